@@ -1,0 +1,59 @@
+"""Array aliases that state shapes, and the small helpers that every subject needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+Points: TypeAlias = Floats  # (..., 3), metres
+Pixels: TypeAlias = Floats  # (..., 2), x right and y down; the first pixel's centre is (0, 0)
+Matrices: TypeAlias = Floats  # (..., 3, 3)
+Image: TypeAlias = NDArray[Any]  # (height, width, 3), uint8, BGR
+
+
+def length(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(length(vectors), 1e-12)[..., None]
+
+
+def transform(matrices: Matrices, vectors: Floats) -> Floats:
+    return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def transposed(matrices: Floats) -> Floats:
+    return np.swapaxes(matrices, -1, -2)
+
+
+def cross_matrix(vectors: Points) -> Matrices:
+    """The matrices M for which M @ w is the cross product of `vectors` and w."""
+    matrices = np.zeros((*vectors.shape, 3))
+    matrices[..., [2, 0, 1], [1, 2, 0]] = vectors
+    matrices[..., [1, 2, 0], [2, 0, 1]] = -vectors
+    return matrices
+
+
+def frame_along(y_axis: Points, x_hint: Points) -> Matrices:
+    """Rotations whose Y column is `y_axis` and whose X column is as near `x_hint` as it can be."""
+    y = unit(y_axis)
+    z = unit(np.cross(x_hint, y))
+    return np.stack([np.cross(y, z), y, z], axis=-1)
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The start and the stop (exclusive) of each run of true values."""
+    edges = np.flatnonzero(np.diff(np.r_[0, mask.astype(int), 0]))
+    return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def fill_gaps(values: Floats, known: Mask) -> Floats:
+    """Interpolate along the first axis between the `known` rows, and hold the ends."""
+    frames = np.arange(len(values))
+    columns = values.reshape(len(values), -1).T
+    filled = [np.interp(frames, frames[known], column[known]) for column in columns]
+    return np.stack(filled, axis=-1).reshape(values.shape)

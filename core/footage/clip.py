@@ -1,0 +1,111 @@
+"""What a clip is, and which files make one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import natural_key, visible_entries
+
+VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts", ".m2ts", ".mpg", ".mpeg", ".mxf", ".wmv")
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp")
+FEWEST_IMAGES_BESIDE_VIDEO = 12  # fewer numbered images beside videos are plates or board stills
+
+
+@dataclass(frozen=True)
+class Clip:
+    name: str
+    path: Path  # a video, or the first image of a sequence
+    size: tuple[int, int]  # width and height, upright
+    fps: float
+    frame_count: int  # as the header gives it
+
+    @property
+    def is_sequence(self) -> bool:
+        return is_image(self.path)
+
+    @property
+    def label(self) -> str:
+        """How messages name the clip."""
+        return self.name if self.is_sequence or self.name != self.path.stem else self.path.name
+
+
+def is_image(path: Path) -> bool:
+    return path.suffix.lower() in IMAGE_SUFFIXES
+
+
+def _split_number(image: Path) -> tuple[tuple[str, str], int]:
+    """The text around an image's last number, and that number (-1 if it has none)."""
+    match = re.fullmatch(r"(.*?)([0-9]+)([^0-9]*)", image.stem)
+    before, number, after = match.groups() if match else (image.stem, "-1", "")
+    return (before, after + image.suffix.lower()), int(number)
+
+
+def _sequences(folder: Path) -> dict[tuple[str, str], dict[int, Path]]:
+    sequences: dict[tuple[str, str], dict[int, Path]] = defaultdict(dict)
+    for image in filter(is_image, visible_entries(folder)):
+        pattern, number = _split_number(image)
+        sequences[pattern][number] = image
+    return sequences
+
+
+def sequence_images(image: Path) -> dict[int, Path]:
+    """The sequence that `image` belongs to, by frame from 0. A missing number is a dropped frame."""
+    images = _sequences(image.parent)[_split_number(image)[0]] or {0: image}
+    first = min(images)
+    return {number - first: images[number] for number in sorted(images)}
+
+
+def _videos(entries: Iterable[Path]) -> list[Path]:
+    return [entry for entry in entries if entry.suffix.lower() in VIDEO_SUFFIXES and not entry.is_dir()]
+
+
+def _first_images(folders: Iterable[Path], fewest: int) -> list[Path]:
+    sequences = (images for folder in folders for images in _sequences(folder).values())
+    return [images[min(images)] for images in sequences if len(images) >= fewest]
+
+
+def _footage_in(folder: Path) -> list[Path]:
+    entries = visible_entries(folder)
+    subfolders = [entry for entry in entries if entry.is_dir()]
+    videos = _videos(entries) or [video for sub in subfolders for video in _videos(visible_entries(sub))]
+    images = _first_images([folder, *subfolders], FEWEST_IMAGES_BESIDE_VIDEO)
+    if found := videos + images or _first_images([folder, *subfolders], 2):
+        return found
+    raise InputError(f"{folder} holds no videos or numbered images; choose the folder that the clips are in.")
+
+
+def find_footage(paths: Sequence[Path]) -> list[Path]:
+    """The videos and first images that `paths` stand for, each once, in natural order."""
+    found: set[Path] = set()
+    sequences_seen = set()
+    for path in (path.absolute() for path in paths):
+        require_present(path)
+        if path.is_dir():
+            found.update(_footage_in(path))
+        elif not is_image(path):
+            found.add(path)
+        elif (key := (path.parent, _split_number(path)[0])) not in sequences_seen:
+            sequences_seen.add(key)
+            found.add(sequence_images(path)[0])
+    return sorted(found, key=natural_key)
+
+
+def require_present(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the path, or put the clip back.")
+
+
+def name_clips(paths: Sequence[Path]) -> list[str]:
+    """A distinct name for each clip: its file's, else its folder's, else both."""
+    stems = [_split_number(path)[0][0].rstrip("_-. ") if is_image(path) else path.stem for path in paths]
+    folders = [path.parent.name for path in paths]
+    usual = [
+        folder if is_image(path) and (not stem or folders.count(folder) == 1) else stem
+        for path, stem, folder in zip(paths, stems, folders, strict=True)
+    ]
+    both = [f"{folder}_{path.name}" for folder, path in zip(folders, paths, strict=True)]
+    numbered = [f"{name}_{number}" for number, name in enumerate(usual, 1)]
+    return next(names for names in (usual, folders, both, numbered) if len(set(names)) == len(paths))

@@ -1,0 +1,136 @@
+"""Decoding: one frame at a time, each with its time stamp."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ..arrays import Image
+from ..errors import InputError
+from .clip import Clip, find_footage, is_image, name_clips, require_present, sequence_images
+
+DEFAULT_SEQUENCE_FPS = 30.0
+
+
+@dataclass(frozen=True)
+class Frame:
+    time: float  # seconds since the clip's first frame
+    image: Image
+
+
+Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
+
+
+def open_clips(paths: Sequence[Path], sequence_fps: float | None = None) -> list[Clip]:
+    """Find the clips among `paths` and check that each decodes.
+
+    Images carry no rate: they take `sequence_fps`, else that of the first video, else 30.
+    """
+    found = find_footage(paths)
+    names = dict(zip(found, name_clips(found), strict=True))
+    videos = {path: _probe_video(names[path], path) for path in found if not is_image(path)}
+    fps = sequence_fps or next((video.fps for video in videos.values()), DEFAULT_SEQUENCE_FPS)
+    return [videos.get(path) or _probe_sequence(names[path], path, fps) for path in found]
+
+
+def reopen(clip: Clip) -> Clip:
+    """The clip as it is on disk now, which may not be as it was when imported."""
+    require_present(clip.path)
+    return _probe_sequence(clip.name, clip.path, clip.fps) if clip.is_sequence else _probe_video(clip.name, clip.path)
+
+
+def _open_video(path: Path) -> cv2.VideoCapture:
+    video = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
+    video.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # OpenCV 4.11 ignores a phone's rotation tag unless told
+    return video
+
+
+def _probe_video(name: str, path: Path) -> Clip:
+    video = _open_video(path)
+    decoded, image = video.read()
+    fps, frame_count = video.get(cv2.CAP_PROP_FPS), video.get(cv2.CAP_PROP_FRAME_COUNT)
+    # FFmpeg "plays" any text file, as a terminal would show it.
+    is_text = int(video.get(cv2.CAP_PROP_FOURCC)).to_bytes(8, "little", signed=True).lower().startswith(b"ansi")
+    if decoded and frame_count < 1:  # streams and screen recordings have no count in their header
+        frame_count = 1 + sum(1 for _ in iter(video.grab, False))
+    video.release()
+    if not decoded or is_text or not fps > 0:
+        raise InputError(f"{path} cannot be read as a video; copy it from the camera again, or convert it to H.264.")
+    return Clip(name, path, (image.shape[1], image.shape[0]), fps, int(frame_count))
+
+
+def _probe_sequence(name: str, path: Path, fps: float) -> Clip:
+    images = sequence_images(path)
+    if len(images) < 2:
+        raise InputError(f"{path} is a single image; choose a video or a sequence of numbered images.")
+    if max(images) >= 2 * len(images):
+        raise InputError(f"{path} starts a sequence that skips most numbers; number the images 1, 2, 3 and so on.")
+    height, width = _read_image(path).shape[:2]
+    return Clip(name, path, (width, height), fps, max(images) + 1)
+
+
+def _read_image(path: Path) -> Image:
+    try:
+        image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)  # imread fails on Windows's wide paths
+    except (OSError, cv2.error):
+        image = None
+    if image is None:
+        raise InputError(f"{path} cannot be read as an image; export that frame again, or delete it.")
+    return image
+
+
+def read_frames(clip: Clip) -> Iterator[Frame]:
+    return _sequence_frames(clip) if clip.is_sequence else _video_frames(clip)
+
+
+def _sequence_frames(clip: Clip) -> Iterator[Frame]:
+    for index, path in sequence_images(clip.path).items():
+        image = _read_image(path)
+        if image.shape[1::-1] != clip.size:
+            raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
+        yield Frame(index / clip.fps, image)
+
+
+def _video_frames(clip: Clip) -> Iterator[Frame]:
+    video, start, time = _open_video(clip.path), None, -1 / clip.fps
+    try:
+        while (image := video.read()[1]) is not None:
+            stamp = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
+            start = stamp if start is None else start
+            time = stamp - start if stamp - start > time else time + 1 / clip.fps  # some containers have no stamps
+            yield Frame(time, image)
+    finally:
+        video.release()
+
+
+class _Playhead:
+    """Steps through a clip, giving the frame nearest to each of a rising series of times."""
+
+    def __init__(self, clip: Clip) -> None:
+        self._frames = read_frames(clip)
+        self._reach = 0.75 / clip.fps
+        self._current: Frame | None = None
+        self._next = next(self._frames, None)
+
+    def at(self, time: float) -> Frame | None:
+        while self._next and (not self._current or abs(self._next.time - time) < abs(self._current.time - time)):
+            self._current, self._next = self._next, next(self._frames, None)
+        return self._current if self._current and abs(self._current.time - time) <= self._reach else None
+
+    def is_over(self, time: float) -> bool:
+        return self.at(time) is None and self._next is None
+
+
+def read_views(clips: Sequence[Clip], pool: Executor) -> Iterator[Views]:
+    """Stream all clips on the first one's clock, for as long as two of them last."""
+    playheads = [_Playhead(clip) for clip in clips]
+    for index in count():
+        time = index / clips[0].fps
+        views = list(pool.map(_Playhead.at, playheads, [time] * len(clips)))
+        if sum(not playhead.is_over(time) for playhead in playheads) < min(2, len(clips)):
+            return
+        yield views

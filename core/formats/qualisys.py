@@ -1,0 +1,48 @@
+"""Qualisys's .qca.txt, which is XML."""
+
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+SUBPIXELS = 64  # focal lengths and principal points count in 64ths of a pixel; distortion has no unit
+_TO_OPENCV = np.diag([1.0, -1.0, -1.0])  # a Qualisys camera looks down -Z with Y up
+
+
+def parse(text: str) -> list[dict[str, Any]]:
+    if "<!DOCTYPE" in text:
+        raise ValueError("it has a DOCTYPE, which Qualisys never writes")
+    try:
+        root = ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise ValueError(error) from error
+    cameras = [camera for camera in root.iterfind("cameras/camera") if camera.get("active") != "0"]
+    # A laboratory's file also lists the infrared cameras, which film nothing.
+    filming = [camera for camera in cameras if "video" in camera.get("model", "").lower()]
+    return [_fields(camera) for camera in filming or cameras]
+
+
+def _values(camera: ElementTree.Element, tag: str, *names: str) -> list[float]:
+    element = camera.find(tag)
+    if element is None:
+        raise KeyError(tag)
+    return [float(element.attrib[name]) for name in names]
+
+
+def _fields(camera: ElementTree.Element) -> dict[str, Any]:
+    left, top, right, bottom = _values(camera, "fov_video", "left", "top", "right", "bottom")
+    lens = _values(camera, "intrinsic", "focalLengthU", "focalLengthV", "centerPointU", "centerPointV")
+    fx, fy, cx, cy = (value / SUBPIXELS for value in lens)
+    terms = ("radialDistortion1", "radialDistortion2", "tangentalDistortion1", "tangentalDistortion2")
+    k3 = float(camera.findall("intrinsic")[0].get("radialDistortion3", 0))
+    rows = _values(camera, "transform", *(f"r{row}{column}" for row in "123" for column in "123"))
+    rotation = _TO_OPENCV @ np.reshape(rows, (3, 3))
+    centre = np.array(_values(camera, "transform", "x", "y", "z")) / 1000
+    return {
+        "name": camera.attrib["serial"],
+        "size": [right - left + 1, bottom - top + 1],
+        "matrix": [[fx, 0, cx - left], [0, fy, cy - top], [0, 0, 1]],
+        "distortions": [*_values(camera, "intrinsic", *terms), k3],
+        "rotation": rotation,
+        "translation": -rotation @ centre,
+    }

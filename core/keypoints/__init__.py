@@ -1,0 +1,1 @@
+"""Evidence from BlazePose: where one performer's landmarks are in every view."""

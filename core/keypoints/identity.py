@@ -1,0 +1,70 @@
+"""Telling the performer from bystanders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from ..arrays import Floats, Points, length
+from ..cameras.camera import Camera
+from ..footage.frames import Views
+from .consensus import Body
+from .landmarks import both
+from .search import PERSONAL_SPACE
+
+_PARTS = (("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"))
+SAME_CLOTHES = 22.0  # mean distance in CIELAB
+MEMORY = 20  # sightings over which the performer's colours are averaged
+
+
+def off_centre(body: Body, cameras: Sequence[Camera]) -> float:
+    """0 in the middle of every picture, 1 when out of all. Cameras are aimed at the performer."""
+    offsets = [
+        length(2 * camera.project(body.hips) / camera.extent - 1) / np.sqrt(2) if camera.sees(body.hips) else 1.0
+        for camera in cameras
+    ]
+    return float(np.mean(offsets))
+
+
+def clothing(body: Body, views: Views) -> Floats:
+    """The (4, 3) CIELAB colours of torso, thighs, shins and upper arms, the median over the views."""
+    starts, ends = (body.pixels[:, [both(part[end]) for part in _PARTS]] for end in (0, 1))
+    for edge in (starts, ends):  # the torso's landmarks are on its outline
+        edge[:, 0] = (edge[:, 0] + edge[:, 0].mean(axis=1, keepdims=True)) / 2
+    spots = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0.2, 0.8, 7)], axis=2)
+    samples = []
+    for frame, shown, at in zip(views, body.views, spots.round().astype(int), strict=True):
+        if frame and shown:
+            height, width = frame.image.shape[:2]
+            samples.append(frame.image[at[..., 1].clip(0, height - 1), at[..., 0].clip(0, width - 1)])
+    colours = np.concatenate(samples, axis=1).astype(np.float32) / np.float32(255)
+    return np.median(cv2.cvtColor(colours, cv2.COLOR_BGR2Lab), axis=1)
+
+
+@dataclass
+class Identity:
+    """What is known so far of the person being followed."""
+
+    colours: Floats = field(default_factory=lambda: np.zeros((len(_PARTS), 3)))
+    sightings: int = 0
+    most_central: float = 1.0
+    bystanders: list[Points] = field(default_factory=list)  # where others stood while this person was elsewhere
+
+    def learn(self, body: Body, views: Views, cameras: Sequence[Camera]) -> None:
+        self.sightings += 1
+        self.colours += (clothing(body, views) - self.colours) / min(self.sightings, MEMORY)
+        self.most_central = min(self.most_central, off_centre(body, cameras))
+
+    def note_bystanders(self, people: Sequence[Body], performer: Body) -> list[Body]:
+        others = [person for person in people if length(person.hips - performer.hips) > PERSONAL_SPACE]
+        self.bystanders += [other.hips for other in others if not self._is_bystander_spot(other)]
+        return others
+
+    def unlikeness(self, body: Body, views: Views) -> float:
+        """Under 1 if `body` may be the same person."""
+        distance = float(length(clothing(body, views) - self.colours).mean()) / SAME_CLOTHES
+        return distance + (0.75 if self._is_bystander_spot(body) else 0)
+
+    def _is_bystander_spot(self, body: Body) -> bool:
+        return any(length(body.hips - spot) < PERSONAL_SPACE for spot in self.bystanders)

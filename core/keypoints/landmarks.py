@@ -1,0 +1,53 @@
+"""BlazePose's 33 landmarks, and the evidence that they give over a take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Mask, Pixels, Points
+
+_SIDED = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb", "hip", "knee", "ankle", "heel", "toe")
+NAMES = (
+    "nose",
+    *(f"{side}_{part}" for side in "lr" for part in ("eye_inner", "eye", "eye_outer")),
+    *(f"{side}_{part}" for part in ("ear", "mouth", *_SIDED) for side in "lr"),
+)
+COUNT = len(NAMES)
+INDEX = {name: index for index, name in enumerate(NAMES)}
+
+
+def both(*parts: str) -> list[int]:
+    """Left then right, for each part."""
+    return [INDEX[f"{side}_{part}"] for part in parts for side in "lr"]
+
+
+MIRROR = np.array([INDEX[{"l_": "r_", "r_": "l_"}.get(name[:2], name[:2]) + name[2:]] for name in NAMES])
+HIPS, SHOULDERS, EARS = both("hip"), both("shoulder"), both("ear")
+LIMB_JOINTS = both("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
+# The network confuses left with right a group at a time.
+SWAP_GROUPS = (
+    list(range(INDEX["l_shoulder"])),
+    both("shoulder", "elbow", "wrist", "pinky", "index", "thumb"),
+    HIPS,
+    both("knee", "ankle", "heel", "toe"),
+)
+
+
+def middle(points: Floats, indices: list[int]) -> Floats:
+    return points[..., indices, :].mean(axis=-2)
+
+
+@dataclass(frozen=True)
+class Keypoints:
+    """One performer in every view, on the first clip's frames."""
+
+    pixels: Pixels  # (frames, cameras, 33, 2), left and right put right
+    confidence: Floats  # (frames, cameras, 33); 0 where a view is missing or was rejected
+    times: Floats  # (frames, cameras): when each view was filmed; NaN where the clip has no frame
+    points: Points  # (frames, 33, 3), triangulated; NaN where the performer was not found
+    rejected: Mask  # (frames, cameras): somebody was seen, but not where the other views put the performer
+    others_seen: Mask  # (frames,): another person stood in view of the cameras
+
+    @property
+    def found(self) -> Mask:
+        return np.isfinite(self.points[:, 0, 0])

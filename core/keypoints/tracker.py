@@ -1,0 +1,157 @@
+"""Following one performer through a take, with each view's crop placed by the predicted 3D pose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import length
+from ..footage.frames import Views
+from .consensus import Body
+from .identity import Identity, off_centre
+from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
+from .search import search
+from .sides import settle_sides
+from .studio import Studio
+
+COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
+LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
+BACKLOG_BYTES = 300e6  # frames kept between searches, to follow a performer backwards once found
+FASTEST = 12.0  # m/s
+SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
+ON_STAGE = 0.25  # a person who has been this central is the performer; until then rivals are looked for
+RIVAL_SHARE = 0.6  # how much more central a rival must be
+RIVAL_INTERVAL = 1.0  # seconds
+
+
+class Follower:
+    """Predicts a body from its last sightings, and checks the prediction against new views."""
+
+    def __init__(self, studio: Studio, body: Body, time: float) -> None:
+        self._studio, self._body, self.time = studio, body, time
+        self._velocity = np.zeros(3)
+
+    def step(self, views: Views, time: float) -> Body | None:
+        elapsed = time - self.time
+        # Limbs reverse too quickly to extrapolate, so only the body as a whole moves on.
+        expected = self._body.points + self._velocity * elapsed
+        body = self._studio.observe(views, expected)
+        if body and np.median(length(body.points - expected)[LIMB_JOINTS]) > SURPRISE:
+            body = self._studio.observe(views, body.points) or body
+        if not body or length(body.hips - middle(expected, HIPS)) > min(0.25 + FASTEST * abs(elapsed) / 2, 0.8):
+            return None
+        self._velocity += 0.6 * ((body.hips - self._body.hips) / elapsed - self._velocity)
+        self._body, self.time = body, time
+        return body
+
+
+@dataclass
+class _Row:
+    times: list[float]
+    body: Body | None = None
+    others_seen: bool = False
+
+
+class Tracker:
+    """Takes the views of one frame after another, and holds on to no more of them than its backlog."""
+
+    def __init__(self, studio: Studio, fps: float, stride: int = 1) -> None:
+        self._studio, self._fps, self._stride = studio, fps, stride
+        self._rows: list[_Row] = []
+        self._follower: Follower | None = None
+        self._identity = Identity()
+        self._backlog: list[tuple[int, Views]] = []
+        self._failed_searches, self._next_search = 0, 0
+        self.most_views_sighted = 0  # tells an empty room from cameras that disagree
+
+    def add(self, views: Views) -> None:
+        frame = len(self._rows)
+        self._rows.append(_Row([view.time if view else np.nan for view in views]))
+        if frame % self._stride:
+            return
+        body = self._follow(views, frame)
+        if body is None:
+            self._backlog.append((frame, views))
+            if frame >= self._next_search or self._backlog_bytes() > BACKLOG_BYTES:
+                body = self._find(views, frame)
+        elif self._identity.most_central > ON_STAGE and frame >= self._next_search:
+            body = self._challenge(body, views, frame)
+        if body:
+            self._rows[frame].body = body
+            self._identity.learn(body, views, self._studio.cameras)
+            self._backlog, self._failed_searches = [], 0
+
+    def _follow(self, views: Views, frame: int) -> Body | None:
+        time = frame / self._fps
+        if not self._follower or time - self._follower.time > max(COASTING, 1.5 * self._stride / self._fps):
+            return None
+        return self._follower.step(views, time)
+
+    def _find(self, views: Views, frame: int) -> Body | None:
+        found = search(self._studio, views, self._failed_searches)
+        self.most_views_sighted = max(self.most_views_sighted, found.sighted)
+        body = self._recognise(found.people, views)
+        if body is None:
+            wait = min(2.0 ** min(self._failed_searches, 16), LONGEST_WAIT * self._fps)
+            self._next_search, self._failed_searches = frame + int(wait), self._failed_searches + 1
+            self._backlog = []
+            return None
+        self._start(body, found.people, frame)
+        self._backtrack(body, frame)
+        return body
+
+    def _recognise(self, people: list[Body], views: Views) -> Body | None:
+        if not self._identity.sightings:
+            return self._most_central(people)
+        likeliest = min(people, key=lambda person: self._identity.unlikeness(person, views), default=None)
+        if likeliest and self._identity.unlikeness(likeliest, views) < 1:
+            return likeliest
+        return self._recast(people)
+
+    def _challenge(self, body: Body, views: Views, frame: int) -> Body:
+        """Whoever keeps to the edge of the pictures may be a bystander, there before the performer."""
+        people = search(self._studio, views, 0).people
+        others = self._identity.note_bystanders(people, body)
+        self._rows[frame].others_seen = bool(others)
+        self._next_search = frame + int(RIVAL_INTERVAL * self._fps)
+        if rival := self._recast(others):
+            self._start(rival, [body, *others], frame)
+        return rival or body
+
+    def _recast(self, people: list[Body]) -> Body | None:
+        """Forget the person followed so far, if one of `people` is plainly the performer instead."""
+        rival, so_far = self._most_central(people), self._identity.most_central
+        if not rival or so_far <= ON_STAGE or off_centre(rival, self._studio.cameras) > RIVAL_SHARE * so_far:
+            return None
+        self._identity = Identity()
+        for row in self._rows:
+            row.body, row.others_seen = None, row.others_seen or row.body is not None
+        return rival
+
+    def _most_central(self, people: list[Body]) -> Body | None:
+        return min(people, key=lambda person: off_centre(person, self._studio.cameras), default=None)
+
+    def _start(self, body: Body, people: list[Body], frame: int) -> None:
+        self._rows[frame].others_seen = bool(self._identity.note_bystanders(people, body))
+        self._follower = Follower(self._studio, body, frame / self._fps)
+        self._next_search = frame + 1 if self._identity.sightings else frame + int(RIVAL_INTERVAL * self._fps)
+
+    def _backtrack(self, body: Body, frame: int) -> None:
+        follower = Follower(self._studio, body, frame / self._fps)
+        for earlier, views in reversed(self._backlog[:-1]):
+            self._rows[earlier].body = follower.step(views, earlier / self._fps)
+
+    def _backlog_bytes(self) -> int:
+        return sum(view.image.nbytes for _, views in self._backlog for view in views if view)
+
+    def keypoints(self) -> Keypoints:
+        nobody = Body.nobody(len(self._studio.cameras))
+        bodies = [row.body or nobody for row in self._rows]
+        keypoints = Keypoints(
+            pixels=np.array([body.pixels for body in bodies], np.float32),
+            confidence=np.array([body.confidence for body in bodies], np.float32),
+            times=np.array([row.times for row in self._rows]),
+            points=np.array([body.points for body in bodies], np.float32),
+            rejected=np.array([body.rejected for body in bodies]),
+            others_seen=np.array([row.others_seen for row in self._rows]),
+        )
+        return settle_sides(keypoints, np.array([body.votes for body in bodies]), self._fps)

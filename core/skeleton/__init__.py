@@ -1,0 +1,1 @@
+"""The H-Anim skeleton, its mannequin and its motion."""

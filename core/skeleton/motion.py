@@ -1,0 +1,35 @@
+"""What every capture produces, whatever evidence it used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Floats, Matrices, Points
+from .skeleton import Skeleton
+
+
+@dataclass(frozen=True)
+class Motion:
+    skeleton: Skeleton
+    fps: float
+    root: Points  # (frames, 3), in the world
+    quaternions: Floats  # (frames, 71, 4), w first; each bone's rotation in its own rest frame
+
+    def pose(self, frames: slice = slice(None)) -> tuple[Matrices, Points]:
+        """The world frame and head of every bone."""
+        return self.skeleton.pose(self.root[frames], to_matrices(self.quaternions[frames]))
+
+
+def to_matrices(quaternions: Floats) -> Matrices:
+    flat = Rotation.from_quat(quaternions.reshape(-1, 4), scalar_first=True).as_matrix()
+    return flat.reshape(*quaternions.shape[:-1], 3, 3)
+
+
+def to_quaternions(turns: Matrices) -> Floats:
+    """Quaternions that keep their sign from frame to frame, so that keys interpolate the short way."""
+    flat = Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_quat(canonical=True, scalar_first=True)
+    quaternions = flat.reshape(*turns.shape[:-2], 4)
+    flips = np.where((quaternions[1:] * quaternions[:-1]).sum(axis=-1) < 0, -1, 1)
+    quaternions[1:] *= np.cumprod(flips, axis=0)[..., None]
+    return quaternions

@@ -1,0 +1,69 @@
+"""The joint table at one performer's proportions, and forward kinematics."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Matrices, Points, frame_along, transform, transposed
+from .joints import INDEX, JOINTS, PARENTS, PARTS, Joint, Vector
+
+FROM_HANIM = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # Y up to Z up; the figure then faces -Y
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """A bone starts at each joint. Its frame has Y along the bone, as Blender's bones do."""
+
+    proportions: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(PARTS, 1.0))
+
+    @cached_property
+    def heads(self) -> Points:
+        heads = np.zeros((len(JOINTS), 3))
+        for index, (joint, parent) in enumerate(zip(JOINTS, PARENTS, strict=True)):
+            if parent >= 0:
+                heads[index] = heads[parent] + self._reach(JOINTS[parent], joint.centre, joint.part)
+        sole, pelvis = heads[INDEX["l_metatarsal"], 2], heads[INDEX["sacroiliac"], 1]
+        return heads - [0, pelvis + JOINTS[INDEX["sacroiliac"]].centre[2], sole]
+
+    @cached_property
+    def tails(self) -> Points:
+        return np.array([self._tail(joint) for joint in JOINTS])
+
+    @cached_property
+    def frames(self) -> Matrices:
+        return frame_along(self.tails - self.heads, np.array([joint.x_axis for joint in JOINTS]) @ FROM_HANIM.T)
+
+    @property
+    def stature(self) -> float:
+        return float(self.tails[INDEX["skullbase"], 2])
+
+    def rest_point(self, joint: str, standard: Vector, part: str) -> Points:
+        """Where a point of the standard figure lies on this one, given the joint it moves with."""
+        return self.heads[INDEX[joint]] + self._reach(JOINTS[INDEX[joint]], standard, part)
+
+    def _reach(self, joint: Joint, standard: Vector, part: str) -> Points:
+        return self.proportions[part] * FROM_HANIM @ np.subtract(standard, joint.centre)
+
+    def _tail(self, joint: Joint) -> Points:
+        if isinstance(joint.tail, str):
+            return self.heads[INDEX[joint.tail]]
+        return self.rest_point(joint.name, joint.tail, "head" if joint.name == "skullbase" else joint.part)
+
+    def pose(self, root: Points, turns: Matrices, joints: Sequence[int] = range(len(JOINTS))) -> tuple[Matrices, Points]:
+        """World frames and heads of `joints`, which must come after their parents.
+
+        `root` is (frames, 3). `turns` is (frames, joints, 3, 3): each bone's rotation in its own rest frame.
+        """
+        frames, heads = np.empty_like(turns), np.empty(turns.shape[:-1])
+        for at, joint in enumerate(joints):
+            parent = PARENTS[joint]
+            if parent < 0:
+                frames[:, at], heads[:, at] = self.frames[joint] @ turns[:, at], root
+                continue
+            above = joints.index(parent)
+            moved = frames[:, above] @ transposed(self.frames[parent])
+            frames[:, at] = moved @ self.frames[joint] @ turns[:, at]
+            heads[:, at] = heads[:, above] + transform(moved, self.heads[joint] - self.heads[parent])
+        return frames, heads

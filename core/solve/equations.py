@@ -1,0 +1,78 @@
+"""Gauss-Newton's normal equations, which are block-banded in time.
+
+Residuals are first summed into a 6x6 matrix for each bone and pair of frames, and only those go
+through the skeleton's Jacobian. So more cameras or more points cost little.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from ..arrays import Floats, transposed
+from .freedoms import BONES
+from .kinematics import ROOT_UNKNOWNS, UNKNOWNS, Pose
+from .residuals import MOST_FRAMES, AngleResiduals, PointResiduals, Residuals
+
+_ANGLES = np.arange(ROOT_UNKNOWNS, UNKNOWNS)
+
+
+class NormalEquations:
+    def __init__(self, pose: Pose, residuals: Sequence[Residuals]) -> None:
+        frames = len(pose.state)
+        self.gradient = np.zeros((frames, UNKNOWNS))  # half the cost's
+        self._blocks = np.zeros((frames, MOST_FRAMES, UNKNOWNS, UNKNOWNS))  # frame t against frame t + lag
+        self._bone_gradient = np.zeros((frames, len(BONES), 6))
+        self._bone_blocks = np.zeros((frames, MOST_FRAMES, len(BONES), 6, 6))
+        for block in residuals:
+            weights = block.weights * block.loss(block.squares)[1]
+            if isinstance(block, AngleResiduals):
+                self._add_angles(block, weights)
+            elif len(block.values):
+                self._add_points(block, weights, pose)
+        self._through_skeleton(pose.jacobian)
+
+    def _add_angles(self, block: AngleResiduals, weights: Floats) -> None:
+        rows, slopes = len(block.values), block.derivatives
+        for first, slope in enumerate(slopes):
+            self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * slope * block.values
+        for first, second in combinations_with_replacement(range(len(slopes)), 2):
+            self._blocks[first : first + rows, second - first, _ANGLES, _ANGLES] += weights * slopes[first] * slopes[second]
+
+    def _add_points(self, block: PointResiduals, weights: Floats, pose: Pose) -> None:
+        rows, sites = block.values.shape[:2]
+        root = np.sqrt(weights)[..., None]
+        values = (root * block.values).reshape(rows, sites, -1, 1)
+        by_bone = []  # derivatives by the shift and the turn of each site's bone
+        for first, (points, derivative) in enumerate(zip(block.points, block.derivatives, strict=True)):
+            shift = np.broadcast_to(root[..., None] * derivative, (*block.values.shape, 3)).reshape(rows, sites, -1, 3)
+            lever = points - pose.heads[first : first + rows, block.bones]
+            by_bone.append(np.concatenate([shift, np.cross(lever[:, :, None], shift)], axis=-1))
+        owner = np.eye(len(BONES))[:, block.bones]
+        for first, derivative in enumerate(by_bone):
+            self._bone_gradient[first : first + rows] += owner @ (transposed(derivative) @ values)[..., 0]
+        for first, second in combinations_with_replacement(range(len(by_bone)), 2):
+            products = (transposed(by_bone[first]) @ by_bone[second]).reshape(rows, sites, 36)
+            self._bone_blocks[first : first + rows, second - first] += (owner @ products).reshape(rows, -1, 6, 6)
+
+    def _through_skeleton(self, jacobian: Floats) -> None:
+        frames = len(jacobian)
+        flat = transposed(jacobian.reshape(frames, -1, UNKNOWNS))
+        self.gradient += (flat @ self._bone_gradient.reshape(frames, -1, 1))[..., 0]
+        for lag in range(min(MOST_FRAMES, frames)):
+            rows = frames - lag
+            right = (self._bone_blocks[:rows, lag] @ jacobian[lag:]).reshape(rows, -1, UNKNOWNS)
+            self._blocks[:rows, lag] += flat[:rows] @ right
+
+    def solve(self, damping: float) -> Floats:
+        """Levenberg's step, (frames, unknowns)."""
+        # LAPACK's lower band holds each column from its diagonal down; by symmetry, each row from there on.
+        width = MOST_FRAMES * UNKNOWNS
+        rows = np.zeros((len(self._blocks), UNKNOWNS, width + UNKNOWNS))
+        rows[..., :width] = np.moveaxis(self._blocks, 1, 2).reshape(-1, UNKNOWNS, width)
+        diagonal = np.arange(UNKNOWNS)[:, None]
+        band = rows[:, diagonal, diagonal + np.arange(width)].reshape(-1, width)
+        band[:, 0] += damping
+        step = solveh_banded(band.T[: len(band)], -self.gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False)
+        return step.reshape(-1, UNKNOWNS)

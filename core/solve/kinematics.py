@@ -1,0 +1,91 @@
+"""The solver's unknowns over a span of frames, where they put the bones, and the derivatives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transform, transposed
+from ..skeleton.joints import PARENTS
+from ..skeleton.skeleton import Skeleton
+from .freedoms import BONES, FREEDOMS, NEUTRAL, SHARES
+
+ROOT_UNKNOWNS = 6  # a shift and a small rotation, both in the world
+UNKNOWNS = ROOT_UNKNOWNS + len(FREEDOMS)  # in each frame
+_SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
+
+
+def rotation_matrices(vectors: Floats) -> Matrices:
+    return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
+
+
+@dataclass(frozen=True)
+class State:
+    root: Points  # (frames, 3)
+    heading: Matrices  # (frames, 3, 3): the root's rotation from rest, in the world
+    angles: Floats  # (frames, freedoms)
+
+    def __getitem__(self, frames: slice) -> "State":
+        return State(self.root[frames], self.heading[frames], self.angles[frames])
+
+    def __len__(self) -> int:
+        return len(self.root)
+
+    def moved(self, step: Floats) -> "State":
+        return State(self.root + step[:, :3], rotation_matrices(step[:, 3:6]) @ self.heading, self.angles + step[:, 6:])
+
+    def step_to(self, other: "State") -> Floats:
+        turn = Rotation.from_matrix(other.heading @ transposed(self.heading)).as_rotvec()
+        return np.hstack([other.root - self.root, turn, other.angles - self.angles])
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Points that are fixed to bones."""
+
+    bones: Indices  # (sites,), into freedoms.BONES
+    offsets: Points  # (sites, 3) or (frames, sites, 3), in the bone's frame
+
+    @classmethod
+    def at_rest(cls, skeleton: Skeleton, bones: Indices, points: Points) -> "Sites":
+        joints = np.array(BONES)[bones]
+        return cls(bones, transform(transposed(skeleton.frames[joints]), points - skeleton.heads[joints]))
+
+
+class Pose:
+    """A state carried through the skeleton."""
+
+    def __init__(self, skeleton: Skeleton, state: State) -> None:
+        self.state = state
+        self._joint_angles = np.einsum("baf,tf->tba", SHARES, state.angles, optimize=True)
+        self._swings = rotation_matrices(self._joint_angles * _SWING)
+        self._twists = rotation_matrices(self._joint_angles * _TWIST)
+        self.turns = rotation_matrices(NEUTRAL) @ self._swings @ self._twists
+        self.turns[:, 0] = skeleton.frames[0].T @ state.heading @ skeleton.frames[0]
+        self.frames, self.heads = skeleton.pose(state.root, self.turns, BONES)
+
+    def locate(self, sites: Sites) -> Points:
+        return self.heads[:, sites.bones] + transform(self.frames[:, sites.bones], sites.offsets)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """(frames, bones, 6, unknowns): how each bone's head shifts, and how the bone turns, in the world."""
+        axes = self.frames @ transposed(self._swings @ self._twists) @ _left_jacobian(self._joint_angles * _SWING)
+        axes[..., 1] = self.frames[..., 1]
+        own_turn = axes @ SHARES
+        jacobian = np.zeros((len(self.state), len(BONES), 6, UNKNOWNS))
+        jacobian[:, 0, :, :ROOT_UNKNOWNS] = np.eye(6)
+        for bone, joint in enumerate(BONES[1:], 1):
+            parent = BONES.index(PARENTS[joint])
+            jacobian[:, bone] = jacobian[:, parent]
+            jacobian[:, bone, :3] -= cross_matrix(self.heads[:, bone] - self.heads[:, parent]) @ jacobian[:, parent, 3:]
+            jacobian[:, bone, 3:, ROOT_UNKNOWNS:] += own_turn[:, bone]
+        return jacobian
+
+
+def _left_jacobian(vectors: Floats) -> Matrices:
+    """Turns a change of a rotation vector into the small rotation that it causes."""
+    angle = np.maximum(length(vectors), 1e-4)[..., None, None]
+    cross = cross_matrix(vectors)
+    return np.eye(3) + (1 - np.cos(angle)) / angle**2 * cross + (angle - np.sin(angle)) / angle**3 * cross @ cross

@@ -1,0 +1,48 @@
+"""Levenberg-Marquardt over space and time, in overlapping windows so that memory stays flat."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..skeleton.skeleton import Skeleton
+from .equations import NormalEquations
+from .kinematics import Pose, State
+from .residuals import Term, cost
+
+WINDOW, OVERLAP = 360, 60  # frames
+MOST_STEPS = 30
+LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not cost all the others their step
+CONVERGED = 3e-4  # share of the cost
+
+
+def optimise(skeleton: Skeleton, start: State, terms: Sequence[Term], progress: Callable[[float], None]) -> State:
+    steps = np.zeros_like(start.step_to(start))
+    for first in range(0, max(len(start) - OVERLAP, 1), WINDOW - OVERLAP):
+        frames = slice(first, min(first + WINDOW, len(start)))
+        step = start[frames].step_to(_optimise_window(skeleton, start[frames], terms, frames))
+        # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
+        share = np.clip(2 * np.arange(len(step)) / OVERLAP - 0.5, 0, 1)[:, None] if first else 1
+        steps[frames] += share * (step - steps[frames])
+        progress(frames.stop / len(start))
+    return start.moved(steps)
+
+
+def _optimise_window(skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice) -> State:
+    pose = Pose(skeleton, state)
+    residuals = [term.residuals(pose, frames) for term in terms]
+    least, equations, damping = cost(residuals), NormalEquations(pose, residuals), 1.0
+    for _ in range(MOST_STEPS):
+        step = equations.solve(damping)
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
+        trial = Pose(skeleton, pose.state.moved(step))
+        residuals = [term.residuals(trial, frames) for term in terms]
+        gain = least - cost(residuals)
+        if gain > 0:
+            pose, least = trial, least - gain
+        if abs(gain) < CONVERGED * least:
+            break
+        if gain > 0:
+            equations, damping = NormalEquations(pose, residuals), max(damping / 3, 0.01)
+        else:
+            damping *= 10
+    return pose.state

@@ -1,0 +1,75 @@
+"""What a term hands to the solver. To add evidence, write a `Term`; docs/architecture.md has an example."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Points
+from .kinematics import Pose
+
+MOST_FRAMES = 3  # that one residual may span; it sets the width of the normal equations' band
+
+# From a squared residual, in standard deviations, to its cost and the cost's slope.
+Loss = Callable[[Floats], tuple[Floats, Floats]]
+
+
+def quadratic(squares: Floats) -> tuple[Floats, Floats]:
+    return squares, np.ones_like(squares)
+
+
+def soft_l1(squares: Floats) -> tuple[Floats, Floats]:
+    """Convex, and tolerant of the odd large value, such as a foot's impact."""
+    root = np.sqrt(1 + squares)
+    return 2 * (root - 1), 1 / root
+
+
+def cauchy(squares: Floats) -> tuple[Floats, Floats]:
+    """For measurements that are sometimes plain wrong. It gives way at two standard deviations."""
+    return 4 * np.log1p(squares / 4), 1 / (1 + squares / 4)
+
+
+@dataclass(frozen=True)
+class PointResiduals:
+    """Residuals that depend on where points on bones are, in one frame or in a few running frames.
+
+    Row t of each array belongs to frames t, t + 1, ... of the pose, one for each entry of `points`.
+    """
+
+    values: Floats  # (rows, sites, observations, size), in standard deviations
+    bones: Indices  # (sites,)
+    points: Sequence[Points]  # each (rows, sites, 3), in the world
+    derivatives: Sequence[Floats]  # of `values` by each of `points`; broadcast to (*values.shape, 3)
+    weights: Floats | float = 1.0  # broadcast to (rows, sites, observations)
+    loss: Loss = quadratic
+
+    @property
+    def squares(self) -> Floats:
+        return np.einsum("...i,...i->...", self.values, self.values)
+
+
+@dataclass(frozen=True)
+class AngleResiduals:
+    """One residual for each freedom, which depends on that angle alone, in one or a few running frames."""
+
+    values: Floats  # (rows, freedoms), in standard deviations
+    derivatives: Sequence[Floats]  # by the angle in frames t, t + 1, ...; broadcast to the shape of `values`
+    weights: Floats | float = 1.0
+    loss: Loss = quadratic
+
+    @property
+    def squares(self) -> Floats:
+        return self.values**2
+
+
+Residuals = PointResiduals | AngleResiduals
+
+
+class Term(Protocol):
+    def residuals(self, pose: Pose, frames: slice) -> Residuals:
+        """`pose` covers `frames` of the take."""
+
+
+def cost(residuals: Sequence[Residuals]) -> float:
+    return sum(float((block.weights * block.loss(block.squares)[0]).sum()) for block in residuals)

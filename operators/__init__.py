@@ -1,0 +1,1 @@
+"""Operators check the context, start a stage or call `scene`, and report."""

@@ -1,0 +1,1 @@
+"""The sidebar. Drawing only."""

@@ -1,0 +1,1 @@
+"""Development tools behind `./run`. None of them ships in the extension."""
