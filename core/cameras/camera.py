@@ -13,7 +13,7 @@ from ..arrays import Floats, Mask, Matrices, Pixels, Points, length, unit
 NEAREST_DEPTH = 0.05
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-6)
 # OpenCV 5 folded undistortPointsIter into undistortPoints.
-_undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+_undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
 
 
 @dataclass(frozen=True, eq=False)

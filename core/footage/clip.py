@@ -1,10 +1,12 @@
 """What a clip is, and which files make one."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..files import natural_key, visible_entries
@@ -30,6 +32,18 @@ class Clip:
     def label(self) -> str:
         """How messages name the clip."""
         return self.name if self.is_sequence or self.name != self.path.stem else self.path.name
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "path": str(self.path), "size": list(self.size)}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Clip":
+        return cls(**{**fields, "path": Path(fields["path"]), "size": tuple(fields["size"])})
+
+    def stamp(self) -> list[int]:
+        """Changes when the clip's files do."""
+        files = [path.stat() for path in (sequence_images(self.path).values() if self.is_sequence else [self.path])]
+        return [len(files), sum(file.st_size for file in files), max(file.st_mtime_ns for file in files)]
 
 
 def is_image(path: Path) -> bool:
@@ -81,7 +95,7 @@ def find_footage(paths: Sequence[Path]) -> list[Path]:
     """The videos and first images that `paths` stand for, each once, in natural order."""
     found: set[Path] = set()
     sequences_seen = set()
-    for path in (path.absolute() for path in paths):
+    for path in (Path(os.path.abspath(path)) for path in paths):
         require_present(path)
         if path.is_dir():
             found.update(_footage_in(path))

@@ -13,8 +13,6 @@ from ..arrays import Image
 from ..errors import InputError
 from .clip import Clip, find_footage, is_image, name_clips, require_present, sequence_images
 
-DEFAULT_SEQUENCE_FPS = 30.0
-
 
 @dataclass(frozen=True)
 class Frame:
@@ -25,15 +23,12 @@ class Frame:
 Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
 
 
-def open_clips(paths: Sequence[Path], sequence_fps: float | None = None) -> list[Clip]:
-    """Find the clips among `paths` and check that each decodes.
-
-    Images carry no rate: they take `sequence_fps`, else that of the first video, else 30.
-    """
+def open_clips(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
+    """Find the clips among `paths`, and check that each decodes."""
     found = find_footage(paths)
     names = dict(zip(found, name_clips(found), strict=True))
     videos = {path: _probe_video(names[path], path) for path in found if not is_image(path)}
-    fps = sequence_fps or next((video.fps for video in videos.values()), DEFAULT_SEQUENCE_FPS)
+    fps = sequence_fps or next((video.fps for video in videos.values()), default_fps)
     return [videos.get(path) or _probe_sequence(names[path], path, fps) for path in found]
 
 

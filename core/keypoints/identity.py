@@ -63,8 +63,9 @@ class Identity:
 
     def unlikeness(self, body: Body, views: Views) -> float:
         """Under 1 if `body` may be the same person."""
-        distance = float(length(clothing(body, views) - self.colours).mean()) / SAME_CLOTHES
-        return distance + (0.75 if self._is_bystander_spot(body) else 0)
+        if self._is_bystander_spot(body):
+            return np.inf
+        return float(length(clothing(body, views) - self.colours).mean()) / SAME_CLOTHES
 
     def _is_bystander_spot(self, body: Body) -> bool:
         return any(length(body.hips - spot) < PERSONAL_SPACE for spot in self.bystanders)

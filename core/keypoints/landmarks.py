@@ -24,12 +24,11 @@ def both(*parts: str) -> list[int]:
 MIRROR = np.array([INDEX[{"l_": "r_", "r_": "l_"}.get(name[:2], name[:2]) + name[2:]] for name in NAMES])
 HIPS, SHOULDERS, EARS = both("hip"), both("shoulder"), both("ear")
 LIMB_JOINTS = both("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
-# The network confuses left with right a group at a time.
+# The network confuses left with right a group at a time. Hips are too close together to judge on their own.
 SWAP_GROUPS = (
     list(range(INDEX["l_shoulder"])),
     both("shoulder", "elbow", "wrist", "pinky", "index", "thumb"),
-    HIPS,
-    both("knee", "ankle", "heel", "toe"),
+    both("hip", "knee", "ankle", "heel", "toe"),
 )
 
 
@@ -51,3 +50,8 @@ class Keypoints:
     @property
     def found(self) -> Mask:
         return np.isfinite(self.points[:, 0, 0])
+
+    @property
+    def well_seen(self) -> Mask:
+        """(frames, 33): two cameras had a clear view of the landmark."""
+        return (self.confidence > 0.5).sum(axis=1) >= 2

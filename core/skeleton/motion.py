@@ -20,6 +20,11 @@ class Motion:
         """The world frame and head of every bone."""
         return self.skeleton.pose(self.root[frames], to_matrices(self.quaternions[frames]))
 
+    def positions(self, joints: list[int]) -> Points:
+        """(frames, joints, 3). Posed in pieces, because all bones of a long take would fill memory."""
+        pieces = (slice(start, start + 1000) for start in range(0, len(self.root), 1000))
+        return np.concatenate([self.pose(piece)[1][:, joints] for piece in pieces])
+
 
 def to_matrices(quaternions: Floats) -> Matrices:
     flat = Rotation.from_quat(quaternions.reshape(-1, 4), scalar_first=True).as_matrix()

@@ -39,19 +39,22 @@ class Skeleton:
     def stature(self) -> float:
         return float(self.tails[INDEX["skullbase"], 2])
 
-    def rest_point(self, joint: str, standard: Vector, part: str) -> Points:
-        """Where a point of the standard figure lies on this one, given the joint it moves with."""
-        return self.heads[INDEX[joint]] + self._reach(JOINTS[INDEX[joint]], standard, part)
+    def rest_point(self, joint: str, standard: Vector) -> Points:
+        """Where a point of the standard figure lies on this one, given the joint that it moves with."""
+        row = JOINTS[INDEX[joint]]
+        tip_part = "head" if joint == "skullbase" else row.part
+        part = JOINTS[INDEX[row.tail]].part if isinstance(row.tail, str) else tip_part
+        return self.heads[INDEX[joint]] + self._reach(row, standard, part)
 
     def _reach(self, joint: Joint, standard: Vector, part: str) -> Points:
         return self.proportions[part] * FROM_HANIM @ np.subtract(standard, joint.centre)
 
     def _tail(self, joint: Joint) -> Points:
-        if isinstance(joint.tail, str):
-            return self.heads[INDEX[joint.tail]]
-        return self.rest_point(joint.name, joint.tail, "head" if joint.name == "skullbase" else joint.part)
+        return self.heads[INDEX[joint.tail]] if isinstance(joint.tail, str) else self.rest_point(joint.name, joint.tail)
 
-    def pose(self, root: Points, turns: Matrices, joints: Sequence[int] = range(len(JOINTS))) -> tuple[Matrices, Points]:
+    def pose(
+        self, root: Points, turns: Matrices, joints: Sequence[int] = range(len(JOINTS))
+    ) -> tuple[Matrices, Points]:
         """World frames and heads of `joints`, which must come after their parents.
 
         `root` is (frames, 3). `turns` is (frames, joints, 3, 3): each bone's rotation in its own rest frame.

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Mask, Points, length
 from ..keypoints import landmarks
 from ..keypoints.landmarks import EARS, HIPS, SHOULDERS, both, middle
-from ..skeleton.joints import INDEX, JOINTS, PARTS, Vector
+from ..skeleton.joints import INDEX, PARTS, Vector
 from ..skeleton.skeleton import Skeleton
 from .freedoms import BONE
 from .kinematics import Sites
@@ -18,47 +18,56 @@ class Mark:
     joint: str  # that it moves with
     noise: float  # metres: how far one view's estimate usually is from it
     standard: Vector | None = None  # on the standard figure's left side; None is the joint's centre
-    part: str = "head"  # the proportion that scales it
 
 
 _LEFT = {
-    "nose": Mark("skullbase", 0.025, (0, 1.615, 0.135)),
-    "eye_inner": Mark("skullbase", 0.05, (0.018, 1.650, 0.110)),
-    "eye": Mark("skullbase", 0.05, (0.032, 1.650, 0.107)),
-    "eye_outer": Mark("skullbase", 0.05, (0.045, 1.650, 0.100)),
-    "ear": Mark("skullbase", 0.025, (0.075, 1.635, 0.020)),
-    "mouth": Mark("skullbase", 0.04, (0.025, 1.580, 0.110)),
+    "nose": Mark("skullbase", 0.025, (0, 1.615, 0.123)),
+    "eye_inner": Mark("skullbase", 0.05, (0.016, 1.650, 0.097)),
+    "eye": Mark("skullbase", 0.05, (0.028, 1.650, 0.094)),
+    "eye_outer": Mark("skullbase", 0.05, (0.040, 1.650, 0.088)),
+    "ear": Mark("skullbase", 0.025, (0.060, 1.635, 0.030)),
+    "mouth": Mark("skullbase", 0.04, (0.020, 1.580, 0.105)),
     "shoulder": Mark("shoulder", 0.02),
     "elbow": Mark("elbow", 0.02),
     "wrist": Mark("wrist", 0.02),
-    "pinky": Mark("wrist", 0.035, (0.193, 0.780, -0.085), "hand"),
-    "index": Mark("wrist", 0.035, (0.198, 0.770, -0.035), "hand"),
-    "thumb": Mark("wrist", 0.035, (0.185, 0.805, -0.025), "hand"),
+    "pinky": Mark("wrist", 0.035, (0.198, 0.785, -0.075)),
+    "index": Mark("wrist", 0.035, (0.195, 0.775, -0.035)),
+    "thumb": Mark("wrist", 0.035, (0.185, 0.803, -0.028)),
     "hip": Mark("hip", 0.025),
     "knee": Mark("knee", 0.02),
     "ankle": Mark("ankle", 0.02),
-    "heel": Mark("ankle", 0.03, (0.110, 0.025, -0.105), "foot"),
-    "toe": Mark("ankle", 0.03, (0.109, 0.020, 0.090), "foot"),
+    "heel": Mark("ankle", 0.03, (0.110, 0.010, -0.105)),
+    "toe": Mark("ankle", 0.03, (0.109, 0.000, 0.090)),
 }
 
 
+def _rest_landmark(skeleton: Skeleton, name: str) -> Points:
+    joint, standard = _joint_of(name), _mark(name).standard
+    if standard is None:
+        return skeleton.heads[INDEX[joint]]
+    x, y, z = standard
+    return skeleton.rest_point(joint, (-x if name.startswith("r_") else x, y, z))
+
+
 def _mark(name: str) -> Mark:
-    side, left = ("l", _LEFT[name]) if name in _LEFT else (name[0], _LEFT[name[2:]])
-    joint = left.joint if left.joint in INDEX else f"{side}_{left.joint}"
-    x, y, z = left.standard or JOINTS[INDEX[joint]].centre
-    return Mark(joint, left.noise, (-abs(x) if side == "r" else abs(x), y, z), left.part)
+    return _LEFT[name.removeprefix("l_").removeprefix("r_")]
 
 
-MARKS = tuple(map(_mark, landmarks.NAMES))
-NOISE = np.array([mark.noise for mark in MARKS])
+def _joint_of(name: str) -> str:
+    joint = _mark(name).joint
+    return joint if joint in INDEX else name[:2] + joint
+
+
+NOISE = np.array([_mark(name).noise for name in landmarks.NAMES])
 
 
 def rest_landmarks(skeleton: Skeleton) -> Points:
-    return np.array([skeleton.rest_point(mark.joint, mark.standard or (0, 0, 0), mark.part) for mark in MARKS])
+    return np.array([_rest_landmark(skeleton, name) for name in landmarks.NAMES])
 
 
 def landmark_sites(skeleton: Skeleton) -> Sites:
-    return Sites.at_rest(skeleton, np.array([BONE[mark.joint] for mark in MARKS]), rest_landmarks(skeleton))
+    bones = np.array([BONE[_joint_of(name)] for name in landmarks.NAMES])
+    return Sites.at_rest(skeleton, bones, rest_landmarks(skeleton))
 
 
 def _spans(points: Points) -> dict[str, Floats]:

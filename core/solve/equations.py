@@ -38,7 +38,9 @@ class NormalEquations:
         for first, slope in enumerate(slopes):
             self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * slope * block.values
         for first, second in combinations_with_replacement(range(len(slopes)), 2):
-            self._blocks[first : first + rows, second - first, _ANGLES, _ANGLES] += weights * slopes[first] * slopes[second]
+            self._blocks[first : first + rows, second - first, _ANGLES, _ANGLES] += (
+                weights * slopes[first] * slopes[second]
+            )
 
     def _add_points(self, block: PointResiduals, weights: Floats, pose: Pose) -> None:
         rows, sites = block.values.shape[:2]
@@ -74,5 +76,7 @@ class NormalEquations:
         diagonal = np.arange(UNKNOWNS)[:, None]
         band = rows[:, diagonal, diagonal + np.arange(width)].reshape(-1, width)
         band[:, 0] += damping
-        step = solveh_banded(band.T[: len(band)], -self.gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False)
+        step = solveh_banded(
+            band.T[: len(band)], -self.gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False
+        )
         return step.reshape(-1, UNKNOWNS)

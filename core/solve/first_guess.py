@@ -35,14 +35,18 @@ def _across(points: Points, pair: list[int]) -> Points:
 
 
 def _pelvis_frame(points: Points) -> Floats:
-    return frame_along(middle(points, SHOULDERS) - middle(points, HIPS), 2 * _across(points, HIPS) + _across(points, SHOULDERS))
+    return frame_along(
+        middle(points, SHOULDERS) - middle(points, HIPS), 2 * _across(points, HIPS) + _across(points, SHOULDERS)
+    )
 
 
 def _in_bone(skeleton: Skeleton, state: State, joint: str, directions: Points) -> Points:
     return transform(transposed(Pose(skeleton, state).frames[:, BONE[joint]]), directions)
 
 
-def _limb(skeleton: Skeleton, state: State, joints: list[str], points: Points, rest: Points, bends_towards: int) -> None:
+def _limb(
+    skeleton: Skeleton, state: State, joints: list[str], points: Points, rest: Points, bends_towards: int
+) -> None:
     top, hinge, _ = joints
     marks = [INDEX[joint] for joint in joints]
     bones, rest_bones = (unit(np.diff(p[..., marks, :], axis=-2)) for p in (points, rest))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Pixels, length
 from ..cameras.camera import NEAREST_DEPTH, Camera
-from ..keypoints.landmarks import Keypoints
+from ..keypoints.landmarks import HIPS, Keypoints, middle
 from ..skeleton.skeleton import Skeleton
 from .anatomy import NOISE, landmark_sites
 from .kinematics import Pose
@@ -23,7 +23,7 @@ class KeypointTerm:
         self._weights = np.moveaxis(keypoints.confidence, 1, 2)
         # The network sees a crop of fixed size, so its error is a share of the body, not a number of pixels.
         centres = np.array([camera.centre for camera in cameras])
-        distances = length(np.nan_to_num(keypoints.points)[:, :, None] - centres)
+        distances = length(np.nan_to_num(middle(keypoints.points, HIPS))[:, None, None] - centres)
         self._per_noise = distances / NOISE[:, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:

@@ -1,12 +1,13 @@
 """Levenberg-Marquardt over space and time, in overlapping windows so that memory stays flat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from ..progress import Progress
 from ..skeleton.skeleton import Skeleton
 from .equations import NormalEquations
-from .kinematics import Pose, State
+from .kinematics import UNKNOWNS, Pose, State
 from .residuals import Term, cost
 
 WINDOW, OVERLAP = 360, 60  # frames
@@ -15,15 +16,19 @@ LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not co
 CONVERGED = 3e-4  # share of the cost
 
 
-def optimise(skeleton: Skeleton, start: State, terms: Sequence[Term], progress: Callable[[float], None]) -> State:
-    steps = np.zeros_like(start.step_to(start))
-    for first in range(0, max(len(start) - OVERLAP, 1), WINDOW - OVERLAP):
-        frames = slice(first, min(first + WINDOW, len(start)))
-        step = start[frames].step_to(_optimise_window(skeleton, start[frames], terms, frames))
-        # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
-        share = np.clip(2 * np.arange(len(step)) / OVERLAP - 0.5, 0, 1)[:, None] if first else 1
-        steps[frames] += share * (step - steps[frames])
-        progress(frames.stop / len(start))
+def optimise(
+    skeleton: Skeleton, start: State, terms: Sequence[Term], spans: Sequence[tuple[int, int]], progress: Progress
+) -> State:
+    """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
+    steps = np.zeros((len(start), UNKNOWNS))
+    for begin, end in spans:
+        for first in range(begin, max(end - OVERLAP, begin + 1), WINDOW - OVERLAP):
+            frames = slice(first, min(first + WINDOW, end))
+            step = start[frames].step_to(_optimise_window(skeleton, start[frames], terms, frames))
+            # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
+            share = np.clip(2 * np.arange(len(step)) / OVERLAP - 0.5, 0, 1)[:, None] if first > begin else 1
+            steps[frames] += share * (step - steps[frames])
+            progress(frames.stop / len(start))
     return start.moved(steps)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..skeleton.skeleton import Skeleton
-from .freedoms import BONE, BONES, LOWER, PACE, SPREAD, UPPER, USUAL
+from .freedoms import BONE, LOWER, PACE, SPREAD, UPPER, USUAL
 from .kinematics import Pose, Sites
 from .residuals import AngleResiduals, PointResiduals, Term, soft_l1
 

@@ -1,0 +1,105 @@
+"""A stage running in a child process, so that Blender neither freezes nor shares a native library's crash.
+
+The two talk through files in a scratch folder: a request, and a line of JSON for each event. Unlike a
+pipe, a file can be polled on every platform without a thread, which an extension may not keep.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .progress import Status
+
+REQUEST, EVENTS, LOG = "request.json", "events.jsonl", "log.txt"
+PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
+
+
+class WorkerCrash(Exception):
+    """The child ended without an answer. This is our fault or a library's, not the input's."""
+
+
+def _environment() -> dict[str, str]:
+    # The child imports `core` on its own, and finds the extension's wheels wherever this process does.
+    search_path = [str(Path(__file__).parents[1]), *filter(None, sys.path)]
+    # Work is shared out by camera; threads inside BLAS would only fight over the same cores.
+    return os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1"}
+
+
+class Job:
+    def __init__(self, stage: str, **request: object) -> None:
+        self.status = Status()
+        self._answer: dict[str, Any] = {}
+        self._pace: deque[tuple[float, float]] = deque()
+        self._scratch = tempfile.TemporaryDirectory(prefix="kinetrace-", ignore_cleanup_errors=True)
+        self._mailbox = Path(self._scratch.name)
+        (self._mailbox / REQUEST).write_text(json.dumps(request), encoding="utf-8")
+        (self._mailbox / EVENTS).touch()
+        self._read_bytes = 0
+        with (self._mailbox / LOG).open("wb") as log:
+            self._process = subprocess.Popen(
+                # -B: an extension may not write into its own folder. -P: keep the working folder off the path.
+                [sys.executable, "-B", "-P", "-m", "core.worker", stage, str(self._mailbox)],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env=_environment(),
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+
+    def poll(self) -> bool:
+        """Bring `status` up to date. True once the child has ended."""
+        ended = self._process.poll() is not None
+        with (self._mailbox / EVENTS).open("rb") as events:
+            events.seek(self._read_bytes)
+            lines = [line for line in events if line.endswith(b"\n")]
+        self._read_bytes += sum(map(len, lines))
+        for event in map(json.loads, lines):
+            if "step" in event:
+                self.status = Status(event["step"], event["done"], self._seconds_left(event["done"]))
+            else:
+                self._answer = event
+        return ended
+
+    def _seconds_left(self, done: float) -> float | None:
+        now = time.monotonic()
+        if done > 0:  # start-up says nothing about the pace
+            self._pace.append((now, done))
+        while len(self._pace) > 2 and now - self._pace[0][0] > PACE_WINDOW:
+            self._pace.popleft()
+        since, then = self._pace[0] if self._pace else (now, done)
+        return (1 - done) * (now - since) / (done - then) if now - since > 1 and done > then else None
+
+    def wait(self, watch: Callable[[Status], None] | None = None) -> Any:
+        """The stage's result. Raises InputError or WorkerCrash."""
+        try:
+            while not self.poll():
+                if watch:
+                    watch(self.status)
+                time.sleep(0.05)
+            if "error" in self._answer:
+                raise InputError(self._answer["error"])
+            if "result" not in self._answer:
+                raise self._crash()
+            return self._answer["result"]
+        finally:
+            self.close()
+
+    def _crash(self) -> WorkerCrash:
+        log = (self._mailbox / LOG).read_text(encoding="utf-8", errors="replace").strip()
+        print(log, file=sys.stderr)
+        cause = log.splitlines()[-1] if "Traceback" in log else f"exit status {self._process.returncode}"
+        return WorkerCrash(f"Kinetrace's worker stopped unexpectedly ({cause}); nothing was changed, so try again.")
+
+    def close(self) -> None:
+        """Stop the child if it still runs, and clear up."""
+        self._process.kill()
+        self._process.communicate()
+        self._scratch.cleanup()

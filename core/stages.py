@@ -1,0 +1,26 @@
+"""The stages as the sidebar and the command line both start them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from .cameras.pairing import Pairing, pair_cameras
+from .footage.clip import Clip
+from .formats.calibration import read_calibration
+from .job import Job
+from .take import Take
+
+
+def open_footage(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
+    """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`."""
+    absolute = [str(path.absolute()) for path in paths]
+    found = Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps).wait()
+    return [Clip.from_dict(clip) for clip in found]
+
+
+def open_calibration(path: Path, clips: Sequence[Clip]) -> Pairing:
+    return pair_cameras(clips, read_calibration(path), path)
+
+
+def start_capture(take: Take, folder: Path) -> Job:
+    """The job's result is the report; the motion is in the take's folder."""
+    return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))

@@ -1,0 +1,130 @@
+"""A take on disk: a folder with a versioned take.json, and the arrays that it names.
+
+Arrays are named after their inputs and take.json is written last, so an interrupted capture leaves
+the previous one whole. docs/take-format.md describes the files.
+"""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from .cameras.camera import Camera
+from .errors import InputError
+from .files import read_text, replacing, write_text
+from .footage.clip import Clip
+from .skeleton.joints import PARTS
+from .skeleton.motion import Motion
+from .skeleton.skeleton import Skeleton
+
+VERSION = 1
+TAKE_FILE, ARRAYS = "take.json", "arrays"
+
+
+@dataclass(frozen=True)
+class Settings:
+    quality: str = "best"  # "draft" looks at fewer frames
+    height: float | None = None  # the performer's, in metres; checks the calibration's scale
+
+
+@dataclass(frozen=True)
+class Take:
+    """All that a capture starts from."""
+
+    clips: list[Clip]
+    cameras: list[Camera]  # one for each clip
+    settings: Settings
+
+    @property
+    def fps(self) -> float:
+        return self.clips[0].fps
+
+    def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
+        """Paths are relative to `folder`, if given, so that a project can move as a whole."""
+        return {
+            "version": VERSION,
+            "clips": [{**clip.to_dict(), "path": _relative(clip.path, folder)} for clip in self.clips],
+            "cameras": [camera.to_dict() for camera in self.cameras],
+            "settings": vars(self.settings),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], folder: Path = Path()) -> "Take":
+        clips = [Clip.from_dict({**clip, "path": os.path.normpath(folder / clip["path"])}) for clip in stored["clips"]]
+        return cls(clips, [Camera.from_dict(camera) for camera in stored["cameras"]], Settings(**stored["settings"]))
+
+
+def _relative(path: Path, folder: Path | None) -> str:
+    try:
+        return Path(os.path.relpath(path, folder) if folder else path).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()
+
+
+def fingerprint(*inputs: object) -> str:
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class TakeFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def load_arrays(self, name: str) -> dict[str, Any] | None:
+        """None if they are absent or damaged: a stage then simply runs again."""
+        try:
+            with (self.path / ARRAYS / f"{name}.npz").open("rb") as file:
+                return dict(np.load(file, allow_pickle=False))
+        except (OSError, ValueError, EOFError, BadZipFile):
+            return None
+
+    def save_arrays(self, name: str, arrays: dict[str, Any]) -> None:
+        with replacing(self.path / ARRAYS / f"{name}.npz") as scratch:
+            np.savez(scratch, **arrays)
+
+    def require_known_version(self) -> None:
+        """Never write over a take from a later release."""
+        if (self.path / TAKE_FILE).exists():
+            self._index()
+
+    def save(self, take: Take, evidence: dict[str, str], motion: Motion, report: dict[str, Any]) -> None:
+        """`evidence` names the arrays, already saved, that the motion was solved from."""
+        name = f"motion-{hashlib.sha256(motion.root.tobytes() + motion.quaternions.tobytes()).hexdigest()[:16]}"
+        self.save_arrays(name, {"root": motion.root, "quaternions": motion.quaternions.astype(np.float32)})
+        arrays = {**evidence, "motion": name}
+        index = take.to_dict(self.path) | {
+            "performers": [{"proportions": dict(motion.skeleton.proportions), "arrays": arrays}]
+        }
+        for file, content in (("report.json", report), (TAKE_FILE, index)):
+            write_text(self.path / file, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+        for kind, kept in arrays.items():
+            for stale in (self.path / ARRAYS).glob(f"{kind}-*.npz"):
+                if stale.stem != kept:
+                    stale.unlink(missing_ok=True)
+
+    def load_take(self) -> Take:
+        return Take.from_dict(self._index(), self.path)
+
+    def load_motion(self) -> Motion:
+        index = self._index()
+        performer = index["performers"][0]
+        arrays = self.load_arrays(performer["arrays"]["motion"])
+        if arrays is None:
+            raise InputError(f"{self.path / ARRAYS} has lost the take's motion; capture it again.")
+        skeleton = Skeleton({part: performer["proportions"][part] for part in PARTS})
+        return Motion(skeleton, index["clips"][0]["fps"], arrays["root"], arrays["quaternions"].astype(float))
+
+    def _index(self) -> dict[str, Any]:
+        path = self.path / TAKE_FILE
+        try:
+            index: dict[str, Any] = json.loads(read_text(path))
+            is_later = index["version"] > VERSION
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path} is not a Kinetrace take; delete it, or choose another folder.") from error
+        if is_later:
+            raise InputError(f"{path} was saved by a later Kinetrace; update the add-on, or choose another folder.")
+        return index

@@ -1,0 +1,136 @@
+"""Bringing footage into the scene, and looking at it."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, FloatProperty, IntProperty, StringProperty
+
+from ..core.errors import InputError
+from ..scene.properties import scene_fps
+from . import capture
+from .base import Operator
+
+_FILTER = {"HIDDEN", "SKIP_SAVE"}
+
+
+class KINETRACE_OT_import_footage(Operator):
+    """Start a take from the chosen clips, or from all the clips or image folders in a folder"""
+
+    bl_idname = "kinetrace.import_footage"
+    bl_label = "Import Footage"
+
+    directory: StringProperty(name="Folder", subtype="DIR_PATH", options=_FILTER)
+    files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options=_FILTER)
+    sequence_fps: FloatProperty(
+        name="Image Rate",
+        description="Frames a second of image sequences. At 0 they take the rate of the videos, else the scene's",
+        min=0,
+        max=2000,
+    )
+    extend: BoolProperty(
+        name="Add to Current Take",
+        description="Add the clips to the current take, for cameras whose footage is in another folder",
+        options={"SKIP_SAVE"},
+    )
+    filter_folder: BoolProperty(default=True, options=_FILTER)
+    filter_movie: BoolProperty(default=True, options=_FILTER)
+    filter_image: BoolProperty(default=True, options=_FILTER)
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return capture.busy()
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core import stages
+        from ..scene import takes
+
+        if not self.directory and not any(file.name for file in self.files):
+            raise InputError("No footage was given; choose the clips or their folder.")
+        folder = takes.resolve(self.directory)
+        paths = [folder / file.name for file in self.files if file.name] or [folder]
+        clips = stages.open_footage(paths, self.sequence_fps or None, scene_fps(context.scene))
+        if self.extend and take:
+            takes.extend_take(context.scene, take, clips)
+        else:
+            takes.add_take(context.scene, clips)
+        if not self.sequence_fps and all(clip.is_sequence for clip in clips):
+            self.report({"WARNING"}, f"The images were taken to run at {clips[0].fps:.5g} fps; if not, set Image Rate")
+        else:
+            self.report({"INFO"}, f"Imported {len(clips)} clip{'s' * (len(clips) > 1)}")
+
+
+class KINETRACE_OT_remove_take(Operator):
+    """Remove this take with its cameras. Captured rigs, and all files on disk, stay"""
+
+    bl_idname = "kinetrace.remove_take"
+    bl_label = "Remove Take"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return capture.busy() or Operator.obstacle(context, take)
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import takes
+
+        takes.remove_take(context.scene, take)
+
+
+class KINETRACE_OT_look_through(Operator):
+    """Look through this clip's camera, with the footage behind the scene"""
+
+    bl_idname = "kinetrace.look_through"
+    bl_label = "Look Through Camera"
+
+    index: IntProperty(name="Clip", description="The clip's place in the take, from 0", min=0)
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import cameras, takes
+
+        if self.index >= len(take.clips):
+            raise InputError(f"{take.name} has no clip {self.index}; count from 0 to {len(take.clips) - 1}.")
+        clip = take.clips[self.index]
+        if not takes.is_in_scene(clip.camera, context.scene):
+            raise InputError(f"The camera of {clip.name} was deleted; import the calibration again to bring it back.")
+        cameras.look_through(context.scene, take, clip)
+        if context.space_data and context.space_data.type == "VIEW_3D":
+            context.space_data.camera = clip.camera
+            context.space_data.region_3d.view_perspective = "CAMERA"
+
+
+class KINETRACE_OT_use_footage_rate(Operator):
+    """Give the scene the footage's frame rate, so that keys fall on whole frames. Only takes are retimed"""
+
+    bl_idname = "kinetrace.use_footage_rate"
+    bl_label = "Use Footage Rate"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import timing
+
+        timing.set_scene_fps(context.scene, take.clips[0].fps)
+        for each in context.scene.kinetrace.takes:
+            timing.time_to_scene(context.scene, each)
+
+
+class KINETRACE_OT_retime(Operator):
+    """The scene's frame rate has changed: stretch this take's keys and footage to play at their true speed again"""
+
+    bl_idname = "kinetrace.retime"
+    bl_label = "Retime to Scene Rate"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import timing
+
+        timing.time_to_scene(context.scene, take)
+
+
+CLASSES = (
+    KINETRACE_OT_import_footage,
+    KINETRACE_OT_remove_take,
+    KINETRACE_OT_look_through,
+    KINETRACE_OT_use_footage_rate,
+    KINETRACE_OT_retime,
+)

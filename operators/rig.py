@@ -1,0 +1,28 @@
+"""The rig on its own, without a capture."""
+
+from typing import Any
+
+import bpy
+
+from .base import Operator
+
+
+class KINETRACE_OT_add_rig(Operator):
+    """Add the H-Anim rig and its mannequin, at the standard's proportions"""
+
+    bl_idname = "kinetrace.add_rig"
+    bl_label = "H-Anim Rig"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return None if context.mode == "OBJECT" else "Switch to Object Mode first"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import rig
+
+        added = rig.append_asset(context.collection)
+        added.location = context.scene.cursor.location
+        rig.select_only(added)
+
+
+CLASSES = (KINETRACE_OT_add_rig,)

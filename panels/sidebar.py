@@ -1,0 +1,119 @@
+"""The Kinetrace tab, which reads from top to bottom as the job does."""
+
+import json
+import textwrap
+from typing import Any
+
+import bpy
+
+from ..operators import capture
+from ..scene.properties import active_take, scene_fps
+
+PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
+
+
+def _paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "INFO") -> None:
+    """Labels do not wrap by themselves."""
+    room = context.region.width / max(context.preferences.system.ui_scale, 0.5) - 80
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for number, line in enumerate(textwrap.wrap(text, max(int(room / PIXELS_PER_CHARACTER), 12))):
+        column.label(text=line, icon="BLANK1" if number else icon)
+
+
+class _Panel(bpy.types.Panel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Kinetrace"
+
+
+class KINETRACE_PT_footage(_Panel):
+    bl_label = "Footage"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, state, take = self.layout, context.scene.kinetrace, active_take(context.scene)
+        layout.operator("kinetrace.import_footage", icon="FILE_MOVIE")
+        if len(state.takes) > 1:
+            layout.template_list("UI_UL_list", "kinetrace_takes", state, "takes", state, "active_index", rows=2)
+        if take is None:
+            _paragraph(layout, context, "Choose one clip from each camera, or the folder that holds them.")
+            return
+        row = layout.row(align=True)
+        row.prop(take, "name", text="")
+        row.operator("kinetrace.import_footage", text="", icon="ADD").extend = True
+        row.operator("kinetrace.remove_take", text="", icon="X")
+        first = take.clips[0]
+        layout.label(text=f"{first.frame_count} frames at {first.fps:.5g} fps")
+        if abs(take.scene_fps - scene_fps(context.scene)) > 1e-3:
+            _paragraph(layout, context, f"The take is timed for {take.scene_fps:.5g} fps, not the scene's.", "ERROR")
+            layout.operator("kinetrace.retime", icon="MOD_TIME")
+        if abs(first.fps - scene_fps(context.scene)) > 1e-3:
+            layout.operator("kinetrace.use_footage_rate", icon="TIME")
+
+
+class KINETRACE_PT_cameras(_Panel):
+    bl_label = "Cameras"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take = self.layout, active_take(context.scene)
+        layout.operator("kinetrace.import_calibration", icon="OUTLINER_DATA_CAMERA")
+        if take is None:
+            return
+        column = layout.column(align=True)
+        for index, clip in enumerate(take.clips):
+            row = column.split(factor=0.45)
+            is_current = clip.camera is not None and clip.camera == context.scene.camera
+            row.operator("kinetrace.look_through", text=clip.name, icon="VIEW_CAMERA", depress=is_current).index = index
+            error = f", {clip.error:.0f} px" if clip.error >= 0 else ""
+            row.label(text=f"{clip.camera_name}{error}" if clip.calibration else "not calibrated")
+        if take.is_calibrated and take.paired_by_name:
+            layout.label(text="Paired by name", icon="CHECKMARK")
+        elif take.is_calibrated:
+            _paragraph(layout, context, "Paired by order, as the names differ. Check the pairs above.")
+
+
+class KINETRACE_PT_capture(_Panel):
+    bl_label = "Capture"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take = self.layout, active_take(context.scene)
+        if status := capture.status():
+            layout.progress(factor=status.done, text=str(status))
+            layout.operator("kinetrace.cancel", text="Cancel (Esc)", icon="CANCEL")
+            return
+        if take:
+            layout.row().prop(take, "quality", expand=True)
+        row = layout.row()
+        row.scale_y = 1.5
+        row.operator("kinetrace.capture", icon="ARMATURE_DATA")
+        if take and take.report:
+            self._draw_result(context, take)
+        if take:
+            header, body = layout.panel("kinetrace_files", default_closed=True)
+            header.label(text="Take Folder")
+            if body:
+                body.prop(take, "folder", text="")
+
+    def _draw_result(self, context: bpy.types.Context, take: Any) -> None:
+        report = json.loads(take.report)
+        self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
+        if take.mannequin:
+            self.layout.prop(take.mannequin, "hide_viewport", text="Mannequin", invert_checkbox=True, toggle=True)
+        for warning in report["warnings"]:
+            _paragraph(self.layout.box(), context, warning, "ERROR")
+
+
+class KINETRACE_PT_export(_Panel):
+    bl_label = "Export"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        row = self.layout.row(align=True)
+        row.operator("kinetrace.export_bvh", text="BVH", icon="EXPORT")
+        row.operator("kinetrace.export_fbx", text="FBX", icon="EXPORT")
+
+
+def draw_add_rig(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
+    menu.layout.operator("kinetrace.add_rig", icon="OUTLINER_OB_ARMATURE")
+
+
+CLASSES = (KINETRACE_PT_footage, KINETRACE_PT_cameras, KINETRACE_PT_capture, KINETRACE_PT_export)

@@ -1,0 +1,72 @@
+"""The one place where a calibrated camera becomes a Blender camera."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from ..core.arrays import Floats
+from ..core.cameras.camera import Camera
+
+SENSOR_WIDTH = 36.0  # mm; only its ratio to the lens matters
+_FROM_OPENCV = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with Y up
+
+
+def add_camera(name: str, movie: bpy.types.MovieClip, place: int) -> bpy.types.Object:
+    """An uncalibrated camera that shows `movie`. They stand in a row until they are calibrated."""
+    data = bpy.data.cameras.new(name)
+    data.sensor_fit, data.sensor_width, data.display_size = "HORIZONTAL", SENSOR_WIDTH, 0.4
+    data.show_background_images = True
+    background = data.background_images.new()
+    background.source, background.clip, background.alpha = "MOVIE_CLIP", movie, 1.0
+    camera = bpy.data.objects.new(name, data)
+    camera.location, camera.rotation_euler = (place, -4, 1.5), (np.pi / 2, 0, 0)
+    return camera
+
+
+def calibrate(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Camera) -> None:
+    world = np.eye(4)
+    world[:3, :3], world[:3, 3] = camera.rotation.T @ _FROM_OPENCV, camera.centre
+    target.matrix_basis = Matrix(world.tolist())
+    # A capture uses the calibration, so nudging the camera would only make the view lie.
+    target.lock_location = target.lock_rotation = target.lock_scale = (True,) * 3
+    (fx, _, cx), (_, fy, cy), _ = camera.matrix
+    width, height = camera.extent
+    right, down = cx - (width - 1) / 2, cy - (height - 1) / 2
+    data = target.data
+    data.sensor_fit, data.lens = "HORIZONTAL", fx * data.sensor_width / width
+    data.shift_x, data.shift_y = -right / width, down * fx / fy / width
+    movie.display_aspect = (1, fx / fy)
+    lens = movie.tracking.camera
+    lens.sensor_width, lens.pixel_aspect = data.sensor_width, 1
+    lens.focal_length, lens.principal_point = data.lens, (2 * right / width, -2 * down / height)
+    lens.distortion_model = "BROWN"
+    lens.brown_k1, lens.brown_k2, lens.brown_k3, lens.brown_k4, lens.brown_p1, lens.brown_p2 = _brown_terms(camera)
+    for background in data.background_images:  # the viewport is a pinhole, so the footage is straightened to it
+        background.clip_user.use_render_undistorted = bool(camera.fisheye or camera.distortion.any())
+
+
+def _brown_terms(camera: Camera) -> Floats:
+    """Blender's k1-k4, p1 and p2 that bend the image most nearly as `camera` does, whatever its own model."""
+    grid = np.stack(np.meshgrid(*(np.linspace(0, 1, 15),) * 2), axis=-1).reshape(-1, 2) * camera.extent
+    ideal = camera.normalise(grid)
+    ideal = ideal[np.hypot(*ideal.T) < 2]  # a pinhole view cannot show a fisheye's rim
+    bent = (camera.distort(ideal) - camera.matrix[:2, 2]) / np.diag(camera.matrix)[:2]
+    x, y = ideal.T
+    r2 = x**2 + y**2
+    radial = [np.r_[x, y] * np.r_[r2, r2] ** power for power in (1, 2, 3, 4)]
+    tangential = [np.r_[r2 + 2 * x**2, 2 * x * y], np.r_[2 * x * y, r2 + 2 * y**2]]
+    return np.linalg.lstsq(np.column_stack(radial + tangential), (bent - ideal).T.ravel(), rcond=None)[0]
+
+
+def look_through(scene: bpy.types.Scene, take: Any, chosen: Any) -> None:
+    """Make a clip's camera the scene's, with a frame of the clip's shape."""
+    render = scene.render
+    scene.camera, (render.resolution_x, render.resolution_y) = chosen.camera, chosen.size
+    render.pixel_aspect_x = render.pixel_aspect_y = 1
+    for clip in take.clips:
+        # The lens is set by the width, so footage of another shape must span the frame's width too.
+        is_wider = clip.size[0] * render.resolution_y >= clip.size[1] * render.resolution_x
+        for background in clip.camera.data.background_images if clip.camera else ():
+            background.frame_method = "FIT" if is_wider else "CROP"

@@ -1,0 +1,35 @@
+"""The files that the command line delivers, made by the same code as the sidebar uses."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from .. import addon
+from ..core.cameras.pairing import Pairing
+from ..core.errors import InputError
+from ..core.take import Take, TakeFolder
+from . import export, takes, timing
+
+
+def write_project(source: Take, pairing: Pairing, report: dict[str, Any], folder: Path) -> None:
+    """Replace the open file with a new one that holds the take captured into `folder`, and save and export it."""
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    if not hasattr(bpy.types.Scene, "kinetrace"):
+        addon.register()
+    scene = bpy.context.scene
+    timing.set_scene_fps(scene, source.fps)
+    take = takes.add_take(scene, source.clips)
+    take.quality, take.folder = source.settings.quality, "//"
+    takes.set_calibration(scene, take, pairing)
+    takes.set_capture(scene, take, TakeFolder(folder).load_motion(), report)
+    export.export_bvh(scene, take, folder / "performer1.bvh")
+    export.export_fbx(scene, take, folder / "performer1.fbx")
+    for clip, entry in zip(source.clips, take.clips, strict=True):
+        entry.movie.filepath = takes.stored_path(clip.path, folder)
+    try:
+        bpy.ops.wm.save_as_mainfile(filepath=str(folder / "take.blend"), relative_remap=False)
+    except RuntimeError as error:
+        raise InputError(
+            f"{folder / 'take.blend'} cannot be written; free some space or choose another folder."
+        ) from error

@@ -1,0 +1,56 @@
+import os
+import shutil
+from itertools import islice
+
+import pytest
+from kinetrace.core.footage.frames import open_clips, read_frames
+from kinetrace.core.formats import anipose
+from kinetrace.tools.fetch import fetch_demo
+from synthetic import grey_frames, ring, write_video
+
+REAL_FRAMES = 6
+
+
+@pytest.fixture(scope="session")
+def demo():
+    return fetch_demo()
+
+
+@pytest.fixture(scope="session")
+def real_shoot(demo, tmp_path_factory):
+    """The first frames of the real demo clip, under an awkward path."""
+    folder = tmp_path_factory.mktemp("real") / "José 测试" / "take 1"
+    for clip in open_clips([demo / "videos"]):
+        images = [frame.image for frame in islice(read_frames(clip), REAL_FRAMES)]
+        write_video(folder / "videos" / f"{clip.name}.avi", images, clip.fps)
+    shutil.copy(demo / "calibration" / "Calib.qca.txt", folder)
+    return folder
+
+
+@pytest.fixture
+def empty_shoot(tmp_path):
+    """Two small clips of an empty room, and their calibration."""
+    cameras = ring(2, size=(320, 180))
+    for camera in cameras:
+        write_video(tmp_path / "shoot" / f"{camera.name}.mp4", grey_frames(12, camera.size))
+    (tmp_path / "shoot" / "calibration.toml").write_text(anipose.dumps(cameras))
+    return tmp_path / "shoot"
+
+
+@pytest.fixture(scope="session")
+def _registered(tmp_path_factory):
+    os.environ["BLENDER_USER_RESOURCES"] = str(tmp_path_factory.mktemp("profile"))
+    import kinetrace
+
+    kinetrace.register()
+    yield
+    kinetrace.unregister()
+
+
+@pytest.fixture
+def bpy(_registered):
+    """Real Blender, with the add-on registered and an empty file open."""
+    import bpy
+
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    return bpy

@@ -1,0 +1,168 @@
+"""Cameras, motions and sightings whose truth is known."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import cv2
+import numpy as np
+from kinetrace.core.arrays import length, unit
+from kinetrace.core.cameras.camera import Camera
+from kinetrace.core.footage.clip import Clip
+from kinetrace.core.footage.frames import Frame
+from kinetrace.core.keypoints import landmarks
+from kinetrace.core.keypoints.blazepose import Sighting
+from kinetrace.core.keypoints.crops import crop_around
+from kinetrace.core.keypoints.landmarks import Keypoints
+from kinetrace.core.skeleton import joints
+from kinetrace.core.skeleton.skeleton import Skeleton
+from kinetrace.core.solve.anatomy import landmark_sites
+from kinetrace.core.solve.freedoms import LOWER, NEUTRAL, SHARES, UPPER
+from kinetrace.core.solve.kinematics import Pose, State, rotation_matrices
+from kinetrace.core.solve.solver import to_motion
+from kinetrace.core.take import Settings, Take
+
+FPS = 30.0
+LIMBS = [joints.INDEX[landmarks.NAMES[index]] for index in landmarks.LIMB_JOINTS]
+PERFORMER = Skeleton(dict.fromkeys(joints.PARTS, 0.97) | {"thigh": 1.04, "forearm": 0.9, "shoulders": 0.88})
+
+
+def ring(count=4, size=(1280, 720), radius=4.0):
+    cameras = []
+    for index in range(count):
+        angle = 0.4 + 2 * np.pi * index / max(count, 4)
+        centre = np.array([radius * np.sin(angle), -radius * np.cos(angle), 1.3 + 0.2 * (index % 3)])
+        forward = unit([0, 0, 0.95] - centre)
+        right = unit(np.cross(forward, [0.02, 0, 1]))
+        rotation = np.array([right, np.cross(forward, right), forward])
+        focal = 0.7 * size[0]
+        matrix = np.array([[focal, 0, 0.51 * size[0]], [0, focal, 0.48 * size[1]], [0, 0, 1]])
+        distortion = np.array([-0.06, 0.01, 0.001, -0.002, 0])
+        cameras.append(Camera(f"cam{index + 1}", size, matrix, distortion, rotation, -rotation @ centre))
+    return cameras
+
+
+def standing(frames, place=(0, 0)):
+    """The rest pose, as the solver's unknowns."""
+    angles = np.einsum("ba,baf->f", -NEUTRAL, SHARES)
+    root = PERFORMER.heads[0] + [*place, 0]
+    return State(np.tile(root, (frames, 1)), np.tile(np.eye(3), (frames, 1, 1)), np.tile(angles, (frames, 1)))
+
+
+def dancing(frames, seed=0, times=None):
+    """Every freedom swings slowly about a pose within its limits, while the body travels and turns."""
+    rng = np.random.default_rng(seed)
+    times = (np.arange(frames) / FPS if times is None else times)[:, None]
+    waves = np.sin(2 * np.pi * rng.uniform(0.2, 0.6, len(LOWER)) * times + rng.uniform(0, 7, len(LOWER)))
+    reach = np.minimum(0.13 * (UPPER - LOWER), 0.45)
+    angles = ((LOWER + UPPER) / 4).clip(LOWER + reach, UPPER - reach) + reach * waves
+    root = PERFORMER.heads[0] + [0.5, 0.4, 0.04] * np.sin(times * [0.9, 1.3, 4])
+    return State(root, rotation_matrices(times * [0, 0, 0.8]), angles)
+
+
+def points_of(state):
+    return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER))
+
+
+def motion_of(state, fps=FPS):
+    return to_motion(PERFORMER, state, fps)
+
+
+def keypoints_of(state, cameras, noise=0.0, seed=0):
+    rng, points = np.random.default_rng(seed), points_of(state)
+    pixels = np.stack([camera.project(points) for camera in cameras], axis=1)
+    frames, views = pixels.shape[:2]
+    return Keypoints(
+        pixels=pixels + rng.normal(0, noise, pixels.shape),
+        confidence=np.ones(pixels.shape[:-1]),
+        times=np.tile(np.arange(frames)[:, None] / FPS, views),
+        points=points + rng.normal(0, noise / 400, points.shape),
+        rejected=np.zeros((frames, views), bool),
+        others_seen=np.zeros(frames, bool),
+    )
+
+
+def hide(keypoints, frames):
+    keypoints.confidence[frames], keypoints.points[frames] = 0, np.nan
+
+
+def limb_errors(motion, state):
+    return length(motion.positions(LIMBS) - points_of(state)[:, landmarks.LIMB_JOINTS])
+
+
+def take_of(cameras, frames, **settings):
+    clips = [Clip(camera.name, Path(f"/clips/{camera.name}.mp4"), camera.size, FPS, frames) for camera in cameras]
+    return Take(clips, cameras, Settings(**settings))
+
+
+def write_video(path, images, fps=FPS):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    codec = "MJPG" if path.suffix.lower() == ".avi" else "mp4v"
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*codec), fps, images[0].shape[1::-1])
+    for image in images:
+        writer.write(image)
+    writer.release()
+    return path
+
+
+def grey_frames(count, size=(64, 48)):
+    """Frame n has the grey level 10 n."""
+    return [np.full((size[1], size[0], 3), 10 * frame % 256, np.uint8) for frame in range(count)]
+
+
+@dataclass
+class Person:
+    points: np.ndarray  # (frames, 33, 3); NaN while out of the room
+    colour: tuple = (40, 40, 200)
+
+
+@dataclass
+class Stage:
+    """Films people as boxes of their colour, and stands in for the network by knowing where they are.
+
+    Like the network, it sees only who is framed by the crop that it is given.
+    """
+
+    cameras: list
+    people: list
+    spoil: object = None  # (frame, view, pixels) -> pixels
+    has_faces: bool = True
+    looks: list = field(default_factory=list)
+
+    def views(self, frame):
+        images = []
+        for view, camera in enumerate(self.cameras):
+            image = np.zeros((*camera.size[::-1], 3), np.uint8)
+            present = self._present(frame)
+            for person in sorted(present, key=lambda p: -length(p.points[frame, 0] - camera.centre)):
+                box = cv2.boundingRect(camera.project(person.points[frame]).astype(np.int32))
+                cv2.rectangle(image, box, person.colour, -1)
+            image[0, 0] = view, frame % 256, frame // 256
+            images.append(Frame(frame / FPS, image))
+        return images
+
+    def _present(self, frame):
+        return [person for person in self.people if np.isfinite(person.points[frame]).all()]
+
+    def _framed(self, image):
+        view, low, high = map(int, image[0, 0])
+        frame, camera = low + 256 * high, self.cameras[view]
+        crops = [(crop_around(person.points[frame], camera), person) for person in self._present(frame)]
+        return view, frame, [(crop, person) for crop, person in crops if crop]
+
+    def detect(self, image, region):
+        crops = [crop for crop, _ in self._framed(image)[2]] if self.has_faces else []
+        return [crop for crop in crops if np.abs(crop.centre - region.centre).max() < region.width / 2]
+
+    def locate(self, image, crop):
+        view, frame, framed = self._framed(image)
+        self.looks.append(frame)
+        near = [
+            (length(ideal.centre - crop.centre) / crop.width, ideal, person)
+            for ideal, person in framed
+            if 0.5 < ideal.width / crop.width < 2
+        ]
+        offset, ideal, person = min(near, key=lambda entry: entry[0], default=(1, None, None))
+        if offset > 0.25:
+            return None
+        pixels = self.cameras[view].project(person.points[frame])
+        return Sighting(self.spoil(frame, view, pixels) if self.spoil else pixels, np.ones(landmarks.COUNT), ideal)

@@ -1,0 +1,97 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kinetrace.core import stages
+from kinetrace.core.errors import InputError
+from kinetrace.core.files import replacing
+from kinetrace.core.job import WorkerCrash
+from kinetrace.core.take import Settings, Take, TakeFolder
+from synthetic import dancing, motion_of, ring, take_of
+
+
+@pytest.fixture
+def saved(tmp_path):
+    take = take_of(ring(), 5, quality="draft")
+    take = replace(take, clips=[replace(clip, path=tmp_path / "project" / clip.path.name) for clip in take.clips])
+    folder = TakeFolder(tmp_path / "project" / "take")
+    folder.save(take, {}, motion_of(dancing(5)), {"warnings": []})
+    return folder
+
+
+@pytest.fixture
+def real_take(real_shoot):
+    clips = stages.open_footage([real_shoot])
+    return Take(clips, stages.open_calibration(real_shoot, clips).cameras, Settings())
+
+
+def test_a_take_opens_after_its_project_has_moved(saved, tmp_path):
+    shutil.move(tmp_path / "project", tmp_path / "moved")
+    folder = TakeFolder(tmp_path / "moved" / "take")
+    take = folder.load_take()
+    assert (take.clips[1].path, take.settings.quality) == (tmp_path / "moved" / "cam2.mp4", "draft")
+    np.testing.assert_allclose(take.cameras[1].centre, ring()[1].centre)
+    np.testing.assert_allclose(folder.load_motion().pose()[1], motion_of(dancing(5)).pose()[1], atol=1e-6)
+
+
+def test_a_take_from_a_later_release_is_refused(saved):
+    (saved.path / "take.json").write_text(json.dumps({"version": 99}))
+    with pytest.raises(InputError, match="later Kinetrace"):
+        saved.require_known_version()
+
+
+def test_damaged_or_pickled_arrays_count_as_absent(saved):
+    (saved.path / "arrays" / "cut.npz").write_bytes(next((saved.path / "arrays").iterdir()).read_bytes()[:200])
+    np.savez(saved.path / "arrays" / "pickled.npz", root=np.array([{}]))
+    assert saved.load_arrays("cut") is saved.load_arrays("pickled") is None
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def fill_the_disk():
+        with replacing(tmp_path / "a.txt") as scratch:
+            scratch.write_text("half")
+            raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.txt").write_text("good")
+    with pytest.raises(InputError, match=r"a\.txt cannot be written \(No space"):
+        fill_the_disk()
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.txt", "good")]
+
+
+def test_tracking_runs_again_only_when_its_inputs_change(real_take, tmp_path):
+    def steps(take):
+        seen = set()
+        stages.start_capture(take, tmp_path).wait(lambda status: seen.add(status.step))
+        return seen
+
+    assert "Tracking" in steps(real_take)
+    assert "Tracking" not in steps(replace(real_take, settings=Settings(height=1.8)))
+    assert "Tracking" in steps(replace(real_take, settings=Settings("draft")))
+    assert len(list((tmp_path / "arrays").glob("keypoints-*"))) == 1
+
+
+def test_a_killed_worker_is_reported_and_leaves_nothing(real_take, tmp_path):
+    job = stages.start_capture(real_take, tmp_path / "take")
+    job._process.kill()
+    with pytest.raises(WorkerCrash, match="stopped unexpectedly"):
+        job.wait()
+    assert not (tmp_path / "take").exists()
+
+
+def test_the_worker_does_not_outlive_a_parent_that_dies(real_take, tmp_path):
+    script = "import json, os, sys; from kinetrace.core.job import Job\n"
+    script += "job = Job('capture', **json.loads(sys.argv[1])); print(job._process.pid, flush=True); os._exit(1)"
+    request = json.dumps({"take": real_take.to_dict(), "folder": str(tmp_path / "take")})
+    pid = subprocess.run([sys.executable, "-P", "-c", script, request], capture_output=True, text=True).stdout.strip()
+    for _ in range(600):
+        state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout.strip()
+        if state[:1] in ("", "Z"):
+            break
+        time.sleep(0.1)
+    assert state[:1] in ("", "Z")
+    assert not (tmp_path / "take").exists()
