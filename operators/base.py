@@ -43,7 +43,8 @@ class Operator(bpy.types.Operator):
 
 
 def redraw() -> None:
-    for window in bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type == "VIEW_3D":
-                area.tag_redraw()
+    """Only the sidebars: redrawing a viewport would take time from a running capture."""
+    areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)
+    for region in (region for area in areas if area.type == "VIEW_3D" for region in area.regions):
+        if region.type == "UI":
+            region.tag_redraw()

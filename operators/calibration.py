@@ -1,10 +1,12 @@
 """Giving a take its cameras."""
 
+import os
 from typing import Any
 
 import bpy
 from bpy.props import StringProperty
 
+from ..scene.properties import active_take
 from . import capture
 from .base import Operator
 
@@ -23,6 +25,9 @@ class KINETRACE_OT_import_calibration(Operator):
         return capture.busy() or Operator.obstacle(context, take)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        movie = active_take(context.scene).clips[0].movie
+        if movie and not self.filepath:  # a calibration usually lies near its clips
+            self.filepath = os.path.join(os.path.dirname(bpy.path.abspath(movie.filepath)), "")
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 

@@ -12,7 +12,7 @@ from ..core.progress import Status
 from ..scene.properties import active_take
 from .base import Operator, redraw
 
-POLL_INTERVAL = 0.2  # seconds
+POLL_INTERVAL = 0.5  # seconds
 
 
 @dataclass

@@ -99,6 +99,8 @@ class KINETRACE_OT_look_through(Operator):
         if context.space_data and context.space_data.type == "VIEW_3D":
             context.space_data.camera = clip.camera
             context.space_data.region_3d.view_perspective = "CAMERA"
+            with context.temp_override(region=next(r for r in context.area.regions if r.type == "WINDOW")):
+                bpy.ops.view3d.view_center_camera()
 
 
 class KINETRACE_OT_use_footage_rate(Operator):

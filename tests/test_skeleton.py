@@ -1,4 +1,5 @@
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 from kinetrace.core.arrays import length
@@ -44,7 +45,7 @@ def test_the_mannequin_is_closed_outward_facing_and_fully_skinned():
     np.testing.assert_allclose(weights, 1)
     edges = Counter(edge for face in body.faces for edge in zip(face, [*face[1:], face[0]], strict=True))
     assert all(count == 1 and edges[b, a] == 1 for (a, b), count in edges.items())
-    triangles = [(face[0], *pair) for face in body.faces for pair in zip(face[1:-1], face[2:], strict=True)]
+    triangles = [(face[0], *pair) for face in body.faces for pair in pairwise(face[1:])]
     assert 0.05 < np.linalg.det(vertices[triangles]).sum() / 6 < 0.09  # cubic metres
     assert abs(vertices[:, 2].min()) < 0.005
     assert abs(vertices[:, 2].max() - PERFORMER.stature) < 0.01
