@@ -4,11 +4,11 @@ import atexit
 
 import bpy
 
-from .operators import calibration, capture, export, footage, rig
-from .panels import sidebar
+from .operators import background, calibration, capture, export, footage, points, rig, surface
+from .panels import sidebar, tools
 from .scene import properties
 
-_MODULES = (properties, footage, calibration, capture, rig, export, sidebar)
+_MODULES = (properties, background, footage, calibration, capture, points, surface, rig, export, sidebar, tools)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]
 )
@@ -24,7 +24,7 @@ def register() -> None:
 
 def unregister() -> None:
     atexit.unregister(unregister)
-    capture.stop()
+    background.stop()
     bpy.types.VIEW3D_MT_armature_add.remove(sidebar.draw_add_rig)
     del bpy.types.Scene.kinetrace
     _unregister_classes()

@@ -39,7 +39,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help=".toml, .qca.txt, or intri.yml and extri.yml")
     add("--height", type=_positive, metavar="METRES", help="the performer's, to check the calibration's scale")
     add("--performers", type=int, choices=[1], default=1, help="how many people to capture")
-    add("--method", choices=["keypoints"], default="keypoints", help="how to follow the performer")
+    add("--method", choices=["keypoints", "points"], default="keypoints", help="points uses matching alone")
+    add("--joints", type=Path, metavar="FILE.json", help="for points: joints on the first frame (default: detect them)")
+    add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
     add("--quality", choices=["draft", "best"], default="best", help="draft looks at about 15 frames a second")
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
     return parser
@@ -53,15 +55,22 @@ def _show(status: Status) -> None:
 def _capture(options: argparse.Namespace) -> None:
     from .core import files, stages
     from .core.formats import anipose
+    from .core.formats.joints import read_joints
     from .core.take import Settings, Take
 
+    if options.method != "points" and options.joints:
+        raise InputError(f"{options.joints} is only used by --method points; add that, or leave --joints out.")
+    if options.method == "points" and not options.matching:
+        raise InputError("--method points is nothing but matching; leave --no-matching out.")
+    joints = read_joints(options.joints) if options.joints else {}
+    settings = Settings(options.quality, options.height, options.method, options.matching, joints)
     clips = stages.open_footage(options.footage, options.fps)
     if options.calibration is None:
         raise InputError(f"There is no calibration for {listing(c.label for c in clips)}; give one with --calibration.")
     pairing = stages.open_calibration(options.calibration, clips)
     for clip, camera in zip(clips, pairing.cameras, strict=True):
         print(f"{clip.label}, {clip.fps:.5g} fps: camera {camera.name} (by {'name' if pairing.by_name else 'order'})")
-    take, folder = Take(clips, pairing.cameras, Settings(options.quality, options.height)), options.out.resolve()
+    take, folder = Take(clips, pairing.cameras, settings), options.out.resolve()
     report = stages.start_capture(take, folder).wait(_show)
 
     from .scene.project import write_project  # bpy loads slowly, so bad input is refused first
@@ -73,7 +82,8 @@ def _capture(options: argparse.Namespace) -> None:
         files.write_text(written, anipose.dumps(renamed))
     for warning in report["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
-    print(f"Captured {report['frames']} frames into {folder}; mean reprojection {report['reprojection_px']} px.")
+    fit = "" if report["reprojection_px"] is None else f"; mean reprojection {report['reprojection_px']} px"
+    print(f"Captured {report['frames']} frames into {folder}{fit}.")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,6 +1,6 @@
-"""The error that users are meant to read."""
+"""The error that users are meant to read, and the phrases that messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(Exception):
@@ -13,3 +13,9 @@ def listing(names: Iterable[object], most: int = 6) -> str:
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def name_frames(spans: Sequence[tuple[int, int]]) -> str:
+    """Spans (start, stop) for a sentence. Frames are counted from 1 there, as Blender shows them."""
+    words = [f"{start + 1}-{stop}" if stop > start + 1 else str(stop) for start, stop in spans]
+    return f"frame{'s' * (sum(stop - start for start, stop in spans) > 1)} {listing(words)}"

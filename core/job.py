@@ -1,7 +1,8 @@
 """A stage running in a child process, so that Blender neither freezes nor shares a native library's crash.
 
-The two talk through files in a scratch folder: a request, and a line of JSON for each event. Unlike a
-pipe, a file can be polled on every platform without a thread, which an extension may not keep.
+The two talk through files in a scratch folder: a request, a line of JSON for each event, and the
+result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
+which an extension may not keep.
 """
 
 import json
@@ -15,10 +16,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .errors import InputError
 from .progress import Status
 
-REQUEST, EVENTS, LOG = "request.json", "events.jsonl", "log.txt"
+REQUEST, EVENTS, ARRAYS, LOG = "request.json", "events.jsonl", "arrays.npz", "log.txt"
 PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
 
 
@@ -77,7 +80,7 @@ class Job:
         since, then = self._pace[0] if self._pace else (now, done)
         return (1 - done) * (now - since) / (done - then) if now - since > 1 and done > then else None
 
-    def wait(self, watch: Callable[[Status], None] | None = None) -> Any:
+    def wait(self, watch: Callable[[Status], None] | None = None) -> dict[str, Any]:
         """The stage's result. Raises InputError or WorkerCrash."""
         try:
             while not self.poll():
@@ -88,7 +91,8 @@ class Job:
                 raise InputError(self._answer["error"])
             if "result" not in self._answer:
                 raise self._crash()
-            return self._answer["result"]
+            with np.load(self._mailbox / ARRAYS, allow_pickle=False) as arrays:
+                return {**self._answer["result"], **arrays}
         finally:
             self.close()
 

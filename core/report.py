@@ -1,18 +1,21 @@
 """How well a capture fits its footage, and what about it is doubtful."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .arrays import Mask, Points, length, runs, unit
-from .errors import listing
+from .arrays import Floats, Mask, Points, length, runs, unit
+from .errors import listing, name_frames
 from .keypoints import landmarks
-from .keypoints.landmarks import HIPS, LIMB_JOINTS, SHOULDERS, Keypoints, middle
+from .keypoints.landmarks import LIMB_JOINTS, Keypoints
+from .matching.limb_flow import Flow
 from .skeleton import joints
-from .skeleton.motion import Motion
+from .skeleton.motion import CONTACTS, Motion
+from .solve.freedoms import BONE
 from .solve.keypoint_term import pixels_on_clock
+from .solve.limbs import SLOT_BONES
 from .take import Take
 
 LIMB_NAMES = [landmarks.NAMES[index] for index in LIMB_JOINTS]
@@ -22,6 +25,7 @@ OFTEN = 0.25  # of the frames
 NOTICEABLE = 0.5  # seconds for which a hand or foot must be out of sight
 USUAL_STATURE = (0.9, 2.3)
 HEIGHT_TOLERANCE = 0.12  # the skeleton's stature is only an estimate
+WEAK_GRIP = 0.25  # share of a limb's patches, over all cameras, that still match
 LEANING = 45.0  # degrees, on average over the take
 
 
@@ -36,27 +40,42 @@ class _Fit:
 def make_report(take: Take, keypoints: Keypoints, motion: Motion, stride: int) -> dict[str, Any]:
     fit = _fit(take, keypoints, motion)
     warnings = [
-        *_about_clips(take, keypoints),
+        *_about_clips(take, keypoints.times),
         *_about_cameras(take, keypoints, fit),
         *_about_frames(take, keypoints, fit, stride),
-        *_about_world(take, keypoints, motion),
+        *_about_world(take, motion),
     ]
+    return _report(take, motion, keypoints.confidence.any(axis=2), fit.pixels, warnings)
+
+
+def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) -> dict[str, Any]:
+    """For a capture by matching alone, which has no detections to be compared with."""
+    warnings = [*_about_clips(take, times), *_about_grip(take, flow), *_about_world(take, motion)]
+    used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])
+    return _report(take, motion, used, np.full(used.shape, np.nan), warnings)
+
+
+def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: list[str]) -> dict[str, Any]:
     cameras = [
         {
             "clip": clip.name,
             "camera": camera.name,
-            "frames_used": int(keypoints.confidence[:, view].any(axis=1).sum()),
-            "reprojection_px": _mean(fit.pixels[:, view]),
+            "frames_used": int(used[:, view].sum()),
+            "reprojection_px": _mean(pixels[:, view]),
         }
         for view, (clip, camera) in enumerate(zip(take.clips, take.cameras, strict=True))
     ]
     return {
         "frames": len(motion.root),
-        "frames_tracked": int(keypoints.found.sum()),
+        "frames_tracked": int(used.any(axis=1).sum()),
         "fps": take.fps,
         "height_m": round(motion.skeleton.stature, 3),
-        "reprojection_px": _mean(fit.pixels),
+        "reprojection_px": _mean(pixels),
         "cameras": cameras,
+        "contacts": {
+            name: [[a + 1, b] for a, b in runs(planted)]
+            for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
+        },
         "warnings": warnings,
     }
 
@@ -76,18 +95,12 @@ def _mean(values: Points) -> float | None:
     return round(float(known.mean()), 2) if len(known) else None
 
 
-def _frames(spans: Sequence[tuple[int, int]]) -> str:
-    """Frames are counted from 1, as Blender shows them."""
-    words = [f"{start + 1}-{stop}" if stop > start + 1 else str(stop) for start, stop in spans]
-    return f"frame{'s' * (sum(stop - start for start, stop in spans) > 1)} {listing(words)}"
-
-
 def _lasting(mask: Mask, fewest: float) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in runs(mask) if stop - start >= fewest]
 
 
-def _about_clips(take: Take, keypoints: Keypoints) -> Iterator[str]:
-    ends = np.nanmax(keypoints.times, axis=0) + [1 / clip.fps for clip in take.clips]
+def _about_clips(take: Take, times: Floats) -> Iterator[str]:
+    ends = np.nanmax(times, axis=0) + [1 / clip.fps for clip in take.clips]
     stated = np.array([clip.frame_count / clip.fps for clip in take.clips])
     for clip, end, header in zip(take.clips, ends, stated, strict=True):
         if end < min(header, np.sort(stated)[-2]) - 0.25:
@@ -106,7 +119,7 @@ def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit) -> Iterator[str]
         misses = fit.metres[:, view][np.isfinite(fit.metres[:, view])]
         rejected, used = keypoints.rejected[:, view].sum(), keypoints.confidence[:, view].any(axis=1).sum()
         if rejected > OFTEN * keypoints.found.sum():
-            yield f"{clip.label} disagrees with the other cameras in {rejected} frames and was left out there; {check}."
+            yield f"{clip.label} disagrees with the others in {rejected} frames and was left out there; {check}."
         elif used < OFTEN * keypoints.found.sum():
             yield f"{clip.label} shows the performer in {used or 'none'} of the frames; if that is too few, {check}."
         elif np.median(misses) > POOR_FIT:
@@ -116,28 +129,43 @@ def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit) -> Iterator[str]
 def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> Iterator[str]:
     clips = listing(clip.label for clip in take.clips)
     if lost := _lasting(~keypoints.found, stride):
-        yield f"No two of {clips} show the performer in {_frames(lost)}; the motion there is filled in, not captured."
+        yield f"No two of {clips} show the performer in {name_frames(lost)}; the motion there is only filled in."
     looked = np.arange(len(keypoints.found)) // stride * stride  # the frame that speaks for each
     for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
         out_of_view = keypoints.found & ((keypoints.confidence[..., landmarks.INDEX[name]] > 0).sum(axis=1) < 2)
         if spans := _lasting(out_of_view[looked], NOTICEABLE * take.fps):
             part = name.replace("l_", "left ").replace("r_", "right ")
-            yield f"The {part} is in fewer than two of {clips} in {_frames(spans)}; its motion there is a guess."
+            yield f"The {part} is in fewer than two of {clips} in {name_frames(spans)}; its motion there is a guess."
     seen = np.isfinite(fit.metres).sum(axis=(1, 2))
     if poor := _lasting((np.nansum(fit.metres, axis=(1, 2)) > BAD_FRAME * seen)[looked], 2):
-        yield f"{clips} disagree about the pose in {_frames(poor)}; look those frames over."
+        yield f"{clips} disagree about the pose in {name_frames(poor)}; look those frames over."
     if keypoints.others_seen.any():
         yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
 
 
-def _about_world(take: Take, keypoints: Keypoints, motion: Motion) -> Iterator[str]:
+def _about_grip(take: Take, flow: Flow) -> Iterator[str]:
+    """Nothing brings back a limb that matching has let go of, so all frames after that are in doubt."""
+    clips = listing(clip.label for clip in take.clips)
+    yield f"Matching alone cannot always tell when it slips off a fast limb; play the rig through over {clips}."
+    if not len(flow.matched):
+        return
+    for side, word in (("l", "left"), ("r", "right")):
+        for joint, part in (("elbow", "forearm"), ("knee", "shin")):
+            matched = flow.matched[..., BONE[f"{side}_{joint}"] == SLOT_BONES].mean(axis=(1, 2))
+            if weak := _lasting(matched < WEAK_GRIP, 2):
+                yield (
+                    f"Matching loses its grip on the {word} {part} in {clips} at frame {weak[0][0] + 2}; "
+                    "look it over from there on, or capture with keypoints."
+                )
+
+
+def _about_world(take: Take, motion: Motion) -> Iterator[str]:
     clips, stature, stated = listing(clip.label for clip in take.clips), motion.skeleton.stature, take.settings.height
     if stated and abs(stature / stated - 1) > HEIGHT_TOLERANCE:
         yield f"The performer in {clips} measures {stature:.2f} m, not {stated:.2f} m; check the calibration's scale."
     elif not stated and not USUAL_STATURE[0] < stature < USUAL_STATURE[1]:
         yield f"The performer in {clips} measures {stature:.2f} m; check the calibration's scale."
-    points = keypoints.points[keypoints.found]
-    spine = unit(middle(points, SHOULDERS) - middle(points, HIPS))
+    spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
     if (spine[:, 2] > np.cos(np.radians(LEANING))).mean() < 0.1:
         yield (
             f"The performer in {clips} is hardly ever upright; if the calibration's Z axis is not up, turn the rig "

@@ -8,13 +8,14 @@ from .footage.clip import Clip
 from .formats.calibration import read_calibration
 from .job import Job
 from .take import Take
+from .tracking import PointRequest, SurfaceRequest
 
 
 def open_footage(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
     """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`."""
     absolute = [str(path.absolute()) for path in paths]
     found = Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps).wait()
-    return [Clip.from_dict(clip) for clip in found]
+    return [Clip.from_dict(clip) for clip in found["clips"]]
 
 
 def open_calibration(path: Path, clips: Sequence[Clip]) -> Pairing:
@@ -24,3 +25,16 @@ def open_calibration(path: Path, clips: Sequence[Clip]) -> Pairing:
 def start_capture(take: Take, folder: Path) -> Job:
     """The job's result is the report; the motion is in the take's folder."""
     return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))
+
+
+def start_joint_detection(take: Take) -> Job:
+    """The job's result is the first frame's landmarks, by name."""
+    return Job("joints", take=take.to_dict())
+
+
+def start_point_tracking(take: Take, request: PointRequest) -> Job:
+    return Job("point", take=take.to_dict(), request=vars(request))
+
+
+def start_surface(take: Take, request: SurfaceRequest) -> Job:
+    return Job("surface", take=take.to_dict(), request=vars(request))

@@ -7,7 +7,7 @@ the previous one whole. docs/take-format.md describes the files.
 import hashlib
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -15,9 +15,11 @@ from zipfile import BadZipFile
 import numpy as np
 
 from .cameras.camera import Camera
+from .cameras.pairing import fit_to_clip
 from .errors import InputError
 from .files import read_text, replacing, write_text
 from .footage.clip import Clip
+from .footage.frames import reopen
 from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
@@ -30,6 +32,9 @@ TAKE_FILE, ARRAYS = "take.json", "arrays"
 class Settings:
     quality: str = "best"  # "draft" looks at fewer frames
     height: float | None = None  # the performer's, in metres; checks the calibration's scale
+    method: str = "keypoints"  # "points" follows the performer by matching alone
+    matching: bool = True  # whether matched patches steady the keypoints
+    joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,12 @@ class Take:
     @property
     def fps(self) -> float:
         return self.clips[0].fps
+
+    def reopened(self) -> "Take":
+        """With the clips as they are on disk now, which must still fit their cameras."""
+        clips = [reopen(clip) for clip in self.clips]
+        cameras = [fit_to_clip(*pair, "the calibration") for pair in zip(self.cameras, clips, strict=True)]
+        return replace(self, clips=clips, cameras=cameras)
 
     def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """Paths are relative to `folder`, if given, so that a project can move as a whole."""
@@ -94,14 +105,17 @@ class TakeFolder:
     def save(self, take: Take, evidence: dict[str, str], motion: Motion, report: dict[str, Any]) -> None:
         """`evidence` names the arrays, already saved, that the motion was solved from."""
         name = f"motion-{hashlib.sha256(motion.root.tobytes() + motion.quaternions.tobytes()).hexdigest()[:16]}"
-        self.save_arrays(name, {"root": motion.root, "quaternions": motion.quaternions.astype(np.float32)})
+        self.save_arrays(
+            name,
+            {"root": motion.root, "quaternions": motion.quaternions.astype(np.float32), "contacts": motion.contacts},
+        )
         arrays = {**evidence, "motion": name}
         index = take.to_dict(self.path) | {
             "performers": [{"proportions": dict(motion.skeleton.proportions), "arrays": arrays}]
         }
         for file, content in (("report.json", report), (TAKE_FILE, index)):
             write_text(self.path / file, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
-        for kind, kept in arrays.items():
+        for kind, kept in arrays.items():  # other kinds stay, so that a setting can be switched back for free
             for stale in (self.path / ARRAYS).glob(f"{kind}-*.npz"):
                 if stale.stem != kept:
                     stale.unlink(missing_ok=True)
@@ -116,7 +130,9 @@ class TakeFolder:
         if arrays is None:
             raise InputError(f"{self.path / ARRAYS} has lost the take's motion; capture it again.")
         skeleton = Skeleton({part: performer["proportions"][part] for part in PARTS})
-        return Motion(skeleton, index["clips"][0]["fps"], arrays["root"], arrays["quaternions"].astype(float))
+        return Motion(
+            skeleton, index["clips"][0]["fps"], arrays["root"], arrays["quaternions"].astype(float), arrays["contacts"]
+        )
 
     def _index(self) -> dict[str, Any]:
         path = self.path / TAKE_FILE

@@ -8,24 +8,47 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .capture import capture
+import numpy as np
+
+from .capture import capture, detect_joints
 from .errors import InputError
 from .footage.frames import open_clips
-from .job import EVENTS, REQUEST
+from .job import ARRAYS, EVENTS, REQUEST
 from .progress import Announce
 from .take import Take, TakeFolder
+from .tracking import PointRequest, SurfaceRequest, measure_surface, track_point
+
+Message = dict[str, Any]
 
 
-def _open_footage(request: dict[str, Any], _: Announce) -> object:
+def _open_footage(request: Message, _: Announce) -> Message:
     clips = open_clips([Path(path) for path in request["paths"]], request["sequence_fps"], request["default_fps"])
-    return [clip.to_dict() for clip in clips]
+    return {"clips": [clip.to_dict() for clip in clips]}
 
 
-def _capture(request: dict[str, Any], announce: Announce) -> object:
+def _capture(request: Message, announce: Announce) -> Message:
     return capture(Take.from_dict(request["take"]), TakeFolder(Path(request["folder"])), announce)
 
 
-STAGES: dict[str, Callable[[dict[str, Any], Announce], object]] = {"footage": _open_footage, "capture": _capture}
+def _detect_joints(request: Message, _: Announce) -> Message:
+    return detect_joints(Take.from_dict(request["take"]).reopened())
+
+
+def _track_point(request: Message, announce: Announce) -> Message:
+    return track_point(Take.from_dict(request["take"]), PointRequest(**request["request"]), announce)
+
+
+def _measure_surface(request: Message, announce: Announce) -> Message:
+    return measure_surface(Take.from_dict(request["take"]), SurfaceRequest(**request["request"]), announce)
+
+
+STAGES: dict[str, Callable[[Message, Announce], Message]] = {
+    "footage": _open_footage,
+    "capture": _capture,
+    "joints": _detect_joints,
+    "point": _track_point,
+    "surface": _measure_surface,
+}
 
 
 def _exit_with_parent() -> None:
@@ -43,7 +66,10 @@ def main(stage: str, mailbox: Path) -> None:
 
         try:
             request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))
-            send(result=STAGES[stage](request, lambda step, done: send(step=step, done=done)))
+            result = STAGES[stage](request, lambda step, done: send(step=step, done=done))
+            arrays: Message = {key: result.pop(key) for key in list(result) if isinstance(result[key], np.ndarray)}
+            np.savez(mailbox / ARRAYS, **arrays)
+            send(result=result)
         except InputError as error:
             send(error=str(error))
 

@@ -42,6 +42,11 @@ class Operator(bpy.types.Operator):
         return {"FINISHED"}
 
 
+def main_region(context: bpy.types.Context) -> bpy.types.Region:
+    """The viewport itself; a button's context is the sidebar."""
+    return next(region for region in context.area.regions if region.type == "WINDOW")
+
+
 def redraw() -> None:
     """Only the sidebars: redrawing a viewport would take time from a running capture."""
     areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)

@@ -7,7 +7,7 @@ import bpy
 from bpy.props import StringProperty
 
 from ..scene.properties import active_take
-from . import capture
+from . import background
 from .base import Operator
 
 
@@ -22,7 +22,7 @@ class KINETRACE_OT_import_calibration(Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return capture.busy() or Operator.obstacle(context, take)
+        return background.busy() or Operator.obstacle(context, take)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         movie = active_take(context.scene).clips[0].movie

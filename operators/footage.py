@@ -7,8 +7,8 @@ from bpy.props import BoolProperty, CollectionProperty, FloatProperty, IntProper
 
 from ..core.errors import InputError
 from ..scene.properties import scene_fps
-from . import capture
-from .base import Operator
+from . import background
+from .base import Operator, main_region
 
 _FILTER = {"HIDDEN", "SKIP_SAVE"}
 
@@ -38,7 +38,7 @@ class KINETRACE_OT_import_footage(Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return capture.busy()
+        return background.busy()
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         context.window_manager.fileselect_add(self)
@@ -71,7 +71,7 @@ class KINETRACE_OT_remove_take(Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return capture.busy() or Operator.obstacle(context, take)
+        return background.busy() or Operator.obstacle(context, take)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..scene import takes
@@ -90,16 +90,12 @@ class KINETRACE_OT_look_through(Operator):
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..scene import cameras, takes
 
-        if self.index >= len(take.clips):
-            raise InputError(f"{take.name} has no clip {self.index}; count from 0 to {len(take.clips) - 1}.")
-        clip = take.clips[self.index]
-        if not takes.is_in_scene(clip.camera, context.scene):
-            raise InputError(f"The camera of {clip.name} was deleted; import the calibration again to bring it back.")
+        clip = take.clips[takes.clip_in_view(context.scene, take, self.index)]
         cameras.look_through(context.scene, take, clip)
         if context.space_data and context.space_data.type == "VIEW_3D":
             context.space_data.camera = clip.camera
             context.space_data.region_3d.view_perspective = "CAMERA"
-            with context.temp_override(region=next(r for r in context.area.regions if r.type == "WINDOW")):
+            with context.temp_override(region=main_region(context)):
                 bpy.ops.view3d.view_center_camera()
 
 

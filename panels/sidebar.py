@@ -6,13 +6,13 @@ from typing import Any
 
 import bpy
 
-from ..operators import capture
-from ..scene.properties import active_take, scene_fps
+from ..operators import background
+from ..scene.properties import active_take, members, scene_fps
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
 
 
-def _paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "INFO") -> None:
+def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "INFO") -> None:
     """Labels do not wrap by themselves."""
     room = context.region.width / max(context.preferences.system.ui_scale, 0.5) - 80
     column = layout.column(align=True)
@@ -21,13 +21,22 @@ def _paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str
         column.label(text=line, icon="BLANK1" if number else icon)
 
 
-class _Panel(bpy.types.Panel):
+def draw_progress(layout: bpy.types.UILayout, *operators: str) -> bool:
+    """If one of `operators` is at work, show how far it is."""
+    status = background.status(*operators)
+    if status:
+        layout.progress(factor=status.done, text=str(status))
+        layout.operator("kinetrace.cancel", text="Cancel (Esc)", icon="CANCEL")
+    return status is not None
+
+
+class Panel(bpy.types.Panel):
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "Kinetrace"
 
 
-class KINETRACE_PT_footage(_Panel):
+class KINETRACE_PT_footage(Panel):
     bl_label = "Footage"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -36,7 +45,7 @@ class KINETRACE_PT_footage(_Panel):
         if len(state.takes) > 1:
             layout.template_list("UI_UL_list", "kinetrace_takes", state, "takes", state, "active_index", rows=2)
         if take is None:
-            _paragraph(layout, context, "Choose one clip from each camera, or the folder that holds them.")
+            paragraph(layout, context, "Choose one clip from each camera, or the folder that holds them.")
             return
         row = layout.row(align=True)
         row.prop(take, "name", text="")
@@ -45,13 +54,13 @@ class KINETRACE_PT_footage(_Panel):
         first = take.clips[0]
         layout.label(text=f"{first.frame_count} frames at {first.fps:.5g} fps")
         if abs(take.scene_fps - scene_fps(context.scene)) > 1e-3:
-            _paragraph(layout, context, f"The take is timed for {take.scene_fps:.5g} fps, not the scene's.", "ERROR")
+            paragraph(layout, context, f"The take is timed for {take.scene_fps:.5g} fps, not the scene's.", "ERROR")
             layout.operator("kinetrace.retime", icon="MOD_TIME")
         if abs(first.fps - scene_fps(context.scene)) > 1e-3:
             layout.operator("kinetrace.use_footage_rate", icon="TIME")
 
 
-class KINETRACE_PT_cameras(_Panel):
+class KINETRACE_PT_cameras(Panel):
     bl_label = "Cameras"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -69,20 +78,18 @@ class KINETRACE_PT_cameras(_Panel):
         if take.is_calibrated and take.paired_by_name:
             layout.label(text="Paired by name", icon="CHECKMARK")
         elif take.is_calibrated:
-            _paragraph(layout, context, "Paired by order, as the names differ. Check the pairs above.")
+            paragraph(layout, context, "Paired by order, as the names differ. Check the pairs above.")
 
 
-class KINETRACE_PT_capture(_Panel):
+class KINETRACE_PT_capture(Panel):
     bl_label = "Capture"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, take = self.layout, active_take(context.scene)
-        if status := capture.status():
-            layout.progress(factor=status.done, text=str(status))
-            layout.operator("kinetrace.cancel", text="Cancel (Esc)", icon="CANCEL")
+        if draw_progress(layout, "KINETRACE_OT_capture", "KINETRACE_OT_detect_joints"):
             return
         if take:
-            layout.row().prop(take, "quality", expand=True)
+            self._draw_settings(context, take)
         row = layout.row()
         row.scale_y = 1.5
         row.operator("kinetrace.capture", icon="ARMATURE_DATA")
@@ -94,16 +101,33 @@ class KINETRACE_PT_capture(_Panel):
             if body:
                 body.prop(take, "folder", text="")
 
+    def _draw_settings(self, context: bpy.types.Context, take: Any) -> None:
+        layout = self.layout
+        layout.prop(take, "method")
+        if take.method == "keypoints":
+            layout.row().prop(take, "quality", expand=True)
+            layout.prop(take, "use_matching")
+            return
+        row = layout.row(align=True)
+        row.operator("kinetrace.detect_joints", text="Detect Joints")
+        row.operator("kinetrace.add_joints", text="Add Joints")
+        placed = "Move the joints onto the performer in two cameras, on the first frame."
+        paragraph(
+            layout,
+            context,
+            placed if members(context.scene, take, "joint") else "Without placed joints, they are detected once.",
+        )
+
     def _draw_result(self, context: bpy.types.Context, take: Any) -> None:
         report = json.loads(take.report)
         self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
         if take.mannequin:
             self.layout.prop(take.mannequin, "hide_viewport", text="Mannequin", invert_checkbox=True, toggle=True)
         for warning in report["warnings"]:
-            _paragraph(self.layout.box(), context, warning, "ERROR")
+            paragraph(self.layout.box(), context, warning, "ERROR")
 
 
-class KINETRACE_PT_export(_Panel):
+class KINETRACE_PT_export(Panel):
     bl_label = "Export"
 
     def draw(self, context: bpy.types.Context) -> None:

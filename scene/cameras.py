@@ -47,6 +47,15 @@ def calibrate(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Came
         background.clip_user.use_render_undistorted = bool(camera.fisheye or camera.distortion.any())
 
 
+def as_pinhole(target: bpy.types.Object, size: tuple[int, int]) -> Camera:
+    """A Blender camera as ours, for a clip that has no calibration."""
+    data, (width, height) = target.data, size
+    focal, turn = data.lens * width / data.sensor_width, np.array(target.matrix_world.to_quaternion().to_matrix())
+    cx, cy = (width - 1) / 2 - data.shift_x * width, (height - 1) / 2 + data.shift_y * width
+    rotation, matrix = (turn @ _FROM_OPENCV).T, np.array([[focal, 0, cx], [0, focal, cy], [0, 0, 1]])
+    return Camera(target.name, size, matrix, np.zeros(5), rotation, -rotation @ target.matrix_world.translation)
+
+
 def _brown_terms(camera: Camera) -> Floats:
     """Blender's k1-k4, p1 and p2 that bend the image most nearly as `camera` does, whatever its own model."""
     grid = np.stack(np.meshgrid(*(np.linspace(0, 1, 15),) * 2), axis=-1).reshape(-1, 2) * camera.extent

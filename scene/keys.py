@@ -7,33 +7,33 @@ import numpy as np
 
 from ..core.arrays import Floats
 
-Channels = Mapping[tuple[str, str], Floats]  # (bone, property): (frames, components)
+Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
 
-def bake(rig: bpy.types.Object, name: str, frames: Floats, channels: Channels) -> bpy.types.Action:
-    """Give `rig` a new action, with a key at each of `frames`."""
+def bake(target: bpy.types.Object, name: str, frames: Floats, channels: Channels) -> bpy.types.Action:
+    """Give `target` a new action, with a key at each of `frames`."""
     action = bpy.data.actions.new(name)
-    slot = action.slots.new("OBJECT", rig.name)
+    slot = action.slots.new("OBJECT", target.name)
     bag = action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
-    linear = np.full(
-        len(frames), bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value, np.int32
-    )
+    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
     for (bone, attribute), values in channels.items():
-        group = bag.groups.get(bone) or bag.groups.new(bone)
+        group = bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
+        owner = target.pose.bones[bone].path_from_id() if bone else ""
+        path = f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
         for index, column in enumerate(values.T):
-            curve = bag.fcurves.new(rig.pose.bones[bone].path_from_id(attribute), index=index)
+            curve = bag.fcurves.new(path, index=index)
             curve.group = group
             curve.keyframe_points.add(len(frames))
             curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-            curve.keyframe_points.foreach_set("interpolation", linear)
+            curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
             curve.update()
-    animation = rig.animation_data_create()
+    animation = target.animation_data_create()
     animation.action, animation.action_slot = action, slot
     return action
 
 
-def action_of(rig: bpy.types.Object) -> bpy.types.Action | None:
-    return rig.animation_data.action if rig.animation_data else None
+def action_of(target: bpy.types.Object) -> bpy.types.Action | None:
+    return target.animation_data.action if target.animation_data else None
 
 
 def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
@@ -43,9 +43,9 @@ def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
                 yield from bag.fcurves
 
 
-def stretch(rig: bpy.types.Object, pivot: float, factor: float) -> None:
-    """Scale the timing of the rig's keys about the frame `pivot`."""
-    for curve in curves(action_of(rig)):
+def stretch(action: bpy.types.Action | None, pivot: float, factor: float) -> None:
+    """Scale the timing of the keys about the frame `pivot`."""
+    for curve in curves(action):
         points = np.empty(2 * len(curve.keyframe_points), np.float32)
         for attribute in ("co", "handle_left", "handle_right"):
             curve.keyframe_points.foreach_get(attribute, points)

@@ -9,7 +9,7 @@ from .. import addon
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError
 from ..core.take import Take, TakeFolder
-from . import export, takes, timing
+from . import empties, export, takes, timing
 
 
 def write_project(source: Take, pairing: Pairing, report: dict[str, Any], folder: Path) -> None:
@@ -20,7 +20,10 @@ def write_project(source: Take, pairing: Pairing, report: dict[str, Any], folder
     scene = bpy.context.scene
     timing.set_scene_fps(scene, source.fps)
     take = takes.add_take(scene, source.clips)
-    take.quality, take.folder = source.settings.quality, "//"
+    settings, take.folder = source.settings, "//"
+    take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
+    if settings.joints:
+        empties.place_joints(scene, take, settings.joints)
     takes.set_calibration(scene, take, pairing)
     takes.set_capture(scene, take, TakeFolder(folder).load_motion(), report)
     export.export_bvh(scene, take, folder / "performer1.bvh")

@@ -18,6 +18,15 @@ QUALITIES = (
     ("best", "Best", "Look at every frame"),
     ("draft", "Draft", "Look at about 15 frames a second, for a quick check"),
 )
+METHODS = (
+    ("keypoints", "Keypoints", "A network finds the joints in every frame"),
+    (
+        "points",
+        "Points",
+        "Matching alone follows the joints that were placed on the first frame. For slow, short takes",
+    ),
+)
+TAKE_KEY, ROLE_KEY = "kinetrace_take", "kinetrace_role"  # custom properties of the objects that a take makes
 
 
 class KinetraceClip(bpy.types.PropertyGroup):
@@ -31,12 +40,59 @@ class KinetraceClip(bpy.types.PropertyGroup):
     error: FloatProperty(name="Error", description="Mean distance in pixels from the rig to the detections", default=-1)
 
 
+class KinetraceTools(bpy.types.PropertyGroup):
+    patch: IntProperty(
+        name="Patch",
+        description="Pixels across the patch that is matched. Larger is surer; smaller follows finer detail",
+        default=19,
+        min=7,
+        max=101,
+        subtype="PIXEL",
+    )
+    smoothing: IntProperty(
+        name="Smoothing", description="Frames over which velocity is smoothed. 0 turns it off", default=7, min=0, max=61
+    )
+    region: PointerProperty(name="Region", description="A box round the surface to measure", type=bpy.types.Object)
+    spacing: IntProperty(
+        name="Cloud Spacing", description="Pixels between the cloud's points", default=2, min=1, max=32, subtype="PIXEL"
+    )
+    track_spacing: IntProperty(
+        name="Trajectory Spacing", description="Pixels between trajectories", default=10, min=3, max=64, subtype="PIXEL"
+    )
+    frame_count: IntProperty(
+        name="Frames",
+        description="Frames of footage to track from the current one. 1 measures only the cloud",
+        default=30,
+        min=1,
+    )
+    fastest: FloatProperty(
+        name="Fastest", description="A trajectory that moves faster is false", default=10, min=0.01, unit="VELOCITY"
+    )
+    hardest: FloatProperty(
+        name="Hardest",
+        description="A trajectory that accelerates harder is false",
+        default=150,
+        min=0.1,
+        unit="ACCELERATION",
+    )
+    trajectories: PointerProperty(
+        name="Trajectories", description="The latest that were tracked", type=bpy.types.Object
+    )
+
+
 class KinetraceTake(bpy.types.PropertyGroup):
     uid: StringProperty(name="Identifier", description="Finds the take again after an undo")
     clips: CollectionProperty(name="Clips", type=KinetraceClip)
     collection: PointerProperty(name="Collection", description="Holds the take's objects", type=bpy.types.Collection)
     paired_by_name: BoolProperty(name="Paired by Name", description="Otherwise cameras and clips were paired by order")
     quality: EnumProperty(name="Quality", description="How thoroughly to capture", items=QUALITIES)
+    method: EnumProperty(name="Method", description="How to follow the performer", items=METHODS)
+    use_matching: BoolProperty(
+        name="Steady with Matching",
+        description="Follow patches of skin and cloth from frame to frame, which takes out jitter and sliding",
+        default=True,
+    )
+    tools: PointerProperty(name="Tools", type=KinetraceTools)
     folder: StringProperty(
         name="Take Folder",
         description="Where tracking results and the report are kept. If empty, a folder beside the .blend file is used",
@@ -70,8 +126,17 @@ def active_take(scene: bpy.types.Scene) -> Any:
     return takes[index] if index < len(takes) else None
 
 
+def enlist(target: bpy.types.Object, take: Any, role: str) -> None:
+    target[TAKE_KEY], target[ROLE_KEY] = take.uid, role
+
+
+def members(scene: bpy.types.Scene, take: Any, role: str | None = None) -> list[bpy.types.Object]:
+    """The take's objects, copies that the animator made of them included."""
+    return [item for item in scene.objects if item.get(TAKE_KEY) == take.uid and role in (None, item.get(ROLE_KEY))]
+
+
 def scene_fps(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 
 
-CLASSES = (KinetraceClip, KinetraceTake, KinetraceScene)
+CLASSES = (KinetraceClip, KinetraceTools, KinetraceTake, KinetraceScene)

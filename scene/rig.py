@@ -10,13 +10,14 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.skeleton.joints import JOINTS, NAMES, Joint
 from ..core.skeleton.mannequin import make_mannequin
-from ..core.skeleton.motion import Motion
+from ..core.skeleton.motion import CONTACTS, Motion
 from ..core.skeleton.skeleton import Skeleton
 from . import keys
 
 ASSET_FILE = Path(__file__).parents[1] / "assets" / "hanim_rig.blend"
 ASSET_NAME = "H-Anim Rig"
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
+_GIRTH = 0.18  # metres from a bone to the farthest skin
 _CLAY = (0.72, 0.68, 0.62, 1.0)
 
 
@@ -112,7 +113,20 @@ def animate(rig: bpy.types.Object, motion: Motion, frames: Floats) -> bpy.types.
     for index, name in enumerate(NAMES):
         if index == 0 or motion.quaternions[:, index, 1:].any():
             channels[name, "rotation_quaternion"] = motion.quaternions[:, index]
+    for contact, planted in zip(CONTACTS, motion.contacts.T, strict=True):
+        side, point = contact.split("_")
+        rig.pose.bones[f"{side}_ankle"][f"{point}_contact"] = 0.0
+        channels[f"{side}_ankle", f'["{point}_contact"]'] = planted[:, None]
     return keys.bake(rig, rig.name, frames, channels)
+
+
+def distance_along(rig: bpy.types.Object, origin: Floats, ray: Floats) -> float | None:
+    """How far along a ray it passes the bone that it comes nearest to; None if it misses the body."""
+    ends = np.array([[rig.matrix_world @ bone.head, rig.matrix_world @ bone.tail] for bone in rig.pose.bones])
+    points = np.linspace(ends[:, 0], ends[:, 1], 10).reshape(-1, 3) - origin
+    misses = np.linalg.norm(np.cross(points, ray), axis=1)
+    distance = float(points[misses.argmin()] @ ray)
+    return distance if misses.min() < _GIRTH and distance > 2 * _GIRTH else None
 
 
 def append_asset(collection: bpy.types.Collection) -> bpy.types.Object:

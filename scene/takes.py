@@ -4,6 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ import numpy as np
 
 from ..core.cameras.camera import Camera
 from ..core.cameras.pairing import Pairing
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..core.footage.clip import Clip
+from ..core.formats.joints import REQUIRED
 from ..core.skeleton.motion import Motion
 from ..core.take import Settings, Take
 from . import cameras, rig, timing
+from .properties import enlist, members
 
+JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
 
 
@@ -75,10 +79,10 @@ def _add_clips(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip], movies:
 def _ensure_camera(scene: bpy.types.Scene, take: Any, clip: Any) -> None:
     if not is_in_scene(clip.camera, scene):
         clip.camera = cameras.add_camera(clip.name, clip.movie, take.clips.find(clip.name))
-        _collection(scene, take).objects.link(clip.camera)
+        collection_of(scene, take).objects.link(clip.camera)
 
 
-def _collection(scene: bpy.types.Scene, take: Any) -> bpy.types.Collection:
+def collection_of(scene: bpy.types.Scene, take: Any) -> bpy.types.Collection:
     return take.collection if take.collection in scene.collection.children_recursive else scene.collection
 
 
@@ -117,9 +121,37 @@ def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> None
         cameras.calibrate(clip.camera, clip.movie, camera)
 
 
-def to_core(take: Any) -> Take:
-    calibrated = [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips]
-    return Take(clips_of(take), calibrated, Settings(take.quality))
+def footage_of(take: Any) -> Take:
+    """The clips and cameras of a calibrated take."""
+    return Take(clips_of(take), [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips], Settings())
+
+
+def to_core(scene: bpy.types.Scene, take: Any) -> Take:
+    joints = _placed_joints(scene, take) if take.method == "points" else {}
+    return replace(footage_of(take), settings=Settings(take.quality, None, take.method, take.use_matching, joints))
+
+
+def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
+    """`index` if it names a clip; if it is -1, the clip whose camera is the scene's, else the first."""
+    if index >= len(take.clips):
+        raise InputError(f"{take.name} has no clip {index}; count from 0 to {len(take.clips) - 1}.")
+    if index < 0:
+        index = next((at for at, clip in enumerate(take.clips) if clip.camera == scene.camera), 0)
+    if not is_in_scene(take.clips[index].camera, scene):
+        raise InputError(
+            f"The camera of {take.clips[index].name} was deleted; import the calibration again to bring it back."
+        )
+    return index
+
+
+def _placed_joints(scene: bpy.types.Scene, take: Any) -> dict[str, list[float]]:
+    bpy.context.view_layer.update()
+    joints = {item[JOINT_KEY]: list(item.matrix_world.translation) for item in members(scene, take, "joint")}
+    if joints and (missing := [name for name in REQUIRED if name not in joints]):
+        raise InputError(
+            f"The placed joints of {take.name} lack {listing(missing)}; use Detect or Add to place them again."
+        )
+    return joints
 
 
 def folder_of(take: Any) -> Path:
@@ -129,19 +161,24 @@ def folder_of(take: Any) -> Path:
     return home / f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
 
 
+def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
+    if target and is_in_scene(target, scene):
+        target.hide_render = True
+        if target.name in bpy.context.view_layer.objects:
+            target.hide_set(True)
+
+
 def set_capture(scene: bpy.types.Scene, take: Any, motion: Motion, report: dict[str, Any]) -> None:
     """Add a rig with the motion. An earlier capture may hold the animator's edits, so it is only hidden."""
     timing.time_to_scene(scene, take)
     rig.leave_modes()
     for earlier in (take.rig, take.mannequin):
-        if is_in_scene(earlier, scene):
-            earlier.hide_render = True
-            if earlier.name in bpy.context.view_layer.objects:
-                earlier.hide_set(True)
-    collection = _collection(scene, take)
+        put_away(earlier, scene)
+    collection = collection_of(scene, take)
     take.rig = rig.build_rig("performer1", motion.skeleton, collection)
     take.mannequin = rig.build_mannequin(take.rig, motion.skeleton, collection)
-    rig.animate(take.rig, motion, take.frame_start + take.frame_step * np.arange(len(motion.root)))
+    rig.animate(take.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+    enlist(take.rig, take, "rig")
     rig.select_only(take.rig)
     take.report = json.dumps(report)
     for clip, figures in zip(take.clips, report["cameras"], strict=False):

@@ -5,26 +5,51 @@ from typing import Any
 
 import bpy
 
+from ..core.errors import InputError
 from . import keys
-from .properties import scene_fps
+from .properties import members, scene_fps
+
+START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
+
+
+def scene_frames(take: Any, frames: Any) -> Any:
+    return take.frame_start + take.frame_step * frames
+
+
+def current_frame(scene: bpy.types.Scene, take: Any) -> int:
+    """The frame of the take that the scene shows."""
+    frame = math.floor((scene.frame_current - take.frame_start) / take.frame_step + 0.5)
+    if not 0 <= frame < take.clips[0].frame_count:
+        raise InputError(f"{take.name} has no footage at frame {scene.frame_current}; go to a frame that shows some.")
+    return int(frame)
 
 
 def last_frame(take: Any) -> float:
-    return float(take.frame_start + (take.clips[0].frame_count - 1) * take.frame_step)
+    return float(scene_frames(take, take.clips[0].frame_count - 1))
+
+
+def time_nodes(target: bpy.types.Object, take: Any) -> None:
+    for modifier in target.modifiers:
+        if modifier.type == "NODES" and modifier.node_group and STEP_NODE in modifier.node_group.nodes:
+            for name, value in ((START_NODE, take.frame_start), (STEP_NODE, take.frame_step)):
+                modifier.node_group.nodes[name].outputs[0].default_value = value
 
 
 def time_to_scene(scene: bpy.types.Scene, take: Any) -> None:
     """Play the take, footage and keys alike, at its true speed at the scene's present rate."""
     stretch = scene_fps(scene) / take.scene_fps if take.scene_fps else 1.0
-    if take.rig and abs(stretch - 1) > 1e-6:
-        keys.stretch(take.rig, take.frame_start, stretch)
     take.scene_fps = scene_fps(scene)
+    own = members(scene, take)
+    if abs(stretch - 1) > 1e-6:
+        for action in {keys.action_of(member) for member in own}:
+            keys.stretch(action, take.frame_start, stretch)
+        for member in own:
+            time_nodes(member, take)
     for clip in take.clips:
         if clip.movie:
             _pace(clip.movie, take.frame_start, clip.fps / take.scene_fps)
     # Other animation may need the frames after the take's end.
-    own = keys.action_of(take.rig) if take.rig else None
-    is_alone = all(action == own for action in bpy.data.actions) and len(scene.kinetrace.takes) == 1
+    is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(scene.kinetrace.takes) == 1
     scene.frame_end = max(math.ceil(last_frame(take) - 1e-3), 0 if is_alone else scene.frame_end)
 
 

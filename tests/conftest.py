@@ -6,7 +6,8 @@ import pytest
 from kinetrace.core.footage.frames import open_clips, read_frames
 from kinetrace.core.formats import anipose
 from kinetrace.tools.fetch import fetch_demo
-from synthetic import grey_frames, ring, write_video
+from kinetrace.tools.scenery import film, write_video
+from synthetic import BALL, TRIPLET, grey_frames, ring
 
 REAL_FRAMES = 6
 
@@ -25,6 +26,11 @@ def real_shoot(demo, tmp_path_factory):
         write_video(folder / "videos" / f"{clip.name}.avi", images, clip.fps)
     shutil.copy(demo / "calibration" / "Calib.qca.txt", folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def ball_shoot(tmp_path_factory):
+    return film([BALL], TRIPLET, 20, tmp_path_factory.mktemp("ball"))
 
 
 @pytest.fixture

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from kinetrace.core.arrays import length, unit
-from kinetrace.core.cameras.camera import Camera
+from kinetrace.core.arrays import frame_along, length, unit
 from kinetrace.core.footage.clip import Clip
 from kinetrace.core.footage.frames import Frame
 from kinetrace.core.keypoints import landmarks
@@ -16,14 +15,24 @@ from kinetrace.core.keypoints.landmarks import Keypoints
 from kinetrace.core.skeleton import joints
 from kinetrace.core.skeleton.skeleton import Skeleton
 from kinetrace.core.solve.anatomy import landmark_sites
-from kinetrace.core.solve.freedoms import LOWER, NEUTRAL, SHARES, UPPER
+from kinetrace.core.solve.fit import Fit
+from kinetrace.core.solve.freedoms import BONE, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.kinematics import Pose, State, rotation_matrices
-from kinetrace.core.solve.solver import to_motion
+from kinetrace.core.solve.limbs import CAPSULES
 from kinetrace.core.take import Settings, Take
+from kinetrace.tools.scenery import Ellipsoid, aimed_camera, render, triplet
 
 FPS = 30.0
 LIMBS = [joints.INDEX[landmarks.NAMES[index]] for index in landmarks.LIMB_JOINTS]
 PERFORMER = Skeleton(dict.fromkeys(joints.PARTS, 0.97) | {"thigh": 1.04, "forearm": 0.9, "shoulders": 0.88})
+TRIPLET = triplet((400, 300), baseline=0.3)
+BALL = Ellipsoid((-0.05, 0, 1), (0.22, 0.18, 0.28), velocity=(0.2, -0.1, 0.05), spin=(0, 0.2, -0.4), grain=0.012)
+BOX = np.array([[0.5, 0, 0, 0], [0, 0.4, 0, 0], [0, 0, 0.4, 1], [0, 0, 0, 1]])
+
+
+def spot_on(thing):
+    ray = unit(thing.centre + np.array([0.03, 0, 0.02]) - TRIPLET[0].centre)
+    return TRIPLET[0].centre + thing.hit(TRIPLET[0].centre, ray, 0) * ray
 
 
 def ring(count=4, size=(1280, 720), radius=4.0):
@@ -31,13 +40,7 @@ def ring(count=4, size=(1280, 720), radius=4.0):
     for index in range(count):
         angle = 0.4 + 2 * np.pi * index / max(count, 4)
         centre = np.array([radius * np.sin(angle), -radius * np.cos(angle), 1.3 + 0.2 * (index % 3)])
-        forward = unit([0, 0, 0.95] - centre)
-        right = unit(np.cross(forward, [0.02, 0, 1]))
-        rotation = np.array([right, np.cross(forward, right), forward])
-        focal = 0.7 * size[0]
-        matrix = np.array([[focal, 0, 0.51 * size[0]], [0, focal, 0.48 * size[1]], [0, 0, 1]])
-        distortion = np.array([-0.06, 0.01, 0.001, -0.002, 0])
-        cameras.append(Camera(f"cam{index + 1}", size, matrix, distortion, rotation, -rotation @ centre))
+        cameras.append(aimed_camera(f"cam{index + 1}", centre, np.array([0, 0, 0.95]), size, 0.7 * size[0]))
     return cameras
 
 
@@ -64,7 +67,7 @@ def points_of(state):
 
 
 def motion_of(state, fps=FPS):
-    return to_motion(PERFORMER, state, fps)
+    return Fit(PERFORMER, state, fps, np.ones(len(state), bool)).motion()
 
 
 def keypoints_of(state, cameras, noise=0.0, seed=0):
@@ -94,14 +97,29 @@ def take_of(cameras, frames, **settings):
     return Take(clips, cameras, Settings(**settings))
 
 
-def write_video(path, images, fps=FPS):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    codec = "MJPG" if path.suffix.lower() == ".avi" else "mp4v"
-    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*codec), fps, images[0].shape[1::-1])
-    for image in images:
-        writer.write(image)
-    writer.release()
-    return path
+@dataclass
+class _Limb(Ellipsoid):
+    turns: np.ndarray = None
+    centres: np.ndarray = None
+
+    def pose(self, time):
+        return self.turns[round(time * FPS)], self.centres[round(time * FPS)]
+
+
+def film_body(state, cameras):
+    """Views of a performer made of textured ellipsoids, one for each limb."""
+    pose, limbs = Pose(PERFORMER, state), []
+    for seed, capsule in enumerate(CAPSULES):
+        start, end = (PERFORMER.rest_point(capsule.joint, point) for point in (capsule.start, capsule.end))
+        joint, bone = joints.INDEX[capsule.joint], BONE[capsule.joint]
+        moved = pose.frames[:, bone] @ PERFORMER.frames[joint].T
+        centres = pose.heads[:, bone] + moved @ ((start + end) / 2 - PERFORMER.heads[joint])
+        turns = moved @ frame_along(end - start, np.array([1.0, 0, 0]))[:, [2, 0, 1]]
+        radii = (capsule.radius, capsule.radius, 0.6 * length(end - start) + capsule.radius)
+        limbs.append(_Limb(centres[0], radii, grain=0.02, contrast=40, seed=seed, turns=turns, centres=centres))
+    times = np.arange(len(state)) / FPS
+    clips = [render(limbs, camera, times, seed) for seed, camera in enumerate(cameras)]
+    return [[Frame(time, clip[frame]) for clip in clips] for frame, time in enumerate(times)]
 
 
 def grey_frames(count, size=(64, 48)):

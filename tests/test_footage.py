@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from kinetrace.core.errors import InputError
 from kinetrace.core.footage.frames import open_clips, read_frames, read_views
-from synthetic import grey_frames, write_video
+from kinetrace.tools.scenery import write_video
+from synthetic import grey_frames
 
 
 def write_images(folder, pattern, numbers):

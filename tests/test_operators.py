@@ -4,27 +4,12 @@ import json
 import shutil
 
 import cv2
-import numpy as np
 import pytest
 from conftest import REAL_FRAMES
+from driving import assert_refused
 from kinetrace.core.formats import anipose
-from synthetic import grey_frames, ring, write_video
-
-
-def snapshot(bpy):
-    scene = bpy.context.scene
-    kinds = ("objects", "collections", "movieclips", "cameras", "armatures", "actions", "meshes", "scenes")
-    clips = [(take.folder, take.report, clip.calibration) for take in scene.kinetrace.takes for clip in take.clips]
-    places = [np.array(item.matrix_basis).tolist() for item in scene.objects]
-    return [getattr(bpy.data, kind).keys() for kind in kinds], clips, places, scene.frame_end, scene.render.resolution_x
-
-
-def assert_refused(bpy, operator, message, **properties):
-    before = snapshot(bpy)
-    with pytest.raises(RuntimeError, match=message) as caught:
-        operator(**properties)
-    assert "Traceback" not in str(caught.value)
-    assert snapshot(bpy) == before
+from kinetrace.tools.scenery import write_video
+from synthetic import grey_frames, ring
 
 
 def test_real_footage_to_a_keyed_rig_in_one_undo_step(bpy, real_shoot, tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from driving import load
 from kinetrace.core.arrays import length
 from kinetrace.core.formats import anipose
 from kinetrace.core.skeleton.joints import JOINTS, NAMES
@@ -14,12 +15,6 @@ from synthetic import dancing, motion_of, ring
 MOTION = motion_of(dancing(12, times=np.arange(12) * 0.5))  # fast, so that a frame's slip shows
 TRUTH = MOTION.pose()[1]
 REPORT = {"cameras": [], "warnings": [], "frames": 12, "height_m": 1.7}
-
-
-def load(bpy, shoot):
-    bpy.ops.kinetrace.import_footage(directory=str(shoot))
-    bpy.ops.kinetrace.import_calibration(filepath=str(shoot))
-    return bpy.context.scene.kinetrace.takes[-1]
 
 
 def captured(bpy, shoot, scene_fps=30):

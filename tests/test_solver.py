@@ -12,14 +12,14 @@ from kinetrace.core.solve.keypoint_term import KeypointTerm
 from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, State, rotation_matrices
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import PointResiduals
-from kinetrace.core.solve.solver import solve
+from kinetrace.core.solve.solver import fit_keypoints
 from synthetic import FPS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, ring, standing
 
 CAMERAS = ring()
 
 
 def solved(keypoints, cameras=CAMERAS):
-    return solve(keypoints, cameras, FPS, lambda share: None)
+    return fit_keypoints(keypoints, cameras, FPS, lambda share: None).motion()
 
 
 def degrees_between(a, b):

@@ -16,11 +16,27 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from ..core.arrays import length
+from ..core.skeleton.joints import INDEX
+from ..core.take import TakeFolder
+from . import bench_matching
 from .fetch import CACHE, MODELS, ROOT, fetch_demo, pip
 
 FIVE_TAKES = ("walk", "dance", "kicks", "cartwheel", "table")
 METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
 PEER = "mediapipe==0.10.21"
+# MediaPipe's heavy model on each camera, then Pose2Sim 0.10.49's triangulation and filter; in the order of METRICS.
+PEER_FIGURES = {
+    "walk": (21.0, 100, 3.3, 4.4, 126),
+    "dance": (37.5, 95.5, 6.9, 17.8, 233),
+    "kicks": (20.5, 100, 3.4, 3.4, 86),
+    "cartwheel": (40.5, 95.1, 7.3, 13.0, 109),
+    "table": (25.8, 100, 4.0, 4.5, 146),
+}
+TARGETS = {"mpjpe_mm": 23, "bone_deg": 4.0, "accel_mm": 5.5, "slide_mm_s": 50}
+STANDING = slice(10, 66)  # the demo's frames in which the left foot is flat on the beam
 
 
 @dataclass
@@ -45,7 +61,7 @@ class Bench:
         met = (most is None or value <= most) and (least is None or value >= least)
         self.missed += not met
         bound = f"at most {most}" if least is None else f"at least {least}"
-        print(f"{'ok    ' if met else 'MISSED'} {what}: {value:.4g} ({bound})", flush=True)
+        print(f"{'ok    ' if met else 'MISSED'} {what}: {value:.5g} ({bound})", flush=True)
 
     def table(self, title: str, *flags: str) -> dict[str, dict[str, float]]:
         print(f"\n{title}\n{'take':<10}" + "".join(f"{metric:>12}" for metric in METRICS))
@@ -72,10 +88,41 @@ def _timed(*command: object) -> float:
 
 
 def five_takes(bench: Bench) -> None:
-    mean = bench.table("The five takes")["mean"]
-    bench.expect("mean mpjpe_mm", mean["mpjpe_mm"], most=29)
-    bench.expect("mean mmta_pct", mean["mmta_pct"], least=98)
-    bench.expect("mean accel_mm", mean["accel_mm"], most=8.6)
+    rows = bench.table("The five takes")
+    bench.expect("mean mmta_pct", rows["mean"]["mmta_pct"], least=98)
+    for metric, target in TARGETS.items():
+        bench.expect(f"mean {metric}", rows["mean"][metric], most=target)
+        worst = max(rows[name][metric] / figures[METRICS.index(metric)] for name, figures in PEER_FIGURES.items())
+        bench.expect(f"worst take's {metric} over the peer's", worst, most=1)
+
+
+def unmatched(bench: Bench) -> None:
+    bench.table("The five takes, --no-matching", "--no-matching")
+
+
+def points(bench: Bench) -> None:
+    print("\n--method points on walk, from one detection")
+    source = bench.shared / "data" / "studio" / "walk"
+    row = bench.score(source, bench.capture("walk-points", source, "--method", "points")[0])
+    _print_row("walk", row)
+    bench.expect("mmta_pct", row["mmta_pct"], least=90)
+
+
+def matcher(bench: Bench) -> None:
+    print(f"\nThe matcher on Carsky's warps of a real patch: mean error of {bench_matching.TRIALS} trials, px")
+    image, point = bench_matching.real_patch()
+    for warp in bench_matching.CARSKY_TABLE:
+        errors = bench_matching.warp_errors(image, point, warp)
+        bench.expect(f"{warp} (mean {errors.mean():.3f}), worst", errors.max(), most=0.05)
+    bench.expect("wrong guesses accepted, of 100", bench_matching.wrong_guesses_accepted(image, point), most=0)
+
+
+def surface(bench: Bench) -> None:
+    print("\nDense matching on a rendered triplet")
+    count, seconds, error = bench_matching.surface(bench.out / "triplet")
+    bench.expect("points", count, least=25000)
+    bench.expect("seconds", seconds, most=30)
+    bench.expect("median depth error, mm", 1000 * error, most=3)
 
 
 def draft(bench: Bench) -> None:
@@ -90,6 +137,9 @@ def demo(bench: Bench) -> None:
     report: dict[str, Any] = json.loads((folder / "report.json").read_text(encoding="utf-8"))
     bench.expect("frames tracked", report["frames_tracked"], least=100)
     bench.expect("mean reprojection of the limb joints, px", report["reprojection_px"], most=16)
+    sole = TakeFolder(folder).load_motion().positions([INDEX["l_subtalar"], INDEX["l_midtarsal"]])[STANDING]
+    speed, drift = length(np.diff(sole, axis=0)).mean() * report["fps"], length(sole - sole.mean(axis=0)).max()
+    print(f"       the standing foot's sole moves at {1000 * speed:.1f} mm/s, and strays {1000 * drift:.1f} mm at most")
     for kind, error in worst_errors(folder).items():
         bench.expect(f"worst joint of the re-imported {kind}, mm", 1000 * error, most=1)
 
@@ -117,7 +167,17 @@ def speed(bench: Bench) -> None:
         print(f"{quality:<6} {seconds:5.1f} s, {seconds / peer:.2f} of the peer's", flush=True)
 
 
-SUITES: dict[str, Callable[[Bench], None]] = {"takes": five_takes, "draft": draft, "demo": demo, "speed": speed}
+SUITES: dict[str, Callable[[Bench], None]] = {
+    "takes": five_takes,
+    "unmatched": unmatched,
+    "draft": draft,
+    "demo": demo,
+    "points": points,
+    "matcher": matcher,
+    "surface": surface,
+    "speed": speed,
+}
+SELF_CONTAINED = {"demo", "matcher", "surface"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -128,7 +188,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
-    if options.suites != ["demo"] and not (options.shared / "tools" / "score.py").exists():
+    if not set(options.suites or SUITES) <= SELF_CONTAINED and not (options.shared / "tools" / "score.py").exists():
         parser.error(f"{options.shared} does not hold the benchmark data; give its folder with --shared")
     options.out.mkdir(parents=True, exist_ok=True)
     bench = Bench(options.shared.resolve(), options.out.resolve())

@@ -48,6 +48,8 @@ class Camera:
     def distort(self, normalised: Floats) -> Pixels:
         """Pixels of points on the plane z = 1."""
         flat = normalised.reshape(-1, 2)
+        if not len(flat):  # OpenCV returns None for no points
+            return normalised
         # Beyond the image a lens polynomial folds back, so continue in a straight line from its corners.
         beyond = np.maximum(length(flat) / self._corner_radius, 1)[:, None]
         rays, zero = np.c_[flat / beyond, np.ones(len(flat))][:, None], np.zeros(3)
@@ -59,6 +61,8 @@ class Camera:
     def normalise(self, pixels: Pixels) -> Floats:
         """Undistorted positions on the plane z = 1."""
         flat = np.ascontiguousarray(pixels, float).reshape(-1, 1, 2)
+        if not len(flat):
+            return pixels
         if self.fisheye:
             ideal = cv2.fisheye.undistortPoints(flat, self.matrix, self.distortion)
         else:

@@ -1,9 +1,11 @@
 """Decoding: one frame at a time, each with its time stamp."""
 
+import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, islice, repeat
 from pathlib import Path
 
 import cv2
@@ -11,7 +13,10 @@ import numpy as np
 
 from ..arrays import Image
 from ..errors import InputError
+from ..progress import Progress
 from .clip import Clip, find_footage, is_image, name_clips, require_present, sequence_images
+
+MOST_THREADS = 8  # each holds its own copy of the network
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,10 @@ class Frame:
 
 
 Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
+
+
+def times_of(views: Views) -> list[float]:
+    return [view.time if view else np.nan for view in views]
 
 
 def open_clips(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
@@ -120,12 +129,30 @@ class _Playhead:
         return self.at(time) is None and self._next is None
 
 
-def read_views(clips: Sequence[Clip], pool: Executor) -> Iterator[Views]:
-    """Stream all clips on the first one's clock, for as long as two of them last."""
+def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None) -> Iterator[Views]:
+    """Stream all clips on one clock, by default the first one's, for as long as two of them last."""
     playheads = [_Playhead(clip) for clip in clips]
     for index in count():
-        time = index / clips[0].fps
-        views = list(pool.map(_Playhead.at, playheads, [time] * len(clips)))
+        time = index / (fps or clips[0].fps)
+        views = list(pool.map(_Playhead.at, playheads, repeat(time)))
         if sum(not playhead.is_over(time) for playhead in playheads) < min(2, len(clips)):
             return
         yield views
+
+
+@contextmanager
+def streaming(
+    clips: Sequence[Clip], progress: Progress, first: int = 0, most: int | None = None, fps: float | None = None
+) -> Iterator[tuple[Iterator[Views], Executor]]:
+    """Views from frame `first` on, reporting progress as they are used, and threads to work on them with."""
+    fps = fps or clips[0].fps
+    expected = sorted(clip.frame_count / clip.fps for clip in clips)[-2:][0] * fps - first
+    expected = max(min(expected, most or expected), 1)
+
+    def counted(footage: Iterator[Views]) -> Iterator[Views]:
+        for done, views in enumerate(islice(footage, first, most and first + most), 1):
+            yield views
+            progress(done / expected)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, len(clips), MOST_THREADS)) as pool:
+        yield counted(read_views(clips, pool, fps)), pool

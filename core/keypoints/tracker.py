@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import length
-from ..footage.frames import Views
+from ..footage.frames import Views, times_of
 from .consensus import Body
 from .identity import Identity, off_centre
 from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
@@ -65,7 +65,7 @@ class Tracker:
 
     def add(self, views: Views) -> None:
         frame = len(self._rows)
-        self._rows.append(_Row([view.time if view else np.nan for view in views]))
+        self._rows.append(_Row(times_of(views)))
         if frame % self._stride:
             return
         body = self._follow(views, frame)

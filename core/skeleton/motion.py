@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Matrices, Points
+from ..arrays import Floats, Mask, Matrices, Points
 from .skeleton import Skeleton
+
+CONTACTS = ("l_heel", "l_ball", "r_heel", "r_ball")
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Motion:
     fps: float
     root: Points  # (frames, 3), in the world
     quaternions: Floats  # (frames, 71, 4), w first; each bone's rotation in its own rest frame
+    contacts: Mask  # (frames, 4): which of CONTACTS are planted
 
     def pose(self, frames: slice = slice(None)) -> tuple[Matrices, Points]:
         """The world frame and head of every bone."""

@@ -29,7 +29,7 @@ class NormalEquations:
             weights = block.weights * block.loss(block.squares)[1]
             if isinstance(block, AngleResiduals):
                 self._add_angles(block, weights)
-            elif len(block.values):
+            elif block.values.size:
                 self._add_points(block, weights, pose)
         self._through_skeleton(pose.jacobian)
 
@@ -67,15 +67,15 @@ class NormalEquations:
             right = (self._bone_blocks[:rows, lag] @ jacobian[lag:]).reshape(rows, -1, UNKNOWNS)
             self._blocks[:rows, lag] += flat[:rows] @ right
 
-    def solve(self, damping: float) -> Floats:
-        """Levenberg's step, (frames, unknowns)."""
+    def solve(self, damping: Floats | float) -> Floats:
+        """Levenberg's step, (frames, unknowns). `damping` may differ from frame to frame."""
         # LAPACK's lower band holds each column from its diagonal down; by symmetry, each row from there on.
         width = MOST_FRAMES * UNKNOWNS
         rows = np.zeros((len(self._blocks), UNKNOWNS, width + UNKNOWNS))
         rows[..., :width] = np.moveaxis(self._blocks, 1, 2).reshape(-1, UNKNOWNS, width)
         diagonal = np.arange(UNKNOWNS)[:, None]
         band = rows[:, diagonal, diagonal + np.arange(width)].reshape(-1, width)
-        band[:, 0] += damping
+        band[:, 0] += np.broadcast_to(damping, len(rows)).repeat(UNKNOWNS)
         step = solveh_banded(
             band.T[: len(band)], -self.gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False
         )

@@ -36,9 +36,9 @@ def _limbs(side: str) -> list[Freedom]:
         Freedom(hip, Z, 45, 900),
         Freedom(knee, X, 90, 1200),
         Freedom(knee, Y, 6, 60),
-        Freedom(ankle, X, 30, 300, usual=10),
-        Freedom(ankle, Y, 12, 90),
-        Freedom(ankle, Z, 10, 90),
+        Freedom(ankle, X, 40, 400, usual=10),
+        Freedom(ankle, Y, 20, 150),
+        Freedom(ankle, Z, 16, 150),
         Freedom(clavicle, X, 12, 120),
         Freedom(clavicle, Z, 10, 120),
         Freedom(shoulder, X, 120, 1200),
@@ -52,8 +52,8 @@ def _limbs(side: str) -> list[Freedom]:
 
 
 FREEDOMS = (
-    *_ball(("vl5", "vl3", "vl1"), (14, 10, 12), 120),
-    *_ball(("vt10", "vt6"), (10, 16, 10), 120),
+    *_ball(("vl5", "vl3", "vl1"), (24, 15, 20), 150),
+    *_ball(("vt10", "vt6"), (16, 24, 16), 150),
     *_ball(("vt1", "vc4", "vc2"), (15, 20, 12), 120),
     *_ball(("skullbase",), (15, 20, 10), 120),
     *_limbs("l"),

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Pixels, length
-from ..cameras.camera import NEAREST_DEPTH, Camera
+from ..cameras.camera import Camera
 from ..keypoints.landmarks import HIPS, Keypoints, middle
 from ..skeleton.skeleton import Skeleton
 from .anatomy import NOISE, landmark_sites
 from .kinematics import Pose
+from .projection import project
 from .residuals import PointResiduals, cauchy
 
 
@@ -28,15 +29,13 @@ class KeypointTerm:
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self._sites)
-        local = np.einsum("cij,tsj->tsci", self._rotations, points, optimize=True) + self._translations
-        depth = np.maximum(local[..., 2:], NEAREST_DEPTH)
-        projected, scale = local[..., :2] / depth, self._per_noise[frames, ..., None]
-        derivative = self._rotations[:, :2] - projected[..., None] * self._rotations[:, 2:]
+        projected, derivative, _ = project(self._rotations, self._translations, points[:, :, None])
+        scale = self._per_noise[frames, ..., None]
         return PointResiduals(
             values=scale * (projected - self._seen[frames]),
             bones=self._sites.bones,
             points=[points],
-            derivatives=[(scale / depth)[..., None] * derivative],
+            derivatives=[scale[..., None] * derivative],
             weights=self._weights[frames],
             loss=cauchy,
         )

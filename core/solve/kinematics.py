@@ -1,5 +1,6 @@
 """The solver's unknowns over a span of frames, where they put the bones, and the derivatives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from .freedoms import BONES, FREEDOMS, NEUTRAL, SHARES
 
 ROOT_UNKNOWNS = 6  # a shift and a small rotation, both in the world
 UNKNOWNS = ROOT_UNKNOWNS + len(FREEDOMS)  # in each frame
+PIECE = 300  # frames to pose at once; all the bones of a long take would fill memory
 _SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
 
 
@@ -25,6 +27,10 @@ class State:
     root: Points  # (frames, 3)
     heading: Matrices  # (frames, 3, 3): the root's rotation from rest, in the world
     angles: Floats  # (frames, freedoms)
+
+    @classmethod
+    def joined(cls, states: Sequence["State"]) -> "State":
+        return cls(*(np.concatenate(parts) for parts in zip(*(vars(state).values() for state in states), strict=True)))
 
     def __getitem__(self, frames: slice) -> "State":
         return State(self.root[frames], self.heading[frames], self.angles[frames])
@@ -65,8 +71,8 @@ class Pose:
         self.turns[:, 0] = skeleton.frames[0].T @ state.heading @ skeleton.frames[0]
         self.frames, self.heads = skeleton.pose(state.root, self.turns, BONES)
 
-    def locate(self, sites: Sites) -> Points:
-        return self.heads[:, sites.bones] + transform(self.frames[:, sites.bones], sites.offsets)
+    def locate(self, sites: Sites, frames: slice = slice(None)) -> Points:
+        return self.heads[frames, sites.bones] + transform(self.frames[frames, sites.bones], sites.offsets)
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -82,6 +88,12 @@ class Pose:
             jacobian[:, bone, :3] -= cross_matrix(self.heads[:, bone] - self.heads[:, parent]) @ jacobian[:, parent, 3:]
             jacobian[:, bone, 3:, ROOT_UNKNOWNS:] += own_turn[:, bone]
         return jacobian
+
+
+def paths(skeleton: Skeleton, state: State, sites: Sites) -> Points:
+    """Where `sites` are in every frame of a take of any length."""
+    pieces = (state[first : first + PIECE] for first in range(0, len(state), PIECE))
+    return np.concatenate([Pose(skeleton, piece).locate(sites) for piece in pieces])
 
 
 def _left_jacobian(vectors: Floats) -> Matrices:

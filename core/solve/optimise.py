@@ -24,7 +24,7 @@ def optimise(
     for begin, end in spans:
         for first in range(begin, max(end - OVERLAP, begin + 1), WINDOW - OVERLAP):
             frames = slice(first, min(first + WINDOW, end))
-            step = start[frames].step_to(_optimise_window(skeleton, start[frames], terms, frames))
+            step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames))
             # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
             share = np.clip(2 * np.arange(len(step)) / OVERLAP - 0.5, 0, 1)[:, None] if first > begin else 1
             steps[frames] += share * (step - steps[frames])
@@ -32,12 +32,14 @@ def optimise(
     return start.moved(steps)
 
 
-def _optimise_window(skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice) -> State:
+def optimise_window(skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice, held: int = 0) -> State:
+    """`state` covers `frames` of the take. Its first `held` frames stay as they are."""
+    stiffness = np.where(np.arange(len(state)) < held, 1e18, 1)
     pose = Pose(skeleton, state)
     residuals = [term.residuals(pose, frames) for term in terms]
     least, equations, damping = cost(residuals), NormalEquations(pose, residuals), 1.0
     for _ in range(MOST_STEPS):
-        step = equations.solve(damping)
+        step = equations.solve(damping * stiffness)
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
         trial = Pose(skeleton, pose.state.moved(step))
         residuals = [term.residuals(trial, frames) for term in terms]

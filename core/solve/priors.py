@@ -10,7 +10,8 @@ from .kinematics import Pose, Sites
 from .residuals import AngleResiduals, PointResiduals, Term, soft_l1
 
 LIMIT_SOFTNESS = np.radians(1.5)
-ACCELERATION = 7.0  # m/s^2, usual for a point on the body
+# m/s^2, usual for a point on the body. Keypoints alone need firm smoothing; matched patches need little.
+SMOOTH, LIVELY = 7.0, 15.0
 GIRTH = 0.08  # metres
 
 
@@ -41,7 +42,7 @@ class CalmAngles:
 class BoundedAcceleration:
     """Smooths the paths of points in the world, so a planted foot is not shaken by the hips above it."""
 
-    def __init__(self, skeleton: Skeleton, fps: float) -> None:
+    def __init__(self, skeleton: Skeleton, fps: float, acceleration: float) -> None:
         ends = ["HumanoidRoot", "vt6", "skullbase"]
         ends += [f"{side}_{name}" for side in "lr" for name in ("ankle", "wrist")]
         limbs = [f"{side}_{name}" for side in "lr" for name in ("hip", "knee", "shoulder", "elbow")]
@@ -51,7 +52,7 @@ class BoundedAcceleration:
         offsets[-2 * len(ends) :] = GIRTH * np.repeat([[0, 1, 0], [0, 0, 1]], len(ends), axis=0)
         self._sites = Sites(bones, offsets)
         self._weights = np.where(offsets.any(axis=1), 0.3, 1.0)[:, None]
-        self._slope = fps**2 / ACCELERATION
+        self._slope = fps**2 / acceleration
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self._sites)
@@ -65,5 +66,5 @@ class BoundedAcceleration:
         )
 
 
-def priors(skeleton: Skeleton, fps: float) -> list[Term]:
-    return [JointLimits(), UsualPosture(), CalmAngles(fps), BoundedAcceleration(skeleton, fps)]
+def priors(skeleton: Skeleton, fps: float, acceleration: float = SMOOTH) -> list[Term]:
+    return [JointLimits(), UsualPosture(), CalmAngles(fps), BoundedAcceleration(skeleton, fps, acceleration)]

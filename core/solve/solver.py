@@ -1,36 +1,37 @@
-"""From a take's evidence to its motion."""
+"""The passes that take a capture's evidence to its motion."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
 from scipy.ndimage import median_filter
 
 from ..arrays import Mask, fill_gaps, runs
 from ..cameras.camera import Camera
 from ..keypoints.landmarks import Keypoints
+from ..matching.limb_flow import Flow
 from ..progress import Progress
-from ..skeleton.joints import JOINTS
-from ..skeleton.motion import Motion, to_matrices, to_quaternions
-from ..skeleton.skeleton import Skeleton
 from .anatomy import measure
 from .first_guess import first_guess
-from .freedoms import BONES, LOWER, UPPER
+from .fit import Fit
+from .flow_term import FlowTerm
 from .keypoint_term import KeypointTerm
-from .kinematics import Pose, State
-from .optimise import optimise
-from .priors import priors
+from .priors import LIVELY
 
 LONGEST_BRIDGE = 0.5  # seconds without the performer that the priors carry the motion across
 
 
-def solve(keypoints: Keypoints, cameras: Sequence[Camera], fps: float, progress: Progress) -> Motion:
+def fit_keypoints(keypoints: Keypoints, cameras: Sequence[Camera], fps: float, progress: Progress) -> Fit:
     found = keypoints.found
     skeleton = measure(keypoints.points[found], keypoints.well_seen[found])
     points = median_filter(fill_gaps(keypoints.points, found), size=(3, 1, 1), mode="nearest")
-    terms = [KeypointTerm(skeleton, keypoints, cameras, fps), *priors(skeleton, fps)]
-    solved = _bridged(found, round(LONGEST_BRIDGE * fps))
-    state = optimise(skeleton, first_guess(skeleton, points), terms, runs(solved), progress)
-    return to_motion(skeleton, _filled(state, solved), fps)
+    guess = Fit(skeleton, first_guess(skeleton, points), fps, _bridged(found, round(LONGEST_BRIDGE * fps)))
+    return guess.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fps), progress)
+
+
+def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress) -> Fit:
+    term = FlowTerm(flow, cameras)
+    term.drop_strays(fit.skeleton, fit.state, fit.fps)
+    return replace(fit, acceleration=LIVELY).with_evidence(term, progress) if term.used.any() else fit
 
 
 def _bridged(found: Mask, longest: int) -> Mask:
@@ -39,18 +40,3 @@ def _bridged(found: Mask, longest: int) -> Mask:
         at_an_end = start == 0 or stop == len(found)  # momentum alone is a poor guide for long
         bridged[start:stop] = stop - start <= (longest // 4 if at_an_end else longest)
     return bridged
-
-
-def _filled(state: State, solved: Mask) -> State:
-    """Glide across the frames that were not solved, and hold the first and last pose."""
-    quaternions = np.zeros((len(state), 4))
-    quaternions[solved] = to_quaternions(state.heading[solved])
-    heading = to_matrices(fill_gaps(quaternions, solved))
-    return State(fill_gaps(state.root, solved), heading, fill_gaps(state.angles, solved))
-
-
-def to_motion(skeleton: Skeleton, state: State, fps: float) -> Motion:
-    within_limits = State(state.root, state.heading, state.angles.clip(LOWER, UPPER))
-    quaternions = np.tile([1.0, 0, 0, 0], (len(state), len(JOINTS), 1))
-    quaternions[:, BONES] = to_quaternions(Pose(skeleton, within_limits).turns)
-    return Motion(skeleton, fps, state.root, quaternions)

@@ -1,0 +1,1 @@
+"""Least squares matching, and the trackers that are built on it."""

@@ -1,0 +1,124 @@
+"""How patches of the performer's skin and clothes moved from one frame to the next, in each view."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import pairwise, repeat
+
+import numpy as np
+
+from ..arrays import Floats, Image, Mask, Pixels, Points, length, transform, transposed, unit
+from ..cameras.camera import Camera
+from ..footage.frames import Frame, Views
+from ..solve.fit import Fit
+from ..solve.kinematics import Pose, Sites
+from ..solve.limbs import SLOT_BONES, Limbs
+from .correlation import search
+from .lsm import Constraints, core, cut_templates, match
+from .patches import Shapes, bell, cut, inside, upright
+from .room import Room
+from .stereo import spans, tangents
+from .window import Window
+
+SIDE = 11
+SEARCH_RADIUS = 6
+LEAST_CORRELATION = 0.8
+SHAPE_SIGMA, SHIFT_SIGMA = 0.03, 1.5
+PULL = 0.1
+ITERATIONS = 4
+LEAST_ON_BODY = 0.4
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Row t is about frames t and t + 1. One row of one camera has the same fields, without the first two axes."""
+
+    offsets: Points  # (frames - 1, cameras, slots, 3): each patch's place in its bone's frame
+    shifts: Floats  # (..., 2): how far it moved on the camera's plane z = 1
+    covariance: Floats  # (..., 2, 2) of the shift; NaN where nothing was matched
+
+    @classmethod
+    def empty(cls, *shape: int) -> "Flow":
+        shape = (*shape, len(SLOT_BONES))
+        return cls(
+            *(np.full((*shape, *tail), fill, np.float32) for tail, fill in (((3,), 0), ((2,), 0), ((2, 2), np.nan)))
+        )
+
+    def put(self, row: int, views: Iterable["Flow"]) -> None:
+        for view, found in enumerate(views):
+            for name, values in vars(found).items():
+                getattr(self, name)[row, view] = values
+
+    @property
+    def matched(self) -> Floats:
+        return np.isfinite(self.covariance[..., 0, 0])
+
+
+class LimbMatcher:
+    """Matches the slots of one body in one camera."""
+
+    def __init__(self, limbs: Limbs, camera: Camera, fps: float, room: Room | None = None) -> None:
+        self._limbs, self._camera, self._fps, self._room = limbs, camera, fps, room
+
+    def step(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int = SEARCH_RADIUS) -> Flow:
+        """The flow over one frame of the take, from a clip that may run at another rate."""
+        if not before or not after or after.time <= before.time:
+            return Flow.empty()
+        flow = self.between(pose, before, after, radius)
+        return replace(flow, shifts=flow.shifts / (self._fps * (after.time - before.time)))
+
+    def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
+        """`pose` has two frames: it places the patches in `before`, and guesses where they are in `after`."""
+        camera, flow = self._camera, Flow.empty()
+        sites, in_sight = self._limbs.facing(pose, camera.centre)
+        points = pose.locate(sites)
+        rows = np.flatnonzero(in_sight & camera.sees(points).all(axis=0))
+        if not before or not after or not len(rows):
+            return flow
+        pixels = camera.project(points[:, rows])
+        window = Window.around(
+            pixels.reshape(-1, 2), float(np.median(length(points[0] - camera.centre))) / camera.focal, 3 * SIDE, camera
+        )
+        source, target = window.of(before.image), window.of(after.image)
+        starts, guesses = window.into(pixels)
+        starts, guesses = starts.round(), guesses + starts.round() - starts  # a template on whole pixels is not blurred
+        shapes = _expected_shapes(pose, Sites(sites.bones[rows], sites.offsets[rows]), camera)
+        weights, on_body = self._pixel_weights(window, before.image, starts)
+        templates = cut_templates(source, starts, upright(len(rows)), SIDE)
+        guesses = search(core(templates), target, guesses, shapes, radius, weights, PULL)[0]
+        constraints = Constraints(weights, shape_sigma=SHAPE_SIGMA, shift_sigma=SHIFT_SIGMA)
+        matches = match(templates, target, guesses, shapes, constraints, ITERATIONS)
+        good = on_body & (matches.correlation >= LEAST_CORRELATION) & (matches.travel < 2)
+        good &= inside(source, starts, SIDE / 2) & inside(target, matches.centres, SIDE / 2)
+        ends = camera.normalise(window.out_of(np.array([starts, matches.centres])))
+        flow.offsets[:] = sites.offsets
+        flow.shifts[rows[good]] = (ends[1] - ends[0])[good]
+        flow.covariance[rows[good]] = matches.covariance[good] * (window.factor / camera.focal) ** 2
+        return flow
+
+    def _pixel_weights(self, window: Window, image: Image, centres: Pixels) -> tuple[Floats, Mask]:
+        """And whether enough of each patch is on the body to be worth matching."""
+        if self._room is None:
+            return bell(SIDE), np.ones(len(centres), bool)
+        weights = bell(SIDE) * (cut(self._room.foreground(window, image), centres, upright(len(centres)), SIDE) + 0.01)
+        return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(SIDE).sum()
+
+
+def follow_limbs(fit: Fit, cameras: Sequence[Camera], footage: Iterable[Views], pool: Executor) -> Flow:
+    """Match between each frame and the next, wherever `fit` has the performer."""
+    matchers = [LimbMatcher(Limbs(fit.skeleton), camera, fit.fps) for camera in cameras]
+    flow = Flow.empty(len(fit.state) - 1, len(cameras))
+    for row, (before, after) in zip(range(len(fit.state) - 1), pairwise(footage), strict=False):
+        if fit.solved[row : row + 2].all():
+            pose = Pose(fit.skeleton, fit.state[row : row + 2])
+            flow.put(row, pool.map(LimbMatcher.step, matchers, repeat(pose), before, after))
+    return flow
+
+
+def _expected_shapes(pose: Pose, sites: Sites, camera: Camera) -> Shapes:
+    """How a patch that faces the camera turns and shrinks in the image as its bone moves."""
+    points = pose.locate(sites)
+    turn = pose.frames[1, sites.bones] @ transposed(pose.frames[0, sites.bones])
+    steps = tangents(unit(camera.centre - points[0]))
+    shapes = spans(camera, points[1], transform(turn, steps)) @ np.linalg.inv(spans(camera, points[0], steps))
+    return np.where(np.linalg.det(shapes)[:, None, None] > 0.25, shapes, np.eye(2))

@@ -1,0 +1,60 @@
+"""A skeleton's motion on its way through the solver, with the evidence that has shaped it so far."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Mask, fill_gaps, runs
+from ..progress import Progress
+from ..skeleton.joints import JOINTS
+from ..skeleton.motion import CONTACTS, Motion, to_matrices, to_quaternions
+from ..skeleton.skeleton import Skeleton
+from .contacts import PlantedFeet, detect_contacts, sole_sites
+from .freedoms import BONES, LOWER, UPPER
+from .kinematics import PIECE, Pose, State, paths
+from .optimise import optimise
+from .priors import SMOOTH, priors
+from .residuals import Term
+
+
+@dataclass(frozen=True)
+class Fit:
+    skeleton: Skeleton
+    state: State
+    fps: float
+    solved: Mask  # (frames,): the rest have no evidence, and are only filled in
+    evidence: tuple[Term, ...] = ()
+    acceleration: float = SMOOTH
+    contacts: Mask | None = None
+
+    def with_evidence(self, term: Term, progress: Progress) -> "Fit":
+        """Solve again, with `term` beside the earlier ones."""
+        evidence = (*self.evidence, term)
+        terms = [*evidence, *priors(self.skeleton, self.fps, self.acceleration)]
+        state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress)
+        return replace(self, state=state, evidence=evidence)
+
+    def with_planted_feet(self, progress: Progress) -> "Fit":
+        sites = sole_sites(self.skeleton)
+        soles = paths(self.skeleton, self.state, sites)
+        contacts = detect_contacts(soles, self.state.root, self.solved, self.fps)
+        if not contacts.any():
+            return self
+        return replace(self, contacts=contacts).with_evidence(PlantedFeet(sites, soles, contacts, self.fps), progress)
+
+    def motion(self) -> Motion:
+        state = self._filled()
+        pieces = [Pose(self.skeleton, state[first : first + PIECE]).turns for first in range(0, len(state), PIECE)]
+        quaternions = np.tile([1.0, 0, 0, 0], (len(state), len(JOINTS), 1))
+        quaternions[:, BONES] = to_quaternions(np.concatenate(pieces))
+        contacts = np.zeros((len(state), len(CONTACTS)), bool) if self.contacts is None else self.contacts
+        return Motion(self.skeleton, self.fps, state.root, quaternions, contacts)
+
+    def _filled(self) -> State:
+        """Within the limits; gliding across the frames that were not solved, and holding the first and last pose."""
+        headings = np.zeros((len(self.state), 4))
+        headings[self.solved] = to_quaternions(self.state.heading[self.solved])
+        root, headings, angles = (
+            fill_gaps(part, self.solved) for part in (self.state.root, headings, self.state.angles)
+        )
+        return State(root, to_matrices(headings), angles.clip(LOWER, UPPER))

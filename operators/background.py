@@ -1,0 +1,139 @@
+"""Running a stage: blocking for scripts, in the background for the sidebar."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+
+from ..core.errors import InputError
+from ..core.job import Job
+from ..core.progress import Status
+from ..scene.properties import active_take
+from .base import Operator, redraw
+
+POLL_INTERVAL = 0.5  # seconds
+
+
+@dataclass
+class _Run:
+    job: Job
+    take_uid: str  # undo invalidates references to the scene's data, but not this
+    operator: str
+
+
+_running: _Run | None = None  # one at a time: a stage uses every core
+
+
+def status(*operators: str) -> Status | None:
+    return _running.job.status if _running and _running.operator in operators else None
+
+
+def busy() -> str | None:
+    return "Kinetrace is still at work" if _running else None
+
+
+def stop() -> None:
+    global _running
+    if _running:
+        _running.job.close()
+    _running = None
+
+
+class StageOperator(Operator):
+    """Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was."""
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        raise NotImplementedError
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        """Returns what to tell the user if the result has no warnings."""
+        raise NotImplementedError
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        if take and len(take.clips) < 2:
+            return "Add the clip of a second camera first"
+        if take and not take.is_calibrated:
+            return "Import a calibration first"
+        return busy() or Operator.obstacle(context, take)
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        self._start(context)
+        self._finish(context)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if bpy.app.background:
+            return self.execute(context)
+        if self.attempt(lambda: self._start(context)) != {"FINISHED"}:
+            return {"CANCELLED"}
+        self._timer = context.window_manager.event_timer_add(POLL_INTERVAL, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if self._run is not _running or (event.type == "ESC" and event.value == "PRESS"):
+            self.cancel(context)
+            self.report({"INFO"}, f"{self.bl_label} was cancelled")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"PASS_THROUGH"}
+        ended = self._run.job.poll()
+        context.workspace.status_text_set(f"Kinetrace: {self._run.job.status}. Esc cancels")
+        redraw()
+        if not ended or _is_mid_gesture(context):
+            return {"PASS_THROUGH"}
+        self._release(context)
+        return self.attempt(lambda: self._finish(context))
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Blender calls this too, when it loads another file or quits."""
+        if self._run is _running:
+            stop()
+        self._release(context)
+
+    def _release(self, context: bpy.types.Context) -> None:
+        context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            context.workspace.status_text_set(None)
+        redraw()
+
+    def _start(self, context: bpy.types.Context) -> None:
+        global _running
+        take = active_take(context.scene)
+        self._run = _running = _Run(self.start(context, take), take.uid, type(self).__name__)
+
+    def _finish(self, context: bpy.types.Context) -> None:
+        global _running
+        _running = None
+        result = self._run.job.wait()
+        scenes = (context.scene, *bpy.data.scenes)
+        found = [(scene, take) for scene in scenes for take in scene.kinetrace.takes if take.uid == self._run.take_uid]
+        if not found:
+            raise InputError(f"The take was undone or removed while {self.bl_label} ran; import its footage again.")
+        summary, warnings = self.finish(*found[0], result), result.get("warnings", [])
+        for message in warnings or [summary]:
+            self.report({"WARNING" if warnings else "INFO"}, message)
+
+
+def _is_mid_gesture(context: bpy.types.Context) -> bool:
+    """Adding a result changes mode and selection, which must not happen under a drag or a brush stroke."""
+    gestures = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "POSE_OT")
+    return any(operator.bl_idname.startswith(gestures) for operator in context.window.modal_operators)
+
+
+class KINETRACE_OT_cancel(Operator):
+    """Stop the work, and leave the scene as it is"""
+
+    bl_idname = "kinetrace.cancel"
+    bl_label = "Cancel"
+    bl_options = set()
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return None if _running else "Nothing is running"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        stop()
+
+
+CLASSES = (KINETRACE_OT_cancel,)

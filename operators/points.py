@@ -1,0 +1,164 @@
+"""Tracking a single point: a prop, or a spot on a face."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
+from bpy_extras.view3d_utils import region_2d_to_vector_3d
+
+from ..core.errors import InputError
+from ..core.job import Job
+from ..scene.properties import ROLE_KEY, TAKE_KEY, active_take
+from .background import StageOperator, busy
+from .base import Operator, main_region
+
+USUAL_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
+
+
+def _add_view_property() -> Any:
+    return BoolProperty(
+        name="Add View",
+        description="The click is another camera's view of the active tracked point, which is then tracked again",
+        options={"SKIP_SAVE"},
+    )
+
+
+def active_point(context: bpy.types.Context, take: Any) -> bpy.types.Object | None:
+    active = context.view_layer.objects.active
+    return active if active and (active.get(TAKE_KEY), active.get(ROLE_KEY)) == (take.uid, "point") else None
+
+
+def _camera(take: Any, index: int) -> Any:
+    from ..scene import cameras, takes
+
+    if take.is_calibrated:
+        return takes.footage_of(take).cameras[index]
+    return cameras.as_pinhole(take.clips[index].camera, tuple(take.clips[index].size))
+
+
+class KINETRACE_OT_track_point(StageOperator):
+    """Track a pixel of one clip from the current frame on, in 3D if other cameras see it, and key it onto an empty"""
+
+    bl_idname = "kinetrace.track_point"
+    bl_label = "Track Point"
+
+    clip: IntProperty(
+        name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options={"SKIP_SAVE"}
+    )
+    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
+    add_view: _add_view_property()
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return busy() or Operator.obstacle(context, take)
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..core.take import Settings, Take
+        from ..core.tracking import PointRequest
+        from ..scene import rig, takes, timing
+
+        context.view_layer.update()
+        view, self._frame = (
+            takes.clip_in_view(context.scene, take, self.clip),
+            timing.current_frame(context.scene, take),
+        )
+        self._name, self._marks = self._earlier_marks(context, take, view) if self.add_view else ("", [])
+        self._marks.append((view, *self.pixel))
+        camera = _camera(take, self._marks[0][0])
+        cursor = np.array(context.scene.cursor.location)
+        guess = float(np.linalg.norm(cursor - camera.centre)) if camera.sees(cursor) else USUAL_DISTANCE
+        on_body = take.rig and rig.distance_along(take.rig, camera.centre, camera.rays(np.array(self._marks[0][1:])))
+        if take.is_calibrated:
+            source, marks = takes.footage_of(take), self._marks
+        else:
+            source, marks = Take([takes.clips_of(take)[view]], [camera], Settings()), [(0, *self.pixel)]
+        request = PointRequest(
+            marks,
+            self._frame,
+            on_body or guess,
+            take.tools.patch,
+            take.tools.smoothing,
+            bool(on_body),
+            take.clips[0].fps,
+        )
+        return stages.start_point_tracking(source, request)
+
+    def _earlier_marks(self, context: bpy.types.Context, take: Any, view: int) -> tuple[str, list[Any]]:
+        from ..scene import empties
+
+        point = active_point(context, take)
+        if point is None or not take.is_calibrated:
+            raise InputError(f"Add View needs a calibration and a tracked point of {take.name}; select one first.")
+        pick = empties.pick_of(point)
+        if pick["frame"] != self._frame:
+            raise InputError(
+                f"{point.name} was picked on frame {pick['frame'] + 1} of the footage; go back to it first."
+            )
+        return point.name, [mark for mark in pick["marks"] if mark[0] != view]
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..scene import empties
+
+        point = empties.set_point(scene, take, self._name, self._frame, self._marks, result["path"])
+        point["kinetrace_warnings"] = "\n".join(result["warnings"])
+        return f"Tracked {point.name} through {len(result['path'])} frames"
+
+
+class KINETRACE_OT_pick_point(Operator):
+    """Click a corner or a mark in the footage, to track it from this frame on"""
+
+    bl_idname = "kinetrace.pick_point"
+    bl_label = "Pick Point"
+    bl_options = {"INTERNAL"}
+
+    add_view: _add_view_property()
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: Any) -> str:
+        return (
+            "Click the active point in this camera too, to fix its depth" if properties.add_view else str(cls.__doc__)
+        )
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        view = getattr(context.space_data, "region_3d", None)
+        in_camera = view and view.view_perspective == "CAMERA"
+        if take and not (in_camera and any(clip.camera == context.scene.camera for clip in take.clips)):
+            return "Look through one of the take's cameras first"
+        return busy() or Operator.obstacle(context, take)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        context.window.cursor_modal_set("CROSSHAIR")
+        context.workspace.status_text_set("Kinetrace: click the point in the footage. Esc cancels")
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.value != "PRESS" or event.type not in ("LEFTMOUSE", "RIGHTMOUSE", "ESC"):
+            return {"PASS_THROUGH"}  # zooming in helps the aim
+        self.cancel(context)
+        take = active_take(context.scene)
+        if event.type != "LEFTMOUSE" or self.obstacle(context, take):
+            return {"CANCELLED"}
+        return self.attempt(lambda: self._track(context, event, take))
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        context.window.cursor_modal_restore()
+        context.workspace.status_text_set(None)
+
+    def _track(self, context: bpy.types.Context, event: bpy.types.Event, take: Any) -> None:
+        from ..scene import takes
+
+        region, view = main_region(context), takes.clip_in_view(context.scene, take)
+        mouse = event.mouse_x - region.x, event.mouse_y - region.y
+        camera, ray = _camera(take, view), region_2d_to_vector_3d(region, context.space_data.region_3d, mouse)
+        pixel = camera.project(camera.centre + np.array(ray))
+        try:
+            bpy.ops.kinetrace.track_point("INVOKE_DEFAULT", True, clip=view, pixel=pixel, add_view=self.add_view)
+        except RuntimeError as error:  # how Blender hands on the error that another operator reported
+            raise InputError(str(error).removeprefix("Error: ").strip()) from error
+
+
+CLASSES = (KINETRACE_OT_track_point, KINETRACE_OT_pick_point)

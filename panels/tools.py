@@ -1,0 +1,65 @@
+"""The matching tools, folded away below the main job."""
+
+import math
+
+import bpy
+
+from ..operators.points import active_point
+from ..scene.properties import active_take
+from .sidebar import Panel, draw_progress, paragraph
+
+
+class _Tool(Panel):
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return active_take(context.scene) is not None
+
+
+def _draw_rates(layout: bpy.types.UILayout, empty: bpy.types.Object | None) -> None:
+    if empty and "velocity" in empty and "acceleration" in empty:
+        speed, acceleration = (math.hypot(*empty[name]) for name in ("velocity", "acceleration"))
+        layout.label(text=f"{empty.name}: {speed:.2f} m/s, {acceleration:.1f} m/s²")
+
+
+class KINETRACE_PT_points(_Tool):
+    bl_label = "Track Points"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take = self.layout, active_take(context.scene)
+        if draw_progress(layout, "KINETRACE_OT_track_point"):
+            return
+        point, row = active_point(context, take), layout.row(align=True)
+        row.operator("kinetrace.pick_point", icon="TRACKER")
+        if point and take.is_calibrated and len(take.clips) > 1:
+            row.operator("kinetrace.pick_point", text="Add View").add_view = True
+        column = layout.column(align=True)
+        column.prop(take.tools, "patch")
+        column.prop(take.tools, "smoothing")
+        _draw_rates(layout, point)
+        for warning in point.get("kinetrace_warnings", "").splitlines() if point else ():
+            paragraph(layout.box(), context, warning, "ERROR")
+
+
+class KINETRACE_PT_surface(_Tool):
+    bl_label = "Surface"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, tools = self.layout, active_take(context.scene).tools
+        if draw_progress(layout, "KINETRACE_OT_measure_surface"):
+            return
+        row = layout.row(align=True)
+        row.prop(tools, "region", text="")
+        row.operator("kinetrace.add_region", text="" if tools.region else "Add Region", icon="ADD")
+        column = layout.column(align=True)
+        for name in ("frame_count", "spacing", "track_spacing", "fastest", "hardest"):
+            column.prop(tools, name)
+        layout.operator("kinetrace.measure_surface", icon="OUTLINER_DATA_POINTCLOUD")
+        row = layout.row(align=True)
+        row.operator("kinetrace.add_key_point")
+        row.operator("kinetrace.follow_surface")
+        _draw_rates(layout, context.active_object)
+
+
+CLASSES = (KINETRACE_PT_points, KINETRACE_PT_surface)

@@ -1,0 +1,26 @@
+"""Driving the operators."""
+
+import numpy as np
+import pytest
+
+
+def load(bpy, shoot):
+    bpy.ops.kinetrace.import_footage(directory=str(shoot))
+    bpy.ops.kinetrace.import_calibration(filepath=str(shoot))
+    return bpy.context.scene.kinetrace.takes[-1]
+
+
+def snapshot(bpy):
+    scene = bpy.context.scene
+    kinds = ("objects", "collections", "movieclips", "cameras", "armatures", "actions", "meshes", "scenes")
+    clips = [(take.folder, take.report, clip.calibration) for take in scene.kinetrace.takes for clip in take.clips]
+    places = [np.array(item.matrix_basis).tolist() for item in scene.objects]
+    return [getattr(bpy.data, kind).keys() for kind in kinds], clips, places, scene.frame_end, scene.render.resolution_x
+
+
+def assert_refused(bpy, operator, message, **properties):
+    before = snapshot(bpy)
+    with pytest.raises(RuntimeError, match=message) as caught:
+        operator(**properties)
+    assert "Traceback" not in str(caught.value)
+    assert snapshot(bpy) == before
