@@ -5,7 +5,7 @@ import math
 import bpy
 
 from ..operators.points import active_point
-from ..scene.properties import active_take
+from ..scene.properties import ROLE_KEY, active_take
 from .sidebar import Panel, draw_progress, paragraph
 
 
@@ -59,7 +59,8 @@ class KINETRACE_PT_surface(_Tool):
         row = layout.row(align=True)
         row.operator("kinetrace.add_key_point")
         row.operator("kinetrace.follow_surface")
-        _draw_rates(layout, context.active_object)
+        if context.active_object and context.active_object.get(ROLE_KEY) == "key point":
+            _draw_rates(layout, context.active_object)
 
 
 CLASSES = (KINETRACE_PT_points, KINETRACE_PT_surface)

@@ -16,7 +16,7 @@ _FROM_OPENCV = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with
 def add_camera(name: str, movie: bpy.types.MovieClip, place: int) -> bpy.types.Object:
     """An uncalibrated camera that shows `movie`. They stand in a row until they are calibrated."""
     data = bpy.data.cameras.new(name)
-    data.sensor_fit, data.sensor_width, data.display_size = "HORIZONTAL", SENSOR_WIDTH, 0.4
+    data.sensor_fit, data.sensor_width, data.display_size = "HORIZONTAL", SENSOR_WIDTH, 0.15
     data.show_background_images = True
     background = data.background_images.new()
     background.source, background.clip, background.alpha = "MOVIE_CLIP", movie, 1.0

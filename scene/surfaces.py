@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..core.arrays import Floats, Points
 from ..core.errors import InputError
@@ -36,7 +37,8 @@ def set_surface(scene: bpy.types.Scene, take: Any, result: dict[str, Any], frame
     colours = np.c_[result["colours"] / 255, np.ones(len(result["cloud"]))]
     cloud.data.color_attributes.new("Color", "BYTE_COLOR", "POINT").data.foreach_set("color_srgb", colours.ravel())
     _set_attribute(cloud.data, "frame", np.full(len(colours), frame))
-    _show_by_frame(cloud, take, 0.0012)
+    gaps = KDTree(result["cloud"]).query(result["cloud"], 2)[0][:, 1]
+    _show_by_frame(cloud, take, float(np.clip(0.7 * np.median(gaps), 1e-4, 0.02)))
     paths = Trajectories(*(result[name] for name in ("track", "frame", "position", "step")))
     take.tools.trajectories = _add_trajectories(scene, take, paths) if len(paths.track) else None
 
@@ -47,7 +49,7 @@ def _add_trajectories(scene: bpy.types.Scene, take: Any, paths: Trajectories) ->
     added = _add_mesh(scene, take, "Surface Trajectories", paths.position, edges)
     for name in _ATTRIBUTES:
         _set_attribute(added.data, name, np.nan_to_num(getattr(paths, name)))
-    _show_by_frame(added, take, 0.002)
+    _show_by_frame(added, take, 0.003)
     return added
 
 

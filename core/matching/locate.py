@@ -81,7 +81,7 @@ def _agreeing(first: Candidate, candidates: list[Candidate]) -> list[Candidate]:
 def _steps(pair: Pair, ray: Points, reach: Floats, radius: int) -> Points:
     """Points on the ray that the target sees, a search window apart in its image."""
     points = (
-        pair.source.centre + ray / np.linspace(*1 / reach, 20000)[:, None]
+        pair.source.centre + ray / np.linspace(1 / reach[0], 1 / reach[1], 20000)[:, None]
     )  # even in inverse depth, as disparity is
     points = points[pair.target.sees(points) & (pair.angle(points) < WIDEST_ANGLE)]
     if len(points) < 2:
