@@ -5,10 +5,23 @@ import atexit
 import bpy
 
 from .operators import background, calibration, capture, export, footage, points, rig, surface
-from .panels import sidebar, tools
+from .panels import cameras, sidebar, tools
 from .scene import properties
 
-_MODULES = (properties, background, footage, calibration, capture, points, surface, rig, export, sidebar, tools)
+_MODULES = (
+    properties,
+    background,
+    footage,
+    calibration,
+    capture,
+    points,
+    surface,
+    rig,
+    export,
+    sidebar,
+    cameras,
+    tools,
+)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]
 )

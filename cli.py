@@ -1,17 +1,23 @@
 """The `kinetrace` command."""
 
 import argparse
+import math
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .core.errors import InputError, listing
+from .core.files import require_writable, write_text
+from .core.footage.clip import Clip
 from .core.job import WorkerCrash
 from .core.progress import Status
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
+_BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
+HEIGHTS = (0.5, 2.8)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -28,22 +34,58 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
 
 
+def _finite(text: str) -> float:
+    if not math.isfinite(float(text)):
+        raise ValueError(text)
+    return float(text)
+
+
+def _add_footage(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("footage", nargs="+", type=Path, metavar="FOOTAGE", help="clips, or one folder of clips or image folders")
+    add(
+        "--offsets",
+        nargs="+",
+        type=_finite,
+        metavar="SECONDS",
+        help="when each clip starts, in the order of their names",
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="kinetrace", description="Markerless motion capture.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    capture = commands.add_parser("capture", help="turn clips and their calibration into .blend, BVH and FBX")
+    capture = commands.add_parser("capture", help="turn clips into .blend, BVH and FBX")
     capture.set_defaults(run=_capture)
+    _add_footage(capture)
     add = capture.add_argument
-    add("footage", nargs="+", type=Path, metavar="FOOTAGE", help="clips, or one folder of clips or image folders")
     add("--out", required=True, type=Path, metavar="DIR", help="where the take and its exports are written")
-    add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help=".toml, .qca.txt, or intri.yml and extri.yml")
-    add("--height", type=_positive, metavar="METRES", help="the performer's, to check the calibration's scale")
+    add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help="default: find the cameras from the performer")
+    add("--height", type=_positive, metavar="METRES", help="the performer's; sets the scale, or checks a calibration's")
     add("--performers", type=int, choices=[1], default=1, help="how many people to capture")
     add("--method", choices=["keypoints", "points"], default="keypoints", help="points uses matching alone")
     add("--joints", type=Path, metavar="FILE.json", help="for points: joints on the first frame (default: detect them)")
     add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
     add("--quality", choices=["draft", "best"], default="best", help="draft looks at about 15 frames a second")
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
+    add("--repair", action="store_true", help="mend a knocked camera or wrongly paired clips from the performer")
+    add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
+
+    calibrate = commands.add_parser("calibrate", help="find the cameras from a board or a wand")
+    calibrate.set_defaults(run=_calibrate)
+    _add_footage(calibrate)
+    calibrate.add_argument("--out", required=True, type=Path, metavar="FILE.toml")
+    target = calibrate.add_mutually_exclusive_group(required=True)
+    target.add_argument("--board", default="", help=_BOARDS)
+    target.add_argument("--wand", default=0, type=_positive, metavar="METRES", help="between its two bright dots")
+    calibrate.add_argument(
+        "--lenses", nargs="+", type=Path, metavar="FOOTAGE", help="other footage of the board, for the lenses"
+    )
+
+    board = commands.add_parser("board", help="draw a board to print")
+    board.set_defaults(run=_board)
+    board.add_argument("board", nargs="?", default=_CHARUCO, help=_BOARDS)
+    board.add_argument("--out", required=True, type=Path, metavar="FILE.svg")
     return parser
 
 
@@ -52,38 +94,95 @@ def _show(status: Status) -> None:
         print(f"{status!s:<40}", end="\r", flush=True)
 
 
-def _capture(options: argparse.Namespace) -> None:
-    from .core import files, stages
-    from .core.formats import anipose
+def _synced(clips: list[Clip], offsets: list[float] | None) -> list[Clip]:
+    if offsets is None:
+        from .scene import sound
+
+        return sound.synced(clips)
+    if len(offsets) != len(clips):
+        raise InputError(f"--offsets does not fit {listing(clip.label for clip in clips)}; give one offset for each.")
+    return [replace(clip, offset=offset - offsets[0], sync="user") for clip, offset in zip(clips, offsets, strict=True)]
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _settings(options: argparse.Namespace) -> Any:
     from .core.formats.joints import read_joints
-    from .core.take import Settings, Take
+    from .core.take import Settings
 
     if options.method != "points" and options.joints:
         raise InputError(f"{options.joints} is only used by --method points; add that, or leave --joints out.")
-    if options.method == "points" and not options.matching:
-        raise InputError("--method points is nothing but matching; leave --no-matching out.")
+    if options.method == "points" and (options.repair or not options.matching):
+        raise InputError(
+            "--method points is matching alone, and repairs nothing; leave --no-matching and --repair out."
+        )
+    if options.height and not HEIGHTS[0] <= options.height <= HEIGHTS[1]:
+        raise InputError(f"--height {options.height:g} is no person's height; give it in metres, such as 1.78.")
     joints = read_joints(options.joints) if options.joints else {}
-    settings = Settings(options.quality, options.height, options.method, options.matching, joints)
+    return Settings(
+        options.quality, options.height, options.method, options.matching, joints, options.repair, options.level
+    )
+
+
+def _capture(options: argparse.Namespace) -> None:
+    from .core import stages
+    from .core.formats import anipose
+    from .core.take import Take, TakeFolder
+
+    settings, folder = _settings(options), options.out.resolve()
     clips = stages.open_footage(options.footage, options.fps)
-    if options.calibration is None:
-        raise InputError(f"There is no calibration for {listing(c.label for c in clips)}; give one with --calibration.")
-    pairing = stages.open_calibration(options.calibration, clips)
-    for clip, camera in zip(clips, pairing.cameras, strict=True):
-        print(f"{clip.label}, {clip.fps:.5g} fps: camera {camera.name} (by {'name' if pairing.by_name else 'order'})")
-    take, folder = Take(clips, pairing.cameras, settings), options.out.resolve()
+    pairing = stages.open_calibration(options.calibration, clips) if options.calibration else None
+    take = Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings)
     report = stages.start_capture(take, folder).wait(_show)
 
-    from .scene.project import write_project  # bpy loads slowly, so bad input is refused first
+    from .scene.project import write_project
 
-    write_project(take, pairing, report, folder)
+    write_project(folder, pairing, report)
     written = folder / "calibration.toml"
-    if not (written.exists() and options.calibration.resolve() in (folder, written)):  # never replace the input
-        renamed = [replace(camera, name=clip.name) for clip, camera in zip(clips, pairing.cameras, strict=True)]
-        files.write_text(written, anipose.dumps(renamed))
-    for warning in report["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
-    fit = "" if report["reprojection_px"] is None else f"; mean reprojection {report['reprojection_px']} px"
-    print(f"Captured {report['frames']} frames into {folder}{fit}.")
+    if not (
+        pairing and written.exists() and options.calibration.resolve() in (folder, written)
+    ):  # never replace the input
+        write_text(written, anipose.dumps(TakeFolder(folder).load_take().named_cameras))
+    origin = f"by {'name' if pairing.by_name else 'order'}" if pairing else "from the performer"
+    for clip, row in zip(clips, report["cameras"], strict=True):
+        fit = "" if row["reprojection_px"] is None else f", {row['reprojection_px']} px"
+        start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
+        print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}), {start}{fit}")
+    _warn(report["warnings"])
+    print(f"Captured {report['frames']} frames into {folder}.")
+
+
+def _calibrate(options: argparse.Namespace) -> None:
+    from .core import stages
+    from .core.calibrate import Target
+    from .core.cameras.camera import Camera
+    from .core.formats import anipose
+
+    _require_file(options.out, ".toml")
+    clips = _synced(stages.open_footage(options.footage, stills=True), options.offsets)
+    lenses = stages.open_footage(options.lenses, stills=True) if options.lenses else []
+    result = stages.start_calibration(clips, lenses, Target(options.board, options.wand)).wait(_show)
+    write_text(options.out, anipose.dumps(list(map(Camera.from_dict, result["cameras"]))))
+    for clip, error in zip(clips, result["errors"], strict=True):
+        print(f"{clip.label}: {error:.2f} px".ljust(40))
+    _warn(result["warnings"])
+
+
+def _board(options: argparse.Namespace) -> None:
+    from .core.calibration.board import Board
+
+    _require_file(options.out, ".svg")
+    write_text(options.out, Board.parse(options.board).svg())
+    print(f"Print {options.out} at 100 %, mount it flat, and measure a square.")
+
+
+def _require_file(path: Path, suffix: str) -> None:
+    if path.suffix.lower() != suffix or path.is_dir():
+        raise InputError(f"{path} is not the name of a {suffix} file; give --out one.")
+    require_writable(path.parent)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,6 +1,6 @@
 """How far a stage has come."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 Progress = Callable[[float], None]  # called with the share done, 0 to 1
@@ -11,6 +11,24 @@ def step(announce: Announce, name: str, start: float, end: float) -> Progress:
     """Progress for a step that fills the whole from `start` to `end`."""
     announce(name, start)
     return lambda share: announce(name, start + (end - start) * min(share, 1.0))
+
+
+class Schedule:
+    """Shares a stage's progress out among steps that may come in any order, be skipped, or be added on the way."""
+
+    def __init__(self, announce: Announce, costs: Mapping[str, float]) -> None:
+        self._announce, self._costs = announce, costs
+        self._done, self._ahead = 0.0, list[str]()
+
+    def add(self, *names: str) -> None:
+        self._ahead += names
+
+    def step(self, name: str) -> Progress:
+        if name in self._ahead:
+            self._ahead.remove(name)
+        cost, start = self._costs[name], self._done
+        self._done += (1 - start) * cost / (cost + sum(self._costs[each] for each in self._ahead))
+        return step(self._announce, name, start, self._done)
 
 
 @dataclass(frozen=True)

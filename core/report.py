@@ -1,6 +1,6 @@
 """How well a capture fits its footage, and what about it is doubtful."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from .keypoints.landmarks import LIMB_JOINTS, Keypoints
 from .matching.limb_flow import Flow
 from .skeleton import joints
 from .skeleton.motion import CONTACTS, Motion
+from .solve.anatomy import height_of
 from .solve.freedoms import BONE
 from .solve.keypoint_term import pixels_on_clock
 from .solve.limbs import SLOT_BONES
@@ -24,9 +25,19 @@ BAD_FRAME = 0.09  # metres: a frame's mean miss over its cameras
 OFTEN = 0.25  # of the frames
 NOTICEABLE = 0.5  # seconds for which a hand or foot must be out of sight
 USUAL_STATURE = (0.9, 2.3)
-HEIGHT_TOLERANCE = 0.12  # the skeleton's stature is only an estimate
+HEIGHT_TOLERANCE = 0.1  # the skeleton's stature is only an estimate
 WEAK_GRIP = 0.25  # share of a limb's patches, over all cameras, that still match
 LEANING = 45.0  # degrees, on average over the take
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something wrong with a camera, whose cause is known."""
+
+    kind: str  # "sync", "exchanged" or "knocked"
+    clips: list[str]
+    corrected: bool
+    message: str
 
 
 @dataclass(frozen=True)
@@ -37,15 +48,26 @@ class _Fit:
     metres: Points
 
 
-def make_report(take: Take, keypoints: Keypoints, motion: Motion, stride: int) -> dict[str, Any]:
+def make_report(
+    take: Take,
+    keypoints: Keypoints,
+    motion: Motion,
+    stride: int,
+    faults: Sequence[Fault] = (),
+    doubts: Sequence[str] = (),
+) -> dict[str, Any]:
     fit = _fit(take, keypoints, motion)
+    explained = {name for fault in faults if not fault.corrected for name in fault.clips}
     warnings = [
+        *(fault.message for fault in faults),
+        *doubts,
         *_about_clips(take, keypoints.times),
-        *_about_cameras(take, keypoints, fit),
+        *_about_cameras(take, keypoints, fit, explained),
         *_about_frames(take, keypoints, fit, stride),
         *_about_world(take, motion),
     ]
-    return _report(take, motion, keypoints.confidence.any(axis=2), fit.pixels, warnings)
+    report = _report(take, motion, keypoints.confidence.any(axis=2), fit.pixels, warnings)
+    return report | {"faults": [vars(fault) for fault in faults]}
 
 
 def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) -> dict[str, Any]:
@@ -60,6 +82,8 @@ def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: li
         {
             "clip": clip.name,
             "camera": camera.name,
+            "offset_s": round(clip.offset, 5),
+            "sync": clip.sync,
             "frames_used": int(used[:, view].sum()),
             "reprojection_px": _mean(pixels[:, view]),
         }
@@ -69,13 +93,14 @@ def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: li
         "frames": len(motion.root),
         "frames_tracked": int(used.any(axis=1).sum()),
         "fps": take.fps,
-        "height_m": round(motion.skeleton.stature, 3),
+        "height_m": round(height_of(motion.skeleton), 3),
         "reprojection_px": _mean(pixels),
         "cameras": cameras,
         "contacts": {
             name: [[a + 1, b] for a, b in runs(planted)]
             for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
         },
+        "faults": [],
         "warnings": warnings,
     }
 
@@ -100,22 +125,19 @@ def _lasting(mask: Mask, fewest: float) -> list[tuple[int, int]]:
 
 
 def _about_clips(take: Take, times: Floats) -> Iterator[str]:
-    ends = np.nanmax(times, axis=0) + [1 / clip.fps for clip in take.clips]
-    stated = np.array([clip.frame_count / clip.fps for clip in take.clips])
-    for clip, end, header in zip(take.clips, ends, stated, strict=True):
-        if end < min(header, np.sort(stated)[-2]) - 0.25:
-            yield f"{clip.label} stops after {end:.1f} s of its {header:.1f} s; copy it from the camera again."
-    if np.ptp(stated) > 2.5 / min(clip.fps for clip in take.clips):
-        shortest, longest = (take.clips[index].label for index in (stated.argmin(), stated.argmax()))
-        yield (
-            f"{longest} is {np.ptp(stated):.2f} s longer than {shortest}; the clips are taken to start at the same "
-            "moment, so trim them if they do not."
-        )
+    last = np.max(np.nan_to_num(times, nan=-np.inf), axis=0)
+    take_end = sorted(clip.end for clip in take.clips)[-2]
+    for clip, time in zip(take.clips, last, strict=True):
+        if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, take_end) - 0.25:
+            seconds, stated = time - clip.offset + 1 / clip.fps, clip.frame_count / clip.fps
+            yield f"{clip.label} stops after {seconds:.1f} s of its {stated:.1f} s; copy it from the camera again."
 
 
-def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit) -> Iterator[str]:
+def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit, explained: set[str]) -> Iterator[str]:
     check = "check its calibration, its sync and that it is paired with the right camera"
     for view, clip in enumerate(take.clips):
+        if clip.name in explained:
+            continue
         misses = fit.metres[:, view][np.isfinite(fit.metres[:, view])]
         rejected, used = keypoints.rejected[:, view].sum(), keypoints.confidence[:, view].any(axis=1).sum()
         if rejected > OFTEN * keypoints.found.sum():
@@ -160,7 +182,11 @@ def _about_grip(take: Take, flow: Flow) -> Iterator[str]:
 
 
 def _about_world(take: Take, motion: Motion) -> Iterator[str]:
-    clips, stature, stated = listing(clip.label for clip in take.clips), motion.skeleton.stature, take.settings.height
+    clips, stature, stated = (
+        listing(clip.label for clip in take.clips),
+        height_of(motion.skeleton),
+        take.settings.height,
+    )
     if stated and abs(stature / stated - 1) > HEIGHT_TOLERANCE:
         yield f"The performer in {clips} measures {stature:.2f} m, not {stated:.2f} m; check the calibration's scale."
     elif not stated and not USUAL_STATURE[0] < stature < USUAL_STATURE[1]:
@@ -168,6 +194,6 @@ def _about_world(take: Take, motion: Motion) -> Iterator[str]:
     spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
     if (spine[:, 2] > np.cos(np.radians(LEANING))).mean() < 0.1:
         yield (
-            f"The performer in {clips} is hardly ever upright; if the calibration's Z axis is not up, turn the rig "
-            "upright before exporting."
+            f"The performer in {clips} is hardly ever upright; if the calibration's Z axis is not up, use Reset World, "
+            "or --level."
         )

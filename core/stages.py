@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from .calibrate import Target
 from .cameras.pairing import Pairing, pair_cameras
 from .footage.clip import Clip
 from .formats.calibration import read_calibration
@@ -11,10 +12,15 @@ from .take import Take
 from .tracking import PointRequest, SurfaceRequest
 
 
-def open_footage(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
-    """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`."""
+def open_footage(
+    paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
+) -> list[Clip]:
+    """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`.
+
+    With `stills`, images are unrelated photographs for a calibration.
+    """
     absolute = [str(path.absolute()) for path in paths]
-    found = Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps).wait()
+    found = Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps, stills=stills).wait()
     return [Clip.from_dict(clip) for clip in found["clips"]]
 
 
@@ -25,6 +31,12 @@ def open_calibration(path: Path, clips: Sequence[Clip]) -> Pairing:
 def start_capture(take: Take, folder: Path) -> Job:
     """The job's result is the report; the motion is in the take's folder."""
     return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))
+
+
+def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: Target) -> Job:
+    """The job's result has `cameras`, their `errors` in pixels, and `warnings`."""
+    footage, lenses = ([clip.to_dict() for clip in each] for each in (clips, lens_clips))
+    return Job("calibrate", clips=footage, lens_clips=lenses, target=vars(target))
 
 
 def start_joint_detection(take: Take) -> Job:

@@ -14,6 +14,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from .arrays import Floats
 from .cameras.camera import Camera
 from .cameras.pairing import fit_to_clip
 from .errors import InputError
@@ -31,10 +32,12 @@ TAKE_FILE, ARRAYS = "take.json", "arrays"
 @dataclass(frozen=True)
 class Settings:
     quality: str = "best"  # "draft" looks at fewer frames
-    height: float | None = None  # the performer's, in metres; checks the calibration's scale
+    height: float | None = None  # the performer's, in metres; sets the scale, or checks a calibration's
     method: str = "keypoints"  # "points" follows the performer by matching alone
     matching: bool = True  # whether matched patches steady the keypoints
     joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
+    repair: bool = False  # mend a knocked or wrongly paired camera, not just name it
+    level: bool = False  # replace a given calibration's world by the performer's
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,26 @@ class Take:
     """All that a capture starts from."""
 
     clips: list[Clip]
-    cameras: list[Camera]  # one for each clip
+    cameras: list[Camera]  # one for each clip, or none if they are to be found from the performer
     settings: Settings
 
     @property
     def fps(self) -> float:
         return self.clips[0].fps
 
+    @property
+    def offsets(self) -> Floats:
+        return np.array([clip.offset for clip in self.clips])
+
+    @property
+    def named_cameras(self) -> list[Camera]:
+        """Named after their clips, so that the next take's clips pair with them by name."""
+        return [replace(camera, name=clip.name) for camera, clip in zip(self.cameras, self.clips, strict=True)]
+
     def reopened(self) -> "Take":
         """With the clips as they are on disk now, which must still fit their cameras."""
         clips = [reopen(clip) for clip in self.clips]
-        cameras = [fit_to_clip(*pair, "the calibration") for pair in zip(self.cameras, clips, strict=True)]
+        cameras = [fit_to_clip(*pair, "the calibration") for pair in zip(self.cameras, clips, strict=False)]
         return replace(self, clips=clips, cameras=cameras)
 
     def to_dict(self, folder: Path | None = None) -> dict[str, Any]:

@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .capture import capture, detect_joints
+from .calibrate import Target, calibrate
+from .capture import capture
 from .errors import InputError
-from .footage.frames import open_clips
+from .evidence import detect_joints
+from .footage.clip import Clip
+from .footage.frames import open_clips, open_stills
 from .job import ARRAYS, EVENTS, REQUEST
 from .progress import Announce
 from .take import Take, TakeFolder
@@ -22,12 +25,19 @@ Message = dict[str, Any]
 
 
 def _open_footage(request: Message, _: Announce) -> Message:
-    clips = open_clips([Path(path) for path in request["paths"]], request["sequence_fps"], request["default_fps"])
+    paths = [Path(path) for path in request["paths"]]
+    clips = open_stills(paths) if request["stills"] else []
+    clips = clips or open_clips(paths, request["sequence_fps"], request["default_fps"])
     return {"clips": [clip.to_dict() for clip in clips]}
 
 
 def _capture(request: Message, announce: Announce) -> Message:
     return capture(Take.from_dict(request["take"]), TakeFolder(Path(request["folder"])), announce)
+
+
+def _calibrate(request: Message, announce: Announce) -> Message:
+    clips, lens_clips = (list(map(Clip.from_dict, request[key])) for key in ("clips", "lens_clips"))
+    return calibrate(clips, lens_clips, Target(**request["target"]), announce)
 
 
 def _detect_joints(request: Message, _: Announce) -> Message:
@@ -45,6 +55,7 @@ def _measure_surface(request: Message, announce: Announce) -> Message:
 STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "footage": _open_footage,
     "capture": _capture,
+    "calibrate": _calibrate,
     "joints": _detect_joints,
     "point": _track_point,
     "surface": _measure_surface,
@@ -59,10 +70,12 @@ def _exit_with_parent() -> None:
 
 def main(stage: str, mailbox: Path) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    lock = threading.Lock()
     with (mailbox / EVENTS).open("a", encoding="utf-8", buffering=1) as events:
 
         def send(**event: object) -> None:
-            events.write(json.dumps(event) + "\n")
+            with lock:  # threads report progress too
+                events.write(json.dumps(event) + "\n")
 
         try:
             request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))

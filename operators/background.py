@@ -39,8 +39,18 @@ def stop() -> None:
     _running = None
 
 
-class StageOperator(Operator):
+class IdleOperator(Operator):
+    """Needs a take, and changes what a running stage started from."""
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return busy() or super().obstacle(context, take)
+
+
+class StageOperator(IdleOperator):
     """Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was."""
+
+    needs_calibration = True
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         raise NotImplementedError
@@ -53,9 +63,9 @@ class StageOperator(Operator):
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
         if take and len(take.clips) < 2:
             return "Add the clip of a second camera first"
-        if take and not take.is_calibrated:
-            return "Import a calibration first"
-        return busy() or Operator.obstacle(context, take)
+        if take and cls.needs_calibration and not take.is_calibrated:
+            return "Calibrate the cameras, or capture, first"
+        return super().obstacle(context, take)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
         self._start(context)

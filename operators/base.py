@@ -1,13 +1,17 @@
 """What the operators share: turning our errors into reports, and saying why a button is disabled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import bpy
+from bpy.props import BoolProperty, CollectionProperty, StringProperty
 
 from ..core.errors import InputError
 from ..core.job import WorkerCrash
 from ..scene.properties import active_take
+
+_HIDDEN = {"HIDDEN", "SKIP_SAVE"}
 
 
 class Operator(bpy.types.Operator):
@@ -40,6 +44,35 @@ class Operator(bpy.types.Operator):
             return {"CANCELLED"}
         redraw()
         return {"FINISHED"}
+
+    @staticmethod
+    def hand_over(operator: Any, **properties: object) -> None:
+        """Start another operator as a click on it would, with its own undo step."""
+        try:
+            operator("INVOKE_DEFAULT", True, **properties)
+        except RuntimeError as error:  # how Blender hands on the error that it reported
+            raise InputError(str(error).removeprefix("Error: ").strip()) from error
+
+
+class FootageChooser:
+    """Opens the file browser on clips and folders."""
+
+    directory: StringProperty(name="Folder", subtype="DIR_PATH", options=_HIDDEN)
+    files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options=_HIDDEN)
+    filter_folder: BoolProperty(default=True, options=_HIDDEN)
+    filter_movie: BoolProperty(default=True, options=_HIDDEN)
+    filter_image: BoolProperty(default=True, options=_HIDDEN)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+
+def chosen_file(operator: Any) -> Path:
+    """The path of an operator that writes a file, with its extension."""
+    if not operator.filepath:
+        raise InputError(f"No file was given; choose where to write the {operator.filename_ext} file.")
+    return Path(bpy.path.abspath(bpy.path.ensure_ext(operator.filepath, operator.filename_ext))).absolute()
 
 
 def main_region(context: bpy.types.Context) -> bpy.types.Region:

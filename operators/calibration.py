@@ -1,28 +1,27 @@
-"""Giving a take its cameras."""
+"""Giving a take its cameras, its timing and its world."""
 
 import os
 from typing import Any
 
 import bpy
-from bpy.props import StringProperty
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, StringProperty
+from bpy_extras.io_utils import ExportHelper
 
+from ..core.errors import InputError
+from ..core.job import Job
 from ..scene.properties import active_take
-from . import background
-from .base import Operator
+from .background import IdleOperator, StageOperator
+from .base import FootageChooser, chosen_file
 
 
-class KINETRACE_OT_import_calibration(Operator):
-    """Place the cameras from an Anipose, Pose2Sim or FreeMoCap .toml, a Qualisys .qca.txt, or EasyMocap's .yml"""
+class KINETRACE_OT_import_calibration(IdleOperator):
+    """Place the cameras from a file of Anipose, Pose2Sim, FreeMoCap, Caliscope, Qualisys, EasyMocap and others"""
 
     bl_idname = "kinetrace.import_calibration"
     bl_label = "Import Calibration"
 
     filepath: StringProperty(name="Calibration", description="A calibration file, or its folder", subtype="FILE_PATH")
-    filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml", options={"HIDDEN"})
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return background.busy() or Operator.obstacle(context, take)
+    filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json", options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         movie = active_take(context.scene).clips[0].movie
@@ -36,9 +35,206 @@ class KINETRACE_OT_import_calibration(Operator):
         from ..scene import takes
 
         pairing = stages.open_calibration(takes.resolve(self.filepath), takes.clips_of(take))
-        takes.set_calibration(context.scene, take, pairing)
-        pairs = ", ".join(f"{clip.name} = {clip.camera_name}" for clip in take.clips)
-        self.report({"INFO"}, f"Paired by {'name' if pairing.by_name else 'order'}: {pairs}")
+        self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
 
 
-CLASSES = (KINETRACE_OT_import_calibration,)
+def earlier_calibrated(scene: bpy.types.Scene, take: Any) -> Any:
+    return next((other for other in reversed(scene.kinetrace.takes) if other != take and other.is_calibrated), None)
+
+
+class KINETRACE_OT_reuse_calibration(IdleOperator):
+    """Use the cameras of the latest other take. They must not have moved since"""
+
+    bl_idname = "kinetrace.reuse_calibration"
+    bl_label = "Reuse Last Calibration"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return super().obstacle(context, take) or (
+            None if earlier_calibrated(context.scene, take) else "No other take is calibrated"
+        )
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.cameras.pairing import pair_cameras
+        from ..scene import takes
+
+        other = earlier_calibrated(context.scene, take)
+        pairing = pair_cameras(takes.clips_of(take), takes.footage_of(other).named_cameras, f"The take {other.name}")
+        self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
+
+
+class _OnCalibrated(IdleOperator):
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return super().obstacle(context, take) or (None if take.is_calibrated else "The take has no calibration")
+
+
+class KINETRACE_OT_clear_calibration(_OnCalibrated):
+    """Forget the calibration, so that the next capture finds the cameras from the performer"""
+
+    bl_idname = "kinetrace.clear_calibration"
+    bl_label = "Clear Calibration"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        take.calibration_warnings = ""
+        for clip in take.clips:
+            clip.calibration, clip.error = "", -1
+
+
+class KINETRACE_OT_export_calibration(_OnCalibrated, ExportHelper):
+    """Write the cameras as Anipose TOML, for the next take or for another tool"""
+
+    bl_idname = "kinetrace.export_calibration"
+    bl_label = "Export Calibration"
+    bl_options = set()
+    filename_ext = ".toml"
+
+    filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.files import write_text
+        from ..core.formats import anipose
+        from ..scene import takes
+
+        write_text(chosen_file(self), anipose.dumps(takes.footage_of(take).named_cameras))
+
+
+class KINETRACE_OT_print_board(IdleOperator, ExportHelper):
+    """Write the board as an SVG drawing. Print it at 100 %, mount it flat, and measure a square"""
+
+    bl_idname = "kinetrace.print_board"
+    bl_label = "Save Printable Board"
+    bl_options = set()
+    filename_ext = ".svg"
+
+    filter_glob: StringProperty(default="*.svg", options={"HIDDEN"})
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.calibration.board import Board
+        from ..core.files import write_text
+
+        write_text(chosen_file(self), Board.parse(take.target.board).svg())
+
+
+class KINETRACE_OT_calibrate(StageOperator):
+    """Find the cameras from footage of the board or wand: clips, or a folder of stills for each camera"""
+
+    bl_idname = "kinetrace.calibrate"
+    bl_label = "Calibrate"
+    needs_calibration = False
+
+    directory: StringProperty(
+        name="Folder", description="Without one, the take's own clips are used", options={"SKIP_SAVE"}
+    )
+    files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"})
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..core.calibrate import Target
+        from ..core.calibration.network import usual_camera
+        from ..core.cameras.pairing import pair_cameras
+        from ..scene import sound, takes
+
+        own, settings = takes.clips_of(take), take.target
+        paths = takes.chosen_paths(self.directory, [file.name for file in self.files])
+        clips = sound.synced(stages.open_footage(paths, stills=True)) if paths else own
+        pair_cameras(
+            own, [usual_camera(clip.name, clip.size) for clip in clips], "The calibration footage"
+        )  # fail early
+        if settings.kind == "WAND":
+            return stages.start_calibration(clips, [], Target(wand=settings.wand))
+        lenses = stages.open_footage([takes.resolve(settings.lenses)], stills=True) if settings.lenses else []
+        return stages.start_calibration(clips, lenses, Target(settings.board))
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..core.cameras.camera import Camera
+        from ..core.cameras.pairing import pair_cameras
+        from ..scene import takes
+
+        cameras = list(map(Camera.from_dict, result["cameras"]))
+        summary = takes.set_calibration(
+            scene, take, pair_cameras(takes.clips_of(take), cameras, "The calibration footage")
+        )
+        errors = {camera.name: error for camera, error in zip(cameras, result["errors"], strict=True)}
+        for clip in take.clips:
+            clip.error = errors[clip.camera_name]
+        take.calibration_warnings = "\n".join(result["warnings"])
+        return summary
+
+
+class KINETRACE_OT_choose_calibration_footage(FootageChooser, IdleOperator):
+    """Choose the footage of the board or wand, and calibrate from it: clips, or a folder of stills for each camera"""
+
+    bl_idname = "kinetrace.choose_calibration_footage"
+    bl_label = "Calibrate"
+    bl_options = {"INTERNAL"}
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        files = [{"name": file.name} for file in self.files]
+        self.hand_over(bpy.ops.kinetrace.calibrate, directory=self.directory, files=files)
+
+
+class KINETRACE_OT_sync_by_sound(IdleOperator):
+    """Find the offsets from the sound, dropping your edits. Without sound, the next capture uses the motion"""
+
+    bl_idname = "kinetrace.sync_by_sound"
+    bl_label = "Sync Again"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import takes
+
+        unheard = takes.sync_by_sound(context.scene, take, keep_edits=False)
+        self.report(
+            {"INFO"}, f"No shared sound in {unheard}; a capture will sync by motion" if unheard else "Synced by sound"
+        )
+
+
+class KINETRACE_OT_reset_world(_OnCalibrated):
+    """Take floor, origin, heading and scale from the captured performer. Cameras and rig move together"""
+
+    bl_idname = "kinetrace.reset_world"
+    bl_label = "Reset World"
+
+    floor: BoolProperty(name="Floor", description="Stand the performer upright on Z = 0", default=True)
+    origin: EnumProperty(
+        name="Origin",
+        description="Where the middle of the floor is",
+        items=(
+            ("PERFORMER", "Performer", "Under the performer in the first frame"),
+            ("CURSOR", "3D Cursor", "At the 3D cursor"),
+            ("KEEP", "Keep", "Leave the performer where they are"),
+        ),
+    )
+    heading: BoolProperty(
+        name="Heading", description="Face the performer to the front in the first frame", default=True
+    )
+    height: FloatProperty(
+        name="Height", description="Scale the performer to this; 0 keeps the scale", min=0, max=3, unit="LENGTH"
+    )
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return super().obstacle(context, take) or (None if take.has_rig else "Capture first")
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return set(context.window_manager.invoke_props_dialog(self))
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import world
+
+        if 0 < self.height < 0.5:
+            raise InputError(f"{self.height:.2f} m is no height for {take.rig.name}; give it in metres, or 0.")
+        world.reset_world(context.scene, take, self.floor, self.origin, self.heading, self.height)
+
+
+CLASSES = (
+    KINETRACE_OT_import_calibration,
+    KINETRACE_OT_reuse_calibration,
+    KINETRACE_OT_clear_calibration,
+    KINETRACE_OT_export_calibration,
+    KINETRACE_OT_print_board,
+    KINETRACE_OT_calibrate,
+    KINETRACE_OT_choose_calibration_footage,
+    KINETRACE_OT_sync_by_sound,
+    KINETRACE_OT_reset_world,
+)

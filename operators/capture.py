@@ -3,10 +3,11 @@
 from typing import Any
 
 import bpy
+from bpy.props import BoolProperty
 
+from ..core.errors import InputError
 from ..core.job import Job
-from .background import StageOperator, busy
-from .base import Operator
+from .background import IdleOperator, StageOperator
 
 
 class KINETRACE_OT_capture(StageOperator):
@@ -14,19 +15,37 @@ class KINETRACE_OT_capture(StageOperator):
 
     bl_idname = "kinetrace.capture"
     bl_label = "Capture"
+    needs_calibration = False
+
+    repair: BoolProperty(
+        name="Repair Cameras",
+        description="Mend a knocked camera or wrongly paired clips from the performer, and capture again",
+        options={"SKIP_SAVE"},
+    )
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: Any) -> str:
+        return str(properties.bl_rna.properties["repair"].description if properties.repair else cls.__doc__)
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
         from ..scene import takes
 
         self._folder = takes.folder_of(take)
-        return stages.start_capture(takes.to_core(context.scene, take), self._folder)
+        return stages.start_capture(takes.to_core(context.scene, take, self.repair), self._folder)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..core.calibration.world import Similarity
         from ..core.take import TakeFolder
-        from ..scene import takes
+        from ..scene import takes, world
 
-        takes.set_capture(scene, take, TakeFolder(self._folder).load_motion(), result)
+        folder = TakeFolder(self._folder)
+        used, motion, given = folder.load_take(), folder.load_motion(), takes.footage_of(take).cameras
+        if len(used.clips) != len(take.clips):
+            raise InputError(f"The clips of {take.name} changed during its capture; capture it again.")
+        if given and given[0].provisional:  # the capture found the floor
+            world.carry_members(scene, take, Similarity.between(given[0], used.cameras[0]))
+        takes.set_capture(scene, take, used, motion, result)
         take.folder = takes.stored_path(self._folder)
         return f"Captured {result['frames']} frames"
 
@@ -50,15 +69,11 @@ class KINETRACE_OT_detect_joints(StageOperator):
         return "Placed the joints"
 
 
-class KINETRACE_OT_add_joints(Operator):
+class KINETRACE_OT_add_joints(IdleOperator):
     """Add joints in a standing pose at the 3D cursor, for you to move onto the performer. No network is used"""
 
     bl_idname = "kinetrace.add_joints"
     bl_label = "Add Joints"
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return busy() or Operator.obstacle(context, take)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..scene import empties

@@ -6,8 +6,7 @@ import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.errors import InputError
-from .base import Operator
+from .base import Operator, chosen_file
 
 
 class _Export(Operator, ExportHelper):
@@ -15,14 +14,12 @@ class _Export(Operator, ExportHelper):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return None if take and take.rig and take.rig.name in context.scene.objects else "Capture first"
+        return None if take and take.has_rig else "Capture first"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import export, takes
+        from ..scene import export
 
-        if not self.filepath:
-            raise InputError(f"No file was given; choose where to write the {self.filename_ext} file.")
-        path = takes.resolve(bpy.path.ensure_ext(self.filepath, self.filename_ext))
+        path = chosen_file(self)
         {".bvh": export.export_bvh, ".fbx": export.export_fbx}[self.filename_ext](context.scene, take, path)
         self.report({"INFO"}, f"Wrote {path}")
 

@@ -3,24 +3,20 @@
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, FloatProperty, IntProperty
 
 from ..core.errors import InputError
 from ..scene.properties import scene_fps
 from . import background
-from .base import Operator, main_region
-
-_FILTER = {"HIDDEN", "SKIP_SAVE"}
+from .base import FootageChooser, Operator, main_region
 
 
-class KINETRACE_OT_import_footage(Operator):
+class KINETRACE_OT_import_footage(FootageChooser, Operator):
     """Start a take from the chosen clips, or from all the clips or image folders in a folder"""
 
     bl_idname = "kinetrace.import_footage"
     bl_label = "Import Footage"
 
-    directory: StringProperty(name="Folder", subtype="DIR_PATH", options=_FILTER)
-    files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options=_FILTER)
     sequence_fps: FloatProperty(
         name="Image Rate",
         description="Frames a second of image sequences. At 0 they take the rate of the videos, else the scene's",
@@ -32,46 +28,35 @@ class KINETRACE_OT_import_footage(Operator):
         description="Add the clips to the current take, for cameras whose footage is in another folder",
         options={"SKIP_SAVE"},
     )
-    filter_folder: BoolProperty(default=True, options=_FILTER)
-    filter_movie: BoolProperty(default=True, options=_FILTER)
-    filter_image: BoolProperty(default=True, options=_FILTER)
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
         return background.busy()
 
-    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
-
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..core import stages
         from ..scene import takes
 
-        if not self.directory and not any(file.name for file in self.files):
+        paths = takes.chosen_paths(self.directory, [file.name for file in self.files])
+        if not paths:
             raise InputError("No footage was given; choose the clips or their folder.")
-        folder = takes.resolve(self.directory)
-        paths = [folder / file.name for file in self.files if file.name] or [folder]
         clips = stages.open_footage(paths, self.sequence_fps or None, scene_fps(context.scene))
         if self.extend and take:
             takes.extend_take(context.scene, take, clips)
         else:
-            takes.add_take(context.scene, clips)
+            take = takes.add_take(context.scene, clips)
+        takes.sync_by_sound(context.scene, take, keep_edits=True)
         if not self.sequence_fps and all(clip.is_sequence for clip in clips):
             self.report({"WARNING"}, f"The images were taken to run at {clips[0].fps:.5g} fps; if not, set Image Rate")
         else:
             self.report({"INFO"}, f"Imported {len(clips)} clip{'s' * (len(clips) > 1)}")
 
 
-class KINETRACE_OT_remove_take(Operator):
+class KINETRACE_OT_remove_take(background.IdleOperator):
     """Remove this take with its cameras. Captured rigs, and all files on disk, stay"""
 
     bl_idname = "kinetrace.remove_take"
     bl_label = "Remove Take"
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return background.busy() or Operator.obstacle(context, take)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..scene import takes

@@ -10,8 +10,8 @@ from bpy_extras.view3d_utils import region_2d_to_vector_3d
 from ..core.errors import InputError
 from ..core.job import Job
 from ..scene.properties import ROLE_KEY, TAKE_KEY, active_take
-from .background import StageOperator, busy
-from .base import Operator, main_region
+from .background import IdleOperator, StageOperator
+from .base import main_region
 
 USUAL_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
 
@@ -51,7 +51,7 @@ class KINETRACE_OT_track_point(StageOperator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return busy() or Operator.obstacle(context, take)
+        return IdleOperator.obstacle(context, take)  # one uncalibrated clip will do
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
@@ -106,7 +106,7 @@ class KINETRACE_OT_track_point(StageOperator):
         return f"Tracked {point.name} through {len(result['path'])} frames"
 
 
-class KINETRACE_OT_pick_point(Operator):
+class KINETRACE_OT_pick_point(IdleOperator):
     """Click a corner or a mark in the footage, to track it from this frame on"""
 
     bl_idname = "kinetrace.pick_point"
@@ -127,7 +127,7 @@ class KINETRACE_OT_pick_point(Operator):
         in_camera = view and view.view_perspective == "CAMERA"
         if take and not (in_camera and any(clip.camera == context.scene.camera for clip in take.clips)):
             return "Look through one of the take's cameras first"
-        return busy() or Operator.obstacle(context, take)
+        return super().obstacle(context, take)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         context.window.cursor_modal_set("CROSSHAIR")
@@ -155,10 +155,7 @@ class KINETRACE_OT_pick_point(Operator):
         mouse = event.mouse_x - region.x, event.mouse_y - region.y
         camera, ray = _camera(take, view), region_2d_to_vector_3d(region, context.space_data.region_3d, mouse)
         pixel = camera.project(camera.centre + np.array(ray))
-        try:
-            bpy.ops.kinetrace.track_point("INVOKE_DEFAULT", True, clip=view, pixel=pixel, add_view=self.add_view)
-        except RuntimeError as error:  # how Blender hands on the error that another operator reported
-            raise InputError(str(error).removeprefix("Error: ").strip()) from error
+        self.hand_over(bpy.ops.kinetrace.track_point, clip=view, pixel=pixel, add_view=self.add_view)
 
 
 CLASSES = (KINETRACE_OT_track_point, KINETRACE_OT_pick_point)

@@ -7,9 +7,15 @@ from typing import Any
 import bpy
 
 from ..operators import background
+from ..operators.calibration import earlier_calibrated
 from ..scene.properties import active_take, members, scene_fps
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
+_PAIRINGS = {
+    "name": ("Paired by name", "CHECKMARK"),
+    "order": ("Paired by order, as the names differ. Check the pairs above.", "INFO"),
+    "performer": ("Found from the performer", "CHECKMARK"),
+}
 
 
 def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "INFO") -> None:
@@ -19,6 +25,11 @@ def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
     column.scale_y = 0.8
     for number, line in enumerate(textwrap.wrap(text, max(int(room / PIXELS_PER_CHARACTER), 12))):
         column.label(text=line, icon="BLANK1" if number else icon)
+
+
+def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, warnings: list[str]) -> None:
+    for warning in warnings:
+        paragraph(layout.box(), context, warning, "ERROR")
 
 
 def draw_progress(layout: bpy.types.UILayout, *operators: str) -> bool:
@@ -34,6 +45,14 @@ class Panel(bpy.types.Panel):
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "Kinetrace"
+
+
+class Folded(Panel):
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return active_take(context.scene) is not None
 
 
 class KINETRACE_PT_footage(Panel):
@@ -65,7 +84,11 @@ class KINETRACE_PT_cameras(Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, take = self.layout, active_take(context.scene)
-        layout.operator("kinetrace.import_calibration", icon="OUTLINER_DATA_CAMERA")
+        row = layout.row(align=True)
+        row.operator("kinetrace.import_calibration", icon="OUTLINER_DATA_CAMERA")
+        if take and take.is_calibrated:
+            row.operator("kinetrace.export_calibration", text="", icon="EXPORT")
+            row.operator("kinetrace.clear_calibration", text="", icon="X")
         if take is None:
             return
         column = layout.column(align=True)
@@ -73,12 +96,17 @@ class KINETRACE_PT_cameras(Panel):
             row = column.split(factor=0.45)
             is_current = clip.camera is not None and clip.camera == context.scene.camera
             row.operator("kinetrace.look_through", text=clip.name, icon="VIEW_CAMERA", depress=is_current).index = index
-            error = f", {clip.error:.0f} px" if clip.error >= 0 else ""
+            error = f", {clip.error:.{0 if clip.error >= 3 else 2}f} px" if clip.error >= 0 else ""
             row.label(text=f"{clip.camera_name}{error}" if clip.calibration else "not calibrated")
-        if take.is_calibrated and take.paired_by_name:
-            layout.label(text="Paired by name", icon="CHECKMARK")
-        elif take.is_calibrated:
-            paragraph(layout, context, "Paired by order, as the names differ. Check the pairs above.")
+        if take.is_calibrated:
+            paragraph(layout, context, *_PAIRINGS[take.pairing])
+            draw_warnings(layout, context, take.calibration_warnings.splitlines())
+        else:
+            paragraph(layout, context, "Without a calibration, Capture finds the cameras from the performer.")
+            if earlier_calibrated(context.scene, take):
+                layout.operator("kinetrace.reuse_calibration", icon="DUPLICATE")
+        if take.has_rig:
+            layout.operator("kinetrace.reset_world", icon="ORIENTATION_GLOBAL")
 
 
 class KINETRACE_PT_capture(Panel):
@@ -103,6 +131,7 @@ class KINETRACE_PT_capture(Panel):
 
     def _draw_settings(self, context: bpy.types.Context, take: Any) -> None:
         layout = self.layout
+        layout.prop(take, "height")
         layout.prop(take, "method")
         if take.method == "keypoints":
             layout.row().prop(take, "quality", expand=True)
@@ -123,8 +152,9 @@ class KINETRACE_PT_capture(Panel):
         self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
         if take.mannequin:
             self.layout.prop(take.mannequin, "hide_viewport", text="Mannequin", invert_checkbox=True, toggle=True)
-        for warning in report["warnings"]:
-            paragraph(self.layout.box(), context, warning, "ERROR")
+        draw_warnings(self.layout, context, report["warnings"])
+        if any(not fault["corrected"] for fault in report.get("faults", [])):
+            self.layout.operator("kinetrace.capture", text="Repair Cameras", icon="TOOL_SETTINGS").repair = True
 
 
 class KINETRACE_PT_export(Panel):

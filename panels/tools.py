@@ -6,15 +6,7 @@ import bpy
 
 from ..operators.points import active_point
 from ..scene.properties import ROLE_KEY, active_take
-from .sidebar import Panel, draw_progress, paragraph
-
-
-class _Tool(Panel):
-    bl_options = {"DEFAULT_CLOSED"}
-
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return active_take(context.scene) is not None
+from .sidebar import Folded, draw_progress, draw_warnings
 
 
 def _draw_rates(layout: bpy.types.UILayout, empty: bpy.types.Object | None) -> None:
@@ -23,7 +15,7 @@ def _draw_rates(layout: bpy.types.UILayout, empty: bpy.types.Object | None) -> N
         layout.label(text=f"{empty.name}: {speed:.2f} m/s, {acceleration:.1f} m/s²")
 
 
-class KINETRACE_PT_points(_Tool):
+class KINETRACE_PT_points(Folded):
     bl_label = "Track Points"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -38,11 +30,10 @@ class KINETRACE_PT_points(_Tool):
         column.prop(take.tools, "patch")
         column.prop(take.tools, "smoothing")
         _draw_rates(layout, point)
-        for warning in point.get("kinetrace_warnings", "").splitlines() if point else ():
-            paragraph(layout.box(), context, warning, "ERROR")
+        draw_warnings(layout, context, point.get("kinetrace_warnings", "").splitlines() if point else [])
 
 
-class KINETRACE_PT_surface(_Tool):
+class KINETRACE_PT_surface(Folded):
     bl_label = "Surface"
 
     def draw(self, context: bpy.types.Context) -> None:

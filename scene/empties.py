@@ -46,12 +46,14 @@ def place_joints(scene: bpy.types.Scene, take: Any, joints: Mapping[str, Any]) -
     present = {item[takes.JOINT_KEY]: item for item in members(scene, take, "joint")}
     for name, point in joints.items():
         empty = present.get(name) or add_empty(scene, take, "joint", name, "SPHERE", 0.025)
+        empty.parent = None
         empty[takes.JOINT_KEY], empty.location, empty.show_name = name, point, name in REQUIRED
     scene.frame_set(take.frame_start)
 
 
 def key_path(empty: bpy.types.Object, take: Any, frames: Indices, path: Points) -> None:
     """Key position, and velocity and acceleration as custom properties. An earlier action stays in the file."""
+    empty.parent = None  # the path is in the world as it is now
     velocity, acceleration = rates(path, frames / take.clips[0].fps)
     empty["velocity"], empty["acceleration"] = [0.0] * 3, [0.0] * 3
     channels = {("", "location"): path, ("", '["velocity"]'): velocity, ("", '["acceleration"]'): acceleration}

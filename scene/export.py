@@ -56,7 +56,7 @@ def _require_exporter(module: str, path: Path) -> None:
         raise InputError(f"{path} cannot be written without Blender's {module} add-on; install Blender again.")
 
 
-def _sample(scene: bpy.types.Scene, take: Any) -> Floats:
+def sample(scene: bpy.types.Scene, take: Any) -> Floats:
     """(frames, bones, 4, 4) world matrices at each frame of the footage."""
     rig, action = take.rig, keys.action_of(take.rig)
     first, last = action.frame_range if action else (take.frame_start, timing.last_frame(take))
@@ -96,7 +96,7 @@ def _stand_in(
 ) -> Iterator[tuple[bpy.types.Scene, bool]]:
     """Make the scratch scene the context's. Yields it, and whether only the root bone changes position."""
     leave_modes()
-    world = _sample(scene, take)
+    world = sample(scene, take)
     world[..., :3, :] = axes @ world[..., :3, :]
     world[..., :3, :3] /= np.linalg.norm(world[..., :3, :3], axis=-2, keepdims=True)
     reshape = Matrix((axes * take.rig.matrix_world.median_scale).tolist()).to_4x4()

@@ -8,12 +8,13 @@ import bpy
 from .. import addon
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError
-from ..core.take import Take, TakeFolder
+from ..core.take import TakeFolder
 from . import empties, export, takes, timing
 
 
-def write_project(source: Take, pairing: Pairing, report: dict[str, Any], folder: Path) -> None:
+def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any]) -> None:
     """Replace the open file with a new one that holds the take captured into `folder`, and save and export it."""
+    source = TakeFolder(folder).load_take()
     bpy.ops.wm.read_factory_settings(use_empty=True)
     if not hasattr(bpy.types.Scene, "kinetrace"):
         addon.register()
@@ -22,10 +23,12 @@ def write_project(source: Take, pairing: Pairing, report: dict[str, Any], folder
     take = takes.add_take(scene, source.clips)
     settings, take.folder = source.settings, "//"
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
-    if settings.joints:
+    if settings.joints and not (settings.level or (pairing and pairing.cameras[0].provisional)):
         empties.place_joints(scene, take, settings.joints)
-    takes.set_calibration(scene, take, pairing)
-    takes.set_capture(scene, take, TakeFolder(folder).load_motion(), report)
+    take.height = settings.height or 0
+    if pairing:
+        takes.set_calibration(scene, take, pairing)
+    takes.set_capture(scene, take, source, TakeFolder(folder).load_motion(), report)
     export.export_bvh(scene, take, folder / "performer1.bvh")
     export.export_fbx(scene, take, folder / "performer1.fbx")
     for clip, entry in zip(source.clips, take.clips, strict=True):

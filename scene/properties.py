@@ -26,10 +26,36 @@ METHODS = (
         "Matching alone follows the joints that were placed on the first frame. For slow, short takes",
     ),
 )
+SYNCS = (
+    ("assumed", "Assumed", "Taken to start with the first clip, until a capture shows otherwise"),
+    ("sound", "Sound", "Found from the sound"),
+    ("motion", "Motion", "Found from the performer's motion"),
+    ("user", "Yours", "Set by you; a capture leaves it alone"),
+)
+TARGETS = (
+    ("CHARUCO", "ChArUco Board", "A chessboard with markers, which may be partly hidden"),
+    ("CHESSBOARD", "Chessboard", "A plain chessboard, which must be wholly in view"),
+    ("WAND", "Wand", "Two bright dots a known distance apart"),
+)
 TAKE_KEY, ROLE_KEY = "kinetrace_take", "kinetrace_role"  # custom properties of the objects that a take makes
 
 
+def _offset_edited(clip: Any, context: bpy.types.Context) -> None:
+    from . import timing
+
+    clip.sync = "user"
+    timing.pace_footage(clip.id_data.path_resolve(clip.path_from_id().rpartition(".")[0]))
+
+
 class KinetraceClip(bpy.types.PropertyGroup):
+    offset: FloatProperty(
+        name="Offset",
+        description="Seconds by which this clip started after the first",
+        precision=3,
+        step=1,
+        update=_offset_edited,
+    )
+    sync: EnumProperty(name="Sync", description="Where the offset comes from", items=SYNCS)
     movie: PointerProperty(name="Clip", description="The footage, which holds its path", type=bpy.types.MovieClip)
     camera: PointerProperty(name="Camera", description="The camera that shows this clip", type=bpy.types.Object)
     size: IntVectorProperty(name="Size", description="Width and height in pixels", size=2)
@@ -38,6 +64,37 @@ class KinetraceClip(bpy.types.PropertyGroup):
     calibration: StringProperty(name="Calibration", description="The calibrated camera, as JSON")
     camera_name: StringProperty(name="Calibrated Camera", description="The camera's name in the calibration")
     error: FloatProperty(name="Error", description="Mean distance in pixels from the rig to the detections", default=-1)
+
+
+class KinetraceTarget(bpy.types.PropertyGroup):
+    kind: EnumProperty(name="Target", description="What was filmed to calibrate the cameras", items=TARGETS)
+    columns: IntProperty(
+        name="Columns", description="Squares across; for a chessboard, inner corners", default=8, min=3, max=99
+    )
+    rows: IntProperty(
+        name="Rows", description="Squares down; for a chessboard, inner corners", default=11, min=3, max=99
+    )
+    square: FloatProperty(
+        name="Square", description="A square's side as printed", default=0.024, min=0.001, unit="LENGTH", precision=4
+    )
+    marker: FloatProperty(
+        name="Marker", description="A marker's side as printed", default=0.01875, min=0.001, unit="LENGTH", precision=5
+    )
+    dictionary: StringProperty(name="Dictionary", description="OpenCV's name for the markers", default="DICT_4X4_1000")
+    wand: FloatProperty(
+        name="Length", description="Between the middles of the dots", default=0.5, min=0.02, unit="LENGTH", precision=4
+    )
+    lenses: StringProperty(
+        name="Lenses",
+        description="Optional: a folder with other footage of the board from each camera, such as close-ups",
+        subtype="DIR_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+
+    @property
+    def board(self) -> str:
+        markers = f":{self.marker:.6f}:{self.dictionary}" if self.kind == "CHARUCO" else ""
+        return f"{self.kind.lower()}:{self.columns}x{self.rows}:{self.square:.6f}{markers}"
 
 
 class KinetraceTools(bpy.types.PropertyGroup):
@@ -84,7 +141,20 @@ class KinetraceTake(bpy.types.PropertyGroup):
     uid: StringProperty(name="Identifier", description="Finds the take again after an undo")
     clips: CollectionProperty(name="Clips", type=KinetraceClip)
     collection: PointerProperty(name="Collection", description="Holds the take's objects", type=bpy.types.Collection)
-    paired_by_name: BoolProperty(name="Paired by Name", description="Otherwise cameras and clips were paired by order")
+    pairing: EnumProperty(
+        name="Pairing",
+        description="How the cameras were paired with the clips",
+        items=(("name", "By Name", ""), ("order", "By Order", ""), ("performer", "From the Performer", "")),
+    )
+    calibration_warnings: StringProperty(name="Warnings", description="Of the board or wand calibration, one to a line")
+    target: PointerProperty(name="Target", type=KinetraceTarget)
+    height: FloatProperty(
+        name="Height",
+        description="The performer's, in shoes. It sets the scale, or checks a calibration's",
+        min=0,
+        max=3,
+        unit="LENGTH",
+    )
     quality: EnumProperty(name="Quality", description="How thoroughly to capture", items=QUALITIES)
     method: EnumProperty(name="Method", description="How to follow the performer", items=METHODS)
     use_matching: BoolProperty(
@@ -108,6 +178,10 @@ class KinetraceTake(bpy.types.PropertyGroup):
     @property
     def is_calibrated(self) -> bool:
         return bool(self.clips) and all(clip.calibration for clip in self.clips)
+
+    @property
+    def has_rig(self) -> bool:
+        return bool(self.rig) and self.rig.name in self.id_data.objects
 
     @property
     def frame_step(self) -> float:
@@ -139,4 +213,4 @@ def scene_fps(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 
 
-CLASSES = (KinetraceClip, KinetraceTools, KinetraceTake, KinetraceScene)
+CLASSES = (KinetraceClip, KinetraceTarget, KinetraceTools, KinetraceTake, KinetraceScene)

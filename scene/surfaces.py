@@ -117,6 +117,8 @@ def read_trajectories(target: bpy.types.Object) -> Trajectories:
 
     track, frame = (read(name, "value", (count,), np.int32) for name in ("track", "frame"))
     position, step = (read(name, "vector", (count, 3), np.float32) for name in ("position", "step"))
+    world = np.array(target.matrix_world)
+    position, step = position @ world[:3, :3].T + world[:3, 3], step @ world[:3, :3].T
     order = np.lexsort((frame, track))
     continues = np.r_[(np.diff(track[order]) == 0) & (np.diff(frame[order]) == 1), False][:count]
     step[order[~continues]] = np.nan

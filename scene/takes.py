@@ -18,7 +18,7 @@ from ..core.footage.clip import Clip
 from ..core.formats.joints import REQUIRED
 from ..core.skeleton.motion import Motion
 from ..core.take import Settings, Take
-from . import cameras, rig, timing
+from . import cameras, rig, sound, timing
 from .properties import enlist, members
 
 JOINT_KEY = "kinetrace_joint"
@@ -108,27 +108,65 @@ def clips_of(take: Any) -> list[Clip]:
         if clip.movie is None:
             raise InputError(f"The clip {clip.name} was deleted from this file; import the footage again.")
     return [
-        Clip(clip.name, resolve(clip.movie.filepath), (clip.size[0], clip.size[1]), clip.fps, clip.frame_count)
+        Clip(
+            clip.name,
+            resolve(clip.movie.filepath),
+            (clip.size[0], clip.size[1]),
+            clip.fps,
+            clip.frame_count,
+            clip.offset - take.clips[0].offset,
+            clip.sync,
+        )
         for clip in take.clips
     ]
 
 
-def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> None:
-    take.paired_by_name = pairing.by_name
-    for clip, camera in zip(take.clips, pairing.cameras, strict=True):
-        clip.calibration, clip.camera_name, clip.error = json.dumps(camera.to_dict()), camera.name, -1
+def chosen_paths(directory: str, names: Sequence[str]) -> list[Path]:
+    """What a file browser's choice stands for: the files, or else their folder."""
+    return [resolve(directory) / name for name in names if name] or [resolve(directory)] * bool(directory)
+
+
+def _set_offsets(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
+    for entry, clip in zip(take.clips, clips, strict=True):
+        entry.offset = clip.offset
+        entry.sync = clip.sync  # after the offset, whose change counts as an edit
+    timing.time_to_scene(scene, take)
+
+
+def sync_by_sound(scene: bpy.types.Scene, take: Any, keep_edits: bool) -> str:
+    """Returns the clips that it could not place, for a message."""
+    clips = [clip if keep_edits else replace(clip, offset=0, sync="assumed") for clip in clips_of(take)]
+    clips = sound.synced(clips)
+    _set_offsets(scene, take, clips)
+    return listing(clip.label for clip in clips[1:] if clip.sync == "assumed")
+
+
+def set_cameras(scene: bpy.types.Scene, take: Any, calibrated: Sequence[Camera]) -> None:
+    for clip, camera in zip(take.clips, calibrated, strict=True):
+        clip.calibration, clip.camera_name = json.dumps(camera.to_dict()), camera.name
         _ensure_camera(scene, take, clip)
         cameras.calibrate(clip.camera, clip.movie, camera)
 
 
+def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
+    """Returns the pairs, for a message."""
+    take.pairing, take.calibration_warnings = "name" if pairing.by_name else "order", ""
+    set_cameras(scene, take, pairing.cameras)
+    for clip in take.clips:
+        clip.error = -1
+    return f"Paired by {take.pairing}: " + ", ".join(f"{clip.name} = {clip.camera_name}" for clip in take.clips)
+
+
 def footage_of(take: Any) -> Take:
-    """The clips and cameras of a calibrated take."""
-    return Take(clips_of(take), [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips], Settings())
+    """The clips, and their cameras if the take is calibrated."""
+    calibrated = [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips if take.is_calibrated]
+    return Take(clips_of(take), calibrated, Settings())
 
 
-def to_core(scene: bpy.types.Scene, take: Any) -> Take:
+def to_core(scene: bpy.types.Scene, take: Any, repair: bool) -> Take:
     joints = _placed_joints(scene, take) if take.method == "points" else {}
-    return replace(footage_of(take), settings=Settings(take.quality, None, take.method, take.use_matching, joints))
+    settings = Settings(take.quality, take.height or None, take.method, take.use_matching, joints, repair)
+    return replace(footage_of(take), settings=settings)
 
 
 def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
@@ -168,9 +206,15 @@ def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
             target.hide_set(True)
 
 
-def set_capture(scene: bpy.types.Scene, take: Any, motion: Motion, report: dict[str, Any]) -> None:
-    """Add a rig with the motion. An earlier capture may hold the animator's edits, so it is only hidden."""
-    timing.time_to_scene(scene, take)
+def set_capture(scene: bpy.types.Scene, take: Any, used: Take, motion: Motion, report: dict[str, Any]) -> None:
+    """Add a rig with the motion. An earlier capture may hold the animator's edits, so it is only hidden.
+
+    `used` has the cameras and offsets that the capture ended with.
+    """
+    if not take.is_calibrated:
+        take.pairing = "performer"
+    set_cameras(scene, take, used.cameras)
+    _set_offsets(scene, take, used.clips)
     rig.leave_modes()
     for earlier in (take.rig, take.mannequin):
         put_away(earlier, scene)

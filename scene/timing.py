@@ -45,22 +45,23 @@ def time_to_scene(scene: bpy.types.Scene, take: Any) -> None:
             keys.stretch(action, take.frame_start, stretch)
         for member in own:
             time_nodes(member, take)
-    for clip in take.clips:
-        if clip.movie:
-            _pace(clip.movie, take.frame_start, clip.fps / take.scene_fps)
+    pace_footage(take)
     # Other animation may need the frames after the take's end.
     is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(scene.kinetrace.takes) == 1
     scene.frame_end = max(math.ceil(last_frame(take) - 1e-3), 0 if is_alone else scene.frame_end)
 
 
-def _pace(movie: bpy.types.MovieClip, start: int, speed: float) -> None:
-    """Blender shows one frame of a clip for each of the scene's; a driver skips or repeats frames."""
-    movie.driver_remove("frame_offset")
-    movie.frame_start, movie.frame_offset = start, 0
-    if abs(speed - 1) > 1e-5:
-        # Simple expressions need no permission to run scripts.
-        expression = f"floor((frame - {start}) * {speed:.9f} + 0.5) - floor(frame - {start})"
-        movie.driver_add("frame_offset").driver.expression = expression
+def pace_footage(take: Any) -> None:
+    """Blender shows one frame of a clip for each of the scene's; a driver skips, repeats and shifts frames."""
+    start = take.frame_start
+    for clip in (clip for clip in take.clips if clip.movie and take.scene_fps):
+        speed, late = clip.fps / take.scene_fps, (clip.offset - take.clips[0].offset) * clip.fps
+        clip.movie.driver_remove("frame_offset")
+        clip.movie.frame_start, clip.movie.frame_offset = start, math.floor(0.5 - late)
+        if abs(speed - 1) > 1e-5:
+            # Simple expressions need no permission to run scripts.
+            expression = f"floor((frame - {start}) * {speed:.9f} + {0.5 - late:.4f}) - floor(frame - {start})"
+            clip.movie.driver_add("frame_offset").driver.expression = expression
 
 
 def set_scene_fps(scene: bpy.types.Scene, fps: float) -> None:

@@ -6,8 +6,8 @@ import pytest
 from kinetrace.core.footage.frames import open_clips, read_frames
 from kinetrace.core.formats import anipose
 from kinetrace.tools.fetch import fetch_demo
-from kinetrace.tools.scenery import film, write_video
-from synthetic import BALL, TRIPLET, grey_frames, ring
+from kinetrace.tools.scenery import film, ring, write_video
+from synthetic import BALL, TRIPLET, grey_frames
 
 REAL_FRAMES = 6
 

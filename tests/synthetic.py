@@ -20,7 +20,7 @@ from kinetrace.core.solve.freedoms import BONE, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.kinematics import Pose, State, rotation_matrices
 from kinetrace.core.solve.limbs import CAPSULES
 from kinetrace.core.take import Settings, Take
-from kinetrace.tools.scenery import Ellipsoid, aimed_camera, render, triplet
+from kinetrace.tools.scenery import Ellipsoid, render, triplet
 
 FPS = 30.0
 LIMBS = [joints.INDEX[landmarks.NAMES[index]] for index in landmarks.LIMB_JOINTS]
@@ -33,15 +33,6 @@ BOX = np.array([[0.5, 0, 0, 0], [0, 0.4, 0, 0], [0, 0, 0.4, 1], [0, 0, 0, 1]])
 def spot_on(thing):
     ray = unit(thing.centre + np.array([0.03, 0, 0.02]) - TRIPLET[0].centre)
     return TRIPLET[0].centre + thing.hit(TRIPLET[0].centre, ray, 0) * ray
-
-
-def ring(count=4, size=(1280, 720), radius=4.0):
-    cameras = []
-    for index in range(count):
-        angle = 0.4 + 2 * np.pi * index / max(count, 4)
-        centre = np.array([radius * np.sin(angle), -radius * np.cos(angle), 1.3 + 0.2 * (index % 3)])
-        cameras.append(aimed_camera(f"cam{index + 1}", centre, np.array([0, 0, 0.95]), size, 0.7 * size[0]))
-    return cameras
 
 
 def standing(frames, place=(0, 0)):
@@ -183,4 +174,6 @@ class Stage:
         if offset > 0.25:
             return None
         pixels = self.cameras[view].project(person.points[frame])
-        return Sighting(self.spoil(frame, view, pixels) if self.spoil else pixels, np.ones(landmarks.COUNT), ideal)
+        return Sighting(
+            self.spoil(frame, view, pixels) if self.spoil else pixels, np.ones(landmarks.COUNT), ideal, None
+        )

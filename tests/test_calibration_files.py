@@ -1,3 +1,4 @@
+import json
 import re
 from dataclasses import replace
 
@@ -6,7 +7,7 @@ import pytest
 from kinetrace.core.errors import InputError
 from kinetrace.core.formats import anipose
 from kinetrace.core.formats.calibration import read_calibration
-from synthetic import ring
+from kinetrace.tools.scenery import ring
 
 CAMERAS = ring(3)
 
@@ -114,7 +115,7 @@ TOML = FILES["anipose"]["Calib.toml"]
         ("c.qca.txt", "<calibration>", "not a readable calibration"),
         ("c.qca.txt", qualisys(CAMERAS).replace("focalLengthU", "f"), "lacks the entry 'focalLengthU'"),
         ("intri.yml", FILES["easymocap"]["intri.yml"], "has no extri.yml beside it"),
-        ("c.json", "{}", "not a kind of calibration"),
+        ("c.pickle", "{}", "not a kind of calibration"),
     ],
     ids=lambda value: value[:20],
 )
@@ -130,3 +131,50 @@ def test_a_folder_with_two_calibrations_is_not_guessed_at(tmp_path):
         (tmp_path / name).write_text(TOML)
     with pytest.raises(InputError, match=r"monday\.toml and tuesday\.toml"):
         read_calibration(tmp_path)
+
+
+def matrices(**named):
+    return "".join(
+        f"{key}: !!opencv-matrix\n  dt: d\n  data: {np.ravel(value).tolist()}\n" for key, value in named.items()
+    )
+
+
+def other_formats():
+    a, b = CAMERAS[:2]
+    turn = b.rotation @ a.rotation.T
+    pair = matrices(
+        K1=a.matrix, D1=a.distortion, K2=b.matrix, D2=b.distortion, R=turn, T=b.translation - turn @ a.translation
+    )
+    pose = "".join(
+        f"{key}:\n  cols: 3\n  data:\n" + "".join(f"  - {value}\n" for value in np.ravel(values)) + "  rows: 3\n"
+        for key, values in (("rotation_matrix", a.rotation), ("translation_vector", a.translation))
+    )
+    shelf, opencap, caliscope = {}, {}, ""
+    for number, camera in enumerate((a, b)):
+        ((fx, _, cx), (_, fy, cy), _), (k1, k2, p1, p2, k3) = camera.matrix, camera.distortion
+        place = {"R": camera.rotation.tolist(), "T": (1000 * camera.centre[:, None]).tolist()}
+        shelf[number] = {"fx": fx, "fy": fy, "cx": cx, "cy": cy, "k": [[k1], [k2], [k3]], "p": [[p1], [p2]], **place}
+        fields = camera.to_dict() | {"rotation": camera.rotation.tolist()}
+        lens = {"intrinsicMat": fields["matrix"], "distortion": [fields["distortions"]], "imageSize": [[720], [1280]]}
+        opencap[f"cam{number}.json"] = json.dumps(
+            lens | {"rotation": fields["rotation"], "translation": (1000 * camera.translation).tolist()}
+        )
+        caliscope += f"[cameras.{number}]\n" + "".join(
+            f"{k} = {json.dumps(v)}\n" for k, v in fields.items() if k != "name"
+        )
+    return [
+        ({"pose.yml": pose, "c1_to_c2.yml": pair}, ["c1", "c2"]),
+        ({"shelf.json": json.dumps(shelf)}, ["0", "1"]),
+        (opencap, ["cam0", "cam1"]),
+        ({"camera_array.toml": caliscope + "[cameras.2]\nignore = true\nmatrix = []\n"}, ["cam_0", "cam_1"]),
+    ]
+
+
+@pytest.mark.parametrize("saved_as", ["plain", "utf-16", "blank lines"])
+@pytest.mark.parametrize(("files", "names"), other_formats(), ids=["stereo", "shelf", "opencap", "caliscope"])
+def test_the_other_formats(tmp_path, files, names, saved_as):
+    (tmp_path / "report.json").write_text("{}")
+    for name, text in files.items():
+        (tmp_path / name).write_bytes(SAVED_AS[saved_as](text))
+    for path in (tmp_path, tmp_path / next(iter(files))):
+        assert_same(read_calibration(path), [replace(c, name=name) for c, name in zip(CAMERAS, names, strict=False)])

@@ -8,7 +8,7 @@ from kinetrace.core.cameras.pairing import pair_cameras
 from kinetrace.core.cameras.triangulation import Rays, triangulate
 from kinetrace.core.errors import InputError
 from kinetrace.core.footage.clip import Clip
-from synthetic import ring
+from kinetrace.tools.scenery import ring
 
 POINTS = np.random.default_rng(0).uniform([-0.8, -0.8, 0.1], [0.8, 0.8, 1.8], (50, 3))
 

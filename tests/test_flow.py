@@ -19,6 +19,7 @@ from kinetrace.core.solve.freedoms import BONE, COLUMN, Y
 from kinetrace.core.solve.kinematics import Pose, State, paths, rotation_matrices
 from kinetrace.core.solve.limbs import SLOT_BONES, Limbs
 from kinetrace.core.solve.solver import fit_flow, fit_keypoints
+from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,
     PERFORMER,
@@ -28,7 +29,6 @@ from synthetic import (
     limb_errors,
     motion_of,
     points_of,
-    ring,
     standing,
     take_of,
 )

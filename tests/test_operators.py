@@ -8,8 +8,8 @@ import pytest
 from conftest import REAL_FRAMES
 from driving import assert_refused
 from kinetrace.core.formats import anipose
-from kinetrace.tools.scenery import write_video
-from synthetic import grey_frames, ring
+from kinetrace.tools.scenery import ring, write_video
+from synthetic import grey_frames
 
 
 def test_real_footage_to_a_keyed_rig_in_one_undo_step(bpy, real_shoot, tmp_path):
@@ -18,7 +18,6 @@ def test_real_footage_to_a_keyed_rig_in_one_undo_step(bpy, real_shoot, tmp_path)
     bpy.ops.wm.save_as_mainfile(filepath=str(home / "shot.blend"))
     assert not ops.import_calibration.poll()
     ops.import_footage(directory="//videos", files=[{"name": f"cam0{number}.avi"} for number in (3, 1, 2, 4)])
-    assert not ops.capture.poll()
     ops.import_calibration(filepath="//Calib.qca.txt")
     assert not ops.export_bvh.poll()
     bpy.ops.ed.undo_push(message="Before")

@@ -1,11 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from kinetrace.core.keypoints.landmarks import INDEX
 from kinetrace.core.report import make_report
 from kinetrace.core.solve.kinematics import State, rotation_matrices
-from synthetic import dancing, hide, keypoints_of, motion_of, ring, take_of
+from kinetrace.tools.scenery import ring
+from synthetic import dancing, hide, keypoints_of, motion_of, take_of
 
 CAMERAS, STATE = ring(), dancing(60)
 
@@ -60,13 +59,10 @@ def test_frames_that_fit_badly_are_named(keypoints):
     assert "frames 31-34" in warning
 
 
-def test_a_truncated_clip_and_unequal_lengths_are_named(keypoints):
+def test_a_truncated_clip_is_named(keypoints):
     keypoints.times[30:, 0] = np.nan
-    take = take_of(CAMERAS, 60)
-    take.clips[3] = replace(take.clips[3], frame_count=90)
-    truncated, unequal = warnings(keypoints, take)
-    assert truncated.startswith("cam1.mp4 stops after 1.0 s")
-    assert unequal.startswith("cam4.mp4 is 1.00 s longer")
+    (warning,) = warnings(keypoints)
+    assert warning.startswith("cam1.mp4 stops after 1.0 s")
 
 
 def test_a_wrong_scale_is_noticed(keypoints):

@@ -10,7 +10,8 @@ from kinetrace.core.formats import anipose
 from kinetrace.core.skeleton.joints import JOINTS, NAMES
 from kinetrace.core.skeleton.mannequin import make_mannequin
 from kinetrace.core.skeleton.skeleton import FROM_HANIM, Skeleton
-from synthetic import dancing, motion_of, ring
+from kinetrace.tools.scenery import ring
+from synthetic import dancing, motion_of
 
 MOTION = motion_of(dancing(12, times=np.arange(12) * 0.5))  # fast, so that a frame's slip shows
 TRUTH = MOTION.pose()[1]
@@ -22,7 +23,7 @@ def captured(bpy, shoot, scene_fps=30):
 
     timing.set_scene_fps(bpy.context.scene, scene_fps)
     take = load(bpy, shoot)
-    takes.set_capture(bpy.context.scene, take, MOTION, REPORT)
+    takes.set_capture(bpy.context.scene, take, takes.footage_of(take), MOTION, REPORT)
     return take
 
 
@@ -125,7 +126,7 @@ def test_capturing_again_keeps_the_earlier_rig_and_action(bpy, empty_shoot):
     earlier = take.rig
     bpy.ops.object.mode_set(mode="POSE")
     bpy.context.view_layer.layer_collection.children[0].hide_viewport = True
-    takes.set_capture(bpy.context.scene, take, MOTION, REPORT)
+    takes.set_capture(bpy.context.scene, take, takes.footage_of(take), MOTION, REPORT)
     assert earlier.hide_get()
     assert take.rig.animation_data.action not in (None, earlier.animation_data.action)
 
@@ -162,7 +163,7 @@ def test_the_pairs_are_shown_when_they_come_from_order(bpy, empty_shoot):
     cameras = [replace(camera, name=name) for camera, name in zip(ring(2, (320, 180)), "BA", strict=True)]
     (empty_shoot / "calibration.toml").write_text(anipose.dumps(cameras))
     take = load(bpy, empty_shoot)
-    assert ([clip.camera_name for clip in take.clips], take.paired_by_name) == (["A", "B"], False)
+    assert ([clip.camera_name for clip in take.clips], take.pairing) == (["A", "B"], "order")
 
 
 def test_removing_a_take_keeps_the_rig(bpy, empty_shoot):

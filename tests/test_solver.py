@@ -13,7 +13,8 @@ from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, State, rotati
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import PointResiduals
 from kinetrace.core.solve.solver import fit_keypoints
-from synthetic import FPS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, ring, standing
+from kinetrace.tools.scenery import ring
+from synthetic import FPS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing
 
 CAMERAS = ring()
 

@@ -12,7 +12,8 @@ from kinetrace.core.errors import InputError
 from kinetrace.core.files import replacing
 from kinetrace.core.job import WorkerCrash
 from kinetrace.core.take import Settings, Take, TakeFolder
-from synthetic import dancing, motion_of, ring, take_of
+from kinetrace.tools.scenery import ring
+from synthetic import dancing, motion_of, take_of
 
 
 @pytest.fixture

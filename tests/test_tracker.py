@@ -8,7 +8,8 @@ from kinetrace.core.keypoints import tracker as tracking
 from kinetrace.core.keypoints.crops import Crop
 from kinetrace.core.keypoints.landmarks import MIRROR, SWAP_GROUPS
 from kinetrace.core.keypoints.studio import Studio
-from synthetic import FPS, Person, Stage, dancing, points_of, ring, standing
+from kinetrace.tools.scenery import ring
+from synthetic import FPS, Person, Stage, dancing, points_of, standing
 
 CAMERAS = ring(size=(480, 270))
 BLUE = (200, 90, 30)

@@ -5,27 +5,21 @@ scorer and the peer). It is not part of the repository.
 """
 
 import argparse
-import json
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from statistics import fmean
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import length
 from ..core.skeleton.joints import INDEX
 from ..core.take import TakeFolder
-from . import bench_matching
+from . import bench_cameras, bench_matching
 from .fetch import CACHE, MODELS, ROOT, fetch_demo, pip
+from .harness import METRICS, Bench, print_row, report_of, timed
 
-FIVE_TAKES = ("walk", "dance", "kicks", "cartwheel", "table")
-METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
 PEER = "mediapipe==0.10.21"
 # MediaPipe's heavy model on each camera, then Pose2Sim 0.10.49's triangulation and filter; in the order of METRICS.
 PEER_FIGURES = {
@@ -37,54 +31,6 @@ PEER_FIGURES = {
 }
 TARGETS = {"mpjpe_mm": 23, "bone_deg": 4.0, "accel_mm": 5.5, "slide_mm_s": 50}
 STANDING = slice(10, 66)  # the demo's frames in which the left foot is flat on the beam
-
-
-@dataclass
-class Bench:
-    shared: Path
-    out: Path
-    missed: int = 0
-
-    def capture(self, name: str, source: Path, *flags: str) -> tuple[Path, float]:
-        """A fresh capture's folder, and the seconds that it took."""
-        folder = self.out / name
-        shutil.rmtree(folder, ignore_errors=True)
-        calibration = next(source.glob("calibration*"))
-        arguments = ("capture", source / "videos", "--calibration", calibration, "--out", folder, *flags)
-        return folder, _timed(sys.executable, "-m", "kinetrace.cli", *arguments)
-
-    def score(self, source: Path, folder: Path) -> dict[str, float]:
-        command = (self.shared / "tools" / "score.py", source / "truth.npz", folder / "performer1.bvh")
-        return dict(json.loads(subprocess.check_output([sys.executable, *map(str, command)])))
-
-    def expect(self, what: str, value: float, most: float | None = None, least: float | None = None) -> None:
-        met = (most is None or value <= most) and (least is None or value >= least)
-        self.missed += not met
-        bound = f"at most {most}" if least is None else f"at least {least}"
-        print(f"{'ok    ' if met else 'MISSED'} {what}: {value:.5g} ({bound})", flush=True)
-
-    def table(self, title: str, *flags: str) -> dict[str, dict[str, float]]:
-        print(f"\n{title}\n{'take':<10}" + "".join(f"{metric:>12}" for metric in METRICS))
-        rows = {}
-        for name in FIVE_TAKES:
-            source = self.shared / "data" / "studio" / name
-            rows[name] = self.score(source, self.capture(name, source, *flags)[0])
-            _print_row(name, rows[name])
-        rows["mean"] = {metric: fmean(row[metric] for row in rows.values()) for metric in METRICS}
-        _print_row("mean", rows["mean"])
-        return rows
-
-
-def _print_row(name: str, row: dict[str, float]) -> None:
-    print(f"{name:<10}" + "".join(f"{row[metric]:>12.1f}" for metric in METRICS), flush=True)
-
-
-def _timed(*command: object) -> float:
-    start = time.perf_counter()
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-    if result.returncode:
-        raise SystemExit(result.stderr)
-    return time.perf_counter() - start
 
 
 def five_takes(bench: Bench) -> None:
@@ -102,9 +48,9 @@ def unmatched(bench: Bench) -> None:
 
 def points(bench: Bench) -> None:
     print("\n--method points on walk, from one detection")
-    source = bench.shared / "data" / "studio" / "walk"
+    source = bench.studio("walk")
     row = bench.score(source, bench.capture("walk-points", source, "--method", "points")[0])
-    _print_row("walk", row)
+    print_row("walk", row)
     bench.expect("mmta_pct", row["mmta_pct"], least=90)
 
 
@@ -134,7 +80,7 @@ def demo(bench: Bench) -> None:
 
     print("\nThe real demo")
     folder, _ = bench.capture("demo", fetch_demo())
-    report: dict[str, Any] = json.loads((folder / "report.json").read_text(encoding="utf-8"))
+    report = report_of(folder)
     bench.expect("frames tracked", report["frames_tracked"], least=100)
     bench.expect("mean reprojection of the limb joints, px", report["reprojection_px"], most=16)
     sole = TakeFolder(folder).load_motion().positions([INDEX["l_subtalar"], INDEX["l_midtarsal"]])[STANDING]
@@ -160,7 +106,7 @@ def speed(bench: Bench) -> None:
     if sys.version_info >= (3, 13):
         print("The peer has no wheel for this Python; run KINETRACE_PYTHON=3.11 ./run bench speed.")
         return
-    peer = _timed(_peer_python(), bench.shared / "tools" / "peer_detect.py", fetch_demo(), bench.out / "peer.npz")
+    peer = timed(_peer_python(), bench.shared / "tools" / "peer_detect.py", fetch_demo(), bench.out / "peer.npz")
     print(f"peer   {peer:5.1f} s")
     for quality in ("best", "draft"):
         seconds = bench.capture(f"demo-{quality}", fetch_demo(), "--quality", quality)[1]
@@ -175,9 +121,13 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "points": points,
     "matcher": matcher,
     "surface": surface,
+    "performer": bench_cameras.performer,
+    "board": bench_cameras.board,
+    "wand": bench_cameras.wand,
+    "faults": bench_cameras.faults,
     "speed": speed,
 }
-SELF_CONTAINED = {"demo", "matcher", "surface"}
+SELF_CONTAINED = {"demo", "matcher", "surface", "wand"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -25,6 +25,16 @@ def aimed_camera(name: str, centre: Points, target: Points, size: tuple[int, int
     return Camera(name, size, matrix, np.array([-0.06, 0.01, 0.001, -0.002, 0]), rotation, -rotation @ centre)
 
 
+def ring(count: int = 4, size: tuple[int, int] = (1280, 720), radius: float = 4.0) -> list[Camera]:
+    """Cameras round a stage, a quarter turn apart or less."""
+    cameras = []
+    for index in range(count):
+        angle = 0.4 + 2 * np.pi * index / max(count, 4)
+        centre = np.array([radius * np.sin(angle), -radius * np.cos(angle), 1.3 + 0.2 * (index % 3)])
+        cameras.append(aimed_camera(f"cam{index + 1}", centre, np.array([0, 0, 0.95]), size, 0.7 * size[0]))
+    return cameras
+
+
 def triplet(size: tuple[int, int], baseline: float = 0.2, distance: float = 1.6) -> list[Camera]:
     """Three cameras in a flat triangle, looking along +Y at (0, 0, 1). The first is the middle one."""
     places = [(0, -distance, 1.08), (-baseline, -distance, 1), (baseline, -distance, 1)]

@@ -25,6 +25,7 @@ class Camera:
     rotation: Matrices  # world to camera
     translation: Points
     fisheye: bool = False
+    provisional: bool = False  # its world has no floor yet; a capture finds one from the performer
 
     @property
     def centre(self) -> Points:
@@ -95,6 +96,7 @@ class Camera:
             "rotation": Rotation.from_matrix(self.rotation).as_rotvec().tolist(),
             "translation": self.translation.tolist(),
             "fisheye": self.fisheye,
+            **({"provisional": True} if self.provisional else {}),
         }
 
     @classmethod
@@ -115,6 +117,7 @@ class Camera:
             rotation=_rotation(_numbers(fields, "rotation", 3, 9)),
             translation=_numbers(fields, "translation", 3),
             fisheye=fisheye,
+            provisional=fields.get("provisional") is True,
         )
 
 

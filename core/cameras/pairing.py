@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +21,7 @@ class Pairing:
     by_name: bool  # else by natural order
 
 
-def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: Path) -> Pairing:
+def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: object) -> Pairing:
     """Pair by name, else by natural order. `source` is the calibration's file, for messages."""
     named = _by_name(clips, cameras)
     paired = named or _by_order(clips, cameras, source)
@@ -58,7 +57,7 @@ def _by_name(clips: Sequence[Clip], cameras: Sequence[Camera]) -> list[Camera]:
     return []
 
 
-def _by_order(clips: Sequence[Clip], cameras: Sequence[Camera], source: Path) -> list[Camera]:
+def _by_order(clips: Sequence[Clip], cameras: Sequence[Camera], source: object) -> list[Camera]:
     if len(cameras) != len(clips):
         raise InputError(
             f"{source} has {len(cameras)} cameras ({listing(camera.name for camera in cameras)}) that do not match the "

@@ -23,10 +23,23 @@ class Clip:
     size: tuple[int, int]  # width and height, upright
     fps: float
     frame_count: int  # as the header gives it
+    offset: float = 0.0  # the take's time at its first frame; the first clip's is 0
+    sync: str = "assumed"  # where the offset comes from: "assumed", "sound", "motion" or "user"
+    stills: bool = False  # unrelated photographs for a calibration: `path` is one, or their folder
+
+    @property
+    def end(self) -> float:
+        return self.offset + self.frame_count / self.fps
 
     @property
     def is_sequence(self) -> bool:
-        return is_image(self.path)
+        return self.stills or is_image(self.path)
+
+    def images(self) -> dict[int, Path]:
+        """A sequence's files, by frame."""
+        if not self.stills:
+            return sequence_images(self.path)
+        return dict(enumerate(_images_in(self.path) if self.path.is_dir() else [self.path]))
 
     @property
     def label(self) -> str:
@@ -42,7 +55,7 @@ class Clip:
 
     def stamp(self) -> list[int]:
         """Changes when the clip's files do."""
-        files = [path.stat() for path in (sequence_images(self.path).values() if self.is_sequence else [self.path])]
+        files = [path.stat() for path in (self.images().values() if self.is_sequence else [self.path])]
         return [len(files), sum(file.st_size for file in files), max(file.st_mtime_ns for file in files)]
 
 
@@ -105,6 +118,26 @@ def find_footage(paths: Sequence[Path]) -> list[Path]:
             sequences_seen.add(key)
             found.add(sequence_images(path)[0])
     return sorted(found, key=natural_key)
+
+
+def _images_in(folder: Path) -> list[Path]:
+    return list(filter(is_image, visible_entries(folder)))
+
+
+def find_stills(paths: Sequence[Path]) -> list[Path]:
+    """For each camera a folder of photographs, or a single one. Empty if `paths` are videos or named sequences."""
+    paths = [Path(os.path.abspath(path)) for path in paths]
+    for path in paths:
+        require_present(path)
+    if len(paths) == 1 and paths[0].is_dir():
+        entries = visible_entries(paths[0])
+        is_several_sequences = sum(len(images) > 1 for images in _sequences(paths[0]).values()) > 1
+        if _videos(entries) or is_several_sequences:
+            return []
+        paths = [entry for entry in entries if entry.is_dir()] or _images_in(paths[0])
+    inside = [entry for path in paths for entry in (visible_entries(path) if path.is_dir() else [path])]
+    cameras = [path for path in paths if (_images_in(path) if path.is_dir() else is_image(path))]
+    return [] if _videos(inside) else sorted(cameras, key=natural_key)
 
 
 def require_present(path: Path) -> None:

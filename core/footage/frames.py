@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, islice, repeat
 from pathlib import Path
 
@@ -14,14 +14,14 @@ import numpy as np
 from ..arrays import Image
 from ..errors import InputError
 from ..progress import Progress
-from .clip import Clip, find_footage, is_image, name_clips, require_present, sequence_images
+from .clip import Clip, find_footage, find_stills, is_image, name_clips, require_present, sequence_images
 
 MOST_THREADS = 8  # each holds its own copy of the network
 
 
 @dataclass(frozen=True)
 class Frame:
-    time: float  # seconds since the clip's first frame
+    time: float  # seconds: on the clip's clock as it is read, and on the take's among `Views`
     image: Image
 
 
@@ -41,10 +41,20 @@ def open_clips(paths: Sequence[Path], sequence_fps: float | None = None, default
     return [videos.get(path) or _probe_sequence(names[path], path, fps) for path in found]
 
 
+def open_stills(paths: Sequence[Path]) -> list[Clip]:
+    """Photographs for a calibration, a second apart. Empty if `paths` are ordinary footage."""
+    clips = [Clip(path.stem, path, (0, 0), 1.0, 0, stills=True) for path in find_stills(paths)]
+    if len({clip.name for clip in clips}) < len(clips):
+        clips = [replace(clip, name=f"{clip.path.parent.name}_{clip.name}") for clip in clips]
+    shapes = [_read_image(clip.images()[0]).shape for clip in clips]
+    return [replace(c, size=(s[1], s[0]), frame_count=len(c.images())) for c, s in zip(clips, shapes, strict=True)]
+
+
 def reopen(clip: Clip) -> Clip:
     """The clip as it is on disk now, which may not be as it was when imported."""
     require_present(clip.path)
-    return _probe_sequence(clip.name, clip.path, clip.fps) if clip.is_sequence else _probe_video(clip.name, clip.path)
+    found = _probe_sequence(clip.name, clip.path, clip.fps) if clip.is_sequence else _probe_video(clip.name, clip.path)
+    return replace(found, offset=clip.offset, sync=clip.sync)
 
 
 def _open_video(path: Path) -> cv2.VideoCapture:
@@ -92,7 +102,7 @@ def read_frames(clip: Clip) -> Iterator[Frame]:
 
 
 def _sequence_frames(clip: Clip) -> Iterator[Frame]:
-    for index, path in sequence_images(clip.path).items():
+    for index, path in clip.images().items():
         image = _read_image(path)
         if image.shape[1::-1] != clip.size:
             raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
@@ -115,7 +125,7 @@ class _Playhead:
     """Steps through a clip, giving the frame nearest to each of a rising series of times."""
 
     def __init__(self, clip: Clip) -> None:
-        self._frames = read_frames(clip)
+        self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in read_frames(clip))
         self._reach = 0.75 / clip.fps
         self._current: Frame | None = None
         self._next = next(self._frames, None)
@@ -140,13 +150,17 @@ def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None) 
         yield views
 
 
+def thread_count(clips: Sequence[object]) -> int:
+    return min(os.cpu_count() or 1, len(clips), MOST_THREADS)
+
+
 @contextmanager
 def streaming(
     clips: Sequence[Clip], progress: Progress, first: int = 0, most: int | None = None, fps: float | None = None
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
     """Views from frame `first` on, reporting progress as they are used, and threads to work on them with."""
     fps = fps or clips[0].fps
-    expected = sorted(clip.frame_count / clip.fps for clip in clips)[-2:][0] * fps - first
+    expected = sorted(clip.end for clip in clips)[-2:][0] * fps - first
     expected = max(min(expected, most or expected), 1)
 
     def counted(footage: Iterator[Views]) -> Iterator[Views]:
@@ -154,5 +168,5 @@ def streaming(
             yield views
             progress(done / expected)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, len(clips), MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(thread_count(clips)) as pool:
         yield counted(read_views(clips, pool, fps)), pool

@@ -1,4 +1,4 @@
-"""Anipose's calibration TOML, which Pose2Sim and FreeMoCap write too."""
+"""Anipose's calibration TOML, which Pose2Sim and FreeMoCap write too, and Caliscope's variant of it."""
 
 import json
 import tomllib
@@ -11,12 +11,18 @@ _CAMERA_KEYS = {"matrix", "distortions", "rotation", "translation"}
 
 
 def parse(text: str) -> list[dict[str, Any]]:
-    tables = {
+    tables = _tables(tomllib.loads(text))
+    if nested := _tables(tables.get("cameras", {})):  # Caliscope's layout: [cameras.0], with clips named cam_0
+        tables = {f"cam_{title}": table for title, table in nested.items() if table.get("ignore") is not True}
+    return [{"name": title, **table} for title, table in tables.items() if _CAMERA_KEYS & table.keys()]
+
+
+def _tables(parent: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {
         title: {key.lower(): value for key, value in table.items()}
-        for title, table in tomllib.loads(text).items()
+        for title, table in parent.items()
         if isinstance(table, dict)
     }
-    return [{"name": title, **table} for title, table in tables.items() if _CAMERA_KEYS & table.keys()]
 
 
 def dumps(cameras: Sequence[Camera]) -> str:

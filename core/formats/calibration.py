@@ -1,5 +1,6 @@
 """Reading a calibration in any format that we know, as cameras in metres."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,12 @@ from scipy.spatial.distance import pdist
 
 from ..cameras.camera import Camera
 from ..errors import InputError, listing
-from ..files import read_text, visible_entries
-from . import anipose, easymocap, qualisys
+from ..files import MAX_TEXT_BYTES, read_text, visible_entries
+from . import anipose, easymocap, json_cameras, qualisys, stereo
+from .opencv_yaml import Entries
 
-FORMATS = "an Anipose, Pose2Sim or FreeMoCap .toml, a Qualisys .qca.txt, or EasyMocap's intri.yml and extri.yml"
-WIDEST_RIG = 150.0  # metres; no format states its unit, and cameras further apart than this are in millimetres
+FORMATS = "an Anipose or Caliscope .toml, Qualisys .qca.txt, EasyMocap or OpenCV .yml, or Shelf or OpenCap .json"
+WIDEST_RIG = 150.0  # metres; where a format has no fixed unit, cameras further apart than this are in millimetres
 _YAML = (".yml", ".yaml")
 
 
@@ -36,33 +38,65 @@ def _parse(path: Path) -> list[dict[str, Any]]:
             return anipose.parse(read_text(path))
         if suffix in (".txt", ".qca", ".xml"):
             return qualisys.parse(read_text(path))
-        if suffix in _YAML:
+        if suffix in _YAML and path.stem.lower() in easymocap.FILE_NAMES:
             return easymocap.parse(*(read_text(_easymocap_file(path, name)) for name in easymocap.FILE_NAMES))
+        if suffix in _YAML:
+            return _stereo(path)
+        if suffix == ".json":
+            return _json(path)
     except KeyError as error:
         raise InputError(f"{path} lacks the entry {error}; export the calibration again.") from error
-    except ValueError as error:
+    except (ValueError, TypeError, IndexError, RecursionError) as error:
         raise InputError(f"{path} is not a readable calibration ({error}); choose {FORMATS}.") from error
     raise InputError(f"{path} is not a kind of calibration that Kinetrace reads; choose {FORMATS}.")
 
 
 def _easymocap_file(chosen: Path, name: str) -> Path:
-    if chosen.stem.lower() not in easymocap.FILE_NAMES:
-        raise InputError(f"{chosen} is neither intri.yml nor extri.yml; choose {FORMATS}.")
     for entry in (chosen, *visible_entries(chosen.parent)):
         if entry.stem.lower() == name and entry.suffix.lower() in _YAML:
             return entry
     raise InputError(f"{chosen} has no {name}.yml beside it; put EasyMocap's two files in one folder.")
 
 
+def _beside(path: Path, *suffixes: str) -> list[Path]:
+    return [entry for entry in visible_entries(path.parent) if entry.suffix.lower() in suffixes]
+
+
+def _stereo(chosen: Path) -> list[dict[str, Any]]:
+    """Any of the set's files stands for the set."""
+    files = {path: Entries(read_text(path)) for path in _beside(chosen, *_YAML)}
+    pairs = [chosen] if stereo.is_pair(files[chosen]) else [path for path in files if stereo.is_pair(files[path])]
+    poses = [chosen] if stereo.is_pose(files[chosen]) else [path for path in files if stereo.is_pose(files[path])]
+    if not pairs:
+        raise InputError(f"{chosen} has no file with both cameras (K1, K2, R, T) beside it; choose {FORMATS}.")
+    if len(pairs) > 1 or len(poses) > 1:
+        raise InputError(
+            f"{chosen.parent} holds several stereo calibrations; put the files of one in a folder of their own."
+        )
+    return stereo.parse(files[pairs[0]], files[poses[0]] if poses else None)
+
+
+def _json(chosen: Path) -> list[dict[str, Any]]:
+    content = json_cameras.load(read_text(chosen))
+    if not json_cameras.is_opencap(content):
+        return json_cameras.parse_shelf(content)
+    siblings = [path for path in _beside(chosen, ".json") if "intrinsicmat" in read_text(path).lower()]
+    return [json_cameras.parse_opencap(path.stem, json_cameras.load(read_text(path))) for path in siblings]
+
+
 def _is_calibration(path: Path) -> bool:
-    name = path.name.lower()
-    if name.endswith(".toml"):  # a project's settings are TOML too
-        return "matrix" in read_text(path).lower()
-    return name.endswith(".qca.txt") or name in ("intri.yml", "intri.yaml")
+    """Settings and reports are TOML, YAML and JSON too, so it goes by what a file holds."""
+    marks = {".toml": r"\bmatrix\b", ".json": '"fx"|"intrinsicmat"', ".yml": r"^K1 *:", ".yaml": r"^K1 *:"}
+    name, mark = path.name.lower(), marks.get(path.suffix.lower())
+    if name.endswith(".qca.txt") or name in ("intri.yml", "intri.yaml"):
+        return True
+    return bool(mark and path.stat().st_size <= MAX_TEXT_BYTES and re.search(f"(?im){mark}", read_text(path)))
 
 
 def _only_calibration_in(folder: Path) -> Path:
     found = [entry for entry in visible_entries(folder) if _is_calibration(entry)]
+    opencap = [path for path in found if "intrinsicmat" in read_text(path).lower()]
+    found = [path for path in found if path not in opencap[1:]]  # together they are one calibration
     if len(found) > 1:
         raise InputError(f"{folder} holds several calibrations ({listing(f.name for f in found)}); choose one file.")
     if not found:

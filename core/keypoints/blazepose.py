@@ -9,7 +9,7 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 from scipy.special import expit
 
-from ..arrays import Floats, Image, Pixels, length
+from ..arrays import Floats, Image, Pixels, Points, length
 from ..errors import InputError
 from .crops import Crop
 from .landmarks import COUNT
@@ -28,6 +28,7 @@ class Sighting:
     pixels: Pixels  # (33, 2)
     visibility: Floats  # (33,), 0..1
     crop: Crop  # how the network would rather have had the person framed
+    shape: Points  # (33, 3): its own guess in metres about the hips, with x right, y down and z away
 
 
 class _Network:
@@ -82,12 +83,16 @@ class BlazePose:
 
     def locate(self, image: Image, crop: Crop) -> Sighting | None:
         """The landmarks of the person in `crop`, if there is one."""
-        landmarks, presence, _, heatmaps, _ = self._landmarker(crop.sample(image, LANDMARK_SIDE))
+        landmarks, presence, _, heatmaps, metric = self._landmarker(crop.sample(image, LANDMARK_SIDE))
         if presence[0] < PRESENCE_THRESHOLD:
             return None
         landmarks = landmarks.reshape(-1, 5).astype(float)
         pixels = crop.to_image(_refine(landmarks[:, :2] / LANDMARK_SIDE, heatmaps))
-        return Sighting(pixels[:COUNT], expit(landmarks[:COUNT, 3]), Crop.from_radius(*pixels[COUNT : COUNT + 2]))
+        shape = metric.reshape(-1, 3)[:COUNT].astype(float)
+        shape[:, :2] = shape[:, :2] @ crop.axes
+        return Sighting(
+            pixels[:COUNT], expit(landmarks[:COUNT, 3]), Crop.from_radius(*pixels[COUNT : COUNT + 2]), shape
+        )
 
 
 def _refine(fractions: Floats, heatmaps: Floats) -> Floats:

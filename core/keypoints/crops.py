@@ -27,8 +27,12 @@ class Crop:
 
     def to_image(self, fractions: Floats) -> Pixels:
         """Pixels of positions in the crop, given from (0, 0) at its top left to (1, 1)."""
-        right = np.array([-self.up[1], self.up[0]])
-        return self.centre + self.width * (fractions - 0.5) @ np.array([right, -self.up])
+        return self.centre + self.width * (fractions - 0.5) @ self.axes
+
+    @property
+    def axes(self) -> Pixels:
+        """The crop's right and down, in the image."""
+        return np.array([[-self.up[1], self.up[0]], -self.up])
 
     def sample(self, image: Image, side: int) -> Floats:
         """The crop as `side` x `side` RGB in 0..1."""

@@ -32,7 +32,7 @@ def search(studio: Studio, views: Views, attempt: int) -> Search:
 
     def people_in(view: int) -> list[Sighting]:
         frame = views[view]
-        return _sightings(studio.network, frame.image, attempt) if frame else []
+        return sightings_in(studio.network, frame.image, attempt) if frame else []
 
     sightings = list(studio.pool.map(people_in, range(len(views))))
     people: list[Body] = []
@@ -62,7 +62,7 @@ def _blind_crops(image: Image, attempt: int) -> list[Crop]:
     return [Crop(extent / 2 + aside, up, share * extent[1]) for share in (0.55, 0.9)]
 
 
-def _sightings(network: PoseNetwork, image: Image, attempt: int) -> list[Sighting]:
+def sightings_in(network: PoseNetwork, image: Image, attempt: int) -> list[Sighting]:
     crops = [crop for region in _regions(image) for crop in network.detect(image, region)]
     tried: list[Crop] = []
     found: list[Sighting] = []

@@ -13,6 +13,7 @@ from ..footage.frames import Frame, Views
 from ..solve.fit import Fit
 from ..solve.kinematics import Pose, Sites
 from ..solve.limbs import SLOT_BONES, Limbs
+from ..solve.projection import project
 from .correlation import search
 from .lsm import Constraints, core, cut_templates, match
 from .patches import Shapes, bell, cut, inside, upright
@@ -60,12 +61,28 @@ class LimbMatcher:
     def __init__(self, limbs: Limbs, camera: Camera, fps: float, room: Room | None = None) -> None:
         self._limbs, self._camera, self._fps, self._room = limbs, camera, fps, room
 
-    def step(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int = SEARCH_RADIUS) -> Flow:
-        """The flow over one frame of the take, from a clip that may run at another rate."""
+    def step(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
+        """The flow over the two frames of `pose`, from a clip that may run at another rate."""
         if not before or not after or after.time <= before.time:
             return Flow.empty()
         flow = self.between(pose, before, after, radius)
         return replace(flow, shifts=flow.shifts / (self._fps * (after.time - before.time)))
+
+    def along(self, fit: Fit, row: int, before: Frame | None, after: Frame | None) -> Flow:
+        """The flow from frame `row` of the take to the next, from views that may be filmed between its frames.
+
+        Patches are placed and matched at the views' own times; the fit then says what that difference makes.
+        """
+        if not before or not after or after.time <= before.time:
+            return Flow.empty()
+        filmed = Pose(fit.skeleton, fit.state.at(self._fps * np.array([before.time, after.time])))
+        flow = self.between(filmed, before, after, SEARCH_RADIUS)
+        sites, on_clock = Sites(SLOT_BONES, flow.offsets), Pose(fit.skeleton, fit.state[row : row + 2])
+        ideal = project(
+            self._camera.rotation, self._camera.translation, np.array([on_clock.locate(sites), filmed.locate(sites)])
+        )[0]
+        wanted, measured = ideal[:, 1] - ideal[:, 0]
+        return replace(flow, shifts=flow.shifts + wanted - measured)
 
     def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
         """`pose` has two frames: it places the patches in `before`, and guesses where they are in `after`."""
@@ -110,8 +127,7 @@ def follow_limbs(fit: Fit, cameras: Sequence[Camera], footage: Iterable[Views], 
     flow = Flow.empty(len(fit.state) - 1, len(cameras))
     for row, (before, after) in zip(range(len(fit.state) - 1), pairwise(footage), strict=False):
         if fit.solved[row : row + 2].all():
-            pose = Pose(fit.skeleton, fit.state[row : row + 2])
-            flow.put(row, pool.map(LimbMatcher.step, matchers, repeat(pose), before, after))
+            flow.put(row, pool.map(LimbMatcher.along, matchers, repeat(fit), repeat(row), before, after))
     return flow
 
 

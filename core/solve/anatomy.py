@@ -58,6 +58,8 @@ def _joint_of(name: str) -> str:
     return joint if joint in INDEX else name[:2] + joint
 
 
+# A performer as dressed is taller than the skeleton: the landmarks lie inside shoes and hair.
+HEIGHT_OVER_STATURE = 1.055
 NOISE = np.array([_mark(name).noise for name in landmarks.NAMES])
 
 
@@ -68,6 +70,10 @@ def rest_landmarks(skeleton: Skeleton) -> Points:
 def landmark_sites(skeleton: Skeleton) -> Sites:
     bones = np.array([BONE[_joint_of(name)] for name in landmarks.NAMES])
     return Sites.at_rest(skeleton, bones, rest_landmarks(skeleton))
+
+
+def height_of(skeleton: Skeleton) -> float:
+    return HEIGHT_OVER_STATURE * skeleton.stature
 
 
 def _spans(points: Points) -> dict[str, Floats]:

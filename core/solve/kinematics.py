@@ -32,11 +32,16 @@ class State:
     def joined(cls, states: Sequence["State"]) -> "State":
         return cls(*(np.concatenate(parts) for parts in zip(*(vars(state).values() for state in states), strict=True)))
 
-    def __getitem__(self, frames: slice) -> "State":
+    def __getitem__(self, frames: slice | Indices) -> "State":
         return State(self.root[frames], self.heading[frames], self.angles[frames])
 
     def __len__(self) -> int:
         return len(self.root)
+
+    def at(self, frames: Floats) -> "State":
+        """Between frames, in a state of two or more."""
+        before = np.floor(frames).astype(int).clip(0, len(self) - 2)
+        return self[before].moved((frames - before)[:, None] * self[before].step_to(self[before + 1]))
 
     def moved(self, step: Floats) -> "State":
         return State(self.root + step[:, :3], rotation_matrices(step[:, 3:6]) @ self.heading, self.angles + step[:, 6:])

@@ -1,0 +1,166 @@
+"""Getting a take's cameras and clocks right before its motion is solved, and saying what was wrong with them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .arrays import Floats, length
+from .calibration import performer
+from .calibration.bundle import TURN, Bundle
+from .calibration.diagnosis import Diagnosis, diagnose
+from .calibration.sync import motion_offsets
+from .cameras.triangulation import Rays, triangulate
+from .errors import InputError, listing
+from .evidence import CamerasDisagree, Evidence, stride_of
+from .footage.clip import Clip
+from .keypoints.landmarks import Keypoints
+from .progress import Schedule
+from .report import Fault
+from .take import Take
+
+MOSTLY = 0.7  # of the frames; a camera that agrees in fewer is examined on its own
+NOTICEABLE = 0.25  # frames; a smaller change to an offset is the network's noise
+OUT_OF_SYNC = 0.75  # frames
+LOOSE = np.radians(1.5)  # the adjustment's own doubt about a camera's direction. True errors are about twice it
+UNEQUAL = 2.5  # frames; clips that differ more in length were not started together
+
+
+@dataclass(frozen=True)
+class Aligned:
+    take: Take
+    keypoints: Keypoints
+    faults: list[Fault] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def _retimed(take: Take, offsets: Floats, noticeable: float = 0.0) -> Take:
+    def retime(clip: Clip, offset: float) -> Clip:
+        frames = abs(offset - clip.offset) * clip.fps
+        sync = "sound" if clip.sync == "sound" and frames < 2 else "motion"
+        return replace(clip, offset=float(offset), sync=sync) if frames > noticeable else clip
+
+    return replace(take, clips=list(map(retime, take.clips, offsets)))
+
+
+def _free(take: Take, *kinds: str) -> list[int]:
+    return [view for view, clip in enumerate(take.clips) if view > 0 and clip.sync in kinds]
+
+
+def _about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
+    if unclear:
+        yield (
+            f"The motion in {listing(take.clips[view].label for view in unclear)} is too slight or repetitive to be "
+            "sure of the sync; check the offsets, and clap at the start of the next take."
+        )
+
+
+def _carried_over(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
+    """The same sightings on slightly other clocks, triangulated by slightly other cameras."""
+    found, points = keypoints.found, keypoints.points.copy()
+    pixels = np.moveaxis(keypoints.pixels[found], 1, 0)
+    directions = np.array(
+        [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(after.cameras, pixels, strict=True)]
+    )
+    centres = np.array([camera.centre for camera in after.cameras])
+    points[found] = triangulate(
+        Rays(centres, directions, np.moveaxis(keypoints.confidence[found], 1, 0)), points[found]
+    )
+    return replace(keypoints, points=points, times=keypoints.times + after.offsets - before.offsets)
+
+
+def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
+    """Each view on its own gives rough cameras; those let the views check each other, which gives good ones."""
+    solos = evidence.solos(take)
+    schedule.step("Calibrating")
+    performer.require_sightings(solos, take.clips)
+    offsets, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed"))
+    cameras = performer.first_cameras(solos, take.clips, offsets)
+    bundle = performer.calibrate(performer.solo_tracks(solos, take.clips), cameras, offsets, take.clips, rough=True)
+    rough = replace(_retimed(take, bundle.offsets), cameras=bundle.cameras)
+    try:
+        keypoints = evidence.keypoints(rough)
+    except CamerasDisagree as error:
+        labels = listing(clip.label for clip in take.clips)
+        raise InputError(
+            f"No placing of cameras fits {labels}; check that they show one take, from fixed cameras."
+        ) from error
+    schedule.step("Calibrating")
+    tracks = performer.keypoint_tracks(keypoints, rough.clips)
+    bundle = performer.calibrate(tracks, rough.cameras, rough.offsets, rough.clips, rough=False)
+    take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
+    doubts = [*_about_timing(take, unclear), *_about_looseness(take, bundle)]
+    return Aligned(take, _carried_over(keypoints, rough, take), doubts=doubts)
+
+
+def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
+    assert bundle.deviations is not None
+    doubt = length(bundle.deviations[:, TURN])
+    if loose := [clip.label for clip, each in zip(take.clips, doubt, strict=True) if each > LOOSE]:
+        yield (
+            f"The performer moves too little to fix the cameras of {listing(loose)} well; calibrate from a take that "
+            "crosses the whole floor, or from a board, and reuse that."
+        )
+
+
+def _all_agree(take: Take, keypoints: Keypoints) -> bool:
+    looked = np.isfinite(keypoints.times[:: stride_of(take)])
+    used = keypoints.confidence[:: stride_of(take)].any(axis=2)
+    return bool((used.sum(axis=0) >= MOSTLY * looked.sum(axis=0)).all())
+
+
+def _started_apart(take: Take) -> bool:
+    lengths = [clip.frame_count / clip.fps for clip in take.clips]
+    return bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > UNEQUAL
+
+
+def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
+    """Timing is always corrected. A given calibration is changed only if the settings ask for its repair."""
+    keypoints, unclear = None, list[int]()
+    if not _started_apart(take):
+        with suppress(CamerasDisagree):
+            keypoints = evidence.keypoints(take)
+    if keypoints is not None and _all_agree(take, keypoints):
+        tracks, timings = performer.keypoint_tracks(keypoints, take.clips), [take.offsets]
+    else:
+        schedule.add("Watching", "Tracking")
+        solos = evidence.solos(take)
+        by_motion, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed", "sound", "motion"))
+        tracks, timings = performer.solo_tracks(solos, take.clips), [take.offsets, by_motion]
+    schedule.step("Calibrating")
+    diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
+    mended = _retimed(take, diagnosis.offsets, NOTICEABLE)
+    faults = list(_faults(take, diagnosis))
+    if take.settings.repair:
+        mended = replace(mended, cameras=diagnosis.cameras)
+    doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
+    if keypoints is not None and not any(fault.corrected for fault in faults):
+        return Aligned(
+            mended, replace(keypoints, times=keypoints.times + mended.offsets - take.offsets), faults, doubts
+        )
+    try:
+        return Aligned(mended, evidence.keypoints(mended), faults, doubts)
+    except CamerasDisagree as error:
+        raise next((InputError(fault.message) for fault in faults if not fault.corrected), error) from None
+
+
+def _faults(take: Take, diagnosis: Diagnosis) -> Iterator[Fault]:
+    clips, repaired = take.clips, take.settings.repair
+    remedy = "that was repaired from the performer" if repaired else "use Repair Cameras, or --repair"
+    for clip, offset in zip(clips, diagnosis.offsets, strict=True):
+        if abs(frames := (offset - clip.offset) * clip.fps) > OUT_OF_SYNC:
+            when = f"{abs(frames):.1f} frames {'later' if frames > 0 else 'earlier'}"
+            message = f"{clip.label} is out of sync: it starts {when} than it was taken to; that was corrected."
+            yield Fault("sync", [clip.name], True, message)
+    if diagnosis.exchanged:
+        pairs = listing(
+            f"{clips[view].label} fits camera {take.cameras[other].name}" for view, other in diagnosis.exchanged
+        )
+        names = [clips[view].name for view, _ in diagnosis.exchanged]
+        yield Fault("exchanged", names, repaired, f"Clips are paired with the wrong cameras: {pairs}; {remedy}.")
+    for view, degrees in diagnosis.knocked.items():
+        suspects = clips if len(clips) == 2 else [clips[view]]  # of two cameras, either may be the one that moved
+        labels = " or ".join(clip.label for clip in suspects)
+        message = f"The camera of {labels} has moved by about {degrees:.1f} degrees since it was calibrated; {remedy}."
+        yield Fault("knocked", [clip.name for clip in suspects], repaired, message)

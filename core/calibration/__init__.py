@@ -1,0 +1,1 @@
+"""Finding the cameras and their timing: from the performer, a board or a wand."""

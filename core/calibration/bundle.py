@@ -1,0 +1,199 @@
+"""The one bundle adjustment: robust Levenberg-Marquardt over cameras, time offsets and structure.
+
+Moments share nothing but the cameras and a few lengths, so each is eliminated on its own (the Schur
+complement), and only the cameras' small system is ever solved whole.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, cross_matrix, length, transposed
+from ..cameras.camera import NEAREST_DEPTH, Camera
+from ..solve.kinematics import rotation_matrices
+from ..solve.residuals import cauchy
+from .structures import Structure
+from .tracks import Track, sample
+
+TURN, SHIFT, OFFSET, LENS = slice(0, 3), slice(3, 6), 6, slice(7, 16)
+UNKNOWNS = 16  # for each camera
+MOST_STEPS, MOST_RESAMPLINGS = 60, 4
+CONVERGED = 1e-5
+_HELD = 1e-9  # the standard deviation that holds an unknown where it is
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How far each of a camera's unknowns is expected to move from its first value. 0 holds it."""
+
+    turn: float = 0.0  # radians
+    shift: float = 0.0  # metres
+    offset: float = 0.0  # seconds
+    focal: float = 0.0  # shares of the focal length, as the next two are
+    aspect: float = 0.0
+    principal: float = 0.0
+    radial: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    tangential: float = 0.0
+
+    def sigmas(self) -> Floats:
+        k1, k2, k3 = self.radial
+        lens = [self.focal, self.aspect, self.principal, self.principal, k1, k2, self.tangential, self.tangential, k3]
+        return np.maximum([*[self.turn] * 3, *[self.shift] * 3, self.offset, *lens], _HELD)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    cameras: list[Camera]
+    offsets: Floats  # the take's time at each clip's first frame
+    structure: Structure
+    tracks: Sequence[Track]
+    times: Floats  # of the structure's moments, on the take's clock
+    share: float = 1.0  # of a moment's weight that it keeps, where moments share their errors
+    deviations: Floats | None = None  # (cameras, UNKNOWNS): how well the last adjustment fixed each
+
+    def errors(self) -> Floats:
+        """(cameras, moments, points) in pixels; NaN where unseen."""
+        pixels, _, precision = sample(self.tracks, self.offsets, self.times)
+        projected = np.array([camera.project(self.structure.points) for camera in self.cameras])
+        return np.where(precision > 0, length(projected - pixels), np.nan)
+
+
+def _with_lens(camera: Camera, step: Floats) -> Camera:
+    if not step.any():
+        return camera
+    matrix = camera.matrix.copy()
+    matrix[[0, 1], [0, 1]] *= np.exp([step[0], step[0] + step[1]])
+    matrix[:2, 2] += step[2:4] * camera.focal
+    distortion = camera.distortion + np.r_[step[4:], np.zeros(9)][: len(camera.distortion)]
+    return replace(camera, matrix=matrix, distortion=distortion)
+
+
+def _moved(camera: Camera, step: Floats) -> Camera:
+    rotation = rotation_matrices(step[TURN]) @ camera.rotation
+    return replace(
+        _with_lens(camera, step[LENS]), rotation=rotation, translation=-rotation @ (camera.centre + step[SHIFT])
+    )
+
+
+def _derivatives(camera: Camera, points: Floats, free: Floats) -> tuple[Floats, Floats]:
+    """Of the pixels by the points, and by the camera's unknowns. Differences serve for every lens model alike."""
+    local, tiny = camera.to_camera(points), 1e-6
+    depth = np.maximum(local[..., 2:], NEAREST_DEPTH)
+    ideal = local[..., :2] / depth
+    pixels = camera.distort(ideal)
+    by_ideal = np.stack([camera.distort(ideal + step) - pixels for step in tiny * np.eye(2)], axis=-1) / tiny
+    by_local = np.concatenate([by_ideal, -by_ideal @ ideal[..., None]], axis=-1) / depth[..., None]
+    by_camera = np.zeros((*pixels.shape, UNKNOWNS))
+    by_camera[..., TURN], by_camera[..., SHIFT] = -by_local @ cross_matrix(local), -by_local @ camera.rotation
+    for index in np.flatnonzero(free[LENS]):
+        by_camera[..., LENS.start + index] = (
+            _with_lens(camera, tiny * np.eye(9)[index]).distort(ideal) - pixels
+        ) / tiny
+    return by_local @ camera.rotation, by_camera
+
+
+class _Adjustment:
+    def __init__(self, start: Bundle, freedoms: Sequence[Freedom]) -> None:
+        self.sigmas = np.array([freedom.sigmas() for freedom in freedoms])
+        # Observations follow the offsets along their tangents. Sampling them afresh would make the cost jump
+        # wherever a point comes or goes.
+        self._offsets = start.offsets
+        self._pixels, self._velocity, self._precision = sample(start.tracks, start.offsets, start.times)
+
+    def _residuals(self, bundle: Bundle) -> tuple[Floats, Floats]:
+        pixels = self._pixels - self._velocity * (bundle.offsets - self._offsets)[:, None, None, None]
+        projected = np.array([camera.project(bundle.structure.points) for camera in bundle.cameras])
+        return (projected - pixels) * self._precision[..., None], self._velocity
+
+    def cost(self, bundle: Bundle, moved: Floats) -> float:
+        ties = bundle.structure.ties()
+        data = cauchy((self._residuals(bundle)[0] ** 2).sum(axis=-1))[0].sum() + cauchy(ties.values**2)[0].sum()
+        return float(bundle.share * data + (ties.prior**2).sum() + ((moved / self.sigmas) ** 2).sum())
+
+    def linearise(self, bundle: Bundle, moved: Floats) -> None:
+        """Normal equations in three parts: each moment's own, between it and the shared unknowns, and those."""
+        points, ties = bundle.structure.points, bundle.structure.ties()
+        (moments, count, _), size = points.shape, self.sigmas.size + len(ties.prior)
+        own, coupling = np.zeros((moments, count, 3, 4)), np.zeros((moments, count * 3, size))
+        self._shared = np.diag(np.r_[1 / self.sigmas.ravel(), ties.prior_slope] ** 2)
+        self._shared_gradient = np.r_[(moved / self.sigmas**2).ravel(), ties.prior * ties.prior_slope]
+        for view, (camera, values, velocity) in enumerate(zip(bundle.cameras, *self._residuals(bundle), strict=True)):
+            by_point, by_camera = _derivatives(camera, points, self.sigmas[view] > _HELD)
+            by_camera[..., OFFSET] = velocity
+            root = np.sqrt(bundle.share * cauchy((values**2).sum(axis=-1))[1])[..., None, None]
+            by_point, by_camera = (
+                each * root * self._precision[view, ..., None, None] for each in (by_point, by_camera)
+            )
+            values, columns = root * values[..., None], slice(view * UNKNOWNS, (view + 1) * UNKNOWNS)
+            own += transposed(by_point) @ np.concatenate([by_point, values], axis=-1)
+            coupling[..., columns] = (transposed(by_point) @ by_camera).reshape(moments, -1, UNKNOWNS)
+            flat = by_camera.reshape(-1, UNKNOWNS)
+            self._shared[columns, columns] += flat.T @ flat
+            self._shared_gradient[columns] += flat.T @ values.ravel()
+        derivative = bundle.structure.derivative()
+        through = (own[..., :3] @ derivative.reshape(moments, count, 3, -1)).reshape(derivative.shape)
+        self._own, self._coupling = transposed(derivative) @ through, transposed(derivative) @ coupling
+        self._own_gradient = transposed(derivative) @ own[..., 3].reshape(moments, -1, 1)
+        self._add_ties(bundle)
+
+    def _add_ties(self, bundle: Bundle) -> None:
+        ties, lengths = bundle.structure.ties(), slice(self.sigmas.size, None)
+        weights = bundle.share * cauchy(ties.values**2)[1][..., None]
+        by_moment, by_shared = (transposed(each * weights) for each in (ties.by_moment, ties.by_shared))
+        self._own += by_moment @ ties.by_moment
+        self._own_gradient += by_moment @ ties.values[..., None]
+        self._coupling[..., lengths] += by_moment @ ties.by_shared
+        self._shared[lengths, lengths] += (by_shared @ ties.by_shared).sum(axis=0)
+        self._shared_gradient[lengths] += (by_shared @ ties.values[..., None]).sum(axis=0)[:, 0]
+
+    def solve(self, damping: float) -> tuple[Floats, Floats, Floats]:
+        """Steps for the moments and for the shared unknowns, and the latter's standard deviations."""
+        identity = np.eye(self._own.shape[-1])
+        own = self._own * (1 + damping * identity) + 1e-2 * identity  # a point that nobody saw stays where it is
+        solved = np.linalg.solve(own, np.concatenate([self._coupling, self._own_gradient], axis=-1))
+        removed = self._coupling.reshape(-1, len(self._shared)).T @ solved.reshape(-1, len(self._shared) + 1)
+        reduced = self._shared + damping * np.diag(np.diag(self._shared)) - removed[:, :-1]
+        scale = 1 / np.sqrt(np.diag(self._shared))
+        covariance = np.linalg.inv(reduced * scale * scale[:, None]) * scale * scale[:, None]
+        shared = covariance @ (removed[:, -1] - self._shared_gradient)
+        return -solved[..., -1] - solved[..., :-1] @ shared, shared, np.sqrt(np.abs(np.diag(covariance)))
+
+
+def adjust(bundle: Bundle, freedoms: Sequence[Freedom], most_steps: int = MOST_STEPS) -> Bundle:
+    """Hold one camera's pose and one offset: nothing else fixes the world and the clock."""
+    for _ in range(MOST_RESAMPLINGS):
+        start, bundle = bundle, _adjust_once(bundle, freedoms, most_steps)
+        if (np.abs(bundle.offsets - start.offsets) < 0.05 * np.array([track.reach for track in start.tracks])).all():
+            break
+    return bundle
+
+
+def _adjust_once(bundle: Bundle, freedoms: Sequence[Freedom], most_steps: int) -> Bundle:
+    adjustment, damping = _Adjustment(bundle, freedoms), 1e-3
+    moved = np.zeros_like(adjustment.sigmas)
+    least = adjustment.cost(bundle, moved)
+    adjustment.linearise(bundle, moved)
+    for _ in range(most_steps):
+        steps, shared, _ = adjustment.solve(damping)
+        step = shared[: moved.size].reshape(moved.shape) * (adjustment.sigmas > _HELD)
+        trial = replace(
+            bundle,
+            cameras=[_moved(*pair) for pair in zip(bundle.cameras, step, strict=True)],
+            offsets=bundle.offsets + step[:, OFFSET],
+            structure=bundle.structure.moved(steps, shared[moved.size :]),
+        )
+        gain = least - adjustment.cost(trial, moved + step)
+        if gain > 0:
+            bundle, moved, least, damping = trial, moved + step, least - gain, max(damping / 5, 1e-9)
+            adjustment.linearise(bundle, moved)
+        else:
+            damping *= 10
+        if abs(gain) < CONVERGED * least:
+            break
+    return replace(bundle, deviations=adjustment.solve(1e-10)[2][: moved.size].reshape(moved.shape))
+
+
+def anchored(freedom: Freedom, count: int) -> list[Freedom]:
+    """`freedom` for each of `count` cameras, but for the first one's pose and offset."""
+    return [replace(freedom, turn=0, shift=0, offset=0), *[freedom] * (count - 1)]

@@ -1,0 +1,90 @@
+"""Testing a calibration against the performer: which camera is wrong, how, and what it should be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Floats, length
+from ..cameras.camera import Camera
+from ..footage.clip import Clip
+from .bundle import Bundle, Freedom, adjust
+from .performer import bundle_of, timed
+from .tracks import Track
+
+WORST_MISS = 0.15  # metres; one that is further off is no more wrong
+SOUND_MISS = 0.022  # a camera that misses by less needs no explaining
+EXPLAINS = 0.72  # a fault is real if mending it leaves no more than this share of the misses
+NUDGE = Freedom(turn=0.2, shift=0.15)
+LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
+QUICK = 60  # moments, for comparing one explanation with another
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    offsets: Floats
+    cameras: list[Camera]  # as they should be
+    exchanged: list[tuple[int, int]] = field(default_factory=list)  # a clip, and the clip whose camera it should have
+    knocked: dict[int, float] = field(default_factory=dict)  # a clip, and the degrees by which its camera moved
+
+
+def _misses(bundle: Bundle) -> Floats:
+    """(cameras, moments, points) in metres at the performer; NaN where unseen."""
+    scales = [length(bundle.structure.points - camera.centre) / camera.focal for camera in bundle.cameras]
+    return np.minimum(bundle.errors() * scales, WORST_MISS)
+
+
+def _miss(bundle: Bundle | None) -> float:
+    return float(np.nanmean(_misses(bundle))) if bundle else WORST_MISS
+
+
+def _best_pairing(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats) -> tuple[float, list[int]]:
+    """Exchange two cameras at a time for as long as that helps."""
+
+    def miss(order: list[int]) -> float:
+        is_possible = all(
+            cameras[a].size and np.allclose(cameras[a].extent, cameras[b].extent, atol=16) for a, b in enumerate(order)
+        )
+        return _miss(bundle_of(tracks, [cameras[index] for index in order], offsets, QUICK)) if is_possible else np.inf
+
+    as_given = list(range(len(cameras)))
+    first = best = miss(as_given), as_given
+    while best[0] > SOUND_MISS:
+        order = best[1]
+        trials = ([order[{a: b, b: a}.get(at, at)] for at in as_given] for a, b in combinations(as_given, 2))
+        if (trial := min((miss(each), each) for each in trials))[0] >= best[0]:
+            break
+        best = trial
+    return best if best[0] < EXPLAINS * first[0] else first
+
+
+def diagnose(
+    tracks: Sequence[Track], cameras: Sequence[Camera], clips: Sequence[Clip], timings: Sequence[Floats]
+) -> Diagnosis:
+    """`timings` are the sets of offsets to choose among; the first wins unless another is plainly better."""
+    tried = [(*_best_pairing(tracks, cameras, offsets), offsets) for offsets in timings]
+    _, order, offsets = min(tried, key=lambda entry: entry[0] * (0.9 if entry is tried[0] else 1))
+    cameras = [replace(cameras[index], size=clip.size) for index, clip in zip(order, clips, strict=True)]
+    exchanged = [(view, index) for view, index in enumerate(order) if view != index]
+    start = bundle_of(tracks, cameras, offsets)
+    if start is None:
+        return Diagnosis(offsets, cameras, exchanged)
+    held = [Freedom()] * len(cameras)
+    bundle = adjust(start, timed(held, clips), 12)
+    misses = np.nanmean(np.c_[_misses(bundle).reshape(len(cameras), -1), np.zeros(len(cameras))], axis=1)
+    suspects = [int(view) for view in np.argsort(-misses)[:3] if misses[view] > SOUND_MISS]
+    mended = {view: adjust(start, timed([*held[:view], NUDGE, *held[view + 1 :]], clips), 20) for view in suspects}
+    view = min(mended, key=lambda each: _miss(mended[each]), default=None)
+    if view is not None and _miss(mended[view]) < EXPLAINS * _miss(bundle):
+        moved = _degrees_moved(cameras[view], mended[view].cameras[view], bundle)
+        if moved > LEAST_TURN:
+            return Diagnosis(mended[view].offsets, mended[view].cameras, exchanged, {view: moved})
+    return Diagnosis(bundle.offsets, cameras, exchanged)
+
+
+def _degrees_moved(before: Camera, after: Camera, bundle: Bundle) -> float:
+    distance = np.median(length(bundle.structure.points - before.centre))
+    turn = Rotation.from_matrix(after.rotation @ before.rotation.T).magnitude()
+    return float(np.degrees(max(turn, length(after.centre - before.centre) / distance)))

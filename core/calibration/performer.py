@@ -1,0 +1,169 @@
+"""Calibrating from the performer's landmarks, held together by bones of constant and symmetric length."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Floats, Pixels, Points, length, transform, unit
+from ..cameras.camera import Camera
+from ..cameras.triangulation import Rays, triangulate
+from ..errors import InputError, listing
+from ..footage.clip import Clip
+from ..keypoints import landmarks
+from ..keypoints.landmarks import HIPS, LIMB_JOINTS, SHOULDERS, Keypoints, both, middle
+from ..keypoints.solo import FEWEST_LOOKS, Solo
+from ..skeleton.skeleton import Skeleton
+from ..solve.anatomy import NOISE, rest_landmarks
+from .bundle import Bundle, Freedom, adjust, anchored
+from .network import Rigid, align, chained, strongest_links, usual_camera
+from .structures import Linkage
+from .tracks import Track, sample, shared_moments
+
+USED = [*LIMB_JOINTS, landmarks.INDEX["nose"], *both("ear", "heel", "toe")]
+# The two ends, without their side, and the metres by which the network's idea of the length varies.
+_SIDED_LINKS = (
+    ("shoulder", "elbow", 0.012),
+    ("elbow", "wrist", 0.012),
+    ("hip", "knee", 0.012),
+    ("knee", "ankle", 0.012),
+    ("heel", "toe", 0.015),
+    ("ankle", "toe", 0.015),
+    ("shoulder", "hip", 0.035),
+)
+_ACROSS = (("hip", 0.015), ("shoulder", 0.025), ("ear", 0.012))
+MOST_MOMENTS, CLOSEST_MOMENTS = 240, 1 / 31
+MEMORY = 0.6  # seconds for which the network's errors persist
+FEWEST_MOMENTS = 10
+POSES = Freedom(turn=1, shift=10)
+LENSES = replace(POSES, focal=0.15, radial=(0.05, 0, 0))
+FINE_LENSES = replace(LENSES, focal=0.06)
+SAME_LENS = 0.3  # a phone's ultra-wide and telephoto lenses are further than this from its main one
+OFFSET_FREEDOM = 0.1  # seconds
+
+
+def _track(times: Floats, pixels: Pixels, confidence: Floats, fps: float) -> Track:
+    # The body's size in the image turns the network's error from metres into pixels.
+    extent = length(pixels[:, LIMB_JOINTS] - middle(pixels, HIPS + SHOULDERS)[:, None]).max(axis=1)
+    pixels_per_metre = np.maximum(np.median(extent), 10) / 1.05 if len(times) else 1.0
+    precision = np.sqrt(confidence) / (0.75 * NOISE * pixels_per_metre)
+    return Track(times, pixels[:, USED].astype(float), precision[:, USED], max(2.5 / fps, 0.09)).smoothed()
+
+
+def solo_tracks(solos: Sequence[Solo], clips: Sequence[Clip]) -> list[Track]:
+    return [
+        _track(solo.times, solo.pixels, solo.visibility * usual_camera("", clip.size).contains(solo.pixels), clip.fps)
+        for solo, clip in zip(solos, clips, strict=True)
+    ]
+
+
+def keypoint_tracks(keypoints: Keypoints, clips: Sequence[Clip]) -> list[Track]:
+    tracks = []
+    for view, clip in enumerate(clips):
+        shown = np.flatnonzero(keypoints.confidence[:, view].any(axis=1))
+        times, first = np.unique(keypoints.times[shown, view], return_index=True)
+        rows = shown[first], view
+        tracks.append(_track(times - clip.offset, keypoints.pixels[rows], keypoints.confidence[rows], clip.fps))
+    return tracks
+
+
+def _linkage(points: Points) -> Linkage:
+    links = [([(f"{s}_{a}", f"{s}_{b}") for s in "lr"], give) for a, b, give in _SIDED_LINKS]
+    links += [([(f"l_{name}", f"r_{name}")], give) for name, give in _ACROSS]
+    links += [([("nose", "l_ear"), ("nose", "r_ear")], 0.012)]
+    ends = np.array([[USED.index(landmarks.INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
+    kinds = np.array([kind for kind, (pairs, _) in enumerate(links) for _ in pairs])
+    standard = length(np.diff(rest_landmarks(Skeleton())[USED][ends], axis=1))[:, 0]
+    measured = np.median(length(np.diff(points[:, ends], axis=2))[..., 0], axis=0)
+    expected = (standard * np.median(measured / standard))[np.unique(kinds, return_index=True)[1]]
+    give = np.array([give for _, give in links])[kinds] / standard
+    return Linkage(points, ends, kinds, give, expected, 0.1, np.zeros(len(links)))
+
+
+def bundle_of(
+    tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, most: int = MOST_MOMENTS
+) -> Bundle | None:
+    """The performer as these cameras triangulate them; None if they hardly ever see them together."""
+    times = shared_moments(tracks, offsets, most, CLOSEST_MOMENTS)
+    if len(times) < FEWEST_MOMENTS:
+        return None
+    pixels, _, precision = sample(tracks, offsets, times)
+    directions = np.array(
+        [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(cameras, pixels, strict=True)]
+    )
+    rays = Rays(np.array([camera.centre for camera in cameras]), directions, precision**2 + 1e-12)
+    share = min(float(np.median(np.diff(times))) / MEMORY, 1)
+    return Bundle(list(cameras), np.array(offsets, float), _linkage(triangulate(rays)), tracks, times, share)
+
+
+def timed(freedoms: Sequence[Freedom], clips: Sequence[Clip]) -> list[Freedom]:
+    """With every offset free but the first clip's and those that the user set."""
+    is_free = [view > 0 and clip.sync != "user" for view, clip in enumerate(clips)]
+    return [replace(freedom, offset=OFFSET_FREEDOM * free) for freedom, free in zip(freedoms, is_free, strict=True)]
+
+
+def require_sightings(solos: Sequence[Solo], clips: Sequence[Clip]) -> None:
+    if blind := [clip.label for solo, clip in zip(solos, clips, strict=True) if len(solo.times) < FEWEST_LOOKS]:
+        raise InputError(
+            f"Nobody was found for long enough in {listing(blind)}; use clips that show the performer's whole body."
+        )
+
+
+def _in_camera(solo: Solo, camera: Camera) -> Points:
+    """The network's 3D shapes, turned to the ray through the hips and set at the distance that their size implies."""
+    rays = camera.rays(solo.pixels[:, LIMB_JOINTS].clip(0, camera.extent))
+    ahead = camera.rays(middle(solo.pixels, HIPS).clip(0, camera.extent))
+    turns = Rotation.from_rotvec(unit(np.cross([0, 0, 1], ahead)) * np.arccos(ahead[:, 2:])).as_matrix()
+    shapes = transform(turns[:, None], solo.shapes[:, LIMB_JOINTS])
+    across = np.eye(3) - rays[..., :, None] * rays[..., None, :]
+    places = np.linalg.solve(across.sum(axis=1) + 1e-9 * np.eye(3), -transform(across, shapes).sum(axis=1)[..., None])
+    return shapes + places[:, None, :, 0]
+
+
+def first_cameras(solos: Sequence[Solo], clips: Sequence[Clip], offsets: Floats) -> list[Camera]:
+    cameras = [usual_camera(clip.name, clip.size) for clip in clips]
+    bodies = [_in_camera(*pair) for pair in zip(solos, cameras, strict=True)]
+
+    def together(a: int, b: int) -> tuple[Floats, Floats]:
+        times = solos[a].times + offsets[a] - offsets[b]
+        nearest = np.searchsorted(solos[b].times, times - 0.02).clip(0, len(solos[b].times) - 1)
+        close = np.abs(solos[b].times[nearest] - times) < 0.05
+        return np.flatnonzero(close), nearest[close]
+
+    def relative(a: int, b: int) -> Rigid:
+        rows = together(a, b)
+        source, target = bodies[a][rows[0]], bodies[b][rows[1]]
+        # Distance is the network's weakest guess, so the turn comes from the shapes alone.
+        turn = align(*((each - each.mean(axis=1, keepdims=True)).reshape(-1, 3) for each in (source, target)))[0]
+        return turn, np.median((target - source @ turn.T).reshape(-1, 3), axis=0)
+
+    overlaps = np.array([[len(together(a, b)[0]) for b in range(len(clips))] for a in range(len(clips))])
+    links = strongest_links(overlaps * (overlaps >= FEWEST_MOMENTS), [clip.label for clip in clips], "The performer")
+    return chained(cameras, links, relative)
+
+
+def _alike(cameras: Sequence[Camera]) -> list[Camera]:
+    """Give cameras with about the same field of view exactly the same, as the prior for their next adjustment."""
+    fields = np.array([camera.focal / camera.extent.max() for camera in cameras])
+    usual = np.where(np.abs(np.log(fields / np.median(fields))) < SAME_LENS, np.median(fields), fields)
+    zooms = [np.diag([zoom, zoom, 1.0]) for zoom in usual / fields]
+    return [
+        replace(c, matrix=c.matrix @ zoom, distortion=0 * c.distortion) for c, zoom in zip(cameras, zooms, strict=True)
+    ]
+
+
+def calibrate(
+    tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip], rough: bool
+) -> Bundle:
+    """Adjust poses, offsets and lenses. `rough` cameras get their poses right first, triangulating afresh each time."""
+    for freedom, steps in [(POSES, 8), (POSES, 8), (LENSES, 30)] if rough else [(FINE_LENSES, 40)]:
+        bundle = bundle_of(tracks, cameras, offsets)
+        if bundle is None:
+            labels = listing(clip.label for clip in clips)
+            raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")
+        start = bundle if rough else replace(bundle, cameras=_alike(cameras))
+        bundle = adjust(start, timed(anchored(freedom, len(clips)), clips), steps)
+        cameras, offsets = bundle.cameras, bundle.offsets
+    assert bundle
+    return bundle

@@ -1,0 +1,92 @@
+"""What the cameras looked at, as the bundle adjustment sees it: unknowns for each moment, and a few for all."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transposed, unit
+from ..solve.kinematics import rotation_matrices
+
+
+@dataclass(frozen=True)
+class Ties:
+    """Residuals that the structure has of its own."""
+
+    values: Floats  # (moments, ties)
+    by_moment: Floats  # (moments, ties, unknowns of a moment)
+    by_shared: Floats  # (moments, ties, shared unknowns)
+    prior: Floats  # (shared unknowns,) residuals, each of one unknown
+    prior_slope: Floats
+
+
+class Structure(Protocol):
+    @property
+    def points(self) -> Points:
+        """(moments, points, 3)"""
+
+    def derivative(self) -> Floats:
+        """(moments, points * 3, unknowns of a moment)"""
+
+    def ties(self) -> Ties: ...
+
+    def moved(self, steps: Floats, shared: Floats) -> "Structure": ...
+
+
+@dataclass(frozen=True)
+class RigidBody:
+    """A board: known corners, with a pose at each moment."""
+
+    shape: Points
+    turns: Matrices
+    places: Points
+
+    @property
+    def points(self) -> Points:
+        return self.shape @ transposed(self.turns) + self.places[:, None]
+
+    def derivative(self) -> Floats:
+        turning = -cross_matrix(self.shape @ transposed(self.turns))
+        return np.concatenate([np.broadcast_to(np.eye(3), turning.shape), turning], axis=-1).reshape(
+            len(turning), -1, 6
+        )
+
+    def ties(self) -> Ties:
+        count = len(self.places)
+        return Ties(np.zeros((count, 0)), np.zeros((count, 0, 6)), np.zeros((count, 0, 0)), np.zeros(0), np.zeros(0))
+
+    def moved(self, steps: Floats, shared: Floats) -> "RigidBody":
+        return RigidBody(self.shape, rotation_matrices(steps[:, 3:]) @ self.turns, self.places + steps[:, :3])
+
+
+@dataclass(frozen=True)
+class Linkage:
+    """Free points, with links that keep their lengths: a performer's bones, or a wand."""
+
+    points: Points
+    ends: Indices  # (links, 2)
+    kinds: Indices  # (links,): links of one kind, such as left and right thigh, share a length
+    give: Floats  # (links,): the share by which a link's length may vary from moment to moment
+    expected: Floats  # (kinds,) lengths
+    doubt: float  # the share by which they may be wrong
+    growth: Floats  # (kinds,): the logarithm of length over expected
+
+    def derivative(self) -> Floats:
+        size = self.points[0].size
+        return np.broadcast_to(np.eye(size), (len(self.points), size, size))
+
+    def ties(self) -> Ties:
+        # In logarithms, or shrinking the whole scene would be a cheap way to meet them.
+        links = self.points[:, self.ends[:, 0]] - self.points[:, self.ends[:, 1]]
+        lengths = np.maximum(length(links), 1e-4)
+        values = (np.log(lengths / self.expected[self.kinds]) - self.growth[self.kinds]) / self.give
+        signs = np.eye(self.points.shape[1])[self.ends[:, 0]] - np.eye(self.points.shape[1])[self.ends[:, 1]]
+        by_moment = signs[..., None] * (unit(links) / (lengths * self.give)[..., None])[:, :, None]
+        by_shared = np.broadcast_to(
+            -np.eye(len(self.expected))[self.kinds] / self.give[:, None], (*values.shape, len(self.expected))
+        )
+        slope = np.full(len(self.expected), 1 / self.doubt)
+        return Ties(values, by_moment.reshape(*values.shape, -1), by_shared, self.growth * slope, slope)
+
+    def moved(self, steps: Floats, shared: Floats) -> "Linkage":
+        return replace(self, points=self.points + steps.reshape(self.points.shape), growth=self.growth + shared)

@@ -1,0 +1,110 @@
+"""How much later one clip starts than another, from their sound or from the performer's motion."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import fftconvolve
+
+from ..arrays import Floats, Mask
+from ..footage.clip import Clip
+from ..keypoints.landmarks import LIMB_JOINTS
+from ..keypoints.solo import FEWEST_LOOKS, LONGEST, Solo
+
+SOUND_RATE = 8000  # samples a second
+ECHO = 0.05  # seconds within which peaks are one sound and its reflections
+CLEAR_SOUND = 1.6  # how many times the next peak the best must be
+MOTION_RATE = 60.0
+LEAST_OVERLAP = 0.4  # of the shorter sighting
+LEAST_AGREEMENT = 0.3
+CLEAR_MOTION = 1.15  # how many times the next peak's mismatch must be the best's
+SAME_PEAK = 0.25  # seconds
+
+
+def sound_lag(first: Floats, second: Floats) -> float | None:
+    """When the second starts on the first one's clock, if they share a clear sound.
+
+    It is cross-correlation with a whitened spectrum, so that a clap counts and a hum does not.
+    """
+    size = fft.next_fast_len(len(first) + len(second), real=True)
+    cross = fft.rfft(first, size) * fft.rfft(second, size).conj()
+    scores = np.abs(fft.irfft(cross / (np.abs(cross) ** 0.8 + 1e-12), size))
+    lags = (np.arange(size) - size * (np.arange(size) >= len(first))) / SOUND_RATE
+    lag = float(lags[scores.argmax()])
+    return lag if scores.max() > CLEAR_SOUND * scores[np.abs(lags - lag) > ECHO].max(initial=0) else None
+
+
+def synced_by_sound(clips: Sequence[Clip], sounds: Sequence[Floats | None]) -> list[Clip]:
+    """With offsets for the clips that share a clear sound with the first, directly or through another."""
+    synced, heard = list(clips), {view: sound for view, sound in enumerate(sounds) if sound is not None}
+    reached = [0] if 0 in heard else []
+    for known in reached:
+        for view in [view for view in heard if view not in reached]:
+            if (lag := sound_lag(heard[known], heard[view])) is not None:
+                reached.append(view)
+                if clips[view].sync != "user":
+                    synced[view] = replace(clips[view], offset=synced[known].offset + lag, sync="sound")
+    return synced
+
+
+def _motion(solo: Solo) -> tuple[Floats, Mask]:
+    """The limbs' movement about their slowly changing mean, evenly sampled from time 0, and where it is known."""
+    times = np.arange(0, solo.times[-1], 1 / MOTION_RATE)
+    columns = solo.shapes[:, LIMB_JOINTS].reshape(len(solo.times), -1).T
+    shapes = np.stack([np.interp(times, solo.times, column) for column in columns], axis=1)
+    nearest = solo.times[np.searchsorted(solo.times, times)]
+    known = nearest - times < 0.2
+    quick, slow = (gaussian_filter1d(shapes, seconds * MOTION_RATE, axis=0, mode="nearest") for seconds in (0.03, 0.7))
+    return ((quick - slow) * known[:, None]).reshape(len(times), -1, 3), known
+
+
+def _agreement(first: Solo, second: Solo) -> tuple[Floats, Floats]:
+    """For each lag, how well one rotation turns one view's 3D movement into the other's. It needs no calibration.
+
+    Returns the lags, and for each that agreement and the share of the time that the views overlap.
+    """
+    (a, a_known), (b, b_known) = _motion(first), _motion(second)
+    products = fftconvolve(a[..., :, None], b[::-1, :, None, :], axes=0).sum(axis=1)
+    singular = np.linalg.svd(products, compute_uv=False)
+    agreement = singular[:, :2].sum(axis=1) + np.sign(np.linalg.det(products)) * singular[:, 2]
+    a_energy = fftconvolve((a**2).sum(axis=(1, 2)), 1.0 * b_known[::-1])
+    b_energy = fftconvolve(1.0 * a_known, (b[::-1] ** 2).sum(axis=(1, 2)))
+    overlap = fftconvolve(1.0 * a_known, 1.0 * b_known[::-1]) / min(a_known.sum(), b_known.sum())
+    scores = agreement / np.sqrt(np.maximum(a_energy * b_energy, 1e-9)) * (overlap >= LEAST_OVERLAP)
+    return (np.arange(len(scores)) - len(b) + 1) / MOTION_RATE, np.array([scores, overlap.clip(0, 1)])
+
+
+def motion_offsets(solos: Sequence[Solo], offsets: Floats, free: Sequence[int]) -> tuple[Floats, list[int]]:
+    """New offsets for the `free` clips, and those of them for which another offset fits nearly as well.
+
+    Each in turn takes the offset that agrees best with all the others, so that one view's mistaking
+    one kick for the next is outvoted.
+    """
+    seen = [view for view, solo in enumerate(solos) if len(solo.times) >= FEWEST_LOOKS]
+    curves = {(a, b): _agreement(solos[a], solos[b]) for a, b in combinations(seen, 2)}
+    curves |= {(b, a): (-lags[::-1], scores[:, ::-1]) for (a, b), (lags, scores) in curves.items()}
+    offsets, unclear = np.array(offsets, float), set[int]()
+    moving = [view for view in seen if view in free]
+    placed = [view for view in seen if view not in free] or moving[:1]
+    choices = np.arange(-LONGEST * MOTION_RATE, LONGEST * MOTION_RATE) / MOTION_RATE
+    for view in moving * 3:
+        if others := [other for other in placed if other != view]:
+            along = [
+                [np.interp(choices - offsets[o], curves[o, view][0], c, 0, 0) for c in curves[o, view][1]]
+                for o in others
+            ]
+            scores, overlap = np.mean(along, axis=0)
+            best = (scores * np.sqrt(overlap)).argmax()  # a short overlap agrees by chance more easily
+            offsets[view] = choices[best]
+            unclear = unclear - {view} if _stands_out(choices, scores, best) else unclear | {view}
+        placed += [view] * (view not in placed)
+    return offsets, sorted(unclear)
+
+
+def _stands_out(lags: Floats, scores: Floats, best: np.intp) -> bool:
+    is_peak = np.r_[False, (scores[1:-1] >= scores[:-2]) & (scores[1:-1] >= scores[2:]), False]
+    rival = scores[is_peak & (np.abs(lags - lags[best]) > SAME_PEAK)].max(initial=0)
+    return bool(scores[best] > LEAST_AGREEMENT and 1 - rival > CLEAR_MOTION * (1 - scores[best]))

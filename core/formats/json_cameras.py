@@ -1,0 +1,43 @@
+"""JSON in millimetres: Shelf and Campus as VoxelPose stores them, and OpenCap's file for each camera."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+
+def load(text: str) -> dict[str, Any]:
+    content = json.loads(text, object_hook=lambda entries: {key.lower(): value for key, value in entries.items()})
+    if not isinstance(content, dict):
+        raise ValueError("it holds no named entries")
+    return content
+
+
+def is_opencap(content: dict[str, Any]) -> bool:
+    return "intrinsicmat" in content
+
+
+def parse_opencap(name: str, content: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": name,
+        "size": np.ravel(content["imagesize"])[::-1],  # it is height, then width
+        "matrix": content["intrinsicmat"],
+        "distortions": content["distortion"],
+        "rotation": content["rotation"],
+        "translation": np.ravel(content["translation"]) / 1000,
+    }
+
+
+def parse_shelf(content: dict[str, Any]) -> list[dict[str, Any]]:
+    return [_shelf_camera(name, entry) for name, entry in content.items() if isinstance(entry, dict)]
+
+
+def _shelf_camera(name: str, entry: dict[str, Any]) -> dict[str, Any]:
+    (k1, k2, k3), (p1, p2) = np.ravel(entry["k"]), np.ravel(entry["p"])
+    return {
+        "name": name,
+        "matrix": [[entry["fx"], 0, entry["cx"]], [0, entry["fy"], entry["cy"]], [0, 0, 1]],
+        "distortions": [k1, k2, p1, p2, k3],
+        "rotation": entry["r"],
+        "translation": -np.reshape(entry["r"], (3, 3)) @ np.ravel(entry["t"]) / 1000,  # its T is the camera's position
+    }

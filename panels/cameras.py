@@ -1,0 +1,47 @@
+"""The parts of the Cameras panel that most takes never need."""
+
+import bpy
+
+from ..scene.properties import active_take
+from .sidebar import Folded, draw_progress
+
+
+class _Part(Folded):
+    bl_parent_id = "KINETRACE_PT_cameras"
+
+
+class KINETRACE_PT_sync(_Part):
+    bl_label = "Sync"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        column = self.layout.column(align=True)
+        for index, clip in enumerate(active_take(context.scene).clips):
+            row = column.split(factor=0.68)
+            row.enabled = index > 0  # the first clip is the clock
+            row.prop(clip, "offset", text=clip.name)
+            row.label(text=row.enum_item_name(clip, "sync", clip.sync) if index else "Clock")
+        self.layout.operator("kinetrace.sync_by_sound", icon="SOUND")
+
+
+class KINETRACE_PT_target(_Part):
+    bl_label = "Board or Wand"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, target = self.layout, active_take(context.scene).target
+        if draw_progress(layout, "KINETRACE_OT_calibrate"):
+            return
+        layout.prop(target, "kind", text="")
+        column = layout.column(align=True)
+        if target.kind == "WAND":
+            column.prop(target, "wand")
+        else:
+            for name in ("columns", "rows", "square", *("marker",) * (target.kind == "CHARUCO")):
+                column.prop(target, name)
+            if target.kind == "CHARUCO":
+                column.prop(target, "dictionary", text="")
+            layout.operator("kinetrace.print_board", icon="FILE_IMAGE")
+            layout.prop(target, "lenses")
+        layout.operator("kinetrace.choose_calibration_footage", icon="FILE_MOVIE")
+
+
+CLASSES = (KINETRACE_PT_sync, KINETRACE_PT_target)

@@ -1,0 +1,52 @@
+"""Moving a take's world: its cameras, and everything that was captured in it."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from ..core.arrays import Points
+from ..core.calibration.world import Reset, Similarity, find_world
+from ..core.errors import InputError
+from ..core.skeleton.joints import NAMES
+from ..core.solve.anatomy import HEIGHT_OVER_STATURE
+from . import export, takes
+from .properties import enlist, members
+
+
+def carry_members(scene: bpy.types.Scene, take: Any, world: Similarity) -> None:
+    """Through a parent, so that no key changes."""
+    loose = [item for item in members(scene, take) if item.parent is None]
+    if not loose:
+        return
+    handle = next(iter(members(scene, take, "world")), None)
+    if handle is None:
+        handle = bpy.data.objects.new(f"{take.name} World", None)
+        enlist(handle, take, "world")
+        takes.collection_of(scene, take).objects.link(handle)
+    for item in loose:
+        if item != handle:
+            item.parent, item.matrix_parent_inverse = handle, handle.matrix_basis.inverted()
+    handle.matrix_basis = Matrix(world.matrix.tolist()) @ handle.matrix_basis
+    bpy.context.view_layer.update()
+
+
+def _joints(scene: bpy.types.Scene, take: Any) -> Points:
+    if missing := [name for name in NAMES if name not in take.rig.pose.bones]:
+        raise InputError(f"{take.rig.name} has lost the bone {missing[0]}; capture again, then reset the world.")
+    return export.sample(scene, take)[..., :3, 3][:, [take.rig.pose.bones.find(name) for name in NAMES]].astype(float)
+
+
+def reset_world(scene: bpy.types.Scene, take: Any, floor: bool, origin: str, heading: bool, height: float) -> None:
+    """`origin` is KEEP, PERFORMER or CURSOR. A `height` of 0 keeps the scale."""
+    joints, cameras = _joints(scene, take), takes.footage_of(take).cameras
+    stature = take.rig.data.bones["skullbase"].tail_local.z * take.rig.matrix_world.median_scale
+    reset = Reset(floor, origin == "PERFORMER", heading, height / (HEIGHT_OVER_STATURE * stature) if height else 1.0)
+    world = find_world(joints, take.clips[0].fps, cameras, reset)
+    if origin == "CURSOR":
+        cursor = world.points(np.array(scene.cursor.location))
+        world = Similarity(world.turn, world.scale, world.shift - cursor * [1, 1, not floor])
+    scene.cursor.location = world.points(np.array(scene.cursor.location))
+    carry_members(scene, take, world)
+    takes.set_cameras(scene, take, [world.camera(camera) for camera in cameras])
