@@ -17,6 +17,7 @@ from .tracks import Track
 WORST_MISS = 0.15  # metres; one that is further off is no more wrong
 SOUND_MISS = 0.022  # a camera that misses by less needs no explaining
 EXPLAINS = 0.72  # a fault is real if mending it leaves no more than this share of the misses
+RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth making even when it is slight
 NUDGE = Freedom(turn=0.2, shift=0.15)
 LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
 QUICK = 60  # moments, for comparing one explanation with another
@@ -73,6 +74,8 @@ def diagnose(
         return Diagnosis(offsets, cameras, exchanged)
     held = [Freedom()] * len(cameras)
     bundle = adjust(start, timed(held, clips), 12)
+    if _miss(bundle) > RETIMING_EXPLAINS * _miss(start):
+        bundle = start
     misses = np.nanmean(np.c_[_misses(bundle).reshape(len(cameras), -1), np.zeros(len(cameras))], axis=1)
     suspects = [int(view) for view in np.argsort(-misses)[:3] if misses[view] > SOUND_MISS]
     mended = {view: adjust(start, timed([*held[:view], NUDGE, *held[view + 1 :]], clips), 20) for view in suspects}

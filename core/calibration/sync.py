@@ -19,7 +19,7 @@ ECHO = 0.05  # seconds within which peaks are one sound and its reflections
 CLEAR_SOUND = 1.6  # how many times the next peak the best must be
 MOTION_RATE = 60.0
 LEAST_OVERLAP = 0.4  # of the shorter sighting
-LEAST_AGREEMENT = 0.3
+LEAST_AGREEMENT, LEAST_LEAD = 0.3, 0.02
 CLEAR_MOTION = 1.15  # how many times the next peak's mismatch must be the best's
 SAME_PEAK = 0.25  # seconds
 
@@ -107,4 +107,4 @@ def motion_offsets(solos: Sequence[Solo], offsets: Floats, free: Sequence[int]) 
 def _stands_out(lags: Floats, scores: Floats, best: np.intp) -> bool:
     is_peak = np.r_[False, (scores[1:-1] >= scores[:-2]) & (scores[1:-1] >= scores[2:]), False]
     rival = scores[is_peak & (np.abs(lags - lags[best]) > SAME_PEAK)].max(initial=0)
-    return bool(scores[best] > LEAST_AGREEMENT and 1 - rival > CLEAR_MOTION * (1 - scores[best]))
+    return bool(scores[best] > LEAST_AGREEMENT and 1 - rival > CLEAR_MOTION * (1 - scores[best]) + LEAST_LEAD)

@@ -13,6 +13,10 @@ def load(text: str) -> dict[str, Any]:
     return content
 
 
+def _numbers(values: Any) -> Any:
+    return np.array(values, float).ravel()
+
+
 def is_opencap(content: dict[str, Any]) -> bool:
     return "intrinsicmat" in content
 
@@ -24,7 +28,7 @@ def parse_opencap(name: str, content: dict[str, Any]) -> dict[str, Any]:
         "matrix": content["intrinsicmat"],
         "distortions": content["distortion"],
         "rotation": content["rotation"],
-        "translation": np.ravel(content["translation"]) / 1000,
+        "translation": _numbers(content["translation"]) / 1000,
     }
 
 
@@ -39,5 +43,7 @@ def _shelf_camera(name: str, entry: dict[str, Any]) -> dict[str, Any]:
         "matrix": [[entry["fx"], 0, entry["cx"]], [0, entry["fy"], entry["cy"]], [0, 0, 1]],
         "distortions": [k1, k2, p1, p2, k3],
         "rotation": entry["r"],
-        "translation": -np.reshape(entry["r"], (3, 3)) @ np.ravel(entry["t"]) / 1000,  # its T is the camera's position
+        "translation": -_numbers(entry["r"]).reshape(3, 3)
+        @ _numbers(entry["t"])
+        / 1000,  # its T is the camera's position
     }

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ai_edge_litert.interpreter import Interpreter
 from scipy.special import expit
 
 from ..arrays import Floats, Image, Pixels, Points, length
@@ -43,6 +42,8 @@ class _Network:
 
     def __call__(self, image: Floats) -> list[Floats]:
         if not hasattr(self._local, "interpreter"):
+            from ai_edge_litert.interpreter import Interpreter  # Blender imports this module, but never runs it
+
             self._local.interpreter = Interpreter(model_content=self._weights, num_threads=1)
             self._local.interpreter.allocate_tensors()
         interpreter: Any = self._local.interpreter

@@ -1,0 +1,40 @@
+"""Files saved by earlier releases. Their footage is not kept, so they also show that a take opens without it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from kinetrace.core.skeleton.joints import INDEX
+from kinetrace.core.take import TakeFolder
+from kinetrace.tools.scenery import ring
+
+FIXTURES = sorted((Path(__file__).parent / "fixtures").iterdir())
+LAST_WRIST = (0.5607, -0.3585, 1.569)
+
+
+def assert_whole(take):
+    assert [(clip.name, round(clip.offset, 3), clip.sync) for clip in take.clips] == [
+        ("cam1", 0, "assumed"),
+        ("cam2", 0.1, "sound"),
+    ]
+    np.testing.assert_allclose(take.cameras[1].centre, ring(2)[1].centre, atol=1e-6)
+
+
+@pytest.mark.parametrize("folder", FIXTURES, ids=lambda path: path.name)
+def test_a_take_folder_opens(folder):
+    assert_whole(TakeFolder(folder).load_take())
+    np.testing.assert_allclose(
+        TakeFolder(folder).load_motion().positions([INDEX["l_wrist"]])[-1, 0], LAST_WRIST, atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("folder", FIXTURES, ids=lambda path: path.name)
+def test_a_blend_file_opens_and_exports(bpy, folder, tmp_path):
+    from kinetrace.scene import takes
+
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    assert_whole(takes.footage_of(take))
+    bpy.context.scene.frame_set(5)
+    np.testing.assert_allclose(take.rig.pose.bones["l_wrist"].head, LAST_WRIST, atol=1e-4)
+    assert bpy.ops.kinetrace.export_bvh(filepath=str(tmp_path / "a.bvh")) == {"FINISHED"}
