@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
     add("--quality", choices=["draft", "best"], default="best", help="draft looks at about 15 frames a second")
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
-    add("--repair", action="store_true", help="mend a knocked camera or wrongly paired clips from the performer")
+    add("--repair", action="store_true", help="mend a knocked camera from the performer")
     add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
 
     calibrate = commands.add_parser("calibrate", help="find the cameras from a board or a wand")

@@ -116,7 +116,7 @@ def _started_apart(take: Take) -> bool:
 
 
 def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
-    """Timing is always corrected. A given calibration is changed only if the settings ask for its repair."""
+    """Timing and pairing are always corrected. A camera is moved only if the settings ask for its repair."""
     keypoints, unclear = None, list[int]()
     if not _started_apart(take):
         with suppress(CamerasDisagree):
@@ -132,8 +132,7 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
     diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
     mended = _retimed(take, diagnosis.offsets, NOTICEABLE)
     faults = list(_faults(take, diagnosis))
-    if take.settings.repair:
-        mended = replace(mended, cameras=diagnosis.cameras)
+    mended = replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired)
     doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
     if keypoints is not None and not any(fault.corrected for fault in faults):
         return Aligned(
@@ -158,7 +157,7 @@ def _faults(take: Take, diagnosis: Diagnosis) -> Iterator[Fault]:
             f"{clips[view].label} fits camera {take.cameras[other].name}" for view, other in diagnosis.exchanged
         )
         names = [clips[view].name for view, _ in diagnosis.exchanged]
-        yield Fault("exchanged", names, repaired, f"Clips are paired with the wrong cameras: {pairs}; {remedy}.")
+        yield Fault("exchanged", names, True, f"Clips were paired with the wrong cameras: {pairs}; that was corrected.")
     for view, degrees in diagnosis.knocked.items():
         suspects = clips if len(clips) == 2 else [clips[view]]  # of two cameras, either may be the one that moved
         labels = " or ".join(clip.label for clip in suspects)

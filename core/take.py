@@ -36,7 +36,7 @@ class Settings:
     method: str = "keypoints"  # "points" follows the performer by matching alone
     matching: bool = True  # whether matched patches steady the keypoints
     joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
-    repair: bool = False  # mend a knocked or wrongly paired camera, not just name it
+    repair: bool = False  # mend a knocked camera, not just name it
     level: bool = False  # replace a given calibration's world by the performer's
 
 

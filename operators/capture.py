@@ -19,7 +19,7 @@ class KINETRACE_OT_capture(StageOperator):
 
     repair: BoolProperty(
         name="Repair Cameras",
-        description="Mend a knocked camera or wrongly paired clips from the performer, and capture again",
+        description="Mend a knocked camera from the performer, and capture again",
         options={"SKIP_SAVE"},
     )
 

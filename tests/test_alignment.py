@@ -120,8 +120,8 @@ def test_a_knocked_camera_is_named_and_repaired_on_request(degrees, repair):
     assert rotation_errors(aligned.take.cameras, CAMERAS if repair else given).max() < 0.2
 
 
-def test_exchanged_clips_are_named_and_repaired():
-    aligned = Shoot().align([CAMERAS[index] for index in (0, 3, 2, 1)], repair=True)
+def test_exchanged_clips_are_named_and_paired_anew():
+    aligned = Shoot().align([CAMERAS[index] for index in (0, 3, 2, 1)])
     assert kinds(aligned) == [("exchanged", ["cam2", "cam4"], True)]
     assert rotation_errors(aligned.take.cameras, CAMERAS).max() < 1e-6
 

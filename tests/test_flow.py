@@ -11,8 +11,9 @@ from kinetrace.core.errors import InputError
 from kinetrace.core.formats.joints import REQUIRED, read_joints
 from kinetrace.core.keypoints import landmarks
 from kinetrace.core.matching.body_tracker import BodyTracker, pose_on_joints
-from kinetrace.core.matching.limb_flow import follow_limbs
+from kinetrace.core.matching.limb_flow import Flow, follow_limbs
 from kinetrace.core.report import make_points_report
+from kinetrace.core.solve import optimise
 from kinetrace.core.solve.anatomy import landmark_sites
 from kinetrace.core.solve.contacts import detect_contacts, sole_sites
 from kinetrace.core.solve.freedoms import BONE, COLUMN, Y
@@ -25,6 +26,7 @@ from synthetic import (
     PERFORMER,
     dancing,
     film_body,
+    hide,
     keypoints_of,
     limb_errors,
     motion_of,
@@ -93,6 +95,19 @@ def test_furniture_in_front_of_the_body_does_not_hold_it_back(dance):
     ]
     fit = fit_keypoints(keypoints_of(state, CAMERAS), CAMERAS, FPS, quiet)
     assert limb_errors(fit_flow(fit, flow_of(fit, frozen), CAMERAS, quiet).motion(), state).mean() < 0.01
+
+
+def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):
+    state = standing(150)
+    keypoints, flow = keypoints_of(state, CAMERAS, noise=1), Flow.empty(149, len(CAMERAS))
+    flow.covariance[:] = 1e-8 * np.eye(2)
+    hide(keypoints, slice(20, 50))
+    monkeypatch.setattr(optimise, "WINDOW", 60)
+    monkeypatch.setattr(optimise, "OVERLAP", 20)
+    fit = fit_flow(fit_keypoints(keypoints, CAMERAS, FPS, quiet), flow, CAMERAS, quiet)
+    motion = fit.with_planted_feet(quiet).motion()
+    assert limb_errors(motion, state).max() < 0.01
+    np.testing.assert_array_equal(motion.contacts.all(axis=1), keypoints.found)
 
 
 def test_a_limb_behind_the_body_gets_no_patches():

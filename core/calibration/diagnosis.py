@@ -26,7 +26,8 @@ QUICK = 60  # moments, for comparing one explanation with another
 @dataclass(frozen=True)
 class Diagnosis:
     offsets: Floats
-    cameras: list[Camera]  # as they should be
+    paired: list[Camera]  # the given cameras, each with the right clip
+    mended: list[Camera]  # and with a knocked one put right
     exchanged: list[tuple[int, int]] = field(default_factory=list)  # a clip, and the clip whose camera it should have
     knocked: dict[int, float] = field(default_factory=dict)  # a clip, and the degrees by which its camera moved
 
@@ -71,7 +72,7 @@ def diagnose(
     exchanged = [(view, index) for view, index in enumerate(order) if view != index]
     start = bundle_of(tracks, cameras, offsets)
     if start is None:
-        return Diagnosis(offsets, cameras, exchanged)
+        return Diagnosis(offsets, cameras, cameras, exchanged)
     held = [Freedom()] * len(cameras)
     bundle = adjust(start, timed(held, clips), 12)
     if _miss(bundle) > RETIMING_EXPLAINS * _miss(start):
@@ -83,8 +84,8 @@ def diagnose(
     if view is not None and _miss(mended[view]) < EXPLAINS * _miss(bundle):
         moved = _degrees_moved(cameras[view], mended[view].cameras[view], bundle)
         if moved > LEAST_TURN:
-            return Diagnosis(mended[view].offsets, mended[view].cameras, exchanged, {view: moved})
-    return Diagnosis(bundle.offsets, cameras, exchanged)
+            return Diagnosis(mended[view].offsets, cameras, mended[view].cameras, exchanged, {view: moved})
+    return Diagnosis(bundle.offsets, cameras, cameras, exchanged)
 
 
 def _degrees_moved(before: Camera, after: Camera, bundle: Bundle) -> float:

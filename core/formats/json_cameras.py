@@ -43,7 +43,5 @@ def _shelf_camera(name: str, entry: dict[str, Any]) -> dict[str, Any]:
         "matrix": [[entry["fx"], 0, entry["cx"]], [0, entry["fy"], entry["cy"]], [0, 0, 1]],
         "distortions": [k1, k2, p1, p2, k3],
         "rotation": entry["r"],
-        "translation": -_numbers(entry["r"]).reshape(3, 3)
-        @ _numbers(entry["t"])
-        / 1000,  # its T is the camera's position
+        "translation": -_numbers(entry["r"]).reshape(3, 3) @ _numbers(entry["t"]) / 1000,  # T is its position
     }

@@ -70,6 +70,6 @@ class PlantedFeet:
             bones=self._sites.bones,
             points=[points[:-1], points[1:]],
             derivatives=[sign * slopes[..., None] * np.eye(3) for sign in (-1, 1)],
-            weights=self._planted,
+            weights=self._planted[rows],
             loss=soft_l1,
         )
