@@ -21,7 +21,7 @@ from .report import Fault
 from .take import Take
 
 MOSTLY = 0.7  # of the frames; a camera that agrees in fewer is examined on its own
-NOTICEABLE = 0.25  # frames; a smaller change to an offset is the network's noise
+NOTICEABLE = 0.25  # of the time between looks; a smaller change to an offset is the network's noise
 OUT_OF_SYNC = 0.75  # frames
 LOOSE = np.radians(1.5)  # the adjustment's own doubt about a camera's direction. True errors are about twice it
 UNEQUAL = 2.5  # frames; clips that differ more in length were not started together
@@ -130,8 +130,8 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
         tracks, timings = performer.solo_tracks(solos, take.clips), [take.offsets, by_motion]
     schedule.step("Calibrating")
     diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
-    mended = _retimed(take, diagnosis.offsets, NOTICEABLE)
-    faults = list(_faults(take, diagnosis))
+    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * stride_of(take))
+    faults = list(_faults(take, mended.offsets, diagnosis))
     mended = replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired)
     doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
     if keypoints is not None and not any(fault.corrected for fault in faults):
@@ -144,10 +144,10 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
         raise next((InputError(fault.message) for fault in faults if not fault.corrected), error) from None
 
 
-def _faults(take: Take, diagnosis: Diagnosis) -> Iterator[Fault]:
+def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault]:
     clips, repaired = take.clips, take.settings.repair
     remedy = "that was repaired from the performer" if repaired else "use Repair Cameras, or --repair"
-    for clip, offset in zip(clips, diagnosis.offsets, strict=True):
+    for clip, offset in zip(clips, offsets, strict=True):
         if abs(frames := (offset - clip.offset) * clip.fps) > OUT_OF_SYNC:
             when = f"{abs(frames):.1f} frames {'later' if frames > 0 else 'earlier'}"
             message = f"{clip.label} is out of sync: it starts {when} than it was taken to; that was corrected."

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Floats, length
 from ..cameras.camera import Camera
 from ..footage.clip import Clip
-from .bundle import Bundle, Freedom, adjust
+from .bundle import OFFSET, Bundle, Freedom, adjust
 from .performer import bundle_of, timed
 from .tracks import Track
 
@@ -18,7 +18,8 @@ WORST_MISS = 0.15  # metres; one that is further off is no more wrong
 SOUND_MISS = 0.022  # a camera that misses by less needs no explaining
 EXPLAINS = 0.72  # a fault is real if mending it leaves no more than this share of the misses
 RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth making even when it is slight
-NUDGE = Freedom(turn=0.2, shift=0.15)
+SURE = 4.0  # standard deviations by which an offset must change
+SLACK, NUDGE = Freedom(turn=0.02, shift=0.03), Freedom(turn=0.2, shift=0.15)
 LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
 QUICK = 60  # moments, for comparing one explanation with another
 
@@ -73,19 +74,31 @@ def diagnose(
     start = bundle_of(tracks, cameras, offsets)
     if start is None:
         return Diagnosis(offsets, cameras, cameras, exchanged)
-    held = [Freedom()] * len(cameras)
-    bundle = adjust(start, timed(held, clips), 12)
-    if _miss(bundle) > RETIMING_EXPLAINS * _miss(start):
-        bundle = start
+    bundle = adjust(_retimed(start, clips), [Freedom()] * len(cameras), 8)
     misses = np.nanmean(np.c_[_misses(bundle).reshape(len(cameras), -1), np.zeros(len(cameras))], axis=1)
     suspects = [int(view) for view in np.argsort(-misses)[:3] if misses[view] > SOUND_MISS]
-    mended = {view: adjust(start, timed([*held[:view], NUDGE, *held[view + 1 :]], clips), 20) for view in suspects}
+    mended = {
+        view: adjust(start, timed([NUDGE if each == view else Freedom() for each in range(len(cameras))], clips), 20)
+        for view in suspects
+    }
     view = min(mended, key=lambda each: _miss(mended[each]), default=None)
     if view is not None and _miss(mended[view]) < EXPLAINS * _miss(bundle):
         moved = _degrees_moved(cameras[view], mended[view].cameras[view], bundle)
         if moved > LEAST_TURN:
             return Diagnosis(mended[view].offsets, cameras, mended[view].cameras, exchanged, {view: moved})
     return Diagnosis(bundle.offsets, cameras, cameras, exchanged)
+
+
+def _retimed(start: Bundle, clips: Sequence[Clip]) -> Bundle:
+    """With better offsets, if there are any. The cameras get some slack, or their errors would pass for lateness."""
+    slack = [SLACK] * len(clips)
+    steady = adjust(start, slack, 8)
+    retimed = adjust(replace(start, structure=steady.structure), timed(slack, clips), 8)
+    assert retimed.deviations is not None
+    is_sure = np.abs(retimed.offsets - start.offsets) > SURE * retimed.deviations[:, OFFSET]
+    if _miss(retimed) > RETIMING_EXPLAINS * _miss(steady):
+        return start
+    return replace(start, offsets=np.where(is_sure, retimed.offsets, start.offsets), structure=retimed.structure)
 
 
 def _degrees_moved(before: Camera, after: Camera, bundle: Bundle) -> float:
