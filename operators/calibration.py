@@ -137,7 +137,9 @@ class KINETRACE_OT_calibrate(StageOperator):
 
         own, settings = takes.clips_of(take), take.target
         paths = takes.chosen_paths(self.directory, [file.name for file in self.files])
-        clips = sound.synced(stages.open_footage(paths, stills=True)) if paths else own
+        clips = stages.open_footage(paths, stills=True) if paths else own
+        # The take's own clips have offsets already, which the animator may have edited.
+        clips = own if {clip.path for clip in clips} == {clip.path for clip in own} else sound.synced(clips)
         pair_cameras(
             own, [usual_camera(clip.name, clip.size) for clip in clips], "The calibration footage"
         )  # fail early
