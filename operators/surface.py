@@ -48,7 +48,7 @@ class KINETRACE_OT_measure_surface(StageOperator):
             view=takes.clip_in_view(context.scene, take, self.clip),
             region=surfaces.box_of(tools.region).tolist(),
             frame=self._frame,
-            frame_count=min(tools.frame_count, take.clips[0].frame_count - self._frame),
+            frame_count=min(tools.frame_count, take.frame_count - self._frame),
             spacing=tools.spacing,
             track_spacing=tools.track_spacing,
             fastest=tools.fastest,

@@ -71,7 +71,7 @@ class KINETRACE_PT_footage(Panel):
         row.operator("kinetrace.import_footage", text="", icon="ADD").extend = True
         row.operator("kinetrace.remove_take", text="", icon="X")
         first = take.clips[0]
-        layout.label(text=f"{first.frame_count} frames at {first.fps:.5g} fps")
+        layout.label(text=f"{take.frame_count} frames at {first.fps:.5g} fps")
         if abs(take.scene_fps - scene_fps(context.scene)) > 1e-3:
             paragraph(layout, context, f"The take is timed for {take.scene_fps:.5g} fps, not the scene's.", "ERROR")
             layout.operator("kinetrace.retime", icon="MOD_TIME")

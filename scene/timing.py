@@ -19,13 +19,13 @@ def scene_frames(take: Any, frames: Any) -> Any:
 def current_frame(scene: bpy.types.Scene, take: Any) -> int:
     """The frame of the take that the scene shows."""
     frame = math.floor((scene.frame_current - take.frame_start) / take.frame_step + 0.5)
-    if not 0 <= frame < take.clips[0].frame_count:
+    if not 0 <= frame < take.frame_count:
         raise InputError(f"{take.name} has no footage at frame {scene.frame_current}; go to a frame that shows some.")
     return int(frame)
 
 
 def last_frame(take: Any) -> float:
-    return float(scene_frames(take, take.clips[0].frame_count - 1))
+    return float(scene_frames(take, take.frame_count - 1))
 
 
 def time_nodes(target: bpy.types.Object, take: Any) -> None:
