@@ -59,14 +59,10 @@ def _about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
 def _carried_over(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
     """The same sightings on slightly other clocks, triangulated by slightly other cameras."""
     found, points = keypoints.found, keypoints.points.copy()
-    pixels = np.moveaxis(keypoints.pixels[found], 1, 0)
-    directions = np.array(
-        [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(after.cameras, pixels, strict=True)]
+    rays = Rays.through(
+        after.cameras, keypoints.pixels[found].swapaxes(0, 1), keypoints.confidence[found].swapaxes(0, 1)
     )
-    centres = np.array([camera.centre for camera in after.cameras])
-    points[found] = triangulate(
-        Rays(centres, directions, np.moveaxis(keypoints.confidence[found], 1, 0)), points[found]
-    )
+    points[found] = triangulate(rays, points[found])
     return replace(keypoints, points=points, times=keypoints.times + after.offsets - before.offsets)
 
 

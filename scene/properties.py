@@ -183,7 +183,7 @@ class KinetraceTake(bpy.types.PropertyGroup):
     def frame_count(self) -> int:
         """On the first clip's clock, for as long as two clips last."""
         ends = sorted(clip.offset + clip.frame_count / clip.fps for clip in self.clips)
-        return max(int(round((ends[-2:][0] - self.clips[0].offset) * self.clips[0].fps)), 1)
+        return max(round((ends[-2:][0] - self.clips[0].offset) * self.clips[0].fps), 1)
 
     @property
     def has_rig(self) -> bool:

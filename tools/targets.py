@@ -27,10 +27,7 @@ def reconstruct(tracks: Sequence[Track], cameras: Sequence[Camera]) -> tuple[Poi
     offsets = np.zeros(len(cameras))
     pixels, _, precision = sample(tracks, offsets, shared_moments(tracks, offsets, 10**4))
     seen = (precision > 0) & ((precision > 0).sum(axis=0) >= 2)
-    directions = np.array([camera.rays(each) for camera, each in zip(cameras, pixels, strict=True)])
-    points = Rays(np.array([camera.centre for camera in cameras]), directions, 1.0 * seen).intersect(
-        1.0 * seen, np.zeros(3)
-    )
+    points = Rays.through(cameras, pixels, 1.0 * seen).intersect(1.0 * seen, np.zeros(3))
     errors = length(np.array([camera.project(points) for camera in cameras]) - pixels)[seen]
     return np.where(seen.any(axis=0)[..., None], points, np.nan), float(np.sqrt(np.mean(errors**2)))
 

@@ -60,7 +60,9 @@ def _best_pairing(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: F
         if (trial := min((miss(each), each) for each in trials))[0] >= best[0]:
             break
         best = trial
-    return best if best[0] < EXPLAINS * first[0] else first
+    # Two cameras fit each other's clips roughly even when exchanged, so they must fit as sound ones do.
+    believable = SOUND_MISS * (1 if len(cameras) == 2 else 2)
+    return best if best[0] < min(EXPLAINS * first[0], believable) else first
 
 
 def diagnose(

@@ -89,10 +89,7 @@ def bundle_of(
     if len(times) < FEWEST_MOMENTS:
         return None
     pixels, _, precision = sample(tracks, offsets, times)
-    directions = np.array(
-        [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(cameras, pixels, strict=True)]
-    )
-    rays = Rays(np.array([camera.centre for camera in cameras]), directions, precision**2 + 1e-12)
+    rays = Rays.through(cameras, pixels, precision**2 + 1e-12)
     share = min(float(np.median(np.diff(times))) / MEMORY, 1)
     return Bundle(list(cameras), np.array(offsets, float), _linkage(triangulate(rays)), tracks, times, share)
 

@@ -60,14 +60,9 @@ def kept_in_order(track: Track) -> Track:
     return replace(track, pixels=np.where(swapped[:, None, None], track.pixels[:, ::-1], track.pixels))
 
 
-def _rays(cameras: Sequence[Camera], pixels: Pixels, weights: Floats) -> Rays:
-    directions = np.array([camera.rays(each) for camera, each in zip(cameras, pixels, strict=True)])
-    return Rays(np.array([camera.centre for camera in cameras]), directions, weights + 1e-12)
-
-
 def _swaps(cameras: Sequence[Camera], pixels: Pixels, seen: Mask) -> Mask:
     """(cameras, moments): where a view has the ends the other way round from the first view that sees them."""
-    rays, first, each = _rays(cameras, pixels, 1.0 * seen), seen[..., 0].argmax(axis=0), np.arange(seen.shape[1])
+    rays, first, each = Rays.through(cameras, pixels, 1.0 * seen), seen[..., 0].argmax(axis=0), np.arange(seen.shape[1])
     baselines = rays.origins[:, None] - rays.origins[first]
     planes = np.cross(baselines[:, :, None], rays.directions[first, each])
     stay, change = (
@@ -114,7 +109,7 @@ def calibrate(
             np.ones(shared.shape[:3]),
         )
         shared = np.where(_swaps(pair, shared, ones > 0)[..., None, None], shared[:, :, ::-1], shared)
-        ends = _rays(pair, shared, ones).intersect(ones, np.zeros(3))
+        ends = Rays.through(pair, shared, ones).intersect(ones, np.zeros(3))
         return turn, shift.ravel() * span / np.median(length(ends[:, 0] - ends[:, 1]))
 
     overlaps = 1.0 * seen @ seen.T
@@ -130,7 +125,10 @@ def calibrate(
             replace(track, precision=track.precision / softness) for track in in_order(tracks, posed, offsets, times)
         ]
         pixels, _, precision = sample(ordered, offsets, times)
-        ends, give = triangulate(_rays(posed, pixels, 1.0 * (precision > 0))), np.array([softness * RIGID / span])
+        ends, give = (
+            triangulate(Rays.through(posed, pixels, 1.0 * (precision > 0))),
+            np.array([softness * RIGID / span]),
+        )
         wand = Linkage(ends, np.array([[0, 1]]), np.zeros(1, int), give, np.array([span]), 1e-6, np.zeros(1))
         bundle = adjust(Bundle(posed, offsets, wand, ordered, times), anchored(freedom, len(posed)))
         posed, offsets = bundle.cameras, bundle.offsets

@@ -1,10 +1,12 @@
 """Robust triangulation. Each ray adds one term to a 3x3 system, so cost is linear in cameras."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Points, length, transform
+from ..arrays import Floats, Pixels, Points, length, transform
+from .camera import Camera
 
 # Metres off a ray at which its weight falls to a quarter. Tightening by steps avoids a search over camera subsets.
 TOLERANCES = (0.3, 0.15, 0.08, 0.05, 0.05)
@@ -16,6 +18,12 @@ class Rays:
     origins: Points  # (cameras, 3)
     directions: Points  # (cameras, ..., 3), unit length
     weights: Floats  # (cameras, ...); 0 where a camera does not see the point
+
+    @classmethod
+    def through(cls, cameras: Sequence[Camera], pixels: Pixels, weights: Floats) -> "Rays":
+        """`pixels` is (cameras, ..., 2). A lens model holds only within the image, so they are kept there."""
+        directions = [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(cameras, pixels, strict=True)]
+        return cls(np.array([camera.centre for camera in cameras]), np.array(directions), weights)
 
     def distances(self, points: Points) -> Floats:
         """From each ray to its point. A point behind the camera is measured to the camera."""

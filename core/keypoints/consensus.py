@@ -66,13 +66,12 @@ def fuse(sightings: Sequence[Sighting | None], cameras: Sequence[Camera], expect
 
 
 def _rays(sightings: Sequence[Sighting | None], cameras: Sequence[Camera]) -> tuple[Pixels, Rays]:
-    pixels, directions = np.zeros((len(cameras), COUNT, 2)), np.zeros((len(cameras), COUNT, 3))
-    weights = np.zeros((len(cameras), COUNT))
+    pixels, weights = np.zeros((len(cameras), COUNT, 2)), np.zeros((len(cameras), COUNT))
     for view, (sighting, camera) in enumerate(zip(sightings, cameras, strict=True)):
         if sighting:
-            pixels[view], directions[view] = sighting.pixels, camera.rays(sighting.pixels.clip(0, camera.extent))
+            pixels[view] = sighting.pixels
             weights[view] = np.maximum(sighting.visibility, HIDDEN_CONFIDENCE) * camera.contains(sighting.pixels)
-    return pixels, Rays(np.array([camera.centre for camera in cameras]), directions, weights)
+    return pixels, Rays.through(cameras, pixels, weights)
 
 
 def _reordered(rays: Rays, order: Floats) -> Rays:

@@ -127,8 +127,7 @@ class DenseMatcher:
 
     def _intersect(self, pixels: Pixels) -> tuple[Points, Floats]:
         corrected = np.moveaxis(pixels - np.vstack([[0, 0], self._off_line]), 1, 0)
-        directions = np.array([camera.rays(each) for camera, each in zip(self._cameras, corrected, strict=True)])
-        rays = Rays(np.array([camera.centre for camera in self._cameras]), directions, np.ones(corrected.shape[:2]))
+        rays = Rays.through(self._cameras, corrected, np.ones(corrected.shape[:2]))
         points = rays.intersect(rays.weights, self._region.centre)
         return points, length(np.array([camera.project(points) for camera in self._cameras]) - corrected).max(axis=0)
 

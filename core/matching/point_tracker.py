@@ -226,9 +226,7 @@ class PointTracker:
 
     def _intersect(self, tracks: Tracks) -> Points:
         """A point with one ray keeps its depth, and one with none its place."""
-        corrected = tracks.pixels - tracks.misses
-        directions = np.array([camera.rays(corrected[:, view]) for view, camera in enumerate(self._cameras)])
-        rays = Rays(np.array([camera.centre for camera in self._cameras]), directions, 1.0 * tracks.seen.T)
+        rays = Rays.through(self._cameras, (tracks.pixels - tracks.misses).swapaxes(0, 1), 1.0 * tracks.seen.T)
         return rays.intersect(rays.weights, tracks.points)
 
 
