@@ -57,7 +57,7 @@ class Operator(bpy.types.Operator):
 class FootageChooser:
     """Opens the file browser on clips and folders."""
 
-    directory: StringProperty(name="Folder", subtype="DIR_PATH", options=_HIDDEN)
+    directory: StringProperty(name="Folder", subtype="DIR_PATH", options={*_HIDDEN, "PATH_SUPPORTS_BLEND_RELATIVE"})
     files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options=_HIDDEN)
     filter_folder: BoolProperty(default=True, options=_HIDDEN)
     filter_movie: BoolProperty(default=True, options=_HIDDEN)

@@ -20,7 +20,12 @@ class KINETRACE_OT_import_calibration(IdleOperator):
     bl_idname = "kinetrace.import_calibration"
     bl_label = "Import Calibration"
 
-    filepath: StringProperty(name="Calibration", description="A calibration file, or its folder", subtype="FILE_PATH")
+    filepath: StringProperty(
+        name="Calibration",
+        description="A calibration file, or its folder",
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
     filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json", options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
