@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 import pytest
 from driving import assert_refused
+from kinetrace.core import calibrate as stage
 from kinetrace.core.arrays import length
 from kinetrace.core.calibrate import Target, calibrate
 from kinetrace.core.calibration import from_board
@@ -20,7 +21,7 @@ from kinetrace.core.errors import InputError
 from kinetrace.core.footage.frames import open_clips, open_stills
 from kinetrace.core.formats.calibration import read_calibration
 from kinetrace.core.solve.kinematics import rotation_matrices
-from kinetrace.tools.scenery import aimed_camera, ring, triplet
+from kinetrace.tools.scenery import aimed_camera, ring, triplet, write_video
 from kinetrace.tools.targets import film_wand, rotation_errors
 from test_cli import assert_one_sentence, kinetrace
 
@@ -138,6 +139,22 @@ def test_lenses_from_one_set_of_stills_and_poses_from_a_single_picture(tmp_path)
     assert_recovered(list(map(Camera.from_dict, result["cameras"])), CAMERAS, 0.6, 0.005)
 
 
+def test_a_long_clip_of_a_moving_board_is_sampled_and_its_timing_refined(tmp_path, monkeypatch):
+    monkeypatch.setattr(stage, "BOARD_LOOKS", 45)
+    sheet = printed(Board.parse(CHARUCO))
+    for camera, start in zip(CAMERAS, (0, 0.012, -0.2), strict=True):
+        waves = np.sin((start + np.arange(90)[:, None] / 30) * [2.1, 2.9, 3.7, 2.5, 1.7, 3.1] + np.arange(6))
+        poses = rotation_matrices(0.35 * waves[:, :3]) @ FACING, [0, 0, 1] + waves[:, 3:] * [0.25, 0.2, 0.15]
+        write_video(
+            tmp_path / f"{camera.name}.avi", [photograph(sheet, camera, *pose) for pose in zip(*poses, strict=True)]
+        )
+    clips = open_clips([tmp_path])
+    clips[2] = replace(clips[2], offset=-0.21)
+    result = calibrate(clips, [], Target(CHARUCO), lambda *_: None)
+    assert max(result["errors"]) < 0.2
+    assert_recovered(list(map(Camera.from_dict, result["cameras"])), CAMERAS, 0.4, 0.003)
+
+
 def corridor(shared):
     """Four cameras in a row. A board passes them, and is seen only within 0.9 m of each, or `shared` by the last."""
     board, rng = Board.parse(CHARUCO), np.random.default_rng(0)
@@ -197,8 +214,6 @@ def test_the_adjustments_gradient_is_the_costs():
 
 
 def test_from_the_sidebar_a_calibration_is_made_saved_and_reused(bpy, charuco_stills, empty_shoot, tmp_path):
-    from kinetrace.tools.scenery import write_video
-
     for camera in CAMERAS:
         write_video(tmp_path / "take" / f"{camera.name}.mp4", [np.zeros((480, 640, 3), np.uint8)] * 3)
     ops, takes = bpy.ops.kinetrace, bpy.context.scene.kinetrace.takes
