@@ -97,6 +97,7 @@ def _peer_python() -> Path:
         subprocess.run([sys.executable, "-m", "venv", str(home)], check=True)
         pip("install", PEER, python=python)
         shutil.copy(MODELS / "pose_landmark_heavy.tflite", next(home.glob("lib/*/*/mediapipe/modules/pose_landmark")))
+        timed(python, "-c", "import mediapipe")  # its first import builds caches, which is no part of its speed
         (home / "installed").touch()
     return python
 
