@@ -107,7 +107,7 @@ def _all_agree(take: Take, keypoints: Keypoints) -> bool:
 
 
 def _started_apart(take: Take) -> bool:
-    lengths = [clip.frame_count / clip.fps for clip in take.clips]
+    lengths = [clip.duration for clip in take.clips]
     return bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > UNEQUAL
 
 

@@ -95,7 +95,7 @@ def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, 
 
 
 def _require_in_view(take: Take, joints: dict[str, Any]) -> None:
-    limbs = [landmarks.NAMES[index] for index in landmarks.LIMB_JOINTS]
+    limbs = landmarks.LIMB_NAMES
     views = np.sum([camera.sees(np.array([joints[name] for name in limbs])) for camera in take.cameras], axis=0)
     if (views < 2).sum() > len(limbs) / 2:
         clips = listing(clip.label for clip in take.clips)

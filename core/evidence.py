@@ -86,7 +86,7 @@ class Evidence:
     def solos(self, take: Take) -> list[solo.Solo]:
         progress, network = self._schedule.step("Watching"), BlazePose()
         reached = np.zeros(len(take.clips))
-        total = sum(min(clip.frame_count / clip.fps, solo.LONGEST) for clip in take.clips)
+        total = sum(min(clip.duration, solo.LONGEST) for clip in take.clips)
 
         def follow(view: int) -> solo.Solo:
             def report(time: float) -> None:

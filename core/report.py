@@ -8,8 +8,9 @@ import numpy as np
 
 from .arrays import Floats, Mask, Points, length, runs, unit
 from .errors import listing, name_frames
+from .footage.clip import take_end
 from .keypoints import landmarks
-from .keypoints.landmarks import LIMB_JOINTS, Keypoints
+from .keypoints.landmarks import LIMB_JOINTS, LIMB_NAMES, Keypoints
 from .matching.limb_flow import Flow
 from .skeleton import joints
 from .skeleton.motion import CONTACTS, Motion
@@ -19,7 +20,6 @@ from .solve.keypoint_term import pixels_on_clock
 from .solve.limbs import SLOT_BONES
 from .take import Take
 
-LIMB_NAMES = [landmarks.NAMES[index] for index in LIMB_JOINTS]
 POOR_FIT = 0.045  # metres at the performer: a camera's median miss. Sound ones stay near 0.02
 BAD_FRAME = 0.09  # metres: a frame's mean miss over its cameras
 OFTEN = 0.25  # of the frames
@@ -126,10 +126,10 @@ def _lasting(mask: Mask, fewest: float) -> list[tuple[int, int]]:
 
 def _about_clips(take: Take, times: Floats) -> Iterator[str]:
     last = np.max(np.nan_to_num(times, nan=-np.inf), axis=0)
-    take_end = sorted(clip.end for clip in take.clips)[-2]
+    end = take_end(take.clips)
     for clip, time in zip(take.clips, last, strict=True):
-        if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, take_end) - 0.25:
-            seconds, stated = time - clip.offset + 1 / clip.fps, clip.frame_count / clip.fps
+        if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, end) - 0.25:
+            seconds, stated = time - clip.offset + 1 / clip.fps, clip.duration
             yield f"{clip.label} stops after {seconds:.1f} s of its {stated:.1f} s; copy it from the camera again."
 
 

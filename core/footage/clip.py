@@ -28,8 +28,12 @@ class Clip:
     stills: bool = False  # unrelated photographs for a calibration: `path` is one, or their folder
 
     @property
+    def duration(self) -> float:
+        return self.frame_count / self.fps
+
+    @property
     def end(self) -> float:
-        return self.offset + self.frame_count / self.fps
+        return self.offset + self.duration
 
     @property
     def is_sequence(self) -> bool:
@@ -57,6 +61,11 @@ class Clip:
         """Changes when the clip's files do."""
         files = [path.stat() for path in (self.images().values() if self.is_sequence else [self.path])]
         return [len(files), sum(file.st_size for file in files), max(file.st_mtime_ns for file in files)]
+
+
+def take_end(clips: Sequence[Clip]) -> float:
+    """A take lasts while two of its clips do, or its only one."""
+    return sorted(clip.end for clip in clips)[-2:][0]
 
 
 def is_image(path: Path) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Image
 from ..errors import InputError
 from ..progress import Progress
-from .clip import Clip, find_footage, find_stills, is_image, name_clips, require_present, sequence_images
+from .clip import Clip, find_footage, find_stills, is_image, name_clips, require_present, sequence_images, take_end
 
 MOST_THREADS = 8  # each holds its own copy of the network
 
@@ -160,7 +160,7 @@ def streaming(
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
     """Views from frame `first` on, reporting progress as they are used, and threads to work on them with."""
     fps = fps or clips[0].fps
-    expected = sorted(clip.end for clip in clips)[-2:][0] * fps - first
+    expected = take_end(clips) * fps - first
     expected = max(min(expected, most or expected), 1)
 
     def counted(footage: Iterator[Views]) -> Iterator[Views]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..files import read_text
-from ..keypoints.landmarks import LIMB_JOINTS, NAMES
+from ..keypoints.landmarks import LIMB_NAMES, NAMES
 
-REQUIRED = tuple(NAMES[index] for index in LIMB_JOINTS)
+REQUIRED = LIMB_NAMES
 
 
 def read_joints(path: Path) -> dict[str, list[float]]:

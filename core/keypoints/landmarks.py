@@ -24,6 +24,7 @@ def both(*parts: str) -> list[int]:
 MIRROR = np.array([INDEX[{"l_": "r_", "r_": "l_"}.get(name[:2], name[:2]) + name[2:]] for name in NAMES])
 HIPS, SHOULDERS, EARS = both("hip"), both("shoulder"), both("ear")
 LIMB_JOINTS = both("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
+LIMB_NAMES = tuple(NAMES[index] for index in LIMB_JOINTS)
 # The network confuses left with right a group at a time. Hips are too close together to judge on their own.
 SWAP_GROUPS = (
     list(range(INDEX["l_shoulder"])),
