@@ -14,8 +14,12 @@ Matrices: TypeAlias = Floats  # (..., 3, 3)
 Image: TypeAlias = NDArray[Any]  # (height, width, 3), uint8, BGR
 
 
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
 def length(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: Floats) -> Floats:

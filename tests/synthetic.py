@@ -12,12 +12,13 @@ from kinetrace.core.keypoints import landmarks
 from kinetrace.core.keypoints.blazepose import Sighting
 from kinetrace.core.keypoints.crops import crop_around
 from kinetrace.core.keypoints.landmarks import Keypoints
+from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.skeleton import joints
 from kinetrace.core.skeleton.skeleton import Skeleton
 from kinetrace.core.solve.anatomy import landmark_sites
 from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.freedoms import BONE, LOWER, NEUTRAL, SHARES, UPPER
-from kinetrace.core.solve.kinematics import Pose, State, rotation_matrices
+from kinetrace.core.solve.kinematics import Pose, State
 from kinetrace.core.solve.limbs import CAPSULES
 from kinetrace.core.take import Settings, Take
 from kinetrace.tools.scenery import Ellipsoid, render, triplet

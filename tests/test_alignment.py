@@ -14,7 +14,8 @@ from kinetrace.core.errors import InputError
 from kinetrace.core.keypoints.landmarks import HIPS, middle
 from kinetrace.core.keypoints.solo import Solo
 from kinetrace.core.progress import Schedule
-from kinetrace.core.solve.kinematics import State, rotation_matrices
+from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.solve.kinematics import State
 from kinetrace.tools.scenery import ring, write_video
 from kinetrace.tools.targets import rotation_errors
 from synthetic import FPS, dancing, grey_frames, keypoints_of, motion_of, points_of, standing, take_of

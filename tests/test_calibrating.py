@@ -20,7 +20,7 @@ from kinetrace.core.cameras.camera import Camera
 from kinetrace.core.errors import InputError
 from kinetrace.core.footage.frames import open_clips, open_stills
 from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.solve.kinematics import rotation_matrices
+from kinetrace.core.rotations import rotation_matrices
 from kinetrace.tools.scenery import aimed_camera, ring, triplet, write_video
 from kinetrace.tools.targets import film_wand, rotation_errors
 from test_cli import assert_one_sentence, kinetrace

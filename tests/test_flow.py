@@ -13,11 +13,12 @@ from kinetrace.core.keypoints import landmarks
 from kinetrace.core.matching.body_tracker import BodyTracker, pose_on_joints
 from kinetrace.core.matching.limb_flow import Flow, follow_limbs
 from kinetrace.core.report import make_points_report
+from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.solve import optimise
 from kinetrace.core.solve.anatomy import landmark_sites
 from kinetrace.core.solve.contacts import detect_contacts, sole_sites
 from kinetrace.core.solve.freedoms import BONE, COLUMN, Y
-from kinetrace.core.solve.kinematics import Pose, State, paths, rotation_matrices
+from kinetrace.core.solve.kinematics import Pose, State, paths
 from kinetrace.core.solve.limbs import SLOT_BONES, Limbs
 from kinetrace.core.solve.solver import fit_flow, fit_keypoints
 from kinetrace.tools.scenery import ring

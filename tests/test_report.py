@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from kinetrace.core.keypoints.landmarks import INDEX
 from kinetrace.core.report import make_report
-from kinetrace.core.solve.kinematics import State, rotation_matrices
+from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.solve.kinematics import State
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, hide, keypoints_of, motion_of, take_of
 

@@ -3,11 +3,11 @@ from itertools import pairwise
 
 import numpy as np
 from kinetrace.core.arrays import length
+from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.skeleton.joints import INDEX, JOINTS, NAMES, PARENTS, STATURE
 from kinetrace.core.skeleton.mannequin import make_mannequin
 from kinetrace.core.skeleton.motion import to_matrices, to_quaternions
 from kinetrace.core.skeleton.skeleton import Skeleton
-from kinetrace.core.solve.kinematics import rotation_matrices
 from synthetic import PERFORMER
 
 

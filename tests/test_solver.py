@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from kinetrace.core.arrays import length
 from kinetrace.core.keypoints import landmarks
+from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.skeleton.joints import INDEX
 from kinetrace.core.solve import optimise as optimiser
 from kinetrace.core.solve.equations import NormalEquations
 from kinetrace.core.solve.freedoms import BONE, COLUMN, UPPER, X, Z
 from kinetrace.core.solve.keypoint_term import KeypointTerm
-from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, State, rotation_matrices
+from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, State
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import PointResiduals
 from kinetrace.core.solve.solver import fit_keypoints

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, cross_matrix, length, transposed
 from ..cameras.camera import NEAREST_DEPTH, Camera
-from ..solve.kinematics import rotation_matrices
+from ..rotations import rotation_matrices
 from ..solve.residuals import cauchy
 from .structures import Structure
 from .tracks import Track, sample

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask, Points, length, transform, transposed
 from ..cameras.camera import Camera
-from ..solve.kinematics import rotation_matrices
+from ..rotations import rotation_matrices
 from .board import FEWEST_CORNERS
 from .bundle import Bundle, Freedom, adjust, anchored
 from .network import Rigid, chained, strongest_links

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transposed, unit
-from ..solve.kinematics import rotation_matrices
+from ..rotations import rotation_matrices
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transform, transposed
+from ..rotations import rotation_matrices, rotation_vectors
 from ..skeleton.joints import PARENTS
 from ..skeleton.skeleton import Skeleton
 from .freedoms import BONES, FREEDOMS, NEUTRAL, SHARES
@@ -16,10 +16,6 @@ ROOT_UNKNOWNS = 6  # a shift and a small rotation, both in the world
 UNKNOWNS = ROOT_UNKNOWNS + len(FREEDOMS)  # in each frame
 PIECE = 300  # frames to pose at once; all the bones of a long take would fill memory
 _SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
-
-
-def rotation_matrices(vectors: Floats) -> Matrices:
-    return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,7 @@ class State:
         return State(self.root + step[:, :3], rotation_matrices(step[:, 3:6]) @ self.heading, self.angles + step[:, 6:])
 
     def step_to(self, other: "State") -> Floats:
-        turn = Rotation.from_matrix(other.heading @ transposed(self.heading)).as_rotvec()
+        turn = rotation_vectors(other.heading @ transposed(self.heading))
         return np.hstack([other.root - self.root, turn, other.angles - self.angles])
 
 

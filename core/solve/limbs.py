@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..arrays import Floats, Image, Mask, Points, length, transform, transposed, unit
+from ..arrays import Image, Mask, Points, dot, length, transform, transposed, unit
 from ..cameras.camera import Camera
 from ..skeleton.joints import STATURE, Vector
 from ..skeleton.skeleton import Skeleton
@@ -95,12 +95,8 @@ class Limbs:
         points, starts, ends = (pose.locate(each) for each in (sites, self._starts, self._ends))
         towards = unit(eye - points)[:, :, None]
         start, axis = starts[:, None] - points[:, :, None], (ends - starts)[:, None]
-        flat_start, flat_axis = (v - _dot(v, towards)[..., None] * towards for v in (start, axis))
-        share = (-_dot(flat_start, flat_axis) / np.maximum(_dot(flat_axis, flat_axis), 1e-9)).clip(0, 1)[..., None]
-        is_nearer = _dot(start + share * axis, towards) > 0
+        flat_start, flat_axis = (v - dot(v, towards)[..., None] * towards for v in (start, axis))
+        share = (-dot(flat_start, flat_axis) / np.maximum(dot(flat_axis, flat_axis), 1e-9)).clip(0, 1)[..., None]
+        is_nearer = dot(start + share * axis, towards) > 0
         covers = is_nearer & (length(flat_start + share * flat_axis) < self.radii + CLEARANCE)
         return ~(covers & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(axis=-1)
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    return (a * b).sum(axis=-1)
