@@ -11,6 +11,7 @@ from pathlib import Path
 from .errors import InputError
 
 MAX_TEXT_BYTES = 16 * 2**20
+MAX_MOTION_BYTES = 512 * 2**20
 
 
 def natural_key(name: object) -> list[int | str]:
@@ -27,15 +28,15 @@ def visible_entries(folder: Path) -> list[Path]:
         raise InputError(f"{folder} cannot be read ({error.strerror}); check its permissions.") from error
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
     """Decode a file as editors save it: any byte-order mark, UTF-16, any line ending."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from error
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{path} is over {MAX_TEXT_BYTES // 2**20} MB, too large for its kind; check the path.")
+    if len(data) > most:
+        raise InputError(f"{path} is over {most // 2**20} MB, too large for its kind; check the path.")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:

@@ -1,0 +1,1 @@
+"""Motion as H-Anim and MPEG-4 state it."""

@@ -1,0 +1,67 @@
+"""MPEG-4's body animation parameters (BAPs): which id turns which joint about which axis, and in whose dialect."""
+
+from dataclasses import dataclass
+
+COUNT, WITH_EXTENSIONS = 186, 296
+TRANSLATION = (182, 181, 183)  # along X, Y and Z, in millimetres from rest
+CARSKY = frozenset((*range(1, 12), *range(24, 28), *range(32, 40), 87, 88, 89, 114, 116, *TRANSLATION))
+VERTEBRAE = tuple(f"{part}{n}" for part, count in (("vc", 7), ("vt", 12), ("vl", 5)) for n in range(1, count + 1))
+
+# The left side's ids by axis; the right side's are the next ones.
+_LEFT = {
+    "hip": {"X": 4, "Y": 8, "Z": 6},
+    "knee": {"X": 10, "Y": 12},
+    # The standard's ankle cannot roll, so its subtalar flexion does. Ours can, and takes that parameter over.
+    "ankle": {"X": 14, "Y": 16, "Z": 18},
+    "midtarsal": {"Z": 20},
+    "metatarsal": {"X": 22},
+    "sternoclavicular": {"Y": 26, "Z": 24},
+    "acromioclavicular": {"Y": 30, "Z": 28},
+    "shoulder": {"X": 32, "Y": 36, "Z": 34},
+    "elbow": {"X": 38, "Y": 40},
+    "wrist": {"X": 44, "Y": 46, "Z": 42},
+    "thumb1": {"X": 171, "Y": 173, "Z": 175},
+    "thumb2": {"X": 177},
+    "thumb3": {"X": 179},
+}
+for _digit, _first in (("pinky", 123), ("ring", 135), ("middle", 147), ("index", 159)):
+    _LEFT[f"{_digit}0"], _LEFT[f"{_digit}1"] = {"Z": _first}, {"X": _first + 4, "Y": _first + 6, "Z": _first + 2}
+    _LEFT[f"{_digit}2"], _LEFT[f"{_digit}3"] = {"Z": _first + 8}, {"Z": _first + 10}
+
+IDS: dict[str, dict[str, int]] = {
+    "HumanoidRoot": {"X": 186, "Y": 184, "Z": 185},
+    "sacroiliac": {"X": 1, "Y": 2, "Z": 3},
+    **{joint: {"X": 50 + 3 * n, "Y": 49 + 3 * n, "Z": 48 + 3 * n} for n, joint in enumerate(("skullbase", *VERTEBRAE))},
+    **{
+        f"{side}_{joint}": {axis: left + step for axis, left in ids.items()}
+        for joint, ids in _LEFT.items()
+        for step, side in enumerate("lr")
+    },
+}
+_TWISTING = {IDS[f"{s}_{joint}"]["Y"] for s in "lr" for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist")}
+_BENDING = {ids["X"] for joint, ids in IDS.items() if "X" in ids and ids["X"] <= 122}
+_VISAGE_SIGNS = frozenset(_BENDING | _TWISTING | {42, 43})
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Players disagree on all of these."""
+
+    label: str
+    description: str
+    version: str  # in the header; 3.2 marks the larger unit
+    order: str = "ZYX"  # the factors of a joint's rotation, from left to right
+    reversed: frozenset[int] = frozenset()  # the ids that turn clockwise about their axis
+    fps: float | None = None  # if the player ignores the header's
+
+    def order_at(self, joint: str) -> str:
+        return self.order.replace("Z", "") + "Z" if joint.endswith("_ankle") else self.order
+
+
+DIALECTS = {
+    "COMMON": Dialect("Common", "0.00001 rad, a bent knee positive: what most files hold", "3.1"),
+    "GRETA": Dialect("Greta", "As Common, at the 25 frames a second that Greta assumes", "3.1", fps=25),
+    "VRENG": Dialect("VREng 3.2", "0.00001 half turns, a bent knee positive", "3.2"),
+    "VISAGE": Dialect("Visage", "0.00001 rad, a bent knee negative", "3.1", reversed=_VISAGE_SIGNS),
+    "CARSKY": Dialect("Carsky", "0.00001 half turns, a bent knee negative, flexion first", "3.2", "XZY", _VISAGE_SIGNS),
+}

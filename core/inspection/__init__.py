@@ -1,0 +1,1 @@
+"""Where a capture is wrong, and mending it."""

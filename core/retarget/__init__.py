@@ -1,0 +1,1 @@
+"""From any humanoid armature onto any other."""

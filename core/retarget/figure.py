@@ -1,0 +1,169 @@
+"""A mapped armature's anatomy, read from where its joints are. Bone rolls and tails play no part.
+
+Every part has a frame that means the same on every rig. For the trunk, head, clavicles and feet its
+columns are left, back and up. Along a limb, Y runs outwards, X is the hinge, and Z is the way it bends.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Matrices, Points, dot, frame_along, length, unit
+from ..errors import InputError
+from ..rotations import arc
+from .armature import Armature
+from .parts import FINGERS, LIMBS, SIDES, in_words
+
+SQUARE = np.cos(np.radians(20))  # a trunk this near an axis of its object was modelled upright along it
+CLEAR_BEND = np.sin(np.radians(18))  # a joint bent this far shows its hinge as well as custom does
+SPLAYED = np.sin(np.radians(12))  # the feet of legs further apart than this are not flat on the floor
+_AROUND = unit(np.indices((9, 9, 9)).reshape(3, -1).T - 4.0)  # directions
+
+
+@dataclass(frozen=True)
+class Sole:
+    """In the foot's frame, from the ankle."""
+
+    heel: Points
+    ball: Points  # what the foot rolls over: the toe joint, or else the tip
+    tread: Points  # (points, 3) all over it
+    toe_share: Floats  # (points,): how far each follows the toes
+
+
+def bend_weight(normals: Points) -> Floats:
+    """How much the cross product of a limb's two directions says about its hinge."""
+    return (length(normals) / CLEAR_BEND) ** 4
+
+
+def _upright(left: Points, up: Points) -> Matrices:
+    back = unit(np.cross(up, left))
+    return np.column_stack([np.cross(back, up), back, up])
+
+
+class Figure:
+    def __init__(self, armature: Armature, bones: dict[str, int]) -> None:
+        self.armature, self.bones = armature, bones
+        self.at = {part: armature.heads[bone] for part, bone in bones.items()}
+        self.leg = float(np.mean([length(np.diff(self.joints(limb), axis=0)).sum() for limb in LIMBS[2:]]))
+        spans = [(limb[at], limb[at + 1]) for limb in LIMBS for at in (0, 1)]
+        for a, b in (*spans, ("l_thigh", "r_thigh"), ("hips", "head")):
+            if length(self.at[a] - self.at[b]) <= 1e-3 * self.leg:
+                raise InputError(
+                    f"The {in_words(a)} and the {in_words(b)} of {armature.name} start in the same place; "
+                    "choose other bones under Bone Map."
+                )
+
+    def joints(self, parts: tuple[str, ...]) -> Points:
+        return np.array([self.at[part] for part in parts])
+
+    @property
+    def pelvis(self) -> Points:
+        """Between the hip joints. Rigs disagree on where the hips bone starts, but not on this."""
+        return (self.at["l_thigh"] + self.at["r_thigh"]) / 2
+
+    @cached_property
+    def upright(self) -> Matrices:
+        up, axes = unit(self.at["head"] - self.pelvis), unit(self.armature.matrix[:3, :3].T)
+        squared = next((axis for axis in (*axes, *-axes, np.array([0, 0, 1.0])) if axis @ up > SQUARE), up)
+        across = sum(self.at[f"l_{part}"] - self.at[f"r_{part}"] for part in ("thigh", "upper_arm"))
+        return _upright(np.asarray(across), squared)
+
+    @property
+    def stands(self) -> bool:
+        """Some BVH files lay every bone along one axis at rest, which says nothing of hands and feet."""
+        return bool(unit(self.at["l_thigh"] - self.at["l_shin"]) @ self.upright[:, 2] > 0.7)
+
+    @cached_property
+    def trunk(self) -> dict[int, float]:
+        """The bones from the hips to the head, each with its station: hips 0, chest 1, head 2."""
+        hips, head = self.bones["hips"], self.bones["head"]
+        path = [bone for bone in self.armature.path(hips, head) if bone != hips]
+        split = path.index(self.bones["neck"]) if self.bones.get("neck") in path else len(path)
+        along = np.cumsum(np.r_[0, length(np.diff(self.armature.heads[[hips, *path, head]], axis=0)) + 1e-9])
+        middles = (along[1:-1] + along[2:]) / 2
+        spine = middles[:split] / middles[split - 1] if split else []
+        neck = 1 + (middles[split:] - along[split + 1]) / max(along[-1] - along[split + 1], 1e-12)
+        return dict(zip([hips, *path, head], [0.0, *spine, *neck, 2.0], strict=True))
+
+    @property
+    def chest(self) -> int:
+        return [bone for bone, station in self.trunk.items() if station <= 1][-1]
+
+    def customary_hinge(self, limb: tuple[str, ...]) -> Points:
+        """Elbows bend forwards and knees backwards, in T-poses, A-poses and with the arms down alike."""
+        bends = self.upright @ ([0, 1, 0] if limb in LIMBS[2:] else [0, -1, 0.01])
+        return unit(np.cross(self.at[limb[1]] - self.at[limb[0]], bends))
+
+    def hinge(self, limb: tuple[str, ...]) -> Points:
+        custom, normal = self.customary_hinge(limb), np.cross(*unit(np.diff(self.joints(limb), axis=0)))
+        return unit(custom + bend_weight(normal) * max(unit(normal) @ custom, 0) * unit(normal))
+
+    @cached_property
+    def frames(self) -> dict[str, Matrices]:
+        frames = dict.fromkeys(self.bones, self.upright)
+        for limb in LIMBS:
+            frames[limb[0]], frames[limb[1]] = frame_along(np.diff(self.joints(limb), axis=0), self.hinge(limb))
+        for side in SIDES:
+            frames |= dict.fromkeys((f"{side}_foot", f"{side}_toe"), self._foot(side))
+            frames |= dict.fromkeys((f"{side}_hand", *(part for part in FINGERS if part[0] == side)), self._hand(side))
+        return frames
+
+    def _hand(self, side: str) -> Matrices:
+        """Z is the thumb's side."""
+        limb = LIMBS["lr".index(side)]
+        upper, lower = np.diff(self.joints(limb), axis=0)
+        if f"{side}_index1" in self.at and f"{side}_pinky1" in self.at:
+            return frame_along(lower, np.cross(lower, self.at[f"{side}_index1"] - self.at[f"{side}_pinky1"]))
+        return frame_along(lower, arc(upper, lower) @ self.customary_hinge(limb))
+
+    def _foot(self, side: str) -> Matrices:
+        ankle, (left, back, up) = self.at[f"{side}_foot"], self.upright.T
+        leg = unit(self.at[f"{side}_thigh"] - ankle)
+        if abs(leg @ left) > SPLAYED:
+            up = unit(leg - (leg @ back) * back)
+        heelwards = ankle - self.at.get(f"{side}_toe", ankle)
+        return _upright(np.cross(heelwards if heelwards @ back > 0.03 * self.leg else back, up), up)
+
+    @cached_property
+    def soles(self) -> dict[str, Sole]:
+        return {side: self._sole(side) for side in SIDES}
+
+    def _sole(self, side: str) -> Sole:
+        ankle, frame = self.at[f"{side}_foot"], self.frames[f"{side}_foot"]
+        toe = (self.at[f"{side}_toe"] - ankle) @ frame if f"{side}_toe" in self.at else None
+        tread, toe_share = self._skin_tread(side) or self._usual_tread(side, toe)
+        floor = tread[:, 2].min()
+        ball = np.array([0, tread[:, 1].min(), floor]) if toe is None else np.r_[toe[:2], max(toe[2], floor)]
+        return Sole(np.array([0, tread[:, 1].max(), floor]), ball, tread, toe_share)
+
+    def _skin_tread(self, side: str) -> tuple[Points, Floats] | None:
+        armature = self.armature
+        ankle, other = (self.at[f"{each}_foot"] for each in (side, "r" if side == "l" else "l"))
+        local = (armature.skin - ankle) @ self.frames[f"{side}_foot"]
+        is_foot = (dot(armature.skin - (ankle + other) / 2, ankle - other) > 0) & (local[:, 2] < 0)
+        is_foot &= length(local[:, :2] / [0.3, 0.6]) < self.leg
+        low = np.flatnonzero(is_foot & (local[:, 2] <= 0.5 * local[is_foot, 2].min(initial=0)))
+        if len(low) < 4 or armature.weights_of is None:
+            return None
+        toes = [self.bones.get(f"{side}_toe") in armature.lineage(bone) for bone in range(len(armature.names))]
+        shares = armature.weights_of(low)[:, toes].sum(axis=1)
+        # Of points that move alike, only the outermost can be the first to touch.
+        alike = [np.flatnonzero(shares.round(1) == share) for share in np.unique(shares.round(1))]
+        outermost = np.unique(np.concatenate([rows[(local[low[rows]] @ _AROUND.T).argmax(axis=0)] for rows in alike]))
+        return local[low[outermost]], shares[outermost]
+
+    def _usual_tread(self, side: str, toe: Points | None) -> tuple[Points, Floats]:
+        origin = (self.armature.matrix[:3, 3] - self.at[f"{side}_foot"]) @ self.frames[f"{side}_foot"][:, 2]
+        floor = origin if 0.04 < -origin / self.leg < 0.2 else -0.085 * self.leg
+        floor, front = (floor, -0.2 * self.leg) if toe is None else (min(floor, toe[2]), 1.45 * toe[1])
+        tread = np.array([(x * 0.04 * self.leg, y, floor) for y in (0.05 * self.leg, front) for x in (-1, 1)])
+        return tread, np.array([0, 0, 1, 1]) * (toe is not None)
+
+    @property
+    def origin(self) -> Points:
+        """The point on the floor from which it travels: its object's origin, unless that is above its feet."""
+        origin, ankle = self.armature.matrix[:3, 3].copy(), self.at["l_foot"]
+        if origin[2] > ankle[2] and self.upright[2, 2] > SQUARE:
+            origin[2] = ankle[2] + self.soles["l"].heel[2]
+        return origin

@@ -1,0 +1,21 @@
+"""The parts of a humanoid that a bone map names. Spine, neck and twist bones are found between them."""
+
+SIDES = {"l": "left", "r": "right"}
+ARM, LEG = ("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot")
+DIGITS = ("thumb", "index", "middle", "ring", "pinky")
+
+
+def sided(*parts: str) -> tuple[str, ...]:
+    return tuple(f"{side}_{part}" for side in SIDES for part in parts)
+
+
+LIMBS = tuple(tuple(f"{side}_{part}" for part in limb) for limb in (ARM, LEG) for side in SIDES)
+BODY = ("root", "hips", "neck", "head", *sided("clavicle", *ARM), *sided(*LEG, "toe"))
+FINGERS = sided(*(f"{digit}{number}" for digit in DIGITS for number in (1, 2, 3)))
+PARTS = (*BODY, *FINGERS)
+REQUIRED = ("hips", "head", *sided(*ARM), *sided(*LEG))
+
+
+def in_words(part: str) -> str:
+    side, _, rest = part.partition("_")
+    return f"{SIDES[side]} {rest.replace('_', ' ')}" if rest else part

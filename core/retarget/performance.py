@@ -1,0 +1,140 @@
+"""A motion apart from any skeleton: how each part's frame (see figure.py) lies in the world."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..arrays import Floats, Mask, Matrices, Points, dot, frame_along, length, transform, transposed, unit
+from ..rotations import arc, between
+from ..solve.contacts import SHORTEST, STILL, detect_contacts
+from .armature import Moves, carry
+from .figure import Figure, bend_weight
+from .parts import FINGERS, LIMBS, SIDES
+
+USUAL_LEG = 0.85  # metres
+BRISK = 2.0  # m/s that hands or feet reach in most motions
+STRIDING = 3.0  # m/s of a walker's swinging foot
+PACES = (0.2, 2.5)  # from a 120 fps BVH in a 24 fps scene, to a sprint
+SOLE = np.array([[0, 0.03, -0.08], [0, -0.15, -0.08]])  # a usual heel and ball, in leg lengths from the ankle
+TIPTOE = np.radians(32)  # a foot that stands more steeply than its rest pose says really does
+
+
+@dataclass(frozen=True)
+class Performance:
+    rate: float  # frames a second, were it played as lively as a walk
+    pelvis: Points  # in leg lengths
+    parts: dict[str, Matrices]
+    stations: Floats  # along the trunk, as in Figure.trunk
+    trunk: Matrices  # (frames, stations, 3, 3)
+    contacts: Mask  # (frames, 4), as in motion.CONTACTS
+
+    def along_trunk(self, station: float) -> Matrices:
+        place = float(np.interp(station, self.stations, np.arange(len(self.stations))))
+        below = min(int(place), len(self.stations) - 2)
+        return between(self.trunk[:, below], self.trunk[:, below + 1], place - below)
+
+    def smoothed(self, frames: float) -> "Performance":
+        """By a Gaussian of this deviation."""
+        parts = {part: _squared(_smooth(turns, frames)) for part, turns in self.parts.items()}
+        return replace(
+            self, pelvis=_smooth(self.pelvis, frames), parts=parts, trunk=_squared(_smooth(self.trunk, frames))
+        )
+
+
+def _smooth(values: Floats, frames: float) -> Floats:
+    margin = min(int(4 * frames) + 1, len(values) - 1)
+    # Mirrored through its end points, a motion keeps its first and last pose, and its speed there.
+    padded = np.pad(values, [(margin, margin)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, frames, axis=0, mode="nearest")[margin : margin + len(values)]
+
+
+def _squared(matrices: Matrices) -> Matrices:
+    return frame_along(matrices[..., 1], matrices[..., 0])
+
+
+def bones_to_read(figure: Figure) -> list[int]:
+    above_hinges = (figure.armature.parents[figure.bones[limb[1]]] for limb in LIMBS)
+    return sorted({*figure.bones.values(), *figure.trunk, *above_hinges} - {-1})
+
+
+def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | None) -> Performance:
+    """`moves` has the bones of `bones_to_read`. Contacts are detected if none are given."""
+    turns = {bone: _squared(move[:, :3, :3]) for bone, move in moves.items()}
+    joints = {part: carry(moves[bone], figure.at[part]) for part, bone in figure.bones.items()}
+    parts = {part: turns[bone] @ figure.frames[part] for part, bone in figure.bones.items() if part != "root"}
+    for side in SIDES:
+        _drop_idle_fingers(parts, side)
+    for limb in LIMBS:
+        parts |= _limb(figure, limb, turns, joints)
+    trunk = np.stack([turns[bone] @ figure.upright for bone in figure.trunk], axis=1)
+    across = transform(turns[figure.bones["hips"]], figure.at["l_thigh"] - figure.at["r_thigh"])
+    trunk[:, 0] = arc(across, joints["l_thigh"] - joints["r_thigh"]) @ trunk[:, 0]
+    leg = np.mean([length(joints[limb[at]] - joints[limb[at + 1]]) for limb in LIMBS[2:] for at in (0, 1)]) * 2
+    joints = {part: path / leg for part, path in joints.items()}
+    pelvis = (joints["l_thigh"] + joints["r_thigh"]) / 2
+    rate = fps / _pace(joints, fps) if contacts is None else fps
+    _flatten_feet(figure, parts, joints, rate)
+    if contacts is None:
+        soles = np.stack([joints[f"{s}_foot"] + parts[f"{s}_foot"] @ point for s in SIDES for point in SOLE], axis=1)
+        contacts = detect_contacts(USUAL_LEG * soles, USUAL_LEG * pelvis, np.ones(len(pelvis), bool), rate)
+    return Performance(rate, pelvis, parts, np.array(list(figure.trunk.values())), trunk, contacts)
+
+
+def _drop_idle_fingers(parts: dict[str, Matrices], side: str) -> None:
+    """Fingers that the source leaves at rest stay free for the animator to pose."""
+    fingers = [part for part in FINGERS if part in parts and part[0] == side]
+    if all(np.abs(parts[part] - parts[f"{side}_hand"]).max() < 1e-3 for part in fingers):
+        for part in fingers:
+            del parts[part]
+
+
+def _limb(
+    figure: Figure, limb: tuple[str, ...], turns: dict[int, Matrices], joints: dict[str, Points]
+) -> dict[str, Matrices]:
+    """The hinge is the one that the motion shows, so the source's rest pose can be anything."""
+    top, middle, end = (figure.bones[part] for part in limb)
+    upper, lower = (unit(joints[limb[at + 1]] - joints[limb[at]]) for at in (0, 1))
+    turn = turns[[top, *figure.armature.path(top, middle)][-1] if top in figure.armature.lineage(middle) else top]
+    normals = np.cross(upper, lower)
+    weights, normals = bend_weight(normals)[:, None], unit(normals)
+    hinge = unit(0.05 * figure.hinge(limb) + (weights * transform(transposed(turn), normals)).mean(axis=0))
+    carried = turn @ hinge
+    hinges = carried + weights * dot(normals, carried).clip(0)[:, None] * normals
+    parts = {limb[0]: frame_along(upper, hinges)}
+    parts[limb[1]] = arc(upper, lower) @ parts[limb[0]]
+    if not figure.stands and limb in LIMBS[:2]:
+        parts[limb[2]] = turns[end] @ frame_along(figure.at[limb[2]] - figure.at[limb[1]], hinge)
+    return parts
+
+
+def _flatten_feet(figure: Figure, parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> None:
+    """Few rest poses have the feet as on a floor. They are taken to be flat while the ankle is low and still."""
+    floor = np.percentile(np.minimum(joints["l_foot"], joints["r_foot"])[:, 2], 10)
+    for side in SIDES:
+        ankle, foot = joints[f"{side}_foot"], parts[f"{side}_foot"]
+        speed = length(np.diff(ankle, axis=0, prepend=ankle[:1] + 1)) * rate * USUAL_LEG
+        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * STILL)
+        if figure.stands and flat.sum() < SHORTEST * rate:
+            continue
+        flat = flat if flat.any() else ankle[:, 2] <= np.percentile(ankle[:, 2], 20)
+        up = unit(np.median(foot[flat, 2], axis=0))
+        if figure.stands:
+            level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
+        else:  # in line with its knee
+            back = np.cross(up, np.median(transform(transposed(foot), parts[f"{side}_shin"][..., 0])[flat], axis=0))
+            level = frame_along(back, np.cross(back, up))
+        parts |= {part: parts[part] @ level for part in (f"{side}_foot", f"{side}_toe") if part in parts}
+
+
+def _pace(joints: dict[str, Points], fps: float) -> float:
+    """How lively the motion is, by which stillness is judged.
+
+    Blender imports a BVH frame for frame, often into slow motion, in which a swinging foot would pass for
+    still. And a runner's foot creeps faster than a walker's.
+    """
+    speeds = length(np.diff([joints[limb[2]] for limb in LIMBS], axis=1)) * fps * USUAL_LEG
+    if not speeds.size:
+        return 1.0
+    any_limb, feet = (np.percentile(each.max(axis=0), 95) for each in (speeds, speeds[2:]))
+    return float(np.clip(max(min(any_limb / BRISK, 1), feet / STRIDING), *PACES))
