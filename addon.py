@@ -4,11 +4,12 @@ import atexit
 
 import bpy
 
-from .operators import background, calibration, capture, export, footage, points, rig, surface
-from .panels import cameras, sidebar, tools
-from .scene import properties
+from .operators import background, calibration, capture, export, footage, hanim, points, retarget, rig, surface
+from .panels import cameras, delivery, menus, sidebar, tools
+from .scene import properties, retarget_properties
 
 _MODULES = (
+    retarget_properties,
     properties,
     background,
     footage,
@@ -17,10 +18,14 @@ _MODULES = (
     points,
     surface,
     rig,
+    retarget,
     export,
+    hanim,
     sidebar,
     cameras,
+    delivery,
     tools,
+    menus,
 )
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]
@@ -30,7 +35,8 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
 def register() -> None:
     _register_classes()
     bpy.types.Scene.kinetrace = bpy.props.PointerProperty(type=properties.KinetraceScene)
-    bpy.types.VIEW3D_MT_armature_add.append(sidebar.draw_add_rig)
+    for menu, draw in menus.ENTRIES:
+        menu.append(draw)
     if bpy.app.module:  # unlike Blender, the bpy module hangs at exit while properties are registered
         atexit.register(unregister)
 
@@ -38,6 +44,7 @@ def register() -> None:
 def unregister() -> None:
     atexit.unregister(unregister)
     background.stop()
-    bpy.types.VIEW3D_MT_armature_add.remove(sidebar.draw_add_rig)
+    for menu, draw in menus.ENTRIES:
+        menu.remove(draw)
     del bpy.types.Scene.kinetrace
     _unregister_classes()

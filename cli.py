@@ -18,6 +18,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
 _BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
 HEIGHTS = (0.5, 2.8)
+RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,6 +53,27 @@ def _add_footage(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _share(text: str) -> float:
+    if not 0 <= _finite(text) <= 1:
+        raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
+    return float(text)
+
+
+def _add_retarget(command: argparse.ArgumentParser) -> None:
+    command.set_defaults(run=_retarget)
+    add = command.add_argument
+    add("motion", type=Path, metavar="MOTION.bvh")
+    add("character", type=Path, metavar="CHARACTER", help="a .fbx, .glb, .gltf, .vrm or .blend file")
+    add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
+    add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
+    add("--root-motion", choices=["hips", "root", "in-place"], default="hips", help="what carries the travel")
+    add("--no-planting", dest="planting", action="store_false", help="do not re-plant the feet")
+    add("--lock-feet", action="store_true", help="planted feet do not swivel either")
+    add("--smoothing", type=_share, default=0.0, metavar="AMOUNT", help="from 0 to 1")
+    add("--tolerance", type=_positive, default=0.0, metavar="METRES", help="drop keys while no joint strays further")
+    add("--preset", choices=["blender", "unity", "unreal", "maya"], default="blender", help="axes, unit and rest pose")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="kinetrace", description="Markerless motion capture.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -81,6 +103,8 @@ def _parser() -> argparse.ArgumentParser:
     calibrate.add_argument(
         "--lenses", nargs="+", type=Path, metavar="FOOTAGE", help="other footage of the board, for the lenses"
     )
+
+    _add_retarget(commands.add_parser("retarget", help="put a BVH's motion on a character"))
 
     board = commands.add_parser("board", help="draw a board to print")
     board.set_defaults(run=_board)
@@ -171,6 +195,23 @@ def _calibrate(options: argparse.Namespace) -> None:
     _warn(result["warnings"])
 
 
+def _retarget(options: argparse.Namespace) -> None:
+    _require_file(options.out, *RETARGETED)
+    motion, character, out = (path.resolve() for path in (options.motion, options.character, options.out))
+    if out in (motion, character):
+        raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
+    if options.lock_feet and not options.planting:
+        raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
+
+    from .core.retarget.transfer import Options
+    from .scene.project import write_retargeted
+
+    root_motion = options.root_motion.upper().replace("-", "_")
+    chosen = Options(root_motion, options.planting, options.lock_feet, options.smoothing, options.tolerance)
+    _warn(write_retargeted(motion, character, out, chosen, options.map, options.preset.upper()))
+    print(f"Wrote {out}.")
+
+
 def _board(options: argparse.Namespace) -> None:
     from .core.calibration.board import Board
 
@@ -179,9 +220,9 @@ def _board(options: argparse.Namespace) -> None:
     print(f"Print {options.out} at 100 %, mount it flat, and measure a square.")
 
 
-def _require_file(path: Path, suffix: str) -> None:
-    if path.suffix.lower() != suffix or path.is_dir():
-        raise InputError(f"{path} is not the name of a {suffix} file; give --out one.")
+def _require_file(path: Path, *suffixes: str) -> None:
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{path} is not the name of a {' or '.join(suffixes)} file; give --out one.")
     require_writable(path.parent)
 
 

@@ -120,9 +120,7 @@ class StageOperator(IdleOperator):
         found = [(scene, take) for scene in scenes for take in scene.kinetrace.takes if take.uid == self._run.take_uid]
         if not found:
             raise InputError(f"The take was undone or removed while {self.bl_label} ran; import its footage again.")
-        summary, warnings = self.finish(*found[0], result), result.get("warnings", [])
-        for message in warnings or [summary]:
-            self.report({"WARNING" if warnings else "INFO"}, message)
+        self.tell(self.finish(*found[0], result), result.get("warnings", []))
 
 
 def _is_mid_gesture(context: bpy.types.Context) -> bool:

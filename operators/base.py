@@ -45,6 +45,12 @@ class Operator(bpy.types.Operator):
         redraw()
         return {"FINISHED"}
 
+    def tell(self, summary: str, warnings: list[str]) -> None:
+        """The status bar shows the last report, so warnings come after the summary."""
+        self.report({"INFO"}, summary)
+        for warning in warnings:
+            self.report({"WARNING"}, warning)
+
     @staticmethod
     def hand_over(operator: Any, **properties: object) -> None:
         """Start another operator as a click on it would, with its own undo step."""
@@ -66,6 +72,13 @@ class FootageChooser:
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
+
+
+def existing_file(operator: Any) -> Path:
+    """The path of an operator that reads a file."""
+    if not operator.filepath:
+        raise InputError(f"No file was given; choose a {operator.filename_ext} file.")
+    return Path(bpy.path.abspath(operator.filepath)).absolute()
 
 
 def chosen_file(operator: Any) -> Path:

@@ -157,17 +157,4 @@ class KINETRACE_PT_capture(Panel):
         draw_warnings(self.layout, context, report["warnings"])
 
 
-class KINETRACE_PT_export(Panel):
-    bl_label = "Export"
-
-    def draw(self, context: bpy.types.Context) -> None:
-        row = self.layout.row(align=True)
-        row.operator("kinetrace.export_bvh", text="BVH", icon="EXPORT")
-        row.operator("kinetrace.export_fbx", text="FBX", icon="EXPORT")
-
-
-def draw_add_rig(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
-    menu.layout.operator("kinetrace.add_rig", icon="OUTLINER_OB_ARMATURE")
-
-
-CLASSES = (KINETRACE_PT_footage, KINETRACE_PT_cameras, KINETRACE_PT_capture, KINETRACE_PT_export)
+CLASSES = (KINETRACE_PT_footage, KINETRACE_PT_cameras, KINETRACE_PT_capture)

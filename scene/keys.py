@@ -1,17 +1,29 @@
 """Writing keys in bulk, through the layered actions that both Blender 4.5 and 5 have."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Mask
+
+if TYPE_CHECKING:  # they need scipy, which must not load with Blender
+    from ..core.retarget.curves import BoneCurves, Curve
 
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
 
-def bake(target: bpy.types.Object, name: str, frames: Floats, channels: Channels) -> bpy.types.Action:
-    """Give `target` a new action, with a key at each of `frames`."""
+def bake(
+    target: bpy.types.Object,
+    name: str,
+    frames: Floats,
+    channels: Channels,
+    kept: Mapping[tuple[str, str], Mask] | None = None,
+) -> bpy.types.Action:
+    """Give `target` a new action, with a key at each of `frames`, or at those that are `kept`."""
+    if earlier := action_of(target):
+        earlier.use_fake_user = True  # or saving would drop it
     action = bpy.data.actions.new(name)
     slot = action.slots.new("OBJECT", target.name)
     bag = action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
@@ -20,16 +32,36 @@ def bake(target: bpy.types.Object, name: str, frames: Floats, channels: Channels
         group = bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
         owner = target.pose.bones[bone].path_from_id() if bone else ""
         path = f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
-        for index, column in enumerate(values.T):
+        rows = kept[bone, attribute] if kept else slice(None)
+        times = frames[rows]
+        for index, column in enumerate(values[rows].T):
             curve = bag.fcurves.new(path, index=index)
             curve.group = group
-            curve.keyframe_points.add(len(frames))
-            curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-            curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
+            curve.keyframe_points.add(len(times))
+            curve.keyframe_points.foreach_set("co", np.column_stack([times, column]).astype(np.float32).ravel())
+            curve.keyframe_points.foreach_set("interpolation", np.full(len(times), linear, np.int32))
             curve.update()
     animation = target.animation_data_create()
     animation.action, animation.action_slot = action, slot
     return action
+
+
+def bone_channels(rig: bpy.types.Object, bones: Mapping[int, "BoneCurves"]) -> dict[tuple[str, str], "Curve"]:
+    return {
+        (rig.pose.bones[bone].name, attribute): curve
+        for bone, each in bones.items()
+        for attribute, curve in ((each.attribute, each.rotation), ("location", each.location))
+    }
+
+
+def bake_curves(target: bpy.types.Object, name: str, frames: Floats, each: Mapping[tuple[str, str], "Curve"]) -> None:
+    bake(target, name, frames, {key: c.values for key, c in each.items()}, {key: c.kept for key, c in each.items()})
+
+
+def show_whole(scene: bpy.types.Scene, frames: Floats) -> None:
+    """Lengthen the scene to hold new keys, and show them."""
+    scene.frame_end = max(scene.frame_end, int(np.ceil(frames[-1] - 1e-3)))
+    scene.frame_set(scene.frame_current)
 
 
 def action_of(target: bpy.types.Object) -> bpy.types.Action | None:
@@ -43,12 +75,17 @@ def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
                 yield from bag.fcurves
 
 
+def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
+    """(keys, 2): frames and values."""
+    flat = np.empty(2 * len(curve.keyframe_points), np.float32)
+    curve.keyframe_points.foreach_get(attribute, flat)
+    return flat.reshape(-1, 2).astype(float)
+
+
 def stretch(action: bpy.types.Action | None, pivot: float, factor: float) -> None:
     """Scale the timing of the keys about the frame `pivot`."""
     for curve in curves(action):
-        points = np.empty(2 * len(curve.keyframe_points), np.float32)
         for attribute in ("co", "handle_left", "handle_right"):
-            curve.keyframe_points.foreach_get(attribute, points)
-            points[::2] = pivot + factor * (points[::2] - pivot)
-            curve.keyframe_points.foreach_set(attribute, points)
+            moved = (points(curve, attribute) - [pivot, 0]) * [factor, 1] + [pivot, 0]
+            curve.keyframe_points.foreach_set(attribute, moved.astype(np.float32).ravel())
         curve.update()

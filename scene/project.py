@@ -8,17 +8,20 @@ import bpy
 from .. import addon
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError
+from ..core.formats import bvh
+from ..core.retarget.transfer import Options
 from ..core.take import TakeFolder
-from . import empties, export, takes, timing
+from . import armatures, empties, export, importing, rig, takes, timing
+from .retargeting import retargeting
+from .sampling import finished
+
+_REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on the command line
 
 
 def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any]) -> None:
     """Replace the open file with a new one that holds the take captured into `folder`, and save and export it."""
     source = TakeFolder(folder).load_take()
-    bpy.ops.wm.read_factory_settings(use_empty=True)
-    if not hasattr(bpy.types.Scene, "kinetrace"):
-        addon.register()
-    scene = bpy.context.scene
+    scene = _new_file()
     timing.set_scene_fps(scene, source.fps)
     take = takes.add_take(scene, source.clips)
     settings, take.folder = source.settings, "//"
@@ -29,13 +32,49 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
     if pairing:
         takes.set_calibration(scene, take, pairing)
     takes.set_capture(scene, take, source, TakeFolder(folder).load_motion(), report)
-    export.export_bvh(scene, take, folder / "performer1.bvh")
-    export.export_fbx(scene, take, folder / "performer1.fbx")
+    for suffix in (".bvh", ".fbx"):
+        finished(export.exporting(scene, take.rig, folder / f"performer1{suffix}"))
     for clip, entry in zip(source.clips, take.clips, strict=True):
         entry.movie.filepath = takes.stored_path(clip.path, folder)
+    _save(folder / "take.blend", relative_remap=False)
+
+
+def write_retargeted(
+    motion: Path, character: Path, out: Path, options: Options, bone_map: Path | None, preset: str
+) -> list[str]:
+    """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings."""
+    checked = bvh.read(motion)
+    _new_file()
+    target, scene = importing.open_character(character), bpy.context.scene
+    if character.suffix.lower() != ".blend":  # whose other animation depends on its rate and range
+        timing.set_scene_fps(scene, checked.fps)
+        scene.frame_end = scene.frame_start
+    if bone_map:
+        armatures.load_map(target, bone_map)
+    source = importing.import_bvh(scene, checked, motion)
     try:
-        bpy.ops.wm.save_as_mainfile(filepath=str(folder / "take.blend"), relative_remap=False)
-    except RuntimeError as error:
-        raise InputError(
-            f"{folder / 'take.blend'} cannot be written; free some space or choose another folder."
-        ) from error
+        warnings = finished(retargeting(scene, source, target, options))
+    except InputError as error:
+        raise InputError(f"{motion} cannot go onto {character}: {str(error).replace(*_REMEDIES)}") from error
+    bpy.data.batch_remove([source, source.data, source.animation_data.action])
+    if out.suffix.lower() == ".blend":
+        rig.select_only(target)
+        _save(out)
+    else:
+        finished(export.exporting(scene, target, out, preset))
+    return warnings
+
+
+def _new_file() -> bpy.types.Scene:
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    if not hasattr(bpy.types.Scene, "kinetrace"):
+        addon.register()
+    return bpy.context.scene
+
+
+def _save(path: Path, **options: bool) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        bpy.ops.wm.save_as_mainfile(filepath=str(path), **options)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path} cannot be written; free some space or choose another folder.") from error

@@ -14,6 +14,8 @@ from bpy.props import (
     StringProperty,
 )
 
+from .retarget_properties import KinetraceRetarget
+
 QUALITIES = (
     ("best", "Best", "Look at every frame"),
     ("draft", "Draft", "Look at about 15 frames a second, for a quick check"),
@@ -197,6 +199,7 @@ class KinetraceTake(bpy.types.PropertyGroup):
 
 
 class KinetraceScene(bpy.types.PropertyGroup):
+    retarget: PointerProperty(name="Retarget", type=KinetraceRetarget)
     takes: CollectionProperty(name="Takes", type=KinetraceTake)
     active_index: IntProperty(name="Active Take", description="The take that the sidebar works on", min=0)
 

@@ -37,8 +37,8 @@ def select_only(target: bpy.types.Object) -> None:
 
 
 @contextmanager
-def _editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
-    """Bones can be made only in edit mode, which needs a visible object; the take's collection may be hidden."""
+def editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
+    """Bones can be made only in edit mode, which needs a visible object. `rig` is in no collection yet."""
     leave_modes()
     visible = bpy.context.scene.collection
     visible.objects.link(rig)
@@ -55,7 +55,7 @@ def _editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
 def build_rig(name: str, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
     rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
     rig.show_in_front, rig.data.display_type = True, "STICK"
-    with _editing(rig) as bones:
+    with editing(rig) as bones:
         for joint, head, tail, frame in zip(JOINTS, skeleton.heads, skeleton.tails, skeleton.frames, strict=True):
             bone = bones.new(joint.name)
             bone.head, bone.tail = head.tolist(), tail.tolist()

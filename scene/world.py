@@ -11,7 +11,7 @@ from ..core.calibration.world import Reset, Similarity, find_world
 from ..core.errors import InputError
 from ..core.skeleton.joints import NAMES
 from ..core.solve.anatomy import HEIGHT_OVER_STATURE
-from . import export, takes
+from . import sampling, takes
 from .properties import enlist, members
 
 
@@ -35,7 +35,8 @@ def carry_members(scene: bpy.types.Scene, take: Any, world: Similarity) -> None:
 def _joints(scene: bpy.types.Scene, take: Any) -> Points:
     if missing := [name for name in NAMES if name not in take.rig.pose.bones]:
         raise InputError(f"{take.rig.name} has lost the bone {missing[0]}; capture again, then reset the world.")
-    return export.sample(scene, take)[..., :3, 3][:, [take.rig.pose.bones.find(name) for name in NAMES]].astype(float)
+    frames, bones = sampling.timing_of(scene, take.rig).frames, [take.rig.pose.bones.find(name) for name in NAMES]
+    return sampling.sample(take.rig, frames, bones)[..., :3, 3].astype(float)
 
 
 def reset_world(scene: bpy.types.Scene, take: Any, floor: bool, origin: str, heading: bool, height: float) -> None:

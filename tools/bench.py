@@ -90,6 +90,19 @@ def demo(bench: Bench) -> None:
         bench.expect(f"worst joint of the re-imported {kind}, mm", 1000 * error, most=1)
 
 
+def retarget(bench: Bench) -> None:
+    from . import bench_retarget  # it loads Blender
+
+    bench_retarget.retarget(bench)
+
+
+def exports(bench: Bench) -> None:
+    from . import bench_exports
+
+    bench_exports.characters(bench)
+    bench_exports.baps(bench)
+
+
 def _peer_python() -> Path:
     home = CACHE / "peer"
     python = home / "bin" / "python"
@@ -126,6 +139,8 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "board": bench_cameras.board,
     "wand": bench_cameras.wand,
     "faults": bench_cameras.faults,
+    "retarget": retarget,
+    "exports": exports,
     "speed": speed,
 }
 SELF_CONTAINED = {"demo", "matcher", "surface", "wand"}

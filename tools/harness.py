@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -19,13 +19,19 @@ class Bench:
     shared: Path
     out: Path
     missed: int = 0
+    _plain: dict[str, bool] = field(default_factory=dict)  # by folder: this run captured it with the defaults
 
     def capture(self, name: str, source: Path, *flags: object, calibrated: bool = True) -> tuple[Path, float]:
         """A fresh capture's folder, and the seconds that it took."""
         folder = self.out / name
         shutil.rmtree(folder, ignore_errors=True)
+        self._plain[name] = calibrated and not flags
         calibration = ("--calibration", next(source.glob("calibration*"))) if calibrated else ()
         return folder, kinetrace("capture", source / "videos", *calibration, "--out", folder, *flags)
+
+    def captured(self, name: str) -> Path:
+        """One of the studio's takes, captured with the defaults unless this run has done so already."""
+        return self.out / name if self._plain.get(name) else self.capture(name, self.studio(name))[0]
 
     def studio(self, name: str) -> Path:
         return self.shared / "data" / "studio" / name

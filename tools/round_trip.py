@@ -1,33 +1,55 @@
-"""How far exported joints land from the rig's, once Blender has imported them into an empty scene."""
+"""What comes back of an export, once Blender has imported it into an empty scene."""
 
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from io import StringIO
 from pathlib import Path
 
 import bpy
 import numpy as np
 
 from ..core.arrays import Floats, Points, length
+from ..core.retarget.armature import carry
 from ..core.skeleton.joints import NAMES
+from ..scene import armatures, keys, sampling, timing
+from ..scene.properties import scene_fps
 
 
-def joint_positions(rig: bpy.types.Object, frames: Floats) -> Points:
+def joint_positions(rig: bpy.types.Object, frames: Floats, names: Sequence[str] = NAMES) -> Points:
     rows = []
     for frame in frames:
         bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
-        rows.append([rig.matrix_world @ rig.pose.bones[name].head for name in NAMES])
+        rows.append([rig.matrix_world @ rig.pose.bones[name].head for name in names])
     return np.array(rows)
 
 
-def imported_positions(path: Path) -> tuple[Points, float]:
-    """The joints on every frame of a BVH or FBX, and its frame rate. This replaces the open file."""
+def skin_at(rig: bpy.types.Object, frame: float) -> Points:
+    bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
+    posed = [body.evaluated_get(bpy.context.evaluated_depsgraph_get()) for body in armatures.skinned_meshes(rig)]
+    points = [carry(np.array(body.matrix_world), armatures.coordinates(body.data.vertices)) for body in posed]
+    return np.vstack([np.zeros((0, 3)), *points])
+
+
+def reimported(path: Path, scale: float = 1, fps: float = 30) -> bpy.types.Object:
+    """This replaces the open file. A BVH has no unit and glTF no frame rate, so they take `scale` and `fps`."""
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    if path.suffix == ".bvh":
-        bpy.ops.import_anim.bvh(filepath=str(path), update_scene_fps=True)
-    else:
-        bpy.ops.import_scene.fbx(filepath=str(path))
-    rig = next(item for item in bpy.data.objects if item.type == "ARMATURE")
-    first, last = rig.animation_data.action.frame_range
-    render = bpy.context.scene.render
-    return joint_positions(rig, np.arange(round(first), round(last) + 1)), render.fps / render.fps_base
+    timing.set_scene_fps(bpy.context.scene, fps)
+    with redirect_stdout(StringIO()):
+        if path.suffix == ".bvh":
+            bpy.ops.import_anim.bvh(filepath=str(path), update_scene_fps=True, global_scale=scale)
+        elif path.suffix == ".fbx":
+            bpy.ops.import_scene.fbx(filepath=str(path))
+        else:
+            bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True, loglevel=50)
+    return next(item for item in bpy.data.objects if item.type == "ARMATURE")
+
+
+def imported_positions(path: Path) -> tuple[Points, float]:
+    """The rig's joints on every frame of a file, and its frame rate."""
+    rig = reimported(path)
+    first, last = keys.action_of(rig).frame_range  # type: ignore[union-attr]
+    return joint_positions(rig, np.arange(round(first), round(last) + 1)), scene_fps(bpy.context.scene)
 
 
 def worst_errors(folder: Path) -> dict[str, float]:
@@ -37,3 +59,19 @@ def worst_errors(folder: Path) -> dict[str, float]:
     expected = joint_positions(bpy.data.objects["performer1"], np.arange(scene.frame_start, scene.frame_end + 1))
     exports = {kind: imported_positions(folder / f"performer1.{kind}")[0] for kind in ("bvh", "fbx")}
     return {kind: float(length(points - expected).max()) for kind, points in exports.items()}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Enough of an animated character to tell whether an export kept its height, travel and duration."""
+
+    seconds: float
+    joints: Points  # of the named bones, on every frame
+    height: float  # of the skin's top on the first frame; 0 without skin
+
+    @classmethod
+    def of(cls, rig: bpy.types.Object, names: Sequence[str]) -> "Record":
+        when = sampling.timing_of(bpy.context.scene, rig)
+        bones = [rig.pose.bones.find(name if name in rig.pose.bones else name.replace(" ", "_")) for name in names]
+        joints = sampling.sample(rig, when.frames, bones)[..., :3, 3]
+        return cls((len(joints) - 1) / when.fps, joints, skin_at(rig, when.frames[0])[:, 2].max(initial=0))

@@ -1,0 +1,83 @@
+"""MPEG-4 body animation in and out, and H-Anim X3D out."""
+
+from typing import Any
+
+import bpy
+from bpy.props import EnumProperty, StringProperty
+from bpy_extras.io_utils import ImportHelper
+
+from ..core.hanim.parameters import DIALECTS
+from .base import Operator, chosen_file, existing_file
+from .export import Export
+from .stepped import Work
+
+_DIALECTS = tuple((key, dialect.label, dialect.description) for key, dialect in DIALECTS.items())
+_PARAMETERS = (
+    ("ALL", "All", "Every parameter that the rig has a joint for"),
+    ("CARSKY", "Carsky's 31", "Trunk and limbs only. The body cannot turn as a whole; head, hands and feet are stiff"),
+)
+
+
+class KINETRACE_OT_export_bap(Export):
+    """Write an H-Anim rig's motion as MPEG-4 body animation parameters, and report their bit rate"""
+
+    bl_idname = "kinetrace.export_bap"
+    bl_label = "Export BAP"
+    filename_ext = ".bap"
+
+    filter_glob: StringProperty(default="*.bap", options={"HIDDEN"})
+    parameters: EnumProperty(name="Parameters", description="Which parameters to write", items=_PARAMETERS)
+    preset: EnumProperty(name="Player", description="Whose units and signs to use", items=_DIALECTS)
+
+    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+        from ..scene import hanim
+
+        rig, path = self.rig(context), chosen_file(self)
+        return (yield from hanim.exporting_bap(context.scene, rig, path, self.parameters, self.preset))
+
+
+class KINETRACE_OT_export_x3d(Export):
+    """Write an H-Anim rig, its skin and its motion as an X3D humanoid"""
+
+    bl_idname = "kinetrace.export_x3d"
+    bl_label = "Export H-Anim X3D"
+    filename_ext = ".x3d"
+
+    filter_glob: StringProperty(default="*.x3d", options={"HIDDEN"})
+
+    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+        from ..scene import hanim
+
+        path = chosen_file(self)
+        yield from hanim.exporting_x3d(context.scene, self.rig(context), path)
+        return f"Wrote {path}", []
+
+
+class KINETRACE_OT_import_bap(Operator, ImportHelper):
+    """Read MPEG-4 body animation as a new action on the selected H-Anim rig, or on a new one"""
+
+    bl_idname = "kinetrace.import_bap"
+    bl_label = "Import BAP"
+    filename_ext = ".bap"
+
+    filter_glob: StringProperty(default="*.bap", options={"HIDDEN"})
+    preset: EnumProperty(
+        name="Player",
+        description="Whose units and signs the file has",
+        items=(
+            ("AUTO", "Automatic", "The unit from the version, and the signs from the way knees and elbows bend"),
+            *_DIALECTS,
+        ),
+    )
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return None
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import hanim
+
+        self.tell(hanim.import_bap(context, existing_file(self), self.preset), [])
+
+
+CLASSES = (KINETRACE_OT_export_bap, KINETRACE_OT_export_x3d, KINETRACE_OT_import_bap)

@@ -1,0 +1,143 @@
+"""Retargeting, the BVH that it may start from, and the bone map."""
+
+from typing import Any
+
+import bpy
+from bpy.props import StringProperty
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..core.errors import listing
+from ..core.files import write_text
+from ..core.retarget.parts import in_words
+from ..scene import selection
+from .base import Operator, chosen_file, existing_file
+from .stepped import SteppedOperator, Work
+
+
+class KINETRACE_OT_retarget(SteppedOperator):
+    """Put the motion on the selected character, as a new action. Its earlier actions are kept"""
+
+    bl_idname = "kinetrace.retarget"
+    bl_label = "Retarget"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        if not selection.motion_source(context):
+            return "Capture, import a BVH, or choose the armature that has the motion"
+        if not selection.character(context):
+            return "Select your character in the viewport"
+        return "Leave Edit Mode first" if context.mode.startswith("EDIT") else None
+
+    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+        from ..core.retarget.transfer import Options
+        from ..scene.retargeting import retargeting
+
+        chosen, source = context.scene.kinetrace.retarget, selection.motion_source(context)
+        character: Any = selection.character(context)
+        tolerance = chosen.tolerance if chosen.reduce_keys else 0
+        options = Options(chosen.root_motion, chosen.plant_feet, chosen.lock_feet, chosen.smoothing, tolerance)
+        warnings = yield from retargeting(context.scene, source, character, options)
+        chosen.message = "\n".join(warnings)
+        return f"Made the action {character.animation_data.action.name}", warnings
+
+
+class KINETRACE_OT_import_bvh(Operator, ImportHelper):
+    """Import a BVH at its true speed and a person's size, as the motion to retarget"""
+
+    bl_idname = "kinetrace.import_bvh"
+    bl_label = "Import BVH"
+    filename_ext = ".bvh"
+
+    filter_glob: StringProperty(default="*.bvh", options={"HIDDEN"})
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return None
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.formats import bvh
+        from ..scene import importing, rig
+
+        path, character = existing_file(self), selection.character(context)
+        context.scene.kinetrace.retarget.source = importing.import_bvh(context.scene, bvh.read(path), path)
+        if character:
+            rig.select_only(character)
+
+
+class _OnMap(Operator):
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return None if selection.active_armature(context) else "Select an armature"
+
+
+class KINETRACE_OT_detect_map(_OnMap):
+    """Recognise the selected armature's bones, and show the map for you to edit"""
+
+    bl_idname = "kinetrace.detect_map"
+    bl_label = "Detect Bones"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.retarget.bone_map import recognise
+        from ..scene import armatures
+
+        rig: Any = selection.active_armature(context)
+        found = recognise(armatures.read_armature(rig), must_stand=rig != selection.motion_source(context))
+        armatures.store_map(rig, found)
+        lacking = f"No bone of {rig.name} matches its {listing(map(in_words, found.missing), 14)}; choose them."
+        self.tell(f"Matched {len(found.bones)} bones: {found.origin}", [lacking] * bool(found.missing))
+
+
+class KINETRACE_OT_clear_map(_OnMap):
+    """Forget the map, so that the bones are recognised afresh each time"""
+
+    bl_idname = "kinetrace.clear_map"
+    bl_label = "Clear Map"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import armatures
+
+        armatures.store_map(selection.active_armature(context), None)
+
+
+class _MapFile(_OnMap):
+    filename_ext = ".json"
+
+    filter_glob: StringProperty(default="*.json", options={"HIDDEN"})
+
+
+class KINETRACE_OT_save_map(_MapFile, ExportHelper):
+    """Save the selected armature's bone map, for other characters with the same bones"""
+
+    bl_idname = "kinetrace.save_map"
+    bl_label = "Save Map"
+    bl_options = set()
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.retarget.bone_map import recognise
+        from ..scene import armatures
+
+        rig, path = selection.active_armature(context), chosen_file(self)
+        write_text(path, (armatures.stored_map(rig) or recognise(armatures.read_armature(rig))).dumps())
+        self.tell(f"Wrote {path}", [])
+
+
+class KINETRACE_OT_load_map(_MapFile, ImportHelper):
+    """Give the selected armature a bone map that was saved"""
+
+    bl_idname = "kinetrace.load_map"
+    bl_label = "Load Map"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import armatures
+
+        armatures.load_map(selection.active_armature(context), existing_file(self))
+
+
+CLASSES = (
+    KINETRACE_OT_retarget,
+    KINETRACE_OT_import_bvh,
+    KINETRACE_OT_detect_map,
+    KINETRACE_OT_clear_map,
+    KINETRACE_OT_save_map,
+    KINETRACE_OT_load_map,
+)

@@ -1,0 +1,94 @@
+"""The end of the job: onto the character, and out of Blender."""
+
+from typing import Any
+
+import bpy
+
+from ..core.retarget.parts import BODY, FINGERS, REQUIRED
+from ..scene import selection
+from .sidebar import Panel, draw_warnings, paragraph
+
+
+class KINETRACE_PT_retarget(Panel):
+    bl_label = "Retarget"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, chosen = self.layout, context.scene.kinetrace.retarget
+        source, character = selection.motion_source(context), selection.character(context)
+        row = layout.row(align=True)
+        row.prop(chosen, "source", text="", icon="ACTION", placeholder=source.name if source else "Motion")
+        row.operator("kinetrace.import_bvh", text="BVH", icon="IMPORT")
+        if source and character:
+            layout.label(text=f"Onto {character.name}", icon="OUTLINER_OB_ARMATURE")
+        else:
+            paragraph(layout, context, "Select your character." if source else "Capture, or import a BVH.")
+        row = layout.row()
+        row.scale_y = 1.5
+        row.operator("kinetrace.retarget", icon="OUTLINER_OB_ARMATURE")
+        draw_warnings(layout, context, chosen.message.splitlines())
+
+
+class _Part(Panel):
+    bl_parent_id = "KINETRACE_PT_retarget"
+    bl_options = {"DEFAULT_CLOSED"}
+
+
+class KINETRACE_PT_clean_up(_Part):
+    bl_label = "Travel and Clean-up"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, chosen = self.layout, context.scene.kinetrace.retarget
+        layout.row().prop(chosen, "root_motion", expand=True)
+        for switch, detail in (("plant_feet", "lock_feet"), ("reduce_keys", "tolerance")):
+            row = layout.row()
+            row.prop(chosen, switch)
+            cell = row.row()
+            cell.active = getattr(chosen, switch)
+            cell.prop(chosen, detail, **({"text": ""} if detail == "tolerance" else {}))
+        layout.prop(chosen, "smoothing")
+
+
+class KINETRACE_PT_bone_map(_Part):
+    bl_label = "Bone Map"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, rig = self.layout, selection.active_armature(context)
+        row = layout.row(align=True)
+        row.operator("kinetrace.detect_map", icon="VIEWZOOM")
+        for name, icon in (("load_map", "FILEBROWSER"), ("save_map", "FILE_TICK"), ("clear_map", "X")):
+            row.operator(f"kinetrace.{name}", text="", icon=icon)
+        stored = context.scene.kinetrace.retarget.map_of(rig)
+        if stored is None:
+            paragraph(layout, context, "Bones are recognised by themselves. Detect them to see or edit the map.")
+            return
+        layout.label(text=f"{stored.rig.name}: {stored.origin}")
+        _draw_parts(layout, stored, BODY)
+        header, body = layout.panel("kinetrace_fingers", default_closed=True)
+        header.label(text="Fingers")
+        if body:
+            _draw_parts(body, stored, FINGERS)
+
+
+def _draw_parts(layout: bpy.types.UILayout, stored: Any, parts: tuple[str, ...]) -> None:
+    column = layout.column(align=True)
+    column.use_property_split, column.use_property_decorate = True, False
+    for part in parts:
+        row, bone = column.row(align=True), getattr(stored, part)
+        row.alert = bone not in stored.rig.data.bones and (bool(bone) or part in REQUIRED)
+        row.prop_search(stored, part, stored.rig.data, "bones")
+
+
+class KINETRACE_PT_export(Panel):
+    bl_label = "Export"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        if rig := selection.to_export(context, prefer_selected=True):
+            self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE")
+        column = self.layout.column(align=True)
+        for formats in (("FBX", "glTF", "BVH"), ("TRC", "BAP", "X3D")):
+            row = column.row(align=True)
+            for name in formats:
+                row.operator(f"kinetrace.export_{name.lower()}", text=name)
+
+
+CLASSES = (KINETRACE_PT_retarget, KINETRACE_PT_clean_up, KINETRACE_PT_bone_map, KINETRACE_PT_export)

@@ -1,0 +1,74 @@
+"""Bringing in a BVH or a character through Blender's own importers."""
+
+import tempfile
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.formats.bvh import Bvh
+from ..core.retarget.bone_map import recognise
+from ..core.retarget.performance import USUAL_LEG
+from . import armatures, keys, rig
+from .export import require_add_on
+from .properties import scene_fps
+
+HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this long is taken to be in metres
+
+
+def import_bvh(scene: bpy.types.Scene, checked: Bvh, path: Path) -> bpy.types.Object:
+    """At its true speed, and at a person's size."""
+    require_add_on("io_anim_bvh", path)
+    rig.leave_modes()
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(StringIO()):
+        tidied = Path(folder, "motion.bvh")
+        tidied.write_text(checked.text, encoding="utf-8")
+        try:
+            bpy.ops.import_anim.bvh(filepath=str(tidied), frame_start=scene.frame_start, rotate_mode="QUATERNION")
+        except RuntimeError as error:
+            raise InputError(f"Blender cannot import {path}; export it again as a plain BVH.") from error
+    imported = bpy.context.view_layer.objects.active
+    action = imported.animation_data.action
+    imported.name = imported.data.name = action.name = path.stem
+    keys.stretch(action, scene.frame_start, scene_fps(scene) / checked.fps)
+    try:
+        leg = armatures.read_figure(imported, is_source=True).leg
+    except InputError:  # the user can map it by hand
+        leg = USUAL_LEG
+    imported.scale = (1.0 if HUMAN_LEGS[0] < leg < HUMAN_LEGS[1] else USUAL_LEG / leg,) * 3
+    keys.show_whole(scene, np.array(action.frame_range))
+    return imported
+
+
+def open_character(path: Path) -> bpy.types.Object:
+    """Into the open file, which a .blend replaces. Returns the armature that is most like a skinned humanoid."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; check the path.")
+    try:
+        with redirect_stdout(StringIO()):
+            _open(path, path.suffix.lower())
+    except RuntimeError as error:
+        raise InputError(f"Blender cannot open {path}; export it again as binary FBX or as glTF.") from error
+    rigs = [item for item in bpy.context.scene.objects if item.type == "ARMATURE"]
+    if not rigs:
+        raise InputError(f"{path} has no armature; choose a rigged character.")
+
+    def merit(item: bpy.types.Object) -> tuple[int, ...]:
+        bone_map = armatures.stored_map(item) or recognise(armatures.read_armature(item))
+        return -len(bone_map.missing), len(armatures.skinned_meshes(item)), len(item.data.bones)
+
+    return max(rigs, key=merit) if len(rigs) > 1 else rigs[0]
+
+
+def _open(path: Path, suffix: str) -> None:
+    if suffix == ".blend":
+        bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+    elif suffix == ".fbx":
+        bpy.ops.import_scene.fbx(filepath=str(path))
+    elif suffix in (".glb", ".gltf", ".vrm"):
+        bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True, loglevel=50)
+    else:
+        raise InputError(f"{path} is not a character that can be read; give a .fbx, .glb, .gltf, .vrm or .blend file.")

@@ -1,0 +1,106 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from characters import LIMB_BONES, bones_of, build, dance, limb_error, performer, retarget
+from driving import assert_refused
+from kinetrace.core.retarget.bone_map import BY_SHAPE, presets, recognise
+from kinetrace.core.retarget.parts import LIMBS, REQUIRED
+
+
+def read(rig):
+    from kinetrace.scene.armatures import read_armature
+
+    return read_armature(rig)
+
+
+def numbered(bones):
+    return lambda name: f"j{list(bones).index(name) * 7 % 101}"
+
+
+@pytest.mark.parametrize("prefix", ["", "mixamorig1:", "Bip01 ", "Char|rig_"])
+def test_every_preset_is_known_by_its_names_with_any_prefix(bpy, prefix):
+    armature = read(build(bpy, bones_of()))
+    parts = {bone: part for part, bone in recognise(armature).bones.items()}
+    for preset in presets():
+        names = [
+            prefix + preset.bones.get(parts.get(name), [f"extra{at}"])[0] for at, name in enumerate(armature.names)
+        ]
+        found = recognise(replace(armature, names=names))
+        assert found.origin != BY_SHAPE, preset.name
+        assert {part: parts[armature.names[names.index(found.bones[part])]] for part in REQUIRED} == {
+            part: part for part in REQUIRED
+        }
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_unknown_rig_is_known_by_its_shape(bpy, seed):
+    rng = np.random.default_rng(seed)
+    twist = [None, "in line", "beside"][seed % 3]
+    bones = bones_of(rng.uniform(0, 90), int(rng.integers(1, 6)), twist, rng.uniform(0.5, 1), root=seed > 3)
+    for side, x in (("l", 0.1), ("r", -0.1)):  # pigtails
+        for n in range(4):
+            bones[f"{side}{n}"] = (f"{side}{n - 1}" if n else "Head", (x, 0.1, 1.7 - 0.1 * n), (x, 0.1, 1.6 - 0.1 * n))
+    rename = numbered(bones)
+    found = recognise(read(build(bpy, bones, rename=rename, facing=rng.uniform(0, 360), turn=(90 * (seed % 2), 0, 0))))
+    assert found.origin == BY_SHAPE
+    assert [[found.bones[part] for part in limb] for limb in LIMBS] == [list(map(rename, limb)) for limb in LIMB_BONES]
+    assert [found.bones[part] for part in ("hips", "head", "l_toe")] == list(
+        map(rename, ["Hips", "Head", "LeftToeBase"])
+    )
+
+
+def test_what_is_no_humanoid_gets_the_parts_that_it_lacks(bpy):
+    performer(bpy, dance(3))
+    build(
+        bpy,
+        {
+            name: row
+            for name, row in bones_of().items()
+            if "Left" not in name or ("Arm" not in name and "Hand" not in name)
+        },
+    )
+    assert_refused(bpy, bpy.ops.kinetrace.retarget, "Character has no .* left upper arm, left forearm and left hand;")
+    build(bpy, {f"b{n}": (f"b{n - 1}" if n else None, (0, 0, n), (0, 0, n + 1)) for n in range(9)}, name="Snake")
+    assert_refused(bpy, bpy.ops.kinetrace.retarget, "Snake has no .* hips, head, left upper arm, .* and right foot;")
+
+
+@pytest.mark.parametrize("animal", ["cat", "horse"])
+def test_an_animal_is_refused_even_with_a_persons_names(bpy, animal):
+    performer(bpy, dance(3))
+    bpy.ops.preferences.addon_enable(module="rigify")
+    getattr(bpy.ops.object, f"armature_{animal}_metarig_add")()
+    assert_refused(bpy, bpy.ops.kinetrace.retarget, "no bones that match a humanoid's")
+
+
+def test_a_map_is_edited_saved_and_loaded(bpy, tmp_path):
+    source, character = performer(bpy, dance()), build(bpy, bones_of(), rename="{}é".format)
+    bpy.ops.kinetrace.detect_map()
+    stored = bpy.context.scene.kinetrace.retarget.maps[character.name]
+    stored.l_hand = "RightHandé"
+    assert_refused(bpy, bpy.ops.kinetrace.retarget, "RightHandé of Character stands for two parts")
+    stored.l_hand, stored.r_toe = "LeftHandé", ""
+    bpy.ops.kinetrace.save_map(filepath=str(tmp_path / "ours"))
+    other = build(bpy, bones_of(arm_drop=40), rename="{}é".format)
+    bpy.ops.kinetrace.load_map(filepath=str(tmp_path / "ours.json"))
+    stored = bpy.context.scene.kinetrace.retarget.maps[other.name]
+    assert (stored.origin, stored.l_toe, stored.r_toe) == (
+        "ours",
+        "LeftToeBaseé",
+        "",
+    )
+    retarget(bpy, other, plant_feet=False)
+    assert limb_error(source, other, 20, np.char.add(LIMB_BONES, "é")) < 0.1
+    build(bpy, bones_of(), name="Third")
+    assert_refused(bpy, bpy.ops.kinetrace.load_map, "names no bone of Third", filepath=str(tmp_path / "ours.json"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [([], "is not a bone map"), ({"bones": {"tail": "a"}}, "names tail"), ({"version": 2}, "a later Kinetrace")],
+)
+def test_a_bad_map_is_refused(bpy, tmp_path, content, message):
+    build(bpy, bones_of())
+    (tmp_path / "map.json").write_text(json.dumps(content))
+    assert_refused(bpy, bpy.ops.kinetrace.load_map, message, filepath=str(tmp_path / "map.json"))
