@@ -4,29 +4,28 @@ import atexit
 
 import bpy
 
-from .operators import background, calibration, capture, export, footage, hanim, points, retarget, rig, surface
-from .panels import cameras, delivery, menus, sidebar, tools
-from .scene import properties, retarget_properties
-
-_MODULES = (
-    retarget_properties,
-    properties,
+from .operators import (
     background,
-    footage,
     calibration,
     capture,
-    points,
-    surface,
-    rig,
-    retarget,
+    drag,
     export,
+    fix,
+    footage,
     hanim,
-    sidebar,
-    cameras,
-    delivery,
-    tools,
-    menus,
+    points,
+    retarget,
+    rig,
+    surface,
 )
+from .operators import inspect as inspect_operators
+from .panels import cameras, delivery, inspect, menus, sidebar, tools
+from .scene import inspect_properties, overlay, properties, retarget_properties
+
+_PROPERTIES = (inspect_properties, retarget_properties, properties)
+_OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
+_PANELS = (sidebar, cameras, inspect, delivery, tools, menus)  # in the sidebar's order
+_MODULES = (*_PROPERTIES, *_OPERATORS, points, surface, rig, *_PANELS)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]
 )
@@ -37,6 +36,8 @@ def register() -> None:
     bpy.types.Scene.kinetrace = bpy.props.PointerProperty(type=properties.KinetraceScene)
     for menu, draw in menus.ENTRIES:
         menu.append(draw)
+    overlay.register()
+    drag.register_keys()
     if bpy.app.module:  # unlike Blender, the bpy module hangs at exit while properties are registered
         atexit.register(unregister)
 
@@ -44,6 +45,8 @@ def register() -> None:
 def unregister() -> None:
     atexit.unregister(unregister)
     background.stop()
+    drag.unregister_keys()
+    overlay.unregister()
     for menu, draw in menus.ENTRIES:
         menu.remove(draw)
     del bpy.types.Scene.kinetrace

@@ -159,7 +159,8 @@ def _capture(options: argparse.Namespace) -> None:
     settings, folder = _settings(options), options.out.resolve()
     clips = stages.open_footage(options.footage, options.fps)
     pairing = stages.open_calibration(options.calibration, clips) if options.calibration else None
-    take = Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings)
+    corrections = TakeFolder(folder).earlier_corrections(clips)
+    take = Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings, corrections)
     report = stages.start_capture(take, folder).wait(_show)
 
     from .scene.project import write_project
@@ -176,7 +177,8 @@ def _capture(options: argparse.Namespace) -> None:
         start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
         print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}), {start}{fit}")
     _warn(report["warnings"])
-    print(f"Captured {report['frames']} frames into {folder}.")
+    kept = f", with its {len(corrections)} earlier corrections" if corrections else ""
+    print(f"Captured {report['frames']} frames into {folder}{kept}.")
 
 
 def _calibrate(options: argparse.Namespace) -> None:

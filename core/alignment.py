@@ -13,7 +13,7 @@ from .calibration.diagnosis import Diagnosis, diagnose
 from .calibration.sync import motion_offsets
 from .cameras.triangulation import Rays, triangulate
 from .errors import InputError, listing
-from .evidence import CamerasDisagree, Evidence, stride_of
+from .evidence import CamerasDisagree, Evidence
 from .footage.clip import Clip
 from .keypoints.landmarks import Keypoints
 from .progress import Schedule
@@ -101,8 +101,8 @@ def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
 
 
 def _all_agree(take: Take, keypoints: Keypoints) -> bool:
-    looked = np.isfinite(keypoints.times[:: stride_of(take)])
-    used = keypoints.confidence[:: stride_of(take)].any(axis=2)
+    looked = np.isfinite(keypoints.times[:: take.stride])
+    used = keypoints.confidence[:: take.stride].any(axis=2)
     return bool((used.sum(axis=0) >= MOSTLY * looked.sum(axis=0)).all())
 
 
@@ -126,7 +126,7 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
         tracks, timings = performer.solo_tracks(solos, take.clips), [take.offsets, by_motion]
     schedule.step("Calibrating")
     diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
-    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * stride_of(take))
+    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
     faults = list(_faults(take, mended.offsets, diagnosis))
     mended = replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired)
     doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))

@@ -8,9 +8,12 @@ import numpy as np
 from . import alignment
 from .calibration.world import Reset, find_world
 from .errors import InputError, listing
-from .evidence import Evidence, detect_joints, stride_of
+from .evidence import Evidence, detect_joints
 from .files import require_writable
+from .fixing import inspected
 from .footage.frames import streaming
+from .inspection.correcting import correct
+from .inspection.measure import measure
 from .keypoints import landmarks
 from .matching.body_tracker import BodyTracker, pose_on_joints
 from .progress import Announce, Schedule
@@ -27,7 +30,7 @@ MOST_POSES = 3000  # from which the floor is found
 
 
 def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
-    """Returns the report. The cameras and offsets that were used, which may be new, are in the folder's take."""
+    """Returns the report and the `inspection`. The cameras and offsets, which may be new, are in the folder's take."""
     take = take.reopened()
     if len(take.clips) < 2:
         raise InputError(f"{take.clips[0].label} is the only clip; give the clips of two cameras or more.")
@@ -37,17 +40,18 @@ def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any
 
 
 def _by_keypoints(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
-    stride, is_calibrated = stride_of(take), bool(take.cameras)
+    stride, is_calibrated = take.stride, bool(take.cameras)
     costs = {"Watching": 1, "Tracking": 1 / stride, "Matching": 0.3, "Calibrating": 0.03, "Solving": 0.04}
     schedule = Schedule(announce, costs)
     schedule.add("Tracking", "Calibrating", "Solving", "Solving", *["Matching", "Solving"] * take.settings.matching)
     schedule.add(*["Watching", "Calibrating"] * (not is_calibrated))
     evidence = Evidence(folder, schedule)
     aligned = (alignment.checked if is_calibrated else alignment.from_performer)(take, evidence, schedule)
-    take, keypoints = aligned.take, aligned.keypoints
-    fit = fit_keypoints(keypoints, take.cameras, take.fps, schedule.step("Solving"))
+    take, corrected = aligned.take, correct(aligned.take, aligned.keypoints)
+    keypoints = corrected.keypoints
+    fit = fit_keypoints(keypoints, take.cameras, take.fps, schedule.step("Solving"), corrected.terms)
     if take.settings.matching:
-        fit = fit_flow(fit, evidence.flow(take, fit), take.cameras, schedule.step("Solving"))
+        fit = fit_flow(fit, corrected.trusted(evidence.flow(take, fit)), take.cameras, schedule.step("Solving"))
     take, motion = _finished(take, fit, schedule, rescale=not is_calibrated)
     report = make_report(take, keypoints, motion, stride, aligned.faults, aligned.doubts)
     if not is_calibrated and not take.settings.height:
@@ -55,8 +59,9 @@ def _by_keypoints(take: Take, folder: TakeFolder, announce: Announce) -> dict[st
         report["warnings"].append(
             f"The performer in {clips} is taken to be {USUAL_HEIGHT} m tall; give the true height."
         )
+    inspection = inspected(take, folder, measure(keypoints, take.cameras, motion, stride))
     folder.save(take, evidence.names, motion, report)
-    return report
+    return report | {"inspection": inspection}
 
 
 def _finished(take: Take, fit: Fit, schedule: Schedule, rescale: bool = False) -> tuple[Take, Motion]:

@@ -23,7 +23,6 @@ from .take import Take, TakeFolder, fingerprint
 
 # Raise one when a change makes the arrays that earlier releases stored stale.
 TRACKER_REVISION, FLOW_REVISION = 1, 1
-DRAFT_RATE = 15.0  # frames looked at in each second
 FEWEST_FRAMES = 3  # a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6
 
@@ -34,10 +33,6 @@ class CamerasDisagree(InputError):
     """People were seen, but never by two cameras in one place."""
 
 
-def stride_of(take: Take) -> int:
-    return max(2, round(take.fps / DRAFT_RATE)) if take.settings.quality == "draft" else 1
-
-
 def _inputs(take: Take) -> str:
     # Within a frame, an offset changes when a view was filmed but not which view it is.
     clips = [(clip.stamp(), round(clip.fps, 3), round(clip.offset * clip.fps)) for clip in take.clips]
@@ -46,7 +41,7 @@ def _inputs(take: Take) -> str:
         for camera in take.cameras
     ]
     rounded = [(numbers.round(8) + 0.0).tolist() for numbers in cameras]  # + 0.0 turns -0.0 into 0.0
-    return fingerprint(TRACKER_REVISION, stride_of(take), clips, rounded)
+    return fingerprint(TRACKER_REVISION, take.stride, clips, rounded)
 
 
 class Evidence:
@@ -68,11 +63,11 @@ class Evidence:
 
     def _track(self, take: Take) -> Keypoints:
         with streaming(take.clips, self._schedule.step("Tracking")) as (footage, pool):
-            tracker = Tracker(Studio(take.cameras, BlazePose(), pool), take.fps, stride_of(take))
+            tracker = Tracker(Studio(take.cameras, BlazePose(), pool), take.fps, take.stride)
             for views in footage:
                 tracker.add(views)
         keypoints = tracker.keypoints()
-        if keypoints.found.sum() < max(min(FEWEST_FRAMES, np.ceil(len(keypoints.found) / stride_of(take))), 1):
+        if keypoints.found.sum() < max(min(FEWEST_FRAMES, np.ceil(len(keypoints.found) / take.stride)), 1):
             raise _nobody(take, tracker.most_views_sighted, "")
         return replace(keypoints, times=keypoints.times - take.offsets)
 

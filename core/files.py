@@ -7,6 +7,10 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
 
 from .errors import InputError
 
@@ -42,6 +46,15 @@ def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 or UTF-16 text; check the path, or save it as UTF-8.") from error
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+
+
+def load_arrays(path: Path) -> dict[str, Any] | None:
+    """An .npz file's; None if it is absent or damaged."""
+    try:
+        with path.open("rb") as file:
+            return dict(np.load(file, allow_pickle=False))
+    except (OSError, ValueError, EOFError, BadZipFile):
+        return None
 
 
 def _encoding(data: bytes) -> str:

@@ -1,7 +1,7 @@
 """A stage running in a child process, so that Blender neither freezes nor shares a native library's crash.
 
-The two talk through files in a scratch folder: a request, a line of JSON for each event, and the
-result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
+The two talk through files in a scratch folder: a request and its arrays, a line of JSON for each
+event, and the result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
 which an extension may not keep.
 """
 
@@ -21,7 +21,7 @@ import numpy as np
 from .errors import InputError
 from .progress import Status
 
-REQUEST, EVENTS, ARRAYS, LOG = "request.json", "events.jsonl", "arrays.npz", "log.txt"
+REQUEST, GIVEN, EVENTS, ARRAYS, LOG = "request.json", "given.npz", "events.jsonl", "arrays.npz", "log.txt"
 PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
 
 
@@ -36,6 +36,11 @@ def _environment() -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1"}
 
 
+def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
+    """Out of a message, whose rest is JSON."""
+    return {key: message.pop(key) for key in list(message) if isinstance(message[key], np.ndarray)}
+
+
 class Job:
     def __init__(self, stage: str, **request: object) -> None:
         self.status = Status()
@@ -43,6 +48,7 @@ class Job:
         self._pace: deque[tuple[float, float]] = deque()
         self._scratch = tempfile.TemporaryDirectory(prefix="kinetrace-", ignore_cleanup_errors=True)
         self._mailbox = Path(self._scratch.name)
+        np.savez(self._mailbox / GIVEN, **take_arrays(request))
         (self._mailbox / REQUEST).write_text(json.dumps(request), encoding="utf-8")
         (self._mailbox / EVENTS).touch()
         self._read_bytes = 0
@@ -86,7 +92,7 @@ class Job:
             while not self.poll():
                 if watch:
                     watch(self.status)
-                time.sleep(0.05)
+                time.sleep(0.02)
             if "error" in self._answer:
                 raise InputError(self._answer["error"])
             if "result" not in self._answer:

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from .calibrate import Target
 from .cameras.pairing import Pairing, pair_cameras
 from .footage.clip import Clip
 from .formats.calibration import read_calibration
+from .inspection.corrections import Correction
+from .inspection.sheet import Sheet
 from .job import Job
+from .skeleton.motion import Motion
 from .take import Take
-from .tracking import PointRequest, SurfaceRequest
+
+if TYPE_CHECKING:  # they load much of scipy, which a pin should not wait for
+    from .calibrate import Target
+    from .tracking import PointRequest, SurfaceRequest
 
 
 def open_footage(
@@ -33,7 +39,7 @@ def start_capture(take: Take, folder: Path) -> Job:
     return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))
 
 
-def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: Target) -> Job:
+def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: "Target") -> Job:
     """The job's result has `cameras`, their `errors` in pixels, and `warnings`."""
     footage, lenses = ([clip.to_dict() for clip in each] for each in (clips, lens_clips))
     return Job("calibrate", clips=footage, lens_clips=lenses, target=vars(target))
@@ -44,9 +50,28 @@ def start_joint_detection(take: Take) -> Job:
     return Job("joints", take=take.to_dict())
 
 
-def start_point_tracking(take: Take, request: PointRequest) -> Job:
+def start_point_tracking(take: Take, request: "PointRequest") -> Job:
     return Job("point", take=take.to_dict(), request=vars(request))
 
 
-def start_surface(take: Take, request: SurfaceRequest) -> Job:
+def start_surface(take: Take, request: "SurfaceRequest") -> Job:
     return Job("surface", take=take.to_dict(), request=vars(request))
+
+
+def _posed(take: Take, folder: Path, motion: Motion) -> dict[str, Any]:
+    proportions = dict(motion.skeleton.proportions)
+    return {"take": take.to_dict(), "folder": str(folder.absolute()), "proportions": proportions, **motion.arrays()}
+
+
+def start_fix(take: Take, folder: Path, motion: Motion, first: int, changed: Sequence[Correction], sheet: str) -> Job:
+    """See `fixing.fix`."""
+    return Job("fix", **_posed(take, folder, motion), first=first, changed=list(map(vars, changed)), sheet=sheet)
+
+
+def start_measuring(take: Take, folder: Path, motion: Motion) -> Job:
+    """The job's result names the `sheet`, and has its `problems`."""
+    return Job("errors", **_posed(take, folder, motion))
+
+
+def start_review(take: Take, sheet: Sheet, path: Path) -> Job:
+    return Job("review", take=take.to_dict(), path=str(path), **sheet.arrays())

@@ -10,7 +10,6 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -18,15 +17,19 @@ from .arrays import Floats
 from .cameras.camera import Camera
 from .cameras.pairing import fit_to_clip
 from .errors import InputError
-from .files import read_text, replacing, write_text
+from .files import load_arrays, read_text, replacing, write_text
 from .footage.clip import Clip
 from .footage.frames import reopen
+from .inspection.corrections import Correction
+from .inspection.sheet import Sheet
 from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
 
-VERSION = 1
+VERSION = 2
 TAKE_FILE, ARRAYS = "take.json", "arrays"
+DRAFT_RATE = 15.0  # frames looked at in each second
+SHEET_BYTES = 100e6  # of earlier inspections, which undo may bring back
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,16 @@ class Take:
     clips: list[Clip]
     cameras: list[Camera]  # one for each clip, or none if they are to be found from the performer
     settings: Settings
+    corrections: list[Correction] = field(default_factory=list)
 
     @property
     def fps(self) -> float:
         return self.clips[0].fps
+
+    @property
+    def stride(self) -> int:
+        """From one frame that the network looks at to the next."""
+        return max(2, round(self.fps / DRAFT_RATE)) if self.settings.quality == "draft" else 1
 
     @property
     def offsets(self) -> Floats:
@@ -74,12 +83,14 @@ class Take:
             "clips": [{**clip.to_dict(), "path": _relative(clip.path, folder)} for clip in self.clips],
             "cameras": [camera.to_dict() for camera in self.cameras],
             "settings": vars(self.settings),
+            "corrections": [vars(each) for each in self.corrections],
         }
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path = Path()) -> "Take":
         clips = [Clip.from_dict({**clip, "path": os.path.normpath(folder / clip["path"])}) for clip in stored["clips"]]
-        return cls(clips, [Camera.from_dict(camera) for camera in stored["cameras"]], Settings(**stored["settings"]))
+        cameras, corrections = map(Camera.from_dict, stored["cameras"]), stored.get("corrections", [])  # since 2
+        return cls(clips, list(cameras), Settings(**stored["settings"]), [Correction(**each) for each in corrections])
 
 
 def _relative(path: Path, folder: Path | None) -> str:
@@ -99,15 +110,43 @@ class TakeFolder:
 
     def load_arrays(self, name: str) -> dict[str, Any] | None:
         """None if they are absent or damaged: a stage then simply runs again."""
-        try:
-            with (self.path / ARRAYS / f"{name}.npz").open("rb") as file:
-                return dict(np.load(file, allow_pickle=False))
-        except (OSError, ValueError, EOFError, BadZipFile):
-            return None
+        return load_arrays(self.path / ARRAYS / f"{name}.npz")
 
     def save_arrays(self, name: str, arrays: dict[str, Any]) -> None:
         with replacing(self.path / ARRAYS / f"{name}.npz") as scratch:
             np.savez(scratch, **arrays)
+
+    def load_evidence(self, kind: str) -> dict[str, Any] | None:
+        """The arrays of that kind from which the latest capture was solved."""
+        name = self._index()["performers"][0]["arrays"].get(kind) if (self.path / TAKE_FILE).exists() else None
+        return self.load_arrays(name) if name else None
+
+    def load_sheet(self, name: str) -> Sheet | None:
+        arrays = self.load_arrays(name)
+        return Sheet(**arrays) if arrays else None
+
+    def save_sheet(self, sheet: Sheet) -> str:
+        """Returns its name. No sheet is ever changed, so a scene that is undone still finds its own."""
+        name = f"inspection-{hashlib.sha256(sheet.errors.tobytes() + sheet.positions.tobytes()).hexdigest()[:16]}"
+        self.save_arrays(name, sheet.arrays())
+        newest_first = sorted((self.path / ARRAYS).glob("inspection-*.npz"), key=lambda path: -path.stat().st_mtime_ns)
+        for stale in newest_first[max(int(SHEET_BYTES / newest_first[0].stat().st_size), 4) :]:
+            stale.unlink(missing_ok=True)
+        return name
+
+    def save_corrections(self, corrections: list[Correction]) -> None:
+        self._write(TAKE_FILE, self._index() | {"version": VERSION, "corrections": [vars(c) for c in corrections]})
+
+    def earlier_corrections(self, clips: list[Clip]) -> list[Correction]:
+        """Those of the take that is here already, if it is of the same footage."""
+        if not (self.path / TAKE_FILE).exists():
+            return []
+        earlier = self.load_take()
+        footage, now = ([(c.path.name, c.size, c.frame_count) for c in each] for each in (earlier.clips, clips))
+        return earlier.corrections if footage == now else []
+
+    def _write(self, file: str, content: dict[str, Any]) -> None:
+        write_text(self.path / file, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
     def require_known_version(self) -> None:
         """Never write over a take from a later release."""
@@ -125,15 +164,18 @@ class TakeFolder:
         index = take.to_dict(self.path) | {
             "performers": [{"proportions": dict(motion.skeleton.proportions), "arrays": arrays}]
         }
-        for file, content in (("report.json", report), (TAKE_FILE, index)):
-            write_text(self.path / file, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+        self._write("report.json", report)
+        self._write(TAKE_FILE, index)
         for kind, kept in arrays.items():  # other kinds stay, so that a setting can be switched back for free
             for stale in (self.path / ARRAYS).glob(f"{kind}-*.npz"):
                 if stale.stem != kept:
                     stale.unlink(missing_ok=True)
 
     def load_take(self) -> Take:
-        return Take.from_dict(self._index(), self.path)
+        try:
+            return Take.from_dict(self._index(), self.path)
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{self.path / TAKE_FILE} is damaged; delete it, or choose another folder.") from error
 
     def load_motion(self) -> Motion:
         index = self._index()

@@ -1,4 +1,7 @@
-"""The child process that runs one stage. `job.py` starts it, and says how the two talk."""
+"""The child process that runs one stage. `job.py` starts it, and says how the two talk.
+
+Each stage imports what it needs: all of scipy takes as long to load as a fix takes to solve.
+"""
 
 import json
 import os
@@ -10,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from .calibrate import Target, calibrate
-from .capture import capture
 from .errors import InputError
-from .evidence import detect_joints
 from .footage.clip import Clip
 from .footage.frames import open_clips, open_stills
-from .job import ARRAYS, EVENTS, REQUEST
-from .progress import Announce
+from .inspection.corrections import Correction
+from .inspection.sheet import Sheet
+from .job import ARRAYS, EVENTS, GIVEN, REQUEST, take_arrays
+from .progress import Announce, step
+from .skeleton.motion import Motion
+from .skeleton.skeleton import Skeleton
 from .take import Take, TakeFolder
-from .tracking import PointRequest, SurfaceRequest, measure_surface, track_point
 
 Message = dict[str, Any]
 
@@ -32,24 +35,63 @@ def _open_footage(request: Message, _: Announce) -> Message:
 
 
 def _capture(request: Message, announce: Announce) -> Message:
+    from .capture import capture
+
     return capture(Take.from_dict(request["take"]), TakeFolder(Path(request["folder"])), announce)
 
 
 def _calibrate(request: Message, announce: Announce) -> Message:
+    from .calibrate import Target, calibrate
+
     clips, lens_clips = (list(map(Clip.from_dict, request[key])) for key in ("clips", "lens_clips"))
     return calibrate(clips, lens_clips, Target(**request["target"]), announce)
 
 
 def _detect_joints(request: Message, _: Announce) -> Message:
+    from .evidence import detect_joints
+
     return detect_joints(Take.from_dict(request["take"]).reopened())
 
 
 def _track_point(request: Message, announce: Announce) -> Message:
+    from .tracking import PointRequest, track_point
+
     return track_point(Take.from_dict(request["take"]), PointRequest(**request["request"]), announce)
 
 
 def _measure_surface(request: Message, announce: Announce) -> Message:
+    from .tracking import SurfaceRequest, measure_surface
+
     return measure_surface(Take.from_dict(request["take"]), SurfaceRequest(**request["request"]), announce)
+
+
+def _posed(request: Message) -> tuple[Take, TakeFolder, Motion]:
+    take, arrays = Take.from_dict(request["take"]), (request[name] for name in ("root", "quaternions", "contacts"))
+    return take, TakeFolder(Path(request["folder"])), Motion(Skeleton(request["proportions"]), take.fps, *arrays)
+
+
+def _fix(request: Message, announce: Announce) -> Message:
+    from .fixing import fix
+
+    changed = [Correction(**each) for each in request["changed"]]
+    return fix(*_posed(request), request["first"], changed, request["sheet"], announce)
+
+
+def _measure_errors(request: Message, announce: Announce) -> Message:
+    from .fixing import measure_again
+
+    announce("Measuring", 0)
+    return measure_again(*_posed(request))
+
+
+def _review(request: Message, announce: Announce) -> Message:
+    from .inspection.review import write_video
+
+    sheet = Sheet(**{name: request[name] for name in Sheet.__dataclass_fields__})
+    write_video(
+        Take.from_dict(request["take"]).reopened(), sheet, Path(request["path"]), step(announce, "Drawing", 0, 1)
+    )
+    return {}
 
 
 STAGES: dict[str, Callable[[Message, Announce], Message]] = {
@@ -59,6 +101,9 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "joints": _detect_joints,
     "point": _track_point,
     "surface": _measure_surface,
+    "fix": _fix,
+    "errors": _measure_errors,
+    "review": _review,
 }
 
 
@@ -79,9 +124,10 @@ def main(stage: str, mailbox: Path) -> None:
 
         try:
             request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))
+            with np.load(mailbox / GIVEN, allow_pickle=False) as given:
+                request.update(given)
             result = STAGES[stage](request, lambda step, done: send(step=step, done=done))
-            arrays: Message = {key: result.pop(key) for key in list(result) if isinstance(result[key], np.ndarray)}
-            np.savez(mailbox / ARRAYS, **arrays)
+            np.savez(mailbox / ARRAYS, **take_arrays(result))
             send(result=result)
         except InputError as error:
             send(error=str(error))

@@ -11,8 +11,6 @@ from ..core.progress import Status
 from ..scene.properties import active_take
 from .base import Operator, redraw
 
-POLL_INTERVAL = 0.5  # seconds
-
 
 @dataclass
 class _Run:
@@ -51,6 +49,7 @@ class StageOperator(IdleOperator):
     """Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was."""
 
     needs_calibration = True
+    poll_interval = 0.5  # seconds
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         raise NotImplementedError
@@ -72,11 +71,12 @@ class StageOperator(IdleOperator):
         self._finish(context)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if bpy.app.background:
-            return self.execute(context)
+        return self.execute(context) if bpy.app.background else self.launch(context)
+
+    def launch(self, context: bpy.types.Context) -> set[str]:
         if self.attempt(lambda: self._start(context)) != {"FINISHED"}:
             return {"CANCELLED"}
-        self._timer = context.window_manager.event_timer_add(POLL_INTERVAL, window=context.window)
+        self._timer = context.window_manager.event_timer_add(self.poll_interval, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 

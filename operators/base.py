@@ -5,8 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy.props import BoolProperty, CollectionProperty, StringProperty
+from bpy_extras.view3d_utils import region_2d_to_vector_3d
 
+from ..core.arrays import Pixels
 from ..core.errors import InputError
 from ..core.job import WorkerCrash
 from ..scene.properties import active_take
@@ -42,7 +45,7 @@ class Operator(bpy.types.Operator):
         except (InputError, WorkerCrash) as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        redraw()
+        redraw(everything=True)
         return {"FINISHED"}
 
     def tell(self, summary: str, warnings: list[str]) -> None:
@@ -93,9 +96,17 @@ def main_region(context: bpy.types.Context) -> bpy.types.Region:
     return next(region for region in context.area.regions if region.type == "WINDOW")
 
 
-def redraw() -> None:
-    """Only the sidebars: redrawing a viewport would take time from a running capture."""
+def pixel_under(context: bpy.types.Context, event: bpy.types.Event, camera: Any) -> Pixels:
+    """In the footage of the camera that the viewport looks through."""
+    region = main_region(context)
+    mouse = event.mouse_x - region.x, event.mouse_y - region.y
+    ray = region_2d_to_vector_3d(region, context.space_data.region_3d, mouse)
+    return np.asarray(camera.project(camera.centre + np.array(ray)))
+
+
+def redraw(everything: bool = False) -> None:
+    """Or only the sidebars: redrawing a viewport would take time from a running capture."""
     areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)
-    for region in (region for area in areas if area.type == "VIEW_3D" for region in area.regions):
-        if region.type == "UI":
+    for region in (region for area in areas if everything or area.type == "VIEW_3D" for region in area.regions):
+        if everything or region.type == "UI":
             region.tag_redraw()

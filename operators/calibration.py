@@ -9,6 +9,7 @@ from bpy_extras.io_utils import ExportHelper
 
 from ..core.errors import InputError
 from ..core.job import Job
+from ..scene import paths
 from ..scene.properties import active_take
 from .background import IdleOperator, StageOperator
 from .base import FootageChooser, chosen_file
@@ -39,7 +40,7 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         from ..core import stages
         from ..scene import takes
 
-        pairing = stages.open_calibration(takes.resolve(self.filepath), takes.clips_of(take))
+        pairing = stages.open_calibration(paths.resolve(self.filepath), takes.clips_of(take))
         self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
 
 
@@ -141,8 +142,8 @@ class KINETRACE_OT_calibrate(StageOperator):
         from ..scene import sound, takes
 
         own, settings = takes.clips_of(take), take.target
-        paths = takes.chosen_paths(self.directory, [file.name for file in self.files])
-        clips = stages.open_footage(paths, stills=True) if paths else own
+        chosen = paths.chosen_paths(self.directory, [file.name for file in self.files])
+        clips = stages.open_footage(chosen, stills=True) if chosen else own
         # The take's own clips have offsets already, which the animator may have edited.
         clips = own if {clip.path for clip in clips} == {clip.path for clip in own} else sound.synced(clips)
         pair_cameras(
@@ -150,7 +151,7 @@ class KINETRACE_OT_calibrate(StageOperator):
         )  # fail early
         if settings.kind == "WAND":
             return stages.start_calibration(clips, [], Target(wand=settings.wand))
-        lenses = stages.open_footage([takes.resolve(settings.lenses)], stills=True) if settings.lenses else []
+        lenses = stages.open_footage([paths.resolve(settings.lenses)], stills=True) if settings.lenses else []
         return stages.start_calibration(clips, lenses, Target(settings.board))
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:

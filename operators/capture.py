@@ -7,6 +7,7 @@ from bpy.props import BoolProperty
 
 from ..core.errors import InputError
 from ..core.job import Job
+from ..scene import paths
 from .background import IdleOperator, StageOperator
 
 
@@ -31,7 +32,7 @@ class KINETRACE_OT_capture(StageOperator):
         from ..core import stages
         from ..scene import takes
 
-        self._folder = takes.folder_of(take)
+        self._folder = paths.folder_of(take)
         return stages.start_capture(takes.to_core(context.scene, take, self.repair), self._folder)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
@@ -46,7 +47,7 @@ class KINETRACE_OT_capture(StageOperator):
         if given and given[0].provisional:  # the capture found the floor
             world.carry_members(scene, take, Similarity.between(given[0], used.cameras[0]))
         takes.set_capture(scene, take, used, motion, result)
-        take.folder = takes.stored_path(self._folder)
+        take.folder = paths.stored_path(self._folder)
         return f"Captured {result['frames']} frames"
 
 

@@ -6,6 +6,7 @@ import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty
 
 from ..core.errors import InputError
+from ..scene import paths
 from ..scene.properties import scene_fps
 from . import background
 from .base import FootageChooser, Operator, main_region
@@ -37,10 +38,10 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
         from ..core import stages
         from ..scene import takes
 
-        paths = takes.chosen_paths(self.directory, [file.name for file in self.files])
-        if not paths:
+        chosen = paths.chosen_paths(self.directory, [file.name for file in self.files])
+        if not chosen:
             raise InputError("No footage was given; choose the clips or their folder.")
-        clips = stages.open_footage(paths, self.sequence_fps or None, scene_fps(context.scene))
+        clips = stages.open_footage(chosen, self.sequence_fps or None, scene_fps(context.scene))
         if self.extend and take:
             takes.extend_take(context.scene, take, clips)
         else:
@@ -73,15 +74,23 @@ class KINETRACE_OT_look_through(Operator):
     index: IntProperty(name="Clip", description="The clip's place in the take, from 0", min=0)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import cameras, takes
+        look_through(context, take, self.index)
 
-        clip = take.clips[takes.clip_in_view(context.scene, take, self.index)]
-        cameras.look_through(context.scene, take, clip)
-        if context.space_data and context.space_data.type == "VIEW_3D":
-            context.space_data.camera = clip.camera
-            context.space_data.region_3d.view_perspective = "CAMERA"
-            with context.temp_override(region=main_region(context)):
-                bpy.ops.view3d.view_center_camera()
+
+def look_through(context: bpy.types.Context, take: Any, index: int, closely: bool = False) -> None:
+    """At the whole picture, or `closely` at the performer."""
+    from ..scene import cameras, inspecting, takes
+
+    clip, space = take.clips[takes.clip_in_view(context.scene, take, index)], context.space_data
+    cameras.look_through(context.scene, take, clip)
+    if not (space and space.type == "VIEW_3D"):
+        return
+    space.camera, space.region_3d.view_perspective = clip.camera, "CAMERA"
+    with context.temp_override(region=main_region(context)):
+        bpy.ops.view3d.view_center_camera()
+    if closely and (sheet := inspecting.sheet_of(take)):
+        covered = sum(region.width for region in context.area.regions if region.type == "UI")
+        cameras.zoom_to(space.region_3d, main_region(context), inspecting.joint_positions(take, sheet), covered)
 
 
 class KINETRACE_OT_use_footage_rate(Operator):

@@ -5,13 +5,12 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
-from bpy_extras.view3d_utils import region_2d_to_vector_3d
 
 from ..core.errors import InputError
 from ..core.job import Job
 from ..scene.properties import ROLE_KEY, TAKE_KEY, active_take
 from .background import IdleOperator, StageOperator
-from .base import main_region
+from .base import pixel_under
 
 USUAL_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
 
@@ -151,10 +150,8 @@ class KINETRACE_OT_pick_point(IdleOperator):
     def _track(self, context: bpy.types.Context, event: bpy.types.Event, take: Any) -> None:
         from ..scene import takes
 
-        region, view = main_region(context), takes.clip_in_view(context.scene, take)
-        mouse = event.mouse_x - region.x, event.mouse_y - region.y
-        camera, ray = _camera(take, view), region_2d_to_vector_3d(region, context.space_data.region_3d, mouse)
-        pixel = camera.project(camera.centre + np.array(ray))
+        view = takes.clip_in_view(context.scene, take)
+        pixel = pixel_under(context, event, _camera(take, view))
         self.hand_over(bpy.ops.kinetrace.track_point, clip=view, pixel=pixel, add_view=self.add_view)
 
 

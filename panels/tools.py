@@ -15,7 +15,15 @@ def _draw_rates(layout: bpy.types.UILayout, empty: bpy.types.Object | None) -> N
         layout.label(text=f"{empty.name}: {speed:.2f} m/s, {acceleration:.1f} m/s²")
 
 
+class KINETRACE_PT_tools(Folded):
+    bl_label = "Matching Tools"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        pass  # it only folds the others away
+
+
 class KINETRACE_PT_points(Folded):
+    bl_parent_id = "KINETRACE_PT_tools"
     bl_label = "Track Points"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -34,6 +42,7 @@ class KINETRACE_PT_points(Folded):
 
 
 class KINETRACE_PT_surface(Folded):
+    bl_parent_id = "KINETRACE_PT_tools"
     bl_label = "Surface"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -54,4 +63,4 @@ class KINETRACE_PT_surface(Folded):
             _draw_rates(layout, context.active_object)
 
 
-CLASSES = (KINETRACE_PT_points, KINETRACE_PT_surface)
+CLASSES = (KINETRACE_PT_tools, KINETRACE_PT_points, KINETRACE_PT_surface)

@@ -79,3 +79,22 @@ def look_through(scene: bpy.types.Scene, take: Any, chosen: Any) -> None:
         is_wider = clip.size[0] * render.resolution_y >= clip.size[1] * render.resolution_x
         for background in clip.camera.data.background_images if clip.camera else ():
             background.frame_method = "FIT" if is_wider else "CROP"
+
+
+def zoom_to(view: bpy.types.RegionView3D, region: bpy.types.Region, points: Floats, covered: int) -> None:
+    """Zoom and pan a camera view until `points` fill what the sidebar, `covered` pixels wide, leaves of it."""
+
+    def bounds() -> Floats:
+        view.update()
+        clip = np.c_[points, np.ones(len(points))] @ np.array(view.perspective_matrix).T
+        places = (clip[:, :2] / clip[:, 3:].clip(1e-3) + 1) / 2 * (region.width, region.height)
+        return np.array([places.min(axis=0), places.max(axis=0)])
+
+    room = np.array([max(region.width - covered, 1), region.height])
+    factor = float(np.clip(0.65 * min(room / np.ptp(bounds(), axis=0).clip(1)), 1, 6))
+    # Blender's magnification goes with the square of (zoom / 50 + the root of 2).
+    view.view_camera_zoom = ((view.view_camera_zoom / 50 + 2**0.5) * factor**0.5 - 2**0.5) * 50
+    start, middle = np.array(view.view_camera_offset), bounds().mean(axis=0)
+    view.view_camera_offset = start + 0.01
+    slope = (bounds().mean(axis=0) - middle) / 0.01
+    view.view_camera_offset = start + (room / 2 - middle) / slope if slope.all() else start

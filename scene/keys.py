@@ -6,12 +6,18 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Indices, Mask
 
 if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ..core.retarget.curves import BoneCurves, Curve
 
+SAME_FRAME = 0.02
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
+
+
+def _path(target: bpy.types.Object, bone: str, attribute: str) -> str:
+    owner = target.pose.bones[bone].path_from_id() if bone else ""
+    return f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
 
 
 def bake(
@@ -30,8 +36,7 @@ def bake(
     linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
     for (bone, attribute), values in channels.items():
         group = bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
-        owner = target.pose.bones[bone].path_from_id() if bone else ""
-        path = f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
+        path = _path(target, bone, attribute)
         rows = kept[bone, attribute] if kept else slice(None)
         times = frames[rows]
         for index, column in enumerate(values[rows].T):
@@ -80,6 +85,58 @@ def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
     flat = np.empty(2 * len(curve.keyframe_points), np.float32)
     curve.keyframe_points.foreach_get(attribute, flat)
     return flat.reshape(-1, 2).astype(float)
+
+
+def _bag(target: bpy.types.Object) -> bpy.types.ActionChannelbag:
+    animation = target.animation_data
+    return animation.action.layers[0].strips[0].channelbag(animation.action_slot, ensure=True)
+
+
+def _on_keys(curve: bpy.types.FCurve, frames: Floats) -> Indices | None:
+    """The keys that lie on `frames`, if each has one and there is none between."""
+    times = points(curve)[:, 0]
+    inside = np.flatnonzero((times > frames[0] - SAME_FRAME) & (times < frames[-1] + SAME_FRAME))
+    return inside if len(inside) == len(frames) and np.abs(times[inside] - frames).max() < SAME_FRAME else None
+
+
+def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats) -> Floats:
+    """(frames, components), from the action alone. What it does not key stays as it is."""
+    path = _path(target, bone, attribute)
+    values = np.tile(np.array(target.path_resolve(path), float).ravel(), (len(frames), 1))
+    for index, column in enumerate(values.T):
+        if (curve := _bag(target).fcurves.find(path, index=index)) and len(curve.keyframe_points):
+            keyed = frames.clip(*curve.range())
+            unique, order = np.unique(keyed, return_inverse=True)
+            on_keys = _on_keys(curve, unique)
+            column[:] = list(map(curve.evaluate, frames)) if on_keys is None else points(curve)[on_keys, 1][order]
+    return values
+
+
+def replace(target: bpy.types.Object, frames: Floats, channels: Channels) -> None:
+    """Put keys at `frames` in place of those in that span. No other key changes."""
+    bag = _bag(target)
+    for (bone, attribute), values in channels.items():
+        path = _path(target, bone, attribute)
+        for index, column in enumerate(values.T.astype(float)):
+            if curve := bag.fcurves.find(path, index=index):  # the animator may have taken a bone's keys away
+                _replace_span(curve, frames, column)
+
+
+def _replace_span(curve: bpy.types.FCurve, frames: Floats, values: Floats) -> None:
+    keys, rows = curve.keyframe_points, _on_keys(curve, frames)
+    if rows is None:
+        times = points(curve)[:, 0]
+        for at in np.flatnonzero((times >= frames[0]) & (times <= frames[-1]))[::-1]:
+            keys.remove(keys[int(at)], fast=True)
+        for frame, value in zip(frames, values, strict=True):
+            keys.insert(frame, value, options={"FAST"}).interpolation = "LINEAR"
+    else:
+        change = values - points(curve)[rows, 1]
+        for attribute in ("co", "handle_left", "handle_right"):
+            moved = points(curve, attribute)
+            moved[rows, 1] += change
+            keys.foreach_set(attribute, moved.astype(np.float32).ravel())
+    curve.update()
 
 
 def stretch(action: bpy.types.Action | None, pivot: float, factor: float) -> None:

@@ -9,9 +9,10 @@ from .. import addon
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError
 from ..core.formats import bvh
+from ..core.inspection.review import write_table
 from ..core.retarget.transfer import Options
 from ..core.take import TakeFolder
-from . import armatures, empties, export, importing, rig, takes, timing
+from . import armatures, empties, export, importing, paths, rig, takes, timing
 from .retargeting import retargeting
 from .sampling import finished
 
@@ -34,8 +35,10 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
     takes.set_capture(scene, take, source, TakeFolder(folder).load_motion(), report)
     for suffix in (".bvh", ".fbx"):
         finished(export.exporting(scene, take.rig, folder / f"performer1{suffix}"))
+    if sheet := TakeFolder(folder).load_sheet(take.sheet):
+        write_table(sheet, take.clips.keys(), source.fps, folder / "errors.csv")
     for clip, entry in zip(source.clips, take.clips, strict=True):
-        entry.movie.filepath = takes.stored_path(clip.path, folder)
+        entry.movie.filepath = paths.stored_path(clip.path, folder)
     _save(folder / "take.blend", relative_remap=False)
 
 

@@ -14,6 +14,7 @@ from bpy.props import (
     StringProperty,
 )
 
+from .inspect_properties import KinetraceCorrection, KinetraceInspect, KinetraceProblem
 from .retarget_properties import KinetraceRetarget
 
 QUALITIES = (
@@ -47,6 +48,24 @@ def _offset_edited(clip: Any, context: bpy.types.Context) -> None:
 
     clip.sync = "user"
     timing.pace_footage(clip.id_data.path_resolve(clip.path_from_id().rpartition(".")[0]))
+
+
+def _correction_chosen(take: Any, context: bpy.types.Context) -> None:
+    from . import cameras, timing
+
+    if 0 <= take.correction_index < len(take.corrections):
+        correction = take.corrections[take.correction_index]
+        timing.go_to(context.scene, take, correction.first)
+        if correction.view >= 0 and take.clips[correction.view].camera:
+            cameras.look_through(context.scene, take, take.clips[correction.view])
+
+
+def _take_chosen(_: Any, context: bpy.types.Context) -> None:
+    from . import cameras
+
+    take = active_take(context.scene)
+    if take and take.clips and take.clips[0].camera:
+        cameras.look_through(context.scene, take, take.clips[0])
 
 
 class KinetraceClip(bpy.types.PropertyGroup):
@@ -176,6 +195,11 @@ class KinetraceTake(bpy.types.PropertyGroup):
     rig: PointerProperty(name="Rig", description="The latest capture", type=bpy.types.Object)
     mannequin: PointerProperty(name="Mannequin", description="The body on the rig", type=bpy.types.Object)
     report: StringProperty(name="Report", description="The latest capture's report, as JSON")
+    sheet: StringProperty(name="Inspection", description="The name of the file with the errors, in the take's folder")
+    problems: CollectionProperty(name="Problems", type=KinetraceProblem)
+    problem_index: IntProperty(name="Problem", description="The problem that is being looked at", default=-1)
+    corrections: CollectionProperty(name="Corrections", type=KinetraceCorrection)
+    correction_index: IntProperty(name="Correction", description="Go to this correction", update=_correction_chosen)
 
     @property
     def is_calibrated(self) -> bool:
@@ -199,9 +223,12 @@ class KinetraceTake(bpy.types.PropertyGroup):
 
 
 class KinetraceScene(bpy.types.PropertyGroup):
+    inspect: PointerProperty(name="Inspect", type=KinetraceInspect)
     retarget: PointerProperty(name="Retarget", type=KinetraceRetarget)
     takes: CollectionProperty(name="Takes", type=KinetraceTake)
-    active_index: IntProperty(name="Active Take", description="The take that the sidebar works on", min=0)
+    active_index: IntProperty(
+        name="Active Take", description="The take that the sidebar works on", min=0, update=_take_chosen
+    )
 
 
 def active_take(scene: bpy.types.Scene) -> Any:

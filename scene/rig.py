@@ -16,6 +16,7 @@ from . import keys
 
 ASSET_FILE = Path(__file__).parents[1] / "assets" / "hanim_rig.blend"
 ASSET_NAME = "H-Anim Rig"
+PROPORTIONS_KEY = "kinetrace_proportions"
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
 _CLAY = (0.72, 0.68, 0.62, 1.0)
@@ -54,6 +55,7 @@ def editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
 
 def build_rig(name: str, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
     rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+    rig[PROPORTIONS_KEY] = dict(skeleton.proportions)
     rig.show_in_front, rig.data.display_type = True, "STICK"
     with editing(rig) as bones:
         for joint, head, tail, frame in zip(JOINTS, skeleton.heads, skeleton.tails, skeleton.frames, strict=True):
@@ -106,18 +108,25 @@ def _clay() -> bpy.types.Material:
     return material
 
 
-def animate(rig: bpy.types.Object, motion: Motion, frames: Floats) -> bpy.types.Action:
-    """Key the bones that the capture moved. Fingers and toes stay free for the animator to pose."""
+def contact_channel(contact: str) -> tuple[str, str]:
+    side, point = contact.split("_")
+    return f"{side}_ankle", f'["{point}_contact"]'
+
+
+def channels_of(motion: Motion) -> keys.Channels:
+    """Of the bones that it moves. Fingers and toes stay free for the animator to pose."""
     skeleton = motion.skeleton
     channels = {(NAMES[0], "location"): (motion.root - skeleton.heads[0]) @ skeleton.frames[0]}
     for index, name in enumerate(NAMES):
         if index == 0 or motion.quaternions[:, index, 1:].any():
             channels[name, "rotation_quaternion"] = motion.quaternions[:, index]
-    for contact, planted in zip(CONTACTS, motion.contacts.T, strict=True):
-        side, point = contact.split("_")
-        rig.pose.bones[f"{side}_ankle"][f"{point}_contact"] = 0.0
-        channels[f"{side}_ankle", f'["{point}_contact"]'] = planted[:, None]
-    return keys.bake(rig, rig.name, frames, channels)
+    return channels | {contact_channel(name): motion.contacts[:, [at]] for at, name in enumerate(CONTACTS)}
+
+
+def animate(rig: bpy.types.Object, motion: Motion, frames: Floats) -> bpy.types.Action:
+    for bone, attribute in map(contact_channel, CONTACTS):
+        rig.pose.bones[bone][attribute.strip('["]')] = 0.0
+    return keys.bake(rig, rig.name, frames, channels_of(motion))
 
 
 def distance_along(rig: bpy.types.Object, origin: Floats, ray: Floats) -> float | None:

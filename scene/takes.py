@@ -1,11 +1,9 @@
 """A take in the scene: adding its footage, its calibration and its capture, and reading it back for a stage."""
 
 import json
-import os
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import bpy
@@ -18,7 +16,8 @@ from ..core.footage.clip import Clip
 from ..core.formats.joints import REQUIRED
 from ..core.skeleton.motion import Motion
 from ..core.take import Settings, Take
-from . import cameras, rig, sound, timing
+from . import cameras, inspecting, rig, sound, timing
+from .paths import resolve, stored_path
 from .properties import enlist, members
 
 JOINT_KEY = "kinetrace_joint"
@@ -91,18 +90,6 @@ def is_in_scene(target: bpy.types.Object | None, scene: bpy.types.Scene) -> bool
     return target is not None and scene.objects.get(target.name) == target
 
 
-def stored_path(path: Path, start: Path | None = None) -> str:
-    """Relative to `start`, else to the .blend file if there is one."""
-    try:
-        return str(bpy.path.relpath(str(path), start=start and str(start))) if start or bpy.data.filepath else str(path)
-    except ValueError:  # on another Windows drive
-        return str(path)
-
-
-def resolve(path: str) -> Path:
-    return Path(os.path.abspath(bpy.path.native_pathsep(bpy.path.abspath(path))))
-
-
 def clips_of(take: Any) -> list[Clip]:
     for clip in take.clips:
         if clip.movie is None:
@@ -119,11 +106,6 @@ def clips_of(take: Any) -> list[Clip]:
         )
         for clip in take.clips
     ]
-
-
-def chosen_paths(directory: str, names: Sequence[str]) -> list[Path]:
-    """What a file browser's choice stands for: the files, or else their folder."""
-    return [resolve(directory) / name for name in names if name] or [resolve(directory)] * bool(directory)
 
 
 def _set_offsets(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
@@ -166,7 +148,7 @@ def footage_of(take: Any) -> Take:
 def to_core(scene: bpy.types.Scene, take: Any, repair: bool) -> Take:
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     settings = Settings(take.quality, take.height or None, take.method, take.use_matching, joints, repair)
-    return replace(footage_of(take), settings=settings)
+    return replace(footage_of(take), settings=settings, corrections=inspecting.corrections_of(take))
 
 
 def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
@@ -190,13 +172,6 @@ def _placed_joints(scene: bpy.types.Scene, take: Any) -> dict[str, list[float]]:
             f"The placed joints of {take.name} lack {listing(missing)}; use Detect or Add to place them again."
         )
     return joints
-
-
-def folder_of(take: Any) -> Path:
-    if take.folder:
-        return resolve(take.folder)
-    home = resolve("//kinetrace") if bpy.data.filepath else Path(bpy.utils.user_resource("DATAFILES", path="kinetrace"))
-    return home / f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
 
 
 def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
@@ -224,7 +199,9 @@ def set_capture(scene: bpy.types.Scene, take: Any, used: Take, motion: Motion, r
     rig.animate(take.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
     enlist(take.rig, take, "rig")
     rig.select_only(take.rig)
-    take.report = json.dumps(report)
+    take.report = json.dumps({name: value for name, value in report.items() if name != "inspection"})
+    inspecting.set_inspection(take, report.get("inspection", {}))
+    inspecting.set_corrections(take, used.corrections)
     for clip, figures in zip(take.clips, report["cameras"], strict=False):
         clip.error = -1 if figures["reprojection_px"] is None else figures["reprojection_px"]
     scene.frame_set(scene.frame_current)

@@ -16,12 +16,22 @@ def scene_frames(take: Any, frames: Any) -> Any:
     return take.frame_start + take.frame_step * frames
 
 
+def take_frame(take: Any, scene_frame: float) -> int:
+    """The nearest, whether or not the take has it."""
+    return math.floor(float(scene_frame - take.frame_start) / float(take.frame_step) + 0.5)
+
+
+def go_to(scene: bpy.types.Scene, take: Any, frame: int) -> None:
+    """To a whole frame, since footage shows on no other."""
+    scene.frame_set(round(scene_frames(take, frame)))
+
+
 def current_frame(scene: bpy.types.Scene, take: Any) -> int:
     """The frame of the take that the scene shows."""
-    frame = math.floor((scene.frame_current - take.frame_start) / take.frame_step + 0.5)
+    frame = take_frame(take, scene.frame_current)
     if not 0 <= frame < take.frame_count:
         raise InputError(f"{take.name} has no footage at frame {scene.frame_current}; go to a frame that shows some.")
-    return int(frame)
+    return frame
 
 
 def last_frame(take: Any) -> float:

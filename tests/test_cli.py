@@ -11,6 +11,7 @@ from kinetrace.core.formats import anipose
 from kinetrace.core.formats.calibration import read_calibration
 from kinetrace.core.preview import COLOURS, TILE, write_preview
 from kinetrace.core.take import TakeFolder
+from kinetrace.scene import paths
 
 
 def kinetrace(*arguments, cwd=None):
@@ -25,7 +26,6 @@ def assert_one_sentence(result, message):
 
 
 def test_capture_writes_the_whole_project(bpy, real_shoot, tmp_path):
-    from kinetrace.scene import takes
     from kinetrace.tools.round_trip import worst_errors
 
     result = kinetrace("capture", "videos", "--calibration", ".", "--out", tmp_path, cwd=real_shoot)
@@ -37,7 +37,7 @@ def test_capture_writes_the_whole_project(bpy, real_shoot, tmp_path):
     assert max(worst_errors(tmp_path).values()) < 0.001
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "take.blend"))
     assert all(movie.filepath.startswith("//") for movie in bpy.data.movieclips)
-    assert {takes.resolve(movie.filepath) for movie in bpy.data.movieclips} == set((real_shoot / "videos").iterdir())
+    assert {paths.resolve(movie.filepath) for movie in bpy.data.movieclips} == set((real_shoot / "videos").iterdir())
 
     folder = TakeFolder(tmp_path)
     write_preview(folder.load_take(), folder.load_motion(), [2], tmp_path / "skeleton.png")

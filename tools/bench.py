@@ -90,8 +90,16 @@ def demo(bench: Bench) -> None:
         bench.expect(f"worst joint of the re-imported {kind}, mm", 1000 * error, most=1)
 
 
+def inspect(bench: Bench) -> None:
+    from . import bench_inspect  # it loads Blender
+
+    bench_inspect.trust(bench)
+    bench_inspect.pins(bench)
+    bench_inspect.overlay_cost(bench)
+
+
 def retarget(bench: Bench) -> None:
-    from . import bench_retarget  # it loads Blender
+    from . import bench_retarget
 
     bench_retarget.retarget(bench)
 
@@ -139,6 +147,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "board": bench_cameras.board,
     "wand": bench_cameras.wand,
     "faults": bench_cameras.faults,
+    "inspect": inspect,
     "retarget": retarget,
     "exports": exports,
     "speed": speed,

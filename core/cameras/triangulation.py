@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Pixels, Points, length, transform
+from ..arrays import Floats, Pixels, Points, dot, length, transform
 from .camera import Camera
 
 # Metres off a ray at which its weight falls to a quarter. Tightening by steps avoids a search over camera subsets.
@@ -30,6 +30,11 @@ class Rays:
         offsets = points - self._broadcast_origins()
         along = np.maximum(np.einsum("...i,...i->...", offsets, self.directions), 0)
         return length(offsets - along[..., None] * self.directions)
+
+    def gaps(self, other: "Rays") -> Floats:
+        """How near each ray's line passes to that of `other`, which is of one camera."""
+        normals = np.cross(self.directions, other.directions)
+        return np.abs(dot(normals, self._broadcast_origins() - other.origins[0])) / length(normals).clip(1e-9)
 
     def intersect(self, weights: Floats, anchor: Points) -> Points:
         """The points with the least weighted squared distance to their rays."""

@@ -11,11 +11,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ..arrays import Image
+from ..arrays import Floats, Image
 from ..errors import InputError
 from ..progress import Progress
 from .clip import Clip, find_footage, find_stills, is_image, name_clips, require_present, sequence_images, take_end
 
+SHORTEST_SEEK = 60  # frames; fewer are as quickly decoded
 MOST_THREADS = 8  # each holds its own copy of the network
 
 
@@ -97,35 +98,55 @@ def _read_image(path: Path) -> Image:
     return image
 
 
-def read_frames(clip: Clip) -> Iterator[Frame]:
-    return _sequence_frames(clip) if clip.is_sequence else _video_frames(clip)
+def read_frames(clip: Clip, since: float = 0) -> Iterator[Frame]:
+    """From the time `since` on the clip's own clock."""
+    return _sequence_frames(clip, since) if clip.is_sequence else _video_frames(clip, since)
 
 
-def _sequence_frames(clip: Clip) -> Iterator[Frame]:
+def _sequence_frames(clip: Clip, since: float) -> Iterator[Frame]:
     for index, path in clip.images().items():
+        if index / clip.fps < since:
+            continue
         image = _read_image(path)
         if image.shape[1::-1] != clip.size:
             raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
         yield Frame(index / clip.fps, image)
 
 
-def _video_frames(clip: Clip) -> Iterator[Frame]:
-    video, start, time = _open_video(clip.path), None, -1 / clip.fps
+def _video_frames(clip: Clip, since: float) -> Iterator[Frame]:
+    video, start, time = _open_near(clip, since)
     try:
-        while (image := video.read()[1]) is not None:
+        while video.grab():
             stamp = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
             start = stamp if start is None else start
             time = stamp - start if stamp - start > time else time + 1 / clip.fps  # some containers have no stamps
-            yield Frame(time, image)
+            if time >= since and (image := video.retrieve()[1]) is not None:
+                yield Frame(time, image)
     finally:
         video.release()
+
+
+def _open_near(clip: Clip, since: float) -> tuple[cv2.VideoCapture, float | None, float]:
+    """A video somewhere before `since`, the stamp of its first frame if that is known, and the time it has reached."""
+    video = _open_video(clip.path)
+    if since * clip.fps > SHORTEST_SEEK and video.grab():
+        start = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
+        for early in (3 / clip.fps, 0.1 * since):  # OpenCV seeks by the mean rate, which a variable one makes wrong
+            if video.set(cv2.CAP_PROP_POS_MSEC, 1000 * (since - early)) and video.grab():
+                reached = video.get(cv2.CAP_PROP_POS_MSEC) / 1000 - start
+                if 0 < reached < since:
+                    return video, start, reached
+        video.release()
+        video = _open_video(clip.path)
+    return video, None, -1 / clip.fps
 
 
 class _Playhead:
     """Steps through a clip, giving the frame nearest to each of a rising series of times."""
 
-    def __init__(self, clip: Clip) -> None:
-        self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in read_frames(clip))
+    def __init__(self, clip: Clip, since: float = 0) -> None:
+        frames = read_frames(clip, since - clip.offset - 1 / clip.fps)
+        self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in frames)
         self._reach = 0.75 / clip.fps
         self._current: Frame | None = None
         self._next = next(self._frames, None)
@@ -137,6 +158,11 @@ class _Playhead:
 
     def is_over(self, time: float) -> bool:
         return self.at(time) is None and self._next is None
+
+
+def frames_at(clip: Clip, times: Floats) -> Iterator[Frame | None]:
+    """One clip's frames nearest to rising `times` of the take."""
+    return map(_Playhead(clip, times[0]).at, times)
 
 
 def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None) -> Iterator[Views]:

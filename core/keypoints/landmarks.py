@@ -1,6 +1,6 @@
 """BlazePose's 33 landmarks, and the evidence that they give over a take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,11 @@ class Keypoints:
     points: Points  # (frames, 33, 3), triangulated; NaN where the performer was not found
     rejected: Mask  # (frames, cameras): somebody was seen, but not where the other views put the performer
     others_seen: Mask  # (frames,): another person stood in view of the cameras
+
+    def during(self, frames: slice, fps: float) -> "Keypoints":
+        """With times counted from the first of `frames`."""
+        part = Keypoints(**{name: values[frames] for name, values in vars(self).items()})
+        return replace(part, times=part.times - frames.start / fps)
 
     @property
     def found(self) -> Mask:

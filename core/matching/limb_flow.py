@@ -45,6 +45,9 @@ class Flow:
             *(np.full((*shape, *tail), fill, np.float32) for tail, fill in (((3,), 0), ((2,), 0), ((2, 2), np.nan)))
         )
 
+    def __getitem__(self, rows: slice) -> "Flow":
+        return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
+
     def put(self, row: int, views: Iterable["Flow"]) -> None:
         for view, found in enumerate(views):
             for name, values in vars(found).items():

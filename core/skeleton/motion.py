@@ -1,11 +1,12 @@
 """What every capture produces, whatever evidence it used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Mask, Matrices, Points
+from ..arrays import Floats, Indices, Mask, Matrices, Points
 from .skeleton import Skeleton
 
 CONTACTS = ("l_heel", "l_ball", "r_heel", "r_ball")
@@ -18,6 +19,18 @@ class Motion:
     root: Points  # (frames, 3), in the world
     quaternions: Floats  # (frames, 71, 4), w first; each bone's rotation in its own rest frame
     contacts: Mask  # (frames, 4): which of CONTACTS are planted
+
+    def __getitem__(self, frames: slice | Indices) -> "Motion":
+        return replace(self, **{name: values[frames] for name, values in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        return {"root": self.root, "quaternions": self.quaternions, "contacts": self.contacts}
+
+    def with_frames(self, frames: slice, other: "Motion") -> "Motion":
+        arrays = {name: values.copy() for name, values in self.arrays().items()}
+        for name, values in other.arrays().items():
+            arrays[name][frames] = values
+        return replace(self, **arrays)
 
     def pose(self, frames: slice = slice(None)) -> tuple[Matrices, Points]:
         """The world frame and head of every bone."""

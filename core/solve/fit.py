@@ -12,7 +12,7 @@ from ..skeleton.skeleton import Skeleton
 from .contacts import PlantedFeet, detect_contacts, sole_sites
 from .freedoms import BONES, LOWER, UPPER
 from .kinematics import PIECE, Pose, State, paths
-from .optimise import optimise
+from .optimise import CONVERGED, optimise
 from .priors import SMOOTH, priors
 from .residuals import Term
 
@@ -26,12 +26,13 @@ class Fit:
     evidence: tuple[Term, ...] = ()
     acceleration: float = SMOOTH
     contacts: Mask | None = None
+    converged: float = CONVERGED
 
     def with_evidence(self, term: Term, progress: Progress) -> "Fit":
         """Solve again, with `term` beside the earlier ones."""
         evidence = (*self.evidence, term)
         terms = [*evidence, *priors(self.skeleton, self.fps, self.acceleration)]
-        state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress)
+        state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged)
         return replace(self, state=state, evidence=evidence)
 
     def with_planted_feet(self, progress: Progress) -> "Fit":

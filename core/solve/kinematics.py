@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transform, transposed
-from ..rotations import rotation_matrices, rotation_vectors
+from ..rotations import arc, rotation_matrices, rotation_vectors, twist_between
 from ..skeleton.joints import PARENTS
 from ..skeleton.skeleton import Skeleton
 from .freedoms import BONES, FREEDOMS, NEUTRAL, SHARES
@@ -27,6 +27,14 @@ class State:
     @classmethod
     def joined(cls, states: Sequence["State"]) -> "State":
         return cls(*(np.concatenate(parts) for parts in zip(*(vars(state).values() for state in states), strict=True)))
+
+    @classmethod
+    def of(cls, skeleton: Skeleton, root: Points, turns: Matrices) -> "State":
+        """The nearest to any pose; the reverse of `Pose.turns`."""
+        own = transposed(rotation_matrices(NEUTRAL)) @ turns
+        angles = rotation_vectors(arc(_TWIST, own[..., 1])) + _TWIST * twist_between(np.eye(3), own)[..., None]
+        heading = skeleton.frames[0] @ turns[:, 0] @ skeleton.frames[0].T
+        return cls(root.copy(), heading, np.einsum("baf,tba->tf", SHARES > 0, angles))
 
     def __getitem__(self, frames: slice | Indices) -> "State":
         return State(self.root[frames], self.heading[frames], self.angles[frames])

@@ -17,14 +17,19 @@ CONVERGED = 3e-4  # share of the cost
 
 
 def optimise(
-    skeleton: Skeleton, start: State, terms: Sequence[Term], spans: Sequence[tuple[int, int]], progress: Progress
+    skeleton: Skeleton,
+    start: State,
+    terms: Sequence[Term],
+    spans: Sequence[tuple[int, int]],
+    progress: Progress,
+    converged: float = CONVERGED,
 ) -> State:
     """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
     steps = np.zeros((len(start), UNKNOWNS))
     for begin, end in spans:
         for first in range(begin, max(end - OVERLAP, begin + 1), WINDOW - OVERLAP):
             frames = slice(first, min(first + WINDOW, end))
-            step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames))
+            step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames, converged=converged))
             # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
             share = np.clip(2 * np.arange(len(step)) / OVERLAP - 0.5, 0, 1)[:, None] if first > begin else 1
             steps[frames] += share * (step - steps[frames])
@@ -32,7 +37,9 @@ def optimise(
     return start.moved(steps)
 
 
-def optimise_window(skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice, held: int = 0) -> State:
+def optimise_window(
+    skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice, held: int = 0, converged: float = CONVERGED
+) -> State:
     """`state` covers `frames` of the take. Its first `held` frames stay as they are."""
     stiffness = np.where(np.arange(len(state)) < held, 1e18, 1)
     pose = Pose(skeleton, state)
@@ -46,7 +53,7 @@ def optimise_window(skeleton: Skeleton, state: State, terms: Sequence[Term], fra
         gain = least - cost(residuals)
         if gain > 0:
             pose, least = trial, least - gain
-        if abs(gain) < CONVERGED * least:
+        if abs(gain) < converged * least:
             break
         if gain > 0:
             equations, damping = NormalEquations(pose, residuals), max(damping / 3, 0.01)

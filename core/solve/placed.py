@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Points, transform
+from ..arrays import Floats, Pixels, Points, transform
 from ..cameras.camera import Camera
 from ..matching.limb_flow import Flow
 from .flow_term import COVARIANCE_SCALE, WEIGHT
@@ -25,6 +25,21 @@ class PlacedSites:
         points, slope = pose.locate(self.sites), 1 / self.sigma[frames, :, None, None]
         values = slope * (points - self.targets[frames])[:, :, None]
         return PointResiduals(values, self.sites.bones, [points], [slope[..., None] * np.eye(3)])
+
+
+class PinnedSites:
+    """Sites that lie on given rays. Nothing outvotes these."""
+
+    def __init__(self, sites: Sites, cameras: Sequence[Camera], pixels: Pixels, sigma: Floats) -> None:
+        """`pixels` is (frames, cameras, sites, 2); `sigma` is (frames, sites, cameras), in metres or infinite."""
+        self._sites, self._origins = sites, np.array([camera.centre for camera in cameras])
+        rays = np.stack([camera.rays(pixels[:, view].clip(0, camera.extent)) for view, camera in enumerate(cameras)], 2)
+        self._across = (np.eye(3) - rays[..., :, None] * rays[..., None, :]) / sigma[..., None, None]
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points, across = pose.locate(self._sites), self._across[frames]
+        values = transform(across, points[:, :, None] - self._origins)
+        return PointResiduals(values, self._sites.bones, [points], [across])
 
 
 class MatchedInLastFrame:

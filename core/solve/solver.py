@@ -1,6 +1,6 @@
 """The passes that take a capture's evidence to its motion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from scipy.ndimage import median_filter
@@ -10,21 +10,29 @@ from ..cameras.camera import Camera
 from ..keypoints.landmarks import Keypoints
 from ..matching.limb_flow import Flow
 from ..progress import Progress
+from ..skeleton.skeleton import Skeleton
 from .anatomy import measure
 from .first_guess import first_guess
 from .fit import Fit
 from .flow_term import FlowTerm
 from .keypoint_term import KeypointTerm
 from .priors import LIVELY
+from .residuals import Term
 
 LONGEST_BRIDGE = 0.5  # seconds without the performer that the priors carry the motion across
 
 
-def fit_keypoints(keypoints: Keypoints, cameras: Sequence[Camera], fps: float, progress: Progress) -> Fit:
+def fit_keypoints(
+    keypoints: Keypoints,
+    cameras: Sequence[Camera],
+    fps: float,
+    progress: Progress,
+    pins: Callable[[Skeleton, Sequence[Camera]], Sequence[Term]] = lambda *_: (),
+) -> Fit:
     found = keypoints.found
     skeleton = measure(keypoints.points[found], keypoints.well_seen[found])
     points = median_filter(fill_gaps(keypoints.points, found), size=(3, 1, 1), mode="nearest")
-    guess = Fit(skeleton, first_guess(skeleton, points), fps, _bridged(found, round(LONGEST_BRIDGE * fps)))
+    guess = Fit(skeleton, first_guess(skeleton, points), fps, solvable(found, fps), tuple(pins(skeleton, cameras)))
     return guess.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fps), progress)
 
 
@@ -34,8 +42,9 @@ def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress
     return replace(fit, acceleration=LIVELY).with_evidence(term, progress) if term.used.any() else fit
 
 
-def _bridged(found: Mask, longest: int) -> Mask:
-    bridged = found.copy()
+def solvable(found: Mask, fps: float) -> Mask:
+    """The frames in which the performer was found, and the short gaps between them."""
+    bridged, longest = found.copy(), round(LONGEST_BRIDGE * fps) * found.any()
     for start, stop in runs(~found):
         at_an_end = start == 0 or stop == len(found)  # momentum alone is a poor guide for long
         bridged[start:stop] = stop - start <= (longest // 4 if at_an_end else longest)

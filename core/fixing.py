@@ -1,0 +1,86 @@
+"""The stages that work on a captured take without looking for the performer again: fixing it, and measuring it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, runs
+from .errors import InputError
+from .inspection.correcting import Corrected, correct, retriangulate
+from .inspection.corrections import Correction
+from .inspection.measure import measure
+from .inspection.mending import affected, blended, margin, mend
+from .inspection.problems import find_problems
+from .inspection.sheet import Sheet
+from .keypoints.landmarks import Keypoints
+from .matching.limb_flow import Flow
+from .progress import Announce
+from .skeleton.motion import Motion
+from .take import Take, TakeFolder
+
+
+def fix(
+    take: Take,
+    folder: TakeFolder,
+    motion: Motion,
+    first: int,
+    changed: list[Correction],
+    sheet: str,
+    announce: Announce,
+) -> dict[str, Any]:
+    """`motion` is the rig's, from the take's frame `first` on; the corrections `changed` were added or removed.
+
+    Returns it mended, with a mask of the frames that were `solved`, and the take's new inspection.
+    """
+    take, frames = take.reopened(), slice(first, first + len(motion.root))
+    announce("Carrying pins", 0)
+    whole, stored = _keypoints(take, folder), folder.load_evidence("flow")
+    old = folder.load_sheet(sheet)
+    if old is None or len(old) != len(whole.found):
+        raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
+    evidence = _corrected(take, whole, frames)
+    flow, solved = stored and Flow(**stored), affected(motion, evidence, changed, first)
+    for start, stop in runs(solved):
+        announce("Solving", 0.3 + 0.6 * start / len(solved))
+        span, steps = slice(start, stop), slice(first + start, first + stop - 1)
+        new = mend(motion[span], evidence.during(span, take.fps), flow[steps] if flow else None, take.cameras)
+        share = _fade(stop - start, margin(take.fps), first + start > 0, first + stop < len(whole.found))
+        motion = motion.with_frames(span, blended(motion[span], new, share))
+    for name, rows in measure(evidence.keypoints, take.cameras, motion, folder.load_take().stride).arrays().items():
+        if name != "offsets":
+            getattr(old, name)[frames][solved] = rows[solved]
+    result = inspected(take, folder, old) | {"solved": solved} | motion.arrays()
+    folder.save_corrections(take.corrections)
+    return result
+
+
+def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
+    """For keys that were edited by hand, and for captures that have no inspection."""
+    take = take.reopened() if take.corrections else take
+    keypoints = _corrected(take, _keypoints(take, folder), slice(0, None)).keypoints
+    motion = motion[np.arange(len(keypoints.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
+    return inspected(take, folder, measure(keypoints, take.cameras, motion, folder.load_take().stride))
+
+
+def inspected(take: Take, folder: TakeFolder, sheet: Sheet) -> dict[str, Any]:
+    return {"sheet": folder.save_sheet(sheet), "problems": [vars(problem) for problem in find_problems(sheet, take)]}
+
+
+def _keypoints(take: Take, folder: TakeFolder) -> Keypoints:
+    stored = folder.load_evidence("keypoints")
+    if stored is None or stored["times"].shape[1] != len(take.clips):
+        raise InputError(f"{folder.path} does not hold the detections of these clips; capture with Keypoints again.")
+    return replace(Keypoints(**stored), times=stored["times"] + take.offsets)
+
+
+def _corrected(take: Take, whole: Keypoints, frames: slice) -> Corrected:
+    keypoints = whole.during(frames, take.fps)
+    retriangulate(keypoints, take.cameras, keypoints.found)  # they were stored before the cameras were refined
+    return correct(take, keypoints, frames.start)
+
+
+def _fade(count: int, frames: int, fades_in: bool, fades_out: bool) -> Floats:
+    rising = ((1 + np.arange(count)) / (frames + 1)).clip(0, 1)
+    share = np.minimum(rising if fades_in else 1, rising[::-1] if fades_out else 1) * np.ones(count)
+    return share**2 * (3 - 2 * share)

@@ -1,0 +1,28 @@
+"""What the animator has said about a take. It is kept with the take, and applied by every solve."""
+
+from dataclasses import dataclass
+
+from ..keypoints.landmarks import SWAP_GROUPS
+
+EVERY_VIEW = -1
+SWAPS = {"arms": SWAP_GROUPS[1], "legs": SWAP_GROUPS[2], "body": [mark for group in SWAP_GROUPS for mark in group]}
+REACH = 0.7  # seconds for which a pin is carried each way, at most
+
+
+@dataclass(frozen=True)
+class Correction:
+    kind: str  # "pin", "swap" or "mute"
+    view: int  # a swap may be of EVERY_VIEW
+    first: int  # frames of the take, both included; a pin has one
+    last: int
+    part: str = ""  # a pin's joint, or a key of SWAPS
+    x: float = 0.0  # a pin's pixel
+    y: float = 0.0
+
+    def rows(self, first: int) -> slice:
+        """In arrays that start at the take's frame `first`."""
+        return slice(max(self.first - first, 0), max(self.last + 1 - first, 0))
+
+    @property
+    def views(self) -> slice:
+        return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)

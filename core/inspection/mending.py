@@ -1,0 +1,110 @@
+"""Solving a few frames again, from the pose that the rig has, and blending them into the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import binary_dilation, binary_propagation, median_filter
+
+from ..arrays import Mask, Points, fill_gaps, length, unit
+from ..cameras.camera import Camera
+from ..keypoints.landmarks import HIPS, SHOULDERS
+from ..matching.limb_flow import Flow
+from ..skeleton.motion import Motion, to_matrices
+from ..solve.anatomy import landmark_sites
+from ..solve.first_guess import first_guess
+from ..solve.fit import Fit
+from ..solve.flow_term import FlowTerm
+from ..solve.freedoms import BONES
+from ..solve.keypoint_term import KeypointTerm
+from ..solve.kinematics import State, paths
+from ..solve.placed import PlacedSites
+from ..solve.priors import LIVELY
+from ..solve.solver import solvable
+from .correcting import Corrected
+from .corrections import Correction
+from .joints import INDEX, LANDMARKS
+
+BLEND = 0.2  # seconds at either end of a span over which it fades into the keys round it
+ASTRAY = 0.05  # metres between a key and the evidence
+PULL = 0.03  # metres: the deviation with which astray joints are drawn to the evidence, before the robust solve
+ROUGH, CONVERGED = 0.1, 0.005  # shares of the cost; the keys are nearly right, and somebody is waiting
+
+
+def _quiet(_: float) -> None:
+    pass
+
+
+def _targets(evidence: Corrected) -> Points:
+    keypoints = evidence.keypoints
+    return median_filter(fill_gaps(keypoints.points, keypoints.found), size=(3, 1, 1), mode="nearest")
+
+
+def affected(motion: Motion, evidence: Corrected, changed: list[Correction], first: int) -> Mask:
+    """The changed corrections' own frames, and as far on as a pin is carried or its joint is keyed astray."""
+    mask = np.zeros(len(motion.root), bool)
+    off = np.zeros((len(mask), len(LANDMARKS)), bool)
+    if evidence.keypoints.found.any():
+        keyed = paths(motion.skeleton, _state(motion), landmark_sites(motion.skeleton))
+        off = (length(keyed - _targets(evidence)) > ASTRAY)[:, LANDMARKS]
+    for each in changed:
+        own = np.zeros_like(mask)
+        own[each.rows(first)] = True
+        if each.kind == "pin":
+            joint = INDEX[each.part]
+            own = binary_propagation(own, mask=binary_dilation(own | off[:, joint] | evidence.pinned[:, joint]))
+        mask |= own
+    return binary_dilation(mask, iterations=margin(motion.fps))
+
+
+def margin(fps: float) -> int:
+    return max(round(BLEND * fps), 1)
+
+
+def _state(motion: Motion) -> State:
+    return State.of(motion.skeleton, motion.root, to_matrices(motion.quaternions[:, BONES]))
+
+
+def mend(motion: Motion, evidence: Corrected, flow: Flow | None, cameras: list[Camera]) -> Motion:
+    skeleton, keypoints = motion.skeleton, evidence.keypoints
+    solved, pins = (
+        solvable(keypoints.found | evidence.pinned.any(axis=1), motion.fps),
+        evidence.terms(skeleton, cameras),
+    )
+    if not solved.any():
+        return motion
+    fit = Fit(skeleton, _state(motion), motion.fps, solved, tuple(pins), converged=CONVERGED)
+    fit = _drawn_near(fit, evidence) if keypoints.found.any() else fit
+    if flow is not None:
+        patches = FlowTerm(evidence.trusted(flow), cameras)
+        patches.drop_strays(skeleton, fit.state, fit.fps)
+        fit = replace(fit, evidence=(*pins, patches), acceleration=LIVELY)
+    mended = fit.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fit.fps), _quiet).with_planted_feet(_quiet)
+    return blended(motion, mended.motion(), solved.astype(float))
+
+
+def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
+    """The robust terms would take evidence that is far from the keys for a mistake."""
+    sites, targets, state = landmark_sites(fit.skeleton), _targets(evidence), fit.state
+    keyed = paths(fit.skeleton, state, sites)
+    across = [
+        unit((p[:, HIPS] + p[:, SHOULDERS])[:, 0] - (p[:, HIPS] + p[:, SHOULDERS])[:, 1]) for p in (keyed, targets)
+    ]
+    if (turned := (across[0] * across[1]).sum(axis=1) < 0).any():  # no small steps lead through half a turn
+        for ours, guessed in zip(vars(state).values(), vars(first_guess(fit.skeleton, targets)).values(), strict=True):
+            ours[turned] = guessed[turned]
+    known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2
+    if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not fit.evidence:
+        return fit
+    pull = PlacedSites(sites, targets, np.where(known, PULL, np.inf))
+    return replace(fit, state=replace(fit, converged=ROUGH).with_evidence(pull, _quiet).state)
+
+
+def blended(old: Motion, new: Motion, share: Points) -> Motion:
+    """`share` is (frames,), of the new."""
+    signs = np.where((old.quaternions * new.quaternions).sum(axis=-1, keepdims=True) < 0, -1, 1)
+    return replace(
+        old,
+        root=old.root + share[:, None] * (new.root - old.root),
+        quaternions=unit(old.quaternions + share[:, None, None] * (signs * new.quaternions - old.quaternions)),
+        contacts=np.where(share[:, None] > 0.99, new.contacts, old.contacts),
+    )

@@ -1,0 +1,98 @@
+"""The figures as a table, and the views as a video with the overlay, for people who are not in Blender."""
+
+import csv
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ..arrays import Image, Pixels
+from ..cameras.camera import Camera
+from ..errors import InputError
+from ..files import replacing
+from ..footage.frames import Frame, streaming
+from ..progress import Progress
+from ..take import Take
+from . import drawing
+from .joints import JOINTS
+from .sheet import Sheet
+
+WIDTH, FOOTER = 1920, 64  # pixels
+
+
+def write_table(sheet: Sheet, clips: list[str], fps: float, path: Path) -> None:
+    """A row for each frame and joint. An empty cell means that there was nothing to measure."""
+    names = [f"'{name}" if name[:1] in "=+-@\t\r" else name for name in clips]  # a spreadsheet would run these
+    figures = np.concatenate([1000 * sheet.errors[..., None], 1000 * sheet.misses, sheet.pixel_misses], axis=2)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file)
+        by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in names]
+        table.writerow(["frame", "time_s", "joint", "cameras", "error_mm", *by_camera])
+        for frame, counts in enumerate(sheet.seen.sum(axis=2).tolist()):
+            for joint, count, row in zip(JOINTS, counts, figures[frame].tolist(), strict=True):
+                cells = ["" if value != value else f"{value:.1f}" for value in row]
+                table.writerow([frame + 1, f"{frame / fps:.4f}", joint.name, count, *cells])
+
+
+def write_video(take: Take, sheet: Sheet, path: Path, progress: Progress) -> None:
+    """The footage as it was filmed, so the overlay is bent by each lens."""
+    aspect = take.clips[0].size[0] / take.clips[0].size[1]
+    columns = min(int(np.ceil(np.sqrt(len(take.clips) * 1.7 / aspect) - 0.1)), len(take.clips))
+    tile = np.array([WIDTH // columns, WIDTH // columns / aspect], int) // 2 * 2
+    size = (WIDTH, int(tile[1] * np.ceil(len(take.clips) / columns)) + FOOTER)
+    with replacing(path) as scratch, streaming(take.clips, progress, most=len(sheet)) as (footage, _):
+        video, footer = cv2.VideoWriter(str(scratch), cv2.VideoWriter.fourcc(*"mp4v"), take.fps, size), _footer(sheet)
+        if not video.isOpened():
+            raise InputError(f"{path} cannot be written; choose another folder.")
+        try:
+            for frame, views in enumerate(footage):
+                image = np.vstack([np.zeros((size[1] - FOOTER, WIDTH, 3), np.uint8), footer])
+                for view, (shown, camera) in enumerate(zip(views, take.cameras, strict=True)):
+                    left, top = tile * (view % columns, view // columns)
+                    cell = image[top : top + tile[1], left : left + tile[0]]
+                    cell[:] = _tile(shown, camera, sheet, frame, view, tile)
+                    _write(image, take.clips[view].name, (left + 10, top + 24))
+                now = round((frame + 0.5) / len(sheet) * (WIDTH - 560))
+                image[-FOOTER:, now : now + 2] = 255
+                _write(image, f"frame {frame + 1}", (WIDTH - 540, size[1] - 26))
+                video.write(image)
+        finally:
+            video.release()
+
+
+def _tile(shown: Frame | None, camera: Camera, sheet: Sheet, frame: int, view: int, size: Pixels) -> Image:
+    zoom, tile = float(min(size / camera.extent)), np.zeros((size[1], size[0], 3), np.uint8)
+    if shown:
+        reduced = cv2.resize(shown.image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)[: size[1], : size[0]]
+        tile[: reduced.shape[0], : reduced.shape[1]] = reduced
+    ideal = sheet.detected[frame, :, view].astype(float)
+    pixels = camera.project(sheet.positions[frame].astype(float)), camera.distort(np.nan_to_num(ideal)) + 0 * ideal
+    joints, detected = ((each + 0.5) * zoom - 0.5 for each in pixels)
+    _draw(tile, drawing.skeleton(joints, sheet.errors[frame]), 0.6)
+    _draw(tile, drawing.residuals(joints, detected, sheet.seen[frame, :, view], 0.7), 0.5)
+    return tile
+
+
+def _footer(sheet: Sheet) -> Image:
+    footer = np.full((FOOTER, WIDTH, 3), 24, np.uint8)
+    _draw(footer, drawing.strip(*sheet.worst, np.linspace(0, len(sheet), WIDTH - 559), FOOTER - 4, 8 - FOOTER))
+    strokes, labels = drawing.legend(np.array([WIDTH - 380.0, 20]), 220, 10)
+    _draw(footer, strokes)
+    for x, text in labels:
+        _write(footer, text, (x - 4.5 * len(text), 50))
+    return footer
+
+
+def _draw(image: Image, strokes: list[drawing.Strokes], thickness: float = 1) -> None:
+    for each in strokes:
+        colours = 255 * np.broadcast_to(each.colours, (len(each.ends), 2, 4))[..., 2::-1].mean(axis=1)
+        for ends, colour in zip(each.ends, colours.tolist(), strict=True):
+            if (np.abs(ends) < 1e5).all():
+                start, end = np.round(16 * ends).astype(int).tolist()
+                cv2.line(image, start, end, colour, max(round(thickness * each.width), 1), cv2.LINE_AA, 4)
+
+
+def _write(image: Image, text: str, corner: tuple[float, float]) -> None:
+    for colour, thickness in (((0, 0, 0), 3), ((255, 255, 255), 1)):
+        place = round(corner[0]), round(corner[1])
+        cv2.putText(image, text, place, cv2.FONT_HERSHEY_SIMPLEX, 0.5, colour, thickness, cv2.LINE_AA)

@@ -1,0 +1,105 @@
+"""The mouse and the keyboard in the viewport: dragging a joint to pin it, and stepping through the cameras."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.arrays import Pixels, length
+from ..core.inspection.joints import JOINTS
+from ..scene import inspecting, overlay
+from ..scene.properties import active_take
+from . import background
+from .base import Operator, pixel_under
+
+GRIP = 12  # pixels from a joint within which a press takes hold of it
+NEXT_CAMERA_KEY = "J"
+_keys: list[tuple[bpy.types.KeyMap, bpy.types.KeyMapItem]] = []
+
+
+def _mouse(event: bpy.types.Event) -> Pixels:
+    return np.array([event.mouse_region_x, event.mouse_region_y], float)
+
+
+class KINETRACE_OT_drag_joint(Operator):
+    """Click a joint to select it. Through a camera, drag it to where it belongs, to pin it"""
+
+    bl_idname = "kinetrace.drag_joint"
+    bl_label = "Drag Joint"
+    bl_options = {"INTERNAL"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        is_shown = context.region_data and context.space_data.overlay.show_overlays and overlay.shown(context.scene)
+        return None if is_shown and context.mode in ("OBJECT", "POSE") else "Show the errors of a capture first"
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        take, sheet = overlay.shown(context.scene) or (None, None)
+        port = overlay.Viewport.of(context, take)
+        if sheet is None:
+            return {"PASS_THROUGH"}
+        distances = np.nan_to_num(
+            length(port.project(inspecting.joint_positions(take, sheet)) - _mouse(event)), nan=1e9
+        )
+        near, chosen = distances < GRIP * port.scale, inspecting.selected_joint(take)
+        if not near.any() or (port.view is None and context.mode == "POSE"):  # there, a click selects a bone
+            return {"PASS_THROUGH"}
+        # Joints overlap in a picture, and the selected one is the likeliest to be meant.
+        joint = chosen if chosen is not None and distances[chosen] < distances.min() + 4 else int(distances.argmin())
+        inspecting.select_joint(take, JOINTS[joint].name)
+        context.area.tag_redraw()
+        if port.view is None or background.busy():
+            return {"FINISHED", "PASS_THROUGH"} if port.view is None else {"FINISHED"}
+        if context.screen.is_animation_playing:
+            bpy.ops.screen.animation_cancel(restore_frame=False)
+        self._view, overlay.drag = port.view, overlay.Drag(joint, _mouse(event), _mouse(event))
+        context.workspace.status_text_set(f"Kinetrace: drop the {JOINTS[joint].words} where it belongs. Esc cancels")
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        drag = overlay.drag
+        if drag is None or event.type in ("ESC", "RIGHTMOUSE"):
+            self.cancel(context)
+            return {"CANCELLED"}
+        drag.mouse = _mouse(event)
+        context.area.tag_redraw()
+        if (event.type, event.value) != ("LEFTMOUSE", "RELEASE"):
+            return {"RUNNING_MODAL"}
+        self.cancel(context)
+        if length(drag.mouse - drag.start) < context.preferences.inputs.drag_threshold_mouse:
+            return {"FINISHED"}
+        return self.attempt(lambda: self._pin(context, event, drag.joint))
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        overlay.drag = None
+        if context.area and context.workspace:
+            context.area.tag_redraw()
+            context.workspace.status_text_set(None)
+
+    def _pin(self, context: bpy.types.Context, event: bpy.types.Event, joint: int) -> None:
+        from ..scene import takes
+
+        pixel = pixel_under(context, event, takes.footage_of(active_take(context.scene)).cameras[self._view])
+        self.hand_over(bpy.ops.kinetrace.pin_joint, joint=JOINTS[joint].name, clip=self._view, pixel=pixel)
+
+
+def register_keys() -> None:
+    config = bpy.context.window_manager.keyconfigs.addon
+    if config is None:  # in the background
+        return
+    keymap = config.keymaps.new(name="3D View", space_type="VIEW_3D")
+    items = [keymap.keymap_items.new("kinetrace.drag_joint", "LEFTMOUSE", "PRESS")]
+    for step in (1, -1):
+        items.append(keymap.keymap_items.new("kinetrace.next_camera", NEXT_CAMERA_KEY, "PRESS", shift=step < 0))
+        items[-1].properties.step = step
+    _keys.extend((keymap, item) for item in items)
+
+
+def unregister_keys() -> None:
+    while _keys:
+        keymap, item = _keys.pop()
+        keymap.keymap_items.remove(item)
+
+
+CLASSES = (KINETRACE_OT_drag_joint,)

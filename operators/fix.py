@@ -1,0 +1,190 @@
+"""Corrections: each changes the take's list, and solves the frames that it bears on."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty
+
+from ..core.errors import InputError, listing
+from ..core.inspection.corrections import EVERY_VIEW, REACH, SWAPS, Correction
+from ..core.inspection.joints import JOINTS
+from ..core.job import Job
+from ..scene import inspecting, paths, timing
+from .background import StageOperator
+from .inspect import lacks_sheet
+
+CONTEXT = 2 * REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
+_ONCE = {"SKIP_SAVE"}
+
+
+class _Correcting(StageOperator):
+    """Subclasses write `edited`. The list changes only once the solve has succeeded."""
+
+    poll_interval = 0.1
+
+    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+        raise NotImplementedError
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return lacks_sheet(take) or super().obstacle(context, take)
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import fixing
+
+        before = inspecting.corrections_of(take)
+        self._after = self.edited(context, take, before)
+        changed = list(set(before) ^ set(self._after) | set(_pending(take))) or self._after[-1:]
+        reach, length = math.ceil(CONTEXT * take.clips[0].fps), len(inspecting.sheet_of(take) or ())
+        self._first = max(min(each.first for each in changed) - reach, 0)
+        motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
+        source = replace(fixing.in_captured_space(take), corrections=self._after)
+        return stages.start_fix(source, paths.folder_of(take), motion, self._first, changed, take.sheet)
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..scene import fixing
+
+        spans = fixing.write_fix(scene, take, self._first, result)
+        inspecting.set_corrections(take, self._after)
+        inspecting.set_inspection(take, result)
+        return f"Solved frames {listing(inspecting.name_span(take, start, stop - 1) for start, stop in spans)} again"
+
+
+def _pending(take: Any) -> list[Correction]:
+    return [
+        each for each, entry in zip(inspecting.corrections_of(take), take.corrections, strict=True) if entry.pending
+    ]
+
+
+def _frame(take: Any, scene_frame: float) -> int:
+    frame = timing.take_frame(take, scene_frame)
+    if not 0 <= frame < len(inspecting.sheet_of(take) or ()):
+        raise InputError(f"{take.name} has no footage at frame {scene_frame:g}; choose a frame that shows some.")
+    return frame
+
+
+def _view(operator: Any, context: bpy.types.Context, take: Any) -> int:
+    from ..scene import takes
+
+    return takes.clip_in_view(context.scene, take, operator.clip)
+
+
+def _clip_property() -> Any:
+    return IntProperty(name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options=_ONCE)
+
+
+class KINETRACE_OT_pin_joint(_Correcting):
+    """Say where a joint is in one clip. Matching carries that to the frames around, which are solved again"""
+
+    bl_idname = "kinetrace.pin_joint"
+    bl_label = "Pin Joint"
+
+    joint: EnumProperty(
+        name="Joint", description="The one to pin", items=[(each.name, each.words.title(), "") for each in JOINTS]
+    )
+    clip: _clip_property()
+    frame: IntProperty(name="Frame", description="Of the scene; the default is the current one", options=_ONCE)
+    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
+    solve: BoolProperty(
+        name="Solve",
+        description="If not, the pin waits for the next correction that is solved",
+        default=True,
+        options=_ONCE,
+    )
+
+    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+        view, scene = _view(self, context, take), context.scene
+        frame = _frame(take, self.frame if self.properties.is_property_set("frame") else scene.frame_current_final)
+        pin, clip = Correction("pin", view, frame, frame, self.joint, *self.pixel), take.clips[view]
+        if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
+            raise InputError(f"That pin is outside the picture of {clip.name}; use a camera that shows the joint.")
+        return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        if self.solve:
+            return super().run(context, take)
+        after = self.edited(context, take, inspecting.corrections_of(take))
+        return inspecting.set_corrections(take, after, [*_pending(take), after[-1]])
+
+
+class _OverRange(_Correcting):
+    def span(self, context: bpy.types.Context, take: Any) -> list[int]:
+        """The operator's own frames if it was given any, else the sidebar's."""
+        ends = [
+            getattr(self if self.properties.is_property_set(end) else context.scene.kinetrace.inspect, end)
+            for end in ("first", "last")
+        ]
+        first, last = sorted(timing.take_frame(take, end) for end in ends)
+        length = len(inspecting.sheet_of(take) or ())
+        if last < 0 or first >= length:
+            raise InputError(f"{take.name} has no footage in frames {min(ends)}-{max(ends)}; choose some that it has.")
+        return [max(first, 0), min(last, length - 1)]
+
+
+class _Range:
+    clip: _clip_property()
+    first: IntProperty(name="From", description="The first scene frame", options=_ONCE)
+    last: IntProperty(name="To", description="The last scene frame", options=_ONCE)
+
+
+class KINETRACE_OT_swap_sides(_OverRange, _Range):
+    """Exchange left and right in what the network found, over the range. Doing it twice takes it back"""
+
+    bl_idname = "kinetrace.swap_sides"
+    bl_label = "Swap Left and Right"
+
+    part: EnumProperty(
+        name="Part",
+        description="What to swap",
+        items=[(name, name.title(), f"Exchange the left and right of the {name}") for name in SWAPS],
+    )
+    all_clips: BoolProperty(name="All Cameras", description="In every clip, not just one", default=True, options=_ONCE)
+
+    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+        in_all = self.all_clips and not self.properties.is_property_set("clip")
+        first, last = self.span(context, take)
+        swap = Correction("swap", EVERY_VIEW if in_all else _view(self, context, take), first, last, self.part)
+        return [each for each in corrections if each != swap] if swap in corrections else [*corrections, swap]
+
+
+class KINETRACE_OT_mute_camera(_OverRange, _Range):
+    """Leave out what the camera that you are looking through saw, over the range"""
+
+    bl_idname = "kinetrace.mute_camera"
+    bl_label = "Mute Camera"
+
+    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+        view, (first, last) = _view(self, context, take), self.span(context, take)
+        after, heard = (
+            list(dict.fromkeys([*corrections, Correction("mute", view, first, last)])),
+            np.ones((last + 1, len(take.clips)), bool),
+        )
+        for each in after:
+            heard[each.rows(0), each.views] &= each.kind != "mute"
+        if (heard[first:].sum(axis=1) < 2).any():
+            frames = inspecting.name_span(take, first, last)
+            raise InputError(
+                f"Without {take.clips[view].name}, one camera is left in frames {frames}; pin joints instead."
+            )
+        return after
+
+
+class KINETRACE_OT_remove_correction(_Correcting):
+    """Take this correction back, and solve its frames again"""
+
+    bl_idname = "kinetrace.remove_correction"
+    bl_label = "Remove Correction"
+
+    index: IntProperty(name="Correction", description="Its place in the list, from 0", min=0)
+
+    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+        if self.index >= len(corrections):
+            raise InputError(f"{take.name} has {len(corrections)} corrections; count them from 0.")
+        return [each for at, each in enumerate(corrections) if at != self.index]
+
+
+CLASSES = (KINETRACE_OT_pin_joint, KINETRACE_OT_swap_sides, KINETRACE_OT_mute_camera, KINETRACE_OT_remove_correction)

@@ -1,0 +1,153 @@
+"""Finding what is wrong with a capture, and showing it to others."""
+
+from typing import Any
+
+import bpy
+from bpy.props import IntProperty, StringProperty
+from bpy_extras.io_utils import ExportHelper
+
+from ..core.errors import InputError
+from ..core.files import require_writable
+from ..core.job import Job
+from ..scene import inspecting, paths, timing
+from .background import StageOperator
+from .base import Operator, chosen_file
+from .footage import look_through
+
+
+def lacks_sheet(take: Any) -> str | None:
+    if not (take and take.has_rig):
+        return "Capture first"
+    return None if inspecting.sheet_of(take) else "Measure the errors first"
+
+
+class KINETRACE_OT_measure_errors(StageOperator):
+    """Compare the rig's keys, with your edits, to what the cameras saw"""
+
+    bl_idname = "kinetrace.measure_errors"
+    bl_label = "Measure Errors"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return super().obstacle(context, take) if take and take.has_rig else "Capture first"
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import fixing
+
+        motion = fixing.keyed_motion(take, range(take.frame_count + 1))
+        return stages.start_measuring(fixing.in_captured_space(take), paths.folder_of(take), motion)
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        inspecting.set_inspection(take, result)
+        return f"Spans to look at: {len(take.problems)}"
+
+
+class KINETRACE_OT_show_problem(Operator):
+    """Go to this problem's worst frame, and look through the camera that shows it best"""
+
+    bl_idname = "kinetrace.show_problem"
+    bl_label = "Show Problem"
+    bl_options = set()
+
+    index: IntProperty(name="Problem", description="Its place in the list, from 0", min=0)
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return lacks_sheet(take)
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        if self.index >= len(take.problems):
+            raise InputError(f"{take.name} has {len(take.problems)} problems; count them from 0.")
+        problem, settings = take.problems[self.index], context.scene.kinetrace.inspect
+        take.problem_index = self.index
+        settings.first, settings.last = (round(timing.scene_frames(take, at)) for at in (problem.first, problem.last))
+        timing.go_to(context.scene, take, problem.frame)
+        inspecting.select_joint(take, problem.joint)
+        look_through(context, take, problem.view, closely=True)
+
+
+class KINETRACE_OT_next_camera(Operator):
+    """Look through the take's next camera"""
+
+    bl_idname = "kinetrace.next_camera"
+    bl_label = "Next Camera"
+    bl_options = set()
+
+    step: IntProperty(name="Step", description="-1 goes to the camera before", default=1, options={"SKIP_SAVE"})
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        views = [at for at, clip in enumerate(take.clips) if clip.camera and clip.camera.name in context.scene.objects]
+        now = next((at for at, view in enumerate(views) if take.clips[view].camera == context.scene.camera), 0)
+        seen = getattr(context.space_data, "region_3d", None)
+        step = 0 if seen and seen.view_perspective != "CAMERA" else self.step
+        look_through(context, take, views[(now + step) % len(views)] if views else 0, closely=True)
+
+
+class KINETRACE_OT_export_errors(Operator, ExportHelper):
+    """Write each joint's error in each frame, and each camera's miss, as CSV"""
+
+    bl_idname = "kinetrace.export_errors"
+    bl_label = "Export Errors"
+    bl_options = set()
+    filename_ext = ".csv"
+
+    filter_glob: StringProperty(default="*.csv", options={"HIDDEN"})
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return lacks_sheet(take)
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.inspection.review import write_table
+
+        sheet: Any = inspecting.sheet_of(take)
+        write_table(sheet, take.clips.keys(), take.clips[0].fps, chosen_file(self))
+        self.tell(f"Wrote {chosen_file(self)}", [])
+
+
+class KINETRACE_OT_export_review(StageOperator, ExportHelper):
+    """Write a video of all the cameras side by side, with the errors drawn over them"""
+
+    bl_idname = "kinetrace.export_review"
+    bl_label = "Export Review Video"
+    bl_options = set()
+    filename_ext = ".mp4"
+
+    filter_glob: StringProperty(default="*.mp4", options={"HIDDEN"})
+    _chosen = False
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return lacks_sheet(take) or super().obstacle(context, take)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self._chosen = True
+        return set(ExportHelper.invoke(self, context, event))
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        return self.launch(context) if self._chosen and not bpy.app.background else super().execute(context)
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import fixing
+
+        source, sheet, path = fixing.in_captured_space(take), inspecting.sheet_of(take), chosen_file(self)
+        if sheet is None or any(
+            path.exists() and clip.path.exists() and path.samefile(clip.path) for clip in source.clips
+        ):
+            raise InputError(f"{path} is footage of this take, which would be lost; choose another name.")
+        require_writable(path.parent)
+        return stages.start_review(source, sheet, path)
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        return f"Wrote {chosen_file(self)}"
+
+
+CLASSES = (
+    KINETRACE_OT_measure_errors,
+    KINETRACE_OT_show_problem,
+    KINETRACE_OT_next_camera,
+    KINETRACE_OT_export_errors,
+    KINETRACE_OT_export_review,
+)

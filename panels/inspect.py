@@ -1,0 +1,150 @@
+"""Where the capture is wrong, and the tools that mend it."""
+
+import math
+from typing import Any
+
+import bpy
+
+from ..core.inspection.joints import INDEX, JOINTS
+from ..operators.drag import NEXT_CAMERA_KEY
+from ..scene import inspecting, timing
+from ..scene.properties import active_take
+from .sidebar import Panel, draw_progress, paragraph
+
+FIXES = tuple(f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "remove_correction"))
+
+
+def _millimetres(metres: float) -> str:
+    return f"{1000 * metres:.0f} mm" if metres >= 0 else "unseen"
+
+
+class KINETRACE_UL_problems(bpy.types.UIList):
+    def draw_item(
+        self, context: Any, layout: Any, take: Any, problem: Any, icon: Any, owner: Any, active: str, index: int
+    ) -> None:
+        who = JOINTS[INDEX[problem.joint]].words if problem.joint else "performer"
+        row = layout.split(factor=0.7, align=True)
+        for text in (f"{who} {inspecting.name_span(take, problem.first, problem.last)}", _millimetres(problem.error)):
+            row.operator("kinetrace.show_problem", text=text, emboss=False).index = index
+
+
+class KINETRACE_UL_corrections(bpy.types.UIList):
+    def draw_item(
+        self, context: Any, layout: Any, take: Any, correction: Any, icon: Any, owner: Any, active: str, index: int
+    ) -> None:
+        row = layout.row()
+        icon = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON"}[correction.kind]
+        row.label(text=inspecting.describe_correction(take, correction), icon="TIME" if correction.pending else icon)
+        row.operator("kinetrace.remove_correction", text="", icon="X", emboss=False).index = index
+
+
+class KINETRACE_PT_inspect(Panel):
+    bl_label = "Inspect"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take, settings = self.layout, active_take(context.scene), context.scene.kinetrace.inspect
+        if draw_progress(layout, "KINETRACE_OT_measure_errors", "KINETRACE_OT_export_review"):
+            return
+        if not inspecting.sheet_of(take):
+            if take and take.has_rig:
+                layout.operator("kinetrace.measure_errors", icon="FILE_REFRESH")
+            else:
+                paragraph(layout, context, "After a capture, this shows where it may be wrong.")
+            return
+        row = layout.row(align=True)
+        row.prop(settings, "show_errors", toggle=True, icon="HIDE_OFF" if settings.show_errors else "HIDE_ON")
+        for name, icon in (("detections", "PIVOT_CURSOR"), ("rays", "LIGHT_SUN"), ("trail", "CURVE_PATH")):
+            row.prop(settings, f"show_{name}", text="", icon=icon)
+        row.separator()
+        row.operator("kinetrace.measure_errors", text="", icon="FILE_REFRESH")
+        if take.problems:
+            rows = min(len(take.problems), 4)
+            layout.template_list(
+                "KINETRACE_UL_problems", "", take, "problems", take, "problem_index", rows=rows, maxrows=4
+            )
+            is_chosen = 0 <= take.problem_index < len(take.problems)
+            text = inspecting.describe_problem(take, take.problems[take.problem_index]) if is_chosen else ""
+            paragraph(layout, context, text or "Worst first. Click one to go there.")
+        else:
+            paragraph(layout, context, "No joint is in doubt for long.", "CHECKMARK")
+        layout.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon="VIEW_CAMERA")
+        self._draw_joint(context, take)
+        if not draw_progress(layout, *FIXES):
+            paragraph(layout, context, "Through a camera, drag a joint to pin it.", "PINNED")
+
+    def _draw_joint(self, context: bpy.types.Context, take: Any) -> None:
+        sheet: Any = inspecting.sheet_of(take)
+        joint, frame = inspecting.selected_joint(take), timing.take_frame(take, context.scene.frame_current_final)
+        if joint is None or not 0 <= frame < len(sheet):
+            return
+        column = self.layout.box().column(align=True)
+        column.label(
+            text=f"{JOINTS[joint].words.capitalize()}: {_millimetres(sheet.errors[frame, joint])}", icon="BONE_DATA"
+        )
+        column.scale_y = 0.85
+        for view, clip in enumerate(take.clips):
+            miss, pixels = sheet.misses[frame, joint, view], sheet.pixel_misses[frame, joint, view]
+            guessed = "" if sheet.seen[frame, joint, view] else ", hidden"
+            row = column.split(factor=0.33)
+            row.label(text=clip.name)
+            row.label(text="not found" if math.isnan(miss) else f"{_millimetres(miss)}, {pixels:.0f} px{guessed}")
+
+
+class _Part(Panel):
+    bl_parent_id = "KINETRACE_PT_inspect"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return inspecting.sheet_of(active_take(context.scene)) is not None
+
+
+class KINETRACE_PT_corrections(_Part):
+    bl_label = "Corrections"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return super().poll(context) and bool(active_take(context.scene).corrections)
+
+    def draw(self, context: bpy.types.Context) -> None:
+        take = active_take(context.scene)
+        self.layout.template_list(
+            "KINETRACE_UL_corrections", "", take, "corrections", take, "correction_index", rows=2, maxrows=4
+        )
+
+
+class KINETRACE_PT_ranges(_Part):
+    bl_label = "Swap or Mute"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take, settings = self.layout, active_take(context.scene), context.scene.kinetrace.inspect
+        row = layout.row(align=True)
+        row.prop(settings, "first")
+        row.prop(settings, "last")
+        clip = next((clip for clip in take.clips if clip.camera == context.scene.camera), take.clips[0])
+        layout.operator_menu_enum("kinetrace.swap_sides", "part", text="Swap in All Cameras", icon="ARROW_LEFTRIGHT")
+        one = layout.operator_menu_enum(
+            "kinetrace.swap_sides", "part", text=f"Swap in {clip.name}", icon="ARROW_LEFTRIGHT"
+        )
+        one.all_clips = False
+        layout.operator("kinetrace.mute_camera", text=f"Mute {clip.name}", icon="HIDE_ON")
+
+
+class KINETRACE_PT_share(_Part):
+    bl_label = "Share"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        row = self.layout.row(align=True)
+        row.operator("kinetrace.export_errors", text="CSV", icon="SPREADSHEET")
+        row.operator("kinetrace.export_review", text="Video", icon="FILE_MOVIE")
+
+
+CLASSES = (
+    KINETRACE_UL_problems,
+    KINETRACE_UL_corrections,
+    KINETRACE_PT_inspect,
+    KINETRACE_PT_corrections,
+    KINETRACE_PT_ranges,
+    KINETRACE_PT_share,
+)

@@ -1,0 +1,63 @@
+"""What a .blend remembers of inspecting: what is shown, and each take's problems and corrections."""
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
+
+KINDS = (("pin", "Pin", ""), ("swap", "Swap", ""), ("mute", "Mute", ""))
+
+
+def _redraw(_: bpy.types.PropertyGroup, context: bpy.types.Context) -> None:
+    for area in (area for window in context.window_manager.windows for area in window.screen.areas):
+        area.tag_redraw()
+
+
+class KinetraceCorrection(bpy.types.PropertyGroup):
+    """The fields of core's Correction."""
+
+    kind: EnumProperty(name="Kind", description="What was corrected", items=KINDS)
+    view: IntProperty(name="Clip", description="From 0; -1 is all of them")
+    first: IntProperty(name="First", description="Frame of the take, from 0")
+    last: IntProperty(name="Last", description="Frame of the take, from 0")
+    part: StringProperty(name="Part", description="A pin's joint, or what is swapped")
+    x: FloatProperty(name="X", description="A pin's pixel, from the left")
+    y: FloatProperty(name="Y", description="A pin's pixel, from the top")
+    ideal: FloatVectorProperty(name="Ideal", description="That pixel without the lens's distortion", size=2)
+    pending: BoolProperty(name="Pending", description="It has not been solved for yet")
+
+
+class KinetraceProblem(bpy.types.PropertyGroup):
+    """The fields of core's Problem."""
+
+    joint: StringProperty(name="Joint", description="Empty for the whole performer")
+    first: IntProperty(name="First", description="Frame of the take, from 0")
+    last: IntProperty(name="Last", description="Frame of the take, from 0")
+    frame: IntProperty(name="Frame", description="The one to look at")
+    view: IntProperty(name="Clip", description="The one to look through")
+    error: FloatProperty(name="Error", description="Metres at its worst; -1 if it was not seen")
+    cause: StringProperty(name="Cause", description="Why it is doubtful")
+
+
+class KinetraceInspect(bpy.types.PropertyGroup):
+    show_errors: BoolProperty(
+        name="Show Errors",
+        description="Colour the skeleton by how far off each joint probably is, and show that in the timeline",
+        default=True,
+        update=_redraw,
+    )
+    show_detections: BoolProperty(
+        name="Detections",
+        description="Through a camera, ring each point that the network found, with a line to the solved joint",
+        default=True,
+        update=_redraw,
+    )
+    show_rays: BoolProperty(
+        name="Rays", description="Draw each camera's ray to the selected joint", default=True, update=_redraw
+    )
+    show_trail: BoolProperty(
+        name="Trail", description="Draw the selected joint's path, half a second each way", default=True, update=_redraw
+    )
+    first: IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
+    last: IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
+
+
+CLASSES = (KinetraceCorrection, KinetraceProblem, KinetraceInspect)

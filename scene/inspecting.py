@@ -1,0 +1,112 @@
+"""A take's inspection and corrections in the scene. The panels and the overlay use this, so it needs numpy alone."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.arrays import Floats, Points
+from ..core.files import load_arrays
+from ..core.inspection.corrections import EVERY_VIEW, Correction
+from ..core.inspection.joints import INDEX, JOINTS, joint_of_bone
+from ..core.inspection.sheet import Sheet
+from . import paths, timing
+
+_FIELDS = tuple(Correction.__dataclass_fields__)
+
+
+@lru_cache(maxsize=2)
+def _load(path: Path) -> Sheet | None:
+    arrays = load_arrays(path)
+    return Sheet(**arrays) if arrays and set(arrays) == set(Sheet.__dataclass_fields__) else None
+
+
+def forget() -> None:
+    _load.cache_clear()
+
+
+def sheet_of(take: Any) -> Sheet | None:
+    """If the take has one that still fits its rig and its clips."""
+    if not (take and take.sheet and take.has_rig and take.is_calibrated):
+        return None
+    sheet, bones = _load(paths.folder_of(take) / "arrays" / f"{take.sheet}.npz"), take.rig.pose.bones
+    fits = sheet and sheet.seen.shape[2] == len(take.clips) and all(joint.carrier in bones for joint in JOINTS)
+    return sheet if fits else None
+
+
+def set_inspection(take: Any, inspection: dict[str, Any]) -> None:
+    forget()  # the file may have been missing when it was last asked for
+    take.sheet = inspection.get("sheet", "")
+    take.problems.clear()
+    for problem in inspection.get("problems", []):
+        entry = take.problems.add()
+        for name, value in problem.items():
+            setattr(entry, name, value)
+    take.problem_index = -1
+
+
+def corrections_of(take: Any) -> list[Correction]:
+    return [Correction(**{name: getattr(each, name) for name in _FIELDS}) for each in take.corrections]
+
+
+def set_corrections(take: Any, corrections: Sequence[Correction], pending: Sequence[Correction] = ()) -> None:
+    from .takes import footage_of
+
+    cameras = footage_of(take).cameras
+    take.corrections.clear()
+    for correction in sorted(corrections, key=lambda each: each.first):
+        entry = take.corrections.add()
+        for name, value in vars(correction).items():
+            setattr(entry, name, value)
+        entry.pending = correction in pending
+        if correction.kind == "pin" and cameras:
+            entry.ideal = cameras[correction.view].normalise(np.array([correction.x, correction.y]))
+
+
+def captured_space(take: Any) -> Floats:
+    """From where the take was captured to the world: Reset World moves a rig through its parent."""
+    rig = take.rig
+    return np.array(rig.parent.matrix_world @ rig.matrix_parent_inverse) if rig.parent else np.eye(4)
+
+
+def joint_positions(take: Any, sheet: Sheet) -> Points:
+    """In the world, as the rig stands now."""
+    bones = take.rig.pose.bones
+    matrices = np.array(take.rig.matrix_world) @ np.array([bones[joint.carrier].matrix for joint in JOINTS])
+    return np.einsum("jab,jb->ja", matrices[:, :3, :3], sheet.offsets) + matrices[:, :3, 3]
+
+
+def selected_joint(take: Any) -> int | None:
+    bone = take.rig.data.bones.active
+    return joint_of_bone(bone.name) if bone else None
+
+
+def select_joint(take: Any, joint: str) -> None:
+    take.rig.data.bones.active = take.rig.data.bones.get(JOINTS[INDEX[joint]].bone) if joint else None
+
+
+def view_of(take: Any, space: bpy.types.SpaceView3D | None, view: bpy.types.RegionView3D | None) -> int | None:
+    """The clip whose camera a viewport looks through."""
+    if space is None or view is None or view.view_perspective != "CAMERA":
+        return None
+    return next((at for at, clip in enumerate(take.clips) if clip.camera and clip.camera == space.camera), None)
+
+
+def name_span(take: Any, first: int, last: int) -> str:
+    """In the scene's frames, which are what the timeline shows."""
+    start, end = (round(timing.scene_frames(take, frame)) for frame in (first, last))
+    return f"{start}-{end}" if end > start else str(start)
+
+
+def describe_problem(take: Any, problem: Any) -> str:
+    who = JOINTS[INDEX[problem.joint]].words if problem.joint else "whole performer"
+    return f"{who}, frames {name_span(take, problem.first, problem.last)}, {problem.cause}"
+
+
+def describe_correction(take: Any, correction: Any) -> str:
+    clip = "all" if correction.view == EVERY_VIEW else take.clips[correction.view].name
+    what = JOINTS[INDEX[correction.part]].words if correction.kind == "pin" else f"{correction.kind} {correction.part}"
+    return f"{name_span(take, correction.first, correction.last)}: {what.strip()}, {clip}"
