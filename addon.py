@@ -18,14 +18,15 @@ from .operators import (
     rig,
     surface,
 )
+from .operators import body as body_operators
 from .operators import inspect as inspect_operators
-from .panels import cameras, delivery, inspect, menus, sidebar, tools
+from .panels import body, cameras, delivery, inspect, menus, sidebar, tools
 from .scene import inspect_properties, overlay, properties, retarget_properties
 
 _PROPERTIES = (inspect_properties, retarget_properties, properties)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
-_PANELS = (sidebar, cameras, inspect, delivery, tools, menus)  # in the sidebar's order
-_MODULES = (*_PROPERTIES, *_OPERATORS, points, surface, rig, *_PANELS)
+_PANELS = (sidebar, cameras, body, inspect, delivery, tools, menus)  # in the sidebar's order
+_MODULES = (*_PROPERTIES, *_OPERATORS, body_operators, points, surface, rig, *_PANELS)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]
 )

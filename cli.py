@@ -1,6 +1,7 @@
 """The `kinetrace` command."""
 
 import argparse
+import json
 import math
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from .core.files import require_writable, write_text
 from .core.footage.clip import Clip
 from .core.job import WorkerCrash
 from .core.progress import Status
+from .core.silhouettes.thresholds import Thresholds
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
@@ -59,6 +61,38 @@ def _share(text: str) -> float:
     return float(text)
 
 
+def _add_masks(command: argparse.ArgumentParser, required: bool) -> None:
+    add = command.add_argument
+    add("--plates", type=Path, required=required, metavar="DIR", help="the empty room, from each camera")
+    add(
+        "--thresholds",
+        nargs=3,
+        type=_positive,
+        default=(),
+        metavar=("BRIGHTNESS", "COLOUR", "SHADOW"),
+        help="of the masks (default: {} {} {})".format(*vars(Thresholds()).values()),
+    )
+
+
+def _frame(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not a frame's number, counted from 1")
+    return int(text) - 1
+
+
+def _add_body(command: argparse.ArgumentParser) -> None:
+    command.set_defaults(run=_body)
+    _add_footage(command)
+    _add_masks(command, required=True)
+    add = command.add_argument
+    add("--calibration", required=True, type=Path, metavar="FILE_OR_FOLDER")
+    add("--out", required=True, type=Path, metavar="DIR", help="where the body and its exports are written")
+    add("--frame", type=_frame, help="of the T-pose (default: where the silhouettes are widest)")
+    add("--bent-frame", type=_frame, metavar="FRAME", help="one with the forearms up and the hands out")
+    add("--no-network", dest="network", action="store_false", help="use the plates and the outline alone")
+    add("--track-arms", action="store_true", help="check the body on arms that move in the plane of the T-pose")
+
+
 def _add_retarget(command: argparse.ArgumentParser) -> None:
     command.set_defaults(run=_retarget)
     add = command.add_argument
@@ -88,6 +122,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", choices=["keypoints", "points"], default="keypoints", help="points uses matching alone")
     add("--joints", type=Path, metavar="FILE.json", help="for points: joints on the first frame (default: detect them)")
     add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
+    _add_masks(capture, required=False)
+    add("--silhouettes", action=argparse.BooleanOptionalAction, help="default: on, but for a draft without plates")
+    add("--body", type=Path, metavar="FILE.npz", help="a performer that the body command saved")
     add("--quality", choices=["draft", "best"], default="best", help="draft looks at about 15 frames a second")
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
     add("--repair", action="store_true", help="mend a knocked camera from the performer")
@@ -104,6 +141,7 @@ def _parser() -> argparse.ArgumentParser:
         "--lenses", nargs="+", type=Path, metavar="FOOTAGE", help="other footage of the board, for the lenses"
     )
 
+    _add_body(commands.add_parser("body", help="build the performer's own body from a T-pose"))
     _add_retarget(commands.add_parser("retarget", help="put a BVH's motion on a character"))
 
     board = commands.add_parser("board", help="draw a board to print")
@@ -146,9 +184,11 @@ def _settings(options: argparse.Namespace) -> Any:
     if options.height and not HEIGHTS[0] <= options.height <= HEIGHTS[1]:
         raise InputError(f"--height {options.height:g} is no person's height; give it in metres, such as 1.78.")
     joints = read_joints(options.joints) if options.joints else {}
-    return Settings(
-        options.quality, options.height, options.method, options.matching, joints, options.repair, options.level
-    )
+    if options.method == "points" and (options.plates or options.silhouettes or options.body):
+        raise InputError("--method points is matching alone; leave --plates, --silhouettes and --body out.")
+    basic = options.quality, options.height, options.method, options.matching, joints, options.repair, options.level
+    plates, body = (str(path.absolute()) if path else "" for path in (options.plates, options.body))
+    return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body)
 
 
 def _capture(options: argparse.Namespace) -> None:
@@ -179,6 +219,27 @@ def _capture(options: argparse.Namespace) -> None:
     _warn(report["warnings"])
     kept = f", with its {len(corrections)} earlier corrections" if corrections else ""
     print(f"Captured {report['frames']} frames into {folder}{kept}.")
+
+
+def _body(options: argparse.Namespace) -> None:
+    from .core import stages
+    from .core.take import Settings, Take
+
+    folder, clips = options.out.resolve(), _synced(stages.open_footage(options.footage, stills=True), options.offsets)
+    settings = Settings(plates=str(options.plates.absolute()), thresholds=Thresholds(*options.thresholds))
+    take = Take(clips, stages.open_calibration(options.calibration, clips).cameras, settings)
+    result = stages.start_body(
+        take, folder, options.frame, options.bent_frame, options.network, options.track_arms
+    ).wait(_show)
+
+    from .scene.project import write_body
+
+    write_body(folder, take, result)
+    report = {name: value for name, value in result.items() if name not in ("root", "quaternions", "contacts")}
+    write_text(folder / "report.json", json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+    for name, metres in result["measurements"].items():
+        print(f"{name:<20}{1000 * metres:6.0f} mm".ljust(40))
+    _warn(result["warnings"])
 
 
 def _calibrate(options: argparse.Namespace) -> None:

@@ -1,11 +1,13 @@
 """The capture stage: clips in, with or without cameras; a take folder with motion and a report out."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import alignment
+from .body.body import Body
 from .calibration.world import Reset, find_world
 from .errors import InputError, listing
 from .evidence import Evidence, detect_joints
@@ -18,14 +20,17 @@ from .keypoints import landmarks
 from .matching.body_tracker import BodyTracker, pose_on_joints
 from .progress import Announce, Schedule
 from .report import make_points_report, make_report
+from .silhouettes.refining import refine
+from .silhouettes.source import plates_of
 from .skeleton.joints import JOINTS
 from .skeleton.motion import Motion
-from .solve.anatomy import height_of
+from .solve import anatomy
 from .solve.fit import Fit
-from .solve.solver import fit_flow, fit_keypoints
+from .solve.solver import fit_flow, fit_keypoints, with_flow
 from .take import Take, TakeFolder
 
 USUAL_HEIGHT = 1.72  # metres
+OTHER_BODY = 0.08  # share by which a performer may seem larger or smaller than their measured body
 MOST_POSES = 3000  # from which the floor is found
 
 
@@ -41,27 +46,68 @@ def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any
 
 def _by_keypoints(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
     stride, is_calibrated = take.stride, bool(take.cameras)
-    costs = {"Watching": 1, "Tracking": 1 / stride, "Matching": 0.3, "Calibrating": 0.03, "Solving": 0.04}
-    schedule = Schedule(announce, costs)
-    schedule.add("Tracking", "Calibrating", "Solving", "Solving", *["Matching", "Solving"] * take.settings.matching)
+    settings, plates = take.settings, plates_of(take)
+    body = Body.read(Path(settings.body)) if settings.body else None
+    costs = {
+        "Watching": 1,
+        "Tracking": 1 / stride,
+        "Masking": 0.1 * (not plates) + 0.001,
+        "Calibrating": 0.03,
+        "Solving": 0.04,
+    }
+    schedule = Schedule(announce, costs | {"Matching": 0.3 * settings.matching + 0.2 * settings.uses_silhouettes})
+    schedule.add("Tracking", "Calibrating", "Solving", "Solving", *["Masking"] * settings.uses_silhouettes)
+    schedule.add(*["Matching", "Solving"] * (settings.matching or settings.uses_silhouettes))
     schedule.add(*["Watching", "Calibrating"] * (not is_calibrated))
     evidence = Evidence(folder, schedule)
     aligned = (alignment.checked if is_calibrated else alignment.from_performer)(take, evidence, schedule)
-    take, corrected = aligned.take, correct(aligned.take, aligned.keypoints)
-    keypoints = corrected.keypoints
-    fit = fit_keypoints(keypoints, take.cameras, take.fps, schedule.step("Solving"), corrected.terms)
-    if take.settings.matching:
-        fit = fit_flow(fit, corrected.trusted(evidence.flow(take, fit)), take.cameras, schedule.step("Solving"))
-    take, motion = _finished(take, fit, schedule, rescale=not is_calibrated)
-    report = make_report(take, keypoints, motion, stride, aligned.faults, aligned.doubts)
-    if not is_calibrated and not take.settings.height:
+    aligned = _sized_to(body, aligned, rescale=not is_calibrated) if body else aligned
+    take, corrected, skeleton = aligned.take, correct(aligned.take, aligned.keypoints), body.skeleton if body else None
+    fit = fit_keypoints(
+        corrected.keypoints, take.cameras, take.fps, schedule.step("Solving"), corrected.terms, skeleton
+    )
+    flow, edges = evidence.on_the_body(take, fit, plates)
+    refined = refine(take, fit, corrected, edges, keeps_bones=bool(skeleton))
+    keypoints, fit = (
+        refined.keypoints,
+        refined.fit if flow is None else with_flow(refined.fit, corrected.trusted(flow), take.cameras),
+    )
+    fit = fit.solved_again(schedule.step("Solving")) if flow or refined.shifts is not None else fit
+    take, motion = _finished(take, fit, schedule, rescale=not (is_calibrated or body))
+    report = make_report(take, keypoints, motion, stride, aligned.faults, [*aligned.doubts, *refined.warnings])
+    report["silhouettes"] = refined.summary
+    if not (is_calibrated or take.settings.height or body):
         clips = listing(clip.label for clip in take.clips)
         report["warnings"].append(
             f"The performer in {clips} is taken to be {USUAL_HEIGHT} m tall; give the true height."
         )
     inspection = inspected(take, folder, measure(keypoints, take.cameras, motion, stride))
-    folder.save(take, evidence.names, motion, report)
+    folder.save(take, evidence.names, motion, report, refined.shifts)
     return report | {"inspection": inspection}
+
+
+def _sized_to(body: Body, aligned: alignment.Aligned, rescale: bool) -> alignment.Aligned:
+    """A measured body gives cameras that were found their scale, and checks that of any others."""
+    take, keypoints = aligned.take, aligned.keypoints
+    seen = anatomy.measure(keypoints.points[keypoints.found], keypoints.well_seen[keypoints.found])
+    ours, theirs = (
+        sum(each.proportions[part] for part in ("thigh", "calf", "torso", "upperarm", "forearm"))
+        for each in (body.skeleton, seen)
+    )
+    if rescale:
+        cameras = [replace(camera, translation=camera.translation * ours / theirs) for camera in take.cameras]
+        return replace(
+            aligned,
+            take=replace(take, cameras=cameras),
+            keypoints=replace(keypoints, points=keypoints.points * ours / theirs),
+        )
+    if abs(theirs / ours - 1) > OTHER_BODY:
+        clips = listing(clip.label for clip in take.clips)
+        raise InputError(
+            f"The performer in {clips} is {theirs / ours:.0%} of the size of {take.settings.body}; "
+            "choose their own body, or none."
+        )
+    return aligned
 
 
 def _finished(take: Take, fit: Fit, schedule: Schedule, rescale: bool = False) -> tuple[Take, Motion]:
@@ -69,7 +115,7 @@ def _finished(take: Take, fit: Fit, schedule: Schedule, rescale: bool = False) -
     motion = fit.with_planted_feet(schedule.step("Solving")).motion()
     if not (take.settings.level or any(camera.provisional for camera in take.cameras)):
         return take, motion
-    scale = (take.settings.height or USUAL_HEIGHT) / height_of(motion.skeleton) if rescale else 1.0
+    scale = (take.settings.height or USUAL_HEIGHT) / anatomy.height_of(motion.skeleton) if rescale else 1.0
     step = max(len(motion.root) // MOST_POSES, 1)
     rows = np.flatnonzero(fit.solved)[::step]
     joints = replace(motion, root=motion.root[rows], quaternions=motion.quaternions[rows]).positions(

@@ -1,12 +1,13 @@
 """The passes over the footage. Each result is kept in the take's folder, under a name made from its inputs."""
 
-from collections.abc import Callable
+import hashlib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
+from .arrays import Points
 from .errors import InputError, listing
 from .footage.frames import streaming, thread_count
 from .keypoints import landmarks, solo
@@ -16,17 +17,23 @@ from .keypoints.landmarks import Keypoints
 from .keypoints.search import search
 from .keypoints.studio import Studio
 from .keypoints.tracker import Tracker
-from .matching.limb_flow import Flow, follow_limbs
+from .matching.limb_flow import Flow, FlowWatcher
 from .progress import Schedule
+from .silhouettes.edges import Edges
+from .silhouettes.masks import Background
+from .silhouettes.refining import EdgeWatcher
+from .silhouettes.source import estimated_backgrounds
+from .solve.anatomy import landmark_sites
 from .solve.fit import Fit
+from .solve.kinematics import paths
 from .take import Take, TakeFolder, fingerprint
 
 # Raise one when a change makes the arrays that earlier releases stored stale.
-TRACKER_REVISION, FLOW_REVISION = 1, 1
+TRACKER_REVISION, FLOW_REVISION, EDGES_REVISION = 1, 1, 1
 FEWEST_FRAMES = 3  # a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6
 
-Kept = TypeVar("Kept", Keypoints, Flow)
+Kept = TypeVar("Kept", Keypoints, Flow, Edges)
 
 
 class CamerasDisagree(InputError):
@@ -49,16 +56,18 @@ class Evidence:
         self._folder, self._schedule = folder, schedule
         self.names: dict[str, str] = {}
 
-    def _kept(self, kind: type[Kept], inputs: str, make: Callable[[], Kept]) -> Kept:
+    def _stored(self, kind: type[Kept], inputs: str) -> Kept | None:
         name = self.names[kind.__name__.lower()] = f"{kind.__name__.lower()}-{inputs}"
-        if stored := self._folder.load_arrays(name):
-            return kind(**stored)
-        made = make()
-        self._folder.save_arrays(name, vars(made))
+        arrays = self._folder.load_arrays(name)
+        return kind(**arrays) if arrays else None
+
+    def _store(self, made: Kept) -> Kept:
+        """Under the name by which it was last looked for."""
+        self._folder.save_arrays(self.names[type(made).__name__.lower()], vars(made))
         return made
 
     def keypoints(self, take: Take) -> Keypoints:
-        on_own_clocks = self._kept(Keypoints, _inputs(take), lambda: self._track(take))
+        on_own_clocks = self._stored(Keypoints, _inputs(take)) or self._store(self._track(take))
         return replace(on_own_clocks, times=on_own_clocks.times + take.offsets)
 
     def _track(self, take: Take) -> Keypoints:
@@ -71,12 +80,27 @@ class Evidence:
             raise _nobody(take, tracker.most_views_sighted, "")
         return replace(keypoints, times=keypoints.times - take.offsets)
 
-    def flow(self, take: Take, fit: Fit) -> Flow:
-        def match() -> Flow:
+    def on_the_body(self, take: Take, fit: Fit, plates: list[Background] | None) -> tuple[Flow | None, Edges | None]:
+        """What the settings ask for, of the evidence that is sought round a solved pose. One pass finds both."""
+        settings, inputs = take.settings, (_inputs(take), take.offsets.round(3).tolist())
+        rooms = [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in plates or ()]
+        flow_name, edges_name = (
+            fingerprint(FLOW_REVISION, *inputs),
+            fingerprint(EDGES_REVISION, *inputs, rooms, vars(settings.thresholds)),
+        )
+        flow = self._stored(Flow, flow_name) if settings.matching else None
+        edges = self._stored(Edges, edges_name) if settings.uses_silhouettes else None
+        matcher = FlowWatcher(fit, take.cameras) if settings.matching and flow is None else None
+        finder = None
+        if settings.uses_silhouettes and edges is None:
+            self._schedule.step("Masking")
+            finder = EdgeWatcher(take, fit, plates or estimated_backgrounds(take, _landmarks(fit)))
+        if matcher or finder:
             with streaming(take.clips, self._schedule.step("Matching")) as (footage, pool):
-                return follow_limbs(fit, take.cameras, footage, pool)
-
-        return self._kept(Flow, fingerprint(FLOW_REVISION, _inputs(take), take.offsets.round(3).tolist()), match)
+                for frame, views in enumerate(footage):
+                    for watcher in filter(None, (matcher, finder)):
+                        watcher.add(frame, views, pool)
+        return self._store(matcher.flow) if matcher else flow, self._store(finder.edges) if finder else edges
 
     def solos(self, take: Take) -> list[solo.Solo]:
         progress, network = self._schedule.step("Watching"), BlazePose()
@@ -92,6 +116,10 @@ class Evidence:
 
         with ThreadPoolExecutor(thread_count(take.clips)) as pool:
             return list(pool.map(follow, range(len(take.clips))))
+
+
+def _landmarks(fit: Fit) -> Points:
+    return np.where(fit.solved[:, None, None], paths(fit.skeleton, fit.state, landmark_sites(fit.skeleton)), np.nan)
 
 
 def _nobody(take: Take, views_sighted: int, when: str) -> InputError:

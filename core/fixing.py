@@ -10,7 +10,7 @@ from .errors import InputError
 from .inspection.correcting import Corrected, correct, retriangulate
 from .inspection.corrections import Correction
 from .inspection.measure import measure
-from .inspection.mending import affected, blended, margin, mend
+from .inspection.mending import affected, blended, margin, mend, state_of
 from .inspection.problems import find_problems
 from .inspection.sheet import Sheet
 from .keypoints.landmarks import Keypoints
@@ -39,7 +39,7 @@ def fix(
     old = folder.load_sheet(sheet)
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
-    evidence = _corrected(take, whole, frames)
+    evidence = _corrected(take, folder, whole, motion, first)
     flow, solved = stored and Flow(**stored), affected(motion, evidence, changed, first)
     for start, stop in runs(solved):
         announce("Solving", 0.3 + 0.6 * start / len(solved))
@@ -58,8 +58,9 @@ def fix(
 def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     """For keys that were edited by hand, and for captures that have no inspection."""
     take = take.reopened() if take.corrections else take
-    keypoints = _corrected(take, _keypoints(take, folder), slice(0, None)).keypoints
-    motion = motion[np.arange(len(keypoints.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
+    whole = _keypoints(take, folder)
+    motion = motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
+    keypoints = _corrected(take, folder, whole, motion, 0).keypoints
     return inspected(take, folder, measure(keypoints, take.cameras, motion, folder.load_take().stride))
 
 
@@ -74,10 +75,11 @@ def _keypoints(take: Take, folder: TakeFolder) -> Keypoints:
     return replace(Keypoints(**stored), times=stored["times"] + take.offsets)
 
 
-def _corrected(take: Take, whole: Keypoints, frames: slice) -> Corrected:
-    keypoints = whole.during(frames, take.fps)
+def _corrected(take: Take, folder: TakeFolder, whole: Keypoints, motion: Motion, first: int) -> Corrected:
+    keypoints, shifts = whole.during(slice(first, first + len(motion.root)), take.fps), folder.load_shifts()
     retriangulate(keypoints, take.cameras, keypoints.found)  # they were stored before the cameras were refined
-    return correct(take, keypoints, frames.start)
+    corrected = correct(take, keypoints, first)
+    return corrected if shifts is None else corrected.shifted(shifts, motion.skeleton, state_of(motion), take.cameras)
 
 
 def _fade(count: int, frames: int, fades_in: bool, fades_out: bool) -> Floats:

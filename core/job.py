@@ -54,8 +54,8 @@ class Job:
         self._read_bytes = 0
         with (self._mailbox / LOG).open("wb") as log:
             self._process = subprocess.Popen(
-                # -B: an extension may not write into its own folder. -P: keep the working folder off the path.
-                [sys.executable, "-B", "-P", "-m", "core.worker", stage, str(self._mailbox)],
+                # -P: keep the working folder off the path.
+                [sys.executable, "-P", "-m", "core.worker", stage, str(self._mailbox)],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

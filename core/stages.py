@@ -75,3 +75,15 @@ def start_measuring(take: Take, folder: Path, motion: Motion) -> Job:
 
 def start_review(take: Take, sheet: Sheet, path: Path) -> Job:
     return Job("review", take=take.to_dict(), path=str(path), **sheet.arrays())
+
+
+def start_mask_preview(take: Take, frame: int) -> Job:
+    return Job("masks", take=take.to_dict(), frame=frame)
+
+
+def start_body(
+    take: Take, folder: Path, frame: int | None, bent_frame: int | None, network: bool, track_arms: bool
+) -> Job:
+    """See `measuring.BodyRequest`. The body is saved in `folder`; the job's result is a report, and its motion."""
+    request = {"folder": str(folder.absolute()), "frame": frame, "bent_frame": bent_frame}
+    return Job("body", take=take.to_dict(), request=request | {"network": network, "track_arms": track_arms})

@@ -22,6 +22,7 @@ from .footage.clip import Clip
 from .footage.frames import reopen
 from .inspection.corrections import Correction
 from .inspection.sheet import Sheet
+from .silhouettes.thresholds import Thresholds
 from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
@@ -41,6 +42,26 @@ class Settings:
     joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
     repair: bool = False  # mend a knocked camera, not just name it
     level: bool = False  # replace a given calibration's world by the performer's
+    silhouettes: bool | None = None  # whether outlines correct the keypoints; None leaves it to `uses_silhouettes`
+    plates: str = ""  # a folder with a picture of the empty room from each camera
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    body: str = ""  # a saved performer, whose bone lengths are then used
+
+    @property
+    def uses_silhouettes(self) -> bool:
+        """Without plates they cost two more passes over the footage, which a draft is spared."""
+        return bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
+
+    def to_dict(self, folder: Path | None) -> dict[str, Any]:
+        paths = {
+            name: getattr(self, name) and _relative(Path(getattr(self, name)), folder) for name in ("plates", "body")
+        }
+        return vars(self) | paths | {"thresholds": vars(self.thresholds)}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
+        paths = {name: os.path.normpath(folder / stored[name]) for name in ("plates", "body") if stored.get(name)}
+        return cls(**stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))})
 
 
 @dataclass(frozen=True)
@@ -82,7 +103,7 @@ class Take:
             "version": VERSION,
             "clips": [{**clip.to_dict(), "path": _relative(clip.path, folder)} for clip in self.clips],
             "cameras": [camera.to_dict() for camera in self.cameras],
-            "settings": vars(self.settings),
+            "settings": self.settings.to_dict(folder),
             "corrections": [vars(each) for each in self.corrections],
         }
 
@@ -90,7 +111,12 @@ class Take:
     def from_dict(cls, stored: dict[str, Any], folder: Path = Path()) -> "Take":
         clips = [Clip.from_dict({**clip, "path": os.path.normpath(folder / clip["path"])}) for clip in stored["clips"]]
         cameras, corrections = map(Camera.from_dict, stored["cameras"]), stored.get("corrections", [])  # since 2
-        return cls(clips, list(cameras), Settings(**stored["settings"]), [Correction(**each) for each in corrections])
+        return cls(
+            clips,
+            list(cameras),
+            Settings.from_dict(stored["settings"], folder),
+            [Correction(**each) for each in corrections],
+        )
 
 
 def _relative(path: Path, folder: Path | None) -> str:
@@ -120,6 +146,11 @@ class TakeFolder:
         """The arrays of that kind from which the latest capture was solved."""
         name = self._index()["performers"][0]["arrays"].get(kind) if (self.path / TAKE_FILE).exists() else None
         return self.load_arrays(name) if name else None
+
+    def load_shifts(self) -> Floats | None:
+        """From the network's limb joints to the performer's own, if silhouettes showed that."""
+        shifts = self._index()["performers"][0].get("shifts")
+        return np.array(shifts) if shifts else None
 
     def load_sheet(self, name: str) -> Sheet | None:
         arrays = self.load_arrays(name)
@@ -153,7 +184,9 @@ class TakeFolder:
         if (self.path / TAKE_FILE).exists():
             self._index()
 
-    def save(self, take: Take, evidence: dict[str, str], motion: Motion, report: dict[str, Any]) -> None:
+    def save(
+        self, take: Take, evidence: dict[str, str], motion: Motion, report: dict[str, Any], shifts: Floats | None = None
+    ) -> None:
         """`evidence` names the arrays, already saved, that the motion was solved from."""
         name = f"motion-{hashlib.sha256(motion.root.tobytes() + motion.quaternions.tobytes()).hexdigest()[:16]}"
         self.save_arrays(
@@ -162,7 +195,13 @@ class TakeFolder:
         )
         arrays = {**evidence, "motion": name}
         index = take.to_dict(self.path) | {
-            "performers": [{"proportions": dict(motion.skeleton.proportions), "arrays": arrays}]
+            "performers": [
+                {
+                    "proportions": dict(motion.skeleton.proportions),
+                    "arrays": arrays,
+                    "shifts": None if shifts is None else shifts.round(5).tolist(),
+                }
+            ]
         }
         self._write("report.json", report)
         self._write(TAKE_FILE, index)

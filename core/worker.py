@@ -94,6 +94,18 @@ def _review(request: Message, announce: Announce) -> Message:
     return {}
 
 
+def _preview_masks(request: Message, announce: Announce) -> Message:
+    from .measuring import preview_masks
+
+    return preview_masks(Take.from_dict(request["take"]), request["frame"], announce)
+
+
+def _measure_body(request: Message, announce: Announce) -> Message:
+    from .measuring import BodyRequest, measure_body
+
+    return measure_body(Take.from_dict(request["take"]), BodyRequest(**request["request"]), announce)
+
+
 STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "footage": _open_footage,
     "capture": _capture,
@@ -104,6 +116,8 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "fix": _fix,
     "errors": _measure_errors,
     "review": _review,
+    "masks": _preview_masks,
+    "body": _measure_body,
 }
 
 

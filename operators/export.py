@@ -16,6 +16,7 @@ PRESETS = (
     ("UNITY", "Unity", "Y up, in metres, with a T-pose at rest"),
     ("UNREAL", "Unreal", "Z up, in centimetres, with a T-pose at rest"),
     ("MAYA", "Maya", "Y up, in centimetres, with a T-pose at rest"),
+    ("POSED", "As Posed", "In metres, with the first frame as the rest pose, where it stands. For a measured body"),
 )
 
 

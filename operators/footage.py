@@ -47,6 +47,7 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
         else:
             take = takes.add_take(context.scene, clips)
         takes.sync_by_sound(context.scene, take, keep_edits=True)
+        look_through(context, take, 0)
         if not self.sequence_fps and all(clip.is_sequence for clip in clips):
             self.report({"WARNING"}, f"The images were taken to run at {clips[0].fps:.5g} fps; if not, set Image Rate")
         else:

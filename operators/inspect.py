@@ -21,6 +21,16 @@ def lacks_sheet(take: Any) -> str | None:
     return None if inspecting.sheet_of(take) else "Measure the errors first"
 
 
+def _look_closely(context: bpy.types.Context, take: Any, view: int) -> None:
+    """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
+    look_through(context, take, view, closely=True)
+    if inspecting.sheet_of(take) and context.scene.kinetrace.inspect.show_errors:
+        if take.mannequin:
+            take.mannequin.hide_viewport = True
+        if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
+            take.rig.select_set(False)
+
+
 class KINETRACE_OT_measure_errors(StageOperator):
     """Compare the rig's keys, with your edits, to what the cameras saw"""
 
@@ -64,7 +74,7 @@ class KINETRACE_OT_show_problem(Operator):
         settings.first, settings.last = (round(timing.scene_frames(take, at)) for at in (problem.first, problem.last))
         timing.go_to(context.scene, take, problem.frame)
         inspecting.select_joint(take, problem.joint)
-        look_through(context, take, problem.view, closely=True)
+        _look_closely(context, take, problem.view)
 
 
 class KINETRACE_OT_next_camera(Operator):
@@ -81,7 +91,7 @@ class KINETRACE_OT_next_camera(Operator):
         now = next((at for at, view in enumerate(views) if take.clips[view].camera == context.scene.camera), 0)
         seen = getattr(context.space_data, "region_3d", None)
         step = 0 if seen and seen.view_perspective != "CAMERA" else self.step
-        look_through(context, take, views[(now + step) % len(views)] if views else 0, closely=True)
+        _look_closely(context, take, views[(now + step) % len(views)] if views else 0)
 
 
 class KINETRACE_OT_export_errors(Operator, ExportHelper):

@@ -69,8 +69,14 @@ class KINETRACE_PT_inspect(Panel):
             paragraph(layout, context, "No joint is in doubt for long.", "CHECKMARK")
         layout.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon="VIEW_CAMERA")
         self._draw_joint(context, take)
+        is_through_camera = inspecting.view_of(take, context.space_data, context.space_data.region_3d) is not None
         if not draw_progress(layout, *FIXES):
-            paragraph(layout, context, "Through a camera, drag a joint to pin it.", "PINNED")
+            paragraph(
+                layout,
+                context,
+                "Drag a joint to pin it." if is_through_camera else "Look through a camera to pin joints.",
+                "PINNED",
+            )
 
     def _draw_joint(self, context: bpy.types.Context, take: Any) -> None:
         sheet: Any = inspecting.sheet_of(take)

@@ -28,6 +28,7 @@ class Preset:
 _AS_IT_IS = {"use_space_transform": False, "apply_scale_options": "FBX_SCALE_ALL"}
 PRESETS = {
     "BLENDER": Preset(Layout(_Z_UP), {}),
+    "POSED": Preset(Layout(_Z_UP, first_frame=True), {}),
     "UNITY": Preset(Layout(_Y_UP, 1, True), _AS_IT_IS),
     # Unreal makes a root bone of the armature's node, unless it has this name.
     "UNREAL": Preset(

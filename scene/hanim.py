@@ -1,5 +1,6 @@
 """The H-Anim rig to and from MPEG-4 BAP files, and to X3D."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -72,7 +73,15 @@ def _skin(body: bpy.types.Object, target: bpy.types.Object) -> x3d.Skin:
     vertices = target.matrix_world.median_scale * carry(to_rig, armatures.coordinates(mesh.vertices))
     triangles = np.array([each.vertices for each in mesh.loop_triangles], int).reshape(-1, 3)
     colour = tuple(body.active_material.diffuse_color) if body.active_material else _GREY
-    return x3d.Skin(vertices @ FROM_HANIM, triangles, armatures.skin_weights(body, list(NAMES)), colour)
+    skin = x3d.Skin(vertices @ FROM_HANIM, triangles, armatures.skin_weights(body, list(NAMES)), colour)
+    tree = body.active_material and body.active_material.node_tree
+    images = [node.image for node in (tree.nodes if tree else ()) if node.type == "TEX_IMAGE" and node.image]
+    if not (images and images[0].packed_file and mesh.uv_layers.active):
+        return skin
+    uv = np.array([each.vector for each in mesh.uv_layers.active.uv], float)[
+        [list(each.loops) for each in mesh.loop_triangles]
+    ]
+    return replace(skin, uv=uv, texture=images[0].packed_file.data)
 
 
 def import_bap(context: bpy.types.Context, path: Path, dialect: str) -> str:

@@ -6,13 +6,14 @@ from typing import Any
 import bpy
 
 from .. import addon
+from ..core.body.body import FILE
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError
 from ..core.formats import bvh
 from ..core.inspection.review import write_table
 from ..core.retarget.transfer import Options
-from ..core.take import TakeFolder
-from . import armatures, empties, export, importing, paths, rig, takes, timing
+from ..core.take import Take, TakeFolder
+from . import armatures, bodies, empties, export, hanim, importing, paths, rig, takes, timing
 from .retargeting import retargeting
 from .sampling import finished
 
@@ -26,10 +27,9 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
     timing.set_scene_fps(scene, source.fps)
     take = takes.add_take(scene, source.clips)
     settings, take.folder = source.settings, "//"
-    take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
+    takes.set_settings(take, settings, folder)
     if settings.joints and not (settings.level or (pairing and pairing.cameras[0].provisional)):
         empties.place_joints(scene, take, settings.joints)
-    take.height = settings.height or 0
     if pairing:
         takes.set_calibration(scene, take, pairing)
     takes.set_capture(scene, take, source, TakeFolder(folder).load_motion(), report)
@@ -40,6 +40,19 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
     for clip, entry in zip(source.clips, take.clips, strict=True):
         entry.movie.filepath = paths.stored_path(clip.path, folder)
     _save(folder / "take.blend", relative_remap=False)
+
+
+def write_body(folder: Path, source: Take, result: dict[str, Any]) -> None:
+    """Replace the open file with one that holds the body measured into `folder`, and export it."""
+    scene = _new_file()
+    timing.set_scene_fps(scene, source.fps)
+    take = scene.kinetrace.takes.add()
+    clip = take.clips.add()  # a clock is all that the keys need, and photographs are not footage
+    take.uid, take.scene_fps, clip.fps, clip.frame_count = "body", source.fps, source.fps, len(result["root"])
+    armature = bodies.add_measured(take, scene.collection, folder / FILE, result)
+    for name, preset in (("performer1.bvh", "BLENDER"), ("body.glb", "POSED")):
+        finished(export.exporting(scene, armature, folder / name, preset))
+    finished(hanim.exporting_x3d(scene, armature, folder / "body.x3d"))
 
 
 def write_retargeted(

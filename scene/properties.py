@@ -14,6 +14,7 @@ from bpy.props import (
     StringProperty,
 )
 
+from ..core.silhouettes.thresholds import Thresholds
 from .inspect_properties import KinetraceCorrection, KinetraceInspect, KinetraceProblem
 from .retarget_properties import KinetraceRetarget
 
@@ -28,6 +29,11 @@ METHODS = (
         "Points",
         "Matching alone follows the joints that were placed on the first frame. For slow, short takes",
     ),
+)
+SILHOUETTES = (
+    ("AUTO", "Auto", "Use them, but for a draft without plates"),
+    ("ON", "On", "Always use them. They step aside where they are unclear"),
+    ("OFF", "Off", "Never use them"),
 )
 SYNCS = (
     ("assumed", "Assumed", "Taken to start with the first clip, until a capture shows otherwise"),
@@ -118,7 +124,43 @@ class KinetraceTarget(bpy.types.PropertyGroup):
         return f"{self.kind.lower()}:{self.columns}x{self.rows}:{self.square:.6f}{markers}"
 
 
+class KinetraceThresholds(bpy.types.PropertyGroup):
+    brightness: FloatProperty(
+        name="Brightness",
+        description="How much lighter or darker than the empty room a pixel may be, and still be room",
+        default=Thresholds.brightness,
+        min=0.01,
+        max=1,
+        subtype="FACTOR",
+    )
+    colour: FloatProperty(
+        name="Colour",
+        description="By how many grey levels its colour may differ",
+        default=Thresholds.colour,
+        min=1,
+        max=100,
+    )
+    shadow: FloatProperty(
+        name="Shadow",
+        description="How dark a shadow may be. Raise it if grey clothes are lost, and lower it if shadows are kept",
+        default=Thresholds.shadow,
+        min=0.01,
+        max=1,
+        subtype="FACTOR",
+    )
+
+
 class KinetraceTools(bpy.types.PropertyGroup):
+    use_network: BoolProperty(
+        name="Network", description="Let the network help with the body's masks and joints", default=True
+    )
+    use_bent_frame: BoolProperty(
+        name="Bent Arms", description="Measure the arms on another frame too, with the forearms up and the hands out"
+    )
+    bent_frame: IntProperty(name="Frame", description="The scene frame with the bent arms", default=1)
+    track_arms: BoolProperty(
+        name="Track Arms", description="Check the body: follow arms that move in the plane of the T-pose, by outline"
+    )
     patch: IntProperty(
         name="Patch",
         description="Pixels across the patch that is matched. Larger is surer; smaller follows finer detail",
@@ -183,6 +225,21 @@ class KinetraceTake(bpy.types.PropertyGroup):
         description="Follow patches of skin and cloth from frame to frame, which takes out jitter and sliding",
         default=True,
     )
+    silhouettes: EnumProperty(name="Silhouettes", description="Whether outlines correct the joints", items=SILHOUETTES)
+    plates: StringProperty(
+        name="Plates",
+        description="A folder with a picture of the empty room from each camera, named like its clip",
+        subtype="DIR_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+    thresholds: PointerProperty(name="Thresholds", type=KinetraceThresholds)
+    body: StringProperty(
+        name="Body",
+        description="A measured performer's body.npz. A capture then has their bones and their skin",
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+    body_report: StringProperty(name="Measurements", description="Of the latest body, as JSON")
     tools: PointerProperty(name="Tools", type=KinetraceTools)
     folder: StringProperty(
         name="Take Folder",
@@ -249,4 +306,4 @@ def scene_fps(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 
 
-CLASSES = (KinetraceClip, KinetraceTarget, KinetraceTools, KinetraceTake, KinetraceScene)
+CLASSES = (KinetraceClip, KinetraceTarget, KinetraceThresholds, KinetraceTools, KinetraceTake, KinetraceScene)

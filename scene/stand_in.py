@@ -36,6 +36,7 @@ class Layout:
     unit: float = 1.0  # the file's, in a metre
     t_pose: bool = False
     name: str = "Skeleton"  # of the armature's object
+    first_frame: bool = False  # is the rest pose, where it stands
     bones_only: bool = False  # no meshes, and no scale
 
 
@@ -112,6 +113,9 @@ def _rest_pose(motion: Sampled, layout: Layout) -> tuple[Floats, Floats]:
     """The move that stands a humanoid at the origin facing forwards, and each bone's into the T-pose if it is asked."""
     armature = motion.armature
     posing = np.tile(np.eye(4), (len(armature.names), 1, 1))
+    if layout.first_frame:
+        posing[motion.bones] = motion.world[0] @ np.linalg.inv(armature.rest[motion.bones])
+        return np.eye(4), posing
     try:
         figure = armatures.read_figure(motion.rig)
     except InputError:

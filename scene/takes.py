@@ -4,19 +4,22 @@ import json
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
+from ..core.body.body import Body
 from ..core.cameras.camera import Camera
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError, listing
 from ..core.footage.clip import Clip
 from ..core.formats.joints import REQUIRED
+from ..core.silhouettes.thresholds import Thresholds
 from ..core.skeleton.motion import Motion
 from ..core.take import Settings, Take
-from . import cameras, inspecting, rig, sound, timing
+from . import bodies, cameras, inspecting, rig, sound, timing
 from .paths import resolve, stored_path
 from .properties import enlist, members
 
@@ -145,10 +148,37 @@ def footage_of(take: Any) -> Take:
     return Take(clips_of(take), calibrated, Settings())
 
 
+def masked_footage(take: Any) -> Take:
+    thresholds = Thresholds(*(round(getattr(take.thresholds, name), 5) for name in vars(Thresholds())))
+    return replace(
+        footage_of(take), settings=Settings(plates=take.plates and str(resolve(take.plates)), thresholds=thresholds)
+    )
+
+
+def set_settings(take: Any, settings: Settings, start: Path) -> None:
+    """Paths are stored relative to `start`."""
+    take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
+    take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
+    take.plates, take.body = (path and stored_path(Path(path), start) for path in (settings.plates, settings.body))
+    for name, value in vars(settings.thresholds).items():
+        setattr(take.thresholds, name, value)
+
+
 def to_core(scene: bpy.types.Scene, take: Any, repair: bool) -> Take:
     joints = _placed_joints(scene, take) if take.method == "points" else {}
-    settings = Settings(take.quality, take.height or None, take.method, take.use_matching, joints, repair)
-    return replace(footage_of(take), settings=settings, corrections=inspecting.corrections_of(take))
+    source = masked_footage(take)
+    settings = replace(
+        source.settings,
+        quality=take.quality,
+        height=take.height or None,
+        method=take.method,
+        matching=take.use_matching,
+        joints=joints,
+        repair=repair,
+        silhouettes={"ON": True, "OFF": False}.get(take.silhouettes),
+        body=take.body and str(resolve(take.body)),
+    )
+    return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
 
 
 def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
@@ -186,6 +216,7 @@ def set_capture(scene: bpy.types.Scene, take: Any, used: Take, motion: Motion, r
 
     `used` has the cameras and offsets that the capture ended with.
     """
+    body = Body.read(Path(used.settings.body)) if used.settings.body and used.settings.method == "keypoints" else None
     if not take.is_calibrated:
         take.pairing = "performer"
     set_cameras(scene, take, used.cameras)
@@ -195,7 +226,11 @@ def set_capture(scene: bpy.types.Scene, take: Any, used: Take, motion: Motion, r
         put_away(earlier, scene)
     collection = collection_of(scene, take)
     take.rig = rig.build_rig("performer1", motion.skeleton, collection)
-    take.mannequin = rig.build_mannequin(take.rig, motion.skeleton, collection)
+    take.mannequin = (
+        bodies.build_body(take.rig, body, collection)
+        if body
+        else rig.build_mannequin(take.rig, motion.skeleton, collection)
+    )
     rig.animate(take.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
     enlist(take.rig, take, "rig")
     rig.select_only(take.rig)

@@ -11,7 +11,7 @@ from kinetrace.core.errors import InputError
 from kinetrace.core.formats.joints import REQUIRED, read_joints
 from kinetrace.core.keypoints import landmarks
 from kinetrace.core.matching.body_tracker import BodyTracker, pose_on_joints
-from kinetrace.core.matching.limb_flow import Flow, follow_limbs
+from kinetrace.core.matching.limb_flow import Flow, FlowWatcher
 from kinetrace.core.report import make_points_report
 from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.solve import optimise
@@ -53,7 +53,10 @@ def wandering(state, pixels=2.5):
 
 def flow_of(fit, footage):
     with ThreadPoolExecutor(2) as pool:
-        return follow_limbs(fit, CAMERAS, footage, pool)
+        watcher = FlowWatcher(fit, CAMERAS)
+        for frame, views in enumerate(footage):
+            watcher.add(frame, views, pool)
+    return watcher.flow
 
 
 def velocity_error(fit, state):

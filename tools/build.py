@@ -38,11 +38,16 @@ SHIPPED = (
 )
 
 
+def _series(python: str) -> str:
+    """A distribution may build Blender on a later Python than Blender's own."""
+    return python if python in SERIES else max(SERIES)
+
+
 def _requirements(python: str) -> list[str]:
     """Ours without bpy, and without their own: Blender has numpy, and LiteRT's interpreter needs nothing else."""
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     parts = (requirement.partition(";") for requirement in listed if not requirement.startswith("bpy"))
-    return [name for name, _, marker in parts if not marker or f"'{python}'" in marker]
+    return [name for name, _, marker in parts if not marker or f"'{_series(python)}'" in marker]
 
 
 def _wheels(platform: str, python: str) -> list[Path]:
@@ -67,7 +72,7 @@ def _wheels(platform: str, python: str) -> list[Path]:
 
 
 def _manifest(platform: str, python: str, wheels: list[Path]) -> str:
-    _, first, beyond = SERIES[python]
+    _, first, beyond = SERIES[_series(python)]
     fields = {"blender_version_min": first, "blender_version_max": beyond, "platforms": [platform]}
     fields["wheels"] = [f"./wheels/{wheel.name}" for wheel in wheels]
     lines = (ROOT / "blender_manifest.toml").read_text().splitlines()
@@ -87,7 +92,7 @@ def _blender_ext(*arguments: object) -> None:
 
 def build(platform: str, python: str, out: Path) -> Path:
     version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
-    path = out / f"kinetrace-{version}-blender{SERIES[python][0]}-{platform}.zip"
+    path = out / f"kinetrace-{version}-blender{SERIES[_series(python)][0]}-{platform}.zip"
     wheels = _wheels(platform, python)
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:

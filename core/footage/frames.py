@@ -47,7 +47,7 @@ def open_stills(paths: Sequence[Path]) -> list[Clip]:
     clips = [Clip(path.stem, path, (0, 0), 1.0, 0, stills=True) for path in find_stills(paths)]
     if len({clip.name for clip in clips}) < len(clips):
         clips = [replace(clip, name=f"{clip.path.parent.name}_{clip.name}") for clip in clips]
-    shapes = [_read_image(clip.images()[0]).shape for clip in clips]
+    shapes = [read_image(clip.images()[0]).shape for clip in clips]
     return [replace(c, size=(s[1], s[0]), frame_count=len(c.images())) for c, s in zip(clips, shapes, strict=True)]
 
 
@@ -84,11 +84,11 @@ def _probe_sequence(name: str, path: Path, fps: float) -> Clip:
         raise InputError(f"{path} is a single image; choose a video or a sequence of numbered images.")
     if max(images) >= 2 * len(images):
         raise InputError(f"{path} starts a sequence that skips most numbers; number the images 1, 2, 3 and so on.")
-    height, width = _read_image(path).shape[:2]
+    height, width = read_image(path).shape[:2]
     return Clip(name, path, (width, height), fps, max(images) + 1)
 
 
-def _read_image(path: Path) -> Image:
+def read_image(path: Path) -> Image:
     try:
         image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)  # imread fails on Windows's wide paths
     except (OSError, cv2.error):
@@ -107,7 +107,7 @@ def _sequence_frames(clip: Clip, since: float) -> Iterator[Frame]:
     for index, path in clip.images().items():
         if index / clip.fps < since:
             continue
-        image = _read_image(path)
+        image = read_image(path)
         if image.shape[1::-1] != clip.size:
             raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
         yield Frame(index / clip.fps, image)

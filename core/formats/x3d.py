@@ -1,6 +1,7 @@
 """An H-Anim humanoid with its skin and its animation, as X3D 3.3."""
 
 import re
+from base64 import b64encode
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -40,6 +41,8 @@ class Skin:
     triangles: Indices
     weights: Floats  # (vertices, 71)
     colour: tuple[float, ...]
+    uv: Floats | None = None  # (triangles, 3, 2)
+    texture: bytes = b""  # a JPEG or PNG file
 
 
 def segment_of(joint: str) -> str:
@@ -94,11 +97,23 @@ def _add_skins(humanoid: Element, skins: list[Skin]) -> None:
     first = 0
     for skin in skins:
         shape = SubElement(humanoid, "Shape", containerField="skin")
-        SubElement(SubElement(shape, "Appearance"), "Material", diffuseColor=_numbers(np.array(skin.colour[:3])))
+        looks, is_textured = SubElement(shape, "Appearance"), skin.uv is not None and bool(skin.texture)
+        SubElement(looks, "Material", diffuseColor="1 1 1" if is_textured else _numbers(np.array(skin.colour[:3])))
         corners = np.column_stack([skin.triangles + first, np.full(len(skin.triangles), -1)])
         faces = SubElement(shape, "IndexedFaceSet", coordIndex=_numbers(corners), creaseAngle="3.14")
         SubElement(faces, "Coordinate", USE="skin_points")
+        if skin.uv is not None and is_textured:
+            _add_texture(looks, faces, skin.uv, skin.texture)
         first += len(skin.vertices)
+
+
+def _add_texture(looks: Element, faces: Element, uv: Floats, texture: bytes) -> None:
+    """Inside the file, so that it cannot be left behind."""
+    kind = "png" if texture.startswith(b"\x89PNG") else "jpeg"
+    SubElement(looks, "ImageTexture", url=f'"data:image/{kind};base64,{b64encode(texture).decode()}"')
+    points, corners = np.unique(uv.reshape(-1, 2).round(5), axis=0, return_inverse=True)
+    faces.set("texCoordIndex", _numbers(np.c_[corners.reshape(-1, 3), np.full(len(uv), -1)]))
+    SubElement(faces, "TextureCoordinate", point=_numbers(points))
 
 
 def _add_animation(scene: Element, animation: Animation) -> None:

@@ -11,16 +11,17 @@ from ..cameras.triangulation import Rays, triangulate
 from ..keypoints import landmarks
 from ..keypoints.landmarks import MIRROR, Keypoints
 from ..matching.limb_flow import Flow
+from ..silhouettes.offsets import without_offsets
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import landmark_sites
 from ..solve.freedoms import BONE
-from ..solve.kinematics import Sites
+from ..solve.kinematics import Sites, State
 from ..solve.limbs import SLOT_BONES
 from ..solve.placed import PinnedSites
 from ..take import Take
 from .carrying import APART, SHIFTED
 from .corrections import SWAPS, Correction
-from .joints import JOINTS, LANDMARKS
+from .joints import JOINTS, LANDMARKS, LIMBS
 from .pins import Carried, carried_pins
 
 GUESSED = 0.3  # the confidence of a point that was carried without matching
@@ -47,6 +48,11 @@ class Corrected:
             return []
         pinned = Sites(sites.bones[marks], sites.offsets[marks])
         return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, marks], self.sigma[:, joints])]
+
+    def shifted(self, shifts: Points, skeleton: Skeleton, state: State, cameras: Sequence[Camera]) -> "Corrected":
+        """With the network's offsets taken out. Pins are on the true joints already."""
+        exact = np.isfinite(self.sigma[:, LIMBS])
+        return replace(self, keypoints=without_offsets(self.keypoints, shifts, skeleton, state, cameras, exact))
 
     def trusted(self, flow: Flow) -> Flow:
         stale = (self.stale[:-1] | self.stale[1:])[..., None, None]

@@ -13,13 +13,11 @@ from ..skeleton.motion import Motion, to_matrices
 from ..solve.anatomy import landmark_sites
 from ..solve.first_guess import first_guess
 from ..solve.fit import Fit
-from ..solve.flow_term import FlowTerm
 from ..solve.freedoms import BONES
 from ..solve.keypoint_term import KeypointTerm
 from ..solve.kinematics import State, paths
 from ..solve.placed import PlacedSites
-from ..solve.priors import LIVELY
-from ..solve.solver import solvable
+from ..solve.solver import solvable, with_flow
 from .correcting import Corrected
 from .corrections import Correction
 from .joints import INDEX, LANDMARKS
@@ -44,7 +42,7 @@ def affected(motion: Motion, evidence: Corrected, changed: list[Correction], fir
     mask = np.zeros(len(motion.root), bool)
     off = np.zeros((len(mask), len(LANDMARKS)), bool)
     if evidence.keypoints.found.any():
-        keyed = paths(motion.skeleton, _state(motion), landmark_sites(motion.skeleton))
+        keyed = paths(motion.skeleton, state_of(motion), landmark_sites(motion.skeleton))
         off = (length(keyed - _targets(evidence)) > ASTRAY)[:, LANDMARKS]
     for each in changed:
         own = np.zeros_like(mask)
@@ -60,7 +58,7 @@ def margin(fps: float) -> int:
     return max(round(BLEND * fps), 1)
 
 
-def _state(motion: Motion) -> State:
+def state_of(motion: Motion) -> State:
     return State.of(motion.skeleton, motion.root, to_matrices(motion.quaternions[:, BONES]))
 
 
@@ -72,12 +70,9 @@ def mend(motion: Motion, evidence: Corrected, flow: Flow | None, cameras: list[C
     )
     if not solved.any():
         return motion
-    fit = Fit(skeleton, _state(motion), motion.fps, solved, tuple(pins), converged=CONVERGED)
+    fit = Fit(skeleton, state_of(motion), motion.fps, solved, tuple(pins), converged=CONVERGED)
     fit = _drawn_near(fit, evidence) if keypoints.found.any() else fit
-    if flow is not None:
-        patches = FlowTerm(evidence.trusted(flow), cameras)
-        patches.drop_strays(skeleton, fit.state, fit.fps)
-        fit = replace(fit, evidence=(*pins, patches), acceleration=LIVELY)
+    fit = fit if flow is None else with_flow(fit, evidence.trusted(flow), cameras)
     mended = fit.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fit.fps), _quiet).with_planted_feet(_quiet)
     return blended(motion, mended.motion(), solved.astype(float))
 

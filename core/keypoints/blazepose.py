@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 from scipy.special import expit
 
@@ -28,6 +29,14 @@ class Sighting:
     visibility: Floats  # (33,), 0..1
     crop: Crop  # how the network would rather have had the person framed
     shape: Points  # (33, 3): its own guess in metres about the hips, with x right, y down and z away
+    mask: Floats | None = None  # logits over the crop that was looked at
+    looked_at: Crop | None = None
+
+    def likelihood(self, size: tuple[int, int]) -> Floats:
+        """The network's own mask over an image of this width and height, from 0 to 1."""
+        if self.mask is None or self.looked_at is None:
+            return np.zeros(size[::-1], np.float32)
+        return cv2.warpAffine(expit(self.mask), self.looked_at.warp(len(self.mask)), size)
 
 
 class _Network:
@@ -84,16 +93,15 @@ class BlazePose:
 
     def locate(self, image: Image, crop: Crop) -> Sighting | None:
         """The landmarks of the person in `crop`, if there is one."""
-        landmarks, presence, _, heatmaps, metric = self._landmarker(crop.sample(image, LANDMARK_SIDE))
+        landmarks, presence, mask, heatmaps, metric = self._landmarker(crop.sample(image, LANDMARK_SIDE))
         if presence[0] < PRESENCE_THRESHOLD:
             return None
         landmarks = landmarks.reshape(-1, 5).astype(float)
         pixels = crop.to_image(_refine(landmarks[:, :2] / LANDMARK_SIDE, heatmaps))
         shape = metric.reshape(-1, 3)[:COUNT].astype(float)
         shape[:, :2] = shape[:, :2] @ crop.axes
-        return Sighting(
-            pixels[:COUNT], expit(landmarks[:COUNT, 3]), Crop.from_radius(*pixels[COUNT : COUNT + 2]), shape
-        )
+        framing = Crop.from_radius(*pixels[COUNT : COUNT + 2])
+        return Sighting(pixels[:COUNT], expit(landmarks[:COUNT, 3]), framing, shape, mask[..., 0], crop)
 
 
 def _refine(fractions: Floats, heatmaps: Floats) -> Floats:

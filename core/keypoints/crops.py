@@ -34,13 +34,16 @@ class Crop:
         """The crop's right and down, in the image."""
         return np.array([[-self.up[1], self.up[0]], -self.up])
 
+    def warp(self, side: int) -> Floats:
+        """(2, 3): from the pixels of the crop at this size to those of the image."""
+        origin, across, down = self.to_image((np.array([[0, 0], [1, 0], [0, 1]]) + 0.5) / side)
+        return np.column_stack([across - origin, down - origin, origin])
+
     def sample(self, image: Image, side: int) -> Floats:
         """The crop as `side` x `side` RGB in 0..1."""
         # Sampling a large body straight at the network's size would alias.
         fine = side * (2 if self.width > 1.5 * side else 1)
-        origin, across, down = self.to_image((np.array([[0, 0], [1, 0], [0, 1]]) + 0.5) / fine)
-        warp = np.column_stack([across - origin, down - origin, origin])
-        patch = cv2.warpAffine(image, warp, (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+        patch = cv2.warpAffine(image, self.warp(fine), (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
         patch = cv2.resize(patch, (side, side), interpolation=cv2.INTER_AREA)
         return cv2.cvtColor(patch, cv2.COLOR_BGR2RGB).astype(np.float32) / np.float32(255)
 

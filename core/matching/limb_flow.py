@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from itertools import pairwise, repeat
+from itertools import repeat
 
 import numpy as np
 
@@ -124,14 +124,21 @@ class LimbMatcher:
         return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(SIDE).sum()
 
 
-def follow_limbs(fit: Fit, cameras: Sequence[Camera], footage: Iterable[Views], pool: Executor) -> Flow:
-    """Match between each frame and the next, wherever `fit` has the performer."""
-    matchers = [LimbMatcher(Limbs(fit.skeleton), camera, fit.fps) for camera in cameras]
-    flow = Flow.empty(len(fit.state) - 1, len(cameras))
-    for row, (before, after) in zip(range(len(fit.state) - 1), pairwise(footage), strict=False):
-        if fit.solved[row : row + 2].all():
-            flow.put(row, pool.map(LimbMatcher.along, matchers, repeat(fit), repeat(row), before, after))
-    return flow
+class FlowWatcher:
+    """Takes the views of one frame after another, and matches each with the last wherever `fit` has the performer."""
+
+    def __init__(self, fit: Fit, cameras: Sequence[Camera]) -> None:
+        self._fit, self._matchers = fit, [LimbMatcher(Limbs(fit.skeleton), camera, fit.fps) for camera in cameras]
+        self._before: Views = ()
+        self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
+
+    def add(self, frame: int, views: Views, pool: Executor) -> None:
+        fit, row = self._fit, frame - 1
+        if 0 < frame < len(fit.state) and fit.solved[row : row + 2].all():
+            self.flow.put(
+                row, pool.map(LimbMatcher.along, self._matchers, repeat(fit), repeat(row), self._before, views)
+            )
+        self._before = views
 
 
 def _expected_shapes(pose: Pose, sites: Sites, camera: Camera) -> Shapes:

@@ -30,10 +30,12 @@ class Fit:
 
     def with_evidence(self, term: Term, progress: Progress) -> "Fit":
         """Solve again, with `term` beside the earlier ones."""
-        evidence = (*self.evidence, term)
-        terms = [*evidence, *priors(self.skeleton, self.fps, self.acceleration)]
+        return replace(self, evidence=(*self.evidence, term)).solved_again(progress)
+
+    def solved_again(self, progress: Progress) -> "Fit":
+        terms = [*self.evidence, *priors(self.skeleton, self.fps, self.acceleration)]
         state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged)
-        return replace(self, state=state, evidence=evidence)
+        return replace(self, state=state)
 
     def with_planted_feet(self, progress: Progress) -> "Fit":
         sites = sole_sites(self.skeleton)

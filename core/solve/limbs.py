@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..arrays import Image, Mask, Points, dot, length, transform, transposed, unit
+from ..arrays import Floats, Image, Mask, Points, dot, length, transform, transposed, unit
 from ..cameras.camera import Camera
 from ..skeleton.joints import STATURE, Vector
 from ..skeleton.skeleton import Skeleton
@@ -92,11 +92,14 @@ class Limbs:
 
     def in_sight(self, pose: Pose, sites: Sites, eye: Points) -> Mask:
         """(frames, slots): no other limb is between the slot and the camera."""
-        points, starts, ends = (pose.locate(each) for each in (sites, self._starts, self._ends))
+        gaps, is_nearer = self.gaps(pose, pose.locate(sites), eye)
+        return ~(is_nearer & (gaps < CLEARANCE) & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(axis=-1)
+
+    def gaps(self, pose: Pose, points: Points, eye: Points) -> tuple[Floats, Mask]:
+        """(frames, points, capsules): how far the line of sight through a point passes each, and if it is nearer."""
+        starts, ends = pose.locate(self._starts), pose.locate(self._ends)
         towards = unit(eye - points)[:, :, None]
         start, axis = starts[:, None] - points[:, :, None], (ends - starts)[:, None]
         flat_start, flat_axis = (v - dot(v, towards)[..., None] * towards for v in (start, axis))
         share = (-dot(flat_start, flat_axis) / np.maximum(dot(flat_axis, flat_axis), 1e-9)).clip(0, 1)[..., None]
-        is_nearer = dot(start + share * axis, towards) > 0
-        covers = is_nearer & (length(flat_start + share * flat_axis) < self.radii + CLEARANCE)
-        return ~(covers & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(axis=-1)
+        return length(flat_start + share * flat_axis) - self.radii, dot(start + share * axis, towards) > 0

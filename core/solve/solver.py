@@ -28,18 +28,24 @@ def fit_keypoints(
     fps: float,
     progress: Progress,
     pins: Callable[[Skeleton, Sequence[Camera]], Sequence[Term]] = lambda *_: (),
+    skeleton: Skeleton | None = None,
 ) -> Fit:
     found = keypoints.found
-    skeleton = measure(keypoints.points[found], keypoints.well_seen[found])
+    skeleton = skeleton or measure(keypoints.points[found], keypoints.well_seen[found])
     points = median_filter(fill_gaps(keypoints.points, found), size=(3, 1, 1), mode="nearest")
     guess = Fit(skeleton, first_guess(skeleton, points), fps, solvable(found, fps), tuple(pins(skeleton, cameras)))
     return guess.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fps), progress)
 
 
 def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress) -> Fit:
+    return with_flow(fit, flow, cameras).solved_again(progress)
+
+
+def with_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera]) -> Fit:
+    """Not solved yet."""
     term = FlowTerm(flow, cameras)
     term.drop_strays(fit.skeleton, fit.state, fit.fps)
-    return replace(fit, acceleration=LIVELY).with_evidence(term, progress) if term.used.any() else fit
+    return replace(fit, acceleration=LIVELY, evidence=(*fit.evidence, term)) if term.used.any() else fit
 
 
 def solvable(found: Mask, fps: float) -> Mask:

@@ -1,0 +1,1 @@
+"""The performer's own body, from a T-pose."""

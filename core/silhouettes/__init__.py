@@ -1,0 +1,1 @@
+"""Person masks, and their edges as evidence."""

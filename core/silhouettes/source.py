@@ -1,0 +1,74 @@
+"""A take's masks, whichever way its room is known."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats, Image, Mask, Points
+from ..footage.frames import Frame, thread_count
+from ..keypoints.blazepose import BlazePose
+from ..keypoints.consensus import Body
+from ..keypoints.crops import crop_around
+from ..keypoints.identity import off_centre
+from ..keypoints.search import search, sightings_in
+from ..keypoints.studio import Studio
+from ..take import Take
+from .backgrounds import SAMPLES, estimate_background, find_plates, read_plates
+from .masks import UNLIKELY, Background, exposure, grown, one_person, person_mask
+
+_network = cache(BlazePose)
+
+
+def plates_of(take: Take) -> list[Background] | None:
+    folder = take.settings.plates
+    return read_plates(find_plates(Path(folder), take.clips), take.clips) if folder else None
+
+
+def likelihood(take: Take, view: int, image: Image, landmarks: Points | None = None) -> Floats | None:
+    """The network's mask of the person at `landmarks`, or else of the largest that it finds; None if it sees none."""
+    if landmarks is None:
+        sighting = max(sightings_in(_network(), image, 0), key=lambda each: each.crop.width, default=None)
+    else:
+        crop = crop_around(landmarks, take.cameras[view])
+        sighting = crop and _network().locate(image, crop)
+    return sighting.likelihood(take.clips[view].size) if sighting else None
+
+
+def find_performer(take: Take, images: Sequence[Image]) -> Body | None:
+    """The most central person in one moment's images."""
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        people = search(Studio(take.cameras, _network(), pool), [Frame(0, image) for image in images], 0).people
+    return min(people, key=lambda person: off_centre(person, take.cameras), default=None)
+
+
+def estimated_backgrounds(take: Take, landmarks: Points | None = None) -> list[Background]:
+    """`landmarks` is (frames, 33, 3), NaN where the performer was not found. Without it, each view is searched."""
+
+    def estimate(view: int) -> Background:
+        clip = take.clips[view]
+        if landmarks is None:
+            frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, SAMPLES) * take.fps
+        else:
+            found = np.flatnonzero(np.isfinite(landmarks[:, 0, 0]))
+            frames = np.unique(found[np.linspace(0, len(found) - 1, SAMPLES).astype(int)])
+
+        def covered(at: int, image: Image) -> Mask:
+            likely = likelihood(take, view, image, None if landmarks is None else landmarks[frames[at]])
+            if likely is None:  # with landmarks, somebody is there all the same
+                return np.full(image.shape[:2], landmarks is not None)
+            return grown(likely > UNLIKELY, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
+
+        return estimate_background(clip, frames / take.fps, covered)
+
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        return list(pool.map(estimate, range(len(take.clips))))
+
+
+def whole_mask(take: Take, image: Image, background: Background, likely: Floats | None) -> Mask:
+    """Of the one person in a whole picture."""
+    return one_person(
+        person_mask(image, background, take.settings.thresholds, exposure(image, background.image), likely)
+    )

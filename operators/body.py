@@ -1,0 +1,76 @@
+"""Masks, and the performer's own body."""
+
+from typing import Any
+
+import bpy
+
+from ..core.job import Job
+from ..scene import paths, timing
+from .background import StageOperator
+
+
+class KINETRACE_OT_preview_masks(StageOperator):
+    """Show what each camera takes for the performer on this frame, in an image editor"""
+
+    bl_idname = "kinetrace.preview_masks"
+    bl_label = "Preview Masks"
+    needs_calibration = False
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import takes
+
+        return stages.start_mask_preview(takes.masked_footage(take), timing.current_frame(context.scene, take))
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..scene import bodies
+
+        image = bodies.set_masks_image(result["picture"])
+        if not bpy.app.background and not any(area.spaces.active.image == image for area in _image_editors()):
+            bpy.ops.render.view_show("INVOKE_DEFAULT")  # wherever the user likes renders to be shown
+            for area in _image_editors()[-1:]:
+                area.spaces.active.image = image
+        return f"The masks are in the image {image.name}"
+
+
+def _image_editors() -> list[bpy.types.Area]:
+    return [
+        area
+        for window in bpy.context.window_manager.windows
+        for area in window.screen.areas
+        if area.type == "IMAGE_EDITOR"
+    ]
+
+
+class KINETRACE_OT_measure_body(StageOperator):
+    """Build the performer's own body from the T-pose on this frame, and save it for other takes"""
+
+    bl_idname = "kinetrace.measure_body"
+    bl_label = "Measure Body"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return super().obstacle(context, take) or (None if take.plates else "Choose the plates of the empty room first")
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import takes
+
+        self._folder, tools = paths.folder_of(take), take.tools
+        bent = timing.take_frame(take, tools.bent_frame) if tools.use_bent_frame else None
+        frame = timing.current_frame(context.scene, take)
+        return stages.start_body(
+            takes.masked_footage(take), self._folder, frame, bent, tools.use_network, tools.track_arms
+        )
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..core.body.body import FILE
+        from ..scene import bodies, takes
+
+        bodies.add_measured(take, takes.collection_of(scene, take), self._folder / FILE, result)
+        take.folder, take.body = paths.stored_path(self._folder), paths.stored_path(self._folder / FILE)
+        scene.frame_set(scene.frame_current)
+        return f"Measured a performer of {result['measurements']['height']:.3f} m"
+
+
+CLASSES = (KINETRACE_OT_preview_masks, KINETRACE_OT_measure_body)

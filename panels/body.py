@@ -1,0 +1,67 @@
+"""Silhouettes and the performer's body, folded away under Capture."""
+
+import json
+from typing import Any
+
+import bpy
+
+from ..core.retarget.parts import in_words
+from ..scene.properties import active_take
+from .sidebar import Folded, draw_progress, draw_warnings, paragraph
+
+
+class _Part(Folded):
+    bl_parent_id = "KINETRACE_PT_capture"
+
+
+class KINETRACE_PT_silhouettes(_Part):
+    bl_label = "Silhouettes"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take = self.layout, active_take(context.scene)
+        layout.row().prop(take, "silhouettes", expand=True)
+        layout.prop(take, "plates")
+        column = layout.column(align=True)
+        for name in ("brightness", "colour", "shadow"):
+            column.prop(take.thresholds, name)
+        if not draw_progress(layout, "KINETRACE_OT_preview_masks"):
+            layout.operator("kinetrace.preview_masks", icon="MOD_MASK")
+
+
+class KINETRACE_PT_body(_Part):
+    bl_label = "Performer's Body"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take = self.layout, active_take(context.scene)
+        layout.prop(take, "body")
+        if draw_progress(layout, "KINETRACE_OT_measure_body"):
+            return
+        paragraph(layout, context, "To make one, go to a frame with a T-pose.")
+        if not take.plates:
+            layout.prop(take, "plates")
+        layout.operator("kinetrace.measure_body", icon="OUTLINER_OB_ARMATURE")
+        row = layout.row()
+        row.prop(take.tools, "use_bent_frame")
+        cell = row.row()
+        cell.active = take.tools.use_bent_frame
+        cell.prop(take.tools, "bent_frame", text="")
+        row = layout.row()
+        row.prop(take.tools, "use_network")
+        row.prop(take.tools, "track_arms")
+        if take.body_report:
+            self._draw_report(context, json.loads(take.body_report))
+
+    def _draw_report(self, context: bpy.types.Context, report: dict[str, Any]) -> None:
+        rows = {name: f"{1000 * metres:.0f} mm" for name, metres in report["measurements"].items()}
+        column = self.layout.column(align=True)
+        column.scale_y = 0.8
+        for name, text in rows.items():
+            row = column.split(factor=0.68)
+            row.label(text=(in_words(name) if name[1] == "_" else name.replace("_", " ")).capitalize())
+            row.label(text=text)
+        if "arms_overlap" in report:
+            self.layout.label(text=f"Overlap while the arms move: {report['arms_overlap']:.0%}")
+        draw_warnings(self.layout, context, report["warnings"])
+
+
+CLASSES = (KINETRACE_PT_silhouettes, KINETRACE_PT_body)

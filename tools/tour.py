@@ -1,0 +1,242 @@
+"""Install the built add-on in a real Blender window, do the whole job with the mouse, and take the manual's pictures.
+
+It needs Blender, Xvfb, xdotool, xwd and Tesseract; docs/architecture.md says how to get them.
+"""
+
+import argparse
+import json
+import math
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import cv2
+
+from .build import build
+from .desktop import SIZE, Desktop
+from .fetch import ROOT, fetch_demo
+
+State = dict[str, Any]
+
+
+class Tour:
+    def __init__(self, desktop: Desktop, blender: subprocess.Popen[bytes], pictures: Path) -> None:
+        self.desktop, self._blender, self._pictures = desktop, blender, pictures
+
+    @property
+    def state(self) -> State:
+        path = self.desktop.folder / "state.json"
+        return dict(json.loads(path.read_text())) if path.exists() else {}
+
+    def wait(self, what: str, holds: Callable[[State], Any], seconds: float = 40) -> None:
+        deadline, since = time.time() + seconds, time.time()
+        while not ((state := self.state).get("time", 0) > since and holds(state)):
+            if time.time() > deadline or self._blender.poll() is not None:
+                self.fail(what)
+            time.sleep(0.2)
+
+    def until(self, what: str, holds: Callable[[State], Any], seconds: float = 40) -> None:
+        self.wait(what, holds, seconds)
+        print(f"ok     {what}", flush=True)
+
+    def fail(self, what: str) -> None:
+        cv2.imwrite(str(self.desktop.folder / "failure.png"), self.desktop.screen())
+        raise SystemExit(f"FAILED {what}; see failure.png and blender.log in {self.desktop.folder}")
+
+    def click(self, text: str, last: bool = False, above: int = 0) -> None:
+        """In the sidebar, on some words or that many pixels above them."""
+        for _ in range(3):
+            self.settle()
+            if place := self.desktop.find(text, self.state["regions"]["UI"], last):
+                return self.desktop.click(place[0], place[1] - above)
+        return self.fail(f"finding {text}")
+
+    def settle(self) -> None:
+        """Blender draws between reports, so after two the screen is up to date."""
+        for _ in range(2):
+            self.wait("Blender answering", lambda state: True)
+
+    def hover(self) -> None:
+        self.desktop.move(300, 500)
+
+    def search(self, text: str) -> None:
+        self.hover()
+        self.desktop.press("F3")
+        self.settle()
+        self.desktop.write(text)
+        self.desktop.press("Return")
+
+    def reopen(self) -> None:
+        self.hover()
+        self.desktop.press("ctrl+o")
+        self.browse(self.desktop.folder / "demo", "shot.blend")
+
+    def browse(self, folder: Path, name: str = "") -> None:
+        """In the file browser that has just opened."""
+        self.wait("opening the file browser", lambda state: state["browsing"])
+        self.settle()
+        for text, field in ((f"{self.desktop.inside(folder)}/", (800, 45)), (name, (600, SIZE[1] - 45))):
+            if text:
+                self.desktop.click(*field)
+                self.desktop.press("ctrl+a")
+                self.desktop.write(text)
+                self.desktop.press("Return")
+                self.desktop.click(600, 900)  # the field may still be open, and would swallow the next click
+        self.desktop.click(SIZE[0] - 70, SIZE[1] - 45)
+        self.wait("closing the file browser", lambda state: not state["browsing"])
+
+    def picture(self, name: str) -> None:
+        self.desktop.move(5, SIZE[1] - 5)
+        time.sleep(2)
+        right = sum(self.state["regions"]["WINDOW"][::2])
+        cv2.imwrite(
+            str(self._pictures / f"{name}.jpg"), self.desktop.screen()[:, :right], [cv2.IMWRITE_JPEG_QUALITY, 80]
+        )
+
+    def workers(self) -> list[str]:
+        return Path(f"/proc/{self._blender.pid}/task/{self._blender.pid}/children").read_text().split()
+
+
+def _open_sidebar(tour: Tour) -> None:
+    tour.until("the add-on installs", lambda state: state["enabled"], 180)
+    tour.hover()
+    tour.desktop.press("n")
+    tour.settle()
+    left, top, width, _ = tour.state["regions"]["UI"]
+    tour.desktop.drag((left + 1, top + 150), (left - 60, top + 150))
+    for down in range(180, 330, 25):  # the tabs' names run downwards, and cannot be read
+        tour.desktop.click(left + width - 10, top + down)
+        if tour.desktop.find("Import Footage", tour.state["regions"]["UI"]):
+            return
+    tour.fail("finding the Kinetrace tab")
+
+
+def _capture(tour: Tour, shoot: Path) -> None:
+    tour.click("Import Footage")
+    tour.browse(shoot / "videos")
+    tour.until("the footage is imported", lambda state: state["takes"])
+    tour.click("Use Footage Rate")
+    tour.click("Import Calibration")
+    tour.browse(shoot / "calibration", "Calib.qca.txt")
+    tour.until("the calibration is imported", lambda state: state["calibrated"])
+    tour.hover()
+    tour.desktop.press("ctrl+s")
+    tour.browse(shoot, "shot.blend")
+    tour.until("the file is saved", lambda state: state["saved"])
+    for what, stop in (
+        ("Esc", lambda: tour.desktop.press("Escape")),
+        ("loading a file", tour.reopen),
+    ):
+        tour.click("Capture", last=True)
+        tour.until("a capture runs", lambda state: state["running"] and tour.workers())
+        stop()
+        tour.until(f"{what} stops it cleanly", lambda s: not (s["running"] or s["captured"] or tour.workers()))
+    tour.click("Capture", last=True)
+    tour.until("the capture ends", lambda state: state["captured"] and not state["running"], 400)
+
+
+def _inspect(tour: Tour) -> None:
+    for panel in ("Footage", "Cameras"):
+        tour.click(panel)
+    tour.click("Worst", above=42)
+    tour.until("a problem leads to its frame", lambda state: state["frame"] > 1)
+    camera = tour.state["camera"]
+    tour.hover()
+    tour.desktop.press("j")
+    tour.until("J steps to the next camera", lambda state: state["camera"] != camera)
+    tour.picture("inspect")
+    start = tour.state["joints"]["r_wrist"]
+    target = (start[0] + 25, start[1] - 25)
+    tour.desktop.drag(start, target)
+    for what, key, pins, place in (
+        ("a drag pins", "", 1, target),
+        ("undo", "ctrl+z", 0, start),
+        ("redo", "ctrl+shift+z", 1, target),
+    ):
+        tour.desktop.press(*filter(None, [key]))
+        tour.until(f"{what}: the wrist is there", _has(pins, place))
+    tour.picture("pin")
+    tour.hover()
+    tour.desktop.press("space")
+    time.sleep(8)
+    tour.desktop.press("Escape")
+    print(f"       the overlays take {tour.state['overlay_ms']:.1f} ms a frame, drawing calls included")
+    tour.desktop.press("ctrl+s")
+    tour.reopen()
+    tour.until("the pin and the errors are there after reopening", _has(1, target))
+    tour.hover()
+    tour.desktop.press("KP_4", "KP_4", "KP_8", "KP_Decimal")
+    tour.picture("rays")
+
+
+def _has(pins: int, place: tuple[float, float]) -> Callable[[State], bool]:
+    return lambda state: state["corrections"] == pins and math.dist(state["joints"]["r_wrist"], place) < 5
+
+
+def _deliver(tour: Tour, shoot: Path) -> None:
+    actions = tour.state["actions"]
+    tour.click("Inspect")
+    tour.search("H-Anim Rig")
+    tour.click("Retarget", last=True)
+    tour.until("the character gets an action", lambda state: state["actions"] > actions)
+    for text in ("Travel and Clean-up", "Bone Map"):
+        tour.click(text)
+    tour.picture("retarget")
+    tour.click("Bone Map")
+    for text, name in (("FBX", "character.fbx"), ("glTF", "character.glb")):
+        tour.click(text)
+        tour.browse(shoot, name)
+        tour.until(f"{name} is written", lambda state, path=shoot / name: path.exists() and not state["running"])  # type: ignore[misc]
+
+
+def _disable(tour: Tour) -> None:
+    tour.click("Capture", last=True)
+    (tour.desktop.folder / "disable").touch()
+    tour.until("disabling it mid-capture leaves nothing", lambda s: not (s["enabled"] or s["keys"] or tour.workers()))
+    tour.hover()
+    tour.desktop.press("Right", "j")
+    if "Traceback" in (tour.desktop.folder / "blender.log").read_text():
+        tour.fail("a log without a traceback")
+
+
+def _prepare(desktop: Desktop) -> Path:
+    said = desktop.run("blender", "-b", "--python-expr", "import sys; print('python=%d.%d;' % sys.version_info[:2])")
+    build("linux-x64", said.decode().partition("python=")[2].partition(";")[0], desktop.folder)
+    shutil.copy(Path(__file__).with_name("tour_probe.py"), desktop.folder)
+    return Path(shutil.copytree(fetch_demo(), desktop.folder / "demo"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run tour", description=__doc__)
+    parser.add_argument("--root", type=Path, help="a chroot that has the programs (default: this system)")
+    parser.add_argument("--display", default=":77", help="a free X display")
+    parser.add_argument("--out", type=Path, default=ROOT / "docs" / "images", help="for the pictures")
+    options = parser.parse_args()
+    root = options.root and options.root.resolve()
+    options.out.mkdir(parents=True, exist_ok=True)
+    desktop = Desktop(root, Path(tempfile.mkdtemp(prefix="tour-", dir=root and root / "tmp")), options.display)
+    try:
+        shoot, home = _prepare(desktop), desktop.inside(desktop.folder)
+        settings = (f"BLENDER_USER_RESOURCES={home}/profile", "PYTHONUNBUFFERED=1")
+        window = ("--window-geometry", "0", "0", *map(str, SIZE))
+        blender = desktop.start(*settings, "blender", *window, "--python", f"{home}/tour_probe.py", log="blender.log")
+        try:
+            tour = Tour(desktop, blender, options.out)
+            _open_sidebar(tour)
+            _capture(tour, shoot)
+            _inspect(tour)
+            _deliver(tour, shoot)
+            _disable(tour)
+        finally:
+            blender.kill()
+    finally:
+        desktop.close()
+    shutil.rmtree(desktop.folder)  # after a failure it stays, to be looked at
+
+
+if __name__ == "__main__":
+    main()
