@@ -14,6 +14,9 @@ from .background import StageOperator
 from .base import Operator, chosen_file
 from .footage import look_through
 
+# As for a change of frame: without a step of its own, undoing a pin would jump back to wherever the last one was.
+_LOOKING = {"UNDO_GROUPED"}, "Look Through Camera"
+
 
 def lacks_sheet(take: Any) -> str | None:
     if not (take and take.has_rig):
@@ -58,7 +61,7 @@ class KINETRACE_OT_show_problem(Operator):
 
     bl_idname = "kinetrace.show_problem"
     bl_label = "Show Problem"
-    bl_options = set()
+    bl_options, bl_undo_group = _LOOKING
 
     index: IntProperty(name="Problem", description="Its place in the list, from 0", min=0)
 
@@ -82,7 +85,7 @@ class KINETRACE_OT_next_camera(Operator):
 
     bl_idname = "kinetrace.next_camera"
     bl_label = "Next Camera"
-    bl_options = set()
+    bl_options, bl_undo_group = _LOOKING
 
     step: IntProperty(name="Step", description="-1 goes to the camera before", default=1, options={"SKIP_SAVE"})
 

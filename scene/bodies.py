@@ -7,9 +7,9 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Image
-from ..core.body.body import Body
-from ..core.skeleton.joints import INDEX, NAMES
+from ..core.arrays import Image, Points
+from ..core.body.body import MOST_RAISED, Body, elevations
+from ..core.skeleton.joints import NAMES
 from ..core.skeleton.motion import Motion
 from . import rig, timing
 from .properties import enlist
@@ -31,23 +31,23 @@ def build_body(armature: bpy.types.Object, body: Body, collection: bpy.types.Col
                 group.add([vertex], float(weights[vertex]), "REPLACE")
     made.parent, made.modifiers.new("Armature", "ARMATURE").object = armature, armature
     made.shape_key_add(name="Basis")
-    for side, lift in zip("lr", body.lifts, strict=True):
-        _follow_arm(made, f"{side}_shoulder", body.vertices + lift, body.t_pose[INDEX[f"{side}_shoulder"]])
+    for side, lift, elevation in zip("lr", body.lifts, elevations(body.t_pose), strict=True):
+        _follow_arm(made, f"{side}_shoulder", body.vertices + lift, elevation)
     collection.objects.link(made)
     return made
 
 
-def _follow_arm(made: bpy.types.Object, bone: str, lifted: Any, t_pose: Any) -> None:
-    """A shape key that is 0 in the T-pose, and about -1 with the arm down and 1 with it overhead."""
+def _follow_arm(made: bpy.types.Object, bone: str, lifted: Points, in_t_pose: float) -> None:
+    """A shape key that is 0 with the arm down, and 1 in the T-pose."""
     key = made.shape_key_add(name=f"{bone} lift", from_mix=False)
     key.data.foreach_set("co", lifted.astype(np.float32).ravel())
-    key.slider_min = -1
+    key.slider_max = MOST_RAISED
     driver = key.driver_add("value").driver
     for name, index in (("x", 1), ("z", 3)):
         variable = driver.variables.new()
         variable.name, variable.targets[0].id = name, made.parent
         variable.targets[0].data_path = f'pose.bones["{bone}"].rotation_quaternion[{index}]'
-    driver.expression = f"2 * (x * x + z * z) - {2 * (t_pose[1] ** 2 + t_pose[3] ** 2):.5f}"  # 1 - cos(elevation)
+    driver.expression = f"2 * (x * x + z * z) / {in_t_pose:.5f}"
 
 
 def _material(name: str, jpeg: bytes) -> bpy.types.Material:

@@ -93,7 +93,7 @@ def stand_in(motion: Sampled, layout: Layout) -> Iterator[tuple[bpy.types.Scene,
                 _build_bones(rig, motion, to_file @ home @ posing)
                 for body in bodies:
                     name = "Body" if TAKE_KEY in motion.rig and len(bodies) == 1 else body.name
-                    copy = _named(name, _rest_mesh(body, stage), made, restore)
+                    copy = _named(name, _rest_mesh(body, stage, layout.first_frame), made, restore)
                     _bind(copy, body, rig, motion.armature.names, to_file @ home, posing)
                     stage.collection.objects.link(copy)
                 stage.collection.objects.link(rig)
@@ -155,9 +155,9 @@ def _build_bones(rig: bpy.types.Object, motion: Sampled, to_rest: Floats) -> Non
             bone.parent = bones[armature.names[parent]] if parent >= 0 else None
 
 
-def _rest_mesh(body: bpy.types.Object, stage: bpy.types.Scene) -> bpy.types.Mesh:
-    """With its other modifiers applied, unless that would lose its shape keys."""
-    if body.data.shape_keys or all(modifier.type == "ARMATURE" for modifier in body.modifiers):
+def _rest_mesh(body: bpy.types.Object, stage: bpy.types.Scene, as_it_looks: bool) -> bpy.types.Mesh:
+    """With its other modifiers applied, unless that would lose shape keys that are wanted."""
+    if not as_it_looks and (body.data.shape_keys or all(each.type == "ARMATURE" for each in body.modifiers)):
         mesh = body.data.copy()
         if mesh.shape_keys:
             mesh.shape_keys.animation_data_clear()

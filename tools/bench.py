@@ -42,6 +42,15 @@ def five_takes(bench: Bench) -> None:
         bench.expect(f"worst take's {metric} over the peer's", worst, most=1)
 
 
+def silhouettes(bench: Bench) -> None:
+    without = bench.table("The five takes, --no-silhouettes", "--no-silhouettes")
+    rows = bench.table("The five takes with --plates", plates=True)
+    bench.expect("mean mpjpe_mm", rows["mean"]["mpjpe_mm"], most=20)
+    bench.expect(
+        "worst take's over that without", max(rows[n]["mpjpe_mm"] / without[n]["mpjpe_mm"] for n in rows), most=1
+    )
+
+
 def unmatched(bench: Bench) -> None:
     bench.table("The five takes, --no-matching", "--no-matching")
 
@@ -78,20 +87,27 @@ def draft(bench: Bench) -> None:
 def demo(bench: Bench) -> None:
     from .round_trip import worst_errors
 
-    print("\nThe real demo")
-    folder, _ = bench.capture("demo", fetch_demo())
-    report = report_of(folder)
-    bench.expect("frames tracked", report["frames_tracked"], least=100)
-    bench.expect("mean reprojection of the limb joints, px", report["reprojection_px"], most=16)
-    sole = TakeFolder(folder).load_motion().positions([INDEX["l_subtalar"], INDEX["l_midtarsal"]])[STANDING]
-    speed, drift = length(np.diff(sole, axis=0)).mean() * report["fps"], length(sole - sole.mean(axis=0)).max()
-    print(f"       the standing foot's sole moves at {1000 * speed:.1f} mm/s, and strays {1000 * drift:.1f} mm at most")
+    for flags in (["--no-silhouettes"], []):
+        print("\nThe real demo", *flags)
+        folder, _ = bench.capture("demo", fetch_demo(), *flags)
+        report = report_of(folder)
+        bench.expect("frames tracked", report["frames_tracked"], least=100)
+        bench.expect("mean reprojection of the limb joints, px", report["reprojection_px"], most=16)
+        sole = TakeFolder(folder).load_motion().positions([INDEX["l_subtalar"], INDEX["l_midtarsal"]])[STANDING]
+        speed, drift = length(np.diff(sole, axis=0)).mean() * report["fps"], length(sole - sole.mean(axis=0)).max()
+        print(f"       the standing sole moves at {1000 * speed:.1f} mm/s, and strays {1000 * drift:.1f} mm at most")
     for kind, error in worst_errors(folder).items():
         bench.expect(f"worst joint of the re-imported {kind}, mm", 1000 * error, most=1)
 
 
+def body(bench: Bench) -> None:
+    from . import bench_body  # it loads Blender
+
+    bench_body.t_poses(bench)
+
+
 def inspect(bench: Bench) -> None:
-    from . import bench_inspect  # it loads Blender
+    from . import bench_inspect
 
     bench_inspect.trust(bench)
     bench_inspect.pins(bench)
@@ -138,6 +154,8 @@ def speed(bench: Bench) -> None:
 SUITES: dict[str, Callable[[Bench], None]] = {
     "takes": five_takes,
     "unmatched": unmatched,
+    "silhouettes": silhouettes,
+    "body": body,
     "draft": draft,
     "demo": demo,
     "points": points,

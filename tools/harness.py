@@ -46,12 +46,20 @@ class Bench:
         bound = f"at most {most}" if least is None else f"at least {least}"
         print(f"{'ok    ' if met else 'MISSED'} {what}: {value:.5g} ({bound})", flush=True)
 
-    def table(self, title: str, *flags: str) -> dict[str, dict[str, float]]:
+    def table(self, title: str, *flags: str, plates: bool = False) -> dict[str, dict[str, float]]:
         print(f"\n{title}\n{'take':<10}" + "".join(f"{metric:>12}" for metric in METRICS))
         rows = {}
         for name in FIVE_TAKES:
             source = self.studio(name)
-            rows[name] = self.score(source, self.capture(name, source, *flags)[0])
+            rows[name] = self.score(
+                source,
+                self.capture(
+                    name + "".join(flags) + "-plates" * plates,
+                    source,
+                    *flags,
+                    *["--plates", source / "plates"] * plates,
+                )[0],
+            )
             print_row(name, rows[name])
         rows["mean"] = {metric: fmean(row[metric] for row in rows.values()) for metric in METRICS}
         print_row("mean", rows["mean"])

@@ -10,10 +10,16 @@ import numpy as np
 from ..arrays import Floats, Indices, Points
 from ..errors import InputError
 from ..files import load_arrays, replacing
-from ..skeleton.joints import NAMES, PARTS
+from ..skeleton.joints import INDEX, NAMES, PARTS
 from ..skeleton.skeleton import Skeleton
 
 VERSION, FILE = 1, "body.npz"
+MOST_RAISED = 1.5  # of a T-pose's elevation, up to which the shoulders follow
+
+
+def elevations(quaternions: Floats) -> Floats:
+    """Of the left and the right upper arm in a pose: 1 less the cosine of its angle from rest."""
+    return 2 * (quaternions[[INDEX["l_shoulder"], INDEX["r_shoulder"]]][:, [1, 3]] ** 2).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,7 @@ class Body:
     triangles: Indices
     uv: Floats  # (triangles, 3, 2)
     weights: Floats  # (vertices, 71)
-    lifts: Points  # (2, vertices, 3): how the skin of the left and the right shoulder moves as its arm is raised
+    lifts: Points  # (2, vertices, 3): how the skin of the left and the right shoulder moves from rest to the T-pose
     t_pose: Floats  # (71, 4): the quaternions of the pose in which it was measured
     texture: Indices  # the bytes of a JPEG file
 

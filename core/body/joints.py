@@ -24,6 +24,7 @@ HAND = (0.105, 0.008)
 BEHIND_HANDS = {"shoulder": 0.018, "elbow": 0.018, "wrist": 0.01}  # arms held out curve a little forwards
 UPPER_ARM = (0.53, 0.015)  # of the way from the shoulder to the wrist
 NETWORK = 0.014  # share of the height by which the network's joints are usually off
+LIFT = 0.01  # share of the height by which a shoulder rises as its arm does by a right angle
 CORNER_ARM = 0.035  # share of the height; long enough to pass over the folds of clothes
 Estimate = tuple[float, float]  # a value and its deviation
 

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..arrays import Floats, Mask, Points, length, transform, transposed
+from ..arrays import Floats, Mask, Matrices, Points, length, transform, transposed
 from ..keypoints import landmarks
 from ..matching.body_tracker import pose_on_joints
+from ..skeleton.joints import INDEX
 from ..skeleton.motion import Motion
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import rest_landmarks
 from ..solve.fit import Fit
 from ..solve.kinematics import State
-from .body import Body
-from .joints import SIDES, Anatomy
+from .body import MOST_RAISED, Body, elevations
+from .joints import LIFT, SIDES, Anatomy
 from .sections import BELOW_ARMS, Tube, fit_sections
 from .stance import Stance
-from .surface import Surface, join, shoulder_lifts, skin_weights
+from .surface import Surface, join, near_shoulders, skin_weights
 from .texture import blend_texture
 from .views import SIDE, View
 
@@ -38,16 +39,10 @@ def build_model(stance: Stance, anatomy: Anatomy, fps: float) -> Model:
     skeleton, state = pose_on_joints(marks, fps)
     pose = Fit(skeleton, state, fps, np.ones(1, bool)).motion()
     weights = skin_weights(surface.vertices, pose.pose()[1][0], anatomy, stance.height)
-    # Skinning is undone exactly, so the T-pose is the surface that was measured.
-    turns, shifts = _blended_moves(pose, 0, weights)
-    undo = np.linalg.inv(turns)
+    vertices, lifts = _at_rest(surface.vertices, pose, weights, anatomy, stance.height)
     texture = cv2.imencode(".jpg", blend_texture(surface, stance.views)[::-1], [cv2.IMWRITE_JPEG_QUALITY, 92])[
         1
     ].ravel()
-    vertices, lifts = (
-        transform(undo, surface.vertices - shifts),
-        shoulder_lifts(surface.vertices, weights, anatomy, stance.height),
-    )
     measurements = _measurements(stance, anatomy, tubes, surface)
     arrays = (
         vertices,
@@ -61,15 +56,32 @@ def build_model(stance: Stance, anatomy: Anatomy, fps: float) -> Model:
     return Model(Body(skeleton, measurements, *arrays), state, marks)
 
 
-def _blended_moves(motion: Motion, frame: int, weights: Floats) -> tuple[Floats, Points]:
+def _at_rest(measured: Points, pose: Motion, weights: Floats, anatomy: Anatomy, height: float) -> tuple[Points, Points]:
+    """The surface with its arms down, and what raising each arm adds to it, so that a T-pose is as it was measured.
+
+    Undoing the skinning alone would do that too, but swells the shoulders by as much as skinning shrinks them.
+    """
+    turns, shifts = _moves(pose, 0)
+    exact = np.linalg.solve(np.tensordot(weights, turns, 1), (measured - weights @ shifts)[..., None])[..., 0]
+    shrunk = _skinned(measured, weights, transposed(turns), -transform(transposed(turns), shifts))
+    on_arms = weights[:, [INDEX[f"{name}_shoulder"] for name in SIDES]].sum(axis=1, keepdims=True)
+    lifts = near_shoulders(measured, anatomy, height) * (0.8 * (exact - shrunk) + (1 - on_arms) * [0, 0, LIFT * height])
+    return exact - lifts.sum(axis=0), lifts
+
+
+def _moves(motion: Motion, frame: int) -> tuple[Matrices, Points]:
     frames, heads = (each[0] for each in motion.pose(slice(frame, frame + 1)))
     turns = frames @ transposed(motion.skeleton.frames)
-    return np.einsum("vj,jab->vab", weights, turns), weights @ (heads - transform(turns, motion.skeleton.heads))
+    return turns, heads - transform(turns, motion.skeleton.heads)
+
+
+def _skinned(vertices: Points, weights: Floats, turns: Matrices, shifts: Points) -> Points:
+    return transform(np.tensordot(weights, turns, 1), vertices) + weights @ shifts
 
 
 def posed(body: Body, motion: Motion, frame: int) -> Points:
-    turns, shifts = _blended_moves(motion, frame, body.weights)
-    return transform(turns, body.vertices) + shifts
+    raised = (elevations(motion.quaternions[frame]) / elevations(body.t_pose)).clip(0, MOST_RAISED)
+    return _skinned(body.vertices + np.tensordot(raised, body.lifts, 1), body.weights, *_moves(motion, frame))
 
 
 def overlap(view: View, vertices: Points, triangles: Floats) -> float:

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, Mask, Pixels, dot, length, unit
 from . import outline
-from .joints import SIDES, Anatomy
+from .joints import LIFT, SIDES, Anatomy
 from .stance import Stance
-from .surface import LIFT
 from .views import PIXEL
 
 TOLERANCE = 0.006  # metres from a bone's length, within which a point of the skeleton may be its end

@@ -13,7 +13,6 @@ from .stance import Stance
 _TILES = ((0, 0, 0.5, 1), (0.5, 0.6, 0.25, 0.4), (0.75, 0.6, 0.25, 0.4), (0.5, 0, 0.25, 0.6), (0.75, 0, 0.25, 0.6))
 MARGIN = 0.004  # of the texture, round each tile
 _SPINE = ("sacroiliac", "vl5", "vl3", "vl1", "vt10", "vt6", "vt1", "vc4", "skullbase")
-LIFT = 0.014  # share of the height by which a shoulder rises as its arm does by a right angle
 
 
 @dataclass(frozen=True)
@@ -146,12 +145,7 @@ def skin_weights(vertices: Points, heads: Points, anatomy: Anatomy, height: floa
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def shoulder_lifts(vertices: Points, weights: Floats, anatomy: Anatomy, height: float) -> Points:
-    """(2, vertices, 3): a shoulder rises in step with its arm, and takes the skin round it along."""
-    distances = [length(vertices - anatomy.joints[f"{name}_shoulder"] - [0, 0, 0.02 * height]) for name in SIDES]
-    on_trunk = 1 - weights[:, [INDEX[f"{name}_shoulder"] for name in SIDES]].T
-    return (on_trunk * (1 - _step(np.array(distances), 0.06 * height, 0.04 * height)))[..., None] * [
-        0,
-        0,
-        LIFT * height,
-    ]
+def near_shoulders(vertices: Points, anatomy: Anatomy, height: float) -> Floats:
+    """(2, vertices, 1): 1 at the left or the right shoulder, fading to 0."""
+    distances = np.array([length(vertices - anatomy.joints[f"{name}_shoulder"]) for name in SIDES])
+    return (1 - _step(distances, 0.075 * height, 0.025 * height))[..., None]
