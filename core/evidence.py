@@ -95,10 +95,11 @@ class Evidence:
         if settings.uses_silhouettes and edges is None:
             self._schedule.step("Masking")
             finder = EdgeWatcher(take, fit, plates or estimated_backgrounds(take, _landmarks(fit)))
-        if matcher or finder:
+        watchers: list[FlowWatcher | EdgeWatcher] = [each for each in (matcher, finder) if each]
+        if watchers:
             with streaming(take.clips, self._schedule.step("Matching")) as (footage, pool):
                 for frame, views in enumerate(footage):
-                    for watcher in filter(None, (matcher, finder)):
+                    for watcher in watchers:
                         watcher.add(frame, views, pool)
         return self._store(matcher.flow) if matcher else flow, self._store(finder.edges) if finder else edges
 

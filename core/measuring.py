@@ -184,11 +184,12 @@ def _follow_arms(
     front: _FrontFilm, anatomy: Anatomy, model: Model, folder: Path, report: dict[str, Any], progress: Progress
 ) -> Motion:
     """Adds to the report how well the posed body covers the footage, and writes the arms' angles."""
-    take, stance, arms, checks = front.take, front.stance, [], {}
+    take, stance, arms = front.take, front.stance, []
+    checks: dict[int, View] = {}
     count = max(round(take.clips[front.index].end * take.fps), 1)
     for frame, shown in enumerate(frames_at(take.clips[front.index], np.arange(count) / take.fps)):
-        view = shown and front.view(shown.image)
-        mask = view and view.on(stance.mid_plane)
+        view = front.view(shown.image) if shown else None
+        mask = view.on(stance.mid_plane) if view else None
         found = [track_arm(stance, anatomy, name, mask) if mask is not None and mask.any() else None for name in SIDES]
         arms.append([np.full((4, 2), np.nan) if each is None else each for each in found])
         checks |= {frame: view} if view and frame % (count // 12 + 1) == 0 else {}

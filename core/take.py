@@ -61,7 +61,8 @@ class Settings:
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
         paths = {name: os.path.normpath(folder / stored[name]) for name in ("plates", "body") if stored.get(name)}
-        return cls(**stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))})
+        fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
+        return cls(**fields)
 
 
 @dataclass(frozen=True)

@@ -115,9 +115,9 @@ def _rays(
             )
             line = port.project(eye + np.linspace(0, 1.08, 10)[:, None] * (end - eye))
             pieces.append(np.stack([line[:-1], line[1:]], axis=1))
-            colour = drawing.colours_of(miss if sheet.seen[frame, joint, view] else np.float32("nan"))
+            colour = drawing.colours_of(np.where(sheet.seen[frame, joint, view], miss, np.nan))
             colours.append(np.tile(colour, (9, 1, 1)))
-            labels.append((*line[6], f"{clip.name}: {1000 * miss:.0f} mm"))
+            labels.append((line[6, 0], line[6, 1], f"{clip.name}: {1000 * miss:.0f} mm"))
     return [Strokes(np.concatenate(pieces), np.concatenate(colours), 1.5)]
 
 

@@ -125,10 +125,10 @@ def overlay_cost(bench: Bench) -> None:
     for frame in range(1, 10000, 50):
         scene.frame_set(frame)
         start = time.perf_counter()
-        found: Any = overlay.shown(scene)
-        overlay.viewport_picture(
-            scene, *found, overlay.Viewport(np.array(matrix), (1600, 900), [0, None][frame % 100 > 1])
-        )
-        overlay.timeline_picture(*(overlay.shown(scene) or found), 0, 10001, 1900, 1)
+        port = overlay.Viewport(np.array(matrix), (1600, 900), [0, None][frame % 100 > 1])
+        found = overlay.shown(scene)
+        assert found
+        overlay.viewport_picture(scene, found[0], found[1], port)
+        overlay.timeline_picture(*(overlay.shown(scene) or found), left=0, right=10001, width=1900, scale=1)
         seconds.append(time.perf_counter() - start)
     bench.expect("ms a frame", 1000 * float(np.median(seconds)), most=3)

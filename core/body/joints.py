@@ -54,7 +54,7 @@ class _Front:
 
     def column(self, x: float, near: float) -> Floats:
         """The bottom and the top of the run that is nearest to the height `near`."""
-        at, row = self.plane.pixels([x, near])
+        at, row = self.plane.pixels(np.array([x, near]))
         spans = np.array(runs(self.mask[:, round(at)]) or [(row, row)]) - 0.5
         return self.plane.low[1] + PIXEL * spans[np.abs(spans.mean(axis=1) - row).argmin()]
 
@@ -79,7 +79,7 @@ class _Front:
 
     def crotch(self) -> float | None:
         """None under a skirt, or with the legs together."""
-        middle, reach = round(self.plane.pixels([0, 0])[0]), round(0.03 * self.height / PIXEL)
+        middle, reach = round(self.plane.pixels(np.zeros(2))[0]), round(0.03 * self.height / PIXEL)
         is_parted = ~self.mask[:, middle - reach : middle + reach].all(axis=1)
         heights = self.plane.low[1] + PIXEL * np.flatnonzero(is_parted)
         highest = heights[heights < 0.55 * self.height].max(initial=0)
@@ -88,7 +88,8 @@ class _Front:
 
 def find_anatomy(stance: Stance, network: Mapping[str, Points], bent: Mask | None) -> Anatomy:
     """`network` has its landmarks in the stance's frame, or nothing. `bent` is the joint view, on the mid-plane."""
-    front, joints = _Front(stance), {}
+    front = _Front(stance)
+    joints: dict[str, Points] = {}
     armpit = np.mean([front.armpit(side) for side in SIDES.values()], axis=0)
     top = float(np.mean([front.column(side * (armpit[0] + 0.01), armpit[1] + 0.05)[1] for side in SIDES.values()]))
     crotch = front.crotch()
@@ -120,7 +121,7 @@ def _arm(
         & (ridge[:, 0] < side * tip[0] - 0.08 * height)
         & (ridge[:, 1] > 0.55 * height)
     ]
-    slope, level = np.polyfit(*ridge.T, 1) if len(ridge) > 20 else (np.inf, 0)
+    slope, level = np.polyfit(ridge[:, 0], ridge[:, 1], 1) if len(ridge) > 20 else (np.inf, 0)
     if abs(slope) > 0.4 or np.percentile(np.abs(ridge @ [-slope, 1] - level), 90) > 0.018 * height:
         raise not_a_t_pose(front.stance.front, "an arm is not straight out")
 

@@ -80,9 +80,9 @@ def _axis(names: Sequence[str], cameras: Sequence[Camera], masks: Sequence[Mask]
     middles, normals = [], []
     for camera, mask in zip(cameras, masks, strict=True):
         pixels = np.argwhere(mask)[:, ::-1].astype(float)
-        rays = camera.rays(pixels[:: len(pixels) // 3000 + 1])
-        middles.append(unit(rays.mean(axis=0)))
-        normals.append(unit(np.cross(middles[-1], np.linalg.svd(rays - rays.mean(axis=0), full_matrices=False)[2][0])))
+        cone = camera.rays(pixels[:: len(pixels) // 3000 + 1])
+        middles.append(unit(cone.mean(axis=0)))
+        normals.append(unit(np.cross(middles[-1], np.linalg.svd(cone - cone.mean(axis=0), full_matrices=False)[2][0])))
     if length(np.cross(np.array(middles)[:, None], middles)).max() < APART:
         raise InputError(f"{listing(names)} look along one line; add a camera that sees the performer from the side.")
     rays = Rays(np.array([camera.centre for camera in cameras]), np.array(middles), np.ones(len(cameras)))

@@ -83,7 +83,7 @@ def _patch(grid: Indices, tile: tuple[float, ...]) -> Patch:
 
 
 def _faces(patch: Patch, vertices: Points, open_quads: Floats | None) -> tuple[Indices, Floats]:
-    rows, columns = np.indices(np.subtract(patch.grid.shape, 1)).reshape(2, -1)
+    rows, columns = np.indices([size - 1 for size in patch.grid.shape]).reshape(2, -1)
     if open_quads is not None:
         rows, columns = (each[~open_quads.ravel()] for each in (rows, columns))
     corners = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]]) + np.c_[rows, columns][:, None, None]

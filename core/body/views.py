@@ -64,8 +64,8 @@ class View:
         matrix = np.array([[focal, 0, middle], [0, focal, middle], [0, 0, 1]])
         pinhole = Camera(camera.name, (SIDE, SIDE), matrix, np.zeros(5), rotation, -rotation @ camera.centre)
         coarse = (np.stack(np.meshgrid(*(np.arange(SIDE // 10),) * 2), axis=-1) + 0.5) * 10 - 0.5
-        sources = camera.project(camera.centre + pinhole.rays(coarse)).astype(np.float32)
-        sources = cv2.resize(sources, (SIDE, SIDE), interpolation=cv2.INTER_LINEAR)
+        sparse = camera.project(camera.centre + pinhole.rays(coarse)).astype(np.float32)
+        sources = cv2.resize(sparse, (SIDE, SIDE), interpolation=cv2.INTER_LINEAR)
         straight = (cv2.remap(each, sources, None, cv2.INTER_LINEAR) for each in (image, mask.astype(np.float32)))  # type: ignore[call-overload]
         return cls(name, pinhole, *straight)
 

@@ -77,13 +77,13 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
         touched[rows] |= each.kind != "pin"
     retriangulate(keypoints, take.cameras, touched)
     carried = carried_pins(take, keypoints, first)
-    for each in carried:
-        _overrule(result, take.cameras, each)
-    for each in carried:
-        known = np.isfinite(each.track.sigma)
-        at, mark = each.rows[known], LANDMARKS[each.joint]
-        keypoints.pixels[at, each.view, mark] = each.track.pixels[known]
-        result.sigma[at, each.joint, each.view] = each.track.sigma[known]
+    for pin in carried:
+        _overrule(result, take.cameras, pin)
+    for pin in carried:
+        known = np.isfinite(pin.track.sigma)
+        at, mark = pin.rows[known], LANDMARKS[pin.joint]
+        keypoints.pixels[at, pin.view, mark] = pin.track.pixels[known]
+        result.sigma[at, pin.joint, pin.view] = pin.track.sigma[known]
     sigma = np.full(keypoints.confidence.shape, np.inf)
     sigma[..., LANDMARKS] = result.sigma.swapaxes(1, 2)
     pins = np.isfinite(sigma)

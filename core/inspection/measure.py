@@ -47,8 +47,8 @@ def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride:
         return np.moveaxis(np.where(shown, values, np.nan), 0, 2).astype(np.float32)
 
     detected = by_frame(local[..., :2] / local[..., 2:])
-    single = (each.astype(np.float32) for each in (errors, positions, offsets))
-    return Sheet(*single, detected, by_frame(misses), by_frame(in_image), np.moveaxis(seen, 0, 2))
+    errors, positions, offsets = (each.astype(np.float32) for each in (errors, positions, offsets))
+    return Sheet(errors, positions, offsets, detected, by_frame(misses), by_frame(in_image), np.moveaxis(seen, 0, 2))
 
 
 def _between_looks(confidence: Floats, stride: int) -> Floats:

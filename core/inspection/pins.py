@@ -74,7 +74,8 @@ def _film(
     detected[is_missing | ~keypoints.confidence[:, view].any()] = np.nan
     visited = np.vstack([visited, detected[np.isfinite(detected[..., 0])]])
     window = Window.around(visited, metres, round(ROOM / max(metres, PIXEL)), camera)
-    images = [frame and window.of(frame.image) for frame in frames_at(take.clips[view], (first + rows) / take.fps)]
+    frames = frames_at(take.clips[view], (first + rows) / take.fps)
+    images = [window.of(frame.image) if frame else None for frame in frames]
     own, above = window.into(detected).swapaxes(0, 1)
     return Film(images, own, above, bone, metres * window.factor, take.fps), window
 

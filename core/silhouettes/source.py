@@ -33,7 +33,7 @@ def likelihood(take: Take, view: int, image: Image, landmarks: Points | None = N
         sighting = max(sightings_in(_network(), image, 0), key=lambda each: each.crop.width, default=None)
     else:
         crop = crop_around(landmarks, take.cameras[view])
-        sighting = crop and _network().locate(image, crop)
+        sighting = _network().locate(image, crop) if crop else None
     return sighting.likelihood(take.clips[view].size) if sighting else None
 
 
