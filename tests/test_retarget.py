@@ -97,6 +97,18 @@ def test_a_forearms_twist_is_shared_out(bpy, twist, shares):
         assert degrees(after @ before.T) == pytest.approx(90 * share, abs=2)
 
 
+def test_a_sole_that_crosses_the_mid_plane_is_kept_whole(bpy):
+    from kinetrace.scene import armatures
+
+    apart = bones_of()
+    together = {
+        name: (parent, *(np.multiply(end, [0.2, 1, 1]) if end[2] < 0.1 else end for end in ends))
+        for name, (parent, *ends) in apart.items()
+    }
+    wide, narrow = (armatures.read_figure(build(bpy, bones)).soles["l"].tread for bones in (apart, together))
+    assert np.ptp(narrow[:, 0]) == pytest.approx(np.ptp(wide[:, 0]), abs=0.002)
+
+
 @pytest.mark.parametrize("shape", [{}, {"legs": 0.55, "twist": "in line"}])
 def test_planted_feet_stay_put_and_above_the_floor(bpy, shape):
     from kinetrace.tools.round_trip import skin_at

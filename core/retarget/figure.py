@@ -138,20 +138,30 @@ class Figure:
         return Sole(np.array([0, tread[:, 1].max(), floor]), ball, tread, toe_share)
 
     def _skin_tread(self, side: str) -> tuple[Points, Floats] | None:
-        armature = self.armature
-        ankle, other = (self.at[f"{each}_foot"] for each in (side, "r" if side == "l" else "l"))
+        armature, far_side = self.armature, "r" if side == "l" else "l"
+        ankle, other = self.at[f"{side}_foot"], self.at[f"{far_side}_foot"]
         local = (armature.skin - ankle) @ self.frames[f"{side}_foot"]
-        is_foot = (dot(armature.skin - (ankle + other) / 2, ankle - other) > 0) & (local[:, 2] < 0)
-        is_foot &= length(local[:, :2] / [0.3, 0.6]) < self.leg
-        low = np.flatnonzero(is_foot & (local[:, 2] <= 0.5 * local[is_foot, 2].min(initial=0)))
-        if len(low) < 4 or armature.weights_of is None:
+        is_near = (local[:, 2] < 0) & (length(local[:, :2] / [0.3, 0.6]) < self.leg)
+        low = np.flatnonzero(is_near & (local[:, 2] <= 0.5 * local[is_near, 2].min(initial=0)))
+        if not len(low) or armature.weights_of is None:
             return None
-        toes = [self.bones.get(f"{side}_toe") in armature.lineage(bone) for bone in range(len(armature.names))]
-        shares = armature.weights_of(low)[:, toes].sum(axis=1)
+        weights = armature.weights_of(low)
+        own, far, shares = (
+            weights[:, self._below(part)].sum(axis=1) for part in (f"{side}_foot", f"{far_side}_foot", f"{side}_toe")
+        )
+        # Feet that stand together can cross the body's mid-plane, so it decides only where the weights do not.
+        is_own = np.where(own == far, dot(armature.skin[low] - (ankle + other) / 2, ankle - other) > 0, own > far)
+        low, shares = low[is_own], shares[is_own]
+        if len(low) < 4:
+            return None
         # Of points that move alike, only the outermost can be the first to touch.
         alike = [np.flatnonzero(shares.round(1) == share) for share in np.unique(shares.round(1))]
         outermost = np.unique(np.concatenate([rows[(local[low[rows]] @ _AROUND.T).argmax(axis=0)] for rows in alike]))
         return local[low[outermost]], shares[outermost]
+
+    def _below(self, part: str) -> list[bool]:
+        """For each bone: is it the part's, or carried by it?"""
+        return [self.bones.get(part) in self.armature.lineage(bone) for bone in range(len(self.armature.names))]
 
     def _usual_tread(self, side: str, toe: Points | None) -> tuple[Points, Floats]:
         origin = (self.armature.matrix[:3, 3] - self.at[f"{side}_foot"]) @ self.frames[f"{side}_foot"][:, 2]
