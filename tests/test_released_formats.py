@@ -38,3 +38,21 @@ def test_a_blend_file_opens_and_exports(bpy, folder, tmp_path):
     bpy.context.scene.frame_set(5)
     np.testing.assert_allclose(take.rig.pose.bones["l_wrist"].head, LAST_WRIST, atol=1e-4)
     assert bpy.ops.kinetrace.export_bvh(filepath=str(tmp_path / "a.bvh")) == {"FINISHED"}
+
+
+@pytest.mark.parametrize("folder", FIXTURES[1:], ids=lambda path: path.name)
+def test_corrections_plates_and_errors_are_kept(bpy, folder):
+    from kinetrace.scene import inspecting
+
+    saved = TakeFolder(folder).load_take()
+    assert [(each.kind, each.part, each.x) for each in saved.corrections] == [
+        ("mute", "", 0),
+        ("pin", "l_wrist", 160.5),
+        ("swap", "legs", 0),
+    ]
+    assert Path(saved.settings.plates) == folder / "plates"
+    assert TakeFolder(folder).load_shifts().shape == (12, 3)
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    assert (inspecting.corrections_of(take), take.plates) == (saved.corrections, "//plates")
+    assert len(inspecting.sheet_of(take)) == 5
