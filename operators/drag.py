@@ -30,7 +30,7 @@ class KINETRACE_OT_drag_joint(Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        is_shown = context.region_data and context.space_data.overlay.show_overlays and overlay.shown(context.scene)
+        is_shown = context.region_data and overlay.shown_in(context)
         return None if is_shown and context.mode in ("OBJECT", "POSE") else "Show the errors of a capture first"
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:

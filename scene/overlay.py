@@ -58,6 +58,12 @@ def shown(scene: bpy.types.Scene) -> tuple[Any, Sheet] | None:
     return (take, sheet) if sheet else None
 
 
+def shown_in(context: bpy.types.Context) -> tuple[Any, Sheet] | None:
+    """A viewport shows the errors only along with its other overlays and the rig."""
+    found, space = shown(context.scene), context.space_data
+    return found if found and space.overlay.show_overlays and found[0].rig.visible_get(viewport=space) else None
+
+
 def _on_rays(clip: Any, ideal: Floats, near: Points) -> Points:
     """The viewport shows the footage without its distortion, so points on the plane z = 1 go straight in."""
     matrix = np.array(clip.camera.matrix_world)
@@ -178,7 +184,7 @@ def _write(labels: list[Label], scale: float) -> None:
 
 def _draw_viewport() -> None:
     context = bpy.context
-    if (found := shown(context.scene)) and context.space_data.overlay.show_overlays:
+    if found := shown_in(context):
         port = Viewport.of(context, found[0])
         paint(*viewport_picture(context.scene, *found, port), port.size, port.scale)
 

@@ -57,10 +57,8 @@ class Desktop:
         words = [
             row for row in csv.DictReader(table.splitlines(), delimiter="\t", quoting=csv.QUOTE_NONE) if row["text"]
         ]
-        wanted = text.split()
-        hits = [
-            row for at, row in enumerate(words) if [each["text"] for each in words[at : at + len(wanted)]] == wanted
-        ]
+        wanted, read = text.replace("I", "l").split(), [row["text"].replace("I", "l") for row in words]  # look alike
+        hits = [row for at, row in enumerate(words) if read[at : at + len(wanted)] == wanted]
         if not hits:
             return None
         hit = sorted(hits, key=lambda row: int(row["top"]))[-last]
@@ -78,12 +76,12 @@ class Desktop:
         self.run("xdotool", "click", 1)
         time.sleep(0.7)
 
-    def drag(self, start: Sequence[float], end: Sequence[float]) -> None:
+    def drag(self, start: Sequence[float], end: Sequence[float], button: int = 1) -> None:
         self.move(*start)
-        self.run("xdotool", "mousedown", 1)
+        self.run("xdotool", "mousedown", button)
         for place in np.linspace(start, end, 3):
             self.move(*place)
-        self.run("xdotool", "mouseup", 1)
+        self.run("xdotool", "mouseup", button)
 
     def press(self, *keys: str) -> None:
         for key in keys:

@@ -63,9 +63,10 @@ class Tour:
     def hover(self) -> None:
         self.desktop.move(300, 500)
 
-    def search(self, text: str) -> None:
+    def add(self, text: str) -> None:
+        """Through the Add menu's search."""
         self.hover()
-        self.desktop.press("F3")
+        self.desktop.press("shift+a")
         self.settle()
         self.desktop.write(text)
         self.desktop.press("Return")
@@ -168,9 +169,24 @@ def _inspect(tour: Tour) -> None:
     tour.desktop.press("ctrl+s")
     tour.reopen()
     tour.until("the pin and the errors are there after reopening", _has(1, target))
-    tour.hover()
-    tour.desktop.press("KP_4", "KP_4", "KP_8", "KP_Decimal")
+    tour.desktop.drag((200, 800), (330, 830), button=2)
+    tour.until("the view leaves the camera", lambda state: math.dist(state["joints"]["r_wrist"], target) > 20)
     tour.picture("rays")
+
+
+def _review(tour: Tour, shoot: Path) -> None:
+    for text in ("Corrections", "Share", "Video"):
+        tour.click(text)
+    tour.browse(shoot, "review.mp4")
+    tour.until("the review video is written", lambda s: (shoot / "review.mp4").exists() and not s["running"], 120)
+    for text in ("Inspect", "Silhouettes", "Preview Masks"):
+        tour.click(text)
+    tour.until("the masks are shown", lambda state: state["windows"] == 2, 120)
+    tour.picture("masks")
+    tour.desktop.move(*tour.state["front_window"])
+    tour.desktop.press("Escape")
+    tour.until("Esc closes them", lambda state: state["windows"] == 1)
+    tour.click("Silhouettes")
 
 
 def _has(pins: int, place: tuple[float, float]) -> Callable[[State], bool]:
@@ -179,8 +195,7 @@ def _has(pins: int, place: tuple[float, float]) -> Callable[[State], bool]:
 
 def _deliver(tour: Tour, shoot: Path) -> None:
     actions = tour.state["actions"]
-    tour.click("Inspect")
-    tour.search("H-Anim Rig")
+    tour.add("anim rig")
     tour.click("Retarget", last=True)
     tour.until("the character gets an action", lambda state: state["actions"] > actions)
     for text in ("Travel and Clean-up", "Bone Map"):
@@ -229,6 +244,7 @@ def main() -> None:
             _open_sidebar(tour)
             _capture(tour, shoot)
             _inspect(tour)
+            _review(tour, shoot)
             _deliver(tour, shoot)
             _disable(tour)
         finally:

@@ -54,7 +54,7 @@ def _report() -> float:
     if (FOLDER / "disable").exists() and hasattr(bpy.types.Scene, "kinetrace"):
         bpy.ops.preferences.addon_disable(module=ADD_ON)
     manager = bpy.context.window_manager
-    window = manager.windows[0]
+    window, front = manager.windows[0], manager.windows[-1]
     area, scene = next((each for each in window.screen.areas if each.type == "VIEW_3D"), None), window.scene
     if area is None:  # a file browser fills the window
         return _send({"browsing": True})
@@ -69,6 +69,8 @@ def _report() -> float:
         "camera": scene.camera and scene.camera.name,
         "frame": scene.frame_current,
         "overlay_ms": 1000 * sum(map(median, _seconds.values())),
+        "windows": len(manager.windows),
+        "front_window": [front.x + front.width // 2, window.height - front.y - front.height // 2],
         "saved": bool(bpy.data.filepath),
     }
     return _send(state | (_about_take(scene, area, window) if state["takes"] else {}))
