@@ -95,7 +95,7 @@ def _review(request: Message, announce: Announce) -> Message:
 
 
 def _preview_masks(request: Message, announce: Announce) -> Message:
-    from .measuring import preview_masks
+    from .silhouettes.preview import preview_masks
 
     return preview_masks(Take.from_dict(request["take"]), request["frame"], announce)
 

@@ -1,6 +1,6 @@
 """The figures as a table, and the views as a video with the overlay, for people who are not in Blender."""
 
-import csv
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import cv2
@@ -9,55 +9,58 @@ import numpy as np
 from ..arrays import Image, Pixels
 from ..cameras.camera import Camera
 from ..errors import InputError
-from ..files import replacing
+from ..files import replacing, write_csv
 from ..footage.frames import Frame, streaming
+from ..footage.mosaic import WIDTH, mosaic, tile_size
 from ..progress import Progress
 from ..take import Take
 from . import drawing
 from .joints import JOINTS
 from .sheet import Sheet
 
-WIDTH, FOOTER = 1920, 64  # pixels
+FOOTER = 64  # pixels
 
 
 def write_table(sheet: Sheet, clips: list[str], fps: float, path: Path) -> None:
     """A row for each frame and joint. An empty cell means that there was nothing to measure."""
+    write_csv(path, _rows(sheet, clips, fps))
+
+
+def _rows(sheet: Sheet, clips: list[str], fps: float) -> Iterator[list[object]]:
     names = [f"'{name}" if name[:1] in "=+-@\t\r" else name for name in clips]  # a spreadsheet would run these
     figures = np.concatenate([1000 * sheet.errors[..., None], 1000 * sheet.misses, sheet.pixel_misses], axis=2)
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        table = csv.writer(file)
-        by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in names]
-        table.writerow(["frame", "time_s", "joint", "cameras", "error_mm", *by_camera])
-        for frame, counts in enumerate(sheet.seen.sum(axis=2).tolist()):
-            for joint, count, row in zip(JOINTS, counts, figures[frame].tolist(), strict=True):
-                cells = ["" if value != value else f"{value:.1f}" for value in row]
-                table.writerow([frame + 1, f"{frame / fps:.4f}", joint.name, count, *cells])
+    by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in names]
+    yield ["frame", "time_s", "joint", "cameras", "error_mm", *by_camera]
+    for frame, counts in enumerate(sheet.seen.sum(axis=2).tolist()):
+        for joint, count, row in zip(JOINTS, counts, figures[frame].tolist(), strict=True):
+            cells = ["" if value != value else f"{value:.1f}" for value in row]
+            yield [frame + 1, f"{frame / fps:.4f}", joint.name, count, *cells]
 
 
 def write_video(take: Take, sheet: Sheet, path: Path, progress: Progress) -> None:
     """The footage as it was filmed, so the overlay is bent by each lens."""
-    aspect = take.clips[0].size[0] / take.clips[0].size[1]
-    columns = min(int(np.ceil(np.sqrt(len(take.clips) * 1.7 / aspect) - 0.1)), len(take.clips))
-    tile = np.array([WIDTH // columns, WIDTH // columns / aspect], int) // 2 * 2
-    size = (WIDTH, int(tile[1] * np.ceil(len(take.clips) / columns)) + FOOTER)
+    footer = _footer(sheet)
+    size = _picture(take, sheet, 0, [None] * len(take.clips), footer).shape[1::-1]
     with replacing(path) as scratch, streaming(take.clips, progress, most=len(sheet)) as (footage, _):
-        video, footer = cv2.VideoWriter(str(scratch), cv2.VideoWriter.fourcc(*"mp4v"), take.fps, size), _footer(sheet)
+        video = cv2.VideoWriter(str(scratch), cv2.VideoWriter.fourcc(*"mp4v"), take.fps, size)
         if not video.isOpened():
             raise InputError(f"{path} cannot be written; choose another folder.")
         try:
             for frame, views in enumerate(footage):
-                image = np.vstack([np.zeros((size[1] - FOOTER, WIDTH, 3), np.uint8), footer])
-                for view, (shown, camera) in enumerate(zip(views, take.cameras, strict=True)):
-                    left, top = tile * (view % columns, view // columns)
-                    cell = image[top : top + tile[1], left : left + tile[0]]
-                    cell[:] = _tile(shown, camera, sheet, frame, view, tile)
-                    _write(image, take.clips[view].name, (left + 10, top + 24))
-                now = round((frame + 0.5) / len(sheet) * (WIDTH - 560))
-                image[-FOOTER:, now : now + 2] = 255
-                _write(image, f"frame {frame + 1}", (WIDTH - 540, size[1] - 26))
-                video.write(image)
+                video.write(_picture(take, sheet, frame, views, footer))
         finally:
             video.release()
+
+
+def _picture(take: Take, sheet: Sheet, frame: int, views: Sequence[Frame | None], footer: Image) -> Image:
+    size = np.array(tile_size(len(take.clips), take.clips[0].size))
+    tiles = [_tile(shown, take.cameras[view], sheet, frame, view, size) for view, shown in enumerate(views)]
+    for tile, clip in zip(tiles, take.clips, strict=True):
+        _write(tile, clip.name, (10, 24))
+    image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(sheet) * (WIDTH - 560))
+    image[-FOOTER:, now : now + 2] = 255
+    _write(image, f"frame {frame + 1}", (WIDTH - 540, len(image) - 26))
+    return image
 
 
 def _tile(shown: Frame | None, camera: Camera, sheet: Sheet, frame: int, view: int, size: Pixels) -> Image:

@@ -1,0 +1,142 @@
+"""The command line's grammar. `cli.py` carries the commands out."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import NoReturn
+
+from .core.silhouettes.thresholds import Thresholds
+
+BAD_INPUT = 2
+RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")
+_CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
+_BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message}; see {self.prog} --help.\n")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(float(text)):
+        raise ValueError(text)
+    return float(text)
+
+
+def _add_footage(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("footage", nargs="+", type=Path, metavar="FOOTAGE", help="clips, or one folder of clips or image folders")
+    add(
+        "--offsets",
+        nargs="+",
+        type=_finite,
+        metavar="SECONDS",
+        help="when each clip starts, in the order of their names",
+    )
+
+
+def _share(text: str) -> float:
+    if not 0 <= _finite(text) <= 1:
+        raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
+    return float(text)
+
+
+def _add_masks(command: argparse.ArgumentParser, required: bool) -> None:
+    add = command.add_argument
+    add("--plates", type=Path, required=required, metavar="DIR", help="the empty room, from each camera")
+    add(
+        "--thresholds",
+        nargs=3,
+        type=_positive,
+        default=(),
+        metavar=("BRIGHTNESS", "COLOUR", "SHADOW"),
+        help="of the masks (default: {} {} {})".format(*vars(Thresholds()).values()),
+    )
+
+
+def _frame(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not a frame's number, counted from 1")
+    return int(text) - 1
+
+
+def _add_body(command: argparse.ArgumentParser) -> None:
+    _add_footage(command)
+    _add_masks(command, required=True)
+    add = command.add_argument
+    add("--calibration", required=True, type=Path, metavar="FILE_OR_FOLDER")
+    add("--out", required=True, type=Path, metavar="DIR", help="where the body and its exports are written")
+    add("--frame", type=_frame, help="of the T-pose (default: where the silhouettes are widest)")
+    add("--bent-frame", type=_frame, metavar="FRAME", help="one with the forearms up and the hands out")
+    add("--no-network", dest="network", action="store_false", help="use the plates and the outline alone")
+    add("--track-arms", action="store_true", help="check the body on arms that move in the plane of the T-pose")
+
+
+def _add_retarget(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("motion", type=Path, metavar="MOTION.bvh")
+    add("character", type=Path, metavar="CHARACTER", help="a .fbx, .glb, .gltf, .vrm or .blend file")
+    add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
+    add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
+    add("--root-motion", choices=["hips", "root", "in-place"], default="hips", help="what carries the travel")
+    add("--no-planting", dest="planting", action="store_false", help="do not re-plant the feet")
+    add("--lock-feet", action="store_true", help="planted feet do not swivel either")
+    add("--smoothing", type=_share, default=0.0, metavar="AMOUNT", help="from 0 to 1")
+    add("--tolerance", type=_positive, default=0.0, metavar="METRES", help="drop keys while no joint strays further")
+    add("--preset", choices=["blender", "unity", "unreal", "maya"], default="blender", help="axes, unit and rest pose")
+
+
+def _add_capture(command: argparse.ArgumentParser) -> None:
+    _add_footage(command)
+    add = command.add_argument
+    add("--out", required=True, type=Path, metavar="DIR", help="where the take and its exports are written")
+    add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help="default: find the cameras from the performer")
+    add("--height", type=_positive, metavar="METRES", help="the performer's; sets the scale, or checks a calibration's")
+    add("--performers", type=int, choices=[1], default=1, help="how many people to capture")
+    add("--method", choices=["keypoints", "points"], default="keypoints", help="points uses matching alone")
+    add("--joints", type=Path, metavar="FILE.json", help="for points: joints on the first frame (default: detect them)")
+    add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
+    _add_masks(command, required=False)
+    add("--silhouettes", action=argparse.BooleanOptionalAction, help="default: on, but for a draft without plates")
+    add("--body", type=Path, metavar="FILE.npz", help="a performer that the body command saved")
+    add("--quality", choices=["draft", "best"], default="best", help="draft looks at about 15 frames a second")
+    add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
+    add("--repair", action="store_true", help="mend a knocked camera from the performer")
+    add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
+
+
+def _add_calibrate(command: argparse.ArgumentParser) -> None:
+    _add_footage(command)
+    command.add_argument("--out", required=True, type=Path, metavar="FILE.toml")
+    target = command.add_mutually_exclusive_group(required=True)
+    target.add_argument("--board", default="", help=_BOARDS)
+    target.add_argument("--wand", default=0, type=_positive, metavar="METRES", help="between its two bright dots")
+    command.add_argument(
+        "--lenses", nargs="+", type=Path, metavar="FOOTAGE", help="other footage of the board, for the lenses"
+    )
+
+
+def _add_board(command: argparse.ArgumentParser) -> None:
+    command.add_argument("board", nargs="?", default=_CHARUCO, help=_BOARDS)
+    command.add_argument("--out", required=True, type=Path, metavar="FILE.svg")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="kinetrace", description="Markerless motion capture.")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_capture(commands.add_parser("capture", help="turn clips into .blend, BVH and FBX"))
+    _add_calibrate(commands.add_parser("calibrate", help="find the cameras from a board or a wand"))
+    _add_body(commands.add_parser("body", help="build the performer's own body from a T-pose"))
+    _add_retarget(commands.add_parser("retarget", help="put a BVH's motion on a character"))
+    _add_board(commands.add_parser("board", help="draw a board to print"))
+    return top
