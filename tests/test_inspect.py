@@ -242,6 +242,8 @@ def test_a_problem_leads_to_its_frame_camera_and_joint(bpy, take):
 def test_the_overlay_puts_detections_where_the_straightened_footage_has_them(bpy, take):
     from kinetrace.scene import inspecting, overlay
 
+    take.silhouettes = "OFF"  # they would move the detections, for this body has no calves
+    bpy.ops.kinetrace.capture()
     scene, camera = bpy.context.scene, take.clips[1].camera
     scene.frame_set(35)
     inspecting.select_joint(take, "l_knee")
