@@ -17,6 +17,7 @@ from .operators import (
     retarget,
     rig,
     surface,
+    timers,
 )
 from .operators import body as body_operators
 from .operators import inspect as inspect_operators
@@ -46,6 +47,7 @@ def register() -> None:
 def unregister() -> None:
     atexit.unregister(unregister)
     background.stop()
+    timers.release_all()
     drag.unregister_keys()
     overlay.unregister()
     for menu, draw in menus.ENTRIES:

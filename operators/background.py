@@ -9,6 +9,7 @@ from ..core.errors import InputError
 from ..core.job import Job
 from ..core.progress import Status
 from ..scene.properties import active_take
+from . import timers
 from .base import Operator, redraw
 
 
@@ -76,7 +77,7 @@ class StageOperator(IdleOperator):
     def launch(self, context: bpy.types.Context) -> set[str]:
         if self.attempt(lambda: self._start(context)) != {"FINISHED"}:
             return {"CANCELLED"}
-        self._timer = context.window_manager.event_timer_add(self.poll_interval, window=context.window)
+        self._timer = timers.start(context, self.poll_interval)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -102,9 +103,7 @@ class StageOperator(IdleOperator):
         self._release(context)
 
     def _release(self, context: bpy.types.Context) -> None:
-        context.window_manager.event_timer_remove(self._timer)
-        if context.workspace:
-            context.workspace.status_text_set(None)
+        timers.release(context, self._timer)
         redraw()
 
     def _start(self, context: bpy.types.Context) -> None:
@@ -126,7 +125,8 @@ class StageOperator(IdleOperator):
 def _is_mid_gesture(context: bpy.types.Context) -> bool:
     """Adding a result changes mode and selection, which must not happen under a drag or a brush stroke."""
     gestures = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "POSE_OT")
-    return any(operator.bl_idname.startswith(gestures) for operator in context.window.modal_operators)
+    running = filter(None, context.window.modal_operators)  # None is left of one whose add-on was disabled
+    return any(operator.bl_idname.startswith(gestures) for operator in running)
 
 
 class KINETRACE_OT_cancel(Operator):

@@ -8,6 +8,7 @@ import bpy
 
 from ..core.errors import InputError
 from ..scene.properties import active_take
+from . import timers
 from .base import Operator
 
 SLICE = 0.1  # seconds of work between looks at the keyboard
@@ -31,7 +32,7 @@ class SteppedOperator(Operator):
         self._steps = self.steps(bpy.context, active_take(context.scene))
         state = self._advance(context, SLICE if self._watched else float("inf"))
         if state == {"RUNNING_MODAL"}:
-            self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
+            self._timer = timers.start(context, 0.001)
             context.window_manager.modal_handler_add(self)
         return state
 
@@ -49,9 +50,7 @@ class SteppedOperator(Operator):
 
     def cancel(self, context: bpy.types.Context) -> None:
         self._steps.close()
-        context.window_manager.event_timer_remove(self._timer)
-        if context.workspace:
-            context.workspace.status_text_set(None)
+        timers.release(context, self._timer)
 
     def _advance(self, context: bpy.types.Context, seconds: float) -> set[str]:
         until = time.monotonic() + seconds

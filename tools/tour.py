@@ -21,6 +21,7 @@ from .desktop import SIZE, Desktop
 from .fetch import ROOT, fetch_demo
 
 State = dict[str, Any]
+NUMPAD_PERIOD = "91"  # a key code; by its name, xdotool would press Num Lock too
 
 
 class Tour:
@@ -93,7 +94,7 @@ class Tour:
     def picture(self, name: str) -> None:
         self.desktop.move(5, SIZE[1] - 5)
         time.sleep(2)
-        right = sum(self.state["regions"]["WINDOW"][::2])
+        right = sum(self.state["regions"]["WINDOW"][::2]) if "regions" in self.state else SIZE[0]
         cv2.imwrite(
             str(self._pictures / f"{name}.jpg"), self.desktop.screen()[:, :right], [cv2.IMWRITE_JPEG_QUALITY, 80]
         )
@@ -171,6 +172,7 @@ def _inspect(tour: Tour) -> None:
     tour.until("the pin and the errors are there after reopening", _has(1, target))
     tour.desktop.drag((200, 800), (330, 830), button=2)
     tour.until("the view leaves the camera", lambda state: math.dist(state["joints"]["r_wrist"], target) > 20)
+    tour.desktop.press(NUMPAD_PERIOD)
     tour.picture("rays")
 
 
@@ -179,13 +181,13 @@ def _review(tour: Tour, shoot: Path) -> None:
         tour.click(text)
     tour.browse(shoot, "review.mp4")
     tour.until("the review video is written", lambda s: (shoot / "review.mp4").exists() and not s["running"], 120)
-    for text in ("Inspect", "Silhouettes", "Preview Masks"):
+    for text in ("Show Errors", "Inspect", "Silhouettes", "Preview Masks"):
         tour.click(text)
-    tour.until("the masks are shown", lambda state: state["windows"] == 2, 120)
+    tour.until("the masks are shown", lambda state: state.get("image"), 120)
     tour.picture("masks")
-    tour.desktop.move(*tour.state["front_window"])
+    tour.hover()
     tour.desktop.press("Escape")
-    tour.until("Esc closes them", lambda state: state["windows"] == 1)
+    tour.until("Esc closes them", lambda state: "regions" in state)
     tour.click("Silhouettes")
 
 
@@ -209,11 +211,16 @@ def _deliver(tour: Tour, shoot: Path) -> None:
 
 
 def _disable(tour: Tour) -> None:
+    for text in ("Inspect", "Show Errors"):
+        tour.click(text)
     tour.click("Capture", last=True)
+    tour.until("a capture runs", lambda state: state["running"] and tour.workers())
     (tour.desktop.folder / "disable").touch()
     tour.until("disabling it mid-capture leaves nothing", lambda s: not (s["enabled"] or s["keys"] or tour.workers()))
     tour.hover()
     tour.desktop.press("Right", "j")
+    if tour.desktop.find("Kinetrace:", (0, SIZE[1] - 30, SIZE[0], 30)):
+        tour.fail("clearing the status bar")
     if "Traceback" in (tour.desktop.folder / "blender.log").read_text():
         tour.fail("a log without a traceback")
 

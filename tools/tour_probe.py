@@ -54,14 +54,15 @@ def _report() -> float:
     if (FOLDER / "disable").exists() and hasattr(bpy.types.Scene, "kinetrace"):
         bpy.ops.preferences.addon_disable(module=ADD_ON)
     manager = bpy.context.window_manager
-    window, front = manager.windows[0], manager.windows[-1]
+    window = manager.windows[0]
     area, scene = next((each for each in window.screen.areas if each.type == "VIEW_3D"), None), window.scene
-    if area is None:  # a file browser fills the window
-        return _send({"browsing": True})
+    if area is None:  # a file browser or an image fills the window
+        image = getattr(window.screen.areas[0].spaces.active, "image", None)
+        return _send({"browsing": not image, "image": image and image.name})
     keys = [item.idname for keymap in manager.keyconfigs.addon.keymaps for item in keymap.keymap_items]
     state = {
         "regions": {region.type: _box(region, window) for region in area.regions},
-        "running": [each.bl_idname for each in window.modal_operators],
+        "running": [each.bl_idname for each in window.modal_operators if each],
         "enabled": hasattr(bpy.types.Scene, "kinetrace"),
         "keys": [name for name in keys if name.startswith("kinetrace")],
         "takes": len(scene.kinetrace.takes) if hasattr(scene, "kinetrace") else 0,
@@ -69,8 +70,6 @@ def _report() -> float:
         "camera": scene.camera and scene.camera.name,
         "frame": scene.frame_current,
         "overlay_ms": 1000 * sum(map(median, _seconds.values())),
-        "windows": len(manager.windows),
-        "front_window": [front.x + front.width // 2, window.height - front.y - front.height // 2],
         "saved": bool(bpy.data.filepath),
     }
     return _send(state | (_about_take(scene, area, window) if state["takes"] else {}))
@@ -86,5 +85,6 @@ def _send(state: dict[str, Any]) -> float:
 if __name__ == "__main__":
     preferences = bpy.context.preferences
     preferences.view.show_splash = preferences.view.show_tooltips = preferences.view.use_save_prompt = False
-    preferences.view.filebrowser_display_type, preferences.view.smooth_view = "SCREEN", 0  # there is no window manager
+    preferences.view.filebrowser_display_type = preferences.view.render_display_type = "SCREEN"  # no window manager
+    preferences.view.smooth_view = 0
     bpy.app.timers.register(_install, first_interval=1)
