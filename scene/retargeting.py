@@ -87,6 +87,8 @@ def _about_character(character: bpy.types.Object, figure: Figure, result: Transf
         yield f"The new action resets the scale of {listing(scaled)}; to resize {name}, scale the object."
     if character.data.pose_position == "REST":
         yield f"{name} is in Rest Position; switch it to Pose Position to see the motion."
+    if character.animation_data and any(track.is_solo for track in character.animation_data.nla_tracks):
+        yield f"An NLA track of {name} plays solo; clear its star to see the motion."
 
 
 def _is_scaled(bone: bpy.types.PoseBone) -> bool:

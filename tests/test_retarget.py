@@ -273,7 +273,9 @@ def test_doubtful_results_are_named(bpy):
     source, character = performer(bpy, dance()), build(bpy, bones_of())
     source.rotation_euler.x, character.scale.z, character.pose.bones["Head"].scale = np.pi / 2, 1.2, (2, 2, 2)
     character.pose.bones["LeftArm"].constraints.new("LIMIT_ROTATION")
+    character.animation_data_create().nla_tracks.new().is_solo = True
     message = retarget(bpy, character)
+    assert "plays solo" in message
     for phrase in ("Performer is hardly ever upright", "scaled unevenly", "Constraints on LeftArm", "scale of Head"):
         assert phrase in message
 
