@@ -1,5 +1,6 @@
 """Masks, and the performer's own body."""
 
+from functools import partial
 from typing import Any
 
 import bpy
@@ -30,6 +31,7 @@ class KINETRACE_OT_preview_masks(StageOperator):
             bpy.ops.render.view_show("INVOKE_DEFAULT")  # wherever the user likes renders to be shown
             for area in _image_editors()[-1:]:
                 area.spaces.active.image = image
+                bpy.app.timers.register(partial(_fit_view, image.name), first_interval=0.2)  # once it has its size
         return f"The masks are in the image {image.name}"
 
 
@@ -40,6 +42,14 @@ def _image_editors() -> list[bpy.types.Area]:
         for area in window.screen.areas
         if area.type == "IMAGE_EDITOR"
     ]
+
+
+def _fit_view(image: str) -> None:
+    for window in bpy.context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type == "IMAGE_EDITOR" and area.spaces.active.image == bpy.data.images.get(image):
+                with bpy.context.temp_override(window=window, area=area, region=area.regions[-1]):
+                    bpy.ops.image.view_all(fit_view=True)
 
 
 class KINETRACE_OT_measure_body(StageOperator):

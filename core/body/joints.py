@@ -72,10 +72,10 @@ class _Front:
         return self.plane.places(curve[found[is_armpit][angles[is_armpit].argmin()]]) * [side, 1]
 
     def neck(self, shoulder_top: float) -> float:
-        """The narrowest row between the shoulders and the head."""
+        """The middle of the narrowest rows between the shoulders and the head. Which one is narrowest is noise."""
         heights = np.arange(shoulder_top, 0.93 * self.height, PIXEL)
         widths = self.mask[self.plane.pixels(np.c_[0 * heights, heights])[:, 1].round().astype(int)].sum(axis=1)
-        return float(heights[widths.argmin()]) if len(heights) else NECK * self.height
+        return float(np.median(heights[widths <= 1.08 * widths.min()])) if len(heights) else NECK * self.height
 
     def crotch(self) -> float | None:
         """None under a skirt, or with the legs together."""
