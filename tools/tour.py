@@ -47,11 +47,11 @@ class Tour:
         cv2.imwrite(str(self.desktop.folder / "failure.png"), self.desktop.screen())
         raise SystemExit(f"FAILED {what}; see failure.png and blender.log in {self.desktop.folder}")
 
-    def click(self, text: str, last: bool = False, above: int = 0, region: str = "UI") -> None:
-        """In the sidebar, unless another region is named: on some words or that many pixels above them."""
+    def click(self, text: str, last: bool = False, above: int = 0) -> None:
+        """In the sidebar, on some words or that many pixels above them."""
         for _ in range(3):
             self.settle()
-            if place := self.desktop.find(text, self.state["regions"][region], last):
+            if place := self.desktop.find(text, self.state["regions"]["UI"], last):
                 return self.desktop.click(place[0], place[1] - above)
         return self.fail(f"finding {text}")
 
@@ -171,8 +171,6 @@ def _inspect(tour: Tour) -> None:
     tour.until("the pin and the errors are there after reopening", _has(1, target))
     tour.desktop.drag((200, 800), (330, 830), button=2)
     tour.until("the view leaves the camera", lambda state: math.dist(state["joints"]["r_wrist"], target) > 20)
-    tour.click("View", region="HEADER")
-    tour.click("Frame Selected", region="WINDOW")
     tour.picture("rays")
 
 
