@@ -51,7 +51,7 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     person = find_performer(take, images) if request.network else None
     masks = masks_of(take, images, plates, person.points if person else None, network=person is not None)
     announce("Finding joints", 0.3)
-    stance, warnings = _stance(take, images, masks, _clear_hands(person) if person else [])
+    stance, warnings = _stance(take, images, masks, person)
     front, bent = FrontFilm(take, stance, plates, network=person is not None), None
     if request.bent_frame is not None:
         bent = front.view(images_at(take, request.bent_frame)[front.index]).on(stance.mid_plane)
@@ -116,7 +116,7 @@ def _clear_hands(person: Body) -> list[Points]:
 
 
 def _stance(
-    take: Take, images: Sequence[Image], masks: Sequence[Mask], hands: list[Points]
+    take: Take, images: Sequence[Image], masks: Sequence[Mask], person: Body | None
 ) -> tuple[Stance, list[str]]:
     """From the views that show the whole performer."""
     is_whole = [mask.mean() > SMALLEST and not (mask[[0, -1]].any() or mask[:, [0, -1]].any()) for mask in masks]
@@ -127,5 +127,8 @@ def _stance(
             f"No whole silhouette shows in {cut}; keep hands, head and feet in the picture, and preview the masks."
         )
     names, cameras = [take.clips[view].label for view in views], [take.cameras[view] for view in views]
-    stance = find_stance(names, cameras, [images[view] for view in views], [masks[view] for view in views], hands)
+    images, masks = [images[view] for view in views], [masks[view] for view in views]
+    hands = _clear_hands(person) if person else []
+    shoulders = landmarks.middle(person.points, landmarks.SHOULDERS) if person else None
+    stance = find_stance(names, cameras, images, masks, hands, shoulders)
     return stance, [f"No whole silhouette shows in {cut}, which was left out."] if cut else []

@@ -55,8 +55,9 @@ def find_stance(
     images: Sequence[Image],
     masks: Sequence[Mask],
     hands: Sequence[Points] = (),
+    shoulders: Points | None = None,
 ) -> Stance:
-    """`hands` are those that the network saw clearly from two sides, if it was asked."""
+    """If the network was asked: the `hands` that it saw clearly from two sides, and the middle of its `shoulders`."""
     centre, up = _axis(names, cameras, masks)
     views = [View.aimed(*each, centre, up) for each in zip(names, cameras, images, masks, strict=True)]
     front = max(views, key=lambda view: length(view.extreme(1, 0) - view.extreme(-1, 0)) * view.camera.focal)
@@ -64,7 +65,7 @@ def find_stance(
         up = -up  # hands are nearer the head than the feet
         views = [View.aimed(*each, centre, up) for each in zip(names, cameras, images, masks, strict=True)]
         front = views[names.index(front.name)]
-    tips = _tips(views, front, centre, up, hands)
+    tips = _tips(views, front, centre, up, hands, shoulders)
     left = unit(np.cross(np.cross(up, tips[0] - tips[1]), up))
     stance = _standing(views, front, tips, np.column_stack([left, np.cross(up, left), up]), tips.mean(axis=0), centre)
     if _faces_backwards(stance):
@@ -94,7 +95,9 @@ def _axis(names: Sequence[str], cameras: Sequence[Camera], masks: Sequence[Mask]
     return centre, _Z if abs(up[2]) > LEVEL else up
 
 
-def _tips(views: list[View], front: View, centre: Points, up: Points, hands: Sequence[Points]) -> Points:
+def _tips(
+    views: list[View], front: View, centre: Points, up: Points, hands: Sequence[Points], shoulders: Points | None
+) -> Points:
     """Each lies on a ray of the front view. Its depth comes from any view that shows it, else from the trunk."""
     eye, rays = front.camera.centre, np.array([front.extreme(side, 0) for side in (1, -1)])
     forward = unit(np.cross(np.cross(up, centre - eye), up))
@@ -110,10 +113,10 @@ def _tips(views: list[View], front: View, centre: Points, up: Points, hands: Seq
         tip = length(places[:, len(depths) // 2] - hand).argmin()
         costs[tip] += 4 * np.log1p(((places[tip] - hand) @ forward / 0.016) ** 2)
     pairs = np.broadcast_arrays(places[0, :, None], places[1, None])
-    middles, trunk = (
-        (pairs[0] + pairs[1]) / 2,
-        _trunk_middle(views, front, centre, up, places[:, len(depths) // 2].mean(axis=0)),
-    )
+    middles = (pairs[0] + pairs[1]) / 2
+    trunk = _trunk_middle(views, front, centre, up, places[:, len(depths) // 2].mean(axis=0))
+    if shoulders is not None:  # a second opinion on its depth, which no bust or belly sways
+        trunk = trunk + forward * ((shoulders - trunk) @ forward) / 2
     across = unit(pairs[0] - pairs[1])
     total = costs[0, :, None] + costs[1] + (dot(middles - trunk, across) / 0.008) ** 2
     total += (dot(middles - trunk, np.cross(up, across)) / 0.025) ** 2
