@@ -69,7 +69,9 @@ def test_what_is_no_humanoid_gets_the_parts_that_it_lacks(bpy):
 @pytest.mark.parametrize("animal", ["cat", "horse"])
 def test_an_animal_is_refused_even_with_a_persons_names(bpy, animal):
     performer(bpy, dance(3))
-    bpy.ops.preferences.addon_enable(module="rigify")
+    from kinetrace.tools import rigify
+
+    rigify.enable()
     getattr(bpy.ops.object, f"armature_{animal}_metarig_add")()
     assert_refused(bpy, bpy.ops.kinetrace.retarget, "no bones that match a humanoid's")
 

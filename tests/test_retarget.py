@@ -244,9 +244,10 @@ def test_a_library_override_keeps_its_action_and_its_map(bpy, tmp_path):
 
 def test_rigify_holds_the_pose_in_fk_and_in_ik(bpy, tmp_path):
     from kinetrace.scene import keys
+    from kinetrace.tools import rigify
     from kinetrace.tools.round_trip import reimported
 
-    bpy.ops.preferences.addon_enable(module="rigify")
+    rigify.enable()
     bpy.ops.object.armature_basic_human_metarig_add()
     bpy.ops.pose.rigify_generate()
     rig, motion = bpy.context.object, walk()

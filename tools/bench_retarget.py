@@ -13,6 +13,7 @@ from ..core.arrays import Floats, Mask, Points, dot, length, unit
 from ..core.retarget.armature import carry
 from ..core.retarget.parts import LIMBS
 from ..scene import armatures, importing, retargeting, rig, sampling
+from . import rigify
 from .harness import Bench
 
 RIGIFY = Path("Rigify")
@@ -21,7 +22,7 @@ MOTIONS = ("mb/02_01_walk", "daz/88_07_cartwheel", "reduced/16_35_run", "daz/64_
 
 def add_rigify(shorter: float = 0) -> bpy.types.Object:
     with redirect_stdout(StringIO()):
-        bpy.ops.preferences.addon_enable(module="rigify")
+        rigify.enable()
         bpy.ops.object.armature_human_metarig_add()
         metarig = bpy.context.object
         shorten_legs(metarig, shorter)  # a generated rig's bones cannot be edited
