@@ -11,6 +11,7 @@ from .calibration import performer
 from .calibration.bundle import TURN, Bundle
 from .calibration.diagnosis import Diagnosis, diagnose
 from .calibration.sync import motion_offsets
+from .calibration.tracks import Track
 from .cameras.triangulation import Rays, triangulate
 from .errors import InputError, listing
 from .evidence import CamerasDisagree, Evidence
@@ -125,10 +126,7 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
         by_motion, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed", "sound", "motion"))
         tracks, timings = performer.solo_tracks(solos, take.clips), [take.offsets, by_motion]
     schedule.step("Calibrating")
-    diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
-    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
-    faults = list(_faults(take, mended.offsets, diagnosis))
-    mended = replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired)
+    mended, faults = _mended(take, tracks, timings)
     doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
     if keypoints is not None and not any(fault.corrected for fault in faults):
         return Aligned(
@@ -138,6 +136,33 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
         return Aligned(mended, evidence.keypoints(mended), faults, doubts)
     except CamerasDisagree as error:
         raise next((InputError(fault.message) for fault in faults if not fault.corrected), error) from None
+
+
+def among_several(take: Take, evidence: Evidence, schedule: Schedule) -> tuple[Aligned, list[Keypoints]]:
+    """As `checked`, and everybody's keypoints. No view can be judged alone, as each might follow another person."""
+    everybody = evidence.everybody(take)
+    schedule.step("Calibrating")
+    mended, faults = _mended(take, performer.keypoint_tracks(everybody[0], take.clips), [take.offsets])
+    if any(fault.corrected for fault in faults):
+        schedule.add("Tracking")
+        everybody = evidence.everybody(mended)
+    else:
+        everybody = [replace(each, times=each.times + mended.offsets - take.offsets) for each in everybody]
+    return Aligned(mended, everybody[0], faults, about_unsynced(take)), everybody
+
+
+def about_unsynced(take: Take) -> list[str]:
+    """Only one performer's keypoints can find offsets of more than a few frames."""
+    clips = listing(clip.label for clip in take.clips)
+    message = f"{clips} differ in length, so they may not have started together; check the offsets, or sync by sound."
+    return [message] if _started_apart(take) else []
+
+
+def _mended(take: Take, tracks: list[Track], timings: list[Floats]) -> tuple[Take, list[Fault]]:
+    diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
+    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
+    faults = list(_faults(take, mended.offsets, diagnosis))
+    return replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired), faults
 
 
 def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault]:

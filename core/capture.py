@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import alignment
+from . import alignment, cast, filtering
 from .body.body import Body
 from .calibration.world import Reset, find_world
 from .errors import InputError, listing
@@ -14,20 +14,20 @@ from .evidence import Evidence, detect_joints
 from .files import require_writable
 from .fixing import inspected
 from .footage.frames import streaming
-from .inspection.correcting import correct
 from .inspection.measure import measure
 from .keypoints import landmarks
+from .markers.dots import is_vivid
 from .matching.body_tracker import BodyTracker, pose_on_joints
 from .progress import Announce, Schedule
-from .report import make_points_report, make_report
-from .silhouettes.refining import refine
+from .report import joint_report, make_points_report, make_report
 from .silhouettes.source import plates_of
 from .skeleton.joints import JOINTS
 from .skeleton.motion import Motion
 from .solve import anatomy
 from .solve.fit import Fit
-from .solve.solver import fit_flow, fit_keypoints, with_flow
-from .take import Take, TakeFolder
+from .solve.solver import fit_flow
+from .solving import Solved, solve
+from .take import Performer, Take, TakeFolder
 
 USUAL_HEIGHT = 1.72  # metres
 OTHER_BODY = 0.08  # share by which a performer may seem larger or smaller than their measured body
@@ -35,55 +35,91 @@ MOST_POSES = 3000  # from which the floor is found
 
 
 def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
-    """Returns the report and the `inspection`. The cameras and offsets, which may be new, are in the folder's take."""
+    """Returns the report, and each performer's `inspections`. The cameras and offsets, which may be new, are in the
+    folder's take."""
     take = take.reopened()
-    if len(take.clips) < 2:
-        raise InputError(f"{take.clips[0].label} is the only clip; give the clips of two cameras or more.")
+    _require_feasible(take)
     require_writable(folder.path)
     folder.require_known_version()
-    return (_by_points if take.settings.method == "points" else _by_keypoints)(take, folder, announce)
+    if take.settings.method == "points":
+        return _by_points(take, folder, announce)
+    body = Body.read(Path(take.settings.body)) if take.settings.body else None
+    schedule = _schedule(take, announce)
+    evidence = Evidence(folder, schedule, plates_of(take))
+    found = (_by_keypoints if take.settings.method == "keypoints" else _by_filter)(take, evidence, schedule, body)
+    solved = solve(found.take, found.performers(), evidence, schedule)
+    return _deliver(found, solved, evidence, folder, rescale=not (take.cameras or body))
 
 
-def _by_keypoints(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
-    stride, is_calibrated = take.stride, bool(take.cameras)
-    settings, plates = take.settings, plates_of(take)
-    body = Body.read(Path(settings.body)) if settings.body else None
-    costs = {
-        "Watching": 1,
-        "Tracking": 1 / stride,
-        "Masking": 0.1 * (not plates) + 0.001,
-        "Calibrating": 0.03,
-        "Solving": 0.04,
-    }
-    schedule = Schedule(announce, costs | {"Matching": 0.3 * settings.matching + 0.2 * settings.uses_silhouettes})
-    schedule.add("Tracking", "Calibrating", "Solving", "Solving", *["Masking"] * settings.uses_silhouettes)
-    schedule.add(*["Matching", "Solving"] * (settings.matching or settings.uses_silhouettes))
-    schedule.add(*["Watching", "Calibrating"] * (not is_calibrated))
-    evidence = Evidence(folder, schedule)
-    aligned = (alignment.checked if is_calibrated else alignment.from_performer)(take, evidence, schedule)
-    aligned = _sized_to(body, aligned, rescale=not is_calibrated) if body else aligned
-    take, corrected, skeleton = aligned.take, correct(aligned.take, aligned.keypoints), body.skeleton if body else None
-    fit = fit_keypoints(
-        corrected.keypoints, take.cameras, take.fps, schedule.step("Solving"), corrected.terms, skeleton
+def _require_feasible(take: Take) -> None:
+    settings, clips = take.settings, listing(clip.label for clip in take.clips)
+    if len(take.clips) < 2:
+        raise InputError(f"{clips} is the only clip; give the clips of two cameras or more.")
+    if not take.cameras and settings.method != "keypoints":
+        raise InputError(
+            f"The {settings.method} method cannot calibrate {clips}; give a calibration, or capture with keypoints."
+        )
+    if not take.cameras and settings.has_several:
+        raise InputError(f"Several people cannot calibrate {clips}; use a board, or a take of one of them alone.")
+    if settings.has_several and settings.method in ("points", "markers"):
+        raise InputError(f"The {settings.method} method follows one performer in {clips}; use keypoints or volume.")
+    if settings.method == "markers" and not (settings.marker_colour and is_vivid(settings.marker_colour)):
+        raise InputError(f"The markers in {clips} need a vivid colour to be found by; pick it from one of the dots.")
+
+
+def _schedule(take: Take, announce: Announce) -> Schedule:
+    settings, people = take.settings, len(take.settings.keep) or take.settings.performers
+    costs = {"Watching": 1, "Tracking": people / take.stride, "Calibrating": 0.03, "Solving": 0.04}
+    costs |= {"Surveying": 0.7, "Following": 1, "Polishing": 0.2, "Masking": 0.1 * (not settings.plates) + 0.001}
+    schedule = Schedule(
+        announce, costs | {"Matching": people * (0.3 * settings.matching + 0.2 * settings.uses_silhouettes)}
     )
-    flow, edges = evidence.on_the_body(take, fit, plates)
-    refined = refine(take, fit, corrected, edges, keeps_bones=bool(skeleton))
-    keypoints, fit = (
-        refined.keypoints,
-        refined.fit if flow is None else with_flow(refined.fit, corrected.trusted(flow), take.cameras),
+    schedule.add(
+        *(["Tracking", "Calibrating"] if settings.method == "keypoints" else ["Surveying", "Following", "Polishing"])
     )
-    fit = fit.solved_again(schedule.step("Solving")) if flow or refined.shifts is not None else fit
-    take, motion = _finished(take, fit, schedule, rescale=not (is_calibrated or body))
-    report = make_report(take, keypoints, motion, stride, aligned.faults, [*aligned.doubts, *refined.warnings])
-    report["silhouettes"] = refined.summary
-    if not (is_calibrated or take.settings.height or body):
+    schedule.add(*["Solving"] * 3 * people, *["Masking"] * settings.uses_silhouettes)
+    schedule.add(*["Matching"] * (settings.matching or settings.uses_silhouettes))
+    schedule.add(*["Watching", "Calibrating"] * (not take.cameras))
+    return schedule
+
+
+def _by_keypoints(take: Take, evidence: Evidence, schedule: Schedule, body: Body | None) -> cast.Found:
+    if take.settings.has_several:
+        aligned, everybody = alignment.among_several(take, evidence, schedule)
+    else:
+        aligned = (alignment.checked if take.cameras else alignment.from_performer)(take, evidence, schedule)
+        aligned = _sized_to(body, aligned, rescale=not take.cameras) if body else aligned
+        everybody = [aligned.keypoints]
+    people = [cast.Person(number, each, body.skeleton if body else None) for number, each in enumerate(everybody)]
+    return cast.Found(aligned.take, people, cast.places_of(everybody), aligned.doubts, aligned.faults)
+
+
+def _by_filter(take: Take, evidence: Evidence, schedule: Schedule, body: Body | None) -> cast.Found:
+    people, places, doubts = filtering.find_people(take, evidence, schedule, body.skeleton if body else None)
+    return cast.Found(take, people, places, [*alignment.about_unsynced(take), *doubts])
+
+
+def _deliver(
+    found: cast.Found, solved: list[Solved], evidence: Evidence, folder: TakeFolder, rescale: bool
+) -> dict[str, Any]:
+    take, motions = _levelled(found.take, [each.fit for each in solved], rescale)
+    stride, reports, performers, inspections = take.stride, [], [], []
+    for each, motion in zip(solved, motions, strict=True):
+        number, doubts = each.person.number, [*found.doubts, *each.refined.warnings]
+        reports.append(make_report(take, each.refined.keypoints, motion, stride, found.faults, doubts))
+        reports[-1] |= {"silhouettes": each.refined.summary, "person": number + 1}
+        sheet = measure(each.refined.keypoints, take.cameras, motion, stride, each.person.doubt)
+        inspections.append(inspected(take, TakeFolder(folder.path, number), sheet))
+        performers.append(Performer(motion, number, evidence.names_for(number), each.refined.shifts))
+    report = joint_report(reports) | {"people": cast.roll_call(found.places) if take.settings.has_several else []}
+    report["warnings"] += cast.about_absentees(take, len(found.places))
+    if rescale and not take.settings.height:
         clips = listing(clip.label for clip in take.clips)
         report["warnings"].append(
             f"The performer in {clips} is taken to be {USUAL_HEIGHT} m tall; give the true height."
         )
-    inspection = inspected(take, folder, measure(keypoints, take.cameras, motion, stride))
-    folder.save(take, evidence.names, motion, report, refined.shifts)
-    return report | {"inspection": inspection}
+    folder.save(take, performers, report)
+    return report | {"inspections": inspections}
 
 
 def _sized_to(body: Body, aligned: alignment.Aligned, rescale: bool) -> alignment.Aligned:
@@ -110,25 +146,19 @@ def _sized_to(body: Body, aligned: alignment.Aligned, rescale: bool) -> alignmen
     return aligned
 
 
-def _finished(take: Take, fit: Fit, schedule: Schedule, rescale: bool = False) -> tuple[Take, Motion]:
-    """With planted feet; and upright on Z = 0, unless the calibration has a world of its own to keep."""
-    motion = fit.with_planted_feet(schedule.step("Solving")).motion()
+def _levelled(take: Take, fits: list[Fit], rescale: bool = False) -> tuple[Take, list[Motion]]:
+    """With the first performer upright on Z = 0, unless the calibration has a world of its own to keep."""
+    motions = [fit.motion() for fit in fits]
     if not (take.settings.level or any(camera.provisional for camera in take.cameras)):
-        return take, motion
-    scale = (take.settings.height or USUAL_HEIGHT) / anatomy.height_of(motion.skeleton) if rescale else 1.0
-    step = max(len(motion.root) // MOST_POSES, 1)
-    rows = np.flatnonzero(fit.solved)[::step]
-    joints = replace(motion, root=motion.root[rows], quaternions=motion.quaternions[rows]).positions(
-        list(range(len(JOINTS)))
-    )
+        return take, motions
+    scale = (take.settings.height or USUAL_HEIGHT) / anatomy.height_of(fits[0].skeleton) if rescale else 1.0
+    step = max(len(fits[0].solved) // MOST_POSES, 1)
+    joints = motions[0][np.flatnonzero(fits[0].solved)[::step]].positions(list(range(len(JOINTS))))
     world = find_world(joints, take.fps / step, take.cameras, Reset(scale=scale))
-    return replace(take, cameras=[world.camera(camera) for camera in take.cameras]), world.motion(motion)
+    return replace(take, cameras=[world.camera(camera) for camera in take.cameras]), list(map(world.motion, motions))
 
 
 def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
-    if not take.cameras:
-        clips = listing(clip.label for clip in take.clips)
-        raise InputError(f"The points method cannot calibrate {clips}; give a calibration, or capture with keypoints.")
     schedule = Schedule(announce, {"Matching": 1, "Solving": 0.04})
     schedule.add("Matching", "Solving", "Solving")
     progress = schedule.step("Matching")
@@ -139,9 +169,10 @@ def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, 
         for views in footage:
             tracker.add(views, pool)
     fit, flow = tracker.result()
-    take, motion = _finished(take, fit_flow(fit, flow, take.cameras, schedule.step("Solving")), schedule)
-    report = make_points_report(take, flow, np.array(tracker.times), motion)
-    folder.save(take, {}, motion, report)
+    fit = fit_flow(fit, flow, take.cameras, schedule.step("Solving")).with_planted_feet(schedule.step("Solving"))
+    take, (motion,) = _levelled(take, [fit])
+    report = joint_report([make_points_report(take, flow, np.array(tracker.times), motion)]) | {"people": []}
+    folder.save(take, [Performer(motion)], report)
     return report
 
 

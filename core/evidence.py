@@ -2,16 +2,18 @@
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from .arrays import Points
+from .arrays import Floats, Mask, Points
+from .cast import Person
 from .errors import InputError, listing
 from .footage.frames import streaming, thread_count
 from .keypoints import landmarks, solo
 from .keypoints.blazepose import BlazePose
+from .keypoints.crowd import CrowdTracker
 from .keypoints.identity import off_centre
 from .keypoints.landmarks import Keypoints
 from .keypoints.search import search
@@ -24,23 +26,25 @@ from .silhouettes.masks import Background
 from .silhouettes.refining import EdgeWatcher
 from .silhouettes.source import estimated_backgrounds
 from .solve.anatomy import landmark_sites
+from .solve.crowding import clear_of_others
 from .solve.fit import Fit
 from .solve.kinematics import paths
 from .take import Take, TakeFolder, fingerprint
+from .volume.spots import Spotter
 
 # Raise one when a change makes the arrays that earlier releases stored stale.
 TRACKER_REVISION, FLOW_REVISION, EDGES_REVISION = 1, 1, 1
 FEWEST_FRAMES = 3  # a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6
 
-Kept = TypeVar("Kept", Keypoints, Flow, Edges)
+Kept = TypeVar("Kept")
 
 
 class CamerasDisagree(InputError):
     """People were seen, but never by two cameras in one place."""
 
 
-def _inputs(take: Take) -> str:
+def inputs_of(take: Take) -> str:
     # Within a frame, an offset changes when a view was filmed but not which view it is.
     clips = [(clip.stamp(), round(clip.fps, 3), round(clip.offset * clip.fps)) for clip in take.clips]
     cameras = [
@@ -51,23 +55,39 @@ def _inputs(take: Take) -> str:
     return fingerprint(TRACKER_REVISION, take.stride, clips, rounded)
 
 
-class Evidence:
-    def __init__(self, folder: TakeFolder, schedule: Schedule) -> None:
-        self._folder, self._schedule = folder, schedule
-        self.names: dict[str, str] = {}
+@dataclass(frozen=True)
+class Crowd:
+    """Everybody's keypoints, each array with the people first."""
 
-    def _stored(self, kind: type[Kept], inputs: str) -> Kept | None:
-        name = self.names[kind.__name__.lower()] = f"{kind.__name__.lower()}-{inputs}"
+    pixels: Floats
+    confidence: Floats
+    times: Floats
+    points: Points
+    rejected: Mask
+    others_seen: Mask
+
+
+class Evidence:
+    def __init__(self, folder: TakeFolder, schedule: Schedule, plates: list[Background] | None = None) -> None:
+        self._folder, self._schedule, self.plates = folder, schedule, plates
+        self.rooms = [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in plates or ()]
+        self._names: dict[tuple[int | None, str], str] = {}
+
+    def names_for(self, person: int) -> dict[str, str]:
+        return {kind: name for (whose, kind), name in self._names.items() if whose in (None, person)}
+
+    def stored(self, kind: type[Kept], inputs: str, person: int | None = None) -> Kept | None:
+        name = self._names[person, kind.__name__.lower()] = f"{kind.__name__.lower()}-{inputs}"
         arrays = self._folder.load_arrays(name)
         return kind(**arrays) if arrays else None
 
-    def _store(self, made: Kept) -> Kept:
+    def store(self, made: Kept, person: int | None = None) -> Kept:
         """Under the name by which it was last looked for."""
-        self._folder.save_arrays(self.names[type(made).__name__.lower()], vars(made))
+        self._folder.save_arrays(self._names[person, type(made).__name__.lower()], vars(made))
         return made
 
     def keypoints(self, take: Take) -> Keypoints:
-        on_own_clocks = self._stored(Keypoints, _inputs(take)) or self._store(self._track(take))
+        on_own_clocks = self.stored(Keypoints, inputs_of(take), 0) or self.store(self._track(take), 0)
         return replace(on_own_clocks, times=on_own_clocks.times + take.offsets)
 
     def _track(self, take: Take) -> Keypoints:
@@ -80,28 +100,68 @@ class Evidence:
             raise _nobody(take, tracker.most_views_sighted, "")
         return replace(keypoints, times=keypoints.times - take.offsets)
 
-    def on_the_body(self, take: Take, fit: Fit, plates: list[Background] | None) -> tuple[Flow | None, Edges | None]:
-        """What the settings ask for, of the evidence that is sought round a solved pose. One pass finds both."""
-        settings, inputs = take.settings, (_inputs(take), take.offsets.round(3).tolist())
-        rooms = [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in plates or ()]
-        flow_name, edges_name = (
-            fingerprint(FLOW_REVISION, *inputs),
-            fingerprint(EDGES_REVISION, *inputs, rooms, vars(settings.thresholds)),
-        )
-        flow = self._stored(Flow, flow_name) if settings.matching else None
-        edges = self._stored(Edges, edges_name) if settings.uses_silhouettes else None
-        matcher = FlowWatcher(fit, take.cameras) if settings.matching and flow is None else None
-        finder = None
-        if settings.uses_silhouettes and edges is None:
+    def everybody(self, take: Take) -> list[Keypoints]:
+        inputs = fingerprint(inputs_of(take), self.rooms, vars(take.settings.thresholds))
+        crowd = self.stored(Crowd, inputs) or self.store(self._track_everybody(take))
+        people = [Keypoints(*arrays) for arrays in zip(*vars(crowd).values(), strict=True)]
+        return [replace(each, times=each.times + take.offsets) for each in people]
+
+    def _track_everybody(self, take: Take) -> Crowd:
+        with streaming(take.clips, self._schedule.step("Tracking")) as (footage, pool):
+            studio = Studio(take.cameras, BlazePose(), pool)
+            tracker = CrowdTracker(studio, take.fps, take.stride, Spotter(take, self.plates, pool))
+            for views in footage:
+                tracker.add(views)
+        people = [replace(each, times=each.times - take.offsets) for each in tracker.everybody()]
+        if not people:
+            raise _nobody(take, tracker.most_views_sighted, "")
+        return Crowd(*map(np.array, zip(*(vars(each).values() for each in people), strict=True)))
+
+    def adopt(self, take: Take, person: Person) -> None:
+        """A fix reads one performer's keypoints, so any that were not tracked alone are stored by themselves."""
+        if take.settings.has_several or take.settings.method != "keypoints":
+            keypoints = replace(person.keypoints, times=person.keypoints.times - take.offsets)
+            if not self.stored(
+                Keypoints, fingerprint(hashlib.sha256(keypoints.points.tobytes()).hexdigest()), person.number
+            ):
+                self.store(keypoints, person.number)
+
+    def on_the_bodies(self, take: Take, fits: dict[int, Fit]) -> list[tuple[Flow | None, Edges | None]]:
+        """What the settings ask for, of the evidence that is sought round solved poses. One pass finds it all."""
+        settings, marks = take.settings, {person: _landmarks(fit) for person, fit in fits.items()}
+        flows, edges = dict[int, Flow | None](), dict[int, Edges | None]()
+        for person in fits:
+            poses = [self._names[each, "keypoints"] for each in (person, *fits)]
+            inputs = poses, inputs_of(take), take.offsets.round(3).tolist()
+            if settings.matching:
+                flows[person] = self.stored(Flow, fingerprint(FLOW_REVISION, *inputs), person)
+            if settings.uses_silhouettes:
+                edges[person] = self.stored(
+                    Edges, fingerprint(EDGES_REVISION, *inputs, self.rooms, vars(settings.thresholds)), person
+                )
+        matchers = {person: FlowWatcher(fits[person], take.cameras) for person, flow in flows.items() if flow is None}
+        finders = {}
+        if None in edges.values():
             self._schedule.step("Masking")
-            finder = EdgeWatcher(take, fit, plates or estimated_backgrounds(take, _landmarks(fit)))
-        watchers: list[FlowWatcher | EdgeWatcher] = [each for each in (matcher, finder) if each]
+            rooms = self.plates or estimated_backgrounds(take, list(marks.values()))
+            finders = {person: EdgeWatcher(take, fits[person], rooms) for person, each in edges.items() if each is None}
+        self._watch(take, [*matchers.values(), *finders.values()])
+        for person, fit in fits.items():
+            flow = matchers[person].flow if person in matchers else None
+            outline = finders[person].edges if person in finders else None
+            clear_of_others(
+                fit, [each for other, each in marks.items() if other != person], take.cameras, flow, outline
+            )
+            flows |= {person: self.store(flow, person)} if flow else {}
+            edges |= {person: self.store(outline, person)} if outline else {}
+        return [(flows.get(person), edges.get(person)) for person in fits]
+
+    def _watch(self, take: Take, watchers: list[FlowWatcher | EdgeWatcher]) -> None:
         if watchers:
             with streaming(take.clips, self._schedule.step("Matching")) as (footage, pool):
                 for frame, views in enumerate(footage):
                     for watcher in watchers:
                         watcher.add(frame, views, pool)
-        return self._store(matcher.flow) if matcher else flow, self._store(finder.edges) if finder else edges
 
     def solos(self, take: Take) -> list[solo.Solo]:
         progress, network = self._schedule.step("Watching"), BlazePose()

@@ -9,6 +9,7 @@ from .arrays import Floats, runs
 from .errors import InputError
 from .inspection.correcting import Corrected, correct, retriangulate
 from .inspection.corrections import Correction
+from .inspection.joints import LANDMARKS
 from .inspection.measure import measure
 from .inspection.mending import affected, blended, margin, mend, state_of
 from .inspection.problems import find_problems
@@ -47,7 +48,7 @@ def fix(
         new = mend(motion[span], evidence.during(span, take.fps), flow[steps] if flow else None, take.cameras)
         share = _fade(stop - start, margin(take.fps), first + start > 0, first + stop < len(whole.found))
         motion = motion.with_frames(span, blended(motion[span], new, share))
-    for name, rows in measure(evidence.keypoints, take.cameras, motion, folder.load_take().stride).arrays().items():
+    for name, rows in _measured(take, folder, evidence, motion, first).arrays().items():
         if name != "offsets":
             getattr(old, name)[frames][solved] = rows[solved]
     result = inspected(take, folder, old) | {"solved": solved} | motion.arrays()
@@ -60,8 +61,15 @@ def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, A
     take = take.reopened() if take.corrections else take
     whole = _keypoints(take, folder)
     motion = motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
-    keypoints = _corrected(take, folder, whole, motion, 0).keypoints
-    return inspected(take, folder, measure(keypoints, take.cameras, motion, folder.load_take().stride))
+    return inspected(take, folder, _measured(take, folder, _corrected(take, folder, whole, motion, 0), motion, 0))
+
+
+def _measured(take: Take, folder: TakeFolder, evidence: Corrected, motion: Motion, first: int) -> Sheet:
+    trace = folder.load_evidence("trace")
+    doubt = trace["doubt"][first : first + len(motion.root)] if trace else None
+    if doubt is not None:
+        doubt[:, LANDMARKS] *= ~evidence.pinned
+    return measure(evidence.keypoints, take.cameras, motion, folder.load_take().stride, doubt)
 
 
 def inspected(take: Take, folder: TakeFolder, sheet: Sheet) -> dict[str, Any]:
@@ -71,14 +79,16 @@ def inspected(take: Take, folder: TakeFolder, sheet: Sheet) -> dict[str, Any]:
 def _keypoints(take: Take, folder: TakeFolder) -> Keypoints:
     stored = folder.load_evidence("keypoints")
     if stored is None or stored["times"].shape[1] != len(take.clips):
-        raise InputError(f"{folder.path} does not hold the detections of these clips; capture with Keypoints again.")
+        raise InputError(
+            f"{folder.path} does not hold the detections of these clips; capture again, by any method but Points."
+        )
     return replace(Keypoints(**stored), times=stored["times"] + take.offsets)
 
 
 def _corrected(take: Take, folder: TakeFolder, whole: Keypoints, motion: Motion, first: int) -> Corrected:
     keypoints, shifts = whole.during(slice(first, first + len(motion.root)), take.fps), folder.load_shifts()
     retriangulate(keypoints, take.cameras, keypoints.found)  # they were stored before the cameras were refined
-    corrected = correct(take, keypoints, first)
+    corrected = correct(take.of_person(folder.person), keypoints, first)
     return corrected if shifts is None else corrected.shifted(shifts, motion.skeleton, state_of(motion), take.cameras)
 
 

@@ -66,7 +66,8 @@ def make_report(
         *_about_frames(take, keypoints, fit, stride),
         *_about_world(take, motion),
     ]
-    report = _report(take, motion, keypoints.confidence.any(axis=2), fit.pixels, warnings)
+    pixels = fit.pixels if take.settings.method == "keypoints" else np.full_like(fit.pixels, np.nan)
+    report = _report(take, motion, keypoints.confidence.any(axis=2), pixels, warnings)
     return report | {"faults": [vars(fault) for fault in faults]}
 
 
@@ -75,6 +76,22 @@ def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) ->
     warnings = [*_about_clips(take, times), *_about_grip(take, flow), *_about_world(take, motion)]
     used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])
     return _report(take, motion, used, np.full(used.shape, np.nan), warnings)
+
+
+def joint_report(reports: list[dict[str, Any]]) -> dict[str, Any]:
+    """The first performer's, with the figures of them all. A warning that is not everybody's says whose it is."""
+    own = ("person", "frames_tracked", "height_m", "reprojection_px", "contacts", "silhouettes")
+    performers = [
+        {"name": f"performer{at}", "person": 1} | {key: each[key] for key in own if key in each}
+        for at, each in enumerate(reports, 1)
+    ]
+    warnings = [
+        text if all(text in other["warnings"] for other in reports) else f"{performer['name']}: {text}"
+        for performer, report in zip(performers, reports, strict=True)
+        for text in report["warnings"]
+    ]
+    first = {key: value for key, value in reports[0].items() if key != "person"}
+    return first | {"performers": performers, "warnings": list(dict.fromkeys(warnings))}
 
 
 def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: list[str]) -> dict[str, Any]:
@@ -140,7 +157,8 @@ def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit, explained: set[s
             continue
         misses = fit.metres[:, view][np.isfinite(fit.metres[:, view])]
         rejected, used = keypoints.rejected[:, view].sum(), keypoints.confidence[:, view].any(axis=1).sum()
-        if rejected > OFTEN * keypoints.found.sum():
+        # Among several people, a view often shows somebody else in front.
+        if rejected > OFTEN * (1 + take.settings.has_several) * keypoints.found.sum():
             yield f"{clip.label} disagrees with the others in {rejected} frames and was left out there; {check}."
         elif used < OFTEN * keypoints.found.sum():
             yield f"{clip.label} shows the performer in {used or 'none'} of the frames; if that is too few, {check}."

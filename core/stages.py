@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .arrays import Pixels
 from .cameras.pairing import Pairing, pair_cameras
 from .footage.clip import Clip
 from .formats.calibration import read_calibration
@@ -11,7 +12,7 @@ from .inspection.corrections import Correction
 from .inspection.sheet import Sheet
 from .job import Job
 from .skeleton.motion import Motion
-from .take import Take
+from .take import Take, TakeFolder
 
 if TYPE_CHECKING:  # they load much of scipy, which a pin should not wait for
     from .calibrate import Target
@@ -58,17 +59,20 @@ def start_surface(take: Take, request: "SurfaceRequest") -> Job:
     return Job("surface", take=take.to_dict(), request=vars(request))
 
 
-def _posed(take: Take, folder: Path, motion: Motion) -> dict[str, Any]:
+def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     proportions = dict(motion.skeleton.proportions)
-    return {"take": take.to_dict(), "folder": str(folder.absolute()), "proportions": proportions, **motion.arrays()}
+    whose = {"folder": str(folder.path.absolute()), "person": folder.person}
+    return {"take": take.to_dict(), **whose, "proportions": proportions, **motion.arrays()}
 
 
-def start_fix(take: Take, folder: Path, motion: Motion, first: int, changed: Sequence[Correction], sheet: str) -> Job:
+def start_fix(
+    take: Take, folder: TakeFolder, motion: Motion, first: int, changed: Sequence[Correction], sheet: str
+) -> Job:
     """See `fixing.fix`."""
     return Job("fix", **_posed(take, folder, motion), first=first, changed=list(map(vars, changed)), sheet=sheet)
 
 
-def start_measuring(take: Take, folder: Path, motion: Motion) -> Job:
+def start_measuring(take: Take, folder: TakeFolder, motion: Motion) -> Job:
     """The job's result names the `sheet`, and has its `problems`."""
     return Job("errors", **_posed(take, folder, motion))
 
@@ -79,6 +83,16 @@ def start_review(take: Take, sheet: Sheet, path: Path) -> Job:
 
 def start_mask_preview(take: Take, frame: int) -> Job:
     return Job("masks", take=take.to_dict(), frame=frame)
+
+
+def start_carving(take: Take, frame: int, side: float) -> Job:
+    """See `volume.preview.carve_frame`."""
+    return Job("voxels", take=take.to_dict(), frame=frame, side=side)
+
+
+def start_colour_pick(take: Take, view: int, frame: int, pixel: Pixels) -> Job:
+    """The job's result has the `colour`."""
+    return Job("colour", take=take.to_dict(), view=view, frame=frame, pixel=pixel)
 
 
 def start_body(

@@ -27,7 +27,7 @@ from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
 
-VERSION = 2
+VERSION = 3
 TAKE_FILE, ARRAYS = "take.json", "arrays"
 DRAFT_RATE = 15.0  # frames looked at in each second
 SHEET_BYTES = 100e6  # of earlier inspections, which undo may bring back
@@ -37,7 +37,7 @@ SHEET_BYTES = 100e6  # of earlier inspections, which undo may bring back
 class Settings:
     quality: str = "best"  # "draft" looks at fewer frames
     height: float | None = None  # the performer's, in metres; sets the scale, or checks a calibration's
-    method: str = "keypoints"  # "points" follows the performer by matching alone
+    method: str = "keypoints"  # or with no network: "points" by matching alone, "volume" or "markers"
     matching: bool = True  # whether matched patches steady the keypoints
     joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
     repair: bool = False  # mend a knocked camera, not just name it
@@ -46,11 +46,20 @@ class Settings:
     plates: str = ""  # a folder with a picture of the empty room from each camera
     thresholds: Thresholds = field(default_factory=Thresholds)
     body: str = ""  # a saved performer, whose bone lengths are then used
+    performers: int = 1  # how many people to capture, the most prominent first
+    keep: list[int] = field(default_factory=list)  # or else which, by their place from 0 in that order
+    marker_colour: list[float] = field(default_factory=list)  # for "markers": sRGB from 0 to 1
 
     @property
     def uses_silhouettes(self) -> bool:
         """Without plates they cost two more passes over the footage, which a draft is spared."""
-        return bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
+        wanted = bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
+        return wanted and self.method == "keypoints"
+
+    @property
+    def has_several(self) -> bool:
+        """Whether everybody has to be followed, and not just the one in the middle."""
+        return self.performers > 1 or bool(self.keep)
 
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
         paths = {
@@ -81,7 +90,8 @@ class Take:
     @property
     def stride(self) -> int:
         """From one frame that the network looks at to the next."""
-        return max(2, round(self.fps / DRAFT_RATE)) if self.settings.quality == "draft" else 1
+        is_draft = self.settings.quality == "draft" and self.settings.method == "keypoints"
+        return max(2, round(self.fps / DRAFT_RATE)) if is_draft else 1
 
     @property
     def offsets(self) -> Floats:
@@ -91,6 +101,11 @@ class Take:
     def named_cameras(self) -> list[Camera]:
         """Named after their clips, so that the next take's clips pair with them by name."""
         return [replace(camera, name=clip.name) for camera, clip in zip(self.cameras, self.clips, strict=True)]
+
+    def of_person(self, number: int) -> "Take":
+        """With only the corrections to that person's pose."""
+        own = [each for each in self.corrections if each.person == number and each.kind != "exchange"]
+        return replace(self, corrections=own)
 
     def reopened(self) -> "Take":
         """With the clips as they are on disk now, which must still fit their cameras."""
@@ -131,9 +146,32 @@ def fingerprint(*inputs: object) -> str:
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
 
 
+@dataclass(frozen=True)
+class Performer:
+    motion: Motion
+    person: int = 0
+    evidence: dict[str, str] = field(default_factory=dict)  # the arrays, already saved, that it was solved from
+    shifts: Floats | None = None
+
+
 class TakeFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, person: int | None = None) -> None:
+        """What belongs to a performer is that `person`'s, or else the first performer's."""
+        self.path, self._person = path, person
+
+    def _performer(self) -> dict[str, Any]:
+        for performer in self._index()["performers"]:
+            if self._person in (None, performer.get("person", 0)):  # since 3
+                return dict(performer)
+        raise InputError(f"{self.path} holds a later capture, without this performer; capture again.")
+
+    @property
+    def person(self) -> int:
+        return self.people()[0] if self._person is None else self._person
+
+    def people(self) -> list[int]:
+        """The person that each performer is."""
+        return [performer.get("person", 0) for performer in self._index()["performers"]]
 
     def load_arrays(self, name: str) -> dict[str, Any] | None:
         """None if they are absent or damaged: a stage then simply runs again."""
@@ -145,12 +183,12 @@ class TakeFolder:
 
     def load_evidence(self, kind: str) -> dict[str, Any] | None:
         """The arrays of that kind from which the latest capture was solved."""
-        name = self._index()["performers"][0]["arrays"].get(kind) if (self.path / TAKE_FILE).exists() else None
+        name = self._performer()["arrays"].get(kind) if (self.path / TAKE_FILE).exists() else None
         return self.load_arrays(name) if name else None
 
     def load_shifts(self) -> Floats | None:
         """From the network's limb joints to the performer's own, if silhouettes showed that."""
-        shifts = self._index()["performers"][0].get("shifts")
+        shifts = self._performer().get("shifts")
         return np.array(shifts) if shifts else None
 
     def load_sheet(self, name: str) -> Sheet | None:
@@ -159,9 +197,10 @@ class TakeFolder:
 
     def save_sheet(self, sheet: Sheet) -> str:
         """Returns its name. No sheet is ever changed, so a scene that is undone still finds its own."""
-        name = f"inspection-{hashlib.sha256(sheet.errors.tobytes() + sheet.positions.tobytes()).hexdigest()[:16]}"
+        kind = f"inspection{self._person or ''}"
+        name = f"{kind}-{hashlib.sha256(sheet.errors.tobytes() + sheet.positions.tobytes()).hexdigest()[:16]}"
         self.save_arrays(name, sheet.arrays())
-        newest_first = sorted((self.path / ARRAYS).glob("inspection-*.npz"), key=lambda path: -path.stat().st_mtime_ns)
+        newest_first = sorted((self.path / ARRAYS).glob(f"{kind}-*.npz"), key=lambda path: -path.stat().st_mtime_ns)
         for stale in newest_first[max(int(SHEET_BYTES / newest_first[0].stat().st_size), 4) :]:
             stale.unlink(missing_ok=True)
         return name
@@ -185,31 +224,31 @@ class TakeFolder:
         if (self.path / TAKE_FILE).exists():
             self._index()
 
-    def save(
-        self, take: Take, evidence: dict[str, str], motion: Motion, report: dict[str, Any], shifts: Floats | None = None
-    ) -> None:
-        """`evidence` names the arrays, already saved, that the motion was solved from."""
-        name = f"motion-{hashlib.sha256(motion.root.tobytes() + motion.quaternions.tobytes()).hexdigest()[:16]}"
-        self.save_arrays(
-            name,
-            {"root": motion.root, "quaternions": motion.quaternions.astype(np.float32), "contacts": motion.contacts},
-        )
-        arrays = {**evidence, "motion": name}
-        index = take.to_dict(self.path) | {
-            "performers": [
-                {
-                    "proportions": dict(motion.skeleton.proportions),
-                    "arrays": arrays,
-                    "shifts": None if shifts is None else shifts.round(5).tolist(),
-                }
-            ]
-        }
+    def save(self, take: Take, performers: list[Performer], report: dict[str, Any]) -> None:
+        entries = list(map(self._entry, performers))
         self._write("report.json", report)
-        self._write(TAKE_FILE, index)
-        for kind, kept in arrays.items():  # other kinds stay, so that a setting can be switched back for free
+        self._write(TAKE_FILE, take.to_dict(self.path) | {"performers": entries})
+        kept = {name for entry in entries for name in entry["arrays"].values()}
+        for kind in {
+            name.partition("-")[0] for name in kept
+        }:  # others stay, so that a setting can be switched back for free
             for stale in (self.path / ARRAYS).glob(f"{kind}-*.npz"):
-                if stale.stem != kept:
+                if stale.stem not in kept:
                     stale.unlink(missing_ok=True)
+
+    def _entry(self, performer: Performer) -> dict[str, Any]:
+        motion = performer.motion
+        name = f"motion-{hashlib.sha256(motion.root.tobytes() + motion.quaternions.tobytes()).hexdigest()[:16]}"
+        self.save_arrays(name, motion.arrays() | {"quaternions": motion.quaternions.astype(np.float32)})
+        return {
+            "person": performer.person,
+            "proportions": dict(motion.skeleton.proportions),
+            "arrays": {**performer.evidence, "motion": name},
+            "shifts": None if performer.shifts is None else performer.shifts.round(5).tolist(),
+        }
+
+    def load_motions(self) -> list[Motion]:
+        return [TakeFolder(self.path, person).load_motion() for person in self.people()]
 
     def load_take(self) -> Take:
         try:
@@ -219,7 +258,7 @@ class TakeFolder:
 
     def load_motion(self) -> Motion:
         index = self._index()
-        performer = index["performers"][0]
+        performer = self._performer()
         arrays = self.load_arrays(performer["arrays"]["motion"])
         if arrays is None:
             raise InputError(f"{self.path / ARRAYS} has lost the take's motion; capture it again.")

@@ -67,7 +67,11 @@ def _measure_surface(request: Message, announce: Announce) -> Message:
 
 def _posed(request: Message) -> tuple[Take, TakeFolder, Motion]:
     take, arrays = Take.from_dict(request["take"]), (request[name] for name in ("root", "quaternions", "contacts"))
-    return take, TakeFolder(Path(request["folder"])), Motion(Skeleton(request["proportions"]), take.fps, *arrays)
+    return (
+        take,
+        TakeFolder(Path(request["folder"]), request["person"]),
+        Motion(Skeleton(request["proportions"]), take.fps, *arrays),
+    )
 
 
 def _fix(request: Message, announce: Announce) -> Message:
@@ -100,6 +104,18 @@ def _preview_masks(request: Message, announce: Announce) -> Message:
     return preview_masks(Take.from_dict(request["take"]), request["frame"], announce)
 
 
+def _carve(request: Message, announce: Announce) -> Message:
+    from .volume.preview import carve_frame
+
+    return carve_frame(Take.from_dict(request["take"]), request["frame"], request["side"], announce)
+
+
+def _pick_colour(request: Message, _: Announce) -> Message:
+    from .markers.survey import pick_colour
+
+    return {"colour": pick_colour(Take.from_dict(request["take"]), request["view"], request["frame"], request["pixel"])}
+
+
 def _measure_body(request: Message, announce: Announce) -> Message:
     from .measuring import BodyRequest, measure_body
 
@@ -117,6 +133,8 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "errors": _measure_errors,
     "review": _review,
     "masks": _preview_masks,
+    "voxels": _carve,
+    "colour": _pick_colour,
     "body": _measure_body,
 }
 

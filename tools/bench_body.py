@@ -1,9 +1,5 @@
 """Bodies measured from T-poses, read back from their exports and held against the avatars that were rendered."""
 
-import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import bpy
@@ -12,8 +8,8 @@ import numpy as np
 from ..core.arrays import Points, length
 from ..scene import armatures, importing
 from .bench_retarget import new_file
-from .fetch import ROOT
 from .harness import Bench, kinetrace, report_of
+from .renders import render, studio_spec
 from .round_trip import joint_positions, reimported, skin_at
 
 OTHER_AVATARS = {"Black_F_1_Casual": 31, "Hispanic_M_1_Util": 32}  # and the seeds of their rooms and cameras
@@ -25,26 +21,8 @@ BONES = [
 
 
 def _render(bench: Bench, avatar: str, seed: int) -> Path:
-    """As `tpose` was, by the benchmark data's renderer, which needs Blender 5.2 and FFmpeg."""
-    spec, folder = json.loads(bench.studio("takes.json").read_text())["tpose"], bench.out / "renders"
-    if not (folder / avatar / "truth.npz").exists():
-        folder.mkdir(exist_ok=True)
-        spec |= {"seed": seed, "actors": [{"avatar": f"characters/valid/{avatar}.glb"}]}
-        (folder / "takes.json").write_text(json.dumps({avatar: spec}))
-        subprocess.run(
-            [sys.executable, ROOT / "run", "setup"], env=os.environ | {"KINETRACE_PYTHON": "3.13"}, check=True
-        )
-        script = bench.shared / "tools" / "render_take.py"
-        command = (
-            ROOT / ".cache/python3.13/bin/python",
-            script,
-            folder / "takes.json",
-            avatar,
-            bench.shared / "data",
-            folder,
-        )
-        subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return folder / avatar
+    actors = [{"avatar": f"characters/valid/{avatar}.glb"}]
+    return render(bench, avatar, studio_spec(bench, "tpose") | {"seed": seed, "actors": actors})
 
 
 def _true_span(bench: Bench, avatar: str) -> float:

@@ -11,13 +11,15 @@ REACH = 0.7  # seconds for which a pin is carried each way, at most
 
 @dataclass(frozen=True)
 class Correction:
-    kind: str  # "pin", "swap" or "mute"
+    kind: str  # "pin", "swap", "mute", or "exchange" of two people who were taken for each other
     view: int  # a swap may be of EVERY_VIEW
     first: int  # frames of the take, both included; a pin has one
     last: int
     part: str = ""  # a pin's joint, or a key of SWAPS
     x: float = 0.0  # a pin's pixel
     y: float = 0.0
+    person: int = 0
+    other: int = 0  # an exchange's second person
 
     def rows(self, first: int) -> slice:
         """In arrays that start at the take's frame `first`."""

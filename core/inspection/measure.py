@@ -26,7 +26,10 @@ ONE_VIEW = 0.06  # metres: the least error of a joint whose depth rests on its b
 STEADY = 0.06  # seconds; the solver spreads a bad frame over about this long
 
 
-def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> Sheet:
+def measure(
+    keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int, doubt: Floats | None = None
+) -> Sheet:
+    """Keypoints that are only a filter's pose agree with it whatever it is, so they come with its own `doubt`."""
     sites = landmark_sites(motion.skeleton)
     turns, heads = motion.skeleton.pose(motion.root, to_matrices(motion.quaternions[:, BONES]), BONES)
     bones, offsets = sites.bones[LANDMARKS], sites.offsets[LANDMARKS]
@@ -35,7 +38,8 @@ def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride:
     weights = _between_looks(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
     rays = Rays.through(cameras, pixels, weights)
     misses, seen = rays.distances(positions), weights > CLEAR
-    errors = gaussian_filter1d(_errors(rays, misses), STEADY * motion.fps, axis=0, mode="nearest")
+    errors = np.maximum(_errors(rays, misses), 0 if doubt is None else doubt[:, LANDMARKS])
+    errors = gaussian_filter1d(errors, STEADY * motion.fps, axis=0, mode="nearest")
     errors = np.choose(seen.sum(axis=0).clip(0, 2), [np.nan, np.maximum(errors, ONE_VIEW), errors])
     in_image = np.array(
         [length(camera.project(positions) - each) for camera, each in zip(cameras, pixels, strict=True)]

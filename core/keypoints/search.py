@@ -27,11 +27,14 @@ class Search:
     sighted: int  # how many views showed anybody
 
 
-def search(studio: Studio, views: Views, attempt: int) -> Search:
-    """Everybody that two cameras agree on. Successive attempts try different blind crops."""
+def search(studio: Studio, views: Views, attempt: int, scanned: Views | None = None) -> Search:
+    """Everybody that two cameras agree on. Successive attempts try different blind crops.
+
+    People are looked for in the views `scanned`, if those are others, and confirmed in `views`.
+    """
 
     def people_in(view: int) -> list[Sighting]:
-        frame = views[view]
+        frame = (scanned or views)[view]
         return sightings_in(studio.network, frame.image, attempt) if frame else []
 
     sightings = list(studio.pool.map(people_in, range(len(views))))
@@ -40,7 +43,7 @@ def search(studio: Studio, views: Views, attempt: int) -> Search:
     for guess in _paired(sightings, studio.cameras) + _unpaired(sightings, studio.cameras):
         if trials < MOST_TRIALS and not any(_is_explained(guess, person, studio.cameras) for person in people):
             trials += 1
-            body = _confirm(studio, views, guess.points)
+            body = confirm(studio, views, guess.points)
             if body and all(length(body.hips - person.hips) > PERSONAL_SPACE for person in people):
                 people.append(body)
     return Search(people, sum(map(bool, sightings)))
@@ -117,7 +120,7 @@ def _is_explained(guess: _Guess, person: Body, cameras: Sequence[Camera]) -> boo
     return ours is None or (theirs is not None and _overlap(ours, theirs))
 
 
-def _confirm(studio: Studio, views: Views, guess: Points) -> Body | None:
+def confirm(studio: Studio, views: Views, guess: Points) -> Body | None:
     """Look twice with every camera. Chance pairings fail in the cameras that should see them and do not."""
     rough = fuse(studio.look(views, guess), studio.cameras, None)
     body = rough and studio.observe(views, rough.points)

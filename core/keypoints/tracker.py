@@ -1,10 +1,11 @@
 """Following one performer through a take, with each view's crop placed by the predicted 3D pose."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import length
+from ..arrays import Points, length
 from ..footage.frames import Views, times_of
 from .consensus import Body
 from .identity import Identity, off_centre
@@ -26,21 +27,27 @@ RIVAL_INTERVAL = 1.0  # seconds
 class Follower:
     """Predicts a body from its last sightings, and checks the prediction against new views."""
 
-    def __init__(self, studio: Studio, body: Body, time: float) -> None:
-        self._studio, self._body, self.time = studio, body, time
-        self._velocity = np.zeros(3)
+    def __init__(self, body: Body, time: float) -> None:
+        self._body, self.time, self._velocity = body, time, np.zeros(3)
 
-    def step(self, views: Views, time: float) -> Body | None:
-        elapsed = time - self.time
-        # Limbs reverse too quickly to extrapolate, so only the body as a whole moves on.
-        expected = self._body.points + self._velocity * elapsed
-        body = self._studio.observe(views, expected)
+    def expected(self, time: float) -> Points:
+        """Limbs reverse too quickly to extrapolate, so only the body as a whole moves on."""
+        return self._body.points + self._velocity * (time - self.time)
+
+    def look(self, studio: Studio, views: Views, expected: Points, time: float) -> Body | None:
+        body = studio.observe(views, expected)
         if body and np.median(length(body.points - expected)[LIMB_JOINTS]) > SURPRISE:
-            body = self._studio.observe(views, body.points) or body
-        if not body or length(body.hips - middle(expected, HIPS)) > min(0.25 + FASTEST * abs(elapsed) / 2, 0.8):
-            return None
-        self._velocity += 0.6 * ((body.hips - self._body.hips) / elapsed - self._velocity)
+            body = studio.observe(views, body.points) or body
+        reach = min(0.25 + FASTEST * abs(time - self.time) / 2, 0.8)
+        return body if body and length(body.hips - middle(expected, HIPS)) <= reach else None
+
+    def accept(self, body: Body, time: float) -> None:
+        self._velocity += 0.6 * ((body.hips - self._body.hips) / (time - self.time) - self._velocity)
         self._body, self.time = body, time
+
+    def step(self, studio: Studio, views: Views, time: float) -> Body | None:
+        if body := self.look(studio, views, self.expected(time), time):
+            self.accept(body, time)
         return body
 
 
@@ -84,7 +91,7 @@ class Tracker:
         time = frame / self._fps
         if not self._follower or time - self._follower.time > max(COASTING, 1.5 * self._stride / self._fps):
             return None
-        return self._follower.step(views, time)
+        return self._follower.step(self._studio, views, time)
 
     def _find(self, views: Views, frame: int) -> Body | None:
         found = search(self._studio, views, self._failed_searches)
@@ -132,26 +139,31 @@ class Tracker:
 
     def _start(self, body: Body, people: list[Body], frame: int) -> None:
         self._rows[frame].others_seen = bool(self._identity.note_bystanders(people, body))
-        self._follower = Follower(self._studio, body, frame / self._fps)
+        self._follower = Follower(body, frame / self._fps)
         self._next_search = frame + 1 if self._identity.sightings else frame + int(RIVAL_INTERVAL * self._fps)
 
     def _backtrack(self, body: Body, frame: int) -> None:
-        follower = Follower(self._studio, body, frame / self._fps)
+        follower = Follower(body, frame / self._fps)
         for earlier, views in reversed(self._backlog[:-1]):
-            self._rows[earlier].body = follower.step(views, earlier / self._fps)
+            self._rows[earlier].body = follower.step(self._studio, views, earlier / self._fps)
 
     def _backlog_bytes(self) -> int:
         return sum(view.image.nbytes for _, views in self._backlog for view in views if view)
 
     def keypoints(self) -> Keypoints:
-        nobody = Body.nobody(len(self._studio.cameras))
-        bodies = [row.body or nobody for row in self._rows]
-        keypoints = Keypoints(
-            pixels=np.array([body.pixels for body in bodies], np.float32),
-            confidence=np.array([body.confidence for body in bodies], np.float32),
-            times=np.array([row.times for row in self._rows]),
-            points=np.array([body.points for body in bodies], np.float32),
-            rejected=np.array([body.rejected for body in bodies]),
-            others_seen=np.array([row.others_seen for row in self._rows]),
-        )
-        return settle_sides(keypoints, np.array([body.votes for body in bodies]), self._fps)
+        keypoints = keypoints_of([row.body for row in self._rows], [row.times for row in self._rows], self._fps)
+        return replace(keypoints, others_seen=np.array([row.others_seen for row in self._rows]))
+
+
+def keypoints_of(sightings: Sequence[Body | None], times: Sequence[list[float]], fps: float) -> Keypoints:
+    nobody = Body.nobody(len(times[0]))
+    bodies = [body or nobody for body in sightings]
+    keypoints = Keypoints(
+        pixels=np.array([body.pixels for body in bodies], np.float32),
+        confidence=np.array([body.confidence for body in bodies], np.float32),
+        times=np.array(times),
+        points=np.array([body.points for body in bodies], np.float32),
+        rejected=np.array([body.rejected for body in bodies]),
+        others_seen=np.zeros(len(bodies), bool),
+    )
+    return settle_sides(keypoints, np.array([body.votes for body in bodies]), fps)

@@ -13,12 +13,14 @@ from ..keypoints.blazepose import BlazePose
 from ..keypoints.consensus import Body
 from ..keypoints.crops import crop_around
 from ..keypoints.identity import off_centre
+from ..keypoints.occlusion import figure_mask
 from ..keypoints.search import search, sightings_in
 from ..keypoints.studio import Studio
 from ..take import Take
 from .backgrounds import SAMPLES, estimate_background, find_plates, read_plates
 from .masks import UNLIKELY, Background, exposure, grown, one_person, person_mask
 
+LOOSE = 0.1  # metres round a figure that its clothes may reach
 _network = cache(BlazePose)
 
 
@@ -44,22 +46,28 @@ def find_performer(take: Take, images: Sequence[Image]) -> Body | None:
     return min(people, key=lambda person: off_centre(person, take.cameras), default=None)
 
 
-def estimated_backgrounds(take: Take, landmarks: Points | None = None) -> list[Background]:
-    """`landmarks` is (frames, 33, 3), NaN where the performer was not found. Without it, each view is searched."""
+def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Background]:
+    """Each of `people` is (frames, 33, 3), NaN where they were not found. Without them, each view is searched."""
 
     def estimate(view: int) -> Background:
         clip = take.clips[view]
-        if landmarks is None:
+        if not people:
             frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, SAMPLES) * take.fps
         else:
-            found = np.flatnonzero(np.isfinite(landmarks[:, 0, 0]))
+            found = np.flatnonzero(np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
             frames = np.unique(found[np.linspace(0, len(found) - 1, SAMPLES).astype(int)])
 
-        def covered(at: int, image: Image) -> Mask:
-            likely = likelihood(take, view, image, None if landmarks is None else landmarks[frames[at]])
+        def cover(image: Image, landmarks: Points | None) -> Mask:
+            likely = likelihood(take, view, image, landmarks)
+            if likely is None and len(people) > 1 and landmarks is not None:  # hidden by somebody else, most likely
+                return figure_mask([landmarks], take.cameras[view], LOOSE) > 0
             if likely is None:  # with landmarks, somebody is there all the same
                 return np.full(image.shape[:2], landmarks is not None)
             return grown(likely > UNLIKELY, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
+
+        def covered(at: int, image: Image) -> Mask:
+            present = [each[frames[at]] for each in people if np.isfinite(each[frames[at], 0, 0])]
+            return np.any([cover(image, each) for each in present or [None]], axis=0)
 
         return estimate_background(clip, frames / take.fps, covered)
 

@@ -59,14 +59,20 @@ class Skeleton:
 
         `root` is (frames, 3). `turns` is (frames, joints, 3, 3): each bone's rotation in its own rest frame.
         """
-        frames, heads = np.empty_like(turns), np.empty(turns.shape[:-1])
-        for at, joint in enumerate(joints):
-            parent = PARENTS[joint]
-            if parent < 0:
-                frames[:, at], heads[:, at] = self.frames[joint] @ turns[:, at], root
-                continue
-            above = joints.index(parent)
-            moved = frames[:, above] @ transposed(self.frames[parent])
-            frames[:, at] = moved @ self.frames[joint] @ turns[:, at]
-            heads[:, at] = heads[:, above] + transform(moved, self.heads[joint] - self.heads[parent])
-        return frames, heads
+        joints = list(joints)
+        above = [joints.index(PARENTS[joint]) if PARENTS[joint] >= 0 else -1 for joint in joints]
+        rests, offsets = (each[joints] for each in self._from_parents)
+        frames = np.ascontiguousarray(rests[:, None] @ turns.swapaxes(0, 1))
+        for at, parent in enumerate(above):
+            if parent >= 0:
+                frames[at] = frames[parent] @ frames[at]
+        heads = np.einsum("jfab,jb->jfa", frames[above], offsets)
+        for at, parent in enumerate(above):
+            heads[at] = heads[at] + heads[parent] if parent >= 0 else root
+        return frames.swapaxes(0, 1), heads.swapaxes(0, 1)
+
+    @cached_property
+    def _from_parents(self) -> tuple[Matrices, Points]:
+        """Each bone's rest frame and head, in the frame of its parent."""
+        inverse = np.where(np.array(PARENTS)[:, None, None] < 0, np.eye(3), transposed(self.frames[list(PARENTS)]))
+        return inverse @ self.frames, transform(inverse, self.heads - self.heads[list(PARENTS)])

@@ -21,11 +21,22 @@ def first_guess(skeleton: Skeleton, points: Points) -> State:
     state = State(root, heading, np.zeros((len(points), len(FREEDOMS))))
     _twist(skeleton, state, "vt10", _across(points, SHOULDERS), np.array([1.0, 0, 0]))
     _twist(skeleton, state, "skullbase", _across(points, EARS), np.array([1.0, 0, 0]))
+    for joints in (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist")):
+        state = aim_limbs(skeleton, state, joints, points)
     for side in "lr":
-        for names, bends_towards in ((("hip", "knee", "ankle"), 1), (("shoulder", "elbow", "wrist"), -1)):
-            _limb(skeleton, state, [f"{side}_{name}" for name in names], points, rest, bends_towards)
         knuckles = [INDEX[f"{side}_pinky"], INDEX[f"{side}_index"]]
         _twist(skeleton, state, f"{side}_elbow", _across(points, knuckles), np.array([0, 0, 1.0]))
+    state.angles[:] = state.angles.clip(LOWER, UPPER)
+    return state
+
+
+def aim_limbs(skeleton: Skeleton, state: State, joints: tuple[str, str, str], points: Points) -> State:
+    """With both arms, or both legs, set anew from `points`."""
+    state, rest = State(state.root, state.heading, state.angles.copy()), rest_landmarks(skeleton)
+    for side in "lr":
+        top = f"{side}_{joints[0]}"
+        state.angles[:, [COLUMN[top, axis] for axis in (X, Y, Z)]] = 0
+        _limb(skeleton, state, [f"{side}_{name}" for name in joints], points, rest, 1 if joints[0] == "hip" else -1)
     state.angles[:] = state.angles.clip(LOWER, UPPER)
     return state
 

@@ -1,0 +1,189 @@
+"""Following everybody in a take, each with crops of their own, and keeping them apart."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..arrays import Points, length
+from ..footage.frames import Views, times_of
+from ..skeleton.skeleton import Skeleton
+from ..solve.anatomy import rest_landmarks
+from .consensus import Body
+from .identity import Identity, off_centre
+from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
+from .occlusion import SharedStudio, wiped
+from .search import PERSONAL_SPACE, confirm, search
+from .studio import Studio
+from .tracker import BACKLOG_BYTES, COASTING, Follower, keypoints_of
+
+MOST_PEOPLE = 8  # who are followed at once
+SEARCH_INTERVAL, SOONEST, CALL_INTERVAL = (
+    1.0,
+    0.25,
+    0.2,
+)  # seconds between searches, at least; and between looks at a blob
+FEWEST_SECONDS = 0.3  # for which somebody must be followed to be more than a trick of the light
+ONE_BODY = 0.17  # metres between the joints of two tracks that have met on one person
+SAME_SPOT = 0.45  # metres across the floor between a person's hips and the centroid of their voxels
+STROLL = 1.5  # m/s at which somebody may have moved while they were lost
+_STANDING = rest_landmarks(Skeleton())
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where the voxels say that somebody is."""
+
+    number: int  # stays with them for as long as the voxel tracker holds on
+    centroid: Points
+    up: Points
+    height: float
+
+    def distance(self, body: Body) -> float:
+        return float(length(np.cross(body.hips - self.centroid, self.up)))
+
+    def standing(self) -> Points:
+        """Landmarks that are good enough to place crops."""
+        across = np.linalg.svd(self.up[None])[2][1]
+        figure = (_STANDING - middle(_STANDING, HIPS)) * np.clip(self.height / 1.8, 0.6, 1.15)
+        return self.centroid + figure @ np.array([across, np.cross(self.up, across), self.up])
+
+
+@dataclass(eq=False)
+class _Person:
+    follower: Follower
+    bodies: dict[int, Body] = field(default_factory=dict)
+    identity: Identity = field(default_factory=Identity)
+    spot: int = -1
+
+
+class CrowdTracker:
+    """Takes the views of one frame after another. `spots_in` is given the same, and says who is where."""
+
+    def __init__(self, studio: Studio, fps: float, stride: int, spots_in: Callable[[Views], Sequence[Spot]]) -> None:
+        self._studio, self._fps, self._stride, self._spots_in = studio, fps, stride, spots_in
+        self._people: list[_Person] = []
+        self._times: list[list[float]] = []
+        self._backlog: deque[tuple[int, Views]] = deque()
+        self._called: dict[int, float] = {}  # when each spot was last looked at
+        self._searched, self._searches = -np.inf, 0
+        self.most_views_sighted = 0
+
+    def add(self, views: Views) -> None:
+        frame = len(self._times)
+        self._times.append(times_of(views))
+        if frame % self._stride:
+            return
+        time, spots = frame / self._fps, self._spots_in(views)
+        self._follow(views, frame, spots)
+        for spot in self._unclaimed(frame, spots):
+            if time - self._called.get(spot.number, -np.inf) >= CALL_INTERVAL:
+                self._called[spot.number] = time
+                self._admit(confirm(self._among(self._placed(frame)), views, spot.standing()), views, frame, spots)
+        is_short = any(0 < time - each.follower.time < SEARCH_INTERVAL for each in self._people) or self._searches < 3
+        if time - self._searched >= (SOONEST if is_short else SEARCH_INTERVAL):
+            self._search(views, frame, spots)
+        self._backlog.append((frame, views))
+        size = sum(view.image.nbytes for view in views if view)
+        while len(self._backlog) * size > BACKLOG_BYTES or frame - self._backlog[0][0] > SEARCH_INTERVAL * self._fps:
+            if self._backlog.popleft()[0] == frame:
+                break
+
+    def _among(self, others: Sequence[Points]) -> SharedStudio:
+        return SharedStudio(self._studio.cameras, self._studio.network, self._studio.pool, others)
+
+    def _placed(self, frame: int) -> list[Points]:
+        return [person.bodies[frame].points for person in self._people if frame in person.bodies]
+
+    def _follow(self, views: Views, frame: int, spots: Sequence[Spot]) -> None:
+        time, patience = frame / self._fps, max(COASTING, 1.5 * self._stride / self._fps)
+        live = [person for person in self._people if time - person.follower.time <= patience]
+        places = {person: person.follower.expected(time) for person in live}
+        for person in live:
+            spot = next((each for each in spots if each.number == person.spot), None)
+            if spot and frame - self._stride not in person.bodies:  # the voxels know better than a stale prediction
+                shift = spot.centroid - middle(places[person], HIPS)
+                places[person] = places[person] + shift - spot.up * (shift @ spot.up)
+            others = [points for other, points in places.items() if other is not person]
+            body = person.follower.look(self._among(others), views, places[person], time)
+            if body and all(
+                _apart(body.points, other) > max(_apart(body.points, places[person]), ONE_BODY) for other in others
+            ):
+                person.follower.accept(body, time)
+                places[person] = body.points
+                self._record(person, body, views, frame)
+
+    def _record(self, person: _Person, body: Body, views: Views, frame: int) -> None:
+        person.bodies[frame] = body
+        person.identity.learn(body, views, self._studio.cameras)
+
+    def _unclaimed(self, frame: int, spots: Sequence[Spot]) -> list[Spot]:
+        """Pairs the people who were seen with the spots. A lost person keeps theirs, unless it is taken."""
+        seen = [person for person in self._people if frame in person.bodies]
+        distances = np.reshape(
+            [spot.distance(each.bodies[frame]) for each in seen for spot in spots], (len(seen), len(spots))
+        )
+        for row, column in zip(*linear_sum_assignment(distances), strict=True):
+            if distances[row, column] < SAME_SPOT:
+                for person in self._people:
+                    person.spot = -1 if person.spot == spots[column].number else person.spot
+                seen[row].spot = spots[column].number
+        return [spot for spot, column in zip(spots, distances.T, strict=True) if (column > SAME_SPOT).all()]
+
+    def _search(self, views: Views, frame: int, spots: Sequence[Spot]) -> None:
+        """With those who are known wiped out, so that the detector turns to the others."""
+        self._searched, self._searches = frame / self._fps, self._searches + 1
+        for _ in range(MOST_PEOPLE):
+            known, cameras = self._placed(frame), self._studio.cameras
+            emptied = [view and wiped(view, camera, known) for view, camera in zip(views, cameras, strict=True)]
+            found = search(self._among(known), views, self._searches - 1, emptied)
+            self.most_views_sighted = max(self.most_views_sighted, found.sighted)
+            if not sum(self._admit(body, views, frame, spots) for body in found.people):
+                break
+
+    def _admit(self, body: Body | None, views: Views, frame: int, spots: Sequence[Spot]) -> bool:
+        known = self._placed(frame)
+        if not body or len(known) >= MOST_PEOPLE or any(_apart(body.points, each) < PERSONAL_SPACE for each in known):
+            return False
+        follower, absent = (
+            Follower(body, frame / self._fps),
+            [each for each in self._people if frame not in each.bodies],
+        )
+        person = min(absent, key=lambda each: self._unlikeness(each, body, views, frame, spots), default=None)
+        if person is None or self._unlikeness(person, body, views, frame, spots) > 1:
+            self._people.append(person := _Person(follower))
+        person.follower = follower
+        self._record(person, body, views, frame)
+        self._backtrack(person, Follower(body, frame / self._fps))
+        return True
+
+    def _unlikeness(self, person: _Person, body: Body, views: Views, frame: int, spots: Sequence[Spot]) -> float:
+        """Under 1 if `body` may be the one who was lost: by their clothes, their place, and their voxels."""
+        reach = PERSONAL_SPACE + STROLL * (frame / self._fps - person.follower.time)
+        away = float(length(body.hips - person.bodies[max(person.bodies)].hips)) / reach
+        has_spot = any(spot.number == person.spot and spot.distance(body) < SAME_SPOT for spot in spots)
+        return person.identity.unlikeness(body, views) * (0.5 if has_spot else 1) * max(min(away + 0.4, 1), away - 0.5)
+
+    def _backtrack(self, person: _Person, follower: Follower) -> None:
+        for frame, views in reversed(self._backlog):
+            time, others = frame / self._fps, self._placed(frame)
+            if frame in person.bodies or follower.time - time > COASTING:
+                return
+            body = follower.look(self._among(others), views, follower.expected(time), time)
+            if body and all(_apart(body.points, other) > ONE_BODY for other in others):
+                follower.accept(body, time)
+                person.bodies[frame] = body
+
+    def everybody(self) -> list[Keypoints]:
+        """The most prominent first: cameras are aimed at the performers, and bystanders keep to the edge."""
+        cameras, frames = self._studio.cameras, len(self._times)
+        fewest = min(FEWEST_SECONDS * self._fps, frames / 2) / self._stride
+        people = [person.bodies for person in self._people if len(person.bodies) >= fewest]
+        people.sort(key=lambda bodies: -sum((1 - off_centre(body, cameras)) ** 2 for body in bodies.values()))
+        return [keypoints_of([bodies.get(at) for at in range(frames)], self._times, self._fps) for bodies in people]
+
+
+def _apart(ours: Points, theirs: Points) -> float:
+    return float(np.median(length(ours - theirs)[LIMB_JOINTS]))

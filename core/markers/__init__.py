@@ -1,0 +1,1 @@
+"""Unlabelled coloured dots as evidence."""

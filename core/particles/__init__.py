@@ -1,0 +1,1 @@
+"""Following a body with annealed particle filters and no network (Canton 2009)."""

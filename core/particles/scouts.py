@@ -1,0 +1,47 @@
+"""Searching for each limb over its whole range, while the rest of the body stays put.
+
+Given the trunk the limbs' likelihoods are independent, so each particle carries a scout for all four.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..solve.freedoms import X, Y, Z
+from ..solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, State
+from .annealing import drifted, resample, tempered
+from .figure import LIMB, LIMBS
+from .hierarchy import bounds_about, columns
+from .judge import Judge, unusual
+
+COUNT, SURVIVAL = 160, 0.12
+DRIFTS = np.radians([(8, 25, 70), (5, 12, 25), (3, 6, 12)])  # in each layer, for a third of the scouts each
+
+_ARMS = columns(("shoulder", X), ("shoulder", Y), ("shoulder", Z), ("elbow", X))
+_LEGS = columns(("hip", X), ("hip", Y), ("hip", Z), ("knee", X), ("ankle", X))
+OWN = np.array([np.isin(np.arange(UNKNOWNS), pair[side::2]) for pair in (_ARMS, _LEGS) for side in (0, 1)])
+CONES = np.arange(len(LIMBS))[:, None] == LIMB
+
+
+def scout(judge: Judge, state: State, rng: np.random.Generator) -> Floats:
+    """(limbs, unknowns): the step to the best place that each limb's scouts found."""
+    rest, bounds, count = judge.figure.points(state)[0], bounds_about(state), COUNT * judge.witness.effort
+    steps, best, least = np.zeros((count, UNKNOWNS)), np.zeros(OWN.shape), np.full(len(LIMBS), np.inf)
+    for drifts in DRIFTS:
+        thirds = [drifted(steps[at::3], drift * OWN.any(axis=0), bounds, rng) for at, drift in enumerate(drifts)]
+        steps = np.concatenate(thirds)
+        scouts = state.moved(steps)
+        points = judge.figure.points(scouts)
+        costs = judge.parts(points, rest) @ CONES.T + unusual(scouts) @ OWN[:, ROOT_UNKNOWNS:].T
+        for limb, (own, cones) in enumerate(zip(OWN, CONES, strict=True)):
+            total = costs[:, limb] + judge.witness.unexplained(judge.figure, points, cones, rest)
+            if total.min() < least[limb]:
+                least[limb], best[limb] = total.min(), steps[total.argmin()] * own
+            steps[:, own] = steps[rng.permutation(resample(tempered(total, SURVIVAL), count, rng))][:, own]
+    return best
+
+
+def combinations(steps: Floats, allowed: Mask) -> Floats:
+    """Every choice of the allowed limbs' steps. Two limbs may have found the same place."""
+    return np.array(list(product(*([0, 1] if each else [0] for each in allowed)))) @ steps

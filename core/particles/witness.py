@@ -1,0 +1,56 @@
+"""What one frame's evidence must offer to the body tracker. Silhouettes and markers both do."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask, Points
+from .figure import Figure
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Each passes through a camera, and one of the figure's points should lie its own radius behind it."""
+
+    points: Indices
+    normals: Points
+    levels: Floats  # of the planes along their normals
+    weights: Floats  # the inverse of a variance
+
+    def misses(self, figure: Figure, points: Points) -> Floats:
+        return np.einsum("ij,ij->i", self.normals, points[self.points]) + figure.radii[self.points] - self.levels
+
+
+class Witness(Protocol):
+    """`points` is (particles, the figure's points, 3), and `one` is a single particle's.
+
+    Costs are negative log likelihoods, scaled so that 1 is about a metre of outline that is plainly wrong.
+    """
+
+    effort: int  # how many times the usual number of scouts it needs, and can afford
+    usual_cost: float  # of a pose that is right
+
+    def misfit(self, figure: Figure, points: Points) -> Floats:
+        """(particles, cones): how little each part is borne out."""
+
+    def unexplained(self, figure: Figure, points: Points, cones: Mask, rest: Points | None) -> Floats:
+        """(particles,): the evidence that these cones leave over, beside the other cones of the one pose `rest`."""
+
+    def occupancy(self, figure: Figure, one: Points) -> Floats:
+        """(cones,): the share of each that is borne out."""
+
+    def is_own(self, figure: Figure, one: Points, cones: Mask, rest: Points) -> bool:
+        """Whether these cones have evidence that the other cones of `rest` do not account for."""
+
+    def planes(self, figure: Figure, one: Points, active: Mask, reach: float) -> Planes:
+        """The evidence, matched to the active cones. What is further off than `reach` metres counts for little."""
+
+    def shows(self, points: Points) -> Mask:
+        """(cameras, points): the view has evidence of the performer there."""
+
+
+def saturated(distances: Floats, half: float) -> Floats:
+    """From 0 towards 1, with the value one half at that distance."""
+    squares = distances * distances
+    return squares / (squares + np.float32(half * half))

@@ -1,0 +1,39 @@
+"""From each performer's keypoints to their motion, whichever tracker found them."""
+
+from dataclasses import dataclass
+
+from .cast import Person, require_seen
+from .evidence import Evidence
+from .inspection.correcting import correct
+from .progress import Schedule
+from .silhouettes.refining import Refined, refine
+from .solve.fit import Fit
+from .solve.solver import fit_keypoints, with_flow
+from .take import Take
+
+
+@dataclass(frozen=True)
+class Solved:
+    person: Person
+    fit: Fit
+    refined: Refined
+
+
+def solve(take: Take, people: list[Person], evidence: Evidence, schedule: Schedule) -> list[Solved]:
+    for person in people:
+        require_seen(take, person)
+        evidence.adopt(take, person)
+    corrected = [correct(take.of_person(person.number), person.keypoints) for person in people]
+    fits = {
+        person.number: fit_keypoints(
+            each.keypoints, take.cameras, take.fps, schedule.step("Solving"), each.terms, person.skeleton
+        )
+        for person, each in zip(people, corrected, strict=True)
+    }
+    solved = []
+    for person, own, (flow, edges) in zip(people, corrected, evidence.on_the_bodies(take, fits), strict=True):
+        refined = refine(take, fits[person.number], own, edges, keeps_bones=bool(person.skeleton))
+        fit = refined.fit if flow is None else with_flow(refined.fit, own.trusted(flow), take.cameras)
+        fit = fit.solved_again(schedule.step("Solving")) if flow or refined.shifts is not None else fit
+        solved.append(Solved(person, fit.with_planted_feet(schedule.step("Solving")), refined))
+    return solved

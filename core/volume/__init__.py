@@ -1,0 +1,1 @@
+"""Voxels carved from silhouettes, and who is where among them (Canton 2009)."""
