@@ -2,9 +2,11 @@
 
 import argparse
 import math
+import re
 from pathlib import Path
 from typing import NoReturn
 
+from .core.limits import MOST_PERFORMERS
 from .core.silhouettes.thresholds import Thresholds
 
 BAD_INPUT = 2
@@ -70,6 +72,12 @@ def _frame(text: str) -> int:
     return int(text) - 1
 
 
+def _colour(text: str) -> list[float]:
+    if not re.fullmatch("#?[0-9a-fA-F]{6}", text):
+        raise argparse.ArgumentTypeError(f"{text} is not a colour such as 20e040")
+    return [round(level / 255, 4) for level in bytes.fromhex(text.lstrip("#"))]
+
+
 def _add_body(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
     _add_masks(command, required=True)
@@ -102,8 +110,12 @@ def _add_capture(command: argparse.ArgumentParser) -> None:
     add("--out", required=True, type=Path, metavar="DIR", help="where the take and its exports are written")
     add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help="default: find the cameras from the performer")
     add("--height", type=_positive, metavar="METRES", help="the performer's; sets the scale, or checks a calibration's")
-    add("--performers", type=int, choices=[1], default=1, help="how many people to capture")
-    add("--method", choices=["keypoints", "points"], default="keypoints", help="points uses matching alone")
+    counts = range(1, MOST_PERFORMERS + 1)
+    add("--performers", type=int, choices=counts, default=1, metavar="N", help="how many, the most prominent first")
+    add("--keep", type=int, choices=counts, nargs="+", default=[], metavar="PERSON", help="or which, from the report")
+    methods = ["keypoints", "points", "volume", "markers"]
+    add("--method", choices=methods, default="keypoints", help="all but keypoints track without the network")
+    add("--marker-colour", type=_colour, default=[], metavar="RRGGBB", help="for markers: the dots', as filmed")
     add("--joints", type=Path, metavar="FILE.json", help="for points: joints on the first frame (default: detect them)")
     add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
     _add_masks(command, required=False)

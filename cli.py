@@ -57,7 +57,12 @@ def _settings(options: argparse.Namespace) -> Any:
         raise InputError("--method points is matching alone; leave --plates, --silhouettes and --body out.")
     basic = options.quality, options.height, options.method, options.matching, joints, options.repair, options.level
     plates, body = (str(path.absolute()) if path else "" for path in (options.plates, options.body))
-    return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body)
+    if bool(options.marker_colour) != (options.method == "markers"):
+        raise InputError("--method markers and --marker-colour need each other; give both, or neither.")
+    if options.repair and options.method != "keypoints":
+        raise InputError(f"--method {options.method} repairs nothing; use --repair with keypoints, and reuse that.")
+    cast = options.performers, sorted({person - 1 for person in options.keep}), options.marker_colour
+    return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body, *cast)
 
 
 def _capture(options: argparse.Namespace) -> None:
@@ -85,6 +90,13 @@ def _capture(options: argparse.Namespace) -> None:
         fit = "" if row["reprojection_px"] is None else f", {row['reprojection_px']} px"
         start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
         print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}), {start}{fit}")
+    names = {each["person"]: each["name"] for each in report["performers"]}
+    for each in report["people"]:
+        where = "({}, {}, {})".format(*each["place"])
+        print(
+            f"Person {each['person']}, frames {each['first']}-{each['last']}, near {where}:",
+            names.get(each["person"], "left out"),
+        )
     _warn(report["warnings"])
     kept = f", with its {len(corrections)} earlier corrections" if corrections else ""
     print(f"Captured {report['frames']} frames into {folder}{kept}.")

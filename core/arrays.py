@@ -26,6 +26,10 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(length(vectors), 1e-12)[..., None]
 
 
+def angle_between(a: Points, b: Points) -> Floats:
+    return np.arctan2(length(np.cross(a, b)), dot(a, b))
+
+
 def transform(matrices: Matrices, vectors: Floats) -> Floats:
     return np.einsum("...ij,...j->...i", matrices, vectors)
 

@@ -63,6 +63,8 @@ def _require_feasible(take: Take) -> None:
         raise InputError(f"Several people cannot calibrate {clips}; use a board, or a take of one of them alone.")
     if settings.has_several and settings.method in ("points", "markers"):
         raise InputError(f"The {settings.method} method follows one performer in {clips}; use keypoints or volume.")
+    if settings.has_several and settings.body:
+        raise InputError(f"{settings.body} is one performer's body, and {clips} has several; capture without it.")
     if settings.method == "markers" and not (settings.marker_colour and is_vivid(settings.marker_colour)):
         raise InputError(f"The markers in {clips} need a vivid colour to be found by; pick it from one of the dots.")
 
@@ -111,7 +113,7 @@ def _deliver(
         sheet = measure(each.refined.keypoints, take.cameras, motion, stride, each.person.doubt)
         inspections.append(inspected(take, TakeFolder(folder.path, number), sheet))
         performers.append(Performer(motion, number, evidence.names_for(number), each.refined.shifts))
-    report = joint_report(reports) | {"people": cast.roll_call(found.places) if take.settings.has_several else []}
+    report = joint_report(reports, cast.roll_call(found.places) if take.settings.has_several else [])
     report["warnings"] += cast.about_absentees(take, len(found.places))
     if rescale and not take.settings.height:
         clips = listing(clip.label for clip in take.clips)
@@ -171,7 +173,7 @@ def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, 
     fit, flow = tracker.result()
     fit = fit_flow(fit, flow, take.cameras, schedule.step("Solving")).with_planted_feet(schedule.step("Solving"))
     take, (motion,) = _levelled(take, [fit])
-    report = joint_report([make_points_report(take, flow, np.array(tracker.times), motion)]) | {"people": []}
+    report = joint_report([make_points_report(take, flow, np.array(tracker.times), motion)], [])
     folder.save(take, [Performer(motion)], report)
     return report
 

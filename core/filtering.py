@@ -54,7 +54,7 @@ def find_people(
         missing = [number for number, trace in traces.items() if trace is None]
         schedule.add(*["Following", "Polishing"] * (len(missing) - 1))
         for number in missing:
-            lead = replace(leads[number], height=settings.height, skeleton=skeleton)
+            lead = replace(leads[number], height=None if settings.has_several else settings.height, skeleton=skeleton)
             traces[number] = evidence.store(_trace(take, lead, arena, schedule), number)
     found = {number: trace for number, trace in traces.items() if trace}
     people = [

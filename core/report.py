@@ -78,7 +78,7 @@ def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) ->
     return _report(take, motion, used, np.full(used.shape, np.nan), warnings)
 
 
-def joint_report(reports: list[dict[str, Any]]) -> dict[str, Any]:
+def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) -> dict[str, Any]:
     """The first performer's, with the figures of them all. A warning that is not everybody's says whose it is."""
     own = ("person", "frames_tracked", "height_m", "reprojection_px", "contacts", "silhouettes")
     performers = [
@@ -91,7 +91,7 @@ def joint_report(reports: list[dict[str, Any]]) -> dict[str, Any]:
         for text in report["warnings"]
     ]
     first = {key: value for key, value in reports[0].items() if key != "person"}
-    return first | {"performers": performers, "warnings": list(dict.fromkeys(warnings))}
+    return first | {"performers": performers, "people": people, "warnings": list(dict.fromkeys(warnings))}
 
 
 def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: list[str]) -> dict[str, Any]:
@@ -203,7 +203,7 @@ def _about_world(take: Take, motion: Motion) -> Iterator[str]:
     clips, stature, stated = (
         listing(clip.label for clip in take.clips),
         height_of(motion.skeleton),
-        take.settings.height,
+        None if take.settings.has_several else take.settings.height,
     )
     if stated and abs(stature / stated - 1) > HEIGHT_TOLERANCE:
         yield f"The performer in {clips} measures {stature:.2f} m, not {stated:.2f} m; check the calibration's scale."

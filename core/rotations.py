@@ -35,6 +35,21 @@ def between(start: Matrices, end: Matrices, share: Floats | float) -> Matrices:
     return rotation_matrices(rotation_vectors(end @ transposed(start)) * np.asarray(share)[..., None]) @ start
 
 
+def best_turn(ours: Points, theirs: Points) -> Matrices:
+    """The rotations that take the vectors (..., n, 3) `ours` nearest to `theirs`."""
+    left, _, right = np.linalg.svd(transposed(theirs) @ ours)
+    left[..., 2] *= np.linalg.det(left @ right)[..., None]
+    return left @ right
+
+
+def fit_similarity(ours: Points, theirs: Points) -> Points:
+    """The points (..., n, 3) `ours`, moved, turned and scaled onto `theirs`."""
+    middle = theirs.mean(axis=-2, keepdims=True)
+    ours, theirs = ours - ours.mean(axis=-2, keepdims=True), theirs - middle
+    turned = ours @ transposed(best_turn(ours, theirs))
+    return middle + turned * (dot(turned, theirs).sum(axis=-1) / dot(ours, ours).sum(axis=-1))[..., None, None]
+
+
 def twist_between(start: Matrices, end: Matrices) -> Floats:
     """The angle about Y that is left when `start` has swung its Y onto that of `end`."""
     swung = transform(arc(start[..., 1], end[..., 1]), start[..., 0])

@@ -1,22 +1,60 @@
 """Capturing the performer, and placing the joints that the Points method starts from."""
 
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import bpy
-from bpy.props import BoolProperty
+from bpy.props import BoolProperty, IntProperty
 
 from ..core.errors import InputError
+from ..core.inspection.corrections import with_exchange
 from ..core.job import Job
-from ..scene import paths
+from ..scene import inspecting, paths
 from .background import IdleOperator, StageOperator
+from .fix import chosen_span
+from .inspect import lacks_sheet
+
+if TYPE_CHECKING:
+    from ..core.take import Take
 
 
-class KINETRACE_OT_capture(StageOperator):
-    """Follow the performer through the footage, and key the motion onto an H-Anim rig. Esc cancels"""
+class Capturing(StageOperator):
+    """Subclasses may change the take that is captured, in `edited`."""
+
+    needs_calibration = False
+
+    def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
+        return source
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import performers, takes
+
+        self._folder = paths.folder_of(take)
+        source = takes.to_core(context.scene, take, getattr(self, "repair", False), performers.kept(take))
+        return stages.start_capture(self.edited(context, take, source), self._folder)
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..core.calibration.world import Similarity
+        from ..core.take import TakeFolder
+        from ..scene import performers, takes, world
+
+        folder = TakeFolder(self._folder)
+        used, given = folder.load_take(), takes.footage_of(take).cameras
+        if len(used.clips) != len(take.clips):
+            raise InputError(f"The clips of {take.name} changed during its capture; capture it again.")
+        if given and given[0].provisional:  # the capture found the floor
+            world.carry_members(scene, take, Similarity.between(given[0], used.cameras[0]))
+        performers.set_capture(scene, take, folder, result)
+        take.folder = paths.stored_path(self._folder)
+        return f"Captured {result['frames']} frames"
+
+
+class KINETRACE_OT_capture(Capturing):
+    """Follow each performer through the footage, and key the motion onto an H-Anim rig. Esc cancels"""
 
     bl_idname = "kinetrace.capture"
     bl_label = "Capture"
-    needs_calibration = False
 
     repair: BoolProperty(
         name="Repair Cameras",
@@ -28,27 +66,27 @@ class KINETRACE_OT_capture(StageOperator):
     def description(cls, context: bpy.types.Context, properties: Any) -> str:
         return str(properties.bl_rna.properties["repair"].description if properties.repair else cls.__doc__)
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import takes
 
-        self._folder = paths.folder_of(take)
-        return stages.start_capture(takes.to_core(context.scene, take, self.repair), self._folder)
+class KINETRACE_OT_exchange_performers(Capturing):
+    """Mend a swap: over the range, this performer and the other were taken for each other. Twice takes it back"""
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..core.calibration.world import Similarity
-        from ..core.take import TakeFolder
-        from ..scene import takes, world
+    bl_idname = "kinetrace.exchange_performers"
+    bl_label = "Exchange Performers"
 
-        folder = TakeFolder(self._folder)
-        used, motion, given = folder.load_take(), folder.load_motion(), takes.footage_of(take).cameras
-        if len(used.clips) != len(take.clips):
-            raise InputError(f"The clips of {take.name} changed during its capture; capture it again.")
-        if given and given[0].provisional:  # the capture found the floor
-            world.carry_members(scene, take, Similarity.between(given[0], used.cameras[0]))
-        takes.set_capture(scene, take, used, motion, result)
-        take.folder = paths.stored_path(self._folder)
-        return f"Captured {result['frames']} frames"
+    other: IntProperty(name="Other", description="Their place among the people, from 0", min=0)
+    first: IntProperty(name="From", description="The first scene frame", options={"SKIP_SAVE"})
+    last: IntProperty(name="To", description="The last scene frame", options={"SKIP_SAVE"})
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        alone = take and len(take.people) < 2 and "Capture several performers first"
+        return alone or lacks_sheet(take) or super().obstacle(context, take)
+
+    def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
+        if self.other not in inspecting.rivals_of(take):
+            raise InputError(f"{take.name} has followed no other person {self.other}; count its people from 0.")
+        first, last = chosen_span(self, context, take)
+        return replace(source, corrections=with_exchange(source.corrections, take.person, self.other, first, last))
 
 
 class KINETRACE_OT_detect_joints(StageOperator):
@@ -82,4 +120,4 @@ class KINETRACE_OT_add_joints(IdleOperator):
         empties.place_joints(context.scene, take, empties.standing_joints(context.scene.cursor.location))
 
 
-CLASSES = (KINETRACE_OT_capture, KINETRACE_OT_detect_joints, KINETRACE_OT_add_joints)
+CLASSES = (KINETRACE_OT_capture, KINETRACE_OT_exchange_performers, KINETRACE_OT_detect_joints, KINETRACE_OT_add_joints)

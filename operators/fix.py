@@ -12,7 +12,7 @@ from ..core.errors import InputError, listing
 from ..core.inspection.corrections import EVERY_VIEW, REACH, SWAPS, Correction
 from ..core.inspection.joints import JOINTS
 from ..core.job import Job
-from ..scene import inspecting, paths, timing
+from ..scene import inspecting, timing
 from .background import StageOperator
 from .inspect import lacks_sheet
 
@@ -36,20 +36,22 @@ class _Correcting(StageOperator):
         from ..core import stages
         from ..scene import fixing
 
-        before = inspecting.corrections_of(take)
+        before, self._performer = inspecting.corrections_of(take), take.performer_index
         self._after = self.edited(context, take, before)
-        changed = list(set(before) ^ set(self._after) | set(_pending(take))) or self._after[-1:]
+        waiting = {each for each in _pending(take) if each.person == take.person}
+        changed = list(set(before) ^ set(self._after) | waiting) or self._after[-1:]
         reach, length = math.ceil(CONTEXT * take.clips[0].fps), len(inspecting.sheet_of(take) or ())
         self._first = max(min(each.first for each in changed) - reach, 0)
         motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
         source = replace(fixing.in_captured_space(take), corrections=self._after)
-        return stages.start_fix(source, paths.folder_of(take), motion, self._first, changed, take.sheet)
+        return stages.start_fix(source, fixing.folder_of(take), motion, self._first, changed, take.sheet)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
         from ..scene import fixing
 
+        take.performer_index = self._performer  # another may have been chosen meanwhile
         spans = fixing.write_fix(scene, take, self._first, result)
-        inspecting.set_corrections(take, self._after)
+        inspecting.set_corrections(take, self._after, [each for each in _pending(take) if each.person != take.person])
         inspecting.set_inspection(take, result)
         return f"Solved frames {listing(inspecting.name_span(take, start, stop - 1) for start, stop in spans)} again"
 
@@ -99,7 +101,10 @@ class KINETRACE_OT_pin_joint(_Correcting):
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
         view, scene = _view(self, context, take), context.scene
         frame = _frame(take, self.frame if self.properties.is_property_set("frame") else scene.frame_current_final)
-        pin, clip = Correction("pin", view, frame, frame, self.joint, *self.pixel), take.clips[view]
+        pin, clip = (
+            Correction("pin", view, frame, frame, self.joint, *self.pixel[:2], person=take.person),
+            take.clips[view],
+        )
         if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
             raise InputError(f"That pin is outside the picture of {clip.name}; use a camera that shows the joint.")
         return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]
@@ -111,18 +116,17 @@ class KINETRACE_OT_pin_joint(_Correcting):
         return inspecting.set_corrections(take, after, [*_pending(take), after[-1]])
 
 
-class _OverRange(_Correcting):
-    def span(self, context: bpy.types.Context, take: Any) -> list[int]:
-        """The operator's own frames if it was given any, else the sidebar's."""
-        ends = [
-            getattr(self if self.properties.is_property_set(end) else context.scene.kinetrace.inspect, end)
-            for end in ("first", "last")
-        ]
-        first, last = sorted(timing.take_frame(take, end) for end in ends)
-        length = len(inspecting.sheet_of(take) or ())
-        if last < 0 or first >= length:
-            raise InputError(f"{take.name} has no footage in frames {min(ends)}-{max(ends)}; choose some that it has.")
-        return [max(first, 0), min(last, length - 1)]
+def chosen_span(operator: Any, context: bpy.types.Context, take: Any) -> list[int]:
+    """The operator's own frames if it was given any, else the sidebar's."""
+    ends = [
+        getattr(operator if operator.properties.is_property_set(end) else context.scene.kinetrace.inspect, end)
+        for end in ("first", "last")
+    ]
+    first, last = sorted(timing.take_frame(take, end) for end in ends)
+    length = len(inspecting.sheet_of(take) or ())
+    if last < 0 or first >= length:
+        raise InputError(f"{take.name} has no footage in frames {min(ends)}-{max(ends)}; choose some that it has.")
+    return [max(first, 0), min(last, length - 1)]
 
 
 class _Range:
@@ -131,7 +135,7 @@ class _Range:
     last: IntProperty(name="To", description="The last scene frame", options=_ONCE)
 
 
-class KINETRACE_OT_swap_sides(_OverRange, _Range):
+class KINETRACE_OT_swap_sides(_Correcting, _Range):
     """Exchange left and right in what the network found, over the range. Doing it twice takes it back"""
 
     bl_idname = "kinetrace.swap_sides"
@@ -146,25 +150,24 @@ class KINETRACE_OT_swap_sides(_OverRange, _Range):
 
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
         in_all = self.all_clips and not self.properties.is_property_set("clip")
-        first, last = self.span(context, take)
-        swap = Correction("swap", EVERY_VIEW if in_all else _view(self, context, take), first, last, self.part)
+        first, last = chosen_span(self, context, take)
+        view = EVERY_VIEW if in_all else _view(self, context, take)
+        swap = Correction("swap", view, first, last, self.part, person=take.person)
         return [each for each in corrections if each != swap] if swap in corrections else [*corrections, swap]
 
 
-class KINETRACE_OT_mute_camera(_OverRange, _Range):
+class KINETRACE_OT_mute_camera(_Correcting, _Range):
     """Leave out what the camera that you are looking through saw, over the range"""
 
     bl_idname = "kinetrace.mute_camera"
     bl_label = "Mute Camera"
 
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
-        view, (first, last) = _view(self, context, take), self.span(context, take)
-        after, heard = (
-            list(dict.fromkeys([*corrections, Correction("mute", view, first, last)])),
-            np.ones((last + 1, len(take.clips)), bool),
-        )
+        view, (first, last) = _view(self, context, take), chosen_span(self, context, take)
+        after = list(dict.fromkeys([*corrections, Correction("mute", view, first, last, person=take.person)]))
+        heard = np.ones((last + 1, len(take.clips)), bool)
         for each in after:
-            heard[each.rows(0), each.views] &= each.kind != "mute"
+            heard[each.rows(0), each.views] &= (each.kind, each.person) != ("mute", take.person)
         if (heard[first:].sum(axis=1) < 2).any():
             frames = inspecting.name_span(take, first, last)
             raise InputError(
@@ -184,6 +187,14 @@ class KINETRACE_OT_remove_correction(_Correcting):
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
         if self.index >= len(corrections):
             raise InputError(f"{take.name} has {len(corrections)} corrections; count them from 0.")
+        doomed = corrections[self.index]
+        if doomed.kind == "exchange":
+            raise InputError(
+                f"Correction {self.index} of {take.name} is an exchange; exchange its frames again instead."
+            )
+        if doomed.person != take.person:
+            whose = inspecting.name_person(take, doomed.person)
+            raise InputError(f"Correction {self.index} of {take.name} is {whose}'s; choose that performer first.")
         return [each for at, each in enumerate(corrections) if at != self.index]
 
 

@@ -9,7 +9,7 @@ from bpy_extras.io_utils import ExportHelper
 from ..core.errors import InputError
 from ..core.files import require_writable
 from ..core.job import Job
-from ..scene import inspecting, paths, timing
+from ..scene import inspecting, timing
 from .background import StageOperator
 from .base import Operator, chosen_file
 from .footage import look_through
@@ -48,10 +48,11 @@ class KINETRACE_OT_measure_errors(StageOperator):
         from ..core import stages
         from ..scene import fixing
 
-        motion = fixing.keyed_motion(take, range(take.frame_count + 1))
-        return stages.start_measuring(fixing.in_captured_space(take), paths.folder_of(take), motion)
+        motion, self._performer = fixing.keyed_motion(take, range(take.frame_count + 1)), take.performer_index
+        return stages.start_measuring(fixing.in_captured_space(take), fixing.folder_of(take), motion)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        take.performer_index = self._performer
         inspecting.set_inspection(take, result)
         return f"Spans to look at: {len(take.problems)}"
 

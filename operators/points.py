@@ -6,11 +6,12 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
 
+from ..core.arrays import Pixels
 from ..core.errors import InputError
 from ..core.job import Job
-from ..scene.properties import ROLE_KEY, TAKE_KEY, active_take
+from ..scene.properties import ROLE_KEY, TAKE_KEY
 from .background import IdleOperator, StageOperator
-from .base import pixel_under
+from .picking import Picker, camera_of
 
 USUAL_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
 
@@ -26,14 +27,6 @@ def _add_view_property() -> Any:
 def active_point(context: bpy.types.Context, take: Any) -> bpy.types.Object | None:
     active = context.view_layer.objects.active
     return active if active and (active.get(TAKE_KEY), active.get(ROLE_KEY)) == (take.uid, "point") else None
-
-
-def _camera(take: Any, index: int) -> Any:
-    from ..scene import cameras, takes
-
-    if take.is_calibrated:
-        return takes.footage_of(take).cameras[index]
-    return cameras.as_pinhole(take.clips[index].camera, tuple(take.clips[index].size))
 
 
 class KINETRACE_OT_track_point(StageOperator):
@@ -65,7 +58,7 @@ class KINETRACE_OT_track_point(StageOperator):
         )
         self._name, self._marks = self._earlier_marks(context, take, view) if self.add_view else ("", [])
         self._marks.append((view, *self.pixel))
-        camera = _camera(take, self._marks[0][0])
+        camera = camera_of(take, self._marks[0][0])
         cursor = np.array(context.scene.cursor.location)
         guess = float(np.linalg.norm(cursor - camera.centre)) if camera.sees(cursor) else USUAL_DISTANCE
         on_body = take.rig and rig.distance_along(take.rig, camera.centre, camera.rays(np.array(self._marks[0][1:])))
@@ -105,12 +98,11 @@ class KINETRACE_OT_track_point(StageOperator):
         return f"Tracked {point.name} through {len(result['path'])} frames"
 
 
-class KINETRACE_OT_pick_point(IdleOperator):
+class KINETRACE_OT_pick_point(Picker):
     """Click a corner or a mark in the footage, to track it from this frame on"""
 
     bl_idname = "kinetrace.pick_point"
     bl_label = "Pick Point"
-    bl_options = {"INTERNAL"}
 
     add_view: _add_view_property()
 
@@ -120,38 +112,7 @@ class KINETRACE_OT_pick_point(IdleOperator):
             "Click the active point in this camera too, to fix its depth" if properties.add_view else str(cls.__doc__)
         )
 
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        view = getattr(context.space_data, "region_3d", None)
-        in_camera = view and view.view_perspective == "CAMERA"
-        if take and not (in_camera and any(clip.camera == context.scene.camera for clip in take.clips)):
-            return "Look through one of the take's cameras first"
-        return super().obstacle(context, take)
-
-    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        context.window.cursor_modal_set("CROSSHAIR")
-        context.workspace.status_text_set("Kinetrace: click the point in the footage. Esc cancels")
-        context.window_manager.modal_handler_add(self)
-        return {"RUNNING_MODAL"}
-
-    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if event.value != "PRESS" or event.type not in ("LEFTMOUSE", "RIGHTMOUSE", "ESC"):
-            return {"PASS_THROUGH"}  # zooming in helps the aim
-        self.cancel(context)
-        take = active_take(context.scene)
-        if event.type != "LEFTMOUSE" or self.obstacle(context, take):
-            return {"CANCELLED"}
-        return self.attempt(lambda: self._track(context, event, take))
-
-    def cancel(self, context: bpy.types.Context) -> None:
-        context.window.cursor_modal_restore()
-        context.workspace.status_text_set(None)
-
-    def _track(self, context: bpy.types.Context, event: bpy.types.Event, take: Any) -> None:
-        from ..scene import takes
-
-        view = takes.clip_in_view(context.scene, take)
-        pixel = pixel_under(context, event, _camera(take, view))
+    def picked(self, view: int, pixel: Pixels) -> None:
         self.hand_over(bpy.ops.kinetrace.track_point, clip=view, pixel=pixel, add_view=self.add_view)
 
 

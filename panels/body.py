@@ -7,7 +7,7 @@ import bpy
 
 from ..core.retarget.parts import in_words
 from ..scene.properties import active_take
-from .sidebar import Folded, draw_progress, draw_warnings, paragraph
+from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
 
 class _Part(Folded):
@@ -24,8 +24,11 @@ class KINETRACE_PT_silhouettes(_Part):
         column = layout.column(align=True)
         for name in ("brightness", "colour", "shadow"):
             column.prop(take.thresholds, name)
-        if not draw_progress(layout, "KINETRACE_OT_preview_masks"):
+        if not draw_progress(layout, "KINETRACE_OT_preview_masks", "KINETRACE_OT_show_voxels"):
             layout.operator("kinetrace.preview_masks", icon="MOD_MASK")
+            row = layout.row(align=True)
+            row.operator("kinetrace.show_voxels", icon="MOD_REMESH")
+            row.prop(take.tools, "voxel", text="")
 
 
 class KINETRACE_PT_body(_Part):
@@ -52,13 +55,10 @@ class KINETRACE_PT_body(_Part):
             self._draw_report(context, json.loads(take.body_report))
 
     def _draw_report(self, context: bpy.types.Context, report: dict[str, Any]) -> None:
-        rows = {name: f"{1000 * metres:.0f} mm" for name, metres in report["measurements"].items()}
-        column = self.layout.column(align=True)
-        column.scale_y = 0.8
-        for name, text in rows.items():
-            row = column.split(factor=0.68)
-            row.label(text=(in_words(name) if name[1] == "_" else name.replace("_", " ")).capitalize())
-            row.label(text=text)
+        names = {name: in_words(name) if name[1] == "_" else name.replace("_", " ") for name in report["measurements"]}
+        draw_table(
+            self.layout, {names[n].capitalize(): f"{1000 * m:.0f} mm" for n, m in report["measurements"].items()}
+        )
         if "arms_overlap" in report:
             self.layout.label(text=f"Overlap while the arms move: {report['arms_overlap']:.0%}")
         draw_warnings(self.layout, context, report["warnings"])

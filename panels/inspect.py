@@ -1,5 +1,6 @@
 """Where the capture is wrong, and the tools that mend it."""
 
+import json
 import math
 from typing import Any
 
@@ -9,9 +10,25 @@ from ..core.inspection.joints import INDEX, JOINTS
 from ..operators.drag import NEXT_CAMERA_KEY
 from ..scene import inspecting, timing
 from ..scene.properties import active_take
-from .sidebar import Panel, draw_progress, paragraph
+from .sidebar import Panel, draw_progress, draw_table, paragraph
 
 FIXES = tuple(f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "remove_correction"))
+SCORES = (
+    ("Mean error", "mean_mm", "mm"),
+    ("Its deviation", "deviation_mm", "mm"),
+    ("Matched within", "radius_mm", "mm"),
+    ("MMTA", "mmta_pct", "%"),
+    ("MMTP", "mmtp_mm", "mm"),
+    ("Joint angles", "angle_deg", "°"),
+    ("Their deviation", "angle_deviation_deg", "°"),
+    ("Bone directions", "bone_deg", "°"),
+    ("MOTA", "mota_pct", "%"),
+    ("MOTP", "motp_mm", "mm"),
+)
+
+
+def _figure(value: float | None, unit: str) -> str:
+    return "no match" if value is None else f"{value:.1f} {unit}"
 
 
 def _millimetres(metres: float) -> str:
@@ -33,9 +50,19 @@ class KINETRACE_UL_corrections(bpy.types.UIList):
         self, context: Any, layout: Any, take: Any, correction: Any, icon: Any, owner: Any, active: str, index: int
     ) -> None:
         row = layout.row()
-        icon = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON"}[correction.kind]
+        icon = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY"}[correction.kind]
         row.label(text=inspecting.describe_correction(take, correction), icon="TIME" if correction.pending else icon)
-        row.operator("kinetrace.remove_correction", text="", icon="X", emboss=False).index = index
+        if correction.kind == "exchange":
+            again = row.operator("kinetrace.exchange_performers", text="", icon="X", emboss=False)
+            again.other = correction.person + correction.other - take.person
+            again.first, again.last = (
+                round(timing.scene_frames(take, at)) for at in (correction.first, correction.last)
+            )
+        else:
+            row.operator("kinetrace.remove_correction", text="", icon="X", emboss=False).index = index
+
+    def filter_items(self, context: Any, take: Any, name: str) -> tuple[list[int], list[int]]:
+        return [self.bitflag_filter_item * inspecting.is_own(take, each) for each in take.corrections], []
 
 
 class KINETRACE_PT_inspect(Panel):
@@ -134,6 +161,27 @@ class KINETRACE_PT_ranges(_Part):
         )
         one.all_clips = False
         layout.operator("kinetrace.mute_camera", text=f"Mute {clip.name}", icon="HIDE_ON")
+        for other in inspecting.rivals_of(take):
+            text = f"Exchange with {inspecting.name_person(take, other)}"
+            layout.operator("kinetrace.exchange_performers", text=text, icon="COMMUNITY").other = other
+
+
+class KINETRACE_PT_metrics(Panel):
+    bl_parent_id = "KINETRACE_PT_inspect"
+    bl_label = "Metrics"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings = self.layout, context.scene.kinetrace.inspect
+        for name in ("subject", "reference", "alignment", "radius"):
+            layout.prop(settings, name)
+        row = layout.row(align=True)
+        row.operator("kinetrace.score")
+        row.operator("kinetrace.score_bvh", text="Against BVH")
+        if settings.scores:
+            scores = json.loads(settings.scores)
+            paragraph(layout, context, f"{scores['title']}, {scores['frames']} frames")
+            draw_table(layout, {name: _figure(scores[key], unit) for name, key, unit in SCORES})
 
 
 class KINETRACE_PT_share(_Part):
@@ -152,5 +200,6 @@ CLASSES = (
     KINETRACE_PT_inspect,
     KINETRACE_PT_corrections,
     KINETRACE_PT_ranges,
+    KINETRACE_PT_metrics,
     KINETRACE_PT_share,
 )

@@ -8,9 +8,11 @@ import bpy
 
 from ..operators import background
 from ..operators.calibration import earlier_calibrated
+from ..scene import inspecting
 from ..scene.properties import active_take, members, scene_fps
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
+_CAPTURING = ("capture", "exchange_performers", "detect_joints", "sample_colour")
 _PAIRINGS = {
     "name": ("Paired by name", "CHECKMARK"),
     "order": ("Paired by order, as the names differ. Check the pairs above.", "INFO"),
@@ -30,6 +32,15 @@ def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
 def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, warnings: list[str]) -> None:
     for warning in warnings:
         paragraph(layout.box(), context, warning, "ERROR")
+
+
+def draw_table(layout: bpy.types.UILayout, rows: dict[str, str]) -> None:
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for name, text in rows.items():
+        row = column.split(factor=0.64)
+        row.label(text=name)
+        row.label(text=text)
 
 
 def draw_progress(layout: bpy.types.UILayout, *operators: str) -> bool:
@@ -109,12 +120,20 @@ class KINETRACE_PT_cameras(Panel):
             layout.operator("kinetrace.reset_world", icon="ORIENTATION_GLOBAL")
 
 
+class KINETRACE_UL_performers(bpy.types.UIList):
+    def draw_item(
+        self, context: Any, layout: Any, take: Any, performer: Any, icon: Any, owner: Any, active: str, index: int
+    ) -> None:
+        height = json.loads(take.report)["performers"][index]["height_m"]
+        layout.label(text=f"{performer.name}, {height:.2f} m", icon="ARMATURE_DATA")
+
+
 class KINETRACE_PT_capture(Panel):
     bl_label = "Capture"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, take = self.layout, active_take(context.scene)
-        if draw_progress(layout, "KINETRACE_OT_capture", "KINETRACE_OT_detect_joints"):
+        if draw_progress(layout, *(f"KINETRACE_OT_{name}" for name in _CAPTURING)):
             return
         if take:
             self._draw_settings(context, take)
@@ -133,10 +152,30 @@ class KINETRACE_PT_capture(Panel):
         layout = self.layout
         layout.prop(take, "height")
         layout.prop(take, "method")
+        if take.method == "points":
+            return self._draw_joints(context, take)
+        if take.method == "markers":
+            row = layout.row(align=True)
+            row.prop(take, "marker_colour")
+            row.operator("kinetrace.pick_colour", text="", icon="EYEDROPPER")
+        else:
+            layout.prop(take, "performer_count")
+            self._draw_people(take)
         if take.method == "keypoints":
             layout.row().prop(take, "quality", expand=True)
-            layout.prop(take, "use_matching")
-            return
+        elif take.method == "volume":
+            layout.prop(take, "plates")
+        layout.prop(take, "use_matching")
+        return None
+
+    def _draw_people(self, take: Any) -> None:
+        column = self.layout.column(align=True)
+        for at, person in enumerate(take.people):
+            frames = inspecting.name_span(take, person.first, person.last)
+            column.prop(person, "keep", text=f"{inspecting.name_person(take, at)}, frames {frames}")
+
+    def _draw_joints(self, context: bpy.types.Context, take: Any) -> None:
+        layout = self.layout
         row = layout.row(align=True)
         row.operator("kinetrace.detect_joints", text="Detect Joints")
         row.operator("kinetrace.add_joints", text="Add Joints")
@@ -149,7 +188,13 @@ class KINETRACE_PT_capture(Panel):
 
     def _draw_result(self, context: bpy.types.Context, take: Any) -> None:
         report = json.loads(take.report)
-        self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
+        if len(take.performers) > 1:
+            rows = len(take.performers)
+            self.layout.template_list(
+                "KINETRACE_UL_performers", "", take, "performers", take, "performer_index", rows=rows
+            )
+        else:
+            self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
         if take.mannequin:
             self.layout.prop(take.mannequin, "hide_viewport", text="Mannequin", invert_checkbox=True, toggle=True)
         if any(not fault["corrected"] for fault in report.get("faults", [])):
@@ -157,4 +202,4 @@ class KINETRACE_PT_capture(Panel):
         draw_warnings(self.layout, context, report["warnings"])
 
 
-CLASSES = (KINETRACE_PT_footage, KINETRACE_PT_cameras, KINETRACE_PT_capture)
+CLASSES = (KINETRACE_PT_footage, KINETRACE_PT_cameras, KINETRACE_UL_performers, KINETRACE_PT_capture)

@@ -25,10 +25,14 @@ def in_captured_space(take: Any) -> Take:
     return replace(source, cameras=list(map(world.camera, source.cameras)), corrections=inspecting.corrections_of(take))
 
 
+def folder_of(take: Any) -> TakeFolder:
+    return TakeFolder(paths.folder_of(take), take.person)
+
+
 def _skeleton(take: Any) -> Skeleton:
     if rig.PROPORTIONS_KEY in take.rig:
         return Skeleton(take.rig[rig.PROPORTIONS_KEY].to_dict())
-    return TakeFolder(paths.folder_of(take)).load_motion().skeleton  # rigs of the first release do not hold them
+    return folder_of(take).load_motion().skeleton  # rigs of the first release do not hold them
 
 
 def keyed_motion(take: Any, frames: range) -> Motion:

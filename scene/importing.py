@@ -1,7 +1,8 @@
 """Bringing in a BVH or a character through Blender's own importers."""
 
 import tempfile
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from io import StringIO
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import bpy
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.formats.bvh import Bvh
+from ..core.formats import bvh
 from ..core.retarget.bone_map import recognise
 from ..core.retarget.performance import USUAL_LEG
 from . import armatures, keys, rig
@@ -19,7 +20,7 @@ from .properties import scene_fps
 HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this long is taken to be in metres
 
 
-def import_bvh(scene: bpy.types.Scene, checked: Bvh, path: Path) -> bpy.types.Object:
+def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.types.Object:
     """At its true speed, and at a person's size."""
     require_add_on("io_anim_bvh", path)
     rig.leave_modes()
@@ -41,6 +42,21 @@ def import_bvh(scene: bpy.types.Scene, checked: Bvh, path: Path) -> bpy.types.Ob
     imported.scale = (1.0 if HUMAN_LEGS[0] < leg < HUMAN_LEGS[1] else USUAL_LEG / leg,) * 3
     keys.show_whole(scene, np.array(action.frame_range))
     return imported
+
+
+@contextmanager
+def borrowed(scene: bpy.types.Scene, paths: Sequence[Path]) -> Iterator[list[bpy.types.Object]]:
+    """BVH files as armatures, which afterwards leave the scene as it was."""
+    checked, rigs = list(map(bvh.read, paths)), list[bpy.types.Object]()
+    span, active = (scene.frame_start, scene.frame_end), bpy.context.view_layer.objects.active
+    try:
+        rigs.extend(import_bvh(scene, *each) for each in zip(checked, paths, strict=True))
+        yield rigs
+    finally:
+        bpy.data.batch_remove([part for each in rigs for part in (each, each.data, each.animation_data.action)])
+        scene.frame_start, scene.frame_end = span
+        if active:
+            rig.select_only(active)
 
 
 def open_character(path: Path) -> bpy.types.Object:

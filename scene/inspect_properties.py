@@ -1,14 +1,35 @@
 """What a .blend remembers of inspecting: what is shown, and each take's problems and corrections."""
 
-import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
+from typing import Any
 
-KINDS = (("pin", "Pin", ""), ("swap", "Swap", ""), ("mute", "Mute", ""))
+import bpy
+from bpy.props import (
+    BoolProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+KINDS = (("pin", "Pin", ""), ("swap", "Swap", ""), ("mute", "Mute", ""), ("exchange", "Exchange", ""))
+ALIGNMENTS = (
+    ("NONE", "As They Stand", "Both are in one world"),
+    ("WHOLE", "Once", "Move, turn and scale the whole motion onto the reference"),
+    ("FRAME", "Every Frame", "Compare the poses alone"),
+)
 
 
 def _redraw(_: bpy.types.PropertyGroup, context: bpy.types.Context) -> None:
     for area in (area for window in context.window_manager.windows for area in window.screen.areas):
         area.tag_redraw()
+
+
+def _armature(name: str, description: str) -> Any:
+    return PointerProperty(
+        name=name, description=description, type=bpy.types.Object, poll=lambda _, item: item.type == "ARMATURE"
+    )
 
 
 class KinetraceCorrection(bpy.types.PropertyGroup):
@@ -21,6 +42,8 @@ class KinetraceCorrection(bpy.types.PropertyGroup):
     part: StringProperty(name="Part", description="A pin's joint, or what is swapped")
     x: FloatProperty(name="X", description="A pin's pixel, from the left")
     y: FloatProperty(name="Y", description="A pin's pixel, from the top")
+    person: IntProperty(name="Person", description="Whose it is, from 0")
+    other: IntProperty(name="Other", description="An exchange's second person")
     ideal: FloatVectorProperty(name="Ideal", description="That pixel without the lens's distortion", size=2)
     pending: BoolProperty(name="Pending", description="It has not been solved for yet")
 
@@ -58,6 +81,18 @@ class KinetraceInspect(bpy.types.PropertyGroup):
     )
     first: IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
     last: IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
+    subject: _armature("Motion", "The armature to score. If empty, the active take's performers")
+    reference: _armature("Reference", "The armature to score it against")
+    alignment: EnumProperty(name="Align", description="What is forgiven before scoring", items=ALIGNMENTS)
+    radius: FloatProperty(
+        name="Match Within",
+        description="A joint this near counts as matched. 0 chooses the cut that leaves the most Gaussian errors",
+        default=0.1,
+        min=0,
+        step=1,
+        unit="LENGTH",
+    )
+    scores: StringProperty(name="Scores", description="The latest, as JSON")
 
 
 CLASSES = (KinetraceCorrection, KinetraceProblem, KinetraceInspect)

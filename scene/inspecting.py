@@ -1,5 +1,6 @@
 """A take's inspection and corrections in the scene. The panels and the overlay use this, so it needs numpy alone."""
 
+import json
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -40,6 +41,8 @@ def sheet_of(take: Any) -> Sheet | None:
 def set_inspection(take: Any, inspection: dict[str, Any]) -> None:
     forget()  # the file may have been missing when it was last asked for
     take.sheet = inspection.get("sheet", "")
+    for performer in (each for each in take.performers if each.person == take.person):
+        performer.inspection = json.dumps({name: inspection[name] for name in ("sheet", "problems") if take.sheet})
     take.problems.clear()
     for problem in inspection.get("problems", []):
         entry = take.problems.add()
@@ -106,7 +109,25 @@ def describe_problem(take: Any, problem: Any) -> str:
     return f"{who}, frames {name_span(take, problem.first, problem.last)}, {problem.cause}"
 
 
+def name_person(take: Any, person: int) -> str:
+    return next((each.name for each in take.performers if each.person == person), f"Person {person + 1}")
+
+
+def rivals_of(take: Any) -> list[int]:
+    """Those for whom the active performer may have been taken. Only keypoints follow people who have no rig."""
+    followed = range(len(take.people)) if take.method == "keypoints" else [each.person for each in take.performers]
+    return [person for person in followed if person != take.person]
+
+
+def is_own(take: Any, correction: Any) -> bool:
+    """Whether it bears on the active performer."""
+    return bool(take.person == correction.person or (correction.kind == "exchange" and take.person == correction.other))
+
+
 def describe_correction(take: Any, correction: Any) -> str:
+    if correction.kind == "exchange":
+        other = correction.other if correction.person == take.person else correction.person
+        return f"{name_span(take, correction.first, correction.last)}: with {name_person(take, other)}"
     clip = "all" if correction.view == EVERY_VIEW else take.clips[correction.view].name
     what = JOINTS[INDEX[correction.part]].words if correction.kind == "pin" else f"{correction.kind} {correction.part}"
     return f"{name_span(take, correction.first, correction.last)}: {what.strip()}, {clip}"

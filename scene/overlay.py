@@ -131,7 +131,7 @@ def _pins(take: Any, frame: int, joints: Points, port: Viewport) -> list[Strokes
     frames = np.empty(len(take.corrections), np.int32)
     take.corrections.foreach_get("first", frames)
     here = (take.corrections[int(at)] for at in np.flatnonzero(frames == frame))
-    pins = [each for each in here if each.kind == "pin" and each.view == port.view]
+    pins = [each for each in here if each.kind == "pin" and each.view == port.view and each.person == take.person]
     ideal, near = np.array([pin.ideal for pin in pins]).reshape(-1, 2), joints[[INDEX[pin.part] for pin in pins]]
     places = port.project(_on_rays(take.clips[port.view], ideal, near))
     return Strokes(drawing.rings(places, 8 * port.scale, 4), drawing.PIN, 2).outlined()
@@ -141,10 +141,10 @@ def timeline_picture(take: Any, sheet: Sheet, left: float, right: float, width: 
     """`left` and `right` are the scene's frames at the region's edges."""
     edges = (np.linspace(left, right, width + 1) - take.frame_start) / take.frame_step + 0.5
     strokes = drawing.strip(*sheet.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
-    spans = np.empty((2, len(take.corrections)), np.int32)
-    for name, row in zip(("first", "last"), spans, strict=True):
+    fields = np.empty((3, len(take.corrections)), np.int32)
+    for name, row in zip(("first", "last", "person"), fields, strict=True):
         take.corrections.foreach_get(name, row)
-    x = (spans.T + [0, 1] - edges[0]) / (edges[-1] - edges[0]) * width + [-1, 1]
+    x = (fields[:2, fields[2] == take.person].T + [0, 1] - edges[0]) / (edges[-1] - edges[0]) * width + [-1, 1]
     return [*strokes, Strokes(np.stack([x, np.full(x.shape, (STRIP_BASE - 3) * scale)], axis=-1), drawing.PIN, 3)]
 
 

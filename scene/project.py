@@ -1,5 +1,6 @@
 """The files that the command line delivers, made by the same code as the sidebar uses."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..core.formats import bvh
 from ..core.inspection.review import write_table
 from ..core.retarget.transfer import Options
 from ..core.take import Take, TakeFolder
-from . import armatures, bodies, empties, export, hanim, importing, paths, rig, takes, timing
+from . import armatures, bodies, empties, export, hanim, importing, paths, performers, rig, takes, timing
 from .retargeting import retargeting
 from .sampling import finished
 
@@ -32,11 +33,12 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
         empties.place_joints(scene, take, settings.joints)
     if pairing:
         takes.set_calibration(scene, take, pairing)
-    takes.set_capture(scene, take, source, TakeFolder(folder).load_motion(), report)
-    for suffix in (".bvh", ".fbx"):
-        finished(export.exporting(scene, take.rig, folder / f"performer1{suffix}"))
-    if sheet := TakeFolder(folder).load_sheet(take.sheet):
-        write_table(sheet, take.clips.keys(), source.fps, folder / "errors.csv")
+    performers.set_capture(scene, take, TakeFolder(folder), report)
+    for at, performer in enumerate(take.performers):
+        for suffix in (".bvh", ".fbx"):
+            finished(export.exporting(scene, performer.rig, folder / f"{performer.name}{suffix}"))
+        if sheet := TakeFolder(folder).load_sheet(json.loads(performer.inspection).get("sheet", "")):
+            write_table(sheet, take.clips.keys(), source.fps, folder / f"errors{at + 1 if at else ''}.csv")
     for clip, entry in zip(source.clips, take.clips, strict=True):
         entry.movie.filepath = paths.stored_path(clip.path, folder)
     _save(folder / "take.blend", relative_remap=False)

@@ -8,15 +8,17 @@ from bpy.props import (
     CollectionProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     IntProperty,
     IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
 
-from ..core.silhouettes.thresholds import Thresholds
+from ..core.limits import MOST_PERFORMERS
 from .inspect_properties import KinetraceCorrection, KinetraceInspect, KinetraceProblem
 from .retarget_properties import KinetraceRetarget
+from .tool_properties import KinetraceTarget, KinetraceThresholds, KinetraceTools
 
 QUALITIES = (
     ("best", "Best", "Look at every frame"),
@@ -29,6 +31,8 @@ METHODS = (
         "Points",
         "Matching alone follows the joints that were placed on the first frame. For slow, short takes",
     ),
+    ("volume", "Volume", "A body is fitted into the silhouettes, with no network. For costumes; it needs plates"),
+    ("markers", "Markers", "A body is fitted to coloured dots on the performer, with no network"),
 )
 SILHOUETTES = (
     ("AUTO", "Auto", "Use them, but for a draft without plates"),
@@ -40,11 +44,6 @@ SYNCS = (
     ("sound", "Sound", "Found from the sound"),
     ("motion", "Motion", "Found from the performer's motion"),
     ("user", "Yours", "Set by you; a capture leaves it alone"),
-)
-TARGETS = (
-    ("CHARUCO", "ChArUco Board", "A chessboard with markers, which may be partly hidden"),
-    ("CHESSBOARD", "Chessboard", "A plain chessboard, which must be wholly in view"),
-    ("WAND", "Wand", "Two bright dots a known distance apart"),
 )
 TAKE_KEY, ROLE_KEY = "kinetrace_take", "kinetrace_role"  # custom properties of the objects that a take makes
 
@@ -64,6 +63,17 @@ def _correction_chosen(take: Any, context: bpy.types.Context) -> None:
         timing.go_to(context.scene, take, correction.first)
         if correction.view >= 0 and take.clips[correction.view].camera:
             cameras.look_through(context.scene, take, take.clips[correction.view])
+
+
+def _performer_chosen(take: Any, _: bpy.types.Context) -> None:
+    from . import performers
+
+    performers.activate(take)
+
+
+def _count_edited(take: Any, _: bpy.types.Context) -> None:
+    for at, person in enumerate(take.people):
+        person.keep = at < take.performer_count
 
 
 def _take_chosen(_: Any, context: bpy.types.Context) -> None:
@@ -93,111 +103,17 @@ class KinetraceClip(bpy.types.PropertyGroup):
     error: FloatProperty(name="Error", description="Mean distance in pixels from the rig to the detections", default=-1)
 
 
-class KinetraceTarget(bpy.types.PropertyGroup):
-    kind: EnumProperty(name="Target", description="What was filmed to calibrate the cameras", items=TARGETS)
-    columns: IntProperty(
-        name="Columns", description="Squares across; for a chessboard, inner corners", default=8, min=3, max=99
-    )
-    rows: IntProperty(
-        name="Rows", description="Squares down; for a chessboard, inner corners", default=11, min=3, max=99
-    )
-    square: FloatProperty(
-        name="Square", description="A square's side as printed", default=0.024, min=0.001, unit="LENGTH", precision=4
-    )
-    marker: FloatProperty(
-        name="Marker", description="A marker's side as printed", default=0.01875, min=0.001, unit="LENGTH", precision=5
-    )
-    dictionary: StringProperty(name="Dictionary", description="OpenCV's name for the markers", default="DICT_4X4_1000")
-    wand: FloatProperty(
-        name="Length", description="Between the middles of the dots", default=0.5, min=0.02, unit="LENGTH", precision=4
-    )
-    lenses: StringProperty(
-        name="Lenses",
-        description="Optional: a folder with other footage of the board from each camera, such as close-ups",
-        subtype="DIR_PATH",
-        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
-    )
-
-    @property
-    def board(self) -> str:
-        markers = f":{self.marker:.6f}:{self.dictionary}" if self.kind == "CHARUCO" else ""
-        return f"{self.kind.lower()}:{self.columns}x{self.rows}:{self.square:.6f}{markers}"
+class KinetracePerformer(bpy.types.PropertyGroup):
+    person: IntProperty(name="Person", description="Which of the people who were found, from 0")
+    rig: PointerProperty(name="Rig", description="The performer's capture", type=bpy.types.Object)
+    mannequin: PointerProperty(name="Mannequin", description="The body on the rig", type=bpy.types.Object)
+    inspection: StringProperty(name="Inspection", description="The sheet's name and the problems, as JSON")
 
 
-class KinetraceThresholds(bpy.types.PropertyGroup):
-    brightness: FloatProperty(
-        name="Brightness",
-        description="How much lighter or darker than the empty room a pixel may be, and still be room",
-        default=Thresholds.brightness,
-        min=0.01,
-        max=1,
-        subtype="FACTOR",
-    )
-    colour: FloatProperty(
-        name="Colour",
-        description="By how many grey levels its colour may differ",
-        default=Thresholds.colour,
-        min=1,
-        max=100,
-    )
-    shadow: FloatProperty(
-        name="Shadow",
-        description="How dark a shadow may be. Raise it if grey clothes are lost, and lower it if shadows are kept",
-        default=Thresholds.shadow,
-        min=0.01,
-        max=1,
-        subtype="FACTOR",
-    )
-
-
-class KinetraceTools(bpy.types.PropertyGroup):
-    use_network: BoolProperty(
-        name="Network", description="Let the network help with the body's masks and joints", default=True
-    )
-    use_bent_frame: BoolProperty(
-        name="Bent Arms", description="Measure the arms on another frame too, with the forearms up and the hands out"
-    )
-    bent_frame: IntProperty(name="Frame", description="The scene frame with the bent arms", default=1)
-    track_arms: BoolProperty(
-        name="Track Arms", description="Check the body: follow arms that move in the plane of the T-pose, by outline"
-    )
-    patch: IntProperty(
-        name="Patch",
-        description="Pixels across the patch that is matched. Larger is surer; smaller follows finer detail",
-        default=19,
-        min=7,
-        max=101,
-        subtype="PIXEL",
-    )
-    smoothing: IntProperty(
-        name="Smoothing", description="Frames over which velocity is smoothed. 0 turns it off", default=7, min=0, max=61
-    )
-    region: PointerProperty(name="Region", description="A box round the surface to measure", type=bpy.types.Object)
-    spacing: IntProperty(
-        name="Cloud Spacing", description="Pixels between the cloud's points", default=2, min=1, max=32, subtype="PIXEL"
-    )
-    track_spacing: IntProperty(
-        name="Trajectory Spacing", description="Pixels between trajectories", default=10, min=3, max=64, subtype="PIXEL"
-    )
-    frame_count: IntProperty(
-        name="Frames",
-        description="Frames of footage to track from the current one. 1 measures only the cloud",
-        default=30,
-        min=1,
-    )
-    fastest: FloatProperty(
-        name="Fastest", description="A trajectory that moves faster is false", default=10, min=0.01, unit="VELOCITY"
-    )
-    hardest: FloatProperty(
-        name="Hardest",
-        description="A trajectory that accelerates harder is false",
-        default=150,
-        min=0.1,
-        unit="ACCELERATION",
-    )
-    trajectories: PointerProperty(
-        name="Trajectories", description="The latest that were tracked", type=bpy.types.Object
-    )
+class KinetracePerson(bpy.types.PropertyGroup):
+    keep: BoolProperty(name="Keep", description="Give this person a rig at the next capture")
+    first: IntProperty(name="First", description="Frame of the take, from 0")
+    last: IntProperty(name="Last", description="Frame of the take, from 0")
 
 
 class KinetraceTake(bpy.types.PropertyGroup):
@@ -220,6 +136,23 @@ class KinetraceTake(bpy.types.PropertyGroup):
     )
     quality: EnumProperty(name="Quality", description="How thoroughly to capture", items=QUALITIES)
     method: EnumProperty(name="Method", description="How to follow the performer", items=METHODS)
+    performer_count: IntProperty(
+        name="Performers",
+        description="How many people to capture, the most prominent first",
+        default=1,
+        min=1,
+        max=MOST_PERFORMERS,
+        update=_count_edited,
+    )
+    people: CollectionProperty(name="People", description="Everybody whom the capture found", type=KinetracePerson)
+    marker_colour: FloatVectorProperty(
+        name="Dots",
+        description="The markers' colour in the footage",
+        subtype="COLOR_GAMMA",
+        default=(0.5, 0.5, 0.5),
+        min=0,
+        max=1,
+    )
     use_matching: BoolProperty(
         name="Steady with Matching",
         description="Follow patches of skin and cloth from frame to frame, which takes out jitter and sliding",
@@ -249,6 +182,12 @@ class KinetraceTake(bpy.types.PropertyGroup):
     )
     frame_start: IntProperty(name="Start", description="The scene frame that shows the footage's first frame")
     scene_fps: FloatProperty(name="Scene Rate", description="The scene's frame rate for which the take is timed")
+    performers: CollectionProperty(name="Performers", type=KinetracePerformer)
+    performer_index: IntProperty(
+        name="Performer", description="The one to inspect, retarget and export", min=0, update=_performer_chosen
+    )
+    # These are the active performer's. Files from before there could be several have them alone.
+    person: IntProperty(name="Person", description="Which of the people who were found, from 0")
     rig: PointerProperty(name="Rig", description="The latest capture", type=bpy.types.Object)
     mannequin: PointerProperty(name="Mannequin", description="The body on the rig", type=bpy.types.Object)
     report: StringProperty(name="Report", description="The latest capture's report, as JSON")
@@ -306,4 +245,4 @@ def scene_fps(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 
 
-CLASSES = (KinetraceClip, KinetraceTarget, KinetraceThresholds, KinetraceTools, KinetraceTake, KinetraceScene)
+CLASSES = (KinetraceClip, KinetracePerformer, KinetracePerson, KinetraceTake, KinetraceScene)

@@ -45,6 +45,12 @@ def character(context: bpy.types.Context) -> bpy.types.Object | None:
     return next((item for item in (active_armature(context), *_others(context)) if item and item != source), None)
 
 
+def to_score(context: bpy.types.Context) -> list[bpy.types.Object]:
+    chosen, take = context.scene.kinetrace.inspect.subject, active_take(context.scene)
+    rigs = [chosen] if chosen or not take else [each.rig for each in take.performers] or [take.rig]
+    return [rig for rig in rigs if rig and rig.name in context.scene.objects]
+
+
 def to_export(context: bpy.types.Context, prefer_selected: bool) -> bpy.types.Object | None:
     selected = active_armature(context)
     return selected if selected and prefer_selected else _capture(context) or selected

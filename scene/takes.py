@@ -8,20 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-import numpy as np
 
-from ..core.body.body import Body
 from ..core.cameras.camera import Camera
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError, listing
 from ..core.footage.clip import Clip
 from ..core.formats.joints import REQUIRED
 from ..core.silhouettes.thresholds import Thresholds
-from ..core.skeleton.motion import Motion
 from ..core.take import Settings, Take
-from . import bodies, cameras, inspecting, rig, sound, timing
+from . import cameras, inspecting, sound, timing
 from .paths import resolve, stored_path
-from .properties import enlist, members
+from .properties import members
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
@@ -159,12 +156,14 @@ def set_settings(take: Any, settings: Settings, start: Path) -> None:
     """Paths are stored relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
+    take.marker_colour = settings.marker_colour or take.marker_colour
     take.plates, take.body = (path and stored_path(Path(path), start) for path in (settings.plates, settings.body))
     for name, value in vars(settings.thresholds).items():
         setattr(take.thresholds, name, value)
 
 
-def to_core(scene: bpy.types.Scene, take: Any, repair: bool) -> Take:
+def to_core(scene: bpy.types.Scene, take: Any, repair: bool, keep: list[int]) -> Take:
+    is_solo = take.method in ("points", "markers")  # the sidebar then shows no count
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     source = masked_footage(take)
     settings = replace(
@@ -177,6 +176,9 @@ def to_core(scene: bpy.types.Scene, take: Any, repair: bool) -> Take:
         repair=repair,
         silhouettes={"ON": True, "OFF": False}.get(take.silhouettes),
         body=take.body and str(resolve(take.body)),
+        performers=1 if is_solo else take.performer_count,
+        keep=[] if is_solo else keep,
+        marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
     )
     return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
 
@@ -211,35 +213,14 @@ def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
             target.hide_set(True)
 
 
-def set_capture(scene: bpy.types.Scene, take: Any, used: Take, motion: Motion, report: dict[str, Any]) -> None:
-    """Add a rig with the motion. An earlier capture may hold the animator's edits, so it is only hidden.
-
-    `used` has the cameras and offsets that the capture ended with.
-    """
-    body = Body.read(Path(used.settings.body)) if used.settings.body and used.settings.method == "keypoints" else None
+def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequence[dict[str, Any]]) -> None:
+    """The cameras and offsets that a capture ended with, and the report's figures for each."""
     if not take.is_calibrated:
         take.pairing = "performer"
     set_cameras(scene, take, used.cameras)
     _set_offsets(scene, take, used.clips)
-    rig.leave_modes()
-    for earlier in (take.rig, take.mannequin):
-        put_away(earlier, scene)
-    collection = collection_of(scene, take)
-    take.rig = rig.build_rig("performer1", motion.skeleton, collection)
-    take.mannequin = (
-        bodies.build_body(take.rig, body, collection)
-        if body
-        else rig.build_mannequin(take.rig, motion.skeleton, collection)
-    )
-    rig.animate(take.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
-    enlist(take.rig, take, "rig")
-    rig.select_only(take.rig)
-    take.report = json.dumps({name: value for name, value in report.items() if name != "inspection"})
-    inspecting.set_inspection(take, report.get("inspection", {}))
-    inspecting.set_corrections(take, used.corrections)
-    for clip, figures in zip(take.clips, report["cameras"], strict=False):
-        clip.error = -1 if figures["reprojection_px"] is None else figures["reprojection_px"]
-    scene.frame_set(scene.frame_current)
+    for clip, row in zip(take.clips, figures, strict=False):
+        clip.error = -1 if row["reprojection_px"] is None else row["reprojection_px"]
 
 
 def remove_take(scene: bpy.types.Scene, take: Any) -> None:

@@ -14,7 +14,7 @@ SWATCH = 1 / 64  # of the texture's side, in its corner
 LIFT = 0.012  # metres from the skin to the middle of a dot
 DEEPEST = 0.2  # metres from a joint to its skin; in other directions lies more of the body
 _ROUND_AN_ARM, _ROUND_A_LEG = ((0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)), ((0, 1, 0), (0, -1, 0), (1, 0, 0))
-_WAYS = dict.fromkeys(("Arm", "ForeArm", "Hand"), _ROUND_AN_ARM) | {"ToeBase": ((0, 0, 1),)}
+_WAYS: dict[str, Any] = dict.fromkeys(("Arm", "ForeArm", "Hand"), _ROUND_AN_ARM) | {"ToeBase": ((0, 0, 1),)}
 _WAYS |= dict.fromkeys(("UpLeg", "Leg", "Foot"), _ROUND_A_LEG)
 
 

@@ -1,4 +1,4 @@
-"""Takes that the benchmarks render for themselves, with the benchmark data's renderer. It needs Blender 5.2 and FFmpeg."""
+"""Takes that the benchmarks render with the benchmark data's renderer. It needs Blender 5.2 and FFmpeg."""
 
 import json
 import os

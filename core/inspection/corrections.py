@@ -1,6 +1,6 @@
 """What the animator has said about a take. It is kept with the take, and applied by every solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..keypoints.landmarks import SWAP_GROUPS
 
@@ -28,3 +28,16 @@ class Correction:
     @property
     def views(self) -> slice:
         return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)
+
+
+def with_exchange(corrections: list[Correction], one: int, other: int, first: int, last: int) -> list[Correction]:
+    """Or without it, if it is there. What was said of a body in those frames stays with that body."""
+    exchange = Correction("exchange", EVERY_VIEW, first, last, person=min(one, other), other=max(one, other))
+    partner = {one: other, other: one}
+    carried = [
+        replace(each, person=partner.get(each.person, each.person))
+        if each.kind != "exchange" and first <= each.first and each.last <= last
+        else each
+        for each in corrections
+    ]
+    return [each for each in carried if each != exchange] if exchange in carried else [*carried, exchange]

@@ -9,22 +9,19 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Points, length
 from ..footage.frames import Views, times_of
+from ..limits import MOST_PERFORMERS
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import rest_landmarks
 from .consensus import Body
 from .identity import Identity, off_centre
 from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
-from .occlusion import SharedStudio, wiped
+from .occlusion import THEIRS, SharedStudio, hidden, wiped
 from .search import PERSONAL_SPACE, confirm, search
 from .studio import Studio
 from .tracker import BACKLOG_BYTES, COASTING, Follower, keypoints_of
 
-MOST_PEOPLE = 8  # who are followed at once
-SEARCH_INTERVAL, SOONEST, CALL_INTERVAL = (
-    1.0,
-    0.25,
-    0.2,
-)  # seconds between searches, at least; and between looks at a blob
+SEARCH_INTERVAL, SOONEST = 1.0, 0.25  # seconds between searches, and while somebody is missing
+CALL_INTERVAL = 0.2  # seconds between looks at a blob that is nobody's
 FEWEST_SECONDS = 0.3  # for which somebody must be followed to be more than a trick of the light
 ONE_BODY = 0.17  # metres between the joints of two tracks that have met on one person
 SAME_SPOT = 0.45  # metres across the floor between a person's hips and the centroid of their voxels
@@ -135,7 +132,7 @@ class CrowdTracker:
     def _search(self, views: Views, frame: int, spots: Sequence[Spot]) -> None:
         """With those who are known wiped out, so that the detector turns to the others."""
         self._searched, self._searches = frame / self._fps, self._searches + 1
-        for _ in range(MOST_PEOPLE):
+        for _ in range(MOST_PERFORMERS):
             known, cameras = self._placed(frame), self._studio.cameras
             emptied = [view and wiped(view, camera, known) for view, camera in zip(views, cameras, strict=True)]
             found = search(self._among(known), views, self._searches - 1, emptied)
@@ -145,12 +142,16 @@ class CrowdTracker:
 
     def _admit(self, body: Body | None, views: Views, frame: int, spots: Sequence[Spot]) -> bool:
         known = self._placed(frame)
-        if not body or len(known) >= MOST_PEOPLE or any(_apart(body.points, each) < PERSONAL_SPACE for each in known):
+        if (
+            not body
+            or len(known) >= MOST_PERFORMERS
+            or any(_apart(body.points, each) < PERSONAL_SPACE for each in known)
+        ):
             return False
-        follower, absent = (
-            Follower(body, frame / self._fps),
-            [each for each in self._people if frame not in each.bodies],
-        )
+        if not self._stands_clear(body, known):
+            return False
+        follower = Follower(body, frame / self._fps)
+        absent = [each for each in self._people if frame not in each.bodies]
         person = min(absent, key=lambda each: self._unlikeness(each, body, views, frame, spots), default=None)
         if person is None or self._unlikeness(person, body, views, frame, spots) > 1:
             self._people.append(person := _Person(follower))
@@ -158,6 +159,12 @@ class CrowdTracker:
         self._record(person, body, views, frame)
         self._backtrack(person, Follower(body, frame / self._fps))
         return True
+
+    def _stands_clear(self, body: Body, known: list[Points]) -> bool:
+        """Two people seen from two sides also make a phantom between them, which no camera sees on its own."""
+        limbs, cameras = body.points[LIMB_JOINTS], self._studio.cameras
+        in_line = np.array([hidden(limbs, known, camera.centre, THEIRS, either_side=True) for camera in cameras])
+        return bool((body.views & (in_line.mean(axis=1) < 0.5)).sum() >= 2)
 
     def _unlikeness(self, person: _Person, body: Body, views: Views, frame: int, spots: Sequence[Spot]) -> float:
         """Under 1 if `body` may be the one who was lost: by their clothes, their place, and their voxels."""

@@ -116,7 +116,8 @@ class Dots:
 
     def planes(self, figure: Figure, one: Points, active: Mask, reach: float) -> Planes:
         """A mark is drawn to the mean of the dots near it, each of which it shares with the other marks."""
-        marks, found = one[STATIONS:], [(np.zeros(0, int), np.zeros((0, 3)), np.zeros(0), np.zeros(0))]
+        marks = one[STATIONS:]
+        found: list[tuple[Floats, ...]] = [(np.zeros(0, int), np.zeros((0, 3)), np.zeros(0), np.zeros(0))]
         for view in self._views:
             camera, offsets = self._arena.cameras[view], marks - self._arena.centres[view]
             rays = self._rays[view]

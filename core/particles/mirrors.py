@@ -1,4 +1,4 @@
-"""Poses with the same outline and the sides exchanged. No drift leads from one to another, so they are tried outright."""
+"""Poses with the same outline and the sides exchanged. No drift leads from one to another, so each is tried."""
 
 from dataclasses import replace
 

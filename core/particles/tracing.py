@@ -102,10 +102,9 @@ def _figures(lead: Lead, crown: float) -> list[Figure]:
     """For somebody upright. Furniture may hide the legs, so the floor is either under them or at Z = 0."""
     if lead.skeleton:
         return [Figure(lead.skeleton, USUAL_RADII * lead.skeleton.stature / Skeleton().stature)]
-    bottom = np.percentile([each.bottom for each in lead.whereabouts.values()], 20)
-    heights = (
-        [lead.height] if lead.height else [crown - bottom, *[crown] * bool(0.12 < bottom < 1.2 and crown < STATURES[1])]
-    )
+    bottom = float(np.percentile([each.bottom for each in lead.whereabouts.values()], 20))
+    may_be_hidden = bool(0.12 < bottom < 1.2 and crown < STATURES[1])
+    heights = [lead.height] if lead.height else [crown - bottom, *[crown] * may_be_hidden]
     return [Figure.usual(float(np.clip(height / HEIGHT_OVER_STATURE, *STATURES))) for height in heights]
 
 

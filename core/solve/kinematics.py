@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class State:
         heading = skeleton.frames[0] @ turns[:, 0] @ skeleton.frames[0].T
         return cls(root.copy(), heading, np.einsum("baf,tba->tf", SHARES > 0, angles))
 
-    def __getitem__(self, frames: slice | Indices) -> "State":
+    def __getitem__(self, frames: slice | Indices | list[Any]) -> "State":
         return State(self.root[frames], self.heading[frames], self.angles[frames])
 
     def __len__(self) -> int:

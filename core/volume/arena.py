@@ -53,7 +53,7 @@ class Arena:
         return x / nearest, y / nearest, depth
 
     def cells(self, points: Points) -> tuple[Indices, Mask, Floats]:
-        """For (n, 3) points, each (cameras, n): their places in the flattened images, if they are in view, and depths."""
+        """For (n, 3) points, each (cameras, n): their places in the flattened images, if in view, and depths."""
         x, y, depth = self.project(points)
         x, y = (np.rint(each.clip(-1, 1e5)).astype(np.int32) for each in (x, y))
         width, height = self.sizes.T.astype(np.int32)[..., None]

@@ -72,7 +72,7 @@ class Carver:
 
     def _contested(self, masks: Masks, views: list[int]) -> tuple[Indices, Mask]:
         """The voxels that one view at most calls room, and (views, those) which."""
-        rooms = [np.append(np.logical_not(masks[view]), False) for view in views]
+        rooms = [np.append(np.logical_not(np.asarray(masks[view])), False) for view in views]
         if len(views) < 2:
             return np.zeros(0, int), np.zeros((len(views), 0), bool)
         rows = np.flatnonzero(~(rooms[0][self._cells[views[0]]] & rooms[1][self._cells[views[1]]]))

@@ -128,7 +128,7 @@ class Silhouettes:
     def _gaps(
         self, figure: Figure, points: Points, view: int, pixels: Pixels, cones: Mask | slice = slice(None)
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """(particles, cones, pixels): metres outside each cone's picture; the share along it; the way out in x and y."""
+        """(particles, cones, pixels): metres outside each cone's picture, the share along it, and the way out."""
         ends = points[:, :STATIONS].reshape(len(points), -1, len(ALONG), 3)[:, cones][:, :, [0, -1]]
         radii = figure.radii[:STATIONS].reshape(-1, len(ALONG))[cones][:, [0, -1], None]
         x, y, depth = (each[view, ..., None] for each in self._arena.project(ends))

@@ -131,7 +131,7 @@ class SparseSampling(_Coloured):
         voxels = hull.voxels_at(points)
         for tries_again in (True, False):
             is_first = np.zeros(len(voxels), bool)
-            is_first[np.unique(np.ravel_multi_index(voxels.T, hull.occupied.shape), return_index=True)[1]] = True
+            is_first[np.unique(np.ravel_multi_index(tuple(voxels.T), hull.occupied.shape), return_index=True)[1]] = True
             if tries_again:
                 nudges = self._rng.integers(-1, 2, voxels.shape) * ~is_first[:, None]
                 voxels = hull.voxels_at(hull.centres(voxels + nudges))

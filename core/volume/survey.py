@@ -34,7 +34,7 @@ class Survey:
     failed: Mask  # (frames, cameras): there was a picture, but its mask was of no use
 
     def witness_at(self, frame: int, middle: Points) -> Silhouettes:
-        return Silhouettes(self.arena, [each and each.unpacked() for each in self.masks[frame]], middle)
+        return Silhouettes(self.arena, [each.unpacked() if each else None for each in self.masks[frame]], middle)
 
 
 def foreground_of(take: Take, arena: Arena, plates: Sequence[Background] | None, pool: Executor) -> Foreground:

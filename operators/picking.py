@@ -1,0 +1,61 @@
+"""Clicking a spot in the footage."""
+
+from typing import Any
+
+import bpy
+
+from ..core.arrays import Pixels
+from ..scene.properties import active_take
+from .background import IdleOperator
+from .base import pixel_under
+
+
+def camera_of(take: Any, index: int) -> Any:
+    from ..scene import cameras, takes
+
+    if take.is_calibrated:
+        return takes.footage_of(take).cameras[index]
+    return cameras.as_pinhole(take.clips[index].camera, tuple(take.clips[index].size))
+
+
+class Picker(IdleOperator):
+    """Subclasses write `picked`."""
+
+    bl_options = {"INTERNAL"}
+    sought = "point"
+
+    def picked(self, view: int, pixel: Pixels) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        view = getattr(context.space_data, "region_3d", None)
+        in_camera = view and view.view_perspective == "CAMERA"
+        if take and not (in_camera and any(clip.camera == context.scene.camera for clip in take.clips)):
+            return "Look through one of the take's cameras first"
+        return super().obstacle(context, take)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        context.window.cursor_modal_set("CROSSHAIR")
+        context.workspace.status_text_set(f"Kinetrace: click the {self.sought} in the footage. Esc cancels")
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.value != "PRESS" or event.type not in ("LEFTMOUSE", "RIGHTMOUSE", "ESC"):
+            return {"PASS_THROUGH"}  # zooming in helps the aim
+        self.cancel(context)
+        take = active_take(context.scene)
+        if event.type != "LEFTMOUSE" or self.obstacle(context, take):
+            return {"CANCELLED"}
+        return self.attempt(lambda: self._pick(context, event, take))
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        context.window.cursor_modal_restore()
+        context.workspace.status_text_set(None)
+
+    def _pick(self, context: bpy.types.Context, event: bpy.types.Event, take: Any) -> None:
+        from ..scene import takes
+
+        view = takes.clip_in_view(context.scene, take)
+        self.picked(view, pixel_under(context, event, camera_of(take, view)))

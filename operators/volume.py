@@ -1,0 +1,72 @@
+"""What the methods with no network need: a look at the voxels, and the markers' colour."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.props import FloatVectorProperty, IntProperty
+
+from ..core.arrays import Pixels
+from ..core.job import Job
+from ..scene import timing
+from .background import StageOperator
+from .picking import Picker
+
+
+class KINETRACE_OT_show_voxels(StageOperator):
+    """Carve this frame's coloured voxels from the silhouettes, and show them"""
+
+    bl_idname = "kinetrace.show_voxels"
+    bl_label = "Show Voxels"
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import takes
+
+        frame = timing.current_frame(context.scene, take)
+        return stages.start_carving(takes.masked_footage(take), frame, take.tools.voxel)
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..scene import voxels
+
+        voxels.set_voxels(scene, take, result)
+        return f"Carved {result['voxels']} voxels"
+
+
+class KINETRACE_OT_sample_colour(StageOperator):
+    """Take the markers' colour from a pixel of one clip, on the current frame"""
+
+    bl_idname = "kinetrace.sample_colour"
+    bl_label = "Sample Colour"
+    needs_calibration = False
+    poll_interval = 0.1
+
+    clip: IntProperty(
+        name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options={"SKIP_SAVE"}
+    )
+    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import takes
+
+        view, frame = takes.clip_in_view(context.scene, take, self.clip), timing.current_frame(context.scene, take)
+        return stages.start_colour_pick(takes.footage_of(take), view, frame, np.array(self.pixel))
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        take.marker_colour = result["colour"]
+        return "Took the markers' colour"
+
+
+class KINETRACE_OT_pick_colour(Picker):
+    """Click one of the performer's dots in the footage, to take its colour"""
+
+    bl_idname = "kinetrace.pick_colour"
+    bl_label = "Pick Colour"
+    sought = "dot"
+
+    def picked(self, view: int, pixel: Pixels) -> None:
+        self.hand_over(bpy.ops.kinetrace.sample_colour, clip=view, pixel=pixel)
+
+
+CLASSES = (KINETRACE_OT_show_voxels, KINETRACE_OT_sample_colour, KINETRACE_OT_pick_colour)

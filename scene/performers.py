@@ -1,0 +1,76 @@
+"""A take's performers: a rig for each, which of them is active, and who else was seen."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.body.body import Body
+from ..core.errors import InputError
+from ..core.take import Take, TakeFolder
+from . import bodies, empties, inspecting, rig, takes, timing
+from .properties import enlist, members
+
+
+def activate(take: Any) -> None:
+    if take.performer_index < len(take.performers):
+        chosen = take.performers[take.performer_index]
+        take.person, take.rig, take.mannequin = chosen.person, chosen.rig, chosen.mannequin
+        inspecting.set_inspection(take, json.loads(chosen.inspection))
+
+
+def kept(take: Any) -> list[int]:
+    """The people who are ticked, unless they are those whom the count would give anyway."""
+    ticked = [at for at, person in enumerate(take.people) if person.keep]
+    if take.people and not ticked:
+        raise InputError(f"Nobody in {take.name} is to be kept; tick at least one person.")
+    return [] if ticked == list(range(min(take.performer_count, len(take.people)))) else ticked
+
+
+def set_capture(scene: bpy.types.Scene, take: Any, folder: TakeFolder, result: dict[str, Any]) -> None:
+    """Add a rig for each performer. An earlier capture may hold the animator's edits, so it is only hidden."""
+    used, motions = folder.load_take(), folder.load_motions()
+    body = Body.read(Path(used.settings.body)) if used.settings.body and used.settings.method != "points" else None
+    takes.adopt_cameras(scene, take, used, result["cameras"])
+    rig.leave_modes()
+    for earlier in (take, *take.performers):
+        takes.put_away(earlier.rig, scene)
+        takes.put_away(earlier.mannequin, scene)
+    take.performers.clear()
+    collection, inspections = takes.collection_of(scene, take), result.get("inspections", [{}])
+    for person, motion, inspection in zip(folder.people(), motions, inspections, strict=True):
+        entry = take.performers.add()
+        entry.name, entry.person, entry.inspection = f"performer{len(take.performers)}", person, json.dumps(inspection)
+        entry.rig = rig.build_rig(entry.name, motion.skeleton, collection)
+        entry.mannequin = (
+            bodies.build_body(entry.rig, body, collection)
+            if body
+            else rig.build_mannequin(entry.rig, motion.skeleton, collection)
+        )
+        rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+        enlist(entry.rig, take, "rig")
+    take.performer_index = 0
+    take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
+    inspecting.set_corrections(take, used.corrections)
+    _set_people(scene, take, used, result["people"], folder.people())
+    rig.select_only(take.rig)
+    scene.frame_set(scene.frame_current)
+
+
+def _set_people(
+    scene: bpy.types.Scene, take: Any, used: Take, people: Sequence[dict[str, Any]], captured: list[int]
+) -> None:
+    """Those without a rig get a named marker, so that the animator can tell who is who."""
+    bpy.data.batch_remove(members(scene, take, "person"))
+    take.people.clear()
+    take.performer_count = used.settings.performers
+    for at, seen in enumerate(people):
+        person = take.people.add()
+        person.name, person.keep = f"Person {at + 1}", at in captured
+        person.first, person.last = seen["first"] - 1, seen["last"] - 1
+        if not person.keep:
+            marker = empties.add_empty(scene, take, "person", person.name, "SPHERE", 0.1)
+            marker.location, marker.show_name = seen["place"], True
