@@ -229,9 +229,8 @@ class TakeFolder:
         self._write("report.json", report)
         self._write(TAKE_FILE, take.to_dict(self.path) | {"performers": entries})
         kept = {name for entry in entries for name in entry["arrays"].values()}
-        for kind in {
-            name.partition("-")[0] for name in kept
-        }:  # others stay, so that a setting can be switched back for free
+        # Other kinds stay, so that a setting can be switched back for free.
+        for kind in {name.partition("-")[0] for name in kept}:
             for stale in (self.path / ARRAYS).glob(f"{kind}-*.npz"):
                 if stale.stem not in kept:
                     stale.unlink(missing_ok=True)
@@ -247,8 +246,9 @@ class TakeFolder:
             "shifts": None if performer.shifts is None else performer.shifts.round(5).tolist(),
         }
 
-    def load_motions(self) -> list[Motion]:
-        return [TakeFolder(self.path, person).load_motion() for person in self.people()]
+    def load_motions(self) -> dict[int, Motion]:
+        """By person."""
+        return {person: TakeFolder(self.path, person).load_motion() for person in self.people()}
 
     def load_take(self) -> Take:
         try:

@@ -101,10 +101,8 @@ class KINETRACE_OT_pin_joint(_Correcting):
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
         view, scene = _view(self, context, take), context.scene
         frame = _frame(take, self.frame if self.properties.is_property_set("frame") else scene.frame_current_final)
-        pin, clip = (
-            Correction("pin", view, frame, frame, self.joint, *self.pixel[:2], person=take.person),
-            take.clips[view],
-        )
+        (x, y), clip = self.pixel, take.clips[view]
+        pin = Correction("pin", view, frame, frame, self.joint, x, y, take.person)
         if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
             raise InputError(f"That pin is outside the picture of {clip.name}; use a camera that shows the joint.")
         return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]

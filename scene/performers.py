@@ -10,7 +10,8 @@ import numpy as np
 
 from ..core.body.body import Body
 from ..core.errors import InputError
-from ..core.take import Take, TakeFolder
+from ..core.skeleton.motion import Motion
+from ..core.take import Take
 from . import bodies, empties, inspecting, rig, takes, timing
 from .properties import enlist, members
 
@@ -30,9 +31,10 @@ def kept(take: Any) -> list[int]:
     return [] if ticked == list(range(min(take.performer_count, len(take.people)))) else ticked
 
 
-def set_capture(scene: bpy.types.Scene, take: Any, folder: TakeFolder, result: dict[str, Any]) -> None:
+def set_capture(
+    scene: bpy.types.Scene, take: Any, used: Take, motions: dict[int, Motion], result: dict[str, Any]
+) -> None:
     """Add a rig for each performer. An earlier capture may hold the animator's edits, so it is only hidden."""
-    used, motions = folder.load_take(), folder.load_motions()
     body = Body.read(Path(used.settings.body)) if used.settings.body and used.settings.method != "points" else None
     takes.adopt_cameras(scene, take, used, result["cameras"])
     rig.leave_modes()
@@ -41,7 +43,7 @@ def set_capture(scene: bpy.types.Scene, take: Any, folder: TakeFolder, result: d
         takes.put_away(earlier.mannequin, scene)
     take.performers.clear()
     collection, inspections = takes.collection_of(scene, take), result.get("inspections", [{}])
-    for person, motion, inspection in zip(folder.people(), motions, inspections, strict=True):
+    for (person, motion), inspection in zip(motions.items(), inspections, strict=True):
         entry = take.performers.add()
         entry.name, entry.person, entry.inspection = f"performer{len(take.performers)}", person, json.dumps(inspection)
         entry.rig = rig.build_rig(entry.name, motion.skeleton, collection)
@@ -55,7 +57,7 @@ def set_capture(scene: bpy.types.Scene, take: Any, folder: TakeFolder, result: d
     take.performer_index = 0
     take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
     inspecting.set_corrections(take, used.corrections)
-    _set_people(scene, take, used, result["people"], folder.people())
+    _set_people(scene, take, used, result.get("people", []), list(motions))
     rig.select_only(take.rig)
     scene.frame_set(scene.frame_current)
 

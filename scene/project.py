@@ -33,7 +33,7 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
         empties.place_joints(scene, take, settings.joints)
     if pairing:
         takes.set_calibration(scene, take, pairing)
-    performers.set_capture(scene, take, TakeFolder(folder), report)
+    performers.set_capture(scene, take, source, TakeFolder(folder).load_motions(), report)
     for at, performer in enumerate(take.performers):
         for suffix in (".bvh", ".fbx"):
             finished(export.exporting(scene, performer.rig, folder / f"{performer.name}{suffix}"))

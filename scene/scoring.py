@@ -30,9 +30,8 @@ def scoring(
     frames, limbs = frames[(frames > spans.min() - 0.01) & (frames < spans.max() + 0.01)], []
     for rig in (*ours, *theirs):
         limbs.append((yield from _limbs(scene, rig, frames)))
-    scores = score_motions(
-        np.array(limbs[: len(ours)]), np.array(limbs[len(ours) :]), settings.radius or None, settings.alignment
-    )
+    subjects, references = np.split(np.array(limbs), [len(ours)])
+    scores = score_motions(subjects, references, settings.radius or None, settings.alignment)
     mine, yours = (listing(rig.name for rig in rigs) for rigs in (ours, theirs))
     if scores is None:
         raise InputError(f"{mine} and {yours} share no frame; move their keys until they start together.")

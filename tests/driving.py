@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 
-def load(bpy, shoot):
+def load(bpy, shoot, calibration=None):
     bpy.ops.kinetrace.import_footage(directory=str(shoot))
-    bpy.ops.kinetrace.import_calibration(filepath=str(shoot))
+    bpy.ops.kinetrace.import_calibration(filepath=str(calibration or shoot))
     return bpy.context.scene.kinetrace.takes[-1]
 
 

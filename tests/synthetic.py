@@ -54,6 +54,13 @@ def dancing(frames, seed=0, times=None):
     return State(root, rotation_matrices(times * [0, 0, 0.8]), angles)
 
 
+def walking(frames, start, end, seed=0):
+    """Dancing, but in a straight line."""
+    state = dancing(frames, seed)
+    state.root[:, :2] = np.linspace(start, end, frames)
+    return state
+
+
 def points_of(state):
     return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER))
 

@@ -211,13 +211,13 @@ def test_any_world_is_stood_upright_again():
 
 
 def test_reset_world_moves_rig_and_cameras_together(bpy, empty_shoot):
-    from kinetrace.scene import takes
+    from kinetrace.scene import performers, takes
     from kinetrace.tools.round_trip import joint_positions
 
     bpy.context.scene.render.fps = 30
     take, motion, cameras = load(bpy, empty_shoot), stepping(), ring(2, (320, 180))
     used = replace(takes.footage_of(take), cameras=list(map(ASKEW.camera, cameras)))
-    takes.set_capture(bpy.context.scene, take, used, ASKEW.motion(motion), {"cameras": [], "warnings": []})
+    performers.set_capture(bpy.context.scene, take, used, {0: ASKEW.motion(motion)}, {"cameras": [], "warnings": []})
     bpy.ops.kinetrace.reset_world(height=1.055 * motion.skeleton.stature)
     joints = joint_positions(take.rig, np.arange(1.0, 61))
     assert length(joints - motion.pose()[1]).max() < 0.03

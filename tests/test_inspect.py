@@ -106,7 +106,7 @@ def misled(_registered, tmp_path_factory):
     take.folder, take.use_matching = "//take", False
     for clip in take.clips:
         clip.sync = "user"
-    name = evidence._inputs(takes.to_core(bpy.context.scene, take, False).reopened())
+    name = evidence.inputs_of(takes.footage_of(take).reopened())
     TakeFolder(home / "take").save_arrays(f"keypoints-{name}", vars(keypoints))
     bpy.ops.kinetrace.capture()
     bpy.ops.wm.save_mainfile()

@@ -19,11 +19,11 @@ REPORT = {"cameras": [], "warnings": [], "frames": 12, "height_m": 1.7}
 
 
 def captured(bpy, shoot, scene_fps=30):
-    from kinetrace.scene import takes, timing
+    from kinetrace.scene import performers, takes, timing
 
     timing.set_scene_fps(bpy.context.scene, scene_fps)
     take = load(bpy, shoot)
-    takes.set_capture(bpy.context.scene, take, takes.footage_of(take), MOTION, REPORT)
+    performers.set_capture(bpy.context.scene, take, takes.footage_of(take), {0: MOTION}, REPORT)
     return take
 
 
@@ -120,13 +120,13 @@ def test_bvh_is_y_up_with_the_roots_absolute_position(bpy, empty_shoot, tmp_path
 
 
 def test_capturing_again_keeps_the_earlier_rig_and_action(bpy, empty_shoot):
-    from kinetrace.scene import takes
+    from kinetrace.scene import performers, takes
 
     take = captured(bpy, empty_shoot)
     earlier = take.rig
     bpy.ops.object.mode_set(mode="POSE")
     bpy.context.view_layer.layer_collection.children[0].hide_viewport = True
-    takes.set_capture(bpy.context.scene, take, takes.footage_of(take), MOTION, REPORT)
+    performers.set_capture(bpy.context.scene, take, takes.footage_of(take), {0: MOTION}, REPORT)
     assert earlier.hide_get()
     assert take.rig.animation_data.action not in (None, earlier.animation_data.action)
 

@@ -11,7 +11,7 @@ from kinetrace.core import stages
 from kinetrace.core.errors import InputError
 from kinetrace.core.files import replacing
 from kinetrace.core.job import WorkerCrash
-from kinetrace.core.take import Settings, Take, TakeFolder
+from kinetrace.core.take import Performer, Settings, Take, TakeFolder
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, motion_of, take_of
 
@@ -21,7 +21,7 @@ def saved(tmp_path):
     take = take_of(ring(), 5, quality="draft")
     take = replace(take, clips=[replace(clip, path=tmp_path / "project" / clip.path.name) for clip in take.clips])
     folder = TakeFolder(tmp_path / "project" / "take")
-    folder.save(take, {}, motion_of(dancing(5)), {"warnings": []})
+    folder.save(take, [Performer(motion_of(dancing(5)))], {"warnings": []})
     return folder
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.arrays import length
 from ..core.skeleton.joints import INDEX
 from ..core.take import TakeFolder
-from . import bench_cameras, bench_matching
+from . import bench_cameras, bench_matching, bench_particles, bench_people
 from .fetch import CACHE, MODELS, ROOT, fetch_demo, pip
 from .harness import METRICS, Bench, print_row, report_of, timed
 
@@ -159,6 +159,14 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "draft": draft,
     "demo": demo,
     "points": points,
+    "salsa": bench_people.salsa,
+    "pair": bench_people.real_pair,
+    "crossing": bench_people.crossing,
+    "volume": bench_particles.volume,
+    "table": bench_particles.table,
+    "filters": bench_particles.filters,
+    "markers": bench_particles.simulated_markers,
+    "dots": bench_particles.filmed_markers,
     "matcher": matcher,
     "surface": surface,
     "performer": bench_cameras.performer,
@@ -170,7 +178,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "exports": exports,
     "speed": speed,
 }
-SELF_CONTAINED = {"demo", "matcher", "surface", "wand"}
+SELF_CONTAINED = {"demo", "pair", "matcher", "surface", "wand"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

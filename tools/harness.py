@@ -10,6 +10,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from ..core.arrays import Points
+from ..core.skeleton.joints import INDEX
+from ..core.skeleton.motion import Motion
+
+_LIMBS = (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
+LIMB_JOINTS = [f"{side}_{joint}" for limb in _LIMBS for side in "lr" for joint in limb]
 FIVE_TAKES = ("walk", "dance", "kicks", "cartwheel", "table")
 METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
 
@@ -64,6 +72,17 @@ class Bench:
         rows["mean"] = {metric: fmean(row[metric] for row in rows.values()) for metric in METRICS}
         print_row("mean", rows["mean"])
         return rows
+
+
+def truth_of(source: Path) -> Points:
+    """(people, frames, 4, 3, 3), as `core.metrics` takes it."""
+    with np.load(source / "truth.npz") as truth:
+        joints = truth["positions"][:, :, [list(truth["names"]).index(name) for name in LIMB_JOINTS]]
+    return joints.reshape(*joints.shape[:2], 4, 3, 3).astype(float)
+
+
+def limbs_of(motion: Motion) -> Points:
+    return motion.positions([INDEX[name] for name in LIMB_JOINTS]).reshape(-1, 4, 3, 3)
 
 
 def print_row(name: str, row: dict[str, float]) -> None:

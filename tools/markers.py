@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Mask, Pixels, Points, dot, length, unit
+from ..core.arrays import Mask, Matrices, Pixels, Points, dot, length, unit
 from ..core.cameras.camera import Camera
 from ..core.particles.figure import MARKS
 
 DETECTED, FALSE_POINTS, NOISE = 0.9, 20, 2.0  # a share; the mean in a view; pixels
 TRUNK, LIMB = 0.11, 0.04  # radii in metres of what hides a marker
+CROWN = 0.17  # metres above the base of the skull
 _AT = {name: at for at, name in enumerate(MARKS)}
 _PAIRS = (("shoulder", "elbow"), ("elbow", "wrist"), ("hip", "knee"), ("knee", "ankle"))
 _LIMBS = np.array([[_AT[f"{side}_{end}"] for end in pair] for side in "lr" for pair in _PAIRS])
@@ -35,3 +36,11 @@ def simulate(
         false = rng.uniform(pixels.min(axis=0), pixels.max(axis=0), (rng.integers(2 * false_points + 1), 2))
         views.append(rng.permutation(np.vstack([kept + rng.normal(0, NOISE, kept.shape), false])))
     return views
+
+
+def marks_of(names: list[str], positions: Points, rotations: Matrices) -> Points:
+    """From the benchmark's truth, whose rotations are from a T-pose."""
+    head = names.index("skullbase")
+    crown = positions[:, head] + CROWN * rotations[:, head, :, 2]
+    limbs = positions[:, [names.index(mark.replace("toe", "midtarsal")) for mark in MARKS[1:]]]
+    return np.concatenate([crown[:, None], limbs], axis=1).astype(float)

@@ -23,6 +23,7 @@ from .tracker import BACKLOG_BYTES, COASTING, Follower, keypoints_of
 SEARCH_INTERVAL, SOONEST = 1.0, 0.25  # seconds between searches, and while somebody is missing
 CALL_INTERVAL = 0.2  # seconds between looks at a blob that is nobody's
 FEWEST_SECONDS = 0.3  # for which somebody must be followed to be more than a trick of the light
+CLEAR = 0.3  # the share of their first frames in which a real person stands clear of the others
 ONE_BODY = 0.17  # metres between the joints of two tracks that have met on one person
 SAME_SPOT = 0.45  # metres across the floor between a person's hips and the centroid of their voxels
 STROLL = 1.5  # m/s at which somebody may have moved while they were lost
@@ -54,6 +55,7 @@ class _Person:
     bodies: dict[int, Body] = field(default_factory=dict)
     identity: Identity = field(default_factory=Identity)
     spot: int = -1
+    clear: int = 0  # frames in which cameras saw them beside all who came before
 
 
 class CrowdTracker:
@@ -79,7 +81,7 @@ class CrowdTracker:
             if time - self._called.get(spot.number, -np.inf) >= CALL_INTERVAL:
                 self._called[spot.number] = time
                 self._admit(confirm(self._among(self._placed(frame)), views, spot.standing()), views, frame, spots)
-        is_short = any(0 < time - each.follower.time < SEARCH_INTERVAL for each in self._people) or self._searches < 3
+        is_short = any(0 < time - each.follower.time < SEARCH_INTERVAL for each in self._people) or self._searches < 2
         if time - self._searched >= (SOONEST if is_short else SEARCH_INTERVAL):
             self._search(views, frame, spots)
         self._backlog.append((frame, views))
@@ -111,6 +113,18 @@ class CrowdTracker:
                 person.follower.accept(body, time)
                 places[person] = body.points
                 self._record(person, body, views, frame)
+        self._drop_phantoms(frame)
+
+    def _drop_phantoms(self, frame: int) -> None:
+        """One may have been let in while a person that it is made of was lost."""
+        elders: list[Points] = []
+        for person in [each for each in self._people if frame in each.bodies]:
+            seconds = len(person.bodies) * self._stride / self._fps
+            person.clear += seconds < SEARCH_INTERVAL and self._stands_clear(person.bodies[frame], elders)
+            if FEWEST_SECONDS / 2 < seconds < SEARCH_INTERVAL and person.clear < CLEAR * len(person.bodies):
+                self._people.remove(person)
+            else:
+                elders.append(person.bodies[frame].points)
 
     def _record(self, person: _Person, body: Body, views: Views, frame: int) -> None:
         person.bodies[frame] = body
@@ -181,7 +195,7 @@ class CrowdTracker:
             body = follower.look(self._among(others), views, follower.expected(time), time)
             if body and all(_apart(body.points, other) > ONE_BODY for other in others):
                 follower.accept(body, time)
-                person.bodies[frame] = body
+                person.bodies[frame], person.clear = body, person.clear + self._stands_clear(body, others)
 
     def everybody(self) -> list[Keypoints]:
         """The most prominent first: cameras are aimed at the performers, and bystanders keep to the edge."""

@@ -63,7 +63,7 @@ class Followed:
 
 
 def follow(lead: Lead, progress: Progress, rng: np.random.Generator) -> Followed | None:
-    first, start = _best_seed(lead, rng)
+    first, start = best_seed(lead, rng)
     figure, estimates, frames = start.figure, {first: Estimate(start.state, EVERYTHING, 0)}, sorted(lead.whereabouts)
     for way in (range(first + 1, frames[-1] + 1), range(first - 1, frames[0] - 1, -1)):
         for frame, estimate in _one_way(lead, figure, estimates[first], way, rng):
@@ -108,7 +108,7 @@ def _figures(lead: Lead, crown: float) -> list[Figure]:
     return [Figure.usual(float(np.clip(height / HEIGHT_OVER_STATURE, *STATURES))) for height in heights]
 
 
-def _best_seed(lead: Lead, rng: np.random.Generator) -> tuple[int, Seed]:
+def best_seed(lead: Lead, rng: np.random.Generator) -> tuple[int, Seed]:
     """Somebody who is about as tall as usual is neither bent over nor reaching up, unless they mostly are."""
     frames, crowns = np.array(list(lead.whereabouts)), np.array([each.crown for each in lead.whereabouts.values()])
     aside, tried = 0.03 * length((crowns - crowns.mean(axis=0))[:, :2]), list[tuple[int, Seed]]()

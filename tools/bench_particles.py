@@ -1,0 +1,119 @@
+"""The methods with no network: volume and markers."""
+
+from collections.abc import Callable
+from statistics import fmean
+
+import numpy as np
+
+from ..core.arrays import Points, length, runs
+from ..core.keypoints import landmarks
+from ..core.markers.survey import FINEST, lead_of
+from ..core.particles.figure import MARKS
+from ..core.particles.hierarchy import PlainFilter, ScalableFilter
+from ..core.particles.polishing import polish
+from ..core.particles.seeding import Seed
+from ..core.particles.tracing import Lead, best_seed, follow
+from ..core.silhouettes.source import plates_of
+from ..core.skeleton.skeleton import Skeleton
+from ..core.solve.fit import Fit
+from ..core.solve.kinematics import State
+from ..core.take import TakeFolder
+from ..core.volume.arena import Arena
+from ..core.volume.survey import survey
+from . import markers, renders
+from .bench_people import take_of
+from .harness import Bench, limbs_of, print_row, report_of, truth_of
+
+TAKES = ("walk", "dance", "kicks")
+REACH = 30  # frames each way from the seed, for which the bare filters are run
+FILTERS: dict[str, Callable[[np.random.Generator], PlainFilter | ScalableFilter]] = {
+    "APF": PlainFilter,
+    "SHBM-APF, whole limbs": lambda rng: ScalableFilter(rng, aims_whole_limbs=True),
+    "SHBM-APF, upper parts": ScalableFilter,
+}
+
+
+def _capture(bench: Bench, name: str) -> tuple[dict[str, float], TakeFolder, float]:
+    source = bench.studio(name)
+    folder, seconds = bench.capture(f"{name}-volume", source, "--method", "volume", "--plates", source / "plates")
+    row = bench.score(source, folder)
+    print_row(name, row)
+    return row, TakeFolder(folder), report_of(folder)["frames"] / seconds
+
+
+def volume(bench: Bench) -> None:
+    print("\n--method volume")
+    rows, _, rates = zip(*(_capture(bench, name) for name in TAKES), strict=True)
+    bench.expect("mean mpjpe_mm", fmean(row["mpjpe_mm"] for row in rows), most=55)
+    bench.expect("mean mmta_pct", fmean(row["mmta_pct"] for row in rows), least=85)
+    bench.expect("frames a second from clips to files, on the slowest", min(rates), least=2)
+
+
+def table(bench: Bench) -> None:
+    print("\n--method volume behind furniture")
+    folder = _capture(bench, "table")[1]
+    errors = length(limbs_of(folder.load_motion()) - truth_of(bench.studio("table"))[0])
+    bench.expect("shoulders and hips in their worst frame, mm", 1000 * errors[..., 0].mean(axis=1).max(), most=100)
+    ends = [landmarks.INDEX[f"{side}_{end}"] for end in ("wrist", "ankle") for side in "lr"]
+    is_lost = ~(folder.load_evidence("trace") or {})["seen"][..., ends].any(axis=1)
+    spans = [(limb, *span) for limb in range(4) for span in runs(is_lost[:, limb])]
+    print(f"       limbs were lost {len(spans)} times, for {is_lost.sum()} frames in all")
+    bench.expect("limbs still lost at the end", is_lost[-1].sum(), most=0)
+    again = [errors[stop : stop + 10, limb, 2].min() for limb, _, stop in spans if stop < len(errors)]
+    bench.expect("the worst of them once found again, mm", 1000 * max(again, default=0), most=100)
+
+
+def _limbs(skeleton: Skeleton, state: State) -> Points:
+    return limbs_of(Fit(skeleton, state, 1, np.ones(len(state), bool)).motion())
+
+
+def filters(bench: Bench) -> None:
+    print(f"\nThe bare filters at equal particle counts, {REACH} frames each way from one seed: mpjpe_mm, mmta_pct")
+    for name in TAKES:
+        take, truth = take_of(bench.studio(name)), truth_of(bench.studio(name))[0]
+        seen = survey(take, plates_of(take), lambda _: None)
+        lead = Lead(seen.people[0], seen.witness_at, len(truth), take.fps)
+        first, seed = best_seed(lead, np.random.default_rng(0))
+        for title, make in FILTERS.items():
+            states = {frame: state for way in (1, -1) for frame, state in _run(lead, make, first, seed, way).items()}
+            ours = seen.arena.back.points(_limbs(seed.figure.skeleton, State.joined(list(states.values()))))
+            errors = length(ours - truth[list(states)])
+            print(f"{name:<8}{title:<24}{1000 * errors.mean():8.1f}{100 * (errors <= 0.1).mean():8.1f}", flush=True)
+
+
+def _run(
+    lead: Lead, make: Callable[..., PlainFilter | ScalableFilter], first: int, seed: Seed, way: int
+) -> dict[int, State]:
+    """As in the paper: no prediction, no settling and no scouts."""
+    tracker, states = make(np.random.default_rng(0)), {first: seed.state}
+    for frame in range(first + way, int(np.clip(first + way * (REACH + 1), -1, lead.frames)), way):
+        last = states[frame - way]
+        states[frame] = tracker.step(lead.judge(seed.figure, frame, last), last, lead.fps)
+    return states
+
+
+def simulated_markers(bench: Bench) -> None:
+    print(f"\nSimulated markers: {markers.DETECTED:.0%} detected, {markers.FALSE_POINTS} false points a view")
+    means = []
+    for name in TAKES:
+        take, rng = take_of(bench.studio(name)), np.random.default_rng(0)
+        with np.load(bench.studio(name) / "truth.npz") as truth:
+            marks = markers.marks_of(list(truth["names"]), truth["positions"][0], truth["rotations"][0])
+        arena = Arena(take.cameras, FINEST)
+        views = (markers.simulate(each, take.cameras, rng) for each in marks)
+        dots = [[arena.flatten_pixels(*each) for each in enumerate(frame)] for frame in views]
+        lead = lead_of(arena, dots, take.fps, on_skin=False)
+        followed = follow(lead, lambda _: None, rng)
+        assert followed
+        trace = polish(lead, followed, arena.back, len(take.cameras), lambda _: None)
+        means.append(1000 * length(_limbs(trace.skeleton, trace.state) - truth_of(bench.studio(name))[0]).mean())
+        print(f"{name:<10}{means[-1]:8.1f} mm", flush=True)
+    bench.expect("mean mpjpe_mm", fmean(means), most=30)
+
+
+def filmed_markers(bench: Bench) -> None:
+    print(f"\n--method markers on a rendered performer who wears {len(MARKS)} dots, each all round its joint")
+    source, colour = renders.dotted(bench), bytes(round(255 * level) for level in renders.DOT_COLOUR).hex()
+    row = bench.score(source, bench.capture("dotted", source, "--method", "markers", "--marker-colour", colour)[0])
+    print_row("dotted", row)
+    bench.expect("mmta_pct", row["mmta_pct"], least=85)
