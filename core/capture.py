@@ -21,15 +21,16 @@ from .matching.body_tracker import BodyTracker, pose_on_joints
 from .progress import Announce, Schedule
 from .report import joint_report, make_points_report, make_report
 from .silhouettes.source import plates_of
+from .single_view import from_one_clip
 from .skeleton.joints import JOINTS
 from .skeleton.motion import Motion
 from .solve import anatomy
+from .solve.anatomy import USUAL_HEIGHT
 from .solve.fit import Fit
 from .solve.solver import fit_flow
 from .solving import Solved, solve
 from .take import Performer, Take, TakeFolder
 
-USUAL_HEIGHT = 1.72  # metres
 OTHER_BODY = 0.08  # share by which a performer may seem larger or smaller than their measured body
 MOST_POSES = 3000  # from which the floor is found
 
@@ -38,6 +39,7 @@ def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any
     """Returns the report, and each performer's `inspections`. The cameras and offsets, which may be new, are in the
     folder's take."""
     take = take.reopened()
+    take = replace(take, settings=replace(take.settings, silhouettes=False)) if len(take.clips) == 1 else take
     _require_feasible(take)
     require_writable(folder.path)
     folder.require_known_version()
@@ -53,8 +55,8 @@ def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any
 
 def _require_feasible(take: Take) -> None:
     settings, clips = take.settings, listing(clip.label for clip in take.clips)
-    if len(take.clips) < 2:
-        raise InputError(f"{clips} is the only clip; give the clips of two cameras or more.")
+    if len(take.clips) < 2 and (settings.method != "keypoints" or settings.has_several):
+        raise InputError(f"{clips} is the only clip, which is enough for one performer by keypoints; add a camera.")
     if not take.cameras and settings.method != "keypoints":
         raise InputError(
             f"The {settings.method} method cannot calibrate {clips}; give a calibration, or capture with keypoints."
@@ -71,21 +73,25 @@ def _require_feasible(take: Take) -> None:
 
 def _schedule(take: Take, announce: Announce) -> Schedule:
     settings, people = take.settings, len(take.settings.keep) or take.settings.performers
-    costs = {"Watching": 1, "Tracking": people / take.stride, "Calibrating": 0.03, "Solving": 0.04}
+    costs = {"Watching": 1, "Tracking": people / take.stride, "Calibrating": 0.03, "Solving": 0.04, "Standing": 0.2}
     costs |= {"Surveying": 0.7, "Following": 1, "Polishing": 0.2, "Masking": 0.1 * (not settings.plates) + 0.001}
     schedule = Schedule(
         announce, costs | {"Matching": people * (0.3 * settings.matching + 0.2 * settings.uses_silhouettes)}
     )
-    schedule.add(
-        *(["Tracking", "Calibrating"] if settings.method == "keypoints" else ["Surveying", "Following", "Polishing"])
-    )
+    if len(take.clips) == 1:
+        schedule.add("Watching", "Standing")
+    elif settings.method == "keypoints":
+        schedule.add("Tracking", "Calibrating", *["Watching", "Calibrating"] * (not take.cameras))
+    else:
+        schedule.add("Surveying", "Following", "Polishing")
     schedule.add(*["Solving"] * 3 * people, *["Masking"] * settings.uses_silhouettes)
     schedule.add(*["Matching"] * (settings.matching or settings.uses_silhouettes))
-    schedule.add(*["Watching", "Calibrating"] * (not take.cameras))
     return schedule
 
 
 def _by_keypoints(take: Take, evidence: Evidence, schedule: Schedule, body: Body | None) -> cast.Found:
+    if len(take.clips) == 1:
+        return from_one_clip(take, evidence, schedule, body.skeleton if body else None)
     if take.settings.has_several:
         aligned, everybody = alignment.among_several(take, evidence, schedule)
     else:

@@ -20,6 +20,7 @@ from .keypoints.search import search
 from .keypoints.studio import Studio
 from .keypoints.tracker import Tracker
 from .matching.limb_flow import Flow, FlowWatcher
+from .monocular.bridging import bridged
 from .progress import Schedule
 from .silhouettes.edges import Edges
 from .silhouettes.masks import Background
@@ -33,7 +34,7 @@ from .take import Take, TakeFolder, fingerprint
 from .volume.spots import Spotter
 
 # Raise one when a change makes the arrays that earlier releases stored stale.
-TRACKER_REVISION, FLOW_REVISION, EDGES_REVISION = 1, 1, 1
+TRACKER_REVISION, FLOW_REVISION, EDGES_REVISION = 2, 1, 1
 FEWEST_FRAMES = 3  # a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6
 
@@ -92,13 +93,14 @@ class Evidence:
 
     def _track(self, take: Take) -> Keypoints:
         with streaming(take.clips, self._schedule.step("Tracking")) as (footage, pool):
-            tracker = Tracker(Studio(take.cameras, BlazePose(), pool), take.fps, take.stride)
+            studio = Studio(take.cameras, BlazePose(), pool)
+            tracker = Tracker(studio, take.fps, take.stride)
             for views in footage:
                 tracker.add(views)
         keypoints = tracker.keypoints()
         if keypoints.found.sum() < max(min(FEWEST_FRAMES, np.ceil(len(keypoints.found) / take.stride)), 1):
             raise _nobody(take, tracker.most_views_sighted, "")
-        return replace(keypoints, times=keypoints.times - take.offsets)
+        return replace(bridged(take, keypoints, studio.network), times=keypoints.times - take.offsets)
 
     def everybody(self, take: Take) -> list[Keypoints]:
         inputs = fingerprint(inputs_of(take), self.rooms, vars(take.settings.thresholds))
@@ -119,7 +121,7 @@ class Evidence:
 
     def adopt(self, take: Take, person: Person) -> None:
         """A fix reads one performer's keypoints, so any that were not tracked alone are stored by themselves."""
-        if take.settings.has_several or take.settings.method != "keypoints":
+        if take.settings.has_several or take.settings.method != "keypoints" or len(take.clips) == 1:
             keypoints = replace(person.keypoints, times=person.keypoints.times - take.offsets)
             if not self.stored(
                 Keypoints, fingerprint(hashlib.sha256(keypoints.points.tobytes()).hexdigest()), person.number

@@ -169,16 +169,23 @@ def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit, explained: set[s
 def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> Iterator[str]:
     clips = listing(clip.label for clip in take.clips)
     if lost := _lasting(~keypoints.found, stride):
-        yield f"No two of {clips} show the performer in {name_frames(lost)}; the motion there is only filled in."
+        where = f"No two of {clips} show" if len(take.clips) > 1 else f"{clips} does not show"
+        yield f"{where} the performer in {name_frames(lost)}; the motion there is only filled in."
     looked = np.arange(len(keypoints.found)) // stride * stride  # the frame that speaks for each
+    for clip, shown in zip(take.clips, keypoints.views.T, strict=True):
+        if spans := runs((keypoints.alone & shown)[looked]):
+            yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."
+    too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
     for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
-        out_of_view = keypoints.found & ((keypoints.confidence[..., landmarks.INDEX[name]] > 0).sum(axis=1) < 2)
+        views = (keypoints.confidence[..., landmarks.INDEX[name]] > 0).sum(axis=1)
+        out_of_view = keypoints.found & (views < 2 - keypoints.alone)
         if spans := _lasting(out_of_view[looked], NOTICEABLE * take.fps):
             part = name.replace("l_", "left ").replace("r_", "right ")
-            yield f"The {part} is in fewer than two of {clips} in {name_frames(spans)}; its motion there is a guess."
+            yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
     seen = np.isfinite(fit.metres).sum(axis=(1, 2))
     if poor := _lasting((np.nansum(fit.metres, axis=(1, 2)) > BAD_FRAME * seen)[looked], 2):
-        yield f"{clips} disagree about the pose in {name_frames(poor)}; look those frames over."
+        fault = f"{clips} disagree about the pose" if len(take.clips) > 1 else f"No body fits what was found in {clips}"
+        yield f"{fault} in {name_frames(poor)}; look those frames over."
     if keypoints.others_seen.any():
         yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
 

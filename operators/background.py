@@ -49,7 +49,7 @@ class IdleOperator(Operator):
 class StageOperator(IdleOperator):
     """Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was."""
 
-    needs_calibration = True
+    needs_calibration, needs_two_clips = True, True
     poll_interval = 0.5  # seconds
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
@@ -61,7 +61,7 @@ class StageOperator(IdleOperator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        if take and len(take.clips) < 2:
+        if take and cls.needs_two_clips and len(take.clips) < 2:
             return "Add the clip of a second camera first"
         if take and cls.needs_calibration and not take.is_calibrated:
             return "Calibrate the cameras, or capture, first"

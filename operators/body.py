@@ -15,7 +15,7 @@ class KINETRACE_OT_preview_masks(StageOperator):
 
     bl_idname = "kinetrace.preview_masks"
     bl_label = "Preview Masks"
-    needs_calibration = False
+    needs_calibration = needs_two_clips = False
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages

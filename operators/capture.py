@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Capturing(StageOperator):
     """Subclasses may change the take that is captured, in `edited`."""
 
-    needs_calibration = False
+    needs_calibration = needs_two_clips = False
 
     def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
         return source

@@ -23,7 +23,7 @@ _ONCE = {"SKIP_SAVE"}
 class _Correcting(StageOperator):
     """Subclasses write `edited`. The list changes only once the solve has succeeded."""
 
-    poll_interval = 0.1
+    poll_interval, needs_two_clips = 0.1, False
 
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
         raise NotImplementedError
@@ -169,7 +169,7 @@ class KINETRACE_OT_mute_camera(_Correcting, _Range):
         if (heard[first:].sum(axis=1) < 2).any():
             frames = inspecting.name_span(take, first, last)
             raise InputError(
-                f"Without {take.clips[view].name}, one camera is left in frames {frames}; pin joints instead."
+                f"Without {take.clips[view].name}, too few cameras are left in frames {frames}; pin joints instead."
             )
         return after
 

@@ -39,6 +39,7 @@ class KINETRACE_OT_measure_errors(StageOperator):
 
     bl_idname = "kinetrace.measure_errors"
     bl_label = "Measure Errors"
+    needs_two_clips = False
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
@@ -129,7 +130,7 @@ class KINETRACE_OT_export_review(StageOperator, ExportHelper):
     filename_ext = ".mp4"
 
     filter_glob: StringProperty(default="*.mp4", options={"HIDDEN"})
-    _chosen = False
+    _chosen = needs_two_clips = False
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:

@@ -75,7 +75,7 @@ class KINETRACE_PT_footage(Panel):
         if len(state.takes) > 1:
             layout.template_list("UI_UL_list", "kinetrace_takes", state, "takes", state, "active_index", rows=2)
         if take is None:
-            paragraph(layout, context, "Choose one clip from each camera, or the folder that holds them.")
+            paragraph(layout, context, "Choose one clip from each camera, or their folder. A single clip will do.")
             return
         row = layout.row(align=True)
         row.prop(take, "name", text="")

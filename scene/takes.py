@@ -166,6 +166,8 @@ def to_core(scene: bpy.types.Scene, take: Any, repair: bool, keep: list[int]) ->
     is_solo = take.method in ("points", "markers")  # the sidebar then shows no count
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     source = masked_footage(take)
+    if len(take.clips) == 1 and take.pairing == "performer":  # it is found again, and so follows the height
+        source = replace(source, cameras=[])
     settings = replace(
         source.settings,
         quality=take.quality,

@@ -58,7 +58,8 @@ def test_exchanged_cameras_do_not_pass_in_silence(real_shoot, tmp_path):
     ("arguments", "message"),
     [
         (["cam1.mp4", "cam9.mp4", "--calibration", "."], "cam9.mp4 does not exist"),
-        (["cam1.mp4", "--calibration", "."], "cam1.mp4 is the only clip"),
+        (["cam1.mp4", "--calibration", ".", "--method", "volume"], "cam1.mp4 is the only clip"),
+        (["cam1.mp4"], "Nobody was found in cam1.mp4"),
         (["."], "Nobody was found"),
         ([".", "--offsets", "0"], "one offset for each"),
         ([".", "--calibration", "gone.toml"], "gone.toml does not exist"),

@@ -211,7 +211,7 @@ def test_a_muted_camera_is_left_out_but_two_must_remain(bpy, take):
     settings.first, settings.last = 38, 32
     bpy.ops.kinetrace.mute_camera(clip=2)
     assert np.flatnonzero(~inspecting.sheet_of(take).seen[:, :, 2].any(axis=1)).tolist() == list(range(31, 38))
-    assert_refused(bpy, bpy.ops.kinetrace.mute_camera, "one camera is left in frames 32-38", clip=0)
+    assert_refused(bpy, bpy.ops.kinetrace.mute_camera, "too few cameras are left in frames 32-38", clip=0)
 
 
 def test_a_correction_that_cannot_be_made_changes_nothing(bpy, take, tmp_path):

@@ -100,7 +100,7 @@ def _floor(heights: Floats, planted: Floats) -> float:
     return float(np.median(lowest[planted.any(axis=1)]) if planted.any() else np.percentile(heights.min(axis=1), 20))
 
 
-def _footprints(soles: Points, planted: Floats, up: Points) -> Points:
+def footprints(soles: Points, planted: Floats, up: Points) -> Points:
     """The lower point of each planted foot, once for each place where it stood."""
     heights = (soles @ up).reshape(-1, 2, 2)
     points = soles[planted & (heights == heights.min(axis=2, keepdims=True)).reshape(-1, 4)]
@@ -110,18 +110,23 @@ def _footprints(soles: Points, planted: Floats, up: Points) -> Points:
     return np.array([np.median(points[cells == cell], axis=0) for cell in range(cells.max() + 1)])
 
 
-def _up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> Points:
-    """Three signs, weighed together: footprints lie in a plane, the body's mass is on average over the feet that
-    carry it, and cameras are set up level. Each is weak somewhere: on the spot, in a leap, on a tilted tripod."""
+def balance_of(joints: Points, planted: Floats) -> Points:
+    """The mean direction from the feet that carry the body to its centre of mass."""
     soles = joints[:, SOLES]
     support = planted if planted.any() else np.ones_like(planted)
     standing = support.any(axis=1)
     feet = (soles * support[..., None]).sum(axis=1)[standing] / support.sum(axis=1)[standing, None]
     trunk = joints[:, INDEX["vt6"]] - joints[:, INDEX["sacroiliac"]]
     forward = unit(np.cross(joints[:, INDEX["l_hip"]] - joints[:, INDEX["r_hip"]], trunk))
-    balance = unit(((MASS @ joints + TRUNK_FORWARD * 0.5 * forward)[standing] - feet).mean(axis=0))
+    return unit(((MASS @ joints + TRUNK_FORWARD * 0.5 * forward)[standing] - feet).mean(axis=0))
+
+
+def _up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> Points:
+    """Three signs, weighed together: footprints lie in a plane, the body's mass is on average over the feet that
+    carry it, and cameras are set up level. Each is weak somewhere: on the spot, in a leap, on a tilted tripod."""
+    soles, balance = joints[:, SOLES], balance_of(joints, planted)
     across = np.linalg.svd(balance[None])[2][1:]
-    prints = _footprints(soles, planted, balance)
+    prints = footprints(soles, planted, balance)
     prints = prints - prints.mean(axis=0) if len(prints) else prints
     rights = np.array([camera.rotation[0] for camera in cameras]).reshape(-1, 3)
 

@@ -11,10 +11,10 @@ from ..keypoints.landmarks import HIPS, SHOULDERS
 from ..matching.limb_flow import Flow
 from ..skeleton.motion import Motion, to_matrices
 from ..solve.anatomy import landmark_sites
+from ..solve.depth_term import keypoint_terms
 from ..solve.first_guess import first_guess
 from ..solve.fit import Fit
 from ..solve.freedoms import BONES
-from ..solve.keypoint_term import KeypointTerm
 from ..solve.kinematics import State, paths
 from ..solve.placed import PlacedSites
 from ..solve.solver import solvable, with_flow
@@ -73,7 +73,8 @@ def mend(motion: Motion, evidence: Corrected, flow: Flow | None, cameras: list[C
     fit = Fit(skeleton, state_of(motion), motion.fps, solved, tuple(pins), converged=CONVERGED)
     fit = _drawn_near(fit, evidence) if keypoints.found.any() else fit
     fit = fit if flow is None else with_flow(fit, evidence.trusted(flow), cameras)
-    mended = fit.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fit.fps), _quiet).with_planted_feet(_quiet)
+    fit = replace(fit, evidence=(*fit.evidence, *keypoint_terms(skeleton, keypoints, cameras, fit.fps)))
+    mended = fit.solved_again(_quiet).with_planted_feet(_quiet)
     return blended(motion, mended.motion(), solved.astype(float))
 
 
@@ -87,7 +88,7 @@ def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
     if (turned := (across[0] * across[1]).sum(axis=1) < 0).any():  # no small steps lead through half a turn
         for ours, guessed in zip(vars(state).values(), vars(first_guess(fit.skeleton, targets)).values(), strict=True):
             ours[turned] = guessed[turned]
-    known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2
+    known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2 - evidence.keypoints.alone[:, None]
     if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not fit.evidence:
         return fit
     pull = PlacedSites(sites, targets, np.where(known, PULL, np.inf))

@@ -10,7 +10,7 @@ from ..take import Take
 from .joints import INDEX, JOINTS, LIMBS
 from .sheet import Sheet
 
-DOUBTFUL = 0.045  # metres
+DOUBTFUL, DOUBTFUL_ALONE = 0.045, 0.08  # metres; and in a take of one clip, all of whose depth is in doubt
 UNSEEN = 0.15  # metres, for ranking a joint that has no figure
 SHORTEST, LONGEST_GAP = 0.09, 0.1  # seconds
 MOST = 50
@@ -33,8 +33,9 @@ def find_problems(sheet: Sheet, take: Take) -> list[Problem]:
         (UNSEEN * 2 * (stop - start) ** 0.5, Problem("", start, stop - 1, start, 0, -1, "seen by no camera"))
         for start, stop in _spans(absent, take.fps)
     ]
+    limit = DOUBTFUL if len(take.clips) > 1 else DOUBTFUL_ALONE
     for joint in (INDEX["head"], *LIMBS):  # hands and toes would only repeat their wrists and ankles
-        for start, stop in _spans((errors[:, joint] > DOUBTFUL) & ~absent, take.fps):
+        for start, stop in _spans((errors[:, joint] > limit) & ~absent, take.fps):
             weight = float(np.linalg.norm(errors[start:stop, joint] - DOUBTFUL / 2))
             ranked.append((weight, _problem(sheet, take, joint, start, stop)))
     return [problem for _, problem in sorted(ranked, key=lambda entry: -entry[0])[:MOST]]

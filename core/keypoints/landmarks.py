@@ -58,6 +58,16 @@ class Keypoints:
         return np.isfinite(self.points[:, 0, 0])
 
     @property
+    def views(self) -> Mask:
+        """(frames, cameras)."""
+        return self.confidence.any(axis=2)
+
+    @property
+    def alone(self) -> Mask:
+        """(frames,): one camera shows the performer, so depth is a guess."""
+        return self.found & (self.views.sum(axis=1) == 1)
+
+    @property
     def well_seen(self) -> Mask:
         """(frames, 33): two cameras had a clear view of the landmark."""
         return (self.confidence > 0.5).sum(axis=1) >= 2

@@ -70,18 +70,18 @@ def sightings_in(network: PoseNetwork, image: Image, attempt: int) -> list[Sight
     tried: list[Crop] = []
     found: list[Sighting] = []
     for crop in crops[: 3 * MOST_PEOPLE] + _blind_crops(image, attempt):
-        if len(found) == MOST_PEOPLE or any(_overlap(crop, other) for other in tried):
+        if len(found) == MOST_PEOPLE or any(overlap(crop, other) for other in tried):
             continue
         first = network.locate(image, crop)
         # A second look, framed by the first, sharpens a true sighting and drops most false ones.
         second = first and first.crop.width > FEWEST_PIXELS and network.locate(image, first.crop)
-        if second and not any(_overlap(second.crop, other.crop) for other in found):
+        if second and not any(overlap(second.crop, other.crop) for other in found):
             found.append(second)
             tried += [crop, second.crop]
     return found
 
 
-def _overlap(a: Crop, b: Crop) -> bool:
+def overlap(a: Crop, b: Crop) -> bool:
     return bool(length(a.centre - b.centre) < 0.1 * b.width and 0.6 < a.width / b.width < 1.6)
 
 
@@ -117,7 +117,7 @@ def _unpaired(sightings: list[list[Sighting]], cameras: Sequence[Camera]) -> lis
 
 def _is_explained(guess: _Guess, person: Body, cameras: Sequence[Camera]) -> bool:
     ours, theirs = (crop_around(points, cameras[guess.view]) for points in (guess.points, person.points))
-    return ours is None or (theirs is not None and _overlap(ours, theirs))
+    return ours is None or (theirs is not None and overlap(ours, theirs))
 
 
 def confirm(studio: Studio, views: Views, guess: Points) -> Body | None:

@@ -1,6 +1,6 @@
 """Following the performer in one clip alone, for when the cameras or their timing are not known yet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +31,7 @@ class Solo:
     shapes: Points  # (frames, 33, 3): the network's own 3D guess about the hips, as seen along the ray to them
 
 
-def _prominence(sighting: Sighting, clip: Clip) -> float:
+def prominence(sighting: Sighting, clip: Clip) -> float:
     """The performer is large, and near the middle."""
     return float(sighting.crop.width * np.exp(-(length(2 * sighting.crop.centre / clip.size - 1) ** 2)))
 
@@ -48,14 +48,18 @@ def follow_alone(clip: Clip, network: PoseNetwork, reached: Callable[[float], No
         next_look, was_following = frame.time + 0.7 / RATE, sighting is not None
         sighting = sighting and network.locate(frame.image, sighting.crop)
         if frame.time >= next_search or (was_following and not sighting):
-            rival = max(sightings_in(network, frame.image, attempts), key=lambda s: _prominence(s, clip), default=None)
-            if rival and (not sighting or _prominence(rival, clip) > RIVAL_MARGIN * _prominence(sighting, clip)):
+            rival = max(sightings_in(network, frame.image, attempts), key=lambda s: prominence(s, clip), default=None)
+            if rival and (not sighting or prominence(rival, clip) > RIVAL_MARGIN * prominence(sighting, clip)):
                 sighting = rival
             attempts = 0 if sighting else attempts + 1
             next_search = frame.time + (RIVAL_INTERVAL if sighting else SEARCH_INTERVAL)
         if sighting:
             found.append((frame.time, sighting))
         reached(frame.time)
+    return solo_of(found)
+
+
+def solo_of(found: Sequence[tuple[float, Sighting]]) -> Solo:
     return Solo(
         np.array([time for time, _ in found]),
         np.reshape([each.pixels for _, each in found], (-1, COUNT, 2)),

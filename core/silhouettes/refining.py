@@ -13,10 +13,9 @@ from ..footage.frames import Views
 from ..inspection.correcting import Corrected
 from ..keypoints.landmarks import LIMB_NAMES, Keypoints
 from ..solve.anatomy import measure
+from ..solve.depth_term import keypoint_terms
 from ..solve.fit import Fit
-from ..solve.keypoint_term import KeypointTerm
 from ..solve.kinematics import Pose
-from ..solve.residuals import Term
 from ..take import Take
 from .edge_term import EdgeTerm
 from .edges import SEGMENTS, EdgeFinder, Edges
@@ -95,7 +94,7 @@ def refine(take: Take, fit: Fit, evidence: Corrected, edges: Edges | None, keeps
         else measure(*(each[keypoints.found] for each in (keypoints.points, keypoints.well_seen)))
     )
     fit = replace(fit, skeleton=skeleton)
-    terms: list[Term] = [KeypointTerm(skeleton, keypoints, take.cameras, take.fps)]
+    terms = keypoint_terms(skeleton, keypoints, take.cameras, take.fps)
     if take.settings.plates:
         terms.append(EdgeTerm(fit, edges, used, build, take.cameras))
     fit = replace(fit, evidence=(*evidence.terms(skeleton, take.cameras), *terms))

@@ -60,6 +60,7 @@ def _joint_of(name: str) -> str:
 
 # A performer as dressed is taller than the skeleton: the landmarks lie inside shoes and hair.
 HEIGHT_OVER_STATURE = 1.055
+USUAL_HEIGHT = 1.72  # metres
 NOISE = np.array([_mark(name).noise for name in landmarks.NAMES])
 
 

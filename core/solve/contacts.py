@@ -28,11 +28,14 @@ def sole_sites(skeleton: Skeleton) -> Sites:
 
 def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float) -> Mask:
     """(frames, 4) from the paths of the soles' points: planted is low and still."""
-    contacts = np.zeros(soles.shape[:2], bool)
     if len(soles) < 3:
-        return contacts
-    speed = _speed(soles, 0.02, fps)
-    height = _heights(soles, hips, solved[:, None] & (speed < STILL))
+        return np.zeros(soles.shape[:2], bool)
+    speed = speed_of(soles, 0.02, fps)
+    return low_and_still(speed, _heights(soles, hips, solved[:, None] & (speed < STILL)), solved, fps)
+
+
+def low_and_still(speed: Floats, height: Floats, solved: Mask, fps: float) -> Mask:
+    contacts = np.zeros(speed.shape, bool)
     doubt = np.maximum(speed / STILL, height / REACH).clip(0, 3) - 1
     switch = SHORTEST * fps / 2 * (1 - np.eye(2))
     for start, stop in runs(solved):
@@ -41,7 +44,7 @@ def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float) -> Ma
     return contacts
 
 
-def _speed(points: Points, seconds: float, fps: float) -> Floats:
+def speed_of(points: Points, seconds: float, fps: float) -> Floats:
     return length(np.gradient(gaussian_filter1d(points, seconds * fps, axis=0, mode="nearest"), axis=0)) * fps
 
 
@@ -60,7 +63,7 @@ class PlantedFeet:
     def __init__(self, sites: Sites, soles: Points, contacts: Mask, fps: float) -> None:
         self._sites = sites
         self._planted = (contacts[:-1] & contacts[1:])[..., None]
-        self._slopes = (fps / (CREEP * (1 + (_speed(soles, TREND, fps)[1:] / GLIDE) ** 4)))[..., None, None]
+        self._slopes = (fps / (CREEP * (1 + (speed_of(soles, TREND, fps)[1:] / GLIDE) ** 4)))[..., None, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, rows = pose.locate(self._sites), slice(frames.start, frames.stop - 1)

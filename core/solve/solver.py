@@ -12,10 +12,10 @@ from ..matching.limb_flow import Flow
 from ..progress import Progress
 from ..skeleton.skeleton import Skeleton
 from .anatomy import measure
+from .depth_term import keypoint_terms
 from .first_guess import first_guess
 from .fit import Fit
 from .flow_term import FlowTerm
-from .keypoint_term import KeypointTerm
 from .priors import LIVELY
 from .residuals import Term
 
@@ -33,8 +33,8 @@ def fit_keypoints(
     found = keypoints.found
     skeleton = skeleton or measure(keypoints.points[found], keypoints.well_seen[found])
     points = median_filter(fill_gaps(keypoints.points, found), size=(3, 1, 1), mode="nearest")
-    guess = Fit(skeleton, first_guess(skeleton, points), fps, solvable(found, fps), tuple(pins(skeleton, cameras)))
-    return guess.with_evidence(KeypointTerm(skeleton, keypoints, cameras, fps), progress)
+    terms = (*pins(skeleton, cameras), *keypoint_terms(skeleton, keypoints, cameras, fps))
+    return Fit(skeleton, first_guess(skeleton, points), fps, solvable(found, fps), terms).solved_again(progress)
 
 
 def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress) -> Fit:

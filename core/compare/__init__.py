@@ -1,0 +1,1 @@
+"""A performance beside a reference motion: the time warp, and each bone's difference."""

@@ -1,0 +1,1 @@
+"""Depth from one view: the network's hunch, foreshortening, the joints' limits and the floor."""

@@ -1,0 +1,94 @@
+"""Carrying a take of several cameras through the spans in which only one of them sees the performer."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, length, runs, unit
+from ..footage.clip import Clip
+from ..footage.frames import Frame, frames_at
+from ..keypoints.blazepose import Sighting
+from ..keypoints.crops import crop_around
+from ..keypoints.landmarks import HIPS, LIMB_JOINTS, Keypoints, both, middle
+from ..keypoints.search import overlap
+from ..keypoints.solo import solo_of
+from ..keypoints.studio import PoseNetwork
+from ..solve.anatomy import measure
+from ..take import Take
+from .floor import Floor
+from .standing import View, stand
+
+SHORTEST = 0.25  # seconds; momentum bridges less as well as one view does
+CHUNK = 16  # frames that are decoded at once, to be gone through backwards
+CLEAR = 0.5  # the mean visibility of the limb joints, under which the person has left the picture
+FADING = 1.0  # seconds for which the distance that several cameras measured still counts
+
+
+def bridged(take: Take, keypoints: Keypoints, network: PoseNetwork) -> Keypoints:
+    """From each end of a gap, whichever camera holds on to the performer for longest."""
+    result = replace(keypoints, **{name: each.copy() for name, each in vars(keypoints).items()})
+    fewest = max(SHORTEST * take.fps / take.stride, 3)
+    for start, stop in runs(~keypoints.found):
+        for edge, way in ((start - 1, take.stride), (stop, -take.stride)):
+            frames = np.arange(edge, stop + 1 if way > 0 else start - 2, way)
+            frames = frames[(frames >= 0) & (frames < len(keypoints.found))]
+            if not 0 <= edge < len(keypoints.found) or (~result.found[frames]).sum() < fewest:
+                continue
+            frames = frames[: 2 + np.append(result.found[frames[1:]], True).argmax()]
+            held = {
+                int(v): list(_held(take, result, int(v), frames, network)) for v in np.flatnonzero(result.views[edge])
+            }
+            view = max(held, key=lambda each: len(held[each]))
+            if len(held[view]) > fewest:
+                _fill(result, take, keypoints, view, sorted(held[view], key=lambda each: each[0]))
+    return result
+
+
+def _frames(clip: Clip, times: Floats) -> Iterator[Frame | None]:
+    if times[-1] >= times[0]:
+        yield from frames_at(clip, times)
+        return
+    for at in range(0, len(times), CHUNK):
+        yield from list(frames_at(clip, times[at : at + CHUNK][::-1]))[::-1]
+
+
+def _held(
+    take: Take, keypoints: Keypoints, view: int, frames: Floats, network: PoseNetwork
+) -> Iterator[tuple[int, Sighting]]:
+    """There is no search, since one view could not tell whom it had found."""
+    camera, crop = take.cameras[view], crop_around(keypoints.points[frames[0]], take.cameras[view])
+    for at, frame in zip(frames, _frames(take.clips[view], frames / take.fps), strict=True):
+        sighting = network.locate(frame.image, crop) if frame and crop else None
+        if not (sighting and crop and (at != frames[0] or overlap(sighting.crop, crop))):
+            return
+        if (sighting.visibility * camera.contains(sighting.pixels))[LIMB_JOINTS].mean() < CLEAR:
+            return
+        crop = sighting.crop
+        yield int(at), sighting
+
+
+def _floor(known: Keypoints) -> Floor:
+    points = known.points[known.found]
+    soles = points[:, both("heel", "toe")]
+    up = unit((middle(points, HIPS) - soles.mean(axis=1)).mean(axis=0))
+    up = np.array([0.0, 0, 1]) if up[2] > np.cos(np.radians(25)) else up
+    return Floor(up, float(np.median((soles @ up).min(axis=1))))
+
+
+def _fill(result: Keypoints, take: Take, known: Keypoints, view: int, held: list[tuple[int, Sighting]]) -> None:
+    frames, camera = np.array([frame for frame, _ in held]), take.cameras[view]
+    solo = solo_of([((frame - frames[0]) / take.fps, sighting) for frame, sighting in held])
+    skeleton = measure(known.points[known.found], known.well_seen[known.found])
+    seen, fit, _ = stand(
+        View(solo, camera, skeleton, np.ptp(frames) + 1, take.fps), _floor(known), False, lambda _: None
+    )
+    own, is_new = seen.keypoints(seen.landmarks(fit)), ~result.found[frames]
+    points, rows = own.points[seen.rows], frames[is_new]
+    ours, theirs = (middle(each, HIPS) - camera.centre for each in (points, result.points[frames]))
+    shares = np.exp(-np.abs(solo.times[:, None] - solo.times[~is_new]) / FADING)
+    further = shares @ (length(theirs) - length(ours))[~is_new] / shares.sum(axis=1).clip(1)
+    result.points[rows] = (points + (further[:, None] * unit(ours))[:, None])[is_new]
+    result.pixels[rows, view], result.confidence[rows, view] = (
+        each[seen.rows[is_new], 0] for each in (own.pixels, own.confidence)
+    )

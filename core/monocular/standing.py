@@ -1,0 +1,144 @@
+"""One view's sightings, solved for a body that stands on a floor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Mask, Points, fill_gaps, unit
+from ..calibration.world import balance_of
+from ..cameras.camera import Camera
+from ..keypoints.consensus import HIDDEN_CONFIDENCE
+from ..keypoints.landmarks import INDEX, Keypoints
+from ..keypoints.solo import Solo
+from ..progress import Progress
+from ..rotations import arc
+from ..skeleton.joints import JOINTS
+from ..skeleton.skeleton import Skeleton
+from ..solve.anatomy import landmark_sites
+from ..solve.contacts import PlantedFeet, sole_sites
+from ..solve.first_guess import first_guess
+from ..solve.fit import Fit
+from ..solve.keypoint_term import KeypointTerm
+from ..solve.kinematics import paths
+from ..solve.priors import LIVELY
+from ..solve.residuals import Term
+from ..solve.solver import solvable
+from . import flips, lifting
+from .floor import Floor, OnTheFloor, as_seen, contacts_in_view, find_floor
+from .tilts import LIMB_LINKS, NOISE, TiltTerm, lengths_of, middles_of, tilts_of
+
+CONVERGED = 2e-3
+OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ
+MOST_POSES = 1500  # from which the floor is found
+_SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("heel", "toe")]
+
+
+@dataclass(frozen=True)
+class View:
+    """What one camera saw of somebody whose size is settled."""
+
+    solo: Solo  # with times from the first of `frames`
+    camera: Camera
+    skeleton: Skeleton
+    frames: int
+    fps: float
+
+    @property
+    def rows(self) -> Floats:
+        return np.rint(self.solo.times * self.fps).astype(int).clip(0, self.frames - 1)
+
+    def spread(self, values: Floats, otherwise: float) -> Floats:
+        """From the sightings to all frames."""
+        whole = np.full((self.frames, *values.shape[1:]), otherwise, values.dtype)
+        whole[self.rows] = values
+        return whole
+
+    def keypoints(self, points: Points) -> Keypoints:
+        solo, times = self.solo, np.arange(self.frames) / self.fps
+        times[self.rows] = solo.times
+        confidence = np.maximum(solo.visibility, HIDDEN_CONFIDENCE / 2) * self.camera.contains(solo.pixels)
+        pixels, confidence = (self.spread(each.astype(np.float32), 0)[:, None] for each in (solo.pixels, confidence))
+        unset = np.zeros((self.frames, 1), bool)
+        return Keypoints(pixels, confidence, times[:, None], self.spread(points, np.nan), unset, unset[:, 0].copy())
+
+    def landmarks(self, fit: Fit) -> Points:
+        return paths(self.skeleton, fit.state[self.rows], landmark_sites(self.skeleton))
+
+
+def mistrust(tilts: Floats, hunches: Floats) -> Floats:
+    """What it costs to contradict the network, which is often wrong for seconds on end."""
+    return 2 * np.log1p(((tilts - hunches) / 0.4) ** 2)
+
+
+def guessed(view: View) -> tuple[Points, Floats]:
+    """Landmarks with each limb's flips chosen, and the tilts that the solver should lean to."""
+    solo, eye, hunches = view.solo, view.camera.centre, lifting.hunches(view.solo)
+    points = flips.choose(
+        lifting.lift(solo, view.camera, view.skeleton),
+        eye,
+        lengths_of(view.skeleton),
+        solo.times,
+        lambda tilts, links: mistrust(tilts, hunches[:, None, links]).sum(axis=2),
+    )
+    chosen = tilts_of(points, eye)
+    is_overruled = (chosen * hunches < 0) & (np.arange(len(NOISE)) < LIMB_LINKS)
+    return points, hunches + OVERRULED * is_overruled * (chosen - hunches)
+
+
+def evidence_of(view: View, points: Points, tilts: Floats) -> tuple[Term, ...]:
+    keypoints = view.keypoints(points)
+    sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
+    sigma = view.spread(NOISE / np.sqrt(lifting.clarity(view.solo, view.camera).clip(0.3)), np.inf)
+    pictured = KeypointTerm(view.skeleton, keypoints, [view.camera], view.fps)
+    return pictured, TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
+
+
+def started(view: View, points: Points, evidence: tuple[Term, ...]) -> Fit:
+    found = view.spread(np.ones(len(points), bool), False)
+    state = first_guess(view.skeleton, fill_gaps(view.spread(points, 0), found))
+    return Fit(view.skeleton, state, view.fps, solvable(found, view.fps), evidence, LIVELY, converged=CONVERGED)
+
+
+def _joints(fit: Fit) -> tuple[Points, Floats]:
+    rows = np.flatnonzero(fit.solved)[:: fit.solved.sum() // MOST_POSES + 1]
+    return fit.motion()[rows].positions(list(range(len(JOINTS)))), rows
+
+
+def _contacts(view: View, fit: Fit, up: Points) -> Mask:
+    shown = view.camera.contains(view.solo.pixels[:, _SOLES]).astype(float)
+    shown = fill_gaps(view.spread(shown, 0), view.spread(np.ones(len(shown), bool), False)) > 0.5
+    soles = paths(view.skeleton, fit.state, sole_sites(view.skeleton))
+    return contacts_in_view(soles, view.camera.centre, up, shown & fit.solved[:, None], view.fps)
+
+
+def stand(view: View, floor: Floor | None, frees_lens: bool, progress: Progress) -> tuple[View, Fit, Floor]:
+    """Solved once in the air, which shows the floor and the network's lean, and again on that floor."""
+    points, tilts = guessed(view)
+    fit = started(view, points, evidence_of(view, points, tilts)).solved_again(lambda done: progress(done / 2))
+    joints, rows = _joints(fit)
+    planted = _contacts(view, fit, floor.up if floor else balance_of(joints, np.zeros((len(rows), 4), bool)))
+    factor = 1.0
+    if floor is None:
+        floor, factor = find_floor(
+            joints, planted[rows], view.camera, view.fps * len(rows) / fit.solved.sum(), frees_lens
+        )
+    if planted.sum() > view.fps:
+        view = _righted(view, balance_of(joints, planted[rows]), floor.up, joints[:, 0].mean(axis=0))
+    view = replace(view, camera=replace(view.camera, matrix=view.camera.matrix @ np.diag([factor, factor, 1])))
+    points, tilts = guessed(view)
+    sites = sole_sites(view.skeleton)
+    seen = as_seen(paths(view.skeleton, fit.state, sites), view.camera.centre, fit.solved)
+    feet = [
+        OnTheFloor(sites, floor, planted),
+        *([PlantedFeet(sites, seen, planted, view.fps)] if planted.any() else []),
+    ]
+    fit = started(view, points, (*evidence_of(view, points, tilts), *feet))
+    return view, fit.solved_again(lambda done: progress(0.5 + done / 2)), floor
+
+
+def _righted(view: View, balance: Points, up: Points, place: Points) -> View:
+    """The network takes any camera for a level one, so under a high one its whole body leans away."""
+    to_shapes = arc(view.camera.to_camera(place), np.array([0, 0, 1.0])) @ view.camera.rotation
+    ours, true = to_shapes @ balance, to_shapes @ up
+    true = unit(np.r_[unit(ours[:2]) * np.sqrt(1 - true[2] ** 2), true[2]])
+    return replace(view, solo=replace(view.solo, shapes=view.solo.shapes @ arc(ours, true).T))

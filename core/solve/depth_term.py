@@ -1,0 +1,33 @@
+"""Where only one camera sees the performer, each landmark keeps the depth that was worked out for it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import dot, unit
+from ..cameras.camera import Camera
+from ..keypoints.landmarks import Keypoints
+from ..skeleton.skeleton import Skeleton
+from .anatomy import landmark_sites
+from .keypoint_term import KeypointTerm
+from .kinematics import Pose
+from .residuals import PointResiduals, Term, cauchy
+
+GUESSED = 0.04  # metres
+
+
+class DepthTerm:
+    def __init__(self, skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera]) -> None:
+        eyes = np.array([camera.centre for camera in cameras])[keypoints.views.argmax(axis=1)]
+        self._sites, self._points = landmark_sites(skeleton), np.nan_to_num(keypoints.points)
+        self._slopes = unit(self._points - eyes[:, None]) * keypoints.alone[:, None, None] / GUESSED
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points, slopes = pose.locate(self._sites), self._slopes[frames]
+        values = dot(points - self._points[frames], slopes)[..., None, None]
+        return PointResiduals(values, self._sites.bones, [points], [slopes[:, :, None, None]], loss=cauchy)
+
+
+def keypoint_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> list[Term]:
+    pictured = KeypointTerm(skeleton, keypoints, cameras, fps)
+    return [pictured, DepthTerm(skeleton, keypoints, cameras)] if keypoints.alone.any() else [pictured]
