@@ -11,7 +11,11 @@ from scipy.stats import norm
 
 from .arrays import Floats, Points, angle_between, frame_along, length, transposed
 from .rotations import fit_similarity
+from .skeleton.joints import INDEX
+from .skeleton.motion import Motion
 
+_LIMBS = (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
+LIMB_JOINTS = [f"{side}_{joint}" for limb in _LIMBS for side in "lr" for joint in limb]
 MATCH_RADIUS = 0.1  # metres within which a joint is matched: Canton's epsilon
 SAME_PERSON = 0.5  # metres across the floor within which a track is matched
 FEWEST_MATCHED = 0.5  # of the joints; any handful of errors looks Gaussian
@@ -38,6 +42,10 @@ class TrackScore:
     misses: int
     false_positives: int
     swaps: int
+
+
+def limbs_of(motion: Motion) -> Points:
+    return motion.positions([INDEX[name] for name in LIMB_JOINTS]).reshape(-1, 4, 3, 3)
 
 
 def aligned(ours: Points, theirs: Points, each_frame: bool) -> Points:

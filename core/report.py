@@ -75,6 +75,10 @@ def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) ->
     """For a capture by matching alone, which has no detections to be compared with."""
     warnings = [*_about_clips(take, times), *_about_grip(take, flow), *_about_world(take, motion)]
     used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])
+    return make_bare_report(take, motion, used, warnings)
+
+
+def make_bare_report(take: Take, motion: Motion, used: Mask, warnings: list[str]) -> dict[str, Any]:
     return _report(take, motion, used, np.full(used.shape, np.nan), warnings)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .arrays import Pixels
 from .cameras.pairing import Pairing, pair_cameras
+from .compare.reference import Reference
 from .footage.clip import Clip
 from .formats.calibration import read_calibration
 from .inspection.corrections import Correction
@@ -75,6 +76,16 @@ def start_fix(
 def start_measuring(take: Take, folder: TakeFolder, motion: Motion) -> Job:
     """The job's result names the `sheet`, and has its `problems`."""
     return Job("errors", **_posed(take, folder, motion))
+
+
+def start_comparison(take: Take, folder: TakeFolder, motion: Motion, reference: Reference) -> Job:
+    """See `comparing.compare`."""
+    return Job("compare", **_posed(take, folder, motion), **vars(reference))
+
+
+def start_outline_capture(take: Take, folder: Path, reference: Reference) -> Job:
+    """As `start_capture`."""
+    return Job("outline", take=take.to_dict(), folder=str(folder.absolute()), **vars(reference))
 
 
 def start_review(take: Take, sheet: Sheet, path: Path) -> Job:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .compare.reference import Reference
 from .errors import InputError
 from .footage.clip import Clip
 from .footage.frames import open_clips, open_stills
@@ -88,6 +89,19 @@ def _measure_errors(request: Message, announce: Announce) -> Message:
     return measure_again(*_posed(request))
 
 
+def _compare(request: Message, announce: Announce) -> Message:
+    from .comparing import compare
+
+    return compare(*_posed(request), Reference(*(request[key] for key in ("name", "limbs", "rate"))), announce)
+
+
+def _capture_by_outline(request: Message, announce: Announce) -> Message:
+    from .comparing import capture_by_outline
+
+    take, reference = Take.from_dict(request["take"]), Reference(*(request[key] for key in ("name", "limbs", "rate")))
+    return capture_by_outline(take, TakeFolder(Path(request["folder"])), reference, announce)
+
+
 def _review(request: Message, announce: Announce) -> Message:
     from .inspection.review import write_video
 
@@ -131,6 +145,8 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "surface": _measure_surface,
     "fix": _fix,
     "errors": _measure_errors,
+    "compare": _compare,
+    "outline": _capture_by_outline,
     "review": _review,
     "masks": _preview_masks,
     "voxels": _carve,

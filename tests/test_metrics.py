@@ -3,9 +3,8 @@ import json
 import numpy as np
 import pytest
 from driving import assert_refused, snapshot
-from kinetrace.core.metrics import gaussian_radius, score_motions, score_poses, score_tracks
+from kinetrace.core.metrics import gaussian_radius, limbs_of, score_motions, score_poses, score_tracks
 from kinetrace.core.rotations import about
-from kinetrace.tools.harness import limbs_of
 from synthetic import PERFORMER, dancing, motion_of
 
 MOTION = motion_of(dancing(20))

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.arrays import length
 from ..core.skeleton.joints import INDEX
 from ..core.take import TakeFolder
-from . import bench_cameras, bench_matching, bench_particles, bench_people
+from . import bench_cameras, bench_matching, bench_particles, bench_people, bench_single
 from .fetch import CACHE, MODELS, ROOT, fetch_demo, pip
 from .harness import METRICS, Bench, print_row, report_of, timed
 
@@ -167,6 +167,10 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "filters": bench_particles.filters,
     "markers": bench_particles.simulated_markers,
     "dots": bench_particles.filmed_markers,
+    "single": bench_single.single,
+    "compare": bench_single.comparison,
+    "belief": bench_single.belief,
+    "outline": bench_single.outline,
     "matcher": matcher,
     "surface": surface,
     "performer": bench_cameras.performer,

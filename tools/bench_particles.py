@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Points, length, runs
 from ..core.keypoints import landmarks
 from ..core.markers.survey import FINEST, lead_of
+from ..core.metrics import limbs_of
 from ..core.particles.figure import MARKS
 from ..core.particles.hierarchy import PlainFilter, ScalableFilter
 from ..core.particles.polishing import polish
@@ -22,7 +23,7 @@ from ..core.volume.arena import Arena
 from ..core.volume.survey import survey
 from . import markers, renders
 from .bench_people import take_of
-from .harness import Bench, limbs_of, print_row, report_of, truth_of
+from .harness import Bench, print_row, report_of, truth_of
 
 TAKES = ("walk", "dance", "kicks")
 REACH = 30  # frames each way from the seed, for which the bare filters are run

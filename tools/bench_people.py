@@ -7,7 +7,7 @@ import numpy as np
 from ..core import stages
 from ..core.arrays import Points, length
 from ..core.footage.frames import streaming
-from ..core.metrics import TrackScore, pelvis_of, score_motions, score_tracks
+from ..core.metrics import TrackScore, limbs_of, pelvis_of, score_motions, score_tracks
 from ..core.silhouettes.source import plates_of
 from ..core.take import Settings, Take, TakeFolder
 from ..core.volume.arena import Arena
@@ -17,7 +17,7 @@ from ..core.volume.spots import PIXEL
 from ..core.volume.survey import foreground_of
 from . import renders
 from .fetch import fetch_demo
-from .harness import Bench, limbs_of, report_of, truth_of
+from .harness import Bench, report_of, truth_of
 
 STAGE = 2.0  # metres from the first performer; the demo's bystander is twice as far
 

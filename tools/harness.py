@@ -13,11 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Points
-from ..core.skeleton.joints import INDEX
-from ..core.skeleton.motion import Motion
+from ..core.metrics import LIMB_JOINTS
 
-_LIMBS = (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
-LIMB_JOINTS = [f"{side}_{joint}" for limb in _LIMBS for side in "lr" for joint in limb]
 FIVE_TAKES = ("walk", "dance", "kicks", "cartwheel", "table")
 METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
 
@@ -29,10 +26,13 @@ class Bench:
     missed: int = 0
     _plain: dict[str, bool] = field(default_factory=dict)  # by folder: this run captured it with the defaults
 
+    def fresh(self, name: str) -> Path:
+        shutil.rmtree(self.out / name, ignore_errors=True)
+        return self.out / name
+
     def capture(self, name: str, source: Path, *flags: object, calibrated: bool = True) -> tuple[Path, float]:
         """A fresh capture's folder, and the seconds that it took."""
-        folder = self.out / name
-        shutil.rmtree(folder, ignore_errors=True)
+        folder = self.fresh(name)
         self._plain[name] = calibrated and not flags
         calibration = ("--calibration", next(source.glob("calibration*"))) if calibrated else ()
         return folder, kinetrace("capture", source / "videos", *calibration, "--out", folder, *flags)
@@ -79,10 +79,6 @@ def truth_of(source: Path) -> Points:
     with np.load(source / "truth.npz") as truth:
         joints = truth["positions"][:, :, [list(truth["names"]).index(name) for name in LIMB_JOINTS]]
     return joints.reshape(*joints.shape[:2], 4, 3, 3).astype(float)
-
-
-def limbs_of(motion: Motion) -> Points:
-    return motion.positions([INDEX[name] for name in LIMB_JOINTS]).reshape(-1, 4, 3, 3)
 
 
 def print_row(name: str, row: dict[str, float]) -> None:

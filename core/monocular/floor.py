@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.optimize import least_squares
 
 from ..arrays import Floats, Mask, Points, length, unit
@@ -18,6 +19,7 @@ TRIPOD, TRIPOD_SPREAD = 1.5, 0.5  # metres: a camera's height
 FOCAL_SPREAD = 0.12  # of the logarithm, about a phone's main lens
 SOLE_HEIGHT, DISTANCE = 0.03, 0.04  # how far off a planted sole is: in metres, and as a share along the ray
 MEMORY = 0.4  # seconds for which such errors persist
+OTHER_LEVEL = 0.3  # metres
 GIVE = 0.015  # metres by which the solver lets a sole leave the floor
 
 
@@ -78,11 +80,19 @@ class OnTheFloor:
     sites: Sites
     floor: Floor
     planted: Mask
+    applies: Mask  # (frames,)
+
+    @classmethod
+    def near(cls, sites: Sites, floor: Floor, planted: Mask, soles: Points) -> "OnTheFloor":
+        """Where `soles` are well under it or planted well over it, the performer is on another level."""
+        heights = floor.height(soles)
+        is_off = (heights.min(axis=1) < -OTHER_LEVEL) | (planted & (heights > OTHER_LEVEL)).any(axis=1)
+        return cls(sites, floor, planted, ~binary_dilation(is_off, iterations=3))
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self.sites)
         heights = self.floor.height(points)
         is_lower = (heights.reshape(-1, 2, 2) <= heights.reshape(-1, 2, 2)[..., ::-1]).reshape(-1, 4)  # of its foot
-        slopes = ((self.planted[frames] & is_lower) | (heights < 0)) / GIVE
+        slopes = ((self.planted[frames] & is_lower) | (heights < 0)) * self.applies[frames, None] / GIVE
         derivative = slopes[..., None, None, None] * self.floor.up
         return PointResiduals((slopes * heights)[..., None, None], self.sites.bones, [points], [derivative], 1, soft_l1)

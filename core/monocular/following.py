@@ -84,7 +84,8 @@ class SoloTracker:
 
     def _search(self, frame: Frame, current: Sighting | None) -> Sighting | None:
         people = sightings_in(self._finder, frame.image, self._attempts)
-        self.others_seen |= len(people) > 1
+        crops = [each.crop for each in people]
+        self.others_seen |= any(length(each.centre - crops[0].centre) > STRIDE * crops[0].width for each in crops)
         if self._is_cast and self._found:
             people = [each for each in people if self._may_be_performer(each, frame.time)]
         best = max(people, key=lambda each: prominence(each, self._clip), default=None)

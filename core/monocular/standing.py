@@ -127,11 +127,11 @@ def stand(view: View, floor: Floor | None, frees_lens: bool, progress: Progress)
     view = replace(view, camera=replace(view.camera, matrix=view.camera.matrix @ np.diag([factor, factor, 1])))
     points, tilts = guessed(view)
     sites = sole_sites(view.skeleton)
-    seen = as_seen(paths(view.skeleton, fit.state, sites), view.camera.centre, fit.solved)
-    feet = [
-        OnTheFloor(sites, floor, planted),
-        *([PlantedFeet(sites, seen, planted, view.fps)] if planted.any() else []),
-    ]
+    soles, sights = paths(view.skeleton, fit.state, sites), view.camera.rotation[2]
+    further = (factor - 1) * ((fit.state.root - view.camera.centre) @ sights)[:, None, None] * sights
+    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further)]
+    if planted.any():
+        feet.append(PlantedFeet(sites, as_seen(soles, view.camera.centre, fit.solved), planted, view.fps))
     fit = started(view, points, (*evidence_of(view, points, tilts), *feet))
     return view, fit.solved_again(lambda done: progress(0.5 + done / 2)), floor
 

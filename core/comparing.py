@@ -1,0 +1,94 @@
+"""The stages that hold a take against a reference motion: its capture, or else postures from its silhouettes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import runs
+from .calibration.network import usual_camera
+from .calibration.world import Similarity
+from .compare import verdict
+from .compare.bones import directions_of, rebuilt
+from .compare.extraction import silhouettes
+from .compare.performed import performed_of
+from .compare.posing import bone_lengths, posed_on
+from .compare.postures import FEWEST_PIXELS, Cutout, postures_of, starts_for
+from .compare.reference import Reference
+from .compare.registering import register
+from .compare.table import NAMES
+from .errors import InputError, listing, name_frames
+from .files import require_writable
+from .keypoints.landmarks import Keypoints
+from .metrics import limbs_of, pelvis_of
+from .monocular.floor import Floor
+from .particles.figure import Figure
+from .progress import Announce, step
+from .report import joint_report, make_bare_report
+from .single_view import world_of
+from .skeleton.motion import Motion
+from .solve.anatomy import HEIGHT_OVER_STATURE, USUAL_HEIGHT
+from .take import Performer, Take, TakeFolder
+
+POOR_FIT = 0.6  # the share of a silhouette's rim that the body meets
+ANKLE = 0.08  # metres above the floor
+
+
+def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference, announce: Announce) -> dict[str, Any]:
+    """A report; `times`, `degrees` and `seen` for each frame; and the arrays of the ghost's motion."""
+    announce("Comparing", 0)
+    stored, clips = folder.load_evidence("keypoints"), listing(clip.label for clip in take.clips)
+    keypoints = Keypoints(**stored) if stored else None
+    performed = performed_of(motion, keypoints, take.cameras, folder.load_take().stride)
+    found = register(performed, reference.limbs, reference.rate)
+    degrees, seen = (each[:, : len(NAMES)] for each in (np.degrees(found.differences(performed.seen)), performed.seen))
+    if not seen.any():
+        raise InputError(f"No bone shows clearly in {clips}; use footage of the performer's whole body.")
+    announce("Posing the ghost", 0.5)
+    limbs = rebuilt(found.expected, bone_lengths(motion.skeleton)) + pelvis_of(limbs_of(motion))[:, None, None]
+    ghost = posed_on(motion.skeleton, limbs, np.ones(len(limbs), bool), motion.fps, 0.004)
+    ranked, paces = verdict.ranking(degrees, seen), verdict.segments(found, take.fps)
+    if verdict.is_unrelated(performed, found, degrees):
+        ranked, paces = [], []
+        warnings = [
+            f"{reference.name} does not look like the movement in {clips}, so the figures mean little; check the reference."
+        ]
+    else:
+        warnings = list(verdict.doubts(performed, found, clips))
+    words = list(verdict.summary(ranked, paces, bool(performed.sights.any(axis=(1, 2)).mean() > 0.5)))
+    report = {"reference": reference.name, "summary": words, "bones": ranked, "segments": paces, "warnings": warnings}
+    return report | {"times": found.times, "degrees": degrees, "seen": seen} | ghost.arrays()
+
+
+def capture_by_outline(take: Take, folder: TakeFolder, reference: Reference, announce: Announce) -> dict[str, Any]:
+    """As `capture.capture`, with no network. The camera is taken to be level."""
+    take, clips = take.reopened(), listing(clip.label for clip in take.clips)
+    if len(take.clips) > 1:
+        raise InputError(f"Silhouettes give postures from one clip, not from {clips}; capture those, and compare that.")
+    require_writable(folder.path)
+    folder.require_known_version()
+    (clip,), progress, cutouts = take.clips, step(announce, "Cutting out", 0, 0.25), dict[int, Cutout]()
+    for time, mask, edges in silhouettes(take):
+        frames, size = round(time * clip.fps) + 1, (mask.shape[1], mask.shape[0])
+        cutouts |= {frames - 1: Cutout.of(mask, edges)} if mask.sum() > FEWEST_PIXELS else {}
+        progress(time / clip.duration)
+    if len(cutouts) < 3:
+        raise InputError(f"No silhouette can be cut out of {clips}; give a plate of the empty room.")
+    usual = Figure.usual(USUAL_HEIGHT / HEIGHT_OVER_STATURE).skeleton
+    postures = rebuilt(directions_of(reference.limbs), bone_lengths(usual))
+    starts = starts_for(list(cutouts.values()), clip.fps, postures, reference.rate)
+    progress = step(announce, "Propagating", 0.3, 1)
+    joints, fits = postures_of(list(cutouts.values()), starts, usual_camera("", size), clip.fps, progress)
+    floor = Floor(np.array([0, -1.0, 0]), -np.median(joints[..., 1].max(axis=1)) - ANKLE)
+    camera, limbs, fit = usual_camera(clip.name, clip.size), np.zeros((frames, 12, 3)), np.zeros(frames)
+    world = world_of(camera, floor, joints[0].mean(axis=0))
+    limbs[list(cutouts)], fit[list(cutouts)] = world.points(joints), fits
+    grown = Similarity(np.eye(3), (take.settings.height or USUAL_HEIGHT) / USUAL_HEIGHT, np.zeros(3))
+    motion = grown.motion(posed_on(usual, limbs, fit > 0, clip.fps, 0.015))
+    take = replace(take, cameras=[grown.camera(world.camera(camera))])
+    warnings = [f"The postures in {clips} were found from {reference.name}'s, and lean towards it in depth."]
+    if poor := [span for span in runs(fit < POOR_FIT) if span[1] - span[0] >= min(0.2 * clip.fps, frames)]:
+        warnings.append(f"The body fits the silhouettes in {clips} badly in {name_frames(poor)}; a plate may help.")
+    report = joint_report([make_bare_report(take, motion, fit[:, None] > 0, warnings)], [])
+    folder.save(take, [Performer(motion)], report)
+    return report
