@@ -22,14 +22,26 @@ from .operators import (
     volume,
 )
 from .operators import body as body_operators
+from .operators import compare as compare_operators
 from .operators import inspect as inspect_operators
-from .panels import body, cameras, delivery, inspect, menus, sidebar, tools
-from .scene import inspect_properties, overlay, properties, retarget_properties, tool_properties
+from .panels import body, cameras, compare, delivery, inspect, menus, sidebar, tools
+from .scene import compare_properties, inspect_properties, overlay, properties, retarget_properties, tool_properties
 
-_PROPERTIES = (inspect_properties, retarget_properties, tool_properties, properties)
+_PROPERTIES = (compare_properties, inspect_properties, retarget_properties, tool_properties, properties)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
-_PANELS = (sidebar, cameras, body, inspect, delivery, tools, menus)  # in the sidebar's order
-_MODULES = (*_PROPERTIES, *_OPERATORS, body_operators, volume, scoring, points, surface, rig, *_PANELS)
+_PANELS = (sidebar, cameras, body, inspect, compare, delivery, tools, menus)  # in the sidebar's order
+_MODULES = (
+    *_PROPERTIES,
+    *_OPERATORS,
+    body_operators,
+    volume,
+    scoring,
+    compare_operators,
+    points,
+    surface,
+    rig,
+    *_PANELS,
+)
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]
 )

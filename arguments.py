@@ -127,6 +127,13 @@ def _add_capture(command: argparse.ArgumentParser) -> None:
     add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
 
 
+def _add_compare(command: argparse.ArgumentParser) -> None:
+    _add_capture(command)
+    add = command.add_argument
+    add("--reference", required=True, type=Path, metavar="MOTION.bvh")
+    add("--postures", choices=["keypoints", "silhouettes"], default="keypoints", help="silhouettes need no network")
+
+
 def _add_calibrate(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
     command.add_argument("--out", required=True, type=Path, metavar="FILE.toml")
@@ -147,6 +154,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="kinetrace", description="Markerless motion capture.")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_capture(commands.add_parser("capture", help="turn clips into .blend, BVH and FBX"))
+    _add_compare(commands.add_parser("compare", help="capture, and compare with a reference motion"))
     _add_calibrate(commands.add_parser("calibrate", help="find the cameras from a board or a wand"))
     _add_body(commands.add_parser("body", help="build the performer's own body from a T-pose"))
     _add_retarget(commands.add_parser("retarget", help="put a BVH's motion on a character"))

@@ -65,28 +65,65 @@ def _settings(options: argparse.Namespace) -> Any:
     return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body, *cast)
 
 
-def _capture(options: argparse.Namespace) -> None:
+def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
+    """The take, and its calibration's pairing if it has one."""
     from .core import stages
-    from .core.formats import anipose
     from .core.take import Take, TakeFolder
 
-    settings, folder = _settings(options), options.out.resolve()
-    clips = stages.open_footage(options.footage, options.fps)
+    settings, clips = _settings(options), stages.open_footage(options.footage, options.fps)
     pairing = stages.open_calibration(options.calibration, clips) if options.calibration else None
-    corrections = TakeFolder(folder).earlier_corrections(clips)
-    take = Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings, corrections)
-    report = stages.start_capture(take, folder).wait(_show)
+    corrections = TakeFolder(options.out.resolve()).earlier_corrections(clips)
+    return Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings, corrections), pairing
 
+
+def _capture(options: argparse.Namespace) -> None:
+    from .core import stages
+
+    take, pairing = _open_take(options)
+    _deliver(options, pairing, stages.start_capture(take, options.out.resolve()).wait(_show))
+
+
+def _compare(options: argparse.Namespace) -> None:
+    from .core import stages
+    from .core.take import TakeFolder
+    from .scene.project import read_reference
+
+    (take, pairing), folder, path = _open_take(options), TakeFolder(options.out.resolve()), options.reference.resolve()
+    if path.parent == folder.path and path.name.startswith("performer"):
+        raise InputError(f"{options.reference} would be written over; give --out another folder.")
+    reference = read_reference(path)
+    if options.postures == "silhouettes":
+        report = stages.start_outline_capture(take, folder.path, reference).wait(_show)
+    else:
+        report = stages.start_capture(take, folder.path).wait(_show)
+    result = stages.start_comparison(folder.load_take(), folder, folder.load_motion(), reference).wait(_show)
+    report["warnings"] = [*result["warnings"], *report["warnings"]]
+    report["comparison"] = {key: result[key] for key in ("reference", "summary", "bones", "segments")}
+    _write_report(folder.path, report, "inspections")
+    _deliver(options, pairing, report, (path, result))
+    print(*result["summary"], sep="\n")
+
+
+def _write_report(folder: Path, result: dict[str, Any], *left_out: str) -> None:
+    report = {name: value for name, value in result.items() if name not in left_out}
+    write_text(folder / "report.json", json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+
+
+def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], compared: Any = None) -> None:
+    from .core.formats import anipose
+    from .core.take import TakeFolder
     from .scene.project import write_project
 
-    write_project(folder, pairing, report)
+    folder = options.out.resolve()
+    take = TakeFolder(folder).load_take()
+    write_project(folder, pairing, report, compared)
     written = folder / "calibration.toml"
     if not (
         pairing and written.exists() and options.calibration.resolve() in (folder, written)
     ):  # never replace the input
-        write_text(written, anipose.dumps(TakeFolder(folder).load_take().named_cameras))
+        write_text(written, anipose.dumps(take.named_cameras))
     origin = f"by {'name' if pairing.by_name else 'order'}" if pairing else "from the performer"
-    for clip, row in zip(clips, report["cameras"], strict=True):
+    for clip, row in zip(take.clips, report["cameras"], strict=True):
         fit = "" if row["reprojection_px"] is None else f", {row['reprojection_px']} px"
         start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
         print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}), {start}{fit}")
@@ -98,7 +135,7 @@ def _capture(options: argparse.Namespace) -> None:
             names.get(each["person"], "left out"),
         )
     _warn(report["warnings"])
-    kept = f", with its {len(corrections)} earlier corrections" if corrections else ""
+    kept = f", with its {len(take.corrections)} earlier corrections" if take.corrections else ""
     print(f"Captured {report['frames']} frames into {folder}{kept}.")
 
 
@@ -116,8 +153,7 @@ def _body(options: argparse.Namespace) -> None:
     from .scene.project import write_body
 
     write_body(folder, take, result)
-    report = {name: value for name, value in result.items() if name not in ("root", "quaternions", "contacts")}
-    write_text(folder / "report.json", json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+    _write_report(folder, result, "root", "quaternions", "contacts")
     for name, metres in result["measurements"].items():
         print(f"{name:<20}{1000 * metres:6.0f} mm".ljust(40))
     _warn(result["warnings"])
@@ -170,7 +206,14 @@ def _require_file(path: Path, *suffixes: str) -> None:
     require_writable(path.parent)
 
 
-_COMMANDS = {"capture": _capture, "calibrate": _calibrate, "body": _body, "retarget": _retarget, "board": _board}
+_COMMANDS = {
+    "capture": _capture,
+    "compare": _compare,
+    "calibrate": _calibrate,
+    "body": _body,
+    "retarget": _retarget,
+    "board": _board,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -38,8 +38,10 @@ def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference
     """A report; `times`, `degrees` and `seen` for each frame; and the arrays of the ghost's motion."""
     announce("Comparing", 0)
     stored, clips = folder.load_evidence("keypoints"), listing(clip.label for clip in take.clips)
+    if len(motion.root) < 3:
+        raise InputError(f"{clips} is too short to compare; use footage of the whole movement.")
     keypoints = Keypoints(**stored) if stored else None
-    performed = performed_of(motion, keypoints, take.cameras, folder.load_take().stride)
+    performed = performed_of(motion, keypoints, take.cameras, folder.load_take().stride if stored else 1)
     found = register(performed, reference.limbs, reference.rate)
     degrees, seen = (each[:, : len(NAMES)] for each in (np.degrees(found.differences(performed.seen)), performed.seen))
     if not seen.any():
@@ -50,9 +52,7 @@ def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference
     ranked, paces = verdict.ranking(degrees, seen), verdict.segments(found, take.fps)
     if verdict.is_unrelated(performed, found, degrees):
         ranked, paces = [], []
-        warnings = [
-            f"{reference.name} does not look like the movement in {clips}, so the figures mean little; check the reference."
-        ]
+        warnings = [f"{reference.name} does not look like the movement in {clips}; check that it is the right one."]
     else:
         warnings = list(verdict.doubts(performed, found, clips))
     words = list(verdict.summary(ranked, paces, bool(performed.sights.any(axis=(1, 2)).mean() > 0.5)))

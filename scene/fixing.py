@@ -29,14 +29,14 @@ def folder_of(take: Any) -> TakeFolder:
     return TakeFolder(paths.folder_of(take), take.person)
 
 
-def _skeleton(take: Any) -> Skeleton:
+def skeleton_of(take: Any) -> Skeleton:
     if rig.PROPORTIONS_KEY in take.rig:
         return Skeleton(take.rig[rig.PROPORTIONS_KEY].to_dict())
     return folder_of(take).load_motion().skeleton  # rigs of the first release do not hold them
 
 
 def keyed_motion(take: Any, frames: range) -> Motion:
-    bones, skeleton, times = take.rig.pose.bones, _skeleton(take), timing.scene_frames(take, np.array(frames))
+    bones, skeleton, times = take.rig.pose.bones, skeleton_of(take), timing.scene_frames(take, np.array(frames))
     for name in (NAMES[joint] for joint in BONES):
         if name not in bones or bones[name].rotation_mode != "QUATERNION":
             raise InputError(
@@ -52,9 +52,16 @@ def keyed_motion(take: Any, frames: range) -> Motion:
     return Motion(skeleton, take.clips[0].fps, root, quaternions, contacts)
 
 
+def whole_motion(take: Any) -> Motion:
+    """For as long as it is keyed. A clip's header may have its length wrong."""
+    action = keys.action_of(take.rig)
+    last = timing.take_frame(take, action.frame_range[1]) if action else 0
+    return keyed_motion(take, range(min(max(last, 0), take.frame_count) + 1))
+
+
 def write_fix(scene: bpy.types.Scene, take: Any, first: int, result: dict[str, Floats]) -> list[tuple[int, int]]:
     """Returns the spans (start, stop) of the take whose keys were replaced."""
-    motion = Motion(_skeleton(take), take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
+    motion = Motion(skeleton_of(take), take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
     spans = runs(result["solved"])
     for start, stop in spans:
         times = timing.scene_frames(take, np.arange(first + start, first + stop))

@@ -26,7 +26,7 @@ def _redraw(_: bpy.types.PropertyGroup, context: bpy.types.Context) -> None:
         area.tag_redraw()
 
 
-def _armature(name: str, description: str) -> Any:
+def armature_property(name: str, description: str) -> Any:
     return PointerProperty(
         name=name, description=description, type=bpy.types.Object, poll=lambda _, item: item.type == "ARMATURE"
     )
@@ -81,8 +81,8 @@ class KinetraceInspect(bpy.types.PropertyGroup):
     )
     first: IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
     last: IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
-    subject: _armature("Motion", "The armature to score. If empty, the active take's performers")
-    reference: _armature("Reference", "The armature to score it against")
+    subject: armature_property("Motion", "The armature to score. If empty, the active take's performers")
+    reference: armature_property("Reference", "The armature to score it against")
     alignment: EnumProperty(name="Align", description="What is forgiven before scoring", items=ALIGNMENTS)
     radius: FloatProperty(
         name="Match Within",

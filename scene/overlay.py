@@ -1,4 +1,4 @@
-"""The errors, drawn over the viewport and the timeline."""
+"""The errors and a comparison, drawn over the viewport and the timeline."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ..core.inspection import drawing
 from ..core.inspection.drawing import Strokes
 from ..core.inspection.joints import INDEX, JOINTS
 from ..core.inspection.sheet import Sheet
-from . import inspecting, timing
+from . import compare_overlay, inspecting, timing
 from .properties import active_take
 
 TRAIL = 0.5  # seconds each way
@@ -182,19 +182,32 @@ def _write(labels: list[Label], scale: float) -> None:
     blf.disable(0, blf.SHADOW)
 
 
+def _ghost(scene: bpy.types.Scene) -> Any:
+    take = active_take(scene)
+    return take.comparison.ghost if take and take.comparison.has_ghost and take.comparison.ghost.visible_get() else None
+
+
 def _draw_viewport() -> None:
     context = bpy.context
     if found := shown_in(context):
         port = Viewport.of(context, found[0])
         paint(*viewport_picture(context.scene, *found, port), port.size, port.scale)
+    if (ghost := _ghost(context.scene)) and context.space_data.overlay.show_overlays:
+        port = Viewport.of(context, active_take(context.scene))
+        paint(*compare_overlay.ghost_picture(ghost, port.project, port.scale), port.size, port.scale)
 
 
 def _draw_timeline() -> None:
     context = bpy.context
+    region, scale = context.region, context.preferences.system.ui_scale
+    (left, right), size = (
+        (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width)),
+        (region.width, region.height),
+    )
     if found := shown(context.scene):
-        region, scale = context.region, context.preferences.system.ui_scale
-        left, right = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
-        paint(timeline_picture(*found, left, right, region.width, scale), [], (region.width, region.height), scale)
+        paint(timeline_picture(*found, left, right, region.width, scale), [], size, scale)
+    if ghost := _ghost(context.scene):
+        paint(*compare_overlay.lead_picture(ghost, left, right, region.width, scale), size, scale)
 
 
 def register() -> None:

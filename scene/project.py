@@ -9,20 +9,31 @@ import bpy
 from .. import addon
 from ..core.body.body import FILE
 from ..core.cameras.pairing import Pairing
+from ..core.compare.reference import Reference
 from ..core.errors import InputError
 from ..core.formats import bvh
 from ..core.inspection.review import write_table
 from ..core.retarget.transfer import Options
 from ..core.take import Take, TakeFolder
-from . import armatures, bodies, empties, export, hanim, importing, paths, performers, rig, takes, timing
+from . import armatures, bodies, comparing, empties, export, hanim, importing, paths, performers, rig, takes, timing
 from .retargeting import retargeting
 from .sampling import finished
 
 _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on the command line
 
 
-def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any]) -> None:
-    """Replace the open file with a new one that holds the take captured into `folder`, and save and export it."""
+def read_reference(path: Path) -> Reference:
+    """It replaces the open file."""
+    return comparing.read_reference_file(_new_file(), path)
+
+
+def write_project(
+    folder: Path, pairing: Pairing | None, report: dict[str, Any], compared: tuple[Path, dict[str, Any]] | None = None
+) -> None:
+    """Replace the open file with a new one that holds the take captured into `folder`, and save and export it.
+
+    `compared` is a reference's file, and the result of comparing the take with it.
+    """
     source = TakeFolder(folder).load_take()
     scene = _new_file()
     timing.set_scene_fps(scene, source.fps)
@@ -39,6 +50,10 @@ def write_project(folder: Path, pairing: Pairing | None, report: dict[str, Any])
             finished(export.exporting(scene, performer.rig, folder / f"{performer.name}{suffix}"))
         if sheet := TakeFolder(folder).load_sheet(json.loads(performer.inspection).get("sheet", "")):
             write_table(sheet, take.clips.keys(), source.fps, folder / f"errors{at + 1 if at else ''}.csv")
+    if compared:
+        take.comparison.file = paths.stored_path(compared[0], folder)
+        comparing.set_comparison(scene, take, compared[1])
+        comparing.export_table(take, folder / "comparison.csv")
     for clip, entry in zip(source.clips, take.clips, strict=True):
         entry.movie.filepath = paths.stored_path(clip.path, folder)
     _save(folder / "take.blend", relative_remap=False)

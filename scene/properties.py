@@ -16,6 +16,7 @@ from bpy.props import (
 )
 
 from ..core.limits import MOST_PERFORMERS
+from .compare_properties import KinetraceComparison
 from .inspect_properties import KinetraceCorrection, KinetraceInspect, KinetraceProblem
 from .retarget_properties import KinetraceRetarget
 from .tool_properties import KinetraceTarget, KinetraceThresholds, KinetraceTools
@@ -194,6 +195,7 @@ class KinetraceTake(bpy.types.PropertyGroup):
     sheet: StringProperty(name="Inspection", description="The name of the file with the errors, in the take's folder")
     problems: CollectionProperty(name="Problems", type=KinetraceProblem)
     problem_index: IntProperty(name="Problem", description="The problem that is being looked at", default=-1)
+    comparison: PointerProperty(name="Comparison", type=KinetraceComparison)
     corrections: CollectionProperty(name="Corrections", type=KinetraceCorrection)
     correction_index: IntProperty(name="Correction", description="Go to this correction", update=_correction_chosen)
 

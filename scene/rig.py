@@ -123,10 +123,12 @@ def channels_of(motion: Motion) -> keys.Channels:
     return channels | {contact_channel(name): motion.contacts[:, [at]] for at, name in enumerate(CONTACTS)}
 
 
-def animate(rig: bpy.types.Object, motion: Motion, frames: Floats) -> bpy.types.Action:
+def animate(
+    rig: bpy.types.Object, motion: Motion, frames: Floats, more: keys.Channels | None = None
+) -> bpy.types.Action:
     for bone, attribute in map(contact_channel, CONTACTS):
         rig.pose.bones[bone][attribute.strip('["]')] = 0.0
-    return keys.bake(rig, rig.name, frames, channels_of(motion))
+    return keys.bake(rig, rig.name, frames, {**channels_of(motion), **(more or {})})
 
 
 def distance_along(rig: bpy.types.Object, origin: Floats, ray: Floats) -> float | None:

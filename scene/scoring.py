@@ -14,7 +14,7 @@ from . import armatures
 from .sampling import Steps, sampling, timing_of
 
 
-def _limbs(scene: bpy.types.Scene, rig: bpy.types.Object, frames: Floats) -> Steps[Points]:
+def reading_limbs(scene: bpy.types.Scene, rig: bpy.types.Object, frames: Floats) -> Steps[Points]:
     """NaN outside its motion."""
     figure, own = armatures.read_figure(rig, is_source=True), timing_of(scene, rig).frames
     matrices = yield from sampling(rig, frames, [figure.bones[part] for limb in LIMBS for part in limb])
@@ -29,7 +29,7 @@ def scoring(
     frames, spans = timing_of(scene, ours[0]).frames, np.hstack([timing_of(scene, rig).frames for rig in theirs])
     frames, limbs = frames[(frames > spans.min() - 0.01) & (frames < spans.max() + 0.01)], []
     for rig in (*ours, *theirs):
-        limbs.append((yield from _limbs(scene, rig, frames)))
+        limbs.append((yield from reading_limbs(scene, rig, frames)))
     subjects, references = np.split(np.array(limbs), [len(ours)])
     scores = score_motions(subjects, references, settings.radius or None, settings.alignment)
     mine, yours = (listing(rig.name for rig in rigs) for rigs in (ours, theirs))

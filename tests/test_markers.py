@@ -25,7 +25,8 @@ def dotted(camera, pixels, colour=GREEN):
 def test_dots_are_found_in_shade_too_and_other_colours_are_not():
     places, finder = np.array([[100.3, 80.6], [500, 300.5]]), DotFinder(np.array(GREEN[::-1]) / 255)
     for colour, count in ((GREEN, 2), ((15, 120, 20), 2), ((30, 40, 220), 0)):
-        np.testing.assert_allclose(finder.find(dotted(CAMERAS[0], places, colour), 0.006), places[:count], atol=0.5)
+        found = finder.find(dotted(CAMERAS[0], places, colour), 0.006)
+        np.testing.assert_allclose(found[found[:, 0].argsort()], places[:count], atol=0.5)
 
 
 def test_a_colour_is_picked_and_unlabelled_dots_give_the_motion(bpy, tmp_path):

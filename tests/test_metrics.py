@@ -67,4 +67,4 @@ def test_an_armature_is_scored_against_another_and_against_a_bvh(bpy, tmp_path):
     assert snapshot(bpy) == before
     rig.animate(theirs, MOTION, np.arange(51.0, 71))
     assert_refused(bpy, ops.score, "share no frame")
-    assert_refused(bpy, ops.score_bvh, "does not exist", filepath=str(tmp_path / "gone.bvh"))
+    assert_refused(bpy, ops.score_bvh, "cannot be read", filepath=str(tmp_path / "gone.bvh"))

@@ -5,11 +5,10 @@ from statistics import fmean
 
 import numpy as np
 
-from ..core.arrays import Points, length, runs
-from ..core.keypoints import landmarks
+from ..core.arrays import Points, length
 from ..core.markers.survey import FINEST, lead_of
 from ..core.metrics import limbs_of
-from ..core.particles.figure import MARKS
+from ..core.particles.figure import LIMB, LOWER_PART, MARKS, RANK
 from ..core.particles.hierarchy import PlainFilter, ScalableFilter
 from ..core.particles.polishing import polish
 from ..core.particles.seeding import Seed
@@ -20,12 +19,14 @@ from ..core.solve.fit import Fit
 from ..core.solve.kinematics import State
 from ..core.take import TakeFolder
 from ..core.volume.arena import Arena
+from ..core.volume.foreground import Packed
 from ..core.volume.survey import survey
 from . import markers, renders
 from .bench_people import take_of
 from .harness import Bench, print_row, report_of, truth_of
 
 TAKES = ("walk", "dance", "kicks")
+HIDDEN = slice(40, 70)  # frames
 REACH = 30  # frames each way from the seed, for which the bare filters are run
 FILTERS: dict[str, Callable[[np.random.Generator], PlainFilter | ScalableFilter]] = {
     "APF": PlainFilter,
@@ -55,13 +56,32 @@ def table(bench: Bench) -> None:
     folder = _capture(bench, "table")[1]
     errors = length(limbs_of(folder.load_motion()) - truth_of(bench.studio("table"))[0])
     bench.expect("shoulders and hips in their worst frame, mm", 1000 * errors[..., 0].mean(axis=1).max(), most=100)
-    ends = [landmarks.INDEX[f"{side}_{end}"] for end in ("wrist", "ankle") for side in "lr"]
-    is_lost = ~(folder.load_evidence("trace") or {})["seen"][..., ends].any(axis=1)
-    spans = [(limb, *span) for limb in range(4) for span in runs(is_lost[:, limb])]
-    print(f"       limbs were lost {len(spans)} times, for {is_lost.sum()} frames in all")
-    bench.expect("limbs still lost at the end", is_lost[-1].sum(), most=0)
-    again = [errors[stop : stop + 10, limb, 2].min() for limb, _, stop in spans if stop < len(errors)]
-    bench.expect("the worst of them once found again, mm", 1000 * max(again, default=0), most=100)
+    _hidden_legs(bench)
+
+
+def _hidden_legs(bench: Bench) -> None:
+    """The furniture leaves two cameras, which is enough. So here the legs are also wiped from all four for a while."""
+    take, truth = take_of(bench.studio("table")), truth_of(bench.studio("table"))[0]
+    seen = survey(take, plates_of(take), lambda _: None)
+    for frame in range(len(truth))[HIDDEN]:
+        thighs = truth[frame, 2:, :2].mean(axis=1)
+        for view, (camera, packed) in enumerate(zip(seen.arena.cameras, seen.masks[frame], strict=True)):
+            if packed:
+                mask = packed.unpacked()
+                mask[int(camera.project(thighs)[:, 1].min()) :] = False
+                seen.masks[frame][view] = Packed(mask)
+    followed = follow(
+        Lead(seen.people[0], seen.witness_at, len(truth), take.fps), lambda _: None, np.random.default_rng(0)
+    )
+    assert followed
+    errors = 1000 * length(_limbs(followed.figure.skeleton, followed.state) - truth)
+    shins = followed.active[:, (LIMB >= 2) & (RANK == LOWER_PART)]
+    bench.expect("with the legs wiped out: share of frames in which they are lost", 1 - shins[HIDDEN].mean(), least=0.5)
+    bench.expect("the shoulders' and hips' mean error meanwhile, mm", errors[HIDDEN, :, 0].mean(), most=100)
+    bench.expect("frames until both are found again", shins[HIDDEN.stop :].all(axis=1).tolist().index(True), most=10)
+    bench.expect(
+        "the knees' and ankles' mean error from ten frames on, mm", errors[HIDDEN.stop + 10 :, 2:, 1:].mean(), most=100
+    )
 
 
 def _limbs(skeleton: Skeleton, state: State) -> Points:

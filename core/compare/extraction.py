@@ -54,7 +54,7 @@ class Cutter:
         box, height = np.zeros_like(moving), len(moving)
         if moving.any():
             rows, columns = np.nonzero(moving)
-            reach = max(np.ptp(columns) // 2 + height // 20, height // 6)
+            reach = max(int(np.ptp(columns)) // 2 + height // 20, height // 6)
             middle = int(columns.mean())
             box[max(rows.min() - height // 5, 1) : -1, max(middle - reach, 1) : middle + reach] = True
         return box

@@ -58,12 +58,18 @@ def polyline(points: Pixels, colours: Floats, width: float) -> Strokes:
     return Strokes(np.stack([points[:-1], points[1:]], axis=1), np.stack([colours[:-1], colours[1:]], axis=1), width)
 
 
-def legend(corner: Pixels, width: float, height: float) -> tuple[list[Strokes], list[tuple[float, str]]]:
+def legend(
+    corner: Pixels,
+    width: float,
+    height: float,
+    middle: str = f"{500 * WORST:.0f}",
+    top: str = f"{1000 * WORST:.0f}+ mm",
+) -> tuple[list[Strokes], list[tuple[float, str]]]:
     """The scale as a bar to the right of `corner`, and each label with its x."""
     errors = np.linspace(0, WORST, len(_SCALE))
     bar = polyline(corner + np.outer(errors / WORST, [width, 0]), colours_of(errors), height)
     dashes = (corner + np.outer(np.linspace(1.3, 1.55, 6), [width, 0])).reshape(-1, 2, 2)
-    labels = [(0, "0"), (0.5, f"{500 * WORST:.0f}"), (1, f"{1000 * WORST:.0f}+ mm"), (1.43, "unseen")]
+    labels = [(0, "0"), (0.5, middle), (1, top), (1.43, "unseen")]
     strokes = [*bar.outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
     return strokes, [(corner[0] + share * width, text) for share, text in labels]
 

@@ -1,0 +1,89 @@
+"""Comparing a take with a reference motion."""
+
+from dataclasses import replace
+from typing import Any
+
+import bpy
+from bpy.props import StringProperty
+from bpy_extras.io_utils import ExportHelper
+
+from ..core.job import Job
+from ..scene import paths
+from .background import StageOperator
+from .base import Operator, chosen_file
+from .capture import Capturing
+
+
+def _lacks_reference(take: Any) -> str | None:
+    return "Choose a reference first" if take and not (take.comparison.reference or take.comparison.file) else None
+
+
+class KINETRACE_OT_compare(StageOperator):
+    """Warp the reference to the performer's timing, show it as a ghost, and rank the bones by their difference"""
+
+    bl_idname = "kinetrace.compare"
+    bl_label = "Compare"
+    needs_two_clips = False
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return _lacks_reference(take) or super().obstacle(context, take) if take and take.has_rig else "Capture first"
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import comparing, fixing
+
+        reference, self._performer = comparing.reference_of(context.scene, take), take.performer_index
+        motion = fixing.whole_motion(take)
+        return stages.start_comparison(fixing.in_captured_space(take), fixing.folder_of(take), motion, reference)
+
+    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..scene import comparing
+
+        take.performer_index = self._performer
+        comparing.set_comparison(scene, take, result)
+        return next(iter(result["summary"]), "Compared")
+
+
+class KINETRACE_OT_capture_outline(Capturing):
+    """Capture one clip with no network: each of the reference's postures is fitted to the silhouette and its edges"""
+
+    bl_idname = "kinetrace.capture_outline"
+    bl_label = "Postures from Silhouettes"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        several = "This is for a take of one clip" if take and len(take.clips) > 1 else None
+        return several or _lacks_reference(take) or super().obstacle(context, take)
+
+    def start(self, context: bpy.types.Context, take: Any) -> Job:
+        from ..core import stages
+        from ..scene import comparing, takes
+
+        self._folder, source = paths.folder_of(take), takes.masked_footage(take)
+        source = replace(source, settings=replace(source.settings, height=take.height or None))
+        return stages.start_outline_capture(source, self._folder, comparing.reference_of(context.scene, take))
+
+
+class KINETRACE_OT_export_comparison(Operator, ExportHelper):
+    """Write the reference's time and each bone's difference in each frame, as CSV"""
+
+    bl_idname = "kinetrace.export_comparison"
+    bl_label = "Export Comparison"
+    bl_options = set()
+    filename_ext = ".csv"
+
+    filter_glob: StringProperty(default="*.csv", options={"HIDDEN"})
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+        return None if take and take.comparison.has_ghost else "Compare first"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..scene import comparing
+
+        comparing.export_table(take, chosen_file(self))
+        self.tell(f"Wrote {chosen_file(self)}", [])
+
+
+CLASSES = (KINETRACE_OT_compare, KINETRACE_OT_capture_outline, KINETRACE_OT_export_comparison)
