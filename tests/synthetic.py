@@ -12,7 +12,7 @@ from kinetrace.core.keypoints import landmarks
 from kinetrace.core.keypoints.blazepose import Sighting
 from kinetrace.core.keypoints.crops import crop_around
 from kinetrace.core.keypoints.landmarks import Keypoints
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.rotations import arc, rotation_matrices
 from kinetrace.core.skeleton import joints
 from kinetrace.core.skeleton.skeleton import Skeleton
 from kinetrace.core.solve.anatomy import landmark_sites
@@ -63,6 +63,12 @@ def walking(frames, start, end, seed=0):
 
 def points_of(state):
     return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER))
+
+
+def shape_of(points, camera):
+    """What the network would make of their depth, if it were never wrong."""
+    hips = landmarks.middle(points, landmarks.HIPS)
+    return (points - hips) @ (arc(camera.to_camera(hips), np.array([0, 0, 1.0])) @ camera.rotation).T
 
 
 def motion_of(state, fps=FPS):
@@ -182,6 +188,5 @@ class Stage:
         if offset > 0.25:
             return None
         pixels = self.cameras[view].project(person.points[frame])
-        return Sighting(
-            self.spoil(frame, view, pixels) if self.spoil else pixels, np.ones(landmarks.COUNT), ideal, None
-        )
+        pixels = self.spoil(frame, view, pixels) if self.spoil else pixels
+        return Sighting(pixels, np.ones(landmarks.COUNT), ideal, shape_of(person.points[frame], self.cameras[view]))

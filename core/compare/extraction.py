@@ -22,18 +22,26 @@ def _shrunk_to(image: Image, side: int) -> Image:
 
 
 class Cutter:
-    """GrabCut, from a box round what moves at first, and after that from the frame before."""
+    """GrabCut from what moves. For somebody who stays in place, from a box at first, and then from the frame before."""
 
     def __init__(self, clip: Clip) -> None:
         frames = frames_at(clip, np.linspace(0, clip.duration - 1 / clip.fps, SAMPLES))
         samples = np.array([_shrunk_to(frame.image, CUT_SIDE) for frame in frames if frame])
         self._usual = np.median(samples, axis=0).astype(np.uint8)
         self._last: Mask | None = None
+        areas = np.array([self._moving(each).sum() for each in samples])
+        # Somebody who leaves their place differs from the usual picture by a whole figure every time.
+        self._travels = np.percentile(areas, 20) > 0.6 * np.percentile(areas, 80)
+
+    def _moving(self, small: Image) -> Mask:
+        return one_person(grown(shrunk(cv2.absdiff(small, self._usual).max(axis=2) > MOVED, 1), 1))
 
     def cut(self, image: Image) -> Mask:
         small = _shrunk_to(image, CUT_SIDE)
-        moving = one_person(grown(shrunk(cv2.absdiff(small, self._usual).max(axis=2) > MOVED, 1), 1))
-        if self._last is None or not self._last.any():
+        moving = self._moving(small)
+        if self._travels:
+            likely, possible = moving, grown(moving, len(small) // 60)
+        elif self._last is None or not self._last.any():
             likely = possible = self._box(moving)
         else:
             likely = self._last | moving

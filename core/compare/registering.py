@@ -23,7 +23,8 @@ DEPTH_TRUST = 0.3  # of a difference along a single camera's sight, in timing
 HABIT = 0.7  # seconds for which a performer's mistake, or the network's, persists
 MOST_TILT = np.radians(15)  # by which one view's vertical may be off
 # Deviations, as shares of a bone: of its picture, of a performer's from the reference, and of one view's depth.
-PICTURE, LIKENESS, HUNCH = 0.2, 0.15, 0.35
+PICTURE, LIKENESS, HUNCH = 0.13, 0.15, 0.35
+OWN_SAY = 0.5  # of the capture's depth, against the reference's 1
 _TILTS = np.sin(np.radians(np.arange(-88, 89, 4)))
 
 
@@ -108,7 +109,7 @@ def settled(performed: Performed, expected: Points) -> Points:
     sights, flat = performed.sights, length(performed.pictured)[..., None]
     theirs, ours = (dot(each, sights)[..., None] for each in (expected, performed.directions))
     costs = 4 * np.log1p(((np.sqrt(1 - _TILTS**2) - flat.clip(0, 1)) / PICTURE / 2) ** 2)
-    costs += np.log1p(((_TILTS - theirs) / LIKENESS) ** 2) + 0.5 * np.log1p(((_TILTS - ours) / HUNCH) ** 2)
+    costs += np.log1p(((_TILTS - theirs) / LIKENESS) ** 2) + OWN_SAY * np.log1p(((_TILTS - ours) / HUNCH) ** 2)
     tilts, gaps = np.zeros(sights.shape[:2]), _TILTS - _TILTS[:, None]
     for bone, moves in enumerate(np.diff(theirs[..., 0], axis=0).T):
         tilts[:, bone] = _TILTS[cheapest_path(costs[:, bone], np.abs(gaps - moves[:, None, None]) * performed.fps / 6)]

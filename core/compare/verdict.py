@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from ..arrays import Floats, Mask, angle_between, dot, runs
 from ..errors import name_frames
@@ -15,7 +16,8 @@ NOTICEABLE, NOTICEABLE_ALONE = 6.0, 10.0  # degrees; the capture's own error is 
 UNRELATED, GROSS = 0.65, 25.0  # the correlation of two movements, and the mean degrees between them
 STIRRING = 0.05  # of a bone: a performer who moves less is holding a pose
 OFTEN = 0.2  # of the frames
-MIRRORED = np.radians(40)  # between the capture's bone and the one that was compared
+# Radians between the capture's bone and the one that was compared, with the seconds for which that is worth a word.
+DISPUTES = ((np.radians(40), 0.3), (np.radians(15), 1.2))
 EVEN_PACE = 0.1
 
 
@@ -75,12 +77,16 @@ def summary(ranked: list[dict[str, Any]], paces: list[dict[str, Any]], is_alone:
 
 
 def doubts(performed: Performed, found: Registration, clips: str) -> Iterator[str]:
-    seen, fewest = performed.seen[:, : len(NAMES)], 0.3 * performed.fps
-    is_mirrored = seen & (angle_between(performed.directions, found.directions) > MIRRORED)[:, : len(NAMES)]
-    for words, shown, mirrored in zip(WORDS, seen.T, is_mirrored.T, strict=True):
+    seen, apart = (
+        each[:, : len(NAMES)] for each in (performed.seen, angle_between(performed.directions, found.directions))
+    )
+    for words, shown, angles in zip(WORDS, seen.T, apart.T, strict=True):
+        is_disputed = np.zeros_like(shown)
+        for angle, seconds in DISPUTES:
+            is_disputed |= binary_opening(shown & (angles > angle), np.ones(round(seconds * performed.fps) + 1))
         if shown.mean() < 1 - OFTEN:
             yield f"The {words} is hidden in {clips} in {name_frames(runs(~shown))}, and is not judged there."
-        if spans := [(start, stop) for start, stop in runs(mirrored) if stop - start >= fewest]:
+        if spans := runs(is_disputed):
             yield (
                 f"The {words} may point the wrong way in depth in {name_frames(spans)}; {clips} fits the reference's "
                 "way too, so film from the side to be sure."

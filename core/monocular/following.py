@@ -68,6 +68,7 @@ class SoloTracker:
         self._clip, self._finder, self._follower = clip, finder, follower
         self._found: list[tuple[float, Sighting]] = []
         self._next_search, self._attempts, self._is_cast = -np.inf, 0, False
+        self._bystanders: list[Crop] = []
         self.others_seen = False
 
     def follow(self, frames: Iterable[Frame | None]) -> Solo:
@@ -85,7 +86,7 @@ class SoloTracker:
     def _search(self, frame: Frame, current: Sighting | None) -> Sighting | None:
         people = sightings_in(self._finder, frame.image, self._attempts)
         crops = [each.crop for each in people]
-        self.others_seen |= any(length(each.centre - crops[0].centre) > STRIDE * crops[0].width for each in crops)
+        self.others_seen |= not all(_is_near(each, crops[0], STRIDE) for each in crops)
         if self._is_cast and self._found:
             people = [each for each in people if self._may_be_performer(each, frame.time)]
         best = max(people, key=lambda each: prominence(each, self._clip), default=None)
@@ -94,6 +95,8 @@ class SoloTracker:
             best = best if is_rival and not overlap(best.crop, current.crop) else None
             self._found = [] if best else self._found  # they were a bystander
         chosen = (self._follower.locate(frame.image, best.crop) if best else None) or current
+        if chosen:
+            self._bystanders = [each for each in crops if not _is_near(each, chosen.crop, STRIDE)]
         self._attempts = 0 if chosen else self._attempts + 1
         self._next_search = frame.time + (RIVAL_INTERVAL / 2 if chosen else SEARCH_INTERVAL)
         return chosen
@@ -101,5 +104,9 @@ class SoloTracker:
     def _may_be_performer(self, sighting: Sighting, time: float) -> bool:
         then, last = self._found[-1]
         reach, ratio = STRIDE + STRIDES_A_SECOND * (time - then), sighting.crop.width / last.crop.width
-        is_near = length(sighting.crop.centre - last.crop.centre) < reach * last.crop.width
-        return bool(is_near and abs(np.log(ratio)) < min(reach + 0.2, 0.8))
+        is_known = any(overlap(sighting.crop, each) for each in self._bystanders)
+        return not is_known and _is_near(sighting.crop, last.crop, reach) and abs(np.log(ratio)) < min(reach + 0.2, 0.8)
+
+
+def _is_near(one: Crop, other: Crop, widths: float) -> bool:
+    return bool(length(one.centre - other.centre) < widths * other.width)

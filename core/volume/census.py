@@ -62,6 +62,8 @@ class Census:
         elders = self.present[: self.present.index(occupant)]
         is_merged = any(length((occupant.centroid - elder.centroid)[:2]) < MERGED for elder in elders)
         blob = max(blobs, key=weight_near, default=None)
+        # A newcomer in somebody else's blob was only a piece of it.
+        is_merged |= len(occupant.path) < PATIENCE * self._fps and any(elder.blob is blob for elder in elders)
         if is_merged or blob is None or weight_near(blob) < FAINTEST:
             occupant.missed += 1
         else:

@@ -1,0 +1,122 @@
+"""One camera: depth, the floor, and spans of a take that only one camera sees."""
+
+import json
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from conftest import REAL_FRAMES
+from kinetrace.core.arrays import angle_between, length, unit
+from kinetrace.core.footage.frames import open_clips
+from kinetrace.core.keypoints.landmarks import LIMB_JOINTS
+from kinetrace.core.keypoints.solo import Solo
+from kinetrace.core.monocular import flips
+from kinetrace.core.monocular.bridging import bridged
+from kinetrace.core.monocular.following import SoloTracker
+from kinetrace.core.monocular.standing import View, stand
+from kinetrace.core.monocular.tilts import TiltTerm, lengths_of, middles_of, tilts_of
+from kinetrace.core.report import make_report
+from kinetrace.core.solve.kinematics import Pose
+from kinetrace.core.solve.solver import fit_keypoints
+from kinetrace.tools.scenery import ring
+from synthetic import (
+    FPS,
+    PERFORMER,
+    Person,
+    Stage,
+    dancing,
+    hide,
+    keypoints_of,
+    limb_errors,
+    points_of,
+    shape_of,
+    standing,
+    take_of,
+)
+
+CAMERAS = ring(2, size=(480, 270))
+CAMERA, STATE = CAMERAS[0], dancing(30, seed=3)
+TRUTH = points_of(STATE)
+
+
+def test_the_true_posture_is_among_candidates_that_all_look_alike():
+    for limb, chain in enumerate(flips.CHAINS):
+        joints = TRUTH[:, chain[:3]]
+        found = flips.candidates(joints, CAMERA.centre, lengths_of(PERFORMER)[2 * limb :])
+        assert length(CAMERA.project(found) - CAMERA.project(joints)[:, None]).max() < 1e-6
+        assert length(found - joints[:, None]).max(axis=2).min(axis=1).max() < 1e-5
+
+
+def test_a_brief_wrong_hunch_does_not_flip_a_limb():
+    hunches = tilts_of(TRUTH, CAMERA.centre)
+    hunches[14:16, :4] *= -1
+
+    def costs(tilts, links):
+        return 2 * np.log1p(((tilts - hunches[:, None, links]) / 0.4) ** 2).sum(axis=2)
+
+    chosen = flips.choose(TRUTH, CAMERA.centre, lengths_of(PERFORMER), np.arange(30) / FPS, costs)
+    assert length(chosen - TRUTH)[14:16, LIMB_JOINTS].max() < 0.06
+
+
+def test_the_true_pose_satisfies_the_tilts_of_its_limbs():
+    term = TiltTerm(PERFORMER, unit(middles_of(TRUTH) - CAMERA.centre), tilts_of(TRUTH, CAMERA.centre), np.ones(1))
+    assert np.abs(term.residuals(Pose(PERFORMER, STATE), slice(None)).values[:, :8]).max() < 1e-3
+
+
+def test_a_standing_performer_shows_the_floor_and_keeps_their_feet_on_it():
+    rng, points = np.random.default_rng(0), points_of(standing(30))
+    shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
+    pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
+    view = View(Solo(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS)
+    view, fit, floor = stand(view, None, False, lambda _: None)
+    found = view.landmarks(fit)
+    assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 4
+    assert length(found - points).mean() < 0.06
+    assert length(np.diff(found[:, -4:], axis=0)).mean() * FPS < 0.03
+
+
+def test_one_view_keeps_to_its_performer_when_a_bystander_is_all_that_is_left():
+    performer = TRUTH.copy()
+    performer[10:20] = np.nan
+    aside = 1.9 * CAMERA.rotation[0, :2]
+    stage = Stage([CAMERA], [Person(performer), Person(points_of(standing(30, aside)), (200, 90, 30))])
+    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage)
+    solo = tracker.follow(stage.views(frame)[0] for frame in range(30))
+    assert tracker.others_seen
+    assert solo.times[-1] == pytest.approx(29 / FPS)
+    assert length(solo.pixels - CAMERA.project(TRUTH[np.rint(solo.times * FPS).astype(int)])).max() < 1
+
+
+@pytest.mark.parametrize("gap", [slice(5, 26), slice(0, 20)], ids=["between", "at the start"])
+def test_a_span_that_one_camera_sees_is_carried_and_named(tmp_path, gap):
+    stage = Stage(CAMERAS, [Person(TRUTH)])
+    for frame in range(30):
+        for camera, view in zip(CAMERAS, stage.views(frame), strict=True):
+            (tmp_path / camera.name).mkdir(exist_ok=True)
+            cv2.imwrite(str(tmp_path / camera.name / f"{frame:02}.png"), view.image)
+    take, keypoints = replace(take_of(CAMERAS, 30), clips=open_clips([tmp_path])), keypoints_of(STATE, CAMERAS)
+    hide(keypoints, gap)
+    whole = bridged(take, keypoints, stage)
+    assert whole.alone[gap].all()
+    motion = fit_keypoints(whole, CAMERAS, FPS, lambda _: None).motion()
+    assert limb_errors(motion, STATE)[gap].mean() < 0.1
+    assert any(
+        f"frames {gap.start + 1}-{gap.stop}, so depth" in each
+        for each in make_report(take, whole, motion, 1)["warnings"]
+    )
+
+
+def test_one_real_clip_gives_an_upright_rig_whose_depth_is_doubted(bpy, real_shoot, tmp_path):
+    from kinetrace.scene import inspecting
+
+    bpy.ops.kinetrace.import_footage(directory=str(real_shoot / "videos"), files=[{"name": "cam04.avi"}])
+    take = bpy.context.scene.kinetrace.takes[0]
+    take.folder, take.height = str(tmp_path), 1.8
+    bpy.ops.kinetrace.capture()
+    report, bones = json.loads(take.report), take.rig.pose.bones
+    assert (report["frames_tracked"], report["height_m"]) == (REAL_FRAMES, pytest.approx(1.8))
+    assert report["reprojection_px"] < 15
+    assert bones["skullbase"].head.z > 1.4
+    assert abs(min(bones[f"{side}_metatarsal"].head.z for side in "lr")) < 0.08
+    assert np.nanmin(inspecting.sheet_of(take).errors) >= 0.059
