@@ -106,6 +106,17 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
 
 def _add_capture(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
+    _add_settings(command)
+
+
+def _add_batch(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("takes", nargs="+", type=Path, metavar="TAKE", help="a folder of clips, perhaps with calibration.* and plates/")
+    add("--strict", action="store_true", help="exit with 3 if all were captured, but some with warnings")
+    _add_settings(command)
+
+
+def _add_settings(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--out", required=True, type=Path, metavar="DIR", help="where the take and its exports are written")
     add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help="default: find the cameras from the performer")
@@ -121,7 +132,7 @@ def _add_capture(command: argparse.ArgumentParser) -> None:
     _add_masks(command, required=False)
     add("--silhouettes", action=argparse.BooleanOptionalAction, help="default: on, but for a draft without plates")
     add("--body", type=Path, metavar="FILE.npz", help="a performer that the body command saved")
-    add("--quality", choices=["draft", "best"], default="best", help="draft looks at about 15 frames a second")
+    add("--quality", choices=["draft", "best"], default="best", help="draft is a quick look, with no matching")
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
     add("--repair", action="store_true", help="mend a knocked camera from the performer")
     add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
@@ -154,6 +165,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="kinetrace", description="Markerless motion capture.")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_capture(commands.add_parser("capture", help="turn clips into .blend, BVH and FBX"))
+    _add_batch(commands.add_parser("batch", help="capture several takes, each into a folder of its name"))
     _add_compare(commands.add_parser("compare", help="capture, and compare with a reference motion"))
     _add_calibrate(commands.add_parser("calibrate", help="find the cameras from a board or a wand"))
     _add_body(commands.add_parser("body", help="build the performer's own body from a T-pose"))

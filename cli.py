@@ -2,21 +2,23 @@
 
 import argparse
 import json
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from .arguments import BAD_INPUT, RETARGETED, parser
 from .core.errors import InputError, listing
-from .core.files import require_writable, write_text
+from .core.files import read_text, require_writable, write_text
 from .core.footage.clip import Clip
-from .core.job import WorkerCrash
+from .core.job import Job, WorkerCrash
 from .core.progress import Status
 from .core.silhouettes.thresholds import Thresholds
 
-FAILED, INTERRUPTED = 1, 130
+FAILED, WARNED, INTERRUPTED = 1, 3, 130
 HEIGHTS = (0.5, 2.8)
 
 
@@ -65,12 +67,19 @@ def _settings(options: argparse.Namespace) -> Any:
     return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body, *cast)
 
 
+def _loading(module: str, job: Job) -> Job:
+    """Blender and its add-ons take seconds to load, which a job that is starting leaves a core free for."""
+    import_module(f".scene.{module}", __package__)
+    return job
+
+
 def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
     """The take, and its calibration's pairing if it has one."""
     from .core import stages
     from .core.take import Take, TakeFolder
 
-    settings, clips = _settings(options), stages.open_footage(options.footage, options.fps)
+    settings = _settings(options)
+    clips = stages.opened(_loading("sound", stages.start_opening(options.footage, options.fps)))
     pairing = stages.open_calibration(options.calibration, clips) if options.calibration else None
     corrections = TakeFolder(options.out.resolve()).earlier_corrections(clips)
     return Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings, corrections), pairing
@@ -80,7 +89,42 @@ def _capture(options: argparse.Namespace) -> None:
     from .core import stages
 
     take, pairing = _open_take(options)
-    _deliver(options, pairing, stages.start_capture(take, options.out.resolve()).wait(_show))
+    _deliver(options, pairing, _loading("project", stages.start_capture(take, options.out.resolve())).wait(_show))
+
+
+def _batch(options: argparse.Namespace) -> int:
+    """A take that fails does not stop the others."""
+    takes = [Path(os.path.abspath(each)) for each in options.takes]
+    if len({each.name for each in takes}) < len(takes):
+        raise InputError(f"Two of {listing(options.takes)} have one name, and would share a folder; rename one.")
+    _settings(options)
+    require_writable(options.out)
+    outcomes: list[dict[str, Any]] = []
+    for take in takes:
+        own, outcome = _options_for(take, options), {"take": take.name, "status": 0, "error": "", "warnings": []}
+        try:
+            _capture(own)
+            outcome["warnings"] = json.loads(read_text(own.out / "report.json"))["warnings"]
+        except (InputError, WorkerCrash) as error:
+            outcome |= {"status": _status_of(error), "error": str(error)}
+            print(f"{take.name}: {error}", file=sys.stderr)
+        outcomes.append(outcome)
+        write_text(options.out / "batch.json", json.dumps(outcomes, indent=1, ensure_ascii=False) + "\n")
+    failures = [each["status"] for each in outcomes if each["status"]]
+    return min(failures, default=WARNED * (options.strict and any(each["warnings"] for each in outcomes)))
+
+
+def _options_for(take: Path, options: argparse.Namespace) -> argparse.Namespace:
+    """A take's own calibration and plates come before those that were given for all."""
+    calibration = min(take.glob("[cC]alib*"), default=options.calibration)
+    plates = take / "plates" if (take / "plates").is_dir() and options.method != "points" else options.plates
+    footage = take / "videos" if (take / "videos").is_dir() else take
+    own = {"footage": [footage], "offsets": None, "calibration": calibration, "plates": plates}
+    return argparse.Namespace(**vars(options) | own | {"out": options.out / take.name})
+
+
+def _status_of(error: Exception) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
 def _compare(options: argparse.Namespace) -> None:
@@ -206,7 +250,8 @@ def _require_file(path: Path, *suffixes: str) -> None:
     require_writable(path.parent)
 
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[[argparse.Namespace], int | None]] = {
+    "batch": _batch,
     "capture": _capture,
     "compare": _compare,
     "calibrate": _calibrate,
@@ -219,13 +264,12 @@ _COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     try:
-        _COMMANDS[options.command](options)
+        return _COMMANDS[options.command](options) or 0
     except (InputError, WorkerCrash) as error:
         print(error, file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
+        return _status_of(error)
     except KeyboardInterrupt:
         return INTERRUPTED
-    return 0
 
 
 if __name__ == "__main__":

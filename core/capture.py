@@ -76,7 +76,7 @@ def _schedule(take: Take, announce: Announce) -> Schedule:
     costs = {"Watching": 1, "Tracking": people / take.stride, "Calibrating": 0.03, "Solving": 0.04, "Standing": 0.2}
     costs |= {"Surveying": 0.7, "Following": 1, "Polishing": 0.2, "Masking": 0.1 * (not settings.plates) + 0.001}
     schedule = Schedule(
-        announce, costs | {"Matching": people * (0.3 * settings.matching + 0.2 * settings.uses_silhouettes)}
+        announce, costs | {"Matching": people * (0.3 * settings.uses_matching + 0.2 * settings.uses_silhouettes)}
     )
     if len(take.clips) == 1:
         schedule.add("Watching", "Standing")
@@ -85,7 +85,7 @@ def _schedule(take: Take, announce: Announce) -> Schedule:
     else:
         schedule.add("Surveying", "Following", "Polishing")
     schedule.add(*["Solving"] * 3 * people, *["Masking"] * settings.uses_silhouettes)
-    schedule.add(*["Matching"] * (settings.matching or settings.uses_silhouettes))
+    schedule.add(*["Matching"] * (settings.uses_matching or settings.uses_silhouettes))
     return schedule
 
 
@@ -119,7 +119,7 @@ def _deliver(
         sheet = measure(each.refined.keypoints, take.cameras, motion, stride, each.person.doubt)
         inspections.append(inspected(take, TakeFolder(folder.path, number), sheet))
         performers.append(Performer(motion, number, evidence.names_for(number), each.refined.shifts))
-    report = joint_report(reports, cast.roll_call(found.places) if take.settings.has_several else [])
+    report = joint_report(reports, cast.roll_call(found.places, stride) if take.settings.has_several else [])
     report["warnings"] += cast.about_absentees(take, len(found.places))
     if rescale and not take.settings.height:
         clips = listing(clip.label for clip in take.clips)

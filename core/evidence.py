@@ -92,9 +92,9 @@ class Evidence:
         return replace(on_own_clocks, times=on_own_clocks.times + take.offsets)
 
     def _track(self, take: Take) -> Keypoints:
-        with streaming(take.clips, self._schedule.step("Tracking")) as (footage, pool):
+        with streaming(take.clips, self._schedule.step("Tracking"), stride=take.stride) as (footage, pool):
             studio = Studio(take.cameras, BlazePose(), pool)
-            tracker = Tracker(studio, take.fps, take.stride)
+            tracker = Tracker(studio, take.fps, take.stride, take.settings.quality == "draft")
             for views in footage:
                 tracker.add(views)
         keypoints = tracker.keypoints()
@@ -109,7 +109,7 @@ class Evidence:
         return [replace(each, times=each.times + take.offsets) for each in people]
 
     def _track_everybody(self, take: Take) -> Crowd:
-        with streaming(take.clips, self._schedule.step("Tracking")) as (footage, pool):
+        with streaming(take.clips, self._schedule.step("Tracking"), stride=take.stride) as (footage, pool):
             studio = Studio(take.cameras, BlazePose(), pool)
             tracker = CrowdTracker(studio, take.fps, take.stride, Spotter(take, self.plates, pool))
             for views in footage:
@@ -135,13 +135,17 @@ class Evidence:
         for person in fits:
             poses = [self._names[each, "keypoints"] for each in (person, *fits)]
             inputs = poses, inputs_of(take), take.offsets.round(3).tolist()
-            if settings.matching:
+            if settings.uses_matching:
                 flows[person] = self.stored(Flow, fingerprint(FLOW_REVISION, *inputs), person)
             if settings.uses_silhouettes:
                 edges[person] = self.stored(
                     Edges, fingerprint(EDGES_REVISION, *inputs, self.rooms, vars(settings.thresholds)), person
                 )
-        matchers = {person: FlowWatcher(fits[person], take.cameras) for person, flow in flows.items() if flow is None}
+        matchers = {
+            person: FlowWatcher(fits[person], take.cameras, take.stride)
+            for person, flow in flows.items()
+            if flow is None
+        }
         finders = {}
         if None in edges.values():
             self._schedule.step("Masking")
@@ -160,12 +164,14 @@ class Evidence:
 
     def _watch(self, take: Take, watchers: list[FlowWatcher | EdgeWatcher]) -> None:
         if watchers:
-            with streaming(take.clips, self._schedule.step("Matching")) as (footage, pool):
+            with streaming(take.clips, self._schedule.step("Matching"), stride=take.stride) as (footage, pool):
                 for frame, views in enumerate(footage):
                     for watcher in watchers:
                         watcher.add(frame, views, pool)
 
     def solos(self, take: Take) -> list[solo.Solo]:
+        """They are kept, so that calibrating again need not watch again."""
+        inputs = [fingerprint(TRACKER_REVISION, clip.stamp(), round(clip.fps, 3)) for clip in take.clips]
         progress, network = self._schedule.step("Watching"), BlazePose()
         reached = np.zeros(len(take.clips))
         total = sum(min(clip.duration, solo.LONGEST) for clip in take.clips)
@@ -175,7 +181,12 @@ class Evidence:
                 reached[view] = time
                 progress(reached.sum() / total)
 
-            return solo.follow_alone(take.clips[view], network, report)
+            if arrays := self._folder.load_arrays(f"solo-{inputs[view]}"):
+                return solo.Solo(**arrays)
+            found = solo.follow_alone(take.clips[view], network, report)
+            if len(found.times):
+                self._folder.save_arrays(f"solo-{inputs[view]}", vars(found))
+            return found
 
         with ThreadPoolExecutor(thread_count(take.clips)) as pool:
             return list(pool.map(follow, range(len(take.clips))))

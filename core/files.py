@@ -2,9 +2,11 @@
 
 import codecs
 import csv
+import glob
 import os
 import re
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,9 +16,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from .errors import InputError
+from .limits import MAX_TEXT_BYTES
 
-MAX_TEXT_BYTES = 16 * 2**20
-MAX_MOTION_BYTES = 512 * 2**20
+ABANDONED = 60.0  # seconds after which a scratch file is that of a process that was killed
 
 
 def natural_key(name: object) -> list[int | str]:
@@ -86,6 +88,9 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        for left in path.parent.glob(f".{glob.escape(path.stem)}.[0-9]*{path.suffix}"):
+            if time.time() - left.stat().st_mtime > ABANDONED:
+                left.unlink(missing_ok=True)
         try:
             yield scratch
             scratch.replace(path)
@@ -102,4 +107,10 @@ def write_text(path: Path, text: str) -> None:
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(rows)
+        csv.writer(file).writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name such as =SUM(A1) as a formula."""
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula and not re.fullmatch(r"[-+][0-9.]+(e[-+]?[0-9]+)?", str(cell)) else cell

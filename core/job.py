@@ -46,6 +46,14 @@ class Job:
         self.status = Status()
         self._answer: dict[str, Any] = {}
         self._pace: deque[tuple[float, float]] = deque()
+        try:
+            self._start(stage, request)
+        except OSError as error:
+            raise InputError(
+                f"No work can start in {tempfile.gettempdir()} ({error.strerror}); free some space."
+            ) from error
+
+    def _start(self, stage: str, request: dict[str, object]) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="kinetrace-", ignore_cleanup_errors=True)
         self._mailbox = Path(self._scratch.name)
         np.savez(self._mailbox / GIVEN, **take_arrays(request))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from .arrays import Floats, Points, angle_between, frame_along, length, transposed
 from .rotations import fit_similarity
@@ -60,7 +60,7 @@ def gaussian_radius(errors: Floats) -> float:
     counts = np.linspace(FEWEST_MATCHED, 1, 51) * len(ranked)
 
     def straightness(count: int) -> float:
-        expected = norm.ppf((np.arange(count) + 0.5) / count)
+        expected = ndtri((np.arange(count) + 0.5) / count)
         return float(np.corrcoef(ranked[:count], expected)[0, 1]) if np.ptp(ranked[:count]) > 1e-6 else 0.0
 
     return float(ranked[max(counts.astype(int)[::-1], key=straightness) - 1])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Mask, Points, length, runs, unit
+from .arrays import Floats, Indices, Mask, Points, length, runs, unit
 from .errors import listing, name_frames
 from .footage.clip import take_end
 from .keypoints import landmarks
@@ -67,7 +67,7 @@ def make_report(
         *_about_world(take, motion),
     ]
     pixels = fit.pixels if take.settings.method == "keypoints" else np.full_like(fit.pixels, np.nan)
-    report = _report(take, motion, keypoints.confidence.any(axis=2), pixels, warnings)
+    report = _report(take, motion, keypoints.views[_looked(keypoints, stride)], pixels, warnings)
     return report | {"faults": [vars(fault) for fault in faults]}
 
 
@@ -141,13 +141,24 @@ def _mean(values: Points) -> float | None:
     return round(float(known.mean()), 2) if len(known) else None
 
 
+def _looked(keypoints: Keypoints, stride: int) -> Indices:
+    """The frame that speaks for each."""
+    return np.arange(len(keypoints.found)) // stride * stride
+
+
 def _lasting(mask: Mask, fewest: float) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in runs(mask) if stop - start >= fewest]
 
 
 def _about_clips(take: Take, times: Floats) -> Iterator[str]:
     last = np.max(np.nan_to_num(times, nan=-np.inf), axis=0)
-    end = take_end(take.clips)
+    end, usual = take_end(take.clips), np.median([(clip.frame_count, clip.fps) for clip in take.clips], axis=0)
+    for clip in take.clips:
+        if abs(clip.frame_count / usual[0] - 1) < 0.01 and abs(clip.fps / usual[1] - 1) > 0.02:
+            yield (
+                f"{clip.label} has as many frames as the other clips, but claims {clip.fps:.5g} a second; "
+                "if its header is wrong, convert it to its true rate."
+            )
     for clip, time in zip(take.clips, last, strict=True):
         if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, end) - 0.25:
             seconds, stated = time - clip.offset + 1 / clip.fps, clip.duration
@@ -175,7 +186,7 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> I
     if lost := _lasting(~keypoints.found, stride):
         where = f"No two of {clips} show" if len(take.clips) > 1 else f"{clips} does not show"
         yield f"{where} the performer in {name_frames(lost)}; the motion there is only filled in."
-    looked = np.arange(len(keypoints.found)) // stride * stride  # the frame that speaks for each
+    looked = _looked(keypoints, stride)
     for clip, shown in zip(take.clips, keypoints.views.T, strict=True):
         if spans := runs((keypoints.alone & shown)[looked]):
             yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."

@@ -40,7 +40,7 @@ class Watched(Solo):
 
 def from_one_clip(take: Take, evidence: Evidence, schedule: Schedule, skeleton: Skeleton | None) -> cast.Found:
     (clip,), height = take.clips, take.settings.height
-    inputs = fingerprint(REVISION, clip.stamp(), round(clip.fps, 3), take.stride)
+    inputs = fingerprint(REVISION, clip.stamp(), round(clip.fps, 3), take.settings.quality)
     solo = evidence.stored(Watched, inputs) or evidence.store(_watch(take, schedule))
     camera = take.cameras[0] if take.cameras else usual_camera(clip.name, clip.size)
     view = View(solo, camera, skeleton or build_of(solo, camera, height or USUAL_HEIGHT), int(solo.frames), take.fps)
@@ -59,8 +59,10 @@ def from_one_clip(take: Take, evidence: Evidence, schedule: Schedule, skeleton: 
 
 def _watch(take: Take, schedule: Schedule) -> Watched:
     network, counter = BlazePose(), count()
-    with streaming(take.clips, schedule.step("Watching")) as (footage, pool):
-        tracker = SoloTracker(take.clips[0], network, BothWays(network, pool) if take.stride == 1 else network)
+    with streaming(take.clips, schedule.step("Watching"), stride=take.stride) as (footage, pool):
+        tracker = SoloTracker(
+            take.clips[0], network, BothWays(network, pool) if take.settings.quality == "best" else network
+        )
         solo = tracker.follow(views[0] for views in footage if next(counter) % take.stride == 0)
     if len(solo.times) < FEWEST_FRAMES:
         raise InputError(f"Nobody was found in {take.clips[0].label}; use footage that shows the performer's body.")

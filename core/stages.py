@@ -20,16 +20,25 @@ if TYPE_CHECKING:  # they load much of scipy, which a pin should not wait for
     from .tracking import PointRequest, SurfaceRequest
 
 
-def open_footage(
+def start_opening(
     paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
-) -> list[Clip]:
+) -> Job:
     """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`.
 
     With `stills`, images are unrelated photographs for a calibration.
     """
     absolute = [str(path.absolute()) for path in paths]
-    found = Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps, stills=stills).wait()
-    return [Clip.from_dict(clip) for clip in found["clips"]]
+    return Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps, stills=stills)
+
+
+def opened(job: Job) -> list[Clip]:
+    return [Clip.from_dict(clip) for clip in job.wait()["clips"]]
+
+
+def open_footage(
+    paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
+) -> list[Clip]:
+    return opened(start_opening(paths, sequence_fps, default_fps, stills))
 
 
 def open_calibration(path: Path, clips: Sequence[Clip]) -> Pairing:

@@ -29,7 +29,7 @@ from .skeleton.skeleton import Skeleton
 
 VERSION = 3
 TAKE_FILE, ARRAYS = "take.json", "arrays"
-DRAFT_RATE = 15.0  # frames looked at in each second
+DRAFT_RATE, BEST_RATE = 12.5, 30.0  # frames looked at in each second
 SHEET_BYTES = 100e6  # of earlier inspections, which undo may bring back
 
 
@@ -55,6 +55,11 @@ class Settings:
         """Without plates they cost two more passes over the footage, which a draft is spared."""
         wanted = bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
         return wanted and self.method == "keypoints"
+
+    @property
+    def uses_matching(self) -> bool:
+        """It costs a second pass over the footage, which a draft is spared."""
+        return self.matching and (self.quality == "best" or self.method != "keypoints")
 
     @property
     def has_several(self) -> bool:
@@ -90,8 +95,11 @@ class Take:
     @property
     def stride(self) -> int:
         """From one frame that the network looks at to the next."""
-        is_draft = self.settings.quality == "draft" and self.settings.method == "keypoints"
-        return max(2, round(self.fps / DRAFT_RATE)) if is_draft else 1
+        if self.settings.method != "keypoints":
+            return 1
+        if self.settings.quality == "draft":
+            return max(2, round(self.fps / DRAFT_RATE))
+        return max(int(self.fps / BEST_RATE + 0.1), 1)
 
     @property
     def offsets(self) -> Floats:

@@ -54,6 +54,23 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
             self.report({"INFO"}, f"Imported {len(clips)} clip{'s' * (len(clips) > 1)}")
 
 
+class KINETRACE_OT_relink_footage(FootageChooser, background.IdleOperator):
+    """The take's clips are not where they were: choose the folder that they are in now"""
+
+    bl_idname = "kinetrace.relink_footage"
+    bl_label = "Relink Footage"
+
+    def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core import stages
+        from ..scene import takes
+
+        if not self.directory:
+            raise InputError("No folder was given; choose the one that the clips are in now.")
+        folder = paths.resolve(self.directory)
+        count = takes.relink(take, stages.open_footage([folder], take.clips[0].fps), folder)
+        self.tell(f"Relinked {count} clip{'s' * (count != 1)}", [])
+
+
 class KINETRACE_OT_remove_take(background.IdleOperator):
     """Remove this take with its cameras. Captured rigs, and all files on disk, stay"""
 
@@ -122,6 +139,7 @@ class KINETRACE_OT_retime(Operator):
 
 CLASSES = (
     KINETRACE_OT_import_footage,
+    KINETRACE_OT_relink_footage,
     KINETRACE_OT_remove_take,
     KINETRACE_OT_look_through,
     KINETRACE_OT_use_footage_rate,

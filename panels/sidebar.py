@@ -6,9 +6,10 @@ from typing import Any
 
 import bpy
 
+from ..core.errors import listing
 from ..operators import background
 from ..operators.calibration import earlier_calibrated
-from ..scene import inspecting
+from ..scene import inspecting, paths
 from ..scene.properties import active_take, members, scene_fps
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
@@ -81,6 +82,9 @@ class KINETRACE_PT_footage(Panel):
         row.prop(take, "name", text="")
         row.operator("kinetrace.import_footage", text="", icon="ADD").extend = True
         row.operator("kinetrace.remove_take", text="", icon="X")
+        if missing := paths.missing_clips(take):
+            paragraph(layout, context, f"The footage of {listing(clip.name for clip in missing)} is missing.", "ERROR")
+            layout.operator("kinetrace.relink_footage", icon="LIBRARY_DATA_BROKEN")
         first = take.clips[0]
         layout.label(text=f"{take.frame_count} frames at {first.fps:.5g} fps")
         if abs(take.scene_fps - scene_fps(context.scene)) > 1e-3:
@@ -165,7 +169,9 @@ class KINETRACE_PT_capture(Panel):
             layout.row().prop(take, "quality", expand=True)
         elif take.method == "volume":
             layout.prop(take, "plates")
-        layout.prop(take, "use_matching")
+        row = layout.row()
+        row.active = take.quality == "best" or take.method != "keypoints"
+        row.prop(take, "use_matching")
         return None
 
     def _draw_people(self, take: Any) -> None:

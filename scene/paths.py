@@ -30,3 +30,7 @@ def folder_of(take: Any) -> Path:
         return resolve(take.folder)
     home = resolve("//kinetrace") if bpy.data.filepath else Path(bpy.utils.user_resource("DATAFILES", path="kinetrace"))
     return home / f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
+
+
+def missing_clips(take: Any) -> list[Any]:
+    return [clip for clip in take.clips if clip.movie and not resolve(clip.movie.filepath).exists()]

@@ -22,7 +22,7 @@ from .retarget_properties import KinetraceRetarget
 from .tool_properties import KinetraceTarget, KinetraceThresholds, KinetraceTools
 
 QUALITIES = (
-    ("best", "Best", "Look at every frame"),
+    ("best", "Best", "Look at about 30 frames a second, and steady them by matching and silhouettes"),
     ("draft", "Draft", "Look at about 15 frames a second, for a quick check"),
 )
 METHODS = (

@@ -17,7 +17,7 @@ from ..core.formats.joints import REQUIRED
 from ..core.silhouettes.thresholds import Thresholds
 from ..core.take import Settings, Take
 from . import cameras, inspecting, sound, timing
-from .paths import resolve, stored_path
+from .paths import missing_clips, resolve, stored_path
 from .properties import members
 
 JOINT_KEY = "kinetrace_joint"
@@ -43,6 +43,25 @@ def extend_take(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> Non
         if clip.path in present:
             raise InputError(f"{clip.path} is in the take already; choose another camera's clip.")
     _add_clips(scene, take, clips, _load_movies(clips))
+
+
+def relink(take: Any, found: Sequence[Clip], folder: Path) -> int:
+    """Point each missing clip at the one of its name and length. Returns how many there were."""
+    pairs = []
+    for entry in missing_clips(take):
+        was = resolve(entry.movie.filepath)
+        alike = [
+            c for c in found if (c.path.name, c.size, c.frame_count) == (was.name, tuple(entry.size), entry.frame_count)
+        ]
+        alike = [clip for clip in alike if len(alike) == 1 or clip.path.parent.name == was.parent.name]
+        if len(alike) != 1:
+            raise InputError(
+                f"{folder} has no {was.name} of {entry.frame_count} frames; choose where this take's clips are."
+            )
+        pairs.append((entry, alike[0]))
+    for entry, clip in pairs:
+        entry.movie.filepath = stored_path(clip.path)
+    return len(pairs)
 
 
 def _take_name(clips: Sequence[Clip]) -> str:

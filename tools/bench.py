@@ -16,7 +16,7 @@ import numpy as np
 from ..core.arrays import length
 from ..core.skeleton.joints import INDEX
 from ..core.take import TakeFolder
-from . import bench_cameras, bench_matching, bench_particles, bench_people, bench_single
+from . import bench_cameras, bench_footage, bench_matching, bench_particles, bench_people, bench_single
 from .fetch import CACHE, MODELS, ROOT, fetch_demo, pip
 from .harness import METRICS, Bench, print_row, report_of, timed
 
@@ -81,7 +81,11 @@ def surface(bench: Bench) -> None:
 
 
 def draft(bench: Bench) -> None:
-    bench.table("The five takes, --quality draft", "--quality", "draft")
+    rows = bench.table("The five takes, --quality draft", "--quality", "draft")
+    bench.expect("mean mpjpe_mm", rows["mean"]["mpjpe_mm"], most=29.1)
+    bench.expect(
+        "worst take's over the peer's", max(rows[n]["mpjpe_mm"] / each[0] for n, each in PEER_FIGURES.items()), most=1
+    )
 
 
 def demo(bench: Bench) -> None:
@@ -146,9 +150,9 @@ def speed(bench: Bench) -> None:
         return
     peer = timed(_peer_python(), bench.shared / "tools" / "peer_detect.py", fetch_demo(), bench.out / "peer.npz")
     print(f"peer   {peer:5.1f} s")
-    for quality in ("best", "draft"):
+    for quality, most in (("best", 0.7), ("draft", 0.3)):
         seconds = bench.capture(f"demo-{quality}", fetch_demo(), "--quality", quality)[1]
-        print(f"{quality:<6} {seconds:5.1f} s, {seconds / peer:.2f} of the peer's", flush=True)
+        bench.expect(f"{quality} in {seconds:.1f} s, over the peer's", seconds / peer, most=most)
 
 
 SUITES: dict[str, Callable[[Bench], None]] = {
@@ -180,6 +184,8 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "inspect": inspect,
     "retarget": retarget,
     "exports": exports,
+    "footage": bench_footage.odd_footage,
+    "scaling": bench_footage.scaling,
     "speed": speed,
 }
 SELF_CONTAINED = {"demo", "pair", "matcher", "surface", "wand"}

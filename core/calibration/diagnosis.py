@@ -17,6 +17,7 @@ from .tracks import Track
 WORST_MISS = 0.15  # metres; one that is further off is no more wrong
 SOUND_MISS = 0.022  # a camera that misses by less needs no explaining
 EXPLAINS = 0.72  # a fault is real if mending it leaves no more than this share of the misses
+STANDS_OUT = 0.9  # and no more than this share of what mending another camera leaves
 RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth making even when it is slight
 SURE = 4.0  # standard deviations by which an offset must change
 SLACK, NUDGE = Freedom(turn=0.02, shift=0.03), Freedom(turn=0.2, shift=0.15)
@@ -83,8 +84,10 @@ def diagnose(
         view: adjust(start, timed([NUDGE if each == view else Freedom() for each in range(len(cameras))], clips), 20)
         for view in suspects
     }
-    view = min(mended, key=lambda each: _miss(mended[each]), default=None)
-    if view is not None and _miss(mended[view]) < EXPLAINS * _miss(bundle):
+    view, *others = sorted(mended, key=lambda each: _miss(mended[each])) or [-1]
+    # If moving another camera does about as well, the calibration is only a little loose all round.
+    is_plain = len(cameras) == 2 or all(_miss(mended[view]) < STANDS_OUT * _miss(mended[each]) for each in others)
+    if mended and is_plain and _miss(mended[view]) < EXPLAINS * _miss(bundle):
         moved = _degrees_moved(cameras[view], mended[view].cameras[view], bundle)
         if moved > LEAST_TURN:
             return Diagnosis(mended[view].offsets, cameras, mended[view].cameras, exchanged, {view: moved})

@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import fftconvolve
 
 from ..arrays import Floats, Mask
 from ..footage.clip import Clip
@@ -22,6 +21,12 @@ LEAST_OVERLAP = 0.4  # of the shorter sighting
 LEAST_AGREEMENT, LEAST_LEAD = 0.3, 0.02
 CLEAR_MOTION = 1.15  # how many times the next peak's mismatch must be the best's
 SAME_PEAK = 0.25  # seconds
+
+
+def _convolved(a: Floats, b: Floats) -> Floats:
+    """Along the first axis. scipy.signal has this, but takes longer to load than a draft's solve does to run."""
+    size = fft.next_fast_len(len(a) + len(b) - 1, real=True)
+    return fft.irfft(fft.rfft(a, size, axis=0) * fft.rfft(b, size, axis=0), size, axis=0)[: len(a) + len(b) - 1]
 
 
 def sound_lag(first: Floats, second: Floats) -> float | None:
@@ -67,12 +72,12 @@ def _agreement(first: Solo, second: Solo) -> tuple[Floats, Floats]:
     Returns the lags, and for each that agreement and the share of the time that the views overlap.
     """
     (a, a_known), (b, b_known) = _motion(first), _motion(second)
-    products = fftconvolve(a[..., :, None], b[::-1, :, None, :], axes=0).sum(axis=1)
+    products = _convolved(a[..., :, None], b[::-1, :, None, :]).sum(axis=1)
     singular = np.linalg.svd(products, compute_uv=False)
     agreement = singular[:, :2].sum(axis=1) + np.sign(np.linalg.det(products)) * singular[:, 2]
-    a_energy = fftconvolve((a**2).sum(axis=(1, 2)), 1.0 * b_known[::-1])
-    b_energy = fftconvolve(1.0 * a_known, (b[::-1] ** 2).sum(axis=(1, 2)))
-    overlap = fftconvolve(1.0 * a_known, 1.0 * b_known[::-1]) / min(a_known.sum(), b_known.sum())
+    a_energy = _convolved((a**2).sum(axis=(1, 2)), 1.0 * b_known[::-1])
+    b_energy = _convolved(1.0 * a_known, (b[::-1] ** 2).sum(axis=(1, 2)))
+    overlap = _convolved(1.0 * a_known, 1.0 * b_known[::-1]) / min(a_known.sum(), b_known.sum())
     scores = agreement / np.sqrt(np.maximum(a_energy * b_energy, 1e-9)) * (overlap >= LEAST_OVERLAP)
     return (np.arange(len(scores)) - len(b) + 1) / MOTION_RATE, np.array([scores, overlap.clip(0, 1)])
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Mask, Matrices, Pixels, Points, length, unit
+from ..arrays import Floats, Mask, Matrices, Pixels, Points, dot, length, unit
 
 NEAREST_DEPTH = 0.05
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-6)
@@ -53,11 +53,20 @@ class Camera:
             return normalised
         # Beyond the image a lens polynomial folds back, so continue in a straight line from its corners.
         beyond = np.maximum(length(flat) / self._corner_radius, 1)[:, None]
-        rays, zero = np.c_[flat / beyond, np.ones(len(flat))][:, None], np.zeros(3)
-        model: Any = cv2.fisheye if self.fisheye else cv2
-        pixels = model.projectPoints(rays, zero, zero, self.matrix, self.distortion)[0][:, 0]
+        pixels = self._through_lens(flat / beyond)
         principal = self.matrix[:2, 2]
         return (principal + (pixels - principal) * beyond).reshape(normalised.shape)
+
+    def _through_lens(self, flat: Floats) -> Pixels:
+        if self.fisheye or len(self.distortion) > 5:
+            model: Any = cv2.fisheye if self.fisheye else cv2
+            rays, zero = np.c_[flat, np.ones(len(flat))][:, None], np.zeros(3)
+            return model.projectPoints(rays, zero, zero, self.matrix, self.distortion)[0][:, 0]
+        # OpenCV always works out a Jacobian too, which takes ten times as long.
+        (k1, k2, p1, p2, k3), squares = (*self.distortion, 0)[:5], dot(flat, flat)[:, None]
+        tangential = np.array([p2, p1])
+        stretch = 1 + squares * (k1 + squares * (k2 + squares * k3)) + 2 * (flat @ tangential)[:, None]
+        return (flat * stretch + squares * tangential) * self.matrix.diagonal()[:2] + self.matrix[:2, 2]
 
     def normalise(self, pixels: Pixels) -> Floats:
         """Undistorted positions on the plane z = 1."""

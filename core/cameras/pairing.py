@@ -25,7 +25,10 @@ def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: objec
     """Pair by name, else by natural order. `source` is the calibration's file, for messages."""
     named = _by_name(clips, cameras)
     paired = named or _by_order(clips, cameras, source)
-    return Pairing([fit_to_clip(*pair, source) for pair in zip(paired, clips, strict=True)], bool(named))
+    return Pairing(
+        [fit_to_clip(_for_proxy(camera, clip), clip, source) for camera, clip in zip(paired, clips, strict=True)],
+        bool(named),
+    )
 
 
 def _words(name: str) -> tuple[int | str, ...]:
@@ -69,6 +72,16 @@ def _by_order(clips: Sequence[Clip], cameras: Sequence[Camera], source: object) 
     return [ordered[names.index(clip.name)] for clip in clips]
 
 
+def _for_proxy(camera: Camera, clip: Clip) -> Camera:
+    """A clip of the camera's shape at another size is taken to be the same picture, scaled."""
+    scale = clip.size[0] / camera.extent[0], clip.size[1] / camera.extent[1]
+    if not camera.size or abs(max(scale) - 1) < 0.05 or max(scale) / min(scale) > 1 + CODEC_BLOCK / min(camera.size):
+        return camera
+    factor = max(scale)  # the other side's calibrated size may include a codec's padding
+    scaling = np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
+    return replace(camera, size=clip.size, matrix=scaling @ camera.matrix)
+
+
 def fit_to_clip(camera: Camera, clip: Clip, source: object) -> Camera:
     """The camera with the clip's image size, which must be the size that it was calibrated at."""
     size = np.array(clip.size)
@@ -78,9 +91,11 @@ def fit_to_clip(camera: Camera, clip: Clip, source: object) -> Camera:
         fits = (np.abs(camera.matrix[:2, 2] / size - 0.5) < PRINCIPAL_POINT_REACH).all()
     if not fits:
         width, height = camera.extent
+        is_turned = (width > height) != (size[0] > size[1])
+        remedy = "use the clips at the size they were calibrated at, or calibrate again at this size"
+        remedy = "it is turned by 90 degrees, so turn it back, or calibrate again this way up" if is_turned else remedy
         raise InputError(
             f"{clip.label} is {size[0]}x{size[1]}, but {source} has camera {camera.name} at "
-            f"{'' if camera.size else 'about '}{width:.0f}x{height:.0f}; use the clips at the size they were "
-            "calibrated at, or calibrate again at this size."
+            f"{'' if camera.size else 'about '}{width:.0f}x{height:.0f}; {remedy}."
         )
     return replace(camera, size=clip.size)

@@ -1,7 +1,8 @@
 """Decoding: one frame at a time, each with its time stamp."""
 
+import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,11 +14,16 @@ import numpy as np
 
 from ..arrays import Floats, Image
 from ..errors import InputError
+from ..limits import FASTEST_RATE, LONGEST_SIDE, MOST_CAMERAS, MOST_FRAMES
 from ..progress import Progress
 from .clip import Clip, find_footage, find_stills, is_image, name_clips, require_present, sequence_images, take_end
 
 SHORTEST_SEEK = 60  # frames; fewer are as quickly decoded
 MOST_THREADS = 8  # each holds its own copy of the network
+REACH = 0.75  # frames by which one may miss the time that it stands for
+SKIPPED = np.zeros((0, 0, 3), np.uint8)
+
+Wanted = Callable[[float], bool]
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,12 @@ def times_of(views: Views) -> list[float]:
 def open_clips(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
     """Find the clips among `paths`, and check that each decodes."""
     found = find_footage(paths)
+    if len(found) > MOST_CAMERAS:
+        raise InputError(f"{paths[0]} has {len(found)} clips, and {MOST_CAMERAS} is the most; give those of one take.")
     names = dict(zip(found, name_clips(found), strict=True))
-    videos = {path: _probe_video(names[path], path) for path in found if not is_image(path)}
+    files = [path for path in found if not is_image(path)]
+    with ThreadPoolExecutor(thread_count(found)) as pool:
+        videos = dict(zip(files, pool.map(_probe_video, [names[path] for path in files], files), strict=True))
     fps = sequence_fps or next((video.fps for video in videos.values()), default_fps)
     return [videos.get(path) or _probe_sequence(names[path], path, fps) for path in found]
 
@@ -66,6 +76,7 @@ def _open_video(path: Path) -> cv2.VideoCapture:
 
 def _probe_video(name: str, path: Path) -> Clip:
     video = _open_video(path)
+    _require_size(path, video.get(cv2.CAP_PROP_FRAME_WIDTH), video.get(cv2.CAP_PROP_FRAME_HEIGHT))
     decoded, image = video.read()
     fps, frame_count = video.get(cv2.CAP_PROP_FPS), video.get(cv2.CAP_PROP_FRAME_COUNT)
     # FFmpeg "plays" any text file, as a terminal would show it.
@@ -75,7 +86,23 @@ def _probe_video(name: str, path: Path) -> Clip:
     video.release()
     if not decoded or is_text or not fps > 0:
         raise InputError(f"{path} cannot be read as a video; copy it from the camera again, or convert it to H.264.")
-    return Clip(name, path, (image.shape[1], image.shape[0]), fps, int(frame_count))
+    return _within_limits(Clip(name, path, (image.shape[1], image.shape[0]), fps, int(frame_count)))
+
+
+def _require_size(path: Path, *sides: float) -> None:
+    if max(sides) > LONGEST_SIDE:
+        raise InputError(f"{path} is {max(sides):.0f} pixels across, and {LONGEST_SIDE} is the most; scale it down.")
+
+
+def _within_limits(clip: Clip) -> Clip:
+    _require_size(clip.path, *clip.size)
+    if clip.fps > FASTEST_RATE:
+        raise InputError(f"{clip.path} claims {clip.fps:.0f} frames a second; convert it to its true, constant rate.")
+    if clip.frame_count > MOST_FRAMES:
+        raise InputError(
+            f"{clip.path} has {clip.frame_count} frames, and {MOST_FRAMES} is the most; cut it into takes."
+        )
+    return clip
 
 
 def _probe_sequence(name: str, path: Path, fps: float) -> Clip:
@@ -85,7 +112,7 @@ def _probe_sequence(name: str, path: Path, fps: float) -> Clip:
     if max(images) >= 2 * len(images):
         raise InputError(f"{path} starts a sequence that skips most numbers; number the images 1, 2, 3 and so on.")
     height, width = read_image(path).shape[:2]
-    return Clip(name, path, (width, height), fps, max(images) + 1)
+    return _within_limits(Clip(name, path, (width, height), fps, max(images) + 1))
 
 
 def read_image(path: Path) -> Image:
@@ -98,29 +125,29 @@ def read_image(path: Path) -> Image:
     return image
 
 
-def read_frames(clip: Clip, since: float = 0) -> Iterator[Frame]:
-    """From the time `since` on the clip's own clock."""
-    return _sequence_frames(clip, since) if clip.is_sequence else _video_frames(clip, since)
+def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True) -> Iterator[Frame]:
+    """From the time `since` on the clip's own clock. Frames that are not wanted come with an empty image."""
+    return (_sequence_frames if clip.is_sequence else _video_frames)(clip, since, is_wanted)
 
 
-def _sequence_frames(clip: Clip, since: float) -> Iterator[Frame]:
+def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
     for index, path in clip.images().items():
         if index / clip.fps < since:
             continue
-        image = read_image(path)
-        if image.shape[1::-1] != clip.size:
+        image = read_image(path) if is_wanted(index / clip.fps) else SKIPPED
+        if image is not SKIPPED and image.shape[1::-1] != clip.size:
             raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
         yield Frame(index / clip.fps, image)
 
 
-def _video_frames(clip: Clip, since: float) -> Iterator[Frame]:
+def _video_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
     video, start, time = _open_near(clip, since)
     try:
         while video.grab():
             stamp = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
             start = stamp if start is None else start
             time = stamp - start if stamp - start > time else time + 1 / clip.fps  # some containers have no stamps
-            if time >= since and (image := video.retrieve()[1]) is not None:
+            if time >= since and (image := video.retrieve()[1] if is_wanted(time) else SKIPPED) is not None:
                 yield Frame(time, image)
     finally:
         video.release()
@@ -144,10 +171,12 @@ def _open_near(clip: Clip, since: float) -> tuple[cv2.VideoCapture, float | None
 class _Playhead:
     """Steps through a clip, giving the frame nearest to each of a rising series of times."""
 
-    def __init__(self, clip: Clip, since: float = 0) -> None:
-        frames = read_frames(clip, since - clip.offset - 1 / clip.fps)
+    def __init__(self, clip: Clip, since: float, miss: Callable[[float], float]) -> None:
+        """`miss` says how far a time is from the nearest one at which an image will be looked at."""
+        self._reach = REACH / clip.fps
+        start = since - clip.offset - 1 / clip.fps
+        frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9)
         self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in frames)
-        self._reach = 0.75 / clip.fps
         self._current: Frame | None = None
         self._next = next(self._frames, None)
 
@@ -162,14 +191,19 @@ class _Playhead:
 
 def frames_at(clip: Clip, times: Floats) -> Iterator[Frame | None]:
     """One clip's frames nearest to rising `times` of the take."""
-    return map(_Playhead(clip, times[0]).at, times)
+    return map(_Playhead(clip, times[0], lambda time: np.abs(times - time).min()).at, times)
 
 
-def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None) -> Iterator[Views]:
-    """Stream all clips on one clock, by default the first one's, for as long as two of them last."""
-    playheads = [_Playhead(clip) for clip in clips]
+def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None, stride: int = 1) -> Iterator[Views]:
+    """Stream all clips on one clock, by default the first one's, for as long as two of them last.
+
+    Only every `stride`th moment is sure to have images; the others have their times.
+    """
+    fps = fps or clips[0].fps
+    step = stride / fps
+    playheads = list(pool.map(lambda clip: _Playhead(clip, 0, lambda time: abs(math.remainder(time, step))), clips))
     for index in count():
-        time = index / (fps or clips[0].fps)
+        time = index / fps
         views = list(pool.map(_Playhead.at, playheads, repeat(time)))
         if sum(not playhead.is_over(time) for playhead in playheads) < min(2, len(clips)):
             return
@@ -182,7 +216,12 @@ def thread_count(clips: Sequence[object]) -> int:
 
 @contextmanager
 def streaming(
-    clips: Sequence[Clip], progress: Progress, first: int = 0, most: int | None = None, fps: float | None = None
+    clips: Sequence[Clip],
+    progress: Progress,
+    first: int = 0,
+    most: int | None = None,
+    fps: float | None = None,
+    stride: int = 1,
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
     """Views from frame `first` on, reporting progress as they are used, and threads to work on them with."""
     fps = fps or clips[0].fps
@@ -195,4 +234,4 @@ def streaming(
             progress(done / expected)
 
     with ThreadPoolExecutor(thread_count(clips)) as pool:
-        yield counted(read_views(clips, pool, fps)), pool
+        yield counted(read_views(clips, pool, fps, stride)), pool

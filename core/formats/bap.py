@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..files import MAX_MOTION_BYTES, read_text
+from ..files import read_text
 from ..hanim.parameters import COUNT, DIALECTS, IDS, TRANSLATION, WITH_EXTENSIONS
+from ..limits import MAX_MOTION_BYTES
 
 ANGLE_STEP = math.radians(0.25)  # of the stream whose bit rate is reported; its translations stay in millimetres
 CLEAR_BEND = 20_000  # units of 0.00001 rad, on average

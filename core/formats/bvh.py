@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files import MAX_MOTION_BYTES, read_text
+from ..files import read_text
+from ..limits import MAX_MOTION_BYTES
 
 _MOTION = re.compile(r"^\s*?MOTION\s+Frames\s*:\s*(\d+)\s+Frame\s+Time\s*:\s*(\d*\.?\d+(?:e-\d+)?)[ \t]*$", re.I | re.M)
 _CHANNEL = r"[XYZ](?:position|rotation)"

@@ -10,7 +10,7 @@ from ..footage.frames import Views, times_of
 from .consensus import Body
 from .identity import Identity, off_centre
 from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
-from .search import search
+from .search import Search, search
 from .sides import settle_sides
 from .studio import Studio
 
@@ -61,8 +61,9 @@ class _Row:
 class Tracker:
     """Takes the views of one frame after another, and holds on to no more of them than its backlog."""
 
-    def __init__(self, studio: Studio, fps: float, stride: int = 1) -> None:
-        self._studio, self._fps, self._stride = studio, fps, stride
+    def __init__(self, studio: Studio, fps: float, stride: int = 1, is_hasty: bool = False) -> None:
+        """A hasty one first searches two views only, and takes whoever they show in the middle of the stage."""
+        self._studio, self._fps, self._stride, self._is_hasty = studio, fps, stride, is_hasty
         self._rows: list[_Row] = []
         self._follower: Follower | None = None
         self._identity = Identity()
@@ -94,7 +95,7 @@ class Tracker:
         return self._follower.step(self._studio, views, time)
 
     def _find(self, views: Views, frame: int) -> Body | None:
-        found = search(self._studio, views, self._failed_searches)
+        found = self._glance(views) or search(self._studio, views, self._failed_searches)
         self.most_views_sighted = max(self.most_views_sighted, found.sighted)
         body = self._recognise(found.people, views)
         if body is None:
@@ -105,6 +106,12 @@ class Tracker:
         self._start(body, found.people, frame)
         self._backtrack(body, frame)
         return body
+
+    def _glance(self, views: Views) -> Search | None:
+        if not self._is_hasty or len(self._rows) > 1 or len(views) < 3:
+            return None
+        found = search(self._studio, views, 0, [view if at < 2 else None for at, view in enumerate(views)])
+        return found if any(off_centre(each, self._studio.cameras) < ON_STAGE for each in found.people) else None
 
     def _recognise(self, people: list[Body], views: Views) -> Body | None:
         if not self._identity.sightings:

@@ -48,7 +48,7 @@ class Flow:
     def __getitem__(self, rows: slice) -> "Flow":
         return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
 
-    def put(self, row: int, views: Iterable["Flow"]) -> None:
+    def put(self, row: int | slice, views: Iterable["Flow"]) -> None:
         for view, found in enumerate(views):
             for name, values in vars(found).items():
                 getattr(self, name)[row, view] = values
@@ -71,21 +71,21 @@ class LimbMatcher:
         flow = self.between(pose, before, after, radius)
         return replace(flow, shifts=flow.shifts / (self._fps * (after.time - before.time)))
 
-    def along(self, fit: Fit, row: int, before: Frame | None, after: Frame | None) -> Flow:
-        """The flow from frame `row` of the take to the next, from views that may be filmed between its frames.
+    def along(self, fit: Fit, rows: slice, before: Frame | None, after: Frame | None) -> Flow:
+        """The flow from each of the take's frames `rows` to the next, from views filmed about the first and the last.
 
-        Patches are placed and matched at the views' own times; the fit then says what that difference makes.
+        Patches are placed and matched at the views' own times. What the fit misses of that is shared among the rows.
         """
         if not before or not after or after.time <= before.time:
             return Flow.empty()
         filmed = Pose(fit.skeleton, fit.state.at(self._fps * np.array([before.time, after.time])))
-        flow = self.between(filmed, before, after, SEARCH_RADIUS)
-        sites, on_clock = Sites(SLOT_BONES, flow.offsets), Pose(fit.skeleton, fit.state[row : row + 2])
-        ideal = project(
-            self._camera.rotation, self._camera.translation, np.array([on_clock.locate(sites), filmed.locate(sites)])
-        )[0]
-        wanted, measured = ideal[:, 1] - ideal[:, 0]
-        return replace(flow, shifts=flow.shifts + wanted - measured)
+        flow, count = self.between(filmed, before, after, SEARCH_RADIUS), rows.stop - rows.start
+        sites, on_clock = Sites(SLOT_BONES, flow.offsets), Pose(fit.skeleton, fit.state[rows.start : rows.stop + 1])
+        wanted, measured = (
+            np.diff(project(self._camera.rotation, self._camera.translation, pose.locate(sites))[0], axis=0)
+            for pose in (on_clock, filmed)
+        )
+        return Flow(flow.offsets, wanted + (flow.shifts - measured) / count, flow.covariance / count)
 
     def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
         """`pose` has two frames: it places the patches in `before`, and guesses where they are in `after`."""
@@ -125,20 +125,22 @@ class LimbMatcher:
 
 
 class FlowWatcher:
-    """Takes the views of one frame after another, and matches each with the last wherever `fit` has the performer."""
+    """Takes the views of one frame after another, and matches every `stride`th wherever `fit` has the performer."""
 
-    def __init__(self, fit: Fit, cameras: Sequence[Camera]) -> None:
+    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1) -> None:
         self._fit, self._matchers = fit, [LimbMatcher(Limbs(fit.skeleton), camera, fit.fps) for camera in cameras]
-        self._before: Views = ()
+        self._stride, self._before = stride, list[Frame | None]()
         self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
-        fit, row = self._fit, frame - 1
-        if 0 < frame < len(fit.state) and fit.solved[row : row + 2].all():
+        if frame % self._stride:
+            return
+        fit, rows = self._fit, slice(frame - self._stride, frame)
+        if 0 < frame < len(fit.state) and fit.solved[rows.start : frame + 1].all():
             self.flow.put(
-                row, pool.map(LimbMatcher.along, self._matchers, repeat(fit), repeat(row), self._before, views)
+                rows, pool.map(LimbMatcher.along, self._matchers, repeat(fit), repeat(rows), self._before, views)
             )
-        self._before = views
+        self._before = list(views)
 
 
 def _expected_shapes(pose: Pose, sites: Sites, camera: Camera) -> Shapes:

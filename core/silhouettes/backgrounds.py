@@ -1,7 +1,7 @@
 """The empty room in each camera: from plates, or pieced together from the clip."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice
+from itertools import combinations, islice
 from pathlib import Path
 
 import cv2
@@ -12,10 +12,10 @@ from ..errors import InputError, listing
 from ..files import visible_entries
 from ..footage.clip import VIDEO_SUFFIXES, Clip, is_image, require_present
 from ..footage.frames import frames_at, open_clips, read_frames, read_image
-from .masks import Background, differences, exposure, grown
+from .masks import Background, differences, exposure
 
 PLATE_FRAMES = 5  # of a plate that is a video; their median has less noise
-SAMPLES = 9  # frames of a clip from which its background is pieced together
+SAMPLES, SAMPLE_RATE = 9, 3.0  # frames of a clip from which its background is pieced together: at most, and a second
 MOST_UNLIKE = 0.45  # share of a plate's detail that may differ from its clip, in which somebody stands
 CHECK_HEIGHT = 135  # pixels
 
@@ -79,13 +79,15 @@ def estimate_background(clip: Clip, times: Floats, covered: Callable[[int, Image
     if not frames:
         return Background(np.zeros((*clip.size[::-1], 3), np.uint8), np.zeros(clip.size[::-1], bool))
     hidden = np.array([covered(at, image) for at, image in frames])
-    counts, image = (~hidden).sum(axis=0), frames[0][1].copy()
-    visited = grown(hidden.any(axis=0), min(clip.size) // 30)  # elsewhere no mask is asked for, and any frame will do
-    samples = np.array(
-        [np.where(mask[visited, None], 255, each[visited]) for (_, each), mask in zip(frames, hidden, strict=True)]
-    )
-    samples.sort(axis=0)  # what is hidden sorts last
-    image[visited] = np.take_along_axis(
-        samples, (counts[visited] // 2).clip(0, len(frames) - 1)[None, :, None], axis=0
-    )[0]
+    counts, image = np.sum(~hidden, axis=0, dtype=np.uint8), frames[0][1].copy()
+    x, y, width, height = cv2.boundingRect(hidden.any(axis=0).astype(np.uint8))
+    margin = min(clip.size) // 30  # further away no mask is asked for, and any frame will do
+    box = np.s_[max(y - margin, 0) : y + height + margin, max(x - margin, 0) : x + width + margin]
+    samples = [
+        each[box] | (mask[box] * np.uint8(255))[..., None] for (_, each), mask in zip(frames, hidden, strict=True)
+    ]
+    for a, b in combinations(range(len(samples)), 2):  # a sort, in which what is hidden comes last
+        samples[a], samples[b] = cv2.min(samples[a], samples[b]), cv2.max(samples[a], samples[b])
+    for rank, sample in enumerate(samples):
+        np.copyto(image[box], sample, where=(counts[box] // 2 == rank)[..., None])
     return Background(image, counts > 0)

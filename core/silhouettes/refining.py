@@ -23,7 +23,7 @@ from .masks import Background
 from .offsets import fit_build
 
 FITTED_FRAMES = 120  # from which offsets and radii are found
-SAMPLED_FRAMES = 40  # without plates, when masks are rough and only those are asked of them
+SAMPLED_FRAMES, SAMPLED_RATE = 40, 10.0  # in all and in a second, without plates, when masks are too rough for more
 LEAST_FOUND = 0.3  # of the edges that a camera should have shown; with fewer its masks are poor
 FEWEST_EDGES = 150
 MOST_MISFIT = 0.012  # metres; sound masks of ordinary clothes stay under half of it
@@ -37,7 +37,10 @@ class EdgeWatcher:
         self._finders = [
             EdgeFinder(fit.skeleton, *pair, thresholds) for pair in zip(take.cameras, backgrounds, strict=True)
         ]
-        self._stride = 1 if take.settings.plates else int(fit.solved.sum()) // SAMPLED_FRAMES + 1
+        sparse = max(
+            int(fit.solved.sum()) // take.stride // SAMPLED_FRAMES + 1, round(take.fps / take.stride / SAMPLED_RATE)
+        )
+        self._stride = take.stride * (1 if take.settings.plates else sparse)
         self.edges = Edges.empty(len(fit.state), len(backgrounds))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:

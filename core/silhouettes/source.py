@@ -17,7 +17,7 @@ from ..keypoints.occlusion import figure_mask
 from ..keypoints.search import search, sightings_in
 from ..keypoints.studio import Studio
 from ..take import Take
-from .backgrounds import SAMPLES, estimate_background, find_plates, read_plates
+from .backgrounds import SAMPLE_RATE, SAMPLES, estimate_background, find_plates, read_plates
 from .masks import UNLIKELY, Background, exposure, grown, one_person, person_mask
 
 LOOSE = 0.1  # metres round a figure that its clothes may reach
@@ -55,7 +55,8 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
             frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, SAMPLES) * take.fps
         else:
             found = np.flatnonzero(np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
-            frames = np.unique(found[np.linspace(0, len(found) - 1, SAMPLES).astype(int)])
+            count = min(SAMPLES, 2 + round(SAMPLE_RATE * len(found) / take.fps))
+            frames = np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)])
 
         def cover(image: Image, landmarks: Points | None) -> Mask:
             likely = likelihood(take, view, image, landmarks)

@@ -1,0 +1,135 @@
+"""Footage as people bring it, made from `walk` with FFmpeg; and what length and more cameras cost."""
+
+import resource
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import length
+from ..core.cameras.camera import Camera
+from ..core.formats import anipose
+from ..core.formats.calibration import read_calibration
+from ..core.metrics import limbs_of
+from ..core.take import TakeFolder
+from .harness import Bench, report_of, truth_of
+
+FRAMES = 45
+H264 = "-c:v libx264 -crf 14 -preset veryfast -pix_fmt yuv420p"
+BLACK = "drawbox=t=fill:c=gray:enable="
+# For each case: the cameras that it touches, their suffix, FFmpeg's options, and the words of the message, if any.
+CASES = {
+    "tag 90": ("2", ".MOV", f"-vf transpose=1 {H264}", ""),
+    "tag 180": ("2", ".MP4", f"-vf hflip,vflip {H264}", ""),
+    "tag 270": ("2", ".mp4", f"-vf transpose=2 {H264}", ""),
+    "sideways": ("1234", ".mp4", f"-vf transpose=1 {H264}", ""),
+    "turned since calibrating": ("2", ".mp4", f"-vf transpose=1 {H264}", "turned by 90 degrees"),
+    "variable rate": ("12", ".mp4", f"-vf select='lt(n,15)+mod(n,2)+gt(n,30)' -fps_mode vfr {H264}", ""),
+    "dropped frames": ("23", ".mp4", f"-vf select='not(between(n,20,23))' -fps_mode vfr {H264}", ""),
+    "wrong rate": ("2", ".mp4", f"-vf setpts=N/25/TB -r 25 {H264}", "header is wrong"),
+    "unequal lengths": ("3", ".mp4", f"-t 1 {H264}", ""),
+    "240 fps": ("1234", ".mp4", f"-vf fps=240 {H264}", ""),
+    "4K": ("2", ".mp4", f"-vf scale=3840:2160 {H264}", ""),
+    "10-bit HEVC": ("2", ".mov", "-c:v libx265 -crf 14 -pix_fmt yuv420p10le -x265-params log-level=none", ""),
+    "ProRes": ("2", ".mov", "-c:v prores_ks -profile:v 2", ""),
+    "interlaced": ("23", ".mts", f"-vf setfield=tff -flags +ildct+ilme {H264} -f mpegts", ""),
+    "half-size proxies": ("1234", ".mp4", f"-vf scale=640:360 {H264}", ""),
+    "enters late": ("1234", ".mp4", f"-vf {BLACK}'lt(n,15)' {H264}", "frames 1-16"),
+    "leaves and returns": ("1234", ".mp4", f"-vf {BLACK}'between(n,14,31)' {H264}", "only filled in"),
+    "one camera for a while": ("234", ".mp4", f"-vf {BLACK}'between(n,14,31)' {H264}", "depth there is a guess"),
+    "waist up": ("1234", ".mp4", f"-vf crop=1280:380:0:0 {H264}", "its motion there is a guess"),
+    "a blind camera": ("3", ".mp4", f"-vf {BLACK}1 {H264}", "cam03.mp4 shows the performer in none"),
+    "truncated": ("3", ".mp4", f"-movflags +faststart {H264} -g 5", "cam03.mp4 stops after"),
+}
+SAME = 40  # mm from the truth; a clean draft is about 22
+
+
+def _ffmpeg(source: Path, out: Path, options: str, *before: str) -> None:
+    out.parent.mkdir(parents=True, exist_ok=True)
+    subprocess.run(["ffmpeg", "-v", "error", "-y", *before, "-i", str(source), *options.split(), str(out)], check=True)
+
+
+def _camera_for(case: str, camera: Camera) -> Camera:
+    if case == "waist up":
+        return replace(camera, size=(1280, 380))
+    if case != "sideways":
+        return camera
+    turn, ((fx, _, cx), (_, fy, cy), _) = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1.0]]), camera.matrix
+    matrix = np.array([[fy, 0, camera.extent[1] - 1 - cy], [0, fx, cx], [0, 0, 1]])
+    posed = {"rotation": turn @ camera.rotation, "translation": turn @ camera.translation}
+    return replace(camera, size=(720, 1280), matrix=matrix, **posed)  # type: ignore[arg-type]
+
+
+def _shoot(bench: Bench, case: str) -> Path:
+    source, folder, clean = bench.studio("walk"), bench.fresh("José 测试") / "take 1", bench.out / "clean"
+    touched, suffix, options, _ = CASES[case]
+    cameras = read_calibration(source / "calibration.toml")
+    for camera in cameras:
+        clip, out = clean / f"{camera.name}.mp4", folder / "videos" / f"{camera.name}{suffix}"
+        if not clip.exists():
+            _ffmpeg(source / "videos" / clip.name, clip, f"-frames:v {FRAMES} {H264}")
+        if camera.name[-1] not in touched:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(clip, out.parent)
+        elif case.startswith("tag"):
+            _ffmpeg(clip, bench.out / "untagged.mp4", options)
+            _ffmpeg(bench.out / "untagged.mp4", out, f"-c copy -metadata:s:v rotate={case[4:]}")
+        else:
+            _ffmpeg(clip, out, options)
+            out.write_bytes(out.read_bytes()[: out.stat().st_size // (1 + (case == "truncated"))])
+    (folder / "videos" / "notes.txt").write_text("take 1")
+    (folder / "calibration.toml").write_text(anipose.dumps([_camera_for(case, each) for each in cameras]))
+    return folder
+
+
+def odd_footage(bench: Bench) -> None:
+    print(f"\nOdd footage, as drafts: within {SAME} mm of the truth, or a message that names the cause")
+    truth = truth_of(bench.studio("walk"))[0]
+    for case, (*_, words) in CASES.items():
+        try:
+            folder = bench.capture("odd", _shoot(bench, case), "--quality", "draft")[0]
+            messages, motion = report_of(folder)["warnings"], TakeFolder(folder).load_motion()
+            rows = np.rint(np.arange(0, len(motion.root) - 0.5, motion.fps / 30)).astype(int)
+            error = 1000 * length(limbs_of(motion)[rows] - truth[: len(rows)]).mean()
+        except SystemExit as refusal:
+            messages, error = [str(refusal).strip()], np.nan
+        if words:
+            bench.expect(
+                f"{case} ({error:.0f} mm): messages with the cause", sum(words in m for m in messages), least=1
+            )
+        else:
+            bench.expect(f"{case}, mm", error, most=SAME)
+        print(*(f"         {each}\n" for each in messages if not words or words not in each), sep="", end="")
+
+
+def _repeated(bench: Bench, copies: int, frames: int) -> Path:
+    """`walk` played forwards and backwards for that long, by that many copies of each camera."""
+    source, folder, cameras = bench.studio("walk"), bench.fresh("repeated"), list[Camera]()
+    there_and_back = (
+        "-filter_complex trim=end_frame=30,split[a][b];[b]reverse[r];[a][r]concat,loop=-1:60,setpts=N/30/TB"
+    )
+    for camera in read_calibration(source / "calibration.toml") * copies:
+        cameras.append(replace(camera, name=f"cam{len(cameras) + 1}"))
+        out = folder / "videos" / f"{cameras[-1].name}.mp4"
+        _ffmpeg(source / "videos" / f"{camera.name}.mp4", out, f"{there_and_back} -frames:v {frames} {H264}")
+    (folder / "calibration.toml").write_text(anipose.dumps(cameras))
+    return folder
+
+
+def scaling(bench: Bench) -> None:
+    print("\nWhat more frames and more cameras cost")
+    short, long, wide = (bench.capture("scaled", _repeated(bench, *each))[1] for each in ((1, 30), (1, 300), (4, 30)))
+    bench.expect("300 frames over 30", long / short, most=11)
+    bench.expect("16 cameras over 4", wide / short, most=4.5)
+
+
+def memory(bench: Bench, frames: int = 9000) -> None:
+    print(f"\nA take of {frames} frames from four cameras")
+    source = _repeated(bench, 1, frames)
+    command: Sequence[object] = ("-m", "kinetrace.cli", "capture", source / "videos", "--calibration", source)
+    subprocess.run([sys.executable, *map(str, command), "--out", str(bench.fresh("long"))], check=True)
+    bench.expect("peak of either process, GB", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6, most=1.5)
