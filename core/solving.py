@@ -8,8 +8,11 @@ from .inspection.correcting import correct
 from .progress import Schedule
 from .silhouettes.refining import Refined, refine
 from .solve.fit import Fit
+from .solve.optimise import CONVERGED
 from .solve.solver import fit_keypoints, with_flow
 from .take import Take
+
+ROUGHLY = 5e-3  # the share of the cost at which a draft has converged
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,10 @@ def solve(take: Take, people: list[Person], evidence: Evidence, schedule: Schedu
         require_seen(take, person)
         evidence.adopt(take, person)
     corrected = [correct(take.of_person(person.number), person.keypoints) for person in people]
+    converged = ROUGHLY if take.settings.quality == "draft" else CONVERGED
     fits = {
         person.number: fit_keypoints(
-            each.keypoints, take.cameras, take.fps, schedule.step("Solving"), each.terms, person.skeleton
+            each.keypoints, take.cameras, take.fps, schedule.step("Solving"), each.terms, person.skeleton, converged
         )
         for person, each in zip(people, corrected, strict=True)
     }

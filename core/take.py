@@ -7,6 +7,7 @@ the previous one whole. docs/take-format.md describes the files.
 import hashlib
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from .cameras.pairing import fit_to_clip
 from .errors import InputError
 from .files import load_arrays, read_text, replacing, write_text
 from .footage.clip import Clip
-from .footage.frames import reopen
+from .footage.frames import reopen, thread_count
 from .inspection.corrections import Correction
 from .inspection.sheet import Sheet
 from .silhouettes.thresholds import Thresholds
@@ -117,7 +118,8 @@ class Take:
 
     def reopened(self) -> "Take":
         """With the clips as they are on disk now, which must still fit their cameras."""
-        clips = [reopen(clip) for clip in self.clips]
+        with ThreadPoolExecutor(thread_count(self.clips)) as pool:
+            clips = list(pool.map(reopen, self.clips))
         cameras = [fit_to_clip(*pair, "the calibration") for pair in zip(self.cameras, clips, strict=False)]
         return replace(self, clips=clips, cameras=cameras)
 

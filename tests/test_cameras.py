@@ -1,6 +1,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from kinetrace.core.arrays import length
@@ -88,3 +89,20 @@ def test_another_image_size_is_refused_whether_or_not_the_format_states_one(size
 
 def test_codec_padding_is_the_same_image_size():
     assert pair("ab", "ab", (1272, 720)).cameras[0].size == (1272, 720)
+
+
+def test_a_proxy_gets_its_calibration_scaled_and_a_turned_clip_is_named():
+    (camera,), point = ring(1), np.array([0.3, 0.2, 1.4])
+    clip = Clip("cam1", Path("cam1.mp4"), (640, 360), 30, 9)
+    (scaled,) = pair_cameras([clip], [camera], "a.toml").cameras
+    np.testing.assert_allclose(scaled.project(point) + 0.5, (camera.project(point) + 0.5) / 2)
+    with pytest.raises(InputError, match="turned by 90 degrees"):
+        pair_cameras([replace(clip, size=(720, 1280))], [camera], "a.toml")
+
+
+@pytest.mark.parametrize("terms", [4, 5])
+def test_the_lens_is_opencvs(terms):
+    rng = np.random.default_rng(terms)
+    camera, ideal = replace(ring(1)[0], distortion=rng.normal(0, 0.02, terms)), rng.uniform(-0.35, 0.35, (20, 2))
+    expected = cv2.projectPoints(np.c_[ideal, np.ones(20)], np.zeros(3), np.zeros(3), camera.matrix, camera.distortion)
+    np.testing.assert_allclose(camera.distort(ideal), expected[0][:, 0], atol=1e-8)

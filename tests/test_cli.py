@@ -73,3 +73,12 @@ def test_exchanged_cameras_do_not_pass_in_silence(real_shoot, tmp_path):
 def test_bad_input_gets_one_sentence_and_status_two(empty_shoot, arguments, message):
     assert_one_sentence(kinetrace("capture", "--out", "out", *arguments, cwd=empty_shoot), message)
     assert not (empty_shoot / "out").exists()
+
+
+def test_a_batch_goes_on_past_a_bad_take_and_says_so_in_its_status(real_shoot, empty_shoot, tmp_path):
+    result = kinetrace("batch", empty_shoot, real_shoot, "--out", tmp_path / "all", "--quality", "draft")
+    assert result.returncode == 2
+    bad, good = json.loads((tmp_path / "all" / "batch.json").read_text(encoding="utf-8"))
+    assert (bad["status"], good["status"], good["take"]) == (2, 0, "take 1")
+    assert "Nobody was found" in bad["error"]
+    assert (tmp_path / "all" / "take 1" / "performer1.bvh").exists()

@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import open_clips, read_frames, read_views
+from kinetrace.core.footage.frames import open_clips, read_frames, read_views, streaming
 from kinetrace.tools.scenery import write_video
 from synthetic import grey_frames
 
@@ -99,3 +99,22 @@ def test_a_damaged_image_in_a_sequence_is_named(tmp_path):
     (tmp_path / "2.png").write_bytes(b"")
     with pytest.raises(InputError, match=r"2\.png cannot be read"):
         list(read_frames(open_clips([tmp_path])[0]))
+
+
+def test_a_stride_skips_the_images_between_its_looks_but_not_their_times(tmp_path):
+    write_video(tmp_path / "a.avi", grey_frames(7))
+    with streaming(open_clips([tmp_path]), lambda _: None, stride=3) as (footage, _):
+        frames = [views[0] for views in footage]
+    assert [bool(frame.image.size) for frame in frames] == [at % 3 == 0 for at in range(7)]
+    assert [round(frame.image.mean() / 10) for frame in frames[::3]] == [0, 3, 6]
+    np.testing.assert_allclose([frame.time for frame in frames], np.arange(7) / 30, atol=1e-3)
+
+
+def test_footage_beyond_the_limits_is_refused_before_it_is_decoded(tmp_path):
+    for number in range(65):
+        (tmp_path / f"cam{number}.mp4").touch()
+    with pytest.raises(InputError, match="65 clips, and 64 is the most"):
+        open_clips([tmp_path])
+    write_video(tmp_path / "wide" / "a.avi", grey_frames(2, (8200, 16)))
+    with pytest.raises(InputError, match="8200 pixels across"):
+        open_clips([tmp_path / "wide"])

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from conftest import REAL_FRAMES
 from kinetrace.tools.build import build
+from kinetrace.tools.fetch import ROOT, pip
 from packaging.requirements import Requirement
 
 SCRIPT = """
@@ -64,3 +66,22 @@ def test_the_zip_installs_and_captures(real_shoot, tmp_path):
     assert report["reprojection_px"] < 16
     assert f"Frames: {REAL_FRAMES}" in (tmp_path / "motion.bvh").read_text()
     assert (tmp_path / "profile" / "extensions" / "user_default" / "kinetrace" / "wheels").is_dir()
+
+
+def test_a_wheel_holds_the_model_and_runs_from_elsewhere(real_shoot, tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "tests", "docs", "out", "dist", "build", "*.egg-info")
+    )
+    pip("install", "--no-deps", "--target", tmp_path / "site", source)
+    command = [sys.executable, "-P", "-m", "kinetrace.cli", "capture", real_shoot, "--calibration", real_shoot]
+    result = subprocess.run(
+        [*command, "--out", "out", "--quality", "draft"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "site" / "kinetrace" / "assets" / "models" / "pose_landmark_heavy.tflite").exists()
+    assert (tmp_path / "out" / "performer1.bvh").exists()

@@ -97,3 +97,15 @@ def test_a_capture_that_cannot_work_changes_nothing(bpy, empty_shoot, tmp_path, 
     assert_refused(bpy, bpy.ops.kinetrace.capture, message)
     assert not (tmp_path / "take").exists()
     assert bpy.ops.kinetrace.capture.poll()
+
+
+def test_footage_that_has_moved_is_relinked(bpy, empty_shoot, tmp_path):
+    from kinetrace.scene import paths
+
+    bpy.ops.kinetrace.import_footage(directory=str(empty_shoot))
+    take, moved = bpy.context.scene.kinetrace.takes[0], empty_shoot.rename(tmp_path / "moved")
+    write_video(tmp_path / "other" / "cam1.mp4", grey_frames(5, (320, 180)))
+    assert_refused(bpy, bpy.ops.kinetrace.relink_footage, "no cam1.mp4 of 12 frames", directory=str(tmp_path / "other"))
+    assert len(paths.missing_clips(take)) == 2
+    bpy.ops.kinetrace.relink_footage(directory=str(moved))
+    assert [paths.resolve(clip.movie.filepath) for clip in take.clips] == [moved / "cam1.mp4", moved / "cam2.mp4"]

@@ -40,7 +40,7 @@ def test_a_blend_file_opens_and_exports(bpy, folder, tmp_path):
     assert bpy.ops.kinetrace.export_bvh(filepath=str(tmp_path / "a.bvh")) == {"FINISHED"}
 
 
-@pytest.mark.parametrize("folder", FIXTURES[1:], ids=lambda path: path.name)
+@pytest.mark.parametrize("folder", FIXTURES[1:2], ids=lambda path: path.name)
 def test_corrections_plates_and_errors_are_kept(bpy, folder):
     from kinetrace.scene import inspecting
 
@@ -56,3 +56,15 @@ def test_corrections_plates_and_errors_are_kept(bpy, folder):
     take = bpy.context.scene.kinetrace.takes[0]
     assert (inspecting.corrections_of(take), take.plates) == (saved.corrections, "//plates")
     assert len(inspecting.sheet_of(take)) == 5
+
+
+def test_several_performers_and_their_exchange_are_kept(bpy):
+    folder = FIXTURES[2]
+    saved = TakeFolder(folder).load_take()
+    assert (TakeFolder(folder).people(), saved.settings.keep) == ([0, 2], [0, 2])
+    assert [(each.kind, each.person, each.other) for each in saved.corrections] == [("exchange", 0, 2), ("mute", 2, 0)]
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    take.performer_index = 1
+    assert (take.person, take.rig.name, [each.keep for each in take.people]) == (2, "performer2", [True, False, True])
+    assert take.comparison.ghost["reference_time"] == pytest.approx(0.5)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from kinetrace.core import stages
 from kinetrace.core.errors import InputError
-from kinetrace.core.files import replacing
+from kinetrace.core.files import replacing, write_csv, write_text
 from kinetrace.core.job import WorkerCrash
 from kinetrace.core.take import Performer, Settings, Take, TakeFolder
 from kinetrace.tools.scenery import ring
@@ -96,3 +97,27 @@ def test_the_worker_does_not_outlive_a_parent_that_dies(real_take, tmp_path):
         time.sleep(0.1)
     assert state[:1] in ("", "Z")
     assert not (tmp_path / "take").exists()
+
+
+def test_a_capture_that_is_killed_keeps_the_last_take_and_the_next_one_resumes(real_take, tmp_path):
+    stages.start_capture(replace(real_take, settings=Settings("draft")), tmp_path).wait()
+    before, job, seen = TakeFolder(tmp_path).load_motion(), stages.start_capture(real_take, tmp_path), set()
+    while not job.poll() and job.status.step in ("Starting", "Tracking"):
+        time.sleep(0.01)
+    job.close()
+    assert TakeFolder(tmp_path).load_take().settings.quality == "draft"
+    np.testing.assert_array_equal(TakeFolder(tmp_path).load_motion().root, before.root)
+    stages.start_capture(real_take, tmp_path).wait(lambda status: seen.add(status.step))
+    assert "Tracking" not in seen
+
+
+def test_a_killed_writers_scratch_file_is_cleared_away(tmp_path):
+    (tmp_path / ".a.123.txt").touch()
+    os.utime(tmp_path / ".a.123.txt", (0, 0))
+    write_text(tmp_path / "a.txt", "whole")
+    assert [path.name for path in tmp_path.iterdir()] == ["a.txt"]
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    write_csv(tmp_path / "a.csv", [["=1+1_mm", "-cam", "@a", "-1.5", -2, "cam"]])
+    assert (tmp_path / "a.csv").read_text().strip() == "'=1+1_mm,'-cam,'@a,-1.5,-2,cam"

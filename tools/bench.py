@@ -186,6 +186,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "exports": exports,
     "footage": bench_footage.odd_footage,
     "scaling": bench_footage.scaling,
+    "memory": bench_footage.memory,
     "speed": speed,
 }
 SELF_CONTAINED = {"demo", "pair", "matcher", "surface", "wand"}

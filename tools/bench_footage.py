@@ -3,22 +3,26 @@
 import resource
 import shutil
 import subprocess
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import length
 from ..core.cameras.camera import Camera
+from ..core.capture import capture
 from ..core.formats import anipose
 from ..core.formats.calibration import read_calibration
 from ..core.metrics import limbs_of
-from ..core.take import TakeFolder
+from ..core.take import Settings, TakeFolder
+from .bench_people import take_of
 from .harness import Bench, report_of, truth_of
 
-FRAMES = 45
+FRAMES, LOOP = 45, 60
 H264 = "-c:v libx264 -crf 14 -preset veryfast -pix_fmt yuv420p"
 BLACK = "drawbox=t=fill:c=gray:enable="
 # For each case: the cameras that it touches, their suffix, FFmpeg's options, and the words of the message, if any.
@@ -127,9 +131,43 @@ def scaling(bench: Bench) -> None:
     bench.expect("16 cameras over 4", wide / short, most=4.5)
 
 
-def memory(bench: Bench, frames: int = 9000) -> None:
-    print(f"\nA take of {frames} frames from four cameras")
-    source = _repeated(bench, 1, frames)
-    command: Sequence[object] = ("-m", "kinetrace.cli", "capture", source / "videos", "--calibration", source)
-    subprocess.run([sys.executable, *map(str, command), "--out", str(bench.fresh("long"))], check=True)
-    bench.expect("peak of either process, GB", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6, most=1.5)
+class _Looped(TakeFolder):
+    """Its evidence is a short take's, over and over. Detecting five minutes would take the benchmark an hour."""
+
+    def __init__(self, path: Path, short: TakeFolder, frames: int) -> None:
+        super().__init__(path)
+        self._short, self._frames = short, frames
+
+    def load_arrays(self, name: str) -> dict[str, Any] | None:
+        kind = name.partition("-")[0]
+        rows = np.arange(self._frames - (kind == "flow")) % LOOP
+        arrays = {key: each[rows] for key, each in (self._short.load_evidence(kind) or {}).items()}
+        return arrays | ({"times": np.tile(np.arange(self._frames)[:, None] / 30, 4)} if "times" in arrays else {})
+
+
+def _solve_long(source: Path, short: Path, out: Path) -> dict[str, Any]:
+    take = replace(take_of(source), settings=Settings())
+    return capture(take, _Looped(out, TakeFolder(short), take.clips[0].frame_count), lambda *_: None)
+
+
+def _write_long(out: Path, report: dict[str, Any]) -> None:
+    from ..scene.project import write_project
+
+    write_project(out, None, report)
+
+
+def _peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The result, and the gigabytes that its process took."""
+    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def memory(bench: Bench) -> None:
+    print("\nMemory on five minutes from four cameras")
+    short, out = bench.capture("scaled", _repeated(bench, 1, LOOP + 1))[0], bench.fresh("long")
+    source = _repeated(bench, 1, LOOP)
+    for clip in list((source / "videos").iterdir()):
+        _ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(9000 // LOOP - 1))
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        report, solving = pool.submit(_peak, _solve_long, source, short, out).result()
+        bench.expect("the worker's peak, GB", solving, most=1.5)
+        bench.expect("Blender's peak, GB", pool.submit(_peak, _write_long, out, report).result()[1], most=1.5)

@@ -16,6 +16,7 @@ from .depth_term import keypoint_terms
 from .first_guess import first_guess
 from .fit import Fit
 from .flow_term import FlowTerm
+from .optimise import CONVERGED
 from .priors import LIVELY
 from .residuals import Term
 
@@ -29,12 +30,15 @@ def fit_keypoints(
     progress: Progress,
     pins: Callable[[Skeleton, Sequence[Camera]], Sequence[Term]] = lambda *_: (),
     skeleton: Skeleton | None = None,
+    converged: float = CONVERGED,
 ) -> Fit:
     found = keypoints.found
     skeleton = skeleton or measure(keypoints.points[found], keypoints.well_seen[found])
     points = median_filter(fill_gaps(keypoints.points, found), size=(3, 1, 1), mode="nearest")
     terms = (*pins(skeleton, cameras), *keypoint_terms(skeleton, keypoints, cameras, fps))
-    return Fit(skeleton, first_guess(skeleton, points), fps, solvable(found, fps), terms).solved_again(progress)
+    return Fit(
+        skeleton, first_guess(skeleton, points), fps, solvable(found, fps), terms, converged=converged
+    ).solved_again(progress)
 
 
 def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress) -> Fit:
