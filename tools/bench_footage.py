@@ -65,7 +65,7 @@ def _camera_for(case: str, camera: Camera) -> Camera:
     turn, ((fx, _, cx), (_, fy, cy), _) = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1.0]]), camera.matrix
     matrix = np.array([[fy, 0, camera.extent[1] - 1 - cy], [0, fx, cx], [0, 0, 1]])
     posed = {"rotation": turn @ camera.rotation, "translation": turn @ camera.translation}
-    return replace(camera, size=(720, 1280), matrix=matrix, **posed)  # type: ignore[arg-type]
+    return replace(camera, size=(720, 1280), matrix=matrix, **posed)
 
 
 def _shoot(bench: Bench, case: str) -> Path:

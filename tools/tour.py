@@ -71,10 +71,10 @@ class Tour:
         self.desktop.write(text)
         self.desktop.press("Return")
 
-    def reopen(self) -> None:
+    def reopen(self, folder: str = "demo", name: str = "shot.blend") -> None:
         self.hover()
         self.desktop.press("ctrl+o")
-        self.browse(self.desktop.folder / "demo", "shot.blend")
+        self.browse(self.desktop.folder / folder, name)
 
     def browse(self, folder: Path, name: str = "") -> None:
         """In the file browser that has just opened."""
