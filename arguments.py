@@ -120,6 +120,7 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--out", required=True, type=Path, metavar="DIR", help="where the take and its exports are written")
     add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help="default: find the cameras from the performer")
+    add("--proxies", action="store_true", help="the clips are scaled copies of those that were calibrated")
     add("--height", type=_positive, metavar="METRES", help="the performer's; sets the scale, or checks a calibration's")
     counts = range(1, MOST_PERFORMERS + 1)
     add("--performers", type=int, choices=counts, default=1, metavar="N", help="how many, the most prominent first")

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,15 +9,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .arguments import BAD_INPUT, RETARGETED, parser
+from .arguments import RETARGETED, parser
+from .batch import INTERRUPTED, capture_all, status_of
 from .core.errors import InputError, listing
-from .core.files import read_text, require_writable, write_text
+from .core.files import require_writable, write_text
 from .core.footage.clip import Clip
 from .core.job import Job, WorkerCrash
 from .core.progress import Status
 from .core.silhouettes.thresholds import Thresholds
 
-FAILED, WARNED, INTERRUPTED = 1, 3, 130
 HEIGHTS = (0.5, 2.8)
 
 
@@ -80,7 +79,7 @@ def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
 
     settings = _settings(options)
     clips = stages.opened(_loading("sound", stages.start_opening(options.footage, options.fps)))
-    pairing = stages.open_calibration(options.calibration, clips) if options.calibration else None
+    pairing = stages.open_calibration(options.calibration, clips, options.proxies) if options.calibration else None
     corrections = TakeFolder(options.out.resolve()).earlier_corrections(clips)
     return Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings, corrections), pairing
 
@@ -93,38 +92,8 @@ def _capture(options: argparse.Namespace) -> None:
 
 
 def _batch(options: argparse.Namespace) -> int:
-    """A take that fails does not stop the others."""
-    takes = [Path(os.path.abspath(each)) for each in options.takes]
-    if len({each.name for each in takes}) < len(takes):
-        raise InputError(f"Two of {listing(options.takes)} have one name, and would share a folder; rename one.")
-    _settings(options)
-    require_writable(options.out)
-    outcomes: list[dict[str, Any]] = []
-    for take in takes:
-        own, outcome = _options_for(take, options), {"take": take.name, "status": 0, "error": "", "warnings": []}
-        try:
-            _capture(own)
-            outcome["warnings"] = json.loads(read_text(own.out / "report.json"))["warnings"]
-        except (InputError, WorkerCrash) as error:
-            outcome |= {"status": _status_of(error), "error": str(error)}
-            print(f"{take.name}: {error}", file=sys.stderr)
-        outcomes.append(outcome)
-        write_text(options.out / "batch.json", json.dumps(outcomes, indent=1, ensure_ascii=False) + "\n")
-    failures = [each["status"] for each in outcomes if each["status"]]
-    return min(failures, default=WARNED * (options.strict and any(each["warnings"] for each in outcomes)))
-
-
-def _options_for(take: Path, options: argparse.Namespace) -> argparse.Namespace:
-    """A take's own calibration and plates come before those that were given for all."""
-    calibration = min(take.glob("[cC]alib*"), default=options.calibration)
-    plates = take / "plates" if (take / "plates").is_dir() and options.method != "points" else options.plates
-    footage = take / "videos" if (take / "videos").is_dir() else take
-    own = {"footage": [footage], "offsets": None, "calibration": calibration, "plates": plates}
-    return argparse.Namespace(**vars(options) | own | {"out": options.out / take.name})
-
-
-def _status_of(error: Exception) -> int:
-    return BAD_INPUT if isinstance(error, InputError) else FAILED
+    _settings(options)  # a bad option is said once, and not for every take
+    return capture_all(options, _capture)
 
 
 def _compare(options: argparse.Namespace) -> None:
@@ -267,7 +236,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _COMMANDS[options.command](options) or 0
     except (InputError, WorkerCrash) as error:
         print(error, file=sys.stderr)
-        return _status_of(error)
+        return status_of(error)
     except KeyboardInterrupt:
         return INTERRUPTED
 

@@ -41,8 +41,8 @@ def open_footage(
     return opened(start_opening(paths, sequence_fps, default_fps, stills))
 
 
-def open_calibration(path: Path, clips: Sequence[Clip]) -> Pairing:
-    return pair_cameras(clips, read_calibration(path), path)
+def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -> Pairing:
+    return pair_cameras(clips, read_calibration(path), path, proxies)
 
 
 def start_capture(take: Take, folder: Path) -> Job:

@@ -27,6 +27,9 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         subtype="FILE_PATH",
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
+    proxies: BoolProperty(
+        name="Proxies", description="The clips are scaled copies of those that were calibrated", options={"SKIP_SAVE"}
+    )
     filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json", options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -40,7 +43,7 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         from ..core import stages
         from ..scene import takes
 
-        pairing = stages.open_calibration(paths.resolve(self.filepath), takes.clips_of(take))
+        pairing = stages.open_calibration(paths.resolve(self.filepath), takes.clips_of(take), self.proxies)
         self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
 
 

@@ -94,7 +94,9 @@ def test_codec_padding_is_the_same_image_size():
 def test_a_proxy_gets_its_calibration_scaled_and_a_turned_clip_is_named():
     (camera,), point = ring(1), np.array([0.3, 0.2, 1.4])
     clip = Clip("cam1", Path("cam1.mp4"), (640, 360), 30, 9)
-    (scaled,) = pair_cameras([clip], [camera], "a.toml").cameras
+    with pytest.raises(InputError, match="--proxies"):
+        pair_cameras([clip], [camera], "a.toml")
+    (scaled,) = pair_cameras([clip], [camera], "a.toml", proxies=True).cameras
     np.testing.assert_allclose(scaled.project(point) + 0.5, (camera.project(point) + 0.5) / 2)
     with pytest.raises(InputError, match="turned by 90 degrees"):
         pair_cameras([replace(clip, size=(720, 1280))], [camera], "a.toml")

@@ -71,7 +71,7 @@ def test_a_missing_or_unreadable_clip_is_refused(bpy, empty_shoot):
 
 @pytest.mark.parametrize(
     ("cameras", "message"),
-    [(ring(1, (320, 180)), "do not match the 2 clips"), (ring(2, (640, 480)), "cam1.mp4 is 320x180, but")],
+    [(ring(1, (320, 180)), "do not match the 2 clips"), (ring(2), "cam1.mp4 is 320x180, but")],
 )
 def test_another_shoots_calibration_is_refused(bpy, empty_shoot, tmp_path, cameras, message):
     bpy.ops.kinetrace.import_footage(directory=str(empty_shoot))

@@ -95,7 +95,7 @@ def odd_footage(bench: Bench) -> None:
     truth = truth_of(bench.studio("walk"))[0]
     for case, (*_, words) in CASES.items():
         try:
-            folder = bench.capture("odd", _shoot(bench, case), "--quality", "draft")[0]
+            folder = bench.capture("odd", _shoot(bench, case), "--quality", "draft", "--proxies")[0]
             messages, motion = report_of(folder)["warnings"], TakeFolder(folder).load_motion()
             rows = np.rint(np.arange(0, len(motion.root) - 0.5, motion.fps / 30)).astype(int)
             error = 1000 * length(limbs_of(motion)[rows] - truth[: len(rows)]).mean()

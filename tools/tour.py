@@ -19,6 +19,7 @@ import cv2
 from .build import build
 from .desktop import SIZE, Desktop
 from .fetch import ROOT, fetch_demo
+from .harness import kinetrace
 
 State = dict[str, Any]
 
@@ -208,6 +209,42 @@ def _deliver(tour: Tour, shoot: Path) -> None:
         tour.until(f"{name} is written", lambda state, path=shoot / name: path.exists() and not state["running"])  # type: ignore[misc]
 
 
+def _others(tour: Tour) -> None:
+    """The takes that the command line made."""
+    tour.reopen("pair", "take.blend")
+    tour.until("a take of two performers opens", lambda state: state.get("rig") == "performer1")
+    _show_tab(tour)
+    tour.click("performer2,", last=True)
+    tour.until("the second performer is chosen", lambda state: state.get("rig") == "performer2")
+    tour.picture("performers")
+    tour.reopen("alone", "take.blend")
+    tour.until("a take of one clip opens", lambda state: state.get("ghost"))
+    _show_tab(tour)
+    for text in ("Capture", "Inspect", "Compare"):
+        tour.click(text)
+    ghost = tour.state["ghost"]
+    tour.click("Compare", last=True)
+    tour.until("comparing again makes a new ghost", lambda state: state["ghost"] != ghost and not state["running"])
+    tour.click("Beside")
+    tour.picture("compare")
+
+
+def _show_tab(tour: Tour) -> None:
+    _open_sidebar(tour)
+    tour.hover()
+    tour.desktop.press("j", "shift+Up", "shift+Up")
+    for panel in ("Footage", "Cameras"):
+        tour.click(panel)
+
+
+def _capture_others(folder: Path) -> None:
+    pair = shutil.copytree(fetch_demo("Demo_MultiPerson"), folder / "pair")
+    quickly = ("--calibration", pair / "calibration", "--quality", "draft", "--performers", 2)
+    kinetrace("capture", pair / "videos", *quickly, "--out", pair)
+    clip, reference = folder / "demo" / "videos" / "cam02.mp4", pair / "performer1.bvh"
+    kinetrace("compare", clip, "--reference", reference, "--height", 1.78, "--out", folder / "alone")
+
+
 def _disable(tour: Tour) -> None:
     for text in ("Inspect", "Show Errors"):
         tour.click(text)
@@ -241,6 +278,7 @@ def main() -> None:
     desktop = Desktop(root, Path(tempfile.mkdtemp(prefix="tour-", dir=root and root / "tmp")), options.display)
     try:
         shoot, home = _prepare(desktop), desktop.inside(desktop.folder)
+        _capture_others(desktop.folder)
         settings = (f"BLENDER_USER_RESOURCES={home}/profile", "PYTHONUNBUFFERED=1")
         window = ("--window-geometry", "0", "0", *map(str, SIZE))
         blender = desktop.start(*settings, "blender", *window, "--python", f"{home}/tour_probe.py", log="blender.log")
@@ -251,6 +289,9 @@ def main() -> None:
             _inspect(tour)
             _review(tour, shoot)
             _deliver(tour, shoot)
+            tour.desktop.press("ctrl+s")
+            _others(tour)
+            tour.reopen()
             _disable(tour)
         finally:
             blender.kill()

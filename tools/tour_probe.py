@@ -42,6 +42,7 @@ def _timed(name: str, draw: Any) -> Any:
 def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.Window) -> dict[str, Any]:
     take, overlay = scene.kinetrace.takes[0], sys.modules[f"{ADD_ON}.scene.overlay"]
     state = {"calibrated": take.is_calibrated, "captured": take.has_rig, "corrections": len(take.corrections)}
+    state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
     if found := overlay.shown(scene):
         region = next(each for each in area.regions if each.type == "WINDOW")
         port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)

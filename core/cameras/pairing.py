@@ -21,14 +21,12 @@ class Pairing:
     by_name: bool  # else by natural order
 
 
-def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: object) -> Pairing:
+def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: object, proxies: bool = False) -> Pairing:
     """Pair by name, else by natural order. `source` is the calibration's file, for messages."""
     named = _by_name(clips, cameras)
     paired = named or _by_order(clips, cameras, source)
-    return Pairing(
-        [fit_to_clip(_for_proxy(camera, clip), clip, source) for camera, clip in zip(paired, clips, strict=True)],
-        bool(named),
-    )
+    paired = list(map(_for_proxy, paired, clips)) if proxies else paired
+    return Pairing([fit_to_clip(*pair, source) for pair in zip(paired, clips, strict=True)], bool(named))
 
 
 def _words(name: str) -> tuple[int | str, ...]:
@@ -73,7 +71,7 @@ def _by_order(clips: Sequence[Clip], cameras: Sequence[Camera], source: object) 
 
 
 def _for_proxy(camera: Camera, clip: Clip) -> Camera:
-    """A clip of the camera's shape at another size is taken to be the same picture, scaled."""
+    """Only on request: a camera's other modes often have the same shape, and another field of view."""
     scale = clip.size[0] / camera.extent[0], clip.size[1] / camera.extent[1]
     if not camera.size or abs(max(scale) - 1) < 0.05 or max(scale) / min(scale) > 1 + CODEC_BLOCK / min(camera.size):
         return camera
@@ -91,9 +89,11 @@ def fit_to_clip(camera: Camera, clip: Clip, source: object) -> Camera:
         fits = (np.abs(camera.matrix[:2, 2] / size - 0.5) < PRINCIPAL_POINT_REACH).all()
     if not fits:
         width, height = camera.extent
-        is_turned = (width > height) != (size[0] > size[1])
         remedy = "use the clips at the size they were calibrated at, or calibrate again at this size"
-        remedy = "it is turned by 90 degrees, so turn it back, or calibrate again this way up" if is_turned else remedy
+        if (width > height) != (size[0] > size[1]):
+            remedy = "it is turned by 90 degrees, so turn it back, or calibrate again this way up"
+        elif _for_proxy(camera, clip) is not camera:
+            remedy = "if it is the same picture scaled, import the calibration with Proxies, or --proxies"
         raise InputError(
             f"{clip.label} is {size[0]}x{size[1]}, but {source} has camera {camera.name} at "
             f"{'' if camera.size else 'about '}{width:.0f}x{height:.0f}; {remedy}."

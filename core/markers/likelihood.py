@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask, Pixels, Points, dot, length, unit
+from ..metrics import LIMB_JOINTS
 from ..particles.figure import MARK_CONE, MARKS, RANK, STATIONS, Figure
 from ..particles.tracing import Whereabouts
 from ..particles.witness import Planes, saturated
@@ -20,6 +21,7 @@ FLESH = np.array([_FLESH.get(mark[2:], 0.01) for mark in MARKS], np.float32)  # 
 LONER = 0.3  # the trust in a dot that no other views bear out
 FEWEST_JOINTS = 5  # that say where a performer is
 MARK_WEIGHT, JOINT_WEIGHT = 0.3, 0.6
+_LIMB_MARKS = np.reshape([MARKS.index(name) for name in LIMB_JOINTS], (4, 3))
 _OF_CONE = np.arange(len(RANK)) == MARK_CONE[:, None]
 
 
@@ -129,6 +131,25 @@ class Dots:
                 normals = unit(np.cross(ray, axis))
                 found.append((STATIONS + np.arange(len(marks)), normals, normals @ camera.centre, weights))
         return Planes(*map(np.concatenate, zip(*found, strict=True)))
+
+    def hints(self, figure: Figure, one: Points) -> Points | None:
+        """For each limb, the two meetings of rays that are its bones' lengths apart and that no other mark claims."""
+        joints, marks = self._joints[0], one[STATIONS:]
+        apart = length(marks[:, None] - joints) - self._flesh[:, None]
+        if not (apart.min(axis=0) > HALF).any():
+            return None
+        limbs = marks[_LIMB_MARKS]
+        for limb, own in zip(limbs, _LIMB_MARKS, strict=True):
+            (upper, lower), is_taken = (
+                length(np.diff(limb, axis=0)),
+                np.delete(apart, own[1:], 0).min(axis=0) < HALF / 2,
+            )
+            misfits = np.abs(length(joints - limb[0]) - upper)[:, None] + np.abs(
+                length(joints[:, None] - joints) - lower
+            )
+            misfits += NEAR * is_taken + NEAR * is_taken[:, None]
+            limb[1:] = joints[list(np.unravel_index(misfits.argmin(), misfits.shape))]
+        return limbs
 
     def shows(self, points: Points) -> Mask:
         """Dots say nothing of what lies between them, so being in view has to do."""

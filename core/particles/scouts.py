@@ -7,13 +7,18 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Mask, Points
+from ..keypoints.landmarks import COUNT as LANDMARK_COUNT
+from ..keypoints.landmarks import INDEX
+from ..metrics import LIMB_JOINTS
+from ..solve.first_guess import aim_limbs
 from ..solve.freedoms import X, Y, Z
 from ..solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, State
 from .annealing import drifted, resample, tempered
 from .figure import LIMB, LIMBS
 from .hierarchy import bounds_about, columns
 from .judge import Judge, unusual
+from .mirrors import ARMS, LEGS
 
 COUNT, SURVIVAL = 160, 0.12
 DRIFTS = np.radians([(8, 25, 70), (5, 12, 25), (3, 6, 12)])  # in each layer, for a third of the scouts each
@@ -28,9 +33,12 @@ def scout(judge: Judge, state: State, rng: np.random.Generator) -> Floats:
     """(limbs, unknowns): the step to the best place that each limb's scouts found."""
     rest, bounds, count = judge.figure.points(state)[0], bounds_about(state), COUNT * judge.witness.effort
     steps, best, least = np.zeros((count, UNKNOWNS)), np.zeros(OWN.shape), np.full(len(LIMBS), np.inf)
-    for drifts in DRIFTS:
+    hinted = _hinted(judge, state, rest)
+    for layer, drifts in enumerate(DRIFTS):
         thirds = [drifted(steps[at::3], drift * OWN.any(axis=0), bounds, rng) for at, drift in enumerate(drifts)]
         steps = np.concatenate(thirds)
+        if layer == 0 and hinted is not None:
+            steps[0] = hinted
         scouts = state.moved(steps)
         points = judge.figure.points(scouts)
         costs = judge.parts(points, rest) @ CONES.T + unusual(scouts) @ OWN[:, ROOT_UNKNOWNS:].T
@@ -40,6 +48,15 @@ def scout(judge: Judge, state: State, rng: np.random.Generator) -> Floats:
                 least[limb], best[limb] = total.min(), steps[total.argmin()] * own
             steps[:, own] = steps[rng.permutation(resample(tempered(total, SURVIVAL), count, rng))][:, own]
     return best
+
+
+def _hinted(judge: Judge, state: State, points: Points) -> Floats | None:
+    limbs, skeleton = judge.witness.hints(judge.figure, points), judge.figure.skeleton
+    if limbs is None:
+        return None
+    landmarks = np.zeros((1, LANDMARK_COUNT, 3))
+    landmarks[0, [INDEX[name] for name in LIMB_JOINTS]] = limbs.reshape(-1, 3)
+    return state.step_to(aim_limbs(skeleton, aim_limbs(skeleton, state, ARMS, landmarks), LEGS, landmarks))[0]
 
 
 def combinations(steps: Floats, allowed: Mask) -> Floats:

@@ -46,6 +46,9 @@ class Witness(Protocol):
     def planes(self, figure: Figure, one: Points, active: Mask, reach: float) -> Planes:
         """The evidence, matched to the active cones. What is further off than `reach` metres counts for little."""
 
+    def hints(self, figure: Figure, one: Points) -> Points | None:
+        """(limbs, 3, 3): where each limb's joints might be instead, if the evidence suggests that outright."""
+
     def shows(self, points: Points) -> Mask:
         """(cameras, points): the view has evidence of the performer there."""
 

@@ -181,6 +181,9 @@ class Silhouettes:
         weights = (1 - saturated(gaps, reach)) ** 2 / EDGE**2
         return stations[is_used], normals[is_used], levels[is_used], weights[is_used]
 
+    def hints(self, figure: Figure, one: Points) -> None:
+        """An outline does not say where joints are."""
+
     def shows(self, points: Points) -> Mask:
         depths = self._depths(points)
         return np.isfinite(depths) & (depths > -HALF)

@@ -1,0 +1,50 @@
+"""Several takes in one command, and the exit statuses that tell a render farm how they went."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .arguments import BAD_INPUT
+from .core.errors import InputError, listing
+from .core.files import read_text, require_writable, write_text
+from .core.job import WorkerCrash
+
+FAILED, WARNED, INTERRUPTED = 1, 3, 130
+
+
+def status_of(error: Exception) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
+
+
+def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespace], None]) -> int:
+    """A take that fails does not stop the others."""
+    takes = [Path(os.path.abspath(each)) for each in options.takes]
+    if len({each.name for each in takes}) < len(takes):
+        raise InputError(f"Two of {listing(options.takes)} have one name, and would share a folder; rename one.")
+    require_writable(options.out)
+    outcomes: list[dict[str, Any]] = []
+    for take in takes:
+        own, outcome = _options_for(take, options), {"take": take.name, "status": 0, "error": "", "warnings": []}
+        try:
+            capture(own)
+            outcome["warnings"] = json.loads(read_text(own.out / "report.json"))["warnings"]
+        except (InputError, WorkerCrash) as error:
+            outcome |= {"status": status_of(error), "error": str(error)}
+            print(f"{take.name}: {error}", file=sys.stderr)
+        outcomes.append(outcome)
+        write_text(options.out / "batch.json", json.dumps(outcomes, indent=1, ensure_ascii=False) + "\n")
+    failures = [each["status"] for each in outcomes if each["status"]]
+    return min(failures, default=WARNED * (options.strict and any(each["warnings"] for each in outcomes)))
+
+
+def _options_for(take: Path, options: argparse.Namespace) -> argparse.Namespace:
+    """A take's own calibration and plates come before those that were given for all."""
+    calibration = min(take.glob("[cC]alib*"), default=options.calibration)
+    plates = take / "plates" if (take / "plates").is_dir() and options.method != "points" else options.plates
+    footage = take / "videos" if (take / "videos").is_dir() else take
+    own = {"footage": [footage], "offsets": None, "calibration": calibration, "plates": plates}
+    return argparse.Namespace(**vars(options) | own | {"out": options.out / take.name})
