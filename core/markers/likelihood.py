@@ -20,7 +20,7 @@ _FLESH = {"shoulder": 0.065, "elbow": 0.05, "wrist": 0.035, "hip": 0.1, "knee": 
 FLESH = np.array([_FLESH.get(mark[2:], 0.01) for mark in MARKS], np.float32)  # from each mark to its dots
 LONER = 0.3  # the trust in a dot that no other views bear out
 FEWEST_JOINTS = 5  # that say where a performer is
-MARK_WEIGHT, JOINT_WEIGHT = 0.3, 0.6
+MARK_WEIGHT, JOINT_WEIGHT = 0.3, 0.45
 _LIMB_MARKS = np.reshape([MARKS.index(name) for name in LIMB_JOINTS], (4, 3))
 _OF_CONE = np.arange(len(RANK)) == MARK_CONE[:, None]
 
