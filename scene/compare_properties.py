@@ -7,11 +7,11 @@ from bpy.props import BoolProperty, PointerProperty, StringProperty
 
 from .inspect_properties import armature_property
 
-ASIDE = 1.2  # metres
+ASIDE = -0.9  # metres; the sidebar covers the other side
 
 
 def _placed(comparison: Any, context: bpy.types.Context) -> None:
-    """To the right, as the scene's camera sees it."""
+    """To the left, as the scene's camera sees it."""
     if comparison.ghost:
         right = context.scene.camera.matrix_world.col[0].xy.normalized() if context.scene.camera else (1, 0)
         comparison.ghost.delta_location = [ASIDE * comparison.beside * each for each in (*right, 0)]

@@ -71,7 +71,7 @@ def set_comparison(scene: bpy.types.Scene, take: Any, result: dict[str, Any]) ->
     enlist(ghost, take, "ghost")
     comparison.report = json.dumps({name: value for name, value in result.items() if not isinstance(value, np.ndarray)})
     comparison.beside, scene.kinetrace.inspect.show_errors = comparison.beside, False
-    ghost.select_set(False)
+    rig.select_only(take.rig)
     scene.frame_set(scene.frame_current)
 
 

@@ -21,6 +21,11 @@ def activate(take: Any) -> None:
         chosen = take.performers[take.performer_index]
         take.person, take.rig, take.mannequin = chosen.person, chosen.rig, chosen.mannequin
         inspecting.set_inspection(take, json.loads(chosen.inspection))
+        # Retarget and Export go by the selection, which would otherwise stay on the performer before.
+        active, rigs = bpy.context.view_layer.objects.active, [each.rig for each in take.performers]
+        if active and active in rigs and active != chosen.rig and takes.is_in_scene(chosen.rig, take.id_data):
+            rig.leave_modes()
+            rig.select_only(chosen.rig)
 
 
 def kept(take: Any) -> list[int]:

@@ -98,7 +98,7 @@ def test_a_swap_is_mended_and_a_fix_reaches_only_its_performer(bpy, take):
     ops.exchange_performers(other=1, first=13, last=FRAMES)
     assert max(miss(each.rig, at) for at, each in enumerate(take.performers)) < 0.03
     sheet, take.performer_index = take.sheet, 1
-    assert take.rig == take.performers[1].rig
+    assert take.rig == take.performers[1].rig == bpy.context.view_layer.objects.active
     ops.swap_sides(part="legs", first=5, last=12)
     assert miss(take.performers[0].rig, 0) < 0.03 < miss(take.rig, 1)
     take.performer_index = 0

@@ -232,7 +232,7 @@ def _others(tour: Tour) -> None:
 def _show_tab(tour: Tour) -> None:
     _open_sidebar(tour)
     tour.hover()
-    tour.desktop.press("j", "shift+Up", "shift+Up")
+    tour.desktop.press("j", "KP_Subtract", "KP_Subtract", "KP_Subtract")
     for panel in ("Footage", "Cameras"):
         tour.click(panel)
 
