@@ -157,12 +157,19 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
 
 def _exit_with_parent() -> None:
     """The parent holds our standard input open for as long as it lives."""
-    os.read(0, 1)
-    os._exit(1)
+    # On Windows, a library that loads while a thread waits on the standard input itself waits too.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def wait() -> None:
+        os.read(pipe, 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def main(stage: str, mailbox: Path) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _exit_with_parent()
     lock = threading.Lock()
     with (mailbox / EVENTS).open("a", encoding="utf-8", buffering=1) as events:
 

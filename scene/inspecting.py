@@ -42,7 +42,7 @@ def set_inspection(take: Any, inspection: dict[str, Any]) -> None:
     forget()  # the file may have been missing when it was last asked for
     take.sheet = inspection.get("sheet", "")
     for performer in (each for each in take.performers if each.person == take.person):
-        performer.inspection = json.dumps({name: inspection[name] for name in ("sheet", "problems") if take.sheet})
+        performer.inspection = json.dumps({"sheet": take.sheet, "problems": inspection.get("problems", [])})
     take.problems.clear()
     for problem in inspection.get("problems", []):
         entry = take.problems.add()

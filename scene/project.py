@@ -13,6 +13,7 @@ from ..core.compare.reference import Reference
 from ..core.errors import InputError
 from ..core.formats import bvh
 from ..core.inspection.review import write_table
+from ..core.limits import MOST_PERFORMERS
 from ..core.retarget.transfer import Options
 from ..core.take import Take, TakeFolder
 from . import armatures, bodies, comparing, empties, export, hanim, importing, paths, performers, rig, takes, timing
@@ -50,6 +51,9 @@ def write_project(
             finished(export.exporting(scene, performer.rig, folder / f"{performer.name}{suffix}"))
         if sheet := TakeFolder(folder).load_sheet(json.loads(performer.inspection).get("sheet", "")):
             write_table(sheet, take.clips.keys(), source.fps, folder / f"errors{at + 1 if at else ''}.csv")
+    for number in range(len(take.performers) + 1, MOST_PERFORMERS + 1):  # an earlier capture's would pass for ours
+        for name in (f"performer{number}.bvh", f"performer{number}.fbx", f"errors{number}.csv"):
+            (folder / name).unlink(missing_ok=True)
     if compared:
         take.comparison.file = paths.stored_path(compared[0], folder)
         comparing.set_comparison(scene, take, compared[1])

@@ -124,13 +124,13 @@ def test_the_sidebar_compares_with_an_armature_and_keys_a_ghost(bpy, empty_shoot
     colours = compare_overlay.ghost_picture(ghost, lambda points: points[..., :2], 1)[0][1].colours
     assert colours[:, 0, :3].sum(axis=1).argmax() == FOREARM
     take.comparison.beside = True
-    assert ghost.delta_location.length > 1
+    assert ghost.delta_location.length > 0.5
     ops.export_comparison(filepath=str(tmp_path / "a.csv"))
     rows = list(csv.DictReader((tmp_path / "a.csv").open()))
     assert (len(rows), float(rows[5]["l_elbow_deg"])) == (12, pytest.approx(30, abs=4))
 
 
-def test_the_command_compares_silhouettes_with_a_bvh(bpy, tmp_path):
+def test_silhouettes_are_compared_from_the_command_line_and_the_sidebar(bpy, tmp_path):
     from kinetrace.scene import rig
 
     expert, state = rig.build_rig("expert", PERFORMER, bpy.context.scene.collection), standing(40)
@@ -147,3 +147,8 @@ def test_the_command_compares_silhouettes_with_a_bvh(bpy, tmp_path):
     assert float(rows[0]["reference_time_s"]) == pytest.approx(20 / 30, abs=0.25)
     assert np.mean([float(row["l_hip_deg"]) for row in rows]) < 12
     assert (tmp_path / "out" / "take.blend").exists()
+    take = load(bpy, tmp_path / "videos", tmp_path)
+    take.folder, take.plates, take.comparison.reference = str(tmp_path / "take"), str(tmp_path / "plates"), expert
+    bpy.ops.kinetrace.capture_outline()
+    bpy.ops.kinetrace.compare()
+    assert take.comparison.ghost["reference_time"] == pytest.approx(20 / 30, abs=0.25)

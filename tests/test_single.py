@@ -9,6 +9,7 @@ import pytest
 from conftest import REAL_FRAMES
 from kinetrace.core.arrays import angle_between, length, unit
 from kinetrace.core.footage.frames import open_clips
+from kinetrace.core.formats.calibration import read_calibration
 from kinetrace.core.keypoints.landmarks import LIMB_JOINTS
 from kinetrace.core.keypoints.solo import Solo
 from kinetrace.core.monocular import flips
@@ -17,8 +18,10 @@ from kinetrace.core.monocular.following import SoloTracker
 from kinetrace.core.monocular.standing import View, stand
 from kinetrace.core.monocular.tilts import TiltTerm, lengths_of, middles_of, tilts_of
 from kinetrace.core.report import make_report
+from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.solve.solver import fit_keypoints
+from kinetrace.core.take import TakeFolder
 from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,
@@ -34,6 +37,7 @@ from synthetic import (
     standing,
     take_of,
 )
+from test_cli import kinetrace
 
 CAMERAS = ring(2, size=(480, 270))
 CAMERA, STATE = CAMERAS[0], dancing(30, seed=3)
@@ -108,7 +112,7 @@ def test_a_span_that_one_camera_sees_is_carried_and_named(tmp_path, gap):
 
 
 def test_one_real_clip_gives_an_upright_rig_whose_depth_is_doubted(bpy, real_shoot, tmp_path):
-    from kinetrace.scene import inspecting
+    from kinetrace.scene import inspecting, takes
 
     bpy.ops.kinetrace.import_footage(directory=str(real_shoot / "videos"), files=[{"name": "cam04.avi"}])
     take = bpy.context.scene.kinetrace.takes[0]
@@ -120,3 +124,15 @@ def test_one_real_clip_gives_an_upright_rig_whose_depth_is_doubted(bpy, real_sho
     assert bones["skullbase"].head.z > 1.4
     assert abs(min(bones[f"{side}_metatarsal"].head.z for side in "lr")) < 0.08
     assert np.nanmin(inspecting.sheet_of(take).errors) >= 0.059
+    pixel = takes.footage_of(take).cameras[0].project(np.array(bones["l_wrist"].head)) + [0, 40]
+    bpy.ops.kinetrace.pin_joint(joint="l_wrist", pixel=pixel, frame=1)
+    assert length(takes.footage_of(take).cameras[0].project(np.array(bones["l_wrist"].head)) - pixel) < 5
+
+
+def test_one_calibrated_clip_keeps_the_calibrations_world(real_shoot, tmp_path):
+    result = kinetrace("capture", real_shoot / "videos" / "cam02.avi", "--calibration", real_shoot, "--out", tmp_path)
+    assert result.returncode == 0, result.stderr
+    take, motion = TakeFolder(tmp_path).load_take(), TakeFolder(tmp_path).load_motion()
+    np.testing.assert_allclose(take.cameras[0].centre, read_calibration(real_shoot)[1].centre)
+    assert abs(motion.pose()[1][..., 2].min()) < 0.06
+    assert 1.55 < height_of(motion.skeleton) < 1.9
