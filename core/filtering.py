@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import cast
-from .arrays import Floats, runs
+from .arrays import Floats, length, runs
 from .errors import InputError, listing, name_frames
 from .evidence import Evidence, inputs_of
 from .markers.survey import FINEST, find_dots, lead_of
@@ -23,6 +23,7 @@ REVISION = 1  # raise it when a change makes stored traces stale
 SEED = 0
 POOR_FIT, UNCLEAR_FRONT = 2.5, 0.5  # of the filter's costs: above the usual, and of the back above the front
 NOTICEABLE = 0.2  # seconds
+APART = 1.0  # metres between two people
 OFTEN = 0.1  # of the frames
 
 
@@ -61,6 +62,7 @@ def find_people(
         cast.Person(at, each.keypoints(take.cameras, take.fps), each.skeleton, each.doubt) for at, each in found.items()
     ]
     warnings = [*_about_views(take, surveyed), *(text for each in found.values() for text in _about_trace(take, each))]
+    warnings += _about_nearness(take, surveyed.places, list(found))
     return people, list(surveyed.places), list(dict.fromkeys(warnings))
 
 
@@ -106,6 +108,15 @@ def _about_views(take: Take, surveyed: Surveyed) -> Iterator[str]:
                 f"The silhouettes in {clip.label} do not fit the others in {name_frames(runs(failed))}, and were left "
                 "out there; check its plate, its sync and its calibration."
             )
+
+
+def _about_nearness(take: Take, places: Floats, captured: list[int]) -> Iterator[str]:
+    is_near = (length(places[captured, None] - places) < APART).sum(axis=1).max(axis=0) > 1
+    if is_near.any():
+        yield (
+            f"People come close in {listing(clip.label for clip in take.clips)} in {name_frames(runs(is_near))}, where "
+            "silhouettes mix up their limbs; capture with keypoints if you can."
+        )
 
 
 def _about_trace(take: Take, trace: Trace) -> Iterator[str]:

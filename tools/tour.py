@@ -182,7 +182,7 @@ def _review(tour: Tour, shoot: Path) -> None:
     tour.until("the review video is written", lambda s: (shoot / "review.mp4").exists() and not s["running"], 120)
     for text in ("Show Errors", "Inspect", "Silhouettes", "Preview Masks"):
         tour.click(text)
-    tour.until("the masks are shown", lambda state: state.get("image"), 120)
+    tour.until("the masks are shown", lambda state: state.get("image"), 240)
     tour.picture("masks")
     tour.hover()
     tour.desktop.press("Escape")

@@ -5,6 +5,7 @@ hull it lies, so a few points along a cone say what his tables of hundreds do. T
 hull of four cameras, so the outline that no part explains is counted as well.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,7 @@ SLACK, HALF = 0.008, 0.04  # metres by which a part may stick out for free, and 
 EDGE = 0.022  # metres: a sample's deviation, allowing for its neighbours' sharing its error
 FACING = 0.35  # least cosine between an outline's normal and that of the part that it belongs to
 OWN_OUTLINE = 0.3  # metres that a lost limb must explain to be found again
+OTHERS = (0.35, 0.9)  # metres to either side of another person that are surely theirs, and that may be
 USUAL_VIEWS = 4
 
 
@@ -40,8 +42,9 @@ class _Outline:
 class Silhouettes:
     effort, usual_cost = 1, 1.0
 
-    def __init__(self, arena: Arena, masks: Masks, middle: Points) -> None:
-        """Of whoever is about `middle`."""
+    def __init__(self, arena: Arena, masks: Masks, middle: Points, others: Sequence[Points] = ()) -> None:
+        """Of whoever is about `middle`. `others` are the tops of the other people's heads."""
+        self._axes = np.array([[place, place - [0, 0, 1]] for place in (middle, *others)])
         self._arena, self._corner = arena, (middle - VOXEL * GRID / 2).astype(np.float32)
         self._windows: dict[int, tuple[Indices, Image]] = {}  # the corner and the mask of each view's part that matters
         self._outlines: list[_Outline] = []
@@ -70,10 +73,19 @@ class Silhouettes:
             if len(points) * metres > SHORTEST_OUTLINE:
                 normals.append((along[:, ::-1] * [-1, 1])[is_kept])
                 pixels.append(points[::step][is_kept] + low + normals[-1] / 2)
-        if sum(map(len, pixels)):
-            self._outlines.append(
-                _Outline(view, *(np.concatenate(each, dtype=np.float32) for each in (pixels, normals)))
-            )
+        if pixels and (is_own := self._is_own(view, np.concatenate(pixels))).any():
+            own = (np.concatenate(each, dtype=np.float32)[is_own] for each in (pixels, normals))
+            self._outlines.append(_Outline(view, *own))
+
+    def _is_own(self, view: int, pixels: Pixels) -> Mask:
+        """Outline that is nearer to somebody else, or may be their trunk's, says nothing of this body."""
+        if len(self._axes) == 1:
+            return np.ones(len(pixels), bool)
+        x, y, depth = (each[view] for each in self._arena.project(self._axes))
+        across = unit(np.column_stack([y[:, 1] - y[:, 0], x[:, 0] - x[:, 1]]))
+        aside = np.abs(dot(pixels[:, None] - np.column_stack([x[:, 0], y[:, 0]]), across))
+        aside *= depth[:, 0].clip(0.1) / self._arena.focals[view]
+        return aside[:, 1:].min(axis=1) > np.clip(aside[:, 0], *OTHERS)
 
     @cached_property
     def _fields(self) -> dict[int, Floats]:

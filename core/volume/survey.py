@@ -34,7 +34,12 @@ class Survey:
     failed: Mask  # (frames, cameras): there was a picture, but its mask was of no use
 
     def witness_at(self, frame: int, middle: Points) -> Silhouettes:
-        return Silhouettes(self.arena, [each.unpacked() if each else None for each in self.masks[frame]], middle)
+        masks = [each.unpacked() if each else None for each in self.masks[frame]]
+        crowns = sorted(
+            (each[frame].crown for each in self.people if frame in each),
+            key=lambda at: length((at - middle)[:2]).item(),
+        )
+        return Silhouettes(self.arena, masks, middle, crowns[1:])
 
 
 def foreground_of(take: Take, arena: Arena, plates: Sequence[Background] | None, pool: Executor) -> Foreground:
