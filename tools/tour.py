@@ -211,12 +211,6 @@ def _deliver(tour: Tour, shoot: Path) -> None:
 
 def _others(tour: Tour) -> None:
     """The takes that the command line made."""
-    tour.reopen("pair", "take.blend")
-    tour.until("a take of two performers opens", lambda state: state.get("rig") == "performer1")
-    _show_tab(tour)
-    tour.click("performer2,", last=True)
-    tour.until("the second performer is chosen", lambda state: state.get("rig") == "performer2")
-    tour.picture("performers")
     tour.reopen("alone", "take.blend")
     tour.until("a take of one clip opens", lambda state: state.get("ghost"))
     _show_tab(tour)
@@ -227,6 +221,12 @@ def _others(tour: Tour) -> None:
     tour.until("comparing again makes a new ghost", lambda state: state["ghost"] != ghost and not state["running"])
     tour.click("Beside")
     tour.picture("compare")
+    tour.reopen("pair", "take.blend")
+    tour.until("a take of two performers opens", lambda state: state.get("rig") == "performer1")
+    _show_tab(tour)
+    tour.click("performer2,", last=True)
+    tour.until("the second performer is chosen", lambda state: state.get("rig") == "performer2")
+    tour.picture("performers")
 
 
 def _show_tab(tour: Tour) -> None:
@@ -246,8 +246,7 @@ def _capture_others(folder: Path) -> None:
 
 
 def _disable(tour: Tour) -> None:
-    for text in ("Inspect", "Show Errors"):
-        tour.click(text)
+    tour.click("Best")
     tour.click("Capture", last=True)
     tour.until("a capture runs", lambda state: state["running"] and tour.workers())
     (tour.desktop.folder / "disable").touch()
@@ -289,9 +288,7 @@ def main() -> None:
             _inspect(tour)
             _review(tour, shoot)
             _deliver(tour, shoot)
-            tour.desktop.press("ctrl+s")
             _others(tour)
-            tour.reopen()
             _disable(tour)
         finally:
             blender.kill()
