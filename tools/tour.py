@@ -232,7 +232,9 @@ def _others(tour: Tour) -> None:
 def _show_tab(tour: Tour) -> None:
     _open_sidebar(tour)
     tour.hover()
-    tour.desktop.press("j", "KP_Subtract", "KP_Subtract", "KP_Subtract")
+    tour.desktop.press("j")
+    tour.settle()
+    tour.desktop.run("xdotool", "click", "--repeat", 3, 5)  # the wheel, to zoom out
     for panel in ("Footage", "Cameras"):
         tour.click(panel)
 
