@@ -31,7 +31,7 @@ def test_dots_are_found_in_shade_too_and_other_colours_are_not():
 
 def test_a_colour_is_picked_and_unlabelled_dots_give_the_motion(bpy, tmp_path):
     rng, ops = np.random.default_rng(0), bpy.ops.kinetrace
-    frames = [simulate(marks, CAMERAS, rng, false_points=3) for marks in MARKS]
+    frames = [simulate(marks, CAMERAS, rng, false_points=3, hides=False) for marks in MARKS]
     for view, camera in enumerate(CAMERAS):
         write_video(tmp_path / "shoot" / f"{camera.name}.avi", [dotted(camera, dots[view]) for dots in frames])
     (tmp_path / "shoot" / "calibration.toml").write_text(anipose.dumps(CAMERAS))

@@ -26,13 +26,20 @@ def _in_sight(marks: Points, eye: Points) -> Mask:
 
 
 def simulate(
-    marks: Points, cameras: Sequence[Camera], rng: np.random.Generator, false_points: int = FALSE_POINTS
+    marks: Points,
+    cameras: Sequence[Camera],
+    rng: np.random.Generator,
+    false_points: int = FALSE_POINTS,
+    hides: bool = True,
 ) -> list[Pixels]:
-    """One frame's detections in each view, in no order. `marks` are those of MARKS."""
+    """One frame's detections in each view, in no order. `marks` are those of MARKS.
+
+    Unless the body `hides` them, they stand for dots all round each joint, of which every camera sees one.
+    """
     views = []
     for camera in cameras:
         pixels = camera.project(marks)
-        kept = pixels[_in_sight(marks, camera.centre) & (rng.random(len(marks)) < DETECTED)]
+        kept = pixels[(_in_sight(marks, camera.centre) | (not hides)) & (rng.random(len(marks)) < DETECTED)]
         false = rng.uniform(pixels.min(axis=0), pixels.max(axis=0), (rng.integers(2 * false_points + 1), 2))
         views.append(rng.permutation(np.vstack([kept + rng.normal(0, NOISE, kept.shape), false])))
     return views

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, dot, unit
 from ..cameras.camera import Camera
+from ..inspection.measure import between_looks
 from ..keypoints.landmarks import Keypoints
 from ..metrics import limbs_of
 from ..skeleton.motion import Motion
@@ -18,8 +19,8 @@ def performed_of(motion: Motion, keypoints: Keypoints | None, cameras: Sequence[
     limbs = limbs_of(motion).reshape(-1, 12, 3)
     confidence: Floats = np.ones((len(limbs), len(cameras), 12))
     if keypoints:
-        looked = (np.arange(len(limbs)) // stride * stride).clip(0, len(keypoints.found) - 1)
-        confidence = keypoints.confidence[looked][..., LANDMARKS]
+        rows = np.arange(len(limbs)).clip(0, len(keypoints.found) - 1)
+        confidence = between_looks(keypoints.confidence[..., LANDMARKS], stride)[rows]
     views, vectors = confidence.any(axis=2), vectors_of(limbs)
     eyes = np.array([camera.centre for camera in cameras])[views.argmax(axis=1)]
     sights = unit(ENDS.mean(axis=0) @ limbs - eyes[:, None]) * (views.sum(axis=1) == 1)[:, None, None]

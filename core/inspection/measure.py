@@ -35,7 +35,7 @@ def measure(
     bones, offsets = sites.bones[LANDMARKS], sites.offsets[LANDMARKS]
     positions = heads[:, bones] + np.einsum("fjab,jb->fja", turns[:, bones], offsets)
     pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, LANDMARKS] for view in range(len(cameras))])
-    weights = _between_looks(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
+    weights = between_looks(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
     rays = Rays.through(cameras, pixels, weights)
     misses, seen = rays.distances(positions), weights > CLEAR
     errors = np.maximum(_errors(rays, misses), 0 if doubt is None else doubt[:, LANDMARKS])
@@ -55,8 +55,8 @@ def measure(
     return Sheet(errors, positions, offsets, detected, by_frame(misses), by_frame(in_image), np.moveaxis(seen, 0, 2))
 
 
-def _between_looks(confidence: Floats, stride: int) -> Floats:
-    """A draft looks at one frame in `stride`, which then speaks for those after it."""
+def between_looks(confidence: Floats, stride: int) -> Floats:
+    """The network looks at one frame in `stride`, which then speaks for those after it."""
     frames, looked = np.arange(len(confidence)), confidence.any(axis=(1, 2))
     latest = np.maximum.accumulate(np.where(looked, frames, -stride))
     latest = np.where(latest < 0, looked.argmax(), latest)
