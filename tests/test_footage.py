@@ -1,11 +1,12 @@
 import struct
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import open_clips, read_frames, read_views, streaming
+from kinetrace.core.footage.frames import open_clips, read_frames, read_views, reopen, streaming
 from kinetrace.tools.scenery import write_video
 from synthetic import grey_frames
 
@@ -118,3 +119,23 @@ def test_footage_beyond_the_limits_is_refused_before_it_is_decoded(tmp_path):
     write_video(tmp_path / "wide" / "a.avi", grey_frames(2, (8200, 16)))
     with pytest.raises(InputError, match="8200 pixels across"):
         open_clips([tmp_path / "wide"])
+
+
+@pytest.mark.parametrize("kind", ["video", "images"])
+def test_a_mirrored_clip_in_slow_motion_is_read_the_right_way_round_and_in_real_time(tmp_path, kind):
+    images = grey_frames(12)
+    for image in images:
+        image[:, :16] = 255
+    if kind == "video":
+        write_video(tmp_path / "a.avi", images, 30)
+    for number, image in enumerate(images if kind == "images" else []):
+        cv2.imwrite(str(tmp_path / f"{number}.png"), image)
+    (plain,) = open_clips([tmp_path])
+    clip = reopen(replace(plain.played_at(0.5), mirrored=True))
+    assert (clip.fps, clip.duration, clip.played_at(1).fps) == pytest.approx((60, 0.2, 30))
+    frames = list(read_frames(clip, 0.09))
+    assert [frame.time for frame in frames] == pytest.approx(np.arange(6, 12) / 60, abs=1e-3)
+    assert frames[0].image[:, -12:].min() > 200
+    assert frames[0].image[:, :12].mean() == pytest.approx(60, abs=4)
+    stamps = [each.stamp() for each in (plain, clip, plain.played_at(0.5), replace(plain, mirrored=True))]
+    assert len(set(map(tuple, stamps))) == 4

@@ -4,7 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +21,13 @@ class Clip:
     name: str
     path: Path  # a video, or the first image of a sequence
     size: tuple[int, int]  # width and height, upright
-    fps: float
+    fps: float  # in real time, as are all of a clip's times
     frame_count: int  # as the header gives it
     offset: float = 0.0  # the take's time at its first frame; the first clip's is 0
     sync: str = "assumed"  # where the offset comes from: "assumed", "sound", "motion" or "user"
     stills: bool = False  # unrelated photographs for a calibration: `path` is one, or their folder
+    mirrored: bool = False  # the file is a mirror image, so each frame is flipped back as it is read
+    speed: float = 1.0  # how fast the file plays against real time: 0.5 is slow motion. Set it by `played_at`
 
     @property
     def duration(self) -> float:
@@ -38,6 +40,15 @@ class Clip:
     @property
     def is_sequence(self) -> bool:
         return self.stills or is_image(self.path)
+
+    @property
+    def file_fps(self) -> float:
+        """The rate at which a player shows it."""
+        return self.fps * self.speed
+
+    def played_at(self, speed: float) -> "Clip":
+        """The same file, taken to play at `speed` times real time. Its first frame keeps its offset."""
+        return self if speed == self.speed else replace(self, fps=self.file_fps / speed, speed=speed)
 
     def images(self) -> dict[int, Path]:
         """A sequence's files, by frame."""
@@ -58,9 +69,10 @@ class Clip:
         return cls(**{**fields, "path": Path(fields["path"]), "size": tuple(fields["size"])})
 
     def stamp(self) -> list[int]:
-        """Changes when the clip's files do."""
+        """Changes when the clip's files do, or the way that they are read."""
         files = [path.stat() for path in (self.images().values() if self.is_sequence else [self.path])]
-        return [len(files), sum(file.st_size for file in files), max(file.st_mtime_ns for file in files)]
+        stamp = [len(files), sum(file.st_size for file in files), max(file.st_mtime_ns for file in files)]
+        return stamp + ([int(self.mirrored), round(1e5 * self.speed)] if self.mirrored or self.speed != 1 else [])
 
 
 def take_end(clips: Sequence[Clip]) -> float:

@@ -64,8 +64,9 @@ def open_stills(paths: Sequence[Path]) -> list[Clip]:
 def reopen(clip: Clip) -> Clip:
     """The clip as it is on disk now, which may not be as it was when imported."""
     require_present(clip.path)
-    found = _probe_sequence(clip.name, clip.path, clip.fps) if clip.is_sequence else _probe_video(clip.name, clip.path)
-    return replace(found, offset=clip.offset, sync=clip.sync)
+    name, path = clip.name, clip.path
+    found = _probe_sequence(name, path, clip.file_fps) if clip.is_sequence else _probe_video(name, path)
+    return replace(found.played_at(clip.speed), offset=clip.offset, sync=clip.sync, mirrored=clip.mirrored)
 
 
 def _open_video(path: Path) -> cv2.VideoCapture:
@@ -127,7 +128,10 @@ def read_image(path: Path) -> Image:
 
 def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True) -> Iterator[Frame]:
     """From the time `since` on the clip's own clock. Frames that are not wanted come with an empty image."""
-    return (_sequence_frames if clip.is_sequence else _video_frames)(clip, since, is_wanted)
+    read = _sequence_frames if clip.is_sequence else _video_frames
+    for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed)):
+        image = cv2.flip(frame.image, 1) if clip.mirrored and frame.image.size else frame.image
+        yield Frame(frame.time * clip.speed, image)
 
 
 def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
