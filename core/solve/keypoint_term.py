@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Pixels, length
+from ..arrays import Pixels, length
 from ..cameras.camera import Camera
 from ..keypoints.landmarks import HIPS, Keypoints, middle
 from ..skeleton.skeleton import Skeleton
@@ -12,6 +12,8 @@ from .anatomy import NOISE, landmark_sites
 from .kinematics import Pose
 from .projection import project
 from .residuals import PointResiduals, cauchy
+
+GRADES = (0, 0.1, 0.5)  # confidences above which a landmark counts at all, is a fair guess, and was seen
 
 
 class KeypointTerm:
@@ -42,11 +44,18 @@ class KeypointTerm:
 
 
 def pixels_on_clock(keypoints: Keypoints, view: int, fps: float) -> Pixels:
-    """A view's landmarks at the take's own frame times, from those at the times when it was filmed."""
-    pixels, shown = keypoints.pixels[:, view], np.flatnonzero(keypoints.confidence[:, view].any(axis=1))
-    if not len(shown):
-        return pixels
-    times, first = np.unique(keypoints.times[shown, view], return_index=True)
-    columns: Floats = pixels[shown[first]].reshape(len(times), -1).T
-    clock = np.arange(len(pixels)) / fps
-    return np.stack([np.interp(clock, times, column) for column in columns], axis=-1).reshape(pixels.shape)
+    """A view's landmarks at the take's own frame times, from those at the times when it was filmed.
+
+    The result is weighed by its own frame's confidence, so no sighting of a lower grade has a part in it.
+    """
+    pixels, confidence, times = keypoints.pixels[:, view], keypoints.confidence[:, view], keypoints.times[:, view]
+    frames, result = np.arange(len(pixels)), pixels.astype(float)
+    latest = np.maximum.accumulate(np.where(confidence.any(axis=1), frames, 0))  # a look speaks for the frames after it
+    for mark in np.flatnonzero(confidence.any(axis=0)):
+        for grade in GRADES:
+            shown, rows = np.flatnonzero(confidence[:, mark] > grade), (confidence[latest, mark] > grade) | (grade == 0)
+            if len(shown):
+                known, first = np.unique(times[shown], return_index=True)
+                for axis, column in enumerate(pixels[shown[first], mark].T):
+                    result[rows, mark, axis] = np.interp(frames[rows] / fps, known, column)
+    return result
