@@ -1,5 +1,6 @@
 """An armature's motion as the animator sees it: edits, NLA and constraints included."""
 
+import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import bpy
 import numpy as np
 
 from ..core.arrays import Floats
-from . import keys, timing
+from . import keys, nla, timing
 from .properties import TAKE_KEY, scene_fps
 
 Result = TypeVar("Result")
@@ -36,29 +37,45 @@ def take_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> Any:
     return next((take for take in scene.kinetrace.takes if take.uid == rig.get(TAKE_KEY)), None)
 
 
-def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> Timing:
-    """A capture is sampled at its footage's frames, and other motion at its keys or else the scene's frames."""
-    take, span = take_of(scene, rig), _span(rig)
+def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bpy.types.Object] = ()) -> Timing:
+    """For as long as anything moves the rig or the `others`.
+
+    A capture is sampled at its footage's frames, and other motion at its keys or else the scene's frames.
+    """
+    take, layers = take_of(scene, rig), nla.playing([rig, *others])
+    moving = [layer for layer in nla.playing([rig]) if layer.span]
+    main = max(moving, key=lambda layer: layer.key_count, default=None)
     if take:
-        step, fps, span = take.frame_step, take.clips[0].fps, span or (take.frame_start, timing.last_frame(take))
+        step, fps, whole = take.frame_step, take.clips[0].fps, (take.frame_start, timing.last_frame(take))
     else:
-        step, span = _key_step(keys.action_of(rig)), span or (scene.frame_start, scene.frame_end)
+        step, whole = _key_step(main.curves if main else []), (scene.frame_start, scene.frame_end)
         fps = scene_fps(scene) / step
         fps = round(fps) if abs(fps / max(round(fps), 1) - 1) < 1e-4 else fps
-    return Timing(span[0] + step * np.arange(round((span[1] - span[0]) / step) + 1), fps)
+    first, last = _span(scene, rig, layers) or whole
+    anchor = main.span[0] if main and main.span else first  # so that the samples fall on its keys
+    before, after = (math.ceil(gap / step - keys.SAME_FRAME) for gap in (anchor - first, last - anchor))
+    return Timing((anchor + step * np.arange(-before, after + 1)).clip(first, last), fps)
 
 
-def _span(rig: bpy.types.Object) -> tuple[float, float] | None:
-    action, tracks = keys.action_of(rig), rig.animation_data.nla_tracks if rig.animation_data else ()
-    if action:
-        return action.frame_range[0], action.frame_range[1]
-    ends = [end for t in tracks if not t.mute for strip in t.strips for end in (strip.frame_start, strip.frame_end)]
-    return (min(ends), max(ends)) if ends else None
+def at_whole_rate(when: Timing) -> Timing:
+    """The same motion at the nearest whole rate, and at its true speed. Its end is held up to the next frame."""
+    fps = max(round(when.fps), 1)
+    counts = np.arange(math.ceil((len(when.frames) - 1) * fps / when.fps - keys.SAME_FRAME) + 1) * when.fps / fps
+    return Timing(np.interp(counts, np.arange(len(when.frames)), when.frames), fps)
 
 
-def _key_step(action: bpy.types.Action | None) -> float:
+def _span(scene: bpy.types.Scene, rig: bpy.types.Object, layers: list[nla.Layer]) -> nla.Span | None:
+    spans = [layer.span for layer in layers]
+    is_driven = not any(spans) and nla.reads_the_frame(rig)
+    if is_driven or any(layer.is_endless for layer in layers):
+        spans.append((scene.frame_start, scene.frame_end))
+    poses = (curve.range() for layer in nla.layers_of(rig) if layer.plays for curve in layer.curves)
+    return nla.union(spans) or nla.union(poses)
+
+
+def _key_step(curves: Sequence[bpy.types.FCurve]) -> float:
     """Motion from footage or a file of another rate than the scene's has its keys on a grid of its own."""
-    densest = max(keys.curves(action), key=lambda curve: len(curve.keyframe_points), default=None)
+    densest = max(curves, key=lambda curve: len(curve.keyframe_points), default=None)
     times = keys.points(densest)[:, 0] if densest else np.zeros(0)
     gaps = np.diff(times)
     if len(gaps) < 3 or gaps.min() < FINEST_STEP:
@@ -70,34 +87,74 @@ def _key_step(action: bpy.types.Action | None) -> float:
 
 
 @contextmanager
-def _alone(rig: bpy.types.Object) -> Iterator[bpy.types.Scene]:
-    """In a scene of its own, Blender evaluates only what the rig depends on, and no skin."""
-    stage, was_disabled = bpy.data.scenes.new("Sampling"), rig.hide_viewport
+def alone(items: Sequence[bpy.types.Object]) -> Iterator[bpy.types.Scene]:
+    """In a scene of their own, Blender evaluates only what the objects depend on, and no other skin."""
+    stage, disabled = _empty_scene(items), [item for item in items if item.hide_viewport]
     try:
-        stage.collection.objects.link(rig)
-        if was_disabled:  # Blender does not animate a disabled object
-            rig.hide_viewport = False
+        for item in items:
+            stage.collection.objects.link(item)
+        for item in disabled:  # Blender does not animate a disabled object
+            item.hide_viewport = False
         yield stage
     finally:
         bpy.data.scenes.remove(stage)
-        if was_disabled:
-            rig.hide_viewport = True
+        for item in disabled:
+            item.hide_viewport = True
+
+
+def _empty_scene(items: Sequence[bpy.types.Object]) -> bpy.types.Scene:
+    """With the open scene's rate, and with all its properties if a driver reads the active scene."""
+    scene, drivers = bpy.context.scene, (each for source in nla.sources_of(items) for each in nla.drivers_of(source))
+    if any(variable.type == "CONTEXT_PROP" for driver in drivers for variable in driver.variables):
+        stage = scene.copy()
+        for held in (stage.collection.children, stage.collection.objects):
+            for each in list(held):
+                held.unlink(each)
+        return stage
+    stage = bpy.data.scenes.new("Sampling")
+    stage.render.fps, stage.render.fps_base = scene.render.fps, scene.render.fps_base
+    return stage
+
+
+def graph_at(stage: bpy.types.Scene, frame: float) -> bpy.types.Depsgraph:
+    """The scene, evaluated at a frame that need not be whole."""
+    stage.frame_set(int(frame // 1), subframe=frame % 1)
+    return stage.view_layers[0].depsgraph
+
+
+def bone_matrices(posed: bpy.types.Object) -> Floats:
+    """(bones, 4, 4) in the world, of an evaluated armature."""
+    every = np.empty((len(posed.pose.bones), 4, 4), np.float32)
+    posed.pose.bones.foreach_get("matrix", every.ravel())
+    return np.array(posed.matrix_world, np.float32) @ every.swapaxes(-1, -2)
 
 
 def sampling(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None = None) -> Steps[Floats]:
     """(frames, bones, 4, 4) world matrices. `bones` index `rig.pose.bones`; the default is all."""
-    every = np.empty((len(rig.pose.bones), 4, 4), np.float32)
-    chosen = np.arange(len(every)) if bones is None else np.array(bones)
+    chosen = np.arange(len(rig.pose.bones)) if bones is None else np.array(bones)
     matrices = np.empty((len(frames), len(chosen), 4, 4), np.float32)
-    with _alone(rig) as stage:
+    with alone([rig]) as stage:
         for at, frame in enumerate(frames):
-            stage.frame_set(int(frame // 1), subframe=frame % 1)
-            posed = rig.evaluated_get(stage.view_layers[0].depsgraph)
-            posed.pose.bones.foreach_get("matrix", every.ravel())
-            matrices[at] = np.array(posed.matrix_world, np.float32) @ every[chosen].swapaxes(-1, -2)
+            matrices[at] = bone_matrices(rig.evaluated_get(graph_at(stage, frame)))[chosen]
             yield at / len(frames)
     return matrices
 
 
 def sample(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None = None) -> Floats:
     return finished(sampling(rig, frames, bones))
+
+
+def sampling_properties(rig: bpy.types.Object, frames: Floats, paths: Sequence[str]) -> Steps[Floats | None]:
+    """(frames, paths): numbers as the whole stack plays them. None unless it keys them all."""
+    if not {curve.data_path for layer in nla.layers_of(rig) if layer.plays for curve in layer.curves} >= set(paths):
+        return None
+    values = np.empty((len(frames), len(paths)))
+    with alone([rig]) as stage:
+        for at, frame in enumerate(frames):
+            posed = rig.evaluated_get(graph_at(stage, frame))
+            try:
+                values[at] = [posed.path_resolve(path) for path in paths]
+            except ValueError:  # the action came from a rig that has the property
+                return None
+            yield at / len(frames)
+    return values

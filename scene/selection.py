@@ -2,14 +2,19 @@
 
 import bpy
 
+from . import nla
+from .character import carriers_of
 from .properties import active_take
 
 
 def armature_of(item: bpy.types.Object | None) -> bpy.types.Object | None:
-    """A click on a character usually selects its mesh."""
+    """A click on a character usually selects its mesh, or something that it wears or holds."""
     if item is None or item.type == "ARMATURE":
         return item
-    return item.find_armature() or (item.parent if item.parent and item.parent.type == "ARMATURE" else None)
+    found = [item]
+    for each in found:  # which grows meanwhile, the nearest first
+        found += [carrier for carrier in carriers_of(each) if carrier not in found]
+    return item.find_armature() or next((each for each in found if each.type == "ARMATURE"), None)
 
 
 def active_armature(context: bpy.types.Context) -> bpy.types.Object | None:
@@ -35,7 +40,7 @@ def motion_source(context: bpy.types.Context) -> bpy.types.Object | None:
         return _capture(context)
     for candidates in (_others(context), context.scene.objects):
         rigs = [item for item in candidates if item.type == "ARMATURE" and item != active_armature(context)]
-        if len(moving := [item for item in rigs if item.animation_data and item.animation_data.action]) == 1:
+        if len(moving := [item for item in rigs if any(each.plays for each in nla.layers_of(item))]) == 1:
             return moving[0]
     return None
 
