@@ -17,7 +17,7 @@ from ..core.retarget.armature import carry, rigid
 from ..core.retarget.curves import BoneCurves
 from ..core.skeleton.joints import NAMES
 from ..core.skeleton.skeleton import FROM_HANIM
-from . import armatures, keys, rig
+from . import armatures, keys, rig, timing
 from .properties import scene_fps
 from .sampling import Steps, sampling, timing_of
 
@@ -104,5 +104,6 @@ def import_bap(context: bpy.types.Context, path: Path, dialect: str) -> str:
     curves = {bone: BoneCurves.of(basis, target.pose.bones[bone].rotation_mode, 1) for bone, basis in bases.items()}
     curves[bones[0]].location.kept[:] = True  # the action lasts as long as the file, whatever moves
     keys.bake_curves(target, path.stem, frames, keys.bone_channels(target, curves))
+    timing.follow(target)
     keys.show_whole(scene, frames)
     return f"Animated {target.name}, reading {path.name} as {rules.label}"

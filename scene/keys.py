@@ -1,7 +1,7 @@
 """Writing keys in bulk, through the layered actions that both Blender 4.5 and 5 have."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ..core.retarget.curves import BoneCurves, Curve
 
 SAME_FRAME = 0.02
+Bag = bpy.types.ActionChannelbag  # the curves that an action has for one slot
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
 
@@ -28,27 +29,40 @@ def bake(
     kept: Mapping[tuple[str, str], Mask] | None = None,
 ) -> bpy.types.Action:
     """Give `target` a new action, with a key at each of `frames`, or at those that are `kept`."""
-    if earlier := action_of(target):
-        earlier.use_fake_user = True  # or saving would drop it
-    action = bpy.data.actions.new(name)
-    slot = action.slots.new("OBJECT", target.name)
-    bag = action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
-    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
+    action, bag = new_action(target, name)
     for (bone, attribute), values in channels.items():
         group = bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
         path = _path(target, bone, attribute)
         rows = kept[bone, attribute] if kept else slice(None)
         times = frames[rows]
         for index, column in enumerate(values[rows].T):
-            curve = bag.fcurves.new(path, index=index)
-            curve.group = group
-            curve.keyframe_points.add(len(times))
-            curve.keyframe_points.foreach_set("co", np.column_stack([times, column]).astype(np.float32).ravel())
-            curve.keyframe_points.foreach_set("interpolation", np.full(len(times), linear, np.int32))
-            curve.update()
-    animation = target.animation_data_create()
-    animation.action, animation.action_slot = action, slot
+            add_curve(bag, path, index, times, column).group = group
     return action
+
+
+def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
+    """An empty one on top of the owner's stack, which plays as it is and not as the layer that was there."""
+    animation = owner.animation_data_create()
+    if animation.use_tweak_mode:
+        animation.use_tweak_mode = False
+    if animation.action:
+        animation.action.use_fake_user = True  # or saving would drop it
+    action = bpy.data.actions.new(name)
+    slot = action.slots.new(owner.id_type, owner.name)
+    animation.action, animation.action_slot = action, slot
+    animation.action_blend_type, animation.action_influence = "REPLACE", 1
+    return action, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
+
+
+def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -> bpy.types.FCurve:
+    """With straight lines between its keys."""
+    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
+    curve = bag.fcurves.new(path, index=index)
+    curve.keyframe_points.add(len(frames))
+    curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
+    curve.update()
+    return curve
 
 
 def bone_channels(rig: bpy.types.Object, bones: Mapping[int, "BoneCurves"]) -> dict[tuple[str, str], "Curve"]:
@@ -87,7 +101,7 @@ def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
     return flat.reshape(-1, 2).astype(float)
 
 
-def _bag(target: bpy.types.Object) -> bpy.types.ActionChannelbag:
+def _bag(target: bpy.types.Object) -> Bag:
     animation = target.animation_data
     return animation.action.layers[0].strips[0].channelbag(animation.action_slot, ensure=True)
 
@@ -99,12 +113,12 @@ def _on_keys(curve: bpy.types.FCurve, frames: Floats) -> Indices | None:
     return inside if len(inside) == len(frames) and np.abs(times[inside] - frames).max() < SAME_FRAME else None
 
 
-def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats) -> Floats:
-    """(frames, components), from the action alone. What it does not key stays as it is."""
-    path = _path(target, bone, attribute)
+def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats, bag: Bag | None = None) -> Floats:
+    """(frames, components), from `bag` alone, or else the active action. What it does not key stays as it is."""
+    path, bag = _path(target, bone, attribute), bag or _bag(target)
     values = np.tile(np.array(target.path_resolve(path), float).ravel(), (len(frames), 1))
     for index, column in enumerate(values.T):
-        if (curve := _bag(target).fcurves.find(path, index=index)) and len(curve.keyframe_points):
+        if (curve := bag.fcurves.find(path, index=index)) and len(curve.keyframe_points):
             keyed = frames.clip(*curve.range())
             unique, order = np.unique(keyed, return_inverse=True)
             on_keys = _on_keys(curve, unique)
@@ -112,9 +126,9 @@ def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats) ->
     return values
 
 
-def replace(target: bpy.types.Object, frames: Floats, channels: Channels) -> None:
+def replace(target: bpy.types.Object, frames: Floats, channels: Channels, bag: Bag | None = None) -> None:
     """Put keys at `frames` in place of those in that span. No other key changes."""
-    bag = _bag(target)
+    bag = bag or _bag(target)
     for (bone, attribute), values in channels.items():
         path = _path(target, bone, attribute)
         for index, column in enumerate(values.T.astype(float)):
@@ -140,9 +154,17 @@ def _replace_span(curve: bpy.types.FCurve, frames: Floats, values: Floats) -> No
 
 
 def stretch(action: bpy.types.Action | None, pivot: float, factor: float) -> None:
-    """Scale the timing of the keys about the frame `pivot`."""
-    for curve in curves(action):
+    """Scale the timing of the keys, and of a manual frame range, about the frame `pivot`."""
+    if action and action.use_frame_range:
+        action.frame_range = [pivot + factor * (end - pivot) for end in action.frame_range]
+    stretch_curves(curves(action), pivot, factor)
+
+
+def stretch_curves(each: Iterable[bpy.types.FCurve], pivot: float, factor: float, in_value: bool = False) -> None:
+    """With `in_value`, their values are frames too."""
+    about, by = np.array([pivot, pivot * in_value]), [factor, factor if in_value else 1]
+    for curve in each:
         for attribute in ("co", "handle_left", "handle_right"):
-            moved = (points(curve, attribute) - [pivot, 0]) * [factor, 1] + [pivot, 0]
+            moved = (points(curve, attribute) - about) * by + about
             curve.keyframe_points.foreach_set(attribute, moved.astype(np.float32).ravel())
         curve.update()

@@ -1,5 +1,6 @@
 """The H-Anim armature and its mannequin, built from the joint table at any proportions."""
 
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from . import keys
 ASSET_FILE = Path(__file__).parents[1] / "assets" / "hanim_rig.blend"
 ASSET_NAME = "H-Anim Rig"
 PROPORTIONS_KEY = "kinetrace_proportions"
+CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
 _CLAY = (0.72, 0.68, 0.62, 1.0)
@@ -128,7 +130,9 @@ def animate(
 ) -> bpy.types.Action:
     for bone, attribute in map(contact_channel, CONTACTS):
         rig.pose.bones[bone][attribute.strip('["]')] = 0.0
-    return keys.bake(rig, rig.name, frames, {**channels_of(motion), **(more or {})})
+    action = keys.bake(rig, rig.name, frames, {**channels_of(motion), **(more or {})})
+    action[CAPTURE_KEY] = rig[CAPTURE_KEY] = uuid.uuid4().hex
+    return action
 
 
 def distance_along(rig: bpy.types.Object, origin: Floats, ray: Floats) -> float | None:

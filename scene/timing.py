@@ -1,13 +1,14 @@
 """Keeping footage and keys in step with real time, whatever the scene's frame rate."""
 
 import math
+from itertools import takewhile
 from typing import Any
 
 import bpy
 
-from ..core.errors import InputError
-from . import keys
-from .properties import members, scene_fps
+from ..core.errors import InputError, listing
+from . import keys, nla, retiming
+from .properties import TAKE_KEY, members, scene_fps
 
 START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
 
@@ -51,14 +52,40 @@ def time_to_scene(scene: bpy.types.Scene, take: Any) -> None:
     take.scene_fps = scene_fps(scene)
     own = members(scene, take)
     if abs(stretch - 1) > 1e-6:
-        for action in {keys.action_of(member) for member in own}:
-            keys.stretch(action, take.frame_start, stretch)
+        earlier = takewhile(lambda each: each.uid != take.uid, scene.kinetrace.takes)
+        claimed = [item for each in earlier for item in retiming.timed_by(scene, each.uid)]
+        retiming.stretch(scene, retiming.timed_by(scene, take.uid), take.frame_start, stretch, claimed)
         for member in own:
             time_nodes(member, take)
     pace_footage(take)
     # Other animation may need the frames after the take's end.
     is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(scene.kinetrace.takes) == 1
     scene.frame_end = max(math.ceil(last_frame(take) - 1e-3), 0 if is_alone else scene.frame_end)
+
+
+def follow(item: bpy.types.Object, source: bpy.types.Object | None = None) -> None:
+    """Have an object retimed along with the source of its motion, or with the scene if that has no take."""
+    item[retiming.CLOCK_KEY] = source.get(TAKE_KEY, source.get(retiming.CLOCK_KEY, "")) if source else ""
+
+
+def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
+    """Change the scene's rate, and keep takes and all that was made of them at their true speed. Returns warnings."""
+    before, clocks = scene_fps(scene), [take.uid for take in scene.kinetrace.takes]
+    set_scene_fps(scene, fps)
+    for take in scene.kinetrace.takes:
+        time_to_scene(scene, take)
+    if abs(scene_fps(scene) / before - 1) < 1e-6:
+        return []
+    retimed = [item for clock in clocks for item in retiming.timed_by(scene, clock)]
+    loose = retiming.without_take(scene, clocks)
+    retiming.stretch(scene, loose, scene.frame_start, scene_fps(scene) / before, retimed)
+    others = (item for item in scene.objects if item not in retimed and item not in loose)
+    left = [item.name for item in others if any(layer.span for layer in nla.layers_of(item))]
+    warning = (
+        f"The keys of {listing(left)} stay on their frames, and so change speed; "
+        f"to keep it, scale them by {scene_fps(scene) / before:.5g}."
+    )
+    return [warning] if left else []
 
 
 def pace_footage(take: Any) -> None:
