@@ -42,6 +42,7 @@ class _Correcting(StageOperator):
         changed = list(set(before) ^ set(self._after) | waiting) or self._after[-1:]
         reach, length = math.ceil(CONTEXT * take.clips[0].fps), len(inspecting.sheet_of(take) or ())
         self._first = max(min(each.first for each in changed) - reach, 0)
+        fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
         motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
         source = replace(fixing.in_captured_space(take), corrections=self._after)
         return stages.start_fix(source, fixing.folder_of(take), motion, self._first, changed, take.sheet)
@@ -53,6 +54,7 @@ class _Correcting(StageOperator):
         spans = fixing.write_fix(scene, take, self._first, result)
         inspecting.set_corrections(take, self._after, [each for each in _pending(take) if each.person != take.person])
         inspecting.set_inspection(take, result)
+        result["warnings"] = [*result.get("warnings", []), *fixing.about_layers(take)]
         return f"Solved frames {listing(inspecting.name_span(take, start, stop - 1) for start, stop in spans)} again"
 
 

@@ -53,7 +53,10 @@ class KINETRACE_OT_measure_errors(StageOperator):
         return stages.start_measuring(fixing.in_captured_space(take), fixing.folder_of(take), motion)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+        from ..scene import fixing
+
         take.performer_index = self._performer
+        result["warnings"] = [*result.get("warnings", []), *fixing.about_layers(take)]
         inspecting.set_inspection(take, result)
         return f"Spans to look at: {len(take.problems)}"
 

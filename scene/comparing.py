@@ -11,7 +11,7 @@ from ..core.compare.reference import Reference
 from ..core.compare.table import NAMES, write_table
 from ..core.errors import InputError
 from ..core.skeleton.motion import Motion
-from . import fixing, importing, keys, paths, rig, takes, timing
+from . import fixing, importing, keys, nla, paths, rig, takes, timing
 from .compare_overlay import DIFFERENCE, LEAD, SEEN, TIME
 from .properties import enlist
 from .sampling import finished, timing_of
@@ -21,8 +21,8 @@ GHOSTLY = (0.45, 0.75, 1.0, 0.3)
 
 
 def read_reference(scene: bpy.types.Scene, armature: bpy.types.Object, name: str) -> Reference:
-    clock, data = timing_of(scene, armature), armature.animation_data
-    if len(clock.frames) < 2 or not (data and (data.action or data.nla_tracks)):
+    clock = timing_of(scene, armature)
+    if len(clock.frames) < 2 or not nla.is_animated(armature):
         raise InputError(f"{name} shows no motion; choose an animated reference.")
     try:
         return Reference(name, finished(reading_limbs(scene, armature, clock.frames)), clock.fps)
