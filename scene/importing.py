@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.formats import bvh
 from ..core.retarget.bone_map import recognise
 from ..core.retarget.performance import USUAL_LEG
-from . import armatures, keys, rig
+from . import armatures, keys, rig, timing
 from .export import require_add_on
 from .properties import scene_fps
 
@@ -35,6 +35,7 @@ def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.type
     action = imported.animation_data.action
     imported.name = imported.data.name = action.name = path.stem
     keys.stretch(action, scene.frame_start, scene_fps(scene) / checked.fps)
+    timing.follow(imported)
     try:
         leg = armatures.read_figure(imported, is_source=True).leg
     except InputError:  # the user can map it by hand

@@ -10,11 +10,13 @@ from ..core.errors import InputError, listing
 from ..core.retarget.controls import controls_of
 from ..core.retarget.curves import Curve
 from ..core.retarget.figure import Figure
+from ..core.retarget.parts import SIDES
 from ..core.retarget.performance import Performance, bones_to_read, read_performance
 from ..core.retarget.transfer import Options, Transfer, transfer
 from ..core.skeleton.motion import CONTACTS
-from . import armatures, keys
-from .sampling import Steps, Timing, sampling, timing_of
+from . import armatures, keys, nla
+from .sampling import Steps, Timing, sampling, sampling_properties, timing_of
+from .timing import follow
 
 TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: its delta location before that
 SHORTEST_STAND = 0.1  # share of a motion in which its performer is usually upright
@@ -33,6 +35,7 @@ def retargeting(
     result = transfer(performance, figure, [bone.rotation_mode for bone in character.pose.bones], timing.fps, options)
     warnings = [*result.warnings, *_about_source(source, performance), *_about_character(character, figure, result)]
     _bake(character, f"{character.name} {source.name}", timing, result)
+    follow(character, source)
     keys.show_whole(scene, timing.frames)
     return warnings
 
@@ -41,7 +44,7 @@ def reading(source: bpy.types.Object, timing: Timing) -> Steps[Performance]:
     performer = armatures.read_figure(source, is_source=True)
     bones = bones_to_read(performer)
     moves = (yield from sampling(source, timing.frames, bones)) @ np.linalg.inv(performer.armature.rest[bones])
-    contacts = _keyed_contacts(source, performer, timing.frames)
+    contacts = yield from _keyed_contacts(source, performer, timing.frames)
     return read_performance(performer, dict(zip(bones, moves.swapaxes(0, 1), strict=True)), timing.fps, contacts)
 
 
@@ -52,23 +55,18 @@ def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -
         raise InputError(f"{character.name} is linked and cannot be animated; use Library Override > Make on it first.")
     if character.animation_data and character.animation_data.use_tweak_mode:
         raise InputError(f"An NLA strip of {character.name} is being edited; leave tweak mode first.")
-    data = source.animation_data
-    if not (data and (data.action or data.nla_tracks)) or source.data.pose_position == "REST":
+    if not nla.is_animated(source) or source.data.pose_position == "REST":
         raise InputError(
             f"{source.name} shows no motion; choose an animated armature, in Pose Position, as the source."
         )
 
 
-def _keyed_contacts(source: bpy.types.Object, performer: Figure, frames: Floats) -> Mask | None:
+def _keyed_contacts(source: bpy.types.Object, performer: Figure, frames: Floats) -> Steps[Mask | None]:
     """A capture's, with the animator's edits."""
-    by_path, contacts = {curve.data_path: curve for curve in keys.curves(keys.action_of(source))}, []
-    for side, point in (contact.split("_") for contact in CONTACTS):
-        foot = source.pose.bones[performer.bones[f"{side}_foot"]]
-        curve = by_path.get(f'{foot.path_from_id()}["{point}_contact"]')
-        if curve is None:
-            return None
-        contacts.append([curve.evaluate(frame) > 0.5 for frame in frames])
-    return np.array(contacts).T if np.any(contacts) else None
+    feet = {side: source.pose.bones[performer.bones[f"{side}_foot"]].path_from_id() for side in SIDES}
+    paths = [f'{feet[side]}["{point}_contact"]' for side, point in (contact.split("_") for contact in CONTACTS)]
+    values = yield from sampling_properties(source, frames, paths)
+    return values > 0.5 if values is not None and (values > 0.5).any() else None
 
 
 def _about_source(source: bpy.types.Object, performance: Performance) -> Iterator[str]:
@@ -110,5 +108,3 @@ def _bake(character: bpy.types.Object, name: str, timing: Timing, result: Transf
         travel = result.travel @ np.linalg.inv(np.array(above)[:3, :3]).T
         curves["", "delta_location"] = Curve.of(travel + character.delta_location)
     keys.bake_curves(character, name, timing.frames, curves)
-    animation = character.animation_data
-    animation.action_blend_type, animation.action_influence = "REPLACE", 1

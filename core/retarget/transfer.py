@@ -26,6 +26,7 @@ class Options:
     lock_feet: bool = False
     smoothing: float = 0.0  # 0 to 1
     tolerance: float = 0.0  # metres in the character's world; 0 keeps every key
+    up_axis: str = "AUTO"  # or the source's, as in up_axis.AXES
 
 
 @dataclass
