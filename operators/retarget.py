@@ -130,7 +130,8 @@ class KINETRACE_OT_load_map(_MapFile, ImportHelper):
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..scene import armatures
 
-        armatures.load_map(selection.active_armature(context), existing_file(self))
+        path = existing_file(self)
+        self.tell(f"Loaded {path}", armatures.load_map(selection.active_armature(context), path))
 
 
 CLASSES = (

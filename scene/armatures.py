@@ -107,12 +107,27 @@ def store_map(rig: bpy.types.Object, bone_map: BoneMap | None) -> None:
             setattr(stored, part, bone)
 
 
-def load_map(rig: bpy.types.Object, path: Path) -> None:
-    found = Preset.read(path).match(rig.pose.bones.keys())
+def load_map(rig: bpy.types.Object, path: Path) -> list[str]:
+    """Store the file's map for the armature. Returns warnings."""
+    preset = Preset.read(path)
+    found = preset.match(rig.pose.bones.keys())
+    lost = {part: f"{names[0]} ({in_words(part)})" for part, names in preset.bones.items() if part not in found.bones}
     if found.missing:
-        lacking = listing(map(in_words, found.missing))
-        raise InputError(f"{path} names no bone of {rig.name} for its {lacking}; choose the map of this rig.")
-    store_map(rig, BoneMap(path.stem, found.bones))
+        lacking = listing(lost.get(part, in_words(part)) for part in found.missing)
+        raise InputError(f"{path} names no bone of {rig.name} for {lacking}; correct it, or choose this rig's map.")
+    loaded = BoneMap(path.stem, found.bones)
+    try:
+        figure_by(read_armature(rig), loaded)
+    except InputError as error:
+        raise InputError(f"{path} does not fit: {str(error).replace('under Bone Map', 'in the file')}") from error
+    store_map(rig, loaded)
+    unmatched = f"{path} names {listing(lost.values())}, which {rig.name} has not; correct the names to move these."
+    return [unmatched] * bool(lost)
+
+
+def figure_by(armature: Armature, bone_map: BoneMap) -> Figure:
+    """Raises InputError for a map that Retarget could not use."""
+    return Figure(armature, resolve(armature, bone_map))
 
 
 def read_figure(rig: bpy.types.Object, is_source: bool = False) -> Figure:
