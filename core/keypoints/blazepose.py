@@ -1,9 +1,8 @@
-"""BlazePose's two networks, run through LiteRT: the person detector and the landmark model."""
+"""BlazePose's two networks: the person detector and the landmark model."""
 
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.special import expit
 
 from ..arrays import Floats, Image, Pixels, Points, length
 from ..errors import InputError
+from . import runtimes
 from .crops import Crop
 from .landmarks import COUNT
 
@@ -40,7 +40,7 @@ class Sighting:
 
 
 class _Network:
-    """An interpreter is not thread-safe, so each thread that asks gets its own."""
+    """No runtime is thread-safe, so each thread that asks gets its own."""
 
     def __init__(self, file_name: str) -> None:
         path = MODELS / file_name
@@ -50,15 +50,9 @@ class _Network:
         self._local = threading.local()
 
     def __call__(self, image: Floats) -> list[Floats]:
-        if not hasattr(self._local, "interpreter"):
-            from ai_edge_litert.interpreter import Interpreter  # Blender imports this module, but never runs it
-
-            self._local.interpreter = Interpreter(model_content=self._weights, num_threads=1)
-            self._local.interpreter.allocate_tensors()
-        interpreter: Any = self._local.interpreter
-        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], image[None])
-        interpreter.invoke()
-        return [interpreter.get_tensor(output["index"])[0] for output in interpreter.get_output_details()]
+        if not hasattr(self._local, "run"):
+            self._local.run = runtimes.load(self._weights)
+        return list(self._local.run(image))
 
 
 def _anchors() -> Floats:
