@@ -3,10 +3,12 @@
 import codecs
 import csv
 import glob
+import io
 import os
 import re
-import tempfile
+import sys
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,8 +37,8 @@ def visible_entries(folder: Path) -> list[Path]:
         raise InputError(f"{folder} cannot be read ({error.strerror}); check its permissions.") from error
 
 
-def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
-    """Decode a file as editors save it: any byte-order mark, UTF-16, any line ending."""
+def read_bytes(path: Path, most: int = MAX_TEXT_BYTES) -> bytes:
+    """The whole of a file that should be small."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)
@@ -44,6 +46,12 @@ def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from error
     if len(data) > most:
         raise InputError(f"{path} is over {most // 2**20} MB, too large for its kind; check the path.")
+    return data
+
+
+def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
+    """Decode a file as editors save it: any byte-order mark, UTF-16, any line ending."""
+    data = read_bytes(path, most)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
@@ -77,7 +85,10 @@ def require_writable(folder: Path) -> None:
     """Fail before the work rather than after it, leaving nothing behind."""
     try:
         existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-        tempfile.TemporaryFile(dir=existing).close()
+        # Not with tempfile: on Windows it takes a refusal for a clash of names, and tries others for ever.
+        probe = existing / f".kinetrace-{uuid.uuid4().hex[:8]}"
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise _unwritable(folder, error) from error
 
@@ -89,7 +100,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         for left in path.parent.glob(f".{glob.escape(path.stem)}.[0-9]*{path.suffix}"):
-            if time.time() - left.stat().st_mtime > ABANDONED:
+            is_ours = left.name.removesuffix(path.suffix).removeprefix(f".{path.stem}.").isdecimal()
+            if is_ours and time.time() - left.stat().st_mtime > ABANDONED:
                 left.unlink(missing_ok=True)
         try:
             yield scratch
@@ -98,6 +110,15 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(path, error) from error
+
+
+def print_any_path() -> None:
+    """Redirected output has the system's code page on Windows, which lacks most of the world's letters.
+
+    What it lacks is written as an escape, as on standard error.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def write_text(path: Path, text: str) -> None:

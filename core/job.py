@@ -33,7 +33,9 @@ def _environment() -> dict[str, str]:
     # The child imports `core` on its own, and finds the extension's wheels wherever this process does.
     search_path = [str(Path(__file__).parents[1]), *filter(None, sys.path)]
     # Work is shared out by camera; threads inside BLAS would only fight over the same cores.
-    return os.environ | {"PYTHONPATH": os.pathsep.join(search_path), "OPENBLAS_NUM_THREADS": "1"}
+    threads = {"OPENBLAS_NUM_THREADS": "1"}
+    log = {"PYTHONIOENCODING": "utf-8:backslashreplace"}  # as it is read, whatever the system's code page
+    return os.environ | {"PYTHONPATH": os.pathsep.join(search_path)} | threads | log
 
 
 def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
