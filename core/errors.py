@@ -7,6 +7,11 @@ class InputError(Exception):
     """One sentence that names the file, what is wrong with it and what to do."""
 
 
+def is_about_up(warning: str) -> bool:
+    """Whether levelling the world is its remedy. Saved reports hold only a warning's words."""
+    return "Reset World" in warning
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Join names for a sentence: "a, b and c"."""
     words = [str(name) for name in names]

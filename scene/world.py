@@ -1,5 +1,6 @@
 """Moving a take's world: its cameras, and everything that was captured in it."""
 
+import json
 from typing import Any
 
 import bpy
@@ -8,7 +9,7 @@ from mathutils import Matrix
 
 from ..core.arrays import Points
 from ..core.calibration.world import Reset, Similarity, find_world
-from ..core.errors import InputError
+from ..core.errors import InputError, is_about_up
 from ..core.skeleton.joints import NAMES
 from ..core.solve.anatomy import HEIGHT_OVER_STATURE
 from . import sampling, takes
@@ -51,3 +52,11 @@ def reset_world(scene: bpy.types.Scene, take: Any, floor: bool, origin: str, hea
     scene.cursor.location = world.points(np.array(scene.cursor.location))
     carry_members(scene, take, world)
     takes.set_cameras(scene, take, [world.camera(camera) for camera in cameras])
+    if floor:
+        _drop_warnings_about_up(take)
+
+
+def _drop_warnings_about_up(take: Any) -> None:
+    if take.report:
+        report = json.loads(take.report)
+        take.report = json.dumps(report | {"warnings": [text for text in report["warnings"] if not is_about_up(text)]})
