@@ -1,0 +1,175 @@
+"""The unit of a calibration, which few files state, as the performer's size shows it.
+
+Trackers measure their tolerances in metres, so a few sightings give a rough scale before one starts.
+The whole take then gives the size from which the unit is named.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Floats, Points, angle_between, dot, length
+from ..cameras.camera import Camera
+from ..cameras.triangulation import Rays
+from ..cast import Found
+from ..errors import listing
+from ..footage.clip import take_end
+from ..footage.frames import frames_at, thread_count
+from ..keypoints.blazepose import BlazePose
+from ..keypoints.landmarks import HIPS, SHOULDERS, both, middle
+from ..keypoints.search import sightings_in
+from ..keypoints.studio import PoseNetwork
+from ..skeleton.skeleton import Skeleton
+from ..solve import anatomy
+from ..solve.anatomy import USUAL_HEIGHT, height_of
+from ..take import Take
+
+BELIEVABLE = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
+ANYBODY, ADULT = (1.0, 2.2), (1.5, 2.0)  # metres. A board's square is often about an inch, so that must fit better
+# The metres in a unit, and the heights of a performer for which it is taken to be the file's.
+UNITS = {
+    "metres": (1.0, ANYBODY),
+    "centimetres": (0.01, ANYBODY),
+    "millimetres": (0.001, ANYBODY),
+    "inches": (0.0254, ADULT),
+    "feet": (0.3048, ADULT),
+}
+AS_STATED = 0.06  # share by which a performer's measured height usually differs from their true one, at most
+USUAL_RANGE = (2.0, 5.5)  # metres from the cameras to what they look at; a wrong unit all but never gives this
+MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the performer is looked for
+MOST_VIEWS, ENOUGH_PAIRS = 4, 3
+TORSO = 0.29  # of a person's height
+WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
+LEAST_PARALLAX = np.radians(3)
+_LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
+
+
+def in_metres(take: Take, body: Skeleton | None, find: Callable[[Take, Skeleton | None], Found]) -> Found:
+    """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
+    if len(take.cameras) < 2:
+        return find(take, body)
+    stated = height_of(body) if body else _stated_height(take)
+    rough = _unit_of(_glimpsed_height(take), stated)[0]
+    found = find(_scaled_take(take, rough), body if rough == 1 else None)
+    keypoints = found.people[0].keypoints
+    height = height_of(anatomy.measure(keypoints.points[keypoints.found], keypoints.well_seen[keypoints.found])) / rough
+    scale, unit = _unit_of(height, stated)
+    if scale == rough == 1:
+        return found
+    found = _scaled(found, scale / rough, body)
+    return replace(found, doubts=[*_about_unit(take, scale, unit, height, stated), *found.doubts])
+
+
+def at_a_glance(take: Take) -> tuple[Take, list[str]]:
+    """As `in_metres`, for a stage that follows no keypoints: the take in metres, and a warning if it was not."""
+    height, stated = _glimpsed_height(take) if len(take.cameras) > 1 else None, _stated_height(take)
+    scale, unit = _unit_of(height, stated)
+    return _scaled_take(take, scale), list(_about_unit(take, scale, unit, height or 0, stated))
+
+
+def _stated_height(take: Take) -> float | None:
+    return None if take.settings.has_several else take.settings.height
+
+
+def _unit_of(height: float | None, stated: float | None) -> tuple[float, str]:
+    """The scale that makes metres of a world in which the performer is `height` tall, and the file's unit if it has
+    a name. The reader has taken the file to be in metres or else in millimetres."""
+    if not height or BELIEVABLE[0] < height < BELIEVABLE[1] or (stated and abs(height / stated - 1) < 2 * AS_STATED):
+        return 1.0, ""
+    for name, (metres, usual) in UNITS.items():
+        low, high = (stated * (1 - AS_STATED), stated * (1 + AS_STATED)) if stated else usual
+        for scale in (metres, 1000 * metres):
+            if low < scale * height < high:
+                return scale, name
+    return (stated or USUAL_HEIGHT) / height, ""
+
+
+def _about_unit(take: Take, scale: float, unit: str, height: float, stated: float | None) -> Iterator[str]:
+    if scale == 1:
+        return
+    subject = f"The calibration of {listing(clip.label for clip in take.clips)}"
+    remedy = "" if stated else "; if that is wrong, give the true height and import the calibration again"
+    if unit:
+        yield f"{subject} is taken to be in {unit}, which makes the performer {scale * height:.2f} m tall{remedy}."
+    else:
+        yield f"{subject} is in no usual unit, and was scaled to a performer {scale * height:.2f} m tall{remedy}."
+
+
+def _scaled_take(take: Take, scale: float) -> Take:
+    if scale == 1:
+        return take
+    return replace(take, cameras=[replace(camera, translation=scale * camera.translation) for camera in take.cameras])
+
+
+def _scaled(found: Found, scale: float, body: Skeleton | None) -> Found:
+    def grown(skeleton: Skeleton | None) -> Skeleton | None:
+        return skeleton and Skeleton({part: scale * size for part, size in skeleton.proportions.items()})
+
+    people = [
+        replace(
+            person,
+            keypoints=replace(person.keypoints, points=scale * person.keypoints.points),
+            skeleton=body or grown(person.skeleton),
+        )
+        for person in found.people
+    ]
+    places = [scale * place for place in found.places]
+    return replace(found, take=_scaled_take(found.take, scale), people=people, places=places)
+
+
+def _looks_metric(cameras: Sequence[Camera]) -> bool:
+    """Most calibrations pass, and are spared the network."""
+    axes = Rays(
+        np.array([c.centre for c in cameras]), np.array([c.rotation[2] for c in cameras]), np.ones(len(cameras))
+    )
+    target = axes.intersect(axes.weights, axes.origins.mean(axis=0))
+    return bool(USUAL_RANGE[0] < np.median(dot(target - axes.origins, axes.directions)) < USUAL_RANGE[1])
+
+
+def _glimpsed_height(take: Take) -> float | None:
+    """In the calibration's own unit, from a few frames. None if there is no need to look, or nobody is seen."""
+    if _looks_metric(take.cameras):
+        return None
+    heights: list[float] = []
+    for heights_now in _glimpses(take, BlazePose()):
+        heights += heights_now
+        # Two views of different people may agree by chance, but one believable size speaks for the file as it is.
+        if len(heights) >= ENOUGH_PAIRS or any(BELIEVABLE[0] < height < BELIEVABLE[1] for height in heights):
+            break
+    believable = [height for height in heights if BELIEVABLE[0] < height < BELIEVABLE[1]]
+    return float(np.median(believable if 3 * len(believable) >= len(heights) else heights)) if heights else None
+
+
+def _glimpses(take: Take, network: PoseNetwork) -> Iterator[list[float]]:
+    """For one moment after another, the height of whoever two views agree on."""
+    start, end = sorted(clip.offset for clip in take.clips)[1], take_end(take.clips)
+
+    def levels(view: int, attempt: int) -> list[Points]:
+        frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))
+        camera, sightings = take.cameras[view], sightings_in(network, frame.image, attempt) if frame else []
+        return [camera.rays(np.array([middle(each.pixels, pair) for pair in _LEVELS])) for each in sightings]
+
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        for attempt in range(len(MOMENTS)):
+            spaced = np.linspace(0, len(take.clips), MOST_VIEWS, endpoint=False).astype(int)
+            views = np.unique((spaced + attempt) % len(take.clips)).tolist()
+            seen = dict(zip(views, pool.map(levels, views, [attempt] * len(views)), strict=True))
+            heights = (
+                _height_between(np.array([take.cameras[a].centre, take.cameras[b].centre]), np.array([first, second]))
+                for a, b in combinations(views, 2)
+                for first in seen[a]
+                for second in seen[b]
+            )
+            yield [height for height in heights if height]
+
+
+def _height_between(origins: Points, directions: Floats) -> float | None:
+    """Of the person at whose `_LEVELS` two cameras' rays meet, if they do. No step depends on the unit."""
+    rays = Rays(origins, directions, np.ones(directions.shape[:2]))
+    points = rays.intersect(rays.weights, origins.mean(axis=0))
+    torso, parallax = float(length(points[0] - points[1])), angle_between(*directions[:, 1])
+    meet = np.median(rays.distances(points).sum(axis=0)) < WIDEST_GAP * torso
+    return torso / TORSO if meet and LEAST_PARALLAX < parallax < np.pi - LEAST_PARALLAX else None
