@@ -1,13 +1,14 @@
 """Giving a take its cameras, its timing and its world."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..core.job import Job
 from ..scene import paths
 from ..scene.properties import active_take
@@ -16,7 +17,7 @@ from .base import FootageChooser, chosen_file
 
 
 class KINETRACE_OT_import_calibration(IdleOperator):
-    """Place the cameras from a file of Anipose, Pose2Sim, FreeMoCap, Caliscope, Qualisys, EasyMocap and others"""
+    """Place the cameras from a file of Anipose, Pose2Sim, FreeMoCap, Caliscope, Qualisys, OpenCap and others"""
 
     bl_idname = "kinetrace.import_calibration"
     bl_label = "Import Calibration"
@@ -30,7 +31,7 @@ class KINETRACE_OT_import_calibration(IdleOperator):
     proxies: BoolProperty(
         name="Proxies", description="The clips are scaled copies of those that were calibrated", options={"SKIP_SAVE"}
     )
-    filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json", options={"HIDDEN"})
+    filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json;*.pickle;*.pkl", options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         movie = active_take(context.scene).clips[0].movie
@@ -43,8 +44,29 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         from ..core import stages
         from ..scene import takes
 
-        pairing = stages.open_calibration(paths.resolve(self.filepath), takes.clips_of(take), self.proxies)
-        self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
+        clips = takes.clips_of(take)
+        pairing = stages.open_calibration(paths.resolve(self.filepath), clips, self.proxies)
+        if pairing.left_out:
+            _leave_out(context.scene, take, pairing.left_out)
+        self.tell(takes.set_calibration(context.scene, take, pairing), list(pairing.warnings))
+        take.calibration_warnings = "\n".join(pairing.warnings)
+
+
+def _leave_out(scene: bpy.types.Scene, take: Any, views: Sequence[int]) -> None:
+    from ..scene import cameras, timing
+
+    if take.has_rig or take.corrections:  # they count the clips
+        names = listing(take.clips[view].name for view in views)
+        raise InputError(
+            f"The calibration has no pose for {names}; import the footage again, and then the calibration."
+        )
+    for view in reversed(views):
+        clip = take.clips[view]
+        doomed = [each for each in (clip.camera, clip.camera and clip.camera.data, clip.movie) if each]
+        take.clips.remove(view)
+        bpy.data.batch_remove(doomed)
+    timing.time_to_scene(scene, take)
+    cameras.look_through(scene, take, take.clips[0])
 
 
 def earlier_calibrated(scene: bpy.types.Scene, take: Any) -> Any:

@@ -115,7 +115,9 @@ TOML = FILES["anipose"]["Calib.toml"]
         ("c.qca.txt", "<calibration>", "not a readable calibration"),
         ("c.qca.txt", qualisys(CAMERAS).replace("focalLengthU", "f"), "lacks the entry 'focalLengthU'"),
         ("intri.yml", FILES["easymocap"]["intri.yml"], "has no extri.yml beside it"),
-        ("c.pickle", "{}", "not a kind of calibration"),
+        ("c.xcp", "{}", "not a kind of calibration"),
+        ("c.pickle", "{}", "not a camera of OpenCap's"),
+        ("cameraIntrinsicsExtrinsics.pickle", "{}", "not a readable calibration"),
     ],
     ids=lambda value: value[:20],
 )

@@ -1,19 +1,17 @@
 """The one camera type: OpenCV's pinhole or fisheye, posed in the world."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Mask, Matrices, Pixels, Points, dot, length, unit
+from ..arrays import Floats, Mask, Matrices, Pixels, Points, unit
+from .lens import Lens
 
 NEAREST_DEPTH = 0.05
-_UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-6)
-# OpenCV 5 folded undistortPointsIter into undistortPoints.
-_undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+_QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,35 +47,12 @@ class Camera:
     def distort(self, normalised: Floats) -> Pixels:
         """Pixels of points on the plane z = 1."""
         flat = normalised.reshape(-1, 2)
-        if not len(flat):  # OpenCV returns None for no points
-            return normalised
-        # Beyond the image a lens polynomial folds back, so continue in a straight line from its corners.
-        beyond = np.maximum(length(flat) / self._corner_radius, 1)[:, None]
-        pixels = self._through_lens(flat / beyond)
-        principal = self.matrix[:2, 2]
-        return (principal + (pixels - principal) * beyond).reshape(normalised.shape)
-
-    def _through_lens(self, flat: Floats) -> Pixels:
-        if self.fisheye or len(self.distortion) > 5:
-            model: Any = cv2.fisheye if self.fisheye else cv2
-            rays, zero = np.c_[flat, np.ones(len(flat))][:, None], np.zeros(3)
-            return model.projectPoints(rays, zero, zero, self.matrix, self.distortion)[0][:, 0]
-        # OpenCV always works out a Jacobian too, which takes ten times as long.
-        (k1, k2, p1, p2, k3), squares = (*self.distortion, 0)[:5], dot(flat, flat)[:, None]
-        tangential = np.array([p2, p1])
-        stretch = 1 + squares * (k1 + squares * (k2 + squares * k3)) + 2 * (flat @ tangential)[:, None]
-        return (flat * stretch + squares * tangential) * self.matrix.diagonal()[:2] + self.matrix[:2, 2]
+        return self._lens.distort(flat).reshape(normalised.shape) if len(flat) else normalised
 
     def normalise(self, pixels: Pixels) -> Floats:
         """Undistorted positions on the plane z = 1."""
-        flat = np.ascontiguousarray(pixels, float).reshape(-1, 1, 2)
-        if not len(flat):
-            return pixels
-        if self.fisheye:
-            ideal = cv2.fisheye.undistortPoints(flat, self.matrix, self.distortion)
-        else:
-            ideal = _undistort(flat, self.matrix, self.distortion, R=None, P=None, criteria=_UNDISTORT_UNTIL)
-        return ideal.reshape(pixels.shape)
+        flat = np.reshape(pixels, (-1, 2))
+        return self._lens.undistort(flat).reshape(pixels.shape) if len(flat) else pixels
 
     def rays(self, pixels: Pixels) -> Points:
         """Unit directions in the world."""
@@ -91,9 +66,21 @@ class Camera:
         return (self.to_camera(points)[..., 2] > NEAREST_DEPTH) & self.contains(self.project(points))
 
     @cached_property
-    def _corner_radius(self) -> float:
-        corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * self.extent
-        return min(float(length(self.normalise(corners)).max()), 10.0)
+    def _lens(self) -> Lens:
+        return Lens(self.matrix, self.distortion, self.fisheye, self.extent)
+
+    def turned(self, quarters: int, size: tuple[int, int]) -> "Camera":
+        """The camera of its own picture, of that `size`, turned clockwise by quarter turns."""
+        if quarters % 4 == 0:
+            return replace(self, size=size)
+        (fx, _, cx), (_, fy, cy), _ = self.matrix
+        terms = self.distortion.copy()
+        if not self.fisheye:  # these pairs of terms are vectors in the picture: tangential, thin prism and tilt
+            for x, y in (pair for pair in ((3, 2), (8, 10), (9, 11), (12, 13)) if max(pair) < len(terms)):
+                terms[x], terms[y] = -terms[y], terms[x]
+        matrix, turn = np.array([[fy, 0, size[1] - 1 - cy], [0, fx, cx], [0, 0, 1]]), _QUARTER_TURN
+        posed = replace(self, rotation=turn @ self.rotation, translation=turn @ self.translation)
+        return replace(posed, matrix=matrix, distortion=terms).turned(quarters - 1, (size[1], size[0]))
 
     def to_dict(self) -> dict[str, Any]:
         """Anipose's layout, which the take format shares."""
@@ -128,6 +115,11 @@ class Camera:
             fisheye=fisheye,
             provisional=fields.get("provisional") is True,
         )
+
+
+def scaling(factor: float) -> Matrices:
+    """Takes a camera's matrix to that of its picture, resized."""
+    return np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
 
 
 def _numbers(fields: dict[str, Any], key: str, *counts: int) -> Floats:

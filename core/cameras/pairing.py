@@ -9,24 +9,53 @@ import numpy as np
 from ..errors import InputError, listing
 from ..files import natural_key
 from ..footage.clip import Clip
-from .camera import Camera
+from .camera import Camera, scaling
 
 CODEC_BLOCK = 16  # encoders pad to whole blocks, so 1080 and 1088 pixels are the same picture
 PRINCIPAL_POINT_REACH = 0.12  # of the image's size, from its middle; further off means another resolution
 
 
 @dataclass(frozen=True)
+class Rig:
+    """A calibration's cameras, and what it says of them that tells which clip is whose."""
+
+    cameras: list[Camera]
+    unposed: Sequence[str] = ()  # cameras that it names, but has no pose for or is told to ignore
+    spare: Sequence[str] = ()  # those of `cameras` that may not have been filming
+    as_stored: bool = False  # its tool ignores a clip's rotation tag
+
+
+@dataclass(frozen=True)
 class Pairing:
-    cameras: list[Camera]  # in the clips' order
+    cameras: list[Camera]  # in the order of the clips that are kept
     by_name: bool  # else by natural order
+    left_out: Sequence[int] = ()  # the clips whose cameras have no pose
+    warnings: Sequence[str] = ()
+
+    def kept(self, clips: Sequence[Clip]) -> list[Clip]:
+        """The clips that have a camera, on the clock of the first."""
+        kept = [clip for view, clip in enumerate(clips) if view not in self.left_out]
+        return [replace(clip, offset=clip.offset - kept[0].offset) for clip in kept]
 
 
 def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: object, proxies: bool = False) -> Pairing:
     """Pair by name, else by natural order. `source` is the calibration's file, for messages."""
-    named = _by_name(clips, cameras)
-    paired = named or _by_order(clips, cameras, source)
-    paired = list(map(_for_proxy, paired, clips)) if proxies else paired
-    return Pairing([fit_to_clip(*pair, source) for pair in zip(paired, clips, strict=True)], bool(named))
+    return pair_rig(clips, Rig(list(cameras)), source, proxies)
+
+
+def pair_rig(clips: Sequence[Clip], rig: Rig, source: object, proxies: bool = False) -> Pairing:
+    """As `pair_cameras`. A clip whose camera has no pose is left out, with a warning."""
+    names = [*(camera.name for camera in rig.cameras), *rig.unposed]
+    named = _by_name(clips, names)
+    chosen = named or _by_order(clips, names, rig, source)
+    left_out = [view for view, index in enumerate(chosen) if index >= len(rig.cameras)]
+    pairs = [(rig.cameras[index], clips[view]) for view, index in enumerate(chosen) if view not in left_out]
+    lack = f"{source} has no pose for the camera of {listing(clips[view].label for view in left_out)}"
+    if len(pairs) < min(len(clips), 2):
+        raise InputError(f"{lack}; calibrate again with every camera, or use other cameras' clips.")
+    cameras = [fit_to_clip(_for_proxy(camera, clip) if proxies else camera, clip, source) for camera, clip in pairs]
+    warnings = [f"{lack}, so that footage was left out; calibrate again with every camera to use it."]
+    return Pairing(cameras, bool(named), left_out, warnings if left_out else [])
 
 
 def _words(name: str) -> tuple[int | str, ...]:
@@ -43,31 +72,39 @@ def _numbers(name: str) -> Hashable:
     return tuple(word for word in _words(name) if isinstance(word, int)) or name
 
 
-_NAME_RULES: tuple[Callable[[str, str], bool], ...] = (
-    lambda camera, clip: _words(camera) == _words(clip),
-    _is_within,  # cam1 in take3_cam1
-    lambda camera, clip: _numbers(camera) == _numbers(clip),  # int_cam01_img and camera1
+def _is_its_folder(camera: str, clip: Clip) -> bool:
+    """A folder with a mere number for its name is as likely to be a take's."""
+    return not camera.isdecimal() and _words(camera) in [_words(folder.name) for folder in clip.path.parents[:3]]
+
+
+_NAME_RULES: tuple[Callable[[str, Clip], bool], ...] = (
+    lambda camera, clip: _words(camera) == _words(clip.name),
+    _is_its_folder,  # Cam1/InputMedia/walk/walk.mov
+    lambda camera, clip: _is_within(camera, clip.name),  # cam1 in take3_cam1
+    lambda camera, clip: _numbers(camera) == _numbers(clip.name),  # int_cam01_img and camera1
 )
 
 
-def _by_name(clips: Sequence[Clip], cameras: Sequence[Camera]) -> list[Camera]:
+def _by_name(clips: Sequence[Clip], names: Sequence[str]) -> list[int]:
     for rule in _NAME_RULES:
-        matches = [[camera for camera in cameras if rule(camera.name, clip.name)] for clip in clips]
+        matches = [[index for index, name in enumerate(names) if rule(name, clip)] for clip in clips]
         if all(len(match) == 1 for match in matches) and len({match[0] for match in matches}) == len(clips):
             return [match[0] for match in matches]
     return []
 
 
-def _by_order(clips: Sequence[Clip], cameras: Sequence[Camera], source: object) -> list[Camera]:
-    if len(cameras) != len(clips):
-        raise InputError(
-            f"{source} has {len(cameras)} cameras ({listing(camera.name for camera in cameras)}) that do not match the "
-            f"{len(clips)} clips ({listing(clip.label for clip in clips)}); choose this shoot's calibration, "
-            "or name each clip after its camera."
-        )
-    ordered = sorted(cameras, key=lambda camera: natural_key(camera.name))
-    names = sorted((clip.name for clip in clips), key=natural_key)
-    return [ordered[names.index(clip.name)] for clip in clips]
+def _by_order(clips: Sequence[Clip], names: Sequence[str], rig: Rig, source: object) -> list[int]:
+    posed = range(len(rig.cameras))
+    for candidates in ([index for index in posed if names[index] not in rig.spare], posed, range(len(names))):
+        if len(candidates) == len(clips):
+            ordered = sorted(candidates, key=lambda index: natural_key(names[index]))
+            clip_names = sorted((clip.name for clip in clips), key=natural_key)
+            return [ordered[clip_names.index(clip.name)] for clip in clips]
+    raise InputError(
+        f"{source} has {len(names)} cameras ({listing(names)}) that do not match the "
+        f"{len(clips)} clips ({listing(clip.label for clip in clips)}); choose this shoot's calibration, "
+        "or name each clip after its camera."
+    )
 
 
 def _for_proxy(camera: Camera, clip: Clip) -> Camera:
@@ -76,8 +113,7 @@ def _for_proxy(camera: Camera, clip: Clip) -> Camera:
     if not camera.size or abs(max(scale) - 1) < 0.05 or max(scale) / min(scale) > 1 + CODEC_BLOCK / min(camera.size):
         return camera
     factor = max(scale)  # the other side's calibrated size may include a codec's padding
-    scaling = np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
-    return replace(camera, size=clip.size, matrix=scaling @ camera.matrix)
+    return replace(camera, size=clip.size, matrix=scaling(factor) @ camera.matrix)
 
 
 def fit_to_clip(camera: Camera, clip: Clip, source: object) -> Camera:

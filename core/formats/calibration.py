@@ -1,6 +1,8 @@
 """Reading a calibration in any format that we know, as cameras in metres."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,31 +11,56 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from ..cameras.camera import Camera
+from ..cameras.pairing import Rig
 from ..errors import InputError, listing
-from ..files import MAX_TEXT_BYTES, read_text, visible_entries
-from . import anipose, easymocap, json_cameras, qualisys, stereo
+from ..files import MAX_TEXT_BYTES, read_bytes, read_text, visible_entries
+from . import anipose, easymocap, json_cameras, opencap, opencap_session, pickles, qualisys, stereo
 from .opencv_yaml import Entries
 
-FORMATS = "an Anipose or Caliscope .toml, Qualisys .qca.txt, EasyMocap or OpenCV .yml, or Shelf or OpenCap .json"
-WIDEST_RIG = 150.0  # metres; where a format has no fixed unit, cameras further apart than this are in millimetres
-_YAML = (".yml", ".yaml")
+FORMATS = "an Anipose or Caliscope .toml, Qualisys .qca.txt, EasyMocap or OpenCV .yml, Shelf .json, or OpenCap .pickle"
+# Cameras further apart than this many units are taken to be in millimetres. A capture checks that by the performer.
+WIDEST_RIG = 150.0
+_YAML, _PICKLE = (".yml", ".yaml"), (".pickle", ".pkl")
 
 
 def read_calibration(path: Path) -> list[Camera]:
     """`path` is a calibration file, or a folder that holds just one calibration."""
+    return read_rig(path).cameras
+
+
+def read_rig(path: Path) -> Rig:
+    """As `read_calibration`, with what else the file says that pairing needs."""
     if not path.exists():
         raise InputError(f"{path} does not exist; check the path of the calibration.")
     if path.is_dir():
         path = _only_calibration_in(path)
-    cameras = [_camera(fields, path) for fields in _parse(path)]
-    if not cameras:
+    entries = _parse(path)
+    if not entries:
         raise InputError(f"{path} describes no cameras; choose {FORMATS}.")
-    return _in_metres(cameras, path)
+    cameras = [_camera(fields, path) for fields in entries if fields.get("posed", True)]
+    if not cameras:
+        raise InputError(f"{path} has no camera with a pose; calibrate their positions as well as their lenses.")
+    return Rig(
+        _in_metres(opencap.upright(cameras) if any("on_board" in fields for fields in entries) else cameras, path),
+        unposed=[str(fields["name"]) for fields in entries if not fields.get("posed", True)],
+        spare=[fields["name"] for fields in entries if fields.get("spare")],
+        as_stored=any("as_stored" in fields for fields in entries),
+    )
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(f"{path} lacks the entry {error}; export the calibration again.") from error
+    except (ValueError, TypeError, IndexError, RecursionError) as error:
+        raise InputError(f"{path} is not a readable calibration ({error}); choose {FORMATS}.") from error
 
 
 def _parse(path: Path) -> list[dict[str, Any]]:
     suffix = path.suffix.lower()
-    try:
+    with _reading(path):
         if suffix == ".toml":
             return anipose.parse(read_text(path))
         if suffix in (".txt", ".qca", ".xml"):
@@ -44,10 +71,8 @@ def _parse(path: Path) -> list[dict[str, Any]]:
             return _stereo(path)
         if suffix == ".json":
             return _json(path)
-    except KeyError as error:
-        raise InputError(f"{path} lacks the entry {error}; export the calibration again.") from error
-    except (ValueError, TypeError, IndexError, RecursionError) as error:
-        raise InputError(f"{path} is not a readable calibration ({error}); choose {FORMATS}.") from error
+        if suffix in _PICKLE:
+            return _opencap(_pickles_with(path))
     raise InputError(f"{path} is not a kind of calibration that Kinetrace reads; choose {FORMATS}.")
 
 
@@ -80,13 +105,41 @@ def _json(chosen: Path) -> list[dict[str, Any]]:
     content = json_cameras.load(read_text(chosen))
     if not json_cameras.is_opencap(content):
         return json_cameras.parse_shelf(content)
-    siblings = [path for path in _beside(chosen, ".json") if "intrinsicmat" in read_text(path).lower()]
-    return [json_cameras.parse_opencap(path.stem, json_cameras.load(read_text(path))) for path in siblings]
+    return _opencap({path.stem: path for path in _beside(chosen, ".json") if _is_opencap(path)})
+
+
+def _is_opencap(path: Path) -> bool:
+    if not (path.is_file() and path.stat().st_size <= MAX_TEXT_BYTES):
+        return False
+    if path.suffix.lower() in _PICKLE:
+        return b"intrinsicMat" in read_bytes(path)
+    return path.suffix.lower() == ".json" and "intrinsicmat" in read_text(path).lower()
+
+
+def _pickles_with(chosen: Path) -> dict[str, Path]:
+    """By camera: each in its folder of a session, or else renamed and side by side."""
+    if chosen.name == opencap_session.PICKLE:
+        return opencap_session.pickles_of(chosen.parent)
+    if not _is_opencap(chosen):
+        raise InputError(f"{chosen} is not a camera of OpenCap's; choose a {opencap_session.PICKLE}, or its session.")
+    if chosen.stem.startswith(f"{Path(opencap_session.PICKLE).stem}_soln"):
+        raise InputError(f"{chosen} is only one of OpenCap's two guesses at a camera; choose the session's folder.")
+    return {path.stem: path for path in _beside(chosen, *_PICKLE) if _is_opencap(path)}
+
+
+def _opencap(files: dict[str, Path]) -> list[dict[str, Any]]:
+    entries = []
+    for name, path in files.items():
+        with _reading(path):
+            is_pickle = path.suffix.lower() in _PICKLE
+            content = pickles.load(read_bytes(path)) if is_pickle else json_cameras.load(read_text(path))
+            entries.append(opencap.parse(name, content) | {"on_board": True})
+    return entries
 
 
 def _is_calibration(path: Path) -> bool:
     """Settings and reports are TOML, YAML and JSON too, so it goes by what a file holds."""
-    marks = {".toml": r"\bmatrix\b", ".json": '"fx"|"intrinsicmat"', ".yml": r"^K1 *:", ".yaml": r"^K1 *:"}
+    marks = {".toml": r"\bmatrix\b", ".json": '"fx"', ".yml": r"^K1 *:", ".yaml": r"^K1 *:"}
     name, mark = path.name.lower(), marks.get(path.suffix.lower())
     if name.endswith(".qca.txt") or name in ("intri.yml", "intri.yaml"):
         return True
@@ -94,9 +147,9 @@ def _is_calibration(path: Path) -> bool:
 
 
 def _only_calibration_in(folder: Path) -> Path:
-    found = [entry for entry in visible_entries(folder) if _is_calibration(entry)]
-    opencap = [path for path in found if "intrinsicmat" in read_text(path).lower()]
-    found = [path for path in found if path not in opencap[1:]]  # together they are one calibration
+    entries = visible_entries(folder)
+    found = [*filter(_is_calibration, entries), *list(filter(_is_opencap, entries))[:1]]  # together OpenCap's are one
+    found = found or list(opencap_session.pickles_of(folder).values())[:1]
     if len(found) > 1:
         raise InputError(f"{folder} holds several calibrations ({listing(f.name for f in found)}); choose one file.")
     if not found:

@@ -1,4 +1,4 @@
-"""JSON in millimetres: Shelf and Campus as VoxelPose stores them, and OpenCap's file for each camera."""
+"""JSON in millimetres: Shelf and Campus as VoxelPose stores them, and OpenCap's pickles, converted."""
 
 import json
 from typing import Any
@@ -19,17 +19,6 @@ def _numbers(values: Any) -> Any:
 
 def is_opencap(content: dict[str, Any]) -> bool:
     return "intrinsicmat" in content
-
-
-def parse_opencap(name: str, content: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "name": name,
-        "size": np.ravel(content["imagesize"])[::-1],  # it is height, then width
-        "matrix": content["intrinsicmat"],
-        "distortions": content["distortion"],
-        "rotation": content["rotation"],
-        "translation": _numbers(content["translation"]) / 1000,
-    }
 
 
 def parse_shelf(content: dict[str, Any]) -> list[dict[str, Any]]:
