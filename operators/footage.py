@@ -112,7 +112,7 @@ def look_through(context: bpy.types.Context, take: Any, index: int, closely: boo
 
 
 class KINETRACE_OT_use_footage_rate(Operator):
-    """Give the scene the footage's frame rate, so that keys fall on whole frames. Only takes are retimed"""
+    """Give the scene the footage's frame rate, so that keys fall on whole frames. Takes keep their speed"""
 
     bl_idname = "kinetrace.use_footage_rate"
     bl_label = "Use Footage Rate"
@@ -120,9 +120,8 @@ class KINETRACE_OT_use_footage_rate(Operator):
     def run(self, context: bpy.types.Context, take: Any) -> None:
         from ..scene import timing
 
-        timing.set_scene_fps(context.scene, take.clips[0].fps)
-        for each in context.scene.kinetrace.takes:
-            timing.time_to_scene(context.scene, each)
+        warnings = timing.use_rate(context.scene, take.clips[0].fps)
+        self.tell(f"The scene runs at {take.clips[0].fps:.5g} fps", warnings)
 
 
 class KINETRACE_OT_retime(Operator):

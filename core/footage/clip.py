@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files import natural_key, visible_entries
+from ..limits import LONGEST_SIDE
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts", ".m2ts", ".mpg", ".mpeg", ".mxf", ".wmv")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp")
@@ -17,17 +18,37 @@ FEWEST_IMAGES_BESIDE_VIDEO = 12  # fewer numbered images beside videos are plate
 
 
 @dataclass(frozen=True)
+class Header:
+    """How a video is stored. Blender and other tools go by parts of this, where a player shows something else."""
+
+    size: tuple[int, int]  # before it is turned, in pixels that may not be square
+    turn: int  # degrees clockwise
+    flipped: bool  # top to bottom, before the turn
+    lead_in: float  # seconds from the stream's start to the first frame that can be decoded
+    fps: float  # these two include the frames that an edit list hides
+    frame_count: int
+    has_sound: bool
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any] | None) -> "Header | None":
+        return cls(**{**fields, "size": tuple(fields["size"])}) if fields else None
+
+
+@dataclass(frozen=True)
 class Clip:
     name: str
     path: Path  # a video, or the first image of a sequence
-    size: tuple[int, int]  # width and height, upright
+    size: tuple[int, int]  # width and height: upright, and in square pixels
     fps: float  # in real time, as are all of a clip's times
-    frame_count: int  # as the header gives it
+    frame_count: int  # that a player shows, or would if the file were whole
     offset: float = 0.0  # the take's time at its first frame; the first clip's is 0
     sync: str = "assumed"  # where the offset comes from: "assumed", "sound", "motion" or "user"
     stills: bool = False  # unrelated photographs for a calibration: `path` is one, or their folder
     mirrored: bool = False  # the file is a mirror image, so each frame is flipped back as it is read
     speed: float = 1.0  # how fast the file plays against real time: 0.5 is slow motion. Set it by `played_at`
+    given: tuple[str, ...] = ()  # which of "mirrored" and "speed" the user has set; a capture leaves those alone
+    header: Header | None = None  # images have none, nor do the clips of formats 1 to 3
+    digest: str = ""  # of the file's content, which corrections and caches belong to; empty if it is not known
 
     @property
     def duration(self) -> float:
@@ -46,6 +67,21 @@ class Clip:
         """The rate at which a player shows it."""
         return self.fps * self.speed
 
+    @property
+    def stored_size(self) -> tuple[int, int]:
+        """Upright, in the file's own pixels."""
+        width, height = self.header.size if self.header else self.size
+        return (height, width) if self.header and self.header.turn % 180 else (width, height)
+
+    @property
+    def may_have_sound(self) -> bool:
+        return self.header.has_sound if self.header else not self.is_sequence
+
+    def has_shape(self, size: Sequence[int], frame_count: int) -> bool:
+        """Whether a take may have recorded it so. Formats 1 to 3 hold a video's figures as it is stored."""
+        stored = self.stored_size, self.header.frame_count if self.header else self.frame_count
+        return (tuple(size), frame_count) in ((self.size, self.frame_count), stored)
+
     def played_at(self, speed: float) -> "Clip":
         """The same file, taken to play at `speed` times real time. Its first frame keeps its offset."""
         return self if speed == self.speed else replace(self, fps=self.file_fps / speed, speed=speed)
@@ -62,11 +98,15 @@ class Clip:
         return self.name if self.is_sequence or self.name != self.path.stem else self.path.name
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "path": str(self.path), "size": list(self.size)}
+        header = self.header and {**vars(self.header), "size": list(self.header.size)}
+        listed = {"size": list(self.size), "given": list(self.given)}
+        return {**vars(self), "path": str(self.path), **listed, "header": header}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Clip":
-        return cls(**{**fields, "path": Path(fields["path"]), "size": tuple(fields["size"])})
+        path, size, given = Path(fields["path"]), tuple(fields["size"]), tuple(fields.get("given", ()))
+        header = Header.from_dict(fields.get("header"))
+        return cls(**{**fields, "path": path, "size": size, "given": given, "header": header})
 
     def stamp(self) -> list[int]:
         """Changes when the clip's files do, or the way that they are read."""
@@ -164,6 +204,12 @@ def find_stills(paths: Sequence[Path]) -> list[Path]:
 def require_present(path: Path) -> None:
     if not path.exists():
         raise InputError(f"{path} does not exist; check the path, or put the clip back.")
+
+
+def require_size(path: Path, *sides: int) -> None:
+    """Refuse a picture that is beyond the limit."""
+    if max(sides) > LONGEST_SIDE:
+        raise InputError(f"{path} is {max(sides)} pixels across, and {LONGEST_SIDE} is the most; scale it down.")
 
 
 def name_clips(paths: Sequence[Path]) -> list[str]:

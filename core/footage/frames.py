@@ -14,11 +14,20 @@ import numpy as np
 
 from ..arrays import Floats, Image
 from ..errors import InputError
-from ..limits import FASTEST_RATE, LONGEST_SIDE, MOST_CAMERAS, MOST_FRAMES
+from ..limits import FASTEST_RATE, MOST_CAMERAS, MOST_FRAMES
 from ..progress import Progress
-from .clip import Clip, find_footage, find_stills, is_image, name_clips, require_present, sequence_images, take_end
+from .clip import (
+    Clip,
+    find_footage,
+    find_stills,
+    is_image,
+    name_clips,
+    require_present,
+    require_size,
+    sequence_images,
+    take_end,
+)
 
-SHORTEST_SEEK = 60  # frames; fewer are as quickly decoded
 MOST_THREADS = 8  # each holds its own copy of the network
 REACH = 0.75  # frames by which one may miss the time that it stands for
 SKIPPED = np.zeros((0, 0, 3), np.uint8)
@@ -66,37 +75,31 @@ def reopen(clip: Clip) -> Clip:
     require_present(clip.path)
     name, path = clip.name, clip.path
     found = _probe_sequence(name, path, clip.file_fps) if clip.is_sequence else _probe_video(name, path)
-    return replace(found.played_at(clip.speed), offset=clip.offset, sync=clip.sync, mirrored=clip.mirrored)
-
-
-def _open_video(path: Path) -> cv2.VideoCapture:
-    video = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
-    video.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)  # OpenCV 4.11 ignores a phone's rotation tag unless told
-    return video
+    found = _as_recorded(found, clip).played_at(clip.speed)
+    return replace(found, offset=clip.offset, sync=clip.sync, mirrored=clip.mirrored, given=clip.given)
 
 
 def _probe_video(name: str, path: Path) -> Clip:
-    video = _open_video(path)
-    _require_size(path, video.get(cv2.CAP_PROP_FRAME_WIDTH), video.get(cv2.CAP_PROP_FRAME_HEIGHT))
-    decoded, image = video.read()
-    fps, frame_count = video.get(cv2.CAP_PROP_FPS), video.get(cv2.CAP_PROP_FRAME_COUNT)
-    # FFmpeg "plays" any text file, as a terminal would show it.
-    is_text = int(video.get(cv2.CAP_PROP_FOURCC)).to_bytes(8, "little", signed=True).lower().startswith(b"ansi")
-    if decoded and frame_count < 1:  # streams and screen recordings have no count in their header
-        frame_count = 1 + sum(1 for _ in iter(video.grab, False))
-    video.release()
-    if not decoded or is_text or not fps > 0:
-        raise InputError(f"{path} cannot be read as a video; copy it from the camera again, or convert it to H.264.")
-    return _within_limits(Clip(name, path, (image.shape[1], image.shape[0]), fps, int(frame_count)))
+    from .probe import probe_video  # Blender's own process imports this module, and must not load PyAV
+
+    return _within_limits(probe_video(name, path))
 
 
-def _require_size(path: Path, *sides: float) -> None:
-    if max(sides) > LONGEST_SIDE:
-        raise InputError(f"{path} is {max(sides):.0f} pixels across, and {LONGEST_SIDE} is the most; scale it down.")
+def _as_recorded(found: Clip, clip: Clip) -> Clip:
+    """Formats 1 to 3 hold a video's size and rate as it is stored, and their pins and keys depend on them."""
+    if found.header and clip.size == found.stored_size:
+        found = replace(found, size=clip.size)
+    if (
+        found.header
+        and not math.isclose(found.fps, found.header.fps)
+        and math.isclose(clip.file_fps, found.header.fps, rel_tol=1e-6)
+    ):
+        found = replace(found, fps=found.header.fps, frame_count=round(found.duration * found.header.fps))
+    return found
 
 
 def _within_limits(clip: Clip) -> Clip:
-    _require_size(clip.path, *clip.size)
+    require_size(clip.path, *clip.size)
     if clip.fps > FASTEST_RATE:
         raise InputError(f"{clip.path} claims {clip.fps:.0f} frames a second; convert it to its true, constant rate.")
     if clip.frame_count > MOST_FRAMES:
@@ -145,31 +148,9 @@ def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Fr
 
 
 def _video_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
-    video, start, time = _open_near(clip, since)
-    try:
-        while video.grab():
-            stamp = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
-            start = stamp if start is None else start
-            time = stamp - start if stamp - start > time else time + 1 / clip.fps  # some containers have no stamps
-            if time >= since and (image := video.retrieve()[1] if is_wanted(time) else SKIPPED) is not None:
-                yield Frame(time, image)
-    finally:
-        video.release()
+    from .video import play
 
-
-def _open_near(clip: Clip, since: float) -> tuple[cv2.VideoCapture, float | None, float]:
-    """A video somewhere before `since`, the stamp of its first frame if that is known, and the time it has reached."""
-    video = _open_video(clip.path)
-    if since * clip.fps > SHORTEST_SEEK and video.grab():
-        start = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
-        for early in (3 / clip.fps, 0.1 * since):  # OpenCV seeks by the mean rate, which a variable one makes wrong
-            if video.set(cv2.CAP_PROP_POS_MSEC, 1000 * (since - early)) and video.grab():
-                reached = video.get(cv2.CAP_PROP_POS_MSEC) / 1000 - start
-                if 0 < reached < since:
-                    return video, start, reached
-        video.release()
-        video = _open_video(clip.path)
-    return video, None, -1 / clip.fps
+    return (Frame(time, image() if is_wanted(time) else SKIPPED) for time, image in play(clip, since))
 
 
 class _Playhead:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Image, Pixels
 from ..cameras.camera import Camera
-from ..errors import InputError
 from ..files import replacing, write_csv
 from ..footage.frames import Frame, streaming
 from ..footage.mosaic import WIDTH, mosaic, tile_size
@@ -39,17 +38,13 @@ def _rows(sheet: Sheet, clips: list[str], fps: float) -> Iterator[list[object]]:
 
 def write_video(take: Take, sheet: Sheet, path: Path, progress: Progress) -> None:
     """The footage as it was filmed, so the overlay is bent by each lens."""
+    from ..footage.encoding import write_h264  # Blender's own process writes the table, and must not load PyAV
+
     footer = _footer(sheet)
-    size = _picture(take, sheet, 0, [None] * len(take.clips), footer).shape[1::-1]
+    height, width = _picture(take, sheet, 0, [None] * len(take.clips), footer).shape[:2]
     with replacing(path) as scratch, streaming(take.clips, progress, most=len(sheet)) as (footage, _):
-        video = cv2.VideoWriter(str(scratch), cv2.VideoWriter.fourcc(*"mp4v"), take.fps, size)
-        if not video.isOpened():
-            raise InputError(f"{path} cannot be written; choose another folder.")
-        try:
-            for frame, views in enumerate(footage):
-                video.write(_picture(take, sheet, frame, views, footer))
-        finally:
-            video.release()
+        pictures = (_picture(take, sheet, frame, views, footer) for frame, views in enumerate(footage))
+        write_h264(scratch, pictures, (width, height), take.fps)
 
 
 def _picture(take: Take, sheet: Sheet, frame: int, views: Sequence[Frame | None], footer: Image) -> Image:
