@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Floats, Points, angle_between, dot, length
+from ..body.body import Body
 from ..cameras.camera import Camera
 from ..cameras.triangulation import Rays
 from ..cast import Found
@@ -47,11 +48,11 @@ LEAST_PARALLAX = np.radians(3)
 _LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
 
 
-def in_metres(take: Take, body: Skeleton | None, find: Callable[[Take, Skeleton | None], Found]) -> Found:
+def in_metres(take: Take, body: Body | None, find: Callable[[Take, Body | None], Found]) -> Found:
     """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
     if len(take.cameras) < 2:
         return find(take, body)
-    stated = height_of(body) if body else _stated_height(take)
+    stated = height_of(body.skeleton) if body else _stated_height(take)
     rough = _unit_of(_glimpsed_height(take), stated)[0]
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
     keypoints = found.people[0].keypoints
@@ -59,7 +60,7 @@ def in_metres(take: Take, body: Skeleton | None, find: Callable[[Take, Skeleton 
     scale, unit = _unit_of(height, stated)
     if scale == rough == 1:
         return found
-    found = _scaled(found, scale / rough, body)
+    found = _scaled(found, scale / rough, body.skeleton if body else None)
     return replace(found, doubts=[*_about_unit(take, scale, unit, height, stated), *found.doubts])
 
 
