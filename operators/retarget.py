@@ -35,7 +35,9 @@ class KINETRACE_OT_retarget(SteppedOperator):
         chosen, source = context.scene.kinetrace.retarget, selection.motion_source(context)
         character: Any = selection.character(context)
         tolerance = chosen.tolerance if chosen.reduce_keys else 0
-        options = Options(chosen.root_motion, chosen.plant_feet, chosen.lock_feet, chosen.smoothing, tolerance)
+        options = Options(
+            chosen.root_motion, chosen.plant_feet, chosen.lock_feet, chosen.smoothing, tolerance, chosen.up_axis
+        )
         warnings = yield from retargeting(context.scene, source, character, options)
         chosen.message = "\n".join(warnings)
         return f"Made the action {character.animation_data.action.name}", warnings

@@ -46,6 +46,7 @@ class KINETRACE_PT_clean_up(_Part):
             cell.active = getattr(chosen, switch)
             cell.prop(chosen, detail, **({"text": ""} if detail == "tolerance" else {}))
         layout.prop(chosen, "smoothing")
+        layout.prop(chosen, "up_axis")
 
 
 class KINETRACE_PT_bone_map(_Part):

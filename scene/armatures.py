@@ -5,13 +5,15 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, Indices, Points, length
+from ..core.arrays import Floats, Indices, Points, length, unit
 from ..core.errors import InputError, listing
 from ..core.retarget.armature import Armature, carry
 from ..core.retarget.bone_map import BoneMap, Preset, recognise, resolve
 from ..core.retarget.figure import Figure
 from ..core.retarget.parts import PARTS, in_words
+from ..core.skeleton.skeleton import FROM_HANIM
 
+BVH_KEY = "kinetrace_bvh"  # on an armature that we imported, whose axes are named as in its file
 UNEVEN = 0.01  # share by which an object's scales may differ unremarked
 
 
@@ -55,6 +57,11 @@ def even_matrix(rig: bpy.types.Object) -> Floats:
     left, scales, right = np.linalg.svd(matrix[:3, :3])
     matrix[:3, :3] = left @ right * np.cbrt(scales.prod())
     return matrix
+
+
+def own_axes(rig: bpy.types.Object) -> Floats:
+    """The directions that Up Axis names: those of a BVH's file, and else the scene's."""
+    return unit(even_matrix(rig)[:3, :3].T).T @ FROM_HANIM if BVH_KEY in rig else np.eye(3)
 
 
 def read_armature(rig: bpy.types.Object, with_skin: bool = False) -> Armature:
@@ -133,4 +140,6 @@ def figure_by(armature: Armature, bone_map: BoneMap) -> Figure:
 def read_figure(rig: bpy.types.Object, is_source: bool = False) -> Figure:
     """By the map that the armature holds, else by the one that is recognised."""
     armature = read_armature(rig, with_skin=not is_source)
-    return Figure(armature, resolve(armature, stored_map(rig) or recognise(armature, must_stand=not is_source)))
+    return Figure(
+        armature, resolve(armature, stored_map(rig) or recognise(armature, must_stand=not is_source)), is_source
+    )

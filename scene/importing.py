@@ -36,6 +36,7 @@ def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.type
     imported.name = imported.data.name = action.name = path.stem
     keys.stretch(action, scene.frame_start, scene_fps(scene) / checked.fps)
     timing.follow(imported)
+    imported[armatures.BVH_KEY] = True
     try:
         leg = armatures.read_figure(imported, is_source=True).leg
     except InputError:  # the user can map it by hand

@@ -12,6 +12,11 @@ ROOT_MOTIONS = (
     ("ROOT", "Root", "The root bone carries the travel over the floor, or the object does if there is no root bone"),
     ("IN_PLACE", "In Place", "The character stays where it stands, as on a treadmill"),
 )
+UP_AXES = (
+    ("AUTO", "Automatic", "Stand the motion up if it clearly lies along another axis"),
+    *((axis, axis, f"The motion's {axis} axis points up") for axis in "XYZ"),
+    *((f"NEGATIVE_{axis}", f"-{axis}", f"The motion's {axis} axis points down") for axis in "XYZ"),
+)
 
 
 class KinetraceBoneMap(bpy.types.PropertyGroup):
@@ -33,6 +38,11 @@ class KinetraceRetarget(bpy.types.PropertyGroup):
         description="The armature whose motion is used. If empty, the active take's capture",
         type=bpy.types.Object,
         poll=lambda _, item: item.type == "ARMATURE",
+    )
+    up_axis: EnumProperty(
+        name="Up Axis",
+        description="Which axis of the motion is up: of the file for a BVH that was imported here, else of the scene",
+        items=UP_AXES,
     )
     root_motion: EnumProperty(name="Travel", description="What carries the character along", items=ROOT_MOTIONS)
     plant_feet: BoolProperty(

@@ -13,13 +13,13 @@ from ..core.retarget.figure import Figure
 from ..core.retarget.parts import SIDES
 from ..core.retarget.performance import Performance, bones_to_read, read_performance
 from ..core.retarget.transfer import Options, Transfer, transfer
+from ..core.retarget.up_axis import stood_up
 from ..core.skeleton.motion import CONTACTS
 from . import armatures, keys, nla
 from .sampling import Steps, Timing, sampling, sampling_properties, timing_of
 from .timing import follow
 
 TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: its delta location before that
-SHORTEST_STAND = 0.1  # share of a motion in which its performer is usually upright
 
 
 def retargeting(
@@ -28,24 +28,33 @@ def retargeting(
     """Returns warnings. Nothing changes until the last step is done."""
     _require_animatable(source, character)
     figure, timing = armatures.read_figure(character), timing_of(scene, source)
-    performance = yield from reading(source, timing)
+    performance, warnings = yield from reading(source, timing, options.up_axis)
     if TRAVEL_KEY in character:
         character.delta_location = character.pop(TRAVEL_KEY)
         figure = armatures.read_figure(character)
     result = transfer(performance, figure, [bone.rotation_mode for bone in character.pose.bones], timing.fps, options)
-    warnings = [*result.warnings, *_about_source(source, performance), *_about_character(character, figure, result)]
+    warnings += [*result.warnings, *_about_character(character, figure, result)]
     _bake(character, f"{character.name} {source.name}", timing, result)
     follow(character, source)
     keys.show_whole(scene, timing.frames)
     return warnings
 
 
-def reading(source: bpy.types.Object, timing: Timing) -> Steps[Performance]:
+def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> Steps[tuple[Performance, list[str]]]:
+    """A source's motion, and warnings."""
     performer = armatures.read_figure(source, is_source=True)
     bones = bones_to_read(performer)
     moves = (yield from sampling(source, timing.frames, bones)) @ np.linalg.inv(performer.armature.rest[bones])
     contacts = yield from _keyed_contacts(source, performer, timing.frames)
-    return read_performance(performer, dict(zip(bones, moves.swapaxes(0, 1), strict=True)), timing.fps, contacts)
+    by_bone = dict(zip(bones, moves.swapaxes(0, 1), strict=True))
+    upright, warnings = stood_up(performer, by_bone, armatures.own_axes(source), up_axis)
+    performance = read_performance(performer, upright, timing.fps, contacts)
+    if performance.is_twist_guessed:
+        warnings.append(
+            f"The rest pose of {source.name} is no T-pose or A-pose, so its head and hands are taken to face as "
+            "they mostly do in the motion; check their twist."
+        )
+    return performance, warnings
 
 
 def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -> None:
@@ -67,11 +76,6 @@ def _keyed_contacts(source: bpy.types.Object, performer: Figure, frames: Floats)
     paths = [f'{feet[side]}["{point}_contact"]' for side, point in (contact.split("_") for contact in CONTACTS)]
     values = yield from sampling_properties(source, frames, paths)
     return values > 0.5 if values is not None and (values > 0.5).any() else None
-
-
-def _about_source(source: bpy.types.Object, performance: Performance) -> Iterator[str]:
-    if (performance.trunk[:, 0, 2, 2] > 0.7).mean() < SHORTEST_STAND:
-        yield f"{source.name} is hardly ever upright; if it should be, turn it so that Z is up, and retarget again."
 
 
 def _about_character(character: bpy.types.Object, figure: Figure, result: Transfer) -> Iterator[str]:

@@ -144,7 +144,7 @@ def _planted(sources: list[bpy.types.Object], character: bpy.types.Object) -> tu
     for source in sources:
         retarget_onto(source, character, plant=True)
         timing = sampling.timing_of(bpy.context.scene, source)
-        contacts = sampling.finished(retargeting.reading(source, timing)).contacts
+        contacts = sampling.finished(retargeting.reading(source, timing))[0].contacts
         speeds = planted_speeds(character, timing, contacts)
         rows.append(
             (speeds.mean(), speeds.max(), -lowest_skin(character, timing.frames[1 :: len(timing.frames) // 15]))

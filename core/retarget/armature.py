@@ -10,6 +10,7 @@ from ..arrays import Floats, Indices, Mask, Matrices, Points, length, transform
 
 Moves = dict[int, Floats]  # bone: (frames, 4, 4) that carry it from rest to its pose, in the world
 Basis = tuple[Matrices, Points]  # a pose bone's own rotation and location
+_STUB = (0, 0, 0.1)  # the tail that Blender's BVH importer gives a bone of no length
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +42,25 @@ class Armature:
     def scale(self) -> float:
         return float(length(self.matrix[:3, 0]))
 
+    @property
+    def is_mirrored(self) -> bool:
+        """By its object's scale, so that the bones that are named left are on its right."""
+        return bool(np.linalg.det(self.matrix[:3, :3]) < 0)
+
     @cached_property
     def children(self) -> list[list[int]]:
         children: list[list[int]] = [[] for _ in range(len(self.names) + 1)]  # the last has the parentless
         for bone, parent in enumerate(self.parents):
             children[parent].append(bone)
         return children
+
+    def span(self, bone: int) -> Points:
+        """From its head to its only child, or else to its tail. Zero where that says nothing of how it points."""
+        spans = [self.heads[child] - self.heads[bone] for child in self.children[bone]]
+        if spans:
+            return spans[0] * (len(spans) == 1)
+        span = self.tails[bone] - self.heads[bone]
+        return span * (not np.allclose(np.linalg.solve(self.matrix[:3, :3], span), _STUB, atol=1e-4))
 
     def lineage(self, bone: int) -> list[int]:
         """The bone, its parent, and so on up."""

@@ -4,20 +4,23 @@ Every part has a frame that means the same on every rig. For the trunk, head, cl
 columns are left, back and up. Along a limb, Y runs outwards, X is the hinge, and Z is the way it bends.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Matrices, Points, dot, frame_along, length, unit
+from ..arrays import Floats, Matrices, Points, angle_between, dot, frame_along, length, unit
 from ..errors import InputError
 from ..rotations import arc
 from .armature import Armature
-from .parts import FINGERS, LIMBS, SIDES, in_words
+from .parts import DIGITS, LIMBS, SIDES, in_words
 
 SQUARE = np.cos(np.radians(20))  # a trunk this near an axis of its object was modelled upright along it
 CLEAR_BEND = np.sin(np.radians(18))  # a joint bent this far shows its hinge as well as custom does
 SPLAYED = np.sin(np.radians(12))  # the feet of legs further apart than this are not flat on the floor
+LOPSIDED = np.radians(15)  # limbs that mirror each other no better are posed, and not in a neutral stance
+CURLED = np.radians(50)  # a last phalanx that seems bent further at rest has a tail that its importer made up
 _AROUND = unit(np.indices((9, 9, 9)).reshape(3, -1).T - 4.0)  # directions
 
 
@@ -36,18 +39,43 @@ def bend_weight(normals: Points) -> Floats:
     return (length(normals) / CLEAR_BEND) ** 4
 
 
-def _upright(left: Points, up: Points) -> Matrices:
+def upright_frame(left: Points, up: Points) -> Matrices:
+    """Left, back and up, with `up` kept as it is."""
     back = unit(np.cross(up, left))
     return np.column_stack([np.cross(back, up), back, up])
 
 
+def hand_frame(side: str, knuckles: Mapping[str, Points], usual: Matrices) -> Matrices:
+    """Z is the thumb's side. `knuckles` has joints from the wrist; what they do not show is as in `usual`."""
+    index, middle, pinky = (knuckles.get(f"{side}_{digit}1") for digit in ("index", "middle", "pinky"))
+    if index is None or pinky is None:
+        return usual
+    along = (index + pinky) / 2 if middle is None else middle
+    return frame_along(along, np.cross(along, index - pinky)) if np.cross(along, index - pinky).any() else usual
+
+
+def finger_frames(
+    side: str, bones: Mapping[str, int], hand: Matrices, along: Callable[[str, str, Points], Points]
+) -> dict[str, Matrices]:
+    """The hand's frame, swung from phalanx to phalanx. `along` takes one, the next, and the direction before it."""
+    frames = {}
+    for digit in DIGITS:
+        frame = hand
+        for number in (1, 2, 3):
+            if (part := f"{side}_{digit}{number}") in bones:
+                direction = along(part, f"{side}_{digit}{number + 1}", frame[..., 1])
+                frame = frames[part] = arc(frame[..., 1], unit(direction) + 1e-6 * frame[..., 1]) @ frame
+    return frames
+
+
 class Figure:
-    def __init__(self, armature: Armature, bones: dict[str, int]) -> None:
+    def __init__(self, armature: Armature, bones: dict[str, int], is_source: bool = False) -> None:
         self.armature, self.bones = armature, bones
         self.at = {part: armature.heads[bone] for part, bone in bones.items()}
         self.leg = float(np.mean([length(np.diff(self.joints(limb), axis=0)).sum() for limb in LIMBS[2:]]))
         spans = [(limb[at], limb[at + 1]) for limb in LIMBS for at in (0, 1)]
-        for a, b in (*spans, ("l_thigh", "r_thigh"), ("hips", "head")):
+        # Bones that all lie along one axis at rest can put a source's hip joints on one spot.
+        for a, b in (*spans, *[("l_thigh", "r_thigh")] * (not is_source), ("hips", "head")):
             if length(self.at[a] - self.at[b]) <= 1e-3 * self.leg:
                 raise InputError(
                     f"The {in_words(a)} and the {in_words(b)} of {armature.name} start in the same place; "
@@ -67,12 +95,20 @@ class Figure:
         up, axes = unit(self.at["head"] - self.pelvis), unit(self.armature.matrix[:3, :3].T)
         squared = next((axis for axis in (*axes, *-axes, np.array([0, 0, 1.0])) if axis @ up > SQUARE), up)
         across = sum(self.at[f"l_{part}"] - self.at[f"r_{part}"] for part in ("thigh", "upper_arm"))
-        return _upright(np.asarray(across), squared)
+        return upright_frame(np.asarray(across), squared)
 
-    @property
-    def stands(self) -> bool:
-        """Some BVH files lay every bone along one axis at rest, which says nothing of hands and feet."""
-        return bool(unit(self.at["l_thigh"] - self.at["l_shin"]) @ self.upright[:, 2] > 0.7)
+    @cached_property
+    def is_neutral(self) -> bool:
+        """Whether it rests standing, with its left side mirroring its right: a T-pose, an A-pose or the like."""
+        across = np.array([self.at[f"l_{part}"] - self.at[f"r_{part}"] for part in ("thigh", "upper_arm")])
+        limbs = unit(np.diff([self.joints(limb) for limb in LIMBS], axis=1)) @ self.upright
+        return bool(
+            (unit(across) @ self.upright[:, 0]).min() > np.cos(LOPSIDED / 2)
+            and limbs[2:, :, 2].max() < -0.7
+            and np.abs(unit(limbs[2:].sum(axis=1))[:, 1]).max() < np.sin(LOPSIDED)
+            and limbs[:2, :, 2].max() < 0.7
+            and angle_between(limbs[::2] * [-1, 1, 1], limbs[1::2]).max() < LOPSIDED
+        )
 
     @cached_property
     def trunk(self) -> dict[int, float]:
@@ -106,16 +142,21 @@ class Figure:
             frames[limb[0]], frames[limb[1]] = frame_along(np.diff(self.joints(limb), axis=0), self.hinge(limb))
         for side in SIDES:
             frames |= dict.fromkeys((f"{side}_foot", f"{side}_toe"), self._foot(side))
-            frames |= dict.fromkeys((f"{side}_hand", *(part for part in FINGERS if part[0] == side)), self._hand(side))
+            frames[f"{side}_hand"] = self._hand(side)
+            frames |= finger_frames(side, self.bones, frames[f"{side}_hand"], self._phalanx)
         return frames
 
     def _hand(self, side: str) -> Matrices:
-        """Z is the thumb's side."""
         limb = LIMBS["lr".index(side)]
         upper, lower = np.diff(self.joints(limb), axis=0)
-        if f"{side}_index1" in self.at and f"{side}_pinky1" in self.at:
-            return frame_along(lower, np.cross(lower, self.at[f"{side}_index1"] - self.at[f"{side}_pinky1"]))
-        return frame_along(lower, arc(upper, lower) @ self.customary_hinge(limb))
+        knuckles = {part: joint - self.at[limb[2]] for part, joint in self.at.items()}
+        return hand_frame(side, knuckles, frame_along(lower, arc(upper, lower) @ self.customary_hinge(limb)))
+
+    def _phalanx(self, part: str, next_part: str, before: Points) -> Points:
+        if next_part in self.at:
+            return self.at[next_part] - self.at[part]
+        span = self.armature.span(self.bones[part])
+        return span if angle_between(span, before) < CURLED else before
 
     def _foot(self, side: str) -> Matrices:
         ankle, (left, back, up) = self.at[f"{side}_foot"], self.upright.T
@@ -123,7 +164,7 @@ class Figure:
         if abs(leg @ left) > SPLAYED:
             up = unit(leg - (leg @ back) * back)
         heelwards = ankle - self.at.get(f"{side}_toe", ankle)
-        return _upright(np.cross(heelwards if heelwards @ back > 0.03 * self.leg else back, up), up)
+        return upright_frame(np.cross(heelwards if heelwards @ back > 0.03 * self.leg else back, up), up)
 
     @cached_property
     def soles(self) -> dict[str, Sole]:

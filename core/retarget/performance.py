@@ -10,6 +10,7 @@ from ..rotations import arc, between
 from ..solve.contacts import SHORTEST, STILL, detect_contacts
 from .armature import Moves, carry
 from .figure import Figure, bend_weight
+from .neutral import Neutral
 from .parts import FINGERS, LIMBS, SIDES
 
 USUAL_LEG = 0.85  # metres
@@ -28,6 +29,7 @@ class Performance:
     stations: Floats  # along the trunk, as in Figure.trunk
     trunk: Matrices  # (frames, stations, 3, 3)
     contacts: Mask  # (frames, 4), as in motion.CONTACTS
+    is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
 
     def along_trunk(self, station: float) -> Matrices:
         place = float(np.interp(station, self.stations, np.arange(len(self.stations))))
@@ -62,68 +64,77 @@ def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | 
     """`moves` has the bones of `bones_to_read`. Contacts are detected if none are given."""
     turns = {bone: _squared(move[:, :3, :3]) for bone, move in moves.items()}
     joints = {part: carry(moves[bone], figure.at[part]) for part, bone in figure.bones.items()}
-    parts = {part: turns[bone] @ figure.frames[part] for part, bone in figure.bones.items() if part != "root"}
-    for side in SIDES:
-        _drop_idle_fingers(parts, side)
-    for limb in LIMBS:
-        parts |= _limb(figure, limb, turns, joints)
-    trunk = np.stack([turns[bone] @ figure.upright for bone in figure.trunk], axis=1)
-    across = transform(turns[figure.bones["hips"]], figure.at["l_thigh"] - figure.at["r_thigh"])
+    neutral = estimate if (estimate := Neutral(figure, moves, turns)).is_needed else None
+    parts = _parts(figure, neutral, turns, joints)
+    trunk = np.stack([turns[bone] @ (neutral.trunk[bone] if neutral else figure.upright) for bone in figure.trunk], 1)
+    hip_line = neutral.trunk[figure.bones["hips"]][:, 0] if neutral else figure.at["l_thigh"] - figure.at["r_thigh"]
+    across = transform(turns[figure.bones["hips"]], hip_line)
     trunk[:, 0] = arc(across, joints["l_thigh"] - joints["r_thigh"]) @ trunk[:, 0]
     leg = np.mean([length(joints[limb[at]] - joints[limb[at + 1]]) for limb in LIMBS[2:] for at in (0, 1)]) * 2
     joints = {part: path / leg for part, path in joints.items()}
     pelvis = (joints["l_thigh"] + joints["r_thigh"]) / 2
     rate = fps / _pace(joints, fps) if contacts is None else fps
-    _flatten_feet(figure, parts, joints, rate)
+    _flatten_feet(parts, joints, rate)
     if contacts is None:
         soles = np.stack([joints[f"{s}_foot"] + parts[f"{s}_foot"] @ point for s in SIDES for point in SOLE], axis=1)
         contacts = detect_contacts(USUAL_LEG * soles, USUAL_LEG * pelvis, np.ones(len(pelvis), bool), rate)
-    return Performance(rate, pelvis, parts, np.array(list(figure.trunk.values())), trunk, contacts)
+    stations = np.array(list(figure.trunk.values()))
+    return Performance(rate, pelvis, parts, stations, trunk, contacts, bool(neutral and neutral.is_guessed))
 
 
-def _drop_idle_fingers(parts: dict[str, Matrices], side: str) -> None:
-    """Fingers that the source leaves at rest stay free for the animator to pose."""
-    fingers = [part for part in FINGERS if part in parts and part[0] == side]
-    if all(np.abs(parts[part] - parts[f"{side}_hand"]).max() < 1e-3 for part in fingers):
-        for part in fingers:
-            del parts[part]
+def _parts(
+    figure: Figure, neutral: Neutral | None, turns: dict[int, Matrices], joints: dict[str, Points]
+) -> dict[str, Matrices]:
+    """Fingers that the source leaves at rest are left out, and stay free for the animator to pose."""
+    limbs = {part: frames for limb in LIMBS for part, frames in _limb(figure, neutral, limb, turns, joints).items()}
+    at_rest = neutral.parts(limbs) if neutral else figure.frames
+    parts = {part: turns[bone] @ at_rest[part] for part, bone in figure.bones.items() if part in {*at_rest} - {"root"}}
+    for side in SIDES:
+        fingers = [part for part in FINGERS if part in parts and part[0] == side]
+        if not moves_within(turns, figure.bones[f"{side}_hand"], [figure.bones[part] for part in fingers]):
+            parts = {part: frames for part, frames in parts.items() if part not in fingers}
+    return parts | limbs
+
+
+def moves_within(moves: Moves, above: int, bones: list[int]) -> bool:
+    """Whether any of the bones leaves the pose that it has at rest on the one above."""
+    turn = moves[above][:, :3, :3]
+    return any(np.abs(moves[bone][:, :3, :3] - turn).max() > 1e-3 * np.abs(turn).max() for bone in bones)
 
 
 def _limb(
-    figure: Figure, limb: tuple[str, ...], turns: dict[int, Matrices], joints: dict[str, Points]
+    figure: Figure,
+    neutral: Neutral | None,
+    limb: tuple[str, ...],
+    turns: dict[int, Matrices],
+    joints: dict[str, Points],
 ) -> dict[str, Matrices]:
     """The hinge is the one that the motion shows, so the source's rest pose can be anything."""
-    top, middle, end = (figure.bones[part] for part in limb)
+    top, middle = (figure.bones[part] for part in limb[:2])
     upper, lower = (unit(joints[limb[at + 1]] - joints[limb[at]]) for at in (0, 1))
-    turn = turns[[top, *figure.armature.path(top, middle)][-1] if top in figure.armature.lineage(middle) else top]
+    bone = [top, *figure.armature.path(top, middle)][-1] if top in figure.armature.lineage(middle) else top
+    turn, likely = turns[bone], neutral.hinge(limb, bone) if neutral else figure.hinge(limb)
     normals = np.cross(upper, lower)
     weights, normals = bend_weight(normals)[:, None], unit(normals)
-    hinge = unit(0.05 * figure.hinge(limb) + (weights * transform(transposed(turn), normals)).mean(axis=0))
+    hinge = unit(0.05 * likely + (weights * transform(transposed(turn), normals)).mean(axis=0))
     carried = turn @ hinge
     hinges = carried + weights * dot(normals, carried).clip(0)[:, None] * normals
     parts = {limb[0]: frame_along(upper, hinges)}
     parts[limb[1]] = arc(upper, lower) @ parts[limb[0]]
-    if not figure.stands and limb in LIMBS[:2]:
-        parts[limb[2]] = turns[end] @ frame_along(figure.at[limb[2]] - figure.at[limb[1]], hinge)
     return parts
 
 
-def _flatten_feet(figure: Figure, parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> None:
+def _flatten_feet(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> None:
     """Few rest poses have the feet as on a floor. They are taken to be flat while the ankle is low and still."""
     floor = np.percentile(np.minimum(joints["l_foot"], joints["r_foot"])[:, 2], 10)
     for side in SIDES:
         ankle, foot = joints[f"{side}_foot"], parts[f"{side}_foot"]
         speed = length(np.diff(ankle, axis=0, prepend=ankle[:1] + 1)) * rate * USUAL_LEG
         flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * STILL)
-        if figure.stands and flat.sum() < SHORTEST * rate:
+        if flat.sum() < SHORTEST * rate:
             continue
-        flat = flat if flat.any() else ankle[:, 2] <= np.percentile(ankle[:, 2], 20)
         up = unit(np.median(foot[flat, 2], axis=0))
-        if figure.stands:
-            level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
-        else:  # in line with its knee
-            back = np.cross(up, np.median(transform(transposed(foot), parts[f"{side}_shin"][..., 0])[flat], axis=0))
-            level = frame_along(back, np.cross(back, up))
+        level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
         parts |= {part: parts[part] @ level for part in (f"{side}_foot", f"{side}_toe") if part in parts}
 
 
