@@ -10,6 +10,7 @@ from ..core.errors import listing
 from ..core.files import write_text
 from ..core.retarget.parts import in_words
 from ..scene import selection
+from ..scene.retarget_properties import BVH_KEY
 from .base import Operator, chosen_file, existing_file
 from .stepped import SteppedOperator, Work
 
@@ -66,6 +67,12 @@ class KINETRACE_OT_import_bvh(Operator, ImportHelper):
             rig.select_only(character)
 
 
+def _is_source(context: bpy.types.Context) -> bool:
+    """Whether the active armature's rest pose may be any, because its motion is what counts."""
+    rig = selection.active_armature(context)
+    return rig == selection.motion_source(context) or (rig is not None and BVH_KEY in rig)
+
+
 class _OnMap(Operator):
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
@@ -79,11 +86,10 @@ class KINETRACE_OT_detect_map(_OnMap):
     bl_label = "Detect Bones"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core.retarget.bone_map import recognise
         from ..scene import armatures
 
         rig: Any = selection.active_armature(context)
-        found = recognise(armatures.read_armature(rig), must_stand=rig != selection.motion_source(context))
+        found = armatures.find_map(rig, armatures.read_armature(rig), _is_source(context))
         armatures.store_map(rig, found)
         lacking = f"No bone of {rig.name} matches its {listing(map(in_words, found.missing), 14)}; choose them."
         self.tell(f"Matched {len(found.bones)} bones: {found.origin}", [lacking] * bool(found.missing))
@@ -115,11 +121,13 @@ class KINETRACE_OT_save_map(_MapFile, ExportHelper):
     bl_options = set()
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core.retarget.bone_map import recognise
         from ..scene import armatures
 
         rig, path = selection.active_armature(context), chosen_file(self)
-        write_text(path, (armatures.stored_map(rig) or recognise(armatures.read_armature(rig))).dumps())
+        armature, is_source = armatures.read_armature(rig), _is_source(context)
+        bone_map = armatures.stored_map(rig) or armatures.find_map(rig, armature, is_source)
+        armatures.figure_by(armature, bone_map, is_source)
+        write_text(path, bone_map.dumps())
         self.tell(f"Wrote {path}", [])
 
 
@@ -133,7 +141,7 @@ class KINETRACE_OT_load_map(_MapFile, ImportHelper):
         from ..scene import armatures
 
         path = existing_file(self)
-        self.tell(f"Loaded {path}", armatures.load_map(selection.active_armature(context), path))
+        self.tell(f"Loaded {path}", armatures.load_map(selection.active_armature(context), path, _is_source(context)))
 
 
 CLASSES = (

@@ -1,5 +1,7 @@
 """Reading any armature of the scene, with its skin and its bone map."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -8,12 +10,14 @@ import numpy as np
 from ..core.arrays import Floats, Indices, Points, length, unit
 from ..core.errors import InputError, listing
 from ..core.retarget.armature import Armature, carry
-from ..core.retarget.bone_map import BoneMap, Preset, recognise, resolve
+from ..core.retarget.bone_map import BY_SHAPE, BoneMap, Preset, recognise, resolve
 from ..core.retarget.figure import Figure
 from ..core.retarget.parts import PARTS, in_words
+from ..core.retarget.twins import counterparts
 from ..core.skeleton.skeleton import FROM_HANIM
+from .retarget_properties import BVH_KEY
 
-BVH_KEY = "kinetrace_bvh"  # on an armature that we imported, whose axes are named as in its file
+PUPPET = 8  # bones with meshes parented to them, from which on these are the body
 UNEVEN = 0.01  # share by which an object's scales may differ unremarked
 
 
@@ -52,11 +56,16 @@ def is_uneven(rig: bpy.types.Object) -> bool:
 def even_matrix(rig: bpy.types.Object) -> Floats:
     """The object's world matrix with one scale for all axes, under which a turned bone keeps its length."""
     matrix = np.array(rig.matrix_world)
-    if not np.linalg.det(matrix[:3, :3]) > 0:
-        raise InputError(f"{rig.name} is mirrored or flattened by its scale; apply its scale first.")
     left, scales, right = np.linalg.svd(matrix[:3, :3])
+    if not scales[2] > 1e-6 * scales[0]:
+        raise InputError(f"{rig.name} is flattened by its scale; give it one that is not 0.")
     matrix[:3, :3] = left @ right * np.cbrt(scales.prod())
     return matrix
+
+
+def evening(rig: bpy.types.Object) -> Floats:
+    """The move that takes the world to the one in which the object has its `even_matrix`."""
+    return even_matrix(rig) @ np.linalg.inv(np.array(rig.matrix_world))
 
 
 def own_axes(rig: bpy.types.Object) -> Floats:
@@ -64,21 +73,12 @@ def own_axes(rig: bpy.types.Object) -> Floats:
     return unit(even_matrix(rig)[:3, :3].T).T @ FROM_HANIM if BVH_KEY in rig else np.eye(3)
 
 
-def read_armature(rig: bpy.types.Object, with_skin: bool = False) -> Armature:
-    """The bones are in the order of `rig.pose.bones`."""
+def read_armature(rig: bpy.types.Object, with_skin: bool = False, worn: Sequence[bpy.types.Object] = ()) -> Armature:
+    """The bones are in the order of `rig.pose.bones`. The skin of the `worn` armatures counts as its own."""
     bpy.context.view_layer.update()
     posed, matrix = list(rig.pose.bones), even_matrix(rig)
     bones, index = [each.bone for each in posed], {each.name: at for at, each in enumerate(posed)}
-    meshes = skinned_meshes(rig) if with_skin else []
-    skin = [carry(np.array(mesh.matrix_world), coordinates(mesh.data.vertices)) for mesh in meshes]
-
-    def weights_of(chosen: Indices) -> Floats:
-        """`chosen` is sorted, and counts through the meshes."""
-        starts = np.cumsum([0, *map(len, skin)])
-        parts = zip(meshes, np.split(chosen, chosen.searchsorted(starts[1:-1])), starts, strict=False)
-        return np.vstack([skin_weights(mesh, list(index), part - start) for mesh, part, start in parts])
-
-    return Armature(
+    armature = Armature(
         name=rig.name,
         names=list(index),
         parents=[index[bone.parent.name] if bone.parent else -1 for bone in bones],
@@ -88,10 +88,58 @@ def read_armature(rig: bpy.types.Object, with_skin: bool = False) -> Armature:
         connected=np.array([bone.use_connect for bone in bones]),
         hinged=np.array([not bone.use_inherit_rotation for bone in bones]),
         local_location=np.array([bone.use_local_location for bone in bones]),
-        constrained=np.array([any(each.enabled and each.influence for each in bone.constraints) for bone in posed]),
-        skin=np.vstack([np.zeros((0, 3)), *skin]),
-        weights_of=weights_of,
+        constrained=np.array([any(c.enabled and c.influence for c in bone.constraints) for bone in posed], bool),
+        stretch=np.linalg.inv(evening(rig))[:3, :3],
     )
+    return _with_skin(armature, rig, worn) if with_skin and bones else armature
+
+
+def _with_skin(armature: Armature, rig: bpy.types.Object, worn: Sequence[bpy.types.Object]) -> Armature:
+    meshes = [(mesh, owner) for owner in (rig, *worn) for mesh in _meshes_on(owner)]
+    skin = [carry(evening(rig) @ _rest_matrix(mesh), coordinates(mesh.data.vertices)) for mesh, _ in meshes]
+    handed_on = {other: _handing_on(read_armature(other), armature) for other in worn}
+
+    def weights(mesh: bpy.types.Object, owner: bpy.types.Object, chosen: Indices) -> Floats:
+        names = owner.pose.bones.keys()
+        if _is_on_a_bone(mesh):
+            own = np.tile(np.array(names) == mesh.parent_bone, (len(chosen), 1)).astype(np.float32)
+        else:
+            own = skin_weights(mesh, names, chosen)
+        return own if owner == rig else own @ handed_on[owner]
+
+    def weights_of(chosen: Indices) -> Floats:
+        """`chosen` is sorted, and counts through the meshes."""
+        starts = np.cumsum([0, *map(len, skin)])
+        parts = zip(meshes, np.split(chosen, chosen.searchsorted(starts[1:-1])), starts, strict=False)
+        return np.vstack([weights(*mesh, part - start) for mesh, part, start in parts])
+
+    return replace(armature, skin=np.vstack([np.zeros((0, 3)), *skin]), weights_of=weights_of)
+
+
+def _is_on_a_bone(item: bpy.types.Object) -> bool:
+    is_held = item.parent_type == "BONE" and item.parent and item.parent_bone in item.parent.pose.bones
+    return bool(is_held) and not item.find_armature()
+
+
+def _meshes_on(rig: bpy.types.Object) -> list[bpy.types.Object]:
+    """A robot or a puppet has a mesh on each bone, and no weights. Beside skin, such a mesh is a prop."""
+    rigid = [item for item in rig.children if item.type == "MESH" and _is_on_a_bone(item)]
+    return skinned_meshes(rig) + rigid * (len({item.parent_bone for item in rigid}) >= PUPPET)
+
+
+def _rest_matrix(mesh: bpy.types.Object) -> Floats:
+    if not _is_on_a_bone(mesh):
+        return np.array(mesh.matrix_world)
+    above, posed = mesh.parent.matrix_world, mesh.parent.pose.bones[mesh.parent_bone]
+    return np.array(above @ posed.bone.matrix_local @ (above @ posed.matrix).inverted_safe() @ mesh.matrix_world)
+
+
+def _handing_on(other: Armature, main: Armature) -> Floats:
+    """(its bones, the main one's): 1 where a bone moves with another."""
+    leaders, table = counterparts(other, main), np.zeros((len(other.names), len(main.names)), np.float32)
+    for bone, row in enumerate(table):
+        row[[leaders[each] for each in other.lineage(bone) if each in leaders][:1]] = 1
+    return table
 
 
 def stored_map(rig: bpy.types.Object) -> BoneMap | None:
@@ -114,7 +162,7 @@ def store_map(rig: bpy.types.Object, bone_map: BoneMap | None) -> None:
             setattr(stored, part, bone)
 
 
-def load_map(rig: bpy.types.Object, path: Path) -> list[str]:
+def load_map(rig: bpy.types.Object, path: Path, is_source: bool = False) -> list[str]:
     """Store the file's map for the armature. Returns warnings."""
     preset = Preset.read(path)
     found = preset.match(rig.pose.bones.keys())
@@ -124,7 +172,7 @@ def load_map(rig: bpy.types.Object, path: Path) -> list[str]:
         raise InputError(f"{path} names no bone of {rig.name} for {lacking}; correct it, or choose this rig's map.")
     loaded = BoneMap(path.stem, found.bones)
     try:
-        figure_by(read_armature(rig), loaded)
+        figure_by(read_armature(rig), loaded, is_source)
     except InputError as error:
         raise InputError(f"{path} does not fit: {str(error).replace('under Bone Map', 'in the file')}") from error
     store_map(rig, loaded)
@@ -132,14 +180,22 @@ def load_map(rig: bpy.types.Object, path: Path) -> list[str]:
     return [unmatched] * bool(lost)
 
 
-def figure_by(armature: Armature, bone_map: BoneMap) -> Figure:
+def figure_by(armature: Armature, bone_map: BoneMap, is_source: bool) -> Figure:
     """Raises InputError for a map that Retarget could not use."""
-    return Figure(armature, resolve(armature, bone_map))
+    return Figure(armature, resolve(armature, bone_map), is_source)
 
 
-def read_figure(rig: bpy.types.Object, is_source: bool = False) -> Figure:
+def find_map(rig: bpy.types.Object, armature: Armature, is_source: bool) -> BoneMap:
+    """The one that is recognised. A source whose names and rest pose say nothing is known by the pose that it is in."""
+    found = recognise(armature, must_stand=not is_source)
+    if not is_source or not armature.names or (not found.missing and found.origin != BY_SHAPE):
+        return found
+    matrices = armature.matrix @ np.array([bone.matrix for bone in rig.pose.bones])
+    posed = replace(armature, rest=matrices, tails=carry(armature.matrix, np.array([b.tail for b in rig.pose.bones])))
+    return next((each for each in map(recognise, (armature, posed)) if not each.missing), found)
+
+
+def read_figure(rig: bpy.types.Object, is_source: bool = False, worn: Sequence[bpy.types.Object] = ()) -> Figure:
     """By the map that the armature holds, else by the one that is recognised."""
-    armature = read_armature(rig, with_skin=not is_source)
-    return Figure(
-        armature, resolve(armature, stored_map(rig) or recognise(armature, must_stand=not is_source)), is_source
-    )
+    armature = read_armature(rig, not is_source, worn)
+    return figure_by(armature, stored_map(rig) or find_map(rig, armature, is_source), is_source)

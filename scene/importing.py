@@ -9,13 +9,14 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.formats import bvh
+from ..core.errors import InputError, listing
+from ..core.formats import bvh, gltf
 from ..core.retarget.bone_map import recognise
 from ..core.retarget.performance import USUAL_LEG
 from . import armatures, keys, rig, timing
 from .export import require_add_on
 from .properties import scene_fps
+from .retarget_properties import BVH_KEY
 
 HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this long is taken to be in metres
 
@@ -36,7 +37,7 @@ def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.type
     imported.name = imported.data.name = action.name = path.stem
     keys.stretch(action, scene.frame_start, scene_fps(scene) / checked.fps)
     timing.follow(imported)
-    imported[armatures.BVH_KEY] = True
+    imported[BVH_KEY] = True
     try:
         leg = armatures.read_figure(imported, is_source=True).leg
     except InputError:  # the user can map it by hand
@@ -69,7 +70,7 @@ def open_character(path: Path) -> bpy.types.Object:
         with redirect_stdout(StringIO()):
             _open(path, path.suffix.lower())
     except RuntimeError as error:
-        raise InputError(f"Blender cannot open {path}; export it again as binary FBX or as glTF.") from error
+        raise InputError(_why_unopened(path, str(error))) from error
     rigs = [item for item in bpy.context.scene.objects if item.type == "ARMATURE"]
     if not rigs:
         raise InputError(f"{path} has no armature; choose a rigged character.")
@@ -79,6 +80,17 @@ def open_character(path: Path) -> bpy.types.Object:
         return -len(bone_map.missing), len(armatures.skinned_meshes(item)), len(item.data.bones)
 
     return max(rigs, key=merit) if len(rigs) > 1 else rigs[0]
+
+
+def _why_unopened(path: Path, reported: str) -> str:
+    """Blender names only the first extension that it lacks, and none when a decoder fails."""
+    required = gltf.required_extensions(path)
+    if lacking := [name for name in required if name in reported] or [n for n in required if n in gltf.COMPRESSIONS]:
+        return (
+            f"{path} needs {listing(map(gltf.in_words, lacking))}, which Blender {bpy.app.version_string} "
+            "cannot read in it; export it again without."
+        )
+    return f"Blender cannot open {path}; export it again as binary FBX or as glTF."
 
 
 def _open(path: Path, suffix: str) -> None:

@@ -7,6 +7,7 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatPrope
 
 from ..core.retarget.parts import PARTS, in_words
 
+BVH_KEY = "kinetrace_bvh"  # on an armature that we imported, whose axes are named as in its file
 ROOT_MOTIONS = (
     ("HIPS", "Hips", "The hips carry the travel"),
     ("ROOT", "Root", "The root bone carries the travel over the floor, or the object does if there is no root bone"),

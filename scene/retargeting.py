@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, Points
 from ..core.errors import InputError, listing
 from ..core.retarget.controls import controls_of
 from ..core.retarget.curves import Curve
@@ -16,6 +16,9 @@ from ..core.retarget.transfer import Options, Transfer, transfer
 from ..core.retarget.up_axis import stood_up
 from ..core.skeleton.motion import CONTACTS
 from . import armatures, keys, nla
+from .character import armatures_of
+from .companions import about_bystanders, about_companion, companions_of, following
+from .leftovers import leftovers
 from .sampling import Steps, Timing, sampling, sampling_properties, timing_of
 from .timing import follow
 
@@ -27,15 +30,17 @@ def retargeting(
 ) -> Steps[list[str]]:
     """Returns warnings. Nothing changes until the last step is done."""
     _require_animatable(source, character)
-    figure, timing = armatures.read_figure(character), timing_of(scene, source)
+    armatures.read_figure(character)  # to refuse it before the work
+    timing = timing_of(scene, source)
     performance, warnings = yield from reading(source, timing, options.up_axis)
-    if TRAVEL_KEY in character:
-        character.delta_location = character.pop(TRAVEL_KEY)
-        figure = armatures.read_figure(character)
+    _bring_home([rig for rig in armatures_of(character) if rig != source])
+    worn = companions_of(character, source)
+    figure = armatures.read_figure(character, worn=worn)
     result = transfer(performance, figure, [bone.rotation_mode for bone in character.pose.bones], timing.fps, options)
     warnings += [*result.warnings, *_about_character(character, figure, result)]
-    _bake(character, f"{character.name} {source.name}", timing, result)
-    follow(character, source)
+    warnings += about_bystanders(character, source, figure.armature)
+    warnings += [warning for other in worn for warning in about_companion(other, figure)]
+    warnings += _bake_all(source, [character, *worn], figure, timing, result, options.tolerance)
     keys.show_whole(scene, timing.frames)
     return warnings
 
@@ -81,7 +86,7 @@ def _keyed_contacts(source: bpy.types.Object, performer: Figure, frames: Floats)
 def _about_character(character: bpy.types.Object, figure: Figure, result: Transfer) -> Iterator[str]:
     name, armature = character.name, figure.armature
     if armatures.is_uneven(character):
-        yield f"{name} is scaled unevenly, so its limbs and feet will be a little off; apply its scale."
+        yield f"{name} is scaled unevenly, so its limbs stretch as they turn; to keep their lengths, apply its scale."
     held = [armature.names[bone] for bone in result.curves if armature.constrained[bone]]
     if held and not controls_of(armature):
         yield f"Constraints on {listing(held)} of {name} may override the new keys; mute them, or map the controls."
@@ -97,18 +102,50 @@ def _is_scaled(bone: bpy.types.PoseBone) -> bool:
     return not np.allclose(bone.scale, 1, atol=1e-3)
 
 
-def _bake(character: bpy.types.Object, name: str, timing: Timing, result: Transfer) -> None:
-    posed, ones = character.pose.bones, np.ones((len(timing.frames), 1))
-    curves = keys.bone_channels(character, result.curves)
-    for bone in result.curves:
-        if _is_scaled(posed[bone]):
-            curves[posed[bone].name, "scale"] = Curve.of(ones * [1, 1, 1])
-    for (owner, switch), value in result.switches.items():
-        if owner in posed and switch in posed[owner]:
-            curves[owner, f'["{switch}"]'] = Curve.of(ones * value)
-    if result.travel is not None:
-        above = character.matrix_world @ character.matrix_basis.inverted()
-        character[TRAVEL_KEY] = list(character.delta_location)
-        travel = result.travel @ np.linalg.inv(np.array(above)[:3, :3]).T
-        curves["", "delta_location"] = Curve.of(travel + character.delta_location)
-    keys.bake_curves(character, name, timing.frames, curves)
+def _bring_home(rigs: list[bpy.types.Object]) -> None:
+    """Take back the travel of an earlier retargeting."""
+    for rig in rigs:
+        rig.delta_location = rig.get(TRAVEL_KEY, rig.delta_location)
+    bpy.context.view_layer.update()
+
+
+def _bake_all(
+    source: bpy.types.Object,
+    rigs: list[bpy.types.Object],
+    figure: Figure,
+    timing: Timing,
+    result: Transfer,
+    tolerance: float,
+) -> list[str]:
+    """The first of the `rigs` gets the result, and the others follow it. Returns warnings."""
+    warnings, character = [], rigs[0]
+    travels = [None if any(rig in other.children_recursive for other in rigs) else result.travel for rig in rigs]
+    homes = [np.array(rig.matrix_world @ rig.matrix_basis.inverted())[:3, :3] for rig in rigs]
+    for rig, own, travel, above in zip(rigs, [*map(armatures.read_armature, rigs)], travels, homes, strict=True):
+        if rig != character:
+            result = Transfer(following(rig, own, character, figure, timing.frames, tolerance), {})
+        shifts = None if travel is None else travel @ np.linalg.inv(above).T
+        warnings += _bake(rig, f"{rig.name} {source.name}", timing, result, shifts)
+        follow(rig, source)
+    return warnings
+
+
+def _bake(rig: bpy.types.Object, name: str, timing: Timing, result: Transfer, travel: Points | None) -> list[str]:
+    posed, ones = rig.pose.bones, np.ones((len(timing.frames), 1))
+    curves = keys.bone_channels(rig, result.curves)
+    resting, warnings = leftovers(rig, set(curves))
+    resting |= {(posed[bone].name, "scale"): (1, 1, 1) for bone in result.curves if _is_scaled(posed[bone])}
+    resting |= {
+        (owner, f'["{switch}"]'): (value,)
+        for (owner, switch), value in result.switches.items()
+        if owner in posed and switch in posed[owner]
+    }
+    home = list(rig.get(TRAVEL_KEY, rig.delta_location))
+    below = {curve.data_path for layer in nla.layers_of(rig) if layer.strip for curve in layer.curves}
+    had_travel = rig.pop(TRAVEL_KEY, None) is not None
+    if travel is not None or (had_travel and "delta_location" in below):
+        rig[TRAVEL_KEY] = home
+        curves["", "delta_location"] = Curve.of(ones * home + (0 if travel is None else travel))
+    keys.bake_curves(rig, name, timing.frames, curves | {key: Curve.of(ones * row) for key, row in resting.items()})
+    rig.animation_data.action_extrapolation = "HOLD"
+    return warnings

@@ -1,7 +1,7 @@
 """Any armature at rest, and how Blender's keys pose it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..arrays import Floats, Indices, Mask, Matrices, Points, length, transform
 
 Moves = dict[int, Floats]  # bone: (frames, 4, 4) that carry it from rest to its pose, in the world
 Basis = tuple[Matrices, Points]  # a pose bone's own rotation and location
+MOST_VERTICES = 15000  # on a person, these lie about a centimetre apart
 _STUB = (0, 0, 0.1)  # the tail that Blender's BVH importer gives a bone of no length
 
 
@@ -29,6 +30,7 @@ class Armature:
     constrained: Mask
     skin: Points = field(default_factory=lambda: np.zeros((0, 3)))  # the vertices that it deforms
     weights_of: Callable[[Indices], Floats] | None = None  # some of those vertices: (vertices, bones)
+    stretch: Matrices = field(default_factory=lambda: np.eye(3))  # what an uneven scale does to all this
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -46,6 +48,23 @@ class Armature:
     def is_mirrored(self) -> bool:
         """By its object's scale, so that the bones that are named left are on its right."""
         return bool(np.linalg.det(self.matrix[:3, :3]) < 0)
+
+    @property
+    def unmirrored(self) -> "Armature":
+        """Its bones as they were modelled, somewhere in the world."""
+        flip = np.diag([-1.0 if self.is_mirrored else 1.0, 1, 1, 1])
+        return replace(self, matrix=flip @ self.matrix, rest=flip @ self.rest, tails=carry(flip, self.tails))
+
+    @cached_property
+    def skin_sample(self) -> tuple[Points, Floats]:
+        """Evenly spread vertices, and their weights, which are slow to read."""
+        if self.weights_of is None or not len(self.skin):
+            return np.zeros((0, 3)), np.zeros((0, len(self.names)), np.float32)
+        chosen, cell = np.arange(len(self.skin)), np.ptp(self.skin, axis=0).max() / 400
+        while len(chosen) > MOST_VERTICES:
+            cells = ((self.skin - self.skin.min(axis=0)) // max(cell, 1e-12)) @ [1, 1e3, 1e6]
+            chosen, cell = np.sort(np.unique(cells, return_index=True)[1]), 1.3 * cell
+        return self.skin[chosen], self.weights_of(chosen)
 
     @cached_property
     def children(self) -> list[list[int]]:

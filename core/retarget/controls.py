@@ -17,7 +17,7 @@ from ..arrays import length
 from ..rotations import between
 from .armature import Armature, Moves, rigid
 from .bone_map import both_sides
-from .parts import FINGERS, LIMBS, SIDES
+from .parts import FINGERS, LIMBS, SIDES, opposite
 from .posture import Posture
 
 _FILE = Path(__file__).parents[2] / "assets" / "rigify_controls.json"
@@ -45,8 +45,10 @@ class Controls:
         if neck := [bone for bone, station in figure.trunk.items() if 1 < station < 2]:  # it has one control
             posture.turns |= dict.fromkeys(neck, between(posture.turn(neck[0]), posture.turn(neck[-1]), 0.5))
         posed = posture.moves()
-        known = {name: posed[bone] for name, bone in (armature.index | figure.bones).items() if bone in posed}
-        fingers = {armature.names[figure.bones[p]].removeprefix("DEF-"): p for p in FINGERS if p in figure.bones}
+        as_named = opposite if armature.is_mirrored else str
+        bones = {as_named(part): bone for part, bone in figure.bones.items()}
+        known = {name: posed[bone] for name, bone in (armature.index | bones).items() if bone in posed}
+        fingers = {armature.names[bones[part]].removeprefix("DEF-"): part for part in FINGERS if part in bones}
         follow = {name: known.get(leader) for name, leader in (self.follow | fingers).items()}
         follow["torso"] = known["hips"] if follow["torso"] is None else follow["torso"]
         moves = {
@@ -54,7 +56,10 @@ class Controls:
         }
         for name, part in self.poles.items():
             if name in armature.index:
-                limb, rest = next(limb for limb in LIMBS if limb[0] == part), armature.heads[armature.index[name]]
+                limb, rest = (
+                    next(limb for limb in LIMBS if limb[0] == as_named(part)),
+                    armature.heads[armature.index[name]],
+                )
                 place = posture.pole(limb, float(length(rest - figure.at[limb[1]])))
                 moves[armature.index[name]] = rigid(np.eye(3), rest, place)
         return moves
@@ -73,4 +78,6 @@ def _rigify() -> Controls:
 
 
 def controls_of(armature: Armature) -> Controls | None:
-    return _rigify() if all(name in armature.index for name in _rigify().needs) else None
+    """None for any other rig, and for one that came through a file, which has the controls but not their links."""
+    is_rigify = all(name in armature.index for name in _rigify().needs)
+    return _rigify() if is_rigify and armature.constrained.any() else None

@@ -15,6 +15,8 @@ from ..errors import InputError
 from ..rotations import arc
 from .armature import Armature
 from .parts import DIGITS, LIMBS, SIDES, in_words
+from .skin import Patch, patches
+from .twins import twins_within
 
 SQUARE = np.cos(np.radians(20))  # a trunk this near an axis of its object was modelled upright along it
 CLEAR_BEND = np.sin(np.radians(18))  # a joint bent this far shows its hinge as well as custom does
@@ -126,6 +128,36 @@ class Figure:
     def chest(self) -> int:
         return [bone for bone, station in self.trunk.items() if station <= 1][-1]
 
+    @cached_property
+    def posed(self) -> list[int]:
+        """The bones that a performance turns, the hips first: the trunk, the parts, and twist bones in line."""
+        armature, bones = self.armature, self.bones
+        spans = [(bones[limb[at]], bones[limb[at + 1]]) for limb in LIMBS for at in (0, 1)]
+        in_line = [bone for top, end in spans if top in armature.lineage(end) for bone in armature.path(top, end)]
+        return list(dict.fromkeys([*self.trunk, *(bones[part] for part in bones if part != "root"), *in_line]))
+
+    @cached_property
+    def twins(self) -> dict[int, int]:
+        """Bones that hold skin in place of a posed one, each with that one."""
+        return twins_within(self.armature, self.posed, self.trunk)
+
+    @cached_property
+    def carriers(self) -> dict[int, int]:
+        """Each bone that moves with the body, with the posed one that takes it along."""
+        leaders, armature, carriers = {bone: bone for bone in self.posed} | self.twins, self.armature, {}
+        for bone in range(len(armature.names)):
+            line = armature.lineage(bone)
+            if (leader := next((leaders[each] for each in line if each in leaders), None)) is not None:
+                carriers[bone] = leader
+            elif armature.constrained[line].any():  # as the face of a control rig is
+                carriers[bone] = self.posed[length(armature.heads[self.posed] - armature.heads[bone]).argmin()]
+        return carriers
+
+    @cached_property
+    def patches(self) -> dict[str, Patch]:
+        """The skin that can touch the floor, by zone."""
+        return patches(self.armature, self.bones, self.carriers, self.leg)
+
     def customary_hinge(self, limb: tuple[str, ...]) -> Points:
         """Elbows bend forwards and knees backwards, in T-poses, A-poses and with the arms down alike."""
         bends = self.upright @ ([0, 1, 0] if limb in LIMBS[2:] else [0, -1, 0.01])
@@ -202,7 +234,8 @@ class Figure:
 
     def _below(self, part: str) -> list[bool]:
         """For each bone: is it the part's, or carried by it?"""
-        return [self.bones.get(part) in self.armature.lineage(bone) for bone in range(len(self.armature.names))]
+        lines = (self.armature.lineage(self.carriers.get(bone, bone)) for bone in range(len(self.armature.names)))
+        return [self.bones.get(part) in line for line in lines]
 
     def _usual_tread(self, side: str, toe: Points | None) -> tuple[Points, Floats]:
         origin = (self.armature.matrix[:3, 3] - self.at[f"{side}_foot"]) @ self.frames[f"{side}_foot"][:, 2]

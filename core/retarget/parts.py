@@ -16,6 +16,11 @@ PARTS = (*BODY, *FINGERS)
 REQUIRED = ("hips", "head", *sided(*ARM), *sided(*LEG))
 
 
+def opposite(part: str) -> str:
+    """The same part on the other side."""
+    return {"l_": "r_", "r_": "l_"}.get(part[:2], part[:2]) + part[2:]
+
+
 def in_words(part: str) -> str:
     side, _, rest = part.partition("_")
     return f"{SIDES[side]} {rest.replace('_', ' ')}" if rest else part

@@ -1,6 +1,7 @@
 """A motion apart from any skeleton: how each part's frame (see figure.py) lies in the world."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -11,6 +12,7 @@ from ..solve.contacts import SHORTEST, STILL, detect_contacts
 from .armature import Moves, carry
 from .figure import Figure, bend_weight
 from .neutral import Neutral
+from .optional_parts import Unmapped, unmapped
 from .parts import FINGERS, LIMBS, SIDES
 
 USUAL_LEG = 0.85  # metres
@@ -18,6 +20,7 @@ BRISK = 2.0  # m/s that hands or feet reach in most motions
 STRIDING = 3.0  # m/s of a walker's swinging foot
 PACES = (0.2, 2.5)  # from a 120 fps BVH in a 24 fps scene, to a sprint
 SOLE = np.array([[0, 0.03, -0.08], [0, -0.15, -0.08]])  # a usual heel and ball, in leg lengths from the ankle
+HELD_UP = 0.15  # leg lengths above the lowest joint; feet that are still up there bear no weight
 TIPTOE = np.radians(32)  # a foot that stands more steeply than its rest pose says really does
 
 
@@ -29,12 +32,28 @@ class Performance:
     stations: Floats  # along the trunk, as in Figure.trunk
     trunk: Matrices  # (frames, stations, 3, 3)
     contacts: Mask  # (frames, 4), as in motion.CONTACTS
+    unread: tuple[Unmapped, ...] = ()  # what moves and is not in the source's map
     is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
 
     def along_trunk(self, station: float) -> Matrices:
         place = float(np.interp(station, self.stations, np.arange(len(self.stations))))
         below = min(int(place), len(self.stations) - 2)
         return between(self.trunk[:, below], self.trunk[:, below + 1], place - below)
+
+    def before(self, stretch: Matrices) -> "Performance":
+        """The one that looks like this once an uneven scale has stretched it."""
+        undo = np.linalg.inv(stretch)
+
+        def upright(frames: Matrices) -> Matrices:
+            left, up = frames[..., 0] @ undo.T, frames[..., 2] @ undo.T
+            back = np.cross(up, left)
+            return frame_along(back, np.cross(back, up))
+
+        parts = {
+            part: upright(frames) if part.endswith(("clavicle", "foot", "toe")) else _squared(undo @ frames)
+            for part, frames in self.parts.items()
+        }
+        return replace(self, pelvis=self.pelvis @ undo.T / length(undo[:, 2]), parts=parts, trunk=upright(self.trunk))
 
     def smoothed(self, frames: float) -> "Performance":
         """By a Gaussian of this deviation."""
@@ -57,7 +76,8 @@ def _squared(matrices: Matrices) -> Matrices:
 
 def bones_to_read(figure: Figure) -> list[int]:
     above_hinges = (figure.armature.parents[figure.bones[limb[1]]] for limb in LIMBS)
-    return sorted({*figure.bones.values(), *figure.trunk, *above_hinges} - {-1})
+    spare = [bone for each in unmapped(figure.armature, figure.bones) for bone in (each.above, *chain(*each.chains))]
+    return sorted({*figure.bones.values(), *figure.trunk, *above_hinges, *spare} - {-1})
 
 
 def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | None) -> Performance:
@@ -76,10 +96,16 @@ def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | 
     rate = fps / _pace(joints, fps) if contacts is None else fps
     _flatten_feet(parts, joints, rate)
     if contacts is None:
-        soles = np.stack([joints[f"{s}_foot"] + parts[f"{s}_foot"] @ point for s in SIDES for point in SOLE], axis=1)
-        contacts = detect_contacts(USUAL_LEG * soles, USUAL_LEG * pelvis, np.ones(len(pelvis), bool), rate)
+        contacts = _contacts(parts, joints, rate)
     stations = np.array(list(figure.trunk.values()))
-    return Performance(rate, pelvis, parts, stations, trunk, contacts, bool(neutral and neutral.is_guessed))
+    is_guessed = bool(neutral and neutral.is_guessed)
+    return Performance(rate, pelvis, parts, stations, trunk, contacts, _unread(figure, turns), is_guessed)
+
+
+def _unread(figure: Figure, turns: Moves) -> tuple[Unmapped, ...]:
+    """CMU's hands have a thumb and one finger that stands for all, and these hold only noise."""
+    spare = (each for each in unmapped(figure.armature, figure.bones) if len(each.parts) == 1 or len(each.chains) > 2)
+    return tuple(each for each in spare if _moves_within(turns, each.above, [*chain(*each.chains)]))
 
 
 def _parts(
@@ -91,12 +117,12 @@ def _parts(
     parts = {part: turns[bone] @ at_rest[part] for part, bone in figure.bones.items() if part in {*at_rest} - {"root"}}
     for side in SIDES:
         fingers = [part for part in FINGERS if part in parts and part[0] == side]
-        if not moves_within(turns, figure.bones[f"{side}_hand"], [figure.bones[part] for part in fingers]):
+        if not _moves_within(turns, figure.bones[f"{side}_hand"], [figure.bones[part] for part in fingers]):
             parts = {part: frames for part, frames in parts.items() if part not in fingers}
     return parts | limbs
 
 
-def moves_within(moves: Moves, above: int, bones: list[int]) -> bool:
+def _moves_within(moves: Moves, above: int, bones: list[int]) -> bool:
     """Whether any of the bones leaves the pose that it has at rest on the one above."""
     turn = moves[above][:, :3, :3]
     return any(np.abs(moves[bone][:, :3, :3] - turn).max() > 1e-3 * np.abs(turn).max() for bone in bones)
@@ -125,17 +151,25 @@ def _limb(
 
 
 def _flatten_feet(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> None:
-    """Few rest poses have the feet as on a floor. They are taken to be flat while the ankle is low and still."""
+    """Few rest poses have the feet as on a floor. They are taken to be flat under a low, still ankle."""
     floor = np.percentile(np.minimum(joints["l_foot"], joints["r_foot"])[:, 2], 10)
     for side in SIDES:
         ankle, foot = joints[f"{side}_foot"], parts[f"{side}_foot"]
         speed = length(np.diff(ankle, axis=0, prepend=ankle[:1] + 1)) * rate * USUAL_LEG
-        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * STILL)
+        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * STILL) & (parts[f"{side}_shin"][:, 2, 1] < -0.5)
         if flat.sum() < SHORTEST * rate:
             continue
         up = unit(np.median(foot[flat, 2], axis=0))
         level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
         parts |= {part: parts[part] @ level for part in (f"{side}_foot", f"{side}_toe") if part in parts}
+
+
+def _contacts(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> Mask:
+    soles = np.stack([joints[f"{s}_foot"] + parts[f"{s}_foot"] @ point for s in SIDES for point in SOLE], axis=1)
+    overhead = soles.mean(axis=1) + [0, 0, 100]  # in place of the hips: Z is up, also for someone who sits or lies
+    contacts = detect_contacts(USUAL_LEG * soles, USUAL_LEG * overhead, np.ones(len(soles), bool), rate)
+    lowest = np.min([path[:, 2] for part, path in joints.items() if part != "root"], axis=0)
+    return contacts & (soles[..., 2].min(axis=1) < lowest + HELD_UP)[:, None]
 
 
 def _pace(joints: dict[str, Points], fps: float) -> float:

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from ..arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed
 from ..rotations import about, between, from_eulers
 from .figure import Sole
+from .floor import keep_clear, lay_down
 from .parts import LIMBS, SIDES
 from .posture import Posture
 
@@ -22,13 +23,15 @@ _LEFT = np.array([1.0, 0, 0])
 MOST_ROLL, PITCHES = np.radians(50), np.radians([-60, 110])  # a foot turned further lies, and does not stand
 
 
-def ground(posture: Posture, contacts: Mask) -> None:
-    """Raise or lower the whole motion until the soles meet the figure's floor."""
+def ground(posture: Posture, contacts: Mask) -> bool:
+    """Raise or lower the whole motion until it meets the figure's floor. Returns whether anything rests there."""
     feet = [(posture.joint(f"{s}_foot"), posture.frame(f"{s}_foot"), posture.figure.soles[s]) for s in SIDES]
+    down = contacts.reshape(-1, 2, 2).any(axis=2) & np.column_stack([_can_stand(frame) for _, frame, _ in feet])
+    if not down.any():
+        return lay_down(posture)
     lowest = np.min([ankle[:, 2] - _clearance(frame, sole) for ankle, frame, sole in feet], axis=0)
-    down = contacts.any(axis=1)
-    level = np.median(lowest[down]) if down.any() else np.percentile(lowest, 5)
-    posture.hips = posture.hips + [0, 0, posture.figure.origin[2] - level]
+    posture.hips = posture.hips + [0, 0, posture.figure.origin[2] - np.median(lowest[down.any(axis=1)])]
+    return True
 
 
 def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
@@ -44,12 +47,12 @@ def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
     ]
     sink = np.max(np.multiply(needs, downs), axis=0).clip(0, MOST_SINK * posture.figure.leg)
     posture.hips = posture.hips - _envelope(sink, round(span))[:, None] * [0, 0, 1]
-    missed = np.zeros(len(contacts), bool)
-    for leg, goal, reach, down in zip(LIMBS[2:], goals, reaches, downs, strict=True):
+    for leg, goal, reach in zip(LIMBS[2:], goals, reaches, strict=True):
         hip = posture.joint(leg[0])
         posture.reach_for(leg, hip + (goal - hip) * (reach / length(goal - hip).clip(1e-9)).clip(0, 1)[:, None])
-        missed |= down & (length(posture.joint(leg[2]) - goal) > 0.005 * posture.figure.leg)
-    return missed
+    keep_clear(posture, np.column_stack([_eased(np.ones(len(down)), down, span) for down in downs]))
+    strays = [length(posture.joint(leg[2]) - goal) for leg, goal in zip(LIMBS[2:], goals, strict=True)]
+    return np.any(np.array(downs) & (np.array(strays) > 0.005 * posture.figure.leg), axis=0)
 
 
 def _clearance(frame: Matrices, sole: Sole) -> Floats:
@@ -57,11 +60,20 @@ def _clearance(frame: Matrices, sole: Sole) -> Floats:
     return np.maximum(-frame[:, 2] @ sole.heel, sole.ball[2] - sole.heel[2] - frame[:, 2] @ sole.ball)
 
 
+def _tilt(frame: Matrices) -> tuple[Floats, Floats]:
+    """A foot's roll, and its pitch with the heel up."""
+    return -np.arcsin(frame[:, 2, 0].clip(-1, 1)), np.arctan2(frame[:, 2, 1], frame[:, 2, 2])
+
+
+def _can_stand(frame: Matrices) -> Mask:
+    roll, pitch = _tilt(frame)
+    return (np.abs(roll) < MOST_ROLL) & (pitch > PITCHES[0]) & (pitch < PITCHES[1])
+
+
 def _stood(frame: Matrices, touching: Mask, span: float, lock: bool) -> tuple[Matrices, Mask]:
     """A planted foot is level from side to side, and rests on the points that touch."""
     yaw = np.unwrap(np.arctan2(frame[:, 1, 0], frame[:, 0, 0]))
-    roll, pitch = -np.arcsin(frame[:, 2, 0].clip(-1, 1)), np.arctan2(frame[:, 2, 1], frame[:, 2, 2])  # pitch: heel up
-    touching = touching & ((np.abs(roll) < MOST_ROLL) & (pitch > PITCHES[0]) & (pitch < PITCHES[1]))[:, None]
+    (roll, pitch), touching = _tilt(frame), touching & _can_stand(frame)[:, None]
     (heel, ball), down, flat = touching.T, touching.any(axis=1), touching.all(axis=1)
     pitch = pitch + _eased(-pitch, flat, span)
     pitch = pitch + _eased(pitch.clip(np.where(ball, 0, -np.pi), np.where(heel, 0, np.pi)) - pitch, down, span)

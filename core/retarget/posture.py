@@ -78,7 +78,10 @@ class Posture:
     def _shares(self, start: int, end: int, has: float) -> dict[int, float]:
         armature = self.figure.armature
         in_line = armature.path(start, end) if start in armature.lineage(end) else []
-        beside = [bone for bone in armature.children[start] if _TWIST_BONE.search(armature.names[bone]) and bone != end]
+        beside = [start]
+        for above in beside:  # which grows meanwhile: Character Creator hangs one twist bone from another
+            beside += [b for b in armature.children[above] if _TWIST_BONE.search(armature.names[b]) and b != end]
+        del beside[0]
         if in_line:
             return dict(zip([start, *in_line], np.linspace(0, 1, len(in_line) + 1), strict=True))
         if not beside:

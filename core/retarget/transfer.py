@@ -6,10 +6,12 @@ import numpy as np
 
 from ..arrays import Points, frame_along, runs
 from ..errors import name_frames
-from .armature import Moves, rigid
+from .armature import Basis, Moves, rigid
 from .controls import Switches, controls_of
 from .curves import BoneCurves, reduce_keys
 from .figure import Figure
+from .floor import settle
+from .omissions import left_out
 from .parts import LIMBS
 from .performance import Performance
 from .planting import ground, plant
@@ -41,8 +43,10 @@ def transfer(performance: Performance, figure: Figure, modes: list[str], fps: fl
     """`modes` has each bone's rotation mode."""
     if options.smoothing:
         performance = performance.smoothed(options.smoothing * MOST_SMOOTHING * fps)
+    if not np.allclose(figure.armature.stretch, np.eye(3), atol=1e-5):
+        performance = performance.before(figure.armature.stretch)
     posture, controls = Posture(figure, performance), controls_of(figure.armature)
-    warnings = _stand(posture, performance, options)
+    warnings = [*_stand(posture, performance, options), *left_out(performance, figure)]
     travel = (posture.hips - figure.at["hips"]) * [1, 1, 0]
     has_root = figure.bones.get("root") in figure.armature.lineage(figure.bones["hips"])
     on_object = options.root_motion == "ROOT" and not has_root
@@ -51,28 +55,35 @@ def transfer(performance: Performance, figure: Figure, modes: list[str], fps: fl
     if not controls:  # Rigify shares twist out by itself
         posture.share_twist()
     moves = controls.moves(posture) if controls else _with_ancestors(posture)
+    if not controls:
+        moves |= {twin: moves[leader] for twin, leader in figure.twins.items()}
     if has_root and figure.bones["root"] not in moves:
         moves[figure.bones["root"]] = rigid(np.eye(3), np.zeros(3), travel * (options.root_motion == "ROOT"))
     armature = controls.seen_from_controls(figure.armature) if controls else figure.armature
-    # Whatever pose the bones between the keyed ones are in now must not show through.
     idle = [armature.index.get(name) for name in controls.resting] if controls else armature.parents_first(moves)
-    rest = np.tile(np.eye(3), (len(travel), 1, 1)), np.zeros_like(travel)
-    bases = {bone: rest for bone in idle if bone is not None} | armature.bases(moves)
+    bases = resting_between([bone for bone in idle if bone is not None], armature.bases(moves), len(travel))
     unit_length = figure.leg / armature.scale
     curves = {bone: BoneCurves.of(bases[bone], modes[bone], unit_length) for bone in sorted(bases)}
     if options.tolerance:
         reduce_keys(armature, curves, options.tolerance, GIRTH * figure.leg)
     switches = controls.settings if controls else {}
-    return Transfer(curves, switches, travel if on_object else None, warnings)
+    return Transfer(curves, switches, travel @ figure.armature.stretch.T if on_object else None, warnings)
+
+
+def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> dict[int, Basis]:
+    """Whatever pose the `idle` bones between the keyed ones are in must not show through."""
+    rest = np.tile(np.eye(3), (frames, 1, 1)), np.zeros((frames, 3))
+    return dict.fromkeys(idle, rest) | bases
 
 
 def _stand(posture: Posture, performance: Performance, options: Options) -> list[str]:
     name = posture.figure.armature.name
-    ground(posture, performance.contacts)
+    rests = ground(posture, performance.contacts)
+    settle(posture, feet_give_way=options.plant_feet)
     if not options.plant_feet:
         return []
     missed = plant(posture, performance.contacts, performance.rate, options.lock_feet)
-    if not performance.contacts.any():
+    if not (rests or performance.contacts.any()):
         return [f"No foot stands still in this motion, so those of {name} are only kept above the floor."]
     if missed.any():
         return [f"The legs of {name} cannot reach its planted feet in {name_frames(runs(missed))} of the motion."]
