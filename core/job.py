@@ -23,6 +23,10 @@ from .progress import Status
 
 REQUEST, GIVEN, EVENTS, ARRAYS, LOG = "request.json", "given.npz", "events.jsonl", "arrays.npz", "log.txt"
 PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
+_LIBRARY_REMEDY = {
+    "win32": "on an N edition of Windows add the Media Feature Pack, or else install Kinetrace again",
+    "darwin": "it needs macOS 13 or later, and the zip for this Mac's processor",
+}.get(sys.platform, "install Kinetrace again, from the zip for this system and this Blender")
 
 
 class WorkerCrash(Exception):
@@ -116,6 +120,8 @@ class Job:
         log = (self._mailbox / LOG).read_text(encoding="utf-8", errors="replace").strip()
         print(log, file=sys.stderr)
         cause = log.splitlines()[-1] if "Traceback" in log else f"exit status {self._process.returncode}"
+        if cause.startswith(("ImportError", "ModuleNotFoundError")):  # trying again would not help
+            return WorkerCrash(f"Kinetrace cannot load a library ({cause}); {_LIBRARY_REMEDY}.")
         return WorkerCrash(f"Kinetrace's worker stopped unexpectedly ({cause}); nothing was changed, so try again.")
 
     def close(self) -> None:

@@ -46,7 +46,8 @@ def top_level_files(name):
 
 
 def test_the_zip_installs_and_captures(real_shoot, tmp_path):
-    ours = {"Linux": "linux-x64", "Darwin": "macos-arm64", "Windows": "windows-x64"}[platform.system()]
+    system = {"Linux": "linux", "Darwin": "macos", "Windows": "windows"}[platform.system()]
+    ours = f"{system}-{'arm64' if platform.machine() == 'arm64' else 'x64'}"
     package = build(ours, sysconfig.get_python_version(), tmp_path)
     venv.create(tmp_path / "python", symlinks=True)
     paths = sysconfig.get_paths("venv", {"base": tmp_path / "python", "platbase": tmp_path / "python"})

@@ -1,6 +1,7 @@
 """Build the extension's zips, with wheels and model inside, and validate them with Blender's own tool.
 
 Wheels for two Pythons would take a zip past 200 MB, so there is one for each platform and Blender series.
+Blender 4.5 is the last for Intel Macs.
 """
 
 import argparse
@@ -14,16 +15,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from .fetch import CACHE, MODEL_FILES, MODELS, ROOT, pip
+from .systems import LITERT, SYSTEMS, unmet_needs
 
 LARGEST_ZIP = 200e6
-# Blender's name for a platform, and the newest wheel tags that Blender's own system requirements allow.
-PLATFORMS = {
-    "linux-x64": ("manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"),
-    "windows-x64": ("win_amd64",),
-    "macos-arm64": ("macosx_13_0_arm64",),
-}
 # Python: the series in the zip's name, the first Blender that it is for, and the first that it is not for.
 SERIES = {"3.11": ("4.5", "4.5.0", "5.1.0"), "3.13": ("5.2", "5.1.0", None)}
+ZIPS = [(platform, python) for python in SERIES for platform in SYSTEMS if (platform, python) != ("macos-x64", "3.13")]
 SHIPPED = (
     "__init__.py",
     "addon.py",
@@ -43,20 +40,21 @@ def _series(python: str) -> str:
     return python if python in SERIES else max(SERIES)
 
 
-def _requirements(python: str) -> list[str]:
+def _requirements(platform: str, python: str) -> list[str]:
     """Ours without bpy, and without their own: Blender has numpy, and LiteRT's interpreter needs nothing else."""
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    parts = (requirement.partition(";") for requirement in listed if not requirement.startswith("bpy"))
-    return [name for name, _, marker in parts if not marker or f"'{_series(python)}'" in marker]
+    left_out = ("bpy",) if SYSTEMS[platform].has_litert else ("bpy", LITERT.replace("_", "-"))
+    parts = (requirement.partition(";") for requirement in listed if not requirement.startswith(left_out))
+    return [name for name, _, marker in parts if "python_version" not in marker or f"'{_series(python)}'" in marker]
 
 
 def _wheels(platform: str, python: str) -> list[Path]:
-    requirements = _requirements(python)
+    requirements = _requirements(platform, python)
     folder = CACHE / "wheels" / f"{platform}-{python}"
     stamp = folder / "requirements.txt"
     if not stamp.exists() or stamp.read_text().split() != requirements:
         shutil.rmtree(folder, ignore_errors=True)
-        tags = [f"--platform={tag}" for tag in PLATFORMS[platform]]
+        tags = [f"--platform={tag}" for tag in SYSTEMS[platform].tags]
         pip(
             "download",
             "--no-deps",
@@ -94,6 +92,9 @@ def build(platform: str, python: str, out: Path) -> Path:
     version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
     path = out / f"kinetrace-{version}-blender{SERIES[_series(python)][0]}-{platform}.zip"
     wheels = _wheels(platform, python)
+    if needs := [need for wheel in wheels for need in unmet_needs(wheel, platform, python)]:
+        remedy = "pin other wheels, or else ask for more in tools/systems.py and in the README"
+        raise SystemExit("\n".join([*needs, f"{path.name} would not run on every {platform} system; {remedy}."]))
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         stage = Path(folder)
@@ -116,14 +117,18 @@ def build(platform: str, python: str, out: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./run build", description=__doc__)
-    parser.add_argument("--platform", choices=PLATFORMS, action="append")
+    parser.add_argument("--platform", choices=SYSTEMS, action="append")
     parser.add_argument("--python", choices=SERIES, action="append")
     parser.add_argument("--out", type=Path, default=ROOT / "dist")
     options = parser.parse_args()
-    for python in options.python or SERIES:
-        for platform in options.platform or PLATFORMS:
-            path = build(platform, python, options.out)
-            print(f"{path}: {path.stat().st_size / 1e6:.0f} MB, valid", flush=True)
+    chosen = [
+        each for each in ZIPS if each[0] in (options.platform or SYSTEMS) and each[1] in (options.python or SERIES)
+    ]
+    if not chosen:
+        parser.error("no Blender with that Python runs on that platform")
+    for platform, python in chosen:
+        path = build(platform, python, options.out)
+        print(f"{path}: {path.stat().st_size / 1e6:.0f} MB, valid", flush=True)
 
 
 if __name__ == "__main__":
