@@ -22,7 +22,7 @@ class Rig:
     cameras: list[Camera]
     unposed: Sequence[str] = ()  # cameras that it names, but has no pose for or is told to ignore
     spare: Sequence[str] = ()  # those of `cameras` that may not have been filming
-    as_stored: bool = False  # its tool ignores a clip's rotation tag
+    as_stored: bool | None = False  # whether its tool ignores a clip's rotation tag; None if some versions do
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def pair_rig(clips: Sequence[Clip], rig: Rig, source: object, proxies: bool = Fa
     lack = f"{source} has no pose for the camera of {listing(clips[view].label for view in left_out)}"
     if len(pairs) < min(len(clips), 2):
         raise InputError(f"{lack}; calibrate again with every camera, or use other cameras' clips.")
+    pairs = [(_as_played(camera, clip, rig.as_stored), clip) for camera, clip in pairs]
     cameras = [fit_to_clip(_for_proxy(camera, clip) if proxies else camera, clip, source) for camera, clip in pairs]
     warnings = [f"{lack}, so that footage was left out; calibrate again with every camera to use it."]
     return Pairing(cameras, bool(named), left_out, warnings if left_out else [])
@@ -107,6 +108,25 @@ def _by_order(clips: Sequence[Clip], names: Sequence[str], rig: Rig, source: obj
     )
 
 
+def _as_played(camera: Camera, clip: Clip, as_stored: bool | None) -> Camera:
+    """A camera that was calibrated on the picture as it is stored, turned as the clip's rotation tag turns that."""
+    header = clip.header
+    if as_stored is False or not header or header.flipped:
+        return camera
+    (width, height), stored = camera.extent, header.size
+    shape_tells = header.turn % 180 and stored[0] != stored[1]
+    if not ((width > height) == (stored[0] > stored[1]) if shape_tells else as_stored and header.turn):
+        return camera
+    size = stored if _fits(camera, stored) else camera.size  # that of a proxy's original
+    return camera.turned(header.turn // 90, size) if size else camera
+
+
+def _fits(camera: Camera, size: tuple[int, int]) -> bool:
+    if camera.size:
+        return bool((np.ceil(camera.extent / CODEC_BLOCK) == np.ceil(np.divide(size, CODEC_BLOCK))).all())
+    return bool((np.abs(camera.matrix[:2, 2] / size - 0.5) < PRINCIPAL_POINT_REACH).all())
+
+
 def _for_proxy(camera: Camera, clip: Clip) -> Camera:
     """Only on request: a camera's other modes often have the same shape, and another field of view."""
     scale = clip.size[0] / camera.extent[0], clip.size[1] / camera.extent[1]
@@ -118,12 +138,8 @@ def _for_proxy(camera: Camera, clip: Clip) -> Camera:
 
 def fit_to_clip(camera: Camera, clip: Clip, source: object) -> Camera:
     """The camera with the clip's image size, which must be the size that it was calibrated at."""
-    size = np.array(clip.size)
-    if camera.size:
-        fits = (np.ceil(camera.extent / CODEC_BLOCK) == np.ceil(size / CODEC_BLOCK)).all()
-    else:
-        fits = (np.abs(camera.matrix[:2, 2] / size - 0.5) < PRINCIPAL_POINT_REACH).all()
-    if not fits:
+    size = clip.size
+    if not _fits(camera, size):
         width, height = camera.extent
         remedy = "use the clips at the size they were calibrated at, or calibrate again at this size"
         if (width > height) != (size[0] > size[1]):

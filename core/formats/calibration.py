@@ -44,7 +44,7 @@ def read_rig(path: Path) -> Rig:
         _in_metres(opencap.upright(cameras) if any("on_board" in fields for fields in entries) else cameras, path),
         unposed=[str(fields["name"]) for fields in entries if not fields.get("posed", True)],
         spare=[fields["name"] for fields in entries if fields.get("spare")],
-        as_stored=any("as_stored" in fields for fields in entries),
+        as_stored=entries[0].get("as_stored"),
     )
 
 
@@ -133,7 +133,7 @@ def _opencap(files: dict[str, Path]) -> list[dict[str, Any]]:
         with _reading(path):
             is_pickle = path.suffix.lower() in _PICKLE
             content = pickles.load(read_bytes(path)) if is_pickle else json_cameras.load(read_text(path))
-            entries.append(opencap.parse(name, content) | {"on_board": True})
+            entries.append(opencap.parse(name, content) | {"on_board": True, "as_stored": False})
     return entries
 
 
