@@ -25,7 +25,15 @@ from .operators import body as body_operators
 from .operators import compare as compare_operators
 from .operators import inspect as inspect_operators
 from .panels import body, cameras, compare, delivery, inspect, menus, sidebar, tools
-from .scene import compare_properties, inspect_properties, overlay, properties, retarget_properties, tool_properties
+from .scene import (
+    compare_properties,
+    inspect_properties,
+    overlay,
+    properties,
+    retarget_properties,
+    saving,
+    tool_properties,
+)
 
 _PROPERTIES = (compare_properties, inspect_properties, retarget_properties, tool_properties, properties)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
@@ -53,6 +61,7 @@ def register() -> None:
     for menu, draw in menus.ENTRIES:
         menu.append(draw)
     overlay.register()
+    saving.register()
     drag.register_keys()
     if bpy.app.module:  # unlike Blender, the bpy module hangs at exit while properties are registered
         atexit.register(unregister)
@@ -63,6 +72,7 @@ def unregister() -> None:
     background.stop()
     timers.release_all()
     drag.unregister_keys()
+    saving.unregister()
     overlay.unregister()
     for menu, draw in menus.ENTRIES:
         menu.remove(draw)

@@ -96,6 +96,8 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
     add("character", type=Path, metavar="CHARACTER", help="a .fbx, .glb, .gltf, .vrm or .blend file")
     add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
     add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
+    axes = ["auto", "x", "y", "z", "negative-x", "negative-y", "negative-z"]
+    add("--up", choices=axes, default="auto", help="the BVH's axis that points up (default: find it)")
     add("--root-motion", choices=["hips", "root", "in-place"], default="hips", help="what carries the travel")
     add("--no-planting", dest="planting", action="store_false", help="do not re-plant the feet")
     add("--lock-feet", action="store_true", help="planted feet do not swivel either")

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .arguments import BAD_INPUT
+from .core import ledger
+from .core.archive import write_json
 from .core.errors import InputError, listing
-from .core.files import read_text, require_writable, write_text
+from .core.files import read_text, require_writable
 from .core.job import WorkerCrash
 
 FAILED, WARNED, INTERRUPTED = 1, 3, 130
@@ -36,7 +38,10 @@ def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespa
             outcome |= {"status": status_of(error), "error": str(error)}
             print(f"{take.name}: {error}", file=sys.stderr)
         outcomes.append(outcome)
-        write_text(options.out / "batch.json", json.dumps(outcomes, indent=1, ensure_ascii=False) + "\n")
+        with ledger.writing(options.out, "batch.json") as renamed:
+            write_json(options.out / "batch.json", outcomes)
+        for warning in renamed:
+            print(f"Warning: {warning}", file=sys.stderr)
     failures = [each["status"] for each in outcomes if each["status"]]
     return min(failures, default=WARNED * (options.strict and any(each["warnings"] for each in outcomes)))
 

@@ -1,7 +1,6 @@
 """The `kinetrace` command."""
 
 import argparse
-import json
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,8 +10,10 @@ from typing import Any
 
 from .arguments import RETARGETED, parser
 from .batch import INTERRUPTED, capture_all, status_of
+from .core import ledger
+from .core.archive import REPORT_FILE, write_json
 from .core.errors import InputError, listing
-from .core.files import require_writable, write_text
+from .core.files import print_any_path, require_writable, write_text
 from .core.footage.clip import Clip
 from .core.job import Job, WorkerCrash
 from .core.progress import Status
@@ -80,8 +81,10 @@ def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
     settings = _settings(options)
     clips = stages.opened(_loading("sound", stages.start_opening(options.footage, options.fps)))
     pairing = stages.open_calibration(options.calibration, clips, options.proxies) if options.calibration else None
-    corrections = TakeFolder(options.out.resolve()).earlier_corrections(clips)
-    return Take(_synced(clips, options.offsets), pairing.cameras if pairing else [], settings, corrections), pairing
+    clips = _synced(clips, options.offsets)
+    clips = pairing.kept(clips) if pairing else clips
+    take = Take(clips, pairing.cameras if pairing else [], settings)
+    return TakeFolder(options.out.resolve()).with_earlier_corrections(take), pairing
 
 
 def _capture(options: argparse.Namespace) -> None:
@@ -119,7 +122,9 @@ def _compare(options: argparse.Namespace) -> None:
 
 def _write_report(folder: Path, result: dict[str, Any], *left_out: str) -> None:
     report = {name: value for name, value in result.items() if name not in left_out}
-    write_text(folder / "report.json", json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+    with ledger.writing(folder, REPORT_FILE) as renamed:
+        write_json(folder / REPORT_FILE, report)
+    _warn(renamed)
 
 
 def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], compared: Any = None) -> None:
@@ -129,12 +134,17 @@ def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], 
 
     folder = options.out.resolve()
     take = TakeFolder(folder).load_take()
-    write_project(folder, pairing, report, compared)
+    if pairing and pairing.warnings:
+        report["warnings"] = [*pairing.warnings, *report["warnings"]]
+        _write_report(folder, report, "inspections")
+    about_files = write_project(folder, pairing, report, compared)
     written = folder / "calibration.toml"
     if not (
         pairing and written.exists() and options.calibration.resolve() in (folder, written)
     ):  # never replace the input
-        write_text(written, anipose.dumps(take.named_cameras))
+        with ledger.writing(folder, written.name) as renamed:
+            write_text(written, anipose.dumps(take.named_cameras))
+        about_files += renamed
     origin = f"by {'name' if pairing.by_name else 'order'}" if pairing else "from the performer"
     for clip, row in zip(take.clips, report["cameras"], strict=True):
         fit = "" if row["reprojection_px"] is None else f", {row['reprojection_px']} px"
@@ -147,7 +157,7 @@ def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], 
             f"Person {each['person']}, frames {each['first']}-{each['last']}, near {where}:",
             names.get(each["person"], "left out"),
         )
-    _warn(report["warnings"])
+    _warn(report["warnings"] + about_files)
     kept = f", with its {len(take.corrections)} earlier corrections" if take.corrections else ""
     print(f"Captured {report['frames']} frames into {folder}{kept}.")
 
@@ -158,14 +168,16 @@ def _body(options: argparse.Namespace) -> None:
 
     folder, clips = options.out.resolve(), _synced(stages.open_footage(options.footage, stills=True), options.offsets)
     settings = Settings(plates=str(options.plates.absolute()), thresholds=Thresholds(*options.thresholds))
-    take = Take(clips, stages.open_calibration(options.calibration, clips).cameras, settings)
+    pairing = stages.open_calibration(options.calibration, clips)
+    take = Take(pairing.kept(clips), pairing.cameras, settings)
+    _warn(list(pairing.warnings))
     result = stages.start_body(
         take, folder, options.frame, options.bent_frame, options.network, options.track_arms
     ).wait(_show)
 
     from .scene.project import write_body
 
-    write_body(folder, take, result)
+    _warn(write_body(folder, take, result))
     _write_report(folder, result, "root", "quaternions", "contacts")
     for name, metres in result["measurements"].items():
         print(f"{name:<20}{1000 * metres:6.0f} mm".ljust(40))
@@ -199,8 +211,8 @@ def _retarget(options: argparse.Namespace) -> None:
     from .core.retarget.transfer import Options
     from .scene.project import write_retargeted
 
-    root_motion = options.root_motion.upper().replace("-", "_")
-    chosen = Options(root_motion, options.planting, options.lock_feet, options.smoothing, options.tolerance)
+    root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
+    chosen = Options(root_motion, options.planting, options.lock_feet, options.smoothing, options.tolerance, up)
     _warn(write_retargeted(motion, character, out, chosen, options.map, options.preset.upper()))
     print(f"Wrote {out}.")
 
@@ -231,6 +243,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], int | None]] = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    print_any_path()
     options = parser().parse_args(arguments)
     try:
         return _COMMANDS[options.command](options) or 0

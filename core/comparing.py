@@ -41,7 +41,7 @@ def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference
     if len(motion.root) < 3:
         raise InputError(f"{clips} is too short to compare; use footage of the whole movement.")
     keypoints = Keypoints(**stored) if stored else None
-    performed = performed_of(motion, keypoints, take.cameras, folder.load_take().stride if stored else 1)
+    performed = performed_of(motion, keypoints, take.cameras, take.stride if stored else 1)
     found = register(performed, reference.limbs, reference.rate)
     degrees, seen = (each[:, : len(NAMES)] for each in (np.degrees(found.differences(performed.seen)), performed.seen))
     if not seen.any():
@@ -55,6 +55,8 @@ def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference
         warnings = [f"{reference.name} does not look like the movement in {clips}; check that it is the right one."]
     else:
         warnings = list(verdict.doubts(performed, found, clips))
+    if stored is None and folder.evidence_name("keypoints"):
+        warnings.append(f"{folder.path} has lost the detections, so hidden bones count as seen; capture again.")
     words = list(verdict.summary(ranked, paces, bool(performed.sights.any(axis=(1, 2)).mean() > 0.5)))
     report = {"reference": reference.name, "summary": words, "bones": ranked, "segments": paces, "warnings": warnings}
     return report | {"times": found.times, "degrees": degrees, "seen": seen} | ghost.arrays()

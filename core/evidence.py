@@ -7,9 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from .archive import digest_of, fingerprint
 from .arrays import Floats, Mask, Points
 from .cast import Person
 from .errors import InputError, listing
+from .footage.clip import Clip
 from .footage.frames import streaming, thread_count
 from .keypoints import landmarks, solo
 from .keypoints.blazepose import BlazePose
@@ -30,7 +32,7 @@ from .solve.anatomy import landmark_sites
 from .solve.crowding import clear_of_others
 from .solve.fit import Fit
 from .solve.kinematics import paths
-from .take import Take, TakeFolder, fingerprint
+from .take import Take, TakeFolder
 from .volume.spots import Spotter
 
 # Raise one when a change makes the arrays that earlier releases stored stale.
@@ -45,15 +47,21 @@ class CamerasDisagree(InputError):
     """People were seen, but never by two cameras in one place."""
 
 
+def pictures_of(clip: Clip) -> str:
+    """Changes when the clip's frames or their times do, but not when a video is copied or moved."""
+    files = clip.stamp() if clip.is_sequence or not clip.digest else []  # a digest reads few of a sequence's images
+    return fingerprint(clip.digest, files, clip.size, round(clip.fps, 3), clip.mirrored, round(clip.speed, 5))
+
+
 def inputs_of(take: Take) -> str:
     # Within a frame, an offset changes when a view was filmed but not which view it is.
-    clips = [(clip.stamp(), round(clip.fps, 3), round(clip.offset * clip.fps)) for clip in take.clips]
+    clips = [(pictures_of(clip), round(clip.offset * clip.fps)) for clip in take.clips]
     cameras = [
         np.r_[camera.matrix.ravel(), camera.distortion, camera.rotation.ravel(), camera.translation, camera.fisheye]
         for camera in take.cameras
     ]
     rounded = [(numbers.round(8) + 0.0).tolist() for numbers in cameras]  # + 0.0 turns -0.0 into 0.0
-    return fingerprint(TRACKER_REVISION, take.stride, clips, rounded)
+    return fingerprint(TRACKER_REVISION, take.stride, take.settings.quality, clips, rounded)
 
 
 @dataclass(frozen=True)
@@ -123,9 +131,7 @@ class Evidence:
         """A fix reads one performer's keypoints, so any that were not tracked alone are stored by themselves."""
         if take.settings.has_several or take.settings.method != "keypoints" or len(take.clips) == 1:
             keypoints = replace(person.keypoints, times=person.keypoints.times - take.offsets)
-            if not self.stored(
-                Keypoints, fingerprint(hashlib.sha256(keypoints.points.tobytes()).hexdigest()), person.number
-            ):
+            if not self.stored(Keypoints, digest_of(vars(keypoints)), person.number):
                 self.store(keypoints, person.number)
 
     def on_the_bodies(self, take: Take, fits: dict[int, Fit]) -> list[tuple[Flow | None, Edges | None]]:
@@ -133,7 +139,7 @@ class Evidence:
         settings, marks = take.settings, {person: _landmarks(fit) for person, fit in fits.items()}
         flows, edges = dict[int, Flow | None](), dict[int, Edges | None]()
         for person in fits:
-            poses = [self._names[each, "keypoints"] for each in (person, *fits)]
+            poses = [self._pose_inputs(take, each, fits[each]) for each in (person, *fits)]
             inputs = poses, inputs_of(take), take.offsets.round(3).tolist()
             if settings.uses_matching:
                 flows[person] = self.stored(Flow, fingerprint(FLOW_REVISION, *inputs), person)
@@ -162,6 +168,15 @@ class Evidence:
             edges |= {person: self.store(outline, person)} if outline else {}
         return [(flows.get(person), edges.get(person)) for person in fits]
 
+    def _pose_inputs(self, take: Take, person: int, fit: Fit) -> str:
+        """What a first fit is made from. Its own numbers would differ in their last digits from run to run."""
+        corrections = sorted(
+            [round(value, 2) if isinstance(value, float) else value for value in vars(each).values()]
+            for each in take.of_person(person).corrections
+        )
+        proportions = {part: round(size, 4) for part, size in fit.skeleton.proportions.items()}
+        return fingerprint(self._names[person, "keypoints"], corrections, proportions)
+
     def _watch(self, take: Take, watchers: list[FlowWatcher | EdgeWatcher]) -> None:
         if watchers:
             with streaming(take.clips, self._schedule.step("Matching"), stride=take.stride) as (footage, pool):
@@ -171,7 +186,7 @@ class Evidence:
 
     def solos(self, take: Take) -> list[solo.Solo]:
         """They are kept, so that calibrating again need not watch again."""
-        inputs = [fingerprint(TRACKER_REVISION, clip.stamp(), round(clip.fps, 3)) for clip in take.clips]
+        inputs = [fingerprint(TRACKER_REVISION, pictures_of(clip)) for clip in take.clips]
         progress, network = self._schedule.step("Watching"), BlazePose()
         reached = np.zeros(len(take.clips))
         total = sum(min(clip.duration, solo.LONGEST) for clip in take.clips)

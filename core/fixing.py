@@ -32,11 +32,13 @@ def fix(
 ) -> dict[str, Any]:
     """`motion` is the rig's, from the take's frame `first` on; the corrections `changed` were added or removed.
 
+    `take` and `folder` are those of the rig's own capture.
+
     Returns it mended, with a mask of the frames that were `solved`, and the take's new inspection.
     """
-    take, frames = take.reopened(), slice(first, first + len(motion.root))
+    take, frames = take.as_captured(), slice(first, first + len(motion.root))
     announce("Carrying pins", 0)
-    whole, stored = _keypoints(take, folder), folder.load_evidence("flow")
+    whole, stored = _keypoints(take, folder), _evidence(folder, "flow")
     old = folder.load_sheet(sheet)
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
@@ -58,29 +60,37 @@ def fix(
 
 def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     """For keys that were edited by hand, and for captures that have no inspection."""
-    take = take.reopened() if take.corrections else take
+    take = take.as_captured() if take.corrections else take
     whole = _keypoints(take, folder)
     motion = motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
     return inspected(take, folder, _measured(take, folder, _corrected(take, folder, whole, motion, 0), motion, 0))
 
 
 def _measured(take: Take, folder: TakeFolder, evidence: Corrected, motion: Motion, first: int) -> Sheet:
-    trace = folder.load_evidence("trace")
+    trace = _evidence(folder, "trace")
     doubt = trace["doubt"][first : first + len(motion.root)] if trace else None
     if doubt is not None:
         doubt[:, LANDMARKS] *= ~evidence.pinned
-    return measure(evidence.keypoints, take.cameras, motion, folder.load_take().stride, doubt)
+    return measure(evidence.keypoints, take.cameras, motion, take.stride, doubt)
 
 
 def inspected(take: Take, folder: TakeFolder, sheet: Sheet) -> dict[str, Any]:
     return {"sheet": folder.save_sheet(sheet), "problems": [vars(problem) for problem in find_problems(sheet, take)]}
 
 
+def _evidence(folder: TakeFolder, kind: str) -> dict[str, Any] | None:
+    """None if the capture used none. Going on without what it did use would give another result."""
+    stored = folder.load_evidence(kind)
+    if stored is None and folder.evidence_name(kind):
+        raise InputError(f"{folder.path} has lost some of what this capture was solved from; capture again.")
+    return stored
+
+
 def _keypoints(take: Take, folder: TakeFolder) -> Keypoints:
     stored = folder.load_evidence("keypoints")
     if stored is None or stored["times"].shape[1] != len(take.clips):
         raise InputError(
-            f"{folder.path} does not hold the detections of these clips; capture again, by any method but Points."
+            f"{folder.path} does not hold the detections of this capture; capture again, by any method but Points."
         )
     return replace(Keypoints(**stored), times=stored["times"] + take.offsets)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .arrays import Pixels
-from .cameras.pairing import Pairing, pair_cameras
+from .cameras.pairing import Pairing, pair_rig
 from .compare.reference import Reference
 from .footage.clip import Clip
-from .formats.calibration import read_calibration
+from .formats.calibration import read_rig
 from .inspection.corrections import Correction
 from .inspection.sheet import Sheet
 from .job import Job
@@ -42,7 +42,7 @@ def open_footage(
 
 
 def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -> Pairing:
-    return pair_cameras(clips, read_calibration(path), path, proxies)
+    return pair_rig(clips, read_rig(path), path, proxies)
 
 
 def start_capture(take: Take, folder: Path) -> Job:
@@ -71,7 +71,7 @@ def start_surface(take: Take, request: "SurfaceRequest") -> Job:
 
 def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     proportions = dict(motion.skeleton.proportions)
-    whose = {"folder": str(folder.path.absolute()), "person": folder.person}
+    whose = {"folder": str(folder.path.absolute()), "person": folder.person, "capture": folder.capture}
     return {"take": take.to_dict(), **whose, "proportions": proportions, **motion.arrays()}
 
 

@@ -4,7 +4,6 @@ Arrays are named after their inputs and take.json is written last, so an interru
 the previous one whole. docs/take-format.md describes the files.
 """
 
-import hashlib
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -14,24 +13,28 @@ from typing import Any
 
 import numpy as np
 
+from . import archive, ledger
+from .archive import ARRAYS, REPORT_FILE, TAKE_FILE, Index, relative
+from .archive import fingerprint as fingerprint
 from .arrays import Floats
 from .cameras.camera import Camera
 from .cameras.pairing import fit_to_clip
-from .errors import InputError
-from .files import load_arrays, read_text, replacing, write_text
+from .errors import InputError, listing
+from .files import load_arrays, read_text
 from .footage.clip import Clip
+from .footage.digest import identified
 from .footage.frames import reopen, thread_count
 from .inspection.corrections import Correction
+from .inspection.relinking import judged_by_sightings, paired_views, relinked
 from .inspection.sheet import Sheet
+from .keypoints.landmarks import Keypoints
 from .silhouettes.thresholds import Thresholds
 from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
 
-VERSION = 3
-TAKE_FILE, ARRAYS = "take.json", "arrays"
+VERSION = 4
 DRAFT_RATE, BEST_RATE = 12.5, 30.0  # frames looked at in each second
-SHEET_BYTES = 100e6  # of earlier inspections, which undo may bring back
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Settings:
 
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
         paths = {
-            name: getattr(self, name) and _relative(Path(getattr(self, name)), folder) for name in ("plates", "body")
+            name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in ("plates", "body")
         }
         return vars(self) | paths | {"thresholds": vars(self.thresholds)}
 
@@ -88,6 +91,7 @@ class Take:
     cameras: list[Camera]  # one for each clip, or none if they are to be found from the performer
     settings: Settings
     corrections: list[Correction] = field(default_factory=list)
+    corrected_on: list[Clip] = field(default_factory=list)  # the clips as they were then, if they may have changed
 
     @property
     def fps(self) -> float:
@@ -119,19 +123,44 @@ class Take:
     def reopened(self) -> "Take":
         """With the clips as they are on disk now, which must still fit their cameras."""
         with ThreadPoolExecutor(thread_count(self.clips)) as pool:
-            clips = list(pool.map(reopen, self.clips))
+            clips = list(pool.map(lambda clip: identified(reopen(clip)), self.clips))
         cameras = [fit_to_clip(*pair, "the calibration") for pair in zip(self.cameras, clips, strict=False)]
         return replace(self, clips=clips, cameras=cameras)
+
+    def as_captured(self) -> "Take":
+        """For work on a finished capture, whose clips must be the footage that it was made from."""
+        take = self.reopened()
+        for earlier, clip in zip(self.clips, take.clips, strict=True):
+            if earlier.digest not in ("", clip.digest):
+                raise InputError(f"{clip.path} is not the footage that was captured; put that back, or capture again.")
+        return take
+
+    def relinked(self) -> tuple["Take", list[str]]:
+        """With its corrections on its clips as they are now, and warnings about those that belong to others."""
+        if not (self.corrections and self.corrected_on):
+            return replace(self, corrected_on=[]), []
+        kept, warnings = relinked(self.corrections, self.corrected_on, self.clips), []
+        clips, pairs = listing(clip.label for clip in self.clips), paired_views(self.corrected_on, self.clips)
+        if lost := len(self.corrections) - len(kept):
+            gone = [clip.label for view, clip in enumerate(self.corrected_on) if view not in pairs]
+            cause = f"were made on other footage ({listing(gone)} as it was)" if gone else f"no longer fit {clips}"
+            warnings.append(f"{lost} of the {len(self.corrections)} earlier corrections {cause}, and were left out.")
+        if kept and not all(self.corrected_on[view].digest for view in pairs):
+            warnings.append(
+                f"The earlier corrections were made on clips with the names and lengths of {clips}, and were kept; "
+                "remove them if this is another shoot."
+            )
+        return replace(self, corrections=kept, corrected_on=[]), warnings
 
     def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """Paths are relative to `folder`, if given, so that a project can move as a whole."""
         return {
             "version": VERSION,
-            "clips": [{**clip.to_dict(), "path": _relative(clip.path, folder)} for clip in self.clips],
+            "clips": [{**clip.to_dict(), "path": relative(clip.path, folder)} for clip in self.clips],
             "cameras": [camera.to_dict() for camera in self.cameras],
             "settings": self.settings.to_dict(folder),
             "corrections": [vars(each) for each in self.corrections],
-        }
+        } | ({"corrected_on": [clip.to_dict() for clip in self.corrected_on]} if self.corrected_on else {})
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path = Path()) -> "Take":
@@ -142,18 +171,8 @@ class Take:
             list(cameras),
             Settings.from_dict(stored["settings"], folder),
             [Correction(**each) for each in corrections],
+            [Clip.from_dict(clip) for clip in stored.get("corrected_on", [])],
         )
-
-
-def _relative(path: Path, folder: Path | None) -> str:
-    try:
-        return Path(os.path.relpath(path, folder) if folder else path).as_posix()
-    except ValueError:  # on another Windows drive
-        return path.as_posix()
-
-
-def fingerprint(*inputs: object) -> str:
-    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -165,15 +184,15 @@ class Performer:
 
 
 class TakeFolder:
-    def __init__(self, path: Path, person: int | None = None) -> None:
-        """What belongs to a performer is that `person`'s, or else the first performer's."""
-        self.path, self._person = path, person
+    def __init__(self, path: Path, person: int | None = None, capture: Index | None = None) -> None:
+        """What is loaded is of the `capture` with that index, else of the latest; and of `person`, else the first."""
+        self.path, self._person, self.capture = path, person, capture
 
     def _performer(self) -> dict[str, Any]:
-        for performer in self._index()["performers"]:
+        for performer in self.index()["performers"]:
             if self._person in (None, performer.get("person", 0)):  # since 3
                 return dict(performer)
-        raise InputError(f"{self.path} holds a later capture, without this performer; capture again.")
+        raise InputError(f"{self.path} holds another capture, without this performer; capture again.")
 
     @property
     def person(self) -> int:
@@ -181,19 +200,23 @@ class TakeFolder:
 
     def people(self) -> list[int]:
         """The person that each performer is."""
-        return [performer.get("person", 0) for performer in self._index()["performers"]]
+        return [performer.get("person", 0) for performer in self.index()["performers"]]
 
     def load_arrays(self, name: str) -> dict[str, Any] | None:
         """None if they are absent or damaged: a stage then simply runs again."""
         return load_arrays(self.path / ARRAYS / f"{name}.npz")
 
     def save_arrays(self, name: str, arrays: dict[str, Any]) -> None:
-        with replacing(self.path / ARRAYS / f"{name}.npz") as scratch:
-            np.savez(scratch, **arrays)
+        archive.save_arrays(self.path / ARRAYS / f"{name}.npz", arrays)
+
+    def evidence_name(self, kind: str) -> str | None:
+        """Of the arrays of that kind from which the capture was solved, if it used any."""
+        is_known = self.capture["performers"] if self.capture else (self.path / TAKE_FILE).exists()
+        return self._performer()["arrays"].get(kind) if is_known else None
 
     def load_evidence(self, kind: str) -> dict[str, Any] | None:
-        """The arrays of that kind from which the latest capture was solved."""
-        name = self._performer()["arrays"].get(kind) if (self.path / TAKE_FILE).exists() else None
+        """Those arrays; None also if they are lost."""
+        name = self.evidence_name(kind)
         return self.load_arrays(name) if name else None
 
     def load_shifts(self) -> Floats | None:
@@ -208,46 +231,57 @@ class TakeFolder:
     def save_sheet(self, sheet: Sheet) -> str:
         """Returns its name. No sheet is ever changed, so a scene that is undone still finds its own."""
         kind = f"inspection{self._person or ''}"
-        name = f"{kind}-{hashlib.sha256(sheet.errors.tobytes() + sheet.positions.tobytes()).hexdigest()[:16]}"
+        name = f"{kind}-{archive.digest_of(sheet.arrays())}"
         self.save_arrays(name, sheet.arrays())
-        newest_first = sorted((self.path / ARRAYS).glob(f"{kind}-*.npz"), key=lambda path: -path.stat().st_mtime_ns)
-        for stale in newest_first[max(int(SHEET_BYTES / newest_first[0].stat().st_size), 4) :]:
-            stale.unlink(missing_ok=True)
+        archive.prune_sheets(self.path, kind)
         return name
 
     def save_corrections(self, corrections: list[Correction]) -> None:
-        self._write(TAKE_FILE, self._index() | {"version": VERSION, "corrections": [vars(c) for c in corrections]})
+        archive.save_corrections(self.path, archive.name_of(self.index()), [vars(each) for each in corrections])
 
-    def earlier_corrections(self, clips: list[Clip]) -> list[Correction]:
-        """Those of the take that is here already, if it is of the same footage."""
+    def with_earlier_corrections(self, take: Take) -> Take:
+        """Those of the latest capture here of this footage, else those of the latest, to be judged by the capture."""
         if not (self.path / TAKE_FILE).exists():
-            return []
-        earlier = self.load_take()
-        footage, now = ([(c.path.name, c.size, c.frame_count) for c in each] for each in (earlier.clips, clips))
-        return earlier.corrections if footage == now else []
+            return take
+        kept = (TakeFolder(self.path, capture=index).load_take() for index in archive.indexes(self.path).values())
+        latest = self.load_take()
+        earlier = next((each for each in kept if paired_views(each.clips, take.clips)), latest)
+        return replace(take, corrections=earlier.corrections, corrected_on=earlier.clips)
 
-    def _write(self, file: str, content: dict[str, Any]) -> None:
-        write_text(self.path / file, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+    def relinked(self, take: Take, people: list[Keypoints]) -> tuple[Take, list[str]]:
+        """As `Take.relinked`. Clips from before there were digests are known by what was detected in them."""
+        if take.corrections and not all(clip.digest for clip in take.corrected_on):
+            names = [clip.path.name for clip in take.corrected_on]
+            for index in archive.indexes(self.path).values():
+                is_theirs = not archive.has_digests(index) and [Path(c["path"]).name for c in index["clips"]] == names
+                if is_theirs and (seen := TakeFolder(self.path, capture=index).load_evidence("keypoints")):
+                    judged = judged_by_sightings(take.corrected_on, Keypoints(**seen), take.clips, people)
+                    return replace(take, corrected_on=judged).relinked()
+        return take.relinked()
 
     def require_known_version(self) -> None:
         """Never write over a take from a later release."""
         if (self.path / TAKE_FILE).exists():
-            self._index()
+            self.index()
 
     def save(self, take: Take, performers: list[Performer], report: dict[str, Any]) -> None:
-        entries = list(map(self._entry, performers))
-        self._write("report.json", report)
-        self._write(TAKE_FILE, take.to_dict(self.path) | {"performers": entries})
-        kept = {name for entry in entries for name in entry["arrays"].values()}
-        # Other kinds stay, so that a setting can be switched back for free.
-        for kind in {name.partition("-")[0] for name in kept}:
-            for stale in (self.path / ARRAYS).glob(f"{kind}-*.npz"):
-                if stale.stem not in kept:
-                    stale.unlink(missing_ok=True)
+        """As the latest capture. The `report` gains any warnings about that."""
+        (take, warnings), entries = take.relinked(), list(map(self._entry, performers))
+        earlier = archive.indexes(self.path).get(self.path / TAKE_FILE)
+        if earlier and not archive.has_digests(earlier):  # no scene of an earlier release says that it needs it
+            archive.hold(self.path, earlier)
+        if earlier and REPORT_FILE not in ledger.read_ledger(self.path):
+            ledger.enter(self.path, [REPORT_FILE])
+        with ledger.writing(self.path, REPORT_FILE) as renamed:
+            if warnings or renamed:
+                report["warnings"] += warnings + renamed
+            archive.write_json(self.path / REPORT_FILE, report)
+        archive.write_json(self.path / TAKE_FILE, take.to_dict(self.path) | {"performers": entries})
+        archive.prune_captures(self.path)
 
     def _entry(self, performer: Performer) -> dict[str, Any]:
         motion = performer.motion
-        name = f"motion-{hashlib.sha256(motion.root.tobytes() + motion.quaternions.tobytes()).hexdigest()[:16]}"
+        name = f"motion-{archive.digest_of(motion.arrays())}"
         self.save_arrays(name, motion.arrays() | {"quaternions": motion.quaternions.astype(np.float32)})
         return {
             "person": performer.person,
@@ -258,16 +292,16 @@ class TakeFolder:
 
     def load_motions(self) -> dict[int, Motion]:
         """By person."""
-        return {person: TakeFolder(self.path, person).load_motion() for person in self.people()}
+        return {person: TakeFolder(self.path, person, self.capture).load_motion() for person in self.people()}
 
     def load_take(self) -> Take:
         try:
-            return Take.from_dict(self._index(), self.path)
+            return Take.from_dict(self.index(), self.path)
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{self.path / TAKE_FILE} is damaged; delete it, or choose another folder.") from error
 
     def load_motion(self) -> Motion:
-        index = self._index()
+        index = self.index()
         performer = self._performer()
         arrays = self.load_arrays(performer["arrays"]["motion"])
         if arrays is None:
@@ -277,7 +311,10 @@ class TakeFolder:
             skeleton, index["clips"][0]["fps"], arrays["root"], arrays["quaternions"].astype(float), arrays["contacts"]
         )
 
-    def _index(self) -> dict[str, Any]:
+    def index(self) -> Index:
+        """The content of the capture's take.json."""
+        if self.capture:
+            return self.capture
         path = self.path / TAKE_FILE
         try:
             index: dict[str, Any] = json.loads(read_text(path))

@@ -16,6 +16,7 @@ import numpy as np
 from .compare.reference import Reference
 from .errors import InputError
 from .footage.clip import Clip
+from .footage.digest import identified
 from .footage.frames import open_clips, open_stills
 from .inspection.corrections import Correction
 from .inspection.sheet import Sheet
@@ -32,7 +33,7 @@ def _open_footage(request: Message, _: Announce) -> Message:
     paths = [Path(path) for path in request["paths"]]
     clips = open_stills(paths) if request["stills"] else []
     clips = clips or open_clips(paths, request["sequence_fps"], request["default_fps"])
-    return {"clips": [clip.to_dict() for clip in clips]}
+    return {"clips": [identified(clip).to_dict() for clip in clips]}
 
 
 def _capture(request: Message, announce: Announce) -> Message:
@@ -70,7 +71,7 @@ def _posed(request: Message) -> tuple[Take, TakeFolder, Motion]:
     take, arrays = Take.from_dict(request["take"]), (request[name] for name in ("root", "quaternions", "contacts"))
     return (
         take,
-        TakeFolder(Path(request["folder"]), request["person"]),
+        TakeFolder(Path(request["folder"]), request["person"], request["capture"]),
         Motion(Skeleton(request["proportions"]), take.fps, *arrays),
     )
 
@@ -107,7 +108,7 @@ def _review(request: Message, announce: Announce) -> Message:
 
     sheet = Sheet(**{name: request[name] for name in Sheet.__dataclass_fields__})
     write_video(
-        Take.from_dict(request["take"]).reopened(), sheet, Path(request["path"]), step(announce, "Drawing", 0, 1)
+        Take.from_dict(request["take"]).as_captured(), sheet, Path(request["path"]), step(announce, "Drawing", 0, 1)
     )
     return {}
 

@@ -1,16 +1,20 @@
 """Running a stage: blocking for scripts, in the background for the sidebar."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import bpy
 
+from ..core import archive
 from ..core.errors import InputError
 from ..core.job import Job
 from ..core.progress import Status
+from ..scene import inspecting, paths, saving
 from ..scene.properties import active_take
 from . import timers
 from .base import Operator, redraw
+from .escape import cancels, is_mid_gesture
 
 
 @dataclass
@@ -18,6 +22,9 @@ class _Run:
     job: Job
     take_uid: str  # undo invalidates references to the scene's data, but not this
     operator: str
+    scene_uid: int  # a duplicated scene's takes have the same uids
+    project: Path | None
+    capture: object
 
 
 _running: _Run | None = None  # one at a time: a stage uses every core
@@ -36,6 +43,7 @@ def stop() -> None:
     if _running:
         _running.job.close()
     _running = None
+    saving.in_use.clear()
 
 
 class IdleOperator(Operator):
@@ -50,6 +58,7 @@ class StageOperator(IdleOperator):
     """Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was."""
 
     needs_calibration, needs_two_clips = True, True
+    works_on_capture = False  # its result is void if undo has changed the capture or its corrections meanwhile
     poll_interval = 0.5  # seconds
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
@@ -82,7 +91,7 @@ class StageOperator(IdleOperator):
         return {"RUNNING_MODAL"}
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if self._run is not _running or (event.type == "ESC" and event.value == "PRESS"):
+        if self._run is not _running or cancels(context, event):
             self.cancel(context)
             self.report({"INFO"}, f"{self.bl_label} was cancelled")
             return {"CANCELLED"}
@@ -91,7 +100,7 @@ class StageOperator(IdleOperator):
         ended = self._run.job.poll()
         context.workspace.status_text_set(f"Kinetrace: {self._run.job.status}. Esc cancels")
         redraw()
-        if not ended or _is_mid_gesture(context):
+        if not ended or is_mid_gesture(context):
             return {"PASS_THROUGH"}
         self._release(context)
         return self.attempt(lambda: self._finish(context))
@@ -109,24 +118,30 @@ class StageOperator(IdleOperator):
     def _start(self, context: bpy.types.Context) -> None:
         global _running
         take = active_take(context.scene)
-        self._run = _running = _Run(self.start(context, take), take.uid, type(self).__name__)
+        self._folder, where = paths.folder_of(take), (context.scene.session_uid, paths.project_folder())
+        self._run = _running = _Run(self.start(context, take), take.uid, type(self).__name__, *where, _capture_of(take))
+        saving.in_use.add(self._folder)
 
     def _finish(self, context: bpy.types.Context) -> None:
         global _running
-        _running = None
-        result = self._run.job.wait()
-        scenes = (context.scene, *bpy.data.scenes)
-        found = [(scene, take) for scene in scenes for take in scene.kinetrace.takes if take.uid == self._run.take_uid]
+        _running, run = None, self._run
+        saving.in_use.clear()
+        result = run.job.wait()
+        scenes = (scene for scene in bpy.data.scenes if scene.session_uid == run.scene_uid)
+        found = [(scene, take) for scene in scenes for take in scene.kinetrace.takes if take.uid == run.take_uid]
         if not found:
             raise InputError(f"The take was undone or removed while {self.bl_label} ran; import its footage again.")
-        self.tell(self.finish(*found[0], result), result.get("warnings", []))
+        ((scene, take),) = found
+        if self.works_on_capture and (_capture_of(take) != run.capture or not take.has_rig):
+            raise InputError(f"The capture of {take.name} changed while {self.bl_label} ran; do that again.")
+        if paths.project_folder() != run.project and paths.folder_of(take) != self._folder:  # saved elsewhere meanwhile
+            archive.copy_take(self._folder, paths.folder_of(take))
+            self._folder = paths.folder_of(take)
+        self.tell(self.finish(scene, take, result), result.get("warnings", []))
 
 
-def _is_mid_gesture(context: bpy.types.Context) -> bool:
-    """Adding a result changes mode and selection, which must not happen under a drag or a brush stroke."""
-    gestures = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "POSE_OT")
-    running = filter(None, context.window.modal_operators)  # None is left of one whose add-on was disabled
-    return any(operator.bl_idname.startswith(gestures) for operator in running)
+def _capture_of(take: Any) -> object:
+    return take.capture, inspecting.corrections_of(take)
 
 
 class KINETRACE_OT_cancel(Operator):

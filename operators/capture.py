@@ -28,16 +28,16 @@ class Capturing(StageOperator):
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
-        from ..scene import performers, takes
+        from ..scene import captures, performers, takes
 
-        self._folder = paths.folder_of(take)
         source = takes.to_core(context.scene, take, getattr(self, "repair", False), performers.kept(take))
+        source = replace(source, corrected_on=captures.corrected_on(take))
         return stages.start_capture(self.edited(context, take, source), self._folder)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
         from ..core.calibration.world import Similarity
         from ..core.take import TakeFolder
-        from ..scene import performers, takes, world
+        from ..scene import captures, performers, takes, world
 
         folder = TakeFolder(self._folder)
         used, given = folder.load_take(), takes.footage_of(take).cameras
@@ -46,6 +46,7 @@ class Capturing(StageOperator):
         if given and given[0].provisional:  # the capture found the floor
             world.carry_members(scene, take, Similarity.between(given[0], used.cameras[0]))
         performers.set_capture(scene, take, used, folder.load_motions(), result)
+        captures.remember(take, folder)
         take.folder = paths.stored_path(self._folder)
         return f"Captured {result['frames']} frames"
 

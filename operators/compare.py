@@ -8,7 +8,7 @@ from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper
 
 from ..core.job import Job
-from ..scene import paths
+from ..scene import inspecting
 from .background import StageOperator
 from .base import Operator, chosen_file
 from .capture import Capturing
@@ -23,7 +23,7 @@ class KINETRACE_OT_compare(StageOperator):
 
     bl_idname = "kinetrace.compare"
     bl_label = "Compare"
-    needs_two_clips = False
+    needs_two_clips, works_on_capture = False, True
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
@@ -31,11 +31,11 @@ class KINETRACE_OT_compare(StageOperator):
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
-        from ..scene import comparing, fixing
+        from ..scene import captures, comparing, fixing
 
         reference, self._performer = comparing.reference_of(context.scene, take), take.performer_index
         motion = fixing.whole_motion(take)
-        return stages.start_comparison(fixing.in_captured_space(take), fixing.folder_of(take), motion, reference)
+        return stages.start_comparison(captures.source_of(take), captures.folder_of(take), motion, reference)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
         from ..scene import comparing
@@ -58,10 +58,11 @@ class KINETRACE_OT_capture_outline(Capturing):
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
-        from ..scene import comparing, takes
+        from ..scene import captures, comparing, takes
 
-        self._folder, source = paths.folder_of(take), takes.masked_footage(take)
+        source = takes.masked_footage(take)
         source = replace(source, settings=replace(source.settings, height=take.height or None))
+        source = replace(source, corrections=inspecting.corrections_of(take), corrected_on=captures.corrected_on(take))
         return stages.start_outline_capture(source, self._folder, comparing.reference_of(context.scene, take))
 
 

@@ -23,7 +23,7 @@ _ONCE = {"SKIP_SAVE"}
 class _Correcting(StageOperator):
     """Subclasses write `edited`. The list changes only once the solve has succeeded."""
 
-    poll_interval, needs_two_clips = 0.1, False
+    poll_interval, needs_two_clips, works_on_capture = 0.1, False, True
 
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
         raise NotImplementedError
@@ -34,7 +34,7 @@ class _Correcting(StageOperator):
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
-        from ..scene import fixing
+        from ..scene import captures, fixing
 
         before, self._performer = inspecting.corrections_of(take), take.performer_index
         self._after = self.edited(context, take, before)
@@ -44,8 +44,8 @@ class _Correcting(StageOperator):
         self._first = max(min(each.first for each in changed) - reach, 0)
         fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
         motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
-        source = replace(fixing.in_captured_space(take), corrections=self._after)
-        return stages.start_fix(source, fixing.folder_of(take), motion, self._first, changed, take.sheet)
+        source = replace(captures.source_of(take), corrections=self._after)
+        return stages.start_fix(source, captures.folder_of(take), motion, self._first, changed, take.sheet)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
         from ..scene import fixing
@@ -101,12 +101,15 @@ class KINETRACE_OT_pin_joint(_Correcting):
     )
 
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+        from ..scene import captures
+
         view, scene = _view(self, context, take), context.scene
         frame = _frame(take, self.frame if self.properties.is_property_set("frame") else scene.frame_current_final)
         (x, y), clip = self.pixel, take.clips[view]
         pin = Correction("pin", view, frame, frame, self.joint, x, y, take.person)
         if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
             raise InputError(f"That pin is outside the picture of {clip.name}; use a camera that shows the joint.")
+        captures.require_captured_picture(take, view, frame)
         return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]
 
     def run(self, context: bpy.types.Context, take: Any) -> None:

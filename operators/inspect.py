@@ -39,7 +39,7 @@ class KINETRACE_OT_measure_errors(StageOperator):
 
     bl_idname = "kinetrace.measure_errors"
     bl_label = "Measure Errors"
-    needs_two_clips = False
+    needs_two_clips, works_on_capture = False, True
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
@@ -47,10 +47,10 @@ class KINETRACE_OT_measure_errors(StageOperator):
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
-        from ..scene import fixing
+        from ..scene import captures, fixing
 
         motion, self._performer = fixing.keyed_motion(take, range(take.frame_count + 1)), take.performer_index
-        return stages.start_measuring(fixing.in_captured_space(take), fixing.folder_of(take), motion)
+        return stages.start_measuring(captures.source_of(take), captures.folder_of(take), motion)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
         from ..scene import fixing
@@ -148,9 +148,9 @@ class KINETRACE_OT_export_review(StageOperator, ExportHelper):
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
         from ..core import stages
-        from ..scene import fixing
+        from ..scene import captures
 
-        source, sheet, path = fixing.in_captured_space(take), inspecting.sheet_of(take), chosen_file(self)
+        source, sheet, path = captures.source_of(take), inspecting.sheet_of(take), chosen_file(self)
         if sheet is None or any(
             path.exists() and clip.path.exists() and path.samefile(clip.path) for clip in source.clips
         ):

@@ -11,6 +11,7 @@ from ..operators import background
 from ..operators.calibration import earlier_calibrated
 from ..scene import inspecting, paths
 from ..scene.properties import active_take, members, scene_fps
+from .world import draw_remedy
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
 _CAPTURING = ("capture", "exchange_performers", "detect_joints", "sample_colour")
@@ -32,7 +33,9 @@ def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
 
 def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, warnings: list[str]) -> None:
     for warning in warnings:
-        paragraph(layout.box(), context, warning, "ERROR")
+        box = layout.box()
+        paragraph(box, context, warning, "ERROR")
+        draw_remedy(box, warning)
 
 
 def draw_table(layout: bpy.types.UILayout, rows: dict[str, str]) -> None:

@@ -115,7 +115,8 @@ def name_person(take: Any, person: int) -> str:
 
 def rivals_of(take: Any) -> list[int]:
     """Those for whom the active performer may have been taken. Only keypoints follow people who have no rig."""
-    followed = range(len(take.people)) if take.method == "keypoints" else [each.person for each in take.performers]
+    method = json.loads(take.capture)["settings"]["method"] if take.capture else take.method
+    followed = range(len(take.people)) if method == "keypoints" else [each.person for each in take.performers]
     return [person for person in followed if person != take.person]
 
 

@@ -16,8 +16,13 @@ def stored_path(path: Path, start: Path | None = None) -> str:
         return str(path)
 
 
-def resolve(path: str) -> Path:
-    return Path(os.path.abspath(bpy.path.native_pathsep(bpy.path.abspath(path))))
+def resolve(path: str, start: Path | None = None) -> Path:
+    return Path(os.path.abspath(bpy.path.native_pathsep(bpy.path.abspath(path, start=start and str(start)))))
+
+
+def project_folder() -> Path | None:
+    """The .blend file's, once it has been saved."""
+    return resolve("//") if bpy.data.filepath else None
 
 
 def chosen_paths(directory: str, names: Sequence[str]) -> list[Path]:
@@ -25,11 +30,18 @@ def chosen_paths(directory: str, names: Sequence[str]) -> list[Path]:
     return [resolve(directory) / name for name in names if name] or [resolve(directory)] * bool(directory)
 
 
+def takes_home(project: Path | None) -> Path:
+    """Where the takes of a project in that folder go by default; those of an unsaved one go into Blender's profile."""
+    return project / "kinetrace" if project else resolve(bpy.utils.user_resource("DATAFILES", path="kinetrace"))
+
+
+def folder_name(take: Any) -> str:
+    """Of its default folder."""
+    return f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
+
+
 def folder_of(take: Any) -> Path:
-    if take.folder:
-        return resolve(take.folder)
-    home = resolve("//kinetrace") if bpy.data.filepath else Path(bpy.utils.user_resource("DATAFILES", path="kinetrace"))
-    return home / f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
+    return resolve(take.folder) if take.folder else takes_home(project_folder()) / folder_name(take)
 
 
 def missing_clips(take: Any) -> list[Any]:

@@ -59,7 +59,7 @@ def set_capture(
         )
         rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
         enlist(entry.rig, take, "rig")
-    take.performer_index = 0
+    take.performer_index, take.capture = 0, ""
     take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
     inspecting.set_corrections(take, used.corrections)
     _set_people(scene, take, used, result.get("people", []), list(motions))

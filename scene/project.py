@@ -7,6 +7,7 @@ from typing import Any
 import bpy
 
 from .. import addon
+from ..core import ledger
 from ..core.body.body import FILE
 from ..core.cameras.pairing import Pairing
 from ..core.compare.reference import Reference
@@ -16,10 +17,26 @@ from ..core.inspection.review import write_table
 from ..core.limits import MOST_PERFORMERS
 from ..core.retarget.transfer import Options
 from ..core.take import Take, TakeFolder
-from . import armatures, bodies, comparing, empties, export, hanim, importing, paths, performers, rig, takes, timing
+from . import (
+    armatures,
+    bodies,
+    captures,
+    comparing,
+    empties,
+    export,
+    hanim,
+    importing,
+    paths,
+    performers,
+    rig,
+    saving,
+    takes,
+    timing,
+)
 from .retargeting import retargeting
 from .sampling import finished
 
+_PROJECT, _COMPARISON = "take.blend", "comparison.csv"
 _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on the command line
 
 
@@ -30,10 +47,10 @@ def read_reference(path: Path) -> Reference:
 
 def write_project(
     folder: Path, pairing: Pairing | None, report: dict[str, Any], compared: tuple[Path, dict[str, Any]] | None = None
-) -> None:
+) -> list[str]:
     """Replace the open file with a new one that holds the take captured into `folder`, and save and export it.
 
-    `compared` is a reference's file, and the result of comparing the take with it.
+    `compared` is a reference's file, and the result of comparing the take with it. Returns warnings.
     """
     source = TakeFolder(folder).load_take()
     scene = _new_file()
@@ -46,34 +63,54 @@ def write_project(
     if pairing:
         takes.set_calibration(scene, take, pairing)
     performers.set_capture(scene, take, source, TakeFolder(folder).load_motions(), report)
-    for at, performer in enumerate(take.performers):
-        for suffix in (".bvh", ".fbx"):
-            finished(export.exporting(scene, performer.rig, folder / f"{performer.name}{suffix}"))
-        if sheet := TakeFolder(folder).load_sheet(json.loads(performer.inspection).get("sheet", "")):
-            write_table(sheet, take.clips.keys(), source.fps, folder / f"errors{at + 1 if at else ''}.csv")
-    for number in range(len(take.performers) + 1, MOST_PERFORMERS + 1):  # an earlier capture's would pass for ours
-        for name in (f"performer{number}.bvh", f"performer{number}.fbx", f"errors{number}.csv"):
-            (folder / name).unlink(missing_ok=True)
+    captures.remember(take, TakeFolder(folder))
     if compared:
         take.comparison.file = paths.stored_path(compared[0], folder)
         comparing.set_comparison(scene, take, compared[1])
-        comparing.export_table(take, folder / "comparison.csv")
+    sheets = [TakeFolder(folder).load_sheet(json.loads(each.inspection).get("sheet", "")) for each in take.performers]
+    names = [name for at, sheet in enumerate(sheets) for name in _files_of(at)[: 3 if sheet else 2]]
+    names += [_COMPARISON] * bool(compared)
+    with ledger.writing(folder, *names, _PROJECT) as warnings:
+        for at, (performer, sheet) in enumerate(zip(take.performers, sheets, strict=True)):
+            *exports, errors = (folder / name for name in _files_of(at))
+            for path in exports:
+                finished(export.exporting(scene, performer.rig, path))
+            if sheet:
+                write_table(sheet, take.clips.keys(), source.fps, errors)
+        if compared:
+            comparing.export_table(take, folder / _COMPARISON)
+        _save_in_place(take, source, folder)
+    possible = [_COMPARISON, *(name for at in range(MOST_PERFORMERS) for name in _files_of(at))]
+    return warnings + ledger.remove_stale(folder, [name for name in possible if name not in names])
+
+
+def _files_of(performer: int) -> tuple[str, str, str]:
+    number = performer + 1
+    return f"performer{number}.bvh", f"performer{number}.fbx", f"errors{number if performer else ''}.csv"
+
+
+def _save_in_place(take: Any, source: Take, folder: Path) -> None:
+    """The paths are those of a file in `folder` already."""
     for clip, entry in zip(source.clips, take.clips, strict=True):
         entry.movie.filepath = paths.stored_path(clip.path, folder)
-    _save(folder / "take.blend", relative_remap=False)
+    bpy.context.preferences.filepaths.save_version = 0  # a backup would replace that of the animator's own save
+    with saving.unwatched():
+        _save(folder / _PROJECT, relative_remap=False)
 
 
-def write_body(folder: Path, source: Take, result: dict[str, Any]) -> None:
-    """Replace the open file with one that holds the body measured into `folder`, and export it."""
+def write_body(folder: Path, source: Take, result: dict[str, Any]) -> list[str]:
+    """Replace the open file with one that holds the body measured into `folder`, and export it. Returns warnings."""
     scene = _new_file()
     timing.set_scene_fps(scene, source.fps)
     take = scene.kinetrace.takes.add()
     clip = take.clips.add()  # a clock is all that the keys need, and photographs are not footage
     take.uid, take.scene_fps, clip.fps, clip.frame_count = "body", source.fps, source.fps, len(result["root"])
     armature = bodies.add_measured(take, scene.collection, folder / FILE, result)
-    for name, preset in (("performer1.bvh", "BLENDER"), ("body.glb", "POSED")):
-        finished(export.exporting(scene, armature, folder / name, preset))
-    finished(hanim.exporting_x3d(scene, armature, folder / "body.x3d"))
+    with ledger.writing(folder, "performer1.bvh", "body.glb", "body.x3d") as warnings:
+        for name, preset in (("performer1.bvh", "BLENDER"), ("body.glb", "POSED")):
+            finished(export.exporting(scene, armature, folder / name, preset))
+        finished(hanim.exporting_x3d(scene, armature, folder / "body.x3d"))
+    return warnings
 
 
 def write_retargeted(
@@ -86,8 +123,7 @@ def write_retargeted(
     if character.suffix.lower() != ".blend":  # whose other animation depends on its rate and range
         timing.set_scene_fps(scene, checked.fps)
         scene.frame_end = scene.frame_start
-    if bone_map:
-        armatures.load_map(target, bone_map)
+    about_map = armatures.load_map(target, bone_map) if bone_map else []
     source = importing.import_bvh(scene, checked, motion)
     try:
         warnings = finished(retargeting(scene, source, target, options))
@@ -99,7 +135,7 @@ def write_retargeted(
         _save(out)
     else:
         finished(export.exporting(scene, target, out, preset))
-    return warnings
+    return [*about_map, *warnings]
 
 
 def _new_file() -> bpy.types.Scene:

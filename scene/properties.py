@@ -99,6 +99,7 @@ class KinetraceClip(bpy.types.PropertyGroup):
     size: IntVectorProperty(name="Size", description="Width and height in pixels", size=2)
     fps: FloatProperty(name="Frame Rate", description="Frames a second")
     frame_count: IntProperty(name="Frames", description="The clip's length")
+    digest: StringProperty(name="Digest", description="Of the file's content, by which it is known when it has moved")
     calibration: StringProperty(name="Calibration", description="The calibrated camera, as JSON")
     camera_name: StringProperty(name="Calibrated Camera", description="The camera's name in the calibration")
     error: FloatProperty(name="Error", description="Mean distance in pixels from the rig to the detections", default=-1)
@@ -181,6 +182,8 @@ class KinetraceTake(bpy.types.PropertyGroup):
         subtype="DIR_PATH",
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
+    move: StringProperty(name="Move", description="Changes when the project is saved into another folder")
+    capture: StringProperty(name="Capture", description="The take.json of the capture that the rigs came from")
     frame_start: IntProperty(name="Start", description="The scene frame that shows the footage's first frame")
     scene_fps: FloatProperty(name="Scene Rate", description="The scene's frame rate for which the take is timed")
     performers: CollectionProperty(name="Performers", type=KinetracePerformer)

@@ -46,22 +46,35 @@ def extend_take(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> Non
 
 
 def relink(take: Any, found: Sequence[Clip], folder: Path) -> int:
-    """Point each missing clip at the one of its name and length. Returns how many there were."""
-    pairs = []
-    for entry in missing_clips(take):
-        was = resolve(entry.movie.filepath)
-        alike = [
-            c for c in found if (c.path.name, c.size, c.frame_count) == (was.name, tuple(entry.size), entry.frame_count)
-        ]
-        alike = [clip for clip in alike if len(alike) == 1 or clip.path.parent.name == was.parent.name]
-        if len(alike) != 1:
-            raise InputError(
-                f"{folder} has no {was.name} of {entry.frame_count} frames; choose where this take's clips are."
-            )
-        pairs.append((entry, alike[0]))
+    """Point each missing clip at the one of its content, else of its name and length. Returns how many there were."""
+    pairs = [(entry, _found_again(entry, found, folder)) for entry in missing_clips(take)]
     for entry, clip in pairs:
-        entry.movie.filepath = stored_path(clip.path)
+        entry.movie.filepath, entry.digest = stored_path(clip.path), entry.digest and clip.digest
     return len(pairs)
+
+
+def _found_again(entry: Any, found: Sequence[Clip], folder: Path) -> Clip:
+    was = resolve(entry.movie.filepath)
+    if same := [clip for clip in found if entry.digest and clip.digest == entry.digest]:
+        return max(same, key=lambda clip: (clip.path.name == was.name, clip.path.parent.name == was.parent.name))
+    alike = [clip for clip in found if (clip.path.name, clip.size) == (was.name, tuple(entry.size))]
+    # Files without digests may count the frames that an edit list hides.
+    shortest = entry.frame_count if entry.digest else 0
+    alike = [clip for clip in alike if shortest <= clip.frame_count <= entry.frame_count]
+    alike = [clip for clip in alike if len(alike) == 1 or clip.path.parent.name == was.parent.name]
+    if len(alike) != 1:
+        raise InputError(
+            f"{folder} has no {was.name} of {entry.frame_count} frames; choose where this take's clips are."
+        )
+    return alike[0]
+
+
+def about_other_footage(take: Any) -> list[str]:
+    """A warning if some of the take's clips are not those that it was captured from."""
+    captured = json.loads(take.capture)["clips"] if take.capture else []
+    names = listing(clip.name for clip, was in zip(take.clips, captured, strict=False) if clip.digest != was["digest"])
+    warning = f"The footage of {names} is not what was captured; relink that, or capture again without its corrections."
+    return [warning] if names else []
 
 
 def _take_name(clips: Sequence[Clip]) -> str:
@@ -88,10 +101,14 @@ def _add_clips(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip], movies:
         name = f"{clip.path.parent.name}_{clip.name}" if clip.name in take.clips else clip.name
         entry = take.clips.add()
         entry.name, entry.movie = name, movie
-        entry.size, entry.fps, entry.frame_count = clip.size, clip.fps, clip.frame_count
+        _describe(entry, clip)
         _ensure_camera(scene, take, entry)
     timing.time_to_scene(scene, take)
     cameras.look_through(scene, take, take.clips[0])
+
+
+def _describe(entry: Any, clip: Clip) -> None:
+    entry.size, entry.fps, entry.frame_count, entry.digest = clip.size, clip.fps, clip.frame_count, clip.digest
 
 
 def _ensure_camera(scene: bpy.types.Scene, take: Any, clip: Any) -> None:
@@ -122,6 +139,7 @@ def clips_of(take: Any) -> list[Clip]:
             clip.frame_count,
             clip.offset - take.clips[0].offset,
             clip.sync,
+            digest=clip.digest,
         )
         for clip in take.clips
     ]
@@ -238,6 +256,8 @@ def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequen
     """The cameras and offsets that a capture ended with, and the report's figures for each."""
     if not take.is_calibrated:
         take.pairing = "performer"
+    for entry, clip in zip(take.clips, used.clips, strict=True):  # the files may have been replaced since the import
+        _describe(entry, clip)
     set_cameras(scene, take, used.cameras)
     _set_offsets(scene, take, used.clips)
     for clip, row in zip(take.clips, figures, strict=False):
@@ -246,8 +266,13 @@ def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequen
 
 def remove_take(scene: bpy.types.Scene, take: Any) -> None:
     """Remove the take's cameras and clips. Its rigs are the animator's work, and stay."""
-    cameras_ = [clip.camera for clip in take.clips if clip.camera]
-    doomed = [*cameras_, *(camera.data for camera in cameras_), *(clip.movie for clip in take.clips if clip.movie)]
+    # A duplicated scene shares the clips, and perhaps the cameras.
+    others = [
+        clip for each in bpy.data.scenes for other in each.kinetrace.takes if other != take for clip in other.clips
+    ]
+    cameras_ = {clip.camera for clip in take.clips} - {None, *(clip.camera for clip in others)}
+    movies = {clip.movie for clip in take.clips} - {None, *(clip.movie for clip in others)}
+    doomed = [*cameras_, *(camera.data for camera in cameras_ if camera.data.users == 1), *movies]
     collection, state = take.collection, scene.kinetrace
     state.takes.remove(next(index for index, other in enumerate(state.takes) if other == take))
     state.active_index = max(len(state.takes) - 1, 0)
