@@ -4,6 +4,7 @@ import codecs
 import csv
 import glob
 import io
+import locale
 import os
 import re
 import sys
@@ -56,6 +57,19 @@ def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 or UTF-16 text; check the path, or save it as UTF-8.") from error
+    return _tidied(text)
+
+
+def read_any_text(path: Path) -> str:
+    """As `read_text`, for tools that write in the system's code page. What that cannot decode becomes U+FFFD."""
+    data = read_bytes(path)
+    try:
+        return _tidied(data.decode(_encoding(data)))
+    except UnicodeDecodeError:
+        return _tidied(data.decode(locale.getencoding(), errors="replace"))
+
+
+def _tidied(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
 
 

@@ -1,5 +1,6 @@
 """Giving a take its cameras, its timing and its world."""
 
+import math
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -48,7 +49,10 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         pairing = stages.open_calibration(paths.resolve(self.filepath), clips, self.proxies)
         if pairing.left_out:
             _leave_out(context.scene, take, pairing.left_out)
-        self.tell(takes.set_calibration(context.scene, take, pairing), list(pairing.warnings))
+        # Few files state their unit, and only a capture can check it.
+        span = max(math.dist(a.centre, b.centre) for a in pairing.cameras for b in pairing.cameras)
+        summary = takes.set_calibration(context.scene, take, pairing)
+        self.tell(f"{summary}; up to {span:.2f} m apart" if span else summary, list(pairing.warnings))
         take.calibration_warnings = "\n".join(pairing.warnings)
 
 

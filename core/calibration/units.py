@@ -44,31 +44,58 @@ MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the p
 MOST_VIEWS, ENOUGH_PAIRS = 4, 3
 TORSO = 0.29  # of a person's height
 WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
-LEAST_PARALLAX = np.radians(3)
+LEAST_PARALLAX = np.radians(3)  # between two rays that give a distance
+UPRIGHT = np.radians(25)  # the lean of a performer's spine, up to which Z is taken to be up
+HIGHEST_STAGE = 3.0  # a camera's height above the origin, in its heights above the feet
 _LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
 
+Tracker = Callable[[Take, Body | None], Found]
 
-def in_metres(take: Take, body: Body | None, find: Callable[[Take, Body | None], Found]) -> Found:
+
+def in_metres(take: Take, body: Body | None, find: Tracker) -> Found:
     """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
     if len(take.cameras) < 2:
-        return find(take, body)
+        return _from_one_view(take, body, find) if take.cameras else find(take, body)
     stated = height_of(body.skeleton) if body else _stated_height(take)
     rough = _unit_of(_glimpsed_height(take), stated)[0]
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
-    keypoints = found.people[0].keypoints
-    height = height_of(anatomy.measure(keypoints.points[keypoints.found], keypoints.well_seen[keypoints.found])) / rough
+    height = _height_in(found) / rough
     scale, unit = _unit_of(height, stated)
     if scale == rough == 1:
         return found
     found = _scaled(found, scale / rough, body.skeleton if body else None)
-    return replace(found, doubts=[*_about_unit(take, scale, unit, height, stated), *found.doubts])
+    doubts = [_about_unit(take, unit, scale * height, stated)] if scale != 1 else []
+    return replace(found, doubts=[*doubts, *found.doubts])
+
+
+def _from_one_view(take: Take, body: Body | None, find: Tracker) -> Found:
+    """One view shows no size. But if Z = 0 is the floor, the camera is as high above it as above the feet."""
+    found, camera = find(take, body), take.cameras[0]
+    points = found.people[0].keypoints.points[found.people[0].keypoints.found]
+    spine = np.median(middle(points, SHOULDERS) - middle(points, HIPS), axis=0)
+    above_feet = camera.centre[2] - np.median(points[:, both("heel", "toe"), 2].min(axis=1))
+    if camera.provisional or spine[2] < np.cos(UPRIGHT) * length(spine) or min(camera.centre[2], above_feet) <= 0:
+        return found
+    ratio, height = camera.centre[2] / above_feet, _height_in(found)
+    scale, unit = _unit_of(ratio * height, None)
+    if scale == 1 or not (unit or ratio > HIGHEST_STAGE):  # the origin may simply be off the floor
+        return found
+    take = _scaled_take(take, scale if unit else 1 / ratio)
+    found = find(take, body)
+    return replace(found, doubts=[_about_unit(take, unit, _height_in(found), _stated_height(take)), *found.doubts])
+
+
+def _height_in(found: Found) -> float:
+    keypoints = found.people[0].keypoints
+    return height_of(anatomy.measure(keypoints.points[keypoints.found], keypoints.well_seen[keypoints.found]))
 
 
 def at_a_glance(take: Take) -> tuple[Take, list[str]]:
     """As `in_metres`, for a stage that follows no keypoints: the take in metres, and a warning if it was not."""
     height, stated = _glimpsed_height(take) if len(take.cameras) > 1 else None, _stated_height(take)
     scale, unit = _unit_of(height, stated)
-    return _scaled_take(take, scale), list(_about_unit(take, scale, unit, height or 0, stated))
+    doubts = [_about_unit(take, unit, scale * height, stated)] if height and scale != 1 else []
+    return _scaled_take(take, scale), doubts
 
 
 def _stated_height(take: Take) -> float | None:
@@ -88,15 +115,11 @@ def _unit_of(height: float | None, stated: float | None) -> tuple[float, str]:
     return (stated or USUAL_HEIGHT) / height, ""
 
 
-def _about_unit(take: Take, scale: float, unit: str, height: float, stated: float | None) -> Iterator[str]:
-    if scale == 1:
-        return
-    subject = f"The calibration of {listing(clip.label for clip in take.clips)}"
+def _about_unit(take: Take, unit: str, height: float, stated: float | None) -> str:
+    done = f"taken to be in {unit}, which makes" if unit else "in no usual unit, and was scaled to make"
     remedy = "" if stated else "; if that is wrong, give the true height and import the calibration again"
-    if unit:
-        yield f"{subject} is taken to be in {unit}, which makes the performer {scale * height:.2f} m tall{remedy}."
-    else:
-        yield f"{subject} is in no usual unit, and was scaled to a performer {scale * height:.2f} m tall{remedy}."
+    clips = listing(clip.label for clip in take.clips)
+    return f"The calibration of {clips} is {done} the performer {height:.2f} m tall{remedy}."
 
 
 def _scaled_take(take: Take, scale: float) -> Take:

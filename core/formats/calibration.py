@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 from ..cameras.camera import Camera
 from ..cameras.pairing import Rig
 from ..errors import InputError, listing
-from ..files import MAX_TEXT_BYTES, read_bytes, read_text, visible_entries
+from ..files import MAX_TEXT_BYTES, read_any_text, read_bytes, visible_entries
 from . import anipose, easymocap, json_cameras, opencap, opencap_session, pickles, qualisys, stereo
 from .opencv_yaml import Entries
 
@@ -62,11 +62,11 @@ def _parse(path: Path) -> list[dict[str, Any]]:
     suffix = path.suffix.lower()
     with _reading(path):
         if suffix == ".toml":
-            return anipose.parse(read_text(path))
+            return anipose.parse(read_any_text(path))
         if suffix in (".txt", ".qca", ".xml"):
-            return qualisys.parse(read_text(path))
+            return qualisys.parse(read_any_text(path))
         if suffix in _YAML and path.stem.lower() in easymocap.FILE_NAMES:
-            return easymocap.parse(*(read_text(_easymocap_file(path, name)) for name in easymocap.FILE_NAMES))
+            return easymocap.parse(*(read_any_text(_easymocap_file(path, name)) for name in easymocap.FILE_NAMES))
         if suffix in _YAML:
             return _stereo(path)
         if suffix == ".json":
@@ -89,7 +89,7 @@ def _beside(path: Path, *suffixes: str) -> list[Path]:
 
 def _stereo(chosen: Path) -> list[dict[str, Any]]:
     """Any of the set's files stands for the set."""
-    files = {path: Entries(read_text(path)) for path in _beside(chosen, *_YAML)}
+    files = {path: Entries(read_any_text(path)) for path in _beside(chosen, *_YAML)}
     pairs = [chosen] if stereo.is_pair(files[chosen]) else [path for path in files if stereo.is_pair(files[path])]
     poses = [chosen] if stereo.is_pose(files[chosen]) else [path for path in files if stereo.is_pose(files[path])]
     if not pairs:
@@ -102,7 +102,7 @@ def _stereo(chosen: Path) -> list[dict[str, Any]]:
 
 
 def _json(chosen: Path) -> list[dict[str, Any]]:
-    content = json_cameras.load(read_text(chosen))
+    content = json_cameras.load(read_any_text(chosen))
     if not json_cameras.is_opencap(content):
         return json_cameras.parse_shelf(content)
     return _opencap({path.stem: path for path in _beside(chosen, ".json") if _is_opencap(path)})
@@ -113,7 +113,7 @@ def _is_opencap(path: Path) -> bool:
         return False
     if path.suffix.lower() in _PICKLE:
         return b"intrinsicMat" in read_bytes(path)
-    return path.suffix.lower() == ".json" and "intrinsicmat" in read_text(path).lower()
+    return path.suffix.lower() == ".json" and "intrinsicmat" in read_any_text(path).lower()
 
 
 def _pickles_with(chosen: Path) -> dict[str, Path]:
@@ -132,7 +132,7 @@ def _opencap(files: dict[str, Path]) -> list[dict[str, Any]]:
     for name, path in files.items():
         with _reading(path):
             is_pickle = path.suffix.lower() in _PICKLE
-            content = pickles.load(read_bytes(path)) if is_pickle else json_cameras.load(read_text(path))
+            content = pickles.load(read_bytes(path)) if is_pickle else json_cameras.load(read_any_text(path))
             entries.append(opencap.parse(name, content) | {"on_board": True, "as_stored": False})
     return entries
 
@@ -143,7 +143,7 @@ def _is_calibration(path: Path) -> bool:
     name, mark = path.name.lower(), marks.get(path.suffix.lower())
     if name.endswith(".qca.txt") or name in ("intri.yml", "intri.yaml"):
         return True
-    return bool(mark and path.stat().st_size <= MAX_TEXT_BYTES and re.search(f"(?im){mark}", read_text(path)))
+    return bool(mark and path.stat().st_size <= MAX_TEXT_BYTES and re.search(f"(?im){mark}", read_any_text(path)))
 
 
 def _only_calibration_in(folder: Path) -> Path:
@@ -158,6 +158,8 @@ def _only_calibration_in(folder: Path) -> Path:
 
 
 def _camera(fields: dict[str, Any], path: Path) -> Camera:
+    if "\ufffd" in str(fields["name"]):  # it would not pair by name; elsewhere such letters do no harm
+        raise InputError(f"{path} names the camera {fields['name']} in an unknown code page; save it as UTF-8.")
     try:
         return Camera.from_dict(fields)
     except (KeyError, ValueError) as error:
