@@ -14,7 +14,7 @@ from .stepped import SteppedOperator, Work
 PRESETS = (
     ("BLENDER", "Blender", "In metres, with the rig's own rest pose"),
     ("UNITY", "Unity", "Y up, in metres, with a T-pose at rest"),
-    ("UNREAL", "Unreal", "Z up, in centimetres, with a T-pose at rest"),
+    ("UNREAL", "Unreal", "Z up, in centimetres, with a T-pose at rest, and at a whole frame rate"),
     ("MAYA", "Maya", "Y up, in centimetres, with a T-pose at rest"),
     ("POSED", "As Posed", "In metres, with the first frame as the rest pose, where it stands. For a measured body"),
 )
@@ -25,7 +25,7 @@ class Export(SteppedOperator, ExportHelper):
 
     armature: StringProperty(
         name="Armature",
-        description="The armature to export, with its meshes. If empty, the active take's capture",
+        description="The armature to export, with all of its character. If empty, the active take's capture",
         options={"SKIP_SAVE"},
         search=lambda _, context, text: [item.name for item in context.scene.objects if item.type == "ARMATURE"],
     )
@@ -50,8 +50,8 @@ class Export(SteppedOperator, ExportHelper):
         from ..scene import export
 
         path = chosen_file(self)
-        yield from export.exporting(context.scene, self.rig(context), path, getattr(self, "preset", "BLENDER"))
-        return f"Wrote {path}", []
+        preset = getattr(self, "preset", "BLENDER")
+        return f"Wrote {path}", (yield from export.exporting(context.scene, self.rig(context), path, preset))
 
 
 class _ForProgram:

@@ -49,8 +49,7 @@ class KINETRACE_OT_export_x3d(Export):
         from ..scene import hanim
 
         path = chosen_file(self)
-        yield from hanim.exporting_x3d(context.scene, self.rig(context), path)
-        return f"Wrote {path}", []
+        return f"Wrote {path}", (yield from hanim.exporting_x3d(context.scene, self.rig(context), path))
 
 
 class KINETRACE_OT_import_bap(Operator, ImportHelper):

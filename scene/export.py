@@ -12,8 +12,11 @@ from ..core.errors import InputError
 from ..core.files import replacing, require_writable, write_text
 from ..core.formats import trc
 from ..core.skeleton.skeleton import FROM_HANIM
+from ..core.skinning import stretch_of
+from .recording import Recording, left_out, left_out_of_bones, recording
 from .sampling import Steps
-from .stand_in import Layout, Sampled, sampled, stand_in
+from .skins import assembled
+from .stand_in import Layout, stand_in
 
 _Y_UP, _Z_UP = FROM_HANIM.T, np.eye(3)
 
@@ -22,6 +25,8 @@ _Y_UP, _Z_UP = FROM_HANIM.T, np.eye(3)
 class Preset:
     layout: Layout
     fbx: dict[str, object]
+    whole_rate: bool = False  # the program drops an animation that is no whole number of frames at a whole rate
+    shears: bool = True  # it shears a bone that turns under an uneven scale, as Blender does
 
 
 # The stand-in has the program's axes already, so that the file's top node is neither turned nor scaled.
@@ -34,6 +39,8 @@ PRESETS = {
     "UNREAL": Preset(
         Layout(_Z_UP, 100, True, "Armature"),
         _AS_IT_IS | {"axis_forward": "Y", "axis_up": "Z", "mesh_smooth_type": "FACE"},
+        whole_rate=True,
+        shears=False,
     ),
     "MAYA": Preset(Layout(_Y_UP, 100, True), _AS_IT_IS),
 }
@@ -44,24 +51,25 @@ def require_add_on(module: str, path: Path) -> None:
         raise InputError(f"{path} needs Blender's {module} add-on; install Blender again.")
 
 
-def _write_bvh(motion: Sampled, path: Path, preset: Preset) -> None:
+def _write_bvh(made: Recording, path: Path, preset: Preset) -> list[str]:
     require_add_on("io_anim_bvh", path)
     layout = replace(preset.layout, axes=_Y_UP, bones_only=True)
-    with replacing(path) as scratch, stand_in(motion, layout) as (stage, only_root_moves):
+    with replacing(path) as scratch, stand_in(made, layout) as copy:
         for bone in bpy.context.object.data.bones:
             bone.name = "_".join(bone.name.replace("{", "(").replace("}", ")").split())  # BVH splits on spaces
         bpy.ops.export_anim.bvh(
             filepath=str(scratch),
-            frame_start=stage.frame_start,
-            frame_end=stage.frame_end,
+            frame_start=copy.stage.frame_start,
+            frame_end=copy.stage.frame_end,
             rotate_mode="ZXY",
-            root_transform_only=only_root_moves,
+            root_transform_only=copy.only_root_moves,
         )
+    return left_out_of_bones(made, path.name)
 
 
-def _write_fbx(motion: Sampled, path: Path, preset: Preset) -> None:
+def _write_fbx(made: Recording, path: Path, preset: Preset) -> list[str]:
     require_add_on("io_scene_fbx", path)
-    with replacing(path) as scratch, stand_in(motion, preset.layout):
+    with replacing(path) as scratch, stand_in(made, preset.layout, path.name) as copy:
         bpy.ops.export_scene.fbx(
             filepath=str(scratch),
             add_leaf_bones=False,
@@ -72,26 +80,39 @@ def _write_fbx(motion: Sampled, path: Path, preset: Preset) -> None:
             embed_textures=True,
             **preset.fbx,
         )
+    return [*left_out(made, path.name), *copy.warnings, *_about_shear(made, path, preset)]
 
 
-def _write_glb(motion: Sampled, path: Path, preset: Preset) -> None:
+def _write_glb(made: Recording, path: Path, preset: Preset) -> list[str]:
     """glTF is Y up and in metres, whoever reads it."""
     require_add_on("io_scene_gltf2", path)
-    with replacing(path) as scratch, stand_in(motion, replace(preset.layout, axes=_Z_UP, unit=1)):
+    layout, name = replace(preset.layout, axes=_Z_UP, unit=1), made.rig.name
+    with replacing(path) as scratch, stand_in(made, layout, path.name) as copy:
         bpy.ops.export_scene.gltf(
             filepath=str(scratch),
             export_format="GLB",
             use_active_scene=True,
+            export_all_influences=True,
             export_animation_mode="ACTIVE_ACTIONS",
-            export_nla_strips_merged_animation_name=motion.rig.name,
+            export_nla_strips_merged_animation_name=name,
         )
+    return [*left_out(made, path.name), *copy.warnings, *_about_shear(made, path, preset)]
 
 
-def _write_trc(motion: Sampled, path: Path, _: Preset) -> None:
-    write_text(path, trc.dumps(path.name, motion.names, motion.world[..., :3, 3], motion.fps))
+def _write_trc(made: Recording, path: Path, preset: Preset) -> list[str]:
+    with assembled(made) as (joints, _):
+        places = np.stack([joint.world[:, :3, 3] for joint in joints], axis=1)
+    write_text(path, trc.dumps(path.name, [joint.name for joint in joints], places, made.when.fps))
+    return left_out_of_bones(made, path.name)
 
 
-WRITERS: dict[str, Callable[[Sampled, Path, Preset], None]] = {
+def _about_shear(made: Recording, path: Path, preset: Preset) -> list[str]:
+    if preset.shears or stretch_of(made.places[made.rig]) is None:
+        return []
+    return [f"{path.name} keeps the uneven scale of {made.rig.name}, which Unreal cannot play; apply the scale first."]
+
+
+WRITERS: dict[str, Callable[[Recording, Path, Preset], list[str]]] = {
     ".bvh": _write_bvh,
     ".fbx": _write_fbx,
     ".glb": _write_glb,
@@ -99,8 +120,9 @@ WRITERS: dict[str, Callable[[Sampled, Path, Preset], None]] = {
 }
 
 
-def exporting(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path, preset: str = "BLENDER") -> Steps[None]:
-    """In the format that the path's suffix names."""
+def exporting(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path, preset: str = "BLENDER") -> Steps[list[str]]:
+    """The whole character of `rig`, in the format that the path's suffix names. Returns warnings."""
     require_writable(path.parent)
-    motion = yield from sampled(scene, rig)
-    WRITERS[path.suffix.lower()](motion, path, PRESETS[preset])
+    suffix, chosen = path.suffix.lower(), PRESETS[preset]
+    made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), chosen.whole_rate)
+    return WRITERS[suffix](made, path, chosen)

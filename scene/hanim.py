@@ -6,7 +6,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from ..core.arrays import frame_along, transposed
+from ..core.arrays import Floats, Indices, frame_along, length, transposed
 from ..core.errors import InputError, listing
 from ..core.files import require_writable, write_text
 from ..core.formats import bap, x3d
@@ -17,11 +17,14 @@ from ..core.retarget.armature import carry, rigid
 from ..core.retarget.curves import BoneCurves
 from ..core.skeleton.joints import NAMES
 from ..core.skeleton.skeleton import FROM_HANIM
-from . import armatures, keys, rig, timing
+from . import armatures, keys, nla, rig, timing
+from .joints import Joints
 from .properties import scene_fps
-from .sampling import Steps, sampling, timing_of
+from .recording import Recording, left_out, left_out_of_bones, recording
+from .sampling import Steps
+from .skins import Skin, about_skins, assembled
 
-TOLERATED = 0.002  # metres that a joint may be off in a BAP file without a warning
+TOLERATED = 0.002  # metres that a joint may be off in a file without a warning
 PARAMETERS = {"ALL": coding.RIG, "CARSKY": CARSKY}
 _GREY = (0.7, 0.7, 0.7)
 
@@ -30,26 +33,48 @@ def is_hanim(target: bpy.types.Object | None) -> bool:
     return target is not None and target.type == "ARMATURE" and all(name in target.pose.bones for name in NAMES)
 
 
-def _animation(scene: bpy.types.Scene, target: bpy.types.Object, path: Path) -> Steps[Animation]:
+def _recording(scene: bpy.types.Scene, target: bpy.types.Object, path: Path, with_skin: bool) -> Steps[Recording]:
     if lacking := [name for name in NAMES if name not in target.pose.bones]:
         raise InputError(
             f"{path} needs an H-Anim rig, but {target.name} lacks {listing(lacking, 3)}; "
             "add one from Add > Armature, retarget onto it, and export that."
         )
     require_writable(path.parent)
-    rig.leave_modes()
-    when, bones = timing_of(scene, target), [target.pose.bones.find(name) for name in NAMES]
-    rest = np.array([target.data.bones[name].matrix_local for name in NAMES])
-    world = (yield from sampling(target, when.frames, bones)).astype(float)
-    turns = frame_along(world[..., :3, 1], world[..., :3, 0]) @ transposed(rest[:, :3, :3])
-    return Animation.from_world(target.matrix_world.median_scale * rest[:, :3, 3], when.fps, world[:, 0, :3, 3], turns)
+    return (yield from recording(scene, target, with_skin))
+
+
+def _sizing(made: Recording) -> Floats:
+    """From the rig's own space to the file's rest pose: its scale, made even, and its mirror."""
+    size = np.cbrt(np.linalg.det(made.places[made.rig][0]))
+    return np.diag([size, abs(size), abs(size), 1])
+
+
+def _animation(made: Recording, path: Path) -> tuple[Animation, list[str]]:
+    """With a warning if the joints do more than turn, which is all that H-Anim's can."""
+    world = made.bones[made.rig][:, [made.rig.pose.bones.find(name) for name in NAMES]].astype(float)
+    rest = _sizing(made) @ np.array([made.rig.data.bones[name].matrix_local for name in NAMES])
+    turns, resting = (frame_along(each[..., :3, 1], each[..., :3, 0]) for each in (world, rest))
+    animation = Animation.from_world(rest[:, :3, 3], made.when.fps, world[:, 0, :3, 3], turns @ transposed(resting))
+    misses = length(animation.pose()[1] - world[..., :3, 3] @ FROM_HANIM)
+    frame, joint = np.unravel_index(misses.argmax(), misses.shape)
+    warning = (
+        f"{path.name} has {NAMES[joint]} {1000 * misses.max():.0f} mm off in frame {made.when.frames[frame]:.0f}, "
+        f"since its joints only turn; clear the bones' locations and scales, and scale {made.rig.name} evenly."
+    )
+    return animation, [warning] if misses.max() > TOLERATED else []
 
 
 def exporting_bap(
     scene: bpy.types.Scene, target: bpy.types.Object, path: Path, parameters: str, dialect: str
 ) -> Steps[tuple[str, list[str]]]:
     """Returns a summary with the bit rate, and warnings."""
-    animation, chosen, rules = (yield from _animation(scene, target, path)), PARAMETERS[parameters], DIALECTS[dialect]
+    made, chosen, rules = (yield from _recording(scene, target, path, False)), PARAMETERS[parameters], DIALECTS[dialect]
+    if np.linalg.det(made.places[target][0]) < 0:
+        raise InputError(
+            f"{path} cannot hold the mirrored {target.name}, for it has no skeleton of its own; "
+            "add a rig from Add > Armature, retarget onto it, and export that."
+        )
+    animation, warnings = _animation(made, path)
     animation = animation.at_rate(rules.fps) if rules.fps else animation
     values = coding.encode(animation, chosen, rules)
     stream = bap.Stream(dialect, animation.fps, np.arange(len(values)), values)
@@ -57,31 +82,56 @@ def exporting_bap(
     rate = bap.bit_rate(stream, chosen) / 1000
     joint, frame, miss = coding.worst_miss(animation, values, rules)
     remedy = "export all parameters" if parameters == "CARSKY" else "MPEG-4 has no parameter for that bend"
-    warning = f"{path} has {joint} {1000 * miss:.0f} mm off in frame {frame + 1}; {remedy}."
+    if miss > TOLERATED:
+        warnings.append(f"{path} has {joint} {1000 * miss:.0f} mm off in frame {frame + 1}; {remedy}.")
     summary = f"Wrote {path}: {len(chosen)} parameters, {rate:.1f} kbit/s once quantised and compressed"
-    return summary, [warning] * (miss > TOLERATED)
+    return summary, [*warnings, *left_out_of_bones(made, path.name, with_armatures=False)]
 
 
-def exporting_x3d(scene: bpy.types.Scene, target: bpy.types.Object, path: Path) -> Steps[None]:
-    animation = yield from _animation(scene, target, path)
-    skins = [_skin(body, target) for body in armatures.skinned_meshes(target)]
-    write_text(path, x3d.dumps(target.name, animation, skins))
+def exporting_x3d(scene: bpy.types.Scene, target: bpy.types.Object, path: Path) -> Steps[list[str]]:
+    """Returns warnings."""
+    made = yield from _recording(scene, target, path, True)
+    (animation, warnings), to_file = _animation(made, path), rigid(FROM_HANIM.T, np.zeros(3), np.zeros(3))
+    with assembled(made) as (joints, skins):
+        held, skins, sizing = _holders(joints), list(map(_with_still_shapes, skins)), to_file @ _sizing(made)
+        write_text(path, x3d.dumps(target.name, animation, [_skin(each, held, sizing) for each in skins]))
+        turns, places = (each[made.probes] for each in animation.pose())
+        moves = (to_file.T @ rigid(turns, animation.centres, places) @ sizing)[:, held]
+        warnings += about_skins(
+            skins, made, moves, joints.size, path.name, "any motion but the turns of H-Anim's joints"
+        )
+    return [*left_out(made, path.name), *warnings]
 
 
-def _skin(body: bpy.types.Object, target: bpy.types.Object) -> x3d.Skin:
-    mesh, to_rig = body.data, np.array(target.matrix_world.inverted() @ body.matrix_world)
-    vertices = target.matrix_world.median_scale * carry(to_rig, armatures.coordinates(mesh.vertices))
-    triangles = np.array([each.vertices for each in mesh.loop_triangles], int).reshape(-1, 3)
-    colour = tuple(body.active_material.diffuse_color) if body.active_material else _GREY
-    skin = x3d.Skin(vertices @ FROM_HANIM, triangles, armatures.skin_weights(body, list(NAMES)), colour)
-    tree = body.active_material and body.active_material.node_tree
+def _holders(joints: Joints) -> Indices:
+    """For each of the character's joints, the nearest of H-Anim's at or above it."""
+    held: list[int] = []
+    for joint in joints:
+        above = held[joint.parent] if joint.parent >= 0 else 0
+        held.append(NAMES.index(joint.name) if joint.name in NAMES else above)
+    return np.array(held)
+
+
+def _with_still_shapes(skin: Skin) -> Skin:
+    """Shape keys stay as on the first frame. Driven ones follow the pose, so that they are no part of the rest."""
+    is_driven = nla.drivers_of(getattr(skin.source.data, "shape_keys", None))
+    shapes = [replace(each, values=np.full_like(each.values, each.values[0])) for each in skin.shapes]
+    return replace(skin, shapes=[] if is_driven else shapes)
+
+
+def _skin(skin: Skin, held: Indices, to_file: Floats) -> x3d.Skin:
+    mesh, material = skin.copy.data, skin.source.active_material
+    corners = np.array([each.loops for each in mesh.loop_triangles], int).reshape(-1, 3)
+    corners = corners[:, ::-1] if np.linalg.det(to_file @ skin.place) < 0 else corners
+    triangles = np.array([each.vertex_index for each in mesh.loops])[corners]
+    weights = skin.weights @ np.eye(len(NAMES))[held[skin.joints]]
+    colour = tuple(material.diffuse_color) if material else _GREY
+    plain, tree = x3d.Skin(carry(to_file, skin.points(0)), triangles, weights, colour), material and material.node_tree
     images = [node.image for node in (tree.nodes if tree else ()) if node.type == "TEX_IMAGE" and node.image]
     if not (images and images[0].packed_file and mesh.uv_layers.active):
-        return skin
-    uv = np.array([each.vector for each in mesh.uv_layers.active.uv], float)[
-        [list(each.loops) for each in mesh.loop_triangles]
-    ]
-    return replace(skin, uv=uv, texture=images[0].packed_file.data)
+        return plain
+    uv = np.array([each.vector for each in mesh.uv_layers.active.uv], float)[corners]
+    return replace(plain, uv=uv, texture=images[0].packed_file.data)
 
 
 def import_bap(context: bpy.types.Context, path: Path, dialect: str) -> str:

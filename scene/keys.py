@@ -1,7 +1,7 @@
 """Writing keys in bulk, through the layered actions that both Blender 4.5 and 5 have."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import bpy
 import numpy as np
@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ..core.retarget.curves import BoneCurves, Curve
 
 SAME_FRAME = 0.02
-Bag = bpy.types.ActionChannelbag  # the curves that an action has for one slot
+Bag: TypeAlias = bpy.types.ActionChannelbag  # the curves that an action has for one slot
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
 

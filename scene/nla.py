@@ -73,7 +73,7 @@ def layers_of(owner: Any) -> list[Layer]:
     data = getattr(owner, "animation_data", None)
     if data is None:
         return []
-    layers, has_solo = [], data.use_nla and any(track.is_solo for track in data.nla_tracks)
+    layers, has_solo = list[Layer](), data.use_nla and any(track.is_solo for track in data.nla_tracks)
     for track in data.nla_tracks:
         plays = data.use_nla and (track.is_solo if has_solo else not track.mute)
         layers += _strip_layers(track.strips, plays, len(track.strips) == 1)
@@ -108,7 +108,8 @@ def drivers_of(owner: Any) -> list[bpy.types.Driver]:
 
 
 def _inputs(owner: Any) -> Iterator[Any]:
-    yield from (target.id for driver in drivers_of(owner) for each in driver.variables for target in each.targets)
+    for variable in (each for driver in drivers_of(owner) for each in driver.variables):
+        yield from (bpy.context.scene if variable.type == "CONTEXT_PROP" else each.id for each in variable.targets)
     if isinstance(owner, bpy.types.Object):
         yield from (owner.parent, getattr(owner.data, "shape_keys", None), *deformers_of(owner))
         if owner.type in ("ARMATURE", "CURVE"):  # a path's own animation moves what follows it

@@ -58,9 +58,9 @@ def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bp
 
 
 def at_whole_rate(when: Timing) -> Timing:
-    """The same motion at the nearest whole rate, and at its true speed. Its end is held up to the next frame."""
+    """The same motion at the nearest whole rate, and at its true speed. It ends on the nearest frame."""
     fps = max(round(when.fps), 1)
-    counts = np.arange(math.ceil((len(when.frames) - 1) * fps / when.fps - keys.SAME_FRAME) + 1) * when.fps / fps
+    counts = np.arange(round((len(when.frames) - 1) * fps / when.fps) + 1) * when.fps / fps
     return Timing(np.interp(counts, np.arange(len(when.frames)), when.frames), fps)
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from scipy.spatial import KDTree
 
-from ..core.arrays import Floats, Points, length
+from ..core.arrays import Floats, Indices, Points, length
 from ..core.retarget.armature import carry
 from ..core.skeleton.joints import NAMES
 from ..scene import armatures, keys, sampling, timing
@@ -29,6 +30,32 @@ def skin_at(rig: bpy.types.Object, frame: float) -> Points:
     posed = [body.evaluated_get(bpy.context.evaluated_depsgraph_get()) for body in armatures.skinned_meshes(rig)]
     points = [carry(np.array(body.matrix_world), armatures.coordinates(body.data.vertices)) for body in posed]
     return np.vstack([np.zeros((0, 3)), *points])
+
+
+def surfaces_at(frames: Floats) -> dict[str, list[Points]]:
+    """The vertices of every mesh that the scene shows, by name, on each of the frames."""
+    scene, found = bpy.context.scene, dict[str, list[Points]]()
+    for frame in frames:
+        scene.frame_set(int(frame // 1), subframe=frame % 1)
+        for item in (each for each in scene.objects if each.type in ("MESH", "FONT") and not each.hide_render):
+            posed = item.evaluated_get(bpy.context.evaluated_depsgraph_get())
+            points = armatures.coordinates(posed.to_mesh().vertices)
+            found.setdefault(item.name, []).append(carry(np.array(posed.matrix_world), points))
+    return found
+
+
+def surface_errors(path: Path, expected: dict[str, list[Points]], rows: Indices, fps: float = 30) -> dict[str, float]:
+    """Metres by which each mesh of a file is off on its frames `rows`, at worst. This replaces the open file."""
+    rig = reimported(path, fps=fps)
+    found = surfaces_at(sampling.timing_of(bpy.context.scene, rig).frames[rows])
+
+    def apart(ours: Points, theirs: Points) -> float:
+        """To the nearest vertex, since glTF splits and reorders them."""
+        return float(max(KDTree(a).query(b)[0].max() for a, b in ((ours, theirs), (theirs, ours))))
+
+    # glTF's importer gives the name of a mesh with animated shape keys to an empty.
+    found = {name.removesuffix(".001"): each for name, each in found.items()} | found
+    return {name: max(map(apart, each, found[name])) if name in found else np.inf for name, each in expected.items()}
 
 
 def reimported(path: Path, scale: float = 1, fps: float = 30) -> bpy.types.Object:

@@ -1,0 +1,149 @@
+"""A whole character as the viewport plays it, read once for an export."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..core.arrays import Floats, Indices, Points
+from ..core.errors import InputError, listing
+from ..core.skinning import moved
+from . import armatures, nla
+from .character import deformers_of, parts_of, skinning_armatures
+from .rig import leave_modes
+from .sampling import Steps, Timing, alone, at_whole_rate, bone_matrices, graph_at, timing_of
+
+PROBES = 24  # frames on which the skin itself is read; each costs as much as showing it
+MOST_NAMED = 20  # objects in a warning
+_SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}  # Blender makes a mesh of these
+_UNSEEN = {"ARMATURE", "EMPTY", "LATTICE"}  # they only move other objects
+
+
+@dataclass(frozen=True)
+class Recording:
+    parts: list[bpy.types.Object]  # the armature that was chosen comes first
+    bodies: list[bpy.types.Object]  # those whose surface is exported
+    when: Timing
+    places: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, 4, 4) in the world
+    bones: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, bones, 4, 4) in the world
+    shapes: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, shape keys)
+    seen: dict[bpy.types.Object, list[Points]] = field(default_factory=dict)  # vertices on each probe, in the world
+    instancers: set[str] = field(default_factory=set)  # names of the bodies that show instances
+
+    @property
+    def rig(self) -> bpy.types.Object:
+        return self.parts[0]
+
+    @property
+    def probes(self) -> Indices:
+        return np.unique(np.linspace(0, len(self.when.frames) - 1, PROBES).round().astype(int))
+
+
+def recording(
+    scene: bpy.types.Scene, rig: bpy.types.Object, with_skin: bool, whole_rate: bool = False
+) -> Steps[Recording]:
+    """Read the character of `rig` for as long as any part of it moves."""
+    leave_modes()
+    if not rig.data.bones:
+        raise InputError(f"{rig.name} has no bones; choose another armature.")
+    bpy.context.view_layer.update()
+    parts = parts_of(rig)
+    rigs = [item for item in parts if item.type == "ARMATURE" and item.data.bones]
+    bodies = [item for item in parts if item.type in _SURFACES and _is_wanted(item, rig)]
+    when = timing_of(scene, rig, [*rigs, *bodies])
+    made = Recording(parts, bodies if with_skin else [], at_whole_rate(when) if whole_rate else when)
+    fixed = [item for item in made.bodies if _is_fixed(item, rigs)]
+    yield from _read_motion(made, [*rigs, *(item for item in made.bodies if item not in fixed)])
+    for item in fixed:
+        made.places[item] = made.places[item.parent] @ np.array(item.matrix_parent_inverse @ item.matrix_basis)
+        made.shapes[item] = np.tile(_shape_values(item), (len(made.when.frames), 1))
+    yield from _read_skin(made)
+    return made
+
+
+def _is_wanted(item: bpy.types.Object, rig: bpy.types.Object) -> bool:
+    """What is only hidden in the viewport, as the mannequin is while errors show, is part of the character."""
+    layer = bpy.context.view_layer.objects
+    return (rig.hide_render or not item.hide_render) and (item.name in layer or rig.name not in layer)
+
+
+def _is_fixed(item: bpy.types.Object, rigs: list[bpy.types.Object]) -> bool:
+    """Plain skin need not be evaluated on every frame."""
+    is_moved = item.constraints or item.animation_data or getattr(_shape_keys(item), "animation_data", None)
+    return item.parent in rigs and item.parent_type in ("OBJECT", "ARMATURE") and not is_moved
+
+
+def _shape_keys(item: bpy.types.Object) -> Any:
+    return item.data.shape_keys if item.type == "MESH" else None
+
+
+def _shape_values(item: bpy.types.Object, graph: bpy.types.Depsgraph | None = None) -> list[float]:
+    """Of all the keys but the basis."""
+    if not (shapes := _shape_keys(item)):
+        return []
+    blocks = (shapes.evaluated_get(graph) if graph else shapes).key_blocks[1:]
+    if item.show_only_shape_key:
+        return [float(at == item.active_shape_key_index) for at in range(1, len(blocks) + 1)]
+    return [0.0 if block.mute else block.value for block in blocks]
+
+
+def _read_motion(made: Recording, items: list[bpy.types.Object]) -> Steps[None]:
+    count = len(made.when.frames)
+    for item in items:
+        made.places[item], made.shapes[item] = np.empty((count, 4, 4)), np.empty((count, len(_shape_values(item))))
+        if item.type == "ARMATURE":
+            made.bones[item] = np.empty((count, len(item.pose.bones), 4, 4), np.float32)
+    with alone(items) as stage:
+        for at, frame in enumerate(made.when.frames):
+            graph = graph_at(stage, frame)
+            for item in items:
+                posed = item.evaluated_get(graph)
+                made.places[item][at], made.shapes[item][at] = posed.matrix_world, _shape_values(item, graph)
+                if item in made.bones:
+                    made.bones[item][at] = bone_matrices(posed)
+            yield at / (count + PROBES)
+
+
+def _read_skin(made: Recording) -> Steps[None]:
+    count = len(made.when.frames)
+    with alone(made.bodies) as stage:
+        for at, frame in enumerate(made.when.frames[made.probes] if made.bodies else ()):
+            graph = graph_at(stage, frame)
+            for item in made.bodies:
+                posed = item.evaluated_get(graph)
+                mesh = posed.data if item.type == "MESH" else posed.to_mesh()
+                points = armatures.coordinates(mesh.vertices) if mesh else np.zeros((0, 3))
+                made.seen.setdefault(item, []).append(moved(np.array(posed.matrix_world), points).astype(np.float32))
+            if at == 0:
+                shown = (each.parent for each in graph.object_instances if each.is_instance)
+                made.instancers.update(each.name for each in shown if each.type == "MESH")
+            yield (count + at) / (count + PROBES)
+
+
+def left_out(made: Recording, file: str) -> list[str]:
+    """Warnings that name what shows in the viewport, but cannot be in a file of skinned meshes."""
+    helpers = {each for item in made.parts for each in deformers_of(item)}
+    shown = [item for item in made.parts if item.visible_get() and item not in made.bodies and item not in helpers]
+    hidden = [item.name for item in shown if item.type in _SURFACES]
+    others = [item.name for item in shown if item.type not in _SURFACES | _UNSEEN or item.instance_type != "NONE"]
+    others += [f"the instances on {item.name}" for item in made.bodies if item.name in made.instancers]
+    others += [f"the particles of {item.name}" for item in made.bodies if item.particle_systems]
+    return [
+        *_lacks(file, others, "it holds only meshes and bones, so make meshes of those that you need"),
+        *_lacks(file, hidden, "what is disabled in renders is left out, so enable those that you need"),
+    ]
+
+
+def left_out_of_bones(made: Recording, file: str, with_armatures: bool = True) -> list[str]:
+    """The same for a file of bones alone. Nobody looks for skin in one, but props and faces have motion too."""
+    shown = [item for item in made.parts if item.type not in _UNSEEN and item.visible_get()]
+    names = [item.name for item in shown if not (skinning_armatures(item) or any(deformers_of(item)))]
+    faces = (item for item in shown if any(layer.plays and layer.span for layer in nla.layers_of(_shape_keys(item))))
+    names += [f"the shape keys of {item.name}" for item in faces]
+    names += [item.name for item in made.bones if item != made.rig and not with_armatures]
+    return _lacks(file, names, "it holds only one skeleton, so export FBX or glTF for the rest")
+
+
+def _lacks(file: str, names: list[str], why: str) -> list[str]:
+    return [f"{file} lacks {listing(names, MOST_NAMED)}; {why}."] if names else []
