@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..scene.properties import active_take
 from . import timers
 from .base import Operator
+from .escape import cancels
 
 SLICE = 0.1  # seconds of work between looks at the keyboard
 Outcome = tuple[str, list[str]]  # a summary, and warnings
@@ -37,6 +38,8 @@ class SteppedOperator(Operator):
         return state
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.type == "ESC" and not cancels(context, event):
+            return {"PASS_THROUGH"}
         state = {"CANCELLED"}
         try:
             if event.type == "ESC":

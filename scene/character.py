@@ -10,7 +10,18 @@ from .properties import TAKE_KEY
 
 COINCIDENT = 0.01  # of a skeleton's size; copies of it that came through a file differ by far less
 ALIKE = 0.02  # of a mesh's size; avatars that were made from one template differ by less
-_CARRYING = {"CHILD_OF", "COPY_TRANSFORMS", "COPY_LOCATION", "ARMATURE", "FOLLOW_PATH", "SHRINKWRAP", "TRANSFORM"}
+FEWEST_BONES = 15  # of a humanoid: three in its trunk, and three in each limb
+_CARRYING = {
+    "CLAMP_TO",
+    "LIMIT_DISTANCE",
+    "CHILD_OF",
+    "COPY_TRANSFORMS",
+    "COPY_LOCATION",
+    "ARMATURE",
+    "FOLLOW_PATH",
+    "SHRINKWRAP",
+    "TRANSFORM",
+}
 _DEFORMING = {
     "ARMATURE": "object",
     "CURVE": "object",
@@ -36,6 +47,14 @@ def parts_of(rig: bpy.types.Object) -> list[bpy.types.Object]:
     return _with_followers([*own, *shared], carriers)
 
 
+def wearer_of(item: bpy.types.Object) -> bpy.types.Object | None:
+    """The nearest armature that carries it, through whatever lies between."""
+    found = [item]
+    for each in found:  # which grows meanwhile
+        found += [carrier for carrier in carriers_of(each) if carrier not in found]
+    return next((each for each in found[1:] if each.type == "ARMATURE"), None)
+
+
 def armatures_of(rig: bpy.types.Object) -> list[bpy.types.Object]:
     """All the armatures of the character, this one first."""
     return [item for item in parts_of(rig) if item.type == "ARMATURE"]
@@ -57,8 +76,8 @@ def carriers_of(item: bpy.types.Object) -> Iterator[bpy.types.Object]:
         if curve.data_path in ("location", "delta_location") and not curve.mute:
             targets = (target.id for variable in curve.driver.variables for target in variable.targets)
             yield from (each for each in targets if isinstance(each, bpy.types.Object))
-    if item.type == "ARMATURE" and TAKE_KEY not in item:
-        yield from _leaders(item)
+    if item.type == "ARMATURE":
+        yield from (each for each in _leaders(item) if not _is_retargeted(item, each))
     if item.type == "CURVES" and item.data.surface:
         yield item.data.surface
 
@@ -87,6 +106,11 @@ def _leaders(rig: bpy.types.Object) -> list[bpy.types.Object]:
         return []
     led = [own[bone.name].union(*(own[above.name] for above in bone.parent_recursive)) for bone in rig.pose.bones]
     return [each for each in set().union(*led) if 2 * sum(each in leaders for leaders in led) > len(led)]
+
+
+def _is_retargeted(rig: bpy.types.Object, leader: bpy.types.Object) -> bool:
+    """A whole figure of another build that follows a capture by constraints is a character of its own."""
+    return TAKE_KEY in leader and len(rig.data.bones) >= FEWEST_BONES and not _is_same_skeleton(rig, leader)
 
 
 def _with_followers(

@@ -1,38 +1,23 @@
 """The captured rig's keys, read for a fix and written back."""
 
-from dataclasses import replace
 from typing import Any
 
 import bpy
 import numpy as np
 
-from ..core.arrays import Floats, length, runs, unit
-from ..core.calibration.world import Similarity
+from ..core.arrays import Floats, runs, unit
 from ..core.errors import InputError, listing
 from ..core.skeleton.joints import NAMES
 from ..core.skeleton.motion import CONTACTS, Motion
 from ..core.skeleton.skeleton import Skeleton
 from ..core.solve.freedoms import BONES
-from ..core.take import Take, TakeFolder
-from . import inspecting, keys, nla, paths, rig, takes, timing
-
-
-def in_captured_space(take: Any) -> Take:
-    """The take with its cameras where they were relative to the rig's keys."""
-    source, back = takes.footage_of(take), np.linalg.inv(inspecting.captured_space(take))
-    scale = float(length(back[:3, 0]))
-    world = Similarity(unit(back[:3, :3]), scale, back[:3, 3])
-    return replace(source, cameras=list(map(world.camera, source.cameras)), corrections=inspecting.corrections_of(take))
-
-
-def folder_of(take: Any) -> TakeFolder:
-    return TakeFolder(paths.folder_of(take), take.person)
+from . import captures, keys, nla, rig, timing
 
 
 def skeleton_of(take: Any) -> Skeleton:
     if rig.PROPORTIONS_KEY in take.rig:
         return Skeleton(take.rig[rig.PROPORTIONS_KEY].to_dict())
-    return folder_of(take).load_motion().skeleton  # rigs of the first release do not hold them
+    return captures.folder_of(take).load_motion().skeleton  # rigs of the first release do not hold them
 
 
 def _captured(take: Any) -> list[nla.Layer]:

@@ -17,7 +17,7 @@ from ..core.retarget.armature import carry, rigid
 from ..core.retarget.curves import BoneCurves
 from ..core.skeleton.joints import NAMES
 from ..core.skeleton.skeleton import FROM_HANIM
-from . import armatures, keys, nla, rig, timing
+from . import armatures, keys, rig, timing
 from .joints import Joints
 from .properties import scene_fps
 from .recording import Recording, left_out, left_out_of_bones, recording
@@ -113,10 +113,10 @@ def _holders(joints: Joints) -> Indices:
 
 
 def _with_still_shapes(skin: Skin) -> Skin:
-    """Shape keys stay as on the first frame. Driven ones follow the pose, so that they are no part of the rest."""
-    is_driven = nla.drivers_of(getattr(skin.source.data, "shape_keys", None))
-    shapes = [replace(each, values=np.full_like(each.values, each.values[0])) for each in skin.shapes]
-    return replace(skin, shapes=[] if is_driven else shapes)
+    """Shape keys stay as on the first frame."""
+    return replace(
+        skin, shapes=[replace(each, values=np.full_like(each.values, each.values[0])) for each in skin.shapes]
+    )
 
 
 def _skin(skin: Skin, held: Indices, to_file: Floats) -> x3d.Skin:

@@ -1,5 +1,6 @@
 """A whole character as the viewport plays it, read once for an export."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +11,8 @@ from ..core.arrays import Floats, Indices, Points
 from ..core.errors import InputError, listing
 from ..core.skinning import moved
 from . import armatures, nla
-from .character import deformers_of, parts_of, skinning_armatures
+from .character import deformers_of, parts_of, skinning_armatures, wearer_of
+from .properties import TAKE_KEY
 from .rig import leave_modes
 from .sampling import Steps, Timing, alone, at_whole_rate, bone_matrices, graph_at, timing_of
 
@@ -130,6 +132,7 @@ def left_out(made: Recording, file: str) -> list[str]:
     others += [f"the instances on {item.name}" for item in made.bodies if item.name in made.instancers]
     others += [f"the particles of {item.name}" for item in made.bodies if item.particle_systems]
     return [
+        *_about_rig(made, file),
         *_lacks(file, others, "it holds only meshes and bones, so make meshes of those that you need"),
         *_lacks(file, hidden, "what is disabled in renders is left out, so enable those that you need"),
     ]
@@ -142,7 +145,18 @@ def left_out_of_bones(made: Recording, file: str, with_armatures: bool = True) -
     faces = (item for item in shown if any(layer.plays and layer.span for layer in nla.layers_of(_shape_keys(item))))
     names += [f"the shape keys of {item.name}" for item in faces]
     names += [item.name for item in made.bones if item != made.rig and not with_armatures]
-    return _lacks(file, names, "it holds only one skeleton, so export FBX or glTF for the rest")
+    return [
+        *_about_rig(made, file),
+        *_lacks(file, names, "it holds only one skeleton, so export FBX or glTF for the rest"),
+    ]
+
+
+def _about_rig(made: Recording, file: str) -> Iterator[str]:
+    rig, wearer = made.rig, wearer_of(made.rig)
+    if resting := [each.name for each in made.bones if each.data.pose_position == "REST" and nla.layers_of(each)]:
+        yield f"{file} lacks the motion of {listing(resting)}, which is in Rest Position; switch to Pose Position."
+    if wearer and wearer not in made.parts and TAKE_KEY not in wearer and armatures.skinned_meshes(wearer):
+        yield f"{file} lacks {wearer.name}, which carries {rig.name}; select that to export both."
 
 
 def _lacks(file: str, names: list[str], why: str) -> list[str]:

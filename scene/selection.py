@@ -3,7 +3,7 @@
 import bpy
 
 from . import nla
-from .character import carriers_of
+from .character import wearer_of
 from .properties import active_take
 
 
@@ -11,10 +11,7 @@ def armature_of(item: bpy.types.Object | None) -> bpy.types.Object | None:
     """A click on a character usually selects its mesh, or something that it wears or holds."""
     if item is None or item.type == "ARMATURE":
         return item
-    found = [item]
-    for each in found:  # which grows meanwhile, the nearest first
-        found += [carrier for carrier in carriers_of(each) if carrier not in found]
-    return item.find_armature() or next((each for each in found if each.type == "ARMATURE"), None)
+    return item.find_armature() or wearer_of(item)
 
 
 def active_armature(context: bpy.types.Context) -> bpy.types.Object | None:

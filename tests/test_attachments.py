@@ -112,6 +112,7 @@ def test_all_armatures_become_one_skeleton(bpy, tmp_path, suffix):
     hair = build(bpy, {"Head": (None, (0, 0, 0), (0, 0.2, 0)), "Tip": ("Head", (0, 0.2, 0), (0, 0.4, 0))}, "Hair")
     hair.parent, hair.parent_type, hair.parent_bone = rig, "BONE", "Head"
     key(hair.pose.bones["Tip"], "rotation_quaternion", (1, 0, 0, 0), (0.8, 0.6, 0, 0))
+    assert export(bpy, hair, tmp_path / "a.trc")[0].startswith("a.trc lacks Character, which carries Hair")
     assert round_trip(bpy, rig, tmp_path / f"a{suffix}", "UNITY") == ({}, [])
     assert bone_names(bpy) - set(bones_of()) == {"Head.001", "Tip"}
 
