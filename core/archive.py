@@ -22,6 +22,7 @@ from . import ledger
 from .errors import InputError
 from .files import read_text, replacing, write_text
 
+VERSION = 4
 TAKE_FILE, REPORT_FILE, ARRAYS, CAPTURES = "take.json", "report.json", "arrays", "captures"
 BODY_FILES = ("body.npz", "measurements.csv", "arms.csv")
 UNDO_STEPS = 32  # Blender's default, and so the most captures that undo reaches back through
@@ -95,7 +96,8 @@ def indexes(folder: Path) -> dict[Path, Index]:
     for path in (folder / TAKE_FILE, *_newest_first((folder / CAPTURES).glob("*.json"))):
         with suppress(InputError, ValueError, LookupError, TypeError, AttributeError):
             index = json.loads(read_text(path))
-            if arrays_of(index) and index["clips"] and path.name in (TAKE_FILE, f"{name_of(index)}.json"):
+            is_whole = index["version"] <= VERSION and arrays_of(index) and index["clips"] and index["settings"]
+            if is_whole and path.name in (TAKE_FILE, f"{name_of(index)}.json"):
                 found[path] = index
     return found
 
@@ -125,7 +127,7 @@ def save_corrections(folder: Path, capture: str, corrections: list[dict[str, Any
     """Into the indexes of the capture of that name, and of no other."""
     for path, index in indexes(folder).items():
         if name_of(index) == capture and index.get("corrections", []) != corrections:
-            write_json(path, index | {"corrections": corrections})
+            write_json(path, index | {"version": VERSION, "corrections": corrections})
 
 
 def _own_arrays(folder: Path) -> list[Path]:
@@ -181,7 +183,7 @@ def copy_take(source: Path, target: Path) -> None:
         if copy in theirs and path.name != TAKE_FILE:
             continue
         if copy.exists() and copy not in theirs:
-            raise InputError(f"{copy} is not a Kinetrace take; delete it, or choose another folder.")
+            raise InputError(f"{copy} is not a take that this Kinetrace can read; choose another folder.")
         write_json(copy, _rebased(index, source, target))
 
 

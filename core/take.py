@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from . import archive, ledger
-from .archive import ARRAYS, REPORT_FILE, TAKE_FILE, Index, relative
+from .archive import ARRAYS, REPORT_FILE, TAKE_FILE, VERSION, Index, relative
 from .archive import fingerprint as fingerprint
 from .arrays import Floats
 from .cameras.camera import Camera
@@ -33,7 +33,6 @@ from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
 
-VERSION = 4
 DRAFT_RATE, BEST_RATE = 12.5, 30.0  # frames looked at in each second
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import bpy
 
-from ..core import archive
 from ..core.errors import InputError
 from ..core.job import Job
 from ..core.progress import Status
@@ -134,9 +133,7 @@ class StageOperator(IdleOperator):
         ((scene, take),) = found
         if self.works_on_capture and (_capture_of(take) != run.capture or not take.has_rig):
             raise InputError(f"The capture of {take.name} changed while {self.bl_label} ran; do that again.")
-        if paths.project_folder() != run.project and paths.folder_of(take) != self._folder:  # saved elsewhere meanwhile
-            archive.copy_take(self._folder, paths.folder_of(take))
-            self._folder = paths.folder_of(take)
+        self._folder = saving.follow(take, self._folder, run.project)
         self.tell(self.finish(scene, take, result), result.get("warnings", []))
 
 

@@ -84,10 +84,13 @@ class KINETRACE_OT_exchange_performers(Capturing):
         return alone or lacks_sheet(take) or super().obstacle(context, take)
 
     def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
+        from ..scene import captures
+
         if self.other not in inspecting.rivals_of(take):
             raise InputError(f"{take.name} has followed no other person {self.other}; count its people from 0.")
         first, last = chosen_span(self, context, take)
-        return replace(source, corrections=with_exchange(source.corrections, take.person, self.other, first, last))
+        corrections = with_exchange(source.corrections, take.person, self.other, first, last)
+        return replace(source, settings=captures.settings_of(take) or source.settings, corrections=corrections)
 
 
 class KINETRACE_OT_detect_joints(StageOperator):

@@ -149,6 +149,8 @@ class KINETRACE_PT_capture(Panel):
         row.operator("kinetrace.capture", icon="ARMATURE_DATA")
         if take and take.report:
             self._draw_result(context, take)
+        if take and take.folder and bpy.data.filepath and paths.folder_of(take).parent == paths.takes_home(None):
+            paragraph(layout, context, "The take's files are in Blender's user folder. Save to bring them along.")
         if take:
             header, body = layout.panel("kinetrace_files", default_closed=True)
             header.label(text="Take Folder")

@@ -12,7 +12,7 @@ from ..core.calibration.world import Similarity
 from ..core.errors import InputError
 from ..core.footage.clip import Clip
 from ..core.inspection.relinking import shown_frame
-from ..core.take import Take, TakeFolder
+from ..core.take import Settings, Take, TakeFolder
 from . import inspecting, paths, rig, takes
 
 _UNKNOWN: archive.Index = {"performers": []}
@@ -57,6 +57,15 @@ def source_of(take: Any) -> Take:
         raise InputError(f"{take.name} has had clips added since its capture; capture it again.")
     clips = [replace(was, name=clip.name, path=clip.path) for was, clip in zip(used.clips, now.clips, strict=True)]
     return replace(used, clips=clips, corrections=inspecting.corrections_of(take))
+
+
+def settings_of(take: Any) -> Settings | None:
+    """For capturing again as before. The folder's own copy of the index has paths that start from where it is."""
+    folder, index = paths.folder_of(take), index_of(take)
+    if index is _UNKNOWN:
+        return None
+    kept = (each for each in archive.indexes(folder).values() if archive.name_of(each) == archive.name_of(index))
+    return replace(Settings.from_dict(next(kept, index)["settings"], folder), repair=False, level=False)
 
 
 def _in_captured_space(take: Any, source: Take) -> Take:

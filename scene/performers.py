@@ -47,6 +47,7 @@ def set_capture(
         takes.put_away(earlier.rig, scene)
         takes.put_away(earlier.mannequin, scene)
     take.performers.clear()
+    _drop_comparison(scene, take.comparison)
     collection, inspections = takes.collection_of(scene, take), result.get("inspections", [{}])
     for (person, motion), inspection in zip(motions.items(), inspections, strict=True):
         entry = take.performers.add()
@@ -65,6 +66,13 @@ def set_capture(
     _set_people(scene, take, used, result.get("people", []), list(motions))
     rig.select_only(take.rig)
     scene.frame_set(scene.frame_current)
+
+
+def _drop_comparison(scene: bpy.types.Scene, comparison: Any) -> None:
+    """Its figures are about the earlier capture."""
+    for each in (comparison.ghost, *comparison.ghost.children) if comparison.ghost else ():
+        takes.put_away(each, scene)
+    comparison.ghost, comparison.report = None, ""
 
 
 def _set_people(

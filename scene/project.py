@@ -74,7 +74,7 @@ def write_project(
         for at, (performer, sheet) in enumerate(zip(take.performers, sheets, strict=True)):
             *exports, errors = (folder / name for name in _files_of(at))
             for path in exports:
-                finished(export.exporting(scene, performer.rig, path))
+                warnings += finished(export.exporting(scene, performer.rig, path))
             if sheet:
                 write_table(sheet, take.clips.keys(), source.fps, errors)
         if compared:
@@ -108,8 +108,8 @@ def write_body(folder: Path, source: Take, result: dict[str, Any]) -> list[str]:
     armature = bodies.add_measured(take, scene.collection, folder / FILE, result)
     with ledger.writing(folder, "performer1.bvh", "body.glb", "body.x3d") as warnings:
         for name, preset in (("performer1.bvh", "BLENDER"), ("body.glb", "POSED")):
-            finished(export.exporting(scene, armature, folder / name, preset))
-        finished(hanim.exporting_x3d(scene, armature, folder / "body.x3d"))
+            warnings += finished(export.exporting(scene, armature, folder / name, preset))
+        warnings += finished(hanim.exporting_x3d(scene, armature, folder / "body.x3d"))
     return warnings
 
 
@@ -134,7 +134,7 @@ def write_retargeted(
         rig.select_only(target)
         _save(out)
     else:
-        finished(export.exporting(scene, target, out, preset))
+        warnings += finished(export.exporting(scene, target, out, preset))
     return [*about_map, *warnings]
 
 

@@ -49,22 +49,23 @@ def _new_folder(take: Any, folder: Path, old: Path | None, new: Path) -> Path:
     return paths.takes_home(new) / (folder.name if is_named else paths.folder_name(take))
 
 
-def _copy_folders(takes: list[Any], move: _Move, new: Path) -> None:
+def _copy_folders(takes: list[Any], move: _Move, new: Path, is_undone: bool) -> None:
     for take in (take for take in takes if take.folder):
         folder = paths.resolve(take.folder, move.home)
         target = _new_folder(take, folder, move.home, new)
         if target != folder and folder not in move.copies:
             try:
-                archive.copy_take(folder, target)
+                if not (is_undone and target.exists()):  # the copy may have been worked in since
+                    archive.copy_take(folder, target)
                 move.copies[folder] = target
-            except (InputError, OSError) as error:  # the file is still saved, and the sidebar says where the take is
+            except (InputError, OSError) as error:  # the file is saved all the same, and points to the take where it is
                 print(f"Kinetrace: {take.name} stays in {folder}. {error}")
 
 
-def _relocate(takes: list[Any], old: Path | None, new: Path) -> _Move:
+def _relocate(takes: list[Any], old: Path | None, new: Path, is_undone: bool = False) -> _Move:
     """Give `takes`, whose paths start from `old`, folders and paths for a project in `new`."""
     move = _Move(old)
-    _copy_folders(takes, move, new)
+    _copy_folders(takes, move, new, is_undone)
     for take in takes:
         for group, _, name in (each.rpartition(".") for each in _PATHS):
             owner = take.path_resolve(group) if group else take
@@ -141,7 +142,25 @@ def _after_undo(*_: object) -> None:
             behind[_homes[take.uid, take.move]].append(take)
     for old, takes in behind.items():
         if new:
-            _relocate(takes, old, new)
+            _relocate(takes, old, new, is_undone=True)
+            _find_footage(takes, old)
+
+
+def _find_footage(takes: list[Any], old: Path | None) -> None:
+    """Blender mends the clips' paths when it saves, but not again when undo has put them back."""
+    for movie in {clip.movie for take in takes for clip in paths.missing_clips(take)}:
+        if (path := paths.resolve(movie.filepath, old)).exists():
+            movie.filepath = paths.stored_path(path)
+
+
+def follow(take: Any, folder: Path, project: Path | None) -> Path:
+    """Where the results are that a stage wrote into `folder`, if the file has left the folder `project` meanwhile."""
+    if paths.project_folder() == project or paths.folder_of(take) == folder:
+        return folder
+    archive.copy_take(folder, paths.folder_of(take))
+    if project is None and folder.parent == paths.takes_home(None):
+        archive.remove_take(folder)
+    return paths.folder_of(take)
 
 
 @persistent

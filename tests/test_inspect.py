@@ -20,6 +20,7 @@ from kinetrace.core.keypoints import landmarks
 from kinetrace.core.keypoints.landmarks import LIMB_NAMES, MIRROR, SWAP_GROUPS
 from kinetrace.core.take import TakeFolder
 from kinetrace.tools.scenery import ring, write_video
+from layering import add_layer, keys_of, push_down
 from synthetic import FPS, dancing, film_body, grey_frames, hide, keypoints_of, motion_of, points_of, take_of
 
 FRAMES, WRONG, SWAPPED = 64, slice(14, 26), slice(46, 56)
@@ -194,6 +195,17 @@ def test_a_pin_mends_keys_that_were_spoiled_or_thinned_by_hand_in_a_moved_world(
         length(joint_positions(rig, np.arange(29.0, 43), ["r_wrist"])[:, 0] - moved.points(truth[28:42])).max() < 0.02
     )
     assert not any(each.joint == "r_wrist" and each.first < 40 for each in take.problems)
+
+
+def test_a_pin_mends_the_capture_under_a_layer_and_is_refused_out_of_step(bpy, take):
+    strip = push_down(take.rig)
+    layer = add_layer(take.rig, "r_elbow", (5, 20))
+    before = keys_of(layer)
+    pin(bpy, (16, 23))
+    assert errors(take, "l_wrist", WRONG).max() < 0.03
+    assert keys_of(layer) == before
+    strip.frame_start_ui = 9
+    assert_refused(bpy, bpy.ops.kinetrace.swap_sides, "put it back", first=20, last=24)
 
 
 def test_a_swap_mends_the_legs_and_taking_it_back_brings_the_fault_back(bpy, take):
