@@ -1,5 +1,6 @@
 """The one place where a calibrated camera becomes a Blender camera."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
@@ -31,19 +32,47 @@ def calibrate(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Came
     target.matrix_basis = Matrix(world.tolist())
     # A capture uses the calibration, so nudging the camera would only make the view lie.
     target.lock_location = target.lock_rotation = target.lock_scale = (True,) * 3
-    (fx, _, cx), (_, fy, cy), _ = camera.matrix
-    width, height = camera.extent
-    right, down = cx - (width - 1) / 2, cy - (height - 1) / 2
-    data = target.data
+    (fx, fy), (right, down), width, data = (
+        np.diag(camera.matrix)[:2],
+        _off_centre(camera),
+        camera.extent[0],
+        target.data,
+    )
     data.sensor_fit, data.lens = "HORIZONTAL", fx * data.sensor_width / width
     data.shift_x, data.shift_y = -right / width, down * fx / fy / width
-    movie.display_aspect = (1, fx / fy)
-    lens = movie.tracking.camera
-    lens.sensor_width, lens.pixel_aspect = data.sensor_width, 1
-    lens.focal_length, lens.principal_point = data.lens, (2 * right / width, -2 * down / height)
+    straighten(target, movie, camera)
+
+
+def _off_centre(camera: Camera) -> Floats:
+    """The principal point's pixels right of the picture's middle, and below it."""
+    return camera.matrix[:2, 2] - (camera.extent - 1) / 2
+
+
+def backgrounds_of(target: bpy.types.Object, movie: bpy.types.MovieClip) -> list[bpy.types.CameraBackgroundImage]:
+    """Those that show the movie; the animator may have added others."""
+    return [background for background in target.data.background_images if background.clip == movie]
+
+
+def pixel_aspect(movie: bpy.types.MovieClip, size: Sequence[float]) -> float:
+    """The width of the movie's pixels over their height, if it is shown at that size."""
+    width, height = movie.size
+    return float(size[0] * height / (size[1] * width)) if width and height else 1.0
+
+
+def straighten(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Camera) -> None:
+    """The viewport is a pinhole with square pixels, so the footage is straightened and stretched to it."""
+    backgrounds, lens, (fx, fy) = backgrounds_of(target, movie), movie.tracking.camera, np.diag(camera.matrix)[:2]
+    # Blender counts rows upwards, and straightens a movie before it flips it.
+    flips = (backgrounds[0].use_flip_x, backgrounds[0].use_flip_y) if backgrounds else (False, False)
+    signs, terms = np.where(flips, -1, 1) * [1, -1], _brown_terms(camera)
+    lens.sensor_width, lens.pixel_aspect = SENSOR_WIDTH, pixel_aspect(movie, camera.extent) * fy / fx
+    movie.display_aspect = (lens.pixel_aspect, 1)
+    lens.focal_length = fx * SENSOR_WIDTH / camera.extent[0]
+    lens.principal_point = signs * 2 * _off_centre(camera) / camera.extent
     lens.distortion_model = "BROWN"
-    lens.brown_k1, lens.brown_k2, lens.brown_k3, lens.brown_k4, lens.brown_p1, lens.brown_p2 = _brown_terms(camera)
-    for background in data.background_images:  # the viewport is a pinhole, so the footage is straightened to it
+    lens.brown_k1, lens.brown_k2, lens.brown_k3, lens.brown_k4 = terms[:4]
+    lens.brown_p1, lens.brown_p2 = signs * terms[4:]
+    for background in backgrounds:
         background.clip_user.use_render_undistorted = bool(camera.fisheye or camera.distortion.any())
 
 

@@ -1,13 +1,16 @@
 """A clip's sound, on the clock of its pictures. Only the worker may import this."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import av
 import numpy as np
 
 from ..arrays import Floats
-from .clip import Clip
+from ..calibration.sync import SOUND_RATE, synced_by_sound
+from .clip import Clip, require_present
+from .frames import thread_count
 from .video import from_start, opened, packets, stamp_of
 
 EARLIEST = 10.0  # seconds before the first frame: a clip cut without encoding has no picture until its next key frame
@@ -15,17 +18,24 @@ LONGEST = 120.0  # seconds of each clip to listen to
 GAP = 0.01  # seconds by which a stamp must differ from the count of samples to be believed; Matroska's are rounded
 
 
-def listen(clip: Clip, rate: int) -> Floats | None:
-    """`rate` samples for each real second, from EARLIEST before its first frame. None if it is silent."""
+def synced(clips: Sequence[Clip]) -> list[Clip]:
+    """With the offsets that their sound gives."""
+    with ThreadPoolExecutor(thread_count(clips)) as pool:
+        return synced_by_sound(clips, list(pool.map(listen, clips)))
+
+
+def listen(clip: Clip) -> Floats | None:
+    """In real time, from EARLIEST before its first frame. None if it is silent."""
     if not clip.may_have_sound:
         return None
+    require_present(clip.path)
     with opened(clip.path) as (container, stream):
         first = next(from_start(container, stream), None)
         start = (first and stamp_of(first, stream)) or 0.0
         if container.format.name == "avi":  # whose first stamp is late by the decoder's delay
             start = float((stream.start_time or 0) * stream.time_base)
         tracks = [track.index for track in container.streams.audio if track.codec_context]
-    heard = (_on_clock(clip, track, start, rate) for track in tracks)
+    heard = (_on_clock(clip, track, start, SOUND_RATE) for track in tracks)
     return next((samples for samples in heard if samples.any()), None)
 
 
@@ -41,7 +51,7 @@ def _on_clock(clip: Clip, track: int, start: float, rate: int) -> Floats:
         kept = piece[max(-at, 0) : len(samples) - at]
         samples[max(at, 0) : max(at, 0) + len(kept)] = np.nan_to_num(kept)
         at += len(piece)
-    return np.trim_zeros(samples, "b")
+    return samples[: np.flatnonzero(samples).max(initial=0) + 1]
 
 
 def _pieces(clip: Clip, track: int, rate: int) -> Iterator[tuple[float | None, Floats]]:
