@@ -83,14 +83,16 @@ def pace(entry: Any, take: Any) -> None:
     It numbers a video's frames by their time from the stream's start, at a rate of its own that may not be the mean.
     """
     movie, start, reading = entry.movie, take.frame_start, _reading(entry)
-    rate, lead_in = movie.fps or reading["fps"], reading["header"]["lead_in"] if reading["header"] else 0
-    step, late = (
-        rate / entry.speed / take.scene_fps,
-        rate * ((entry.offset - take.clips[0].offset) / entry.speed - lead_in),
-    )
+    header, own = reading["header"] or {}, movie.fps or reading["fps"]
+    rate = reading["fps"] if (tick := header.get("drifting_tick")) else own
+    late = rate * ((entry.offset - take.clips[0].offset) / entry.speed - header.get("lead_in", 0))
+    step = rate / entry.speed / take.scene_fps
     movie.driver_remove("frame_offset")
     movie.frame_start, movie.frame_offset = start, math.floor(0.5 - late)
-    if abs(step - 1) > 1e-5:
+    if tick or abs(step - 1) > 1e-5:
         # Simple expressions need no permission to run scripts.
-        expression = f"floor((frame - {start}) * {step:.9f} + {0.5 - late:.4f}) - floor(frame - {start})"
+        shown = f"floor((frame - {start}) * {step:.9f} + {0.5 - late:.4f})"
+        if tick:  # it shows the last frame that is due, however soon the next one follows
+            shown = f"ceil({shown} * {own / rate:.9f} - {own * tick / 2:.6f})"
+        expression = f"{shown} - floor(frame - {start})"
         movie.driver_add("frame_offset").driver.expression = expression

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files import natural_key, visible_entries
+from ..formats.opencap_session import trial_clips
 from ..limits import LONGEST_SIDE
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mts", ".m2ts", ".mpg", ".mpeg", ".mxf", ".wmv")
@@ -28,6 +29,7 @@ class Header:
     fps: float  # these two include the frames that an edit list hides
     frame_count: int
     has_sound: bool
+    drifting_tick: float = 0.0  # seconds: the unit of its stamps, if they drift from its nominal rate
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any] | None) -> "Header | None":
@@ -169,7 +171,7 @@ def find_footage(paths: Sequence[Path]) -> list[Path]:
     """The videos and first images that `paths` stand for, each once, in natural order."""
     found: set[Path] = set()
     sequences_seen = set()
-    for path in (Path(os.path.abspath(path)) for path in paths):
+    for path in (Path(os.path.abspath(path)) for path in trial_clips(paths, VIDEO_SUFFIXES) or paths):
         require_present(path)
         if path.is_dir():
             found.update(_footage_in(path))
@@ -222,4 +224,5 @@ def name_clips(paths: Sequence[Path]) -> list[str]:
     ]
     both = [f"{folder}_{path.name}" for folder, path in zip(folders, paths, strict=True)]
     numbered = [f"{name}_{number}" for number, name in enumerate(usual, 1)]
-    return next(names for names in (usual, folders, both, numbered) if len(set(names)) == len(paths))
+    above = [[path.parts[-up:][0] for path in paths] for up in (3, 4)]  # Cam0/InputMedia/walk/walk.mov
+    return next(names for names in (usual, folders, both, *above, numbered) if len(set(names)) == len(paths))

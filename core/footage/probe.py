@@ -32,10 +32,11 @@ def probe_video(name: str, path: Path) -> Clip:
             (first.width, first.height),
             turn,
             is_flipped,
-            0.0 if container.format.name == "avi" else round(lead_in, 6),
+            round(lead_in, 6),
             stated_rate,
             stream.frames or round((container.duration or 0) / 1e6 * stated_rate),
             bool(container.streams.audio),
+            float(stream.time_base) if start is not None and _drifts(container, stream, start) else 0.0,
         )
         aspect = float(stream.sample_aspect_ratio or 1)
     width = first.width if abs(aspect - 1) < NEARLY_SQUARE else max(round(first.width * aspect), 1)
@@ -49,6 +50,15 @@ def _stated_rate(container: InputContainer, stream: VideoStream) -> float:
         return float(stream.codec_context.framerate)
     rates = [float(rate) for rate in (stream.average_rate, stream.guessed_rate) if rate] or [0.0]
     return min(rates) if container.format.name == "avi" else rates[0]
+
+
+def _drifts(container: InputContainer, stream: VideoStream, start: float) -> bool:
+    """A phone's mean rate differs from its nominal one by a slow clock, or else by frames that were dropped."""
+    if not stream.guessed_rate or stream.guessed_rate == stream.average_rate:
+        return False
+    nominal = float(stream.guessed_rate)
+    frames = (np.array(_tail(container, stream)[0]) - start) * nominal
+    return bool(len(frames) and np.median(np.abs(frames - np.rint(frames))) / nominal > stream.time_base / 2)
 
 
 def _rate_and_length(path: Path, start: float | None, rate: float) -> tuple[float, int]:
