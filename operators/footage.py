@@ -68,7 +68,7 @@ class KINETRACE_OT_relink_footage(FootageChooser, background.IdleOperator):
             raise InputError("No folder was given; choose the one that the clips are in now.")
         folder = paths.resolve(self.directory)
         count = takes.relink(take, stages.open_footage([folder], take.clips[0].fps), folder)
-        self.tell(f"Relinked {count} clip{'s' * (count != 1)}", [])
+        self.tell(f"Relinked {count} clip{'s' * (count != 1)}", takes.about_other_footage(take))
 
 
 class KINETRACE_OT_remove_take(background.IdleOperator):

@@ -20,7 +20,7 @@ def store(entry: Any, clip: "Clip") -> None:
     """Give the scene's entry a clip's figures, but for its offset. It counts as no edit by the animator."""
     reading = {"fps": clip.file_fps, "header": clip.header and asdict(clip.header), "given": list(clip.given)}
     entry.size, entry.fps, entry.frame_count = clip.size, clip.file_fps / entry.speed, clip.frame_count
-    entry.reading = json.dumps(reading)
+    entry.digest, entry.reading = clip.digest, json.dumps(reading)
     if round(entry.speed, SPEED_DIGITS) != round(clip.speed, SPEED_DIGITS):
         entry.speed = clip.speed
     entry.mirrored = clip.mirrored
@@ -60,21 +60,22 @@ def speed_edited(entry: Any, _: Any) -> None:
 
 
 def orient(entry: Any) -> None:
-    """Blender obeys a video's turn, but neither its flip nor the shape of its pixels."""
+    """Flip, stretch and straighten the footage. Blender obeys a video's turn, but not its flip or pixel aspect."""
     from ..core.cameras.camera import Camera
     from . import cameras
 
     if not (entry.camera and entry.movie):
         return
-    header = _reading(entry)["header"]
-    is_flipped, is_sideways = (header["flipped"], header["turn"] % 180 > 0) if header else (False, False)
+    header = _reading(entry)["header"] or {"size": list(entry.size), "turn": 0, "flipped": False}
+    is_sideways = header["turn"] % 180 > 0
     for background in cameras.backgrounds_of(entry.camera, entry.movie):
-        background.use_flip_x = entry.mirrored != (is_flipped and is_sideways)
-        background.use_flip_y = is_flipped and not is_sideways
+        background.use_flip_x = entry.mirrored != (header["flipped"] and is_sideways)
+        background.use_flip_y = header["flipped"] and not is_sideways
+    stored = header["size"][::-1] if is_sideways else header["size"]  # the movie's own may be a stand-in's
     if entry.calibration:
-        cameras.straighten(entry.camera, entry.movie, Camera.from_dict(json.loads(entry.calibration)))
+        cameras.straighten(entry.camera, entry.movie, Camera.from_dict(json.loads(entry.calibration)), stored)
     else:
-        entry.movie.display_aspect = (cameras.pixel_aspect(entry.movie, entry.size), 1)
+        entry.movie.display_aspect = (cameras.pixel_aspect(stored, entry.size), 1)
 
 
 def pace(entry: Any, take: Any) -> None:

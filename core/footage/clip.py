@@ -26,8 +26,7 @@ class Header:
     turn: int  # degrees clockwise
     flipped: bool  # top to bottom, before the turn
     lead_in: float  # seconds from the stream's start to the first frame that can be decoded
-    fps: float  # these two include the frames that an edit list hides
-    frame_count: int
+    fps: float  # the mean over all frames, with those that an edit list hides
     has_sound: bool
     drifting_tick: float = 0.0  # seconds: the unit of its stamps, if they drift from its nominal rate
 
@@ -78,11 +77,6 @@ class Clip:
     @property
     def may_have_sound(self) -> bool:
         return self.header.has_sound if self.header else not self.is_sequence
-
-    def has_shape(self, size: Sequence[int], frame_count: int) -> bool:
-        """Whether a take may have recorded it so. Formats 1 to 3 hold a video's figures as it is stored."""
-        stored = self.stored_size, self.header.frame_count if self.header else self.frame_count
-        return (tuple(size), frame_count) in ((self.size, self.frame_count), stored)
 
     def played_at(self, speed: float) -> "Clip":
         """The same file, taken to play at `speed` times real time. Its first frame keeps its offset."""

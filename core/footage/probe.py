@@ -34,7 +34,6 @@ def probe_video(name: str, path: Path) -> Clip:
             is_flipped,
             round(lead_in, 6),
             stated_rate,
-            stream.frames or round((container.duration or 0) / 1e6 * stated_rate),
             bool(container.streams.audio),
             float(stream.time_base) if start is not None and _drifts(container, stream, start) else 0.0,
         )
