@@ -29,6 +29,7 @@ from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..take import Take
 
 BELIEVABLE = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
+TRACKABLE = (0.6, 2.5)  # trackers manage these, so a glimpse, which clips in the wrong order distort, need not decide
 ANYBODY, ADULT = (1.0, 2.2), (1.5, 2.0)  # metres. A board's square is often about an inch, so that must fit better
 # The metres in a unit, and the heights of a performer for which it is taken to be the file's.
 UNITS = {
@@ -41,7 +42,7 @@ UNITS = {
 AS_STATED = 0.06  # share by which a performer's measured height usually differs from their true one, at most
 USUAL_RANGE = (2.0, 5.5)  # metres from the cameras to what they look at; a wrong unit all but never gives this
 MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the performer is looked for
-MOST_VIEWS, ENOUGH_PAIRS = 4, 3
+MOST_VIEWS, ENOUGH_PAIRS = 4, 3  # looked at in one moment; pairs of sightings whose median is trusted
 TORSO = 0.29  # of a person's height
 WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
 LEAST_PARALLAX = np.radians(3)  # between two rays that give a distance
@@ -57,7 +58,8 @@ def in_metres(take: Take, body: Body | None, find: Tracker) -> Found:
     if len(take.cameras) < 2:
         return _from_one_view(take, body, find) if take.cameras else find(take, body)
     stated = height_of(body.skeleton) if body else _stated_height(take)
-    rough = _unit_of(_glimpsed_height(take), stated)[0]
+    glimpsed = _glimpsed_height(take)
+    rough = 1.0 if glimpsed and TRACKABLE[0] < glimpsed < TRACKABLE[1] else _unit_of(glimpsed, stated)[0]
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
     height = _height_in(found) / rough
     scale, unit = _unit_of(height, stated)
@@ -86,8 +88,9 @@ def _from_one_view(take: Take, body: Body | None, find: Tracker) -> Found:
 
 
 def _height_in(found: Found) -> float:
-    keypoints = found.people[0].keypoints
-    return height_of(anatomy.measure(keypoints.points[keypoints.found], keypoints.well_seen[keypoints.found]))
+    keypoints, measured = found.people[0].keypoints, found.people[0].skeleton
+    rows = keypoints.found
+    return height_of(measured or anatomy.measure(keypoints.points[rows], keypoints.well_seen[rows]))
 
 
 def at_a_glance(take: Take) -> tuple[Take, list[str]]:
