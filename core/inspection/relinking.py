@@ -86,7 +86,7 @@ def _miss(earlier: Keypoints, view: int, later: Keypoints, place: int, clip: Cli
     """In shares of the body's extent; infinite if no frame shows both. `earlier`'s times are on its clips' clocks."""
     rows = np.flatnonzero(earlier.views[:, view]), np.flatnonzero(later.views[:, place])
     times = earlier.times[rows[0], view], later.times[rows[1], place] - clip.offset
-    _, old, new = np.intersect1d(*(np.rint(each * clip.fps) for each in times), return_indices=True)
+    _, old, new = np.intersect1d(np.rint(times[0] * clip.fps), np.rint(times[1] * clip.fps), return_indices=True)
     if not len(old):
         return np.inf
     was, now = earlier.pixels[rows[0][old], view][:, LIMB_JOINTS], later.pixels[rows[1][new], place][:, LIMB_JOINTS]
