@@ -137,6 +137,8 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
     add("--body", type=Path, metavar="FILE.npz", help="a performer that the body command saved")
     add("--quality", choices=["draft", "best"], default="best", help="draft is a quick look, with no matching")
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
+    add("--speeds", nargs="+", type=_positive, metavar="SPEED", help="of each clip's playback: 0.5 is slow motion")
+    add("--mirrored", nargs="*", metavar="CLIP", help="the names of the clips that are mirror images, or of none")
     add("--repair", action="store_true", help="mend a knocked camera from the performer")
     add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
 

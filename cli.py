@@ -15,6 +15,7 @@ from .core.archive import REPORT_FILE, write_json
 from .core.errors import InputError, listing
 from .core.files import print_any_path, require_writable, write_text
 from .core.footage.clip import Clip
+from .core.footage.playback import as_given
 from .core.job import Job, WorkerCrash
 from .core.progress import Status
 from .core.silhouettes.thresholds import Thresholds
@@ -29,9 +30,9 @@ def _show(status: Status) -> None:
 
 def _synced(clips: list[Clip], offsets: list[float] | None) -> list[Clip]:
     if offsets is None:
-        from .scene import sound
+        from .core import stages
 
-        return sound.synced(clips)
+        return stages.synced_by_sound(clips)
     if len(offsets) != len(clips):
         raise InputError(f"--offsets does not fit {listing(clip.label for clip in clips)}; give one offset for each.")
     return [replace(clip, offset=offset - offsets[0], sync="user") for clip, offset in zip(clips, offsets, strict=True)]
@@ -79,7 +80,7 @@ def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
     from .core.take import Take, TakeFolder
 
     settings = _settings(options)
-    clips = stages.opened(_loading("sound", stages.start_opening(options.footage, options.fps)))
+    clips = as_given(stages.open_footage(options.footage, options.fps), options.speeds, options.mirrored)
     pairing = stages.open_calibration(options.calibration, clips, options.proxies) if options.calibration else None
     clips = _synced(clips, options.offsets)
     clips = pairing.kept(clips) if pairing else clips

@@ -41,6 +41,13 @@ def open_footage(
     return opened(start_opening(paths, sequence_fps, default_fps, stills))
 
 
+def synced_by_sound(clips: Sequence[Clip]) -> list[Clip]:
+    """With offsets for those that share a clear sound with the first, unless the user has set them."""
+    if not (clips[0].may_have_sound and any(clip.may_have_sound for clip in clips[1:])):
+        return list(clips)
+    return opened(Job("sound", clips=[clip.to_dict() for clip in clips]))
+
+
 def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -> Pairing:
     return pair_rig(clips, read_rig(path), path, proxies)
 

@@ -36,6 +36,12 @@ def _open_footage(request: Message, _: Announce) -> Message:
     return {"clips": [identified(clip).to_dict() for clip in clips]}
 
 
+def _sync_by_sound(request: Message, _: Announce) -> Message:
+    from .footage.sound import synced
+
+    return {"clips": [clip.to_dict() for clip in synced(list(map(Clip.from_dict, request["clips"])))]}
+
+
 def _capture(request: Message, announce: Announce) -> Message:
     from .capture import capture
 
@@ -139,6 +145,7 @@ def _measure_body(request: Message, announce: Announce) -> Message:
 
 STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "footage": _open_footage,
+    "sound": _sync_by_sound,
     "capture": _capture,
     "calibrate": _calibrate,
     "joints": _detect_joints,

@@ -26,7 +26,7 @@ def add_camera(name: str, movie: bpy.types.MovieClip, place: int) -> bpy.types.O
     return camera
 
 
-def calibrate(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Camera) -> None:
+def calibrate(target: bpy.types.Object, camera: Camera) -> None:
     world = np.eye(4)
     world[:3, :3], world[:3, 3] = camera.rotation.T @ _FROM_OPENCV, camera.centre
     target.matrix_basis = Matrix(world.tolist())
@@ -40,7 +40,6 @@ def calibrate(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Came
     )
     data.sensor_fit, data.lens = "HORIZONTAL", fx * data.sensor_width / width
     data.shift_x, data.shift_y = -right / width, down * fx / fy / width
-    straighten(target, movie, camera)
 
 
 def _off_centre(camera: Camera) -> Floats:
@@ -53,21 +52,20 @@ def backgrounds_of(target: bpy.types.Object, movie: bpy.types.MovieClip) -> list
     return [background for background in target.data.background_images if background.clip == movie]
 
 
-def pixel_aspect(movie: bpy.types.MovieClip, size: Sequence[float]) -> float:
-    """The width of the movie's pixels over their height, if it is shown at that size."""
-    width, height = movie.size
-    return float(size[0] * height / (size[1] * width)) if width and height else 1.0
+def pixel_aspect(stored: Sequence[int], size: Sequence[int]) -> float:
+    """The width of a picture's stored pixels over their height, if it is shown at that size."""
+    return size[0] * stored[1] / (size[1] * stored[0])
 
 
-def straighten(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Camera) -> None:
+def straighten(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Camera, stored: Sequence[int]) -> None:
     """The viewport is a pinhole with square pixels, so the footage is straightened and stretched to it."""
     backgrounds, lens, (fx, fy) = backgrounds_of(target, movie), movie.tracking.camera, np.diag(camera.matrix)[:2]
     # Blender counts rows upwards, and straightens a movie before it flips it.
     flips = (backgrounds[0].use_flip_x, backgrounds[0].use_flip_y) if backgrounds else (False, False)
     signs, terms = np.where(flips, -1, 1) * [1, -1], _brown_terms(camera)
-    lens.sensor_width, lens.pixel_aspect = SENSOR_WIDTH, pixel_aspect(movie, camera.extent) * fy / fx
+    lens.sensor_width, lens.pixel_aspect = SENSOR_WIDTH, pixel_aspect(stored, camera.extent.tolist()) * fy / fx
     movie.display_aspect = (lens.pixel_aspect, 1)
-    lens.focal_length = fx * SENSOR_WIDTH / camera.extent[0]
+    lens.focal_length_pixels = fx * stored[0] / camera.extent[0]
     lens.principal_point = signs * 2 * _off_centre(camera) / camera.extent
     lens.distortion_model = "BROWN"
     lens.brown_k1, lens.brown_k2, lens.brown_k3, lens.brown_k4 = terms[:4]

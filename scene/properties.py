@@ -15,7 +15,8 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..core.limits import MOST_PERFORMERS
+from ..core.limits import MOST_PERFORMERS, SPEEDS
+from .clips import mirror_edited, speed_edited
 from .compare_properties import KinetraceComparison
 from .inspect_properties import KinetraceCorrection, KinetraceInspect, KinetraceProblem
 from .retarget_properties import KinetraceRetarget
@@ -94,6 +95,21 @@ class KinetraceClip(bpy.types.PropertyGroup):
         update=_offset_edited,
     )
     sync: EnumProperty(name="Sync", description="Where the offset comes from", items=SYNCS)
+    speed: FloatProperty(
+        name="Speed",
+        description="How fast the file plays against real time: 0.25 is slow motion at a quarter of the speed",
+        default=1,
+        min=SPEEDS[0],
+        max=SPEEDS[1],
+        precision=3,
+        update=speed_edited,
+    )
+    mirrored: BoolProperty(
+        name="Mirrored",
+        description="The clip is a mirror image, as a phone's front camera may film, and is flipped back",
+        update=mirror_edited,
+    )
+    reading: StringProperty(name="Reading", description="The file's own rate and header, and what you set, as JSON")
     movie: PointerProperty(name="Clip", description="The footage, which holds its path", type=bpy.types.MovieClip)
     camera: PointerProperty(name="Camera", description="The camera that shows this clip", type=bpy.types.Object)
     size: IntVectorProperty(name="Size", description="Width and height in pixels", size=2)

@@ -9,6 +9,7 @@ from typing import Any
 
 import bpy
 
+from ..core import stages
 from ..core.cameras.camera import Camera
 from ..core.cameras.pairing import Pairing
 from ..core.errors import InputError, listing
@@ -16,7 +17,8 @@ from ..core.footage.clip import Clip
 from ..core.formats.joints import REQUIRED
 from ..core.silhouettes.thresholds import Thresholds
 from ..core.take import Settings, Take
-from . import cameras, inspecting, sound, timing
+from . import cameras, inspecting, timing
+from .clips import as_read, orient, store
 from .paths import missing_clips, resolve, stored_path
 from .properties import members
 
@@ -57,7 +59,9 @@ def _found_again(entry: Any, found: Sequence[Clip], folder: Path) -> Clip:
     was = resolve(entry.movie.filepath)
     if same := [clip for clip in found if entry.digest and clip.digest == entry.digest]:
         return max(same, key=lambda clip: (clip.path.name == was.name, clip.path.parent.name == was.parent.name))
-    alike = [clip for clip in found if (clip.path.name, clip.size) == (was.name, tuple(entry.size))]
+    alike = [
+        clip for clip in found if clip.path.name == was.name and tuple(entry.size) in (clip.size, clip.stored_size)
+    ]
     # Files without digests may count the frames that an edit list hides.
     shortest = entry.frame_count if entry.digest else 0
     alike = [clip for clip in alike if shortest <= clip.frame_count <= entry.frame_count]
@@ -101,20 +105,17 @@ def _add_clips(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip], movies:
         name = f"{clip.path.parent.name}_{clip.name}" if clip.name in take.clips else clip.name
         entry = take.clips.add()
         entry.name, entry.movie = name, movie
-        _describe(entry, clip)
+        store(entry, clip)
         _ensure_camera(scene, take, entry)
     timing.time_to_scene(scene, take)
     cameras.look_through(scene, take, take.clips[0])
-
-
-def _describe(entry: Any, clip: Clip) -> None:
-    entry.size, entry.fps, entry.frame_count, entry.digest = clip.size, clip.fps, clip.frame_count, clip.digest
 
 
 def _ensure_camera(scene: bpy.types.Scene, take: Any, clip: Any) -> None:
     if not is_in_scene(clip.camera, scene):
         clip.camera = cameras.add_camera(clip.name, clip.movie, take.clips.find(clip.name))
         collection_of(scene, take).objects.link(clip.camera)
+        orient(clip)
 
 
 def collection_of(scene: bpy.types.Scene, take: Any) -> bpy.types.Collection:
@@ -130,7 +131,7 @@ def clips_of(take: Any) -> list[Clip]:
     for clip in take.clips:
         if clip.movie is None:
             raise InputError(f"The clip {clip.name} was deleted from this file; import the footage again.")
-    return [
+    plain = [
         Clip(
             clip.name,
             resolve(clip.movie.filepath),
@@ -143,6 +144,7 @@ def clips_of(take: Any) -> list[Clip]:
         )
         for clip in take.clips
     ]
+    return list(map(as_read, take.clips, plain))
 
 
 def _set_offsets(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
@@ -155,7 +157,7 @@ def _set_offsets(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> No
 def sync_by_sound(scene: bpy.types.Scene, take: Any, keep_edits: bool) -> str:
     """Returns the clips that it could not place, for a message."""
     clips = [clip if keep_edits else replace(clip, offset=0, sync="assumed") for clip in clips_of(take)]
-    clips = sound.synced(clips)
+    clips = stages.synced_by_sound(clips)
     _set_offsets(scene, take, clips)
     return listing(clip.label for clip in clips[1:] if clip.sync == "assumed")
 
@@ -164,7 +166,8 @@ def set_cameras(scene: bpy.types.Scene, take: Any, calibrated: Sequence[Camera])
     for clip, camera in zip(take.clips, calibrated, strict=True):
         clip.calibration, clip.camera_name = json.dumps(camera.to_dict()), camera.name
         _ensure_camera(scene, take, clip)
-        cameras.calibrate(clip.camera, clip.movie, camera)
+        cameras.calibrate(clip.camera, camera)
+        orient(clip)
 
 
 def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
@@ -257,7 +260,7 @@ def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequen
     if not take.is_calibrated:
         take.pairing = "performer"
     for entry, clip in zip(take.clips, used.clips, strict=True):  # the files may have been replaced since the import
-        _describe(entry, clip)
+        store(entry, clip)
     set_cameras(scene, take, used.cameras)
     _set_offsets(scene, take, used.clips)
     for clip, row in zip(take.clips, figures, strict=False):
