@@ -15,6 +15,8 @@ import numpy as np
 from ..core.arrays import length
 from ..core.cameras.camera import Camera
 from ..core.capture import capture
+from ..core.footage.frames import open_clips, read_frames
+from ..core.footage.sound import synced
 from ..core.formats import anipose
 from ..core.formats.calibration import read_calibration
 from ..core.metrics import limbs_of
@@ -23,8 +25,14 @@ from .bench_people import take_of
 from .harness import Bench, report_of, truth_of
 
 FRAMES, LOOP = 45, 60
+HIDDEN = 21  # frames before the start that a trimmed clip still holds
 H264 = "-c:v libx264 -crf 14 -preset veryfast -pix_fmt yuv420p"
 BLACK = "drawbox=t=fill:c=gray:enable="
+FULL_709 = "scale=in_color_matrix=bt601:out_color_matrix=bt709:out_range=pc"
+HLG = (
+    "setparams=colorspace=bt470bg:color_primaries=bt709:color_trc=bt709:range=tv,zscale=t=linear:npl=203,"
+    "format=gbrpf32le,zscale=p=bt2020:t=arib-std-b67:m=bt2020nc:r=limited:npl=203,format=yuv420p10le"
+)
 # For each case: the cameras that it touches, their suffix, FFmpeg's options, and the words of the message, if any.
 CASES = {
     "tag 90": ("2", ".MOV", f"-vf transpose=1 {H264}", ""),
@@ -41,6 +49,12 @@ CASES = {
     "10-bit HEVC": ("2", ".mov", "-c:v libx265 -crf 14 -pix_fmt yuv420p10le -x265-params log-level=none", ""),
     "ProRes": ("2", ".mov", "-c:v prores_ks -profile:v 2", ""),
     "interlaced": ("23", ".mts", f"-vf setfield=tff -flags +ildct+ilme {H264} -f mpegts", ""),
+    "AV1": ("2", ".mp4", "-c:v libaom-av1 -crf 20 -cpu-used 8 -usage realtime", ""),
+    "BT.709, full range": ("23", ".mp4", f"-vf {FULL_709} -colorspace bt709 -color_range pc {H264}", ""),
+    "HLG": ("23", ".mov", f"-vf {HLG} -c:v libx265 -crf 14 -x265-params log-level=none", ""),
+    "non-square pixels": ("23", ".mts", f"-vf scale=960:720,setsar=4/3 {H264} -f mpegts", ""),
+    "late first stamp": ("23", ".mkv", f"-output_ts_offset 10 {H264}", ""),
+    "trimmed": ("1234", ".mp4", f"-vf tpad=start={HIDDEN} {H264}", ""),
     "half-size proxies": ("1234", ".mp4", f"-vf scale=640:360 {H264}", ""),
     "enters late": ("1234", ".mp4", f"-vf {BLACK}'lt(n,15)' {H264}", "frames 1-16"),
     "leaves and returns": ("1234", ".mp4", f"-vf {BLACK}'between(n,14,31)' {H264}", "only filled in"),
@@ -82,6 +96,9 @@ def _shoot(bench: Bench, case: str) -> Path:
         elif case.startswith("tag"):
             _ffmpeg(clip, bench.out / "untagged.mp4", options)
             _ffmpeg(bench.out / "untagged.mp4", out, f"-c copy -metadata:s:v rotate={case[4:]}")
+        elif case == "trimmed":
+            _ffmpeg(clip, bench.out / "whole.mp4", options)
+            _ffmpeg(bench.out / "whole.mp4", out, "-c copy", "-ss", str(HIDDEN / 30))
         else:
             _ffmpeg(clip, out, options)
             out.write_bytes(out.read_bytes()[: out.stat().st_size // (1 + (case == "truncated"))])
@@ -90,7 +107,30 @@ def _shoot(bench: Bench, case: str) -> Path:
     return folder
 
 
+def _late_by_sound(bench: Bench, suffix: str, before: str, after: str) -> float:
+    """Milliseconds by which sound misplaces a copy that was cut without encoding. Each frame's grey is its number."""
+    whole, cut = bench.fresh("sound") / "a.mp4", bench.out / "sound" / f"b{suffix}"
+    sources = "-f", "lavfi", "-i", "nullsrc=64x48:30:4,geq=16+N:128:128", "-f", "lavfi"
+    _ffmpeg(Path("anoisesrc=d=4:seed=1"), whole, f"{H264} -qp 0 -g 30", *sources)
+    _ffmpeg(whole, cut, f"{after} -c copy", *before.split())
+    clips = synced(open_clips([whole, cut]))
+    greys, first = np.array([frame.image.mean() for frame in read_frames(clips[0])]), next(read_frames(clips[1]))
+    return float(1000 * abs(clips[1].offset - np.abs(greys - first.image.mean()).argmin() / 30))
+
+
+def _files(bench: Bench) -> None:
+    print("\nTime and length, as a player reads them")
+    for suffix in (".mp4", ".mov", ".mkv", ".mts"):
+        worst = max(_late_by_sound(bench, suffix, *cut) for cut in (("-ss 0.7", ""), ("", "-ss 0.7")))
+        bench.expect(f"a {suffix} cut without encoding, synced by sound, ms", worst, most=2)
+    for path in sorted(bench.shared.glob("data/markers/*/video.mp4")):
+        (clip,) = open_clips([path])
+        shown = sum(1 for _ in read_frames(clip, is_wanted=lambda _: False))
+        bench.expect(f"a real trimmed {path.parent.name}: frames miscounted", abs(clip.frame_count - shown), most=0)
+
+
 def odd_footage(bench: Bench) -> None:
+    _files(bench)
     print(f"\nOdd footage, as drafts: within {SAME} mm of the truth, or a message that names the cause")
     truth = truth_of(bench.studio("walk"))[0]
     for case, (*_, words) in CASES.items():
@@ -107,6 +147,8 @@ def odd_footage(bench: Bench) -> None:
             )
         else:
             bench.expect(f"{case}, mm", error, most=SAME)
+            if false := sum("stops after" in each for each in messages):
+                bench.expect(f"{case}: clips called damaged", false, most=0)
         print(*(f"         {each}\n" for each in messages if not words or words not in each), sep="", end="")
 
 

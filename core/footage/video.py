@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, dropwhile
 from pathlib import Path
+from typing import Any
 
 import av
 import cv2
@@ -24,6 +25,8 @@ from .colour import Converter
 SHORTEST_SEEK = 60  # frames; fewer are as quickly decoded
 RUN_UPS = (0.0, 1.0, 4.0, 16.0)  # seconds before the goal at which to seek, in turn: a file with no index lands late
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg "plays" text files, as a terminal would show them
+# Cameras write tags that are not UTF-8. Another extension may bring PyAV 19, which has dropped the option.
+_LENIENT: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
 _TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
 
 
@@ -36,7 +39,7 @@ def unreadable(path: Path) -> InputError:
 def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
     """The file, and the first of its streams that is a moving picture."""
     try:
-        container = av.open(str(path.absolute()), metadata_errors="ignore")
+        container = av.open(str(path.absolute()), **_LENIENT)
     except (av.FFmpegError, OSError) as error:
         raise unreadable(path) from error
     with container:
