@@ -1,5 +1,6 @@
 """Where an OpenCap session keeps its files: Videos/Cam0/ has the camera's pickle, and InputMedia/TRIAL/ its clips."""
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -26,7 +27,10 @@ def _camera_folders(folder: Path, is_camera: Callable[[Path], bool]) -> list[Pat
 
 def pickles_of(folder: Path) -> dict[str, Path]:
     """Each camera's, by its name. Empty if `folder` is no part of a session."""
-    return {each.name: each / PICKLE for each in _camera_folders(folder.absolute(), lambda each: _has(each, PICKLE))}
+    return {
+        each.name: each / PICKLE
+        for each in _camera_folders(Path(os.path.abspath(folder)), lambda each: _has(each, PICKLE))
+    }
 
 
 def _has(folder: Path, name: str) -> bool:
@@ -40,7 +44,7 @@ def trial_clips(paths: Sequence[Path], suffixes: Sequence[str]) -> list[Path]:
     """Every camera's clip of a trial, if `paths` is just one camera's folder of it, or a session of only that trial."""
     if len(paths) != 1 or not paths[0].is_dir():
         return []
-    folder = paths[0].absolute()
+    folder = Path(os.path.abspath(paths[0]))
     cameras = _camera_folders(folder, lambda each: _has(each, _MEDIA))
     trials = [trial for camera in cameras for trial in _folders(camera / _MEDIA)]
     names = [folder.name] if folder.parent.name == _MEDIA else list(dict.fromkeys(trial.name for trial in trials))
