@@ -59,7 +59,7 @@ def _pe(data: bytes) -> Binary:
     table, imports = _at("<I", data, optional + (120 if is_64_bit else 104)), list[str]()
     while table and (name := _at("<I", data, _in_file(table, sections) + 20 * len(imports) + 12)):
         imports.append(_text(data, _in_file(name, sections)))
-    minimum = max(_at("<HH", data, optional + 40), _at("<HH", data, optional + 48))  # the system's and the subsystem's
+    minimum: Version = max(_at("<HH", data, optional + at) for at in (40, 48))  # the system's and the subsystem's
     return Binary("windows", _MACHINES.get(machine, hex(machine)), imports, {"Windows": minimum})
 
 

@@ -53,7 +53,7 @@ def pair_rig(clips: Sequence[Clip], rig: Rig, source: object, proxies: bool = Fa
     lack = f"{source} has no pose for the camera of {listing(clips[view].label for view in left_out)}"
     if len(pairs) < min(len(clips), 2):
         raise InputError(f"{lack}; calibrate again with every camera, or use other cameras' clips.")
-    pairs = [(_as_played(camera, clip, rig.as_stored), clip) for camera, clip in pairs]
+    pairs = [(_stretched(_as_played(camera, clip, rig.as_stored), clip), clip) for camera, clip in pairs]
     cameras = [fit_to_clip(_for_proxy(camera, clip) if proxies else camera, clip, source) for camera, clip in pairs]
     warnings = [f"{lack}, so that footage was left out; calibrate again with every camera to use it."]
     return Pairing(cameras, bool(named), left_out, warnings if left_out else [])
@@ -119,6 +119,16 @@ def _as_played(camera: Camera, clip: Clip, as_stored: bool | None) -> Camera:
         return camera
     size = stored if _fits(camera, stored) else camera.size  # that of a proxy's original
     return camera.turned(header.turn // 90, size) if size else camera
+
+
+def _stretched(camera: Camera, clip: Clip) -> Camera:
+    """A camera that was calibrated on pixels that are not square, as OpenCV reads them, in the clip's square ones."""
+    if clip.stored_size == clip.size or not _fits(camera, clip.stored_size):
+        return camera
+    across, down = np.divide(clip.size, clip.stored_size)
+    matrix = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]]) @ camera.matrix
+    before, after = (abs(np.log(each[0, 0] / each[1, 1])) for each in (camera.matrix, matrix))
+    return camera if _fits(camera, clip.size) and before < after else replace(camera, size=clip.size, matrix=matrix)
 
 
 def _fits(camera: Camera, size: tuple[int, int]) -> bool:
