@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kinetrace.core import archive, ledger
 from kinetrace.core.skeleton.joints import INDEX
 from kinetrace.core.take import TakeFolder
 from kinetrace.tools.scenery import ring
@@ -30,11 +31,13 @@ def test_a_take_folder_opens(folder):
 
 @pytest.mark.parametrize("folder", FIXTURES, ids=lambda path: path.name)
 def test_a_blend_file_opens_and_exports(bpy, folder, tmp_path):
-    from kinetrace.scene import takes
+    from kinetrace.scene import captures, takes
 
     bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
     take = bpy.context.scene.kinetrace.takes[0]
     assert_whole(takes.footage_of(take))
+    assert_whole(captures.source_of(take))
+    assert captures.folder_of(take).load_motion().root.shape == (5, 3)
     bpy.context.scene.frame_set(5)
     np.testing.assert_allclose(take.rig.pose.bones["l_wrist"].head, LAST_WRIST, atol=1e-4)
     assert bpy.ops.kinetrace.export_bvh(filepath=str(tmp_path / "a.bvh")) == {"FINISHED"}
@@ -68,3 +71,18 @@ def test_several_performers_and_their_exchange_are_kept(bpy):
     take.performer_index = 1
     assert (take.person, take.rig.name, [each.keep for each in take.people]) == (2, "performer2", [True, False, True])
     assert take.comparison.ghost["reference_time"] == pytest.approx(0.5)
+
+
+def test_a_file_keeps_its_own_capture_and_how_its_clips_are_read(bpy):
+    from kinetrace.scene import captures, takes
+
+    folder = FIXTURES[3]
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
+    take, latest = bpy.context.scene.kinetrace.takes[0], TakeFolder(folder).load_take()
+    own = captures.source_of(take)
+    assert (own.settings.quality, len(own.corrections), latest.settings.quality) == ("draft", 1, "best")
+    for clip in (latest.clips[1], own.clips[1], takes.clips_of(take)[1]):
+        assert (clip.mirrored, clip.speed, clip.fps, clip.given) == (True, 0.5, 60, ("speed",))
+        assert (len(clip.digest), clip.header.size) == (16, (320, 180))
+    assert [index.get("projects") for index in archive.indexes(folder).values()] == [None, ["take.blend"]]
+    assert list(ledger.read_ledger(folder)) == ["report.json"]
