@@ -102,9 +102,69 @@ def test_a_proxy_gets_its_calibration_scaled_and_a_turned_clip_is_named():
         pair_cameras([replace(clip, size=(720, 1280))], [camera], "a.toml")
 
 
-@pytest.mark.parametrize("terms", [4, 5])
-def test_the_lens_is_opencvs(terms):
-    rng = np.random.default_rng(terms)
-    camera, ideal = replace(ring(1)[0], distortion=rng.normal(0, 0.02, terms)), rng.uniform(-0.35, 0.35, (20, 2))
-    expected = cv2.projectPoints(np.c_[ideal, np.ones(20)], np.zeros(3), np.zeros(3), camera.matrix, camera.distortion)
-    np.testing.assert_allclose(camera.distort(ideal), expected[0][:, 0], atol=1e-8)
+# How much each term varies, among lenses from mild to absurd.
+RADIAL, RATIONAL = [0.25, 0.15, 0.003, 0.003, 0.05], [0.6, 0.3, 0.003, 0.003, 0.05, 0.6, 0.3, 0.05]
+LENSES = {
+    "four terms": RADIAL[:4],
+    "radial": RADIAL,
+    "rational": RATIONAL,
+    "tilted": [*RATIONAL, 0.003, 0.001, 0.003, 0.001, 0.01, 0.01],
+    "fisheye": [0.1, 0.05, 0.02, 0.01],
+}
+PICTURE = np.stack(np.meshgrid(np.linspace(0, 1919, 25), np.linspace(0, 1079, 15)), axis=-1).reshape(-1, 2)
+
+
+def lens(terms, focal=880.0, fisheye=False):
+    matrix = np.array([[focal, 0, 950], [0, 1.01 * focal, 545], [0, 0, 1]])
+    return replace(ring(1, (1920, 1080))[0], matrix=matrix, distortion=np.array(terms, float), fisheye=fisheye)
+
+
+def through_opencv(camera, ideal):
+    rays, zero = np.c_[ideal, np.ones(len(ideal))][:, None], np.zeros(3)
+    model = cv2.fisheye if camera.fisheye else cv2
+    return model.projectPoints(rays, zero, zero, camera.matrix, camera.distortion)[0][:, 0]
+
+
+@pytest.mark.parametrize("kind", LENSES)
+def test_the_lens_is_opencvs(kind):
+    rng = np.random.default_rng(0)
+    camera, ideal = lens(rng.normal(0, LENSES[kind]), fisheye=kind == "fisheye"), rng.uniform(-0.35, 0.35, (20, 2))
+    np.testing.assert_allclose(camera.distort(ideal), through_opencv(camera, ideal), atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", LENSES)
+def test_every_pixel_of_any_lens_comes_back(kind):
+    rng = np.random.default_rng(1)
+    for _ in range(40):
+        camera = lens(rng.normal(0, LENSES[kind]), rng.uniform(450, 1600), kind == "fisheye")
+        ideal = camera.normalise(PICTURE)
+        assert length(camera.distort(ideal) - PICTURE).max() < 0.01
+
+
+def test_a_lens_that_folds_within_the_picture_is_opencvs_up_to_there():
+    camera, rim = lens([-0.25, 0.08, 0, 0, -0.012]), np.array([[1900.0, 545]])
+    np.testing.assert_allclose(through_opencv(camera, camera.normalise(rim)), rim, atol=0.01)
+    np.testing.assert_allclose(camera.project(camera.centre + 3 * camera.rays(PICTURE)), PICTURE, atol=0.01)
+
+
+def test_a_pole_that_a_zero_cancels_does_not_end_a_rational_lens():
+    for pole in np.linspace(0.1, 0.6, 40):
+        above, below = np.convolve([1, -1 / (1.00001 * pole)], [1, -0.1]), np.array([1, -1 / pole, 0])
+        camera, ideal = lens([*above[1:], 0, 0, 0, *below[1:], 0]), np.array([[0.95, 0.2]])
+        np.testing.assert_allclose(camera.distort(ideal), through_opencv(camera, ideal), atol=1e-6)
+
+
+def test_an_unseen_pixel_stays_unseen_beside_a_hard_one():
+    ideal = lens([-0.25, 0.08, 0, 0, -0.012]).normalise(np.array([[np.nan, np.nan], [0, 0]]))
+    assert np.isfinite(ideal).tolist() == [[False, False], [True, True]]
+
+
+@pytest.mark.parametrize("kind", LENSES)
+def test_a_turned_camera_sees_a_turned_picture(kind):
+    camera = lens(np.random.default_rng(2).normal(0, LENSES[kind]) / 2, fisheye=kind == "fisheye")
+    (x, y), size = camera.project(POINTS).T, camera.size
+    for quarters in (1, 2, 3):
+        x, y, size = size[1] - 1 - y, x, size[::-1]
+        turned = camera.turned(quarters, camera.size)
+        assert turned.size == size
+        np.testing.assert_allclose(turned.project(POINTS), np.c_[x, y], atol=0.02)

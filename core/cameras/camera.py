@@ -117,9 +117,9 @@ class Camera:
         )
 
 
-def scaling(factor: float) -> Matrices:
+def scaling(across: float, down: float) -> Matrices:
     """Takes a camera's matrix to that of its picture, resized."""
-    return np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
+    return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 
 def _numbers(fields: dict[str, Any], key: str, *counts: int) -> Floats:

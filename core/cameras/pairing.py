@@ -125,8 +125,7 @@ def _stretched(camera: Camera, clip: Clip) -> Camera:
     """A camera that was calibrated on pixels that are not square, as OpenCV reads them, in the clip's square ones."""
     if clip.stored_size == clip.size or not _fits(camera, clip.stored_size):
         return camera
-    across, down = np.divide(clip.size, clip.stored_size)
-    matrix = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]]) @ camera.matrix
+    matrix = scaling(*np.divide(clip.size, clip.stored_size)) @ camera.matrix
     before, after = (abs(np.log(each[0, 0] / each[1, 1])) for each in (camera.matrix, matrix))
     return camera if _fits(camera, clip.size) and before < after else replace(camera, size=clip.size, matrix=matrix)
 
@@ -143,7 +142,7 @@ def _for_proxy(camera: Camera, clip: Clip) -> Camera:
     if not camera.size or abs(max(scale) - 1) < 0.05 or max(scale) / min(scale) > 1 + CODEC_BLOCK / min(camera.size):
         return camera
     factor = max(scale)  # the other side's calibrated size may include a codec's padding
-    return replace(camera, size=clip.size, matrix=scaling(factor) @ camera.matrix)
+    return replace(camera, size=clip.size, matrix=scaling(factor, factor) @ camera.matrix)
 
 
 def fit_to_clip(camera: Camera, clip: Clip, source: object) -> Camera:

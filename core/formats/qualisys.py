@@ -49,7 +49,7 @@ def _fields(camera: ElementTree.Element) -> dict[str, Any]:
         "name": camera.attrib["serial"],
         "spare": "hybrid" in camera.get("model", "").lower(),  # it may have been following markers instead
         "size": np.multiply(scale, [right - left + 1, bottom - top + 1]),
-        "matrix": scaling(scale) @ [[fx, 0, cx - left], [0, fy, cy - top], [0, 0, 1]],
+        "matrix": scaling(scale, scale) @ [[fx, 0, cx - left], [0, fy, cy - top], [0, 0, 1]],
         "distortions": [*_values(camera, "intrinsic", *terms), k3],
         "rotation": rotation,
         "translation": -rotation @ centre,
