@@ -20,7 +20,7 @@ LIMB_JOINTS = [
 ]
 
 
-def bones_of(arm_drop=0, spine=3, twist=None, legs=0.84, root=False):
+def bones_of(arm_drop=0, spine=3, twist=None, legs=0.84, root=False, fingers=False):
     """Name: parent, head, tail; with Mixamo's names. `twist` bones are "in line" or "beside"."""
     hip = 0.09 + legs
     bones = {"Root": (None, (0, 0, 0), (0, 0.2, 0))} if root else {}
@@ -44,11 +44,27 @@ def bones_of(arm_drop=0, spine=3, twist=None, legs=0.84, root=False):
                 if twist and name in ("Arm", "ForeArm", "UpLeg", "Leg"):
                     bones[f"{side}{name}Twist"] = (parent, (head + tail) / 2 + [0, 0.002, 0], tail)
                     parent += "Twist" * (twist == "in line")
+        bones |= _fingers(side, np.array(arm[3]), out) if fingers else {}
     return bones
 
 
-def build(bpy, bones, name="Character", rename=str, turn=(0, 0, 0), scale=1.0, facing=0, seed=0):
-    """It stands upright whatever its object's `turn` and `scale`. Every bone has a random roll, and a box of skin."""
+def _fingers(side, wrist, out):
+    bones, ahead = {}, np.array([0, -1, 0])
+    for at, digit in enumerate(("Thumb", "Index", "Middle", "Ring", "Pinky")):
+        start, step = (
+            (0.09 * out + (0.05 - 0.02 * at) * ahead, out) if at else (0.03 * (out + ahead), (out + ahead) / 1.4)
+        )
+        for n in range(3):
+            parent = f"{side}Hand{digit}{n}" if n else f"{side}Hand"
+            bones[f"{side}Hand{digit}{n + 1}"] = (parent, *(wrist + start + 0.03 * k * step for k in (n, n + 1)))
+    return bones
+
+
+def build(bpy, bones, name="Character", rename=str, turn=(0, 0, 0), scale=1.0, facing=0, seed=0, skinned=None):
+    """It stands upright whatever its object's `turn` and `scale`. Every bone has a random roll, and a box of skin.
+
+    `skinned` chooses the bones that get skin, by name.
+    """
     from kinetrace.scene.rig import editing
     from mathutils import Matrix
 
@@ -62,7 +78,12 @@ def build(bpy, bones, name="Character", rename=str, turn=(0, 0, 0), scale=1.0, f
             bone.head, bone.tail, bone.roll = (inside @ head).tolist(), (inside @ tail).tolist(), rng.uniform(-3, 3)
             bone.parent = edit_bones[rename(parent)] if parent else None
     bpy.context.scene.collection.objects.link(rig)
-    _skin(bpy, rig, {rename(key): row for key, row in bones.items() if key != "Root"}, inside)
+    _skin(
+        bpy,
+        rig,
+        {rename(key): row for key, row in bones.items() if key != "Root" and (not skinned or skinned(key))},
+        inside,
+    )
     return rig
 
 
@@ -109,6 +130,27 @@ def walk(frames=66):
         state.angles[:, COLUMN[f"{side}_knee", X]] = 0.9 * (-np.sin(angle)).clip(0)
     heel, ball = ((np.sin(phase + shift + np.array([[0], [np.pi]])) > 0.4) for shift in (0.4, -0.4))
     return replace(motion_of(state), contacts=np.column_stack([heel[0], ball[0], heel[1], ball[1]]))
+
+
+def acting(bpy, poses, frames=8):
+    """A source that holds each pose in turn: degrees about the world's axes by bone, without its side, on the floor."""
+    from kinetrace.core.retarget.armature import carry
+    from kinetrace.core.skeleton.motion import to_quaternions
+    from kinetrace.scene import armatures, keys
+
+    source = build(bpy, bones_of(arm_drop=85), name="Actor", skinned=lambda name: name == "Head")
+    bpy.data.objects.remove(source.children[0])
+    armature, bases = armatures.read_armature(source), {}
+    for bone, name in enumerate(armature.names):
+        angles = [pose.get(name.removeprefix("Left").removeprefix("Right"), (0, 0, 0)) for pose in poses]
+        axes = armature.rest[bone, :3, :3]
+        bases[bone] = axes.T @ rotation_matrices(np.radians(np.repeat(angles, frames, axis=0))) @ axes, np.zeros(3)
+    lowest = np.min([carry(move, armature.tails[b])[:, 2] for b, move in armature.moves(bases).items()], axis=0)
+    channels = {(armature.names[b], "rotation_quaternion"): to_quaternions(basis[0]) for b, basis in bases.items()}
+    channels["Hips", "location"] = np.outer(0.025 - lowest, armature.rest[0, 2, :3])
+    keys.bake(source, "Acting", 1.0 + np.arange(len(lowest)), channels)
+    bpy.context.scene.kinetrace.retarget.source = source
+    return source
 
 
 def retarget(bpy, character, **settings):

@@ -6,7 +6,7 @@ import pytest
 from characters import LIMB_BONES, bones_of, build, dance, limb_error, performer, retarget
 from driving import assert_refused
 from kinetrace.core.retarget.bone_map import BY_SHAPE, presets, recognise
-from kinetrace.core.retarget.parts import LIMBS, REQUIRED
+from kinetrace.core.retarget.parts import FINGERS, LIMBS, REQUIRED
 
 
 def read(rig):
@@ -82,6 +82,8 @@ def test_a_map_is_edited_saved_and_loaded(bpy, tmp_path):
     stored = bpy.context.scene.kinetrace.retarget.maps[character.name]
     stored.l_hand = "RightHandé"
     assert_refused(bpy, bpy.ops.kinetrace.retarget, "RightHandé of Character stands for two parts")
+    assert_refused(bpy, bpy.ops.kinetrace.save_map, "stands for two parts", filepath=str(tmp_path / "ours"))
+    assert not (tmp_path / "ours.json").exists()
     stored.l_hand, stored.r_toe = "LeftHandé", ""
     bpy.ops.kinetrace.save_map(filepath=str(tmp_path / "ours"))
     other = build(bpy, bones_of(arm_drop=40), rename="{}é".format)
@@ -106,3 +108,59 @@ def test_a_bad_map_is_refused(bpy, tmp_path, content, message):
     build(bpy, bones_of())
     (tmp_path / "map.json").write_text(json.dumps(content))
     assert_refused(bpy, bpy.ops.kinetrace.load_map, message, filepath=str(tmp_path / "map.json"))
+
+
+@pytest.mark.parametrize("spelling", ["mixamorig:{}_0{}", "{1:02}_{0}", "{}_JNT", "rig{1}:{0}", "{}.001", "{}1"])
+def test_every_part_of_every_preset_is_known_when_its_names_are_numbered(spelling):
+    for preset in presets():
+        plain = preset.match([name for options in preset.bones.values() for name in options[:1]]).bones
+        spelt = {part: spelling.format(name, at + 1) for at, (part, name) in enumerate(plain.items())}
+        assert preset.match(list(spelt.values())).bones == spelt, preset.name
+
+
+@pytest.mark.parametrize("arm_drop", [0, 60])
+def test_fingers_whose_names_say_nothing_are_found_from_the_hand(bpy, arm_drop):
+    bones = bones_of(arm_drop, fingers=True)
+    by_name, rename = recognise(read(build(bpy, bones))).bones, numbered(bones)
+    assert set(FINGERS) <= set(by_name)
+    assert recognise(read(build(bpy, bones, rename=rename))).bones == {p: rename(name) for p, name in by_name.items()}
+
+
+def test_parts_that_move_and_are_not_mapped_are_named(bpy):
+    from kinetrace.scene.rig import select_only
+
+    source, character = performer(bpy, dance(4)), build(bpy, bones_of(fingers=True))
+    for frame, angle in ((1, 0), (4, 1)):
+        for name in ("l_index1", "l_midtarsal"):
+            source.pose.bones[name].rotation_quaternion = (np.cos(angle / 2), np.sin(angle / 2), 0, 0)
+            source.pose.bones[name].keyframe_insert("rotation_quaternion", frame=frame)
+    assert retarget(bpy, character, plant_feet=False) == ""
+    for rig, opening in ((character, "The bone map of Character"), (source, "The source's bone map")):
+        select_only(rig)
+        bpy.ops.kinetrace.detect_map()
+        for part in ("l_toe", *FINGERS):
+            setattr(bpy.context.scene.kinetrace.retarget.map_of(rig), part, "")
+        message = retarget(bpy, character)
+        assert message.startswith(f"{opening} lacks its left toe")
+        assert "left fingers" in message
+        assert "right" not in message
+        select_only(rig)
+        bpy.ops.kinetrace.clear_map()
+
+
+def test_a_map_with_a_slip_in_it_says_where(bpy, tmp_path):
+    from kinetrace.scene.armatures import load_map
+
+    character, path = build(bpy, bones_of()), tmp_path / "map.json"
+    bpy.ops.kinetrace.save_map(filepath=str(path))
+    text = path.read_text()
+    for old, new, message in (
+        ('"Hips",', '"Hips",,', "Line 5 of"),
+        ('"LeftHand"', '"LeftHnad"', r"for LeftHnad \(left hand\)"),
+        ('"LeftHand"', '"RightHand"', "RightHand of Character stands for two parts; .* in the file"),
+        ('"neck"', '"head"', "has head twice"),
+    ):
+        path.write_text(text.replace(old, new))
+        assert_refused(bpy, bpy.ops.kinetrace.load_map, message, filepath=str(path))
+    path.write_text(text.replace("LeftToeBase", "LeftToeBsae"))
+    assert "names LeftToeBsae (left toe), which Character has not" in load_map(character, path)[0]

@@ -4,20 +4,30 @@ import time
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
 
 from .. import addon
-from ..core.arrays import Floats, Mask, Points, dot, length, unit
+from ..core.arrays import Floats, Mask, Matrices, Points, angle_between, dot, frame_along, length, transposed, unit
 from ..core.retarget.armature import carry
-from ..core.retarget.parts import LIMBS
+from ..core.retarget.parts import LIMBS, sided
+from ..core.rotations import rotation_vectors
 from ..scene import armatures, importing, retargeting, rig, sampling
-from . import rigify
+from . import rest_poses, rigify
 from .harness import Bench
+from .round_trip import skin_at
 
 RIGIFY = Path("Rigify")
 MOTIONS = ("mb/02_01_walk", "daz/88_07_cartwheel", "reduced/16_35_run", "daz/64_01_golf_swing")
+ENDS = (("head",), sided("hand"))
+REWRITTEN: dict[str, dict[str, Any]] = {
+    "Z up": {"world": np.eye(3)},
+    "along X": {"axes": rest_poses.along_x},
+    "a frame as rest": {"axes": rest_poses.as_in_the_middle},
+    "random axes": {"axes": rest_poses.at_random},
+}
 
 
 def add_rigify(shorter: float = 0) -> bpy.types.Object:
@@ -71,6 +81,37 @@ def direction_error(source: bpy.types.Object, character: bpy.types.Object) -> fl
     frames = sampling.timing_of(bpy.context.scene, source).frames
     cosines = dot(limb_directions(source, frames), limb_directions(character, frames))
     return float(np.degrees(np.arccos(cosines.min().clip(-1, 1))))
+
+
+def trunk_lines(armature: bpy.types.Object, frames: Floats) -> Points:
+    """The directions of the hips' line, the shoulders' line, and the spine from one to the other."""
+    at, moves = armatures.read_figure(armature, is_source=True).at, part_moves(armature, frames)
+    hips, arms = ([carry(moves[part], at[part]) for part in sided(name)] for name in ("thigh", "upper_arm"))
+    return unit(np.array([hips[0] - hips[1], arms[0] - arms[1], sum(arms) - sum(hips)]))
+
+
+def trunk_error(source: bpy.types.Object, character: bpy.types.Object) -> float:
+    """Mean degrees, of the worst of the `trunk_lines`."""
+    frames = sampling.timing_of(bpy.context.scene, source).frames
+    angles = angle_between(trunk_lines(source, frames), trunk_lines(character, frames))
+    return float(np.degrees(angles.mean(axis=1).max()))
+
+
+def part_frames(armature: bpy.types.Object, frames: Floats, parts: tuple[str, ...]) -> Matrices:
+    """How the parts face, by a rest pose that has to be a stance."""
+    figure, moves = armatures.read_figure(armature, is_source=True), part_moves(armature, frames)
+    turns = np.array([moves[part][:, :3, :3] @ figure.frames[part] for part in parts])
+    return frame_along(turns[..., 1], turns[..., 0])
+
+
+def turn_error(ours: Matrices, theirs: Matrices) -> float:
+    """Mean degrees, of the worst part."""
+    return float(np.degrees(length(rotation_vectors(ours @ transposed(theirs))).mean(axis=1).max()))
+
+
+def skin_of(character: bpy.types.Object, frames: Floats) -> Points:
+    """(frames, vertices, 3)."""
+    return np.array([skin_at(character, frame) for frame in frames])
 
 
 def planted_speeds(character: bpy.types.Object, timing: sampling.Timing, contacts: Mask) -> Floats:
@@ -174,6 +215,64 @@ def retarget(bench: Bench) -> None:
     bench.expect("planted slide, mm/s", table[:, [1, 4]].max(), most=10)
     bench.expect("lowest point, mm", table[:, [3, 6]].min(), least=-2)
     bench.expect("3,000 frames on the slowest character, seconds", slowest, most=5)
+    trunk_and_skin(bench)
+    other_rest_poses(bench)
+
+
+def _import(path: Path) -> bpy.types.Object:
+    bpy.ops.kinetrace.import_bvh(filepath=str(path))
+    return bpy.context.scene.kinetrace.retarget.source
+
+
+def trunk_and_skin(bench: Bench) -> None:
+    """What limb directions do not show."""
+    print("\nThe worst motion's mean error in degrees, and the lowest skin of the whole body in mm")
+    print(f"{'character':<20}{'trunk':>8}{'head':>8}{'hands':>8}{'lowest':>8}")
+    rows = []
+    for path in characters(bench):
+        character, errors = load(path), []
+        for name in MOTIONS:
+            source = _import(bench.shared / "data" / "bvh-cmu" / f"{name}.bvh")
+            retarget_onto(source, character, plant=True)
+            frames, turns = sampling.timing_of(bpy.context.scene, source).frames[1::4], [0.0, 0.0]
+            if armatures.read_figure(source, is_source=True).is_neutral:  # or there is nothing to measure from
+                pairs = ([part_frames(each, frames, parts) for each in (source, character)] for parts in ENDS)
+                turns = [turn_error(*pair) for pair in pairs]
+            lowest = skin_of(character, frames[::4])[..., 2].min() if armatures.skinned_meshes(character) else 0
+            errors.append((trunk_error(source, character), *turns, -1000 * lowest))
+        rows.append(np.max(errors, axis=0) * [1, 1, 1, -1])
+        print(f"{path.stem:<20}" + "".join(f"{each:>8.1f}" for each in rows[-1]), flush=True)
+    bench.expect("hips, shoulders and spine, degrees", np.array(rows)[:, 0].max(), most=10)
+    bench.expect("head and hands, degrees", np.array(rows)[:, 1:3].max(), most=1)
+    bench.expect("lowest skin of the whole body, mm", np.array(rows)[:, 3].min(), least=-5)
+
+
+def other_rest_poses(bench: Bench) -> None:
+    """Each motion is written again, and what it gives is held against what it gave as it was."""
+    print("\nThe same motions with other rest poses and axes; the worst mean difference, in degrees and mm")
+    print(f"{'written':<20}{'trunk':>8}{'head':>8}{'hands':>8}{'feet':>8}{'skin':>8}")
+    character, rows = (
+        load(bench.shared / "data/characters/other/human-male.glb"),
+        {name: list[Any]() for name in REWRITTEN},
+    )
+
+    def result(source: bpy.types.Object) -> list[Floats]:
+        retarget_onto(source, character, plant=True)
+        frames = sampling.timing_of(bpy.context.scene, source).frames[1::8]
+        groups = (("hips", *sided("clavicle")), *ENDS, sided("foot"))
+        return [*(part_frames(character, frames, parts) for parts in groups), skin_of(character, frames)]
+
+    for motion in (name for name in MOTIONS if not name.startswith("reduced")):  # whose own rest pose is none
+        original = _import(bench.shared / "data" / "bvh-cmu" / f"{motion}.bvh")
+        *turns, skin = result(original)
+        for name, how in REWRITTEN.items():
+            *others, moved = result(_import(rest_poses.write_bvh(original, bench.out / "rewritten.bvh", **how)))
+            rows[name].append([*map(turn_error, turns, others), 1000 * length(moved - skin).mean()])
+    worst = {name: np.max(row, axis=0) for name, row in rows.items()}
+    for name, row in worst.items():
+        print(f"{name:<20}" + "".join(f"{each:>8.1f}" for each in row))
+    bench.expect("Z up: skin, mm", worst["Z up"][4], most=1)
+    bench.expect("along X: trunk, head, hands and feet, degrees", worst["along X"][:4].max(), most=10)
 
 
 def _long_motion(bench: Bench) -> Path:

@@ -8,13 +8,15 @@ import numpy as np
 
 from ..arrays import Floats, Mask, Points
 from ..rotations import arc
+from ..solve.contacts import speed_of
 from .parts import LIMBS, SIDES
 from .posture import Posture
 from .skin import Patch
 
 # Leg lengths. Skin that is this near the floor rests on it, and skin that is twice as far is left where it is.
-NEAR_TRUNK, NEAR_LIMB = 0.05, 0.025
+NEAR_TRUNK, NEAR_LIMB = 0.05, 0.04
 ALOFT = 0.1  # leg lengths above the floor, from where a part bears no weight
+STILL = 0.25  # leg lengths a second; hips that are twice as fast may be in flight
 ROUNDS = 3  # of moving limbs and body in turn; each leaves about a third of the error
 _UP = np.array([0, 0, 1.0])
 _KNEES, _ELBOWS, _HANDS, _FEET = ([f"{s}_{zone}" for s in SIDES] for zone in ("knee", "elbow", "hand", "foot"))
@@ -44,7 +46,7 @@ def lay_down(posture: Posture) -> bool:
     return bool(lies.any())
 
 
-def settle(posture: Posture, feet_give_way: bool) -> None:
+def settle(posture: Posture, rate: float, feet_give_way: bool) -> None:
     """Raise or lower each frame until whatever bears the body's weight rests on the floor."""
     leg = posture.figure.leg
     trunk, knees = gap(posture, "trunk"), gap(posture, *_KNEES)
@@ -55,6 +57,9 @@ def settle(posture: Posture, feet_give_way: bool) -> None:
         _excess(knees, NEAR_LIMB * leg),
         on_arms * _excess(arms, NEAR_TRUNK * leg),
     ]
+    # A body that is still cannot hover, so it comes down from further, until anything touches.
+    is_still = (2 - speed_of(posture.hips, 0.1, rate) / (STILL * leg)).clip(0, 1) if len(body) > 1 else 1
+    falls.append(np.minimum(is_still * _excess(body, ALOFT * leg), np.minimum(arms, feet).clip(0)))
     room = body if feet_give_way else np.minimum(body, feet.clip(0))
     fall = np.minimum(np.max(falls, axis=0), room)
     fall += on_arms * (arms - fall).clip(max=0)

@@ -59,11 +59,18 @@ def _between(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
             found[f"{side}_clavicle"] = shoulder[0]
         if neck and bones["hips"] not in neck:
             found["neck"] = neck[0]
-        toes = [bone for bone in armature.children[foot] if not _NO_JOINT.search(armature.names[bone])]
-        toe = max(toes, key=lambda bone: length(heads[bone] - heads[foot]), default=foot)
-        if length(heads[toe] - heads[foot]) > SHORTEST_FOOT * leg:
+        if (toe := _toe(armature, foot, SHORTEST_FOOT * leg)) is not None:
             found[f"{side}_toe"] = toe
     return {part: bone for part, bone in found.items() if part not in bones}
+
+
+def _toe(armature: Armature, foot: int, least: float) -> int | None:
+    """The first joint below the foot that is far enough from the ankle."""
+    reaches, bone = length(armature.heads - armature.heads[foot]), foot
+    while below := [child for child in armature.children[bone] if not _NO_JOINT.search(armature.names[child])]:
+        if reaches[bone := max(below, key=reaches.__getitem__)] > least:
+            return bone
+    return None
 
 
 def _digits(armature: Armature, hand: int) -> list[list[int]]:

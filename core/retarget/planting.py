@@ -128,7 +128,8 @@ def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole
         bent = toes @ about(_LEFT, -(low + high) / 2)
         is_under = _tread_heights(foot, bent, sole)[:, is_toe].min(axis=1, initial=np.inf) + ankle_height < -1e-9
         low, high = np.where(is_under, (low + high) / 2, low), np.where(is_under, high, (low + high) / 2)
-    return toes @ about(_LEFT, -high * (low > 0))
+    is_sole_down = ((foot[:, 2, 2] + 0.75) / 0.4).clip(0, 1)  # on its instep, they would bend into the floor
+    return toes @ about(_LEFT, -high * (low > 0) * is_sole_down)
 
 
 def _eased(values: Floats, known: Mask, span: float) -> Floats:

@@ -74,6 +74,9 @@ def _pairs(armature: Armature, chains: dict[int, list[int]]) -> list[_Pair]:
             steps, twin = (length(np.diff(points, axis=0)) for points in (first, second))
             across = (first - second).mean(axis=0)
             if np.abs(steps - twin).sum() < MIRRORED * steps.sum() < 2 * length(across):
+                # In a pose that is not symmetric, only the tops of two limbs lie side by side.
+                gaps = length(first - second)
+                across = unit((first - second)[np.argmax(gaps > 0.1 * gaps.max())]) * length(across)
                 pairs.append(_Pair(fork, (a[:count], b[:count]), steps.sum(), across, (first + second) / 2))
     return sorted(pairs, key=lambda pair: -pair.length)[:12]
 

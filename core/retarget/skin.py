@@ -15,7 +15,7 @@ from .parts import FINGERS, LIMBS, SIDES
 # Leg lengths from a joint to the skin of a person of usual build, for a rig that has none.
 DEPTHS = {"trunk": 0.12, "elbow": 0.045, "hand": 0.025, "knee": 0.06, "foot": 0.03}
 FLESH = 2.5  # times the usual distance of a bone's skin; what lies further is a tail, a robe or a prop
-THICKEST = 0.2  # of the figure's height; likewise, but for the head
+THINNEST, THICKEST = 0.06, 0.2  # of the figure's height: the bounds of that reach. A head may be any size
 _AROUND = unit(np.indices((7, 7, 7)).reshape(3, -1).T - 3.0)  # directions
 
 
@@ -47,7 +47,7 @@ def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int,
     strongest = weights.argmax(axis=1)
     for column in np.unique(strongest):
         rows = np.flatnonzero(strongest == column)
-        names, is_flesh = _zones(armature, parts, posed[column], points[rows], THICKEST * height)
+        names, is_flesh = _zones(armature, parts, posed[column], points[rows], height)
         rows, names = rows[is_flesh], names[is_flesh]
         # Of points that move alike, only the outermost can be the first to touch.
         shares = np.round(4 * weights[rows, column])
@@ -73,13 +73,15 @@ def _joints(parts: Mapping[str, int]) -> dict[str, Indices]:
 
 
 def _zones(
-    armature: Armature, parts: Mapping[str, int], bone: int, points: Points, thickest: float
+    armature: Armature, parts: Mapping[str, int], bone: int, points: Points, height: float
 ) -> tuple[Floats, Floats]:
     """The zone of each point that a bone holds, and whether it is flesh."""
     start, end, near, far = _segment(armature, parts, bone)
     along = (dot(points - start, end - start) / max(dot(end - start, end - start), 1e-12)).clip(0, 1)
     distances = length(points - start - along[:, None] * (end - start))
-    most = min(FLESH * np.median(distances), np.inf if bone == parts["head"] else thickest)
+    most = np.clip(
+        FLESH * np.median(distances), THINNEST * height, None if bone == parts["head"] else THICKEST * height
+    )
     return np.where(along < 0.5, near, far), distances <= most
 
 

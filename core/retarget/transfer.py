@@ -79,7 +79,7 @@ def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> di
 def _stand(posture: Posture, performance: Performance, options: Options) -> list[str]:
     name = posture.figure.armature.name
     rests = ground(posture, performance.contacts)
-    settle(posture, feet_give_way=options.plant_feet)
+    settle(posture, performance.rate, feet_give_way=options.plant_feet)
     if not options.plant_feet:
         return []
     missed = plant(posture, performance.contacts, performance.rate, options.lock_feet)
