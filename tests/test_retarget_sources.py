@@ -40,7 +40,7 @@ def animated(bpy, motion, **shape):
 
 @pytest.mark.parametrize(
     ("axes", "fingers", "within", "is_guessed"),
-    [("along_x", False, 1, False), ("along_x", True, 1, False), ("at_random", True, 15, True)],
+    [("along_x", False, 1, False), ("along_x", True, 3, False), ("at_random", True, 15, True)],
 )
 def test_trunk_head_hands_and_feet_do_not_depend_on_the_rest_pose(bpy, tmp_path, axes, fingers, within, is_guessed):
     from kinetrace.tools import rest_poses

@@ -38,7 +38,8 @@ def unmapped(armature: Armature, bones: Mapping[str, int]) -> Iterator[Unmapped]
     """What the rig has and its map has not."""
     for part, bone in _between(armature, bones).items():
         if bone not in bones.values() and armature.parents[bone] >= 0:
-            yield Unmapped(in_words(part), (part,), armature.parents[bone], [[bone]], [armature.names[bone]])
+            chain = [bone, *armature.children[bone] * part.endswith("toe")]  # a foot may bend at either
+            yield Unmapped(in_words(part), (part,), armature.parents[bone], [chain], [armature.names[bone]])
     for side, word in SIDES.items():
         hand = bones[f"{side}_hand"]
         chains = [chain for chain in _digits(armature, hand) if set(chain).isdisjoint(bones.values())]
