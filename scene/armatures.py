@@ -198,4 +198,7 @@ def find_map(rig: bpy.types.Object, armature: Armature, is_source: bool) -> Bone
 def read_figure(rig: bpy.types.Object, is_source: bool = False, worn: Sequence[bpy.types.Object] = ()) -> Figure:
     """By the map that the armature holds, else by the one that is recognised."""
     armature = read_armature(rig, not is_source, worn)
-    return figure_by(armature, stored_map(rig) or find_map(rig, armature, is_source), is_source)
+    bone_map = stored_map(rig) or find_map(rig, armature, is_source)
+    if bone_map.missing and not is_source and not (unposed := recognise(armature, must_stand=False)).missing:
+        figure_by(armature, unposed, is_source)  # if it is the rest pose that is at fault, this says so
+    return figure_by(armature, bone_map, is_source)

@@ -1,6 +1,8 @@
 """A character's further armatures, such as those of its clothes, which have to move as its main one does."""
 
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
@@ -28,12 +30,15 @@ def companions_of(rig: bpy.types.Object, source: bpy.types.Object | None = None)
 
 
 def _is_led(rig: bpy.types.Object, family: list[bpy.types.Object]) -> bool:
+    def is_held(holder: Any) -> bool:
+        return any(target in family and target != rig for target in targets_of(holder.constraints))
+
     item = rig
     while item.parent and item.parent_type == "OBJECT":
         item = item.parent
-    holders = (rig, *rig.pose.bones)
-    targets = {target for holder in holders for target in targets_of(holder.constraints)}
-    return item.parent is not None or bool(targets & {*family} - {rig})
+    held = [any(map(is_held, (bone, *bone.parent_recursive))) for bone in rig.pose.bones]
+    on_a_bone = any(each.enabled and getattr(each, "subtarget", "") for each in rig.constraints)
+    return item.parent is not None or on_a_bone or 2 * sum(held) > len(held)
 
 
 def following(
@@ -78,6 +83,15 @@ def about_companion(other: bpy.types.Object, figure: Figure) -> Iterator[str]:
             f"{listing(stray)} of {other.name} lie on no bone of {main.name}, and so do not follow it; "
             f"give both one rest pose, or parent {other.name} to a bone."
         )
+
+
+def about_others(rig: bpy.types.Object, path: Path) -> list[str]:
+    """A warning if the file that a character came from holds more of them."""
+    family = armatures_of(rig)
+    rigs = (item for item in bpy.context.scene.objects if item.type == "ARMATURE" and item not in family)
+    others = [item.name for item in rigs if armatures.skinned_meshes(item)]
+    warning = f"Of the characters in {path.name}, {rig.name} gets the motion and {listing(others)} not; "
+    return [f"{warning}for another, save it in a file of its own."] * bool(others)
 
 
 def about_bystanders(rig: bpy.types.Object, source: bpy.types.Object, main: Armature) -> Iterator[str]:

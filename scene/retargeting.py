@@ -65,10 +65,11 @@ def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> 
 def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -> None:
     if source == character:
         raise InputError(f"{source.name} is the source of the motion; select the character's armature.")
-    if character.library or (character.override_library and character.override_library.is_system_override):
-        raise InputError(f"{character.name} is linked and cannot be animated; use Library Override > Make on it first.")
-    if character.animation_data and character.animation_data.use_tweak_mode:
-        raise InputError(f"An NLA strip of {character.name} is being edited; leave tweak mode first.")
+    for rig in (character, *companions_of(character, source)):
+        if rig.library or (rig.override_library and rig.override_library.is_system_override):
+            raise InputError(f"{rig.name} is linked and cannot be animated; use Library Override > Make on it first.")
+        if rig.animation_data and rig.animation_data.use_tweak_mode:
+            raise InputError(f"An NLA strip of {rig.name} is being edited; leave tweak mode first.")
     if not nla.is_animated(source) or source.data.pose_position == "REST":
         raise InputError(
             f"{source.name} shows no motion; choose an animated armature, in Pose Position, as the source."
@@ -92,10 +93,13 @@ def _about_character(character: bpy.types.Object, figure: Figure, result: Transf
         yield f"Constraints on {listing(held)} of {name} may override the new keys; mute them, or map the controls."
     if scaled := [armature.names[bone] for bone in result.curves if _is_scaled(character.pose.bones[bone])]:
         yield f"The new action resets the scale of {listing(scaled)}; to resize {name}, scale the object."
-    if character.data.pose_position == "REST":
-        yield f"{name} is in Rest Position; switch it to Pose Position to see the motion."
-    if character.animation_data and any(track.is_solo for track in character.animation_data.nla_tracks):
-        yield f"An NLA track of {name} plays solo; clear its star to see the motion."
+
+
+def _about_playing(rig: bpy.types.Object) -> Iterator[str]:
+    if rig.data.pose_position == "REST":
+        yield f"{rig.name} is in Rest Position; switch it to Pose Position to see the motion."
+    if rig.animation_data and any(track.is_solo for track in rig.animation_data.nla_tracks):
+        yield f"An NLA track of {rig.name} plays solo; clear its star to see the motion."
 
 
 def _is_scaled(bone: bpy.types.PoseBone) -> bool:
@@ -126,6 +130,7 @@ def _bake_all(
             result = Transfer(following(rig, own, character, figure, timing.frames, tolerance), {})
         shifts = None if travel is None else travel @ np.linalg.inv(above).T
         warnings += _bake(rig, f"{rig.name} {source.name}", timing, result, shifts)
+        warnings += _about_playing(rig)
         follow(rig, source)
     return warnings
 

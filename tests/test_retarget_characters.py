@@ -1,6 +1,7 @@
 """Characters with further armatures or chains, with any scale, and with animation of their own."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,6 +40,8 @@ def test_a_second_armature_moves_with_the_first(bpy, tie, root_motion):
 
 
 def test_armatures_that_cannot_follow_are_named(bpy):
+    from kinetrace.scene.companions import about_others
+
     performer(bpy, dance(3))
     body = build(bpy, bones_of(), name="Body")
     build(bpy, bones_of(arm_drop=45), name="Coat", skinned=lambda name: "Arm" in name).parent = body
@@ -46,6 +49,7 @@ def test_armatures_that_cannot_follow_are_named(bpy):
     message = retarget(bpy, body, plant_feet=False)
     assert "LeftForeArm and RightForeArm of Coat lie on no bone of Body" in message
     assert "Body moves without Wig" in message
+    assert "Body gets the motion and Wig not" in about_others(body, Path("a.glb"))[0]
 
 
 @pytest.mark.parametrize("offset", [0, 0.06])

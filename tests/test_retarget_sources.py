@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from characters import acting, bones_of, build, dance, heads, performer, retarget, walk
+from driving import assert_refused
 from kinetrace.core.arrays import length, transposed
 from kinetrace.core.rotations import rotation_matrices, rotation_vectors
 
@@ -62,6 +63,16 @@ def test_a_source_with_neither_names_nor_a_rest_pose_is_known_by_its_motion(bpy,
     for at, bone in enumerate(list(actor.data.bones)):
         bone.name = f"j{at}"
     assert worst_degrees(from_bvh(bpy, character, write_bvh(actor, tmp_path / "b.bvh", along_x), 10)[0], control) < 1
+
+
+def test_a_skeleton_whose_rest_pose_is_no_pose_is_refused_as_the_character(bpy, tmp_path):
+    from kinetrace.tools.rest_poses import along_x, write_bvh
+
+    actor = animated(bpy, walk(3))
+    bpy.ops.kinetrace.import_bvh(filepath=str(write_bvh(actor, tmp_path / "rod.bvh", along_x)))
+    bpy.context.scene.kinetrace.retarget.source = actor
+    bpy.context.view_layer.objects.active = bpy.data.objects["rod"]
+    assert_refused(bpy, bpy.ops.kinetrace.retarget, "The legs of rod point up at rest")
 
 
 @pytest.mark.parametrize(("turn", "axis"), [((0, 0, 0), "Z"), ((0, -90, 0), "X"), ((-90, 0, 0), "-Y")])

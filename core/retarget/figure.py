@@ -83,6 +83,12 @@ class Figure:
                     f"The {in_words(a)} and the {in_words(b)} of {armature.name} start in the same place; "
                     "choose other bones under Bone Map."
                 )
+        left, right = (unit(self.at[f"{side}_foot"] - self.at[f"{side}_thigh"]) for side in SIDES)
+        if not is_source and max(left @ (up := unit(self.at["head"] - self.pelvis)), right @ up) > SQUARE:
+            raise InputError(
+                f"The legs of {armature.name} point up at rest, so it can give a motion but not take one; "
+                "apply a standing pose as its rest pose, or use another rig."
+            )
 
     def joints(self, parts: tuple[str, ...]) -> Points:
         return np.array([self.at[part] for part in parts])
