@@ -168,13 +168,14 @@ class KINETRACE_OT_calibrate(StageOperator):
         from ..core.calibrate import Target
         from ..core.calibration.network import usual_camera
         from ..core.cameras.pairing import pair_cameras
-        from ..scene import sound, takes
+        from ..scene import takes
 
         own, settings = takes.clips_of(take), take.target
         chosen = paths.chosen_paths(self.directory, [file.name for file in self.files])
         clips = stages.open_footage(chosen, stills=True) if chosen else own
         # The take's own clips have offsets already, which the animator may have edited.
-        clips = own if {clip.path for clip in clips} == {clip.path for clip in own} else sound.synced(clips)
+        is_own = {clip.path for clip in clips} == {clip.path for clip in own}
+        clips = own if is_own else stages.synced_by_sound(clips)
         pair_cameras(
             own, [usual_camera(clip.name, clip.size) for clip in clips], "The calibration footage"
         )  # fail early

@@ -21,6 +21,12 @@ class KINETRACE_PT_sync(_Part):
             row.prop(clip, "offset", text=clip.name)
             row.label(text=row.enum_item_name(clip, "sync", clip.sync) if index else "Clock")
         self.layout.operator("kinetrace.sync_by_sound", icon="SOUND")
+        self.layout.label(text="Speed and Mirroring")
+        column = self.layout.column(align=True)
+        for clip in active_take(context.scene).clips:
+            row = column.row(align=True)
+            row.prop(clip, "speed", text=clip.name)
+            row.prop(clip, "mirrored", text="", icon="MOD_MIRROR")
 
 
 class KINETRACE_PT_target(_Part):
