@@ -33,6 +33,7 @@ from . import (
     takes,
     timing,
 )
+from .companions import about_others
 from .retargeting import retargeting
 from .sampling import finished
 
@@ -123,7 +124,8 @@ def write_retargeted(
     if character.suffix.lower() != ".blend":  # whose other animation depends on its rate and range
         timing.set_scene_fps(scene, checked.fps)
         scene.frame_end = scene.frame_start
-    about_map = armatures.load_map(target, bone_map) if bone_map else []
+    doubts = armatures.load_map(target, bone_map) if bone_map else []
+    doubts += about_others(target, character)
     source = importing.import_bvh(scene, checked, motion)
     try:
         warnings = finished(retargeting(scene, source, target, options))
@@ -135,7 +137,7 @@ def write_retargeted(
         _save(out)
     else:
         warnings += finished(export.exporting(scene, target, out, preset))
-    return [*about_map, *warnings]
+    return [*doubts, *warnings]
 
 
 def _new_file() -> bpy.types.Scene:
