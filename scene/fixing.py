@@ -37,7 +37,8 @@ def _looks_captured(take: Any, layer: nla.Layer) -> bool:
     """Older files have no mark, and nor has a baked action. An animator's layer has far fewer keys on the root."""
     curve = layer.bag.fcurves.find(f'pose.bones["{NAMES[0]}"].rotation_quaternion')
     is_whole = curve is not None and 4 * len(curve.keyframe_points) >= take.frame_count
-    return rig.CAPTURE_KEY not in layer.action and (is_whole or layer.action.name == take.rig.name)
+    is_named = layer.action.name == take.rig.name
+    return layer.replaces and rig.CAPTURE_KEY not in layer.action and (is_whole or is_named)
 
 
 def fixable(take: Any, frames: range | None = None) -> nla.Layer:

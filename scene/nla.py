@@ -21,6 +21,7 @@ class Layer:
     strip: Any = None
     plays: bool = True
     is_alone: bool = True  # on its track
+    replaces: bool = True  # what is below it, rather than adding to that
 
     @property
     def bag(self) -> Any:
@@ -82,7 +83,11 @@ def layers_of(owner: Any) -> list[Layer]:
         slot = next((each for each in action.slots if each.handle == handle), None) if action else None
     else:
         action, slot = data.action, data.action_slot
-    return [*layers, Layer(action, slot, plays=not has_solo)] if action else layers
+    return (
+        [*layers, Layer(action, slot, plays=not has_solo, replaces=data.action_blend_type == "REPLACE")]
+        if action
+        else layers
+    )
 
 
 def _strip_layers(strips: Any, plays: bool, is_alone: bool) -> Iterator[Layer]:
@@ -90,7 +95,8 @@ def _strip_layers(strips: Any, plays: bool, is_alone: bool) -> Iterator[Layer]:
         if strip.type == "META":
             yield from _strip_layers(strip.strips, plays and not strip.mute, is_alone and len(strip.strips) == 1)
         elif strip.action:
-            yield Layer(strip.action, strip.action_slot, strip, plays and not strip.mute, is_alone)
+            replaces = strip.blend_type == "REPLACE"
+            yield Layer(strip.action, strip.action_slot, strip, plays and not strip.mute, is_alone, replaces)
 
 
 def sources_of(items: Iterable[bpy.types.Object]) -> list[Any]:

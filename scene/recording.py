@@ -155,6 +155,9 @@ def _about_rig(made: Recording, file: str) -> Iterator[str]:
     rig, wearer = made.rig, wearer_of(made.rig)
     if resting := [each.name for each in made.bones if each.data.pose_position == "REST" and nla.layers_of(each)]:
         yield f"{file} lacks the motion of {listing(resting)}, which is in Rest Position; switch to Pose Position."
+    muted = [each.action.name for each in nla.layers_of(rig) if each.span and not each.plays]
+    if muted and not any(each.span for each in nla.playing([rig])):
+        yield f"{file} has no motion, since the action {listing(muted)} does not play; unmute it in the NLA."
     if wearer and wearer not in made.parts and TAKE_KEY not in wearer and armatures.skinned_meshes(wearer):
         yield f"{file} lacks {wearer.name}, which carries {rig.name}; select that to export both."
 

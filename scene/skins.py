@@ -58,9 +58,10 @@ def assembled(made: Recording) -> Iterator[tuple[Joints, list[Skin]]]:
     """The copies last as long as the context."""
     binder, scratch = _Binder(made), list[Any]()
     try:
-        with at_rest([*made.bones, *made.bodies], made.when.frames[0]) as stage:
+        placed = [*made.bones, *filter(_is_bent_otherwise, made.bodies)]
+        with at_rest(placed, made.when.frames[0]) as stage:
             graph = stage.view_layers[0].depsgraph
-            rests = {item: np.array(item.evaluated_get(graph).matrix_world) for item in made.places}
+            rests = {item: np.array(item.evaluated_get(graph).matrix_world) for item in placed}
             loose = [_loose_skin(item, made, stage, scratch) for item in made.bodies]
         binder.add_armatures({item: np.linalg.pinv(rests[made.rig]) @ rest for item, rest in rests.items()})
         yield binder.joints, [binder.bind(skin) for skin in loose if skin.copy.data.polygons]
@@ -217,6 +218,8 @@ def _causes(item: bpy.types.Object) -> Iterator[str]:
             yield from ["bone envelopes"] * modifier.use_bone_envelopes
         elif is_skinned or not rigs:
             yield f"the modifier {modifier.name}"
+    if len(rigs) > 1:
+        yield "one Armature modifier after another"
     if any(bone.use_deform and bone.bbone_segments > 1 for rig in rigs for bone in rig.data.bones):
         yield "bendy bones"
     if (shapes := getattr(item.data, "shape_keys", None)) and not (shapes.use_relative and item.type == "MESH"):

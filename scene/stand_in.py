@@ -70,12 +70,11 @@ def stand_in(made: Recording, layout: Layout, file: str = "") -> Iterator[StandI
                 channels |= _stretch(rig, to_file @ stretch @ np.linalg.inv(to_file))
             scratch.append(keys.bake(rig, stage.name, np.arange(len(made.when.frames)), channels))
             warnings = about_skins(skins, made, moves @ np.linalg.inv(posing), joints.size, file, _rebound(posing))
+            names = ["Body"] if TAKE_KEY in made.rig and len(skins) == 1 else [each.source.name for each in skins]
+            _borrow_names({rig: layout.name} | dict(zip((each.copy for each in skins), names, strict=True)), restore)
             for skin in skins:
-                is_only_body = TAKE_KEY in made.rig and len(skins) == 1
-                _borrow_name(skin.copy, "Body" if is_only_body else skin.source.name, restore)
                 scratch += _bind(skin, rig, joints, to_file @ place, layout.first_frame)
                 stage.collection.objects.link(skin.copy)
-            _borrow_name(rig, layout.name, restore)
             stage.frame_set(0)
             with redirect_stdout(StringIO()):  # the exporters chatter about the scratch file
                 yield StandIn(stage, not any(bone.parent for bone in shifted), warnings)
@@ -137,13 +136,16 @@ def _t_pose(rig: bpy.types.Object, figure: Figure, joints: Joints) -> Floats:
     return np.array(posing[:-1])
 
 
-def _borrow_name(item: bpy.types.Object, name: str, restore: ExitStack) -> None:
-    """From whichever object has it, so that the file has no ".001"."""
-    holder = bpy.data.objects.get((name, None))
-    if holder and holder != item and holder.is_editable:
-        holder.name = f"~{name}"
-        restore.callback(setattr, holder, "name", name)
-    item.name = name
+def _borrow_names(names: dict[bpy.types.Object, str], restore: ExitStack) -> None:
+    """From whichever objects have them, so that the file has no ".001"."""
+    for at, item in enumerate(names):
+        item.name = f"~{at}"
+    for item, name in names.items():
+        holder = bpy.data.objects.get((name, None))
+        if holder and holder not in names and holder.is_editable:
+            holder.name = f"~{name}"
+            restore.callback(setattr, holder, "name", name)
+        item.name = name
 
 
 def _build_bones(rig: bpy.types.Object, joints: Joints, to_rest: Floats) -> None:

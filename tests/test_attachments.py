@@ -86,7 +86,7 @@ def bone_names(bpy):
 def test_props_come_along_however_they_are_attached(bpy, tmp_path, suffix, preset):
     rig = dancer(bpy)
     key(rig, "location", (0, 0, 0), (1, 0.5, 0))
-    add(bpy, "On Bone", parent=rig, bone="RightHand").scale = 1, -2, 0.5
+    add(bpy, "Skeleton", parent=rig, bone="RightHand").scale = 1, -2, 0.5
     add(bpy, "On Empties", parent=add(bpy, "Inner", parent=add(bpy, "Outer", parent=rig, bone="Head", size=0), size=0))
     add(bpy, "On Object", parent=rig)
     pin = add(bpy, "On Vertices", (0, 0, 0), bpy.data.objects["Character Skin"])

@@ -108,6 +108,15 @@ def test_every_format_has_the_whole_of_a_layered_capture(bpy, layered, tmp_path)
         assert length(imported_positions(tmp_path / f"a.{suffix}")[0] - expected).max() < 0.001
 
 
+def test_an_export_of_a_muted_capture_says_that_it_has_no_motion(bpy, layered, tmp_path):
+    from kinetrace.scene import export, sampling
+
+    rig, strip = layered
+    strip.mute = True
+    (warning,) = sampling.finished(export.exporting(bpy.context.scene, rig, tmp_path / "a.trc"))
+    assert warning.startswith("a.trc has no motion, since the action performer1 does not play")
+
+
 @pytest.mark.parametrize(("fps", "whole"), [(30000 / 1001, 30), (60000 / 1001, 60), (27.6, 28)])
 def test_unreal_gets_whole_frames_at_a_whole_rate(bpy, tmp_path, fps, whole):
     from kinetrace.scene import timing
