@@ -70,7 +70,7 @@ def _rate_and_length(path: Path, start: float | None, rate: float) -> tuple[floa
         promised = _promised_end(container, stream)
         is_listed = container.format.name == _MOV and bool(stream.frames)
         if is_listed and abs((promised - start) * rate - stream.frames) < 0.5:
-            return rate, stream.frames
+            return _nominal_if_kept(container, stream, start) or rate, stream.frames
         stamps, end = ([], 0.0) if is_listed else _tail(container, stream)
     if not stamps:
         with opened(path) as (container, stream):
@@ -81,6 +81,14 @@ def _rate_and_length(path: Path, start: float | None, rate: float) -> tuple[floa
     if end < promised - CUT_SHORT:
         return rate, round((promised - start) * rate)
     return rate, round((shown.max() - start) * rate) + 1
+
+
+def _nominal_if_kept(container: InputContainer, stream: VideoStream, start: float) -> float | None:
+    """The header's mean also counts how long the last frame stays, which an editor may set to anything."""
+    nominal = stream.guessed_rate
+    if not nominal or nominal == stream.average_rate or not (stamps := _tail(container, stream)[0]):
+        return None
+    return float(nominal) if abs(max(stamps) - start - (stream.frames - 1) / nominal) <= stream.time_base else None
 
 
 def _mean_rate(steps: Floats) -> float:
