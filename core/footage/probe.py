@@ -2,20 +2,20 @@
 
 from pathlib import Path
 
-import av
 import numpy as np
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from ..arrays import Floats
 from .clip import Clip, Header
-from .video import from_start, opened, orientation, packets, seek, stamp_of, unreadable
+from .video import from_start, opened, orientation, packets, seconds, seek, stamp_of, unreadable
 
 NEARLY_SQUARE = 0.01  # scaling to an even size leaves pixels this far from square, which no one means
 CUT_SHORT = 0.25  # seconds by which a file must end before its header says, to count as cut
 TAIL = 2.0  # seconds before the stated end from which to look for the last frame
 GAP = 1.75  # usual steps between two frames, from which one is missing; coarse stamps alternate between 2 and 3 ticks
 STEADY = 0.95  # share of the steps that must be usual ones, for the rate to count as constant
+_BARE = ("h264", "hevc", "m4v", "mpegvideo")  # streams with no container
 _MOV, _MATROSKA = "mov,mp4,m4a,3gp,3g2,mj2", "matroska,webm"
 
 
@@ -27,7 +27,7 @@ def probe_video(name: str, path: Path) -> Clip:
         if first is None or not stated_rate > 0:
             raise unreadable(path)
         start, (turn, is_flipped) = stamp_of(first, stream), orientation(first)
-        lead_in = 0.0 if start is None else start - float((stream.start_time or 0) * stream.time_base)
+        lead_in = 0.0 if start is None else start - seconds(stream, stream.start_time)
         header = Header(
             (first.width, first.height),
             turn,
@@ -35,7 +35,7 @@ def probe_video(name: str, path: Path) -> Clip:
             round(lead_in, 6),
             stated_rate,
             bool(container.streams.audio),
-            float(stream.time_base) if start is not None and _drifts(container, stream, start) else 0.0,
+            seconds(stream) if start is not None and _drifts(container, stream, start) else 0.0,
         )
         aspect = float(stream.sample_aspect_ratio or 1)
     width = first.width if abs(aspect - 1) < NEARLY_SQUARE else max(round(first.width * aspect), 1)
@@ -45,7 +45,7 @@ def probe_video(name: str, path: Path) -> Clip:
 
 def _stated_rate(container: InputContainer, stream: VideoStream) -> float:
     """The mean. AVI's is that of its ticks, and a bare stream has none but its codec's."""
-    if container.format.flags & av.format.Flags.no_timestamps.value and stream.codec_context.framerate:
+    if container.format.name in _BARE and stream.codec_context.framerate:
         return float(stream.codec_context.framerate)
     rates = [float(rate) for rate in (stream.average_rate, stream.guessed_rate) if rate] or [0.0]
     return min(rates) if container.format.name == "avi" else rates[0]
@@ -57,20 +57,20 @@ def _drifts(container: InputContainer, stream: VideoStream, start: float) -> boo
         return False
     nominal = float(stream.guessed_rate)
     frames = (np.array(_tail(container, stream)[0]) - start) * nominal
-    return bool(len(frames) and np.median(np.abs(frames - np.rint(frames))) / nominal > stream.time_base / 2)
+    return bool(len(frames) and np.median(np.abs(frames - np.rint(frames))) / nominal > seconds(stream) / 2)
 
 
 def _rate_and_length(path: Path, start: float | None, rate: float) -> tuple[float, int]:
     """The length is in frames at that rate. That of a file that was cut short is what it should be, for the report."""
     with opened(path) as (container, stream):
         if container.format.name == "avi" and stream.frames:  # its count includes a tick for each dropped frame
-            return rate, max(round(stream.frames * stream.time_base * rate), 1)
+            return rate, max(round(seconds(stream, stream.frames) * rate), 1)
         if start is None:
             return rate, sum(1 for _ in packets(container, stream))
         promised = _promised_end(container, stream)
         is_listed = container.format.name == _MOV and bool(stream.frames)
         if is_listed and abs((promised - start) * rate - stream.frames) < 0.5:
-            return _nominal_if_kept(container, stream, start) or rate, stream.frames
+            return _without_last_frame(container, stream, start, rate), stream.frames
         stamps, end = ([], 0.0) if is_listed else _tail(container, stream)
     if not stamps:
         with opened(path) as (container, stream):
@@ -83,12 +83,15 @@ def _rate_and_length(path: Path, start: float | None, rate: float) -> tuple[floa
     return rate, round((shown.max() - start) * rate) + 1
 
 
-def _nominal_if_kept(container: InputContainer, stream: VideoStream, start: float) -> float | None:
-    """The header's mean also counts how long the last frame stays, which an editor may set to anything."""
-    nominal = stream.guessed_rate
-    if not nominal or nominal == stream.average_rate or not (stamps := _tail(container, stream)[0]):
-        return None
-    return float(nominal) if abs(max(stamps) - start - (stream.frames - 1) / nominal) <= stream.time_base else None
+def _without_last_frame(container: InputContainer, stream: VideoStream, start: float, rate: float) -> float:
+    """The header's mean `rate` also counts how long the last frame stays, which an editor may set to anything."""
+    nominal = float(stream.guessed_rate or rate)
+    stamps, end = _tail(container, stream) if nominal != rate else ([], 0.0)
+    if (span := max(stamps, default=start) - start) <= 0:
+        return rate
+    if abs(span - (stream.frames - 1) / nominal) <= seconds(stream):
+        return nominal
+    return (stream.frames - 1) / span if end - start - span > 1 / rate + CUT_SHORT else rate
 
 
 def _mean_rate(steps: Floats) -> float:
@@ -100,7 +103,7 @@ def _mean_rate(steps: Floats) -> float:
 def _promised_end(container: InputContainer, stream: VideoStream) -> float:
     """The stamp that the file reaches if it is whole. Other formats' lengths are only FFmpeg's estimates."""
     if container.format.name in (_MOV, "mxf") and stream.duration:
-        return float(((stream.start_time or 0) + stream.duration) * stream.time_base)
+        return seconds(stream, (stream.start_time or 0) + stream.duration)
     return (container.duration or 0) / 1e6 if container.format.name == _MATROSKA else -np.inf
 
 

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..calibration.sync import SOUND_RATE, synced_by_sound
 from .clip import Clip, require_present
 from .frames import thread_count
-from .video import from_start, opened, packets, stamp_of
+from .video import from_start, opened, packets, seconds, stamp_of
 
 EARLIEST = 10.0  # seconds before the first frame: a clip cut without encoding has no picture until its next key frame
 LONGEST = 120.0  # seconds of each clip to listen to
@@ -33,8 +33,8 @@ def listen(clip: Clip) -> Floats | None:
         first = next(from_start(container, stream), None)
         start = (first and stamp_of(first, stream)) or 0.0
         if container.format.name == "avi":  # whose first stamp is late by the decoder's delay
-            start = float((stream.start_time or 0) * stream.time_base)
-        tracks = [track.index for track in container.streams.audio if track.codec_context]
+            start = seconds(stream, stream.start_time)
+        tracks = [at for at, track in enumerate(container.streams.audio) if track.codec_context]
     heard = (_on_clock(clip, track, start, SOUND_RATE) for track in tracks)
     return next((samples for samples in heard if samples.any()), None)
 
@@ -57,8 +57,8 @@ def _on_clock(clip: Clip, track: int, start: float, rate: int) -> Floats:
 def _pieces(clip: Clip, track: int, rate: int) -> Iterator[tuple[float | None, Floats]]:
     """One track in mono, with each piece's stamp."""
     with opened(clip.path) as (container, _):
-        resampler, stream = av.AudioResampler("flt", "mono", rate), container.streams[track]
+        resampler, stream = av.AudioResampler("flt", "mono", rate), container.streams.audio[track]
         for packet in packets(container, stream):
             with suppress(av.FFmpegError, ValueError):  # a damaged packet is a moment's silence
-                for piece in (each for frame in packet.decode() for each in resampler.resample(frame)):
+                for piece in (each for frame in stream.decode(packet) for each in resampler.resample(frame)):
                     yield piece.time, piece.to_ndarray()[0]

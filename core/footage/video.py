@@ -52,6 +52,11 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
         yield container, stream
 
 
+def seconds(stream: VideoStream, ticks: int | None = 1) -> float:
+    """That many units of the stream's clock; a figure that its header lacks counts as 0."""
+    return float((ticks or 0) * (stream.time_base or 0))
+
+
 def packets(container: InputContainer, *streams: av.stream.Stream) -> Iterator[av.Packet]:
     """From where the file stands, to its end or to where it can no longer be read."""
     try:
@@ -63,7 +68,7 @@ def packets(container: InputContainer, *streams: av.stream.Stream) -> Iterator[a
 def seek(container: InputContainer, stream: VideoStream, stamp: float) -> bool:
     """To about the key frame before `stamp`, if the file allows it."""
     try:
-        container.seek(int(stamp / stream.time_base), stream=stream)
+        container.seek(int(stamp / seconds(stream)), stream=stream)
     except (av.FFmpegError, OSError):
         return False
     return True
@@ -90,14 +95,14 @@ def _from_key(source: Iterable[av.Packet]) -> Iterator[av.Packet]:
 def stamp_of(frame: av.VideoFrame, stream: VideoStream) -> float | None:
     """In seconds. AVI has no times of presentation, and FFmpeg's guesses at them are out of order."""
     ticks = frame.dts if stream.container.format.name == "avi" or frame.pts is None else frame.pts
-    return None if ticks is None else float(ticks * stream.time_base)
+    return None if ticks is None else seconds(stream, ticks)
 
 
 def orientation(frame: av.VideoFrame) -> tuple[int, bool]:
     """Degrees by which a player turns it clockwise, and whether it first flips it top to bottom."""
     turn = -90 * round(frame.rotation / 90) % 360
     try:
-        tag = frame.side_data.get("DISPLAYMATRIX")
+        tag: Any = frame.side_data.get("DISPLAYMATRIX")
     except ValueError:  # it also has data of a kind that PyAV has no name for
         tag = None
     return turn, tag is not None and bool(np.linalg.det(np.frombuffer(bytes(tag), np.int32).reshape(3, 3)[:2, :2]) < 0)
