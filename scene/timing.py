@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ..core.errors import InputError, listing
-from . import keys, nla, retiming
+from . import clips, keys, nla, retiming
 from .properties import TAKE_KEY, members, scene_fps
 
 START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
@@ -89,16 +89,10 @@ def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
 
 
 def pace_footage(take: Any) -> None:
-    """Blender shows one frame of a clip for each of the scene's; a driver skips, repeats and shifts frames."""
-    start = take.frame_start
-    for clip in (clip for clip in take.clips if clip.movie and take.scene_fps):
-        speed, late = clip.fps / take.scene_fps, (clip.offset - take.clips[0].offset) * clip.fps
-        clip.movie.driver_remove("frame_offset")
-        clip.movie.frame_start, clip.movie.frame_offset = start, math.floor(0.5 - late)
-        if abs(speed - 1) > 1e-5:
-            # Simple expressions need no permission to run scripts.
-            expression = f"floor((frame - {start}) * {speed:.9f} + {0.5 - late:.4f}) - floor(frame - {start})"
-            clip.movie.driver_add("frame_offset").driver.expression = expression
+    """Show each clip's frames at their times."""
+    for clip in take.clips:
+        if clip.movie and take.scene_fps:
+            clips.pace(clip, take)
 
 
 def set_scene_fps(scene: bpy.types.Scene, fps: float) -> None:
