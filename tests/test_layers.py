@@ -1,8 +1,10 @@
 """Layered animation: what plays is what is sampled, and a fix or a change of rate spoils no layer."""
 
+import json
+
 import numpy as np
 import pytest
-from characters import bones_of, build, retarget
+from characters import bones_of, build, performer, retarget
 from kinetrace.core.arrays import length
 from kinetrace.core.errors import InputError
 from layering import add_layer, in_editor, keys_of, push_down
@@ -115,6 +117,17 @@ def test_an_export_of_a_muted_capture_says_that_it_has_no_motion(bpy, layered, t
     strip.mute = True
     (warning,) = sampling.finished(export.exporting(bpy.context.scene, rig, tmp_path / "a.trc"))
     assert warning.startswith("a.trc has no motion, since the action performer1 does not play")
+
+
+def test_scoring_and_reset_world_read_the_whole_of_a_layered_capture(bpy, layered):
+    (rig, _), inspect = layered, bpy.context.scene.kinetrace.inspect
+    inspect.reference = performer(bpy, MOTION)
+    bpy.ops.kinetrace.score()
+    assert json.loads(inspect.scores)["frames"] == 12
+    before = keys_of(rig.animation_data.action)
+    bpy.ops.kinetrace.reset_world(floor=False, origin="PERFORMER", heading=False)
+    assert length(positions(rig, [1])[0, 0, :2]) < 0.1
+    assert keys_of(rig.animation_data.action) == before
 
 
 @pytest.mark.parametrize(("fps", "whole"), [(30000 / 1001, 30), (60000 / 1001, 60), (27.6, 28)])
