@@ -1,0 +1,131 @@
+"""A calibration's unit, and the button that levels its world."""
+
+import json
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from driving import load
+from kinetrace.core import stages
+from kinetrace.core.calibration import units
+from kinetrace.core.calibration.world import Similarity
+from kinetrace.core.cast import Found, Person, places_of
+from kinetrace.core.formats import anipose
+from kinetrace.core.formats.calibration import read_calibration
+from kinetrace.core.report import make_report
+from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.solve.anatomy import USUAL_HEIGHT, height_of
+from kinetrace.core.take import Settings, Take, TakeFolder
+from kinetrace.tools.scenery import ring
+from synthetic import PERFORMER, dancing, keypoints_of, motion_of, standing, take_of
+
+CAMERAS, HEIGHT = ring(), height_of(PERFORMER)
+
+
+def written_in(metres, cameras, folder):
+    (folder / "c.toml").write_text(anipose.dumps([replace(c, translation=c.translation / metres) for c in cameras]))
+    return folder / "c.toml"
+
+
+def settled(metres, tmp_path, monkeypatch, glimpse_error=1.1, **settings):
+    """The scale of the cameras in the end, and the warnings. The tracker is perfect, if it is given about metres."""
+    take = take_of(read_calibration(written_in(metres, CAMERAS, tmp_path)), 20, **settings)
+
+    def scale_of(take):
+        return take.cameras[0].centre[2] / CAMERAS[0].centre[2]
+
+    def track(take, body):
+        assert 0.45 < scale_of(take) < 1.5
+        keypoints = keypoints_of(dancing(20), CAMERAS)
+        keypoints = replace(keypoints, points=scale_of(take) * keypoints.points)
+        return Found(take, [Person(0, keypoints)], places_of([keypoints]), [])
+
+    monkeypatch.setattr(units, "_glimpsed_height", lambda take: glimpse_error * HEIGHT * scale_of(take))
+    found = units.in_metres(take, None, track)
+    true = keypoints_of(dancing(20), CAMERAS)
+    np.testing.assert_allclose(found.take.cameras[1].project(found.people[0].keypoints.points), true.pixels[:, 1])
+    return scale_of(found.take), found.doubts
+
+
+@pytest.mark.parametrize("height", [None, 1.03 * HEIGHT])
+@pytest.mark.parametrize(("metres", "name"), [(0.01, "centimetres"), (0.0254, "inches"), (0.3048, "feet")])
+def test_a_usual_unit_is_named_and_converted_exactly(metres, name, height, tmp_path, monkeypatch):
+    scale, (warning,) = settled(metres, tmp_path, monkeypatch, height=height)
+    assert scale == pytest.approx(1)
+    assert f"in {name}" in warning
+
+
+@pytest.mark.parametrize("height", [None, HEIGHT])
+@pytest.mark.parametrize("metres", [0.004, 0.035, 0.054, 0.12, 8])
+def test_any_other_unit_is_scaled_to_the_performer(metres, height, tmp_path, monkeypatch):
+    scale, (warning,) = settled(metres, tmp_path, monkeypatch, height=height)
+    assert scale == pytest.approx((height or USUAL_HEIGHT) / HEIGHT, rel=0.02)
+    assert f"{height or USUAL_HEIGHT:.2f} m tall" in warning
+    assert ("give the true height" in warning) == (height is None)
+
+
+@pytest.mark.parametrize(("metres", "options"), [(1, {}), (0.001, {}), (1, {"height": 1.2}), (1, {"glimpse_error": 2})])
+def test_a_believable_calibration_keeps_its_scale(metres, options, tmp_path, monkeypatch):
+    assert settled(metres, tmp_path, monkeypatch, **options) == (pytest.approx(1), [])
+
+
+@pytest.mark.parametrize(("metres", "origin_height"), [(0.01, 0), (0.0254, 0), (0.054, 0), (1, 0), (1, 0.6)])
+def test_one_cameras_unit_is_told_by_its_height_above_the_floor(metres, origin_height, tmp_path):
+    def track(take, body):
+        keypoints = keypoints_of(standing(20), CAMERAS[:1])
+        keypoints = replace(keypoints, points=keypoints.points + take.cameras[0].centre - CAMERAS[0].centre)
+        return Found(take, [Person(0, keypoints)], places_of([keypoints]), [])
+
+    cameras = list(map(Similarity(np.eye(3), 1.0, np.array([0, 0, -origin_height])).camera, CAMERAS))
+    found = units.in_metres(take_of(read_calibration(written_in(metres, cameras, tmp_path))[:1], 20), None, track)
+    np.testing.assert_allclose(found.take.cameras[0].centre, cameras[0].centre, rtol=0.02)
+    assert len(found.doubts) == (metres != 1)
+
+
+def test_real_clips_are_captured_with_a_calibration_in_centimetres(real_shoot, tmp_path):
+    clips = stages.open_footage([real_shoot])[:2]
+    true = stages.open_calibration(real_shoot, clips).cameras
+    cameras = stages.open_calibration(written_in(0.01, true, tmp_path), clips).cameras
+    report = stages.start_capture(Take(clips, cameras, Settings("draft")), tmp_path).wait()
+    assert sum("in centimetres" in warning for warning in report["warnings"]) == 1
+    np.testing.assert_allclose(TakeFolder(tmp_path).load_take().cameras[1].centre, true[1].centre)
+
+
+class Layout:
+    """Blender makes none without a window."""
+
+    def __init__(self):
+        self.buttons = []
+
+    def row(self):
+        return self
+
+    def operator(self, name, **look):
+        self.buttons.append((name, SimpleNamespace()))
+        return self.buttons[-1][1]
+
+
+def test_the_button_beside_the_warning_about_up_levels_the_world_in_one_step(bpy, empty_shoot):
+    from kinetrace.panels.world import draw_remedy
+    from kinetrace.scene import performers, takes
+
+    def state():
+        take = bpy.context.scene.kinetrace.takes[0]
+        bpy.context.view_layer.update()
+        head = take.rig.matrix_world @ take.rig.pose.bones["skullbase"].head
+        return head.z > 1.4, json.loads(take.report)["warnings"]
+
+    y_down, cameras = Similarity(rotation_matrices(np.array([np.pi / 2, 0, 0])), 1.0, np.zeros(3)), ring(2, (320, 180))
+    take, motion, layout = load(bpy, empty_shoot), y_down.motion(motion_of(standing(12))), Layout()
+    used = replace(takes.footage_of(take), cameras=list(map(y_down.camera, cameras)))
+    report = make_report(used, keypoints_of(standing(12), cameras), motion, 1, doubts=["Something else."])
+    performers.set_capture(bpy.context.scene, take, used, {0: motion}, report)
+    for warning in report["warnings"]:
+        draw_remedy(layout, warning)
+    ((name, properties),) = layout.buttons
+    bpy.ops.ed.undo_push()
+    getattr(bpy.ops.kinetrace, name.partition(".")[2])(layout.operator_context, True, **vars(properties))
+    assert state() == (True, ["Something else."])
+    bpy.ops.ed.undo()
+    assert state() == (False, report["warnings"])
