@@ -60,7 +60,7 @@ def _pe(data: bytes) -> Binary:
     while table and (name := _at("<I", data, _in_file(table, sections) + 20 * len(imports) + 12)):
         imports.append(_text(data, _in_file(name, sections)))
     minimum: Version = max(_at("<HH", data, optional + at) for at in (40, 48))  # the system's and the subsystem's
-    return Binary("windows", _MACHINES.get(machine, hex(machine)), imports, {"Windows": minimum})
+    return Binary("windows", _MACHINES.get(machine, hex(machine)), imports, {"Windows": tuple(minimum)})
 
 
 def _mach_o(data: bytes) -> Binary:
