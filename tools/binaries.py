@@ -60,11 +60,11 @@ def _pe(data: bytes) -> Binary:
     while table and (name := _at("<I", data, _in_file(table, sections) + 20 * len(imports) + 12)):
         imports.append(_text(data, _in_file(name, sections)))
     minimum: Version = max(_at("<HH", data, optional + at) for at in (40, 48))  # the system's and the subsystem's
-    return Binary("windows", _MACHINES.get(machine, hex(machine)), imports, {"Windows": tuple(minimum)})
+    return Binary("windows", _MACHINES.get(machine, hex(machine)), imports, {"Windows": minimum})
 
 
 def _mach_o(data: bytes) -> Binary:
-    (machine, count), start, imports, minimums = _at("<I8xI", data, 4), 32, [], {}
+    (machine, count), start, imports, minimums = _at("<I8xI", data, 4), 32, [], dict[str, Version]()
     for _ in range(count):
         command, size, value = _at("<III", data, start)
         if command in (_LOAD_DYLIB, _REEXPORT_DYLIB, _LOAD_UPWARD_DYLIB):
