@@ -71,12 +71,10 @@ class Neutral:
         for side in SIDES:
             hand, foot = self._hand(side, limbs[f"{side}_forearm"]), self._foot(side, limbs[f"{side}_shin"])
             frames |= {f"{side}_hand": hand, f"{side}_foot": foot} | self._fingers(side, hand)
-            if (clavicle := f"{side}_clavicle") in bones:
-                frames[clavicle] = self._usual_frame(bones[clavicle], self._posed(self._figure.chest))
             if (toe := f"{side}_toe") in bones:
                 frames[toe] = self._toe(bones[toe], self._turns[bones[f"{side}_foot"]] @ foot)
         self.is_guessed |= self._axes is None
-        return frames
+        return frames | self._clavicles()
 
     def _posed(self, bone: int) -> Matrices:
         return self._turns[bone] @ self.trunk[bone]
@@ -133,6 +131,18 @@ class Neutral:
         axes = frame_along(matrices[:, :3, 1], matrices[:, :3, 0])
         strays = [_off_axis(self._shown[bone][:, 0], axes[bone]) for bone in spine]
         return axes if strays[0] < ON_AXIS and max(strays) < NEAR_AXIS else None
+
+    def _clavicles(self) -> dict[str, Matrices]:
+        """They are neutral where they mostly are, but alike on both sides, so that a dropped shoulder stays dropped."""
+        bones, chest = self._figure.bones, self._posed(self._figure.chest)
+        mirrors = {side: np.array([x, 1, 1]) for side, x in (("l", 1), ("r", -1)) if f"{side}_clavicle" in bones}
+        spans = {side: unit(self._joints[f"{side}_upper_arm"] - self._joints[f"{side}_clavicle"]) for side in mirrors}
+        usual = sum(np.median(transform(transposed(chest), spans[side]), axis=0) * mirrors[side] for side in mirrors)
+        frames = {}
+        for side, mirror in mirrors.items():
+            swing = arc(chest @ (usual * mirror), spans[side]) if spans[side].any(axis=1).all() else np.eye(3)
+            frames[f"{side}_clavicle"] = self._usual_frame(bones[f"{side}_clavicle"], swing @ chest)
+        return frames
 
     def _hand(self, side: str, forearms: Matrices) -> Matrices:
         figure = self._figure
