@@ -34,6 +34,8 @@ def leftovers(rig: bpy.types.Object, keyed: Collection[Channel]) -> tuple[dict[C
         elif layer.plays:
             below |= own
             strips += [layer.strip.name] * any(bone not in moved for bone, _ in own)
+        else:  # a strip that was muted has left its last pose behind
+            replaced |= {(b, name) for b, name in own if b and getattr(rig.pose.bones[b], name)[:] != _REST[name]}
     held = {each for each in replaced - below if each[0]} | {each for each in below if each[0] in moved}
     warnings = []
     if shown := sorted({bone or "its object" for bone, _ in below if bone not in moved}):

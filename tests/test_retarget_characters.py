@@ -112,6 +112,15 @@ def test_an_earlier_action_leaves_no_pose_behind(bpy):
     assert finger.rotation_quaternion[:] == (1, 0, 0, 0)
 
 
+def test_a_muted_strip_leaves_no_pose_behind(bpy):
+    performer(bpy, dance(3))
+    character = build(bpy, bones_of(fingers=True))
+    finger, data = pose_a_finger(character), character.animation_data
+    data.nla_tracks.new().strips.new("Wave", 1, data.action).mute, data.action = True, None
+    assert "NLA" not in retarget(bpy, character, plant_feet=False)
+    assert finger.rotation_quaternion[:] == (1, 0, 0, 0)
+
+
 def test_the_characters_own_nla_and_blending_do_not_change_the_body(bpy):
     source, character = performer(bpy, dance(8)), build(bpy, bones_of(fingers=True))
     pose_a_finger(character)

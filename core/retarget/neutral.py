@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Matrices, Points, angle_between, frame_along, length, transform, transposed, unit
-from ..rotations import about, arc
+from ..rotations import about, arc, rotation_vectors
 from .armature import Moves, carry
 from .figure import Figure, finger_frames, hand_frame, upright_frame
 from .parts import LIMBS, SIDES
@@ -34,7 +34,7 @@ class Neutral:
         self._figure, self._turns = figure, turns
         self._heads = {bone: carry(move, figure.armature.heads[bone]) for bone, move in moves.items()}
         self._joints = {part: self._heads[bone] for part, bone in figure.bones.items()}
-        self.is_guessed = False  # neither joints nor axes settle the twist of the head or a hand; set by `parts`
+        self.is_guessed = False  # neither joints nor axes settle the twist of the head or a hand; known after `parts`
         self._span = SPAN * float(np.median(length(self._joints["l_thigh"] - self._joints["l_shin"]))) * 2
 
     @property
@@ -50,7 +50,9 @@ class Neutral:
             return self._shown
         frames, before = {}, None
         for bone, shown in self._shown.items():
-            before = _quarter_turn(self._axes[bone].T @ shown, before)
+            own = self._axes[bone].T @ shown
+            self.is_guessed |= bone == self._figure.bones["head"] and before is not None and _is_moot(own, before)
+            before = _quarter_turn(own, before)
             square = self._axes[bone] @ before
             is_near = angle_between(square[:, 2], shown[:, 2]) < MOST_LEAN
             frames[bone] = square if is_near else arc(square[:, 2], shown[:, 2]) @ square
@@ -67,7 +69,7 @@ class Neutral:
 
     def parts(self, limbs: dict[str, Matrices]) -> dict[str, Matrices]:
         """Of clavicles, hands, fingers, feet and toes, given how the long bones lie in each frame."""
-        bones, frames = self._figure.bones, {}
+        bones, frames = self._figure.bones, dict[str, Matrices]()
         for side in SIDES:
             hand, foot = self._hand(side, limbs[f"{side}_forearm"]), self._foot(side, limbs[f"{side}_shin"])
             frames |= {f"{side}_hand": hand, f"{side}_foot": foot} | self._fingers(side, hand)
@@ -153,9 +155,10 @@ class Neutral:
         hand = self._usual_frame(bone, arc(pronated[..., 1], self._turns[bone] @ along) @ pronated)
         axes, forearm = self._axes, self._usual_frame(above, forearms)
         is_square = axes is not None and (self._is_along_axes or _off_axis(forearm[:, 0], axes[above]) < NEAR_AXIS)
-        self.is_guessed |= not is_square and not {f"{side}_index1", f"{side}_pinky1"} <= {*figure.bones}
         if axes is not None and is_square:
-            hand = axes[bone] @ _quarter_turn(axes[bone].T @ hand, _quarter_turn(axes[above].T @ forearm, None))
+            own, likely = axes[bone].T @ hand, _quarter_turn(axes[above].T @ forearm, None)
+            hand, is_square = axes[bone] @ _quarter_turn(own, likely), not _is_moot(own, likely)
+        self.is_guessed |= not is_square and not {f"{side}_index1", f"{side}_pinky1"} <= {*figure.bones}
         wrist = self._joints[f"{side}_hand"]
         knuckles = {
             part: np.median(transform(transposed(self._turns[bone]), path - wrist), axis=0)
@@ -197,8 +200,17 @@ def _off_axis(direction: Points, axes: Matrices) -> float:
     return float(np.arccos(np.abs(direction @ axes).max().clip(0, 1)))
 
 
+def _angle(frame: Matrices, other: Matrices) -> float:
+    return float(length(rotation_vectors(frame @ other.T)))
+
+
+def _is_moot(frame: Matrices, likely: Matrices) -> bool:
+    """Whether a part may as well stay twisted throughout as have other axes than the bone before it."""
+    return bool(SAME_AXES <= _angle(frame, likely) < 2 * SAME_AXES)
+
+
 def _quarter_turn(frame: Matrices, likely: Matrices | None) -> Matrices:
     """The nearest frame whose axes lie along X, Y and Z, or the `likely` one if that is near enough."""
-    if likely is not None and np.sum(likely * frame) > 1 + 2 * np.cos(SAME_AXES):
+    if likely is not None and _angle(frame, likely) < SAME_AXES:
         return likely
     return _QUARTER_TURNS[np.argmax(np.sum(_QUARTER_TURNS * frame, axis=(1, 2)))]

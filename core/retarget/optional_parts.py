@@ -52,7 +52,7 @@ def _between(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
     """The neck, the clavicles and the toes, where they are not in `bones`."""
     heads, found = armature.heads, {}
     to_head = armature.lineage(bones["head"])
-    leg = sum(length(heads[bones["l_shin"]] - heads[bones[end]]) for end in ("l_thigh", "l_foot"))
+    leg = sum(float(length(heads[bones["l_shin"]] - heads[bones[end]])) for end in ("l_thigh", "l_foot"))
     for side in SIDES:
         arm, foot = bones[f"{side}_upper_arm"], bones[f"{side}_foot"]
         shoulder, neck = armature.path(bones["head"], arm), armature.path(arm, bones["head"])

@@ -43,7 +43,7 @@ def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int,
     is_held = weights.sum(axis=1) > 0.99
     points, weights = points[is_held], weights[is_held]
     zones = np.full(len(points), "", object)
-    height = leg + length(armature.heads[parts["head"]] - armature.heads[parts["l_thigh"]])
+    height = leg + float(length(armature.heads[parts["head"]] - armature.heads[parts["l_thigh"]]))
     strongest = weights.argmax(axis=1)
     for column in np.unique(strongest):
         rows = np.flatnonzero(strongest == column)
