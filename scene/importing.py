@@ -88,7 +88,7 @@ def _why_unopened(path: Path, reported: str) -> str:
     if lacking := [name for name in required if name in reported] or [n for n in required if n in gltf.COMPRESSIONS]:
         return (
             f"{path} needs {listing(map(gltf.in_words, lacking))}, which Blender {bpy.app.version_string} "
-            "cannot read in it; export it again without."
+            "could not read; export it again without that."
         )
     return f"Blender cannot open {path}; export it again as binary FBX or as glTF."
 

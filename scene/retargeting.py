@@ -108,8 +108,8 @@ def _is_scaled(bone: bpy.types.PoseBone) -> bool:
 
 def _bring_home(rigs: list[bpy.types.Object]) -> None:
     """Take back the travel of an earlier retargeting."""
-    for rig in rigs:
-        rig.delta_location = rig.get(TRAVEL_KEY, rig.delta_location)
+    for rig in (rig for rig in rigs if TRAVEL_KEY in rig):
+        rig.delta_location = rig[TRAVEL_KEY]
     bpy.context.view_layer.update()
 
 
@@ -124,8 +124,8 @@ def _bake_all(
     """The first of the `rigs` gets the result, and the others follow it. Returns warnings."""
     warnings, character = [], rigs[0]
     travels = [None if any(rig in other.children_recursive for other in rigs) else result.travel for rig in rigs]
-    homes = [np.array(rig.matrix_world @ rig.matrix_basis.inverted())[:3, :3] for rig in rigs]
-    for rig, own, travel, above in zip(rigs, [*map(armatures.read_armature, rigs)], travels, homes, strict=True):
+    spaces = [np.array(rig.matrix_world @ rig.matrix_basis.inverted())[:3, :3] for rig in rigs]
+    for rig, own, travel, above in zip(rigs, [*map(armatures.read_armature, rigs)], travels, spaces, strict=True):
         if rig != character:
             result = Transfer(following(rig, own, character, figure, timing.frames, tolerance), {})
         shifts = None if travel is None else travel @ np.linalg.inv(above).T

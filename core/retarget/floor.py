@@ -17,7 +17,7 @@ from .skin import Patch
 NEAR_TRUNK, NEAR_LIMB = 0.05, 0.04
 ALOFT = 0.1  # leg lengths above the floor, from where a part bears no weight
 STILL = 0.25  # leg lengths a second; hips that are twice as fast may be in flight
-ROUNDS = 3  # of moving limbs and body in turn; each leaves about a third of the error
+ROUNDS = 3  # of moving limbs and body in turn, since each disturbs the other
 _UP = np.array([0, 0, 1.0])
 _KNEES, _ELBOWS, _HANDS, _FEET = ([f"{s}_{zone}" for s in SIDES] for zone in ("knee", "elbow", "hand", "foot"))
 

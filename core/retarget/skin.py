@@ -16,6 +16,7 @@ from .parts import FINGERS, LIMBS, SIDES
 DEPTHS = {"trunk": 0.12, "elbow": 0.045, "hand": 0.025, "knee": 0.06, "foot": 0.03}
 FLESH = 2.5  # times the usual distance of a bone's skin; what lies further is a tail, a robe or a prop
 THINNEST, THICKEST = 0.06, 0.2  # of the figure's height: the bounds of that reach. A head may be any size
+HEM = 0.1  # leg lengths above the ankles; a belly or a hem that hangs lower at rest must not bear the body
 _AROUND = unit(np.indices((7, 7, 7)).reshape(3, -1).T - 3.0)  # directions
 
 
@@ -44,10 +45,13 @@ def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int,
     points, weights = points[is_held], weights[is_held]
     zones = np.full(len(points), "", object)
     height = leg + float(length(armature.heads[parts["head"]] - armature.heads[parts["l_thigh"]]))
+    ankles = armature.heads[[parts["l_foot"], parts["r_foot"]]].mean(axis=0)
+    is_low = (points - ankles) @ unit(armature.heads[parts["head"]] - ankles) < HEM * leg
     strongest = weights.argmax(axis=1)
     for column in np.unique(strongest):
         rows = np.flatnonzero(strongest == column)
         names, is_flesh = _zones(armature, parts, posed[column], points[rows], height)
+        is_flesh &= ~is_low[rows] | np.char.endswith(names, "foot") | np.char.endswith(names, "hand")
         rows, names = rows[is_flesh], names[is_flesh]
         # Of points that move alike, only the outermost can be the first to touch.
         shares = np.round(4 * weights[rows, column])
