@@ -132,13 +132,13 @@ def test_skin_rests_on_the_floor(bpy, pose, bearing, before):
     assert min(heights[group.index] for group in groups if bearing in group.name) < 0.02
 
 
-def test_a_belly_that_hangs_to_the_floor_does_not_bear_its_owner(bpy):
+def test_hair_that_hangs_to_the_floor_does_not_bear_its_owner(bpy):
     acting(bpy, [{}, {"Hips": (0, 0, 20)}])
-    character = build(bpy, bones_of(legs=0.1))
-    for vertex in character.children[0].data.vertices[:4]:
-        vertex.co.z = 0.004
+    character = build(bpy, bones_of(legs=0.3))
+    for vertex in character.children[0].data.vertices[40:48]:  # the head's, which may be any size
+        vertex.co = (vertex.co.x, 0.3, 0.012)
     retarget(bpy, character)
-    assert heads(character, ["Hips"], 16)[..., 2] == pytest.approx(0.23, abs=0.002)
+    assert heads(character, ["Hips"], 16)[..., 2] == pytest.approx(0.43, abs=0.002)
 
 
 def test_a_tail_does_not_lift_its_owner(bpy):
