@@ -49,13 +49,22 @@ def writing(folder: Path, *names: str) -> Iterator[list[str]]:
     try:
         for path in foreign:
             aside[path] = _set_aside(path)
-        yield [f"{path} was edited, or is not Kinetrace's; it is kept as {kept.name}." for path, kept in aside.items()]
+        warnings = [_about(path, kept) for path, kept in aside.items()]
+        yield warnings
+        for path, kept in aside.items():
+            if _digest(path) == _digest(kept) != "":  # written again to the byte, so the original takes its place back
+                kept.replace(path)
+                warnings.remove(_about(path, kept))
     finally:
         written = [name for name in names if folder / name not in foreign or folder / name in aside]
         written = [name for name in written if (folder / name).exists()]
         for path in (path for path in aside if path.name not in written):
             aside[path].rename(path)
         enter(folder, written)
+
+
+def _about(path: Path, kept: Path) -> str:
+    return f"{path} was there already, and may hold your own work; it is kept as {kept.name}."
 
 
 def _set_aside(path: Path) -> Path:

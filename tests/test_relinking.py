@@ -140,3 +140,10 @@ def test_a_failed_write_puts_the_animators_file_back(tmp_path):
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.glob("*.fbx")] == ["mine"]
     assert not ledger.is_as_written(tmp_path / "a.fbx")
+
+
+def test_a_file_that_is_written_again_to_the_byte_gets_no_copy(tmp_path):
+    (tmp_path / "calibration.toml").write_text("same")
+    with ledger.writing(tmp_path, "calibration.toml") as warnings:
+        (tmp_path / "calibration.toml").write_text("same")
+    assert (warnings, [path.name for path in tmp_path.glob("*.toml")]) == ([], ["calibration.toml"])
