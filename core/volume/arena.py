@@ -4,6 +4,7 @@ Carving projects millions of points, so the pictures lose their distortion once,
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import cv2
@@ -74,13 +75,10 @@ class Arena:
     def _maps(self) -> list[tuple[Image, Image]]:
         maps = []
         for lens, ideal in zip(self._lenses, self.cameras, strict=True):
-            model = cv2.fisheye if lens.fisheye else cv2
-            size = (int(ideal.extent[0]), int(ideal.extent[1]))
-            maps.append(
-                model.initUndistortRectifyMap(
-                    ideal.matrix, lens.distortion, np.eye(3), ideal.matrix, size, cv2.CV_16SC2
-                )
-            )
+            # OpenCV's own maps fold back where a strong lens's polynomial does.
+            grid = np.stack(np.meshgrid(*map(np.arange, ideal.extent)), axis=-1)
+            bent = replace(lens, size=ideal.size, matrix=ideal.matrix).distort(ideal.normalise(grid))
+            maps.append(cv2.convertMaps(bent[..., 0].astype(np.float32), bent[..., 1].astype(np.float32), cv2.CV_16SC2))
         return maps
 
 
