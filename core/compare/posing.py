@@ -7,7 +7,7 @@ from ..keypoints.landmarks import COUNT
 from ..skeleton.motion import Motion
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import landmark_sites, rest_landmarks
-from ..solve.first_guess import first_guess
+from ..solve.first_guess import first_motion
 from ..solve.fit import Fit
 from ..solve.kinematics import Sites
 from ..solve.placed import PlacedSites
@@ -27,5 +27,5 @@ def posed_on(skeleton: Skeleton, limbs: Points, known: Mask, fps: float, sigma: 
     term = PlacedSites(
         Sites(sites.bones[LANDMARKS], sites.offsets[LANDMARKS]), joints, np.full(joints.shape[:2], sigma)
     )
-    fit = Fit(skeleton, first_guess(skeleton, points), fps, known, (term,), LIVELY, converged=0.01)
+    fit = Fit(skeleton, first_motion(skeleton, points, fps), fps, known, (term,), LIVELY, converged=0.01)
     return fit.solved_again(lambda _: None).motion()

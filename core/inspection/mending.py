@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_propagation, median_filter
+from scipy.ndimage import binary_dilation, binary_propagation
 
-from ..arrays import Mask, Points, fill_gaps, length, unit
+from ..arrays import Mask, Points, length, unit
 from ..cameras.camera import Camera
 from ..keypoints.landmarks import HIPS, SHOULDERS
 from ..matching.limb_flow import Flow
@@ -17,6 +17,7 @@ from ..solve.fit import Fit
 from ..solve.freedoms import BONES
 from ..solve.kinematics import State, paths
 from ..solve.placed import PlacedSites
+from ..solve.sampling import steadied, stride_of
 from ..solve.solver import solvable, with_flow
 from .correcting import Corrected
 from .corrections import Correction
@@ -32,9 +33,8 @@ def _quiet(_: float) -> None:
     pass
 
 
-def _targets(evidence: Corrected) -> Points:
-    keypoints = evidence.keypoints
-    return median_filter(fill_gaps(keypoints.points, keypoints.found), size=(3, 1, 1), mode="nearest")
+def _targets(evidence: Corrected, fps: float) -> Points:
+    return steadied(evidence.keypoints.points, evidence.keypoints.found, fps)
 
 
 def affected(motion: Motion, evidence: Corrected, changed: list[Correction], first: int) -> Mask:
@@ -43,7 +43,7 @@ def affected(motion: Motion, evidence: Corrected, changed: list[Correction], fir
     off = np.zeros((len(mask), len(LANDMARKS)), bool)
     if evidence.keypoints.found.any():
         keyed = paths(motion.skeleton, state_of(motion), landmark_sites(motion.skeleton))
-        off = (length(keyed - _targets(evidence)) > ASTRAY)[:, LANDMARKS]
+        off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, LANDMARKS]
     for each in changed:
         own = np.zeros_like(mask)
         own[each.rows(first)] = True
@@ -80,7 +80,7 @@ def mend(motion: Motion, evidence: Corrected, flow: Flow | None, cameras: list[C
 
 def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
     """The robust terms would take evidence that is far from the keys for a mistake."""
-    sites, targets, state = landmark_sites(fit.skeleton), _targets(evidence), fit.state
+    sites, targets, state = landmark_sites(fit.skeleton), _targets(evidence, fit.fps), fit.state
     keyed = paths(fit.skeleton, state, sites)
     across = [
         unit((p[:, HIPS] + p[:, SHOULDERS])[:, 0] - (p[:, HIPS] + p[:, SHOULDERS])[:, 1]) for p in (keyed, targets)
@@ -91,7 +91,7 @@ def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
     known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2 - evidence.keypoints.alone[:, None]
     if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not fit.evidence:
         return fit
-    pull = PlacedSites(sites, targets, np.where(known, PULL, np.inf))
+    pull = PlacedSites(sites, targets, np.where(known, PULL / np.sqrt(stride_of(evidence.keypoints.found)), np.inf))
     return replace(fit, state=replace(fit, converged=ROUGH).with_evidence(pull, _quiet).state)
 
 

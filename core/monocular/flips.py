@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Points, angle_between, dot, length, unit
 from ..keypoints.landmarks import INDEX
+from ..solve.sampling import USUAL_RATE
 from ..viterbi import cheapest_path
 from .tilts import CHEST, PELVIS, TORSO, links_of
 
@@ -14,7 +15,7 @@ _ARM, _LEG = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb"), ("hip", 
 CHAINS = [[INDEX[f"{side}_{name}"] for name in limb] for limb in (_ARM, _LEG) for side in "lr"]
 _SIGNS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 TURNING = 6.0  # radians a second by which a bone's tilt usually changes, at most
-STEADINESS = 4.0  # the weight of that, against one frame of other evidence
+STEADINESS = 4.0  # the weight of that, against other evidence for one frame at the usual rate
 TIGHTEST, LIMIT = np.radians(145), 0.15  # the bend of an elbow or a knee; and the softness of any limit
 BACKWARDS = {"arm": 0.65, "leg": 0.6}  # how far behind the trunk a limb can usually point, as a sine
 
@@ -48,6 +49,7 @@ def _strain(bones: Points, points: Points, is_leg: bool) -> Floats:
 def choose(points: Points, eye: Points, lengths: Floats, times: Floats, costs_of: TiltCosts) -> Points:
     """`points` with each limb on its cheapest run of candidates. `lengths` are those of the links."""
     points, steps = points.copy(), np.diff(times)[:, None, None, None]
+    spans = np.median(steps) * USUAL_RATE if len(steps) else 1.0
     for limb, chain in enumerate(CHAINS):
         links = slice(2 * limb, 2 * limb + 2)
         postures = candidates(points[:, chain[:3]], eye, lengths[links])
@@ -55,7 +57,7 @@ def choose(points: Points, eye: Points, lengths: Floats, times: Floats, costs_of
         tilts = dot(bones, unit(postures[:, :, 1:] + postures[:, :, :-1] - 2 * eye))
         # The picture's own noise moves a nearly level bone by about this much.
         moves = np.log1p(((tilts[1:, None] - tilts[:-1, :, None]) / (TURNING * steps + 0.1)) ** 2).sum(axis=3)
-        states = costs_of(tilts, links) + _strain(bones, points, limb >= 2)
+        states = spans * (costs_of(tilts, links) + _strain(bones, points, limb >= 2))
         chosen = postures[np.arange(len(times)), cheapest_path(states, STEADINESS * moves)]
         scale = length(chosen[:, 2:] - eye) / length(points[:, chain[2:3]] - eye)
         points[:, chain[3:]] = eye + (points[:, chain[3:]] - eye) * scale[..., None]

@@ -11,6 +11,7 @@ from ..solve.anatomy import rest_landmarks
 from ..solve.freedoms import BONE
 from ..solve.kinematics import Pose, Sites
 from ..solve.residuals import PointResiduals, cauchy
+from ..solve.sampling import stride_of
 
 FAR = 1e4  # metres; a point this far along a direction moves only with its bone's turning
 
@@ -78,10 +79,11 @@ class TiltTerm:
         self._sites = Sites.at_rest(skeleton, bones, FAR * unit(links_of(rest_landmarks(skeleton))))
         sigma = np.broadcast_to(sigma, tilts.shape)
         self._slopes, self._targets = sights / sigma[..., None] / FAR, tilts / sigma
+        self._weight = stride_of(np.isfinite(sigma).any(axis=1))
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, slopes = pose.locate(self._sites), self._slopes[frames]
         values = dot(points - pose.heads[:, self._sites.bones], slopes) - self._targets[frames]
         return PointResiduals(
-            values[..., None, None], self._sites.bones, [points], [slopes[:, :, None, None]], 1, cauchy
+            values[..., None, None], self._sites.bones, [points], [slopes[:, :, None, None]], self._weight, cauchy
         )

@@ -9,6 +9,7 @@ from ..cameras.camera import Camera
 from ..solve.fit import Fit
 from ..solve.kinematics import PIECE, Pose
 from ..solve.residuals import PointResiduals, cauchy
+from ..solve.sampling import stride_of
 from .edges import Edges, flesh_sites
 from .offsets import EDGE, Build, outward_normals, section_terms
 
@@ -19,6 +20,7 @@ class EdgeTerm:
     def __init__(self, fit: Fit, edges: Edges, used: Mask, build: Build, cameras: Sequence[Camera]) -> None:
         """How thick each limb looks is taken from `fit`: it changes too little with the pose to matter."""
         self._sites = flesh_sites(fit.skeleton)
+        self._weight = WEIGHT * stride_of(edges.sought.any(axis=(1, 2, 3)))
         normals, levels = [], []
         for frames in (slice(first, first + PIECE) for first in range(0, len(used), PIECE)):
             outwards, centres = outward_normals(edges[frames], cameras)
@@ -35,5 +37,5 @@ class EdgeTerm:
         values = (dot(normals, points[:, :, None]) - self._levels[frames]) / EDGE
         slopes = [normals[..., None, :] / EDGE]
         return PointResiduals(
-            values[..., None], self._sites.bones, [points], slopes, WEIGHT * self._used[frames], cauchy
+            values[..., None], self._sites.bones, [points], slopes, self._weight * self._used[frames], cauchy
         )

@@ -17,6 +17,7 @@ SHORTEST = 0.07  # seconds of clear evidence that it takes to start or end a con
 CREEP = 0.007  # m/s that a planted point may move
 GLIDE = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
 TREND = 0.06  # seconds over which tremble is told from gliding
+Z, SAME_UP = np.array([0.0, 0, 1]), np.radians(25)
 
 
 def sole_sites(skeleton: Skeleton) -> Sites:
@@ -26,12 +27,12 @@ def sole_sites(skeleton: Skeleton) -> Sites:
     return Sites.at_rest(skeleton, np.array([BONE[joint] for joint, _ in feet]), rest)
 
 
-def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float) -> Mask:
-    """(frames, 4) from the paths of the soles' points: planted is low and still."""
+def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float, up: Points | None = None) -> Mask:
+    """(frames, 4) from the paths of the soles' points: planted is low and still. Without `up`, the legs show it."""
     if len(soles) < 3:
         return np.zeros(soles.shape[:2], bool)
     speed = speed_of(soles, 0.02, fps)
-    return low_and_still(speed, _heights(soles, hips, solved[:, None] & (speed < STILL)), solved, fps)
+    return low_and_still(speed, _heights(soles, hips, solved[:, None] & (speed < STILL), up), solved, fps)
 
 
 def low_and_still(speed: Floats, height: Floats, solved: Mask, fps: float) -> Mask:
@@ -48,12 +49,22 @@ def speed_of(points: Points, seconds: float, fps: float) -> Floats:
     return length(np.gradient(gaussian_filter1d(points, seconds * fps, axis=0, mode="nearest"), axis=0)) * fps
 
 
-def _heights(soles: Points, hips: Points, still: Mask) -> Floats:
+def is_z(up: Points) -> bool:
+    """A calibration that has Z about up knows the vertical better than a performer shows it."""
+    return bool(up[2] > np.cos(SAME_UP))
+
+
+def up_from_legs(legs: Points) -> Points:
+    """`legs` lead from the soles to the hips of somebody who is mostly on their feet."""
+    up = unit(unit(legs).mean(axis=0))
+    return Z if is_z(up) else up
+
+
+def _heights(soles: Points, hips: Points, still: Mask, up: Points | None) -> Floats:
     """Above the floor. A calibration need not have Z up or its floor at zero, so the feet say where it is."""
     if not still.any():
         return np.full(still.shape, np.inf)
-    up = unit(unit((hips[:, None] - soles)[still]).mean(axis=0))
-    up = np.array([0.0, 0, 1]) if up[2] > np.cos(np.radians(25)) else up
+    up = up_from_legs((hips[:, None] - soles)[still]) if up is None else up
     return soles @ up - np.percentile(soles[still] @ up, 20)
 
 

@@ -12,6 +12,7 @@ from .anatomy import landmark_sites
 from .keypoint_term import KeypointTerm
 from .kinematics import Pose
 from .residuals import PointResiduals, Term, cauchy
+from .sampling import stride_of
 
 GUESSED = 0.04  # metres
 
@@ -21,11 +22,12 @@ class DepthTerm:
         eyes = np.array([camera.centre for camera in cameras])[keypoints.views.argmax(axis=1)]
         self._sites, self._points = landmark_sites(skeleton), np.nan_to_num(keypoints.points)
         self._slopes = unit(self._points - eyes[:, None]) * keypoints.alone[:, None, None] / GUESSED
+        self._weight = stride_of(keypoints.found)
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, slopes = pose.locate(self._sites), self._slopes[frames]
         values = dot(points - self._points[frames], slopes)[..., None, None]
-        return PointResiduals(values, self._sites.bones, [points], [slopes[:, :, None, None]], loss=cauchy)
+        return PointResiduals(values, self._sites.bones, [points], [slopes[:, :, None, None]], self._weight, cauchy)
 
 
 def keypoint_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> list[Term]:

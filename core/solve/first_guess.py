@@ -9,8 +9,16 @@ from ..viterbi import cheapest_path
 from .anatomy import rest_landmarks
 from .freedoms import BONE, COLUMN, FREEDOMS, LOWER, UPPER, X, Y, Z
 from .kinematics import Pose, State
+from .sampling import usual_step
 
 TWIST_CHOICES = 25
+
+
+def first_motion(skeleton: Skeleton, points: Points, fps: float) -> State:
+    """As `first_guess`, worked out at about the usual rate whatever the take's, and interpolated."""
+    step = usual_step(fps) if len(points) > usual_step(fps) else 1
+    state = first_guess(skeleton, points[::step])
+    return state if step == 1 else state.at((np.arange(len(points)) / step).clip(0, len(state) - 1))
 
 
 def first_guess(skeleton: Skeleton, points: Points) -> State:

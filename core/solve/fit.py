@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Mask, fill_gaps, runs
+from ..arrays import Mask, Points, fill_gaps, runs
 from ..progress import Progress
 from ..skeleton.joints import JOINTS
 from ..skeleton.motion import CONTACTS, Motion, to_matrices, to_quaternions
@@ -34,13 +34,13 @@ class Fit:
 
     def solved_again(self, progress: Progress) -> "Fit":
         terms = [*self.evidence, *priors(self.skeleton, self.fps, self.acceleration)]
-        state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged)
+        state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged, self.fps)
         return replace(self, state=state)
 
-    def with_planted_feet(self, progress: Progress) -> "Fit":
+    def with_planted_feet(self, progress: Progress, up: Points | None = None) -> "Fit":
         sites = sole_sites(self.skeleton)
         soles = paths(self.skeleton, self.state, sites)
-        contacts = detect_contacts(soles, self.state.root, self.solved, self.fps)
+        contacts = detect_contacts(soles, self.state.root, self.solved, self.fps, up)
         if not contacts.any():
             return self
         return replace(self, contacts=contacts).with_evidence(PlantedFeet(sites, soles, contacts, self.fps), progress)

@@ -17,10 +17,11 @@ from .kinematics import PIECE, Pose, Sites, State
 from .limbs import SLOT_BONES
 from .projection import Projection, project, whitening
 from .residuals import PointResiduals, cauchy
+from .sampling import USUAL_RATE
 
 # The matcher's covariance takes pixels for independent, and cloth for rigid; these put that right.
 COVARIANCE_SCALE = 2.0
-SLIP = 0.001  # metres in a frame
+SLIP = 0.03  # m/s
 SLIP_SHARE = 0.03  # of the shift: blur, and the patch rolling round its limb
 WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
 # A slot whose patches, over this many seconds, go their own way by this far is not on its limb.
@@ -28,13 +29,13 @@ STRAY_SECONDS, STRAY_METRES, STRAY_SHARE = 0.4, 0.05, 0.1
 
 
 class FlowTerm:
-    def __init__(self, flow: Flow, cameras: Sequence[Camera]) -> None:
-        self._flow, self.used = flow, flow.matched
+    def __init__(self, flow: Flow, cameras: Sequence[Camera], fps: float) -> None:
+        self._flow, self.used, self._fps = flow, flow.matched, fps
         self._rotations = np.array([camera.rotation for camera in cameras])[:, None]
         self._translations = np.array([camera.translation for camera in cameras])[:, None]
         self._bones = np.tile(SLOT_BONES, len(cameras))
 
-    def drop_strays(self, skeleton: Skeleton, state: State, fps: float) -> None:
+    def drop_strays(self, skeleton: Skeleton, state: State) -> None:
         """Patches on furniture in front of a limb match perfectly, and say that it stands still.
 
         No one frame gives them away, but over time they part from `state`, the keypoints' motion.
@@ -44,7 +45,7 @@ class FlowTerm:
             rows = slice(first, min(first + PIECE, len(state) - 1))
             _, (start, _, depth), (end, _, _) = self._carry(Pose(skeleton, state[first : rows.stop + 1]), rows)
             moves[:, rows] = np.array([end - start, self._flow.shifts[rows]]) * (depth * self.used[rows])[..., None]
-        span = round(STRAY_SECONDS * fps) | 1
+        span = round(STRAY_SECONDS * self._fps) | 1
         expected, measured = span * uniform_filter1d(moves, span, axis=1, mode="constant")
         self.used = self.used & (length(expected - measured) < STRAY_METRES + STRAY_SHARE * length(expected))
 
@@ -59,8 +60,10 @@ class FlowTerm:
         rows = slice(frames.start, frames.stop - 1)
         points, (start, from_start, depth), (end, from_end, _) = self._carry(pose, rows)
         shifts, shape = self._flow.shifts[rows], (len(start), len(self._bones), 1)
-        slip = (SLIP / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
-        whiten = whitening(COVARIANCE_SCALE**2 * np.nan_to_num(self._flow.covariance[rows]), slip)
+        slip = (SLIP / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
+        # The errors of a match's rows add up to its own, and each row is to weigh as one frame of a prior does.
+        scale = COVARIANCE_SCALE**2 * USUAL_RATE / self._fps
+        whiten = whitening(scale * np.nan_to_num(self._flow.covariance[rows]), slip)
         return PointResiduals(
             values=transform(whiten, end - start - shifts).reshape(*shape, 2),
             bones=self._bones,

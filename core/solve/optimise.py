@@ -11,6 +11,7 @@ from .kinematics import UNKNOWNS, Pose, State
 from .residuals import Term, cost
 
 WINDOW, OVERLAP = 360, 60  # frames
+LEAST_OVERLAP = 0.5  # seconds; at high rates the windows grow, so that their ends still do not show
 MOST_STEPS = 30
 LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not cost all the others their step
 CONVERGED = 3e-4  # share of the cost
@@ -23,15 +24,18 @@ def optimise(
     spans: Sequence[tuple[int, int]],
     progress: Progress,
     converged: float = CONVERGED,
+    fps: float = 0.0,
 ) -> State:
     """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
     steps = np.zeros((len(start), UNKNOWNS))
+    overlap = max(OVERLAP, round(LEAST_OVERLAP * fps))
+    window = max(WINDOW, 3 * overlap)
     for begin, end in spans:
-        for first in range(begin, max(end - OVERLAP, begin + 1), WINDOW - OVERLAP):
-            frames = slice(first, min(first + WINDOW, end))
+        for first in range(begin, max(end - overlap, begin + 1), window - overlap):
+            frames = slice(first, min(first + window, end))
             step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames, converged=converged))
             # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
-            share = np.clip(2 * np.arange(len(step)) / OVERLAP - 0.5, 0, 1)[:, None] if first > begin else 1
+            share = np.clip(2 * np.arange(len(step)) / overlap - 0.5, 0, 1)[:, None] if first > begin else 1
             steps[frames] += share * (step - steps[frames])
             progress(frames.stop / len(start))
     return start.moved(steps)

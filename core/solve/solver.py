@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from scipy.ndimage import median_filter
-
-from ..arrays import Mask, fill_gaps, runs
+from ..arrays import Mask, runs
 from ..cameras.camera import Camera
 from ..keypoints.landmarks import Keypoints
 from ..matching.limb_flow import Flow
@@ -13,12 +11,13 @@ from ..progress import Progress
 from ..skeleton.skeleton import Skeleton
 from .anatomy import measure
 from .depth_term import keypoint_terms
-from .first_guess import first_guess
+from .first_guess import first_motion
 from .fit import Fit
 from .flow_term import FlowTerm
 from .optimise import CONVERGED
 from .priors import LIVELY
 from .residuals import Term
+from .sampling import steadied
 
 LONGEST_BRIDGE = 0.5  # seconds without the performer that the priors carry the motion across
 
@@ -34,11 +33,9 @@ def fit_keypoints(
 ) -> Fit:
     found = keypoints.found
     skeleton = skeleton or measure(keypoints.points[found], keypoints.well_seen[found])
-    points = median_filter(fill_gaps(keypoints.points, found), size=(3, 1, 1), mode="nearest")
+    start = first_motion(skeleton, steadied(keypoints.points, found, fps), fps)
     terms = (*pins(skeleton, cameras), *keypoint_terms(skeleton, keypoints, cameras, fps))
-    return Fit(
-        skeleton, first_guess(skeleton, points), fps, solvable(found, fps), terms, converged=converged
-    ).solved_again(progress)
+    return Fit(skeleton, start, fps, solvable(found, fps), terms, converged=converged).solved_again(progress)
 
 
 def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress) -> Fit:
@@ -47,8 +44,8 @@ def fit_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera], progress: Progress
 
 def with_flow(fit: Fit, flow: Flow, cameras: Sequence[Camera]) -> Fit:
     """Not solved yet."""
-    term = FlowTerm(flow, cameras)
-    term.drop_strays(fit.skeleton, fit.state, fit.fps)
+    term = FlowTerm(flow, cameras, fit.fps)
+    term.drop_strays(fit.skeleton, fit.state)
     return replace(fit, acceleration=LIVELY, evidence=(*fit.evidence, term)) if term.used.any() else fit
 
 

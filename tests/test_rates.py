@@ -1,0 +1,59 @@
+"""The same motion, filmed at other rates or looked at more sparsely, gives the same result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kinetrace.core.arrays import length
+from kinetrace.core.matching.limb_flow import Flow
+from kinetrace.core.solve.flow_term import FlowTerm
+from kinetrace.core.solve.kinematics import Pose
+from kinetrace.core.solve.residuals import cost
+from kinetrace.core.solve.sampling import spans_of
+from kinetrace.core.solve.solver import fit_keypoints
+from kinetrace.tools.scenery import ring
+from synthetic import LIMBS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing
+
+CAMERAS, SECONDS, HASTE = ring(3), 0.8, 4
+
+
+def solved(fps, stride):
+    times = np.arange(round(SECONDS * fps) // stride * stride + 1) / fps
+    state = dancing(0, times=HASTE * times)
+    keypoints = replace(keypoints_of(state, CAMERAS, noise=1), times=np.tile(times[:, None], len(CAMERAS)))
+    hide(keypoints, np.arange(len(times)) % stride > 0)
+    motion = fit_keypoints(keypoints, CAMERAS, fps, lambda _: None, skeleton=PERFORMER).motion()
+    swing, true_swing = (
+        length(np.diff(each.positions(LIMBS) - each.root[:, None], axis=0)).sum() for each in (motion, motion_of(state))
+    )
+    return limb_errors(motion, state).mean(), swing / true_swing
+
+
+@pytest.fixture(scope="module")
+def at_30():
+    return solved(30, 1)
+
+
+@pytest.mark.parametrize(("fps", "stride"), [(60, 2), (240, 8), (30, 2), (120, 10)])
+def test_limbs_swing_as_far_at_any_rate_and_stride(at_30, fps, stride):
+    error, swing = solved(fps, stride)
+    assert swing == pytest.approx(at_30[1], abs=0.04)
+    assert error < at_30[0] + (0.001 if fps / stride >= 30 else 0.004)
+
+
+def test_matched_patches_cost_the_same_for_each_second_at_any_rate():
+    def cost_of(fps):
+        """Of patches that say 10 cm/s, on a body that stands still. They were matched 30 times a second."""
+        flow = Flow.empty(fps // 10, len(CAMERAS))
+        flow.shifts[:], flow.covariance[:] = 0.025 / fps, np.eye(2) * 2e-8 * 30 / fps
+        frames = slice(0, fps // 10 + 1)
+        return cost([FlowTerm(flow, CAMERAS, fps).residuals(Pose(PERFORMER, standing(frames.stop)), frames)]) / fps
+
+    assert cost_of(240) == pytest.approx(cost_of(30), rel=0.01)
+
+
+def test_each_look_stands_for_the_frames_round_it_but_not_for_a_gap():
+    looked = np.isin(np.arange(100), [0, 8, 16, 20, 24, 28, 32, 80, 88])
+    assert spans_of(looked, 240)[looked].tolist() == [8, 8, 6, 4, 4, 4, 6, 8, 8]
+    looked = np.isin(np.arange(30), [0, 1, 2, 3, 20, 21, 22])
+    assert (spans_of(looked, 30) == 1).all()
