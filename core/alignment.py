@@ -13,7 +13,8 @@ from .calibration.diagnosis import Diagnosis, diagnose
 from .calibration.sync import motion_offsets
 from .calibration.tracks import Track
 from .cameras.triangulation import Rays, triangulate
-from .errors import InputError, listing
+from .causes import played_right
+from .errors import listing
 from .evidence import CamerasDisagree, Evidence
 from .footage.clip import Clip
 from .keypoints.landmarks import Keypoints
@@ -22,6 +23,7 @@ from .report import Fault
 from .take import Take
 
 MOSTLY = 0.7  # of the frames; a camera that agrees in fewer is examined on its own
+AMONG_SEVERAL = 0.35  # likewise, where people hide each other
 NOTICEABLE = 0.25  # of the time between looks; a smaller change to an offset is the network's noise
 OUT_OF_SYNC = 0.75  # frames
 LOOSE = np.radians(1.5)  # the adjustment's own doubt about a camera's direction. True errors are about twice it
@@ -72,6 +74,7 @@ def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligne
     solos = evidence.solos(take)
     schedule.step("Calibrating")
     performer.require_sightings(solos, take.clips)
+    take, solos, faults = played_right(take, solos)
     offsets, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed"))
     cameras = performer.first_cameras(solos, take.clips, offsets)
     bundle = performer.calibrate(performer.solo_tracks(solos, take.clips), cameras, offsets, take.clips, rough=True)
@@ -80,7 +83,7 @@ def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligne
         keypoints = evidence.keypoints(rough)
     except CamerasDisagree as error:
         labels = listing(clip.label for clip in take.clips)
-        raise InputError(
+        raise CamerasDisagree(
             f"No placing of cameras fits {labels}; check that they show one take, from fixed cameras."
         ) from error
     schedule.step("Calibrating")
@@ -88,7 +91,7 @@ def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligne
     bundle = performer.calibrate(tracks, rough.cameras, rough.offsets, rough.clips, rough=False)
     take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
     doubts = [*_about_timing(take, unclear), *_about_looseness(take, bundle)]
-    return Aligned(take, _carried_over(keypoints, rough, take), doubts=doubts)
+    return Aligned(take, _carried_over(keypoints, rough, take), faults, doubts)
 
 
 def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
@@ -101,10 +104,10 @@ def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
         )
 
 
-def _all_agree(take: Take, keypoints: Keypoints) -> bool:
+def _all_agree(take: Take, keypoints: Keypoints, least: float = MOSTLY) -> bool:
     looked = np.isfinite(keypoints.times[:: take.stride])
     used = keypoints.confidence[:: take.stride].any(axis=2)
-    return bool((used.sum(axis=0) >= MOSTLY * looked.sum(axis=0)).all())
+    return bool((used.sum(axis=0) >= least * looked.sum(axis=0)).all())
 
 
 def _started_apart(take: Take) -> bool:
@@ -113,21 +116,38 @@ def _started_apart(take: Take) -> bool:
 
 
 def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
-    """Timing and pairing are always corrected. A camera is moved only if the settings ask for its repair."""
-    keypoints, unclear = None, list[int]()
+    """Timing, pairing, mirroring and speed are always corrected. A camera is moved only if the settings ask for it."""
+    keypoints = None
     if not _started_apart(take):
         with suppress(CamerasDisagree):
             keypoints = evidence.keypoints(take)
-    if keypoints is not None and _all_agree(take, keypoints):
-        tracks, timings = performer.keypoint_tracks(keypoints, take.clips), [take.offsets]
-    else:
-        schedule.add("Watching", "Tracking")
-        solos = evidence.solos(take)
-        by_motion, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed", "sound", "motion"))
-        tracks, timings = performer.solo_tracks(solos, take.clips), [take.offsets, by_motion]
+    if keypoints is None or not _all_agree(take, keypoints):
+        return _checked_alone(take, keypoints, evidence, schedule)
     schedule.step("Calibrating")
-    mended, faults = _mended(take, tracks, timings)
+    mended, faults = _mended(take, performer.keypoint_tracks(keypoints, take.clips), [take.offsets])
+    if any(fault.kind == "knocked" for fault in faults):  # as a mirror image seems, with the performer in its middle
+        schedule.add("Watching")
+        if played_right(take, evidence.solos(take))[2]:
+            return _checked_alone(take, keypoints, evidence, schedule)
+    return _tracked(take, mended, keypoints, evidence, faults, [])
+
+
+def _checked_alone(take: Take, keypoints: Keypoints | None, evidence: Evidence, schedule: Schedule) -> Aligned:
+    """Views that do not agree are each followed by themselves, and then compared."""
+    schedule.add("Watching", "Tracking")
+    solos = evidence.solos(take)
+    schedule.step("Calibrating")
+    take, solos, causes = played_right(take, solos)
+    by_motion, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed", "sound", "motion"))
+    mended, faults = _mended(take, performer.solo_tracks(solos, take.clips), [take.offsets, by_motion])
     doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
+    return _tracked(take, mended, keypoints, evidence, [*causes, *faults], doubts)
+
+
+def _tracked(
+    take: Take, mended: Take, keypoints: Keypoints | None, evidence: Evidence, faults: list[Fault], doubts: list[str]
+) -> Aligned:
+    """`keypoints` are those of `take`, and are kept unless a fault has been corrected since."""
     if keypoints is not None and not any(fault.corrected for fault in faults):
         return Aligned(
             mended, replace(keypoints, times=keypoints.times + mended.offsets - take.offsets), faults, doubts
@@ -135,12 +155,19 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
     try:
         return Aligned(mended, evidence.keypoints(mended), faults, doubts)
     except CamerasDisagree as error:
-        raise next((InputError(fault.message) for fault in faults if not fault.corrected), error) from None
+        raise next((CamerasDisagree(fault.message) for fault in faults if not fault.corrected), error) from None
 
 
 def among_several(take: Take, evidence: Evidence, schedule: Schedule) -> tuple[Aligned, list[Keypoints]]:
-    """As `checked`, and everybody's keypoints. No view can be judged alone, as each might follow another person."""
-    everybody = evidence.everybody(take)
+    """As `checked`, and everybody's keypoints. A view alone says less, as each might follow another person."""
+    everybody, causes = None, list[Fault]()
+    with suppress(CamerasDisagree):
+        everybody = evidence.everybody(take)
+    if everybody is None or not _all_agree(take, everybody[0], AMONG_SEVERAL):
+        schedule.add("Watching")
+        take, _, causes = played_right(take, evidence.solos(take))
+        schedule.add(*["Tracking"] * bool(causes))
+        everybody = evidence.everybody(take)
     schedule.step("Calibrating")
     mended, faults = _mended(take, performer.keypoint_tracks(everybody[0], take.clips), [take.offsets])
     if any(fault.corrected for fault in faults):
@@ -148,7 +175,7 @@ def among_several(take: Take, evidence: Evidence, schedule: Schedule) -> tuple[A
         everybody = evidence.everybody(mended)
     else:
         everybody = [replace(each, times=each.times + mended.offsets - take.offsets) for each in everybody]
-    return Aligned(mended, everybody[0], faults, about_unsynced(take)), everybody
+    return Aligned(mended, everybody[0], [*causes, *faults], about_unsynced(take)), everybody
 
 
 def about_unsynced(take: Take) -> list[str]:

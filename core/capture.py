@@ -8,9 +8,12 @@ import numpy as np
 
 from . import alignment, cast, filtering
 from .body.body import Body
+from .calibration import units
+from .calibration.up import about_guess, sampled_joints, up_of
 from .calibration.world import Reset, find_world
+from .causes import moving_cameras
 from .errors import InputError, listing
-from .evidence import Evidence, detect_joints
+from .evidence import CamerasDisagree, Evidence, detect_joints
 from .files import require_writable
 from .fixing import inspected
 from .footage.frames import streaming
@@ -22,7 +25,6 @@ from .progress import Announce, Schedule
 from .report import joint_report, make_points_report, make_report
 from .silhouettes.source import plates_of
 from .single_view import from_one_clip
-from .skeleton.joints import JOINTS
 from .skeleton.motion import Motion
 from .solve import anatomy
 from .solve.anatomy import USUAL_HEIGHT
@@ -32,7 +34,6 @@ from .solving import Solved, solve
 from .take import Performer, Take, TakeFolder
 
 OTHER_BODY = 0.08  # share by which a performer may seem larger or smaller than their measured body
-MOST_POSES = 3000  # from which the floor is found
 
 
 def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
@@ -48,7 +49,11 @@ def capture(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any
     body = Body.read(Path(take.settings.body)) if take.settings.body else None
     schedule = _schedule(take, announce)
     evidence = Evidence(folder, schedule, plates_of(take))
-    found = (_by_keypoints if take.settings.method == "keypoints" else _by_filter)(take, evidence, schedule, body)
+    found = _found(take, evidence, schedule, body)
+    if [clip.mirrored for clip in found.take.clips] != [clip.mirrored for clip in take.clips]:
+        evidence.use_plates(plates_of(found.take))
+    relinked, warnings = folder.relinked(found.take, [person.keypoints for person in found.people])
+    found = replace(found, take=relinked, doubts=[*found.doubts, *warnings])
     solved = solve(found.take, found.performers(), evidence, schedule)
     return _deliver(found, solved, evidence, folder, rescale=not (take.cameras or body))
 
@@ -74,7 +79,13 @@ def _require_feasible(take: Take) -> None:
 def _schedule(take: Take, announce: Announce) -> Schedule:
     settings, people = take.settings, len(take.settings.keep) or take.settings.performers
     costs = {"Watching": 1, "Tracking": people / take.stride, "Calibrating": 0.03, "Solving": 0.04, "Standing": 0.2}
-    costs |= {"Surveying": 0.7, "Following": 1, "Polishing": 0.2, "Masking": 0.1 * (not settings.plates) + 0.001}
+    costs |= {
+        "Checking": 0.1,
+        "Surveying": 0.7,
+        "Following": 1,
+        "Polishing": 0.2,
+        "Masking": 0.1 * (not settings.plates) + 0.001,
+    }
     schedule = Schedule(
         announce, costs | {"Matching": people * (0.3 * settings.uses_matching + 0.2 * settings.uses_silhouettes)}
     )
@@ -87,6 +98,19 @@ def _schedule(take: Take, announce: Announce) -> Schedule:
     schedule.add(*["Solving"] * 3 * people, *["Masking"] * settings.uses_silhouettes)
     schedule.add(*["Matching"] * (settings.uses_matching or settings.uses_silhouettes))
     return schedule
+
+
+def _found(take: Take, evidence: Evidence, schedule: Schedule, body: Body | None) -> cast.Found:
+    """A camera that moves explains whatever else seems wrong with it."""
+    find = _by_keypoints if take.settings.method == "keypoints" else _by_filter
+    try:
+        found = units.in_metres(take, body, lambda take, body: find(take, evidence, schedule, body))
+    except CamerasDisagree as error:
+        raise next((InputError(each.message) for each in moving_cameras(take, evidence.corners(take))), error) from None
+    moving = moving_cameras(found.take, evidence.corners(found.take), [each.keypoints for each in found.people])
+    names = {name for fault in moving for name in fault.clips}
+    others = [fault for fault in found.faults if fault.corrected or not names & set(fault.clips)]
+    return replace(found, faults=[*moving, *others])
 
 
 def _by_keypoints(take: Take, evidence: Evidence, schedule: Schedule, body: Body | None) -> cast.Found:
@@ -120,7 +144,7 @@ def _deliver(
         inspections.append(inspected(take, TakeFolder(folder.path, number), sheet))
         performers.append(Performer(motion, number, evidence.names_for(number), each.refined.shifts))
     report = joint_report(reports, cast.roll_call(found.places, stride) if take.settings.has_several else [])
-    report["warnings"] += cast.about_absentees(take, len(found.places))
+    report["warnings"] += cast.about_absentees(take, len(found.places)) + _about_levelling(found.take, solved[0].fit)
     if rescale and not take.settings.height:
         clips = listing(clip.label for clip in take.clips)
         report["warnings"].append(
@@ -154,21 +178,29 @@ def _sized_to(body: Body, aligned: alignment.Aligned, rescale: bool) -> alignmen
     return aligned
 
 
+def _is_levelled(take: Take) -> bool:
+    return take.settings.level or any(camera.provisional for camera in take.cameras)
+
+
+def _about_levelling(take: Take, fit: Fit) -> list[str]:
+    is_guess = _is_levelled(take) and not up_of(fit.motion(), fit.solved, take.cameras).stands
+    return [about_guess(listing(clip.label for clip in take.clips))] if is_guess else []
+
+
 def _levelled(take: Take, fits: list[Fit], rescale: bool = False) -> tuple[Take, list[Motion]]:
     """With the first performer upright on Z = 0, unless the calibration has a world of its own to keep."""
     motions = [fit.motion() for fit in fits]
-    if not (take.settings.level or any(camera.provisional for camera in take.cameras)):
+    if not _is_levelled(take):
         return take, motions
     scale = (take.settings.height or USUAL_HEIGHT) / anatomy.height_of(fits[0].skeleton) if rescale else 1.0
-    step = max(len(fits[0].solved) // MOST_POSES, 1)
-    joints = motions[0][np.flatnonzero(fits[0].solved)[::step]].positions(list(range(len(JOINTS))))
-    world = find_world(joints, take.fps / step, take.cameras, Reset(scale=scale))
+    world = find_world(*sampled_joints(motions[0], fits[0].solved), take.cameras, Reset(scale=scale))
     return replace(take, cameras=[world.camera(camera) for camera in take.cameras]), list(map(world.motion, motions))
 
 
 def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
     schedule = Schedule(announce, {"Matching": 1, "Solving": 0.04})
     schedule.add("Matching", "Solving", "Solving")
+    take, doubts = (take, []) if take.settings.joints else units.at_a_glance(take)  # joints are placed in its world
     progress = schedule.step("Matching")
     joints = {name: np.array(point) for name, point in (take.settings.joints or detect_joints(take)).items()}
     _require_in_view(take, joints)
@@ -180,6 +212,7 @@ def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, 
     fit = fit_flow(fit, flow, take.cameras, schedule.step("Solving")).with_planted_feet(schedule.step("Solving"))
     take, (motion,) = _levelled(take, [fit])
     report = joint_report([make_points_report(take, flow, np.array(tracker.times), motion)], [])
+    report["warnings"] += doubts
     folder.save(take, [Performer(motion)], report)
     return report
 

@@ -1,18 +1,25 @@
 """The passes over the footage. Each result is kept in the take's folder, under a name made from its inputs."""
 
 import hashlib
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from .archive import digest_of, fingerprint
 from .arrays import Floats, Mask, Points
+from .calibration.background import INTERVAL, Corners, CornerTracker
 from .cast import Person
 from .errors import InputError, listing
 from .footage.clip import Clip
-from .footage.frames import streaming, thread_count
+from .footage.frames import Views, streaming, thread_count
+from .footage.rewinding import views_backwards
 from .keypoints import landmarks, solo
 from .keypoints.blazepose import BlazePose
 from .keypoints.crowd import CrowdTracker
@@ -36,7 +43,7 @@ from .take import Take, TakeFolder
 from .volume.spots import Spotter
 
 # Raise one when a change makes the arrays that earlier releases stored stale.
-TRACKER_REVISION, FLOW_REVISION, EDGES_REVISION = 2, 1, 1
+TRACKER_REVISION, FLOW_REVISION, EDGES_REVISION, CORNERS_REVISION = 3, 2, 2, 1
 FEWEST_FRAMES = 3  # a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6
 
@@ -78,9 +85,12 @@ class Crowd:
 
 class Evidence:
     def __init__(self, folder: TakeFolder, schedule: Schedule, plates: list[Background] | None = None) -> None:
-        self._folder, self._schedule, self.plates = folder, schedule, plates
-        self.rooms = [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in plates or ()]
+        self._folder, self._schedule = folder, schedule
         self._names: dict[tuple[int | None, str], str] = {}
+        self.use_plates(plates)
+
+    def use_plates(self, plates: list[Background] | None) -> None:
+        self.plates, self.rooms = plates, [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in plates or ()]
 
     def names_for(self, person: int) -> dict[str, str]:
         return {kind: name for (whose, kind), name in self._names.items() if whose in (None, person)}
@@ -95,14 +105,42 @@ class Evidence:
         self._folder.save_arrays(self._names[person, type(made).__name__.lower()], vars(made))
         return made
 
+    @contextmanager
+    def streaming(self, take: Take, step: str, stride: int) -> Iterator[tuple[Iterator[Views], Executor]]:
+        """A pass over the footage, which follows the backgrounds on its way unless an earlier one has."""
+        trackers = {
+            view: CornerTracker(clip.offset) for view, clip in enumerate(take.clips) if not self._corners_of(clip)
+        }
+
+        def followed(footage: Iterator[Views], pool: Executor) -> Iterator[Views]:
+            for views in footage:
+                list(pool.map(CornerTracker.add, trackers.values(), [views[view] for view in trackers]))
+                yield views
+            for view, tracker in trackers.items():
+                self._folder.save_arrays(_corners_name(take.clips[view]), vars(tracker.corners()))
+
+        with streaming(take.clips, self._schedule.step(step), stride=stride) as (footage, pool):
+            yield followed(footage, pool), pool
+
+    def _corners_of(self, clip: Clip) -> Corners | None:
+        arrays = self._folder.load_arrays(_corners_name(clip))
+        return Corners(**arrays) if arrays else None
+
+    def corners(self, take: Take) -> list[Corners]:
+        """Of each clip's background."""
+        if not all(map(self._corners_of, take.clips)):
+            with self.streaming(take, "Checking", max(round(INTERVAL * take.fps), 1)) as (footage, _):
+                deque(footage, maxlen=0)
+        return [self._corners_of(clip) or CornerTracker().corners() for clip in take.clips]
+
     def keypoints(self, take: Take) -> Keypoints:
         on_own_clocks = self.stored(Keypoints, inputs_of(take), 0) or self.store(self._track(take), 0)
         return replace(on_own_clocks, times=on_own_clocks.times + take.offsets)
 
     def _track(self, take: Take) -> Keypoints:
-        with streaming(take.clips, self._schedule.step("Tracking"), stride=take.stride) as (footage, pool):
-            studio = Studio(take.cameras, BlazePose(), pool)
-            tracker = Tracker(studio, take.fps, take.stride, take.settings.quality == "draft")
+        with self.streaming(take, "Tracking", _decoded_stride(take)) as (footage, pool):
+            studio, reread = Studio(take.cameras, BlazePose(), pool), partial(views_backwards, take.clips)
+            tracker = Tracker(studio, take.fps, reread, take.stride, take.settings.quality == "draft")
             for views in footage:
                 tracker.add(views)
         keypoints = tracker.keypoints()
@@ -117,9 +155,9 @@ class Evidence:
         return [replace(each, times=each.times + take.offsets) for each in people]
 
     def _track_everybody(self, take: Take) -> Crowd:
-        with streaming(take.clips, self._schedule.step("Tracking"), stride=take.stride) as (footage, pool):
-            studio = Studio(take.cameras, BlazePose(), pool)
-            tracker = CrowdTracker(studio, take.fps, take.stride, Spotter(take, self.plates, pool))
+        with self.streaming(take, "Tracking", take.stride) as (footage, pool):
+            studio, reread = Studio(take.cameras, BlazePose(), pool), partial(views_backwards, take.clips)
+            tracker = CrowdTracker(studio, take.fps, reread, take.stride, Spotter(take, self.plates, pool))
             for views in footage:
                 tracker.add(views)
         people = [replace(each, times=each.times - take.offsets) for each in tracker.everybody()]
@@ -134,8 +172,11 @@ class Evidence:
             if not self.stored(Keypoints, digest_of(vars(keypoints)), person.number):
                 self.store(keypoints, person.number)
 
-    def on_the_bodies(self, take: Take, fits: dict[int, Fit]) -> list[tuple[Flow | None, Edges | None]]:
-        """What the settings ask for, of the evidence that is sought round solved poses. One pass finds it all."""
+    def on_the_bodies(self, take: Take, fits: dict[int, Fit], looked: Mask) -> list[tuple[Flow | None, Edges | None]]:
+        """What the settings ask for, of the evidence that is sought round solved poses. One pass finds it all.
+
+        `looked` are the frames in which the network found anybody.
+        """
         settings, marks = take.settings, {person: _landmarks(fit) for person, fit in fits.items()}
         flows, edges = dict[int, Flow | None](), dict[int, Edges | None]()
         for person in fits:
@@ -148,7 +189,7 @@ class Evidence:
                     Edges, fingerprint(EDGES_REVISION, *inputs, self.rooms, vars(settings.thresholds)), person
                 )
         matchers = {
-            person: FlowWatcher(fits[person], take.cameras, take.stride)
+            person: FlowWatcher(fits[person], take.cameras, take.stride, looked)
             for person, flow in flows.items()
             if flow is None
         }
@@ -179,7 +220,7 @@ class Evidence:
 
     def _watch(self, take: Take, watchers: list[FlowWatcher | EdgeWatcher]) -> None:
         if watchers:
-            with streaming(take.clips, self._schedule.step("Matching"), stride=take.stride) as (footage, pool):
+            with self.streaming(take, "Matching", _decoded_stride(take)) as (footage, pool):
                 for frame, views in enumerate(footage):
                     for watcher in watchers:
                         watcher.add(frame, views, pool)
@@ -207,6 +248,15 @@ class Evidence:
             return list(pool.map(follow, range(len(take.clips))))
 
 
+def _corners_name(clip: Clip) -> str:
+    return f"corners-{fingerprint(CORNERS_REVISION, pictures_of(clip))}"
+
+
+def _decoded_stride(take: Take) -> int:
+    """Fine enough for the looks that the tracker may add halfway between its strides."""
+    return take.stride if take.settings.quality == "draft" else math.gcd(take.stride, take.stride // 2)
+
+
 def _landmarks(fit: Fit) -> Points:
     return np.where(fit.solved[:, None, None], paths(fit.skeleton, fit.state, landmark_sites(fit.skeleton)), np.nan)
 
@@ -216,7 +266,7 @@ def _nobody(take: Take, views_sighted: int, when: str) -> InputError:
     if views_sighted >= 2:
         return CamerasDisagree(
             f"Somebody shows in {clips}, but no two cameras agree on where; check that the calibration is this "
-            "shoot's, in metres or millimetres, and that each clip is paired with its own camera."
+            "shoot's, and that each clip is paired with its own camera."
         )
     return InputError(f"Nobody was found in {clips}; use footage in which two cameras see the performer's whole body.")
 

@@ -41,7 +41,9 @@ def find_people(
     """Those who are to be captured, everybody's places, and warnings."""
     settings, proportions = take.settings, skeleton and dict(skeleton.proportions)
     looks = settings.method, settings.marker_colour, vars(settings.thresholds), evidence.rooms
-    inputs = fingerprint(REVISION, inputs_of(take), *looks, settings.height, proportions)
+    inputs = fingerprint(
+        REVISION, inputs_of(take), *looks, None if settings.has_several else settings.height, proportions
+    )
     surveyed = evidence.stored(Surveyed, inputs)
     numbers = cast.chosen(take, len(surveyed.places)) if surveyed else []
     traces = {number: evidence.stored(Trace, fingerprint(inputs, number), number) for number in numbers}

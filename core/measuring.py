@@ -8,17 +8,19 @@ from typing import Any
 import cv2
 import numpy as np
 
+from . import ledger
 from .arrays import Image, Mask, Points, runs
 from .body.arm_check import FrontFilm, check_arms
 from .body.body import FILE
 from .body.joints import find_anatomy
 from .body.model import build_model, overlap, posed
 from .body.stance import Stance, find_stance
+from .calibration import units
 from .errors import InputError, listing
 from .files import require_writable, write_csv
 from .footage.clip import take_end
 from .footage.frames import frames_at
-from .keypoints import landmarks
+from .keypoints import landmarks, runtimes
 from .keypoints.consensus import Body
 from .progress import Announce, step
 from .silhouettes.masks import Background
@@ -45,6 +47,7 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     take, folder = take if take.clips[0].stills else take.reopened(), Path(request.folder)
     require_writable(folder)
     announce("Masking", 0)
+    take, doubts = units.at_a_glance(take) if request.network else (take, [])
     plates = _plates(take)
     frame = _widest_frame(take, plates) if request.frame is None else request.frame
     images = images_at(take, frame)
@@ -62,15 +65,18 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     overlaps = {view.name: overlap(view, posed(body, motion, 0), body.triangles) for view in stance.views}
     if poor := listing(name for name, each in overlaps.items() if each < POOR_OVERLAP):
         warnings.append(f"The body fits the silhouette in {poor} poorly; preview the masks, and check the calibration.")
-    report = {"frame": frame + 1, "measurements": body.measurements, "overlap": overlaps, "warnings": warnings}
+    warnings += [*doubts, *runtimes.warnings()]
+    report = {"frame": frame + 1, "measurements": body.measurements, "overlap": overlaps}
     if request.track_arms:
         check = check_arms(front, anatomy, model, step(announce, "Tracking arms", 0.6, 1))
-        check.write_angles(anatomy, folder / "arms.csv")
-        motion, report = check.motion, report | {"arms_overlap": check.overlap, "warnings": warnings + check.warnings}
-    body.write(folder / FILE)
+        motion, report, warnings = check.motion, report | {"arms_overlap": check.overlap}, warnings + check.warnings
     rows = [(name, round(1000 * metres)) for name, metres in body.measurements.items()]
-    write_csv(folder / "measurements.csv", [("measure", "mm"), *rows])
-    return report | stance.to_world.motion(motion).arrays()
+    with ledger.writing(folder, FILE, "measurements.csv", *["arms.csv"] * request.track_arms) as renamed:
+        body.write(folder / FILE)
+        write_csv(folder / "measurements.csv", [("measure", "mm"), *rows])
+        if request.track_arms:
+            check.write_angles(anatomy, folder / "arms.csv")
+    return report | {"warnings": warnings + renamed} | stance.to_world.motion(motion).arrays()
 
 
 def _plates(take: Take) -> Sequence[Background]:

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Indices, Mask, Points, length, runs, unit
+from .arrays import Floats, Indices, Mask, Points, angle_between, length, runs
+from .calibration.up import is_level, up_of
 from .errors import listing, name_frames
 from .footage.clip import take_end
-from .keypoints import landmarks
+from .keypoints import landmarks, runtimes
 from .keypoints.landmarks import LIMB_JOINTS, LIMB_NAMES, Keypoints
 from .matching.limb_flow import Flow
 from .skeleton import joints
 from .skeleton.motion import CONTACTS, Motion
 from .solve.anatomy import height_of
+from .solve.contacts import Z
 from .solve.freedoms import BONE
 from .solve.keypoint_term import pixels_on_clock
 from .solve.limbs import SLOT_BONES
@@ -24,17 +26,18 @@ POOR_FIT = 0.045  # metres at the performer: a camera's median miss. Sound ones 
 BAD_FRAME = 0.09  # metres: a frame's mean miss over its cameras
 OFTEN = 0.25  # of the frames
 NOTICEABLE = 0.5  # seconds for which a hand or foot must be out of sight
+BRIEF = 0.06  # seconds for which a bad fit is not worth naming
 USUAL_STATURE = (0.9, 2.3)
 HEIGHT_TOLERANCE = 0.1  # the skeleton's stature is only an estimate
 WEAK_GRIP = 0.25  # share of a limb's patches, over all cameras, that still match
-LEANING = 45.0  # degrees, on average over the take
+LEANING = 25.0  # degrees between the Z axis and up; one camera, or a short take, may show up half as far off
 
 
 @dataclass(frozen=True)
 class Fault:
     """Something wrong with a camera, whose cause is known."""
 
-    kind: str  # "sync", "exchanged" or "knocked"
+    kind: str  # "sync", "exchanged", "knocked", "moving", "mirrored" or "speed"
     clips: list[str]
     corrected: bool
     message: str
@@ -122,7 +125,7 @@ def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: li
             for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
         },
         "faults": [],
-        "warnings": warnings,
+        "warnings": [*warnings, *runtimes.warnings()],
     }
 
 
@@ -198,7 +201,7 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> I
             part = name.replace("l_", "left ").replace("r_", "right ")
             yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
     seen = np.isfinite(fit.metres).sum(axis=(1, 2))
-    if poor := _lasting((np.nansum(fit.metres, axis=(1, 2)) > BAD_FRAME * seen)[looked], 2):
+    if poor := _lasting((np.nansum(fit.metres, axis=(1, 2)) > BAD_FRAME * seen)[looked], max(BRIEF * take.fps, 2)):
         fault = f"{clips} disagree about the pose" if len(take.clips) > 1 else f"No body fits what was found in {clips}"
         yield f"{fault} in {name_frames(poor)}; look those frames over."
     if keypoints.others_seen.any():
@@ -231,9 +234,10 @@ def _about_world(take: Take, motion: Motion) -> Iterator[str]:
         yield f"The performer in {clips} measures {stature:.2f} m, not {stated:.2f} m; check the calibration's scale."
     elif not stated and not USUAL_STATURE[0] < stature < USUAL_STATURE[1]:
         yield f"The performer in {clips} measures {stature:.2f} m; check the calibration's scale."
-    spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
-    if (spine[:, 2] > np.cos(np.radians(LEANING))).mean() < 0.1:
+    up = up_of(motion, np.ones(len(motion.root), bool), take.cameras)
+    is_plausible = not up.stands and all(is_level(camera, Z) for camera in take.cameras)
+    if not is_plausible and (lean := np.degrees(angle_between(up.direction, Z))) > LEANING:
         yield (
-            f"The performer in {clips} is hardly ever upright; if the calibration's Z axis is not up, use Reset World, "
-            "or --level."
+            f"The performer in {clips} is hardly ever upright: the calibration's Z axis is about {lean:.0f} degrees "
+            "from up. Use Reset World, or --level."
         )

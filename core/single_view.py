@@ -1,6 +1,7 @@
 """A take of one clip: the camera, the floor and the performer's keypoints, all from the body."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from . import cast
 from .arrays import Floats, frame_along, unit
 from .calibration.network import usual_camera
+from .calibration.up import about_guess, is_level
 from .calibration.world import Similarity
 from .cameras.camera import Camera
 from .errors import InputError
-from .evidence import Evidence
-from .footage.frames import streaming
+from .evidence import Evidence, pictures_of
+from .footage.rewinding import views_backwards
 from .keypoints.blazepose import BlazePose
-from .keypoints.landmarks import HIPS, both, middle
+from .keypoints.landmarks import HIPS, middle
 from .keypoints.solo import Solo
 from .monocular.floor import Floor
 from .monocular.following import BothWays, SoloTracker
@@ -23,13 +25,13 @@ from .monocular.standing import View, stand
 from .progress import Schedule
 from .skeleton.skeleton import Skeleton
 from .solve.anatomy import USUAL_HEIGHT, height_of
+from .solve.contacts import Z, is_z
 from .solve.fit import Fit
 from .take import Take, fingerprint
 
-REVISION = 1  # raise it when a change makes stored sightings stale
+REVISION = 2  # raise it when a change makes stored sightings stale
 FEWEST_FRAMES = 3
 HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
-UP = np.array([0.0, 0, 1])
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,12 @@ class Watched(Solo):
 
 def from_one_clip(take: Take, evidence: Evidence, schedule: Schedule, skeleton: Skeleton | None) -> cast.Found:
     (clip,), height = take.clips, take.settings.height
-    inputs = fingerprint(REVISION, clip.stamp(), round(clip.fps, 3), take.settings.quality)
-    solo = evidence.stored(Watched, inputs) or evidence.store(_watch(take, schedule))
+    inputs = fingerprint(REVISION, pictures_of(clip), take.settings.quality, take.stride)
+    solo = evidence.stored(Watched, inputs) or evidence.store(_watch(take, evidence))
     camera = take.cameras[0] if take.cameras else usual_camera(clip.name, clip.size)
     view = View(solo, camera, skeleton or build_of(solo, camera, height or USUAL_HEIGHT), int(solo.frames), take.fps)
     stood, fit, floor = stand(view, None, not take.cameras, schedule.step("Standing"))
-    if take.cameras and floor.up[2] > np.cos(np.radians(25)):
+    if take.cameras and (is_z(floor.up) or (floor.is_guess and is_level(camera, Z))):
         view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
         stood, fit, floor = stand(view, floor, False, schedule.step("Standing"))
     keypoints, camera = stood.keypoints(stood.landmarks(fit)), stood.camera
@@ -54,15 +56,15 @@ def from_one_clip(take: Take, evidence: Evidence, schedule: Schedule, skeleton: 
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
     people = [cast.Person(0, keypoints, stood.skeleton)]
-    return cast.Found(replace(take, cameras=[camera]), people, cast.places_of([keypoints]), [])
+    doubts = [about_guess(clip.label)] if floor.is_guess else []
+    return cast.Found(replace(take, cameras=[camera]), people, cast.places_of([keypoints]), doubts)
 
 
-def _watch(take: Take, schedule: Schedule) -> Watched:
+def _watch(take: Take, evidence: Evidence) -> Watched:
     network, counter = BlazePose(), count()
-    with streaming(take.clips, schedule.step("Watching"), stride=take.stride) as (footage, pool):
-        tracker = SoloTracker(
-            take.clips[0], network, BothWays(network, pool) if take.settings.quality == "best" else network
-        )
+    with evidence.streaming(take, "Watching", take.stride) as (footage, pool):
+        follower = BothWays(network, pool) if take.settings.quality == "best" else network
+        tracker = SoloTracker(take.clips[0], network, follower, partial(views_backwards, take.clips))
         solo = tracker.follow(views[0] for views in footage if next(counter) % take.stride == 0)
     if len(solo.times) < FEWEST_FRAMES:
         raise InputError(f"Nobody was found in {take.clips[0].label}; use footage that shows the performer's body.")
@@ -71,12 +73,12 @@ def _watch(take: Take, schedule: Schedule) -> Watched:
 
 def _on_given_floor(stood: View, fit: Fit, is_sized: bool, unsolved: View) -> tuple[View, Floor]:
     """A calibrated camera's height above Z = 0 says how tall the performer is."""
-    level = float(np.median(stood.landmarks(fit)[:, both("heel", "toe"), 2].min(axis=1))) - 0.01
+    level = float(np.median(stood.landmarks(fit)[..., 2].min(axis=1))) - 0.01
     scale = stood.camera.centre[2] / (stood.camera.centre[2] - level)
     if is_sized or not HEIGHTS[0] < scale * height_of(stood.skeleton) < HEIGHTS[1]:
-        return unsolved, Floor(UP, level if abs(level) > 0.1 else 0)
+        return unsolved, Floor(Z, level if abs(level) > 0.1 else 0)
     skeleton = Skeleton({part: scale * size for part, size in stood.skeleton.proportions.items()})
-    return replace(unsolved, skeleton=skeleton), Floor(UP, 0)
+    return replace(unsolved, skeleton=skeleton), Floor(Z, 0)
 
 
 def world_of(camera: Camera, floor: Floor, start: Floats) -> Similarity:

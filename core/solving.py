@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from .calibration.up import up_of
 from .cast import Person, require_seen
 from .evidence import Evidence
 from .inspection.correcting import correct
 from .progress import Schedule
 from .silhouettes.refining import Refined, refine
+from .solve.contacts import Z, is_z
 from .solve.fit import Fit
 from .solve.optimise import CONVERGED
 from .solve.solver import fit_keypoints, with_flow
@@ -34,10 +38,11 @@ def solve(take: Take, people: list[Person], evidence: Evidence, schedule: Schedu
         )
         for person, each in zip(people, corrected, strict=True)
     }
-    solved = []
-    for person, own, (flow, edges) in zip(people, corrected, evidence.on_the_bodies(take, fits), strict=True):
+    solved, looked = [], np.any([person.keypoints.found for person in people], axis=0)
+    for person, own, (flow, edges) in zip(people, corrected, evidence.on_the_bodies(take, fits, looked), strict=True):
         refined = refine(take, fits[person.number], own, edges, keeps_bones=bool(person.skeleton))
         fit = refined.fit if flow is None else with_flow(refined.fit, own.trusted(flow), take.cameras)
         fit = fit.solved_again(schedule.step("Solving")) if flow or refined.shifts is not None else fit
-        solved.append(Solved(person, fit.with_planted_feet(schedule.step("Solving")), refined))
+        up = up_of(fit.motion(), fit.solved, take.cameras).direction
+        solved.append(Solved(person, fit.with_planted_feet(schedule.step("Solving"), Z if is_z(up) else up), refined))
     return solved

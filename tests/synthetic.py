@@ -17,7 +17,7 @@ from kinetrace.core.skeleton import joints
 from kinetrace.core.skeleton.skeleton import Skeleton
 from kinetrace.core.solve.anatomy import landmark_sites
 from kinetrace.core.solve.fit import Fit
-from kinetrace.core.solve.freedoms import BONE, LOWER, NEUTRAL, SHARES, UPPER
+from kinetrace.core.solve.freedoms import BONE, COLUMN, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.kinematics import Pose, State
 from kinetrace.core.solve.limbs import CAPSULES
 from kinetrace.core.take import Settings, Take
@@ -41,6 +41,20 @@ def standing(frames, place=(0, 0)):
     angles = np.einsum("ba,baf->f", -NEUTRAL, SHARES)
     root = PERFORMER.heads[0] + [*place, 0]
     return State(np.tile(root, (frames, 1)), np.tile(np.eye(3), (frames, 1, 1)), np.tile(angles, (frames, 1)))
+
+
+def lying(frames, heading=0.5):
+    """On the back, raising one leg. The root is near the front of the pelvis."""
+    state = standing(frames)
+    state.angles[:, COLUMN["l_hip", 0]] -= 0.5 * (1 - np.cos(np.arange(frames) / 7))
+    turn = rotation_matrices(np.array([0, 0, heading])) @ rotation_matrices(np.array([-np.pi / 2, 0, 0]))
+    return State(np.tile([0, 0, 0.17], (frames, 1)), np.tile(turn, (frames, 1, 1)), state.angles)
+
+
+def phantom_in(points):
+    """The small person whom the network sometimes finds in a real one's legs."""
+    legs = landmarks.middle(points, landmarks.both("knee"))[:, None]
+    return legs + 0.45 * (points - landmarks.middle(points, landmarks.HIPS)[:, None])
 
 
 def dancing(frames, seed=0, times=None):
@@ -149,6 +163,7 @@ class Stage:
     people: list
     spoil: object = None  # (frame, view, pixels) -> pixels
     has_faces: bool = True
+    unnoticed: range = range(0)  # frames in which only a crop that already fits shows anybody
     looks: list = field(default_factory=list)
 
     def views(self, frame):
@@ -163,6 +178,9 @@ class Stage:
             images.append(Frame(frame / FPS, image))
         return images
 
+    def reread(self, times):
+        return (self.views(round(time * FPS)) for time in times)
+
     def _present(self, frame):
         return [person for person in self.people if np.isfinite(person.points[frame]).all()]
 
@@ -173,7 +191,8 @@ class Stage:
         return view, frame, [(crop, person) for crop, person in crops if crop]
 
     def detect(self, image, region):
-        crops = [crop for crop, _ in self._framed(image)[2]] if self.has_faces else []
+        _, frame, framed = self._framed(image)
+        crops = [crop for crop, _ in framed] if self.has_faces and frame not in self.unnoticed else []
         return [crop for crop in crops if np.abs(crop.centre - region.centre).max() < region.width / 2]
 
     def locate(self, image, crop):
@@ -185,7 +204,7 @@ class Stage:
             if 0.5 < ideal.width / crop.width < 2
         ]
         offset, ideal, person = min(near, key=lambda entry: entry[0], default=(1, None, None))
-        if offset > 0.25:
+        if offset > 0.25 or (frame in self.unnoticed and ideal and abs(np.log(ideal.width / crop.width)) > 0.1):
             return None
         pixels = self.cameras[view].project(person.points[frame])
         pixels = self.spoil(frame, view, pixels) if self.spoil else pixels

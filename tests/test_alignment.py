@@ -18,7 +18,7 @@ from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.solve.kinematics import State
 from kinetrace.tools.scenery import ring, write_video
 from kinetrace.tools.targets import rotation_errors
-from synthetic import FPS, dancing, grey_frames, keypoints_of, motion_of, points_of, standing, take_of
+from synthetic import FPS, dancing, grey_frames, keypoints_of, lying, motion_of, points_of, standing, take_of
 
 CAMERAS, FRAMES = ring(), 150
 
@@ -208,6 +208,45 @@ def test_any_world_is_stood_upright_again():
     np.testing.assert_allclose(skewed.pose()[1], ASKEW.points(motion.pose()[1]), atol=1e-9)
     world = find_world(skewed.pose()[1], FPS, list(map(ASKEW.camera, CAMERAS)), Reset(scale=1 / 0.6))
     assert length(world.motion(skewed).pose()[1] - motion.pose()[1]).max() < 0.03
+
+
+def tilt_of(state, cameras):
+    """Degrees by which the world that is found leans, and metres by which it moves the hips up or down."""
+    motion = motion_of(state)
+    world = find_world(ASKEW.motion(motion).pose()[1], FPS, list(map(ASKEW.camera, cameras)), Reset(scale=1 / 0.6))
+    raised = world.points(ASKEW.points(motion.root))[:, 2] - motion.root[:, 2]
+    return np.degrees(np.arccos((world.turn @ ASKEW.turn)[2, 2].clip(-1, 1))), np.abs(raised).max()
+
+
+def on_its_side(camera):
+    turn = rotation_matrices(np.array([0, 0, np.pi / 2]))
+    return replace(camera, rotation=turn @ camera.rotation, translation=turn @ camera.translation)
+
+
+@pytest.mark.parametrize("heading", [0, 0.8, 1.6, 3])
+@pytest.mark.parametrize("views", [2, 4])
+def test_a_performer_on_the_floor_stays_there(heading, views):
+    degrees, metres = tilt_of(lying(45, heading), CAMERAS[:views])
+    assert degrees < 3
+    assert metres < 0.05
+
+
+def test_time_on_the_floor_does_not_tilt_a_take_that_begins_standing():
+    degrees, metres = tilt_of(State.joined([standing(20), lying(100)]), CAMERAS)
+    assert degrees < 2
+    assert metres < 0.03
+
+
+@pytest.mark.parametrize("turned", [[0], [0, 1], [0, 1, 2, 3]])
+def test_cameras_on_their_sides_do_not_lay_a_standing_performer_down(turned):
+    cameras = [on_its_side(each) if view in turned else each for view, each in enumerate(CAMERAS)]
+    assert tilt_of(standing(30), cameras)[0] < 4
+
+
+def test_one_camera_on_its_side_does_not_lay_a_walker_down():
+    state = standing(60)
+    state.root[:, :2] += np.repeat([[0, 0], [0.5, 0.2], [1, 0.1]], 20, axis=0)
+    assert tilt_of(state, [on_its_side(CAMERAS[0])])[0] < 4
 
 
 def test_reset_world_moves_rig_and_cameras_together(bpy, empty_shoot):

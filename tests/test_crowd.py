@@ -27,7 +27,7 @@ COLOURS = [(40, 40, 200), (200, 90, 30), (40, 200, 40)]
 def everybody(points, spots_in=lambda views: [], **options):
     stage = Stage(CAMERAS, list(map(Person, points, COLOURS)), **options)
     with ThreadPoolExecutor(1) as pool:
-        tracker = CrowdTracker(Studio(CAMERAS, stage, pool), FPS, 1, spots_in)
+        tracker = CrowdTracker(Studio(CAMERAS, stage, pool), FPS, stage.reread, 1, spots_in)
         for frame in range(FRAMES):
             tracker.add(stage.views(frame))
     return np.array([each.points for each in tracker.everybody()])

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.keypoints.landmarks import INDEX
 from kinetrace.core.report import make_report
 from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.solve.kinematics import State
 from kinetrace.tools.scenery import ring
-from synthetic import dancing, hide, keypoints_of, motion_of, take_of
+from synthetic import dancing, hide, keypoints_of, lying, motion_of, take_of
 
 CAMERAS, STATE = ring(), dancing(60)
 
@@ -72,6 +73,14 @@ def test_a_wrong_scale_is_noticed(keypoints):
 
 
 def test_a_world_that_is_not_z_up_is_noticed():
-    lying = State(STATE.root, rotation_matrices(np.array([np.pi / 2, 0, 0])) @ STATE.heading, STATE.angles)
-    (warning,) = warnings(keypoints_of(lying, CAMERAS), state=lying)
-    assert "upright" in warning
+    turn = rotation_matrices(np.array([np.pi / 2, 0, 0]))
+    state, cameras = (
+        State(STATE.root @ turn.T, turn @ STATE.heading, STATE.angles),
+        list(map(Similarity(turn, 1, np.zeros(3)).camera, CAMERAS)),
+    )
+    (warning,) = warnings(keypoints_of(state, cameras), take_of(cameras, 60), state=state)
+    assert "Reset World" in warning
+
+
+def test_a_performer_on_the_floor_does_not_put_the_calibration_in_doubt():
+    assert warnings(keypoints_of(lying(60), CAMERAS), state=lying(60)) == []

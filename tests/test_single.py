@@ -10,7 +10,7 @@ from conftest import REAL_FRAMES
 from kinetrace.core.arrays import angle_between, length, unit
 from kinetrace.core.footage.frames import open_clips
 from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.keypoints.landmarks import LIMB_JOINTS
+from kinetrace.core.keypoints.landmarks import LIMB_JOINTS, SHOULDERS
 from kinetrace.core.keypoints.solo import Solo
 from kinetrace.core.monocular import flips
 from kinetrace.core.monocular.bridging import bridged
@@ -32,6 +32,8 @@ from synthetic import (
     hide,
     keypoints_of,
     limb_errors,
+    lying,
+    phantom_in,
     points_of,
     shape_of,
     standing,
@@ -85,7 +87,7 @@ def test_one_view_keeps_to_its_performer_when_a_bystander_is_all_that_is_left():
     performer[10:20] = np.nan
     aside = 1.9 * CAMERA.rotation[0, :2]
     stage = Stage([CAMERA], [Person(performer), Person(points_of(standing(30, aside)), (200, 90, 30))])
-    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage)
+    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
     solo = tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert tracker.others_seen
     assert solo.times[-1] == pytest.approx(29 / FPS)
@@ -136,3 +138,29 @@ def test_one_calibrated_clip_keeps_the_calibrations_world(real_shoot, tmp_path):
     np.testing.assert_allclose(take.cameras[0].centre, read_calibration(real_shoot)[1].centre)
     assert abs(motion.pose()[1][..., 2].min()) < 0.06
     assert 1.55 < height_of(motion.skeleton) < 1.9
+
+
+def test_one_view_follows_backwards_from_a_late_first_sighting():
+    stage = Stage([CAMERA], [Person(TRUTH)], unnoticed=range(17))
+    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    solo = tracker.follow(stage.views(frame)[0] for frame in range(30))
+    assert stage.looks.index(17) < len(stage.looks) - 17
+    assert length(solo.pixels - CAMERA.project(TRUTH)).max() < 1
+
+
+def test_a_small_person_in_the_performers_legs_is_nobody_else_to_one_view():
+    stage = Stage([CAMERA], [Person(TRUTH), Person(phantom_in(TRUTH))])
+    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    tracker.follow(stage.views(frame)[0] for frame in range(30))
+    assert not tracker.others_seen
+
+
+def test_one_view_leaves_a_performer_who_lies_on_the_floor_there():
+    rng, points = np.random.default_rng(0), points_of(lying(30))
+    shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
+    pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
+    view = View(Solo(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS)
+    view, fit, floor = stand(view, None, False, lambda _: None)
+    assert floor.is_guess
+    assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 10
+    assert 0 < floor.height(view.landmarks(fit)[:, SHOULDERS]).mean() < 0.25

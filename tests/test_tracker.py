@@ -4,20 +4,21 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from kinetrace.core.arrays import length
+from kinetrace.core.footage import rewinding
 from kinetrace.core.keypoints import tracker as tracking
 from kinetrace.core.keypoints.crops import Crop
 from kinetrace.core.keypoints.landmarks import MIRROR, SWAP_GROUPS
 from kinetrace.core.keypoints.studio import Studio
 from kinetrace.tools.scenery import ring
-from synthetic import FPS, Person, Stage, dancing, points_of, standing
+from synthetic import FPS, Person, Stage, dancing, phantom_in, points_of, standing
 
 CAMERAS = ring(size=(480, 270))
 BLUE = (200, 90, 30)
 
 
-def track(stage, stride=1, watch=lambda views: None):
+def track(stage, stride=1, watch=lambda views: None, is_hasty=False):
     with ThreadPoolExecutor(1) as pool:
-        tracker = tracking.Tracker(Studio(stage.cameras, stage, pool), FPS, stride)
+        tracker = tracking.Tracker(Studio(stage.cameras, stage, pool), FPS, stage.reread, stride, is_hasty)
         for frame in range(len(stage.people[0].points)):
             views = stage.views(frame)
             tracker.add(views)
@@ -109,19 +110,40 @@ def test_a_bystander_who_was_there_first_gives_way_to_the_performer():
     points[:40] = np.nan
     bystander = Person(points_of(standing(80, (0.9, 2.1))), BLUE)
     keypoints = track(Stage(CAMERAS, [bystander, Person(points)]))
-    taken_over = keypoints.found.argmax()
-    assert 40 <= taken_over <= 40 + tracking.RIVAL_INTERVAL * FPS
-    points[:taken_over] = np.nan
     assert_follows(keypoints, points)
+    assert keypoints.others_seen.any()
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_performer_is_followed_backwards_from_a_late_first_sighting(stride):
+    points = points_of(dancing(70))
+    keypoints = track(Stage(CAMERAS, [Person(points)], unnoticed=range(50)), stride)
+    assert keypoints.found[::stride].all()
+    assert length(keypoints.points - points)[::stride].max() < 0.01
+
+
+def test_a_small_person_in_the_performers_legs_is_nobody_else():
+    points = points_of(standing(5))
+    keypoints = track(Stage(CAMERAS, [Person(phantom_in(points)), Person(points)]))
+    assert_follows(keypoints, points)
+    assert not keypoints.others_seen.any()
 
 
 def test_a_stride_looks_at_fewer_frames():
     stage = Stage(CAMERAS, [Person(points_of(dancing(12)))])
-    assert np.flatnonzero(track(stage, stride=3).found).tolist() == sorted(set(stage.looks)) == [0, 3, 6, 9]
+    assert np.flatnonzero(track(stage, 3, is_hasty=True).found).tolist() == sorted(set(stage.looks)) == [0, 3, 6, 9]
+
+
+def test_there_is_a_look_between_strides_only_while_the_performer_moves_fast():
+    points = points_of(standing(40))
+    points[20:] += np.arange(20)[:, None, None] * [2.5 / FPS, 0, 0]
+    found = track(Stage(CAMERAS, [Person(points)]), 2).found
+    assert not found[3:20:2].any()
+    assert found[24:].all()
 
 
 def test_frames_are_not_held(monkeypatch):
-    monkeypatch.setattr(tracking, "BACKLOG_BYTES", 3 * len(CAMERAS) * 480 * 270 * 3)
+    monkeypatch.setattr(rewinding, "HELD_BYTES", 3 * len(CAMERAS) * 480 * 270 * 3)
     points, images, held = points_of(dancing(60)), [], []
     points[10:50] = np.nan
 

@@ -11,7 +11,7 @@ from ..arrays import Floats, length
 from ..cameras.camera import Camera
 from ..footage.clip import Clip
 from .bundle import OFFSET, Bundle, Freedom, adjust
-from .performer import bundle_of, timed
+from .performer import FEWEST_MOMENTS, QUICK, bundle_of, timed
 from .tracks import Track
 
 WORST_MISS = 0.15  # metres; one that is further off is no more wrong
@@ -22,7 +22,6 @@ RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth mak
 SURE = 4.0  # standard deviations by which an offset must change
 SLACK, NUDGE = Freedom(turn=0.02, shift=0.03), Freedom(turn=0.2, shift=0.15)
 LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
-QUICK = 60  # moments, for comparing one explanation with another
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,24 @@ def _misses(bundle: Bundle) -> Floats:
 
 def _miss(bundle: Bundle | None) -> float:
     return float(np.nanmean(_misses(bundle))) if bundle else WORST_MISS
+
+
+def median_misses(bundle: Bundle | None, cameras: int) -> Floats:
+    """Each camera's, which a lone view's mistakes leave alone. One cannot seem to fit by being in few moments."""
+    if bundle is None:
+        return np.full(cameras, WORST_MISS)
+    misses = _misses(bundle)
+    is_seen = np.isfinite(misses).any(axis=2).sum(axis=1) >= FEWEST_MOMENTS
+    return np.array([np.nanmedian(each) if seen else WORST_MISS for each, seen in zip(misses, is_seen, strict=True)])
+
+
+def least_misses(
+    tracks: Sequence[Track], cameras: Sequence[Camera], clips: Sequence[Clip], timings: Sequence[Floats]
+) -> Floats:
+    """What is left of each camera's miss once the clips are paired and timed as well as they can be."""
+    _, order, offsets = min(((*_best_pairing(tracks, cameras, each), each) for each in timings), key=lambda e: e[0])
+    bundle = bundle_of(tracks, [cameras[index] for index in order], offsets, QUICK)
+    return median_misses(bundle and adjust(bundle, timed([Freedom()] * len(clips), clips), 6), len(clips))
 
 
 def _best_pairing(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats) -> tuple[float, list[int]]:

@@ -34,6 +34,7 @@ _SIDED_LINKS = (
 )
 _ACROSS = (("hip", 0.015), ("shoulder", 0.025), ("ear", 0.012))
 MOST_MOMENTS, CLOSEST_MOMENTS = 240, 1 / 31
+QUICK = 60  # moments, for comparing one explanation with another
 MEMORY = 0.6  # seconds for which the network's errors persist
 FEWEST_MOMENTS = 10
 POSES = Freedom(turn=1, shift=10)
@@ -151,11 +152,16 @@ def _alike(cameras: Sequence[Camera]) -> list[Camera]:
 
 
 def calibrate(
-    tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip], rough: bool
+    tracks: Sequence[Track],
+    cameras: Sequence[Camera],
+    offsets: Floats,
+    clips: Sequence[Clip],
+    rough: bool,
+    most: int = MOST_MOMENTS,
 ) -> Bundle:
     """Adjust poses, offsets and lenses. `rough` cameras get their poses right first, triangulating afresh each time."""
     for freedom, steps in [(POSES, 8), (POSES, 8), (LENSES, 30)] if rough else [(FINE_LENSES, 40)]:
-        bundle = bundle_of(tracks, cameras, offsets)
+        bundle = bundle_of(tracks, cameras, offsets, most)
         if bundle is None:
             labels = listing(clip.label for clip in clips)
             raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")

@@ -4,36 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Matrices, Points, unit
+from ..arrays import Floats, Mask, Matrices, Points
 from ..cameras.camera import Camera
-from ..skeleton.joints import INDEX, NAMES
+from ..skeleton.joints import INDEX
 from ..skeleton.motion import Motion, to_matrices, to_quaternions
 from ..skeleton.skeleton import Skeleton
-from ..solve.contacts import detect_contacts
-
-SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("subtalar", "midtarsal")]
-# Shares of the body's mass, lumped at joints.
-_MASSES = {"sacroiliac": 0.16, "vl1": 0.14, "vt6": 0.14, "skullbase": 0.08}
-_MASSES |= {
-    f"{side}_{name}": share
-    for side in "lr"
-    for name, share in (
-        ("hip", 0.06),
-        ("knee", 0.07),
-        ("ankle", 0.035),
-        ("shoulder", 0.04),
-        ("elbow", 0.02),
-        ("wrist", 0.015),
-    )
-}
-MASS = np.array([_MASSES.get(name, 0) for name in NAMES]) / sum(_MASSES.values())
-TRUNK_FORWARD = 0.04  # metres from the spine's joints to the middle of the trunk, weighted by its share of the mass
-# How far each sign of the vertical is usually wrong.
-FOOT_HEIGHT, BALANCE, CAMERA_ROLL = 0.025, np.radians(3), np.radians(2)
-FOOTPRINT = 0.12  # metres; the frames in one count as one measurement
+from .up import SOLES, find_up, lowest
 
 
 @dataclass(frozen=True)
@@ -78,62 +56,21 @@ class Reset:
 
 def find_world(joints: Points, fps: float, cameras: Sequence[Camera], reset: Reset) -> Similarity:
     """`joints` is (frames, 71, 3)."""
-    soles = joints[:, SOLES]
-    planted = detect_contacts(soles, joints[:, 0], np.ones(len(joints), bool), fps)
-    turn = (
-        Rotation.align_vectors([[0, 0, 1]], [_up(joints, planted, cameras)])[0].as_matrix()
-        if reset.floor
-        else np.eye(3)
-    )
+    up = find_up(joints, fps, cameras)
+    turn = Rotation.align_vectors([[0, 0, 1]], [up.direction])[0].as_matrix() if reset.floor else np.eye(3)
     if reset.heading:
         x, y, _ = turn @ (joints[0, INDEX["l_hip"]] - joints[0, INDEX["r_hip"]])
         turn = Rotation.from_euler("z", -np.arctan2(y, x)).as_matrix() @ turn
     # Unless the origin is reset, the performer stays where they are, and the world turns and grows about them.
-    hips, floor = joints[0, INDEX["sacroiliac"]], _floor(soles @ turn[2], planted)
+    hips, floor = joints[0, INDEX["sacroiliac"]], _floor(joints, turn[2], up.planted, up.stands)
     under_hips = np.array([*(turn @ hips)[:2], floor])
     target = np.array([*(np.zeros(2) if reset.origin else hips[:2]), 0 if reset.floor else floor])
     return Similarity(turn, reset.scale, target - reset.scale * under_hips)
 
 
-def _floor(heights: Floats, planted: Floats) -> float:
-    lowest = np.where(planted, heights, np.inf).min(axis=1)
-    return float(np.median(lowest[planted.any(axis=1)]) if planted.any() else np.percentile(heights.min(axis=1), 20))
-
-
-def footprints(soles: Points, planted: Floats, up: Points) -> Points:
-    """The lower point of each planted foot, once for each place where it stood."""
-    heights = (soles @ up).reshape(-1, 2, 2)
-    points = soles[planted & (heights == heights.min(axis=2, keepdims=True)).reshape(-1, 4)]
-    if not len(points):
-        return points
-    cells = np.unique(np.floor(points / FOOTPRINT), axis=0, return_inverse=True)[1].ravel()
-    return np.array([np.median(points[cells == cell], axis=0) for cell in range(cells.max() + 1)])
-
-
-def balance_of(joints: Points, planted: Floats) -> Points:
-    """The mean direction from the feet that carry the body to its centre of mass."""
-    soles = joints[:, SOLES]
-    support = planted if planted.any() else np.ones_like(planted)
-    standing = support.any(axis=1)
-    feet = (soles * support[..., None]).sum(axis=1)[standing] / support.sum(axis=1)[standing, None]
-    trunk = joints[:, INDEX["vt6"]] - joints[:, INDEX["sacroiliac"]]
-    forward = unit(np.cross(joints[:, INDEX["l_hip"]] - joints[:, INDEX["r_hip"]], trunk))
-    return unit(((MASS @ joints + TRUNK_FORWARD * 0.5 * forward)[standing] - feet).mean(axis=0))
-
-
-def _up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> Points:
-    """Three signs, weighed together: footprints lie in a plane, the body's mass is on average over the feet that
-    carry it, and cameras are set up level. Each is weak somewhere: on the spot, in a leap, on a tilted tripod."""
-    soles, balance = joints[:, SOLES], balance_of(joints, planted)
-    across = np.linalg.svd(balance[None])[2][1:]
-    prints = footprints(soles, planted, balance)
-    prints = prints - prints.mean(axis=0) if len(prints) else prints
-    rights = np.array([camera.rotation[0] for camera in cameras]).reshape(-1, 3)
-
-    def residuals(unknowns: Floats) -> Floats:
-        up = unit(balance + unknowns[:2] @ across)
-        return np.r_[(prints @ up - unknowns[2]) / FOOT_HEIGHT, unknowns[:2] / BALANCE, rights @ up / CAMERA_ROLL]
-
-    return unit(
-        balance + least_squares(residuals, np.zeros(3), loss="cauchy", f_scale=1.5, x_scale=0.01).x[:2] @ across
-    )
+def _floor(joints: Points, up: Points, planted: Mask, stands: bool) -> float:
+    if not stands:
+        return float(np.median(lowest(joints, up)))
+    heights = joints[:, SOLES] @ up
+    under = np.where(planted, heights, np.inf).min(axis=1)
+    return float(np.median(under[planted.any(axis=1)]) if planted.any() else np.percentile(heights.min(axis=1), 20))

@@ -1,6 +1,5 @@
 """Following everybody in a take, each with crops of their own, and keeping them apart."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -9,16 +8,17 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Points, length
 from ..footage.frames import Views, times_of
+from ..footage.rewinding import Backlog, Reread
 from ..limits import MOST_PERFORMERS
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import rest_landmarks
 from .consensus import Body
 from .identity import Identity, off_centre
 from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
-from .occlusion import THEIRS, SharedStudio, hidden, wiped
+from .occlusion import SharedStudio, clear_views, wiped
 from .search import PERSONAL_SPACE, confirm, search
 from .studio import Studio
-from .tracker import BACKLOG_BYTES, COASTING, Follower, keypoints_of
+from .tracker import Follower, keypoints_of
 
 SEARCH_INTERVAL, SOONEST = 1.0, 0.25  # seconds between searches, and while somebody is missing
 CALL_INTERVAL = 0.2  # seconds between looks at a blob that is nobody's
@@ -61,11 +61,13 @@ class _Person:
 class CrowdTracker:
     """Takes the views of one frame after another. `spots_in` is given the same, and says who is where."""
 
-    def __init__(self, studio: Studio, fps: float, stride: int, spots_in: Callable[[Views], Sequence[Spot]]) -> None:
+    def __init__(
+        self, studio: Studio, fps: float, reread: Reread, stride: int, spots_in: Callable[[Views], Sequence[Spot]]
+    ) -> None:
         self._studio, self._fps, self._stride, self._spots_in = studio, fps, stride, spots_in
         self._people: list[_Person] = []
         self._times: list[list[float]] = []
-        self._backlog: deque[tuple[int, Views]] = deque()
+        self._backlog = Backlog(fps, stride, reread)
         self._called: dict[int, float] = {}  # when each spot was last looked at
         self._searched, self._searches = -np.inf, 0
         self.most_views_sighted = 0
@@ -84,11 +86,7 @@ class CrowdTracker:
         is_short = any(0 < time - each.follower.time < SEARCH_INTERVAL for each in self._people) or self._searches < 2
         if time - self._searched >= (SOONEST if is_short else SEARCH_INTERVAL):
             self._search(views, frame, spots)
-        self._backlog.append((frame, views))
-        size = sum(view.image.nbytes for view in views if view)
-        while len(self._backlog) * size > BACKLOG_BYTES or frame - self._backlog[0][0] > SEARCH_INTERVAL * self._fps:
-            if self._backlog.popleft()[0] == frame:
-                break
+        self._backlog.add(frame, views, SEARCH_INTERVAL)
 
     def _among(self, others: Sequence[Points]) -> SharedStudio:
         return SharedStudio(self._studio.cameras, self._studio.network, self._studio.pool, others)
@@ -97,8 +95,8 @@ class CrowdTracker:
         return [person.bodies[frame].points for person in self._people if frame in person.bodies]
 
     def _follow(self, views: Views, frame: int, spots: Sequence[Spot]) -> None:
-        time, patience = frame / self._fps, max(COASTING, 1.5 * self._stride / self._fps)
-        live = [person for person in self._people if time - person.follower.time <= patience]
+        time = frame / self._fps
+        live = [person for person in self._people if not person.follower.has_lost(time, self._stride / self._fps)]
         places = {person: person.follower.expected(time) for person in live}
         for person in live:
             spot = next((each for each in spots if each.number == person.spot), None)
@@ -171,14 +169,12 @@ class CrowdTracker:
             self._people.append(person := _Person(follower))
         person.follower = follower
         self._record(person, body, views, frame)
-        self._backtrack(person, Follower(body, frame / self._fps))
+        self._backtrack(person, frame)
         return True
 
     def _stands_clear(self, body: Body, known: list[Points]) -> bool:
         """Two people seen from two sides also make a phantom between them, which no camera sees on its own."""
-        limbs, cameras = body.points[LIMB_JOINTS], self._studio.cameras
-        in_line = np.array([hidden(limbs, known, camera.centre, THEIRS, either_side=True) for camera in cameras])
-        return bool((body.views & (in_line.mean(axis=1) < 0.5)).sum() >= 2)
+        return bool(clear_views(body, known, self._studio.cameras).sum() >= 2)
 
     def _unlikeness(self, person: _Person, body: Body, views: Views, frame: int, spots: Sequence[Spot]) -> float:
         """Under 1 if `body` may be the one who was lost: by their clothes, their place, and their voxels."""
@@ -187,15 +183,16 @@ class CrowdTracker:
         has_spot = any(spot.number == person.spot and spot.distance(body) < SAME_SPOT for spot in spots)
         return person.identity.unlikeness(body, views) * (0.5 if has_spot else 1) * max(min(away + 0.4, 1), away - 0.5)
 
-    def _backtrack(self, person: _Person, follower: Follower) -> None:
-        for frame, views in reversed(self._backlog):
+    def _backtrack(self, person: _Person, start: int) -> None:
+        follower, interval = Follower(person.bodies[start], start / self._fps), self._stride / self._fps
+        for frame, views in self._backlog.before(start, max((at for at in person.bodies if at < start), default=-1)):
             time, others = frame / self._fps, self._placed(frame)
-            if frame in person.bodies or follower.time - time > COASTING:
-                return
             body = follower.look(self._among(others), views, follower.expected(time), time)
             if body and all(_apart(body.points, other) > ONE_BODY for other in others):
                 follower.accept(body, time)
                 person.bodies[frame], person.clear = body, person.clear + self._stands_clear(body, others)
+            if follower.has_lost(time - interval, interval):
+                return
 
     def everybody(self) -> list[Keypoints]:
         """The most prominent first: cameras are aimed at the performers, and bystanders keep to the edge."""

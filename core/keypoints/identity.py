@@ -10,8 +10,10 @@ from ..arrays import Floats, Points, length
 from ..cameras.camera import Camera
 from ..footage.frames import Views
 from .consensus import Body
-from .landmarks import both
+from .landmarks import LIMB_JOINTS, both
+from .occlusion import clear_views
 from .search import PERSONAL_SPACE
+from .solo import PLAIN
 
 _PARTS = (("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"))
 SAME_CLOTHES = 22.0  # mean distance in CIELAB
@@ -25,6 +27,17 @@ def off_centre(body: Body, cameras: Sequence[Camera]) -> float:
         for camera in cameras
     ]
     return float(np.mean(offsets))
+
+
+def distinct(people: Sequence[Body], cameras: Sequence[Camera], known: Sequence[Body] = ()) -> list[Body]:
+    """The network also finds a small person in a real one's legs or trunk. No camera sees that one on its own."""
+    real: list[Body] = []
+    for body in sorted(people, key=lambda each: -each.confidence[:, LIMB_JOINTS].sum()):
+        others = [each.points for each in (*known, *real)]
+        is_plain = body.confidence[:, LIMB_JOINTS].mean(axis=1) >= PLAIN
+        if not others or (clear_views(body, others, cameras) & is_plain).any():
+            real.append(body)
+    return real
 
 
 def clothing(body: Body, views: Views) -> Floats:

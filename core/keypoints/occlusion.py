@@ -10,6 +10,7 @@ from ..arrays import Image, Mask, Points, dot, length, unit
 from ..cameras.camera import Camera
 from ..footage.frames import Frame, Views
 from .blazepose import Sighting
+from .consensus import Body
 from .crops import crop_around
 from .landmarks import INDEX, LIMB_JOINTS
 from .studio import Studio
@@ -56,6 +57,13 @@ def hidden(
         is_in_line = length(flat_start + share * flat_axis) < RADII + margin
         found |= (is_in_line & (either_side | (dot(starts + share * (ends - starts), towards) > 0))).any(axis=-1)
     return found
+
+
+def clear_views(body: Body, others: Sequence[Points], cameras: Sequence[Camera]) -> Mask:
+    """The cameras that show `body` beside the `others`, and not before or behind them."""
+    limbs = body.points[LIMB_JOINTS]
+    in_line = np.array([hidden(limbs, others, camera.centre, THEIRS, either_side=True) for camera in cameras])
+    return body.views & (in_line.mean(axis=1) < 0.5)
 
 
 def wiped(frame: Frame, camera: Camera, others: Sequence[Points], spared: Sequence[Points] = ()) -> Frame:

@@ -7,17 +7,18 @@ import numpy as np
 
 from ..arrays import Points, length
 from ..footage.frames import Views, times_of
+from ..footage.rewinding import Backlog, Reread
 from .consensus import Body
-from .identity import Identity, off_centre
+from .identity import Identity, distinct, off_centre
 from .landmarks import HIPS, LIMB_JOINTS, Keypoints, middle
-from .search import Search, search
+from .search import PERSONAL_SPACE, Search, search
 from .sides import settle_sides
 from .studio import Studio
 
 COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
 LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
-BACKLOG_BYTES = 300e6  # frames kept between searches, to follow a performer backwards once found
 FASTEST = 12.0  # m/s
+FAST = 1.5  # m/s of the fastest limb joint, above which 30 looks a second miss some of its path
 SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
 ON_STAGE = 0.25  # a person who has been this central is the performer; until then rivals are looked for
 RIVAL_SHARE = 0.6  # how much more central a rival must be
@@ -33,6 +34,10 @@ class Follower:
     def expected(self, time: float) -> Points:
         """Limbs reverse too quickly to extrapolate, so only the body as a whole moves on."""
         return self._body.points + self._velocity * (time - self.time)
+
+    def has_lost(self, time: float, interval: float) -> bool:
+        """Whether the last sighting is too far from `time` to predict from. Looks are `interval` seconds apart."""
+        return abs(time - self.time) > max(COASTING, 1.5 * interval)
 
     def look(self, studio: Studio, views: Views, expected: Points, time: float) -> Body | None:
         body = studio.observe(views, expected)
@@ -56,18 +61,28 @@ class _Row:
     times: list[float]
     body: Body | None = None
     others_seen: bool = False
+    dropped: Body | None = None  # who was followed here, until somebody took their place as the performer
+
+    @property
+    def shows_another(self) -> bool:
+        """Whoever took their place may be the same person, who was not recognised."""
+        is_same = self.dropped and self.body and length(self.dropped.hips - self.body.hips) < PERSONAL_SPACE
+        return self.others_seen or bool(self.dropped and not is_same)
 
 
 class Tracker:
     """Takes the views of one frame after another, and holds on to no more of them than its backlog."""
 
-    def __init__(self, studio: Studio, fps: float, stride: int = 1, is_hasty: bool = False) -> None:
-        """A hasty one first searches two views only, and takes whoever they show in the middle of the stage."""
+    def __init__(self, studio: Studio, fps: float, reread: Reread, stride: int = 1, is_hasty: bool = False) -> None:
+        """A hasty one first searches two views only, and takes whoever they show in the middle of the stage.
+
+        Any other looks once more between its strides while the performer moves fast.
+        """
         self._studio, self._fps, self._stride, self._is_hasty = studio, fps, stride, is_hasty
         self._rows: list[_Row] = []
         self._follower: Follower | None = None
         self._identity = Identity()
-        self._backlog: list[tuple[int, Views]] = []
+        self._backlog = Backlog(fps, stride, reread)
         self._failed_searches, self._next_search = 0, 0
         self.most_views_sighted = 0  # tells an empty room from cameras that disagree
 
@@ -75,36 +90,51 @@ class Tracker:
         frame = len(self._rows)
         self._rows.append(_Row(times_of(views)))
         if frame % self._stride:
+            self._look_between(views, frame)
             return
         body = self._follow(views, frame)
         if body is None:
-            self._backlog.append((frame, views))
-            if frame >= self._next_search or self._backlog_bytes() > BACKLOG_BYTES:
-                body = self._find(views, frame)
+            body = self._find(views, frame) if frame >= self._next_search else None
         elif self._identity.most_central > ON_STAGE and frame >= self._next_search:
             body = self._challenge(body, views, frame)
         if body:
             self._rows[frame].body = body
             self._identity.learn(body, views, self._studio.cameras)
-            self._backlog, self._failed_searches = [], 0
+            self._backlog.clear()
+            self._failed_searches = 0
+        else:
+            self._backlog.add(frame, views, 2 * LONGEST_WAIT)
 
     def _follow(self, views: Views, frame: int) -> Body | None:
         time = frame / self._fps
-        if not self._follower or time - self._follower.time > max(COASTING, 1.5 * self._stride / self._fps):
+        if not self._follower or self._follower.has_lost(time, self._stride / self._fps):
             return None
         return self._follower.step(self._studio, views, time)
+
+    def _look_between(self, views: Views, frame: int) -> None:
+        latest = frame - self._stride // 2
+        if self._is_hasty or latest % self._stride or not self._follower or not self._is_fast(latest):
+            return
+        time = frame / self._fps
+        self._rows[frame].body = self._follower.look(self._studio, views, self._follower.expected(time), time)
+
+    def _is_fast(self, frame: int) -> bool:
+        now, before = (self._rows[at].body for at in (frame, max(frame - 2 * self._stride, 0)))
+        if not now or not before or now is before:
+            return bool(now)
+        seconds = min(2 * self._stride, frame) / self._fps
+        return bool(length(now.points - before.points)[LIMB_JOINTS].max() > FAST * seconds)
 
     def _find(self, views: Views, frame: int) -> Body | None:
         found = self._glance(views) or search(self._studio, views, self._failed_searches)
         self.most_views_sighted = max(self.most_views_sighted, found.sighted)
-        body = self._recognise(found.people, views)
+        people = distinct(found.people, self._studio.cameras)
+        body = self._recognise(people, views)
         if body is None:
             wait = min(2.0 ** min(self._failed_searches, 16), LONGEST_WAIT * self._fps)
             self._next_search, self._failed_searches = frame + int(wait), self._failed_searches + 1
-            self._backlog = []
             return None
-        self._start(body, found.people, frame)
-        self._backtrack(body, frame)
+        self._start(body, people, views, frame)
         return body
 
     def _glance(self, views: Views) -> Search | None:
@@ -123,12 +153,12 @@ class Tracker:
 
     def _challenge(self, body: Body, views: Views, frame: int) -> Body:
         """Whoever keeps to the edge of the pictures may be a bystander, there before the performer."""
-        people = search(self._studio, views, 0).people
+        people = distinct(search(self._studio, views, 0).people, self._studio.cameras, [body])
         others = self._identity.note_bystanders(people, body)
         self._rows[frame].others_seen = bool(others)
         self._next_search = frame + int(RIVAL_INTERVAL * self._fps)
         if rival := self._recast(others):
-            self._start(rival, [body, *others], frame)
+            self._start(rival, [body, *others], views, frame)
         return rival or body
 
     def _recast(self, people: list[Body]) -> Body | None:
@@ -138,28 +168,36 @@ class Tracker:
             return None
         self._identity = Identity()
         for row in self._rows:
-            row.body, row.others_seen = None, row.others_seen or row.body is not None
+            row.body, row.dropped = None, row.body or row.dropped
         return rival
 
     def _most_central(self, people: list[Body]) -> Body | None:
         return min(people, key=lambda person: off_centre(person, self._studio.cameras), default=None)
 
-    def _start(self, body: Body, people: list[Body], frame: int) -> None:
+    def _start(self, body: Body, people: list[Body], views: Views, frame: int) -> None:
         self._rows[frame].others_seen = bool(self._identity.note_bystanders(people, body))
         self._follower = Follower(body, frame / self._fps)
         self._next_search = frame + 1 if self._identity.sightings else frame + int(RIVAL_INTERVAL * self._fps)
+        self._backtrack(body, frame)
 
     def _backtrack(self, body: Body, frame: int) -> None:
+        """Searches miss a performer whom following holds on to, so every sighting is followed backwards too."""
         follower = Follower(body, frame / self._fps)
-        for earlier, views in reversed(self._backlog[:-1]):
+        known = next((at for at in range(frame - self._stride, -1, -self._stride) if self._rows[at].body), -1)
+        for earlier, views in self._backlog.before(frame, known):
             self._rows[earlier].body = follower.step(self._studio, views, earlier / self._fps)
-
-    def _backlog_bytes(self) -> int:
-        return sum(view.image.nbytes for _, views in self._backlog for view in views if view)
+            if follower.has_lost((earlier - self._stride) / self._fps, self._stride / self._fps):
+                return
 
     def keypoints(self) -> Keypoints:
-        keypoints = keypoints_of([row.body for row in self._rows], [row.times for row in self._rows], self._fps)
-        return replace(keypoints, others_seen=np.array([row.others_seen for row in self._rows]))
+        """A gap starts after a look on the stride, as those who fill it expect."""
+        bodies = [row.body for row in self._rows]
+        for frame in range(self._stride, len(bodies), self._stride):
+            if not bodies[frame]:
+                bodies[frame - self._stride + 1 : frame] = [None] * (self._stride - 1)
+        keypoints = keypoints_of(bodies, [row.times for row in self._rows], self._fps)
+        others = [row.shows_another and frame % self._stride == 0 for frame, row in enumerate(self._rows)]
+        return replace(keypoints, others_seen=np.array(others))
 
 
 def keypoints_of(sightings: Sequence[Body | None], times: Sequence[list[float]], fps: float) -> Keypoints:

@@ -125,22 +125,26 @@ class LimbMatcher:
 
 
 class FlowWatcher:
-    """Takes the views of one frame after another, and matches every `stride`th wherever `fit` has the performer."""
+    """Takes the views of one frame after another, and matches every `stride`th wherever `fit` has the performer.
 
-    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1) -> None:
+    Any frames between those which the network `looked` at are matched too.
+    """
+
+    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1, looked: Mask | None = None) -> None:
         self._fit, self._matchers = fit, [LimbMatcher(Limbs(fit.skeleton), camera, fit.fps) for camera in cameras]
-        self._stride, self._before = stride, list[Frame | None]()
+        self._is_due = (np.arange(len(fit.state)) % stride == 0) | (False if looked is None else looked)
+        self._latest, self._before = 0, list[Frame | None]()
         self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
-        if frame % self._stride:
+        if frame >= len(self._is_due) or not self._is_due[frame]:
             return
-        fit, rows = self._fit, slice(frame - self._stride, frame)
-        if 0 < frame < len(fit.state) and fit.solved[rows.start : frame + 1].all():
+        fit, rows = self._fit, slice(self._latest, frame)
+        if frame > 0 and fit.solved[rows.start : frame + 1].all():
             self.flow.put(
                 rows, pool.map(LimbMatcher.along, self._matchers, repeat(fit), repeat(rows), self._before, views)
             )
-        self._before = list(views)
+        self._latest, self._before = frame, list(views)
 
 
 def _expected_shapes(pose: Pose, sites: Sites, camera: Camera) -> Shapes:

@@ -8,20 +8,20 @@ import numpy as np
 from ..arrays import Floats, length, runs, unit
 from ..footage.clip import Clip
 from ..footage.frames import Frame, frames_at
+from ..footage.rewinding import views_backwards
 from ..keypoints.blazepose import Sighting
 from ..keypoints.crops import crop_around
-from ..keypoints.landmarks import HIPS, LIMB_JOINTS, Keypoints, both, middle
+from ..keypoints.landmarks import HIPS, Keypoints, both, middle
 from ..keypoints.search import overlap
-from ..keypoints.solo import solo_of
+from ..keypoints.solo import is_in_view, solo_of
 from ..keypoints.studio import PoseNetwork
 from ..solve.anatomy import measure
+from ..solve.contacts import up_from_legs
 from ..take import Take
 from .floor import Floor
 from .standing import View, stand
 
 SHORTEST = 0.25  # seconds; momentum bridges less as well as one view does
-CHUNK = 16  # frames that are decoded at once, to be gone through backwards
-CLEAR = 0.5  # the mean visibility of the limb joints, under which the person has left the picture
 FADING = 1.0  # seconds for which the distance that several cameras measured still counts
 
 
@@ -46,23 +46,19 @@ def bridged(take: Take, keypoints: Keypoints, network: PoseNetwork) -> Keypoints
 
 
 def _frames(clip: Clip, times: Floats) -> Iterator[Frame | None]:
-    if times[-1] >= times[0]:
-        yield from frames_at(clip, times)
-        return
-    for at in range(0, len(times), CHUNK):
-        yield from list(frames_at(clip, times[at : at + CHUNK][::-1]))[::-1]
+    return frames_at(clip, times) if times[-1] >= times[0] else (each for (each,) in views_backwards([clip], times))
 
 
 def _held(
     take: Take, keypoints: Keypoints, view: int, frames: Floats, network: PoseNetwork
 ) -> Iterator[tuple[int, Sighting]]:
     """There is no search, since one view could not tell whom it had found."""
-    camera, crop = take.cameras[view], crop_around(keypoints.points[frames[0]], take.cameras[view])
+    crop = crop_around(keypoints.points[frames[0]], take.cameras[view])
     for at, frame in zip(frames, _frames(take.clips[view], frames / take.fps), strict=True):
         sighting = network.locate(frame.image, crop) if frame and crop else None
         if not (sighting and crop and (at != frames[0] or overlap(sighting.crop, crop))):
             return
-        if (sighting.visibility * camera.contains(sighting.pixels))[LIMB_JOINTS].mean() < CLEAR:
+        if not is_in_view(sighting, take.clips[view]):
             return
         crop = sighting.crop
         yield int(at), sighting
@@ -71,8 +67,7 @@ def _held(
 def _floor(known: Keypoints) -> Floor:
     points = known.points[known.found]
     soles = points[:, both("heel", "toe")]
-    up = unit((middle(points, HIPS) - soles.mean(axis=1)).mean(axis=0))
-    up = np.array([0.0, 0, 1]) if up[2] > np.cos(np.radians(25)) else up
+    up = up_from_legs(middle(points, HIPS) - soles.mean(axis=1))
     return Floor(up, float(np.median((soles @ up).min(axis=1))))
 
 

@@ -7,7 +7,7 @@ from scipy.ndimage import binary_dilation
 from scipy.optimize import least_squares
 
 from ..arrays import Floats, Mask, Points, length, unit
-from ..calibration.world import SOLES, balance_of
+from ..calibration.up import SOLES, TRIPOD, TRIPOD_SPREAD, balance_of
 from ..cameras.camera import Camera
 from ..skeleton.joints import INDEX
 from ..solve.contacts import low_and_still, speed_of
@@ -15,11 +15,11 @@ from ..solve.kinematics import Pose, Sites
 from ..solve.residuals import PointResiduals, soft_l1
 
 LEAN, SWAY, ROLL = np.radians([8, 3, 4])  # the network's in depth, a body's sideways, and a camera's
-TRIPOD, TRIPOD_SPREAD = 1.5, 0.5  # metres: a camera's height
 FOCAL_SPREAD = 0.12  # of the logarithm, about a phone's main lens
 SOLE_HEIGHT, DISTANCE = 0.03, 0.04  # how far off a planted sole is: in metres, and as a share along the ray
 MEMORY = 0.4  # seconds for which such errors persist
 OTHER_LEVEL = 0.3  # metres
+STEPPING = 0.1  # seconds on the way to or from another level
 GIVE = 0.015  # metres by which the solver lets a sole leave the floor
 
 
@@ -27,6 +27,7 @@ GIVE = 0.015  # metres by which the solver lets a sole leave the floor
 class Floor:
     up: Points
     level: float
+    is_guess: bool = False  # nobody stood on it
 
     def height(self, points: Points) -> Floats:
         return points @ self.up - self.level
@@ -83,11 +84,11 @@ class OnTheFloor:
     applies: Mask  # (frames,)
 
     @classmethod
-    def near(cls, sites: Sites, floor: Floor, planted: Mask, soles: Points) -> "OnTheFloor":
+    def near(cls, sites: Sites, floor: Floor, planted: Mask, soles: Points, fps: float) -> "OnTheFloor":
         """Where `soles` are well under it or planted well over it, the performer is on another level."""
         heights = floor.height(soles)
         is_off = (heights.min(axis=1) < -OTHER_LEVEL) | (planted & (heights > OTHER_LEVEL)).any(axis=1)
-        return cls(sites, floor, planted, ~binary_dilation(is_off, iterations=3))
+        return cls(sites, floor, planted, ~binary_dilation(is_off, iterations=max(round(STEPPING * fps), 1)))
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self.sites)

@@ -1,5 +1,6 @@
 """Holding on to one person through one clip."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -10,15 +11,27 @@ import numpy as np
 from ..arrays import Image, length
 from ..footage.clip import Clip
 from ..footage.frames import Frame
+from ..footage.rewinding import Reread
 from ..keypoints.blazepose import Sighting
 from ..keypoints.crops import Crop
-from ..keypoints.landmarks import MIRROR, SWAP_GROUPS
+from ..keypoints.landmarks import LIMB_JOINTS, MIRROR, SWAP_GROUPS
 from ..keypoints.search import overlap, sightings_in
-from ..keypoints.solo import RIVAL_INTERVAL, RIVAL_MARGIN, SEARCH_INTERVAL, Solo, prominence, solo_of
+from ..keypoints.solo import (
+    PLAIN,
+    RIVAL_INTERVAL,
+    RIVAL_MARGIN,
+    SEARCH_INTERVAL,
+    Solo,
+    backtracked,
+    is_in_view,
+    prominence,
+    solo_of,
+)
 from ..keypoints.studio import PoseNetwork
 
 DISPUTED = 0.04  # of the crop's width: two looks that differ by this much are believed half as far
 ON_STAGE = 0.4  # of the way from the middle to the side; who has been nearer than this is the performer
+FLESH = 0.04  # of a crop's width: about 0.1 m, by which a body reaches beyond its landmarks
 STRIDE, STRIDES_A_SECOND = 0.3, 1.5  # crop widths that somebody lost may have moved
 
 
@@ -64,8 +77,9 @@ def _mean(one: Sighting, other: Sighting) -> Sighting:
 class SoloTracker:
     """`finder` searches, and `follower` looks where the performer last was."""
 
-    def __init__(self, clip: Clip, finder: PoseNetwork, follower: PoseNetwork) -> None:
-        self._clip, self._finder, self._follower = clip, finder, follower
+    def __init__(self, clip: Clip, finder: PoseNetwork, follower: PoseNetwork, reread: Reread) -> None:
+        self._clip, self._finder, self._follower, self._reread = clip, finder, follower, reread
+        self._looked: list[float] = []
         self._found: list[tuple[float, Sighting]] = []
         self._next_search, self._attempts, self._is_cast = -np.inf, 0, False
         self._bystanders: list[Crop] = []
@@ -78,15 +92,24 @@ class SoloTracker:
             if (crop and not sighting) or (frame.time >= self._next_search and not (sighting and self._is_cast)):
                 sighting = self._search(frame, sighting)
             if sighting:
+                self._backtrack(sighting)
                 self._found.append((frame.time, sighting))
                 self._is_cast |= bool(abs(2 * sighting.crop.centre[0] / self._clip.size[0] - 1) < ON_STAGE)
             crop = sighting.crop if sighting else None
+            self._looked.append(frame.time)
         return solo_of(self._found)
+
+    def _backtrack(self, sighting: Sighting) -> None:
+        missed = self._looked[bisect_right(self._looked, self._found[-1][0]) if self._found else 0 :]
+        self._found += backtracked(self._clip, self._follower, sighting, self._reread(np.array(missed[::-1])))
 
     def _search(self, frame: Frame, current: Sighting | None) -> Sighting | None:
         people = sightings_in(self._finder, frame.image, self._attempts)
         crops = [each.crop for each in people]
-        self.others_seen |= not all(_is_near(each, crops[0], STRIDE) for each in crops)
+        ranked = sorted(people, key=lambda each: -prominence(each, self._clip))
+        self.others_seen |= any(
+            is_in_view(each, self._clip, PLAIN) and _stand_apart(ranked[0], each) for each in ranked[1:]
+        )
         if self._is_cast and self._found:
             people = [each for each in people if self._may_be_performer(each, frame.time)]
         best = max(people, key=lambda each: prominence(each, self._clip), default=None)
@@ -110,3 +133,11 @@ class SoloTracker:
 
 def _is_near(one: Crop, other: Crop, widths: float) -> bool:
     return bool(length(one.centre - other.centre) < widths * other.width)
+
+
+def _stand_apart(one: Sighting, other: Sighting) -> bool:
+    """The network also finds a small person in a real one's legs or trunk."""
+    small, large = sorted((one, other), key=lambda each: each.crop.width)
+    outline = cv2.convexHull(large.pixels.astype(np.float32))
+    outside = [-cv2.pointPolygonTest(outline, point, True) for point in small.pixels[LIMB_JOINTS].tolist()]
+    return bool(np.median(outside) > FLESH * large.crop.width)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Mask, Points, fill_gaps, unit
-from ..calibration.world import balance_of
+from ..calibration.up import balance_of, is_upright, lowest, resting_up, upright_frames
 from ..cameras.camera import Camera
 from ..keypoints.consensus import HIDDEN_CONFIDENCE
 from ..keypoints.landmarks import INDEX, Keypoints
@@ -16,7 +16,7 @@ from ..skeleton.joints import JOINTS
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import landmark_sites
 from ..solve.contacts import PlantedFeet, sole_sites
-from ..solve.first_guess import first_guess
+from ..solve.first_guess import first_motion
 from ..solve.fit import Fit
 from ..solve.keypoint_term import KeypointTerm
 from ..solve.kinematics import paths
@@ -95,7 +95,7 @@ def evidence_of(view: View, points: Points, tilts: Floats) -> tuple[Term, ...]:
 
 def started(view: View, points: Points, evidence: tuple[Term, ...]) -> Fit:
     found = view.spread(np.ones(len(points), bool), False)
-    state = first_guess(view.skeleton, fill_gaps(view.spread(points, 0), found))
+    state = first_motion(view.skeleton, fill_gaps(view.spread(points, 0), found), view.fps)
     return Fit(view.skeleton, state, view.fps, solvable(found, view.fps), evidence, LIVELY, converged=CONVERGED)
 
 
@@ -111,25 +111,41 @@ def _contacts(view: View, fit: Fit, up: Points) -> Mask:
     return contacts_in_view(soles, view.camera.centre, up, shown & fit.solved[:, None], view.fps)
 
 
+def _on_feet(view: View, fit: Fit, joints: Points, rows: Floats, floor: Floor | None) -> tuple[Mask, Mask]:
+    """Which of `joints` are upright, and the planted soles on all frames. Still feet in the air are not planted."""
+    unknown = np.zeros((len(rows), 4), bool)
+    if floor:
+        upright = is_upright(joints, floor.up)
+    else:
+        still = _contacts(view, fit, balance_of(joints, unknown))[rows]
+        upright = upright_frames(joints, still, view.fps * len(rows) / fit.solved.sum(), [view.camera])
+    if not upright.any():
+        return upright, np.zeros((view.frames, 4), bool)
+    planted = _contacts(view, fit, floor.up if floor else balance_of(joints[upright], unknown[upright]))
+    return upright, planted & (np.interp(np.arange(view.frames), rows, upright) > 0)[:, None]
+
+
 def stand(view: View, floor: Floor | None, frees_lens: bool, progress: Progress) -> tuple[View, Fit, Floor]:
     """Solved once in the air, which shows the floor and the network's lean, and again on that floor."""
     points, tilts = guessed(view)
     fit = started(view, points, evidence_of(view, points, tilts)).solved_again(lambda done: progress(done / 2))
     joints, rows = _joints(fit)
-    planted = _contacts(view, fit, floor.up if floor else balance_of(joints, np.zeros((len(rows), 4), bool)))
-    factor = 1.0
-    if floor is None:
-        floor, factor = find_floor(
-            joints, planted[rows], view.camera, view.fps * len(rows) / fit.solved.sum(), frees_lens
-        )
+    rate, factor = view.fps * len(rows) / fit.solved.sum(), 1.0
+    upright, planted = _on_feet(view, fit, joints, rows, floor)
+    standing, soles_down = joints[upright], planted[rows[upright]]
+    if floor is None and upright.any():
+        floor, factor = find_floor(standing, soles_down, view.camera, rate, frees_lens)
+    elif floor is None:
+        up = resting_up(joints, [view.camera])
+        floor = Floor(up, float(np.median(lowest(joints, up))), is_guess=True)
     if planted.sum() > view.fps:
-        view = _righted(view, balance_of(joints, planted[rows]), floor.up, joints[:, 0].mean(axis=0))
+        view = _righted(view, balance_of(standing, soles_down), floor.up, standing[:, 0].mean(axis=0))
     view = replace(view, camera=replace(view.camera, matrix=view.camera.matrix @ np.diag([factor, factor, 1])))
     points, tilts = guessed(view)
     sites = sole_sites(view.skeleton)
     soles, sights = paths(view.skeleton, fit.state, sites), view.camera.rotation[2]
     further = (factor - 1) * ((fit.state.root - view.camera.centre) @ sights)[:, None, None] * sights
-    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further)]
+    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further, view.fps)]
     if planted.any():
         feet.append(PlantedFeet(sites, as_seen(soles, view.camera.centre, fit.solved), planted, view.fps))
     fit = started(view, points, (*evidence_of(view, points, tilts), *feet))

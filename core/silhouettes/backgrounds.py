@@ -39,7 +39,7 @@ def find_plates(folder: Path, clips: Sequence[Clip]) -> list[Path]:
 
 def read_plates(paths: Sequence[Path], clips: Sequence[Clip]) -> list[Background]:
     """Each is checked against its clip's first frame."""
-    plates = [_read_plate(path) for path in paths]
+    plates = [_as_shown(_read_plate(path), clip) for path, clip in zip(paths, clips, strict=True)]
     for path, plate, clip in zip(paths, plates, clips, strict=True):
         if clip.path == path:
             raise InputError(f"{path} is the clip itself; choose the folder with pictures of the empty room.")
@@ -52,6 +52,16 @@ def read_plates(paths: Sequence[Path], clips: Sequence[Clip]) -> list[Background
         Background(cv2.resize(each, clip.size, interpolation=cv2.INTER_AREA))
         for each, clip in zip(plates, clips, strict=True)
     ]
+
+
+def _as_shown(plate: Image, clip: Clip) -> Image:
+    """A plate may share its clip's non-square pixels, and its mirroring."""
+    if plate.shape[1::-1] == clip.stored_size:
+        plate = cv2.resize(plate, clip.size, interpolation=cv2.INTER_CUBIC)
+    if not clip.mirrored:
+        return plate
+    first = cv2.resize(next(read_frames(clip)).image, plate.shape[1::-1], interpolation=cv2.INTER_AREA)
+    return min(cv2.flip(plate, 1), plate, key=lambda each: cv2.norm(each, first, cv2.NORM_L1))
 
 
 def _read_plate(path: Path) -> Image:

@@ -1,0 +1,196 @@
+"""Which way is up, as the performer and the cameras show it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.optimize import least_squares, minimize
+
+from ..arrays import Floats, Mask, Points, length, unit
+from ..cameras.camera import Camera
+from ..skeleton.joints import INDEX, NAMES
+from ..skeleton.motion import Motion
+from ..solve.contacts import detect_contacts
+from ..solve.sampling import usual_step
+
+SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("subtalar", "midtarsal")]
+# Shares of the body's mass, lumped at joints.
+_MASSES = {"sacroiliac": 0.16, "vl1": 0.14, "vt6": 0.14, "skullbase": 0.08}
+_LIMB_MASSES = {"hip": 0.06, "knee": 0.07, "ankle": 0.035, "shoulder": 0.04, "elbow": 0.02, "wrist": 0.015}
+_MASSES |= {f"{side}_{name}": share for side in "lr" for name, share in _LIMB_MASSES.items()}
+MASS = np.array([_MASSES.get(name, 0) for name in NAMES]) / sum(_MASSES.values())
+# Metres from each joint that a body may rest on to the floor under it.
+_LIMB_FLESH = {"hip": 0.09, "knee": 0.055, "ankle": 0.05, "shoulder": 0.07, "elbow": 0.04, "wrist": 0.03}
+_LIMB_FLESH |= {"subtalar": 0.0, "midtarsal": 0.0}
+_FLESH = {"skullbase": 0.08} | {f"{side}_{name}": depth for side in "lr" for name, depth in _LIMB_FLESH.items()}
+RESTING, FLESH = [INDEX[name] for name in _FLESH], np.array(list(_FLESH.values()))
+TRUNK_FORWARD = 0.04  # metres from the spine's joints to the middle of the trunk, weighted by its share of the mass
+# How far each sign of the vertical is usually wrong.
+FOOT_HEIGHT, BALANCE, CAMERA_ROLL = 0.025, np.radians(3), np.radians(2)
+TRIPOD, TRIPOD_SPREAD = 1.5, 0.5  # metres: a camera's height
+FOOTPRINT = 0.12  # metres; the frames in one count as one measurement
+LEANING = np.radians(40)  # a body that is further from the vertical is not balanced on its feet
+STANDING = 0.3  # seconds on the feet that say more than any time on the floor does
+SIDEWAYS = 3.0  # the cost of believing a camera to be on its side or upside down, as a squared deviation
+TRAVEL = 0.6  # metres; hips that go this far from footprint to footprint are those of somebody who walks
+SETTLING = 0.01  # metres by which the centre of mass may seem higher than it rests
+MOST_POSES = 3000
+
+
+@dataclass(frozen=True)
+class Up:
+    direction: Points
+    planted: Mask  # (frames, 4): the soles that the performer stands on; none while they are on the floor
+    stands: bool = True  # if they never do, the direction rests on the cameras being level
+
+
+def up_of(motion: Motion, known: Mask, cameras: Sequence[Camera]) -> Up:
+    """As `find_up`, from a sample of the `known` frames."""
+    joints, fps = sampled_joints(motion, known)
+    return find_up(joints, fps, cameras)
+
+
+def sampled_joints(motion: Motion, known: Mask) -> tuple[Points, float]:
+    """Every joint on no more of the `known` frames than the floor is found from, and their rate."""
+    step = max(len(known) // MOST_POSES, usual_step(motion.fps))
+    return motion[np.flatnonzero(known)[::step]].positions(list(range(len(NAMES)))), motion.fps / step
+
+
+def find_up(joints: Points, fps: float, cameras: Sequence[Camera]) -> Up:
+    """`joints` is (frames, 71, 3)."""
+    soles, hips, everywhere = joints[:, SOLES], joints[:, 0], np.ones(len(joints), bool)
+    planted = detect_contacts(soles, hips, everywhere, fps)
+    upright = upright_frames(joints, planted, fps, cameras)
+    if not upright.any():
+        return Up(resting_up(joints, cameras), np.zeros_like(planted), stands=False)
+    if not upright.all():
+        planted = detect_contacts(soles, hips, upright, fps)
+    return Up(_standing_up(joints[upright], planted[upright], cameras), planted)
+
+
+def upright_frames(joints: Points, planted: Mask, fps: float, cameras: Sequence[Camera]) -> Mask:
+    """The frames in which the performer is on their feet. Balance says nothing about the others."""
+    everywhere = np.ones(len(joints), bool)
+    if not cameras:
+        return everywhere
+    level, balance = _level_up(joints, cameras), balance_of(joints, planted)
+    upright = is_upright(joints, level)
+    if upright.sum() >= min(STANDING * fps, len(joints) / 2):
+        return upright
+    # Either the performer lies before level cameras, or stands before cameras that lie on their sides.
+    travels = len(footprints(joints[:, SOLES], planted, balance)) > 2 and length(np.ptp(joints[:, 0], axis=0)) > TRAVEL
+    on_feet, on_floor = (_oddness(joints, cameras, up) for up in (balance, resting_up(joints, cameras)))
+    return everywhere if on_feet - 2 * SIDEWAYS * travels < on_floor else ~everywhere
+
+
+def is_upright(joints: Points, up: Points) -> Mask:
+    return unit(MASS @ joints - joints[:, SOLES].mean(axis=1)) @ up > np.cos(LEANING)
+
+
+def lowest(joints: Points, up: Points) -> Floats:
+    """The height of the body's underside on each frame."""
+    return (joints[:, RESTING] @ up - FLESH).min(axis=1)
+
+
+def _setup(joints: Points, cameras: Sequence[Camera], up: Points) -> tuple[Floats, Floats]:
+    """Each camera's roll in radians, and how unusual its height is in standard deviations."""
+    right, down = np.array([camera.rotation[:2] @ up for camera in cameras]).T
+    heights = np.array([camera.centre @ up for camera in cameras]) - np.median(lowest(joints, up))
+    return np.arctan2(right, -down), (heights - TRIPOD) / TRIPOD_SPREAD
+
+
+def is_level(camera: Camera, up: Points) -> bool:
+    """Whether the horizon is about level in its picture, with `up` towards the top."""
+    right, down, _ = camera.rotation @ up
+    return bool(abs(np.arctan2(right, -down)) < 5 * CAMERA_ROLL)
+
+
+def _robust(deviations: Floats) -> float:
+    """As the sum of their squares while they are small."""
+    return float(4 * np.log1p(deviations**2 / 4).sum())
+
+
+def _oddness(joints: Points, cameras: Sequence[Camera], up: Points) -> float:
+    """How unlike anybody's way of setting cameras up it would be, if `up` were up."""
+    rolls, heights = _setup(joints, cameras, up)
+    quarters = np.round(rolls / (np.pi / 2))
+    tilts = (rolls - quarters * np.pi / 2) / (2 * CAMERA_ROLL)
+    return _robust(tilts) + _robust(heights) + SIDEWAYS * np.count_nonzero(quarters)
+
+
+def _cheapest(start: Points, cost: Callable[[Points], float]) -> Points:
+    across = np.linalg.svd(start[None])[2][1:]
+    options = {"initial_simplex": 0.2 * np.eye(3, 2), "xatol": 1e-3, "fatol": 1e-3}
+    best = minimize(lambda tip: cost(unit(start + tip @ across)), np.zeros(2), method="Nelder-Mead", options=options)
+    return unit(start + best.x @ across)
+
+
+def _unlevelness(joints: Points, cameras: Sequence[Camera], up: Points) -> float:
+    rolls, heights = _setup(joints, cameras, up)
+    return _robust(rolls / CAMERA_ROLL) + _robust(heights)
+
+
+def _level_up(joints: Points, cameras: Sequence[Camera]) -> Points:
+    """From the cameras alone: they are level, and about as high over the lowest part of the body as a tripod."""
+    sample, tops = joints[:: len(joints) // 50 + 1], -np.array([camera.rotation[1] for camera in cameras])
+    cost = partial(_unlevelness, sample, cameras)
+    return _cheapest(min([*tops, unit(tops.mean(axis=0) + 1e-9)], key=cost), cost)
+
+
+def resting_up(joints: Points, cameras: Sequence[Camera]) -> Points:
+    """The cameras are level, and a body at rest has its centre of mass as low as its shape allows."""
+    sample = joints[:: len(joints) // 50 + 1]
+
+    def cost(up: Points) -> float:
+        raised = np.mean(MASS @ sample @ up - lowest(sample, up))
+        return _unlevelness(sample, cameras, up) + float(raised) / SETTLING
+
+    return _cheapest(_level_up(joints, cameras), cost)
+
+
+def footprints(soles: Points, planted: Floats, up: Points) -> Points:
+    """The lower point of each planted foot, once for each place where it stood."""
+    heights = (soles @ up).reshape(-1, 2, 2)
+    points = soles[planted & (heights == heights.min(axis=2, keepdims=True)).reshape(-1, 4)]
+    if not len(points):
+        return points
+    cells = np.unique(np.floor(points / FOOTPRINT), axis=0, return_inverse=True)[1].ravel()
+    return np.array([np.median(points[cells == cell], axis=0) for cell in range(cells.max() + 1)])
+
+
+def balance_of(joints: Points, planted: Floats) -> Points:
+    """The mean direction from the feet that carry the body to its centre of mass."""
+    soles = joints[:, SOLES]
+    support = planted if planted.any() else np.ones_like(planted)
+    standing = support.any(axis=1)
+    feet = (soles * support[..., None]).sum(axis=1)[standing] / support.sum(axis=1)[standing, None]
+    trunk = joints[:, INDEX["vt6"]] - joints[:, INDEX["sacroiliac"]]
+    forward = unit(np.cross(joints[:, INDEX["l_hip"]] - joints[:, INDEX["r_hip"]], trunk))
+    return unit(((MASS @ joints + TRUNK_FORWARD * 0.5 * forward)[standing] - feet).mean(axis=0))
+
+
+def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> Points:
+    """Three signs, weighed together: footprints lie in a plane, the body's mass is on average over the feet that
+    carry it, and cameras are set up level. Each is weak somewhere: on the spot, in a leap, on a tilted tripod."""
+    soles, balance = joints[:, SOLES], balance_of(joints, planted)
+    across = np.linalg.svd(balance[None])[2][1:]
+    prints = footprints(soles, planted, balance)
+    prints = prints - prints.mean(axis=0) if len(prints) else prints
+    rights = np.array([camera.rotation[0] for camera in cameras]).reshape(-1, 3)
+
+    def residuals(unknowns: Floats) -> Floats:
+        up = unit(balance + unknowns[:2] @ across)
+        return np.r_[(prints @ up - unknowns[2]) / FOOT_HEIGHT, unknowns[:2] / BALANCE, rights @ up / CAMERA_ROLL]
+
+    return unit(
+        balance + least_squares(residuals, np.zeros(3), loss="cauchy", f_scale=1.5, x_scale=0.01).x[:2] @ across
+    )
+
+
+def about_guess(clips: str) -> str:
+    """The warning for a world that was levelled without anybody standing in it."""
+    return (
+        f"The performer in {clips} never stands, so up is a guess that rests on the cameras being level; "
+        "if the floor is tilted, begin the take standing, or reuse the calibration of a take that does."
+    )
