@@ -16,7 +16,16 @@ import numpy as np
 from ..core.arrays import length
 from ..core.skeleton.joints import INDEX
 from ..core.take import TakeFolder
-from . import bench_cameras, bench_footage, bench_matching, bench_particles, bench_people, bench_single
+from . import (
+    bench_cameras,
+    bench_causes,
+    bench_footage,
+    bench_matching,
+    bench_particles,
+    bench_people,
+    bench_rates,
+    bench_single,
+)
 from .fetch import CACHE, MODELS, ROOT, fetch_demo, pip
 from .harness import METRICS, Bench, print_row, report_of, timed
 
@@ -143,16 +152,29 @@ def _peer_python() -> Path:
     return python
 
 
+def _against_the_peer(bench: Bench, source: Path) -> dict[str, float]:
+    """The time of each quality from clips to files, over that of the peer's detection alone."""
+    peer = timed(_peer_python(), bench.shared / "tools" / "peer_detect.py", source, bench.out / "peer.npz")
+    ours = {quality: bench.capture("timed", source, "--quality", quality)[1] for quality in ("best", "draft")}
+    print(
+        f"{source.name}: peer {peer:.1f} s",
+        *(f"{q} {each:.1f} s, {each / peer:.2f}" for q, each in ours.items()),
+        sep="; ",
+    )
+    return {quality: seconds / peer for quality, seconds in ours.items()}
+
+
 def speed(bench: Bench) -> None:
-    print("\nSpeed on the real demo, from clips to files, against the peer's detection alone")
     if sys.version_info >= (3, 13):
         print("The peer has no wheel for this Python; run KINETRACE_PYTHON=3.11 ./run bench speed.")
         return
-    peer = timed(_peer_python(), bench.shared / "tools" / "peer_detect.py", fetch_demo(), bench.out / "peer.npz")
-    print(f"peer   {peer:5.1f} s")
+    print("\nSpeed on equal work: at 30 fps, the peer and best both look at every frame")
+    for name in ("kicks", "dance"):
+        _against_the_peer(bench, bench.studio(name))
+    print("\nSpeed on the real demo: at 60 fps, best looks at fewer frames than the peer")
+    ratios = _against_the_peer(bench, fetch_demo())
     for quality, most in (("best", 0.7), ("draft", 0.3)):
-        seconds = bench.capture(f"demo-{quality}", fetch_demo(), "--quality", quality)[1]
-        bench.expect(f"{quality} in {seconds:.1f} s, over the peer's", seconds / peer, most=most)
+        bench.expect(f"{quality} over the peer's", ratios[quality], most=most)
 
 
 SUITES: dict[str, Callable[[Bench], None]] = {
@@ -162,6 +184,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "body": body,
     "draft": draft,
     "demo": demo,
+    "rates": bench_rates.rates,
     "points": points,
     "salsa": bench_people.salsa,
     "pair": bench_people.real_pair,
@@ -181,6 +204,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "board": bench_cameras.board,
     "wand": bench_cameras.wand,
     "faults": bench_cameras.faults,
+    "causes": bench_causes.causes,
     "inspect": inspect,
     "retarget": retarget,
     "exports": exports,

@@ -66,7 +66,7 @@ CASES = {
 SAME = 40  # mm from the truth; a clean draft is about 22
 
 
-def _ffmpeg(source: Path, out: Path, options: str, *before: str) -> None:
+def ffmpeg(source: Path, out: Path, options: str, *before: str) -> None:
     out.parent.mkdir(parents=True, exist_ok=True)
     subprocess.run(["ffmpeg", "-v", "error", "-y", *before, "-i", str(source), *options.split(), str(out)], check=True)
 
@@ -89,18 +89,18 @@ def _shoot(bench: Bench, case: str) -> Path:
     for camera in cameras:
         clip, out = clean / f"{camera.name}.mp4", folder / "videos" / f"{camera.name}{suffix}"
         if not clip.exists():
-            _ffmpeg(source / "videos" / clip.name, clip, f"-frames:v {FRAMES} {H264}")
+            ffmpeg(source / "videos" / clip.name, clip, f"-frames:v {FRAMES} {H264}")
         if camera.name[-1] not in touched:
             out.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(clip, out.parent)
         elif case.startswith("tag"):
-            _ffmpeg(clip, bench.out / "untagged.mp4", options)
-            _ffmpeg(bench.out / "untagged.mp4", out, f"-c copy -metadata:s:v rotate={case[4:]}")
+            ffmpeg(clip, bench.out / "untagged.mp4", options)
+            ffmpeg(bench.out / "untagged.mp4", out, f"-c copy -metadata:s:v rotate={case[4:]}")
         elif case == "trimmed":
-            _ffmpeg(clip, bench.out / "whole.mp4", options)
-            _ffmpeg(bench.out / "whole.mp4", out, "-c copy", "-ss", str(HIDDEN / 30))
+            ffmpeg(clip, bench.out / "whole.mp4", options)
+            ffmpeg(bench.out / "whole.mp4", out, "-c copy", "-ss", str(HIDDEN / 30))
         else:
-            _ffmpeg(clip, out, options)
+            ffmpeg(clip, out, options)
             out.write_bytes(out.read_bytes()[: out.stat().st_size // (1 + (case == "truncated"))])
     (folder / "videos" / "notes.txt").write_text("take 1")
     (folder / "calibration.toml").write_text(anipose.dumps([_camera_for(case, each) for each in cameras]))
@@ -111,8 +111,8 @@ def _late_by_sound(bench: Bench, suffix: str, before: str, after: str) -> float:
     """Milliseconds by which sound misplaces a copy that was cut without encoding. Each frame's grey is its number."""
     whole, cut = bench.fresh("sound") / "a.mp4", bench.out / "sound" / f"b{suffix}"
     sources = "-f", "lavfi", "-i", "nullsrc=64x48:30:4,geq=16+N:128:128", "-f", "lavfi"
-    _ffmpeg(Path("anoisesrc=d=4:seed=1"), whole, f"{H264} -qp 0 -g 30", *sources)
-    _ffmpeg(whole, cut, f"{after} -c copy", *before.split())
+    ffmpeg(Path("anoisesrc=d=4:seed=1"), whole, f"{H264} -qp 0 -g 30", *sources)
+    ffmpeg(whole, cut, f"{after} -c copy", *before.split())
     clips = synced(open_clips([whole, cut]))
     greys, first = np.array([frame.image.mean() for frame in read_frames(clips[0])]), next(read_frames(clips[1]))
     return float(1000 * abs(clips[1].offset - np.abs(greys - first.image.mean()).argmin() / 30))
@@ -161,7 +161,7 @@ def _repeated(bench: Bench, copies: int, frames: int) -> Path:
     for camera in read_calibration(source / "calibration.toml") * copies:
         cameras.append(replace(camera, name=f"cam{len(cameras) + 1}"))
         out = folder / "videos" / f"{cameras[-1].name}.mp4"
-        _ffmpeg(source / "videos" / f"{camera.name}.mp4", out, f"{there_and_back} -frames:v {frames} {H264}")
+        ffmpeg(source / "videos" / f"{camera.name}.mp4", out, f"{there_and_back} -frames:v {frames} {H264}")
     (folder / "calibration.toml").write_text(anipose.dumps(cameras))
     return folder
 
@@ -208,7 +208,7 @@ def memory(bench: Bench) -> None:
     short, out = bench.capture("scaled", _repeated(bench, 1, LOOP + 1))[0], bench.fresh("long")
     source = _repeated(bench, 1, LOOP)
     for clip in list((source / "videos").iterdir()):
-        _ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(9000 // LOOP - 1))
+        ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(9000 // LOOP - 1))
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         report, solving = pool.submit(_peak, _solve_long, source, short, out).result()
         bench.expect("the worker's peak, GB", solving, most=1.5)

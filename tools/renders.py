@@ -14,6 +14,7 @@ from .fetch import ROOT
 from .harness import Bench
 
 WALK = "bvh-cmu/mb/02_01_walk.bvh"
+CARTWHEEL = "bvh-cmu/daz/88_07_cartwheel.bvh"
 CROSSERS = ("White_M_1_Casual", "Black_F_1_Casual", "Hispanic_M_1_Util", "White_M_1_Casual")  # two dress alike
 LANE = 0.13  # of the walk's length, by which each keeps to one side; they pass 0.6 m apart
 DOT_COLOUR, DOT_RADIUS = (0.1, 0.9, 0.1), 0.018
@@ -70,6 +71,13 @@ def _turned_walk(bench: Bench, degrees: float) -> Path:
     path = _folder(bench) / f"walk{degrees}.bvh"
     path.write_text(f"{head}MOTION\nFrames: {len(values)}\nFrame Time: {words[4]}\n{rows}\n")
     return path
+
+
+def fast_cartwheel(bench: Bench, fps: int) -> Path:
+    """`cartwheel` at its true speed, by another avatar before other cameras."""
+    actor = {"avatar": "characters/valid/Hispanic_M_1_Util.glb", "motion": CARTWHEEL, "start": 0.05}
+    spec = {"seed": 45, "seconds": 1.2, "angles": [40, 130, 220, 310], "radius": 4.4, "fps": [fps] * 4}
+    return render(bench, f"wheel{fps}", spec | {"actors": [actor]})
 
 
 def dotted(bench: Bench) -> Path:

@@ -142,7 +142,7 @@ def _compared_with(reference: int, solos: Sequence[Solo], clips: Sequence[Clip])
 
 
 def _from_the_majority(playbacks: Playbacks, clips: Sequence[Clip]) -> Playbacks:
-    """Clips only show how they differ from each other, so most are taken to be right, or else those that the user set."""
+    """Clips only show how they differ from each other, so the majority is right, or else those that the user set."""
 
     def votes(view: int, field: str) -> int:
         value = getattr(playbacks[view], field)
