@@ -9,7 +9,7 @@ from kinetrace.core.matching.limb_flow import Flow
 from kinetrace.core.solve.flow_term import FlowTerm
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.solve.residuals import cost
-from kinetrace.core.solve.sampling import spans_of
+from kinetrace.core.solve.sampling import look_weight
 from kinetrace.core.solve.solver import fit_keypoints
 from kinetrace.tools.scenery import ring
 from synthetic import LIMBS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing
@@ -52,8 +52,9 @@ def test_matched_patches_cost_the_same_for_each_second_at_any_rate():
     assert cost_of(240) == pytest.approx(cost_of(30), rel=0.01)
 
 
-def test_each_look_stands_for_the_frames_round_it_but_not_for_a_gap():
-    looked = np.isin(np.arange(100), [0, 8, 16, 20, 24, 28, 32, 80, 88])
-    assert spans_of(looked, 240)[looked].tolist() == [8, 8, 6, 4, 4, 4, 6, 8, 8]
-    looked = np.isin(np.arange(30), [0, 1, 2, 3, 20, 21, 22])
-    assert (spans_of(looked, 30) == 1).all()
+@pytest.mark.parametrize(
+    ("frames", "fps", "weight"),
+    [([0, 8, 16, 80, 88], 240, 8), ([0, 4, 8, 12, 16, 24], 240, 8), ([0, 2, 4, 40], 30, 2), ([0, 1, 2, 20, 21], 30, 1)],
+)
+def test_a_look_stands_for_its_stride_and_not_for_a_gap(frames, fps, weight):
+    assert look_weight(np.isin(np.arange(100), frames), fps) == weight

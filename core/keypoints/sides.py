@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, length
-from ..solve.sampling import USUAL_RATE, spans_of
+from ..solve.sampling import USUAL_RATE, stride_of
 from ..viterbi import cheapest_path
 from .landmarks import MIRROR, SWAP_GROUPS, Keypoints
 
@@ -22,10 +22,8 @@ def settle_sides(keypoints: Keypoints, votes: Floats, fps: float) -> Keypoints:
     if not len(found):
         return keypoints
     order = np.tile(np.arange(len(MIRROR)), (len(votes), 1))
-    steps = np.diff(found) * USUAL_RATE / fps
-    for group, vote in zip(
-        SWAP_GROUPS, votes[found].T * spans_of(keypoints.found, fps)[found] * USUAL_RATE / fps, strict=True
-    ):
+    steps, weight = (each * USUAL_RATE / fps for each in (np.diff(found), stride_of(keypoints.found)))
+    for group, vote in zip(SWAP_GROUPS, votes[found].T * weight, strict=True):
         points, mirrored = keypoints.points[found][:, group], keypoints.points[found][:, MIRROR[group]]
         stay, change = (length(after[1:] - points[:-1]).mean(axis=1) for after in (points, mirrored))
         moves = np.moveaxis(np.array([[stay, change], [change, stay]]), -1, 0) / steps.clip(1)[:, None, None]

@@ -12,7 +12,7 @@ from .anatomy import NOISE, landmark_sites
 from .kinematics import Pose
 from .projection import project
 from .residuals import PointResiduals, cauchy
-from .sampling import spans_of
+from .sampling import look_weight
 
 GRADES = (0, 0.1, 0.5)  # confidences above which a landmark counts at all, is a fair guess, and was seen
 
@@ -24,7 +24,7 @@ class KeypointTerm:
         self._translations = np.array([camera.translation for camera in cameras])
         seen = [camera.normalise(pixels_on_clock(keypoints, view, fps)) for view, camera in enumerate(cameras)]
         self._seen = np.stack(seen, axis=2)  # (frames, landmarks, cameras, 2)
-        self._weights = np.moveaxis(keypoints.confidence, 1, 2) * spans_of(keypoints.found, fps)[:, None, None]
+        self._weights = np.moveaxis(keypoints.confidence, 1, 2) * look_weight(keypoints.found, fps)
         # The network sees a crop of fixed size, so its error is a share of the body, not a number of pixels.
         centres = np.array([camera.centre for camera in cameras])
         distances = length(np.nan_to_num(middle(keypoints.points, HIPS))[:, None, None] - centres)

@@ -8,7 +8,7 @@ Evidence from every fourth frame has the weight 4. More frames then divide the s
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Floats, Mask, Points, fill_gaps
+from ..arrays import Mask, Points, fill_gaps
 
 USUAL_RATE = 30.0  # frames a second at which the noise of each kind of evidence was measured
 
@@ -19,13 +19,9 @@ def stride_of(sampled: Mask) -> float:
     return float(np.quantile(steps, 0.25, method="lower")) if len(steps) else 1.0
 
 
-def spans_of(sampled: Mask, fps: float) -> Floats:
-    """As `stride_of` for each frame, where some stretches were sampled more densely than the rest."""
-    rows, spans = np.flatnonzero(sampled), np.ones(len(sampled))
-    longest = max(stride_of(sampled), int(fps / USUAL_RATE + 0.1))
-    steps = np.minimum(np.diff(rows), longest) if len(rows) > 1 else np.array([longest])
-    spans[rows] = (np.r_[steps[0], steps] + np.r_[steps, steps[-1]])[: len(rows)] / 2
-    return spans
+def look_weight(looked: Mask, fps: float) -> float:
+    """Of one look by the network. Looks that come faster than the usual rate are more evidence, and weigh no less."""
+    return max(stride_of(looked), int(fps / USUAL_RATE + 0.1))
 
 
 def usual_step(fps: float) -> int:
