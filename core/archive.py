@@ -28,6 +28,7 @@ BODY_FILES = ("body.npz", "measurements.csv", "arms.csv")
 UNDO_STEPS = 32  # Blender's default, and so the most captures that undo reaches back through
 CAPTURE_BYTES, SHEET_BYTES = 1e9, 100e6  # of the earlier captures' arrays, and of one performer's earlier inspections
 FEWEST_KEPT = 4  # of either, however large they are
+CLIP_CACHES = ("corners", "solo")  # kinds of arrays that belong to one clip, and that no index names
 
 Index = dict[str, Any]
 
@@ -143,9 +144,13 @@ def _delete(path: Path) -> None:
 
 
 def prune_captures(folder: Path) -> None:
-    """Delete the arrays of the latest capture's kinds that no capture needs any more."""
+    """Delete the arrays of the latest capture's kinds that no capture needs any more, and the oldest of the clips'."""
     own, found = {path.stem: path for path in _own_arrays(folder)}, indexes(folder)
-    kept = arrays_of(found.pop(folder / TAKE_FILE))
+    latest = found.pop(folder / TAKE_FILE)
+    for kind in CLIP_CACHES:
+        for name in [name for name in own if name.startswith(f"{kind}-")][FEWEST_KEPT * len(latest["clips"]) :]:
+            _delete(own[name])
+    kept = arrays_of(latest)
     kinds = {name.partition("-")[0] for name in kept}  # other kinds stay, so that a setting is switched back for free
     for age, (path, index) in enumerate(found.items()):
         size = sum(own[name].stat().st_size for name in (kept | arrays_of(index)) & own.keys())
@@ -201,13 +206,16 @@ def _rebased(index: Index, source: Path, target: Path) -> Index:
         return relative(Path(os.path.normpath(source / path)), target)
 
     settings = index["settings"]
-    settings = settings | {name: rebase(settings[name]) for name in ("plates", "body") if settings.get(name)}
+    outside = [name for name in ("plates", "body") if settings.get(name) and settings[name] not in BODY_FILES]
+    settings = settings | {name: rebase(settings[name]) for name in outside}
     clips = [clip | {"path": rebase(clip["path"])} for clip in index["clips"]]
     return {name: value for name, value in index.items() if name != "projects"} | {"clips": clips, "settings": settings}
 
 
 def remove_take(folder: Path) -> None:
-    """Kinetrace's own files, and the folder if that empties it."""
+    """Kinetrace's own files, and the folder if that empties it. An earlier release's saved files may still use its."""
+    if not all(map(has_digests, indexes(folder).values())):
+        return
     for path in (*_own_arrays(folder), *indexes(folder)):
         _delete(path)
     if not ledger.remove_stale(folder, (REPORT_FILE, *BODY_FILES)):

@@ -108,7 +108,8 @@ def test_flow_is_sought_again_when_the_pose_that_it_was_sampled_on_changes(tmp_p
         evidence = Evidence(TakeFolder(tmp_path), Schedule(lambda *_: None, {}))
         TakeFolder(tmp_path).save_arrays(f"keypoints-{inputs_of(take)}", vars(keypoints_of(STATE, CAMERAS)))
         evidence.keypoints(take)
-        ((flow, _),) = evidence.on_the_bodies(take, {0: Fit(skeleton, STATE, FPS, np.ones(20, bool))})
+        found = np.ones(20, bool)
+        ((flow, _),) = evidence.on_the_bodies(take, {0: Fit(skeleton, STATE, FPS, found)}, found)
         assert isinstance(flow, Flow)
         return evidence.names_for(0)["flow"]
 
@@ -147,3 +148,29 @@ def test_a_file_that_is_written_again_to_the_byte_gets_no_copy(tmp_path):
     with ledger.writing(tmp_path, "calibration.toml") as warnings:
         (tmp_path / "calibration.toml").write_text("same")
     assert (warnings, [path.name for path in tmp_path.glob("*.toml")]) == ([], ["calibration.toml"])
+
+
+def test_the_caches_of_clips_that_were_replaced_do_not_pile_up(tmp_path):
+    folder, most = TakeFolder(tmp_path), archive.FEWEST_KEPT * len(CAMERAS)
+    names = [f"{kind}-{at:016}" for kind in archive.CLIP_CACHES for at in range(most + 2)]
+    for name in names:
+        folder.save_arrays(name, {"times": np.zeros(1)})
+        os.utime(tmp_path / "arrays" / f"{name}.npz", (0, int(name[-16:])))
+    save(folder, shoot())
+    assert [name[-2:] for name in names if not folder.load_arrays(name)] == ["00", "01"] * 2
+
+
+def test_a_copied_take_names_its_own_copy_of_the_body(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "deeper" / "new"
+    save(TakeFolder(old), shoot(body=str(old / "body.npz"), plates=str(tmp_path / "plates")))
+    (old / "body.npz").write_text("body")
+    archive.copy_take(old, new)
+    settings = TakeFolder(new).load_take().settings
+    assert (settings.body, settings.plates) == (str(new / "body.npz"), str(tmp_path / "plates"))
+
+
+@pytest.mark.parametrize(("digest", "stays"), [("", True), ("a", False)])
+def test_a_take_that_a_file_of_an_earlier_release_may_use_is_not_removed(tmp_path, digest, stays):
+    arrays = save(TakeFolder(tmp_path), shoot(digest))
+    archive.remove_take(tmp_path)
+    assert arrays.exists() == stays
