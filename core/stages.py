@@ -64,7 +64,7 @@ def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target:
 
 
 def start_joint_detection(take: Take) -> Job:
-    """The job's result is the first frame's landmarks, by name."""
+    """The job's result is the first frame's landmarks, by name, and the `cameras` in metres."""
     return Job("joints", take=take.to_dict())
 
 

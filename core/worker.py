@@ -56,9 +56,11 @@ def _calibrate(request: Message, announce: Announce) -> Message:
 
 
 def _detect_joints(request: Message, _: Announce) -> Message:
+    from .calibration.units import at_a_glance
     from .evidence import detect_joints
 
-    return detect_joints(Take.from_dict(request["take"]).reopened())
+    take, warnings = at_a_glance(Take.from_dict(request["take"]).reopened())
+    return detect_joints(take) | {"cameras": [camera.to_dict() for camera in take.cameras], "warnings": warnings}
 
 
 def _track_point(request: Message, announce: Announce) -> Message:

@@ -103,11 +103,12 @@ class KINETRACE_OT_detect_joints(StageOperator):
         from ..core import stages
         from ..scene import takes
 
-        return stages.start_joint_detection(takes.footage_of(take))
+        return stages.start_joint_detection(takes.masked_footage(take))
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import empties
+        from ..scene import empties, takes
 
+        takes.adopt_unit(scene, take, result["cameras"])
         empties.place_joints(scene, take, {name: result[name] for name in empties.PLACED_JOINTS})
         return "Placed the joints"
 

@@ -61,7 +61,6 @@ class KINETRACE_OT_capture_outline(Capturing):
         from ..scene import captures, comparing, takes
 
         source = takes.masked_footage(take)
-        source = replace(source, settings=replace(source.settings, height=take.height or None))
         source = replace(source, corrections=inspecting.corrections_of(take), corrected_on=captures.corrected_on(take))
         return stages.start_outline_capture(source, self._folder, comparing.reference_of(context.scene, take))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..core import stages
 from ..core.cameras.camera import Camera
@@ -170,6 +171,13 @@ def set_cameras(scene: bpy.types.Scene, take: Any, calibrated: Sequence[Camera])
         orient(clip)
 
 
+def adopt_unit(scene: bpy.types.Scene, take: Any, in_metres: Sequence[dict[str, Any]]) -> None:
+    """The cameras that a stage worked with, if it had to convert the calibration."""
+    ours, theirs = footage_of(take).cameras, list(map(Camera.from_dict, in_metres))
+    if len(ours) == len(theirs) and not np.allclose([c.centre for c in ours], [c.centre for c in theirs]):
+        set_cameras(scene, take, theirs)
+
+
 def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
     """Returns the pairs, for a message."""
     take.pairing, take.calibration_warnings = "name" if pairing.by_name else "order", ""
@@ -186,9 +194,11 @@ def footage_of(take: Any) -> Take:
 
 
 def masked_footage(take: Any) -> Take:
+    """With what tells the performer from the room, and their height, which tells a calibration's unit."""
     thresholds = Thresholds(*(round(getattr(take.thresholds, name), 5) for name in vars(Thresholds())))
+    plates = take.plates and str(resolve(take.plates))
     return replace(
-        footage_of(take), settings=Settings(plates=take.plates and str(resolve(take.plates)), thresholds=thresholds)
+        footage_of(take), settings=Settings(height=take.height or None, plates=plates, thresholds=thresholds)
     )
 
 
@@ -211,7 +221,6 @@ def to_core(scene: bpy.types.Scene, take: Any, repair: bool, keep: list[int]) ->
     settings = replace(
         source.settings,
         quality=take.quality,
-        height=take.height or None,
         method=take.method,
         matching=take.use_matching,
         joints=joints,

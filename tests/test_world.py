@@ -13,12 +13,14 @@ from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.cast import Found, Person, places_of
 from kinetrace.core.formats import anipose
 from kinetrace.core.formats.calibration import read_calibration
+from kinetrace.core.keypoints.landmarks import INDEX, LIMB_NAMES
+from kinetrace.core.keypoints.occlusion import figure_mask
 from kinetrace.core.report import make_report
 from kinetrace.core.rotations import rotation_matrices
 from kinetrace.core.solve.anatomy import USUAL_HEIGHT, height_of
 from kinetrace.core.take import Settings, Take, TakeFolder
 from kinetrace.tools.scenery import ring
-from synthetic import PERFORMER, dancing, keypoints_of, motion_of, standing, take_of
+from synthetic import PERFORMER, dancing, keypoints_of, motion_of, points_of, standing, take_of
 
 CAMERAS, HEIGHT = ring(), height_of(PERFORMER)
 
@@ -81,6 +83,39 @@ def test_one_cameras_unit_is_told_by_its_height_above_the_floor(metres, origin_h
     found = units.in_metres(take_of(read_calibration(written_in(metres, cameras, tmp_path))[:1], 20), None, track)
     np.testing.assert_allclose(found.take.cameras[0].centre, cameras[0].centre, rtol=0.02)
     assert len(found.doubts) == (metres != 1)
+
+
+@pytest.mark.parametrize("glimpse_error", [0.9, 1.1])
+@pytest.mark.parametrize(("joints_scale", "scale"), [(None, 1), (1, 1), (0.1, 0.1)])
+def test_a_glimpse_converts_exactly_unless_joints_were_placed_in_the_world_as_it_is(
+    glimpse_error, joints_scale, scale, tmp_path, monkeypatch
+):
+    points = points_of(standing(1))[0]
+    joints = {name: list(joints_scale * points[INDEX[name]]) for name in LIMB_NAMES if joints_scale}
+    take = take_of(read_calibration(written_in(0.01, CAMERAS, tmp_path)), 20, height=HEIGHT, joints=joints)
+    monkeypatch.setattr(units, "_glimpsed_height", lambda _: glimpse_error * HEIGHT / 10)  # it was read as millimetres
+    np.testing.assert_allclose(units.at_a_glance(take)[0].cameras[0].centre, scale * CAMERAS[0].centre)
+
+
+@pytest.mark.parametrize("metres", [1, 0.01, 0.0254, 0.3048])
+def test_silhouettes_tell_the_unit_without_the_network(metres, tmp_path):
+    cameras = ring(3, (320, 180))
+    masks = [figure_mask(points_of(standing(1)), camera, 0) > 0 for camera in cameras]
+    take, warnings = units.by_silhouettes(take_of(read_calibration(written_in(metres, cameras, tmp_path)), 1), masks)
+    np.testing.assert_allclose(take.cameras[0].centre, cameras[0].centre)
+    assert len(warnings) == (metres != 1)
+
+
+def test_detecting_joints_converts_the_scenes_cameras(bpy, real_shoot, tmp_path):
+    from kinetrace.scene import takes
+
+    take = takes.add_take(bpy.context.scene, (clips := stages.open_footage([real_shoot])[:2]))
+    true = stages.open_calibration(real_shoot, clips).cameras
+    bpy.ops.kinetrace.import_calibration(filepath=str(written_in(0.01, true, tmp_path)))
+    bpy.ops.kinetrace.detect_joints()
+    np.testing.assert_allclose(take.clips[1].camera.location, true[1].centre, atol=1e-5)
+    knee, hip = (bpy.data.objects[name].location for name in ("l_knee", "l_hip"))
+    assert 0.3 < (knee - hip).length < 0.5
 
 
 def test_real_clips_are_captured_with_a_calibration_in_centimetres(real_shoot, tmp_path):

@@ -4,14 +4,14 @@ Trackers measure their tolerances in metres, so a few sightings give a rough sca
 The whole take then gives the size from which the unit is named.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Floats, Points, angle_between, dot, length
+from ..arrays import Floats, Mask, Points, angle_between, dot, length
 from ..body.body import Body
 from ..cameras.camera import Camera
 from ..cameras.triangulation import Rays
@@ -20,7 +20,7 @@ from ..errors import listing
 from ..footage.clip import take_end
 from ..footage.frames import frames_at, thread_count
 from ..keypoints.blazepose import BlazePose
-from ..keypoints.landmarks import HIPS, SHOULDERS, both, middle
+from ..keypoints.landmarks import HIPS, NAMES, SHOULDERS, both, middle
 from ..keypoints.search import sightings_in
 from ..keypoints.studio import PoseNetwork
 from ..skeleton.skeleton import Skeleton
@@ -40,6 +40,7 @@ UNITS = {
     "feet": (0.3048, ADULT),
 }
 AS_STATED = 0.06  # share by which a performer's measured height usually differs from their true one, at most
+AS_GLIMPSED = 0.15  # likewise for a height from a few frames' torsos or silhouettes
 USUAL_RANGE = (2.0, 5.5)  # metres from the cameras to what they look at; a wrong unit all but never gives this
 MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the performer is looked for
 MOST_VIEWS, ENOUGH_PAIRS = 4, 3  # looked at in one moment; pairs of sightings whose median is trusted
@@ -95,8 +96,32 @@ def _height_in(found: Found) -> float:
 
 def at_a_glance(take: Take) -> tuple[Take, list[str]]:
     """As `in_metres`, for a stage that follows no keypoints: the take in metres, and a warning if it was not."""
-    height, stated = _glimpsed_height(take) if len(take.cameras) > 1 else None, _stated_height(take)
-    scale, unit = _unit_of(height, stated)
+    if len(take.cameras) < 2 or (take.settings.joints and not _is_life_size(take.settings.joints)):
+        return take, []  # such joints were placed in the calibration's world as it is
+    return _roughly(take, _glimpsed_height(take))
+
+
+def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
+    points = np.array([[joints.get(name, np.zeros(3)) for name in NAMES]])
+    return BELIEVABLE[0] < height_of(anatomy.measure(points, np.isin([NAMES], list(joints)))) < BELIEVABLE[1]
+
+
+def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
+    """As `at_a_glance` with no network, from each view's mask of a performer who stands upright."""
+    cameras = [camera for camera, mask in zip(take.cameras, masks, strict=True) if mask.any()]
+    if len(cameras) < 2 or _looks_metric(take.cameras):
+        return take, []
+    shapes = [np.argwhere(mask)[:, ::-1] for mask in masks if mask.any()]
+    middles = [camera.rays(shape.mean(axis=0)) for camera, shape in zip(cameras, shapes, strict=True)]
+    rays = Rays(np.array([camera.centre for camera in cameras]), np.array(middles), np.ones(len(cameras)))
+    distances = length(rays.intersect(rays.weights, rays.origins.mean(axis=0)) - rays.origins)
+    angles = [np.ptp(shape, axis=0).max() / camera.focal for camera, shape in zip(cameras, shapes, strict=True)]
+    return _roughly(take, float(np.median(distances * angles)))
+
+
+def _roughly(take: Take, height: float | None) -> tuple[Take, list[str]]:
+    stated = _stated_height(take)
+    scale, unit = _unit_of(height, stated, AS_GLIMPSED)
     doubts = [_about_unit(take, unit, scale * height, stated)] if height and scale != 1 else []
     return _scaled_take(take, scale), doubts
 
@@ -105,13 +130,13 @@ def _stated_height(take: Take) -> float | None:
     return None if take.settings.has_several else take.settings.height
 
 
-def _unit_of(height: float | None, stated: float | None) -> tuple[float, str]:
+def _unit_of(height: float | None, stated: float | None, doubt: float = AS_STATED) -> tuple[float, str]:
     """The scale that makes metres of a world in which the performer is `height` tall, and the file's unit if it has
     a name. The reader has taken the file to be in metres or else in millimetres."""
     if not height or BELIEVABLE[0] < height < BELIEVABLE[1] or (stated and abs(height / stated - 1) < 2 * AS_STATED):
         return 1.0, ""
     for name, (metres, usual) in UNITS.items():
-        low, high = (stated * (1 - AS_STATED), stated * (1 + AS_STATED)) if stated else usual
+        low, high = (stated * (1 - doubt), stated * (1 + doubt)) if stated else usual
         for scale in (metres, 1000 * metres):
             if low < scale * height < high:
                 return scale, name
