@@ -1,7 +1,6 @@
 """Several takes in one command, and the exit statuses that tell a render farm how they went."""
 
 import argparse
-import json
 import os
 import sys
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from .arguments import BAD_INPUT
 from .core import ledger
 from .core.archive import write_json
 from .core.errors import InputError, listing
-from .core.files import read_text, require_writable
+from .core.files import require_writable
 from .core.job import WorkerCrash
 
 FAILED, WARNED, INTERRUPTED = 1, 3, 130
@@ -22,8 +21,8 @@ def status_of(error: Exception) -> int:
     return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
-def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespace], None]) -> int:
-    """A take that fails does not stop the others."""
+def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespace], list[str]]) -> int:
+    """`capture` returns its warnings. A take that fails does not stop the others."""
     takes = [Path(os.path.abspath(each)) for each in options.takes]
     if len({each.name for each in takes}) < len(takes):
         raise InputError(f"Two of {listing(options.takes)} have one name, and would share a folder; rename one.")
@@ -32,8 +31,7 @@ def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespa
     for take in takes:
         own, outcome = _options_for(take, options), {"take": take.name, "status": 0, "error": "", "warnings": []}
         try:
-            capture(own)
-            outcome["warnings"] = json.loads(read_text(own.out / "report.json"))["warnings"]
+            outcome["warnings"] = capture(own)
         except (InputError, WorkerCrash) as error:
             outcome |= {"status": status_of(error), "error": str(error)}
             print(f"{take.name}: {error}", file=sys.stderr)

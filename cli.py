@@ -88,16 +88,21 @@ def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
     return TakeFolder(options.out.resolve()).with_earlier_corrections(take), pairing
 
 
-def _capture(options: argparse.Namespace) -> None:
+def _captured(options: argparse.Namespace) -> list[str]:
     from .core import stages
 
     take, pairing = _open_take(options)
-    _deliver(options, pairing, _loading("project", stages.start_capture(take, options.out.resolve())).wait(_show))
+    job = _loading("project", stages.start_capture(take, options.out.resolve()))
+    return _deliver(options, pairing, job.wait(_show))
+
+
+def _capture(options: argparse.Namespace) -> None:
+    _captured(options)
 
 
 def _batch(options: argparse.Namespace) -> int:
     _settings(options)  # a bad option is said once, and not for every take
-    return capture_all(options, _capture)
+    return capture_all(options, _captured)
 
 
 def _compare(options: argparse.Namespace) -> None:
@@ -128,7 +133,8 @@ def _write_report(folder: Path, result: dict[str, Any], *left_out: str) -> None:
     _warn(renamed)
 
 
-def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], compared: Any = None) -> None:
+def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], compared: Any = None) -> list[str]:
+    """Returns all the warnings: the report's, and those about the exports and other files."""
     from .core.formats import anipose
     from .core.take import TakeFolder
     from .scene.project import write_project
@@ -158,9 +164,11 @@ def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], 
             f"Person {each['person']}, frames {each['first']}-{each['last']}, near {where}:",
             names.get(each["person"], "left out"),
         )
-    _warn(report["warnings"] + about_files)
+    warnings = [*report["warnings"], *about_files]
+    _warn(warnings)
     kept = f", with its {len(take.corrections)} earlier corrections" if take.corrections else ""
     print(f"Captured {report['frames']} frames into {folder}{kept}.")
+    return warnings
 
 
 def _body(options: argparse.Namespace) -> None:
@@ -179,7 +187,7 @@ def _body(options: argparse.Namespace) -> None:
     from .scene.project import write_body
 
     _warn(write_body(folder, take, result))
-    _write_report(folder, result, "root", "quaternions", "contacts")
+    _write_report(folder, result, "root", "quaternions", "contacts", "cameras")
     for name, metres in result["measurements"].items():
         print(f"{name:<20}{1000 * metres:6.0f} mm".ljust(40))
     _warn(result["warnings"])

@@ -56,6 +56,9 @@ def speed_edited(entry: Any, _: Any) -> None:
     take, entry.fps = scene.path_resolve(entry.path_from_id().rpartition(".")[0]), _reading(entry)["fps"] / entry.speed
     if entry == take.clips[0]:
         take.scene_fps *= entry.fps / before
+    elif (sync := entry.sync) != "user":  # it was found in seconds of the clip as it then played
+        entry.offset += (entry.offset - take.clips[0].offset) * (before / entry.fps - 1)
+        entry.sync = sync  # after the offset, whose change counts as an edit
     timing.time_to_scene(scene, take)
 
 

@@ -328,3 +328,28 @@ def test_only_an_esc_that_is_meant_for_nothing_else_cancels(bpy, change, cancels
     screen.areas = [SimpleNamespace(type="FILE_BROWSER")]
     window = SimpleNamespace(modal_operators=[SimpleNamespace(bl_idname=change.get("running", "KINETRACE_OT_capture"))])
     assert escape.cancels(SimpleNamespace(screen=screen, window=window), event) == cancels
+
+
+def test_offsets_that_were_found_keep_their_pictures_when_the_clips_are_set_to_slow_motion(take):
+    for clip, sync in zip(take.clips[1:], ("sound", "user"), strict=True):
+        clip.offset = 0.2
+        clip.sync = sync
+    for clip in take.clips:
+        clip.speed = 0.25
+    assert [(round(clip.offset, 5), clip.sync) for clip in take.clips[1:]] == [(0.05, "sound"), (0.2, "user")]
+
+
+def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path, monkeypatch):
+    from kinetrace import cli
+    from kinetrace.core import stages
+    from kinetrace.scene import takes
+
+    source, out = takes.footage_of(take).reopened(), tmp_path / "out" / "clips"
+    row = {"camera": "", "offset_s": 0, "sync": "user", "reprojection_px": None}
+    report = {"cameras": [row] * 3, "warnings": [], "performers": [], "people": [], "frames": 2}
+    TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)
+    (out / "performer1.fbx").write_text("mine")
+    monkeypatch.setattr(cli, "_open_take", lambda _: (source, None))
+    monkeypatch.setattr(stages, "start_capture", lambda *_: SimpleNamespace(wait=lambda _: report))
+    assert cli.main(["batch", str(tmp_path / "project" / "clips"), "--out", str(out.parent), "--strict"]) == 3
+    assert "performer1.001.fbx" in (out.parent / "batch.json").read_text()
