@@ -56,7 +56,7 @@ def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> 
     performance = read_performance(performer, upright, timing.fps, contacts)
     if performance.is_twist_guessed:
         warnings.append(
-            f"The rest pose of {source.name} is no T-pose or A-pose, so its head and hands are taken to face as "
+            f"The rest pose of {source.name} is no T-pose or A-pose, so its trunk, head and hands are taken to face as "
             "they mostly do in the motion; check their twist."
         )
     return performance, warnings

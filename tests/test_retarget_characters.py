@@ -67,6 +67,18 @@ def test_the_chain_that_holds_the_skin_moves_or_is_named(bpy, offset):
         assert limb_error(source, character, 6, [*LIMB_BONES[:2], *np.char.add(LIMB_BONES[2:], "D")]) < 0.1
 
 
+def test_a_second_chain_may_have_fingers_that_the_source_does_not_move(bpy):
+    performer(bpy, dance(3))
+    bones = bones_of(fingers=True)
+    for name, (parent, *ends) in list(bones.items()):
+        if "Hand" in name:
+            bones[f"{name}D"] = (parent + "D" * ("Hand" in parent), *ends)
+    character = build(bpy, bones, skinned=lambda name: "Hand" not in name or name.endswith("D"))
+    assert retarget(bpy, character, plant_feet=False) == ""
+    tips = heads(character, ["LeftHandIndex3", "LeftHandIndex3D"], 3)
+    assert length(tips[:, 0] - tips[:, 1]).max() < 1e-4
+
+
 @pytest.mark.parametrize("scale", [(-1, 1, 1), (1, -2, 1), (1.3, 0.8, 1.1), (-1, 1, 1.4)])
 def test_a_characters_scale_does_not_change_the_pose(bpy, scale):
     source, character = performer(bpy, dance(8)), build(bpy, bones_of(arm_drop=30))

@@ -6,6 +6,7 @@ from characters import acting, bones_of, build, dance, heads, performer, retarge
 from driving import assert_refused
 from kinetrace.core.arrays import length, transposed
 from kinetrace.core.rotations import rotation_matrices, rotation_vectors
+from kinetrace.core.skeleton.skeleton import FROM_HANIM
 
 WATCHED = ("LeftFoot", "RightFoot", "Hips", "Spine2", "Head", "LeftHand", "RightHand", "LeftHandIndex2")
 LYING = {"Hips": (-90, 0, 0)}
@@ -55,6 +56,20 @@ def test_trunk_head_hands_and_feet_do_not_depend_on_the_rest_pose(bpy, tmp_path,
     assert ("check their twist" in message) == is_guessed
 
 
+def test_a_neck_that_stays_bent_does_not_bend_the_chest(bpy, tmp_path):
+    from kinetrace.scene.rig import editing
+    from kinetrace.tools.rest_poses import along_x, write_bvh
+
+    actor, character = acting(bpy, [{"Neck": (35, 0, 0)}], 3), build(bpy, bones_of(fingers=True))
+    bpy.context.scene.collection.objects.unlink(actor)
+    with editing(actor) as bones:  # as in CMU's files, the neck starts where the chest does
+        bones["Spine2"].translate(bones["Neck"].head - bones["Spine2"].head)
+        bones["Head"].head.z += 0.03
+    bpy.context.scene.collection.objects.link(actor)
+    turns, _ = from_bvh(bpy, character, write_bvh(actor, tmp_path / "a.bvh", along_x), 3)
+    assert worst_degrees(turns[WATCHED.index("Spine2")], np.eye(3)) < 1
+
+
 def test_a_source_with_neither_names_nor_a_rest_pose_is_known_by_its_motion(bpy, tmp_path):
     from kinetrace.tools.rest_poses import along_x, write_bvh
 
@@ -97,6 +112,25 @@ def test_someone_who_lies_down_stays_lying_and_a_doubt_names_the_option(bpy):
     source.rotation_euler.x = -np.pi / 2  # laid down on purpose, or made with Y up
     assert "if Y should be up, set Up Axis to Y (--up y)" in retarget(bpy, character)
     assert heads(character, ["Head"], 16)[..., 2].max() < 0.2
+
+
+def resting_with_y_up(figure, _):
+    """Whichever way is up in the motion, so that only the root is turned."""
+    return np.tile(FROM_HANIM, (len(figure.armature.names), 1, 1))
+
+
+@pytest.mark.parametrize("pose", [{}, LYING], ids=["standing", "lying"])
+def test_a_motion_on_the_spot_finds_its_floor_with_z_up(bpy, tmp_path, pose):
+    from kinetrace.tools import rest_poses
+
+    actor, character = acting(bpy, [pose, pose | {"Arm": (-20, 0, 0)}], 2), build(bpy, bones_of(fingers=True))
+    actor.location = 1, -2, 0.06 * bool(pose)
+    control, message = from_bvh(bpy, character, rest_poses.write_bvh(actor, tmp_path / "a.bvh"), 4)
+    assert message == ""
+    axes = rest_poses.as_it_is if pose else resting_with_y_up
+    turns, message = from_bvh(bpy, character, rest_poses.write_bvh(actor, tmp_path / "b.bvh", axes, np.eye(3)), 4)
+    assert "stood up with Z up" in message
+    assert worst_degrees(turns, control) < 1
 
 
 def stout(bpy):

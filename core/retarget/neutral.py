@@ -109,6 +109,8 @@ class Neutral:
         legs, frames = line[0] - (self._joints["l_foot"] + self._joints["r_foot"]) / 2, {}
         for at, bone in enumerate(bones):
             spans = [point - line[at] for point in line[at + 1 :]] + [line[-1] - point for point in line[at::-1]]
+            if at and bone == self._figure.chest:  # a neck bends further from the chest than the spine below does
+                spans.insert(1, line[at] - line[at - 1])
             least = self._span * (1 if at else 2)  # the hip joints lie in front of the spine
             up = next((span for span in spans if np.median(length(span)) > least), spans[-1])
             if not at and np.median(angle_between(up, legs)) < np.pi / 4:  # a pelvis leans between spine and legs

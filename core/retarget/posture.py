@@ -47,6 +47,10 @@ class Posture:
     def set_frame(self, part: str, frames: Matrices) -> None:
         self.turns[self.figure.bones[part]] = frames @ self.figure.frames[part].T
 
+    def move(self, bone: int) -> Floats:
+        """(frames, 4, 4) from rest."""
+        return rigid(self.turn(bone), self.figure.armature.heads[bone], self.head(bone))
+
     def moves(self) -> Moves:
         """Of every bone that turns, and of those between them."""
         bones = set()
@@ -54,7 +58,7 @@ class Posture:
             while bone >= 0:
                 bones.add(bone)
                 bone = self.parents[bone]
-        return {bone: rigid(self.turn(bone), self.figure.armature.heads[bone], self.head(bone)) for bone in bones}
+        return {bone: self.move(bone) for bone in bones}
 
     def share_twist(self) -> None:
         """Skin wrings thin where one joint takes all of a twist."""

@@ -56,7 +56,7 @@ def transfer(performance: Performance, figure: Figure, modes: list[str], fps: fl
         posture.share_twist()
     moves = controls.moves(posture) if controls else _with_ancestors(posture)
     if not controls:
-        moves |= {twin: moves[leader] for twin, leader in figure.twins.items()}
+        moves |= {twin: posture.move(leader) for twin, leader in figure.twins.items()}
     if has_root and figure.bones["root"] not in moves:
         moves[figure.bones["root"]] = rigid(np.eye(3), np.zeros(3), travel * (options.root_motion == "ROOT"))
     armature = controls.seen_from_controls(figure.armature) if controls else figure.armature

@@ -5,7 +5,7 @@ So each axis collects signs of being the vertical, and the source is turned only
 
 import numpy as np
 
-from ..arrays import Matrices, Points, length, unit
+from ..arrays import Floats, Matrices, Points, length, unit
 from ..rotations import about, arc
 from .armature import Moves, carry
 from .figure import SQUARE, Figure
@@ -14,6 +14,7 @@ AXES = dict(zip(("X", "Y", "Z", "NEGATIVE_X", "NEGATIVE_Y", "NEGATIVE_Z"), (*np.
 UPRIGHT = np.cos(np.radians(45))
 SHORTEST_STAND = 0.1  # share of a motion in which its performer is usually upright
 FLOOR = 0.22  # leg lengths within which the lowest joint lies of the floor that bears it
+THINNEST = 0.05  # leg lengths of flesh under the hip joints or the head
 ENOUGH, CLEARLY_MORE = 3, 2  # signs; someone who lies on a floor can give the axis along their body three by chance
 _Z = AXES["Z"]
 
@@ -28,12 +29,12 @@ def stood_up(figure: Figure, moves: Moves, own_axes: Matrices, chosen: str) -> t
     ours, theirs = (_signs(figure, joints, axis)[0] for axis in (up, rival))
     is_down = (_trunk(joints) @ up > UPRIGHT).mean() < SHORTEST_STAND
     state = f"{figure.armature.name} {'is hardly ever upright' if is_down else 'does not keep to a floor'}"
-    warnings = []
+    warnings, is_moot = [], is_down and (ours < ENOUGH or ours <= theirs)
     if chosen == "AUTO" and theirs >= max(ENOUGH, ours + CLEARLY_MORE):
         warnings.append(f"{state}, so it was stood up with {_name(rival, own_axes)} up; to keep it as it is, ")
         warnings[0] += f"{_remedy(up, own_axes)}."
         up = rival
-    elif (theirs > ours and (theirs >= ENOUGH or ours < 2)) or (is_down and ours < ENOUGH and chosen == "AUTO"):
+    elif (theirs > ours and (theirs >= ENOUGH or ours < 2)) or (is_moot and chosen == "AUTO"):
         warnings.append(f"{state}; if {_name(rival, own_axes)} should be up, {_remedy(rival, own_axes)}.")
     turn = np.eye(4)
     turn[:3, :3] = about(AXES["X"], np.array(np.pi)) if up[2] < -1 + 1e-9 else arc(up, _Z)
@@ -51,7 +52,16 @@ def _signs(figure: Figure, joints: dict[str, Points], axis: Points) -> tuple[int
     is_at_zero = np.mean(np.abs(lowest) < FLOOR) > 0.7
     is_upright = np.mean(leaning > UPRIGHT) > 0.5
     walks = is_upright and _walks(joints, axis)
-    return int(sum([_rests_along(figure, axis), is_level, is_at_zero, is_upright, 2 * walks])), float(leaning.mean())
+    is_level &= is_at_zero or is_upright  # whoever stays on one spot is level with any wall
+    signs = _rests_along(figure, axis), is_level, is_at_zero, is_upright, 2 * walks, _lies(joints, lowest, axis)
+    return int(sum(signs)), float(leaning.mean())
+
+
+def _lies(joints: dict[str, Points], lowest: Floats, axis: Points) -> bool:
+    """Hips and head are just above zero, and nothing is under it. Half of someone who stands at the origin is."""
+    heights = np.array([(joints["l_thigh"] + joints["r_thigh"]) / 2, joints["head"]]) @ axis
+    is_flat = ((heights > THINNEST) & (heights < 2 * FLOOR)).all(axis=0)
+    return bool(np.mean(is_flat & (lowest > -THINNEST)) > 0.7)
 
 
 def _rests_along(figure: Figure, axis: Points) -> bool:
