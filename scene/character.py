@@ -22,6 +22,7 @@ _CARRYING = {
     "SHRINKWRAP",
     "TRANSFORM",
 }
+_COPYING = {"ACTION", "COPY_ROTATION", "COPY_SCALE", "PIVOT"}  # they follow a bone, but stay where they are
 _DEFORMING = {
     "ARMATURE": "object",
     "CURVE": "object",
@@ -45,6 +46,30 @@ def parts_of(rig: bpy.types.Object) -> list[bpy.types.Object]:
     # A mesh may be skinned to a second armature, such as a face's, that nothing else ties to the first.
     shared = [each for item in own for each in skinning_armatures(item) if each in carriers]
     return _with_followers([*own, *shared], carriers)
+
+
+def loosely_tied(parts: list[bpy.types.Object]) -> list[bpy.types.Object]:
+    """Objects that may be meant as part of the character, though no armature carries them.
+
+    They carry it, share a parent with it, turn with one of its bones, or read it in geometry nodes.
+    """
+    top, own = parts[0], set(parts)
+    while top.parent:
+        top = top.parent
+    others = [item for item in bpy.context.scene.objects if item not in own and TAKE_KEY not in item]
+    tied = {top, *top.children_recursive}
+    tied |= {item for item in others if own & {*targets_of(c for c in item.constraints if c.type in _COPYING)}}
+    if with_nodes := {item for item in others if any(each.type == "NODES" for each in item.modifiers)}:
+        tied |= with_nodes & _users(parts)
+    return [item for item in others if item in tied and not wearer_of(item)]
+
+
+def _users(items: list[bpy.types.Object]) -> set[Any]:
+    """Whatever refers to them, itself or through node groups."""
+    users, found = bpy.data.user_map(value_types={"OBJECT", "NODETREE"}), list[Any](items)
+    for each in found:  # which grows meanwhile
+        found += [user for user in users.get(each, ()) if isinstance(user, bpy.types.NodeTree) and user not in found]
+    return {user for each in found for user in users.get(each, ())}
 
 
 def wearer_of(item: bpy.types.Object) -> bpy.types.Object | None:

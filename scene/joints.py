@@ -55,8 +55,10 @@ class Joints(list[Joint]):
     def __init__(self, rig: bpy.types.Object, world: Floats, probes: Indices) -> None:
         super().__init__()
         self._probes = probes
-        self.size = max(float(np.ptp(world[0, :, :3, 3], axis=0).max()), max(rig.dimensions), 1e-3)
         self.own = self.add_armature(rig, np.eye(4), world)  # the main armature's bones, by name
+        ends = np.array([end for each in self for end in (each.rest[:3, 3], each.tail)])
+        # At rest, since a pose may be any distance from its root bone.
+        self.size = max(float(np.ptp(moved(np.array(rig.matrix_world), ends), axis=0).max()), 1e-3)
 
     def add_armature(
         self, rig: bpy.types.Object, place: Floats, world: Floats, under: Mapping[str, int] | None = None

@@ -10,10 +10,10 @@ import numpy as np
 from ..core.arrays import Floats, Indices, Points
 from ..core.errors import InputError, listing
 from ..core.skinning import moved
-from . import armatures, nla
-from .character import deformers_of, parts_of, skinning_armatures, wearer_of
+from . import armatures, keys, nla
+from .character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
 from .properties import TAKE_KEY
-from .rig import leave_modes
+from .rig import PROPORTIONS_KEY, leave_modes
 from .sampling import Steps, Timing, alone, at_whole_rate, bone_matrices, graph_at, timing_of
 
 PROBES = 24  # frames on which the skin itself is read; each costs as much as showing it
@@ -67,7 +67,19 @@ def recording(
 def _is_wanted(item: bpy.types.Object, rig: bpy.types.Object) -> bool:
     """What is only hidden in the viewport, as the mannequin is while errors show, is part of the character."""
     layer = bpy.context.view_layer.objects
-    return (rig.hide_render or not item.hide_render) and (item.name in layer or rig.name not in layer)
+    is_rendered = rig.hide_render or not item.hide_render or _comes_and_goes(item)
+    return is_rendered and (item.name in layer or rig.name not in layer)
+
+
+def _comes_and_goes(item: bpy.types.Object) -> bool:
+    curves = (curve for layer in nla.layers_of(item) if layer.plays for curve in layer.curves if not curve.mute)
+    return any(len({*keys.points(c)[:, 1]}) > 1 for c in curves if c.data_path in ("hide_viewport", "hide_render"))
+
+
+def _is_mannequin(item: bpy.types.Object) -> bool:
+    """Ours, as it was made. It preserves its volume, which no file does, but only stands in for a body."""
+    is_ours = bool(item.parent) and PROPORTIONS_KEY in item.parent and "Mannequin" in item.data.name
+    return is_ours and [each.type for each in item.modifiers] == ["ARMATURE"]
 
 
 def _is_fixed(item: bpy.types.Object, rigs: list[bpy.types.Object]) -> bool:
@@ -108,11 +120,11 @@ def _read_motion(made: Recording, items: list[bpy.types.Object]) -> Steps[None]:
 
 
 def _read_skin(made: Recording) -> Steps[None]:
-    count = len(made.when.frames)
-    with alone(made.bodies) as stage:
-        for at, frame in enumerate(made.when.frames[made.probes] if made.bodies else ()):
+    count, bodies = len(made.when.frames), [item for item in made.bodies if not _is_mannequin(item)]
+    with alone(bodies) as stage:
+        for at, frame in enumerate(made.when.frames[made.probes] if bodies else ()):
             graph = graph_at(stage, frame)
-            for item in made.bodies:
+            for item in bodies:
                 posed = item.evaluated_get(graph)
                 mesh = posed.data if item.type == "MESH" else posed.to_mesh()
                 points = armatures.coordinates(mesh.vertices) if mesh else np.zeros((0, 3))
@@ -131,8 +143,12 @@ def left_out(made: Recording, file: str) -> list[str]:
     others = [item.name for item in shown if item.type not in _SURFACES | _UNSEEN or item.instance_type != "NONE"]
     others += [f"the instances on {item.name}" for item in made.bodies if item.name in made.instancers]
     others += [f"the particles of {item.name}" for item in made.bodies if item.particle_systems]
+    loose = [item.name for item in loosely_tied(made.parts) if item.type in _SURFACES and item.visible_get()]
+    blinking = [f"the keyed visibility of {item.name}" for item in made.bodies if _comes_and_goes(item)]
     return [
         *_about_rig(made, file),
+        *_lacks(file, loose, f"{made.rig.name} does not carry these, so parent those that you need to it or to a bone"),
+        *_lacks(file, blinking, "its meshes always show, so key their scale to 0 instead"),
         *_lacks(file, others, "it holds only meshes and bones, so make meshes of those that you need"),
         *_lacks(file, hidden, "what is disabled in renders is left out, so enable those that you need"),
     ]
@@ -158,6 +174,8 @@ def _about_rig(made: Recording, file: str) -> Iterator[str]:
     muted = [each.action.name for each in nla.layers_of(rig) if each.span and not each.plays]
     if muted and not any(each.span for each in nla.playing([rig])):
         yield f"{file} has no motion, since the action {listing(muted)} does not play; unmute it in the NLA."
+    if (render := bpy.context.scene.render).frame_map_old != render.frame_map_new:
+        yield f"{file} lacks the scene's Time Stretching; to change the speed, scale the keys or the NLA strips."
     if wearer and wearer not in made.parts and TAKE_KEY not in wearer and armatures.skinned_meshes(wearer):
         yield f"{file} lacks {wearer.name}, which carries {rig.name}; select that to export both."
 

@@ -22,7 +22,6 @@ from .character import deformers_of, skinning_armatures
 from .joints import ALIKE, Joints
 from .recording import MOST_NAMED, Recording
 from .rest_meshes import SIMULATIONS, at_rest, rest_mesh
-from .rig import PROPORTIONS_KEY
 
 TOLERATED = 0.003  # of the character's size that skin may be off without a warning; 5 mm on a person
 Columns = dict[int, Floats]  # joint: its weight on each vertex
@@ -166,7 +165,7 @@ def _is_bent_otherwise(item: bpy.types.Object) -> bool:
 
 
 def _is_comparable(skin: Skin, made: Recording) -> bool:
-    return all(len(points) == len(skin.weights) for points in made.seen[skin.source])
+    return {len(points) for points in made.seen.get(skin.source, ())} == {len(skin.weights)}
 
 
 def _misses(skin: Skin, made: Recording, moves: Floats) -> Floats:
@@ -179,8 +178,9 @@ def about_skins(
     skins: list[Skin], made: Recording, moves: Floats, size: float, file: str, limits: str = ""
 ) -> list[str]:
     """Warnings that name the meshes which the file's `moves`, on the probes, do not put where the viewport does."""
+    skins = [each for each in skins if each.source in made.seen]
     changing = [each.source.name for each in skins if not _is_comparable(each, made) or _simulations(each.source)]
-    checked = [each for each in skins if each.source.name not in changing and not _is_mannequin(each.source)]
+    checked = [each for each in skins if each.source.name not in changing]
     misses = {each.source: _misses(each, made, moves) for each in checked}
     warnings = []
     if off := [item for item, miss in misses.items() if miss.max() > TOLERATED * size]:
@@ -202,11 +202,6 @@ def about_skins(
 
 def _simulations(item: bpy.types.Object) -> bool:
     return any(each.type in SIMULATIONS and each.show_viewport for each in item.modifiers)
-
-
-def _is_mannequin(item: bpy.types.Object) -> bool:
-    """Ours preserves its volume, but only stands in for a body."""
-    return bool(item.parent) and PROPORTIONS_KEY in item.parent and "Mannequin" in item.data.name
 
 
 def _causes(item: bpy.types.Object) -> Iterator[str]:

@@ -218,6 +218,40 @@ def test_warnings_name_what_a_file_cannot_hold(bpy, tmp_path):
     assert "Character Skin" not in text
 
 
+def test_what_is_only_loosely_tied_to_a_character_is_named(bpy, tmp_path):
+    rig = dancer(bpy)
+    rig.parent = add(bpy, "Board")
+    add(bpy, "Wheel", parent=rig.parent)
+    constrain(add(bpy, "Dial"), "COPY_ROTATION", rig, "Head")
+    constrain(add(bpy, "Onlooker"), "DAMPED_TRACK", rig, "Head")
+    inner, outer = (bpy.data.node_groups.new("Nodes", "GeometryNodeTree") for _ in range(2))
+    inner.nodes.new("GeometryNodeObjectInfo").inputs[0].default_value = rig.children[0]
+    outer.nodes.new("GeometryNodeGroup").node_tree = inner
+    add(bpy, "Fur").modifiers.new("Nodes", "NODES").node_group = outer
+    add(bpy, "Floor")
+    (warning,) = export(bpy, rig, tmp_path / "a.glb")
+    assert "lacks Board, Wheel, Dial and Fur;" in warning
+
+
+def test_keyed_visibility_and_time_stretching_are_named(bpy, tmp_path):
+    rig = dancer(bpy)
+    key(add(bpy, "Sword", parent=rig, bone="RightHand"), "hide_render", True, False)
+    bpy.context.scene.render.frame_map_new = 200
+    bpy.context.scene.frame_set(1)
+    stretching, visibility = export(bpy, rig, tmp_path / "a.fbx")
+    assert "Time Stretching" in stretching
+    assert "keyed visibility of Sword" in visibility
+    assert b"Sword" in (tmp_path / "a.fbx").read_bytes()
+
+
+def test_skin_is_checked_as_closely_far_from_the_root_bone(bpy, tmp_path):
+    rig = build(bpy, bones_of(root=True))
+    key(rig.pose.bones["Hips"], "location", (30, 0, 0), (31, 0, 0))
+    flutter = add(bpy, "Flag", parent=rig).modifiers.new("Flutter", "WAVE")
+    flutter.height = 0.03
+    assert "has Flag up to" in export(bpy, rig, tmp_path / "a.glb")[0]
+
+
 def test_the_operator_passes_warnings_on(bpy, tmp_path, capfd):
     add(bpy, "Flag", parent=dancer(bpy)).modifiers.new("Flutter", "WAVE")
     bpy.ops.kinetrace.export_gltf(filepath=str(tmp_path / "a.glb"))  # of the selected prop's character
