@@ -13,11 +13,12 @@ from .calibration.diagnosis import Diagnosis, diagnose
 from .calibration.sync import motion_offsets
 from .calibration.tracks import Track
 from .cameras.triangulation import Rays, triangulate
-from .causes import played_right
+from .causes import may_be_misplayed, played_right
 from .errors import listing
 from .evidence import CamerasDisagree, Evidence
 from .footage.clip import Clip
 from .keypoints.landmarks import Keypoints
+from .keypoints.solo import Solo
 from .progress import Schedule
 from .report import Fault
 from .take import Take
@@ -123,12 +124,12 @@ def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
             keypoints = evidence.keypoints(take)
     if keypoints is None or not _all_agree(take, keypoints):
         return _checked_alone(take, keypoints, evidence, schedule)
+    if may_be_misplayed(take, keypoints):
+        schedule.add("Watching")
+        if (replayed := played_right(take, evidence.solos(take)))[2]:
+            return _diagnosed_alone(*replayed, keypoints, evidence)
     schedule.step("Calibrating")
     mended, faults = _mended(take, performer.keypoint_tracks(keypoints, take.clips), [take.offsets])
-    if any(fault.kind == "knocked" for fault in faults):  # as a mirror image seems, with the performer in its middle
-        schedule.add("Watching")
-        if played_right(take, evidence.solos(take))[2]:
-            return _checked_alone(take, keypoints, evidence, schedule)
     return _tracked(take, mended, keypoints, evidence, faults, [])
 
 
@@ -137,7 +138,12 @@ def _checked_alone(take: Take, keypoints: Keypoints | None, evidence: Evidence, 
     schedule.add("Watching", "Tracking")
     solos = evidence.solos(take)
     schedule.step("Calibrating")
-    take, solos, causes = played_right(take, solos)
+    return _diagnosed_alone(*played_right(take, solos), keypoints, evidence)
+
+
+def _diagnosed_alone(
+    take: Take, solos: list[Solo], causes: list[Fault], keypoints: Keypoints | None, evidence: Evidence
+) -> Aligned:
     by_motion, unclear = motion_offsets(solos, take.offsets, _free(take, "assumed", "sound", "motion"))
     mended, faults = _mended(take, performer.solo_tracks(solos, take.clips), [take.offsets, by_motion])
     doubts = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
@@ -163,7 +169,7 @@ def among_several(take: Take, evidence: Evidence, schedule: Schedule) -> tuple[A
     everybody, causes = None, list[Fault]()
     with suppress(CamerasDisagree):
         everybody = evidence.everybody(take)
-    if everybody is None or not _all_agree(take, everybody[0], AMONG_SEVERAL):
+    if everybody is None or not _all_agree(take, everybody[0], AMONG_SEVERAL) or may_be_misplayed(take, everybody[0]):
         schedule.add("Watching")
         take, _, causes = played_right(take, evidence.solos(take))
         schedule.add(*["Tracking"] * bool(causes))

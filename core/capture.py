@@ -200,7 +200,7 @@ def _levelled(take: Take, fits: list[Fit], rescale: bool = False) -> tuple[Take,
 def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, Any]:
     schedule = Schedule(announce, {"Matching": 1, "Solving": 0.04})
     schedule.add("Matching", "Solving", "Solving")
-    take, doubts = (take, []) if take.settings.joints else units.at_a_glance(take)  # joints are placed in its world
+    take, doubts = units.at_a_glance(take)
     progress = schedule.step("Matching")
     joints = {name: np.array(point) for name, point in (take.settings.joints or detect_joints(take)).items()}
     _require_in_view(take, joints)

@@ -6,18 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .calibration import performer
 from .calibration.background import Corners, Outline, movement_of
-from .calibration.diagnosis import least_misses, median_misses
-from .calibration.playback import AS_READ, Playback, find_playbacks, replayed
+from .calibration.diagnosis import WORST_MISS, least_misses, median_misses
+from .calibration.playback import AS_READ, Playback, find_playbacks, replayed, seem_to_differ_in_speed
 from .calibration.sync import motion_offsets
+from .cameras.triangulation import Rays
 from .errors import InputError, listing, name_frames
 from .footage.clip import Clip
-from .keypoints.landmarks import Keypoints
+from .keypoints.landmarks import HIPS, MIRROR, Keypoints, middle
 from .keypoints.solo import Solo
 from .report import Fault
 from .take import Take
+
+SOUND_MIDDLES = 0.012  # metres by which rays to the middles of pairs of landmarks miss, under which all clocks agree
 
 
 def played_right(take: Take, solos: list[Solo]) -> tuple[Take, list[Solo], list[Fault]]:
@@ -33,6 +36,38 @@ def played_right(take: Take, solos: list[Solo]) -> tuple[Take, list[Solo], list[
     is_retimed = any(each.speed != 1 for each in allowed)
     clips = [replace(clip, sync="assumed") if is_retimed and clip.sync != "user" else clip for clip in clips]
     return replace(take, clips=clips), solos, faults
+
+
+def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
+    """Whether views that mostly agree are worth following alone. A performer who stays in the middle of a mirrored
+    or slow clip is near enough to be tracked in it."""
+    rows = np.flatnonzero(keypoints.found)
+    rows, views = rows[:: len(rows) // performer.QUICK + 1], np.arange(len(take.clips))
+    # The tracker has chosen which side is which to suit the other views, so only the middles of pairs can tell.
+    pixels, weights = (each[rows].swapaxes(0, 1) for each in (keypoints.pixels, keypoints.confidence))
+    pixels, weights = (pixels + pixels[:, :, MIRROR]) / 2, np.minimum(weights, weights[:, :, MIRROR])
+    flipped = pixels * [-1, 1] + np.array([(clip.size[0] - 1, 0) for clip in take.clips])[:, None, None]
+
+    def miss(is_flipped: Mask) -> float:
+        rays = Rays.through(take.cameras, np.where(is_flipped[:, None, None, None], flipped, pixels), weights)
+        distances = rays.distances(rays.intersect(weights, keypoints.points[rows]))
+        return float(np.average(np.minimum(distances, WORST_MISS), weights=weights + 1e-9))
+
+    present = miss(views < 0)
+    if min(map(miss, [views >= 0, *(views == view for view in views)])) < present:
+        return True
+    solos = [_as_solo(keypoints, view, take) for view in views]
+    return present > SOUND_MIDDLES and seem_to_differ_in_speed(solos, take.clips)
+
+
+def _as_solo(keypoints: Keypoints, view: int, take: Take) -> Solo:
+    shown = np.flatnonzero(keypoints.views[:, view])
+    times, first = np.unique(keypoints.times[shown, view] - take.offsets[view], return_index=True)
+    rows = shown[first]
+    points = take.cameras[view].to_camera(keypoints.points[rows])
+    return Solo(
+        times, keypoints.pixels[rows, view], keypoints.confidence[rows, view], points - middle(points, HIPS)[:, None]
+    )
 
 
 def _misfit(take: Take, solos: list[Solo], clips: list[Clip]) -> Floats:

@@ -87,6 +87,7 @@ class Evidence:
     def __init__(self, folder: TakeFolder, schedule: Schedule, plates: list[Background] | None = None) -> None:
         self._folder, self._schedule = folder, schedule
         self._names: dict[tuple[int | None, str], str] = {}
+        self._corners: dict[str, Corners] = {}  # not yet saved, since a capture that finds nobody leaves no files
         self.use_plates(plates)
 
     def use_plates(self, plates: list[Background] | None) -> None:
@@ -103,6 +104,9 @@ class Evidence:
     def store(self, made: Kept, person: int | None = None) -> Kept:
         """Under the name by which it was last looked for."""
         self._folder.save_arrays(self._names[person, type(made).__name__.lower()], vars(made))
+        while self._corners:
+            name, corners = self._corners.popitem()
+            self._folder.save_arrays(name, vars(corners))
         return made
 
     @contextmanager
@@ -117,14 +121,14 @@ class Evidence:
                 list(pool.map(CornerTracker.add, trackers.values(), [views[view] for view in trackers]))
                 yield views
             for view, tracker in trackers.items():
-                self._folder.save_arrays(_corners_name(take.clips[view]), vars(tracker.corners()))
+                self._corners[_corners_name(take.clips[view])] = tracker.corners()
 
         with streaming(take.clips, self._schedule.step(step), stride=stride) as (footage, pool):
             yield followed(footage, pool), pool
 
     def _corners_of(self, clip: Clip) -> Corners | None:
         arrays = self._folder.load_arrays(_corners_name(clip))
-        return Corners(**arrays) if arrays else None
+        return Corners(**arrays) if arrays else self._corners.get(_corners_name(clip))
 
     def corners(self, take: Take) -> list[Corners]:
         """Of each clip's background."""

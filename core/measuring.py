@@ -43,7 +43,7 @@ class BodyRequest:
 
 
 def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[str, Any]:
-    """Saves the body and its measurements in the request's folder. Returns its motion, in the world, and a report."""
+    """Saves the body and its measurements in the request's folder. Returns its motion, the `cameras`, and a report."""
     take, folder = take if take.clips[0].stills else take.reopened(), Path(request.folder)
     require_writable(folder)
     announce("Masking", 0)
@@ -53,6 +53,7 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     images = images_at(take, frame)
     person = find_performer(take, images) if request.network else None
     masks = masks_of(take, images, plates, person.points if person else None, network=person is not None)
+    take, doubts = (take, doubts) if request.network else units.by_silhouettes(take, masks)
     announce("Finding joints", 0.3)
     stance, warnings = _stance(take, images, masks, person)
     front, bent = FrontFilm(take, stance, plates, network=person is not None), None
@@ -76,7 +77,8 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
         write_csv(folder / "measurements.csv", [("measure", "mm"), *rows])
         if request.track_arms:
             check.write_angles(anatomy, folder / "arms.csv")
-    return report | {"warnings": warnings + renamed} | stance.to_world.motion(motion).arrays()
+    cameras = [camera.to_dict() for camera in take.cameras]
+    return report | {"warnings": warnings + renamed, "cameras": cameras} | stance.to_world.motion(motion).arrays()
 
 
 def _plates(take: Take) -> Sequence[Background]:

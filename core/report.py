@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Indices, Mask, Points, angle_between, length, runs
+from .arrays import Floats, Indices, Mask, Points, angle_between, length, runs, unit
 from .calibration.up import is_level, up_of
 from .errors import listing, name_frames
 from .footage.clip import take_end
@@ -236,6 +236,8 @@ def _about_world(take: Take, motion: Motion) -> Iterator[str]:
         yield f"The performer in {clips} measures {stature:.2f} m; check the calibration's scale."
     up = up_of(motion, np.ones(len(motion.root), bool), take.cameras)
     is_plausible = not up.stands and all(is_level(camera, Z) for camera in take.cameras)
+    spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
+    is_plausible |= bool((spine[:, 2] > np.cos(np.radians(LEANING))).mean() > 0.5)  # lost legs mislead `up_of`
     if not is_plausible and (lean := np.degrees(angle_between(up.direction, Z))) > LEANING:
         yield (
             f"The performer in {clips} is hardly ever upright: the calibration's Z axis is about {lean:.0f} degrees "

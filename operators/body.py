@@ -77,6 +77,7 @@ class KINETRACE_OT_measure_body(StageOperator):
         from ..core.body.body import FILE
         from ..scene import bodies, takes
 
+        takes.adopt_unit(scene, take, result.pop("cameras"))
         bodies.add_measured(take, takes.collection_of(scene, take), self._folder / FILE, result)
         take.folder, take.body = paths.stored_path(self._folder), paths.stored_path(self._folder / FILE)
         scene.frame_set(scene.frame_current)

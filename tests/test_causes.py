@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from kinetrace.core.calibration.background import CornerTracker
 from kinetrace.core.calibration.playback import Playback
-from kinetrace.core.causes import moving_cameras, played_right
+from kinetrace.core.causes import may_be_misplayed, moving_cameras, played_right
 from kinetrace.core.footage.frames import Frame
-from synthetic import FPS, keypoints_of, standing, take_of
+from synthetic import FPS, dancing, keypoints_of, standing, take_of
 from test_alignment import CAMERAS, FRAMES, Shoot
 
 
@@ -62,6 +62,21 @@ def test_a_speed_that_the_user_set_is_questioned_but_kept():
     clips, (fault,) = played({1: SLOW}, given={1: ("speed",)})
     assert clips == [(False, 1)] * 3
     assert (fault.kind, fault.clips, fault.corrected) == ("speed", ["cam2"], False)
+
+
+@pytest.mark.parametrize("fault", ["none", "mirrored", "slow"])
+def test_a_clip_that_the_tracker_accepts_may_still_be_mirrored_or_slow(fault):
+    times, take = np.arange(90) / FPS, take_of(CAMERAS[:3], 90)
+
+    def on_the_spot(speed):
+        return keypoints_of(replace(dancing(0, times=2 * speed * times), root=standing(90).root), take.cameras, noise=2)
+
+    keypoints = on_the_spot(1)
+    if fault == "mirrored":
+        keypoints.pixels[:, 1, :, 0] = take.clips[1].size[0] - 1 - keypoints.pixels[:, 1, :, 0]
+    if fault == "slow":
+        keypoints.pixels[:, 1] = on_the_spot(0.8).pixels[:, 1]
+    assert may_be_misplayed(take, keypoints) == (fault != "none")
 
 
 SIZE = (640, 360)

@@ -3,7 +3,8 @@
 Pairs of views suggest what may be wrong, and whether all the cameras then fit decides it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -21,11 +22,12 @@ USUAL_SPEEDS = np.r_[_USUAL, 1 / _USUAL]
 MOST_REFERENCES = 3  # clips that each is compared with
 MOST_SUSPECTS, MOST_GUESSED, MOST_STEPS = 3, 2, 4  # each trial costs a calibration
 SLOW_MOTION = 1.4  # a clip that is this much slower than the only other one is more likely slowed than that one sped up
+SAME_SPEED = 0.03  # of the logarithm
 SIMPLER = 1.1  # how many times better a playback must fit for each way in which it is unusual
 CLEAR_PAIR = 0.035  # metres from the epipolar lines, above which the network has erred too often for two views to tell
 POOR_FIT, BELIEVABLE = 0.027, 0.033  # metres of miss above which a cause is guessed at, and under which one is believed
-# A cause is real if mending it leaves no more than this share of the misses; or that, if every pair of views shows it.
-EXPLAINS, CONFIRMS = 0.72, 0.95
+# A cause is real if mending it leaves no more than this share of the misses; or that, if pairs of views show it too.
+EXPLAINS, CONFIRMS = 0.72, 0.92
 
 
 @dataclass(frozen=True)
@@ -68,42 +70,64 @@ def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit,
     def cost(playbacks: Playbacks) -> float:
         return float(misses(playbacks).mean() * np.prod(list(map(_oddness, playbacks))))
 
-    as_read, views = (AS_READ,) * len(clips), range(len(clips))
-    proposals = [_from_the_majority(_compared_with(view, solos, clips), clips) for view in views[:MOST_REFERENCES]]
-    trials = [each for each in proposals if each != as_read]
-    if has_cameras:  # they tell a mirror image from the true one, even if most clips are mirrored
-        trials += [_all_flipped(each) for each in trials if any(one.mirrored for one in each)]
-    best = _refined(min([as_read, *trials], key=cost), cost)
+    def is_better(playbacks: Playbacks, than: Playbacks) -> bool:
+        return bool(
+            misses(playbacks).mean() < (CONFIRMS if _is_shown(playbacks, tables) else EXPLAINS) * misses(than).mean()
+        )
+
+    best = as_read = (AS_READ,) * len(clips)
+    tables = [_compared_with(view, solos, clips) for view in range(len(clips))[:MOST_REFERENCES]]
+    if (trials := _suggested(tables, clips, has_cameras)) and is_better(found := _best_of(trials, cost), best):
+        best = found
     for _ in range(MOST_GUESSED):
-        if misses(best).mean() <= POOR_FIT:
+        if max(misses(best).mean(), misses(best).max() / 1.5) <= POOR_FIT:
             break
-        guess = min(_guesses(best, np.argsort(-misses(best))[:MOST_SUSPECTS], clips, has_cameras), key=cost)
-        if cost(guess := _refined(guess, cost)) >= cost(best):
+        found = _best_of(_guesses(best, np.argsort(-misses(best))[:MOST_SUSPECTS], clips, has_cameras), cost)
+        if not is_better(found, best):
             break
-        best = guess
-    most = (CONFIRMS if _is_shown(best, proposals) else EXPLAINS) * misses(as_read).mean()
-    if misses(best).mean() >= min(most, BELIEVABLE):
+        best = found
+    if misses(best).mean() > BELIEVABLE:
         return as_read
-    timed = _from_the_majority(best, clips)
-    return tuple(
-        map(Playback, (each.mirrored for each in (best if has_cameras else timed)), (each.speed for each in timed))
+    by_majority = _from_the_majority(best, clips)
+    return (
+        tuple(replace(each, mirrored=own.mirrored) for each, own in zip(by_majority, best, strict=True))
+        if has_cameras
+        else by_majority
     )
 
 
-def _refined(playbacks: Playbacks, cost: Callable[[Playbacks], float]) -> Playbacks:
+def _suggested(tables: Sequence[Playbacks], clips: Sequence[Clip], has_cameras: bool) -> list[Playbacks]:
+    """By each table of comparisons with one clip, and by the clips' lengths."""
+    alone = Counter([*_of_equal_length(clips), *_each_alone(tables)]).most_common(MOST_SUSPECTS + 1)
+    trials = [*(_from_the_majority(table, clips) for table in tables), *(each for each, _ in alone)]
+    if has_cameras:  # they tell a mirror image from the true one, even if most clips are mirrored
+        trials += [_all_flipped(each) for each in trials[: len(tables)] if any(one.mirrored for one in each)]
+    return list(filter(_is_faulty, trials))
+
+
+def _is_faulty(playbacks: Playbacks) -> bool:
+    return any(each != AS_READ for each in playbacks)
+
+
+def _best_of(trials: Iterable[Playbacks], cost: Callable[[Playbacks], float]) -> Playbacks:
+    best = min(trials, key=cost)
     for _ in range(MOST_STEPS):
-        playbacks = min([playbacks, *_neighbours(playbacks)], key=cost)
-    return playbacks
+        best = min([best, *filter(_is_faulty, _neighbours(best))], key=cost)
+    return best
 
 
-def _is_shown(playbacks: Playbacks, proposals: Sequence[Playbacks]) -> bool:
-    """Whether every comparison found each of these faults, whichever clips it took to be the mirrored ones."""
-    faulty = [view for view, each in enumerate(playbacks) if each != AS_READ]
-    return all(
-        any(all(either[view] == playbacks[view] for view in faulty) for either in (each, _all_flipped(each)))
-        and any(one != AS_READ for one in each)
-        for each in proposals
-    )
+def _is_shown(playbacks: Playbacks, tables: Sequence[Playbacks]) -> bool:
+    """Whether each clip that is said to be at fault differs just so from another, in two comparisons or more."""
+
+    def agrees(view: int, reference: int) -> bool:
+        ours, theirs, seen = playbacks[view], playbacks[reference], tables[reference][view]
+        is_as_fast = abs(np.log(ours.speed / theirs.speed / seen.speed)) < SAME_SPEED
+        return seen != AS_READ and seen.mirrored == (ours.mirrored != theirs.mirrored) and is_as_fast
+
+    pairs = [
+        (view, reference) for view, reference in np.ndindex(len(playbacks), len(tables)) if agrees(view, reference)
+    ]
+    return all(sum(view in pair for pair in pairs) >= 2 for view, each in enumerate(playbacks) if each != AS_READ)
 
 
 def _all_flipped(playbacks: Playbacks) -> Playbacks:
@@ -112,6 +136,24 @@ def _all_flipped(playbacks: Playbacks) -> Playbacks:
 
 def _with(playbacks: Playbacks, view: int, playback: Playback) -> Playbacks:
     return (*playbacks[:view], playback, *playbacks[view + 1 :])
+
+
+def _each_alone(tables: Sequence[Playbacks]) -> Iterator[Playbacks]:
+    """Where one pair of clips differs, either may be at fault, and the other comparisons may have missed it."""
+    for reference, table in enumerate(tables):
+        as_read = (AS_READ,) * len(table)
+        for view, each in ((view, each) for view, each in enumerate(table) if each != AS_READ):
+            yield _with(as_read, view, each)
+            yield _with(as_read, reference, replace(each, speed=_snapped(1 / each.speed)))
+
+
+def _of_equal_length(clips: Sequence[Clip]) -> Iterator[Playbacks]:
+    """Cameras are started and stopped at about the same times, so a clip that is far longer may be slowed."""
+    for view, clip in enumerate(clips):
+        ratio = np.median([other.duration for other in clips if other is not clip]) / clip.duration
+        if max(ratio, 1 / ratio) > SLOW_MOTION:
+            speed = USUAL_SPEEDS[np.abs(np.log(USUAL_SPEEDS / ratio)).argmin()]
+            yield _with((AS_READ,) * len(clips), view, Playback(speed=float(speed)))
 
 
 def _guesses(known: Playbacks, suspects: Indices, clips: Sequence[Clip], has_cameras: bool) -> Iterator[Playbacks]:
@@ -132,6 +174,11 @@ def _neighbours(playbacks: Playbacks) -> Iterator[Playbacks]:
             slower, faster = USUAL_SPEEDS[each.speed > USUAL_SPEEDS], USUAL_SPEEDS[each.speed < USUAL_SPEEDS]
             for speed in (1.0, slower.max(initial=USUAL_SPEEDS.min()), faster.min(initial=USUAL_SPEEDS.max())):
                 yield _with(playbacks, view, replace(each, speed=float(speed)))
+
+
+def seem_to_differ_in_speed(solos: Sequence[Solo], clips: Sequence[Clip]) -> bool:
+    """A quick look, at the first clip beside each of the others."""
+    return any(each.speed != 1 for each in _compared_with(0, solos, clips))
 
 
 def _compared_with(reference: int, solos: Sequence[Solo], clips: Sequence[Clip]) -> Playbacks:

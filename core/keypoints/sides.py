@@ -22,7 +22,7 @@ def settle_sides(keypoints: Keypoints, votes: Floats, fps: float) -> Keypoints:
     if not len(found):
         return keypoints
     order = np.tile(np.arange(len(MIRROR)), (len(votes), 1))
-    steps, weight = (each * USUAL_RATE / fps for each in (np.diff(found), stride_of(keypoints.found)))
+    steps, weight = np.diff(found) * USUAL_RATE / fps, stride_of(keypoints.found) * USUAL_RATE / fps
     for group, vote in zip(SWAP_GROUPS, votes[found].T * weight, strict=True):
         points, mirrored = keypoints.points[found][:, group], keypoints.points[found][:, MIRROR[group]]
         stay, change = (length(after[1:] - points[:-1]).mean(axis=1) for after in (points, mirrored))
