@@ -77,7 +77,7 @@ def _misfit(take: Take, solos: list[Solo], clips: list[Clip]) -> Floats:
         return least_misses(tracks, take.cameras, clips, [take.offsets, offsets])
     try:
         cameras = performer.first_cameras(solos, clips, offsets)
-        bundle = performer.calibrate(tracks, cameras, offsets, clips, rough=True, most=performer.QUICK)
+        bundle = performer.quick_bundle(tracks, cameras, offsets, clips)
     except InputError:  # at such speeds, the clips hardly overlap
         bundle = None
     return median_misses(bundle, len(clips))

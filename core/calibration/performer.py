@@ -152,16 +152,11 @@ def _alike(cameras: Sequence[Camera]) -> list[Camera]:
 
 
 def calibrate(
-    tracks: Sequence[Track],
-    cameras: Sequence[Camera],
-    offsets: Floats,
-    clips: Sequence[Clip],
-    rough: bool,
-    most: int = MOST_MOMENTS,
+    tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip], rough: bool
 ) -> Bundle:
     """Adjust poses, offsets and lenses. `rough` cameras get their poses right first, triangulating afresh each time."""
     for freedom, steps in [(POSES, 8), (POSES, 8), (LENSES, 30)] if rough else [(FINE_LENSES, 40)]:
-        bundle = bundle_of(tracks, cameras, offsets, most)
+        bundle = bundle_of(tracks, cameras, offsets)
         if bundle is None:
             labels = listing(clip.label for clip in clips)
             raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")
@@ -169,4 +164,16 @@ def calibrate(
         bundle = adjust(start, timed(anchored(freedom, len(clips)), clips), steps)
         cameras, offsets = bundle.cameras, bundle.offsets
     assert bundle
+    return bundle
+
+
+def quick_bundle(
+    tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip]
+) -> Bundle | None:
+    """As a rough `calibrate`, just good enough for comparing one explanation with another."""
+    for freedom in (POSES, LENSES):
+        if (start := bundle_of(tracks, cameras, offsets, QUICK)) is None:
+            return None
+        bundle = adjust(start, timed(anchored(freedom, len(clips)), clips), 8)
+        cameras, offsets = bundle.cameras, bundle.offsets
     return bundle

@@ -25,7 +25,8 @@ SLOW_MOTION = 1.4  # a clip that is this much slower than the only other one is 
 SAME_SPEED = 0.03  # of the logarithm
 SIMPLER = 1.1  # how many times better a playback must fit for each way in which it is unusual
 CLEAR_PAIR = 0.035  # metres from the epipolar lines, above which the network has erred too often for two views to tell
-POOR_FIT, BELIEVABLE = 0.027, 0.033  # metres of miss above which a cause is guessed at, and under which one is believed
+POOR_FIT, POOR_CAMERA = 0.027, 0.04  # metres by which all the cameras, or any one, miss before a cause is guessed at
+BELIEVABLE = 0.033  # metres by which they may still miss once the true cause is put right
 # A cause is real if mending it leaves no more than this share of the misses; or that, if pairs of views show it too.
 EXPLAINS, CONFIRMS = 0.72, 0.92
 
@@ -72,7 +73,8 @@ def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit,
 
     def is_better(playbacks: Playbacks, than: Playbacks) -> bool:
         return bool(
-            misses(playbacks).mean() < (CONFIRMS if _is_shown(playbacks, tables) else EXPLAINS) * misses(than).mean()
+            misses(playbacks).mean()
+            < (CONFIRMS if _is_shown(playbacks, tables, clips) else EXPLAINS) * misses(than).mean()
         )
 
     best = as_read = (AS_READ,) * len(clips)
@@ -80,7 +82,7 @@ def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit,
     if (trials := _suggested(tables, clips, has_cameras)) and is_better(found := _best_of(trials, cost), best):
         best = found
     for _ in range(MOST_GUESSED):
-        if max(misses(best).mean(), misses(best).max() / 1.5) <= POOR_FIT:
+        if misses(best).mean() <= POOR_FIT and misses(best).max() <= POOR_CAMERA:
             break
         found = _best_of(_guesses(best, np.argsort(-misses(best))[:MOST_SUSPECTS], clips, has_cameras), cost)
         if not is_better(found, best):
@@ -116,8 +118,8 @@ def _best_of(trials: Iterable[Playbacks], cost: Callable[[Playbacks], float]) ->
     return best
 
 
-def _is_shown(playbacks: Playbacks, tables: Sequence[Playbacks]) -> bool:
-    """Whether each clip that is said to be at fault differs just so from another, in two comparisons or more."""
+def _is_shown(playbacks: Playbacks, tables: Sequence[Playbacks], clips: Sequence[Clip]) -> bool:
+    """Whether each fault shows in two comparisons of its clip with another, or in one and in the clip's length."""
 
     def agrees(view: int, reference: int) -> bool:
         ours, theirs, seen = playbacks[view], playbacks[reference], tables[reference][view]
@@ -127,7 +129,8 @@ def _is_shown(playbacks: Playbacks, tables: Sequence[Playbacks]) -> bool:
     pairs = [
         (view, reference) for view, reference in np.ndindex(len(playbacks), len(tables)) if agrees(view, reference)
     ]
-    return all(sum(view in pair for pair in pairs) >= 2 for view, each in enumerate(playbacks) if each != AS_READ)
+    fewest = 1 if playbacks in _of_equal_length(clips) else 2
+    return all(sum(view in pair for pair in pairs) >= fewest for view, each in enumerate(playbacks) if each != AS_READ)
 
 
 def _all_flipped(playbacks: Playbacks) -> Playbacks:
