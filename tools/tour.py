@@ -11,15 +11,24 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import cv2
+import numpy as np
 
+from ..core.calibration.world import Similarity
+from ..core.footage.frames import open_clips, read_frames
+from ..core.formats import anipose
+from ..core.formats.calibration import read_calibration
+from ..core.rotations import rotation_matrices
 from .build import build
 from .desktop import SIZE, Desktop
 from .fetch import ROOT, fetch_demo
 from .harness import kinetrace
+from .scenery import write_video
 
 State = dict[str, Any]
 
@@ -138,6 +147,12 @@ def _capture(tour: Tour, shoot: Path) -> None:
         stop()
         tour.until(f"{what} stops it cleanly", lambda s: not (s["running"] or s["captured"] or tour.workers()))
     tour.click("Capture", last=True)
+    tour.hover()
+    tour.desktop.press("space")
+    tour.until("it plays during a capture", lambda state: state["running"] and state["playing"])
+    tour.desktop.press("Escape")
+    tour.until("Esc stops the playback alone", lambda state: state["running"] and not state["playing"])
+    tour.desktop.press("shift+Left")
     tour.until("the capture ends", lambda state: state["captured"] and not state["running"], 400)
 
 
@@ -229,6 +244,18 @@ def _others(tour: Tour) -> None:
     tour.picture("performers")
 
 
+def _level(tour: Tour) -> None:
+    tour.reopen("askew", "take.blend")
+    tour.until("a take opens with its mirrored clip flipped back", lambda s: s.get("mirrored") == [False, True, False])
+    _show_tab(tour)
+    tour.picture("warnings")
+    tour.click("Level World")
+    tour.until("Level World takes its warning away", lambda state: "Reset World" not in state["report"])
+    tour.hover()
+    tour.desktop.press("ctrl+z")
+    tour.until("undo brings it back", lambda state: "Reset World" in state["report"])
+
+
 def _show_tab(tour: Tour) -> None:
     _open_sidebar(tour)
     tour.hover()
@@ -245,6 +272,18 @@ def _capture_others(folder: Path) -> None:
     kinetrace("capture", pair / "videos", *quickly, "--out", pair)
     clip, reference = folder / "demo" / "videos" / "cam02.mp4", pair / "performer1.bvh"
     kinetrace("compare", clip, "--reference", reference, "--height", 1.78, "--out", folder / "alone")
+
+
+def _capture_askew(folder: Path) -> None:
+    """Three of the demo's cameras, with the second clip mirrored, in a world that has Y up."""
+    shoot, world = folder / "askew", Similarity(rotation_matrices(np.array([-np.pi / 2, 0, 0])), 1.0, np.zeros(3))
+    clips = open_clips([fetch_demo() / "videos"])[:3]
+    for clip in clips:
+        frames = islice(read_frames(replace(clip, mirrored=clip is clips[1])), 0, None, 4)
+        write_video(shoot / "videos" / f"{clip.name}.avi", [frame.image for frame in frames], clip.fps / 4)
+    cameras = read_calibration(fetch_demo() / "calibration")[:3]
+    (shoot / "askew.toml").write_text(anipose.dumps(list(map(world.camera, cameras))))
+    kinetrace("capture", shoot / "videos", "--calibration", shoot / "askew.toml", "--quality", "draft", "--out", shoot)
 
 
 def _disable(tour: Tour) -> None:
@@ -280,6 +319,7 @@ def main() -> None:
     try:
         shoot, home = _prepare(desktop), desktop.inside(desktop.folder)
         _capture_others(desktop.folder)
+        _capture_askew(desktop.folder)
         settings = (f"BLENDER_USER_RESOURCES={home}/profile", "PYTHONUNBUFFERED=1")
         window = ("--window-geometry", "0", "0", *map(str, SIZE))
         blender = desktop.start(*settings, "blender", *window, "--python", f"{home}/tour_probe.py", log="blender.log")
@@ -290,6 +330,7 @@ def main() -> None:
             _inspect(tour)
             _review(tour, shoot)
             _deliver(tour, shoot)
+            _level(tour)
             _others(tour)
             _disable(tour)
         finally:

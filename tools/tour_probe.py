@@ -43,6 +43,7 @@ def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.
     take, overlay = scene.kinetrace.takes[0], sys.modules[f"{ADD_ON}.scene.overlay"]
     state = {"calibrated": take.is_calibrated, "captured": take.has_rig, "corrections": len(take.corrections)}
     state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
+    state |= {"report": take.report, "mirrored": [clip.mirrored for clip in take.clips]}
     if found := overlay.shown(scene):
         region = next(each for each in area.regions if each.type == "WINDOW")
         port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)
@@ -71,6 +72,7 @@ def _report() -> float:
         "camera": scene.camera and scene.camera.name,
         "frame": scene.frame_current,
         "overlay_ms": 1000 * sum(map(median, _seconds.values())),
+        "playing": window.screen.is_animation_playing,
         "saved": bool(bpy.data.filepath),
     }
     return _send(state | (_about_take(scene, area, window) if state["takes"] else {}))
