@@ -46,6 +46,14 @@ CAMERA, STATE = CAMERAS[0], dancing(30, seed=3)
 TRUTH = points_of(STATE)
 
 
+def stood(points):
+    rng = np.random.default_rng(0)
+    shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
+    pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
+    view = View(Solo(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS)
+    return stand(view, None, False, lambda _: None)
+
+
 def test_the_true_posture_is_among_candidates_that_all_look_alike():
     for limb, chain in enumerate(flips.CHAINS):
         joints = TRUTH[:, chain[:3]]
@@ -71,11 +79,8 @@ def test_the_true_pose_satisfies_the_tilts_of_its_limbs():
 
 
 def test_a_standing_performer_shows_the_floor_and_keeps_their_feet_on_it():
-    rng, points = np.random.default_rng(0), points_of(standing(30))
-    shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
-    pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
-    view = View(Solo(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS)
-    view, fit, floor = stand(view, None, False, lambda _: None)
+    points = points_of(standing(30))
+    view, fit, floor = stood(points)
     found = view.landmarks(fit)
     assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 4
     assert length(found - points).mean() < 0.06
@@ -156,11 +161,8 @@ def test_a_small_person_in_the_performers_legs_is_nobody_else_to_one_view():
 
 
 def test_one_view_leaves_a_performer_who_lies_on_the_floor_there():
-    rng, points = np.random.default_rng(0), points_of(lying(30))
-    shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
-    pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
-    view = View(Solo(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS)
-    view, fit, floor = stand(view, None, False, lambda _: None)
+    points = points_of(lying(30))
+    view, fit, floor = stood(points)
     assert floor.is_guess
     assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 10
     assert 0 < floor.height(view.landmarks(fit)[:, SHOULDERS]).mean() < 0.25

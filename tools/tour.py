@@ -147,6 +147,7 @@ def _capture(tour: Tour, shoot: Path) -> None:
         stop()
         tour.until(f"{what} stops it cleanly", lambda s: not (s["running"] or s["captured"] or tour.workers()))
     tour.click("Capture", last=True)
+    tour.until("a capture runs", lambda state: state["running"] and tour.workers())
     tour.hover()
     tour.desktop.press("space")
     tour.until("it plays during a capture", lambda state: state["running"] and state["playing"])

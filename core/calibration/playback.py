@@ -72,10 +72,8 @@ def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit,
         return float(misses(playbacks).mean() * np.prod(list(map(_oddness, playbacks))))
 
     def is_better(playbacks: Playbacks, than: Playbacks) -> bool:
-        return bool(
-            misses(playbacks).mean()
-            < (CONFIRMS if _is_shown(playbacks, tables, clips) else EXPLAINS) * misses(than).mean()
-        )
+        share = CONFIRMS if _is_shown(playbacks, tables, clips) else EXPLAINS
+        return bool(misses(playbacks).mean() < share * misses(than).mean())
 
     best = as_read = (AS_READ,) * len(clips)
     tables = [_compared_with(view, solos, clips) for view in range(len(clips))[:MOST_REFERENCES]]
@@ -91,11 +89,8 @@ def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit,
     if misses(best).mean() > BELIEVABLE:
         return as_read
     by_majority = _from_the_majority(best, clips)
-    return (
-        tuple(replace(each, mirrored=own.mirrored) for each, own in zip(by_majority, best, strict=True))
-        if has_cameras
-        else by_majority
-    )
+    mirrors = best if has_cameras else by_majority
+    return tuple(Playback(one.mirrored, other.speed) for one, other in zip(mirrors, by_majority, strict=True))
 
 
 def _suggested(tables: Sequence[Playbacks], clips: Sequence[Clip], has_cameras: bool) -> list[Playbacks]:
