@@ -19,6 +19,7 @@ from .compare.registering import register
 from .compare.table import NAMES
 from .errors import InputError, listing, name_frames
 from .files import require_writable
+from .fixing import captured_stride
 from .keypoints.landmarks import Keypoints
 from .metrics import limbs_of, pelvis_of
 from .monocular.floor import Floor
@@ -41,7 +42,7 @@ def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference
     if len(motion.root) < 3:
         raise InputError(f"{clips} is too short to compare; use footage of the whole movement.")
     keypoints = Keypoints(**stored) if stored else None
-    performed = performed_of(motion, keypoints, take.cameras, take.stride if stored else 1)
+    performed = performed_of(motion, keypoints, take.cameras, captured_stride(take, keypoints) if keypoints else 1)
     found = register(performed, reference.limbs, reference.rate)
     degrees, seen = (each[:, : len(NAMES)] for each in (np.degrees(found.differences(performed.seen)), performed.seen))
     if not seen.any():

@@ -18,7 +18,10 @@ from .keypoints.landmarks import Keypoints
 from .matching.limb_flow import Flow
 from .progress import Announce
 from .skeleton.motion import Motion
+from .solve.sampling import stride_of
 from .take import Take, TakeFolder
+
+RELEASED_DRAFT_RATE = 12.5  # looks a second in the drafts of formats 1 to 3
 
 
 def fix(
@@ -71,7 +74,13 @@ def _measured(take: Take, folder: TakeFolder, evidence: Corrected, motion: Motio
     doubt = trace["doubt"][first : first + len(motion.root)] if trace else None
     if doubt is not None:
         doubt[:, LANDMARKS] *= ~evidence.pinned
-    return measure(evidence.keypoints, take.cameras, motion, take.stride, doubt)
+    return measure(evidence.keypoints, take.cameras, motion, captured_stride(take, evidence.keypoints), doubt)
+
+
+def captured_stride(take: Take, keypoints: Keypoints) -> int:
+    """A draft of format 1 to 3 may have been looked at more sparsely than its settings say."""
+    released = max(round(take.fps / RELEASED_DRAFT_RATE), 2)
+    return released if take.settings.quality == "draft" and stride_of(keypoints.found) == released else take.stride
 
 
 def inspected(take: Take, folder: TakeFolder, sheet: Sheet) -> dict[str, Any]:

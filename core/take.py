@@ -33,7 +33,8 @@ from .skeleton.joints import PARTS
 from .skeleton.motion import Motion
 from .skeleton.skeleton import Skeleton
 
-DRAFT_RATE, BEST_RATE = 12.5, 30.0  # frames looked at in each second
+DRAFT_RATE, BEST_RATE = 15.0, 30.0  # frames looked at in each second, at least, if the clip has them
+SLOWEST_DRAFT = 11.0  # but a draft skips every other frame for as long as that leaves so many
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Take:
         if self.settings.method != "keypoints":
             return 1
         if self.settings.quality == "draft":
-            return max(2, round(self.fps / DRAFT_RATE))
+            return max(int(self.fps / DRAFT_RATE + 0.1), 2 if self.fps >= 2 * SLOWEST_DRAFT else 1)
         return max(int(self.fps / BEST_RATE + 0.1), 1)
 
     @property

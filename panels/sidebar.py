@@ -208,7 +208,7 @@ class KINETRACE_PT_capture(Panel):
             self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
         if take.mannequin:
             self.layout.prop(take.mannequin, "hide_viewport", text="Mannequin", invert_checkbox=True, toggle=True)
-        if any(not fault["corrected"] for fault in report.get("faults", [])):
+        if any(fault["kind"] == "knocked" and not fault["corrected"] for fault in report.get("faults", [])):
             self.layout.operator("kinetrace.capture", text="Repair Cameras", icon="TOOL_SETTINGS").repair = True
         draw_warnings(self.layout, context, report["warnings"])
 

@@ -12,7 +12,7 @@ from kinetrace.core.solve.residuals import cost
 from kinetrace.core.solve.sampling import look_weight
 from kinetrace.core.solve.solver import fit_keypoints
 from kinetrace.tools.scenery import ring
-from synthetic import LIMBS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing
+from synthetic import LIMBS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing, take_of
 
 CAMERAS, SECONDS, HASTE = ring(3), 0.8, 4
 
@@ -58,3 +58,13 @@ def test_matched_patches_cost_the_same_for_each_second_at_any_rate():
 )
 def test_a_look_stands_for_its_stride_and_not_for_a_gap(frames, fps, weight):
     assert look_weight(np.isin(np.arange(100), frames), fps) == weight
+
+
+@pytest.mark.parametrize("quality", ["draft", "best"])
+@pytest.mark.parametrize("fps", [48, 50, 59.94, 60, 100, 119.88, 240])
+def test_no_higher_rate_is_looked_at_less_often_than_30(quality, fps):
+    def looks(rate):
+        take = take_of(CAMERAS, 10, quality=quality)
+        return rate / replace(take, clips=[replace(clip, fps=rate) for clip in take.clips]).stride
+
+    assert looks(fps) > 0.99 * looks(30)
