@@ -16,11 +16,11 @@ from .errors import InputError, listing
 from .evidence import CamerasDisagree, Evidence, detect_joints
 from .files import require_writable
 from .fixing import inspected
-from .footage.frames import streaming
+from .footage.frames import streaming, times_of
 from .inspection.measure import measure
 from .keypoints import landmarks
 from .markers.dots import is_vivid
-from .matching.body_tracker import BodyTracker, pose_on_joints
+from .matching.body_tracker import BodyTracker, on_every_frame, pose_on_joints
 from .progress import Announce, Schedule
 from .report import joint_report, make_points_report, make_report
 from .silhouettes.source import plates_of
@@ -33,6 +33,7 @@ from .solve.solver import fit_flow
 from .solving import Solved, solve
 from .take import Performer, Take, TakeFolder
 
+POINTS_RATE = 60.0  # frames matched in each second by the points method; every renewal of a patch adds to its drift
 OTHER_BODY = 0.08  # share by which a performer may seem larger or smaller than their measured body
 
 
@@ -204,14 +205,19 @@ def _by_points(take: Take, folder: TakeFolder, announce: Announce) -> dict[str, 
     progress = schedule.step("Matching")
     joints = {name: np.array(point) for name, point in (take.settings.joints or detect_joints(take)).items()}
     _require_in_view(take, joints)
-    with streaming(take.clips, progress) as (footage, pool):
-        tracker = BodyTracker(*pose_on_joints(joints, take.fps), take.cameras, next(footage), take.fps)
-        for views in footage:
-            tracker.add(views, pool)
+    step = max(round(take.fps / POINTS_RATE), 1)
+    with streaming(take.clips, progress, stride=step) as (footage, pool):
+        first, fps = next(footage), take.fps / step
+        tracker, times = BodyTracker(*pose_on_joints(joints, fps), take.cameras, first, fps), [times_of(first)]
+        for frame, views in enumerate(footage, 1):
+            times.append(times_of(views))
+            if frame % step == 0:
+                tracker.add(views, pool)
     fit, flow = tracker.result()
     fit = fit_flow(fit, flow, take.cameras, schedule.step("Solving")).with_planted_feet(schedule.step("Solving"))
+    fit, flow = on_every_frame(fit, flow, step, len(times))
     take, (motion,) = _levelled(take, [fit])
-    report = joint_report([make_points_report(take, flow, np.array(tracker.times), motion)], [])
+    report = joint_report([make_points_report(take, flow, np.array(times), motion)], [])
     report["warnings"] += doubts
     folder.save(take, [Performer(motion)], report)
     return report

@@ -147,7 +147,7 @@ class Evidence:
             tracker = Tracker(studio, take.fps, reread, take.stride, take.settings.quality == "draft")
             for views in footage:
                 tracker.add(views)
-        keypoints = tracker.keypoints()
+            keypoints = tracker.keypoints()
         if keypoints.found.sum() < max(min(FEWEST_FRAMES, np.ceil(len(keypoints.found) / take.stride)), 1):
             raise _nobody(take, tracker.most_views_sighted, "")
         return replace(bridged(take, keypoints, studio.network), times=keypoints.times - take.offsets)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from kinetrace.core.arrays import length
 from kinetrace.core.errors import InputError
+from kinetrace.core.footage.frames import times_of
 from kinetrace.core.formats.joints import REQUIRED, read_joints
 from kinetrace.core.keypoints import landmarks
 from kinetrace.core.matching.body_tracker import BodyTracker, pose_on_joints
@@ -166,7 +167,9 @@ def track_by_points(state, footage):
         for views in footage[1:]:
             tracker.add(views, pool)
     fit, flow = tracker.result()
-    return fit.motion(), make_points_report(take_of(CAMERAS, len(footage)), flow, np.array(tracker.times), fit.motion())
+    return fit.motion(), make_points_report(
+        take_of(CAMERAS, len(footage)), flow, np.array(list(map(times_of, footage))), fit.motion()
+    )
 
 
 def test_a_body_is_followed_by_matching_alone(dance):

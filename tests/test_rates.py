@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from kinetrace.core.arrays import length
+from kinetrace.core.matching.body_tracker import on_every_frame
 from kinetrace.core.matching.limb_flow import Flow
+from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.flow_term import FlowTerm
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.solve.residuals import cost
@@ -68,3 +70,14 @@ def test_no_higher_rate_is_looked_at_less_often_than_30(quality, fps):
         return rate / replace(take, clips=[replace(clip, fps=rate) for clip in take.clips]).stride
 
     assert looks(fps) > 0.99 * looks(30)
+
+
+@pytest.mark.parametrize("frames", [3, 10])
+def test_the_points_method_keys_every_frame_of_a_clip_that_it_thins(frames):
+    truth = dancing(0, times=np.arange(frames) / 240)
+    count = len(truth[::4])
+    fit, flow = on_every_frame(
+        Fit(PERFORMER, truth[::4], 60, np.ones(count, bool)), Flow.empty(count - 1, 3), 4, frames
+    )
+    assert (fit.fps, len(fit.state), len(flow.shifts)) == (240, frames, frames - 1)
+    assert limb_errors(fit.motion(), truth)[: 4 * count - 3].max() < 0.001

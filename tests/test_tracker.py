@@ -23,7 +23,7 @@ def track(stage, stride=1, watch=lambda views: None, is_hasty=False):
             views = stage.views(frame)
             tracker.add(views)
             watch(views)
-    return tracker.keypoints()
+        return tracker.keypoints()
 
 
 def assert_follows(keypoints, points):
@@ -129,9 +129,9 @@ def test_a_small_person_in_the_performers_legs_is_nobody_else():
     assert not keypoints.others_seen.any()
 
 
-def test_a_stride_looks_at_fewer_frames():
+def test_a_stride_looks_at_fewer_frames_and_at_the_last():
     stage = Stage(CAMERAS, [Person(points_of(dancing(12)))])
-    assert np.flatnonzero(track(stage, 3, is_hasty=True).found).tolist() == sorted(set(stage.looks)) == [0, 3, 6, 9]
+    assert np.flatnonzero(track(stage, 3, is_hasty=True).found).tolist() == sorted(set(stage.looks)) == [0, 3, 6, 9, 11]
 
 
 def test_there_is_a_look_between_strides_only_while_the_performer_moves_fast():

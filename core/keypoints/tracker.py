@@ -82,7 +82,7 @@ class Tracker:
         self._rows: list[_Row] = []
         self._follower: Follower | None = None
         self._identity = Identity()
-        self._backlog = Backlog(fps, stride, reread)
+        self._reread, self._backlog = reread, Backlog(fps, stride, reread)
         self._failed_searches, self._next_search = 0, 0
         self.most_views_sighted = 0  # tells an empty room from cameras that disagree
 
@@ -189,8 +189,18 @@ class Tracker:
             if follower.has_lost((earlier - self._stride) / self._fps, self._stride / self._fps):
                 return
 
+    def _look_at_the_end(self) -> None:
+        """At a high rate many frames follow the last look, and momentum alone would have to carry them."""
+        last = len(self._rows) - 1
+        is_followed = self._rows[last - last % self._stride].body and not any(row.body for row in self._rows[-2:])
+        if self._follower and is_followed:
+            time = last / self._fps
+            views = next(self._reread(np.array([time])))
+            self._rows[last].body = self._follower.look(self._studio, views, self._follower.expected(time), time)
+
     def keypoints(self) -> Keypoints:
-        """A gap starts after a look on the stride, as those who fill it expect."""
+        self._look_at_the_end()
+        # A gap starts after a look on the stride, as those who fill it expect.
         bodies = [row.body for row in self._rows]
         for frame in range(self._stride, len(bodies), self._stride):
             if not bodies[frame]:

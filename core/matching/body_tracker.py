@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Points
 from ..cameras.camera import Camera
-from ..footage.frames import Views, times_of
+from ..footage.frames import Views
 from ..keypoints import landmarks
 from ..skeleton.skeleton import Skeleton
 from ..solve.anatomy import NOISE, landmark_sites, measure
@@ -60,7 +60,6 @@ class BodyTracker:
         self._matchers = [LimbMatcher(limbs, c, fps, room) for c, room in zip(cameras, rooms, strict=True)]
         self._before, self._states = first, [start]
         self._flows: list[Sequence[Flow]] = []
-        self.times = [times_of(first)]
 
     def add(self, views: Views, pool: Executor) -> None:
         known = self._states[-2:]
@@ -75,7 +74,6 @@ class BodyTracker:
         self._states.append(state)
         self._flows.append(flows)
         self._before = views
-        self.times.append(times_of(views))
 
     def _anchors(self, state: State, views: Views, pool: Executor) -> Term:
         """Renewing templates every frame drifts. Those of the first frame, while they still match, do not."""
@@ -92,3 +90,18 @@ class BodyTracker:
         points = paths(self._skeleton, state, sites)
         tracked = PlacedSites(sites, points, np.full(points.shape[:2], TRUST))
         return Fit(self._skeleton, state, self._fps, np.ones(len(state), bool), (tracked,)), flow
+
+
+def on_every_frame(fit: Fit, flow: Flow, step: int, frames: int) -> tuple[Fit, Flow]:
+    """From every `step`th. The flow then only says what was matched."""
+    if step == 1:
+        return fit, flow
+    places = (np.arange(frames) / step).clip(0, len(fit.state) - 1)
+    rows, has_flow = places.astype(int), len(fit.state) > 1
+    state, contacts = fit.state.at(places) if has_flow else fit.state[rows], fit.contacts
+    fit = Fit(
+        fit.skeleton, state, fit.fps * step, fit.solved[rows], contacts=None if contacts is None else contacts[rows]
+    )
+    return fit, flow[rows[:-1].clip(0, len(flow.shifts) - 1)] if has_flow else Flow.empty(
+        frames - 1, flow.shifts.shape[1]
+    )

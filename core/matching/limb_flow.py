@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from ..arrays import Floats, Image, Mask, Pixels, Points, length, transform, transposed, unit
+from ..arrays import Floats, Image, Indices, Mask, Pixels, Points, length, transform, transposed, unit
 from ..cameras.camera import Camera
 from ..footage.frames import Frame, Views
 from ..solve.fit import Fit
@@ -45,7 +45,7 @@ class Flow:
             *(np.full((*shape, *tail), fill, np.float32) for tail, fill in (((3,), 0), ((2,), 0), ((2, 2), np.nan)))
         )
 
-    def __getitem__(self, rows: slice) -> "Flow":
+    def __getitem__(self, rows: slice | Indices) -> "Flow":
         return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
 
     def put(self, row: int | slice, views: Iterable["Flow"]) -> None:
