@@ -42,7 +42,7 @@ CASES = {
     "turned since calibrating": ("2", ".mp4", f"-vf transpose=1 {H264}", "turned by 90 degrees"),
     "variable rate": ("12", ".mp4", f"-vf select='lt(n,15)+mod(n,2)+gt(n,30)' -fps_mode vfr {H264}", ""),
     "dropped frames": ("23", ".mp4", f"-vf select='not(between(n,20,23))' -fps_mode vfr {H264}", ""),
-    "wrong rate": ("2", ".mp4", f"-vf setpts=N/25/TB -r 25 {H264}", "header is wrong"),
+    "wrong rate": ("2", ".mp4", f"-vf setpts=N/25/TB -r 25 {H264}", "plays at 0.833 times"),
     "unequal lengths": ("3", ".mp4", f"-t 1 {H264}", ""),
     "240 fps": ("1234", ".mp4", f"-vf fps=240 {H264}", ""),
     "4K": ("2", ".mp4", f"-vf scale=3840:2160 {H264}", ""),
