@@ -135,8 +135,8 @@ def test_a_stride_looks_at_fewer_frames_and_at_the_last():
 
 
 def test_there_is_a_look_between_strides_only_while_the_performer_moves_fast():
-    points = points_of(standing(40))
-    points[20:] += np.arange(20)[:, None, None] * [2.5 / FPS, 0, 0]
+    points = points_of(standing(40, (-1, 0)))
+    points[20:] += np.arange(20)[:, None, None] * [3.6 / FPS, 0, 0]
     found = track(Stage(CAMERAS, [Person(points)]), 2).found
     assert not found[3:20:2].any()
     assert found[24:].all()

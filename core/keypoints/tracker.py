@@ -18,7 +18,7 @@ from .studio import Studio
 COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
 LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
 FASTEST = 12.0  # m/s
-FAST = 1.5  # m/s of the fastest limb joint, above which 30 looks a second miss some of its path
+FAST = 3.0  # m/s of the fastest limb joint, above which 30 looks a second cut its arc by millimetres
 SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
 ON_STAGE = 0.25  # a person who has been this central is the performer; until then rivals are looked for
 RIVAL_SHARE = 0.6  # how much more central a rival must be
