@@ -1,12 +1,14 @@
 """The same motion, filmed at other rates or looked at more sparsely, gives the same result."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from kinetrace.core.arrays import length
+from kinetrace.core.footage.frames import SKIPPED, Frame
 from kinetrace.core.matching.body_tracker import on_every_frame
-from kinetrace.core.matching.limb_flow import Flow
+from kinetrace.core.matching.limb_flow import Flow, FlowWatcher
 from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.flow_term import FlowTerm
 from kinetrace.core.solve.kinematics import Pose
@@ -14,7 +16,18 @@ from kinetrace.core.solve.residuals import cost
 from kinetrace.core.solve.sampling import look_weight
 from kinetrace.core.solve.solver import fit_keypoints
 from kinetrace.tools.scenery import ring
-from synthetic import LIMBS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing, take_of
+from synthetic import (
+    LIMBS,
+    PERFORMER,
+    dancing,
+    grey_frames,
+    hide,
+    keypoints_of,
+    limb_errors,
+    motion_of,
+    standing,
+    take_of,
+)
 
 CAMERAS, SECONDS, HASTE = ring(3), 0.8, 4
 
@@ -81,3 +94,14 @@ def test_the_points_method_keys_every_frame_of_a_clip_that_it_thins(frames):
     )
     assert (fit.fps, len(fit.state), len(flow.shifts)) == (240, frames, frames - 1)
     assert limb_errors(fit.motion(), truth)[: 4 * count - 3].max() < 0.001
+
+
+def test_matching_passes_over_a_look_whose_frame_was_not_decoded():
+    cameras, frames = ring(2, (160, 90)), 4
+    watcher = FlowWatcher(
+        Fit(PERFORMER, standing(frames), 240, np.ones(frames, bool)), cameras, 8, np.arange(frames) % 3 == 0
+    )
+    with ThreadPoolExecutor(1) as pool:
+        for frame, image in enumerate([*grey_frames(1, (160, 90)), SKIPPED, SKIPPED, SKIPPED]):
+            watcher.add(frame, [Frame(frame / 240, image)] * 2, pool)
+    assert not watcher.flow.matched.any()

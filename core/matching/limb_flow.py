@@ -137,7 +137,8 @@ class FlowWatcher:
         self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
-        if frame >= len(self._is_due) or not self._is_due[frame]:
+        is_decoded = all(view.image.size for view in views if view)  # a look at the very last frame is off any stride
+        if frame >= len(self._is_due) or not self._is_due[frame] or not is_decoded:
             return
         fit, rows = self._fit, slice(self._latest, frame)
         if frame > 0 and fit.solved[rows.start : frame + 1].all():
