@@ -25,17 +25,12 @@ from .operators import body as body_operators
 from .operators import compare as compare_operators
 from .operators import inspect as inspect_operators
 from .panels import body, cameras, compare, delivery, inspect, menus, sidebar, tools
-from .scene import (
-    compare_properties,
-    inspect_properties,
-    overlay,
-    properties,
-    retarget_properties,
-    saving,
-    tool_properties,
-)
+from .scene.captured import saving
+from .scene.properties import comparison, inspection, retargeting, take
+from .scene.properties import tools as tool_properties
+from .scene.review import overlay
 
-_PROPERTIES = (compare_properties, inspect_properties, retarget_properties, tool_properties, properties)
+_PROPERTIES = (comparison, inspection, retargeting, tool_properties, take)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
 _PANELS = (sidebar, cameras, body, inspect, compare, delivery, tools, menus)  # in the sidebar's order
 _MODULES = (
@@ -57,7 +52,7 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
 
 def register() -> None:
     _register_classes()
-    bpy.types.Scene.kinetrace = bpy.props.PointerProperty(type=properties.KinetraceScene)
+    bpy.types.Scene.kinetrace = bpy.props.PointerProperty(type=take.KinetraceScene)
     for menu, draw in menus.ENTRIES:
         menu.append(draw)
     overlay.register()

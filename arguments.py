@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from .core.limits import MOST_PERFORMERS
-from .core.silhouettes.thresholds import Thresholds
+from .core.base.limits import MOST_PERFORMERS
+from .core.model.thresholds import Thresholds
 
 BAD_INPUT = 2
 RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from .arguments import BAD_INPUT
-from .core import ledger
-from .core.archive import write_json
-from .core.errors import InputError, listing
-from .core.files import require_writable
-from .core.job import WorkerCrash
+from .core.base.errors import InputError, listing
+from .core.base.files import require_writable
+from .core.io.takes import ledger
+from .core.io.takes.archive import write_json
+from .core.pipeline.job import WorkerCrash
 
 FAILED, WARNED, INTERRUPTED = 1, 3, 130
 

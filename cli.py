@@ -10,15 +10,15 @@ from typing import Any
 
 from .arguments import RETARGETED, parser
 from .batch import INTERRUPTED, capture_all, status_of
-from .core import ledger
-from .core.archive import REPORT_FILE, write_json
-from .core.errors import InputError, listing
-from .core.files import print_any_path, require_writable, write_text
-from .core.footage.clip import Clip
-from .core.footage.playback import as_given
-from .core.job import Job, WorkerCrash
-from .core.progress import Status
-from .core.silhouettes.thresholds import Thresholds
+from .core.base.errors import InputError, listing
+from .core.base.files import print_any_path, require_writable, write_text
+from .core.base.progress import Status
+from .core.io.footage.playback import as_given
+from .core.io.takes import ledger
+from .core.io.takes.archive import REPORT_FILE, write_json
+from .core.model.clip import Clip
+from .core.model.thresholds import Thresholds
+from .core.pipeline.job import Job, WorkerCrash
 
 HEIGHTS = (0.5, 2.8)
 
@@ -30,7 +30,7 @@ def _show(status: Status) -> None:
 
 def _synced(clips: list[Clip], offsets: list[float] | None) -> list[Clip]:
     if offsets is None:
-        from .core import stages
+        from .core.pipeline import stages
 
         return stages.synced_by_sound(clips)
     if len(offsets) != len(clips):
@@ -44,8 +44,8 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _settings(options: argparse.Namespace) -> Any:
-    from .core.formats.joints import read_joints
-    from .core.take import Settings
+    from .core.io.placed_joints import read_joints
+    from .core.model.take import Settings
 
     if options.method != "points" and options.joints:
         raise InputError(f"{options.joints} is only used by --method points; add that, or leave --joints out.")
@@ -76,8 +76,9 @@ def _loading(module: str, job: Job) -> Job:
 
 def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
     """The take, and its calibration's pairing if it has one."""
-    from .core import stages
-    from .core.take import Take, TakeFolder
+    from .core.io.takes.folder import TakeFolder
+    from .core.model.take import Take
+    from .core.pipeline import stages
 
     settings = _settings(options)
     clips = as_given(stages.open_footage(options.footage, options.fps), options.speeds, options.mirrored)
@@ -89,7 +90,7 @@ def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
 
 
 def _captured(options: argparse.Namespace) -> list[str]:
-    from .core import stages
+    from .core.pipeline import stages
 
     take, pairing = _open_take(options)
     job = _loading("project", stages.start_capture(take, options.out.resolve()))
@@ -106,8 +107,8 @@ def _batch(options: argparse.Namespace) -> int:
 
 
 def _compare(options: argparse.Namespace) -> None:
-    from .core import stages
-    from .core.take import TakeFolder
+    from .core.io.takes.folder import TakeFolder
+    from .core.pipeline import stages
     from .scene.project import read_reference
 
     (take, pairing), folder, path = _open_take(options), TakeFolder(options.out.resolve()), options.reference.resolve()
@@ -135,8 +136,8 @@ def _write_report(folder: Path, result: dict[str, Any], *left_out: str) -> None:
 
 def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], compared: Any = None) -> list[str]:
     """Returns all the warnings: the report's, and those about the exports and other files."""
-    from .core.formats import anipose
-    from .core.take import TakeFolder
+    from .core.io.calibration import anipose
+    from .core.io.takes.folder import TakeFolder
     from .scene.project import write_project
 
     folder = options.out.resolve()
@@ -172,8 +173,8 @@ def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], 
 
 
 def _body(options: argparse.Namespace) -> None:
-    from .core import stages
-    from .core.take import Settings, Take
+    from .core.model.take import Settings, Take
+    from .core.pipeline import stages
 
     folder, clips = options.out.resolve(), _synced(stages.open_footage(options.footage, stills=True), options.offsets)
     settings = Settings(plates=str(options.plates.absolute()), thresholds=Thresholds(*options.thresholds))
@@ -194,10 +195,10 @@ def _body(options: argparse.Namespace) -> None:
 
 
 def _calibrate(options: argparse.Namespace) -> None:
-    from .core import stages
-    from .core.calibrate import Target
-    from .core.cameras.camera import Camera
-    from .core.formats import anipose
+    from .core.io.calibration import anipose
+    from .core.model.camera import Camera
+    from .core.pipeline import stages
+    from .core.pipeline.calibrate import Target
 
     _require_file(options.out, ".toml")
     clips = _synced(stages.open_footage(options.footage, stills=True), options.offsets)
@@ -217,7 +218,7 @@ def _retarget(options: argparse.Namespace) -> None:
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
 
-    from .core.retarget.transfer import Options
+    from .core.post.retargeting.transfer import Options
     from .scene.project import write_retargeted
 
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))

@@ -6,11 +6,12 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import InputError
-from ..core.job import Job
-from ..core.progress import Status
-from ..scene import inspecting, paths, saving
-from ..scene.properties import active_take
+from ..core.base.errors import InputError
+from ..core.base.progress import Status
+from ..core.pipeline.job import Job
+from ..scene import paths
+from ..scene.captured import inspecting, saving
+from ..scene.properties.take import active_take
 from . import timers
 from .base import Operator, redraw
 from .escape import cancels, is_mid_gesture

@@ -9,10 +9,10 @@ import numpy as np
 from bpy.props import BoolProperty, CollectionProperty, StringProperty
 from bpy_extras.view3d_utils import region_2d_to_vector_3d
 
-from ..core.arrays import Pixels
-from ..core.errors import InputError
-from ..core.job import WorkerCrash
-from ..scene.properties import active_take
+from ..core.base.arrays import Pixels
+from ..core.base.errors import InputError
+from ..core.pipeline.job import WorkerCrash
+from ..scene.properties.take import active_take
 
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import bpy
 
-from ..core.job import Job
-from ..scene import paths, timing
+from ..core.pipeline.job import Job
+from ..scene import paths
+from ..scene.animation import timing
 from .background import StageOperator
 
 
@@ -18,13 +19,13 @@ class KINETRACE_OT_preview_masks(StageOperator):
     needs_calibration = needs_two_clips = False
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import takes
+        from ..core.pipeline import stages
+        from ..scene.captured import takes
 
         return stages.start_mask_preview(takes.masked_footage(take), timing.current_frame(context.scene, take))
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import bodies
+        from ..scene.rigs import bodies
 
         image = bodies.set_masks_image(result["picture"])
         if not bpy.app.background and not any(area.spaces.active.image == image for area in _image_editors()):
@@ -63,8 +64,8 @@ class KINETRACE_OT_measure_body(StageOperator):
         return super().obstacle(context, take) or (None if take.plates else "Choose the plates of the empty room first")
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import takes
+        from ..core.pipeline import stages
+        from ..scene.captured import takes
 
         self._folder, tools = paths.folder_of(take), take.tools
         bent = timing.take_frame(take, tools.bent_frame) if tools.use_bent_frame else None
@@ -74,8 +75,9 @@ class KINETRACE_OT_measure_body(StageOperator):
         )
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..core.body.body import FILE
-        from ..scene import bodies, takes
+        from ..core.io.measured_body import FILE
+        from ..scene.captured import takes
+        from ..scene.rigs import bodies
 
         takes.adopt_unit(scene, take, result.pop("cameras"))
         bodies.add_measured(take, takes.collection_of(scene, take), self._folder / FILE, result)

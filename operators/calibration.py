@@ -9,10 +9,10 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.errors import InputError, listing
-from ..core.job import Job
+from ..core.base.errors import InputError, listing
+from ..core.pipeline.job import Job
 from ..scene import paths
-from ..scene.properties import active_take
+from ..scene.properties.take import active_take
 from .background import IdleOperator, StageOperator
 from .base import FootageChooser, chosen_file
 
@@ -42,8 +42,8 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         return {"RUNNING_MODAL"}
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core import stages
-        from ..scene import takes
+        from ..core.pipeline import stages
+        from ..scene.captured import takes
 
         clips = takes.clips_of(take)
         pairing = stages.open_calibration(paths.resolve(self.filepath), clips, self.proxies)
@@ -57,7 +57,8 @@ class KINETRACE_OT_import_calibration(IdleOperator):
 
 
 def _leave_out(scene: bpy.types.Scene, take: Any, views: Sequence[int]) -> None:
-    from ..scene import cameras, timing
+    from ..scene.animation import timing
+    from ..scene.footage import cameras
 
     if take.has_rig or take.corrections:  # they count the clips
         names = listing(take.clips[view].name for view in views)
@@ -90,8 +91,8 @@ class KINETRACE_OT_reuse_calibration(IdleOperator):
         )
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core.cameras.pairing import pair_cameras
-        from ..scene import takes
+        from ..core.io.calibration.pairing import pair_cameras
+        from ..scene.captured import takes
 
         other = earlier_calibrated(context.scene, take)
         pairing = pair_cameras(takes.clips_of(take), takes.footage_of(other).named_cameras, f"The take {other.name}")
@@ -127,9 +128,9 @@ class KINETRACE_OT_export_calibration(_OnCalibrated, ExportHelper):
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core.files import write_text
-        from ..core.formats import anipose
-        from ..scene import takes
+        from ..core.base.files import write_text
+        from ..core.io.calibration import anipose
+        from ..scene.captured import takes
 
         write_text(chosen_file(self), anipose.dumps(takes.footage_of(take).named_cameras))
 
@@ -145,8 +146,8 @@ class KINETRACE_OT_print_board(IdleOperator, ExportHelper):
     filter_glob: StringProperty(default="*.svg", options={"HIDDEN"})
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
+        from ..core.base.files import write_text
         from ..core.calibration.board import Board
-        from ..core.files import write_text
 
         write_text(chosen_file(self), Board.parse(take.target.board).svg())
 
@@ -164,11 +165,11 @@ class KINETRACE_OT_calibrate(StageOperator):
     files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"})
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..core.calibrate import Target
         from ..core.calibration.network import usual_camera
-        from ..core.cameras.pairing import pair_cameras
-        from ..scene import takes
+        from ..core.io.calibration.pairing import pair_cameras
+        from ..core.pipeline import stages
+        from ..core.pipeline.calibrate import Target
+        from ..scene.captured import takes
 
         own, settings = takes.clips_of(take), take.target
         chosen = paths.chosen_paths(self.directory, [file.name for file in self.files])
@@ -185,9 +186,9 @@ class KINETRACE_OT_calibrate(StageOperator):
         return stages.start_calibration(clips, lenses, Target(settings.board))
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..core.cameras.camera import Camera
-        from ..core.cameras.pairing import pair_cameras
-        from ..scene import takes
+        from ..core.io.calibration.pairing import pair_cameras
+        from ..core.model.camera import Camera
+        from ..scene.captured import takes
 
         cameras = list(map(Camera.from_dict, result["cameras"]))
         summary = takes.set_calibration(
@@ -219,7 +220,7 @@ class KINETRACE_OT_sync_by_sound(IdleOperator):
     bl_label = "Sync Again"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import takes
+        from ..scene.captured import takes
 
         unheard = takes.sync_by_sound(context.scene, take, keep_edits=False)
         self.report(
@@ -258,7 +259,7 @@ class KINETRACE_OT_reset_world(_OnCalibrated):
         return set(context.window_manager.invoke_props_dialog(self))
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import world
+        from ..scene.captured import world
 
         if 0 < self.height < 0.5:
             raise InputError(f"{self.height:.2f} m is no height for {take.rig.name}; give it in metres, or 0.")

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 import bpy
 from bpy.props import BoolProperty, IntProperty
 
-from ..core.errors import InputError
-from ..core.inspection.corrections import with_exchange
-from ..core.job import Job
-from ..scene import inspecting, paths
+from ..core.base.errors import InputError
+from ..core.model.corrections import with_exchange
+from ..core.pipeline.job import Job
+from ..scene import paths
+from ..scene.captured import inspecting
 from .background import IdleOperator, StageOperator
 from .fix import chosen_span
-from .inspect import lacks_sheet
+from .inspect import lacks_error_table
 
 if TYPE_CHECKING:
-    from ..core.take import Take
+    from ..core.model.take import Take
 
 
 class Capturing(StageOperator):
@@ -27,8 +28,8 @@ class Capturing(StageOperator):
         return source
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import captures, performers, takes
+        from ..core.pipeline import stages
+        from ..scene.captured import captures, performers, takes
 
         source = takes.to_core(context.scene, take, getattr(self, "repair", False), performers.kept(take))
         source = replace(source, corrected_on=captures.corrected_on(take))
@@ -36,8 +37,8 @@ class Capturing(StageOperator):
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
         from ..core.calibration.world import Similarity
-        from ..core.take import TakeFolder
-        from ..scene import captures, performers, takes, world
+        from ..core.io.takes.folder import TakeFolder
+        from ..scene.captured import captures, performers, takes, world
 
         folder = TakeFolder(self._folder)
         used, given = folder.load_take(), takes.footage_of(take).cameras
@@ -81,10 +82,10 @@ class KINETRACE_OT_exchange_performers(Capturing):
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
         alone = take and len(take.people) < 2 and "Capture several performers first"
-        return alone or lacks_sheet(take) or super().obstacle(context, take)
+        return alone or lacks_error_table(take) or super().obstacle(context, take)
 
     def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
-        from ..scene import captures
+        from ..scene.captured import captures
 
         if self.other not in inspecting.rivals_of(take):
             raise InputError(f"{take.name} has followed no other person {self.other}; count its people from 0.")
@@ -100,13 +101,14 @@ class KINETRACE_OT_detect_joints(StageOperator):
     bl_label = "Detect Joints"
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import takes
+        from ..core.pipeline import stages
+        from ..scene.captured import takes
 
         return stages.start_joint_detection(takes.masked_footage(take))
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import empties, takes
+        from ..scene.captured import takes
+        from ..scene.tools import empties
 
         takes.adopt_unit(scene, take, result["cameras"])
         empties.place_joints(scene, take, {name: result[name] for name in empties.PLACED_JOINTS})
@@ -120,7 +122,7 @@ class KINETRACE_OT_add_joints(IdleOperator):
     bl_label = "Add Joints"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import empties
+        from ..scene.tools import empties
 
         empties.place_joints(context.scene, take, empties.standing_joints(context.scene.cursor.location))
 

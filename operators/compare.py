@@ -7,8 +7,8 @@ import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.job import Job
-from ..scene import inspecting
+from ..core.pipeline.job import Job
+from ..scene.captured import inspecting
 from .background import StageOperator
 from .base import Operator, chosen_file
 from .capture import Capturing
@@ -30,15 +30,16 @@ class KINETRACE_OT_compare(StageOperator):
         return _lacks_reference(take) or super().obstacle(context, take) if take and take.has_rig else "Capture first"
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import captures, comparing, fixing
+        from ..core.pipeline import stages
+        from ..scene.captured import captures, fixing
+        from ..scene.review import comparing
 
         reference, self._performer = comparing.reference_of(context.scene, take), take.performer_index
         motion = fixing.whole_motion(take)
         return stages.start_comparison(captures.source_of(take), captures.folder_of(take), motion, reference)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import comparing
+        from ..scene.review import comparing
 
         take.performer_index = self._performer
         comparing.set_comparison(scene, take, result)
@@ -57,8 +58,9 @@ class KINETRACE_OT_capture_outline(Capturing):
         return several or _lacks_reference(take) or super().obstacle(context, take)
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import captures, comparing, takes
+        from ..core.pipeline import stages
+        from ..scene.captured import captures, takes
+        from ..scene.review import comparing
 
         source = takes.masked_footage(take)
         source = replace(source, corrections=inspecting.corrections_of(take), corrected_on=captures.corrected_on(take))
@@ -80,7 +82,7 @@ class KINETRACE_OT_export_comparison(Operator, ExportHelper):
         return None if take and take.comparison.has_ghost else "Compare first"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import comparing
+        from ..scene.review import comparing
 
         comparing.export_table(take, chosen_file(self))
         self.tell(f"Wrote {chosen_file(self)}", [])

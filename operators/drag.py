@@ -5,10 +5,11 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Pixels, length
-from ..core.inspection.joints import JOINTS
-from ..scene import inspecting, overlay
-from ..scene.properties import active_take
+from ..core.base.arrays import Pixels, length
+from ..core.model.inspected import JOINTS
+from ..scene.captured import inspecting
+from ..scene.properties.take import active_take
+from ..scene.review import overlay
 from . import background
 from .base import Operator, pixel_under
 
@@ -78,7 +79,7 @@ class KINETRACE_OT_drag_joint(Operator):
             context.workspace.status_text_set(None)
 
     def _pin(self, context: bpy.types.Context, event: bpy.types.Event, joint: int) -> None:
-        from ..scene import takes
+        from ..scene.captured import takes
 
         pixel = pixel_under(context, event, takes.footage_of(active_take(context.scene)).cameras[self._view])
         self.hand_over(bpy.ops.kinetrace.pin_joint, joint=JOINTS[joint].name, clip=self._view, pixel=pixel)

@@ -6,8 +6,8 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.errors import InputError
-from ..scene import selection
+from ..core.base.errors import InputError
+from ..scene.rigs import selection
 from .base import chosen_file
 from .stepped import SteppedOperator, Work
 
@@ -47,7 +47,7 @@ class Export(SteppedOperator, ExportHelper):
         return rig
 
     def steps(self, context: bpy.types.Context, take: Any) -> Work:
-        from ..scene import export
+        from ..scene.exporting import export
 
         path = chosen_file(self)
         preset = getattr(self, "preset", "BLENDER")

@@ -8,13 +8,14 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty
 
-from ..core.errors import InputError, listing
-from ..core.inspection.corrections import EVERY_VIEW, REACH, SWAPS, Correction
-from ..core.inspection.joints import JOINTS
-from ..core.job import Job
-from ..scene import inspecting, timing
+from ..core.base.errors import InputError, listing
+from ..core.model.corrections import EVERY_VIEW, REACH, SWAPS, Correction
+from ..core.model.inspected import JOINTS
+from ..core.pipeline.job import Job
+from ..scene.animation import timing
+from ..scene.captured import inspecting
 from .background import StageOperator
-from .inspect import lacks_sheet
+from .inspect import lacks_error_table
 
 CONTEXT = 2 * REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
 _ONCE = {"SKIP_SAVE"}
@@ -30,17 +31,17 @@ class _Correcting(StageOperator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return lacks_sheet(take) or super().obstacle(context, take)
+        return lacks_error_table(take) or super().obstacle(context, take)
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import captures, fixing
+        from ..core.pipeline import stages
+        from ..scene.captured import captures, fixing
 
         before, self._performer = inspecting.corrections_of(take), take.performer_index
         self._after = self.edited(context, take, before)
         waiting = {each for each in _pending(take) if each.person == take.person}
         changed = list(set(before) ^ set(self._after) | waiting) or self._after[-1:]
-        reach, length = math.ceil(CONTEXT * take.clips[0].fps), len(inspecting.sheet_of(take) or ())
+        reach, length = math.ceil(CONTEXT * take.clips[0].fps), len(inspecting.error_table_of(take) or ())
         self._first = max(min(each.first for each in changed) - reach, 0)
         fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
         motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
@@ -48,7 +49,7 @@ class _Correcting(StageOperator):
         return stages.start_fix(source, captures.folder_of(take), motion, self._first, changed, take.sheet)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import fixing
+        from ..scene.captured import fixing
 
         take.performer_index = self._performer  # another may have been chosen meanwhile
         spans = fixing.write_fix(scene, take, self._first, result)
@@ -66,13 +67,13 @@ def _pending(take: Any) -> list[Correction]:
 
 def _frame(take: Any, scene_frame: float) -> int:
     frame = timing.take_frame(take, scene_frame)
-    if not 0 <= frame < len(inspecting.sheet_of(take) or ()):
+    if not 0 <= frame < len(inspecting.error_table_of(take) or ()):
         raise InputError(f"{take.name} has no footage at frame {scene_frame:g}; choose a frame that shows some.")
     return frame
 
 
 def _view(operator: Any, context: bpy.types.Context, take: Any) -> int:
-    from ..scene import takes
+    from ..scene.captured import takes
 
     return takes.clip_in_view(context.scene, take, operator.clip)
 
@@ -101,7 +102,7 @@ class KINETRACE_OT_pin_joint(_Correcting):
     )
 
     def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
-        from ..scene import captures
+        from ..scene.captured import captures
 
         view, scene = _view(self, context, take), context.scene
         frame = _frame(take, self.frame if self.properties.is_property_set("frame") else scene.frame_current_final)
@@ -126,7 +127,7 @@ def chosen_span(operator: Any, context: bpy.types.Context, take: Any) -> list[in
         for end in ("first", "last")
     ]
     first, last = sorted(timing.take_frame(take, end) for end in ends)
-    length = len(inspecting.sheet_of(take) or ())
+    length = len(inspecting.error_table_of(take) or ())
     if last < 0 or first >= length:
         raise InputError(f"{take.name} has no footage in frames {min(ends)}-{max(ends)}; choose some that it has.")
     return [max(first, 0), min(last, length - 1)]

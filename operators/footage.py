@@ -5,9 +5,9 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty
 
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 from ..scene import paths
-from ..scene.properties import scene_fps
+from ..scene.properties.take import scene_fps
 from . import background
 from .base import FootageChooser, Operator, main_region
 
@@ -35,8 +35,8 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
         return background.busy()
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core import stages
-        from ..scene import takes
+        from ..core.pipeline import stages
+        from ..scene.captured import takes
 
         chosen = paths.chosen_paths(self.directory, [file.name for file in self.files])
         if not chosen:
@@ -61,8 +61,8 @@ class KINETRACE_OT_relink_footage(FootageChooser, background.IdleOperator):
     bl_label = "Relink Footage"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core import stages
-        from ..scene import takes
+        from ..core.pipeline import stages
+        from ..scene.captured import takes
 
         if not self.directory:
             raise InputError("No folder was given; choose the one that the clips are in now.")
@@ -78,7 +78,7 @@ class KINETRACE_OT_remove_take(background.IdleOperator):
     bl_label = "Remove Take"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import takes
+        from ..scene.captured import takes
 
         takes.remove_take(context.scene, take)
 
@@ -97,7 +97,8 @@ class KINETRACE_OT_look_through(Operator):
 
 def look_through(context: bpy.types.Context, take: Any, index: int, closely: bool = False) -> None:
     """At the whole picture, or `closely` at the performer."""
-    from ..scene import cameras, inspecting, takes
+    from ..scene.captured import inspecting, takes
+    from ..scene.footage import cameras
 
     clip, space = take.clips[takes.clip_in_view(context.scene, take, index)], context.space_data
     cameras.look_through(context.scene, take, clip)
@@ -106,7 +107,7 @@ def look_through(context: bpy.types.Context, take: Any, index: int, closely: boo
     space.camera, space.region_3d.view_perspective = clip.camera, "CAMERA"
     with context.temp_override(region=main_region(context)):
         bpy.ops.view3d.view_center_camera()
-    if closely and (sheet := inspecting.sheet_of(take)):
+    if closely and (sheet := inspecting.error_table_of(take)):
         covered = sum(region.width for region in context.area.regions if region.type == "UI")
         cameras.zoom_to(space.region_3d, main_region(context), inspecting.joint_positions(take, sheet), covered)
 
@@ -118,7 +119,7 @@ class KINETRACE_OT_use_footage_rate(Operator):
     bl_label = "Use Footage Rate"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import timing
+        from ..scene.animation import timing
 
         warnings = timing.use_rate(context.scene, take.clips[0].fps)
         self.tell(f"The scene runs at {take.clips[0].fps:.5g} fps", warnings)
@@ -131,7 +132,7 @@ class KINETRACE_OT_retime(Operator):
     bl_label = "Retime to Scene Rate"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import timing
+        from ..scene.animation import timing
 
         timing.time_to_scene(context.scene, take)
 

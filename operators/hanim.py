@@ -6,7 +6,7 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy_extras.io_utils import ImportHelper
 
-from ..core.hanim.parameters import DIALECTS
+from ..core.io.motion.bap_parameters import DIALECTS
 from .base import Operator, chosen_file, existing_file
 from .export import Export
 from .stepped import Work
@@ -30,7 +30,7 @@ class KINETRACE_OT_export_bap(Export):
     preset: EnumProperty(name="Player", description="Whose units and signs to use", items=_DIALECTS)
 
     def steps(self, context: bpy.types.Context, take: Any) -> Work:
-        from ..scene import hanim
+        from ..scene.exporting import hanim
 
         rig, path = self.rig(context), chosen_file(self)
         return (yield from hanim.exporting_bap(context.scene, rig, path, self.parameters, self.preset))
@@ -46,7 +46,7 @@ class KINETRACE_OT_export_x3d(Export):
     filter_glob: StringProperty(default="*.x3d", options={"HIDDEN"})
 
     def steps(self, context: bpy.types.Context, take: Any) -> Work:
-        from ..scene import hanim
+        from ..scene.exporting import hanim
 
         path = chosen_file(self)
         return f"Wrote {path}", (yield from hanim.exporting_x3d(context.scene, self.rig(context), path))
@@ -74,7 +74,7 @@ class KINETRACE_OT_import_bap(Operator, ImportHelper):
         return None
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import hanim
+        from ..scene.exporting import hanim
 
         self.tell(hanim.import_bap(context, existing_file(self), self.preset), [])
 

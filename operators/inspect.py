@@ -6,10 +6,11 @@ import bpy
 from bpy.props import IntProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.errors import InputError
-from ..core.files import require_writable
-from ..core.job import Job
-from ..scene import inspecting, timing
+from ..core.base.errors import InputError
+from ..core.base.files import require_writable
+from ..core.pipeline.job import Job
+from ..scene.animation import timing
+from ..scene.captured import inspecting
 from .background import StageOperator
 from .base import Operator, chosen_file
 from .footage import look_through
@@ -18,16 +19,16 @@ from .footage import look_through
 _LOOKING = {"UNDO_GROUPED"}, "Look Through Camera"
 
 
-def lacks_sheet(take: Any) -> str | None:
+def lacks_error_table(take: Any) -> str | None:
     if not (take and take.has_rig):
         return "Capture first"
-    return None if inspecting.sheet_of(take) else "Measure the errors first"
+    return None if inspecting.error_table_of(take) else "Measure the errors first"
 
 
 def _look_closely(context: bpy.types.Context, take: Any, view: int) -> None:
     """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
     look_through(context, take, view, closely=True)
-    if inspecting.sheet_of(take) and context.scene.kinetrace.inspect.show_errors:
+    if inspecting.error_table_of(take) and context.scene.kinetrace.inspect.show_errors:
         if take.mannequin:
             take.mannequin.hide_viewport = True
         if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
@@ -46,14 +47,14 @@ class KINETRACE_OT_measure_errors(StageOperator):
         return super().obstacle(context, take) if take and take.has_rig else "Capture first"
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import captures, fixing
+        from ..core.pipeline import stages
+        from ..scene.captured import captures, fixing
 
         motion, self._performer = fixing.keyed_motion(take, range(take.frame_count + 1)), take.performer_index
         return stages.start_measuring(captures.source_of(take), captures.folder_of(take), motion)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import fixing
+        from ..scene.captured import fixing
 
         take.performer_index = self._performer
         result["warnings"] = [*result.get("warnings", []), *fixing.about_layers(take)]
@@ -72,7 +73,7 @@ class KINETRACE_OT_show_problem(Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return lacks_sheet(take)
+        return lacks_error_table(take)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
         if self.index >= len(take.problems):
@@ -114,12 +115,12 @@ class KINETRACE_OT_export_errors(Operator, ExportHelper):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return lacks_sheet(take)
+        return lacks_error_table(take)
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core.inspection.review import write_table
+        from ..core.post.inspection.review import write_table
 
-        sheet: Any = inspecting.sheet_of(take)
+        sheet: Any = inspecting.error_table_of(take)
         write_table(sheet, take.clips.keys(), take.clips[0].fps, chosen_file(self))
         self.tell(f"Wrote {chosen_file(self)}", [])
 
@@ -137,7 +138,7 @@ class KINETRACE_OT_export_review(StageOperator, ExportHelper):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return lacks_sheet(take) or super().obstacle(context, take)
+        return lacks_error_table(take) or super().obstacle(context, take)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         self._chosen = True
@@ -147,10 +148,10 @@ class KINETRACE_OT_export_review(StageOperator, ExportHelper):
         return self.launch(context) if self._chosen and not bpy.app.background else super().execute(context)
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..scene import captures
+        from ..core.pipeline import stages
+        from ..scene.captured import captures
 
-        source, sheet, path = captures.source_of(take), inspecting.sheet_of(take), chosen_file(self)
+        source, sheet, path = captures.source_of(take), inspecting.error_table_of(take), chosen_file(self)
         if sheet is None or any(
             path.exists() and clip.path.exists() and path.samefile(clip.path) for clip in source.clips
         ):

@@ -4,14 +4,15 @@ from typing import Any
 
 import bpy
 
-from ..core.arrays import Pixels
-from ..scene.properties import active_take
+from ..core.base.arrays import Pixels
+from ..scene.properties.take import active_take
 from .background import IdleOperator
 from .base import pixel_under
 
 
 def camera_of(take: Any, index: int) -> Any:
-    from ..scene import cameras, takes
+    from ..scene.captured import takes
+    from ..scene.footage import cameras
 
     if take.is_calibrated:
         return takes.footage_of(take).cameras[index]
@@ -55,7 +56,7 @@ class Picker(IdleOperator):
         context.workspace.status_text_set(None)
 
     def _pick(self, context: bpy.types.Context, event: bpy.types.Event, take: Any) -> None:
-        from ..scene import takes
+        from ..scene.captured import takes
 
         view = takes.clip_in_view(context.scene, take)
         self.picked(view, pixel_under(context, event, camera_of(take, view)))

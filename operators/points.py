@@ -6,10 +6,10 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
 
-from ..core.arrays import Pixels
-from ..core.errors import InputError
-from ..core.job import Job
-from ..scene.properties import ROLE_KEY, TAKE_KEY
+from ..core.base.arrays import Pixels
+from ..core.base.errors import InputError
+from ..core.pipeline.job import Job
+from ..scene.properties.take import ROLE_KEY, TAKE_KEY
 from .background import IdleOperator, StageOperator
 from .picking import Picker, camera_of
 
@@ -46,10 +46,12 @@ class KINETRACE_OT_track_point(StageOperator):
         return IdleOperator.obstacle(context, take)  # one uncalibrated clip will do
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..core.take import Settings, Take
-        from ..core.tracking import PointRequest
-        from ..scene import rig, takes, timing
+        from ..core.model.take import Settings, Take
+        from ..core.pipeline import stages
+        from ..core.pipeline.surface_tracking import PointRequest
+        from ..scene.animation import timing
+        from ..scene.captured import takes
+        from ..scene.rigs import rig
 
         context.view_layer.update()
         view, self._frame = (
@@ -78,7 +80,7 @@ class KINETRACE_OT_track_point(StageOperator):
         return stages.start_point_tracking(source, request)
 
     def _earlier_marks(self, context: bpy.types.Context, take: Any, view: int) -> tuple[str, list[Any]]:
-        from ..scene import empties
+        from ..scene.tools import empties
 
         point = active_point(context, take)
         if point is None or not take.is_calibrated:
@@ -91,7 +93,7 @@ class KINETRACE_OT_track_point(StageOperator):
         return point.name, [mark for mark in pick["marks"] if mark[0] != view]
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import empties
+        from ..scene.tools import empties
 
         point = empties.set_point(scene, take, self._name, self._frame, self._marks, result["path"])
         point["kinetrace_warnings"] = "\n".join(result["warnings"])

@@ -6,11 +6,11 @@ import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
-from ..core.errors import listing
-from ..core.files import write_text
-from ..core.retarget.parts import in_words
-from ..scene import selection
-from ..scene.retarget_properties import BVH_KEY
+from ..core.base.errors import listing
+from ..core.base.files import write_text
+from ..core.post.retargeting.parts import in_words
+from ..scene.properties.retargeting import BVH_KEY
+from ..scene.rigs import selection
 from .base import Operator, chosen_file, existing_file
 from .stepped import SteppedOperator, Work
 
@@ -30,8 +30,8 @@ class KINETRACE_OT_retarget(SteppedOperator):
         return "Leave Edit Mode first" if context.mode.startswith("EDIT") else None
 
     def steps(self, context: bpy.types.Context, take: Any) -> Work:
-        from ..core.retarget.transfer import Options
-        from ..scene.retargeting import retargeting
+        from ..core.post.retargeting.transfer import Options
+        from ..scene.retarget.retargeting import retargeting
 
         chosen, source = context.scene.kinetrace.retarget, selection.motion_source(context)
         character: Any = selection.character(context)
@@ -58,8 +58,9 @@ class KINETRACE_OT_import_bvh(Operator, ImportHelper):
         return None
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..core.formats import bvh
-        from ..scene import importing, rig
+        from ..core.io.motion import bvh
+        from ..scene.retarget import importing
+        from ..scene.rigs import rig
 
         path, character = existing_file(self), selection.character(context)
         context.scene.kinetrace.retarget.source = importing.import_bvh(context.scene, bvh.read(path), path)
@@ -86,7 +87,7 @@ class KINETRACE_OT_detect_map(_OnMap):
     bl_label = "Detect Bones"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import armatures
+        from ..scene.rigs import armatures
 
         rig: Any = selection.active_armature(context)
         found = armatures.find_map(rig, armatures.read_armature(rig), _is_source(context))
@@ -102,7 +103,7 @@ class KINETRACE_OT_clear_map(_OnMap):
     bl_label = "Clear Map"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import armatures
+        from ..scene.rigs import armatures
 
         armatures.store_map(selection.active_armature(context), None)
 
@@ -121,7 +122,7 @@ class KINETRACE_OT_save_map(_MapFile, ExportHelper):
     bl_options = set()
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import armatures
+        from ..scene.rigs import armatures
 
         rig, path = selection.active_armature(context), chosen_file(self)
         armature, is_source = armatures.read_armature(rig), _is_source(context)
@@ -138,7 +139,7 @@ class KINETRACE_OT_load_map(_MapFile, ImportHelper):
     bl_label = "Load Map"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import armatures
+        from ..scene.rigs import armatures
 
         path = existing_file(self)
         self.tell(f"Loaded {path}", armatures.load_map(selection.active_armature(context), path, _is_source(context)))

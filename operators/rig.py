@@ -18,7 +18,7 @@ class KINETRACE_OT_add_rig(Operator):
         return None if context.mode == "OBJECT" else "Switch to Object Mode first"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import rig
+        from ..scene.rigs import rig
 
         added = rig.append_asset(context.collection)
         added.location = context.scene.cursor.location

@@ -8,8 +8,8 @@ import bpy
 from bpy.props import CollectionProperty, StringProperty
 from bpy_extras.io_utils import ImportHelper
 
-from ..core.errors import InputError
-from ..scene import selection
+from ..core.base.errors import InputError
+from ..scene.rigs import selection
 from .base import existing_file
 from .stepped import SteppedOperator, Work
 
@@ -20,7 +20,7 @@ class _Scoring(SteppedOperator):
         return None if selection.to_score(context) else "Capture first, or choose the armature to score"
 
     def scoring(self, context: bpy.types.Context, references: list[bpy.types.Object]) -> Work:
-        from ..scene.scoring import scoring
+        from ..scene.review.scoring import scoring
 
         settings, subjects = context.scene.kinetrace.inspect, selection.to_score(context)
         if not (subjects := [rig for rig in subjects if rig not in references]):
@@ -60,7 +60,7 @@ class KINETRACE_OT_score_bvh(_Scoring, ImportHelper):
         return set(ImportHelper.invoke(self, context, event))
 
     def steps(self, context: bpy.types.Context, take: Any) -> Work:
-        from ..scene import importing
+        from ..scene.retarget import importing
 
         chosen = existing_file(self)
         files: list[Path] = [chosen.with_name(each.name) for each in self.files if each.name] or [chosen]

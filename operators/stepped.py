@@ -6,8 +6,8 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import InputError
-from ..scene.properties import active_take
+from ..core.base.errors import InputError
+from ..scene.properties.take import active_take
 from . import timers
 from .base import Operator
 from .escape import cancels

@@ -5,8 +5,8 @@ from typing import Any
 import bpy
 from bpy.props import IntProperty
 
-from ..core.job import Job
-from ..scene.properties import members
+from ..core.pipeline.job import Job
+from ..scene.properties.take import members
 from .background import StageOperator
 from .base import Operator
 
@@ -18,7 +18,7 @@ class KINETRACE_OT_add_region(Operator):
     bl_label = "Add Region"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import empties
+        from ..scene.tools import empties
 
         take.tools.region = empties.add_volume(context.scene, take, "region", "Surface Region", "CUBE", 0.5)
 
@@ -39,9 +39,11 @@ class KINETRACE_OT_measure_surface(StageOperator):
         return StageOperator.obstacle(context, take) or (None if has_region else "Add a region first")
 
     def start(self, context: bpy.types.Context, take: Any) -> Job:
-        from ..core import stages
-        from ..core.tracking import SurfaceRequest
-        from ..scene import surfaces, takes, timing
+        from ..core.pipeline import stages
+        from ..core.pipeline.surface_tracking import SurfaceRequest
+        from ..scene.animation import timing
+        from ..scene.captured import takes
+        from ..scene.tools import surfaces
 
         tools, self._frame = take.tools, timing.current_frame(context.scene, take)
         request = SurfaceRequest(
@@ -57,7 +59,7 @@ class KINETRACE_OT_measure_surface(StageOperator):
         return stages.start_surface(takes.footage_of(take), request)
 
     def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
-        from ..scene import surfaces
+        from ..scene.tools import surfaces
 
         surfaces.set_surface(scene, take, result, self._frame)
         return f"Measured {len(result['cloud'])} points and {len(set(result['track']))} trajectories"
@@ -70,7 +72,7 @@ class KINETRACE_OT_add_key_point(Operator):
     bl_label = "Add Key Point"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import empties
+        from ..scene.tools import empties
 
         empties.add_volume(context.scene, take, "key point", "Key Point", "SPHERE", 0.05)
 
@@ -88,7 +90,8 @@ class KINETRACE_OT_follow_surface(Operator):
         return None if members(context.scene, take, "key point") else "Add a key point first"
 
     def run(self, context: bpy.types.Context, take: Any) -> None:
-        from ..scene import rig, surfaces
+        from ..scene.rigs import rig
+        from ..scene.tools import surfaces
 
         rig.leave_modes()  # edits to the trajectories reach their mesh only then
         for warning in surfaces.follow_key_points(context.scene, take):

@@ -5,8 +5,8 @@ from typing import Any
 
 import bpy
 
-from ..core.retarget.parts import in_words
-from ..scene.properties import active_take
+from ..core.post.retargeting.parts import in_words
+from ..scene.properties.take import active_take
 from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
 

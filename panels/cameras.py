@@ -2,7 +2,7 @@
 
 import bpy
 
-from ..scene.properties import active_take
+from ..scene.properties.take import active_take
 from .sidebar import Folded, draw_progress
 
 

@@ -4,8 +4,8 @@ import json
 
 import bpy
 
-from ..scene.compare_overlay import LEAD
-from ..scene.properties import active_take
+from ..scene.properties.take import active_take
+from ..scene.review.compare_overlay import LEAD
 from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import bpy
 
-from ..core.retarget.parts import BODY, FINGERS, REQUIRED
-from ..scene import selection
+from ..core.post.retargeting.parts import BODY, FINGERS, REQUIRED
+from ..scene.rigs import selection
 from .sidebar import Panel, draw_warnings, paragraph
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import bpy
 
-from ..core.inspection.joints import INDEX, JOINTS
+from ..core.model.inspected import INDEX, JOINTS
 from ..operators.drag import NEXT_CAMERA_KEY
-from ..scene import inspecting, timing
-from ..scene.properties import active_take
+from ..scene.animation import timing
+from ..scene.captured import inspecting
+from ..scene.properties.take import active_take
 from .sidebar import Panel, draw_progress, draw_table, paragraph
 
 FIXES = tuple(f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "remove_correction"))
@@ -72,7 +73,7 @@ class KINETRACE_PT_inspect(Panel):
         layout, take, settings = self.layout, active_take(context.scene), context.scene.kinetrace.inspect
         if draw_progress(layout, "KINETRACE_OT_measure_errors", "KINETRACE_OT_export_review"):
             return
-        if not inspecting.sheet_of(take):
+        if not inspecting.error_table_of(take):
             if take and take.has_rig:
                 layout.operator("kinetrace.measure_errors", icon="FILE_REFRESH")
             else:
@@ -106,7 +107,7 @@ class KINETRACE_PT_inspect(Panel):
             )
 
     def _draw_joint(self, context: bpy.types.Context, take: Any) -> None:
-        sheet: Any = inspecting.sheet_of(take)
+        sheet: Any = inspecting.error_table_of(take)
         joint, frame = inspecting.selected_joint(take), timing.take_frame(take, context.scene.frame_current_final)
         if joint is None or not 0 <= frame < len(sheet):
             return
@@ -128,7 +129,7 @@ class _Part(Panel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return inspecting.sheet_of(active_take(context.scene)) is not None
+        return inspecting.error_table_of(active_take(context.scene)) is not None
 
 
 class KINETRACE_PT_corrections(_Part):

@@ -6,11 +6,12 @@ from typing import Any
 
 import bpy
 
-from ..core.errors import listing
+from ..core.base.errors import listing
 from ..operators import background
 from ..operators.calibration import earlier_calibrated
-from ..scene import inspecting, paths
-from ..scene.properties import active_take, members, scene_fps
+from ..scene import paths
+from ..scene.captured import inspecting
+from ..scene.properties.take import active_take, members, scene_fps
 from .world import draw_remedy
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1

@@ -2,7 +2,7 @@
 
 import bpy
 
-from ..core.errors import is_about_up
+from ..core.base.errors import is_about_up
 
 
 def draw_remedy(layout: bpy.types.UILayout, warning: str) -> None:

@@ -7,35 +7,28 @@ from typing import Any
 import bpy
 
 from .. import addon
-from ..core import ledger
-from ..core.body.body import FILE
-from ..core.cameras.pairing import Pairing
-from ..core.compare.reference import Reference
-from ..core.errors import InputError
-from ..core.formats import bvh
-from ..core.inspection.review import write_table
-from ..core.limits import MOST_PERFORMERS
-from ..core.retarget.transfer import Options
-from ..core.take import Take, TakeFolder
-from . import (
-    armatures,
-    bodies,
-    captures,
-    comparing,
-    empties,
-    export,
-    hanim,
-    importing,
-    paths,
-    performers,
-    rig,
-    saving,
-    takes,
-    timing,
-)
-from .companions import about_others
-from .retargeting import retargeting
-from .sampling import finished
+from ..core.base.errors import InputError
+from ..core.base.limits import MOST_PERFORMERS
+from ..core.io.calibration.pairing import Pairing
+from ..core.io.measured_body import FILE
+from ..core.io.motion import bvh
+from ..core.io.takes import ledger
+from ..core.io.takes.folder import TakeFolder
+from ..core.model.reference import Reference
+from ..core.model.take import Take
+from ..core.post.inspection.review import write_table
+from ..core.post.retargeting.transfer import Options
+from . import paths
+from .animation import timing
+from .animation.sampling import finished
+from .captured import captures, performers, saving, takes
+from .exporting import export, hanim
+from .retarget import importing
+from .retarget.companions import about_others
+from .retarget.retargeting import retargeting
+from .review import comparing
+from .rigs import armatures, bodies, rig
+from .tools import empties
 
 _PROJECT, _COMPARISON = "take.blend", "comparison.csv"
 _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on the command line
@@ -68,7 +61,9 @@ def write_project(
     if compared:
         take.comparison.file = paths.stored_path(compared[0], folder)
         comparing.set_comparison(scene, take, compared[1])
-    sheets = [TakeFolder(folder).load_sheet(json.loads(each.inspection).get("sheet", "")) for each in take.performers]
+    sheets = [
+        TakeFolder(folder).load_error_table(json.loads(each.inspection).get("sheet", "")) for each in take.performers
+    ]
     names = [name for at, sheet in enumerate(sheets) for name in _files_of(at)[: 3 if sheet else 2]]
     names += [_COMPARISON] * bool(compared)
     with ledger.writing(folder, *names, _PROJECT) as warnings:

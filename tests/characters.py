@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from kinetrace.core.arrays import dot, unit
-from kinetrace.core.rotations import about, arc, rotation_matrices
-from kinetrace.core.solve.freedoms import COLUMN, X
+from kinetrace.core.base.arrays import dot, unit
+from kinetrace.core.base.rotations import about, arc, rotation_matrices
+from kinetrace.core.solve.dofs import COLUMN, X
 from synthetic import FPS, PERFORMER, dancing, motion_of, standing
 
 LIMB_BONES = [
@@ -65,7 +65,7 @@ def build(bpy, bones, name="Character", rename=str, turn=(0, 0, 0), scale=1.0, f
 
     `skinned` chooses the bones that get skin, by name.
     """
-    from kinetrace.scene.rig import editing
+    from kinetrace.scene.rigs.rig import editing
     from mathutils import Matrix
 
     rig, rng = bpy.data.objects.new(name, bpy.data.armatures.new(name)), np.random.default_rng(seed)
@@ -108,7 +108,7 @@ def _skin(bpy, rig, bones, inside):
 
 
 def performer(bpy, motion):
-    from kinetrace.scene import rig
+    from kinetrace.scene.rigs import rig
 
     bpy.context.scene.render.fps = round(motion.fps)
     made = rig.build_rig("Performer", PERFORMER, bpy.context.scene.collection)
@@ -134,9 +134,10 @@ def walk(frames=66):
 
 def acting(bpy, poses, frames=8):
     """A source that holds each pose in turn: degrees about the world's axes by bone, without its side, on the floor."""
-    from kinetrace.core.retarget.armature import carry
-    from kinetrace.core.skeleton.motion import to_quaternions
-    from kinetrace.scene import armatures, keys
+    from kinetrace.core.model.motion import to_quaternions
+    from kinetrace.core.post.retargeting.armature import carry
+    from kinetrace.scene.animation import keys
+    from kinetrace.scene.rigs import armatures
 
     source = build(bpy, bones_of(arm_drop=85), name="Actor", skinned=lambda name: name == "Head")
     bpy.data.objects.remove(source.children[0])
@@ -154,7 +155,7 @@ def acting(bpy, poses, frames=8):
 
 
 def retarget(bpy, character, **settings):
-    from kinetrace.scene.rig import select_only
+    from kinetrace.scene.rigs.rig import select_only
 
     for name, value in settings.items():
         setattr(bpy.context.scene.kinetrace.retarget, name, value)
@@ -180,7 +181,7 @@ def limb_error(source, character, frames, names=LIMB_BONES):
 
 def turns_of(bpy, rig, name, frames):
     """A bone's rotation from rest, in the world, on each frame."""
-    from kinetrace.scene.sampling import sample
+    from kinetrace.scene.animation.sampling import sample
 
     rest = np.array(rig.matrix_world @ rig.data.bones[name].matrix_local)
     return (sample(rig, 1.0 + np.arange(frames), [rig.pose.bones.find(name)])[:, 0] @ np.linalg.inv(rest))[:, :3, :3]

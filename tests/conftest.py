@@ -3,8 +3,8 @@ import shutil
 from itertools import islice
 
 import pytest
-from kinetrace.core.footage.frames import open_clips, read_frames
-from kinetrace.core.formats import anipose
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.footage.frames import open_clips, read_frames
 from kinetrace.tools.fetch import fetch_demo
 from kinetrace.tools.scenery import film, ring, write_video
 from synthetic import BALL, TRIPLET, grey_frames

@@ -4,10 +4,10 @@ from functools import cache
 
 import cv2
 import numpy as np
-from kinetrace.core.arrays import transform, transposed
-from kinetrace.core.formats import anipose
-from kinetrace.core.skeleton.joints import INDEX, NAMES
-from kinetrace.core.skeleton.mannequin import make_mannequin
+from kinetrace.core.base.arrays import transform, transposed
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.model.joints import INDEX, NAMES
+from kinetrace.core.model.mannequin import make_mannequin
 from kinetrace.tools.scenery import write_video
 
 SHIRT, TROUSERS = (40, 60, 200), (170, 90, 30)

@@ -26,6 +26,6 @@ def in_editor(bpy, operator):
 
 
 def keys_of(action):
-    from kinetrace.scene import keys
+    from kinetrace.scene.animation import keys
 
     return [keys.points(curve).tolist() for curve in keys.curves(action)]

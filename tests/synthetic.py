@@ -5,22 +5,22 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from kinetrace.core.arrays import frame_along, length, unit
-from kinetrace.core.footage.clip import Clip
-from kinetrace.core.footage.frames import Frame
-from kinetrace.core.keypoints import landmarks
-from kinetrace.core.keypoints.blazepose import Sighting
-from kinetrace.core.keypoints.crops import crop_around
-from kinetrace.core.keypoints.landmarks import Keypoints
-from kinetrace.core.rotations import arc, rotation_matrices
-from kinetrace.core.skeleton import joints
-from kinetrace.core.skeleton.skeleton import Skeleton
+from kinetrace.core.base.arrays import frame_along, length, unit
+from kinetrace.core.base.rotations import arc, rotation_matrices
+from kinetrace.core.evidence.detectors.crops import crop_around
+from kinetrace.core.evidence.detectors.interface import Detection
+from kinetrace.core.io.footage.frames import Frame
+from kinetrace.core.model import joints
+from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.model.clip import Clip
+from kinetrace.core.model.keypoints import Keypoints
+from kinetrace.core.model.skeleton import Skeleton
+from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.solve.anatomy import landmark_sites
+from kinetrace.core.solve.capsules import CAPSULES
+from kinetrace.core.solve.dofs import BONE, COLUMN, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.fit import Fit
-from kinetrace.core.solve.freedoms import BONE, COLUMN, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.kinematics import Pose, State
-from kinetrace.core.solve.limbs import CAPSULES
-from kinetrace.core.take import Settings, Take
 from kinetrace.tools.scenery import Ellipsoid, render, triplet
 
 FPS = 30.0
@@ -208,4 +208,4 @@ class Stage:
             return None
         pixels = self.cameras[view].project(person.points[frame])
         pixels = self.spoil(frame, view, pixels) if self.spoil else pixels
-        return Sighting(pixels, np.ones(landmarks.COUNT), ideal, shape_of(person.points[frame], self.cameras[view]))
+        return Detection(pixels, np.ones(landmarks.COUNT), ideal, shape_of(person.points[frame], self.cameras[view]))

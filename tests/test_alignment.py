@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from driving import load
-from kinetrace.core import alignment
-from kinetrace.core.arrays import length, unit
-from kinetrace.core.calibration.sync import SOUND_RATE, motion_offsets, synced_by_sound
+from kinetrace.core.base.arrays import length, unit
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.progress import Schedule
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.calibration.sound_sync import synced_by_sound
+from kinetrace.core.calibration.sync import motion_offsets
 from kinetrace.core.calibration.world import Reset, Similarity, find_world
-from kinetrace.core.errors import InputError
-from kinetrace.core.keypoints.landmarks import HIPS, middle
-from kinetrace.core.keypoints.solo import Solo
-from kinetrace.core.progress import Schedule
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.io.footage.sound import SOUND_RATE
+from kinetrace.core.model.keypoints import HIPS, SingleViewTrack, middle
 from kinetrace.core.solve.kinematics import State
+from kinetrace.core.trackers.multi_view import alignment
 from kinetrace.tools.scenery import ring, write_video
 from kinetrace.tools.targets import rotation_errors
 from synthetic import FPS, dancing, grey_frames, keypoints_of, lying, motion_of, points_of, standing, take_of
@@ -40,8 +41,8 @@ class Shoot:
         self.cameras, self.starts, self.rates, self.motion = cameras, starts, rates, motion
         self.rng = np.random.default_rng(0)
 
-    def solos(self, take):
-        solos = []
+    def view_tracks(self, take):
+        view_tracks = []
         for camera, start, rate in zip(self.cameras, self.starts, self.rates, strict=False):
             times = np.arange(round(FRAMES / FPS * rate)) / rate
             points = points_of(self.motion(times + start))
@@ -50,8 +51,8 @@ class Shoot:
             to_ray = rotation_matrices(np.cross([0, 0, 1], ahead))
             shapes = (local - middle(local, HIPS)[:, None]) @ to_ray + self.rng.normal(0, 0.03, local.shape)
             pixels = camera.project(points) + self.rng.normal(0, 2, (*points.shape[:2], 2))
-            solos.append(Solo(times, pixels, np.ones(points.shape[:2]), shapes))
-        return solos
+            view_tracks.append(SingleViewTrack(times, pixels, np.ones(points.shape[:2]), shapes))
+        return view_tracks
 
     def keypoints(self, take):
         """As the tracker, it keeps only the views that the take's cameras roughly explain."""
@@ -79,32 +80,35 @@ def kinds(aligned):
 def test_cameras_lenses_and_offsets_come_from_the_performer():
     starts = (0, -0.41, 0.73, 0.115)
     aligned = Shoot(starts=starts, rates=(30, 25, 29.97, 24)).align([])
-    assert aligned.doubts == []
+    assert aligned.warnings == []
     assert np.abs(aligned.take.offsets - starts).max() * FPS < 0.15
     assert rotation_errors(aligned.take.cameras, CAMERAS).max() < 2.5  # principal points alone are off by about 1
     assert [camera.focal for camera in aligned.take.cameras] == pytest.approx([CAMERAS[0].focal] * 4, rel=0.04)
 
 
 def test_a_performer_who_hardly_moves_is_warned_of():
-    assert any("moves too little" in doubt for doubt in Shoot(motion=fidgeting).align([]).doubts)
+    assert any("moves too little" in doubt for doubt in Shoot(motion=fidgeting).align([]).warnings)
 
 
 def test_a_clip_with_nobody_in_it_cannot_be_calibrated():
     shoot = Shoot()
-    solos = shoot.solos(None)
-    shoot.solos = lambda take: [*solos[:3], Solo(*(part[:0] for part in vars(solos[3]).values()))]
+    view_tracks = shoot.view_tracks(None)
+    shoot.view_tracks = lambda take: [
+        *view_tracks[:3],
+        SingleViewTrack(*(part[:0] for part in vars(view_tracks[3]).values())),
+    ]
     with pytest.raises(InputError, match=r"Nobody was found for long enough in cam4\.mp4"):
         shoot.align([])
 
 
 def test_motion_that_repeats_is_not_trusted_for_sync():
     shoot = Shoot(CAMERAS[:2], motion=lambda times: dancing(0, times=np.sin(2 * np.pi * times * 2)))
-    assert motion_offsets(shoot.solos(None), np.zeros(2), [1])[1] == [1]
+    assert motion_offsets(shoot.view_tracks(None), np.zeros(2), [1])[1] == [1]
 
 
 def test_a_sound_calibration_is_left_alone():
     aligned = Shoot().align(CAMERAS)
-    assert (aligned.faults, aligned.doubts, aligned.take.offsets.tolist()) == ([], [], [0] * 4)
+    assert (aligned.faults, aligned.warnings, aligned.take.offsets.tolist()) == ([], [], [0] * 4)
 
 
 @pytest.mark.parametrize("degrees", [1.5, 4])
@@ -250,7 +254,7 @@ def test_one_camera_on_its_side_does_not_lay_a_walker_down():
 
 
 def test_reset_world_moves_rig_and_cameras_together(bpy, empty_shoot):
-    from kinetrace.scene import performers, takes
+    from kinetrace.scene.captured import performers, takes
     from kinetrace.tools.round_trip import joint_positions
 
     bpy.context.scene.render.fps = 30
@@ -269,8 +273,8 @@ def test_reset_world_moves_rig_and_cameras_together(bpy, empty_shoot):
 
 
 def test_real_clips_and_a_height_are_enough(bpy, demo, tmp_path):
-    from kinetrace.core.formats.calibration import read_calibration
-    from kinetrace.scene import takes
+    from kinetrace.core.io.calibration.reading import read_calibration
+    from kinetrace.scene.captured import takes
 
     bpy.ops.kinetrace.import_footage(directory=str(demo / "videos"))
     take = bpy.context.scene.kinetrace.takes[0]

@@ -13,7 +13,7 @@ def modules_after(code):
 def test_core_needs_no_blender():
     names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in (ROOT / "core").rglob("*.py")]
     loaded = modules_after("\n".join(f"import kinetrace.{name}" for name in names))
-    assert "kinetrace.core.solve.solver" in loaded
+    assert "kinetrace.core.solve.optimise" in loaded
     assert not loaded & {"bpy", "mathutils"}
 
 

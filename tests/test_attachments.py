@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from characters import bones_of, build
-from kinetrace.core.rotations import rotation_matrices
-from kinetrace.core.skinning import fit_weights, is_square, skinned, stretch_of
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.post.skinning import fit_weights, is_square, skinned, stretch_of
 
 FRAMES = 6
 TURNED = ("Hips", "Spine1", "Head", "LeftArm", "LeftForeArm", "RightArm", "RightHand", "LeftUpLeg", "LeftLeg")
@@ -57,7 +57,8 @@ def keep_vertices(body, is_kept):
 
 
 def export(bpy, rig, path, preset="BLENDER"):
-    from kinetrace.scene import export, sampling
+    from kinetrace.scene.animation import sampling
+    from kinetrace.scene.exporting import export
 
     kinds = ("objects", "meshes", "armatures", "actions", "scenes", "shape_keys")
     before = [getattr(bpy.data, kind).keys() for kind in kinds]
@@ -118,7 +119,7 @@ def test_all_armatures_become_one_skeleton(bpy, tmp_path, suffix):
 
 
 def test_a_copy_on_the_same_spot_a_partner_and_an_onlooker_are_no_part_of_a_character(bpy):
-    from kinetrace.scene.character import parts_of
+    from kinetrace.scene.animation.character import parts_of
 
     rig, _, partner = dancer(bpy), dancer(bpy, "Copy"), dancer(bpy, "Partner")
     partner.location.x = 1
@@ -260,7 +261,8 @@ def test_the_operator_passes_warnings_on(bpy, tmp_path, capfd):
 
 def test_x3d_holds_props_and_names_what_does_more_than_turn(bpy, tmp_path):
     from characters import dance, performer
-    from kinetrace.scene import hanim, sampling
+    from kinetrace.scene.animation import sampling
+    from kinetrace.scene.exporting import hanim
 
     rig, path = performer(bpy, dance(FRAMES)), tmp_path / "a.x3d"
     constrain(add(bpy, "Sword"), "CHILD_OF", rig, "r_wrist")

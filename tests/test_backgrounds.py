@@ -7,9 +7,10 @@ import av
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.cameras.camera import Camera
-from kinetrace.core.footage.frames import frames_at, open_clips, read_frames
-from kinetrace.core.take import Settings, Take
+from kinetrace.core.io.footage.frames import frames_at, open_clips, read_frames
+from kinetrace.core.io.takes.reopening import reopened
+from kinetrace.core.model.camera import Camera
+from kinetrace.core.model.take import Settings, Take
 from videos import cut, encode, number_of, shown_by_blender, tag_matrix, trim
 
 FRAMES = range(120)
@@ -17,14 +18,14 @@ UNEVEN = [*range(40), *range(40, 80, 2), *range(80, 120)]
 
 
 def added(bpy, *paths):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     bpy.context.scene.render.fps = 30
     return takes.add_take(bpy.context.scene, open_clips(paths))
 
 
 def seen(take, view):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     return takes.clips_of(take)[view]
 
@@ -60,7 +61,7 @@ def test_blender_shows_the_frame_that_is_analysed(bpy, tmp_path, make, speed):
     ],
 )
 def test_blender_shows_the_picture_that_is_analysed_and_straightens_it(bpy, tmp_path, matrix, mirrored, aspect):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     cells = np.random.default_rng(0).integers(30, 220, (12, 20, 1), np.uint8).repeat(3, axis=2)
     frame = av.VideoFrame.from_ndarray(cv2.resize(cells, (320, 192), interpolation=cv2.INTER_CUBIC), "bgr24")
@@ -80,7 +81,7 @@ def test_blender_shows_the_picture_that_is_analysed_and_straightens_it(bpy, tmp_
 
 
 def test_what_a_capture_found_is_adopted_and_what_the_animator_sets_is_given(bpy, empty_shoot):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
     from kinetrace.tools.scenery import ring
 
     take = added(bpy, empty_shoot)
@@ -91,11 +92,11 @@ def test_what_a_capture_found_is_adopted_and_what_the_animator_sets_is_given(bpy
     take.clips[1].speed = 1
     assert (seen(take, 1).fps, seen(take, 1).given) == (30, ("speed",))
     take.clips[1].mirrored = False
-    assert takes.footage_of(take).reopened().clips[1].given == ("mirrored", "speed")
+    assert reopened(takes.footage_of(take)).clips[1].given == ("mirrored", "speed")
 
 
 def test_keys_stay_on_the_first_clips_frames_when_its_speed_changes(bpy, empty_shoot):
-    from kinetrace.scene.properties import enlist
+    from kinetrace.scene.properties.take import enlist
 
     take, marker = added(bpy, empty_shoot), bpy.data.objects.new("marker", None)
     take.collection.objects.link(marker)

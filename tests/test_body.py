@@ -12,20 +12,20 @@ import numpy as np
 import pytest
 from driving import assert_refused
 from dummies import SHIRT, TROUSERS, film, picture, skin
-from kinetrace.core.arrays import length
-from kinetrace.core.body import outline
-from kinetrace.core.body.body import Body
-from kinetrace.core.body.joints import find_anatomy
-from kinetrace.core.body.planar import track_arm
-from kinetrace.core.body.sections import basis
-from kinetrace.core.body.stance import find_stance
-from kinetrace.core.body.views import View
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.rotations import about, rotation_matrices
 from kinetrace.core.calibration.world import Similarity
-from kinetrace.core.errors import InputError
-from kinetrace.core.keypoints.landmarks import LIMB_NAMES
-from kinetrace.core.rotations import about, rotation_matrices
-from kinetrace.core.skeleton.joints import INDEX
-from kinetrace.core.skeleton.motion import to_quaternions
+from kinetrace.core.io.measured_body import MeasuredBody
+from kinetrace.core.model.joints import INDEX
+from kinetrace.core.model.keypoints import LIMB_NAMES
+from kinetrace.core.model.motion import to_quaternions
+from kinetrace.core.post.body import outline
+from kinetrace.core.post.body.joints import find_anatomy
+from kinetrace.core.post.body.planar import track_arm
+from kinetrace.core.post.body.sections import basis
+from kinetrace.core.post.body.stance import find_stance
+from kinetrace.core.post.body.views import UprightView
 from kinetrace.tools.scenery import aimed_camera
 from synthetic import PERFORMER, motion_of, standing
 
@@ -90,7 +90,7 @@ def test_the_bent_arm_view_and_the_planar_tracker_follow_the_arms():
 
     def on_plane(pose):
         return (
-            View.aimed("front", camera, *picture(camera, [waving(pose)], 0), np.array([0, 0, 1.0]), np.eye(3)[2])
+            UprightView.aimed("front", camera, *picture(camera, [waving(pose)], 0), np.array([0, 0, 1.0]), np.eye(3)[2])
             .moved(to_body)
             .on(stance.mid_plane)
         )
@@ -149,7 +149,7 @@ def test_the_command_finds_the_t_pose_and_writes_a_closed_textured_body(bpy, mea
     from kinetrace.tools.round_trip import imported_positions, reimported, skin_at
 
     out = measured / "out"
-    report, body = json.loads((out / "report.json").read_text()), Body.read(out / "body.npz")
+    report, body = json.loads((out / "report.json").read_text()), MeasuredBody.read(out / "body.npz")
     assert (report["frame"], report["warnings"]) == (2, [])
     assert min(report["overlap"].values()) > 0.9
     edges = Counter(map(tuple, body.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).tolist()))
@@ -199,7 +199,7 @@ def test_the_sidebar_measures_tracks_the_arms_and_previews_masks(bpy, measured, 
 
 
 def test_a_saved_body_gives_a_capture_its_bones_and_its_skin(bpy, measured, real_shoot, tmp_path):
-    ops, body = bpy.ops.kinetrace, Body.read(measured / "out" / "body.npz")
+    ops, body = bpy.ops.kinetrace, MeasuredBody.read(measured / "out" / "body.npz")
     ops.import_footage(directory=str(real_shoot / "videos"))
     ops.import_calibration(filepath=str(real_shoot))
     take = bpy.context.scene.kinetrace.takes[0]

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from characters import LIMB_BONES, bones_of, build, dance, limb_error, performer, retarget
 from driving import assert_refused
-from kinetrace.core.retarget.bone_map import BY_SHAPE, presets, recognise
-from kinetrace.core.retarget.parts import FINGERS, LIMBS, REQUIRED
+from kinetrace.core.post.retargeting.bone_map import BY_SHAPE, presets, recognise
+from kinetrace.core.post.retargeting.parts import FINGERS, LIMBS, REQUIRED
 
 
 def read(rig):
-    from kinetrace.scene.armatures import read_armature
+    from kinetrace.scene.rigs.armatures import read_armature
 
     return read_armature(rig)
 
@@ -127,7 +127,7 @@ def test_fingers_whose_names_say_nothing_are_found_from_the_hand(bpy, arm_drop):
 
 
 def test_parts_that_move_and_are_not_mapped_are_named(bpy):
-    from kinetrace.scene.rig import select_only
+    from kinetrace.scene.rigs.rig import select_only
 
     source, character = performer(bpy, dance(4)), build(bpy, bones_of(fingers=True))
     for frame, angle in ((1, 0), (4, 1)):
@@ -149,7 +149,7 @@ def test_parts_that_move_and_are_not_mapped_are_named(bpy):
 
 
 def test_a_map_with_a_slip_in_it_says_where(bpy, tmp_path):
-    from kinetrace.scene.armatures import load_map
+    from kinetrace.scene.rigs.armatures import load_map
 
     character, path = build(bpy, bones_of()), tmp_path / "map.json"
     bpy.ops.kinetrace.save_map(filepath=str(path))

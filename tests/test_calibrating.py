@@ -7,20 +7,20 @@ import cv2
 import numpy as np
 import pytest
 from driving import assert_refused
-from kinetrace.core import calibrate as stage
-from kinetrace.core.arrays import length
-from kinetrace.core.calibrate import Target, calibrate
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration import from_board
 from kinetrace.core.calibration.board import Board, CornerFinder
-from kinetrace.core.calibration.bundle import Bundle, Freedom, _Adjustment, _moved
+from kinetrace.core.calibration.bundle import Bundle, FreeParameters, _Adjustment, _moved
 from kinetrace.core.calibration.network import usual_camera
 from kinetrace.core.calibration.structures import Linkage
 from kinetrace.core.calibration.tracks import Track
-from kinetrace.core.cameras.camera import Camera
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import open_clips, open_stills
-from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.io.calibration.reading import read_calibration
+from kinetrace.core.io.footage.frames import open_clips, open_stills
+from kinetrace.core.model.camera import Camera
+from kinetrace.core.pipeline import calibrate as stage
+from kinetrace.core.pipeline.calibrate import Target, calibrate
 from kinetrace.tools.scenery import aimed_camera, ring, triplet, write_video
 from kinetrace.tools.targets import film_wand, rotation_errors
 from test_cli import assert_one_sentence, kinetrace
@@ -200,7 +200,7 @@ def test_the_adjustments_gradient_is_the_costs():
     ]
     link = Linkage(points, np.array([[0, 1]]), np.zeros(1, int), np.array([0.3]), np.array([0.6]), 0.5, np.array([0.1]))
     bundle, moved = Bundle(cameras, np.zeros(2), link, tracks, np.arange(4.0), 0.7), np.zeros((2, 16))
-    adjustment = _Adjustment(bundle, [Freedom(1, 1, 1, 1, 1, 1, (1, 1, 1), 1)] * 2)
+    adjustment = _Adjustment(bundle, [FreeParameters(1, 1, 1, 1, 1, 1, (1, 1, 1), 1)] * 2)
     adjustment.linearise(bundle, moved)
     for _ in range(5):
         step, own, growth = 1e-7 * rng.normal(size=(2, 16)), 1e-7 * rng.normal(size=(4, 6)), 1e-7 * rng.normal(size=1)

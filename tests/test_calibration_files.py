@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from driving import load
-from kinetrace.core import stages
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.clip import Clip
-from kinetrace.core.footage.frames import open_clips, read_frames
-from kinetrace.core.formats import anipose
-from kinetrace.core.formats.calibration import read_calibration
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.calibration.reading import read_calibration
+from kinetrace.core.io.footage.frames import open_clips, read_frames
+from kinetrace.core.model.clip import Clip
+from kinetrace.core.pipeline import stages
 from kinetrace.tools.scenery import ring, write_video
 
 CAMERAS = ring(3)
@@ -294,7 +294,7 @@ def test_a_calibration_that_ignored_rotation_tags_is_turned_with_its_clips(tmp_p
 
 
 def test_the_sidebar_turns_such_a_calibration_too(bpy, tmp_path):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     cameras, point = ring(2, (320, 180)), np.array([0.9, 0.3, 1.5])
     filmed(tmp_path, cameras, point, 90)

@@ -4,11 +4,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length
-from kinetrace.core.cameras.pairing import pair_cameras
-from kinetrace.core.cameras.triangulation import Rays, triangulate
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.clip import Clip
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.io.calibration.pairing import pair_cameras
+from kinetrace.core.model.clip import Clip
+from kinetrace.core.solve.triangulation import Rays, triangulate
 from kinetrace.tools.scenery import ring
 
 POINTS = np.random.default_rng(0).uniform([-0.8, -0.8, 0.1], [0.8, 0.8, 1.8], (50, 3))

@@ -5,10 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.calibration.background import CornerTracker
+from kinetrace.core.calibration.camera_motion import CornerTracker
+from kinetrace.core.calibration.causes import may_be_misplayed, moving_cameras, played_right
 from kinetrace.core.calibration.playback import Playback
-from kinetrace.core.causes import may_be_misplayed, moving_cameras, played_right
-from kinetrace.core.footage.frames import Frame
+from kinetrace.core.io.footage.frames import Frame
 from synthetic import FPS, dancing, keypoints_of, standing, take_of
 from test_alignment import CAMERAS, FRAMES, Shoot
 
@@ -17,10 +17,10 @@ def played(faults, views=3, calibrated=True, given=None):
     """`faults` says how some clips are wrong. Returns the clips as they are then read, and what is said."""
     take = take_of(CAMERAS[:views], FRAMES)
     clips = [replace(clip, given=(given or {}).get(view, ())) for view, clip in enumerate(take.clips)]
-    take, solos = replace(take, clips=clips), Shoot(CAMERAS[:views]).solos(take)
+    take, view_tracks = replace(take, clips=clips), Shoot(CAMERAS[:views]).view_tracks(take)
     for view, fault in faults.items():
-        solos[view] = replace(fault, speed=1 / fault.speed).solo(solos[view], take.clips[view])
-    take, _, said = played_right(take if calibrated else replace(take, cameras=[]), solos)
+        view_tracks[view] = replace(fault, speed=1 / fault.speed).view_track(view_tracks[view], take.clips[view])
+    take, _, said = played_right(take if calibrated else replace(take, cameras=[]), view_tracks)
     return [(clip.mirrored, pytest.approx(clip.speed, rel=0.01)) for clip in take.clips], said
 
 

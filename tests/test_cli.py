@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 import pytest
 from conftest import REAL_FRAMES
-from kinetrace.core.formats import anipose
-from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.preview import COLOURS, TILE, write_preview
-from kinetrace.core.take import TakeFolder
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.calibration.reading import read_calibration
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.post.preview import COLOURS, TILE, write_preview
 from kinetrace.scene import paths
 
 

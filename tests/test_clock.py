@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from kinetrace.core.keypoints.landmarks import COUNT, INDEX, Keypoints
-from kinetrace.core.solve.keypoint_term import pixels_on_clock
+from kinetrace.core.evidence.keypoints.term import pixels_on_clock
+from kinetrace.core.model.keypoints import COUNT, INDEX, Keypoints
 
 FPS, FRAMES, SPEED, WRIST = 30, 20, 150, INDEX["l_wrist"]
 

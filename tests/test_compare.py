@@ -8,19 +8,20 @@ import numpy as np
 import pytest
 from driving import assert_refused, load
 from dummies import film, picture
-from kinetrace.core.arrays import dot
-from kinetrace.core.compare import verdict
-from kinetrace.core.compare.extraction import silhouettes
-from kinetrace.core.compare.performed import performed_of
-from kinetrace.core.compare.postures import TO_CAMERA
-from kinetrace.core.compare.registering import register
-from kinetrace.core.compare.table import NAMES
-from kinetrace.core.footage.frames import open_clips
-from kinetrace.core.metrics import limbs_of
-from kinetrace.core.rotations import about
-from kinetrace.core.solve.freedoms import COLUMN, X
-from kinetrace.core.take import Performer, Settings, Take, TakeFolder
-from kinetrace.tools.bench_single import registered
+from kinetrace.core.base.arrays import dot
+from kinetrace.core.base.rotations import about
+from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.io.takes.folder import Performer, TakeFolder
+from kinetrace.core.model.limbs import limbs_of
+from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.post.comparison import verdict
+from kinetrace.core.post.comparison.performed import performed_of
+from kinetrace.core.post.comparison.registering import register
+from kinetrace.core.post.comparison.table import NAMES
+from kinetrace.core.solve.dofs import COLUMN, X
+from kinetrace.core.trackers.outline.extraction import silhouettes
+from kinetrace.core.trackers.outline.postures import TO_CAMERA
+from kinetrace.tools.benchmarks.single import registered
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, PERFORMER, dancing, motion_of, standing
 from test_cli import assert_one_sentence, kinetrace
@@ -101,7 +102,9 @@ def test_grabcut_finds_the_performer_without_a_plate(tmp_path):
 
 
 def test_the_sidebar_compares_with_an_armature_and_keys_a_ghost(bpy, empty_shoot, tmp_path):
-    from kinetrace.scene import compare_overlay, performers, rig, takes
+    from kinetrace.scene.captured import performers, takes
+    from kinetrace.scene.review import compare_overlay
+    from kinetrace.scene.rigs import rig
 
     scene, ops = bpy.context.scene, bpy.ops.kinetrace
     scene.render.fps = 30
@@ -131,7 +134,7 @@ def test_the_sidebar_compares_with_an_armature_and_keys_a_ghost(bpy, empty_shoot
 
 
 def test_silhouettes_are_compared_from_the_command_line_and_the_sidebar(bpy, tmp_path):
-    from kinetrace.scene import rig
+    from kinetrace.scene.rigs import rig
 
     expert, state = rig.build_rig("expert", PERFORMER, bpy.context.scene.collection), standing(40)
     state.angles[:, COLUMN["l_hip", X]] = np.linspace(0, -1, 40)

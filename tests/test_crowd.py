@@ -6,14 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from driving import assert_refused, load
-from kinetrace.core import evidence
-from kinetrace.core.arrays import length
-from kinetrace.core.formats import anipose
-from kinetrace.core.keypoints.crowd import CrowdTracker, Spot
-from kinetrace.core.keypoints.landmarks import HIPS, INDEX, middle
-from kinetrace.core.keypoints.occlusion import hidden
-from kinetrace.core.keypoints.studio import Studio
-from kinetrace.core.take import TakeFolder, fingerprint
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.hashing import fingerprint
+from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
+from kinetrace.core.evidence.keypoints.occlusion import hidden
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.io.takes.reopening import reopened
+from kinetrace.core.model.keypoints import HIPS, INDEX, middle
+from kinetrace.core.pipeline import passes
+from kinetrace.core.trackers.multi_person.following import PeopleFollower
+from kinetrace.core.trackers.multi_person.proposals import Proposal
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import FPS, Person, Stage, grey_frames, keypoints_of, points_of, standing, walking
 
@@ -27,7 +30,7 @@ COLOURS = [(40, 40, 200), (200, 90, 30), (40, 200, 40)]
 def everybody(points, spots_in=lambda views: [], **options):
     stage = Stage(CAMERAS, list(map(Person, points, COLOURS)), **options)
     with ThreadPoolExecutor(1) as pool:
-        tracker = CrowdTracker(Studio(CAMERAS, stage, pool), FPS, stage.reread, 1, spots_in)
+        tracker = PeopleFollower(MultiViewDetector(CAMERAS, stage, pool), FPS, stage.reread, 1, spots_in)
         for frame in range(FRAMES):
             tracker.add(stage.views(frame))
     return np.array([each.points for each in tracker.everybody()])
@@ -46,7 +49,9 @@ def test_voxels_point_out_somebody_who_enters_between_searches():
 
     def spots_in(views):
         hips = middle(points[:, round(views[0].time * FPS)], HIPS)
-        return [Spot(at, place, np.array([0, 0, 1.0]), 1.75) for at, place in enumerate(hips) if np.isfinite(place[0])]
+        return [
+            Proposal(at, place, np.array([0, 0, 1.0]), 1.75) for at, place in enumerate(hips) if np.isfinite(place[0])
+        ]
 
     assert len(everybody(points)) == 1
     np.testing.assert_allclose(everybody(points, spots_in), points, atol=0.02)
@@ -62,7 +67,7 @@ def test_only_somebody_in_front_hides_a_landmark():
 @pytest.fixture
 def take(bpy, tmp_path):
     """Three people whose keypoints are made up, with the first two taken for each other in frames 13 on."""
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     for camera in CAMERAS:
         write_video(tmp_path / "shoot" / f"{camera.name}.avi", grey_frames(FRAMES, camera.size))
@@ -76,8 +81,8 @@ def take(bpy, tmp_path):
     crowd = {name: np.array([each[name] for each in people]) for name in people[0]}
     for values in crowd.values():
         values[:2, 12:] = values[1::-1, 12:].copy()
-    source = takes.masked_footage(take).reopened()
-    inputs = fingerprint(evidence.inputs_of(source), [], vars(source.settings.thresholds))
+    source = reopened(takes.masked_footage(take))
+    inputs = fingerprint(passes.inputs_of(source), [], vars(source.settings.thresholds))
     TakeFolder(tmp_path / "take").save_arrays(f"crowd-{inputs}", crowd)
     bpy.ops.kinetrace.capture()
     return take

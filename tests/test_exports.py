@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 from characters import LIMB_BONES, bones_of, build, dance, heads, performer, retarget, walk
-from kinetrace.core.arrays import length, unit
-from kinetrace.core.errors import InputError
-from kinetrace.core.formats import bvh
-from kinetrace.core.skeleton.skeleton import FROM_HANIM
+from kinetrace.core.base.arrays import length, unit
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.io.motion import bvh
+from kinetrace.core.model.skeleton import FROM_HANIM
 
 BVH = """HIERARCHY
 ROOT Hips

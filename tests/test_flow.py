@@ -6,22 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import times_of
-from kinetrace.core.formats.joints import REQUIRED, read_joints
-from kinetrace.core.keypoints import landmarks
-from kinetrace.core.matching.body_tracker import BodyTracker, pose_on_joints
-from kinetrace.core.matching.limb_flow import Flow, FlowWatcher
-from kinetrace.core.report import make_points_report
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.calibration.footfalls import detect_contacts
+from kinetrace.core.evidence.contacts import sole_sites
+from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
+from kinetrace.core.io.footage.frames import times_of
+from kinetrace.core.io.placed_joints import REQUIRED, read_joints
+from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.pipeline.report import make_points_report
+from kinetrace.core.pipeline.terms import fit_flow, fit_keypoints
 from kinetrace.core.solve import optimise
 from kinetrace.core.solve.anatomy import landmark_sites
-from kinetrace.core.solve.contacts import detect_contacts, sole_sites
-from kinetrace.core.solve.freedoms import BONE, COLUMN, Y
+from kinetrace.core.solve.capsules import SLOT_BONES, Capsules
+from kinetrace.core.solve.dofs import BONE, COLUMN, Y
 from kinetrace.core.solve.kinematics import Pose, State, paths
-from kinetrace.core.solve.limbs import SLOT_BONES, Limbs
-from kinetrace.core.solve.solver import fit_flow, fit_keypoints
+from kinetrace.core.trackers.points.following import BodyTracker, pose_on_joints
 from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,
@@ -54,7 +55,7 @@ def wandering(state, pixels=2.5):
 
 def flow_of(fit, footage):
     with ThreadPoolExecutor(2) as pool:
-        watcher = FlowWatcher(fit, CAMERAS)
+        watcher = FlowCollector(fit, CAMERAS)
         for frame, views in enumerate(footage):
             watcher.add(frame, views, pool)
     return watcher.flow
@@ -116,7 +117,7 @@ def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):
 
 
 def test_a_limb_behind_the_body_gets_no_patches():
-    in_sight = Limbs(PERFORMER).facing(Pose(PERFORMER, standing(1)), np.array([4.0, 0, 1.1]))[1]
+    in_sight = Capsules(PERFORMER).facing(Pose(PERFORMER, standing(1)), np.array([4.0, 0, 1.1]))[1]
     assert in_sight[BONE["l_shoulder"] == SLOT_BONES].mean() > 0.7
     assert not in_sight[BONE["r_shoulder"] == SLOT_BONES].any()
 

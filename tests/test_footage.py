@@ -5,8 +5,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import open_clips, read_frames, read_views, reopen, streaming
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.io.footage.finding import file_stamp
+from kinetrace.core.io.footage.frames import open_clips, read_frames, read_views, reopen, streaming
 from kinetrace.tools.scenery import write_video
 from synthetic import grey_frames
 
@@ -137,5 +138,5 @@ def test_a_mirrored_clip_in_slow_motion_is_read_the_right_way_round_and_in_real_
     assert [frame.time for frame in frames] == pytest.approx(np.arange(6, 12) / 60, abs=1e-3)
     assert frames[0].image[:, -12:].min() > 200
     assert frames[0].image[:, :12].mean() == pytest.approx(60, abs=4)
-    stamps = [each.stamp() for each in (plain, clip, plain.played_at(0.5), replace(plain, mirrored=True))]
+    stamps = [file_stamp(each) for each in (plain, clip, plain.played_at(0.5), replace(plain, mirrored=True))]
     assert len(set(map(tuple, stamps))) == 4

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from characters import bones_of, build, dance, heads, performer
 from driving import assert_refused
-from kinetrace.core.arrays import length, transform, unit
-from kinetrace.core.errors import InputError
-from kinetrace.core.formats import bap
-from kinetrace.core.hanim.parameters import CARSKY, DIALECTS, IDS, TRANSLATION
-from kinetrace.core.rotations import about, from_eulers, to_eulers
-from kinetrace.core.skeleton.joints import INDEX, NAMES
-from kinetrace.core.skeleton.skeleton import FROM_HANIM
-from kinetrace.core.solve.freedoms import COLUMN, X, Y, Z
+from kinetrace.core.base.arrays import length, transform, unit
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.rotations import about, from_eulers, to_eulers
+from kinetrace.core.io.motion import bap
+from kinetrace.core.io.motion.bap_parameters import CARSKY, DIALECTS, IDS, TRANSLATION
+from kinetrace.core.model.joints import INDEX, NAMES
+from kinetrace.core.model.skeleton import FROM_HANIM
+from kinetrace.core.solve.dofs import COLUMN, X, Y, Z
 from synthetic import motion_of, standing
 
 
@@ -146,7 +146,7 @@ def test_only_an_hanim_rig_goes_out_as_bap(bpy, tmp_path):
 
 
 def test_x3d_played_by_the_standards_rules_is_the_rigs_motion(bpy, tmp_path):
-    from kinetrace.scene.rig import build_mannequin
+    from kinetrace.scene.rigs.rig import build_mannequin
     from kinetrace.tools.round_trip import skin_at
     from synthetic import PERFORMER
 

@@ -8,17 +8,18 @@ import cv2
 import numpy as np
 import pytest
 from driving import assert_refused, load
-from kinetrace.core import evidence
-from kinetrace.core.arrays import length
-from kinetrace.core.footage.frames import frames_at, open_clips, read_frames
-from kinetrace.core.formats import anipose
-from kinetrace.core.inspection import drawing
-from kinetrace.core.inspection.joints import INDEX, LIMBS
-from kinetrace.core.inspection.measure import measure
-from kinetrace.core.inspection.problems import find_problems
-from kinetrace.core.keypoints import landmarks
-from kinetrace.core.keypoints.landmarks import LIMB_NAMES, MIRROR, SWAP_GROUPS
-from kinetrace.core.take import TakeFolder
+from kinetrace.core.base.arrays import length
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.footage.frames import frames_at, open_clips, read_frames
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.io.takes.reopening import reopened
+from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.model.inspected import INDEX, LIMBS
+from kinetrace.core.model.keypoints import LIMB_NAMES, MIRROR, SWAP_GROUPS
+from kinetrace.core.pipeline import passes
+from kinetrace.core.post.inspection import drawing
+from kinetrace.core.post.inspection.measure import measure
+from kinetrace.core.post.inspection.problems import find_problems
 from kinetrace.tools.scenery import ring, write_video
 from layering import add_layer, keys_of, push_down
 from synthetic import FPS, dancing, film_body, grey_frames, hide, keypoints_of, motion_of, points_of, take_of
@@ -88,7 +89,7 @@ def test_frames_far_into_a_clip_are_found_by_seeking(tmp_path, suffix):
 def misled(_registered, tmp_path_factory):
     """A captured take in which every camera misplaces the left hand for a while, and later swaps the legs."""
     import bpy
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     home = tmp_path_factory.mktemp("misled")
     for camera, views in zip(CAMERAS, zip(*film_body(STATE, CAMERAS), strict=True), strict=True):
@@ -107,7 +108,7 @@ def misled(_registered, tmp_path_factory):
     take.folder, take.use_matching = "//take", False
     for clip in take.clips:
         clip.sync = "user"
-    name = evidence.inputs_of(takes.footage_of(take).reopened())
+    name = passes.inputs_of(reopened(takes.footage_of(take)))
     TakeFolder(home / "take").save_arrays(f"keypoints-{name}", vars(keypoints))
     bpy.ops.kinetrace.capture()
     bpy.ops.wm.save_mainfile()
@@ -133,7 +134,7 @@ def errors(take, name, frames):
 
 
 def all_keys(take):
-    from kinetrace.scene import keys
+    from kinetrace.scene.animation import keys
 
     return np.array([keys.points(curve)[:, 1] for curve in keys.curves(take.rig.animation_data.action)])
 
@@ -148,7 +149,7 @@ def pin(bpy, frames, views=(0, 1), undo=False):
 
 
 def test_pins_mend_their_span_alone_can_be_undone_and_survive_a_new_capture(bpy, take, tmp_path):
-    from kinetrace.scene import inspecting
+    from kinetrace.scene.captured import inspecting
 
     before, sheet = all_keys(take), take.sheet
     assert errors(take, "l_wrist", WRONG).mean() > 0.08
@@ -160,11 +161,11 @@ def test_pins_mend_their_span_alone_can_be_undone_and_survive_a_new_capture(bpy,
     assert 0 < changed[0] < changed[-1] < 40
     assert not any(each.pending for each in take.corrections)
     assert len(TakeFolder(tmp_path / "project" / "take").load_take().corrections) == 4
-    assert np.nanmax(inspecting.sheet_of(take).misses[[16, 23], INDEX["l_wrist"]]) < 0.004
+    assert np.nanmax(inspecting.error_table_of(take).misses[[16, 23], INDEX["l_wrist"]]) < 0.004
     bpy.ops.ed.undo()
     np.testing.assert_array_equal(all_keys(active(bpy)), before)
     assert (len(active(bpy).corrections), active(bpy).sheet) == (0, sheet)
-    assert inspecting.sheet_of(active(bpy))
+    assert inspecting.error_table_of(active(bpy))
     bpy.ops.ed.redo()
     bpy.ops.wm.save_mainfile()
     bpy.ops.wm.revert_mainfile()
@@ -174,9 +175,10 @@ def test_pins_mend_their_span_alone_can_be_undone_and_survive_a_new_capture(bpy,
 
 
 def test_a_pin_mends_keys_that_were_spoiled_or_thinned_by_hand_in_a_moved_world(bpy, take):
+    from kinetrace.core.base.rotations import rotation_matrices
     from kinetrace.core.calibration.world import Similarity
-    from kinetrace.core.rotations import rotation_matrices
-    from kinetrace.scene import keys, takes, world
+    from kinetrace.scene.animation import keys
+    from kinetrace.scene.captured import takes, world
 
     moved = Similarity(rotation_matrices(np.array([0.1, 0, 1])), 1.1, np.array([1.0, 2, 0]))
     world.carry_members(bpy.context.scene, take, moved)
@@ -217,12 +219,12 @@ def test_a_swap_mends_the_legs_and_taking_it_back_brings_the_fault_back(bpy, tak
 
 
 def test_a_muted_camera_is_left_out_but_two_must_remain(bpy, take):
-    from kinetrace.scene import inspecting
+    from kinetrace.scene.captured import inspecting
 
     settings = bpy.context.scene.kinetrace.inspect
     settings.first, settings.last = 38, 32
     bpy.ops.kinetrace.mute_camera(clip=2)
-    assert np.flatnonzero(~inspecting.sheet_of(take).seen[:, :, 2].any(axis=1)).tolist() == list(range(31, 38))
+    assert np.flatnonzero(~inspecting.error_table_of(take).seen[:, :, 2].any(axis=1)).tolist() == list(range(31, 38))
     assert_refused(bpy, bpy.ops.kinetrace.mute_camera, "too few cameras are left in frames 32-38", clip=0)
 
 
@@ -240,7 +242,7 @@ def test_a_correction_that_cannot_be_made_changes_nothing(bpy, take, tmp_path):
 
 
 def test_a_problem_leads_to_its_frame_camera_and_joint(bpy, take):
-    from kinetrace.scene import inspecting
+    from kinetrace.scene.captured import inspecting
 
     scene, problem = bpy.context.scene, take.problems[0]
     bpy.ops.kinetrace.show_problem(index=0)
@@ -252,7 +254,8 @@ def test_a_problem_leads_to_its_frame_camera_and_joint(bpy, take):
 
 
 def test_the_overlay_puts_detections_where_the_straightened_footage_has_them(bpy, take):
-    from kinetrace.scene import inspecting, overlay
+    from kinetrace.scene.captured import inspecting
+    from kinetrace.scene.review import overlay
 
     take.silhouettes = "OFF"  # they would move the detections, for this body has no calves
     bpy.ops.kinetrace.capture()

@@ -5,14 +5,14 @@ import json
 import numpy as np
 import pytest
 from characters import bones_of, build, performer, retarget
-from kinetrace.core.arrays import length
-from kinetrace.core.errors import InputError
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
 from layering import add_layer, in_editor, keys_of, push_down
 from test_scene import MOTION, captured, positions
 
 
 def span(bpy, rig):
-    from kinetrace.scene.sampling import timing_of
+    from kinetrace.scene.animation.sampling import timing_of
 
     frames = timing_of(bpy.context.scene, rig).frames
     return frames[0], frames[-1]
@@ -39,8 +39,8 @@ def layered(bpy, empty_shoot):
     ],
 )
 def test_a_strip_under_a_layer_is_sampled_as_it_plays(bpy, layered, changes, expected):
-    from kinetrace.core.skeleton.joints import NAMES
-    from kinetrace.scene import sampling
+    from kinetrace.core.model.joints import NAMES
+    from kinetrace.scene.animation import sampling
 
     rig, strip = layered
     for name, value in changes.items():
@@ -73,7 +73,7 @@ def test_the_span_follows_solo_meta_strips_tweak_mode_and_manual_ranges(bpy, lay
 
 @pytest.mark.parametrize("means", ["parent", "constraint", "driver", "scene"])
 def test_motion_may_come_from_something_else(bpy, means):
-    from kinetrace.scene import sampling
+    from kinetrace.scene.animation import sampling
 
     rig, scene, leader = build(bpy, bones_of()), bpy.context.scene, bpy.data.objects.new("Leader", None)
     rig.pose.bones["Head"].keyframe_insert("location", frame=1)
@@ -97,7 +97,7 @@ def test_motion_may_come_from_something_else(bpy, means):
 
 
 def test_every_format_has_the_whole_of_a_layered_capture(bpy, layered, tmp_path):
-    from kinetrace.core.formats import bap
+    from kinetrace.core.io.motion import bap
     from kinetrace.tools.round_trip import imported_positions
 
     expected = positions(layered[0], 1 + np.arange(12))
@@ -111,7 +111,8 @@ def test_every_format_has_the_whole_of_a_layered_capture(bpy, layered, tmp_path)
 
 
 def test_an_export_of_a_muted_capture_says_that_it_has_no_motion(bpy, layered, tmp_path):
-    from kinetrace.scene import export, sampling
+    from kinetrace.scene.animation import sampling
+    from kinetrace.scene.exporting import export
 
     rig, strip = layered
     strip.mute = True
@@ -132,7 +133,7 @@ def test_scoring_and_reset_world_read_the_whole_of_a_layered_capture(bpy, layere
 
 @pytest.mark.parametrize(("fps", "whole"), [(30000 / 1001, 30), (60000 / 1001, 60), (27.6, 28)])
 def test_unreal_gets_whole_frames_at_a_whole_rate(bpy, tmp_path, fps, whole):
-    from kinetrace.scene import timing
+    from kinetrace.scene.animation import timing
     from kinetrace.tools.round_trip import Record, reimported
 
     rig = build(bpy, bones_of())
@@ -150,7 +151,7 @@ def test_unreal_gets_whole_frames_at_a_whole_rate(bpy, tmp_path, fps, whole):
 
 
 def test_a_fix_goes_into_the_capture_and_is_refused_out_of_step(bpy, layered):
-    from kinetrace.scene import fixing
+    from kinetrace.scene.captured import fixing
 
     (rig, strip), scene, take = layered, bpy.context.scene, bpy.context.scene.kinetrace.takes[0]
     layer = add_layer(rig, "r_elbow", (5, 9))
@@ -171,7 +172,8 @@ def test_a_fix_goes_into_the_capture_and_is_refused_out_of_step(bpy, layered):
 
 @pytest.mark.parametrize("is_marked", [True, False])
 def test_the_capture_is_read_under_a_layer_that_is_being_tweaked(bpy, layered, is_marked):
-    from kinetrace.scene import fixing, rig
+    from kinetrace.scene.captured import fixing
+    from kinetrace.scene.rigs import rig
 
     (armature, strip), captured_take = layered, bpy.context.scene.kinetrace.takes[0]
     if not is_marked:  # as in older files
@@ -186,7 +188,7 @@ def test_the_capture_is_read_under_a_layer_that_is_being_tweaked(bpy, layered, i
 
 @pytest.mark.parametrize(("scene_fps", "is_marked"), [(24, True), (60, False)])
 def test_the_footages_rate_keeps_strips_layers_and_characters_in_time(bpy, empty_shoot, scene_fps, is_marked):
-    from kinetrace.scene import retiming, timing
+    from kinetrace.scene.animation import retiming, timing
     from kinetrace.tools.round_trip import joint_positions
 
     rig, character, scene = captured(bpy, empty_shoot, scene_fps).rig, build(bpy, bones_of()), bpy.context.scene

@@ -2,17 +2,17 @@ import cv2
 import numpy as np
 from driving import assert_refused, load
 from dummies import plate
-from kinetrace.core.arrays import length
-from kinetrace.core.formats import anipose
-from kinetrace.core.markers.dots import DotFinder
-from kinetrace.core.particles.figure import STATIONS, USUAL_RADII, Figure
-from kinetrace.core.take import TakeFolder
-from kinetrace.tools.markers import simulate
+from kinetrace.core.base.arrays import length
+from kinetrace.core.evidence.markers.dots import DotFinder
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.trackers.particle.cone_body import STATIONS, USUAL_RADII, ConeBody
+from kinetrace.tools.benchmarks.markers import simulate
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import PERFORMER, dancing, limb_errors
 
 CAMERAS, STATE, GREEN = ring(size=(960, 540)), dancing(8, seed=2), (30, 220, 40)
-MARKS = Figure(PERFORMER, USUAL_RADII).points(STATE)[:, STATIONS:]
+MARKS = ConeBody(PERFORMER, USUAL_RADII).points(STATE)[:, STATIONS:]
 
 
 def dotted(camera, pixels, colour=GREEN):

@@ -1,13 +1,13 @@
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length, unit
-from kinetrace.core.matching.correlation import correlate, search
-from kinetrace.core.matching.features import foerstner_points, wallis
-from kinetrace.core.matching.ladder import Matcher, Problem
-from kinetrace.core.matching.lsm import Quality, undeterminable
-from kinetrace.core.matching.patches import cut, upright
-from kinetrace.tools import bench_matching
+from kinetrace.core.base.arrays import length, unit
+from kinetrace.core.evidence.matching.correlation import correlate, search
+from kinetrace.core.evidence.matching.features import foerstner_points, wallis
+from kinetrace.core.evidence.matching.ladder import Matcher, MatchingProblem
+from kinetrace.core.evidence.matching.lsm import Quality, undeterminable
+from kinetrace.core.evidence.matching.patches import cut, upright
+from kinetrace.tools.benchmarks import matching
 
 SIZE = 240
 POINTS = np.stack(np.meshgrid(*(np.arange(70.0, 171, 10),) * 2), axis=-1).reshape(-1, 2)
@@ -29,7 +29,7 @@ def noisy(image, sigma, seed=1):
 
 
 def problem(source, target, guesses, points=POINTS, along=None):
-    return Problem(source, points, target, guesses, upright(len(points)), along)
+    return MatchingProblem(source, points, target, guesses, upright(len(points)), along)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -45,9 +45,9 @@ def test_any_mild_warp_gain_and_offset_is_recovered(seed):
     assert matches.iterations.mean() < 8
 
 
-@pytest.mark.parametrize("warp", bench_matching.CARSKY_TABLE[3::3], ids=str)
+@pytest.mark.parametrize("warp", matching.CARSKY_TABLE[3::3], ids=str)
 def test_a_real_video_patch_under_warps_and_noise(demo, warp):
-    assert bench_matching.warp_errors(*bench_matching.real_patch(), warp).max() < 0.05
+    assert matching.warp_errors(*matching.real_patch(), warp).max() < 0.05
 
 
 def test_the_covariance_predicts_the_scatter():

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 from driving import assert_refused, snapshot
-from kinetrace.core.metrics import gaussian_radius, limbs_of, score_motions, score_poses, score_tracks
-from kinetrace.core.rotations import about
+from kinetrace.core.base.rotations import about
+from kinetrace.core.model.limbs import limbs_of
+from kinetrace.core.post.metrics import gaussian_radius, score_motions, score_poses, score_tracks
 from synthetic import PERFORMER, dancing, motion_of
 
 MOTION = motion_of(dancing(20))
@@ -47,7 +48,7 @@ def test_a_track_that_passes_nearer_does_not_steal_a_match():
 
 
 def test_an_armature_is_scored_against_another_and_against_a_bvh(bpy, tmp_path):
-    from kinetrace.scene import rig
+    from kinetrace.scene.rigs import rig
 
     scene, ops = bpy.context.scene, bpy.ops.kinetrace
     settings = scene.kinetrace.inspect

@@ -5,13 +5,13 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from driving import load
-from kinetrace.core import stages
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import open_clips
-from kinetrace.core.formats import pickles
-from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.formats.opencap_session import PICKLE
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.io.calibration import pickles
+from kinetrace.core.io.calibration.reading import read_calibration
+from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.io.opencap_session import PICKLE
+from kinetrace.core.pipeline import stages
 from kinetrace.tools.scenery import aimed_camera, write_video
 from synthetic import grey_frames
 

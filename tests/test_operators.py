@@ -7,7 +7,7 @@ import cv2
 import pytest
 from conftest import REAL_FRAMES
 from driving import assert_refused
-from kinetrace.core.formats import anipose
+from kinetrace.core.io.calibration import anipose
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import grey_frames
 

@@ -12,15 +12,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core import stages
-from kinetrace.core.arrays import length
-from kinetrace.core.errors import InputError
-from kinetrace.core.files import require_writable
-from kinetrace.core.footage.frames import open_clips, read_frames
-from kinetrace.core.job import WorkerCrash
-from kinetrace.core.keypoints import runtimes
-from kinetrace.core.keypoints.blazepose import BlazePose
-from kinetrace.core.keypoints.crops import Crop
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.files import require_writable
+from kinetrace.core.evidence.detectors import runtimes
+from kinetrace.core.evidence.detectors.blazepose import BlazePose
+from kinetrace.core.evidence.detectors.crops import Crop
+from kinetrace.core.io.footage.frames import open_clips, read_frames
+from kinetrace.core.pipeline import stages
+from kinetrace.core.pipeline.job import WorkerCrash
 from kinetrace.tools import build
 from kinetrace.tools.binaries import read_binary
 from kinetrace.tools.systems import unmet_needs

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length
-from kinetrace.core.footage.frames import SKIPPED, Frame
-from kinetrace.core.matching.body_tracker import on_every_frame
-from kinetrace.core.matching.limb_flow import Flow, FlowWatcher
+from kinetrace.core.base.arrays import length
+from kinetrace.core.evidence.matching.flow_term import FlowTerm
+from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
+from kinetrace.core.io.footage.frames import SKIPPED, Frame
+from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.fit import Fit
-from kinetrace.core.solve.flow_term import FlowTerm
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.solve.residuals import cost
 from kinetrace.core.solve.sampling import look_weight
-from kinetrace.core.solve.solver import fit_keypoints
+from kinetrace.core.trackers.points.following import on_every_frame
 from kinetrace.tools.scenery import ring
 from synthetic import (
     LIMBS,
@@ -98,7 +98,7 @@ def test_the_points_method_keys_every_frame_of_a_clip_that_it_thins(frames):
 
 def test_matching_passes_over_a_look_whose_frame_was_not_decoded():
     cameras, frames = ring(2, (160, 90)), 4
-    watcher = FlowWatcher(
+    watcher = FlowCollector(
         Fit(PERFORMER, standing(frames), 240, np.ones(frames, bool)), cameras, 8, np.arange(frames) % 3 == 0
     )
     with ThreadPoolExecutor(1) as pool:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kinetrace.core import archive, ledger
-from kinetrace.core.skeleton.joints import INDEX
-from kinetrace.core.take import TakeFolder
+from kinetrace.core.io.takes import archive, ledger
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.model.joints import INDEX
 from kinetrace.tools.scenery import ring
 
 FIXTURES = sorted((Path(__file__).parent / "fixtures").iterdir())
@@ -31,7 +31,7 @@ def test_a_take_folder_opens(folder):
 
 @pytest.mark.parametrize("folder", FIXTURES, ids=lambda path: path.name)
 def test_a_blend_file_opens_and_exports(bpy, folder, tmp_path):
-    from kinetrace.scene import captures, takes
+    from kinetrace.scene.captured import captures, takes
 
     bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
     take = bpy.context.scene.kinetrace.takes[0]
@@ -45,7 +45,7 @@ def test_a_blend_file_opens_and_exports(bpy, folder, tmp_path):
 
 @pytest.mark.parametrize("folder", FIXTURES[1:2], ids=lambda path: path.name)
 def test_corrections_plates_and_errors_are_kept(bpy, folder):
-    from kinetrace.scene import inspecting
+    from kinetrace.scene.captured import inspecting
 
     saved = TakeFolder(folder).load_take()
     assert [(each.kind, each.part, each.x) for each in saved.corrections] == [
@@ -58,7 +58,7 @@ def test_corrections_plates_and_errors_are_kept(bpy, folder):
     bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
     take = bpy.context.scene.kinetrace.takes[0]
     assert (inspecting.corrections_of(take), take.plates) == (saved.corrections, "//plates")
-    assert len(inspecting.sheet_of(take)) == 5
+    assert len(inspecting.error_table_of(take)) == 5
 
 
 def test_several_performers_and_their_exchange_are_kept(bpy):
@@ -74,7 +74,7 @@ def test_several_performers_and_their_exchange_are_kept(bpy):
 
 
 def test_a_file_keeps_its_own_capture_and_how_its_clips_are_read(bpy):
-    from kinetrace.scene import captures, takes
+    from kinetrace.scene.captured import captures, takes
 
     folder = FIXTURES[3]
     bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))

@@ -8,17 +8,18 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core import archive, ledger
-from kinetrace.core.evidence import Evidence, inputs_of
-from kinetrace.core.footage.clip import Clip
-from kinetrace.core.footage.digest import identified
-from kinetrace.core.inspection.corrections import EVERY_VIEW, Correction
-from kinetrace.core.inspection.relinking import relinked
-from kinetrace.core.matching.limb_flow import Flow
-from kinetrace.core.progress import Schedule
-from kinetrace.core.skeleton.skeleton import Skeleton
+from kinetrace.core.base.hashing import digest_of
+from kinetrace.core.base.progress import Schedule
+from kinetrace.core.evidence.matching.limb_flow import Flow
+from kinetrace.core.io.footage.digest import identified
+from kinetrace.core.io.takes import archive, ledger
+from kinetrace.core.io.takes.folder import Performer, TakeFolder
+from kinetrace.core.io.takes.relinking import relinked
+from kinetrace.core.model.clip import Clip
+from kinetrace.core.model.corrections import EVERY_VIEW, Correction
+from kinetrace.core.model.skeleton import Skeleton
+from kinetrace.core.pipeline.passes import Evidence, inputs_of
 from kinetrace.core.solve.fit import Fit
-from kinetrace.core.take import Performer, TakeFolder
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, dancing, grey_frames, keypoints_of, motion_of, take_of
 
@@ -72,7 +73,7 @@ def test_a_clip_is_known_by_its_content_and_not_by_its_name_or_date(tmp_path):
 
 def save(folder, take, state=STATE):
     keypoints = vars(keypoints_of(state, CAMERAS, noise=2))
-    name = f"keypoints-{archive.digest_of(keypoints)}"
+    name = f"keypoints-{digest_of(keypoints)}"
     folder.save_arrays(name, keypoints)
     folder.save(take, [Performer(motion_of(state), 0, {"keypoints": name})], {"warnings": []})
     return folder.path / "arrays" / f"{name}.npz"
@@ -129,7 +130,7 @@ def test_only_kinetraces_own_arrays_are_deleted(tmp_path, monkeypatch):
     monkeypatch.setattr(archive, "SHEET_BYTES", 0)
     for at in range(6):
         folder.save_arrays(f"inspection-{at:016}", {"errors": np.zeros(1)})
-    archive.prune_sheets(tmp_path, "inspection")
+    archive.prune_error_tables(tmp_path, "inspection")
     assert (stale.exists(), len(list(stale.parent.glob("inspection-0*")))) == (False, archive.FEWEST_KEPT)
     assert all(path.exists() for path in theirs)
 

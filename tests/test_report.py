@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.world import Similarity
-from kinetrace.core.keypoints.landmarks import INDEX
-from kinetrace.core.report import make_report
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.model.keypoints import INDEX
+from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.solve.kinematics import State
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, hide, keypoints_of, lying, motion_of, take_of

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from characters import LIMB_BONES, bones_of, build, dance, heads, limb_error, performer, retarget, turns_of, walk
 from driving import assert_refused
-from kinetrace.core.arrays import length, transposed
-from kinetrace.core.rotations import rotation_vectors
-from kinetrace.core.solve.freedoms import COLUMN, Y
+from kinetrace.core.base.arrays import length, transposed
+from kinetrace.core.base.rotations import rotation_vectors
+from kinetrace.core.solve.dofs import COLUMN, Y
 from synthetic import FPS, motion_of, standing
 
 FEET = ["LeftFoot", "LeftToeBase", "RightFoot", "RightToeBase"]
@@ -19,7 +19,7 @@ def degrees(turns):
 
 
 def key_count(rig):
-    from kinetrace.scene import keys
+    from kinetrace.scene.animation import keys
 
     return sum(len(curve.keyframe_points) for curve in keys.curves(rig.animation_data.action))
 
@@ -98,7 +98,7 @@ def test_a_forearms_twist_is_shared_out(bpy, twist, shares):
 
 
 def test_a_sole_that_crosses_the_mid_plane_is_kept_whole(bpy):
-    from kinetrace.scene import armatures
+    from kinetrace.scene.rigs import armatures
 
     apart = bones_of()
     together = {
@@ -207,8 +207,8 @@ def test_an_earlier_action_is_kept_and_survives_saving(bpy, tmp_path):
 
 
 def test_cancelling_changes_nothing(bpy):
-    from kinetrace.core.retarget.transfer import Options
-    from kinetrace.scene.retargeting import retargeting
+    from kinetrace.core.post.retargeting.transfer import Options
+    from kinetrace.scene.retarget.retargeting import retargeting
 
     source, character = performer(bpy, dance()), build(bpy, bones_of())
     steps = retargeting(bpy.context.scene, source, character, Options())
@@ -218,7 +218,7 @@ def test_cancelling_changes_nothing(bpy):
 
 
 def test_a_library_override_keeps_its_action_and_its_map(bpy, tmp_path):
-    from kinetrace.scene.rig import select_only
+    from kinetrace.scene.rigs.rig import select_only
 
     build(bpy, bones_of())
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"))
@@ -243,7 +243,7 @@ def test_a_library_override_keeps_its_action_and_its_map(bpy, tmp_path):
 
 
 def test_rigify_holds_the_pose_in_fk_and_in_ik(bpy, tmp_path):
-    from kinetrace.scene import keys
+    from kinetrace.scene.animation import keys
     from kinetrace.tools import rigify
     from kinetrace.tools.round_trip import reimported
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from characters import LIMB_BONES, bones_of, build, dance, heads, limb_error, performer, retarget, turns_of, walk
-from kinetrace.core.arrays import length
-from kinetrace.core.errors import InputError
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
 
 LEG_BONES = ("UpLeg", "Leg", "Foot", "ToeBase")
 
@@ -40,7 +40,7 @@ def test_a_second_armature_moves_with_the_first(bpy, tie, root_motion):
 
 
 def test_armatures_that_cannot_follow_are_named(bpy):
-    from kinetrace.scene.companions import about_others
+    from kinetrace.scene.retarget.companions import about_others
 
     performer(bpy, dance(3))
     body = build(bpy, bones_of(), name="Body")
@@ -147,7 +147,7 @@ def test_the_characters_own_nla_and_blending_do_not_change_the_body(bpy):
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_an_extension_that_blender_lacks_is_named(bpy, tmp_path, binary):
-    from kinetrace.scene.importing import open_character
+    from kinetrace.scene.retarget.importing import open_character
 
     needed = ["KHR_mesh_quantization", "KHR_texture_basisu"]
     text = json.dumps({"asset": {"version": "2.0"}, "extensionsUsed": needed, "extensionsRequired": needed}).encode()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from characters import acting, bones_of, build, dance, heads, performer, retarget, walk
 from driving import assert_refused
-from kinetrace.core.arrays import length, transposed
-from kinetrace.core.rotations import rotation_matrices, rotation_vectors
-from kinetrace.core.skeleton.skeleton import FROM_HANIM
+from kinetrace.core.base.arrays import length, transposed
+from kinetrace.core.base.rotations import rotation_matrices, rotation_vectors
+from kinetrace.core.model.skeleton import FROM_HANIM
 
 WATCHED = ("LeftFoot", "RightFoot", "Hips", "Spine2", "Head", "LeftHand", "RightHand", "LeftHandIndex2")
 LYING = {"Hips": (-90, 0, 0)}
@@ -14,7 +14,7 @@ LYING = {"Hips": (-90, 0, 0)}
 
 def from_bvh(bpy, character, path, frames, **settings):
     """The turns of the watched bones, and the warnings."""
-    from kinetrace.scene.sampling import sample
+    from kinetrace.scene.animation.sampling import sample
 
     bpy.ops.kinetrace.import_bvh(filepath=str(path))
     message = retarget(bpy, character, plant_feet=False, **settings)
@@ -57,7 +57,7 @@ def test_trunk_head_hands_and_feet_do_not_depend_on_the_rest_pose(bpy, tmp_path,
 
 
 def test_a_neck_that_stays_bent_does_not_bend_the_chest(bpy, tmp_path):
-    from kinetrace.scene.rig import editing
+    from kinetrace.scene.rigs.rig import editing
     from kinetrace.tools.rest_poses import along_x, write_bvh
 
     actor, character = acting(bpy, [{"Neck": (35, 0, 0)}], 3), build(bpy, bones_of(fingers=True))

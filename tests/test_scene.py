@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from driving import load
-from kinetrace.core.arrays import length
-from kinetrace.core.formats import anipose
-from kinetrace.core.skeleton.joints import JOINTS, NAMES
-from kinetrace.core.skeleton.mannequin import make_mannequin
-from kinetrace.core.skeleton.skeleton import FROM_HANIM, Skeleton
+from kinetrace.core.base.arrays import length
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.model.joints import JOINTS, NAMES
+from kinetrace.core.model.mannequin import make_mannequin
+from kinetrace.core.model.skeleton import FROM_HANIM, Skeleton
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, motion_of
 
@@ -19,7 +19,8 @@ REPORT = {"cameras": [], "warnings": [], "frames": 12, "height_m": 1.7}
 
 
 def captured(bpy, shoot, scene_fps=30):
-    from kinetrace.scene import performers, takes, timing
+    from kinetrace.scene.animation import timing
+    from kinetrace.scene.captured import performers, takes
 
     timing.set_scene_fps(bpy.context.scene, scene_fps)
     take = load(bpy, shoot)
@@ -120,7 +121,7 @@ def test_bvh_is_y_up_with_the_roots_absolute_position(bpy, empty_shoot, tmp_path
 
 
 def test_capturing_again_keeps_the_earlier_rig_and_action(bpy, empty_shoot):
-    from kinetrace.scene import performers, takes
+    from kinetrace.scene.captured import performers, takes
 
     take = captured(bpy, empty_shoot)
     earlier = take.rig
@@ -132,7 +133,7 @@ def test_capturing_again_keeps_the_earlier_rig_and_action(bpy, empty_shoot):
 
 
 def test_the_shipped_asset_is_the_joint_table(bpy):
-    from kinetrace.scene.rig import ASSET_FILE, ASSET_NAME
+    from kinetrace.scene.rigs.rig import ASSET_FILE, ASSET_NAME
 
     with bpy.data.libraries.load(str(ASSET_FILE), assets_only=True) as (available, _):
         assert available.collections == [ASSET_NAME]

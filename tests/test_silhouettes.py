@@ -9,18 +9,19 @@ import cv2
 import numpy as np
 import pytest
 from dummies import film, picture, plate
-from kinetrace.core.arrays import length, transform
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import Frame, open_clips
-from kinetrace.core.inspection.correcting import correct
-from kinetrace.core.keypoints.landmarks import LIMB_JOINTS
-from kinetrace.core.silhouettes.backgrounds import estimate_background, find_plates, read_plates
-from kinetrace.core.silhouettes.masks import Background, exposure, grown, one_person, person_mask
-from kinetrace.core.silhouettes.offsets import carrier_turns
-from kinetrace.core.silhouettes.refining import EdgeWatcher, refine
-from kinetrace.core.silhouettes.thresholds import Thresholds
+from kinetrace.core.base.arrays import length, transform
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.evidence.pins.correcting import correct
+from kinetrace.core.evidence.silhouettes.backgrounds import estimate_background, find_plates, read_plates
+from kinetrace.core.evidence.silhouettes.collector import EdgeCollector
+from kinetrace.core.evidence.silhouettes.masks import Background, exposure, grown, one_person, person_mask
+from kinetrace.core.evidence.silhouettes.offsets import carrier_turns
+from kinetrace.core.io.footage.frames import Frame, open_clips
+from kinetrace.core.model.keypoints import LIMB_JOINTS
+from kinetrace.core.model.thresholds import Thresholds
+from kinetrace.core.pipeline.silhouettes import refine
+from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.kinematics import Pose
-from kinetrace.core.solve.solver import fit_keypoints
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, PERFORMER, dancing, keypoints_of, limb_errors, motion_of, standing, take_of
 
@@ -95,7 +96,7 @@ def footage():
 def refined(spoil=lambda view, image: image):
     (keypoints, fit), take = biased(), take_of(CAMERAS, 24, plates="given")
     take = replace(take, clips=[replace(clip, fps=12) for clip in take.clips])
-    watcher = EdgeWatcher(take, fit, [Background(plate(camera)) for camera in CAMERAS])
+    watcher = EdgeCollector(take, fit, [Background(plate(camera)) for camera in CAMERAS])
     with ThreadPoolExecutor(2) as pool:
         for frame, images in enumerate(footage()):
             watcher.add(frame, [Frame(frame / 12, spoil(view, image)) for view, image in enumerate(images)], pool)

@@ -7,21 +7,20 @@ import cv2
 import numpy as np
 import pytest
 from conftest import REAL_FRAMES
-from kinetrace.core.arrays import angle_between, length, unit
-from kinetrace.core.footage.frames import open_clips
-from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.keypoints.landmarks import LIMB_JOINTS, SHOULDERS
-from kinetrace.core.keypoints.solo import Solo
-from kinetrace.core.monocular import flips
-from kinetrace.core.monocular.bridging import bridged
-from kinetrace.core.monocular.following import SoloTracker
-from kinetrace.core.monocular.standing import View, stand
-from kinetrace.core.monocular.tilts import TiltTerm, lengths_of, middles_of, tilts_of
-from kinetrace.core.report import make_report
+from kinetrace.core.base.arrays import angle_between, length, unit
+from kinetrace.core.io.calibration.reading import read_calibration
+from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.model.keypoints import LIMB_JOINTS, SHOULDERS, SingleViewTrack
+from kinetrace.core.pipeline.report import make_report
+from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.solve.kinematics import Pose
-from kinetrace.core.solve.solver import fit_keypoints
-from kinetrace.core.take import TakeFolder
+from kinetrace.core.trackers.monocular import flips
+from kinetrace.core.trackers.monocular.bridging import bridged
+from kinetrace.core.trackers.monocular.following import SingleViewFollower
+from kinetrace.core.trackers.monocular.standing import MonocularView, stand
+from kinetrace.core.trackers.monocular.tilts import TiltTerm, lengths_of, middles_of, tilts_of
 from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,
@@ -50,7 +49,9 @@ def stood(points):
     rng = np.random.default_rng(0)
     shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
     pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
-    view = View(Solo(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS)
+    view = MonocularView(
+        SingleViewTrack(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS
+    )
     return stand(view, None, False, lambda _: None)
 
 
@@ -63,11 +64,11 @@ def test_the_true_posture_is_among_candidates_that_all_look_alike():
 
 
 def test_a_brief_wrong_hunch_does_not_flip_a_limb():
-    hunches = tilts_of(TRUTH, CAMERA.centre)
-    hunches[14:16, :4] *= -1
+    priors = tilts_of(TRUTH, CAMERA.centre)
+    priors[14:16, :4] *= -1
 
     def costs(tilts, links):
-        return 2 * np.log1p(((tilts - hunches[:, None, links]) / 0.4) ** 2).sum(axis=2)
+        return 2 * np.log1p(((tilts - priors[:, None, links]) / 0.4) ** 2).sum(axis=2)
 
     chosen = flips.choose(TRUTH, CAMERA.centre, lengths_of(PERFORMER), np.arange(30) / FPS, costs)
     assert length(chosen - TRUTH)[14:16, LIMB_JOINTS].max() < 0.06
@@ -92,11 +93,11 @@ def test_one_view_keeps_to_its_performer_when_a_bystander_is_all_that_is_left():
     performer[10:20] = np.nan
     aside = 1.9 * CAMERA.rotation[0, :2]
     stage = Stage([CAMERA], [Person(performer), Person(points_of(standing(30, aside)), (200, 90, 30))])
-    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
-    solo = tracker.follow(stage.views(frame)[0] for frame in range(30))
+    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    view_track = tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert tracker.others_seen
-    assert solo.times[-1] == pytest.approx(29 / FPS)
-    assert length(solo.pixels - CAMERA.project(TRUTH[np.rint(solo.times * FPS).astype(int)])).max() < 1
+    assert view_track.times[-1] == pytest.approx(29 / FPS)
+    assert length(view_track.pixels - CAMERA.project(TRUTH[np.rint(view_track.times * FPS).astype(int)])).max() < 1
 
 
 @pytest.mark.parametrize("gap", [slice(5, 26), slice(0, 20)], ids=["between", "at the start"])
@@ -119,7 +120,7 @@ def test_a_span_that_one_camera_sees_is_carried_and_named(tmp_path, gap):
 
 
 def test_one_real_clip_gives_an_upright_rig_whose_depth_is_doubted(bpy, real_shoot, tmp_path):
-    from kinetrace.scene import inspecting, takes
+    from kinetrace.scene.captured import inspecting, takes
 
     bpy.ops.kinetrace.import_footage(directory=str(real_shoot / "videos"), files=[{"name": "cam04.avi"}])
     take = bpy.context.scene.kinetrace.takes[0]
@@ -130,7 +131,7 @@ def test_one_real_clip_gives_an_upright_rig_whose_depth_is_doubted(bpy, real_sho
     assert report["reprojection_px"] < 15
     assert bones["skullbase"].head.z > 1.4
     assert abs(min(bones[f"{side}_metatarsal"].head.z for side in "lr")) < 0.08
-    assert np.nanmin(inspecting.sheet_of(take).errors) >= 0.059
+    assert np.nanmin(inspecting.error_table_of(take).errors) >= 0.059
     pixel = takes.footage_of(take).cameras[0].project(np.array(bones["l_wrist"].head)) + [0, 40]
     bpy.ops.kinetrace.pin_joint(joint="l_wrist", pixel=pixel, frame=1)
     assert length(takes.footage_of(take).cameras[0].project(np.array(bones["l_wrist"].head)) - pixel) < 5
@@ -147,15 +148,15 @@ def test_one_calibrated_clip_keeps_the_calibrations_world(real_shoot, tmp_path):
 
 def test_one_view_follows_backwards_from_a_late_first_sighting():
     stage = Stage([CAMERA], [Person(TRUTH)], unnoticed=range(17))
-    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
-    solo = tracker.follow(stage.views(frame)[0] for frame in range(30))
+    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    view_track = tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert stage.looks.index(17) < len(stage.looks) - 17
-    assert length(solo.pixels - CAMERA.project(TRUTH)).max() < 1
+    assert length(view_track.pixels - CAMERA.project(TRUTH)).max() < 1
 
 
 def test_a_small_person_in_the_performers_legs_is_nobody_else_to_one_view():
     stage = Stage([CAMERA], [Person(TRUTH), Person(phantom_in(TRUTH))])
-    tracker = SoloTracker(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
     tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert not tracker.others_seen
 

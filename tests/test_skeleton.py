@@ -2,12 +2,12 @@ from collections import Counter
 from itertools import pairwise
 
 import numpy as np
-from kinetrace.core.arrays import length
-from kinetrace.core.rotations import rotation_matrices
-from kinetrace.core.skeleton.joints import INDEX, JOINTS, NAMES, PARENTS, STATURE
-from kinetrace.core.skeleton.mannequin import make_mannequin
-from kinetrace.core.skeleton.motion import to_matrices, to_quaternions
-from kinetrace.core.skeleton.skeleton import Skeleton
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.model.joints import INDEX, JOINTS, NAMES, PARENTS, STATURE
+from kinetrace.core.model.mannequin import make_mannequin
+from kinetrace.core.model.motion import to_matrices, to_quaternions
+from kinetrace.core.model.skeleton import Skeleton
 from synthetic import PERFORMER
 
 

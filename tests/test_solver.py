@@ -2,18 +2,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length
-from kinetrace.core.keypoints import landmarks
-from kinetrace.core.rotations import rotation_matrices
-from kinetrace.core.skeleton.joints import INDEX
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.evidence.keypoints.term import KeypointTerm
+from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.model.joints import INDEX
+from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve import optimise as optimiser
+from kinetrace.core.solve.dofs import BONE, COLUMN, UPPER, X, Z
 from kinetrace.core.solve.equations import NormalEquations
-from kinetrace.core.solve.freedoms import BONE, COLUMN, UPPER, X, Z
-from kinetrace.core.solve.keypoint_term import KeypointTerm
 from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, State
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import PointResiduals
-from kinetrace.core.solve.solver import fit_keypoints
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing
 

@@ -7,16 +7,20 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from driving import assert_refused
-from kinetrace.core import archive, evidence
-from kinetrace.core.arrays import length
-from kinetrace.core.errors import InputError
-from kinetrace.core.fixing import measure_again
-from kinetrace.core.footage.digest import identified
-from kinetrace.core.footage.frames import open_clips
-from kinetrace.core.inspection.corrections import Correction
-from kinetrace.core.inspection.measure import measure
-from kinetrace.core.keypoints.landmarks import INDEX
-from kinetrace.core.take import Performer, Settings, TakeFolder
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.hashing import digest_of
+from kinetrace.core.io.footage.digest import identified
+from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.io.takes import archive
+from kinetrace.core.io.takes.folder import Performer, TakeFolder
+from kinetrace.core.io.takes.reopening import reopened
+from kinetrace.core.model.corrections import Correction
+from kinetrace.core.model.keypoints import INDEX
+from kinetrace.core.model.take import Settings
+from kinetrace.core.pipeline import passes
+from kinetrace.core.pipeline.fixing import measure_again
+from kinetrace.core.post.inspection.measure import measure
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import dancing, grey_frames, hide, keypoints_of, motion_of, points_of
 
@@ -37,7 +41,7 @@ def clips_in(folder):
 
 @pytest.fixture
 def take(bpy, tmp_path):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     bpy.context.scene.render.fps = 30
     take = takes.add_take(bpy.context.scene, clips_in(film(tmp_path / "project" / "clips")))
@@ -60,26 +64,28 @@ def seen(source, state):
 
 def capture(bpy, state, quality="best"):
     """By the real operator, from made-up detections."""
-    from kinetrace.scene import paths, takes
+    from kinetrace.scene import paths
+    from kinetrace.scene.captured import takes
 
     take = active(bpy)
     take.quality = quality
-    source = takes.to_core(bpy.context.scene, take, False, []).reopened()
-    TakeFolder(paths.folder_of(take)).save_arrays(f"keypoints-{evidence.inputs_of(source)}", vars(seen(source, state)))
+    source = reopened(takes.to_core(bpy.context.scene, take, False, []))
+    TakeFolder(paths.folder_of(take)).save_arrays(f"keypoints-{passes.inputs_of(source)}", vars(seen(source, state)))
     bpy.ops.kinetrace.capture("EXEC_DEFAULT", True)
 
 
 def deliver(bpy, state, quality="best"):
     """What a capture leaves in the folder and the scene, without the wait."""
-    from kinetrace.scene import captures, paths, performers, takes
+    from kinetrace.scene import paths
+    from kinetrace.scene.captured import captures, performers, takes
 
     take, motion = active(bpy), motion_of(state)
-    source = replace(takes.footage_of(take).reopened(), settings=Settings(quality))
+    source = replace(reopened(takes.footage_of(take)), settings=Settings(quality))
     folder, keypoints = TakeFolder(paths.folder_of(take)), seen(source, state)
-    name = f"keypoints-{archive.digest_of(vars(keypoints))}"
+    name = f"keypoints-{digest_of(vars(keypoints))}"
     folder.save_arrays(name, vars(keypoints))
     folder.save(source, [Performer(motion, 0, {"keypoints": name})], {"warnings": []})
-    sheet = folder.save_sheet(measure(keypoints, CAMERAS, motion, source.stride))
+    sheet = folder.save_error_table(measure(keypoints, CAMERAS, motion, source.stride))
     performers.set_capture(
         bpy.context.scene, take, source, {0: motion}, {"cameras": [], "inspections": [{"sheet": sheet}]}
     )
@@ -90,11 +96,11 @@ def deliver(bpy, state, quality="best"):
 
 def worst_error(take):
     """Of the rig against the evidence that a fix would use; NaN if some frame seems unseen."""
-    from kinetrace.scene import captures, fixing, inspecting
+    from kinetrace.scene.captured import captures, fixing, inspecting
 
-    assert inspecting.sheet_of(take)
+    assert inspecting.error_table_of(take)
     folder = captures.folder_of(take)
-    return folder.load_sheet(
+    return folder.load_error_table(
         measure_again(captures.source_of(take), folder, fixing.whole_motion(take))["sheet"]
     ).errors.max()
 
@@ -110,7 +116,8 @@ def opened(bpy, path):
 
 
 def test_a_pin_after_undo_is_solved_as_its_own_capture_was(bpy, take):
-    from kinetrace.scene import inspecting, paths, takes
+    from kinetrace.scene import paths
+    from kinetrace.scene.captured import inspecting, takes
     from kinetrace.tools.round_trip import joint_positions
 
     bpy.ops.ed.undo_push(message="Before")
@@ -124,12 +131,12 @@ def test_a_pin_after_undo_is_solved_as_its_own_capture_was(bpy, take):
     assert_refused(bpy, bpy.ops.kinetrace.pin_joint, "cam2.avi shows another picture", clip=1, **pin)
     bpy.ops.kinetrace.pin_joint(clip=0, **pin)
     assert length(joint_positions(take.rig, 1.0 + np.arange(FRAMES), ["l_knee"])[:, 0] - KNEE).max() < 0.02
-    assert inspecting.sheet_of(take).errors.max() < 0.03
+    assert inspecting.error_table_of(take).errors.max() < 0.03
     assert not TakeFolder(paths.folder_of(take)).load_take().corrections
 
 
 def test_footage_replaced_in_place_is_not_fixed_and_loses_the_corrections(bpy, take, tmp_path):
-    from kinetrace.scene import inspecting
+    from kinetrace.scene.captured import inspecting
 
     deliver(bpy, FIRST)
     inspecting.set_corrections(take, [Correction("pin", 0, 3, 3, "l_wrist", 5, 5)])
@@ -141,7 +148,7 @@ def test_footage_replaced_in_place_is_not_fixed_and_loses_the_corrections(bpy, t
 
 
 def test_relinking_goes_by_content(bpy, take, tmp_path):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     def relink(folder):
         takes.relink(take, clips_in(folder), folder)
@@ -224,7 +231,7 @@ def test_a_saved_file_keeps_its_capture_however_often_another_captures_into_the_
 
 
 def test_a_scene_of_an_earlier_release_finds_its_capture_or_says_that_it_is_gone(bpy, take):
-    from kinetrace.scene import captures
+    from kinetrace.scene.captured import captures
 
     deliver(bpy, FIRST, "draft")
     take.capture = ""
@@ -247,8 +254,9 @@ def test_a_duplicated_scene_keeps_its_own_capture_and_its_clips(bpy, take):
 
 @pytest.mark.parametrize("meanwhile", ["saved", "captured again"])
 def test_a_result_reaches_its_own_capture_whatever_happens_meanwhile(bpy, take, tmp_path, monkeypatch, meanwhile):
-    from kinetrace.core.job import Job
-    from kinetrace.scene import inspecting, paths
+    from kinetrace.core.pipeline.job import Job
+    from kinetrace.scene import paths
+    from kinetrace.scene.captured import inspecting
 
     def wait_later(job):
         result = wait(job)
@@ -260,14 +268,14 @@ def test_a_result_reaches_its_own_capture_whatever_happens_meanwhile(bpy, take, 
     monkeypatch.setattr(Job, "wait", wait_later)
     if meanwhile == "saved":
         bpy.ops.kinetrace.measure_errors()
-        assert (len(inspecting.sheet_of(take)), profile.exists()) == (FRAMES, False)
+        assert (len(inspecting.error_table_of(take)), profile.exists()) == (FRAMES, False)
     else:
         with pytest.raises(RuntimeError, match="changed while Measure Errors ran"):
             bpy.ops.kinetrace.measure_errors()
 
 
 def test_a_captures_settings_outlast_changes_in_the_sidebar(bpy, take):
-    from kinetrace.scene import captures
+    from kinetrace.scene.captured import captures
 
     deliver(bpy, FIRST, "draft")
     take.quality, take.method = "best", "volume"
@@ -275,7 +283,7 @@ def test_a_captures_settings_outlast_changes_in_the_sidebar(bpy, take):
 
 
 def test_saving_writes_the_corrections_that_undo_left(bpy, take, tmp_path):
-    from kinetrace.scene import captures
+    from kinetrace.scene.captured import captures
 
     save_as(bpy, tmp_path / "project" / "shot.blend")
     deliver(bpy, FIRST)
@@ -287,9 +295,10 @@ def test_saving_writes_the_corrections_that_undo_left(bpy, take, tmp_path):
 
 
 def test_the_command_line_keeps_files_that_are_not_its_own(bpy, take, tmp_path):
-    from kinetrace.scene import project, takes
+    from kinetrace.scene import project
+    from kinetrace.scene.captured import takes
 
-    out, source = tmp_path / "out", takes.footage_of(take).reopened()
+    out, source = tmp_path / "out", reopened(takes.footage_of(take))
 
     def write(performers):
         report = {"cameras": [], "warnings": [], "inspections": [{}] * performers}
@@ -341,10 +350,10 @@ def test_offsets_that_were_found_keep_their_pictures_when_the_clips_are_set_to_s
 
 def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path, monkeypatch):
     from kinetrace import cli
-    from kinetrace.core import stages
-    from kinetrace.scene import takes
+    from kinetrace.core.pipeline import stages
+    from kinetrace.scene.captured import takes
 
-    source, out = takes.footage_of(take).reopened(), tmp_path / "out" / "clips"
+    source, out = reopened(takes.footage_of(take)), tmp_path / "out" / "clips"
     row = {"camera": "", "offset_s": 0, "sync": "user", "reprojection_px": None}
     report = {"cameras": [row] * 3, "warnings": [], "performers": [], "people": [], "frames": 2}
     TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)

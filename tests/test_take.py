@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinetrace.core import stages
-from kinetrace.core.errors import InputError
-from kinetrace.core.files import replacing, write_csv, write_text
-from kinetrace.core.job import WorkerCrash
-from kinetrace.core.take import Performer, Settings, Take, TakeFolder
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.files import replacing, write_csv, write_text
+from kinetrace.core.io.takes.folder import Performer, TakeFolder
+from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.pipeline import stages
+from kinetrace.core.pipeline.job import WorkerCrash
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, motion_of, take_of
 

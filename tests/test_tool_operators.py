@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from conftest import REAL_FRAMES
 from driving import assert_refused, load
-from kinetrace.core.arrays import length
+from kinetrace.core.base.arrays import length
 from kinetrace.tools.scenery import FPS
 from synthetic import BALL, TRIPLET, spot_on
 

@@ -3,12 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length
-from kinetrace.core.footage import rewinding
-from kinetrace.core.keypoints import tracker as tracking
-from kinetrace.core.keypoints.crops import Crop
-from kinetrace.core.keypoints.landmarks import MIRROR, SWAP_GROUPS
-from kinetrace.core.keypoints.studio import Studio
+from kinetrace.core.base.arrays import length
+from kinetrace.core.evidence.detectors.crops import Crop
+from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
+from kinetrace.core.io.footage import rewinding
+from kinetrace.core.model.keypoints import MIRROR, SWAP_GROUPS
+from kinetrace.core.trackers.multi_view import following as tracking
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, Person, Stage, dancing, phantom_in, points_of, standing
 
@@ -18,7 +18,9 @@ BLUE = (200, 90, 30)
 
 def track(stage, stride=1, watch=lambda views: None, is_hasty=False):
     with ThreadPoolExecutor(1) as pool:
-        tracker = tracking.Tracker(Studio(stage.cameras, stage, pool), FPS, stage.reread, stride, is_hasty)
+        tracker = tracking.PerformerFollower(
+            MultiViewDetector(stage.cameras, stage, pool), FPS, stage.reread, stride, is_hasty
+        )
         for frame in range(len(stage.people[0].points)):
             views = stage.views(frame)
             tracker.add(views)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinetrace.core.arrays import length, unit
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.frames import open_clips
-from kinetrace.core.matching.point_tracker import smooth_velocity
-from kinetrace.core.matching.trajectories import Limits, Trajectories, follow_key_point, like_neighbours, rates
-from kinetrace.core.take import Settings, Take
-from kinetrace.core.tracking import PointRequest, SurfaceRequest, measure_surface, track_point
+from kinetrace.core.base.arrays import length, unit
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.evidence.matching.point_tracker import smooth_velocity
+from kinetrace.core.evidence.matching.trajectories import Limits, Trajectories, follow_key_point, like_neighbours, rates
+from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.pipeline.surface_tracking import PointRequest, SurfaceRequest, measure_surface, track_point
 from kinetrace.tools.scenery import FPS, Ellipsoid, distances, film, triplet
 from synthetic import BALL, BOX, TRIPLET, spot_on
 

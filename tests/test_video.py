@@ -9,14 +9,14 @@ import av
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.cameras.camera import Camera
-from kinetrace.core.cameras.pairing import pair_cameras
-from kinetrace.core.errors import InputError
-from kinetrace.core.footage.clip import Clip
-from kinetrace.core.footage.encoding import write_h264
-from kinetrace.core.footage.frames import open_clips, read_frames, reopen
-from kinetrace.core.footage.playback import as_given
-from kinetrace.core.footage.sound import synced
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.calibration.sound_sync import synced
+from kinetrace.core.io.calibration.pairing import pair_cameras
+from kinetrace.core.io.footage.encoding import write_h264
+from kinetrace.core.io.footage.frames import open_clips, read_frames, reopen
+from kinetrace.core.io.footage.playback import as_given
+from kinetrace.core.model.camera import Camera
+from kinetrace.core.model.clip import Clip
 from videos import SIZE, X264, cut, encode, number_of, numbered, tag_matrix, trim
 
 FRAMES = range(120)
@@ -193,7 +193,9 @@ def test_speeds_and_mirrored_clips_are_given_by_order_and_by_name(tmp_path):
 
 
 def test_what_blenders_own_process_imports_does_not_load_pyav():
-    modules = "kinetrace.core.stages, kinetrace.core.inspection.review, kinetrace.core.footage.playback"
+    modules = (
+        "kinetrace.core.pipeline.stages, kinetrace.core.post.inspection.review, kinetrace.core.io.footage.playback"
+    )
     subprocess.run([sys.executable, "-P", "-c", f"import sys, {modules}; assert 'av' not in sys.modules"], check=True)
 
 

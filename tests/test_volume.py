@@ -6,24 +6,24 @@ import numpy as np
 import pytest
 from driving import assert_refused, load
 from dummies import SHIRT, TROUSERS, film, picture, skin
-from kinetrace.core.arrays import length
-from kinetrace.core.metrics import score_tracks
-from kinetrace.core.particles.annealing import anneal
-from kinetrace.core.particles.figure import LIMB, USUAL_RADII, Figure
-from kinetrace.core.particles.follower import EVERYTHING, BodyFollower, Estimate
-from kinetrace.core.solve.freedoms import COLUMN, X, Z
-from kinetrace.core.take import TakeFolder
-from kinetrace.core.volume.arena import Arena
-from kinetrace.core.volume.census import Census
-from kinetrace.core.volume.foreground import Moment
-from kinetrace.core.volume.hull import Carver
-from kinetrace.core.volume.likelihood import Silhouettes
-from kinetrace.core.volume.occupants import Naive, ParticleFilter, SparseSampling
+from kinetrace.core.base.arrays import length
+from kinetrace.core.evidence.volume.capture_volume import CaptureVolume
+from kinetrace.core.evidence.volume.foreground import Moment
+from kinetrace.core.evidence.volume.hull import Carver
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.post.metrics import score_tracks
+from kinetrace.core.solve.dofs import COLUMN, X, Z
+from kinetrace.core.trackers.occupancy.locators import Naive, ParticleFilter, SparseSampling
+from kinetrace.core.trackers.occupancy.multi_object import MultiObjectTracker
+from kinetrace.core.trackers.particle.annealing import anneal
+from kinetrace.core.trackers.particle.cone_body import LIMB, USUAL_RADII, ConeBody
+from kinetrace.core.trackers.particle.follower import EVERYTHING, BodyFollower, Estimate
+from kinetrace.core.trackers.particle.silhouette_model import Silhouettes
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, PERFORMER, dancing, limb_errors, motion_of, standing, walking
 
 CAMERAS = ring(size=(640, 360))
-ARENA = Arena(CAMERAS, 1e-6)
+ARENA = CaptureVolume(CAMERAS, 1e-6)
 STATE = dancing(8, seed=2)
 OUTFITS = ((SHIRT, TROUSERS), ((40, 190, 60), (30, 30, 30)))
 
@@ -69,7 +69,7 @@ def passing():
 
 @pytest.mark.parametrize(("locator", "least"), [(Naive, 100), (ParticleFilter, 70), (SparseSampling, 100)])
 def test_tracks_are_born_follow_people_past_each_other_and_die(passing, locator, least):
-    (moments, truth), census = passing, Census(ARENA, FPS, locator)
+    (moments, truth), census = passing, MultiObjectTracker(ARENA, FPS, locator)
     for frame, each in enumerate(moments + [moment([], 0)] * 14):
         census.add(frame, each)
     paths = [[each.path.get(at, [np.nan] * 3) for at in range(3, 16)] for each in census.occupants(30)]
@@ -78,7 +78,7 @@ def test_tracks_are_born_follow_people_past_each_other_and_die(passing, locator,
 
 
 def test_a_limb_that_vanishes_is_lost_leaves_the_trunk_alone_and_is_found_again():
-    state, figure = standing(1), Figure(PERFORMER, 0.9 * USUAL_RADII)
+    state, figure = standing(1), ConeBody(PERFORMER, 0.9 * USUAL_RADII)
     state.angles[:, [COLUMN["l_shoulder", X], COLUMN["l_shoulder", Z]]] = 0.3, -0.3  # held out
     whole, (hand, *_) = moment([motion_of(state)], 0).masks, figure.points(state)[:, -5]
     arm = figure.points(state)[0, : 4 * len(LIMB)][LIMB.repeat(4) == 0][2:]

@@ -7,18 +7,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from driving import load
-from kinetrace.core import stages
-from kinetrace.core.calibration import units
+from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.world import Similarity
-from kinetrace.core.cast import Found, Person, places_of
-from kinetrace.core.formats import anipose
-from kinetrace.core.formats.calibration import read_calibration
-from kinetrace.core.keypoints.landmarks import INDEX, LIMB_NAMES
-from kinetrace.core.keypoints.occlusion import figure_mask
-from kinetrace.core.report import make_report
-from kinetrace.core.rotations import rotation_matrices
+from kinetrace.core.evidence.keypoints.occlusion import figure_mask
+from kinetrace.core.io.calibration import anipose
+from kinetrace.core.io.calibration.reading import read_calibration
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.model.keypoints import INDEX, LIMB_NAMES
+from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.pipeline import stages, units
+from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.solve.anatomy import USUAL_HEIGHT, height_of
-from kinetrace.core.take import Settings, Take, TakeFolder
+from kinetrace.core.trackers.protocol import Found, Person, places_of
 from kinetrace.tools.scenery import ring
 from synthetic import PERFORMER, dancing, keypoints_of, motion_of, points_of, standing, take_of
 
@@ -47,7 +47,7 @@ def settled(metres, tmp_path, monkeypatch, glimpse_error=1.1, **settings):
     found = units.in_metres(take, None, track)
     true = keypoints_of(dancing(20), CAMERAS)
     np.testing.assert_allclose(found.take.cameras[1].project(found.people[0].keypoints.points), true.pixels[:, 1])
-    return scale_of(found.take), found.doubts
+    return scale_of(found.take), found.warnings
 
 
 @pytest.mark.parametrize("height", [None, 1.03 * HEIGHT])
@@ -82,7 +82,7 @@ def test_one_cameras_unit_is_told_by_its_height_above_the_floor(metres, origin_h
     cameras = list(map(Similarity(np.eye(3), 1.0, np.array([0, 0, -origin_height])).camera, CAMERAS))
     found = units.in_metres(take_of(read_calibration(written_in(metres, cameras, tmp_path))[:1], 20), None, track)
     np.testing.assert_allclose(found.take.cameras[0].centre, cameras[0].centre, rtol=0.02)
-    assert len(found.doubts) == (metres != 1)
+    assert len(found.warnings) == (metres != 1)
 
 
 @pytest.mark.parametrize("glimpse_error", [0.9, 1.1])
@@ -107,7 +107,7 @@ def test_silhouettes_tell_the_unit_without_the_network(metres, tmp_path):
 
 
 def test_detecting_joints_converts_the_scenes_cameras(bpy, real_shoot, tmp_path):
-    from kinetrace.scene import takes
+    from kinetrace.scene.captured import takes
 
     take = takes.add_take(bpy.context.scene, (clips := stages.open_footage([real_shoot])[:2]))
     true = stages.open_calibration(real_shoot, clips).cameras
@@ -143,7 +143,7 @@ class Layout:
 
 def test_the_button_beside_the_warning_about_up_levels_the_world_in_one_step(bpy, empty_shoot):
     from kinetrace.panels.world import draw_remedy
-    from kinetrace.scene import performers, takes
+    from kinetrace.scene.captured import performers, takes
 
     def state():
         take = bpy.context.scene.kinetrace.takes[0]

@@ -2,8 +2,8 @@
 
 import bpy
 
-from ..core.skeleton.skeleton import Skeleton
-from ..scene import rig
+from ..core.model.skeleton import Skeleton
+from ..scene.rigs import rig
 
 
 def main() -> None:

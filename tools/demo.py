@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from .. import cli
-from ..core.preview import write_preview
-from ..core.take import TakeFolder
+from ..core.io.takes.folder import TakeFolder
+from ..core.post.preview import write_preview
 from .fetch import ROOT, fetch_demo
 
 

@@ -10,7 +10,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from ..core.files import replacing
+from ..core.base.files import replacing
 
 ROOT = Path(__file__).resolve().parents[1]
 CACHE = ROOT / ".cache"

@@ -6,12 +6,13 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from ..core.arrays import Matrices, frame_along, transform, transposed, unit
-from ..core.retarget.armature import carry
-from ..core.retarget.figure import Figure
-from ..core.rotations import rotation_matrices, to_eulers
-from ..core.skeleton.skeleton import FROM_HANIM
-from ..scene import armatures, sampling
+from ..core.base.arrays import Matrices, frame_along, transform, transposed, unit
+from ..core.base.rotations import rotation_matrices, to_eulers
+from ..core.model.skeleton import FROM_HANIM
+from ..core.post.retargeting.armature import carry
+from ..core.post.retargeting.figure import Figure
+from ..scene.animation import sampling
+from ..scene.rigs import armatures
 
 Axes = Callable[[Figure, Matrices], Matrices]  # from each bone's turns on each frame, its joint's axes at rest
 

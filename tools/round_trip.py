@@ -10,11 +10,12 @@ import bpy
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..core.arrays import Floats, Indices, Points, length
-from ..core.retarget.armature import carry
-from ..core.skeleton.joints import NAMES
-from ..scene import armatures, keys, sampling, timing
-from ..scene.properties import scene_fps
+from ..core.base.arrays import Floats, Indices, Points, length
+from ..core.model.joints import NAMES
+from ..core.post.retargeting.armature import carry
+from ..scene.animation import keys, sampling, timing
+from ..scene.properties.take import scene_fps
+from ..scene.rigs import armatures
 
 
 def joint_positions(rig: bpy.types.Object, frames: Floats, names: Sequence[str] = NAMES) -> Points:

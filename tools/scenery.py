@@ -10,9 +10,9 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.spatial.transform import Rotation
 
-from ..core.arrays import Floats, Image, Matrices, Points, unit
-from ..core.cameras.camera import Camera
-from ..core.formats import anipose
+from ..core.base.arrays import Floats, Image, Matrices, Points, unit
+from ..core.io.calibration import anipose
+from ..core.model.camera import Camera
 
 FPS = 30.0
 

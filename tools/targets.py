@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..core.arrays import Floats, Image, Points, length, unit
+from ..core.base.arrays import Floats, Image, Points, length, unit
 from ..core.calibration.board import Board
 from ..core.calibration.tracks import Track, sample, shared_moments
-from ..core.cameras.camera import Camera
-from ..core.cameras.triangulation import Rays
+from ..core.model.camera import Camera
+from ..core.solve.triangulation import Rays
 from .scenery import FPS, write_video
 
 

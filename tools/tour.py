@@ -19,15 +19,15 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ..core.base.rotations import rotation_matrices
 from ..core.calibration.world import Similarity
-from ..core.footage.frames import open_clips, read_frames
-from ..core.formats import anipose
-from ..core.formats.calibration import read_calibration
-from ..core.rotations import rotation_matrices
+from ..core.io.calibration import anipose
+from ..core.io.calibration.reading import read_calibration
+from ..core.io.footage.frames import open_clips, read_frames
+from .benchmarks.harness import kinetrace
 from .build import build
 from .desktop import SIZE, Desktop
 from .fetch import ROOT, fetch_demo
-from .harness import kinetrace
 from .scenery import write_video
 
 State = dict[str, Any]

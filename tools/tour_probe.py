@@ -22,7 +22,7 @@ def _install() -> None:
     (archive,) = FOLDER.glob("*.zip")
     bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
     bpy.data.batch_remove(list(bpy.data.objects))
-    overlay = sys.modules[f"{ADD_ON}.scene.overlay"]
+    overlay = sys.modules[f"{ADD_ON}.scene.review.overlay"]
     overlay.unregister()
     for name in ("_draw_viewport", "_draw_timeline"):
         setattr(overlay, name, _timed(name, getattr(overlay, name)))

@@ -1,1 +1,1 @@
-"""Finding the cameras and their timing: from the performer, a board or a wand."""
+"""Cameras and clocks: sync, boards, the wand, the performer, and bundle adjustment."""

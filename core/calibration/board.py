@@ -8,8 +8,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..arrays import Image, Mask, Pixels, Points, length
-from ..errors import InputError
+from ..base.arrays import Image, Mask, Pixels, Points, length
+from ..base.errors import InputError
 
 EXAMPLES = "charuco:8x11:0.024:0.01875:DICT_4X4_1000 (by squares) or chessboard:9x6:0.025 (by inner corners)"
 FEWEST_CORNERS = 6

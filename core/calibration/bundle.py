@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, cross_matrix, length, transposed
-from ..cameras.camera import NEAREST_DEPTH, Camera
-from ..rotations import rotation_matrices
+from ..base.arrays import Floats, cross_matrix, length, transposed
+from ..base.rotations import rotation_matrices
+from ..model.camera import NEAREST_DEPTH, Camera
 from ..solve.residuals import cauchy
 from .structures import Structure
 from .tracks import Track, sample
@@ -24,7 +24,7 @@ _HELD = 1e-9  # the standard deviation that holds an unknown where it is
 
 
 @dataclass(frozen=True)
-class Freedom:
+class FreeParameters:
     """How far each of a camera's unknowns is expected to move from its first value. 0 holds it."""
 
     turn: float = 0.0  # radians
@@ -94,7 +94,7 @@ def _derivatives(camera: Camera, points: Floats, free: Floats) -> tuple[Floats, 
 
 
 class _Adjustment:
-    def __init__(self, start: Bundle, freedoms: Sequence[Freedom]) -> None:
+    def __init__(self, start: Bundle, freedoms: Sequence[FreeParameters]) -> None:
         self.sigmas = np.array([freedom.sigmas() for freedom in freedoms])
         # Observations follow the offsets along their tangents. Sampling them afresh would make the cost jump
         # wherever a point comes or goes.
@@ -160,7 +160,7 @@ class _Adjustment:
         return -solved[..., -1] - solved[..., :-1] @ shared, shared, np.sqrt(np.abs(np.diag(covariance)))
 
 
-def adjust(bundle: Bundle, freedoms: Sequence[Freedom], most_steps: int = MOST_STEPS) -> Bundle:
+def adjust(bundle: Bundle, freedoms: Sequence[FreeParameters], most_steps: int = MOST_STEPS) -> Bundle:
     """Hold one camera's pose and one offset: nothing else fixes the world and the clock."""
     for _ in range(MOST_RESAMPLINGS):
         start, bundle = bundle, _adjust_once(bundle, freedoms, most_steps)
@@ -169,7 +169,7 @@ def adjust(bundle: Bundle, freedoms: Sequence[Freedom], most_steps: int = MOST_S
     return bundle
 
 
-def _adjust_once(bundle: Bundle, freedoms: Sequence[Freedom], most_steps: int) -> Bundle:
+def _adjust_once(bundle: Bundle, freedoms: Sequence[FreeParameters], most_steps: int) -> Bundle:
     adjustment, damping = _Adjustment(bundle, freedoms), 1e-3
     moved = np.zeros_like(adjustment.sigmas)
     least = adjustment.cost(bundle, moved)
@@ -194,6 +194,6 @@ def _adjust_once(bundle: Bundle, freedoms: Sequence[Freedom], most_steps: int) -
     return replace(bundle, deviations=adjustment.solve(1e-10)[2][: moved.size].reshape(moved.shape))
 
 
-def anchored(freedom: Freedom, count: int) -> list[Freedom]:
+def anchored(freedom: FreeParameters, count: int) -> list[FreeParameters]:
     """`freedom` for each of `count` cameras, but for the first one's pose and offset."""
     return [replace(freedom, turn=0, shift=0, offset=0), *[freedom] * (count - 1)]

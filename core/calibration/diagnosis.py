@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, length
-from ..cameras.camera import Camera
-from ..footage.clip import Clip
-from .bundle import OFFSET, Bundle, Freedom, adjust
+from ..base.arrays import Floats, length
+from ..model.camera import Camera
+from ..model.clip import Clip
+from .bundle import OFFSET, Bundle, FreeParameters, adjust
 from .performer import FEWEST_MOMENTS, QUICK, bundle_of, timed
 from .tracks import Track
 
@@ -20,7 +20,7 @@ EXPLAINS = 0.72  # a fault is real if mending it leaves no more than this share 
 STANDS_OUT = 0.9  # and no more than this share of what mending another camera leaves
 RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth making even when it is slight
 SURE = 4.0  # standard deviations by which an offset must change
-SLACK, NUDGE = Freedom(turn=0.02, shift=0.03), Freedom(turn=0.2, shift=0.15)
+SLACK, NUDGE = FreeParameters(turn=0.02, shift=0.03), FreeParameters(turn=0.2, shift=0.15)
 LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
 
 
@@ -58,7 +58,7 @@ def least_misses(
     """What is left of each camera's miss once the clips are paired and timed as well as they can be."""
     _, order, offsets = min(((*_best_pairing(tracks, cameras, each), each) for each in timings), key=lambda e: e[0])
     bundle = bundle_of(tracks, [cameras[index] for index in order], offsets, QUICK)
-    return median_misses(bundle and adjust(bundle, timed([Freedom()] * len(clips), clips), 6), len(clips))
+    return median_misses(bundle and adjust(bundle, timed([FreeParameters()] * len(clips), clips), 6), len(clips))
 
 
 def _best_pairing(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats) -> tuple[float, list[int]]:
@@ -94,11 +94,13 @@ def diagnose(
     start = bundle_of(tracks, cameras, offsets)
     if start is None:
         return Diagnosis(offsets, cameras, cameras, exchanged)
-    bundle = adjust(_retimed(start, clips), [Freedom()] * len(cameras), 8)
+    bundle = adjust(_retimed(start, clips), [FreeParameters()] * len(cameras), 8)
     misses = np.nanmean(np.c_[_misses(bundle).reshape(len(cameras), -1), np.zeros(len(cameras))], axis=1)
     suspects = [int(view) for view in np.argsort(-misses)[:3] if misses[view] > SOUND_MISS]
     mended = {
-        view: adjust(start, timed([NUDGE if each == view else Freedom() for each in range(len(cameras))], clips), 20)
+        view: adjust(
+            start, timed([NUDGE if each == view else FreeParameters() for each in range(len(cameras))], clips), 20
+        )
         for view in suspects
     }
     view, *others = sorted(mended, key=lambda each: _miss(mended[each])) or [-1]

@@ -6,18 +6,18 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ..arrays import Floats, Mask, Points, length, transform, transposed
-from ..cameras.camera import Camera
-from ..rotations import rotation_matrices
+from ..base.arrays import Floats, Mask, Points, length, transform, transposed
+from ..base.rotations import rotation_matrices
+from ..model.camera import Camera
 from .board import FEWEST_CORNERS
-from .bundle import Bundle, Freedom, adjust, anchored
+from .bundle import Bundle, FreeParameters, adjust, anchored
 from .network import Rigid, chained, strongest_links
 from .structures import RigidBody
 from .tracks import Track, sample, shared_moments
 
 MOST_MOMENTS, MOST_LENS_MOMENTS = 300, 60
-ROUGH_LENS = Freedom(focal=0.3, radial=(0.2, 0.02, 0))
-FULL_LENS = Freedom(1, 10, focal=0.2, aspect=0.005, principal=0.02, radial=(0.2, 0.2, 0.1), tangential=0.003)
+ROUGH_LENS = FreeParameters(focal=0.3, radial=(0.2, 0.02, 0))
+FULL_LENS = FreeParameters(1, 10, focal=0.2, aspect=0.005, principal=0.02, radial=(0.2, 0.2, 0.1), tangential=0.003)
 _ASIDE = 1e5  # seconds; each camera's lens footage is put this much later than the last, so that none overlap
 
 
@@ -104,7 +104,7 @@ def at_stated_times(bundle: Bundle, offsets: Floats) -> Bundle:
     In slow footage the board goes too far between frames for poses to rest on interpolated corners.
     Lenses still need the true timing, or they would bend to explain it away.
     """
-    return adjust(_softened(replace(bundle, offsets=offsets)), anchored(Freedom(1, 10), len(offsets)))
+    return adjust(_softened(replace(bundle, offsets=offsets)), anchored(FreeParameters(1, 10), len(offsets)))
 
 
 def _softened(bundle: Bundle) -> Bundle:

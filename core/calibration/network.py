@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Matrices, Points, length
-from ..cameras.camera import Camera
-from ..errors import InputError, listing
+from ..base.arrays import Floats, Matrices, Points, length
+from ..base.errors import InputError, listing
+from ..model.camera import Camera
 
 USUAL_FOCAL = 0.78  # of the image's long side: a phone's main camera
 

@@ -6,17 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Pixels, Points, length, transform, unit
-from ..cameras.camera import Camera
-from ..cameras.triangulation import Rays, triangulate
-from ..errors import InputError, listing
-from ..footage.clip import Clip
-from ..keypoints import landmarks
-from ..keypoints.landmarks import HIPS, LIMB_JOINTS, SHOULDERS, Keypoints, both, middle
-from ..keypoints.solo import FEWEST_LOOKS, Solo
-from ..skeleton.skeleton import Skeleton
+from ..base.arrays import Floats, Pixels, Points, length, transform, unit
+from ..base.errors import InputError, listing
+from ..model import keypoints as landmarks
+from ..model.camera import Camera
+from ..model.clip import Clip
+from ..model.keypoints import FEWEST_DETECTIONS, HIPS, LIMB_JOINTS, SHOULDERS, Keypoints, SingleViewTrack, both, middle
+from ..model.skeleton import Skeleton
 from ..solve.anatomy import NOISE, rest_landmarks
-from .bundle import Bundle, Freedom, adjust, anchored
+from ..solve.triangulation import Rays, triangulate
+from .bundle import Bundle, FreeParameters, adjust, anchored
 from .network import Rigid, align, chained, strongest_links, usual_camera
 from .structures import Linkage
 from .tracks import Track, sample, shared_moments
@@ -37,7 +36,7 @@ MOST_MOMENTS, CLOSEST_MOMENTS = 240, 1 / 31
 QUICK = 60  # moments, for comparing one explanation with another
 MEMORY = 0.6  # seconds for which the network's errors persist
 FEWEST_MOMENTS = 10
-POSES = Freedom(turn=1, shift=10)
+POSES = FreeParameters(turn=1, shift=10)
 LENSES = replace(POSES, focal=0.15, radial=(0.05, 0, 0))
 FINE_LENSES = replace(LENSES, focal=0.06)
 SAME_LENS = 0.3  # a phone's ultra-wide and telephoto lenses are further than this from its main one
@@ -52,10 +51,15 @@ def _track(times: Floats, pixels: Pixels, confidence: Floats, fps: float) -> Tra
     return Track(times, pixels[:, USED].astype(float), precision[:, USED], max(2.5 / fps, 0.09)).smoothed()
 
 
-def solo_tracks(solos: Sequence[Solo], clips: Sequence[Clip]) -> list[Track]:
+def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> list[Track]:
     return [
-        _track(solo.times, solo.pixels, solo.visibility * usual_camera("", clip.size).contains(solo.pixels), clip.fps)
-        for solo, clip in zip(solos, clips, strict=True)
+        _track(
+            view_track.times,
+            view_track.pixels,
+            view_track.visibility * usual_camera("", clip.size).contains(view_track.pixels),
+            clip.fps,
+        )
+        for view_track, clip in zip(view_tracks, clips, strict=True)
     ]
 
 
@@ -95,38 +99,42 @@ def bundle_of(
     return Bundle(list(cameras), np.array(offsets, float), _linkage(triangulate(rays)), tracks, times, share)
 
 
-def timed(freedoms: Sequence[Freedom], clips: Sequence[Clip]) -> list[Freedom]:
+def timed(freedoms: Sequence[FreeParameters], clips: Sequence[Clip]) -> list[FreeParameters]:
     """With every offset free but the first clip's and those that the user set."""
     is_free = [view > 0 and clip.sync != "user" for view, clip in enumerate(clips)]
     return [replace(freedom, offset=OFFSET_FREEDOM * free) for freedom, free in zip(freedoms, is_free, strict=True)]
 
 
-def require_sightings(solos: Sequence[Solo], clips: Sequence[Clip]) -> None:
-    if blind := [clip.label for solo, clip in zip(solos, clips, strict=True) if len(solo.times) < FEWEST_LOOKS]:
+def require_detections(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> None:
+    if blind := [
+        clip.label
+        for view_track, clip in zip(view_tracks, clips, strict=True)
+        if len(view_track.times) < FEWEST_DETECTIONS
+    ]:
         raise InputError(
             f"Nobody was found for long enough in {listing(blind)}; use clips that show the performer's whole body."
         )
 
 
-def _in_camera(solo: Solo, camera: Camera) -> Points:
+def _in_camera(view_track: SingleViewTrack, camera: Camera) -> Points:
     """The network's 3D shapes, turned to the ray through the hips and set at the distance that their size implies."""
-    rays = camera.rays(solo.pixels[:, LIMB_JOINTS].clip(0, camera.extent))
-    ahead = camera.rays(middle(solo.pixels, HIPS).clip(0, camera.extent))
+    rays = camera.rays(view_track.pixels[:, LIMB_JOINTS].clip(0, camera.extent))
+    ahead = camera.rays(middle(view_track.pixels, HIPS).clip(0, camera.extent))
     turns = Rotation.from_rotvec(unit(np.cross([0, 0, 1], ahead)) * np.arccos(ahead[:, 2:])).as_matrix()
-    shapes = transform(turns[:, None], solo.shapes[:, LIMB_JOINTS])
+    shapes = transform(turns[:, None], view_track.shapes[:, LIMB_JOINTS])
     across = np.eye(3) - rays[..., :, None] * rays[..., None, :]
     places = np.linalg.solve(across.sum(axis=1) + 1e-9 * np.eye(3), -transform(across, shapes).sum(axis=1)[..., None])
     return shapes + places[:, None, :, 0]
 
 
-def first_cameras(solos: Sequence[Solo], clips: Sequence[Clip], offsets: Floats) -> list[Camera]:
+def first_cameras(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip], offsets: Floats) -> list[Camera]:
     cameras = [usual_camera(clip.name, clip.size) for clip in clips]
-    bodies = [_in_camera(*pair) for pair in zip(solos, cameras, strict=True)]
+    bodies = [_in_camera(*pair) for pair in zip(view_tracks, cameras, strict=True)]
 
     def together(a: int, b: int) -> tuple[Floats, Floats]:
-        times = solos[a].times + offsets[a] - offsets[b]
-        nearest = np.searchsorted(solos[b].times, times - 0.02).clip(0, len(solos[b].times) - 1)
-        close = np.abs(solos[b].times[nearest] - times) < 0.05
+        times = view_tracks[a].times + offsets[a] - offsets[b]
+        nearest = np.searchsorted(view_tracks[b].times, times - 0.02).clip(0, len(view_tracks[b].times) - 1)
+        close = np.abs(view_tracks[b].times[nearest] - times) < 0.05
         return np.flatnonzero(close), nearest[close]
 
     def relative(a: int, b: int) -> Rigid:

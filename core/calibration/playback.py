@@ -10,10 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..footage.clip import Clip
-from ..keypoints.landmarks import MIRROR
-from ..keypoints.solo import FEWEST_LOOKS, Solo
+from ..base.arrays import Floats, Indices
+from ..model.clip import Clip
+from ..model.keypoints import FEWEST_DETECTIONS, MIRROR, SingleViewTrack
 from .view_pairs import ViewPair, liveliest
 
 # Slow motion, an editor's presets, and one usual frame rate taken for another.
@@ -41,32 +40,38 @@ class Playback:
     def clip(self, clip: Clip) -> Clip:
         return replace(clip.played_at(clip.speed * self.speed), mirrored=clip.mirrored != self.mirrored)
 
-    def solo(self, solo: Solo, clip: Clip) -> Solo:
+    def view_track(self, view_track: SingleViewTrack, clip: Clip) -> SingleViewTrack:
         """What the network would have seen in the corrected clip."""
-        solo = replace(solo, times=solo.times * self.speed)
+        view_track = replace(view_track, times=view_track.times * self.speed)
         if not self.mirrored:
-            return solo
-        pixels = solo.pixels[:, MIRROR] * [-1, 1] + [clip.size[0] - 1, 0]
-        return Solo(solo.times, pixels, solo.visibility[:, MIRROR], solo.shapes[:, MIRROR] * [-1, 1, 1])
+            return view_track
+        pixels = view_track.pixels[:, MIRROR] * [-1, 1] + [clip.size[0] - 1, 0]
+        return SingleViewTrack(
+            view_track.times, pixels, view_track.visibility[:, MIRROR], view_track.shapes[:, MIRROR] * [-1, 1, 1]
+        )
 
 
 AS_READ = Playback()
 Playbacks = tuple[Playback, ...]  # one for each clip
-Misfit = Callable[[list[Solo], list[Clip]], Floats]  # metres by which each camera misses the performer, at best
+Misfit = Callable[
+    [list[SingleViewTrack], list[Clip]], Floats
+]  # metres by which each camera misses the performer, at best
 
 
 def replayed(
-    playbacks: Sequence[Playback], solos: Sequence[Solo], clips: Sequence[Clip]
-) -> tuple[list[Solo], list[Clip]]:
-    return list(map(Playback.solo, playbacks, solos, clips)), list(map(Playback.clip, playbacks, clips))
+    playbacks: Sequence[Playback], view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]
+) -> tuple[list[SingleViewTrack], list[Clip]]:
+    return list(map(Playback.view_track, playbacks, view_tracks, clips)), list(map(Playback.clip, playbacks, clips))
 
 
-def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit, has_cameras: bool) -> Playbacks:
+def find_playbacks(
+    view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip], misfit: Misfit, has_cameras: bool
+) -> Playbacks:
     """They are all `AS_READ` unless others fit plainly better."""
 
     @cache
     def misses(playbacks: Playbacks) -> Floats:
-        return misfit(*replayed(playbacks, solos, clips))
+        return misfit(*replayed(playbacks, view_tracks, clips))
 
     def cost(playbacks: Playbacks) -> float:
         return float(misses(playbacks).mean() * np.prod(list(map(_oddness, playbacks))))
@@ -76,7 +81,7 @@ def find_playbacks(solos: Sequence[Solo], clips: Sequence[Clip], misfit: Misfit,
         return bool(misses(playbacks).mean() < share * misses(than).mean())
 
     best = as_read = (AS_READ,) * len(clips)
-    tables = [_compared_with(view, solos, clips) for view in range(len(clips))[:MOST_REFERENCES]]
+    tables = [_compared_with(view, view_tracks, clips) for view in range(len(clips))[:MOST_REFERENCES]]
     if (trials := _suggested(tables, clips, has_cameras)) and is_better(found := _best_of(trials, cost), best):
         best = found
     for _ in range(MOST_GUESSED):
@@ -174,14 +179,14 @@ def _neighbours(playbacks: Playbacks) -> Iterator[Playbacks]:
                 yield _with(playbacks, view, replace(each, speed=float(speed)))
 
 
-def seem_to_differ_in_speed(solos: Sequence[Solo], clips: Sequence[Clip]) -> bool:
+def seem_to_differ_in_speed(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> bool:
     """A quick look, at the first clip beside each of the others."""
-    return any(each.speed != 1 for each in _compared_with(0, solos, clips))
+    return any(each.speed != 1 for each in _compared_with(0, view_tracks, clips))
 
 
-def _compared_with(reference: int, solos: Sequence[Solo], clips: Sequence[Clip]) -> Playbacks:
+def _compared_with(reference: int, view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> Playbacks:
     return tuple(
-        AS_READ if view == reference else _compared(solos[reference], solos[view], clip)
+        AS_READ if view == reference else _compared(view_tracks[reference], view_tracks[view], clip)
         for view, clip in enumerate(clips)
     )
 
@@ -205,13 +210,13 @@ def _snapped(speed: float) -> float:
     return float(next(iter(USUAL_SPEEDS[np.isclose(USUAL_SPEEDS, speed)]), round(speed, 4)))
 
 
-def _compared(reference: Solo, solo: Solo, clip: Clip) -> Playback:
-    """The playback at which `solo` shows what `reference` does. The simplest wins unless another fits far better."""
-    if min(len(reference.times), len(solo.times)) < FEWEST_LOOKS:
+def _compared(reference: SingleViewTrack, view_track: SingleViewTrack, clip: Clip) -> Playback:
+    """The playback at which a track shows what `reference` does. The simplest wins unless another fits far better."""
+    if min(len(reference.times), len(view_track.times)) < FEWEST_DETECTIONS:
         return AS_READ
     excerpt, misses = liveliest(reference), dict[Playback, float]()
     for mirrored in (False, True):
-        pair = ViewPair(excerpt, Playback(mirrored).solo(solo, clip))
+        pair = ViewPair(excerpt, Playback(mirrored).view_track(view_track, clip))
         misses |= {Playback(mirrored, speed): miss for speed, miss in pair.misses(USUAL_SPEEDS).items()}
     best = min(misses, key=lambda each: misses[each] * _oddness(each))
     return best if misses[best] < CLEAR_PAIR else AS_READ

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transposed, unit
-from ..rotations import rotation_matrices
+from ..base.arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transposed, unit
+from ..base.rotations import rotation_matrices
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,15 @@
 """How much later one clip starts than another, from their sound or from the performer's motion."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from ..arrays import Floats, Mask
-from ..footage.clip import Clip
-from ..keypoints.landmarks import LIMB_JOINTS
-from ..keypoints.solo import FEWEST_LOOKS, LONGEST, Solo
+from ..base.arrays import Floats, Mask
+from ..model.keypoints import FEWEST_DETECTIONS, LIMB_JOINTS, LONGEST_TRACK, SingleViewTrack
 
-SOUND_RATE = 8000  # samples a second
-ECHO = 0.05  # seconds within which peaks are one sound and its reflections
-CLEAR_SOUND = 1.6  # how many times the next peak the best must be
 MOTION_RATE = 60.0
 LEAST_OVERLAP = 0.4  # of the shorter sighting
 LEAST_AGREEMENT, LEAST_LEAD = 0.3, 0.02
@@ -23,78 +17,54 @@ CLEAR_MOTION = 1.15  # how many times the next peak's mismatch must be the best'
 SAME_PEAK = 0.25  # seconds
 
 
-def _convolved(a: Floats, b: Floats) -> Floats:
+def convolved(a: Floats, b: Floats) -> Floats:
     """Along the first axis. scipy.signal has this, but takes longer to load than a draft's solve does to run."""
     size = fft.next_fast_len(len(a) + len(b) - 1, real=True)
     return fft.irfft(fft.rfft(a, size, axis=0) * fft.rfft(b, size, axis=0), size, axis=0)[: len(a) + len(b) - 1]
 
 
-def sound_lag(first: Floats, second: Floats) -> float | None:
-    """When the second starts on the first one's clock, if they share a clear sound.
-
-    It is cross-correlation with a whitened spectrum, so that a clap counts and a hum does not.
-    """
-    size = fft.next_fast_len(len(first) + len(second), real=True)
-    cross = fft.rfft(first, size) * fft.rfft(second, size).conj()
-    scores = np.abs(fft.irfft(cross / (np.abs(cross) ** 0.8 + 1e-12), size))
-    lags = (np.arange(size) - size * (np.arange(size) >= len(first))) / SOUND_RATE
-    lag = float(lags[scores.argmax()])
-    return lag if scores.max() > CLEAR_SOUND * scores[np.abs(lags - lag) > ECHO].max(initial=0) else None
-
-
-def synced_by_sound(clips: Sequence[Clip], sounds: Sequence[Floats | None]) -> list[Clip]:
-    """With offsets for the clips that share a clear sound with the first, directly or through another."""
-    synced, heard = list(clips), {view: sound for view, sound in enumerate(sounds) if sound is not None}
-    reached = [0] if 0 in heard else []
-    for known in reached:
-        for view in [view for view in heard if view not in reached]:
-            if (lag := sound_lag(heard[known], heard[view])) is not None:
-                reached.append(view)
-                if clips[view].sync != "user":
-                    synced[view] = replace(clips[view], offset=synced[known].offset + lag, sync="sound")
-    return synced
-
-
-def _motion(solo: Solo) -> tuple[Floats, Mask]:
+def _motion(view_track: SingleViewTrack) -> tuple[Floats, Mask]:
     """The limbs' movement about their slowly changing mean, evenly sampled from time 0, and where it is known."""
-    times = np.arange(0, solo.times[-1], 1 / MOTION_RATE)
-    columns = solo.shapes[:, LIMB_JOINTS].reshape(len(solo.times), -1).T
-    shapes = np.stack([np.interp(times, solo.times, column) for column in columns], axis=1)
-    nearest = solo.times[np.searchsorted(solo.times, times)]
+    times = np.arange(0, view_track.times[-1], 1 / MOTION_RATE)
+    columns = view_track.shapes[:, LIMB_JOINTS].reshape(len(view_track.times), -1).T
+    shapes = np.stack([np.interp(times, view_track.times, column) for column in columns], axis=1)
+    nearest = view_track.times[np.searchsorted(view_track.times, times)]
     known = nearest - times < 0.2
     quick, slow = (gaussian_filter1d(shapes, seconds * MOTION_RATE, axis=0, mode="nearest") for seconds in (0.03, 0.7))
     return ((quick - slow) * known[:, None]).reshape(len(times), -1, 3), known
 
 
-def _agreement(first: Solo, second: Solo) -> tuple[Floats, Floats]:
+def _agreement(first: SingleViewTrack, second: SingleViewTrack) -> tuple[Floats, Floats]:
     """For each lag, how well one rotation turns one view's 3D movement into the other's. It needs no calibration.
 
     Returns the lags, and for each that agreement and the share of the time that the views overlap.
     """
     (a, a_known), (b, b_known) = _motion(first), _motion(second)
-    products = _convolved(a[..., :, None], b[::-1, :, None, :]).sum(axis=1)
+    products = convolved(a[..., :, None], b[::-1, :, None, :]).sum(axis=1)
     singular = np.linalg.svd(products, compute_uv=False)
     agreement = singular[:, :2].sum(axis=1) + np.sign(np.linalg.det(products)) * singular[:, 2]
-    a_energy = _convolved((a**2).sum(axis=(1, 2)), 1.0 * b_known[::-1])
-    b_energy = _convolved(1.0 * a_known, (b[::-1] ** 2).sum(axis=(1, 2)))
-    overlap = _convolved(1.0 * a_known, 1.0 * b_known[::-1]) / min(a_known.sum(), b_known.sum())
+    a_energy = convolved((a**2).sum(axis=(1, 2)), 1.0 * b_known[::-1])
+    b_energy = convolved(1.0 * a_known, (b[::-1] ** 2).sum(axis=(1, 2)))
+    overlap = convolved(1.0 * a_known, 1.0 * b_known[::-1]) / min(a_known.sum(), b_known.sum())
     scores = agreement / np.sqrt(np.maximum(a_energy * b_energy, 1e-9)) * (overlap >= LEAST_OVERLAP)
     return (np.arange(len(scores)) - len(b) + 1) / MOTION_RATE, np.array([scores, overlap.clip(0, 1)])
 
 
-def motion_offsets(solos: Sequence[Solo], offsets: Floats, free: Sequence[int]) -> tuple[Floats, list[int]]:
+def motion_offsets(
+    view_tracks: Sequence[SingleViewTrack], offsets: Floats, free: Sequence[int]
+) -> tuple[Floats, list[int]]:
     """New offsets for the `free` clips, and those of them for which another offset fits nearly as well.
 
     Each in turn takes the offset that agrees best with all the others, so that one view's mistaking
     one kick for the next is outvoted.
     """
-    seen = [view for view, solo in enumerate(solos) if len(solo.times) >= FEWEST_LOOKS]
-    curves = {(a, b): _agreement(solos[a], solos[b]) for a, b in combinations(seen, 2)}
+    seen = [view for view, view_track in enumerate(view_tracks) if len(view_track.times) >= FEWEST_DETECTIONS]
+    curves = {(a, b): _agreement(view_tracks[a], view_tracks[b]) for a, b in combinations(seen, 2)}
     curves |= {(b, a): (-lags[::-1], scores[:, ::-1]) for (a, b), (lags, scores) in curves.items()}
     offsets, unclear = np.array(offsets, float), set[int]()
     moving = [view for view in seen if view in free]
     placed = [view for view in seen if view not in free] or moving[:1]
-    choices = np.arange(-LONGEST * MOTION_RATE, LONGEST * MOTION_RATE) / MOTION_RATE
+    choices = np.arange(-LONGEST_TRACK * MOTION_RATE, LONGEST_TRACK * MOTION_RATE) / MOTION_RATE
     for view in moving * 3:
         if others := [other for other in placed if other != view]:
             along = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Pixels
+from ..base.arrays import Floats, Pixels
 
 SAME_MOMENT = 1e-4  # seconds
 

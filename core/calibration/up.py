@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy.optimize import least_squares, minimize
 
-from ..arrays import Floats, Mask, Points, length, unit
-from ..cameras.camera import Camera
-from ..skeleton.joints import INDEX, NAMES
-from ..skeleton.motion import Motion
-from ..solve.contacts import detect_contacts
+from ..base.arrays import Floats, Mask, Points, length, unit
+from ..model.camera import Camera
+from ..model.joints import INDEX, NAMES
+from ..model.motion import Motion
 from ..solve.sampling import usual_step
+from .footfalls import detect_contacts
 
 SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("subtalar", "midtarsal")]
 # Shares of the body's mass, lumped at joints.

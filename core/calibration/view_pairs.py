@@ -7,9 +7,8 @@ of the other has a ridge, which gives the offset for a speed. The epipolar geome
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Floats, Pixels, dot, length
-from ..keypoints.landmarks import HIPS, LIMB_JOINTS, middle
-from ..keypoints.solo import Solo
+from ..base.arrays import Floats, Pixels, dot, length
+from ..model.keypoints import HIPS, LIMB_JOINTS, SingleViewTrack, middle
 
 EXCERPT, SAMPLES = 5.0, 60  # seconds of the liveliest motion that are looked for in another clip, and moments of them
 SLOWEST = 10.0  # times slower or faster than the other clip
@@ -22,17 +21,19 @@ LEAST_OVERLAP, FEWEST_SECONDS = 0.4, 0.7  # of the shorter of the two, and in th
 NUDGES = np.array([-2, -1, 0, 1, 2]) / 30  # seconds by which a ridge may be beside the true offset
 
 
-def liveliest(solo: Solo) -> Solo:
+def liveliest(view_track: SingleViewTrack) -> SingleViewTrack:
     """A few moments of the seconds in which the limbs rise and fall most, with times from the first."""
-    travelled = np.r_[0, np.abs(np.diff(_heights(solo), axis=0)).clip(0, HEIGHT_ERROR).sum(axis=1).cumsum()]
-    start = solo.times[(np.interp(solo.times + EXCERPT, solo.times, travelled) - travelled).argmax()]
-    rows = np.flatnonzero((solo.times >= start) & (solo.times <= start + EXCERPT))
+    travelled = np.r_[0, np.abs(np.diff(_heights(view_track), axis=0)).clip(0, HEIGHT_ERROR).sum(axis=1).cumsum()]
+    start = view_track.times[(np.interp(view_track.times + EXCERPT, view_track.times, travelled) - travelled).argmax()]
+    rows = np.flatnonzero((view_track.times >= start) & (view_track.times <= start + EXCERPT))
     rows = rows[:: (len(rows) - 1) // SAMPLES + 1]
-    return Solo(solo.times[rows] - start, solo.pixels[rows], solo.visibility[rows], solo.shapes[rows])
+    return SingleViewTrack(
+        view_track.times[rows] - start, view_track.pixels[rows], view_track.visibility[rows], view_track.shapes[rows]
+    )
 
 
 class ViewPair:
-    def __init__(self, excerpt: Solo, other: Solo) -> None:
+    def __init__(self, excerpt: SingleViewTrack, other: SingleViewTrack) -> None:
         self._times, self._their_times = excerpt.times, other.times - other.times[0]
         self._ours, self._theirs = _in_metres(excerpt), _in_metres(other)
         self._step = float(np.median(np.diff(other.times)))
@@ -82,27 +83,27 @@ def _epipolar_misses(ours: Pixels, theirs: Pixels, known: Floats) -> Floats:
     for _ in range(3):
         matrices = np.linalg.eigh((design * weights[..., None]).swapaxes(1, 2) @ design)[1][..., 0].reshape(-1, 3, 3)
         lines, back = ours @ matrices.swapaxes(1, 2), theirs @ matrices
-        slopes = dot(lines[..., :2], lines[..., :2]) + dot(back[..., :2], back[..., :2]) + 1e-12
-        distances = np.abs(dot(lines, theirs)) / np.sqrt(slopes)
+        jacobians = dot(lines[..., :2], lines[..., :2]) + dot(back[..., :2], back[..., :2]) + 1e-12
+        distances = np.abs(dot(lines, theirs)) / np.sqrt(jacobians)
         weights = known / (1 + (distances / USUAL_MISS) ** 2)
     return (np.minimum(distances, WORST_MISS) * known).sum(axis=1) / known.sum(axis=1)
 
 
-def _metres_per_pixel(solo: Solo) -> Floats:
-    pixels = (solo.pixels - middle(solo.pixels, HIPS)[:, None])[:, LIMB_JOINTS]
-    scales = length(solo.shapes[:, LIMB_JOINTS, :2]).sum(axis=1) / length(pixels).sum(axis=1).clip(1)
+def _metres_per_pixel(view_track: SingleViewTrack) -> Floats:
+    pixels = (view_track.pixels - middle(view_track.pixels, HIPS)[:, None])[:, LIMB_JOINTS]
+    scales = length(view_track.shapes[:, LIMB_JOINTS, :2]).sum(axis=1) / length(pixels).sum(axis=1).clip(1)
     return median_filter(scales, 9, mode="nearest")
 
 
-def _in_metres(solo: Solo) -> Pixels:
-    pixels = solo.pixels[:, LIMB_JOINTS]
-    return (pixels - pixels.mean(axis=(0, 1))) * np.median(_metres_per_pixel(solo))
+def _in_metres(view_track: SingleViewTrack) -> Pixels:
+    pixels = view_track.pixels[:, LIMB_JOINTS]
+    return (pixels - pixels.mean(axis=(0, 1))) * np.median(_metres_per_pixel(view_track))
 
 
-def _heights(solo: Solo) -> Floats:
+def _heights(view_track: SingleViewTrack) -> Floats:
     """(frames, 12) in metres below the hips. The picture has them more exactly than the network's 3D guess does."""
-    below = solo.pixels[:, LIMB_JOINTS, 1] - middle(solo.pixels, HIPS)[:, 1:]
-    return (below * _metres_per_pixel(solo)[:, None]).astype(np.float32)
+    below = view_track.pixels[:, LIMB_JOINTS, 1] - middle(view_track.pixels, HIPS)[:, 1:]
+    return (below * _metres_per_pixel(view_track)[:, None]).astype(np.float32)
 
 
 def _likeness(ours: Floats, theirs: Floats) -> Floats:

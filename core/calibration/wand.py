@@ -6,11 +6,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ..arrays import Floats, Image, Mask, Pixels, length
-from ..cameras.camera import Camera
-from ..cameras.triangulation import Rays, triangulate
-from ..errors import InputError
-from .bundle import Bundle, Freedom, adjust, anchored
+from ..base.arrays import Floats, Image, Mask, Pixels, length
+from ..base.errors import InputError
+from ..model.camera import Camera
+from ..solve.triangulation import Rays, triangulate
+from .bundle import Bundle, FreeParameters, adjust, anchored
 from .network import Rigid, chained, strongest_links
 from .structures import Linkage
 from .tracks import Track, sample, shared_moments
@@ -19,11 +19,11 @@ BRIGHTER = 50  # grey levels above the room
 THIRD_DOT = 0.5  # a third blob this bright, as a share of the second, makes the frame ambiguous
 MOST_MOMENTS, FEWEST_MOMENTS = 1000, 20
 RIGID = 0.0003  # metres by which the wand may seem to flex
-ROUGH = Freedom(1, 10, focal=0.3, radial=(0.1, 0, 0))
-FULL = Freedom(1, 10, focal=0.2, aspect=0.002, principal=0.03, radial=(0.2, 0.1, 0.02), tangential=0.002)
+ROUGH = FreeParameters(1, 10, focal=0.3, radial=(0.1, 0, 0))
+FULL = FreeParameters(1, 10, focal=0.2, aspect=0.002, principal=0.03, radial=(0.2, 0.1, 0.02), tangential=0.002)
 
 
-class DotFinder:
+class WandDotFinder:
     def __init__(self, images: Iterable[Image]) -> None:
         """`images` are spread over the clip. What stays bright in them, such as a lamp, is the room."""
         self._room = np.median([image.max(axis=2) for image in images], axis=0).astype(np.uint8)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Floats, Mask, Matrices, Points
-from ..cameras.camera import Camera
-from ..skeleton.joints import INDEX
-from ..skeleton.motion import Motion, to_matrices, to_quaternions
-from ..skeleton.skeleton import Skeleton
+from ..base.arrays import Floats, Mask, Matrices, Points
+from ..model.camera import Camera
+from ..model.joints import INDEX
+from ..model.motion import Motion, to_matrices, to_quaternions
+from ..model.skeleton import Skeleton
 from .up import SOLES, find_up, lowest
 
 

@@ -1,1 +1,1 @@
-"""The space-time solver, which turns evidence into the motion of one skeleton."""
+"""The space-time optimiser, kinematics and priors. It knows no kind of evidence."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask, Points, length
-from ..keypoints import landmarks
-from ..keypoints.landmarks import EARS, HIPS, SHOULDERS, both, middle
-from ..skeleton.joints import INDEX, PARTS, Vector
-from ..skeleton.skeleton import Skeleton
-from .freedoms import BONE
+from ..base.arrays import Floats, Mask, Points, length
+from ..model import keypoints
+from ..model.joints import INDEX, PARTS, Vector
+from ..model.keypoints import EARS, HIPS, SHOULDERS, both, middle
+from ..model.skeleton import Skeleton
+from .dofs import BONE
 from .kinematics import Sites
 
 
@@ -61,15 +61,15 @@ def _joint_of(name: str) -> str:
 # A performer as dressed is taller than the skeleton: the landmarks lie inside shoes and hair.
 HEIGHT_OVER_STATURE = 1.055
 USUAL_HEIGHT = 1.72  # metres
-NOISE = np.array([_mark(name).noise for name in landmarks.NAMES])
+NOISE = np.array([_mark(name).noise for name in keypoints.NAMES])
 
 
 def rest_landmarks(skeleton: Skeleton) -> Points:
-    return np.array([_rest_landmark(skeleton, name) for name in landmarks.NAMES])
+    return np.array([_rest_landmark(skeleton, name) for name in keypoints.NAMES])
 
 
 def landmark_sites(skeleton: Skeleton) -> Sites:
-    bones = np.array([BONE[_joint_of(name)] for name in landmarks.NAMES])
+    bones = np.array([BONE[_joint_of(name)] for name in keypoints.NAMES])
     return Sites.at_rest(skeleton, bones, rest_landmarks(skeleton))
 
 

@@ -10,8 +10,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from ..arrays import Floats, transposed
-from .freedoms import BONES
+from ..base.arrays import Floats, transposed
+from .dofs import BONES
 from .kinematics import ROOT_UNKNOWNS, UNKNOWNS, Pose
 from .residuals import MOST_FRAMES, AngleResiduals, PointResiduals, Residuals
 
@@ -34,12 +34,12 @@ class NormalEquations:
         self._through_skeleton(pose.jacobian)
 
     def _add_angles(self, block: AngleResiduals, weights: Floats) -> None:
-        rows, slopes = len(block.values), block.derivatives
-        for first, slope in enumerate(slopes):
+        rows, jacobians = len(block.values), block.derivatives
+        for first, slope in enumerate(jacobians):
             self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * slope * block.values
-        for first, second in combinations_with_replacement(range(len(slopes)), 2):
+        for first, second in combinations_with_replacement(range(len(jacobians)), 2):
             self._blocks[first : first + rows, second - first, _ANGLES, _ANGLES] += (
-                weights * slopes[first] * slopes[second]
+                weights * jacobians[first] * jacobians[second]
             )
 
     def _add_points(self, block: PointResiduals, weights: Floats, pose: Pose) -> None:

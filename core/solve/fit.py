@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Mask, Points, fill_gaps, runs
-from ..progress import Progress
-from ..skeleton.joints import JOINTS
-from ..skeleton.motion import CONTACTS, Motion, to_matrices, to_quaternions
-from ..skeleton.skeleton import Skeleton
-from .contacts import PlantedFeet, detect_contacts, sole_sites
-from .freedoms import BONES, LOWER, UPPER
+from ..base.arrays import Mask, Points, fill_gaps, runs
+from ..base.progress import Progress
+from ..calibration.footfalls import detect_contacts
+from ..evidence.contacts import PlantedFeet, sole_sites
+from ..model.joints import JOINTS
+from ..model.motion import CONTACTS, Motion, to_matrices, to_quaternions
+from ..model.skeleton import Skeleton
+from .dofs import BONES, LOWER, UPPER
 from .kinematics import PIECE, Pose, State, paths
 from .optimise import CONVERGED, optimise
 from .priors import SMOOTH, priors

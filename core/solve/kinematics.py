@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transform, transposed
-from ..rotations import arc, rotation_matrices, rotation_vectors, twist_between
-from ..skeleton.joints import PARENTS
-from ..skeleton.skeleton import Skeleton
-from .freedoms import BONES, FREEDOMS, NEUTRAL, SHARES
+from ..base.arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transform, transposed
+from ..base.rotations import arc, rotation_matrices, rotation_vectors, twist_between
+from ..model.joints import PARENTS
+from ..model.skeleton import Skeleton
+from .dofs import BONES, DOFS, NEUTRAL, SHARES
 
 ROOT_UNKNOWNS = 6  # a shift and a small rotation, both in the world
-UNKNOWNS = ROOT_UNKNOWNS + len(FREEDOMS)  # in each frame
+UNKNOWNS = ROOT_UNKNOWNS + len(DOFS)  # in each frame
 PIECE = 300  # frames to pose at once; all the bones of a long take would fill memory
 _SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..progress import Progress
-from ..skeleton.skeleton import Skeleton
+from ..base.progress import Progress
+from ..model.skeleton import Skeleton
 from .equations import NormalEquations
 from .kinematics import UNKNOWNS, Pose, State
 from .residuals import Term, cost

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..skeleton.skeleton import Skeleton
-from .freedoms import BONE, LOWER, PACE, SPREAD, UPPER, USUAL
+from ..model.skeleton import Skeleton
+from .dofs import BONE, LOWER, PACE, SPREAD, UPPER, USUAL
 from .kinematics import Pose, Sites
 from .residuals import AngleResiduals, PointResiduals, Term, soft_l1
 

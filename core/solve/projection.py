@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Matrices, Points, transform
-from ..cameras.camera import NEAREST_DEPTH
+from ..base.arrays import Floats, Matrices, Points, transform
+from ..model.camera import NEAREST_DEPTH
 
 Projection = tuple[Floats, Floats, Floats]
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Points
+from ..base.arrays import Floats, Indices, Points
 from .kinematics import Pose
 
 MOST_FRAMES = 3  # that one residual may span; it sets the width of the normal equations' band

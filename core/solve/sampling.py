@@ -8,7 +8,7 @@ Evidence from every fourth frame has the weight 4. More frames then divide the s
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Mask, Points, fill_gaps
+from ..base.arrays import Mask, Points, fill_gaps, runs
 
 USUAL_RATE = 30.0  # frames a second at which the noise of each kind of evidence was measured
 
@@ -32,3 +32,15 @@ def usual_step(fps: float) -> int:
 def steadied(points: Points, found: Mask, fps: float) -> Points:
     """Triangulated landmarks with their gaps filled, and without spikes as short as a frame at the usual rate."""
     return median_filter(fill_gaps(points, found), size=(2 * usual_step(fps) + 1, 1, 1), mode="nearest")
+
+
+LONGEST_BRIDGE = 0.5  # seconds without the performer that the priors carry the motion across
+
+
+def solvable(found: Mask, fps: float) -> Mask:
+    """The frames in which the performer was found, and the short gaps between them."""
+    bridged, longest = found.copy(), round(LONGEST_BRIDGE * fps) * found.any()
+    for start, stop in runs(~found):
+        at_an_end = start == 0 or stop == len(found)  # momentum alone is a poor guide for long
+        bridged[start:stop] = stop - start <= (longest // 4 if at_an_end else longest)
+    return bridged

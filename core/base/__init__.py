@@ -1,0 +1,1 @@
+"""What every layer needs: arrays, rotations, errors, files, progress and limits."""

@@ -1,0 +1,159 @@
+"""Reading the files that users bring, and writing ours so that a failure loses nothing."""
+
+import codecs
+import csv
+import glob
+import io
+import locale
+import os
+import re
+import sys
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from .errors import InputError
+from .limits import MAX_TEXT_BYTES
+
+ABANDONED = 60.0  # seconds after which a scratch file is that of a process that was killed
+
+
+def natural_key(name: object) -> list[int | str]:
+    """Sorts cam2 before cam10."""
+    parts = re.split(r"([0-9]+)", str(name).casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """A folder's entries in natural order, without hidden ones such as macOS's `._clip.mov`."""
+    try:
+        return sorted((entry for entry in folder.iterdir() if not entry.name.startswith(".")), key=natural_key)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read ({error.strerror}); check its permissions.") from error
+
+
+def read_bytes(path: Path, most: int = MAX_TEXT_BYTES) -> bytes:
+    """The whole of a file that should be small."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from error
+    if len(data) > most:
+        raise InputError(f"{path} is over {most // 2**20} MB, too large for its kind; check the path.")
+    return data
+
+
+def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
+    """Decode a file as editors save it: any byte-order mark, UTF-16, any line ending."""
+    data = read_bytes(path, most)
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not UTF-8 or UTF-16 text; check the path, or save it as UTF-8.") from error
+    return _tidied(text)
+
+
+def read_any_text(path: Path) -> str:
+    """As `read_text`, for tools that write in the system's code page. What that cannot decode becomes U+FFFD."""
+    data = read_bytes(path)
+    try:
+        return _tidied(data.decode(_encoding(data)))
+    except UnicodeDecodeError:
+        return _tidied(data.decode(locale.getencoding(), errors="replace"))
+
+
+def _tidied(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+
+
+def load_arrays(path: Path) -> dict[str, Any] | None:
+    """An .npz file's; None if it is absent or damaged."""
+    try:
+        with path.open("rb") as file:
+            return dict(np.load(file, allow_pickle=False))
+    except (OSError, ValueError, EOFError, BadZipFile):
+        return None
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Our formats all start with an ASCII character, which shows the byte order of unmarked UTF-16.
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be written ({error.strerror}); free some space or choose another folder.")
+
+
+def require_writable(folder: Path) -> None:
+    """Fail before the work rather than after it, leaving nothing behind."""
+    try:
+        existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+        # Not with tempfile: on Windows it takes a refusal for a clash of names, and tries others for ever.
+        probe = existing / f".kinetrace-{uuid.uuid4().hex[:8]}"
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for left in path.parent.glob(f".{glob.escape(path.stem)}.[0-9]*{path.suffix}"):
+            is_ours = left.name.removesuffix(path.suffix).removeprefix(f".{path.stem}.").isdecimal()
+            if is_ours and time.time() - left.stat().st_mtime > ABANDONED:
+                left.unlink(missing_ok=True)
+        try:
+            yield scratch
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def print_any_path() -> None:
+    """Redirected output has the system's code page on Windows, which lacks most of the world's letters.
+
+    What it lacks is written as an escape, as on standard error.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(map(_as_text, row) for row in rows)
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name such as =SUM(A1) as a formula."""
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula and not re.fullmatch(r"[-+][0-9.]+(e[-+]?[0-9]+)?", str(cell)) else cell
+
+
+def relative(path: Path, folder: Path | None) -> str:
+    """As take.json stores a path: from `folder` if there is one, with forward slashes."""
+    try:
+        return Path(os.path.relpath(path, folder) if folder else path).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()

@@ -1,1 +1,0 @@
-"""The performer's own body, from a T-pose."""

@@ -1,0 +1,146 @@
+"""Faults of the footage itself, which no calibration can mend: a mirror image, a wrong speed, a camera that moves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask
+from ..base.errors import InputError, listing, name_frames
+from ..model.clip import Clip
+from ..model.fault import Fault
+from ..model.keypoints import HIPS, MIRROR, Keypoints, SingleViewTrack, middle
+from ..model.take import Take
+from ..solve.triangulation import Rays
+from . import performer
+from .camera_motion import Corners, PersonOutline, movement_of
+from .diagnosis import WORST_MISS, least_misses, median_misses
+from .playback import AS_READ, Playback, find_playbacks, replayed, seem_to_differ_in_speed
+from .sync import motion_offsets
+
+SOUND_MIDDLES = 0.012  # metres by which rays to the middles of pairs of landmarks miss, under which all clocks agree
+
+
+def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, list[SingleViewTrack], list[Fault]]:
+    """With mirrored clips flipped back, and every clip at its true speed. What the user has set is only named."""
+    found = find_playbacks(view_tracks, take.clips, partial(_misfit, take), bool(take.cameras))
+    allowed = [
+        Playback(each.mirrored and "mirrored" not in clip.given, 1.0 if "speed" in clip.given else each.speed)
+        for each, clip in zip(found, take.clips, strict=True)
+    ]
+    faults = [*_about_mirrors(take, found), *_about_speeds(take, found)]
+    view_tracks, clips = replayed(allowed, view_tracks, take.clips)
+    # A sound that was slowed with its picture matched the others' by chance, if at all.
+    is_retimed = any(each.speed != 1 for each in allowed)
+    clips = [replace(clip, sync="assumed") if is_retimed and clip.sync != "user" else clip for clip in clips]
+    return replace(take, clips=clips), view_tracks, faults
+
+
+def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
+    """Whether views that mostly agree are worth following alone. A performer who stays in the middle of a mirrored
+    or slow clip is near enough to be tracked in it."""
+    rows = np.flatnonzero(keypoints.found)
+    rows, views = rows[:: len(rows) // performer.QUICK + 1], np.arange(len(take.clips))
+    # The tracker has chosen which side is which to suit the other views, so only the middles of pairs can tell.
+    pixels, weights = (each[rows].swapaxes(0, 1) for each in (keypoints.pixels, keypoints.confidence))
+    pixels, weights = (pixels + pixels[:, :, MIRROR]) / 2, np.minimum(weights, weights[:, :, MIRROR])
+    flipped = pixels * [-1, 1] + np.array([(clip.size[0] - 1, 0) for clip in take.clips])[:, None, None]
+
+    def miss(is_flipped: Mask) -> float:
+        rays = Rays.through(take.cameras, np.where(is_flipped[:, None, None, None], flipped, pixels), weights)
+        distances = rays.distances(rays.intersect(weights, keypoints.points[rows]))
+        return float(np.average(np.minimum(distances, WORST_MISS), weights=weights + 1e-9))
+
+    present = miss(views < 0)
+    if min(map(miss, [views >= 0, *(views == view for view in views)])) < present:
+        return True
+    view_tracks = [_as_solo(keypoints, view, take) for view in views]
+    return present > SOUND_MIDDLES and seem_to_differ_in_speed(view_tracks, take.clips)
+
+
+def _as_solo(keypoints: Keypoints, view: int, take: Take) -> SingleViewTrack:
+    shown = np.flatnonzero(keypoints.views[:, view])
+    times, first = np.unique(keypoints.times[shown, view] - take.offsets[view], return_index=True)
+    rows = shown[first]
+    points = take.cameras[view].to_camera(keypoints.points[rows])
+    return SingleViewTrack(
+        times, keypoints.pixels[rows, view], keypoints.confidence[rows, view], points - middle(points, HIPS)[:, None]
+    )
+
+
+def _misfit(take: Take, view_tracks: list[SingleViewTrack], clips: list[Clip]) -> Floats:
+    free = [view for view, clip in enumerate(clips) if view > 0 and clip.sync != "user"]
+    offsets, tracks = (
+        motion_offsets(view_tracks, take.offsets, free)[0],
+        performer.single_view_tracks(view_tracks, clips),
+    )
+    if take.cameras:
+        return least_misses(tracks, take.cameras, clips, [take.offsets, offsets])
+    try:
+        cameras = performer.first_cameras(view_tracks, clips, offsets)
+        bundle = performer.quick_bundle(tracks, cameras, offsets, clips)
+    except InputError:  # at such speeds, the clips hardly overlap
+        bundle = None
+    return median_misses(bundle, len(clips))
+
+
+def _others(take: Take, found: Sequence[Playback], field: str) -> tuple[str, bool]:
+    """The clips that were taken to be right, and whether they are too few to be sure of that."""
+    right = [
+        clip for clip, each in zip(take.clips, found, strict=True) if getattr(each, field) == getattr(AS_READ, field)
+    ]
+    is_tied = 2 * len(right) <= len(found) and not any(field in clip.given for clip in right)
+    return listing(clip.label for clip in right) if right else "", is_tied
+
+
+def _about_mirrors(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
+    others, is_tied = _others(take, found, "mirrored")
+    for clip in (clip for clip, each in zip(take.clips, found, strict=True) if each.mirrored):
+        if "mirrored" in clip.given:
+            state = "not to be mirrored, but it is set to be" if clip.mirrored else "mirrored, but it is set not to be"
+            message = f"{clip.label} seems {state}; change its Mirrored setting, or --mirrored."
+        elif is_tied and not take.cameras:
+            message = (
+                f"{clip.label} is mirrored against {others}, and was flipped back; if left and right come out "
+                f"exchanged, it is {others} that is mirrored, so set Mirrored there, or use --mirrored."
+            )
+        else:
+            message = f"{clip.label} is mirrored, as a phone's front camera may film; it was flipped back."
+        yield Fault("mirrored", [clip.name], "mirrored" not in clip.given, message)
+
+
+def _about_speeds(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
+    others, is_tied = _others(take, found, "speed")
+    for clip, each in zip(take.clips, found, strict=True):
+        if each.speed == 1:
+            continue
+        message = f"{clip.label} plays at {clip.speed * each.speed:.3g} times the speed of {others}"
+        if "speed" in clip.given:
+            message += f", but is set to {clip.speed:.3g}; change its Speed, or --speeds."
+        elif is_tied:
+            message += "; that was corrected, but if the motion comes out too fast or slow, set each clip's Speed."
+        else:
+            message += "; that was corrected."
+        yield Fault("speed", [clip.name], "speed" not in clip.given, message)
+
+
+def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keypoints] = ()) -> list[Fault]:
+    """`corners` are each clip's. Those on `people` say nothing about the camera."""
+    faults = []
+    for view, (clip, own) in enumerate(zip(take.clips, corners, strict=True)):
+        if movement := movement_of(own, [_outline(each, view, clip) for each in people]):
+            first, last = (max(round((time + clip.offset) * take.fps), 0) for time in (movement.start, movement.stop))
+            remedy = "film from a tripod" if len(take.clips) < 3 else "leave that clip out, or film from a tripod"
+            message = (
+                f"The camera of {clip.label} moves or zooms in {name_frames([(first, last + 1)])}: its background "
+                f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which passes for motion of the "
+                f"performer; {remedy}."
+            )
+            faults.append(Fault("moving", [clip.name], False, message))
+    return faults
+
+
+def _outline(keypoints: Keypoints, view: int, clip: Clip) -> PersonOutline:
+    shown = np.flatnonzero(keypoints.views[:, view])
+    return PersonOutline(keypoints.times[shown, view] - clip.offset, keypoints.pixels[shown, view] / max(clip.size))

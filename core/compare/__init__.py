@@ -1,1 +1,0 @@
-"""A performance beside a reference motion: the time warp, and each bone's difference."""

@@ -1,0 +1,45 @@
+"""When each heel and each ball of a foot is planted, and the term that holds them there."""
+
+import numpy as np
+
+from ..base.arrays import Mask, Points
+from ..calibration.footfalls import (
+    speed_of,
+)
+from ..model.skeleton import Skeleton
+from ..solve.dofs import BONE
+from ..solve.kinematics import Pose, Sites
+from ..solve.residuals import PointResiduals, soft_l1
+
+_SOLE = ((0.110, 0, -0.090), (0.109, 0, 0.050))  # on the standard figure's left foot
+CREEP = 0.007  # m/s that a planted point may move
+GLIDE = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
+TREND = 0.06  # seconds over which tremble is told from gliding
+
+
+def sole_sites(skeleton: Skeleton) -> Sites:
+    """In the order of motion.CONTACTS."""
+    feet = [(f"{side}_ankle", (sign * x, y, z)) for side, sign in (("l", 1), ("r", -1)) for x, y, z in _SOLE]
+    rest = np.array([skeleton.rest_point(*foot) for foot in feet])
+    return Sites.at_rest(skeleton, np.array([BONE[joint] for joint, _ in feet]), rest)
+
+
+class PlantedFeet:
+    """Soft, so that a foot which the cameras see sliding or pivoting still does."""
+
+    def __init__(self, sites: Sites, soles: Points, contacts: Mask, fps: float) -> None:
+        self._sites = sites
+        self._planted = (contacts[:-1] & contacts[1:])[..., None]
+        self._jacobians = (fps / (CREEP * (1 + (speed_of(soles, TREND, fps)[1:] / GLIDE) ** 4)))[..., None, None]
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points, rows = pose.locate(self._sites), slice(frames.start, frames.stop - 1)
+        jacobians = self._jacobians[rows]
+        return PointResiduals(
+            values=jacobians * np.diff(points, axis=0)[:, :, None],
+            bones=self._sites.bones,
+            points=[points[:-1], points[1:]],
+            derivatives=[sign * jacobians[..., None] * np.eye(3) for sign in (-1, 1)],
+            weights=self._planted[rows],
+            loss=soft_l1,
+        )

@@ -1,0 +1,90 @@
+"""BlazePose's two networks: the person detector and the landmark model."""
+
+import threading
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+from ...base.arrays import Floats, Image, length
+from ...base.errors import InputError
+from ...model.keypoints import COUNT
+from . import runtimes
+from .crops import Crop
+from .interface import Detection
+
+MODELS = Path(__file__).parents[3] / "assets" / "models"
+DETECTOR_SIDE, LANDMARK_SIDE, HEATMAP_SIDE = 224, 256, 64
+DETECTION_THRESHOLD = 0.3
+PRESENCE_THRESHOLD = 0.5
+_WINDOW = np.arange(-3, 4)
+
+
+class _Network:
+    """No runtime is thread-safe, so each thread that asks gets its own."""
+
+    def __init__(self, file_name: str) -> None:
+        path = MODELS / file_name
+        if not path.is_file():
+            raise InputError(f"{path} is missing; install Kinetrace again, from its zip or with ./run setup.")
+        self._weights = path.read_bytes()  # LiteRT cannot open every Windows path itself
+        self._local = threading.local()
+
+    def __call__(self, image: Floats) -> list[Floats]:
+        if not hasattr(self._local, "run"):
+            self._local.run = runtimes.load(self._weights)
+        return list(self._local.run(image))
+
+
+def _anchors() -> Floats:
+    """The centres of the detector's 2254 boxes: two to a cell at strides 8 and 16, six at 32."""
+    grids = []
+    for cells, per_cell in ((28, 2), (14, 2), (7, 6)):
+        ticks = (np.arange(cells) + 0.5) / cells
+        grids.append(np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2).repeat(per_cell, axis=0))
+    return np.concatenate(grids)
+
+
+class BlazePose:
+    def __init__(self) -> None:
+        self._detector = _Network("pose_detection.tflite")
+        self._landmarker = _Network("pose_landmark_heavy.tflite")
+        self._anchors = _anchors()
+
+    def detect(self, image: Image, region: Crop) -> list[Crop]:
+        """A crop for each person in `region`, likeliest first. It keys on faces, so it misses people."""
+        boxes, logits = self._detector(2 * region.sample(image, DETECTOR_SIDE) - 1)
+        scores = expit(logits[:, 0])
+        boxes = boxes.reshape(-1, 6, 2) / DETECTOR_SIDE  # face centre, face size, hips, top, and two unused
+        faces, circles = boxes[:, 0] + self._anchors, boxes[:, 2:4] + self._anchors[:, None]
+        crops, left = [], np.flatnonzero(scores > DETECTION_THRESHOLD)
+        while len(left):
+            best = left[scores[left].argmax()]
+            same = length(faces[left] - faces[best]) <= 0.6 * abs(boxes[best, 1, 0])
+            circle = np.average(circles[left[same]], axis=0, weights=scores[left[same]])
+            crops.append(Crop.from_radius(*region.to_image(circle)))
+            left = left[~same]
+        return crops
+
+    def locate(self, image: Image, crop: Crop) -> Detection | None:
+        """The landmarks of the person in `crop`, if there is one."""
+        landmarks, presence, mask, heatmaps, metric = self._landmarker(crop.sample(image, LANDMARK_SIDE))
+        if presence[0] < PRESENCE_THRESHOLD:
+            return None
+        landmarks = landmarks.reshape(-1, 5).astype(float)
+        pixels = crop.to_image(_refine(landmarks[:, :2] / LANDMARK_SIDE, heatmaps))
+        shape = metric.reshape(-1, 3)[:COUNT].astype(float)
+        shape[:, :2] = shape[:, :2] @ crop.axes
+        framing = Crop.from_radius(*pixels[COUNT : COUNT + 2])
+        return Detection(pixels[:COUNT], expit(landmarks[:COUNT, 3]), framing, shape, mask[..., 0], crop)
+
+
+def _refine(fractions: Floats, heatmaps: Floats) -> Floats:
+    """Move each landmark to its heat map's centroid nearby, where the map is sure of it."""
+    cells = np.floor(fractions * HEATMAP_SIDE).astype(int)
+    x, y = np.broadcast_arrays(cells[:, 0, None, None] + _WINDOW, cells[:, 1, None, None] + _WINDOW[:, None])
+    inside = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < HEATMAP_SIDE)
+    heat = inside * expit(heatmaps[y * inside, x * inside, np.arange(len(cells))[:, None, None]])
+    total = np.maximum(heat.sum(axis=(1, 2)), 1e-9)[:, None]
+    centroids = np.stack([(heat * axis).sum(axis=(1, 2)) for axis in (x, y)], axis=-1) / total
+    return np.where(heat.max(axis=(1, 2))[:, None] >= 0.5, centroids / HEATMAP_SIDE, fractions)

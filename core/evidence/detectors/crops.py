@@ -1,0 +1,63 @@
+"""The upright squares of an image that the networks look at."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Floats, Image, Pixels, Points, length, unit
+from ...model.camera import Camera
+from ...model.keypoints import EARS, HIPS, SHOULDERS, middle
+
+RADII_ACROSS = 2.5  # the framing that BlazePose was trained on
+CROWN_ABOVE_EARS = 0.2  # in torso lengths
+FEWEST_PIXELS = 32.0
+
+
+@dataclass(frozen=True)
+class Crop:
+    centre: Pixels
+    up: Pixels  # unit vector in the image
+    width: float
+
+    @classmethod
+    def from_radius(cls, hips: Pixels, top: Pixels) -> "Crop":
+        """From the two points by which both networks describe the circle around a body."""
+        return cls(hips, unit(top - hips + 1e-9), max(RADII_ACROSS * float(length(top - hips)), FEWEST_PIXELS))
+
+    def to_image(self, fractions: Floats) -> Pixels:
+        """Pixels of positions in the crop, given from (0, 0) at its top left to (1, 1)."""
+        return self.centre + self.width * (fractions - 0.5) @ self.axes
+
+    @property
+    def axes(self) -> Pixels:
+        """The crop's right and down, in the image."""
+        return np.array([[-self.up[1], self.up[0]], -self.up])
+
+    def warp(self, side: int) -> Floats:
+        """(2, 3): from the pixels of the crop at this size to those of the image."""
+        origin, across, down = self.to_image((np.array([[0, 0], [1, 0], [0, 1]]) + 0.5) / side)
+        return np.column_stack([across - origin, down - origin, origin])
+
+    def sample(self, image: Image, side: int) -> Floats:
+        """The crop as `side` x `side` RGB in 0..1."""
+        # Sampling a large body straight at the network's size would alias.
+        fine = side * (2 if self.width > 1.5 * side else 1)
+        patch = cv2.warpAffine(image, self.warp(fine), (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+        patch = cv2.resize(patch, (side, side), interpolation=cv2.INTER_AREA)
+        return cv2.cvtColor(patch, cv2.COLOR_BGR2RGB).astype(np.float32) / np.float32(255)
+
+
+def crop_around(pose: Points, camera: Camera) -> Crop | None:
+    """Where the landmarks `pose` will be in a camera's image, or None if they are out of its view."""
+    hips, shoulders, ears = (middle(pose, part) for part in (HIPS, SHOULDERS, EARS))
+    torso = float(length(shoulders - hips))
+    crown = ears + CROWN_ABOVE_EARS * torso * unit(ears - shoulders)
+    if not camera.sees(np.array([hips, shoulders])).any():
+        return None
+    pixels = camera.project(np.vstack([hips, shoulders, crown, pose]))
+    reach = pixels[1:] - pixels[0]
+    # A body seen end-on has no length in the image, but it still needs room and an up.
+    torso_pixels = camera.focal * torso / float(length(hips - camera.centre))
+    up = unit(reach[0] + 0.15 * reach[1] + [0, -0.05 * torso_pixels])
+    return Crop.from_radius(pixels[0], pixels[0] + up * max(length(reach).max(), 1.2 * torso_pixels))

@@ -1,0 +1,97 @@
+"""Running a TFLite model: through LiteRT, or through OpenCV's slower dnn where LiteRT cannot load."""
+
+import platform
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Floats
+from .tflite import DEPTH_TO_SPACE, FlatModel
+
+Run = Callable[[Floats], list[Floats]]  # from one image to the model's outputs. It is not thread-safe
+
+_failures: set[str] = set()  # why this process fell back on OpenCV
+
+
+def load(content: bytes) -> Run:
+    """The model on the fastest runtime that this machine has."""
+    try:
+        return on_litert(content)
+    except Exception as error:  # a missing library, and one built for another system or numpy, each fail their own way
+        _failures.add(f"{type(error).__name__}: {str(error).strip()}".splitlines()[0].rstrip("."))
+        return on_opencv(content)
+
+
+def warnings() -> list[str]:
+    """For the report, if a network had to run on OpenCV."""
+    if not _failures:
+        return []
+    slower = "so the network ran on OpenCV, which gives the same result but takes two to four times as long"
+    if sys.platform == "darwin" and platform.machine() == "x86_64":
+        return [f"LiteRT does not exist for Intel Macs, {slower}; use Draft for a quick look."]
+    remedy = {
+        "win32": "install Microsoft's latest Visual C++ Redistributable for x64",
+        "darwin": "update to macOS 15.2 or later",
+    }.get(sys.platform, "install Kinetrace again, which brings the ai-edge-litert package")
+    return [f"LiteRT cannot be loaded ({min(_failures)}), {slower}; {remedy}."]
+
+
+def on_litert(content: bytes) -> Run:
+    """Raises whatever keeps LiteRT from loading."""
+    from ai_edge_litert.interpreter import Interpreter
+
+    interpreter = Interpreter(model_content=content, num_threads=1)
+    interpreter.allocate_tensors()
+
+    def run(image: Floats) -> list[Floats]:
+        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], image[None])
+        interpreter.invoke()
+        return [interpreter.get_tensor(output["index"])[0] for output in interpreter.get_output_details()]
+
+    return run
+
+
+def on_opencv(content: bytes) -> Run:
+    """OpenCV reads neither sparse weights nor DEPTH_TO_SPACE, and the detector has both.
+
+    The weights are unpacked, and the model is cut in two at those operators, which numpy then stands in for.
+    """
+    model = FlatModel(content)
+    model.densify()
+    cuts = [operator for operator in model.operators if operator.code == DEPTH_TO_SPACE]
+    before, after = [cut.inputs[0] for cut in cuts], [cut.output for cut in cuts]
+    trunk, heads = _Net(model.part(model.inputs, before or model.outputs)), None
+    if cuts:
+        heads, channels = _Net(model.part(after, model.outputs)), [model.shape(tensor)[-1] for tensor in after]
+
+    def run(image: Floats) -> list[Floats]:
+        outputs = trunk([image])
+        return heads(list(map(_depth_to_space, outputs, channels))) if heads else outputs
+
+    return run
+
+
+def _depth_to_space(blob: Floats, channels: int) -> Floats:
+    height, width, depth = blob.shape
+    block = round((depth / channels) ** 0.5)
+    return blob.reshape(height, width, block, block, channels).swapaxes(1, 2).reshape(height * block, -1, channels)
+
+
+class _Net:
+    """OpenCV's network, with tensors laid out as TFLite's: channels last."""
+
+    def __init__(self, model: FlatModel) -> None:
+        self._net: Any = cv2.dnn.readNetFromTFLite(np.frombuffer(bytes(model), np.uint8))
+        self._inputs, layers = list(map(model.name, model.inputs)), self._net.getLayerNames()
+        # OpenCV 4 makes a layer of a fused activation, and leaves the tensor's name to the layer before it.
+        names = list(map(model.name, model.outputs))
+        self._outputs = [f"{name}/activ" if f"{name}/activ" in layers else name for name in names]
+
+    def __call__(self, inputs: list[Floats]) -> list[Floats]:
+        for name, blob in zip(self._inputs, inputs, strict=True):
+            self._net.setInput(np.ascontiguousarray(np.moveaxis(blob, -1, 0)[None]), name)
+        outputs = (blob[0] for blob in self._net.forward(self._outputs))
+        return [np.moveaxis(blob, 0, -1).copy() if blob.ndim == 3 else blob.copy() for blob in outputs]

@@ -1,0 +1,1 @@
+"""From each view's detections to one performer's keypoints, and their terms."""

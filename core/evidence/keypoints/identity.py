@@ -1,0 +1,88 @@
+"""Telling the performer from bystanders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Floats, Points, length
+from ...io.footage.frames import Views
+from ...model.camera import Camera
+from ...model.keypoints import LIMB_JOINTS, both
+from .fusion import TriangulatedPose
+from .occlusion import clear_views
+from .search import PERSONAL_SPACE
+from .single_view import PLAIN
+
+_PARTS = (("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"))
+SAME_CLOTHES = 22.0  # mean distance in CIELAB
+MEMORY = 20  # sightings over which the performer's colours are averaged
+
+
+def off_centre(body: TriangulatedPose, cameras: Sequence[Camera]) -> float:
+    """0 in the middle of every picture, 1 when out of all. Cameras are aimed at the performer."""
+    offsets = [
+        length(2 * camera.project(body.hips) / camera.extent - 1) / np.sqrt(2) if camera.sees(body.hips) else 1.0
+        for camera in cameras
+    ]
+    return float(np.mean(offsets))
+
+
+def distinct(
+    people: Sequence[TriangulatedPose], cameras: Sequence[Camera], known: Sequence[TriangulatedPose] = ()
+) -> list[TriangulatedPose]:
+    """The network also finds a small person in a real one's legs or trunk. No camera sees that one on its own."""
+    real: list[TriangulatedPose] = []
+    for body in sorted(people, key=lambda each: -each.confidence[:, LIMB_JOINTS].sum()):
+        others = [each.points for each in (*known, *real)]
+        is_plain = body.confidence[:, LIMB_JOINTS].mean(axis=1) >= PLAIN
+        if not others or (clear_views(body, others, cameras) & is_plain).any():
+            real.append(body)
+    return real
+
+
+def clothing(body: TriangulatedPose, views: Views) -> Floats:
+    """The (4, 3) CIELAB colours of torso, thighs, shins and upper arms, the median over the views."""
+    starts, ends = (body.pixels[:, [both(part[end]) for part in _PARTS]] for end in (0, 1))
+    for edge in (starts, ends):  # the torso's landmarks are on its outline
+        edge[:, 0] = (edge[:, 0] + edge[:, 0].mean(axis=1, keepdims=True)) / 2
+    spots = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0.2, 0.8, 7)], axis=2)
+    samples = []
+    for frame, shown, at in zip(views, body.views, spots.round().astype(int), strict=True):
+        if frame and shown:
+            height, width = frame.image.shape[:2]
+            samples.append(frame.image[at[..., 1].clip(0, height - 1), at[..., 0].clip(0, width - 1)])
+    colours = np.concatenate(samples, axis=1).astype(np.float32) / np.float32(255)
+    return np.median(cv2.cvtColor(colours, cv2.COLOR_BGR2Lab), axis=1)
+
+
+@dataclass
+class Identity:
+    """What is known so far of the person being followed."""
+
+    colours: Floats = field(default_factory=lambda: np.zeros((len(_PARTS), 3)))
+    detections: int = 0
+    most_central: float = 1.0
+    bystanders: list[Points] = field(default_factory=list)  # where others stood while this person was elsewhere
+
+    def learn(self, body: TriangulatedPose, views: Views, cameras: Sequence[Camera]) -> None:
+        self.detections += 1
+        self.colours += (clothing(body, views) - self.colours) / min(self.detections, MEMORY)
+        self.most_central = min(self.most_central, off_centre(body, cameras))
+
+    def note_bystanders(
+        self, people: Sequence[TriangulatedPose], performer: TriangulatedPose
+    ) -> list[TriangulatedPose]:
+        others = [person for person in people if length(person.hips - performer.hips) > PERSONAL_SPACE]
+        self.bystanders += [other.hips for other in others if not self._is_bystander_spot(other)]
+        return others
+
+    def unlikeness(self, body: TriangulatedPose, views: Views) -> float:
+        """Under 1 if `body` may be the same person."""
+        if self._is_bystander_spot(body):
+            return np.inf
+        return float(length(clothing(body, views) - self.colours).mean()) / SAME_CLOTHES
+
+    def _is_bystander_spot(self, body: TriangulatedPose) -> bool:
+        return any(length(body.hips - spot) < PERSONAL_SPACE for spot in self.bystanders)

@@ -1,0 +1,132 @@
+"""Finding people from scratch: at the start of a take, and whenever the performer is lost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Image, Points, length
+from ...io.footage.frames import Views
+from ...model.camera import Camera
+from ...model.keypoints import HIPS, LIMB_JOINTS, SHOULDERS, middle
+from ..detectors.crops import FEWEST_PIXELS, Crop, crop_around
+from ..detectors.interface import Detection, Detector
+from .fusion import TriangulatedPose, fuse
+from .multi_view import MultiViewDetector
+
+MOST_PEOPLE = 4  # in one view
+MOST_TRIALS = 6  # guesses that get a look from every camera, in one search
+PERSONAL_SPACE = 0.35  # metres; hips that are nearer than this belong to one person
+USUAL_TORSO = 0.5  # metres; places a person whom only one view has shown so far
+_UP = np.array([0.0, -1.0])
+
+
+@dataclass(frozen=True)
+class Search:
+    people: list[TriangulatedPose]
+    sighted: int  # how many views showed anybody
+
+
+def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: Views | None = None) -> Search:
+    """Everybody that two cameras agree on. Successive attempts try different blind crops.
+
+    People are looked for in the views `scanned`, if those are others, and confirmed in `views`.
+    """
+
+    def people_in(view: int) -> list[Detection]:
+        frame = (scanned or views)[view]
+        return detections_in(multi_view.detector, frame.image, attempt) if frame else []
+
+    detections = list(multi_view.pool.map(people_in, range(len(views))))
+    people: list[TriangulatedPose] = []
+    trials = 0
+    for guess in _paired(detections, multi_view.cameras) + _unpaired(detections, multi_view.cameras):
+        if trials < MOST_TRIALS and not any(_is_explained(guess, person, multi_view.cameras) for person in people):
+            trials += 1
+            body = confirm(multi_view, views, guess.points)
+            if body and all(length(body.hips - person.hips) > PERSONAL_SPACE for person in people):
+                people.append(body)
+    return Search(people, sum(map(bool, detections)))
+
+
+def _regions(image: Image) -> list[Crop]:
+    """The whole image, then overlapping tiles, in which distant faces are large enough to detect."""
+    extent = np.array(image.shape[1::-1], float)
+    side = 0.7 * extent.min()
+    xs, ys = (np.linspace(side / 2, edge - side / 2, int(np.ceil(edge / (0.75 * side)))) for edge in extent)
+    return [Crop(extent / 2, _UP, extent.max()), *(Crop(np.array([x, y]), _UP, side) for x in xs for y in ys)]
+
+
+def _blind_crops(image: Image, attempt: int) -> list[Crop]:
+    """Where a performer is likely to be, for when no face shows. Later attempts turn the crop too."""
+    extent = np.array(image.shape[1::-1], float)
+    up = np.array([_UP, [1, 0], _UP, [-1, 0], _UP, -_UP])[attempt % 6]
+    aside = np.array([0.0, 0.25, -0.25, 0.0, 0.125, -0.125, 0.0])[attempt % 7] * extent * (extent == extent.max())
+    return [Crop(extent / 2 + aside, up, share * extent[1]) for share in (0.55, 0.9)]
+
+
+def detections_in(detector: Detector, image: Image, attempt: int) -> list[Detection]:
+    crops = [crop for region in _regions(image) for crop in detector.detect(image, region)]
+    tried: list[Crop] = []
+    found: list[Detection] = []
+    for crop in crops[: 3 * MOST_PEOPLE] + _blind_crops(image, attempt):
+        if len(found) == MOST_PEOPLE or any(overlap(crop, other) for other in tried):
+            continue
+        first = detector.locate(image, crop)
+        # A second look, framed by the first, sharpens a true sighting and drops most false ones.
+        second = first and first.crop.width > FEWEST_PIXELS and detector.locate(image, first.crop)
+        if second and not any(overlap(second.crop, other.crop) for other in found):
+            found.append(second)
+            tried += [crop, second.crop]
+    return found
+
+
+def overlap(a: Crop, b: Crop) -> bool:
+    return bool(length(a.centre - b.centre) < 0.1 * b.width and 0.6 < a.width / b.width < 1.6)
+
+
+@dataclass(frozen=True)
+class _Guess:
+    points: Points
+    view: int  # the view that it came from
+
+
+def _paired(detections: list[list[Detection]], cameras: Sequence[Camera]) -> list[_Guess]:
+    """Bodies from pairs of sightings. Each view meets only its next two, which keeps the cost linear."""
+    views = [view for view, found in enumerate(detections) if found]
+    pairs = {tuple(sorted((a, views[(at + step) % len(views)]))) for at, a in enumerate(views) for step in (1, 2)}
+    ranked = []
+    for a, b in sorted(pair for pair in pairs if pair[0] != pair[1]):
+        for pair in ((first, second) for first in detections[a] for second in detections[b]):
+            if body := fuse(pair, [cameras[a], cameras[b]], None):
+                miss = length(cameras[a].project(body.points) - body.pixels[0])[LIMB_JOINTS].mean()
+                ranked.append((miss / pair[0].crop.width, _Guess(body.points, a)))
+    return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def _unpaired(detections: list[list[Detection]], cameras: Sequence[Camera]) -> list[_Guess]:
+    """Flat bodies at the distance that their size suggests, largest first: the other views may confirm one."""
+    ranked = []
+    for view, camera in enumerate(cameras):
+        for detection in detections[view]:
+            rays = camera.rays(detection.pixels.clip(0, camera.extent))
+            torso = max(float(length(middle(rays, SHOULDERS) - middle(rays, HIPS))), 1e-3)
+            ranked.append((-torso, _Guess(camera.centre + rays * USUAL_TORSO / torso, view)))
+    return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def _is_explained(guess: _Guess, person: TriangulatedPose, cameras: Sequence[Camera]) -> bool:
+    ours, theirs = (crop_around(points, cameras[guess.view]) for points in (guess.points, person.points))
+    return ours is None or (theirs is not None and overlap(ours, theirs))
+
+
+def confirm(multi_view: MultiViewDetector, views: Views, guess: Points) -> TriangulatedPose | None:
+    """Look twice with every camera. Chance pairings fail in the cameras that should see them and do not."""
+    rough = fuse(multi_view.infer(views, guess), multi_view.cameras, None)
+    body = rough and multi_view.observe(views, rough.points)
+    if not body:
+        return None
+    covering = sum(
+        bool(frame and camera.sees(body.hips)) for frame, camera in zip(views, multi_view.cameras, strict=True)
+    )
+    return body if 2 * body.views.sum() >= min(covering, 6) else None

@@ -1,0 +1,82 @@
+"""Following the performer in one clip alone, for when the cameras or their timing are not known yet."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import length
+from ...io.footage.frames import Views, read_frames
+from ...io.footage.rewinding import views_backwards
+from ...model.clip import Clip
+from ...model.keypoints import COUNT, LIMB_JOINTS, LONGEST_TRACK, SingleViewTrack
+from ..detectors.interface import Detection, Detector
+from .search import detections_in
+
+RATE = 30.0  # looks a second, at most
+SEARCH_INTERVAL = 0.3  # seconds between searches for a lost performer
+RIVAL_INTERVAL = 2.0  # and for somebody more prominent than the person being followed
+RIVAL_MARGIN = 1.5
+CLEAR = 0.5  # the mean visibility of the limb joints, under which the person has left the picture
+PLAIN = 0.75  # and over which somebody is surely there; coats and shadows reach 0.65
+
+
+def prominence(detection: Detection, clip: Clip) -> float:
+    """The performer is large, and near the middle."""
+    return float(detection.crop.width * np.exp(-(length(2 * detection.crop.centre / clip.size - 1) ** 2)))
+
+
+def is_in_view(detection: Detection, clip: Clip, least: float = CLEAR) -> bool:
+    """The network goes on guessing for a while after somebody has left the picture."""
+    inside = ((detection.pixels >= 0) & (detection.pixels < clip.size)).all(axis=1)
+    return bool((detection.visibility * inside)[LIMB_JOINTS].mean() >= least)
+
+
+def backtracked(
+    clip: Clip, detector: Detector, detection: Detection, earlier: Iterable[Views]
+) -> list[tuple[float, Detection]]:
+    """The detections that lead up to this one, in rising time. `earlier` are the frames before it, latest first."""
+    found, is_whole = [], is_in_view(detection, clip)
+    for frame in (frame for (frame,) in earlier if frame):
+        before = detector.locate(frame.image, detection.crop)
+        if not before or (is_whole and not is_in_view(before, clip)):
+            break
+        found.append((frame.time, detection := before))
+    return found[::-1]
+
+
+def track_single_view(clip: Clip, detector: Detector, reached: Callable[[float], None]) -> SingleViewTrack:
+    """`reached` is told each time, in seconds."""
+    found: list[tuple[float, Detection]] = []
+    clip, missed = replace(clip, offset=0.0), list[float]()
+    detection, next_look, next_search, attempts = None, 0.0, 0.0, 0
+    for frame in read_frames(clip):
+        if frame.time > LONGEST_TRACK:
+            break
+        if frame.time < next_look:
+            continue
+        next_look, was_following = frame.time + max(1 / RATE - 0.5 / clip.fps, 0.7 / RATE), detection is not None
+        detection = detection and detector.locate(frame.image, detection.crop)
+        if frame.time >= next_search or (was_following and not detection):
+            rival = max(detections_in(detector, frame.image, attempts), key=lambda s: prominence(s, clip), default=None)
+            if rival and (not detection or prominence(rival, clip) > RIVAL_MARGIN * prominence(detection, clip)):
+                detection = rival
+            attempts = 0 if detection else attempts + 1
+            next_search = frame.time + (RIVAL_INTERVAL if detection else SEARCH_INTERVAL)
+        if detection:
+            found += backtracked(clip, detector, detection, views_backwards([clip], np.array(missed[::-1])))
+            found.append((frame.time, detection))
+            missed.clear()
+        else:
+            missed.append(frame.time)
+        reached(frame.time)
+    return track_of(found)
+
+
+def track_of(found: Sequence[tuple[float, Detection]]) -> SingleViewTrack:
+    return SingleViewTrack(
+        np.array([time for time, _ in found]),
+        np.reshape([each.pixels for _, each in found], (-1, COUNT, 2)),
+        np.reshape([each.visibility for _, each in found], (-1, COUNT)),
+        np.reshape([each.shape for _, each in found], (-1, COUNT, 3)),
+    )

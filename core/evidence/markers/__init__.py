@@ -1,0 +1,1 @@
+"""Coloured dots on the performer."""

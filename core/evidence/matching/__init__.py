@@ -1,0 +1,1 @@
+"""Least squares matching of image patches, on limbs and on any surface."""

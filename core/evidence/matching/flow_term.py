@@ -1,0 +1,103 @@
+"""Matched patches as evidence: each should move in its image as its bone carries it.
+
+Only the difference between two frames is compared, so it hardly matters that the capsule on which
+a patch was placed is a centimetre or two from the real skin.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...base.arrays import Points, length, transform
+from ...model.camera import Camera
+from ...model.skeleton import Skeleton
+from ...solve.capsules import SLOT_BONES
+from ...solve.kinematics import PIECE, Pose, Sites, State
+from ...solve.projection import Projection, project, whitening
+from ...solve.residuals import PointResiduals, cauchy
+from ...solve.sampling import USUAL_RATE
+from .limb_flow import Flow
+
+# The matcher's covariance takes pixels for independent, and cloth for rigid; these put that right.
+COVARIANCE_SCALE = 2.0
+SLIP = 0.03  # m/s
+SLIP_SHARE = 0.03  # of the shift: blur, and the patch rolling round its limb
+WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
+# A slot whose patches, over this many seconds, go their own way by this far is not on its limb.
+STRAY_SECONDS, STRAY_METRES, STRAY_SHARE = 0.4, 0.05, 0.1
+
+
+class FlowTerm:
+    def __init__(self, flow: Flow, cameras: Sequence[Camera], fps: float) -> None:
+        self._flow, self.used, self._fps = flow, flow.matched, fps
+        self._rotations = np.array([camera.rotation for camera in cameras])[:, None]
+        self._translations = np.array([camera.translation for camera in cameras])[:, None]
+        self._bones = np.tile(SLOT_BONES, len(cameras))
+
+    def drop_strays(self, skeleton: Skeleton, state: State) -> None:
+        """Patches on furniture in front of a limb match perfectly, and say that it stands still.
+
+        No one frame gives them away, but over time they part from `state`, the keypoints' motion.
+        """
+        moves = np.zeros((2, *self._flow.shifts.shape), np.float32)
+        for first in range(0, len(state) - 1, PIECE):
+            rows = slice(first, min(first + PIECE, len(state) - 1))
+            _, (start, _, depth), (end, _, _) = self._carry(Pose(skeleton, state[first : rows.stop + 1]), rows)
+            moves[:, rows] = np.array([end - start, self._flow.shifts[rows]]) * (depth * self.used[rows])[..., None]
+        span = round(STRAY_SECONDS * self._fps) | 1
+        expected, measured = span * uniform_filter1d(moves, span, axis=1, mode="constant")
+        self.used = self.used & (length(expected - measured) < STRAY_METRES + STRAY_SHARE * length(expected))
+
+    def _carry(self, pose: Pose, rows: slice) -> tuple[list[Points], Projection, Projection]:
+        offsets = self._flow.offsets[rows]
+        places = Sites(self._bones, offsets.reshape(len(offsets), len(self._bones), 3))
+        points = [pose.locate(places, part) for part in (slice(None, -1), slice(1, None))]
+        start, end = (project(self._rotations, self._translations, each.reshape(offsets.shape)) for each in points)
+        return points, start, end
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        rows = slice(frames.start, frames.stop - 1)
+        points, (start, from_start, depth), (end, from_end, _) = self._carry(pose, rows)
+        shifts, shape = self._flow.shifts[rows], (len(start), len(self._bones), 1)
+        slip = (SLIP / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
+        # The errors of a match's rows add up to its own, and each row is to weigh as one frame of a prior does.
+        scale = COVARIANCE_SCALE**2 * USUAL_RATE / self._fps
+        whiten = whitening(scale * np.nan_to_num(self._flow.covariance[rows]), slip)
+        return PointResiduals(
+            values=transform(whiten, end - start - shifts).reshape(*shape, 2),
+            bones=self._bones,
+            points=points,
+            derivatives=[(whiten @ slope).reshape(*shape, 2, 3) for slope in (-from_start, from_end)],
+            weights=WEIGHT * self.used[rows].reshape(shape),
+            loss=cauchy,
+        )
+
+
+class MatchedInLastFrame:
+    """Patches that were cut in the frame of the pose `source`, and matched in the last frame being solved."""
+
+    def __init__(self, source: Pose, flows: Sequence[Flow], cameras: Sequence[Camera], slip: float) -> None:
+        views, slots = np.nonzero([flow.matched for flow in flows])
+        offsets, shifts, covariance = (
+            np.array(part)[views, slots] for part in zip(*(vars(f).values() for f in flows), strict=True)
+        )
+        self._sites = Sites(SLOT_BONES[slots], offsets)
+        self._rotations = np.array([camera.rotation for camera in cameras])[views]
+        self._translations = np.array([camera.translation for camera in cameras])[views]
+        start, _, depth = project(self._rotations, self._translations, source.locate(self._sites)[0])
+        self._targets = start + shifts
+        self._whiten = whitening(COVARIANCE_SCALE**2 * covariance, (slip / depth) ** 2)
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points = pose.locate(self._sites)
+        projected, derivative, _ = project(self._rotations, self._translations, points)
+        is_last = np.arange(len(points)) == len(points) - 1
+        return PointResiduals(
+            values=transform(self._whiten, projected - self._targets)[:, :, None],
+            bones=self._sites.bones,
+            points=[points],
+            derivatives=[(self._whiten @ derivative)[:, :, None]],
+            weights=WEIGHT * is_last[:, None, None],
+            loss=cauchy,
+        )

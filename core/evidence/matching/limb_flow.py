@@ -1,0 +1,157 @@
+"""How patches of the performer's skin and clothes moved from one frame to the next, in each view."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
+
+from ...base.arrays import Floats, Image, Indices, Mask, Pixels, Points, length, transform, transposed, unit
+from ...io.footage.frames import Frame, Views
+from ...model.camera import Camera
+from ...solve.capsules import SLOT_BONES, Capsules
+from ...solve.fit import Fit
+from ...solve.kinematics import Pose, Sites
+from ...solve.projection import project
+from .correlation import search
+from .lsm import Constraints, core, cut_templates, match
+from .patches import Shapes, bell, cut, inside, upright
+from .room import Room
+from .stereo import spans, tangents
+from .window import Window
+
+SIDE = 11
+SEARCH_RADIUS = 6
+LEAST_CORRELATION = 0.8
+SHAPE_SIGMA, SHIFT_SIGMA = 0.03, 1.5
+PULL = 0.1
+ITERATIONS = 4
+LEAST_ON_BODY = 0.4
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Row t is about frames t and t + 1. One row of one camera has the same fields, without the first two axes."""
+
+    offsets: Points  # (frames - 1, cameras, slots, 3): each patch's place in its bone's frame
+    shifts: Floats  # (..., 2): how far it moved on the camera's plane z = 1
+    covariance: Floats  # (..., 2, 2) of the shift; NaN where nothing was matched
+
+    @classmethod
+    def empty(cls, *shape: int) -> "Flow":
+        shape = (*shape, len(SLOT_BONES))
+        return cls(
+            *(np.full((*shape, *tail), fill, np.float32) for tail, fill in (((3,), 0), ((2,), 0), ((2, 2), np.nan)))
+        )
+
+    def __getitem__(self, rows: slice | Indices) -> "Flow":
+        return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
+
+    def put(self, row: int | slice, views: Iterable["Flow"]) -> None:
+        for view, found in enumerate(views):
+            for name, values in vars(found).items():
+                getattr(self, name)[row, view] = values
+
+    @property
+    def matched(self) -> Floats:
+        return np.isfinite(self.covariance[..., 0, 0])
+
+
+class LimbMatcher:
+    """Matches the slots of one body in one camera."""
+
+    def __init__(self, limbs: Capsules, camera: Camera, fps: float, room: Room | None = None) -> None:
+        self._limbs, self._camera, self._fps, self._room = limbs, camera, fps, room
+
+    def step(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
+        """The flow over the two frames of `pose`, from a clip that may run at another rate."""
+        if not before or not after or after.time <= before.time:
+            return Flow.empty()
+        flow = self.between(pose, before, after, radius)
+        return replace(flow, shifts=flow.shifts / (self._fps * (after.time - before.time)))
+
+    def along(self, fit: Fit, rows: slice, before: Frame | None, after: Frame | None) -> Flow:
+        """The flow from each of the take's frames `rows` to the next, from views filmed about the first and the last.
+
+        Patches are placed and matched at the views' own times. What the fit misses of that is shared among the rows.
+        """
+        if not before or not after or after.time <= before.time:
+            return Flow.empty()
+        filmed = Pose(fit.skeleton, fit.state.at(self._fps * np.array([before.time, after.time])))
+        flow, count = self.between(filmed, before, after, SEARCH_RADIUS), rows.stop - rows.start
+        sites, on_clock = Sites(SLOT_BONES, flow.offsets), Pose(fit.skeleton, fit.state[rows.start : rows.stop + 1])
+        wanted, measured = (
+            np.diff(project(self._camera.rotation, self._camera.translation, pose.locate(sites))[0], axis=0)
+            for pose in (on_clock, filmed)
+        )
+        return Flow(flow.offsets, wanted + (flow.shifts - measured) / count, flow.covariance / count)
+
+    def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
+        """`pose` has two frames: it places the patches in `before`, and guesses where they are in `after`."""
+        camera, flow = self._camera, Flow.empty()
+        sites, in_sight = self._limbs.facing(pose, camera.centre)
+        points = pose.locate(sites)
+        rows = np.flatnonzero(in_sight & camera.sees(points).all(axis=0))
+        if not before or not after or not len(rows):
+            return flow
+        pixels = camera.project(points[:, rows])
+        window = Window.around(
+            pixels.reshape(-1, 2), float(np.median(length(points[0] - camera.centre))) / camera.focal, 3 * SIDE, camera
+        )
+        source, target = window.of(before.image), window.of(after.image)
+        starts, guesses = window.into(pixels)
+        starts, guesses = starts.round(), guesses + starts.round() - starts  # a template on whole pixels is not blurred
+        shapes = _expected_shapes(pose, Sites(sites.bones[rows], sites.offsets[rows]), camera)
+        weights, on_body = self._pixel_weights(window, before.image, starts)
+        templates = cut_templates(source, starts, upright(len(rows)), SIDE)
+        guesses = search(core(templates), target, guesses, shapes, radius, weights, PULL)[0]
+        constraints = Constraints(weights, shape_sigma=SHAPE_SIGMA, shift_sigma=SHIFT_SIGMA)
+        matches = match(templates, target, guesses, shapes, constraints, ITERATIONS)
+        good = on_body & (matches.correlation >= LEAST_CORRELATION) & (matches.travel < 2)
+        good &= inside(source, starts, SIDE / 2) & inside(target, matches.centres, SIDE / 2)
+        ends = camera.normalise(window.out_of(np.array([starts, matches.centres])))
+        flow.offsets[:] = sites.offsets
+        flow.shifts[rows[good]] = (ends[1] - ends[0])[good]
+        flow.covariance[rows[good]] = matches.covariance[good] * (window.factor / camera.focal) ** 2
+        return flow
+
+    def _pixel_weights(self, window: Window, image: Image, centres: Pixels) -> tuple[Floats, Mask]:
+        """And whether enough of each patch is on the body to be worth matching."""
+        if self._room is None:
+            return bell(SIDE), np.ones(len(centres), bool)
+        weights = bell(SIDE) * (cut(self._room.foreground(window, image), centres, upright(len(centres)), SIDE) + 0.01)
+        return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(SIDE).sum()
+
+
+class FlowCollector:
+    """Takes the views of one frame after another, and matches every `stride`th wherever `fit` has the performer.
+
+    Any frames between those which the network `looked` at are matched too.
+    """
+
+    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1, looked: Mask | None = None) -> None:
+        self._fit, self._matchers = fit, [LimbMatcher(Capsules(fit.skeleton), camera, fit.fps) for camera in cameras]
+        self._is_due = (np.arange(len(fit.state)) % stride == 0) | (False if looked is None else looked)
+        self._latest, self._before = 0, list[Frame | None]()
+        self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
+
+    def add(self, frame: int, views: Views, pool: Executor) -> None:
+        is_decoded = all(view.image.size for view in views if view)  # a look at the very last frame is off any stride
+        if frame >= len(self._is_due) or not self._is_due[frame] or not is_decoded:
+            return
+        fit, rows = self._fit, slice(self._latest, frame)
+        if frame > 0 and fit.solved[rows.start : frame + 1].all():
+            self.flow.put(
+                rows, pool.map(LimbMatcher.along, self._matchers, repeat(fit), repeat(rows), self._before, views)
+            )
+        self._latest, self._before = frame, list(views)
+
+
+def _expected_shapes(pose: Pose, sites: Sites, camera: Camera) -> Shapes:
+    """How a patch that faces the camera turns and shrinks in the image as its bone moves."""
+    points = pose.locate(sites)
+    turn = pose.frames[1, sites.bones] @ transposed(pose.frames[0, sites.bones])
+    steps = tangents(unit(camera.centre - points[0]))
+    shapes = spans(camera, points[1], transform(turn, steps)) @ np.linalg.inv(spans(camera, points[0], steps))
+    return np.where(np.linalg.det(shapes)[:, None, None] > 0.25, shapes, np.eye(2))

@@ -1,0 +1,1 @@
+"""The animator's corrections as evidence."""

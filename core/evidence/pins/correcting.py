@@ -1,0 +1,127 @@
+"""The evidence of some frames, as the animator's corrections leave it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask, Points
+from ...model import keypoints as landmarks
+from ...model.camera import Camera
+from ...model.corrections import SWAPS, Correction
+from ...model.inspected import JOINTS, LANDMARKS, LIMBS
+from ...model.keypoints import MIRROR, Keypoints
+from ...model.skeleton import Skeleton
+from ...model.take import Take
+from ...solve.anatomy import landmark_sites
+from ...solve.capsules import SLOT_BONES
+from ...solve.dofs import BONE
+from ...solve.kinematics import Sites, State
+from ...solve.triangulation import Rays, triangulate
+from ..matching.limb_flow import Flow
+from ..silhouettes.offsets import without_offsets
+from .propagation import APART, SHIFTED
+from .term import PinnedSites
+from .tracks import PropagatedPin, propagated_pins
+
+GUESSED = 0.3  # the confidence of a point that was carried without matching
+PIN_WEIGHT = 20.0  # in triangulation, against a detection's 1
+
+
+@dataclass(frozen=True)
+class Corrected:
+    keypoints: Keypoints  # with the pins in place of the detections in their views
+    sigma: Floats  # (frames, inspected joints, cameras): of the pins, in metres; infinite where there is none
+    stale: Mask  # (frames, cameras, slots): patches that were placed on a pose now known to be wrong
+
+    def during(self, frames: slice, fps: float) -> "Corrected":
+        return Corrected(self.keypoints.during(frames, fps), self.sigma[frames], self.stale[frames])
+
+    @property
+    def pinned(self) -> Mask:
+        return np.isfinite(self.sigma).any(axis=2)
+
+    def terms(self, skeleton: Skeleton, cameras: Sequence[Camera]) -> list[PinnedSites]:
+        joints, sites = np.flatnonzero(self.pinned.any(axis=0)), landmark_sites(skeleton)
+        marks = LANDMARKS[joints]
+        if not len(joints):
+            return []
+        pinned = Sites(sites.bones[marks], sites.offsets[marks])
+        return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, marks], self.sigma[:, joints])]
+
+    def shifted(self, shifts: Points, skeleton: Skeleton, state: State, cameras: Sequence[Camera]) -> "Corrected":
+        """With the network's offsets taken out. Pins are on the true joints already."""
+        exact = np.isfinite(self.sigma[:, LIMBS])
+        return replace(self, keypoints=without_offsets(self.keypoints, shifts, skeleton, state, cameras, exact))
+
+    def trusted(self, flow: Flow) -> Flow:
+        stale = (self.stale[:-1] | self.stale[1:])[..., None, None]
+        return replace(flow, covariance=np.where(stale, np.nan, flow.covariance)) if stale.any() else flow
+
+
+def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
+    """`keypoints` start at the take's frame `first`, with their times counted from there."""
+    frames, views = keypoints.times.shape
+    keypoints = replace(keypoints, **{name: each.copy() for name, each in vars(keypoints).items()})
+    result = Corrected(
+        keypoints, np.full((frames, len(JOINTS), views), np.inf), np.zeros((frames, views, len(SLOT_BONES)), bool)
+    )
+    touched = np.zeros(frames, bool)
+    for each in take.corrections:
+        rows = each.rows(first)
+        if each.kind == "mute":
+            keypoints.confidence[rows, each.views], result.stale[rows, each.views] = 0, True
+        elif each.kind == "swap":
+            _swap(keypoints, each, rows)
+            result.stale[rows] = True
+        touched[rows] |= each.kind != "pin"
+    retriangulate(keypoints, take.cameras, touched)
+    carried = propagated_pins(take, keypoints, first)
+    for pin in carried:
+        _overrule(result, take.cameras, pin)
+    for pin in carried:
+        known = np.isfinite(pin.track.sigma)
+        at, mark = pin.rows[known], LANDMARKS[pin.joint]
+        keypoints.pixels[at, pin.view, mark] = pin.track.pixels[known]
+        result.sigma[at, pin.joint, pin.view] = pin.track.sigma[known]
+    sigma = np.full(keypoints.confidence.shape, np.inf)
+    sigma[..., LANDMARKS] = result.sigma.swapaxes(1, 2)
+    pins = np.isfinite(sigma)
+    retriangulate(keypoints, take.cameras, pins.any(axis=(1, 2)), np.where(pins, PIN_WEIGHT, keypoints.confidence))
+    pins &= keypoints.confidence.any(axis=2, keepdims=True)  # a view with only a pin would pass for a whole sighting
+    keypoints.confidence[pins] = np.where(sigma[pins] < SHIFTED / 1.5, 1, GUESSED)
+    return result
+
+
+def retriangulate(keypoints: Keypoints, cameras: Sequence[Camera], frames: Mask, weights: Floats | None = None) -> None:
+    """In place. A landmark that is left with one ray moves onto it, and one with none stays."""
+    rows = np.flatnonzero(frames & keypoints.found)
+    weights = (keypoints.confidence if weights is None else weights)[rows].swapaxes(0, 1)
+    rays = Rays.through(cameras, keypoints.pixels[rows].swapaxes(0, 1), weights)
+    keypoints.points[rows] = triangulate(rays, rays.intersect(weights, keypoints.points[rows]))
+
+
+def _swap(keypoints: Keypoints, swap: Correction, rows: slice) -> None:
+    order = np.arange(landmarks.COUNT)
+    order[SWAPS[swap.part]] = MIRROR[SWAPS[swap.part]]
+    for values in (keypoints.pixels, keypoints.confidence):
+        values[rows, swap.views] = values[rows, swap.views][:, :, order]
+
+
+def _overrule(result: Corrected, cameras: Sequence[Camera], carried: PropagatedPin) -> None:
+    """Where the pinned view's detection was wrong, so were those of the views that agreed with it."""
+    joint, view, rows, track = carried
+    keypoints, inspected = result.keypoints, JOINTS[joint]
+    at, mark = rows[track.overrules], LANDMARKS[joint]
+    rays = Rays.through(cameras, keypoints.pixels[at, :, mark].swapaxes(0, 1), np.ones((len(cameras), len(at))))
+    pinned = Rays.through([cameras[view]], track.pixels[None, track.overrules], np.ones((1, len(at))))
+    believed: Points = keypoints.points[at, mark]
+    misled = pinned.distances(believed)[0] > APART
+    wrong = (misled & (rays.distances(believed) < 1.5 * APART)) | (rays.gaps(pinned) > 1.5 * APART)
+    wrong[view] = True
+    for each in (inspected.landmark, *inspected.beyond):
+        keypoints.confidence[at, :, landmarks.INDEX[each]] *= ~wrong.T
+    limb = [
+        BONE[other.carrier] for other in JOINTS[max(joint - 1, 0) : joint + 2] if other.name[0] == inspected.name[0]
+    ]
+    result.stale[at[misled]] |= np.isin(SLOT_BONES, limb)

@@ -1,0 +1,1 @@
+"""Masks of the performer, and the outline beside each limb."""

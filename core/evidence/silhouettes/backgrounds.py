@@ -1,0 +1,104 @@
+"""The empty room in each camera: from plates, or pieced together from the clip."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations, islice
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Floats, Image, Mask
+from ...base.errors import InputError, listing
+from ...base.files import visible_entries
+from ...io.footage.finding import VIDEO_SUFFIXES, require_present
+from ...io.footage.frames import frames_at, open_clips, read_frames, read_image
+from ...model.clip import Clip, is_image
+from .masks import Background, differences, exposure
+
+PLATE_FRAMES = 5  # of a plate that is a video; their median has less noise
+SAMPLES, SAMPLE_RATE = 9, 3.0  # frames of a clip from which its background is pieced together: at most, and a second
+MOST_UNLIKE = 0.45  # share of a plate's detail that may differ from its clip, in which somebody stands
+CHECK_HEIGHT = 135  # pixels
+
+
+def find_plates(folder: Path, clips: Sequence[Clip]) -> list[Path]:
+    """An image or a video for each clip, paired by name if all names are there, else by order."""
+    require_present(folder)
+    entries = visible_entries(folder) if folder.is_dir() else []
+    files = [each for each in entries if each.is_file() and (is_image(each) or each.suffix.lower() in VIDEO_SUFFIXES)]
+    by_name = {file.stem.casefold(): file for file in files}
+    names = [clip.name.casefold() for clip in clips]
+    if all(name in by_name for name in names):
+        return [by_name[name] for name in names]
+    if len(files) != len(clips):
+        lacking = listing(clip.label for clip, name in zip(clips, names, strict=True) if name not in by_name)
+        raise InputError(
+            f"{folder} has no plate for {lacking}; put in a picture of the empty room with each clip's name."
+        )
+    return files
+
+
+def read_plates(paths: Sequence[Path], clips: Sequence[Clip]) -> list[Background]:
+    """Each is checked against its clip's first frame."""
+    plates = [_as_shown(_read_plate(path), clip) for path, clip in zip(paths, clips, strict=True)]
+    for path, plate, clip in zip(paths, plates, clips, strict=True):
+        if clip.path == path:
+            raise InputError(f"{path} is the clip itself; choose the folder with pictures of the empty room.")
+        first = next(read_frames(clip)).image
+        if not _shows_room_of(plate, first):
+            fits = [other.name for other, each in zip(paths, plates, strict=True) if _shows_room_of(each, first)]
+            remedy = f"{fits[0]} is, so check their names" if fits else "film the empty room without moving the camera"
+            raise InputError(f"{path} is not a plate from the camera of {clip.label}; {remedy}.")
+    return [
+        Background(cv2.resize(each, clip.size, interpolation=cv2.INTER_AREA))
+        for each, clip in zip(plates, clips, strict=True)
+    ]
+
+
+def _as_shown(plate: Image, clip: Clip) -> Image:
+    """A plate may share its clip's non-square pixels, and its mirroring."""
+    if plate.shape[1::-1] == clip.stored_size:
+        plate = cv2.resize(plate, clip.size, interpolation=cv2.INTER_CUBIC)
+    if not clip.mirrored:
+        return plate
+    first = cv2.resize(next(read_frames(clip)).image, plate.shape[1::-1], interpolation=cv2.INTER_AREA)
+    return min(cv2.flip(plate, 1), plate, key=lambda each: cv2.norm(each, first, cv2.NORM_L1))
+
+
+def _read_plate(path: Path) -> Image:
+    if is_image(path):
+        return read_image(path)
+    return np.median(
+        [frame.image for frame in islice(read_frames(open_clips([path])[0]), PLATE_FRAMES)], axis=0
+    ).astype(np.uint8)
+
+
+def _shows_room_of(plate: Image, image: Image) -> bool:
+    """Judged where the plate has detail: two views of one plain wall are much alike."""
+    if abs(plate.shape[1] / plate.shape[0] * image.shape[0] / image.shape[1] - 1) > 0.02:
+        return False
+    size = (round(CHECK_HEIGHT * image.shape[1] / image.shape[0]), CHECK_HEIGHT)
+    plate, image = (cv2.resize(each, size, interpolation=cv2.INTER_AREA) for each in (plate, image))
+    differs = differences(image, plate, exposure(image, plate))[2] > 18
+    detail = cv2.morphologyEx(plate, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).max(axis=2) > 20
+    return bool(differs.mean() < MOST_UNLIKE and (detail.sum() < 50 or differs[detail].mean() < MOST_UNLIKE))
+
+
+def estimate_background(clip: Clip, times: Floats, covered: Callable[[int, Image], Mask]) -> Background:
+    """The median of the frames at `times`, wherever `covered`, given a frame's number and image, has no performer."""
+    frames = [(at, frame.image) for at, frame in enumerate(frames_at(clip, times)) if frame]
+    if not frames:
+        return Background(np.zeros((*clip.size[::-1], 3), np.uint8), np.zeros(clip.size[::-1], bool))
+    hidden = np.array([covered(at, image) for at, image in frames])
+    counts, image = np.sum(~hidden, axis=0, dtype=np.uint8), frames[0][1].copy()
+    x, y, width, height = cv2.boundingRect(hidden.any(axis=0).astype(np.uint8))
+    margin = min(clip.size) // 30  # further away no mask is asked for, and any frame will do
+    box = np.s_[max(y - margin, 0) : y + height + margin, max(x - margin, 0) : x + width + margin]
+    samples = [
+        each[box] | (mask[box] * np.uint8(255))[..., None] for (_, each), mask in zip(frames, hidden, strict=True)
+    ]
+    for a, b in combinations(range(len(samples)), 2):  # a sort, in which what is hidden comes last
+        samples[a], samples[b] = cv2.min(samples[a], samples[b]), cv2.max(samples[a], samples[b])
+    for rank, sample in enumerate(samples):
+        np.copyto(image[box], sample, where=(counts[box] // 2 == rank)[..., None])
+    return Background(image, counts > 0)

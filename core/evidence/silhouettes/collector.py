@@ -1,0 +1,43 @@
+"""Finding a performer's outline over the footage, round the solved pose."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ...io.footage.frames import Views
+from ...model.take import Take
+from ...solve.fit import Fit
+from ...solve.kinematics import Pose
+from .edges import EdgeFinder, Edges
+from .masks import Background
+
+SAMPLED_FRAMES, SAMPLED_RATE = 40, 10.0  # in all and in a second, without plates, when masks are too rough for more
+
+
+class EdgeCollector:
+    """Takes the views of one frame after another."""
+
+    def __init__(self, take: Take, fit: Fit, backgrounds: Sequence[Background]) -> None:
+        thresholds, self._fit = take.settings.thresholds, fit
+        self._finders = [
+            EdgeFinder(fit.skeleton, *pair, thresholds) for pair in zip(take.cameras, backgrounds, strict=True)
+        ]
+        sparse = max(
+            int(fit.solved.sum()) // take.stride // SAMPLED_FRAMES + 1, round(take.fps / take.stride / SAMPLED_RATE)
+        )
+        self._stride = take.stride * (1 if take.settings.plates else sparse)
+        self.edges = Edges.empty(len(fit.state), len(backgrounds))
+
+    def add(self, frame: int, views: Views, pool: Executor) -> None:
+        def find(view: int) -> None:
+            shown, fit = views[view], self._fit
+            if shown and frame < len(fit.state) and fit.solved[frame]:
+                pose = Pose(fit.skeleton, fit.state[frame : frame + 1])
+                is_late = abs(shown.time * fit.fps - frame) > 0.02 and len(fit.state) > 1
+                filmed = Pose(fit.skeleton, fit.state.at(np.array([shown.time * fit.fps]))) if is_late else pose
+                for name, values in vars(self._finders[view].find(filmed, shown.image, pose)).items():
+                    getattr(self.edges, name)[frame, view] = values
+
+        if frame % self._stride == 0:
+            list(pool.map(find, range(len(views))))

@@ -1,0 +1,41 @@
+"""Silhouette edges as evidence: each is a plane through its camera that the limb should just touch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.arrays import Mask, dot
+from ...model.camera import Camera
+from ...solve.fit import Fit
+from ...solve.kinematics import PIECE, Pose
+from ...solve.residuals import PointResiduals, cauchy
+from ...solve.sampling import stride_of
+from .edges import Edges, flesh_sites
+from .offsets import EDGE, Build, outward_normals, section_terms
+
+WEIGHT = 0.7  # the stations of one limb share their cloth
+
+
+class EdgeTerm:
+    def __init__(self, fit: Fit, edges: Edges, used: Mask, build: Build, cameras: Sequence[Camera]) -> None:
+        """How thick each limb looks is taken from `fit`: it changes too little with the pose to matter."""
+        self._sites = flesh_sites(fit.skeleton)
+        self._weight = WEIGHT * stride_of(edges.sought.any(axis=(1, 2, 3)))
+        normals, levels = [], []
+        for frames in (slice(first, first + PIECE) for first in range(0, len(used), PIECE)):
+            outwards, centres = outward_normals(edges[frames], cameras)
+            terms = section_terms(outwards, Pose(fit.skeleton, fit.state[frames]).frames[:, self._sites.bones])
+            normals.append(outwards.astype(np.float32))
+            levels.append(dot(outwards, centres) - dot(terms, build.sections[:, None]))
+        by_station = (np.moveaxis(each, 1, 2) for each in (np.concatenate(normals), np.concatenate(levels), used))
+        self._normals, self._levels, self._used = (
+            each.reshape(*each.shape[:2], -1, *each.shape[4:]) for each in by_station
+        )
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points, normals = pose.locate(self._sites), self._normals[frames]
+        values = (dot(normals, points[:, :, None]) - self._levels[frames]) / EDGE
+        jacobians = [normals[..., None, :] / EDGE]
+        return PointResiduals(
+            values[..., None], self._sites.bones, [points], jacobians, self._weight * self._used[frames], cauchy
+        )

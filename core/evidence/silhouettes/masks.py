@@ -1,0 +1,131 @@
+"""Telling the performer from the room: the one source of masks.
+
+A pixel's difference from the background splits into brightness and chromaticity (Horprasert's model, as He uses
+it). What is only darker may be a shadow or grey cloth. A shadow dims the room evenly, so that is the test, unless
+the network is sure either way.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Floats, Image, Mask, dot
+from ...model.thresholds import Thresholds
+
+EVEN = 0.02  # the deviation of the brightness ratio within a shadow
+SAME_SHADOW = 0.06  # of that ratio
+TOUCHING = 0.3  # the share of a shadow's border that may touch the performer
+RIM = 2  # pixels over which an edge is blurred
+DARK = 25.0  # grey levels, added to both images: a ratio to black means nothing
+SURE, UNLIKELY = 0.9, 0.05  # of the network's mask
+
+
+@dataclass(frozen=True)
+class Background:
+    image: Image
+    known: Mask | None = None  # where the room was ever seen, if it was estimated from the clip
+
+    def __getitem__(self, box: tuple[slice, slice]) -> "Background":
+        return Background(self.image[box], None if self.known is None else self.known[box])
+
+
+def _square(radius: int) -> Image:
+    return np.ones((2 * radius + 1,) * 2, np.uint8)
+
+
+def grown(mask: Mask, radius: int) -> Mask:
+    return cv2.dilate(mask.astype(np.uint8), _square(radius)).astype(bool)
+
+
+def shrunk(mask: Mask, radius: int) -> Mask:
+    return ~grown(~mask, radius)
+
+
+def exposure(image: Image, background: Image) -> Floats:
+    """The gain of each channel since the background was filmed. Most of a picture is room."""
+    step = max(min(image.shape[:2]) // 48, 1)
+    now, then = (each[::step, ::step].reshape(-1, 3).astype(np.float32) + 1 for each in (image, background))
+    return np.median(now / then, axis=0)
+
+
+def differences(image: Image, background: Image, gain: Floats) -> tuple[Floats, Floats, Floats]:
+    """The brightness ratio, the chromaticity distortion, and the whole difference in grey levels."""
+    now, then = (cv2.GaussianBlur(each, (3, 3), 0.8).astype(np.float32) for each in (image, background))
+    then *= gain.astype(np.float32)
+    cross, power = dot(now, then), dot(then, then)
+    colour = np.sqrt((dot(now, now) - cross**2 / power.clip(1)).clip(0))
+    now -= then
+    return (cross + DARK**2) / (power + DARK**2), colour, np.sqrt(dot(now, now))
+
+
+def person_mask(
+    image: Image, background: Background, thresholds: Thresholds, gain: Floats, likely: Floats | None = None
+) -> Mask:
+    """`likely` is the network's mask, from 0 to 1, if there is one. Everything that is not room is included."""
+    ratio, colour, whole = differences(image, background.image, gain)
+    # Compression smears colour across the room's own edges.
+    edges = cv2.morphologyEx(background.image, cv2.MORPH_GRADIENT, _square(1))
+    coloured = colour > thresholds.colour + 0.15 * np.maximum(np.maximum(edges[..., 0], edges[..., 1]), edges[..., 2])
+    differs = coloured | (np.abs(ratio - 1) > thresholds.brightness)
+    dimmed = ~coloured & (ratio > thresholds.shadow) & (ratio < 1 - thresholds.brightness / 2)
+    mask = differs & ~_shadows(ratio, dimmed, differs, likely)
+    # A blurred edge belongs where it is half way to the body's own contrast.
+    mask &= shrunk(mask, RIM) | (whole > 0.4 * cv2.dilate(whole, _square(RIM)))
+    if likely is not None:
+        reach = max(round(np.sqrt((likely > 0.5).sum()) / 25), 2)
+        mask = (mask & grown(likely > UNLIKELY, 2 * reach)) | shrunk(likely > SURE, reach)
+        mask = mask if background.known is None else np.where(background.known, mask, likely > 0.5)
+    return shrunk(grown(shrunk(mask, 1), 2), 1)  # an opening, then a closing
+
+
+def _shadows(ratio: Floats, dimmed: Mask, differs: Mask, likely: Floats | None) -> Mask:
+    is_even = cv2.blur(ratio**2, (5, 5)) - cv2.blur(ratio, (5, 5)) ** 2 < EVEN**2
+    if likely is None:
+        cores = _lying_free(shrunk(dimmed & is_even, 1), ratio, differs)
+    else:
+        dimmed = dimmed & (likely < SURE)
+        cores = shrunk(dimmed & ((is_even & (likely < 0.5)) | (likely < UNLIKELY)), 1)
+    if not cores.any():
+        return cores
+    level = float(np.median(ratio[cores]))
+    at_rim = ~shrunk(differs, RIM + 1)  # a narrow shadow is all rim
+    alike = cores | (dimmed & (np.abs(ratio - level) < SAME_SHADOW) & (at_rim | grown(cores, RIM + 1)))
+    return dimmed & grown(joined_to(alike, cores), RIM) & (cores | (ratio > level - SAME_SHADOW))
+
+
+def _lying_free(even: Mask, ratio: Floats, differs: Mask) -> Mask:
+    """Cloth can be as even as a shadow, but is mostly bordered by more of the performer. A shadow lies in the room."""
+    count, labels = cv2.connectedComponents(even.astype(np.uint8))
+    near, far = (
+        cv2.dilate(labels.astype(np.float32), _square(radius)).astype(int) for radius in (2 * RIM + 2, 2 * RIM + 4)
+    )
+    border = (far > 0) & (near == 0)
+    touching, around = (np.bincount(far[border], each, count) for each in (differs[border], None))
+    sizes, sums = (np.bincount(labels[even], each, count) for each in (None, ratio[even]))
+    is_free = (touching < TOUCHING * around) & (sizes > 0)
+    if not is_free.any():
+        return np.zeros_like(even)
+    # Between the legs a shadow is bordered by them, but is just as dark as the rest of it.
+    rows = np.flatnonzero(is_free[labels].any(axis=1))
+    is_alike = np.abs(sums / sizes.clip(1) - sums[is_free].sum() / sizes[is_free].sum()) < EVEN
+    cores = (is_free | is_alike)[labels] & even
+    cores[: rows[0]] = cores[rows[-1] + 1 :] = False
+    return cores
+
+
+def joined_to(mask: Mask, seeds: Mask) -> Mask:
+    count, labels = cv2.connectedComponents(mask.astype(np.uint8))
+    return (np.bincount(labels[seeds & mask], minlength=count) > 0)[labels] & mask
+
+
+def one_person(mask: Mask, smallest_gap: float = 0.002) -> Mask:
+    """The largest figure, with what nearly touches it, and without holes under that share of its area."""
+    if not mask.any():
+        return mask
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(
+        grown(mask, max(round(mask.sum() ** 0.5 / 60), 1)).astype(np.uint8)
+    )
+    figure = mask & (labels == 1 + stats[1:, cv2.CC_STAT_AREA].argmax())
+    _, holes, stats, _ = cv2.connectedComponentsWithStats((~figure).astype(np.uint8), connectivity=4)
+    return figure | (stats[:, cv2.CC_STAT_AREA] < smallest_gap * figure.sum())[holes]

@@ -1,0 +1,85 @@
+"""A take's masks, whichever way its room is known."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ...base.arrays import Floats, Image, Mask, Points
+from ...io.footage.frames import Frame, thread_count
+from ...model.take import Take
+from ..detectors.blazepose import BlazePose
+from ..detectors.crops import crop_around
+from ..keypoints.fusion import TriangulatedPose
+from ..keypoints.identity import off_centre
+from ..keypoints.multi_view import MultiViewDetector
+from ..keypoints.occlusion import figure_mask
+from ..keypoints.search import detections_in, search
+from .backgrounds import SAMPLE_RATE, SAMPLES, estimate_background, find_plates, read_plates
+from .masks import UNLIKELY, Background, exposure, grown, one_person, person_mask
+
+LOOSE = 0.1  # metres round a figure that its clothes may reach
+_detector = cache(BlazePose)
+
+
+def plates_of(take: Take) -> list[Background] | None:
+    folder = take.settings.plates
+    return read_plates(find_plates(Path(folder), take.clips), take.clips) if folder else None
+
+
+def likelihood(take: Take, view: int, image: Image, landmarks: Points | None = None) -> Floats | None:
+    """The network's mask of the person at `landmarks`, or else of the largest that it finds; None if it sees none."""
+    if landmarks is None:
+        detection = max(detections_in(_detector(), image, 0), key=lambda each: each.crop.width, default=None)
+    else:
+        crop = crop_around(landmarks, take.cameras[view])
+        detection = _detector().locate(image, crop) if crop else None
+    return detection.likelihood(take.clips[view].size) if detection else None
+
+
+def find_performer(take: Take, images: Sequence[Image]) -> TriangulatedPose | None:
+    """The most central person in one moment's images."""
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        people = search(
+            MultiViewDetector(take.cameras, _detector(), pool), [Frame(0, image) for image in images], 0
+        ).people
+    return min(people, key=lambda person: off_centre(person, take.cameras), default=None)
+
+
+def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Background]:
+    """Each of `people` is (frames, 33, 3), NaN where they were not found. Without them, each view is searched."""
+
+    def estimate(view: int) -> Background:
+        clip = take.clips[view]
+        if not people:
+            frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, SAMPLES) * take.fps
+        else:
+            found = np.flatnonzero(np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
+            count = min(SAMPLES, 2 + round(SAMPLE_RATE * len(found) / take.fps))
+            frames = np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)])
+
+        def cover(image: Image, landmarks: Points | None) -> Mask:
+            likely = likelihood(take, view, image, landmarks)
+            if likely is None and len(people) > 1 and landmarks is not None:  # hidden by somebody else, most likely
+                return figure_mask([landmarks], take.cameras[view], LOOSE) > 0
+            if likely is None:  # with landmarks, somebody is there all the same
+                return np.full(image.shape[:2], landmarks is not None)
+            return grown(likely > UNLIKELY, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
+
+        def covered(at: int, image: Image) -> Mask:
+            present = [each[frames[at]] for each in people if np.isfinite(each[frames[at], 0, 0])]
+            return np.any([cover(image, each) for each in present or [None]], axis=0)
+
+        return estimate_background(clip, frames / take.fps, covered)
+
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        return list(pool.map(estimate, range(len(take.clips))))
+
+
+def whole_mask(take: Take, image: Image, background: Background, likely: Floats | None) -> Mask:
+    """Of the one person in a whole picture."""
+    return one_person(
+        person_mask(image, background, take.settings.thresholds, exposure(image, background.image), likely)
+    )

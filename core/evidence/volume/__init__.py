@@ -1,0 +1,1 @@
+"""The visual hull in the space that the cameras share."""

@@ -1,0 +1,89 @@
+"""Everything that is not room, in each of an arena's views."""
+
+import zlib
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Image, Mask
+from ...io.footage.frames import Views, frames_at
+from ...model.take import Take
+from ...model.thresholds import Thresholds
+from ..silhouettes.masks import Background, exposure, person_mask
+from .capture_volume import CaptureVolume
+
+SAMPLES = 15  # frames whose median is the room, where there is no plate
+GLANCE = 4  # pixels between those that decide where to look closely
+FLOODED = 0.6  # of a picture; so much is a change of light or a knock, not people
+PINHOLE = 0.0003  # of a picture; a smaller hole is cloth of the room's colour
+
+Masks = Sequence[Mask | None]  # None where a view has nothing to say
+
+
+@dataclass(frozen=True)
+class Moment:
+    images: Sequence[Image | None]
+    masks: Masks
+
+
+class Foreground:
+    def __init__(self, volume: CaptureVolume, rooms: Sequence[Image], thresholds: Thresholds) -> None:
+        """`rooms` are flattened."""
+        self.volume, self._rooms, self._thresholds = volume, rooms, thresholds
+
+    def of(self, views: Views, pool: Executor) -> Moment:
+        def look(view: int) -> tuple[Image | None, Mask | None]:
+            image = self.volume.flatten(view, frame.image) if (frame := views[view]) else None
+            return image, None if image is None else self.mask(view, image)
+
+        return Moment(*zip(*pool.map(look, range(len(views))), strict=True))
+
+    def mask(self, view: int, image: Image) -> Mask | None:
+        room, mask = self._rooms[view], np.zeros(image.shape[:2], bool)
+        gain = exposure(image, room)
+        changed = np.abs(image[::GLANCE, ::GLANCE] - room[::GLANCE, ::GLANCE] * gain).max(axis=2)
+        changed = cv2.erode((changed > 1.5 * self._thresholds.colour).astype(np.uint8), np.ones((2, 2), np.uint8))
+        x, y, width, height = GLANCE * np.array(cv2.boundingRect(changed))
+        if width:
+            box = np.s_[max(y - 30, 0) : y + height + 30, max(x - 30, 0) : x + width + 30]
+            mask[box] = person_mask(image[box], Background(room[box]), self._thresholds, gain)
+            _, holes, stats, _ = cv2.connectedComponentsWithStats((~mask[box]).astype(np.uint8), connectivity=4)
+            mask[box] |= (stats[:, cv2.CC_STAT_AREA] < PINHOLE * mask.size)[holes]
+        return mask if mask.mean() < FLOODED else None
+
+
+def flattened(plates: Sequence[Background], volume: CaptureVolume) -> list[Image]:
+    return [volume.flatten(view, plate.image) for view, plate in enumerate(plates)]
+
+
+def samples_of(take: Take, volume: CaptureVolume, pool: Executor) -> list[list[Image]]:
+    """For each view, flattened frames from the same moments, spread over the time that all clips share."""
+    start, end = max(clip.offset for clip in take.clips), min(clip.end - 1 / clip.fps for clip in take.clips)
+
+    def sample(view: int) -> list[Image]:
+        frames = frames_at(take.clips[view], np.linspace(start, max(end, start), SAMPLES))
+        return [volume.flatten(view, frame.image) for frame in frames if frame]
+
+    return list(pool.map(sample, range(len(take.clips))))
+
+
+def median_rooms(samples: Sequence[Sequence[Image]], volume: CaptureVolume) -> list[Image]:
+    """Whoever stays in one place for half the take becomes part of these."""
+    return [
+        np.sort(images, axis=0)[len(images) // 2] if images else np.zeros((*size[::-1], 3), np.uint8)
+        for images, size in zip(samples, volume.sizes, strict=True)
+    ]
+
+
+class Packed:
+    """A mask in about a kilobyte, so that a whole take's fit in memory."""
+
+    def __init__(self, mask: Mask) -> None:
+        self._shape, self._bits = mask.shape, zlib.compress(np.packbits(mask).tobytes(), 1)
+
+    def unpacked(self) -> Mask:
+        bits = np.unpackbits(np.frombuffer(zlib.decompress(self._bits), np.uint8), count=np.prod(self._shape))
+        return bits.reshape(self._shape).view(bool)

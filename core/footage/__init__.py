@@ -1,1 +1,0 @@
-"""Clips on disk: finding them and streaming their frames."""

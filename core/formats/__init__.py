@@ -1,1 +1,0 @@
-"""Calibration files, one module for each format."""

@@ -1,1 +1,0 @@
-"""Motion as H-Anim and MPEG-4 state it."""

@@ -1,1 +1,0 @@
-"""Where a capture is wrong, and mending it."""

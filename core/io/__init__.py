@@ -1,0 +1,1 @@
+"""Reading and writing: footage, calibrations, motions, and the take's folder."""

@@ -1,0 +1,1 @@
+"""Other tools' calibration files, and pairing their cameras with clips."""

@@ -1,0 +1,1 @@
+"""Finding clips, and decoding their pictures and sound."""

@@ -1,0 +1,213 @@
+"""Decoding: one frame at a time, each with its time stamp."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import count, islice, repeat
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Floats, Image
+from ...base.errors import InputError
+from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_FRAMES
+from ...base.progress import Progress
+from ...model.clip import Clip, is_image, take_end
+from .finding import find_footage, find_stills, images_of, name_clips, require_present, require_size, sequence_images
+
+MOST_THREADS = 8  # each holds its own copy of the network
+REACH = 0.75  # frames by which one may miss the time that it stands for
+SKIPPED = np.zeros((0, 0, 3), np.uint8)
+
+Wanted = Callable[[float], bool]
+
+
+@dataclass(frozen=True)
+class Frame:
+    time: float  # seconds: on the clip's clock as it is read, and on the take's among `Views`
+    image: Image
+
+
+Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
+
+
+def times_of(views: Views) -> list[float]:
+    return [view.time if view else np.nan for view in views]
+
+
+def open_clips(paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0) -> list[Clip]:
+    """Find the clips among `paths`, and check that each decodes."""
+    found = find_footage(paths)
+    if len(found) > MOST_CAMERAS:
+        raise InputError(f"{paths[0]} has {len(found)} clips, and {MOST_CAMERAS} is the most; give those of one take.")
+    names = dict(zip(found, name_clips(found), strict=True))
+    files = [path for path in found if not is_image(path)]
+    with ThreadPoolExecutor(thread_count(found)) as pool:
+        videos = dict(zip(files, pool.map(_probe_video, [names[path] for path in files], files), strict=True))
+    fps = sequence_fps or next((video.fps for video in videos.values()), default_fps)
+    return [videos.get(path) or _probe_sequence(names[path], path, fps) for path in found]
+
+
+def open_stills(paths: Sequence[Path]) -> list[Clip]:
+    """Photographs for a calibration, a second apart. Empty if `paths` are ordinary footage."""
+    clips = [Clip(path.stem, path, (0, 0), 1.0, 0, stills=True) for path in find_stills(paths)]
+    if len({clip.name for clip in clips}) < len(clips):
+        clips = [replace(clip, name=f"{clip.path.parent.name}_{clip.name}") for clip in clips]
+    shapes = [read_image(images_of(clip)[0]).shape for clip in clips]
+    return [replace(c, size=(s[1], s[0]), frame_count=len(images_of(c))) for c, s in zip(clips, shapes, strict=True)]
+
+
+def reopen(clip: Clip) -> Clip:
+    """The clip as it is on disk now, which may not be as it was when imported."""
+    require_present(clip.path)
+    name, path = clip.name, clip.path
+    found = _probe_sequence(name, path, clip.file_fps) if clip.is_sequence else _probe_video(name, path)
+    found = _as_recorded(found, clip).played_at(clip.speed)
+    return replace(found, offset=clip.offset, sync=clip.sync, mirrored=clip.mirrored, given=clip.given)
+
+
+def _probe_video(name: str, path: Path) -> Clip:
+    from .probe import probe_video  # Blender's own process imports this module, and must not load PyAV
+
+    return _within_limits(probe_video(name, path))
+
+
+def _as_recorded(found: Clip, clip: Clip) -> Clip:
+    """Formats 1 to 3 hold a video's size and rate as it is stored, and their pins and keys depend on them."""
+    if found.header and clip.size == found.stored_size:
+        found = replace(found, size=clip.size)
+    if (
+        found.header
+        and not math.isclose(found.fps, found.header.fps)
+        and math.isclose(clip.file_fps, found.header.fps, rel_tol=1e-6)
+    ):
+        found = replace(found, fps=found.header.fps, frame_count=round(found.duration * found.header.fps))
+    return found
+
+
+def _within_limits(clip: Clip) -> Clip:
+    require_size(clip.path, *clip.size)
+    if clip.fps > FASTEST_RATE:
+        raise InputError(f"{clip.path} claims {clip.fps:.0f} frames a second; convert it to its true, constant rate.")
+    if clip.frame_count > MOST_FRAMES:
+        raise InputError(
+            f"{clip.path} has {clip.frame_count} frames, and {MOST_FRAMES} is the most; cut it into takes."
+        )
+    return clip
+
+
+def _probe_sequence(name: str, path: Path, fps: float) -> Clip:
+    images = sequence_images(path)
+    if len(images) < 2:
+        raise InputError(f"{path} is a single image; choose a video or a sequence of numbered images.")
+    if max(images) >= 2 * len(images):
+        raise InputError(f"{path} starts a sequence that skips most numbers; number the images 1, 2, 3 and so on.")
+    height, width = read_image(path).shape[:2]
+    return _within_limits(Clip(name, path, (width, height), fps, max(images) + 1))
+
+
+def read_image(path: Path) -> Image:
+    try:
+        image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)  # imread fails on Windows's wide paths
+    except (OSError, cv2.error):
+        image = None
+    if image is None:
+        raise InputError(f"{path} cannot be read as an image; export that frame again, or delete it.")
+    return image
+
+
+def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True) -> Iterator[Frame]:
+    """From the time `since` on the clip's own clock. Frames that are not wanted come with an empty image."""
+    read = _sequence_frames if clip.is_sequence else _video_frames
+    for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed)):
+        image = cv2.flip(frame.image, 1) if clip.mirrored and frame.image.size else frame.image
+        yield Frame(frame.time * clip.speed, image)
+
+
+def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
+    for index, path in images_of(clip).items():
+        if index / clip.fps < since:
+            continue
+        image = read_image(path) if is_wanted(index / clip.fps) else SKIPPED
+        if image is not SKIPPED and image.shape[1::-1] != clip.size:
+            raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
+        yield Frame(index / clip.fps, image)
+
+
+def _video_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
+    from .video import play
+
+    return (Frame(time, image() if is_wanted(time) else SKIPPED) for time, image in play(clip, since))
+
+
+class _Playhead:
+    """Steps through a clip, giving the frame nearest to each of a rising series of times."""
+
+    def __init__(self, clip: Clip, since: float, miss: Callable[[float], float]) -> None:
+        """`miss` says how far a time is from the nearest one at which an image will be looked at."""
+        self._reach = REACH / clip.fps
+        start = since - clip.offset - 1 / clip.fps
+        frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9)
+        self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in frames)
+        self._current: Frame | None = None
+        self._next = next(self._frames, None)
+
+    def at(self, time: float) -> Frame | None:
+        while self._next and (not self._current or abs(self._next.time - time) < abs(self._current.time - time)):
+            self._current, self._next = self._next, next(self._frames, None)
+        return self._current if self._current and abs(self._current.time - time) <= self._reach else None
+
+    def is_over(self, time: float) -> bool:
+        return self.at(time) is None and self._next is None
+
+
+def frames_at(clip: Clip, times: Floats) -> Iterator[Frame | None]:
+    """One clip's frames nearest to rising `times` of the take."""
+    return map(_Playhead(clip, times[0], lambda time: np.abs(times - time).min()).at, times)
+
+
+def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None, stride: int = 1) -> Iterator[Views]:
+    """Stream all clips on one clock, by default the first one's, for as long as two of them last.
+
+    Only every `stride`th moment is sure to have images; the others have their times.
+    """
+    fps = fps or clips[0].fps
+    step = stride / fps
+    playheads = list(pool.map(lambda clip: _Playhead(clip, 0, lambda time: abs(math.remainder(time, step))), clips))
+    for index in count():
+        time = index / fps
+        views = list(pool.map(_Playhead.at, playheads, repeat(time)))
+        if sum(not playhead.is_over(time) for playhead in playheads) < min(2, len(clips)):
+            return
+        yield views
+
+
+def thread_count(clips: Sequence[object]) -> int:
+    return min(os.cpu_count() or 1, len(clips), MOST_THREADS)
+
+
+@contextmanager
+def streaming(
+    clips: Sequence[Clip],
+    progress: Progress,
+    first: int = 0,
+    most: int | None = None,
+    fps: float | None = None,
+    stride: int = 1,
+) -> Iterator[tuple[Iterator[Views], Executor]]:
+    """Views from frame `first` on, reporting progress as they are used, and threads to work on them with."""
+    fps = fps or clips[0].fps
+    expected = take_end(clips) * fps - first
+    expected = max(min(expected, most or expected), 1)
+
+    def counted(footage: Iterator[Views]) -> Iterator[Views]:
+        for done, views in enumerate(islice(footage, first, most and first + most), 1):
+            yield views
+            progress(done / expected)
+
+    with ThreadPoolExecutor(thread_count(clips)) as pool:
+        yield counted(read_views(clips, pool, fps, stride)), pool

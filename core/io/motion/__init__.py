@@ -1,0 +1,1 @@
+"""Motion formats that Blender does not handle, or not safely."""

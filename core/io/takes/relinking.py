@@ -1,0 +1,113 @@
+"""Corrections belong to the footage that they were made on, and follow it to another place or time in a take."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import length
+from ...base.errors import listing
+from ...model.clip import Clip
+from ...model.corrections import EVERY_VIEW, Correction
+from ...model.keypoints import LIMB_JOINTS, Keypoints
+from ...model.take import Take
+
+OTHER_FOOTAGE = "other"  # in place of the digest of a clip that proved not to be the one of its name
+SAME_POSE = 0.06  # of the body's extent in the picture: about twice what two trackers differ by on the same footage
+FEWEST_HEARD = 2  # cameras that a mute must leave
+
+
+def is_namesake(earlier: Clip, clip: Clip) -> bool:
+    """All that takes of versions 1 to 3 know of their clips, but for a length that may have been misread."""
+    return (earlier.path.name, earlier.size) == (clip.path.name, clip.size)
+
+
+def is_same_footage(earlier: Clip, clip: Clip) -> bool:
+    """Whether what was seen on a frame of the one holds for that frame of the other."""
+    if earlier.digest and clip.digest:
+        return (earlier.digest, earlier.size, earlier.mirrored) == (clip.digest, clip.size, clip.mirrored)
+    return is_namesake(earlier, clip) and (earlier.frame_count, earlier.mirrored) == (clip.frame_count, clip.mirrored)
+
+
+def paired_views(before: Sequence[Clip], after: Sequence[Clip]) -> dict[int, int]:
+    """The place in `after` of each clip of `before` that is there."""
+    pairs: dict[int, int] = {}
+    for view, earlier in enumerate(before):
+        free = [at for at, clip in enumerate(after) if is_same_footage(earlier, clip) and at not in pairs.values()]
+        if free:
+            pairs[view] = view if view in free else free[0]
+    return pairs
+
+
+def shown_frame(clips: Sequence[Clip], view: int, frame: int) -> int:
+    """The clip's own frame that a frame of the take shows."""
+    return round((frame / clips[0].fps - clips[view].offset) * clips[view].fps)
+
+
+def relinked(corrections: Sequence[Correction], before: Sequence[Clip], after: Sequence[Clip]) -> list[Correction]:
+    """Those that were made on footage which `after` has too, on the same pictures of it."""
+    pairs, kept = paired_views(before, after), []
+    is_one_shoot = len(pairs) == min(len(before), len(after))
+    for each in corrections:
+        view = min(pairs) if each.view == EVERY_VIEW and is_one_shoot else each.view
+        if view not in pairs or (each.kind == "mute" and len(after) <= FEWEST_HEARD):
+            continue
+        first, last = (_retimed(at, before, view, after, pairs[view]) for at in (each.first, each.last))
+        if last >= 0:
+            moved = EVERY_VIEW if each.view == EVERY_VIEW else pairs[view]
+            kept.append(replace(each, view=moved, first=max(first, 0), last=last))
+    return kept
+
+
+def _retimed(frame: int, before: Sequence[Clip], view: int, after: Sequence[Clip], place: int) -> int:
+    shown = shown_frame(before, view, frame)
+    if shown_frame(after, place, frame) == shown:
+        return frame
+    return round((shown / after[place].fps + after[place].offset) * after[0].fps)
+
+
+def judged_by_detections(
+    before: Sequence[Clip], earlier: Keypoints, after: Sequence[Clip], people: Sequence[Keypoints]
+) -> list[Clip]:
+    """`before`, which has no digests, with a namesake's wherever one of `people` moves in it as `earlier` did."""
+    judged = list(before)
+    for view, clip in enumerate(before):
+        misses = {
+            place: miss
+            for place, other in enumerate(after)
+            if is_namesake(clip, other)
+            and np.isfinite(miss := min(_miss(earlier, view, each, place, other) for each in people))
+        }
+        if misses:
+            place = min(misses, key=misses.__getitem__)
+            judged[view] = replace(clip, digest=after[place].digest if misses[place] < SAME_POSE else OTHER_FOOTAGE)
+    return judged
+
+
+def _miss(earlier: Keypoints, view: int, later: Keypoints, place: int, clip: Clip) -> float:
+    """In shares of the body's extent; infinite if no frame shows both. `earlier`'s times are on its clips' clocks."""
+    rows = np.flatnonzero(earlier.views[:, view]), np.flatnonzero(later.views[:, place])
+    times = earlier.times[rows[0], view], later.times[rows[1], place] - clip.offset
+    _, old, new = np.intersect1d(np.rint(times[0] * clip.fps), np.rint(times[1] * clip.fps), return_indices=True)
+    if not len(old):
+        return np.inf
+    was, now = earlier.pixels[rows[0][old], view][:, LIMB_JOINTS], later.pixels[rows[1][new], place][:, LIMB_JOINTS]
+    return float(np.percentile(length(was - now).mean(axis=1) / length(np.ptp(was, axis=1)).clip(1), 75))
+
+
+def relinked_take(take: Take) -> tuple[Take, list[str]]:
+    """With its corrections on its clips as they are now, and warnings about those that belong to others."""
+    if not (take.corrections and take.corrected_on):
+        return replace(take, corrected_on=[]), []
+    kept, warnings = relinked(take.corrections, take.corrected_on, take.clips), []
+    clips, pairs = listing(clip.label for clip in take.clips), paired_views(take.corrected_on, take.clips)
+    if lost := len(take.corrections) - len(kept):
+        gone = [clip.label for view, clip in enumerate(take.corrected_on) if view not in pairs]
+        cause = f"were made on other footage ({listing(gone)} as it was)" if gone else f"no longer fit {clips}"
+        warnings.append(f"{lost} of the {len(take.corrections)} earlier corrections {cause}, and were left out.")
+    if kept and not all(take.corrected_on[view].digest for view in pairs):
+        warnings.append(
+            f"The earlier corrections were made on clips with the names and lengths of {clips}, and were kept; "
+            "remove them if this is another shoot."
+        )
+    return replace(take, corrections=kept, corrected_on=[]), warnings

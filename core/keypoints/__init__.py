@@ -1,1 +1,0 @@
-"""Evidence from BlazePose: where one performer's landmarks are in every view."""

@@ -1,1 +1,0 @@
-"""Unlabelled coloured dots as evidence."""

@@ -1,1 +1,0 @@
-"""Least squares matching, and the trackers that are built on it."""

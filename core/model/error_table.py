@@ -1,0 +1,33 @@
+"""A take's errors, for every joint and frame. Blender draws from this, so it needs numpy alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask, Points
+from .inspected import LIMBS
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTable:
+    """In the space of the rig's object as it was captured. The joints are those of joints.py."""
+
+    errors: Floats  # (frames, joints): how far off each probably is, in metres; NaN where no camera saw it
+    positions: Points  # (frames, joints, 3)
+    offsets: Points  # (joints, 3): each in the frame of the bone that carries it
+    detected: Floats  # (frames, joints, cameras, 2) on each camera's plane z = 1; NaN where there is none
+    misses: Floats  # (frames, joints, cameras) from the detection's ray to the joint, in metres; or NaN
+    pixel_misses: Floats  # the same in the image
+    seen: Mask  # (frames, joints, cameras): the network had a clear view, or there is a pin
+
+    def __len__(self) -> int:
+        return len(self.errors)
+
+    def arrays(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def worst(self) -> tuple[Floats, Mask]:
+        """For each frame: the largest error of a limb joint, NaN if none was seen; and whether any went unseen."""
+        return np.fmax.reduce(self.errors[:, LIMBS], axis=1), np.isnan(self.errors[:, LIMBS]).any(axis=1)

@@ -1,0 +1,65 @@
+"""The joints whose error is shown, and which can be pinned: those that the network reports."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from . import keypoints
+
+
+@dataclass(frozen=True)
+class Inspected:
+    name: str
+    landmark: str
+    bone: str  # the one to select for it
+    carrier: str  # the bone that it moves with
+    beyond: tuple[str, ...] = ()  # landmarks that are wrong when it is
+
+    @property
+    def words(self) -> str:
+        return {"l_": "left ", "r_": "right "}.get(self.name[:2], self.name[:2]) + self.name[2:]
+
+
+def _sided(side: str) -> list[Inspected]:
+    rows = (
+        *((name, name, name, name) for name in ("shoulder", "elbow")),
+        ("wrist", "wrist", "wrist", "wrist", "pinky", "index", "thumb"),
+        ("hand", "index", "middle1", "wrist", "pinky", "thumb"),
+        *((name, name, name, name) for name in ("hip", "knee")),
+        ("ankle", "ankle", "ankle", "ankle", "heel", "toe"),
+        ("toe", "toe", "midtarsal", "ankle"),
+    )
+    named = ([f"{side}_{name}" for name in row] for row in rows)
+    return [Inspected(name, landmark, bone, carrier, tuple(rest)) for name, landmark, bone, carrier, *rest in named]
+
+
+_FACE = keypoints.NAMES[1 : keypoints.INDEX["l_shoulder"]]
+JOINTS = (Inspected("head", "nose", "skullbase", "skullbase", _FACE), *_sided("l"), *_sided("r"))
+INDEX = {joint.name: index for index, joint in enumerate(JOINTS)}
+LANDMARKS = np.array([keypoints.INDEX[joint.landmark] for joint in JOINTS])
+LIMBS = [INDEX[name] for name in keypoints.LIMB_NAMES]
+
+_CHAINS = (("shoulder", "elbow", "wrist", "hand"), ("hip", "knee", "ankle", "toe"))
+# The next joint towards the trunk; for one on the trunk, a neighbour.
+ABOVE = {INDEX[f"{s}_{b}"]: INDEX[f"{s}_{a}"] for s in "lr" for chain in _CHAINS for a, b in pairwise(chain)}
+ABOVE |= {INDEX[f"{a}_{part}"]: INDEX[f"{b}_{part}"] for a, b in ("lr", "rl") for part in ("shoulder", "hip")}
+ABOVE[INDEX["head"]] = INDEX["l_shoulder"]
+_SHOULDERS, _HIPS = ("l_shoulder", "r_shoulder"), ("l_hip", "r_hip")
+_BONES = [
+    *(((f"{s}_{a}",), (f"{s}_{b}",)) for s in "lr" for chain in _CHAINS for a, b in pairwise(chain)),
+    *(((left,), (right,)) for left, right in (_SHOULDERS, _HIPS)),
+    (_HIPS, _SHOULDERS),
+    (_SHOULDERS, ("head",)),
+]
+# (bones, 2 ends, 2 joints): each end of a drawn bone lies midway between two joints, which may be the same one.
+BONE_ENDS = np.array([[(INDEX[end[0]], INDEX[end[-1]]) for end in bone] for bone in _BONES])
+
+
+def joint_of_bone(bone: str) -> int | None:
+    """The joint that speaks for a bone of the rig. The spine has none."""
+    side, name = bone[:2], bone[2:].rstrip("0123")
+    stands_for = dict.fromkeys(("thumb", "index", "middle", "ring", "pinky"), "hand")
+    stands_for |= {"subtalar": "ankle", "midtarsal": "toe", "metatarsal": "toe"}
+    stands_for |= dict.fromkeys(("sternoclavicular", "acromioclavicular"), "shoulder")
+    return INDEX["head"] if bone.startswith(("vc", "skull")) else INDEX.get(side + stands_for.get(name, name))

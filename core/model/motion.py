@@ -1,0 +1,56 @@
+"""What every capture produces, whatever evidence it used."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..base.arrays import Floats, Indices, Mask, Matrices, Points
+from .skeleton import Skeleton
+
+CONTACTS = ("l_heel", "l_ball", "r_heel", "r_ball")
+
+
+@dataclass(frozen=True)
+class Motion:
+    skeleton: Skeleton
+    fps: float
+    root: Points  # (frames, 3), in the world
+    quaternions: Floats  # (frames, 71, 4), w first; each bone's rotation in its own rest frame
+    contacts: Mask  # (frames, 4): which of CONTACTS are planted
+
+    def __getitem__(self, frames: slice | Indices) -> "Motion":
+        return replace(self, **{name: values[frames] for name, values in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        return {"root": self.root, "quaternions": self.quaternions, "contacts": self.contacts}
+
+    def with_frames(self, frames: slice, other: "Motion") -> "Motion":
+        arrays = {name: values.copy() for name, values in self.arrays().items()}
+        for name, values in other.arrays().items():
+            arrays[name][frames] = values
+        return replace(self, **arrays)
+
+    def pose(self, frames: slice = slice(None)) -> tuple[Matrices, Points]:
+        """The world frame and head of every bone."""
+        return self.skeleton.pose(self.root[frames], to_matrices(self.quaternions[frames]))
+
+    def positions(self, joints: list[int]) -> Points:
+        """(frames, joints, 3). Posed in pieces, because all bones of a long take would fill memory."""
+        pieces = (slice(start, start + 1000) for start in range(0, len(self.root), 1000))
+        return np.concatenate([self.pose(piece)[1][:, joints] for piece in pieces])
+
+
+def to_matrices(quaternions: Floats) -> Matrices:
+    flat = Rotation.from_quat(quaternions.reshape(-1, 4), scalar_first=True).as_matrix()
+    return flat.reshape(*quaternions.shape[:-1], 3, 3)
+
+
+def to_quaternions(turns: Matrices) -> Floats:
+    """Quaternions that keep their sign from frame to frame, so that keys interpolate the short way."""
+    flat = Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_quat(canonical=True, scalar_first=True)
+    quaternions = flat.reshape(*turns.shape[:-2], 4)
+    flips = np.where((quaternions[1:] * quaternions[:-1]).sum(axis=-1) < 0, -1, 1)
+    quaternions[1:] *= np.cumprod(flips, axis=0)[..., None]
+    return quaternions

@@ -1,0 +1,127 @@
+"""All that a capture starts from: clips, cameras, settings and corrections."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.files import relative
+from .camera import Camera
+from .clip import Clip
+from .corrections import Correction
+from .thresholds import Thresholds
+
+DRAFT_RATE, BEST_RATE = 15.0, 30.0  # frames looked at in each second, at least, if the clip has them
+SLOWEST_DRAFT = 11.0  # but a draft skips every other frame for as long as that leaves so many
+
+
+@dataclass(frozen=True)
+class Settings:
+    quality: str = "best"  # "draft" looks at fewer frames
+    height: float | None = None  # the performer's, in metres; sets the scale, or checks a calibration's
+    method: str = "keypoints"  # or with no network: "points" by matching alone, "volume" or "markers"
+    matching: bool = True  # whether matched patches steady the keypoints
+    joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
+    repair: bool = False  # mend a knocked camera, not just name it
+    level: bool = False  # replace a given calibration's world by the performer's
+    silhouettes: bool | None = None  # whether outlines correct the keypoints; None leaves it to `uses_silhouettes`
+    plates: str = ""  # a folder with a picture of the empty room from each camera
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    body: str = ""  # a saved performer, whose bone lengths are then used
+    performers: int = 1  # how many people to capture, the most prominent first
+    keep: list[int] = field(default_factory=list)  # or else which, by their place from 0 in that order
+    marker_colour: list[float] = field(default_factory=list)  # for "markers": sRGB from 0 to 1
+
+    @property
+    def uses_silhouettes(self) -> bool:
+        """Without plates they cost two more passes over the footage, which a draft is spared."""
+        wanted = bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
+        return wanted and self.method == "keypoints"
+
+    @property
+    def uses_matching(self) -> bool:
+        """It costs a second pass over the footage, which a draft is spared."""
+        return self.matching and (self.quality == "best" or self.method != "keypoints")
+
+    @property
+    def has_several(self) -> bool:
+        """Whether everybody has to be followed, and not just the one in the middle."""
+        return self.performers > 1 or bool(self.keep)
+
+    def to_dict(self, folder: Path | None) -> dict[str, Any]:
+        paths = {
+            name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in ("plates", "body")
+        }
+        return vars(self) | paths | {"thresholds": vars(self.thresholds)}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
+        paths = {name: os.path.normpath(folder / stored[name]) for name in ("plates", "body") if stored.get(name)}
+        fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
+        return cls(**fields)
+
+
+@dataclass(frozen=True)
+class Take:
+    """All that a capture starts from."""
+
+    clips: list[Clip]
+    cameras: list[Camera]  # one for each clip, or none if they are to be found from the performer
+    settings: Settings
+    corrections: list[Correction] = field(default_factory=list)
+    corrected_on: list[Clip] = field(default_factory=list)  # the clips as they were then, if they may have changed
+
+    @property
+    def fps(self) -> float:
+        return self.clips[0].fps
+
+    @property
+    def stride(self) -> int:
+        """From one frame that the network looks at to the next."""
+        if self.settings.method != "keypoints":
+            return 1
+        if self.settings.quality == "draft":
+            return max(int(self.fps / DRAFT_RATE + 0.1), 2 if self.fps >= 2 * SLOWEST_DRAFT else 1)
+        return max(int(self.fps / BEST_RATE + 0.1), 1)
+
+    @property
+    def offsets(self) -> Floats:
+        return np.array([clip.offset for clip in self.clips])
+
+    @property
+    def named_cameras(self) -> list[Camera]:
+        """Named after their clips, so that the next take's clips pair with them by name."""
+        return [replace(camera, name=clip.name) for camera, clip in zip(self.cameras, self.clips, strict=True)]
+
+    def of_person(self, number: int) -> "Take":
+        """With only the corrections to that person's pose."""
+        own = [each for each in self.corrections if each.person == number and each.kind != "exchange"]
+        return replace(self, corrections=own)
+
+    def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
+        """Paths are relative to `folder`, if given, so that a project can move as a whole."""
+        return {
+            "version": VERSION,
+            "clips": [{**clip.to_dict(), "path": relative(clip.path, folder)} for clip in self.clips],
+            "cameras": [camera.to_dict() for camera in self.cameras],
+            "settings": self.settings.to_dict(folder),
+            "corrections": [vars(each) for each in self.corrections],
+        } | ({"corrected_on": [clip.to_dict() for clip in self.corrected_on]} if self.corrected_on else {})
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], folder: Path = Path()) -> "Take":
+        clips = [Clip.from_dict({**clip, "path": os.path.normpath(folder / clip["path"])}) for clip in stored["clips"]]
+        cameras, corrections = map(Camera.from_dict, stored["cameras"]), stored.get("corrections", [])  # since 2
+        return cls(
+            clips,
+            list(cameras),
+            Settings.from_dict(stored["settings"], folder),
+            [Correction(**each) for each in corrections],
+            [Clip.from_dict(clip) for clip in stored.get("corrected_on", [])],
+        )
+
+
+VERSION = 4

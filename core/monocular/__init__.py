@@ -1,1 +1,0 @@
-"""Depth from one view: the network's hunch, foreshortening, the joints' limits and the floor."""

@@ -1,0 +1,131 @@
+"""A stage running in a child process, so that Blender neither freezes nor shares a native library's crash.
+
+The two talk through files in a scratch folder: a request and its arrays, a line of JSON for each
+event, and the result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
+which an extension may not keep.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.progress import Status
+
+REQUEST, GIVEN, EVENTS, ARRAYS, LOG = "request.json", "given.npz", "events.jsonl", "arrays.npz", "log.txt"
+PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
+_LIBRARY_REMEDY = {
+    "win32": "on an N edition of Windows add the Media Feature Pack, or else install Kinetrace again",
+    "darwin": "it needs macOS 13 or later, and the zip for this Mac's processor",
+}.get(sys.platform, "install Kinetrace again, from the zip for this system and this Blender")
+
+
+class WorkerCrash(Exception):
+    """The child ended without an answer. This is our fault or a library's, not the input's."""
+
+
+def _environment() -> dict[str, str]:
+    # The child imports `core` on its own, and finds the extension's wheels wherever this process does.
+    search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+    # Work is shared out by camera; threads inside BLAS would only fight over the same cores.
+    threads = {"OPENBLAS_NUM_THREADS": "1"}
+    log = {"PYTHONIOENCODING": "utf-8:backslashreplace"}  # as it is read, whatever the system's code page
+    return os.environ | {"PYTHONPATH": os.pathsep.join(search_path)} | threads | log
+
+
+def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
+    """Out of a message, whose rest is JSON."""
+    return {key: message.pop(key) for key in list(message) if isinstance(message[key], np.ndarray)}
+
+
+class Job:
+    def __init__(self, stage: str, **request: object) -> None:
+        self.status = Status()
+        self._answer: dict[str, Any] = {}
+        self._pace: deque[tuple[float, float]] = deque()
+        try:
+            self._start(stage, request)
+        except OSError as error:
+            raise InputError(
+                f"No work can start in {tempfile.gettempdir()} ({error.strerror}); free some space."
+            ) from error
+
+    def _start(self, stage: str, request: dict[str, object]) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="kinetrace-", ignore_cleanup_errors=True)
+        self._mailbox = Path(self._scratch.name)
+        np.savez(self._mailbox / GIVEN, **take_arrays(request))
+        (self._mailbox / REQUEST).write_text(json.dumps(request), encoding="utf-8")
+        (self._mailbox / EVENTS).touch()
+        self._read_bytes = 0
+        with (self._mailbox / LOG).open("wb") as log:
+            self._process = subprocess.Popen(
+                # -P: keep the working folder off the path.
+                [sys.executable, "-P", "-m", "core.pipeline.worker", stage, str(self._mailbox)],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env=_environment(),
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+
+    def poll(self) -> bool:
+        """Bring `status` up to date. True once the child has ended."""
+        ended = self._process.poll() is not None
+        with (self._mailbox / EVENTS).open("rb") as events:
+            events.seek(self._read_bytes)
+            lines = [line for line in events if line.endswith(b"\n")]
+        self._read_bytes += sum(map(len, lines))
+        for event in map(json.loads, lines):
+            if "step" in event:
+                self.status = Status(event["step"], event["done"], self._seconds_left(event["done"]))
+            else:
+                self._answer = event
+        return ended
+
+    def _seconds_left(self, done: float) -> float | None:
+        now = time.monotonic()
+        if done > 0:  # start-up says nothing about the pace
+            self._pace.append((now, done))
+        while len(self._pace) > 2 and now - self._pace[0][0] > PACE_WINDOW:
+            self._pace.popleft()
+        since, then = self._pace[0] if self._pace else (now, done)
+        return (1 - done) * (now - since) / (done - then) if now - since > 1 and done > then else None
+
+    def wait(self, watch: Callable[[Status], None] | None = None) -> dict[str, Any]:
+        """The stage's result. Raises InputError or WorkerCrash."""
+        try:
+            while not self.poll():
+                if watch:
+                    watch(self.status)
+                time.sleep(0.02)
+            if "error" in self._answer:
+                raise InputError(self._answer["error"])
+            if "result" not in self._answer:
+                raise self._crash()
+            with np.load(self._mailbox / ARRAYS, allow_pickle=False) as arrays:
+                return {**self._answer["result"], **arrays}
+        finally:
+            self.close()
+
+    def _crash(self) -> WorkerCrash:
+        log = (self._mailbox / LOG).read_text(encoding="utf-8", errors="replace").strip()
+        print(log, file=sys.stderr)
+        cause = log.splitlines()[-1] if "Traceback" in log else f"exit status {self._process.returncode}"
+        if cause.startswith(("ImportError", "ModuleNotFoundError")):  # trying again would not help
+            return WorkerCrash(f"Kinetrace cannot load a library ({cause}); {_LIBRARY_REMEDY}.")
+        return WorkerCrash(f"Kinetrace's worker stopped unexpectedly ({cause}); nothing was changed, so try again.")
+
+    def close(self) -> None:
+        """Stop the child if it still runs, and clear up."""
+        self._process.kill()
+        self._process.communicate()
+        self._scratch.cleanup()

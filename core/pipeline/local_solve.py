@@ -1,0 +1,106 @@
+"""Solving a few frames again, from the pose that the rig has, and blending them into the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import binary_dilation, binary_propagation
+
+from ..base.arrays import Mask, Points, length, unit
+from ..evidence.keypoints.depth_term import keypoint_terms
+from ..evidence.matching.limb_flow import Flow
+from ..evidence.pins.correcting import Corrected
+from ..evidence.placed import PlacedSites
+from ..model.camera import Camera
+from ..model.corrections import Correction
+from ..model.inspected import INDEX, LANDMARKS
+from ..model.keypoints import HIPS, SHOULDERS
+from ..model.motion import Motion, to_matrices
+from ..solve.anatomy import landmark_sites
+from ..solve.dofs import BONES
+from ..solve.fit import Fit
+from ..solve.initial_pose import initial_pose
+from ..solve.kinematics import State, paths
+from ..solve.sampling import solvable, steadied, stride_of
+from .terms import with_flow
+
+BLEND = 0.2  # seconds at either end of a span over which it fades into the keys round it
+ASTRAY = 0.05  # metres between a key and the evidence
+PULL = 0.03  # metres: the deviation with which astray joints are drawn to the evidence, before the robust solve
+ROUGH, CONVERGED = 0.1, 0.005  # shares of the cost; the keys are nearly right, and somebody is waiting
+
+
+def _quiet(_: float) -> None:
+    pass
+
+
+def _targets(evidence: Corrected, fps: float) -> Points:
+    return steadied(evidence.keypoints.points, evidence.keypoints.found, fps)
+
+
+def affected(motion: Motion, evidence: Corrected, changed: list[Correction], first: int) -> Mask:
+    """The changed corrections' own frames, and as far on as a pin is carried or its joint is keyed astray."""
+    mask = np.zeros(len(motion.root), bool)
+    off = np.zeros((len(mask), len(LANDMARKS)), bool)
+    if evidence.keypoints.found.any():
+        keyed = paths(motion.skeleton, state_of(motion), landmark_sites(motion.skeleton))
+        off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, LANDMARKS]
+    for each in changed:
+        own = np.zeros_like(mask)
+        own[each.rows(first)] = True
+        if each.kind == "pin":
+            joint = INDEX[each.part]
+            own = binary_propagation(own, mask=binary_dilation(own | off[:, joint] | evidence.pinned[:, joint]))
+        mask |= own
+    return binary_dilation(mask, iterations=margin(motion.fps))
+
+
+def margin(fps: float) -> int:
+    return max(round(BLEND * fps), 1)
+
+
+def state_of(motion: Motion) -> State:
+    return State.of(motion.skeleton, motion.root, to_matrices(motion.quaternions[:, BONES]))
+
+
+def mend(motion: Motion, evidence: Corrected, flow: Flow | None, cameras: list[Camera]) -> Motion:
+    skeleton, keypoints = motion.skeleton, evidence.keypoints
+    solved, pins = (
+        solvable(keypoints.found | evidence.pinned.any(axis=1), motion.fps),
+        evidence.terms(skeleton, cameras),
+    )
+    if not solved.any():
+        return motion
+    fit = Fit(skeleton, state_of(motion), motion.fps, solved, tuple(pins), converged=CONVERGED)
+    fit = _drawn_near(fit, evidence) if keypoints.found.any() else fit
+    fit = fit if flow is None else with_flow(fit, evidence.trusted(flow), cameras)
+    fit = replace(fit, evidence=(*fit.evidence, *keypoint_terms(skeleton, keypoints, cameras, fit.fps)))
+    mended = fit.solved_again(_quiet).with_planted_feet(_quiet)
+    return blended(motion, mended.motion(), solved.astype(float))
+
+
+def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
+    """The robust terms would take evidence that is far from the keys for a mistake."""
+    sites, targets, state = landmark_sites(fit.skeleton), _targets(evidence, fit.fps), fit.state
+    keyed = paths(fit.skeleton, state, sites)
+    across = [
+        unit((p[:, HIPS] + p[:, SHOULDERS])[:, 0] - (p[:, HIPS] + p[:, SHOULDERS])[:, 1]) for p in (keyed, targets)
+    ]
+    if (turned := (across[0] * across[1]).sum(axis=1) < 0).any():  # no small steps lead through half a turn
+        for ours, guessed in zip(vars(state).values(), vars(initial_pose(fit.skeleton, targets)).values(), strict=True):
+            ours[turned] = guessed[turned]
+    known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2 - evidence.keypoints.alone[:, None]
+    if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not fit.evidence:
+        return fit
+    pull = PlacedSites(sites, targets, np.where(known, PULL / np.sqrt(stride_of(evidence.keypoints.found)), np.inf))
+    return replace(fit, state=replace(fit, converged=ROUGH).with_evidence(pull, _quiet).state)
+
+
+def blended(old: Motion, new: Motion, share: Points) -> Motion:
+    """`share` is (frames,), of the new."""
+    signs = np.where((old.quaternions * new.quaternions).sum(axis=-1, keepdims=True) < 0, -1, 1)
+    return replace(
+        old,
+        root=old.root + share[:, None] * (new.root - old.root),
+        quaternions=unit(old.quaternions + share[:, None, None] * (signs * new.quaternions - old.quaternions)),
+        contacts=np.where(share[:, None] > 0.99, new.contacts, old.contacts),
+    )

@@ -1,0 +1,237 @@
+"""How well a capture fits its footage, and what about it is doubtful."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Indices, Mask, Points, angle_between, length, runs, unit
+from ..base.errors import listing, name_frames
+from ..calibration.footfalls import Z
+from ..calibration.up import is_level, up_of
+from ..evidence.detectors import runtimes
+from ..evidence.keypoints.term import pixels_on_clock
+from ..evidence.matching.limb_flow import Flow
+from ..model import joints
+from ..model import keypoints as landmarks
+from ..model.clip import take_end
+from ..model.fault import Fault
+from ..model.keypoints import LIMB_JOINTS, LIMB_NAMES, Keypoints
+from ..model.motion import CONTACTS, Motion
+from ..model.take import Take
+from ..solve.anatomy import height_of
+from ..solve.capsules import SLOT_BONES
+from ..solve.dofs import BONE
+
+POOR_FIT = 0.045  # metres at the performer: a camera's median miss. Sound ones stay near 0.02
+BAD_FRAME = 0.09  # metres: a frame's mean miss over its cameras
+OFTEN = 0.25  # of the frames
+NOTICEABLE = 0.5  # seconds for which a hand or foot must be out of sight
+BRIEF = 0.06  # seconds for which a bad fit is not worth naming
+USUAL_STATURE = (0.9, 2.3)
+HEIGHT_TOLERANCE = 0.1  # the skeleton's stature is only an estimate
+WEAK_GRIP = 0.25  # share of a limb's patches, over all cameras, that still match
+LEANING = 25.0  # degrees between the Z axis and up; one camera, or a short take, may show up half as far off
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Distances from the solved limb joints to the network's, (frames, cameras, 12); NaN where unseen."""
+
+    pixels: Points
+    metres: Points
+
+
+def make_report(
+    take: Take,
+    keypoints: Keypoints,
+    motion: Motion,
+    stride: int,
+    faults: Sequence[Fault] = (),
+    doubts: Sequence[str] = (),
+) -> dict[str, Any]:
+    fit = _fit(take, keypoints, motion)
+    explained = {name for fault in faults if not fault.corrected for name in fault.clips}
+    warnings = [
+        *(fault.message for fault in faults),
+        *doubts,
+        *_about_clips(take, keypoints.times),
+        *_about_cameras(take, keypoints, fit, explained),
+        *_about_frames(take, keypoints, fit, stride),
+        *_about_world(take, motion),
+    ]
+    pixels = fit.pixels if take.settings.method == "keypoints" else np.full_like(fit.pixels, np.nan)
+    report = _report(take, motion, keypoints.views[_looked(keypoints, stride)], pixels, warnings)
+    return report | {"faults": [vars(fault) for fault in faults]}
+
+
+def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) -> dict[str, Any]:
+    """For a capture by matching alone, which has no detections to be compared with."""
+    warnings = [*_about_clips(take, times), *_about_grip(take, flow), *_about_world(take, motion)]
+    used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])
+    return make_bare_report(take, motion, used, warnings)
+
+
+def make_bare_report(take: Take, motion: Motion, used: Mask, warnings: list[str]) -> dict[str, Any]:
+    return _report(take, motion, used, np.full(used.shape, np.nan), warnings)
+
+
+def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) -> dict[str, Any]:
+    """The first performer's, with the figures of them all. A warning that is not everybody's says whose it is."""
+    own = ("person", "frames_tracked", "height_m", "reprojection_px", "contacts", "silhouettes")
+    performers = [
+        {"name": f"performer{at}", "person": 1} | {key: each[key] for key in own if key in each}
+        for at, each in enumerate(reports, 1)
+    ]
+    warnings = [
+        text if all(text in other["warnings"] for other in reports) else f"{performer['name']}: {text}"
+        for performer, report in zip(performers, reports, strict=True)
+        for text in report["warnings"]
+    ]
+    first = {key: value for key, value in reports[0].items() if key != "person"}
+    return first | {"performers": performers, "people": people, "warnings": list(dict.fromkeys(warnings))}
+
+
+def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: list[str]) -> dict[str, Any]:
+    cameras = [
+        {
+            "clip": clip.name,
+            "camera": camera.name,
+            "offset_s": round(clip.offset, 5),
+            "sync": clip.sync,
+            "frames_used": int(used[:, view].sum()),
+            "reprojection_px": _mean(pixels[:, view]),
+        }
+        for view, (clip, camera) in enumerate(zip(take.clips, take.cameras, strict=True))
+    ]
+    return {
+        "frames": len(motion.root),
+        "frames_tracked": int(used.any(axis=1).sum()),
+        "fps": take.fps,
+        "height_m": round(height_of(motion.skeleton), 3),
+        "reprojection_px": _mean(pixels),
+        "cameras": cameras,
+        "contacts": {
+            name: [[a + 1, b] for a, b in runs(planted)]
+            for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
+        },
+        "faults": [],
+        "warnings": [*warnings, *runtimes.warnings()],
+    }
+
+
+def _fit(take: Take, keypoints: Keypoints, motion: Motion) -> _Fit:
+    limbs = motion.positions([joints.INDEX[name] for name in LIMB_NAMES])
+    pixels, metres = [], []
+    for view, camera in enumerate(take.cameras):
+        miss = length(camera.project(limbs) - pixels_on_clock(keypoints, view, take.fps)[:, LIMB_JOINTS])
+        pixels.append(np.where(keypoints.confidence[:, view, LIMB_JOINTS] > 0, miss, np.nan))
+        metres.append(pixels[-1] * camera.to_camera(limbs)[..., 2] / camera.focal)
+    return _Fit(np.stack(pixels, axis=1), np.stack(metres, axis=1))
+
+
+def _mean(values: Points) -> float | None:
+    known = values[np.isfinite(values)]
+    return round(float(known.mean()), 2) if len(known) else None
+
+
+def _looked(keypoints: Keypoints, stride: int) -> Indices:
+    """The frame that speaks for each."""
+    return np.arange(len(keypoints.found)) // stride * stride
+
+
+def _lasting(mask: Mask, fewest: float) -> list[tuple[int, int]]:
+    return [(start, stop) for start, stop in runs(mask) if stop - start >= fewest]
+
+
+def _about_clips(take: Take, times: Floats) -> Iterator[str]:
+    last = np.max(np.nan_to_num(times, nan=-np.inf), axis=0)
+    end, usual = take_end(take.clips), np.median([(clip.frame_count, clip.fps) for clip in take.clips], axis=0)
+    for clip in take.clips:
+        if abs(clip.frame_count / usual[0] - 1) < 0.01 and abs(clip.fps / usual[1] - 1) > 0.02:
+            yield (
+                f"{clip.label} has as many frames as the other clips, but claims {clip.fps:.5g} a second; "
+                "if its header is wrong, convert it to its true rate."
+            )
+    for clip, time in zip(take.clips, last, strict=True):
+        if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, end) - 0.25:
+            seconds, stated = time - clip.offset + 1 / clip.fps, clip.duration
+            yield f"{clip.label} stops after {seconds:.1f} s of its {stated:.1f} s; copy it from the camera again."
+
+
+def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit, explained: set[str]) -> Iterator[str]:
+    check = "check its calibration, its sync and that it is paired with the right camera"
+    for view, clip in enumerate(take.clips):
+        if clip.name in explained:
+            continue
+        misses = fit.metres[:, view][np.isfinite(fit.metres[:, view])]
+        rejected, used = keypoints.rejected[:, view].sum(), keypoints.confidence[:, view].any(axis=1).sum()
+        # Among several people, a view often shows somebody else in front.
+        if rejected > OFTEN * (1 + take.settings.has_several) * keypoints.found.sum():
+            yield f"{clip.label} disagrees with the others in {rejected} frames and was left out there; {check}."
+        elif used < OFTEN * keypoints.found.sum():
+            yield f"{clip.label} shows the performer in {used or 'none'} of the frames; if that is too few, {check}."
+        elif np.median(misses) > POOR_FIT:
+            yield f"{clip.label} misses the solved joints by about {1000 * np.median(misses):.0f} mm; {check}."
+
+
+def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> Iterator[str]:
+    clips = listing(clip.label for clip in take.clips)
+    if lost := _lasting(~keypoints.found, stride):
+        where = f"No two of {clips} show" if len(take.clips) > 1 else f"{clips} does not show"
+        yield f"{where} the performer in {name_frames(lost)}; the motion there is only filled in."
+    looked = _looked(keypoints, stride)
+    for clip, shown in zip(take.clips, keypoints.views.T, strict=True):
+        if spans := runs((keypoints.alone & shown)[looked]):
+            yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."
+    too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
+    for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
+        views = (keypoints.confidence[..., landmarks.INDEX[name]] > 0).sum(axis=1)
+        out_of_view = keypoints.found & (views < 2 - keypoints.alone)
+        if spans := _lasting(out_of_view[looked], NOTICEABLE * take.fps):
+            part = name.replace("l_", "left ").replace("r_", "right ")
+            yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
+    seen = np.isfinite(fit.metres).sum(axis=(1, 2))
+    if poor := _lasting((np.nansum(fit.metres, axis=(1, 2)) > BAD_FRAME * seen)[looked], max(BRIEF * take.fps, 2)):
+        fault = f"{clips} disagree about the pose" if len(take.clips) > 1 else f"No body fits what was found in {clips}"
+        yield f"{fault} in {name_frames(poor)}; look those frames over."
+    if keypoints.others_seen.any():
+        yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
+
+
+def _about_grip(take: Take, flow: Flow) -> Iterator[str]:
+    """Nothing brings back a limb that matching has let go of, so all frames after that are in doubt."""
+    clips = listing(clip.label for clip in take.clips)
+    yield f"Matching alone cannot always tell when it slips off a fast limb; play the rig through over {clips}."
+    if not len(flow.matched):
+        return
+    for side, word in (("l", "left"), ("r", "right")):
+        for joint, part in (("elbow", "forearm"), ("knee", "shin")):
+            matched = flow.matched[..., BONE[f"{side}_{joint}"] == SLOT_BONES].mean(axis=(1, 2))
+            if weak := _lasting(matched < WEAK_GRIP, 2):
+                yield (
+                    f"Matching loses its grip on the {word} {part} in {clips} at frame {weak[0][0] + 2}; "
+                    "look it over from there on, or capture with keypoints."
+                )
+
+
+def _about_world(take: Take, motion: Motion) -> Iterator[str]:
+    clips, stature, stated = (
+        listing(clip.label for clip in take.clips),
+        height_of(motion.skeleton),
+        None if take.settings.has_several else take.settings.height,
+    )
+    if stated and abs(stature / stated - 1) > HEIGHT_TOLERANCE:
+        yield f"The performer in {clips} measures {stature:.2f} m, not {stated:.2f} m; check the calibration's scale."
+    elif not stated and not USUAL_STATURE[0] < stature < USUAL_STATURE[1]:
+        yield f"The performer in {clips} measures {stature:.2f} m; check the calibration's scale."
+    up = up_of(motion, np.ones(len(motion.root), bool), take.cameras)
+    is_plausible = not up.stands and all(is_level(camera, Z) for camera in take.cameras)
+    spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
+    is_plausible |= bool((spine[:, 2] > np.cos(np.radians(LEANING))).mean() > 0.5)  # lost legs mislead `up_of`
+    if not is_plausible and (lean := np.degrees(angle_between(up.direction, Z))) > LEANING:
+        yield (
+            f"The performer in {clips} is hardly ever upright: the calibration's Z axis is about {lean:.0f} degrees "
+            "from up. Use Reset World, or --level."
+        )

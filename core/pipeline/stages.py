@@ -1,0 +1,131 @@
+"""The stages as the sidebar and the command line both start them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..base.arrays import Pixels
+from ..io.calibration.pairing import Pairing, pair_rig
+from ..io.calibration.reading import read_rig
+from ..io.takes.folder import TakeFolder
+from ..model.clip import Clip
+from ..model.corrections import Correction
+from ..model.error_table import ErrorTable
+from ..model.motion import Motion
+from ..model.reference import Reference
+from ..model.take import Take
+from .job import Job
+
+if TYPE_CHECKING:  # they load much of scipy, which a pin should not wait for
+    from .calibrate import Target
+    from .surface_tracking import PointRequest, SurfaceRequest
+
+
+def start_opening(
+    paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
+) -> Job:
+    """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`.
+
+    With `stills`, images are unrelated photographs for a calibration.
+    """
+    absolute = [str(path.absolute()) for path in paths]
+    return Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps, stills=stills)
+
+
+def opened(job: Job) -> list[Clip]:
+    return [Clip.from_dict(clip) for clip in job.wait()["clips"]]
+
+
+def open_footage(
+    paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
+) -> list[Clip]:
+    return opened(start_opening(paths, sequence_fps, default_fps, stills))
+
+
+def synced_by_sound(clips: Sequence[Clip]) -> list[Clip]:
+    """With offsets for those that share a clear sound with the first, unless the user has set them."""
+    if not (clips[0].may_have_sound and any(clip.may_have_sound for clip in clips[1:])):
+        return list(clips)
+    return opened(Job("sound", clips=[clip.to_dict() for clip in clips]))
+
+
+def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -> Pairing:
+    return pair_rig(clips, read_rig(path), path, proxies)
+
+
+def start_capture(take: Take, folder: Path) -> Job:
+    """The job's result is the report; the motion is in the take's folder."""
+    return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))
+
+
+def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: "Target") -> Job:
+    """The job's result has `cameras`, their `errors` in pixels, and `warnings`."""
+    footage, lenses = ([clip.to_dict() for clip in each] for each in (clips, lens_clips))
+    return Job("calibrate", clips=footage, lens_clips=lenses, target=vars(target))
+
+
+def start_joint_detection(take: Take) -> Job:
+    """The job's result is the first frame's landmarks, by name, and the `cameras` in metres."""
+    return Job("joints", take=take.to_dict())
+
+
+def start_point_tracking(take: Take, request: "PointRequest") -> Job:
+    return Job("point", take=take.to_dict(), request=vars(request))
+
+
+def start_surface(take: Take, request: "SurfaceRequest") -> Job:
+    return Job("surface", take=take.to_dict(), request=vars(request))
+
+
+def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
+    proportions = dict(motion.skeleton.proportions)
+    whose = {"folder": str(folder.path.absolute()), "person": folder.person, "capture": folder.capture}
+    return {"take": take.to_dict(), **whose, "proportions": proportions, **motion.arrays()}
+
+
+def start_fix(
+    take: Take, folder: TakeFolder, motion: Motion, first: int, changed: Sequence[Correction], table: str
+) -> Job:
+    """See `fixing.fix`."""
+    return Job("fix", **_posed(take, folder, motion), first=first, changed=list(map(vars, changed)), table=table)
+
+
+def start_measuring(take: Take, folder: TakeFolder, motion: Motion) -> Job:
+    """The job's result names the `table`, and has its `problems`."""
+    return Job("errors", **_posed(take, folder, motion))
+
+
+def start_comparison(take: Take, folder: TakeFolder, motion: Motion, reference: Reference) -> Job:
+    """See `comparing.compare`."""
+    return Job("compare", **_posed(take, folder, motion), **vars(reference))
+
+
+def start_outline_capture(take: Take, folder: Path, reference: Reference) -> Job:
+    """As `start_capture`."""
+    return Job("outline", take=take.to_dict(), folder=str(folder.absolute()), **vars(reference))
+
+
+def start_review(take: Take, table: ErrorTable, path: Path) -> Job:
+    return Job("review", take=take.to_dict(), path=str(path), **table.arrays())
+
+
+def start_mask_preview(take: Take, frame: int) -> Job:
+    return Job("masks", take=take.to_dict(), frame=frame)
+
+
+def start_carving(take: Take, frame: int, side: float) -> Job:
+    """See `volume.preview.carve_frame`."""
+    return Job("voxels", take=take.to_dict(), frame=frame, side=side)
+
+
+def start_colour_pick(take: Take, view: int, frame: int, pixel: Pixels) -> Job:
+    """The job's result has the `colour`."""
+    return Job("colour", take=take.to_dict(), view=view, frame=frame, pixel=pixel)
+
+
+def start_body(
+    take: Take, folder: Path, frame: int | None, bent_frame: int | None, network: bool, track_arms: bool
+) -> Job:
+    """See `measuring.BodyRequest`. The body is saved in `folder`; the job's result is a report, and its motion."""
+    request = {"folder": str(folder.absolute()), "frame": frame, "bent_frame": bent_frame}
+    return Job("body", take=take.to_dict(), request=request | {"network": network, "track_arms": track_arms})

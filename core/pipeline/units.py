@@ -1,0 +1,227 @@
+"""The unit of a calibration, which few files state, as the performer's size shows it.
+
+Trackers measure their tolerances in metres, so a few sightings give a rough scale before one starts.
+The whole take then gives the size from which the unit is named.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask, Points, angle_between, dot, length
+from ..base.errors import listing
+from ..evidence.detectors.blazepose import BlazePose
+from ..evidence.detectors.interface import Detector
+from ..evidence.keypoints.search import detections_in
+from ..io.footage.frames import frames_at, thread_count
+from ..io.measured_body import MeasuredBody
+from ..model.camera import Camera
+from ..model.clip import take_end
+from ..model.keypoints import HIPS, NAMES, SHOULDERS, both, middle
+from ..model.skeleton import Skeleton
+from ..model.take import Take
+from ..solve import anatomy
+from ..solve.anatomy import USUAL_HEIGHT, height_of
+from ..solve.triangulation import Rays
+from ..trackers.protocol import Found
+
+BELIEVABLE = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
+TRACKABLE = (0.6, 2.5)  # trackers manage these, so a glimpse, which clips in the wrong order distort, need not decide
+ANYBODY, ADULT = (1.0, 2.2), (1.5, 2.0)  # metres. A board's square is often about an inch, so that must fit better
+# The metres in a unit, and the heights of a performer for which it is taken to be the file's.
+UNITS = {
+    "metres": (1.0, ANYBODY),
+    "centimetres": (0.01, ANYBODY),
+    "millimetres": (0.001, ANYBODY),
+    "inches": (0.0254, ADULT),
+    "feet": (0.3048, ADULT),
+}
+AS_STATED = 0.06  # share by which a performer's measured height usually differs from their true one, at most
+AS_GLIMPSED = 0.15  # likewise for a height from a few frames' torsos or silhouettes
+USUAL_RANGE = (2.0, 5.5)  # metres from the cameras to what they look at; a wrong unit all but never gives this
+MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the performer is looked for
+MOST_VIEWS, ENOUGH_PAIRS = 4, 3  # looked at in one moment; pairs of sightings whose median is trusted
+TORSO = 0.29  # of a person's height
+WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
+LEAST_PARALLAX = np.radians(3)  # between two rays that give a distance
+UPRIGHT = np.radians(25)  # the lean of a performer's spine, up to which Z is taken to be up
+HIGHEST_STAGE = 3.0  # a camera's height above the origin, in its heights above the feet
+_LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
+
+Tracker = Callable[[Take, MeasuredBody | None], Found]
+
+
+def in_metres(take: Take, body: MeasuredBody | None, find: Tracker) -> Found:
+    """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
+    if len(take.cameras) < 2:
+        return _from_one_view(take, body, find) if take.cameras else find(take, body)
+    stated = height_of(body.skeleton) if body else _stated_height(take)
+    glimpsed = _glimpsed_height(take)
+    rough = 1.0 if glimpsed and TRACKABLE[0] < glimpsed < TRACKABLE[1] else _unit_of(glimpsed, stated)[0]
+    found = find(_scaled_take(take, rough), body if rough == 1 else None)
+    height = _height_in(found) / rough
+    scale, unit = _unit_of(height, stated)
+    if scale == rough == 1:
+        return found
+    found = _scaled(found, scale / rough, body.skeleton if body else None)
+    warnings = [_about_unit(take, unit, scale * height, stated)] if scale != 1 else []
+    return replace(found, warnings=[*warnings, *found.warnings])
+
+
+def _from_one_view(take: Take, body: MeasuredBody | None, find: Tracker) -> Found:
+    """One view shows no size. But if Z = 0 is the floor, the camera is as high above it as above the feet."""
+    found, camera = find(take, body), take.cameras[0]
+    points = found.people[0].keypoints.points[found.people[0].keypoints.found]
+    spine = np.median(middle(points, SHOULDERS) - middle(points, HIPS), axis=0)
+    above_feet = camera.centre[2] - np.median(points[:, both("heel", "toe"), 2].min(axis=1))
+    if camera.provisional or spine[2] < np.cos(UPRIGHT) * length(spine) or min(camera.centre[2], above_feet) <= 0:
+        return found
+    ratio, height = camera.centre[2] / above_feet, _height_in(found)
+    scale, unit = _unit_of(ratio * height, None)
+    if scale == 1 or not (unit or ratio > HIGHEST_STAGE):  # the origin may simply be off the floor
+        return found
+    take = _scaled_take(take, scale if unit else 1 / ratio)
+    found = find(take, body)
+    return replace(found, warnings=[_about_unit(take, unit, _height_in(found), _stated_height(take)), *found.warnings])
+
+
+def _height_in(found: Found) -> float:
+    keypoints, measured = found.people[0].keypoints, found.people[0].skeleton
+    rows = keypoints.found
+    return height_of(measured or anatomy.measure(keypoints.points[rows], keypoints.well_seen[rows]))
+
+
+def at_a_glance(take: Take) -> tuple[Take, list[str]]:
+    """As `in_metres`, for a stage that follows no keypoints: the take in metres, and a warning if it was not."""
+    if len(take.cameras) < 2 or (take.settings.joints and not _is_life_size(take.settings.joints)):
+        return take, []  # such joints were placed in the calibration's world as it is
+    return _roughly(take, _glimpsed_height(take))
+
+
+def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
+    points = np.array([[joints.get(name, np.zeros(3)) for name in NAMES]])
+    return BELIEVABLE[0] < height_of(anatomy.measure(points, np.isin([NAMES], list(joints)))) < BELIEVABLE[1]
+
+
+def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
+    """As `at_a_glance` with no network, from each view's mask of a performer who stands upright."""
+    cameras = [camera for camera, mask in zip(take.cameras, masks, strict=True) if mask.any()]
+    if len(cameras) < 2 or _looks_metric(take.cameras):
+        return take, []
+    shapes = [np.argwhere(mask)[:, ::-1] for mask in masks if mask.any()]
+    middles = [camera.rays(shape.mean(axis=0)) for camera, shape in zip(cameras, shapes, strict=True)]
+    rays = Rays(np.array([camera.centre for camera in cameras]), np.array(middles), np.ones(len(cameras)))
+    distances = length(rays.intersect(rays.weights, rays.origins.mean(axis=0)) - rays.origins)
+    angles = [np.ptp(shape, axis=0).max() / camera.focal for camera, shape in zip(cameras, shapes, strict=True)]
+    return _roughly(take, float(np.median(distances * angles)))
+
+
+def _roughly(take: Take, height: float | None) -> tuple[Take, list[str]]:
+    stated = _stated_height(take)
+    scale, unit = _unit_of(height, stated, AS_GLIMPSED)
+    warnings = [_about_unit(take, unit, scale * height, stated)] if height and scale != 1 else []
+    return _scaled_take(take, scale), warnings
+
+
+def _stated_height(take: Take) -> float | None:
+    return None if take.settings.has_several else take.settings.height
+
+
+def _unit_of(height: float | None, stated: float | None, doubt: float = AS_STATED) -> tuple[float, str]:
+    """The scale that makes metres of a world in which the performer is `height` tall, and the file's unit if it has
+    a name. The reader has taken the file to be in metres or else in millimetres."""
+    if not height or BELIEVABLE[0] < height < BELIEVABLE[1] or (stated and abs(height / stated - 1) < 2 * AS_STATED):
+        return 1.0, ""
+    for name, (metres, usual) in UNITS.items():
+        low, high = (stated * (1 - doubt), stated * (1 + doubt)) if stated else usual
+        for scale in (metres, 1000 * metres):
+            if low < scale * height < high:
+                return scale, name
+    return (stated or USUAL_HEIGHT) / height, ""
+
+
+def _about_unit(take: Take, unit: str, height: float, stated: float | None) -> str:
+    done = f"taken to be in {unit}, which makes" if unit else "in no usual unit, and was scaled to make"
+    remedy = "" if stated else "; if that is wrong, give the true height and import the calibration again"
+    clips = listing(clip.label for clip in take.clips)
+    return f"The calibration of {clips} is {done} the performer {height:.2f} m tall{remedy}."
+
+
+def _scaled_take(take: Take, scale: float) -> Take:
+    if scale == 1:
+        return take
+    return replace(take, cameras=[replace(camera, translation=scale * camera.translation) for camera in take.cameras])
+
+
+def _scaled(found: Found, scale: float, body: Skeleton | None) -> Found:
+    def grown(skeleton: Skeleton | None) -> Skeleton | None:
+        return skeleton and Skeleton({part: scale * size for part, size in skeleton.proportions.items()})
+
+    people = [
+        replace(
+            person,
+            keypoints=replace(person.keypoints, points=scale * person.keypoints.points),
+            skeleton=body or grown(person.skeleton),
+        )
+        for person in found.people
+    ]
+    places = [scale * place for place in found.places]
+    return replace(found, take=_scaled_take(found.take, scale), people=people, places=places)
+
+
+def _looks_metric(cameras: Sequence[Camera]) -> bool:
+    """Most calibrations pass, and are spared the network."""
+    axes = Rays(
+        np.array([c.centre for c in cameras]), np.array([c.rotation[2] for c in cameras]), np.ones(len(cameras))
+    )
+    target = axes.intersect(axes.weights, axes.origins.mean(axis=0))
+    return bool(USUAL_RANGE[0] < np.median(dot(target - axes.origins, axes.directions)) < USUAL_RANGE[1])
+
+
+def _glimpsed_height(take: Take) -> float | None:
+    """In the calibration's own unit, from a few frames. None if there is no need to look, or nobody is seen."""
+    if _looks_metric(take.cameras):
+        return None
+    heights: list[float] = []
+    for heights_now in _glimpses(take, BlazePose()):
+        heights += heights_now
+        # Two views of different people may agree by chance, but one believable size speaks for the file as it is.
+        if len(heights) >= ENOUGH_PAIRS or any(BELIEVABLE[0] < height < BELIEVABLE[1] for height in heights):
+            break
+    believable = [height for height in heights if BELIEVABLE[0] < height < BELIEVABLE[1]]
+    return float(np.median(believable if 3 * len(believable) >= len(heights) else heights)) if heights else None
+
+
+def _glimpses(take: Take, detector: Detector) -> Iterator[list[float]]:
+    """For one moment after another, the height of whoever two views agree on."""
+    start, end = sorted(clip.offset for clip in take.clips)[1], take_end(take.clips)
+
+    def levels(view: int, attempt: int) -> list[Points]:
+        frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))
+        camera, detections = take.cameras[view], detections_in(detector, frame.image, attempt) if frame else []
+        return [camera.rays(np.array([middle(each.pixels, pair) for pair in _LEVELS])) for each in detections]
+
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        for attempt in range(len(MOMENTS)):
+            spaced = np.linspace(0, len(take.clips), MOST_VIEWS, endpoint=False).astype(int)
+            views = np.unique((spaced + attempt) % len(take.clips)).tolist()
+            seen = dict(zip(views, pool.map(levels, views, [attempt] * len(views)), strict=True))
+            heights = (
+                _height_between(np.array([take.cameras[a].centre, take.cameras[b].centre]), np.array([first, second]))
+                for a, b in combinations(views, 2)
+                for first in seen[a]
+                for second in seen[b]
+            )
+            yield [height for height in heights if height]
+
+
+def _height_between(origins: Points, directions: Floats) -> float | None:
+    """Of the person at whose `_LEVELS` two cameras' rays meet, if they do. No step depends on the unit."""
+    rays = Rays(origins, directions, np.ones(directions.shape[:2]))
+    points = rays.intersect(rays.weights, origins.mean(axis=0))
+    torso, parallax = float(length(points[0] - points[1])), angle_between(*directions[:, 1])
+    meet = np.median(rays.distances(points).sum(axis=0)) < WIDEST_GAP * torso
+    return torso / TORSO if meet and LEAST_PARALLAX < parallax < np.pi - LEAST_PARALLAX else None

@@ -1,0 +1,204 @@
+"""The child process that runs one stage. `job.py` starts it, and says how the two talk.
+
+Each stage imports what it needs: all of scipy takes as long to load as a fix takes to solve.
+"""
+
+import json
+import os
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.progress import Announce, step
+from ..io.footage.digest import identified
+from ..io.footage.frames import open_clips, open_stills
+from ..io.takes.folder import TakeFolder
+from ..io.takes.reopening import as_captured, reopened
+from ..model.clip import Clip
+from ..model.corrections import Correction
+from ..model.error_table import ErrorTable
+from ..model.motion import Motion
+from ..model.reference import Reference
+from ..model.skeleton import Skeleton
+from ..model.take import Take
+from .job import ARRAYS, EVENTS, GIVEN, REQUEST, take_arrays
+
+Message = dict[str, Any]
+
+
+def _open_footage(request: Message, _: Announce) -> Message:
+    paths = [Path(path) for path in request["paths"]]
+    clips = open_stills(paths) if request["stills"] else []
+    clips = clips or open_clips(paths, request["sequence_fps"], request["default_fps"])
+    return {"clips": [identified(clip).to_dict() for clip in clips]}
+
+
+def _sync_by_sound(request: Message, _: Announce) -> Message:
+    from ..calibration.sound_sync import synced
+
+    return {"clips": [clip.to_dict() for clip in synced(list(map(Clip.from_dict, request["clips"])))]}
+
+
+def _capture(request: Message, announce: Announce) -> Message:
+    from .capture import capture
+
+    return capture(Take.from_dict(request["take"]), TakeFolder(Path(request["folder"])), announce)
+
+
+def _calibrate(request: Message, announce: Announce) -> Message:
+    from .calibrate import Target, calibrate
+
+    clips, lens_clips = (list(map(Clip.from_dict, request[key])) for key in ("clips", "lens_clips"))
+    return calibrate(clips, lens_clips, Target(**request["target"]), announce)
+
+
+def _detect_joints(request: Message, _: Announce) -> Message:
+    from .passes import detect_joints
+    from .units import at_a_glance
+
+    take, warnings = at_a_glance(reopened(Take.from_dict(request["take"])))
+    return detect_joints(take) | {"cameras": [camera.to_dict() for camera in take.cameras], "warnings": warnings}
+
+
+def _track_point(request: Message, announce: Announce) -> Message:
+    from .surface_tracking import PointRequest, track_point
+
+    return track_point(Take.from_dict(request["take"]), PointRequest(**request["request"]), announce)
+
+
+def _measure_surface(request: Message, announce: Announce) -> Message:
+    from .surface_tracking import SurfaceRequest, measure_surface
+
+    return measure_surface(Take.from_dict(request["take"]), SurfaceRequest(**request["request"]), announce)
+
+
+def _posed(request: Message) -> tuple[Take, TakeFolder, Motion]:
+    take, arrays = Take.from_dict(request["take"]), (request[name] for name in ("root", "quaternions", "contacts"))
+    return (
+        take,
+        TakeFolder(Path(request["folder"]), request["person"], request["capture"]),
+        Motion(Skeleton(request["proportions"]), take.fps, *arrays),
+    )
+
+
+def _fix(request: Message, announce: Announce) -> Message:
+    from .fixing import fix
+
+    changed = [Correction(**each) for each in request["changed"]]
+    return fix(*_posed(request), request["first"], changed, request["sheet"], announce)
+
+
+def _measure_errors(request: Message, announce: Announce) -> Message:
+    from .fixing import measure_again
+
+    announce("Measuring", 0)
+    return measure_again(*_posed(request))
+
+
+def _compare(request: Message, announce: Announce) -> Message:
+    from .comparing import compare
+
+    return compare(*_posed(request), Reference(*(request[key] for key in ("name", "limbs", "rate"))), announce)
+
+
+def _capture_by_outline(request: Message, announce: Announce) -> Message:
+    from .comparing import capture_by_outline
+
+    take, reference = Take.from_dict(request["take"]), Reference(*(request[key] for key in ("name", "limbs", "rate")))
+    return capture_by_outline(take, TakeFolder(Path(request["folder"])), reference, announce)
+
+
+def _review(request: Message, announce: Announce) -> Message:
+    from ..post.inspection.review import write_video
+
+    table = ErrorTable(**{name: request[name] for name in ErrorTable.__dataclass_fields__})
+    write_video(
+        as_captured(Take.from_dict(request["take"])), table, Path(request["path"]), step(announce, "Drawing", 0, 1)
+    )
+    return {}
+
+
+def _preview_masks(request: Message, announce: Announce) -> Message:
+    from ..evidence.silhouettes.preview import preview_masks
+
+    return preview_masks(Take.from_dict(request["take"]), request["frame"], announce)
+
+
+def _carve(request: Message, announce: Announce) -> Message:
+    from .carving import carve_frame
+
+    return carve_frame(Take.from_dict(request["take"]), request["frame"], request["side"], announce)
+
+
+def _pick_colour(request: Message, _: Announce) -> Message:
+    from ..trackers.particle.marker_pass import pick_colour
+
+    return {"colour": pick_colour(Take.from_dict(request["take"]), request["view"], request["frame"], request["pixel"])}
+
+
+def _measure_body(request: Message, announce: Announce) -> Message:
+    from .measure_body import BodyRequest, measure_body
+
+    return measure_body(Take.from_dict(request["take"]), BodyRequest(**request["request"]), announce)
+
+
+STAGES: dict[str, Callable[[Message, Announce], Message]] = {
+    "footage": _open_footage,
+    "sound": _sync_by_sound,
+    "capture": _capture,
+    "calibrate": _calibrate,
+    "joints": _detect_joints,
+    "point": _track_point,
+    "surface": _measure_surface,
+    "fix": _fix,
+    "errors": _measure_errors,
+    "compare": _compare,
+    "outline": _capture_by_outline,
+    "review": _review,
+    "masks": _preview_masks,
+    "voxels": _carve,
+    "colour": _pick_colour,
+    "body": _measure_body,
+}
+
+
+def _exit_with_parent() -> None:
+    """The parent holds our standard input open for as long as it lives."""
+    # On Windows, a library that loads while a thread waits on the standard input itself waits too.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def wait() -> None:
+        os.read(pipe, 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def main(stage: str, mailbox: Path) -> None:
+    _exit_with_parent()
+    lock = threading.Lock()
+    with (mailbox / EVENTS).open("a", encoding="utf-8", buffering=1) as events:
+
+        def send(**event: object) -> None:
+            with lock:  # threads report progress too
+                events.write(json.dumps(event) + "\n")
+
+        try:
+            request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))
+            with np.load(mailbox / GIVEN, allow_pickle=False) as given:
+                request.update(given)
+            result = STAGES[stage](request, lambda step, done: send(step=step, done=done))
+            np.savez(mailbox / ARRAYS, **take_arrays(result))
+            send(result=result)
+        except InputError as error:
+            send(error=str(error))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))

@@ -1,0 +1,1 @@
+"""The performer's own body, measured from a T-pose."""

@@ -1,0 +1,1 @@
+"""A performance against a reference motion."""

@@ -1,0 +1,1 @@
+"""How far off each joint is, and where to look."""

@@ -1,0 +1,89 @@
+"""The overlay as strokes between pixels, which the viewport and the review video each draw in their own way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask, Pixels
+from ...model.inspected import BONE_ENDS
+
+WORST = 0.1  # metres at the top of the scale
+# Lightness rises with the error all the way, so the scale reads in any kind of colour vision, and in grey.
+_SCALE = np.array([(0.13, 0.27, 0.80), (0.55, 0.33, 0.80), (0.93, 0.47, 0.42), (1.0, 0.71, 0.2), (1.0, 0.98, 0.35)])
+UNSEEN, OUTLINE = np.array([0.62, 0.62, 0.62, 1.0]), np.array([0, 0, 0, 0.75])
+DETECTED, PIN = np.array([1, 1, 1, 1.0]), np.array([0.35, 1, 0.85, 1])
+DASHES = 4  # of an unobserved bone
+
+
+@dataclass(frozen=True)
+class Strokes:
+    ends: Pixels  # (strokes, 2, 2)
+    colours: Floats  # (strokes, 2, 4), or whatever broadcasts to that
+    width: float
+
+    def outlined(self) -> list["Strokes"]:
+        """Footage can be any colour."""
+        return [Strokes(self.ends, OUTLINE, self.width + 2), self]
+
+
+def colours_of(errors: Floats) -> Floats:
+    """RGBA. NaN is unobserved."""
+    stops = np.linspace(0, WORST, len(_SCALE))
+    channels = [np.interp(errors, stops, channel) for channel in (*_SCALE.T, np.ones(len(stops)))]
+    return np.where(np.isnan(errors)[..., None], UNSEEN, np.stack(channels, axis=-1))
+
+
+def skeleton(joints: Pixels, errors: Floats) -> list[Strokes]:
+    """Each half of a bone has its joint's colour; a half whose joint no camera saw is thin, grey and broken."""
+    ends, ends_errors = joints[BONE_ENDS].mean(axis=2), errors[BONE_ENDS].max(axis=2)
+    halves = np.stack([ends, np.broadcast_to(ends.mean(axis=1, keepdims=True), ends.shape)], axis=2)
+    middles = np.broadcast_to(np.fmax.reduce(ends_errors, axis=1, keepdims=True), ends_errors.shape)
+    colours, seen = colours_of(np.stack([ends_errors, (ends_errors + middles) / 2], axis=2)), ~np.isnan(ends_errors)
+    dashes = np.linspace(halves[~seen, 0], halves[~seen, 1], DASHES + 1, axis=1)[:, :-1].reshape(-1, 2, 2)
+    return [*Strokes(halves[seen], colours[seen], 4).outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
+
+
+def rings(centres: Pixels, radius: float, sides: int = 8) -> Pixels:
+    angles = 2 * np.pi * (np.arange(sides)[:, None] + [0, 1]) / sides
+    return (centres[:, None, None] + radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)).reshape(-1, 2, 2)
+
+
+def residuals(joints: Pixels, detected: Pixels, seen: Mask, size: float = 1) -> list[Strokes]:
+    """A ring at each detection, small where the network only guessed, and a line to the solved joint."""
+    ends = [rings(detected[seen], 5 * size), rings(detected[~seen], 2.5 * size), np.stack([joints, detected], axis=1)]
+    return Strokes(np.concatenate(ends), DETECTED, 1.5).outlined()
+
+
+def polyline(points: Pixels, colours: Floats, width: float) -> Strokes:
+    return Strokes(np.stack([points[:-1], points[1:]], axis=1), np.stack([colours[:-1], colours[1:]], axis=1), width)
+
+
+def legend(
+    corner: Pixels,
+    width: float,
+    height: float,
+    middle: str = f"{500 * WORST:.0f}",
+    top: str = f"{1000 * WORST:.0f}+ mm",
+) -> tuple[list[Strokes], list[tuple[float, str]]]:
+    """The scale as a bar to the right of `corner`, and each label with its x."""
+    errors = np.linspace(0, WORST, len(_SCALE))
+    bar = polyline(corner + np.outer(errors / WORST, [width, 0]), colours_of(errors), height)
+    dashes = (corner + np.outer(np.linspace(1.3, 1.55, 6), [width, 0])).reshape(-1, 2, 2)
+    labels = [(0, "0"), (0.5, middle), (1, top), (1.43, "unseen")]
+    strokes = [*bar.outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
+    return strokes, [(corner[0] + share * width, text) for share, text in labels]
+
+
+def strip(worst: Floats, unseen: Mask, edges: Floats, base: float, height: float) -> list[Strokes]:
+    """One upright stroke for each column of pixels, as high as its worst frame. `edges` are frames, one more."""
+    columns = np.flatnonzero((edges[1:] > 0) & (edges[:-1] < len(worst)))
+    if not len(columns):
+        return []
+    starts, stop = edges[columns].clip(0).astype(int), int(np.ceil(edges[columns[-1] + 1]))
+    errors, hidden = np.fmax.reduceat(worst[:stop], starts), np.logical_or.reduceat(unseen[:stop], starts)
+    ends = np.empty((len(columns), 2, 2))
+    ends[..., 0], ends[:, 0, 1] = columns[:, None] + 0.5, base
+    ends[:, 1, 1] = base + height * np.nan_to_num(errors / WORST).clip(0.08, 1)
+    hatch = ends[hidden & ((columns % 3 == 0) | ~np.roll(hidden, 1))]
+    hatch[:, 1, 1] = base + height
+    return [Strokes(ends, colours_of(errors)[:, None], 1.5), Strokes(hatch, UNSEEN, 1)]

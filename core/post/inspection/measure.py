@@ -1,0 +1,75 @@
+"""How far off each joint probably is, judged by the cameras alone.
+
+Two signs count equally. One is how far the views' rays pass from the solved joint. The other is how tightly the
+rays that agree hem it in: two that nearly coincide, or only one, agree with almost any position.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...base.arrays import Floats, length
+from ...evidence.keypoints.term import pixels_on_clock
+from ...model.camera import Camera
+from ...model.error_table import ErrorTable
+from ...model.inspected import LANDMARKS
+from ...model.keypoints import Keypoints
+from ...model.motion import Motion, to_matrices
+from ...solve.anatomy import landmark_sites
+from ...solve.dofs import BONES
+from ...solve.triangulation import Rays
+
+CLEAR = 0.5  # the network's confidence above which it saw a landmark, and did not guess it
+NOISE = 0.012  # metres that even a ray which meets the joint may be off
+FARTHEST = 0.3  # metres; a ray that misses by more is just wrong
+UNBOUND = 0.2  # metres that a joint may be off along a line that no ray crosses
+ONE_VIEW = 0.06  # metres: the least error of a joint whose depth rests on its bones
+STEADY = 0.06  # seconds; the solver spreads a bad frame over about this long
+
+
+def measure(
+    keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int, doubt: Floats | None = None
+) -> ErrorTable:
+    """Keypoints that are only a filter's pose agree with it whatever it is, so they come with its own `doubt`."""
+    sites = landmark_sites(motion.skeleton)
+    turns, heads = motion.skeleton.pose(motion.root, to_matrices(motion.quaternions[:, BONES]), BONES)
+    bones, offsets = sites.bones[LANDMARKS], sites.offsets[LANDMARKS]
+    positions = heads[:, bones] + np.einsum("fjab,jb->fja", turns[:, bones], offsets)
+    pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, LANDMARKS] for view in range(len(cameras))])
+    weights = between_looks(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
+    rays = Rays.through(cameras, pixels, weights)
+    misses, seen = rays.distances(positions), weights > CLEAR
+    errors = np.maximum(_errors(rays, misses), 0 if doubt is None else doubt[:, LANDMARKS])
+    errors = gaussian_filter1d(errors, STEADY * motion.fps, axis=0, mode="nearest")
+    errors = np.choose(seen.sum(axis=0).clip(0, 2), [np.nan, np.maximum(errors, ONE_VIEW), errors])
+    in_image = np.array(
+        [length(camera.project(positions) - each) for camera, each in zip(cameras, pixels, strict=True)]
+    )
+    local = np.einsum("cab,cfjb->cfja", np.array([camera.rotation for camera in cameras]), rays.directions)
+
+    def by_frame(values: Floats) -> Floats:
+        shown = (weights > 0).reshape(*weights.shape, *[1] * (values.ndim - 3))
+        return np.moveaxis(np.where(shown, values, np.nan), 0, 2).astype(np.float32)
+
+    detected = by_frame(local[..., :2] / local[..., 2:])
+    errors, positions, offsets = (each.astype(np.float32) for each in (errors, positions, offsets))
+    return ErrorTable(
+        errors, positions, offsets, detected, by_frame(misses), by_frame(in_image), np.moveaxis(seen, 0, 2)
+    )
+
+
+def between_looks(confidence: Floats, stride: int) -> Floats:
+    """The network looks at one frame in `stride`, which then speaks for those after it."""
+    frames, looked = np.arange(len(confidence)), confidence.any(axis=(1, 2))
+    latest = np.maximum.accumulate(np.where(looked, frames, -stride))
+    latest = np.where(latest < 0, looked.argmax(), latest)
+    return confidence[latest] * (np.abs(frames - latest) < stride)[:, None, None]
+
+
+def _errors(rays: Rays, misses: Floats) -> Floats:
+    misses, weights = misses.clip(0, FARTHEST), rays.weights
+    spread = np.sqrt((weights * misses**2).sum(axis=0) / weights.sum(axis=0).clip(1e-6)).clip(NOISE / 2)
+    firmness = weights / (NOISE**2 + misses**2)
+    along = np.einsum("cfj,cfja,cfjb->fjab", firmness, rays.directions, rays.directions)
+    information = (firmness.sum(axis=0) + UNBOUND**-2)[..., None, None] * np.eye(3) - along
+    slack = np.sqrt(np.trace(np.linalg.inv(information), axis1=-2, axis2=-1))
+    return np.sqrt(spread * slack)

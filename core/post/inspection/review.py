@@ -1,0 +1,97 @@
+"""The figures as a table, and the views as a video with the overlay, for people who are not in Blender."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...base.arrays import Image, Pixels
+from ...base.files import replacing, write_csv
+from ...base.progress import Progress
+from ...io.footage.frames import Frame, streaming
+from ...io.footage.mosaic import WIDTH, mosaic, tile_size
+from ...model.camera import Camera
+from ...model.error_table import ErrorTable
+from ...model.inspected import JOINTS
+from ...model.take import Take
+from . import drawing
+
+FOOTER = 64  # pixels
+
+
+def write_table(table: ErrorTable, clips: list[str], fps: float, path: Path) -> None:
+    """A row for each frame and joint. An empty cell means that there was nothing to measure."""
+    write_csv(path, _rows(table, clips, fps))
+
+
+def _rows(table: ErrorTable, clips: list[str], fps: float) -> Iterator[list[object]]:
+    names = [f"'{name}" if name[:1] in "=+-@\t\r" else name for name in clips]  # a spreadsheet would run these
+    figures = np.concatenate([1000 * table.errors[..., None], 1000 * table.misses, table.pixel_misses], axis=2)
+    by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in names]
+    yield ["frame", "time_s", "joint", "cameras", "error_mm", *by_camera]
+    for frame, counts in enumerate(table.seen.sum(axis=2).tolist()):
+        for joint, count, row in zip(JOINTS, counts, figures[frame].tolist(), strict=True):
+            cells = ["" if value != value else f"{value:.1f}" for value in row]
+            yield [frame + 1, f"{frame / fps:.4f}", joint.name, count, *cells]
+
+
+def write_video(take: Take, table: ErrorTable, path: Path, progress: Progress) -> None:
+    """The footage as it was filmed, so the overlay is bent by each lens."""
+    from ...io.footage.encoding import write_h264  # Blender's own process writes the table, and must not load PyAV
+
+    footer = _footer(table)
+    height, width = _picture(take, table, 0, [None] * len(take.clips), footer).shape[:2]
+    with replacing(path) as scratch, streaming(take.clips, progress, most=len(table)) as (footage, _):
+        pictures = (_picture(take, table, frame, views, footer) for frame, views in enumerate(footage))
+        write_h264(scratch, pictures, (width, height), take.fps)
+
+
+def _picture(take: Take, table: ErrorTable, frame: int, views: Sequence[Frame | None], footer: Image) -> Image:
+    size = np.array(tile_size(len(take.clips), take.clips[0].size))
+    tiles = [_tile(shown, take.cameras[view], table, frame, view, size) for view, shown in enumerate(views)]
+    for tile, clip in zip(tiles, take.clips, strict=True):
+        _write(tile, clip.name, (10, 24))
+    image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(table) * (WIDTH - 560))
+    image[-FOOTER:, now : now + 2] = 255
+    _write(image, f"frame {frame + 1}", (WIDTH - 540, len(image) - 26))
+    return image
+
+
+def _tile(shown: Frame | None, camera: Camera, table: ErrorTable, frame: int, view: int, size: Pixels) -> Image:
+    zoom, tile = float(min(size / camera.extent)), np.zeros((size[1], size[0], 3), np.uint8)
+    if shown:
+        reduced = cv2.resize(shown.image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)[: size[1], : size[0]]
+        tile[: reduced.shape[0], : reduced.shape[1]] = reduced
+    ideal = table.detected[frame, :, view].astype(float)
+    pixels = camera.project(table.positions[frame].astype(float)), camera.distort(np.nan_to_num(ideal)) + 0 * ideal
+    joints, detected = ((each + 0.5) * zoom - 0.5 for each in pixels)
+    _draw(tile, drawing.skeleton(joints, table.errors[frame]), 0.6)
+    _draw(tile, drawing.residuals(joints, detected, table.seen[frame, :, view], 0.7), 0.5)
+    return tile
+
+
+def _footer(table: ErrorTable) -> Image:
+    footer = np.full((FOOTER, WIDTH, 3), 24, np.uint8)
+    _draw(footer, drawing.strip(*table.worst, np.linspace(0, len(table), WIDTH - 559), FOOTER - 4, 8 - FOOTER))
+    strokes, labels = drawing.legend(np.array([WIDTH - 380.0, 20]), 220, 10)
+    _draw(footer, strokes)
+    for x, text in labels:
+        _write(footer, text, (x - 4.5 * len(text), 50))
+    return footer
+
+
+def _draw(image: Image, strokes: list[drawing.Strokes], thickness: float = 1) -> None:
+    for each in strokes:
+        colours = 255 * np.broadcast_to(each.colours, (len(each.ends), 2, 4))[..., 2::-1].mean(axis=1)
+        for ends, colour in zip(each.ends, colours.tolist(), strict=True):
+            if (np.abs(ends) < 1e5).all():
+                start, end = np.round(16 * ends).astype(int).tolist()
+                cv2.line(image, start, end, colour, max(round(thickness * each.width), 1), cv2.LINE_AA, 4)
+
+
+def _write(image: Image, text: str, corner: tuple[float, float]) -> None:
+    """With a shadow. An outline would not line up, because OpenCV 5 sets thicker letters wider apart."""
+    for colour, shift in (((0, 0, 0), 1), ((255, 255, 255), 0)):
+        place = round(corner[0]) + shift, round(corner[1]) + shift
+        cv2.putText(image, text, place, cv2.FONT_HERSHEY_SIMPLEX, 0.5, colour, 1, cv2.LINE_AA)

@@ -1,0 +1,1 @@
+"""A motion onto any humanoid armature."""

@@ -1,0 +1,103 @@
+"""The parts that a bone map may lack: finding them from the hierarchy, and naming those that stay unmapped."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import length
+from .armature import Armature
+from .parts import DIGITS, FINGERS, SIDES, in_words
+
+SHORTEST_FOOT = 0.08  # leg lengths from an ankle to its toe joint
+_NO_JOINT = re.compile(r"(?<![a-z])(?:end|nub|tip|leaf|ik)(?![a-z])|(?:End|Nub|IK)|(?i:heel|twist|roll)")
+
+
+@dataclass(frozen=True)
+class Unmapped:
+    """Bones that look like a part, and that the map leaves out."""
+
+    words: str
+    parts: tuple[str, ...]  # that they may be
+    above: int  # the bone that carries them
+    chains: list[list[int]]
+    names: list[str]  # of the first bone of each
+
+
+def completed(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
+    """A map that has the required parts, with the neck, clavicles, toes and fingers that the hierarchy shows."""
+    found = _between(armature, bones)
+    for side in SIDES:
+        if not any(part in bones for part in FINGERS if part[0] == side):
+            found |= _fingers(armature, side, bones[f"{side}_hand"])
+    return dict(bones) | {part: bone for part, bone in found.items() if bone not in bones.values()}
+
+
+def unmapped(armature: Armature, bones: Mapping[str, int]) -> Iterator[Unmapped]:
+    """What the rig has and its map has not."""
+    for part, bone in _between(armature, bones).items():
+        if bone not in bones.values() and armature.parents[bone] >= 0:
+            chain = [bone, *armature.children[bone] * part.endswith("toe")]  # a foot may bend at either
+            yield Unmapped(in_words(part), (part,), armature.parents[bone], [chain], [armature.names[bone]])
+    for side, word in SIDES.items():
+        hand = bones[f"{side}_hand"]
+        chains = [chain for chain in _digits(armature, hand) if set(chain).isdisjoint(bones.values())]
+        if chains:
+            lacking = tuple(part for part in FINGERS if part[0] == side and part not in bones)
+            yield Unmapped(f"{word} fingers", lacking, hand, chains, [armature.names[chain[0]] for chain in chains])
+
+
+def _between(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
+    """The neck, the clavicles and the toes, where they are not in `bones`."""
+    heads, found = armature.heads, {}
+    to_head = armature.lineage(bones["head"])
+    leg = sum(float(length(heads[bones["l_shin"]] - heads[bones[end]])) for end in ("l_thigh", "l_foot"))
+    for side in SIDES:
+        arm, foot = bones[f"{side}_upper_arm"], bones[f"{side}_foot"]
+        shoulder, neck = armature.path(bones["head"], arm), armature.path(arm, bones["head"])
+        if shoulder and armature.parents[shoulder[0]] in to_head and (heads[shoulder[0]] != heads[arm]).any():
+            found[f"{side}_clavicle"] = shoulder[0]
+        if neck and bones["hips"] not in neck:
+            found["neck"] = neck[0]
+        if (toe := _toe(armature, foot, SHORTEST_FOOT * leg)) is not None:
+            found[f"{side}_toe"] = toe
+    return {part: bone for part, bone in found.items() if part not in bones}
+
+
+def _toe(armature: Armature, foot: int, least: float) -> int | None:
+    """The first joint below the foot that is far enough from the ankle."""
+    reaches, bone = length(armature.heads - armature.heads[foot]), foot
+    while below := [child for child in armature.children[bone] if not _NO_JOINT.search(armature.names[child])]:
+        if reaches[bone := max(below, key=reaches.__getitem__)] > least:
+            return bone
+    return None
+
+
+def _digits(armature: Armature, hand: int) -> list[list[int]]:
+    """The unbranched chains of two bones or more that end below a hand."""
+    chains = []
+    for leaf in (bone for bone, children in enumerate(armature.children[:-1]) if not children):
+        line = armature.lineage(leaf)
+        if hand in line:
+            forks = (at for at, bone in enumerate(line) if bone == hand or len(armature.children[bone]) > 1)
+            chains.append(line[: next(forks)][::-1])
+    return [chain for chain in chains if len(chain) > 1]
+
+
+def _fingers(armature: Armature, side: str, hand: int) -> dict[str, int]:
+    """Only of a hand with five. The thumb's end lies apart from the others', and they follow in a row from it."""
+    heads, chains = armature.heads, _digits(armature, hand)
+    if len(chains) != len(DIGITS):
+        return {}
+    ends = heads[[chain[-1] for chain in chains]]
+    thumb = chains.pop(int(np.sort(length(ends[:, None] - ends), axis=1)[:, 1].argmax()))
+    for chain in chains:
+        if len(chain) > 3 and length(heads[chain[1]] - heads[chain[0]]) > length(heads[chain[0]] - heads[hand]):
+            del chain[0]  # a metacarpal
+    chains.sort(key=lambda chain: length(heads[chain[0]] - heads[thumb[-1]]))
+    return {
+        f"{side}_{digit}{number}": bone
+        for digit, chain in zip(DIGITS, [thumb, *chains], strict=True)
+        for number, bone in enumerate(chain[:3], 1)
+    }

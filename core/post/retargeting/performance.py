@@ -1,0 +1,185 @@
+"""A motion apart from any skeleton: how each part's frame (see figure.py) lies in the world."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...base.arrays import Floats, Mask, Matrices, Points, dot, frame_along, length, transform, transposed, unit
+from ...base.rotations import arc, between
+from ...calibration.footfalls import SHORTEST, STILL, detect_contacts
+from .armature import Moves, carry
+from .figure import Figure, bend_weight
+from .neutral import Neutral
+from .optional_parts import Unmapped, unmapped
+from .parts import FINGERS, LIMBS, SIDES
+
+USUAL_LEG = 0.85  # metres
+BRISK = 2.0  # m/s that hands or feet reach in most motions
+STRIDING = 3.0  # m/s of a walker's swinging foot
+PACES = (0.2, 2.5)  # from a 120 fps BVH in a 24 fps scene, to a sprint
+SOLE = np.array([[0, 0.03, -0.08], [0, -0.15, -0.08]])  # a usual heel and ball, in leg lengths from the ankle
+HELD_UP = 0.15  # leg lengths above the lowest joint; feet that are still up there bear no weight
+TIPTOE = np.radians(32)  # a foot that stands more steeply than its rest pose says really does
+
+
+@dataclass(frozen=True)
+class Performance:
+    rate: float  # frames a second, were it played as lively as a walk
+    pelvis: Points  # in leg lengths
+    parts: dict[str, Matrices]
+    stations: Floats  # along the trunk, as in Figure.trunk
+    trunk: Matrices  # (frames, stations, 3, 3)
+    contacts: Mask  # (frames, 4), as in motion.CONTACTS
+    unread: tuple[Unmapped, ...] = ()  # what moves and is not in the source's map
+    is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
+
+    def along_trunk(self, station: float) -> Matrices:
+        place = float(np.interp(station, self.stations, np.arange(len(self.stations))))
+        below = min(int(place), len(self.stations) - 2)
+        return between(self.trunk[:, below], self.trunk[:, below + 1], place - below)
+
+    def before(self, stretch: Matrices) -> "Performance":
+        """The one that looks like this once an uneven scale has stretched it."""
+        undo = np.linalg.inv(stretch)
+
+        def upright(frames: Matrices) -> Matrices:
+            left, up = frames[..., 0] @ undo.T, frames[..., 2] @ undo.T
+            back = np.cross(up, left)
+            return frame_along(back, np.cross(back, up))
+
+        parts = {
+            part: upright(frames) if part.endswith(("clavicle", "foot", "toe")) else _squared(undo @ frames)
+            for part, frames in self.parts.items()
+        }
+        return replace(self, pelvis=self.pelvis @ undo.T / length(undo[:, 2]), parts=parts, trunk=upright(self.trunk))
+
+    def smoothed(self, frames: float) -> "Performance":
+        """By a Gaussian of this deviation."""
+        parts = {part: _squared(_smooth(turns, frames)) for part, turns in self.parts.items()}
+        return replace(
+            self, pelvis=_smooth(self.pelvis, frames), parts=parts, trunk=_squared(_smooth(self.trunk, frames))
+        )
+
+
+def _smooth(values: Floats, frames: float) -> Floats:
+    margin = min(int(4 * frames) + 1, len(values) - 1)
+    # Mirrored through its end points, a motion keeps its first and last pose, and its speed there.
+    padded = np.pad(values, [(margin, margin)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, frames, axis=0, mode="nearest")[margin : margin + len(values)]
+
+
+def _squared(matrices: Matrices) -> Matrices:
+    return frame_along(matrices[..., 1], matrices[..., 0])
+
+
+def bones_to_read(figure: Figure) -> list[int]:
+    above_hinges = (figure.armature.parents[figure.bones[limb[1]]] for limb in LIMBS)
+    spare = [bone for each in unmapped(figure.armature, figure.bones) for bone in (each.above, *chain(*each.chains))]
+    return sorted({*figure.bones.values(), *figure.trunk, *above_hinges, *spare} - {-1})
+
+
+def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | None) -> Performance:
+    """`moves` has the bones of `bones_to_read`. Contacts are detected if none are given."""
+    turns = {bone: _squared(move[:, :3, :3]) for bone, move in moves.items()}
+    joints = {part: carry(moves[bone], figure.at[part]) for part, bone in figure.bones.items()}
+    neutral = estimate if (estimate := Neutral(figure, moves, turns)).is_needed else None
+    parts = _parts(figure, neutral, turns, joints)
+    trunk = np.stack([turns[bone] @ (neutral.trunk[bone] if neutral else figure.upright) for bone in figure.trunk], 1)
+    hip_line = neutral.trunk[figure.bones["hips"]][:, 0] if neutral else figure.at["l_thigh"] - figure.at["r_thigh"]
+    across = transform(turns[figure.bones["hips"]], hip_line)
+    trunk[:, 0] = arc(across, joints["l_thigh"] - joints["r_thigh"]) @ trunk[:, 0]
+    leg = np.mean([length(joints[limb[at]] - joints[limb[at + 1]]) for limb in LIMBS[2:] for at in (0, 1)]) * 2
+    joints = {part: path / leg for part, path in joints.items()}
+    pelvis = (joints["l_thigh"] + joints["r_thigh"]) / 2
+    rate = fps / _pace(joints, fps) if contacts is None else fps
+    _flatten_feet(parts, joints, rate)
+    if contacts is None:
+        contacts = _contacts(parts, joints, rate)
+    stations = np.array(list(figure.trunk.values()))
+    is_guessed = bool(neutral and neutral.is_guessed)
+    return Performance(rate, pelvis, parts, stations, trunk, contacts, _unread(figure, turns), is_guessed)
+
+
+def _unread(figure: Figure, turns: Moves) -> tuple[Unmapped, ...]:
+    """CMU's hands have a thumb and one finger that stands for all, and these hold only noise."""
+    spare = (each for each in unmapped(figure.armature, figure.bones) if len(each.parts) == 1 or len(each.chains) > 2)
+    return tuple(each for each in spare if _moves_within(turns, each.above, [*chain(*each.chains)]))
+
+
+def _parts(
+    figure: Figure, neutral: Neutral | None, turns: dict[int, Matrices], joints: dict[str, Points]
+) -> dict[str, Matrices]:
+    """Fingers that the source leaves at rest are left out, and stay free for the animator to pose."""
+    limbs = {part: frames for limb in LIMBS for part, frames in _limb(figure, neutral, limb, turns, joints).items()}
+    at_rest = neutral.parts(limbs) if neutral else figure.frames
+    parts = {part: turns[bone] @ at_rest[part] for part, bone in figure.bones.items() if part in {*at_rest} - {"root"}}
+    for side in SIDES:
+        fingers = [part for part in FINGERS if part in parts and part[0] == side]
+        if not _moves_within(turns, figure.bones[f"{side}_hand"], [figure.bones[part] for part in fingers]):
+            parts = {part: frames for part, frames in parts.items() if part not in fingers}
+    return parts | limbs
+
+
+def _moves_within(moves: Moves, above: int, bones: list[int]) -> bool:
+    """Whether any of the bones leaves the pose that it has at rest on the one above."""
+    turn = moves[above][:, :3, :3]
+    return any(np.abs(moves[bone][:, :3, :3] - turn).max() > 1e-3 * np.abs(turn).max() for bone in bones)
+
+
+def _limb(
+    figure: Figure,
+    neutral: Neutral | None,
+    limb: tuple[str, ...],
+    turns: dict[int, Matrices],
+    joints: dict[str, Points],
+) -> dict[str, Matrices]:
+    """The hinge is the one that the motion shows, so the source's rest pose can be anything."""
+    top, middle = (figure.bones[part] for part in limb[:2])
+    upper, lower = (unit(joints[limb[at + 1]] - joints[limb[at]]) for at in (0, 1))
+    bone = [top, *figure.armature.path(top, middle)][-1] if top in figure.armature.lineage(middle) else top
+    turn, likely = turns[bone], neutral.hinge(limb, bone) if neutral else figure.hinge(limb)
+    normals = np.cross(upper, lower)
+    weights, normals = bend_weight(normals)[:, None], unit(normals)
+    hinge = unit(0.05 * likely + (weights * transform(transposed(turn), normals)).mean(axis=0))
+    carried = turn @ hinge
+    hinges = carried + weights * dot(normals, carried).clip(0)[:, None] * normals
+    parts = {limb[0]: frame_along(upper, hinges)}
+    parts[limb[1]] = arc(upper, lower) @ parts[limb[0]]
+    return parts
+
+
+def _flatten_feet(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> None:
+    """Few rest poses have the feet as on a floor. They are taken to be flat under a low, still ankle."""
+    floor = np.percentile(np.minimum(joints["l_foot"], joints["r_foot"])[:, 2], 10)
+    for side in SIDES:
+        ankle, foot = joints[f"{side}_foot"], parts[f"{side}_foot"]
+        speed = length(np.diff(ankle, axis=0, prepend=ankle[:1] + 1)) * rate * USUAL_LEG
+        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * STILL) & (parts[f"{side}_shin"][:, 2, 1] < -0.5)
+        if flat.sum() < SHORTEST * rate:
+            continue
+        up = unit(np.median(foot[flat, 2], axis=0))
+        level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
+        parts |= {part: parts[part] @ level for part in (f"{side}_foot", f"{side}_toe") if part in parts}
+
+
+def _contacts(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> Mask:
+    soles = np.stack([joints[f"{s}_foot"] + parts[f"{s}_foot"] @ point for s in SIDES for point in SOLE], axis=1)
+    overhead = soles.mean(axis=1) + [0, 0, 100]  # in place of the hips: Z is up, also for someone who sits or lies
+    contacts = detect_contacts(USUAL_LEG * soles, USUAL_LEG * overhead, np.ones(len(soles), bool), rate)
+    lowest = np.min([path[:, 2] for part, path in joints.items() if part != "root"], axis=0)
+    return contacts & (soles[..., 2].min(axis=1) < lowest + HELD_UP)[:, None]
+
+
+def _pace(joints: dict[str, Points], fps: float) -> float:
+    """How lively the motion is, by which stillness is judged.
+
+    Blender imports a BVH frame for frame, often into slow motion, in which a swinging foot would pass for
+    still. And a runner's foot creeps faster than a walker's.
+    """
+    speeds = length(np.diff([joints[limb[2]] for limb in LIMBS], axis=1)) * fps * USUAL_LEG
+    if not speeds.size:
+        return 1.0
+    any_limb, feet = (np.percentile(each.max(axis=0), 95) for each in (speeds, speeds[2:]))
+    return float(np.clip(max(min(any_limb / BRISK, 1), feet / STRIDING), *PACES))

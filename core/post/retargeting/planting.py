@@ -1,0 +1,161 @@
+"""Putting a figure on the floor, and keeping its planted feet where they came down.
+
+A foot's path is mended first, with each correction easing out after the contact. Then the hips sink as
+far as the legs need, and leg IK joins the two.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed
+from ...base.rotations import about, between, from_eulers
+from .figure import Sole
+from .floor import keep_clear, lay_down
+from .parts import LIMBS, SIDES
+from .posture import Posture
+
+EASE = 0.2  # seconds over which a correction fades
+STEP = 0.15  # leg lengths above the floor; a foot planted higher stands on something
+STRAIGHTEST = 0.99  # of a leg's length; nearer than this a knee snaps
+MOST_SINK = 0.15  # leg lengths
+MOST_TOE_BEND = np.radians(80)
+_LEFT = np.array([1.0, 0, 0])
+MOST_ROLL, PITCHES = np.radians(50), np.radians([-60, 110])  # a foot turned further lies, and does not stand
+
+
+def ground(posture: Posture, contacts: Mask) -> bool:
+    """Raise or lower the whole motion until it meets the figure's floor. Returns whether anything rests there."""
+    feet = [(posture.joint(f"{s}_foot"), posture.frame(f"{s}_foot"), posture.figure.soles[s]) for s in SIDES]
+    down = contacts.reshape(-1, 2, 2).any(axis=2) & np.column_stack([_can_stand(frame) for _, frame, _ in feet])
+    if not down.any():
+        return lay_down(posture)
+    lowest = np.min([ankle[:, 2] - _clearance(frame, sole) for ankle, frame, sole in feet], axis=0)
+    posture.hips = posture.hips + [0, 0, posture.figure.origin[2] - np.median(lowest[down.any(axis=1)])]
+    return True
+
+
+def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
+    """Returns the frames in which a leg cannot reach its planted foot. With `lock`, a foot never swivels."""
+    span, goals, downs = max(EASE * rate, 1), [], []
+    for side, touching in zip(SIDES, (contacts[:, :2], contacts[:, 2:]), strict=True):
+        frame, touching = _stood(posture.frame(f"{side}_foot"), touching, span, lock)
+        goals.append(_mend_foot(posture, side, frame, touching, span))
+        downs.append(touching.any(axis=1))
+    reaches = [_reach(posture, leg) for leg in LIMBS[2:]]
+    needs = [
+        _sink(posture.joint(leg[0]) - goal, reach) for leg, goal, reach in zip(LIMBS[2:], goals, reaches, strict=True)
+    ]
+    sink = np.max(np.multiply(needs, downs), axis=0).clip(0, MOST_SINK * posture.figure.leg)
+    posture.hips = posture.hips - _envelope(sink, round(span))[:, None] * [0, 0, 1]
+    for leg, goal, reach in zip(LIMBS[2:], goals, reaches, strict=True):
+        hip = posture.joint(leg[0])
+        posture.reach_for(leg, hip + (goal - hip) * (reach / length(goal - hip).clip(1e-9)).clip(0, 1)[:, None])
+    keep_clear(posture, np.column_stack([_eased(np.ones(len(down)), down, span) for down in downs]))
+    strays = [length(posture.joint(leg[2]) - goal) for leg, goal in zip(LIMBS[2:], goals, strict=True)]
+    return np.any(np.array(downs) & (np.array(strays) > 0.005 * posture.figure.leg), axis=0)
+
+
+def _clearance(frame: Matrices, sole: Sole) -> Floats:
+    """How high the ankle is when the heel or the ball is on the floor and neither is under it."""
+    return np.maximum(-frame[:, 2] @ sole.heel, sole.ball[2] - sole.heel[2] - frame[:, 2] @ sole.ball)
+
+
+def _tilt(frame: Matrices) -> tuple[Floats, Floats]:
+    """A foot's roll, and its pitch with the heel up."""
+    return -np.arcsin(frame[:, 2, 0].clip(-1, 1)), np.arctan2(frame[:, 2, 1], frame[:, 2, 2])
+
+
+def _can_stand(frame: Matrices) -> Mask:
+    roll, pitch = _tilt(frame)
+    return (np.abs(roll) < MOST_ROLL) & (pitch > PITCHES[0]) & (pitch < PITCHES[1])
+
+
+def _stood(frame: Matrices, touching: Mask, span: float, lock: bool) -> tuple[Matrices, Mask]:
+    """A planted foot is level from side to side, and rests on the points that touch."""
+    yaw = np.unwrap(np.arctan2(frame[:, 1, 0], frame[:, 0, 0]))
+    (roll, pitch), touching = _tilt(frame), touching & _can_stand(frame)[:, None]
+    (heel, ball), down, flat = touching.T, touching.any(axis=1), touching.all(axis=1)
+    pitch = pitch + _eased(-pitch, flat, span)
+    pitch = pitch + _eased(pitch.clip(np.where(ball, 0, -np.pi), np.where(heel, 0, np.pi)) - pitch, down, span)
+    fixed, held = down if lock else flat, yaw.copy()
+    for start, stop in runs(fixed):
+        held[start:stop] = np.median(yaw[start:stop])
+    angles = yaw + _eased(held - yaw, fixed, span), roll + _eased(-roll, down, span), pitch
+    return from_eulers("ZYX", np.column_stack(angles)), touching
+
+
+def _mend_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, span: float) -> Points:
+    """Turns the foot and its toes, and returns where the ankle should be."""
+    figure, down, foot, toe = posture.figure, touching.any(axis=1), f"{side}_foot", f"{side}_toe"
+    sole, free, floor = figure.soles[side], posture.joint(foot), np.full(len(frame), figure.origin[2])
+    pinned = free.copy()
+    for start, stop in runs(down):
+        stance = slice(start, stop)
+        pinned[stance] = _rolled(frame[stance], touching[stance], sole)
+        pinned[stance] += np.mean(free[stance] - pinned[stance], axis=0)
+        level = np.median(free[stance, 2] - _clearance(frame[stance], sole))
+        floor[stance] = level if level - floor[start] > STEP * figure.leg else floor[start]
+    pinned[:, 2] = floor + _clearance(frame, sole)
+    ankle, toes = free + _eased(pinned - free, down, span), frame
+    ankle[:, 2] = np.maximum(ankle[:, 2], floor + _clearance(frame, sole))
+    if toe in figure.bones:
+        carried = frame @ transposed(posture.frame(foot)) @ posture.frame(toe)
+        toes = between(carried, frame, _eased(np.ones(len(frame)), down, span))
+        toes = _bent_clear(frame, toes, ankle[:, 2] - floor, sole)
+        posture.set_frame(toe, toes)
+    posture.set_frame(foot, frame)
+    ankle[:, 2] = np.maximum(ankle[:, 2], floor - _tread_heights(frame, toes, sole).min(axis=1))
+    return ankle
+
+
+def _rolled(frame: Matrices, touching: Mask, sole: Sole) -> Points:
+    """The ankle's path, from an arbitrary start, while the point that bears the foot stays still."""
+    heel, ball = (touching[:-1] & touching[1:]).T
+    pivots = np.where((ball | (~heel & touching[1:, 1]))[:, None], sole.ball, sole.heel)
+    return np.cumsum(np.vstack([np.zeros(3), -transform(np.diff(frame, axis=0), pivots)]), axis=0)
+
+
+def _tread_heights(foot: Matrices, toes: Matrices, sole: Sole) -> Floats:
+    """(frames, points) above the ankle."""
+    return foot[:, 2] @ sole.tread.T + sole.toe_share * ((toes - foot)[:, 2] @ (sole.tread - sole.ball).T)
+
+
+def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole) -> Matrices:
+    """The toes, bent up just far enough for their skin to clear the floor, if any bend does that."""
+    is_toe = (sole.toe_share > 0.25) & (sole.tread[:, 1] < sole.ball[1])
+    low, high = np.zeros(len(foot)), np.full(len(foot), MOST_TOE_BEND)
+    for _ in range(12):
+        bent = toes @ about(_LEFT, -(low + high) / 2)
+        is_under = _tread_heights(foot, bent, sole)[:, is_toe].min(axis=1, initial=np.inf) + ankle_height < -1e-9
+        low, high = np.where(is_under, (low + high) / 2, low), np.where(is_under, high, (low + high) / 2)
+    is_sole_down = ((foot[:, 2, 2] + 0.75) / 0.4).clip(0, 1)  # on its instep, they would bend into the floor
+    return toes @ about(_LEFT, -high * (low > 0) * is_sole_down)
+
+
+def _eased(values: Floats, known: Mask, span: float) -> Floats:
+    """`values` where they are known, fading to nothing within `span` frames or across a shorter gap."""
+    eased = np.zeros_like(values)
+    eased[known] = values[known]
+    for start, stop in runs(~known):
+        is_inner = start > 0 and stop < len(known)
+        share = (np.arange(1, stop - start + 1) / (min(span, stop - start + 1) if is_inner else span)).clip(0, 1)
+        fade = 1 - share**2 * (3 - 2 * share)
+        if start > 0:
+            eased[start:stop] += np.multiply.outer(fade, values[start - 1])
+        if stop < len(known):
+            eased[start:stop] += np.multiply.outer(fade[::-1], values[stop])
+    return eased
+
+
+def _reach(posture: Posture, leg: tuple[str, ...]) -> Floats:
+    whole = length(np.diff(posture.figure.joints(leg), axis=0)).sum()
+    return np.maximum(length(posture.joint(leg[2]) - posture.joint(leg[0])), STRAIGHTEST * whole)
+
+
+def _sink(to_hip: Points, reach: Floats) -> Floats:
+    return to_hip[:, 2] - np.sqrt((reach**2 - length(to_hip[:, :2]) ** 2).clip(0))
+
+
+def _envelope(values: Floats, frames: int) -> Floats:
+    """Smooth, and nowhere less than `values`."""
+    return gaussian_filter1d(maximum_filter1d(values, 2 * frames + 1), frames / 2.5, radius=frames, mode="nearest")

@@ -1,0 +1,150 @@
+"""A performance on a figure: forward kinematics, and twist shared out along each limb."""
+
+import re
+
+import numpy as np
+
+from ...base.arrays import Floats, Matrices, Points, dot, length, transform
+from ...base.rotations import about, arc, twist_between
+from .armature import Moves, rigid
+from .figure import Figure
+from .parts import LIMBS, SIDES
+from .performance import Performance
+
+MOST_TWIST = np.radians(130)  # beyond this the share falls back, so that nothing jumps at half a turn
+_TWIST_BONE = re.compile("twist|roll", re.IGNORECASE)
+
+
+class Posture:
+    """`turns` are rotations from rest, in the world. A bone without one turns with its parent."""
+
+    def __init__(self, figure: Figure, performance: Performance) -> None:
+        self.figure, self.parents = figure, anatomical_parents(figure)
+        self.turns = {bone: performance.along_trunk(at) @ figure.upright.T for bone, at in figure.trunk.items()}
+        for part, frames in performance.parts.items():
+            if part in figure.bones and figure.bones[part] not in figure.trunk:
+                self.set_frame(part, frames)
+        self.hips = np.zeros_like(performance.pelvis)
+        self.hips = (
+            figure.origin + figure.leg * performance.pelvis - (self.joint("l_thigh") + self.joint("r_thigh")) / 2
+        )
+
+    def turn(self, bone: int) -> Matrices:
+        return self.turns[bone] if bone in self.turns else self.turn(self.parents[bone])
+
+    def head(self, bone: int) -> Points:
+        if bone == self.figure.bones["hips"]:
+            return self.hips
+        heads, parent = self.figure.armature.heads, self.parents[bone]
+        return self.head(parent) + self.turn(parent) @ (heads[bone] - heads[parent])
+
+    def joint(self, part: str) -> Points:
+        return self.head(self.figure.bones[part])
+
+    def frame(self, part: str) -> Matrices:
+        return self.turn(self.figure.bones[part]) @ self.figure.frames[part]
+
+    def set_frame(self, part: str, frames: Matrices) -> None:
+        self.turns[self.figure.bones[part]] = frames @ self.figure.frames[part].T
+
+    def move(self, bone: int) -> Floats:
+        """(frames, 4, 4) from rest."""
+        return rigid(self.turn(bone), self.figure.armature.heads[bone], self.head(bone))
+
+    def moves(self) -> Moves:
+        """Of every bone that turns, and of those between them."""
+        bones = set()
+        for bone in self.turns:
+            while bone >= 0:
+                bones.add(bone)
+                bone = self.parents[bone]
+        return {bone: self.move(bone) for bone in bones}
+
+    def share_twist(self) -> None:
+        """Skin wrings thin where one joint takes all of a twist."""
+        bones, frames = self.figure.bones, self.figure.frames
+        for top, middle, end in LIMBS:
+            socket = self.turn(self.parents[bones[top]]) @ frames[top]
+            wrist = self.turn(bones[end]) @ frames[middle]
+            self._twist(top, middle, twist_between(socket, self.frame(top)), has=1)
+            self._twist(middle, end, twist_between(self.frame(middle), wrist), has=0)
+
+    def _twist(self, part: str, next_part: str, angles: Floats, has: float) -> None:
+        """The segment from `part` to `next_part` so far `has` this share of the twist `angles`."""
+        start, end = self.figure.bones[part], self.figure.bones[next_part]
+        turn, axis = self.turn(start), self.frame(part)[..., 1]
+        angles = np.sign(angles) * np.interp(np.abs(angles), [0, MOST_TWIST, np.pi], [0, MOST_TWIST, 0])
+        shares = self._shares(start, end, has)
+        self.turns |= {bone: about(axis, (share - has) * angles) @ turn for bone, share in shares.items()}
+        aim = arc(self.head(end) - self.head(start), axis)  # twist bones may lie a little off the axis
+        self.turns |= {bone: aim @ self.turns[bone] for bone in shares}
+
+    def _shares(self, start: int, end: int, has: float) -> dict[int, float]:
+        armature = self.figure.armature
+        in_line = armature.path(start, end) if start in armature.lineage(end) else []
+        beside = [start]
+        for above in beside:  # which grows meanwhile: Character Creator hangs one twist bone from another
+            beside += [b for b in armature.children[above] if _TWIST_BONE.search(armature.names[b]) and b != end]
+        del beside[0]
+        if in_line:
+            return dict(zip([start, *in_line], np.linspace(0, 1, len(in_line) + 1), strict=True))
+        if not beside:
+            return {start: max(has, 0.5)}
+        span = armature.heads[end] - armature.heads[start]
+        along = (dot(armature.heads[beside] - armature.heads[start], span) / length(span) ** 2).clip(0, 1)
+        return {start: has} | {
+            bone: at for bone, at in zip(beside, along, strict=True) if not armature.constrained[bone]
+        }
+
+    def pole(self, limb: tuple[str, ...], distance: float) -> Points:
+        """A point out from the knee or elbow, in the plane of the limb."""
+        return self.joint(limb[1]) + distance * self.pointing(limb)
+
+    def pointing(self, limb: tuple[str, ...]) -> Points:
+        """The way a knee or an elbow points, square to the line of its limb, however straight that is."""
+        top, middle, end = (self.joint(part) for part in limb)
+        line = (end - top) / length(end - top).clip(1e-12)[:, None]
+        out = middle - top - dot(middle - top, line)[:, None] * line
+        hinged = np.cross(line, self.frame(limb[0])[..., 0])
+        out = out + (0.02 * self.figure.leg - dot(out, hinged)).clip(0)[:, None] * hinged
+        return out / length(out).clip(1e-12)[:, None]
+
+    def reach_for(self, limb: tuple[str, ...], target: Points) -> None:
+        """Two-bone IK, which keeps the way the joint points."""
+        top, middle, end = (self.joint(part) for part in limb)
+        upper, lower = length(np.diff(self.figure.joints(limb), axis=0))
+        distance = length(target - top).clip(1e-9)[:, None]
+        line, distance = (target - top) / distance, distance.clip(abs(upper - lower) + 1e-9, upper + lower)
+        along = (distance**2 + upper**2 - lower**2) / (2 * distance)
+        swing = arc(end - top, line)
+        bent = top + along * line + np.sqrt((upper**2 - along**2).clip(0)) * transform(swing, self.pointing(limb))
+        spans = (middle - top, bent - top), (end - middle, top + distance * line - bent)
+        for part, (old, new) in zip(limb, spans, strict=False):
+            self.set_frame(part, arc(transform(swing, old), new) @ swing @ self.frame(part))
+
+
+def anatomical_parents(figure: Figure) -> list[int]:
+    """The rig's own, but for limbs that hang elsewhere: Biped's thighs from the spine, feet from the root."""
+    armature, bones = figure.armature, figure.bones
+    parents = list(armature.parents)
+
+    def hang(bone: int, above: int) -> None:
+        line = armature.lineage(bone)
+        on_the_way = line[1 : line.index(above)] if above in line else None
+        if on_the_way is None:
+            parents[bone] = above
+        elif strays := [at for at, each in enumerate(on_the_way) if each in figure.trunk]:
+            parents[line[strays[0]]] = parents[line[strays[0]]] if armature.connected[line[strays[0]]] else above
+
+    trunk = list(figure.trunk)
+    for below, above in zip(trunk[1:], trunk, strict=False):
+        parents[below] = above
+    for side in SIDES:
+        arm, leg = ("clavicle", "upper_arm", "forearm", "hand"), ("thigh", "shin", "foot", "toe")
+        digits = [("hand", *(f"{digit}{n}" for n in "123")) for digit in ("thumb", "index", "middle", "ring", "pinky")]
+        for start, chain in (([figure.chest], arm), (trunk[:1], leg), *(([], digit) for digit in digits)):
+            linked = start + [bones[f"{side}_{part}"] for part in chain if f"{side}_{part}" in bones]
+            for below, above in zip(linked[1:], linked, strict=False):
+                hang(below, above)
+    parents[bones["hips"]] = -1
+    return parents

@@ -1,0 +1,114 @@
+"""A performance onto a character, from frames in the world to keys."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.arrays import Points, frame_along, runs
+from ...base.errors import name_frames
+from .armature import Basis, Moves, rigid
+from .controls import Switches, controls_of
+from .curves import BoneCurves, reduce_keys
+from .figure import Figure
+from .floor import settle
+from .omissions import left_out
+from .parts import LIMBS
+from .performance import Performance
+from .planting import ground, plant
+from .posture import Posture, anatomical_parents
+
+MOST_SMOOTHING = 0.1  # seconds: the Gaussian's deviation at a smoothing of 1
+GIRTH = 0.1  # leg lengths from a joint to its skin
+
+
+@dataclass(frozen=True)
+class Options:
+    root_motion: str = "HIPS"  # or ROOT, or IN_PLACE
+    plant_feet: bool = True
+    lock_feet: bool = False
+    smoothing: float = 0.0  # 0 to 1
+    tolerance: float = 0.0  # metres in the character's world; 0 keeps every key
+    up_axis: str = "AUTO"  # or the source's, as in up_axis.AXES
+
+
+@dataclass
+class Transfer:
+    curves: dict[int, BoneCurves]
+    switches: Switches
+    travel: Points | None = None  # for the object itself, when root motion finds no root bone
+    warnings: list[str] = field(default_factory=list)
+
+
+def transfer(performance: Performance, figure: Figure, modes: list[str], fps: float, options: Options) -> Transfer:
+    """`modes` has each bone's rotation mode."""
+    if options.smoothing:
+        performance = performance.smoothed(options.smoothing * MOST_SMOOTHING * fps)
+    if not np.allclose(figure.armature.stretch, np.eye(3), atol=1e-5):
+        performance = performance.before(figure.armature.stretch)
+    posture, controls = Posture(figure, performance), controls_of(figure.armature)
+    warnings = [*_stand(posture, performance, options), *left_out(performance, figure)]
+    travel = (posture.hips - figure.at["hips"]) * [1, 1, 0]
+    has_root = figure.bones.get("root") in figure.armature.lineage(figure.bones["hips"])
+    on_object = options.root_motion == "ROOT" and not has_root
+    if on_object or options.root_motion == "IN_PLACE":
+        posture.hips = posture.hips - travel
+    if not controls:  # Rigify shares twist out by itself
+        posture.share_twist()
+    moves = controls.moves(posture) if controls else _with_ancestors(posture)
+    if not controls:
+        moves |= {twin: posture.move(leader) for twin, leader in figure.twins.items()}
+    if has_root and figure.bones["root"] not in moves:
+        moves[figure.bones["root"]] = rigid(np.eye(3), np.zeros(3), travel * (options.root_motion == "ROOT"))
+    armature = controls.seen_from_controls(figure.armature) if controls else figure.armature
+    idle = [armature.index.get(name) for name in controls.resting] if controls else armature.parents_first(moves)
+    bases = resting_between([bone for bone in idle if bone is not None], armature.bases(moves), len(travel))
+    unit_length = figure.leg / armature.scale
+    curves = {bone: BoneCurves.of(bases[bone], modes[bone], unit_length) for bone in sorted(bases)}
+    if options.tolerance:
+        reduce_keys(armature, curves, options.tolerance, GIRTH * figure.leg)
+    switches = controls.settings if controls else {}
+    return Transfer(curves, switches, travel @ figure.armature.stretch.T if on_object else None, warnings)
+
+
+def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> dict[int, Basis]:
+    """Whatever pose the `idle` bones between the keyed ones are in must not show through."""
+    rest = np.tile(np.eye(3), (frames, 1, 1)), np.zeros((frames, 3))
+    return dict.fromkeys(idle, rest) | bases
+
+
+def _stand(posture: Posture, performance: Performance, options: Options) -> list[str]:
+    name = posture.figure.armature.name
+    rests = ground(posture, performance.contacts)
+    settle(posture, performance.rate, feet_give_way=options.plant_feet)
+    if not options.plant_feet:
+        return []
+    missed = plant(posture, performance.contacts, performance.rate, options.lock_feet)
+    if not (rests or performance.contacts.any()):
+        return [f"No foot stands still in this motion, so those of {name} are only kept above the floor."]
+    if missed.any():
+        return [f"The legs of {name} cannot reach its planted feet in {name_frames(runs(missed))} of the motion."]
+    return []
+
+
+def _with_ancestors(posture: Posture) -> Moves:
+    """Hips that are connected to their parent cannot move alone, so the bones above come along."""
+    armature, moves, bone = posture.figure.armature, posture.moves(), posture.figure.bones["hips"]
+    while armature.connected[bone] and (bone := armature.parents[bone]) >= 0:
+        moves[bone] = rigid(np.eye(3), posture.figure.at["hips"], posture.hips)
+    return moves
+
+
+def t_pose(figure: Figure) -> Moves:
+    """The arms straight out and palms down. Every bone that this moves is listed, each with one (4, 4) move."""
+    heads, parents, moves = figure.armature.heads, anatomical_parents(figure), dict[int, np.ndarray]()
+    for limb, side in zip(LIMBS, (1, -1), strict=False):
+        level = figure.upright @ frame_along(np.array([side, 0, 0]), np.array([0, 0, -side]))
+        above = np.eye(4)
+        for part in limb:
+            bone = figure.bones[part]
+            head = above[:3, :3] @ heads[bone] + above[:3, 3]
+            above = moves[bone] = rigid(level @ figure.frames[part].T, heads[bone], head)
+    for bone in figure.armature.parents_first(range(len(heads))):
+        if bone not in moves and parents[bone] in moves:
+            moves[bone] = moves[parents[bone]]
+    return moves

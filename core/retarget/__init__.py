@@ -1,1 +1,0 @@
-"""From any humanoid armature onto any other."""

@@ -1,1 +1,0 @@
-"""Person masks, and their edges as evidence."""

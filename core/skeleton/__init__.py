@@ -1,1 +1,0 @@
-"""The H-Anim skeleton, its mannequin and its motion."""

@@ -1,0 +1,105 @@
+"""The body as capsules on the solver's bones: where patches of skin lie, and which a camera can see."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..base.arrays import Floats, Image, Mask, Points, dot, length, transform, transposed, unit
+from ..model.camera import Camera
+from ..model.joints import STATURE, Vector
+from ..model.skeleton import Skeleton
+from .dofs import BONE
+from .kinematics import Pose, Sites
+
+
+@dataclass(frozen=True)
+class Capsule:
+    joint: str
+    start: Vector  # on the standard figure
+    end: Vector
+    radius: float
+    rows: int  # of patches along it
+    turns: tuple[float, ...]  # a patch in each row at these degrees round it, from the side that faces the camera
+
+    def mirrored(self) -> "Capsule":
+        start, end = ((-x, y, z) for x, y, z in (self.start, self.end))
+        return Capsule("r_" + self.joint[2:], start, end, self.radius, self.rows, self.turns)
+
+
+_WIDE, _NARROW = (-50.0, 0.0, 50.0), (0.0,)
+_LEFT = (
+    Capsule("l_hip", (0.096, 0.84, 0.005), (0.104, 0.51, 0.029), 0.068, 4, _WIDE),
+    Capsule("l_knee", (0.104, 0.46, 0.024), (0.110, 0.11, -0.063), 0.048, 5, (-40.0, 40.0)),
+    Capsule("l_ankle", (0.110, 0.04, -0.085), (0.109, 0.02, 0.080), 0.038, 4, _NARROW),
+    Capsule("l_shoulder", (0.203, 1.42, -0.040), (0.201, 1.16, -0.066), 0.045, 4, (-40.0, 40.0)),
+    Capsule("l_elbow", (0.201, 1.11, -0.067), (0.198, 0.88, -0.059), 0.034, 5, _NARROW),
+    Capsule("l_wrist", (0.198, 0.85, -0.058), (0.198, 0.78, -0.055), 0.028, 2, _NARROW),
+)
+CAPSULES = (
+    Capsule("sacroiliac", (0, 0.91, -0.01), (0, 1.00, -0.01), 0.125, 2, (-55.0, -20.0, 20.0, 55.0)),
+    Capsule("vl3", (0, 1.10, -0.01), (0, 1.19, -0.01), 0.12, 2, _WIDE),
+    Capsule("vt6", (0, 1.28, -0.01), (0, 1.39, -0.02), 0.125, 2, (-55.0, -20.0, 20.0, 55.0)),
+    Capsule("skullbase", (0, 1.60, 0.035), (0, 1.68, 0.02), 0.08, 2, _WIDE),
+    *_LEFT,
+    *(capsule.mirrored() for capsule in _LEFT),
+)
+# A slot is one place for a patch. Every camera has the same slots in every frame.
+_SLOTS = [
+    (index, row / (capsule.rows - 1), np.radians(turn))
+    for index, capsule in enumerate(CAPSULES)
+    for row in range(capsule.rows)
+    for turn in capsule.turns
+]
+SLOT_CAPSULE, _SLOT_ALONG, _SLOT_TURN = (np.array(column) for column in zip(*_SLOTS, strict=True))
+_CAPSULE_BONES = np.array([BONE[capsule.joint] for capsule in CAPSULES])
+SLOT_BONES = _CAPSULE_BONES[SLOT_CAPSULE]
+CLEARANCE = 0.015  # metres that a line of sight must keep from other limbs
+
+
+class Capsules:
+    def __init__(self, skeleton: Skeleton) -> None:
+        def ends(which: str) -> Sites:
+            rest = np.array([skeleton.rest_point(capsule.joint, getattr(capsule, which)) for capsule in CAPSULES])
+            return Sites.at_rest(skeleton, _CAPSULE_BONES, rest)
+
+        self._starts, self._ends = ends("start"), ends("end")
+        self.radii = skeleton.stature / STATURE * np.array([capsule.radius for capsule in CAPSULES])
+
+    def facing(self, pose: Pose, eye: Points) -> tuple[Sites, Mask]:
+        """Each slot's point of skin for a camera at `eye` in the pose's first frame, and whether it is in sight."""
+        starts, ends = pose.locate(self._starts)[0], pose.locate(self._ends)[0]
+        axes = (ends - starts)[SLOT_CAPSULE]
+        centres = starts[SLOT_CAPSULE] + _SLOT_ALONG[:, None] * axes
+        towards = unit(eye - centres)
+        sideways = unit(np.cross(axes, towards))
+        outward = np.cos(_SLOT_TURN)[:, None] * towards + np.sin(_SLOT_TURN)[:, None] * sideways
+        points = centres + self.radii[SLOT_CAPSULE, None] * outward
+        offsets = transform(transposed(pose.frames[0, SLOT_BONES]), points - pose.heads[0, SLOT_BONES])
+        sites = Sites(SLOT_BONES, offsets)
+        return sites, self.in_sight(pose, sites, eye).all(axis=0)
+
+    def outline(self, pose: Pose, camera: Camera, margin: float) -> Image:
+        """255 where the capsules of the pose's first frame, widened by `margin` metres, lie in the image."""
+        mask = np.zeros(camera.extent[::-1].astype(int), np.uint8)
+        for start, end, radius in zip(
+            pose.locate(self._starts)[0], pose.locate(self._ends)[0], self.radii, strict=True
+        ):
+            width = 2 * (radius + margin) * camera.focal / length(start - camera.centre)
+            ends = camera.project(np.array([start, end])).clip(-1e4, 1e4).round().astype(int).tolist()
+            cv2.line(mask, ends[0], ends[1], (255,), int(np.clip(width, 1, 1000)))
+        return mask
+
+    def in_sight(self, pose: Pose, sites: Sites, eye: Points) -> Mask:
+        """(frames, slots): no other limb is between the slot and the camera."""
+        gaps, is_nearer = self.gaps(pose, pose.locate(sites), eye)
+        return ~(is_nearer & (gaps < CLEARANCE) & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(axis=-1)
+
+    def gaps(self, pose: Pose, points: Points, eye: Points) -> tuple[Floats, Mask]:
+        """(frames, points, capsules): how far the line of sight through a point passes each, and if it is nearer."""
+        starts, ends = pose.locate(self._starts), pose.locate(self._ends)
+        towards = unit(eye - points)[:, :, None]
+        start, axis = starts[:, None] - points[:, :, None], (ends - starts)[:, None]
+        flat_start, flat_axis = (v - dot(v, towards)[..., None] * towards for v in (start, axis))
+        share = (-dot(flat_start, flat_axis) / np.maximum(dot(flat_axis, flat_axis), 1e-9)).clip(0, 1)[..., None]
+        return length(flat_start + share * flat_axis) - self.radii, dot(start + share * axis, towards) > 0

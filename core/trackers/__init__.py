@@ -1,0 +1,1 @@
+"""The ways to find performers in a take, behind one protocol."""

@@ -1,0 +1,1 @@
+"""One performer, by keypoints in one view."""

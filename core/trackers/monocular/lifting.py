@@ -1,0 +1,70 @@
+"""From one view's sightings to bodies in front of its camera."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from ...base.arrays import Floats, Points, dot, length, unit
+from ...model.camera import Camera
+from ...model.joints import PARTS
+from ...model.keypoints import HIPS, LIMB_JOINTS, SingleViewTrack, middle
+from ...model.skeleton import Skeleton
+from ...solve.anatomy import height_of
+from .tilts import LINKS, TORSO, lengths_of, links_of, middles_of
+
+# As the network's landmarks show it, in captures with several cameras.
+USUAL_BUILD = {"torso": 0.98, "neck": 0.97, "head": 0.97, "hips": 0.88, "thigh": 0.95, "calf": 0.93, "foot": 1.15}
+USUAL_BUILD |= {"shoulders": 0.83, "upperarm": 0.87, "forearm": 0.95, "hand": 0.94}
+OWN_BUILD = 0.6  # how far one view's measure of a part is believed, against the usual
+STEADY = 0.08  # seconds over which the distance is smoothed
+_PARTS = np.array([link.part for link in LINKS])
+
+
+def depth_priors(view_track: SingleViewTrack) -> Floats:
+    """The network's tilts. Its limbs are too short, but point about the right way."""
+    return unit(links_of(view_track.shapes))[..., 2]
+
+
+def clarity(view_track: SingleViewTrack, camera: Camera) -> Floats:
+    """(frames, links), from 0 to 1."""
+    return middles_of((view_track.visibility * camera.contains(view_track.pixels))[..., None])[..., 0]
+
+
+def _spans(view_track: SingleViewTrack, camera: Camera) -> tuple[Floats, Floats]:
+    """Each link's length per metre of the hips' distance, and the weight of that."""
+    rays, level = (
+        camera.rays(view_track.pixels.clip(-camera.extent, 2 * camera.extent)),
+        1 - depth_priors(view_track) ** 2,
+    )
+    nearness = 1 + middles_of(view_track.shapes)[..., 2] * _spread(rays) / _spread(view_track.shapes[..., :2])
+    spans = length(links_of(rays)) * nearness / np.sqrt(level.clip(0.05))
+    return spans.clip(1e-6), level**3 * (clarity(view_track, camera) + 0.01) * (_PARTS != "")
+
+
+def _spread(points: Floats) -> Floats:
+    return length(points[:, LIMB_JOINTS].std(axis=1))[:, None].clip(1e-6)
+
+
+def _distances(spans: Floats, weights: Floats, lengths: Floats) -> Floats:
+    weights = weights * lengths**2 * np.where(np.arange(len(lengths)) == TORSO, 2, 1)
+    return (weights * lengths).sum(axis=1) / (weights * spans).sum(axis=1)
+
+
+def build_of(view_track: SingleViewTrack, camera: Camera, height: float) -> Skeleton:
+    usual, (spans, weights) = Skeleton(USUAL_BUILD), _spans(view_track, camera)
+    ratios = np.log(spans * _distances(spans, weights, lengths_of(usual))[:, None] / lengths_of(usual)).clip(-0.3, 0.3)
+    build = dict(USUAL_BUILD)
+    for part in set(PARTS) & set(_PARTS):
+        own = weights * (part == _PARTS)
+        build[part] *= float(np.exp(OWN_BUILD * (own * ratios).sum() / (own.sum() + 1)))
+    return Skeleton({part: size * height / height_of(Skeleton(build)) for part, size in build.items()})
+
+
+def lift(view_track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Points:
+    """On their rays, at the network's depths about the hips, and as far away as the skeleton's size implies."""
+    distances = median_filter(_distances(*_spans(view_track, camera), lengths_of(skeleton)), 3, mode="nearest")
+    rate = 1 / np.median(np.diff(view_track.times)) if len(distances) > 1 else 1
+    distances = gaussian_filter1d(distances, STEADY * rate, mode="nearest")
+    rays = camera.rays(view_track.pixels.clip(-camera.extent, 2 * camera.extent))
+    size = lengths_of(skeleton)[: TORSO + 1].sum() / length(links_of(view_track.shapes))[:, : TORSO + 1].sum(axis=1)
+    depths = distances[:, None] + size[:, None] * (view_track.shapes - middle(view_track.shapes, HIPS)[:, None])[..., 2]
+    return camera.centre + rays * (depths.clip(0.1) / dot(rays, unit(middle(rays, HIPS))[:, None]).clip(0.3))[..., None]

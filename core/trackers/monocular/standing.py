@@ -1,0 +1,163 @@
+"""One view's sightings, solved for a body that stands on a floor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask, Points, fill_gaps, unit
+from ...base.progress import Progress
+from ...base.rotations import arc
+from ...calibration.up import balance_of, is_upright, lowest, resting_up, upright_frames
+from ...evidence.contacts import PlantedFeet, sole_sites
+from ...evidence.keypoints.fusion import HIDDEN_CONFIDENCE
+from ...evidence.keypoints.term import KeypointTerm
+from ...model.camera import Camera
+from ...model.joints import JOINTS
+from ...model.keypoints import INDEX, Keypoints, SingleViewTrack
+from ...model.skeleton import Skeleton
+from ...solve.anatomy import landmark_sites
+from ...solve.fit import Fit
+from ...solve.initial_pose import initial_motion
+from ...solve.kinematics import paths
+from ...solve.priors import LIVELY
+from ...solve.residuals import Term
+from ...solve.sampling import solvable
+from . import flips, lifting
+from .floor import Floor, OnTheFloor, as_seen, contacts_in_view, find_floor
+from .tilts import LIMB_LINKS, NOISE, TiltTerm, lengths_of, middles_of, tilts_of
+
+CONVERGED = 2e-3
+OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ
+MOST_POSES = 1500  # from which the floor is found
+_SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("heel", "toe")]
+
+
+@dataclass(frozen=True)
+class MonocularView:
+    """What one camera saw of somebody whose size is settled."""
+
+    view_track: SingleViewTrack  # with times from the first of `frames`
+    camera: Camera
+    skeleton: Skeleton
+    frames: int
+    fps: float
+
+    @property
+    def rows(self) -> Floats:
+        return np.rint(self.view_track.times * self.fps).astype(int).clip(0, self.frames - 1)
+
+    def spread(self, values: Floats, otherwise: float) -> Floats:
+        """From the sightings to all frames."""
+        whole = np.full((self.frames, *values.shape[1:]), otherwise, values.dtype)
+        whole[self.rows] = values
+        return whole
+
+    def keypoints(self, points: Points) -> Keypoints:
+        view_track, times = self.view_track, np.arange(self.frames) / self.fps
+        times[self.rows] = view_track.times
+        confidence = np.maximum(view_track.visibility, HIDDEN_CONFIDENCE / 2) * self.camera.contains(view_track.pixels)
+        pixels, confidence = (
+            self.spread(each.astype(np.float32), 0)[:, None] for each in (view_track.pixels, confidence)
+        )
+        unset = np.zeros((self.frames, 1), bool)
+        return Keypoints(pixels, confidence, times[:, None], self.spread(points, np.nan), unset, unset[:, 0].copy())
+
+    def landmarks(self, fit: Fit) -> Points:
+        return paths(self.skeleton, fit.state[self.rows], landmark_sites(self.skeleton))
+
+
+def mistrust(tilts: Floats, priors: Floats) -> Floats:
+    """What it costs to contradict the network, which is often wrong for seconds on end."""
+    return 2 * np.log1p(((tilts - priors) / 0.4) ** 2)
+
+
+def guessed(view: MonocularView) -> tuple[Points, Floats]:
+    """Landmarks with each limb's flips chosen, and the tilts that the solver should lean to."""
+    view_track, eye, priors = view.view_track, view.camera.centre, lifting.depth_priors(view.view_track)
+    points = flips.choose(
+        lifting.lift(view_track, view.camera, view.skeleton),
+        eye,
+        lengths_of(view.skeleton),
+        view_track.times,
+        lambda tilts, links: mistrust(tilts, priors[:, None, links]).sum(axis=2),
+    )
+    chosen = tilts_of(points, eye)
+    is_overruled = (chosen * priors < 0) & (np.arange(len(NOISE)) < LIMB_LINKS)
+    return points, priors + OVERRULED * is_overruled * (chosen - priors)
+
+
+def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Term, ...]:
+    keypoints = view.keypoints(points)
+    sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
+    sigma = view.spread(NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3)), np.inf)
+    pictured = KeypointTerm(view.skeleton, keypoints, [view.camera], view.fps)
+    return pictured, TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
+
+
+def started(view: MonocularView, points: Points, evidence: tuple[Term, ...]) -> Fit:
+    found = view.spread(np.ones(len(points), bool), False)
+    state = initial_motion(view.skeleton, fill_gaps(view.spread(points, 0), found), view.fps)
+    return Fit(view.skeleton, state, view.fps, solvable(found, view.fps), evidence, LIVELY, converged=CONVERGED)
+
+
+def _joints(fit: Fit) -> tuple[Points, Floats]:
+    rows = np.flatnonzero(fit.solved)[:: fit.solved.sum() // MOST_POSES + 1]
+    return fit.motion()[rows].positions(list(range(len(JOINTS)))), rows
+
+
+def _contacts(view: MonocularView, fit: Fit, up: Points) -> Mask:
+    shown = view.camera.contains(view.view_track.pixels[:, _SOLES]).astype(float)
+    shown = fill_gaps(view.spread(shown, 0), view.spread(np.ones(len(shown), bool), False)) > 0.5
+    soles = paths(view.skeleton, fit.state, sole_sites(view.skeleton))
+    return contacts_in_view(soles, view.camera.centre, up, shown & fit.solved[:, None], view.fps)
+
+
+def _on_feet(view: MonocularView, fit: Fit, joints: Points, rows: Floats, floor: Floor | None) -> tuple[Mask, Mask]:
+    """Which of `joints` are upright, and the planted soles on all frames. Still feet in the air are not planted."""
+    unknown = np.zeros((len(rows), 4), bool)
+    if floor:
+        upright = is_upright(joints, floor.up)
+    else:
+        still = _contacts(view, fit, balance_of(joints, unknown))[rows]
+        upright = upright_frames(joints, still, view.fps * len(rows) / fit.solved.sum(), [view.camera])
+    if not upright.any():
+        return upright, np.zeros((view.frames, 4), bool)
+    planted = _contacts(view, fit, floor.up if floor else balance_of(joints[upright], unknown[upright]))
+    return upright, planted & (np.interp(np.arange(view.frames), rows, upright) > 0)[:, None]
+
+
+def stand(
+    view: MonocularView, floor: Floor | None, frees_lens: bool, progress: Progress
+) -> tuple[MonocularView, Fit, Floor]:
+    """Solved once in the air, which shows the floor and the network's lean, and again on that floor."""
+    points, tilts = guessed(view)
+    fit = started(view, points, evidence_of(view, points, tilts)).solved_again(lambda done: progress(done / 2))
+    joints, rows = _joints(fit)
+    rate, factor = view.fps * len(rows) / fit.solved.sum(), 1.0
+    upright, planted = _on_feet(view, fit, joints, rows, floor)
+    standing, soles_down = joints[upright], planted[rows[upright]]
+    if floor is None and upright.any():
+        floor, factor = find_floor(standing, soles_down, view.camera, rate, frees_lens)
+    elif floor is None:
+        up = resting_up(joints, [view.camera])
+        floor = Floor(up, float(np.median(lowest(joints, up))), is_guess=True)
+    if planted.sum() > view.fps:
+        view = _righted(view, balance_of(standing, soles_down), floor.up, standing[:, 0].mean(axis=0))
+    view = replace(view, camera=replace(view.camera, matrix=view.camera.matrix @ np.diag([factor, factor, 1])))
+    points, tilts = guessed(view)
+    sites = sole_sites(view.skeleton)
+    soles, sights = paths(view.skeleton, fit.state, sites), view.camera.rotation[2]
+    further = (factor - 1) * ((fit.state.root - view.camera.centre) @ sights)[:, None, None] * sights
+    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further, view.fps)]
+    if planted.any():
+        feet.append(PlantedFeet(sites, as_seen(soles, view.camera.centre, fit.solved), planted, view.fps))
+    fit = started(view, points, (*evidence_of(view, points, tilts), *feet))
+    return view, fit.solved_again(lambda done: progress(0.5 + done / 2)), floor
+
+
+def _righted(view: MonocularView, balance: Points, up: Points, place: Points) -> MonocularView:
+    """The network takes any camera for a level one, so under a high one its whole body leans away."""
+    to_shapes = arc(view.camera.to_camera(place), np.array([0, 0, 1.0])) @ view.camera.rotation
+    ours, true = to_shapes @ balance, to_shapes @ up
+    true = unit(np.r_[unit(ours[:2]) * np.sqrt(1 - true[2] ** 2), true[2]])
+    return replace(view, view_track=replace(view.view_track, shapes=view.view_track.shapes @ arc(ours, true).T))

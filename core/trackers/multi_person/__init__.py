@@ -1,0 +1,1 @@
+"""Several people, by keypoints in several views."""

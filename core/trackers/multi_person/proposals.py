@@ -1,0 +1,60 @@
+"""Who is where, for the keypoint tracker. It only ever proposes: a wrong background costs looks, and no more."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Points, length
+from ...evidence.keypoints.fusion import TriangulatedPose
+from ...evidence.silhouettes.masks import Background
+from ...evidence.volume.capture_volume import UP, CaptureVolume
+from ...evidence.volume.foreground import Foreground, flattened, median_rooms, samples_of
+from ...io.footage.frames import Views
+from ...model.keypoints import HIPS, middle
+from ...model.skeleton import Skeleton
+from ...model.take import Take
+from ...solve.anatomy import rest_landmarks
+from ..occupancy.multi_object import MultiObjectTracker
+
+PIXEL = 0.012  # metres on a performer
+
+
+_STANDING = rest_landmarks(Skeleton())
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Where the voxels say that somebody is."""
+
+    number: int  # stays with them for as long as the voxel tracker holds on
+    centroid: Points
+    up: Points
+    height: float
+
+    def distance(self, body: TriangulatedPose) -> float:
+        return float(length(np.cross(body.hips - self.centroid, self.up)))
+
+    def standing(self) -> Points:
+        """Landmarks that are good enough to place crops."""
+        across = np.linalg.svd(self.up[None])[2][1]
+        figure = (_STANDING - middle(_STANDING, HIPS)) * np.clip(self.height / 1.8, 0.6, 1.15)
+        return self.centroid + figure @ np.array([across, np.cross(self.up, across), self.up])
+
+
+class Proposer:
+    def __init__(self, take: Take, plates: Sequence[Background] | None, pool: Executor) -> None:
+        volume, self._pool, self._frame = CaptureVolume(take.cameras, PIXEL), pool, 0
+        rooms = flattened(plates, volume) if plates else median_rooms(samples_of(take, volume, pool), volume)
+        self._foreground = Foreground(volume, rooms, take.settings.thresholds)
+        self._census, self._back = MultiObjectTracker(volume, take.fps / take.stride), volume.back
+
+    def __call__(self, views: Views) -> list[Proposal]:
+        self._census.add(self._frame, self._foreground.of(views, self._pool))
+        self._frame += 1
+        present = (each for each in self._census.present if not each.missed)
+        return [
+            Proposal(each.number, self._back.points(each.centroid), self._back.turn @ UP, each.blob.box[2])
+            for each in present
+        ]

@@ -1,0 +1,220 @@
+"""Getting a take's cameras and clocks right before its motion is solved, and saying what was wrong with them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, length
+from ...base.errors import listing
+from ...base.progress import Schedule
+from ...calibration import performer
+from ...calibration.bundle import TURN, Bundle
+from ...calibration.causes import may_be_misplayed, played_right
+from ...calibration.diagnosis import Diagnosis, diagnose
+from ...calibration.sync import motion_offsets
+from ...calibration.tracks import Track
+from ...model.clip import Clip
+from ...model.fault import Fault
+from ...model.keypoints import Keypoints, SingleViewTrack
+from ...model.take import Take
+from ...pipeline.passes import CamerasDisagree, Evidence
+from ...solve.triangulation import Rays, triangulate
+
+MOSTLY = 0.7  # of the frames; a camera that agrees in fewer is examined on its own
+AMONG_SEVERAL = 0.35  # likewise, where people hide each other
+NOTICEABLE = 0.25  # of the time between looks; a smaller change to an offset is the network's noise
+OUT_OF_SYNC = 0.75  # frames
+LOOSE = np.radians(1.5)  # the adjustment's own doubt about a camera's direction. True errors are about twice it
+UNEQUAL = 2.5  # frames; clips that differ more in length were not started together
+
+
+@dataclass(frozen=True)
+class Aligned:
+    take: Take
+    keypoints: Keypoints
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _retimed(take: Take, offsets: Floats, noticeable: float = 0.0) -> Take:
+    def retime(clip: Clip, offset: float) -> Clip:
+        frames = abs(offset - clip.offset) * clip.fps
+        sync = "sound" if clip.sync == "sound" and frames < 2 else "motion"
+        return replace(clip, offset=float(offset), sync=sync) if frames > noticeable else clip
+
+    return replace(take, clips=list(map(retime, take.clips, offsets)))
+
+
+def _free(take: Take, *kinds: str) -> list[int]:
+    return [view for view, clip in enumerate(take.clips) if view > 0 and clip.sync in kinds]
+
+
+def _about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
+    if unclear:
+        yield (
+            f"The motion in {listing(take.clips[view].label for view in unclear)} is too slight or repetitive to be "
+            "sure of the sync; check the offsets, and clap at the start of the next take."
+        )
+
+
+def _carried_over(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
+    """The same sightings on slightly other clocks, triangulated by slightly other cameras."""
+    found, points = keypoints.found, keypoints.points.copy()
+    rays = Rays.through(
+        after.cameras, keypoints.pixels[found].swapaxes(0, 1), keypoints.confidence[found].swapaxes(0, 1)
+    )
+    points[found] = triangulate(rays, points[found])
+    return replace(keypoints, points=points, times=keypoints.times + after.offsets - before.offsets)
+
+
+def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
+    """Each view on its own gives rough cameras; those let the views check each other, which gives good ones."""
+    view_tracks = evidence.view_tracks(take)
+    schedule.step("Calibrating")
+    performer.require_detections(view_tracks, take.clips)
+    take, view_tracks, faults = played_right(take, view_tracks)
+    offsets, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed"))
+    cameras = performer.first_cameras(view_tracks, take.clips, offsets)
+    bundle = performer.calibrate(
+        performer.single_view_tracks(view_tracks, take.clips), cameras, offsets, take.clips, rough=True
+    )
+    rough = replace(_retimed(take, bundle.offsets), cameras=bundle.cameras)
+    try:
+        keypoints = evidence.keypoints(rough)
+    except CamerasDisagree as error:
+        labels = listing(clip.label for clip in take.clips)
+        raise CamerasDisagree(
+            f"No placing of cameras fits {labels}; check that they show one take, from fixed cameras."
+        ) from error
+    schedule.step("Calibrating")
+    tracks = performer.keypoint_tracks(keypoints, rough.clips)
+    bundle = performer.calibrate(tracks, rough.cameras, rough.offsets, rough.clips, rough=False)
+    take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
+    warnings = [*_about_timing(take, unclear), *_about_looseness(take, bundle)]
+    return Aligned(take, _carried_over(keypoints, rough, take), faults, warnings)
+
+
+def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
+    assert bundle.deviations is not None
+    doubt = length(bundle.deviations[:, TURN])
+    if loose := [clip.label for clip, each in zip(take.clips, doubt, strict=True) if each > LOOSE]:
+        yield (
+            f"The performer moves too little to fix the cameras of {listing(loose)} well; calibrate from a take that "
+            "crosses the whole floor, or from a board, and reuse that."
+        )
+
+
+def _all_agree(take: Take, keypoints: Keypoints, least: float = MOSTLY) -> bool:
+    looked = np.isfinite(keypoints.times[:: take.stride])
+    used = keypoints.confidence[:: take.stride].any(axis=2)
+    return bool((used.sum(axis=0) >= least * looked.sum(axis=0)).all())
+
+
+def _started_apart(take: Take) -> bool:
+    lengths = [clip.duration for clip in take.clips]
+    return bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > UNEQUAL
+
+
+def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
+    """Timing, pairing, mirroring and speed are always corrected. A camera is moved only if the settings ask for it."""
+    keypoints = None
+    if not _started_apart(take):
+        with suppress(CamerasDisagree):
+            keypoints = evidence.keypoints(take)
+    if keypoints is None or not _all_agree(take, keypoints):
+        return _checked_alone(take, keypoints, evidence, schedule)
+    if may_be_misplayed(take, keypoints):
+        schedule.add("Watching")
+        if (replayed := played_right(take, evidence.view_tracks(take)))[2]:
+            return _diagnosed_alone(*replayed, keypoints, evidence)
+    schedule.step("Calibrating")
+    mended, faults = _mended(take, performer.keypoint_tracks(keypoints, take.clips), [take.offsets])
+    return _tracked(take, mended, keypoints, evidence, faults, [])
+
+
+def _checked_alone(take: Take, keypoints: Keypoints | None, evidence: Evidence, schedule: Schedule) -> Aligned:
+    """Views that do not agree are each followed by themselves, and then compared."""
+    schedule.add("Watching", "Tracking")
+    view_tracks = evidence.view_tracks(take)
+    schedule.step("Calibrating")
+    return _diagnosed_alone(*played_right(take, view_tracks), keypoints, evidence)
+
+
+def _diagnosed_alone(
+    take: Take, view_tracks: list[SingleViewTrack], causes: list[Fault], keypoints: Keypoints | None, evidence: Evidence
+) -> Aligned:
+    by_motion, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed", "sound", "motion"))
+    mended, faults = _mended(take, performer.single_view_tracks(view_tracks, take.clips), [take.offsets, by_motion])
+    warnings = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
+    return _tracked(take, mended, keypoints, evidence, [*causes, *faults], warnings)
+
+
+def _tracked(
+    take: Take, mended: Take, keypoints: Keypoints | None, evidence: Evidence, faults: list[Fault], warnings: list[str]
+) -> Aligned:
+    """`keypoints` are those of `take`, and are kept unless a fault has been corrected since."""
+    if keypoints is not None and not any(fault.corrected for fault in faults):
+        return Aligned(
+            mended, replace(keypoints, times=keypoints.times + mended.offsets - take.offsets), faults, warnings
+        )
+    try:
+        return Aligned(mended, evidence.keypoints(mended), faults, warnings)
+    except CamerasDisagree as error:
+        raise next((CamerasDisagree(fault.message) for fault in faults if not fault.corrected), error) from None
+
+
+def among_several(take: Take, evidence: Evidence, schedule: Schedule) -> tuple[Aligned, list[Keypoints]]:
+    """As `checked`, and everybody's keypoints. A view alone says less, as each might follow another person."""
+    everybody, causes = None, list[Fault]()
+    with suppress(CamerasDisagree):
+        everybody = evidence.everybody(take)
+    if everybody is None or not _all_agree(take, everybody[0], AMONG_SEVERAL) or may_be_misplayed(take, everybody[0]):
+        schedule.add("Watching")
+        take, _, causes = played_right(take, evidence.view_tracks(take))
+        schedule.add(*["Tracking"] * bool(causes))
+        everybody = evidence.everybody(take)
+    schedule.step("Calibrating")
+    mended, faults = _mended(take, performer.keypoint_tracks(everybody[0], take.clips), [take.offsets])
+    if any(fault.corrected for fault in faults):
+        schedule.add("Tracking")
+        everybody = evidence.everybody(mended)
+    else:
+        everybody = [replace(each, times=each.times + mended.offsets - take.offsets) for each in everybody]
+    return Aligned(mended, everybody[0], [*causes, *faults], about_unsynced(take)), everybody
+
+
+def about_unsynced(take: Take) -> list[str]:
+    """Only one performer's keypoints can find offsets of more than a few frames."""
+    clips = listing(clip.label for clip in take.clips)
+    message = f"{clips} differ in length, so they may not have started together; check the offsets, or sync by sound."
+    return [message] if _started_apart(take) else []
+
+
+def _mended(take: Take, tracks: list[Track], timings: list[Floats]) -> tuple[Take, list[Fault]]:
+    diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
+    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
+    faults = list(_faults(take, mended.offsets, diagnosis))
+    return replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired), faults
+
+
+def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault]:
+    clips, repaired = take.clips, take.settings.repair
+    remedy = "that was repaired from the performer" if repaired else "use Repair Cameras, or --repair"
+    for clip, offset in zip(clips, offsets, strict=True):
+        if abs(frames := (offset - clip.offset) * clip.fps) > OUT_OF_SYNC:
+            when = f"{abs(frames):.1f} frames {'later' if frames > 0 else 'earlier'}"
+            message = f"{clip.label} is out of sync: it starts {when} than it was taken to; that was corrected."
+            yield Fault("sync", [clip.name], True, message)
+    if diagnosis.exchanged:
+        pairs = listing(
+            f"{clips[view].label} fits camera {take.cameras[other].name}" for view, other in diagnosis.exchanged
+        )
+        names = [clips[view].name for view, _ in diagnosis.exchanged]
+        yield Fault("exchanged", names, True, f"Clips were paired with the wrong cameras: {pairs}; that was corrected.")
+    for view, degrees in diagnosis.knocked.items():
+        suspects = clips if len(clips) == 2 else [clips[view]]  # of two cameras, either may be the one that moved
+        labels = " or ".join(clip.label for clip in suspects)
+        message = f"The camera of {labels} has moved by about {degrees:.1f} degrees since it was calibrated; {remedy}."
+        yield Fault("knocked", [clip.name for clip in suspects], repaired, message)

@@ -1,0 +1,228 @@
+"""Following one performer through a take, with each view's crop placed by the predicted 3D pose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Points, length
+from ...evidence.keypoints.fusion import TriangulatedPose
+from ...evidence.keypoints.identity import Identity, distinct, off_centre
+from ...evidence.keypoints.multi_view import MultiViewDetector
+from ...evidence.keypoints.search import PERSONAL_SPACE, Search, search
+from ...evidence.keypoints.sides import resolve_sides
+from ...io.footage.frames import Views, times_of
+from ...io.footage.rewinding import Backlog, Reread
+from ...model.keypoints import HIPS, LIMB_JOINTS, Keypoints, middle
+
+COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
+LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
+FASTEST = 12.0  # m/s
+FAST = 3.0  # m/s of the fastest limb joint, above which 30 looks a second cut its arc by millimetres
+SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
+ON_STAGE = 0.25  # a person who has been this central is the performer; until then rivals are looked for
+RIVAL_SHARE = 0.6  # how much more central a rival must be
+RIVAL_INTERVAL = 1.0  # seconds
+
+
+class PosePredictor:
+    """Predicts a body from its last sightings, and checks the prediction against new views."""
+
+    def __init__(self, body: TriangulatedPose, time: float) -> None:
+        self._body, self.time, self._velocity = body, time, np.zeros(3)
+
+    def expected(self, time: float) -> Points:
+        """Limbs reverse too quickly to extrapolate, so only the body as a whole moves on."""
+        return self._body.points + self._velocity * (time - self.time)
+
+    def has_lost(self, time: float, interval: float) -> bool:
+        """Whether the last sighting is too far from `time` to predict from. Looks are `interval` seconds apart."""
+        return abs(time - self.time) > max(COASTING, 1.5 * interval)
+
+    def infer(
+        self, multi_view: MultiViewDetector, views: Views, expected: Points, time: float
+    ) -> TriangulatedPose | None:
+        body = multi_view.observe(views, expected)
+        if body and np.median(length(body.points - expected)[LIMB_JOINTS]) > SURPRISE:
+            body = multi_view.observe(views, body.points) or body
+        reach = min(0.25 + FASTEST * abs(time - self.time) / 2, 0.8)
+        return body if body and length(body.hips - middle(expected, HIPS)) <= reach else None
+
+    def accept(self, body: TriangulatedPose, time: float) -> None:
+        self._velocity += 0.6 * ((body.hips - self._body.hips) / (time - self.time) - self._velocity)
+        self._body, self.time = body, time
+
+    def step(self, multi_view: MultiViewDetector, views: Views, time: float) -> TriangulatedPose | None:
+        if body := self.infer(multi_view, views, self.expected(time), time):
+            self.accept(body, time)
+        return body
+
+
+@dataclass
+class _Row:
+    times: list[float]
+    body: TriangulatedPose | None = None
+    others_seen: bool = False
+    dropped: TriangulatedPose | None = None  # who was followed here, until somebody took their place as the performer
+
+    @property
+    def shows_another(self) -> bool:
+        """Whoever took their place may be the same person, who was not recognised."""
+        is_same = self.dropped and self.body and length(self.dropped.hips - self.body.hips) < PERSONAL_SPACE
+        return self.others_seen or bool(self.dropped and not is_same)
+
+
+class PerformerFollower:
+    """Takes the views of one frame after another, and holds on to no more of them than its backlog."""
+
+    def __init__(
+        self, multi_view: MultiViewDetector, fps: float, reread: Reread, stride: int = 1, is_hasty: bool = False
+    ) -> None:
+        """A hasty one first searches two views only, and takes whoever they show in the middle of the stage.
+
+        Any other looks once more between its strides while the performer moves fast.
+        """
+        self._multi_view, self._fps, self._stride, self._is_hasty = multi_view, fps, stride, is_hasty
+        self._rows: list[_Row] = []
+        self._follower: PosePredictor | None = None
+        self._identity = Identity()
+        self._reread, self._backlog = reread, Backlog(fps, stride, reread)
+        self._failed_searches, self._next_search = 0, 0
+        self.most_views_sighted = 0  # tells an empty room from cameras that disagree
+
+    def add(self, views: Views) -> None:
+        frame = len(self._rows)
+        self._rows.append(_Row(times_of(views)))
+        if frame % self._stride:
+            self._look_between(views, frame)
+            return
+        body = self._follow(views, frame)
+        if body is None:
+            body = self._find(views, frame) if frame >= self._next_search else None
+        elif self._identity.most_central > ON_STAGE and frame >= self._next_search:
+            body = self._challenge(body, views, frame)
+        if body:
+            self._rows[frame].body = body
+            self._identity.learn(body, views, self._multi_view.cameras)
+            self._backlog.clear()
+            self._failed_searches = 0
+        else:
+            self._backlog.add(frame, views, 2 * LONGEST_WAIT)
+
+    def _follow(self, views: Views, frame: int) -> TriangulatedPose | None:
+        time = frame / self._fps
+        if not self._follower or self._follower.has_lost(time, self._stride / self._fps):
+            return None
+        return self._follower.step(self._multi_view, views, time)
+
+    def _look_between(self, views: Views, frame: int) -> None:
+        latest = frame - self._stride // 2
+        if self._is_hasty or latest % self._stride or not self._follower or not self._is_fast(latest):
+            return
+        time = frame / self._fps
+        self._rows[frame].body = self._follower.infer(self._multi_view, views, self._follower.expected(time), time)
+
+    def _is_fast(self, frame: int) -> bool:
+        now, before = (self._rows[at].body for at in (frame, max(frame - 2 * self._stride, 0)))
+        if not now or not before or now is before:
+            return bool(now)
+        seconds = min(2 * self._stride, frame) / self._fps
+        return bool(length(now.points - before.points)[LIMB_JOINTS].max() > FAST * seconds)
+
+    def _find(self, views: Views, frame: int) -> TriangulatedPose | None:
+        found = self._glance(views) or search(self._multi_view, views, self._failed_searches)
+        self.most_views_sighted = max(self.most_views_sighted, found.sighted)
+        people = distinct(found.people, self._multi_view.cameras)
+        body = self._recognise(people, views)
+        if body is None:
+            wait = min(2.0 ** min(self._failed_searches, 16), LONGEST_WAIT * self._fps)
+            self._next_search, self._failed_searches = frame + int(wait), self._failed_searches + 1
+            return None
+        self._start(body, people, views, frame)
+        return body
+
+    def _glance(self, views: Views) -> Search | None:
+        if not self._is_hasty or len(self._rows) > 1 or len(views) < 3:
+            return None
+        found = search(self._multi_view, views, 0, [view if at < 2 else None for at, view in enumerate(views)])
+        return found if any(off_centre(each, self._multi_view.cameras) < ON_STAGE for each in found.people) else None
+
+    def _recognise(self, people: list[TriangulatedPose], views: Views) -> TriangulatedPose | None:
+        if not self._identity.detections:
+            return self._most_central(people)
+        likeliest = min(people, key=lambda person: self._identity.unlikeness(person, views), default=None)
+        if likeliest and self._identity.unlikeness(likeliest, views) < 1:
+            return likeliest
+        return self._recast(people)
+
+    def _challenge(self, body: TriangulatedPose, views: Views, frame: int) -> TriangulatedPose:
+        """Whoever keeps to the edge of the pictures may be a bystander, there before the performer."""
+        people = distinct(search(self._multi_view, views, 0).people, self._multi_view.cameras, [body])
+        others = self._identity.note_bystanders(people, body)
+        self._rows[frame].others_seen = bool(others)
+        self._next_search = frame + int(RIVAL_INTERVAL * self._fps)
+        if rival := self._recast(others):
+            self._start(rival, [body, *others], views, frame)
+        return rival or body
+
+    def _recast(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
+        """Forget the person followed so far, if one of `people` is plainly the performer instead."""
+        rival, so_far = self._most_central(people), self._identity.most_central
+        if not rival or so_far <= ON_STAGE or off_centre(rival, self._multi_view.cameras) > RIVAL_SHARE * so_far:
+            return None
+        self._identity = Identity()
+        for row in self._rows:
+            row.body, row.dropped = None, row.body or row.dropped
+        return rival
+
+    def _most_central(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
+        return min(people, key=lambda person: off_centre(person, self._multi_view.cameras), default=None)
+
+    def _start(self, body: TriangulatedPose, people: list[TriangulatedPose], views: Views, frame: int) -> None:
+        self._rows[frame].others_seen = bool(self._identity.note_bystanders(people, body))
+        self._follower = PosePredictor(body, frame / self._fps)
+        self._next_search = frame + 1 if self._identity.detections else frame + int(RIVAL_INTERVAL * self._fps)
+        self._backtrack(body, frame)
+
+    def _backtrack(self, body: TriangulatedPose, frame: int) -> None:
+        """Searches miss a performer whom following holds on to, so every sighting is followed backwards too."""
+        follower = PosePredictor(body, frame / self._fps)
+        known = next((at for at in range(frame - self._stride, -1, -self._stride) if self._rows[at].body), -1)
+        for earlier, views in self._backlog.before(frame, known):
+            self._rows[earlier].body = follower.step(self._multi_view, views, earlier / self._fps)
+            if follower.has_lost((earlier - self._stride) / self._fps, self._stride / self._fps):
+                return
+
+    def _look_at_the_end(self) -> None:
+        """At a high rate many frames follow the last look, and momentum alone would have to carry them."""
+        last = len(self._rows) - 1
+        is_followed = self._rows[last - last % self._stride].body and not any(row.body for row in self._rows[-2:])
+        if self._follower and is_followed:
+            time = last / self._fps
+            views = next(self._reread(np.array([time])))
+            self._rows[last].body = self._follower.infer(self._multi_view, views, self._follower.expected(time), time)
+
+    def keypoints(self) -> Keypoints:
+        self._look_at_the_end()
+        # A gap starts after a look on the stride, as those who fill it expect.
+        bodies = [row.body for row in self._rows]
+        for frame in range(self._stride, len(bodies), self._stride):
+            if not bodies[frame]:
+                bodies[frame - self._stride + 1 : frame] = [None] * (self._stride - 1)
+        keypoints = keypoints_of(bodies, [row.times for row in self._rows], self._fps)
+        others = [row.shows_another and frame % self._stride == 0 for frame, row in enumerate(self._rows)]
+        return replace(keypoints, others_seen=np.array(others))
+
+
+def keypoints_of(detections: Sequence[TriangulatedPose | None], times: Sequence[list[float]], fps: float) -> Keypoints:
+    nobody = TriangulatedPose.nobody(len(times[0]))
+    bodies = [body or nobody for body in detections]
+    keypoints = Keypoints(
+        pixels=np.array([body.pixels for body in bodies], np.float32),
+        confidence=np.array([body.confidence for body in bodies], np.float32),
+        times=np.array(times),
+        points=np.array([body.points for body in bodies], np.float32),
+        rejected=np.array([body.rejected for body in bodies]),
+        others_seen=np.zeros(len(bodies), bool),
+    )
+    return resolve_sides(keypoints, np.array([body.votes for body in bodies]), fps)

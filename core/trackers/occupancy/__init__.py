@@ -1,0 +1,1 @@
+"""Who is where in the visual hull."""

@@ -1,0 +1,1 @@
+"""One performer by the silhouette in one view, starting from a reference motion."""

@@ -1,0 +1,1 @@
+"""Performers by their volume or their markers, with an annealed particle filter."""

@@ -1,0 +1,93 @@
+"""Whole-body filters: the plain annealed one, and the scalable body model's, which goes from trunk to limbs.
+
+A particle is a step from the predicted pose, in the solver's unknowns.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask
+from ...solve.dofs import COLUMN, DOFS, LOWER, UPPER, X, Y, Z
+from ...solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, State
+from .annealing import COOLING, Particles, anneal
+from .cone_body import RANK, TRUNK, UPPER_PART
+from .likelihood import Likelihood
+
+LAYERS, PER_LEVEL = 2, 0.8  # on each level; and what the step to the next does to the drift's variance
+BLOCKS, MIXED = 4, 0.25  # of particles by strength, and the share that is paired outside its block
+PER_FREEDOM = 50  # particles, in the paper
+
+
+def columns(*freedoms: tuple[str, int]) -> list[int]:
+    sided = [(side + joint, axis) for joint, axis in freedoms for side in ("", "l_", "r_")]
+    return [ROOT_UNKNOWNS + COLUMN[each] for each in sided if each in COLUMN]
+
+
+_LEVELS = (
+    list(range(ROOT_UNKNOWNS)),
+    columns(("vl5", X), ("vl5", Z), ("vt10", Y), ("vt1", X), *((j, a) for j in ("shoulder", "hip") for a in (X, Z))),
+    columns(("shoulder", Y), ("elbow", X), ("hip", Y), ("knee", X)),
+)
+# How fast a performer may depart from the prediction: m/s for the root's place, else degrees a second.
+PACE = np.r_[np.full(3, 0.6), np.radians([90, 90, 200]), np.radians([min(each.pace, 250) for each in DOFS])]
+
+
+def bounds_about(state: State) -> Floats:
+    free = np.full(ROOT_UNKNOWNS, np.inf)
+    return np.array([np.r_[-free, LOWER - state.angles[0]], np.r_[free, UPPER - state.angles[0]]])
+
+
+def _only(chosen: list[int], values: Floats) -> Floats:
+    return values * np.isin(np.arange(UNKNOWNS), chosen)
+
+
+@dataclass
+class PlainFilter:
+    """All freedoms at once, in as many layers as the scalable filter has in all."""
+
+    rng: np.random.Generator
+    per_freedom: int = PER_FREEDOM
+
+    def step(self, likelihood: Likelihood, expected: State, fps: float) -> State:
+        chosen = [column for level in _LEVELS for column in level]
+        particles = np.zeros((self.per_freedom * len(chosen) // len(_LEVELS), UNKNOWNS))
+        drift, layers = _only(chosen, PACE / fps), LAYERS * len(_LEVELS)
+        cloud = anneal(
+            particles, lambda p: likelihood.whole(expected.moved(p)), drift, bounds_about(expected), layers, self.rng
+        )
+        return expected.moved(cloud.mean[None])
+
+
+class ScalableFilter:
+    def __init__(
+        self, rng: np.random.Generator, per_freedom: int = PER_FREEDOM, aims_whole_limbs: bool = False
+    ) -> None:
+        """The middle level has the limbs' upper parts alone (Canton's model 2), or the whole of them (model 1)."""
+        self._rng, self._counts = rng, [per_freedom * len(level) for level in _LEVELS]
+        self._cones: list[Mask | None] = [RANK == TRUNK, (RANK <= UPPER_PART) | aims_whole_limbs, None]
+        self._last = Particles.at(np.zeros(UNKNOWNS))
+
+    def step(self, likelihood: Likelihood, expected: State, fps: float) -> State:
+        cloud, drift, bounds = self._last, np.zeros(UNKNOWNS), bounds_about(expected)
+        for level, count, cones in zip(_LEVELS, self._counts, self._cones, strict=True):
+            drift = drift * np.sqrt(PER_LEVEL * COOLING**LAYERS) + _only(level, PACE / fps)
+            particles = self._children(cloud, level, count) * (drift > 0)
+
+            def costs(steps: Floats, cones: Mask | None = cones) -> Floats:
+                return likelihood.whole(expected.moved(steps), cones)
+
+            cloud = anneal(particles, costs, drift, bounds, LAYERS, self._rng)
+        # The finest set seeds every level of the next frame, about whatever is predicted for that.
+        self._last = replace(cloud, particles=cloud.particles - cloud.mean)
+        return expected.moved(cloud.mean[None])
+
+    def _children(self, coarse: Particles, level: list[int], count: int) -> Floats:
+        """The coarser level's variables, with this level's own from the frame before: mostly strong with strong."""
+        children, earlier = coarse.ranked(count, self._rng), self._last.ranked(count, self._rng)
+        blocks = np.where(
+            self._rng.random(count) < MIXED, self._rng.integers(0, BLOCKS, count), np.arange(count) * BLOCKS // count
+        )
+        partners = ((blocks + self._rng.random(count)) * count / BLOCKS).astype(int)
+        children[:, level] = earlier[partners][:, level]
+        return children

@@ -1,0 +1,59 @@
+"""What one frame's evidence must offer to the body tracker. Silhouettes and markers both do."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ...base.arrays import Floats, Indices, Mask, Points
+from .cone_body import ConeBody
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Each passes through a camera, and one of the figure's points should lie its own radius behind it."""
+
+    points: Indices
+    normals: Points
+    levels: Floats  # of the planes along their normals
+    weights: Floats  # the inverse of a variance
+
+    def misses(self, body: ConeBody, points: Points) -> Floats:
+        return np.einsum("ij,ij->i", self.normals, points[self.points]) + body.radii[self.points] - self.levels
+
+
+class ObservationModel(Protocol):
+    """`points` is (particles, the figure's points, 3), and `one` is a single particle's.
+
+    Costs are negative log likelihoods, scaled so that 1 is about a metre of outline that is plainly wrong.
+    """
+
+    effort: int  # how many times the usual number of scouts it needs, and can afford
+    usual_cost: float  # of a pose that is right
+
+    def misfit(self, body: ConeBody, points: Points) -> Floats:
+        """(particles, cones): how little each part is borne out."""
+
+    def unexplained(self, body: ConeBody, points: Points, cones: Mask, rest: Points | None) -> Floats:
+        """(particles,): the evidence that these cones leave over, beside the other cones of the one pose `rest`."""
+
+    def occupancy(self, body: ConeBody, one: Points) -> Floats:
+        """(cones,): the share of each that is borne out."""
+
+    def is_own(self, body: ConeBody, one: Points, cones: Mask, rest: Points) -> bool:
+        """Whether these cones have evidence that the other cones of `rest` do not account for."""
+
+    def planes(self, body: ConeBody, one: Points, active: Mask, reach: float) -> Planes:
+        """The evidence, matched to the active cones. What is further off than `reach` metres counts for little."""
+
+    def hints(self, body: ConeBody, one: Points) -> Points | None:
+        """(limbs, 3, 3): where each limb's joints might be instead, if the evidence suggests that outright."""
+
+    def shows(self, points: Points) -> Mask:
+        """(cameras, points): the view has evidence of the performer there."""
+
+
+def saturated(distances: Floats, half: float) -> Floats:
+    """From 0 towards 1, with the value one half at that distance."""
+    squares = distances * distances
+    return squares / (squares + np.float32(half * half))

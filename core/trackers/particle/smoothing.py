@@ -1,0 +1,134 @@
+"""From the filter's poses to evidence that the rest of a capture can use as it does the network's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask, Matrices, Points, transform, transposed
+from ...base.progress import Progress
+from ...calibration.world import Similarity
+from ...model.camera import Camera
+from ...model.joints import PARTS
+from ...model.keypoints import COUNT, Keypoints
+from ...model.skeleton import Skeleton
+from ...solve.anatomy import landmark_sites
+from ...solve.fit import Fit
+from ...solve.kinematics import Pose, Sites, State, paths
+from ...solve.priors import LIVELY
+from ...solve.residuals import PointResiduals
+from ...solve.sampling import solvable
+from .cone_body import POINT_CONE, ConeBody, cone_of
+from .observation import Planes
+from .refinement import REACHES, refine, resized, uncertainty
+from .sequence import Followed, TrackingTarget
+
+SIZED_FRAMES, ROUNDS = 12, 2
+CONVERGED = 5e-3  # share of the cost; the planes are matched anew anyway
+PER_COST = 0.012  # metres of doubt; a pose that fits badly is often wrong somewhere else than it shows
+TETHER = 0.15  # metres: how loosely a point that has no evidence is held where the filter left it
+
+
+@dataclass(frozen=True)
+class ParticleTrack:
+    """One performer as a filter found them, in the calibration's world."""
+
+    proportions: Floats  # in the order of PARTS
+    root: Points
+    heading: Matrices
+    angles: Floats
+    seen: Mask  # (frames, cameras, landmarks); nowhere in a frame without the performer, or on a lost limb
+    doubt: Floats  # (frames, landmarks): how far off each may be, in metres
+    costs: Floats  # (frames,): how badly the pose fits the evidence
+    margin: Floats  # (): how plainly the front was told from the back
+
+    @property
+    def skeleton(self) -> Skeleton:
+        return Skeleton(dict(zip(PARTS, self.proportions.tolist(), strict=True)))
+
+    @property
+    def state(self) -> State:
+        return State(self.root, self.heading, self.angles)
+
+    def keypoints(self, cameras: Sequence[Camera], fps: float) -> Keypoints:
+        """What a perfect network would have said of it, on the take's clock."""
+        points, found = paths(self.skeleton, self.state, landmark_sites(self.skeleton)), self.seen.any(axis=(1, 2))
+        return Keypoints(
+            pixels=np.stack([camera.project(points) for camera in cameras], axis=1).astype(np.float32),
+            confidence=self.seen.astype(np.float32),
+            times=np.tile(np.arange(len(points))[:, None] / fps, len(cameras)),
+            points=np.where(found[:, None, None], points, np.nan).astype(np.float32),
+            rejected=np.zeros(self.seen.shape[:2], bool),
+            others_seen=np.zeros(len(points), bool),
+        )
+
+
+@dataclass(frozen=True)
+class PlanesTerm:
+    """All the planes of one point in one frame, summed into a target and a stiffness."""
+
+    sites: Sites
+    targets: Points  # (frames, points, 3)
+    jacobians: Matrices
+
+    def put(self, frame: int, points: Points, planes: Planes, misses: Floats) -> None:
+        weighted = planes.weights[:, None] * planes.normals
+        stiffness, pull = np.tile(np.eye(3) / TETHER**2, (len(points), 1, 1)), np.zeros(points.shape)
+        np.add.at(stiffness, planes.points, weighted[..., None] * planes.normals[:, None])
+        np.add.at(pull, planes.points, weighted * misses[:, None])
+        self.targets[frame] = points - np.linalg.solve(stiffness, pull[..., None])[..., 0]
+        self.jacobians[frame] = transposed(np.linalg.cholesky(stiffness))
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points, jacobians = pose.locate(self.sites), self.jacobians[frames]
+        values = transform(jacobians, points - self.targets[frames])[:, :, None]
+        return PointResiduals(values, self.sites.bones, [points], [jacobians[:, :, None]])
+
+
+def smooth(
+    target: TrackingTarget, followed: Followed, back: Similarity, cameras: int, progress: Progress
+) -> ParticleTrack:
+    """`back` leads from the world of the lead to the calibration's."""
+    body = _sized(target, followed)
+    fit = Fit(body.skeleton, followed.state, target.fps, solvable(followed.found, target.fps), acceleration=LIVELY)
+    sites, points = landmark_sites(body.skeleton), len(POINT_CONE)
+    term = PlanesTerm(
+        body.sites, np.zeros((target.frames, points, 3)), np.zeros((target.frames, points, 3, 3), np.float32)
+    )
+    seen, doubt = np.zeros((target.frames, cameras, COUNT), bool), np.zeros((target.frames, COUNT), np.float32)
+    for done in range(ROUNDS):
+        for frame in np.flatnonzero(followed.found):
+            pose = Pose(body.skeleton, fit.state[[frame]])
+            likelihood, one = (
+                target.likelihood(body, frame, pose.state, followed.active[frame]),
+                pose.locate(body.sites)[0],
+            )
+            planes = likelihood.observations.planes(body, one, likelihood.active, REACHES[-1])
+            term.put(frame, one, planes, planes.misses(body, one))
+            if done == ROUNDS - 1:
+                seen[frame] = (
+                    likelihood.observations.shows(pose.locate(sites)[0]) & likelihood.active[cone_of(sites.bones)]
+                )
+                doubt[frame] = uncertainty(likelihood, pose, planes, sites) + PER_COST * followed.costs[frame].clip(0)
+            progress((done + frame / target.frames) / ROUNDS)
+        fit = replace(fit, evidence=(term,), converged=CONVERGED).solved_again(lambda _: None)
+    proportions = np.array([body.skeleton.proportions[part] for part in PARTS])
+    posed = back.points(fit.state.root), back.turn @ fit.state.heading, fit.state.angles
+    return ParticleTrack(proportions, *posed, seen, doubt, followed.costs, np.array(followed.margin))
+
+
+def _sized(target: TrackingTarget, followed: Followed) -> ConeBody:
+    """On the frames that fit best, one from each stretch of the take."""
+    stretches = np.array_split(np.flatnonzero(followed.found), min(SIZED_FRAMES, followed.found.sum()))
+    frames, body = [int(each[followed.costs[each].argmin()]) for each in stretches], followed.body
+    states = [followed.state[[frame]] for frame in frames]
+    likelihoods = [
+        target.likelihood(body, at, state, followed.active[at]) for at, state in zip(frames, states, strict=True)
+    ]
+    for _ in range(3):
+        body = resized(likelihoods, states, bool(target.skeleton))
+        likelihoods = [replace(likelihood, body=body) for likelihood in likelihoods]
+        states = [
+            refine(likelihood, state, REACHES[-2:]) for likelihood, state in zip(likelihoods, states, strict=True)
+        ]
+    return body

@@ -1,0 +1,1 @@
+"""Reading and writing keys, NLA stacks and time."""

@@ -1,0 +1,170 @@
+"""Writing keys in bulk, through the layered actions that both Blender 4.5 and 5 have."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import bpy
+import numpy as np
+
+from ...core.base.arrays import Floats, Indices, Mask
+
+if TYPE_CHECKING:  # they need scipy, which must not load with Blender
+    from ...core.post.retargeting.curves import BoneCurves, Curve
+
+SAME_FRAME = 0.02
+Bag: TypeAlias = bpy.types.ActionChannelbag  # the curves that an action has for one slot
+Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
+
+
+def _path(target: bpy.types.Object, bone: str, attribute: str) -> str:
+    owner = target.pose.bones[bone].path_from_id() if bone else ""
+    return f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
+
+
+def bake(
+    target: bpy.types.Object,
+    name: str,
+    frames: Floats,
+    channels: Channels,
+    kept: Mapping[tuple[str, str], Mask] | None = None,
+) -> bpy.types.Action:
+    """Give `target` a new action, with a key at each of `frames`, or at those that are `kept`."""
+    action, bag = new_action(target, name)
+    for (bone, attribute), values in channels.items():
+        group = bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
+        path = _path(target, bone, attribute)
+        rows = kept[bone, attribute] if kept else slice(None)
+        times = frames[rows]
+        for index, column in enumerate(values[rows].T):
+            add_curve(bag, path, index, times, column).group = group
+    return action
+
+
+def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
+    """An empty one on top of the owner's stack, which plays as it is and not as the layer that was there."""
+    animation = owner.animation_data_create()
+    if animation.use_tweak_mode:
+        animation.use_tweak_mode = False
+    if animation.action:
+        animation.action.use_fake_user = True  # or saving would drop it
+    action = bpy.data.actions.new(name)
+    slot = action.slots.new(owner.id_type, owner.name)
+    animation.action, animation.action_slot = action, slot
+    animation.action_blend_type, animation.action_influence = "REPLACE", 1
+    return action, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
+
+
+def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -> bpy.types.FCurve:
+    """With straight lines between its keys."""
+    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
+    curve = bag.fcurves.new(path, index=index)
+    curve.keyframe_points.add(len(frames))
+    curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
+    curve.update()
+    return curve
+
+
+def bone_channels(rig: bpy.types.Object, bones: Mapping[int, "BoneCurves"]) -> dict[tuple[str, str], "Curve"]:
+    return {
+        (rig.pose.bones[bone].name, attribute): curve
+        for bone, each in bones.items()
+        for attribute, curve in ((each.attribute, each.rotation), ("location", each.location))
+    }
+
+
+def bake_curves(target: bpy.types.Object, name: str, frames: Floats, each: Mapping[tuple[str, str], "Curve"]) -> None:
+    bake(target, name, frames, {key: c.values for key, c in each.items()}, {key: c.kept for key, c in each.items()})
+
+
+def show_whole(scene: bpy.types.Scene, frames: Floats) -> None:
+    """Lengthen the scene to hold new keys, and show them."""
+    scene.frame_end = max(scene.frame_end, int(np.ceil(frames[-1] - 1e-3)))
+    scene.frame_set(scene.frame_current)
+
+
+def action_of(target: bpy.types.Object) -> bpy.types.Action | None:
+    return target.animation_data.action if target.animation_data else None
+
+
+def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
+    for layer in action.layers if action else ():
+        for strip in layer.strips:
+            for bag in strip.channelbags:
+                yield from bag.fcurves
+
+
+def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
+    """(keys, 2): frames and values."""
+    flat = np.empty(2 * len(curve.keyframe_points), np.float32)
+    curve.keyframe_points.foreach_get(attribute, flat)
+    return flat.reshape(-1, 2).astype(float)
+
+
+def _bag(target: bpy.types.Object) -> Bag:
+    animation = target.animation_data
+    return animation.action.layers[0].strips[0].channelbag(animation.action_slot, ensure=True)
+
+
+def _on_keys(curve: bpy.types.FCurve, frames: Floats) -> Indices | None:
+    """The keys that lie on `frames`, if each has one and there is none between."""
+    times = points(curve)[:, 0]
+    inside = np.flatnonzero((times > frames[0] - SAME_FRAME) & (times < frames[-1] + SAME_FRAME))
+    return inside if len(inside) == len(frames) and np.abs(times[inside] - frames).max() < SAME_FRAME else None
+
+
+def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats, bag: Bag | None = None) -> Floats:
+    """(frames, components), from `bag` alone, or else the active action. What it does not key stays as it is."""
+    path, bag = _path(target, bone, attribute), bag or _bag(target)
+    values = np.tile(np.array(target.path_resolve(path), float).ravel(), (len(frames), 1))
+    for index, column in enumerate(values.T):
+        if (curve := bag.fcurves.find(path, index=index)) and len(curve.keyframe_points):
+            keyed = frames.clip(*curve.range())
+            unique, order = np.unique(keyed, return_inverse=True)
+            on_keys = _on_keys(curve, unique)
+            column[:] = list(map(curve.evaluate, frames)) if on_keys is None else points(curve)[on_keys, 1][order]
+    return values
+
+
+def replace(target: bpy.types.Object, frames: Floats, channels: Channels, bag: Bag | None = None) -> None:
+    """Put keys at `frames` in place of those in that span. No other key changes."""
+    bag = bag or _bag(target)
+    for (bone, attribute), values in channels.items():
+        path = _path(target, bone, attribute)
+        for index, column in enumerate(values.T.astype(float)):
+            if curve := bag.fcurves.find(path, index=index):  # the animator may have taken a bone's keys away
+                _replace_span(curve, frames, column)
+
+
+def _replace_span(curve: bpy.types.FCurve, frames: Floats, values: Floats) -> None:
+    keys, rows = curve.keyframe_points, _on_keys(curve, frames)
+    if rows is None:
+        times = points(curve)[:, 0]
+        for at in np.flatnonzero((times >= frames[0]) & (times <= frames[-1]))[::-1]:
+            keys.remove(keys[int(at)], fast=True)
+        for frame, value in zip(frames, values, strict=True):
+            keys.insert(frame, value, options={"FAST"}).interpolation = "LINEAR"
+    else:
+        change = values - points(curve)[rows, 1]
+        for attribute in ("co", "handle_left", "handle_right"):
+            moved = points(curve, attribute)
+            moved[rows, 1] += change
+            keys.foreach_set(attribute, moved.astype(np.float32).ravel())
+    curve.update()
+
+
+def stretch(action: bpy.types.Action | None, pivot: float, factor: float) -> None:
+    """Scale the timing of the keys, and of a manual frame range, about the frame `pivot`."""
+    if action and action.use_frame_range:
+        action.frame_range = [pivot + factor * (end - pivot) for end in action.frame_range]
+    stretch_curves(curves(action), pivot, factor)
+
+
+def stretch_curves(each: Iterable[bpy.types.FCurve], pivot: float, factor: float, in_value: bool = False) -> None:
+    """With `in_value`, their values are frames too."""
+    about, by = np.array([pivot, pivot * in_value]), [factor, factor if in_value else 1]
+    for curve in each:
+        for attribute in ("co", "handle_left", "handle_right"):
+            moved = (points(curve, attribute) - about) * by + about
+            curve.keyframe_points.foreach_set(attribute, moved.astype(np.float32).ravel())
+        curve.update()

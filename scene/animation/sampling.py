@@ -1,0 +1,160 @@
+"""An armature's motion as the animator sees it: edits, NLA and constraints included."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import bpy
+import numpy as np
+
+from ...core.base.arrays import Floats
+from ..properties.take import TAKE_KEY, scene_fps
+from . import keys, nla, timing
+
+Result = TypeVar("Result")
+Steps = Generator[float, None, Result]  # work that yields the share done, so that it can be watched and cancelled
+FINEST_STEP = 1 / 16  # scene frames between samples
+
+
+def finished(steps: Steps[Result]) -> Result:
+    try:
+        while True:
+            next(steps)
+    except StopIteration as stop:
+        result: Result = stop.value
+        return result
+
+
+@dataclass(frozen=True)
+class Timing:
+    frames: Floats  # of the scene
+    fps: float  # of those frames
+
+
+def take_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> Any:
+    return next((take for take in scene.kinetrace.takes if take.uid == rig.get(TAKE_KEY)), None)
+
+
+def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bpy.types.Object] = ()) -> Timing:
+    """For as long as anything moves the rig or the `others`.
+
+    A capture is sampled at its footage's frames, and other motion at its keys or else the scene's frames.
+    """
+    take, layers = take_of(scene, rig), nla.playing([rig, *others])
+    moving = [layer for layer in nla.playing([rig]) if layer.span]
+    main = max(moving, key=lambda layer: layer.key_count, default=None)
+    if take:
+        step, fps, whole = take.frame_step, take.clips[0].fps, (take.frame_start, timing.last_frame(take))
+    else:
+        step, whole = _key_step(main.curves if main else []), (scene.frame_start, scene.frame_end)
+        fps = scene_fps(scene) / step
+        fps = round(fps) if abs(fps / max(round(fps), 1) - 1) < 1e-4 else fps
+    first, last = _span(scene, rig, layers) or whole
+    anchor = main.span[0] if main and main.span else first  # so that the samples fall on its keys
+    before, after = (math.ceil(gap / step - keys.SAME_FRAME) for gap in (anchor - first, last - anchor))
+    return Timing((anchor + step * np.arange(-before, after + 1)).clip(first, last), fps)
+
+
+def at_whole_rate(when: Timing) -> Timing:
+    """The same motion at the nearest whole rate, and at its true speed. It ends on the nearest frame."""
+    fps = max(round(when.fps), 1)
+    counts = np.arange(round((len(when.frames) - 1) * fps / when.fps) + 1) * when.fps / fps
+    return Timing(np.interp(counts, np.arange(len(when.frames)), when.frames), fps)
+
+
+def _span(scene: bpy.types.Scene, rig: bpy.types.Object, layers: list[nla.Layer]) -> nla.Span | None:
+    spans = [layer.span for layer in layers]
+    is_driven = not any(spans) and nla.reads_the_frame(rig)
+    if is_driven or any(layer.is_endless for layer in layers):
+        spans.append((scene.frame_start, scene.frame_end))
+    poses = (curve.range() for layer in nla.layers_of(rig) if layer.plays for curve in layer.curves)
+    return nla.union(spans) or nla.union(poses)
+
+
+def _key_step(curves: Sequence[bpy.types.FCurve]) -> float:
+    """Motion from footage or a file of another rate than the scene's has its keys on a grid of its own."""
+    densest = max(curves, key=lambda curve: len(curve.keyframe_points), default=None)
+    times = keys.points(densest)[:, 0] if densest else np.zeros(0)
+    gaps = np.diff(times)
+    if len(gaps) < 3 or gaps.min() < FINEST_STEP:
+        return 1.0
+    counts = np.round(gaps / np.median(gaps[gaps < 1.5 * gaps.min()]))
+    step = float(np.ptp(times) / counts.sum())
+    is_grid = np.abs(gaps / step - counts).max() < 0.02 and np.median(counts) <= 4 and step < 3
+    return step if is_grid and np.abs(times - times.round()).max() > 0.01 else 1.0
+
+
+@contextmanager
+def alone(items: Sequence[bpy.types.Object]) -> Iterator[bpy.types.Scene]:
+    """In a scene of their own, Blender evaluates only what the objects depend on, and no other skin."""
+    stage, disabled = _empty_scene(items), [item for item in items if item.hide_viewport]
+    try:
+        for item in items:
+            stage.collection.objects.link(item)
+        for item in disabled:  # Blender does not animate a disabled object
+            item.hide_viewport = False
+        yield stage
+    finally:
+        bpy.data.scenes.remove(stage)
+        for item in disabled:
+            item.hide_viewport = True
+
+
+def _empty_scene(items: Sequence[bpy.types.Object]) -> bpy.types.Scene:
+    """With the open scene's rate, and with all its properties if a driver reads the active scene."""
+    scene, drivers = bpy.context.scene, (each for source in nla.sources_of(items) for each in nla.drivers_of(source))
+    if any(variable.type == "CONTEXT_PROP" for driver in drivers for variable in driver.variables):
+        stage = scene.copy()
+        for held in (stage.collection.children, stage.collection.objects):
+            for each in list(held):
+                held.unlink(each)
+        return stage
+    stage = bpy.data.scenes.new("Sampling")
+    stage.render.fps, stage.render.fps_base = scene.render.fps, scene.render.fps_base
+    return stage
+
+
+def graph_at(stage: bpy.types.Scene, frame: float) -> bpy.types.Depsgraph:
+    """The scene, evaluated at a frame that need not be whole."""
+    stage.frame_set(int(frame // 1), subframe=frame % 1)
+    return stage.view_layers[0].depsgraph
+
+
+def bone_matrices(posed: bpy.types.Object) -> Floats:
+    """(bones, 4, 4) in the world, of an evaluated armature."""
+    every = np.empty((len(posed.pose.bones), 4, 4), np.float32)
+    posed.pose.bones.foreach_get("matrix", every.ravel())
+    return np.array(posed.matrix_world, np.float32) @ every.swapaxes(-1, -2)
+
+
+def sampling(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None = None) -> Steps[Floats]:
+    """(frames, bones, 4, 4) world matrices. `bones` index `rig.pose.bones`; the default is all."""
+    chosen = np.arange(len(rig.pose.bones)) if bones is None else np.array(bones)
+    matrices = np.empty((len(frames), len(chosen), 4, 4), np.float32)
+    with alone([rig]) as stage:
+        for at, frame in enumerate(frames):
+            matrices[at] = bone_matrices(rig.evaluated_get(graph_at(stage, frame)))[chosen]
+            yield at / len(frames)
+    return matrices
+
+
+def sample(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None = None) -> Floats:
+    return finished(sampling(rig, frames, bones))
+
+
+def sampling_properties(rig: bpy.types.Object, frames: Floats, paths: Sequence[str]) -> Steps[Floats | None]:
+    """(frames, paths): numbers as the whole stack plays them. None unless it keys them all."""
+    if not {curve.data_path for layer in nla.layers_of(rig) if layer.plays for curve in layer.curves} >= set(paths):
+        return None
+    values = np.empty((len(frames), len(paths)))
+    with alone([rig]) as stage:
+        for at, frame in enumerate(frames):
+            posed = rig.evaluated_get(graph_at(stage, frame))
+            try:
+                values[at] = [posed.path_resolve(path) for path in paths]
+            except ValueError:  # the action came from a rig that has the property
+                return None
+            yield at / len(frames)
+    return values

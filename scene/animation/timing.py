@@ -1,0 +1,101 @@
+"""Keeping footage and keys in step with real time, whatever the scene's frame rate."""
+
+import math
+from itertools import takewhile
+from typing import Any
+
+import bpy
+
+from ...core.base.errors import InputError, listing
+from ..footage import clips
+from ..properties.take import TAKE_KEY, members, scene_fps
+from . import keys, nla, retiming
+
+START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
+
+
+def scene_frames(take: Any, frames: Any) -> Any:
+    return take.frame_start + take.frame_step * frames
+
+
+def take_frame(take: Any, scene_frame: float) -> int:
+    """The nearest, whether or not the take has it."""
+    return math.floor(float(scene_frame - take.frame_start) / float(take.frame_step) + 0.5)
+
+
+def go_to(scene: bpy.types.Scene, take: Any, frame: int) -> None:
+    """To a whole frame, since footage shows on no other."""
+    scene.frame_set(round(scene_frames(take, frame)))
+
+
+def current_frame(scene: bpy.types.Scene, take: Any) -> int:
+    """The frame of the take that the scene shows."""
+    frame = take_frame(take, scene.frame_current)
+    if not 0 <= frame < take.frame_count:
+        raise InputError(f"{take.name} has no footage at frame {scene.frame_current}; go to a frame that shows some.")
+    return frame
+
+
+def last_frame(take: Any) -> float:
+    return float(scene_frames(take, take.frame_count - 1))
+
+
+def time_nodes(target: bpy.types.Object, take: Any) -> None:
+    for modifier in target.modifiers:
+        if modifier.type == "NODES" and modifier.node_group and STEP_NODE in modifier.node_group.nodes:
+            for name, value in ((START_NODE, take.frame_start), (STEP_NODE, take.frame_step)):
+                modifier.node_group.nodes[name].outputs[0].default_value = value
+
+
+def time_to_scene(scene: bpy.types.Scene, take: Any) -> None:
+    """Play the take, footage and keys alike, at its true speed at the scene's present rate."""
+    stretch = scene_fps(scene) / take.scene_fps if take.scene_fps else 1.0
+    take.scene_fps = scene_fps(scene)
+    own = members(scene, take)
+    if abs(stretch - 1) > 1e-6:
+        earlier = takewhile(lambda each: each.uid != take.uid, scene.kinetrace.takes)
+        claimed = [item for each in earlier for item in retiming.timed_by(scene, each.uid)]
+        retiming.stretch(scene, retiming.timed_by(scene, take.uid), take.frame_start, stretch, claimed)
+        for member in own:
+            time_nodes(member, take)
+    pace_footage(take)
+    # Other animation may need the frames after the take's end.
+    is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(scene.kinetrace.takes) == 1
+    scene.frame_end = max(math.ceil(last_frame(take) - 1e-3), 0 if is_alone else scene.frame_end)
+
+
+def follow(item: bpy.types.Object, source: bpy.types.Object | None = None) -> None:
+    """Have an object retimed along with the source of its motion, or with the scene if that has no take."""
+    item[retiming.CLOCK_KEY] = source.get(TAKE_KEY, source.get(retiming.CLOCK_KEY, "")) if source else ""
+
+
+def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
+    """Change the scene's rate, and keep takes and all that was made of them at their true speed. Returns warnings."""
+    before, clocks = scene_fps(scene), [take.uid for take in scene.kinetrace.takes]
+    set_scene_fps(scene, fps)
+    for take in scene.kinetrace.takes:
+        time_to_scene(scene, take)
+    if abs(scene_fps(scene) / before - 1) < 1e-6:
+        return []
+    retimed = [item for clock in clocks for item in retiming.timed_by(scene, clock)]
+    loose = retiming.without_take(scene, clocks)
+    retiming.stretch(scene, loose, scene.frame_start, scene_fps(scene) / before, retimed)
+    others = (item for item in scene.objects if item not in retimed and item not in loose)
+    left = [item.name for item in others if any(layer.span for layer in nla.layers_of(item))]
+    warning = (
+        f"The keys of {listing(left)} stay on their frames, and so change speed; "
+        f"to keep it, scale them by {scene_fps(scene) / before:.5g}."
+    )
+    return [warning] if left else []
+
+
+def pace_footage(take: Any) -> None:
+    """Show each clip's frames at their times."""
+    for clip in take.clips:
+        if clip.movie and take.scene_fps:
+            clips.pace(clip, take)
+
+
+def set_scene_fps(scene: bpy.types.Scene, fps: float) -> None:
+    scene.render.fps = max(round(fps), 1)
+    scene.render.fps_base = scene.render.fps / fps

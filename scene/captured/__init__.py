@@ -1,0 +1,1 @@
+"""A take and its capture in the scene."""

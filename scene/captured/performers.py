@@ -1,0 +1,96 @@
+"""A take's performers: a rig for each, which of them is active, and who else was seen."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.base.errors import InputError
+from ...core.io.measured_body import MeasuredBody
+from ...core.model.motion import Motion
+from ...core.model.take import Take
+from ..animation import timing
+from ..properties.take import enlist, members
+from ..rigs import bodies, rig
+from ..tools import empties
+from . import inspecting, takes
+
+
+def activate(take: Any) -> None:
+    if take.performer_index < len(take.performers):
+        chosen = take.performers[take.performer_index]
+        take.person, take.rig, take.mannequin = chosen.person, chosen.rig, chosen.mannequin
+        inspecting.set_inspection(take, json.loads(chosen.inspection))
+        # Retarget and Export go by the selection, which would otherwise stay on the performer before.
+        active, rigs = bpy.context.view_layer.objects.active, [each.rig for each in take.performers]
+        if active and active in rigs and active != chosen.rig and takes.is_in_scene(chosen.rig, take.id_data):
+            rig.leave_modes()
+            rig.select_only(chosen.rig)
+
+
+def kept(take: Any) -> list[int]:
+    """The people who are ticked, unless they are those whom the count would give anyway."""
+    ticked = [at for at, person in enumerate(take.people) if person.keep]
+    if take.people and not ticked:
+        raise InputError(f"Nobody in {take.name} is to be kept; tick at least one person.")
+    return [] if ticked == list(range(min(take.performer_count, len(take.people)))) else ticked
+
+
+def set_capture(
+    scene: bpy.types.Scene, take: Any, used: Take, motions: dict[int, Motion], result: dict[str, Any]
+) -> None:
+    """Add a rig for each performer. An earlier capture may hold the animator's edits, so it is only hidden."""
+    body = (
+        MeasuredBody.read(Path(used.settings.body)) if used.settings.body and used.settings.method != "points" else None
+    )
+    takes.adopt_cameras(scene, take, used, result["cameras"])
+    rig.leave_modes()
+    for earlier in (take, *take.performers):
+        takes.put_away(earlier.rig, scene)
+        takes.put_away(earlier.mannequin, scene)
+    take.performers.clear()
+    _drop_comparison(scene, take.comparison)
+    collection, inspections = takes.collection_of(scene, take), result.get("inspections", [{}])
+    for (person, motion), inspection in zip(motions.items(), inspections, strict=True):
+        entry = take.performers.add()
+        entry.name, entry.person, entry.inspection = f"performer{len(take.performers)}", person, json.dumps(inspection)
+        entry.rig = rig.build_rig(entry.name, motion.skeleton, collection)
+        entry.mannequin = (
+            bodies.build_body(entry.rig, body, collection)
+            if body
+            else rig.build_mannequin(entry.rig, motion.skeleton, collection)
+        )
+        rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+        enlist(entry.rig, take, "rig")
+    take.performer_index, take.capture = 0, ""
+    take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
+    inspecting.set_corrections(take, used.corrections)
+    _set_people(scene, take, used, result.get("people", []), list(motions))
+    rig.select_only(take.rig)
+    scene.frame_set(scene.frame_current)
+
+
+def _drop_comparison(scene: bpy.types.Scene, comparison: Any) -> None:
+    """Its figures are about the earlier capture."""
+    for each in (comparison.ghost, *comparison.ghost.children) if comparison.ghost else ():
+        takes.put_away(each, scene)
+    comparison.ghost, comparison.report = None, ""
+
+
+def _set_people(
+    scene: bpy.types.Scene, take: Any, used: Take, people: Sequence[dict[str, Any]], captured: list[int]
+) -> None:
+    """Those without a rig get a named marker, so that the animator can tell who is who."""
+    bpy.data.batch_remove(members(scene, take, "person"))
+    take.people.clear()
+    take.performer_count = used.settings.performers
+    for at, seen in enumerate(people):
+        person = take.people.add()
+        person.name, person.keep = f"Person {at + 1}", at in captured
+        person.first, person.last = seen["first"] - 1, seen["last"] - 1
+        if not person.keep:
+            marker = empties.add_empty(scene, take, "person", person.name, "SPHERE", 0.1)
+            marker.location, marker.show_name = seen["place"], True

@@ -1,0 +1,295 @@
+"""A take in the scene: adding its footage, its calibration and its capture, and reading it back for a stage."""
+
+import json
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.base.errors import InputError, listing
+from ...core.io.calibration.pairing import Pairing
+from ...core.io.placed_joints import REQUIRED
+from ...core.model.camera import Camera
+from ...core.model.clip import Clip
+from ...core.model.take import Settings, Take
+from ...core.model.thresholds import Thresholds
+from ...core.pipeline import stages
+from ..animation import timing
+from ..footage import cameras
+from ..footage.clips import as_read, orient, store
+from ..paths import missing_clips, resolve, stored_path
+from ..properties.take import members
+from . import inspecting
+
+JOINT_KEY = "kinetrace_joint"
+_GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
+
+
+def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> Any:
+    movies = _load_movies(clips)
+    takes = scene.kinetrace.takes
+    collection = bpy.data.collections.new(_take_name(clips))
+    scene.collection.children.link(collection)
+    take = takes.add()
+    take.name, take.uid, take.collection = collection.name, uuid.uuid4().hex, collection
+    take.frame_start = scene.frame_start
+    scene.kinetrace.active_index = len(takes) - 1
+    _add_clips(scene, take, clips, movies)
+    return take
+
+
+def extend_take(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
+    present = {clip.path for clip in clips_of(take)}
+    for clip in clips:
+        if clip.path in present:
+            raise InputError(f"{clip.path} is in the take already; choose another camera's clip.")
+    _add_clips(scene, take, clips, _load_movies(clips))
+
+
+def relink(take: Any, found: Sequence[Clip], folder: Path) -> int:
+    """Point each missing clip at the one of its content, else of its name and length. Returns how many there were."""
+    pairs = [(entry, _found_again(entry, found, folder)) for entry in missing_clips(take)]
+    for entry, clip in pairs:
+        entry.movie.filepath, entry.digest = stored_path(clip.path), entry.digest and clip.digest
+    return len(pairs)
+
+
+def _found_again(entry: Any, found: Sequence[Clip], folder: Path) -> Clip:
+    was = resolve(entry.movie.filepath)
+    if same := [clip for clip in found if entry.digest and clip.digest == entry.digest]:
+        return max(same, key=lambda clip: (clip.path.name == was.name, clip.path.parent.name == was.parent.name))
+    alike = [
+        clip for clip in found if clip.path.name == was.name and tuple(entry.size) in (clip.size, clip.stored_size)
+    ]
+    # Files without digests may count the frames that an edit list hides.
+    shortest = entry.frame_count if entry.digest else 0
+    alike = [clip for clip in alike if shortest <= clip.frame_count <= entry.frame_count]
+    alike = [clip for clip in alike if len(alike) == 1 or clip.path.parent.name == was.parent.name]
+    if len(alike) != 1:
+        raise InputError(
+            f"{folder} has no {was.name} of {entry.frame_count} frames; choose where this take's clips are."
+        )
+    return alike[0]
+
+
+def about_other_footage(take: Any) -> list[str]:
+    """A warning if some of the take's clips are not those that it was captured from."""
+    captured = json.loads(take.capture)["clips"] if take.capture else []
+    names = listing(clip.name for clip, was in zip(take.clips, captured, strict=False) if clip.digest != was["digest"])
+    warning = f"The footage of {names} is not what was captured; relink that, or capture again without its corrections."
+    return [warning] if names else []
+
+
+def _take_name(clips: Sequence[Clip]) -> str:
+    shared = [folder for folder in clips[0].path.parents if all(folder in clip.path.parents for clip in clips)]
+    return next((f.name for f in shared if f.name and f.name.lower() not in _GENERIC_FOLDERS), "Take")
+
+
+def _load_movies(clips: Sequence[Clip]) -> list[bpy.types.MovieClip]:
+    movies: list[bpy.types.MovieClip] = []
+    for clip in clips:
+        try:
+            movies.append(bpy.data.movieclips.load(str(clip.path)))
+        except RuntimeError as error:
+            bpy.data.batch_remove(movies)
+            raise InputError(
+                f"Blender cannot open {clip.path}; check its permissions, or convert it to H.264."
+            ) from error
+        movies[-1].filepath = stored_path(clip.path)
+    return movies
+
+
+def _add_clips(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip], movies: Sequence[bpy.types.MovieClip]) -> None:
+    for clip, movie in zip(clips, movies, strict=True):
+        name = f"{clip.path.parent.name}_{clip.name}" if clip.name in take.clips else clip.name
+        entry = take.clips.add()
+        entry.name, entry.movie = name, movie
+        store(entry, clip)
+        _ensure_camera(scene, take, entry)
+    timing.time_to_scene(scene, take)
+    cameras.look_through(scene, take, take.clips[0])
+
+
+def _ensure_camera(scene: bpy.types.Scene, take: Any, clip: Any) -> None:
+    if not is_in_scene(clip.camera, scene):
+        clip.camera = cameras.add_camera(clip.name, clip.movie, take.clips.find(clip.name))
+        collection_of(scene, take).objects.link(clip.camera)
+        orient(clip)
+
+
+def collection_of(scene: bpy.types.Scene, take: Any) -> bpy.types.Collection:
+    return take.collection if take.collection in scene.collection.children_recursive else scene.collection
+
+
+def is_in_scene(target: bpy.types.Object | None, scene: bpy.types.Scene) -> bool:
+    """Deleting an object in the viewport only unlinks it while a take still points to it."""
+    return target is not None and scene.objects.get(target.name) == target
+
+
+def clips_of(take: Any) -> list[Clip]:
+    for clip in take.clips:
+        if clip.movie is None:
+            raise InputError(f"The clip {clip.name} was deleted from this file; import the footage again.")
+    plain = [
+        Clip(
+            clip.name,
+            resolve(clip.movie.filepath),
+            (clip.size[0], clip.size[1]),
+            clip.fps,
+            clip.frame_count,
+            clip.offset - take.clips[0].offset,
+            clip.sync,
+            digest=clip.digest,
+        )
+        for clip in take.clips
+    ]
+    return list(map(as_read, take.clips, plain))
+
+
+def _set_offsets(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
+    for entry, clip in zip(take.clips, clips, strict=True):
+        entry.offset = clip.offset
+        entry.sync = clip.sync  # after the offset, whose change counts as an edit
+    timing.time_to_scene(scene, take)
+
+
+def sync_by_sound(scene: bpy.types.Scene, take: Any, keep_edits: bool) -> str:
+    """Returns the clips that it could not place, for a message."""
+    clips = [clip if keep_edits else replace(clip, offset=0, sync="assumed") for clip in clips_of(take)]
+    clips = stages.synced_by_sound(clips)
+    _set_offsets(scene, take, clips)
+    return listing(clip.label for clip in clips[1:] if clip.sync == "assumed")
+
+
+def set_cameras(scene: bpy.types.Scene, take: Any, calibrated: Sequence[Camera]) -> None:
+    for clip, camera in zip(take.clips, calibrated, strict=True):
+        clip.calibration, clip.camera_name = json.dumps(camera.to_dict()), camera.name
+        _ensure_camera(scene, take, clip)
+        cameras.calibrate(clip.camera, camera)
+        orient(clip)
+
+
+def adopt_unit(scene: bpy.types.Scene, take: Any, in_metres: Sequence[dict[str, Any]]) -> None:
+    """The cameras that a stage worked with, if it had to convert the calibration."""
+    ours, theirs = footage_of(take).cameras, list(map(Camera.from_dict, in_metres))
+    if len(ours) == len(theirs) and not np.allclose([c.centre for c in ours], [c.centre for c in theirs]):
+        set_cameras(scene, take, theirs)
+
+
+def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
+    """Returns the pairs, for a message."""
+    take.pairing, take.calibration_warnings = "name" if pairing.by_name else "order", ""
+    set_cameras(scene, take, pairing.cameras)
+    for clip in take.clips:
+        clip.error = -1
+    return f"Paired by {take.pairing}: " + ", ".join(f"{clip.name} = {clip.camera_name}" for clip in take.clips)
+
+
+def footage_of(take: Any) -> Take:
+    """The clips, and their cameras if the take is calibrated."""
+    calibrated = [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips if take.is_calibrated]
+    return Take(clips_of(take), calibrated, Settings())
+
+
+def masked_footage(take: Any) -> Take:
+    """With what tells the performer from the room, and their height, which tells a calibration's unit."""
+    thresholds = Thresholds(*(round(getattr(take.thresholds, name), 5) for name in vars(Thresholds())))
+    plates = take.plates and str(resolve(take.plates))
+    return replace(
+        footage_of(take), settings=Settings(height=take.height or None, plates=plates, thresholds=thresholds)
+    )
+
+
+def set_settings(take: Any, settings: Settings, start: Path) -> None:
+    """Paths are stored relative to `start`."""
+    take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
+    take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
+    take.marker_colour = settings.marker_colour or take.marker_colour
+    take.plates, take.body = (path and stored_path(Path(path), start) for path in (settings.plates, settings.body))
+    for name, value in vars(settings.thresholds).items():
+        setattr(take.thresholds, name, value)
+
+
+def to_core(scene: bpy.types.Scene, take: Any, repair: bool, keep: list[int]) -> Take:
+    is_solo = take.method in ("points", "markers")  # the sidebar then shows no count
+    joints = _placed_joints(scene, take) if take.method == "points" else {}
+    source = masked_footage(take)
+    if len(take.clips) == 1 and take.pairing == "performer":  # it is found again, and so follows the height
+        source = replace(source, cameras=[])
+    settings = replace(
+        source.settings,
+        quality=take.quality,
+        method=take.method,
+        matching=take.use_matching,
+        joints=joints,
+        repair=repair,
+        silhouettes={"ON": True, "OFF": False}.get(take.silhouettes),
+        body=take.body and str(resolve(take.body)),
+        performers=1 if is_solo else take.performer_count,
+        keep=[] if is_solo else keep,
+        marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
+    )
+    return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
+
+
+def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
+    """`index` if it names a clip; if it is -1, the clip whose camera is the scene's, else the first."""
+    if index >= len(take.clips):
+        raise InputError(f"{take.name} has no clip {index}; count from 0 to {len(take.clips) - 1}.")
+    if index < 0:
+        index = next((at for at, clip in enumerate(take.clips) if clip.camera == scene.camera), 0)
+    if not is_in_scene(take.clips[index].camera, scene):
+        raise InputError(
+            f"The camera of {take.clips[index].name} was deleted; import the calibration again to bring it back."
+        )
+    return index
+
+
+def _placed_joints(scene: bpy.types.Scene, take: Any) -> dict[str, list[float]]:
+    bpy.context.view_layer.update()
+    joints = {item[JOINT_KEY]: list(item.matrix_world.translation) for item in members(scene, take, "joint")}
+    if joints and (missing := [name for name in REQUIRED if name not in joints]):
+        raise InputError(
+            f"The placed joints of {take.name} lack {listing(missing)}; use Detect or Add to place them again."
+        )
+    return joints
+
+
+def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
+    if target and is_in_scene(target, scene):
+        target.hide_render = True
+        if target.name in bpy.context.view_layer.objects:
+            target.hide_set(True)
+
+
+def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequence[dict[str, Any]]) -> None:
+    """The cameras and offsets that a capture ended with, and the report's figures for each."""
+    if not take.is_calibrated:
+        take.pairing = "performer"
+    for entry, clip in zip(take.clips, used.clips, strict=True):  # the files may have been replaced since the import
+        store(entry, clip)
+    set_cameras(scene, take, used.cameras)
+    _set_offsets(scene, take, used.clips)
+    for clip, row in zip(take.clips, figures, strict=False):
+        clip.error = -1 if row["reprojection_px"] is None else row["reprojection_px"]
+
+
+def remove_take(scene: bpy.types.Scene, take: Any) -> None:
+    """Remove the take's cameras and clips. Its rigs are the animator's work, and stay."""
+    # A duplicated scene shares the clips, and perhaps the cameras.
+    others = [
+        clip for each in bpy.data.scenes for other in each.kinetrace.takes if other != take for clip in other.clips
+    ]
+    cameras_ = {clip.camera for clip in take.clips} - {None, *(clip.camera for clip in others)}
+    movies = {clip.movie for clip in take.clips} - {None, *(clip.movie for clip in others)}
+    doomed = [*cameras_, *(camera.data for camera in cameras_ if camera.data.users == 1), *movies]
+    collection, state = take.collection, scene.kinetrace
+    state.takes.remove(next(index for index, other in enumerate(state.takes) if other == take))
+    state.active_index = max(len(state.takes) - 1, 0)
+    bpy.data.batch_remove(doomed)
+    if collection and not collection.all_objects:
+        bpy.data.collections.remove(collection)

@@ -1,0 +1,185 @@
+"""A whole character as the viewport plays it, read once for an export."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...core.base.arrays import Floats, Indices, Points
+from ...core.base.errors import InputError, listing
+from ...core.post.skinning import moved
+from ..animation import keys, nla
+from ..animation.character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
+from ..animation.sampling import Steps, Timing, alone, at_whole_rate, bone_matrices, graph_at, timing_of
+from ..properties.take import TAKE_KEY
+from ..rigs import armatures
+from ..rigs.rig import PROPORTIONS_KEY, leave_modes
+
+PROBES = 24  # frames on which the skin itself is read; each costs as much as showing it
+MOST_NAMED = 20  # objects in a warning
+_SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}  # Blender makes a mesh of these
+_UNSEEN = {"ARMATURE", "EMPTY", "LATTICE"}  # they only move other objects
+
+
+@dataclass(frozen=True)
+class Recording:
+    parts: list[bpy.types.Object]  # the armature that was chosen comes first
+    bodies: list[bpy.types.Object]  # those whose surface is exported
+    when: Timing
+    places: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, 4, 4) in the world
+    bones: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, bones, 4, 4) in the world
+    shapes: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, shape keys)
+    seen: dict[bpy.types.Object, list[Points]] = field(default_factory=dict)  # vertices on each probe, in the world
+    instancers: set[str] = field(default_factory=set)  # names of the bodies that show instances
+
+    @property
+    def rig(self) -> bpy.types.Object:
+        return self.parts[0]
+
+    @property
+    def probes(self) -> Indices:
+        return np.unique(np.linspace(0, len(self.when.frames) - 1, PROBES).round().astype(int))
+
+
+def recording(
+    scene: bpy.types.Scene, rig: bpy.types.Object, with_skin: bool, whole_rate: bool = False
+) -> Steps[Recording]:
+    """Read the character of `rig` for as long as any part of it moves."""
+    leave_modes()
+    if not rig.data.bones:
+        raise InputError(f"{rig.name} has no bones; choose another armature.")
+    bpy.context.view_layer.update()
+    parts = parts_of(rig)
+    rigs = [item for item in parts if item.type == "ARMATURE" and item.data.bones]
+    bodies = [item for item in parts if item.type in _SURFACES and _is_wanted(item, rig)]
+    when = timing_of(scene, rig, [*rigs, *bodies])
+    made = Recording(parts, bodies if with_skin else [], at_whole_rate(when) if whole_rate else when)
+    fixed = [item for item in made.bodies if _is_fixed(item, rigs)]
+    yield from _read_motion(made, [*rigs, *(item for item in made.bodies if item not in fixed)])
+    for item in fixed:
+        made.places[item] = made.places[item.parent] @ np.array(item.matrix_parent_inverse @ item.matrix_basis)
+        made.shapes[item] = np.tile(_shape_values(item), (len(made.when.frames), 1))
+    yield from _read_skin(made)
+    return made
+
+
+def _is_wanted(item: bpy.types.Object, rig: bpy.types.Object) -> bool:
+    """What is only hidden in the viewport, as the mannequin is while errors show, is part of the character."""
+    layer = bpy.context.view_layer.objects
+    is_rendered = rig.hide_render or not item.hide_render or _comes_and_goes(item)
+    return is_rendered and (item.name in layer or rig.name not in layer)
+
+
+def _comes_and_goes(item: bpy.types.Object) -> bool:
+    curves = (curve for layer in nla.layers_of(item) if layer.plays for curve in layer.curves if not curve.mute)
+    return any(len({*keys.points(c)[:, 1]}) > 1 for c in curves if c.data_path in ("hide_viewport", "hide_render"))
+
+
+def _is_mannequin(item: bpy.types.Object) -> bool:
+    """Ours, as it was made. It preserves its volume, which no file does, but only stands in for a body."""
+    is_ours = bool(item.parent) and PROPORTIONS_KEY in item.parent and "Mannequin" in item.data.name
+    return is_ours and [each.type for each in item.modifiers] == ["ARMATURE"]
+
+
+def _is_fixed(item: bpy.types.Object, rigs: list[bpy.types.Object]) -> bool:
+    """Plain skin need not be evaluated on every frame."""
+    is_moved = item.constraints or item.animation_data or getattr(_shape_keys(item), "animation_data", None)
+    return item.parent in rigs and item.parent_type in ("OBJECT", "ARMATURE") and not is_moved
+
+
+def _shape_keys(item: bpy.types.Object) -> Any:
+    return item.data.shape_keys if item.type == "MESH" else None
+
+
+def _shape_values(item: bpy.types.Object, graph: bpy.types.Depsgraph | None = None) -> list[float]:
+    """Of all the keys but the basis."""
+    if not (shapes := _shape_keys(item)):
+        return []
+    blocks = (shapes.evaluated_get(graph) if graph else shapes).key_blocks[1:]
+    if item.show_only_shape_key:
+        return [float(at == item.active_shape_key_index) for at in range(1, len(blocks) + 1)]
+    return [0.0 if block.mute else block.value for block in blocks]
+
+
+def _read_motion(made: Recording, items: list[bpy.types.Object]) -> Steps[None]:
+    count = len(made.when.frames)
+    for item in items:
+        made.places[item], made.shapes[item] = np.empty((count, 4, 4)), np.empty((count, len(_shape_values(item))))
+        if item.type == "ARMATURE":
+            made.bones[item] = np.empty((count, len(item.pose.bones), 4, 4), np.float32)
+    with alone(items) as stage:
+        for at, frame in enumerate(made.when.frames):
+            graph = graph_at(stage, frame)
+            for item in items:
+                posed = item.evaluated_get(graph)
+                made.places[item][at], made.shapes[item][at] = posed.matrix_world, _shape_values(item, graph)
+                if item in made.bones:
+                    made.bones[item][at] = bone_matrices(posed)
+            yield at / (count + PROBES)
+
+
+def _read_skin(made: Recording) -> Steps[None]:
+    count, bodies = len(made.when.frames), [item for item in made.bodies if not _is_mannequin(item)]
+    with alone(bodies) as stage:
+        for at, frame in enumerate(made.when.frames[made.probes] if bodies else ()):
+            graph = graph_at(stage, frame)
+            for item in bodies:
+                posed = item.evaluated_get(graph)
+                mesh = posed.data if item.type == "MESH" else posed.to_mesh()
+                points = armatures.coordinates(mesh.vertices) if mesh else np.zeros((0, 3))
+                made.seen.setdefault(item, []).append(moved(np.array(posed.matrix_world), points).astype(np.float32))
+            if at == 0:
+                shown = (each.parent for each in graph.object_instances if each.is_instance)
+                made.instancers.update(each.name for each in shown if each.type == "MESH")
+            yield (count + at) / (count + PROBES)
+
+
+def left_out(made: Recording, file: str) -> list[str]:
+    """Warnings that name what shows in the viewport, but cannot be in a file of skinned meshes."""
+    helpers = {each for item in made.parts for each in deformers_of(item)}
+    shown = [item for item in made.parts if item.visible_get() and item not in made.bodies and item not in helpers]
+    hidden = [item.name for item in shown if item.type in _SURFACES]
+    others = [item.name for item in shown if item.type not in _SURFACES | _UNSEEN or item.instance_type != "NONE"]
+    others += [f"the instances on {item.name}" for item in made.bodies if item.name in made.instancers]
+    others += [f"the particles of {item.name}" for item in made.bodies if item.particle_systems]
+    loose = [item.name for item in loosely_tied(made.parts) if item.type in _SURFACES and item.visible_get()]
+    blinking = [f"the keyed visibility of {item.name}" for item in made.bodies if _comes_and_goes(item)]
+    return [
+        *_about_rig(made, file),
+        *_lacks(file, loose, f"{made.rig.name} does not carry these, so parent those that you need to it or to a bone"),
+        *_lacks(file, blinking, "its meshes always show, so key their scale to 0 instead"),
+        *_lacks(file, others, "it holds only meshes and bones, so make meshes of those that you need"),
+        *_lacks(file, hidden, "what is disabled in renders is left out, so enable those that you need"),
+    ]
+
+
+def left_out_of_bones(made: Recording, file: str, with_armatures: bool = True) -> list[str]:
+    """The same for a file of bones alone. Nobody looks for skin in one, but props and faces have motion too."""
+    shown = [item for item in made.parts if item.type not in _UNSEEN and item.visible_get()]
+    names = [item.name for item in shown if not (skinning_armatures(item) or any(deformers_of(item)))]
+    faces = (item for item in shown if any(layer.plays and layer.span for layer in nla.layers_of(_shape_keys(item))))
+    names += [f"the shape keys of {item.name}" for item in faces]
+    names += [item.name for item in made.bones if item != made.rig and not with_armatures]
+    return [
+        *_about_rig(made, file),
+        *_lacks(file, names, "it holds only one skeleton, so export FBX or glTF for the rest"),
+    ]
+
+
+def _about_rig(made: Recording, file: str) -> Iterator[str]:
+    rig, wearer = made.rig, wearer_of(made.rig)
+    if resting := [each.name for each in made.bones if each.data.pose_position == "REST" and nla.layers_of(each)]:
+        yield f"{file} lacks the motion of {listing(resting)}, which is in Rest Position; switch to Pose Position."
+    muted = [each.action.name for each in nla.layers_of(rig) if each.span and not each.plays]
+    if muted and not any(each.span for each in nla.playing([rig])):
+        yield f"{file} has no motion, since the action {listing(muted)} does not play; unmute it in the NLA."
+    if (render := bpy.context.scene.render).frame_map_old != render.frame_map_new:
+        yield f"{file} lacks the scene's Time Stretching; to change the speed, scale the keys or the NLA strips."
+    if wearer and wearer not in made.parts and TAKE_KEY not in wearer and armatures.skinned_meshes(wearer):
+        yield f"{file} lacks {wearer.name}, which carries {rig.name}; select that to export both."
+
+
+def _lacks(file: str, names: list[str], why: str) -> list[str]:
+    return [f"{file} lacks {listing(names, MOST_NAMED)}; {why}."] if names else []

@@ -1,0 +1,1 @@
+"""Clips and cameras in the scene."""

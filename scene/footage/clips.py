@@ -1,0 +1,102 @@
+"""A take's clips as the scene remembers them, and Blender's own playback of each, kept to what a capture sees."""
+
+import json
+import math
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ...core.model.clip import Clip
+
+SPEED_DIGITS = 6  # all that a property's single precision holds
+
+
+def _reading(entry: Any) -> dict[str, Any]:
+    """The file's own rate and header, and what the animator has set. Scenes of formats 1 to 3 have only the rate."""
+    return {"fps": entry.fps, "header": None, "given": [], **json.loads(entry.reading or "{}")}
+
+
+def store(entry: Any, clip: "Clip") -> None:
+    """Give the scene's entry a clip's figures, but for its offset. It counts as no edit by the animator."""
+    reading = {"fps": clip.file_fps, "header": clip.header and asdict(clip.header), "given": list(clip.given)}
+    entry.size, entry.fps, entry.frame_count = clip.size, clip.file_fps / entry.speed, clip.frame_count
+    entry.digest, entry.reading = clip.digest, json.dumps(reading)
+    if round(entry.speed, SPEED_DIGITS) != round(clip.speed, SPEED_DIGITS):
+        entry.speed = clip.speed
+    entry.mirrored = clip.mirrored
+    entry.reading = json.dumps(reading)
+
+
+def as_read(entry: Any, clip: "Clip") -> "Clip":
+    """`clip`, with how its entry says that it is read."""
+    from ...core.model.clip import Header
+
+    reading, speed = _reading(entry), round(entry.speed, SPEED_DIGITS)
+    header, given = Header.from_dict(reading["header"]), tuple(reading["given"])
+    return replace(clip, fps=reading["fps"] / speed, speed=speed, mirrored=entry.mirrored, given=given, header=header)
+
+
+def _mark_given(entry: Any, name: str) -> None:
+    reading = _reading(entry)
+    entry.reading = json.dumps(reading | {"given": sorted({*reading["given"], name})})
+
+
+def mirror_edited(entry: Any, _: Any) -> None:
+    """The property's update."""
+    _mark_given(entry, "mirrored")
+    orient(entry)
+
+
+def speed_edited(entry: Any, _: Any) -> None:
+    """The property's update. The first clip is the take's clock, so keys that were captured stay on its frames."""
+    from ..animation import timing
+
+    _mark_given(entry, "speed")
+    scene, before = entry.id_data, entry.fps
+    take, entry.fps = scene.path_resolve(entry.path_from_id().rpartition(".")[0]), _reading(entry)["fps"] / entry.speed
+    if entry == take.clips[0]:
+        take.scene_fps *= entry.fps / before
+    elif (sync := entry.sync) != "user":  # it was found in seconds of the clip as it then played
+        entry.offset += (entry.offset - take.clips[0].offset) * (before / entry.fps - 1)
+        entry.sync = sync  # after the offset, whose change counts as an edit
+    timing.time_to_scene(scene, take)
+
+
+def orient(entry: Any) -> None:
+    """Flip, stretch and straighten the footage. Blender obeys a video's turn, but not its flip or pixel aspect."""
+    from ...core.model.camera import Camera
+    from . import cameras
+
+    if not (entry.camera and entry.movie):
+        return
+    header = _reading(entry)["header"] or {"size": list(entry.size), "turn": 0, "flipped": False}
+    is_sideways = header["turn"] % 180 > 0
+    for background in cameras.backgrounds_of(entry.camera, entry.movie):
+        background.use_flip_x = entry.mirrored != (header["flipped"] and is_sideways)
+        background.use_flip_y = header["flipped"] and not is_sideways
+    stored = header["size"][::-1] if is_sideways else header["size"]  # the movie's own may be a stand-in's
+    if entry.calibration:
+        cameras.straighten(entry.camera, entry.movie, Camera.from_dict(json.loads(entry.calibration)), stored)
+    else:
+        entry.movie.display_aspect = (cameras.pixel_aspect(stored, entry.size), 1)
+
+
+def pace(entry: Any, take: Any) -> None:
+    """Blender shows one frame of a movie for each of the scene's; a driver skips, repeats and shifts frames.
+
+    It numbers a video's frames by their time from the stream's start, at a rate of its own that may not be the mean.
+    """
+    movie, start, reading = entry.movie, take.frame_start, _reading(entry)
+    header, own = reading["header"] or {}, movie.fps or reading["fps"]
+    rate = reading["fps"] if (tick := header.get("drifting_tick")) else own
+    late = rate * ((entry.offset - take.clips[0].offset) / entry.speed - header.get("lead_in", 0))
+    step = rate / entry.speed / take.scene_fps
+    movie.driver_remove("frame_offset")
+    movie.frame_start, movie.frame_offset = start, math.floor(0.5 - late)
+    if tick or abs(step - 1) > 1e-5:
+        # Simple expressions need no permission to run scripts.
+        shown = f"floor((frame - {start}) * {step:.9f} + {0.5 - late:.4f})"
+        if tick:  # it shows the last frame that is due, however soon the next one follows
+            shown = f"ceil({shown} * {own / rate:.9f} - {own * tick / 2:.6f})"
+        expression = f"{shown} - floor(frame - {start})"
+        movie.driver_add("frame_offset").driver.expression = expression

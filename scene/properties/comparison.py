@@ -1,0 +1,39 @@
+"""What a .blend remembers of a take's comparison with a reference motion."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, PointerProperty, StringProperty
+
+from .inspection import armature_property
+
+ASIDE = -0.9  # metres; the sidebar covers the other side
+
+
+def _placed(comparison: Any, context: bpy.types.Context) -> None:
+    """To the left, as the scene's camera sees it."""
+    if comparison.ghost:
+        right = context.scene.camera.matrix_world.col[0].xy.normalized() if context.scene.camera else (1, 0)
+        comparison.ghost.delta_location = [ASIDE * comparison.beside * each for each in (*right, 0)]
+
+
+class KinetraceComparison(bpy.types.PropertyGroup):
+    reference: armature_property("Armature", "The one whose motion is the reference. If empty, the file is")
+    file: StringProperty(
+        name="BVH",
+        description="A file with the reference motion",
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+    ghost: PointerProperty(name="Ghost", description="The reference, in the performer's time", type=bpy.types.Object)
+    beside: BoolProperty(
+        name="Beside", description="Stand the ghost beside the performer, not over them", update=_placed
+    )
+    report: StringProperty(name="Report", description="Of the latest comparison, as JSON")
+
+    @property
+    def has_ghost(self) -> bool:
+        return bool(self.ghost) and self.ghost.name in self.id_data.objects
+
+
+CLASSES = (KinetraceComparison,)

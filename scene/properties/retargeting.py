@@ -1,0 +1,76 @@
+"""What a .blend remembers of retargeting: the settings, and the bone maps."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, PointerProperty, StringProperty
+
+from ...core.post.retargeting.parts import PARTS, in_words
+
+BVH_KEY = "kinetrace_bvh"  # on an armature that we imported, whose axes are named as in its file
+ROOT_MOTIONS = (
+    ("HIPS", "Hips", "The hips carry the travel"),
+    ("ROOT", "Root", "The root bone carries the travel over the floor, or the object does if there is no root bone"),
+    ("IN_PLACE", "In Place", "The character stays where it stands, as on a treadmill"),
+)
+UP_AXES = (
+    ("AUTO", "Automatic", "Stand the motion up if it clearly lies along another axis"),
+    *((axis, axis, f"The motion's {axis} axis points up") for axis in "XYZ"),
+    *((f"NEGATIVE_{axis}", f"-{axis}", f"The motion's {axis} axis points down") for axis in "XYZ"),
+)
+
+
+class KinetraceBoneMap(bpy.types.PropertyGroup):
+    """Kept on the scene, because a linked or overridden armature cannot hold one."""
+
+    rig: PointerProperty(name="Armature", description="Whose bones these are", type=bpy.types.Object)
+    origin: StringProperty(name="Origin", description="Where the map came from")
+
+
+KinetraceBoneMap.__annotations__ |= {
+    part: StringProperty(name=in_words(part).title(), description=f"The bone that is the {in_words(part)}")
+    for part in PARTS
+}
+
+
+class KinetraceRetarget(bpy.types.PropertyGroup):
+    source: PointerProperty(
+        name="Motion",
+        description="The armature whose motion is used. If empty, the active take's capture",
+        type=bpy.types.Object,
+        poll=lambda _, item: item.type == "ARMATURE",
+    )
+    up_axis: EnumProperty(
+        name="Up Axis",
+        description="Which axis of the motion is up: of the file for a BVH that was imported here, else of the scene",
+        items=UP_AXES,
+    )
+    root_motion: EnumProperty(name="Travel", description="What carries the character along", items=ROOT_MOTIONS)
+    plant_feet: BoolProperty(
+        name="Plant Feet",
+        description="Keep each heel and ball where it touches down, and the feet above the floor, with leg IK",
+        default=True,
+    )
+    lock_feet: BoolProperty(name="Hard Lock", description="A planted foot does not swivel either")
+    smoothing: FloatProperty(
+        name="Smoothing", description="Softens jitter, and with it sharp moves", min=0, max=1, subtype="FACTOR"
+    )
+    reduce_keys: BoolProperty(name="Reduce Keys", description="Keep only the keys that the tolerance needs")
+    tolerance: FloatProperty(
+        name="Tolerance",
+        description="How far any joint may stray for the keys that are dropped",
+        default=0.005,
+        min=0.00001,
+        soft_max=0.1,
+        step=0.1,
+        precision=4,
+        unit="LENGTH",
+    )
+    maps: CollectionProperty(name="Bone Maps", type=KinetraceBoneMap)
+    message: StringProperty(name="Warnings", description="Of the latest retargeting, one to a line")
+
+    def map_of(self, rig: bpy.types.Object | None) -> Any:
+        return next((each for each in self.maps if rig and each.rig == rig), None)
+
+
+CLASSES = (KinetraceBoneMap, KinetraceRetarget)

@@ -1,0 +1,1 @@
+"""Importing motions and characters, and retargeting."""

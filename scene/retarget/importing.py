@@ -1,0 +1,105 @@
+"""Bringing in a BVH or a character through Blender's own importers."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from io import StringIO
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ...core.base.errors import InputError, listing
+from ...core.io.motion import bvh, gltf
+from ...core.post.retargeting.bone_map import recognise
+from ...core.post.retargeting.performance import USUAL_LEG
+from ..animation import keys, timing
+from ..exporting.export import require_add_on
+from ..properties.retargeting import BVH_KEY
+from ..properties.take import scene_fps
+from ..rigs import armatures, rig
+
+HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this long is taken to be in metres
+
+
+def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.types.Object:
+    """At its true speed, and at a person's size."""
+    require_add_on("io_anim_bvh", path)
+    rig.leave_modes()
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(StringIO()):
+        tidied = Path(folder, "motion.bvh")
+        tidied.write_text(checked.text, encoding="utf-8")
+        try:
+            bpy.ops.import_anim.bvh(filepath=str(tidied), frame_start=scene.frame_start, rotate_mode="QUATERNION")
+        except RuntimeError as error:
+            raise InputError(f"Blender cannot import {path}; export it again as a plain BVH.") from error
+    imported = bpy.context.view_layer.objects.active
+    action = imported.animation_data.action
+    imported.name = imported.data.name = action.name = path.stem
+    keys.stretch(action, scene.frame_start, scene_fps(scene) / checked.fps)
+    timing.follow(imported)
+    imported[BVH_KEY] = True
+    try:
+        leg = armatures.read_figure(imported, is_source=True).leg
+    except InputError:  # the user can map it by hand
+        leg = USUAL_LEG
+    imported.scale = (1.0 if HUMAN_LEGS[0] < leg < HUMAN_LEGS[1] else USUAL_LEG / leg,) * 3
+    keys.show_whole(scene, np.array(action.frame_range))
+    return imported
+
+
+@contextmanager
+def borrowed(scene: bpy.types.Scene, paths: Sequence[Path]) -> Iterator[list[bpy.types.Object]]:
+    """BVH files as armatures, which afterwards leave the scene as it was."""
+    checked, rigs = list(map(bvh.read, paths)), list[bpy.types.Object]()
+    span, active = (scene.frame_start, scene.frame_end), bpy.context.view_layer.objects.active
+    try:
+        rigs.extend(import_bvh(scene, *each) for each in zip(checked, paths, strict=True))
+        yield rigs
+    finally:
+        bpy.data.batch_remove([part for each in rigs for part in (each, each.data, each.animation_data.action)])
+        scene.frame_start, scene.frame_end = span
+        if active:
+            rig.select_only(active)
+
+
+def open_character(path: Path) -> bpy.types.Object:
+    """Into the open file, which a .blend replaces. Returns the armature that is most like a skinned humanoid."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; check the path.")
+    try:
+        with redirect_stdout(StringIO()):
+            _open(path, path.suffix.lower())
+    except RuntimeError as error:
+        raise InputError(_why_unopened(path, str(error))) from error
+    rigs = [item for item in bpy.context.scene.objects if item.type == "ARMATURE"]
+    if not rigs:
+        raise InputError(f"{path} has no armature; choose a rigged character.")
+
+    def merit(item: bpy.types.Object) -> tuple[int, ...]:
+        bone_map = armatures.stored_map(item) or recognise(armatures.read_armature(item))
+        return -len(bone_map.missing), len(armatures.skinned_meshes(item)), len(item.data.bones)
+
+    return max(rigs, key=merit) if len(rigs) > 1 else rigs[0]
+
+
+def _why_unopened(path: Path, reported: str) -> str:
+    """Blender names only the first extension that it lacks, and none when a decoder fails."""
+    required = gltf.required_extensions(path)
+    if lacking := [name for name in required if name in reported] or [n for n in required if n in gltf.COMPRESSIONS]:
+        return (
+            f"{path} needs {listing(map(gltf.in_words, lacking))}, which Blender {bpy.app.version_string} "
+            "could not read; export it again without that."
+        )
+    return f"Blender cannot open {path}; export it again as binary FBX or as glTF."
+
+
+def _open(path: Path, suffix: str) -> None:
+    if suffix == ".blend":
+        bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+    elif suffix == ".fbx":
+        bpy.ops.import_scene.fbx(filepath=str(path))
+    elif suffix in (".glb", ".gltf", ".vrm"):
+        bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True, loglevel=50)
+    else:
+        raise InputError(f"{path} is not a character that can be read; give a .fbx, .glb, .gltf, .vrm or .blend file.")

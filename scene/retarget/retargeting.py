@@ -1,0 +1,157 @@
+"""From one armature's motion to a new action on another."""
+
+from collections.abc import Iterator
+
+import bpy
+import numpy as np
+
+from ...core.base.arrays import Floats, Mask, Points
+from ...core.base.errors import InputError, listing
+from ...core.model.motion import CONTACTS
+from ...core.post.retargeting.controls import controls_of
+from ...core.post.retargeting.curves import Curve
+from ...core.post.retargeting.figure import Figure
+from ...core.post.retargeting.parts import SIDES
+from ...core.post.retargeting.performance import Performance, bones_to_read, read_performance
+from ...core.post.retargeting.transfer import Options, Transfer, transfer
+from ...core.post.retargeting.up_axis import stood_up
+from ..animation import keys, nla
+from ..animation.character import armatures_of
+from ..animation.leftovers import leftovers
+from ..animation.sampling import Steps, Timing, sampling, sampling_properties, timing_of
+from ..animation.timing import follow
+from ..rigs import armatures
+from .companions import about_bystanders, about_companion, companions_of, following
+
+TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: its delta location before that
+
+
+def retargeting(
+    scene: bpy.types.Scene, source: bpy.types.Object, character: bpy.types.Object, options: Options
+) -> Steps[list[str]]:
+    """Returns warnings. Nothing changes until the last step is done."""
+    _require_animatable(source, character)
+    armatures.read_figure(character)  # to refuse it before the work
+    timing = timing_of(scene, source)
+    performance, warnings = yield from reading(source, timing, options.up_axis)
+    _bring_home([rig for rig in armatures_of(character) if rig != source])
+    worn = companions_of(character, source)
+    figure = armatures.read_figure(character, worn=worn)
+    result = transfer(performance, figure, [bone.rotation_mode for bone in character.pose.bones], timing.fps, options)
+    warnings += [*result.warnings, *_about_character(character, figure, result)]
+    warnings += about_bystanders(character, source, figure.armature)
+    warnings += [warning for other in worn for warning in about_companion(other, figure)]
+    warnings += _bake_all(source, [character, *worn], figure, timing, result, options.tolerance)
+    keys.show_whole(scene, timing.frames)
+    return warnings
+
+
+def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> Steps[tuple[Performance, list[str]]]:
+    """A source's motion, and warnings."""
+    performer = armatures.read_figure(source, is_source=True)
+    bones = bones_to_read(performer)
+    moves = (yield from sampling(source, timing.frames, bones)) @ np.linalg.inv(performer.armature.rest[bones])
+    contacts = yield from _keyed_contacts(source, performer, timing.frames)
+    by_bone = dict(zip(bones, moves.swapaxes(0, 1), strict=True))
+    upright, warnings = stood_up(performer, by_bone, armatures.own_axes(source), up_axis)
+    performance = read_performance(performer, upright, timing.fps, contacts)
+    if performance.is_twist_guessed:
+        warnings.append(
+            f"The rest pose of {source.name} is no T-pose or A-pose, so its trunk, head and hands are taken to face as "
+            "they mostly do in the motion; check their twist."
+        )
+    return performance, warnings
+
+
+def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -> None:
+    if source == character:
+        raise InputError(f"{source.name} is the source of the motion; select the character's armature.")
+    for rig in (character, *companions_of(character, source)):
+        if rig.library or (rig.override_library and rig.override_library.is_system_override):
+            raise InputError(f"{rig.name} is linked and cannot be animated; use Library Override > Make on it first.")
+        if rig.animation_data and rig.animation_data.use_tweak_mode:
+            raise InputError(f"An NLA strip of {rig.name} is being edited; leave tweak mode first.")
+    if not nla.is_animated(source) or source.data.pose_position == "REST":
+        raise InputError(
+            f"{source.name} shows no motion; choose an animated armature, in Pose Position, as the source."
+        )
+
+
+def _keyed_contacts(source: bpy.types.Object, performer: Figure, frames: Floats) -> Steps[Mask | None]:
+    """A capture's, with the animator's edits."""
+    feet = {side: source.pose.bones[performer.bones[f"{side}_foot"]].path_from_id() for side in SIDES}
+    paths = [f'{feet[side]}["{point}_contact"]' for side, point in (contact.split("_") for contact in CONTACTS)]
+    values = yield from sampling_properties(source, frames, paths)
+    return values > 0.5 if values is not None and (values > 0.5).any() else None
+
+
+def _about_character(character: bpy.types.Object, figure: Figure, result: Transfer) -> Iterator[str]:
+    name, armature = character.name, figure.armature
+    if armatures.is_uneven(character):
+        yield f"{name} is scaled unevenly, so its limbs stretch as they turn; to keep their lengths, apply its scale."
+    held = [armature.names[bone] for bone in result.curves if armature.constrained[bone]]
+    if held and not controls_of(armature):
+        yield f"Constraints on {listing(held)} of {name} may override the new keys; mute them, or map the controls."
+    if scaled := [armature.names[bone] for bone in result.curves if _is_scaled(character.pose.bones[bone])]:
+        yield f"The new action resets the scale of {listing(scaled)}; to resize {name}, scale the object."
+
+
+def _about_playing(rig: bpy.types.Object) -> Iterator[str]:
+    if rig.data.pose_position == "REST":
+        yield f"{rig.name} is in Rest Position; switch it to Pose Position to see the motion."
+    if rig.animation_data and any(track.is_solo for track in rig.animation_data.nla_tracks):
+        yield f"An NLA track of {rig.name} plays solo; clear its star to see the motion."
+
+
+def _is_scaled(bone: bpy.types.PoseBone) -> bool:
+    return not np.allclose(bone.scale, 1, atol=1e-3)
+
+
+def _bring_home(rigs: list[bpy.types.Object]) -> None:
+    """Take back the travel of an earlier retargeting."""
+    for rig in (rig for rig in rigs if TRAVEL_KEY in rig):
+        rig.delta_location = rig[TRAVEL_KEY]
+    bpy.context.view_layer.update()
+
+
+def _bake_all(
+    source: bpy.types.Object,
+    rigs: list[bpy.types.Object],
+    figure: Figure,
+    timing: Timing,
+    result: Transfer,
+    tolerance: float,
+) -> list[str]:
+    """The first of the `rigs` gets the result, and the others follow it. Returns warnings."""
+    warnings, character = [], rigs[0]
+    travels = [None if any(rig in other.children_recursive for other in rigs) else result.travel for rig in rigs]
+    spaces = [np.array(rig.matrix_world @ rig.matrix_basis.inverted())[:3, :3] for rig in rigs]
+    for rig, own, travel, above in zip(rigs, [*map(armatures.read_armature, rigs)], travels, spaces, strict=True):
+        if rig != character:
+            result = Transfer(following(rig, own, character, figure, timing.frames, tolerance), {})
+        shifts = None if travel is None else travel @ np.linalg.inv(above).T
+        warnings += _bake(rig, f"{rig.name} {source.name}", timing, result, shifts)
+        warnings += _about_playing(rig)
+        follow(rig, source)
+    return warnings
+
+
+def _bake(rig: bpy.types.Object, name: str, timing: Timing, result: Transfer, travel: Points | None) -> list[str]:
+    posed, ones = rig.pose.bones, np.ones((len(timing.frames), 1))
+    curves = keys.bone_channels(rig, result.curves)
+    resting, warnings = leftovers(rig, set(curves))
+    resting |= {(posed[bone].name, "scale"): (1, 1, 1) for bone in result.curves if _is_scaled(posed[bone])}
+    resting |= {
+        (owner, f'["{switch}"]'): (value,)
+        for (owner, switch), value in result.switches.items()
+        if owner in posed and switch in posed[owner]
+    }
+    home = list(rig.get(TRAVEL_KEY, rig.delta_location))
+    below = {curve.data_path for layer in nla.layers_of(rig) if layer.strip for curve in layer.curves}
+    had_travel = rig.pop(TRAVEL_KEY, None) is not None
+    if travel is not None or (had_travel and "delta_location" in below):
+        rig[TRAVEL_KEY] = home
+        curves["", "delta_location"] = Curve.of(ones * home + (0 if travel is None else travel))
+    keys.bake_curves(rig, name, timing.frames, curves | {key: Curve.of(ones * row) for key, row in resting.items()})
+    rig.animation_data.action_extrapolation = "HOLD"
+    return warnings

@@ -1,0 +1,1 @@
+"""Overlays, comparisons and scores."""

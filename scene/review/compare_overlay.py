@@ -1,0 +1,47 @@
+"""A comparison as strokes: the ghost's bones by their difference, and the curve of ahead or behind."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...core.base.arrays import Pixels, Points
+from ...core.post.comparison.table import NAMES
+from ...core.post.inspection import drawing
+from ...core.post.inspection.drawing import Strokes
+from ..animation import keys
+
+TIME, LEAD, DIFFERENCE, SEEN = "reference_time", "lead", "difference", "seen"  # the ghost's keyed properties
+WORST = 40.0  # degrees at the top of the scale
+CURVE_BASE, CURVE_HEIGHT = 30, 14  # pixels
+_NEXT = {"shoulder": "elbow", "elbow": "wrist", "hip": "knee", "knee": "ankle"}
+_ENDS = [name[:2] + _NEXT[name[2:]] if name[2:] in _NEXT else "vt1" for name in NAMES]
+Picture = tuple[list[Strokes], list[tuple[float, float, str]]]
+
+
+def ghost_picture(ghost: Any, project: Callable[[Points], Pixels], scale: float) -> Picture:
+    bones = ghost.pose.bones
+    if not all(name in bones for name in (*NAMES, *_ENDS)):
+        return [], []
+    ends = project(
+        np.array([[ghost.matrix_world @ bones[n].head for n in pair] for pair in zip(NAMES, _ENDS, strict=True)])
+    )
+    degrees = np.array([bones[name].get(DIFFERENCE, 0) if bones[name].get(SEEN, 0) > 0.5 else np.nan for name in NAMES])
+    colours = drawing.colours_of(degrees / WORST * drawing.WORST)[:, None]
+    bar, marks = drawing.legend(np.array([30, 84]) * scale, 150 * scale, 8, f"{WORST / 2:.0f}", f"{WORST:.0f}+°")
+    return [*Strokes(ends, colours, 5).outlined(), *bar], [(x, 62 * scale, text) for x, text in marks]
+
+
+def lead_picture(ghost: Any, left: float, right: float, width: int, scale: float) -> Picture:
+    """Over the line the performer is ahead of the reference. `left` and `right` are the frames at the edges."""
+    curve = next((each for each in keys.curves(keys.action_of(ghost)) if each.data_path == f'["{LEAD}"]'), None)
+    if curve is None or len(curve.keyframe_points) < 2:
+        return [], []
+    frames, lead = keys.points(curve)[:: len(curve.keyframe_points) // (2 * width) + 1].T
+    x, most, base = (frames - left) / (right - left) * width, max(np.abs(lead).max(), 0.1), CURVE_BASE * scale
+    path = np.column_stack([x, base + CURVE_HEIGHT * scale * lead / most])
+    axis = Strokes(np.array([[[x[0], base], [x[-1], base]]]), drawing.UNSEEN, 1)
+    peak = np.abs(lead).argmax()
+    words = f"{abs(lead[peak]):.2f} s {'ahead' if lead[peak] > 0 else 'behind'}"
+    line = drawing.polyline(path, np.tile(drawing.PIN, (len(path), 1)), 2)
+    return [axis, *line.outlined()], [(x[peak], base + (-12 if lead[peak] > 0 else 4) * scale, words)]

@@ -1,0 +1,231 @@
+"""The errors and a comparison, drawn over the viewport and the timeline."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import blf
+import bpy
+import gpu
+import numpy as np
+
+from ...core.base.arrays import Floats, Pixels, Points, length
+from ...core.model.error_table import ErrorTable
+from ...core.model.inspected import INDEX, JOINTS
+from ...core.post.inspection import drawing
+from ...core.post.inspection.drawing import Strokes
+from ..animation import timing
+from ..captured import inspecting
+from ..properties.take import active_take
+from . import compare_overlay
+
+TRAIL = 0.5  # seconds each way
+STRIP_BASE, STRIP_HEIGHT = 16, 24  # pixels; the scroll bar is below
+_handlers: list[tuple[Any, Any]] = []
+Label = tuple[float, float, str]  # centred on x
+
+
+@dataclass
+class Drag:
+    joint: int
+    start: Pixels
+    mouse: Pixels
+
+
+drag: Drag | None = None  # a joint that is being pulled to its pin
+
+
+@dataclass(frozen=True)
+class Viewport:
+    matrix: Floats  # from the world to clip space
+    size: tuple[int, int]
+    view: int | None  # the clip whose camera it looks through
+    scale: float = 1.0  # of the interface
+
+    @classmethod
+    def of(cls, context: bpy.types.Context, take: Any) -> "Viewport":
+        view = inspecting.view_of(take, context.space_data, context.region_data)
+        size, scale = (context.region.width, context.region.height), context.preferences.system.ui_scale
+        return cls(np.array(context.region_data.perspective_matrix), size, view, scale)
+
+    def project(self, points: Points) -> Pixels:
+        """NaN behind the eye."""
+        clip = points @ self.matrix[:, :3].T + self.matrix[:, 3]
+        return (clip[..., :2] / np.where(clip[..., 3:] > 1e-3, clip[..., 3:], np.nan) + 1) * self.size / 2
+
+
+def shown(scene: bpy.types.Scene) -> tuple[Any, ErrorTable] | None:
+    take = active_take(scene)
+    sheet = inspecting.error_table_of(take) if scene.kinetrace.inspect.show_errors else None
+    return (take, sheet) if sheet else None
+
+
+def shown_in(context: bpy.types.Context) -> tuple[Any, ErrorTable] | None:
+    """A viewport shows the errors only along with its other overlays and the rig."""
+    found, space = shown(context.scene), context.space_data
+    return found if found and space.overlay.show_overlays and found[0].rig.visible_get(viewport=space) else None
+
+
+def _on_rays(clip: Any, ideal: Floats, near: Points) -> Points:
+    """The viewport shows the footage without its distortion, so points on the plane z = 1 go straight in."""
+    matrix = np.array(clip.camera.matrix_world)
+    rays = np.concatenate([ideal * [1, -1], -np.ones_like(ideal[..., :1])], axis=-1) @ matrix[:3, :3].T
+    return matrix[:3, 3] + rays * (length(near - matrix[:3, 3]) / length(rays))[..., None]
+
+
+def viewport_picture(
+    scene: bpy.types.Scene, take: Any, sheet: ErrorTable, port: Viewport
+) -> tuple[list[Strokes], list[Label]]:
+    frame, settings = timing.take_frame(take, scene.frame_current_final), scene.kinetrace.inspect
+    if not 0 <= frame < len(sheet):
+        return [], []
+    joints, chosen = inspecting.joint_positions(take, sheet), inspecting.selected_joint(take)
+    pixels, strokes, labels = port.project(joints), list[Strokes](), list[Label]()
+    if chosen is not None and settings.show_trail:
+        strokes += _trail(take, sheet, frame, chosen, port)
+    if chosen is not None and settings.show_rays and port.view is None:
+        strokes += _rays(take, sheet, frame, chosen, joints[chosen], port, labels)
+    strokes += drawing.skeleton(pixels, sheet.errors[frame])
+    if port.view is not None:
+        clip = take.clips[port.view]
+        if settings.show_detections:
+            detected = port.project(_on_rays(clip, sheet.detected[frame, :, port.view], joints))
+            strokes += drawing.residuals(pixels, detected, sheet.seen[frame, :, port.view], port.scale)
+        strokes += _pins(take, frame, joints, port)
+    if chosen is not None:
+        strokes += Strokes(drawing.rings(pixels[[chosen]], 11 * port.scale, 16), drawing.DETECTED, 1.5).outlined()
+    if drag:
+        ends = np.vstack([drawing.rings(drag.mouse[None], 8 * port.scale, 4), [[pixels[drag.joint], drag.mouse]]])
+        strokes += Strokes(ends, drawing.PIN, 2).outlined()
+        labels.append((drag.mouse[0], drag.mouse[1] + 18 * port.scale, JOINTS[drag.joint].words))
+    bar, marks = drawing.legend(np.array([30, 44]) * port.scale, 150 * port.scale, 8)
+    return strokes + bar, labels + [(x, 22 * port.scale, text) for x, text in marks]
+
+
+def _trail(take: Any, sheet: ErrorTable, frame: int, joint: int, port: Viewport) -> list[Strokes]:
+    reach, matrix = round(TRAIL * take.clips[0].fps), np.array(take.rig.matrix_world)
+    rows = slice(max(frame - reach, 0), frame + reach + 1)
+    path = port.project(sheet.positions[rows, joint] @ matrix[:3, :3].T + matrix[:3, 3])
+    return drawing.polyline(path, drawing.colours_of(sheet.errors[rows, joint]), 2).outlined()
+
+
+def _rays(
+    take: Any, sheet: ErrorTable, frame: int, joint: int, place: Points, port: Viewport, labels: list[Label]
+) -> list[Strokes]:
+    """Each runs a little past the joint, in pieces, because its camera may be behind the eye."""
+    pieces, colours = [np.zeros((0, 2, 2))], [np.zeros((0, 1, 4))]
+    for view, clip in enumerate(take.clips):
+        miss = sheet.misses[frame, joint, view]
+        if clip.camera and np.isfinite(miss):
+            eye, end = (
+                np.array(clip.camera.matrix_world.translation),
+                _on_rays(clip, sheet.detected[frame, joint, view], place),
+            )
+            line = port.project(eye + np.linspace(0, 1.08, 10)[:, None] * (end - eye))
+            pieces.append(np.stack([line[:-1], line[1:]], axis=1))
+            colour = drawing.colours_of(np.where(sheet.seen[frame, joint, view], miss, np.nan))
+            colours.append(np.tile(colour, (9, 1, 1)))
+            labels.append((line[6, 0], line[6, 1], f"{clip.name}: {1000 * miss:.0f} mm"))
+    return [Strokes(np.concatenate(pieces), np.concatenate(colours), 1.5)]
+
+
+def _pins(take: Any, frame: int, joints: Points, port: Viewport) -> list[Strokes]:
+    frames = np.empty(len(take.corrections), np.int32)
+    take.corrections.foreach_get("first", frames)
+    here = (take.corrections[int(at)] for at in np.flatnonzero(frames == frame))
+    pins = [each for each in here if each.kind == "pin" and each.view == port.view and each.person == take.person]
+    ideal, near = np.array([pin.ideal for pin in pins]).reshape(-1, 2), joints[[INDEX[pin.part] for pin in pins]]
+    places = port.project(_on_rays(take.clips[port.view], ideal, near))
+    return Strokes(drawing.rings(places, 8 * port.scale, 4), drawing.PIN, 2).outlined()
+
+
+def timeline_picture(
+    take: Any, sheet: ErrorTable, left: float, right: float, width: int, scale: float
+) -> list[Strokes]:
+    """`left` and `right` are the scene's frames at the region's edges."""
+    edges = (np.linspace(left, right, width + 1) - take.frame_start) / take.frame_step + 0.5
+    strokes = drawing.strip(*sheet.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
+    fields = np.empty((3, len(take.corrections)), np.int32)
+    for name, row in zip(("first", "last", "person"), fields, strict=True):
+        take.corrections.foreach_get(name, row)
+    x = (fields[:2, fields[2] == take.person].T + [0, 1] - edges[0]) / (edges[-1] - edges[0]) * width + [-1, 1]
+    return [*strokes, Strokes(np.stack([x, np.full(x.shape, (STRIP_BASE - 3) * scale)], axis=-1), drawing.PIN, 3)]
+
+
+def paint(strokes: list[Strokes], labels: list[Label], size: tuple[int, int], scale: float) -> None:
+    shader = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
+    layout = gpu.types.GPUVertFormat()
+    for name, count in (("pos", 3), ("color", 4)):
+        layout.attr_add(id=name, comp_type="F32", len=count, fetch_mode="FLOAT")
+    gpu.state.blend_set("ALPHA")
+    shader.bind()
+    shader.uniform_float("viewportSize", size)
+    for each in strokes:
+        visible = np.isfinite(each.ends).all(axis=(1, 2))
+        places, colours = np.zeros((len(visible), 2, 3), np.float32), np.empty((len(visible), 2, 4), np.float32)
+        places[..., :2], colours[:] = each.ends, each.colours
+        if visible.any():
+            vertices = gpu.types.GPUVertBuf(layout, 2 * int(visible.sum()))
+            vertices.attr_fill("pos", places[visible].reshape(-1, 3))
+            vertices.attr_fill("color", colours[visible].reshape(-1, 4))
+            shader.uniform_float("lineWidth", each.width * scale)
+            gpu.types.GPUBatch(type="LINES", buf=vertices).draw(shader)
+    gpu.state.blend_set("NONE")
+    _write(labels, scale)
+
+
+def _write(labels: list[Label], scale: float) -> None:
+    blf.size(0, 11 * scale)
+    blf.color(0, 1, 1, 1, 1)
+    blf.enable(0, blf.SHADOW)
+    blf.shadow(0, 6, 0, 0, 0, 1)  # 6 is an outline
+    for x, y, text in labels:
+        if np.isfinite(x):
+            blf.position(0, x - blf.dimensions(0, text)[0] / 2, y, 0)
+            blf.draw(0, text)
+    blf.disable(0, blf.SHADOW)
+
+
+def _ghost(scene: bpy.types.Scene) -> Any:
+    take = active_take(scene)
+    return take.comparison.ghost if take and take.comparison.has_ghost and take.comparison.ghost.visible_get() else None
+
+
+def _draw_viewport() -> None:
+    context = bpy.context
+    if found := shown_in(context):
+        port = Viewport.of(context, found[0])
+        paint(*viewport_picture(context.scene, *found, port), port.size, port.scale)
+    if (ghost := _ghost(context.scene)) and context.space_data.overlay.show_overlays:
+        port = Viewport.of(context, active_take(context.scene))
+        paint(*compare_overlay.ghost_picture(ghost, port.project, port.scale), port.size, port.scale)
+
+
+def _draw_timeline() -> None:
+    context = bpy.context
+    region, scale = context.region, context.preferences.system.ui_scale
+    (left, right), size = (
+        (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width)),
+        (region.width, region.height),
+    )
+    if found := shown(context.scene):
+        paint(timeline_picture(*found, left, right, region.width, scale), [], size, scale)
+    if ghost := _ghost(context.scene):
+        paint(*compare_overlay.lead_picture(ghost, left, right, region.width, scale), size, scale)
+
+
+def register() -> None:
+    painters: dict[Any, Callable[[], None]] = {
+        bpy.types.SpaceView3D: _draw_viewport,
+        bpy.types.SpaceDopeSheetEditor: _draw_timeline,
+    }
+    _handlers.extend(
+        (space, space.draw_handler_add(draw, (), "WINDOW", "POST_PIXEL")) for space, draw in painters.items()
+    )
+
+
+def unregister() -> None:
+    while _handlers:
+        space, handler = _handlers.pop()
+        space.draw_handler_remove(handler, "WINDOW")
+    inspecting.forget()

@@ -1,0 +1,1 @@
+"""The H-Anim rig, its bodies, and any other armature."""

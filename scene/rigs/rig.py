@@ -1,0 +1,155 @@
+"""The H-Anim armature and its mannequin, built from the joint table at any proportions."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ...core.base.arrays import Floats
+from ...core.model.joints import JOINTS, NAMES, Joint
+from ...core.model.mannequin import make_mannequin
+from ...core.model.motion import CONTACTS, Motion
+from ...core.model.skeleton import Skeleton
+from ..animation import keys
+
+ASSET_FILE = Path(__file__).parents[2] / "assets" / "hanim_rig.blend"
+ASSET_NAME = "H-Anim Rig"
+PROPORTIONS_KEY = "kinetrace_proportions"
+CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
+_PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
+_GIRTH = 0.18  # metres from a bone to the farthest skin
+_CLAY = (0.72, 0.68, 0.62, 1.0)
+
+
+def leave_modes() -> None:
+    if bpy.context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def select_only(target: bpy.types.Object) -> None:
+    layer = bpy.context.view_layer
+    layer.update()
+    for other in list(layer.objects.selected):
+        other.select_set(False)
+    if target.name in layer.objects:
+        target.select_set(True)
+        layer.objects.active = target
+
+
+@contextmanager
+def editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
+    """Bones can be made only in edit mode, which needs a visible object. `rig` is in no collection yet."""
+    leave_modes()
+    visible = bpy.context.scene.collection
+    visible.objects.link(rig)
+    select_only(rig)
+    with bpy.context.temp_override(active_object=rig, object=rig):
+        bpy.ops.object.mode_set(mode="EDIT")
+        try:
+            yield rig.data.edit_bones
+        finally:
+            bpy.ops.object.mode_set(mode="OBJECT")
+            visible.objects.unlink(rig)
+
+
+def build_rig(name: str, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
+    rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+    rig[PROPORTIONS_KEY] = dict(skeleton.proportions)
+    rig.show_in_front, rig.data.display_type = True, "STICK"
+    with editing(rig) as bones:
+        for joint, head, tail, frame in zip(JOINTS, skeleton.heads, skeleton.tails, skeleton.frames, strict=True):
+            bone = bones.new(joint.name)
+            bone.head, bone.tail = head.tolist(), tail.tolist()
+            bone.align_roll(frame[:, 2].tolist())
+            bone.parent = bones[joint.parent] if joint.parent else None
+    for joint in JOINTS:
+        _dress_bone(rig, joint)
+    collection.objects.link(rig)
+    return rig
+
+
+def _dress_bone(rig: bpy.types.Object, joint: Joint) -> None:
+    bone, collections = rig.pose.bones[joint.name], rig.data.collections
+    (collections.get(joint.collection) or collections.new(joint.collection)).assign(bone)
+    bone.bone.color.palette = _PALETTES.get(joint.collection.rpartition(".")[2], "THEME09")
+    bone.rotation_mode = "QUATERNION"
+    if joint.parent is None:
+        return
+    bone.lock_location = (True,) * 3
+    # IK limits are swing and twist, like ours. Limit Rotation constraints are Euler angles, and would bend good keys.
+    for axis, (low, high) in zip("xyz", joint.limits, strict=True):
+        setattr(bone, f"lock_ik_{axis}", low == high)
+        setattr(bone, f"use_ik_limit_{axis}", True)
+        setattr(bone, f"ik_min_{axis}", np.radians(low))
+        setattr(bone, f"ik_max_{axis}", np.radians(high))
+
+
+def build_mannequin(rig: bpy.types.Object, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
+    shape = make_mannequin(skeleton)
+    mesh = bpy.data.meshes.new(f"{rig.name} Mannequin")
+    mesh.from_pydata([vertex.tolist() for vertex in shape.vertices], [], shape.faces)
+    mesh.shade_smooth()
+    material = bpy.data.materials.get("Mannequin") or _clay()
+    mesh.materials.append(material)
+    body = bpy.data.objects.new(mesh.name, mesh)
+    for joint, weight, vertices in shape.weights:
+        (body.vertex_groups.get(joint) or body.vertex_groups.new(name=joint)).add(vertices, weight, "ADD")
+    body.parent = rig
+    skin = body.modifiers.new("Armature", "ARMATURE")
+    skin.object, skin.use_deform_preserve_volume = rig, True
+    collection.objects.link(body)
+    return body
+
+
+def _clay() -> bpy.types.Material:
+    material = bpy.data.materials.new("Mannequin")
+    material.diffuse_color = _CLAY
+    return material
+
+
+def contact_channel(contact: str) -> tuple[str, str]:
+    side, point = contact.split("_")
+    return f"{side}_ankle", f'["{point}_contact"]'
+
+
+def channels_of(motion: Motion) -> keys.Channels:
+    """Of the bones that it moves. Fingers and toes stay free for the animator to pose."""
+    skeleton = motion.skeleton
+    channels = {(NAMES[0], "location"): (motion.root - skeleton.heads[0]) @ skeleton.frames[0]}
+    for index, name in enumerate(NAMES):
+        if index == 0 or motion.quaternions[:, index, 1:].any():
+            channels[name, "rotation_quaternion"] = motion.quaternions[:, index]
+    return channels | {contact_channel(name): motion.contacts[:, [at]] for at, name in enumerate(CONTACTS)}
+
+
+def animate(
+    rig: bpy.types.Object, motion: Motion, frames: Floats, more: keys.Channels | None = None
+) -> bpy.types.Action:
+    for bone, attribute in map(contact_channel, CONTACTS):
+        rig.pose.bones[bone][attribute.strip('["]')] = 0.0
+    action = keys.bake(rig, rig.name, frames, {**channels_of(motion), **(more or {})})
+    action[CAPTURE_KEY] = rig[CAPTURE_KEY] = uuid.uuid4().hex
+    return action
+
+
+def distance_along(rig: bpy.types.Object, origin: Floats, ray: Floats) -> float | None:
+    """How far along a ray it passes the bone that it comes nearest to; None if it misses the body."""
+    ends = np.array([[rig.matrix_world @ bone.head, rig.matrix_world @ bone.tail] for bone in rig.pose.bones])
+    points = np.linspace(ends[:, 0], ends[:, 1], 10).reshape(-1, 3) - origin
+    misses = np.linalg.norm(np.cross(points, ray), axis=1)
+    distance = float(points[misses.argmin()] @ ray)
+    return distance if misses.min() < _GIRTH and distance > 2 * _GIRTH else None
+
+
+def append_asset(collection: bpy.types.Collection) -> bpy.types.Object:
+    """Add the shipped rig, with its mannequin, at the standard's proportions."""
+    with bpy.data.libraries.load(str(ASSET_FILE)) as (_, wanted):
+        wanted.collections = [ASSET_NAME]
+    (added,) = wanted.collections
+    added.asset_clear()
+    added.use_fake_user = False
+    collection.children.link(added)
+    return next(member for member in added.objects if member.type == "ARMATURE")

@@ -1,0 +1,1 @@
+"""The objects of the matching and volume tools."""

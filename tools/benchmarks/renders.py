@@ -1,0 +1,90 @@
+"""Takes that the benchmarks render with the benchmark data's renderer. It needs Blender 5.2 and FFmpeg."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..fetch import ROOT
+from .harness import Bench
+
+WALK = "bvh-cmu/mb/02_01_walk.bvh"
+CARTWHEEL = "bvh-cmu/daz/88_07_cartwheel.bvh"
+CROSSERS = ("White_M_1_Casual", "Black_F_1_Casual", "Hispanic_M_1_Util", "White_M_1_Casual")  # two dress alike
+LANE = 0.13  # of the walk's length, by which each keeps to one side; they pass 0.6 m apart
+DOT_COLOUR, DOT_RADIUS = (0.1, 0.9, 0.1), 0.018
+
+
+def render(bench: Bench, name: str, spec: dict[str, Any]) -> Path:
+    """`spec` is as in the data's takes.json. A take that is there already is kept."""
+    folder = _folder(bench)
+    if not (folder / name / "truth.npz").exists():
+        (folder / f"{name}.json").write_text(json.dumps({name: spec}))
+        subprocess.run(
+            [sys.executable, ROOT / "run", "setup"], env=os.environ | {"KINETRACE_PYTHON": "3.13"}, check=True
+        )
+        python, script = ROOT / ".cache/python3.13/bin/python", bench.shared / "tools" / "render_take.py"
+        command = (python, script, folder / f"{name}.json", name, bench.shared / "data", folder)
+        subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return folder / name
+
+
+def _folder(bench: Bench) -> Path:
+    (bench.out / "renders").mkdir(exist_ok=True)
+    return bench.out / "renders"
+
+
+def studio_spec(bench: Bench, name: str) -> dict[str, Any]:
+    return dict(json.loads(bench.studio("takes.json").read_text())[name])
+
+
+def crossing(bench: Bench) -> Path:
+    """Four people walk through the middle at once from four sides, and back again."""
+    actors = [
+        {
+            "avatar": f"characters/valid/{avatar}.glb",
+            "motion": str(_turned_walk(bench, 90 * at)),
+            "start": 0.1,
+            "warp": [[0, 2.5, 5], [0, 2.5, 0]],
+        }
+        for at, avatar in enumerate(CROSSERS)
+    ]
+    spec = {"seed": 41, "seconds": 5, "angles": [20, 95, 160, 235, 305], "radius": 4.8, "height": [1.8, 2.8]}
+    return render(bench, "crossing", spec | {"actors": actors})
+
+
+def _turned_walk(bench: Bench, degrees: float) -> Path:
+    head, body = (bench.shared / "data" / WALK).read_text().split("MOTION")
+    words = body.split()
+    values = np.array(words[5:], float).reshape(int(words[1]), -1)
+    order = "".join(word[0] for word in head.split("CHANNELS")[1].split()[4:7])
+    start, end = values[[1, -1], :3] * [1, 0, 1]
+    turn = Rotation.from_euler("y", degrees, degrees=True)
+    values[:, :3] = turn.apply(values[:, :3] - (start + end) / 2 + LANE * np.cross([0, 1, 0], end - start))
+    values[:, 3:6] = (turn * Rotation.from_euler(order, values[:, 3:6], degrees=True)).as_euler(order, degrees=True)
+    rows = "\n".join(" ".join(f"{value:.4f}" for value in row) for row in values)
+    path = _folder(bench) / f"walk{degrees}.bvh"
+    path.write_text(f"{head}MOTION\nFrames: {len(values)}\nFrame Time: {words[4]}\n{rows}\n")
+    return path
+
+
+def fast_cartwheel(bench: Bench, fps: int) -> Path:
+    """`cartwheel` at its true speed, by another avatar before other cameras."""
+    actor = {"avatar": "characters/valid/Hispanic_M_1_Util.glb", "motion": CARTWHEEL, "start": 0.05}
+    spec = {"seed": 45, "seconds": 1.2, "angles": [40, 130, 220, 310], "radius": 4.4, "fps": [fps] * 4}
+    return render(bench, f"wheel{fps}", spec | {"actors": [actor]})
+
+
+def dotted(bench: Bench) -> Path:
+    """`kicks`, performed in another room by an avatar who wears dots where the manual puts them."""
+    from .dressing import add_dots  # it loads Blender
+
+    spec, avatar = studio_spec(bench, "kicks"), _folder(bench) / "dotted.glb"
+    if not avatar.exists():
+        add_dots(bench.shared / "data/characters/valid/White_M_1_Casual.glb", avatar, DOT_COLOUR, DOT_RADIUS)
+    return render(bench, "dotted", spec | {"seed": 42, "actors": [spec["actors"][0] | {"avatar": str(avatar)}]})
