@@ -12,10 +12,12 @@ from ..base.files import relative
 from .camera import Camera
 from .clip import Clip
 from .corrections import Correction
+from .take_format import VERSION
 from .thresholds import Thresholds
 
 DRAFT_RATE, BEST_RATE = 15.0, 30.0  # frames looked at in each second, at least, if the clip has them
 SLOWEST_DRAFT = 11.0  # but a draft skips every other frame for as long as that leaves so many
+_PATHS = ("plates", "body", "keypoints")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Settings:
     performers: int = 1  # how many people to capture, the most prominent first
     keep: list[int] = field(default_factory=list)  # or else which, by their place from 0 in that order
     marker_colour: list[float] = field(default_factory=list)  # for "markers": sRGB from 0 to 1
+    keypoints: str = ""  # a folder with another tool's 2D keypoints, which then replace the bundled network's
+    keypoint_set: str = ""  # which set those are; empty leaves it to their count
 
     @property
     def uses_silhouettes(self) -> bool:
@@ -52,14 +56,12 @@ class Settings:
         return self.performers > 1 or bool(self.keep)
 
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
-        paths = {
-            name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in ("plates", "body")
-        }
+        paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in _PATHS}
         return vars(self) | paths | {"thresholds": vars(self.thresholds)}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
-        paths = {name: os.path.normpath(folder / stored[name]) for name in ("plates", "body") if stored.get(name)}
+        paths = {name: os.path.normpath(folder / stored[name]) for name in _PATHS if stored.get(name)}
         fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
         return cls(**fields)
 
@@ -122,6 +124,3 @@ class Take:
             [Correction(**each) for each in corrections],
             [Clip.from_dict(clip) for clip in stored.get("corrected_on", [])],
         )
-
-
-VERSION = 4

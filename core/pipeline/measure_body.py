@@ -54,7 +54,7 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     frame = _widest_frame(take, plates) if request.frame is None else request.frame
     images = images_at(take, frame)
     person = find_performer(take, images) if request.network else None
-    masks = masks_of(take, images, plates, person.points if person else None, detector=person is not None)
+    masks = masks_of(take, images, plates, person.points if person else None, use_network=person is not None)
     take, doubts = (take, doubts) if request.network else units.by_silhouettes(take, masks)
     announce("Finding joints", 0.3)
     stance, warnings = _stance(take, images, masks, person)

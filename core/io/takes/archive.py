@@ -20,7 +20,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.files import read_text, relative, replacing, write_text
 from ...base.hashing import fingerprint
-from ...model.take import VERSION
+from ...model.take_format import VERSION
 from . import ledger
 
 TAKE_FILE, REPORT_FILE, ARRAYS, CAPTURES = "take.json", "report.json", "arrays", "captures"

@@ -21,7 +21,8 @@ from ...model.joints import PARTS
 from ...model.keypoints import Keypoints
 from ...model.motion import Motion
 from ...model.skeleton import Skeleton
-from ...model.take import VERSION, Take
+from ...model.take import Take
+from ...model.take_format import VERSION
 from . import archive, ledger
 from .archive import ARRAYS, REPORT_FILE, TAKE_FILE, Index
 from .relinking import judged_by_detections, paired_views, relinked_take
