@@ -15,26 +15,32 @@ Image: TypeAlias = NDArray[Any]  # (height, width, 3), uint8, BGR
 
 
 def dot(a: Floats, b: Floats) -> Floats:
+    """Dot products along the last axis."""
     return np.einsum("...i,...i->...", a, b)
 
 
 def length(vectors: Floats) -> Floats:
+    """The Euclidean length of each vector along the last axis."""
     return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: Floats) -> Floats:
+    """The vectors scaled to length 1; a zero vector stays zero."""
     return vectors / np.maximum(length(vectors), 1e-12)[..., None]
 
 
 def angle_between(a: Points, b: Points) -> Floats:
+    """The angle in radians between each pair of vectors, which need not be unit ones."""
     return np.arctan2(length(np.cross(a, b)), dot(a, b))
 
 
 def transform(matrices: Matrices, vectors: Floats) -> Floats:
+    """Multiply each vector by its matrix."""
     return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
 def transposed(matrices: Floats) -> Floats:
+    """Each matrix of a stack transposed, which for a rotation is its inverse."""
     return np.swapaxes(matrices, -1, -2)
 
 

@@ -8,7 +8,7 @@ class InputError(Exception):
 
 
 def is_about_up(warning: str) -> bool:
-    """Whether levelling the world is its remedy. Saved reports hold only a warning's words."""
+    """Whether levelling the world remedies this warning. It goes by the words, since saved reports hold no more."""
     return "Reset World" in warning
 
 
@@ -21,6 +21,6 @@ def listing(names: Iterable[object], most: int = 6) -> str:
 
 
 def name_frames(spans: Sequence[tuple[int, int]]) -> str:
-    """Spans (start, stop) for a sentence. Frames are counted from 1 there, as Blender shows them."""
+    """Name spans (start, stop) for a sentence: "frames 3-7 and 12". It counts from 1, as Blender does."""
     words = [f"{start + 1}-{stop}" if stop > start + 1 else str(stop) for start, stop in spans]
     return f"frame{'s' * (sum(stop - start for start, stop in spans) > 1)} {listing(words)}"

@@ -25,7 +25,7 @@ ABANDONED = 60.0  # seconds after which a scratch file is that of a process that
 
 
 def natural_key(name: object) -> list[int | str]:
-    """Sorts cam2 before cam10."""
+    """A sort key that ignores case and puts cam2 before cam10."""
     parts = re.split(r"([0-9]+)", str(name).casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
@@ -39,14 +39,14 @@ def visible_entries(folder: Path) -> list[Path]:
 
 
 def read_bytes(path: Path, most: int = MAX_TEXT_BYTES) -> bytes:
-    """The whole of a file that should be small."""
+    """Read the whole of a file, and refuse one that is over `most` bytes."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from error
     if len(data) > most:
-        raise InputError(f"{path} is over {most // 2**20} MB, too large for its kind; check the path.")
+        raise InputError(f"{path} is over {most // 2**20} MB, too large for this kind of file; check the path.")
     return data
 
 
@@ -61,7 +61,7 @@ def read_text(path: Path, most: int = MAX_TEXT_BYTES) -> str:
 
 
 def read_any_text(path: Path) -> str:
-    """As `read_text`, for tools that write in the system's code page. What that cannot decode becomes U+FFFD."""
+    """Decode a file as `read_text` does, or else in the system's code page. What that lacks becomes U+FFFD."""
     data = read_bytes(path)
     try:
         return _tidied(data.decode(_encoding(data)))
@@ -74,7 +74,7 @@ def _tidied(text: str) -> str:
 
 
 def load_arrays(path: Path) -> dict[str, Any] | None:
-    """An .npz file's; None if it is absent or damaged."""
+    """The arrays of an .npz file, by name; None if it is absent or damaged."""
     try:
         with path.open("rb") as file:
             return dict(np.load(file, allow_pickle=False))
@@ -96,7 +96,7 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 
 def require_writable(folder: Path) -> None:
-    """Fail before the work rather than after it, leaving nothing behind."""
+    """Refuse a folder that cannot be written to, before the work rather than after it. It leaves nothing behind."""
     try:
         existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
         # Not with tempfile: on Windows it takes a refusal for a clash of names, and tries others for ever.
@@ -127,20 +127,22 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def print_any_path() -> None:
-    """Redirected output has the system's code page on Windows, which lacks most of the world's letters.
+    """Make standard output escape the letters that it cannot encode, as standard error does.
 
-    What it lacks is written as an escape, as on standard error.
+    Redirected output has the system's code page on Windows, which lacks most of the world's letters.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file, leaving the old one as it was if that fails."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """Write rows as CSV, leaving the old file as it was if that fails. No cell can run as a formula."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows(map(_as_text, row) for row in rows)
 
@@ -152,7 +154,7 @@ def _as_text(cell: object) -> object:
 
 
 def relative(path: Path, folder: Path | None) -> str:
-    """As take.json stores a path: from `folder` if there is one, with forward slashes."""
+    """A path as take.json stores it: from `folder` if there is one, with forward slashes."""
     try:
         return Path(os.path.relpath(path, folder) if folder else path).as_posix()
     except ValueError:  # on another Windows drive

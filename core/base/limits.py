@@ -1,9 +1,10 @@
-"""The most that is accepted, all well above real use."""
+"""The largest inputs that are accepted. All are well above real use, and stop a wrong file from exhausting memory."""
 
-MOST_PERFORMERS = 8
-MOST_CAMERAS = 64
-LONGEST_SIDE = 8192  # pixels
-MOST_FRAMES = 250_000  # of a clip; over an hour at 60 frames a second
-FASTEST_RATE = 2000.0  # frames a second
+MOST_PERFORMERS = 8  # in one take
+MOST_CAMERAS = 64  # in one take
+LONGEST_SIDE = 8192  # pixels of a picture; 8K video fits
+MOST_CLIP_FRAMES = 250_000  # of a clip; over an hour at 60 frames a second
+FASTEST_RATE = 2000.0  # frames a second; a clip that claims more has a wrong header
 SPEEDS = 0.02, 8.0  # of a clip's playback against real time: from 1200 frames a second shown at 24, to a time-lapse
-MAX_TEXT_BYTES, MAX_MOTION_BYTES = 16 * 2**20, 512 * 2**20
+MAX_TEXT_BYTES = 16 * 2**20  # of a calibration, a bone map or another small file
+MAX_MOTION_BYTES = 512 * 2**20  # of a motion file or a character, which grow with their length and detail

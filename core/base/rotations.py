@@ -11,14 +11,17 @@ GIMBAL = 1e-5  # radians from the lock, within which the outer angles cannot be 
 
 
 def rotation_matrices(vectors: Floats) -> Matrices:
+    """The matrices of rotation vectors (..., 3), each an axis times an angle in radians."""
     return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
 
 
 def rotation_vectors(turns: Matrices) -> Floats:
+    """The rotation vectors of matrices (..., 3, 3), each an axis times an angle in radians."""
     return Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_rotvec().reshape(turns.shape[:-1])
 
 
 def about(axis: Points, angles: Floats) -> Matrices:
+    """The rotations by `angles` radians about a unit axis."""
     return rotation_matrices(axis * np.asarray(angles)[..., None])
 
 
@@ -32,6 +35,7 @@ def arc(start: Points, end: Points) -> Matrices:
 
 
 def between(start: Matrices, end: Matrices, share: Floats | float) -> Matrices:
+    """The rotations that lie that share of the shortest way from `start` to `end` (slerp)."""
     return rotation_matrices(rotation_vectors(end @ transposed(start)) * np.asarray(share)[..., None]) @ start
 
 
@@ -57,12 +61,12 @@ def twist_between(start: Matrices, end: Matrices) -> Floats:
 
 
 def from_eulers(order: str, angles: Floats) -> Matrices:
-    """`order` names the factors from left to right: "ZYX" is Rz @ Ry @ Rx."""
+    """The matrices of Euler angles. `order` names the factors from left to right: "ZYX" is Rz @ Ry @ Rx."""
     return Rotation.from_euler(order, angles).as_matrix()
 
 
 def to_eulers(order: str, turns: Matrices) -> Floats:
-    """(frames, 3) angles that run on from frame to frame, through gimbal lock too."""
+    """Euler angles (frames, 3) that are continuous from frame to frame, through gimbal lock too."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # scipy's, about the lock
         angles = Rotation.from_matrix(turns).as_euler(order)
     free = np.abs(np.cos(angles[:, 1])) > GIMBAL

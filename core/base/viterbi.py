@@ -6,7 +6,10 @@ from .arrays import Floats, Indices
 
 
 def cheapest_path(states: Floats, moves: Floats) -> Indices:
-    """`states` is (steps, n) costs. `moves` is (steps - 1, n, n) or (n, n) costs, from row to column."""
+    """The state at each step, on the path whose total cost is least.
+
+    `states` is (steps, n) costs. `moves` is (steps - 1, n, n) or (n, n) costs, from row to column.
+    """
     moves = np.broadcast_to(moves, (len(states) - 1, *moves.shape[-2:]))
     total, came_from = states[0], np.zeros(states.shape, int)
     for step in range(1, len(states)):

@@ -13,18 +13,19 @@ from ..base.files import load_arrays, replacing
 from ..model.joints import INDEX, NAMES, PARTS
 from ..model.skeleton import Skeleton
 
-VERSION, FILE = 1, "body.npz"
-MOST_RAISED = 1.5  # of a T-pose's elevation, up to which the shoulders follow
+BODY_FORMAT = 1  # the version of the file; a later one is refused
+FILE = "body.npz"
+MOST_RAISED = 1.5  # times a T-pose's elevation, up to which the shoulders' skin follows a raised arm
 
 
 def elevations(quaternions: Floats) -> Floats:
-    """Of the left and the right upper arm in a pose: 1 less the cosine of its angle from rest."""
+    """How far a pose raises the left and the right upper arm: 1 less the cosine of its angle from rest."""
     return 2 * (quaternions[[INDEX["l_shoulder"], INDEX["r_shoulder"]]][:, [1, 3]] ** 2).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredBody:
-    """The mesh is in the skeleton's rest pose."""
+    """A performer's skeleton, measurements and textured skin. The mesh is in the skeleton's rest pose."""
 
     skeleton: Skeleton
     measurements: dict[str, float]  # metres
@@ -37,19 +38,26 @@ class MeasuredBody:
     texture: Indices  # the bytes of a JPEG file
 
     def arrays(self) -> dict[str, Any]:
-        facts = {"version": VERSION, "proportions": dict(self.skeleton.proportions), "measurements": self.measurements}
+        """The body as the named arrays that its file holds."""
+        facts = {
+            "version": BODY_FORMAT,
+            "proportions": dict(self.skeleton.proportions),
+            "measurements": self.measurements,
+        }
         return {"facts": np.array(json.dumps(facts))} | {name: getattr(self, name) for name in _ARRAYS}
 
     def write(self, path: Path) -> None:
+        """Save the body as an .npz file."""
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, **self.arrays())
 
     @classmethod
     def read(cls, path: Path) -> "MeasuredBody":
+        """Load a saved body, and refuse a file that is damaged or is from a later version."""
         try:
             arrays: Any = load_arrays(path)
             facts = json.loads(str(arrays["facts"]))
-            if facts["version"] > VERSION:
+            if facts["version"] > BODY_FORMAT:
                 raise InputError(f"{path} was saved by a later Kinetrace; update the add-on.")
             skeleton = Skeleton({part: float(facts["proportions"][part]) for part in PARTS})
             body = cls(

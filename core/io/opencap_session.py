@@ -26,7 +26,7 @@ def _camera_folders(folder: Path, is_camera: Callable[[Path], bool]) -> list[Pat
 
 
 def pickles_of(folder: Path) -> dict[str, Path]:
-    """Each camera's, by its name. Empty if `folder` is no part of a session."""
+    """Each camera's calibration file, by the camera's name. Empty if `folder` is no part of a session."""
     return {
         each.name: each / PICKLE
         for each in _camera_folders(Path(os.path.abspath(folder)), lambda each: _has(each, PICKLE))

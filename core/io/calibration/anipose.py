@@ -11,6 +11,7 @@ _CAMERA_KEYS = {"matrix", "distortions", "rotation", "translation"}
 
 
 def parse(text: str) -> list[dict[str, Any]]:
+    """The fields of each camera in a TOML file, as `Camera.from_dict` takes them."""
     tables = _tables(tomllib.loads(text))
     if nested := _tables(tables.get("cameras", {})):  # Caliscope's layout: [cameras.0], with clips named cam_0
         # It decodes with PyAV, which leaves a picture as it is stored.
@@ -35,6 +36,7 @@ def _tables(parent: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def dumps(cameras: Sequence[Camera]) -> str:
+    """The cameras as the text of an Anipose calibration."""
     # Anipose orders cameras by sorting the tables' titles as text, hence the padding.
     digits = len(str(len(cameras) - 1))
     tables = [

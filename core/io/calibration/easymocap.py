@@ -8,6 +8,7 @@ FILE_NAMES = ("intri", "extri")
 
 
 def parse(intrinsics: str, extrinsics: str) -> list[dict[str, Any]]:
+    """The fields of each camera, from the texts of the two files."""
     entries = Entries(intrinsics, extrinsics)
     return [_fields(name, entries) for name in Entries(intrinsics).words("names")]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 
 def load(text: str) -> dict[str, Any]:
+    """A JSON object with all its keys in lower case. Raises ValueError for anything else."""
     content = json.loads(text, object_hook=lambda entries: {key.lower(): value for key, value in entries.items()})
     if not isinstance(content, dict):
         raise ValueError("it holds no named entries")
@@ -18,10 +19,12 @@ def _numbers(values: Any) -> Any:
 
 
 def is_opencap(content: dict[str, Any]) -> bool:
+    """Whether a loaded file is one of OpenCap's cameras."""
     return "intrinsicmat" in content
 
 
 def parse_shelf(content: dict[str, Any]) -> list[dict[str, Any]]:
+    """The fields of each camera in a Shelf or Campus file, in metres."""
     return [_shelf_camera(name, entry) for name, entry in content.items() if isinstance(entry, dict)]
 
 

@@ -19,7 +19,10 @@ _ON_THE_FLOOR = ([[1, 0, 0], [0, -1, 0], [0, 0, -1]], [[1, 0, 0], [0, 1, 0], [0,
 
 
 def parse(name: str, content: dict[str, Any] | None) -> dict[str, Any]:
-    """OpenCap stores None for a camera that did not find the board. It has turned the lens as the phone was held."""
+    """The fields of one camera, in metres, from the content of its pickle.
+
+    OpenCap stores None for a camera that did not find the board. It has turned the lens as the phone was held.
+    """
     entries = {key.lower(): value for key, value in (content or {}).items()}
     if content is None or ("intrinsicmat" in entries and not {"rotation", "translation"} & entries.keys()):
         return {"name": name, "posed": False}
@@ -34,9 +37,10 @@ def parse(name: str, content: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def upright(cameras: Sequence[Camera]) -> list[Camera]:
-    """With Z up. The board may hang on a wall, any way up, or lie on the floor; the phones' pictures are upright.
+    """The cameras in a world with Z up, told from the phones' pictures being upright.
 
-    A board on a wall does not show where the floor is, so that is left to the first capture.
+    The board may hang on a wall, any way up, or lie on the floor. One on a wall does not show where the floor is,
+    so that is left to the first capture.
     """
     up = -np.sum([camera.rotation[1] for camera in cameras], axis=0)
     turn = max((*_ON_A_WALL, *_ON_THE_FLOOR), key=lambda rows: float(np.dot(rows[2], up)))

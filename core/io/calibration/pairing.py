@@ -11,7 +11,7 @@ from ...base.files import natural_key
 from ...model.camera import Camera, scaling
 from ...model.clip import Clip
 
-CODEC_BLOCK = 16  # encoders pad to whole blocks, so 1080 and 1088 pixels are the same picture
+CODEC_BLOCK = 16  # pixels; encoders pad to whole blocks, so 1080 and 1088 pixels are the same picture
 PRINCIPAL_POINT_REACH = 0.12  # of the image's size, from its middle; further off means another resolution
 
 
@@ -27,6 +27,8 @@ class Rig:
 
 @dataclass(frozen=True)
 class Pairing:
+    """The camera of each clip, and the clips that have none."""
+
     cameras: list[Camera]  # in the order of the clips that are kept
     by_name: bool  # else by natural order
     left_out: Sequence[int] = ()  # the clips whose cameras have no pose
@@ -39,12 +41,12 @@ class Pairing:
 
 
 def pair_cameras(clips: Sequence[Clip], cameras: Sequence[Camera], source: object, proxies: bool = False) -> Pairing:
-    """Pair by name, else by natural order. `source` is the calibration's file, for messages."""
+    """Find each clip's camera by name, or else by natural order. `source` is the calibration's file, for messages."""
     return pair_rig(clips, Rig(list(cameras)), source, proxies)
 
 
 def pair_rig(clips: Sequence[Clip], rig: Rig, source: object, proxies: bool = False) -> Pairing:
-    """As `pair_cameras`. A clip whose camera has no pose is left out, with a warning."""
+    """Pair as `pair_cameras` does, but leave out with a warning any clip whose camera has no pose."""
     names = [*(camera.name for camera in rig.cameras), *rig.unposed]
     named = _by_name(clips, names)
     chosen = named or _by_order(clips, names, rig, source)

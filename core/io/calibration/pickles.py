@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-DEEPEST = 4  # lists within lists; a matrix needs two
-LONGEST = 16  # items of one list
+DEEPEST_LIST = 4  # lists within lists; a matrix needs two
+LONGEST_LIST = 16  # items of one list; no matrix of a camera has more
 _CONSTANTS = {"NONE": None, "NEWTRUE": True, "NEWFALSE": False, "EMPTY_TUPLE": ()}
 _LITERAL = re.compile(r"(SHORT_)?(BIN)?(INT|LONG|FLOAT|STRING|UNICODE|BYTES|BYTEARRAY)\d?")
 _TUPLES = {"TUPLE1": 1, "TUPLE2": 2, "TUPLE3": 3}
@@ -28,7 +28,7 @@ class _Call:
 
 
 def load(data: bytes) -> dict[str, Any] | None:
-    """A pickled dictionary of arrays, or a pickled None. Raises ValueError for anything else."""
+    """Read a pickled dictionary of arrays, or a pickled None. Raises ValueError for anything else."""
     try:
         content = _Walker().walk(data)
         if content is None:
@@ -96,7 +96,9 @@ def _entries(items: list[Any]) -> dict[str, Any]:
 
 def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
-        return [_plain(item, depth + 1) for item in value] if depth < DEEPEST and len(value) <= LONGEST else None
+        return (
+            [_plain(item, depth + 1) for item in value] if depth < DEEPEST_LIST and len(value) <= LONGEST_LIST else None
+        )
     if not isinstance(value, _Call):
         return value if isinstance(value, int | float) else None
     if value.name == "_reconstruct":

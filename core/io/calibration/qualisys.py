@@ -15,6 +15,7 @@ _TO_OPENCV = np.diag([1.0, -1.0, -1.0])  # a Qualisys camera looks down -Z with 
 
 
 def parse(text: str) -> list[dict[str, Any]]:
+    """The fields of each video camera in a Qualisys calibration, in metres and in OpenCV's axes."""
     if "<!DOCTYPE" in text:
         raise ValueError("it has a DOCTYPE, which Qualisys never writes")
     try:

@@ -25,12 +25,12 @@ _YAML, _PICKLE = (".yml", ".yaml"), (".pickle", ".pkl")
 
 
 def read_calibration(path: Path) -> list[Camera]:
-    """`path` is a calibration file, or a folder that holds just one calibration."""
+    """The cameras of a calibration file, or of a folder that holds just one calibration."""
     return read_rig(path).cameras
 
 
 def read_rig(path: Path) -> Rig:
-    """As `read_calibration`, with what else the file says that pairing needs."""
+    """Read a calibration file, or a folder that holds just one: its cameras, and what pairing needs to know."""
     if not path.exists():
         raise InputError(f"{path} does not exist; check the path of the calibration.")
     if path.is_dir():

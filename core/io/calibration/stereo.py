@@ -12,14 +12,17 @@ from .opencv_yaml import Entries
 
 
 def is_pair(entries: Entries) -> bool:
+    """Whether this is the file with both lenses."""
     return "K1" in entries and "K2" in entries
 
 
 def is_pose(entries: Entries) -> bool:
+    """Whether this is the file with the first camera's pose in the world."""
     return "rotation_matrix" in entries and "translation_vector" in entries
 
 
 def parse(pair: Entries, pose: Entries | None) -> list[dict[str, Any]]:
+    """The fields of the two cameras. Without `pose`, the world is the first camera's frame."""
     turn = np.reshape(pose.numbers("rotation_matrix"), (3, 3)) if pose else np.eye(3)
     shift = np.array(pose.numbers("translation_vector")) if pose else np.zeros(3)
     relative = np.reshape(pair.numbers("R"), (3, 3))

@@ -12,7 +12,9 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from ...base.arrays import Floats, Image
 
-BT2020_MATRIX, PQ, HLG = 9, 16, 18
+BT2020_MATRIX = 9  # the code of BT.2020's colour matrix
+PQ = 16  # the code of the perceptual quantiser, one of the two HDR transfer curves
+HLG = 18  # the code of hybrid log-gamma, the other
 _MATRICES = {1: Colorspace.ITU709, 4: Colorspace.FCC, 7: Colorspace.SMPTE240M, 9: BT2020_MATRIX, 10: BT2020_MATRIX}
 # From linear RGB in wider primaries to BT.709's: BT.2020, and Display P3.
 _GAMUTS = {
@@ -20,8 +22,10 @@ _GAMUTS = {
     12: np.array([[1.2249, -0.2249, 0], [-0.0421, 1.0421, 0], [-0.0196, -0.0786, 1.0983]]),
 }
 GAMMA = 2.4  # of a screen, by BT.1886
-WHITE, HLG_PEAK, PQ_PEAK = 203.0, 1000.0, 10000.0  # cd/m2: paper in an HDR picture (BT.2408), and the brightest signals
-KNEE = 0.5  # of white's light; above it highlights are rolled off, so that they keep some texture
+PAPER_WHITE = 203.0  # cd/m2 of white paper in an HDR picture, by BT.2408
+HLG_PEAK = 1000.0  # cd/m2 of the brightest HLG signal
+PQ_PEAK = 10000.0  # cd/m2 of the brightest PQ signal
+HIGHLIGHT_KNEE = 0.5  # of white's light; above it highlights are rolled off, so that they keep some texture
 STRIP = 32  # rows that are converted at a time, so that their floats stay in the processor's cache
 
 _LEVELS = np.arange(256) / 255
@@ -29,13 +33,13 @@ _FROM_ROOT = np.rint(255 * _LEVELS ** (2 / GAMMA)).astype(np.uint8)
 
 
 class Converter:
-    """For the frames of one video, since it keeps FFmpeg's tables from one to the next."""
+    """Converts the frames of one video to images. It keeps FFmpeg's tables from one frame to the next."""
 
     def __init__(self, transfer: int, primaries: int) -> None:
         self._transfer, self._primaries, self._reformatter = transfer, primaries, VideoReformatter()
 
     def image(self, frame: VideoFrame) -> Image:
-        """8-bit BGR, in BT.709's primaries and standard dynamic range."""
+        """The frame as 8-bit BGR, in BT.709's primaries and standard dynamic range."""
         is_full = frame.color_range == ColorRange.JPEG or frame.format.name.startswith(("yuvj", "gray"))
         converted = self._reformatter.reformat(
             frame,
@@ -66,8 +70,12 @@ def _light(transfer: int) -> Floats:
     """What an ordinary screen should give out for each 8-bit level, from 0 to 1."""
     if transfer not in (PQ, HLG):
         return (_LEVELS**GAMMA).astype(np.float32)
-    light = (_pq_light if transfer == PQ else _hlg_light)(_LEVELS) / WHITE
-    return np.where(light < KNEE, light, KNEE + (1 - KNEE) * np.tanh((light - KNEE) / (1 - KNEE))).astype(np.float32)
+    light = (_pq_light if transfer == PQ else _hlg_light)(_LEVELS) / PAPER_WHITE
+    return np.where(
+        light < HIGHLIGHT_KNEE,
+        light,
+        HIGHLIGHT_KNEE + (1 - HIGHLIGHT_KNEE) * np.tanh((light - HIGHLIGHT_KNEE) / (1 - HIGHLIGHT_KNEE)),
+    ).astype(np.float32)
 
 
 def _hlg_light(signal: Floats) -> Floats:

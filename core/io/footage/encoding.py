@@ -13,7 +13,7 @@ LARGEST_DENOMINATOR = 1001  # that of NTSC's rates; it holds any other to a mill
 
 
 def write_h264(path: Path, images: Iterable[Image], size: tuple[int, int], fps: float) -> None:
-    """As MP4. A file that cannot be written raises OSError."""
+    """Write the images as an H.264 MP4. A file that cannot be written raises OSError."""
     with av.open(str(path.absolute()), "w", format="mp4") as container:
         rate = Fraction(fps).limit_denominator(LARGEST_DENOMINATOR)
         stream = container.add_stream("libx264", rate, {"preset": "superfast", "crf": "20"})

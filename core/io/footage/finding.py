@@ -94,12 +94,13 @@ def find_stills(paths: Sequence[Path]) -> list[Path]:
 
 
 def require_present(path: Path) -> None:
+    """Refuse a clip whose file or folder does not exist."""
     if not path.exists():
         raise InputError(f"{path} does not exist; check the path, or put the clip back.")
 
 
 def require_size(path: Path, *sides: int) -> None:
-    """Refuse a picture that is beyond the limit."""
+    """Refuse a picture that has a side longer than LONGEST_SIDE."""
     if max(sides) > LONGEST_SIDE:
         raise InputError(f"{path} is {max(sides)} pixels across, and {LONGEST_SIDE} is the most; scale it down.")
 
@@ -126,7 +127,7 @@ def images_of(clip: Clip) -> dict[int, Path]:
 
 
 def file_stamp(clip: Clip) -> list[int]:
-    """Changes when the clip's files do, or the way that they are read."""
+    """Numbers that change when the clip's files do, or the way that they are read."""
     files = [path.stat() for path in (images_of(clip).values() if clip.is_sequence else [clip.path])]
     stamp = [len(files), sum(file.st_size for file in files), max(file.st_mtime_ns for file in files)]
     return stamp + ([int(clip.mirrored), round(1e5 * clip.speed)] if clip.mirrored or clip.speed != 1 else [])

@@ -14,20 +14,22 @@ import numpy as np
 
 from ...base.arrays import Floats, Image
 from ...base.errors import InputError
-from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_FRAMES
+from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_CLIP_FRAMES
 from ...base.progress import Progress
 from ...model.clip import Clip, is_image, take_end
 from .finding import find_footage, find_stills, images_of, name_clips, require_present, require_size, sequence_images
 
 MOST_THREADS = 8  # each holds its own copy of the network
-REACH = 0.75  # frames by which one may miss the time that it stands for
-SKIPPED = np.zeros((0, 0, 3), np.uint8)
+FRAME_TOLERANCE = 0.75  # frames by which a picture may miss the time that it stands for; further off, there is none
+SKIPPED = np.zeros((0, 0, 3), np.uint8)  # the image of a frame that was not wanted
 
 Wanted = Callable[[float], bool]
 
 
 @dataclass(frozen=True)
 class Frame:
+    """One decoded picture, and when it was taken."""
+
     time: float  # seconds: on the clip's clock as it is read, and on the take's among `Views`
     image: Image
 
@@ -36,6 +38,7 @@ Views = Sequence[Frame | None]  # one moment in every clip; None where a clip ha
 
 
 def times_of(views: Views) -> list[float]:
+    """The time in seconds of each view's frame; NaN where a clip has none."""
     return [view.time if view else np.nan for view in views]
 
 
@@ -53,7 +56,7 @@ def open_clips(paths: Sequence[Path], sequence_fps: float | None = None, default
 
 
 def open_stills(paths: Sequence[Path]) -> list[Clip]:
-    """Photographs for a calibration, a second apart. Empty if `paths` are ordinary footage."""
+    """Open photographs for a calibration as clips, a second apart. Empty if `paths` are ordinary footage."""
     clips = [Clip(path.stem, path, (0, 0), 1.0, 0, stills=True) for path in find_stills(paths)]
     if len({clip.name for clip in clips}) < len(clips):
         clips = [replace(clip, name=f"{clip.path.parent.name}_{clip.name}") for clip in clips]
@@ -93,9 +96,9 @@ def _within_limits(clip: Clip) -> Clip:
     require_size(clip.path, *clip.size)
     if clip.fps > FASTEST_RATE:
         raise InputError(f"{clip.path} claims {clip.fps:.0f} frames a second; convert it to its true, constant rate.")
-    if clip.frame_count > MOST_FRAMES:
+    if clip.frame_count > MOST_CLIP_FRAMES:
         raise InputError(
-            f"{clip.path} has {clip.frame_count} frames, and {MOST_FRAMES} is the most; cut it into takes."
+            f"{clip.path} has {clip.frame_count} frames, and {MOST_CLIP_FRAMES} is the most; cut it into takes."
         )
     return clip
 
@@ -111,6 +114,7 @@ def _probe_sequence(name: str, path: Path, fps: float) -> Clip:
 
 
 def read_image(path: Path) -> Image:
+    """Read an image file as BGR, or refuse it with a message that names it."""
     try:
         image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)  # imread fails on Windows's wide paths
     except (OSError, cv2.error):
@@ -121,7 +125,7 @@ def read_image(path: Path) -> Image:
 
 
 def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True) -> Iterator[Frame]:
-    """From the time `since` on the clip's own clock. Frames that are not wanted come with an empty image."""
+    """Decode a clip from the time `since` on its own clock. Frames that are not wanted have an empty image."""
     read = _sequence_frames if clip.is_sequence else _video_frames
     for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed)):
         image = cv2.flip(frame.image, 1) if clip.mirrored and frame.image.size else frame.image
@@ -149,7 +153,7 @@ class _Playhead:
 
     def __init__(self, clip: Clip, since: float, miss: Callable[[float], float]) -> None:
         """`miss` says how far a time is from the nearest one at which an image will be looked at."""
-        self._reach = REACH / clip.fps
+        self._reach = FRAME_TOLERANCE / clip.fps
         start = since - clip.offset - 1 / clip.fps
         frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9)
         self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in frames)
@@ -187,6 +191,7 @@ def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None, 
 
 
 def thread_count(clips: Sequence[object]) -> int:
+    """How many threads to work on these clips with: one each, as far as the cores and MOST_THREADS allow."""
     return min(os.cpu_count() or 1, len(clips), MOST_THREADS)
 
 
@@ -199,7 +204,7 @@ def streaming(
     fps: float | None = None,
     stride: int = 1,
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
-    """Views from frame `first` on, reporting progress as they are used, and threads to work on them with."""
+    """Yield the views from frame `first` on, which report progress as they are used, and threads to work on them."""
     fps = fps or clips[0].fps
     expected = take_end(clips) * fps - first
     expected = max(min(expected, most or expected), 1)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...base.arrays import Image
 
-WIDTH = 1920
-SCREEN_ASPECT = 1.7
+MOSAIC_WIDTH = 1920  # pixels: that of a full HD screen
+SCREEN_ASPECT = 1.7  # width over height, about a screen's, that the mosaic aims for
 
 
 def _columns(count: int, size: Sequence[int]) -> int:
@@ -15,16 +15,16 @@ def _columns(count: int, size: Sequence[int]) -> int:
 
 
 def tile_size(count: int, size: Sequence[int]) -> tuple[int, int]:
-    """For pictures of that size, so that all of them about fill a screen. Video needs even numbers."""
-    width = WIDTH // _columns(count, size)
+    """The size for `count` pictures of that shape to about fill a screen. It is even, as video needs."""
+    width = MOSAIC_WIDTH // _columns(count, size)
     return width // 2 * 2, width * size[1] // size[0] // 2 * 2
 
 
 def mosaic(tiles: Sequence[Image]) -> Image:
-    """Row by row, WIDTH wide, on black."""
+    """The tiles laid out row by row on black, in one picture that is MOSAIC_WIDTH wide."""
     height, width = tiles[0].shape[:2]
-    columns = WIDTH // width
-    picture = np.zeros((height * -(-len(tiles) // columns), WIDTH, 3), np.uint8)
+    columns = MOSAIC_WIDTH // width
+    picture = np.zeros((height * -(-len(tiles) // columns), MOSAIC_WIDTH, 3), np.uint8)
     for at, tile in enumerate(tiles):
         top, left = height * (at // columns), width * (at % columns)
         picture[top : top + height, left : left + width] = tile

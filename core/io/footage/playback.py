@@ -10,7 +10,7 @@ from ...model.clip import Clip
 
 
 def as_given(clips: Sequence[Clip], speeds: Sequence[float] | None, mirrored: Sequence[str] | None) -> list[Clip]:
-    """With a speed for each, and mirrored if they are named. None leaves that to the capture."""
+    """The clips at these speeds, with the named ones mirrored. None leaves either for the capture to find out."""
     clips = clips if speeds is None else _at_speeds(clips, speeds)
     return list(clips if mirrored is None else _mirrored(clips, mirrored))
 

@@ -12,15 +12,17 @@ from .video import from_start, opened, orientation, packets, seconds, seek, stam
 
 NEARLY_SQUARE = 0.01  # scaling to an even size leaves pixels this far from square, which no one means
 CUT_SHORT = 0.25  # seconds by which a file must end before its header says, to count as cut
-TAIL = 2.0  # seconds before the stated end from which to look for the last frame
-GAP = 1.75  # usual steps between two frames, from which one is missing; coarse stamps alternate between 2 and 3 ticks
-STEADY = 0.95  # share of the steps that must be usual ones, for the rate to count as constant
+TAIL_SECONDS = 2.0  # before the stated end, from which to look for the last frame
+DROPPED_STEP = (
+    1.75  # usual steps between two frames, from which one is missing; coarse stamps alternate between 2 and 3 ticks
+)
+CONSTANT_RATE_SHARE = 0.95  # of the steps that must be usual ones, for the rate to count as constant
 _BARE = ("h264", "hevc", "m4v", "mpegvideo")  # streams with no container
 _MOV, _MATROSKA = "mov,mp4,m4a,3gp,3g2,mj2", "matroska,webm"
 
 
 def probe_video(name: str, path: Path) -> Clip:
-    """It decodes the first frame, and reads through the file only if the header's count does not hold."""
+    """Describe a video as a clip. It decodes the first frame, and reads on only if the header's count is off."""
     with opened(path) as (container, stream):
         first = next(from_start(container, stream), None)
         stated_rate = _stated_rate(container, stream)
@@ -96,8 +98,8 @@ def _without_last_frame(container: InputContainer, stream: VideoStream, start: f
 
 def _mean_rate(steps: Floats) -> float:
     """A few gaps, such as a cut leaves at the end, do not make a steady rate another."""
-    steady = steps[steps < GAP * np.median(steps)]
-    return float(1 / np.mean(steady if len(steady) >= STEADY * len(steps) else steps))
+    steady = steps[steps < DROPPED_STEP * np.median(steps)]
+    return float(1 / np.mean(steady if len(steady) >= CONSTANT_RATE_SHARE * len(steps) else steps))
 
 
 def _promised_end(container: InputContainer, stream: VideoStream) -> float:
@@ -110,7 +112,7 @@ def _promised_end(container: InputContainer, stream: VideoStream) -> float:
 def _tail(container: InputContainer, stream: VideoStream) -> tuple[list[float], float]:
     """`_scan` of the last seconds. It is empty if they cannot be found."""
     end = ((container.start_time or 0) + (container.duration or 0)) / 1e6
-    return _scan(container, stream) if container.duration and seek(container, stream, end - TAIL) else ([], 0.0)
+    return _scan(container, stream) if container.duration and seek(container, stream, end - TAIL_SECONDS) else ([], 0.0)
 
 
 def _scan(container: InputContainer, stream: VideoStream) -> tuple[list[float], float]:

@@ -9,7 +9,7 @@ from ...base.arrays import Floats
 from ...model.clip import Clip
 from .frames import Views, frames_at
 
-HELD_BYTES = 300e6  # of decoded frames
+HELD_BYTES = 300e6  # of decoded frames in memory at once; more would save seeks, but swell the worker
 CHUNK = 16  # moments that are decoded at once; whoever goes backwards may stop at any of them
 
 Reread = Callable[[Floats], Iterator[Views]]  # the views at these falling times of the take
@@ -32,17 +32,18 @@ class Backlog:
         self._held: deque[tuple[int, Views]] = deque()
 
     def add(self, frame: int, views: Views, seconds: float = np.inf) -> None:
-        """Holds no more than the last `seconds`."""
+        """Keep this frame's views, and drop those that are over `seconds` old or no longer fit."""
         self._held.append((frame, views))
         size = sum(view.image.nbytes for view in views if view)
         while self._held and (len(self._held) * size > HELD_BYTES or frame - self._held[0][0] > seconds * self._fps):
             self._held.popleft()
 
     def clear(self) -> None:
+        """Drop all the views that are held."""
         self._held.clear()
 
     def before(self, frame: int, stop: int = -1) -> Iterator[tuple[int, Views]]:
-        """From the look before `frame` backwards, down to the one after `stop`."""
+        """Yield every `stride`th frame and its views, backwards between `frame` and `stop`, and without either."""
         frames, held = range(frame - self._stride, stop, -self._stride), dict(self._held)
         reread = self._reread(np.array([each for each in frames if each not in held]) / self._fps)
         for each in frames:

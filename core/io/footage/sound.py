@@ -12,12 +12,15 @@ from .finding import require_present
 from .video import from_start, opened, packets, seconds, stamp_of
 
 EARLIEST = 10.0  # seconds before the first frame: a clip cut without encoding has no picture until its next key frame
-LONGEST = 120.0  # seconds of each clip to listen to
-GAP = 0.01  # seconds by which a stamp must differ from the count of samples to be believed; Matroska's are rounded
+SOUND_RATE = 8000  # samples a second; enough to place a sound within a small part of a frame
+LISTENED_SECONDS = 120.0  # of each clip's start; it bounds the time and memory that syncing takes
+STAMP_TOLERANCE = (
+    0.01  # seconds by which a stamp must differ from the count of samples to be believed; Matroska's are rounded
+)
 
 
 def listen(clip: Clip) -> Floats | None:
-    """In real time, from EARLIEST before its first frame. None if it is silent."""
+    """The clip's sound in mono and in real time, from EARLIEST before its first frame. None if it is silent."""
     if not clip.may_have_sound:
         return None
     require_present(clip.path)
@@ -33,11 +36,11 @@ def listen(clip: Clip) -> Floats | None:
 
 def _on_clock(clip: Clip, track: int, start: float, rate: int) -> Floats:
     """Each piece goes where its stamp says, which allows for late starts, an encoder's delay and drop-outs."""
-    samples, lead = np.zeros(round((EARLIEST + LONGEST) * rate), np.float32), round(EARLIEST * rate)
+    samples, lead = np.zeros(round((EARLIEST + LISTENED_SECONDS) * rate), np.float32), round(EARLIEST * rate)
     at: int | None = None
     for stamp, piece in _pieces(clip, track, round(rate * clip.speed)):
         stamped = lead + round((stamp - start) * clip.speed * rate) if stamp is not None else at or lead
-        at = stamped if at is None or abs(stamped - at) > GAP * rate else at
+        at = stamped if at is None or abs(stamped - at) > STAMP_TOLERANCE * rate else at
         if at >= len(samples):
             break
         kept = piece[max(-at, 0) : len(samples) - at]
@@ -54,6 +57,3 @@ def _pieces(clip: Clip, track: int, rate: int) -> Iterator[tuple[float | None, F
             with suppress(av.FFmpegError, ValueError):  # a damaged packet is a moment's silence
                 for piece in (each for frame in stream.decode(packet) for each in resampler.resample(frame)):
                     yield piece.time, piece.to_ndarray()[0]
-
-
-SOUND_RATE = 8000  # samples a second

@@ -38,7 +38,7 @@ def unreadable(path: Path) -> InputError:
 
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
-    """The file, and the first of its streams that is a moving picture."""
+    """Open a video, and yield it with the first of its streams that is a moving picture."""
     try:
         container = av.open(str(path.absolute()), **_LENIENT)
     except (av.FFmpegError, OSError) as error:
@@ -54,12 +54,12 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
 
 
 def seconds(stream: VideoStream, ticks: int | None = 1) -> float:
-    """That many units of the stream's clock; a figure that its header lacks counts as 0."""
+    """That many ticks of the stream's clock, in seconds. A figure that its header lacks counts as 0."""
     return float((ticks or 0) * (stream.time_base or 0))
 
 
 def packets(container: InputContainer, *streams: av.stream.Stream) -> Iterator[av.Packet]:
-    """From where the file stands, to its end or to where it can no longer be read."""
+    """The streams' packets from where the file stands, to its end or to where it can no longer be read."""
     try:
         yield from (packet for packet in container.demux(*streams) if packet.size)
     except (av.FFmpegError, OSError, IndexError):  # the last, if a stream that no header named turns up
@@ -67,7 +67,7 @@ def packets(container: InputContainer, *streams: av.stream.Stream) -> Iterator[a
 
 
 def seek(container: InputContainer, stream: VideoStream, stamp: float) -> bool:
-    """To about the key frame before `stamp`, if the file allows it."""
+    """Move to about the key frame before `stamp`. Returns whether the file allowed it."""
     try:
         container.seek(int(stamp / seconds(stream)), stream=stream)
     except (av.FFmpegError, OSError):
@@ -94,7 +94,10 @@ def _from_key(source: Iterable[av.Packet]) -> Iterator[av.Packet]:
 
 
 def stamp_of(frame: av.VideoFrame, stream: VideoStream) -> float | None:
-    """In seconds. AVI has no times of presentation, and FFmpeg's guesses at them are out of order."""
+    """The frame's time stamp in seconds, if it has one.
+
+    AVI has no times of presentation and FFmpeg's guesses at them are out of order, so it gives that of decoding.
+    """
     ticks = frame.dts if stream.container.format.name == "avi" or frame.pts is None else frame.pts
     return None if ticks is None else seconds(stream, ticks)
 

@@ -13,15 +13,18 @@ from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.files import read_text
 from ...base.limits import MAX_MOTION_BYTES
-from .bap_parameters import COUNT, DIALECTS, IDS, TRANSLATION, WITH_EXTENSIONS
+from .bap_parameters import DIALECTS, IDS, PARAMETER_COUNT, TRANSLATION, WITH_EXTENSIONS
 
 ANGLE_STEP = math.radians(0.25)  # of the stream whose bit rate is reported; its translations stay in millimetres
-CLEAR_BEND = 20_000  # units of 0.00001 rad, on average
-FASTEST, LAST_FRAME = 1000, 1_000_000
+CLEAR_BEND = 20_000  # units of 0.00001 rad of mean bend in knees and elbows; less does not show which sign a file uses
+FASTEST_BAP_RATE = 1000  # frames a second; a header that claims more is not a BAP's
+LONGEST_STREAM = 1_000_000  # frames from the first to the last; a number beyond that is damage
 
 
 @dataclass(frozen=True)
 class Stream:
+    """The content of a BAP file: the value of every parameter on each of its frames."""
+
     dialect: str  # a key of DIALECTS
     fps: float
     numbers: Floats  # of the frames, from 0; some may be skipped
@@ -29,9 +32,12 @@ class Stream:
 
 
 def dumps(name: str, stream: Stream, chosen: Collection[int]) -> str:
-    """The header has no field for signs, so the name ends in the dialect, by which `read` knows it again."""
+    """The text of a BAP file with the `chosen` parameters.
+
+    The header has no field for signs, so the name ends in the dialect, by which `read` knows it again.
+    """
     ids, name = sorted(chosen), re.sub(r"[^A-Za-z0-9_-]", "_", name)
-    mask = " ".join("1" if each in chosen else "0" for each in range(1, COUNT + 1))
+    mask = " ".join("1" if each in chosen else "0" for each in range(1, PARAMETER_COUNT + 1))
     lines = [f"{DIALECTS[stream.dialect].version} {name}.{stream.dialect.lower()} {stream.fps:g} {len(stream.values)}"]
     for row in np.column_stack([stream.numbers, stream.values[:, ids]]).tolist():
         lines += [mask, " ".join(map(str, row))]
@@ -39,7 +45,7 @@ def dumps(name: str, stream: Stream, chosen: Collection[int]) -> str:
 
 
 def bit_rate(stream: Stream, chosen: Collection[int]) -> float:
-    """Bits a second, quantised, predicted from the frame before, and compressed."""
+    """The bits a second that the stream takes once quantised, predicted from the frame before, and compressed."""
     unit = 1e-5 * (math.pi if DIALECTS[stream.dialect].version == "3.2" else 1)
     ids = sorted(chosen)
     levels = np.round(stream.values[:, ids] / np.where(np.isin(ids, TRANSLATION), 1, ANGLE_STEP / unit))
@@ -51,7 +57,10 @@ def bit_rate(stream: Stream, chosen: Collection[int]) -> float:
 
 
 def read(path: Path) -> Stream:
-    """A parameter keeps its value until a mask marks it again. The header's frame count is often wrong, and ignored."""
+    """Read a BAP text file, and tell its dialect.
+
+    A parameter keeps its value until a mask marks it again. The header's frame count is often wrong, and ignored.
+    """
     numbered = enumerate(read_text(path, MAX_MOTION_BYTES).split("\n"), 1)
     lines = [(number, text) for number, line in numbered if (text := line.partition("#")[0].strip())]
     version, name, fps = _header(path, lines[0][1] if lines else "")
@@ -60,21 +69,23 @@ def read(path: Path) -> Stream:
     numbers, values, held = list[float](), [], np.zeros(WITH_EXTENSIONS + 1)
     for mask_line, value_line in zip(lines[1::2], lines[2::2], strict=True):
         mask, row = _numbers(path, *mask_line), _numbers(path, *value_line)
-        if not COUNT <= len(mask) <= WITH_EXTENSIONS or (mask * (1 - mask)).any():
-            raise _damaged(path, mask_line[0], f"is not a mask of {COUNT} to {WITH_EXTENSIONS} zeros and ones")
+        if not PARAMETER_COUNT <= len(mask) <= WITH_EXTENSIONS or (mask * (1 - mask)).any():
+            raise _damaged(
+                path, mask_line[0], f"is not a mask of {PARAMETER_COUNT} to {WITH_EXTENSIONS} zeros and ones"
+            )
         if len(row) != 1 + mask.sum():
             raise _damaged(path, value_line[0], f"has {len(row) - 1} values where its mask marks {mask.sum():.0f}")
-        if numbers and not numbers[-1] < row[0] < numbers[0] + LAST_FRAME:
+        if numbers and not numbers[-1] < row[0] < numbers[0] + LONGEST_STREAM:
             raise _damaged(path, value_line[0], f"has frame {row[0]:.0f} after frame {numbers[-1]:.0f}")
         held[1 + np.flatnonzero(mask)] = row[1:]
         numbers.append(row[0])
-        values.append(held[: COUNT + 1].copy())
+        values.append(held[: PARAMETER_COUNT + 1].copy())
     return Stream(_dialect(version, name, np.array(values)), fps, np.array(numbers) - numbers[0], np.array(values))
 
 
 def _header(path: Path, line: str) -> tuple[str, str, float]:
     found = re.fullmatch(r"(\d\.\d+)\s+(.*?)\s+(\d+\.?\d*)\s+\d+", line[:1000], re.ASCII)
-    if not found or not 0 < float(found[3]) <= FASTEST:
+    if not found or not 0 < float(found[3]) <= FASTEST_BAP_RATE:
         raise InputError(f"{path} does not start with a version, name, frame rate and count; choose a text .bap file.")
     return found[1], found[2], float(found[3])
 
@@ -101,4 +112,4 @@ def _numbers(path: Path, number: int, line: str) -> Floats:
 
 
 def _damaged(path: Path, number: int, fault: str) -> InputError:
-    return InputError(f"Line {number} of {path} {fault}; mend it, or export the file again.")
+    return InputError(f"Line {number} of {path} {fault}; correct it, or export the file again.")

@@ -13,13 +13,16 @@ import numpy as np
 from ...base.arrays import Floats, Matrices, Points, frame_along, length, transposed
 from ...base.rotations import about, arc, from_eulers, rotation_matrices, rotation_vectors, to_eulers, twist_between
 from ...model.joints import INDEX, JOINTS, NAMES, PARENTS
-from .bap_parameters import COUNT, IDS, TRANSLATION, VERTEBRAE, Dialect
+from .bap_parameters import IDS, PARAMETER_COUNT, TRANSLATION, VERTEBRAE, Dialect
 from .hanim import Animation
 
+# the ids of the parameters that the rig has joints for
 RIG = frozenset((*TRANSLATION, *(each for name in NAMES for each in IDS.get(name, {}).values())))
 TURN_COST = 0.01  # metres of miss that weigh as much as a radian of turn
-STEPS, LARGEST_STEP, SETTLED = 15, 0.4, 1e-4  # radians
-PIECE = 200  # frames
+MOST_FIT_STEPS = 15  # of Gauss-Newton; it bounds the time spent on a pose that cannot be reached
+LARGEST_FIT_STEP = 0.4  # radians that a joint may turn in one step, within which the linear model holds
+SMALLEST_FIT_STEP = 1e-4  # radians; the fit stops once no joint turns by more
+FRAMES_PER_FIT = 200  # fitted at once; it bounds the memory that the Jacobians take
 _AXES = dict(zip("XYZ", np.eye(3), strict=True))
 _BELOW = np.eye(len(NAMES), dtype=bool)  # [joint, other]: the joint is the other, or hangs from it
 for _joint, _parent in enumerate(PARENTS[1:], 1):
@@ -29,11 +32,11 @@ for _joint, _parent in enumerate(PARENTS[1:], 1):
 def _radians(dialect: Dialect) -> Floats:
     """For one unit of each parameter, by id."""
     size = 1e-5 * (np.pi if dialect.version == "3.2" else 1)
-    return size * np.where(np.isin(np.arange(COUNT + 1), list(dialect.reversed)), -1, 1)
+    return size * np.where(np.isin(np.arange(PARAMETER_COUNT + 1), list(dialect.reversed)), -1, 1)
 
 
 def decode(values: Floats, centres: Points, fps: float, dialect: Dialect) -> Animation:
-    """`values` is (frames, 187), by id. A vertebra that the rig lacks bends the next one down."""
+    """The animation that BAP values (frames, 187) describe. A vertebra that the rig lacks bends the next one down."""
     angles, turns = values * _radians(dialect), np.tile(np.eye(3), (len(values), len(NAMES), 1, 1))
     bearer = 0
     for name in dict.fromkeys((*VERTEBRAE[::-1], *IDS)):
@@ -52,11 +55,11 @@ def _twist_forearm(turns: Matrices, centres: Points, elbow: int, wrist: int) -> 
 
 
 def encode(animation: Animation, chosen: Collection[int], dialect: Dialect) -> Floats:
-    """(frames, 187) whole numbers, by id; 0 but for the `chosen`."""
-    values = np.zeros((len(animation), COUNT + 1))
+    """The BAP values that best reproduce an animation: (frames, 187) whole numbers by id, 0 but for the `chosen`."""
+    values = np.zeros((len(animation), PARAMETER_COUNT + 1))
     values[:, TRANSLATION] = np.round(1000 * animation.shift)
     free = _free_axes(animation, chosen, dialect)
-    fits = [_Fit(animation[at : at + PIECE], free) for at in range(0, len(animation), PIECE)]
+    fits = [_Fit(animation[at : at + FRAMES_PER_FIT], free) for at in range(0, len(animation), FRAMES_PER_FIT)]
     for joint, axes in free.items():
         if len(axes) == 3:
             angles = to_eulers(axes, np.concatenate([fit.now.turns[:, joint] for fit in fits]))
@@ -88,8 +91,8 @@ class _Fit:
         self._placed = [j for j in range(len(NAMES)) if _BELOW[list(free), j].any() or PARENTS[j] in free]
         self._aimed = [joint for joint, axes in free.items() if len(axes) == 3]
         self._guess()
-        for _ in range(STEPS):
-            if self._step() < SETTLED:
+        for _ in range(MOST_FIT_STEPS):
+            if self._step() < SMALLEST_FIT_STEP:
                 break
 
     def _guess(self) -> None:
@@ -122,7 +125,7 @@ class _Fit:
         step = np.linalg.solve(jacobians @ transposed(jacobians) + damping * np.eye(len(owners)), jacobians @ errors)[
             ..., 0
         ]
-        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_FIT_STEP, 1)
         for joint, change in zip(self.free, np.split(step, np.flatnonzero(np.diff(owners)) + 1, axis=1), strict=True):
             if joint in self.angles:
                 self._set(joint, self.angles[joint] + change)

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-COUNT, WITH_EXTENSIONS = 186, 296
-TRANSLATION = (182, 181, 183)  # along X, Y and Z, in millimetres from rest
+PARAMETER_COUNT = 186  # that the standard defines; their ids run from 1
+WITH_EXTENSIONS = 296  # parameters, counting those that the standard leaves to users
+TRANSLATION = (182, 181, 183)  # the ids of the root's shift along X, Y and Z, in millimetres from rest
+# the ids that Carsky's system writes
 CARSKY = frozenset((*range(1, 12), *range(24, 28), *range(32, 40), 87, 88, 89, 114, 116, *TRANSLATION))
 VERTEBRAE = tuple(f"{part}{n}" for part, count in (("vc", 7), ("vt", 12), ("vl", 5)) for n in range(1, count + 1))
 
@@ -45,7 +47,7 @@ _VISAGE_SIGNS = frozenset(_BENDING | _TWISTING | {42, 43})
 
 @dataclass(frozen=True)
 class Dialect:
-    """Players disagree on all of these."""
+    """One player's unit, signs, rotation order and frame rate. Players disagree on all of these."""
 
     label: str
     description: str
@@ -55,6 +57,7 @@ class Dialect:
     fps: float | None = None  # if the player ignores the header's
 
     def order_at(self, joint: str) -> str:
+        """The factors of this joint's rotation, from left to right. An ankle's roll always comes last."""
         return self.order.replace("Z", "") + "Z" if joint.endswith("_ankle") else self.order
 
 

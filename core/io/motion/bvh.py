@@ -19,16 +19,19 @@ _STATEMENT = re.compile(
     re.I,
 )
 _SHAPE = re.compile(r"(?:j\{oc|e\{o\}|\})+")  # the statements by their first letters
-RATES = (1, 1000)
+BVH_RATES = (1, 1000)  # frames a second that are accepted; beyond them, Frame Time is in the wrong unit
 
 
 @dataclass(frozen=True)
 class Bvh:
+    """A BVH file that has passed the checks, in a form that Blender's importer reads."""
+
     text: str  # tidied
     fps: float
 
 
 def read(path: Path) -> Bvh:
+    """Read and check a BVH file. A damaged one is refused with a message that says where."""
     text = read_text(path, MAX_MOTION_BYTES).lstrip()
     motion = _MOTION.search(text)
     if text[:9].upper() != "HIERARCHY" or not motion:
@@ -36,7 +39,7 @@ def read(path: Path) -> Bvh:
     lines, channels = _hierarchy(path, text[9 : motion.start()].rstrip() + "\n")
     rows = [line for line in text[motion.end() :].split("\n") if line.strip()]
     _check_rows(path, rows, int(motion[1]), channels)
-    if not 1 / RATES[1] <= float(motion[2]) <= 1 / RATES[0]:
+    if not 1 / BVH_RATES[1] <= float(motion[2]) <= 1 / BVH_RATES[0]:
         raise InputError(f"{path} has a Frame Time of {motion[2]}; give it in seconds, such as 0.033333.")
     fps = 1 / float(motion[2])
     fps = round(fps) if abs(fps / round(fps) - 1) < 5e-4 else fps  # 0.008333 means 120

@@ -16,7 +16,7 @@ COMPRESSIONS = {
 
 
 def required_extensions(path: Path) -> list[str]:
-    """Of a .gltf, .glb or .vrm. None are listed for a file that is too damaged to say."""
+    """The extensions that a .gltf, .glb or .vrm file requires; none if it is too damaged to say."""
     try:
         with path.open("rb") as file:
             start = file.read(20)
@@ -29,5 +29,5 @@ def required_extensions(path: Path) -> list[str]:
 
 
 def in_words(extension: str) -> str:
-    """As a user knows it, with its own name for a search."""
+    """An extension as a user knows it, with its own name to search for."""
     return f"{COMPRESSIONS[extension]} ({extension})" if extension in COMPRESSIONS else f"the extension {extension}"

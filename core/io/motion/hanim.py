@@ -12,6 +12,8 @@ from ...model.skeleton import FROM_HANIM
 
 @dataclass(frozen=True)
 class Animation:
+    """A motion of the rig: its joints at rest, and for each frame the root's shift and each joint's rotation."""
+
     centres: Points  # (71, 3) at rest
     fps: float
     shift: Points  # (frames, 3): the root's, from rest
@@ -19,7 +21,7 @@ class Animation:
 
     @classmethod
     def from_world(cls, heads: Points, fps: float, root: Points, turns: Matrices) -> "Animation":
-        """From Z up. `turns` are each bone's rotation from rest, in the world."""
+        """Convert a motion that has Z up. `turns` are each bone's rotation from rest, in the world."""
         turns = FROM_HANIM.T @ turns @ FROM_HANIM
         turns[:, 1:] = transposed(turns[:, PARENTS[1:]]) @ turns[:, 1:]
         return cls(heads @ FROM_HANIM, fps, (root - heads[0]) @ FROM_HANIM, turns)
@@ -41,6 +43,7 @@ class Animation:
         return turns, centres
 
     def at_rate(self, fps: float) -> "Animation":
+        """The same motion, resampled at `fps` frames a second."""
         frames = np.arange(round((len(self) - 1) * fps / self.fps) + 1) * self.fps / fps
         before = np.floor(frames).astype(int).clip(0, len(self) - 1)
         after, share = (before + 1).clip(0, len(self) - 1), (frames - before)[:, None]

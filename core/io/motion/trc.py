@@ -8,7 +8,7 @@ from ...model.skeleton import FROM_HANIM
 
 
 def dumps(file_name: str, names: Sequence[str], positions: Points, fps: float) -> str:
-    """`positions` is (frames, names, 3), Z up, in metres."""
+    """The text of a TRC file. `positions` is (frames, names, 3), Z up, in metres."""
     frames, rate = len(positions), f"{fps:.7g}"
     figures = {"DataRate": rate, "CameraRate": rate, "NumFrames": frames, "NumMarkers": len(names), "Units": "mm"}
     figures |= {"OrigDataRate": rate, "OrigDataStartFrame": 1, "OrigNumFrames": frames}

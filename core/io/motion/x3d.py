@@ -35,7 +35,7 @@ _PHALANGES = ("metacarpal", "proximal", "middle", "distal")
 
 @dataclass(frozen=True)
 class X3dSkin:
-    """In H-Anim's axes, at rest."""
+    """One skinned mesh with its colour or texture, at rest and in H-Anim's axes."""
 
     vertices: Points
     triangles: Indices
@@ -46,6 +46,7 @@ class X3dSkin:
 
 
 def segment_of(joint: str) -> str:
+    """H-Anim's name for the body segment that a joint moves."""
     side, name = (joint[:2], joint[2:]) if joint[1] == "_" else ("", joint)
     if name in _SEGMENTS:
         return side + _SEGMENTS[name]
@@ -53,6 +54,7 @@ def segment_of(joint: str) -> str:
 
 
 def dumps(name: str, animation: Animation, skins: list[X3dSkin]) -> str:
+    """The text of an X3D file with the skeleton, its skins and its animation."""
     name = re.sub(r"[\x00-\x1f]", " ", name)  # XML cannot hold these, even escaped
     document = Element("X3D", profile="Immersive", version="3.3")
     head = SubElement(document, "head")
@@ -97,20 +99,20 @@ def _add_skins(humanoid: Element, skins: list[X3dSkin]) -> None:
     first = 0
     for skin in skins:
         shape = SubElement(humanoid, "Shape", containerField="skin")
-        looks, is_textured = SubElement(shape, "Appearance"), skin.uv is not None and bool(skin.texture)
-        SubElement(looks, "Material", diffuseColor="1 1 1" if is_textured else _numbers(np.array(skin.colour[:3])))
+        appearance, is_textured = SubElement(shape, "Appearance"), skin.uv is not None and bool(skin.texture)
+        SubElement(appearance, "Material", diffuseColor="1 1 1" if is_textured else _numbers(np.array(skin.colour[:3])))
         corners = np.column_stack([skin.triangles + first, np.full(len(skin.triangles), -1)])
         faces = SubElement(shape, "IndexedFaceSet", coordIndex=_numbers(corners), creaseAngle="3.14")
         SubElement(faces, "Coordinate", USE="skin_points")
         if skin.uv is not None and is_textured:
-            _add_texture(looks, faces, skin.uv, skin.texture)
+            _add_texture(appearance, faces, skin.uv, skin.texture)
         first += len(skin.vertices)
 
 
-def _add_texture(looks: Element, faces: Element, uv: Floats, texture: bytes) -> None:
+def _add_texture(appearance: Element, faces: Element, uv: Floats, texture: bytes) -> None:
     """Inside the file, so that it cannot be left behind."""
     kind = "png" if texture.startswith(b"\x89PNG") else "jpeg"
-    SubElement(looks, "ImageTexture", url=f'"data:image/{kind};base64,{b64encode(texture).decode()}"')
+    SubElement(appearance, "ImageTexture", url=f'"data:image/{kind};base64,{b64encode(texture).decode()}"')
     points, corners = np.unique(uv.reshape(-1, 2).round(5), axis=0, return_inverse=True)
     faces.set("texCoordIndex", _numbers(np.c_[corners.reshape(-1, 3), np.full(len(uv), -1)]))
     SubElement(faces, "TextureCoordinate", point=_numbers(points))

@@ -10,7 +10,7 @@ from ...base import warping
 from ...base.arrays import Floats, Indices, Mask, Matrices, Points, angle_between, dot, fill_gaps, length, unit
 from ...base.rotations import about, best_turn, rotation_matrices, rotation_vectors
 from ...base.viterbi import cheapest_path
-from ...base.warping import FINE
+from ...base.warping import PLACES_PER_FRAME
 from ...model.limbs import directions_of, resampled
 
 UP = np.array([0.0, 0, 1])
@@ -80,12 +80,14 @@ def _costs_at(
 def _rough(performed: Performed, reference: Points, turn: Matrices, cells: float) -> tuple[Floats, float]:
     """`reference` has FINE places to a frame, and so has the result."""
     frames = len(performed.weights)
-    stride = max(round(performed.fps / ROUGH_RATE), int(np.sqrt(2 * frames * len(reference) / FINE / cells)) + 1)
+    stride = max(
+        round(performed.fps / ROUGH_RATE), int(np.sqrt(2 * frames * len(reference) / PLACES_PER_FRAME / cells)) + 1
+    )
     arrays = {name: each[::stride] for name, each in vars(performed).items() if name != "fps"}
     places, cost = warping.rough_warp(
-        _costs(replace(performed, **arrays), reference[None, :: stride * FINE // 2] @ turn.T)
+        _costs(replace(performed, **arrays), reference[None, :: stride * PLACES_PER_FRAME // 2] @ turn.T)
     )
-    return np.interp(np.arange(frames) / stride, np.arange(len(places)), places * stride * FINE / 2), cost
+    return np.interp(np.arange(frames) / stride, np.arange(len(places)), places * stride * PLACES_PER_FRAME / 2), cost
 
 
 def _turned(performed: Performed, ours: Points, theirs: Points, turn: Matrices) -> Matrices:
@@ -125,7 +127,7 @@ def _habits(performed: Performed, expected: Points) -> Points:
 
 def register(performed: Performed, limbs: Points, rate: float) -> Registration:
     """`limbs` are the reference's, at `rate` frames a second."""
-    fine_rate = FINE * performed.fps
+    fine_rate = PLACES_PER_FRAME * performed.fps
     fine = resampled(limbs, np.arange(0, len(limbs) - 1 + 1e-6, rate / fine_rate))
     reference, headings = directions_of(fine), about(UP, 2 * np.pi * np.arange(HEADINGS) / HEADINGS)
     turn = min(headings, key=lambda each: _rough(performed, reference, each, MOST_CELLS[0])[1])

@@ -10,7 +10,7 @@ from ...base.arrays import Image, Pixels
 from ...base.files import replacing, write_csv
 from ...base.progress import Progress
 from ...io.footage.frames import Frame, streaming
-from ...io.footage.mosaic import WIDTH, mosaic, tile_size
+from ...io.footage.mosaic import MOSAIC_WIDTH, mosaic, tile_size
 from ...model.camera import Camera
 from ...model.error_table import ErrorTable
 from ...model.inspected import JOINTS
@@ -52,9 +52,9 @@ def _picture(take: Take, table: ErrorTable, frame: int, views: Sequence[Frame | 
     tiles = [_tile(shown, take.cameras[view], table, frame, view, size) for view, shown in enumerate(views)]
     for tile, clip in zip(tiles, take.clips, strict=True):
         _write(tile, clip.name, (10, 24))
-    image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(table) * (WIDTH - 560))
+    image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(table) * (MOSAIC_WIDTH - 560))
     image[-FOOTER:, now : now + 2] = 255
-    _write(image, f"frame {frame + 1}", (WIDTH - 540, len(image) - 26))
+    _write(image, f"frame {frame + 1}", (MOSAIC_WIDTH - 540, len(image) - 26))
     return image
 
 
@@ -72,9 +72,9 @@ def _tile(shown: Frame | None, camera: Camera, table: ErrorTable, frame: int, vi
 
 
 def _footer(table: ErrorTable) -> Image:
-    footer = np.full((FOOTER, WIDTH, 3), 24, np.uint8)
-    _draw(footer, drawing.strip(*table.worst, np.linspace(0, len(table), WIDTH - 559), FOOTER - 4, 8 - FOOTER))
-    strokes, labels = drawing.legend(np.array([WIDTH - 380.0, 20]), 220, 10)
+    footer = np.full((FOOTER, MOSAIC_WIDTH, 3), 24, np.uint8)
+    _draw(footer, drawing.strip(*table.worst, np.linspace(0, len(table), MOSAIC_WIDTH - 559), FOOTER - 4, 8 - FOOTER))
+    strokes, labels = drawing.legend(np.array([MOSAIC_WIDTH - 380.0, 20]), 220, 10)
     _draw(footer, strokes)
     for x, text in labels:
         _write(footer, text, (x - 4.5 * len(text), 50))
