@@ -13,23 +13,24 @@ from kinetrace.core.evidence.volume.hull import Carver
 from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.post.metrics import score_tracks
 from kinetrace.core.solve.dofs import COLUMN, X, Z
-from kinetrace.core.trackers.occupancy.locators import Naive, ParticleFilter, SparseSampling
+from kinetrace.core.trackers.occupancy.locators import SparseSampling
 from kinetrace.core.trackers.occupancy.multi_object import MultiObjectTracker
 from kinetrace.core.trackers.particle.annealing import anneal
 from kinetrace.core.trackers.particle.cone_body import LIMB, USUAL_RADII, ConeBody
 from kinetrace.core.trackers.particle.follower import EVERYTHING, BodyFollower, Estimate
 from kinetrace.core.trackers.particle.silhouette_model import Silhouettes
+from kinetrace.tools.benchmarks.baselines import Naive, ParticleFilter
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, PERFORMER, dancing, limb_errors, motion_of, standing, walking
 
 CAMERAS = ring(size=(640, 360))
-ARENA = CaptureVolume(CAMERAS, 1e-6)
+VOLUME = CaptureVolume(CAMERAS, 1e-6)
 STATE = dancing(8, seed=2)
 OUTFITS = ((SHIRT, TROUSERS), ((40, 190, 60), (30, 30, 30)))
 
 
 def moment(motions, frame):
-    images, masks = zip(*(picture(camera, motions, frame, OUTFITS) for camera in ARENA.cameras), strict=True)
+    images, masks = zip(*(picture(camera, motions, frame, OUTFITS) for camera in VOLUME.cameras), strict=True)
     return Moment(images=list(images), masks=list(masks))
 
 
@@ -53,8 +54,8 @@ def test_annealing_finds_the_deeper_of_two_wells_and_repeats_itself():
 def test_the_hull_holds_the_body_even_if_one_view_is_blank():
     masks, body = moment([motion_of(STATE)], 0).masks, skin(motion_of(STATE), 0)
     for blank in ((), (2,)):
-        hull = Carver(ARENA, 0.04).carve([mask & (view not in blank) for view, mask in enumerate(masks)])
-        centres = ARENA.back.points(hull.centres(hull.voxels))
+        hull = Carver(VOLUME, 0.04).carve([mask & (view not in blank) for view, mask in enumerate(masks)])
+        centres = VOLUME.back.points(hull.centres(hull.voxels))
         assert hull.left_out == blank
         assert 40 < len(centres) * 0.04**3 * 1000 < 140  # litres
         assert np.percentile(length(body[::20, None] - centres).min(axis=1), 80) < 0.05
@@ -69,12 +70,12 @@ def passing():
 
 @pytest.mark.parametrize(("locator", "least"), [(Naive, 100), (ParticleFilter, 70), (SparseSampling, 100)])
 def test_tracks_are_born_follow_people_past_each_other_and_die(passing, locator, least):
-    (moments, truth), census = passing, MultiObjectTracker(ARENA, FPS, locator)
+    (moments, truth), tracker = passing, MultiObjectTracker(VOLUME, FPS, locator)
     for frame, each in enumerate(moments + [moment([], 0)] * 14):
-        census.add(frame, each)
-    paths = [[each.path.get(at, [np.nan] * 3) for at in range(3, 16)] for each in census.occupants(30)]
-    assert score_tracks(ARENA.back.points(np.array(paths)), truth[:, 3:]).mota_pct >= least
-    assert not census.present
+        tracker.add(frame, each)
+    paths = [[each.path.get(at, [np.nan] * 3) for at in range(3, 16)] for each in tracker.occupants(30)]
+    assert score_tracks(VOLUME.back.points(np.array(paths)), truth[:, 3:]).mota_pct >= least
+    assert not tracker.present
 
 
 def test_a_limb_that_vanishes_is_lost_leaves_the_trunk_alone_and_is_found_again():
@@ -85,13 +86,13 @@ def test_a_limb_that_vanishes_is_lost_leaves_the_trunk_alone_and_is_found_again(
     grid = np.indices(whole[0].shape)[::-1].transpose(1, 2, 0)[..., None, :]
     cut = [
         mask & (length(grid - camera.project(arm)).min(axis=-1) > 9)
-        for mask, camera in zip(whole, ARENA.cameras, strict=True)
+        for mask, camera in zip(whole, VOLUME.cameras, strict=True)
     ]
     follower = BodyFollower(figure, Estimate(state, EVERYTHING, 0), FPS, np.random.default_rng(0))
-    hidden = [follower.step(Silhouettes(ARENA, cut, state.root[0])) for _ in range(4)][-1]
+    hidden = [follower.step(Silhouettes(VOLUME, cut, state.root[0])) for _ in range(4)][-1]
     assert not hidden.active[LIMB == 0].all()
     assert length(hidden.state.root - state.root)[0] < 0.08
-    shown = [follower.step(Silhouettes(ARENA, whole, state.root[0])) for _ in range(4)][-1]
+    shown = [follower.step(Silhouettes(VOLUME, whole, state.root[0])) for _ in range(4)][-1]
     assert shown.active.all()
     assert length(figure.points(shown.state)[0, -5] - hand) < 0.1
 

@@ -17,6 +17,8 @@ _DT_NEEDED, _DT_STRTAB, _DT_VERNEED, _DT_VERNEEDNUM = 1, 5, 0x6FFFFFFE, 0x6FFFFF
 
 @dataclass(frozen=True)
 class Binary:
+    """What one compiled library asks of the system that loads it."""
+
     system: str  # "windows", "macos" or "linux"
     machine: str  # "x64" or "arm64"
     imports: list[str]  # without those that are weak or loaded on demand
@@ -24,7 +26,10 @@ class Binary:
 
 
 def read_binary(data: bytes, machine: str = "") -> Binary | None:
-    """None if `data` is no binary. Of a universal one, it is the part for `machine`, if it has one."""
+    """Read a library's headers; None if `data` is no binary.
+
+    Of a universal binary, it reads the part for `machine`, if there is one.
+    """
     if data.startswith(b"\x7fELF"):
         return _elf(data)
     if data.startswith(_MACH_O):

@@ -17,7 +17,7 @@ from pathlib import Path
 from .fetch import CACHE, MODEL_FILES, MODELS, ROOT, pip
 from .systems import LITERT, SYSTEMS, unmet_needs
 
-LARGEST_ZIP = 200e6
+LARGEST_ZIP = 200e6  # bytes
 # Python: the series in the zip's name, the first Blender that it is for, and the first that it is not for.
 SERIES = {"3.11": ("4.5", "4.5.0", "5.1.0"), "3.13": ("5.2", "5.1.0", None)}
 ZIPS = [(platform, python) for python in SERIES for platform in SYSTEMS if (platform, python) != ("macos-x64", "3.13")]
@@ -89,6 +89,7 @@ def _blender_ext(*arguments: object) -> None:
 
 
 def build(platform: str, python: str, out: Path) -> Path:
+    """Build and validate one platform's zip in the folder `out`, and return its path."""
     version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
     path = out / f"kinetrace-{version}-blender{SERIES[_series(python)][0]}-{platform}.zip"
     wheels = _wheels(platform, python)
@@ -116,6 +117,7 @@ def build(platform: str, python: str, out: Path) -> Path:
 
 
 def main() -> None:
+    """Build the zips that the command line asks for; by default, all of them."""
     parser = argparse.ArgumentParser(prog="./run build", description=__doc__)
     parser.add_argument("--platform", choices=SYSTEMS, action="append")
     parser.add_argument("--python", choices=SERIES, action="append")

@@ -7,6 +7,7 @@ from ..scene.rigs import rig
 
 
 def main() -> None:
+    """Write the rig and its mannequin to the asset file."""
     if bpy.app.version >= (5, 0):
         raise SystemExit("The asset must open in Blender 4.5; run KINETRACE_PYTHON=3.11 ./run rig.")
     bpy.ops.wm.read_factory_settings(use_empty=True)

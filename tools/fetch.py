@@ -27,11 +27,12 @@ DEMO_SHA256 = "403e0dc4065898ba6a595e72a8970950310979253d60e24c2e00b16b36bf21e1"
 
 
 def pip(*arguments: object, python: object = sys.executable) -> None:
+    """Run pip quietly in that Python, and raise if it fails."""
     subprocess.run([str(python), "-m", "pip", "-q", *map(str, arguments)], check=True)
 
 
 def verified(folder: Path, sha256: str) -> Path:
-    """The one file that was downloaded into `folder`."""
+    """The one file that was downloaded into `folder`, once its hash has been checked."""
     (path,) = folder.iterdir()
     if hashlib.sha256(path.read_bytes()).hexdigest() != sha256:
         raise SystemExit(
@@ -49,6 +50,7 @@ def _npm() -> list[str]:
 
 
 def fetch_model() -> None:
+    """Download the BlazePose networks into assets/models, unless they are there."""
     if all((MODELS / name).exists() for name in MODEL_FILES):
         return
     print("Fetching the BlazePose model.", flush=True)
@@ -63,7 +65,7 @@ def fetch_model() -> None:
 
 
 def fetch_demo(name: str = "Demo_SinglePerson") -> Path:
-    """A folder with videos/ and calibration/, from Pose2Sim (BSD-3-Clause)."""
+    """The folder of a Pose2Sim demo (BSD-3-Clause), with videos/ and calibration/. It is downloaded once."""
     home = CACHE / "demo"
     if not home.exists():
         print("Fetching the demo clip.", flush=True)

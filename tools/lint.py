@@ -14,6 +14,7 @@ def _passes(*arguments: object, cwd: Path = ROOT) -> bool:
 
 
 def main() -> int:
+    """Run every check, and return 1 if any of them fails."""
     results = [_passes("ruff", "check", "."), _passes("ruff", "format", "--check", ".")]
     mypy = ("mypy", "--config-file", ROOT / "pyproject.toml", "--cache-dir", CACHE / "mypy")
     with tempfile.TemporaryDirectory() as folder:

@@ -18,12 +18,12 @@ Axes = Callable[[Figure, Matrices], Matrices]  # from each bone's turns on each 
 
 
 def as_it_is(figure: Figure, _: Matrices) -> Matrices:
-    """The source's own rest pose, with Y up."""
+    """Joint axes that keep the source's own rest pose, with Y up."""
     return np.tile(FROM_HANIM, (len(figure.armature.names), 1, 1))
 
 
 def along_x(figure: Figure, _: Matrices) -> Matrices:
-    """As Maya's joint orients leave it: X along each bone, and backwards along those of the right side."""
+    """Joint axes as Maya orients them: X along each bone, and backwards along those of the right side."""
     armature, (left, back, up) = figure.armature, figure.upright.T
     axes = {-1: np.eye(3)}
     for bone in armature.parents_first(range(len(armature.names))):
@@ -40,12 +40,12 @@ def at_random(figure: Figure, _: Matrices) -> Matrices:
 
 
 def as_in_the_middle(_: Figure, turns: Matrices) -> Matrices:
-    """The middle frame is the rest pose."""
+    """Joint axes that make the middle frame the rest pose."""
     return transposed(turns[len(turns) // 2]) @ FROM_HANIM
 
 
 def write_bvh(source: bpy.types.Object, path: Path, axes: Axes = as_it_is, world: Matrices = FROM_HANIM) -> Path:
-    """Of an armature with one root. The columns of `world` are the file's axes in the scene."""
+    """Write an armature that has one root as a BVH. The columns of `world` are the file's axes in the scene."""
     figure, timing = armatures.read_figure(source, is_source=True), sampling.timing_of(bpy.context.scene, source)
     armature = figure.armature
     moves = sampling.sample(source, timing.frames) @ np.linalg.inv(armature.rest)

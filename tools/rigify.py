@@ -6,6 +6,7 @@ import bpy
 
 
 def enable() -> None:
+    """Enable Rigify, and see that it is unregistered again before Python exits."""
     bpy.ops.preferences.addon_enable(module="rigify")
     atexit.unregister(_clear_up)
     atexit.register(_clear_up)

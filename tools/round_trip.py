@@ -19,6 +19,7 @@ from ..scene.rigs import armatures
 
 
 def joint_positions(rig: bpy.types.Object, frames: Floats, names: Sequence[str] = NAMES) -> Points:
+    """The named joints' places in the world as Blender evaluates them: (frames, names, 3)."""
     rows = []
     for frame in frames:
         bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
@@ -27,6 +28,7 @@ def joint_positions(rig: bpy.types.Object, frames: Floats, names: Sequence[str] 
 
 
 def skin_at(rig: bpy.types.Object, frame: float) -> Points:
+    """The world positions of all the vertices that the rig deforms, on one frame."""
     bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
     posed = [body.evaluated_get(bpy.context.evaluated_depsgraph_get()) for body in armatures.skinned_meshes(rig)]
     points = [carry(np.array(body.matrix_world), armatures.coordinates(body.data.vertices)) for body in posed]
@@ -60,7 +62,10 @@ def surface_errors(path: Path, expected: dict[str, list[Points]], rows: Indices,
 
 
 def reimported(path: Path, scale: float = 1, fps: float = 30) -> bpy.types.Object:
-    """This replaces the open file. A BVH has no unit and glTF no frame rate, so they take `scale` and `fps`."""
+    """Import an export in place of the open file, and return its armature.
+
+    A BVH has no unit and glTF no frame rate, so they take `scale` and `fps`.
+    """
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     timing.set_scene_fps(bpy.context.scene, fps)
     with redirect_stdout(StringIO()):
@@ -81,7 +86,7 @@ def imported_positions(path: Path) -> tuple[Points, float]:
 
 
 def worst_errors(folder: Path) -> dict[str, float]:
-    """Metres, for each export that `kinetrace capture` left in `folder`."""
+    """The worst joint's error in metres, for each export that `kinetrace capture` left in `folder`."""
     bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
     scene = bpy.context.scene
     expected = joint_positions(bpy.data.objects["performer1"], np.arange(scene.frame_start, scene.frame_end + 1))
@@ -99,6 +104,7 @@ class Record:
 
     @classmethod
     def of(cls, rig: bpy.types.Object, names: Sequence[str]) -> "Record":
+        """Sample the rig's named bones over the whole of its animation."""
         when = sampling.timing_of(bpy.context.scene, rig)
         bones = [rig.pose.bones.find(name if name in rig.pose.bones else name.replace(" ", "_")) for name in names]
         joints = sampling.sample(rig, when.frames, bones)[..., :3, 3]

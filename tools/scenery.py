@@ -18,6 +18,7 @@ FPS = 30.0
 
 
 def aimed_camera(name: str, centre: Points, target: Points, size: tuple[int, int], focal: float) -> Camera:
+    """A camera at `centre` that faces `target`, with a slight roll, some distortion and an off-centre lens."""
     forward = unit(target - centre)
     right = unit(np.cross(forward, [0.02, 0, 1]))
     rotation = np.array([right, np.cross(forward, right), forward])
@@ -46,6 +47,8 @@ def triplet(size: tuple[int, int], baseline: float = 0.2, distance: float = 1.6)
 
 @dataclass
 class Ellipsoid:
+    """A textured solid that moves and spins at a steady rate."""
+
     centre: Sequence[float]
     radii: Sequence[float]
     velocity: Sequence[float] = (0, 0, 0)  # m/s
@@ -55,6 +58,7 @@ class Ellipsoid:
     seed: int = 0
 
     def pose(self, time: float) -> tuple[Matrices, Points]:
+        """Its rotation and its centre at `time`."""
         return Rotation.from_rotvec(np.multiply(self.spin, time)).as_matrix(), self.centre + np.multiply(
             self.velocity, time
         )
@@ -90,11 +94,12 @@ class Ellipsoid:
 
 
 def distances(things: Sequence[Ellipsoid], camera: Camera, rays: Points, time: float) -> Floats:
+    """How far each of the camera's rays goes to each thing: (things, rays), infinite for a miss."""
     return np.array([thing.hit(camera.centre, rays, time) for thing in things])
 
 
 def render(things: Sequence[Ellipsoid], camera: Camera, times: Sequence[float], seed: int = 0) -> list[Image]:
-    """With a soft lens, sensor noise, and a gain and offset of the camera's own."""
+    """The camera's picture at each time, with a soft lens, sensor noise, and a gain and offset of its own."""
     rng, images = np.random.default_rng(seed), []
     rays = camera.rays(np.indices(camera.extent.astype(int).tolist()).T.astype(float))
     gain, offset = rng.uniform(0.85, 1.1), rng.uniform(-10, 10)
@@ -116,6 +121,7 @@ def render(things: Sequence[Ellipsoid], camera: Camera, times: Sequence[float], 
 
 
 def write_video(path: Path, images: Sequence[Image], fps: float = FPS) -> Path:
+    """Write the images as Motion JPEG for an .avi, and as MPEG-4 otherwise. Returns `path`."""
     path.parent.mkdir(parents=True, exist_ok=True)
     codec = "MJPG" if path.suffix.lower() == ".avi" else "mp4v"
     writer = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*codec), fps, images[0].shape[1::-1])

@@ -14,6 +14,8 @@ NEVER_LOADED = (f"{LITERT}/vendors/*",)  # plug-ins for other makers' accelerato
 
 @dataclass(frozen=True)
 class System:
+    """What one platform is promised to have, and so what its wheels may ask for."""
+
     tags: tuple[str, ...]  # of the newest wheels that it takes
     libraries: str  # patterns in lower case, between spaces, for what it or Blender's Python has
     minimums: dict[str, Version]

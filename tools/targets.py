@@ -1,4 +1,4 @@
-"""Footage and measures for the calibration benchmarks and tests."""
+"""A rendered wand, and the error of a calibration, for the calibration benchmarks and tests."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -9,34 +9,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..core.base.arrays import Floats, Image, Points, length, unit
-from ..core.calibration.board import Board
-from ..core.calibration.tracks import Track, sample, shared_moments
 from ..core.model.camera import Camera
-from ..core.solve.triangulation import Rays
 from .scenery import FPS, write_video
 
 
 def rotation_errors(found: Sequence[Camera], truth: Sequence[Camera]) -> Floats:
-    """Degrees, for the rotation between each two cameras."""
+    """The error in degrees of the rotation between each two cameras."""
     turns = [np.array([a.rotation @ b.rotation.T for a, b in combinations(cameras, 2)]) for cameras in (found, truth)]
     return np.degrees((Rotation.from_matrix(turns[0]) * Rotation.from_matrix(turns[1]).inv()).magnitude())
-
-
-def reconstruct(tracks: Sequence[Track], cameras: Sequence[Camera]) -> tuple[Points, float]:
-    """The points that two cameras see, frame by frame (NaN for the rest), and their RMS reprojection in pixels."""
-    offsets = np.zeros(len(cameras))
-    pixels, _, precision = sample(tracks, offsets, shared_moments(tracks, offsets, 10**4))
-    seen = (precision > 0) & ((precision > 0).sum(axis=0) >= 2)
-    points = Rays.through(cameras, pixels, 1.0 * seen).intersect(1.0 * seen, np.zeros(3))
-    errors = length(np.array([camera.project(points) for camera in cameras]) - pixels)[seen]
-    return np.where(seen.any(axis=0)[..., None], points, np.nan), float(np.sqrt(np.mean(errors**2)))
-
-
-def square_errors(points: Points, board: Board) -> Floats:
-    """Metres, for each side of each square that was reconstructed."""
-    grid = points.reshape(len(points), board.rows - 1, board.columns - 1, 3)
-    sides = np.concatenate([length(np.diff(grid, axis=axis)).ravel() for axis in (1, 2)])
-    return np.abs(sides[np.isfinite(sides)] - board.square)
 
 
 def waved_wand(span: float, times: Floats, seed: int = 0) -> Points:
@@ -61,7 +41,7 @@ def _wand_frame(room: Image, camera: Camera, ends: Points, rng: np.random.Genera
 
 
 def film_wand(span: float, cameras: Sequence[Camera], frames: int, folder: Path, late: float = 0.0) -> Path:
-    """A dim, cluttered room with a lamp in it. The last camera starts `late` seconds after the others."""
+    """Film a wand in a dim, cluttered room with a lamp in it. The last camera starts `late` seconds late."""
     for view, camera in enumerate(cameras):
         rng, size = np.random.default_rng(view), tuple(camera.extent.astype(int).tolist())
         room = cv2.resize(rng.integers(10, 90, (18, 32), np.uint8), size, interpolation=cv2.INTER_CUBIC)

@@ -1,1 +1,4 @@
-"""What `./run bench` measures."""
+"""What `./run bench` measures. `__main__.py` lists the suites, and each is in the module of its subject.
+
+The other modules are helpers: `harness`, `baselines`, `renders`, `dressing`, `characters` and `retarget_errors`.
+"""

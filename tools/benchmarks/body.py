@@ -9,9 +9,9 @@ from ...core.base.arrays import Points, length
 from ...scene.retarget import importing
 from ...scene.rigs import armatures
 from ..round_trip import joint_positions, reimported, skin_at
+from .characters import new_file
 from .harness import Bench, kinetrace, report_of
 from .renders import render, studio_spec
-from .retarget import new_file
 
 OTHER_AVATARS = {"Black_F_1_Casual": 31, "Hispanic_M_1_Util": 32}  # and the seeds of their rooms and cameras
 BONES = [
@@ -60,6 +60,7 @@ def _errors(source: Path, out: Path, span: float) -> Points:
 
 
 def t_poses(bench: Bench) -> None:
+    """Measure three avatars from two cameras and from eight, and score their sizes and outlines."""
     sources = {"White_M_1_Casual": bench.studio("tpose")} | {
         name: _render(bench, name, seed) for name, seed in OTHER_AVATARS.items()
     }

@@ -36,6 +36,7 @@ def _named(report: dict[str, Any]) -> list[tuple[str, list[str]]]:
 
 
 def causes(bench: Bench) -> None:
+    """Check that a mirrored, slowed or panning clip is named, and that sound footage gets no such warning."""
     print("\nThree cameras of kicks as a draft, with the second spoilt")
     truth = truth_of(bench.studio("kicks"))[0]
     for case, (options, kind) in SPOILT.items():

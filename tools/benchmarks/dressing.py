@@ -43,6 +43,7 @@ def _paint_swatch(body: Any, colour: tuple[float, float, float]) -> None:
 
 
 def add_dots(avatar: Path, out: Path, colour: tuple[float, float, float], radius: float) -> None:
+    """Export to `out` a copy of the avatar that wears balls of that colour round its joints."""
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.import_scene.gltf(filepath=str(avatar))
     rig = next(each for each in bpy.data.objects if each.type == "ARMATURE")

@@ -13,19 +13,25 @@ from ...scene.animation import sampling
 from ...scene.exporting import export
 from ...scene.rigs import armatures, rig
 from ..round_trip import Record, joint_positions, reimported
-from . import retarget
+from .characters import character_files, load_character, new_file, retarget_onto
 from .harness import Bench
 
 CHARACTERS = ("Male_Adult_04", "cryptovoxels", "Black_F_1_Casual", "Rigify")
 
 
-def characters(bench: Bench) -> None:
+def exports(bench: Bench) -> None:
+    """Measure what characters and captures lose in being exported and imported again."""
+    _characters(bench)
+    _baps(bench)
+
+
+def _characters(bench: Bench) -> None:
     print("\nA run exported as FBX, glTF and BVH for each program, and imported again; the worst")
     differences = []
-    for path in (path for path in retarget.characters(bench) if path.stem in CHARACTERS):
-        character = retarget.load(path)
+    for path in (path for path in character_files(bench) if path.stem in CHARACTERS):
+        character = load_character(path)
         bpy.ops.kinetrace.import_bvh(filepath=str(bench.shared / "data/bvh-cmu/reduced/16_35_run.bvh"))
-        retarget.retarget_onto(bpy.context.scene.kinetrace.retarget.source, character, plant=True)
+        retarget_onto(bpy.context.scene.kinetrace.retarget.source, character, plant=True)
         names = [character.pose.bones[bone].name for bone in armatures.read_figure(character).bones.values()]
         before, files = Record.of(character, names), []
         for suffix, presets in (
@@ -48,11 +54,11 @@ def characters(bench: Bench) -> None:
     bench.expect("duration, ms", seconds, most=1)
 
 
-def baps(bench: Bench) -> None:
+def _baps(bench: Bench) -> None:
     print("\nBAP: the five takes, out and in again")
     worst, rates, path = 0.0, [], bench.out / "take.bap"
     for name in ("walk", "dance", "kicks", "cartwheel", "table"):
-        retarget.new_file()
+        new_file()
         bpy.ops.wm.open_mainfile(filepath=str(bench.captured(name) / "take.blend"))
         captured = bpy.data.objects["performer1"]
         frames = sampling.timing_of(bpy.context.scene, captured).frames
@@ -66,7 +72,7 @@ def baps(bench: Bench) -> None:
     bench.expect("any joint in any frame, mm", 1000 * worst, most=1)
     print(f"       {min(rates):.1f} to {max(rates):.1f} kbit/s")
     for file in sorted((bench.shared / "data" / "bap").glob("*.bap")):
-        retarget.new_file()
+        new_file()
         bpy.ops.kinetrace.import_bap(filepath=str(file))
         if file.stem == "sit":
             last = sampling.timing_of(bpy.context.scene, bpy.context.object).frames[-1:]

@@ -1,14 +1,9 @@
-"""Footage as people bring it, made from `walk` with FFmpeg; and what length and more cameras cost."""
+"""Footage as people bring it, made from `walk` with FFmpeg."""
 
-import resource
 import shutil
 import subprocess
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,12 +15,9 @@ from ...core.io.footage.frames import open_clips, read_frames
 from ...core.io.takes.folder import TakeFolder
 from ...core.model.camera import Camera
 from ...core.model.limbs import limbs_of
-from ...core.model.take import Settings
-from ...core.pipeline.capture import capture
 from .harness import Bench, report_of, truth_of
-from .people import take_of
 
-FRAMES, LOOP = 45, 60
+FRAMES = 45  # of `walk`
 HIDDEN = 21  # frames before the start that a trimmed clip still holds
 H264 = "-c:v libx264 -crf 14 -preset veryfast -pix_fmt yuv420p"
 BLACK = "drawbox=t=fill:c=gray:enable="
@@ -68,6 +60,7 @@ SAME = 40  # mm from the truth; a clean draft is about 22
 
 
 def ffmpeg(source: Path, out: Path, options: str, *before: str) -> None:
+    """Convert `source` with the ffmpeg program. `options` are the output's, and `before` the input's."""
     out.parent.mkdir(parents=True, exist_ok=True)
     subprocess.run(["ffmpeg", "-v", "error", "-y", *before, "-i", str(source), *options.split(), str(out)], check=True)
 
@@ -131,6 +124,7 @@ def _files(bench: Bench) -> None:
 
 
 def odd_footage(bench: Bench) -> None:
+    """Check that each kind of odd footage is captured well, or gets a message that names the cause."""
     _files(bench)
     print(f"\nOdd footage, as drafts: within {SAME} mm of the truth, or a message that names the cause")
     truth = truth_of(bench.studio("walk"))[0]
@@ -151,66 +145,3 @@ def odd_footage(bench: Bench) -> None:
             if false := sum("stops after" in each for each in messages):
                 bench.expect(f"{case}: clips called damaged", false, most=0)
         print(*(f"         {each}\n" for each in messages if not words or words not in each), sep="", end="")
-
-
-def _repeated(bench: Bench, copies: int, frames: int) -> Path:
-    """`walk` played forwards and backwards for that long, by that many copies of each camera."""
-    source, folder, cameras = bench.studio("walk"), bench.fresh("repeated"), list[Camera]()
-    there_and_back = (
-        "-filter_complex trim=end_frame=30,split[a][b];[b]reverse[r];[a][r]concat,loop=-1:60,setpts=N/30/TB"
-    )
-    for camera in read_calibration(source / "calibration.toml") * copies:
-        cameras.append(replace(camera, name=f"cam{len(cameras) + 1}"))
-        out = folder / "videos" / f"{cameras[-1].name}.mp4"
-        ffmpeg(source / "videos" / f"{camera.name}.mp4", out, f"{there_and_back} -frames:v {frames} {H264}")
-    (folder / "calibration.toml").write_text(anipose.dumps(cameras))
-    return folder
-
-
-def scaling(bench: Bench) -> None:
-    print("\nWhat more frames and more cameras cost")
-    short, long, wide = (bench.capture("scaled", _repeated(bench, *each))[1] for each in ((1, 30), (1, 300), (4, 30)))
-    bench.expect("300 frames over 30", long / short, most=11)
-    bench.expect("16 cameras over 4", wide / short, most=4.5)
-
-
-class _Looped(TakeFolder):
-    """Its evidence is a short take's, over and over. Detecting five minutes would take the benchmark an hour."""
-
-    def __init__(self, path: Path, short: TakeFolder, frames: int) -> None:
-        super().__init__(path)
-        self._short, self._frames = short, frames
-
-    def load_arrays(self, name: str) -> dict[str, Any] | None:
-        kind = name.partition("-")[0]
-        rows = np.arange(self._frames - (kind == "flow")) % LOOP
-        arrays = {key: each[rows] for key, each in (self._short.load_evidence(kind) or {}).items()}
-        return arrays | ({"times": np.tile(np.arange(self._frames)[:, None] / 30, 4)} if "times" in arrays else {})
-
-
-def _solve_long(source: Path, short: Path, out: Path) -> dict[str, Any]:
-    take = replace(take_of(source), settings=Settings())
-    return capture(take, _Looped(out, TakeFolder(short), take.clips[0].frame_count), lambda *_: None)
-
-
-def _write_long(out: Path, report: dict[str, Any]) -> None:
-    from ...scene.project import write_project
-
-    write_project(out, None, report)
-
-
-def _peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The result, and the gigabytes that its process took."""
-    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
-def memory(bench: Bench) -> None:
-    print("\nMemory on five minutes from four cameras")
-    short, out = bench.capture("scaled", _repeated(bench, 1, LOOP + 1))[0], bench.fresh("long")
-    source = _repeated(bench, 1, LOOP)
-    for clip in list((source / "videos").iterdir()):
-        ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(9000 // LOOP - 1))
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        report, solving = pool.submit(_peak, _solve_long, source, short, out).result()
-        bench.expect("the worker's peak, GB", solving, most=1.5)
-        bench.expect("Blender's peak, GB", pool.submit(_peak, _write_long, out, report).result()[1], most=1.5)

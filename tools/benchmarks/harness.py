@@ -14,6 +14,8 @@ import numpy as np
 
 from ...core.base.arrays import Points
 from ...core.model.limbs import CHAIN_NAMES
+from ...core.model.take import Settings, Take
+from ...core.pipeline import stages
 
 FIVE_TAKES = ("walk", "dance", "kicks", "cartwheel", "table")
 METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
@@ -21,17 +23,20 @@ METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
 
 @dataclass
 class Bench:
+    """One run of the benchmarks: where its data and its output are, and how many targets it has missed."""
+
     shared: Path
     out: Path
     missed: int = 0
     _plain: dict[str, bool] = field(default_factory=dict)  # by folder: this run captured it with the defaults
 
     def fresh(self, name: str) -> Path:
+        """The path of an output folder, with whatever was there deleted."""
         shutil.rmtree(self.out / name, ignore_errors=True)
         return self.out / name
 
     def capture(self, name: str, source: Path, *flags: object, calibrated: bool = True) -> tuple[Path, float]:
-        """A fresh capture's folder, and the seconds that it took."""
+        """Capture `source` afresh. Returns the take's folder, and the seconds that it took."""
         folder = self.fresh(name)
         self._plain[name] = calibrated and not flags
         calibration = ("--calibration", next(source.glob("calibration*"))) if calibrated else ()
@@ -42,19 +47,23 @@ class Bench:
         return self.out / name if self._plain.get(name) else self.capture(name, self.studio(name))[0]
 
     def studio(self, name: str) -> Path:
+        """The path of a rendered take in the benchmark data's folder `studio`."""
         return self.shared / "data" / "studio" / name
 
     def score(self, source: Path, folder: Path, *flags: str) -> dict[str, float]:
+        """The figures that the benchmark data's scorer gives the first performer in `folder`."""
         command = (self.shared / "tools" / "score.py", source / "truth.npz", folder / "performer1.bvh")
         return dict(json.loads(subprocess.check_output([sys.executable, *map(str, command), *flags])))
 
     def expect(self, what: str, value: float, most: float | None = None, least: float | None = None) -> None:
+        """Print a figure beside its target, and count it if it misses."""
         met = (most is None or value <= most) and (least is None or value >= least)
         self.missed += not met
         bound = f"at most {most}" if least is None else f"at least {least}"
         print(f"{'ok    ' if met else 'MISSED'} {what}: {value:.5g} ({bound})", flush=True)
 
     def table(self, title: str, *flags: str, plates: bool = False) -> dict[str, dict[str, float]]:
+        """Capture and score the five takes with these flags. Returns a row for each, and their mean."""
         print(f"\n{title}\n{'take':<10}" + "".join(f"{metric:>12}" for metric in METRICS))
         rows = {}
         for name in FIVE_TAKES:
@@ -75,17 +84,19 @@ class Bench:
 
 
 def truth_of(source: Path) -> Points:
-    """(people, frames, 4, 3, 3), as `core.metrics` takes it."""
+    """A rendered take's true limb joints, (people, frames, 4, 3, 3), as `core.post.metrics` takes them."""
     with np.load(source / "truth.npz") as truth:
         joints = truth["positions"][:, :, [list(truth["names"]).index(name) for name in CHAIN_NAMES]]
     return joints.reshape(*joints.shape[:2], 4, 3, 3).astype(float)
 
 
 def print_row(name: str, row: dict[str, float]) -> None:
+    """Print one take's METRICS as a line of a table."""
     print(f"{name:<10}" + "".join(f"{row[metric]:>12.1f}" for metric in METRICS), flush=True)
 
 
 def timed(*command: object) -> float:
+    """Run a command and return its seconds. If it fails, exit with its message."""
     start = time.perf_counter()
     result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     if result.returncode:
@@ -94,8 +105,17 @@ def timed(*command: object) -> float:
 
 
 def kinetrace(*arguments: object) -> float:
+    """Run Kinetrace's command line in a process of its own, and return its seconds."""
     return timed(sys.executable, "-P", "-m", "kinetrace.cli", *arguments)
 
 
 def report_of(folder: Path) -> dict[str, Any]:
+    """The report that a stage left in `folder`."""
     return dict(json.loads((folder / "report.json").read_text(encoding="utf-8")))
+
+
+def take_of(source: Path) -> Take:
+    """A rendered take's clips, cameras and plates, for running parts of a capture in this process."""
+    clips = stages.open_footage([source / "videos"])
+    cameras = stages.open_calibration(source / "calibration.toml", clips).cameras
+    return Take(clips, cameras, Settings(plates=str(source / "plates")))

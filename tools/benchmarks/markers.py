@@ -1,12 +1,20 @@
-"""Canton's simulator of marker detections."""
+"""Marker tracking, on Canton's simulator of detections and on a rendered performer who wears dots."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 
 from ...core.base.arrays import Mask, Matrices, Pixels, Points, dot, length, unit
+from ...core.evidence.volume.capture_volume import CaptureVolume
 from ...core.model.camera import Camera
 from ...core.trackers.particle.cone_body import MARKS
+from ...core.trackers.particle.marker_pass import FINEST, target_of
+from ...core.trackers.particle.sequence import follow
+from ...core.trackers.particle.smoothing import smooth
+from . import renders
+from .harness import Bench, print_row, take_of, truth_of
+from .particles import TAKES, limbs_in
 
 DETECTED, FALSE_POINTS, NOISE = 0.9, 20, 2.0  # a share; the mean in a view; pixels
 TRUNK, LIMB = 0.11, 0.04  # radii in metres of what hides a marker
@@ -46,8 +54,37 @@ def simulate(
 
 
 def marks_of(names: list[str], positions: Points, rotations: Matrices) -> Points:
-    """From the benchmark's truth, whose rotations are from a T-pose."""
+    """The true places of MARKS, from the benchmark's truth, whose rotations are from a T-pose."""
     head = names.index("skullbase")
     crown = positions[:, head] + CROWN * rotations[:, head, :, 2]
     limbs = positions[:, [names.index(mark.replace("toe", "midtarsal")) for mark in MARKS[1:]]]
     return np.concatenate([crown[:, None], limbs], axis=1).astype(float)
+
+
+def simulated_markers(bench: Bench) -> None:
+    """Score marker tracking on simulated detections, some of them missing and many false."""
+    print(f"\nSimulated markers: {DETECTED:.0%} detected, {FALSE_POINTS} false points a view")
+    means = []
+    for name in TAKES:
+        take, rng = take_of(bench.studio(name)), np.random.default_rng(0)
+        with np.load(bench.studio(name) / "truth.npz") as truth:
+            marks = marks_of(list(truth["names"]), truth["positions"][0], truth["rotations"][0])
+        volume = CaptureVolume(take.cameras, FINEST)
+        views = (simulate(each, take.cameras, rng) for each in marks)
+        dots = [[volume.flatten_pixels(*each) for each in enumerate(frame)] for frame in views]
+        target = target_of(volume, dots, take.fps, on_skin=False)
+        followed = follow(target, lambda _: None, rng)
+        assert followed
+        trace = smooth(target, followed, volume.back, len(take.cameras), lambda _: None)
+        means.append(1000 * length(limbs_in(trace.skeleton, trace.state) - truth_of(bench.studio(name))[0]).mean())
+        print(f"{name:<10}{means[-1]:8.1f} mm", flush=True)
+    bench.expect("mean mpjpe_mm", fmean(means), most=30)
+
+
+def filmed_markers(bench: Bench) -> None:
+    """Score `--method markers` on a rendered performer who wears dots."""
+    print(f"\n--method markers on a rendered performer who wears {len(MARKS)} dots, each all round its joint")
+    source, colour = renders.dotted(bench), bytes(round(255 * level) for level in renders.DOT_COLOUR).hex()
+    row = bench.score(source, bench.capture("dotted", source, "--method", "markers", "--marker-colour", colour)[0])
+    print_row("dotted", row)
+    bench.expect("mmta_pct", row["mmta_pct"], least=85)

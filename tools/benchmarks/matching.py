@@ -17,6 +17,7 @@ from ...core.pipeline import stages
 from ...core.pipeline.surface_tracking import SurfaceRequest
 from .. import scenery
 from ..fetch import fetch_demo
+from .harness import Bench
 
 PATCH = 41  # Carsky's is "large"; his size is not given
 TRIALS = 20  # of each row, with other noise, sub-pixel shifts and guesses
@@ -24,6 +25,8 @@ TRIALS = 20  # of each row, with other noise, sub-pixel shifts and guesses
 
 @dataclass(frozen=True)
 class Warp:
+    """One row of Carsky's table: how a patch is distorted before it is matched."""
+
     degrees: float = 0
     scale: float = 1
     shear: float = 0
@@ -54,7 +57,7 @@ def real_patch() -> tuple[Grey, Pixels]:
 
 
 def warp_errors(image: Grey, point: Pixels, warp: Warp) -> Floats:
-    """Pixels, for each trial; infinite where the match was rejected. Guesses are up to 2 px off, and unwarped."""
+    """Each trial's error in pixels, infinite if it was rejected. Guesses are unwarped, and up to 2 px off."""
     rng, errors = np.random.default_rng(0), []
     shape = cv2.getRotationMatrix2D((0, 0), warp.degrees, warp.scale)[:, :2] @ [[1, warp.shear], [0, 1]]
     for _ in range(TRIALS):
@@ -77,7 +80,7 @@ def wrong_guesses_accepted(image: Grey, point: Pixels) -> int:
     return int((passed & (length(matches.centres - point) > 0.5)).sum())
 
 
-def surface(folder: Path) -> tuple[int, float, float]:
+def _dense_match(folder: Path) -> tuple[int, float, float]:
     """Points, seconds from clips to cloud, and median depth error in metres, for a torso with an arm before it."""
     things = [
         scenery.Ellipsoid((0, 0, 0.95), (0.2, 0.13, 0.3)),
@@ -94,3 +97,22 @@ def surface(folder: Path) -> tuple[int, float, float]:
     seconds, rays = time.perf_counter() - start, cloud - cameras[0].centre
     truth = scenery.distances(things, cameras[0], unit(rays), 0).min(axis=0)
     return len(cloud), seconds, float(np.median(np.abs(length(rays) - truth)))
+
+
+def matcher(bench: Bench) -> None:
+    """Score least-squares matching on warps of a real patch, and check that it rejects wrong guesses."""
+    print(f"\nThe matcher on Carsky's warps of a real patch: mean error of {TRIALS} trials, px")
+    image, point = real_patch()
+    for warp in CARSKY_TABLE:
+        errors = warp_errors(image, point, warp)
+        bench.expect(f"{warp} (mean {errors.mean():.3f}), worst", errors.max(), most=0.05)
+    bench.expect("wrong guesses accepted, of 100", wrong_guesses_accepted(image, point), most=0)
+
+
+def surface(bench: Bench) -> None:
+    """Score dense matching on a rendered triplet for its number of points, its time and its depth."""
+    print("\nDense matching on a rendered triplet")
+    count, seconds, error = _dense_match(bench.out / "triplet")
+    bench.expect("points", count, least=25000)
+    bench.expect("seconds", seconds, most=30)
+    bench.expect("median depth error, mm", 1000 * error, most=3)

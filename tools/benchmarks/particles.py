@@ -1,4 +1,4 @@
-"""The methods with no network: volume and markers."""
+"""Tracking by volume, which needs no network, and the particle filters behind it."""
 
 from collections.abc import Callable
 from statistics import fmean
@@ -7,30 +7,26 @@ import numpy as np
 
 from ...core.base.arrays import Points, length
 from ...core.evidence.silhouettes.source import plates_of
-from ...core.evidence.volume.capture_volume import CaptureVolume
 from ...core.evidence.volume.foreground import Packed
 from ...core.io.takes.folder import TakeFolder
 from ...core.model.limbs import limbs_of
 from ...core.model.skeleton import Skeleton
 from ...core.solve.fit import Fit
 from ...core.solve.kinematics import State
-from ...core.trackers.particle.cone_body import LIMB, LOWER_PART, MARKS, RANK
-from ...core.trackers.particle.hierarchy import PlainFilter, ScalableFilter
+from ...core.trackers.particle.cone_body import LIMB, LOWER_PART, RANK
+from ...core.trackers.particle.hierarchy import ScalableFilter
 from ...core.trackers.particle.initialisation import Seed
-from ...core.trackers.particle.marker_pass import FINEST, target_of
 from ...core.trackers.particle.sequence import TrackingTarget, best_seed, follow
 from ...core.trackers.particle.silhouette_pass import survey
-from ...core.trackers.particle.smoothing import smooth
-from . import markers, renders
-from .harness import Bench, print_row, report_of, truth_of
-from .people import take_of
+from .baselines import PAPER_PARTICLES, PlainFilter, WholeLimbFilter
+from .harness import Bench, print_row, report_of, take_of, truth_of
 
 TAKES = ("walk", "dance", "kicks")
 HIDDEN = slice(40, 70)  # frames
 REACH = 30  # frames each way from the seed, for which the bare filters are run
-FILTERS: dict[str, Callable[[np.random.Generator], PlainFilter | ScalableFilter]] = {
+FILTERS: dict[str, Callable[[np.random.Generator, int], PlainFilter | ScalableFilter]] = {
     "APF": PlainFilter,
-    "SHBM-APF, whole limbs": lambda rng: ScalableFilter(rng, aims_whole_limbs=True),
+    "SHBM-APF, whole limbs": WholeLimbFilter,
     "SHBM-APF, upper parts": ScalableFilter,
 }
 
@@ -44,6 +40,7 @@ def _capture(bench: Bench, name: str) -> tuple[dict[str, float], TakeFolder, flo
 
 
 def volume(bench: Bench) -> None:
+    """Score `--method volume` on three takes."""
     print("\n--method volume")
     rows, _, rates = zip(*(_capture(bench, name) for name in TAKES), strict=True)
     bench.expect("mean mpjpe_mm", fmean(row["mpjpe_mm"] for row in rows), most=55)
@@ -52,6 +49,7 @@ def volume(bench: Bench) -> None:
 
 
 def table(bench: Bench) -> None:
+    """Score `--method volume` on a performer who is partly hidden."""
     print("\n--method volume behind furniture")
     folder = _capture(bench, "table")[1]
     errors = length(limbs_of(folder.load_motion()) - truth_of(bench.studio("table"))[0])
@@ -76,7 +74,7 @@ def _hidden_legs(bench: Bench) -> None:
         np.random.default_rng(0),
     )
     assert followed
-    errors = 1000 * length(_limbs(followed.body.skeleton, followed.state) - truth)
+    errors = 1000 * length(limbs_in(followed.body.skeleton, followed.state) - truth)
     shins = followed.active[:, (LIMB >= 2) & (RANK == LOWER_PART)]
     bench.expect("with the legs wiped out: share of frames in which they are lost", 1 - shins[HIDDEN].mean(), least=0.5)
     bench.expect("the shoulders' and hips' mean error meanwhile, mm", errors[HIDDEN, :, 0].mean(), most=100)
@@ -86,11 +84,13 @@ def _hidden_legs(bench: Bench) -> None:
     )
 
 
-def _limbs(skeleton: Skeleton, state: State) -> Points:
+def limbs_in(skeleton: Skeleton, state: State) -> Points:
+    """The limb joints of a skeleton in each of these poses: (frames, 4, 3, 3)."""
     return limbs_of(Fit(skeleton, state, 1, np.ones(len(state), bool)).motion())
 
 
 def filters(bench: Bench) -> None:
+    """Compare the plain annealed filter with the two scalable ones, at equal particle counts."""
     print(f"\nThe bare filters at equal particle counts, {REACH} frames each way from one seed: mpjpe_mm, mmta_pct")
     for name in TAKES:
         take, truth = take_of(bench.studio(name)), truth_of(bench.studio(name))[0]
@@ -99,7 +99,7 @@ def filters(bench: Bench) -> None:
         first, seed = best_seed(target, np.random.default_rng(0))
         for title, make in FILTERS.items():
             states = {frame: state for way in (1, -1) for frame, state in _run(target, make, first, seed, way).items()}
-            ours = seen.volume.back.points(_limbs(seed.body.skeleton, State.joined(list(states.values()))))
+            ours = seen.volume.back.points(limbs_in(seed.body.skeleton, State.joined(list(states.values()))))
             errors = length(ours - truth[list(states)])
             print(f"{name:<8}{title:<24}{1000 * errors.mean():8.1f}{100 * (errors <= 0.1).mean():8.1f}", flush=True)
 
@@ -107,36 +107,9 @@ def filters(bench: Bench) -> None:
 def _run(
     target: TrackingTarget, make: Callable[..., PlainFilter | ScalableFilter], first: int, seed: Seed, way: int
 ) -> dict[int, State]:
-    """As in the paper: no prediction, no settling and no scouts."""
-    tracker, states = make(np.random.default_rng(0)), {first: seed.state}
+    """As in the paper: no prediction, no refinement and no limb proposals."""
+    tracker, states = make(np.random.default_rng(0), PAPER_PARTICLES), {first: seed.state}
     for frame in range(first + way, int(np.clip(first + way * (REACH + 1), -1, target.frames)), way):
         last = states[frame - way]
         states[frame] = tracker.step(target.likelihood(seed.body, frame, last), last, target.fps)
     return states
-
-
-def simulated_markers(bench: Bench) -> None:
-    print(f"\nSimulated markers: {markers.DETECTED:.0%} detected, {markers.FALSE_POINTS} false points a view")
-    means = []
-    for name in TAKES:
-        take, rng = take_of(bench.studio(name)), np.random.default_rng(0)
-        with np.load(bench.studio(name) / "truth.npz") as truth:
-            marks = markers.marks_of(list(truth["names"]), truth["positions"][0], truth["rotations"][0])
-        volume = CaptureVolume(take.cameras, FINEST)
-        views = (markers.simulate(each, take.cameras, rng) for each in marks)
-        dots = [[volume.flatten_pixels(*each) for each in enumerate(frame)] for frame in views]
-        target = target_of(volume, dots, take.fps, on_skin=False)
-        followed = follow(target, lambda _: None, rng)
-        assert followed
-        trace = smooth(target, followed, volume.back, len(take.cameras), lambda _: None)
-        means.append(1000 * length(_limbs(trace.skeleton, trace.state) - truth_of(bench.studio(name))[0]).mean())
-        print(f"{name:<10}{means[-1]:8.1f} mm", flush=True)
-    bench.expect("mean mpjpe_mm", fmean(means), most=30)
-
-
-def filmed_markers(bench: Bench) -> None:
-    print(f"\n--method markers on a rendered performer who wears {len(MARKS)} dots, each all round its joint")
-    source, colour = renders.dotted(bench), bytes(round(255 * level) for level in renders.DOT_COLOUR).hex()
-    row = bench.score(source, bench.capture("dotted", source, "--method", "markers", "--marker-colour", colour)[0])
-    print_row("dotted", row)
-    bench.expect("mmta_pct", row["mmta_pct"], least=85)

@@ -10,24 +10,18 @@ from ...core.evidence.volume.capture_volume import CaptureVolume
 from ...core.io.footage.frames import streaming
 from ...core.io.takes.folder import TakeFolder
 from ...core.model.limbs import limbs_of, pelvis_of
-from ...core.model.take import Settings, Take
-from ...core.pipeline import stages
+from ...core.model.take import Take
 from ...core.post.metrics import TrackScore, score_motions, score_tracks
 from ...core.trackers.multi_person.proposals import PIXEL
-from ...core.trackers.occupancy.locators import Naive, ParticleFilter, SparseSampling
+from ...core.trackers.occupancy.locators import SparseSampling
 from ...core.trackers.occupancy.multi_object import MultiObjectTracker
 from ...core.trackers.particle.silhouette_pass import foreground_of
 from ..fetch import fetch_demo
 from . import renders
-from .harness import Bench, report_of, truth_of
+from .baselines import Naive, ParticleFilter
+from .harness import Bench, report_of, take_of, truth_of
 
 STAGE = 2.0  # metres from the first performer; the demo's bystander is twice as far
-
-
-def take_of(source: Path) -> Take:
-    clips = stages.open_footage([source / "videos"])
-    cameras = stages.open_calibration(source / "calibration.toml", clips).cameras
-    return Take(clips, cameras, Settings(plates=str(source / "plates")))
 
 
 def _captured(folder: Path) -> Points:
@@ -40,6 +34,7 @@ def _captured(folder: Path) -> Points:
 
 
 def salsa(bench: Bench) -> None:
+    """Score two dancers who touch, and check that they are never swapped."""
     print("\nsalsa, --performers 2")
     source = bench.studio("salsa")
     folder = bench.capture("salsa", source, "--performers", 2)[0]
@@ -50,6 +45,7 @@ def salsa(bench: Bench) -> None:
 
 
 def real_pair(bench: Bench) -> None:
+    """Check that both performers of a real clip are tracked, and the bystander is not."""
     print("\nThe real demo with two performers")
     folder = bench.capture("demo-pair", fetch_demo("Demo_MultiPerson"), "--performers", 2)[0]
     first, second = report_of(folder)["performers"]
@@ -68,6 +64,7 @@ def _show(name: str, score: TrackScore) -> None:
 
 
 def crossing(bench: Bench) -> None:
+    """Score each locator, and the whole capture, on four people whose paths cross."""
     print("\nFour people crossing")
     source = renders.crossing(bench)
     truth = truth_of(source)
@@ -83,19 +80,19 @@ def crossing(bench: Bench) -> None:
 
 def _voxel_tracks(take: Take) -> dict[str, Points]:
     volume, frames = CaptureVolume(take.cameras, PIXEL), take.clips[0].frame_count
-    censuses = {
+    trackers = {
         kind.__name__: MultiObjectTracker(volume, take.fps, kind) for kind in (Naive, ParticleFilter, SparseSampling)
     }
     with streaming(take.clips, lambda _: None) as (footage, pool):
         foreground = foreground_of(take, volume, plates_of(take), pool)
         for frame, views in enumerate(footage):
             moment = foreground.of(views, pool)
-            for census in censuses.values():
-                census.add(frame, moment)
+            for tracker in trackers.values():
+                tracker.add(frame, moment)
     nowhere = np.full(3, np.nan)
     return {
         name: volume.back.points(
-            np.array([[each.path.get(at, nowhere) for at in range(frames)] for each in census.occupants(frames)])
+            np.array([[each.path.get(at, nowhere) for at in range(frames)] for each in tracker.occupants(frames)])
         )
-        for name, census in censuses.items()
+        for name, tracker in trackers.items()
     }

@@ -21,7 +21,7 @@ DOT_COLOUR, DOT_RADIUS = (0.1, 0.9, 0.1), 0.018
 
 
 def render(bench: Bench, name: str, spec: dict[str, Any]) -> Path:
-    """`spec` is as in the data's takes.json. A take that is there already is kept."""
+    """Render a take, unless it is there already. `spec` is as in the benchmark data's takes.json."""
     folder = _folder(bench)
     if not (folder / name / "truth.npz").exists():
         (folder / f"{name}.json").write_text(json.dumps({name: spec}))
@@ -40,11 +40,12 @@ def _folder(bench: Bench) -> Path:
 
 
 def studio_spec(bench: Bench, name: str) -> dict[str, Any]:
+    """The description from which one of the benchmark data's takes was rendered."""
     return dict(json.loads(bench.studio("takes.json").read_text())[name])
 
 
 def crossing(bench: Bench) -> Path:
-    """Four people walk through the middle at once from four sides, and back again."""
+    """Render four people who walk through the middle at once from four sides, and back again."""
     actors = [
         {
             "avatar": f"characters/valid/{avatar}.glb",
@@ -74,14 +75,14 @@ def _turned_walk(bench: Bench, degrees: float) -> Path:
 
 
 def fast_cartwheel(bench: Bench, fps: int) -> Path:
-    """`cartwheel` at its true speed, by another avatar before other cameras."""
+    """Render `cartwheel` at its true speed, by another avatar before other cameras."""
     actor = {"avatar": "characters/valid/Hispanic_M_1_Util.glb", "motion": CARTWHEEL, "start": 0.05}
     spec = {"seed": 45, "seconds": 1.2, "angles": [40, 130, 220, 310], "radius": 4.4, "fps": [fps] * 4}
     return render(bench, f"wheel{fps}", spec | {"actors": [actor]})
 
 
 def dotted(bench: Bench) -> Path:
-    """`kicks`, performed in another room by an avatar who wears dots where the manual puts them."""
+    """Render `kicks` in another room, by an avatar who wears dots where the manual puts them."""
     from .dressing import add_dots  # it loads Blender
 
     spec, avatar = studio_spec(bench, "kicks"), _folder(bench) / "dotted.glb"

@@ -1,38 +1,32 @@
-"""Retargeting and the exports, measured on the bones and the skin as Blender evaluates them."""
+"""Retargeting real and captured motions onto every character of the benchmark data."""
 
-import time
-from contextlib import redirect_stdout
-from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-from ... import addon
 from ...core.base.arrays import (
     Floats,
-    Mask,
-    Matrices,
-    Points,
-    angle_between,
-    dot,
-    frame_along,
     length,
-    transposed,
-    unit,
 )
-from ...core.base.rotations import rotation_vectors
-from ...core.post.retargeting.armature import carry
-from ...core.post.retargeting.parts import LIMBS, sided
+from ...core.post.retargeting.parts import sided
 from ...scene.animation import sampling
-from ...scene.retarget import importing, retargeting
-from ...scene.rigs import armatures, rig
-from .. import rest_poses, rigify
-from ..round_trip import skin_at
+from ...scene.retarget import retargeting
+from ...scene.rigs import armatures
+from .. import rest_poses
+from .characters import character_files, load_character, retarget_onto
 from .harness import Bench
+from .retarget_errors import (
+    direction_error,
+    lowest_skin,
+    part_frames,
+    planted_speeds,
+    skin_of,
+    trunk_error,
+    turn_error,
+)
 
-RIGIFY = Path("Rigify")
 MOTIONS = ("mb/02_01_walk", "daz/88_07_cartwheel", "reduced/16_35_run", "daz/64_01_golf_swing")
 ENDS = (("head",), sided("hand"))
 REWRITTEN: dict[str, dict[str, Any]] = {
@@ -43,153 +37,13 @@ REWRITTEN: dict[str, dict[str, Any]] = {
 }
 
 
-def add_rigify(shorter: float = 0) -> bpy.types.Object:
-    with redirect_stdout(StringIO()):
-        rigify.enable()
-        bpy.ops.object.armature_human_metarig_add()
-        metarig = bpy.context.object
-        shorten_legs(metarig, shorter)  # a generated rig's bones cannot be edited
-        bpy.ops.pose.rigify_generate()
-    bpy.data.objects.remove(metarig)
-    return bpy.context.object
-
-
-def shorten_legs(character: bpy.types.Object, share: float) -> None:
-    """Squeeze bones and skin between the ankles and the hips, and lower all that is above."""
-    if not share:
-        return
-    figure = armatures.read_figure(character)
-    ankle, hip = figure.at["l_foot"][2], figure.at["l_thigh"][2]
-
-    def squeezed(owner: bpy.types.Object, points: Points) -> Points:
-        world = carry(np.array(owner.matrix_world), points)
-        world[..., 2] -= share * (world[..., 2].clip(ankle, hip) - ankle)
-        return carry(np.array(owner.matrix_world.inverted()), world)
-
-    for body in armatures.skinned_meshes(character):
-        body.shape_key_clear()
-        body.data.vertices.foreach_set("co", squeezed(body, armatures.coordinates(body.data.vertices)).ravel())
-    rig.select_only(character)
-    bpy.ops.object.mode_set(mode="EDIT")
-    bones = character.data.edit_bones
-    for bone, ends in zip(bones, squeezed(character, np.array([(b.head, b.tail) for b in bones])), strict=True):
-        bone.head, bone.tail = ends.tolist()
-    bpy.ops.object.mode_set(mode="OBJECT")
-
-
-def part_moves(armature: bpy.types.Object, frames: Floats) -> dict[str, Floats]:
-    figure = armatures.read_figure(armature, is_source=True)
-    bones = list(figure.bones.values())
-    moves = sampling.sample(armature, frames, bones) @ np.linalg.inv(figure.armature.rest[bones])
-    return dict(zip(figure.bones, moves.swapaxes(0, 1), strict=True))
-
-
-def limb_directions(armature: bpy.types.Object, frames: Floats) -> Points:
-    at, moves = armatures.read_figure(armature, is_source=True).at, part_moves(armature, frames)
-    return unit(np.diff([[carry(moves[part], at[part]) for part in limb] for limb in LIMBS], axis=1))
-
-
-def direction_error(source: bpy.types.Object, character: bpy.types.Object) -> float:
-    """Degrees, of the worst limb in the worst frame."""
-    frames = sampling.timing_of(bpy.context.scene, source).frames
-    cosines = dot(limb_directions(source, frames), limb_directions(character, frames))
-    return float(np.degrees(np.arccos(cosines.min().clip(-1, 1))))
-
-
-def trunk_lines(armature: bpy.types.Object, frames: Floats) -> Points:
-    """The directions of the hips' line, the shoulders' line, and the spine from one to the other."""
-    at, moves = armatures.read_figure(armature, is_source=True).at, part_moves(armature, frames)
-    hips, arms = ([carry(moves[part], at[part]) for part in sided(name)] for name in ("thigh", "upper_arm"))
-    return unit(np.array([hips[0] - hips[1], arms[0] - arms[1], sum(arms) - sum(hips)]))
-
-
-def trunk_error(source: bpy.types.Object, character: bpy.types.Object) -> float:
-    """Mean degrees, of the worst of the `trunk_lines`."""
-    frames = sampling.timing_of(bpy.context.scene, source).frames
-    angles = angle_between(trunk_lines(source, frames), trunk_lines(character, frames))
-    return float(np.degrees(angles.mean(axis=1).max()))
-
-
-def part_frames(armature: bpy.types.Object, frames: Floats, parts: tuple[str, ...]) -> Matrices:
-    """How the parts face, by a rest pose that has to be a stance."""
-    figure, moves = armatures.read_figure(armature, is_source=True), part_moves(armature, frames)
-    turns = np.array([moves[part][:, :3, :3] @ figure.frames[part] for part in parts])
-    return frame_along(turns[..., 1], turns[..., 0])
-
-
-def turn_error(ours: Matrices, theirs: Matrices) -> float:
-    """Mean degrees, of the worst part."""
-    return float(np.degrees(length(rotation_vectors(ours @ transposed(theirs))).mean(axis=1).max()))
-
-
-def skin_of(character: bpy.types.Object, frames: Floats) -> Points:
-    """(frames, vertices, 3)."""
-    return np.array([skin_at(character, frame) for frame in frames])
-
-
-def planted_speeds(character: bpy.types.Object, timing: sampling.Timing, contacts: Mask) -> Floats:
-    """m/s of each heel and ball, from each frame in which it is planted to the next."""
-    figure, moves = armatures.read_figure(character), part_moves(character, timing.frames)
-    points = [
-        carry(moves[f"{side}_foot"], figure.at[f"{side}_foot"] + figure.frames[f"{side}_foot"] @ point)
-        for side in "lr"
-        for point in (figure.soles[side].heel, figure.soles[side].ball)
-    ]
-    return timing.fps * length(np.diff(points, axis=1)).T[contacts[1:] & contacts[:-1]]
-
-
-def lowest_skin(character: bpy.types.Object, frames: Floats) -> float:
-    """The height of the lowest point of the feet's skin, or of their joints if there is no skin."""
-    figure, lowest = armatures.read_figure(character), []
-    bodies = armatures.skinned_meshes(character)
-    rests = [carry(np.array(body.matrix_world), armatures.coordinates(body.data.vertices)) for body in bodies]
-    for frame in frames:
-        bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
-        for body, rest in zip(bodies, rests, strict=True):
-            posed = body.evaluated_get(bpy.context.evaluated_depsgraph_get())
-            heights = carry(np.array(posed.matrix_world), armatures.coordinates(posed.data.vertices))[:, 2]
-            lowest.append(heights[rest[:, 2] < figure.at["l_foot"][2]].min(initial=np.inf))
-    moves = part_moves(character, frames)
-    joints = [carry(moves[part], figure.at[part])[:, 2].min() for part in moves if part.endswith(("foot", "toe"))]
-    return float(min(lowest + joints))
-
-
-def new_file() -> None:
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    if not hasattr(bpy.types.Scene, "kinetrace"):
-        addon.register()
-    bpy.context.scene.render.fps = 30
-
-
-def characters(bench: Bench) -> list[Path]:
-    return [*sorted((bench.shared / "data" / "characters").glob("*/*.*")), RIGIFY]
-
-
-def load(path: Path, shorter: float = 0) -> bpy.types.Object:
-    new_file()
-    if path == RIGIFY:
-        return add_rigify(shorter)
-    character = importing.open_character(path)
-    shorten_legs(character, shorter)
-    return character
-
-
 def _sources(bench: Bench, capture: Path) -> list[bpy.types.Object]:
     for name in MOTIONS:
         bpy.ops.kinetrace.import_bvh(filepath=str(bench.shared / "data" / "bvh-cmu" / f"{name}.bvh"))
-    with bpy.data.libraries.load(str(capture / "take.blend")) as (_, wanted):
+    with bpy.data.libraries.load_character(str(capture / "take.blend")) as (_, wanted):
         wanted.objects = ["performer1"]
     bpy.context.scene.collection.objects.link(wanted.objects[0])
     return [*(bpy.data.objects[Path(name).name] for name in MOTIONS), *wanted.objects]
-
-
-def retarget_onto(source: bpy.types.Object, character: bpy.types.Object, plant: bool) -> float:
-    settings, start = bpy.context.scene.kinetrace.retarget, time.perf_counter()
-    settings.source, settings.plant_feet = source, plant
-    rig.select_only(character)
-    with redirect_stdout(StringIO()):
-        bpy.ops.kinetrace.retarget()
-    return time.perf_counter() - start
 
 
 def _planted(sources: list[bpy.types.Object], character: bpy.types.Object) -> tuple[float, float, float]:
@@ -208,19 +62,20 @@ def _planted(sources: list[bpy.types.Object], character: bpy.types.Object) -> tu
 
 
 def retarget(bench: Bench) -> None:
+    """Score limb directions, foot sliding, sinking and speed, with whole legs and with shortened ones."""
     print("\nRetargeting four CMU motions and a capture; the worst of them. Slide in mm/s, lowest point in mm")
     capture, rows = bench.captured("dance"), []
     print(f"{'character':<20}{'deg':>7}" + f"{'slide':>8}{'most':>8}{'lowest':>8}" * 2 + "  (whole legs, 30 % shorter)")
     long, slowest = _long_motion(bench), 0.0
-    for path in characters(bench):
-        character, sources, errors = load(path), _sources(bench, capture), []
+    for path in character_files(bench):
+        character, sources, errors = load_character(path), _sources(bench, capture), []
         for source in sources:
             retarget_onto(source, character, plant=False)
             errors.append(direction_error(source, character))
         whole = _planted(sources, character)
         bpy.ops.kinetrace.import_bvh(filepath=str(long))
         slowest = max(slowest, retarget_onto(bpy.data.objects[long.stem], character, plant=True))
-        character = load(path, shorter=0.3)
+        character = load_character(path, shorter=0.3)
         rows.append((max(errors), *whole, *_planted(_sources(bench, capture), character)))
         print(f"{path.stem:<20}{rows[-1][0]:>7.2f}" + "".join(f"{each:>8.1f}" for each in rows[-1][1:]), flush=True)
     table = np.array(rows)
@@ -238,12 +93,12 @@ def _import(path: Path) -> bpy.types.Object:
 
 
 def trunk_and_skin(bench: Bench) -> None:
-    """What limb directions do not show."""
+    """Score what limb directions do not show: the trunk, the head, the hands and the lowest skin."""
     print("\nThe worst motion's mean error in degrees, and the lowest skin of the whole body in mm")
     print(f"{'character':<20}{'trunk':>8}{'head':>8}{'hands':>8}{'lowest':>8}")
     rows = []
-    for path in characters(bench):
-        character, errors = load(path), []
+    for path in character_files(bench):
+        character, errors = load_character(path), []
         for name in MOTIONS:
             source = _import(bench.shared / "data" / "bvh-cmu" / f"{name}.bvh")
             retarget_onto(source, character, plant=True)
@@ -261,11 +116,11 @@ def trunk_and_skin(bench: Bench) -> None:
 
 
 def other_rest_poses(bench: Bench) -> None:
-    """Each motion is written again, and what it gives is held against what it gave as it was."""
+    """Check that a motion gives the same result when it is written with other rest poses and axes."""
     print("\nThe same motions with other rest poses and axes; the worst mean difference, in degrees and mm")
     print(f"{'written':<20}{'trunk':>8}{'head':>8}{'hands':>8}{'feet':>8}{'skin':>8}")
     character, rows = (
-        load(bench.shared / "data/characters/other/human-male.glb"),
+        load_character(bench.shared / "data/characters/other/human-male.glb"),
         {name: list[Any]() for name in REWRITTEN},
     )
 

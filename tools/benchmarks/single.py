@@ -28,6 +28,7 @@ def _first_clip(bench: Bench, name: str) -> Path:
 
 
 def single(bench: Bench) -> None:
+    """Score capture from one camera, against MediaPipe's own 3D output."""
     print("\nThe first camera alone, with no calibration; each frame is aligned")
     errors = {}
     for name in MEDIAPIPE:
@@ -55,6 +56,7 @@ def _golf(bench: Bench, folder: Path, *flags: object) -> tuple[float, dict[str, 
 
 
 def comparison(bench: Bench) -> None:
+    """Check the time warp and the verdict on a golf swing that differs from its reference in one arm."""
     print("\ngolf against its reference")
     warp, means = _golf(bench, folder := bench.fresh("golf-compared"))
     bench.expect("mean error of the warp, frames", warp, most=2)
@@ -75,6 +77,7 @@ def comparison(bench: Bench) -> None:
 
 
 def outline(bench: Bench) -> None:
+    """Score the time warp when postures come from silhouettes alone."""
     for title, flags in (("a plate", ["--plates", bench.studio("golf") / "plates"]), ("GrabCut", [])):
         print(f"\ngolf against its reference, from silhouettes by {title}")
         warp = _golf(bench, bench.fresh("golf-outline"), "--postures", "silhouettes", *flags)[0]
@@ -101,6 +104,7 @@ def registered(truth: Points, rng: np.random.Generator) -> tuple[float, float]:
 
 
 def belief(bench: Bench) -> None:
+    """Score belief propagation on rendered postures, as the paper tests it."""
     postures = np.concatenate([truth_of(bench.studio(name))[0, ::8] for name in ("dance", "kicks", "golf")])
     print(f"\nBelief propagation on {len(postures)} rendered postures")
     rng, started = np.random.default_rng(0), time.perf_counter()

@@ -15,7 +15,7 @@ GIRTH = 0.3  # metres: the body ellipsoid's radius, and the distance at which pe
 LEASH = 0.45  # metres from the last centroid, beyond which a sample is somebody else's
 BINS = 21  # of each of Y, Cr and Cb
 COLOUR_SHARE, ADAPTATION, OWN_COLOURS = 0.2, 0.1, 0.8
-PACE = 2.0  # m/s that the drift allows for
+WALKING_SPEED = 2.0  # m/s that the drift allows for
 
 
 class Scene:
@@ -44,7 +44,7 @@ def in_ellipsoid(points: Points, centre: Points, height: float, wider: float = 1
     return length((points - centre) / [GIRTH * wider, GIRTH * wider, taller * height / 2]) < 1
 
 
-def _unblocked(points: Points, others: Points) -> Floats:
+def unblocked(points: Points, others: Points) -> Floats:
     return np.prod(1 - np.exp(-((length(points[:, None, :2] - others[:, :2]) / GIRTH) ** 2)), axis=1)
 
 
@@ -57,20 +57,7 @@ class Locator(Protocol):
         """`others` are everybody else's latest centroids."""
 
 
-class Naive:
-    """The centroid of what is near, and nobody else's."""
-
-    def __init__(self, scene: Scene, centroid: Points, height: float, rng: np.random.Generator) -> None:
-        self.centroid, self._height = centroid, height
-
-    def step(self, scene: Scene, others: Points) -> None:
-        ours = in_ellipsoid(scene.points, self.centroid, self._height, 1.5, 1.2)
-        for other in others:
-            ours &= ~in_ellipsoid(scene.points, other, self._height, 1.5, 1.2)
-        self.centroid = scene.points[ours].mean(axis=0) if ours.any() else self.centroid
-
-
-class _Coloured:
+class ColouredLocator:
     def __init__(self, scene: Scene, centroid: Points, height: float, rng: np.random.Generator) -> None:
         self.centroid, self._height, self._rng = centroid, height, rng
         self._colours = scene.histogram(centroid, height)
@@ -79,29 +66,7 @@ class _Coloured:
         self._colours += ADAPTATION * (scene.histogram(self.centroid, self._height) - self._colours)
 
 
-class ParticleFilter(_Coloured):
-    """Each particle is a whole body's ellipsoid."""
-
-    COUNT = 100
-
-    def __init__(self, scene: Scene, centroid: Points, height: float, rng: np.random.Generator) -> None:
-        super().__init__(scene, centroid, height, rng)
-        self._particles = np.tile(centroid, (self.COUNT, 1))
-
-    def step(self, scene: Scene, others: Points) -> None:
-        particles = self._particles + self._rng.normal(0, 1.5 * PACE / scene.fps, self._particles.shape) * [1, 1, 0.3]
-        near = scene.points[length(scene.points[:, :2] - self.centroid[:2]) < 3 * GIRTH]
-        room = 4 / 3 * np.pi * GIRTH**2 * self._height / 2 / scene.hull.side**3
-        filled = in_ellipsoid(near, particles[:, None], self._height).sum(axis=1) / room
-        alike = np.array([np.sqrt(self._colours * scene.histogram(each, self._height)).sum() for each in particles])
-        weights = ((1 - COLOUR_SHARE) * filled + COLOUR_SHARE * alike) * _unblocked(particles, others)
-        if weights.sum() > 0:
-            self.centroid = np.average(particles, axis=0, weights=weights)
-            self._particles = particles[resample(weights, self.COUNT, self._rng)]
-            self._adapt(scene)
-
-
-class SparseSampling(_Coloured):
+class SparseSampling(ColouredLocator):
     """Each sample is one voxel of the person's surface, so that a few hundred stand for all of it."""
 
     COUNT = 800
@@ -114,12 +79,12 @@ class SparseSampling(_Coloured):
 
     def step(self, scene: Scene, others: Points) -> None:
         # Samples move on as the person did. Without that they trail behind a walker.
-        expected, spread = self.centroid + self._step, max(PACE / scene.fps, scene.hull.side)
+        expected, spread = self.centroid + self._step, max(WALKING_SPEED / scene.fps, scene.hull.side)
         voxels = self._spread(scene.hull, self._samples + self._step + self._rng.normal(0, spread, (self.COUNT, 3)))
         points, at = scene.hull.centres(voxels), tuple(voxels.T)
         on_surface = 1 - np.abs(2 * scene.filled[at] - 1)
         weights = (1 - COLOUR_SHARE) * on_surface + COLOUR_SHARE * self._own_share(scene)[at]
-        weights = weights.clip(0) * _unblocked(points, others) * (length((points - expected)[:, :2]) < LEASH)
+        weights = weights.clip(0) * unblocked(points, others) * (length((points - expected)[:, :2]) < LEASH)
         if weights.sum() > 1:
             centroid = np.average(points, axis=0, weights=weights)
             self._step += 0.4 * ((centroid - self.centroid) * [1, 1, 0] - self._step)

@@ -3,7 +3,7 @@
 A particle is a step from the predicted pose, in the solver's unknowns.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,15 +16,14 @@ from .likelihood import Likelihood
 
 LAYERS, PER_LEVEL = 2, 0.8  # on each level; and what the step to the next does to the drift's variance
 BLOCKS, MIXED = 4, 0.25  # of particles by strength, and the share that is paired outside its block
-PER_FREEDOM = 50  # particles, in the paper
 
 
-def columns(*freedoms: tuple[str, int]) -> list[int]:
-    sided = [(side + joint, axis) for joint, axis in freedoms for side in ("", "l_", "r_")]
+def columns(*dofs: tuple[str, int]) -> list[int]:
+    sided = [(side + joint, axis) for joint, axis in dofs for side in ("", "l_", "r_")]
     return [ROOT_UNKNOWNS + COLUMN[each] for each in sided if each in COLUMN]
 
 
-_LEVELS = (
+LEVELS = (
     list(range(ROOT_UNKNOWNS)),
     columns(("vl5", X), ("vl5", Z), ("vt10", Y), ("vt1", X), *((j, a) for j in ("shoulder", "hip") for a in (X, Z))),
     columns(("shoulder", Y), ("elbow", X), ("hip", Y), ("knee", X)),
@@ -38,40 +37,24 @@ def bounds_about(state: State) -> Floats:
     return np.array([np.r_[-free, LOWER - state.angles[0]], np.r_[free, UPPER - state.angles[0]]])
 
 
-def _only(chosen: list[int], values: Floats) -> Floats:
+def only_in(chosen: list[int], values: Floats) -> Floats:
     return values * np.isin(np.arange(UNKNOWNS), chosen)
 
 
-@dataclass
-class PlainFilter:
-    """All freedoms at once, in as many layers as the scalable filter has in all."""
-
-    rng: np.random.Generator
-    per_freedom: int = PER_FREEDOM
-
-    def step(self, likelihood: Likelihood, expected: State, fps: float) -> State:
-        chosen = [column for level in _LEVELS for column in level]
-        particles = np.zeros((self.per_freedom * len(chosen) // len(_LEVELS), UNKNOWNS))
-        drift, layers = _only(chosen, PACE / fps), LAYERS * len(_LEVELS)
-        cloud = anneal(
-            particles, lambda p: likelihood.whole(expected.moved(p)), drift, bounds_about(expected), layers, self.rng
-        )
-        return expected.moved(cloud.mean[None])
-
-
 class ScalableFilter:
-    def __init__(
-        self, rng: np.random.Generator, per_freedom: int = PER_FREEDOM, aims_whole_limbs: bool = False
-    ) -> None:
-        """The middle level has the limbs' upper parts alone (Canton's model 2), or the whole of them (model 1)."""
-        self._rng, self._counts = rng, [per_freedom * len(level) for level in _LEVELS]
-        self._cones: list[Mask | None] = [RANK == TRUNK, (RANK <= UPPER_PART) | aims_whole_limbs, None]
+    """Canton's scalable body model: it anneals the trunk, then adds the limbs' upper parts, then the lower ones."""
+
+    # The cones that are scored on each level; None is all of them. This is Canton's model 2.
+    CONES: tuple[Mask | None, ...] = (RANK == TRUNK, RANK <= UPPER_PART, None)
+
+    def __init__(self, rng: np.random.Generator, per_dof: int) -> None:
+        self._rng, self._counts = rng, [per_dof * len(level) for level in LEVELS]
         self._last = Particles.at(np.zeros(UNKNOWNS))
 
     def step(self, likelihood: Likelihood, expected: State, fps: float) -> State:
         cloud, drift, bounds = self._last, np.zeros(UNKNOWNS), bounds_about(expected)
-        for level, count, cones in zip(_LEVELS, self._counts, self._cones, strict=True):
-            drift = drift * np.sqrt(PER_LEVEL * COOLING**LAYERS) + _only(level, PACE / fps)
+        for level, count, cones in zip(LEVELS, self._counts, self.CONES, strict=True):
+            drift = drift * np.sqrt(PER_LEVEL * COOLING**LAYERS) + only_in(level, PACE / fps)
             particles = self._children(cloud, level, count) * (drift > 0)
 
             def costs(steps: Floats, cones: Mask | None = cones) -> Floats:

@@ -1,4 +1,4 @@
-"""Whether the errors shown are the true ones, what pins mend, and what the overlay costs."""
+"""Whether the errors shown are the true ones, what pins correct, and what the overlay costs."""
 
 import csv
 import shutil
@@ -21,11 +21,18 @@ from ...scene.animation import keys
 from ...scene.captured import inspecting
 from ...scene.review import overlay
 from ..round_trip import joint_positions
+from .characters import new_file
 from .harness import FIVE_TAKES, Bench, kinetrace
-from .retarget import new_file
 
 WRONG, PINNED = range(30, 50), (35, 44)  # frames of `walk`
 MISTAKE = np.array([0.12, -0.1, 0.12])  # metres
+
+
+def inspect(bench: Bench) -> None:
+    """Measure the errors that are shown, the effect of pins, and the cost of the overlay."""
+    _shown_errors(bench)
+    _pins(bench)
+    _overlay_cost(bench)
 
 
 def _truth(bench: Bench, take: str) -> Points:
@@ -39,7 +46,7 @@ def _open(folder: Path) -> Any:
     return bpy.context.scene.kinetrace.takes[0]
 
 
-def trust(bench: Bench) -> None:
+def _shown_errors(bench: Bench) -> None:
     print("\nThe errors shown for the five takes' limb joints, against the true ones")
     shown, true = [], []
     for name in FIVE_TAKES:
@@ -85,7 +92,7 @@ def _all_keys(rig: bpy.types.Object) -> Floats:
     return np.array([keys.points(curve)[:, 1] for curve in keys.curves(keys.action_of(rig))])
 
 
-def pins(bench: Bench) -> None:
+def _pins(bench: Bench) -> None:
     folder, truth = _misled_capture(bench), _truth(bench, "walk")[:, LIMB_NAMES.index("l_wrist")]
     cameras = TakeFolder(folder).load_take().cameras
     for count in (2, 1):
@@ -110,7 +117,7 @@ def pins(bench: Bench) -> None:
         )
 
 
-def overlay_cost(bench: Bench) -> None:
+def _overlay_cost(bench: Bench) -> None:
     print("\nThe overlays of a 10,000-frame take: both editors, with a joint selected, up to the drawing calls")
     take, scene = _open(bench.captured("dance")), bpy.context.scene
     arrays = inspecting.error_table_of(take).arrays()  # type: ignore[union-attr]
