@@ -15,12 +15,12 @@ from ..model.limbs import pelvis_of
 
 MATCH_RADIUS = 0.1  # metres within which a joint is matched: Canton's epsilon
 SAME_PERSON = 0.5  # metres across the floor within which a track is matched
-FEWEST_MATCHED = 0.5  # of the joints; any handful of errors looks Gaussian
+FEWEST_MATCHED = 0.5  # share of the joints that a chosen radius must take in; any handful of errors looks Gaussian
 
 
 @dataclass(frozen=True)
 class PoseScore:
-    """Those that need a matched joint are None if there is none."""
+    """How near one motion's joints are to another's. Figures that need a matched joint are None if there is none."""
 
     mean_mm: float
     deviation_mm: float  # of the frames' means
@@ -34,6 +34,8 @@ class PoseScore:
 
 @dataclass(frozen=True)
 class TrackScore:
+    """How well people's places were tracked, by the CLEAR measures: accuracy (MOTA) and precision (MOTP)."""
+
     mota_pct: float
     motp_mm: float | None
     misses: int
@@ -60,7 +62,7 @@ def gaussian_radius(errors: Floats) -> float:
 
 
 def score_poses(ours: Points, theirs: Points, radius: float | None = MATCH_RADIUS) -> PoseScore:
-    """Without a `radius`, one is chosen from the errors."""
+    """Score one motion's joints against another's. Without a `radius`, one is chosen from the errors."""
     errors = length(ours - theirs)
     radius = radius or gaussian_radius(errors)
     matched, by_frame = errors <= radius, errors.mean(axis=(1, 2))
@@ -91,7 +93,7 @@ def _joint_angle_errors(ours: Points, theirs: Points) -> Floats:
 
 
 def score_tracks(ours: Points, theirs: Points) -> TrackScore:
-    """Of places (people, frames, 3). A pair stays matched for as long as it stays near."""
+    """Score tracked places (people, frames, 3) against true ones. A pair stays matched while it stays near."""
     partners, errors, swaps = dict[int, int](), list[float](), 0
     for distances in length((theirs[:, None] - ours)[..., :2]).transpose(2, 0, 1):
         costs = np.where(distances <= SAME_PERSON, distances, np.inf)
@@ -111,9 +113,9 @@ def score_tracks(ours: Points, theirs: Points) -> TrackScore:
 def score_motions(
     ours: Points, theirs: Points, radius: float | None, alignment: str = "NONE"
 ) -> tuple[PoseScore, TrackScore] | None:
-    """Both have the people first. Each of ours is held against the nearest of theirs; None if none coincide.
+    """Score several people's motions, each against the nearest of `theirs`; None if they share no frame.
 
-    `alignment` is NONE, WHOLE or FRAME.
+    Both arrays have the people first. `alignment` is NONE, WHOLE or FRAME.
     """
     apart = length(pelvis_of(ours)[:, None] - pelvis_of(theirs))
     shared, ours = np.isfinite(apart), ours.copy()

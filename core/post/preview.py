@@ -14,7 +14,7 @@ from ..model.joints import INDEX, JOINTS, PARENTS
 from ..model.motion import Motion
 from ..model.take import Take
 
-TILE = (400, 560)
+TILE = (400, 560)  # pixels across and down of each view: upright, as a person is
 COLOURS = {"l_": (0, 159, 230), "r_": (233, 180, 86)}  # BGR orange and sky blue, which colour-blind eyes tell apart
 _HEAD_OUTLINE = [
     (0, 1.75, 0.03),
@@ -27,7 +27,7 @@ _HEAD_OUTLINE = [
 
 
 def write_preview(take: Take, motion: Motion, frames: list[int], path: Path) -> None:
-    """One row for each of `frames`, one column for each camera."""
+    """Write a picture with one row for each of `frames`, and one column for each camera."""
     rows = []
     with ThreadPoolExecutor() as pool:
         for frame, views in zip(range(max(frames) + 1), read_views(take.clips, pool), strict=False):

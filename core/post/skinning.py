@@ -6,8 +6,8 @@ from scipy.optimize import linear_sum_assignment
 from ..base.arrays import Floats, Indices, Mask, Matrices, Points, frame_along, length, transposed, unit
 from .retargeting.armature import carry
 
-SQUARE = 1e-3  # the cosine between axes that still count as perpendicular; 1 mm in a metre
-EVEN = 1e-4  # share by which scales may differ and count as one; floats of 32 bits are good to a hundredth of it
+PERPENDICULAR = 1e-3  # the cosine between axes that still count as perpendicular; 1 mm in a metre
+EVEN_SCALE = 1e-4  # share by which scales may differ and count as one; 32-bit floats are good to a hundredth of it
 TINY = 1e-4  # the scale that stands for none, which could not be inverted
 INFLUENCES = 4  # bones to a vertex; engines keep no more by default
 _CANDIDATES = 10  # bones that are tried for each vertex
@@ -16,7 +16,7 @@ _BATCH = 500  # vertices that are fitted at once, which bounds the memory
 
 
 def moved(moves: Floats, points: Points) -> Points:
-    """(..., points, 3): all the points, by each of the (..., 4, 4) moves."""
+    """All the points, carried by each of the (..., 4, 4) moves: (..., points, 3)."""
     return points @ transposed(moves[..., :3, :3]) + moves[..., None, :3, 3]
 
 
@@ -61,21 +61,21 @@ def _convex_minimum(gram: Floats) -> Floats:
         system = np.where(active[:, None] & active[..., None], gram, np.eye(gram.shape[1]))
         weights = np.linalg.solve(system, active[..., None].astype(float))[..., 0]
         weights /= weights.sum(axis=1, keepdims=True)
-        unsettled = (weights.min(axis=1) < 0) | (active.sum(axis=1) > INFLUENCES)
-        if not unsettled.any():
+        is_open = (weights.min(axis=1) < 0) | (active.sum(axis=1) > INFLUENCES)
+        if not is_open.any():
             return weights
         lowest: Indices = np.where(active, weights, np.inf).argmin(axis=1)
-        active[rows[unsettled], lowest[unsettled]] = False
+        active[rows[is_open], lowest[is_open]] = False
 
 
 def is_square(matrices: Matrices) -> bool:
     """Whether they are all free of shear, so that a rotation and a scale can stand for each."""
     axes = unit(transposed(matrices))
-    return bool(np.abs(axes @ transposed(axes) * (1 - np.eye(3))).max() < SQUARE)
+    return bool(np.abs(axes @ transposed(axes) * (1 - np.eye(3))).max() < PERPENDICULAR)
 
 
 def turn_and_scale(matrices: Matrices) -> tuple[Matrices, Points]:
-    """Without their shear. A mirror goes into the scale along X."""
+    """Split matrices into rotations and scales, dropping any shear. A mirror goes into the scale along X."""
     sizes = length(transposed(matrices))
     is_flat: Mask = sizes.min(axis=-1) < 1e-9
     safe = np.where(is_flat[..., None, None], np.eye(3), matrices)
@@ -93,10 +93,10 @@ def stretch_of(matrices: Floats) -> Floats | None:
     """
     linear = matrices[:, :3, :3]
     left, sizes, right = np.linalg.svd(linear)
-    if (np.ptp(sizes, axis=1) <= EVEN * sizes[:, 0]).all():
+    if (np.ptp(sizes, axis=1) <= EVEN_SCALE * sizes[:, 0]).all():
         return None
     shapes = linear @ transposed(linear)
-    is_still = np.abs(shapes - shapes[0]).max() < EVEN * np.abs(shapes[0]).max()
+    is_still = np.abs(shapes - shapes[0]).max() < EVEN_SCALE * np.abs(shapes[0]).max()
     if is_still:  # however the armature turns within it
         axes = np.broadcast_to(linear[0] if is_square(linear[0]) else left[0] * sizes[0], linear.shape)
     else:

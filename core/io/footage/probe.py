@@ -13,9 +13,8 @@ from .video import from_start, opened, orientation, packets, seconds, seek, stam
 NEARLY_SQUARE = 0.01  # scaling to an even size leaves pixels this far from square, which no one means
 CUT_SHORT = 0.25  # seconds by which a file must end before its header says, to count as cut
 TAIL_SECONDS = 2.0  # before the stated end, from which to look for the last frame
-DROPPED_STEP = (
-    1.75  # usual steps between two frames, from which one is missing; coarse stamps alternate between 2 and 3 ticks
-)
+# Usual steps between two frames, from which one is missing; coarse stamps alternate between 2 and 3 ticks.
+DROPPED_STEP = 1.75
 CONSTANT_RATE_SHARE = 0.95  # of the steps that must be usual ones, for the rate to count as constant
 _BARE = ("h264", "hevc", "m4v", "mpegvideo")  # streams with no container
 _MOV, _MATROSKA = "mov,mp4,m4a,3gp,3g2,mj2", "matroska,webm"

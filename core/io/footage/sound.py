@@ -14,9 +14,8 @@ from .video import from_start, opened, packets, seconds, stamp_of
 EARLIEST = 10.0  # seconds before the first frame: a clip cut without encoding has no picture until its next key frame
 SOUND_RATE = 8000  # samples a second; enough to place a sound within a small part of a frame
 LISTENED_SECONDS = 120.0  # of each clip's start; it bounds the time and memory that syncing takes
-STAMP_TOLERANCE = (
-    0.01  # seconds by which a stamp must differ from the count of samples to be believed; Matroska's are rounded
-)
+# Seconds by which a stamp must differ from the count of samples to be believed; Matroska's are rounded.
+STAMP_TOLERANCE = 0.01
 
 
 def listen(clip: Clip) -> Floats | None:

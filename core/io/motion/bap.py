@@ -46,7 +46,7 @@ def dumps(name: str, stream: Stream, chosen: Collection[int]) -> str:
 
 def bit_rate(stream: Stream, chosen: Collection[int]) -> float:
     """The bits a second that the stream takes once quantised, predicted from the frame before, and compressed."""
-    unit = 1e-5 * (math.pi if DIALECTS[stream.dialect].version == "3.2" else 1)
+    unit = DIALECTS[stream.dialect].unit
     ids = sorted(chosen)
     levels = np.round(stream.values[:, ids] / np.where(np.isin(ids, TRANSLATION), 1, ANGLE_STEP / unit))
     changes = np.diff(levels, axis=0, prepend=0).T.astype(np.int32)

@@ -16,7 +16,7 @@ from ...model.joints import INDEX, JOINTS, NAMES, PARENTS
 from .bap_parameters import IDS, PARAMETER_COUNT, TRANSLATION, VERTEBRAE, Dialect
 from .hanim import Animation
 
-# the ids of the parameters that the rig has joints for
+# The ids of the parameters that the rig has joints for.
 RIG = frozenset((*TRANSLATION, *(each for name in NAMES for each in IDS.get(name, {}).values())))
 TURN_COST = 0.01  # metres of miss that weigh as much as a radian of turn
 MOST_FIT_STEPS = 15  # of Gauss-Newton; it bounds the time spent on a pose that cannot be reached
@@ -31,8 +31,7 @@ for _joint, _parent in enumerate(PARENTS[1:], 1):
 
 def _radians(dialect: Dialect) -> Floats:
     """For one unit of each parameter, by id."""
-    size = 1e-5 * (np.pi if dialect.version == "3.2" else 1)
-    return size * np.where(np.isin(np.arange(PARAMETER_COUNT + 1), list(dialect.reversed)), -1, 1)
+    return dialect.unit * np.where(np.isin(np.arange(PARAMETER_COUNT + 1), list(dialect.reversed)), -1, 1)
 
 
 def decode(values: Floats, centres: Points, fps: float, dialect: Dialect) -> Animation:

@@ -1,11 +1,12 @@
 """MPEG-4's body animation parameters (BAPs): which id turns which joint about which axis, and in whose dialect."""
 
+import math
 from dataclasses import dataclass
 
 PARAMETER_COUNT = 186  # that the standard defines; their ids run from 1
 WITH_EXTENSIONS = 296  # parameters, counting those that the standard leaves to users
 TRANSLATION = (182, 181, 183)  # the ids of the root's shift along X, Y and Z, in millimetres from rest
-# the ids that Carsky's system writes
+# The ids that Carsky's system writes.
 CARSKY = frozenset((*range(1, 12), *range(24, 28), *range(32, 40), 87, 88, 89, 114, 116, *TRANSLATION))
 VERTEBRAE = tuple(f"{part}{n}" for part, count in (("vc", 7), ("vt", 12), ("vl", 5)) for n in range(1, count + 1))
 
@@ -55,6 +56,11 @@ class Dialect:
     order: str = "ZYX"  # the factors of a joint's rotation, from left to right
     reversed: frozenset[int] = frozenset()  # the ids that turn clockwise about their axis
     fps: float | None = None  # if the player ignores the header's
+
+    @property
+    def unit(self) -> float:
+        """The radians that one unit of an angle stands for."""
+        return 1e-5 * (math.pi if self.version == "3.2" else 1)
 
     def order_at(self, joint: str) -> str:
         """The factors of this joint's rotation, from left to right. An ankle's roll always comes last."""

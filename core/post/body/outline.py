@@ -8,16 +8,19 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...base.arrays import Floats, Indices, Mask, Pixels, dot, length, unit
 
-_STEPS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_STEPS = ((0, 1), (1, 0), (1, 1), (1, -1))  # to half of a pixel's neighbours; the other half link back
 
 
 def chamfer(mask: Mask) -> Floats:
-    """Distance to the outline by the two-pass 3x3 chamfer, whose steps are very nearly as 3 to 4."""
+    """Each pixel's distance to the outline, by the two-pass 3x3 chamfer, whose steps are very nearly as 3 to 4."""
     return cv2.distanceTransform(np.pad(mask, 1).astype(np.uint8), cv2.DIST_L2, 3)[1:-1, 1:-1]
 
 
 def skeleton(mask: Mask) -> Pixels:
-    """The distance's ridge. Plain maxima would vanish along a tapering limb, so a neighbour may be a bit higher."""
+    """The silhouette's medial axis: the ridge of the distance to its outline.
+
+    Plain maxima would vanish along a tapering limb, so a neighbour may be a bit higher.
+    """
     distance = chamfer(mask)
     return np.argwhere((distance > 1) & (cv2.dilate(distance, np.ones((3, 3), np.uint8)) - distance < 0.7))[:, ::-1]
 
@@ -47,7 +50,7 @@ def corners(curve: Pixels, arm: int, straying: float, widest: float, closed: boo
 
 
 def along_ridge(mask: Mask, start: Pixels) -> Pixels:
-    """From the pixel nearest `start` to the one furthest from it through the mask, keeping to the middle.
+    """The path from the pixel nearest `start` to the one furthest from it through the mask, keeping to the middle.
 
     This bridges the gaps of the skeleton in any pose.
     """

@@ -15,53 +15,63 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ...base.arrays import Floats, Mask, Points, dot, fill_gaps, length, runs, unit
 from .joints import SIDES, Anatomy, leg_section
 from .stance import Stance
-from .views import PIXEL, SIDE, Plane, UprightView, lookup, signed_distances
+from .views import SIDE, VIEW_PIXEL, Plane, UprightView, lookup, signed_distances
 
-CONTROLS = 8  # of a ring
-TRUNK_SIDES, LIMB_SIDES = 40, 24  # vertices; surface.py joins the tubes, and depends on both
-BELOW_ARMS, BESIDE_ARMS, ABOVE_ARMS = 24, 6, 26  # rows of the trunk
-ROUNDS = 6
-EDGE, STIFF_ALONG, STIFF_AROUND, STAY = 0.004, 0.06, 0.12, 0.3  # deviations: metres, then shares of a radius
+RING_CONTROLS = 8  # control points of a ring; few enough that two outlines and the stiffness fix them
+TRUNK_SIDES = 40  # vertices round a ring of the trunk; surface.py joins the tubes, and depends on this and the next
+LIMB_SIDES = 24  # vertices round a ring of a limb: as many as go round an arm's hole in the trunk
+BELOW_ARMS = 24  # rings of the trunk from the crotch to the armpits
+BESIDE_ARMS = 6  # rings from there to the top of the shoulders, which is the side of an arm's hole
+ABOVE_ARMS = 26  # rings from there to the crown
+OUTLINE_ROUNDS = 6  # of drawing the rings to the outlines; each changes where the model shows
+OUTLINE_DEVIATION = 0.004  # metres by which a silhouette's edge is usually off
+STIFF_ALONG = 0.06  # share of a radius by which a ring's change may differ from the next ring's
+STIFF_AROUND = 0.12  # share of a radius by which a control point's change may differ from its neighbour's
+RADIUS_DEVIATION = 0.3  # share by which a radius may leave its first value; it holds those that no view sees
 # An arm's depth over its thickness with the palms down, from the shoulder to the fingertip; no side view shows it.
 _ARM_DEPTHS = ((0, 1.0), (0.38, 0.95), (0.55, 1.15), (0.73, 1.35))
-HAND_WIDTH = 0.052  # of the height
+HAND_WIDTH = 0.052  # share of the height; no view shows the width of a hand that is palm down
 _X, _Y, _Z = np.eye(3)
 
 
 def basis(sides: int) -> Floats:
-    """(sides, CONTROLS): the closed uniform cubic spline, with the first vertex at the first control point."""
+    """The weights (sides, controls) of a closed uniform cubic spline, whose first vertex is at its first control."""
     offsets = (
-        np.arange(sides)[:, None] * CONTROLS / sides - np.arange(CONTROLS) + CONTROLS / 2
-    ) % CONTROLS - CONTROLS / 2
+        np.arange(sides)[:, None] * RING_CONTROLS / sides - np.arange(RING_CONTROLS) + RING_CONTROLS / 2
+    ) % RING_CONTROLS - RING_CONTROLS / 2
     return np.nan_to_num(BSpline.basis_element(np.arange(-2, 3), extrapolate=False)(offsets))
 
 
 @dataclass(frozen=True)
 class Tube:
+    """The trunk or a limb, as a stack of spline rings."""
+
     name: str
     centres: Points  # (rings, 3)
-    spokes: Points  # (rings, CONTROLS, 3), from a centre to each control point
+    spokes: Points  # (rings, RING_CONTROLS, 3), from a centre to each control point
     sides: int
 
     @classmethod
     def in_boxes(cls, name: str, centres: Points, radii: Floats, axes: Points, sides: int, square: float = 0) -> "Tube":
-        """Each ring touches its box, whose half sides along the two `axes` are `radii`. `square` fills it out."""
-        angles = 2 * np.pi * np.arange(CONTROLS) / CONTROLS
-        controls = np.c_[np.cos(angles), np.sin(angles)] * (1 + square * (np.arange(CONTROLS) % 2))[:, None]
+        """A tube whose rings touch boxes with half sides `radii` along the two `axes`. `square` fills the corners."""
+        angles = 2 * np.pi * np.arange(RING_CONTROLS) / RING_CONTROLS
+        controls = np.c_[np.cos(angles), np.sin(angles)] * (1 + square * (np.arange(RING_CONTROLS) % 2))[:, None]
         controls /= (basis(sides) @ controls).max()  # a spline passes inside its control points
         return cls(name, centres, (radii[:, None].clip(0.004) * controls) @ axes, sides)
 
     @property
     def points(self) -> Points:
-        """(rings, sides, 3)"""
+        """The vertices: (rings, sides, 3)."""
         return self.centres[:, None] + basis(self.sides) @ self.spokes
 
     @property
     def normals(self) -> Points:
+        """The outward unit normal at each of the `points`."""
         return outward_normals(self.points)
 
 
 def outward_normals(grid: Points) -> Points:
+    """The outward unit normals of a tube's vertices, (rings, sides, 3)."""
     normals = unit(np.cross(np.roll(grid, -1, axis=1) - np.roll(grid, 1, axis=1), np.gradient(grid, axis=0)))
     return normals * np.sign(dot(normals, grid - grid.mean(axis=1, keepdims=True)).sum())
 
@@ -112,8 +122,8 @@ def _arm(stance: Stance, anatomy: Anatomy, name: str) -> Tube:
     middles = np.column_stack([np.interp(xs, reach, line[:, axis]) for axis in range(3)])
 
     def box(middle: Points) -> Floats | None:
-        column = Plane(middle, _X, _Z, (0, -0.15), (PIXEL / 2, 0.15))
-        spans = np.array(runs(front.on(column)[:, 0])).reshape(-1, 2) * PIXEL - 0.15 - PIXEL / 2
+        column = Plane(middle, _X, _Z, (0, -0.15), (VIEW_PIXEL / 2, 0.15))
+        spans = np.array(runs(front.on(column)[:, 0])).reshape(-1, 2) * VIEW_PIXEL - 0.15 - VIEW_PIXEL / 2
         spans = spans[np.abs(spans.mean(axis=1)) < 0.06]
         return np.array([[0, spans.min()], [0, spans.max()]]) + middle[1:] if len(spans) else None
 
@@ -141,10 +151,10 @@ def drawn(view: UprightView, tubes: list[Tube]) -> Mask:
 
 
 def fit_sections(stance: Stance, anatomy: Anatomy) -> list[Tube]:
-    """The trunk with the head, the two arms, and the two legs. A limb's rings run outwards."""
+    """Fit five tubes to the silhouettes: the trunk with the head, the arms and the legs. Limbs run outwards."""
     start = [_trunk(stance, anatomy), *(make(stance, anatomy, name) for make in (_arm, _leg) for name in SIDES)]
     tubes = start
-    for _ in range(ROUNDS):
+    for _ in range(OUTLINE_ROUNDS):
         own = [signed_distances(drawn(view, tubes)) for view in stance.views]
         tubes = [_drawn_to_outlines(first, tube, stance.views, own) for first, tube in zip(start, tubes, strict=True)]
     return tubes
@@ -158,12 +168,18 @@ def _drawn_to_outlines(first: Tube, tube: Tube, views: list[UprightView], own: l
     weights, pulls = np.zeros(points.shape[:2]), np.zeros(points.shape[:2])
     for view, depths in zip(views, own, strict=True):
         miss, is_rim = view.outside(points), np.abs(dot(normals, unit(points - view.camera.centre))) < 0.3
-        weight = is_rim * ((lookup(depths, view.project(points)) > -2) | (miss > 0)) / (EDGE**2 + (miss / 3) ** 2)
+        weight = (
+            is_rim
+            * ((lookup(depths, view.project(points)) > -2) | (miss > 0))
+            / (OUTLINE_DEVIATION**2 + (miss / 3) ** 2)
+        )
         weights, pulls = weights + weight, pulls - weight * miss.clip(-0.02, 0.02)
-    normal = np.zeros((rings, CONTROLS, rings, CONTROLS))
+    normal = np.zeros((rings, RING_CONTROLS, rings, RING_CONTROLS))
     normal[range(rings), :, range(rings)] = np.einsum("rs,rsc,rsd->rcd", weights, jacobians, jacobians)
-    along, around = np.diff(np.eye(rings), axis=0), np.eye(CONTROLS) - np.roll(np.eye(CONTROLS), 1, axis=0)
-    stiffness = np.kron(along.T @ along, np.eye(CONTROLS)) / STIFF_ALONG**2 + np.eye(scales.size) / STAY**2
+    along, around = np.diff(np.eye(rings), axis=0), np.eye(RING_CONTROLS) - np.roll(np.eye(RING_CONTROLS), 1, axis=0)
+    stiffness = (
+        np.kron(along.T @ along, np.eye(RING_CONTROLS)) / STIFF_ALONG**2 + np.eye(scales.size) / RADIUS_DEVIATION**2
+    )
     stiffness += np.kron(np.eye(rings), around.T @ around) / STIFF_AROUND**2
     gradient = np.einsum("rs,rsc->rc", pulls, jacobians).ravel() - stiffness @ (scales.ravel() - 1)
     step = np.linalg.solve(normal.reshape(scales.size, -1) + stiffness, gradient).reshape(scales.shape)

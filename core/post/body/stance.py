@@ -12,19 +12,30 @@ from ...model.camera import Camera
 from ...solve.triangulation import Rays
 from .views import Plane, UprightView, hull
 
-LEVEL = np.cos(np.radians(6))  # a body this near the calibration's Z stands on a level floor
-NEAR_FLOOR = 0.035  # metres
-APART = np.sin(np.radians(35))  # between the front camera and some other
-SPANS = (0.82, 1.25)  # of the height
+LEVEL_COSINE = np.cos(np.radians(6))  # a body this near the calibration's Z stands on a level floor
+NEAR_FLOOR = 0.035  # metres within which the soles must lie of the calibration's floor, for it to count as the real one
+LEAST_VIEW_SINE = np.sin(np.radians(35))  # of the angle between some two cameras' lines of sight; less gives no depth
+ARM_SPANS = (0.82, 1.25)  # shares of the height between which the span of a T-pose lies
 SHOULDER_HEIGHTS = (0.68, 0.95)  # of the height, at which outstretched hands are
 ARM_OUT = 0.35  # metres from the axis, beyond which a silhouette's furthest point is a hand
-TRUNK_LEVELS = (-0.16, 0.07)  # metres above the hands
+# Metres above the hands at which the trunk is sliced: just under the arms, and just over them.
+TRUNK_LEVELS = (-0.16, 0.07)
+MOST_AXIS_MISS = 0.25  # metres by which a silhouette's middle may miss the others', if all are of one person
+TIP_OUTSIDE = 0.01  # metres by which a fingertip usually lies outside another view's silhouette
+TIP_ON_RAY = 0.015  # metres by which it usually misses the ray through that silhouette's furthest point
+TIP_DEPTH = 0.016  # metres by which its depth usually differs from that of the detector's hand
+TIPS_ASIDE = 0.008  # metres by which the middle of the two tips usually lies to one side of the trunk's
+TIPS_AHEAD = 0.025  # and before or behind it, which varies more
+MOST_FRONT_ANGLE = np.radians(35)  # by which the front camera may be off the way that the performer faces
 _X, _Y, _Z = np.eye(3)
 
 
 @dataclass(frozen=True)
 class Stance:
-    """In the body's own frame: X to its left, Y back, Z up from the floor. The arms lie near the plane Y = 0."""
+    """Where a performer in a T-pose stands, with every view in the body's own frame.
+
+    That has X to the body's left, Y back, and Z up from the floor. The arms lie near the plane Y = 0.
+    """
 
     to_world: Similarity
     views: list[UprightView]
@@ -35,15 +46,17 @@ class Stance:
 
     @property
     def mid_plane(self) -> Plane:
+        """The upright plane through the arms, with room for the whole body."""
         return Plane(np.zeros(3), _X, _Z, (-0.7 * self.height, -0.1), (0.7 * self.height, 1.4 * self.height))
 
     def slice_at(self, height: float) -> tuple[Plane, Mask]:
-        """The visual hull's."""
+        """The level plane at that height, and the part of it that is inside the visual hull."""
         plane = Plane(height * _Z, _X, _Y, (-0.4, -0.45), (0.4, 0.45), 0.003)
         return plane, hull(self.views, plane)
 
 
 def not_a_t_pose(view: UprightView, fault: str) -> InputError:
+    """The error for a view whose silhouette is no T-pose. `fault` says why not."""
     return InputError(
         f"{view.name} does not show a T-pose: {fault}; stand upright, arms straight out, facing a camera."
     )
@@ -57,7 +70,10 @@ def find_stance(
     hands: Sequence[Points] = (),
     shoulders: Points | None = None,
 ) -> Stance:
-    """If the network was asked: the `hands` that it saw clearly from two sides, and the middle of its `shoulders`."""
+    """Find the stance from each camera's silhouette, and refuse one that is no T-pose.
+
+    If the detector ran, `hands` are those that it saw clearly from two sides, and `shoulders` the middle of the two.
+    """
     centre, up = _axis(names, cameras, masks)
     views = [UprightView.aimed(*each, centre, up) for each in zip(names, cameras, images, masks, strict=True)]
     front = max(views, key=lambda view: length(view.extreme(1, 0) - view.extreme(-1, 0)) * view.camera.focal)
@@ -84,15 +100,17 @@ def _axis(names: Sequence[str], cameras: Sequence[Camera], masks: Sequence[Mask]
         cone = camera.rays(pixels[:: len(pixels) // 3000 + 1])
         middles.append(unit(cone.mean(axis=0)))
         normals.append(unit(np.cross(middles[-1], np.linalg.svd(cone - cone.mean(axis=0), full_matrices=False)[2][0])))
-    if length(np.cross(np.array(middles)[:, None], middles)).max() < APART:
-        raise InputError(f"{listing(names)} look along one line; add a camera that sees the performer from the side.")
+    if length(np.cross(np.array(middles)[:, None], middles)).max() < LEAST_VIEW_SINE:
+        raise InputError(
+            f"{listing(names)} see the performer along one line; add a camera that sees the performer from the side."
+        )
     rays = Rays(np.array([camera.centre for camera in cameras]), np.array(middles), np.ones(len(cameras)))
     centre, up = rays.intersect(rays.weights, np.zeros(3)), np.linalg.svd(np.array(normals))[2][-1]
-    if rays.distances(centre).max() > 0.25:
+    if rays.distances(centre).max() > MOST_AXIS_MISS:
         raise InputError(
             f"The silhouettes in {listing(names)} are not of one person; check the calibration and the masks."
         )
-    return centre, _Z if abs(up[2]) > LEVEL else up
+    return centre, _Z if abs(up[2]) > LEVEL_COSINE else up
 
 
 def _tips(
@@ -110,21 +128,21 @@ def _tips(
     places = eye + rays[:, None] * (depths / (rays @ forward)[:, None])[..., None]  # (2 tips, depths, 3)
     costs, others = np.zeros(places.shape[:2]), [view for view in views if view is not front]
     for view in others:
-        costs += np.log1p((view.outside(places).clip(0) / 0.01) ** 2)
+        costs += np.log1p((view.outside(places).clip(0) / TIP_OUTSIDE) ** 2)
         for ray in (view.extreme(side, 0) for side in (1, -1)):
             if abs(np.cross(ray, up) @ (centre - view.camera.centre)) > ARM_OUT:
-                costs -= 6 / (1 + (length(np.cross(places - view.camera.centre, ray)) / 0.015) ** 2)
+                costs -= 6 / (1 + (length(np.cross(places - view.camera.centre, ray)) / TIP_ON_RAY) ** 2)
     for hand in hands:
         tip = length(places[:, len(depths) // 2] - hand).argmin()
-        costs[tip] += 4 * np.log1p(((places[tip] - hand) @ forward / 0.016) ** 2)
+        costs[tip] += 4 * np.log1p(((places[tip] - hand) @ forward / TIP_DEPTH) ** 2)
     pairs = np.broadcast_arrays(places[0, :, None], places[1, None])
     middles = (pairs[0] + pairs[1]) / 2
     trunk = _trunk_middle(views, front, centre, up, places[:, len(depths) // 2].mean(axis=0))
     if shoulders is not None:  # a second opinion on its depth, which no bust or belly sways
         trunk = trunk + forward * ((shoulders - trunk) @ forward) / 2
     across = unit(pairs[0] - pairs[1])
-    total = costs[0, :, None] + costs[1] + (dot(middles - trunk, across) / 0.008) ** 2
-    total += (dot(middles - trunk, np.cross(up, across)) / 0.025) ** 2
+    total = costs[0, :, None] + costs[1] + (dot(middles - trunk, across) / TIPS_ASIDE) ** 2
+    total += (dot(middles - trunk, np.cross(up, across)) / TIPS_AHEAD) ** 2
     best = np.unravel_index(total.argmin(), total.shape)
     return np.array([pairs[0][best], pairs[1][best]])
 
@@ -203,9 +221,9 @@ def _faces_backwards(stance: Stance) -> bool:
 
 def _check(stance: Stance) -> None:
     span, heights = length(stance.tips[0] - stance.tips[1]) / stance.height, stance.tips[:, 2] / stance.height
-    if not SPANS[0] < span < SPANS[1]:
+    if not ARM_SPANS[0] < span < ARM_SPANS[1]:
         raise not_a_t_pose(stance.front, f"the hands are {span:.2f} of the height apart")
     if not ((SHOULDER_HEIGHTS[0] < heights) & (heights < SHOULDER_HEIGHTS[1])).all():
         raise not_a_t_pose(stance.front, "the hands are not level with the shoulders")
-    if abs(unit(stance.front.camera.centre[:2])[1]) < np.cos(np.radians(35)):
-        raise not_a_t_pose(stance.front, "the performer does not face it")
+    if abs(unit(stance.front.camera.centre[:2])[1]) < np.cos(MOST_FRONT_ANGLE):
+        raise not_a_t_pose(stance.front, "the performer does not face this camera")

@@ -10,8 +10,9 @@ from .joints import SIDES, Anatomy
 from .sections import BELOW_ARMS, BESIDE_ARMS, TRUNK_SIDES, Tube
 from .stance import Stance
 
+# Each tube's part of the texture, as left, bottom, width and height: the trunk, the arms, the legs.
 _TILES = ((0, 0, 0.5, 1), (0.5, 0.6, 0.25, 0.4), (0.75, 0.6, 0.25, 0.4), (0.5, 0, 0.25, 0.6), (0.75, 0, 0.25, 0.6))
-MARGIN = 0.004  # of the texture, round each tile
+TILE_MARGIN = 0.004  # share of the texture left round each tile, so that colours do not bleed between them
 _SPINE = ("sacroiliac", "vl5", "vl3", "vl1", "vt10", "vt6", "vt1", "vc4", "skullbase")
 
 
@@ -25,6 +26,8 @@ class SurfacePatch:
 
 @dataclass(frozen=True)
 class Surface:
+    """The body's closed mesh in the T-pose, with its texture coordinates."""
+
     vertices: Points
     triangles: Indices
     uv: Floats  # (triangles, 3, 2)
@@ -32,6 +35,7 @@ class Surface:
 
 
 def join(tubes: list[Tube], stance: Stance, anatomy: Anatomy) -> Surface:
+    """Join the tubes of `fit_sections` at the shoulders and the crotch, and cap their ends."""
     pieces: list[Points] = []
 
     def add(points: Points) -> Indices:
@@ -79,7 +83,7 @@ def _aligned(socket: Indices, ring: Indices, vertices: Points) -> Indices:
 
 def _patch(grid: Indices, tile: tuple[float, ...]) -> SurfacePatch:
     low = np.array(tile[:2])
-    return SurfacePatch(np.c_[grid, grid[:, 0]], np.array([low + MARGIN, low + tile[2:] - MARGIN]))
+    return SurfacePatch(np.c_[grid, grid[:, 0]], np.array([low + TILE_MARGIN, low + tile[2:] - TILE_MARGIN]))
 
 
 def _faces(patch: SurfacePatch, vertices: Points, open_quads: Floats | None) -> tuple[Indices, Floats]:
@@ -103,7 +107,7 @@ def _step(values: Floats, middle: float, reach: Floats | float) -> Floats:
 
 
 def skin_weights(vertices: Points, heads: Points, anatomy: Anatomy, height: float) -> Floats:
-    """(vertices, 71). `heads` are the joints in the T-pose."""
+    """Each vertex's weight for each bone, (vertices, 71), with four at most. `heads` are the T-pose's joints."""
     weights, (x, y, z), size = np.zeros((len(vertices), len(NAMES))), vertices.T, height / 1.75
     spine = [INDEX[name] for name in _SPINE]
     levels = np.r_[
@@ -146,6 +150,6 @@ def skin_weights(vertices: Points, heads: Points, anatomy: Anatomy, height: floa
 
 
 def near_shoulders(vertices: Points, anatomy: Anatomy, height: float) -> Floats:
-    """(2, vertices, 1): 1 at the left or the right shoulder, fading to 0."""
+    """How near each vertex is to the left and the right shoulder, (2, vertices, 1): 1 there, fading to 0."""
     distances = np.array([length(vertices - anatomy.joints[f"{name}_shoulder"]) for name in SIDES])
     return (1 - _step(distances, 0.075 * height, 0.025 * height))[..., None]

@@ -14,8 +14,8 @@ from ...base.arrays import Floats, Image, Mask, Pixels, Points, frame_along, len
 from ...calibration.world import Similarity
 from ...model.camera import Camera
 
-PIXEL = 0.0025  # metres at the performer
-SIDE = 1100  # pixels, which leave room for a tall person's span
+VIEW_PIXEL = 0.0025  # metres at the performer that a pixel of an upright view covers
+SIDE = 1100  # pixels across an upright view, which leave room for a tall person's span
 
 
 @dataclass(frozen=True)
@@ -27,26 +27,31 @@ class Plane:
     up: Points
     low: tuple[float, float]
     high: tuple[float, float]
-    pixel: float = PIXEL
+    pixel: float = VIEW_PIXEL
 
     @property
     def size(self) -> tuple[int, int]:
+        """The picture's width and height in pixels."""
         width, height = np.ceil(np.subtract(self.high, self.low) / self.pixel).astype(int).tolist()
         return width, height
 
     def places(self, pixels: Pixels) -> Floats:
-        """Rows run upwards."""
+        """The positions on the plane of these pixels. Rows run upwards."""
         return self.low + self.pixel * np.asarray(pixels)
 
     def pixels(self, places: Floats) -> Pixels:
+        """The pixels of these positions on the plane."""
         return (np.asarray(places) - self.low) / self.pixel
 
     def points(self, places: Floats) -> Points:
+        """The points in space of these positions on the plane."""
         return self.origin + np.asarray(places) @ np.array([self.across, self.up])
 
 
 @dataclass(frozen=True, eq=False)
 class UprightView:
+    """One camera's picture and silhouette, resampled for an upright pinhole camera in the same place."""
+
     name: str
     camera: Camera  # without distortion
     image: Image
@@ -54,11 +59,12 @@ class UprightView:
 
     @classmethod
     def aimed(cls, name: str, camera: Camera, image: Image, mask: Mask, target: Points, up: Points) -> "UprightView":
+        """Resample a camera's image and mask so that `target` is in the middle and `up` is up."""
         forward = unit(target - camera.centre)
         right, _, down = (frame_along(forward, np.cross(forward, up)) * [1, 1, -1]).T
         rotation, focal, middle = (
             np.array([right, down, forward]),
-            length(target - camera.centre) / PIXEL,
+            length(target - camera.centre) / VIEW_PIXEL,
             (SIDE - 1) / 2,
         )
         matrix = np.array([[focal, 0, middle], [0, focal, middle], [0, 0, 1]])
@@ -70,9 +76,11 @@ class UprightView:
         return cls(name, pinhole, *straight)
 
     def moved(self, world: Similarity) -> "UprightView":
+        """The same view, with its camera in another frame of reference."""
         return replace(self, camera=world.camera(self.camera))
 
     def project(self, points: Points) -> Pixels:
+        """The pixels at which the view shows these points."""
         local = self.camera.to_camera(points)
         return local[..., :2] / local[..., 2:] * self.camera.focal + (SIDE - 1) / 2
 
@@ -85,6 +93,7 @@ class UprightView:
 
     @cached_property
     def distances(self) -> Floats:
+        """Each pixel's distance from the silhouette's outline, positive outside."""
         return signed_distances(self.share > 0.5)
 
     def outside(self, points: Points) -> Floats:
@@ -99,12 +108,13 @@ class UprightView:
 
 
 def signed_distances(mask: Mask) -> Floats:
-    """In pixels from the outline, positive outside."""
+    """Each pixel's distance in pixels from the mask's outline, positive outside."""
     outside, inside = (cv2.distanceTransform(each.astype(np.uint8), cv2.DIST_L2, 5) for each in (~mask, mask))
     return np.where(mask, 0.5 - inside, outside - 0.5).astype(np.float32)
 
 
 def lookup(image: Floats, pixels: Pixels) -> Floats:
+    """The image's values at these pixels, interpolated. Beyond its border, the nearest pixel's."""
     flat = pixels.astype(np.float32).reshape(-1, pixels.shape[-2] if pixels.ndim > 1 else 1, 2)
     values = cv2.remap(image, flat, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
     return values.reshape(*pixels.shape[:-1], *image.shape[2:])

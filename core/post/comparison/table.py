@@ -13,7 +13,7 @@ NAMES = (*(f"{side}_{joint}" for limb in _LIMBS for side in "lr" for joint in li
 
 
 def write_table(times: Floats, degrees: Floats, path: Path) -> None:
-    """A bone that was never seen has empty cells."""
+    """Write each frame's time in the reference, and each bone's angle from it. One never seen has empty cells."""
     rows = (
         [frame, f"{time:.4f}", *("" if np.isnan(each) else f"{each:.1f}" for each in row)]
         for frame, (time, row) in enumerate(zip(times, degrees, strict=True), 1)

@@ -7,34 +7,38 @@ import numpy as np
 from ...base.arrays import Floats, Mask, Pixels
 from ...model.inspected import BONE_ENDS
 
-WORST = 0.1  # metres at the top of the scale
+WORST = 0.1  # metres at the top of the colour scale
 # Lightness rises with the error all the way, so the scale reads in any kind of colour vision, and in grey.
 _SCALE = np.array([(0.13, 0.27, 0.80), (0.55, 0.33, 0.80), (0.93, 0.47, 0.42), (1.0, 0.71, 0.2), (1.0, 0.98, 0.35)])
-UNSEEN, OUTLINE = np.array([0.62, 0.62, 0.62, 1.0]), np.array([0, 0, 0, 0.75])
-DETECTED, PIN = np.array([1, 1, 1, 1.0]), np.array([0.35, 1, 0.85, 1])
-DASHES = 4  # of an unobserved bone
+UNSEEN = np.array([0.62, 0.62, 0.62, 1.0])  # RGBA of what no camera saw
+OUTLINE = np.array([0, 0, 0, 0.75])  # RGBA of the dark edge round every stroke
+DETECTED = np.array([1, 1, 1, 1.0])  # RGBA of a detector's keypoints
+PIN = np.array([0.35, 1, 0.85, 1])  # RGBA of a pin
+DASHES = 4  # pieces of half a bone that no camera saw; every other one is drawn
 
 
 @dataclass(frozen=True)
 class Strokes:
+    """Straight lines of one width, each with a colour at either end."""
+
     ends: Pixels  # (strokes, 2, 2)
     colours: Floats  # (strokes, 2, 4), or whatever broadcasts to that
     width: float
 
     def outlined(self) -> list["Strokes"]:
-        """Footage can be any colour."""
+        """These strokes over wider dark ones, so that they show on footage of any colour."""
         return [Strokes(self.ends, OUTLINE, self.width + 2), self]
 
 
 def colours_of(errors: Floats) -> Floats:
-    """RGBA. NaN is unobserved."""
+    """The RGBA colour of each error in metres. NaN, for a joint that no camera saw, is grey."""
     stops = np.linspace(0, WORST, len(_SCALE))
     channels = [np.interp(errors, stops, channel) for channel in (*_SCALE.T, np.ones(len(stops)))]
     return np.where(np.isnan(errors)[..., None], UNSEEN, np.stack(channels, axis=-1))
 
 
 def skeleton(joints: Pixels, errors: Floats) -> list[Strokes]:
-    """Each half of a bone has its joint's colour; a half whose joint no camera saw is thin, grey and broken."""
+    """Strokes for the bones. Each half has its joint's colour, or is thin, grey and dashed if no camera saw that."""
     ends, ends_errors = joints[BONE_ENDS].mean(axis=2), errors[BONE_ENDS].max(axis=2)
     halves = np.stack([ends, np.broadcast_to(ends.mean(axis=1, keepdims=True), ends.shape)], axis=2)
     middles = np.broadcast_to(np.fmax.reduce(ends_errors, axis=1, keepdims=True), ends_errors.shape)
@@ -44,6 +48,7 @@ def skeleton(joints: Pixels, errors: Floats) -> list[Strokes]:
 
 
 def rings(centres: Pixels, radius: float, sides: int = 8) -> Pixels:
+    """The ends of strokes that draw a small polygon round each centre."""
     angles = 2 * np.pi * (np.arange(sides)[:, None] + [0, 1]) / sides
     return (centres[:, None, None] + radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)).reshape(-1, 2, 2)
 
@@ -55,6 +60,7 @@ def residuals(joints: Pixels, detected: Pixels, seen: Mask, size: float = 1) -> 
 
 
 def polyline(points: Pixels, colours: Floats, width: float) -> Strokes:
+    """Strokes that join the points in order, with a colour for each point."""
     return Strokes(np.stack([points[:-1], points[1:]], axis=1), np.stack([colours[:-1], colours[1:]], axis=1), width)
 
 

@@ -1,4 +1,4 @@
-"""The spans that are worth a look, worst first."""
+"""The spans of frames that most need checking, worst first."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,18 @@ from ...model.error_table import ErrorTable
 from ...model.inspected import INDEX, JOINTS, LIMBS
 from ...model.take import Take
 
-DOUBTFUL, DOUBTFUL_ALONE = 0.045, 0.08  # metres; and in a take of one clip, all of whose depth is in doubt
-UNSEEN = 0.15  # metres, for ranking a joint that has no figure
-SHORTEST, LONGEST_GAP = 0.09, 0.1  # seconds
-MOST = 50
+PROBLEM_ERROR = 0.045  # metres of a joint's estimated error, from which it is listed
+PROBLEM_ERROR_ALONE = 0.08  # the same in a take of one clip, all of whose depth is uncertain
+UNSEEN_ERROR = 0.15  # metres that a joint with no estimate counts as, for ranking
+SHORTEST_PROBLEM = 0.09  # seconds; a briefer one is not listed
+JOINED_GAP = 0.1  # seconds between two spans of one joint, up to which they are listed as one
+MOST_PROBLEMS = 50  # in the list, so that it stays short enough to work through
 
 
 @dataclass(frozen=True)
 class Problem:
+    """A span of frames in which one joint is probably wrong, with the best place to see it from."""
+
     joint: str  # or "" for the whole performer
     first: int
     last: int
@@ -28,37 +32,38 @@ class Problem:
 
 
 def find_problems(table: ErrorTable, take: Take) -> list[Problem]:
-    errors, absent = np.nan_to_num(table.errors, nan=UNSEEN), ~table.seen.any(axis=(1, 2))
+    """The take's problems, ranked by how large and how long they are."""
+    errors, absent = np.nan_to_num(table.errors, nan=UNSEEN_ERROR), ~table.seen.any(axis=(1, 2))
     ranked = [
-        (UNSEEN * 2 * (stop - start) ** 0.5, Problem("", start, stop - 1, start, 0, -1, "seen by no camera"))
+        (UNSEEN_ERROR * 2 * (stop - start) ** 0.5, Problem("", start, stop - 1, start, 0, -1, "seen by no camera"))
         for start, stop in _spans(absent, take.fps)
     ]
-    limit = DOUBTFUL if len(take.clips) > 1 else DOUBTFUL_ALONE
+    limit = PROBLEM_ERROR if len(take.clips) > 1 else PROBLEM_ERROR_ALONE
     for joint in (INDEX["head"], *LIMBS):  # hands and toes would only repeat their wrists and ankles
         for start, stop in _spans((errors[:, joint] > limit) & ~absent, take.fps):
-            weight = float(np.linalg.norm(errors[start:stop, joint] - DOUBTFUL / 2))
+            weight = float(np.linalg.norm(errors[start:stop, joint] - PROBLEM_ERROR / 2))
             ranked.append((weight, _problem(table, take, joint, start, stop)))
-    return [problem for _, problem in sorted(ranked, key=lambda entry: -entry[0])[:MOST]]
+    return [problem for _, problem in sorted(ranked, key=lambda entry: -entry[0])[:MOST_PROBLEMS]]
 
 
-def _spans(doubtful: Mask, fps: float) -> list[tuple[int, int]]:
-    joined = doubtful | binary_closing(doubtful, np.ones(round(LONGEST_GAP * fps) + 1, bool))
-    return [(start, stop) for start, stop in runs(joined) if stop - start >= min(SHORTEST * fps, len(doubtful))]
+def _spans(is_bad: Mask, fps: float) -> list[tuple[int, int]]:
+    joined = is_bad | binary_closing(is_bad, np.ones(round(JOINED_GAP * fps) + 1, bool))
+    return [(start, stop) for start, stop in runs(joined) if stop - start >= min(SHORTEST_PROBLEM * fps, len(is_bad))]
 
 
 def _problem(table: ErrorTable, take: Take, joint: int, start: int, stop: int) -> Problem:
-    errors = np.nan_to_num(table.errors[start:stop, joint], nan=UNSEEN)
+    errors = np.nan_to_num(table.errors[start:stop, joint], nan=UNSEEN_ERROR)
     worst = np.flatnonzero(errors == errors.max())
     frame = start + int(worst[len(worst) // 2])
     seen, place = table.seen[frame, joint], table.positions[frame, joint].astype(float)
     misses = np.nan_to_num(table.misses[frame, joint])
     shows = np.array([camera.sees(place) for camera in take.cameras])
     sights = unit(np.array([place - camera.centre for camera in take.cameras]))
-    if seen.sum() < 2:  # depth is what is in doubt, and that shows from the side
+    if seen.sum() < 2:  # depth is what is uncertain, and that shows from the side
         cause = "seen by one camera" if seen.any() else "seen by no camera"
         merit = 2 - np.abs(sights @ sights[seen].sum(axis=0)) + 0.1 * np.isfinite(table.misses[frame, joint])
     else:
-        merit, off = 1 + misses * seen, np.flatnonzero(seen & (misses > DOUBTFUL))
+        merit, off = 1 + misses * seen, np.flatnonzero(seen & (misses > PROBLEM_ERROR))
         cause = f"{take.clips[off[0]].name} disagrees" if len(off) == 1 else "the cameras disagree"
         cause = cause if len(off) else "poorly seen"
     error = float(errors.max()) if seen.any() else -1

@@ -17,18 +17,17 @@ from ...model.inspected import JOINTS
 from ...model.take import Take
 from . import drawing
 
-FOOTER = 64  # pixels
+FOOTER_HEIGHT = 64  # pixels under the views, for the strip of errors and the legend
 
 
 def write_table(table: ErrorTable, clips: list[str], fps: float, path: Path) -> None:
-    """A row for each frame and joint. An empty cell means that there was nothing to measure."""
+    """Write errors.csv, with a row for each frame and joint. An empty cell means there was nothing to measure."""
     write_csv(path, _rows(table, clips, fps))
 
 
 def _rows(table: ErrorTable, clips: list[str], fps: float) -> Iterator[list[object]]:
-    names = [f"'{name}" if name[:1] in "=+-@\t\r" else name for name in clips]  # a spreadsheet would run these
     figures = np.concatenate([1000 * table.errors[..., None], 1000 * table.misses, table.pixel_misses], axis=2)
-    by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in names]
+    by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in clips]
     yield ["frame", "time_s", "joint", "cameras", "error_mm", *by_camera]
     for frame, counts in enumerate(table.seen.sum(axis=2).tolist()):
         for joint, count, row in zip(JOINTS, counts, figures[frame].tolist(), strict=True):
@@ -37,7 +36,7 @@ def _rows(table: ErrorTable, clips: list[str], fps: float) -> Iterator[list[obje
 
 
 def write_video(take: Take, table: ErrorTable, path: Path, progress: Progress) -> None:
-    """The footage as it was filmed, so the overlay is bent by each lens."""
+    """Write all the views side by side with the overlay. The footage is as filmed, so each lens bends the overlay."""
     from ...io.footage.encoding import write_h264  # Blender's own process writes the table, and must not load PyAV
 
     footer = _footer(table)
@@ -53,7 +52,7 @@ def _picture(take: Take, table: ErrorTable, frame: int, views: Sequence[Frame | 
     for tile, clip in zip(tiles, take.clips, strict=True):
         _write(tile, clip.name, (10, 24))
     image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(table) * (MOSAIC_WIDTH - 560))
-    image[-FOOTER:, now : now + 2] = 255
+    image[-FOOTER_HEIGHT:, now : now + 2] = 255
     _write(image, f"frame {frame + 1}", (MOSAIC_WIDTH - 540, len(image) - 26))
     return image
 
@@ -72,8 +71,13 @@ def _tile(shown: Frame | None, camera: Camera, table: ErrorTable, frame: int, vi
 
 
 def _footer(table: ErrorTable) -> Image:
-    footer = np.full((FOOTER, MOSAIC_WIDTH, 3), 24, np.uint8)
-    _draw(footer, drawing.strip(*table.worst, np.linspace(0, len(table), MOSAIC_WIDTH - 559), FOOTER - 4, 8 - FOOTER))
+    footer = np.full((FOOTER_HEIGHT, MOSAIC_WIDTH, 3), 24, np.uint8)
+    _draw(
+        footer,
+        drawing.strip(
+            *table.worst, np.linspace(0, len(table), MOSAIC_WIDTH - 559), FOOTER_HEIGHT - 4, 8 - FOOTER_HEIGHT
+        ),
+    )
     strokes, labels = drawing.legend(np.array([MOSAIC_WIDTH - 380.0, 20]), 220, 10)
     _draw(footer, strokes)
     for x, text in labels:

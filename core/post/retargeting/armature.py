@@ -10,13 +10,13 @@ from ...base.arrays import Floats, Indices, Mask, Matrices, Points, length, tran
 
 Moves = dict[int, Floats]  # bone: (frames, 4, 4) that carry it from rest to its pose, in the world
 Basis = tuple[Matrices, Points]  # a pose bone's own rotation and location
-MOST_VERTICES = 15000  # on a person, these lie about a centimetre apart
+MOST_VERTICES = 15000  # of skin that are sampled; on a person, these lie about a centimetre apart
 _STUB = (0, 0, 0.1)  # the tail that Blender's BVH importer gives a bone of no length
 
 
 @dataclass(frozen=True, eq=False)
 class Armature:
-    """All in the world, the object's transform included."""
+    """An armature at rest, without Blender. Everything is in the world, the object's transform included."""
 
     name: str
     names: list[str]
@@ -34,19 +34,22 @@ class Armature:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each bone's number, by its name."""
         return {name: bone for bone, name in enumerate(self.names)}
 
     @property
     def heads(self) -> Points:
+        """Where each bone starts."""
         return self.rest[:, :3, 3]
 
     @property
     def scale(self) -> float:
+        """The metres in one of the armature's own units."""
         return float(length(self.matrix[:3, 0]))
 
     @property
     def is_mirrored(self) -> bool:
-        """By its object's scale, so that the bones that are named left are on its right."""
+        """Whether its object's scale mirrors it, so that the bones that are named left are on its right."""
         return bool(np.linalg.det(self.matrix[:3, :3]) < 0)
 
     @property
@@ -68,13 +71,14 @@ class Armature:
 
     @cached_property
     def children(self) -> list[list[int]]:
+        """Each bone's children. One more list, at index -1, has the bones with no parent."""
         children: list[list[int]] = [[] for _ in range(len(self.names) + 1)]  # the last has the parentless
         for bone, parent in enumerate(self.parents):
             children[parent].append(bone)
         return children
 
     def span(self, bone: int) -> Points:
-        """From its head to its only child, or else to its tail. Zero where that says nothing of how it points."""
+        """The vector from a bone's head to its only child, or else to its tail; zero if that shows no direction."""
         spans = [self.heads[child] - self.heads[bone] for child in self.children[bone]]
         if spans:
             return spans[0] * (len(spans) == 1)
@@ -95,7 +99,7 @@ class Armature:
         return [bone for bone in self.lineage(below)[:0:-1] if bone not in shared]
 
     def parents_first(self, bones: Iterable[int]) -> list[int]:
-        """With all their ancestors."""
+        """These bones and all their ancestors, each after its parent."""
         return list(dict.fromkeys(above for bone in bones for above in self.lineage(bone)[::-1]))
 
     def bases(self, moves: Moves) -> dict[int, Basis]:
@@ -112,7 +116,7 @@ class Armature:
         return bases
 
     def moves(self, bases: Mapping[int, Basis]) -> Moves:
-        """The reverse of `bases`."""
+        """The moves in the world that these keys give: the reverse of `bases`."""
         carried = {-1: np.eye(4)[None]}
         for bone in self.parents_first(bases):
             turning, shifting, origin = self._socket(bone, carried[self.parents[bone]])
@@ -140,4 +144,5 @@ def rigid(turns: Matrices, start: Points, end: Points) -> Floats:
 
 
 def carry(moves: Floats, points: Points) -> Points:
+    """Apply (..., 4, 4) moves to points, one to each."""
     return transform(moves[..., :3, :3], points) + moves[..., :3, 3]

@@ -17,34 +17,41 @@ from .parts import ARM, PARTS, REQUIRED, SIDES, in_words, opposite, sided
 from .shape import match_shape, stands
 
 PRESETS = Path(__file__).parents[3] / "assets" / "bone_maps"
-BY_SHAPE = "Shape"
-VERSION = 1
+BY_SHAPE = "Shape"  # the origin of a map that was found from the skeleton's shape
+BONE_MAP_FORMAT = 1  # the version of a saved map; a later one is refused
 
 
 @dataclass(frozen=True)
 class BoneMap:
+    """Which bone of one rig stands for each body part."""
+
     origin: str  # a preset's name, BY_SHAPE, or a file's
     bones: Mapping[str, str]  # part: bone
 
     @property
     def missing(self) -> list[str]:
+        """The required parts that have no bone."""
         return [part for part in REQUIRED if part not in self.bones]
 
     def dumps(self) -> str:
-        stored = {"version": VERSION, "name": self.origin, "bones": dict(self.bones)}
+        """The map as the JSON text that `Preset.read` reads."""
+        stored = {"version": BONE_MAP_FORMAT, "name": self.origin, "bones": dict(self.bones)}
         return json.dumps(stored, indent=1, ensure_ascii=False) + "\n"
 
 
 @dataclass(frozen=True)
 class Preset:
+    """The names that one family of rigs gives its bones."""
+
     name: str
     bones: dict[str, list[str]]  # part: the names that it may have, likeliest first
 
     @classmethod
     def read(cls, path: Path) -> "Preset":
+        """Read a preset or a saved map, and refuse a file that is neither."""
         try:
             stored = json.loads(read_text(path), object_pairs_hook=partial(_without_repeats, path))
-            if stored.get("version", VERSION) > VERSION:
+            if stored.get("version", BONE_MAP_FORMAT) > BONE_MAP_FORMAT:
                 raise InputError(f"{path} was saved by a later Kinetrace; update the add-on.")
             listed = both_sides(stored["bones"], stored.get("sides", list(SIDES)), list(SIDES))
             bones = {part: _names(names) for part, names in listed.items() if _names(names)}
@@ -57,12 +64,12 @@ class Preset:
             raise InputError(f"{path} is not a bone map; choose a .json file that Save Map wrote.") from error
         if unknown := [part for part in bones if part not in PARTS]:
             raise InputError(
-                f"{path} names {listing(unknown)}, which a bone map has not; use its parts, such as l_hand."
+                f"{path} names {listing(unknown)}, which Kinetrace does not know as a part; use names such as l_hand."
             )
         return cls(str(stored.get("name", path.stem)), bones)
 
     def match(self, names: list[str]) -> BoneMap:
-        """Case, punctuation, namespaces and numbering are ignored, and so is whatever all the names share."""
+        """Find the preset's bones among `names`, ignoring case, punctuation, namespaces, numbers and shared affixes."""
         return BoneMap(self.name, match_names(self.bones, names))
 
 
@@ -79,7 +86,7 @@ def _names(entry: Any) -> list[str]:
 
 
 def both_sides(entries: Mapping[str, Any], marks: list[str], key_marks: list[str]) -> dict[str, Any]:
-    """An entry whose key has a * stands for two, with the left and the right mark in place of each *."""
+    """Expand each entry whose key has a * into two, with the left and the right mark in place of each *."""
     expanded = {}
     for key, value in entries.items():
         for side in (0, 1) if "*" in key else ():
@@ -91,6 +98,7 @@ def both_sides(entries: Mapping[str, Any], marks: list[str], key_marks: list[str
 
 @cache
 def presets() -> list[Preset]:
+    """The presets that ship in assets/bone_maps."""
     return [Preset.read(path) for path in sorted(PRESETS.glob("*.json"))]
 
 
@@ -125,7 +133,10 @@ def _by_name_or_shape(armature: Armature, must_stand: bool) -> BoneMap:
 
 
 def resolve(armature: Armature, bone_map: BoneMap) -> dict[str, int]:
-    """Each part's bone, once the map is known to be whole. Sides are as seen, which a mirroring scale swaps."""
+    """Each part's bone number; a map that is incomplete or out of date is refused.
+
+    Sides are as they are seen, so a mirroring scale swaps them.
+    """
     name, remedy = armature.name, "under Bone Map"
     if bone_map.missing:
         parts = listing(map(in_words, bone_map.missing), len(REQUIRED))

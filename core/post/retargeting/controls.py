@@ -26,6 +26,8 @@ Switches = dict[tuple[str, str], float]  # (bone, custom property): value
 
 @dataclass(frozen=True)
 class Controls:
+    """How a control rig's controls follow its deform bones, as assets/rigify_controls.json says."""
+
     needs: list[str]
     follow: dict[str, str]  # control: a part, or a bone
     poles: dict[str, str]  # control: the first part of its limb
@@ -34,6 +36,7 @@ class Controls:
     switches: dict[str, dict[str, float]]
 
     def seen_from_controls(self, armature: Armature) -> Armature:
+        """The armature with the parents that its controls have in effect, through their constraints."""
         index, parents = armature.index, list(armature.parents)
         for bone, parent in self.parents.items():
             if bone in index and parent in index:
@@ -41,6 +44,7 @@ class Controls:
         return replace(armature, parents=parents)
 
     def moves(self, posture: Posture) -> Moves:
+        """The moves of the controls, FK and IK alike, that put the rig in this posture."""
         figure, armature = posture.figure, posture.figure.armature
         if neck := [bone for bone, station in figure.trunk.items() if 1 < station < 2]:  # it has one control
             posture.turns |= dict.fromkeys(neck, between(posture.turn(neck[0]), posture.turn(neck[-1]), 0.5))
@@ -66,6 +70,7 @@ class Controls:
 
     @property
     def settings(self) -> Switches:
+        """The value that each of the rig's switches must have."""
         return {(bone, name): value for bone, row in self.switches.items() for name, value in row.items()}
 
 
@@ -78,6 +83,9 @@ def _rigify() -> Controls:
 
 
 def controls_of(armature: Armature) -> Controls | None:
-    """None for any other rig, and for one that came through a file, which has the controls but not their links."""
+    """The controls of a generated Rigify rig, or None for any other.
+
+    It is None too for one that came through an exported file, which has the controls but not their links.
+    """
     is_rigify = all(name in armature.index for name in _rigify().needs)
     return _rigify() if is_rigify and armature.constrained.any() else None

@@ -10,24 +10,28 @@ from ...base.rotations import about, from_eulers, to_eulers
 from ...model.motion import to_matrices, to_quaternions
 from .armature import Armature, Basis, carry
 
-STILL = 1e-6  # a curve that varies less needs one key
+CONSTANT_CURVE = 1e-6  # radians, or a quaternion's units; a curve that varies less needs one key
 
 
 @dataclass
 class Curve:
+    """One property's value on every frame, and which frames get a key."""
+
     values: Floats  # (frames, components)
     kept: Mask  # the frames that get a key; Blender interpolates linearly between them
 
     @classmethod
-    def of(cls, values: Floats, still: float = STILL) -> "Curve":
+    def of(cls, values: Floats, still: float = CONSTANT_CURVE) -> "Curve":
+        """A curve with a key on every frame, or with just one if it varies by no more than `still`."""
         return cls(values, np.arange(len(values)) < (len(values) if np.ptp(values, axis=0).max() > still else 1))
 
     @property
     def played(self) -> Floats:
+        """The values that Blender plays from the kept keys."""
         return fill_gaps(self.values, self.kept)
 
     def thin(self, tolerance: float) -> None:
-        """Douglas and Peucker's method, on all spans at once."""
+        """Keep only the keys needed to stay within `tolerance`: Douglas and Peucker's method, on all spans at once."""
         self.kept[1:-1] = False
         while (peaks := _peaks(length(self.played - self.values), tolerance, self.kept)).any():
             self.kept |= peaks
@@ -35,23 +39,27 @@ class Curve:
 
 @dataclass
 class BoneCurves:
+    """One pose bone's rotation and location, in its own rotation mode."""
+
     mode: str  # Blender's rotation_mode
     rotation: Curve
     location: Curve
 
     @classmethod
     def of(cls, basis: Basis, mode: str, unit_length: float) -> "BoneCurves":
-        """`unit_length` is a usual distance in the armature's own units."""
-        return cls(mode, Curve.of(_in_mode(basis[0], mode)), Curve.of(basis[1], 10 * STILL * unit_length))
+        """The curves for a bone's poses. `unit_length` is a usual distance in the armature's own units."""
+        return cls(mode, Curve.of(_in_mode(basis[0], mode)), Curve.of(basis[1], 10 * CONSTANT_CURVE * unit_length))
 
     @property
     def attribute(self) -> str:
+        """The name of the pose bone's property that holds its rotation in this mode."""
         return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(
             self.mode, "rotation_euler"
         )
 
     @property
     def played(self) -> Basis:
+        """The rotations and locations that Blender plays from the kept keys."""
         values = self.rotation.played
         if self.mode == "QUATERNION":
             return to_matrices(values), self.location.played

@@ -18,17 +18,17 @@ from .parts import DIGITS, LIMBS, SIDES, in_words
 from .skin import Patch, patches
 from .twins import twins_within
 
-SQUARE = np.cos(np.radians(20))  # a trunk this near an axis of its object was modelled upright along it
-CLEAR_BEND = np.sin(np.radians(18))  # a joint bent this far shows its hinge as well as custom does
-SPLAYED = np.sin(np.radians(12))  # the feet of legs further apart than this are not flat on the floor
-LOPSIDED = np.radians(15)  # limbs that mirror each other no better are posed, and not in a neutral stance
+ALONG_AXIS = np.cos(np.radians(20))  # a cosine: a trunk this near an axis of its object was modelled upright along it
+HINGE_BEND = np.sin(np.radians(18))  # a sine: a joint bent this far shows its hinge as well as custom does
+SPLAYED = np.sin(np.radians(12))  # a sine: the feet of legs that spread further than this are not flat on the floor
+MOST_ASYMMETRY = np.radians(15)  # limbs that mirror each other no better are not in a neutral stance
 CURLED = np.radians(50)  # a last phalanx that seems bent further at rest has a tail that its importer made up
 _AROUND = unit(np.indices((9, 9, 9)).reshape(3, -1).T - 4.0)  # directions
 
 
 @dataclass(frozen=True)
 class Sole:
-    """In the foot's frame, from the ankle."""
+    """The underside of a foot, in the foot's frame and from the ankle."""
 
     heel: Points
     ball: Points  # what the foot rolls over: the toe joint, or else the tip
@@ -38,17 +38,17 @@ class Sole:
 
 def bend_weight(normals: Points) -> Floats:
     """How much the cross product of a limb's two directions says about its hinge."""
-    return (length(normals) / CLEAR_BEND) ** 4
+    return (length(normals) / HINGE_BEND) ** 4
 
 
 def upright_frame(left: Points, up: Points) -> Matrices:
-    """Left, back and up, with `up` kept as it is."""
+    """The frame whose columns are left, back and up, with `up` kept as it is."""
     back = unit(np.cross(up, left))
     return np.column_stack([np.cross(back, up), back, up])
 
 
 def hand_frame(side: str, knuckles: Mapping[str, Points], usual: Matrices) -> Matrices:
-    """Z is the thumb's side. `knuckles` has joints from the wrist; what they do not show is as in `usual`."""
+    """A hand's frame, with Z on the thumb's side. `knuckles` are from the wrist; without them it is `usual`."""
     index, middle, pinky = (knuckles.get(f"{side}_{digit}1") for digit in ("index", "middle", "pinky"))
     if index is None or pinky is None:
         return usual
@@ -71,6 +71,8 @@ def finger_frames(
 
 
 class Figure:
+    """An armature with a bone for each body part, and the anatomy that follows from its rest pose."""
+
     def __init__(self, armature: Armature, bones: dict[str, int], is_source: bool = False) -> None:
         self.armature, self.bones = armature, bones
         self.at = {part: armature.heads[bone] for part, bone in bones.items()}
@@ -84,24 +86,26 @@ class Figure:
                     "choose other bones under Bone Map."
                 )
         left, right = (unit(self.at[f"{side}_foot"] - self.at[f"{side}_thigh"]) for side in SIDES)
-        if not is_source and max(left @ (up := unit(self.at["head"] - self.pelvis)), right @ up) > SQUARE:
+        if not is_source and max(left @ (up := unit(self.at["head"] - self.pelvis)), right @ up) > ALONG_AXIS:
             raise InputError(
                 f"The legs of {armature.name} point up at rest, so it can give a motion but not take one; "
                 "apply a standing pose as its rest pose, or use another rig."
             )
 
     def joints(self, parts: tuple[str, ...]) -> Points:
+        """Where these parts start, at rest."""
         return np.array([self.at[part] for part in parts])
 
     @property
     def pelvis(self) -> Points:
-        """Between the hip joints. Rigs disagree on where the hips bone starts, but not on this."""
+        """The point between the hip joints. Rigs disagree on where the hips bone starts, but not on this."""
         return (self.at["l_thigh"] + self.at["r_thigh"]) / 2
 
     @cached_property
     def upright(self) -> Matrices:
+        """The body's left, back and up at rest, as columns."""
         up, axes = unit(self.at["head"] - self.pelvis), unit(self.armature.matrix[:3, :3].T)
-        squared = next((axis for axis in (*axes, *-axes, np.array([0, 0, 1.0])) if axis @ up > SQUARE), up)
+        squared = next((axis for axis in (*axes, *-axes, np.array([0, 0, 1.0])) if axis @ up > ALONG_AXIS), up)
         across = sum(self.at[f"l_{part}"] - self.at[f"r_{part}"] for part in ("thigh", "upper_arm"))
         return upright_frame(np.asarray(across), squared)
 
@@ -111,11 +115,11 @@ class Figure:
         across = np.array([self.at[f"l_{part}"] - self.at[f"r_{part}"] for part in ("thigh", "upper_arm")])
         limbs = unit(np.diff([self.joints(limb) for limb in LIMBS], axis=1)) @ self.upright
         return bool(
-            (unit(across) @ self.upright[:, 0]).min() > np.cos(LOPSIDED / 2)
+            (unit(across) @ self.upright[:, 0]).min() > np.cos(MOST_ASYMMETRY / 2)
             and limbs[2:, :, 2].max() < -0.7
-            and np.abs(unit(limbs[2:].sum(axis=1))[:, 1]).max() < np.sin(LOPSIDED)
+            and np.abs(unit(limbs[2:].sum(axis=1))[:, 1]).max() < np.sin(MOST_ASYMMETRY)
             and limbs[:2, :, 2].max() < 0.7
-            and angle_between(limbs[::2] * [-1, 1, 1], limbs[1::2]).max() < LOPSIDED
+            and angle_between(limbs[::2] * [-1, 1, 1], limbs[1::2]).max() < MOST_ASYMMETRY
         )
 
     @cached_property
@@ -132,6 +136,7 @@ class Figure:
 
     @property
     def chest(self) -> int:
+        """The top bone of the spine, below the neck."""
         return [bone for bone, station in self.trunk.items() if station <= 1][-1]
 
     @cached_property
@@ -165,16 +170,18 @@ class Figure:
         return patches(self.armature, self.bones, self.carriers, self.leg)
 
     def customary_hinge(self, limb: tuple[str, ...]) -> Points:
-        """Elbows bend forwards and knees backwards, in T-poses, A-poses and with the arms down alike."""
+        """The axis of an elbow that bends forwards, or a knee backwards, in any usual rest pose."""
         bends = self.upright @ ([0, 1, 0] if limb in LIMBS[2:] else [0, -1, 0.01])
         return unit(np.cross(self.at[limb[1]] - self.at[limb[0]], bends))
 
     def hinge(self, limb: tuple[str, ...]) -> Points:
+        """The axis of the elbow or knee: the customary one, or that of its bend at rest as far as that is clear."""
         custom, normal = self.customary_hinge(limb), np.cross(*unit(np.diff(self.joints(limb), axis=0)))
         return unit(custom + bend_weight(normal) * max(unit(normal) @ custom, 0) * unit(normal))
 
     @cached_property
     def frames(self) -> dict[str, Matrices]:
+        """Each part's frame at rest, in the world."""
         frames = dict.fromkeys(self.bones, self.upright)
         for limb in LIMBS:
             frames[limb[0]], frames[limb[1]] = frame_along(np.diff(self.joints(limb), axis=0), self.hinge(limb))
@@ -206,6 +213,7 @@ class Figure:
 
     @cached_property
     def soles(self) -> dict[str, Sole]:
+        """Each foot's sole, by side: from its skin, or of usual size if it has none."""
         return {side: self._sole(side) for side in SIDES}
 
     def _sole(self, side: str) -> Sole:
@@ -254,6 +262,6 @@ class Figure:
     def origin(self) -> Points:
         """The point on the floor from which it travels: its object's origin, unless that is above its feet."""
         origin, ankle = self.armature.matrix[:3, 3].copy(), self.at["l_foot"]
-        if origin[2] > ankle[2] and self.upright[2, 2] > SQUARE:
+        if origin[2] > ankle[2] and self.upright[2, 2] > ALONG_AXIS:
             origin[2] = ankle[2] + self.soles["l"].heel[2]
         return origin

@@ -13,11 +13,11 @@ from .parts import LIMBS, SIDES
 from .posture import Posture
 from .skin import Patch
 
-# Leg lengths. Skin that is this near the floor rests on it, and skin that is twice as far is left where it is.
-NEAR_TRUNK, NEAR_LIMB = 0.05, 0.04
+NEAR_TRUNK = 0.05  # leg lengths: a trunk this near the floor rests on it, and one twice as far is left alone
+NEAR_LIMB = 0.04  # leg lengths: the same for a knee or a hand
 ALOFT = 0.1  # leg lengths above the floor, from where a part bears no weight
-STILL = 0.25  # leg lengths a second; hips that are twice as fast may be in flight
-ROUNDS = 3  # of moving limbs and body in turn, since each disturbs the other
+STILL_HIPS = 0.25  # leg lengths a second; hips that are twice as fast may be in flight
+CLEARING_ROUNDS = 3  # of moving limbs and body in turn, since each disturbs the other
 _UP = np.array([0, 0, 1.0])
 _KNEES, _ELBOWS, _HANDS, _FEET = ([f"{s}_{zone}" for s in SIDES] for zone in ("knee", "elbow", "hand", "foot"))
 
@@ -46,7 +46,7 @@ def lay_down(posture: Posture) -> bool:
     return bool(lies.any())
 
 
-def settle(posture: Posture, rate: float, feet_give_way: bool) -> None:
+def rest_on_floor(posture: Posture, rate: float, feet_give_way: bool) -> None:
     """Raise or lower each frame until whatever bears the body's weight rests on the floor."""
     leg = posture.figure.leg
     trunk, knees = gap(posture, "trunk"), gap(posture, *_KNEES)
@@ -58,7 +58,7 @@ def settle(posture: Posture, rate: float, feet_give_way: bool) -> None:
         on_arms * _excess(arms, NEAR_TRUNK * leg),
     ]
     # A body that is still cannot hover, so it comes down from further, until anything touches.
-    is_still = (2 - speed_of(posture.hips, 0.1, rate) / (STILL * leg)).clip(0, 1) if len(body) > 1 else 1
+    is_still = (2 - speed_of(posture.hips, 0.1, rate) / (STILL_HIPS * leg)).clip(0, 1) if len(body) > 1 else 1
     falls.append(np.minimum(is_still * _excess(body, ALOFT * leg), np.minimum(arms, feet).clip(0)))
     room = body if feet_give_way else np.minimum(body, feet.clip(0))
     fall = np.minimum(np.max(falls, axis=0), room)
@@ -68,7 +68,7 @@ def settle(posture: Posture, rate: float, feet_give_way: bool) -> None:
 
 def keep_clear(posture: Posture, planted: Floats) -> None:
     """Move the limbs out of the floor, and the body where they cannot. `planted` is (frames, sides), from 0 to 1."""
-    for turn in range(ROUNDS):
+    for turn in range(CLEARING_ROUNDS):
         moved = False
         for side, arm, leg, held in zip(SIDES, LIMBS[:2], LIMBS[2:], planted.T, strict=True):
             near = 0 if turn else NEAR_LIMB * posture.figure.leg
@@ -77,7 +77,7 @@ def keep_clear(posture: Posture, planted: Floats) -> None:
             is_over = (1 - 3 * posture.frame(leg[2])[:, 2, 2]).clip(0, 1)  # planting keeps a sole above the floor
             if (is_over * (1 - held)).any():
                 moved |= _raise_end(posture, leg, -gap(posture, f"{side}_foot").clip(max=0) * is_over * (1 - held))
-        depth = -gap(posture, "trunk", *_KNEES, *_ELBOWS * (turn == ROUNDS - 1)).clip(max=0)
+        depth = -gap(posture, "trunk", *_KNEES, *_ELBOWS * (turn == CLEARING_ROUNDS - 1)).clip(max=0)
         if not (moved or depth.any()):
             return
         ankles = [posture.joint(leg[2]) for leg in LIMBS[2:]]

@@ -12,7 +12,7 @@ _NAMESPACE, _NUMBERS = re.compile(r".*[:|]"), (re.compile(r"[\W_]\d+$"), re.comp
 
 
 def match_names(wanted: Mapping[str, Sequence[str]], names: Sequence[str]) -> dict[str, str]:
-    """Each part's bone. `wanted` has the names that a part may have, likeliest first."""
+    """The name of each part's bone. `wanted` has the names that a part may have, likeliest first."""
     found = (_match(wanted, spelt, set(names)) for spelt in _spellings(names))
     return max(found, key=lambda bones: (sum(part in bones for part in REQUIRED), len(bones)))
 

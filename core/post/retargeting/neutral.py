@@ -16,36 +16,37 @@ from .armature import Moves, carry
 from .figure import Figure, finger_frames, hand_frame, upright_frame
 from .parts import LIMBS, SIDES
 
-ON_AXIS, NEAR_AXIS = np.radians([5, 15])  # of a line that is fixed in its bone, and of one that the motion only shows
+ON_AXIS = np.radians(5)  # within which a line that is fixed in its bone counts as one of the rig's axes
+NEAR_AXIS = np.radians(15)  # the same for a line that only the motion shows
 MOST_LEAN = np.radians(30)  # of a spine or neck bone, from the upright, in a neutral stance
 SAME_AXES = np.radians(60)  # a head or hand that is mostly turned no further has the axes of the bone before it
 WRUNG = np.radians(80)  # nobody's spine or head stays turned so far for most of a motion
 PRONATION = np.radians(25)  # of a forearm, in most motions
 TOE_SLOPE = np.radians(20)  # from the ankle down to the toe joint of a flat foot
-SPAN = 0.12  # leg lengths; joints that are nearer together say little about a direction
+SHORTEST_SPAN = 0.12  # leg lengths; joints that are nearer together say little about a direction
 _QUARTER_TURNS = Rotation.create_group("O").as_matrix().round()
 _X, _Y = np.eye(3)[:2]
 
 
 class Neutral:
-    """What it returns are frames at rest, like `Figure.frames`. `turns` are the rotations of `moves`."""
+    """Estimates the frames at rest, like `Figure.frames`, from a motion. `turns` are the rotations of `moves`."""
 
     def __init__(self, figure: Figure, moves: Moves, turns: dict[int, Matrices]) -> None:
         self._figure, self._turns = figure, turns
         self._heads = {bone: carry(move, figure.armature.heads[bone]) for bone, move in moves.items()}
         self._joints = {part: self._heads[bone] for part, bone in figure.bones.items()}
-        self.is_guessed = False  # neither joints nor axes settle the twist of the head or a hand; known after `parts`
-        self._span = SPAN * float(np.median(length(self._joints["l_thigh"] - self._joints["l_shin"]))) * 2
+        self.is_guessed = False  # neither joints nor axes give the twist of the head or a hand; known after `parts`
+        self._span = SHORTEST_SPAN * float(np.median(length(self._joints["l_thigh"] - self._joints["l_shin"]))) * 2
 
     @property
     def is_needed(self) -> bool:
-        """Joints may rest in a T-pose while the bones between them are rolled."""
+        """Whether the rest pose is no neutral stance. Even a T-pose may have rolled bones between its joints."""
         lefts = np.array([frame[:, 0] for frame in self._shown.values()])
         return not self._figure.is_neutral or bool(angle_between(lefts, self._figure.upright[:, 0]).max() > WRUNG)
 
     @cached_property
     def trunk(self) -> dict[int, Matrices]:
-        """By bone."""
+        """The frame at rest of each bone from the hips to the head."""
         if self._axes is None:
             return self._shown
         frames, before = {}, None
@@ -59,7 +60,7 @@ class Neutral:
         return frames
 
     def hinge(self, limb: tuple[str, ...], bone: int) -> Points:
-        """Within `bone`, for a limb that never bends: as if it swung out from a stance without twisting."""
+        """The hinge, within `bone`, of a limb that never bends: as if it swung from a stance without twisting."""
         side = 1 if limb[0][0] == "l" else -1
         is_leg, figure = limb in LIMBS[2:], self._figure
         hanging, bends = (np.array([0, -0.5, -1]), _Y) if is_leg else (np.array([side, -0.3, -0.7]), -_Y)
@@ -68,7 +69,7 @@ class Neutral:
         return self._usual(bone, swing @ above @ np.cross(hanging, bends))
 
     def parts(self, limbs: dict[str, Matrices]) -> dict[str, Matrices]:
-        """Of clavicles, hands, fingers, feet and toes, given how the long bones lie in each frame."""
+        """The frames at rest of clavicles, hands, fingers, feet and toes, given the long bones' on each frame."""
         bones, frames = self._figure.bones, dict[str, Matrices]()
         for side in SIDES:
             hand, foot = self._hand(side, limbs[f"{side}_forearm"]), self._foot(side, limbs[f"{side}_shin"])

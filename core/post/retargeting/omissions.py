@@ -11,11 +11,11 @@ from .optional_parts import Unmapped, unmapped
 from .parts import FINGERS, LIMBS, in_words
 from .performance import Performance
 
-STIRS = 0.05  # about the radians by which a part has to turn on its parent to be missed
+NOTICEABLE_TURN = 0.05  # about the radians by which a part has to turn on its parent to be missed
 
 
 def left_out(performance: Performance, figure: Figure) -> Iterator[str]:
-    """Parts that either bone map lacks, and limbs whose bones hold no skin."""
+    """Warnings about parts that either bone map lacks, and about limbs whose bones hold no skin."""
     name, spare = figure.armature.name, list(unmapped(figure.armature, figure.bones))
     if lacking := [each for each in spare if any(_moves(performance, part) for part in each.parts)]:
         yield f"The bone map of {name} lacks its {_named(lacking)}, which the source moves; name them under Bone Map."
@@ -37,7 +37,7 @@ def _moves(performance: Performance, part: str) -> bool:
         return part in parts
     above = parts[f"{part[0]}_foot"] if part.endswith("toe") else performance.along_trunk(1)
     own = performance.along_trunk(1.5) if part == "neck" else parts[part]
-    return bool(np.ptp(transposed(above) @ own, axis=0).max() > STIRS)
+    return bool(np.ptp(transposed(above) @ own, axis=0).max() > NOTICEABLE_TURN)
 
 
 def _bare(figure: Figure) -> list[str]:

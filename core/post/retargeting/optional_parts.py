@@ -10,7 +10,7 @@ from ...base.arrays import length
 from .armature import Armature
 from .parts import DIGITS, FINGERS, SIDES, in_words
 
-SHORTEST_FOOT = 0.08  # leg lengths from an ankle to its toe joint
+SHORTEST_FOOT = 0.08  # leg lengths from an ankle to its toe joint; a nearer bone is part of the ankle
 _NO_JOINT = re.compile(r"(?<![a-z])(?:end|nub|tip|leaf|ik)(?![a-z])|(?:End|Nub|IK)|(?i:heel|twist|roll)")
 
 
@@ -26,7 +26,7 @@ class Unmapped:
 
 
 def completed(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
-    """A map that has the required parts, with the neck, clavicles, toes and fingers that the hierarchy shows."""
+    """Add to a map that has the required parts the neck, clavicles, toes and fingers that the hierarchy shows."""
     found = _between(armature, bones)
     for side in SIDES:
         if not any(part in bones for part in FINGERS if part[0] == side):
@@ -35,7 +35,7 @@ def completed(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
 
 
 def unmapped(armature: Armature, bones: Mapping[str, int]) -> Iterator[Unmapped]:
-    """What the rig has and its map has not."""
+    """The optional parts that the rig has and its map lacks."""
     for part, bone in _between(armature, bones).items():
         if bone not in bones.values() and armature.parents[bone] >= 0:
             chain = [bone, *armature.children[bone] * part.endswith("toe")]  # a foot may bend at either

@@ -6,6 +6,7 @@ DIGITS = ("thumb", "index", "middle", "ring", "pinky")
 
 
 def sided(*parts: str) -> tuple[str, ...]:
+    """These parts on the left, then on the right: l_hand, r_hand."""
     return tuple(f"{side}_{part}" for side in SIDES for part in parts)
 
 
@@ -22,5 +23,6 @@ def opposite(part: str) -> str:
 
 
 def in_words(part: str) -> str:
+    """A part's name for a message: "left upper arm" for l_upper_arm."""
     side, _, rest = part.partition("_")
     return f"{SIDES[side]} {rest.replace('_', ' ')}" if rest else part

@@ -8,17 +8,17 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, Mask, Matrices, Points, dot, frame_along, length, transform, transposed, unit
 from ...base.rotations import arc, between
-from ...calibration.footfalls import SHORTEST, STILL, detect_contacts
+from ...calibration.footfalls import PLANTED_SPEED, SHORTEST_CONTACT, detect_contacts
 from .armature import Moves, carry
 from .figure import Figure, bend_weight
 from .neutral import Neutral
 from .optional_parts import Unmapped, unmapped
 from .parts import FINGERS, LIMBS, SIDES
 
-USUAL_LEG = 0.85  # metres
+USUAL_LEG = 0.85  # metres from hip to ankle; it turns leg lengths into the metres that contacts are detected in
 BRISK = 2.0  # m/s that hands or feet reach in most motions
 STRIDING = 3.0  # m/s of a walker's swinging foot
-PACES = (0.2, 2.5)  # from a 120 fps BVH in a 24 fps scene, to a sprint
+PACE_RANGE = (0.2, 2.5)  # times a walk's liveliness: from a 120 fps BVH in a 24 fps scene, to a sprint
 SOLE = np.array([[0, 0.03, -0.08], [0, -0.15, -0.08]])  # a usual heel and ball, in leg lengths from the ankle
 HELD_UP = 0.15  # leg lengths above the lowest joint; feet that are still up there bear no weight
 TIPTOE = np.radians(32)  # a foot that stands more steeply than its rest pose says really does
@@ -26,6 +26,8 @@ TIPTOE = np.radians(32)  # a foot that stands more steeply than its rest pose sa
 
 @dataclass(frozen=True)
 class Performance:
+    """A motion in terms that fit any humanoid: the pelvis's path, each part's frame, and the feet's contacts."""
+
     rate: float  # frames a second, were it played as lively as a walk
     pelvis: Points  # in leg lengths
     parts: dict[str, Matrices]
@@ -36,12 +38,13 @@ class Performance:
     is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
 
     def along_trunk(self, station: float) -> Matrices:
+        """The trunk's frame on each frame of the motion, at a station: hips 0, chest 1, head 2."""
         place = float(np.interp(station, self.stations, np.arange(len(self.stations))))
         below = min(int(place), len(self.stations) - 2)
         return between(self.trunk[:, below], self.trunk[:, below + 1], place - below)
 
     def before(self, stretch: Matrices) -> "Performance":
-        """The one that looks like this once an uneven scale has stretched it."""
+        """The performance that becomes this one once an uneven scale has stretched it."""
         undo = np.linalg.inv(stretch)
 
         def upright(frames: Matrices) -> Matrices:
@@ -56,7 +59,7 @@ class Performance:
         return replace(self, pelvis=self.pelvis @ undo.T / length(undo[:, 2]), parts=parts, trunk=upright(self.trunk))
 
     def smoothed(self, frames: float) -> "Performance":
-        """By a Gaussian of this deviation."""
+        """The performance smoothed by a Gaussian whose deviation is that many frames."""
         parts = {part: _squared(_smooth(turns, frames)) for part, turns in self.parts.items()}
         return replace(
             self, pelvis=_smooth(self.pelvis, frames), parts=parts, trunk=_squared(_smooth(self.trunk, frames))
@@ -75,13 +78,14 @@ def _squared(matrices: Matrices) -> Matrices:
 
 
 def bones_to_read(figure: Figure) -> list[int]:
+    """The source's bones whose moves `read_performance` needs."""
     above_hinges = (figure.armature.parents[figure.bones[limb[1]]] for limb in LIMBS)
     spare = [bone for each in unmapped(figure.armature, figure.bones) for bone in (each.above, *chain(*each.chains))]
     return sorted({*figure.bones.values(), *figure.trunk, *above_hinges, *spare} - {-1})
 
 
 def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | None) -> Performance:
-    """`moves` has the bones of `bones_to_read`. Contacts are detected if none are given."""
+    """The performance in a source's `moves`, of the `bones_to_read`. Contacts are detected if none are given."""
     turns = {bone: _squared(move[:, :3, :3]) for bone, move in moves.items()}
     joints = {part: carry(moves[bone], figure.at[part]) for part, bone in figure.bones.items()}
     neutral = estimate if (estimate := Neutral(figure, moves, turns)).is_needed else None
@@ -156,8 +160,8 @@ def _flatten_feet(parts: dict[str, Matrices], joints: dict[str, Points], rate: f
     for side in SIDES:
         ankle, foot = joints[f"{side}_foot"], parts[f"{side}_foot"]
         speed = length(np.diff(ankle, axis=0, prepend=ankle[:1] + 1)) * rate * USUAL_LEG
-        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * STILL) & (parts[f"{side}_shin"][:, 2, 1] < -0.5)
-        if flat.sum() < SHORTEST * rate:
+        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * PLANTED_SPEED) & (parts[f"{side}_shin"][:, 2, 1] < -0.5)
+        if flat.sum() < SHORTEST_CONTACT * rate:
             continue
         up = unit(np.median(foot[flat, 2], axis=0))
         level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
@@ -173,7 +177,7 @@ def _contacts(parts: dict[str, Matrices], joints: dict[str, Points], rate: float
 
 
 def _pace(joints: dict[str, Points], fps: float) -> float:
-    """How lively the motion is, by which stillness is judged.
+    """How lively the motion is, which sets how slow counts as still.
 
     Blender imports a BVH frame for frame, often into slow motion, in which a swinging foot would pass for
     still. And a runner's foot creeps faster than a walker's.
@@ -182,4 +186,4 @@ def _pace(joints: dict[str, Points], fps: float) -> float:
     if not speeds.size:
         return 1.0
     any_limb, feet = (np.percentile(each.max(axis=0), 95) for each in (speeds, speeds[2:]))
-    return float(np.clip(max(min(any_limb / BRISK, 1), feet / STRIDING), *PACES))
+    return float(np.clip(max(min(any_limb / BRISK, 1), feet / STRIDING), *PACE_RANGE))

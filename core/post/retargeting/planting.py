@@ -1,6 +1,6 @@
 """Putting a figure on the floor, and keeping its planted feet where they came down.
 
-A foot's path is mended first, with each correction easing out after the contact. Then the hips sink as
+A foot's path is corrected first, with each correction easing out after the contact. Then the hips sink as
 far as the legs need, and leg IK joins the two.
 """
 
@@ -14,13 +14,15 @@ from .floor import keep_clear, lay_down
 from .parts import LIMBS, SIDES
 from .posture import Posture
 
-EASE = 0.2  # seconds over which a correction fades
-STEP = 0.15  # leg lengths above the floor; a foot planted higher stands on something
+EASE_SECONDS = 0.2  # over which a correction fades, so that the foot does not jump as it lifts
+LOWEST_STEP = 0.15  # leg lengths above the floor; a foot planted higher stands on something
 STRAIGHTEST = 0.99  # of a leg's length; nearer than this a knee snaps
-MOST_SINK = 0.15  # leg lengths
-MOST_TOE_BEND = np.radians(80)
+MOST_SINK = 0.15  # leg lengths by which the hips may sink for a leg to reach; more would be a crouch
+MOST_TOE_BEND = np.radians(80)  # by which toes may be bent up to clear the floor
 _LEFT = np.array([1.0, 0, 0])
-MOST_ROLL, PITCHES = np.radians(50), np.radians([-60, 110])  # a foot turned further lies, and does not stand
+MOST_ROLL = np.radians(50)  # sideways; a foot that is turned further lies, and does not stand
+STANDING_PITCHES = np.radians([-60, 110])  # likewise, with the toes up and with the heel up
+MOST_FOOT_MISS = 0.005  # leg lengths by which a planted foot may miss its place without a warning
 
 
 def ground(posture: Posture, contacts: Mask) -> bool:
@@ -35,11 +37,14 @@ def ground(posture: Posture, contacts: Mask) -> bool:
 
 
 def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
-    """Returns the frames in which a leg cannot reach its planted foot. With `lock`, a foot never swivels."""
-    span, goals, downs = max(EASE * rate, 1), [], []
+    """Hold each foot still while it touches, and return the frames in which a leg cannot reach its foot.
+
+    With `lock`, a planted foot never swivels.
+    """
+    span, goals, downs = max(EASE_SECONDS * rate, 1), [], []
     for side, touching in zip(SIDES, (contacts[:, :2], contacts[:, 2:]), strict=True):
         frame, touching = _stood(posture.frame(f"{side}_foot"), touching, span, lock)
-        goals.append(_mend_foot(posture, side, frame, touching, span))
+        goals.append(_correct_foot(posture, side, frame, touching, span))
         downs.append(touching.any(axis=1))
     reaches = [_reach(posture, leg) for leg in LIMBS[2:]]
     needs = [
@@ -52,7 +57,7 @@ def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
         posture.reach_for(leg, hip + (goal - hip) * (reach / length(goal - hip).clip(1e-9)).clip(0, 1)[:, None])
     keep_clear(posture, np.column_stack([_eased(np.ones(len(down)), down, span) for down in downs]))
     strays = [length(posture.joint(leg[2]) - goal) for leg, goal in zip(LIMBS[2:], goals, strict=True)]
-    return np.any(np.array(downs) & (np.array(strays) > 0.005 * posture.figure.leg), axis=0)
+    return np.any(np.array(downs) & (np.array(strays) > MOST_FOOT_MISS * posture.figure.leg), axis=0)
 
 
 def _clearance(frame: Matrices, sole: Sole) -> Floats:
@@ -67,7 +72,7 @@ def _tilt(frame: Matrices) -> tuple[Floats, Floats]:
 
 def _can_stand(frame: Matrices) -> Mask:
     roll, pitch = _tilt(frame)
-    return (np.abs(roll) < MOST_ROLL) & (pitch > PITCHES[0]) & (pitch < PITCHES[1])
+    return (np.abs(roll) < MOST_ROLL) & (pitch > STANDING_PITCHES[0]) & (pitch < STANDING_PITCHES[1])
 
 
 def _stood(frame: Matrices, touching: Mask, span: float, lock: bool) -> tuple[Matrices, Mask]:
@@ -84,7 +89,7 @@ def _stood(frame: Matrices, touching: Mask, span: float, lock: bool) -> tuple[Ma
     return from_eulers("ZYX", np.column_stack(angles)), touching
 
 
-def _mend_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, span: float) -> Points:
+def _correct_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, span: float) -> Points:
     """Turns the foot and its toes, and returns where the ankle should be."""
     figure, down, foot, toe = posture.figure, touching.any(axis=1), f"{side}_foot", f"{side}_toe"
     sole, free, floor = figure.soles[side], posture.joint(foot), np.full(len(frame), figure.origin[2])
@@ -94,7 +99,7 @@ def _mend_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, spa
         pinned[stance] = _rolled(frame[stance], touching[stance], sole)
         pinned[stance] += np.mean(free[stance] - pinned[stance], axis=0)
         level = np.median(free[stance, 2] - _clearance(frame[stance], sole))
-        floor[stance] = level if level - floor[start] > STEP * figure.leg else floor[start]
+        floor[stance] = level if level - floor[start] > LOWEST_STEP * figure.leg else floor[start]
     pinned[:, 2] = floor + _clearance(frame, sole)
     ankle, toes = free + _eased(pinned - free, down, span), frame
     ankle[:, 2] = np.maximum(ankle[:, 2], floor + _clearance(frame, sole))

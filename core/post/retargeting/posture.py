@@ -16,7 +16,10 @@ _TWIST_BONE = re.compile("twist|roll", re.IGNORECASE)
 
 
 class Posture:
-    """`turns` are rotations from rest, in the world. A bone without one turns with its parent."""
+    """A figure posed on every frame of a performance, which the later steps correct in place.
+
+    `turns` are rotations from rest, in the world. A bone without one turns with its parent.
+    """
 
     def __init__(self, figure: Figure, performance: Performance) -> None:
         self.figure, self.parents = figure, anatomical_parents(figure)
@@ -30,29 +33,34 @@ class Posture:
         )
 
     def turn(self, bone: int) -> Matrices:
+        """The bone's rotation from rest on each frame, in the world."""
         return self.turns[bone] if bone in self.turns else self.turn(self.parents[bone])
 
     def head(self, bone: int) -> Points:
+        """Where the bone starts on each frame."""
         if bone == self.figure.bones["hips"]:
             return self.hips
         heads, parent = self.figure.armature.heads, self.parents[bone]
         return self.head(parent) + self.turn(parent) @ (heads[bone] - heads[parent])
 
     def joint(self, part: str) -> Points:
+        """Where the part starts on each frame."""
         return self.head(self.figure.bones[part])
 
     def frame(self, part: str) -> Matrices:
+        """The part's frame (see figure.py) on each frame of the motion."""
         return self.turn(self.figure.bones[part]) @ self.figure.frames[part]
 
     def set_frame(self, part: str, frames: Matrices) -> None:
+        """Turn the part's bone so that the part has these frames."""
         self.turns[self.figure.bones[part]] = frames @ self.figure.frames[part].T
 
     def move(self, bone: int) -> Floats:
-        """(frames, 4, 4) from rest."""
+        """The matrices (frames, 4, 4) that carry the bone from rest to its pose."""
         return rigid(self.turn(bone), self.figure.armature.heads[bone], self.head(bone))
 
     def moves(self) -> Moves:
-        """Of every bone that turns, and of those between them."""
+        """The `move` of every bone that turns, and of those between them."""
         bones = set()
         for bone in self.turns:
             while bone >= 0:
@@ -61,7 +69,7 @@ class Posture:
         return {bone: self.move(bone) for bone in bones}
 
     def share_twist(self) -> None:
-        """Skin wrings thin where one joint takes all of a twist."""
+        """Spread each limb's twist along its bones, since skin wrings thin where one joint takes all of it."""
         bones, frames = self.figure.bones, self.figure.frames
         for top, middle, end in LIMBS:
             socket = self.turn(self.parents[bones[top]]) @ frames[top]
@@ -110,7 +118,7 @@ class Posture:
         return out / length(out).clip(1e-12)[:, None]
 
     def reach_for(self, limb: tuple[str, ...], target: Points) -> None:
-        """Two-bone IK, which keeps the way the joint points."""
+        """Bring the limb's end to `target` by two-bone IK, keeping the way its knee or elbow points."""
         top, middle, end = (self.joint(part) for part in limb)
         upper, lower = length(np.diff(self.figure.joints(limb), axis=0))
         distance = length(target - top).clip(1e-9)[:, None]
@@ -124,7 +132,10 @@ class Posture:
 
 
 def anatomical_parents(figure: Figure) -> list[int]:
-    """The rig's own, but for limbs that hang elsewhere: Biped's thighs from the spine, feet from the root."""
+    """Each bone's parent in the body. It is the rig's own, but for limbs that hang from elsewhere.
+
+    Biped's thighs hang from the spine, for example, and some rigs' feet from the root.
+    """
     armature, bones = figure.armature, figure.bones
     parents = list(armature.parents)
 

@@ -10,11 +10,12 @@ from ...base.arrays import Points, length, unit
 from .armature import Armature
 from .parts import ARM, LEG
 
-MIRRORED = 0.12  # share of a chain's length by which its twin's bones may differ in all
-SHORTEST_TRUNK = 0.2  # of the legs' length
-STANDING = np.cos(np.radians(130))  # between the trunk and the legs; an animal's is near a right angle
+TWIN_TOLERANCE = 0.12  # share of a chain's length by which its twin's bones may differ in all
+SHORTEST_TRUNK = 0.2  # share of the legs' length; pairs of chains that are nearer are not arms and legs
+STANDING_COSINE = np.cos(np.radians(130))  # between the trunk and the legs; an animal's are near a right angle
 # The share of a whole chain, from the trunk to the tip, that its two long bones take; and the upper over the lower.
-ARM_BUILD, LEG_BUILD = (0.63, 1.1), (0.76, 1.0)
+ARM_BUILD = (0.63, 1.1)
+LEG_BUILD = (0.76, 1.0)  # the same for a leg
 _LEFT = re.compile(r"(?i:left)|(?<![A-Za-z])[Ll](?![a-z])")
 
 
@@ -50,7 +51,8 @@ def match_shape(armature: Armature, must_stand: bool) -> dict[str, int]:
 
 
 def stands(foot: Points, hip: Points, shoulder: Points) -> bool:
-    return bool(unit(foot - hip) @ unit(shoulder - hip) < STANDING)
+    """Whether the leg carries on the line of the trunk, as a standing person's does and an animal's does not."""
+    return bool(unit(foot - hip) @ unit(shoulder - hip) < STANDING_COSINE)
 
 
 def _span(armature: Armature, chain: list[int]) -> float:
@@ -73,7 +75,7 @@ def _pairs(armature: Armature, chains: dict[int, list[int]]) -> list[_Pair]:
             first, second = (armature.heads[chain[:count]] for chain in (a, b))
             steps, twin = (length(np.diff(points, axis=0)) for points in (first, second))
             across = (first - second).mean(axis=0)
-            if np.abs(steps - twin).sum() < MIRRORED * steps.sum() < 2 * length(across):
+            if np.abs(steps - twin).sum() < TWIN_TOLERANCE * steps.sum() < 2 * length(across):
                 # In a pose that is not symmetric, only the tops of two limbs lie side by side.
                 gaps = length(first - second)
                 across = unit((first - second)[np.argmax(gaps > 0.1 * gaps.max())]) * length(across)

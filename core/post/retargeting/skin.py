@@ -13,9 +13,10 @@ from .armature import Armature
 from .parts import FINGERS, LIMBS, SIDES
 
 # Leg lengths from a joint to the skin of a person of usual build, for a rig that has none.
-DEPTHS = {"trunk": 0.12, "elbow": 0.045, "hand": 0.025, "knee": 0.06, "foot": 0.03}
-FLESH = 2.5  # times the usual distance of a bone's skin; what lies further is a tail, a robe or a prop
-THINNEST, THICKEST = 0.06, 0.2  # of the figure's height: the bounds of that reach. A head may be any size
+SKIN_DEPTHS = {"trunk": 0.12, "elbow": 0.045, "hand": 0.025, "knee": 0.06, "foot": 0.03}
+FLESH_REACH = 2.5  # times the usual distance of a bone's skin; what lies further is a tail, a robe or a prop
+LEAST_FLESH_REACH = 0.06  # share of the figure's height that this reach is at least
+MOST_FLESH_REACH = 0.2  # and at most, except for the head, which may be any size
 HEM = 0.1  # leg lengths above the ankles; a belly or a hem that hangs lower at rest must not bear the body
 _AROUND = unit(np.indices((7, 7, 7)).reshape(3, -1).T - 3.0)  # directions
 
@@ -30,14 +31,14 @@ class Patch:
 
     @classmethod
     def of(cls, bones: Indices, points: Points, weights: Floats, depth: float = 0) -> "Patch":
-        """`weights` is (points, bones)."""
+        """The patch of these points at rest. `weights` is (points, bones), and the skin lies `depth` beyond them."""
         used = weights.any(axis=0)
         weighted = weights[:, used, None] * np.column_stack([points, np.ones(len(points))])[:, None]
         return cls(bones[used].tolist(), weighted.reshape(len(points), -1), np.full(len(points), depth))
 
 
 def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int, int], leg: float) -> dict[str, Patch]:
-    """By zone. `carriers` gives each bone the posed one that it moves with."""
+    """The patch of each zone. `carriers` gives each bone the posed one that it moves with."""
     posed = np.unique(list(carriers.values()))
     points, weights = armature.skin_sample
     weights = weights[:, list(carriers)] @ (np.array(list(carriers.values()))[:, None] == posed).astype(np.float32)
@@ -61,7 +62,7 @@ def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int,
     return {
         zone: Patch.of(posed, points[zones == zone], weights[zones == zone])
         if (zones == zone).any()
-        else Patch.of(bones, armature.heads[bones], np.eye(len(bones)), DEPTHS[zone.split("_")[-1]] * leg)
+        else Patch.of(bones, armature.heads[bones], np.eye(len(bones)), SKIN_DEPTHS[zone.split("_")[-1]] * leg)
         for zone, bones in _joints(parts).items()
     }
 
@@ -84,7 +85,9 @@ def _zones(
     along = (dot(points - start, end - start) / max(dot(end - start, end - start), 1e-12)).clip(0, 1)
     distances = length(points - start - along[:, None] * (end - start))
     most = np.clip(
-        FLESH * np.median(distances), THINNEST * height, None if bone == parts["head"] else THICKEST * height
+        FLESH_REACH * np.median(distances),
+        LEAST_FLESH_REACH * height,
+        None if bone == parts["head"] else MOST_FLESH_REACH * height,
     )
     return np.where(along < 0.5, near, far), distances <= most
 

@@ -10,7 +10,7 @@ from .armature import Basis, Moves, rigid
 from .controls import Switches, controls_of
 from .curves import BoneCurves, reduce_keys
 from .figure import Figure
-from .floor import settle
+from .floor import rest_on_floor
 from .omissions import left_out
 from .parts import LIMBS
 from .performance import Performance
@@ -18,11 +18,13 @@ from .planting import ground, plant
 from .posture import Posture, anatomical_parents
 
 MOST_SMOOTHING = 0.1  # seconds: the Gaussian's deviation at a smoothing of 1
-GIRTH = 0.1  # leg lengths from a joint to its skin
+GIRTH = 0.1  # leg lengths from a joint to its skin, which key reduction must also keep within its tolerance
 
 
 @dataclass(frozen=True)
 class Options:
+    """The user's choices for a retargeting."""
+
     root_motion: str = "HIPS"  # or ROOT, or IN_PLACE
     plant_feet: bool = True
     lock_feet: bool = False
@@ -33,6 +35,8 @@ class Options:
 
 @dataclass
 class Transfer:
+    """The result of a retargeting: curves by bone, the rig's switches to set, and warnings."""
+
     curves: dict[int, BoneCurves]
     switches: Switches
     travel: Points | None = None  # for the object itself, when root motion finds no root bone
@@ -40,7 +44,10 @@ class Transfer:
 
 
 def transfer(performance: Performance, figure: Figure, modes: list[str], fps: float, options: Options) -> Transfer:
-    """`modes` has each bone's rotation mode."""
+    """Pose the figure as the performance, stand it on the floor, and make its curves.
+
+    `modes` has each bone's rotation mode.
+    """
     if options.smoothing:
         performance = performance.smoothed(options.smoothing * MOST_SMOOTHING * fps)
     if not np.allclose(figure.armature.stretch, np.eye(3), atol=1e-5):
@@ -71,7 +78,7 @@ def transfer(performance: Performance, figure: Figure, modes: list[str], fps: fl
 
 
 def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> dict[int, Basis]:
-    """Whatever pose the `idle` bones between the keyed ones are in must not show through."""
+    """`bases` with the `idle` bones keyed at rest, so that whatever pose they are in does not show through."""
     rest = np.tile(np.eye(3), (frames, 1, 1)), np.zeros((frames, 3))
     return dict.fromkeys(idle, rest) | bases
 
@@ -79,12 +86,12 @@ def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> di
 def _stand(posture: Posture, performance: Performance, options: Options) -> list[str]:
     name = posture.figure.armature.name
     rests = ground(posture, performance.contacts)
-    settle(posture, performance.rate, feet_give_way=options.plant_feet)
+    rest_on_floor(posture, performance.rate, feet_give_way=options.plant_feet)
     if not options.plant_feet:
         return []
     missed = plant(posture, performance.contacts, performance.rate, options.lock_feet)
     if not (rests or performance.contacts.any()):
-        return [f"No foot stands still in this motion, so those of {name} are only kept above the floor."]
+        return [f"No foot stands still in this motion, so the feet of {name} are kept above the floor but not planted."]
     if missed.any():
         return [f"The legs of {name} cannot reach its planted feet in {name_frames(runs(missed))} of the motion."]
     return []
@@ -99,7 +106,7 @@ def _with_ancestors(posture: Posture) -> Moves:
 
 
 def t_pose(figure: Figure) -> Moves:
-    """The arms straight out and palms down. Every bone that this moves is listed, each with one (4, 4) move."""
+    """The moves that put the arms straight out, palms down: one (4, 4) for every bone that this moves."""
     heads, parents, moves = figure.armature.heads, anatomical_parents(figure), dict[int, np.ndarray]()
     for limb, side in zip(LIMBS, (1, -1), strict=False):
         level = figure.upright @ frame_along(np.array([side, 0, 0]), np.array([0, 0, -side]))

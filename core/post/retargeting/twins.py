@@ -7,8 +7,8 @@ import numpy as np
 from ...base.arrays import angle_between, length
 from .armature import Armature
 
-SAME_PLACE = 0.02  # of a skeleton's size
-SAME_WAY = np.radians(10)
+TWIN_DISTANCE = 0.02  # share of a skeleton's size, within which two bones start in the same place
+TWIN_ANGLE = np.radians(10)  # within which two bones lead the same way
 
 
 def twins_within(armature: Armature, posed: Sequence[int], trunk: Collection[int]) -> dict[int, int]:
@@ -28,7 +28,7 @@ def twins_within(armature: Armature, posed: Sequence[int], trunk: Collection[int
 
 def counterparts(other: Armature, main: Armature) -> dict[int, int]:
     """Bones of a second armature, each with the main one's that rests in the same place."""
-    found, near = {}, SAME_PLACE * _size(main)
+    found, near = {}, TWIN_DISTANCE * _size(main)
     for bone, name in enumerate(other.names):
         if name in main.index and length(main.heads[main.index[name]] - other.heads[bone]) < near:
             found[bone] = main.index[name]
@@ -52,7 +52,7 @@ def _holding_skin(armature: Armature, posed: Sequence[int]) -> np.ndarray:
 
 def _nearest(own: Armature, bone: int, armature: Armature, among: Sequence[int]) -> int | None:
     """The bone of `armature` that starts where this one does and leads the same way."""
-    head, near = own.heads[bone], SAME_PLACE * _size(armature)
+    head, near = own.heads[bone], TWIN_DISTANCE * _size(armature)
     gaps = length(armature.heads[list(among)] - head)
     ways = [way for way in (own.tails[bone], *own.heads[own.children[bone]]) - head if way.any()]
 
@@ -61,4 +61,4 @@ def _nearest(own: Armature, bone: int, armature: Armature, among: Sequence[int])
         return min((float(angle_between(way, other)) for way in ways for other in theirs if other.any()), default=np.pi)
 
     fits = [(gaps[at] / near + misfit(among[at]), among[at]) for at in np.flatnonzero(gaps < near)]
-    return min((fit for fit in fits if misfit(fit[1]) < SAME_WAY), default=(0, None))[1]
+    return min((fit for fit in fits if misfit(fit[1]) < TWIN_ANGLE), default=(0, None))[1]
