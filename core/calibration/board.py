@@ -1,4 +1,4 @@
-"""Calibration boards: what one looks like, a sheet to print, and finding its corners in an image."""
+"""Calibration boards: their layout, a page to print, and finding their corners in an image."""
 
 import re
 from dataclasses import dataclass
@@ -12,13 +12,17 @@ from ..base.arrays import Image, Mask, Pixels, Points, length
 from ..base.errors import InputError
 
 EXAMPLES = "charuco:8x11:0.024:0.01875:DICT_4X4_1000 (by squares) or chessboard:9x6:0.025 (by inner corners)"
-FEWEST_CORNERS = 6
+FEWEST_BOARD_CORNERS = 6  # in one picture; four fix a flat board's pose, and the others check it
+MOST_CORNER_MISS = 0.05  # share of the board's extent in the picture by which a corner may miss a flat board's
+LONGEST_SEARCH_SIDE = 2000  # pixels to which a larger picture is reduced to find a chessboard in it
 _SUBPIXEL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 40, 0.001)
 _SPEC = re.compile(r"(charuco|chessboard):(\d{1,2})x(\d{1,2}):(\d*\.?\d+)(?::(\d*\.?\d+):(DICT_\w+))?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Board:
+    """A printed ChArUco board or plain chessboard."""
+
     columns: int  # of squares
     rows: int
     square: float  # metres
@@ -27,6 +31,7 @@ class Board:
 
     @classmethod
     def parse(cls, spec: str) -> "Board":
+        """The board that a text such as chessboard:9x6:0.025 describes. An impossible one is refused."""
         match = _SPEC.fullmatch(spec.strip())
         if not match or (match[1].lower() == "charuco") != bool(match[5]):
             raise InputError(f"The board {spec} is not understood; write it as {EXAMPLES}.")
@@ -38,7 +43,7 @@ class Board:
             float(match[5] or 0),
             (match[6] or "").upper(),
         )
-        if min(board.columns, board.rows) < 3 + inner or len(board.corners) < FEWEST_CORNERS:
+        if min(board.columns, board.rows) < 3 + inner or len(board.corners) < FEWEST_BOARD_CORNERS:
             raise InputError(f"The board {spec} has too few squares; use a larger one.")
         if not 0.001 <= board.square < 1 or (match[5] and not 0 < board.marker < board.square):
             raise InputError(
@@ -55,7 +60,7 @@ class Board:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether it looks the same upside down."""
+        """Whether it is the same upside down, so that its first corner cannot be told from its last."""
         return not self.marker and (self.columns + self.rows) % 2 == 0
 
     def _code(self) -> int | None:
@@ -65,12 +70,13 @@ class Board:
         return cv2.aruco.getPredefinedDictionary(self._code() or 0)
 
     def charuco(self, legacy: bool = False) -> Any:
+        """OpenCV's object for this board. `legacy` is the layout that OpenCV drew before version 4.6."""
         board = cv2.aruco.CharucoBoard((self.columns, self.rows), self.square, self.marker, self._markers())
         board.setLegacyPattern(legacy)
         return board
 
     def black_squares(self) -> list[tuple[float, float, float]]:
-        """Left, top and side in metres, of the large squares and the markers' cells."""
+        """Every black square to print, the markers' cells included, as left, top and side in metres."""
         cells = product(range(self.columns), range(self.rows))
         squares = [(x * self.square, y * self.square, self.square) for x, y in cells if (x + y) % 2 == 0]
         for number, outline in enumerate(self.charuco().getObjPoints() if self.marker else ()):
@@ -80,7 +86,7 @@ class Board:
         return squares
 
     def svg(self) -> str:
-        """At true size, with a white margin of half a square."""
+        """The board as an SVG to print at true size, with a white margin of half a square."""
         margin = 500 * self.square
         width, height = (1000 * count * self.square + 2 * margin for count in (self.columns, self.rows))
         path = "".join(
@@ -93,7 +99,7 @@ class Board:
 
 
 class CornerFinder:
-    """For one camera. How the board was printed, and which side shows, is found by trying."""
+    """Finds a board's corners in one camera's images. It learns by trying how the board was printed."""
 
     def __init__(self, board: Board) -> None:
         self._board = board
@@ -136,17 +142,17 @@ class CornerFinder:
     def _is_usable(self, pixels: Pixels, found: Mask) -> bool:
         """Enough corners, not in one line, and placed as a flat board's would be."""
         flat = self._board.corners[found, :2]
-        if len(flat) < FEWEST_CORNERS or min(len(np.unique(axis)) for axis in flat.T) < 2:
+        if len(flat) < FEWEST_BOARD_CORNERS or min(len(np.unique(axis)) for axis in flat.T) < 2:
             return False
         homography = cv2.findHomography(flat, pixels[found])[0]
         if homography is None:
             return False
         misses = length(cv2.perspectiveTransform(flat[None], homography)[0] - pixels[found])
-        return bool(misses.max() < 0.05 * np.ptp(pixels[found], axis=0).max())
+        return bool(misses.max() < MOST_CORNER_MISS * np.ptp(pixels[found], axis=0).max())
 
     def _chessboard(self, grey: Image) -> tuple[Pixels, Mask]:
         columns, rows = self._board.columns - 1, self._board.rows - 1
-        reduction = max(max(grey.shape) / 2000, 1)
+        reduction = max(max(grey.shape) / LONGEST_SEARCH_SIDE, 1)
         small = cv2.resize(grey, None, fx=1 / reduction, fy=1 / reduction, interpolation=cv2.INTER_AREA)
         is_found, corners = cv2.findChessboardCornersSB(small, (columns, rows), flags=cv2.CALIB_CB_NORMALIZE_IMAGE)
         if not is_found:  # the older detector copes better with a narrow margin and a large board

@@ -16,10 +16,15 @@ from ..solve.residuals import cauchy
 from .structures import Structure
 from .tracks import Track, sample
 
-TURN, SHIFT, OFFSET, LENS = slice(0, 3), slice(3, 6), 6, slice(7, 16)
+TURN = slice(0, 3)  # a camera's unknowns: its rotation,
+SHIFT = slice(3, 6)  # its position,
+OFFSET = 6  # its clip's time offset,
+LENS = slice(7, 16)  # and its lens: focal length, aspect, principal point and five of distortion
 UNKNOWNS = 16  # for each camera
-MOST_STEPS, MOST_RESAMPLINGS = 60, 4
-CONVERGED = 1e-5
+MOST_BUNDLE_STEPS = 60  # of Levenberg-Marquardt; it bounds the time spent on a fit that does not converge
+MOST_RESAMPLINGS = 4  # times that the tracks are sampled afresh, once the offsets have moved
+LEAST_BUNDLE_GAIN = 1e-5  # share of the cost; the adjustment stops once a step changes it by less
+RESAMPLING_SHIFT = 0.05  # share of a track's reach by which an offset must move for it to be sampled afresh
 _HELD = 1e-9  # the standard deviation that holds an unknown where it is
 
 
@@ -37,6 +42,7 @@ class FreeParameters:
     tangential: float = 0.0
 
     def sigmas(self) -> Floats:
+        """The prior standard deviation of each of a camera's unknowns, in their order."""
         k1, k2, k3 = self.radial
         lens = [self.focal, self.aspect, self.principal, self.principal, k1, k2, self.tangential, self.tangential, k3]
         return np.maximum([*[self.turn] * 3, *[self.shift] * 3, self.offset, *lens], _HELD)
@@ -44,6 +50,8 @@ class FreeParameters:
 
 @dataclass(frozen=True)
 class Bundle:
+    """Cameras, time offsets and the structure that they saw, with the tracks that they are fitted to."""
+
     cameras: list[Camera]
     offsets: Floats  # the take's time at each clip's first frame
     structure: Structure
@@ -53,7 +61,7 @@ class Bundle:
     deviations: Floats | None = None  # (cameras, UNKNOWNS): how well the last adjustment fixed each
 
     def errors(self) -> Floats:
-        """(cameras, moments, points) in pixels; NaN where unseen."""
+        """The reprojection errors (cameras, moments, points) in pixels; NaN where unseen."""
         pixels, _, precision = sample(self.tracks, self.offsets, self.times)
         projected = np.array([camera.project(self.structure.points) for camera in self.cameras])
         return np.where(precision > 0, length(projected - pixels), np.nan)
@@ -94,8 +102,8 @@ def _derivatives(camera: Camera, points: Floats, free: Floats) -> tuple[Floats, 
 
 
 class _Adjustment:
-    def __init__(self, start: Bundle, freedoms: Sequence[FreeParameters]) -> None:
-        self.sigmas = np.array([freedom.sigmas() for freedom in freedoms])
+    def __init__(self, start: Bundle, free: Sequence[FreeParameters]) -> None:
+        self.sigmas = np.array([each.sigmas() for each in free])
         # Observations follow the offsets along their tangents. Sampling them afresh would make the cost jump
         # wherever a point comes or goes.
         self._offsets = start.offsets
@@ -160,17 +168,21 @@ class _Adjustment:
         return -solved[..., -1] - solved[..., :-1] @ shared, shared, np.sqrt(np.abs(np.diag(covariance)))
 
 
-def adjust(bundle: Bundle, freedoms: Sequence[FreeParameters], most_steps: int = MOST_STEPS) -> Bundle:
-    """Hold one camera's pose and one offset: nothing else fixes the world and the clock."""
+def adjust(bundle: Bundle, free: Sequence[FreeParameters], most_steps: int = MOST_BUNDLE_STEPS) -> Bundle:
+    """Fit the structure, and whatever `free` allows of each camera, to the tracks.
+
+    Hold one camera's pose and one offset, as `anchored` does: nothing else fixes the world and the clock.
+    """
     for _ in range(MOST_RESAMPLINGS):
-        start, bundle = bundle, _adjust_once(bundle, freedoms, most_steps)
-        if (np.abs(bundle.offsets - start.offsets) < 0.05 * np.array([track.reach for track in start.tracks])).all():
+        start, bundle = bundle, _adjust_once(bundle, free, most_steps)
+        reaches = np.array([track.reach for track in start.tracks])
+        if (np.abs(bundle.offsets - start.offsets) < RESAMPLING_SHIFT * reaches).all():
             break
     return bundle
 
 
-def _adjust_once(bundle: Bundle, freedoms: Sequence[FreeParameters], most_steps: int) -> Bundle:
-    adjustment, damping = _Adjustment(bundle, freedoms), 1e-3
+def _adjust_once(bundle: Bundle, free: Sequence[FreeParameters], most_steps: int) -> Bundle:
+    adjustment, damping = _Adjustment(bundle, free), 1e-3
     moved = np.zeros_like(adjustment.sigmas)
     least = adjustment.cost(bundle, moved)
     adjustment.linearise(bundle, moved)
@@ -189,11 +201,11 @@ def _adjust_once(bundle: Bundle, freedoms: Sequence[FreeParameters], most_steps:
             adjustment.linearise(bundle, moved)
         else:
             damping *= 10
-        if abs(gain) < CONVERGED * least:
+        if abs(gain) < LEAST_BUNDLE_GAIN * least:
             break
     return replace(bundle, deviations=adjustment.solve(1e-10)[2][: moved.size].reshape(moved.shape))
 
 
-def anchored(freedom: FreeParameters, count: int) -> list[FreeParameters]:
-    """`freedom` for each of `count` cameras, but for the first one's pose and offset."""
-    return [replace(freedom, turn=0, shift=0, offset=0), *[freedom] * (count - 1)]
+def anchored(free: FreeParameters, count: int) -> list[FreeParameters]:
+    """The same free parameters for `count` cameras, with the first one's pose and offset held."""
+    return [replace(free, turn=0, shift=0, offset=0), *[free] * (count - 1)]

@@ -13,16 +13,17 @@ import numpy as np
 from ..base.arrays import Floats, Image, Mask, Pixels, length
 from ..io.footage.frames import Frame
 
-SIDE = 640  # pixels along the longer side, at which the background is followed
-INTERVAL = 0.19  # seconds between samples
-CORNERS, SPACING = 120, 24  # the spacing is in pixels, and keeps a patterned costume from taking all the corners
+BACKGROUND_SIDE = 640  # pixels along the longer side, at which the background is followed
+INTERVAL = 0.19  # seconds between samples; about five a second keep the cost small beside the detector's
+MOST_CORNERS = 120  # followed from one keyframe
+CORNER_SPACING = 24  # pixels; it keeps a patterned costume from taking all the corners
 ROUND_TRIP = 0.7  # pixels by which following a corner back may miss its start
-RENEWED = 8.0  # pixels of movement at which the keyframe is renewed
-FEWEST_CORNERS = 10  # off the performers
+RENEWAL_SHIFT = 8.0  # pixels of movement at which the keyframe is renewed
+FEWEST_BACKGROUND_CORNERS = 10  # off the performers; with fewer, a sample says nothing
 LEAST_SPREAD = 0.22  # of the longer side, from left to right: wider than somebody who was not found
-QUIETEST = 0.3  # the quantile of their movement that counts: people and leaves move some corners, a camera all
-MOVED = 0.003  # of the longer side: 0.2 degrees through a phone's lens, or 15 mm at a performer 4 m away
-MARGIN = 0.25  # of a performer's extent, for their clothes and hair
+QUIET_QUANTILE = 0.3  # of the corners' movement that counts: people and leaves move some corners, a camera all
+LEAST_CAMERA_SHIFT = 0.003  # of the longer side: 0.2 degrees through a phone's lens, or 15 mm at a performer 4 m away
+PERFORMER_MARGIN = 0.25  # of a performer's extent, for their clothes and hair
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Corners:
 
 
 class CornerTracker:
-    """Takes one clip's frames in order, and samples some."""
+    """Follows the corners of one clip's background, in a sample of the frames that it is given in order."""
 
     def __init__(self, offset: float = 0.0) -> None:
         self._offset, self._next = offset, -np.inf
@@ -44,11 +45,12 @@ class CornerTracker:
         self._places: list[Pixels] = []
 
     def add(self, frame: Frame | None) -> None:
+        """Take the clip's next frame. It is ignored if it has no image, or comes too soon after the last sample."""
         if not frame or not frame.image.size or frame.time < self._next:
             return
         time, image, self._next = frame.time - self._offset, _small(frame.image), frame.time + INTERVAL
         if not self._keyframe or not self._follow(time, image):
-            found = cv2.goodFeaturesToTrack(image, CORNERS, 0.01, SPACING, blockSize=5)
+            found = cv2.goodFeaturesToTrack(image, MOST_CORNERS, 0.01, CORNER_SPACING, blockSize=5)
             self._guesses = np.zeros((0, 2), np.float32) if found is None else found.reshape(-1, 2)
             self._keyframe = time, image, self._guesses.copy()
 
@@ -60,20 +62,21 @@ class CornerTracker:
             return False
         ends = _flow(keyframe, image, starts, self._guesses)
         kept = length(_flow(image, keyframe, ends, ends - self._guesses + starts) - starts) < ROUND_TRIP
-        places = np.full((2, CORNERS, 2), np.nan, np.float32)
-        places[:, : kept.sum()] = np.array([starts[kept], ends[kept]]) / SIDE
+        places = np.full((2, MOST_CORNERS, 2), np.nan, np.float32)
+        places[:, : kept.sum()] = np.array([starts[kept], ends[kept]]) / BACKGROUND_SIDE
         self._times.append((then, time))
         self._places.append(places)
         self._guesses[kept] = ends[kept]
-        return bool(kept.mean() > 0.5 and np.median(length(ends - starts)[kept]) < RENEWED)
+        return bool(kept.mean() > 0.5 and np.median(length(ends - starts)[kept]) < RENEWAL_SHIFT)
 
     def corners(self) -> Corners:
-        return Corners(np.reshape(self._times, (-1, 2)), np.reshape(self._places, (-1, 2, CORNERS, 2)))
+        """All the samples so far."""
+        return Corners(np.reshape(self._times, (-1, 2)), np.reshape(self._places, (-1, 2, MOST_CORNERS, 2)))
 
 
 def _small(image: Image) -> Image:
-    size = (np.array(image.shape[1::-1]) * SIDE / max(image.shape[:2])).round().astype(int).clip(1)
-    coarse = cv2.resize(image, (2 * size).tolist())  # averaging all of a 4K picture would cost as much as a look
+    size = (np.array(image.shape[1::-1]) * BACKGROUND_SIDE / max(image.shape[:2])).round().astype(int).clip(1)
+    coarse = cv2.resize(image, (2 * size).tolist())  # averaging all of a 4K picture would cost as much as detection
     return cv2.resize(cv2.cvtColor(coarse, cv2.COLOR_BGR2GRAY), size.tolist(), interpolation=cv2.INTER_AREA)
 
 
@@ -81,53 +84,55 @@ def _flow(source: Image, target: Image, starts: Pixels, guesses: Pixels) -> Pixe
     ends, is_found, _ = cv2.calcOpticalFlowPyrLK(
         source, target, starts, guesses.copy(), winSize=(15, 15), maxLevel=3, flags=cv2.OPTFLOW_USE_INITIAL_FLOW
     )
-    return np.where(is_found == 1, ends, np.float32(-SIDE))
+    return np.where(is_found == 1, ends, np.float32(-BACKGROUND_SIDE))
 
 
 @dataclass(frozen=True)
 class PersonOutline:
     """Where one person is in one clip. Places are shares of the longer side."""
 
-    times: Floats  # (sightings,), rising, on the clip's own clock
-    places: Pixels  # (sightings, landmarks, 2)
+    times: Floats  # (detections,), rising, on the clip's own clock
+    places: Pixels  # (detections, landmarks, 2)
 
     def covers(self, times: Floats, places: Pixels) -> Mask:
-        """For (samples, corners, 2) `places`, by the sighting nearest to each of `times`."""
+        """Whether the person covers each of the `places` (samples, corners, 2), at about these `times`."""
         if not len(self.times):
             return np.zeros(places.shape[:-1], bool)
         nearest = np.rint(np.interp(times, self.times, np.arange(len(self.times)))).astype(int)
         low, high = self.places.min(axis=1)[nearest, None], self.places.max(axis=1)[nearest, None]
-        margin = MARGIN * (high - low).max(axis=-1, keepdims=True) / 2
+        margin = PERFORMER_MARGIN * (high - low).max(axis=-1, keepdims=True) / 2
         return ((places > low - margin) & (places < high + margin)).all(axis=-1)
 
 
 @dataclass(frozen=True)
 class Movement:
+    """When a camera moved, and how far."""
+
     start: float  # seconds on the clip's own clock
     stop: float
     shift: float  # the background's path, as a share of the longer side
 
 
 def movement_of(corners: Corners, people: Sequence[PersonOutline]) -> Movement | None:
-    """None if the camera is still, or the background too blank to tell."""
+    """How the camera moved, by the corners off the `people`; None if it is still, or its background too blank."""
     places = corners.places.astype(float)
     for person in people:
         for end in (0, 1):
             places[:, 1][person.covers(corners.times[:, end], corners.places[:, end])] = np.nan
     shifts = np.array([_shift(*sample) for sample in places])
     times, shifts = corners.times[np.isfinite(shifts)], shifts[np.isfinite(shifts)]
-    if not (shifts > MOVED).any():
+    if not (shifts > LEAST_CAMERA_SHIFT).any():
         return None
     has_same_keyframe = np.r_[False, np.diff(times[:, 0]) == 0]
     steps = np.abs(shifts - has_same_keyframe * np.r_[0, shifts[:-1]])
-    moving = np.flatnonzero(steps >= min(MOVED / 3, steps.max() / 2))
+    moving = np.flatnonzero(steps >= min(LEAST_CAMERA_SHIFT / 3, steps.max() / 2))
     start = times[moving[0] - 1, 1] if has_same_keyframe[moving[0]] else times[moving[0], 0]
-    path = sum(shifts[times[:, 0] == keyframe].max() for keyframe in np.unique(times[shifts > MOVED, 0]))
+    path = sum(shifts[times[:, 0] == keyframe].max() for keyframe in np.unique(times[shifts > LEAST_CAMERA_SHIFT, 0]))
     return Movement(float(start), float(times[moving[-1], 1]), float(path))
 
 
 def _shift(starts: Pixels, ends: Pixels) -> float:
     known = np.isfinite(ends[:, 0])
-    if known.sum() < FEWEST_CORNERS or np.ptp(np.percentile(starts[known, 0], [10, 90])) < LEAST_SPREAD:
+    if known.sum() < FEWEST_BACKGROUND_CORNERS or np.ptp(np.percentile(starts[known, 0], [10, 90])) < LEAST_SPREAD:
         return np.nan
-    return float(np.quantile(length(ends - starts)[known], QUIETEST))
+    return float(np.quantile(length(ends - starts)[known], QUIET_QUANTILE))

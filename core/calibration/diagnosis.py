@@ -15,17 +15,22 @@ from .performer import FEWEST_MOMENTS, QUICK, bundle_of, timed
 from .tracks import Track
 
 WORST_MISS = 0.15  # metres; one that is further off is no more wrong
-SOUND_MISS = 0.022  # a camera that misses by less needs no explaining
-EXPLAINS = 0.72  # a fault is real if mending it leaves no more than this share of the misses
-STANDS_OUT = 0.9  # and no more than this share of what mending another camera leaves
+SOUND_MISS = 0.022  # metres; a camera that misses by less needs no explaining
+FAULT_EXPLAINS = 0.72  # a fault is real if correcting it leaves no more than this share of the misses
+STANDS_OUT = 0.9  # and no more than this share of what correcting another camera leaves
 RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth making even when it is slight
-SURE = 4.0  # standard deviations by which an offset must change
-SLACK, NUDGE = FreeParameters(turn=0.02, shift=0.03), FreeParameters(turn=0.2, shift=0.15)
+SURE_RETIMING = 4.0  # standard deviations by which an offset must change
+# What every camera may move while offsets are tested, or its error would pass for lateness.
+CAMERA_SLACK = FreeParameters(turn=0.02, shift=0.03)
+# What a camera may move when it is suspected of having been knocked, which is far more.
+CAMERA_KNOCK = FreeParameters(turn=0.2, shift=0.15)
 LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """What is wrong with a calibration, and the cameras and offsets that put it right."""
+
     offsets: Floats
     paired: list[Camera]  # the given cameras, each with the right clip
     mended: list[Camera]  # and with a knocked one put right
@@ -44,7 +49,10 @@ def _miss(bundle: Bundle | None) -> float:
 
 
 def median_misses(bundle: Bundle | None, cameras: int) -> Floats:
-    """Each camera's, which a lone view's mistakes leave alone. One cannot seem to fit by being in few moments."""
+    """Each camera's median miss in metres, which one view's mistakes leave alone.
+
+    A camera that is in too few moments gets the worst miss, so that it cannot seem to fit.
+    """
     if bundle is None:
         return np.full(cameras, WORST_MISS)
     misses = _misses(bundle)
@@ -80,13 +88,16 @@ def _best_pairing(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: F
         best = trial
     # Two cameras fit each other's clips roughly even when exchanged, so they must fit as sound ones do.
     believable = SOUND_MISS * (1 if len(cameras) == 2 else 2)
-    return best if best[0] < min(EXPLAINS * first[0], believable) else first
+    return best if best[0] < min(FAULT_EXPLAINS * first[0], believable) else first
 
 
 def diagnose(
     tracks: Sequence[Track], cameras: Sequence[Camera], clips: Sequence[Clip], timings: Sequence[Floats]
 ) -> Diagnosis:
-    """`timings` are the sets of offsets to choose among; the first wins unless another is plainly better."""
+    """Find exchanged clips, wrong offsets and a knocked camera, from the performer's tracks.
+
+    `timings` are the sets of offsets to choose among; the first wins unless another is plainly better.
+    """
     tried = [(*_best_pairing(tracks, cameras, offsets), offsets) for offsets in timings]
     _, order, offsets = min(tried, key=lambda entry: entry[0] * (0.9 if entry is tried[0] else 1))
     cameras = [replace(cameras[index], size=clip.size) for index, clip in zip(order, clips, strict=True)]
@@ -97,29 +108,31 @@ def diagnose(
     bundle = adjust(_retimed(start, clips), [FreeParameters()] * len(cameras), 8)
     misses = np.nanmean(np.c_[_misses(bundle).reshape(len(cameras), -1), np.zeros(len(cameras))], axis=1)
     suspects = [int(view) for view in np.argsort(-misses)[:3] if misses[view] > SOUND_MISS]
-    mended = {
+    corrected = {
         view: adjust(
-            start, timed([NUDGE if each == view else FreeParameters() for each in range(len(cameras))], clips), 20
+            start,
+            timed([CAMERA_KNOCK if each == view else FreeParameters() for each in range(len(cameras))], clips),
+            20,
         )
         for view in suspects
     }
-    view, *others = sorted(mended, key=lambda each: _miss(mended[each])) or [-1]
+    view, *others = sorted(corrected, key=lambda each: _miss(corrected[each])) or [-1]
     # If moving another camera does about as well, the calibration is only a little loose all round.
-    is_plain = len(cameras) == 2 or all(_miss(mended[view]) < STANDS_OUT * _miss(mended[each]) for each in others)
-    if mended and is_plain and _miss(mended[view]) < EXPLAINS * _miss(bundle):
-        moved = _degrees_moved(cameras[view], mended[view].cameras[view], bundle)
+    is_plain = len(cameras) == 2 or all(_miss(corrected[view]) < STANDS_OUT * _miss(corrected[each]) for each in others)
+    if corrected and is_plain and _miss(corrected[view]) < FAULT_EXPLAINS * _miss(bundle):
+        moved = _degrees_moved(cameras[view], corrected[view].cameras[view], bundle)
         if moved > LEAST_TURN:
-            return Diagnosis(mended[view].offsets, cameras, mended[view].cameras, exchanged, {view: moved})
+            return Diagnosis(corrected[view].offsets, cameras, corrected[view].cameras, exchanged, {view: moved})
     return Diagnosis(bundle.offsets, cameras, cameras, exchanged)
 
 
 def _retimed(start: Bundle, clips: Sequence[Clip]) -> Bundle:
     """With better offsets, if there are any. The cameras get some slack, or their errors would pass for lateness."""
-    slack = [SLACK] * len(clips)
+    slack = [CAMERA_SLACK] * len(clips)
     steady = adjust(start, slack, 8)
     retimed = adjust(replace(start, structure=steady.structure), timed(slack, clips), 8)
     assert retimed.deviations is not None
-    is_sure = np.abs(retimed.offsets - start.offsets) > SURE * retimed.deviations[:, OFFSET]
+    is_sure = np.abs(retimed.offsets - start.offsets) > SURE_RETIMING * retimed.deviations[:, OFFSET]
     if _miss(retimed) > RETIMING_EXPLAINS * _miss(steady):
         return start
     return replace(start, offsets=np.where(is_sure, retimed.offsets, start.offsets), structure=retimed.structure)

@@ -6,41 +6,44 @@ from scipy.ndimage import gaussian_filter1d
 from ..base.arrays import Floats, Mask, Points, length, runs, unit
 from ..base.viterbi import cheapest_path
 
-STILL = 0.2  # m/s; slower than this a low point is more likely planted than not
-REACH = 0.08  # metres above the floor; likewise
-SHORTEST = 0.07  # seconds of clear evidence that it takes to start or end a contact
-Z, SAME_UP = np.array([0.0, 0, 1]), np.radians(25)
+PLANTED_SPEED = 0.2  # m/s; slower than this a low point is more likely planted than not
+PLANTED_HEIGHT = 0.08  # metres above the floor; lower than this a still point is more likely planted than not
+SHORTEST_CONTACT = 0.07  # seconds of clear evidence that it takes to start or end a contact
+Z = np.array([0.0, 0, 1])  # up, in a world that is level
+SAME_UP = np.radians(25)  # within which the performer's vertical is taken to be the calibration's Z
 
 
 def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float, up: Points | None = None) -> Mask:
-    """(frames, 4) from the paths of the soles' points: planted is low and still. Without `up`, the legs show it."""
+    """Whether each of the soles' four points is planted, (frames, 4). Without `up`, the legs show the vertical."""
     if len(soles) < 3:
         return np.zeros(soles.shape[:2], bool)
     speed = speed_of(soles, 0.02, fps)
-    return low_and_still(speed, _heights(soles, hips, solved[:, None] & (speed < STILL), up), solved, fps)
+    return low_and_still(speed, _heights(soles, hips, solved[:, None] & (speed < PLANTED_SPEED), up), solved, fps)
 
 
 def low_and_still(speed: Floats, height: Floats, solved: Mask, fps: float) -> Mask:
+    """The frames in which each point is planted, from its speed and height. Brief changes are ignored."""
     contacts = np.zeros(speed.shape, bool)
-    doubt = np.maximum(speed / STILL, height / REACH).clip(0, 3) - 1
-    switch = SHORTEST * fps / 2 * (1 - np.eye(2))
+    against = np.maximum(speed / PLANTED_SPEED, height / PLANTED_HEIGHT).clip(0, 3) - 1
+    switch = SHORTEST_CONTACT * fps / 2 * (1 - np.eye(2))
     for start, stop in runs(solved):
-        for point, costs in enumerate(doubt[start:stop].T):
+        for point, costs in enumerate(against[start:stop].T):
             contacts[start:stop, point] = cheapest_path(np.column_stack([0 * costs, costs]), switch)
     return contacts
 
 
 def speed_of(points: Points, seconds: float, fps: float) -> Floats:
+    """Each point's speed on each frame, after smoothing by a Gaussian of that many seconds."""
     return length(np.gradient(gaussian_filter1d(points, seconds * fps, axis=0, mode="nearest"), axis=0)) * fps
 
 
 def is_z(up: Points) -> bool:
-    """A calibration that has Z about up knows the vertical better than a performer shows it."""
+    """Whether `up` is about Z. Such a calibration knows the vertical better than a performer shows it."""
     return bool(up[2] > np.cos(SAME_UP))
 
 
 def up_from_legs(legs: Points) -> Points:
-    """`legs` lead from the soles to the hips of somebody who is mostly on their feet."""
+    """The vertical, from vectors that lead from the soles to the hips of somebody who is mostly on their feet."""
     up = unit(unit(legs).mean(axis=0))
     return Z if is_z(up) else up
 

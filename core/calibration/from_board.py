@@ -9,21 +9,23 @@ import numpy as np
 from ..base.arrays import Floats, Mask, Points, length, transform, transposed
 from ..base.rotations import rotation_matrices
 from ..model.camera import Camera
-from .board import FEWEST_CORNERS
+from .board import FEWEST_BOARD_CORNERS
 from .bundle import Bundle, FreeParameters, adjust, anchored
 from .network import Rigid, chained, strongest_links
 from .structures import RigidBody
 from .tracks import Track, sample, shared_moments
 
-MOST_MOMENTS, MOST_LENS_MOMENTS = 300, 60
-ROUGH_LENS = FreeParameters(focal=0.3, radial=(0.2, 0.02, 0))
+MOST_BOARD_MOMENTS = 300  # that several cameras share; it bounds the adjustment's time
+MOST_LENS_MOMENTS = 60  # of one camera alone, for its lens
+ROUGH_LENS = FreeParameters(focal=0.3, radial=(0.2, 0.02, 0))  # what is free while a lens is still far off
+# What is free in the last adjustment.
 FULL_LENS = FreeParameters(1, 10, focal=0.2, aspect=0.005, principal=0.02, radial=(0.2, 0.2, 0.1), tangential=0.003)
 _ASIDE = 1e5  # seconds; each camera's lens footage is put this much later than the last, so that none overlap
 
 
 def _board_poses(corners: Points, camera: Camera, pixels: Floats, seen: Mask) -> tuple[Floats, Floats, Mask]:
     """The board's pose in the camera at each moment, and whether there was one."""
-    turns, places, posed = np.zeros((len(seen), 3)), np.zeros((len(seen), 3)), seen.sum(axis=1) >= FEWEST_CORNERS
+    turns, places, posed = np.zeros((len(seen), 3)), np.zeros((len(seen), 3)), seen.sum(axis=1) >= FEWEST_BOARD_CORNERS
     for row in np.flatnonzero(posed):
         ideal = camera.normalise(pixels[row, seen[row]])
         posed[row], turn, place = cv2.solvePnP(
@@ -41,7 +43,7 @@ def _spread(times: Floats, most: int) -> Floats:
 
 def _lens(corners: Points, camera: Camera, track: Track) -> Camera:
     times = _spread(track.times, MOST_LENS_MOMENTS)
-    for _ in range(2):  # a better lens settles which way a nearly square-on board leans
+    for _ in range(2):  # a better lens decides which way a nearly square-on board leans
         pixels, _, precision = track.at(times)
         turns, places, posed = _board_poses(corners, camera, pixels, precision > 0)
         if not posed.any():
@@ -62,11 +64,15 @@ def calibrate(
     tracks: Sequence[Track],
     lens_tracks: Sequence[Track],
     offsets: Floats,
-    offset_freedom: float,
+    offset_sigma: float,
     labels: Sequence[str],
 ) -> Bundle:
-    """`lens_tracks`, one for each camera or none, are of other footage, which says nothing about poses."""
-    times = shared_moments(tracks, offsets, MOST_MOMENTS, min(track.reach for track in tracks) / 2)
+    """Find every camera's lens and pose from its tracks of the board's `corners`.
+
+    `offset_sigma` is the seconds by which an offset may be wrong. `lens_tracks`, one for each camera or none, are of
+    other footage, which says nothing about poses.
+    """
+    times = shared_moments(tracks, offsets, MOST_BOARD_MOMENTS, min(track.reach for track in tracks) / 2)
     if lens_tracks:
         tracks = [_joined(*pair, view) for view, pair in enumerate(zip(tracks, lens_tracks, strict=True))]
     cameras = [_lens(corners, *pair) for pair in zip(cameras, tracks, strict=True)]
@@ -95,7 +101,7 @@ def calibrate(
     cameras = chained(cameras, strongest_links(1.0 * posed @ posed.T, labels, "The board"), relative)
     bundle = _placed(corners, cameras, offsets, tracks, times, (turns, places, posed))
     bundle = adjust(_softened(bundle), anchored(replace(ROUGH_LENS, turn=1, shift=10), len(cameras)), 15)
-    return adjust(replace(bundle, tracks=tracks), anchored(replace(FULL_LENS, offset=offset_freedom), len(cameras)))
+    return adjust(replace(bundle, tracks=tracks), anchored(replace(FULL_LENS, offset=offset_sigma), len(cameras)))
 
 
 def at_stated_times(bundle: Bundle, offsets: Floats) -> Bundle:

@@ -17,6 +17,7 @@ Rigid = tuple[Matrices, Points]
 
 
 def usual_camera(name: str, size: tuple[int, int]) -> Camera:
+    """A first guess at a camera of that size: a phone's lens, with no distortion, at the origin."""
     focal, (cx, cy) = USUAL_FOCAL * max(size), (np.array(size) - 1) / 2
     return Camera(
         name, size, np.array([[focal, 0, cx], [0, focal, cy], [0, 0, 1]]), np.zeros(5), np.eye(3), np.zeros(3)
@@ -24,13 +25,14 @@ def usual_camera(name: str, size: tuple[int, int]) -> Camera:
 
 
 def strongest_links(strength: Floats, labels: Sequence[str], subject: str) -> list[tuple[int, int]]:
-    """(known, new) pairs that reach every camera from the first, so cameras that overlap only in a chain work."""
+    """The strongest (known, new) pairs that reach every camera from the first; a chain of overlaps is enough."""
     tree = minimum_spanning_tree(-np.triu(np.maximum(strength, strength.T), 1))
     order, parents = breadth_first_order(tree, 0, directed=False)
     if apart := [label for view, label in enumerate(labels) if view not in order]:
         joined = listing(labels[view] for view in sorted(order))
         raise InputError(
-            f"{subject} never shows in {listing(apart)} while it shows in {joined}; film it in both at once."
+            f"{subject} never shows in {listing(apart)} while it shows in {joined}; "
+            "film it where cameras of both groups see it at once."
         )
     return [(int(parents[view]), int(view)) for view in order[1:]]
 

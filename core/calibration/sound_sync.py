@@ -12,15 +12,15 @@ from ..io.footage.frames import thread_count
 from ..io.footage.sound import SOUND_RATE, listen
 from ..model.clip import Clip
 
+ECHO = 0.05  # seconds within which peaks are one sound and its reflections
+CLEAR_SOUND = 1.6  # times the next peak that the best must be, or the lag is not believed
+WHITENING = 0.8  # the power of its magnitude by which the spectrum is divided; at 1, every frequency counts alike
+
 
 def synced(clips: Sequence[Clip]) -> list[Clip]:
-    """With the offsets that their sound gives."""
+    """The clips with the offsets that their sound gives."""
     with ThreadPoolExecutor(thread_count(clips)) as pool:
         return synced_by_sound(clips, list(pool.map(listen, clips)))
-
-
-ECHO = 0.05  # seconds within which peaks are one sound and its reflections
-CLEAR_SOUND = 1.6  # how many times the next peak the best must be
 
 
 def sound_lag(first: Floats, second: Floats) -> float | None:
@@ -30,14 +30,14 @@ def sound_lag(first: Floats, second: Floats) -> float | None:
     """
     size = fft.next_fast_len(len(first) + len(second), real=True)
     cross = fft.rfft(first, size) * fft.rfft(second, size).conj()
-    scores = np.abs(fft.irfft(cross / (np.abs(cross) ** 0.8 + 1e-12), size))
+    scores = np.abs(fft.irfft(cross / (np.abs(cross) ** WHITENING + 1e-12), size))
     lags = (np.arange(size) - size * (np.arange(size) >= len(first))) / SOUND_RATE
     lag = float(lags[scores.argmax()])
     return lag if scores.max() > CLEAR_SOUND * scores[np.abs(lags - lag) > ECHO].max(initial=0) else None
 
 
 def synced_by_sound(clips: Sequence[Clip], sounds: Sequence[Floats | None]) -> list[Clip]:
-    """With offsets for the clips that share a clear sound with the first, directly or through another."""
+    """The clips, with offsets for those that share a clear sound with the first, directly or through another."""
     synced, heard = list(clips), {view: sound for view, sound in enumerate(sounds) if sound is not None}
     reached = [0] if 0 in heard else []
     for known in reached:

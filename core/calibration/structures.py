@@ -21,16 +21,20 @@ class Ties:
 
 
 class Structure(Protocol):
+    """The points that the cameras saw, as a function of some unknowns."""
+
     @property
     def points(self) -> Points:
-        """(moments, points, 3)"""
+        """Where the points are: (moments, points, 3)."""
 
     def derivative(self) -> Floats:
-        """(moments, points * 3, unknowns of a moment)"""
+        """The Jacobian of the points: (moments, points * 3, unknowns of a moment)."""
 
-    def ties(self) -> Ties: ...
+    def ties(self) -> Ties:
+        """The residuals that the structure has of its own, such as those of its links' lengths."""
 
-    def moved(self, steps: Floats, shared: Floats) -> "Structure": ...
+    def moved(self, steps: Floats, shared: Floats) -> "Structure":
+        """The structure after a step of each moment's unknowns, and of the shared ones."""
 
 
 @dataclass(frozen=True)
@@ -43,19 +47,23 @@ class RigidBody:
 
     @property
     def points(self) -> Points:
+        """The corners at each moment: (moments, corners, 3)."""
         return self.shape @ transposed(self.turns) + self.places[:, None]
 
     def derivative(self) -> Floats:
+        """The Jacobian of the corners by the board's shift and rotation."""
         turning = -cross_matrix(self.shape @ transposed(self.turns))
         return np.concatenate([np.broadcast_to(np.eye(3), turning.shape), turning], axis=-1).reshape(
             len(turning), -1, 6
         )
 
     def ties(self) -> Ties:
+        """No residuals, since a rigid body's shape is known."""
         count = len(self.places)
         return Ties(np.zeros((count, 0)), np.zeros((count, 0, 6)), np.zeros((count, 0, 0)), np.zeros(0), np.zeros(0))
 
     def moved(self, steps: Floats, shared: Floats) -> "RigidBody":
+        """The board after a shift and a rotation at each moment."""
         return RigidBody(self.shape, rotation_matrices(steps[:, 3:]) @ self.turns, self.places + steps[:, :3])
 
 
@@ -68,14 +76,16 @@ class Linkage:
     kinds: Indices  # (links,): links of one kind, such as left and right thigh, share a length
     give: Floats  # (links,): the share by which a link's length may vary from moment to moment
     expected: Floats  # (kinds,) lengths
-    doubt: float  # the share by which they may be wrong
+    uncertainty: float  # the share by which they may be wrong
     growth: Floats  # (kinds,): the logarithm of length over expected
 
     def derivative(self) -> Floats:
+        """The identity, since each point is its own unknown."""
         size = self.points[0].size
         return np.broadcast_to(np.eye(size), (len(self.points), size, size))
 
     def ties(self) -> Ties:
+        """How far each link is from its kind's length, and each kind's length from what was expected."""
         # In logarithms, or shrinking the whole scene would be a cheap way to meet them.
         links = self.points[:, self.ends[:, 0]] - self.points[:, self.ends[:, 1]]
         lengths = np.maximum(length(links), 1e-4)
@@ -85,8 +95,9 @@ class Linkage:
         by_shared = np.broadcast_to(
             -np.eye(len(self.expected))[self.kinds] / self.give[:, None], (*values.shape, len(self.expected))
         )
-        slope = np.full(len(self.expected), 1 / self.doubt)
+        slope = np.full(len(self.expected), 1 / self.uncertainty)
         return Ties(values, by_moment.reshape(*values.shape, -1), by_shared, self.growth * slope, slope)
 
     def moved(self, steps: Floats, shared: Floats) -> "Linkage":
+        """The linkage after a step of its points, and of its lengths' logarithms."""
         return replace(self, points=self.points + steps.reshape(self.points.shape), growth=self.growth + shared)

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..base.arrays import Floats, Pixels
 
-SAME_MOMENT = 1e-4  # seconds
+SAME_MOMENT = 1e-4  # seconds within which two times are one, so that rounding does not lose a frame
 
 
 @dataclass(frozen=True)
 class Track:
+    """One camera's measurements of a set of points, frame by frame."""
+
     times: Floats  # (frames,), rising, on the clip's own clock
     pixels: Pixels  # (frames, points, 2)
     precision: Floats  # (frames, points): 1 over the error in pixels; 0 where unseen
@@ -39,7 +41,7 @@ class Track:
         )
 
     def smoothed(self) -> "Track":
-        """Interpolation averages noise away most at half frames, which would draw offsets there; this evens it out."""
+        """The track, lightly smoothed, or offsets would be drawn to half frames, where interpolation hides noise."""
         if len(self.times) < 3:
             return self
         steps = np.diff(self.times)

@@ -19,46 +19,52 @@ SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("subtalar", "midt
 _MASSES = {"sacroiliac": 0.16, "vl1": 0.14, "vt6": 0.14, "skullbase": 0.08}
 _LIMB_MASSES = {"hip": 0.06, "knee": 0.07, "ankle": 0.035, "shoulder": 0.04, "elbow": 0.02, "wrist": 0.015}
 _MASSES |= {f"{side}_{name}": share for side in "lr" for name, share in _LIMB_MASSES.items()}
+# Each joint's share of the body's mass.
 MASS = np.array([_MASSES.get(name, 0) for name in NAMES]) / sum(_MASSES.values())
 # Metres from each joint that a body may rest on to the floor under it.
 _LIMB_FLESH = {"hip": 0.09, "knee": 0.055, "ankle": 0.05, "shoulder": 0.07, "elbow": 0.04, "wrist": 0.03}
 _LIMB_FLESH |= {"subtalar": 0.0, "midtarsal": 0.0}
 _FLESH = {"skullbase": 0.08} | {f"{side}_{name}": depth for side in "lr" for name, depth in _LIMB_FLESH.items()}
-RESTING, FLESH = [INDEX[name] for name in _FLESH], np.array(list(_FLESH.values()))
+RESTING = [INDEX[name] for name in _FLESH]  # the joints that a body may rest on
+FLESH_DEPTHS = np.array(list(_FLESH.values()))  # metres from each of them to the floor
 TRUNK_FORWARD = 0.04  # metres from the spine's joints to the middle of the trunk, weighted by its share of the mass
-# How far each sign of the vertical is usually wrong.
-FOOT_HEIGHT, BALANCE, CAMERA_ROLL = 0.025, np.radians(3), np.radians(2)
-TRIPOD, TRIPOD_SPREAD = 1.5, 0.5  # metres: a camera's height
+FOOT_HEIGHT = 0.025  # metres by which a footprint usually lies off the floor's plane
+BALANCE = np.radians(3)  # by which the line from the feet to the centre of mass is usually off the vertical
+CAMERA_ROLL = np.radians(2)  # by which a camera is usually off level
+TRIPOD = 1.5  # metres: a camera's usual height
+TRIPOD_SPREAD = 0.5  # metres: the standard deviation of that height
 FOOTPRINT = 0.12  # metres; the frames in one count as one measurement
-LEANING = np.radians(40)  # a body that is further from the vertical is not balanced on its feet
-STANDING = 0.3  # seconds on the feet that say more than any time on the floor does
+MOST_LEANING = np.radians(40)  # a body that is further from the vertical is not balanced on its feet
+ENOUGH_STANDING = 0.3  # seconds on the feet that say more than any time on the floor does
 SIDEWAYS = 3.0  # the cost of believing a camera to be on its side or upside down, as a squared deviation
 TRAVEL = 0.6  # metres; hips that go this far from footprint to footprint are those of somebody who walks
-SETTLING = 0.01  # metres by which the centre of mass may seem higher than it rests
-MOST_POSES = 3000
+RESTING_RISE = 0.01  # metres by which the centre of mass may seem higher than it rests
+MOST_FLOOR_POSES = 3000  # frames from which the floor is found; it bounds the time and memory on a long take
 
 
 @dataclass(frozen=True)
 class Up:
+    """The vertical, and the footfalls that it was found from."""
+
     direction: Points
     planted: Mask  # (frames, 4): the soles that the performer stands on; none while they are on the floor
     stands: bool = True  # if they never do, the direction rests on the cameras being level
 
 
 def up_of(motion: Motion, known: Mask, cameras: Sequence[Camera]) -> Up:
-    """As `find_up`, from a sample of the `known` frames."""
+    """The vertical as `find_up` gives it, from a sample of a motion's `known` frames."""
     joints, fps = sampled_joints(motion, known)
     return find_up(joints, fps, cameras)
 
 
 def sampled_joints(motion: Motion, known: Mask) -> tuple[Points, float]:
     """Every joint on no more of the `known` frames than the floor is found from, and their rate."""
-    step = max(len(known) // MOST_POSES, usual_step(motion.fps))
+    step = max(len(known) // MOST_FLOOR_POSES, usual_step(motion.fps))
     return motion[np.flatnonzero(known)[::step]].positions(list(range(len(NAMES)))), motion.fps / step
 
 
 def find_up(joints: Points, fps: float, cameras: Sequence[Camera]) -> Up:
-    """`joints` is (frames, 71, 3)."""
+    """The vertical, from the performer's `joints` (frames, 71, 3) and from how the cameras are set up."""
     soles, hips, everywhere = joints[:, SOLES], joints[:, 0], np.ones(len(joints), bool)
     planted = detect_contacts(soles, hips, everywhere, fps)
     upright = upright_frames(joints, planted, fps, cameras)
@@ -76,7 +82,7 @@ def upright_frames(joints: Points, planted: Mask, fps: float, cameras: Sequence[
         return everywhere
     level, balance = _level_up(joints, cameras), balance_of(joints, planted)
     upright = is_upright(joints, level)
-    if upright.sum() >= min(STANDING * fps, len(joints) / 2):
+    if upright.sum() >= min(ENOUGH_STANDING * fps, len(joints) / 2):
         return upright
     # Either the performer lies before level cameras, or stands before cameras that lie on their sides.
     travels = len(footprints(joints[:, SOLES], planted, balance)) > 2 and length(np.ptp(joints[:, 0], axis=0)) > TRAVEL
@@ -85,12 +91,13 @@ def upright_frames(joints: Points, planted: Mask, fps: float, cameras: Sequence[
 
 
 def is_upright(joints: Points, up: Points) -> Mask:
-    return unit(MASS @ joints - joints[:, SOLES].mean(axis=1)) @ up > np.cos(LEANING)
+    """Whether the centre of mass is over the feet, within MOST_LEANING, on each frame."""
+    return unit(MASS @ joints - joints[:, SOLES].mean(axis=1)) @ up > np.cos(MOST_LEANING)
 
 
 def lowest(joints: Points, up: Points) -> Floats:
     """The height of the body's underside on each frame."""
-    return (joints[:, RESTING] @ up - FLESH).min(axis=1)
+    return (joints[:, RESTING] @ up - FLESH_DEPTHS).min(axis=1)
 
 
 def _setup(joints: Points, cameras: Sequence[Camera], up: Points) -> tuple[Floats, Floats]:
@@ -139,12 +146,12 @@ def _level_up(joints: Points, cameras: Sequence[Camera]) -> Points:
 
 
 def resting_up(joints: Points, cameras: Sequence[Camera]) -> Points:
-    """The cameras are level, and a body at rest has its centre of mass as low as its shape allows."""
+    """The vertical for somebody who never stands: cameras are level, and a body rests as low as its shape allows."""
     sample = joints[:: len(joints) // 50 + 1]
 
     def cost(up: Points) -> float:
         raised = np.mean(MASS @ sample @ up - lowest(sample, up))
-        return _unlevelness(sample, cameras, up) + float(raised) / SETTLING
+        return _unlevelness(sample, cameras, up) + float(raised) / RESTING_RISE
 
     return _cheapest(_level_up(joints, cameras), cost)
 
@@ -191,6 +198,6 @@ def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> 
 def about_guess(clips: str) -> str:
     """The warning for a world that was levelled without anybody standing in it."""
     return (
-        f"The performer in {clips} never stands, so up is a guess that rests on the cameras being level; "
-        "if the floor is tilted, begin the take standing, or reuse the calibration of a take that does."
+        f"The performer in {clips} never stands, so which way is up was guessed by taking the cameras to be "
+        "level; if the floor is tilted, begin the take standing, or reuse the calibration of a take that does."
     )

@@ -16,6 +16,8 @@ from .up import SOLES, find_up, lowest
 
 @dataclass(frozen=True)
 class Similarity:
+    """A change of world: a rotation, an even scale and a shift."""
+
     turn: Matrices
     scale: float
     shift: Points
@@ -28,16 +30,20 @@ class Similarity:
 
     @property
     def matrix(self) -> Floats:
+        """The change as a 4x4 matrix."""
         return np.vstack([np.c_[self.scale * self.turn, self.shift], [0, 0, 0, 1]])
 
     def points(self, points: Points) -> Points:
+        """These points in the new world."""
         return self.scale * points @ self.turn.T + self.shift
 
     def camera(self, camera: Camera) -> Camera:
+        """The camera in the new world, where its pose is no longer provisional."""
         rotation = camera.rotation @ self.turn.T
         return replace(camera, rotation=rotation, translation=-rotation @ self.points(camera.centre), provisional=False)
 
     def motion(self, motion: Motion) -> Motion:
+        """The motion in the new world, with its skeleton scaled."""
         skeleton = Skeleton({part: self.scale * size for part, size in motion.skeleton.proportions.items()})
         quaternions, rest = motion.quaternions.copy(), skeleton.frames[0]
         quaternions[:, 0] = to_quaternions(rest.T @ self.turn @ rest @ to_matrices(quaternions[:, 0]))
@@ -55,7 +61,7 @@ class Reset:
 
 
 def find_world(joints: Points, fps: float, cameras: Sequence[Camera], reset: Reset) -> Similarity:
-    """`joints` is (frames, 71, 3)."""
+    """The change to the world that the performer's `joints` (frames, 71, 3) show, in the parts that `reset` names."""
     up = find_up(joints, fps, cameras)
     turn = Rotation.align_vectors([[0, 0, 1]], [up.direction])[0].as_matrix() if reset.floor else np.eye(3)
     if reset.heading:

@@ -8,10 +8,10 @@ from ...core.base.arrays import Points, length
 from ...core.solve.kinematics import UNKNOWNS, State
 from ...core.trackers.occupancy.locators import (
     COLOUR_SHARE,
-    GIRTH,
+    PERSON_RADIUS,
     WALKING_SPEED,
     ColouredLocator,
-    Scene,
+    VoxelFrame,
     in_ellipsoid,
     unblocked,
 )
@@ -50,15 +50,15 @@ class WholeLimbFilter(ScalableFilter):
 class Naive:
     """A locator that takes the centroid of the voxels that are near it, and near nobody else."""
 
-    def __init__(self, scene: Scene, centroid: Points, height: float, rng: np.random.Generator) -> None:
+    def __init__(self, frame: VoxelFrame, centroid: Points, height: float, rng: np.random.Generator) -> None:
         self.centroid, self._height = centroid, height
 
-    def step(self, scene: Scene, others: Points) -> None:
+    def step(self, frame: VoxelFrame, others: Points) -> None:
         """Move the centroid to this frame's voxels."""
-        ours = in_ellipsoid(scene.points, self.centroid, self._height, 1.5, 1.2)
+        ours = in_ellipsoid(frame.points, self.centroid, self._height, 1.5, 1.2)
         for other in others:
-            ours &= ~in_ellipsoid(scene.points, other, self._height, 1.5, 1.2)
-        self.centroid = scene.points[ours].mean(axis=0) if ours.any() else self.centroid
+            ours &= ~in_ellipsoid(frame.points, other, self._height, 1.5, 1.2)
+        self.centroid = frame.points[ours].mean(axis=0) if ours.any() else self.centroid
 
 
 class ParticleFilter(ColouredLocator):
@@ -66,23 +66,23 @@ class ParticleFilter(ColouredLocator):
 
     COUNT = 100
 
-    def __init__(self, scene: Scene, centroid: Points, height: float, rng: np.random.Generator) -> None:
-        super().__init__(scene, centroid, height, rng)
+    def __init__(self, frame: VoxelFrame, centroid: Points, height: float, rng: np.random.Generator) -> None:
+        super().__init__(frame, centroid, height, rng)
         self._particles = np.tile(centroid, (self.COUNT, 1))
 
-    def step(self, scene: Scene, others: Points) -> None:
+    def step(self, frame: VoxelFrame, others: Points) -> None:
         """Drift, weigh and resample the particles, and take their mean as the centroid."""
-        particles = self._particles + self._rng.normal(0, 1.5 * WALKING_SPEED / scene.fps, self._particles.shape) * [
+        particles = self._particles + self._rng.normal(0, 1.5 * WALKING_SPEED / frame.fps, self._particles.shape) * [
             1,
             1,
             0.3,
         ]
-        near = scene.points[length(scene.points[:, :2] - self.centroid[:2]) < 3 * GIRTH]
-        room = 4 / 3 * np.pi * GIRTH**2 * self._height / 2 / scene.hull.side**3
+        near = frame.points[length(frame.points[:, :2] - self.centroid[:2]) < 3 * PERSON_RADIUS]
+        room = 4 / 3 * np.pi * PERSON_RADIUS**2 * self._height / 2 / frame.hull.side**3
         filled = in_ellipsoid(near, particles[:, None], self._height).sum(axis=1) / room
-        alike = np.array([np.sqrt(self._colours * scene.histogram(each, self._height)).sum() for each in particles])
+        alike = np.array([np.sqrt(self._colours * frame.histogram(each, self._height)).sum() for each in particles])
         weights = ((1 - COLOUR_SHARE) * filled + COLOUR_SHARE * alike) * unblocked(particles, others)
         if weights.sum() > 0:
             self.centroid = np.average(particles, axis=0, weights=weights)
             self._particles = particles[resample(weights, self.COUNT, self._rng)]
-            self._adapt(scene)
+            self._adapt(frame)

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...base.arrays import Floats, Image, Pixels, length
 
-DULLEST = 25.0  # levels of chroma; a duller colour is also that of skin, wood and shade
-HUE, STRENGTH = 0.11, 0.27  # deviations across and along the way from grey to the colour, as shares of it
-WITHIN = 2.2  # of those deviations
-DIAMETERS = (0.008, 0.14)  # metres, of a dot or a band round a limb
-MOST_DOTS = 120  # in one picture, the largest
+DULLEST_DOT = 25.0  # levels of chroma; a duller colour is also that of skin, wood and shade
+HUE_DEVIATION = 0.11  # across the way from grey to the dot's colour, as a share of that way
+STRENGTH_DEVIATION = 0.27  # along it; larger, since shade and blur weaken a colour
+MOST_DEVIATIONS = 2.2  # of those, within which a pixel has the dot's colour
+DOT_DIAMETERS = (0.008, 0.14)  # metres: from a small dot to a band round a limb; other blobs are ignored
+MOST_DOTS = 120  # kept from one picture, the largest first; it bounds the cost of clutter
 
 
 def chroma(colour: Sequence[float]) -> Floats:
@@ -20,29 +21,33 @@ def chroma(colour: Sequence[float]) -> Floats:
 
 
 def is_vivid(colour: Sequence[float]) -> bool:
-    return bool(length(chroma(colour)) >= DULLEST)
+    """Whether an sRGB colour is strong enough to be told from skin, wood and shade."""
+    return bool(length(chroma(colour)) >= DULLEST_DOT)
 
 
 class DotFinder:
-    """A threshold on the Mahalanobis distance in chroma. Shade and blur weaken a colour, but leave its hue."""
+    """Finds dots by a threshold on the Mahalanobis distance in chroma. Shade and blur leave a colour's hue alone."""
 
     def __init__(self, colour: Sequence[float]) -> None:
         cr, cb = chroma(colour) / length(chroma(colour)) ** 2
         luma = np.array([0.114, 0.587, 0.299])
         red, blue = 0.713 * ([0, 0, 1] - luma), 0.564 * ([1, 0, 0] - luma)
-        along, across = np.r_[cr * red + cb * blue, -1] / STRENGTH, np.r_[cb * red - cr * blue, 0] / HUE
+        along, across = (
+            np.r_[cr * red + cb * blue, -1] / STRENGTH_DEVIATION,
+            np.r_[cb * red - cr * blue, 0] / HUE_DEVIATION,
+        )
         # In 32nds of a deviation about 128, so that the whole picture stays in bytes.
         self._whiten = 32 * np.array([along, across]) + [0, 0, 0, 128]
 
     def find(self, image: Image, metres: float) -> Pixels:
-        """`metres` is about the size of a pixel on the performer."""
-        reach = 32 * WITHIN
+        """The centres of the dots, largest first. `metres` is about the size of a pixel on the performer."""
+        reach = 32 * MOST_DEVIATIONS
         whitened = cv2.transform(image, self._whiten)
         mask = cv2.inRange(whitened, (128 - reach, 128 - reach), (255, 128 + reach))  # type: ignore[call-overload]
         found = []
         for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
             x, y, width, height = cv2.boundingRect(outline)
-            if DIAMETERS[0] <= metres * max(width, height) <= DIAMETERS[1]:
+            if DOT_DIAMETERS[0] <= metres * max(width, height) <= DOT_DIAMETERS[1]:
                 along, across = np.moveaxis(whitened[y : y + height, x : x + width] - 128.0, -1, 0)
                 rows, columns = np.nonzero(np.hypot(along.clip(None, 0), across) <= reach)
                 found += [(len(rows), x + columns.mean(), y + rows.mean())] if len(rows) > 1 else []

@@ -19,7 +19,7 @@ def _centred(patches: Patches, weights: Floats) -> Patches:
 
 
 def correlate(a: Patches, b: Patches, weights: Floats | None = None) -> Floats:
-    """From -1 to 1 for each pair; 0 where either is flat."""
+    """The correlation of each pair of patches, from -1 to 1; 0 where either is flat."""
     weights = _weights(weights, a.shape[-1])
     a, b = _centred(a, weights), _centred(b, weights)
     ab, aa, bb = ((weights * x * y).sum(axis=(-2, -1)) for x, y in ((a, b), (a, a), (b, b)))

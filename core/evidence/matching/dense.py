@@ -21,11 +21,12 @@ from .lsm import Matches, Quality
 from .patches import Grey, Shapes, bell, cut, upright
 from .stereo import Pair
 
-SEEDS = 400  # spread evenly, so that faint texture gets its share
-MOST_DEPTHS = 600  # tried along each seed's ray
-CLEARLY_BETTER = 0.6  # a seed's mismatch as a share of that at any other depth
-CENTRE_SIDE, CENTRE_CORRELATION = 5, 0.6
-CONSISTENT = 0.5  # pixels by which the views may miss their common point
+MOST_SEEDS = 400  # points to grow from, spread evenly, so that faint texture gets its share
+MOST_DEPTHS = 600  # tried along each seed's ray; it bounds the search where the cameras are far apart
+SEED_MISMATCH_SHARE = 0.6  # of that at any other depth, which a seed's mismatch must be under
+CENTRE_SIDE = 5  # pixels across the middle of a patch, which must match too, lest an outline alone carry it
+CENTRE_CORRELATION = 0.6  # that this middle must reach
+MOST_VIEW_MISS = 0.5  # pixels by which the views may miss their common point
 # One try with a larger patch and one with a smaller; a guess from a neighbour needs no new search.
 MATCHER = Matcher(15, Quality(0.85, 30, 0.2, travel=2.5), shape_sigma=0.1, size_steps=1, new_guess_radius=0)
 _NEIGHBOURS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
@@ -39,16 +40,20 @@ class Region:
 
     @property
     def centre(self) -> Points:
+        """The middle of the box."""
         return self.matrix[:3, 3]
 
     @property
     def corners(self) -> Points:
+        """The box's eight corners."""
         return np.array(list(product((-1, 1), repeat=3))) @ self.matrix[:3, :3].T + self.centre
 
     def contains(self, points: Points) -> Mask:
+        """Whether each point is inside the box."""
         return (np.abs((points - self.centre) @ np.linalg.inv(self.matrix[:3, :3]).T) <= 1).all(axis=-1)
 
     def outline(self, camera: Camera) -> Mask:
+        """The mask of the pixels that the box covers in a camera's picture."""
         mask = np.zeros(camera.extent[::-1].astype(int), np.uint8)
         corners = camera.project(self.corners).clip(-1e5, 1e5).round().astype(np.int32)
         return cv2.fillConvexPoly(mask, cv2.convexHull(corners), (1,)) > 0
@@ -56,6 +61,8 @@ class Region:
 
 @dataclass(frozen=True)
 class Cloud:
+    """Points of a surface, with where and how each view shows them."""
+
     points: Points
     pixels: Pixels  # (points, views, 2); the first view is the template
     shapes: Shapes  # (points, views, 2, 2), from the template's pixels
@@ -65,6 +72,7 @@ class Cloud:
 
     @classmethod
     def joined(cls, clouds: Sequence["Cloud"]) -> "Cloud":
+        """One cloud with the points of all of these."""
         return cls(*(np.concatenate(parts) for parts in zip(*(vars(cloud).values() for cloud in clouds), strict=True)))
 
 
@@ -75,7 +83,7 @@ def _centres_agree(problem: MatchingProblem, matches: Matches) -> Mask:
 
 
 class DenseMatcher:
-    """One moment in a template view and its neighbours."""
+    """Measures a surface at one moment, from a template view (the first) and its neighbours."""
 
     def __init__(self, greys: Sequence[Grey], cameras: Sequence[Camera], region: Region, spacing: int) -> None:
         self._greys, self._cameras, self._region, self._spacing = greys, cameras, region, spacing
@@ -84,6 +92,7 @@ class DenseMatcher:
         self._off_line = np.zeros((len(self._pairs), 2))  # the calibration's error, across the epipolar lines
 
     def measure(self) -> Cloud:
+        """Find the seeds and grow them, to a point for every `spacing` pixels of the template that matches."""
         # Cells by x and y, with a rim that is never wanted.
         wanted = np.pad(self._outline[:: self._spacing, :: self._spacing].T, 1)
         front = self._seeds()
@@ -122,7 +131,7 @@ class DenseMatcher:
             passed &= _centres_agree(problem, matches)
             pixels[rows, view], shapes[rows, view], rows = matches.centres, matches.shapes, rows[passed]
         points, misses = self._intersect(pixels[rows])
-        sound = self._region.contains(points) & (misses < (CONSISTENT if constrained else 4 * CONSISTENT))
+        sound = self._region.contains(points) & (misses < (MOST_VIEW_MISS if constrained else 4 * MOST_VIEW_MISS))
         return Cloud(points, pixels[rows], shapes[rows])[sound]
 
     def _intersect(self, pixels: Pixels) -> tuple[Points, Floats]:
@@ -133,7 +142,7 @@ class DenseMatcher:
 
     def _seeds(self) -> Cloud:
         corners = foerstner_points(
-            self._greys[0], self._outline, SEEDS, max(round(np.sqrt(self._outline.sum() / SEEDS) / 2), 3)
+            self._greys[0], self._outline, MOST_SEEDS, max(round(np.sqrt(self._outline.sum() / MOST_SEEDS) / 2), 3)
         )
         last = (np.array(self._outline.shape[::-1]) - 1) // self._spacing
         corners = np.unique(np.minimum((corners / self._spacing).round(), last), axis=0) * self._spacing
@@ -168,6 +177,6 @@ class DenseMatcher:
             mismatch += 1 - correlate(patches, found, bell(side))
         peaks, each = mismatch.argmin(axis=1), np.arange(len(corners))
         elsewhere = np.where(np.abs(np.arange(len(distances)) - peaks[:, None]) > 3, mismatch, np.inf).min(axis=1)
-        clear = mismatch[each, peaks] < CLEARLY_BETTER * elsewhere
+        clear = mismatch[each, peaks] < SEED_MISMATCH_SHARE * elsewhere
         best[clear] = candidates[each, peaks][clear]
         return best

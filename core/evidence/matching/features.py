@@ -6,17 +6,23 @@ import numpy as np
 from ...base.arrays import Mask, Pixels
 from .patches import Grey
 
-TARGET_MEAN, TARGET_DEVIATION = 127.0, 50.0
-CONTRAST, BRIGHTNESS = 0.8, 0.9  # how fully each is forced; below 1, flat areas keep their noise small
-LEAST_ROUNDNESS = 0.5
+TARGET_MEAN = 127.0  # grey level that the Wallis filter aims for: the middle of the range
+TARGET_DEVIATION = 50.0  # grey levels of contrast that it aims for, which seldom clips
+CONTRAST_FORCING = 0.8  # how fully that contrast is forced; below 1, flat areas keep their noise small
+BRIGHTNESS_FORCING = 0.9  # how fully that mean is forced
+LEAST_ROUNDNESS = 0.5  # of a point's error ellipse, from 0 on a straight edge, along which a match slides, to 1
 
 
 def wallis(image: Grey, window: int = 31) -> Grey:
     """Bring every neighbourhood towards the same mean and contrast, so that faint texture counts."""
     mean = cv2.blur(image, (window, window))
     deviation = np.sqrt(np.maximum(cv2.blur(np.square(image), (window, window)) - mean * mean, 0))
-    gain = CONTRAST * TARGET_DEVIATION / (CONTRAST * deviation + (1 - CONTRAST) * TARGET_DEVIATION)
-    return ((image - mean) * gain + BRIGHTNESS * TARGET_MEAN + (1 - BRIGHTNESS) * mean).astype(np.float32)
+    gain = (
+        CONTRAST_FORCING * TARGET_DEVIATION / (CONTRAST_FORCING * deviation + (1 - CONTRAST_FORCING) * TARGET_DEVIATION)
+    )
+    return ((image - mean) * gain + BRIGHTNESS_FORCING * TARGET_MEAN + (1 - BRIGHTNESS_FORCING) * mean).astype(
+        np.float32
+    )
 
 
 def foerstner_points(image: Grey, region: Mask, most: int, spacing: int, window: int = 7) -> Pixels:

@@ -9,7 +9,8 @@ from .correlation import search
 from .lsm import Constraints, Matches, Quality, core, cut_templates, match
 from .patches import Grey, Shapes, bell, upright
 
-RETRY_MISMATCH = 0.6  # share of the usual limit
+RETRY_MISMATCH = 0.6  # share of the usual mismatch that a retry may have, since each is another chance of a false match
+SEARCH_PULL = 0.02  # the correlation by which a far peak must beat one at the guess; it stops sliding along edges
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class MatchingProblem:
         )
 
     def searched(self, side: int, radius: int) -> "MatchingProblem":
-        """With each guess moved to the best correlation within `radius`."""
+        """The problem with each guess moved to the best correlation within `radius`."""
         templates = core(cut_templates(self.source, self.points, upright(len(self.points)), side))
-        found = search(templates, self.target, self.guesses, self.shapes, radius, bell(side), pull=0.02)[0]
+        found = search(templates, self.target, self.guesses, self.shapes, radius, bell(side), pull=SEARCH_PULL)[0]
         if self.along is not None:
             found = self.guesses + self.along * ((found - self.guesses) * self.along).sum(axis=1, keepdims=True)
         return replace(self, guesses=found)
@@ -40,6 +41,8 @@ class MatchingProblem:
 
 @dataclass(frozen=True)
 class Matcher:
+    """Least squares matching with retries: other patch sizes, a frozen shape, and then a new guess."""
+
     side: int = 19
     quality: Quality = Quality()  # noqa: RUF009 (it is frozen)
     shape_sigma: float = np.inf
@@ -47,6 +50,7 @@ class Matcher:
     new_guess_radius: int = 8  # 0 leaves out the last rung
 
     def once(self, problem: MatchingProblem, side: int | None = None, frozen: Mask | None = None) -> Matches:
+        """Match every point once, with no retry. `frozen` marks the unknowns of shape that keep their guess."""
         side = side or self.side
         templates = cut_templates(problem.source, problem.points, upright(len(problem.points)), side)
         constraints = Constraints(bell(side), frozen, problem.along, self.shape_sigma)

@@ -13,17 +13,19 @@ from .lsm import core, cut_templates
 from .patches import Grey, Shapes, bell, upright
 from .stereo import Pair, tangents
 
-ANYWHERE = np.array([0.2, 50.0])  # metres along the ray
+ANYWHERE = np.array([0.2, 50.0])  # metres along the ray: the nearest and the furthest that a point is searched for
 OFF_LINE = 0.005  # radians searched round the line, which allows for an imperfect calibration
-WIDEST_ANGLE = 110.0  # degrees between views; beyond it no patch looks alike in both
-TILT = 0.6  # how far from halfway a surface is also tried, as a tangent
-CANDIDATES = 6
-SAME_DISTANCE = 0.02
-CLEARLY_BETTER = 0.4  # the best mismatch as a share of the runner-up's, when no third view confirms it
+WIDEST_SEARCH_ANGLE = 110.0  # degrees between views; beyond it no patch is alike in both
+SURFACE_TILT = 0.6  # how far from halfway a surface is also tried, as a tangent
+MOST_CANDIDATES = 6  # peaks on one epipolar line that are refined by least squares matching
+SAME_DISTANCE = 0.02  # share by which two views' distances along the ray may differ, and still be of one point
+RIVAL_MISMATCH_SHARE = 0.4  # of the runner-up's, which the best mismatch must be under if no third view confirms it
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A place in another view that may show the point, and the distance along the ray that this would mean."""
+
     view: int
     pixel: Pixels
     shape: Shapes
@@ -35,7 +37,7 @@ class Candidate:
 def locate(
     greys: Sequence[Grey | None], cameras: Sequence[Camera], view: int, pixel: Pixels, reach: Floats, matcher: Matcher
 ) -> list[Candidate]:
-    """The point in each other view that shows it beyond doubt, between the two distances `reach`.
+    """The point in each other view that shows it unambiguously, between the two distances `reach`.
 
     A wrong depth is worse than none.
     """
@@ -62,7 +64,7 @@ def _locate(
         return []
     best = ranked[0]
     rivals = [c for c in candidates if not _same_distance(c, best[0]) and len(_agreeing(c, candidates)) >= len(best)]
-    return best if all(best[0].mismatch < CLEARLY_BETTER * rival.mismatch for rival in rivals) else []
+    return best if all(best[0].mismatch < RIVAL_MISMATCH_SHARE * rival.mismatch for rival in rivals) else []
 
 
 def _same_distance(a: Candidate, b: Candidate) -> bool:
@@ -83,7 +85,7 @@ def _steps(pair: Pair, ray: Points, reach: Floats, radius: int) -> Points:
     points = (
         pair.source.centre + ray / np.linspace(1 / reach[0], 1 / reach[1], 20000)[:, None]
     )  # even in inverse depth, as disparity is
-    points = points[pair.target.sees(points) & (pair.angle(points) < WIDEST_ANGLE)]
+    points = points[pair.target.sees(points) & (pair.angle(points) < WIDEST_SEARCH_ANGLE)]
     if len(points) < 2:
         return points
     travelled = np.r_[0, length(np.diff(pair.target.project(points), axis=0)).cumsum()]
@@ -99,7 +101,7 @@ def _along_line(
     if not len(points):
         return []
     halfway = pair.halfway(points)
-    aside = TILT * unit(tangents(halfway))
+    aside = SURFACE_TILT * unit(tangents(halfway))
     normals, points = unit(np.vstack([halfway, *(halfway + aside), *(halfway - aside)])), np.tile(points, (5, 1))
     shapes = pair.shapes(points, normals)
     facing = (np.linalg.det(shapes) > 0.05) & (np.abs(shapes).max(axis=(1, 2)) < 5)
@@ -115,7 +117,7 @@ def _along_line(
 
 def _distinct(pixels: Pixels, scores: Points, apart: float) -> Points:
     peaks: list[int] = []
-    while len(peaks) < CANDIDATES and np.isfinite(scores).any():
+    while len(peaks) < MOST_CANDIDATES and np.isfinite(scores).any():
         peaks.append(int(scores.argmax()))
         scores = np.where(length(pixels - pixels[peaks[-1]]) < apart, -np.inf, scores)
     return np.array(peaks, int)

@@ -13,9 +13,11 @@ from ...base.arrays import Floats, Indices, Mask, Pixels, length, transform, tra
 from .correlation import correlate
 from .patches import Grey, Patches, Shapes, cut, grid, inside
 
-SHIFTS, SHAPE = [0, 3], [1, 2, 4, 5]
-MOST_ITERATIONS = 15
-SHIFT_STOP, SHAPE_STOP = 0.01, 0.002  # pixels; and a change of shape that moves a patch's rim about as little
+SHIFTS = [0, 3]  # the unknowns that move a patch
+SHAPE = [1, 2, 4, 5]  # and those that deform it
+MOST_ITERATIONS = 15  # a match that has not converged by then is rejected
+SHIFT_STOP = 0.01  # pixels; a match has converged once its shift changes by less
+SHAPE_STOP = 0.002  # and its shape by less than this, which moves a patch's rim about as little
 LONGEST_STEP = 1.5  # pixels in one iteration; the linearisation holds no further
 WIDEST_SCALE = 3.0  # a patch that grows or shrinks more has run away
 _FIXED = 1e12  # the weight that holds an unknown at zero
@@ -39,6 +41,8 @@ class Quality:
 
 @dataclass(frozen=True)
 class Matches:
+    """The result of matching a batch of patches: each one's warp, and the figures of its quality."""
+
     centres: Pixels
     shapes: Shapes
     correlation: Floats
@@ -56,6 +60,7 @@ class Matches:
         return np.sqrt(np.maximum(self.covariance[:, 0, 0], self.covariance[:, 1, 1]))
 
     def passes(self, quality: Quality) -> Mask:
+        """Whether each match converged and meets every limit of `quality`."""
         fits = (self.correlation >= quality.correlation) & (self.sigma0 <= quality.sigma0)
         plausible = (self.travel <= quality.travel) & (self.stretch <= quality.stretch)
         return self.converged & fits & plausible & (self.sigma_shift <= quality.sigma_shift)
@@ -83,6 +88,7 @@ def cut_templates(image: Grey, centres: Pixels, shapes: Shapes, side: int) -> Pa
 
 
 def core(patches: Patches) -> Patches:
+    """The patches without the rim of one pixel that `cut_templates` adds."""
     return patches[:, 1:-1, 1:-1]
 
 
@@ -94,7 +100,7 @@ def match(
     constraints: Constraints = Constraints(),
     iterations: int = MOST_ITERATIONS,
 ) -> Matches:
-    """Refine guesses that lie within about three pixels."""
+    """Find each template in the image, from guessed `centres` and `shapes` that lie within about three pixels."""
     batch = _Batch(templates, image, centres, shapes, constraints)
     history = np.zeros((iterations, len(templates), 4))
     used, converged = np.zeros(len(templates), int), np.zeros(len(templates), bool)
@@ -104,12 +110,12 @@ def match(
             break
         update = batch.iterate(rows)
         history[iteration, rows], used[rows] = update[:, SHAPE], iteration + 1
-        settled = (np.abs(update[:, SHIFTS]) < SHIFT_STOP).all(axis=1) & (np.abs(update[:, SHAPE]) < SHAPE_STOP).all(
-            axis=1
-        )
+        has_stopped = (np.abs(update[:, SHIFTS]) < SHIFT_STOP).all(axis=1) & (
+            np.abs(update[:, SHAPE]) < SHAPE_STOP
+        ).all(axis=1)
         sound = batch.is_sound(rows)
-        converged[rows] = settled & sound
-        rows = rows[sound & ~settled]
+        converged[rows] = has_stopped & sound
+        rows = rows[sound & ~has_stopped]
     found = core(cut(image, batch.centres, batch.shapes, templates.shape[-1]))
     return Matches(
         centres=batch.centres,
@@ -210,7 +216,10 @@ def _standardised(patches: Patches, weights: Floats) -> tuple[Patches, Floats]:
 
 
 def undeterminable(history: Floats, used: Indices) -> Mask:
-    """Carsky's four tests on the (iterations, patches, 4) updates of the shape; `used` counts each patch's."""
+    """Which unknowns of shape oscillate or grow, by Carsky's four tests on their (iterations, patches, 4) updates.
+
+    `used` counts each patch's iterations.
+    """
     size, sign = np.abs(history), np.sign(history)
     first, second, third = size[:-2], size[1:-1], size[2:]
     matters, stalls = third > SHAPE_STOP, third >= first

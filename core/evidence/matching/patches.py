@@ -16,10 +16,12 @@ _MOST_ROWS = 30000  # cv2.remap counts rows in 16 bits
 
 
 def to_grey(image: Image) -> Grey:
+    """A BGR image as grey levels in floats."""
     return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY).astype(np.float32)
 
 
 def upright(count: int, scale: Floats | float = 1.0) -> Shapes:
+    """That many shapes with no rotation or shear, at `scale` image pixels to a patch's pixel."""
     return np.tile(np.eye(2), (count, 1, 1)) * np.reshape(scale, (-1, 1, 1))
 
 
@@ -31,6 +33,7 @@ def grid(side: int) -> Floats:
 
 
 def cut(image: Grey, centres: Pixels, shapes: Shapes, side: int) -> Patches:
+    """Sample a patch of `side` pixels round each centre, through its shape."""
     warps = np.concatenate([centres[..., None], shapes], axis=-1).astype(np.float32)
     x, y = warps[:, 0] @ grid(side), warps[:, 1] @ grid(side)
     patches = np.empty_like(x)
@@ -41,6 +44,7 @@ def cut(image: Grey, centres: Pixels, shapes: Shapes, side: int) -> Patches:
 
 
 def inside(image: Grey, centres: Pixels, margin: float = 0) -> Mask:
+    """Whether each centre is at least `margin` pixels within the image."""
     return ((centres >= margin) & (centres <= np.array(image.shape[::-1]) - 1 - margin)).all(axis=-1)
 
 

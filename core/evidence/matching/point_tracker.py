@@ -19,14 +19,17 @@ from .lsm import Constraints, Matches, core, cut_templates, match
 from .patches import Grey, Patches, Shapes, bell, upright
 from .stereo import Pair
 
-FIRST_RADIUS, RADIUS = 16, 5  # pixels searched before and after a point has a velocity
-LOST_RADIUS, LOST_MISMATCH = 48, 0.3  # and for a lost point; with the share of the usual mismatch that it may have
+FIRST_RADIUS = 16  # pixels searched for a point that has no velocity yet
+TRACKING_RADIUS = 5  # pixels searched round the prediction, once it has
+LOST_RADIUS = 48  # pixels searched for a lost point
+LOST_MISMATCH = 0.3  # share of the usual mismatch that it may then have, since so wide a search finds many alike
 AGREEMENT = 0.15  # pixels between temporal and spatial matches in views side by side
 SIDE_BY_SIDE = 20.0  # degrees; views further apart match each other less exactly than they match themselves
-GROSS = 1.5  # pixels of disagreement that no baseline excuses
-WIDEST_ANGLE = 100.0  # degrees
+GROSS_DISAGREEMENT = 1.5  # pixels between two matches of a point, which no baseline excuses
+WIDEST_CHECK_ANGLE = 100.0  # degrees between two views, beyond which they are not matched with each other
 EPIPOLAR_TOLERANCE = 0.003  # radians by which a view may leave the others from one frame to the next
-WORST_CALIBRATION = 0.02  # and in all
+WORST_CALIBRATION = 0.02  # radians by which a view may leave the others in all
+MISS_ADAPTATION = 0.1  # share of a view's new miss that each frame puts down to the calibration
 
 Greys = Sequence[Grey | None]
 
@@ -49,16 +52,22 @@ class Tracks:
         return Tracks(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def joined(self, other: "Tracks") -> "Tracks":
+        """These tracks followed by the other's."""
         return Tracks(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
 
 
 class PointTracker:
+    """Follows points from frame to frame in several views, which check one another."""
+
     def __init__(self, cameras: Sequence[Camera], matcher: Matcher) -> None:
         self._cameras, self._matcher = cameras, matcher
         self._focals = np.array([camera.focal for camera in cameras])
 
     def start(self, greys: Greys, points: Points, pixels: Pixels, shapes: Shapes) -> Tracks:
-        """`pixels` and `shapes` are NaN in views that do not show a point. With one view, `points` gives the depth."""
+        """Begin tracks at these points.
+
+        `pixels` and `shapes` are NaN in views that do not show a point. With one view, `points` gives the depth.
+        """
         seen, side = np.isfinite(pixels[..., 0]), self._matcher.side + 2
         keys, key_shapes = np.zeros((*seen.shape, side, side), np.float32), np.tile(np.eye(2), (*seen.shape, 1, 1))
         pixels, misses = np.nan_to_num(pixels), np.zeros_like(pixels)
@@ -89,13 +98,13 @@ class PointTracker:
         self._check_geometry(tracks)
         tracks.velocity = np.where(was_seen[:, None], tracks.points - start, tracks.velocity)
         drift = tracks.pixels - self._project(tracks.points) - tracks.misses
-        tracks.misses += 0.1 * drift * tracks.seen[..., None]
+        tracks.misses += MISS_ADAPTATION * drift * tracks.seen[..., None]
         tracks.misses /= np.maximum(length(tracks.misses) / self._focals / WORST_CALIBRATION, 1)[..., None]
 
     def _follow(self, tracks: Tracks, view: int, before: Grey, grey: Grey) -> None:
         """The temporal match, from a template cut in the frame before."""
         starts = self._previous_pixels(tracks, view)
-        for radius, is_new in ((FIRST_RADIUS, True), (RADIUS, False)):
+        for radius, is_new in ((FIRST_RADIUS, True), (TRACKING_RADIUS, False)):
             rows = np.flatnonzero(tracks.seen[:, view] & (np.isnan(tracks.velocity[:, 0]) == is_new))
             if len(rows):
                 problem = MatchingProblem(before, starts[rows], grey, tracks.pixels[rows, view], upright(len(rows)))
@@ -126,7 +135,7 @@ class PointTracker:
     def _anchor(self, tracks: Tracks, rows: Indices, view: int, grey: Grey) -> None:
         """A template that is renewed every frame drifts; an old one that still matches takes the drift out."""
         matches = self._match_keys(tracks, rows, view, grey, tracks.pixels[rows, view])
-        holds = matches.passes(self._matcher.quality) & (matches.travel < GROSS)
+        holds = matches.passes(self._matcher.quality) & (matches.travel < GROSS_DISAGREEMENT)
         self._adopt_keys(tracks, rows, view, matches, holds)
         tracks.trust[rows, view] = np.maximum(matches.correlation, 0.01)
         self._renew_keys(tracks, rows[~holds], view, grey)
@@ -144,7 +153,7 @@ class PointTracker:
                 keys, shapes = core(tracks.keys[rows, view]), tracks.key_shapes[rows, view]
                 guesses = search(keys, grey, tracks.pixels[rows, view], shapes, radius, bell(self._matcher.side))[0]
                 matches = self._match_keys(tracks, rows, view, grey, guesses)
-                mismatch = RETRY_MISMATCH if radius <= RADIUS else LOST_MISMATCH
+                mismatch = RETRY_MISMATCH if radius <= TRACKING_RADIUS else LOST_MISMATCH
                 found[rows, view] = matches.passes(self._matcher.quality.stricter(mismatch))
                 tries.append((rows, view, matches))
         found &= (found.sum(axis=1) >= fewest)[:, None]
@@ -161,7 +170,7 @@ class PointTracker:
         for a, b in {(sources[row], view) for row, view in np.argwhere(wanted) if sources[row] != view}:
             pair, source, target = Pair(self._cameras[a], self._cameras[b]), greys[a], greys[b]
             angles[sources == a, b] = pair.angle(tracks.points[sources == a])
-            rows = np.flatnonzero((sources == a) & wanted[:, b] & (angles[:, b] < WIDEST_ANGLE))
+            rows = np.flatnonzero((sources == a) & wanted[:, b] & (angles[:, b] < WIDEST_CHECK_ANGLE))
             if source is None or target is None or not len(rows):
                 continue
             known = tracks.shapes[rows, b] @ np.linalg.inv(tracks.shapes[rows, a])
@@ -181,11 +190,11 @@ class PointTracker:
             sources = trust.argmax(axis=1)
             pixels, shapes, angles = self._across(tracks, greys, sources, tracks.seen & pending[:, None], 0)
             apart = np.nan_to_num(length(pixels - tracks.pixels))
-            disagree = apart > np.where(angles < SIDE_BY_SIDE, AGREEMENT, GROSS)
+            disagree = apart > np.where(angles < SIDE_BY_SIDE, AGREEMENT, GROSS_DISAGREEMENT)
             outvoted = (disagree.sum(axis=1) >= np.maximum(tracks.seen.sum(axis=1) - 1, 2)) & (not is_final)
             adopt = disagree & ~outvoted[:, None]
             tracks.pixels[adopt], tracks.shapes[adopt] = pixels[adopt], shapes[adopt]
-            self._renew_all(tracks, adopt & (apart > GROSS), greys)
+            self._renew_all(tracks, adopt & (apart > GROSS_DISAGREEMENT), greys)
             trust[outvoted, sources[outvoted]], pending = 0, outvoted
 
     def _check_geometry(self, tracks: Tracks) -> None:
@@ -208,13 +217,15 @@ class PointTracker:
         # One view cannot say where the point is in a view that never had it.
         wanted = ~tracks.seen & in_frame & ((counts > 1) | ((counts == 1) & (tracks.trust > 0)))
         tracks.pixels[wanted] = (self._project(tracks.points) + tracks.misses)[wanted]
-        pixels, shapes, _ = self._across(tracks, greys, (tracks.trust * tracks.seen).argmax(axis=1), wanted, RADIUS)
+        pixels, shapes, _ = self._across(
+            tracks, greys, (tracks.trust * tracks.seen).argmax(axis=1), wanted, TRACKING_RADIUS
+        )
         found = np.isfinite(pixels[..., 0])
         tracks.pixels[found], tracks.shapes[found], tracks.trust[found] = pixels[found], shapes[found], 0.5
         tracks.seen |= found
         self._renew_all(tracks, found, greys)
         # Views far apart cannot match each other, but a view may still know the point from before.
-        self._find_again(tracks, wanted & ~found, greys, RADIUS, 1)
+        self._find_again(tracks, wanted & ~found, greys, TRACKING_RADIUS, 1)
 
     def _renew_all(self, tracks: Tracks, chosen: Mask, greys: Greys) -> None:
         for view, grey in enumerate(greys):
@@ -231,7 +242,7 @@ class PointTracker:
 
 
 def smooth_velocity(path: Points, window: int) -> Points:
-    """Savitzky-Golay on the velocity, with positions rebuilt from it. NaN rows split the path."""
+    """Smooth a path's velocity by Savitzky-Golay, and rebuild its positions from that. NaN rows split the path."""
     smoothed = path.copy()
     for start, stop in runs(np.isfinite(path[:, 0])):
         if 3 < window < stop - start:

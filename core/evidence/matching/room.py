@@ -9,7 +9,7 @@ from ...base.arrays import Image
 from .patches import Grey
 from .window import Window
 
-NOTICEABLE_CHANGE = 14  # grey levels
+NOTICEABLE_CHANGE = 14  # grey levels from the room's, beyond which a pixel may be the performer's rather than noise
 
 
 @dataclass(frozen=True)

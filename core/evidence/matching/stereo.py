@@ -25,6 +25,8 @@ def spans(camera: Camera, points: Points, steps: Points) -> Shapes:
 
 @dataclass(frozen=True)
 class Pair:
+    """The geometry of two cameras, for matching from the source's image into the target's."""
+
     source: Camera
     target: Camera
 
@@ -33,12 +35,12 @@ class Pair:
         return unit(unit(self.source.centre - points) + unit(self.target.centre - points))
 
     def angle(self, points: Points) -> Floats:
-        """Between the two lines of sight, in degrees."""
+        """The angle in degrees between the two cameras' lines of sight to each point."""
         chord = length(unit(self.source.centre - points) - unit(self.target.centre - points))
         return np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
 
     def shapes(self, points: Points, normals: Points | None = None) -> Shapes:
-        """From the source's pixels to the target's, across small flat patches."""
+        """The affine maps from the source's pixels to the target's, across small flat patches at these points."""
         steps = tangents(self.halfway(points) if normals is None else normals)
         return spans(self.target, points, steps) @ np.linalg.pinv(spans(self.source, points, steps))
 

@@ -12,11 +12,13 @@ from .patches import Grey
 from .point_tracker import PointTracker, Tracks
 from .trajectories import Limits, Trajectories, like_neighbours
 
-THIN = 0.9  # share to which the tracks may dwindle before they are refilled
+REFILL_SHARE = 0.9  # to which the tracks may dwindle before they are refilled
 REFILL_INTERVAL = 0.2  # seconds; a part that turns into view does not thin them, so they are refilled this often too
 
 
 class SurfaceTracker:
+    """Follows all the surface within a region, from the frame `greys` on."""
+
     def __init__(
         self, cameras: Sequence[Camera], region: Region, spacing: int, limits: Limits, greys: Sequence[Grey]
     ) -> None:
@@ -43,7 +45,7 @@ class SurfaceTracker:
 
     def _refilled_tracks(self) -> Tracks:
         is_due = len(self._frames) - self._refilled >= REFILL_INTERVAL * self._limits.fps
-        if self._tracks and len(self._ids) > THIN * self._fullest and not is_due:
+        if self._tracks and len(self._ids) > REFILL_SHARE * self._fullest and not is_due:
             return self._tracks
         covered = self._tracks.pixels[:, 0] if self._tracks else None
         cloud = DenseMatcher(self._greys, self._cameras, self._region, self._spacing).measure()
@@ -56,7 +58,7 @@ class SurfaceTracker:
         return self._tracks.joined(fresh) if self._tracks else fresh
 
     def trajectories(self, first_frame: int) -> Trajectories:
-        """Finish. Points that never made a step are left out."""
+        """Finish, and return the paths. Points that never made a step are left out."""
         points = self._tracks.points if self._tracks else np.zeros((0, 3))
         self._record(points, points * np.nan)
         track, frame, position, step = (

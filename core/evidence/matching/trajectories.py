@@ -6,9 +6,10 @@ import numpy as np
 
 from ...base.arrays import Floats, Indices, Mask, Points, length
 
-VOXEL = 0.08  # metres
-ODD_SHARE, ODD_METRES = 0.35, 0.0015  # how far a step may be from its voxel's, beyond which it is a false track
-FEWEST_NEIGHBOURS = 4
+NEIGHBOURHOOD = 0.08  # metres across a voxel whose points are expected to move alike
+ODD_SHARE = 0.35  # of its voxel's step by which a step may differ from that; beyond it, it is a false track's
+ODD_METRES = 0.0015  # that it may differ besides, for the noise of points that hardly move
+FEWEST_NEIGHBOURS = 4  # points in a voxel; fewer cannot outvote a false one, and are all kept
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Trajectories:
     step: Points  # to the next frame; NaN in a track's last row
 
     def rows_at(self, frame: int) -> slice:
+        """The rows of the points that were tracked in that frame."""
         return slice(*np.searchsorted(self.frame, [frame, frame + 1]))
 
 
@@ -33,14 +35,14 @@ class Limits:
     hardest: float  # m/s^2
 
     def allow(self, steps: Points, earlier: Points) -> Mask:
-        """`earlier` is NaN for a track's first step."""
+        """Whether each step is within the limits. `earlier` is the step before, and NaN for a track's first."""
         change = np.nan_to_num(length(steps - earlier))
         return (length(steps) * self.fps <= self.fastest) & (change * self.fps**2 <= self.hardest)
 
 
 def like_neighbours(points: Points, steps: Points) -> Mask:
     """The second filter: each step agrees, in size and direction, with the others in its voxel."""
-    voxels = np.unique(np.floor(points / VOXEL), axis=0, return_inverse=True)[1].ravel()
+    voxels = np.unique(np.floor(points / NEIGHBOURHOOD), axis=0, return_inverse=True)[1].ravel()
     counts = np.bincount(voxels)
     # The median rather than D'Apuzzo's mean, which one false track would drag away from all the true ones.
     middle = (counts.cumsum() - counts + counts // 2)[voxels]

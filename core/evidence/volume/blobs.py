@@ -9,42 +9,53 @@ from ...base.arrays import Points, length
 from .capture_volume import CaptureVolume
 from .hull import Hull
 
-DENSITY = 1100.0  # kg/m^3
-WEIGHTS = (15.0, 400.0)  # kg. A hull from four cameras is twice as fat as its person
-HEIGHTS = (0.75, 2.6)  # metres; furniture may hide the legs
-NARROWEST, WIDEST = 0.15, 2.4
-SLIVER = 6.0  # kg; a lighter part is not worth a look
-APART = 0.4  # metres between the trunks of two people
-OWN_SHARE = 0.2  # of a blob's picture in some view, that no other covers
+DENSITY = 1100.0  # kg/m^3, about a body's; it turns a volume into the weight that Canton's tests use
+PERSON_WEIGHTS = (15.0, 400.0)  # kg. A hull from four cameras is twice as fat as its person
+PERSON_HEIGHTS = (0.75, 2.6)  # metres; furniture may hide the legs
+NARROWEST_PERSON = 0.15  # metres across the floor; a thinner blob is a pole or a scrap of hull
+WIDEST_PERSON = 2.4  # metres across the floor, which allows for outstretched arms
+SLIVER = 6.0  # kg; a lighter part is dropped at once
+TRUNKS_APART = 0.4  # metres between the trunks of two people; nearer peaks are one person's
+OWN_SHARE = 0.2  # of a blob's picture in some view that no other blob covers; with less it is a ghost
 
 
 @dataclass(frozen=True, eq=False)
 class Blob:
+    """The centres of some connected voxels, each `side` metres across."""
+
     points: Points
     side: float
 
     @property
     def centroid(self) -> Points:
+        """The mean of its voxels."""
         return self.points.mean(axis=0)
 
     @property
     def weight(self) -> float:
+        """What it would weigh in kg, were it all body."""
         return DENSITY * len(self.points) * self.side**3
 
     @property
     def box(self) -> Points:
+        """Its extent in metres along X, Y and Z."""
         return np.ptp(self.points, axis=0) + self.side
 
     @property
     def is_person(self) -> bool:
-        """Canton's tree asks the same of weight, height and box. His splits are not published."""
+        """Whether its weight, height and box fit a person. Canton's tree asks the same; its splits are unpublished."""
         narrow, wide = np.sort(self.box[:2])
-        is_upright = HEIGHTS[0] < self.box[2] < HEIGHTS[1]
-        return bool(WEIGHTS[0] < self.weight < WEIGHTS[1] and is_upright and narrow > NARROWEST and wide < WIDEST)
+        is_upright = PERSON_HEIGHTS[0] < self.box[2] < PERSON_HEIGHTS[1]
+        return bool(
+            PERSON_WEIGHTS[0] < self.weight < PERSON_WEIGHTS[1]
+            and is_upright
+            and narrow > NARROWEST_PERSON
+            and wide < WIDEST_PERSON
+        )
 
 
 def blobs_of(hull: Hull) -> list[Blob]:
-    """People who hold hands are one component, so each is cut between its trunks."""
+    """The hull's connected parts. People who hold hands are one part, so each part is cut between its trunks."""
     labels, _ = ndimage.label(hull.occupied, np.ones((3, 3, 3)))
     owners, points, blobs = labels[hull.occupied], hull.centres(hull.voxels), []
     for label in np.flatnonzero(DENSITY * hull.side**3 * np.bincount(owners, minlength=1) > SLIVER):
@@ -65,13 +76,13 @@ def _trunks(points: Points, side: float) -> Points:
     is_peak = (heights == ndimage.maximum_filter(heights, 3)) & (heights >= min(0.6 * heights.max(), 0.7))
     trunks: list[Points] = []
     for peak in low + side * np.argwhere(is_peak)[np.argsort(-heights[is_peak])]:
-        if all(length(peak - other) > APART for other in trunks):
+        if all(length(peak - other) > TRUNKS_APART for other in trunks):
             trunks.append(peak)
     return np.array(trunks)
 
 
 def without_ghosts(blobs: list[Blob], volume: CaptureVolume) -> list[Blob]:
-    """Where the cones of different people cross there is a blob too, but it is the only cause of no silhouette."""
+    """The blobs without those that only arise where different people's cones cross, and explain no silhouette."""
     blobs, tiles = list(blobs), []
     for blob in blobs:
         x, y, _ = volume.project(blob.points)

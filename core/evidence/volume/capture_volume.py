@@ -13,16 +13,19 @@ import numpy as np
 from ...base.arrays import Floats, Image, Indices, Mask, Pixels, Points, length, unit
 from ...base.rotations import arc
 from ...calibration.world import Similarity
-from ...model.camera import NEAREST_DEPTH, Camera
+from ...model.camera import NEAREST_DEPTH, Camera, scaling
 from ...solve.triangulation import Rays
 
 UP = np.array([0.0, 0, 1])
-USUAL_DISTANCE = 4.0  # metres to the performer, where the cameras' axes do not say
-SMALLEST_SIDE = 120  # pixels
-WIDEST, HALF_HEIGHT = 7.0, 1.7  # metres from the middle
+USUAL_STAGE_DISTANCE = 4.0  # metres to the performer, where the cameras' axes do not say
+SMALLEST_SIDE = 120  # pixels below which a picture is not reduced, however near the performer is
+MOST_HALF_WIDTH = 7.0  # metres from the middle to a side, at most; it bounds the number of voxels
+HALF_HEIGHT = 1.7  # metres from the middle to the top and to the bottom
 
 
 class CaptureVolume:
+    """The space that the cameras share, with Z up, and a small camera without distortion for each view."""
+
     def __init__(self, cameras: Sequence[Camera], pixel: float) -> None:
         """`pixel` is the size in metres that one should have on the performer. Footage is never enlarged."""
         self.world = Similarity(arc(_up(cameras), UP), 1.0, np.zeros(3))
@@ -37,16 +40,17 @@ class CaptureVolume:
 
     @property
     def back(self) -> Similarity:
-        """To the calibration's own world."""
+        """The change from this upright world to the calibration's own."""
         return Similarity(self.world.turn.T, 1.0, np.zeros(3))
 
     @property
     def bounds(self) -> Points:
-        reach = min(float(length((self.centres - self.middle)[:, :2]).max()), WIDEST)
+        """The low and the high corner of the box in which people are searched for."""
+        reach = min(float(length((self.centres - self.middle)[:, :2]).max()), MOST_HALF_WIDTH)
         return self.middle + np.outer([-1, 1], [reach, reach, HALF_HEIGHT])
 
     def project(self, points: Points) -> tuple[Floats, Floats, Floats]:
-        """x, y and depth, each (cameras, ...)."""
+        """Where every camera sees the points: x, y and depth, each (cameras, ...)."""
         flat = np.asarray(points, np.float32).reshape(-1, 3)
         seen = self._matrices[..., :3] @ flat.T + self._matrices[..., 3:]
         x, y, depth = seen.swapaxes(0, 1).reshape(3, len(seen), *points.shape[:-1])
@@ -68,6 +72,7 @@ class CaptureVolume:
         return cv2.remap(small, *self._maps[view], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
     def flatten_pixels(self, view: int, pixels: Pixels) -> Pixels:
+        """Where the ideal camera would have seen these pixels of a view's footage."""
         matrix = self.cameras[view].matrix
         return self._lenses[view].normalise(pixels) @ matrix[:2, :2].T + matrix[:2, 2]
 
@@ -86,19 +91,19 @@ def _up(cameras: Sequence[Camera]) -> Points:
     """Of the calibration's axes the one nearest the cameras' own up, if any is near."""
     theirs = unit(-np.mean([camera.rotation[1] for camera in cameras], axis=0))
     axis = np.abs(theirs).argmax()
-    if max(abs(camera.rotation[0, 2]) for camera in cameras) > 0.7 and _looks_along_floor(cameras):
+    if max(abs(camera.rotation[0, 2]) for camera in cameras) > 0.7 and _faces_along_floor(cameras):
         return UP  # cameras mounted on their sides say nothing of it
     return np.sign(theirs[axis]) * np.eye(3)[axis] if abs(theirs[axis]) > 0.8 else theirs
 
 
-def _looks_along_floor(cameras: Sequence[Camera]) -> bool:
+def _faces_along_floor(cameras: Sequence[Camera]) -> bool:
     """Whether Z can be up, by where the cameras point and stand."""
     return all(-0.7 < camera.rotation[2, 2] < 0.15 and 0 < camera.centre[2] < 6 for camera in cameras)
 
 
 def _middle(cameras: Sequence[Camera]) -> Points:
     centres, axes = np.array([camera.centre for camera in cameras]), np.array([c.rotation[2] for c in cameras])
-    usual = (centres + USUAL_DISTANCE * axes).mean(axis=0)
+    usual = (centres + USUAL_STAGE_DISTANCE * axes).mean(axis=0)
     met = Rays(centres, axes, np.ones(len(axes))).intersect(np.ones(len(axes)), usual)
     depths = ((met - centres) * axes).sum(axis=1)
     return met if 0.5 < depths.min() <= depths.max() < 20 else usual
@@ -107,6 +112,5 @@ def _middle(cameras: Sequence[Camera]) -> Points:
 def _ideal(camera: Camera, pixel: float, middle: Points) -> Camera:
     scale = float(length(camera.centre - middle)) / camera.focal / pixel
     size = np.round(camera.extent * min(max(scale, SMALLEST_SIDE / camera.extent.min()), 1)).astype(int)
-    across, down = size / camera.extent
-    matrix = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]]) @ camera.matrix
+    matrix = scaling(*size / camera.extent) @ camera.matrix
     return Camera(camera.name, (int(size[0]), int(size[1])), matrix, np.zeros(4), camera.rotation, camera.translation)

@@ -11,37 +11,41 @@ from ...base.arrays import Floats, Image, Indices, Mask, Points
 from .capture_volume import CaptureVolume
 from .foreground import Masks
 
-FORGIVING = 6  # cameras, from which any one may dissent about a voxel
+FORGIVING_VIEWS = 6  # cameras, from which number any one may dissent about a voxel
 OUTVOTED = 4.0  # a view that alone removes this many times the hull that is left has failed
-SLAB = 500_000  # voxels projected at once
+SLAB = 500_000  # voxels projected at once; it bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
 class Hull:
+    """A box of voxels, each `side` metres across, and which of them are occupied."""
+
     origin: Points  # the centre of the voxel (0, 0, 0)
     side: float
     occupied: Mask  # (x, y, z), with empty voxels all round
     left_out: tuple[int, ...] = ()  # views that the others outvoted
 
     def centres(self, voxels: Indices) -> Points:
+        """The points at the centres of these voxels."""
         return self.origin + self.side * voxels
 
     def voxels_at(self, points: Points) -> Indices:
-        """A point beyond the box gets one of the empty voxels round it."""
+        """The voxels that hold these points. A point beyond the box gets one of the empty voxels round it."""
         return np.rint((points - self.origin) / self.side).astype(int).clip(0, np.array(self.occupied.shape) - 1)
 
     @cached_property
     def voxels(self) -> Indices:
+        """The indices (n, 3) of the occupied voxels."""
         return np.argwhere(self.occupied)
 
     @cached_property
     def surface(self) -> Indices:
-        """Whether a camera sees them or not."""
+        """The occupied voxels that touch an empty one, whether a camera sees them or not."""
         return np.argwhere(self.occupied & ~ndimage.binary_erosion(self.occupied))
 
 
 class Carver:
-    """For one box in one arena. Each voxel's pixels are worked out once."""
+    """Carves hulls in one box of a capture volume. It works out each voxel's pixels once."""
 
     def __init__(self, volume: CaptureVolume, side: float, bounds: Points | None = None) -> None:
         self.volume, self._side = volume, side
@@ -58,12 +62,13 @@ class Carver:
         return voxels[kept], np.where(in_view, cells, -1)[:, kept]
 
     def carve(self, masks: Masks) -> Hull:
+        """The hull of one moment's masks, without any view that the others outvote."""
         views = [view for view, mask in enumerate(masks) if mask is not None]
         rows, dissent = self._contested(masks, views)
         left_out = _outvoted(dissent)
         dissent[left_out] = False
         agreeing = ((self._cells[views][:, rows] >= 0) & ~dissent).sum(axis=0) if views else np.zeros(0)
-        is_kept = dissent.sum(axis=0) <= (len(views) - len(left_out) >= FORGIVING)
+        is_kept = dissent.sum(axis=0) <= (len(views) - len(left_out) >= FORGIVING_VIEWS)
         voxels = self._voxels[rows[is_kept & (agreeing >= min(self.volume.quorum, max(len(views), 2)))]].astype(int)
         low, high = (voxels.min(axis=0) - 3, voxels.max(axis=0) + 4) if len(voxels) else (np.zeros(3, int), 1)
         occupied = np.zeros(high - low, bool)

@@ -12,8 +12,10 @@ from ...io.footage.frames import frames_at, read_frames
 from ...model.clip import Clip
 from ...model.take import Take
 
-SHORT_SIDE, CUT_SIDE = 540, 270  # pixels that frames are shrunk to, and for GrabCut
-SAMPLES, MOVED = 12, 25  # frames from which motion is found, and the grey levels that count as that
+SHORT_SIDE = 540  # pixels to which a frame's shorter side is reduced
+CUT_SIDE = 270  # and for GrabCut, which is slow
+MEDIAN_FRAMES = 12  # spread over the clip, whose median is its usual picture
+MOVING_LEVELS = 25  # of colour by which a pixel must differ from that picture, to count as moving
 
 
 def _shrunk_to(image: Image, side: int) -> Image:
@@ -22,10 +24,10 @@ def _shrunk_to(image: Image, side: int) -> Image:
 
 
 class Cutter:
-    """GrabCut from what moves. For somebody who stays in place, from a box at first, and then from the frame before."""
+    """Segments a clip by GrabCut, from what moves. For somebody who stays put: from a box, then from the last frame."""
 
     def __init__(self, clip: Clip) -> None:
-        frames = frames_at(clip, np.linspace(0, clip.duration - 1 / clip.fps, SAMPLES))
+        frames = frames_at(clip, np.linspace(0, clip.duration - 1 / clip.fps, MEDIAN_FRAMES))
         samples = np.array([_shrunk_to(frame.image, CUT_SIDE) for frame in frames if frame])
         self._usual = np.median(samples, axis=0).astype(np.uint8)
         self._last: Mask | None = None
@@ -34,9 +36,10 @@ class Cutter:
         self._travels = np.percentile(areas, 20) > 0.6 * np.percentile(areas, 80)
 
     def _moving(self, small: Image) -> Mask:
-        return one_person(grown(shrunk(cv2.absdiff(small, self._usual).max(axis=2) > MOVED, 1), 1))
+        return one_person(grown(shrunk(cv2.absdiff(small, self._usual).max(axis=2) > MOVING_LEVELS, 1), 1))
 
     def cut(self, image: Image) -> Mask:
+        """The performer's mask in the clip's next frame."""
         small = _shrunk_to(image, CUT_SIDE)
         moving = self._moving(small)
         if self._travels:

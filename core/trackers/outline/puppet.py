@@ -8,7 +8,8 @@ import numpy as np
 from ...base.arrays import Floats, Image, Mask, Pixels, Points, dot, length, unit
 
 # The joints are the twelve of the limbs, and then these.
-NECK, HEAD = 12, 13
+NECK = 12
+HEAD = 13  # the top of the head's bone
 # For each part its joints, of which the first is shared with its parent, and its parent.
 JOINTS = ([6, 9, 0, 3, NECK], [NECK, HEAD], *([at, at + 1] for at in range(12) if at % 3 < 2))
 PARENTS = (-1, 0, *(each for upper in range(2, 10, 2) for each in (0, upper)))
@@ -24,12 +25,12 @@ _ARM, _LEG = (
     ([(0, 1, 0.09, 0.065, 0, 1)], [(0, 1, 0.065, 0.05, 0, 1.08)]),
 )
 CONES = [np.array(each) for each in (_TRUNK, [(0, 1, 0.06, 0.095, 0.2, 1)], *_ARM, *_ARM, *_LEG, *_LEG)]
-NECK_LENGTH = 0.42  # of the trunk's
-STATIONS = np.linspace(0, 1, 4)[:, None]
+NECK_LENGTH = 0.42  # share of the trunk's length from the neck's joint to the head's
+STATIONS = np.linspace(0, 1, 4)[:, None]  # shares along a cone at which it is tested for sticking out
 
 
 def with_head(limbs: Points) -> Points:
-    """(..., 14, 3) from (..., 4, 3, 3). The head carries on the line of the trunk."""
+    """The puppet's joints (..., 14, 3), from the limbs' (..., 4, 3, 3). The head carries on the line of the trunk."""
     joints = limbs.reshape(*limbs.shape[:-3], 12, 3)
     neck, pelvis = (joints[..., pair, :].mean(axis=-2, keepdims=True) for pair in ([0, 3], [6, 9]))
     return np.concatenate([joints, neck, neck + NECK_LENGTH * (neck - pelvis)], axis=-2)
@@ -51,7 +52,7 @@ def distances(part: int, joints: Points, points: Pixels) -> Floats:
 
 
 def draw(joints: Points, size: tuple[int, int], metres: float) -> Image:
-    """Each pixel's nearest part, from 1. The origin is the picture's middle, and a pixel is `metres` wide."""
+    """A picture of each pixel's nearest part, from 1. The origin is in its middle, and a pixel is `metres` wide."""
     labels = np.zeros(size[::-1], np.uint8)
     for part in sorted(range(len(JOINTS)), key=lambda part: -joints[JOINTS[part], 2].mean()):
         for start, end, radii in zip(*cones_of(part, joints[JOINTS[part]]), strict=True):
@@ -74,6 +75,7 @@ class Outline:
 
     @classmethod
     def of(cls, mask: Mask, edges: Mask, metres: float, most: int = 240) -> "Outline":
+        """Sample up to `most` points of a mask's rim, and half as many of its edges. A pixel is `metres` wide."""
         within, without = (cv2.distanceTransform(each.astype(np.uint8), cv2.DIST_L2, 5) for each in (mask, ~mask))
         middle = (np.array(mask.shape[::-1]) - 1) / 2
 

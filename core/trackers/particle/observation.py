@@ -11,7 +11,7 @@ from .cone_body import ConeBody
 
 @dataclass(frozen=True)
 class Planes:
-    """Each passes through a camera, and one of the figure's points should lie its own radius behind it."""
+    """Evidence as planes through the cameras. One of the body's points should lie its own radius behind each."""
 
     points: Indices
     normals: Points
@@ -19,16 +19,18 @@ class Planes:
     weights: Floats  # the inverse of a variance
 
     def misses(self, body: ConeBody, points: Points) -> Floats:
+        """The metres by which each plane's point sticks out beyond it; negative if it falls short."""
         return np.einsum("ij,ij->i", self.normals, points[self.points]) + body.radii[self.points] - self.levels
 
 
 class ObservationModel(Protocol):
-    """`points` is (particles, the figure's points, 3), and `one` is a single particle's.
+    """One frame's evidence, as the body tracker asks for it.
 
+    `points` is (particles, the body's points, 3), and `one` is a single particle's.
     Costs are negative log likelihoods, scaled so that 1 is about a metre of outline that is plainly wrong.
     """
 
-    effort: int  # how many times the usual number of scouts it needs, and can afford
+    effort: int  # how many times the usual number of limb proposals it needs, and can afford
     usual_cost: float  # of a pose that is right
 
     def misfit(self, body: ConeBody, points: Points) -> Floats:
@@ -54,6 +56,6 @@ class ObservationModel(Protocol):
 
 
 def saturated(distances: Floats, half: float) -> Floats:
-    """From 0 towards 1, with the value one half at that distance."""
+    """A robust cost of distances, which rises from 0 towards 1 and is one half at `half`."""
     squares = distances * distances
     return squares / (squares + np.float32(half * half))

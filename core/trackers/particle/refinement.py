@@ -14,12 +14,16 @@ from .cone_body import ALONG, KIND, MARKS, USUAL_BUILD, USUAL_RADII, ConeBody, c
 from .likelihood import Likelihood
 from .observation import Planes
 
-REACHES = (0.08, 0.06, 0.04, 0.03)  # metres, step by step
-TRUST = np.r_[np.full(3, 0.05), np.full(3, 0.15), np.minimum(SPREAD / 2, 0.3)]  # how far one step is likely to go
+# Metres within which evidence pulls, step by step: from wide, to find it, to narrow, to fit it.
+REACHES = (0.08, 0.06, 0.04, 0.03)
+# Metres for the root's place, else radians: how far one step is likely to go.
+STEP_DEVIATIONS = np.r_[np.full(3, 0.05), np.full(3, 0.15), np.minimum(SPREAD / 2, 0.3)]
 _POSTURE = np.r_[np.zeros(ROOT_UNKNOWNS), 2 / SPREAD**2]
 REFUTED = 0.1  # metres that a part is taken to be off if nothing bears it out
-OWN_LENGTH, OWN_GIRTH, STOUTNESS = 0.03, 0.08, 0.2  # by which a part differs from the usual; and all girths together
-MOST_WEIGHT = 6.0  # frames' worth; more frames repeat the cones' misfit rather than average it out
+OWN_LENGTH = 0.03  # share by which a part's length usually differs from the usual build's
+OWN_GIRTH = 0.08  # and its girth
+STOUTNESS = 0.2  # share by which all the girths usually differ together
+MOST_SIZING_FRAMES = 6.0  # frames' worth; more repeat the cones' misfit rather than average it out
 _GIRTHS = np.zeros((len(KIND) * len(ALONG) + len(MARKS), *USUAL_RADII.shape))
 for _at in range(len(KIND) * len(ALONG)):
     _GIRTHS[_at, KIND[_at // len(ALONG)]] = 1 - ALONG[_at % len(ALONG)], ALONG[_at % len(ALONG)]
@@ -36,10 +40,11 @@ def _equations(body: ConeBody, pose: Pose, points: Points, planes: Planes) -> tu
     jacobians = _jacobians(pose, body.sites.bones[planes.points], points[planes.points], planes.normals)
     weighted = jacobians.T * planes.weights
     gradient = weighted @ planes.misses(body, points) + _POSTURE * np.r_[np.zeros(6), pose.state.angles[0] - USUAL]
-    return jacobians, weighted @ jacobians + np.diag(_POSTURE + TRUST**-2), gradient
+    return jacobians, weighted @ jacobians + np.diag(_POSTURE + STEP_DEVIATIONS**-2), gradient
 
 
 def refine(likelihood: Likelihood, state: State, reaches: Sequence[float] = REACHES) -> State:
+    """The pose after one Gauss-Newton step for each of `reaches`, within the joints' limits."""
     body = likelihood.body
     for reach in reaches:
         pose = Pose(body.skeleton, state)
@@ -81,7 +86,10 @@ def resized(likelihoods: Sequence[Likelihood], states: Sequence[State], keeps_bo
         by_length = np.einsum("pa,spa->ps", planes.normals, (stretched[:, at] - points)[:, planes.points]) / 0.01
         by_shape = np.hstack([by_length, (_GIRTHS[planes.points] * body.girths).reshape(-1, body.girths.size)])
         weighted = by_shape.T * planes.weights
-        follows, share = np.linalg.solve(own_normal, (weighted @ jacobians).T).T, min(MOST_WEIGHT / len(states), 1)
+        follows, share = (
+            np.linalg.solve(own_normal, (weighted @ jacobians).T).T,
+            min(MOST_SIZING_FRAMES / len(states), 1),
+        )
         normal += share * (weighted @ by_shape - follows @ (weighted @ jacobians).T)
         gradient += share * (weighted @ planes.misses(body, points) - follows @ own_gradient)
     growth = np.exp(-np.linalg.solve(normal, gradient).clip(-0.1, 0.1))
