@@ -54,20 +54,20 @@ def test_a_real_mistake_is_not_smoothed_towards_the_reference(cameras, least):
     assert np.delete(degrees, FOREARM).max() < 6
 
 
-def test_a_mistake_along_the_line_of_sight_is_named_as_a_doubt():
+def test_a_mistake_along_the_line_of_sight_gets_a_warning():
     ours = performed(CAMERAS[:1], mistake=-30)
-    (doubt,) = verdict.doubts(ours, register(ours, REFERENCE, 60), "a.mp4")
-    assert "left forearm may point the wrong way" in doubt
+    (warning,) = verdict.doubts(ours, register(ours, REFERENCE, 60), "a.mp4")
+    assert "left forearm may point the wrong way" in warning
 
 
-def test_a_bone_that_is_mirrored_in_depth_is_named_as_a_doubt():
+def test_a_bone_that_is_mirrored_in_depth_gets_a_warning():
     ours = performed(CAMERAS[:1])
     tilts = dot(ours.directions, ours.sights)
     bone, directions = np.abs(tilts[:, :4]).mean(axis=0).argmax(), ours.directions.copy()
     directions[:, bone] -= 2 * tilts[:, bone, None] * ours.sights[:, bone]
     mirrored = replace(ours, directions=directions)
-    (doubt,) = verdict.doubts(mirrored, register(mirrored, REFERENCE, 60), "a.mp4")
-    assert f"{verdict.WORDS[bone]} may point the wrong way" in doubt
+    (warning,) = verdict.doubts(mirrored, register(mirrored, REFERENCE, 60), "a.mp4")
+    assert f"{verdict.WORDS[bone]} may point the wrong way" in warning
 
 
 def test_a_hidden_bone_keeps_its_mistake_and_is_not_ranked():

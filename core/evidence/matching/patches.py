@@ -20,9 +20,9 @@ def to_grey(image: Image) -> Grey:
     return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY).astype(np.float32)
 
 
-def upright(count: int, scale: Floats | float = 1.0) -> Shapes:
-    """That many shapes with no rotation or shear, at `scale` image pixels to a patch's pixel."""
-    return np.tile(np.eye(2), (count, 1, 1)) * np.reshape(scale, (-1, 1, 1))
+def upright(count: int) -> Shapes:
+    """That many shapes with no rotation, scale or shear."""
+    return np.tile(np.eye(2), (count, 1, 1))
 
 
 @cache

@@ -71,11 +71,10 @@ def anneal(
     bounds: Floats,
     layers: int,
     rng: np.random.Generator,
-    survival: float = SURVIVAL_RATE,
 ) -> Particles:
     """Drift, weigh and resample the particles for that many layers, with less drift in each. Returns the last."""
     for layer in range(layers):
         particles = drifted(particles, deviations * COOLING ** (layer / 2), bounds, rng)
-        cloud = Particles(particles, tempered(costs(particles), survival))
+        cloud = Particles(particles, tempered(costs(particles)))
         particles = particles[resample(cloud.weights, len(particles), rng)]
     return cloud
