@@ -85,7 +85,7 @@ def _moved(camera: Camera, step: Floats) -> Camera:
 
 
 def _derivatives(camera: Camera, points: Floats, free: Floats) -> tuple[Floats, Floats]:
-    """Of the pixels by the points, and by the camera's unknowns. Differences serve for every lens model alike."""
+    """The pixels' Jacobians by the points and by the camera's unknowns. Differences serve every lens model alike."""
     local, tiny = camera.to_camera(points), 1e-6
     depth = np.maximum(local[..., 2:], NEAREST_DEPTH)
     ideal = local[..., :2] / depth

@@ -55,7 +55,7 @@ class CornerTracker:
             self._keyframe = time, image, self._guesses.copy()
 
     def _follow(self, time: float, image: Image) -> bool:
-        """Returns whether the keyframe can stay."""
+        """Record where the keyframe's corners are in this image, and return whether the keyframe can stay."""
         assert self._keyframe
         then, keyframe, starts = self._keyframe
         if not len(starts):

@@ -39,7 +39,7 @@ class Diagnosis:
 
 
 def _misses(bundle: Bundle) -> Floats:
-    """(cameras, moments, points) in metres at the performer; NaN where unseen."""
+    """The reprojection errors (cameras, moments, points) in metres at the performer; NaN where unseen."""
     scales = [length(bundle.structure.points - camera.centre) / camera.focal for camera in bundle.cameras]
     return np.minimum(bundle.errors() * scales, WORST_MISS)
 
@@ -127,7 +127,7 @@ def diagnose(
 
 
 def _retimed(start: Bundle, clips: Sequence[Clip]) -> Bundle:
-    """With better offsets, if there are any. The cameras get some slack, or their errors would pass for lateness."""
+    """The bundle with better offsets, if any. The cameras get some slack, or their errors would pass for lateness."""
     slack = [CAMERA_SLACK] * len(clips)
     steady = adjust(start, slack, 8)
     retimed = adjust(replace(start, structure=steady.structure), timed(slack, clips), 8)

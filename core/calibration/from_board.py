@@ -114,7 +114,7 @@ def at_stated_times(bundle: Bundle, offsets: Floats) -> Bundle:
 
 
 def _softened(bundle: Bundle) -> Bundle:
-    """For a fit that is pixels off, all of which a robust loss would take for outliers."""
+    """The bundle with its tracks trusted less, for a fit so far off that a robust loss would see only outliers."""
     return replace(bundle, tracks=[replace(track, precision=track.precision / 10) for track in bundle.tracks])
 
 
@@ -126,7 +126,7 @@ def _placed(
     times: Floats,
     poses: tuple[Floats, Floats, Mask],
 ) -> Bundle:
-    """With the board, at each moment, where that camera puts it whose idea of it best suits all the views."""
+    """A bundle with the board, at each moment, in whichever camera's pose for it best suits all the views."""
     turns, places, posed = (each[:, poses[2].any(axis=0)] for each in poses)
     times, bodies = times[poses[2].any(axis=0)], []
     for camera, turn, place in zip(cameras, turns, places, strict=True):

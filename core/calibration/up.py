@@ -114,7 +114,7 @@ def is_level(camera: Camera, up: Points) -> bool:
 
 
 def _robust(deviations: Floats) -> float:
-    """As the sum of their squares while they are small."""
+    """A robust cost of deviations, which is the sum of their squares while they are small."""
     return float(4 * np.log1p(deviations**2 / 4).sum())
 
 
@@ -139,7 +139,7 @@ def _unlevelness(joints: Points, cameras: Sequence[Camera], up: Points) -> float
 
 
 def _level_up(joints: Points, cameras: Sequence[Camera]) -> Points:
-    """From the cameras alone: they are level, and about as high over the lowest part of the body as a tripod."""
+    """The vertical from the cameras alone: they are level, and about a tripod's height over the body's underside."""
     sample, tops = joints[:: len(joints) // 50 + 1], -np.array([camera.rotation[1] for camera in cameras])
     cost = partial(_unlevelness, sample, cameras)
     return _cheapest(min([*tops, unit(tops.mean(axis=0) + 1e-9)], key=cost), cost)

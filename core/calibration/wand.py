@@ -103,7 +103,7 @@ def calibrate(
     seen = precision[..., 0] > 0
 
     def relative(a: int, b: int) -> Rigid:
-        """From the wand's middle, which is the same whichever end is which."""
+        """Camera b's pose from a, by the wand's middle, which is the same whichever end is which."""
         shared = pixels[[a, b]][:, seen[a] & seen[b]]
         source, target = (cameras[view].normalise(each.mean(axis=1)) for view, each in zip((a, b), shared, strict=True))
         essential, inliers = cv2.findEssentialMat(source, target, np.eye(3), cv2.LMEDS)

@@ -17,7 +17,7 @@ def _folders(parent: Path) -> list[Path]:
 
 
 def _camera_folders(folder: Path, is_camera: Callable[[Path], bool]) -> list[Path]:
-    """`folder` is the session's, its Videos, a camera's, or one within that."""
+    """The cameras' folders. `folder` is the session's, its Videos, a camera's, or one within that."""
     own = next((each for each in (folder, *folder.parents[:2]) if is_camera(each)), None)
     for parent in [own.parent] if own else [folder, folder / "Videos"]:
         if found := list(filter(is_camera, _folders(parent))):

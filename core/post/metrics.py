@@ -81,7 +81,7 @@ def score_poses(ours: Points, theirs: Points, radius: float | None = MATCH_RADIU
 
 
 def _joint_angle_errors(ours: Points, theirs: Points) -> Floats:
-    """(frames, 4, 2): of each limb's swing from the trunk, and of its bend. Both come from positions alone."""
+    """The errors (frames, 4, 2) of each limb's swing from the trunk and of its bend, from positions alone."""
     swings, bends = [], []
     for joints in (ours, theirs):
         tops, bones = joints[:, :, 0], np.diff(joints, axis=2)

@@ -48,7 +48,7 @@ def fit_weights(rest: Points, seen: Points, moves: Floats, heads: Points, tails:
 
 
 def _distances(points: Points, heads: Points, tails: Points) -> Floats:
-    """(points, bones)."""
+    """The distance from each point to each bone: (points, bones)."""
     along, offsets = tails - heads, points[:, None] - heads
     shares = ((offsets * along).sum(axis=-1) / (along**2).sum(axis=-1).clip(1e-12)).clip(0, 1)
     return length(offsets - shares[..., None] * along)
@@ -86,7 +86,7 @@ def turn_and_scale(matrices: Matrices) -> tuple[Matrices, Points]:
 
 
 def stretch_of(matrices: Floats) -> Floats | None:
-    """Of an armature's matrix on each frame, the part that its bones cannot take over; None if its scale is even.
+    """The part of an armature's matrix on each frame that its bones cannot take over; None if its scale is even.
 
     A bone that turns under an uneven scale is sheared, so that scale has to stay above all the bones, on a node
     that has a rotation and a scale. What is left of each matrix turns, mirrors and scales evenly.

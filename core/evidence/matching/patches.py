@@ -27,7 +27,7 @@ def upright(count: int) -> Shapes:
 
 @cache
 def grid(side: int) -> Floats:
-    """(3, side * side): the 1, x and y of each pixel of a patch, from its centre."""
+    """The 1, x and y of each pixel of a patch, from its centre: (3, side * side)."""
     y, x = np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
     return np.array([np.ones_like(x), x, y], np.float32)
 
@@ -50,6 +50,6 @@ def inside(image: Grey, centres: Pixels, margin: float = 0) -> Mask:
 
 @cache
 def bell(side: int) -> Floats:
-    """(side, side) weights that favour the centre, which is least likely to lie across a depth edge."""
+    """Weights (side, side) that favour the centre, which is least likely to lie across a depth edge."""
     _, x, y = grid(side)
     return np.exp(-(x**2 + y**2) / (2 * (0.3 * side) ** 2)).reshape(side, side).astype(np.float32)

@@ -12,7 +12,7 @@ _STEP = 0.005  # metres, for derivatives by differences
 
 
 def tangents(normals: Points) -> Points:
-    """(2, points, 3): two short steps along the surface."""
+    """Two short steps along the surface at each of these normals: (2, points, 3)."""
     first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=-1)]))
     return _STEP * np.array([first, np.cross(normals, first)])
 

@@ -58,7 +58,7 @@ class CaptureVolume:
         return x / nearest, y / nearest, depth
 
     def cells(self, points: Points) -> tuple[Indices, Mask, Floats]:
-        """For (n, 3) points, each (cameras, n): their places in the flattened images, if in view, and depths."""
+        """Each point's index in each flattened image, whether it is in view, and its depth; all (cameras, points)."""
         x, y, depth = self.project(points)
         x, y = (np.rint(each.clip(-1, 1e5)).astype(np.int32) for each in (x, y))
         width, height = self.sizes.T.astype(np.int32)[..., None]

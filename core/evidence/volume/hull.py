@@ -87,7 +87,7 @@ class Carver:
 
 
 def _outvoted(dissent: Mask) -> list[int]:
-    """It takes three views to outvote one."""
+    """The view, if any, that alone removes most of the hull. It takes three others to outvote it."""
     alone, agreed = dissent.sum(axis=1), (~dissent.any(axis=0)).sum()
     if len(dissent) < 4 or alone.max() <= OUTVOTED * max(agreed, np.sort(alone)[-2] / 2):
         return []

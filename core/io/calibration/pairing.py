@@ -139,7 +139,7 @@ def _fits(camera: Camera, size: tuple[int, int]) -> bool:
 
 
 def _for_proxy(camera: Camera, clip: Clip) -> Camera:
-    """Only on request: a camera's other modes often have the same shape, and another field of view."""
+    """The camera scaled to a proxy clip. Only on request: other modes of a camera may have the same shape."""
     scale = clip.size[0] / camera.extent[0], clip.size[1] / camera.extent[1]
     if not camera.size or abs(max(scale) - 1) < 0.05 or max(scale) / min(scale) > 1 + CODEC_BLOCK / min(camera.size):
         return camera

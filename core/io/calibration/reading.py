@@ -118,7 +118,7 @@ def _is_opencap(path: Path) -> bool:
 
 
 def _pickles_with(chosen: Path) -> dict[str, Path]:
-    """By camera: each in its folder of a session, or else renamed and side by side."""
+    """The session's pickles by camera: each in its own folder, or else renamed and side by side."""
     if chosen.name == opencap_session.PICKLE:
         return opencap_session.pickles_of(chosen.parent)
     if not _is_opencap(chosen):

@@ -57,7 +57,7 @@ class Converter:
 
 
 def _tone_mapped(image: Image, light: Floats, gamut: Floats) -> Image:
-    """By tables and one matrix. FFmpeg's own mapping takes seconds to set up, each time that a clip is opened."""
+    """The image mapped to an ordinary screen by tables and one matrix. FFmpeg's mapping takes seconds to set up."""
     mapped, matrix = np.empty_like(image), gamut[::-1, ::-1].astype(np.float32)
     for top in range(0, len(image), STRIP):
         linear = np.maximum(cv2.transform(cv2.LUT(image[top : top + STRIP], light), matrix), 0)

@@ -41,7 +41,7 @@ def _mirrored(clips: Sequence[Clip], names: Sequence[str]) -> list[Clip]:
 
 
 def _is_called(clip: Clip, name: str) -> bool:
-    """By its name in the take, its label, or its path."""
+    """Whether `name` is the clip's name in the take, its label, or its path."""
     return (
         name.casefold() in (clip.name.casefold(), clip.label.casefold()) or Path(name).resolve() == clip.path.resolve()
     )

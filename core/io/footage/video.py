@@ -119,7 +119,7 @@ def _upright(image: Image, turn: int, is_flipped: bool, size: tuple[int, int]) -
 
 
 def play(clip: Clip, since: float, may_seek: bool = True) -> Iterator[tuple[float, Callable[[], Image]]]:
-    """For each frame from `since` on: its time after the first, and a function that makes its image."""
+    """Yield each frame from `since` on as its time after the first, and a function that makes its image."""
     with opened(clip.path) as (container, stream):
         stream.thread_type = "AUTO"
         frames = from_start(container, stream)

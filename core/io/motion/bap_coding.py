@@ -30,7 +30,7 @@ for _joint, _parent in enumerate(PARENTS[1:], 1):
 
 
 def _radians(dialect: Dialect) -> Floats:
-    """For one unit of each parameter, by id."""
+    """The signed radians in one unit of each parameter, by id."""
     return dialect.unit * np.where(np.isin(np.arange(PARAMETER_COUNT + 1), list(dialect.reversed)), -1, 1)
 
 
@@ -133,7 +133,7 @@ class _Fit:
         return float(np.abs(step).max())
 
     def _axes(self, joint: int, turns: Matrices) -> list[Points]:
-        """In the world, one for each of the joint's unknowns."""
+        """The axis in the world of each of the joint's unknowns."""
         if joint not in self.angles:
             return list(np.moveaxis(turns[:, joint], -1, 0))
         frames = turns[:, PARENTS[joint]], turns[:, joint]

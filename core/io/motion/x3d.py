@@ -110,7 +110,7 @@ def _add_skins(humanoid: Element, skins: list[X3dSkin]) -> None:
 
 
 def _add_texture(appearance: Element, faces: Element, uv: Floats, texture: bytes) -> None:
-    """Inside the file, so that it cannot be left behind."""
+    """Embed the texture in the file, so that it cannot be left behind."""
     kind = "png" if texture.startswith(b"\x89PNG") else "jpeg"
     SubElement(appearance, "ImageTexture", url=f'"data:image/{kind};base64,{b64encode(texture).decode()}"')
     points, corners = np.unique(uv.reshape(-1, 2).round(5), axis=0, return_inverse=True)

@@ -85,7 +85,7 @@ class _Front:
         return float(np.median(heights[widths <= 1.08 * widths.min()])) if len(heights) else NECK_HEIGHT * self.height
 
     def crotch(self) -> float | None:
-        """None under a skirt, or with the legs together."""
+        """The height at which the legs part; None under a skirt, or with the legs together."""
         middle, reach = round(self.plane.pixels(np.zeros(2))[0]), round(0.03 * self.height / VIEW_PIXEL)
         is_parted = ~self.mask[:, middle - reach : middle + reach].all(axis=1)
         heights = self.plane.low[1] + VIEW_PIXEL * np.flatnonzero(is_parted)
@@ -121,7 +121,7 @@ def _arm(
         return (side * network[f"{name}_{joint}"][0], KEYPOINT_DEVIATION * height) if network else None
 
     def thinnest(start: float, end: float) -> float:
-        """Of the columns, and the outermost of equals."""
+        """Where the arm is thinnest between these distances out; of equals, the outermost."""
         xs = np.arange(end, start, -VIEW_PIXEL)
         widths = [np.ptp(front.column(side * x, middle(x))) for x in xs]
         return float(xs[gaussian_filter1d(widths, 4).argmin()])

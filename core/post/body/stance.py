@@ -150,7 +150,7 @@ def _tips(
 def _trunk_middle(
     views: list[UprightView], front: UprightView, centre: Points, up: Points, between_hands: Points
 ) -> Points:
-    """Of the body just under the arms and just over them, as a bust or a hand may mislead in either."""
+    """The trunk's middle, from just under the arms and just over them, as a bust or a hand may mislead in either."""
     across, forward, _ = frame_along(
         np.cross(np.cross(up, centre - front.camera.centre), up), np.cross(centre - front.camera.centre, up)
     ).T
@@ -169,7 +169,7 @@ def _trunk_middle(
 def _standing(
     views: list[UprightView], front: UprightView, tips: Points, turn: Floats, above: Points, centre: Points
 ) -> Stance:
-    """In the frame `turn`, with the origin on the floor under `above`."""
+    """The stance in the frame `turn`, with its origin on the floor under `above`."""
     origin = above + turn[:, 2] * ((centre - above) @ turn[:, 2])
     rough = _in_frame(views, front, tips, turn, origin, 0)
     floor = _floor(rough)
@@ -195,7 +195,7 @@ def _level_over(view: UprightView, ray: Points, x: float) -> float:
 
 
 def _floor(stance: Stance) -> float:
-    """From above, a sole's lowest point is its nearest. So a view's lowest ray meets the floor at the footprint."""
+    """The floor's height, from where each view's lowest ray meets the footprint: a sole's nearest point is lowest."""
     levels = [_level_over(stance.side, stance.side.extreme(0, 1), 0)]
     for _ in range(2):
         plane, footprint = stance.slice_at(min(levels) + 0.035)

@@ -68,7 +68,7 @@ class Registration:
 
 
 def _costs(performed: Performed, expected: Points, offsets: Points | float = 0.0) -> Floats:
-    """`expected` is (frames or 1, places, bones, 3)."""
+    """The cost of each frame at each place of the reference. `expected` is (frames or 1, places, bones, 3)."""
     total, ours = np.zeros((len(performed.weights), expected.shape[1]), np.float32), performed.directions - offsets
     # A bone that points at the only camera is easily mirrored.
     clarity = performed.weights**2 * dot(performed.pictured, performed.pictured)
@@ -88,7 +88,7 @@ def _costs_at(
 
 
 def _rough(performed: Performed, reference: Points, turn: Matrices, cells: float) -> tuple[Floats, float]:
-    """`reference` has FINE places to a frame, and so has the result."""
+    """A rough warp and its cost. The warp and `reference` both have PLACES_PER_FRAME places to a frame."""
     frames = len(performed.weights)
     stride = max(
         round(performed.fps / ROUGH_RATE), int(np.sqrt(2 * frames * len(reference) / PLACES_PER_FRAME / cells)) + 1
@@ -101,7 +101,7 @@ def _rough(performed: Performed, reference: Points, turn: Matrices, cells: float
 
 
 def _turned(performed: Performed, ours: Points, theirs: Points, turn: Matrices) -> Matrices:
-    """Up stays up, so that a lean is not forgiven; one view's is only known roughly."""
+    """The rotation from the reference to the performer. Up stays about up, so that a lean is not forgiven."""
     for _ in range(5):
         expected = theirs @ turn.T
         target = ours + (1 - DEPTH_WEIGHT) * dot(expected - ours, performed.sights)[..., None] * performed.sights

@@ -95,7 +95,7 @@ def _draw(image: Image, strokes: list[drawing.Strokes], thickness: float = 1) ->
 
 
 def _write(image: Image, text: str, corner: tuple[float, float]) -> None:
-    """With a shadow. An outline would not line up, because OpenCV 5 sets thicker letters wider apart."""
+    """Draw text with a shadow. An outline would not line up, because OpenCV 5 sets thicker letters wider apart."""
     for colour, shift in (((0, 0, 0), 1), ((255, 255, 255), 0)):
         place = round(corner[0]) + shift, round(corner[1]) + shift
         cv2.putText(image, text, place, cv2.FONT_HERSHEY_SIMPLEX, 0.5, colour, 1, cv2.LINE_AA)

@@ -97,7 +97,7 @@ def _raise_end(posture: Posture, limb: tuple[str, ...], rise: Floats) -> bool:
 
 
 def _raise_elbow(posture: Posture, arm: tuple[str, ...], rise: Floats) -> bool:
-    """By swinging the upper arm, which gains nothing if that points straight down. The wrist stays."""
+    """Raise the elbow by swinging the upper arm, which gains nothing if that points down. The wrist stays."""
     if not rise.any():
         return False
     shoulder, elbow, wrist = (posture.joint(part) for part in arm)

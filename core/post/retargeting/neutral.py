@@ -95,7 +95,7 @@ class Neutral:
         return tail if tail.any() and angle_between(tail, expected) < np.radians(within) else expected
 
     def _across(self, *parts: str) -> Points:
-        """From right to left, between the first of the pairs of joints that lie apart."""
+        """The direction from right to left, by the first of these pairs of joints that lie apart."""
         lines = [
             self._joints[f"l_{p}"] - self._joints[f"r_{p}"] for p in parts if {f"l_{p}", f"r_{p}"} <= {*self._joints}
         ]
@@ -138,7 +138,7 @@ class Neutral:
         return axes if strays[0] < ON_AXIS and max(strays) < NEAR_AXIS else None
 
     def _clavicles(self) -> dict[str, Matrices]:
-        """They are neutral where they mostly are, but alike on both sides, so that a dropped shoulder stays dropped."""
+        """The clavicles' frames: where they mostly are, but alike on both sides, so a dropped shoulder stays so."""
         bones, chest = self._figure.bones, self._posed(self._figure.chest)
         mirrors = {side: np.array([x, 1, 1]) for side, x in (("l", 1), ("r", -1)) if f"{side}_clavicle" in bones}
         spans = {side: unit(self._joints[f"{side}_upper_arm"] - self._joints[f"{side}_clavicle"]) for side in mirrors}
@@ -182,7 +182,7 @@ class Neutral:
         return {part: self._usual_frame(bones[part], frames) for part, frames in posed.items()}
 
     def _foot(self, side: str, shins: Matrices) -> Matrices:
-        """Roughly; how it stands on the floor says the rest."""
+        """The foot's frame at rest, roughly; how it stands on the floor says the rest."""
         bone = self._figure.bones[f"{side}_foot"]
         knee, down = self._usual(bone, shins[..., 0]), self._usual(bone, shins[..., 1])
         ankle = self._joints[f"{side}_foot"]

@@ -86,7 +86,7 @@ def _digits(armature: Armature, hand: int) -> list[list[int]]:
 
 
 def _fingers(armature: Armature, side: str, hand: int) -> dict[str, int]:
-    """Only of a hand with five. The thumb's end lies apart from the others', and they follow in a row from it."""
+    """The fingers of a hand with five. The thumb's end lies apart, and the others follow in a row from it."""
     heads, chains = armature.heads, _digits(armature, hand)
     if len(chains) != len(DIGITS):
         return {}

@@ -121,7 +121,7 @@ def _rolled(frame: Matrices, touching: Mask, sole: Sole) -> Points:
 
 
 def _tread_heights(foot: Matrices, toes: Matrices, sole: Sole) -> Floats:
-    """(frames, points) above the ankle."""
+    """The height above the ankle of each point of the sole: (frames, points)."""
     return foot[:, 2] @ sole.tread.T + sole.toe_share * ((toes - foot)[:, 2] @ (sole.tread - sole.ball).T)
 
 

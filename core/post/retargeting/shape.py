@@ -115,7 +115,7 @@ def _long_bones(armature: Armature, pair: _Pair, build: tuple[float, float]) -> 
 
 
 def _left(armature: Armature, legs: _Pair, leg: tuple[int, ...], up: Points) -> Points:
-    """By the names if they tell; else toes and knees point forwards; else the figure faces -Y, as Blender's do."""
+    """The body's left: by the names, else by toes and knees pointing forwards, else as if it faced -Y."""
     marked = [bool(_LEFT.search(armature.names[chain[leg[0]]])) for chain in legs.chains]
     if marked[0] != marked[1]:
         return legs.across if marked[0] else -legs.across

@@ -68,7 +68,7 @@ def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int,
 
 
 def _joints(parts: Mapping[str, int]) -> dict[str, Indices]:
-    """Those that stand for each zone where it has no skin."""
+    """The bones that stand for each zone where it has no skin."""
     named = {"trunk": ["hips", "neck", "head"]}
     for side in SIDES:
         named |= {f"{side}_elbow": [f"{side}_forearm"], f"{side}_knee": [f"{side}_shin"]}

@@ -114,7 +114,7 @@ class SparseSampling(ColouredLocator):
         return voxels[is_first]
 
     def _own_share(self, frame: VoxelFrame) -> Floats:
-        """Of each voxel's coloured neighbours, those in the commonest of this person's colours."""
+        """The share of each voxel's coloured neighbours that have one of this person's commonest colours."""
         ranked = np.sort(self._colours[self._colours > 0])[::-1]
         least = ranked[np.searchsorted(ranked.cumsum(), OWN_COLOURS * ranked.sum())] if len(ranked) else np.inf
         own, coloured = (np.zeros(frame.hull.occupied.shape, np.float32) for _ in range(2))

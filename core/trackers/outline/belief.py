@@ -50,7 +50,7 @@ def _unary(part: int, samples: Points, best: list[Points], outline: Outline, sta
 
 
 def _pairwise(part: int, ours: Points, theirs: Points, slack: float) -> Floats:
-    """(ours, theirs), where theirs are the parent's."""
+    """The log likelihood of each of the part's samples with each of its parent's: (ours, theirs)."""
     parent = PARENTS[part]
     gaps = length(ours[:, None, 0] - theirs[:, JOINTS[parent].index(JOINTS[part][0])])
     is_broken = (_bones(ours)[:, 0] @ _bones(theirs)[:, 0].T < np.cos(TIGHTEST_BEND)) & (parent > 0)
@@ -58,7 +58,7 @@ def _pairwise(part: int, ours: Points, theirs: Points, slack: float) -> Floats:
 
 
 def _drawn(part: int, samples: list[Points], beliefs: list[Floats], heat: float, rng: np.random.Generator) -> Points:
-    """From the part's own belief; half of them are then carried to where a neighbour's has their joint."""
+    """New samples from the part's belief. Half are then carried to where a neighbour's belief has their joint."""
 
     def some(whose: int) -> Points:
         return rng.permutation(samples[whose][resample(np.exp(beliefs[whose]), PART_SAMPLES, rng)])
@@ -96,7 +96,7 @@ def propagate(outline: Outline, start: Points, rng: np.random.Generator) -> Poin
 
 
 def _moved(joints: Points, steps: Floats) -> Points:
-    """`steps` is (n, 2 + 3 parts): a shift in the picture, and a turn of each part about its first joint."""
+    """The joints after each of `steps`: a shift in the picture, then a turn of each part about its first joint."""
     turns, moved = rotation_matrices(steps[:, 2:].reshape(len(steps), -1, 3)), np.tile(joints, (len(steps), 1, 1))
     moved[:, JOINTS[0][0], :2] += steps[:, :2]
     for part, own in enumerate(JOINTS):
@@ -105,7 +105,7 @@ def _moved(joints: Points, steps: Floats) -> Points:
 
 
 def _misses(postures: Points, outline: Outline, start: Points) -> tuple[Floats, Floats]:
-    """In the picture, in metres; and from the starting posture, in deviations."""
+    """The postures' misses in the picture, in metres, and from the starting posture, in deviations."""
     points, count = np.vstack([outline.rim, outline.creases]), len(outline.rim)
     each = np.array([distances(part, postures[:, JOINTS[part]], points) for part in PARTS])
     creases = np.take_along_axis(each[..., count:], np.abs(each[:, :1, count:]).argmin(axis=0)[None], axis=0)[0]

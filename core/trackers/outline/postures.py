@@ -83,7 +83,10 @@ def starts_for(cutouts: Sequence[Cutout], fps: float, reference: Points, rate: f
 def postures_of(
     cutouts: Sequence[Cutout], starts: Points, camera: Camera, fps: float, progress: Progress
 ) -> tuple[Points, Floats]:
-    """(frames, 12, 3) joints before `camera`, which has the cutouts' size; and the share of each rim that they meet."""
+    """Each frame's limb joints (frames, 12, 3) before `camera`, and the share of its rim that they meet.
+
+    `camera` has the size of the pictures that the cutouts came from.
+    """
     drawn, rng = list(map(_drawn, starts)), np.random.default_rng(0)
     ratios = [
         len(model.mask) * CANVAS_SPAN / CANVAS[0] / len(each.mask) for model, each in zip(drawn, cutouts, strict=True)

@@ -44,7 +44,7 @@ def cones_of(part: int, joints: Points) -> tuple[Pixels, Pixels, Floats]:
 
 
 def distances(part: int, joints: Points, points: Pixels) -> Floats:
-    """(..., points): how far outside the part's picture they lie; negative within."""
+    """How far each point lies outside the part's picture, (..., points); negative within."""
     starts, ends, radii = cones_of(part, joints.astype(np.float32))
     axes, offsets = (ends - starts)[..., None, :], points - starts[..., None, :]
     shares = (dot(offsets, axes) / dot(axes, axes).clip(1e-8)).clip(0, 1)
@@ -91,7 +91,7 @@ class Outline:
         )
 
     def spill(self, part: int, joints: Points) -> Floats:
-        """(..., stations): the metres by which the part sticks out of the silhouette."""
+        """The metres by which the part sticks out of the silhouette, at each of its stations."""
         starts, ends, radii = cones_of(part, joints)
         places = (starts[..., None, :] + STATIONS * (ends - starts)[..., None, :]) / self.metres
         size = np.array(self.outside.shape[::-1])

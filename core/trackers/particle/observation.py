@@ -34,13 +34,13 @@ class ObservationModel(Protocol):
     usual_cost: float  # of a pose that is right
 
     def misfit(self, body: ConeBody, points: Points) -> Floats:
-        """(particles, cones): how little each part is borne out."""
+        """The cost of how little the evidence bears out each part: (particles, cones)."""
 
     def unexplained(self, body: ConeBody, points: Points, cones: Mask, rest: Points | None) -> Floats:
-        """(particles,): the evidence that these cones leave over, beside the other cones of the one pose `rest`."""
+        """Each particle's cost for the evidence that neither its `cones` nor the others of the pose `rest` explain."""
 
     def occupancy(self, body: ConeBody, one: Points) -> Floats:
-        """(cones,): the share of each that is borne out."""
+        """The share of each cone that the evidence bears out."""
 
     def is_own(self, body: ConeBody, one: Points, cones: Mask, rest: Points) -> bool:
         """Whether these cones have evidence that the other cones of `rest` do not account for."""
@@ -49,10 +49,10 @@ class ObservationModel(Protocol):
         """The evidence, matched to the active cones. What is further off than `reach` metres counts for little."""
 
     def hints(self, body: ConeBody, one: Points) -> Points | None:
-        """(limbs, 3, 3): where each limb's joints might be instead, if the evidence suggests that outright."""
+        """Where each limb's joints might be instead, (limbs, 3, 3), if the evidence suggests that outright."""
 
     def shows(self, points: Points) -> Mask:
-        """(cameras, points): the view has evidence of the performer there."""
+        """Whether each view has evidence of the performer at each point: (cameras, points)."""
 
 
 def saturated(distances: Floats, half: float) -> Floats:

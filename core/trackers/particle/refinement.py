@@ -102,7 +102,7 @@ def _skeleton(sizes: Floats) -> Skeleton:
 
 
 def _shape_prior(sizes: Floats, girths: Floats, keeps_bones: bool) -> tuple[Floats, Floats]:
-    """In logarithms. The body's overall size is nearly free."""
+    """The normal equations of the usual build, in logarithms. The body's overall size is nearly free."""
     is_girth = np.arange(len(sizes) + girths.size) >= len(sizes)
     own = np.diag(np.where(is_girth, OWN_GIRTH, OWN_LENGTH) ** 2)
     stiffness = np.linalg.inv(own + STOUTNESS**2 * np.outer(is_girth, is_girth) + 0.3**2)
