@@ -40,7 +40,7 @@ REWRITTEN: dict[str, dict[str, Any]] = {
 def _sources(bench: Bench, capture: Path) -> list[bpy.types.Object]:
     for name in MOTIONS:
         bpy.ops.kinetrace.import_bvh(filepath=str(bench.shared / "data" / "bvh-cmu" / f"{name}.bvh"))
-    with bpy.data.libraries.load_character(str(capture / "take.blend")) as (_, wanted):
+    with bpy.data.libraries.load(str(capture / "take.blend")) as (_, wanted):
         wanted.objects = ["performer1"]
     bpy.context.scene.collection.objects.link(wanted.objects[0])
     return [*(bpy.data.objects[Path(name).name] for name in MOTIONS), *wanted.objects]
