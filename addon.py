@@ -25,6 +25,7 @@ from .operators import body as body_operators
 from .operators import compare as compare_operators
 from .operators import inspect as inspect_operators
 from .panels import body, cameras, compare, delivery, inspect, menus, sidebar, tools
+from .scene import edits
 from .scene.captured import saving
 from .scene.properties import comparison, inspection, retargeting, take
 from .scene.properties import tools as tool_properties
@@ -51,6 +52,7 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
 
 
 def register() -> None:
+    edits.connect()
     _register_classes()
     bpy.types.Scene.kinetrace = bpy.props.PointerProperty(type=take.KinetraceScene)
     for menu, draw in menus.ENTRIES:

@@ -68,9 +68,9 @@ def _settings(options: argparse.Namespace) -> Any:
     return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body, *cast)
 
 
-def _loading(module: str, job: Job) -> Job:
+def _loading_blender(job: Job) -> Job:
     """Blender and its add-ons take seconds to load, which a job that is starting leaves a core free for."""
-    import_module(f".scene.{module}", __package__)
+    import_module(".project", __package__)
     return job
 
 
@@ -93,7 +93,7 @@ def _captured(options: argparse.Namespace) -> list[str]:
     from .core.pipeline import stages
 
     take, pairing = _open_take(options)
-    job = _loading("project", stages.start_capture(take, options.out.resolve()))
+    job = _loading_blender(stages.start_capture(take, options.out.resolve()))
     return _deliver(options, pairing, job.wait(_show))
 
 
@@ -109,7 +109,7 @@ def _batch(options: argparse.Namespace) -> int:
 def _compare(options: argparse.Namespace) -> None:
     from .core.io.takes.folder import TakeFolder
     from .core.pipeline import stages
-    from .scene.project import read_reference
+    from .project import read_reference
 
     (take, pairing), folder, path = _open_take(options), TakeFolder(options.out.resolve()), options.reference.resolve()
     if path.parent == folder.path and path.name.startswith("performer"):
@@ -138,7 +138,7 @@ def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], 
     """Returns all the warnings: the report's, and those about the exports and other files."""
     from .core.io.calibration import anipose
     from .core.io.takes.folder import TakeFolder
-    from .scene.project import write_project
+    from .project import write_project
 
     folder = options.out.resolve()
     take = TakeFolder(folder).load_take()
@@ -185,7 +185,7 @@ def _body(options: argparse.Namespace) -> None:
         take, folder, options.frame, options.bent_frame, options.network, options.track_arms
     ).wait(_show)
 
-    from .scene.project import write_body
+    from .project import write_body
 
     _warn(write_body(folder, take, result))
     _write_report(folder, result, "root", "quaternions", "contacts", "cameras")
@@ -219,7 +219,7 @@ def _retarget(options: argparse.Namespace) -> None:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
 
     from .core.post.retargeting.transfer import Options
-    from .scene.project import write_retargeted
+    from .project import write_retargeted
 
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
     chosen = Options(root_motion, options.planting, options.lock_feet, options.smoothing, options.tolerance, up)

@@ -8,6 +8,7 @@ import bpy
 from ..core.pipeline.job import Job
 from ..scene import paths
 from ..scene.animation import timing
+from ..scene.objects import collection_of
 from .background import StageOperator
 
 
@@ -80,7 +81,7 @@ class KINETRACE_OT_measure_body(StageOperator):
         from ..scene.rigs import bodies
 
         takes.adopt_unit(scene, take, result.pop("cameras"))
-        bodies.add_measured(take, takes.collection_of(scene, take), self._folder / FILE, result)
+        bodies.add_measured(take, collection_of(scene, take), self._folder / FILE, result)
         take.folder, take.body = paths.stored_path(self._folder), paths.stored_path(self._folder / FILE)
         scene.frame_set(scene.frame_current)
         return f"Measured a performer of {result['measurements']['height']:.3f} m"

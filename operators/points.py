@@ -9,7 +9,7 @@ from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
 from ..core.base.arrays import Pixels
 from ..core.base.errors import InputError
 from ..core.pipeline.job import Job
-from ..scene.properties.take import ROLE_KEY, TAKE_KEY
+from ..scene.objects import ROLE_KEY, TAKE_KEY
 from .background import IdleOperator, StageOperator
 from .picking import Picker, camera_of
 

@@ -6,7 +6,7 @@ import bpy
 from bpy.props import IntProperty
 
 from ..core.pipeline.job import Job
-from ..scene.properties.take import members
+from ..scene.objects import members
 from .background import StageOperator
 from .base import Operator
 

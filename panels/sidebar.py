@@ -11,7 +11,8 @@ from ..operators import background
 from ..operators.calibration import earlier_calibrated
 from ..scene import paths
 from ..scene.captured import inspecting
-from ..scene.properties.take import active_take, members, scene_fps
+from ..scene.objects import members
+from ..scene.properties.take import active_take, scene_fps
 from .world import draw_remedy
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1

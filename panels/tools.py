@@ -5,7 +5,8 @@ import math
 import bpy
 
 from ..operators.points import active_point
-from ..scene.properties.take import ROLE_KEY, active_take
+from ..scene.objects import ROLE_KEY
+from ..scene.properties.take import active_take
 from .sidebar import Folded, draw_progress, draw_warnings
 
 

@@ -96,7 +96,7 @@ def test_what_a_capture_found_is_adopted_and_what_the_animator_sets_is_given(bpy
 
 
 def test_keys_stay_on_the_first_clips_frames_when_its_speed_changes(bpy, empty_shoot):
-    from kinetrace.scene.properties.take import enlist
+    from kinetrace.scene.objects import enlist
 
     take, marker = added(bpy, empty_shoot), bpy.data.objects.new("marker", None)
     take.collection.objects.link(marker)

@@ -295,7 +295,7 @@ def test_saving_writes_the_corrections_that_undo_left(bpy, take, tmp_path):
 
 
 def test_the_command_line_keeps_files_that_are_not_its_own(bpy, take, tmp_path):
-    from kinetrace.scene import project
+    from kinetrace import project
     from kinetrace.scene.captured import takes
 
     out, source = tmp_path / "out", reopened(takes.footage_of(take))

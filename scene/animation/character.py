@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..properties.take import TAKE_KEY
+from ..objects import TAKE_KEY
 
 COINCIDENT = 0.01  # of a skeleton's size; copies of it that came through a file differ by far less
 ALIKE = 0.02  # of a mesh's size; avatars that were made from one template differ by less

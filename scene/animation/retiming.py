@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from ..properties.take import TAKE_KEY
+from ..objects import TAKE_KEY
 from . import keys, nla
 from .character import parts_of
 

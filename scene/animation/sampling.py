@@ -10,7 +10,8 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
-from ..properties.take import TAKE_KEY, scene_fps
+from ..objects import TAKE_KEY
+from ..properties.take import scene_fps
 from . import keys, nla, timing
 
 Result = TypeVar("Result")

@@ -8,7 +8,8 @@ import bpy
 
 from ...core.base.errors import InputError, listing
 from ..footage import clips
-from ..properties.take import TAKE_KEY, members, scene_fps
+from ..objects import TAKE_KEY, members
+from ..properties.take import scene_fps
 from . import keys, nla, retiming
 
 START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame

@@ -16,6 +16,7 @@ from ...core.model.error_table import ErrorTable
 from ...core.model.inspected import INDEX, JOINTS, joint_of_bone
 from .. import paths
 from ..animation import timing
+from ..footage.clips import calibrated_cameras
 
 _FIELDS = tuple(Correction.__dataclass_fields__)
 
@@ -57,9 +58,7 @@ def corrections_of(take: Any) -> list[Correction]:
 
 
 def set_corrections(take: Any, corrections: Sequence[Correction], pending: Sequence[Correction] = ()) -> None:
-    from .takes import footage_of
-
-    cameras = footage_of(take).cameras
+    cameras = calibrated_cameras(take)
     take.corrections.clear()
     for correction in sorted(corrections, key=lambda each: each.first):
         entry = take.corrections.add()

@@ -13,9 +13,8 @@ from ...core.io.measured_body import MeasuredBody
 from ...core.model.motion import Motion
 from ...core.model.take import Take
 from ..animation import timing
-from ..properties.take import enlist, members
+from ..objects import add_empty, collection_of, enlist, is_in_scene, members, put_away
 from ..rigs import bodies, rig
-from ..tools import empties
 from . import inspecting, takes
 
 
@@ -26,7 +25,7 @@ def activate(take: Any) -> None:
         inspecting.set_inspection(take, json.loads(chosen.inspection))
         # Retarget and Export go by the selection, which would otherwise stay on the performer before.
         active, rigs = bpy.context.view_layer.objects.active, [each.rig for each in take.performers]
-        if active and active in rigs and active != chosen.rig and takes.is_in_scene(chosen.rig, take.id_data):
+        if active and active in rigs and active != chosen.rig and is_in_scene(chosen.rig, take.id_data):
             rig.leave_modes()
             rig.select_only(chosen.rig)
 
@@ -49,11 +48,11 @@ def set_capture(
     takes.adopt_cameras(scene, take, used, result["cameras"])
     rig.leave_modes()
     for earlier in (take, *take.performers):
-        takes.put_away(earlier.rig, scene)
-        takes.put_away(earlier.mannequin, scene)
+        put_away(earlier.rig, scene)
+        put_away(earlier.mannequin, scene)
     take.performers.clear()
     _drop_comparison(scene, take.comparison)
-    collection, inspections = takes.collection_of(scene, take), result.get("inspections", [{}])
+    collection, inspections = collection_of(scene, take), result.get("inspections", [{}])
     for (person, motion), inspection in zip(motions.items(), inspections, strict=True):
         entry = take.performers.add()
         entry.name, entry.person, entry.inspection = f"performer{len(take.performers)}", person, json.dumps(inspection)
@@ -76,7 +75,7 @@ def set_capture(
 def _drop_comparison(scene: bpy.types.Scene, comparison: Any) -> None:
     """Its figures are about the earlier capture."""
     for each in (comparison.ghost, *comparison.ghost.children) if comparison.ghost else ():
-        takes.put_away(each, scene)
+        put_away(each, scene)
     comparison.ghost, comparison.report = None, ""
 
 
@@ -92,5 +91,5 @@ def _set_people(
         person.name, person.keep = f"Person {at + 1}", at in captured
         person.first, person.last = seen["first"] - 1, seen["last"] - 1
         if not person.keep:
-            marker = empties.add_empty(scene, take, "person", person.name, "SPHERE", 0.1)
+            marker = add_empty(scene, take, "person", person.name, "SPHERE", 0.1)
             marker.location, marker.show_name = seen["place"], True

@@ -20,9 +20,9 @@ from ...core.model.thresholds import Thresholds
 from ...core.pipeline import stages
 from ..animation import timing
 from ..footage import cameras
-from ..footage.clips import as_read, orient, store
+from ..footage.clips import as_read, calibrated_cameras, orient, store
+from ..objects import collection_of, is_in_scene, members
 from ..paths import missing_clips, resolve, stored_path
-from ..properties.take import members
 from . import inspecting
 
 JOINT_KEY = "kinetrace_joint"
@@ -121,15 +121,6 @@ def _ensure_camera(scene: bpy.types.Scene, take: Any, clip: Any) -> None:
         orient(clip)
 
 
-def collection_of(scene: bpy.types.Scene, take: Any) -> bpy.types.Collection:
-    return take.collection if take.collection in scene.collection.children_recursive else scene.collection
-
-
-def is_in_scene(target: bpy.types.Object | None, scene: bpy.types.Scene) -> bool:
-    """Deleting an object in the viewport only unlinks it while a take still points to it."""
-    return target is not None and scene.objects.get(target.name) == target
-
-
 def clips_of(take: Any) -> list[Clip]:
     for clip in take.clips:
         if clip.movie is None:
@@ -191,8 +182,7 @@ def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
 
 def footage_of(take: Any) -> Take:
     """The clips, and their cameras if the take is calibrated."""
-    calibrated = [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips if take.is_calibrated]
-    return Take(clips_of(take), calibrated, Settings())
+    return Take(clips_of(take), calibrated_cameras(take), Settings())
 
 
 def masked_footage(take: Any) -> Take:
@@ -257,13 +247,6 @@ def _placed_joints(scene: bpy.types.Scene, take: Any) -> dict[str, list[float]]:
             f"The placed joints of {take.name} lack {listing(missing)}; use Detect or Add to place them again."
         )
     return joints
-
-
-def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
-    if target and is_in_scene(target, scene):
-        target.hide_render = True
-        if target.name in bpy.context.view_layer.objects:
-            target.hide_set(True)
 
 
 def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequence[dict[str, Any]]) -> None:

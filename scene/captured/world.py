@@ -13,7 +13,7 @@ from ...core.calibration.world import Reset, Similarity, find_world
 from ...core.model.joints import NAMES
 from ...core.solve.anatomy import HEIGHT_OVER_STATURE
 from ..animation import sampling
-from ..properties.take import enlist, members
+from ..objects import collection_of, enlist, members
 from . import takes
 
 
@@ -26,7 +26,7 @@ def carry_members(scene: bpy.types.Scene, take: Any, world: Similarity) -> None:
     if handle is None:
         handle = bpy.data.objects.new(f"{take.name} World", None)
         enlist(handle, take, "world")
-        takes.collection_of(scene, take).objects.link(handle)
+        collection_of(scene, take).objects.link(handle)
     for item in loose:
         if item != handle:
             item.parent, item.matrix_parent_inverse = handle, handle.matrix_basis.inverted()

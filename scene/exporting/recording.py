@@ -13,7 +13,7 @@ from ...core.post.skinning import moved
 from ..animation import keys, nla
 from ..animation.character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
 from ..animation.sampling import Steps, Timing, alone, at_whole_rate, bone_matrices, graph_at, timing_of
-from ..properties.take import TAKE_KEY
+from ..objects import TAKE_KEY
 from ..rigs import armatures
 from ..rigs.rig import PROPORTIONS_KEY, leave_modes
 

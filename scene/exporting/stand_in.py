@@ -23,7 +23,7 @@ from ...core.post.retargeting.figure import Figure
 from ...core.post.retargeting.transfer import t_pose
 from ...core.post.skinning import TINY, blended, is_square, stretch_of, turn_and_scale
 from ..animation import keys, timing
-from ..properties.take import TAKE_KEY
+from ..objects import TAKE_KEY
 from ..rigs import armatures
 from ..rigs.rig import editing
 from .joints import Joints, hierarchy_of

@@ -5,8 +5,10 @@ import math
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from ...core.model.clip import Clip
+from ...core.model.clip import Clip, Header
+
+if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
+    from ...core.model.camera import Camera
 
 SPEED_DIGITS = 6  # all that a property's single precision holds
 
@@ -16,7 +18,7 @@ def _reading(entry: Any) -> dict[str, Any]:
     return {"fps": entry.fps, "header": None, "given": [], **json.loads(entry.reading or "{}")}
 
 
-def store(entry: Any, clip: "Clip") -> None:
+def store(entry: Any, clip: Clip) -> None:
     """Give the scene's entry a clip's figures, but for its offset. It counts as no edit by the animator."""
     reading = {"fps": clip.file_fps, "header": clip.header and asdict(clip.header), "given": list(clip.given)}
     entry.size, entry.fps, entry.frame_count = clip.size, clip.file_fps / entry.speed, clip.frame_count
@@ -27,39 +29,29 @@ def store(entry: Any, clip: "Clip") -> None:
     entry.reading = json.dumps(reading)
 
 
-def as_read(entry: Any, clip: "Clip") -> "Clip":
+def as_read(entry: Any, clip: Clip) -> Clip:
     """`clip`, with how its entry says that it is read."""
-    from ...core.model.clip import Header
-
     reading, speed = _reading(entry), round(entry.speed, SPEED_DIGITS)
     header, given = Header.from_dict(reading["header"]), tuple(reading["given"])
     return replace(clip, fps=reading["fps"] / speed, speed=speed, mirrored=entry.mirrored, given=given, header=header)
 
 
-def _mark_given(entry: Any, name: str) -> None:
+def file_fps(entry: Any) -> float:
+    """The frame rate that the clip's file states, whatever Speed the animator has given it."""
+    return float(_reading(entry)["fps"])
+
+
+def calibrated_cameras(take: Any) -> list["Camera"]:
+    """The camera of each clip, or none at all unless every clip is calibrated."""
+    from ...core.model.camera import Camera
+
+    return [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips if take.is_calibrated]
+
+
+def mark_given(entry: Any, name: str) -> None:
+    """Note that the animator has set `speed` or `mirrored`, so that a capture leaves it alone."""
     reading = _reading(entry)
     entry.reading = json.dumps(reading | {"given": sorted({*reading["given"], name})})
-
-
-def mirror_edited(entry: Any, _: Any) -> None:
-    """The property's update."""
-    _mark_given(entry, "mirrored")
-    orient(entry)
-
-
-def speed_edited(entry: Any, _: Any) -> None:
-    """The property's update. The first clip is the take's clock, so keys that were captured stay on its frames."""
-    from ..animation import timing
-
-    _mark_given(entry, "speed")
-    scene, before = entry.id_data, entry.fps
-    take, entry.fps = scene.path_resolve(entry.path_from_id().rpartition(".")[0]), _reading(entry)["fps"] / entry.speed
-    if entry == take.clips[0]:
-        take.scene_fps *= entry.fps / before
-    elif (sync := entry.sync) != "user":  # it was found in seconds of the clip as it then played
-        entry.offset += (entry.offset - take.clips[0].offset) * (before / entry.fps - 1)
-        entry.sync = sync  # after the offset, whose change counts as an edit
-    timing.time_to_scene(scene, take)
 
 
 def orient(entry: Any) -> None:

@@ -1,10 +1,13 @@
 """What a .blend remembers of a take's comparison with a reference motion."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, PointerProperty, StringProperty
 
+from .group import Group
 from .inspection import armature_property
 
 ASIDE = -0.9  # metres; the sidebar covers the other side
@@ -17,19 +20,23 @@ def _placed(comparison: Any, context: bpy.types.Context) -> None:
         comparison.ghost.delta_location = [ASIDE * comparison.beside * each for each in (*right, 0)]
 
 
-class KinetraceComparison(bpy.types.PropertyGroup):
-    reference: armature_property("Armature", "The one whose motion is the reference. If empty, the file is")
-    file: StringProperty(
+class KinetraceComparison(Group):
+    reference: bpy.types.Object = armature_property(
+        "Armature", "The one whose motion is the reference. If empty, the file is"
+    )
+    file: str = StringProperty(
         name="BVH",
         description="A file with the reference motion",
         subtype="FILE_PATH",
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
-    ghost: PointerProperty(name="Ghost", description="The reference, in the performer's time", type=bpy.types.Object)
-    beside: BoolProperty(
+    ghost: bpy.types.Object = PointerProperty(
+        name="Ghost", description="The reference, in the performer's time", type=bpy.types.Object
+    )
+    beside: bool = BoolProperty(
         name="Beside", description="Stand the ghost beside the performer, not over them", update=_placed
     )
-    report: StringProperty(name="Report", description="Of the latest comparison, as JSON")
+    report: str = StringProperty(name="Report", description="Of the latest comparison, as JSON")
 
     @property
     def has_ghost(self) -> bool:

@@ -1,5 +1,8 @@
 """What a .blend remembers of inspecting: what is shown, and each take's problems and corrections."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
@@ -13,6 +16,8 @@ from bpy.props import (
     StringProperty,
 )
 
+from .group import Group
+
 KINDS = (("pin", "Pin", ""), ("swap", "Swap", ""), ("mute", "Mute", ""), ("exchange", "Exchange", ""))
 ALIGNMENTS = (
     ("NONE", "As They Stand", "Both are in one world"),
@@ -21,7 +26,7 @@ ALIGNMENTS = (
 )
 
 
-def _redraw(_: bpy.types.PropertyGroup, context: bpy.types.Context) -> None:
+def _redraw(_: Group, context: bpy.types.Context) -> None:
     for area in (area for window in context.window_manager.windows for area in window.screen.areas):
         area.tag_redraw()
 
@@ -32,59 +37,63 @@ def armature_property(name: str, description: str) -> Any:
     )
 
 
-class KinetraceCorrection(bpy.types.PropertyGroup):
+class KinetraceCorrection(Group):
     """The fields of core's Correction."""
 
-    kind: EnumProperty(name="Kind", description="What was corrected", items=KINDS)
-    view: IntProperty(name="Clip", description="From 0; -1 is all of them")
-    first: IntProperty(name="First", description="Frame of the take, from 0")
-    last: IntProperty(name="Last", description="Frame of the take, from 0")
-    part: StringProperty(name="Part", description="A pin's joint, or what is swapped")
-    x: FloatProperty(name="X", description="A pin's pixel, from the left")
-    y: FloatProperty(name="Y", description="A pin's pixel, from the top")
-    person: IntProperty(name="Person", description="Whose it is, from 0")
-    other: IntProperty(name="Other", description="An exchange's second person")
-    ideal: FloatVectorProperty(name="Ideal", description="That pixel without the lens's distortion", size=2)
-    pending: BoolProperty(name="Pending", description="It has not been solved for yet")
+    kind: str = EnumProperty(name="Kind", description="What was corrected", items=KINDS)
+    view: int = IntProperty(name="Clip", description="From 0; -1 is all of them")
+    first: int = IntProperty(name="First", description="Frame of the take, from 0")
+    last: int = IntProperty(name="Last", description="Frame of the take, from 0")
+    part: str = StringProperty(name="Part", description="A pin's joint, or what is swapped")
+    x: float = FloatProperty(name="X", description="A pin's pixel, from the left")
+    y: float = FloatProperty(name="Y", description="A pin's pixel, from the top")
+    person: int = IntProperty(name="Person", description="Whose it is, from 0")
+    other: int = IntProperty(name="Other", description="An exchange's second person")
+    ideal: Sequence[float] = FloatVectorProperty(
+        name="Ideal", description="That pixel without the lens's distortion", size=2
+    )
+    pending: bool = BoolProperty(name="Pending", description="It has not been solved for yet")
 
 
-class KinetraceProblem(bpy.types.PropertyGroup):
+class KinetraceProblem(Group):
     """The fields of core's Problem."""
 
-    joint: StringProperty(name="Joint", description="Empty for the whole performer")
-    first: IntProperty(name="First", description="Frame of the take, from 0")
-    last: IntProperty(name="Last", description="Frame of the take, from 0")
-    frame: IntProperty(name="Frame", description="The one to look at")
-    view: IntProperty(name="Clip", description="The one to look through")
-    error: FloatProperty(name="Error", description="Metres at its worst; -1 if it was not seen")
-    cause: StringProperty(name="Cause", description="Why it is doubtful")
+    joint: str = StringProperty(name="Joint", description="Empty for the whole performer")
+    first: int = IntProperty(name="First", description="Frame of the take, from 0")
+    last: int = IntProperty(name="Last", description="Frame of the take, from 0")
+    frame: int = IntProperty(name="Frame", description="The one to look at")
+    view: int = IntProperty(name="Clip", description="The one to look through")
+    error: float = FloatProperty(name="Error", description="Metres at its worst; -1 if it was not seen")
+    cause: str = StringProperty(name="Cause", description="Why it is doubtful")
 
 
-class KinetraceInspect(bpy.types.PropertyGroup):
-    show_errors: BoolProperty(
+class KinetraceInspect(Group):
+    show_errors: bool = BoolProperty(
         name="Show Errors",
         description="Colour the skeleton by how far off each joint probably is, and show that in the timeline",
         default=True,
         update=_redraw,
     )
-    show_detections: BoolProperty(
+    show_detections: bool = BoolProperty(
         name="Detections",
         description="Through a camera, ring each point that the network found, with a line to the solved joint",
         default=True,
         update=_redraw,
     )
-    show_rays: BoolProperty(
+    show_rays: bool = BoolProperty(
         name="Rays", description="Draw each camera's ray to the selected joint", default=True, update=_redraw
     )
-    show_trail: BoolProperty(
+    show_trail: bool = BoolProperty(
         name="Trail", description="Draw the selected joint's path, half a second each way", default=True, update=_redraw
     )
-    first: IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
-    last: IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
-    subject: armature_property("Motion", "The armature to score. If empty, the active take's performers")
-    reference: armature_property("Reference", "The armature to score it against")
-    alignment: EnumProperty(name="Align", description="What is forgiven before scoring", items=ALIGNMENTS)
-    radius: FloatProperty(
+    first: int = IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
+    last: int = IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
+    subject: bpy.types.Object = armature_property(
+        "Motion", "The armature to score. If empty, the active take's performers"
+    )
+    reference: bpy.types.Object = armature_property("Reference", "The armature to score it against")
+    alignment: str = EnumProperty(name="Align", description="What is forgiven before scoring", items=ALIGNMENTS)
+    radius: float = FloatProperty(
         name="Match Within",
         description="A joint this near counts as matched. 0 chooses the cut that leaves the most Gaussian errors",
         default=0.1,
@@ -92,7 +101,7 @@ class KinetraceInspect(bpy.types.PropertyGroup):
         step=1,
         unit="LENGTH",
     )
-    scores: StringProperty(name="Scores", description="The latest, as JSON")
+    scores: str = StringProperty(name="Scores", description="The latest, as JSON")
 
 
 CLASSES = (KinetraceCorrection, KinetraceProblem, KinetraceInspect)

@@ -1,11 +1,14 @@
 """What a .blend remembers of retargeting: the settings, and the bone maps."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, PointerProperty, StringProperty
 
 from ...core.post.retargeting.parts import PARTS, in_words
+from .group import Group, Items
 
 BVH_KEY = "kinetrace_bvh"  # on an armature that we imported, whose axes are named as in its file
 ROOT_MOTIONS = (
@@ -20,11 +23,11 @@ UP_AXES = (
 )
 
 
-class KinetraceBoneMap(bpy.types.PropertyGroup):
+class KinetraceBoneMap(Group):
     """Kept on the scene, because a linked or overridden armature cannot hold one."""
 
-    rig: PointerProperty(name="Armature", description="Whose bones these are", type=bpy.types.Object)
-    origin: StringProperty(name="Origin", description="Where the map came from")
+    rig: bpy.types.Object = PointerProperty(name="Armature", description="Whose bones these are", type=bpy.types.Object)
+    origin: str = StringProperty(name="Origin", description="Where the map came from")
 
 
 KinetraceBoneMap.__annotations__ |= {
@@ -33,30 +36,30 @@ KinetraceBoneMap.__annotations__ |= {
 }
 
 
-class KinetraceRetarget(bpy.types.PropertyGroup):
-    source: PointerProperty(
+class KinetraceRetarget(Group):
+    source: bpy.types.Object = PointerProperty(
         name="Motion",
         description="The armature whose motion is used. If empty, the active take's capture",
         type=bpy.types.Object,
         poll=lambda _, item: item.type == "ARMATURE",
     )
-    up_axis: EnumProperty(
+    up_axis: str = EnumProperty(
         name="Up Axis",
         description="Which axis of the motion is up: of the file for a BVH that was imported here, else of the scene",
         items=UP_AXES,
     )
-    root_motion: EnumProperty(name="Travel", description="What carries the character along", items=ROOT_MOTIONS)
-    plant_feet: BoolProperty(
+    root_motion: str = EnumProperty(name="Travel", description="What carries the character along", items=ROOT_MOTIONS)
+    plant_feet: bool = BoolProperty(
         name="Plant Feet",
         description="Keep each heel and ball where it touches down, and the feet above the floor, with leg IK",
         default=True,
     )
-    lock_feet: BoolProperty(name="Hard Lock", description="A planted foot does not swivel either")
-    smoothing: FloatProperty(
+    lock_feet: bool = BoolProperty(name="Hard Lock", description="A planted foot does not swivel either")
+    smoothing: float = FloatProperty(
         name="Smoothing", description="Softens jitter, and with it sharp moves", min=0, max=1, subtype="FACTOR"
     )
-    reduce_keys: BoolProperty(name="Reduce Keys", description="Keep only the keys that the tolerance needs")
-    tolerance: FloatProperty(
+    reduce_keys: bool = BoolProperty(name="Reduce Keys", description="Keep only the keys that the tolerance needs")
+    tolerance: float = FloatProperty(
         name="Tolerance",
         description="How far any joint may stray for the keys that are dropped",
         default=0.005,
@@ -66,8 +69,8 @@ class KinetraceRetarget(bpy.types.PropertyGroup):
         precision=4,
         unit="LENGTH",
     )
-    maps: CollectionProperty(name="Bone Maps", type=KinetraceBoneMap)
-    message: StringProperty(name="Warnings", description="Of the latest retargeting, one to a line")
+    maps: Items[KinetraceBoneMap] = CollectionProperty(name="Bone Maps", type=KinetraceBoneMap)
+    message: str = StringProperty(name="Warnings", description="Of the latest retargeting, one to a line")
 
     def map_of(self, rig: bpy.types.Object | None) -> Any:
         return next((each for each in self.maps if rig and each.rig == rig), None)

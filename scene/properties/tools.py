@@ -1,9 +1,12 @@
 """What a .blend remembers of a take's tools: its calibration target, its masks, and the rest."""
 
+from __future__ import annotations
+
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
 
 from ...core.model.thresholds import Thresholds
+from .group import Group
 
 TARGETS = (
     ("CHARUCO", "ChArUco Board", "A chessboard with markers, which may be partly hidden"),
@@ -12,25 +15,27 @@ TARGETS = (
 )
 
 
-class KinetraceTarget(bpy.types.PropertyGroup):
-    kind: EnumProperty(name="Target", description="What was filmed to calibrate the cameras", items=TARGETS)
-    columns: IntProperty(
+class KinetraceTarget(Group):
+    kind: str = EnumProperty(name="Target", description="What was filmed to calibrate the cameras", items=TARGETS)
+    columns: int = IntProperty(
         name="Columns", description="Squares across; for a chessboard, inner corners", default=8, min=3, max=99
     )
-    rows: IntProperty(
+    rows: int = IntProperty(
         name="Rows", description="Squares down; for a chessboard, inner corners", default=11, min=3, max=99
     )
-    square: FloatProperty(
+    square: float = FloatProperty(
         name="Square", description="A square's side as printed", default=0.024, min=0.001, unit="LENGTH", precision=4
     )
-    marker: FloatProperty(
+    marker: float = FloatProperty(
         name="Marker", description="A marker's side as printed", default=0.01875, min=0.001, unit="LENGTH", precision=5
     )
-    dictionary: StringProperty(name="Dictionary", description="OpenCV's name for the markers", default="DICT_4X4_1000")
-    wand: FloatProperty(
+    dictionary: str = StringProperty(
+        name="Dictionary", description="OpenCV's name for the markers", default="DICT_4X4_1000"
+    )
+    wand: float = FloatProperty(
         name="Length", description="Between the middles of the dots", default=0.5, min=0.02, unit="LENGTH", precision=4
     )
-    lenses: StringProperty(
+    lenses: str = StringProperty(
         name="Lenses",
         description="Optional: a folder with other footage of the board from each camera, such as close-ups",
         subtype="DIR_PATH",
@@ -43,8 +48,8 @@ class KinetraceTarget(bpy.types.PropertyGroup):
         return f"{self.kind.lower()}:{self.columns}x{self.rows}:{self.square:.6f}{markers}"
 
 
-class KinetraceThresholds(bpy.types.PropertyGroup):
-    brightness: FloatProperty(
+class KinetraceThresholds(Group):
+    brightness: float = FloatProperty(
         name="Brightness",
         description="How much lighter or darker than the empty room a pixel may be, and still be room",
         default=Thresholds.brightness,
@@ -52,14 +57,14 @@ class KinetraceThresholds(bpy.types.PropertyGroup):
         max=1,
         subtype="FACTOR",
     )
-    colour: FloatProperty(
+    colour: float = FloatProperty(
         name="Colour",
         description="By how many grey levels its colour may differ",
         default=Thresholds.colour,
         min=1,
         max=100,
     )
-    shadow: FloatProperty(
+    shadow: float = FloatProperty(
         name="Shadow",
         description="How dark a shadow may be. Raise it if grey clothes are lost, and lower it if shadows are kept",
         default=Thresholds.shadow,
@@ -69,21 +74,21 @@ class KinetraceThresholds(bpy.types.PropertyGroup):
     )
 
 
-class KinetraceTools(bpy.types.PropertyGroup):
-    use_network: BoolProperty(
+class KinetraceTools(Group):
+    use_network: bool = BoolProperty(
         name="Network", description="Let the network help with the body's masks and joints", default=True
     )
-    use_bent_frame: BoolProperty(
+    use_bent_frame: bool = BoolProperty(
         name="Bent Arms", description="Measure the arms on another frame too, with the forearms up and the hands out"
     )
-    bent_frame: IntProperty(name="Frame", description="The scene frame with the bent arms", default=1)
-    track_arms: BoolProperty(
+    bent_frame: int = IntProperty(name="Frame", description="The scene frame with the bent arms", default=1)
+    track_arms: bool = BoolProperty(
         name="Track Arms", description="Check the body: follow arms that move in the plane of the T-pose, by outline"
     )
-    voxel: FloatProperty(
+    voxel: float = FloatProperty(
         name="Voxel", description="The side of one", default=0.02, min=0.005, max=0.2, step=0.5, unit="LENGTH"
     )
-    patch: IntProperty(
+    patch: int = IntProperty(
         name="Patch",
         description="Pixels across the patch that is matched. Larger is surer; smaller follows finer detail",
         default=19,
@@ -91,33 +96,35 @@ class KinetraceTools(bpy.types.PropertyGroup):
         max=101,
         subtype="PIXEL",
     )
-    smoothing: IntProperty(
+    smoothing: int = IntProperty(
         name="Smoothing", description="Frames over which velocity is smoothed. 0 turns it off", default=7, min=0, max=61
     )
-    region: PointerProperty(name="Region", description="A box round the surface to measure", type=bpy.types.Object)
-    spacing: IntProperty(
+    region: bpy.types.Object = PointerProperty(
+        name="Region", description="A box round the surface to measure", type=bpy.types.Object
+    )
+    spacing: int = IntProperty(
         name="Cloud Spacing", description="Pixels between the cloud's points", default=2, min=1, max=32, subtype="PIXEL"
     )
-    track_spacing: IntProperty(
+    track_spacing: int = IntProperty(
         name="Trajectory Spacing", description="Pixels between trajectories", default=10, min=3, max=64, subtype="PIXEL"
     )
-    frame_count: IntProperty(
+    frame_count: int = IntProperty(
         name="Frames",
         description="Frames of footage to track from the current one. 1 measures only the cloud",
         default=30,
         min=1,
     )
-    fastest: FloatProperty(
+    fastest: float = FloatProperty(
         name="Fastest", description="A trajectory that moves faster is false", default=10, min=0.01, unit="VELOCITY"
     )
-    hardest: FloatProperty(
+    hardest: float = FloatProperty(
         name="Hardest",
         description="A trajectory that accelerates harder is false",
         default=150,
         min=0.1,
         unit="ACCELERATION",
     )
-    trajectories: PointerProperty(
+    trajectories: bpy.types.Object = PointerProperty(
         name="Trajectories", description="The latest that were tracked", type=bpy.types.Object
     )
 

@@ -17,7 +17,7 @@ from ...core.post.retargeting.twins import counterparts
 from ..animation import nla
 from ..animation.character import armatures_of, targets_of
 from ..animation.sampling import alone, graph_at
-from ..properties.take import TAKE_KEY
+from ..objects import TAKE_KEY
 from ..rigs import armatures
 
 FINER = 0.1  # of the tolerance of the main armature's keys, so that no seam opens between the two

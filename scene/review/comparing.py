@@ -14,8 +14,8 @@ from ...core.post.comparison.table import NAMES, write_table
 from .. import paths
 from ..animation import keys, nla, timing
 from ..animation.sampling import finished, timing_of
-from ..captured import fixing, takes
-from ..properties.take import enlist
+from ..captured import fixing
+from ..objects import collection_of, enlist
 from ..retarget import importing
 from ..rigs import rig
 from .compare_overlay import DIFFERENCE, LEAD, SEEN, TIME
@@ -57,7 +57,7 @@ def set_comparison(scene: bpy.types.Scene, take: Any, result: dict[str, Any]) ->
         bpy.data.batch_remove(
             filter(None, [*doomed, *(each.data for each in doomed), keys.action_of(comparison.ghost)])
         )
-    collection, times = takes.collection_of(scene, take), result["times"]
+    collection, times = collection_of(scene, take), result["times"]
     ghost = comparison.ghost = rig.build_rig("Ghost", skeleton, collection)
     skin = rig.build_mannequin(ghost, skeleton, collection)
     skin.data.materials[0] = bpy.data.materials.get("Ghost") or bpy.data.materials.new("Ghost")

@@ -12,7 +12,7 @@ from ...core.io.measured_body import MOST_RAISED, MeasuredBody, elevations
 from ...core.model.joints import NAMES
 from ...core.model.motion import Motion
 from ..animation import timing
-from ..properties.take import enlist
+from ..objects import enlist
 from . import rig
 
 MASKS_IMAGE = "Kinetrace Masks"

@@ -15,19 +15,11 @@ from ...core.model.skeleton import Skeleton
 from ...core.solve.anatomy import rest_landmarks
 from ..animation import keys, timing
 from ..captured import takes
-from ..properties.take import enlist, members
+from ..objects import add_empty, members
 from ..rigs import rig
 
 PLACED_JOINTS = (*REQUIRED, "nose", "l_ear", "r_ear", "l_toe", "r_toe")
 PICK_KEY = "kinetrace_pick"  # on a tracked point: the frame and the clicks that it was tracked from
-
-
-def add_empty(scene: bpy.types.Scene, take: Any, role: str, name: str, shape: str, size: float) -> bpy.types.Object:
-    empty = bpy.data.objects.new(name, None)
-    empty.empty_display_type, empty.empty_display_size, empty.show_in_front = shape, size, True
-    enlist(empty, take, role)
-    takes.collection_of(scene, take).objects.link(empty)
-    return empty
 
 
 def add_volume(scene: bpy.types.Scene, take: Any, role: str, name: str, shape: str, radius: float) -> bpy.types.Object:

@@ -10,8 +10,7 @@ from ...core.base.arrays import Floats, Points
 from ...core.base.errors import InputError
 from ...core.evidence.matching.trajectories import Trajectories, follow_key_point
 from ..animation import timing
-from ..captured import takes
-from ..properties.take import enlist, members
+from ..objects import collection_of, enlist, members, put_away
 from . import empties
 
 TRAIL = 8  # frames of each trajectory that are shown behind its point
@@ -34,7 +33,7 @@ def box_of(region: bpy.types.Object) -> Floats:
 def set_surface(scene: bpy.types.Scene, take: Any, result: dict[str, Any], frame: int) -> None:
     """An earlier surface is hidden, not replaced."""
     for earlier in members(scene, take, "surface"):
-        takes.put_away(earlier, scene)
+        put_away(earlier, scene)
     cloud = _add_mesh(scene, take, "Surface Cloud", result["cloud"], np.zeros((0, 2), int))
     colours = np.c_[result["colours"] / 255, np.ones(len(result["cloud"]))]
     cloud.data.color_attributes.new("Color", "BYTE_COLOR", "POINT").data.foreach_set("color_srgb", colours.ravel())
@@ -60,7 +59,7 @@ def _add_mesh(scene: bpy.types.Scene, take: Any, name: str, vertices: Points, ed
     mesh.from_pydata(vertices.tolist(), edges.tolist(), [])
     added = bpy.data.objects.new(name, mesh)
     enlist(added, take, "surface")
-    takes.collection_of(scene, take).objects.link(added)
+    collection_of(scene, take).objects.link(added)
     return added
 
 

@@ -5,8 +5,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..captured import takes
-from ..properties.take import enlist, members
+from ..objects import collection_of, enlist, members
 from ..rigs import rig
 
 COLOURS = "Color"
@@ -24,7 +23,7 @@ def set_voxels(scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> Non
     mesh.color_attributes.active_color_name = mesh.color_attributes.default_color_name = COLOURS
     added = bpy.data.objects.new(mesh.name, mesh)
     enlist(added, take, "voxels")
-    takes.collection_of(scene, take).objects.link(added)
+    collection_of(scene, take).objects.link(added)
     for area in (area for window in bpy.context.window_manager.windows for area in window.screen.areas):
         if area.type == "VIEW_3D":
             area.spaces.active.shading.color_type = "VERTEX"

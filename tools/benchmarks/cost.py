@@ -107,7 +107,7 @@ def _solve_long(source: Path, short: Path, out: Path) -> dict[str, Any]:
 
 
 def _write_long(out: Path, report: dict[str, Any]) -> None:
-    from ...scene.project import write_project
+    from ...project import write_project
 
     write_project(out, None, report)
 

@@ -6,29 +6,29 @@ from typing import Any
 
 import bpy
 
-from .. import addon
-from ..core.base.errors import InputError
-from ..core.base.limits import MOST_PERFORMERS
-from ..core.io.calibration.pairing import Pairing
-from ..core.io.measured_body import FILE
-from ..core.io.motion import bvh
-from ..core.io.takes import ledger
-from ..core.io.takes.folder import TakeFolder
-from ..core.model.reference import Reference
-from ..core.model.take import Take
-from ..core.post.inspection.review import write_table
-from ..core.post.retargeting.transfer import Options
-from . import paths
-from .animation import timing
-from .animation.sampling import finished
-from .captured import captures, performers, saving, takes
-from .exporting import export, hanim
-from .retarget import importing
-from .retarget.companions import about_others
-from .retarget.retargeting import retargeting
-from .review import comparing
-from .rigs import armatures, bodies, rig
-from .tools import empties
+from . import addon
+from .core.base.errors import InputError
+from .core.base.limits import MOST_PERFORMERS
+from .core.io.calibration.pairing import Pairing
+from .core.io.measured_body import FILE
+from .core.io.motion import bvh
+from .core.io.takes import ledger
+from .core.io.takes.folder import TakeFolder
+from .core.model.reference import Reference
+from .core.model.take import Take
+from .core.post.inspection.review import write_table
+from .core.post.retargeting.transfer import Options
+from .scene import paths
+from .scene.animation import timing
+from .scene.animation.sampling import finished
+from .scene.captured import captures, performers, saving, takes
+from .scene.exporting import export, hanim
+from .scene.retarget import importing
+from .scene.retarget.companions import about_others
+from .scene.retarget.retargeting import retargeting
+from .scene.review import comparing
+from .scene.rigs import armatures, bodies, rig
+from .scene.tools import empties
 
 _PROJECT, _COMPARISON = "take.blend", "comparison.csv"
 _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on the command line
