@@ -23,6 +23,7 @@ from .scene.animation import timing
 from .scene.animation.sampling import finished
 from .scene.captured import captures, performers, saving, takes
 from .scene.exporting import export, hanim
+from .scene.properties.take import KinetraceTake, stored_in
 from .scene.retarget import importing
 from .scene.retarget.companions import about_others
 from .scene.retarget.retargeting import retargeting
@@ -61,18 +62,18 @@ def write_project(
     if compared:
         take.comparison.file = paths.stored_path(compared[0], folder)
         comparing.set_comparison(scene, take, compared[1])
-    sheets = [
+    tables = [
         TakeFolder(folder).load_error_table(json.loads(each.inspection).get("sheet", "")) for each in take.performers
     ]
-    names = [name for at, sheet in enumerate(sheets) for name in _files_of(at)[: 3 if sheet else 2]]
+    names = [name for at, table in enumerate(tables) for name in _files_of(at)[: 3 if table else 2]]
     names += [_COMPARISON] * bool(compared)
     with ledger.writing(folder, *names, _PROJECT) as warnings:
-        for at, (performer, sheet) in enumerate(zip(take.performers, sheets, strict=True)):
+        for at, (performer, table) in enumerate(zip(take.performers, tables, strict=True)):
             *exports, errors = (folder / name for name in _files_of(at))
             for path in exports:
                 warnings += finished(export.exporting(scene, performer.rig, path))
-            if sheet:
-                write_table(sheet, take.clips.keys(), source.fps, errors)
+            if table:
+                write_table(table, take.clips.keys(), source.fps, errors)
         if compared:
             comparing.export_table(take, folder / _COMPARISON)
         _save_in_place(take, source, folder)
@@ -85,7 +86,7 @@ def _files_of(performer: int) -> tuple[str, str, str]:
     return f"performer{number}.bvh", f"performer{number}.fbx", f"errors{number if performer else ''}.csv"
 
 
-def _save_in_place(take: Any, source: Take, folder: Path) -> None:
+def _save_in_place(take: KinetraceTake, source: Take, folder: Path) -> None:
     """The paths are those of a file in `folder` already."""
     for clip, entry in zip(source.clips, take.clips, strict=True):
         entry.movie.filepath = paths.stored_path(clip.path, folder)
@@ -98,7 +99,7 @@ def write_body(folder: Path, source: Take, result: dict[str, Any]) -> list[str]:
     """Replace the open file with one that holds the body measured into `folder`, and export it. Returns warnings."""
     scene = _new_file()
     timing.set_scene_fps(scene, source.fps)
-    take = scene.kinetrace.takes.add()
+    take = stored_in(scene).takes.add()
     clip = take.clips.add()  # a clock is all that the keys need, and photographs are not footage
     take.uid, take.scene_fps, clip.fps, clip.frame_count = "body", source.fps, source.fps, len(result["root"])
     armature = bodies.add_measured(take, scene.collection, folder / FILE, result)
@@ -119,8 +120,8 @@ def write_retargeted(
     if character.suffix.lower() != ".blend":  # whose other animation depends on its rate and range
         timing.set_scene_fps(scene, checked.fps)
         scene.frame_end = scene.frame_start
-    doubts = armatures.load_map(target, bone_map) if bone_map else []
-    doubts += about_others(target, character)
+    about_inputs = armatures.load_map(target, bone_map) if bone_map else []
+    about_inputs += about_others(target, character)
     source = importing.import_bvh(scene, checked, motion)
     try:
         warnings = finished(retargeting(scene, source, target, options))
@@ -132,7 +133,7 @@ def write_retargeted(
         _save(out)
     else:
         warnings += finished(export.exporting(scene, target, out, preset))
-    return [*doubts, *warnings]
+    return [*about_inputs, *warnings]
 
 
 def _new_file() -> bpy.types.Scene:

@@ -11,9 +11,9 @@ from ..core.base.progress import Status
 from ..core.pipeline.job import Job
 from ..scene import paths
 from ..scene.captured import inspecting, saving
-from ..scene.properties.take import active_take
+from ..scene.properties.take import KinetraceTake, required_take, stored_in
 from . import timers
-from .base import Operator, redraw
+from .base import Operator, TakeOperator, redraw
 from .escape import cancels, is_mid_gesture
 
 
@@ -46,11 +46,11 @@ def stop() -> None:
     saving.in_use.clear()
 
 
-class IdleOperator(Operator):
+class IdleOperator(TakeOperator):
     """Needs a take, and changes what a running stage started from."""
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return busy() or super().obstacle(context, take)
 
 
@@ -61,22 +61,22 @@ class StageOperator(IdleOperator):
     works_on_capture = False  # its result is void if undo has changed the capture or its corrections meanwhile
     poll_interval = 0.5  # seconds
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         raise NotImplementedError
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         """Returns what to tell the user if the result has no warnings."""
         raise NotImplementedError
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         if take and cls.needs_two_clips and len(take.clips) < 2:
             return "Add the clip of a second camera first"
         if take and cls.needs_calibration and not take.is_calibrated:
             return "Calibrate the cameras, or capture, first"
         return super().obstacle(context, take)
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         self._start(context)
         self._finish(context)
 
@@ -117,7 +117,7 @@ class StageOperator(IdleOperator):
 
     def _start(self, context: bpy.types.Context) -> None:
         global _running
-        take = active_take(context.scene)
+        take = required_take(context.scene)
         self._folder, where = paths.folder_of(take), (context.scene.session_uid, paths.project_folder())
         self._run = _running = _Run(self.start(context, take), take.uid, type(self).__name__, *where, _capture_of(take))
         saving.in_use.add(self._folder)
@@ -128,7 +128,7 @@ class StageOperator(IdleOperator):
         saving.in_use.clear()
         result = run.job.wait()
         scenes = (scene for scene in bpy.data.scenes if scene.session_uid == run.scene_uid)
-        found = [(scene, take) for scene in scenes for take in scene.kinetrace.takes if take.uid == run.take_uid]
+        found = [(scene, take) for scene in scenes for take in stored_in(scene).takes if take.uid == run.take_uid]
         if not found:
             raise InputError(f"The take was undone or removed while {self.bl_label} ran; import its footage again.")
         ((scene, take),) = found
@@ -138,7 +138,7 @@ class StageOperator(IdleOperator):
         self.tell(self.finish(scene, take, result), result.get("warnings", []))
 
 
-def _capture_of(take: Any) -> object:
+def _capture_of(take: KinetraceTake) -> object:
     return take.capture, inspecting.corrections_of(take)
 
 
@@ -150,10 +150,10 @@ class KINETRACE_OT_cancel(Operator):
     bl_options = set()
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return None if _running else "Nothing is running"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         stop()
 
 

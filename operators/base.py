@@ -12,19 +12,20 @@ from bpy_extras.view3d_utils import region_2d_to_vector_3d
 from ..core.base.arrays import Pixels
 from ..core.base.errors import InputError
 from ..core.pipeline.job import WorkerCrash
-from ..scene.properties.take import active_take
+from ..scene.properties.take import KinetraceTake, active_take, required_take
 
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
 
 
 class Operator(bpy.types.Operator):
-    """Subclasses write `run`, and `obstacle` if they cannot always be used."""
+    """An operator that reports bad input in a sentence. Subclasses write `perform`, and perhaps `obstacle`."""
 
     bl_options = {"UNDO"}
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return None if take else "Import footage first"
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        """Why the button is disabled, for its tooltip; None if it can be used."""
+        return None
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -33,11 +34,12 @@ class Operator(bpy.types.Operator):
             cls.poll_message_set(obstacle)
         return not obstacle
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
+        """Do the work. An `InputError` becomes the operator's report."""
         raise NotImplementedError
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        return self.attempt(lambda: self.run(context, active_take(context.scene)))
+        return self.attempt(lambda: self.perform(context))
 
     def attempt(self, work: Callable[[], None]) -> set[str]:
         try:
@@ -61,6 +63,21 @@ class Operator(bpy.types.Operator):
             operator("INVOKE_DEFAULT", True, **properties)
         except RuntimeError as error:  # how Blender hands on the error that it reported
             raise InputError(str(error).removeprefix("Error: ").strip()) from error
+
+
+class TakeOperator(Operator):
+    """An operator that works on the active take. Subclasses write `run`."""
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        return None if take else "Import footage first"
+
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
+        """Do the work on the active take."""
+        raise NotImplementedError
+
+    def perform(self, context: bpy.types.Context) -> None:
+        self.run(context, required_take(context.scene))
 
 
 class FootageChooser:

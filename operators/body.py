@@ -9,6 +9,7 @@ from ..core.pipeline.job import Job
 from ..scene import paths
 from ..scene.animation import timing
 from ..scene.objects import collection_of
+from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
 
 
@@ -19,13 +20,13 @@ class KINETRACE_OT_preview_masks(StageOperator):
     bl_label = "Preview Masks"
     needs_calibration = needs_two_clips = False
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
         return stages.start_mask_preview(takes.masked_footage(take), timing.current_frame(context.scene, take))
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.rigs import bodies
 
         image = bodies.set_masks_image(result["picture"])
@@ -61,10 +62,12 @@ class KINETRACE_OT_measure_body(StageOperator):
     bl_label = "Measure Body"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return super().obstacle(context, take) or (None if take.plates else "Choose the plates of the empty room first")
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        return super().obstacle(context, take) or (
+            None if take and take.plates else "Choose the plates of the empty room first"
+        )
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
@@ -75,7 +78,7 @@ class KINETRACE_OT_measure_body(StageOperator):
             takes.masked_footage(take), self._folder, frame, bent, tools.use_network, tools.track_arms
         )
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..core.io.measured_body import FILE
         from ..scene.captured import takes
         from ..scene.rigs import bodies

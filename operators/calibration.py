@@ -12,7 +12,7 @@ from bpy_extras.io_utils import ExportHelper
 from ..core.base.errors import InputError, listing
 from ..core.pipeline.job import Job
 from ..scene import paths
-from ..scene.properties.take import active_take
+from ..scene.properties.take import KinetraceTake, required_take, stored_in
 from .background import IdleOperator, StageOperator
 from .base import FootageChooser, chosen_file
 
@@ -35,13 +35,13 @@ class KINETRACE_OT_import_calibration(IdleOperator):
     filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json;*.pickle;*.pkl", options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        movie = active_take(context.scene).clips[0].movie
+        movie = required_take(context.scene).clips[0].movie
         if movie and not self.filepath:  # a calibration usually lies near its clips
             self.filepath = os.path.join(os.path.dirname(bpy.path.abspath(movie.filepath)), "")
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
@@ -56,7 +56,7 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         take.calibration_warnings = "\n".join(pairing.warnings)
 
 
-def _leave_out(scene: bpy.types.Scene, take: Any, views: Sequence[int]) -> None:
+def _leave_out(scene: bpy.types.Scene, take: KinetraceTake, views: Sequence[int]) -> None:
     from ..scene.animation import timing
     from ..scene.footage import cameras
 
@@ -74,8 +74,8 @@ def _leave_out(scene: bpy.types.Scene, take: Any, views: Sequence[int]) -> None:
     cameras.look_through(scene, take, take.clips[0])
 
 
-def earlier_calibrated(scene: bpy.types.Scene, take: Any) -> Any:
-    return next((other for other in reversed(scene.kinetrace.takes) if other != take and other.is_calibrated), None)
+def earlier_calibrated(scene: bpy.types.Scene, take: KinetraceTake) -> KinetraceTake | None:
+    return next((other for other in reversed(stored_in(scene).takes) if other != take and other.is_calibrated), None)
 
 
 class KINETRACE_OT_reuse_calibration(IdleOperator):
@@ -85,24 +85,27 @@ class KINETRACE_OT_reuse_calibration(IdleOperator):
     bl_label = "Reuse Last Calibration"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return super().obstacle(context, take) or (
-            None if earlier_calibrated(context.scene, take) else "No other take is calibrated"
+            None if take and earlier_calibrated(context.scene, take) else "No other take is calibrated"
         )
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.io.calibration.pairing import pair_cameras
         from ..scene.captured import takes
 
-        other = earlier_calibrated(context.scene, take)
+        if (other := earlier_calibrated(context.scene, take)) is None:
+            raise InputError(f"No take but {take.name} has a calibration; import one instead.")
         pairing = pair_cameras(takes.clips_of(take), takes.footage_of(other).named_cameras, f"The take {other.name}")
         self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
 
 
 class _OnCalibrated(IdleOperator):
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return super().obstacle(context, take) or (None if take.is_calibrated else "The take has no calibration")
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        return super().obstacle(context, take) or (
+            None if take and take.is_calibrated else "The take has no calibration"
+        )
 
 
 class KINETRACE_OT_clear_calibration(_OnCalibrated):
@@ -111,7 +114,7 @@ class KINETRACE_OT_clear_calibration(_OnCalibrated):
     bl_idname = "kinetrace.clear_calibration"
     bl_label = "Clear Calibration"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         take.calibration_warnings = ""
         for clip in take.clips:
             clip.calibration, clip.error = "", -1
@@ -127,7 +130,7 @@ class KINETRACE_OT_export_calibration(_OnCalibrated, ExportHelper):
 
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.base.files import write_text
         from ..core.io.calibration import anipose
         from ..scene.captured import takes
@@ -145,7 +148,7 @@ class KINETRACE_OT_print_board(IdleOperator, ExportHelper):
 
     filter_glob: StringProperty(default="*.svg", options={"HIDDEN"})
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.base.files import write_text
         from ..core.calibration.board import Board
 
@@ -164,7 +167,7 @@ class KINETRACE_OT_calibrate(StageOperator):
     )
     files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"})
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.calibration.network import usual_camera
         from ..core.io.calibration.pairing import pair_cameras
         from ..core.pipeline import stages
@@ -185,7 +188,7 @@ class KINETRACE_OT_calibrate(StageOperator):
         lenses = stages.open_footage([paths.resolve(settings.lenses)], stills=True) if settings.lenses else []
         return stages.start_calibration(clips, lenses, Target(settings.board))
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..core.io.calibration.pairing import pair_cameras
         from ..core.model.camera import Camera
         from ..scene.captured import takes
@@ -208,7 +211,7 @@ class KINETRACE_OT_choose_calibration_footage(FootageChooser, IdleOperator):
     bl_label = "Calibrate"
     bl_options = {"INTERNAL"}
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         files = [{"name": file.name} for file in self.files]
         self.hand_over(bpy.ops.kinetrace.calibrate, directory=self.directory, files=files)
 
@@ -219,7 +222,7 @@ class KINETRACE_OT_sync_by_sound(IdleOperator):
     bl_idname = "kinetrace.sync_by_sound"
     bl_label = "Sync Again"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.captured import takes
 
         unheard = takes.sync_by_sound(context.scene, take, keep_edits=False)
@@ -252,13 +255,13 @@ class KINETRACE_OT_reset_world(_OnCalibrated):
     )
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return super().obstacle(context, take) or (None if take.has_rig else "Capture first")
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        return super().obstacle(context, take) or (None if take and take.has_rig else "Capture first")
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return set(context.window_manager.invoke_props_dialog(self))
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.captured import world
 
         if 0 < self.height < 0.5:

@@ -11,6 +11,7 @@ from ..core.model.corrections import with_exchange
 from ..core.pipeline.job import Job
 from ..scene import paths
 from ..scene.captured import inspecting
+from ..scene.properties.take import KinetraceTake
 from .background import IdleOperator, StageOperator
 from .fix import chosen_span
 from .inspect import lacks_error_table
@@ -24,10 +25,10 @@ class Capturing(StageOperator):
 
     needs_calibration = needs_two_clips = False
 
-    def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
+    def edited(self, context: bpy.types.Context, take: KinetraceTake, source: "Take") -> "Take":
         return source
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import captures, performers, takes
 
@@ -35,7 +36,7 @@ class Capturing(StageOperator):
         source = replace(source, corrected_on=captures.corrected_on(take))
         return stages.start_capture(self.edited(context, take, source), self._folder)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..core.calibration.world import Similarity
         from ..core.io.takes.folder import TakeFolder
         from ..scene.captured import captures, performers, takes, world
@@ -80,11 +81,11 @@ class KINETRACE_OT_exchange_performers(Capturing):
     last: IntProperty(name="To", description="The last scene frame", options={"SKIP_SAVE"})
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        alone = take and len(take.people) < 2 and "Capture several performers first"
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        alone = "Capture several performers first" if take and len(take.people) < 2 else None
         return alone or lacks_error_table(take) or super().obstacle(context, take)
 
-    def edited(self, context: bpy.types.Context, take: Any, source: "Take") -> "Take":
+    def edited(self, context: bpy.types.Context, take: KinetraceTake, source: "Take") -> "Take":
         from ..scene.captured import captures
 
         if self.other not in inspecting.rivals_of(take):
@@ -100,13 +101,13 @@ class KINETRACE_OT_detect_joints(StageOperator):
     bl_idname = "kinetrace.detect_joints"
     bl_label = "Detect Joints"
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
         return stages.start_joint_detection(takes.masked_footage(take))
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.captured import takes
         from ..scene.tools import empties
 
@@ -121,7 +122,7 @@ class KINETRACE_OT_add_joints(IdleOperator):
     bl_idname = "kinetrace.add_joints"
     bl_label = "Add Joints"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.tools import empties
 
         empties.place_joints(context.scene, take, empties.standing_joints(context.scene.cursor.location))

@@ -9,12 +9,13 @@ from bpy_extras.io_utils import ExportHelper
 
 from ..core.pipeline.job import Job
 from ..scene.captured import inspecting
+from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
-from .base import Operator, chosen_file
+from .base import TakeOperator, chosen_file
 from .capture import Capturing
 
 
-def _lacks_reference(take: Any) -> str | None:
+def _lacks_reference(take: KinetraceTake | None) -> str | None:
     return "Choose a reference first" if take and not (take.comparison.reference or take.comparison.file) else None
 
 
@@ -26,10 +27,10 @@ class KINETRACE_OT_compare(StageOperator):
     needs_two_clips, works_on_capture = False, True
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return _lacks_reference(take) or super().obstacle(context, take) if take and take.has_rig else "Capture first"
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import captures, fixing
         from ..scene.review import comparing
@@ -38,7 +39,7 @@ class KINETRACE_OT_compare(StageOperator):
         motion = fixing.whole_motion(take)
         return stages.start_comparison(captures.source_of(take), captures.folder_of(take), motion, reference)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.review import comparing
 
         take.performer_index = self._performer
@@ -53,11 +54,11 @@ class KINETRACE_OT_capture_outline(Capturing):
     bl_label = "Postures from Silhouettes"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         several = "This is for a take of one clip" if take and len(take.clips) > 1 else None
         return several or _lacks_reference(take) or super().obstacle(context, take)
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import captures, takes
         from ..scene.review import comparing
@@ -67,7 +68,7 @@ class KINETRACE_OT_capture_outline(Capturing):
         return stages.start_outline_capture(source, self._folder, comparing.reference_of(context.scene, take))
 
 
-class KINETRACE_OT_export_comparison(Operator, ExportHelper):
+class KINETRACE_OT_export_comparison(TakeOperator, ExportHelper):
     """Write the reference's time and each bone's difference in each frame, as CSV"""
 
     bl_idname = "kinetrace.export_comparison"
@@ -78,10 +79,10 @@ class KINETRACE_OT_export_comparison(Operator, ExportHelper):
     filter_glob: StringProperty(default="*.csv", options={"HIDDEN"})
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return None if take and take.comparison.has_ghost else "Compare first"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.review import comparing
 
         comparing.export_table(take, chosen_file(self))

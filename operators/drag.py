@@ -1,14 +1,12 @@
 """The mouse and the keyboard in the viewport: dragging a joint to pin it, and stepping through the cameras."""
 
-from typing import Any
-
 import bpy
 import numpy as np
 
 from ..core.base.arrays import Pixels, length
 from ..core.model.inspected import JOINTS
 from ..scene.captured import inspecting
-from ..scene.properties.take import active_take
+from ..scene.properties.take import KinetraceTake, required_take
 from ..scene.review import overlay
 from . import background
 from .base import Operator, pixel_under
@@ -30,17 +28,17 @@ class KINETRACE_OT_drag_joint(Operator):
     bl_options = {"INTERNAL"}
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         is_shown = context.region_data and overlay.shown_in(context)
         return None if is_shown and context.mode in ("OBJECT", "POSE") else "Show the errors of a capture first"
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        take, sheet = overlay.shown(context.scene) or (None, None)
-        port = overlay.Viewport.of(context, take)
-        if sheet is None:
+        if (shown := overlay.shown(context.scene)) is None:
             return {"PASS_THROUGH"}
+        take, table = shown
+        port = overlay.Viewport.of(context, take)
         distances = np.nan_to_num(
-            length(port.project(inspecting.joint_positions(take, sheet)) - _mouse(event)), nan=1e9
+            length(port.project(inspecting.joint_positions(take, table)) - _mouse(event)), nan=1e9
         )
         near, chosen = distances < GRIP * port.scale, inspecting.selected_joint(take)
         if not near.any() or (port.view is None and context.mode == "POSE"):  # there, a click selects a bone
@@ -81,7 +79,7 @@ class KINETRACE_OT_drag_joint(Operator):
     def _pin(self, context: bpy.types.Context, event: bpy.types.Event, joint: int) -> None:
         from ..scene.captured import takes
 
-        pixel = pixel_under(context, event, takes.footage_of(active_take(context.scene)).cameras[self._view])
+        pixel = pixel_under(context, event, takes.footage_of(required_take(context.scene)).cameras[self._view])
         self.hand_over(bpy.ops.kinetrace.pin_joint, joint=JOINTS[joint].name, clip=self._view, pixel=pixel)
 
 

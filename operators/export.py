@@ -1,12 +1,11 @@
 """Writing out the rig or a character."""
 
-from typing import Any
-
 import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
 from ..core.base.errors import InputError
+from ..scene.properties.take import KinetraceTake
 from ..scene.rigs import selection
 from .base import chosen_file
 from .stepped import SteppedOperator, Work
@@ -31,7 +30,7 @@ class Export(SteppedOperator, ExportHelper):
     )
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         has_any = any(item.type == "ARMATURE" for item in context.scene.objects)
         return None if has_any else "Capture first"
 
@@ -46,7 +45,7 @@ class Export(SteppedOperator, ExportHelper):
             raise InputError(f"There is no armature {self.armature or 'selected'}; select the one to export.")
         return rig
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+    def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.exporting import export
 
         path = chosen_file(self)

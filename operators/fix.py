@@ -14,6 +14,7 @@ from ..core.model.inspected import JOINTS
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
 from ..scene.captured import inspecting
+from ..scene.properties.take import KinetraceTake, stored_in
 from .background import StageOperator
 from .inspect import lacks_error_table
 
@@ -26,14 +27,16 @@ class _Correcting(StageOperator):
 
     poll_interval, needs_two_clips, works_on_capture = 0.1, False, True
 
-    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+    def edited(
+        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
+    ) -> list[Correction]:
         raise NotImplementedError
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return lacks_error_table(take) or super().obstacle(context, take)
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import captures, fixing
 
@@ -48,7 +51,7 @@ class _Correcting(StageOperator):
         source = replace(captures.source_of(take), corrections=self._after)
         return stages.start_fix(source, captures.folder_of(take), motion, self._first, changed, take.sheet)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.captured import fixing
 
         take.performer_index = self._performer  # another may have been chosen meanwhile
@@ -59,20 +62,20 @@ class _Correcting(StageOperator):
         return f"Solved frames {listing(inspecting.name_span(take, start, stop - 1) for start, stop in spans)} again"
 
 
-def _pending(take: Any) -> list[Correction]:
+def _pending(take: KinetraceTake) -> list[Correction]:
     return [
         each for each, entry in zip(inspecting.corrections_of(take), take.corrections, strict=True) if entry.pending
     ]
 
 
-def _frame(take: Any, scene_frame: float) -> int:
+def _frame(take: KinetraceTake, scene_frame: float) -> int:
     frame = timing.take_frame(take, scene_frame)
     if not 0 <= frame < len(inspecting.error_table_of(take) or ()):
         raise InputError(f"{take.name} has no footage at frame {scene_frame:g}; choose a frame that shows some.")
     return frame
 
 
-def _view(operator: Any, context: bpy.types.Context, take: Any) -> int:
+def _view(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> int:
     from ..scene.captured import takes
 
     return takes.clip_in_view(context.scene, take, operator.clip)
@@ -101,7 +104,9 @@ class KINETRACE_OT_pin_joint(_Correcting):
         options=_ONCE,
     )
 
-    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+    def edited(
+        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
+    ) -> list[Correction]:
         from ..scene.captured import captures
 
         view, scene = _view(self, context, take), context.scene
@@ -113,17 +118,17 @@ class KINETRACE_OT_pin_joint(_Correcting):
         captures.require_captured_picture(take, view, frame)
         return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         if self.solve:
             return super().run(context, take)
         after = self.edited(context, take, inspecting.corrections_of(take))
         return inspecting.set_corrections(take, after, [*_pending(take), after[-1]])
 
 
-def chosen_span(operator: Any, context: bpy.types.Context, take: Any) -> list[int]:
+def chosen_span(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> list[int]:
     """The operator's own frames if it was given any, else the sidebar's."""
     ends = [
-        getattr(operator if operator.properties.is_property_set(end) else context.scene.kinetrace.inspect, end)
+        getattr(operator if operator.properties.is_property_set(end) else stored_in(context.scene).inspect, end)
         for end in ("first", "last")
     ]
     first, last = sorted(timing.take_frame(take, end) for end in ends)
@@ -152,7 +157,9 @@ class KINETRACE_OT_swap_sides(_Correcting, _Range):
     )
     all_clips: BoolProperty(name="All Cameras", description="In every clip, not just one", default=True, options=_ONCE)
 
-    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+    def edited(
+        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
+    ) -> list[Correction]:
         in_all = self.all_clips and not self.properties.is_property_set("clip")
         first, last = chosen_span(self, context, take)
         view = EVERY_VIEW if in_all else _view(self, context, take)
@@ -166,7 +173,9 @@ class KINETRACE_OT_mute_camera(_Correcting, _Range):
     bl_idname = "kinetrace.mute_camera"
     bl_label = "Mute Camera"
 
-    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+    def edited(
+        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
+    ) -> list[Correction]:
         view, (first, last) = _view(self, context, take), chosen_span(self, context, take)
         after = list(dict.fromkeys([*corrections, Correction("mute", view, first, last, person=take.person)]))
         heard = np.ones((last + 1, len(take.clips)), bool)
@@ -188,7 +197,9 @@ class KINETRACE_OT_remove_correction(_Correcting):
 
     index: IntProperty(name="Correction", description="Its place in the list, from 0", min=0)
 
-    def edited(self, context: bpy.types.Context, take: Any, corrections: list[Correction]) -> list[Correction]:
+    def edited(
+        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
+    ) -> list[Correction]:
         if self.index >= len(corrections):
             raise InputError(f"{take.name} has {len(corrections)} corrections; count them from 0.")
         doomed = corrections[self.index]

@@ -1,15 +1,13 @@
 """Bringing footage into the scene, and looking at it."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty
 
 from ..core.base.errors import InputError
 from ..scene import paths
-from ..scene.properties.take import scene_fps
+from ..scene.properties.take import KinetraceTake, active_take, scene_fps
 from . import background
-from .base import FootageChooser, Operator, main_region
+from .base import FootageChooser, Operator, TakeOperator, main_region
 
 
 class KINETRACE_OT_import_footage(FootageChooser, Operator):
@@ -31,10 +29,10 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
     )
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return background.busy()
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
@@ -42,7 +40,7 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
         if not chosen:
             raise InputError("No footage was given; choose the clips or their folder.")
         clips = stages.open_footage(chosen, self.sequence_fps or None, scene_fps(context.scene))
-        if self.extend and take:
+        if self.extend and (take := active_take(context.scene)):
             takes.extend_take(context.scene, take, clips)
         else:
             take = takes.add_take(context.scene, clips)
@@ -60,7 +58,7 @@ class KINETRACE_OT_relink_footage(FootageChooser, background.IdleOperator):
     bl_idname = "kinetrace.relink_footage"
     bl_label = "Relink Footage"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
@@ -77,13 +75,13 @@ class KINETRACE_OT_remove_take(background.IdleOperator):
     bl_idname = "kinetrace.remove_take"
     bl_label = "Remove Take"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.captured import takes
 
         takes.remove_take(context.scene, take)
 
 
-class KINETRACE_OT_look_through(Operator):
+class KINETRACE_OT_look_through(TakeOperator):
     """Look through this clip's camera, with the footage behind the scene"""
 
     bl_idname = "kinetrace.look_through"
@@ -91,11 +89,11 @@ class KINETRACE_OT_look_through(Operator):
 
     index: IntProperty(name="Clip", description="The clip's place in the take, from 0", min=0)
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         look_through(context, take, self.index)
 
 
-def look_through(context: bpy.types.Context, take: Any, index: int, closely: bool = False) -> None:
+def look_through(context: bpy.types.Context, take: KinetraceTake, index: int, closely: bool = False) -> None:
     """At the whole picture, or `closely` at the performer."""
     from ..scene.captured import inspecting, takes
     from ..scene.footage import cameras
@@ -107,31 +105,31 @@ def look_through(context: bpy.types.Context, take: Any, index: int, closely: boo
     space.camera, space.region_3d.view_perspective = clip.camera, "CAMERA"
     with context.temp_override(region=main_region(context)):
         bpy.ops.view3d.view_center_camera()
-    if closely and (sheet := inspecting.error_table_of(take)):
+    if closely and (table := inspecting.error_table_of(take)):
         covered = sum(region.width for region in context.area.regions if region.type == "UI")
-        cameras.zoom_to(space.region_3d, main_region(context), inspecting.joint_positions(take, sheet), covered)
+        cameras.zoom_to(space.region_3d, main_region(context), inspecting.joint_positions(take, table), covered)
 
 
-class KINETRACE_OT_use_footage_rate(Operator):
+class KINETRACE_OT_use_footage_rate(TakeOperator):
     """Give the scene the footage's frame rate, so that keys fall on whole frames. Takes keep their speed"""
 
     bl_idname = "kinetrace.use_footage_rate"
     bl_label = "Use Footage Rate"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.animation import timing
 
         warnings = timing.use_rate(context.scene, take.clips[0].fps)
         self.tell(f"The scene runs at {take.clips[0].fps:.5g} fps", warnings)
 
 
-class KINETRACE_OT_retime(Operator):
+class KINETRACE_OT_retime(TakeOperator):
     """The scene's frame rate has changed: stretch this take's keys and footage to play at their true speed again"""
 
     bl_idname = "kinetrace.retime"
     bl_label = "Retime to Scene Rate"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.animation import timing
 
         timing.time_to_scene(context.scene, take)

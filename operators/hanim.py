@@ -1,7 +1,5 @@
 """MPEG-4 body animation in and out, and H-Anim X3D out."""
 
-from typing import Any
-
 import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy_extras.io_utils import ImportHelper
@@ -29,7 +27,7 @@ class KINETRACE_OT_export_bap(Export):
     parameters: EnumProperty(name="Parameters", description="Which parameters to write", items=_PARAMETERS)
     preset: EnumProperty(name="Player", description="Whose units and signs to use", items=_DIALECTS)
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+    def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.exporting import hanim
 
         rig, path = self.rig(context), chosen_file(self)
@@ -45,7 +43,7 @@ class KINETRACE_OT_export_x3d(Export):
 
     filter_glob: StringProperty(default="*.x3d", options={"HIDDEN"})
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+    def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.exporting import hanim
 
         path = chosen_file(self)
@@ -69,11 +67,7 @@ class KINETRACE_OT_import_bap(Operator, ImportHelper):
         ),
     )
 
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return None
-
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..scene.exporting import hanim
 
         self.tell(hanim.import_bap(context, existing_file(self), self.preset), [])

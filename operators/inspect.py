@@ -11,24 +11,25 @@ from ..core.base.files import require_writable
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
 from ..scene.captured import inspecting
+from ..scene.properties.take import KinetraceTake, stored_in
 from .background import StageOperator
-from .base import Operator, chosen_file
+from .base import TakeOperator, chosen_file
 from .footage import look_through
 
 # As for a change of frame: without a step of its own, undoing a pin would jump back to wherever the last one was.
 _LOOKING = {"UNDO_GROUPED"}, "Look Through Camera"
 
 
-def lacks_error_table(take: Any) -> str | None:
+def lacks_error_table(take: KinetraceTake | None) -> str | None:
     if not (take and take.has_rig):
         return "Capture first"
     return None if inspecting.error_table_of(take) else "Measure the errors first"
 
 
-def _look_closely(context: bpy.types.Context, take: Any, view: int) -> None:
+def _look_closely(context: bpy.types.Context, take: KinetraceTake, view: int) -> None:
     """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
     look_through(context, take, view, closely=True)
-    if inspecting.error_table_of(take) and context.scene.kinetrace.inspect.show_errors:
+    if inspecting.error_table_of(take) and stored_in(context.scene).inspect.show_errors:
         if take.mannequin:
             take.mannequin.hide_viewport = True
         if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
@@ -43,17 +44,17 @@ class KINETRACE_OT_measure_errors(StageOperator):
     needs_two_clips, works_on_capture = False, True
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return super().obstacle(context, take) if take and take.has_rig else "Capture first"
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import captures, fixing
 
         motion, self._performer = fixing.keyed_motion(take, range(take.frame_count + 1)), take.performer_index
         return stages.start_measuring(captures.source_of(take), captures.folder_of(take), motion)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.captured import fixing
 
         take.performer_index = self._performer
@@ -62,7 +63,7 @@ class KINETRACE_OT_measure_errors(StageOperator):
         return f"Spans to look at: {len(take.problems)}"
 
 
-class KINETRACE_OT_show_problem(Operator):
+class KINETRACE_OT_show_problem(TakeOperator):
     """Go to this problem's worst frame, and look through the camera that shows it best"""
 
     bl_idname = "kinetrace.show_problem"
@@ -72,13 +73,13 @@ class KINETRACE_OT_show_problem(Operator):
     index: IntProperty(name="Problem", description="Its place in the list, from 0", min=0)
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return lacks_error_table(take)
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         if self.index >= len(take.problems):
             raise InputError(f"{take.name} has {len(take.problems)} problems; count them from 0.")
-        problem, settings = take.problems[self.index], context.scene.kinetrace.inspect
+        problem, settings = take.problems[self.index], stored_in(context.scene).inspect
         take.problem_index = self.index
         settings.first, settings.last = (round(timing.scene_frames(take, at)) for at in (problem.first, problem.last))
         timing.go_to(context.scene, take, problem.frame)
@@ -86,7 +87,7 @@ class KINETRACE_OT_show_problem(Operator):
         _look_closely(context, take, problem.view)
 
 
-class KINETRACE_OT_next_camera(Operator):
+class KINETRACE_OT_next_camera(TakeOperator):
     """Look through the take's next camera"""
 
     bl_idname = "kinetrace.next_camera"
@@ -95,7 +96,7 @@ class KINETRACE_OT_next_camera(Operator):
 
     step: IntProperty(name="Step", description="-1 goes to the camera before", default=1, options={"SKIP_SAVE"})
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         views = [at for at, clip in enumerate(take.clips) if clip.camera and clip.camera.name in context.scene.objects]
         now = next((at for at, view in enumerate(views) if take.clips[view].camera == context.scene.camera), 0)
         seen = getattr(context.space_data, "region_3d", None)
@@ -103,7 +104,7 @@ class KINETRACE_OT_next_camera(Operator):
         _look_closely(context, take, views[(now + step) % len(views)] if views else 0)
 
 
-class KINETRACE_OT_export_errors(Operator, ExportHelper):
+class KINETRACE_OT_export_errors(TakeOperator, ExportHelper):
     """Write each joint's error in each frame, and each camera's miss, as CSV"""
 
     bl_idname = "kinetrace.export_errors"
@@ -114,14 +115,14 @@ class KINETRACE_OT_export_errors(Operator, ExportHelper):
     filter_glob: StringProperty(default="*.csv", options={"HIDDEN"})
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return lacks_error_table(take)
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.post.inspection.review import write_table
 
-        sheet: Any = inspecting.error_table_of(take)
-        write_table(sheet, take.clips.keys(), take.clips[0].fps, chosen_file(self))
+        table = inspecting.required_error_table(take)
+        write_table(table, take.clips.keys(), take.clips[0].fps, chosen_file(self))
         self.tell(f"Wrote {chosen_file(self)}", [])
 
 
@@ -137,7 +138,7 @@ class KINETRACE_OT_export_review(StageOperator, ExportHelper):
     _chosen = needs_two_clips = False
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return lacks_error_table(take) or super().obstacle(context, take)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -147,19 +148,17 @@ class KINETRACE_OT_export_review(StageOperator, ExportHelper):
     def execute(self, context: bpy.types.Context) -> set[str]:
         return self.launch(context) if self._chosen and not bpy.app.background else super().execute(context)
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import captures
 
-        source, sheet, path = captures.source_of(take), inspecting.error_table_of(take), chosen_file(self)
-        if sheet is None or any(
-            path.exists() and clip.path.exists() and path.samefile(clip.path) for clip in source.clips
-        ):
+        source, table, path = captures.source_of(take), inspecting.required_error_table(take), chosen_file(self)
+        if any(path.exists() and clip.path.exists() and path.samefile(clip.path) for clip in source.clips):
             raise InputError(f"{path} is footage of this take, which would be lost; choose another name.")
         require_writable(path.parent)
-        return stages.start_review(source, sheet, path)
+        return stages.start_review(source, table, path)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         return f"Wrote {chosen_file(self)}"
 
 

@@ -1,22 +1,26 @@
 """Clicking a spot in the footage."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import bpy
 
 from ..core.base.arrays import Pixels
-from ..scene.properties.take import active_take
+from ..scene.properties.take import KinetraceTake, active_take
 from .background import IdleOperator
 from .base import pixel_under
 
+if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
+    from ..core.model.camera import Camera
 
-def camera_of(take: Any, index: int) -> Any:
+
+def camera_of(take: KinetraceTake, index: int) -> "Camera":
     from ..scene.captured import takes
     from ..scene.footage import cameras
 
     if take.is_calibrated:
         return takes.footage_of(take).cameras[index]
-    return cameras.as_pinhole(take.clips[index].camera, tuple(take.clips[index].size))
+    width, height = take.clips[index].size
+    return cameras.as_pinhole(take.clips[index].camera, (width, height))
 
 
 class Picker(IdleOperator):
@@ -29,7 +33,7 @@ class Picker(IdleOperator):
         raise NotImplementedError
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         view = getattr(context.space_data, "region_3d", None)
         in_camera = view and view.view_perspective == "CAMERA"
         if take and not (in_camera and any(clip.camera == context.scene.camera for clip in take.clips)):
@@ -47,7 +51,7 @@ class Picker(IdleOperator):
             return {"PASS_THROUGH"}  # zooming in helps the aim
         self.cancel(context)
         take = active_take(context.scene)
-        if event.type != "LEFTMOUSE" or self.obstacle(context, take):
+        if event.type != "LEFTMOUSE" or take is None or self.obstacle(context, take):
             return {"CANCELLED"}
         return self.attempt(lambda: self._pick(context, event, take))
 
@@ -55,7 +59,7 @@ class Picker(IdleOperator):
         context.window.cursor_modal_restore()
         context.workspace.status_text_set(None)
 
-    def _pick(self, context: bpy.types.Context, event: bpy.types.Event, take: Any) -> None:
+    def _pick(self, context: bpy.types.Context, event: bpy.types.Event, take: KinetraceTake) -> None:
         from ..scene.captured import takes
 
         view = takes.clip_in_view(context.scene, take)

@@ -10,6 +10,7 @@ from ..core.base.arrays import Pixels
 from ..core.base.errors import InputError
 from ..core.pipeline.job import Job
 from ..scene.objects import ROLE_KEY, TAKE_KEY
+from ..scene.properties.take import KinetraceTake
 from .background import IdleOperator, StageOperator
 from .picking import Picker, camera_of
 
@@ -24,7 +25,7 @@ def _add_view_property() -> Any:
     )
 
 
-def active_point(context: bpy.types.Context, take: Any) -> bpy.types.Object | None:
+def active_point(context: bpy.types.Context, take: KinetraceTake) -> bpy.types.Object | None:
     active = context.view_layer.objects.active
     return active if active and (active.get(TAKE_KEY), active.get(ROLE_KEY)) == (take.uid, "point") else None
 
@@ -42,10 +43,10 @@ class KINETRACE_OT_track_point(StageOperator):
     add_view: _add_view_property()
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return IdleOperator.obstacle(context, take)  # one uncalibrated clip will do
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.model.take import Settings, Take
         from ..core.pipeline import stages
         from ..core.pipeline.surface_tracking import PointRequest
@@ -79,7 +80,7 @@ class KINETRACE_OT_track_point(StageOperator):
         )
         return stages.start_point_tracking(source, request)
 
-    def _earlier_marks(self, context: bpy.types.Context, take: Any, view: int) -> tuple[str, list[Any]]:
+    def _earlier_marks(self, context: bpy.types.Context, take: KinetraceTake, view: int) -> tuple[str, list[Any]]:
         from ..scene.tools import empties
 
         point = active_point(context, take)
@@ -92,7 +93,7 @@ class KINETRACE_OT_track_point(StageOperator):
             )
         return point.name, [mark for mark in pick["marks"] if mark[0] != view]
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.tools import empties
 
         point = empties.set_point(scene, take, self._name, self._frame, self._marks, result["path"])

@@ -1,7 +1,5 @@
 """Retargeting, the BVH that it may start from, and the bone map."""
 
-from typing import Any
-
 import bpy
 from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
@@ -10,6 +8,7 @@ from ..core.base.errors import listing
 from ..core.base.files import write_text
 from ..core.post.retargeting.parts import in_words
 from ..scene.properties.retargeting import BVH_KEY
+from ..scene.properties.take import KinetraceTake, stored_in
 from ..scene.rigs import selection
 from .base import Operator, chosen_file, existing_file
 from .stepped import SteppedOperator, Work
@@ -22,19 +21,19 @@ class KINETRACE_OT_retarget(SteppedOperator):
     bl_label = "Retarget"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         if not selection.motion_source(context):
             return "Capture, import a BVH, or choose the armature that has the motion"
         if not selection.character(context):
             return "Select your character in the viewport"
         return "Leave Edit Mode first" if context.mode.startswith("EDIT") else None
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+    def steps(self, context: bpy.types.Context) -> Work:
         from ..core.post.retargeting.transfer import Options
         from ..scene.retarget.retargeting import retargeting
 
-        chosen, source = context.scene.kinetrace.retarget, selection.motion_source(context)
-        character: Any = selection.character(context)
+        chosen, source = stored_in(context.scene).retarget, selection.motion_source(context)
+        character: bpy.types.Object = selection.character(context)
         tolerance = chosen.tolerance if chosen.reduce_keys else 0
         options = Options(
             chosen.root_motion, chosen.plant_feet, chosen.lock_feet, chosen.smoothing, tolerance, chosen.up_axis
@@ -53,17 +52,13 @@ class KINETRACE_OT_import_bvh(Operator, ImportHelper):
 
     filter_glob: StringProperty(default="*.bvh", options={"HIDDEN"})
 
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        return None
-
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..core.io.motion import bvh
         from ..scene.retarget import importing
         from ..scene.rigs import rig
 
         path, character = existing_file(self), selection.character(context)
-        context.scene.kinetrace.retarget.source = importing.import_bvh(context.scene, bvh.read(path), path)
+        stored_in(context.scene).retarget.source = importing.import_bvh(context.scene, bvh.read(path), path)
         if character:
             rig.select_only(character)
 
@@ -76,7 +71,7 @@ def _is_source(context: bpy.types.Context) -> bool:
 
 class _OnMap(Operator):
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return None if selection.active_armature(context) else "Select an armature"
 
 
@@ -86,10 +81,10 @@ class KINETRACE_OT_detect_map(_OnMap):
     bl_idname = "kinetrace.detect_map"
     bl_label = "Detect Bones"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..scene.rigs import armatures
 
-        rig: Any = selection.active_armature(context)
+        rig: bpy.types.Object = selection.active_armature(context)
         found = armatures.find_map(rig, armatures.read_armature(rig), _is_source(context))
         armatures.store_map(rig, found)
         lacking = f"No bone of {rig.name} matches its {listing(map(in_words, found.missing), 14)}; choose them."
@@ -102,7 +97,7 @@ class KINETRACE_OT_clear_map(_OnMap):
     bl_idname = "kinetrace.clear_map"
     bl_label = "Clear Map"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..scene.rigs import armatures
 
         armatures.store_map(selection.active_armature(context), None)
@@ -121,7 +116,7 @@ class KINETRACE_OT_save_map(_MapFile, ExportHelper):
     bl_label = "Save Map"
     bl_options = set()
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..scene.rigs import armatures
 
         rig, path = selection.active_armature(context), chosen_file(self)
@@ -138,7 +133,7 @@ class KINETRACE_OT_load_map(_MapFile, ImportHelper):
     bl_idname = "kinetrace.load_map"
     bl_label = "Load Map"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..scene.rigs import armatures
 
         path = existing_file(self)

@@ -1,9 +1,8 @@
 """The rig on its own, without a capture."""
 
-from typing import Any
-
 import bpy
 
+from ..scene.properties.take import KinetraceTake
 from .base import Operator
 
 
@@ -14,10 +13,10 @@ class KINETRACE_OT_add_rig(Operator):
     bl_label = "H-Anim Rig"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return None if context.mode == "OBJECT" else "Switch to Object Mode first"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def perform(self, context: bpy.types.Context) -> None:
         from ..scene.rigs import rig
 
         added = rig.append_asset(context.collection)

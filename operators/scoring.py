@@ -2,13 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import bpy
 from bpy.props import CollectionProperty, StringProperty
 from bpy_extras.io_utils import ImportHelper
 
 from ..core.base.errors import InputError
+from ..scene.properties.take import KinetraceTake, stored_in
 from ..scene.rigs import selection
 from .base import existing_file
 from .stepped import SteppedOperator, Work
@@ -16,13 +16,13 @@ from .stepped import SteppedOperator, Work
 
 class _Scoring(SteppedOperator):
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return None if selection.to_score(context) else "Capture first, or choose the armature to score"
 
     def scoring(self, context: bpy.types.Context, references: list[bpy.types.Object]) -> Work:
         from ..scene.review.scoring import scoring
 
-        settings, subjects = context.scene.kinetrace.inspect, selection.to_score(context)
+        settings, subjects = stored_in(context.scene).inspect, selection.to_score(context)
         if not (subjects := [rig for rig in subjects if rig not in references]):
             raise InputError(f"{references[0].name} is both the motion and its reference; choose another for one.")
         scores = yield from scoring(context.scene, subjects, references, settings)
@@ -37,12 +37,12 @@ class KINETRACE_OT_score(_Scoring):
     bl_label = "Score"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
-        reference = context.scene.kinetrace.inspect.reference
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
+        reference = stored_in(context.scene).inspect.reference
         return super().obstacle(context, take) or (None if reference else "Choose the reference armature first")
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
-        return self.scoring(context, [context.scene.kinetrace.inspect.reference])
+    def steps(self, context: bpy.types.Context) -> Work:
+        return self.scoring(context, [stored_in(context.scene).inspect.reference])
 
 
 class KINETRACE_OT_score_bvh(_Scoring, ImportHelper):
@@ -59,7 +59,7 @@ class KINETRACE_OT_score_bvh(_Scoring, ImportHelper):
         self._watched = not bpy.app.background
         return set(ImportHelper.invoke(self, context, event))
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+    def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.retarget import importing
 
         chosen = existing_file(self)

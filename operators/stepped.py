@@ -2,12 +2,10 @@
 
 import time
 from collections.abc import Generator
-from typing import Any
 
 import bpy
 
 from ..core.base.errors import InputError
-from ..scene.properties.take import active_take
 from . import timers
 from .base import Operator
 from .escape import cancels
@@ -22,7 +20,7 @@ class SteppedOperator(Operator):
 
     _watched = False
 
-    def steps(self, context: bpy.types.Context, take: Any) -> Work:
+    def steps(self, context: bpy.types.Context) -> Work:
         raise NotImplementedError
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -30,7 +28,7 @@ class SteppedOperator(Operator):
         return self.execute(context)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        self._steps = self.steps(bpy.context, active_take(context.scene))
+        self._steps = self.steps(bpy.context)
         state = self._advance(context, SLICE if self._watched else float("inf"))
         if state == {"RUNNING_MODAL"}:
             self._timer = timers.start(context, 0.001)

@@ -7,17 +7,18 @@ from bpy.props import IntProperty
 
 from ..core.pipeline.job import Job
 from ..scene.objects import members
+from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
-from .base import Operator
+from .base import TakeOperator
 
 
-class KINETRACE_OT_add_region(Operator):
+class KINETRACE_OT_add_region(TakeOperator):
     """Add a box at the 3D cursor. Move and scale it round the surface, with room for its motion"""
 
     bl_idname = "kinetrace.add_region"
     bl_label = "Add Region"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.tools import empties
 
         take.tools.region = empties.add_volume(context.scene, take, "region", "Surface Region", "CUBE", 0.5)
@@ -34,11 +35,11 @@ class KINETRACE_OT_measure_surface(StageOperator):
     )
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         has_region = take and take.tools.region and take.tools.region.name in context.scene.objects
         return StageOperator.obstacle(context, take) or (None if has_region else "Add a region first")
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..core.pipeline.surface_tracking import SurfaceRequest
         from ..scene.animation import timing
@@ -58,38 +59,38 @@ class KINETRACE_OT_measure_surface(StageOperator):
         )
         return stages.start_surface(takes.footage_of(take), request)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.tools import surfaces
 
         surfaces.set_surface(scene, take, result, self._frame)
         return f"Measured {len(result['cloud'])} points and {len(set(result['track']))} trajectories"
 
 
-class KINETRACE_OT_add_key_point(Operator):
+class KINETRACE_OT_add_key_point(TakeOperator):
     """Add a sphere at the 3D cursor. A small one acts as a marker on the skin, a large one as a joint"""
 
     bl_idname = "kinetrace.add_key_point"
     bl_label = "Add Key Point"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.tools import empties
 
         empties.add_volume(context.scene, take, "key point", "Key Point", "SPHERE", 0.05)
 
 
-class KINETRACE_OT_follow_surface(Operator):
+class KINETRACE_OT_follow_surface(TakeOperator):
     """Key each key point to follow the trajectories inside it, both ways from this frame"""
 
     bl_idname = "kinetrace.follow_surface"
     bl_label = "Follow Surface"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: Any) -> str | None:
+    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         if not take or not take.tools.trajectories:
             return "Measure a surface over several frames first"
         return None if members(context.scene, take, "key point") else "Add a key point first"
 
-    def run(self, context: bpy.types.Context, take: Any) -> None:
+    def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..scene.rigs import rig
         from ..scene.tools import surfaces
 

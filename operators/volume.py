@@ -9,6 +9,7 @@ from bpy.props import FloatVectorProperty, IntProperty
 from ..core.base.arrays import Pixels
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
+from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
 from .picking import Picker
 
@@ -19,14 +20,14 @@ class KINETRACE_OT_show_voxels(StageOperator):
     bl_idname = "kinetrace.show_voxels"
     bl_label = "Show Voxels"
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
         frame = timing.current_frame(context.scene, take)
         return stages.start_carving(takes.masked_footage(take), frame, take.tools.voxel)
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.tools import voxels
 
         voxels.set_voxels(scene, take, result)
@@ -46,14 +47,14 @@ class KINETRACE_OT_sample_colour(StageOperator):
     )
     pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
 
-    def start(self, context: bpy.types.Context, take: Any) -> Job:
+    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
         view, frame = takes.clip_in_view(context.scene, take, self.clip), timing.current_frame(context.scene, take)
         return stages.start_colour_pick(takes.footage_of(take), view, frame, np.array(self.pixel))
 
-    def finish(self, scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> str:
+    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         take.marker_colour = result["colour"]
         return "Took the markers' colour"
 

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ..core.post.retargeting.parts import in_words
-from ..scene.properties.take import active_take
+from ..scene.properties.take import required_take
 from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
 
@@ -18,7 +18,7 @@ class KINETRACE_PT_silhouettes(_Part):
     bl_label = "Silhouettes"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take = self.layout, active_take(context.scene)
+        layout, take = self.layout, required_take(context.scene)
         layout.row().prop(take, "silhouettes", expand=True)
         layout.prop(take, "plates")
         column = layout.column(align=True)
@@ -35,7 +35,7 @@ class KINETRACE_PT_body(_Part):
     bl_label = "Performer's Body"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take = self.layout, active_take(context.scene)
+        layout, take = self.layout, required_take(context.scene)
         layout.prop(take, "body")
         if draw_progress(layout, "KINETRACE_OT_measure_body"):
             return

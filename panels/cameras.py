@@ -2,7 +2,7 @@
 
 import bpy
 
-from ..scene.properties.take import active_take
+from ..scene.properties.take import required_take
 from .sidebar import Folded, draw_progress
 
 
@@ -15,7 +15,7 @@ class KINETRACE_PT_sync(_Part):
 
     def draw(self, context: bpy.types.Context) -> None:
         column = self.layout.column(align=True)
-        for index, clip in enumerate(active_take(context.scene).clips):
+        for index, clip in enumerate(required_take(context.scene).clips):
             row = column.split(factor=0.68)
             row.enabled = index > 0  # the first clip is the clock
             row.prop(clip, "offset", text=clip.name)
@@ -23,7 +23,7 @@ class KINETRACE_PT_sync(_Part):
         self.layout.operator("kinetrace.sync_by_sound", icon="SOUND")
         self.layout.label(text="Speed and Mirroring")
         column = self.layout.column(align=True)
-        for clip in active_take(context.scene).clips:
+        for clip in required_take(context.scene).clips:
             row = column.row(align=True)
             row.prop(clip, "speed", text=clip.name)
             row.prop(clip, "mirrored", text="", icon="MOD_MIRROR")
@@ -33,7 +33,7 @@ class KINETRACE_PT_target(_Part):
     bl_label = "Board or Wand"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, target = self.layout, active_take(context.scene).target
+        layout, target = self.layout, required_take(context.scene).target
         if draw_progress(layout, "KINETRACE_OT_calibrate"):
             return
         layout.prop(target, "kind", text="")

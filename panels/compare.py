@@ -4,7 +4,7 @@ import json
 
 import bpy
 
-from ..scene.properties.take import active_take
+from ..scene.properties.take import required_take
 from ..scene.review.compare_overlay import LEAD
 from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
@@ -13,7 +13,7 @@ class KINETRACE_PT_compare(Folded):
     bl_label = "Compare"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take = self.layout, active_take(context.scene)
+        layout, take = self.layout, required_take(context.scene)
         comparison = take.comparison
         if draw_progress(layout, "KINETRACE_OT_compare", "KINETRACE_OT_capture_outline"):
             return

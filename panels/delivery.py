@@ -1,10 +1,10 @@
 """The end of the job: onto the character, and out of Blender."""
 
-from typing import Any
-
 import bpy
 
 from ..core.post.retargeting.parts import BODY, FINGERS, REQUIRED
+from ..scene.properties.retargeting import KinetraceBoneMap
+from ..scene.properties.take import stored_in
 from ..scene.rigs import selection
 from .sidebar import Panel, draw_warnings, paragraph
 
@@ -13,7 +13,7 @@ class KINETRACE_PT_retarget(Panel):
     bl_label = "Retarget"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, chosen = self.layout, context.scene.kinetrace.retarget
+        layout, chosen = self.layout, stored_in(context.scene).retarget
         source, character = selection.motion_source(context), selection.character(context)
         row = layout.row(align=True)
         row.prop(chosen, "source", text="", icon="ACTION", placeholder=source.name if source else "Motion")
@@ -37,7 +37,7 @@ class KINETRACE_PT_clean_up(_Part):
     bl_label = "Travel and Clean-up"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, chosen = self.layout, context.scene.kinetrace.retarget
+        layout, chosen = self.layout, stored_in(context.scene).retarget
         layout.row().prop(chosen, "root_motion", expand=True)
         for switch, detail in (("plant_feet", "lock_feet"), ("reduce_keys", "tolerance")):
             row = layout.row()
@@ -58,7 +58,7 @@ class KINETRACE_PT_bone_map(_Part):
         row.operator("kinetrace.detect_map", icon="VIEWZOOM")
         for name, icon in (("load_map", "FILEBROWSER"), ("save_map", "FILE_TICK"), ("clear_map", "X")):
             row.operator(f"kinetrace.{name}", text="", icon=icon)
-        stored = context.scene.kinetrace.retarget.map_of(rig)
+        stored = stored_in(context.scene).retarget.map_of(rig)
         if stored is None:
             paragraph(layout, context, "Bones are recognised by themselves. Detect them to see or edit the map.")
             return
@@ -70,7 +70,7 @@ class KINETRACE_PT_bone_map(_Part):
             _draw_parts(body, stored, FINGERS)
 
 
-def _draw_parts(layout: bpy.types.UILayout, stored: Any, parts: tuple[str, ...]) -> None:
+def _draw_parts(layout: bpy.types.UILayout, stored: KinetraceBoneMap, parts: tuple[str, ...]) -> None:
     column = layout.column(align=True)
     column.use_property_split, column.use_property_decorate = True, False
     for part in parts:

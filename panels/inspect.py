@@ -2,7 +2,6 @@
 
 import json
 import math
-from typing import Any
 
 import bpy
 
@@ -10,7 +9,8 @@ from ..core.model.inspected import INDEX, JOINTS
 from ..operators.drag import NEXT_CAMERA_KEY
 from ..scene.animation import timing
 from ..scene.captured import inspecting
-from ..scene.properties.take import active_take
+from ..scene.properties.inspection import KinetraceCorrection, KinetraceProblem
+from ..scene.properties.take import KinetraceTake, active_take, required_take, stored_in
 from .sidebar import Panel, draw_progress, draw_table, paragraph
 
 FIXES = tuple(f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "remove_correction"))
@@ -38,7 +38,15 @@ def _millimetres(metres: float) -> str:
 
 class KINETRACE_UL_problems(bpy.types.UIList):
     def draw_item(
-        self, context: Any, layout: Any, take: Any, problem: Any, icon: Any, owner: Any, active: str, index: int
+        self,
+        context: bpy.types.Context,
+        layout: bpy.types.UILayout,
+        take: KinetraceTake,
+        problem: KinetraceProblem,
+        icon: int,
+        owner: KinetraceTake,
+        active: str,
+        index: int,
     ) -> None:
         who = JOINTS[INDEX[problem.joint]].words if problem.joint else "performer"
         row = layout.split(factor=0.7, align=True)
@@ -48,11 +56,19 @@ class KINETRACE_UL_problems(bpy.types.UIList):
 
 class KINETRACE_UL_corrections(bpy.types.UIList):
     def draw_item(
-        self, context: Any, layout: Any, take: Any, correction: Any, icon: Any, owner: Any, active: str, index: int
+        self,
+        context: bpy.types.Context,
+        layout: bpy.types.UILayout,
+        take: KinetraceTake,
+        correction: KinetraceCorrection,
+        icon: int,
+        owner: KinetraceTake,
+        active: str,
+        index: int,
     ) -> None:
         row = layout.row()
-        icon = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY"}[correction.kind]
-        row.label(text=inspecting.describe_correction(take, correction), icon="TIME" if correction.pending else icon)
+        kind = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY"}[correction.kind]
+        row.label(text=inspecting.describe_correction(take, correction), icon="TIME" if correction.pending else kind)
         if correction.kind == "exchange":
             again = row.operator("kinetrace.exchange_performers", text="", icon="X", emboss=False)
             again.other = correction.person + correction.other - take.person
@@ -62,7 +78,7 @@ class KINETRACE_UL_corrections(bpy.types.UIList):
         else:
             row.operator("kinetrace.remove_correction", text="", icon="X", emboss=False).index = index
 
-    def filter_items(self, context: Any, take: Any, name: str) -> tuple[list[int], list[int]]:
+    def filter_items(self, context: bpy.types.Context, take: KinetraceTake, name: str) -> tuple[list[int], list[int]]:
         return [self.bitflag_filter_item * inspecting.is_own(take, each) for each in take.corrections], []
 
 
@@ -70,10 +86,10 @@ class KINETRACE_PT_inspect(Panel):
     bl_label = "Inspect"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take, settings = self.layout, active_take(context.scene), context.scene.kinetrace.inspect
+        layout, take, settings = self.layout, active_take(context.scene), stored_in(context.scene).inspect
         if draw_progress(layout, "KINETRACE_OT_measure_errors", "KINETRACE_OT_export_review"):
             return
-        if not inspecting.error_table_of(take):
+        if not (take and inspecting.error_table_of(take)):
             if take and take.has_rig:
                 layout.operator("kinetrace.measure_errors", icon="FILE_REFRESH")
             else:
@@ -106,19 +122,19 @@ class KINETRACE_PT_inspect(Panel):
                 "PINNED",
             )
 
-    def _draw_joint(self, context: bpy.types.Context, take: Any) -> None:
-        sheet: Any = inspecting.error_table_of(take)
+    def _draw_joint(self, context: bpy.types.Context, take: KinetraceTake) -> None:
+        table = inspecting.required_error_table(take)
         joint, frame = inspecting.selected_joint(take), timing.take_frame(take, context.scene.frame_current_final)
-        if joint is None or not 0 <= frame < len(sheet):
+        if joint is None or not 0 <= frame < len(table):
             return
         column = self.layout.box().column(align=True)
         column.label(
-            text=f"{JOINTS[joint].words.capitalize()}: {_millimetres(sheet.errors[frame, joint])}", icon="BONE_DATA"
+            text=f"{JOINTS[joint].words.capitalize()}: {_millimetres(table.errors[frame, joint])}", icon="BONE_DATA"
         )
         column.scale_y = 0.85
         for view, clip in enumerate(take.clips):
-            miss, pixels = sheet.misses[frame, joint, view], sheet.pixel_misses[frame, joint, view]
-            guessed = "" if sheet.seen[frame, joint, view] else ", hidden"
+            miss, pixels = table.misses[frame, joint, view], table.pixel_misses[frame, joint, view]
+            guessed = "" if table.seen[frame, joint, view] else ", hidden"
             row = column.split(factor=0.33)
             row.label(text=clip.name)
             row.label(text="not found" if math.isnan(miss) else f"{_millimetres(miss)}, {pixels:.0f} px{guessed}")
@@ -137,10 +153,10 @@ class KINETRACE_PT_corrections(_Part):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return super().poll(context) and bool(active_take(context.scene).corrections)
+        return super().poll(context) and bool(required_take(context.scene).corrections)
 
     def draw(self, context: bpy.types.Context) -> None:
-        take = active_take(context.scene)
+        take = required_take(context.scene)
         self.layout.template_list(
             "KINETRACE_UL_corrections", "", take, "corrections", take, "correction_index", rows=2, maxrows=4
         )
@@ -151,7 +167,7 @@ class KINETRACE_PT_ranges(_Part):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take, settings = self.layout, active_take(context.scene), context.scene.kinetrace.inspect
+        layout, take, settings = self.layout, required_take(context.scene), stored_in(context.scene).inspect
         row = layout.row(align=True)
         row.prop(settings, "first")
         row.prop(settings, "last")
@@ -173,7 +189,7 @@ class KINETRACE_PT_metrics(Panel):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.kinetrace.inspect
+        layout, settings = self.layout, stored_in(context.scene).inspect
         for name in ("subject", "reference", "alignment", "radius"):
             layout.prop(settings, name)
         row = layout.row(align=True)

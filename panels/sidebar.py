@@ -2,7 +2,6 @@
 
 import json
 import textwrap
-from typing import Any
 
 import bpy
 
@@ -12,7 +11,7 @@ from ..operators.calibration import earlier_calibrated
 from ..scene import paths
 from ..scene.captured import inspecting
 from ..scene.objects import members
-from ..scene.properties.take import active_take, scene_fps
+from ..scene.properties.take import KinetracePerformer, KinetraceTake, active_take, scene_fps, stored_in
 from .world import draw_remedy
 
 PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
@@ -76,7 +75,7 @@ class KINETRACE_PT_footage(Panel):
     bl_label = "Footage"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, state, take = self.layout, context.scene.kinetrace, active_take(context.scene)
+        layout, state, take = self.layout, stored_in(context.scene), active_take(context.scene)
         layout.operator("kinetrace.import_footage", icon="FILE_MOVIE")
         if len(state.takes) > 1:
             layout.template_list("UI_UL_list", "kinetrace_takes", state, "takes", state, "active_index", rows=2)
@@ -131,7 +130,15 @@ class KINETRACE_PT_cameras(Panel):
 
 class KINETRACE_UL_performers(bpy.types.UIList):
     def draw_item(
-        self, context: Any, layout: Any, take: Any, performer: Any, icon: Any, owner: Any, active: str, index: int
+        self,
+        context: bpy.types.Context,
+        layout: bpy.types.UILayout,
+        take: KinetraceTake,
+        performer: KinetracePerformer,
+        icon: int,
+        owner: KinetraceTake,
+        active: str,
+        index: int,
     ) -> None:
         height = json.loads(take.report)["performers"][index]["height_m"]
         layout.label(text=f"{performer.name}, {height:.2f} m", icon="ARMATURE_DATA")
@@ -159,7 +166,7 @@ class KINETRACE_PT_capture(Panel):
             if body:
                 body.prop(take, "folder", text="")
 
-    def _draw_settings(self, context: bpy.types.Context, take: Any) -> None:
+    def _draw_settings(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         layout = self.layout
         layout.prop(take, "height")
         layout.prop(take, "method")
@@ -181,13 +188,13 @@ class KINETRACE_PT_capture(Panel):
         row.prop(take, "use_matching")
         return None
 
-    def _draw_people(self, take: Any) -> None:
+    def _draw_people(self, take: KinetraceTake) -> None:
         column = self.layout.column(align=True)
         for at, person in enumerate(take.people):
             frames = inspecting.name_span(take, person.first, person.last)
             column.prop(person, "keep", text=f"{inspecting.name_person(take, at)}, frames {frames}")
 
-    def _draw_joints(self, context: bpy.types.Context, take: Any) -> None:
+    def _draw_joints(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         layout = self.layout
         row = layout.row(align=True)
         row.operator("kinetrace.detect_joints", text="Detect Joints")
@@ -199,7 +206,7 @@ class KINETRACE_PT_capture(Panel):
             placed if members(context.scene, take, "joint") else "Without placed joints, they are detected once.",
         )
 
-    def _draw_result(self, context: bpy.types.Context, take: Any) -> None:
+    def _draw_result(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         report = json.loads(take.report)
         if len(take.performers) > 1:
             rows = len(take.performers)

@@ -6,7 +6,7 @@ import bpy
 
 from ..operators.points import active_point
 from ..scene.objects import ROLE_KEY
-from ..scene.properties.take import active_take
+from ..scene.properties.take import required_take
 from .sidebar import Folded, draw_progress, draw_warnings
 
 
@@ -28,7 +28,7 @@ class KINETRACE_PT_points(Folded):
     bl_label = "Track Points"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take = self.layout, active_take(context.scene)
+        layout, take = self.layout, required_take(context.scene)
         if draw_progress(layout, "KINETRACE_OT_track_point"):
             return
         point, row = active_point(context, take), layout.row(align=True)
@@ -47,7 +47,7 @@ class KINETRACE_PT_surface(Folded):
     bl_label = "Surface"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, tools = self.layout, active_take(context.scene).tools
+        layout, tools = self.layout, required_take(context.scene).tools
         if draw_progress(layout, "KINETRACE_OT_measure_surface"):
             return
         row = layout.row(align=True)

@@ -1,22 +1,22 @@
 """The objects that belong to a take: marking, finding, adding and hiding them."""
 
-from typing import Any
-
 import bpy
+
+from .properties.take import KinetraceTake
 
 TAKE_KEY, ROLE_KEY = "kinetrace_take", "kinetrace_role"  # custom properties of the objects that a take makes
 
 
-def enlist(target: bpy.types.Object, take: Any, role: str) -> None:
+def enlist(target: bpy.types.Object, take: KinetraceTake, role: str) -> None:
     target[TAKE_KEY], target[ROLE_KEY] = take.uid, role
 
 
-def members(scene: bpy.types.Scene, take: Any, role: str | None = None) -> list[bpy.types.Object]:
+def members(scene: bpy.types.Scene, take: KinetraceTake, role: str | None = None) -> list[bpy.types.Object]:
     """The take's objects, copies that the animator made of them included."""
     return [item for item in scene.objects if item.get(TAKE_KEY) == take.uid and role in (None, item.get(ROLE_KEY))]
 
 
-def collection_of(scene: bpy.types.Scene, take: Any) -> bpy.types.Collection:
+def collection_of(scene: bpy.types.Scene, take: KinetraceTake) -> bpy.types.Collection:
     return take.collection if take.collection in scene.collection.children_recursive else scene.collection
 
 
@@ -32,7 +32,9 @@ def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
             target.hide_set(True)
 
 
-def add_empty(scene: bpy.types.Scene, take: Any, role: str, name: str, shape: str, size: float) -> bpy.types.Object:
+def add_empty(
+    scene: bpy.types.Scene, take: KinetraceTake, role: str, name: str, shape: str, size: float
+) -> bpy.types.Object:
     empty = bpy.data.objects.new(name, None)
     empty.empty_display_type, empty.empty_display_size, empty.show_in_front = shape, size, True
     enlist(empty, take, role)

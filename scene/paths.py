@@ -3,9 +3,10 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import bpy
+
+from .properties.take import KinetraceClip, KinetraceTake
 
 
 def stored_path(path: Path, start: Path | None = None) -> str:
@@ -35,14 +36,14 @@ def takes_home(project: Path | None) -> Path:
     return project / "kinetrace" if project else resolve(bpy.utils.user_resource("DATAFILES", path="kinetrace"))
 
 
-def folder_name(take: Any) -> str:
+def folder_name(take: KinetraceTake) -> str:
     """Of its default folder."""
     return f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
 
 
-def folder_of(take: Any) -> Path:
+def folder_of(take: KinetraceTake) -> Path:
     return resolve(take.folder) if take.folder else takes_home(project_folder()) / folder_name(take)
 
 
-def missing_clips(take: Any) -> list[Any]:
+def missing_clips(take: KinetraceTake) -> list[KinetraceClip]:
     return [clip for clip in take.clips if clip.movie and not resolve(clip.movie.filepath).exists()]

@@ -4,14 +4,14 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
 from ..objects import TAKE_KEY
-from ..properties.take import scene_fps
+from ..properties.take import KinetraceTake, scene_fps, stored_in
 from . import keys, nla, timing
 
 Result = TypeVar("Result")
@@ -34,8 +34,8 @@ class Timing:
     fps: float  # of those frames
 
 
-def take_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> Any:
-    return next((take for take in scene.kinetrace.takes if take.uid == rig.get(TAKE_KEY)), None)
+def take_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> KinetraceTake | None:
+    return next((take for take in stored_in(scene).takes if take.uid == rig.get(TAKE_KEY)), None)
 
 
 def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bpy.types.Object] = ()) -> Timing:

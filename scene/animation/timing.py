@@ -9,27 +9,27 @@ import bpy
 from ...core.base.errors import InputError, listing
 from ..footage import clips
 from ..objects import TAKE_KEY, members
-from ..properties.take import scene_fps
+from ..properties.take import KinetraceTake, scene_fps, stored_in
 from . import keys, nla, retiming
 
 START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
 
 
-def scene_frames(take: Any, frames: Any) -> Any:
+def scene_frames(take: KinetraceTake, frames: Any) -> Any:
     return take.frame_start + take.frame_step * frames
 
 
-def take_frame(take: Any, scene_frame: float) -> int:
+def take_frame(take: KinetraceTake, scene_frame: float) -> int:
     """The nearest, whether or not the take has it."""
     return math.floor(float(scene_frame - take.frame_start) / float(take.frame_step) + 0.5)
 
 
-def go_to(scene: bpy.types.Scene, take: Any, frame: int) -> None:
+def go_to(scene: bpy.types.Scene, take: KinetraceTake, frame: int) -> None:
     """To a whole frame, since footage shows on no other."""
     scene.frame_set(round(scene_frames(take, frame)))
 
 
-def current_frame(scene: bpy.types.Scene, take: Any) -> int:
+def current_frame(scene: bpy.types.Scene, take: KinetraceTake) -> int:
     """The frame of the take that the scene shows."""
     frame = take_frame(take, scene.frame_current)
     if not 0 <= frame < take.frame_count:
@@ -37,31 +37,31 @@ def current_frame(scene: bpy.types.Scene, take: Any) -> int:
     return frame
 
 
-def last_frame(take: Any) -> float:
+def last_frame(take: KinetraceTake) -> float:
     return float(scene_frames(take, take.frame_count - 1))
 
 
-def time_nodes(target: bpy.types.Object, take: Any) -> None:
+def time_nodes(target: bpy.types.Object, take: KinetraceTake) -> None:
     for modifier in target.modifiers:
         if modifier.type == "NODES" and modifier.node_group and STEP_NODE in modifier.node_group.nodes:
             for name, value in ((START_NODE, take.frame_start), (STEP_NODE, take.frame_step)):
                 modifier.node_group.nodes[name].outputs[0].default_value = value
 
 
-def time_to_scene(scene: bpy.types.Scene, take: Any) -> None:
+def time_to_scene(scene: bpy.types.Scene, take: KinetraceTake) -> None:
     """Play the take, footage and keys alike, at its true speed at the scene's present rate."""
     stretch = scene_fps(scene) / take.scene_fps if take.scene_fps else 1.0
     take.scene_fps = scene_fps(scene)
     own = members(scene, take)
     if abs(stretch - 1) > 1e-6:
-        earlier = takewhile(lambda each: each.uid != take.uid, scene.kinetrace.takes)
+        earlier = takewhile(lambda each: each.uid != take.uid, stored_in(scene).takes)
         claimed = [item for each in earlier for item in retiming.timed_by(scene, each.uid)]
         retiming.stretch(scene, retiming.timed_by(scene, take.uid), take.frame_start, stretch, claimed)
         for member in own:
             time_nodes(member, take)
     pace_footage(take)
     # Other animation may need the frames after the take's end.
-    is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(scene.kinetrace.takes) == 1
+    is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(stored_in(scene).takes) == 1
     scene.frame_end = max(math.ceil(last_frame(take) - 1e-3), 0 if is_alone else scene.frame_end)
 
 
@@ -72,9 +72,9 @@ def follow(item: bpy.types.Object, source: bpy.types.Object | None = None) -> No
 
 def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
     """Change the scene's rate, and keep takes and all that was made of them at their true speed. Returns warnings."""
-    before, clocks = scene_fps(scene), [take.uid for take in scene.kinetrace.takes]
+    before, clocks = scene_fps(scene), [take.uid for take in stored_in(scene).takes]
     set_scene_fps(scene, fps)
-    for take in scene.kinetrace.takes:
+    for take in stored_in(scene).takes:
         time_to_scene(scene, take)
     if abs(scene_fps(scene) / before - 1) < 1e-6:
         return []
@@ -90,7 +90,7 @@ def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
     return [warning] if left else []
 
 
-def pace_footage(take: Any) -> None:
+def pace_footage(take: KinetraceTake) -> None:
     """Show each clip's frames at their times."""
     for clip in take.clips:
         if clip.movie and take.scene_fps:

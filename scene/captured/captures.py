@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,20 +14,21 @@ from ...core.io.takes.relinking import shown_frame
 from ...core.model.clip import Clip
 from ...core.model.take import Settings, Take
 from .. import paths
+from ..properties.take import KinetraceTake
 from ..rigs import rig
 from . import inspecting, takes
 
 _UNKNOWN: archive.Index = {"performers": []}
 
 
-def remember(take: Any, folder: TakeFolder) -> None:
+def remember(take: KinetraceTake, folder: TakeFolder) -> None:
     """The folder's latest capture is the one that the take's rigs have just been made from."""
     index = folder.index()
     archive.hold(folder.path, index)
     take.capture = json.dumps(index | {"corrections": []})
 
 
-def index_of(take: Any) -> archive.Index:
+def index_of(take: KinetraceTake) -> archive.Index:
     """Files of versions 1 to 3 do not name their capture, so it is sought in the folder by the rig's proportions."""
     if take.capture:
         return dict(json.loads(take.capture))
@@ -36,7 +36,7 @@ def index_of(take: Any) -> archive.Index:
     return next((index for index in found if _made_the_rig(index, take)), _UNKNOWN)
 
 
-def _made_the_rig(index: archive.Index, take: Any) -> bool:
+def _made_the_rig(index: archive.Index, take: KinetraceTake) -> bool:
     ours = take.rig.get(rig.PROPORTIONS_KEY, {}) if take.rig else {}  # those of version 1 do not hold them
     return any(
         each.get("person", 0) == take.person
@@ -45,12 +45,12 @@ def _made_the_rig(index: archive.Index, take: Any) -> bool:
     )
 
 
-def folder_of(take: Any) -> TakeFolder:
+def folder_of(take: KinetraceTake) -> TakeFolder:
     """With the evidence of the active performer's own capture."""
     return TakeFolder(paths.folder_of(take), take.person, index_of(take))
 
 
-def source_of(take: Any) -> Take:
+def source_of(take: KinetraceTake) -> Take:
     """With the settings, cameras and offsets that the capture ended with, and the corrections as they are now."""
     index, now = index_of(take), takes.footage_of(take)
     if index is _UNKNOWN:
@@ -62,7 +62,7 @@ def source_of(take: Any) -> Take:
     return replace(used, clips=clips, corrections=inspecting.corrections_of(take))
 
 
-def settings_of(take: Any) -> Settings | None:
+def settings_of(take: KinetraceTake) -> Settings | None:
     """For capturing again as before. The folder's own copy of the index has paths that start from where it is."""
     folder, index = paths.folder_of(take), index_of(take)
     if index is _UNKNOWN:
@@ -71,14 +71,14 @@ def settings_of(take: Any) -> Settings | None:
     return replace(Settings.from_dict(next(kept, index)["settings"], folder), repair=False, level=False)
 
 
-def _in_captured_space(take: Any, source: Take) -> Take:
+def _in_captured_space(take: KinetraceTake, source: Take) -> Take:
     """With its cameras where they were relative to the rig's keys."""
     back = np.linalg.inv(inspecting.captured_space(take))
     world = Similarity(unit(back[:3, :3]), float(length(back[:3, 0])), back[:3, 3])
     return replace(source, cameras=list(map(world.camera, source.cameras)))
 
 
-def corrected_on(take: Any) -> list[Clip]:
+def corrected_on(take: KinetraceTake) -> list[Clip]:
     """The clips as they were when the take's corrections were made."""
     if not take.corrections:
         return []
@@ -86,7 +86,7 @@ def corrected_on(take: Any) -> list[Clip]:
     return takes.clips_of(take) if index is _UNKNOWN else Take.from_dict(index).clips
 
 
-def require_captured_picture(take: Any, view: int, frame: int) -> None:
+def require_captured_picture(take: KinetraceTake, view: int, frame: int) -> None:
     """A pin is placed on the picture that the scene shows, and solved on the one that the capture saw."""
     used, now = source_of(take).clips, takes.clips_of(take)
     if shown_frame(used, view, frame) != shown_frame(now, view, frame) or used[view].mirrored != now[view].mirrored:

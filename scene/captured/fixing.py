@@ -1,7 +1,5 @@
 """The captured rig's keys, read for a fix and written back."""
 
-from typing import Any
-
 import bpy
 import numpy as np
 
@@ -12,17 +10,18 @@ from ...core.model.motion import CONTACTS, Motion
 from ...core.model.skeleton import Skeleton
 from ...core.solve.dofs import BONES
 from ..animation import keys, nla, timing
+from ..properties.take import KinetraceTake
 from ..rigs import rig
 from . import captures
 
 
-def skeleton_of(take: Any) -> Skeleton:
+def skeleton_of(take: KinetraceTake) -> Skeleton:
     if rig.PROPORTIONS_KEY in take.rig:
         return Skeleton(take.rig[rig.PROPORTIONS_KEY].to_dict())
     return captures.folder_of(take).load_motion().skeleton  # rigs of the first release do not hold them
 
 
-def _captured(take: Any) -> list[nla.Layer]:
+def _captured(take: KinetraceTake) -> list[nla.Layer]:
     """The uses of the captured action in the rig's stack, those that play first. Its keys are on the take's clock."""
     layers, mark = [each for each in nla.layers_of(take.rig) if each.curves], take.rig.get(rig.CAPTURE_KEY)
     own = [each for each in layers if mark and each.action.get(rig.CAPTURE_KEY) == mark]
@@ -35,7 +34,7 @@ def _captured(take: Any) -> list[nla.Layer]:
     return sorted((each for each in own if each.action == best.action), key=lambda each: not each.plays)
 
 
-def _looks_captured(take: Any, layer: nla.Layer) -> bool:
+def _looks_captured(take: KinetraceTake, layer: nla.Layer) -> bool:
     """Older files have no mark, and nor has a baked action. An animator's layer has far fewer keys on the root."""
     curve = layer.bag.fcurves.find(f'pose.bones["{NAMES[0]}"].rotation_quaternion')
     is_whole = curve is not None and 4 * len(curve.keyframe_points) >= take.frame_count
@@ -43,7 +42,7 @@ def _looks_captured(take: Any, layer: nla.Layer) -> bool:
     return layer.replaces and rig.CAPTURE_KEY not in layer.action and (is_whole or is_named)
 
 
-def fixable(take: Any, frames: range | None = None) -> nla.Layer:
+def fixable(take: KinetraceTake, frames: range | None = None) -> nla.Layer:
     """The captured action, if it plays with its footage at some of the take's `frames`: else a fix would not show."""
     uses, name = _captured(take), take.rig.name
     action = uses[0].action
@@ -61,7 +60,7 @@ def fixable(take: Any, frames: range | None = None) -> nla.Layer:
     )
 
 
-def about_layers(take: Any) -> list[str]:
+def about_layers(take: KinetraceTake) -> list[str]:
     """A warning if other layers pose the captured bones, since fixes and errors are the capture's alone."""
     captured, paths_ = _captured(take)[0].action, tuple(f'pose.bones["{NAMES[joint]}"].' for joint in (0, *BONES))
     others = (each for each in nla.layers_of(take.rig) if each.plays and each.action != captured)
@@ -74,7 +73,7 @@ def about_layers(take: Any) -> list[str]:
     return [warning] if names else []
 
 
-def keyed_motion(take: Any, frames: range) -> Motion:
+def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
     bones, skeleton, times = take.rig.pose.bones, skeleton_of(take), timing.scene_frames(take, np.array(frames))
     for name in (NAMES[joint] for joint in BONES):
         if name not in bones or bones[name].rotation_mode != "QUATERNION":
@@ -90,13 +89,15 @@ def keyed_motion(take: Any, frames: range) -> Motion:
     return Motion(skeleton, take.clips[0].fps, root, quaternions, contacts)
 
 
-def whole_motion(take: Any) -> Motion:
+def whole_motion(take: KinetraceTake) -> Motion:
     """For as long as it is keyed. A clip's header may have its length wrong."""
     last = timing.take_frame(take, max(curve.range()[1] for curve in _captured(take)[0].curves))
     return keyed_motion(take, range(min(max(last, 0), take.frame_count) + 1))
 
 
-def write_fix(scene: bpy.types.Scene, take: Any, first: int, result: dict[str, Floats]) -> list[tuple[int, int]]:
+def write_fix(
+    scene: bpy.types.Scene, take: KinetraceTake, first: int, result: dict[str, Floats]
+) -> list[tuple[int, int]]:
     """Returns the spans (start, stop) of the take whose keys were replaced."""
     motion = Motion(skeleton_of(take), take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
     spans, bag = runs(result["solved"]), fixable(take).bag

@@ -10,6 +10,7 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats, Points
+from ...core.base.errors import InputError
 from ...core.base.files import load_arrays
 from ...core.model.corrections import EVERY_VIEW, Correction
 from ...core.model.error_table import ErrorTable
@@ -17,6 +18,8 @@ from ...core.model.inspected import INDEX, JOINTS, joint_of_bone
 from .. import paths
 from ..animation import timing
 from ..footage.clips import calibrated_cameras
+from ..properties.inspection import KinetraceCorrection, KinetraceProblem
+from ..properties.take import KinetraceTake
 
 _FIELDS = tuple(Correction.__dataclass_fields__)
 
@@ -31,16 +34,23 @@ def forget() -> None:
     _load.cache_clear()
 
 
-def error_table_of(take: Any) -> ErrorTable | None:
+def error_table_of(take: KinetraceTake | None) -> ErrorTable | None:
     """If the take has one that still fits its rig and its clips."""
     if not (take and take.sheet and take.has_rig and take.is_calibrated):
         return None
-    sheet, bones = _load(paths.folder_of(take) / "arrays" / f"{take.sheet}.npz"), take.rig.pose.bones
-    fits = sheet and sheet.seen.shape[2] == len(take.clips) and all(joint.carrier in bones for joint in JOINTS)
-    return sheet if fits else None
+    table, bones = _load(paths.folder_of(take) / "arrays" / f"{take.sheet}.npz"), take.rig.pose.bones
+    fits = table and table.seen.shape[2] == len(take.clips) and all(joint.carrier in bones for joint in JOINTS)
+    return table if fits else None
 
 
-def set_inspection(take: Any, inspection: dict[str, Any]) -> None:
+def required_error_table(take: KinetraceTake) -> ErrorTable:
+    """The take's error table, for an operator whose `poll` has made sure that there is one."""
+    if (table := error_table_of(take)) is None:
+        raise InputError(f"The errors of {take.name} are not known; use Measure Errors first.")
+    return table
+
+
+def set_inspection(take: KinetraceTake, inspection: dict[str, Any]) -> None:
     forget()  # the file may have been missing when it was last asked for
     take.sheet = inspection.get("sheet", "")
     for performer in (each for each in take.performers if each.person == take.person):
@@ -53,11 +63,11 @@ def set_inspection(take: Any, inspection: dict[str, Any]) -> None:
     take.problem_index = -1
 
 
-def corrections_of(take: Any) -> list[Correction]:
+def corrections_of(take: KinetraceTake) -> list[Correction]:
     return [Correction(**{name: getattr(each, name) for name in _FIELDS}) for each in take.corrections]
 
 
-def set_corrections(take: Any, corrections: Sequence[Correction], pending: Sequence[Correction] = ()) -> None:
+def set_corrections(take: KinetraceTake, corrections: Sequence[Correction], pending: Sequence[Correction] = ()) -> None:
     cameras = calibrated_cameras(take)
     take.corrections.clear()
     for correction in sorted(corrections, key=lambda each: each.first):
@@ -66,66 +76,68 @@ def set_corrections(take: Any, corrections: Sequence[Correction], pending: Seque
             setattr(entry, name, value)
         entry.pending = correction in pending
         if correction.kind == "pin" and cameras:
-            entry.ideal = cameras[correction.view].normalise(np.array([correction.x, correction.y]))
+            entry.ideal = cameras[correction.view].normalise(np.array([correction.x, correction.y])).tolist()
 
 
-def captured_space(take: Any) -> Floats:
+def captured_space(take: KinetraceTake) -> Floats:
     """From where the take was captured to the world: Reset World moves a rig through its parent."""
     rig = take.rig
     return np.array(rig.parent.matrix_world @ rig.matrix_parent_inverse) if rig.parent else np.eye(4)
 
 
-def joint_positions(take: Any, sheet: ErrorTable) -> Points:
+def joint_positions(take: KinetraceTake, table: ErrorTable) -> Points:
     """In the world, as the rig stands now."""
     bones = take.rig.pose.bones
     matrices = np.array(take.rig.matrix_world) @ np.array([bones[joint.carrier].matrix for joint in JOINTS])
-    return np.einsum("jab,jb->ja", matrices[:, :3, :3], sheet.offsets) + matrices[:, :3, 3]
+    return np.einsum("jab,jb->ja", matrices[:, :3, :3], table.offsets) + matrices[:, :3, 3]
 
 
-def selected_joint(take: Any) -> int | None:
+def selected_joint(take: KinetraceTake) -> int | None:
     bone = take.rig.data.bones.active
     return joint_of_bone(bone.name) if bone else None
 
 
-def select_joint(take: Any, joint: str) -> None:
+def select_joint(take: KinetraceTake, joint: str) -> None:
     take.rig.data.bones.active = take.rig.data.bones.get(JOINTS[INDEX[joint]].bone) if joint else None
 
 
-def view_of(take: Any, space: bpy.types.SpaceView3D | None, view: bpy.types.RegionView3D | None) -> int | None:
+def view_of(
+    take: KinetraceTake, space: bpy.types.SpaceView3D | None, view: bpy.types.RegionView3D | None
+) -> int | None:
     """The clip whose camera a viewport looks through."""
     if space is None or view is None or view.view_perspective != "CAMERA":
         return None
     return next((at for at, clip in enumerate(take.clips) if clip.camera and clip.camera == space.camera), None)
 
 
-def name_span(take: Any, first: int, last: int) -> str:
+def name_span(take: KinetraceTake, first: int, last: int) -> str:
     """In the scene's frames, which are what the timeline shows."""
     start, end = (round(timing.scene_frames(take, frame)) for frame in (first, last))
     return f"{start}-{end}" if end > start else str(start)
 
 
-def describe_problem(take: Any, problem: Any) -> str:
+def describe_problem(take: KinetraceTake, problem: KinetraceProblem) -> str:
     who = JOINTS[INDEX[problem.joint]].words if problem.joint else "whole performer"
     return f"{who}, frames {name_span(take, problem.first, problem.last)}, {problem.cause}"
 
 
-def name_person(take: Any, person: int) -> str:
+def name_person(take: KinetraceTake, person: int) -> str:
     return next((each.name for each in take.performers if each.person == person), f"Person {person + 1}")
 
 
-def rivals_of(take: Any) -> list[int]:
+def rivals_of(take: KinetraceTake) -> list[int]:
     """Those for whom the active performer may have been taken. Only keypoints follow people who have no rig."""
     method = json.loads(take.capture)["settings"]["method"] if take.capture else take.method
     followed = range(len(take.people)) if method == "keypoints" else [each.person for each in take.performers]
     return [person for person in followed if person != take.person]
 
 
-def is_own(take: Any, correction: Any) -> bool:
+def is_own(take: KinetraceTake, correction: KinetraceCorrection) -> bool:
     """Whether it bears on the active performer."""
     return bool(take.person == correction.person or (correction.kind == "exchange" and take.person == correction.other))
 
 
-def describe_correction(take: Any, correction: Any) -> str:
+def describe_correction(take: KinetraceTake, correction: KinetraceCorrection) -> str:
     if correction.kind == "exchange":
         other = correction.other if correction.person == take.person else correction.person
         return f"{name_span(take, correction.first, correction.last)}: with {name_person(take, other)}"

@@ -14,11 +14,13 @@ from ...core.model.motion import Motion
 from ...core.model.take import Take
 from ..animation import timing
 from ..objects import add_empty, collection_of, enlist, is_in_scene, members, put_away
+from ..properties.comparison import KinetraceComparison
+from ..properties.take import KinetraceTake
 from ..rigs import bodies, rig
 from . import inspecting, takes
 
 
-def activate(take: Any) -> None:
+def activate(take: KinetraceTake) -> None:
     if take.performer_index < len(take.performers):
         chosen = take.performers[take.performer_index]
         take.person, take.rig, take.mannequin = chosen.person, chosen.rig, chosen.mannequin
@@ -30,7 +32,7 @@ def activate(take: Any) -> None:
             rig.select_only(chosen.rig)
 
 
-def kept(take: Any) -> list[int]:
+def kept(take: KinetraceTake) -> list[int]:
     """The people who are ticked, unless they are those whom the count would give anyway."""
     ticked = [at for at, person in enumerate(take.people) if person.keep]
     if take.people and not ticked:
@@ -39,7 +41,7 @@ def kept(take: Any) -> list[int]:
 
 
 def set_capture(
-    scene: bpy.types.Scene, take: Any, used: Take, motions: dict[int, Motion], result: dict[str, Any]
+    scene: bpy.types.Scene, take: KinetraceTake, used: Take, motions: dict[int, Motion], result: dict[str, Any]
 ) -> None:
     """Add a rig for each performer. An earlier capture may hold the animator's edits, so it is only hidden."""
     body = (
@@ -72,7 +74,7 @@ def set_capture(
     scene.frame_set(scene.frame_current)
 
 
-def _drop_comparison(scene: bpy.types.Scene, comparison: Any) -> None:
+def _drop_comparison(scene: bpy.types.Scene, comparison: KinetraceComparison) -> None:
     """Its figures are about the earlier capture."""
     for each in (comparison.ghost, *comparison.ghost.children) if comparison.ghost else ():
         put_away(each, scene)
@@ -80,7 +82,7 @@ def _drop_comparison(scene: bpy.types.Scene, comparison: Any) -> None:
 
 
 def _set_people(
-    scene: bpy.types.Scene, take: Any, used: Take, people: Sequence[dict[str, Any]], captured: list[int]
+    scene: bpy.types.Scene, take: KinetraceTake, used: Take, people: Sequence[dict[str, Any]], captured: list[int]
 ) -> None:
     """Those without a rig get a named marker, so that the animator can tell who is who."""
     bpy.data.batch_remove(members(scene, take, "person"))

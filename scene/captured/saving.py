@@ -18,6 +18,7 @@ from bpy.app.handlers import persistent
 from ...core.base.errors import InputError
 from ...core.io.takes import archive
 from .. import paths
+from ..properties.take import KinetraceTake, stored_in
 from . import inspecting
 
 _PATHS = ("folder", "plates", "body", "comparison.file", "target.lenses")  # of a take
@@ -37,11 +38,11 @@ _homes: dict[tuple[str, str], Path | None] = {}  # where paths started from, by 
 in_use: set[Path] = set()  # folders that a stage is working in
 
 
-def _takes() -> list[Any]:
-    return [take for scene in bpy.data.scenes if not scene.library for take in scene.kinetrace.takes]
+def _takes() -> list[KinetraceTake]:
+    return [take for scene in bpy.data.scenes if not scene.library for take in stored_in(scene).takes]
 
 
-def _new_folder(take: Any, folder: Path, old: Path | None, new: Path) -> Path:
+def _new_folder(take: KinetraceTake, folder: Path, old: Path | None, new: Path) -> Path:
     """A folder that was the project's, or in the profile, goes along. One that the animator put elsewhere stays."""
     is_in_profile = folder.is_relative_to(paths.takes_home(None))
     if not (is_in_profile or (old and folder.is_relative_to(old) and not folder.is_relative_to(new))):
@@ -50,7 +51,7 @@ def _new_folder(take: Any, folder: Path, old: Path | None, new: Path) -> Path:
     return paths.takes_home(new) / (folder.name if is_named else paths.folder_name(take))
 
 
-def _copy_folders(takes: list[Any], move: _Move, new: Path, is_undone: bool) -> None:
+def _copy_folders(takes: list[KinetraceTake], move: _Move, new: Path, is_undone: bool) -> None:
     for take in (take for take in takes if take.folder):
         folder = paths.resolve(take.folder, move.home)
         target = _new_folder(take, folder, move.home, new)
@@ -63,7 +64,7 @@ def _copy_folders(takes: list[Any], move: _Move, new: Path, is_undone: bool) -> 
                 print(f"Kinetrace: {take.name} stays in {folder}. {error}")
 
 
-def _relocate(takes: list[Any], old: Path | None, new: Path, is_undone: bool = False) -> _Move:
+def _relocate(takes: list[KinetraceTake], old: Path | None, new: Path, is_undone: bool = False) -> _Move:
     """Give `takes`, whose paths start from `old`, folders and paths for a project in `new`."""
     move = _Move(old)
     _copy_folders(takes, move, new, is_undone)
@@ -147,14 +148,14 @@ def _after_undo(*_: object) -> None:
             _find_footage(takes, old)
 
 
-def _find_footage(takes: list[Any], old: Path | None) -> None:
+def _find_footage(takes: list[KinetraceTake], old: Path | None) -> None:
     """Blender mends the clips' paths when it saves, but not again when undo has put them back."""
     for movie in {clip.movie for take in takes for clip in paths.missing_clips(take)}:
         if (path := paths.resolve(movie.filepath, old)).exists():
             movie.filepath = paths.stored_path(path)
 
 
-def follow(take: Any, folder: Path, project: Path | None) -> Path:
+def follow(take: KinetraceTake, folder: Path, project: Path | None) -> Path:
     """Where the results are that a stage wrote into `folder`, if the file has left the folder `project` meanwhile."""
     if paths.project_folder() == project or paths.folder_of(take) == folder:
         return folder

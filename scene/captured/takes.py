@@ -23,26 +23,27 @@ from ..footage import cameras
 from ..footage.clips import as_read, calibrated_cameras, orient, store
 from ..objects import collection_of, is_in_scene, members
 from ..paths import missing_clips, resolve, stored_path
+from ..properties.take import KinetraceClip, KinetraceTake, stored_in
 from . import inspecting
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
 
 
-def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> Any:
+def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> KinetraceTake:
     movies = _load_movies(clips)
-    takes = scene.kinetrace.takes
+    takes = stored_in(scene).takes
     collection = bpy.data.collections.new(_take_name(clips))
     scene.collection.children.link(collection)
     take = takes.add()
     take.name, take.uid, take.collection = collection.name, uuid.uuid4().hex, collection
     take.frame_start = scene.frame_start
-    scene.kinetrace.active_index = len(takes) - 1
+    stored_in(scene).active_index = len(takes) - 1
     _add_clips(scene, take, clips, movies)
     return take
 
 
-def extend_take(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
+def extend_take(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Clip]) -> None:
     present = {clip.path for clip in clips_of(take)}
     for clip in clips:
         if clip.path in present:
@@ -50,7 +51,7 @@ def extend_take(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> Non
     _add_clips(scene, take, clips, _load_movies(clips))
 
 
-def relink(take: Any, found: Sequence[Clip], folder: Path) -> int:
+def relink(take: KinetraceTake, found: Sequence[Clip], folder: Path) -> int:
     """Point each missing clip at the one of its content, else of its name and length. Returns how many there were."""
     pairs = [(entry, _found_again(entry, found, folder)) for entry in missing_clips(take)]
     for entry, clip in pairs:
@@ -58,7 +59,7 @@ def relink(take: Any, found: Sequence[Clip], folder: Path) -> int:
     return len(pairs)
 
 
-def _found_again(entry: Any, found: Sequence[Clip], folder: Path) -> Clip:
+def _found_again(entry: KinetraceClip, found: Sequence[Clip], folder: Path) -> Clip:
     was = resolve(entry.movie.filepath)
     if same := [clip for clip in found if entry.digest and clip.digest == entry.digest]:
         return max(same, key=lambda clip: (clip.path.name == was.name, clip.path.parent.name == was.parent.name))
@@ -76,7 +77,7 @@ def _found_again(entry: Any, found: Sequence[Clip], folder: Path) -> Clip:
     return alike[0]
 
 
-def about_other_footage(take: Any) -> list[str]:
+def about_other_footage(take: KinetraceTake) -> list[str]:
     """A warning if some of the take's clips are not those that it was captured from."""
     captured = json.loads(take.capture)["clips"] if take.capture else []
     names = listing(clip.name for clip, was in zip(take.clips, captured, strict=False) if clip.digest != was["digest"])
@@ -103,7 +104,9 @@ def _load_movies(clips: Sequence[Clip]) -> list[bpy.types.MovieClip]:
     return movies
 
 
-def _add_clips(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip], movies: Sequence[bpy.types.MovieClip]) -> None:
+def _add_clips(
+    scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Clip], movies: Sequence[bpy.types.MovieClip]
+) -> None:
     for clip, movie in zip(clips, movies, strict=True):
         name = f"{clip.path.parent.name}_{clip.name}" if clip.name in take.clips else clip.name
         entry = take.clips.add()
@@ -114,14 +117,14 @@ def _add_clips(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip], movies:
     cameras.look_through(scene, take, take.clips[0])
 
 
-def _ensure_camera(scene: bpy.types.Scene, take: Any, clip: Any) -> None:
+def _ensure_camera(scene: bpy.types.Scene, take: KinetraceTake, clip: KinetraceClip) -> None:
     if not is_in_scene(clip.camera, scene):
         clip.camera = cameras.add_camera(clip.name, clip.movie, take.clips.find(clip.name))
         collection_of(scene, take).objects.link(clip.camera)
         orient(clip)
 
 
-def clips_of(take: Any) -> list[Clip]:
+def clips_of(take: KinetraceTake) -> list[Clip]:
     for clip in take.clips:
         if clip.movie is None:
             raise InputError(f"The clip {clip.name} was deleted from this file; import the footage again.")
@@ -141,14 +144,14 @@ def clips_of(take: Any) -> list[Clip]:
     return list(map(as_read, take.clips, plain))
 
 
-def _set_offsets(scene: bpy.types.Scene, take: Any, clips: Sequence[Clip]) -> None:
+def _set_offsets(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Clip]) -> None:
     for entry, clip in zip(take.clips, clips, strict=True):
         entry.offset = clip.offset
         entry.sync = clip.sync  # after the offset, whose change counts as an edit
     timing.time_to_scene(scene, take)
 
 
-def sync_by_sound(scene: bpy.types.Scene, take: Any, keep_edits: bool) -> str:
+def sync_by_sound(scene: bpy.types.Scene, take: KinetraceTake, keep_edits: bool) -> str:
     """Returns the clips that it could not place, for a message."""
     clips = [clip if keep_edits else replace(clip, offset=0, sync="assumed") for clip in clips_of(take)]
     clips = stages.synced_by_sound(clips)
@@ -156,7 +159,7 @@ def sync_by_sound(scene: bpy.types.Scene, take: Any, keep_edits: bool) -> str:
     return listing(clip.label for clip in clips[1:] if clip.sync == "assumed")
 
 
-def set_cameras(scene: bpy.types.Scene, take: Any, calibrated: Sequence[Camera]) -> None:
+def set_cameras(scene: bpy.types.Scene, take: KinetraceTake, calibrated: Sequence[Camera]) -> None:
     for clip, camera in zip(take.clips, calibrated, strict=True):
         clip.calibration, clip.camera_name = json.dumps(camera.to_dict()), camera.name
         _ensure_camera(scene, take, clip)
@@ -164,14 +167,14 @@ def set_cameras(scene: bpy.types.Scene, take: Any, calibrated: Sequence[Camera])
         orient(clip)
 
 
-def adopt_unit(scene: bpy.types.Scene, take: Any, in_metres: Sequence[dict[str, Any]]) -> None:
+def adopt_unit(scene: bpy.types.Scene, take: KinetraceTake, in_metres: Sequence[dict[str, Any]]) -> None:
     """The cameras that a stage worked with, if it had to convert the calibration."""
     ours, theirs = footage_of(take).cameras, list(map(Camera.from_dict, in_metres))
     if len(ours) == len(theirs) and not np.allclose([c.centre for c in ours], [c.centre for c in theirs]):
         set_cameras(scene, take, theirs)
 
 
-def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
+def set_calibration(scene: bpy.types.Scene, take: KinetraceTake, pairing: Pairing) -> str:
     """Returns the pairs, for a message."""
     take.pairing, take.calibration_warnings = "name" if pairing.by_name else "order", ""
     set_cameras(scene, take, pairing.cameras)
@@ -180,12 +183,12 @@ def set_calibration(scene: bpy.types.Scene, take: Any, pairing: Pairing) -> str:
     return f"Paired by {take.pairing}: " + ", ".join(f"{clip.name} = {clip.camera_name}" for clip in take.clips)
 
 
-def footage_of(take: Any) -> Take:
+def footage_of(take: KinetraceTake) -> Take:
     """The clips, and their cameras if the take is calibrated."""
     return Take(clips_of(take), calibrated_cameras(take), Settings())
 
 
-def masked_footage(take: Any) -> Take:
+def masked_footage(take: KinetraceTake) -> Take:
     """With what tells the performer from the room, and their height, which tells a calibration's unit."""
     thresholds = Thresholds(*(round(getattr(take.thresholds, name), 5) for name in vars(Thresholds())))
     plates = take.plates and str(resolve(take.plates))
@@ -194,7 +197,7 @@ def masked_footage(take: Any) -> Take:
     )
 
 
-def set_settings(take: Any, settings: Settings, start: Path) -> None:
+def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
     """Paths are stored relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
@@ -204,8 +207,8 @@ def set_settings(take: Any, settings: Settings, start: Path) -> None:
         setattr(take.thresholds, name, value)
 
 
-def to_core(scene: bpy.types.Scene, take: Any, repair: bool, keep: list[int]) -> Take:
-    is_solo = take.method in ("points", "markers")  # the sidebar then shows no count
+def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: list[int]) -> Take:
+    is_single = take.method in ("points", "markers")  # the sidebar then shows no count
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     source = masked_footage(take)
     if len(take.clips) == 1 and take.pairing == "performer":  # it is found again, and so follows the height
@@ -219,14 +222,14 @@ def to_core(scene: bpy.types.Scene, take: Any, repair: bool, keep: list[int]) ->
         repair=repair,
         silhouettes={"ON": True, "OFF": False}.get(take.silhouettes),
         body=take.body and str(resolve(take.body)),
-        performers=1 if is_solo else take.performer_count,
-        keep=[] if is_solo else keep,
+        performers=1 if is_single else take.performer_count,
+        keep=[] if is_single else keep,
         marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
     )
     return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
 
 
-def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
+def clip_in_view(scene: bpy.types.Scene, take: KinetraceTake, index: int = -1) -> int:
     """`index` if it names a clip; if it is -1, the clip whose camera is the scene's, else the first."""
     if index >= len(take.clips):
         raise InputError(f"{take.name} has no clip {index}; count from 0 to {len(take.clips) - 1}.")
@@ -239,7 +242,7 @@ def clip_in_view(scene: bpy.types.Scene, take: Any, index: int = -1) -> int:
     return index
 
 
-def _placed_joints(scene: bpy.types.Scene, take: Any) -> dict[str, list[float]]:
+def _placed_joints(scene: bpy.types.Scene, take: KinetraceTake) -> dict[str, list[float]]:
     bpy.context.view_layer.update()
     joints = {item[JOINT_KEY]: list(item.matrix_world.translation) for item in members(scene, take, "joint")}
     if joints and (missing := [name for name in REQUIRED if name not in joints]):
@@ -249,7 +252,7 @@ def _placed_joints(scene: bpy.types.Scene, take: Any) -> dict[str, list[float]]:
     return joints
 
 
-def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequence[dict[str, Any]]) -> None:
+def adopt_cameras(scene: bpy.types.Scene, take: KinetraceTake, used: Take, figures: Sequence[dict[str, Any]]) -> None:
     """The cameras and offsets that a capture ended with, and the report's figures for each."""
     if not take.is_calibrated:
         take.pairing = "performer"
@@ -257,20 +260,20 @@ def adopt_cameras(scene: bpy.types.Scene, take: Any, used: Take, figures: Sequen
         store(entry, clip)
     set_cameras(scene, take, used.cameras)
     _set_offsets(scene, take, used.clips)
-    for clip, row in zip(take.clips, figures, strict=False):
-        clip.error = -1 if row["reprojection_px"] is None else row["reprojection_px"]
+    for entry, row in zip(take.clips, figures, strict=False):
+        entry.error = -1 if row["reprojection_px"] is None else row["reprojection_px"]
 
 
-def remove_take(scene: bpy.types.Scene, take: Any) -> None:
+def remove_take(scene: bpy.types.Scene, take: KinetraceTake) -> None:
     """Remove the take's cameras and clips. Its rigs are the animator's work, and stay."""
     # A duplicated scene shares the clips, and perhaps the cameras.
     others = [
-        clip for each in bpy.data.scenes for other in each.kinetrace.takes if other != take for clip in other.clips
+        clip for each in bpy.data.scenes for other in stored_in(each).takes if other != take for clip in other.clips
     ]
     cameras_ = {clip.camera for clip in take.clips} - {None, *(clip.camera for clip in others)}
     movies = {clip.movie for clip in take.clips} - {None, *(clip.movie for clip in others)}
     doomed = [*cameras_, *(camera.data for camera in cameras_ if camera.data.users == 1), *movies]
-    collection, state = take.collection, scene.kinetrace
+    collection, state = take.collection, stored_in(scene)
     state.takes.remove(next(index for index, other in enumerate(state.takes) if other == take))
     state.active_index = max(len(state.takes) - 1, 0)
     bpy.data.batch_remove(doomed)

@@ -1,7 +1,6 @@
 """Moving a take's world: its cameras, and everything that was captured in it."""
 
 import json
-from typing import Any
 
 import bpy
 import numpy as np
@@ -14,10 +13,11 @@ from ...core.model.joints import NAMES
 from ...core.solve.anatomy import HEIGHT_OVER_STATURE
 from ..animation import sampling
 from ..objects import collection_of, enlist, members
+from ..properties.take import KinetraceTake
 from . import takes
 
 
-def carry_members(scene: bpy.types.Scene, take: Any, world: Similarity) -> None:
+def carry_members(scene: bpy.types.Scene, take: KinetraceTake, world: Similarity) -> None:
     """Through a parent, so that no key changes."""
     loose = [item for item in members(scene, take) if item.parent is None]
     if not loose:
@@ -34,14 +34,16 @@ def carry_members(scene: bpy.types.Scene, take: Any, world: Similarity) -> None:
     bpy.context.view_layer.update()
 
 
-def _joints(scene: bpy.types.Scene, take: Any) -> Points:
+def _joints(scene: bpy.types.Scene, take: KinetraceTake) -> Points:
     if missing := [name for name in NAMES if name not in take.rig.pose.bones]:
         raise InputError(f"{take.rig.name} has lost the bone {missing[0]}; capture again, then reset the world.")
     frames, bones = sampling.timing_of(scene, take.rig).frames, [take.rig.pose.bones.find(name) for name in NAMES]
     return sampling.sample(take.rig, frames, bones)[..., :3, 3].astype(float)
 
 
-def reset_world(scene: bpy.types.Scene, take: Any, floor: bool, origin: str, heading: bool, height: float) -> None:
+def reset_world(
+    scene: bpy.types.Scene, take: KinetraceTake, floor: bool, origin: str, heading: bool, height: float
+) -> None:
     """`origin` is KEEP, PERFORMER or CURSOR. A `height` of 0 keeps the scale."""
     joints, cameras = _joints(scene, take), takes.footage_of(take).cameras
     stature = take.rig.data.bones["skullbase"].tail_local.z * take.rig.matrix_world.median_scale
@@ -57,7 +59,7 @@ def reset_world(scene: bpy.types.Scene, take: Any, floor: bool, origin: str, hea
         _drop_warnings_about_up(take)
 
 
-def _drop_warnings_about_up(take: Any) -> None:
+def _drop_warnings_about_up(take: KinetraceTake) -> None:
     if take.report:
         report = json.loads(take.report)
         take.report = json.dumps(report | {"warnings": [text for text in report["warnings"] if not is_about_up(text)]})

@@ -1,7 +1,6 @@
 """The one place where a calibrated camera becomes a Blender camera."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 import numpy as np
@@ -9,6 +8,7 @@ from mathutils import Matrix
 
 from ...core.base.arrays import Floats
 from ...core.model.camera import Camera
+from ..properties.take import KinetraceClip, KinetraceTake
 
 SENSOR_WIDTH = 36.0  # mm; only its ratio to the lens matters
 _FROM_OPENCV = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with Y up
@@ -96,7 +96,7 @@ def _brown_terms(camera: Camera) -> Floats:
     return np.linalg.lstsq(np.column_stack(radial + tangential), (bent - ideal).T.ravel(), rcond=None)[0]
 
 
-def look_through(scene: bpy.types.Scene, take: Any, chosen: Any) -> None:
+def look_through(scene: bpy.types.Scene, take: KinetraceTake, chosen: KinetraceClip) -> None:
     """Make a clip's camera the scene's, with a frame of the clip's shape."""
     render = scene.render
     scene.camera, (render.resolution_x, render.resolution_y) = chosen.camera, chosen.size

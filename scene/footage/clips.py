@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from ...core.model.clip import Clip, Header
+from ..properties.take import KinetraceClip, KinetraceTake
 
 if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
     from ...core.model.camera import Camera
@@ -13,12 +14,12 @@ if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
 SPEED_DIGITS = 6  # all that a property's single precision holds
 
 
-def _reading(entry: Any) -> dict[str, Any]:
+def _reading(entry: KinetraceClip) -> dict[str, Any]:
     """The file's own rate and header, and what the animator has set. Scenes of formats 1 to 3 have only the rate."""
     return {"fps": entry.fps, "header": None, "given": [], **json.loads(entry.reading or "{}")}
 
 
-def store(entry: Any, clip: Clip) -> None:
+def store(entry: KinetraceClip, clip: Clip) -> None:
     """Give the scene's entry a clip's figures, but for its offset. It counts as no edit by the animator."""
     reading = {"fps": clip.file_fps, "header": clip.header and asdict(clip.header), "given": list(clip.given)}
     entry.size, entry.fps, entry.frame_count = clip.size, clip.file_fps / entry.speed, clip.frame_count
@@ -29,32 +30,32 @@ def store(entry: Any, clip: Clip) -> None:
     entry.reading = json.dumps(reading)
 
 
-def as_read(entry: Any, clip: Clip) -> Clip:
+def as_read(entry: KinetraceClip, clip: Clip) -> Clip:
     """`clip`, with how its entry says that it is read."""
     reading, speed = _reading(entry), round(entry.speed, SPEED_DIGITS)
     header, given = Header.from_dict(reading["header"]), tuple(reading["given"])
     return replace(clip, fps=reading["fps"] / speed, speed=speed, mirrored=entry.mirrored, given=given, header=header)
 
 
-def file_fps(entry: Any) -> float:
+def file_fps(entry: KinetraceClip) -> float:
     """The frame rate that the clip's file states, whatever Speed the animator has given it."""
     return float(_reading(entry)["fps"])
 
 
-def calibrated_cameras(take: Any) -> list["Camera"]:
+def calibrated_cameras(take: KinetraceTake) -> list["Camera"]:
     """The camera of each clip, or none at all unless every clip is calibrated."""
     from ...core.model.camera import Camera
 
     return [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips if take.is_calibrated]
 
 
-def mark_given(entry: Any, name: str) -> None:
+def mark_given(entry: KinetraceClip, name: str) -> None:
     """Note that the animator has set `speed` or `mirrored`, so that a capture leaves it alone."""
     reading = _reading(entry)
     entry.reading = json.dumps(reading | {"given": sorted({*reading["given"], name})})
 
 
-def orient(entry: Any) -> None:
+def orient(entry: KinetraceClip) -> None:
     """Flip, stretch and straighten the footage. Blender obeys a video's turn, but not its flip or pixel aspect."""
     from ...core.model.camera import Camera
     from . import cameras
@@ -73,7 +74,7 @@ def orient(entry: Any) -> None:
         entry.movie.display_aspect = (cameras.pixel_aspect(stored, entry.size), 1)
 
 
-def pace(entry: Any, take: Any) -> None:
+def pace(entry: KinetraceClip, take: KinetraceTake) -> None:
     """Blender shows one frame of a movie for each of the scene's; a driver skips, repeats and shifts frames.
 
     It numbers a video's frames by their time from the stream's start, at a rate of its own that may not be the mean.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, PointerProperty, StringProperty
 
@@ -13,7 +11,7 @@ from .inspection import armature_property
 ASIDE = -0.9  # metres; the sidebar covers the other side
 
 
-def _placed(comparison: Any, context: bpy.types.Context) -> None:
+def _placed(comparison: KinetraceComparison, context: bpy.types.Context) -> None:
     """To the left, as the scene's camera sees it."""
     if comparison.ghost:
         right = context.scene.camera.matrix_world.col[0].xy.normalized() if context.scene.camera else (1, 0)

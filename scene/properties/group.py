@@ -70,5 +70,8 @@ class Items(Protocol[_Item]):
     def find(self, name: str) -> int:
         """The index of the item with this name, or -1."""
 
+    def foreach_get(self, name: str, values: Any) -> None:
+        """Fill an array with one property of every item."""
+
     def keys(self) -> list[str]:
         """The items' names, in order."""

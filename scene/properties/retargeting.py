@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, PointerProperty, StringProperty
 
@@ -72,7 +70,7 @@ class KinetraceRetarget(Group):
     maps: Items[KinetraceBoneMap] = CollectionProperty(name="Bone Maps", type=KinetraceBoneMap)
     message: str = StringProperty(name="Warnings", description="Of the latest retargeting, one to a line")
 
-    def map_of(self, rig: bpy.types.Object | None) -> Any:
+    def map_of(self, rig: bpy.types.Object | None) -> KinetraceBoneMap | None:
         return next((each for each in self.maps if rig and each.rig == rig), None)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 from bpy.props import (
@@ -18,6 +17,7 @@ from bpy.props import (
     StringProperty,
 )
 
+from ...core.base.errors import InputError
 from ...core.base.limits import MOST_PERFORMERS, SPEEDS
 from .comparison import KinetraceComparison
 from .group import Group, Items
@@ -106,7 +106,7 @@ class KinetracePerformer(Group):
     mannequin: bpy.types.Object = PointerProperty(
         name="Mannequin", description="The body on the rig", type=bpy.types.Object
     )
-    inspection: str = StringProperty(name="Inspection", description="The sheet's name and the problems, as JSON")
+    inspection: str = StringProperty(name="Inspection", description="The error table's name and the problems, as JSON")
 
 
 class KinetracePerson(Group):
@@ -238,9 +238,23 @@ class KinetraceScene(Group):
     active_index: int = IntProperty(name="Active Take", description="The take that the sidebar works on", min=0)
 
 
-def active_take(scene: bpy.types.Scene) -> Any:
-    takes, index = scene.kinetrace.takes, scene.kinetrace.active_index
+def stored_in(scene: bpy.types.Scene) -> KinetraceScene:
+    """`scene.kinetrace`, with its type, so that mypy checks what is done with it."""
+    state: KinetraceScene = scene.kinetrace
+    return state
+
+
+def active_take(scene: bpy.types.Scene) -> KinetraceTake | None:
+    """The take that the sidebar works on, if the scene has any."""
+    takes, index = stored_in(scene).takes, stored_in(scene).active_index
     return takes[index] if index < len(takes) else None
+
+
+def required_take(scene: bpy.types.Scene) -> KinetraceTake:
+    """The active take, for an operator or a panel whose `poll` has made sure that there is one."""
+    if (take := active_take(scene)) is None:
+        raise InputError(f"The scene {scene.name} has no take; import footage first.")
+    return take
 
 
 def scene_fps(scene: bpy.types.Scene) -> float:

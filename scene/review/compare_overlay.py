@@ -1,8 +1,8 @@
 """A comparison as strokes: the ghost's bones by their difference, and the curve of ahead or behind."""
 
 from collections.abc import Callable
-from typing import Any
 
+import bpy
 import numpy as np
 
 from ...core.base.arrays import Pixels, Points
@@ -19,7 +19,7 @@ _ENDS = [name[:2] + _NEXT[name[2:]] if name[2:] in _NEXT else "vt1" for name in 
 Picture = tuple[list[Strokes], list[tuple[float, float, str]]]
 
 
-def ghost_picture(ghost: Any, project: Callable[[Points], Pixels], scale: float) -> Picture:
+def ghost_picture(ghost: bpy.types.Object, project: Callable[[Points], Pixels], scale: float) -> Picture:
     bones = ghost.pose.bones
     if not all(name in bones for name in (*NAMES, *_ENDS)):
         return [], []
@@ -32,7 +32,7 @@ def ghost_picture(ghost: Any, project: Callable[[Points], Pixels], scale: float)
     return [*Strokes(ends, colours, 5).outlined(), *bar], [(x, 62 * scale, text) for x, text in marks]
 
 
-def lead_picture(ghost: Any, left: float, right: float, width: int, scale: float) -> Picture:
+def lead_picture(ghost: bpy.types.Object, left: float, right: float, width: int, scale: float) -> Picture:
     """Over the line the performer is ahead of the reference. `left` and `right` are the frames at the edges."""
     curve = next((each for each in keys.curves(keys.action_of(ghost)) if each.data_path == f'["{LEAD}"]'), None)
     if curve is None or len(curve.keyframe_points) < 2:

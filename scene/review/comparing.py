@@ -16,6 +16,7 @@ from ..animation import keys, nla, timing
 from ..animation.sampling import finished, timing_of
 from ..captured import fixing
 from ..objects import collection_of, enlist
+from ..properties.take import KinetraceTake, stored_in
 from ..retarget import importing
 from ..rigs import rig
 from .compare_overlay import DIFFERENCE, LEAD, SEEN, TIME
@@ -39,7 +40,7 @@ def read_reference_file(scene: bpy.types.Scene, path: Path) -> Reference:
         return read_reference(scene, armature, path.name)
 
 
-def reference_of(scene: bpy.types.Scene, take: Any) -> Reference:
+def reference_of(scene: bpy.types.Scene, take: KinetraceTake) -> Reference:
     chosen = take.comparison.reference
     if chosen == take.rig and chosen:
         raise InputError(f"{chosen.name} is this take's own capture; choose another motion as the reference.")
@@ -48,7 +49,7 @@ def reference_of(scene: bpy.types.Scene, take: Any) -> Reference:
     return read_reference_file(scene, paths.resolve(take.comparison.file))
 
 
-def set_comparison(scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> None:
+def set_comparison(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> None:
     """The ghost replaces the take's earlier one. Its colours take the place of the errors'."""
     comparison, skeleton, fps = take.comparison, fixing.skeleton_of(take), take.clips[0].fps
     rig.leave_modes()
@@ -74,12 +75,12 @@ def set_comparison(scene: bpy.types.Scene, take: Any, result: dict[str, Any]) ->
     rig.animate(ghost, motion, timing.scene_frames(take, np.arange(len(times))), channels)
     enlist(ghost, take, "ghost")
     comparison.report = json.dumps({name: value for name, value in result.items() if not isinstance(value, np.ndarray)})
-    comparison.beside, scene.kinetrace.inspect.show_errors = comparison.beside, False
+    comparison.beside, stored_in(scene).inspect.show_errors = comparison.beside, False
     rig.select_only(take.rig)
     scene.frame_set(scene.frame_current)
 
 
-def export_table(take: Any, path: Path) -> None:
+def export_table(take: KinetraceTake, path: Path) -> None:
     ghost = take.comparison.ghost
     if (action := keys.action_of(ghost)) is None:
         raise InputError(f"{ghost.name} has lost its action; compare again.")

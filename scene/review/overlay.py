@@ -16,7 +16,7 @@ from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import timing
 from ..captured import inspecting
-from ..properties.take import active_take
+from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
 from . import compare_overlay
 
 TRAIL = 0.5  # seconds each way
@@ -43,7 +43,7 @@ class Viewport:
     scale: float = 1.0  # of the interface
 
     @classmethod
-    def of(cls, context: bpy.types.Context, take: Any) -> "Viewport":
+    def of(cls, context: bpy.types.Context, take: KinetraceTake) -> "Viewport":
         view = inspecting.view_of(take, context.space_data, context.region_data)
         size, scale = (context.region.width, context.region.height), context.preferences.system.ui_scale
         return cls(np.array(context.region_data.perspective_matrix), size, view, scale)
@@ -54,19 +54,19 @@ class Viewport:
         return (clip[..., :2] / np.where(clip[..., 3:] > 1e-3, clip[..., 3:], np.nan) + 1) * self.size / 2
 
 
-def shown(scene: bpy.types.Scene) -> tuple[Any, ErrorTable] | None:
+def shown(scene: bpy.types.Scene) -> tuple[KinetraceTake, ErrorTable] | None:
     take = active_take(scene)
-    sheet = inspecting.error_table_of(take) if scene.kinetrace.inspect.show_errors else None
-    return (take, sheet) if sheet else None
+    table = inspecting.error_table_of(take) if stored_in(scene).inspect.show_errors else None
+    return (take, table) if take and table else None
 
 
-def shown_in(context: bpy.types.Context) -> tuple[Any, ErrorTable] | None:
+def shown_in(context: bpy.types.Context) -> tuple[KinetraceTake, ErrorTable] | None:
     """A viewport shows the errors only along with its other overlays and the rig."""
     found, space = shown(context.scene), context.space_data
     return found if found and space.overlay.show_overlays and found[0].rig.visible_get(viewport=space) else None
 
 
-def _on_rays(clip: Any, ideal: Floats, near: Points) -> Points:
+def _on_rays(clip: KinetraceClip, ideal: Floats, near: Points) -> Points:
     """The viewport shows the footage without its distortion, so points on the plane z = 1 go straight in."""
     matrix = np.array(clip.camera.matrix_world)
     rays = np.concatenate([ideal * [1, -1], -np.ones_like(ideal[..., :1])], axis=-1) @ matrix[:3, :3].T
@@ -74,24 +74,24 @@ def _on_rays(clip: Any, ideal: Floats, near: Points) -> Points:
 
 
 def viewport_picture(
-    scene: bpy.types.Scene, take: Any, sheet: ErrorTable, port: Viewport
+    scene: bpy.types.Scene, take: KinetraceTake, table: ErrorTable, port: Viewport
 ) -> tuple[list[Strokes], list[Label]]:
-    frame, settings = timing.take_frame(take, scene.frame_current_final), scene.kinetrace.inspect
-    if not 0 <= frame < len(sheet):
+    frame, settings = timing.take_frame(take, scene.frame_current_final), stored_in(scene).inspect
+    if not 0 <= frame < len(table):
         return [], []
-    joints, chosen = inspecting.joint_positions(take, sheet), inspecting.selected_joint(take)
+    joints, chosen = inspecting.joint_positions(take, table), inspecting.selected_joint(take)
     pixels, strokes, labels = port.project(joints), list[Strokes](), list[Label]()
     if chosen is not None and settings.show_trail:
-        strokes += _trail(take, sheet, frame, chosen, port)
+        strokes += _trail(take, table, frame, chosen, port)
     if chosen is not None and settings.show_rays and port.view is None:
-        strokes += _rays(take, sheet, frame, chosen, joints[chosen], port, labels)
-    strokes += drawing.skeleton(pixels, sheet.errors[frame])
+        strokes += _rays(take, table, frame, chosen, joints[chosen], port, labels)
+    strokes += drawing.skeleton(pixels, table.errors[frame])
     if port.view is not None:
         clip = take.clips[port.view]
         if settings.show_detections:
-            detected = port.project(_on_rays(clip, sheet.detected[frame, :, port.view], joints))
-            strokes += drawing.residuals(pixels, detected, sheet.seen[frame, :, port.view], port.scale)
-        strokes += _pins(take, frame, joints, port)
+            detected = port.project(_on_rays(clip, table.detected[frame, :, port.view], joints))
+            strokes += drawing.residuals(pixels, detected, table.seen[frame, :, port.view], port.scale)
+        strokes += _pins(take, clip, frame, joints, port)
     if chosen is not None:
         strokes += Strokes(drawing.rings(pixels[[chosen]], 11 * port.scale, 16), drawing.DETECTED, 1.5).outlined()
     if drag:
@@ -102,49 +102,49 @@ def viewport_picture(
     return strokes + bar, labels + [(x, 22 * port.scale, text) for x, text in marks]
 
 
-def _trail(take: Any, sheet: ErrorTable, frame: int, joint: int, port: Viewport) -> list[Strokes]:
+def _trail(take: KinetraceTake, table: ErrorTable, frame: int, joint: int, port: Viewport) -> list[Strokes]:
     reach, matrix = round(TRAIL * take.clips[0].fps), np.array(take.rig.matrix_world)
     rows = slice(max(frame - reach, 0), frame + reach + 1)
-    path = port.project(sheet.positions[rows, joint] @ matrix[:3, :3].T + matrix[:3, 3])
-    return drawing.polyline(path, drawing.colours_of(sheet.errors[rows, joint]), 2).outlined()
+    path = port.project(table.positions[rows, joint] @ matrix[:3, :3].T + matrix[:3, 3])
+    return drawing.polyline(path, drawing.colours_of(table.errors[rows, joint]), 2).outlined()
 
 
 def _rays(
-    take: Any, sheet: ErrorTable, frame: int, joint: int, place: Points, port: Viewport, labels: list[Label]
+    take: KinetraceTake, table: ErrorTable, frame: int, joint: int, place: Points, port: Viewport, labels: list[Label]
 ) -> list[Strokes]:
     """Each runs a little past the joint, in pieces, because its camera may be behind the eye."""
     pieces, colours = [np.zeros((0, 2, 2))], [np.zeros((0, 1, 4))]
     for view, clip in enumerate(take.clips):
-        miss = sheet.misses[frame, joint, view]
+        miss = table.misses[frame, joint, view]
         if clip.camera and np.isfinite(miss):
             eye, end = (
                 np.array(clip.camera.matrix_world.translation),
-                _on_rays(clip, sheet.detected[frame, joint, view], place),
+                _on_rays(clip, table.detected[frame, joint, view], place),
             )
             line = port.project(eye + np.linspace(0, 1.08, 10)[:, None] * (end - eye))
             pieces.append(np.stack([line[:-1], line[1:]], axis=1))
-            colour = drawing.colours_of(np.where(sheet.seen[frame, joint, view], miss, np.nan))
+            colour = drawing.colours_of(np.where(table.seen[frame, joint, view], miss, np.nan))
             colours.append(np.tile(colour, (9, 1, 1)))
             labels.append((line[6, 0], line[6, 1], f"{clip.name}: {1000 * miss:.0f} mm"))
     return [Strokes(np.concatenate(pieces), np.concatenate(colours), 1.5)]
 
 
-def _pins(take: Any, frame: int, joints: Points, port: Viewport) -> list[Strokes]:
+def _pins(take: KinetraceTake, clip: KinetraceClip, frame: int, joints: Points, port: Viewport) -> list[Strokes]:
     frames = np.empty(len(take.corrections), np.int32)
     take.corrections.foreach_get("first", frames)
     here = (take.corrections[int(at)] for at in np.flatnonzero(frames == frame))
     pins = [each for each in here if each.kind == "pin" and each.view == port.view and each.person == take.person]
     ideal, near = np.array([pin.ideal for pin in pins]).reshape(-1, 2), joints[[INDEX[pin.part] for pin in pins]]
-    places = port.project(_on_rays(take.clips[port.view], ideal, near))
+    places = port.project(_on_rays(clip, ideal, near))
     return Strokes(drawing.rings(places, 8 * port.scale, 4), drawing.PIN, 2).outlined()
 
 
 def timeline_picture(
-    take: Any, sheet: ErrorTable, left: float, right: float, width: int, scale: float
+    take: KinetraceTake, table: ErrorTable, left: float, right: float, width: int, scale: float
 ) -> list[Strokes]:
     """`left` and `right` are the scene's frames at the region's edges."""
     edges = (np.linspace(left, right, width + 1) - take.frame_start) / take.frame_step + 0.5
-    strokes = drawing.strip(*sheet.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
+    strokes = drawing.strip(*table.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
     fields = np.empty((3, len(take.corrections)), np.int32)
     for name, row in zip(("first", "last", "person"), fields, strict=True):
         take.corrections.foreach_get(name, row)
@@ -197,7 +197,7 @@ def _draw_viewport() -> None:
         port = Viewport.of(context, found[0])
         paint(*viewport_picture(context.scene, *found, port), port.size, port.scale)
     if (ghost := _ghost(context.scene)) and context.space_data.overlay.show_overlays:
-        port = Viewport.of(context, active_take(context.scene))
+        port = Viewport.of(context, required_take(context.scene))
         paint(*compare_overlay.ghost_picture(ghost, port.project, port.scale), port.size, port.scale)
 
 

@@ -11,6 +11,7 @@ from ...core.base.errors import InputError, listing
 from ...core.post.metrics import score_motions
 from ...core.post.retargeting.parts import LIMBS
 from ..animation.sampling import Steps, sampling, timing_of
+from ..properties.inspection import KinetraceInspect
 from ..rigs import armatures
 
 
@@ -23,7 +24,10 @@ def reading_limbs(scene: bpy.types.Scene, rig: bpy.types.Object, frames: Floats)
 
 
 def scoring(
-    scene: bpy.types.Scene, ours: Sequence[bpy.types.Object], theirs: Sequence[bpy.types.Object], settings: Any
+    scene: bpy.types.Scene,
+    ours: Sequence[bpy.types.Object],
+    theirs: Sequence[bpy.types.Object],
+    settings: KinetraceInspect,
 ) -> Steps[dict[str, Any]]:
     """Over the frames of ours that any of theirs lasts for."""
     frames, spans = timing_of(scene, ours[0]).frames, np.hstack([timing_of(scene, rig).frames for rig in theirs])

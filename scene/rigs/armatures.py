@@ -16,6 +16,7 @@ from ...core.post.retargeting.figure import Figure
 from ...core.post.retargeting.parts import PARTS, in_words
 from ...core.post.retargeting.twins import counterparts
 from ..properties.retargeting import BVH_KEY
+from ..properties.take import stored_in
 
 PUPPET = 8  # bones with meshes parented to them, from which on these are the body
 UNEVEN = 0.01  # share by which an object's scales may differ unremarked
@@ -143,7 +144,7 @@ def _handing_on(other: Armature, main: Armature) -> Floats:
 
 
 def stored_map(rig: bpy.types.Object) -> BoneMap | None:
-    stored = bpy.context.scene.kinetrace.retarget.map_of(rig)
+    stored = stored_in(bpy.context.scene).retarget.map_of(rig)
     if stored is None:
         return None
     return BoneMap(stored.origin, {part: getattr(stored, part) for part in PARTS if getattr(stored, part)})
@@ -151,7 +152,7 @@ def stored_map(rig: bpy.types.Object) -> BoneMap | None:
 
 def store_map(rig: bpy.types.Object, bone_map: BoneMap | None) -> None:
     scene = bpy.context.scene
-    maps = scene.kinetrace.retarget.maps
+    maps = stored_in(scene).retarget.maps
     for at in reversed(range(len(maps))):  # a map would keep its deleted armature in the file
         if maps[at].rig in (None, rig) or maps[at].rig.name not in scene.objects:
             maps.remove(at)

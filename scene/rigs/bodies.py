@@ -13,6 +13,7 @@ from ...core.model.joints import NAMES
 from ...core.model.motion import Motion
 from ..animation import timing
 from ..objects import enlist
+from ..properties.take import KinetraceTake
 from . import rig
 
 MASKS_IMAGE = "Kinetrace Masks"
@@ -64,7 +65,9 @@ def _material(name: str, jpeg: bytes) -> bpy.types.Material:
     return material
 
 
-def add_measured(take: Any, collection: bpy.types.Collection, path: Path, result: dict[str, Any]) -> bpy.types.Object:
+def add_measured(
+    take: KinetraceTake, collection: bpy.types.Collection, path: Path, result: dict[str, Any]
+) -> bpy.types.Object:
     """The body at `path` on a rig of its own, posed where it was measured."""
     body = MeasuredBody.read(path)
     motion = Motion(body.skeleton, take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])

@@ -4,7 +4,7 @@ import bpy
 
 from ..animation import nla
 from ..animation.character import wearer_of
-from ..properties.take import active_take
+from ..properties.take import active_take, stored_in
 
 
 def armature_of(item: bpy.types.Object | None) -> bpy.types.Object | None:
@@ -30,7 +30,7 @@ def _others(context: bpy.types.Context) -> list[bpy.types.Object]:
 
 def motion_source(context: bpy.types.Context) -> bpy.types.Object | None:
     """The chosen one; else the take's capture; else the only other armature that moves, or that is selected too."""
-    chosen = context.scene.kinetrace.retarget.source
+    chosen = stored_in(context.scene).retarget.source
     if chosen and chosen.name in context.scene.objects:
         return chosen
     if _capture(context):
@@ -48,7 +48,7 @@ def character(context: bpy.types.Context) -> bpy.types.Object | None:
 
 
 def to_score(context: bpy.types.Context) -> list[bpy.types.Object]:
-    chosen, take = context.scene.kinetrace.inspect.subject, active_take(context.scene)
+    chosen, take = stored_in(context.scene).inspect.subject, active_take(context.scene)
     rigs = [chosen] if chosen or not take else [each.rig for each in take.performers] or [take.rig]
     return [rig for rig in rigs if rig and rig.name in context.scene.objects]
 

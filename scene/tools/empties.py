@@ -16,13 +16,16 @@ from ...core.solve.anatomy import rest_landmarks
 from ..animation import keys, timing
 from ..captured import takes
 from ..objects import add_empty, members
+from ..properties.take import KinetraceTake
 from ..rigs import rig
 
 PLACED_JOINTS = (*REQUIRED, "nose", "l_ear", "r_ear", "l_toe", "r_toe")
 PICK_KEY = "kinetrace_pick"  # on a tracked point: the frame and the clicks that it was tracked from
 
 
-def add_volume(scene: bpy.types.Scene, take: Any, role: str, name: str, shape: str, radius: float) -> bpy.types.Object:
+def add_volume(
+    scene: bpy.types.Scene, take: KinetraceTake, role: str, name: str, shape: str, radius: float
+) -> bpy.types.Object:
     """A cube or a sphere at the 3D cursor, selected, for the animator to move and scale."""
     rig.leave_modes()
     empty = add_empty(scene, take, role, name, shape, radius)
@@ -36,7 +39,7 @@ def standing_joints(floor: Sequence[float]) -> dict[str, Points]:
     return {name: rest[keypoints.INDEX[name]] for name in PLACED_JOINTS}
 
 
-def place_joints(scene: bpy.types.Scene, take: Any, joints: Mapping[str, Any]) -> None:
+def place_joints(scene: bpy.types.Scene, take: KinetraceTake, joints: Mapping[str, Any]) -> None:
     present = {item[takes.JOINT_KEY]: item for item in members(scene, take, "joint")}
     for name, point in joints.items():
         empty = present.get(name) or add_empty(scene, take, "joint", name, "SPHERE", 0.025)
@@ -45,7 +48,7 @@ def place_joints(scene: bpy.types.Scene, take: Any, joints: Mapping[str, Any]) -
     scene.frame_set(take.frame_start)
 
 
-def key_path(empty: bpy.types.Object, take: Any, frames: Indices, path: Points) -> None:
+def key_path(empty: bpy.types.Object, take: KinetraceTake, frames: Indices, path: Points) -> None:
     """Key position, and velocity and acceleration as custom properties. An earlier action stays in the file."""
     empty.parent = None  # the path is in the world as it is now
     velocity, acceleration = rates(path, frames / take.clips[0].fps)
@@ -56,7 +59,7 @@ def key_path(empty: bpy.types.Object, take: Any, frames: Indices, path: Points) 
 
 
 def set_point(
-    scene: bpy.types.Scene, take: Any, name: str, frame: int, marks: Sequence[Any], path: Points
+    scene: bpy.types.Scene, take: KinetraceTake, name: str, frame: int, marks: Sequence[Any], path: Points
 ) -> bpy.types.Object:
     """Key a tracked path onto the take's point of that name, or onto a new one."""
     rig.leave_modes()

@@ -11,6 +11,7 @@ from ...core.base.errors import InputError
 from ...core.evidence.matching.trajectories import Trajectories, follow_key_point
 from ..animation import timing
 from ..objects import collection_of, enlist, members, put_away
+from ..properties.take import KinetraceTake
 from . import empties
 
 TRAIL = 8  # frames of each trajectory that are shown behind its point
@@ -30,7 +31,7 @@ def box_of(region: bpy.types.Object) -> Floats:
     return np.array(region.matrix_world) @ local
 
 
-def set_surface(scene: bpy.types.Scene, take: Any, result: dict[str, Any], frame: int) -> None:
+def set_surface(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any], frame: int) -> None:
     """An earlier surface is hidden, not replaced."""
     for earlier in members(scene, take, "surface"):
         put_away(earlier, scene)
@@ -44,7 +45,7 @@ def set_surface(scene: bpy.types.Scene, take: Any, result: dict[str, Any], frame
     take.tools.trajectories = _add_trajectories(scene, take, paths) if len(paths.track) else None
 
 
-def _add_trajectories(scene: bpy.types.Scene, take: Any, paths: Trajectories) -> bpy.types.Object:
+def _add_trajectories(scene: bpy.types.Scene, take: KinetraceTake, paths: Trajectories) -> bpy.types.Object:
     order = np.lexsort((paths.frame, paths.track))
     edges = np.column_stack([order[:-1], order[1:]])[np.diff(paths.track[order]) == 0]
     added = _add_mesh(scene, take, "Surface Trajectories", paths.position, edges)
@@ -54,7 +55,9 @@ def _add_trajectories(scene: bpy.types.Scene, take: Any, paths: Trajectories) ->
     return added
 
 
-def _add_mesh(scene: bpy.types.Scene, take: Any, name: str, vertices: Points, edges: Floats) -> bpy.types.Object:
+def _add_mesh(
+    scene: bpy.types.Scene, take: KinetraceTake, name: str, vertices: Points, edges: Floats
+) -> bpy.types.Object:
     mesh = bpy.data.meshes.new(name)
     mesh.from_pydata(vertices.tolist(), edges.tolist(), [])
     added = bpy.data.objects.new(name, mesh)
@@ -69,7 +72,7 @@ def _set_attribute(mesh: bpy.types.Mesh, name: str, values: Floats) -> None:
     mesh.attributes.new(name, kind, "POINT").data.foreach_set(field, flat)
 
 
-def _show_by_frame(target: bpy.types.Object, take: Any, radius: float) -> None:
+def _show_by_frame(target: bpy.types.Object, take: KinetraceTake, radius: float) -> None:
     """Draw the current frame's vertices as points, and the edges that lead up to them."""
     tree = bpy.data.node_groups.new(target.name, "GeometryNodeTree")
     for way in ("INPUT", "OUTPUT"):
@@ -127,7 +130,7 @@ def read_trajectories(target: bpy.types.Object) -> Trajectories:
     return Trajectories(track[order], frame[order], position[order], step[order])
 
 
-def follow_key_points(scene: bpy.types.Scene, take: Any) -> list[str]:
+def follow_key_points(scene: bpy.types.Scene, take: KinetraceTake) -> list[str]:
     """Key every key point, from where it is on the current frame. Returns warnings."""
     bpy.context.view_layer.update()
     paths, frame = read_trajectories(take.tools.trajectories), timing.current_frame(scene, take)

@@ -6,12 +6,13 @@ import bpy
 import numpy as np
 
 from ..objects import collection_of, enlist, members
+from ..properties.take import KinetraceTake
 from ..rigs import rig
 
 COLOURS = "Color"
 
 
-def set_voxels(scene: bpy.types.Scene, take: Any, result: dict[str, Any]) -> None:
+def set_voxels(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> None:
     """They replace those that were shown before. Solid viewports switch to showing their colours."""
     rig.leave_modes()
     earlier = members(scene, take, "voxels")
