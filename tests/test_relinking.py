@@ -127,7 +127,7 @@ def test_only_kinetraces_own_arrays_are_deleted(tmp_path, monkeypatch):
     for path in theirs:
         shutil.copy(stale, path)
     save(folder, shoot(), dancing(20, 1))
-    monkeypatch.setattr(archive, "SHEET_BYTES", 0)
+    monkeypatch.setattr(archive, "TABLE_BYTES", 0)
     for at in range(6):
         folder.save_arrays(f"inspection-{at:016}", {"errors": np.zeros(1)})
     archive.prune_error_tables(tmp_path, "inspection")
