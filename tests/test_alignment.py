@@ -14,7 +14,8 @@ from kinetrace.core.calibration.sound_sync import synced_by_sound
 from kinetrace.core.calibration.sync import motion_offsets
 from kinetrace.core.calibration.world import Reset, Similarity, find_world
 from kinetrace.core.io.footage.sound import SOUND_RATE
-from kinetrace.core.model.keypoints import HIPS, SingleViewTrack, middle
+from kinetrace.core.model.keypoint_sets import HIPS, middle
+from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.solve.kinematics import State
 from kinetrace.core.trackers.multi_view import alignment
 from kinetrace.tools.scenery import ring, write_video

@@ -18,7 +18,7 @@ from kinetrace.core.base.rotations import about, rotation_matrices
 from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.io.measured_body import MeasuredBody
 from kinetrace.core.model.joints import INDEX
-from kinetrace.core.model.keypoints import LIMB_NAMES
+from kinetrace.core.model.keypoint_sets import LIMB_NAMES
 from kinetrace.core.model.motion import to_quaternions
 from kinetrace.core.post.body import outline
 from kinetrace.core.post.body.joints import find_anatomy

@@ -11,7 +11,8 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration import from_board
-from kinetrace.core.calibration.board import Board, CornerFinder
+from kinetrace.core.calibration.board import Board
+from kinetrace.core.calibration.board_corners import CornerFinder
 from kinetrace.core.calibration.bundle import Bundle, FreeParameters, _Adjustment, _moved
 from kinetrace.core.calibration.network import usual_camera
 from kinetrace.core.calibration.structures import Linkage

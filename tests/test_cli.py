@@ -10,8 +10,8 @@ from conftest import REAL_FRAMES
 from kinetrace.core.io.calibration import anipose
 from kinetrace.core.io.calibration.reading import read_calibration
 from kinetrace.core.io.takes.folder import TakeFolder
-from kinetrace.core.post.preview import COLOURS, TILE, write_preview
 from kinetrace.scene import paths
+from kinetrace.tools.preview import COLOURS, TILE, write_preview
 
 
 def kinetrace(*arguments, cwd=None):

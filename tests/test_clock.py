@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from kinetrace.core.evidence.keypoints.term import pixels_on_clock
-from kinetrace.core.model.keypoints import COUNT, INDEX, Keypoints
+from kinetrace.core.model.keypoint_sets import COUNT, INDEX
+from kinetrace.core.model.keypoints import Keypoints
 
 FPS, FRAMES, SPEED, WRIST = 30, 20, 150, INDEX["l_wrist"]
 

@@ -56,7 +56,7 @@ def test_a_real_mistake_is_not_smoothed_towards_the_reference(cameras, least):
 
 def test_a_mistake_along_the_line_of_sight_gets_a_warning():
     ours = performed(CAMERAS[:1], mistake=-30)
-    (warning,) = verdict.doubts(ours, register(ours, REFERENCE, 60), "a.mp4")
+    (warning,) = verdict.bone_warnings(ours, register(ours, REFERENCE, 60), "a.mp4")
     assert "left forearm may point the wrong way" in warning
 
 
@@ -66,7 +66,7 @@ def test_a_bone_that_is_mirrored_in_depth_gets_a_warning():
     bone, directions = np.abs(tilts[:, :4]).mean(axis=0).argmax(), ours.directions.copy()
     directions[:, bone] -= 2 * tilts[:, bone, None] * ours.sights[:, bone]
     mirrored = replace(ours, directions=directions)
-    (warning,) = verdict.doubts(mirrored, register(mirrored, REFERENCE, 60), "a.mp4")
+    (warning,) = verdict.bone_warnings(mirrored, register(mirrored, REFERENCE, 60), "a.mp4")
     assert f"{verdict.WORDS[bone]} may point the wrong way" in warning
 
 
@@ -78,7 +78,8 @@ def test_a_hidden_bone_keeps_its_mistake_and_is_not_ranked():
     assert degrees[:, FOREARM].min() > 25
     assert "l_elbow" not in [row["joint"] for row in verdict.ranking(degrees, seen)]
     assert any(
-        "left forearm is hidden in a.mp4 in frames 11-75" in each for each in verdict.doubts(ours, found, "a.mp4")
+        "left forearm is hidden in a.mp4 in frames 11-75" in each
+        for each in verdict.bone_warnings(ours, found, "a.mp4")
     )
 
 

@@ -13,7 +13,7 @@ from kinetrace.core.evidence.keypoints.occlusion import hidden
 from kinetrace.core.io.calibration import anipose
 from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
-from kinetrace.core.model.keypoints import HIPS, INDEX, middle
+from kinetrace.core.model.keypoint_sets import HIPS, INDEX, middle
 from kinetrace.core.pipeline import passes
 from kinetrace.core.trackers.multi_person.following import PeopleFollower
 from kinetrace.core.trackers.multi_person.proposals import Proposal

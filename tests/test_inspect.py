@@ -15,7 +15,7 @@ from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
 from kinetrace.core.model import keypoints as landmarks
 from kinetrace.core.model.inspected import INDEX, LIMBS
-from kinetrace.core.model.keypoints import LIMB_NAMES, MIRROR, SWAP_GROUPS
+from kinetrace.core.model.keypoint_sets import LIMB_NAMES, MIRROR, SWAP_GROUPS
 from kinetrace.core.pipeline import passes
 from kinetrace.core.post.inspection import drawing
 from kinetrace.core.post.inspection.measure import measure
@@ -58,7 +58,7 @@ def test_a_draft_is_not_unobserved_between_its_looks():
 
 
 def test_the_scale_gets_lighter_all_the_way_and_unobserved_is_not_on_it():
-    colours = drawing.colours_of(np.linspace(0, drawing.WORST, 30))[:, :3]
+    colours = drawing.colours_of(np.linspace(0, drawing.WORST_ERROR, 30))[:, :3]
     for vision in ([0.21, 0.72, 0.07], [0.11, 0.8, 0.09], [0.29, 0.68, 0.03]):  # usual, and without red or green
         assert (np.diff(colours**2.2 @ vision) > 0).all()
     errors = np.full(len(INDEX), 0.01)

@@ -13,7 +13,7 @@ from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.solve.residuals import cost
-from kinetrace.core.solve.sampling import look_weight
+from kinetrace.core.solve.sampling import detection_weight
 from kinetrace.core.trackers.points.following import on_every_frame
 from kinetrace.tools.scenery import ring
 from synthetic import (
@@ -72,7 +72,7 @@ def test_matched_patches_cost_the_same_for_each_second_at_any_rate():
     [([0, 8, 16, 80, 88], 240, 8), ([0, 4, 8, 12, 16, 24], 240, 8), ([0, 2, 4, 40], 30, 2), ([0, 1, 2, 20, 21], 30, 1)],
 )
 def test_a_look_stands_for_its_stride_and_not_for_a_gap(frames, fps, weight):
-    assert look_weight(np.isin(np.arange(100), frames), fps) == weight
+    assert detection_weight(np.isin(np.arange(100), frames), fps) == weight
 
 
 @pytest.mark.parametrize("quality", ["draft", "best"])

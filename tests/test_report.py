@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.world import Similarity
-from kinetrace.core.model.keypoints import INDEX
+from kinetrace.core.model.keypoint_sets import INDEX
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.solve.kinematics import State
 from kinetrace.tools.scenery import ring

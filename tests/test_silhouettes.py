@@ -16,10 +16,10 @@ from kinetrace.core.evidence.silhouettes.backgrounds import estimate_background,
 from kinetrace.core.evidence.silhouettes.collector import EdgeCollector
 from kinetrace.core.evidence.silhouettes.masks import Background, exposure, grown, one_person, person_mask
 from kinetrace.core.evidence.silhouettes.offsets import carrier_turns
+from kinetrace.core.evidence.silhouettes.outlines import refine
 from kinetrace.core.io.footage.frames import Frame, open_clips
-from kinetrace.core.model.keypoints import LIMB_JOINTS
+from kinetrace.core.model.keypoint_sets import LIMB_JOINTS
 from kinetrace.core.model.thresholds import Thresholds
-from kinetrace.core.pipeline.silhouettes import refine
 from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.tools.scenery import ring

@@ -11,7 +11,8 @@ from kinetrace.core.base.arrays import angle_between, length, unit
 from kinetrace.core.io.calibration.reading import read_calibration
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes.folder import TakeFolder
-from kinetrace.core.model.keypoints import LIMB_JOINTS, SHOULDERS, SingleViewTrack
+from kinetrace.core.model.keypoint_sets import LIMB_JOINTS, SHOULDERS
+from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.anatomy import height_of

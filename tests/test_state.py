@@ -16,7 +16,7 @@ from kinetrace.core.io.takes import archive
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
 from kinetrace.core.model.corrections import Correction
-from kinetrace.core.model.keypoints import INDEX
+from kinetrace.core.model.keypoint_sets import INDEX
 from kinetrace.core.model.take import Settings
 from kinetrace.core.pipeline import passes
 from kinetrace.core.pipeline.fixing import measure_again

@@ -7,7 +7,7 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.evidence.detectors.crops import Crop
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
 from kinetrace.core.io.footage import rewinding
-from kinetrace.core.model.keypoints import MIRROR, SWAP_GROUPS
+from kinetrace.core.model.keypoint_sets import MIRROR, SWAP_GROUPS
 from kinetrace.core.trackers.multi_view import following as tracking
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, Person, Stage, dancing, phantom_in, points_of, standing

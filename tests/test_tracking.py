@@ -6,8 +6,14 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, unit
 from kinetrace.core.base.errors import InputError
-from kinetrace.core.evidence.matching.point_tracker import smooth_velocity
-from kinetrace.core.evidence.matching.trajectories import Limits, Trajectories, follow_key_point, like_neighbours, rates
+from kinetrace.core.evidence.matching.trajectories import (
+    Limits,
+    Trajectories,
+    follow_key_point,
+    like_neighbours,
+    rates,
+    smooth_velocity,
+)
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.pipeline.surface_tracking import PointRequest, SurfaceRequest, measure_surface, track_point

@@ -13,11 +13,12 @@ from kinetrace.core.evidence.keypoints.occlusion import figure_mask
 from kinetrace.core.io.calibration import anipose
 from kinetrace.core.io.calibration.reading import read_calibration
 from kinetrace.core.io.takes.folder import TakeFolder
-from kinetrace.core.model.keypoints import INDEX, LIMB_NAMES
+from kinetrace.core.model.keypoint_sets import INDEX, LIMB_NAMES
 from kinetrace.core.model.take import Settings, Take
-from kinetrace.core.pipeline import stages, units
+from kinetrace.core.pipeline import stages
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.solve.anatomy import USUAL_HEIGHT, height_of
+from kinetrace.core.trackers import units
 from kinetrace.core.trackers.protocol import Found, Person, places_of
 from kinetrace.tools.scenery import ring
 from synthetic import PERFORMER, dancing, keypoints_of, motion_of, points_of, standing, take_of

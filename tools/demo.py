@@ -6,8 +6,8 @@ from pathlib import Path
 
 from .. import cli
 from ..core.io.takes.folder import TakeFolder
-from ..core.post.preview import write_preview
 from .fetch import ROOT, fetch_demo
+from .preview import write_preview
 
 
 def main() -> int:

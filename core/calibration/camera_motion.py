@@ -14,7 +14,7 @@ from ..base.arrays import Floats, Image, Mask, Pixels, length
 from ..io.footage.frames import Frame
 
 BACKGROUND_SIDE = 640  # pixels along the longer side, at which the background is followed
-INTERVAL = 0.19  # seconds between samples; about five a second keep the cost small beside the detector's
+BACKGROUND_INTERVAL = 0.19  # seconds between samples; about five a second keep the cost small beside the detector's
 MOST_CORNERS = 120  # followed from one keyframe
 CORNER_SPACING = 24  # pixels; it keeps a patterned costume from taking all the corners
 ROUND_TRIP = 0.7  # pixels by which following a corner back may miss its start
@@ -48,7 +48,7 @@ class CornerTracker:
         """Take the clip's next frame. It is ignored if it has no image, or comes too soon after the last sample."""
         if not frame or not frame.image.size or frame.time < self._next:
             return
-        time, image, self._next = frame.time - self._offset, _small(frame.image), frame.time + INTERVAL
+        time, image, self._next = frame.time - self._offset, _small(frame.image), frame.time + BACKGROUND_INTERVAL
         if not self._keyframe or not self._follow(time, image):
             found = cv2.goodFeaturesToTrack(image, MOST_CORNERS, 0.01, CORNER_SPACING, blockSize=5)
             self._guesses = np.zeros((0, 2), np.float32) if found is None else found.reshape(-1, 2)

@@ -8,25 +8,25 @@ import numpy as np
 
 from ..base.arrays import Floats, Mask
 from ..base.errors import InputError, listing, name_frames
+from ..base.limits import SPEEDS
 from ..model.clip import Clip
 from ..model.fault import Fault
-from ..model.keypoints import HIPS, MIRROR, Keypoints, SingleViewTrack, middle
+from ..model.keypoint_sets import HIPS, middle
+from ..model.keypoints import Keypoints, SingleViewTrack
 from ..model.take import Take
 from ..solve.triangulation import Rays
 from . import performer
 from .camera_motion import Corners, PersonOutline, movement_of
-from .diagnosis import WORST_MISS, least_misses, median_misses
+from .diagnosis import WORST_CAMERA_MISS, least_misses, median_misses
 from .playback import AS_READ, Playback, find_playbacks, replayed, seem_to_differ_in_speed
 from .sync import motion_offsets
-
-SOUND_MIDDLES = 0.012  # metres by which rays to the middles of pairs of landmarks miss, under which all clocks agree
 
 
 def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, list[SingleViewTrack], list[Fault]]:
     """With mirrored clips flipped back, and every clip at its true speed. What the user has set is only named."""
     found = find_playbacks(view_tracks, take.clips, partial(_misfit, take), bool(take.cameras))
     allowed = [
-        Playback(each.mirrored and "mirrored" not in clip.given, 1.0 if "speed" in clip.given else each.speed)
+        Playback(each.mirrored and "mirrored" not in clip.given, each.speed if _may_retime(clip, each) else 1.0)
         for each, clip in zip(found, take.clips, strict=True)
     ]
     faults = [*_about_mirrors(take, found), *_about_speeds(take, found)]
@@ -37,6 +37,10 @@ def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, 
     return replace(take, clips=clips), view_tracks, faults
 
 
+def _may_retime(clip: Clip, found: Playback) -> bool:
+    return "speed" not in clip.given and SPEEDS[0] <= clip.speed * found.speed <= SPEEDS[1]
+
+
 def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
     """Whether views that mostly agree are worth following alone. A performer who stays in the middle of a mirrored
     or slow clip is near enough to be tracked in it."""
@@ -44,29 +48,30 @@ def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
     rows, views = rows[:: len(rows) // performer.QUICK + 1], np.arange(len(take.clips))
     # The tracker has chosen which side is which to suit the other views, so only the middles of pairs can tell.
     pixels, weights = (each[rows].swapaxes(0, 1) for each in (keypoints.pixels, keypoints.confidence))
-    pixels, weights = (pixels + pixels[:, :, MIRROR]) / 2, np.minimum(weights, weights[:, :, MIRROR])
+    mirror = keypoints.keypoint_set.mirror
+    pixels, weights = (pixels + pixels[:, :, mirror]) / 2, np.minimum(weights, weights[:, :, mirror])
     flipped = pixels * [-1, 1] + np.array([(clip.size[0] - 1, 0) for clip in take.clips])[:, None, None]
 
     def miss(is_flipped: Mask) -> float:
         rays = Rays.through(take.cameras, np.where(is_flipped[:, None, None, None], flipped, pixels), weights)
         distances = rays.distances(rays.intersect(weights, keypoints.points[rows]))
-        return float(np.average(np.minimum(distances, WORST_MISS), weights=weights + 1e-9))
+        return float(np.average(np.minimum(distances, WORST_CAMERA_MISS), weights=weights + 1e-9))
 
     present = miss(views < 0)
     if min(map(miss, [views >= 0, *(views == view for view in views)])) < present:
         return True
-    view_tracks = [_as_solo(keypoints, view, take) for view in views]
-    return present > SOUND_MIDDLES and seem_to_differ_in_speed(view_tracks, take.clips)
+    return seem_to_differ_in_speed([_in_one_view(keypoints, view, take) for view in views], take.clips)
 
 
-def _as_solo(keypoints: Keypoints, view: int, take: Take) -> SingleViewTrack:
-    shown = np.flatnonzero(keypoints.views[:, view])
-    times, first = np.unique(keypoints.times[shown, view] - take.offsets[view], return_index=True)
-    rows = shown[first]
+def _in_one_view(keypoints: Keypoints, view: int, take: Take) -> SingleViewTrack:
+    rows = keypoints.distinct_rows(view)
     points = take.cameras[view].to_camera(keypoints.points[rows])
-    return SingleViewTrack(
-        times, keypoints.pixels[rows, view], keypoints.confidence[rows, view], points - middle(points, HIPS)[:, None]
+    seen = (
+        keypoints.times[rows, view] - take.offsets[view],
+        keypoints.pixels[rows, view],
+        keypoints.confidence[rows, view],
     )
+    return SingleViewTrack(*seen, points - middle(points, HIPS)[:, None], keypoints.keypoint_set)
 
 
 def _misfit(take: Take, view_tracks: list[SingleViewTrack], clips: list[Clip]) -> Floats:
@@ -91,7 +96,7 @@ def _others(take: Take, found: Sequence[Playback], field: str) -> tuple[str, boo
         clip for clip, each in zip(take.clips, found, strict=True) if getattr(each, field) == getattr(AS_READ, field)
     ]
     is_tied = 2 * len(right) <= len(found) and not any(field in clip.given for clip in right)
-    return listing(clip.label for clip in right) if right else "", is_tied
+    return listing(clip.label for clip in right) or "the other clips", is_tied
 
 
 def _about_mirrors(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
@@ -118,11 +123,13 @@ def _about_speeds(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
         message = f"{clip.label} plays at {clip.speed * each.speed:.3g} times the speed of {others}"
         if "speed" in clip.given:
             message += f", but is set to {clip.speed:.3g}; change its Speed, or --speeds."
+        elif not _may_retime(clip, each):
+            message += ", which is too far off to correct; leave that clip out, or set each clip's Speed."
         elif is_tied:
             message += "; that was corrected, but if the motion comes out too fast or slow, set each clip's Speed."
         else:
             message += "; that was corrected."
-        yield Fault("speed", [clip.name], "speed" not in clip.given, message)
+        yield Fault("speed", [clip.name], _may_retime(clip, each), message)
 
 
 def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keypoints] = ()) -> list[Fault]:
@@ -142,5 +149,5 @@ def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keyp
 
 
 def _outline(keypoints: Keypoints, view: int, clip: Clip) -> PersonOutline:
-    shown = np.flatnonzero(keypoints.views[:, view])
+    shown = keypoints.distinct_rows(view)
     return PersonOutline(keypoints.times[shown, view] - clip.offset, keypoints.pixels[shown, view] / max(clip.size))

@@ -14,7 +14,7 @@ from .bundle import OFFSET, Bundle, FreeParameters, adjust
 from .performer import FEWEST_MOMENTS, QUICK, bundle_of, timed
 from .tracks import Track
 
-WORST_MISS = 0.15  # metres; one that is further off is no more wrong
+WORST_CAMERA_MISS = 0.15  # metres; one that is further off is no more wrong
 SOUND_MISS = 0.022  # metres; a camera that misses by less needs no explaining
 FAULT_EXPLAINS = 0.72  # a fault is real if correcting it leaves no more than this share of the misses
 STANDS_OUT = 0.9  # and no more than this share of what correcting another camera leaves
@@ -33,7 +33,7 @@ class Diagnosis:
 
     offsets: Floats
     paired: list[Camera]  # the given cameras, each with the right clip
-    mended: list[Camera]  # and with a knocked one put right
+    corrected: list[Camera]  # and with a knocked one put right
     exchanged: list[tuple[int, int]] = field(default_factory=list)  # a clip, and the clip whose camera it should have
     knocked: dict[int, float] = field(default_factory=dict)  # a clip, and the degrees by which its camera moved
 
@@ -41,11 +41,11 @@ class Diagnosis:
 def _misses(bundle: Bundle) -> Floats:
     """The reprojection errors (cameras, moments, points) in metres at the performer; NaN where unseen."""
     scales = [length(bundle.structure.points - camera.centre) / camera.focal for camera in bundle.cameras]
-    return np.minimum(bundle.errors() * scales, WORST_MISS)
+    return np.minimum(bundle.errors() * scales, WORST_CAMERA_MISS)
 
 
 def _miss(bundle: Bundle | None) -> float:
-    return float(np.nanmean(_misses(bundle))) if bundle else WORST_MISS
+    return float(np.nanmean(_misses(bundle))) if bundle else WORST_CAMERA_MISS
 
 
 def median_misses(bundle: Bundle | None, cameras: int) -> Floats:
@@ -54,10 +54,12 @@ def median_misses(bundle: Bundle | None, cameras: int) -> Floats:
     A camera that is in too few moments gets the worst miss, so that it cannot seem to fit.
     """
     if bundle is None:
-        return np.full(cameras, WORST_MISS)
+        return np.full(cameras, WORST_CAMERA_MISS)
     misses = _misses(bundle)
     is_seen = np.isfinite(misses).any(axis=2).sum(axis=1) >= FEWEST_MOMENTS
-    return np.array([np.nanmedian(each) if seen else WORST_MISS for each, seen in zip(misses, is_seen, strict=True)])
+    return np.array(
+        [np.nanmedian(each) if seen else WORST_CAMERA_MISS for each, seen in zip(misses, is_seen, strict=True)]
+    )
 
 
 def least_misses(

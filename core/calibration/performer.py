@@ -8,19 +8,19 @@ from scipy.spatial.transform import Rotation
 
 from ..base.arrays import Floats, Pixels, Points, length, transform, unit
 from ..base.errors import InputError, listing
-from ..model import keypoints as landmarks
 from ..model.camera import Camera
 from ..model.clip import Clip
-from ..model.keypoints import FEWEST_DETECTIONS, HIPS, LIMB_JOINTS, SHOULDERS, Keypoints, SingleViewTrack, both, middle
+from ..model.keypoint_sets import HIPS, INDEX, LIMB_JOINTS, SHOULDERS, KeypointSet, both, middle
+from ..model.keypoints import FEWEST_DETECTIONS, Keypoints, SingleViewTrack
 from ..model.skeleton import Skeleton
-from ..solve.anatomy import NOISE, rest_landmarks
+from ..solve.anatomy import rest_landmarks
 from ..solve.triangulation import Rays, triangulate
 from .bundle import Bundle, FreeParameters, adjust, anchored
 from .network import Rigid, align, chained, strongest_links, usual_camera
 from .structures import Linkage
 from .tracks import Track, sample, shared_moments
 
-USED = [*LIMB_JOINTS, landmarks.INDEX["nose"], *both("ear", "heel", "toe")]
+USED = [*LIMB_JOINTS, INDEX["nose"], *both("ear", "heel", "toe")]
 # The two ends, without their side, and the metres by which the network's idea of the length varies.
 _SIDED_LINKS = (
     ("shoulder", "elbow", 0.012),
@@ -43,11 +43,11 @@ SAME_LENS = 0.3  # a phone's ultra-wide and telephoto lenses are further than th
 OFFSET_FREEDOM = 0.1  # seconds
 
 
-def _track(times: Floats, pixels: Pixels, confidence: Floats, fps: float) -> Track:
+def _track(times: Floats, pixels: Pixels, confidence: Floats, keypoint_set: KeypointSet, fps: float) -> Track:
     # The body's size in the image turns the network's error from metres into pixels.
     extent = length(pixels[:, LIMB_JOINTS] - middle(pixels, HIPS + SHOULDERS)[:, None]).max(axis=1)
     pixels_per_metre = np.maximum(np.median(extent), 10) / 1.05 if len(times) else 1.0
-    precision = np.sqrt(confidence) / (0.75 * NOISE * pixels_per_metre)
+    precision = np.sqrt(confidence) / (0.75 * keypoint_set.noise * pixels_per_metre)
     return Track(times, pixels[:, USED].astype(float), precision[:, USED], max(2.5 / fps, 0.09)).smoothed()
 
 
@@ -57,6 +57,7 @@ def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
             view_track.times,
             view_track.pixels,
             view_track.visibility * usual_camera("", clip.size).contains(view_track.pixels),
+            view_track.keypoint_set,
             clip.fps,
         )
         for view_track, clip in zip(view_tracks, clips, strict=True)
@@ -66,10 +67,9 @@ def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
 def keypoint_tracks(keypoints: Keypoints, clips: Sequence[Clip]) -> list[Track]:
     tracks = []
     for view, clip in enumerate(clips):
-        shown = np.flatnonzero(keypoints.confidence[:, view].any(axis=1))
-        times, first = np.unique(keypoints.times[shown, view], return_index=True)
-        rows = shown[first], view
-        tracks.append(_track(times - clip.offset, keypoints.pixels[rows], keypoints.confidence[rows], clip.fps))
+        rows = keypoints.distinct_rows(view), view
+        seen = keypoints.times[rows] - clip.offset, keypoints.pixels[rows], keypoints.confidence[rows]
+        tracks.append(_track(*seen, keypoints.keypoint_set, clip.fps))
     return tracks
 
 
@@ -77,7 +77,7 @@ def _linkage(points: Points) -> Linkage:
     links = [([(f"{s}_{a}", f"{s}_{b}") for s in "lr"], give) for a, b, give in _SIDED_LINKS]
     links += [([(f"l_{name}", f"r_{name}")], give) for name, give in _ACROSS]
     links += [([("nose", "l_ear"), ("nose", "r_ear")], 0.012)]
-    ends = np.array([[USED.index(landmarks.INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
+    ends = np.array([[USED.index(INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
     kinds = np.array([kind for kind, (pairs, _) in enumerate(links) for _ in pairs])
     standard = length(np.diff(rest_landmarks(Skeleton())[USED][ends], axis=1))[:, 0]
     measured = np.median(length(np.diff(points[:, ends], axis=2))[..., 0], axis=0)
@@ -159,29 +159,38 @@ def _alike(cameras: Sequence[Camera]) -> list[Camera]:
     ]
 
 
+def _adjusted(
+    tracks: Sequence[Track],
+    cameras: Sequence[Camera],
+    offsets: Floats,
+    clips: Sequence[Clip],
+    rounds: Sequence[tuple[FreeParameters, int]],
+    moments: int = MOST_MOMENTS,
+) -> Bundle | None:
+    """Each round triangulates afresh, and then adjusts its free parameters for so many steps."""
+    bundle = None
+    for free, steps in rounds:
+        if (start := bundle_of(tracks, cameras, offsets, moments)) is None:
+            return None
+        start = replace(start, cameras=_alike(cameras)) if free is FINE_LENSES else start
+        bundle = adjust(start, timed(anchored(free, len(clips)), clips), steps)
+        cameras, offsets = bundle.cameras, bundle.offsets
+    return bundle
+
+
 def calibrate(
     tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip], rough: bool
 ) -> Bundle:
-    """Adjust poses, offsets and lenses. `rough` cameras get their poses right first, triangulating afresh each time."""
-    for freedom, steps in [(POSES, 8), (POSES, 8), (LENSES, 30)] if rough else [(FINE_LENSES, 40)]:
-        bundle = bundle_of(tracks, cameras, offsets)
-        if bundle is None:
-            labels = listing(clip.label for clip in clips)
-            raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")
-        start = bundle if rough else replace(bundle, cameras=_alike(cameras))
-        bundle = adjust(start, timed(anchored(freedom, len(clips)), clips), steps)
-        cameras, offsets = bundle.cameras, bundle.offsets
-    assert bundle
+    """Adjust poses, offsets and lenses. Cameras that are only `rough` get their poses right first."""
+    rounds = [(POSES, 8), (POSES, 8), (LENSES, 30)] if rough else [(FINE_LENSES, 40)]
+    if (bundle := _adjusted(tracks, cameras, offsets, clips, rounds)) is None:
+        labels = listing(clip.label for clip in clips)
+        raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")
     return bundle
 
 
 def quick_bundle(
     tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip]
 ) -> Bundle | None:
-    """As a rough `calibrate`, just good enough for comparing one explanation with another."""
-    for freedom in (POSES, LENSES):
-        if (start := bundle_of(tracks, cameras, offsets, QUICK)) is None:
-            return None
-        bundle = adjust(start, timed(anchored(freedom, len(clips)), clips), 8)
-        cameras, offsets = bundle.cameras, bundle.offsets
-    return bundle
+    """A rough calibration that is just good enough for comparing one explanation with another."""
+    return _adjusted(tracks, cameras, offsets, clips, [(POSES, 8), (LENSES, 8)], QUICK)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Indices
 from ..model.clip import Clip
-from ..model.keypoints import FEWEST_DETECTIONS, MIRROR, SingleViewTrack
+from ..model.keypoints import FEWEST_DETECTIONS, SingleViewTrack
 from .view_pairs import ViewPair, liveliest
 
 # Slow motion, an editor's presets, and one usual frame rate taken for another.
@@ -45,9 +45,12 @@ class Playback:
         view_track = replace(view_track, times=view_track.times * self.speed)
         if not self.mirrored:
             return view_track
-        pixels = view_track.pixels[:, MIRROR] * [-1, 1] + [clip.size[0] - 1, 0]
-        return SingleViewTrack(
-            view_track.times, pixels, view_track.visibility[:, MIRROR], view_track.shapes[:, MIRROR] * [-1, 1, 1]
+        mirror = view_track.keypoint_set.mirror
+        return replace(
+            view_track,
+            pixels=view_track.pixels[:, mirror] * [-1, 1] + [clip.size[0] - 1, 0],
+            visibility=view_track.visibility[:, mirror],
+            shapes=view_track.shapes[:, mirror] * [-1, 1, 1],
         )
 
 

@@ -8,7 +8,8 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from ..base.arrays import Floats, Mask
-from ..model.keypoints import FEWEST_DETECTIONS, LIMB_JOINTS, LONGEST_TRACK, SingleViewTrack
+from ..model.keypoint_sets import LIMB_JOINTS
+from ..model.keypoints import FEWEST_DETECTIONS, LONGEST_TRACK, SingleViewTrack
 
 MOTION_RATE = 60.0
 LEAST_OVERLAP = 0.4  # of the shorter sighting

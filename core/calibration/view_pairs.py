@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..base.arrays import Floats, Pixels, dot, length
-from ..model.keypoints import HIPS, LIMB_JOINTS, SingleViewTrack, middle
+from ..model.keypoint_sets import HIPS, LIMB_JOINTS, middle
+from ..model.keypoints import SingleViewTrack
 
 EXCERPT, SAMPLES = 5.0, 60  # seconds of the liveliest motion that are looked for in another clip, and moments of them
 SLOWEST = 10.0  # times slower or faster than the other clip
@@ -27,9 +28,13 @@ def liveliest(view_track: SingleViewTrack) -> SingleViewTrack:
     start = view_track.times[(np.interp(view_track.times + EXCERPT, view_track.times, travelled) - travelled).argmax()]
     rows = np.flatnonzero((view_track.times >= start) & (view_track.times <= start + EXCERPT))
     rows = rows[:: (len(rows) - 1) // SAMPLES + 1]
-    return SingleViewTrack(
-        view_track.times[rows] - start, view_track.pixels[rows], view_track.visibility[rows], view_track.shapes[rows]
+    arrays = (
+        view_track.times[rows] - start,
+        view_track.pixels[rows],
+        view_track.visibility[rows],
+        view_track.shapes[rows],
     )
+    return SingleViewTrack(*arrays, view_track.keypoint_set)
 
 
 class ViewPair:

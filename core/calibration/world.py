@@ -40,7 +40,8 @@ class Similarity:
     def camera(self, camera: Camera) -> Camera:
         """The camera in the new world, where its pose is no longer provisional."""
         rotation = camera.rotation @ self.turn.T
-        return replace(camera, rotation=rotation, translation=-rotation @ self.points(camera.centre), provisional=False)
+        translation = -rotation @ self.points(camera.centre)
+        return replace(camera.scaled(self.scale), rotation=rotation, translation=translation, provisional=False)
 
     def motion(self, motion: Motion) -> Motion:
         """The motion in the new world, with its skeleton scaled."""

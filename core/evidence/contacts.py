@@ -1,14 +1,18 @@
 """When each heel and each ball of a foot is planted, and the term that holds them there."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..base.arrays import Mask, Points
 from ..calibration.footfalls import (
+    detect_contacts,
     speed_of,
 )
 from ..model.skeleton import Skeleton
 from ..solve.dofs import BONE
-from ..solve.kinematics import Pose, Sites
+from ..solve.fit import Fit
+from ..solve.kinematics import Pose, Sites, paths
 from ..solve.residuals import PointResiduals, soft_l1
 
 _SOLE = ((0.110, 0, -0.090), (0.109, 0, 0.050))  # on the standard figure's left foot
@@ -22,6 +26,20 @@ def sole_sites(skeleton: Skeleton) -> Sites:
     feet = [(f"{side}_ankle", (sign * x, y, z)) for side, sign in (("l", 1), ("r", -1)) for x, y, z in _SOLE]
     rest = np.array([skeleton.rest_point(*foot) for foot in feet])
     return Sites.at_rest(skeleton, np.array([BONE[joint] for joint, _ in feet]), rest)
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """When the heels and the balls of the feet are planted, in the order of motion.CONTACTS."""
+
+    planted: Mask  # (frames, 4)
+    soles: Points  # (frames, 4, 3): their paths in the fit that showed it
+
+    @classmethod
+    def of(cls, fit: Fit, up: Points | None = None) -> "Contacts":
+        """Those that a fit shows. Without `up`, the legs show that too."""
+        soles = paths(fit.skeleton, fit.state, sole_sites(fit.skeleton))
+        return cls(detect_contacts(soles, fit.state.root, fit.solved, fit.fps, up), soles)
 
 
 class PlantedFeet:
@@ -39,7 +57,7 @@ class PlantedFeet:
             values=jacobians * np.diff(points, axis=0)[:, :, None],
             bones=self._sites.bones,
             points=[points[:-1], points[1:]],
-            derivatives=[sign * jacobians[..., None] * np.eye(3) for sign in (-1, 1)],
+            jacobians=[sign * jacobians[..., None] * np.eye(3) for sign in (-1, 1)],
             weights=self._planted[rows],
             loss=soft_l1,
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.arrays import Points
-from ..model.camera import Camera
+from ..model.camera import Camera, cameras_at
 from ..solve.capsules import SLOT_BONES
 from ..solve.fit import Fit
 from ..solve.kinematics import Pose, Sites
@@ -26,7 +26,7 @@ def clear_of_others(
             Pose(fit.skeleton, fit.state[[frame]]),
             [each[frame] for each in others if np.isfinite(each[frame]).all()],
         )
-        for view, camera in enumerate(cameras):
+        for view, camera in enumerate(cameras_at(cameras, frame / fit.fps)):
             if flow and frame < len(flow.offsets):
                 patches = pose.locate(Sites(SLOT_BONES, flow.offsets[frame, view]))[0]
                 flow.covariance[frame, view, hidden(patches, near, camera.centre, PATCH)] = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.errors import InputError, listing
 from ..base.files import read_text
-from ..model.keypoints import LIMB_NAMES, NAMES
+from ..model.keypoint_sets import BLAZEPOSE, LIMB_NAMES
 
 REQUIRED = LIMB_NAMES
 
@@ -20,7 +20,7 @@ def read_joints(path: Path) -> dict[str, list[float]]:
         raise InputError(
             f'{path} is not a list of joints ({error}); write it as {{"l_hip": [x, y, z], ...}}.'
         ) from error
-    if unknown := [name for name in points if name not in NAMES]:
+    if unknown := [name for name in points if name not in BLAZEPOSE.names]:
         raise InputError(f"{path} has the unknown joints {listing(unknown)}; use names such as l_shoulder and r_ankle.")
     if bad := [name for name, point in points.items() if point.shape != (3,) or not np.isfinite(point).all()]:
         raise InputError(f"{path} has no position for {listing(bad)}; give each joint three numbers, in metres.")

@@ -1,21 +1,44 @@
 """The one camera type: OpenCV's pinhole or fisheye, posed in the world."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from scipy.spatial.transform import Rotation, Slerp
 
-from ..base.arrays import Floats, Mask, Matrices, Pixels, Points, unit
+from ..base.arrays import Floats, Mask, Matrices, Pixels, Points, transform, transposed, unit
 from .lens import Lens
 
-NEAREST_DEPTH = 0.05
+NEAREST_DEPTH = 0.05  # metres; a nearer point is projected as if it were this far, so that nothing divides by zero
+_PATH_KEYS = ("times", "turns", "shifts")
 _QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 
 
 @dataclass(frozen=True, eq=False)
+class CameraPath:
+    """How a camera moves away from its own pose. It is relative to that pose, so it holds in any world."""
+
+    times: Floats  # two or more, rising, on the take's clock
+    turns: Floats  # (times, 3): rotation vectors that take the camera's own frame to its frame at that time
+    shifts: Points  # (times, 3): added after the turn, in metres
+
+    def sample(self, times: Floats) -> tuple[Matrices, Points]:
+        """The turns and shifts at any times. Before the first and after the last, the camera rests."""
+        flat = np.nan_to_num(times).ravel().clip(self.times[0], self.times[-1])
+        shifts = np.column_stack([np.interp(flat, self.times, axis) for axis in self.shifts.T])
+        return self._slerp(flat).as_matrix().reshape(*times.shape, 3, 3), shifts.reshape(*times.shape, 3)
+
+    @cached_property
+    def _slerp(self) -> Slerp:
+        return Slerp(self.times, Rotation.from_rotvec(self.turns))
+
+
+@dataclass(frozen=True, eq=False)
 class Camera:
+    """A lens and its pose. Whatever works on a moment of a take asks for the camera `at` that moment."""
+
     name: str
     size: tuple[int, int] | None  # some formats do not say; pairing with a clip fills it in
     matrix: Matrices
@@ -24,10 +47,31 @@ class Camera:
     translation: Points
     fisheye: bool = False
     provisional: bool = False  # its world has no floor yet; a capture finds one from the performer
+    path: CameraPath | None = None  # None if it stands still
+
+    def at(self, times: Floats | float) -> "Camera":
+        """The camera as it stands at a time of the take.
+
+        For an array of times it has an array of poses, which broadcasts against the points or pixels that it is given.
+        """
+        if self.path is None:
+            return self
+        turns, shifts = self.path.sample(np.asarray(times, float))
+        return replace(self, rotation=turns @ self.rotation, translation=turns @ self.translation + shifts, path=None)
+
+    def since(self, seconds: float) -> "Camera":
+        """On a clock that starts so many seconds into the take."""
+        return replace(self, path=replace(self.path, times=self.path.times - seconds)) if self.path else self
+
+    def scaled(self, factor: float) -> "Camera":
+        """In a world that is so many times as large."""
+        path = self.path and replace(self.path, shifts=factor * self.path.shifts)
+        return replace(self, translation=factor * self.translation, path=path)
 
     @property
     def centre(self) -> Points:
-        return -self.translation @ self.rotation
+        """Where it is in the world."""
+        return _times(-self.translation, self.rotation)
 
     @property
     def focal(self) -> float:
@@ -38,7 +82,8 @@ class Camera:
         return np.array(self.size, float) if self.size else 2 * self.matrix[:2, 2] + 1
 
     def to_camera(self, points: Points) -> Points:
-        return points @ self.rotation.T + self.translation
+        """Points of the world in the camera's frame."""
+        return _times(points, transposed(self.rotation)) + self.translation
 
     def project(self, points: Points) -> Pixels:
         local = self.to_camera(points)
@@ -57,7 +102,7 @@ class Camera:
     def rays(self, pixels: Pixels) -> Points:
         """Unit directions in the world."""
         ideal = self.normalise(pixels)
-        return unit(np.concatenate([ideal, np.ones_like(ideal[..., :1])], axis=-1)) @ self.rotation
+        return _times(unit(np.concatenate([ideal, np.ones_like(ideal[..., :1])], axis=-1)), self.rotation)
 
     def contains(self, pixels: Pixels) -> Mask:
         return ((pixels >= 0) & (pixels <= self.extent - 1)).all(axis=-1)
@@ -93,6 +138,7 @@ class Camera:
             "translation": self.translation.tolist(),
             "fisheye": self.fisheye,
             **({"provisional": True} if self.provisional else {}),
+            **({"path": {name: getattr(self.path, name).tolist() for name in _PATH_KEYS}} if self.path else {}),
         }
 
     @classmethod
@@ -114,7 +160,40 @@ class Camera:
             translation=_numbers(fields, "translation", 3),
             fisheye=fisheye,
             provisional=fields.get("provisional") is True,
+            path=_path(fields.get("path")),
         )
+
+
+def cameras_at(cameras: Sequence[Camera], times: Floats | float) -> list[Camera]:
+    """Each of the cameras as it stands at those times."""
+    return [camera.at(times) for camera in cameras]
+
+
+def poses_at(cameras: Sequence[Camera], times: Floats) -> tuple[Matrices, Points]:
+    """The rotations (times, cameras, 3, 3) and the translations (times, cameras, 3)."""
+    posed = cameras_at(cameras, times)
+    return _stacked([c.rotation for c in posed], len(times), 2), _stacked([c.translation for c in posed], len(times), 1)
+
+
+def centres_at(cameras: Sequence[Camera], times: Floats) -> Points:
+    """Where the cameras are: (times, cameras, 3)."""
+    return _stacked([camera.centre for camera in cameras_at(cameras, times)], len(times), 1)
+
+
+def _stacked(values: Sequence[Floats], count: int, axes: int) -> Floats:
+    """Cameras that all stand still take no memory for each time."""
+    stack = np.stack(np.broadcast_arrays(*values), axis=-1 - axes)
+    return np.broadcast_to(stack, (count, *stack.shape[-1 - axes :]))
+
+
+def _times(rows: Points, matrices: Matrices) -> Points:
+    """Row vectors times one matrix, or each times its own."""
+    return rows @ matrices if matrices.ndim == 2 else transform(transposed(matrices), rows)
+
+
+def _path(fields: object) -> CameraPath | None:
+    """Other tools' calibrations may use the same key for a file's name."""
+    return CameraPath(*(np.array(fields[name], float) for name in _PATH_KEYS)) if isinstance(fields, dict) else None
 
 
 def scaling(across: float, down: float) -> Matrices:

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from .keypoints import SWAP_GROUPS
-
 EVERY_VIEW = -1
-SWAPS = {"arms": SWAP_GROUPS[1], "legs": SWAP_GROUPS[2], "body": [mark for group in SWAP_GROUPS for mark in group]}
+SWAPS = {"arms": ("arms",), "legs": ("legs",), "body": ("head", "arms", "legs")}  # the groups of keypoints in each
 REACH = 0.7  # seconds for which a pin is carried each way, at most
 
 

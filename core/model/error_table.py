@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask, Points
+from ..base.arrays import Floats, Indices, Mask, Points
 from .inspected import LIMBS
 
 
@@ -26,6 +26,12 @@ class ErrorTable:
 
     def arrays(self) -> dict[str, Floats]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def put(self, frames: Indices, other: "ErrorTable", rows: Mask) -> None:
+        """Overwrite some frames with those rows of another table."""
+        for name, values in other.arrays().items():
+            if name != "offsets":
+                getattr(self, name)[frames] = values[rows]
 
     @cached_property
     def worst(self) -> tuple[Floats, Mask]:

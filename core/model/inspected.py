@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from . import keypoints
+from . import keypoint_sets
+from .keypoint_sets import KeypointSet
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,13 @@ class Inspected:
     landmark: str
     bone: str  # the one to select for it
     carrier: str  # the bone that it moves with
-    beyond: tuple[str, ...] = ()  # landmarks that are wrong when it is
+    beyond: tuple[str, ...] = ()  # body keypoints that are wrong when it is
+
+    def affected(self, keypoint_set: KeypointSet) -> list[int]:
+        """Its own keypoint and those that are wrong when it is, with a set's further ones on the same part."""
+        further = range(len(keypoint_sets.BODY), len(keypoint_set)) if self.beyond else ()
+        body = [keypoint_sets.INDEX[name] for name in (self.landmark, *self.beyond)]
+        return body + [at for at in further if keypoint_set.sites[at].joint == self.carrier]
 
     @property
     def words(self) -> str:
@@ -34,11 +41,10 @@ def _sided(side: str) -> list[Inspected]:
     return [Inspected(name, landmark, bone, carrier, tuple(rest)) for name, landmark, bone, carrier, *rest in named]
 
 
-_FACE = keypoints.NAMES[1 : keypoints.INDEX["l_shoulder"]]
-JOINTS = (Inspected("head", "nose", "skullbase", "skullbase", _FACE), *_sided("l"), *_sided("r"))
+JOINTS = (Inspected("head", "nose", "skullbase", "skullbase", ("l_ear", "r_ear")), *_sided("l"), *_sided("r"))
 INDEX = {joint.name: index for index, joint in enumerate(JOINTS)}
-LANDMARKS = np.array([keypoints.INDEX[joint.landmark] for joint in JOINTS])
-LIMBS = [INDEX[name] for name in keypoints.LIMB_NAMES]
+LANDMARKS = np.array([keypoint_sets.INDEX[joint.landmark] for joint in JOINTS])
+LIMBS = [INDEX[name] for name in keypoint_sets.LIMB_NAMES]
 
 _CHAINS = (("shoulder", "elbow", "wrist", "hand"), ("hip", "knee", "ankle", "toe"))
 # The next joint towards the trunk; for one on the trunk, a neighbour.

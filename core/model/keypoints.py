@@ -1,65 +1,67 @@
-"""BlazePose's 33 landmarks, and the evidence that they give over a take."""
+"""One performer's keypoints over a take: in all views together, or in one view alone."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask, Pixels, Points
+from ..base.arrays import Floats, Indices, Mask, Pixels, Points
+from .keypoint_sets import BLAZEPOSE, KeypointSet, load_set
 
-_SIDED = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb", "hip", "knee", "ankle", "heel", "toe")
-NAMES = (
-    "nose",
-    *(f"{side}_{part}" for side in "lr" for part in ("eye_inner", "eye", "eye_outer")),
-    *(f"{side}_{part}" for part in ("ear", "mouth", *_SIDED) for side in "lr"),
-)
-COUNT = len(NAMES)
-INDEX = {name: index for index, name in enumerate(NAMES)}
-
-
-def both(*parts: str) -> list[int]:
-    """Left then right, for each part."""
-    return [INDEX[f"{side}_{part}"] for part in parts for side in "lr"]
-
-
-MIRROR = np.array([INDEX[{"l_": "r_", "r_": "l_"}.get(name[:2], name[:2]) + name[2:]] for name in NAMES])
-HIPS, SHOULDERS, EARS = both("hip"), both("shoulder"), both("ear")
-LIMB_JOINTS = both("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
-LIMB_NAMES = tuple(NAMES[index] for index in LIMB_JOINTS)
-# The network confuses left with right a group at a time. Hips are too close together to judge on their own.
-SWAP_GROUPS = (
-    list(range(INDEX["l_shoulder"])),
-    both("shoulder", "elbow", "wrist", "pinky", "index", "thumb"),
-    both("hip", "knee", "ankle", "heel", "toe"),
-)
-
-
-def middle(points: Floats, indices: list[int]) -> Floats:
-    return points[..., indices, :].mean(axis=-2)
+CLEARLY_SEEN = 0.5  # the confidence above which a detector saw a keypoint, and did not guess it
+LONGEST_TRACK = 40.0  # seconds of each clip that are tracked alone: enough for the overlap of clips started by hand
+FEWEST_DETECTIONS = 10  # in a single-view track; fewer say nothing about a camera
+_KEYPOINT_AXES = {"pixels": 2, "confidence": 2, "points": 1, "uncertainty": 1}
 
 
 @dataclass(frozen=True)
 class Keypoints:
-    """One performer in every view, on the first clip's frames."""
+    """One performer in every view, on the first clip's frames.
 
-    pixels: Pixels  # (frames, cameras, 33, 2), left and right put right
-    confidence: Floats  # (frames, cameras, 33); 0 where a view is missing or was rejected
+    If the set is a detector's, the `pixels` were observed and the `points` follow from them. If it is not, the `points`
+    are a tracker's pose, and the `pixels` only say where that lies in each view, for pins and the overlay.
+    """
+
+    pixels: Pixels  # (frames, cameras, keypoints, 2), left and right put right
+    confidence: Floats  # (frames, cameras, keypoints); 0 where a view is missing or was rejected
     times: Floats  # (frames, cameras): when each view was filmed; NaN where the clip has no frame
-    points: Points  # (frames, 33, 3), triangulated; NaN where the performer was not found
+    points: Points  # (frames, keypoints, 3); NaN where the performer was not found
     rejected: Mask  # (frames, cameras): somebody was seen, but not where the other views put the performer
     others_seen: Mask  # (frames,): another person stood in view of the cameras
+    keypoint_set: KeypointSet
+    uncertainty: Floats | None = None  # (frames, keypoints) in metres, if the tracker knows how far off it may be
+
+    def by_frame(self) -> dict[str, Floats]:
+        """The arrays, each with a row for every frame."""
+        return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+
+    def copy(self) -> "Keypoints":
+        """A copy whose arrays may be changed."""
+        arrays: dict[str, Any] = {name: values.copy() for name, values in self.by_frame().items()}
+        return replace(self, **arrays)
 
     def during(self, frames: slice, fps: float) -> "Keypoints":
-        """With times counted from the first of `frames`."""
-        part = Keypoints(**{name: values[frames] for name, values in vars(self).items()})
-        return replace(part, times=part.times - frames.start / fps)
+        """Those of some frames, with times counted from the first of them."""
+        arrays: dict[str, Any] = {name: values[frames] for name, values in self.by_frame().items()}
+        return replace(self, **arrays).delayed(-frames.start / fps)
+
+    def delayed(self, seconds: Floats | float) -> "Keypoints":
+        """On another clock. `seconds` may be one number for each camera."""
+        return replace(self, times=self.times + seconds)
+
+    def distinct_rows(self, view: int) -> Indices:
+        """The frames in which a view shows the performer, with one for each picture of a clip that is slower."""
+        shown = np.flatnonzero(self.views[:, view])
+        return shown[np.unique(self.times[shown, view], return_index=True)[1]]
 
     @property
     def found(self) -> Mask:
+        """(frames,): the performer was found."""
         return np.isfinite(self.points[:, 0, 0])
 
     @property
     def views(self) -> Mask:
-        """(frames, cameras)."""
+        """(frames, cameras): the view shows the performer."""
         return self.confidence.any(axis=2)
 
     @property
@@ -69,19 +71,35 @@ class Keypoints:
 
     @property
     def well_seen(self) -> Mask:
-        """(frames, 33): two cameras had a clear view of the landmark."""
-        return (self.confidence > 0.5).sum(axis=1) >= 2
+        """(frames, keypoints): two cameras had a clear view of the keypoint."""
+        return (self.confidence > CLEARLY_SEEN).sum(axis=1) >= 2
 
+    def to_arrays(self) -> dict[str, Any]:
+        """As they are stored. The names go with them, so that a set's file may gain keypoints."""
+        return self.by_frame() | {"set": np.array(self.keypoint_set.key), "names": np.array(self.keypoint_set.names)}
 
-LONGEST_TRACK = 40.0  # seconds of each clip; enough to find the overlap of clips that were started by hand
-FEWEST_DETECTIONS = 10  # that say anything about a camera
+    @classmethod
+    def from_arrays(cls, stored: dict[str, Any]) -> "Keypoints":
+        """The reverse of `to_arrays`. Take formats 1 to 4 name no set: they hold BlazePose's, in its own order."""
+        arrays = dict(stored)
+        keypoint_set = load_set(str(arrays.pop("set", BLAZEPOSE.key)))
+        names = list(arrays.pop("names", BLAZEPOSE.reported_names))
+        order = [names.index(name) if name in names else 0 for name in keypoint_set.names]
+        arrays |= {name: arrays[name].take(order, axis) for name, axis in _KEYPOINT_AXES.items() if name in arrays}
+        arrays["confidence"] *= np.isin(keypoint_set.names, names)
+        return cls(**arrays, keypoint_set=keypoint_set)
 
 
 @dataclass(frozen=True)
 class SingleViewTrack:
-    """The frames in which somebody was seen."""
+    """The frames of one clip in which somebody was detected."""
 
     times: Floats  # on the clip's own clock
-    pixels: Pixels  # (frames, 33, 2)
-    visibility: Floats  # (frames, 33)
-    shapes: Points  # (frames, 33, 3): the network's own 3D guess about the hips, as seen along the ray to them
+    pixels: Pixels  # (frames, keypoints, 2)
+    visibility: Floats  # (frames, keypoints)
+    shapes: Points  # (frames, keypoints, 3): the detector's 3D guess about the hips, as seen along the ray to them
+    keypoint_set: KeypointSet
+
+    def to_arrays(self) -> dict[str, Floats]:
+        """As it is cached, under a name that says which detector made it."""
+        return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..base.arrays import Floats, Points, unit
-from . import keypoints
+from . import keypoint_sets
 from .joints import INDEX
 from .motion import Motion
 
 _LIMBS = (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
 CHAIN_NAMES = [f"{side}_{joint}" for limb in _LIMBS for side in "lr" for joint in limb]
-CHAIN_KEYPOINTS = [keypoints.INDEX[name] for name in CHAIN_NAMES]
+CHAIN_KEYPOINTS = [keypoint_sets.INDEX[name] for name in CHAIN_NAMES]
 _LIMB_WORDS = (("upper arm", "forearm"), ("thigh", "shin"))
 WORDS = (*(f"{side} {part}" for limb in _LIMB_WORDS for side in ("left", "right") for part in limb), "trunk")
 TRUNK, HIP_LINE, SHOULDER_LINE = 8, 9, 10  # the lines help to time a turn, but one view cannot grade them

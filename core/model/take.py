@@ -1,5 +1,6 @@
 """All that a capture starts from: clips, cameras, settings and corrections."""
 
+import math
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.errors import listing
 from ..base.files import relative
 from .camera import Camera
 from .clip import Clip
@@ -55,6 +57,11 @@ class Settings:
         """Whether everybody has to be followed, and not just the one in the middle."""
         return self.performers > 1 or bool(self.keep)
 
+    @property
+    def stated_height(self) -> float | None:
+        """The performer's height, if it was given and there is only one performer that it can be of."""
+        return None if self.has_several else self.height
+
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
         paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in _PATHS}
         return vars(self) | paths | {"thresholds": vars(self.thresholds)}
@@ -88,6 +95,16 @@ class Take:
         if self.settings.quality == "draft":
             return max(int(self.fps / DRAFT_RATE + 0.1), 2 if self.fps >= 2 * SLOWEST_DRAFT else 1)
         return max(int(self.fps / BEST_RATE + 0.1), 1)
+
+    @property
+    def decoded_stride(self) -> int:
+        """Between the frames that are decoded. The best quality may also detect halfway between its strides."""
+        return self.stride if self.settings.quality == "draft" else math.gcd(self.stride, self.stride // 2)
+
+    @property
+    def labels(self) -> str:
+        """The clips, as a message names them."""
+        return listing(clip.label for clip in self.clips)
 
     @property
     def offsets(self) -> Floats:

@@ -13,7 +13,8 @@ from ..base.arrays import Image, Mask, Pixels, unit
 from ..base.errors import InputError, listing
 from ..base.progress import Announce, step
 from ..calibration import from_board, wand
-from ..calibration.board import Board, CornerFinder
+from ..calibration.board import Board
+from ..calibration.board_corners import CornerFinder
 from ..calibration.bundle import LENS, Bundle
 from ..calibration.network import usual_camera
 from ..calibration.tracks import Track

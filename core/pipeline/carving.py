@@ -17,7 +17,7 @@ from ..evidence.volume.hull import Carver, Hull, surface_colours
 from ..io.footage.frames import Frame, thread_count
 from ..io.takes.reopening import reopened
 from ..model.take import Take
-from ..trackers.occupancy.multi_object import VOXEL
+from ..trackers.occupancy.multi_object import OCCUPANCY_VOXEL
 from ..trackers.particle.silhouette_pass import PIXEL, foreground_of
 
 MOST_VOXELS = 30e6
@@ -32,7 +32,7 @@ def carve_frame(take: Take, frame: int, side: float, announce: Announce) -> dict
     volume, views = CaptureVolume(take.cameras, PIXEL), [Frame(0, image) for image in images_at(take, frame)]
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
         moment = foreground_of(take, volume, plates_of(take), pool).of(views, pool)
-    blobs = blobs_of(Carver(volume, VOXEL).carve(moment.masks))
+    blobs = blobs_of(Carver(volume, OCCUPANCY_VOXEL).carve(moment.masks))
     if not blobs:
         raise InputError(f"The silhouettes in {clips} meet nowhere at frame {frame + 1}; preview the masks.")
     points = np.vstack([blob.points for blob in blobs])

@@ -13,15 +13,17 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.progress import Status
+from ..io.takes.log_file import LogFile
 
-REQUEST, GIVEN, EVENTS, ARRAYS, LOG = "request.json", "given.npz", "events.jsonl", "arrays.npz", "log.txt"
+REQUEST, GIVEN, EVENTS, ARRAYS = "request.json", "given.npz", "events.jsonl", "arrays.npz"
 PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
 _LIBRARY_REMEDY = {
     "win32": "on an N edition of Windows add the Media Feature Pack, or else install Kinetrace again",
@@ -48,9 +50,12 @@ def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
 
 
 class Job:
+    """One stage in a worker process. It logs to the `folder` of its request, or else to its scratch folder."""
+
     def __init__(self, stage: str, **request: object) -> None:
         self.status = Status()
         self._answer: dict[str, Any] = {}
+        self._keeps_log = False
         self._pace: deque[tuple[float, float]] = deque()
         try:
             self._start(stage, request)
@@ -66,16 +71,26 @@ class Job:
         (self._mailbox / REQUEST).write_text(json.dumps(request), encoding="utf-8")
         (self._mailbox / EVENTS).touch()
         self._read_bytes = 0
-        with (self._mailbox / LOG).open("wb") as log:
+        self._log, log = self._open_log(request.get("folder"))
+        blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "version_string", "not loaded")
+        with log:
             self._process = subprocess.Popen(
                 # -P: keep the working folder off the path.
-                [sys.executable, "-P", "-m", "core.pipeline.worker", stage, str(self._mailbox)],
+                [sys.executable, "-P", "-m", "core.pipeline.worker", stage, str(self._mailbox), blender],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 env=_environment(),
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
+
+    def _open_log(self, folder: object) -> tuple[LogFile, BinaryIO]:
+        """A folder that cannot be written to is the stage's to complain of."""
+        with suppress(OSError):
+            log = LogFile(Path(str(folder or self._mailbox)))
+            return log, log.open()
+        log = LogFile(self._mailbox)
+        return log, log.open()
 
     def poll(self) -> bool:
         """Bring `status` up to date. True once the child has ended."""
@@ -109,6 +124,7 @@ class Job:
                 time.sleep(0.02)
             if "error" in self._answer:
                 raise InputError(self._answer["error"])
+            self._keeps_log = True
             if "result" not in self._answer:
                 raise self._crash()
             with np.load(self._mailbox / ARRAYS, allow_pickle=False) as arrays:
@@ -117,15 +133,29 @@ class Job:
             self.close()
 
     def _crash(self) -> WorkerCrash:
-        log = (self._mailbox / LOG).read_text(encoding="utf-8", errors="replace").strip()
+        log = self._log.text().strip()
         print(log, file=sys.stderr)
         cause = log.splitlines()[-1] if "Traceback" in log else f"exit status {self._process.returncode}"
+        details = f"the details are in {self._lasting_log(log)}"
         if cause.startswith(("ImportError", "ModuleNotFoundError")):  # trying again would not help
-            return WorkerCrash(f"Kinetrace cannot load a library ({cause}); {_LIBRARY_REMEDY}.")
-        return WorkerCrash(f"Kinetrace's worker stopped unexpectedly ({cause}); nothing was changed, so try again.")
+            return WorkerCrash(f"Kinetrace cannot load a library ({cause}); {_LIBRARY_REMEDY}, and {details}.")
+        return WorkerCrash(
+            f"Kinetrace's worker stopped unexpectedly ({cause}); nothing was changed, so try again, and {details}."
+        )
+
+    def _lasting_log(self, log: str) -> Path | str:
+        """A stage that has no take's folder logs to its scratch folder, which is about to be deleted."""
+        if self._log.path.parent != self._mailbox:
+            return self._log.path
+        with suppress(OSError), tempfile.NamedTemporaryFile(prefix="kinetrace-", suffix=".log", delete=False) as file:
+            file.write(log.encode())
+            return file.name
+        return "the system console"
 
     def close(self) -> None:
         """Stop the child if it still runs, and clear up."""
         self._process.kill()
         self._process.communicate()
+        if not self._keeps_log:
+            self._log.take_back()
         self._scratch.cleanup()

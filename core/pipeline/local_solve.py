@@ -6,14 +6,13 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from ..base.arrays import Mask, Points, length, unit
-from ..evidence.keypoints.depth_term import keypoint_terms
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera
 from ..model.corrections import Correction
 from ..model.inspected import INDEX, LANDMARKS
-from ..model.keypoints import HIPS, SHOULDERS
+from ..model.keypoint_sets import HIPS, SHOULDERS
 from ..model.motion import Motion, to_matrices
 from ..solve.anatomy import landmark_sites
 from ..solve.dofs import BONES
@@ -21,7 +20,7 @@ from ..solve.fit import Fit
 from ..solve.initial_pose import initial_pose
 from ..solve.kinematics import State, paths
 from ..solve.sampling import solvable, steadied, stride_of
-from .terms import with_flow
+from .terms import Evidence, solve, solve_with_contacts
 
 BLEND = 0.2  # seconds at either end of a span over which it fades into the keys round it
 ASTRAY = 0.05  # metres between a key and the evidence
@@ -42,7 +41,9 @@ def affected(motion: Motion, evidence: Corrected, changed: list[Correction], fir
     mask = np.zeros(len(motion.root), bool)
     off = np.zeros((len(mask), len(LANDMARKS)), bool)
     if evidence.keypoints.found.any():
-        keyed = paths(motion.skeleton, state_of(motion), landmark_sites(motion.skeleton))
+        keyed = paths(
+            motion.skeleton, fit_of(motion).state, landmark_sites(motion.skeleton, evidence.keypoints.keypoint_set)
+        )
         off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, LANDMARKS]
     for each in changed:
         own = np.zeros_like(mask)
@@ -58,29 +59,31 @@ def margin(fps: float) -> int:
     return max(round(BLEND * fps), 1)
 
 
-def state_of(motion: Motion) -> State:
-    return State.of(motion.skeleton, motion.root, to_matrices(motion.quaternions[:, BONES]))
+def fit_of(motion: Motion) -> Fit:
+    """The solver's nearest to any motion, with no evidence yet."""
+    state = State.of(motion.skeleton, motion.root, to_matrices(motion.quaternions[:, BONES]))
+    return Fit(motion.skeleton, state, motion.fps, np.ones(len(state), bool))
 
 
-def mend(motion: Motion, evidence: Corrected, flow: Flow | None, cameras: list[Camera]) -> Motion:
-    skeleton, keypoints = motion.skeleton, evidence.keypoints
-    solved, pins = (
-        solvable(keypoints.found | evidence.pinned.any(axis=1), motion.fps),
-        evidence.terms(skeleton, cameras),
-    )
+def solve_span(motion: Motion, corrected: Corrected, flow: Flow | None, cameras: list[Camera]) -> Motion:
+    """The motion of a few frames, solved again from its own pose. All the arguments start at its first frame."""
+    solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
     if not solved.any():
         return motion
-    fit = Fit(skeleton, state_of(motion), motion.fps, solved, tuple(pins), converged=CONVERGED)
-    fit = _drawn_near(fit, evidence) if keypoints.found.any() else fit
-    fit = fit if flow is None else with_flow(fit, evidence.trusted(flow), cameras)
-    fit = replace(fit, evidence=(*fit.evidence, *keypoint_terms(skeleton, keypoints, cameras, fit.fps)))
-    mended = fit.solved_again(_quiet).with_planted_feet(_quiet)
-    return blended(motion, mended.motion(), solved.astype(float))
+    fit = replace(fit_of(motion), solved=solved, converged=CONVERGED)
+    fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
+    evidence = Evidence(cameras, corrected).with_flow(flow, fit)
+    fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
+    return blended(motion, fit.motion(), solved.astype(float))
 
 
-def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
+def _drawn_near(fit: Fit, evidence: Corrected, cameras: list[Camera]) -> Fit:
     """The robust terms would take evidence that is far from the keys for a mistake."""
-    sites, targets, state = landmark_sites(fit.skeleton), _targets(evidence, fit.fps), fit.state
+    sites, targets, state = (
+        landmark_sites(fit.skeleton, evidence.keypoints.keypoint_set),
+        _targets(evidence, fit.fps),
+        fit.state,
+    )
     keyed = paths(fit.skeleton, state, sites)
     across = [
         unit((p[:, HIPS] + p[:, SHOULDERS])[:, 0] - (p[:, HIPS] + p[:, SHOULDERS])[:, 1]) for p in (keyed, targets)
@@ -89,10 +92,11 @@ def _drawn_near(fit: Fit, evidence: Corrected) -> Fit:
         for ours, guessed in zip(vars(state).values(), vars(initial_pose(fit.skeleton, targets)).values(), strict=True):
             ours[turned] = guessed[turned]
     known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2 - evidence.keypoints.alone[:, None]
-    if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not fit.evidence:
+    if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not evidence.pinned.any():
         return fit
     pull = PlacedSites(sites, targets, np.where(known, PULL / np.sqrt(stride_of(evidence.keypoints.found)), np.inf))
-    return replace(fit, state=replace(fit, converged=ROUGH).with_evidence(pull, _quiet).state)
+    rough = replace(fit, evidence=(*evidence.pin_terms(fit.skeleton, cameras, fit.fps), pull), converged=ROUGH)
+    return replace(fit, state=rough.solved_again(_quiet).state)
 
 
 def blended(old: Motion, new: Motion, share: Points) -> Motion:

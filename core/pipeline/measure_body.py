@@ -21,15 +21,15 @@ from ..io.footage.frames import frames_at
 from ..io.measured_body import FILE
 from ..io.takes import ledger
 from ..io.takes.reopening import reopened
-from ..model import keypoints
 from ..model.clip import take_end
+from ..model.keypoint_sets import BLAZEPOSE, SHOULDERS, both, middle
 from ..model.take import Take
 from ..post.body.arm_check import FrontFilm, check_arms
 from ..post.body.joints import find_anatomy
 from ..post.body.model import build_model, overlap, posed
 from ..post.body.stance import Stance, find_stance
 from ..solve.fit import Fit
-from . import units
+from ..trackers import units
 
 LOOKS = 24  # frames of a clip in which the T-pose is looked for
 POOR_OVERLAP = 0.8
@@ -117,11 +117,11 @@ def _width(mask: Mask) -> float:
 
 
 def _in_stance(person: TriangulatedPose, stance: Stance) -> dict[str, Points]:
-    return dict(zip(keypoints.NAMES, (person.points - stance.to_world.shift) @ stance.to_world.turn, strict=True))
+    return dict(zip(BLAZEPOSE.names, (person.points - stance.to_world.shift) @ stance.to_world.turn, strict=True))
 
 
 def _clear_hands(person: TriangulatedPose) -> list[Points]:
-    knuckles = np.reshape(keypoints.both("index", "pinky"), (2, 2)).T
+    knuckles = np.reshape(both("index", "pinky"), (2, 2)).T
     return [person.points[hand].mean(axis=0) for hand in knuckles if (person.confidence[:, hand[0]] > 0.5).sum() >= 2]
 
 
@@ -139,6 +139,6 @@ def _stance(
     names, cameras = [take.clips[view].label for view in views], [take.cameras[view] for view in views]
     images, masks = [images[view] for view in views], [masks[view] for view in views]
     hands = _clear_hands(person) if person else []
-    shoulders = keypoints.middle(person.points, keypoints.SHOULDERS) if person else None
+    shoulders = middle(person.points, SHOULDERS) if person else None
     stance = find_stance(names, cameras, images, masks, hands, shoulders)
     return stance, [f"No whole silhouette shows in {cut}, which was left out."] if cut else []

@@ -12,17 +12,15 @@ from ..calibration.footfalls import Z
 from ..calibration.up import is_level, up_of
 from ..evidence.detectors import runtimes
 from ..evidence.keypoints.term import pixels_on_clock
-from ..evidence.matching.limb_flow import Flow
 from ..model import joints
-from ..model import keypoints as landmarks
+from ..model.camera import cameras_at
 from ..model.clip import take_end
 from ..model.fault import Fault
-from ..model.keypoints import LIMB_JOINTS, LIMB_NAMES, Keypoints
+from ..model.keypoint_sets import INDEX, LIMB_JOINTS, LIMB_NAMES
+from ..model.keypoints import Keypoints
 from ..model.motion import CONTACTS, Motion
 from ..model.take import Take
 from ..solve.anatomy import height_of
-from ..solve.capsules import SLOT_BONES
-from ..solve.dofs import BONE
 
 POOR_FIT = 0.045  # metres at the performer: a camera's median miss. Sound ones stay near 0.02
 BAD_FRAME = 0.09  # metres: a frame's mean miss over its cameras
@@ -31,7 +29,6 @@ NOTICEABLE = 0.5  # seconds for which a hand or foot must be out of sight
 BRIEF = 0.06  # seconds for which a bad fit is not worth naming
 USUAL_STATURE = (0.9, 2.3)
 HEIGHT_TOLERANCE = 0.1  # the skeleton's stature is only an estimate
-WEAK_GRIP = 0.25  # share of a limb's patches, over all cameras, that still match
 LEANING = 25.0  # degrees between the Z axis and up; one camera, or a short take, may show up half as far off
 
 
@@ -47,34 +44,23 @@ def make_report(
     take: Take,
     keypoints: Keypoints,
     motion: Motion,
-    stride: int,
     faults: Sequence[Fault] = (),
-    doubts: Sequence[str] = (),
+    earlier: Sequence[str] = (),
 ) -> dict[str, Any]:
-    fit = _fit(take, keypoints, motion)
+    """One performer's figures, and warnings: about the `faults`, those given, and whatever else is doubtful."""
+    fit, stride = _fit(take, keypoints, motion), take.stride
     explained = {name for fault in faults if not fault.corrected for name in fault.clips}
     warnings = [
         *(fault.message for fault in faults),
-        *doubts,
+        *earlier,
         *_about_clips(take, keypoints.times),
         *_about_cameras(take, keypoints, fit, explained),
         *_about_frames(take, keypoints, fit, stride),
         *_about_world(take, motion),
     ]
-    pixels = fit.pixels if take.settings.method == "keypoints" else np.full_like(fit.pixels, np.nan)
+    pixels = fit.pixels if keypoints.keypoint_set.is_detected else np.full_like(fit.pixels, np.nan)
     report = _report(take, motion, keypoints.views[_looked(keypoints, stride)], pixels, warnings)
     return report | {"faults": [vars(fault) for fault in faults]}
-
-
-def make_points_report(take: Take, flow: Flow, times: Floats, motion: Motion) -> dict[str, Any]:
-    """For a capture by matching alone, which has no detections to be compared with."""
-    warnings = [*_about_clips(take, times), *_about_grip(take, flow), *_about_world(take, motion)]
-    used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])
-    return make_bare_report(take, motion, used, warnings)
-
-
-def make_bare_report(take: Take, motion: Motion, used: Mask, warnings: list[str]) -> dict[str, Any]:
-    return _report(take, motion, used, np.full(used.shape, np.nan), warnings)
 
 
 def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) -> dict[str, Any]:
@@ -124,7 +110,7 @@ def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: li
 def _fit(take: Take, keypoints: Keypoints, motion: Motion) -> _Fit:
     limbs = motion.positions([joints.INDEX[name] for name in LIMB_NAMES])
     pixels, metres = [], []
-    for view, camera in enumerate(take.cameras):
+    for view, camera in enumerate(cameras_at(take.cameras, np.arange(len(limbs))[:, None] / take.fps)):
         miss = length(camera.project(limbs) - pixels_on_clock(keypoints, view, take.fps)[:, LIMB_JOINTS])
         pixels.append(np.where(keypoints.confidence[:, view, LIMB_JOINTS] > 0, miss, np.nan))
         metres.append(pixels[-1] * camera.to_camera(limbs)[..., 2] / camera.focal)
@@ -187,7 +173,7 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> I
             yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."
     too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
     for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
-        views = (keypoints.confidence[..., landmarks.INDEX[name]] > 0).sum(axis=1)
+        views = (keypoints.confidence[..., INDEX[name]] > 0).sum(axis=1)
         out_of_view = keypoints.found & (views < 2 - keypoints.alone)
         if spans := _lasting(out_of_view[looked], NOTICEABLE * take.fps):
             part = name.replace("l_", "left ").replace("r_", "right ")
@@ -200,36 +186,17 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> I
         yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
 
 
-def _about_grip(take: Take, flow: Flow) -> Iterator[str]:
-    """Nothing brings back a limb that matching has let go of, so all frames after that are in doubt."""
-    clips = listing(clip.label for clip in take.clips)
-    yield f"Matching alone cannot always tell when it slips off a fast limb; play the rig through over {clips}."
-    if not len(flow.matched):
-        return
-    for side, word in (("l", "left"), ("r", "right")):
-        for joint, part in (("elbow", "forearm"), ("knee", "shin")):
-            matched = flow.matched[..., BONE[f"{side}_{joint}"] == SLOT_BONES].mean(axis=(1, 2))
-            if weak := _lasting(matched < WEAK_GRIP, 2):
-                yield (
-                    f"Matching loses its grip on the {word} {part} in {clips} at frame {weak[0][0] + 2}; "
-                    "look it over from there on, or capture with keypoints."
-                )
-
-
 def _about_world(take: Take, motion: Motion) -> Iterator[str]:
-    clips, stature, stated = (
-        listing(clip.label for clip in take.clips),
-        height_of(motion.skeleton),
-        None if take.settings.has_several else take.settings.height,
-    )
+    clips, stature, stated = take.labels, height_of(motion.skeleton), take.settings.stated_height
     if stated and abs(stature / stated - 1) > HEIGHT_TOLERANCE:
         yield f"The performer in {clips} measures {stature:.2f} m, not {stated:.2f} m; check the calibration's scale."
     elif not stated and not USUAL_STATURE[0] < stature < USUAL_STATURE[1]:
         yield f"The performer in {clips} measures {stature:.2f} m; check the calibration's scale."
+    spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
+    if (spine[:, 2] > np.cos(np.radians(LEANING))).mean() > 0.5:  # cheaper than `up_of`, which lost legs mislead too
+        return
     up = up_of(motion, np.ones(len(motion.root), bool), take.cameras)
     is_plausible = not up.stands and all(is_level(camera, Z) for camera in take.cameras)
-    spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
-    is_plausible |= bool((spine[:, 2] > np.cos(np.radians(LEANING))).mean() > 0.5)  # lost legs mislead `up_of`
     if not is_plausible and (lean := np.degrees(angle_between(up.direction, Z))) > LEANING:
         yield (
             f"The performer in {clips} is hardly ever upright: the calibration's Z axis is about {lean:.0f} degrees "

@@ -127,5 +127,5 @@ def start_body(
     take: Take, folder: Path, frame: int | None, bent_frame: int | None, network: bool, track_arms: bool
 ) -> Job:
     """See `measuring.BodyRequest`. The body is saved in `folder`; the job's result is a report, and its motion."""
-    request = {"folder": str(folder.absolute()), "frame": frame, "bent_frame": bent_frame}
-    return Job("body", take=take.to_dict(), request=request | {"network": network, "track_arms": track_arms})
+    request = {"frame": frame, "bent_frame": bent_frame, "network": network, "track_arms": track_arms}
+    return Job("body", take=take.to_dict(), folder=str(folder.absolute()), request=request)

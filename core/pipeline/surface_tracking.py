@@ -16,10 +16,10 @@ from ..evidence.matching.ladder import Matcher
 from ..evidence.matching.locate import ANYWHERE, locate
 from ..evidence.matching.lsm import Quality
 from ..evidence.matching.patches import Grey, cut, inside, to_grey, upright
-from ..evidence.matching.point_tracker import PointTracker, Tracks, smooth_velocity
+from ..evidence.matching.point_tracker import PointTracker, Tracks
 from ..evidence.matching.stereo import Pair
 from ..evidence.matching.surface_tracker import SurfaceTracker
-from ..evidence.matching.trajectories import Limits, Trajectories
+from ..evidence.matching.trajectories import Limits, Trajectories, smooth_velocity
 from ..io.footage.frames import Views, streaming
 from ..io.takes.reopening import reopened
 from ..model.take import Take

@@ -27,6 +27,7 @@ from ..model.reference import Reference
 from ..model.skeleton import Skeleton
 from ..model.take import Take
 from .job import ARRAYS, EVENTS, GIVEN, REQUEST, take_arrays
+from .log import logged, logger, start_log
 
 Message = dict[str, Any]
 
@@ -58,8 +59,8 @@ def _calibrate(request: Message, announce: Announce) -> Message:
 
 
 def _detect_joints(request: Message, _: Announce) -> Message:
-    from .passes import detect_joints
-    from .units import at_a_glance
+    from ..trackers.multi_view.detection import detect_joints
+    from ..trackers.units import at_a_glance
 
     take, warnings = at_a_glance(reopened(Take.from_dict(request["take"])))
     return detect_joints(take) | {"cameras": [camera.to_dict() for camera in take.cameras], "warnings": warnings}
@@ -107,10 +108,10 @@ def _compare(request: Message, announce: Announce) -> Message:
 
 
 def _capture_by_outline(request: Message, announce: Announce) -> Message:
-    from .comparing import capture_by_outline
+    from .capture import capture
 
     take, reference = Take.from_dict(request["take"]), Reference(*(request[key] for key in ("name", "limbs", "rate")))
-    return capture_by_outline(take, TakeFolder(Path(request["folder"])), reference, announce)
+    return capture(take, TakeFolder(Path(request["folder"])), announce, reference)
 
 
 def _review(request: Message, announce: Announce) -> Message:
@@ -144,7 +145,7 @@ def _pick_colour(request: Message, _: Announce) -> Message:
 def _measure_body(request: Message, announce: Announce) -> Message:
     from .measure_body import BodyRequest, measure_body
 
-    return measure_body(Take.from_dict(request["take"]), BodyRequest(**request["request"]), announce)
+    return measure_body(Take.from_dict(request["take"]), BodyRequest(request["folder"], **request["request"]), announce)
 
 
 STAGES: dict[str, Callable[[Message, Announce], Message]] = {
@@ -181,6 +182,7 @@ def _exit_with_parent() -> None:
 
 
 def main(stage: str, mailbox: Path) -> None:
+    """Run the stage on the request in `mailbox`, and leave its events and its result there."""
     _exit_with_parent()
     lock = threading.Lock()
     with (mailbox / EVENTS).open("a", encoding="utf-8", buffering=1) as events:
@@ -193,12 +195,14 @@ def main(stage: str, mailbox: Path) -> None:
             request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))
             with np.load(mailbox / GIVEN, allow_pickle=False) as given:
                 request.update(given)
-            result = STAGES[stage](request, lambda step, done: send(step=step, done=done))
+            result = logged(STAGES[stage])(request, lambda step, done: send(step=step, done=done))
             np.savez(mailbox / ARRAYS, **take_arrays(result))
             send(result=result)
         except InputError as error:
+            logger.info("Refused: %s", error)
             send(error=str(error))
 
 
 if __name__ == "__main__":
+    start_log(sys.argv[1], sys.argv[3])
     main(sys.argv[1], Path(sys.argv[2]))

@@ -1,76 +1,66 @@
-"""Where BlazePose's landmarks lie on the skeleton, and the proportions that they show."""
+"""Where keypoints lie on the skeleton, and the proportions that they show."""
 
-from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask, Points, length
-from ..model import keypoints
-from ..model.joints import INDEX, PARTS, Vector
-from ..model.keypoints import EARS, HIPS, SHOULDERS, both, middle
+from ..base.arrays import Floats, Mask, Matrices, Points, frame_along, length
+from ..model.joints import INDEX, PARTS
+from ..model.keypoint_sets import BODY, EARS, HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, both, middle
+from ..model.keypoint_sets import INDEX as KEYPOINT
+from ..model.keypoints import Keypoints
 from ..model.skeleton import Skeleton
 from .dofs import BONE
 from .kinematics import Sites
 
-
-@dataclass(frozen=True)
-class Mark:
-    joint: str  # that it moves with
-    noise: float  # metres: how far one view's estimate usually is from it
-    standard: Vector | None = None  # on the standard figure's left side; None is the joint's centre
-
-
-_LEFT = {
-    "nose": Mark("skullbase", 0.025, (0, 1.615, 0.123)),
-    "eye_inner": Mark("skullbase", 0.05, (0.016, 1.650, 0.097)),
-    "eye": Mark("skullbase", 0.05, (0.028, 1.650, 0.094)),
-    "eye_outer": Mark("skullbase", 0.05, (0.040, 1.650, 0.088)),
-    "ear": Mark("skullbase", 0.025, (0.060, 1.635, 0.030)),
-    "mouth": Mark("skullbase", 0.04, (0.020, 1.580, 0.105)),
-    "shoulder": Mark("shoulder", 0.02),
-    "elbow": Mark("elbow", 0.02),
-    "wrist": Mark("wrist", 0.02),
-    "pinky": Mark("wrist", 0.035, (0.198, 0.785, -0.075)),
-    "index": Mark("wrist", 0.035, (0.195, 0.775, -0.035)),
-    "thumb": Mark("wrist", 0.035, (0.185, 0.803, -0.028)),
-    "hip": Mark("hip", 0.025),
-    "knee": Mark("knee", 0.02),
-    "ankle": Mark("ankle", 0.02),
-    "heel": Mark("ankle", 0.03, (0.110, 0.010, -0.105)),
-    "toe": Mark("ankle", 0.03, (0.109, 0.000, 0.090)),
-}
-
-
-def _rest_landmark(skeleton: Skeleton, name: str) -> Points:
-    joint, standard = _joint_of(name), _mark(name).standard
-    if standard is None:
-        return skeleton.heads[INDEX[joint]]
-    x, y, z = standard
-    return skeleton.rest_point(joint, (-x if name.startswith("r_") else x, y, z))
-
-
-def _mark(name: str) -> Mark:
-    return _LEFT[name.removeprefix("l_").removeprefix("r_")]
-
-
-def _joint_of(name: str) -> str:
-    joint = _mark(name).joint
-    return joint if joint in INDEX else name[:2] + joint
-
-
 # A performer as dressed is taller than the skeleton: the landmarks lie inside shoes and hair.
 HEIGHT_OVER_STATURE = 1.055
 USUAL_HEIGHT = 1.72  # metres
-NOISE = np.array([_mark(name).noise for name in keypoints.NAMES])
 
 
-def rest_landmarks(skeleton: Skeleton) -> Points:
-    return np.array([_rest_landmark(skeleton, name) for name in keypoints.NAMES])
+def rest_landmarks(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Points:
+    """Where a set's keypoints are in the rest pose."""
+    return np.array(
+        [
+            skeleton.heads[INDEX[site.joint]] if site.at is None else skeleton.rest_point(site.joint, site.at)
+            for site in keypoint_set.sites
+        ]
+    )
 
 
-def landmark_sites(skeleton: Skeleton) -> Sites:
-    bones = np.array([BONE[_joint_of(name)] for name in keypoints.NAMES])
-    return Sites.at_rest(skeleton, bones, rest_landmarks(skeleton))
+def landmark_sites(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Sites:
+    """A set's keypoints as points that are fixed to the solver's bones."""
+    bones = np.array([BONE[site.joint] for site in keypoint_set.sites])
+    return Sites.at_rest(skeleton, bones, rest_landmarks(skeleton, keypoint_set))
+
+
+def completed(points: Points, known: Mask, keypoint_set: KeypointSet) -> Points:
+    """One pose, with the head's, hands' and feet's keypoints that are not `known` put where they usually are.
+
+    They are no evidence. They only keep crops and first poses sensible with a detector that does not report them.
+    """
+    missing = np.flatnonzero(~known[len(LIMB_JOINTS) :]) + len(LIMB_JOINTS)
+    if not len(missing):
+        return points
+    rest, points = _standard(keypoint_set), points.copy()
+    for at in missing:
+        joint = keypoint_set.sites[at].joint
+        above = {"wrist": "elbow", "ankle": "knee"}.get(joint[2:])
+        ends = ([KEYPOINT[joint[:2] + above]], [KEYPOINT[joint]]) if above else (HIPS, SHOULDERS)
+        (frame, origin), (rest_frame, rest_origin) = (_segment(each, *ends) for each in (points, rest))
+        points[at] = origin + frame @ rest_frame.T @ (rest[at] - rest_origin)
+    return points
+
+
+@cache
+def _standard(keypoint_set: KeypointSet) -> Points:
+    return rest_landmarks(Skeleton(), keypoint_set)
+
+
+def _segment(points: Points, start: list[int], end: list[int]) -> tuple[Matrices, Points]:
+    """The frame of the segment between two keypoints or pairs, turned as the trunk is, and its end."""
+    across = (points[HIPS] + points[SHOULDERS]).T @ [1, -1]
+    return frame_along(middle(points, end) - middle(points, start), across), middle(points, end)
 
 
 def height_of(skeleton: Skeleton) -> float:
@@ -99,12 +89,18 @@ def _spans(points: Points) -> dict[str, Floats]:
     }
 
 
-def measure(points: Points, trusted: Mask) -> Skeleton:
+def skeleton_of(keypoints: Keypoints) -> Skeleton:
+    """The skeleton that a take's keypoints show."""
+    found = keypoints.found
+    return measure(keypoints.points[found], keypoints.well_seen[found], keypoints.keypoint_set)
+
+
+def measure(points: Points, trusted: Mask, keypoint_set: KeypointSet = BODY) -> Skeleton:
     """The skeleton whose bones are as long as the triangulated `points` usually show them.
 
     A part whose landmarks are seldom `trusted` takes the size that goes with the rest of the body.
     """
-    standard, scales = _spans(rest_landmarks(Skeleton())), {}
+    standard, scales = _spans(_standard(keypoint_set)), {}
     for part, spans in _spans(np.where(trusted[..., None], points, np.nan)).items():
         known = spans[np.isfinite(spans)]
         if len(known) >= min(10, len(points)):

@@ -1,7 +1,8 @@
 """Gauss-Newton's normal equations, which are block-banded in time.
 
 Residuals are first summed into a 6x6 matrix for each bone and pair of frames, and only those go
-through the skeleton's Jacobian. So more cameras or more points cost little.
+through the skeleton's Jacobian. So more cameras or more points cost little. Only residuals that couple
+several bones go through it one by one.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from scipy.linalg import solveh_banded
 from ..base.arrays import Floats, transposed
 from .dofs import BONES
 from .kinematics import ROOT_UNKNOWNS, UNKNOWNS, Pose
-from .residuals import MOST_FRAMES, AngleResiduals, PointResiduals, Residuals
+from .residuals import MOST_FRAMES, AngleResiduals, CoupledResiduals, PointResiduals, Residuals
 
 _ANGLES = np.arange(ROOT_UNKNOWNS, UNKNOWNS)
 
@@ -29,12 +30,14 @@ class NormalEquations:
             weights = block.weights * block.loss(block.squares)[1]
             if isinstance(block, AngleResiduals):
                 self._add_angles(block, weights)
+            elif isinstance(block, CoupledResiduals):
+                self._add_coupled(block, weights, pose)
             elif block.values.size:
                 self._add_points(block, weights, pose)
         self._through_skeleton(pose.jacobian)
 
     def _add_angles(self, block: AngleResiduals, weights: Floats) -> None:
-        rows, jacobians = len(block.values), block.derivatives
+        rows, jacobians = len(block.values), block.jacobians
         for first, slope in enumerate(jacobians):
             self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * slope * block.values
         for first, second in combinations_with_replacement(range(len(jacobians)), 2):
@@ -47,7 +50,7 @@ class NormalEquations:
         root = np.sqrt(weights)[..., None]
         values = (root * block.values).reshape(rows, sites, -1, 1)
         by_bone = []  # derivatives by the shift and the turn of each site's bone
-        for first, (points, derivative) in enumerate(zip(block.points, block.derivatives, strict=True)):
+        for first, (points, derivative) in enumerate(zip(block.points, block.jacobians, strict=True)):
             shift = np.broadcast_to(root[..., None] * derivative, (*block.values.shape, 3)).reshape(rows, sites, -1, 3)
             lever = points - pose.heads[first : first + rows, block.bones]
             by_bone.append(np.concatenate([shift, np.cross(lever[:, :, None], shift)], axis=-1))
@@ -57,6 +60,25 @@ class NormalEquations:
         for first, second in combinations_with_replacement(range(len(by_bone)), 2):
             products = (transposed(by_bone[first]) @ by_bone[second]).reshape(rows, sites, 36)
             self._bone_blocks[first : first + rows, second - first] += (owner @ products).reshape(rows, -1, 6, 6)
+
+    def _add_coupled(self, block: CoupledResiduals, weights: Floats, pose: Pose) -> None:
+        if not block.values.size:
+            return
+        rows, root = len(block.values), np.sqrt(weights)[..., None]
+        values = (root * block.values).reshape(rows, -1, 1)
+        by_unknown = []
+        for first, (points, jacobian) in enumerate(zip(block.points, block.jacobians, strict=True)):
+            bones, frames = np.broadcast_to(block.bones, points.shape[:-1]), np.arange(first, first + rows)
+            shift = np.broadcast_to(root[..., None, None] * jacobian, (*block.values.shape, *points.shape[2:]))
+            lever = points - pose.heads[frames[:, None, None], bones]
+            by_point = np.concatenate([shift, np.cross(lever[:, :, None], shift)], axis=-1)
+            by_bone = transposed(np.eye(len(BONES))[bones])[:, :, None] @ by_point
+            by_unknown.append(
+                by_bone.reshape(rows, -1, 6 * len(BONES)) @ pose.jacobian[frames].reshape(rows, -1, UNKNOWNS)
+            )
+            self.gradient[frames] += (transposed(by_unknown[-1]) @ values)[..., 0]
+        for first, second in combinations_with_replacement(range(len(by_unknown)), 2):
+            self._blocks[first : first + rows, second - first] += transposed(by_unknown[first]) @ by_unknown[second]
 
     def _through_skeleton(self, jacobian: Floats) -> None:
         frames = len(jacobian)

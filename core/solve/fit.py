@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Mask, Points, fill_gaps, runs
+from ..base.arrays import Mask, fill_gaps, runs
 from ..base.progress import Progress
-from ..calibration.footfalls import detect_contacts
-from ..evidence.contacts import PlantedFeet, sole_sites
 from ..model.joints import JOINTS
 from ..model.motion import CONTACTS, Motion, to_matrices, to_quaternions
 from ..model.skeleton import Skeleton
 from .dofs import BONES, LOWER, UPPER
-from .kinematics import PIECE, Pose, State, paths
+from .kinematics import PIECE, Pose, State
 from .optimise import CONVERGED, optimise
 from .priors import SMOOTH, priors
 from .residuals import Term
@@ -37,14 +35,6 @@ class Fit:
         terms = [*self.evidence, *priors(self.skeleton, self.fps, self.acceleration)]
         state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged, self.fps)
         return replace(self, state=state)
-
-    def with_planted_feet(self, progress: Progress, up: Points | None = None) -> "Fit":
-        sites = sole_sites(self.skeleton)
-        soles = paths(self.skeleton, self.state, sites)
-        contacts = detect_contacts(soles, self.state.root, self.solved, self.fps, up)
-        if not contacts.any():
-            return self
-        return replace(self, contacts=contacts).with_evidence(PlantedFeet(sites, soles, contacts, self.fps), progress)
 
     def motion(self) -> Motion:
         state = self._filled()

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Points, frame_along, length, transform, transposed, unit
 from ..base.viterbi import cheapest_path
-from ..model.keypoints import EARS, HIPS, INDEX, SHOULDERS, middle
+from ..model.keypoint_sets import EARS, HIPS, INDEX, SHOULDERS, middle
 from ..model.skeleton import Skeleton
 from .anatomy import rest_landmarks
 from .dofs import BONE, COLUMN, DOFS, LOWER, UPPER, X, Y, Z
@@ -22,7 +22,7 @@ def initial_motion(skeleton: Skeleton, points: Points, fps: float) -> State:
 
 
 def initial_pose(skeleton: Skeleton, points: Points) -> State:
-    """`points` is (frames, 33, 3), without gaps."""
+    """`points` is (frames, keypoints, 3), of any set and without gaps."""
     rest = rest_landmarks(skeleton)
     heading = _pelvis_frame(points) @ _pelvis_frame(rest).T
     root = middle(points, HIPS) + transform(heading, skeleton.heads[0] - middle(rest, HIPS))

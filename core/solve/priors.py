@@ -60,7 +60,7 @@ class BoundedAcceleration:
             values=self._slope * np.diff(points, 2, axis=0)[:, :, None],
             bones=self._sites.bones,
             points=[points[:-2], points[1:-1], points[2:]],
-            derivatives=[self._slope * factor * np.eye(3) for factor in (1, -2, 1)],
+            jacobians=[self._slope * factor * np.eye(3) for factor in (1, -2, 1)],
             weights=self._weights,
             loss=soft_l1,
         )

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base.arrays import Floats, Indices, Points
+from ..base.arrays import Floats, Indices, Points, dot
 from .kinematics import Pose
 
 MOST_FRAMES = 3  # that one residual may span; it sets the width of the normal equations' band
@@ -40,13 +40,35 @@ class PointResiduals:
     values: Floats  # (rows, sites, observations, size), in standard deviations
     bones: Indices  # (sites,)
     points: Sequence[Points]  # each (rows, sites, 3), in the world
-    derivatives: Sequence[Floats]  # of `values` by each of `points`; broadcast to (*values.shape, 3)
+    jacobians: Sequence[Floats]  # of `values` by each of `points`; broadcast to (*values.shape, 3)
     weights: Floats | float = 1.0  # broadcast to (rows, sites, observations)
     loss: Loss = quadratic
 
     @property
     def squares(self) -> Floats:
-        return np.einsum("...i,...i->...", self.values, self.values)
+        """The squared length of each residual."""
+        return dot(self.values, self.values)
+
+
+@dataclass(frozen=True)
+class CoupledResiduals:
+    """Residuals that each depend on points of several bones, such as two hands that touch, or the centre of mass.
+
+    Row t of each array belongs to frames t, t + 1, ... of the pose, one for each entry of `points`. Each residual goes
+    through the whole skeleton's Jacobian, so these cost more than `PointResiduals`: use them by the dozen in a frame.
+    """
+
+    values: Floats  # (rows, residuals, size), in standard deviations
+    bones: Indices  # that carry each residual's points; broadcast to (rows, residuals, points)
+    points: Sequence[Points]  # each (rows, residuals, points, 3), in the world
+    jacobians: Sequence[Floats]  # of `values` by each of `points`; broadcast to (rows, residuals, size, points, 3)
+    weights: Floats | float = 1.0  # broadcast to (rows, residuals)
+    loss: Loss = quadratic
+
+    @property
+    def squares(self) -> Floats:
+        """The squared length of each residual."""
+        return dot(self.values, self.values)
 
 
 @dataclass(frozen=True)
@@ -54,7 +76,7 @@ class AngleResiduals:
     """One residual for each freedom, which depends on that angle alone, in one or a few running frames."""
 
     values: Floats  # (rows, freedoms), in standard deviations
-    derivatives: Sequence[Floats]  # by the angle in frames t, t + 1, ...; broadcast to the shape of `values`
+    jacobians: Sequence[Floats]  # by the angle in frames t, t + 1, ...; broadcast to the shape of `values`
     weights: Floats | float = 1.0
     loss: Loss = quadratic
 
@@ -63,7 +85,7 @@ class AngleResiduals:
         return self.values**2
 
 
-Residuals = PointResiduals | AngleResiduals
+Residuals = PointResiduals | CoupledResiduals | AngleResiduals
 
 
 class Term(Protocol):

@@ -19,7 +19,7 @@ def stride_of(sampled: Mask) -> float:
     return float(np.quantile(steps, 0.25, method="lower")) if len(steps) else 1.0
 
 
-def look_weight(looked: Mask, fps: float) -> float:
+def detection_weight(looked: Mask, fps: float) -> float:
     """Of one look by the network. Looks that come faster than the usual rate are more evidence, and weigh no less."""
     return max(stride_of(looked), int(fps / USUAL_RATE + 0.1))
 

@@ -15,7 +15,9 @@ _ANCHOR_WEIGHT = 1e-6  # decides only what the rays leave open, such as depth al
 
 @dataclass(frozen=True)
 class Rays:
-    origins: Points  # (cameras, 3)
+    """Lines of sight from several cameras to the same points."""
+
+    origins: Points  # (cameras, 3); or as many axes as the directions have, if a camera moves
     directions: Points  # (cameras, ..., 3), unit length
     weights: Floats  # (cameras, ...); 0 where a camera does not see the point
 
@@ -23,7 +25,7 @@ class Rays:
     def through(cls, cameras: Sequence[Camera], pixels: Pixels, weights: Floats) -> "Rays":
         """`pixels` is (cameras, ..., 2). A lens model holds only within the image, so they are kept there."""
         directions = [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(cameras, pixels, strict=True)]
-        return cls(np.array([camera.centre for camera in cameras]), np.array(directions), weights)
+        return cls(np.array(np.broadcast_arrays(*(camera.centre for camera in cameras))), np.array(directions), weights)
 
     def distances(self, points: Points) -> Floats:
         """From each ray to its point. A point behind the camera is measured to the camera."""
@@ -44,6 +46,8 @@ class Rays:
         return np.linalg.solve(across.sum(axis=0) + _ANCHOR_WEIGHT * np.eye(3), pull[..., None])[..., 0]
 
     def _broadcast_origins(self) -> Points:
+        if self.origins.ndim > 2:
+            return self.origins
         return self.origins.reshape(-1, *[1] * (self.directions.ndim - 2), 3)
 
 
@@ -53,7 +57,7 @@ def agreement(distances: Floats, tolerance: float = TOLERANCES[-1]) -> Floats:
 
 
 def triangulate(rays: Rays, guess: Points | None = None) -> Points:
-    """Intersect the rays that agree. A `guess` settles which those are when they split evenly."""
+    """Intersect the rays that agree. A `guess` decides which those are when they split evenly."""
     points = rays.intersect(rays.weights, np.zeros(3)) if guess is None else guess
     for tolerance in TOLERANCES:
         points = rays.intersect(rays.weights * agreement(rays.distances(points), tolerance), points)

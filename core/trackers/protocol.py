@@ -1,88 +1,104 @@
-"""Everybody whom a tracker followed, and which of them are captured."""
+"""What every tracker does, and what it hands on. Solving, inspecting and fixing never know which one ran."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
-
-import numpy as np
+from typing import Protocol
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, listing
+from ..base.errors import InputError
+from ..evidence.context import CaptureContext
 from ..model.fault import Fault
-from ..model.keypoints import HIPS, Keypoints, middle
+from ..model.keypoint_sets import HIPS, middle
+from ..model.keypoints import Keypoints
 from ..model.skeleton import Skeleton
 from ..model.take import Take
 
 
 @dataclass(frozen=True)
 class Person:
+    """Somebody whom a tracker followed."""
+
     number: int  # from 0, the most prominent first
     keypoints: Keypoints
-    skeleton: Skeleton | None = None  # if the tracker measured one
-    doubt: Floats | None = None  # (frames, landmarks) in metres, from a tracker whose keypoints are only its pose
+    skeleton: Skeleton | None = None  # if the tracker measured one, or was given one
 
 
 @dataclass(frozen=True)
-class Found:
+class Tracked:
+    """All that a tracker found in a take."""
+
     take: Take  # with the cameras and offsets that the tracker ended with
     people: list[Person]  # at least those who are to be captured
     places: list[Floats]  # everybody's (frames, 3); NaN where they are absent
-    warnings: list[str]
+    warnings: Sequence[str] = ()
     faults: Sequence[Fault] = ()
 
-    def performers(self) -> list[Person]:
-        by_number = {person.number: person for person in exchanged(self.take, self.people)}
-        return [by_number[number] for number in chosen(self.take, len(self.places))]
+    @classmethod
+    def of(
+        cls,
+        take: Take,
+        everybody: Sequence[Keypoints],
+        skeleton: Skeleton | None,
+        warnings: Sequence[str] = (),
+        faults: Sequence[Fault] = (),
+    ) -> "Tracked":
+        """From everybody's keypoints, the most prominent first."""
+        people = [Person(number, keypoints, skeleton) for number, keypoints in enumerate(everybody)]
+        return cls(take, people, [middle(each.points, HIPS) for each in everybody], warnings, faults)
+
+    def warned(self, warnings: Sequence[str]) -> "Tracked":
+        """With these warnings before its own."""
+        return replace(self, warnings=[*warnings, *self.warnings])
+
+
+class Tracker(Protocol):
+    """One way to find the performers in a take. `choice.py` picks it, and nothing else asks which it is."""
+
+    def prepared(self, take: Take) -> Take:
+        """The take, without the settings that do not apply. Raises InputError if this tracker cannot capture it."""
+
+    def steps(self, take: Take) -> list[str]:
+        """The steps that it expects to report progress for."""
+
+    def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        """Find the people. `skeleton` is the performer's, if that was measured beforehand."""
+
+
+class CamerasDisagree(InputError):
+    """People were seen, but never by two cameras in one place."""
 
 
 def chosen(take: Take, found: int) -> list[int]:
+    """The numbers of those who are to be captured, among so many people."""
     keep = take.settings.keep
     if keep and max(keep) >= found:
-        clips = listing(clip.label for clip in take.clips)
-        raise InputError(f"There is no person {max(keep) + 1} in {clips}; choose among the {found} that were found.")
+        raise InputError(
+            f"There is no person {max(keep) + 1} in {take.labels}; choose among the {found} that were found."
+        )
     return keep or list(range(min(take.settings.performers, found)))
 
 
-def about_absentees(take: Take, found: int) -> list[str]:
-    asked, clips = take.settings.performers, listing(clip.label for clip in take.clips)
-    if take.settings.keep or found >= asked:
-        return []
-    return [f"Only {found} of the {asked} performers can be found in {clips}; two cameras must see each of them whole."]
+def require_several_clips(take: Take) -> None:
+    """For the trackers that triangulate."""
+    if len(take.clips) < 2:
+        raise InputError(
+            f"{take.labels} is the only clip, which is enough for one performer by keypoints; add a camera."
+        )
 
 
-def exchanged(take: Take, people: list[Person]) -> list[Person]:
-    """With the swaps that the animator found mended, in the order in which they were made."""
-    by_number = {person.number: person for person in people}
-    for each in take.corrections:
-        if each.kind == "exchange" and {each.person, each.other} <= by_number.keys():
-            pair = by_number[each.person], by_number[each.other]
-            for ours, theirs in (pair, pair[::-1]):
-                arrays = {name: values.copy() for name, values in vars(ours.keypoints).items()}
-                for name, values in arrays.items():
-                    values[each.rows(0)] = getattr(theirs.keypoints, name)[each.rows(0)]
-                by_number[ours.number] = replace(ours, keypoints=Keypoints(**arrays))
-    return list(by_number.values())
+def require_calibration(take: Take) -> None:
+    """For the trackers that use no detector, and so cannot find cameras."""
+    require_several_clips(take)
+    if not take.cameras:
+        raise InputError(
+            f"The {take.settings.method} method cannot calibrate {take.labels}; give a calibration, or capture with "
+            "keypoints."
+        )
 
 
-def require_seen(take: Take, person: Person) -> None:
-    if not person.keypoints.found.any():
-        clips = listing(clip.label for clip in take.clips)
-        raise InputError(f"An exchange leaves person {person.number + 1} in no frame of {clips}; take it back.")
-
-
-def roll_call(places: list[Floats], stride: int) -> list[dict[str, Any]]:
-    """For the report. `places` are each person's (frames, 3), NaN where they are absent."""
-    frames = [np.flatnonzero(np.isfinite(place[:, 0])) for place in places]
-    return [
-        {
-            "person": number,
-            "first": int(at[0]) + 1,
-            "last": min(int(at[-1]) + stride, len(place)),
-            "place": np.median(place[at], axis=0).astype(float).round(2).tolist(),
-        }
-        for number, (place, at) in enumerate(zip(places, frames, strict=True), 1)
-    ]
-
-
-def places_of(people: list[Keypoints]) -> list[Floats]:
-    return [middle(each.points, HIPS) for each in people]
+def require_one_performer(take: Take) -> None:
+    """For the trackers that cannot tell people apart."""
+    if take.settings.has_several:
+        raise InputError(
+            f"The {take.settings.method} method follows one performer in {take.labels}; use keypoints or volume."
+        )

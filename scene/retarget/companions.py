@@ -12,7 +12,7 @@ from ...core.base.errors import listing
 from ...core.post.retargeting.armature import Armature, carry, rigid
 from ...core.post.retargeting.curves import BoneCurves, reduce_keys
 from ...core.post.retargeting.figure import Figure
-from ...core.post.retargeting.transfer import GIRTH, resting_between
+from ...core.post.retargeting.transfer import SKIN_REACH, resting_between
 from ...core.post.retargeting.twins import counterparts
 from ..animation import nla
 from ..animation.character import armatures_of, targets_of
@@ -59,7 +59,7 @@ def following(
         bone: BoneCurves.of(bases[bone], modes[bone].rotation_mode, figure.leg / own.scale) for bone in sorted(bases)
     }
     if tolerance:
-        reduce_keys(own, curves, FINER * tolerance, GIRTH * figure.leg)
+        reduce_keys(own, curves, FINER * tolerance, SKIN_REACH * figure.leg)
     return curves
 
 

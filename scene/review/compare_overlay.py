@@ -27,7 +27,7 @@ def ghost_picture(ghost: bpy.types.Object, project: Callable[[Points], Pixels], 
         np.array([[ghost.matrix_world @ bones[n].head for n in pair] for pair in zip(NAMES, _ENDS, strict=True)])
     )
     degrees = np.array([bones[name].get(DIFFERENCE, 0) if bones[name].get(SEEN, 0) > 0.5 else np.nan for name in NAMES])
-    colours = drawing.colours_of(degrees / WORST * drawing.WORST)[:, None]
+    colours = drawing.colours_of(degrees / WORST * drawing.WORST_ERROR)[:, None]
     bar, marks = drawing.legend(np.array([30, 84]) * scale, 150 * scale, 8, f"{WORST / 2:.0f}", f"{WORST:.0f}+°")
     return [*Strokes(ends, colours, 5).outlined(), *bar], [(x, 62 * scale, text) for x, text in marks]
 

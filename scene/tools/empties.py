@@ -10,7 +10,7 @@ import numpy as np
 from ...core.base.arrays import Indices, Points
 from ...core.evidence.matching.trajectories import rates
 from ...core.io.placed_joints import REQUIRED
-from ...core.model import keypoints
+from ...core.model.keypoint_sets import INDEX
 from ...core.model.skeleton import Skeleton
 from ...core.solve.anatomy import rest_landmarks
 from ..animation import keys, timing
@@ -36,7 +36,7 @@ def add_volume(
 
 def standing_joints(floor: Sequence[float]) -> dict[str, Points]:
     rest = rest_landmarks(Skeleton()) + np.array(floor)
-    return {name: rest[keypoints.INDEX[name]] for name in PLACED_JOINTS}
+    return {name: rest[INDEX[name]] for name in PLACED_JOINTS}
 
 
 def place_joints(scene: bpy.types.Scene, take: KinetraceTake, joints: Mapping[str, Any]) -> None:

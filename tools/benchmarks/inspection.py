@@ -13,10 +13,10 @@ import numpy as np
 
 from ...core.base.arrays import Floats, Points, length
 from ...core.io.takes.folder import TakeFolder
-from ...core.model import keypoints
+from ...core.model import keypoint_sets
 from ...core.model.error_table import ErrorTable
 from ...core.model.inspected import INDEX, JOINTS
-from ...core.model.keypoints import LIMB_NAMES
+from ...core.model.keypoint_sets import LIMB_NAMES
 from ...scene.animation import keys
 from ...scene.captured import inspecting
 from ...scene.review import overlay
@@ -74,7 +74,7 @@ def _misled_capture(bench: Bench) -> Path:
     (path,) = (folder / "arrays").glob("keypoints-*.npz")
     stored, hand = (
         dict(np.load(path)),
-        [keypoints.INDEX[name] for name in ("l_wrist", *JOINTS[INDEX["l_wrist"]].beyond)],
+        [keypoint_sets.INDEX[name] for name in ("l_wrist", *JOINTS[INDEX["l_wrist"]].beyond)],
     )
     stored["points"][np.ix_(WRONG, hand)] += MISTAKE
     for view, camera in enumerate(TakeFolder(folder).load_take().cameras):

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.base.arrays import Points, length
 from ...core.evidence.silhouettes.source import plates_of
 from ...core.evidence.volume.foreground import Packed
+from ...core.io.footage.frames import streaming
 from ...core.io.takes.folder import TakeFolder
 from ...core.model.limbs import limbs_of
 from ...core.model.skeleton import Skeleton
@@ -60,7 +61,7 @@ def table(bench: Bench) -> None:
 def _hidden_legs(bench: Bench) -> None:
     """The furniture leaves two cameras, which is enough. So here the legs are also wiped from all four for a while."""
     take, truth = take_of(bench.studio("table")), truth_of(bench.studio("table"))[0]
-    seen = survey(take, plates_of(take), lambda _: None)
+    seen = survey(take, plates_of(take), streaming(take.clips, lambda _: None))
     for frame in range(len(truth))[HIDDEN]:
         thighs = truth[frame, 2:, :2].mean(axis=1)
         for view, (camera, packed) in enumerate(zip(seen.volume.cameras, seen.masks[frame], strict=True)):
@@ -94,7 +95,7 @@ def filters(bench: Bench) -> None:
     print(f"\nThe bare filters at equal particle counts, {REACH} frames each way from one seed: mpjpe_mm, mmta_pct")
     for name in TAKES:
         take, truth = take_of(bench.studio(name)), truth_of(bench.studio(name))[0]
-        seen = survey(take, plates_of(take), lambda _: None)
+        seen = survey(take, plates_of(take), streaming(take.clips, lambda _: None))
         target = TrackingTarget(seen.people[0], seen.observations_at, len(truth), take.fps)
         first, seed = best_seed(target, np.random.default_rng(0))
         for title, make in FILTERS.items():

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from ...base.arrays import Floats, Image, length
+from ...base.arrays import Floats, length
 from ...base.errors import InputError
-from ...model.keypoints import COUNT
+from ...io.footage.frames import Frame
+from ...model.keypoint_sets import BLAZEPOSE
 from . import runtimes
 from .crops import Crop
 from .interface import Detection
@@ -46,14 +47,19 @@ def _anchors() -> Floats:
 
 
 class BlazePose:
+    """The bundled detector. It also guesses each keypoint's depth, and the person's mask."""
+
+    keypoint_set = BLAZEPOSE
+    key = "blazepose-heavy"
+
     def __init__(self) -> None:
         self._detector = _Network("pose_detection.tflite")
         self._landmarker = _Network("pose_landmark_heavy.tflite")
         self._anchors = _anchors()
 
-    def detect(self, image: Image, region: Crop) -> list[Crop]:
+    def detect(self, frame: Frame, region: Crop) -> list[Crop]:
         """A crop for each person in `region`, likeliest first. It keys on faces, so it misses people."""
-        boxes, logits = self._detector(2 * region.sample(image, DETECTOR_SIDE) - 1)
+        boxes, logits = self._detector(2 * region.sample(frame.image, DETECTOR_SIDE) - 1)
         scores = expit(logits[:, 0])
         boxes = boxes.reshape(-1, 6, 2) / DETECTOR_SIDE  # face centre, face size, hips, top, and two unused
         faces, circles = boxes[:, 0] + self._anchors, boxes[:, 2:4] + self._anchors[:, None]
@@ -66,17 +72,18 @@ class BlazePose:
             left = left[~same]
         return crops
 
-    def locate(self, image: Image, crop: Crop) -> Detection | None:
+    def locate(self, frame: Frame, crop: Crop) -> Detection | None:
         """The landmarks of the person in `crop`, if there is one."""
-        landmarks, presence, mask, heatmaps, metric = self._landmarker(crop.sample(image, LANDMARK_SIDE))
+        landmarks, presence, mask, heatmaps, metric = self._landmarker(crop.sample(frame.image, LANDMARK_SIDE))
         if presence[0] < PRESENCE_THRESHOLD:
             return None
         landmarks = landmarks.reshape(-1, 5).astype(float)
         pixels = crop.to_image(_refine(landmarks[:, :2] / LANDMARK_SIDE, heatmaps))
-        shape = metric.reshape(-1, 3)[:COUNT].astype(float)
+        shape = BLAZEPOSE.arranged(metric.reshape(-1, 3).astype(float))
         shape[:, :2] = shape[:, :2] @ crop.axes
-        framing = Crop.from_radius(*pixels[COUNT : COUNT + 2])
-        return Detection(pixels[:COUNT], expit(landmarks[:COUNT, 3]), framing, shape, mask[..., 0], crop)
+        framing = Crop.from_radius(*pixels[len(BLAZEPOSE) : len(BLAZEPOSE) + 2])  # two more outputs frame the body
+        visibility = BLAZEPOSE.arranged(expit(landmarks[:, 3]))
+        return Detection(BLAZEPOSE.arranged(pixels), visibility, framing, shape, mask[..., 0], crop)
 
 
 def _refine(fractions: Floats, heatmaps: Floats) -> Floats:

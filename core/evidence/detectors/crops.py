@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Image, Pixels, Points, length, unit
 from ...model.camera import Camera
-from ...model.keypoints import EARS, HIPS, SHOULDERS, middle
+from ...model.keypoint_sets import EARS, HIPS, SHOULDERS, middle
 
 RADII_ACROSS = 2.5  # the framing that BlazePose was trained on
 CROWN_ABOVE_EARS = 0.2  # in torso lengths

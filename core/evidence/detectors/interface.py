@@ -1,4 +1,4 @@
-"""What a detector is: something that finds people in a picture, and their keypoints."""
+"""What a detector is: something that finds people in a frame, and their keypoints."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,29 +7,47 @@ import cv2
 import numpy as np
 from scipy.special import expit
 
-from ...base.arrays import Floats, Image, Pixels, Points
+from ...base.arrays import Floats, Pixels, Points
+from ...io.footage.frames import Frame
+from ...model.keypoint_sets import KeypointSet
 from .crops import Crop
 
 
 @dataclass(frozen=True)
 class Detection:
-    """One person in one image."""
+    """One person in one frame. The arrays are in the order of the detector's keypoint set."""
 
-    pixels: Pixels  # (33, 2)
-    visibility: Floats  # (33,), 0..1
-    crop: Crop  # how the network would rather have had the person framed
-    shape: Points  # (33, 3): its own guess in metres about the hips, with x right, y down and z away
-    mask: Floats | None = None  # logits over the crop that was looked at
-    looked_at: Crop | None = None
+    pixels: Pixels  # (keypoints, 2)
+    visibility: Floats  # (keypoints,), from 0 to 1; exactly 0 for a keypoint that was not reported at all
+    crop: Crop  # that frames the person, and in which the next frame is searched
+    shape: Points | None = None  # (keypoints, 3): a guess in metres about the hips, with x right, y down and z away
+    mask: Floats | None = None  # logits over `mask_crop`
+    mask_crop: Crop | None = None
 
     def likelihood(self, size: tuple[int, int]) -> Floats:
-        """The network's own mask over an image of this width and height, from 0 to 1."""
-        if self.mask is None or self.looked_at is None:
+        """The detector's own mask over an image of this width and height, from 0 to 1."""
+        if self.mask is None or self.mask_crop is None:
             return np.zeros(size[::-1], np.float32)
-        return cv2.warpAffine(expit(self.mask), self.looked_at.warp(len(self.mask)), size)
+        return cv2.warpAffine(expit(self.mask), self.mask_crop.warp(len(self.mask)), size)
+
+    def confidence(self, least: float) -> Floats:
+        """The visibility, or at `least` so much for whatever was reported: even a guess has some worth."""
+        return np.maximum(self.visibility, least) * (self.visibility > 0)
 
 
 class Detector(Protocol):
-    def detect(self, image: Image, region: Crop) -> list[Crop]: ...
+    """Threads share one detector, each with its own camera's frames."""
 
-    def locate(self, image: Image, crop: Crop) -> Detection | None: ...
+    @property
+    def keypoint_set(self) -> KeypointSet:
+        """The keypoints that it reports."""
+
+    @property
+    def key(self) -> str:
+        """A part of the name of whatever is cached from it, which changes whenever its detections would."""
+
+    def detect(self, frame: Frame, region: Crop) -> list[Crop]:
+        """A crop for each person in a region of the frame, the likeliest first."""
+
+    def locate(self, frame: Frame, crop: Crop) -> Detection | None:
+        """The keypoints of the person whom `crop` frames, if there is one."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...base.arrays import Floats, Mask, Pixels, Points, length
 from ...model.camera import Camera
-from ...model.keypoints import COUNT, HIPS, LIMB_JOINTS, MIRROR, SHOULDERS, SWAP_GROUPS, middle
+from ...model.keypoint_sets import HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
+from ...solve.anatomy import completed
 from ...solve.triangulation import Rays, triangulate
 from ..detectors.interface import Detection
 
@@ -23,16 +24,19 @@ TORSO_RANGE = (0.15, 1.0)  # metres from hips to shoulders, in anyone who could 
 class TriangulatedPose:
     """One person at one moment."""
 
-    points: Points  # (33, 3)
-    pixels: Pixels  # (cameras, 33, 2)
-    confidence: Floats  # (cameras, 33); 0 in a view that does not show this person
+    points: Points  # (keypoints, 3)
+    pixels: Pixels  # (cameras, keypoints, 2)
+    confidence: Floats  # (cameras, keypoints); 0 in a view that does not show this person
     rejected: Mask  # (cameras,)
-    votes: Floats  # for each swap group: 1 if no view had to be swapped, -1 if all had
+    votes: Floats  # for each of the set's groups: 1 if no view had to be swapped, -1 if all had
+    cameras: Sequence[Camera]  # as they stood at that moment
 
     @classmethod
-    def nobody(cls, cameras: int) -> "TriangulatedPose":
-        pixels, confidence = np.zeros((cameras, COUNT, 2)), np.zeros((cameras, COUNT))
-        return cls(np.full((COUNT, 3), np.nan), pixels, confidence, np.zeros(cameras, bool), np.zeros(len(SWAP_GROUPS)))
+    def nobody(cls, cameras: int, keypoint_set: KeypointSet) -> "TriangulatedPose":
+        """What stands for a frame in which the person was not found."""
+        count, votes = len(keypoint_set), np.zeros(len(keypoint_set.groups))
+        pixels, confidence = np.zeros((cameras, count, 2)), np.zeros((cameras, count))
+        return cls(np.full((count, 3), np.nan), pixels, confidence, np.zeros(cameras, bool), votes, ())
 
     @property
     def views(self) -> Mask:
@@ -44,37 +48,41 @@ class TriangulatedPose:
 
 
 def fuse(
-    detections: Sequence[Detection | None], cameras: Sequence[Camera], expected: Points | None
+    detections: Sequence[Detection | None],
+    cameras: Sequence[Camera],
+    keypoint_set: KeypointSet,
+    expected: Points | None = None,
 ) -> TriangulatedPose | None:
-    """The body that at least two views agree on. `expected` is where it was predicted to be."""
-    pixels, seen = _rays(detections, cameras)
-    sighted = seen.weights.any(axis=1)
-    if sighted.sum() < 2:
+    """The pose that at least two views agree on. `expected` is where it was predicted to be."""
+    pixels, seen = _rays(detections, cameras, len(keypoint_set))
+    detected = seen.weights.any(axis=1)
+    if detected.sum() < 2:
         return None
     points = triangulate(seen) if expected is None else expected
     for _ in range(2):
-        order = _unswapped(seen, points)
+        order = _unswapped(seen, points, keypoint_set)
         points = triangulate(_reordered(seen, order), points)
     misses = np.median(_reordered(seen, order).distances(points)[:, LIMB_JOINTS], axis=1)
-    kept = sighted & (misses < VIEW_TOLERANCE)
+    kept = detected & (misses < VIEW_TOLERANCE)
     if kept.sum() < 2 or (kept.sum() == 2 and misses[kept].mean() > PAIR_TOLERANCE):
         return None
     rays = _reordered(replace(seen, weights=seen.weights * kept[:, None]), order)
-    points = triangulate(rays, points)
+    points = completed(triangulate(rays, points), keypoint_set.reported, keypoint_set)
     if not TORSO_RANGE[0] < length(middle(points, SHOULDERS) - middle(points, HIPS)) < TORSO_RANGE[1]:
         return None
-    votes = np.array([np.where(order[kept, group[-1]] == group[-1], 1, -1).mean() for group in SWAP_GROUPS])
-    return TriangulatedPose(
-        points, np.take_along_axis(pixels, order[..., None], axis=1), rays.weights, sighted & ~kept, votes
-    )
+    votes = [
+        np.where((order[kept][:, each] == each).all(axis=1), 1, -1).mean() for each in keypoint_set.groups.values()
+    ]
+    pixels = np.take_along_axis(pixels, order[..., None], axis=1)
+    return TriangulatedPose(points, pixels, rays.weights, detected & ~kept, np.array(votes), cameras)
 
 
-def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera]) -> tuple[Pixels, Rays]:
-    pixels, weights = np.zeros((len(cameras), COUNT, 2)), np.zeros((len(cameras), COUNT))
+def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera], count: int) -> tuple[Pixels, Rays]:
+    pixels, weights = np.zeros((len(cameras), count, 2)), np.zeros((len(cameras), count))
     for view, (detection, camera) in enumerate(zip(detections, cameras, strict=True)):
         if detection:
             pixels[view] = detection.pixels
-            weights[view] = np.maximum(detection.visibility, HIDDEN_CONFIDENCE) * camera.contains(detection.pixels)
+            weights[view] = detection.confidence(HIDDEN_CONFIDENCE) * camera.contains(detection.pixels)
     return pixels, Rays.through(cameras, pixels, weights)
 
 
@@ -83,11 +91,12 @@ def _reordered(rays: Rays, order: Floats) -> Rays:
     return Rays(rays.origins, rays.directions[views, order], rays.weights[views, order])
 
 
-def _unswapped(rays: Rays, points: Points) -> Floats:
-    """For each view, which of its landmarks stands for each of `points`."""
-    straight, crossed = (np.minimum(rays.distances(p), FARTHEST_MISS) * rays.weights for p in (points, points[MIRROR]))
-    order = np.tile(np.arange(COUNT), (len(rays.origins), 1))
-    for group in SWAP_GROUPS:
+def _unswapped(rays: Rays, points: Points, keypoint_set: KeypointSet) -> Floats:
+    """For each view, which of its keypoints stands for each of `points`."""
+    mirror = keypoint_set.mirror
+    straight, crossed = (np.minimum(rays.distances(p), FARTHEST_MISS) * rays.weights for p in (points, points[mirror]))
+    order = np.tile(np.arange(len(mirror)), (len(rays.origins), 1))
+    for group in keypoint_set.groups.values():
         swapped = crossed[:, group].sum(axis=1) < SWAP_MARGIN * straight[:, group].sum(axis=1)
-        order[np.ix_(swapped, group)] = MIRROR[group]
+        order[np.ix_(swapped, group)] = mirror[group]
     return order

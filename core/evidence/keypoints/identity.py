@@ -8,8 +8,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Points, length
 from ...io.footage.frames import Views
-from ...model.camera import Camera
-from ...model.keypoints import LIMB_JOINTS, both
+from ...model.keypoint_sets import LIMB_JOINTS, both
 from .fusion import TriangulatedPose
 from .occlusion import clear_views
 from .search import PERSONAL_SPACE
@@ -20,24 +19,22 @@ SAME_CLOTHES = 22.0  # mean distance in CIELAB
 MEMORY = 20  # sightings over which the performer's colours are averaged
 
 
-def off_centre(body: TriangulatedPose, cameras: Sequence[Camera]) -> float:
+def off_centre(body: TriangulatedPose) -> float:
     """0 in the middle of every picture, 1 when out of all. Cameras are aimed at the performer."""
     offsets = [
         length(2 * camera.project(body.hips) / camera.extent - 1) / np.sqrt(2) if camera.sees(body.hips) else 1.0
-        for camera in cameras
+        for camera in body.cameras
     ]
     return float(np.mean(offsets))
 
 
-def distinct(
-    people: Sequence[TriangulatedPose], cameras: Sequence[Camera], known: Sequence[TriangulatedPose] = ()
-) -> list[TriangulatedPose]:
+def distinct(people: Sequence[TriangulatedPose], known: Sequence[TriangulatedPose] = ()) -> list[TriangulatedPose]:
     """The network also finds a small person in a real one's legs or trunk. No camera sees that one on its own."""
     real: list[TriangulatedPose] = []
     for body in sorted(people, key=lambda each: -each.confidence[:, LIMB_JOINTS].sum()):
         others = [each.points for each in (*known, *real)]
         is_plain = body.confidence[:, LIMB_JOINTS].mean(axis=1) >= PLAIN
-        if not others or (clear_views(body, others, cameras) & is_plain).any():
+        if not others or (clear_views(body, others) & is_plain).any():
             real.append(body)
     return real
 
@@ -66,10 +63,10 @@ class Identity:
     most_central: float = 1.0
     bystanders: list[Points] = field(default_factory=list)  # where others stood while this person was elsewhere
 
-    def learn(self, body: TriangulatedPose, views: Views, cameras: Sequence[Camera]) -> None:
+    def learn(self, body: TriangulatedPose, views: Views) -> None:
         self.detections += 1
         self.colours += (clothing(body, views) - self.colours) / min(self.detections, MEMORY)
-        self.most_central = min(self.most_central, off_centre(body, cameras))
+        self.most_central = min(self.most_central, off_centre(body))
 
     def note_bystanders(
         self, people: Sequence[TriangulatedPose], performer: TriangulatedPose

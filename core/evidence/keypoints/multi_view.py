@@ -1,11 +1,11 @@
-"""The network behind every camera at once."""
+"""One detector behind every camera at once."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from ...base.arrays import Points
-from ...io.footage.frames import Views
+from ...io.footage.frames import Frame, Views
 from ...model.camera import Camera
 from ..detectors.crops import crop_around
 from ..detectors.interface import Detection, Detector
@@ -14,18 +14,26 @@ from .fusion import TriangulatedPose, fuse
 
 @dataclass(frozen=True)
 class MultiViewDetector:
+    """Runs a detector in all the views of one moment, where a predicted pose says that the person is."""
+
     cameras: Sequence[Camera]
     detector: Detector
     pool: Executor
 
+    def cameras_of(self, views: Views) -> list[Camera]:
+        """Each camera as it stood when it filmed its view."""
+        return [camera.at(view.time) if view else camera for camera, view in zip(self.cameras, views, strict=True)]
+
     def infer(self, views: Views, expected: Points) -> list[Detection | None]:
-        """Run the network in each view, on the crop where the landmarks `expected` fall."""
+        """The detection in each view, in the crop where the keypoints `expected` fall."""
 
-        def infer_in(view: int) -> Detection | None:
-            frame, crop = views[view], crop_around(expected, self.cameras[view])
-            return self.detector.locate(frame.image, crop) if frame and crop else None
+        def infer_in(frame: Frame | None, camera: Camera) -> Detection | None:
+            crop = crop_around(expected, camera)
+            return self.detector.locate(frame, crop) if frame and crop else None
 
-        return list(self.pool.map(infer_in, range(len(views))))
+        return list(self.pool.map(infer_in, views, self.cameras_of(views)))
 
-    def observe(self, views: Views, expected: Points) -> TriangulatedPose | None:
-        return fuse(self.infer(views, expected), self.cameras, expected)
+    def observe(self, views: Views, expected: Points, is_rough: bool = False) -> TriangulatedPose | None:
+        """The pose that the views show there. A rough expectation places the crops, and has no say in the pose."""
+        detections = self.infer(views, expected)
+        return fuse(detections, self.cameras_of(views), self.detector.keypoint_set, None if is_rough else expected)

@@ -9,7 +9,7 @@ import numpy as np
 from ...base.arrays import Image, Mask, Points, dot, length, unit
 from ...io.footage.frames import Frame, Views
 from ...model.camera import Camera
-from ...model.keypoints import INDEX, LIMB_JOINTS
+from ...model.keypoint_sets import INDEX, LIMB_JOINTS
 from ..detectors.crops import crop_around
 from ..detectors.interface import Detection
 from .fusion import TriangulatedPose
@@ -48,7 +48,7 @@ def figure_mask(poses: Sequence[Points], camera: Camera, margin: float) -> Image
 def hidden(
     points: Points, others: Sequence[Points], eye: Points, margin: float = 0.0, either_side: bool = False
 ) -> Mask:
-    """Whether somebody is before each of (..., n, 3) points, or `either_side` of it. `others` are (..., 33, 3)."""
+    """Whether somebody is before each of (..., n, 3) points, or `either_side` of it. `others` are poses."""
     found, towards = np.zeros(points.shape[:-1], bool), unit(eye - points)[..., None, :]
     for other in others:
         starts, ends = (other[..., None, ENDS[:, end], :] - points[..., None, :] for end in (0, 1))
@@ -59,10 +59,10 @@ def hidden(
     return found
 
 
-def clear_views(body: TriangulatedPose, others: Sequence[Points], cameras: Sequence[Camera]) -> Mask:
+def clear_views(body: TriangulatedPose, others: Sequence[Points]) -> Mask:
     """The cameras that show `body` beside the `others`, and not before or behind them."""
     limbs = body.points[LIMB_JOINTS]
-    in_line = np.array([hidden(limbs, others, camera.centre, THEIRS, either_side=True) for camera in cameras])
+    in_line = np.array([hidden(limbs, others, camera.centre, THEIRS, either_side=True) for camera in body.cameras])
     return body.views & (in_line.mean(axis=1) < 0.5)
 
 
@@ -86,16 +86,18 @@ class OcclusionAwareDetector(MultiViewDetector):
     others: Sequence[Points] = ()
 
     def infer(self, views: Views, expected: Points) -> list[Detection | None]:
-        behind = np.array([hidden(expected, self.others, camera.centre) for camera in self.cameras])
+        """As a plain one does, but with the others painted out, and less confidence in what is behind them."""
+        cameras = self.cameras_of(views)
+        behind = np.array([hidden(expected, self.others, camera.centre) for camera in cameras])
         covered = behind[:, LIMB_JOINTS].mean(axis=1)
         worthwhile = covered <= max(COVERED, np.sort(covered)[:3].max())
 
         def infer_in(view: int) -> Detection | None:
-            frame, camera = views[view], self.cameras[view]
+            frame, camera = views[view], cameras[view]
             crop = crop_around(expected, camera)
             if not (frame and crop and worthwhile[view]):
                 return None
-            found = self.detector.locate(wiped(frame, camera, self.others, [expected]).image, crop)
+            found = self.detector.locate(wiped(frame, camera, self.others, [expected]), crop)
             return found and replace(found, visibility=found.visibility * np.where(behind[view], BEHIND, 1))
 
         return list(self.pool.map(infer_in, range(len(views))))

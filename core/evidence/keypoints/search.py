@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Image, Points, length
-from ...io.footage.frames import Views
+from ...io.footage.frames import Frame, Views
 from ...model.camera import Camera
-from ...model.keypoints import HIPS, LIMB_JOINTS, SHOULDERS, middle
+from ...model.keypoint_sets import HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
 from ..detectors.crops import FEWEST_PIXELS, Crop, crop_around
 from ..detectors.interface import Detection, Detector
 from .fusion import TriangulatedPose, fuse
@@ -35,13 +35,13 @@ def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: V
 
     def people_in(view: int) -> list[Detection]:
         frame = (scanned or views)[view]
-        return detections_in(multi_view.detector, frame.image, attempt) if frame else []
+        return detections_in(multi_view.detector, frame, attempt) if frame else []
 
     detections = list(multi_view.pool.map(people_in, range(len(views))))
     people: list[TriangulatedPose] = []
-    trials = 0
-    for guess in _paired(detections, multi_view.cameras) + _unpaired(detections, multi_view.cameras):
-        if trials < MOST_TRIALS and not any(_is_explained(guess, person, multi_view.cameras) for person in people):
+    trials, cameras = 0, multi_view.cameras_of(views)
+    for guess in _paired(detections, cameras, multi_view.detector.keypoint_set) + _unpaired(detections, cameras):
+        if trials < MOST_TRIALS and not any(_is_explained(guess, person, cameras) for person in people):
             trials += 1
             body = confirm(multi_view, views, guess.points)
             if body and all(length(body.hips - person.hips) > PERSONAL_SPACE for person in people):
@@ -65,16 +65,17 @@ def _blind_crops(image: Image, attempt: int) -> list[Crop]:
     return [Crop(extent / 2 + aside, up, share * extent[1]) for share in (0.55, 0.9)]
 
 
-def detections_in(detector: Detector, image: Image, attempt: int) -> list[Detection]:
-    crops = [crop for region in _regions(image) for crop in detector.detect(image, region)]
+def detections_in(detector: Detector, frame: Frame, attempt: int) -> list[Detection]:
+    """Everybody who can be found in one frame, with no prediction to go by."""
+    crops = [crop for region in _regions(frame.image) for crop in detector.detect(frame, region)]
     tried: list[Crop] = []
     found: list[Detection] = []
-    for crop in crops[: 3 * MOST_PEOPLE] + _blind_crops(image, attempt):
+    for crop in crops[: 3 * MOST_PEOPLE] + _blind_crops(frame.image, attempt):
         if len(found) == MOST_PEOPLE or any(overlap(crop, other) for other in tried):
             continue
-        first = detector.locate(image, crop)
+        first = detector.locate(frame, crop)
         # A second look, framed by the first, sharpens a true sighting and drops most false ones.
-        second = first and first.crop.width > FEWEST_PIXELS and detector.locate(image, first.crop)
+        second = first and first.crop.width > FEWEST_PIXELS and detector.locate(frame, first.crop)
         if second and not any(overlap(second.crop, other.crop) for other in found):
             found.append(second)
             tried += [crop, second.crop]
@@ -91,14 +92,14 @@ class _Guess:
     view: int  # the view that it came from
 
 
-def _paired(detections: list[list[Detection]], cameras: Sequence[Camera]) -> list[_Guess]:
+def _paired(detections: list[list[Detection]], cameras: Sequence[Camera], keypoint_set: KeypointSet) -> list[_Guess]:
     """Bodies from pairs of sightings. Each view meets only its next two, which keeps the cost linear."""
     views = [view for view, found in enumerate(detections) if found]
     pairs = {tuple(sorted((a, views[(at + step) % len(views)]))) for at, a in enumerate(views) for step in (1, 2)}
     ranked = []
     for a, b in sorted(pair for pair in pairs if pair[0] != pair[1]):
         for pair in ((first, second) for first in detections[a] for second in detections[b]):
-            if body := fuse(pair, [cameras[a], cameras[b]], None):
+            if body := fuse(pair, [cameras[a], cameras[b]], keypoint_set):
                 miss = length(cameras[a].project(body.points) - body.pixels[0])[LIMB_JOINTS].mean()
                 ranked.append((miss / pair[0].crop.width, _Guess(body.points, a)))
     return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
@@ -122,11 +123,9 @@ def _is_explained(guess: _Guess, person: TriangulatedPose, cameras: Sequence[Cam
 
 def confirm(multi_view: MultiViewDetector, views: Views, guess: Points) -> TriangulatedPose | None:
     """Look twice with every camera. Chance pairings fail in the cameras that should see them and do not."""
-    rough = fuse(multi_view.infer(views, guess), multi_view.cameras, None)
+    rough = multi_view.observe(views, guess, is_rough=True)
     body = rough and multi_view.observe(views, rough.points)
     if not body:
         return None
-    covering = sum(
-        bool(frame and camera.sees(body.hips)) for frame, camera in zip(views, multi_view.cameras, strict=True)
-    )
+    covering = sum(bool(frame and camera.sees(body.hips)) for frame, camera in zip(views, body.cameras, strict=True))
     return body if 2 * body.views.sum() >= min(covering, 6) else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.arrays import Floats, length
 from ...base.viterbi import cheapest_path
-from ...model.keypoints import MIRROR, SWAP_GROUPS, Keypoints
+from ...model.keypoints import Keypoints
 from ...solve.sampling import USUAL_RATE, stride_of
 
 VOTES_PER_METRE = 12.0  # what a jump between frames costs, in frames of unanimous votes at 30 fps
@@ -21,14 +21,15 @@ def resolve_sides(keypoints: Keypoints, votes: Floats, fps: float) -> Keypoints:
     found = np.flatnonzero(keypoints.found)
     if not len(found):
         return keypoints
-    order = np.tile(np.arange(len(MIRROR)), (len(votes), 1))
+    mirror, groups = keypoints.keypoint_set.mirror, keypoints.keypoint_set.groups.values()
+    order = np.tile(np.arange(len(mirror)), (len(votes), 1))
     steps, weight = np.diff(found) * USUAL_RATE / fps, stride_of(keypoints.found) * USUAL_RATE / fps
-    for group, vote in zip(SWAP_GROUPS, votes[found].T * weight, strict=True):
-        points, mirrored = keypoints.points[found][:, group], keypoints.points[found][:, MIRROR[group]]
+    for group, vote in zip(groups, votes[found].T * weight, strict=True):
+        points, mirrored = keypoints.points[found][:, group], keypoints.points[found][:, mirror[group]]
         stay, change = (length(after[1:] - points[:-1]).mean(axis=1) for after in (points, mirrored))
         moves = np.moveaxis(np.array([[stay, change], [change, stay]]), -1, 0) / steps.clip(1)[:, None, None]
         flipped = cheapest_path(np.column_stack([-vote, vote]) / 2, VOTES_PER_METRE * moves) == 1
-        order[np.ix_(found[flipped], group)] = MIRROR[group]
+        order[np.ix_(found[flipped], group)] = mirror[group]
     return replace(
         keypoints,
         pixels=np.take_along_axis(keypoints.pixels, order[:, None, :, None], axis=2),

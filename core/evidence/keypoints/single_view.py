@@ -9,7 +9,8 @@ from ...base.arrays import length
 from ...io.footage.frames import Views, read_frames
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
-from ...model.keypoints import COUNT, LIMB_JOINTS, LONGEST_TRACK, SingleViewTrack
+from ...model.keypoint_sets import LIMB_JOINTS, KeypointSet
+from ...model.keypoints import LONGEST_TRACK, SingleViewTrack
 from ..detectors.interface import Detection, Detector
 from .search import detections_in
 
@@ -38,7 +39,7 @@ def backtracked(
     """The detections that lead up to this one, in rising time. `earlier` are the frames before it, latest first."""
     found, is_whole = [], is_in_view(detection, clip)
     for frame in (frame for (frame,) in earlier if frame):
-        before = detector.locate(frame.image, detection.crop)
+        before = detector.locate(frame, detection.crop)
         if not before or (is_whole and not is_in_view(before, clip)):
             break
         found.append((frame.time, detection := before))
@@ -56,9 +57,9 @@ def track_single_view(clip: Clip, detector: Detector, reached: Callable[[float],
         if frame.time < next_look:
             continue
         next_look, was_following = frame.time + max(1 / RATE - 0.5 / clip.fps, 0.7 / RATE), detection is not None
-        detection = detection and detector.locate(frame.image, detection.crop)
+        detection = detection and detector.locate(frame, detection.crop)
         if frame.time >= next_search or (was_following and not detection):
-            rival = max(detections_in(detector, frame.image, attempts), key=lambda s: prominence(s, clip), default=None)
+            rival = max(detections_in(detector, frame, attempts), key=lambda s: prominence(s, clip), default=None)
             if rival and (not detection or prominence(rival, clip) > RIVAL_MARGIN * prominence(detection, clip)):
                 detection = rival
             attempts = 0 if detection else attempts + 1
@@ -70,13 +71,16 @@ def track_single_view(clip: Clip, detector: Detector, reached: Callable[[float],
         else:
             missed.append(frame.time)
         reached(frame.time)
-    return track_of(found)
+    return track_of(found, detector.keypoint_set)
 
 
-def track_of(found: Sequence[tuple[float, Detection]]) -> SingleViewTrack:
+def track_of(found: Sequence[tuple[float, Detection]], keypoint_set: KeypointSet) -> SingleViewTrack:
+    """Detections with their times as one track. They must have shapes."""
+    count = len(keypoint_set)
     return SingleViewTrack(
         np.array([time for time, _ in found]),
-        np.reshape([each.pixels for _, each in found], (-1, COUNT, 2)),
-        np.reshape([each.visibility for _, each in found], (-1, COUNT)),
-        np.reshape([each.shape for _, each in found], (-1, COUNT, 3)),
+        np.reshape([each.pixels for _, each in found], (-1, count, 2)),
+        np.reshape([each.visibility for _, each in found], (-1, count)),
+        np.array([each.shape for _, each in found], float).reshape(-1, count, 3),
+        keypoint_set,
     )

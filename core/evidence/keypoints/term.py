@@ -1,47 +1,75 @@
-"""The network's landmarks as evidence: each should lie where its site projects."""
+"""Keypoints as evidence: detected ones in the pictures, and a tracker's pose in the world."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...base.arrays import Pixels, length
-from ...model.camera import Camera
-from ...model.keypoints import HIPS, Keypoints, middle
+from ...model.camera import Camera, centres_at, poses_at
+from ...model.keypoint_sets import HIPS, middle
+from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import NOISE, landmark_sites
+from ...solve.anatomy import landmark_sites
 from ...solve.kinematics import Pose
 from ...solve.projection import project
-from ...solve.residuals import PointResiduals, cauchy
-from ...solve.sampling import look_weight
+from ...solve.residuals import PointResiduals, Term, cauchy
+from ...solve.sampling import detection_weight
+from .depth_term import DepthTerm
 
 GRADES = (0, 0.1, 0.5)  # confidences above which a landmark counts at all, is a fair guess, and was seen
+AXES_IN_A_VIEW = 2 / 3  # the share of a point's three axes that one view fixes
+
+
+def keypoint_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> list[Term]:
+    """The terms that these keypoints give."""
+    if not keypoints.keypoint_set.is_detected:
+        return [TrackedPoseTerm(skeleton, keypoints, fps)]
+    pictured = KeypointTerm(skeleton, keypoints, cameras, fps)
+    return [pictured, DepthTerm(skeleton, keypoints, cameras, fps)] if keypoints.alone.any() else [pictured]
 
 
 class KeypointTerm:
+    """Each detected keypoint should lie where its site projects."""
+
     def __init__(self, skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> None:
-        self._sites = landmark_sites(skeleton)
-        self._rotations = np.array([camera.rotation for camera in cameras])
-        self._translations = np.array([camera.translation for camera in cameras])
+        self._sites = landmark_sites(skeleton, keypoints.keypoint_set)
+        times = np.arange(len(keypoints.found)) / fps
+        self._rotations, self._translations = (each[:, None] for each in poses_at(cameras, times))
         seen = [camera.normalise(pixels_on_clock(keypoints, view, fps)) for view, camera in enumerate(cameras)]
-        self._seen = np.stack(seen, axis=2)  # (frames, landmarks, cameras, 2)
-        self._weights = np.moveaxis(keypoints.confidence, 1, 2) * look_weight(keypoints.found, fps)
-        # The network sees a crop of fixed size, so its error is a share of the body, not a number of pixels.
-        centres = np.array([camera.centre for camera in cameras])
-        distances = length(np.nan_to_num(middle(keypoints.points, HIPS))[:, None, None] - centres)
-        self._per_noise = distances / NOISE[:, None]
+        self._seen = np.stack(seen, axis=2)  # (frames, keypoints, cameras, 2)
+        self._weights = np.moveaxis(keypoints.confidence, 1, 2) * detection_weight(keypoints.found, fps)
+        # A detector sees a crop of fixed size, so its error is a share of the body, not a number of pixels.
+        distances = length(np.nan_to_num(middle(keypoints.points, HIPS))[:, None] - centres_at(cameras, times))
+        self._per_noise = distances[:, None] / keypoints.keypoint_set.noise[:, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self._sites)
-        projected, derivative, _ = project(self._rotations, self._translations, points[:, :, None])
+        projected, derivative, _ = project(self._rotations[frames], self._translations[frames], points[:, :, None])
         scale = self._per_noise[frames, ..., None]
         return PointResiduals(
             values=scale * (projected - self._seen[frames]),
             bones=self._sites.bones,
             points=[points],
-            derivatives=[scale[..., None] * derivative],
+            jacobians=[scale[..., None] * derivative],
             weights=self._weights[frames],
             loss=cauchy,
         )
+
+
+class TrackedPoseTerm:
+    """Each site should lie where a tracker put it, the more firmly the more views had evidence of it."""
+
+    def __init__(self, skeleton: Skeleton, keypoints: Keypoints, fps: float) -> None:
+        self._sites, self._points = landmark_sites(skeleton, keypoints.keypoint_set), np.nan_to_num(keypoints.points)
+        self._per_noise = 1 / keypoints.keypoint_set.noise[:, None, None]
+        views = keypoints.confidence.sum(axis=1) * keypoints.found[:, None]
+        self._weights = AXES_IN_A_VIEW * views[..., None] * detection_weight(keypoints.found, fps)
+
+    def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        points = pose.locate(self._sites)
+        values = self._per_noise * (points - self._points[frames])[:, :, None]
+        jacobians = [self._per_noise[..., None] * np.eye(3)]
+        return PointResiduals(values, self._sites.bones, [points], jacobians, self._weights[frames], cauchy)
 
 
 def pixels_on_clock(keypoints: Keypoints, view: int, fps: float) -> Pixels:

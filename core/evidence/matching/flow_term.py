@@ -10,10 +10,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...base.arrays import Points, length, transform
-from ...model.camera import Camera
-from ...model.skeleton import Skeleton
+from ...model.camera import Camera, poses_at
 from ...solve.capsules import SLOT_BONES
-from ...solve.kinematics import PIECE, Pose, Sites, State
+from ...solve.fit import Fit
+from ...solve.kinematics import PIECE, Pose, Sites
 from ...solve.projection import Projection, project, whitening
 from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import USUAL_RATE
@@ -28,37 +28,45 @@ WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
 STRAY_SECONDS, STRAY_METRES, STRAY_SHARE = 0.4, 0.05, 0.1
 
 
+def without_strays(flow: Flow, fit: Fit, cameras: Sequence[Camera]) -> Flow:
+    """Patches on furniture in front of a limb match perfectly, and say that it stands still.
+
+    No one frame gives them away, but over time they part from `fit`, which is the keypoints' motion.
+    """
+    term, matched = FlowTerm(flow, cameras, fit.fps), flow.matched
+    moves = np.zeros((2, *flow.shifts.shape), np.float32)
+    for first in range(0, len(fit.state) - 1, PIECE):
+        rows = slice(first, min(first + PIECE, len(fit.state) - 1))
+        _, (start, _, depth), (end, _, _) = term.projected(Pose(fit.skeleton, fit.state[first : rows.stop + 1]), rows)
+        moves[:, rows] = np.array([end - start, flow.shifts[rows]]) * (depth * matched[rows])[..., None]
+    span = round(STRAY_SECONDS * fit.fps) | 1
+    expected, measured = span * uniform_filter1d(moves, span, axis=1, mode="constant")
+    return flow.without(length(expected - measured) >= STRAY_METRES + STRAY_SHARE * length(expected))
+
+
 class FlowTerm:
+    """Each matched patch should move in its view as far as its bone carries it."""
+
     def __init__(self, flow: Flow, cameras: Sequence[Camera], fps: float) -> None:
-        self._flow, self.used, self._fps = flow, flow.matched, fps
-        self._rotations = np.array([camera.rotation for camera in cameras])[:, None]
-        self._translations = np.array([camera.translation for camera in cameras])[:, None]
+        self._flow, self._matched, self._fps = flow, flow.matched, fps
+        times = np.arange(len(flow.shifts) + 1) / fps
+        self._rotations, self._translations = (each[:, :, None] for each in poses_at(cameras, times))
         self._bones = np.tile(SLOT_BONES, len(cameras))
 
-    def drop_strays(self, skeleton: Skeleton, state: State) -> None:
-        """Patches on furniture in front of a limb match perfectly, and say that it stands still.
-
-        No one frame gives them away, but over time they part from `state`, the keypoints' motion.
-        """
-        moves = np.zeros((2, *self._flow.shifts.shape), np.float32)
-        for first in range(0, len(state) - 1, PIECE):
-            rows = slice(first, min(first + PIECE, len(state) - 1))
-            _, (start, _, depth), (end, _, _) = self._carry(Pose(skeleton, state[first : rows.stop + 1]), rows)
-            moves[:, rows] = np.array([end - start, self._flow.shifts[rows]]) * (depth * self.used[rows])[..., None]
-        span = round(STRAY_SECONDS * self._fps) | 1
-        expected, measured = span * uniform_filter1d(moves, span, axis=1, mode="constant")
-        self.used = self.used & (length(expected - measured) < STRAY_METRES + STRAY_SHARE * length(expected))
-
-    def _carry(self, pose: Pose, rows: slice) -> tuple[list[Points], Projection, Projection]:
+    def projected(self, pose: Pose, rows: slice) -> tuple[list[Points], Projection, Projection]:
+        """The patches of those rows in the world, and in their views at the start and the end of each row."""
         offsets = self._flow.offsets[rows]
         places = Sites(self._bones, offsets.reshape(len(offsets), len(self._bones), 3))
         points = [pose.locate(places, part) for part in (slice(None, -1), slice(1, None))]
-        start, end = (project(self._rotations, self._translations, each.reshape(offsets.shape)) for each in points)
+        start, end = (
+            project(self._rotations[frames], self._translations[frames], each.reshape(offsets.shape))
+            for each, frames in zip(points, (rows, slice(rows.start + 1, rows.stop + 1)), strict=True)
+        )
         return points, start, end
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         rows = slice(frames.start, frames.stop - 1)
-        points, (start, from_start, depth), (end, from_end, _) = self._carry(pose, rows)
+        points, (start, from_start, depth), (end, from_end, _) = self.projected(pose, rows)
         shifts, shape = self._flow.shifts[rows], (len(start), len(self._bones), 1)
         slip = (SLIP / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
         # The errors of a match's rows add up to its own, and each row is to weigh as one frame of a prior does.
@@ -68,8 +76,8 @@ class FlowTerm:
             values=transform(whiten, end - start - shifts).reshape(*shape, 2),
             bones=self._bones,
             points=points,
-            derivatives=[(whiten @ slope).reshape(*shape, 2, 3) for slope in (-from_start, from_end)],
-            weights=WEIGHT * self.used[rows].reshape(shape),
+            jacobians=[(whiten @ slope).reshape(*shape, 2, 3) for slope in (-from_start, from_end)],
+            weights=WEIGHT * self._matched[rows].reshape(shape),
             loss=cauchy,
         )
 
@@ -97,7 +105,7 @@ class MatchedInLastFrame:
             values=transform(self._whiten, projected - self._targets)[:, :, None],
             bones=self._sites.bones,
             points=[points],
-            derivatives=[(self._whiten @ derivative)[:, :, None]],
+            jacobians=[(self._whiten @ derivative)[:, :, None]],
             weights=WEIGHT * is_last[:, None, None],
             loss=cauchy,
         )

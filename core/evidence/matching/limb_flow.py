@@ -53,6 +53,10 @@ class Flow:
             for name, values in vars(found).items():
                 getattr(self, name)[row, view] = values
 
+    def without(self, dropped: Mask) -> "Flow":
+        """The same flow, in which these patches count as not matched."""
+        return replace(self, covariance=np.where(dropped[..., None, None], np.float32(np.nan), self.covariance))
+
     @property
     def matched(self) -> Floats:
         return np.isfinite(self.covariance[..., 0, 0])
@@ -78,31 +82,36 @@ class LimbMatcher:
         """
         if not before or not after or after.time <= before.time:
             return Flow.empty()
-        filmed = Pose(fit.skeleton, fit.state.at(self._fps * np.array([before.time, after.time])))
+        times = np.array([before.time, after.time])
+        filmed = Pose(fit.skeleton, fit.state.at(self._fps * times))
         flow, count = self.between(filmed, before, after, SEARCH_RADIUS), rows.stop - rows.start
         sites, on_clock = Sites(SLOT_BONES, flow.offsets), Pose(fit.skeleton, fit.state[rows.start : rows.stop + 1])
+        ticks = np.arange(rows.start, rows.stop + 1) / self._fps
         wanted, measured = (
-            np.diff(project(self._camera.rotation, self._camera.translation, pose.locate(sites))[0], axis=0)
-            for pose in (on_clock, filmed)
+            np.diff(project(camera.rotation, camera.translation, pose.locate(sites))[0], axis=0)
+            for pose, camera in ((on_clock, self._camera.at(ticks[:, None])), (filmed, self._camera.at(times[:, None])))
         )
         return Flow(flow.offsets, wanted + (flow.shifts - measured) / count, flow.covariance / count)
 
     def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
         """`pose` has two frames: it places the patches in `before`, and guesses where they are in `after`."""
-        camera, flow = self._camera, Flow.empty()
+        flow = Flow.empty()
+        if not before or not after:
+            return flow
+        camera, later = self._camera.at(before.time), self._camera.at(after.time)
         sites, in_sight = self._limbs.facing(pose, camera.centre)
         points = pose.locate(sites)
-        rows = np.flatnonzero(in_sight & camera.sees(points).all(axis=0))
-        if not before or not after or not len(rows):
+        rows = np.flatnonzero(in_sight & camera.sees(points[0]) & later.sees(points[1]))
+        if not len(rows):
             return flow
-        pixels = camera.project(points[:, rows])
+        pixels = np.array([camera.project(points[0, rows]), later.project(points[1, rows])])
         window = Window.around(
             pixels.reshape(-1, 2), float(np.median(length(points[0] - camera.centre))) / camera.focal, 3 * SIDE, camera
         )
         source, target = window.of(before.image), window.of(after.image)
         starts, guesses = window.into(pixels)
         starts, guesses = starts.round(), guesses + starts.round() - starts  # a template on whole pixels is not blurred
-        shapes = _expected_shapes(pose, Sites(sites.bones[rows], sites.offsets[rows]), camera)
+        shapes = _expected_shapes(pose, Sites(sites.bones[rows], sites.offsets[rows]), camera, later)
         weights, on_body = self._pixel_weights(window, before.image, starts)
         templates = cut_templates(source, starts, upright(len(rows)), SIDE)
         guesses = search(core(templates), target, guesses, shapes, radius, weights, PULL)[0]
@@ -127,17 +136,17 @@ class LimbMatcher:
 class FlowCollector:
     """Takes the views of one frame after another, and matches every `stride`th wherever `fit` has the performer.
 
-    Any frames between those which the network `looked` at are matched too.
+    Frames between those are matched too if the performer was `detected` in them and they have been decoded.
     """
 
-    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1, looked: Mask | None = None) -> None:
+    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1, detected: Mask | None = None) -> None:
         self._fit, self._matchers = fit, [LimbMatcher(Capsules(fit.skeleton), camera, fit.fps) for camera in cameras]
-        self._is_due = (np.arange(len(fit.state)) % stride == 0) | (False if looked is None else looked)
+        self._is_due = (np.arange(len(fit.state)) % stride == 0) | (False if detected is None else detected)
         self._latest, self._before = 0, list[Frame | None]()
         self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
-        is_decoded = all(view.image.size for view in views if view)  # a look at the very last frame is off any stride
+        is_decoded = all(view.image.size for view in views if view)
         if frame >= len(self._is_due) or not self._is_due[frame] or not is_decoded:
             return
         fit, rows = self._fit, slice(self._latest, frame)
@@ -148,10 +157,10 @@ class FlowCollector:
         self._latest, self._before = frame, list(views)
 
 
-def _expected_shapes(pose: Pose, sites: Sites, camera: Camera) -> Shapes:
+def _expected_shapes(pose: Pose, sites: Sites, camera: Camera, later: Camera) -> Shapes:
     """How a patch that faces the camera turns and shrinks in the image as its bone moves."""
     points = pose.locate(sites)
     turn = pose.frames[1, sites.bones] @ transposed(pose.frames[0, sites.bones])
     steps = tangents(unit(camera.centre - points[0]))
-    shapes = spans(camera, points[1], transform(turn, steps)) @ np.linalg.inv(spans(camera, points[0], steps))
+    shapes = spans(later, points[1], transform(turn, steps)) @ np.linalg.inv(spans(camera, points[0], steps))
     return np.where(np.linalg.det(shapes)[:, None, None] > 0.25, shapes, np.eye(2))

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.signal import savgol_filter
 
-from ...base.arrays import Floats, Indices, Mask, Pixels, Points, length, runs
+from ...base.arrays import Floats, Indices, Mask, Pixels, Points, length
 from ...model.camera import Camera
 from ...solve.triangulation import Rays
 from .correlation import search
@@ -239,14 +238,3 @@ class PointTracker:
         """A point with one ray keeps its depth, and one with none its place."""
         rays = Rays.through(self._cameras, (tracks.pixels - tracks.misses).swapaxes(0, 1), 1.0 * tracks.seen.T)
         return rays.intersect(rays.weights, tracks.points)
-
-
-def smooth_velocity(path: Points, window: int) -> Points:
-    """Smooth a path's velocity by Savitzky-Golay, and rebuild its positions from that. NaN rows split the path."""
-    smoothed = path.copy()
-    for start, stop in runs(np.isfinite(path[:, 0])):
-        if 3 < window < stop - start:
-            velocity = savgol_filter(np.diff(path[start:stop], axis=0), window, 2, axis=0)
-            rebuilt = np.vstack([np.zeros(3), velocity.cumsum(axis=0)])
-            smoothed[start:stop] = rebuilt + (path[start:stop] - rebuilt).mean(axis=0)
-    return smoothed

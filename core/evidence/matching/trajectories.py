@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import savgol_filter
 
-from ...base.arrays import Floats, Indices, Mask, Points, length
+from ...base.arrays import Floats, Indices, Mask, Points, length, runs
 
 NEIGHBOURHOOD = 0.08  # metres across a voxel whose points are expected to move alike
 ODD_SHARE = 0.35  # of its voxel's step by which a step may differ from that; beyond it, it is a false track's
@@ -75,3 +76,14 @@ def rates(path: Points, times: Floats) -> tuple[Floats, Floats]:
     """Velocity and acceleration along a path of two points or more."""
     velocity = np.gradient(path, times, axis=0)
     return velocity, np.gradient(velocity, times, axis=0)
+
+
+def smooth_velocity(path: Points, window: int) -> Points:
+    """Smooth a path's velocity by Savitzky-Golay, and rebuild its positions from that. NaN rows split the path."""
+    smoothed = path.copy()
+    for start, stop in runs(np.isfinite(path[:, 0])):
+        if 3 < window < stop - start:
+            velocity = savgol_filter(np.diff(path[start:stop], axis=0), window, 2, axis=0)
+            rebuilt = np.vstack([np.zeros(3), velocity.cumsum(axis=0)])
+            smoothed[start:stop] = rebuilt + (path[start:stop] - rebuilt).mean(axis=0)
+    return smoothed

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.arrays import Floats, Mask, Points
-from ...model import keypoints as landmarks
-from ...model.camera import Camera
+from ...model.camera import Camera, cameras_at
 from ...model.corrections import SWAPS, Correction
 from ...model.inspected import JOINTS, LANDMARKS, LIMBS
-from ...model.keypoints import MIRROR, Keypoints
+from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import landmark_sites
 from ...solve.capsules import SLOT_BONES
 from ...solve.dofs import BONE
-from ...solve.kinematics import Sites, State
+from ...solve.fit import Fit
+from ...solve.kinematics import Sites
 from ...solve.triangulation import Rays, triangulate
 from ..matching.limb_flow import Flow
 from ..silhouettes.offsets import without_offsets
@@ -41,28 +41,29 @@ class Corrected:
     def pinned(self) -> Mask:
         return np.isfinite(self.sigma).any(axis=2)
 
-    def terms(self, skeleton: Skeleton, cameras: Sequence[Camera]) -> list[PinnedSites]:
-        joints, sites = np.flatnonzero(self.pinned.any(axis=0)), landmark_sites(skeleton)
+    def pin_terms(self, skeleton: Skeleton, cameras: Sequence[Camera], fps: float) -> list[PinnedSites]:
+        """The term of the pins, if there are any."""
+        joints, sites = np.flatnonzero(self.pinned.any(axis=0)), landmark_sites(skeleton, self.keypoints.keypoint_set)
         marks = LANDMARKS[joints]
         if not len(joints):
             return []
         pinned = Sites(sites.bones[marks], sites.offsets[marks])
-        return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, marks], self.sigma[:, joints])]
+        return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, marks], self.sigma[:, joints], fps)]
 
-    def shifted(self, shifts: Points, skeleton: Skeleton, state: State, cameras: Sequence[Camera]) -> "Corrected":
-        """With the network's offsets taken out. Pins are on the true joints already."""
+    def shifted(self, shifts: Points, fit: Fit, cameras: Sequence[Camera]) -> "Corrected":
+        """With the detector's offsets from the true joints taken out. Pins are on the true joints already."""
         exact = np.isfinite(self.sigma[:, LIMBS])
-        return replace(self, keypoints=without_offsets(self.keypoints, shifts, skeleton, state, cameras, exact))
+        return replace(self, keypoints=without_offsets(self.keypoints, shifts, fit, cameras, exact))
 
     def trusted(self, flow: Flow) -> Flow:
-        stale = (self.stale[:-1] | self.stale[1:])[..., None, None]
-        return replace(flow, covariance=np.where(stale, np.nan, flow.covariance)) if stale.any() else flow
+        """The flow without its stale patches."""
+        return flow.without(self.stale[:-1] | self.stale[1:]) if self.stale.any() else flow
 
 
 def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
     """`keypoints` start at the take's frame `first`, with their times counted from there."""
     frames, views = keypoints.times.shape
-    keypoints = replace(keypoints, **{name: each.copy() for name, each in vars(keypoints).items()})
+    keypoints, cameras = keypoints.copy(), [camera.since(first / take.fps) for camera in take.cameras]
     result = Corrected(
         keypoints, np.full((frames, len(JOINTS), views), np.inf), np.zeros((frames, views, len(SLOT_BONES)), bool)
     )
@@ -75,10 +76,10 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
             _swap(keypoints, each, rows)
             result.stale[rows] = True
         touched[rows] |= each.kind != "pin"
-    retriangulate(keypoints, take.cameras, touched)
+    retriangulate(keypoints, cameras, take.fps, touched)
     carried = propagated_pins(take, keypoints, first)
     for pin in carried:
-        _overrule(result, take.cameras, pin)
+        _overrule(result, cameras, take.fps, pin)
     for pin in carried:
         known = np.isfinite(pin.track.sigma)
         at, mark = pin.rows[known], LANDMARKS[pin.joint]
@@ -87,40 +88,46 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
     sigma = np.full(keypoints.confidence.shape, np.inf)
     sigma[..., LANDMARKS] = result.sigma.swapaxes(1, 2)
     pins = np.isfinite(sigma)
-    retriangulate(keypoints, take.cameras, pins.any(axis=(1, 2)), np.where(pins, PIN_WEIGHT, keypoints.confidence))
+    retriangulate(keypoints, cameras, take.fps, pins.any(axis=(1, 2)), np.where(pins, PIN_WEIGHT, keypoints.confidence))
     pins &= keypoints.confidence.any(axis=2, keepdims=True)  # a view with only a pin would pass for a whole sighting
     keypoints.confidence[pins] = np.where(sigma[pins] < SHIFTED / 1.5, 1, GUESSED)
+    if keypoints.uncertainty is not None:
+        keypoints.uncertainty[:, LANDMARKS] *= ~result.pinned
     return result
 
 
-def retriangulate(keypoints: Keypoints, cameras: Sequence[Camera], frames: Mask, weights: Floats | None = None) -> None:
+def retriangulate(
+    keypoints: Keypoints, cameras: Sequence[Camera], fps: float, frames: Mask, weights: Floats | None = None
+) -> None:
     """In place. A landmark that is left with one ray moves onto it, and one with none stays."""
     rows = np.flatnonzero(frames & keypoints.found)
     weights = (keypoints.confidence if weights is None else weights)[rows].swapaxes(0, 1)
-    rays = Rays.through(cameras, keypoints.pixels[rows].swapaxes(0, 1), weights)
+    rays = Rays.through(cameras_at(cameras, rows[:, None] / fps), keypoints.pixels[rows].swapaxes(0, 1), weights)
     keypoints.points[rows] = triangulate(rays, rays.intersect(weights, keypoints.points[rows]))
 
 
 def _swap(keypoints: Keypoints, swap: Correction, rows: slice) -> None:
-    order = np.arange(landmarks.COUNT)
-    order[SWAPS[swap.part]] = MIRROR[SWAPS[swap.part]]
+    keypoint_set, order = keypoints.keypoint_set, np.arange(len(keypoints.keypoint_set))
+    for group in (keypoint_set.groups[name] for name in SWAPS[swap.part]):
+        order[group] = keypoint_set.mirror[group]
     for values in (keypoints.pixels, keypoints.confidence):
         values[rows, swap.views] = values[rows, swap.views][:, :, order]
 
 
-def _overrule(result: Corrected, cameras: Sequence[Camera], carried: PropagatedPin) -> None:
+def _overrule(result: Corrected, cameras: Sequence[Camera], fps: float, carried: PropagatedPin) -> None:
     """Where the pinned view's detection was wrong, so were those of the views that agreed with it."""
     joint, view, rows, track = carried
     keypoints, inspected = result.keypoints, JOINTS[joint]
     at, mark = rows[track.overrules], LANDMARKS[joint]
+    cameras = cameras_at(cameras, at / fps)
     rays = Rays.through(cameras, keypoints.pixels[at, :, mark].swapaxes(0, 1), np.ones((len(cameras), len(at))))
     pinned = Rays.through([cameras[view]], track.pixels[None, track.overrules], np.ones((1, len(at))))
     believed: Points = keypoints.points[at, mark]
     misled = pinned.distances(believed)[0] > APART
     wrong = (misled & (rays.distances(believed) < 1.5 * APART)) | (rays.gaps(pinned) > 1.5 * APART)
     wrong[view] = True
-    for each in (inspected.landmark, *inspected.beyond):
-        keypoints.confidence[at, :, landmarks.INDEX[each]] *= ~wrong.T
+    for each in inspected.affected(keypoints.keypoint_set):
+        keypoints.confidence[at, :, each] *= ~wrong.T
     limb = [
         BONE[other.carrier] for other in JOINTS[max(joint - 1, 0) : joint + 2] if other.name[0] == inspected.name[0]
     ]

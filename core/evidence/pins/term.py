@@ -5,21 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.arrays import Floats, Pixels, transform
-from ...model.camera import Camera
+from ...model.camera import Camera, cameras_at, centres_at
 from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import PointResiduals
+from ...solve.triangulation import Rays
 
 
 class PinnedSites:
     """Sites that lie on given rays. Nothing outvotes these."""
 
-    def __init__(self, sites: Sites, cameras: Sequence[Camera], pixels: Pixels, sigma: Floats) -> None:
+    def __init__(self, sites: Sites, cameras: Sequence[Camera], pixels: Pixels, sigma: Floats, fps: float) -> None:
         """`pixels` is (frames, cameras, sites, 2); `sigma` is (frames, sites, cameras), in metres or infinite."""
-        self._sites, self._origins = sites, np.array([camera.centre for camera in cameras])
-        rays = np.stack([camera.rays(pixels[:, view].clip(0, camera.extent)) for view, camera in enumerate(cameras)], 2)
+        times = np.arange(len(pixels)) / fps
+        self._sites, self._origins = sites, centres_at(cameras, times)[:, None]
+        rays = np.moveaxis(
+            Rays.through(cameras_at(cameras, times[:, None]), pixels.swapaxes(0, 1), sigma).directions, 0, 2
+        )
         self._across = (np.eye(3) - rays[..., :, None] * rays[..., None, :]) / sigma[..., None, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, across = pose.locate(self._sites), self._across[frames]
-        values = transform(across, points[:, :, None] - self._origins)
+        values = transform(across, points[:, :, None] - self._origins[frames])
         return PointResiduals(values, self._sites.bones, [points], [across])

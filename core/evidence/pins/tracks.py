@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.arrays import Indices, Mask, Pixels, length, runs, unit
 from ...io.footage.frames import frames_at, thread_count
+from ...model.camera import centres_at
 from ...model.corrections import REACH
 from ...model.inspected import ABOVE, INDEX, LANDMARKS
 from ...model.keypoints import Keypoints
@@ -51,7 +52,7 @@ def propagated_pins(take: Take, keypoints: Keypoints, first: int) -> list[Propag
         pair for pair in combinations(carried, 2) if pair[0].joint == pair[1].joint and pair[0].view != pair[1].view
     ]
     for pair in together:
-        _cut_where_they_part(take, *pair)
+        _cut_where_they_part(take, first, *pair)
     alone = [each for each in carried if not any(each is one for pair in together for one in pair if _overlap(*pair))]
     seconds = (_second_view(take, keypoints, first, each, run) for each in alone for run in runs(each.track.overrules))
     return carried + list(filter(None, seconds))
@@ -64,7 +65,7 @@ def _overlap(one: PropagatedPin, other: PropagatedPin) -> bool:
 def _film(
     take: Take, keypoints: Keypoints, first: int, joint: int, view: int, rows: Indices, visited: Pixels
 ) -> tuple[PinFootage, Window]:
-    camera, marks = take.cameras[view], LANDMARKS[[joint, ABOVE[joint]]]
+    camera, marks = take.cameras[view].at((first + rows.mean()) / take.fps), LANDMARKS[[joint, ABOVE[joint]]]
     points = keypoints.points[keypoints.found][:, marks]
     near = keypoints.points[rows][keypoints.found[rows], marks[0]]
     metres = (float(np.median(length(near - camera.centre))) if len(near) else USUAL_DISTANCE) / camera.focal
@@ -80,18 +81,19 @@ def _film(
     return PinFootage(images, own, above, bone, metres * window.factor, take.fps), window
 
 
-def _parted(take: Take, views: tuple[int, int], pixels: tuple[Pixels, Pixels]) -> Mask:
+def _parted(take: Take, frames: Indices, views: tuple[int, int], pixels: tuple[Pixels, Pixels]) -> Mask:
     one, other = (
-        Rays.through([take.cameras[v]], p[None], np.ones((1, len(p)))) for v, p in zip(views, pixels, strict=True)
+        Rays.through([take.cameras[v].at(frames / take.fps)], p[None], np.ones((1, len(p))))
+        for v, p in zip(views, pixels, strict=True)
     )
     return one.gaps(other)[0] > APART
 
 
-def _cut_where_they_part(take: Take, one: PropagatedPin, other: PropagatedPin) -> None:
+def _cut_where_they_part(take: Take, first: int, one: PropagatedPin, other: PropagatedPin) -> None:
     """Two tracks of one joint whose rays no longer meet cannot both be right, and there is no telling which is."""
     shared = np.intersect1d(*(each.rows[np.isfinite(each.track.sigma)] for each in (one, other)))
     here, there = (each.track.pixels[shared - each.rows[0]] for each in (one, other))
-    parted = shared[_parted(take, (one.view, other.view), (here, there))]
+    parted = shared[_parted(take, first + shared, (one.view, other.view), (here, there))]
     for each in (one, other):
         pinned, sound = each.track.sigma == PINNED, np.isfinite(each.track.sigma) & ~np.isin(each.rows, parted)
         kept = np.zeros_like(sound)
@@ -110,7 +112,8 @@ def _second_view(
     ends = [at for at in (0, -1) if not start <= rows[at] < stop and keypoints.found[rows[at]]]
     if not ends:
         return None
-    sights = unit(keypoints.points[rows[ends[0]], mark] - np.array([camera.centre for camera in take.cameras]))
+    centres = centres_at(take.cameras, (first + rows[ends]) / take.fps)[0]
+    sights = unit(keypoints.points[rows[ends[0]], mark] - centres)
     merits = length(np.cross(sights, sights[pinned.view])) * keypoints.confidence[rows[ends], :, mark].min(axis=0)
     if merits.max() < 0.4:
         return None
@@ -122,7 +125,7 @@ def _second_view(
         order = order[: len(path)]
         inside = (rows[order] >= start) & (rows[order] < stop)
         path, order, theirs = path[inside], order[inside], pinned.track.pixels[rows[order[inside]] - pinned.rows[0]]
-        count = np.append(_parted(take, (view, pinned.view), (path, theirs)), True).argmax()
+        count = np.append(_parted(take, first + rows[order], (view, pinned.view), (path, theirs)), True).argmax()
         sigma = 2 * MATCHED + DRIFT * np.arange(count) / take.fps
         better = sigma < track.sigma[order[:count]]
         track.pixels[order[:count][better]], track.sigma[order[:count][better]] = path[:count][better], sigma[better]

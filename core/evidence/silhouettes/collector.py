@@ -36,7 +36,7 @@ class EdgeCollector:
                 pose = Pose(fit.skeleton, fit.state[frame : frame + 1])
                 is_late = abs(shown.time * fit.fps - frame) > 0.02 and len(fit.state) > 1
                 filmed = Pose(fit.skeleton, fit.state.at(np.array([shown.time * fit.fps]))) if is_late else pose
-                for name, values in vars(self._finders[view].find(filmed, shown.image, pose)).items():
+                for name, values in vars(self._finders[view].find(filmed, shown, pose, frame / fit.fps)).items():
                     getattr(self.edges, name)[frame, view] = values
 
         if frame % self._stride == 0:

@@ -1,6 +1,7 @@
 """Silhouette edges as evidence: each is a plane through its camera that the limb should just touch."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,14 +17,26 @@ from .offsets import EDGE, Build, outward_normals, section_terms
 WEIGHT = 0.7  # the stations of one limb share their cloth
 
 
+@dataclass(frozen=True)
+class LimbOutlines:
+    """A performer's edges, and the limbs that explain them."""
+
+    edges: Edges
+    used: Mask  # (frames, cameras, stations, 2): the edges that are believed
+    build: Build
+
+
 class EdgeTerm:
-    def __init__(self, fit: Fit, edges: Edges, used: Mask, build: Build, cameras: Sequence[Camera]) -> None:
+    """Each limb should just touch the planes of its edges."""
+
+    def __init__(self, fit: Fit, outlines: LimbOutlines, cameras: Sequence[Camera]) -> None:
         """How thick each limb looks is taken from `fit`: it changes too little with the pose to matter."""
+        edges, used, build = outlines.edges, outlines.used, outlines.build
         self._sites = flesh_sites(fit.skeleton)
         self._weight = WEIGHT * stride_of(edges.sought.any(axis=(1, 2, 3)))
         normals, levels = [], []
         for frames in (slice(first, first + PIECE) for first in range(0, len(used), PIECE)):
-            outwards, centres = outward_normals(edges[frames], cameras)
+            outwards, centres = outward_normals(edges[frames], cameras, np.arange(len(used))[frames] / fit.fps)
             terms = section_terms(outwards, Pose(fit.skeleton, fit.state[frames]).frames[:, self._sites.bones])
             normals.append(outwards.astype(np.float32))
             levels.append(dot(outwards, centres) - dot(terms, build.sections[:, None]))

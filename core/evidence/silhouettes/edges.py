@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from ...base.arrays import Floats, Image, Indices, Mask, Pixels, Points, length, unit
+from ...io.footage.frames import Frame
 from ...model.camera import Camera
 from ...model.joints import INDEX, JOINTS, STATURE
 from ...model.skeleton import Skeleton
@@ -76,9 +77,9 @@ class EdgeFinder:
         self._sites, self._limbs, self._camera = station_sites(skeleton), Capsules(skeleton), camera
         self._background, self._thresholds = background, thresholds
 
-    def find(self, pose: Pose, image: Image, on_clock: Pose) -> Edges:
-        """`pose` has the one moment at which `image` was filmed. The edges are moved on to that of `on_clock`."""
-        camera, edges = self._camera, Edges.empty()
+    def find(self, pose: Pose, frame: Frame, on_clock: Pose, tick: float) -> Edges:
+        """The edges in a frame that shows `pose`, moved on to the pose `on_clock` that the body has at time `tick`."""
+        camera, edges = self._camera.at(frame.time), Edges.empty()
         centres, axes = pose.locate(self._sites)[0], pose.frames[0, BONES, :, 1]
         across = np.cross(axes, unit(centres - camera.centre))
         steps = np.linspace(0, self._limbs.radii[CAPSULE] + REACH, SAMPLES, axis=1)
@@ -90,12 +91,13 @@ class EdgeFinder:
         pixels = camera.project(ends)
         lines = np.linspace(pixels[:, :, 0], pixels[:, :, 1], SAMPLES, axis=2)
         metres = float(np.median(length(centres - camera.centre))) / camera.focal
-        share, known = self._profiles(image, lines, usable, metres)
+        share, known = self._profiles(frame.image, lines, usable, metres)
         distances = _crossing(share) * steps[:, None, 1]
         usual = centres[:, None] + outwards * self._limbs.radii[CAPSULE, None, None]
         points = centres[:, None] + outwards * np.nan_to_num(distances)[..., None]
-        edges.sought[:] = usable & known & self._is_clear(pose, usual + outwards * CLEARANCE)
-        found = edges.sought & np.isfinite(distances) & self._is_clear(pose, points)
+        edges.sought[:] = usable & known & self._is_clear(pose, usual + outwards * CLEARANCE, camera)
+        found = edges.sought & np.isfinite(distances) & self._is_clear(pose, points, camera)
+        camera = self._camera.at(tick)
         local = camera.to_camera(
             np.concatenate([points, (centres + 0.01 * outwards[:, 0])[:, None], centres[:, None]], 1)
         )
@@ -120,11 +122,9 @@ class EdgeFinder:
             usable.shape
         )
 
-    def _is_clear(self, pose: Pose, points: Points) -> Mask:
+    def _is_clear(self, pose: Pose, points: Points, camera: Camera) -> Mask:
         """No other part of the body lies on the line of sight through a point, before it or behind."""
-        gaps = self._limbs.gaps(pose, points.reshape(1, -1, 3), self._camera.centre)[0][0].reshape(
-            *points.shape[:2], -1
-        )
+        gaps = self._limbs.gaps(pose, points.reshape(1, -1, 3), camera.centre)[0][0].reshape(*points.shape[:2], -1)
         return ((gaps > 0) | _NEIGHBOURS[:, None]).all(axis=2)
 
 

@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, Matrices, Points, dot, transform, transposed, unit
-from ...model.camera import Camera
+from ...base.arrays import Floats, Indices, Mask, Matrices, Points, dot, transform, transposed, unit
+from ...model.camera import Camera, cameras_at, centres_at, poses_at
 from ...model.joints import INDEX, STATURE
-from ...model.keypoints import LIMB_JOINTS, LIMB_NAMES, Keypoints
+from ...model.keypoint_sets import LIMB_JOINTS, LIMB_NAMES
+from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
 from ...solve.capsules import Capsules
 from ...solve.dofs import BONE
-from ...solve.kinematics import PIECE, Pose, Sites, State, paths
+from ...solve.fit import Fit
+from ...solve.kinematics import PIECE, Pose, Sites, paths
 from .edges import ALONG, CAPSULE, STATIONS, Edges, flesh_sites
 
 EDGE = 0.006  # metres: an edge's deviation in one view
@@ -52,25 +54,26 @@ def carrier_turns(skeleton: Skeleton, pose: Pose) -> Matrices:
 
 
 def without_offsets(
-    keypoints: Keypoints, shifts: Points, skeleton: Skeleton, state: State, cameras: Sequence[Camera], exact: Mask
+    keypoints: Keypoints, shifts: Points, fit: Fit, cameras: Sequence[Camera], exact: Mask
 ) -> Keypoints:
     """The detections, moved onto the performer's own joints. Those that are `exact`, as pins are, stay."""
+    skeleton, state = fit.skeleton, fit.state
     pieces = (Pose(skeleton, state[first : first + PIECE]) for first in range(0, len(state), PIECE))
     moves = np.concatenate([transform(carrier_turns(skeleton, pose), shifts) for pose in pieces])
     joints = paths(skeleton, state, Sites(np.array([BONE[name] for name in LIMB_NAMES]), np.zeros((len(shifts), 3))))
     pixels, points = keypoints.pixels.copy(), keypoints.points.copy()
-    for view, camera in enumerate(cameras):
+    for view, camera in enumerate(cameras_at(cameras, np.arange(len(state))[:, None] / fit.fps)):
         pixels[:, view, LIMB_JOINTS] += (camera.project(joints + moves) - camera.project(joints)) * ~exact[..., [view]]
     points[:, LIMB_JOINTS] += moves
     return replace(keypoints, pixels=pixels, points=points)
 
 
-def outward_normals(edges: Edges, cameras: Sequence[Camera]) -> tuple[Points, Points]:
+def outward_normals(edges: Edges, cameras: Sequence[Camera], times: Floats) -> tuple[Points, Points]:
     """Each edge is a plane through its camera that touches the limb: its normal, and the camera's centre."""
     normals, places = edges.normals[..., None, :] * [[1], [-1]], np.nan_to_num(edges.places)
     local = unit(np.concatenate([normals, -dot(normals, places)[..., None]], axis=-1))
-    rotations, centres = (np.array([getattr(camera, name) for camera in cameras]) for name in ("rotation", "centre"))
-    return np.einsum("fcsea,cab->fcseb", local, rotations), centres[:, None, None]
+    normals = np.einsum("fcsea,fcab->fcseb", local, poses_at(cameras, times)[0])
+    return normals, centres_at(cameras, times)[:, :, None, None]
 
 
 def section_terms(normals: Points, frames: Matrices) -> Floats:
@@ -79,10 +82,11 @@ def section_terms(normals: Points, frames: Matrices) -> Floats:
     return np.stack([np.ones_like(x), x * x - z * z, 2 * x * z, x, z], axis=-1)
 
 
-def fit_build(skeleton: Skeleton, pose: Pose, edges: Edges, used: Mask, cameras: Sequence[Camera]) -> Build:
-    """`pose` and `edges` are of the same frames, which need not be running ones."""
+def fit_build(fit: Fit, frames: Indices, edges: Edges, used: Mask, cameras: Sequence[Camera]) -> Build:
+    """The offsets and the limbs' sections that best explain the `used` edges of some frames."""
+    skeleton, pose, used = fit.skeleton, Pose(fit.skeleton, fit.state[frames]), used[frames]
     sites, turns = flesh_sites(skeleton), carrier_turns(skeleton, pose)
-    normals, centres = outward_normals(edges, cameras)
+    normals, centres = outward_normals(edges[frames], cameras, frames / fit.fps)
     reach = dot(normals, centres - pose.locate(sites)[:, None, :, None])[used]
     frame, _, station, _ = np.nonzero(used)
     design, rows = np.zeros((len(reach), _JOINTS + _PER_STATION * len(STATIONS))), np.arange(len(reach))[:, None]

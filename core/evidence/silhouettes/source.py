@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from ...base.arrays import Floats, Image, Mask, Points
 from ...io.footage.frames import Frame, thread_count
 from ...model.take import Take
-from ..detectors.blazepose import BlazePose
+from ..detectors.choice import bundled_detector
 from ..detectors.crops import crop_around
 from ..keypoints.fusion import TriangulatedPose
 from ..keypoints.identity import off_centre
@@ -21,7 +20,6 @@ from .backgrounds import SAMPLE_RATE, SAMPLES, estimate_background, find_plates,
 from .masks import UNLIKELY, Background, exposure, grown, one_person, person_mask
 
 LOOSE = 0.1  # metres round a figure that its clothes may reach
-_detector = cache(BlazePose)
 
 
 def plates_of(take: Take) -> list[Background] | None:
@@ -32,10 +30,12 @@ def plates_of(take: Take) -> list[Background] | None:
 def likelihood(take: Take, view: int, image: Image, landmarks: Points | None = None) -> Floats | None:
     """The network's mask of the person at `landmarks`, or else of the largest that it finds; None if it sees none."""
     if landmarks is None:
-        detection = max(detections_in(_detector(), image, 0), key=lambda each: each.crop.width, default=None)
+        detection = max(
+            detections_in(bundled_detector(), Frame(0, image), 0), key=lambda each: each.crop.width, default=None
+        )
     else:
         crop = crop_around(landmarks, take.cameras[view])
-        detection = _detector().locate(image, crop) if crop else None
+        detection = bundled_detector().locate(Frame(0, image), crop) if crop else None
     return detection.likelihood(take.clips[view].size) if detection else None
 
 
@@ -43,13 +43,13 @@ def find_performer(take: Take, images: Sequence[Image]) -> TriangulatedPose | No
     """The most central person in one moment's images."""
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
         people = search(
-            MultiViewDetector(take.cameras, _detector(), pool), [Frame(0, image) for image in images], 0
+            MultiViewDetector(take.cameras, bundled_detector(), pool), [Frame(0, image) for image in images], 0
         ).people
-    return min(people, key=lambda person: off_centre(person, take.cameras), default=None)
+    return min(people, key=off_centre, default=None)
 
 
 def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Background]:
-    """Each of `people` is (frames, 33, 3), NaN where they were not found. Without them, each view is searched."""
+    """The empty rooms. `people` are keypoints by frame, NaN where absent; without them, each view is searched."""
 
     def estimate(view: int) -> Background:
         clip = take.clips[view]

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count, islice, repeat
 from pathlib import Path
@@ -35,6 +35,7 @@ class Frame:
 
 
 Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
+Stream = AbstractContextManager[tuple[Iterator[Views], Executor]]  # a pass over the footage, as `streaming` opens it
 
 
 def times_of(views: Views) -> list[float]:

@@ -22,6 +22,7 @@ from ...base.files import read_text, relative, replacing, write_text
 from ...base.hashing import fingerprint
 from ...model.take_format import VERSION
 from . import ledger
+from .log_file import LOG_FILE, is_own_log
 
 TAKE_FILE, REPORT_FILE, ARRAYS, CAPTURES = "take.json", "report.json", "arrays", "captures"
 BODY_FILES = ("body.npz", "measurements.csv", "arms.csv")
@@ -188,7 +189,9 @@ def _rebased(index: Index, source: Path, target: Path) -> Index:
         return relative(Path(os.path.normpath(source / path)), target)
 
     settings = index["settings"]
-    outside = [name for name in ("plates", "body") if settings.get(name) and settings[name] not in BODY_FILES]
+    outside = [
+        name for name in ("plates", "body", "keypoints") if settings.get(name) and settings[name] not in BODY_FILES
+    ]
     settings = settings | {name: rebase(settings[name]) for name in outside}
     clips = [clip | {"path": rebase(clip["path"])} for clip in index["clips"]]
     return {name: value for name, value in index.items() if name != "projects"} | {"clips": clips, "settings": settings}
@@ -202,6 +205,8 @@ def remove_take(folder: Path) -> None:
         _delete(path)
     if not ledger.remove_stale(folder, (REPORT_FILE, *BODY_FILES)):
         _delete(folder / ledger.LEDGER_FILE)
+    if is_own_log(folder / LOG_FILE):
+        _delete(folder / LOG_FILE)
     for each in (folder / ARRAYS, folder / CAPTURES, folder):
         with suppress(OSError):
             each.rmdir()

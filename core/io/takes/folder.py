@@ -108,7 +108,7 @@ class TakeFolder:
             for index in archive.indexes(self.path).values():
                 is_theirs = not archive.has_digests(index) and [Path(c["path"]).name for c in index["clips"]] == names
                 if is_theirs and (seen := TakeFolder(self.path, capture=index).load_evidence("keypoints")):
-                    judged = judged_by_detections(take.corrected_on, Keypoints(**seen), take.clips, people)
+                    judged = judged_by_detections(take.corrected_on, Keypoints.from_arrays(seen), take.clips, people)
                     return relinked_take(replace(take, corrected_on=judged))
         return relinked_take(take)
 

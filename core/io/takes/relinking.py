@@ -9,7 +9,8 @@ from ...base.arrays import length
 from ...base.errors import listing
 from ...model.clip import Clip
 from ...model.corrections import EVERY_VIEW, Correction
-from ...model.keypoints import LIMB_JOINTS, Keypoints
+from ...model.keypoint_sets import LIMB_JOINTS
+from ...model.keypoints import Keypoints
 from ...model.take import Take
 
 OTHER_FOOTAGE = "other"  # in place of the digest of a clip that proved not to be the one of its name

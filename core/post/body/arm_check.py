@@ -15,7 +15,7 @@ from ...evidence.placed import PlacedSites
 from ...evidence.silhouettes.masks import Background
 from ...evidence.silhouettes.source import likelihood, whole_mask
 from ...io.footage.frames import frames_at
-from ...model import keypoints
+from ...model.keypoint_sets import BODY, INDEX
 from ...model.motion import Motion
 from ...model.take import Take
 from ...solve.anatomy import landmark_sites
@@ -96,7 +96,7 @@ def _posed_on(model: Model, arms: Floats, fps: float) -> Motion:
     """The rest of the body keeps its T-pose."""
     skeleton, frames = model.body.skeleton, len(arms)
     sites, state = landmark_sites(skeleton), model.state[np.zeros(frames, int)]
-    targets, sigma = paths(skeleton, state, sites), np.full((frames, keypoints.COUNT), 0.002)
+    targets, sigma = paths(skeleton, state, sites), np.full((frames, len(BODY)), 0.002)
     for name, arm in zip(SIDES, arms.swapaxes(0, 1), strict=True):
         known = np.isfinite(arm[:, 0, 0])
         if not known.any():
@@ -104,7 +104,7 @@ def _posed_on(model: Model, arms: Floats, fps: float) -> Motion:
         shoulder, elbow, wrist, tip = fill_gaps(arm, known).swapaxes(0, 1)
         hand = dict.fromkeys(("index", "pinky", "thumb"), wrist + 0.09 * unit(tip - wrist))
         for part, place in ({"shoulder": shoulder, "elbow": elbow, "wrist": wrist} | hand).items():
-            mark = keypoints.INDEX[f"{name}_{part}"]
+            mark = INDEX[f"{name}_{part}"]
             targets[:, mark, [0, 2]] = place
             sigma[:, mark] = np.where(known, 0.02 if part in hand else 0.005, 0.1)
     fit = Fit(skeleton, state, fps, np.ones(frames, bool))

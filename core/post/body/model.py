@@ -8,8 +8,8 @@ import numpy as np
 
 from ...base.arrays import Floats, Mask, Matrices, Points, length, transform, transposed
 from ...io.measured_body import MOST_RAISED, MeasuredBody, elevations
-from ...model import keypoints
 from ...model.joints import INDEX
+from ...model.keypoint_sets import BODY
 from ...model.motion import Motion
 from ...model.skeleton import Skeleton
 from ...solve.anatomy import rest_landmarks
@@ -21,7 +21,7 @@ from .sections import BELOW_ARMS, Tube, fit_sections
 from .stance import Stance
 from .surface import Surface, join, near_shoulders, skin_weights
 from .texture import blend_texture
-from .views import SIDE, UprightView
+from .views import VIEW_SIDE, UprightView
 
 
 @dataclass(frozen=True)
@@ -86,17 +86,17 @@ def posed(body: MeasuredBody, motion: Motion, frame: int) -> Points:
 
 def overlap(view: UprightView, vertices: Points, triangles: Floats) -> float:
     """Intersection over union, of a mesh's silhouette and the view's."""
-    image, fine = np.zeros((2 * SIDE, 2 * SIDE), np.uint8), 2 * view.project(vertices) + 0.5
+    image, fine = np.zeros((2 * VIEW_SIDE, 2 * VIEW_SIDE), np.uint8), 2 * view.project(vertices) + 0.5
     for triangle in np.round(16 * fine).astype(np.int32)[triangles]:  # twice as fine, for a drawn edge is a pixel wide
         cv2.fillConvexPoly(image, triangle, (255,), cv2.LINE_8, 4)
-    ours: Mask = cv2.resize(image, (SIDE, SIDE), interpolation=cv2.INTER_AREA) > 160
+    ours: Mask = cv2.resize(image, (VIEW_SIDE, VIEW_SIDE), interpolation=cv2.INTER_AREA) > 160
     return float((ours & (view.share > 0.5)).sum() / (ours | (view.share > 0.5)).sum())
 
 
 def _landmarks(stance: Stance, anatomy: Anatomy, tubes: list[Tube]) -> dict[str, Points]:
     """The limbs' joints, and enough of the head, hands and feet to size and turn them."""
     marks, size = dict(anatomy.joints), stance.height / 1.75
-    rest: Mapping[str, Points] = dict(zip(keypoints.NAMES, rest_landmarks(Skeleton()), strict=True))
+    rest: Mapping[str, Points] = dict(zip(BODY.names, rest_landmarks(Skeleton()), strict=True))
     ears = tubes[0].centres[np.abs(tubes[0].centres[:, 2] - stance.height + 0.125 * size).argmin()]
     for (name, side), leg in zip(SIDES.items(), tubes[3:], strict=True):
         wrist, ankle = marks[f"{name}_wrist"], marks[f"{name}_ankle"]

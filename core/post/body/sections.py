@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ...base.arrays import Floats, Mask, Points, dot, fill_gaps, length, runs, unit
 from .joints import SIDES, Anatomy, leg_section
 from .stance import Stance
-from .views import SIDE, VIEW_PIXEL, Plane, UprightView, lookup, signed_distances
+from .views import VIEW_PIXEL, VIEW_SIDE, Plane, UprightView, lookup, signed_distances
 
 RING_CONTROLS = 8  # control points of a ring; few enough that two outlines and the stiffness fix them
 TRUNK_SIDES = 40  # vertices round a ring of the trunk; surface.py joins the tubes, and depends on this and the next
@@ -137,7 +137,7 @@ def _arm(stance: Stance, anatomy: Anatomy, name: str) -> Tube:
 
 def drawn(view: UprightView, tubes: list[Tube]) -> Mask:
     """The tubes' silhouette."""
-    image = np.zeros((SIDE, SIDE), np.uint8)
+    image = np.zeros((VIEW_SIDE, VIEW_SIDE), np.uint8)
     trunk = tubes[0].points
     for tube in tubes:
         rings = np.round(16 * view.project(tube.points)).astype(np.int32)

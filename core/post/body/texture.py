@@ -6,7 +6,7 @@ import numpy as np
 from ...base.arrays import Floats, Image, Points, dot, fill_gaps, unit
 from .sections import outward_normals
 from .surface import Surface
-from .views import SIDE, UprightView, lookup
+from .views import VIEW_SIDE, UprightView, lookup
 
 TEXTURE_SIDE = 1024  # pixels; it trades detail against the size of the saved body
 DEPTH_CELL = 3  # pixels of a view, each way, that share one entry of the depth buffer
@@ -43,12 +43,12 @@ def _texels(grid: Points, tile: Floats) -> tuple[tuple[slice, slice], Points, Po
 
 
 def _cells(view: UprightView, points: Points) -> tuple[Floats, Floats]:
-    x, y = np.moveaxis((view.project(points).clip(0, SIDE - 1) // DEPTH_CELL).astype(int), -1, 0)
-    return y * SIDE + x, view.camera.to_camera(points)[..., 2]
+    x, y = np.moveaxis((view.project(points).clip(0, VIEW_SIDE - 1) // DEPTH_CELL).astype(int), -1, 0)
+    return y * VIEW_SIDE + x, view.camera.to_camera(points)[..., 2]
 
 
 def _nearest_depths(view: UprightView, points: Points) -> Floats:
-    nearest = np.full(SIDE * SIDE // DEPTH_CELL + SIDE, np.inf)
+    nearest = np.full(VIEW_SIDE * VIEW_SIDE // DEPTH_CELL + VIEW_SIDE, np.inf)
     np.minimum.at(nearest, *_cells(view, points))
     return nearest
 

@@ -15,7 +15,7 @@ from ...calibration.world import Similarity
 from ...model.camera import Camera
 
 VIEW_PIXEL = 0.0025  # metres at the performer that a pixel of an upright view covers
-SIDE = 1100  # pixels across an upright view, which leave room for a tall person's span
+VIEW_SIDE = 1100  # pixels across an upright view, which leave room for a tall person's span
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,13 @@ class UprightView:
         rotation, focal, middle = (
             np.array([right, down, forward]),
             length(target - camera.centre) / VIEW_PIXEL,
-            (SIDE - 1) / 2,
+            (VIEW_SIDE - 1) / 2,
         )
         matrix = np.array([[focal, 0, middle], [0, focal, middle], [0, 0, 1]])
-        pinhole = Camera(camera.name, (SIDE, SIDE), matrix, np.zeros(5), rotation, -rotation @ camera.centre)
-        coarse = (np.stack(np.meshgrid(*(np.arange(SIDE // 10),) * 2), axis=-1) + 0.5) * 10 - 0.5
+        pinhole = Camera(camera.name, (VIEW_SIDE, VIEW_SIDE), matrix, np.zeros(5), rotation, -rotation @ camera.centre)
+        coarse = (np.stack(np.meshgrid(*(np.arange(VIEW_SIDE // 10),) * 2), axis=-1) + 0.5) * 10 - 0.5
         sparse = camera.project(camera.centre + pinhole.rays(coarse)).astype(np.float32)
-        sources = cv2.resize(sparse, (SIDE, SIDE), interpolation=cv2.INTER_LINEAR)
+        sources = cv2.resize(sparse, (VIEW_SIDE, VIEW_SIDE), interpolation=cv2.INTER_LINEAR)
         straight = (cv2.remap(each, sources, None, cv2.INTER_LINEAR) for each in (image, mask.astype(np.float32)))  # type: ignore[call-overload]
         return cls(name, pinhole, *straight)
 
@@ -82,7 +82,7 @@ class UprightView:
     def project(self, points: Points) -> Pixels:
         """The pixels at which the view shows these points."""
         local = self.camera.to_camera(points)
-        return local[..., :2] / local[..., 2:] * self.camera.focal + (SIDE - 1) / 2
+        return local[..., :2] / local[..., 2:] * self.camera.focal + (VIEW_SIDE - 1) / 2
 
     def on(self, plane: Plane) -> Mask:
         """The silhouette as it falls on a plane."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.arrays import Floats, dot, unit
-from ...model.camera import Camera
+from ...model.camera import Camera, centres_at
 from ...model.keypoints import Keypoints
 from ...model.limbs import CHAIN_KEYPOINTS, ENDS, limbs_of, vectors_of
 from ...model.motion import Motion
@@ -21,7 +21,8 @@ def performed_of(motion: Motion, keypoints: Keypoints | None, cameras: Sequence[
         rows = np.arange(len(limbs)).clip(0, len(keypoints.found) - 1)
         confidence = between_looks(keypoints.confidence[..., CHAIN_KEYPOINTS], stride)[rows]
     views, vectors = confidence.any(axis=2), vectors_of(limbs)
-    eyes = np.array([camera.centre for camera in cameras])[views.argmax(axis=1)]
+    frames = np.arange(len(limbs))
+    eyes = centres_at(cameras, frames / motion.fps)[frames, views.argmax(axis=1)]
     sights = unit(ENDS.mean(axis=0) @ limbs - eyes[:, None]) * (views.sum(axis=1) == 1)[:, None, None]
     weights = np.where(ENDS.any(axis=0), confidence.max(axis=1)[:, None], 1).min(axis=2)
     directions = unit(vectors)

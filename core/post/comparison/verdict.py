@@ -80,7 +80,7 @@ def summary(ranked: list[dict[str, Any]], paces: list[dict[str, Any]], is_alone:
         yield f"Frames {each['first']}-{each['last']} go at {each['pace']:.0%} of the reference's pace."
 
 
-def doubts(performed: Performed, found: Registration, clips: str) -> Iterator[str]:
+def bone_warnings(performed: Performed, found: Registration, clips: str) -> Iterator[str]:
     """Warnings about bones that were hidden, or whose depth one camera leaves uncertain."""
     seen, apart = (
         each[:, : len(NAMES)] for each in (performed.seen, angle_between(performed.directions, found.directions))

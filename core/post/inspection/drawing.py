@@ -7,7 +7,7 @@ import numpy as np
 from ...base.arrays import Floats, Mask, Pixels
 from ...model.inspected import BONE_ENDS
 
-WORST = 0.1  # metres at the top of the colour scale
+WORST_ERROR = 0.1  # metres at the top of the colour scale
 # Lightness rises with the error all the way, so the scale reads in any kind of colour vision, and in grey.
 _SCALE = np.array([(0.13, 0.27, 0.80), (0.55, 0.33, 0.80), (0.93, 0.47, 0.42), (1.0, 0.71, 0.2), (1.0, 0.98, 0.35)])
 UNSEEN = np.array([0.62, 0.62, 0.62, 1.0])  # RGBA of what no camera saw
@@ -32,7 +32,7 @@ class Strokes:
 
 def colours_of(errors: Floats) -> Floats:
     """The RGBA colour of each error in metres. NaN, for a joint that no camera saw, is grey."""
-    stops = np.linspace(0, WORST, len(_SCALE))
+    stops = np.linspace(0, WORST_ERROR, len(_SCALE))
     channels = [np.interp(errors, stops, channel) for channel in (*_SCALE.T, np.ones(len(stops)))]
     return np.where(np.isnan(errors)[..., None], UNSEEN, np.stack(channels, axis=-1))
 
@@ -68,12 +68,12 @@ def legend(
     corner: Pixels,
     width: float,
     height: float,
-    middle: str = f"{500 * WORST:.0f}",
-    top: str = f"{1000 * WORST:.0f}+ mm",
+    middle: str = f"{500 * WORST_ERROR:.0f}",
+    top: str = f"{1000 * WORST_ERROR:.0f}+ mm",
 ) -> tuple[list[Strokes], list[tuple[float, str]]]:
     """The scale as a bar to the right of `corner`, and each label with its x."""
-    errors = np.linspace(0, WORST, len(_SCALE))
-    bar = polyline(corner + np.outer(errors / WORST, [width, 0]), colours_of(errors), height)
+    errors = np.linspace(0, WORST_ERROR, len(_SCALE))
+    bar = polyline(corner + np.outer(errors / WORST_ERROR, [width, 0]), colours_of(errors), height)
     dashes = (corner + np.outer(np.linspace(1.3, 1.55, 6), [width, 0])).reshape(-1, 2, 2)
     labels = [(0, "0"), (0.5, middle), (1, top), (1.43, "unseen")]
     strokes = [*bar.outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
@@ -89,7 +89,7 @@ def strip(worst: Floats, unseen: Mask, edges: Floats, base: float, height: float
     errors, hidden = np.fmax.reduceat(worst[:stop], starts), np.logical_or.reduceat(unseen[:stop], starts)
     ends = np.empty((len(columns), 2, 2))
     ends[..., 0], ends[:, 0, 1] = columns[:, None] + 0.5, base
-    ends[:, 1, 1] = base + height * np.nan_to_num(errors / WORST).clip(0.08, 1)
+    ends[:, 1, 1] = base + height * np.nan_to_num(errors / WORST_ERROR).clip(0.08, 1)
     hatch = ends[hidden & ((columns % 3 == 0) | ~np.roll(hidden, 1))]
     hatch[:, 1, 1] = base + height
     return [Strokes(ends, colours_of(errors)[:, None], 1.5), Strokes(hatch, UNSEEN, 1)]

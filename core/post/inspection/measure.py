@@ -9,16 +9,15 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, length
 from ...evidence.keypoints.term import pixels_on_clock
-from ...model.camera import Camera
+from ...model.camera import Camera, cameras_at, poses_at
 from ...model.error_table import ErrorTable
 from ...model.inspected import LANDMARKS
-from ...model.keypoints import Keypoints
+from ...model.keypoints import CLEARLY_SEEN, Keypoints
 from ...model.motion import Motion, to_matrices
 from ...solve.anatomy import landmark_sites
 from ...solve.dofs import BONES
 from ...solve.triangulation import Rays
 
-CLEAR = 0.5  # the network's confidence above which it saw a landmark, and did not guess it
 NOISE = 0.012  # metres that even a ray which meets the joint may be off
 FARTHEST = 0.3  # metres; a ray that misses by more is just wrong
 UNBOUND = 0.2  # metres that a joint may be off along a line that no ray crosses
@@ -26,25 +25,26 @@ ONE_VIEW = 0.06  # metres: the least error of a joint whose depth rests on its b
 STEADY = 0.06  # seconds; the solver spreads a bad frame over about this long
 
 
-def measure(
-    keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int, doubt: Floats | None = None
-) -> ErrorTable:
-    """Keypoints that are only a filter's pose agree with it whatever it is, so they come with its own `doubt`."""
-    sites = landmark_sites(motion.skeleton)
+def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> ErrorTable:
+    """The errors of a motion. A tracker's own pose agrees with it whatever it is, so that brings its uncertainty."""
+    sites, times = landmark_sites(motion.skeleton, keypoints.keypoint_set), np.arange(len(motion.root)) / motion.fps
+    rotations, cameras = poses_at(cameras, times)[0], cameras_at(cameras, times[:, None])
     turns, heads = motion.skeleton.pose(motion.root, to_matrices(motion.quaternions[:, BONES]), BONES)
     bones, offsets = sites.bones[LANDMARKS], sites.offsets[LANDMARKS]
     positions = heads[:, bones] + np.einsum("fjab,jb->fja", turns[:, bones], offsets)
     pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, LANDMARKS] for view in range(len(cameras))])
     weights = between_looks(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
     rays = Rays.through(cameras, pixels, weights)
-    misses, seen = rays.distances(positions), weights > CLEAR
-    errors = np.maximum(_errors(rays, misses), 0 if doubt is None else doubt[:, LANDMARKS])
+    misses, seen = rays.distances(positions), weights > CLEARLY_SEEN
+    errors = np.maximum(
+        _errors(rays, misses), 0 if keypoints.uncertainty is None else keypoints.uncertainty[:, LANDMARKS]
+    )
     errors = gaussian_filter1d(errors, STEADY * motion.fps, axis=0, mode="nearest")
     errors = np.choose(seen.sum(axis=0).clip(0, 2), [np.nan, np.maximum(errors, ONE_VIEW), errors])
     in_image = np.array(
         [length(camera.project(positions) - each) for camera, each in zip(cameras, pixels, strict=True)]
     )
-    local = np.einsum("cab,cfjb->cfja", np.array([camera.rotation for camera in cameras]), rays.directions)
+    local = np.einsum("fcab,cfjb->cfja", rotations, rays.directions)
 
     def by_frame(values: Floats) -> Floats:
         shown = (weights > 0).reshape(*weights.shape, *[1] * (values.ndim - 3))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import binary_closing
 
 from ...base.arrays import Mask, runs, unit
+from ...model.camera import cameras_at
 from ...model.error_table import ErrorTable
 from ...model.inspected import INDEX, JOINTS, LIMBS
 from ...model.take import Take
@@ -57,8 +58,9 @@ def _problem(table: ErrorTable, take: Take, joint: int, start: int, stop: int) -
     frame = start + int(worst[len(worst) // 2])
     seen, place = table.seen[frame, joint], table.positions[frame, joint].astype(float)
     misses = np.nan_to_num(table.misses[frame, joint])
-    shows = np.array([camera.sees(place) for camera in take.cameras])
-    sights = unit(np.array([place - camera.centre for camera in take.cameras]))
+    cameras = cameras_at(take.cameras, frame / take.fps)
+    shows = np.array([camera.sees(place) for camera in cameras])
+    sights = unit(np.array([place - camera.centre for camera in cameras]))
     if seen.sum() < 2:  # depth is what is uncertain, and that shows from the side
         cause = "seen by one camera" if seen.any() else "seen by no camera"
         merit = 2 - np.abs(sights @ sights[seen].sum(axis=0)) + 0.1 * np.isfinite(table.misses[frame, joint])

@@ -48,7 +48,10 @@ def write_video(take: Take, table: ErrorTable, path: Path, progress: Progress) -
 
 def _picture(take: Take, table: ErrorTable, frame: int, views: Sequence[Frame | None], footer: Image) -> Image:
     size = np.array(tile_size(len(take.clips), take.clips[0].size))
-    tiles = [_tile(shown, take.cameras[view], table, frame, view, size) for view, shown in enumerate(views)]
+    tiles = [
+        _tile(shown, take.cameras[view].at(frame / take.fps), table, frame, view, size)
+        for view, shown in enumerate(views)
+    ]
     for tile, clip in zip(tiles, take.clips, strict=True):
         _write(tile, clip.name, (10, 24))
     image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(table) * (MOSAIC_WIDTH - 560))

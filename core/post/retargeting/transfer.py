@@ -18,7 +18,7 @@ from .planting import ground, plant
 from .posture import Posture, anatomical_parents
 
 MOST_SMOOTHING = 0.1  # seconds: the Gaussian's deviation at a smoothing of 1
-GIRTH = 0.1  # leg lengths from a joint to its skin, which key reduction must also keep within its tolerance
+SKIN_REACH = 0.1  # leg lengths from a joint to its skin, which key reduction must also keep within its tolerance
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def transfer(performance: Performance, figure: Figure, modes: list[str], fps: fl
     unit_length = figure.leg / armature.scale
     curves = {bone: BoneCurves.of(bases[bone], modes[bone], unit_length) for bone in sorted(bases)}
     if options.tolerance:
-        reduce_keys(armature, curves, options.tolerance, GIRTH * figure.leg)
+        reduce_keys(armature, curves, options.tolerance, SKIN_REACH * figure.leg)
     switches = controls.settings if controls else {}
     return Transfer(curves, switches, travel @ figure.armature.stretch.T if on_object else None, warnings)
 

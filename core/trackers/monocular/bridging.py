@@ -1,7 +1,6 @@
 """Carrying a take of several cameras through the spans in which only one of them sees the performer."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from ...evidence.keypoints.single_view import is_in_view, track_of
 from ...io.footage.frames import Frame, frames_at
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
-from ...model.keypoints import HIPS, Keypoints, both, middle
+from ...model.keypoint_sets import HIPS, both, middle
+from ...model.keypoints import Keypoints
 from ...model.take import Take
-from ...solve.anatomy import measure
+from ...solve.anatomy import skeleton_of
 from .floor import Floor
 from .standing import MonocularView, stand
 
@@ -26,7 +26,7 @@ FADING = 1.0  # seconds for which the distance that several cameras measured sti
 
 def bridged(take: Take, keypoints: Keypoints, detector: Detector) -> Keypoints:
     """From each end of a gap, whichever camera holds on to the performer for longest."""
-    result = replace(keypoints, **{name: each.copy() for name, each in vars(keypoints).items()})
+    result = keypoints.copy()
     fewest = max(SHORTEST * take.fps / take.stride, 3)
     for start, stop in runs(~keypoints.found):
         for edge, way in ((start - 1, take.stride), (stop, -take.stride)):
@@ -54,7 +54,7 @@ def _held(
     """There is no search, since one view could not tell whom it had found."""
     crop = crop_around(keypoints.points[frames[0]], take.cameras[view])
     for at, frame in zip(frames, _frames(take.clips[view], frames / take.fps), strict=True):
-        detection = detector.locate(frame.image, crop) if frame and crop else None
+        detection = detector.locate(frame, crop) if frame and crop else None
         if not (detection and crop and (at != frames[0] or overlap(detection.crop, crop))):
             return
         if not is_in_view(detection, take.clips[view]):
@@ -72,8 +72,10 @@ def _floor(known: Keypoints) -> Floor:
 
 def _fill(result: Keypoints, take: Take, known: Keypoints, view: int, held: list[tuple[int, Detection]]) -> None:
     frames, camera = np.array([frame for frame, _ in held]), take.cameras[view]
-    view_track = track_of([((frame - frames[0]) / take.fps, detection) for frame, detection in held])
-    skeleton = measure(known.points[known.found], known.well_seen[known.found])
+    view_track = track_of(
+        [((frame - frames[0]) / take.fps, detection) for frame, detection in held], known.keypoint_set
+    )
+    skeleton = skeleton_of(known)
     seen, fit, _ = stand(
         MonocularView(view_track, camera, skeleton, np.ptp(frames) + 1, take.fps), _floor(known), False, lambda _: None
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Points, angle_between, dot, length, unit
 from ...base.viterbi import cheapest_path
-from ...model.keypoints import INDEX
+from ...model.keypoint_sets import INDEX
 from ...solve.sampling import USUAL_RATE
 from .tilts import CHEST, PELVIS, TORSO, links_of
 

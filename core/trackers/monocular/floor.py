@@ -6,9 +6,10 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.optimize import least_squares
 
-from ...base.arrays import Floats, Mask, Points, length, unit
+from ...base.arrays import Floats, Mask, Points, frame_along, length, unit
 from ...calibration.footfalls import low_and_still, speed_of
 from ...calibration.up import SOLES, TRIPOD, TRIPOD_SPREAD, balance_of
+from ...calibration.world import Similarity
 from ...model.camera import Camera
 from ...model.joints import INDEX
 from ...solve.kinematics import Pose, Sites
@@ -99,3 +100,10 @@ class OnTheFloor:
         return PointResiduals(
             (jacobians * heights)[..., None, None], self.sites.bones, [points], [derivative], 1, soft_l1
         )
+
+
+def world_of(camera: Camera, floor: Floor, start: Floats) -> Similarity:
+    """The origin is under `start`, and the camera looks along +Y, so Blender's front view is the footage's."""
+    ahead = start - camera.centre
+    turn = frame_along(ahead - (ahead @ floor.up) * floor.up, unit(np.cross(ahead, floor.up))).T
+    return Similarity(turn, 1.0, -turn @ (start - floor.height(start) * floor.up))

@@ -2,13 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from ...base.arrays import Image, length
+from ...base.arrays import length
 from ...evidence.detectors.crops import Crop
 from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.search import detections_in, overlap
@@ -25,51 +23,12 @@ from ...evidence.keypoints.single_view import (
 from ...io.footage.frames import Frame
 from ...io.footage.rewinding import Reread
 from ...model.clip import Clip
-from ...model.keypoints import LIMB_JOINTS, MIRROR, SWAP_GROUPS, SingleViewTrack
+from ...model.keypoint_sets import LIMB_JOINTS
+from ...model.keypoints import SingleViewTrack
 
-DISPUTED = 0.04  # of the crop's width: two looks that differ by this much are believed half as far
 ON_STAGE = 0.4  # of the way from the middle to the side; who has been nearer than this is the performer
 FLESH = 0.04  # of a crop's width: about 0.1 m, by which a body reaches beyond its landmarks
 STRIDE, STRIDES_A_SECOND = 0.3, 1.5  # crop widths that somebody lost may have moved
-
-
-@dataclass(frozen=True)
-class FlipAveraged:
-    """The network errs differently on a picture's mirror image, so the mean of both is better, most of all in depth."""
-
-    detector: Detector
-    pool: Executor
-
-    def detect(self, image: Image, region: Crop) -> list[Crop]:
-        return self.detector.detect(image, region)
-
-    def locate(self, image: Image, crop: Crop) -> Detection | None:
-        other = self.pool.submit(self._mirrored, image, crop)
-        plain, mirrored = self.detector.locate(image, crop), other.result()
-        return _mean(plain, mirrored) if plain and mirrored else plain or mirrored
-
-    def _mirrored(self, image: Image, crop: Crop) -> Detection | None:
-        across, flip = np.array([image.shape[1] - 1, 0]), np.array([-1, 1])
-
-        def flipped(each: Crop) -> Crop:
-            return Crop(across + flip * each.centre, flip * each.up, each.width)
-
-        found = self.detector.locate(cv2.flip(image, 1), flipped(crop))
-        if found is None:
-            return None
-        pixels, shape = across + flip * found.pixels[MIRROR], found.shape[MIRROR] * [-1, 1, 1]
-        return Detection(pixels, found.visibility[MIRROR], flipped(found.crop), shape)
-
-
-def _mean(one: Detection, other: Detection) -> Detection:
-    order = np.arange(len(MIRROR))
-    for group in SWAP_GROUPS[1:]:
-        straight, crossed = (length(one.pixels[group] - other.pixels[each]).sum() for each in (group, MIRROR[group]))
-        order[group] = MIRROR[group] if crossed < straight / 2 else group
-    dispute = length(one.pixels - other.pixels[order]) / (DISPUTED * one.crop.width)
-    visibility = (one.visibility + other.visibility[order]) / 2 / (1 + dispute**2)
-    pixels, shape = (one.pixels + other.pixels[order]) / 2, (one.shape + other.shape[order]) / 2
-    return replace(one, pixels=pixels, visibility=visibility, shape=shape)
 
 
 class SingleViewFollower:
@@ -86,7 +45,7 @@ class SingleViewFollower:
     def follow(self, frames: Iterable[Frame | None]) -> SingleViewTrack:
         crop: Crop | None = None
         for frame in filter(None, frames):
-            detection = self._follower.locate(frame.image, crop) if crop else None
+            detection = self._follower.locate(frame, crop) if crop else None
             if (crop and not detection) or (frame.time >= self._next_search and not (detection and self._is_cast)):
                 detection = self._search(frame, detection)
             if detection:
@@ -95,14 +54,14 @@ class SingleViewFollower:
                 self._is_cast |= bool(abs(2 * detection.crop.centre[0] / self._clip.size[0] - 1) < ON_STAGE)
             crop = detection.crop if detection else None
             self._looked.append(frame.time)
-        return track_of(self._found)
+        return track_of(self._found, self._follower.keypoint_set)
 
     def _backtrack(self, detection: Detection) -> None:
         missed = self._looked[bisect_right(self._looked, self._found[-1][0]) if self._found else 0 :]
         self._found += backtracked(self._clip, self._follower, detection, self._reread(np.array(missed[::-1])))
 
     def _search(self, frame: Frame, current: Detection | None) -> Detection | None:
-        people = detections_in(self._finder, frame.image, self._attempts)
+        people = detections_in(self._finder, frame, self._attempts)
         crops = [each.crop for each in people]
         ranked = sorted(people, key=lambda each: -prominence(each, self._clip))
         self.others_seen |= any(
@@ -115,7 +74,7 @@ class SingleViewFollower:
             is_rival = prominence(best, self._clip) > RIVAL_MARGIN * prominence(current, self._clip)
             best = best if is_rival and not overlap(best.crop, current.crop) else None
             self._found = [] if best else self._found  # they were a bystander
-        chosen = (self._follower.locate(frame.image, best.crop) if best else None) or current
+        chosen = (self._follower.locate(frame, best.crop) if best else None) or current
         if chosen:
             self._bystanders = [each for each in crops if not _is_near(each, chosen.crop, STRIDE)]
         self._attempts = 0 if chosen else self._attempts + 1

@@ -6,7 +6,8 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ...base.arrays import Floats, Points, dot, length, unit
 from ...model.camera import Camera
 from ...model.joints import PARTS
-from ...model.keypoints import HIPS, LIMB_JOINTS, SingleViewTrack, middle
+from ...model.keypoint_sets import HIPS, LIMB_JOINTS, middle
+from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...solve.anatomy import height_of
 from .tilts import LINKS, TORSO, lengths_of, links_of, middles_of

@@ -13,7 +13,8 @@ from ...evidence.keypoints.fusion import HIDDEN_CONFIDENCE
 from ...evidence.keypoints.term import KeypointTerm
 from ...model.camera import Camera
 from ...model.joints import JOINTS
-from ...model.keypoints import INDEX, Keypoints, SingleViewTrack
+from ...model.keypoint_sets import INDEX
+from ...model.keypoints import Keypoints, SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...solve.anatomy import landmark_sites
 from ...solve.fit import Fit
@@ -55,15 +56,27 @@ class MonocularView:
     def keypoints(self, points: Points) -> Keypoints:
         view_track, times = self.view_track, np.arange(self.frames) / self.fps
         times[self.rows] = view_track.times
-        confidence = np.maximum(view_track.visibility, HIDDEN_CONFIDENCE / 2) * self.camera.contains(view_track.pixels)
+        confidence = (
+            np.maximum(view_track.visibility, HIDDEN_CONFIDENCE / 2)
+            * (view_track.visibility > 0)
+            * self.camera.contains(view_track.pixels)
+        )
         pixels, confidence = (
             self.spread(each.astype(np.float32), 0)[:, None] for each in (view_track.pixels, confidence)
         )
         unset = np.zeros((self.frames, 1), bool)
-        return Keypoints(pixels, confidence, times[:, None], self.spread(points, np.nan), unset, unset[:, 0].copy())
+        return Keypoints(
+            pixels,
+            confidence,
+            times[:, None],
+            self.spread(points, np.nan),
+            unset,
+            unset[:, 0].copy(),
+            view_track.keypoint_set,
+        )
 
     def landmarks(self, fit: Fit) -> Points:
-        return paths(self.skeleton, fit.state[self.rows], landmark_sites(self.skeleton))
+        return paths(self.skeleton, fit.state[self.rows], landmark_sites(self.skeleton, self.view_track.keypoint_set))
 
 
 def mistrust(tilts: Floats, priors: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Floats, Points, dot, length, unit
-from ...model.keypoints import COUNT, INDEX
+from ...model.keypoint_sets import BODY, INDEX
 from ...model.skeleton import Skeleton
 from ...solve.anatomy import rest_landmarks
 from ...solve.dofs import BONE
@@ -48,18 +48,18 @@ LINKS = (
 )
 LIMB_LINKS, TORSO, PELVIS, CHEST = 8, 8, 9, 10
 NOISE = np.array([link.noise for link in LINKS])
-_STARTS, _ENDS = np.zeros((2, len(LINKS), COUNT))
+_STARTS, _ENDS = np.zeros((2, len(LINKS), len(BODY)))
 for _at, _link in enumerate(LINKS):
     for _shares, _names in ((_STARTS, _link.start), (_ENDS, _link.end)):
         _shares[_at, [INDEX[name] for name in _names]] = 1 / len(_names)
 
 
 def links_of(points: Floats) -> Floats:
-    return (_ENDS - _STARTS) @ points
+    return (_ENDS - _STARTS) @ points[..., : len(BODY), :]
 
 
 def middles_of(points: Floats) -> Floats:
-    return (_ENDS + _STARTS) @ points / 2
+    return (_ENDS + _STARTS) @ points[..., : len(BODY), :] / 2
 
 
 def lengths_of(skeleton: Skeleton) -> Floats:

@@ -1,80 +1,91 @@
 """A take of one clip: the camera, the floor and the performer's keypoints, all from the body."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
 import numpy as np
 
-from ...base.arrays import Floats, frame_along, unit
 from ...base.errors import InputError
 from ...base.hashing import fingerprint
-from ...base.progress import Schedule
 from ...calibration.footfalls import Z, is_z
 from ...calibration.network import usual_camera
 from ...calibration.up import about_guess, is_level
-from ...calibration.world import Similarity
-from ...evidence.detectors.blazepose import BlazePose
+from ...evidence.context import CaptureContext
+from ...evidence.detectors.choice import depth_detector_of
+from ...evidence.detectors.interface import Detector
 from ...io.footage.rewinding import views_backwards
-from ...model.camera import Camera
-from ...model.keypoints import HIPS, SingleViewTrack, middle
+from ...io.takes.cache import Arrays, pictures_key
+from ...model.keypoint_sets import HIPS, middle
+from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...model.take import Take
-from ...pipeline.passes import Evidence, pictures_of
 from ...solve.anatomy import USUAL_HEIGHT, height_of
 from ...solve.fit import Fit
-from .. import protocol
-from .floor import Floor
-from .following import FlipAveraged, SingleViewFollower
+from .. import units
+from ..protocol import Tracked, Tracker
+from .floor import Floor, world_of
+from .following import SingleViewFollower
 from .lifting import build_of
 from .standing import MonocularView, stand
 
-REVISION = 2  # raise it when a change makes stored sightings stale
-FEWEST_FRAMES = 3
-HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
+SINGLE_VIEW_REVISION = 3  # raise it when a change makes the tracks that earlier releases cached stale
+FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
+PLAUSIBLE_HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
 
 
-@dataclass(frozen=True)
-class Watched(SingleViewTrack):
-    frames: Floats  # (): how many the clip has
-    others_seen: Floats  # ()
+class MonocularTracker(Tracker):
+    """Works out each keypoint's depth, which the solver then keeps."""
+
+    def prepared(self, take: Take) -> Take:
+        """One view's outline cannot tell where a joint is."""
+        return replace(take, settings=replace(take.settings, silhouettes=False))
+
+    def steps(self, take: Take) -> list[str]:
+        return ["Watching", "Standing"]
+
+    def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        if take.cameras:
+            return units.from_one_view(take, skeleton, lambda take, skeleton: _stood(take, context, skeleton))
+        return _stood(take, context, skeleton)
 
 
-def from_one_clip(take: Take, evidence: Evidence, schedule: Schedule, skeleton: Skeleton | None) -> protocol.Found:
+def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
     (clip,), height = take.clips, take.settings.height
-    inputs = fingerprint(REVISION, pictures_of(clip), take.settings.quality, take.stride)
-    view_track = evidence.stored(Watched, inputs) or evidence.store(_watch(take, evidence))
+    track, frames, others_seen = _track(take, context)
     camera = take.cameras[0] if take.cameras else usual_camera(clip.name, clip.size)
-    view = MonocularView(
-        view_track,
-        camera,
-        skeleton or build_of(view_track, camera, height or USUAL_HEIGHT),
-        int(view_track.frames),
-        take.fps,
-    )
-    stood, fit, floor = stand(view, None, not take.cameras, schedule.step("Standing"))
+    view = MonocularView(track, camera, skeleton or build_of(track, camera, height or USUAL_HEIGHT), frames, take.fps)
+    stood, fit, floor = stand(view, None, not take.cameras, context.schedule.step("Standing"))
     if take.cameras and (is_z(floor.up) or (floor.is_guess and is_level(camera, Z))):
         view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
-        stood, fit, floor = stand(view, floor, False, schedule.step("Standing"))
+        stood, fit, floor = stand(view, floor, False, context.schedule.step("Standing"))
     keypoints, camera = stood.keypoints(stood.landmarks(fit)), stood.camera
-    keypoints.others_seen[:] = view_track.others_seen
+    keypoints.others_seen[:] = others_seen
     if not take.cameras:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
-    people = [protocol.Person(0, keypoints, stood.skeleton)]
     warnings = [about_guess(clip.label)] if floor.is_guess else []
-    return protocol.Found(replace(take, cameras=[camera]), people, protocol.places_of([keypoints]), warnings)
+    return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings)
 
 
-def _watch(take: Take, evidence: Evidence) -> Watched:
-    detector, counter = BlazePose(), count()
-    with evidence.streaming(take, "Watching", take.stride) as (footage, pool):
-        follower = FlipAveraged(detector, pool) if take.settings.quality == "best" else detector
-        tracker = SingleViewFollower(take.clips[0], detector, follower, partial(views_backwards, take.clips))
-        view_track = tracker.follow(views[0] for views in footage if next(counter) % take.stride == 0)
-    if len(view_track.times) < FEWEST_FRAMES:
-        raise InputError(f"Nobody was found in {take.clips[0].label}; use footage that shows the performer's body.")
-    return Watched(**vars(view_track), frames=np.array(next(counter)), others_seen=np.array(tracker.others_seen))
+def _track(take: Take, context: CaptureContext) -> tuple[SingleViewTrack, int, bool]:
+    """The performer's track, how many frames the clip has, and whether anybody else was seen."""
+    detector = depth_detector_of(take)
+    inputs = SINGLE_VIEW_REVISION, pictures_key(take.clips[0]), take.settings.quality, take.stride, detector.key
+    stored = dict(context.cache.get("watched", fingerprint(*inputs), lambda: _follow(take, context, detector)))
+    frames, others_seen = int(stored.pop("frames")), bool(stored.pop("others_seen"))
+    return SingleViewTrack(**stored, keypoint_set=detector.keypoint_set), frames, others_seen
+
+
+def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
+    counter = count()
+    with context.streaming(take, "Watching", take.stride) as (footage, pool):
+        careful = depth_detector_of(take, pool) if take.settings.quality == "best" else detector
+        follower = SingleViewFollower(take.clips[0], detector, careful, partial(views_backwards, take.clips))
+        track = follower.follow(views[0] for views in footage if next(counter) % take.stride == 0)
+    if len(track.times) < FEWEST_IN_ONE_VIEW:
+        raise InputError(f"Nobody was found in {take.labels}; use footage that shows the performer's body.")
+    return track.to_arrays() | {"frames": np.array(next(counter)), "others_seen": np.array(follower.others_seen)}
 
 
 def _on_given_floor(
@@ -83,14 +94,7 @@ def _on_given_floor(
     """A calibrated camera's height above Z = 0 says how tall the performer is."""
     level = float(np.median(stood.landmarks(fit)[..., 2].min(axis=1))) - 0.01
     scale = stood.camera.centre[2] / (stood.camera.centre[2] - level)
-    if is_sized or not HEIGHTS[0] < scale * height_of(stood.skeleton) < HEIGHTS[1]:
+    if is_sized or not PLAUSIBLE_HEIGHTS[0] < scale * height_of(stood.skeleton) < PLAUSIBLE_HEIGHTS[1]:
         return unsolved, Floor(Z, level if abs(level) > 0.1 else 0)
     skeleton = Skeleton({part: scale * size for part, size in stood.skeleton.proportions.items()})
     return replace(unsolved, skeleton=skeleton), Floor(Z, 0)
-
-
-def world_of(camera: Camera, floor: Floor, start: Floats) -> Similarity:
-    """The origin is under `start`, and the camera looks along +Y, so Blender's front view is the footage's."""
-    ahead = start - camera.centre
-    turn = frame_along(ahead - (ahead @ floor.up) * floor.up, unit(np.cross(ahead, floor.up))).T
-    return Similarity(turn, 1.0, -turn @ (start - floor.height(start) * floor.up))

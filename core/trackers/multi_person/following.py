@@ -15,7 +15,8 @@ from ...evidence.keypoints.occlusion import OcclusionAwareDetector, clear_views,
 from ...evidence.keypoints.search import PERSONAL_SPACE, confirm, search
 from ...io.footage.frames import Views, times_of
 from ...io.footage.rewinding import Backlog, Reread
-from ...model.keypoints import HIPS, LIMB_JOINTS, Keypoints, middle
+from ...model.keypoint_sets import HIPS, LIMB_JOINTS, middle
+from ...model.keypoints import Keypoints
 from ..multi_view.following import PosePredictor, keypoints_of
 from .proposals import Proposal
 
@@ -66,7 +67,14 @@ class PeopleFollower:
         for spot in self._unclaimed(frame, spots):
             if time - self._called.get(spot.number, -np.inf) >= CALL_INTERVAL:
                 self._called[spot.number] = time
-                self._admit(confirm(self._among(self._placed(frame)), views, spot.standing()), views, frame, spots)
+                self._admit(
+                    confirm(
+                        self._among(self._placed(frame)), views, spot.standing(self._multi_view.detector.keypoint_set)
+                    ),
+                    views,
+                    frame,
+                    spots,
+                )
         is_short = any(0 < time - each.follower.time < SEARCH_INTERVAL for each in self._people) or self._searches < 2
         if time - self._searched >= (SOONEST if is_short else SEARCH_INTERVAL):
             self._search(views, frame, spots)
@@ -112,7 +120,7 @@ class PeopleFollower:
 
     def _record(self, person: _Person, body: TriangulatedPose, views: Views, frame: int) -> None:
         person.bodies[frame] = body
-        person.identity.learn(body, views, self._multi_view.cameras)
+        person.identity.learn(body, views)
 
     def _unclaimed(self, frame: int, spots: Sequence[Proposal]) -> list[Proposal]:
         """Pairs the people who were seen with the spots. A lost person keeps theirs, unless it is taken."""
@@ -131,7 +139,7 @@ class PeopleFollower:
         """With those who are known wiped out, so that the detector turns to the others."""
         self._searched, self._searches = frame / self._fps, self._searches + 1
         for _ in range(MOST_PERFORMERS):
-            known, cameras = self._placed(frame), self._multi_view.cameras
+            known, cameras = self._placed(frame), self._multi_view.cameras_of(views)
             emptied = [view and wiped(view, camera, known) for view, camera in zip(views, cameras, strict=True)]
             found = search(self._among(known), views, self._searches - 1, emptied)
             self.most_views_sighted = max(self.most_views_sighted, found.sighted)
@@ -160,7 +168,7 @@ class PeopleFollower:
 
     def _stands_clear(self, body: TriangulatedPose, known: list[Points]) -> bool:
         """Two people seen from two sides also make a phantom between them, which no camera sees on its own."""
-        return bool(clear_views(body, known, self._multi_view.cameras).sum() >= 2)
+        return bool(clear_views(body, known).sum() >= 2)
 
     def _unlikeness(
         self, person: _Person, body: TriangulatedPose, views: Views, frame: int, spots: Sequence[Proposal]
@@ -184,11 +192,14 @@ class PeopleFollower:
 
     def everybody(self) -> list[Keypoints]:
         """The most prominent first: cameras are aimed at the performers, and bystanders keep to the edge."""
-        cameras, frames = self._multi_view.cameras, len(self._times)
+        keypoint_set, frames = self._multi_view.detector.keypoint_set, len(self._times)
         fewest = min(FEWEST_SECONDS * self._fps, frames / 2) / self._stride
         people = [person.bodies for person in self._people if len(person.bodies) >= fewest]
-        people.sort(key=lambda bodies: -sum((1 - off_centre(body, cameras)) ** 2 for body in bodies.values()))
-        return [keypoints_of([bodies.get(at) for at in range(frames)], self._times, self._fps) for bodies in people]
+        people.sort(key=lambda bodies: -sum((1 - off_centre(body)) ** 2 for body in bodies.values()))
+        return [
+            keypoints_of([bodies.get(at) for at in range(frames)], self._times, keypoint_set, self._fps)
+            for bodies in people
+        ]
 
 
 def _apart(ours: Points, theirs: Points) -> float:

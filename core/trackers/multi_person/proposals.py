@@ -12,16 +12,13 @@ from ...evidence.silhouettes.masks import Background
 from ...evidence.volume.capture_volume import UP, CaptureVolume
 from ...evidence.volume.foreground import Foreground, flattened, median_rooms, samples_of
 from ...io.footage.frames import Views
-from ...model.keypoints import HIPS, middle
+from ...model.keypoint_sets import HIPS, KeypointSet, middle
 from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import rest_landmarks
 from ..occupancy.multi_object import MultiObjectTracker
 
 PIXEL = 0.012  # metres on a performer
-
-
-_STANDING = rest_landmarks(Skeleton())
 
 
 @dataclass(frozen=True)
@@ -36,10 +33,11 @@ class Proposal:
     def distance(self, body: TriangulatedPose) -> float:
         return float(length(np.cross(body.hips - self.centroid, self.up)))
 
-    def standing(self) -> Points:
+    def standing(self, keypoint_set: KeypointSet) -> Points:
         """Landmarks that are good enough to place crops."""
         across = np.linalg.svd(self.up[None])[2][1]
-        figure = (_STANDING - middle(_STANDING, HIPS)) * np.clip(self.height / 1.8, 0.6, 1.15)
+        rest = rest_landmarks(Skeleton(), keypoint_set)
+        figure = (rest - middle(rest, HIPS)) * np.clip(self.height / 1.8, 0.6, 1.15)
         return self.centroid + figure @ np.array([across, np.cross(self.up, across), self.up])
 
 

@@ -8,22 +8,22 @@ import numpy as np
 
 from ...base.arrays import Floats, length
 from ...base.errors import listing
-from ...base.progress import Schedule
 from ...calibration import performer
 from ...calibration.bundle import TURN, Bundle
 from ...calibration.causes import may_be_misplayed, played_right
 from ...calibration.diagnosis import Diagnosis, diagnose
 from ...calibration.sync import motion_offsets
 from ...calibration.tracks import Track
+from ...evidence.context import CaptureContext
 from ...model.clip import Clip
 from ...model.fault import Fault
 from ...model.keypoints import Keypoints, SingleViewTrack
 from ...model.take import Take
-from ...pipeline.passes import CamerasDisagree, Evidence
 from ...solve.triangulation import Rays, triangulate
+from ..protocol import CamerasDisagree
+from .detection import track_each_view, track_keypoints
 
 MOSTLY = 0.7  # of the frames; a camera that agrees in fewer is examined on its own
-AMONG_SEVERAL = 0.35  # likewise, where people hide each other
 NOTICEABLE = 0.25  # of the time between looks; a smaller change to an offset is the network's noise
 OUT_OF_SYNC = 0.75  # frames
 LOOSE = np.radians(1.5)  # the adjustment's own doubt about a camera's direction. True errors are about twice it
@@ -69,10 +69,10 @@ def _carried_over(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
     return replace(keypoints, points=points, times=keypoints.times + after.offsets - before.offsets)
 
 
-def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
+def from_performer(take: Take, context: CaptureContext) -> Aligned:
     """Each view on its own gives rough cameras; those let the views check each other, which gives good ones."""
-    view_tracks = evidence.view_tracks(take)
-    schedule.step("Calibrating")
+    view_tracks = track_each_view(take, context)
+    context.schedule.step("Calibrating")
     performer.require_detections(view_tracks, take.clips)
     take, view_tracks, faults = played_right(take, view_tracks)
     offsets, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed"))
@@ -82,13 +82,13 @@ def from_performer(take: Take, evidence: Evidence, schedule: Schedule) -> Aligne
     )
     rough = replace(_retimed(take, bundle.offsets), cameras=bundle.cameras)
     try:
-        keypoints = evidence.keypoints(rough)
+        keypoints = track_keypoints(rough, context)
     except CamerasDisagree as error:
         labels = listing(clip.label for clip in take.clips)
         raise CamerasDisagree(
             f"No placing of cameras fits {labels}; check that they show one take, from fixed cameras."
         ) from error
-    schedule.step("Calibrating")
+    context.schedule.step("Calibrating")
     tracks = performer.keypoint_tracks(keypoints, rough.clips)
     bundle = performer.calibrate(tracks, rough.cameras, rough.offsets, rough.clips, rough=False)
     take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
@@ -106,7 +106,8 @@ def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
         )
 
 
-def _all_agree(take: Take, keypoints: Keypoints, least: float = MOSTLY) -> bool:
+def views_agree(take: Take, keypoints: Keypoints, least: float = MOSTLY) -> bool:
+    """Whether every view was used in at `least` that share of its frames."""
     looked = np.isfinite(keypoints.times[:: take.stride])
     used = keypoints.confidence[:: take.stride].any(axis=2)
     return bool((used.sum(axis=0) >= least * looked.sum(axis=0)).all())
@@ -117,72 +118,61 @@ def _started_apart(take: Take) -> bool:
     return bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > UNEQUAL
 
 
-def checked(take: Take, evidence: Evidence, schedule: Schedule) -> Aligned:
+def checked(take: Take, context: CaptureContext) -> Aligned:
     """Timing, pairing, mirroring and speed are always corrected. A camera is moved only if the settings ask for it."""
     keypoints = None
     if not _started_apart(take):
         with suppress(CamerasDisagree):
-            keypoints = evidence.keypoints(take)
-    if keypoints is None or not _all_agree(take, keypoints):
-        return _checked_alone(take, keypoints, evidence, schedule)
+            keypoints = track_keypoints(take, context)
+    if keypoints is None or not views_agree(take, keypoints):
+        return _checked_alone(take, keypoints, context)
     if may_be_misplayed(take, keypoints):
-        schedule.add("Watching")
-        if (replayed := played_right(take, evidence.view_tracks(take)))[2]:
-            return _diagnosed_alone(*replayed, keypoints, evidence)
-    schedule.step("Calibrating")
-    mended, faults = _mended(take, performer.keypoint_tracks(keypoints, take.clips), [take.offsets])
-    return _tracked(take, mended, keypoints, evidence, faults, [])
+        context.schedule.add("Watching")
+        if (replayed := played_right(take, track_each_view(take, context)))[2]:
+            return _diagnosed_alone(*replayed, keypoints, context)
+    context.schedule.step("Calibrating")
+    corrected, faults = diagnosed(take, performer.keypoint_tracks(keypoints, take.clips), [take.offsets])
+    return _tracked(take, corrected, keypoints, context, faults, [])
 
 
-def _checked_alone(take: Take, keypoints: Keypoints | None, evidence: Evidence, schedule: Schedule) -> Aligned:
+def _checked_alone(take: Take, keypoints: Keypoints | None, context: CaptureContext) -> Aligned:
     """Views that do not agree are each followed by themselves, and then compared."""
-    schedule.add("Watching", "Tracking")
-    view_tracks = evidence.view_tracks(take)
-    schedule.step("Calibrating")
-    return _diagnosed_alone(*played_right(take, view_tracks), keypoints, evidence)
+    context.schedule.add("Watching", "Tracking")
+    view_tracks = track_each_view(take, context)
+    context.schedule.step("Calibrating")
+    return _diagnosed_alone(*played_right(take, view_tracks), keypoints, context)
 
 
 def _diagnosed_alone(
-    take: Take, view_tracks: list[SingleViewTrack], causes: list[Fault], keypoints: Keypoints | None, evidence: Evidence
+    take: Take,
+    view_tracks: list[SingleViewTrack],
+    causes: list[Fault],
+    keypoints: Keypoints | None,
+    context: CaptureContext,
 ) -> Aligned:
     by_motion, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed", "sound", "motion"))
-    mended, faults = _mended(take, performer.single_view_tracks(view_tracks, take.clips), [take.offsets, by_motion])
-    warnings = list(_about_timing(take, [view for view in unclear if mended.clips[view].sync == "motion"]))
-    return _tracked(take, mended, keypoints, evidence, [*causes, *faults], warnings)
+    corrected, faults = diagnosed(
+        take, performer.single_view_tracks(view_tracks, take.clips), [take.offsets, by_motion]
+    )
+    warnings = list(_about_timing(take, [view for view in unclear if corrected.clips[view].sync == "motion"]))
+    return _tracked(take, corrected, keypoints, context, [*causes, *faults], warnings)
 
 
 def _tracked(
-    take: Take, mended: Take, keypoints: Keypoints | None, evidence: Evidence, faults: list[Fault], warnings: list[str]
+    take: Take,
+    corrected: Take,
+    keypoints: Keypoints | None,
+    context: CaptureContext,
+    faults: list[Fault],
+    warnings: list[str],
 ) -> Aligned:
     """`keypoints` are those of `take`, and are kept unless a fault has been corrected since."""
     if keypoints is not None and not any(fault.corrected for fault in faults):
-        return Aligned(
-            mended, replace(keypoints, times=keypoints.times + mended.offsets - take.offsets), faults, warnings
-        )
+        return Aligned(corrected, keypoints.delayed(corrected.offsets - take.offsets), faults, warnings)
     try:
-        return Aligned(mended, evidence.keypoints(mended), faults, warnings)
+        return Aligned(corrected, track_keypoints(corrected, context), faults, warnings)
     except CamerasDisagree as error:
         raise next((CamerasDisagree(fault.message) for fault in faults if not fault.corrected), error) from None
-
-
-def among_several(take: Take, evidence: Evidence, schedule: Schedule) -> tuple[Aligned, list[Keypoints]]:
-    """As `checked`, and everybody's keypoints. A view alone says less, as each might follow another person."""
-    everybody, causes = None, list[Fault]()
-    with suppress(CamerasDisagree):
-        everybody = evidence.everybody(take)
-    if everybody is None or not _all_agree(take, everybody[0], AMONG_SEVERAL) or may_be_misplayed(take, everybody[0]):
-        schedule.add("Watching")
-        take, _, causes = played_right(take, evidence.view_tracks(take))
-        schedule.add(*["Tracking"] * bool(causes))
-        everybody = evidence.everybody(take)
-    schedule.step("Calibrating")
-    mended, faults = _mended(take, performer.keypoint_tracks(everybody[0], take.clips), [take.offsets])
-    if any(fault.corrected for fault in faults):
-        schedule.add("Tracking")
-        everybody = evidence.everybody(mended)
-    else:
-        everybody = [replace(each, times=each.times + mended.offsets - take.offsets) for each in everybody]
-    return Aligned(mended, everybody[0], [*causes, *faults], about_unsynced(take)), everybody
 
 
 def about_unsynced(take: Take) -> list[str]:
@@ -192,11 +182,12 @@ def about_unsynced(take: Take) -> list[str]:
     return [message] if _started_apart(take) else []
 
 
-def _mended(take: Take, tracks: list[Track], timings: list[Floats]) -> tuple[Take, list[Fault]]:
+def diagnosed(take: Take, tracks: list[Track], timings: list[Floats]) -> tuple[Take, list[Fault]]:
+    """The take with what may be corrected put right, and the faults found. `timings` are offsets to start from."""
     diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
-    mended = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
-    faults = list(_faults(take, mended.offsets, diagnosis))
-    return replace(mended, cameras=diagnosis.mended if take.settings.repair else diagnosis.paired), faults
+    corrected = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
+    faults = list(_faults(take, corrected.offsets, diagnosis))
+    return replace(corrected, cameras=diagnosis.corrected if take.settings.repair else diagnosis.paired), faults
 
 
 def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault]:

@@ -13,7 +13,8 @@ from ...evidence.keypoints.search import PERSONAL_SPACE, Search, search
 from ...evidence.keypoints.sides import resolve_sides
 from ...io.footage.frames import Views, times_of
 from ...io.footage.rewinding import Backlog, Reread
-from ...model.keypoints import HIPS, LIMB_JOINTS, Keypoints, middle
+from ...model.keypoint_sets import HIPS, LIMB_JOINTS, KeypointSet, middle
+from ...model.keypoints import Keypoints
 
 COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
 LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
@@ -103,7 +104,7 @@ class PerformerFollower:
             body = self._challenge(body, views, frame)
         if body:
             self._rows[frame].body = body
-            self._identity.learn(body, views, self._multi_view.cameras)
+            self._identity.learn(body, views)
             self._backlog.clear()
             self._failed_searches = 0
         else:
@@ -132,7 +133,7 @@ class PerformerFollower:
     def _find(self, views: Views, frame: int) -> TriangulatedPose | None:
         found = self._glance(views) or search(self._multi_view, views, self._failed_searches)
         self.most_views_sighted = max(self.most_views_sighted, found.sighted)
-        people = distinct(found.people, self._multi_view.cameras)
+        people = distinct(found.people)
         body = self._recognise(people, views)
         if body is None:
             wait = min(2.0 ** min(self._failed_searches, 16), LONGEST_WAIT * self._fps)
@@ -145,7 +146,7 @@ class PerformerFollower:
         if not self._is_hasty or len(self._rows) > 1 or len(views) < 3:
             return None
         found = search(self._multi_view, views, 0, [view if at < 2 else None for at, view in enumerate(views)])
-        return found if any(off_centre(each, self._multi_view.cameras) < ON_STAGE for each in found.people) else None
+        return found if any(off_centre(each) < ON_STAGE for each in found.people) else None
 
     def _recognise(self, people: list[TriangulatedPose], views: Views) -> TriangulatedPose | None:
         if not self._identity.detections:
@@ -157,7 +158,7 @@ class PerformerFollower:
 
     def _challenge(self, body: TriangulatedPose, views: Views, frame: int) -> TriangulatedPose:
         """Whoever keeps to the edge of the pictures may be a bystander, there before the performer."""
-        people = distinct(search(self._multi_view, views, 0).people, self._multi_view.cameras, [body])
+        people = distinct(search(self._multi_view, views, 0).people, [body])
         others = self._identity.note_bystanders(people, body)
         self._rows[frame].others_seen = bool(others)
         self._next_search = frame + int(RIVAL_INTERVAL * self._fps)
@@ -168,7 +169,7 @@ class PerformerFollower:
     def _recast(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
         """Forget the person followed so far, if one of `people` is plainly the performer instead."""
         rival, so_far = self._most_central(people), self._identity.most_central
-        if not rival or so_far <= ON_STAGE or off_centre(rival, self._multi_view.cameras) > RIVAL_SHARE * so_far:
+        if not rival or so_far <= ON_STAGE or off_centre(rival) > RIVAL_SHARE * so_far:
             return None
         self._identity = Identity()
         for row in self._rows:
@@ -176,7 +177,7 @@ class PerformerFollower:
         return rival
 
     def _most_central(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
-        return min(people, key=lambda person: off_centre(person, self._multi_view.cameras), default=None)
+        return min(people, key=off_centre, default=None)
 
     def _start(self, body: TriangulatedPose, people: list[TriangulatedPose], views: Views, frame: int) -> None:
         self._rows[frame].others_seen = bool(self._identity.note_bystanders(people, body))
@@ -209,13 +210,17 @@ class PerformerFollower:
         for frame in range(self._stride, len(bodies), self._stride):
             if not bodies[frame]:
                 bodies[frame - self._stride + 1 : frame] = [None] * (self._stride - 1)
-        keypoints = keypoints_of(bodies, [row.times for row in self._rows], self._fps)
+        keypoints = keypoints_of(
+            bodies, [row.times for row in self._rows], self._multi_view.detector.keypoint_set, self._fps
+        )
         others = [row.shows_another and frame % self._stride == 0 for frame, row in enumerate(self._rows)]
         return replace(keypoints, others_seen=np.array(others))
 
 
-def keypoints_of(detections: Sequence[TriangulatedPose | None], times: Sequence[list[float]], fps: float) -> Keypoints:
-    nobody = TriangulatedPose.nobody(len(times[0]))
+def keypoints_of(
+    detections: Sequence[TriangulatedPose | None], times: Sequence[list[float]], keypoint_set: KeypointSet, fps: float
+) -> Keypoints:
+    nobody = TriangulatedPose.nobody(len(times[0]), keypoint_set)
     bodies = [body or nobody for body in detections]
     keypoints = Keypoints(
         pixels=np.array([body.pixels for body in bodies], np.float32),
@@ -224,5 +229,6 @@ def keypoints_of(detections: Sequence[TriangulatedPose | None], times: Sequence[
         points=np.array([body.points for body in bodies], np.float32),
         rejected=np.array([body.rejected for body in bodies]),
         others_seen=np.zeros(len(bodies), bool),
+        keypoint_set=keypoint_set,
     )
     return resolve_sides(keypoints, np.array([body.votes for body in bodies]), fps)

@@ -11,7 +11,7 @@ from ...evidence.volume.foreground import Moment
 from ...evidence.volume.hull import Carver, Hull, surface_colours
 from .locators import LEASH, Locator, SparseSampling, VoxelFrame
 
-VOXEL = 0.05  # metres; coarse, since it only has to tell people apart over the whole room
+OCCUPANCY_VOXEL = 0.05  # metres; coarse, since it only has to tell people apart over the whole room
 TRACK_PATIENCE = 0.4  # seconds for which a track outlives its person
 PROBATION = 0.2  # seconds; one that lasts less was a ghost
 MERGED_DISTANCE = 0.15  # metres between two tracks that are on one person
@@ -41,7 +41,7 @@ class MultiObjectTracker:
     def __init__(
         self, volume: CaptureVolume, fps: float, locator: type[Locator] = SparseSampling, seed: int = 0
     ) -> None:
-        self._carver, self._fps, self._locator = Carver(volume, VOXEL), fps, locator
+        self._carver, self._fps, self._locator = Carver(volume, OCCUPANCY_VOXEL), fps, locator
         self._rng, self._everybody = np.random.default_rng(seed), list[Occupant]()
         self.present: list[Occupant] = []
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from ...base.arrays import Floats, Mask, Points, fill_gaps, length
 from ...evidence.placed import PlacedSites
-from ...model.keypoints import COUNT
+from ...model.keypoint_sets import BODY
 from ...model.limbs import CHAIN_KEYPOINTS, vectors_of
-from ...model.motion import Motion
 from ...model.skeleton import Skeleton
 from ...solve.anatomy import landmark_sites, rest_landmarks
 from ...solve.fit import Fit
@@ -19,13 +18,13 @@ def bone_lengths(skeleton: Skeleton) -> Floats:
     return length(vectors_of(rest_landmarks(skeleton)[CHAIN_KEYPOINTS]))[0]
 
 
-def posed_on(skeleton: Skeleton, limbs: Points, known: Mask, fps: float, sigma: float) -> Motion:
+def posed_on(skeleton: Skeleton, limbs: Points, known: Mask, fps: float, sigma: float) -> Fit:
     """`sigma` is how far off the joints may be, in metres. Head, hands and feet just follow."""
     joints, sites = fill_gaps(limbs.reshape(-1, 12, 3), known), landmark_sites(skeleton)
-    points = np.zeros((len(joints), COUNT, 3))
+    points = np.zeros((len(joints), len(BODY), 3))
     points[:, CHAIN_KEYPOINTS] = joints
     term = PlacedSites(
         Sites(sites.bones[CHAIN_KEYPOINTS], sites.offsets[CHAIN_KEYPOINTS]), joints, np.full(joints.shape[:2], sigma)
     )
     fit = Fit(skeleton, initial_motion(skeleton, points, fps), fps, known, (term,), LIVELY, converged=0.01)
-    return fit.solved_again(lambda _: None).motion()
+    return fit.solved_again(lambda _: None)

@@ -23,7 +23,7 @@ MOST_PLACES = 1500  # in the reference; it bounds the silhouettes that are drawn
 THUMB = 32  # pixels across the silhouettes that are compared
 CANVAS = (96, 96)  # pixels across and down those that are drawn
 CANVAS_SPAN = 2.9  # metres across a canvas or an outline, which holds a person with their arms up
-FEWEST_PIXELS = 300  # of a mask; a smaller one is not taken for the performer
+FEWEST_SILHOUETTE_PIXELS = 300  # of a mask; a smaller one is not taken for the performer
 TO_CAMERA = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # from Z up, for a level camera
 
 

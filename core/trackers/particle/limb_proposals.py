@@ -8,8 +8,7 @@ from itertools import product
 import numpy as np
 
 from ...base.arrays import Floats, Mask, Points
-from ...model.keypoints import COUNT as LANDMARK_COUNT
-from ...model.keypoints import INDEX
+from ...model.keypoint_sets import BODY, INDEX
 from ...model.limbs import CHAIN_NAMES
 from ...solve.dofs import X, Y, Z
 from ...solve.initial_pose import aim_limbs
@@ -54,7 +53,7 @@ def _hinted(likelihood: Likelihood, state: State, points: Points) -> Floats | No
     limbs, skeleton = likelihood.observations.hints(likelihood.body, points), likelihood.body.skeleton
     if limbs is None:
         return None
-    landmarks = np.zeros((1, LANDMARK_COUNT, 3))
+    landmarks = np.zeros((1, len(BODY), 3))
     landmarks[0, [INDEX[name] for name in CHAIN_NAMES]] = limbs.reshape(-1, 3)
     return state.step_to(aim_limbs(skeleton, aim_limbs(skeleton, state, ARMS, landmarks), LEGS, landmarks))[0]
 

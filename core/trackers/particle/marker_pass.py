@@ -6,10 +6,9 @@ import numpy as np
 
 from ...base.arrays import Pixels, length
 from ...base.errors import InputError
-from ...base.progress import Progress
 from ...evidence.markers.dots import DotFinder, colour_at, is_vivid
 from ...evidence.volume.capture_volume import CaptureVolume
-from ...io.footage.frames import Frame, frames_at, streaming
+from ...io.footage.frames import Frame, Stream, frames_at
 from ...io.takes.reopening import reopened
 from ...model.take import Take
 from .marker_model import Dots
@@ -18,11 +17,11 @@ from .sequence import TrackingTarget
 FINEST = 1e-6  # metres to a pixel: dots are found in the footage as it is
 
 
-def find_dots(take: Take, volume: CaptureVolume, progress: Progress) -> list[list[Pixels]]:
+def find_dots(take: Take, volume: CaptureVolume, stream: Stream) -> list[list[Pixels]]:
     """For each frame and view, in the pixels of the arena's cameras."""
     finder = DotFinder(take.settings.marker_colour)
     metres = length(volume.centres - volume.middle) / [camera.focal for camera in take.cameras]
-    with streaming(take.clips, progress) as (footage, pool):
+    with stream as (footage, pool):
 
         def dots_in(view: int, frame: Frame | None) -> Pixels:
             return volume.flatten_pixels(view, finder.find(frame.image, metres[view])) if frame else np.zeros((0, 2))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...model.keypoints import MIRROR, both
+from ...model.keypoint_sets import BODY, both
 from ...solve.anatomy import landmark_sites
 from ...solve.initial_pose import aim_limbs, initial_pose
 from ...solve.kinematics import Pose, State
@@ -20,8 +20,8 @@ def exchanged(likelihood: Likelihood, state: State, limbs: tuple[str, str, str] 
     skeleton = likelihood.body.skeleton
     points = Pose(skeleton, state).locate(landmark_sites(skeleton))
     if limbs is None:
-        return initial_pose(skeleton, points[:, MIRROR])
-    points[:, both(*limbs[1:])] = points[:, MIRROR[both(*limbs[1:])]]
+        return initial_pose(skeleton, points[:, BODY.mirror])
+    points[:, both(*limbs[1:])] = points[:, BODY.mirror[both(*limbs[1:])]]
     return aim_limbs(skeleton, state, limbs, points)
 
 

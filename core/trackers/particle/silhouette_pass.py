@@ -9,15 +9,14 @@ import numpy as np
 
 from ...base.arrays import Image, Mask, Points, length
 from ...base.errors import InputError, listing
-from ...base.progress import Progress
 from ...evidence.silhouettes.masks import Background
 from ...evidence.volume.blobs import Blob, blobs_of
 from ...evidence.volume.capture_volume import CaptureVolume
 from ...evidence.volume.foreground import Foreground, Packed, flattened, median_rooms, samples_of
 from ...evidence.volume.hull import Carver
-from ...io.footage.frames import streaming
+from ...io.footage.frames import Stream
 from ...model.take import Take
-from ..occupancy.multi_object import VOXEL, MultiObjectTracker, Occupant
+from ..occupancy.multi_object import OCCUPANCY_VOXEL, MultiObjectTracker, Occupant
 from .sequence import Location
 from .silhouette_model import Silhouettes
 
@@ -57,7 +56,7 @@ def foreground_of(take: Take, volume: CaptureVolume, plates: Sequence[Background
 
 
 def _shows_passers_by(foreground: Foreground, samples: Sequence[Sequence[Image]]) -> bool:
-    carver, places = Carver(foreground.volume, VOXEL), []
+    carver, places = Carver(foreground.volume, OCCUPANCY_VOXEL), []
     for images in zip(*samples, strict=False):
         hull = carver.carve([foreground.mask(*each) for each in enumerate(images)])
         places.append([blob.centroid[:2] for blob in blobs_of(hull) if blob.is_person])
@@ -67,10 +66,10 @@ def _shows_passers_by(foreground: Foreground, samples: Sequence[Sequence[Image]]
     return bool((length(spots[:, None] - spots) < SPOT).sum(axis=1).max() <= LINGERING * len(places))
 
 
-def survey(take: Take, plates: Sequence[Background] | None, progress: Progress) -> Survey:
+def survey(take: Take, plates: Sequence[Background] | None, stream: Stream) -> Survey:
     volume, masks, failed = CaptureVolume(take.cameras, PIXEL), [], []
     census, locations = MultiObjectTracker(volume, take.fps), dict[Occupant, dict[int, Location]]()
-    with streaming(take.clips, progress) as (footage, pool):
+    with stream as (footage, pool):
         foreground = foreground_of(take, volume, plates, pool)
         for frame, moment in enumerate(map(partial(foreground.of, pool=pool), footage)):
             left_out = census.add(frame, moment).left_out

@@ -1,6 +1,5 @@
-"""From the filter's poses to evidence that the rest of a capture can use as it does the network's."""
+"""From the filter's poses to one smooth motion, with how far off each of its keypoints may be."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +7,15 @@ import numpy as np
 from ...base.arrays import Floats, Mask, Matrices, Points, transform, transposed
 from ...base.progress import Progress
 from ...calibration.world import Similarity
-from ...model.camera import Camera
+from ...evidence.keypoints.posed import keypoints_of_pose
 from ...model.joints import PARTS
-from ...model.keypoints import COUNT, Keypoints
+from ...model.keypoint_sets import BODY
+from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
+from ...model.take import Take
 from ...solve.anatomy import landmark_sites
 from ...solve.fit import Fit
-from ...solve.kinematics import Pose, Sites, State, paths
+from ...solve.kinematics import Pose, Sites, State
 from ...solve.priors import LIVELY
 from ...solve.residuals import PointResiduals
 from ...solve.sampling import solvable
@@ -38,7 +39,7 @@ class ParticleTrack:
     heading: Matrices
     angles: Floats
     seen: Mask  # (frames, cameras, landmarks); nowhere in a frame without the performer, or on a lost limb
-    doubt: Floats  # (frames, landmarks): how far off each may be, in metres
+    uncertainty: Floats  # (frames, landmarks): how far off each may be, in metres
     costs: Floats  # (frames,): how badly the pose fits the evidence
     margin: Floats  # (): how plainly the front was told from the back
 
@@ -50,17 +51,9 @@ class ParticleTrack:
     def state(self) -> State:
         return State(self.root, self.heading, self.angles)
 
-    def keypoints(self, cameras: Sequence[Camera], fps: float) -> Keypoints:
-        """What a perfect network would have said of it, on the take's clock."""
-        points, found = paths(self.skeleton, self.state, landmark_sites(self.skeleton)), self.seen.any(axis=(1, 2))
-        return Keypoints(
-            pixels=np.stack([camera.project(points) for camera in cameras], axis=1).astype(np.float32),
-            confidence=self.seen.astype(np.float32),
-            times=np.tile(np.arange(len(points))[:, None] / fps, len(cameras)),
-            points=np.where(found[:, None, None], points, np.nan).astype(np.float32),
-            rejected=np.zeros(self.seen.shape[:2], bool),
-            others_seen=np.zeros(len(points), bool),
-        )
+    def keypoints(self, take: Take) -> Keypoints:
+        """The pose as the rest of a capture takes it."""
+        return keypoints_of_pose(take, self.skeleton, self.state, self.seen, self.uncertainty)
 
 
 @dataclass(frozen=True)
@@ -95,7 +88,7 @@ def smooth(
     term = PlanesTerm(
         body.sites, np.zeros((target.frames, points, 3)), np.zeros((target.frames, points, 3, 3), np.float32)
     )
-    seen, doubt = np.zeros((target.frames, cameras, COUNT), bool), np.zeros((target.frames, COUNT), np.float32)
+    seen, spread = np.zeros((target.frames, cameras, len(BODY)), bool), np.zeros((target.frames, len(BODY)), np.float32)
     for done in range(ROUNDS):
         for frame in np.flatnonzero(followed.found):
             pose = Pose(body.skeleton, fit.state[[frame]])
@@ -109,12 +102,12 @@ def smooth(
                 seen[frame] = (
                     likelihood.observations.shows(pose.locate(sites)[0]) & likelihood.active[cone_of(sites.bones)]
                 )
-                doubt[frame] = uncertainty(likelihood, pose, planes, sites) + PER_COST * followed.costs[frame].clip(0)
+                spread[frame] = uncertainty(likelihood, pose, planes, sites) + PER_COST * followed.costs[frame].clip(0)
             progress((done + frame / target.frames) / ROUNDS)
         fit = replace(fit, evidence=(term,), converged=CONVERGED).solved_again(lambda _: None)
     proportions = np.array([body.skeleton.proportions[part] for part in PARTS])
     posed = back.points(fit.state.root), back.turn @ fit.state.heading, fit.state.angles
-    return ParticleTrack(proportions, *posed, seen, doubt, followed.costs, np.array(followed.margin))
+    return ParticleTrack(proportions, *posed, seen, spread, followed.costs, np.array(followed.margin))
 
 
 def _sized(target: TrackingTarget, followed: Followed) -> ConeBody:

@@ -1,116 +1,150 @@
-"""Finding the performers with no network: by their volume, or by their markers."""
+"""Finding the performers with no detector: by their volume, or by their markers."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache as cache_once
+from functools import partial
 
 import numpy as np
 
-from ...base.arrays import Floats, length, runs
+from ...base.arrays import Floats, Mask, length, runs
 from ...base.errors import InputError, listing, name_frames
 from ...base.hashing import fingerprint
 from ...base.progress import Schedule
-from ...evidence.silhouettes.masks import Background
+from ...evidence.context import CaptureContext
+from ...evidence.markers.dots import is_vivid
 from ...evidence.volume.capture_volume import CaptureVolume
+from ...io.takes.cache import Arrays, footage_key
 from ...model.skeleton import Skeleton
 from ...model.take import Take
-from ...pipeline.passes import Evidence, inputs_of
-from .. import protocol
+from .. import units
+from ..multi_view.alignment import about_unsynced
+from ..protocol import Person, Tracked, Tracker, chosen, require_calibration, require_one_performer
 from .marker_pass import FINEST, find_dots, target_of
 from .sequence import TrackingTarget, follow
 from .silhouette_pass import survey
 from .smoothing import ParticleTrack, smooth
 
-REVISION = 1  # raise it when a change makes stored traces stale
-SEED = 0
-POOR_FIT, UNCLEAR_FRONT = 2.5, 0.5  # of the filter's costs: above the usual, and of the back above the front
+PARTICLE_REVISION = 2  # raise it when a change makes the tracks that earlier releases cached stale
+SEED = 0  # of the random numbers, so that a capture can be repeated
+POOR_FIT = 2.5  # of the filter's cost above the usual, at which a frame is named
+UNCLEAR_FRONT = 0.5  # of the filter's cost, by which the back must fit worse than the front
 NOTICEABLE = 0.2  # seconds
-APART = 1.0  # metres between two people
-OFTEN = 0.1  # of the frames
+APART = 1.0  # metres between two people, under which their silhouettes merge in most views
+OFTEN = 0.1  # of the frames, in which a view's mask must fail to be named
+
+Targets = tuple[CaptureVolume, list[TrackingTarget], Mask]  # the mask is (frames, cameras): the view was left out
 
 
-@dataclass(frozen=True)
-class Surveyed:
-    """What the pass over the footage showed."""
+class _ParticleTracker(Tracker):
+    """Only the observation model differs between volume and markers."""
 
-    places: Floats  # (people, frames, 3) of their heads; NaN where they are absent
-    failed: Floats  # (frames, cameras): the view's mask was left out
+    @abstractmethod
+    def _observe(self, take: Take, context: CaptureContext) -> Targets:
+        """One pass over the footage, which finds everybody and keeps what the filter needs of each frame."""
 
+    @abstractmethod
+    def _nobody(self, take: Take) -> InputError:
+        """The error for evidence that does not make a body."""
 
-def find_people(
-    take: Take, evidence: Evidence, schedule: Schedule, skeleton: Skeleton | None
-) -> tuple[list[protocol.Person], list[Floats], list[str]]:
-    """Those who are to be captured, everybody's places, and warnings."""
-    settings, proportions = take.settings, skeleton and dict(skeleton.proportions)
-    looks = settings.method, settings.marker_colour, vars(settings.thresholds), evidence.rooms
-    inputs = fingerprint(
-        REVISION, inputs_of(take), *looks, None if settings.has_several else settings.height, proportions
-    )
-    surveyed = evidence.stored(Surveyed, inputs)
-    numbers = protocol.chosen(take, len(surveyed.places)) if surveyed else []
-    traces = {number: evidence.stored(ParticleTrack, fingerprint(inputs, number), number) for number in numbers}
-    if surveyed is None or None in traces.values():
-        volume, targets, surveyed = _survey(take, schedule, evidence.plates)
-        evidence.store(surveyed)
-        traces = {
-            number: evidence.stored(ParticleTrack, fingerprint(inputs, number), number)
-            for number in protocol.chosen(take, len(targets))
+    def steps(self, take: Take) -> list[str]:
+        return ["Surveying", "Following", "Smoothing"]
+
+    def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        return units.in_metres(take, skeleton, lambda take, skeleton: self._track(take, context, skeleton))
+
+    def _track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        settings, cache = take.settings, context.cache
+        observed = cache_once(lambda: self._located(take, context))
+        sizes = settings.stated_height, skeleton and dict(skeleton.proportions)
+        model = settings.method, settings.marker_colour, context.masks_key(take)
+        inputs = fingerprint(PARTICLE_REVISION, footage_key(take), model, sizes)
+        surveyed = cache.get("surveyed", inputs, lambda: _survey_of(*observed()))
+        numbers = chosen(take, len(surveyed["places"]))
+        context.schedule.add(*["Following", "Smoothing"] * (len(numbers) - 1))
+
+        def filtered(number: int) -> Arrays:
+            volume, targets, _ = observed()
+            target = replace(targets[number], height=settings.stated_height, skeleton=skeleton)
+            return vars(self._filtered(take, target, volume, context.schedule))
+
+        tracks = {
+            number: ParticleTrack(**cache.get("trace", fingerprint(inputs, number), partial(filtered, number), number))
+            for number in numbers
         }
-        missing = [number for number, trace in traces.items() if trace is None]
-        schedule.add(*["Following", "Polishing"] * (len(missing) - 1))
-        for number in missing:
-            target = replace(
-                targets[number], height=None if settings.has_several else settings.height, skeleton=skeleton
+        warnings = [*about_unsynced(take), *_about_views(take, surveyed["failed"])]
+        warnings += [text for each in tracks.values() for text in _about_track(take, each)]
+        warnings += _about_nearness(take, surveyed["places"], numbers)
+        people = [Person(number, each.keypoints(take), each.skeleton) for number, each in tracks.items()]
+        return Tracked(take, people, list(surveyed["places"]), list(dict.fromkeys(warnings)))
+
+    def _located(self, take: Take, context: CaptureContext) -> Targets:
+        volume, targets, failed = self._observe(take, context)
+        if not targets or len(targets[0].locations) < min(NOTICEABLE * take.fps, len(failed)):
+            raise self._nobody(take)
+        return volume, targets, failed
+
+    def _filtered(self, take: Take, target: TrackingTarget, volume: CaptureVolume, schedule: Schedule) -> ParticleTrack:
+        followed = follow(target, schedule.step("Following"), np.random.default_rng(SEED))
+        if followed is None:
+            raise self._nobody(take)
+        return smooth(target, followed, volume.back, len(take.cameras), schedule.step("Smoothing"))
+
+
+class VolumeTracker(_ParticleTracker):
+    """Fits a body of cones into the silhouettes."""
+
+    def prepared(self, take: Take) -> Take:
+        require_calibration(take)
+        return take
+
+    def _observe(self, take: Take, context: CaptureContext) -> Targets:
+        seen = survey(take, context.plates(take), context.streaming(take, "Surveying"))
+        targets = [TrackingTarget(each, seen.observations_at, len(seen.failed), take.fps) for each in seen.people]
+        return seen.volume, targets, seen.failed
+
+    def _nobody(self, take: Take) -> InputError:
+        return InputError(
+            f"The silhouettes in {take.labels} do not make a body; preview the masks, and check the plates and the "
+            "calibration."
+        )
+
+
+class MarkerTracker(_ParticleTracker):
+    """Fits the same body to coloured dots on the performer."""
+
+    def prepared(self, take: Take) -> Take:
+        require_calibration(take)
+        require_one_performer(take)
+        if not (take.settings.marker_colour and is_vivid(take.settings.marker_colour)):
+            raise InputError(
+                f"The markers in {take.labels} need a vivid colour to be found by; pick it from one of the dots."
             )
-            traces[number] = evidence.store(_trace(take, target, volume, schedule), number)
-    found = {number: trace for number, trace in traces.items() if trace}
-    people = [
-        protocol.Person(at, each.keypoints(take.cameras, take.fps), each.skeleton, each.doubt)
-        for at, each in found.items()
-    ]
-    warnings = [*_about_views(take, surveyed), *(text for each in found.values() for text in _about_trace(take, each))]
-    warnings += _about_nearness(take, surveyed.places, list(found))
-    return people, list(surveyed.places), list(dict.fromkeys(warnings))
+        return take
 
-
-def _survey(
-    take: Take, schedule: Schedule, plates: list[Background] | None
-) -> tuple[CaptureVolume, list[TrackingTarget], Surveyed]:
-    if take.settings.method == "markers":
+    def _observe(self, take: Take, context: CaptureContext) -> Targets:
         volume = CaptureVolume(take.cameras, FINEST)
-        dots = find_dots(take, volume, schedule.step("Surveying"))
-        targets, failed = [target_of(volume, dots, take.fps)], np.zeros((len(dots), len(take.clips)), bool)
-    else:
-        seen = survey(take, plates, schedule.step("Surveying"))
-        volume, failed = seen.volume, seen.failed
-        targets = [TrackingTarget(each, seen.observations_at, len(failed), take.fps) for each in seen.people]
-    if not targets or len(targets[0].locations) < min(NOTICEABLE * take.fps, len(failed)):
-        raise _nobody(take)
+        dots = find_dots(take, volume, context.streaming(take, "Surveying"))
+        return volume, [target_of(volume, dots, take.fps)], np.zeros((len(dots), len(take.clips)), bool)
+
+    def _nobody(self, take: Take) -> InputError:
+        return InputError(
+            f"The dots of that colour in {take.labels} do not make a body; pick the colour again, and check the "
+            "calibration."
+        )
+
+
+def _survey_of(volume: CaptureVolume, targets: list[TrackingTarget], failed: Mask) -> Arrays:
+    """The `places` of everybody's head in each frame, NaN where they are absent; and the views that `failed`."""
     places = np.full((len(targets), len(failed), 3), np.nan)
     for path, target in zip(places, targets, strict=True):
         path[list(target.locations)] = volume.back.points(np.array([each.crown for each in target.locations.values()]))
-    return volume, targets, Surveyed(places, failed)
+    return {"places": places, "failed": failed}
 
 
-def _trace(take: Take, target: TrackingTarget, volume: CaptureVolume, schedule: Schedule) -> ParticleTrack:
-    followed = follow(target, schedule.step("Following"), np.random.default_rng(SEED))
-    if followed is None:
-        raise _nobody(take)
-    return smooth(target, followed, volume.back, len(take.cameras), schedule.step("Polishing"))
-
-
-def _nobody(take: Take) -> InputError:
-    clips = listing(clip.label for clip in take.clips)
-    if take.settings.method == "markers":
-        return InputError(
-            f"The dots of that colour in {clips} do not make a body; pick the colour again, and check the calibration."
-        )
-    return InputError(
-        f"The silhouettes in {clips} do not make a body; preview the masks, and check the plates and the calibration."
-    )
-
-
-def _about_views(take: Take, surveyed: Surveyed) -> Iterator[str]:
-    for clip, failed in zip(take.clips, surveyed.failed.T, strict=True):
+def _about_views(take: Take, failures: Mask) -> Iterator[str]:
+    for clip, failed in zip(take.clips, failures.T, strict=True):
         if failed.mean() > OFTEN:
             yield (
                 f"The silhouettes in {clip.label} do not fit the others in {name_frames(runs(failed))}, and were left "
@@ -127,12 +161,12 @@ def _about_nearness(take: Take, places: Floats, captured: list[int]) -> Iterator
         )
 
 
-def _about_trace(take: Take, trace: ParticleTrack) -> Iterator[str]:
+def _about_track(take: Take, track: ParticleTrack) -> Iterator[str]:
     clips = listing(clip.label for clip in take.clips)
-    is_poor = np.convolve(trace.costs > POOR_FIT, np.ones(3))[1:-1] > 0
+    is_poor = np.convolve(track.costs > POOR_FIT, np.ones(3))[1:-1] > 0
     if poor := [
         (start, stop) for start, stop in runs(is_poor) if stop - start >= min(NOTICEABLE * take.fps, len(is_poor))
     ]:
         yield f"The body fits {clips} badly in {name_frames(poor)}; look those frames over."
-    if trace.margin < UNCLEAR_FRONT:
+    if track.margin < UNCLEAR_FRONT:
         yield f"Front and back are hard to tell apart in {clips}; check that the rig faces as the performer does."

@@ -17,14 +17,13 @@ from ...evidence.matching.limb_flow import Flow, LimbMatcher
 from ...evidence.matching.room import Room
 from ...evidence.placed import PlacedSites
 from ...io.footage.frames import Views
-from ...model import keypoints
 from ...model.camera import Camera
+from ...model.keypoint_sets import BLAZEPOSE
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import NOISE, landmark_sites, measure
+from ...solve.anatomy import landmark_sites, measure
 from ...solve.capsules import Capsules
-from ...solve.fit import Fit
 from ...solve.initial_pose import initial_pose
-from ...solve.kinematics import Pose, State, paths
+from ...solve.kinematics import Pose, State
 from ...solve.optimise import optimise_window
 from ...solve.priors import LIVELY, priors
 from ...solve.residuals import Term
@@ -34,15 +33,14 @@ ROUNDS = ((16, 0.008), (5, 0.004), (3, 0.0015))  # search radius in patch pixels
 ANCHOR_RADIUS, ANCHOR_SLIP = 4, 0.004
 AGILITY = 4  # a frame is solved before the next is seen, so firm smoothing would make the body lag
 MARGIN = 0.08  # metres round the capsules that may still be the performer: clothes, hair, fingers
-TRUST = 0.02  # metres by which the final solve may leave the tracked pose
 
 
 def pose_on_joints(joints: Mapping[str, Points], fps: float) -> tuple[Skeleton, State]:
     """The skeleton that fits the placed landmarks, and its pose. The twelve limb joints must be among them."""
-    placed = np.array([[name in joints for name in keypoints.NAMES]])
-    points = np.array([[joints.get(name, np.zeros(3)) for name in keypoints.NAMES]])
-    skeleton = measure(points, placed)
-    term = PlacedSites(landmark_sites(skeleton), points, np.where(placed, NOISE / 4, np.inf))
+    placed = np.array([[name in joints for name in BLAZEPOSE.names]])
+    points = np.array([[joints.get(name, np.zeros(3)) for name in BLAZEPOSE.names]])
+    skeleton = measure(points, placed, BLAZEPOSE)
+    term = PlacedSites(landmark_sites(skeleton, BLAZEPOSE), points, np.where(placed, BLAZEPOSE.noise / 4, np.inf))
     return skeleton, optimise_window(
         skeleton, initial_pose(skeleton, points), [term, *priors(skeleton, fps)], slice(0, 1)
     )
@@ -82,27 +80,9 @@ class BodyTracker:
         flows = pool.map(LimbMatcher.between, self._matchers, repeat(pose), self._first, views, repeat(ANCHOR_RADIUS))
         return MatchedInLastFrame(pose, list(flows), self._cameras, ANCHOR_SLIP)
 
-    def result(self) -> tuple[Fit, Flow]:
-        """The tracked motion, with a term that keeps a later solve near it, and the flow that it came from."""
-        state, flow = State.joined(self._states), Flow.empty(len(self._flows), len(self._cameras))
+    def result(self) -> tuple[State, Flow]:
+        """The tracked motion, and the flow that it came from."""
+        flow = Flow.empty(len(self._flows), len(self._cameras))
         for row, views in enumerate(self._flows):
             flow.put(row, views)
-        sites = landmark_sites(self._skeleton)
-        points = paths(self._skeleton, state, sites)
-        tracked = PlacedSites(sites, points, np.full(points.shape[:2], TRUST))
-        return Fit(self._skeleton, state, self._fps, np.ones(len(state), bool), (tracked,)), flow
-
-
-def on_every_frame(fit: Fit, flow: Flow, step: int, frames: int) -> tuple[Fit, Flow]:
-    """From every `step`th. The flow then only says what was matched."""
-    if step == 1:
-        return fit, flow
-    places = (np.arange(frames) / step).clip(0, len(fit.state) - 1)
-    rows, has_flow = places.astype(int), len(fit.state) > 1
-    state, contacts = fit.state.at(places) if has_flow else fit.state[rows], fit.contacts
-    fit = Fit(
-        fit.skeleton, state, fit.fps * step, fit.solved[rows], contacts=None if contacts is None else contacts[rows]
-    )
-    return fit, flow[rows[:-1].clip(0, len(flow.shifts) - 1)] if has_flow else Flow.empty(
-        frames - 1, flow.shifts.shape[1]
-    )
+        return State.joined(self._states), flow

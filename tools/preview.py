@@ -6,13 +6,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ..base.arrays import Image, Points
-from ..base.files import replacing
-from ..io.footage.frames import Frame, read_views
-from ..model.camera import Camera
-from ..model.joints import INDEX, JOINTS, PARENTS
-from ..model.motion import Motion
-from ..model.take import Take
+from ..core.base.arrays import Image, Points
+from ..core.base.files import replacing
+from ..core.io.footage.frames import Frame, read_views
+from ..core.model.camera import Camera
+from ..core.model.joints import INDEX, JOINTS, PARENTS
+from ..core.model.motion import Motion
+from ..core.model.take import Take
 
 TILE = (400, 560)  # pixels across and down of each view: upright, as a person is
 COLOURS = {"l_": (0, 159, 230), "r_": (233, 180, 86)}  # BGR orange and sky blue, which colour-blind eyes tell apart

@@ -13,20 +13,19 @@ import numpy as np
 
 from ..base.arrays import Floats, Mask, Points, angle_between, dot, length
 from ..base.errors import listing
-from ..evidence.detectors.blazepose import BlazePose
+from ..evidence.detectors.choice import bundled_detector
 from ..evidence.detectors.interface import Detector
 from ..evidence.keypoints.search import detections_in
 from ..io.footage.frames import frames_at, thread_count
-from ..io.measured_body import MeasuredBody
 from ..model.camera import Camera
 from ..model.clip import take_end
-from ..model.keypoints import HIPS, NAMES, SHOULDERS, both, middle
+from ..model.keypoint_sets import BODY, HIPS, SHOULDERS, both, middle
 from ..model.skeleton import Skeleton
 from ..model.take import Take
 from ..solve import anatomy
 from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..solve.triangulation import Rays
-from ..trackers.protocol import Found
+from .protocol import Tracked
 
 BELIEVABLE = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
 TRACKABLE = (0.6, 2.5)  # trackers manage these, so a glimpse, which clips in the wrong order distort, need not decide
@@ -51,14 +50,12 @@ UPRIGHT = np.radians(25)  # the lean of a performer's spine, up to which Z is ta
 HIGHEST_STAGE = 3.0  # a camera's height above the origin, in its heights above the feet
 _LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
 
-Tracker = Callable[[Take, MeasuredBody | None], Found]
+Tracking = Callable[[Take, Skeleton | None], Tracked]
 
 
-def in_metres(take: Take, body: MeasuredBody | None, find: Tracker) -> Found:
+def in_metres(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
     """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
-    if len(take.cameras) < 2:
-        return _from_one_view(take, body, find) if take.cameras else find(take, body)
-    stated = height_of(body.skeleton) if body else _stated_height(take)
+    stated = height_of(body) if body else take.settings.stated_height
     glimpsed = _glimpsed_height(take)
     rough = 1.0 if glimpsed and TRACKABLE[0] < glimpsed < TRACKABLE[1] else _unit_of(glimpsed, stated)[0]
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
@@ -66,12 +63,11 @@ def in_metres(take: Take, body: MeasuredBody | None, find: Tracker) -> Found:
     scale, unit = _unit_of(height, stated)
     if scale == rough == 1:
         return found
-    found = _scaled(found, scale / rough, body.skeleton if body else None)
-    warnings = [_about_unit(take, unit, scale * height, stated)] if scale != 1 else []
-    return replace(found, warnings=[*warnings, *found.warnings])
+    found = scaled(found, scale / rough, body)
+    return found.warned([_about_unit(take, unit, scale * height, stated)] if scale != 1 else [])
 
 
-def _from_one_view(take: Take, body: MeasuredBody | None, find: Tracker) -> Found:
+def from_one_view(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
     """One view shows no size. But if Z = 0 is the floor, the camera is as high above it as above the feet."""
     found, camera = find(take, body), take.cameras[0]
     points = found.people[0].keypoints.points[found.people[0].keypoints.found]
@@ -85,13 +81,11 @@ def _from_one_view(take: Take, body: MeasuredBody | None, find: Tracker) -> Foun
         return found
     take = _scaled_take(take, scale if unit else 1 / ratio)
     found = find(take, body)
-    return replace(found, warnings=[_about_unit(take, unit, _height_in(found), _stated_height(take)), *found.warnings])
+    return found.warned([_about_unit(take, unit, _height_in(found), take.settings.stated_height)])
 
 
-def _height_in(found: Found) -> float:
-    keypoints, measured = found.people[0].keypoints, found.people[0].skeleton
-    rows = keypoints.found
-    return height_of(measured or anatomy.measure(keypoints.points[rows], keypoints.well_seen[rows]))
+def _height_in(found: Tracked) -> float:
+    return height_of(found.people[0].skeleton or anatomy.skeleton_of(found.people[0].keypoints))
 
 
 def at_a_glance(take: Take) -> tuple[Take, list[str]]:
@@ -102,8 +96,8 @@ def at_a_glance(take: Take) -> tuple[Take, list[str]]:
 
 
 def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
-    points = np.array([[joints.get(name, np.zeros(3)) for name in NAMES]])
-    return BELIEVABLE[0] < height_of(anatomy.measure(points, np.isin([NAMES], list(joints)))) < BELIEVABLE[1]
+    points = np.array([[joints.get(name, np.zeros(3)) for name in BODY.names]])
+    return BELIEVABLE[0] < height_of(anatomy.measure(points, np.isin([BODY.names], list(joints)))) < BELIEVABLE[1]
 
 
 def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
@@ -120,14 +114,10 @@ def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
 
 
 def _roughly(take: Take, height: float | None) -> tuple[Take, list[str]]:
-    stated = _stated_height(take)
+    stated = take.settings.stated_height
     scale, unit = _unit_of(height, stated, AS_GLIMPSED)
     warnings = [_about_unit(take, unit, scale * height, stated)] if height and scale != 1 else []
     return _scaled_take(take, scale), warnings
-
-
-def _stated_height(take: Take) -> float | None:
-    return None if take.settings.has_several else take.settings.height
 
 
 def _unit_of(height: float | None, stated: float | None, doubt: float = AS_STATED) -> tuple[float, str]:
@@ -153,10 +143,12 @@ def _about_unit(take: Take, unit: str, height: float, stated: float | None) -> s
 def _scaled_take(take: Take, scale: float) -> Take:
     if scale == 1:
         return take
-    return replace(take, cameras=[replace(camera, translation=scale * camera.translation) for camera in take.cameras])
+    return replace(take, cameras=[camera.scaled(scale) for camera in take.cameras])
 
 
-def _scaled(found: Found, scale: float, body: Skeleton | None) -> Found:
+def scaled(found: Tracked, scale: float, body: Skeleton | None) -> Tracked:
+    """The same people and cameras in a world that is so many times as large. A measured `body` keeps its size."""
+
     def grown(skeleton: Skeleton | None) -> Skeleton | None:
         return skeleton and Skeleton({part: scale * size for part, size in skeleton.proportions.items()})
 
@@ -186,7 +178,7 @@ def _glimpsed_height(take: Take) -> float | None:
     if _looks_metric(take.cameras):
         return None
     heights: list[float] = []
-    for heights_now in _glimpses(take, BlazePose()):
+    for heights_now in _glimpses(take, bundled_detector()):
         heights += heights_now
         # Two views of different people may agree by chance, but one believable size speaks for the file as it is.
         if len(heights) >= ENOUGH_PAIRS or any(BELIEVABLE[0] < height < BELIEVABLE[1] for height in heights):
@@ -201,7 +193,7 @@ def _glimpses(take: Take, detector: Detector) -> Iterator[list[float]]:
 
     def levels(view: int, attempt: int) -> list[Points]:
         frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))
-        camera, detections = take.cameras[view], detections_in(detector, frame.image, attempt) if frame else []
+        camera, detections = take.cameras[view], detections_in(detector, frame, attempt) if frame else []
         return [camera.rays(np.array([middle(each.pixels, pair) for pair in _LEVELS])) for each in detections]
 
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:

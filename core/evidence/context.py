@@ -1,0 +1,68 @@
+"""What the passes of one capture share: the cache, the progress, the plates, and the way through the footage."""
+
+import hashlib
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+from ..base.hashing import fingerprint
+from ..base.progress import Schedule
+from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker
+from ..io.footage.frames import Views, streaming
+from ..io.takes.cache import Cache, pictures_key
+from ..model.clip import Clip
+from ..model.take import Take
+from .silhouettes.masks import Background
+from .silhouettes.source import plates_of
+
+CORNERS_REVISION = 1  # raise it when a change makes the corners that earlier releases cached stale
+
+
+class CaptureContext:
+    """Trackers and evidence read footage through this, so that every pass reports progress and is cached alike."""
+
+    def __init__(self, cache: Cache, schedule: Schedule) -> None:
+        self.cache, self.schedule = cache, schedule
+        self._plates: dict[str, list[Background] | None] = {}
+
+    def plates(self, take: Take) -> list[Background] | None:
+        """The take's pictures of the empty room, if it has any. They are read again once a clip proves mirrored."""
+        key = fingerprint(take.settings.plates, [clip.mirrored for clip in take.clips])
+        if key not in self._plates:
+            self._plates = {key: plates_of(take)}
+        return self._plates[key]
+
+    def masks_key(self, take: Take) -> str:
+        """Changes when the plates or the thresholds do."""
+        plates = [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in self.plates(take) or ()]
+        return fingerprint(plates, vars(take.settings.thresholds))
+
+    @contextmanager
+    def streaming(self, take: Take, step: str, stride: int = 1) -> Iterator[tuple[Iterator[Views], Executor]]:
+        """A pass over the footage, which follows the backgrounds on its way unless an earlier one has."""
+        unknown = [view for view, clip in enumerate(take.clips) if not self.cache.load_of_clip(_corners_name(clip))]
+        trackers = {view: CornerTracker(take.clips[view].offset) for view in unknown}
+
+        def followed(footage: Iterator[Views], pool: Executor) -> Iterator[Views]:
+            for views in footage:
+                list(pool.map(CornerTracker.add, trackers.values(), [views[view] for view in trackers]))
+                yield views
+            for view, tracker in trackers.items():
+                self.cache.save_of_clip(_corners_name(take.clips[view]), vars(tracker.corners()), at_once=False)
+
+        with streaming(take.clips, self.schedule.step(step), stride=stride) as (footage, pool):
+            yield followed(footage, pool), pool
+
+    def corners(self, take: Take) -> list[Corners]:
+        """The tracks of each clip's background, which show whether its camera moves."""
+        names = list(map(_corners_name, take.clips))
+        if not all(map(self.cache.load_of_clip, names)):
+            with self.streaming(take, "Checking", max(round(BACKGROUND_INTERVAL * take.fps), 1)) as (footage, _):
+                deque(footage, maxlen=0)
+        found = map(self.cache.load_of_clip, names)
+        return [Corners(**arrays) if arrays else CornerTracker().corners() for arrays in found]
+
+
+def _corners_name(clip: Clip) -> str:
+    return f"corners-{fingerprint(CORNERS_REVISION, pictures_key(clip))}"

@@ -1,0 +1,78 @@
+"""The cache in a take's folder. Each result is kept under a name made from its kind and its inputs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...base.hashing import fingerprint
+from ...model.clip import Clip
+from ...model.take import Take
+from ..footage.finding import file_stamp
+from .folder import TakeFolder
+
+Arrays = dict[str, Any]
+
+
+def pictures_key(clip: Clip) -> str:
+    """Changes when the clip's frames or their times do, but not when a video is copied or moved."""
+    files = file_stamp(clip) if clip.is_sequence or not clip.digest else []  # a digest reads few of a sequence's images
+    return fingerprint(clip.digest, files, clip.size, round(clip.fps, 3), clip.mirrored, round(clip.speed, 5))
+
+
+def footage_key(take: Take) -> str:
+    """Changes when the views of any frame do, or the cameras, or which frames are used."""
+    # Within a frame, an offset changes when a view was filmed but not which view it is.
+    clips = [(pictures_key(clip), round(clip.offset * clip.fps)) for clip in take.clips]
+    cameras = [
+        np.r_[camera.matrix.ravel(), camera.distortion, camera.rotation.ravel(), camera.translation, camera.fisheye]
+        for camera in take.cameras
+    ]
+    rounded = [(numbers.round(8) + 0.0).tolist() for numbers in cameras]  # + 0.0 turns -0.0 into 0.0
+    paths = [camera.to_dict().get("path") for camera in take.cameras]
+    return fingerprint(take.stride, take.settings.quality, clips, rounded, paths)
+
+
+class Cache:
+    """One capture's use of the cache. It notes which arrays the capture consists of, so that those are kept."""
+
+    def __init__(self, folder: TakeFolder) -> None:
+        self._folder = folder
+        self._names: dict[tuple[int | None, str], str] = {}
+        self._of_clips: dict[str, Arrays] = {}
+        self._unsaved: list[str] = []
+
+    def load(self, kind: str, inputs: str, person: int | None = None) -> Arrays | None:
+        """What was made from these inputs for a person, or else for everybody. None if it has to be made."""
+        self._names[person, kind] = f"{kind}-{inputs}"
+        return self._folder.load_arrays(self._names[person, kind])
+
+    def save(self, kind: str, arrays: Arrays, person: int | None = None) -> Arrays:
+        """Keep what `load` last failed to find, and return it."""
+        self._folder.save_arrays(self._names[person, kind], arrays)
+        while self._unsaved:
+            name = self._unsaved.pop()
+            self._folder.save_arrays(name, self._of_clips[name])
+        return arrays
+
+    def get(self, kind: str, inputs: str, make: Callable[[], Arrays], person: int | None = None) -> Arrays:
+        """Load it, or else make it and save it."""
+        return self.load(kind, inputs, person) or self.save(kind, make(), person)
+
+    def names_for(self, person: int) -> dict[str, str]:
+        """The arrays of each kind that this person's capture was made from."""
+        return {kind: name for (whose, kind), name in self._names.items() if whose in (None, person)}
+
+    def load_of_clip(self, name: str) -> Arrays | None:
+        """Arrays that describe one clip alone, and belong to no capture."""
+        if name not in self._of_clips and (arrays := self._folder.load_arrays(name)):
+            self._of_clips[name] = arrays
+        return self._of_clips.get(name)
+
+    def save_of_clip(self, name: str, arrays: Arrays, at_once: bool) -> None:
+        """Unless `at_once`, they wait for the next `save`, since a capture that finds nobody leaves no files."""
+        self._of_clips[name] = arrays
+        if at_once:
+            self._folder.save_arrays(name, arrays)
+        else:
+            self._unsaved.append(name)

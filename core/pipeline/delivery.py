@@ -1,0 +1,65 @@
+"""The last passes of a capture: levelling its world, and saving it with its report and its errors."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..base.hashing import digest_of
+from ..calibration.up import about_guess, sampled_joints
+from ..calibration.world import Reset, Similarity, find_world
+from ..evidence.silhouettes.outlines import summary_of
+from ..io.takes.cache import Cache
+from ..io.takes.folder import Performer, TakeFolder
+from ..model.take import Take
+from ..post.inspection.measure import measure
+from ..solve.anatomy import USUAL_HEIGHT, height_of
+from ..trackers.protocol import Person, Tracked
+from .fixing import inspected
+from .log import logged
+from .performers import about_absentees, roll_call
+from .report import joint_report, make_report
+from .solving import Solution
+
+
+@logged
+def level_world(tracked: Tracked, first: Solution, has_scale: bool) -> tuple[Tracked, Similarity | None]:
+    """Stand the first performer upright on Z = 0, unless the calibration has a world of its own to keep.
+
+    Returns the tracking with its cameras in the new world, and the move that leads there, if there is one.
+    """
+    take, fit, warnings, world = tracked.take, first.fit, list(tracked.warnings), None
+    if take.settings.level or any(camera.provisional for camera in take.cameras):
+        scale = 1.0 if has_scale else (take.settings.height or USUAL_HEIGHT) / height_of(fit.skeleton)
+        world = find_world(*sampled_joints(fit.motion(), fit.solved), take.cameras, Reset(scale=scale))
+        take = replace(take, cameras=[world.camera(camera) for camera in take.cameras])
+        warnings += [] if first.stands else [about_guess(take.labels)]
+    if not (has_scale or take.settings.height):
+        warnings.append(f"The performer in {take.labels} is taken to be {USUAL_HEIGHT} m tall; give the true height.")
+    return replace(tracked, take=take, warnings=list(dict.fromkeys(warnings))), world
+
+
+@logged
+def deliver(
+    tracked: Tracked, solutions: list[Solution], world: Similarity | None, cache: Cache, folder: TakeFolder
+) -> dict[str, Any]:
+    """Measure the errors, write the report and save the take. Returns the report, with the `inspections`."""
+    take, reports, performers, inspections = tracked.take, [], [], []
+    for each in solutions:
+        number, keypoints = each.person.number, each.evidence.keypoints
+        motion = world.motion(each.fit.motion()) if world else each.fit.motion()
+        report = make_report(take, keypoints, motion, tracked.faults, [*tracked.warnings, *each.warnings])
+        reports.append(report | {"silhouettes": each.build and summary_of(each.build), "person": number + 1})
+        table = measure(keypoints, take.cameras, motion, take.stride)
+        inspections.append(inspected(take, TakeFolder(folder.path, number), table))
+        _keep_keypoints(take, each.person, world, cache)
+        performers.append(Performer(motion, number, cache.names_for(number), each.build.shifts if each.build else None))
+    report = joint_report(reports, roll_call(tracked.places, take.stride) if take.settings.has_several else [])
+    report["warnings"] += about_absentees(take, len(tracked.places))
+    folder.save(take, performers, report)
+    return report | {"inspections": inspections}
+
+
+def _keep_keypoints(take: Take, person: Person, world: Similarity | None, cache: Cache) -> None:
+    """A fix starts from these: one performer's, without corrections, in the capture's world, on the clips' clocks."""
+    keypoints = person.keypoints.delayed(-take.offsets)
+    arrays = (replace(keypoints, points=world.points(keypoints.points)) if world else keypoints).to_arrays()
+    cache.get("keypoints", digest_of(arrays), lambda: arrays, person.number)

@@ -1,0 +1,64 @@
+"""What the worker writes into its log: the versions of everything, and the time that each pass took."""
+
+import faulthandler
+import logging
+import os
+import platform
+import time
+import tomllib
+from collections.abc import Callable
+from functools import wraps
+from importlib import metadata
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+from ..io.takes.log_file import LOG_HEADING
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+_MANIFEST = Path(__file__).parents[2] / "blender_manifest.toml"
+_LIBRARIES = ("numpy", "scipy", "opencv-python-headless", "av", "ai-edge-litert")
+
+logger = logging.getLogger("kinetrace")
+
+
+def start_log(stage: str, blender: str) -> None:
+    """Log to the standard error, which the job has pointed at the log file. A native crash leaves its stack there."""
+    faulthandler.enable()
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    logger.info("%s %s, stage %s", LOG_HEADING, _own_version(), stage)
+    logger.info("Blender %s, Python %s, %s, %s cores", blender, platform.python_version(), _system(), os.cpu_count())
+    logger.info(", ".join(f"{name} {_version_of(name)}" for name in _LIBRARIES))
+
+
+def logged(run: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Makes a function a named pass. It is logged as it starts too, so that a crash shows where it was."""
+
+    @wraps(run)
+    def timed(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        logger.info("%s starts", run.__name__)
+        clock, processor = time.perf_counter(), time.process_time()
+        result = run(*arguments, **named)
+        seconds, busy = time.perf_counter() - clock, time.process_time() - processor
+        logger.info("%s took %.2f s, and %.2f s of processor time", run.__name__, seconds, busy)
+        return result
+
+    return timed
+
+
+def _system() -> str:
+    return f"{platform.system()} {platform.release()} {platform.machine()}"
+
+
+def _own_version() -> str:
+    """An extension has its manifest, and a package that pip installed has its metadata."""
+    if _MANIFEST.exists():
+        return str(tomllib.loads(_MANIFEST.read_text(encoding="utf-8"))["version"])
+    return _version_of("kinetrace")
+
+
+def _version_of(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"

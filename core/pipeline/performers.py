@@ -1,0 +1,61 @@
+"""Which of the people whom a tracker found are captured, and what the report says of them all."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InputError, listing
+from ..model.take import Take
+from ..trackers.protocol import Person, Tracked, chosen
+
+
+def performers_of(tracked: Tracked) -> list[Person]:
+    """Those who are to be captured, after the exchanges that the animator has made."""
+    by_number = {person.number: person for person in exchanged(tracked.take, tracked.people)}
+    performers = [by_number[number] for number in chosen(tracked.take, len(tracked.places))]
+    for person in performers:
+        require_seen(tracked.take, person)
+    return performers
+
+
+def about_absentees(take: Take, found: int) -> list[str]:
+    asked, clips = take.settings.performers, listing(clip.label for clip in take.clips)
+    if take.settings.keep or found >= asked:
+        return []
+    return [f"Only {found} of the {asked} performers can be found in {clips}; two cameras must see each of them whole."]
+
+
+def exchanged(take: Take, people: list[Person]) -> list[Person]:
+    """With the swaps that the animator found mended, in the order in which they were made."""
+    by_number = {person.number: person for person in people}
+    for each in take.corrections:
+        if each.kind == "exchange" and {each.person, each.other} <= by_number.keys():
+            pair = by_number[each.person], by_number[each.other]
+            for ours, theirs in (pair, pair[::-1]):
+                keypoints = ours.keypoints.copy()
+                for name, values in keypoints.by_frame().items():
+                    values[each.rows(0)] = getattr(theirs.keypoints, name)[each.rows(0)]
+                by_number[ours.number] = replace(ours, keypoints=keypoints)
+    return list(by_number.values())
+
+
+def require_seen(take: Take, person: Person) -> None:
+    if not person.keypoints.found.any():
+        clips = listing(clip.label for clip in take.clips)
+        raise InputError(f"An exchange leaves person {person.number + 1} in no frame of {clips}; take it back.")
+
+
+def roll_call(places: list[Floats], stride: int) -> list[dict[str, Any]]:
+    """For the report. `places` are each person's (frames, 3), NaN where they are absent."""
+    frames = [np.flatnonzero(np.isfinite(place[:, 0])) for place in places]
+    return [
+        {
+            "person": number,
+            "first": int(at[0]) + 1,
+            "last": min(int(at[-1]) + stride, len(place)),
+            "place": np.median(place[at], axis=0).astype(float).round(2).tolist(),
+        }
+        for number, (place, at) in enumerate(zip(places, frames, strict=True), 1)
+    ]

@@ -1,0 +1,101 @@
+"""Several people, by keypoints in two views or more."""
+
+from functools import partial
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.hashing import fingerprint
+from ...calibration import performer
+from ...calibration.causes import may_be_misplayed, played_right
+from ...evidence.context import CaptureContext
+from ...evidence.detectors.choice import detector_of
+from ...evidence.detectors.interface import Detector
+from ...evidence.keypoints.multi_view import MultiViewDetector
+from ...io.footage.rewinding import views_backwards
+from ...io.takes.cache import Arrays
+from ...model.fault import Fault
+from ...model.keypoints import Keypoints
+from ...model.skeleton import Skeleton
+from ...model.take import Take
+from .. import units
+from ..multi_view.alignment import about_unsynced, diagnosed, views_agree
+from ..multi_view.detection import keypoints_key, nobody_found, track_each_view
+from ..protocol import CamerasDisagree, Tracked, Tracker, require_several_clips
+from .following import PeopleFollower
+from .proposals import Proposer
+
+LEAST_USED_AMONG_SEVERAL = 0.35  # of a view's frames, under which it is examined alone; people hide each other
+
+
+class MultiPersonTracker(Tracker):
+    """Checks the cameras by the most prominent person. A view alone says less, as each might follow another."""
+
+    def prepared(self, take: Take) -> Take:
+        require_several_clips(take)
+        if not take.cameras:
+            raise InputError(
+                f"Several people cannot calibrate {take.labels}; use a board, or a take of one of them alone."
+            )
+        return take
+
+    def steps(self, take: Take) -> list[str]:
+        return ["Tracking", "Calibrating"]
+
+    def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        return units.in_metres(take, None, lambda take, _: _checked(take, context))
+
+
+def _checked(take: Take, context: CaptureContext) -> Tracked:
+    take, everybody, causes = _played_right(take, context)
+    context.schedule.step("Calibrating")
+    corrected, faults = diagnosed(take, performer.keypoint_tracks(everybody[0], take.clips), [take.offsets])
+    if any(fault.corrected for fault in faults):
+        context.schedule.add("Tracking")
+        everybody = track_everybody(corrected, context)
+    else:
+        everybody = [each.delayed(corrected.offsets - take.offsets) for each in everybody]
+    return Tracked.of(corrected, everybody, None, about_unsynced(take), [*causes, *faults])
+
+
+def _played_right(take: Take, context: CaptureContext) -> tuple[Take, list[Keypoints], list[Fault]]:
+    """Everybody, after any clip that is mirrored or at another speed has been put right."""
+    try:
+        everybody, failure = track_everybody(take, context), None
+    except CamerasDisagree as error:
+        everybody, failure = [], error
+    is_sound = everybody and views_agree(take, everybody[0], LEAST_USED_AMONG_SEVERAL)
+    if is_sound and not may_be_misplayed(take, everybody[0]):
+        return take, everybody, []
+    context.schedule.add("Watching")
+    take, _, causes = played_right(take, track_each_view(take, context))
+    if any(fault.corrected for fault in causes):
+        context.schedule.add("Tracking")
+        return take, track_everybody(take, context), causes
+    if failure:
+        raise CamerasDisagree(causes[0].message) if causes else failure
+    return take, everybody, causes
+
+
+def track_everybody(take: Take, context: CaptureContext) -> list[Keypoints]:
+    """Everybody's keypoints, the most prominent first. They are cached together, with the people first."""
+    detector = detector_of(take)
+
+    def stacked() -> Arrays:
+        people = [each.delayed(-take.offsets).to_arrays() for each in _follow(take, context, detector)]
+        return {name: np.array([each[name] for each in people]) for name in people[0]}
+
+    stored = context.cache.get("crowd", fingerprint(keypoints_key(take, detector), context.masks_key(take)), stacked)
+    people = (dict(zip(stored, arrays, strict=True)) for arrays in zip(*stored.values(), strict=True))
+    return [Keypoints.from_arrays(each).delayed(take.offsets) for each in people]
+
+
+def _follow(take: Take, context: CaptureContext, detector: Detector) -> list[Keypoints]:
+    with context.streaming(take, "Tracking", take.stride) as (footage, pool):
+        multi_view, reread = MultiViewDetector(take.cameras, detector, pool), partial(views_backwards, take.clips)
+        follower = PeopleFollower(multi_view, take.fps, reread, take.stride, Proposer(take, context.plates(take), pool))
+        for views in footage:
+            follower.add(views)
+    if not (everybody := follower.everybody()):
+        raise nobody_found(take.labels, follower.most_views_sighted)
+    return everybody

@@ -1,0 +1,102 @@
+"""The passes that run a detector over the footage for one performer. Each result is cached."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.hashing import fingerprint
+from ...evidence.context import CaptureContext
+from ...evidence.detectors.choice import bundled_detector, depth_detector_of, detector_of
+from ...evidence.detectors.interface import Detector
+from ...evidence.keypoints.identity import off_centre
+from ...evidence.keypoints.multi_view import MultiViewDetector
+from ...evidence.keypoints.search import search
+from ...evidence.keypoints.single_view import track_single_view
+from ...io.footage.frames import streaming, thread_count
+from ...io.footage.rewinding import views_backwards
+from ...io.takes.cache import Arrays, footage_key, pictures_key
+from ...model.keypoints import LONGEST_TRACK, Keypoints, SingleViewTrack
+from ...model.take import Take
+from ..monocular.bridging import bridged
+from ..protocol import CamerasDisagree
+from .following import PerformerFollower
+
+TRACKING_REVISION = 4  # raise it when a change makes the keypoints that earlier releases cached stale
+FEWEST_TRACKED = 3  # frames; a person found in fewer was a trick of the light
+SEARCH_ATTEMPTS = 6  # on the first frame; each tries other blind crops
+
+
+def keypoints_key(take: Take, detector: Detector) -> str:
+    """Changes when anything does that tracked keypoints depend on."""
+    return fingerprint(TRACKING_REVISION, footage_key(take), detector.key)
+
+
+def track_keypoints(take: Take, context: CaptureContext) -> Keypoints:
+    """The performer in all views together. Raises CamerasDisagree if no two of them agree on anybody."""
+    detector = detector_of(take)
+
+    def on_own_clocks() -> Arrays:
+        return _follow(take, context, detector).delayed(-take.offsets).to_arrays()
+
+    stored = context.cache.get("tracked", keypoints_key(take, detector), on_own_clocks)
+    return Keypoints.from_arrays(stored).delayed(take.offsets)
+
+
+def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoints:
+    with context.streaming(take, "Tracking", take.decoded_stride) as (footage, pool):
+        multi_view, reread = MultiViewDetector(take.cameras, detector, pool), partial(views_backwards, take.clips)
+        follower = PerformerFollower(multi_view, take.fps, reread, take.stride, take.settings.quality == "draft")
+        for views in footage:
+            follower.add(views)
+        keypoints = follower.keypoints()
+    if keypoints.found.sum() < max(min(FEWEST_TRACKED, np.ceil(len(keypoints.found) / take.stride)), 1):
+        raise nobody_found(take.labels, follower.most_views_sighted)
+    return bridged(take, keypoints, depth_detector_of(take))
+
+
+def track_each_view(take: Take, context: CaptureContext) -> list[SingleViewTrack]:
+    """The most prominent person in each clip by itself, which needs no cameras and no sync."""
+    progress, detector = context.schedule.step("Watching"), depth_detector_of(take)
+    reached = np.zeros(len(take.clips))
+    total = sum(min(clip.duration, LONGEST_TRACK) for clip in take.clips)
+
+    def track(view: int) -> SingleViewTrack:
+        def report(time: float) -> None:
+            reached[view] = time
+            progress(reached.sum() / total)
+
+        name = f"solo-{fingerprint(TRACKING_REVISION, pictures_key(take.clips[view]), detector.key)}"
+        if arrays := context.cache.load_of_clip(name):
+            return SingleViewTrack(**arrays, keypoint_set=detector.keypoint_set)
+        found = track_single_view(take.clips[view], detector, report)
+        context.cache.save_of_clip(name, found.to_arrays(), at_once=bool(len(found.times)))
+        return found
+
+    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+        return list(pool.map(track, range(len(take.clips))))
+
+
+def detect_joints(take: Take) -> dict[str, list[float]]:
+    """The performer's keypoints on the first frame, by name, as the bundled detector finds them."""
+    detector, most_views = bundled_detector(), 0
+    with streaming(take.clips, lambda share: None) as (footage, pool):
+        multi_view, views = MultiViewDetector(take.cameras, detector, pool), next(footage)
+        for attempt in range(SEARCH_ATTEMPTS):
+            found = search(multi_view, views, attempt)
+            if found.people:
+                points = min(found.people, key=off_centre).points.tolist()
+                return dict(zip(detector.keypoint_set.names, points, strict=True))
+            most_views = max(most_views, found.sighted)
+    raise nobody_found(f"the first frame of {take.labels}", most_views)
+
+
+def nobody_found(where: str, most_views: int) -> InputError:
+    """The error for footage in which `most_views` showed somebody at one moment, and yet nobody was triangulated."""
+    if most_views >= 2:
+        return CamerasDisagree(
+            f"Somebody shows in {where}, but no two cameras agree on where; check that the calibration is this "
+            "shoot's, and that each clip is paired with its own camera."
+        )
+    return InputError(f"Nobody was found in {where}; use footage in which two cameras see the performer's whole body.")

@@ -1,0 +1,91 @@
+"""One performer by the silhouette in one clip, each posture started from a reference motion's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, runs
+from ...base.errors import InputError, name_frames
+from ...base.progress import Progress
+from ...calibration.network import usual_camera
+from ...evidence.context import CaptureContext
+from ...evidence.keypoints.posed import keypoints_of_pose
+from ...model.clip import Clip
+from ...model.keypoint_sets import BODY
+from ...model.limbs import directions_of, rebuilt
+from ...model.reference import Reference
+from ...model.skeleton import Skeleton
+from ...model.take import Take
+from ...solve.anatomy import HEIGHT_OVER_STATURE, USUAL_HEIGHT
+from .. import units
+from ..monocular.floor import Floor, world_of
+from ..particle.cone_body import ConeBody
+from ..protocol import Tracked, Tracker
+from .extraction import silhouettes
+from .posing import bone_lengths, posed_on
+from .postures import FEWEST_SILHOUETTE_PIXELS, Cutout, postures_of, starts_for
+
+POOR_RIM = 0.6  # the share of a silhouette's rim that the body meets, under which a frame is named
+POOR_FOR = 0.2  # seconds for which the fit must be that poor
+UNMET_RIM_ERROR = 0.2  # metres that a posture is taken to be off if it meets none of the rim
+POSTURE_NOISE = 0.015  # metres by which a posture's joints scatter from frame to frame
+ANKLE_HEIGHT = 0.08  # metres above the floor
+FEWEST_CUTOUTS = 3  # frames; fewer cannot be timed against the reference
+
+
+@dataclass(frozen=True)
+class OutlineTracker(Tracker):
+    """It uses no detector and no calibration. The camera is taken to be level."""
+
+    reference: Reference
+
+    def prepared(self, take: Take) -> Take:
+        if len(take.clips) > 1:
+            raise InputError(
+                f"Silhouettes give postures from one clip, not from {take.labels}; capture those, and compare that."
+            )
+        settings = replace(
+            take.settings, silhouettes=False, matching=False, level=False, performers=1, keep=[], body=""
+        )
+        return replace(take, settings=settings)
+
+    def steps(self, take: Take) -> list[str]:
+        return ["Cutting out", "Propagating"]
+
+    def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        (clip,), usual = take.clips, ConeBody.usual(USUAL_HEIGHT / HEIGHT_OVER_STATURE).skeleton
+        cutouts, frames, size = _cutouts(take, context.schedule.step("Cutting out"))
+        postures = rebuilt(directions_of(self.reference.limbs), bone_lengths(usual))
+        starts = starts_for(list(cutouts.values()), clip.fps, postures, self.reference.rate)
+        progress = context.schedule.step("Propagating")
+        joints, shares = postures_of(list(cutouts.values()), starts, usual_camera("", size), clip.fps, progress)
+        floor = Floor(np.array([0, -1.0, 0]), -np.median(joints[..., 1].max(axis=1)) - ANKLE_HEIGHT)
+        camera, limbs, met = usual_camera(clip.name, clip.size), np.zeros((frames, 12, 3)), np.zeros(frames)
+        world = world_of(camera, floor, joints[0].mean(axis=0))
+        limbs[list(cutouts)], met[list(cutouts)] = world.points(joints), shares
+        take, state = (
+            replace(take, cameras=[world.camera(camera)]),
+            posed_on(usual, limbs, met > 0, clip.fps, POSTURE_NOISE).state,
+        )
+        seen, uncertainty = (np.outer(each, np.ones(len(BODY))) for each in (met > 0, UNMET_RIM_ERROR * (1 - met)))
+        keypoints = keypoints_of_pose(take, usual, state, seen[:, None] > 0, uncertainty)
+        tracked = Tracked.of(take, [keypoints], usual, list(self._warnings(clip, met)))
+        return units.scaled(tracked, (take.settings.height or USUAL_HEIGHT) / USUAL_HEIGHT, None)
+
+    def _warnings(self, clip: Clip, met: Floats) -> Iterator[str]:
+        yield f"The postures in {clip.label} were found from {self.reference.name}'s, and lean towards it in depth."
+        if poor := [span for span in runs(met < POOR_RIM) if span[1] - span[0] >= min(POOR_FOR * clip.fps, len(met))]:
+            yield f"The body fits the silhouettes in {clip.label} badly in {name_frames(poor)}; a plate may help."
+
+
+def _cutouts(take: Take, progress: Progress) -> tuple[dict[int, Cutout], int, tuple[int, int]]:
+    """The silhouettes by frame, how many frames there are, and the size of the pictures that they were cut from."""
+    (clip,), cutouts = take.clips, dict[int, Cutout]()
+    for time, mask, edges in silhouettes(take):
+        frames, size = round(time * clip.fps) + 1, (mask.shape[1], mask.shape[0])
+        cutouts |= {frames - 1: Cutout.of(mask, edges)} if mask.sum() > FEWEST_SILHOUETTE_PIXELS else {}
+        progress(time / clip.duration)
+    if len(cutouts) < FEWEST_CUTOUTS:
+        raise InputError(f"No silhouette can be cut out of {take.labels}; give a plate of the empty room.")
+    return cutouts, frames, size
