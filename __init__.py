@@ -5,12 +5,14 @@ Blender's modules are imported inside the two hooks, so that `core` loads withou
 
 
 def register() -> None:
+    """Blender calls this when the add-on is enabled."""
     from . import addon
 
     addon.register()
 
 
 def unregister() -> None:
+    """Blender calls this when the add-on is disabled."""
     from . import addon
 
     addon.unregister()

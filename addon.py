@@ -52,6 +52,7 @@ _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
 
 
 def register() -> None:
+    """Add the properties, operators, panels, overlay and handlers to Blender."""
     edits.connect()
     _register_classes()
     bpy.types.Scene.kinetrace = bpy.props.PointerProperty(type=take.KinetraceScene)
@@ -65,6 +66,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    """Stop any work, and remove all that `register` added."""
     atexit.unregister(unregister)
     background.stop()
     timers.release_all()

@@ -9,7 +9,7 @@ from typing import NoReturn
 from .core.base.limits import MOST_PERFORMERS
 from .core.model.thresholds import Thresholds
 
-BAD_INPUT = 2
+BAD_INPUT = 2  # the exit status, as argparse has it
 RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")
 _CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
 _BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
@@ -167,6 +167,7 @@ def _add_board(command: argparse.ArgumentParser) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of every command and its options."""
     top = _Parser(prog="kinetrace", description="Markerless motion capture.")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_capture(commands.add_parser("capture", help="turn clips into .blend, BVH and FBX"))

@@ -14,15 +14,21 @@ from .core.io.takes import ledger
 from .core.io.takes.archive import write_json
 from .core.pipeline.job import WorkerCrash
 
-FAILED, WARNED, INTERRUPTED = 1, 3, 130
+FAILED = 1  # the exit status after a crash
+WARNED = 3  # the exit status with --strict, if every take was captured but some have warnings
+INTERRUPTED = 130  # the exit status after Ctrl+C, as shells have it
 
 
 def status_of(error: Exception) -> int:
+    """The exit status for an error: bad input, or any other failure."""
     return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 
 def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespace], list[str]]) -> int:
-    """`capture` returns its warnings. A take that fails does not stop the others."""
+    """Capture each take, and return the exit status.
+
+    `capture` returns its warnings. A take that fails does not stop the others.
+    """
     takes = [Path(os.path.abspath(each)) for each in options.takes]
     if len({each.name for each in takes}) < len(takes):
         raise InputError(f"Two of {listing(options.takes)} have one name, and would share a folder; rename one.")

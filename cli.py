@@ -20,7 +20,7 @@ from .core.model.clip import Clip
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
 
-HEIGHTS = (0.5, 2.8)
+ACCEPTED_HEIGHTS = (0.5, 2.8)  # metres; a --height outside these was probably given in another unit
 
 
 def _show(status: Status) -> None:
@@ -53,7 +53,7 @@ def _settings(options: argparse.Namespace) -> Any:
         raise InputError(
             "--method points is matching alone, and repairs nothing; leave --no-matching and --repair out."
         )
-    if options.height and not HEIGHTS[0] <= options.height <= HEIGHTS[1]:
+    if options.height and not ACCEPTED_HEIGHTS[0] <= options.height <= ACCEPTED_HEIGHTS[1]:
         raise InputError(f"--height {options.height:g} is no person's height; give it in metres, such as 1.78.")
     joints = read_joints(options.joints) if options.joints else {}
     if options.method == "points" and (options.plates or options.silhouettes or options.body):
@@ -253,6 +253,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], int | None]] = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Carry out one command, and return its exit status."""
     print_any_path()
     options = parser().parse_args(arguments)
     try:

@@ -36,7 +36,7 @@ _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on 
 
 
 def read_reference(path: Path) -> Reference:
-    """It replaces the open file."""
+    """Read a BVH as the reference for a comparison. This replaces the open file."""
     return comparing.read_reference_file(_new_file(), path)
 
 

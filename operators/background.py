@@ -31,14 +31,17 @@ _running: _Run | None = None  # one at a time: a stage uses every core
 
 
 def status(*operators: str) -> Status | None:
+    """How far the running stage is, if one of these operator classes started it."""
     return _running.job.status if _running and _running.operator in operators else None
 
 
 def busy() -> str | None:
+    """The reason to disable a button while a stage is running; None if none is."""
     return "Kinetrace is still at work" if _running else None
 
 
 def stop() -> None:
+    """End the running stage, if there is one, and discard its result."""
     global _running
     if _running:
         _running.job.close()
@@ -47,7 +50,7 @@ def stop() -> None:
 
 
 class IdleOperator(TakeOperator):
-    """Needs a take, and changes what a running stage started from."""
+    """An operator that changes a take, and so is disabled while a stage is running."""
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
@@ -55,17 +58,21 @@ class IdleOperator(TakeOperator):
 
 
 class StageOperator(IdleOperator):
-    """Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was."""
+    """An operator that runs a stage in a child process.
+
+    Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was.
+    """
 
     needs_calibration, needs_two_clips = True, True
     works_on_capture = False  # its result is void if undo has changed the capture or its corrections meanwhile
     poll_interval = 0.5  # seconds
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
+        """Start the stage. The scene must not change yet."""
         raise NotImplementedError
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
-        """Returns what to tell the user if the result has no warnings."""
+        """Put the stage's result into the scene. Returns a summary for the status bar."""
         raise NotImplementedError
 
     @classmethod
@@ -84,6 +91,7 @@ class StageOperator(IdleOperator):
         return self.execute(context) if bpy.app.background else self.launch(context)
 
     def launch(self, context: bpy.types.Context) -> set[str]:
+        """Start the stage, and watch it from a modal handler while Blender stays usable."""
         if self.attempt(lambda: self._start(context)) != {"FINISHED"}:
             return {"CANCELLED"}
         self._timer = timers.start(context, self.poll_interval)

@@ -42,6 +42,7 @@ class Operator(bpy.types.Operator):
         return self.attempt(lambda: self.perform(context))
 
     def attempt(self, work: Callable[[], None]) -> set[str]:
+        """Do the work, and turn bad input or a crashed stage into an error report."""
         try:
             work()
         except (InputError, WorkerCrash) as error:
@@ -51,7 +52,7 @@ class Operator(bpy.types.Operator):
         return {"FINISHED"}
 
     def tell(self, summary: str, warnings: list[str]) -> None:
-        """The status bar shows the last report, so warnings come after the summary."""
+        """Report a summary and then warnings, since the status bar shows only the last report."""
         self.report({"INFO"}, summary)
         for warning in warnings:
             self.report({"WARNING"}, warning)
@@ -109,12 +110,12 @@ def chosen_file(operator: Any) -> Path:
 
 
 def main_region(context: bpy.types.Context) -> bpy.types.Region:
-    """The viewport itself; a button's context is the sidebar."""
+    """The region of the viewport itself, since a button's context is the sidebar."""
     return next(region for region in context.area.regions if region.type == "WINDOW")
 
 
 def pixel_under(context: bpy.types.Context, event: bpy.types.Event, camera: Any) -> Pixels:
-    """In the footage of the camera that the viewport looks through."""
+    """The pixel under the mouse, in the footage of the camera that the viewport looks through."""
     region = main_region(context)
     mouse = event.mouse_x - region.x, event.mouse_y - region.y
     ray = region_2d_to_vector_3d(region, context.space_data.region_3d, mouse)
@@ -122,7 +123,7 @@ def pixel_under(context: bpy.types.Context, event: bpy.types.Event, camera: Any)
 
 
 def redraw(everything: bool = False) -> None:
-    """Or only the sidebars: redrawing a viewport would take time from a running capture."""
+    """Redraw the sidebars, or `everything`: redrawing a viewport would take time from a running capture."""
     areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)
     for region in (region for area in areas if everything or area.type == "VIEW_3D" for region in area.regions):
         if everything or region.type == "UI":

@@ -75,6 +75,7 @@ def _leave_out(scene: bpy.types.Scene, take: KinetraceTake, views: Sequence[int]
 
 
 def earlier_calibrated(scene: bpy.types.Scene, take: KinetraceTake) -> KinetraceTake | None:
+    """The latest other take of the scene that has a calibration, if any."""
     return next((other for other in reversed(stored_in(scene).takes) if other != take and other.is_calibrated), None)
 
 

@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 
 
 class Capturing(StageOperator):
-    """Subclasses may change the take that is captured, in `edited`."""
+    """An operator that captures the take, and adds the rigs to the scene."""
 
     needs_calibration = needs_two_clips = False
 
     def edited(self, context: bpy.types.Context, take: KinetraceTake, source: "Take") -> "Take":
+        """The take to capture. A subclass may change it."""
         return source
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:

@@ -12,6 +12,7 @@ from . import background
 from .base import Operator, pixel_under
 
 GRIP = 12  # pixels from a joint within which a press takes hold of it
+SELECTED_LEAD = 4  # pixels by which the selected joint may be farther than another, and still be the one taken
 NEXT_CAMERA_KEY = "J"
 _keys: list[tuple[bpy.types.KeyMap, bpy.types.KeyMapItem]] = []
 
@@ -44,7 +45,11 @@ class KINETRACE_OT_drag_joint(Operator):
         if not near.any() or (port.view is None and context.mode == "POSE"):  # there, a click selects a bone
             return {"PASS_THROUGH"}
         # Joints overlap in a picture, and the selected one is the likeliest to be meant.
-        joint = chosen if chosen is not None and distances[chosen] < distances.min() + 4 else int(distances.argmin())
+        joint = (
+            chosen
+            if chosen is not None and distances[chosen] < distances.min() + SELECTED_LEAD
+            else int(distances.argmin())
+        )
         inspecting.select_joint(take, JOINTS[joint].name)
         context.area.tag_redraw()
         if port.view is None or background.busy():
@@ -84,6 +89,7 @@ class KINETRACE_OT_drag_joint(Operator):
 
 
 def register_keys() -> None:
+    """Add the click that drags a joint, and the keys that step through the cameras."""
     config = bpy.context.window_manager.keyconfigs.addon
     if config is None:  # in the background
         return
@@ -96,6 +102,7 @@ def register_keys() -> None:
 
 
 def unregister_keys() -> None:
+    """Remove the shortcuts that `register_keys` added."""
     while _keys:
         keymap, item = _keys.pop()
         keymap.keymap_items.remove(item)

@@ -20,6 +20,8 @@ PRESETS = (
 
 
 class Export(SteppedOperator, ExportHelper):
+    """An operator that writes an armature's whole character to a file."""
+
     bl_options = set()
 
     armature: StringProperty(
@@ -40,6 +42,7 @@ class Export(SteppedOperator, ExportHelper):
         return set(ExportHelper.invoke(self, context, event))
 
     def rig(self, context: bpy.types.Context) -> bpy.types.Object:
+        """The armature to export: the one that is named, else the capture or the selected one."""
         rig = context.scene.objects.get(self.armature) if self.armature else selection.to_export(context, False)
         if rig is None or rig.type != "ARMATURE":
             raise InputError(f"There is no armature {self.armature or 'selected'}; select the one to export.")

@@ -18,7 +18,7 @@ from ..scene.properties.take import KinetraceTake, stored_in
 from .background import StageOperator
 from .inspect import lacks_error_table
 
-CONTEXT = 2 * REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
+FIX_MARGIN = 2 * REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
 _ONCE = {"SKIP_SAVE"}
 
 
@@ -44,7 +44,7 @@ class _Correcting(StageOperator):
         self._after = self.edited(context, take, before)
         waiting = {each for each in _pending(take) if each.person == take.person}
         changed = list(set(before) ^ set(self._after) | waiting) or self._after[-1:]
-        reach, length = math.ceil(CONTEXT * take.clips[0].fps), len(inspecting.error_table_of(take) or ())
+        reach, length = math.ceil(FIX_MARGIN * take.clips[0].fps), len(inspecting.error_table_of(take) or ())
         self._first = max(min(each.first for each in changed) - reach, 0)
         fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
         motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
@@ -126,7 +126,7 @@ class KINETRACE_OT_pin_joint(_Correcting):
 
 
 def chosen_span(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> list[int]:
-    """The operator's own frames if it was given any, else the sidebar's."""
+    """The first and last frame of the take to correct: the operator's own if given, else the sidebar's."""
     ends = [
         getattr(operator if operator.properties.is_property_set(end) else stored_in(context.scene).inspect, end)
         for end in ("first", "last")

@@ -94,7 +94,7 @@ class KINETRACE_OT_look_through(TakeOperator):
 
 
 def look_through(context: bpy.types.Context, take: KinetraceTake, index: int, closely: bool = False) -> None:
-    """At the whole picture, or `closely` at the performer."""
+    """Look through a clip's camera at the whole picture, or `closely` at the performer."""
     from ..scene.captured import inspecting, takes
     from ..scene.footage import cameras
 

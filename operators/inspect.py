@@ -21,6 +21,7 @@ _LOOKING = {"UNDO_GROUPED"}, "Look Through Camera"
 
 
 def lacks_error_table(take: KinetraceTake | None) -> str | None:
+    """The reason to disable a button that needs the error table; None if the take has one."""
     if not (take and take.has_rig):
         return "Capture first"
     return None if inspecting.error_table_of(take) else "Measure the errors first"

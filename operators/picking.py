@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
 
 
 def camera_of(take: KinetraceTake, index: int) -> "Camera":
+    """A clip's calibrated camera, or else a pinhole made from its Blender camera."""
     from ..scene.captured import takes
     from ..scene.footage import cameras
 
@@ -24,12 +25,13 @@ def camera_of(take: KinetraceTake, index: int) -> "Camera":
 
 
 class Picker(IdleOperator):
-    """Subclasses write `picked`."""
+    """An operator that waits for a click in the footage. Subclasses write `picked`."""
 
     bl_options = {"INTERNAL"}
     sought = "point"
 
     def picked(self, view: int, pixel: Pixels) -> None:
+        """Act on the pixel that was clicked in this clip."""
         raise NotImplementedError
 
     @classmethod

@@ -14,7 +14,7 @@ from ..scene.properties.take import KinetraceTake
 from .background import IdleOperator, StageOperator
 from .picking import Picker, camera_of
 
-USUAL_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
+GUESSED_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
 
 
 def _add_view_property() -> Any:
@@ -26,6 +26,7 @@ def _add_view_property() -> Any:
 
 
 def active_point(context: bpy.types.Context, take: KinetraceTake) -> bpy.types.Object | None:
+    """The active object, if it is one of the take's tracked points."""
     active = context.view_layer.objects.active
     return active if active and (active.get(TAKE_KEY), active.get(ROLE_KEY)) == (take.uid, "point") else None
 
@@ -63,7 +64,7 @@ class KINETRACE_OT_track_point(StageOperator):
         self._marks.append((view, *self.pixel))
         camera = camera_of(take, self._marks[0][0])
         cursor = np.array(context.scene.cursor.location)
-        guess = float(np.linalg.norm(cursor - camera.centre)) if camera.sees(cursor) else USUAL_DISTANCE
+        guess = float(np.linalg.norm(cursor - camera.centre)) if camera.sees(cursor) else GUESSED_DISTANCE
         on_body = take.rig and rig.distance_along(take.rig, camera.centre, camera.rays(np.array(self._marks[0][1:])))
         if take.is_calibrated:
             source, marks = takes.footage_of(take), self._marks

@@ -10,17 +10,18 @@ from . import timers
 from .base import Operator
 from .escape import cancels
 
-SLICE = 0.1  # seconds of work between looks at the keyboard
+SLICE = 0.1  # seconds of work between checks for Esc
 Outcome = tuple[str, list[str]]  # a summary, and warnings
 Work = Generator[float, None, Outcome]
 
 
 class SteppedOperator(Operator):
-    """Subclasses write `steps`, which changes the scene only after its last yield. Other input waits meanwhile."""
+    """An operator that works in slices, between which Esc can cancel it. Other input waits meanwhile."""
 
     _watched = False
 
     def steps(self, context: bpy.types.Context) -> Work:
+        """Do the work, yielding the share that is done. The scene may change only after the last yield."""
         raise NotImplementedError
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:

@@ -1,4 +1,4 @@
-"""What the methods with no network need: a look at the voxels, and the markers' colour."""
+"""What the methods with no network need: a preview of the voxels, and the markers' colour."""
 
 from typing import Any
 

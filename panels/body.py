@@ -15,6 +15,8 @@ class _Part(Folded):
 
 
 class KINETRACE_PT_silhouettes(_Part):
+    """Set how the performer is told from the room"""
+
     bl_label = "Silhouettes"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -32,6 +34,8 @@ class KINETRACE_PT_silhouettes(_Part):
 
 
 class KINETRACE_PT_body(_Part):
+    """Measure the performer's own body, or use one that was measured"""
+
     bl_label = "Performer's Body"
 
     def draw(self, context: bpy.types.Context) -> None:

@@ -11,6 +11,8 @@ class _Part(Folded):
 
 
 class KINETRACE_PT_sync(_Part):
+    """Set when each clip starts, how fast it plays, and whether it is mirrored"""
+
     bl_label = "Sync"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -30,6 +32,8 @@ class KINETRACE_PT_sync(_Part):
 
 
 class KINETRACE_PT_target(_Part):
+    """Calibrate the cameras from footage of a board or a wand"""
+
     bl_label = "Board or Wand"
 
     def draw(self, context: bpy.types.Context) -> None:

@@ -10,6 +10,8 @@ from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
 
 class KINETRACE_PT_compare(Folded):
+    """Compare the capture with a reference motion"""
+
     bl_label = "Compare"
 
     def draw(self, context: bpy.types.Context) -> None:

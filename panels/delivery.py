@@ -10,6 +10,8 @@ from .sidebar import Panel, draw_warnings, paragraph
 
 
 class KINETRACE_PT_retarget(Panel):
+    """Put the motion on your own character"""
+
     bl_label = "Retarget"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -34,6 +36,8 @@ class _Part(Panel):
 
 
 class KINETRACE_PT_clean_up(_Part):
+    """Set how the character travels, and how its keys are cleaned up"""
+
     bl_label = "Travel and Clean-up"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -50,6 +54,8 @@ class KINETRACE_PT_clean_up(_Part):
 
 
 class KINETRACE_PT_bone_map(_Part):
+    """See and edit which bone is which part of the body"""
+
     bl_label = "Bone Map"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -80,6 +86,8 @@ def _draw_parts(layout: bpy.types.UILayout, stored: KinetraceBoneMap, parts: tup
 
 
 class KINETRACE_PT_export(Panel):
+    """Write the motion to a file for another program"""
+
     bl_label = "Export"
 
     def draw(self, context: bpy.types.Context) -> None:

@@ -1,4 +1,4 @@
-"""Where the capture is wrong, and the tools that mend it."""
+"""Where the capture is wrong, and the tools that correct it."""
 
 import json
 import math
@@ -37,6 +37,8 @@ def _millimetres(metres: float) -> str:
 
 
 class KINETRACE_UL_problems(bpy.types.UIList):
+    """The spans in which the capture may be wrong, worst first"""
+
     def draw_item(
         self,
         context: bpy.types.Context,
@@ -55,6 +57,8 @@ class KINETRACE_UL_problems(bpy.types.UIList):
 
 
 class KINETRACE_UL_corrections(bpy.types.UIList):
+    """The active performer's corrections"""
+
     def draw_item(
         self,
         context: bpy.types.Context,
@@ -83,6 +87,8 @@ class KINETRACE_UL_corrections(bpy.types.UIList):
 
 
 class KINETRACE_PT_inspect(Panel):
+    """See where the capture may be wrong, and correct it"""
+
     bl_label = "Inspect"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -149,6 +155,8 @@ class _Part(Panel):
 
 
 class KINETRACE_PT_corrections(_Part):
+    """Go to a correction, or remove it"""
+
     bl_label = "Corrections"
 
     @classmethod
@@ -163,6 +171,8 @@ class KINETRACE_PT_corrections(_Part):
 
 
 class KINETRACE_PT_ranges(_Part):
+    """Correct a whole range of frames"""
+
     bl_label = "Swap or Mute"
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -184,6 +194,8 @@ class KINETRACE_PT_ranges(_Part):
 
 
 class KINETRACE_PT_metrics(Panel):
+    """Score a motion against a reference that is known to be right"""
+
     bl_parent_id = "KINETRACE_PT_inspect"
     bl_label = "Metrics"
     bl_options = {"DEFAULT_CLOSED"}
@@ -202,6 +214,8 @@ class KINETRACE_PT_metrics(Panel):
 
 
 class KINETRACE_PT_share(_Part):
+    """Export the errors as a table or a video"""
+
     bl_label = "Share"
     bl_options = {"DEFAULT_CLOSED"}
 

@@ -14,7 +14,7 @@ from ..scene.objects import members
 from ..scene.properties.take import KinetracePerformer, KinetraceTake, active_take, scene_fps, stored_in
 from .world import draw_remedy
 
-PIXELS_PER_CHARACTER = 6.4  # at a UI scale of 1
+PIXELS_PER_CHARACTER = 6.4  # the mean in a label at a UI scale of 1, by which text is wrapped
 _CAPTURING = ("capture", "exchange_performers", "detect_joints", "sample_colour")
 _PAIRINGS = {
     "name": ("Paired by name", "CHECKMARK"),
@@ -24,7 +24,7 @@ _PAIRINGS = {
 
 
 def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "INFO") -> None:
-    """Labels do not wrap by themselves."""
+    """Draw text wrapped to the sidebar's width, which labels do not do by themselves."""
     room = context.region.width / max(context.preferences.system.ui_scale, 0.5) - 80
     column = layout.column(align=True)
     column.scale_y = 0.8
@@ -33,6 +33,7 @@ def paragraph(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
 
 
 def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, warnings: list[str]) -> None:
+    """Draw each warning in a box, with its remedy's button if it has one."""
     for warning in warnings:
         box = layout.box()
         paragraph(box, context, warning, "ERROR")
@@ -40,6 +41,7 @@ def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, warnin
 
 
 def draw_table(layout: bpy.types.UILayout, rows: dict[str, str]) -> None:
+    """Draw names and their values in two columns."""
     column = layout.column(align=True)
     column.scale_y = 0.8
     for name, text in rows.items():
@@ -58,12 +60,16 @@ def draw_progress(layout: bpy.types.UILayout, *operators: str) -> bool:
 
 
 class Panel(bpy.types.Panel):
+    """A panel in the Kinetrace tab of the viewport's sidebar."""
+
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "Kinetrace"
 
 
 class Folded(Panel):
+    """A panel that starts closed, and shows only when there is a take."""
+
     bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
@@ -72,6 +78,8 @@ class Folded(Panel):
 
 
 class KINETRACE_PT_footage(Panel):
+    """Import the clips of a take, and choose among the takes"""
+
     bl_label = "Footage"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -99,6 +107,8 @@ class KINETRACE_PT_footage(Panel):
 
 
 class KINETRACE_PT_cameras(Panel):
+    """Calibrate the cameras, and look through them"""
+
     bl_label = "Cameras"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -129,6 +139,8 @@ class KINETRACE_PT_cameras(Panel):
 
 
 class KINETRACE_UL_performers(bpy.types.UIList):
+    """The captured performers, with their heights"""
+
     def draw_item(
         self,
         context: bpy.types.Context,
@@ -145,6 +157,8 @@ class KINETRACE_UL_performers(bpy.types.UIList):
 
 
 class KINETRACE_PT_capture(Panel):
+    """Turn the footage into motion on a rig"""
+
     bl_label = "Capture"
 
     def draw(self, context: bpy.types.Context) -> None:

@@ -17,6 +17,8 @@ def _draw_rates(layout: bpy.types.UILayout, empty: bpy.types.Object | None) -> N
 
 
 class KINETRACE_PT_tools(Folded):
+    """Track props, single points and surfaces"""
+
     bl_label = "Matching Tools"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -24,6 +26,8 @@ class KINETRACE_PT_tools(Folded):
 
 
 class KINETRACE_PT_points(Folded):
+    """Track a spot in the footage onto an empty"""
+
     bl_parent_id = "KINETRACE_PT_tools"
     bl_label = "Track Points"
 
@@ -43,6 +47,8 @@ class KINETRACE_PT_points(Folded):
 
 
 class KINETRACE_PT_surface(Folded):
+    """Measure a surface, and follow it over time"""
+
     bl_parent_id = "KINETRACE_PT_tools"
     bl_label = "Surface"
 

@@ -8,6 +8,7 @@ TAKE_KEY, ROLE_KEY = "kinetrace_take", "kinetrace_role"  # custom properties of 
 
 
 def enlist(target: bpy.types.Object, take: KinetraceTake, role: str) -> None:
+    """Mark an object as the take's, with a role by which `members` finds it."""
     target[TAKE_KEY], target[ROLE_KEY] = take.uid, role
 
 
@@ -17,15 +18,20 @@ def members(scene: bpy.types.Scene, take: KinetraceTake, role: str | None = None
 
 
 def collection_of(scene: bpy.types.Scene, take: KinetraceTake) -> bpy.types.Collection:
+    """The collection that the take's new objects go into: its own, or the scene's if that was deleted."""
     return take.collection if take.collection in scene.collection.children_recursive else scene.collection
 
 
 def is_in_scene(target: bpy.types.Object | None, scene: bpy.types.Scene) -> bool:
-    """Deleting an object in the viewport only unlinks it while a take still points to it."""
+    """Whether the object is still in the scene.
+
+    Deleting an object in the viewport only unlinks it while a take still points to it.
+    """
     return target is not None and scene.objects.get(target.name) == target
 
 
 def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
+    """Hide an object in the viewport and in renders, if it is in the scene."""
     if target and is_in_scene(target, scene):
         target.hide_render = True
         if target.name in bpy.context.view_layer.objects:
@@ -35,6 +41,7 @@ def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
 def add_empty(
     scene: bpy.types.Scene, take: KinetraceTake, role: str, name: str, shape: str, size: float
 ) -> bpy.types.Object:
+    """Add an empty to the take's collection, as a member with this role."""
     empty = bpy.data.objects.new(name, None)
     empty.empty_display_type, empty.empty_display_size, empty.show_in_front = shape, size, True
     enlist(empty, take, role)

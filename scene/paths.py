@@ -10,7 +10,7 @@ from .properties.take import KinetraceClip, KinetraceTake
 
 
 def stored_path(path: Path, start: Path | None = None) -> str:
-    """Relative to `start`, else to the .blend file if there is one."""
+    """The path as a property stores it: relative to `start`, else to the .blend file if there is one."""
     try:
         return str(bpy.path.relpath(str(path), start=start and str(start))) if start or bpy.data.filepath else str(path)
     except ValueError:  # on another Windows drive
@@ -18,11 +18,12 @@ def stored_path(path: Path, start: Path | None = None) -> str:
 
 
 def resolve(path: str, start: Path | None = None) -> Path:
+    """The absolute path that a stored one stands for, from `start` or else from the .blend file."""
     return Path(os.path.abspath(bpy.path.native_pathsep(bpy.path.abspath(path, start=start and str(start)))))
 
 
 def project_folder() -> Path | None:
-    """The .blend file's, once it has been saved."""
+    """The folder of the .blend file; None until it has been saved."""
     return resolve("//") if bpy.data.filepath else None
 
 
@@ -37,13 +38,15 @@ def takes_home(project: Path | None) -> Path:
 
 
 def folder_name(take: KinetraceTake) -> str:
-    """Of its default folder."""
+    """The name of the folder that a take gets if the animator chooses none."""
     return f"{bpy.path.clean_name(take.name)}-{take.uid[:6]}"
 
 
 def folder_of(take: KinetraceTake) -> Path:
+    """The folder that holds the take's results."""
     return resolve(take.folder) if take.folder else takes_home(project_folder()) / folder_name(take)
 
 
 def missing_clips(take: KinetraceTake) -> list[KinetraceClip]:
+    """The take's clips whose files are not where the scene says."""
     return [clip for clip in take.clips if clip.movie and not resolve(clip.movie.filepath).exists()]

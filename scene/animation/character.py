@@ -8,10 +8,11 @@ import numpy as np
 
 from ..objects import TAKE_KEY
 
-COINCIDENT = 0.01  # of a skeleton's size; copies of it that came through a file differ by far less
-ALIKE = 0.02  # of a mesh's size; avatars that were made from one template differ by less
+SAME_BONE_GAP = 0.01  # of a skeleton's size; copies of it that came through a file differ by far less
+SAME_BONE_SHARE = 0.7  # of the smaller skeleton's bones must coincide; it may have some bones of its own
+COPY_TOLERANCE = 0.02  # of a mesh's size; avatars that were made from one template differ by less
 FEWEST_BONES = 15  # of a humanoid: three in its trunk, and three in each limb
-_CARRYING = {
+_ATTACHING = {
     "CLAMP_TO",
     "LIMIT_DISTANCE",
     "CHILD_OF",
@@ -86,7 +87,7 @@ def armatures_of(rig: bpy.types.Object) -> list[bpy.types.Object]:
 
 
 def skinning_armatures(item: bpy.types.Object) -> list[bpy.types.Object]:
-    """Those that deform it in the viewport."""
+    """The armatures that deform an object in the viewport."""
     found = [each.object for each in item.modifiers if each.type == "ARMATURE" and each.show_viewport and each.object]
     return [item.parent, *found] if item.parent and item.parent_type == "ARMATURE" else found
 
@@ -95,7 +96,7 @@ def carriers_of(item: bpy.types.Object) -> Iterator[bpy.types.Object]:
     """The objects that take it along when they move. One that it only points at is none of them."""
     if item.parent:
         yield item.parent
-    yield from targets_of(each for each in item.constraints if each.type in _CARRYING)
+    yield from targets_of(each for each in item.constraints if each.type in _ATTACHING)
     yield from deformers_of(item)
     for curve in item.animation_data.drivers if item.animation_data else ():
         if curve.data_path in ("location", "delta_location") and not curve.mute:
@@ -115,7 +116,7 @@ def deformers_of(item: bpy.types.Object) -> Iterator[bpy.types.Object]:
 
 
 def targets_of(constraints: Iterable[Any]) -> Iterator[bpy.types.Object]:
-    """Of those that are switched on."""
+    """The objects that these constraints point to, leaving out constraints that are switched off."""
     for constraint in (each for each in constraints if each.enabled):
         found = [getattr(constraint, name, None) for name in ("target", "pole_target", "space_object")]
         yield from filter(None, [*found, *(each.target for each in getattr(constraint, "targets", ()))])
@@ -124,7 +125,7 @@ def targets_of(constraints: Iterable[Any]) -> Iterator[bpy.types.Object]:
 def _leaders(rig: bpy.types.Object) -> list[bpy.types.Object]:
     """Those that carry most of its bones, as a control rig does. A partner whose hand it holds does not."""
     own = {
-        bone.name: set(targets_of(each for each in bone.constraints if each.type in _CARRYING)) - {rig}
+        bone.name: set(targets_of(each for each in bone.constraints if each.type in _ATTACHING)) - {rig}
         for bone in (rig.pose.bones if rig.pose else ())
     }
     if not any(own.values()):
@@ -153,7 +154,7 @@ def _is_same_skeleton(rig: bpy.types.Object, other: bpy.types.Object) -> bool:
     if len(few) < 2:
         return False
     gaps = np.linalg.norm(few[:, None] - many, axis=-1).min(axis=1)
-    return bool((gaps < COINCIDENT * np.ptp(many, axis=0).max()).mean() > 0.7)
+    return bool((gaps < SAME_BONE_GAP * np.ptp(many, axis=0).max()).mean() > SAME_BONE_SHARE)
 
 
 def _rest_heads(rig: bpy.types.Object) -> np.ndarray:
@@ -175,4 +176,4 @@ def _is_copy(body: bpy.types.Object, other: bpy.types.Object) -> bool:
         np.array([item.matrix_world @ item.data.vertices[at].co for at in range(0, len(item.data.vertices), step)])
         for item in (body, other)
     )
-    return bool(np.abs(ours - theirs).mean() <= ALIKE * np.ptp(ours, axis=0).max())
+    return bool(np.abs(ours - theirs).mean() <= COPY_TOLERANCE * np.ptp(ours, axis=0).max())

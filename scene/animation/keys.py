@@ -11,7 +11,7 @@ from ...core.base.arrays import Floats, Indices, Mask
 if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ...core.post.retargeting.curves import BoneCurves, Curve
 
-SAME_FRAME = 0.02
+SAME_FRAME = 0.02  # frames within which a key counts as on a frame, since keys' times are single precision
 Bag: TypeAlias = bpy.types.ActionChannelbag  # the curves that an action has for one slot
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
@@ -41,7 +41,7 @@ def bake(
 
 
 def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
-    """An empty one on top of the owner's stack, which plays as it is and not as the layer that was there."""
+    """Give the owner an empty action on top of its stack, which plays as it is and not as the layer before."""
     animation = owner.animation_data_create()
     if animation.use_tweak_mode:
         animation.use_tweak_mode = False
@@ -55,7 +55,7 @@ def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
 
 
 def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -> bpy.types.FCurve:
-    """With straight lines between its keys."""
+    """Add an F-curve with straight lines between its keys."""
     linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
     curve = bag.fcurves.new(path, index=index)
     curve.keyframe_points.add(len(frames))
@@ -66,6 +66,7 @@ def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -
 
 
 def bone_channels(rig: bpy.types.Object, bones: Mapping[int, "BoneCurves"]) -> dict[tuple[str, str], "Curve"]:
+    """The rotation and location curves of these bones, by (bone's name, property)."""
     return {
         (rig.pose.bones[bone].name, attribute): curve
         for bone, each in bones.items()
@@ -74,6 +75,7 @@ def bone_channels(rig: bpy.types.Object, bones: Mapping[int, "BoneCurves"]) -> d
 
 
 def bake_curves(target: bpy.types.Object, name: str, frames: Floats, each: Mapping[tuple[str, str], "Curve"]) -> None:
+    """Give `target` a new action of these curves, each with only the keys that it keeps."""
     bake(target, name, frames, {key: c.values for key, c in each.items()}, {key: c.kept for key, c in each.items()})
 
 
@@ -84,10 +86,12 @@ def show_whole(scene: bpy.types.Scene, frames: Floats) -> None:
 
 
 def action_of(target: bpy.types.Object) -> bpy.types.Action | None:
+    """The object's active action, if it has one."""
     return target.animation_data.action if target.animation_data else None
 
 
 def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
+    """All the F-curves of an action, in every slot."""
     for layer in action.layers if action else ():
         for strip in layer.strips:
             for bag in strip.channelbags:
@@ -95,7 +99,7 @@ def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
 
 
 def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
-    """(keys, 2): frames and values."""
+    """A curve's keys or handles as an array (keys, 2) of frames and values."""
     flat = np.empty(2 * len(curve.keyframe_points), np.float32)
     curve.keyframe_points.foreach_get(attribute, flat)
     return flat.reshape(-1, 2).astype(float)
@@ -114,7 +118,10 @@ def _on_keys(curve: bpy.types.FCurve, frames: Floats) -> Indices | None:
 
 
 def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats, bag: Bag | None = None) -> Floats:
-    """(frames, components), from `bag` alone, or else the active action. What it does not key stays as it is."""
+    """A property's values (frames, components), from `bag` alone, or else from the active action.
+
+    What it does not key stays as it is.
+    """
     path, bag = _path(target, bone, attribute), bag or _bag(target)
     values = np.tile(np.array(target.path_resolve(path), float).ravel(), (len(frames), 1))
     for index, column in enumerate(values.T):

@@ -31,15 +31,17 @@ class Layer:
 
     @property
     def curves(self) -> list[bpy.types.FCurve]:
+        """The F-curves that the action has for this slot."""
         return list(self.bag.fcurves) if self.bag else []
 
     @property
     def key_count(self) -> int:
+        """The number of keys in all its curves."""
         return sum(len(curve.keyframe_points) for curve in self.curves)
 
     @property
     def span(self) -> Span | None:
-        """In the scene's frames. None for a pose that is held throughout."""
+        """Its first and last frame in the scene; None for a pose that is held throughout."""
         ranges = [curve.range() for curve in self.curves if len(curve.keyframe_points) > 1 and not curve.mute]
         if strip := self.strip:
             fades = strip.blend_in or strip.blend_out or strip.use_animated_influence
@@ -49,6 +51,7 @@ class Layer:
 
     @property
     def is_endless(self) -> bool:
+        """Whether a Cycles modifier repeats it for ever."""
         if self.strip or self.action.use_frame_range:
             return False
         return any(each.type == "CYCLES" and not each.mute for curve in self.curves for each in curve.modifiers)
@@ -64,13 +67,13 @@ class Layer:
 
 
 def union(spans: Iterable[Any]) -> Span | None:
-    """From the first start to the last end, of those that are not None."""
+    """The span from the first start to the last end, of the spans that are not None."""
     ends = [end for span in spans if span is not None for end in span]
     return (min(ends), max(ends)) if ends else None
 
 
 def layers_of(owner: Any) -> list[Layer]:
-    """From the bottom of its stack to the top, muted ones included."""
+    """The owner's layers from the bottom of its stack to the top, muted ones included."""
     data = getattr(owner, "animation_data", None)
     if data is None:
         return []
@@ -108,7 +111,7 @@ def sources_of(items: Iterable[bpy.types.Object]) -> list[Any]:
 
 
 def drivers_of(owner: Any) -> list[bpy.types.Driver]:
-    """Those that are switched on."""
+    """The owner's drivers that are switched on."""
     data = getattr(owner, "animation_data", None)
     return [curve.driver for curve in (data.drivers if data else ()) if not curve.mute]
 
@@ -137,5 +140,5 @@ def reads_the_frame(item: bpy.types.Object) -> bool:
 
 
 def is_animated(item: bpy.types.Object) -> bool:
-    """By keys of its own or of anything that it follows, or by a driver."""
+    """Whether an object moves: by keys of its own or of anything that it follows, or by a driver."""
     return bool(playing([item])) or reads_the_frame(item)

@@ -16,10 +16,11 @@ from . import keys, nla, timing
 
 Result = TypeVar("Result")
 Steps = Generator[float, None, Result]  # work that yields the share done, so that it can be watched and cancelled
-FINEST_STEP = 1 / 16  # scene frames between samples
+FINEST_STEP = 1 / 16  # scene frames between samples; keys that are closer are not taken for a grid
 
 
 def finished(steps: Steps[Result]) -> Result:
+    """Run stepped work to its end, and return its result."""
     try:
         while True:
             next(steps)
@@ -30,16 +31,19 @@ def finished(steps: Steps[Result]) -> Result:
 
 @dataclass(frozen=True)
 class Timing:
+    """When a motion is sampled."""
+
     frames: Floats  # of the scene
     fps: float  # of those frames
 
 
 def take_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> KinetraceTake | None:
+    """The take that a rig was captured in, if it is still in the scene."""
     return next((take for take in stored_in(scene).takes if take.uid == rig.get(TAKE_KEY)), None)
 
 
 def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bpy.types.Object] = ()) -> Timing:
-    """For as long as anything moves the rig or the `others`.
+    """When to sample a rig: for as long as anything moves it or the `others`.
 
     A capture is sampled at its footage's frames, and other motion at its keys or else the scene's frames.
     """
@@ -89,7 +93,7 @@ def _key_step(curves: Sequence[bpy.types.FCurve]) -> float:
 
 @contextmanager
 def alone(items: Sequence[bpy.types.Object]) -> Iterator[bpy.types.Scene]:
-    """In a scene of their own, Blender evaluates only what the objects depend on, and no other skin."""
+    """Put the objects in a scene of their own, where Blender evaluates only what they depend on, and no other skin."""
     stage, disabled = _empty_scene(items), [item for item in items if item.hide_viewport]
     try:
         for item in items:
@@ -124,14 +128,14 @@ def graph_at(stage: bpy.types.Scene, frame: float) -> bpy.types.Depsgraph:
 
 
 def bone_matrices(posed: bpy.types.Object) -> Floats:
-    """(bones, 4, 4) in the world, of an evaluated armature."""
+    """The world matrices (bones, 4, 4) of an evaluated armature."""
     every = np.empty((len(posed.pose.bones), 4, 4), np.float32)
     posed.pose.bones.foreach_get("matrix", every.ravel())
     return np.array(posed.matrix_world, np.float32) @ every.swapaxes(-1, -2)
 
 
 def sampling(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None = None) -> Steps[Floats]:
-    """(frames, bones, 4, 4) world matrices. `bones` index `rig.pose.bones`; the default is all."""
+    """Read world matrices (frames, bones, 4, 4) in steps. `bones` index `rig.pose.bones`; the default is all."""
     chosen = np.arange(len(rig.pose.bones)) if bones is None else np.array(bones)
     matrices = np.empty((len(frames), len(chosen), 4, 4), np.float32)
     with alone([rig]) as stage:
@@ -142,11 +146,12 @@ def sampling(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None 
 
 
 def sample(rig: bpy.types.Object, frames: Floats, bones: Sequence[int] | None = None) -> Floats:
+    """The result of `sampling`, read in one go."""
     return finished(sampling(rig, frames, bones))
 
 
 def sampling_properties(rig: bpy.types.Object, frames: Floats, paths: Sequence[str]) -> Steps[Floats | None]:
-    """(frames, paths): numbers as the whole stack plays them. None unless it keys them all."""
+    """Read numbers (frames, paths) as the whole stack plays them. The result is None unless it keys them all."""
     if not {curve.data_path for layer in nla.layers_of(rig) if layer.plays for curve in layer.curves} >= set(paths):
         return None
     values = np.empty((len(frames), len(paths)))

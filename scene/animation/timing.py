@@ -16,16 +16,17 @@ START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of
 
 
 def scene_frames(take: KinetraceTake, frames: Any) -> Any:
+    """The scene's frames, perhaps fractional, that show these frames of the take: a number or an array."""
     return take.frame_start + take.frame_step * frames
 
 
 def take_frame(take: KinetraceTake, scene_frame: float) -> int:
-    """The nearest, whether or not the take has it."""
+    """The take's frame nearest to a scene frame, even if that is before its start or after its end."""
     return math.floor(float(scene_frame - take.frame_start) / float(take.frame_step) + 0.5)
 
 
 def go_to(scene: bpy.types.Scene, take: KinetraceTake, frame: int) -> None:
-    """To a whole frame, since footage shows on no other."""
+    """Show a frame of the take, on the nearest whole scene frame, since footage shows on no other."""
     scene.frame_set(round(scene_frames(take, frame)))
 
 
@@ -38,10 +39,12 @@ def current_frame(scene: bpy.types.Scene, take: KinetraceTake) -> int:
 
 
 def last_frame(take: KinetraceTake) -> float:
+    """The scene frame, perhaps fractional, that shows the take's last frame."""
     return float(scene_frames(take, take.frame_count - 1))
 
 
 def time_nodes(target: bpy.types.Object, take: KinetraceTake) -> None:
+    """Give the take's start and rate to the geometry nodes that show an object frame by frame."""
     for modifier in target.modifiers:
         if modifier.type == "NODES" and modifier.node_group and STEP_NODE in modifier.node_group.nodes:
             for name, value in ((START_NODE, take.frame_start), (STEP_NODE, take.frame_step)):
@@ -98,5 +101,6 @@ def pace_footage(take: KinetraceTake) -> None:
 
 
 def set_scene_fps(scene: bpy.types.Scene, fps: float) -> None:
+    """Set the scene's frame rate, which need not be whole. No key is moved."""
     scene.render.fps = max(round(fps), 1)
     scene.render.fps_base = scene.render.fps / fps

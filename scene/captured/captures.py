@@ -22,14 +22,17 @@ _UNKNOWN: archive.Index = {"performers": []}
 
 
 def remember(take: KinetraceTake, folder: TakeFolder) -> None:
-    """The folder's latest capture is the one that the take's rigs have just been made from."""
+    """Note in the scene that the take's rigs have just been made from the folder's latest capture."""
     index = folder.index()
     archive.hold(folder.path, index)
     take.capture = json.dumps(index | {"corrections": []})
 
 
 def index_of(take: KinetraceTake) -> archive.Index:
-    """Files of versions 1 to 3 do not name their capture, so it is sought in the folder by the rig's proportions."""
+    """The take.json of the capture that the rigs came from.
+
+    Files of versions 1 to 3 do not name their capture, so it is sought in the folder by the rig's proportions.
+    """
     if take.capture:
         return dict(json.loads(take.capture))
     found = sorted(archive.indexes(paths.folder_of(take)).values(), key=archive.has_digests)
@@ -46,12 +49,12 @@ def _made_the_rig(index: archive.Index, take: KinetraceTake) -> bool:
 
 
 def folder_of(take: KinetraceTake) -> TakeFolder:
-    """With the evidence of the active performer's own capture."""
+    """The take's folder, set to read the evidence of the active performer's own capture."""
     return TakeFolder(paths.folder_of(take), take.person, index_of(take))
 
 
 def source_of(take: KinetraceTake) -> Take:
-    """With the settings, cameras and offsets that the capture ended with, and the corrections as they are now."""
+    """The take with the settings, cameras and offsets that its capture ended with, and its present corrections."""
     index, now = index_of(take), takes.footage_of(take)
     if index is _UNKNOWN:
         return replace(_in_captured_space(take, now), corrections=inspecting.corrections_of(take))
@@ -63,7 +66,10 @@ def source_of(take: KinetraceTake) -> Take:
 
 
 def settings_of(take: KinetraceTake) -> Settings | None:
-    """For capturing again as before. The folder's own copy of the index has paths that start from where it is."""
+    """The settings for capturing again as before, if they are known.
+
+    For capturing again as before. The folder's own copy of the index has paths that start from where it is.
+    """
     folder, index = paths.folder_of(take), index_of(take)
     if index is _UNKNOWN:
         return None
@@ -87,7 +93,10 @@ def corrected_on(take: KinetraceTake) -> list[Clip]:
 
 
 def require_captured_picture(take: KinetraceTake, view: int, frame: int) -> None:
-    """A pin is placed on the picture that the scene shows, and solved on the one that the capture saw."""
+    """Refuse a pin on a frame that shows another picture than it did when it was captured.
+
+    A pin is placed on the picture that the scene shows, and solved on the one that the capture saw.
+    """
     used, now = source_of(take).clips, takes.clips_of(take)
     if shown_frame(used, view, frame) != shown_frame(now, view, frame) or used[view].mirrored != now[view].mirrored:
         raise InputError(

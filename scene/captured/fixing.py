@@ -16,6 +16,7 @@ from . import captures
 
 
 def skeleton_of(take: KinetraceTake) -> Skeleton:
+    """The skeleton of the active performer's rig, at its measured proportions."""
     if rig.PROPORTIONS_KEY in take.rig:
         return Skeleton(take.rig[rig.PROPORTIONS_KEY].to_dict())
     return captures.folder_of(take).load_motion().skeleton  # rigs of the first release do not hold them
@@ -74,6 +75,7 @@ def about_layers(take: KinetraceTake) -> list[str]:
 
 
 def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
+    """The motion that the captured action holds at these frames of the take, with the animator's edits."""
     bones, skeleton, times = take.rig.pose.bones, skeleton_of(take), timing.scene_frames(take, np.array(frames))
     for name in (NAMES[joint] for joint in BONES):
         if name not in bones or bones[name].rotation_mode != "QUATERNION":
@@ -90,7 +92,7 @@ def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
 
 
 def whole_motion(take: KinetraceTake) -> Motion:
-    """For as long as it is keyed. A clip's header may have its length wrong."""
+    """The captured action's motion for as long as it is keyed, since a clip's header may have its length wrong."""
     last = timing.take_frame(take, max(curve.range()[1] for curve in _captured(take)[0].curves))
     return keyed_motion(take, range(min(max(last, 0), take.frame_count) + 1))
 
@@ -98,7 +100,7 @@ def whole_motion(take: KinetraceTake) -> Motion:
 def write_fix(
     scene: bpy.types.Scene, take: KinetraceTake, first: int, result: dict[str, Floats]
 ) -> list[tuple[int, int]]:
-    """Returns the spans (start, stop) of the take whose keys were replaced."""
+    """Put a local re-solve into the captured action. Returns the spans (start, stop) whose keys were replaced."""
     motion = Motion(skeleton_of(take), take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
     spans, bag = runs(result["solved"]), fixable(take).bag
     for start, stop in spans:

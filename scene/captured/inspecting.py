@@ -31,11 +31,12 @@ def _load(path: Path) -> ErrorTable | None:
 
 
 def forget() -> None:
+    """Drop the cached error tables, so that they are read from their files again."""
     _load.cache_clear()
 
 
 def error_table_of(take: KinetraceTake | None) -> ErrorTable | None:
-    """If the take has one that still fits its rig and its clips."""
+    """The active performer's error table, if there is one that still fits the rig and the clips."""
     if not (take and take.sheet and take.has_rig and take.is_calibrated):
         return None
     table, bones = _load(paths.folder_of(take) / "arrays" / f"{take.sheet}.npz"), take.rig.pose.bones
@@ -51,6 +52,7 @@ def required_error_table(take: KinetraceTake) -> ErrorTable:
 
 
 def set_inspection(take: KinetraceTake, inspection: dict[str, Any]) -> None:
+    """Store the name of the active performer's error table, and list its problems."""
     forget()  # the file may have been missing when it was last asked for
     take.sheet = inspection.get("sheet", "")
     for performer in (each for each in take.performers if each.person == take.person):
@@ -64,10 +66,12 @@ def set_inspection(take: KinetraceTake, inspection: dict[str, Any]) -> None:
 
 
 def corrections_of(take: KinetraceTake) -> list[Correction]:
+    """The take's corrections, as core has them."""
     return [Correction(**{name: getattr(each, name) for name in _FIELDS}) for each in take.corrections]
 
 
 def set_corrections(take: KinetraceTake, corrections: Sequence[Correction], pending: Sequence[Correction] = ()) -> None:
+    """Replace the take's corrections, and mark those that have not been solved for as `pending`."""
     cameras = calibrated_cameras(take)
     take.corrections.clear()
     for correction in sorted(corrections, key=lambda each: each.first):
@@ -80,24 +84,26 @@ def set_corrections(take: KinetraceTake, corrections: Sequence[Correction], pend
 
 
 def captured_space(take: KinetraceTake) -> Floats:
-    """From where the take was captured to the world: Reset World moves a rig through its parent."""
+    """The matrix from where the take was captured to the world: Reset World moves a rig through its parent."""
     rig = take.rig
     return np.array(rig.parent.matrix_world @ rig.matrix_parent_inverse) if rig.parent else np.eye(4)
 
 
 def joint_positions(take: KinetraceTake, table: ErrorTable) -> Points:
-    """In the world, as the rig stands now."""
+    """The inspected joints in the world, as the rig is posed now."""
     bones = take.rig.pose.bones
     matrices = np.array(take.rig.matrix_world) @ np.array([bones[joint.carrier].matrix for joint in JOINTS])
     return np.einsum("jab,jb->ja", matrices[:, :3, :3], table.offsets) + matrices[:, :3, 3]
 
 
 def selected_joint(take: KinetraceTake) -> int | None:
+    """The index of the inspected joint that the rig's active bone stands for, if any."""
     bone = take.rig.data.bones.active
     return joint_of_bone(bone.name) if bone else None
 
 
 def select_joint(take: KinetraceTake, joint: str) -> None:
+    """Make a joint's bone the active one; an empty name leaves none active."""
     take.rig.data.bones.active = take.rig.data.bones.get(JOINTS[INDEX[joint]].bone) if joint else None
 
 
@@ -111,33 +117,36 @@ def view_of(
 
 
 def name_span(take: KinetraceTake, first: int, last: int) -> str:
-    """In the scene's frames, which are what the timeline shows."""
+    """A span of the take in words, counted in the scene's frames, which are what the timeline shows."""
     start, end = (round(timing.scene_frames(take, frame)) for frame in (first, last))
     return f"{start}-{end}" if end > start else str(start)
 
 
 def describe_problem(take: KinetraceTake, problem: KinetraceProblem) -> str:
+    """A problem's joint, frames and cause, in words."""
     who = JOINTS[INDEX[problem.joint]].words if problem.joint else "whole performer"
     return f"{who}, frames {name_span(take, problem.first, problem.last)}, {problem.cause}"
 
 
 def name_person(take: KinetraceTake, person: int) -> str:
+    """A person's name in the sidebar: their rig's if they have one, else their number."""
     return next((each.name for each in take.performers if each.person == person), f"Person {person + 1}")
 
 
 def rivals_of(take: KinetraceTake) -> list[int]:
-    """Those for whom the active performer may have been taken. Only keypoints follow people who have no rig."""
+    """The people whom the active performer may have been taken for. Only keypoints follow those with no rig."""
     method = json.loads(take.capture)["settings"]["method"] if take.capture else take.method
     followed = range(len(take.people)) if method == "keypoints" else [each.person for each in take.performers]
     return [person for person in followed if person != take.person]
 
 
 def is_own(take: KinetraceTake, correction: KinetraceCorrection) -> bool:
-    """Whether it bears on the active performer."""
+    """Whether a correction bears on the active performer."""
     return bool(take.person == correction.person or (correction.kind == "exchange" and take.person == correction.other))
 
 
 def describe_correction(take: KinetraceTake, correction: KinetraceCorrection) -> str:
+    """A correction in a few words, for its row in the list."""
     if correction.kind == "exchange":
         other = correction.other if correction.person == take.person else correction.person
         return f"{name_span(take, correction.first, correction.last)}: with {name_person(take, other)}"

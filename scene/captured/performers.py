@@ -21,6 +21,7 @@ from . import inspecting, takes
 
 
 def activate(take: KinetraceTake) -> None:
+    """Make the performer who is chosen in the list the one that the take's `rig`, `person` and problems are of."""
     if take.performer_index < len(take.performers):
         chosen = take.performers[take.performer_index]
         take.person, take.rig, take.mannequin = chosen.person, chosen.rig, chosen.mannequin

@@ -1,6 +1,6 @@
 """Keeping a project's takes with it when it is saved for the first time, under another name, or as a copy.
 
-Blender mends its own relative paths then, but not an add-on's, and knows nothing of the folders.
+Blender updates its own relative paths then, but not an add-on's, and knows nothing of the folders.
 """
 
 import json
@@ -149,7 +149,7 @@ def _after_undo(*_: object) -> None:
 
 
 def _find_footage(takes: list[KinetraceTake], old: Path | None) -> None:
-    """Blender mends the clips' paths when it saves, but not again when undo has put them back."""
+    """Blender updates the clips' paths when it saves, but not again when undo has put them back."""
     for movie in {clip.movie for take in takes for clip in paths.missing_clips(take)}:
         if (path := paths.resolve(movie.filepath, old)).exists():
             movie.filepath = paths.stored_path(path)
@@ -183,7 +183,10 @@ _HANDLERS = {
 
 @contextmanager
 def unwatched() -> Iterator[None]:
-    """For the command line's own file, which does not release the captures of an edited one that it replaces."""
+    """Save without this module's handlers.
+
+    This is for the command line's own file, which does not release the captures of an edited one that it replaces.
+    """
     unregister()
     try:
         yield
@@ -192,11 +195,13 @@ def unwatched() -> Iterator[None]:
 
 
 def register() -> None:
+    """Start to watch saving, loading and undo."""
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event).append(handler)
 
 
 def unregister() -> None:
+    """Stop watching saving, loading and undo."""
     for event, handler in _HANDLERS.items():
         if handler in getattr(bpy.app.handlers, event):
             getattr(bpy.app.handlers, event).remove(handler)

@@ -31,6 +31,7 @@ _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"
 
 
 def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> KinetraceTake:
+    """Add a take of these clips to the scene, with a camera for each, and make it the active one."""
     movies = _load_movies(clips)
     takes = stored_in(scene).takes
     collection = bpy.data.collections.new(_take_name(clips))
@@ -44,6 +45,7 @@ def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> KinetraceTake:
 
 
 def extend_take(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Clip]) -> None:
+    """Add further clips to a take."""
     present = {clip.path for clip in clips_of(take)}
     for clip in clips:
         if clip.path in present:
@@ -125,6 +127,7 @@ def _ensure_camera(scene: bpy.types.Scene, take: KinetraceTake, clip: KinetraceC
 
 
 def clips_of(take: KinetraceTake) -> list[Clip]:
+    """The take's clips as core has them, with offsets that count from the first."""
     for clip in take.clips:
         if clip.movie is None:
             raise InputError(f"The clip {clip.name} was deleted from this file; import the footage again.")
@@ -152,7 +155,7 @@ def _set_offsets(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Cl
 
 
 def sync_by_sound(scene: bpy.types.Scene, take: KinetraceTake, keep_edits: bool) -> str:
-    """Returns the clips that it could not place, for a message."""
+    """Set the clips' offsets from their sound. Returns the names of those that it could not place."""
     clips = [clip if keep_edits else replace(clip, offset=0, sync="assumed") for clip in clips_of(take)]
     clips = stages.synced_by_sound(clips)
     _set_offsets(scene, take, clips)
@@ -160,6 +163,7 @@ def sync_by_sound(scene: bpy.types.Scene, take: KinetraceTake, keep_edits: bool)
 
 
 def set_cameras(scene: bpy.types.Scene, take: KinetraceTake, calibrated: Sequence[Camera]) -> None:
+    """Store a calibrated camera with each clip, and move its Blender camera there."""
     for clip, camera in zip(take.clips, calibrated, strict=True):
         clip.calibration, clip.camera_name = json.dumps(camera.to_dict()), camera.name
         _ensure_camera(scene, take, clip)
@@ -168,14 +172,14 @@ def set_cameras(scene: bpy.types.Scene, take: KinetraceTake, calibrated: Sequenc
 
 
 def adopt_unit(scene: bpy.types.Scene, take: KinetraceTake, in_metres: Sequence[dict[str, Any]]) -> None:
-    """The cameras that a stage worked with, if it had to convert the calibration."""
+    """Take over the cameras that a stage worked with, if it had to convert the calibration to metres."""
     ours, theirs = footage_of(take).cameras, list(map(Camera.from_dict, in_metres))
     if len(ours) == len(theirs) and not np.allclose([c.centre for c in ours], [c.centre for c in theirs]):
         set_cameras(scene, take, theirs)
 
 
 def set_calibration(scene: bpy.types.Scene, take: KinetraceTake, pairing: Pairing) -> str:
-    """Returns the pairs, for a message."""
+    """Give the take the cameras of a calibration. Returns the pairs of clip and camera, for a message."""
     take.pairing, take.calibration_warnings = "name" if pairing.by_name else "order", ""
     set_cameras(scene, take, pairing.cameras)
     for clip in take.clips:
@@ -184,12 +188,12 @@ def set_calibration(scene: bpy.types.Scene, take: KinetraceTake, pairing: Pairin
 
 
 def footage_of(take: KinetraceTake) -> Take:
-    """The clips, and their cameras if the take is calibrated."""
+    """The take as core has it, with only its clips and, if it is calibrated, their cameras."""
     return Take(clips_of(take), calibrated_cameras(take), Settings())
 
 
 def masked_footage(take: KinetraceTake) -> Take:
-    """With what tells the performer from the room, and their height, which tells a calibration's unit."""
+    """The footage with the plates and thresholds for its masks, and the height that checks a calibration."""
     thresholds = Thresholds(*(round(getattr(take.thresholds, name), 5) for name in vars(Thresholds())))
     plates = take.plates and str(resolve(take.plates))
     return replace(
@@ -198,7 +202,7 @@ def masked_footage(take: KinetraceTake) -> Take:
 
 
 def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
-    """Paths are stored relative to `start`."""
+    """Put a capture's settings into the take's properties, with paths relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
     take.marker_colour = settings.marker_colour or take.marker_colour
@@ -208,7 +212,7 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
 
 
 def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: list[int]) -> Take:
-    is_single = take.method in ("points", "markers")  # the sidebar then shows no count
+    """The take as a capture starts from it, with all its settings and corrections."""
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     source = masked_footage(take)
     if len(take.clips) == 1 and take.pairing == "performer":  # it is found again, and so follows the height
@@ -222,8 +226,8 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         repair=repair,
         silhouettes={"ON": True, "OFF": False}.get(take.silhouettes),
         body=take.body and str(resolve(take.body)),
-        performers=1 if is_single else take.performer_count,
-        keep=[] if is_single else keep,
+        performers=take.performer_count if take.can_have_several else 1,
+        keep=keep if take.can_have_several else [],
         marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
     )
     return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
@@ -253,7 +257,7 @@ def _placed_joints(scene: bpy.types.Scene, take: KinetraceTake) -> dict[str, lis
 
 
 def adopt_cameras(scene: bpy.types.Scene, take: KinetraceTake, used: Take, figures: Sequence[dict[str, Any]]) -> None:
-    """The cameras and offsets that a capture ended with, and the report's figures for each."""
+    """Take over the cameras and offsets that a capture ended with, and the report's error for each."""
     if not take.is_calibrated:
         take.pairing = "performer"
     for entry, clip in zip(take.clips, used.clips, strict=True):  # the files may have been replaced since the import

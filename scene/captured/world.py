@@ -18,7 +18,7 @@ from . import takes
 
 
 def carry_members(scene: bpy.types.Scene, take: KinetraceTake, world: Similarity) -> None:
-    """Through a parent, so that no key changes."""
+    """Move all the take's objects by `world`. It is done through a parent, so that no key changes."""
     loose = [item for item in members(scene, take) if item.parent is None]
     if not loose:
         return
@@ -44,7 +44,10 @@ def _joints(scene: bpy.types.Scene, take: KinetraceTake) -> Points:
 def reset_world(
     scene: bpy.types.Scene, take: KinetraceTake, floor: bool, origin: str, heading: bool, height: float
 ) -> None:
-    """`origin` is KEEP, PERFORMER or CURSOR. A `height` of 0 keeps the scale."""
+    """Move the take's cameras and rigs to a world that is taken from the performer.
+
+    `origin` is KEEP, PERFORMER or CURSOR. A `height` of 0 keeps the scale.
+    """
     joints, cameras = _joints(scene, take), takes.footage_of(take).cameras
     stature = take.rig.data.bones["skullbase"].tail_local.z * take.rig.matrix_world.median_scale
     reset = Reset(floor, origin == "PERFORMER", heading, height / (HEIGHT_OVER_STATURE * stature) if height else 1.0)

@@ -23,6 +23,8 @@ _Y_UP, _Z_UP = FROM_HANIM.T, np.eye(3)
 
 @dataclass(frozen=True)
 class ExportPreset:
+    """What one program needs of an exported file."""
+
     layout: Layout
     fbx: dict[str, object]
     whole_rate: bool = False  # the program drops an animation that is no whole number of frames at a whole rate
@@ -47,6 +49,7 @@ PRESETS = {
 
 
 def require_add_on(module: str, path: Path) -> None:
+    """Enable the add-on of Blender's that reads or writes this file."""
     if not addon_utils.check(module)[1] and not addon_utils.enable(module):
         raise InputError(f"{path} needs Blender's {module} add-on; install Blender again.")
 
@@ -121,7 +124,7 @@ WRITERS: dict[str, Callable[[Recording, Path, ExportPreset], list[str]]] = {
 
 
 def exporting(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path, preset: str = "BLENDER") -> Steps[list[str]]:
-    """The whole character of `rig`, in the format that the path's suffix names. Returns warnings."""
+    """Write the whole character of `rig`, in the format that the path's suffix names. Returns warnings."""
     require_writable(path.parent)
     suffix, chosen = path.suffix.lower(), PRESETS[preset]
     made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), chosen.whole_rate)

@@ -24,12 +24,13 @@ from .joints import Joints
 from .recording import Recording, left_out, left_out_of_bones, recording
 from .skins import Skin, about_skins, assembled
 
-TOLERATED = 0.002  # metres that a joint may be off in a file without a warning
+JOINT_TOLERANCE = 0.002  # metres that a joint may be off in a file without a warning
 PARAMETERS = {"ALL": bap_coding.RIG, "CARSKY": CARSKY}
-_GREY = (0.7, 0.7, 0.7)
+_GREY = (0.7, 0.7, 0.7)  # RGB of a skin that has no material
 
 
 def is_hanim(target: bpy.types.Object | None) -> bool:
+    """Whether an object is an armature with every bone of the H-Anim rig."""
     return target is not None and target.type == "ARMATURE" and all(name in target.pose.bones for name in NAMES)
 
 
@@ -61,13 +62,13 @@ def _animation(made: Recording, path: Path) -> tuple[Animation, list[str]]:
         f"{path.name} has {NAMES[joint]} {1000 * misses.max():.0f} mm off in frame {made.when.frames[frame]:.0f}, "
         f"since its joints only turn; clear the bones' locations and scales, and scale {made.rig.name} evenly."
     )
-    return animation, [warning] if misses.max() > TOLERATED else []
+    return animation, [warning] if misses.max() > JOINT_TOLERANCE else []
 
 
 def exporting_bap(
     scene: bpy.types.Scene, target: bpy.types.Object, path: Path, parameters: str, dialect: str
 ) -> Steps[tuple[str, list[str]]]:
-    """Returns a summary with the bit rate, and warnings."""
+    """Write an H-Anim rig's motion as a BAP file. Returns a summary with the bit rate, and warnings."""
     made, chosen, rules = (yield from _recording(scene, target, path, False)), PARAMETERS[parameters], DIALECTS[dialect]
     if np.linalg.det(made.places[target][0]) < 0:
         raise InputError(
@@ -82,14 +83,14 @@ def exporting_bap(
     rate = bap.bit_rate(stream, chosen) / 1000
     joint, frame, miss = bap_coding.worst_miss(animation, values, rules)
     remedy = "export all parameters" if parameters == "CARSKY" else "MPEG-4 has no parameter for that bend"
-    if miss > TOLERATED:
+    if miss > JOINT_TOLERANCE:
         warnings.append(f"{path} has {joint} {1000 * miss:.0f} mm off in frame {frame + 1}; {remedy}.")
     summary = f"Wrote {path}: {len(chosen)} parameters, {rate:.1f} kbit/s once quantised and compressed"
     return summary, [*warnings, *left_out_of_bones(made, path.name, with_armatures=False)]
 
 
 def exporting_x3d(scene: bpy.types.Scene, target: bpy.types.Object, path: Path) -> Steps[list[str]]:
-    """Returns warnings."""
+    """Write an H-Anim rig, its skin and its motion as an X3D humanoid. Returns warnings."""
     made = yield from _recording(scene, target, path, True)
     (animation, warnings), to_file = _animation(made, path), rigid(FROM_HANIM.T, np.zeros(3), np.zeros(3))
     with assembled(made) as (joints, skins):
@@ -138,7 +139,7 @@ def _skin(skin: Skin, held: Indices, to_file: Floats) -> x3d.X3dSkin:
 
 
 def import_bap(context: bpy.types.Context, path: Path, dialect: str) -> str:
-    """Onto the selected H-Anim rig, else a new one, for a BAP file has no proportions. Returns a summary."""
+    """Key a BAP file, which has no proportions, onto the selected H-Anim rig or a new one. Returns a summary."""
     stream, scene, target = bap.read(path), context.scene, context.active_object
     rig.leave_modes()
     if not (is_hanim(target) and target.select_get()):

@@ -12,13 +12,15 @@ from ...core.post.retargeting.controls import controls_of
 from ...core.post.skinning import moved, turn_and_scale
 from ..rigs import armatures
 
-ALIKE = 2e-4  # of the character's size; points that part by less move as one, and it is a third of a millimetre
+RIGID_TOLERANCE = (
+    2e-4  # of the character's size; points that part by less move as one, and it is a third of a millimetre
+)
 _ORIGIN = np.zeros((1, 3))
 
 
 @dataclass(frozen=True)
 class ExportJoint:
-    """At rest in the space of the main armature's object."""
+    """A joint of the exported skeleton, at rest in the space of the main armature's object."""
 
     name: str
     parent: int  # -1 for none
@@ -27,7 +29,7 @@ class ExportJoint:
     world: Floats  # (frames, 4, 4)
 
     def moves(self, frames: Indices | slice = slice(None)) -> Floats:
-        """From rest to the world."""
+        """The matrices that take it from rest to the world, on these frames."""
         return self.world[frames] @ np.linalg.inv(self.rest)
 
 
@@ -50,7 +52,10 @@ def _deform_hierarchy(armature: Armature, bones: list[int]) -> tuple[Armature, l
 
 
 class Joints(list[ExportJoint]):
-    """Parents come first. A further armature or a prop gets joints of its own only where none moves as it does."""
+    """The exported skeleton's joints, parents first.
+
+    A further armature or a prop gets joints of its own only where none moves as it does.
+    """
 
     def __init__(self, rig: bpy.types.Object, world: Floats, probes: Indices) -> None:
         super().__init__()
@@ -63,7 +68,10 @@ class Joints(list[ExportJoint]):
     def add_armature(
         self, rig: bpy.types.Object, place: Floats, world: Floats, under: Mapping[str, int] | None = None
     ) -> dict[str, int]:
-        """`place` is the armature's at rest, and `under` has other parents for its bones. Returns each bone's joint."""
+        """Add an armature's bones, and return the joint that each became.
+
+        `place` is the armature's at rest, and `under` has other parents for its bones.
+        """
         (armature, bones), found, earlier = hierarchy_of(rig), {-1: -1}, len(self)
         for index in bones:
             bone = rig.pose.bones[index].bone
@@ -81,7 +89,7 @@ class Joints(list[ExportJoint]):
         path = moved(joint.moves(), points)
         near = [at for at in range(among) if length(self[at].rest[:3, 3] - points[0]) < 0.1 * reach]
         for at in sorted(near, key=lambda at: self[at].name != joint.name):
-            if length(moved(self[at].moves(), points) - path).max() < ALIKE * self.size:
+            if length(moved(self[at].moves(), points) - path).max() < RIGID_TOLERANCE * self.size:
                 return at
         if joint.parent < 0:  # engines want a single root
             joint = replace(joint, parent=int(self._slips(path, 0).argmin()))
@@ -98,11 +106,11 @@ class Joints(list[ExportJoint]):
     ) -> tuple[int, Floats]:
         """The joint that carries a rigid object, one of the `named` if it will do, and the object's place at rest.
 
-        `corners` bound it in its own space. `place` is None unless other joints have settled that.
+        `corners` bound it in its own space. `place` is None unless other joints have fixed that.
         """
         volumes = np.abs(np.linalg.det(places))
         start = int((volumes >= volumes.max() / 2).argmax())  # it may be scaled to nothing for a while
-        path, tolerance = moved(places, corners), ALIKE * self.size
+        path, tolerance = moved(places, corners), RIGID_TOLERANCE * self.size
         slips = self._slips(path, start)
         gaps = length(np.array([each.world[start, :3, 3] for each in self]) - path[start].mean(axis=0))
         steady = sorted(np.flatnonzero(slips < tolerance).tolist(), key=lambda at: (at not in named, gaps[at]))
@@ -122,5 +130,5 @@ class Joints(list[ExportJoint]):
         return length(moved(moves[1:] @ np.linalg.pinv(moves[0]), path[start]) - path[self._probes, None]).max((0, 2))
 
     def moves(self, frames: Indices) -> Floats:
-        """(frames, joints, 4, 4) from rest to the world."""
+        """The matrices (frames, joints, 4, 4) that take each joint from rest to the world."""
         return np.stack([each.moves(frames) for each in self], axis=1)

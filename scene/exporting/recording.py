@@ -25,6 +25,8 @@ _UNSEEN = {"ARMATURE", "EMPTY", "LATTICE"}  # they only move other objects
 
 @dataclass(frozen=True)
 class Recording:
+    """The motion of every part of a character, as the viewport plays it."""
+
     parts: list[bpy.types.Object]  # the armature that was chosen comes first
     bodies: list[bpy.types.Object]  # those whose surface is exported
     when: Timing
@@ -36,10 +38,12 @@ class Recording:
 
     @property
     def rig(self) -> bpy.types.Object:
+        """The armature that was chosen for the export."""
         return self.parts[0]
 
     @property
     def probes(self) -> Indices:
+        """The indices of the frames on which the skin itself is read."""
         return np.unique(np.linspace(0, len(self.when.frames) - 1, PROBES).round().astype(int))
 
 
@@ -156,7 +160,7 @@ def left_out(made: Recording, file: str) -> list[str]:
 
 
 def left_out_of_bones(made: Recording, file: str, with_armatures: bool = True) -> list[str]:
-    """The same for a file of bones alone. Nobody looks for skin in one, but props and faces have motion too."""
+    """Warnings that name what a file of bones alone lacks: not skin, but the motion of props and faces."""
     shown = [item for item in made.parts if item.type not in _UNSEEN and item.visible_get()]
     names = [item.name for item in shown if not (skinning_armatures(item) or any(deformers_of(item)))]
     faces = (item for item in shown if any(layer.plays and layer.span for layer in nla.layers_of(_shape_keys(item))))

@@ -11,7 +11,7 @@ from ..animation.sampling import alone, graph_at
 from ..rigs import armatures
 
 SIMULATIONS = {"CLOTH", "SOFT_BODY"}
-SLIDER = 10.0  # the farthest that Blender lets a shape key go
+SLIDER_LIMIT = 10.0  # the farthest that Blender lets a shape key go
 
 
 @contextmanager
@@ -57,7 +57,7 @@ def _at_zero(shapes: bpy.types.Key) -> list[bpy.types.ShapeKey]:
         return []
     shapes.animation_data_clear()
     for block in shapes.key_blocks:
-        block.slider_min, block.slider_max, block.mute, block.value = -SLIDER, SLIDER, False, 0
+        block.slider_min, block.slider_max, block.mute, block.value = -SLIDER_LIMIT, SLIDER_LIMIT, False, 0
     return list(shapes.key_blocks[1:])
 
 

@@ -19,16 +19,18 @@ from ...core.post.retargeting.armature import carry
 from ...core.post.skinning import fit_weights, skinned
 from ..animation.character import deformers_of, skinning_armatures
 from ..rigs import armatures
-from .joints import ALIKE, Joints
+from .joints import RIGID_TOLERANCE, Joints
 from .recording import MOST_NAMED, Recording
 from .rest_meshes import SIMULATIONS, at_rest, rest_mesh
 
-TOLERATED = 0.003  # of the character's size that skin may be off without a warning; 5 mm on a person
+SKIN_TOLERANCE = 0.003  # of the character's size that skin may be off without a warning; 5 mm on a person
 Columns = dict[int, Floats]  # joint: its weight on each vertex
 
 
 @dataclass(frozen=True)
 class Shape:
+    """A shape key: how far it moves each vertex, and its value over time."""
+
     name: str
     offsets: Points
     values: Floats  # on each frame
@@ -36,6 +38,8 @@ class Shape:
 
 @dataclass(frozen=True)
 class Skin:
+    """One mesh of the character, as a copy that is weighted to the exported joints."""
+
     source: bpy.types.Object
     copy: bpy.types.Object  # in no scene; its mesh is at rest, in the source's own space
     shapes: list[Shape]
@@ -44,7 +48,7 @@ class Skin:
     weights: Floats  # (vertices, those joints)
 
     def points(self, frame: int | None = None) -> Points:
-        """At rest in the main armature's space, with the shape keys of a frame or with none."""
+        """Its vertices at rest in the main armature's space, with the shape keys of a frame or with none."""
         points = armatures.coordinates(self.copy.data.vertices)
         for shape in self.shapes if frame is not None else ():
             if shape.values[frame]:
@@ -54,7 +58,7 @@ class Skin:
 
 @contextmanager
 def assembled(made: Recording) -> Iterator[tuple[Joints, list[Skin]]]:
-    """The copies last as long as the context."""
+    """Give a recorded character's one skeleton, and its skins. Their meshes last as long as the context."""
     binder, scratch = _Binder(made), list[Any]()
     try:
         placed = [*made.bones, *filter(_is_bent_otherwise, made.bodies)]
@@ -100,7 +104,7 @@ class _Binder:
         moves = self.joints.moves(self._made.probes)
         if (
             _misses(rigged, self._made, moves).max()
-            < _misses(fitted, self._made, moves).max() + ALIKE * self.joints.size
+            < _misses(fitted, self._made, moves).max() + RIGID_TOLERANCE * self.joints.size
         ):
             return rigged
         del self.joints[count:]
@@ -129,7 +133,7 @@ class _Binder:
     def _bones_for(self, rig: bpy.types.Object, within: Floats) -> dict[str, int]:
         """A mesh that moves relative to its armature, as one without a parent may, is bent by bones that do too."""
         drift = within @ np.linalg.pinv(within[0])
-        if np.abs(self._made.places[rig] @ (drift - np.eye(4))).max() < ALIKE * self.joints.size:
+        if np.abs(self._made.places[rig] @ (drift - np.eye(4))).max() < RIGID_TOLERANCE * self.joints.size:
             return self._bones[rig]
         for other, theirs, bones in self._adrift:
             if other == rig and np.allclose(drift, theirs, atol=1e-4):
@@ -183,7 +187,7 @@ def about_skins(
     checked = [each for each in skins if each.source.name not in changing]
     misses = {each.source: _misses(each, made, moves) for each in checked}
     warnings = []
-    if off := [item for item, miss in misses.items() if miss.max() > TOLERATED * size]:
+    if off := [item for item, miss in misses.items() if miss.max() > SKIN_TOLERANCE * size]:
         worst = np.max([misses[item] for item in off], axis=0)
         causes = dict.fromkeys(cause for item in off for cause in _causes(item))
         warnings.append(

@@ -28,15 +28,17 @@ from ..rigs import armatures
 from ..rigs.rig import editing
 from .joints import Joints, hierarchy_of
 from .recording import Recording
-from .rest_meshes import SLIDER
+from .rest_meshes import SLIDER_LIMIT
 from .skins import Shape, Skin, about_skins, assembled
 
-STILL = 1e-5  # of the armature's size; a bone that shifts less needs no position channels
+LEAST_BONE_SHIFT = 1e-5  # of the armature's size; a bone that shifts less needs no position channels
 _MIRROR = np.diag([-1.0, 1, 1, 1])
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The axes, unit and rest pose that an exported file has."""
+
     axes: Floats  # from Blender's to the file's
     unit: float = 1.0  # the file's, in a metre
     t_pose: bool = False
@@ -47,6 +49,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class StandIn:
+    """The copy of a character that Blender's exporter is given."""
+
     stage: bpy.types.Scene
     only_root_moves: bool  # no other bone changes its position
     warnings: list[str]  # about skin that does not move as the original's
@@ -54,7 +58,7 @@ class StandIn:
 
 @contextmanager
 def stand_in(made: Recording, layout: Layout, file: str = "") -> Iterator[StandIn]:
-    """Make the scratch scene the context's. Warnings name the `file`."""
+    """Build the copy in a scratch scene, which is the context's scene meanwhile. Warnings name the `file`."""
     with ExitStack() as restore, assembled(made) as (joints, skins):
         to_file = rigid(layout.unit * layout.axes, np.zeros(3), np.zeros(3))
         stretch = None if layout.bones_only else stretch_of(made.places[made.rig])
@@ -200,7 +204,7 @@ def _bind(skin: Skin, rig: bpy.types.Object, joints: Joints, to_file: Floats, as
     for shape in shapes:
         block = copy.shape_key_add(name=shape.name, from_mix=False)
         block.data.foreach_set("co", carry(moves, points + shape.offsets).astype(np.float32).ravel())
-        block.slider_min, block.slider_max = max(min(shape.values.min(), 0), -SLIDER), max(shape.values.max(), 1)
+        block.slider_min, block.slider_max = max(min(shape.values.min(), 0), -SLIDER_LIMIT), max(shape.values.max(), 1)
         block.value = shape.values[0]
     return _key_shapes(copy, [shape for shape in shapes if np.ptp(shape.values)])
 
@@ -238,7 +242,7 @@ def _keys(
 
 def _channels(joints: Joints, rests: Floats, poses: list[Floats], scales: bool) -> dict[tuple[str, str], Floats]:
     """The keys that give the poses. No file has room for shear, so `poses` are changed to what the keys give."""
-    channels, still = {}, STILL * max(1e-3, np.abs(rests[:, :3, 3]).max())
+    channels, still = {}, LEAST_BONE_SHIFT * max(1e-3, np.abs(rests[:, :3, 3]).max())
     may_stretch = _may_stretch(joints, poses)
     for at, (joint, pose) in enumerate(zip(joints, poses, strict=True)):
         socket = (

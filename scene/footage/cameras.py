@@ -27,6 +27,7 @@ def add_camera(name: str, movie: bpy.types.MovieClip, place: int) -> bpy.types.O
 
 
 def calibrate(target: bpy.types.Object, camera: Camera) -> None:
+    """Give a Blender camera the pose and lens of a calibrated one, and lock it there."""
     world = np.eye(4)
     world[:3, :3], world[:3, 3] = camera.rotation.T @ _FROM_OPENCV, camera.centre
     target.matrix_basis = Matrix(world.tolist())
@@ -48,7 +49,7 @@ def _off_centre(camera: Camera) -> Floats:
 
 
 def backgrounds_of(target: bpy.types.Object, movie: bpy.types.MovieClip) -> list[bpy.types.CameraBackgroundImage]:
-    """Those that show the movie; the animator may have added others."""
+    """The camera's background images that show the movie; the animator may have added others."""
     return [background for background in target.data.background_images if background.clip == movie]
 
 
@@ -58,7 +59,7 @@ def pixel_aspect(stored: Sequence[int], size: Sequence[int]) -> float:
 
 
 def straighten(target: bpy.types.Object, movie: bpy.types.MovieClip, camera: Camera, stored: Sequence[int]) -> None:
-    """The viewport is a pinhole with square pixels, so the footage is straightened and stretched to it."""
+    """Undistort and stretch the footage to fit the viewport, which is a pinhole with square pixels."""
     backgrounds, lens, (fx, fy) = backgrounds_of(target, movie), movie.tracking.camera, np.diag(camera.matrix)[:2]
     # Blender counts rows upwards, and straightens a movie before it flips it.
     flips = (backgrounds[0].use_flip_x, backgrounds[0].use_flip_y) if backgrounds else (False, False)

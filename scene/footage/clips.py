@@ -31,7 +31,7 @@ def store(entry: KinetraceClip, clip: Clip) -> None:
 
 
 def as_read(entry: KinetraceClip, clip: Clip) -> Clip:
-    """`clip`, with how its entry says that it is read."""
+    """A copy of `clip` with the speed, mirroring and header that the scene's entry holds."""
     reading, speed = _reading(entry), round(entry.speed, SPEED_DIGITS)
     header, given = Header.from_dict(reading["header"]), tuple(reading["given"])
     return replace(clip, fps=reading["fps"] / speed, speed=speed, mirrored=entry.mirrored, given=given, header=header)
@@ -75,8 +75,9 @@ def orient(entry: KinetraceClip) -> None:
 
 
 def pace(entry: KinetraceClip, take: KinetraceTake) -> None:
-    """Blender shows one frame of a movie for each of the scene's; a driver skips, repeats and shifts frames.
+    """Make a movie show the frame that is due at each of the scene's frames, with a driver if the rates differ.
 
+    Blender shows one frame of a movie for each of the scene's, so the driver skips, repeats and shifts frames.
     It numbers a video's frames by their time from the stream's start, at a rate of its own that may not be the mean.
     """
     movie, start, reading = entry.movie, take.frame_start, _reading(entry)

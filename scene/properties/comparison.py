@@ -8,17 +8,19 @@ from bpy.props import BoolProperty, PointerProperty, StringProperty
 from .group import Group
 from .inspection import armature_property
 
-ASIDE = -0.9  # metres; the sidebar covers the other side
+GHOST_SHIFT = -0.9  # metres; the sidebar covers the other side
 
 
 def _placed(comparison: KinetraceComparison, context: bpy.types.Context) -> None:
     """To the left, as the scene's camera sees it."""
     if comparison.ghost:
         right = context.scene.camera.matrix_world.col[0].xy.normalized() if context.scene.camera else (1, 0)
-        comparison.ghost.delta_location = [ASIDE * comparison.beside * each for each in (*right, 0)]
+        comparison.ghost.delta_location = [GHOST_SHIFT * comparison.beside * each for each in (*right, 0)]
 
 
 class KinetraceComparison(Group):
+    """A take's reference motion, and the ghost that shows it."""
+
     reference: bpy.types.Object = armature_property(
         "Armature", "The one whose motion is the reference. If empty, the file is"
     )
@@ -38,6 +40,7 @@ class KinetraceComparison(Group):
 
     @property
     def has_ghost(self) -> bool:
+        """Whether a comparison's ghost is in the scene."""
         return bool(self.ghost) and self.ghost.name in self.id_data.objects
 
 

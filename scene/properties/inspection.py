@@ -32,13 +32,14 @@ def _redraw(_: Group, context: bpy.types.Context) -> None:
 
 
 def armature_property(name: str, description: str) -> Any:
+    """A pointer property that accepts only armatures."""
     return PointerProperty(
         name=name, description=description, type=bpy.types.Object, poll=lambda _, item: item.type == "ARMATURE"
     )
 
 
 class KinetraceCorrection(Group):
-    """The fields of core's Correction."""
+    """One of the animator's corrections, with the fields of core's `Correction`."""
 
     kind: str = EnumProperty(name="Kind", description="What was corrected", items=KINDS)
     view: int = IntProperty(name="Clip", description="From 0; -1 is all of them")
@@ -56,7 +57,7 @@ class KinetraceCorrection(Group):
 
 
 class KinetraceProblem(Group):
-    """The fields of core's Problem."""
+    """A span of frames in which the capture may be wrong, as the Inspect panel lists it."""
 
     joint: str = StringProperty(name="Joint", description="Empty for the whole performer")
     first: int = IntProperty(name="First", description="Frame of the take, from 0")
@@ -68,6 +69,8 @@ class KinetraceProblem(Group):
 
 
 class KinetraceInspect(Group):
+    """The scene's settings for showing errors and for scoring."""
+
     show_errors: bool = BoolProperty(
         name="Show Errors",
         description="Colour the skeleton by how far off each joint probably is, and show that in the timeline",

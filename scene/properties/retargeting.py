@@ -22,7 +22,10 @@ UP_AXES = (
 
 
 class KinetraceBoneMap(Group):
-    """Kept on the scene, because a linked or overridden armature cannot hold one."""
+    """Which bone of an armature is which part of the body.
+
+    Kept on the scene, because a linked or overridden armature cannot hold one.
+    """
 
     rig: bpy.types.Object = PointerProperty(name="Armature", description="Whose bones these are", type=bpy.types.Object)
     origin: str = StringProperty(name="Origin", description="Where the map came from")
@@ -35,6 +38,8 @@ KinetraceBoneMap.__annotations__ |= {
 
 
 class KinetraceRetarget(Group):
+    """The scene's settings for retargeting, and its bone maps."""
+
     source: bpy.types.Object = PointerProperty(
         name="Motion",
         description="The armature whose motion is used. If empty, the active take's capture",
@@ -71,6 +76,7 @@ class KinetraceRetarget(Group):
     message: str = StringProperty(name="Warnings", description="Of the latest retargeting, one to a line")
 
     def map_of(self, rig: bpy.types.Object | None) -> KinetraceBoneMap | None:
+        """The bone map that is stored for an armature, if there is one."""
         return next((each for each in self.maps if rig and each.rig == rig), None)
 
 

@@ -53,6 +53,8 @@ SYNCS = (
 
 
 class KinetraceClip(Group):
+    """One camera's footage in a take, with its timing and its calibration."""
+
     offset: float = FloatProperty(
         name="Offset",
         description="Seconds by which this clip started after the first",
@@ -101,6 +103,8 @@ class KinetraceClip(Group):
 
 
 class KinetracePerformer(Group):
+    """A person who was captured, and the rig that holds the motion."""
+
     person: int = IntProperty(name="Person", description="Which of the people who were found, from 0")
     rig: bpy.types.Object = PointerProperty(name="Rig", description="The performer's capture", type=bpy.types.Object)
     mannequin: bpy.types.Object = PointerProperty(
@@ -110,12 +114,16 @@ class KinetracePerformer(Group):
 
 
 class KinetracePerson(Group):
+    """Somebody whom the capture found, with or without a rig."""
+
     keep: bool = BoolProperty(name="Keep", description="Give this person a rig at the next capture")
     first: int = IntProperty(name="First", description="Frame of the take, from 0")
     last: int = IntProperty(name="Last", description="Frame of the take, from 0")
 
 
 class KinetraceTake(Group):
+    """A take: its clips, its capture settings, its results and its corrections."""
+
     uid: str = StringProperty(name="Identifier", description="Finds the take again after an undo")
     clips: Items[KinetraceClip] = CollectionProperty(name="Clips", type=KinetraceClip)
     collection: bpy.types.Collection = PointerProperty(
@@ -212,16 +220,23 @@ class KinetraceTake(Group):
 
     @property
     def is_calibrated(self) -> bool:
+        """Whether every clip has a calibrated camera."""
         return bool(self.clips) and all(clip.calibration for clip in self.clips)
 
     @property
     def frame_count(self) -> int:
-        """On the first clip's clock, for as long as two clips last."""
+        """The take's length in frames of the first clip: for as long as two clips last."""
         ends = sorted(clip.offset + clip.frame_count / clip.fps for clip in self.clips)
         return max(round((ends[-2:][0] - self.clips[0].offset) * self.clips[0].fps), 1)
 
     @property
+    def can_have_several(self) -> bool:
+        """Whether the take's method can follow more than one performer."""
+        return self.method in ("keypoints", "volume")
+
+    @property
     def has_rig(self) -> bool:
+        """Whether the active performer's rig is still in the scene."""
         return bool(self.rig) and self.rig.name in self.id_data.objects
 
     @property
@@ -232,6 +247,8 @@ class KinetraceTake(Group):
 
 
 class KinetraceScene(Group):
+    """All that Kinetrace keeps in a scene, as `scene.kinetrace`."""
+
     inspect: KinetraceInspect = PointerProperty(name="Inspect", type=KinetraceInspect)
     retarget: KinetraceRetarget = PointerProperty(name="Retarget", type=KinetraceRetarget)
     takes: Items[KinetraceTake] = CollectionProperty(name="Takes", type=KinetraceTake)
@@ -258,6 +275,7 @@ def required_take(scene: bpy.types.Scene) -> KinetraceTake:
 
 
 def scene_fps(scene: bpy.types.Scene) -> float:
+    """The scene's frames a second, which need not be a whole number."""
     return float(scene.render.fps / scene.render.fps_base)
 
 

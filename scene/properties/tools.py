@@ -16,6 +16,8 @@ TARGETS = (
 
 
 class KinetraceTarget(Group):
+    """The board or wand that calibrates a take's cameras."""
+
     kind: str = EnumProperty(name="Target", description="What was filmed to calibrate the cameras", items=TARGETS)
     columns: int = IntProperty(
         name="Columns", description="Squares across; for a chessboard, inner corners", default=8, min=3, max=99
@@ -44,11 +46,14 @@ class KinetraceTarget(Group):
 
     @property
     def board(self) -> str:
+        """The board in the words that `Board.parse` and `--board` take."""
         markers = f":{self.marker:.6f}:{self.dictionary}" if self.kind == "CHARUCO" else ""
         return f"{self.kind.lower()}:{self.columns}x{self.rows}:{self.square:.6f}{markers}"
 
 
 class KinetraceThresholds(Group):
+    """How far a pixel must differ from the plate to count as the performer."""
+
     brightness: float = FloatProperty(
         name="Brightness",
         description="How much lighter or darker than the empty room a pixel may be, and still be room",
@@ -75,6 +80,8 @@ class KinetraceThresholds(Group):
 
 
 class KinetraceTools(Group):
+    """A take's settings for measuring a body, showing voxels, and tracking points and surfaces."""
+
     use_network: bool = BoolProperty(
         name="Network", description="Let the network help with the body's masks and joints", default=True
     )

@@ -20,12 +20,12 @@ from ..animation.sampling import alone, graph_at
 from ..objects import TAKE_KEY
 from ..rigs import armatures
 
-FINER = 0.1  # of the tolerance of the main armature's keys, so that no seam opens between the two
-WHOLE = 0.8  # of a character's height; what is taller is somebody else, and not a part of it
+COMPANION_TOLERANCE = 0.1  # of the tolerance of the main armature's keys, so that no seam opens between the two
+TALLEST_PART = 0.8  # of a character's height; what is taller is somebody else, and not a part of it
 
 
 def companions_of(rig: bpy.types.Object, source: bpy.types.Object | None = None) -> list[bpy.types.Object]:
-    """Those that need keys of their own, because no bone or constraint takes them along."""
+    """The character's other armatures that need keys of their own, as no bone or constraint takes them along."""
     family = armatures_of(rig)
     return [other for other in family[1:] if other != source and TAKE_KEY not in other and not _is_led(other, family)]
 
@@ -59,7 +59,7 @@ def following(
         bone: BoneCurves.of(bases[bone], modes[bone].rotation_mode, figure.leg / own.scale) for bone in sorted(bases)
     }
     if tolerance:
-        reduce_keys(own, curves, FINER * tolerance, SKIN_REACH * figure.leg)
+        reduce_keys(own, curves, COMPANION_TOLERANCE * tolerance, SKIN_REACH * figure.leg)
     return curves
 
 
@@ -104,6 +104,6 @@ def about_bystanders(rig: bpy.types.Object, source: bpy.types.Object, main: Arma
         if bodies and TAKE_KEY not in other and not nla.is_animated(other):
             corners = np.vstack([carry(np.array(body.matrix_world), np.array(body.bound_box)) for body in bodies])
             is_on = (corners.max(axis=0) > low).all() and (corners.min(axis=0) < high).all()
-            left += [other.name] * bool(is_on and np.ptp(corners[:, 2]) < WHOLE * (high - low)[2])
+            left += [other.name] * bool(is_on and np.ptp(corners[:, 2]) < TALLEST_PART * (high - low)[2])
     if left:
         yield f"{rig.name} moves without {listing(left)}; if that is part of it, parent it to {rig.name} or to a bone."

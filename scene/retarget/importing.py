@@ -23,7 +23,7 @@ HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this l
 
 
 def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.types.Object:
-    """At its true speed, and at a person's size."""
+    """Add a BVH to the scene as an armature, at its true speed and at a person's size."""
     require_add_on("io_anim_bvh", path)
     rig.leave_modes()
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(StringIO()):
@@ -64,7 +64,7 @@ def borrowed(scene: bpy.types.Scene, paths: Sequence[Path]) -> Iterator[list[bpy
 
 
 def open_character(path: Path) -> bpy.types.Object:
-    """Into the open file, which a .blend replaces. Returns the armature that is most like a skinned humanoid."""
+    """Load a character's file; a .blend replaces the open one. Returns the armature most like a humanoid."""
     if not path.is_file():
         raise InputError(f"{path} does not exist; check the path.")
     try:

@@ -29,7 +29,7 @@ TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: it
 def retargeting(
     scene: bpy.types.Scene, source: bpy.types.Object, character: bpy.types.Object, options: Options
 ) -> Steps[list[str]]:
-    """Returns warnings. Nothing changes until the last step is done."""
+    """Key the source's motion onto the character, and return warnings. Nothing changes before the last step."""
     _require_animatable(source, character)
     armatures.read_figure(character)  # to refuse it before the work
     timing = timing_of(scene, source)
@@ -47,7 +47,7 @@ def retargeting(
 
 
 def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> Steps[tuple[Performance, list[str]]]:
-    """A source's motion, and warnings."""
+    """Read a source's motion in steps. Returns it, and warnings."""
     performer = armatures.read_figure(source, is_source=True)
     bones = bones_to_read(performer)
     moves = (yield from sampling(source, timing.frames, bones)) @ np.linalg.inv(performer.armature.rest[bones])

@@ -12,14 +12,16 @@ from ...core.post.inspection.drawing import Strokes
 from ..animation import keys
 
 TIME, LEAD, DIFFERENCE, SEEN = "reference_time", "lead", "difference", "seen"  # the ghost's keyed properties
-WORST = 40.0  # degrees at the top of the scale
-CURVE_BASE, CURVE_HEIGHT = 30, 14  # pixels
+WORST_DEGREES = 40.0  # degrees at the top of the scale
+CURVE_BASE = 30  # pixels from the timeline's bottom to the curve's axis, clear of the scroll bar
+CURVE_HEIGHT = 14  # pixels from that axis to the largest lead or lag
 _NEXT = {"shoulder": "elbow", "elbow": "wrist", "hip": "knee", "knee": "ankle"}
 _ENDS = [name[:2] + _NEXT[name[2:]] if name[2:] in _NEXT else "vt1" for name in NAMES]
 Picture = tuple[list[Strokes], list[tuple[float, float, str]]]
 
 
 def ghost_picture(ghost: bpy.types.Object, project: Callable[[Points], Pixels], scale: float) -> Picture:
+    """The strokes and labels that colour the ghost's bones by how far they differ from the performer's."""
     bones = ghost.pose.bones
     if not all(name in bones for name in (*NAMES, *_ENDS)):
         return [], []
@@ -27,13 +29,18 @@ def ghost_picture(ghost: bpy.types.Object, project: Callable[[Points], Pixels], 
         np.array([[ghost.matrix_world @ bones[n].head for n in pair] for pair in zip(NAMES, _ENDS, strict=True)])
     )
     degrees = np.array([bones[name].get(DIFFERENCE, 0) if bones[name].get(SEEN, 0) > 0.5 else np.nan for name in NAMES])
-    colours = drawing.colours_of(degrees / WORST * drawing.WORST_ERROR)[:, None]
-    bar, marks = drawing.legend(np.array([30, 84]) * scale, 150 * scale, 8, f"{WORST / 2:.0f}", f"{WORST:.0f}+°")
+    colours = drawing.colours_of(degrees / WORST_DEGREES * drawing.WORST_ERROR)[:, None]
+    bar, marks = drawing.legend(
+        np.array([30, 84]) * scale, 150 * scale, 8, f"{WORST_DEGREES / 2:.0f}", f"{WORST_DEGREES:.0f}+°"
+    )
     return [*Strokes(ends, colours, 5).outlined(), *bar], [(x, 62 * scale, text) for x, text in marks]
 
 
 def lead_picture(ghost: bpy.types.Object, left: float, right: float, width: int, scale: float) -> Picture:
-    """Over the line the performer is ahead of the reference. `left` and `right` are the frames at the edges."""
+    """The timeline's curve of how far the performer is ahead of the reference.
+
+    Over the line the performer is ahead of the reference. `left` and `right` are the frames at the edges.
+    """
     curve = next((each for each in keys.curves(keys.action_of(ghost)) if each.data_path == f'["{LEAD}"]'), None)
     if curve is None or len(curve.keyframe_points) < 2:
         return [], []

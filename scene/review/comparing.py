@@ -22,10 +22,11 @@ from ..rigs import rig
 from .compare_overlay import DIFFERENCE, LEAD, SEEN, TIME
 from .scoring import reading_limbs
 
-GHOSTLY = (0.45, 0.75, 1.0, 0.3)
+GHOSTLY = (0.45, 0.75, 1.0, 0.3)  # RGBA; the performer shows through it
 
 
 def read_reference(scene: bpy.types.Scene, armature: bpy.types.Object, name: str) -> Reference:
+    """An armature's limb joints over time, as the reference for a comparison."""
     clock = timing_of(scene, armature)
     if len(clock.frames) < 2 or not nla.is_animated(armature):
         raise InputError(f"{name} shows no motion; choose an animated reference.")
@@ -36,11 +37,13 @@ def read_reference(scene: bpy.types.Scene, armature: bpy.types.Object, name: str
 
 
 def read_reference_file(scene: bpy.types.Scene, path: Path) -> Reference:
+    """A BVH file's limb joints over time, as the reference for a comparison."""
     with importing.borrowed(scene, [path]) as (armature,):
         return read_reference(scene, armature, path.name)
 
 
 def reference_of(scene: bpy.types.Scene, take: KinetraceTake) -> Reference:
+    """The reference that is chosen for the take: its armature, or else its file."""
     chosen = take.comparison.reference
     if chosen == take.rig and chosen:
         raise InputError(f"{chosen.name} is this take's own capture; choose another motion as the reference.")
@@ -50,7 +53,7 @@ def reference_of(scene: bpy.types.Scene, take: KinetraceTake) -> Reference:
 
 
 def set_comparison(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> None:
-    """The ghost replaces the take's earlier one. Its colours take the place of the errors'."""
+    """Show a comparison as a ghost, in place of the earlier one. Its colours replace those of the errors."""
     comparison, skeleton, fps = take.comparison, fixing.skeleton_of(take), take.clips[0].fps
     rig.leave_modes()
     if comparison.ghost:
@@ -81,6 +84,7 @@ def set_comparison(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str
 
 
 def export_table(take: KinetraceTake, path: Path) -> None:
+    """Write the figures that are keyed on the take's ghost as CSV."""
     ghost = take.comparison.ghost
     if (action := keys.action_of(ghost)) is None:
         raise InputError(f"{ghost.name} has lost its action; compare again.")

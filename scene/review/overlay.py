@@ -19,14 +19,17 @@ from ..captured import inspecting
 from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
 from . import compare_overlay
 
-TRAIL = 0.5  # seconds each way
-STRIP_BASE, STRIP_HEIGHT = 16, 24  # pixels; the scroll bar is below
+TRAIL_SECONDS = 0.5  # of a joint's path shown before the current frame, and after it
+STRIP_BASE = 16  # pixels from the timeline's bottom to the strip of errors; the scroll bar is below
+STRIP_HEIGHT = 24  # pixels that the worst error reaches up from there
 _handlers: list[tuple[Any, Any]] = []
 Label = tuple[float, float, str]  # centred on x
 
 
 @dataclass
 class Drag:
+    """A joint that the mouse is pulling, in the region's pixels."""
+
     joint: int
     start: Pixels
     mouse: Pixels
@@ -37,6 +40,8 @@ drag: Drag | None = None  # a joint that is being pulled to its pin
 
 @dataclass(frozen=True)
 class Viewport:
+    """How a 3D viewport projects the world onto its pixels."""
+
     matrix: Floats  # from the world to clip space
     size: tuple[int, int]
     view: int | None  # the clip whose camera it looks through
@@ -44,24 +49,26 @@ class Viewport:
 
     @classmethod
     def of(cls, context: bpy.types.Context, take: KinetraceTake) -> "Viewport":
+        """The viewport that is being drawn, or that has the mouse."""
         view = inspecting.view_of(take, context.space_data, context.region_data)
         size, scale = (context.region.width, context.region.height), context.preferences.system.ui_scale
         return cls(np.array(context.region_data.perspective_matrix), size, view, scale)
 
     def project(self, points: Points) -> Pixels:
-        """NaN behind the eye."""
+        """The pixels at which these points show; NaN for those behind the eye."""
         clip = points @ self.matrix[:, :3].T + self.matrix[:, 3]
         return (clip[..., :2] / np.where(clip[..., 3:] > 1e-3, clip[..., 3:], np.nan) + 1) * self.size / 2
 
 
 def shown(scene: bpy.types.Scene) -> tuple[KinetraceTake, ErrorTable] | None:
+    """The active take and its error table, if it has one and Show Errors is on."""
     take = active_take(scene)
     table = inspecting.error_table_of(take) if stored_in(scene).inspect.show_errors else None
     return (take, table) if take and table else None
 
 
 def shown_in(context: bpy.types.Context) -> tuple[KinetraceTake, ErrorTable] | None:
-    """A viewport shows the errors only along with its other overlays and the rig."""
+    """The same as `shown`, unless this viewport hides its overlays or the rig."""
     found, space = shown(context.scene), context.space_data
     return found if found and space.overlay.show_overlays and found[0].rig.visible_get(viewport=space) else None
 
@@ -76,6 +83,7 @@ def _on_rays(clip: KinetraceClip, ideal: Floats, near: Points) -> Points:
 def viewport_picture(
     scene: bpy.types.Scene, take: KinetraceTake, table: ErrorTable, port: Viewport
 ) -> tuple[list[Strokes], list[Label]]:
+    """The strokes and labels that show the current frame's errors, detections and pins in a viewport."""
     frame, settings = timing.take_frame(take, scene.frame_current_final), stored_in(scene).inspect
     if not 0 <= frame < len(table):
         return [], []
@@ -103,7 +111,7 @@ def viewport_picture(
 
 
 def _trail(take: KinetraceTake, table: ErrorTable, frame: int, joint: int, port: Viewport) -> list[Strokes]:
-    reach, matrix = round(TRAIL * take.clips[0].fps), np.array(take.rig.matrix_world)
+    reach, matrix = round(TRAIL_SECONDS * take.clips[0].fps), np.array(take.rig.matrix_world)
     rows = slice(max(frame - reach, 0), frame + reach + 1)
     path = port.project(table.positions[rows, joint] @ matrix[:3, :3].T + matrix[:3, 3])
     return drawing.polyline(path, drawing.colours_of(table.errors[rows, joint]), 2).outlined()
@@ -142,7 +150,7 @@ def _pins(take: KinetraceTake, clip: KinetraceClip, frame: int, joints: Points, 
 def timeline_picture(
     take: KinetraceTake, table: ErrorTable, left: float, right: float, width: int, scale: float
 ) -> list[Strokes]:
-    """`left` and `right` are the scene's frames at the region's edges."""
+    """The timeline's strip of errors and corrections, between the scene frames `left` and `right`."""
     edges = (np.linspace(left, right, width + 1) - take.frame_start) / take.frame_step + 0.5
     strokes = drawing.strip(*table.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
     fields = np.empty((3, len(take.corrections)), np.int32)
@@ -153,6 +161,7 @@ def timeline_picture(
 
 
 def paint(strokes: list[Strokes], labels: list[Label], size: tuple[int, int], scale: float) -> None:
+    """Draw strokes and labels into the current region."""
     shader = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
     layout = gpu.types.GPUVertFormat()
     for name, count in (("pos", 3), ("color", 4)):
@@ -215,6 +224,7 @@ def _draw_timeline() -> None:
 
 
 def register() -> None:
+    """Start to draw in the viewports and the timeline."""
     painters: dict[Any, Callable[[], None]] = {
         bpy.types.SpaceView3D: _draw_viewport,
         bpy.types.SpaceDopeSheetEditor: _draw_timeline,
@@ -225,6 +235,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    """Stop drawing, and drop the cached error tables."""
     while _handlers:
         space, handler = _handlers.pop()
         space.draw_handler_remove(handler, "WINDOW")

@@ -16,7 +16,7 @@ from ..rigs import armatures
 
 
 def reading_limbs(scene: bpy.types.Scene, rig: bpy.types.Object, frames: Floats) -> Steps[Points]:
-    """NaN outside its motion."""
+    """Read the positions of an armature's limb joints at these frames; they are NaN outside its motion."""
     figure, own = armatures.read_figure(rig, is_source=True), timing_of(scene, rig).frames
     matrices = yield from sampling(rig, frames, [figure.bones[part] for limb in LIMBS for part in limb])
     is_inside = (frames > own[0] - 0.01) & (frames < own[-1] + 0.01)
@@ -29,7 +29,7 @@ def scoring(
     theirs: Sequence[bpy.types.Object],
     settings: KinetraceInspect,
 ) -> Steps[dict[str, Any]]:
-    """Over the frames of ours that any of theirs lasts for."""
+    """Score our armatures against theirs, over those of our frames that any of theirs lasts for."""
     frames, spans = timing_of(scene, ours[0]).frames, np.hstack([timing_of(scene, rig).frames for rig in theirs])
     frames, limbs = frames[(frames > spans.min() - 0.01) & (frames < spans.max() + 0.01)], []
     for rig in (*ours, *theirs):

@@ -18,11 +18,13 @@ from ...core.post.retargeting.twins import counterparts
 from ..properties.retargeting import BVH_KEY
 from ..properties.take import stored_in
 
-PUPPET = 8  # bones with meshes parented to them, from which on these are the body
-UNEVEN = 0.01  # share by which an object's scales may differ unremarked
+FEWEST_PUPPET_PARTS = 8  # bones with meshes parented to them, from which on these are the body
+UNEVEN_SCALE = 0.01  # share by which an object's scales may differ unremarked
 
 
 def skinned_meshes(rig: bpy.types.Object) -> list[bpy.types.Object]:
+    """The scene's meshes that an armature deforms."""
+
     def is_skinned(item: bpy.types.Object) -> bool:
         by_modifier = any(modifier.type == "ARMATURE" and modifier.object == rig for modifier in item.modifiers)
         return by_modifier or (item.parent == rig and item.parent_type == "ARMATURE")
@@ -31,14 +33,14 @@ def skinned_meshes(rig: bpy.types.Object) -> list[bpy.types.Object]:
 
 
 def coordinates(points: bpy.types.bpy_prop_collection) -> Points:
-    """Of a mesh's vertices, or of a shape key."""
+    """The positions of a mesh's vertices, or of a shape key's."""
     flat = np.empty(3 * len(points), np.float32)
     points.foreach_get("co", flat)
     return flat.reshape(-1, 3).astype(float)
 
 
 def skin_weights(body: bpy.types.Object, names: list[str], chosen: Indices | None = None) -> Floats:
-    """(vertices, names), each row summing to 1, or to 0 if no bone holds the vertex."""
+    """The weights (vertices, names) of these groups. A row sums to 1, or to 0 if no bone holds the vertex."""
     columns = {group.index: names.index(group.name) for group in body.vertex_groups if group.name in names}
     vertices = body.data.vertices if chosen is None else [body.data.vertices[index] for index in chosen]
     weights = np.zeros((len(vertices), len(names)), np.float32)
@@ -50,8 +52,9 @@ def skin_weights(body: bpy.types.Object, names: list[str], chosen: Indices | Non
 
 
 def is_uneven(rig: bpy.types.Object) -> bool:
+    """Whether the object is scaled by different amounts along its axes."""
     scales = length(np.array(rig.matrix_world)[:3, :3].T)
-    return bool(np.ptp(scales) > UNEVEN * scales.max())
+    return bool(np.ptp(scales) > UNEVEN_SCALE * scales.max())
 
 
 def even_matrix(rig: bpy.types.Object) -> Floats:
@@ -75,7 +78,10 @@ def own_axes(rig: bpy.types.Object) -> Floats:
 
 
 def read_armature(rig: bpy.types.Object, with_skin: bool = False, worn: Sequence[bpy.types.Object] = ()) -> Armature:
-    """The bones are in the order of `rig.pose.bones`. The skin of the `worn` armatures counts as its own."""
+    """An armature at rest, as core has it.
+
+    The bones are in the order of `rig.pose.bones`. The skin of the `worn` armatures counts as its own.
+    """
     bpy.context.view_layer.update()
     posed, matrix = list(rig.pose.bones), even_matrix(rig)
     bones, index = [each.bone for each in posed], {each.name: at for at, each in enumerate(posed)}
@@ -125,7 +131,7 @@ def _is_on_a_bone(item: bpy.types.Object) -> bool:
 def _meshes_on(rig: bpy.types.Object) -> list[bpy.types.Object]:
     """A robot or a puppet has a mesh on each bone, and no weights. Beside skin, such a mesh is a prop."""
     rigid = [item for item in rig.children if item.type == "MESH" and _is_on_a_bone(item)]
-    return skinned_meshes(rig) + rigid * (len({item.parent_bone for item in rigid}) >= PUPPET)
+    return skinned_meshes(rig) + rigid * (len({item.parent_bone for item in rigid}) >= FEWEST_PUPPET_PARTS)
 
 
 def _rest_matrix(mesh: bpy.types.Object) -> Floats:
@@ -144,6 +150,7 @@ def _handing_on(other: Armature, main: Armature) -> Floats:
 
 
 def stored_map(rig: bpy.types.Object) -> BoneMap | None:
+    """The bone map that the scene holds for an armature, if any."""
     stored = stored_in(bpy.context.scene).retarget.map_of(rig)
     if stored is None:
         return None
@@ -151,6 +158,7 @@ def stored_map(rig: bpy.types.Object) -> BoneMap | None:
 
 
 def store_map(rig: bpy.types.Object, bone_map: BoneMap | None) -> None:
+    """Keep an armature's bone map in the scene; None forgets it."""
     scene = bpy.context.scene
     maps = stored_in(scene).retarget.maps
     for at in reversed(range(len(maps))):  # a map would keep its deleted armature in the file
@@ -182,12 +190,12 @@ def load_map(rig: bpy.types.Object, path: Path, is_source: bool = False) -> list
 
 
 def figure_by(armature: Armature, bone_map: BoneMap, is_source: bool) -> Figure:
-    """Raises InputError for a map that Retarget could not use."""
+    """The armature as a humanoid, by this bone map. Raises InputError for a map that Retarget could not use."""
     return Figure(armature, resolve(armature, bone_map), is_source)
 
 
 def find_map(rig: bpy.types.Object, armature: Armature, is_source: bool) -> BoneMap:
-    """The one that is recognised. A source whose names and rest pose say nothing is known by the pose that it is in."""
+    """Recognise a bone map. A source whose names and rest pose say nothing is known by the pose that it is in."""
     found = recognise(armature, must_stand=not is_source)
     if not is_source or not armature.names or (not found.missing and found.origin != BY_SHAPE):
         return found
@@ -197,7 +205,7 @@ def find_map(rig: bpy.types.Object, armature: Armature, is_source: bool) -> Bone
 
 
 def read_figure(rig: bpy.types.Object, is_source: bool = False, worn: Sequence[bpy.types.Object] = ()) -> Figure:
-    """By the map that the armature holds, else by the one that is recognised."""
+    """The armature as a humanoid, by the bone map that is stored for it, else by the one that is recognised."""
     armature = read_armature(rig, not is_source, worn)
     bone_map = stored_map(rig) or find_map(rig, armature, is_source)
     if bone_map.missing and not is_source and not (unposed := recognise(armature, must_stand=False)).missing:

@@ -20,6 +20,7 @@ MASKS_IMAGE = "Kinetrace Masks"
 
 
 def build_body(armature: bpy.types.Object, body: MeasuredBody, collection: bpy.types.Collection) -> bpy.types.Object:
+    """Add a measured body's textured mesh, skinned to the armature."""
     mesh = bpy.data.meshes.new(f"{armature.name} Body")
     mesh.from_pydata(body.vertices.tolist(), [], body.triangles.tolist())
     mesh.shade_smooth()
@@ -68,7 +69,7 @@ def _material(name: str, jpeg: bytes) -> bpy.types.Material:
 def add_measured(
     take: KinetraceTake, collection: bpy.types.Collection, path: Path, result: dict[str, Any]
 ) -> bpy.types.Object:
-    """The body at `path` on a rig of its own, posed where it was measured."""
+    """Add the body at `path` on a rig of its own, posed where it was measured."""
     body = MeasuredBody.read(path)
     motion = Motion(body.skeleton, take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
     armature, first = rig.build_rig("performer1", body.skeleton, collection), result["frame"] - 1
@@ -85,6 +86,7 @@ def add_measured(
 
 
 def set_masks_image(picture: Image) -> bpy.types.Image:
+    """Put a BGR picture into the image that previews the masks, and return that."""
     height, width = picture.shape[:2]
     image = bpy.data.images.get(MASKS_IMAGE) or bpy.data.images.new(MASKS_IMAGE, width, height)
     image.scale(width, height)

@@ -21,15 +21,17 @@ PROPORTIONS_KEY = "kinetrace_proportions"
 CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
-_CLAY = (0.72, 0.68, 0.62, 1.0)
+_CLAY = (0.72, 0.68, 0.62, 1.0)  # RGBA of the mannequin
 
 
 def leave_modes() -> None:
+    """Switch to Object Mode, if Blender is in another."""
     if bpy.context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
 
 
 def select_only(target: bpy.types.Object) -> None:
+    """Make an object the active one, and the only one that is selected."""
     layer = bpy.context.view_layer
     layer.update()
     for other in list(layer.objects.selected):
@@ -41,7 +43,10 @@ def select_only(target: bpy.types.Object) -> None:
 
 @contextmanager
 def editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
-    """Bones can be made only in edit mode, which needs a visible object. `rig` is in no collection yet."""
+    """Give the edit bones of a `rig` that is in no collection yet.
+
+    Bones can be made only in edit mode, which needs a visible object.
+    """
     leave_modes()
     visible = bpy.context.scene.collection
     visible.objects.link(rig)
@@ -56,6 +61,7 @@ def editing(rig: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
 
 
 def build_rig(name: str, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
+    """Add an H-Anim armature with this skeleton's proportions and joint limits."""
     rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
     rig[PROPORTIONS_KEY] = dict(skeleton.proportions)
     rig.show_in_front, rig.data.display_type = True, "STICK"
@@ -88,6 +94,7 @@ def _dress_bone(rig: bpy.types.Object, joint: Joint) -> None:
 
 
 def build_mannequin(rig: bpy.types.Object, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
+    """Add the plain figure that shows a rig's motion, skinned to it."""
     shape = make_mannequin(skeleton)
     mesh = bpy.data.meshes.new(f"{rig.name} Mannequin")
     mesh.from_pydata([vertex.tolist() for vertex in shape.vertices], [], shape.faces)
@@ -111,12 +118,13 @@ def _clay() -> bpy.types.Material:
 
 
 def contact_channel(contact: str) -> tuple[str, str]:
+    """The bone and custom property that a foot contact is keyed on."""
     side, point = contact.split("_")
     return f"{side}_ankle", f'["{point}_contact"]'
 
 
 def channels_of(motion: Motion) -> keys.Channels:
-    """Of the bones that it moves. Fingers and toes stay free for the animator to pose."""
+    """The keys for the bones that a motion moves. Fingers and toes stay free for the animator to pose."""
     skeleton = motion.skeleton
     channels = {(NAMES[0], "location"): (motion.root - skeleton.heads[0]) @ skeleton.frames[0]}
     for index, name in enumerate(NAMES):
@@ -128,6 +136,7 @@ def channels_of(motion: Motion) -> keys.Channels:
 def animate(
     rig: bpy.types.Object, motion: Motion, frames: Floats, more: keys.Channels | None = None
 ) -> bpy.types.Action:
+    """Key a motion and any `more` channels onto the rig, as a new action that is marked as its capture."""
     for bone, attribute in map(contact_channel, CONTACTS):
         rig.pose.bones[bone][attribute.strip('["]')] = 0.0
     action = keys.bake(rig, rig.name, frames, {**channels_of(motion), **(more or {})})

@@ -8,13 +8,14 @@ from ..properties.take import active_take, stored_in
 
 
 def armature_of(item: bpy.types.Object | None) -> bpy.types.Object | None:
-    """A click on a character usually selects its mesh, or something that it wears or holds."""
+    """The armature that an object stands for: a click usually selects a mesh, or something worn or held."""
     if item is None or item.type == "ARMATURE":
         return item
     return item.find_armature() or wearer_of(item)
 
 
 def active_armature(context: bpy.types.Context) -> bpy.types.Object | None:
+    """The armature that the active object stands for."""
     return armature_of(context.view_layer.objects.active)
 
 
@@ -29,7 +30,7 @@ def _others(context: bpy.types.Context) -> list[bpy.types.Object]:
 
 
 def motion_source(context: bpy.types.Context) -> bpy.types.Object | None:
-    """The chosen one; else the take's capture; else the only other armature that moves, or that is selected too."""
+    """The armature to retarget from: the chosen one, else the capture, else the only other one that moves."""
     chosen = stored_in(context.scene).retarget.source
     if chosen and chosen.name in context.scene.objects:
         return chosen
@@ -43,16 +44,19 @@ def motion_source(context: bpy.types.Context) -> bpy.types.Object | None:
 
 
 def character(context: bpy.types.Context) -> bpy.types.Object | None:
+    """The armature to retarget onto: a selected one that is not the source of the motion."""
     source = motion_source(context)
     return next((item for item in (active_armature(context), *_others(context)) if item and item != source), None)
 
 
 def to_score(context: bpy.types.Context) -> list[bpy.types.Object]:
+    """The armatures to score: the chosen one, else the rigs of the active take's performers."""
     chosen, take = stored_in(context.scene).inspect.subject, active_take(context.scene)
     rigs = [chosen] if chosen or not take else [each.rig for each in take.performers] or [take.rig]
     return [rig for rig in rigs if rig and rig.name in context.scene.objects]
 
 
 def to_export(context: bpy.types.Context, prefer_selected: bool) -> bpy.types.Object | None:
+    """The armature to export: the capture or the selected one, whichever is preferred and there."""
     selected = active_armature(context)
     return selected if selected and prefer_selected else _capture(context) or selected

@@ -35,11 +35,13 @@ def add_volume(
 
 
 def standing_joints(floor: Sequence[float]) -> dict[str, Points]:
+    """Where the placed joints of a standard figure are, if it stands at `floor`."""
     rest = rest_landmarks(Skeleton()) + np.array(floor)
     return {name: rest[INDEX[name]] for name in PLACED_JOINTS}
 
 
 def place_joints(scene: bpy.types.Scene, take: KinetraceTake, joints: Mapping[str, Any]) -> None:
+    """Put an empty on each joint that the Points method starts from, and go to the take's first frame."""
     present = {item[takes.JOINT_KEY]: item for item in members(scene, take, "joint")}
     for name, point in joints.items():
         empty = present.get(name) or add_empty(scene, take, "joint", name, "SPHERE", 0.025)
@@ -73,4 +75,5 @@ def set_point(
 
 
 def pick_of(empty: bpy.types.Object) -> dict[str, Any]:
+    """The frame and the clicks that a point was tracked from."""
     return dict(json.loads(empty[PICK_KEY]))

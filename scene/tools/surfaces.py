@@ -14,7 +14,7 @@ from ..objects import collection_of, enlist, members, put_away
 from ..properties.take import KinetraceTake
 from . import empties
 
-TRAIL = 8  # frames of each trajectory that are shown behind its point
+TRAIL_FRAMES = 8  # frames of each trajectory that are shown behind its point
 _ATTRIBUTES = {"track": ("INT", "value"), "frame": ("INT", "value"), "step": ("FLOAT_VECTOR", "vector")}
 
 
@@ -32,7 +32,7 @@ def box_of(region: bpy.types.Object) -> Floats:
 
 
 def set_surface(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any], frame: int) -> None:
-    """An earlier surface is hidden, not replaced."""
+    """Add a measured surface's cloud and trajectories to the scene. An earlier surface is hidden, not replaced."""
     for earlier in members(scene, take, "surface"):
         put_away(earlier, scene)
     cloud = _add_mesh(scene, take, "Surface Cloud", result["cloud"], np.zeros((0, 2), int))
@@ -100,7 +100,7 @@ def _show_by_frame(target: bpy.types.Object, take: KinetraceTake, radius: float)
     points = node(
         "GeometryNodeMeshToPoints", {"Mesh": mesh, "Selection": math("COMPARE", age, 0, 0.5), "Radius": radius}
     )[0]
-    recent = math("COMPARE", age, TRAIL / 2, TRAIL / 2 + 0.1)
+    recent = math("COMPARE", age, TRAIL_FRAMES / 2, TRAIL_FRAMES / 2 + 0.1)
     joined = node(
         "GeometryNodeJoinGeometry", {0: node("GeometryNodeMeshToCurve", {"Mesh": mesh, "Selection": recent})[0]}
     )[0]
@@ -111,7 +111,7 @@ def _show_by_frame(target: bpy.types.Object, take: KinetraceTake, radius: float)
 
 
 def read_trajectories(target: bpy.types.Object) -> Trajectories:
-    """From the mesh, so that vertices which the animator deleted no longer count."""
+    """Read trajectories back from their mesh, so that vertices which the animator deleted do not count."""
     mesh, count = target.data, len(target.data.vertices)
 
     def read(name: str, field: str, shape: tuple[int, ...], kind: type) -> Floats:

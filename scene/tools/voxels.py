@@ -13,7 +13,7 @@ COLOURS = "Color"
 
 
 def set_voxels(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> None:
-    """They replace those that were shown before. Solid viewports switch to showing their colours."""
+    """Show carved voxels in place of the earlier ones. Solid viewports switch to showing their colours."""
     rig.leave_modes()
     earlier = members(scene, take, "voxels")
     bpy.data.batch_remove([*earlier, *(item.data for item in earlier)])
