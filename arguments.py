@@ -37,13 +37,19 @@ def _finite(text: str) -> float:
 
 def _add_footage(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("footage", nargs="+", type=Path, metavar="FOOTAGE", help="clips, or one folder of clips or image folders")
+    add(
+        "footage",
+        nargs="+",
+        type=Path,
+        metavar="FOOTAGE",
+        help="the clips, or one folder that holds the clips or image folders",
+    )
     add(
         "--offsets",
         nargs="+",
         type=_finite,
         metavar="SECONDS",
-        help="when each clip starts, in the order of their names",
+        help="when each clip starts, in the order of their names (default: sync automatically)",
     )
 
 
@@ -55,14 +61,16 @@ def _share(text: str) -> float:
 
 def _add_masks(command: argparse.ArgumentParser, required: bool) -> None:
     add = command.add_argument
-    add("--plates", type=Path, required=required, metavar="DIR", help="the empty room, from each camera")
+    add("--plates", type=Path, required=required, metavar="DIR", help="a picture of the empty room per camera")
     add(
         "--thresholds",
         nargs=3,
         type=_positive,
         default=(),
         metavar=("BRIGHTNESS", "COLOUR", "SHADOW"),
-        help="of the masks (default: {} {} {})".format(*vars(Thresholds()).values()),
+        help="how far a pixel may differ from the plate and still be background (default: {} {} {})".format(
+            *vars(Thresholds()).values()
+        ),
     )
 
 
@@ -82,28 +90,49 @@ def _add_body(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
     _add_masks(command, required=True)
     add = command.add_argument
-    add("--calibration", required=True, type=Path, metavar="FILE_OR_FOLDER")
+    add("--calibration", required=True, type=Path, metavar="FILE_OR_FOLDER", help="the cameras' calibration")
     add("--out", required=True, type=Path, metavar="DIR", help="where the body and its exports are written")
-    add("--frame", type=_frame, help="of the T-pose (default: where the silhouettes are widest)")
-    add("--bent-frame", type=_frame, metavar="FRAME", help="one with the forearms up and the hands out")
-    add("--no-network", dest="network", action="store_false", help="use the plates and the outline alone")
+    add("--frame", type=_frame, help="the frame with the T-pose (default: where the silhouettes are widest)")
+    add("--bent-frame", type=_frame, metavar="FRAME", help="a frame with the forearms up and the hands out")
+    add(
+        "--no-network",
+        dest="network",
+        action="store_false",
+        help="use only the plates and the outline, with no detector",
+    )
     add("--track-arms", action="store_true", help="check the body on arms that move in the plane of the T-pose")
 
 
 def _add_retarget(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("motion", type=Path, metavar="MOTION.bvh")
+    add("motion", type=Path, metavar="MOTION.bvh", help="the motion to put on the character")
     add("character", type=Path, metavar="CHARACTER", help="a .fbx, .glb, .gltf, .vrm or .blend file")
     add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
     add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
     axes = ["auto", "x", "y", "z", "negative-x", "negative-y", "negative-z"]
     add("--up", choices=axes, default="auto", help="the BVH's axis that points up (default: find it)")
-    add("--root-motion", choices=["hips", "root", "in-place"], default="hips", help="what carries the travel")
-    add("--no-planting", dest="planting", action="store_false", help="do not re-plant the feet")
-    add("--lock-feet", action="store_true", help="planted feet do not swivel either")
-    add("--smoothing", type=_share, default=0.0, metavar="AMOUNT", help="from 0 to 1")
-    add("--tolerance", type=_positive, default=0.0, metavar="METRES", help="drop keys while no joint strays further")
-    add("--preset", choices=["blender", "unity", "unreal", "maya"], default="blender", help="axes, unit and rest pose")
+    add(
+        "--root-motion",
+        choices=["hips", "root", "in-place"],
+        default="hips",
+        help="what moves the character across the floor (default: hips)",
+    )
+    add("--no-planting", dest="planting", action="store_false", help="do not stop the feet from sliding")
+    add("--lock-feet", action="store_true", help="also stop planted feet from swivelling")
+    add("--smoothing", type=_share, default=0.0, metavar="AMOUNT", help="how much to smooth out jitter, from 0 to 1")
+    add(
+        "--tolerance",
+        type=_positive,
+        default=0.0,
+        metavar="METRES",
+        help="remove keys, as long as no joint moves further than this from its path",
+    )
+    add(
+        "--preset",
+        choices=["blender", "unity", "unreal", "maya"],
+        default="blender",
+        help="the program whose axes, unit and rest pose the file gets (default: blender)",
+    )
 
 
 def _add_capture(command: argparse.ArgumentParser) -> None:
@@ -113,57 +142,144 @@ def _add_capture(command: argparse.ArgumentParser) -> None:
 
 def _add_batch(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("takes", nargs="+", type=Path, metavar="TAKE", help="a folder of clips, perhaps with calibration.* and plates/")
-    add("--strict", action="store_true", help="exit with 3 if all were captured, but some with warnings")
+    add(
+        "takes",
+        nargs="+",
+        type=Path,
+        metavar="TAKE",
+        help="a folder of clips, which may have its own calibration.* and plates/",
+    )
+    add("--strict", action="store_true", help="exit with 3 if every take was captured, but some have warnings")
     _add_settings(command)
 
 
 def _add_settings(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--out", required=True, type=Path, metavar="DIR", help="where the take and its exports are written")
-    add("--calibration", type=Path, metavar="FILE_OR_FOLDER", help="default: find the cameras from the performer")
-    add("--proxies", action="store_true", help="the clips are scaled copies of those that were calibrated")
-    add("--height", type=_positive, metavar="METRES", help="the performer's; sets the scale, or checks a calibration's")
+    add(
+        "--calibration",
+        type=Path,
+        metavar="FILE_OR_FOLDER",
+        help="the cameras' calibration (default: find the cameras from the performer)",
+    )
+    add("--proxies", action="store_true", help="the clips are resized copies of the footage that was calibrated")
+    add(
+        "--height",
+        type=_positive,
+        metavar="METRES",
+        help="the performer's height in shoes; it sets the scale, or checks the calibration's",
+    )
     counts = range(1, MOST_PERFORMERS + 1)
-    add("--performers", type=int, choices=counts, default=1, metavar="N", help="how many, the most prominent first")
-    add("--keep", type=int, choices=counts, nargs="+", default=[], metavar="PERSON", help="or which, from the report")
+    add(
+        "--performers",
+        type=int,
+        choices=counts,
+        default=1,
+        metavar="N",
+        help="how many people to capture; the most prominent are chosen (default: 1)",
+    )
+    add(
+        "--keep",
+        type=int,
+        choices=counts,
+        nargs="+",
+        default=[],
+        metavar="PERSON",
+        help="which people to capture instead, by their numbers in an earlier capture's report",
+    )
     methods = ["keypoints", "points", "volume", "markers"]
-    add("--method", choices=methods, default="keypoints", help="all but keypoints track without the network")
-    add("--marker-colour", type=_colour, default=[], metavar="RRGGBB", help="for markers: the dots', as filmed")
-    add("--joints", type=Path, metavar="FILE.json", help="for points: joints on the first frame (default: detect them)")
-    add("--no-matching", dest="matching", action="store_false", help="do not steady the keypoints with matched patches")
+    add(
+        "--method",
+        choices=methods,
+        default="keypoints",
+        help="how to follow the performer; only keypoints, the default, detects joints in every frame",
+    )
+    add(
+        "--marker-colour",
+        type=_colour,
+        default=[],
+        metavar="RRGGBB",
+        help="with --method markers: the dots' colour in the footage",
+    )
+    add(
+        "--joints",
+        type=Path,
+        metavar="FILE.json",
+        help="with --method points: where the joints are on the first frame (default: detect them)",
+    )
+    add(
+        "--no-matching",
+        dest="matching",
+        action="store_false",
+        help="do not steady the motion by following patches of skin and cloth",
+    )
     _add_masks(command, required=False)
-    add("--silhouettes", action=argparse.BooleanOptionalAction, help="default: on, but for a draft without plates")
-    add("--body", type=Path, metavar="FILE.npz", help="a performer that the body command saved")
-    add("--quality", choices=["draft", "best"], default="best", help="draft is a quick look, with no matching")
+    add(
+        "--silhouettes",
+        action=argparse.BooleanOptionalAction,
+        help="correct the joints with the performer's outline (default: on, except in a draft that has no plates)",
+    )
+    add("--body", type=Path, metavar="FILE.npz", help="use a performer's body that the body command measured")
+    add(
+        "--quality",
+        choices=["draft", "best"],
+        default="best",
+        help="draft is for a quick check, and skips matching (default: best)",
+    )
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
-    add("--speeds", nargs="+", type=_positive, metavar="SPEED", help="of each clip's playback: 0.5 is slow motion")
-    add("--mirrored", nargs="*", metavar="CLIP", help="the names of the clips that are mirror images, or of none")
-    add("--repair", action="store_true", help="mend a knocked camera from the performer")
-    add("--level", action="store_true", help="stand the performer upright on Z = 0, leaving the calibration's world")
+    add(
+        "--speeds",
+        nargs="+",
+        type=_positive,
+        metavar="SPEED",
+        help="how fast each clip plays against real time; 0.5 is slow motion at half speed",
+    )
+    add(
+        "--mirrored",
+        nargs="*",
+        metavar="CLIP",
+        help="the names of the clips that are mirror images; give no names to say that none is",
+    )
+    add("--repair", action="store_true", help="find a knocked camera's new pose from the performer")
+    add(
+        "--level",
+        action="store_true",
+        help="stand the performer upright on Z = 0, instead of keeping the calibration's floor and axes",
+    )
 
 
 def _add_compare(command: argparse.ArgumentParser) -> None:
     _add_capture(command)
     add = command.add_argument
-    add("--reference", required=True, type=Path, metavar="MOTION.bvh")
-    add("--postures", choices=["keypoints", "silhouettes"], default="keypoints", help="silhouettes need no network")
+    add("--reference", required=True, type=Path, metavar="MOTION.bvh", help="the motion to compare the capture with")
+    add(
+        "--postures",
+        choices=["keypoints", "silhouettes"],
+        default="keypoints",
+        help="how to find the poses; silhouettes fits the reference's to one clip, with no detector",
+    )
 
 
 def _add_calibrate(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
-    command.add_argument("--out", required=True, type=Path, metavar="FILE.toml")
+    command.add_argument("--out", required=True, type=Path, metavar="FILE.toml", help="the calibration to write")
     target = command.add_mutually_exclusive_group(required=True)
     target.add_argument("--board", default="", help=_BOARDS)
-    target.add_argument("--wand", default=0, type=_positive, metavar="METRES", help="between its two bright dots")
+    target.add_argument(
+        "--wand", default=0, type=_positive, metavar="METRES", help="the distance between the wand's two bright dots"
+    )
     command.add_argument(
-        "--lenses", nargs="+", type=Path, metavar="FOOTAGE", help="other footage of the board, for the lenses"
+        "--lenses",
+        nargs="+",
+        type=Path,
+        metavar="FOOTAGE",
+        help="other footage of the board, such as close-ups, to measure the lenses from",
     )
 
 
 def _add_board(command: argparse.ArgumentParser) -> None:
     command.add_argument("board", nargs="?", default=_CHARUCO, help=_BOARDS)
-    command.add_argument("--out", required=True, type=Path, metavar="FILE.svg")
+    command.add_argument("--out", required=True, type=Path, metavar="FILE.svg", help="the drawing to write")
 
 
 def parser() -> argparse.ArgumentParser:

@@ -37,7 +37,7 @@ def status(*operators: str) -> Status | None:
 
 def busy() -> str | None:
     """The reason to disable a button while a stage is running; None if none is."""
-    return "Kinetrace is still at work" if _running else None
+    return "Kinetrace is still at work. Wait for it, or cancel it" if _running else None
 
 
 def stop() -> None:

@@ -14,7 +14,7 @@ from .background import StageOperator
 
 
 class KINETRACE_OT_preview_masks(StageOperator):
-    """Show what each camera takes for the performer on this frame, in an image editor"""
+    """Show which pixels of each clip count as the performer on this frame, in an image editor"""
 
     bl_idname = "kinetrace.preview_masks"
     bl_label = "Preview Masks"

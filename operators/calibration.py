@@ -18,7 +18,7 @@ from .base import FootageChooser, chosen_file
 
 
 class KINETRACE_OT_import_calibration(IdleOperator):
-    """Place the cameras from a file of Anipose, Pose2Sim, FreeMoCap, Caliscope, Qualisys, OpenCap and others"""
+    """Place the cameras from a calibration by Anipose, Pose2Sim, FreeMoCap, Caliscope, Qualisys, OpenCap and others"""
 
     bl_idname = "kinetrace.import_calibration"
     bl_label = "Import Calibration"
@@ -30,7 +30,9 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
     proxies: BoolProperty(
-        name="Proxies", description="The clips are scaled copies of those that were calibrated", options={"SKIP_SAVE"}
+        name="Proxies",
+        description="The clips are resized copies of the footage that was calibrated",
+        options={"SKIP_SAVE"},
     )
     filter_glob: StringProperty(default="*.toml;*.qca.txt;*.qca;*.yml;*.yaml;*.json;*.pickle;*.pkl", options={"HIDDEN"})
 
@@ -164,7 +166,9 @@ class KINETRACE_OT_calibrate(StageOperator):
     needs_calibration = False
 
     directory: StringProperty(
-        name="Folder", description="Without one, the take's own clips are used", options={"SKIP_SAVE"}
+        name="Folder",
+        description="The folder of the footage. If empty, the take's own clips are used",
+        options={"SKIP_SAVE"},
     )
     files: CollectionProperty(name="Clips", type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"})
 
@@ -218,7 +222,7 @@ class KINETRACE_OT_choose_calibration_footage(FootageChooser, IdleOperator):
 
 
 class KINETRACE_OT_sync_by_sound(IdleOperator):
-    """Find the offsets from the sound, dropping your edits. Without sound, the next capture uses the motion"""
+    """Find the offsets from the sound, in place of yours. Without sound, the next capture syncs by motion"""
 
     bl_idname = "kinetrace.sync_by_sound"
     bl_label = "Sync Again"
@@ -233,7 +237,7 @@ class KINETRACE_OT_sync_by_sound(IdleOperator):
 
 
 class KINETRACE_OT_reset_world(_OnCalibrated):
-    """Take floor, origin, heading and scale from the captured performer. Cameras and rig move together"""
+    """Set the floor, origin, heading and scale from the captured performer. Cameras and rig move together"""
 
     bl_idname = "kinetrace.reset_world"
     bl_label = "Reset World"
@@ -241,7 +245,7 @@ class KINETRACE_OT_reset_world(_OnCalibrated):
     floor: BoolProperty(name="Floor", description="Stand the performer upright on Z = 0", default=True)
     origin: EnumProperty(
         name="Origin",
-        description="Where the middle of the floor is",
+        description="Where to put the world's origin",
         items=(
             ("PERFORMER", "Performer", "Under the performer in the first frame"),
             ("CURSOR", "3D Cursor", "At the 3D cursor"),
@@ -249,10 +253,16 @@ class KINETRACE_OT_reset_world(_OnCalibrated):
         ),
     )
     heading: BoolProperty(
-        name="Heading", description="Face the performer to the front in the first frame", default=True
+        name="Heading",
+        description="Turn the world so that the performer faces the front in the first frame",
+        default=True,
     )
     height: FloatProperty(
-        name="Height", description="Scale the performer to this; 0 keeps the scale", min=0, max=3, unit="LENGTH"
+        name="Height",
+        description="Scale the world so that the performer is this tall. 0 keeps the scale",
+        min=0,
+        max=3,
+        unit="LENGTH",
     )
 
     @classmethod

@@ -62,7 +62,7 @@ class KINETRACE_OT_capture(Capturing):
 
     repair: BoolProperty(
         name="Repair Cameras",
-        description="Mend a knocked camera from the performer, and capture again",
+        description="Find a knocked camera's new pose from the performer, and capture again",
         options={"SKIP_SAVE"},
     )
 
@@ -72,12 +72,12 @@ class KINETRACE_OT_capture(Capturing):
 
 
 class KINETRACE_OT_exchange_performers(Capturing):
-    """Mend a swap: over the range, this performer and the other were taken for each other. Twice takes it back"""
+    """Exchange two people whom the capture mixed up over the frame range. Do it again to take it back"""
 
     bl_idname = "kinetrace.exchange_performers"
     bl_label = "Exchange Performers"
 
-    other: IntProperty(name="Other", description="Their place among the people, from 0", min=0)
+    other: IntProperty(name="Other", description="The other person's number, counted from 0", min=0)
     first: IntProperty(name="From", description="The first scene frame", options={"SKIP_SAVE"})
     last: IntProperty(name="To", description="The last scene frame", options={"SKIP_SAVE"})
 
@@ -97,7 +97,7 @@ class KINETRACE_OT_exchange_performers(Capturing):
 
 
 class KINETRACE_OT_detect_joints(StageOperator):
-    """Place the joints on the first frame with one look of the network. You can move them afterwards"""
+    """Let the detector place the joints on the first frame. You can move them afterwards"""
 
     bl_idname = "kinetrace.detect_joints"
     bl_label = "Detect Joints"
@@ -118,7 +118,7 @@ class KINETRACE_OT_detect_joints(StageOperator):
 
 
 class KINETRACE_OT_add_joints(IdleOperator):
-    """Add joints in a standing pose at the 3D cursor, for you to move onto the performer. No network is used"""
+    """Add joints in a standing pose at the 3D cursor, for you to move onto the performer. The detector is not used"""
 
     bl_idname = "kinetrace.add_joints"
     bl_label = "Add Joints"

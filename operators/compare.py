@@ -20,7 +20,7 @@ def _lacks_reference(take: KinetraceTake | None) -> str | None:
 
 
 class KINETRACE_OT_compare(StageOperator):
-    """Warp the reference to the performer's timing, show it as a ghost, and rank the bones by their difference"""
+    """Show the reference as a ghost with the performer's timing, and list the bones that differ most from it"""
 
     bl_idname = "kinetrace.compare"
     bl_label = "Compare"
@@ -48,14 +48,14 @@ class KINETRACE_OT_compare(StageOperator):
 
 
 class KINETRACE_OT_capture_outline(Capturing):
-    """Capture one clip with no network: each of the reference's postures is fitted to the silhouette and its edges"""
+    """Capture a single clip without the detector, by fitting the reference's poses to the performer's outline"""
 
     bl_idname = "kinetrace.capture_outline"
     bl_label = "Postures from Silhouettes"
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
-        several = "This is for a take of one clip" if take and len(take.clips) > 1 else None
+        several = "This works only on a take with a single clip" if take and len(take.clips) > 1 else None
         return several or _lacks_reference(take) or super().obstacle(context, take)
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:

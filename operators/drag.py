@@ -22,7 +22,7 @@ def _mouse(event: bpy.types.Event) -> Pixels:
 
 
 class KINETRACE_OT_drag_joint(Operator):
-    """Click a joint to select it. Through a camera, drag it to where it belongs, to pin it"""
+    """Click a joint to select it. In a camera view, drag it to where it belongs to pin it there"""
 
     bl_idname = "kinetrace.drag_joint"
     bl_label = "Drag Joint"

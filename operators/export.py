@@ -26,7 +26,7 @@ class Export(SteppedOperator, ExportHelper):
 
     armature: StringProperty(
         name="Armature",
-        description="The armature to export, with all of its character. If empty, the active take's capture",
+        description="The armature to export, with all of its character. Leave it empty to export the capture",
         options={"SKIP_SAVE"},
         search=lambda _, context, text: [item.name for item in context.scene.objects if item.type == "ARMATURE"],
     )

@@ -82,24 +82,26 @@ def _view(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> int
 
 
 def _clip_property() -> Any:
-    return IntProperty(name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options=_ONCE)
+    return IntProperty(
+        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options=_ONCE
+    )
 
 
 class KINETRACE_OT_pin_joint(_Correcting):
-    """Say where a joint is in one clip. Matching carries that to the frames around, which are solved again"""
+    """Mark where a joint is in one clip. The pin is followed into nearby frames, which are solved again"""
 
     bl_idname = "kinetrace.pin_joint"
     bl_label = "Pin Joint"
 
     joint: EnumProperty(
-        name="Joint", description="The one to pin", items=[(each.name, each.words.title(), "") for each in JOINTS]
+        name="Joint", description="The joint to pin", items=[(each.name, each.words.title(), "") for each in JOINTS]
     )
     clip: _clip_property()
-    frame: IntProperty(name="Frame", description="Of the scene; the default is the current one", options=_ONCE)
+    frame: IntProperty(name="Frame", description="The scene frame; by default, the current one", options=_ONCE)
     pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
     solve: BoolProperty(
         name="Solve",
-        description="If not, the pin waits for the next correction that is solved",
+        description="Solve at once. If off, the pin waits until the next correction is solved",
         default=True,
         options=_ONCE,
     )
@@ -145,7 +147,7 @@ class _Range:
 
 
 class KINETRACE_OT_swap_sides(_Correcting, _Range):
-    """Exchange left and right in what the network found, over the range. Doing it twice takes it back"""
+    """Swap the left and right keypoints over the frame range. Do it again to take it back"""
 
     bl_idname = "kinetrace.swap_sides"
     bl_label = "Swap Left and Right"
@@ -155,7 +157,9 @@ class KINETRACE_OT_swap_sides(_Correcting, _Range):
         description="What to swap",
         items=[(name, name.title(), f"Exchange the left and right of the {name}") for name in SWAPS],
     )
-    all_clips: BoolProperty(name="All Cameras", description="In every clip, not just one", default=True, options=_ONCE)
+    all_clips: BoolProperty(
+        name="All Cameras", description="Swap in every clip, not just one", default=True, options=_ONCE
+    )
 
     def edited(
         self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
@@ -168,7 +172,7 @@ class KINETRACE_OT_swap_sides(_Correcting, _Range):
 
 
 class KINETRACE_OT_mute_camera(_Correcting, _Range):
-    """Leave out what the camera that you are looking through saw, over the range"""
+    """Ignore the camera that you are looking through, over the frame range"""
 
     bl_idname = "kinetrace.mute_camera"
     bl_label = "Mute Camera"

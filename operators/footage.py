@@ -18,7 +18,7 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
 
     sequence_fps: FloatProperty(
         name="Image Rate",
-        description="Frames a second of image sequences. At 0 they take the rate of the videos, else the scene's",
+        description="The frame rate of image sequences. At 0, they get the rate of the videos, or else the scene's",
         min=0,
         max=2000,
     )
@@ -53,7 +53,7 @@ class KINETRACE_OT_import_footage(FootageChooser, Operator):
 
 
 class KINETRACE_OT_relink_footage(FootageChooser, background.IdleOperator):
-    """The take's clips are not where they were: choose the folder that they are in now"""
+    """Find clips that have moved, by choosing the folder that they are in now"""
 
     bl_idname = "kinetrace.relink_footage"
     bl_label = "Relink Footage"

@@ -25,7 +25,11 @@ class KINETRACE_OT_export_bap(Export):
 
     filter_glob: StringProperty(default="*.bap", options={"HIDDEN"})
     parameters: EnumProperty(name="Parameters", description="Which parameters to write", items=_PARAMETERS)
-    preset: EnumProperty(name="Player", description="Whose units and signs to use", items=_DIALECTS)
+    preset: EnumProperty(
+        name="Player",
+        description="The player whose units and directions of rotation the file should have",
+        items=_DIALECTS,
+    )
 
     def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.exporting import hanim
@@ -60,9 +64,13 @@ class KINETRACE_OT_import_bap(Operator, ImportHelper):
     filter_glob: StringProperty(default="*.bap", options={"HIDDEN"})
     preset: EnumProperty(
         name="Player",
-        description="Whose units and signs the file has",
+        description="The player whose units and directions of rotation the file has",
         items=(
-            ("AUTO", "Automatic", "The unit from the version, and the signs from the way knees and elbows bend"),
+            (
+                "AUTO",
+                "Automatic",
+                "Tell the unit from the file's version, and the directions from how knees and elbows bend",
+            ),
             *_DIALECTS,
         ),
     )

@@ -38,7 +38,7 @@ def _look_closely(context: bpy.types.Context, take: KinetraceTake, view: int) ->
 
 
 class KINETRACE_OT_measure_errors(StageOperator):
-    """Compare the rig's keys, with your edits, to what the cameras saw"""
+    """Measure how far the rig, with your edits, is from what the cameras saw"""
 
     bl_idname = "kinetrace.measure_errors"
     bl_label = "Measure Errors"
@@ -61,7 +61,7 @@ class KINETRACE_OT_measure_errors(StageOperator):
         take.performer_index = self._performer
         result["warnings"] = [*result.get("warnings", []), *fixing.about_layers(take)]
         inspecting.set_inspection(take, result)
-        return f"Spans to look at: {len(take.problems)}"
+        return f"Problems to check: {len(take.problems)}"
 
 
 class KINETRACE_OT_show_problem(TakeOperator):
@@ -106,7 +106,7 @@ class KINETRACE_OT_next_camera(TakeOperator):
 
 
 class KINETRACE_OT_export_errors(TakeOperator, ExportHelper):
-    """Write each joint's error in each frame, and each camera's miss, as CSV"""
+    """Write each joint's error in each frame, overall and in each camera, as CSV"""
 
     bl_idname = "kinetrace.export_errors"
     bl_label = "Export Errors"

@@ -20,7 +20,7 @@ GUESSED_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothin
 def _add_view_property() -> Any:
     return BoolProperty(
         name="Add View",
-        description="The click is another camera's view of the active tracked point, which is then tracked again",
+        description="Treat the click as the active point seen from another camera, and track that point again",
         options={"SKIP_SAVE"},
     )
 
@@ -38,7 +38,7 @@ class KINETRACE_OT_track_point(StageOperator):
     bl_label = "Track Point"
 
     clip: IntProperty(
-        name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options={"SKIP_SAVE"}
+        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
     )
     pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
     add_view: _add_view_property()

@@ -92,7 +92,7 @@ class KINETRACE_OT_detect_map(_OnMap):
 
 
 class KINETRACE_OT_clear_map(_OnMap):
-    """Forget the map, so that the bones are recognised afresh each time"""
+    """Forget the bone map, so that the bones are recognised automatically again"""
 
     bl_idname = "kinetrace.clear_map"
     bl_label = "Clear Map"

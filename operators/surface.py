@@ -25,13 +25,13 @@ class KINETRACE_OT_add_region(TakeOperator):
 
 
 class KINETRACE_OT_measure_surface(StageOperator):
-    """Match a dense cloud in the region between this camera and its neighbours, and track it from this frame on"""
+    """Measure the surface in the region from this camera and its neighbours, and track it from this frame on"""
 
     bl_idname = "kinetrace.measure_surface"
     bl_label = "Measure Surface"
 
     clip: IntProperty(
-        name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options={"SKIP_SAVE"}
+        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
     )
 
     @classmethod
@@ -79,7 +79,7 @@ class KINETRACE_OT_add_key_point(TakeOperator):
 
 
 class KINETRACE_OT_follow_surface(TakeOperator):
-    """Key each key point to follow the trajectories inside it, both ways from this frame"""
+    """Animate each key point to follow the trajectories inside it, before and after this frame"""
 
     bl_idname = "kinetrace.follow_surface"
     bl_label = "Follow Surface"

@@ -15,7 +15,7 @@ from .picking import Picker
 
 
 class KINETRACE_OT_show_voxels(StageOperator):
-    """Carve this frame's coloured voxels from the silhouettes, and show them"""
+    """Show the shape that the silhouettes enclose on this frame, as small coloured cubes"""
 
     bl_idname = "kinetrace.show_voxels"
     bl_label = "Show Voxels"
@@ -43,7 +43,7 @@ class KINETRACE_OT_sample_colour(StageOperator):
     poll_interval = 0.1
 
     clip: IntProperty(
-        name="Clip", description="From 0; -1 is the scene camera's", default=-1, min=-1, options={"SKIP_SAVE"}
+        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
     )
     pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
 

@@ -43,7 +43,7 @@ class KINETRACE_PT_body(_Part):
         layout.prop(take, "body")
         if draw_progress(layout, "KINETRACE_OT_measure_body"):
             return
-        paragraph(layout, context, "To make one, go to a frame with a T-pose.")
+        paragraph(layout, context, "To measure a body, go to a frame with a T-pose.")
         if not take.plates:
             layout.prop(take, "plates")
         layout.operator("kinetrace.measure_body", icon="OUTLINER_OB_ARMATURE")

@@ -66,7 +66,7 @@ class KINETRACE_PT_bone_map(_Part):
             row.operator(f"kinetrace.{name}", text="", icon=icon)
         stored = stored_in(context.scene).retarget.map_of(rig)
         if stored is None:
-            paragraph(layout, context, "Bones are recognised by themselves. Detect them to see or edit the map.")
+            paragraph(layout, context, "Bones are recognised automatically. Use Detect Bones to see or edit the map.")
             return
         layout.label(text=f"{stored.rig.name}: {stored.origin}")
         _draw_parts(layout, stored, BODY)

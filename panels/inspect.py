@@ -116,7 +116,7 @@ class KINETRACE_PT_inspect(Panel):
             text = inspecting.describe_problem(take, take.problems[take.problem_index]) if is_chosen else ""
             paragraph(layout, context, text or "Worst first. Click one to go there.")
         else:
-            paragraph(layout, context, "No joint is in doubt for long.", "CHECKMARK")
+            paragraph(layout, context, "No lasting problem was found.", "CHECKMARK")
         layout.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon="VIEW_CAMERA")
         self._draw_joint(context, take)
         is_through_camera = inspecting.view_of(take, context.space_data, context.space_data.region_3d) is not None

@@ -18,7 +18,7 @@ PIXELS_PER_CHARACTER = 6.4  # the mean in a label at a UI scale of 1, by which t
 _CAPTURING = ("capture", "exchange_performers", "detect_joints", "sample_colour")
 _PAIRINGS = {
     "name": ("Paired by name", "CHECKMARK"),
-    "order": ("Paired by order, as the names differ. Check the pairs above.", "INFO"),
+    "order": ("Paired by order, as the clips and cameras have different names. Check the pairs above.", "INFO"),
     "performer": ("Found from the performer", "CHECKMARK"),
 }
 
@@ -190,7 +190,7 @@ class KINETRACE_PT_capture(Panel):
             row = layout.row(align=True)
             row.prop(take, "marker_colour")
             row.operator("kinetrace.pick_colour", text="", icon="EYEDROPPER")
-        else:
+        if take.can_have_several:
             layout.prop(take, "performer_count")
             self._draw_people(take)
         if take.method == "keypoints":
@@ -217,7 +217,9 @@ class KINETRACE_PT_capture(Panel):
         paragraph(
             layout,
             context,
-            placed if members(context.scene, take, "joint") else "Without placed joints, they are detected once.",
+            placed
+            if members(context.scene, take, "joint")
+            else "If you place no joints, Capture detects them on the first frame.",
         )
 
     def _draw_result(self, context: bpy.types.Context, take: KinetraceTake) -> None:

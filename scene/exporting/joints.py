@@ -12,9 +12,7 @@ from ...core.post.retargeting.controls import controls_of
 from ...core.post.skinning import moved, turn_and_scale
 from ..rigs import armatures
 
-RIGID_TOLERANCE = (
-    2e-4  # of the character's size; points that part by less move as one, and it is a third of a millimetre
-)
+RIGID_TOLERANCE = 2e-4  # of the character's size, or a third of a millimetre; points that part by less move as one
 _ORIGIN = np.zeros((1, 3))
 
 

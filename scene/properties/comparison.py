@@ -22,16 +22,18 @@ class KinetraceComparison(Group):
     """A take's reference motion, and the ghost that shows it."""
 
     reference: bpy.types.Object = armature_property(
-        "Armature", "The one whose motion is the reference. If empty, the file is"
+        "Armature", "The armature with the reference motion. Leave it empty to use a BVH file instead"
     )
     file: str = StringProperty(
         name="BVH",
-        description="A file with the reference motion",
+        description="A BVH file with the reference motion",
         subtype="FILE_PATH",
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
     ghost: bpy.types.Object = PointerProperty(
-        name="Ghost", description="The reference, in the performer's time", type=bpy.types.Object
+        name="Ghost",
+        description="The rig that plays the reference motion with the performer's timing",
+        type=bpy.types.Object,
     )
     beside: bool = BoolProperty(
         name="Beside", description="Stand the ghost beside the performer, not over them", update=_placed

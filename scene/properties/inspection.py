@@ -20,9 +20,9 @@ from .group import Group
 
 KINDS = (("pin", "Pin", ""), ("swap", "Swap", ""), ("mute", "Mute", ""), ("exchange", "Exchange", ""))
 ALIGNMENTS = (
-    ("NONE", "As They Stand", "Both are in one world"),
+    ("NONE", "As They Stand", "Compare the two motions where they are, without moving either"),
     ("WHOLE", "Once", "Move, turn and scale the whole motion onto the reference"),
-    ("FRAME", "Every Frame", "Compare the poses alone"),
+    ("FRAME", "Every Frame", "Align the two on every frame, so that only their poses are compared"),
 )
 
 
@@ -65,7 +65,7 @@ class KinetraceProblem(Group):
     frame: int = IntProperty(name="Frame", description="The one to look at")
     view: int = IntProperty(name="Clip", description="The one to look through")
     error: float = FloatProperty(name="Error", description="Metres at its worst; -1 if it was not seen")
-    cause: str = StringProperty(name="Cause", description="Why it is doubtful")
+    cause: str = StringProperty(name="Cause", description="Why the capture may be wrong here")
 
 
 class KinetraceInspect(Group):
@@ -79,26 +79,34 @@ class KinetraceInspect(Group):
     )
     show_detections: bool = BoolProperty(
         name="Detections",
-        description="Through a camera, ring each point that the network found, with a line to the solved joint",
+        description="In a camera view, circle each keypoint that the detector found, with a line to the rig's joint",
         default=True,
         update=_redraw,
     )
     show_rays: bool = BoolProperty(
-        name="Rays", description="Draw each camera's ray to the selected joint", default=True, update=_redraw
+        name="Rays",
+        description="Draw a line from each camera through where it saw the selected joint",
+        default=True,
+        update=_redraw,
     )
     show_trail: bool = BoolProperty(
-        name="Trail", description="Draw the selected joint's path, half a second each way", default=True, update=_redraw
+        name="Trail",
+        description="Draw the selected joint's path for half a second before and after this frame",
+        default=True,
+        update=_redraw,
     )
     first: int = IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
     last: int = IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
     subject: bpy.types.Object = armature_property(
-        "Motion", "The armature to score. If empty, the active take's performers"
+        "Motion", "The armature to score. Leave it empty to score the active take's performers"
     )
-    reference: bpy.types.Object = armature_property("Reference", "The armature to score it against")
-    alignment: str = EnumProperty(name="Align", description="What is forgiven before scoring", items=ALIGNMENTS)
+    reference: bpy.types.Object = armature_property("Reference", "The armature with the true motion, to score against")
+    alignment: str = EnumProperty(
+        name="Align", description="How the motion is aligned with the reference before it is scored", items=ALIGNMENTS
+    )
     radius: float = FloatProperty(
         name="Match Within",
-        description="A joint this near counts as matched. 0 chooses the cut that leaves the most Gaussian errors",
+        description="A joint this near to the reference counts as matched. At 0, it is chosen from the errors",
         default=0.1,
         min=0,
         step=1,

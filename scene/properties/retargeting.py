@@ -10,8 +10,8 @@ from .group import Group, Items
 
 BVH_KEY = "kinetrace_bvh"  # on an armature that we imported, whose axes are named as in its file
 ROOT_MOTIONS = (
-    ("HIPS", "Hips", "The hips carry the travel"),
-    ("ROOT", "Root", "The root bone carries the travel over the floor, or the object does if there is no root bone"),
+    ("HIPS", "Hips", "The hips move the character across the floor"),
+    ("ROOT", "Root", "The root bone moves the character across the floor. Without a root bone, the object does"),
     ("IN_PLACE", "In Place", "The character stays where it stands, as on a treadmill"),
 )
 UP_AXES = (
@@ -42,29 +42,37 @@ class KinetraceRetarget(Group):
 
     source: bpy.types.Object = PointerProperty(
         name="Motion",
-        description="The armature whose motion is used. If empty, the active take's capture",
+        description="The armature to take the motion from. Leave it empty to use the active take's capture",
         type=bpy.types.Object,
         poll=lambda _, item: item.type == "ARMATURE",
     )
     up_axis: str = EnumProperty(
         name="Up Axis",
-        description="Which axis of the motion is up: of the file for a BVH that was imported here, else of the scene",
+        description="Which axis is up in the motion. A BVH imported here has the file's axes; all else, the scene's",
         items=UP_AXES,
     )
-    root_motion: str = EnumProperty(name="Travel", description="What carries the character along", items=ROOT_MOTIONS)
+    root_motion: str = EnumProperty(
+        name="Travel", description="What moves the character across the floor", items=ROOT_MOTIONS
+    )
     plant_feet: bool = BoolProperty(
         name="Plant Feet",
-        description="Keep each heel and ball where it touches down, and the feet above the floor, with leg IK",
+        description="Adjust the legs so that the feet do not slide while they touch the floor, and never sink into it",
         default=True,
     )
-    lock_feet: bool = BoolProperty(name="Hard Lock", description="A planted foot does not swivel either")
+    lock_feet: bool = BoolProperty(name="Hard Lock", description="Also stop a planted foot from swivelling")
     smoothing: float = FloatProperty(
-        name="Smoothing", description="Softens jitter, and with it sharp moves", min=0, max=1, subtype="FACTOR"
+        name="Smoothing",
+        description="Smooth out jitter. High values also soften sharp moves",
+        min=0,
+        max=1,
+        subtype="FACTOR",
     )
-    reduce_keys: bool = BoolProperty(name="Reduce Keys", description="Keep only the keys that the tolerance needs")
+    reduce_keys: bool = BoolProperty(
+        name="Reduce Keys", description="Remove keys that are not needed to stay within the tolerance"
+    )
     tolerance: float = FloatProperty(
         name="Tolerance",
-        description="How far any joint may stray for the keys that are dropped",
+        description="How far any joint may move from its true path when keys are removed",
         default=0.005,
         min=0.00001,
         soft_max=0.1,

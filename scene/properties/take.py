@@ -26,29 +26,33 @@ from .retargeting import KinetraceRetarget
 from .tools import KinetraceTarget, KinetraceThresholds, KinetraceTools
 
 QUALITIES = (
-    ("best", "Best", "Look at about 30 frames a second, and steady them by matching and silhouettes"),
-    ("draft", "Draft", "Look at about 15 frames a second, for a quick check"),
+    ("best", "Best", "Detect keypoints in about 30 frames a second, and steady them with matching and silhouettes"),
+    ("draft", "Draft", "Detect keypoints in about 15 frames a second, for a quick check"),
 )
 METHODS = (
-    ("keypoints", "Keypoints", "A network finds the joints in every frame"),
+    ("keypoints", "Keypoints", "A detector finds the joints in the footage. This suits most takes"),
     (
         "points",
         "Points",
-        "Matching alone follows the joints that were placed on the first frame. For slow, short takes",
+        "Follow the joints from where they are placed on the first frame, by matching alone. For slow, short takes",
     ),
-    ("volume", "Volume", "A body is fitted into the silhouettes, with no network. For costumes; it needs plates"),
-    ("markers", "Markers", "A body is fitted to coloured dots on the performer, with no network"),
+    (
+        "volume",
+        "Volume",
+        "Fit a body into the silhouettes, with no detector. This suits costumes, and needs plates of the empty room",
+    ),
+    ("markers", "Markers", "Fit a body to coloured dots that the performer wears, with no detector"),
 )
 SILHOUETTES = (
-    ("AUTO", "Auto", "Use them, but for a draft without plates"),
-    ("ON", "On", "Always use them. They step aside where they are unclear"),
-    ("OFF", "Off", "Never use them"),
+    ("AUTO", "Auto", "Use silhouettes, except in a draft that has no plates"),
+    ("ON", "On", "Always use silhouettes. They are ignored where the outline is unclear"),
+    ("OFF", "Off", "Never use silhouettes"),
 )
 SYNCS = (
-    ("assumed", "Assumed", "Taken to start with the first clip, until a capture shows otherwise"),
-    ("sound", "Sound", "Found from the sound"),
-    ("motion", "Motion", "Found from the performer's motion"),
-    ("user", "Yours", "Set by you; a capture leaves it alone"),
+    ("assumed", "Assumed", "The clip is assumed to start with the first clip, until a capture finds its offset"),
+    ("sound", "Sound", "The offset was found from the sound"),
+    ("motion", "Motion", "The offset was found from the performer's motion"),
+    ("user", "Yours", "You set the offset, so a capture does not change it"),
 )
 
 
@@ -57,7 +61,7 @@ class KinetraceClip(Group):
 
     offset: float = FloatProperty(
         name="Offset",
-        description="Seconds by which this clip started after the first",
+        description="How many seconds after the first clip this one started",
         precision=3,
         step=1,
     )
@@ -72,7 +76,7 @@ class KinetraceClip(Group):
     )
     mirrored: bool = BoolProperty(
         name="Mirrored",
-        description="The clip is a mirror image, as a phone's front camera may film, and is flipped back",
+        description="Flip the clip back if it is a mirror image, as footage from a phone's front camera may be",
     )
     reading: str = StringProperty(
         name="Reading", description="The file's own rate and header, and what you set, as JSON"
@@ -140,7 +144,7 @@ class KinetraceTake(Group):
     target: KinetraceTarget = PointerProperty(name="Target", type=KinetraceTarget)
     height: float = FloatProperty(
         name="Height",
-        description="The performer's, in shoes. It sets the scale, or checks a calibration's",
+        description="The performer's height in shoes. It sets or checks the scale. Leave it at 0 if unknown",
         min=0,
         max=3,
         unit="LENGTH",
@@ -149,7 +153,7 @@ class KinetraceTake(Group):
     method: str = EnumProperty(name="Method", description="How to follow the performer", items=METHODS)
     performer_count: int = IntProperty(
         name="Performers",
-        description="How many people to capture, the most prominent first",
+        description="How many people to capture. The most prominent ones in the footage are chosen",
         default=1,
         min=1,
         max=MOST_PERFORMERS,
@@ -159,7 +163,7 @@ class KinetraceTake(Group):
     )
     marker_colour: Sequence[float] = FloatVectorProperty(
         name="Dots",
-        description="The markers' colour in the footage",
+        description="The colour of the performer's dots, as they look in the footage",
         subtype="COLOR_GAMMA",
         default=(0.5, 0.5, 0.5),
         min=0,
@@ -171,7 +175,9 @@ class KinetraceTake(Group):
         default=True,
     )
     silhouettes: str = EnumProperty(
-        name="Silhouettes", description="Whether outlines correct the joints", items=SILHOUETTES
+        name="Silhouettes",
+        description="Whether the performer's outline is used to correct the joints",
+        items=SILHOUETTES,
     )
     plates: str = StringProperty(
         name="Plates",
@@ -182,7 +188,7 @@ class KinetraceTake(Group):
     thresholds: KinetraceThresholds = PointerProperty(name="Thresholds", type=KinetraceThresholds)
     body: str = StringProperty(
         name="Body",
-        description="A measured performer's body.npz. A capture then has their bones and their skin",
+        description="A body.npz from Measure Body. A capture then uses that performer's bone lengths and skin",
         subtype="FILE_PATH",
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
     )
@@ -201,7 +207,9 @@ class KinetraceTake(Group):
         name="Scene Rate", description="The scene's frame rate for which the take is timed"
     )
     performers: Items[KinetracePerformer] = CollectionProperty(name="Performers", type=KinetracePerformer)
-    performer_index: int = IntProperty(name="Performer", description="The one to inspect, retarget and export", min=0)
+    performer_index: int = IntProperty(
+        name="Performer", description="The performer to inspect, retarget and export", min=0
+    )
     # These are the active performer's. Files from before there could be several have them alone.
     person: int = IntProperty(name="Person", description="Which of the people who were found, from 0")
     rig: bpy.types.Object = PointerProperty(name="Rig", description="The latest capture", type=bpy.types.Object)
@@ -209,6 +217,7 @@ class KinetraceTake(Group):
         name="Mannequin", description="The body on the rig", type=bpy.types.Object
     )
     report: str = StringProperty(name="Report", description="The latest capture's report, as JSON")
+    # `sheet` names the error table; a stored name cannot change.
     sheet: str = StringProperty(
         name="Inspection", description="The name of the file with the errors, in the take's folder"
     )

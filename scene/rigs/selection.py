@@ -30,7 +30,10 @@ def _others(context: bpy.types.Context) -> list[bpy.types.Object]:
 
 
 def motion_source(context: bpy.types.Context) -> bpy.types.Object | None:
-    """The armature to retarget from: the chosen one, else the capture, else the only other one that moves."""
+    """The armature to retarget from: the chosen one, else the capture, else the only other one that moves.
+
+    Of several that move, it is the one that is selected too.
+    """
     chosen = stored_in(context.scene).retarget.source
     if chosen and chosen.name in context.scene.objects:
         return chosen
