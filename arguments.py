@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .core.base.limits import MOST_PERFORMERS
+from .core.model.keypoint_sets import importable_sets
 from .core.model.thresholds import Thresholds
 
 BAD_INPUT = 2  # the exit status, as argparse has it
@@ -194,6 +195,15 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         default="keypoints",
         help="how to follow the performer; only keypoints, the default, detects joints in every frame",
     )
+    add(
+        "--keypoints",
+        type=Path,
+        metavar="DIR",
+        help="use another tool's 2D keypoints in place of the built-in detector's: DIR holds a folder of OpenPose JSON "
+        "for each clip; in a batch, DIR is inside each take",
+    )
+    sets = ", ".join(each.label for each in importable_sets().values())
+    add("--keypoint-set", metavar="NAME", help=f"which set those are: {sets} (default: tell it from their number)")
     add(
         "--marker-colour",
         type=_colour,

@@ -32,6 +32,10 @@ def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespa
     takes = [Path(os.path.abspath(each)) for each in options.takes]
     if len({each.name for each in takes}) < len(takes):
         raise InputError(f"Two of {listing(options.takes)} have one name, and would share a folder; rename one.")
+    if options.keypoints and options.keypoints.is_absolute() and len(takes) > 1:
+        raise InputError(
+            f"{options.keypoints} can hold the keypoints of only one take; give --keypoints a path within each take."
+        )
     require_writable(options.out)
     outcomes: list[dict[str, Any]] = []
     for take in takes:
@@ -55,5 +59,6 @@ def _options_for(take: Path, options: argparse.Namespace) -> argparse.Namespace:
     calibration = min(take.glob("[cC]alib*"), default=options.calibration)
     plates = take / "plates" if (take / "plates").is_dir() and options.method != "points" else options.plates
     footage = take / "videos" if (take / "videos").is_dir() else take
-    own = {"footage": [footage], "offsets": None, "calibration": calibration, "plates": plates}
+    keypoints = options.keypoints and take / options.keypoints
+    own = {"footage": [footage], "offsets": None, "calibration": calibration, "plates": plates, "keypoints": keypoints}
     return argparse.Namespace(**vars(options) | own | {"out": options.out / take.name})

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .arguments import RETARGETED, parser
 from .batch import INTERRUPTED, capture_all, status_of
@@ -17,8 +17,13 @@ from .core.io.footage.playback import as_given
 from .core.io.takes import ledger
 from .core.io.takes.archive import REPORT_FILE, write_json
 from .core.model.clip import Clip
+from .core.model.keypoint_sets import find_set
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
+
+if TYPE_CHECKING:  # they need scipy, which --help should not wait for
+    from .core.io.calibration.pairing import Pairing
+    from .core.model.take import Settings, Take
 
 ACCEPTED_HEIGHTS = (0.5, 2.8)  # metres; a --height outside these was probably given in another unit
 
@@ -43,29 +48,52 @@ def _warn(warnings: list[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def _settings(options: argparse.Namespace) -> Any:
+def _require_one_method(options: argparse.Namespace) -> None:
+    """Refuse options that the chosen method would ignore."""
+    if options.method != "keypoints" and options.keypoints:
+        raise InputError(f"--method {options.method} does not use keypoints; leave it or --keypoints out.")
+    if options.method != "keypoints" and options.repair:
+        raise InputError(f"--method {options.method} repairs nothing; use --repair with keypoints, and reuse that.")
+    if options.method != "points" and options.joints:
+        raise InputError(f"{options.joints} is only used by --method points; add that, or leave --joints out.")
+    if options.method == "points" and (options.plates or options.silhouettes or options.body or not options.matching):
+        raise InputError(
+            "--method points is matching alone; leave --no-matching, --plates, --silhouettes and --body out."
+        )
+    if bool(options.marker_colour) != (options.method == "markers"):
+        raise InputError("--method markers and --marker-colour need each other; give both, or neither.")
+
+
+def _settings(options: argparse.Namespace) -> "Settings":
     from .core.io.placed_joints import read_joints
     from .core.model.take import Settings
 
-    if options.method != "points" and options.joints:
-        raise InputError(f"{options.joints} is only used by --method points; add that, or leave --joints out.")
-    if options.method == "points" and (options.repair or not options.matching):
-        raise InputError(
-            "--method points is matching alone, and repairs nothing; leave --no-matching and --repair out."
-        )
+    _require_one_method(options)
+    if options.keypoint_set and not options.keypoints:
+        raise InputError("--keypoint-set describes the files of --keypoints; add that, or leave --keypoint-set out.")
     if options.height and not ACCEPTED_HEIGHTS[0] <= options.height <= ACCEPTED_HEIGHTS[1]:
         raise InputError(f"--height {options.height:g} is no person's height; give it in metres, such as 1.78.")
-    joints = read_joints(options.joints) if options.joints else {}
-    if options.method == "points" and (options.plates or options.silhouettes or options.body):
-        raise InputError("--method points is matching alone; leave --plates, --silhouettes and --body out.")
-    basic = options.quality, options.height, options.method, options.matching, joints, options.repair, options.level
-    plates, body = (str(path.absolute()) if path else "" for path in (options.plates, options.body))
-    if bool(options.marker_colour) != (options.method == "markers"):
-        raise InputError("--method markers and --marker-colour need each other; give both, or neither.")
-    if options.repair and options.method != "keypoints":
-        raise InputError(f"--method {options.method} repairs nothing; use --repair with keypoints, and reuse that.")
-    cast = options.performers, sorted({person - 1 for person in options.keep}), options.marker_colour
-    return Settings(*basic, options.silhouettes, plates, Thresholds(*options.thresholds), body, *cast)
+    plates, body, keypoints = (
+        str(path.absolute()) if path else "" for path in (options.plates, options.body, options.keypoints)
+    )
+    return Settings(
+        quality=options.quality,
+        height=options.height,
+        method=options.method,
+        matching=options.matching,
+        joints=read_joints(options.joints) if options.joints else {},
+        repair=options.repair,
+        level=options.level,
+        silhouettes=options.silhouettes,
+        plates=plates,
+        thresholds=Thresholds(*options.thresholds),
+        body=body,
+        performers=options.performers,
+        keep=sorted({person - 1 for person in options.keep}),
+        marker_colour=options.marker_colour,
+        keypoints=keypoints,
+        keypoint_set=find_set(options.keypoint_set).key if options.keypoint_set else "",
+    )
 
 
 def _loading_blender(job: Job) -> Job:
@@ -74,7 +102,7 @@ def _loading_blender(job: Job) -> Job:
     return job
 
 
-def _open_take(options: argparse.Namespace) -> tuple[Any, Any]:
+def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
     """The take, and its calibration's pairing if it has one."""
     from .core.io.takes.folder import TakeFolder
     from .core.model.take import Take
@@ -111,6 +139,8 @@ def _compare(options: argparse.Namespace) -> None:
     from .core.pipeline import stages
     from .project import read_reference
 
+    if options.postures == "silhouettes" and options.keypoints:
+        raise InputError("--postures silhouettes does not use keypoints; leave it or --keypoints out.")
     (take, pairing), folder, path = _open_take(options), TakeFolder(options.out.resolve()), options.reference.resolve()
     if path.parent == folder.path and path.name.startswith("performer"):
         raise InputError(f"{options.reference} would be written over; give --out another folder.")
@@ -134,7 +164,12 @@ def _write_report(folder: Path, result: dict[str, Any], *left_out: str) -> None:
     _warn(renamed)
 
 
-def _deliver(options: argparse.Namespace, pairing: Any, report: dict[str, Any], compared: Any = None) -> list[str]:
+def _deliver(
+    options: argparse.Namespace,
+    pairing: "Pairing | None",
+    report: dict[str, Any],
+    compared: tuple[Path, dict[str, Any]] | None = None,
+) -> list[str]:
     """Returns all the warnings: the report's, and those about the exports and other files."""
     from .core.io.calibration import anipose
     from .core.io.takes.folder import TakeFolder

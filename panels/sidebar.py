@@ -195,6 +195,9 @@ class KINETRACE_PT_capture(Panel):
             self._draw_people(take)
         if take.method == "keypoints":
             layout.row().prop(take, "quality", expand=True)
+            layout.prop(take, "keypoints", placeholder="Built-in detector")
+            if take.keypoints:
+                layout.prop(take, "keypoint_set")
         elif take.method == "volume":
             layout.prop(take, "plates")
         row = layout.row()

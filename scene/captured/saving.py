@@ -21,7 +21,7 @@ from .. import paths
 from ..properties.take import KinetraceTake, stored_in
 from . import inspecting
 
-_PATHS = ("folder", "plates", "body", "comparison.file", "target.lenses")  # of a take
+_PATHS = ("folder", "plates", "keypoints", "body", "comparison.file", "target.lenses")  # of a take
 
 
 @dataclass

@@ -15,6 +15,7 @@ from ...core.io.calibration.pairing import Pairing
 from ...core.io.placed_joints import REQUIRED
 from ...core.model.camera import Camera
 from ...core.model.clip import Clip
+from ...core.model.keypoint_sets import find_set
 from ...core.model.take import Settings, Take
 from ...core.model.thresholds import Thresholds
 from ...core.pipeline import stages
@@ -206,7 +207,10 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
     take.marker_colour = settings.marker_colour or take.marker_colour
-    take.plates, take.body = (path and stored_path(Path(path), start) for path in (settings.plates, settings.body))
+    take.plates, take.body, take.keypoints = (
+        path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
+    )
+    take.keypoint_set = find_set(settings.keypoint_set).key if settings.keypoint_set else "AUTO"
     for name, value in vars(settings.thresholds).items():
         setattr(take.thresholds, name, value)
 
@@ -214,6 +218,7 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
 def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: list[int]) -> Take:
     """The take as a capture starts from it, with all its settings and corrections."""
     joints = _placed_joints(scene, take) if take.method == "points" else {}
+    keypoints = take.keypoints if take.method == "keypoints" else ""  # other methods hide the field
     source = masked_footage(take)
     if len(take.clips) == 1 and take.pairing == "performer":  # it is found again, and so follows the height
         source = replace(source, cameras=[])
@@ -229,6 +234,8 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         performers=take.performer_count if take.can_have_several else 1,
         keep=keep if take.can_have_several else [],
         marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
+        keypoints=keypoints and str(resolve(keypoints)),
+        keypoint_set=take.keypoint_set if keypoints and take.keypoint_set != "AUTO" else "",
     )
     return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 
 import bpy
@@ -19,6 +20,7 @@ from bpy.props import (
 
 from ...core.base.errors import InputError
 from ...core.base.limits import MOST_PERFORMERS, SPEEDS
+from ...core.model.keypoint_sets import importable_sets
 from .comparison import KinetraceComparison
 from .group import Group, Items
 from .inspection import KinetraceCorrection, KinetraceInspect, KinetraceProblem
@@ -54,6 +56,19 @@ SYNCS = (
     ("motion", "Motion", "The offset was found from the performer's motion"),
     ("user", "Yours", "You set the offset, so a capture does not change it"),
 )
+
+
+def keypoint_set_items() -> list[tuple[str, str, str, int]]:
+    """The choices of keypoint set. A file stores the number, so that comes from the key and not from the order."""
+    # Blender's menus hand a number on as a float, which holds only 24 bits.
+    items = [
+        (key, each.label, f"The files hold the keypoints of {each.label}", 1 + zlib.crc32(key.encode()) % 2**23)
+        for key, each in importable_sets().items()
+    ]
+    return [
+        ("AUTO", "Automatic", "Tell the set from the number of keypoints, where only one set has so many", 0),
+        *items,
+    ]
 
 
 class KinetraceClip(Group):
@@ -184,6 +199,16 @@ class KinetraceTake(Group):
         description="A folder with a picture of the empty room from each camera, named like its clip",
         subtype="DIR_PATH",
         options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+    keypoints: str = StringProperty(
+        name="Keypoints",
+        description="Optional: another tool's 2D keypoints, to use in place of the built-in detector's. "
+        "Choose the folder that holds a folder of OpenPose JSON files for each clip",
+        subtype="DIR_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+    keypoint_set: str = EnumProperty(
+        name="Set", description="Which set of keypoints the other tool wrote", items=keypoint_set_items()
     )
     thresholds: KinetraceThresholds = PointerProperty(name="Thresholds", type=KinetraceThresholds)
     body: str = StringProperty(
