@@ -14,6 +14,7 @@ from .core.io.measured_body import FILE
 from .core.io.motion import bvh
 from .core.io.takes import ledger
 from .core.io.takes.folder import TakeFolder
+from .core.model.error_table import ErrorTable
 from .core.model.reference import Reference
 from .core.model.take import Take
 from .core.post.inspection.review import write_table
@@ -23,7 +24,7 @@ from .scene.animation import timing
 from .scene.animation.sampling import finished
 from .scene.captured import captures, performers, saving, takes
 from .scene.exporting import export, hanim
-from .scene.properties.take import KinetraceTake, stored_in
+from .scene.properties.take import KinetracePerformer, KinetraceTake, stored_in
 from .scene.retarget import importing
 from .scene.retarget.companions import about_others
 from .scene.retarget.retargeting import retargeting
@@ -62,23 +63,25 @@ def write_project(
     if compared:
         take.comparison.file = paths.stored_path(compared[0], folder)
         comparing.set_comparison(scene, take, compared[1])
-    tables = [
-        TakeFolder(folder).load_error_table(json.loads(each.inspection).get("sheet", "")) for each in take.performers
-    ]
-    names = [name for at, table in enumerate(tables) for name in _files_of(at)[: 3 if table else 2]]
-    names += [_COMPARISON] * bool(compared)
+    names = [name for at in range(len(take.performers)) for name in _files_of(at)] + [_COMPARISON] * bool(compared)
     with ledger.writing(folder, *names, _PROJECT) as warnings:
-        for at, (performer, table) in enumerate(zip(take.performers, tables, strict=True)):
+        for at, performer in enumerate(take.performers):
             *exports, errors = (folder / name for name in _files_of(at))
             for path in exports:
                 warnings += finished(export.exporting(scene, performer.rig, path))
-            if table:
-                write_table(table, take.clips.keys(), source.fps, errors)
+            write_table(_error_table(folder, performer), take.clips.keys(), source.fps, errors)
         if compared:
             comparing.export_table(take, folder / _COMPARISON)
         _save_in_place(take, source, folder)
     possible = [_COMPARISON, *(name for at in range(MOST_PERFORMERS) for name in _files_of(at))]
     return warnings + ledger.remove_stale(folder, [name for name in possible if name not in names])
+
+
+def _error_table(folder: Path, performer: KinetracePerformer) -> ErrorTable:
+    table = TakeFolder(folder).load_error_table(json.loads(performer.inspection)["sheet"])
+    if table is None:
+        raise InputError(f"{folder} has lost the error table of {performer.name}; capture again.")
+    return table
 
 
 def _files_of(performer: int) -> tuple[str, str, str]:

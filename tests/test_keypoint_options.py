@@ -32,14 +32,14 @@ def test_keypoints_that_could_not_be_used_are_refused_in_one_sentence(tmp_path, 
 
 def test_a_batch_finds_the_keypoints_inside_each_take(tmp_path):
     takes, seen = [tmp_path / "walk", tmp_path / "run"], []
-    flags = ["--keypoints", "pose", "--keypoint-set", "Halpe-26", "--out", str(tmp_path / "out")]
+    flags = ["--keypoints", "pose", "--keypoint-set", "COCO-17", "--out", str(tmp_path / "out")]
 
     def capture(options):
         seen.append(cli._settings(options))
         return []
 
     assert batch.capture_all(parser().parse_args(["batch", *map(str, takes), *flags]), capture) == 0
-    assert [(Path(each.keypoints), each.keypoint_set) for each in seen] == [(t / "pose", "halpe_26") for t in takes]
+    assert [(Path(each.keypoints), each.keypoint_set) for each in seen] == [(t / "pose", "coco_17") for t in takes]
 
 
 def test_the_fields_reach_the_capture_and_move_with_the_project(bpy, shoot, tmp_path):
@@ -55,7 +55,7 @@ def test_the_fields_reach_the_capture_and_move_with_the_project(bpy, shoot, tmp_
     assert chosen() == ("", "")
     take.keypoints = str(project / "pose")
     assert chosen() == (str(project / "pose"), "")
-    take.keypoint_set, take.method = "body_25b", "volume"
+    take.keypoint_set, take.method = "coco_17", "volume"
     assert chosen() == ("", "")
     take.method = "keypoints"
     for path in (project / "first.blend", project / "shots" / "second.blend"):
@@ -63,7 +63,7 @@ def test_the_fields_reach_the_capture_and_move_with_the_project(bpy, shoot, tmp_
     moved = project.rename(tmp_path / "moved")
     for path in (moved / "first.blend", moved / "shots" / "second.blend"):
         bpy.ops.wm.open_mainfile(filepath=str(path))
-        assert chosen() == (str(moved / "pose"), "body_25b")
+        assert chosen() == (str(moved / "pose"), "coco_17")
 
 
 def test_the_command_lines_settings_fill_the_fields(bpy, tmp_path):
