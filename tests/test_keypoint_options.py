@@ -42,7 +42,7 @@ def test_a_batch_finds_the_keypoints_inside_each_take(tmp_path):
     assert [(Path(each.keypoints), each.keypoint_set) for each in seen] == [(t / "pose", "coco_17") for t in takes]
 
 
-def test_the_fields_reach_the_capture_and_move_with_the_project(bpy, shoot, tmp_path):
+def test_the_fields_reach_the_capture_and_move_with_the_project(bpy, empty_shoot, tmp_path):
     from kinetrace.scene.captured import takes
 
     def chosen():
@@ -51,7 +51,7 @@ def test_the_fields_reach_the_capture_and_move_with_the_project(bpy, shoot, tmp_
 
     project = tmp_path / "project"
     (project / "shots").mkdir(parents=True)
-    take = load(bpy, shoot)
+    take = load(bpy, empty_shoot)
     assert chosen() == ("", "")
     take.keypoints = str(project / "pose")
     assert chosen() == (str(project / "pose"), "")
