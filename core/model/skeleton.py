@@ -10,6 +10,10 @@ from ..base.arrays import Matrices, Points, frame_along, transform, transposed
 from .joints import INDEX, JOINTS, PARENTS, PARTS, Joint, Vector
 
 FROM_HANIM = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # Y up to Z up; the figure then faces -Y
+# The usual human proportions between the true joints, in multiples of H-Anim's standard figure, which has long arms and
+# wide shoulders. They are the means of the three avatars that were at hand.
+USUAL_BUILD = {"torso": 1.0, "neck": 1.01, "head": 1.0, "hips": 0.96, "thigh": 0.99, "calf": 0.97, "foot": 1.1}
+USUAL_BUILD |= {"shoulders": 0.9, "upperarm": 0.89, "forearm": 0.93, "hand": 0.98}
 
 
 @dataclass(frozen=True, eq=False)

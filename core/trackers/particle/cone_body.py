@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Indices, Points
 from ...model.joints import INDEX, JOINTS, STATURE, Vector
-from ...model.skeleton import Skeleton
+from ...model.skeleton import USUAL_BUILD, Skeleton
 from ...solve.dofs import BONE
 from ...solve.kinematics import Pose, Sites, State
 
@@ -46,9 +46,6 @@ KIND = np.array([(*_MIDDLE, *_LEFT).index(cone) for _, _, cone in _CONES])  # tw
 RANK = np.array([cone.rank for _, _, cone in _CONES])
 LIMB = np.array([cone.limb + (sign < 0 <= cone.limb) for _, sign, cone in _CONES])
 USUAL_RADII = np.array([cone.radii for cone in (*_MIDDLE, *_LEFT)])
-# The means of the three avatars that were at hand. H-Anim's standard figure has long arms and wide shoulders.
-USUAL_BUILD = {"torso": 1.0, "neck": 1.01, "head": 1.0, "hips": 0.96, "thigh": 0.99, "calf": 0.97, "foot": 1.1}
-USUAL_BUILD |= {"shoulders": 0.9, "upperarm": 0.89, "forearm": 0.93, "hand": 0.98}
 
 # A figure's points are four stations along each cone, and then the marks.
 ALONG = np.linspace(0, 1, 4)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...base.arrays import Floats, Indices, Points
 from ...model.joints import PARTS
-from ...model.skeleton import Skeleton
+from ...model.skeleton import USUAL_BUILD, Skeleton
 from ...solve.dofs import LOWER, SPREAD, UPPER, USUAL
 from ...solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, Pose, Sites, State
-from .cone_body import ALONG, KIND, MARKS, USUAL_BUILD, USUAL_RADII, ConeBody, cone_of
+from .cone_body import ALONG, KIND, MARKS, USUAL_RADII, ConeBody, cone_of
 from .likelihood import Likelihood
 from .observation import Planes
 
