@@ -19,6 +19,7 @@ from ...core.trackers.particle.annealing import anneal, resample
 from ...core.trackers.particle.cone_body import RANK, TRUNK
 from ...core.trackers.particle.hierarchy import LAYERS, LEVELS, PACE, ScalableFilter, bounds_about, only_in
 from ...core.trackers.particle.likelihood import Likelihood
+from ...core.trackers.particle.marker_model import FLESH, MEETING, Dots
 
 PAPER_PARTICLES = 50  # for each degree of freedom
 
@@ -86,3 +87,9 @@ class ParticleFilter(ColouredLocator):
             self.centroid = np.average(particles, axis=0, weights=weights)
             self._particles = particles[resample(weights, self.COUNT, self._rng)]
             self._adapt(frame)
+
+
+class DotsInJoints(Dots):
+    """The observation model of Canton's simulation, whose markers lie in the very joints and not on the skin."""
+
+    _flesh, _meeting = np.zeros_like(FLESH), MEETING

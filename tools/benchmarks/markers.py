@@ -13,6 +13,7 @@ from ...core.trackers.particle.marker_pass import FINEST, target_of
 from ...core.trackers.particle.sequence import follow
 from ...core.trackers.particle.smoothing import smooth
 from . import renders
+from .baselines import DotsInJoints
 from .harness import Bench, print_row, take_of, truth_of
 from .particles import TAKES, limbs_in
 
@@ -72,7 +73,7 @@ def simulated_markers(bench: Bench) -> None:
         volume = CaptureVolume(take.cameras, FINEST)
         views = (simulate(each, take.cameras, rng) for each in marks)
         dots = [[volume.flatten_pixels(*each) for each in enumerate(frame)] for frame in views]
-        target = target_of(volume, dots, take.fps, on_skin=False)
+        target = target_of(volume, dots, take.fps, DotsInJoints)
         followed = follow(target, lambda _: None, rng)
         assert followed
         trace = smooth(target, followed, volume.back, len(take.cameras), lambda _: None)

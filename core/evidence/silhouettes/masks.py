@@ -19,6 +19,7 @@ TOUCHING = 0.3  # the share of a shadow's border that may touch the performer
 RIM = 2  # pixels over which an edge is blurred
 DARK = 25.0  # grey levels, added to both images: a ratio to black means nothing
 SURE, UNLIKELY = 0.9, 0.05  # of the network's mask
+SMALLEST_GAP = 0.002  # share of a figure's area; a smaller hole in it is noise, and is filled
 
 
 @dataclass(frozen=True)
@@ -119,8 +120,8 @@ def joined_to(mask: Mask, seeds: Mask) -> Mask:
     return (np.bincount(labels[seeds & mask], minlength=count) > 0)[labels] & mask
 
 
-def one_person(mask: Mask, smallest_gap: float = 0.002) -> Mask:
-    """The largest figure, with what nearly touches it, and without holes under that share of its area."""
+def one_person(mask: Mask) -> Mask:
+    """The largest figure in a mask, with what nearly touches it, and without its small holes."""
     if not mask.any():
         return mask
     _, labels, stats, _ = cv2.connectedComponentsWithStats(
@@ -128,4 +129,4 @@ def one_person(mask: Mask, smallest_gap: float = 0.002) -> Mask:
     )
     figure = mask & (labels == 1 + stats[1:, cv2.CC_STAT_AREA].argmax())
     _, holes, stats, _ = cv2.connectedComponentsWithStats((~figure).astype(np.uint8), connectivity=4)
-    return figure | (stats[:, cv2.CC_STAT_AREA] < smallest_gap * figure.sum())[holes]
+    return figure | (stats[:, cv2.CC_STAT_AREA] < SMALLEST_GAP * figure.sum())[holes]

@@ -15,6 +15,7 @@ from .sequence import Location
 
 NEAR, HALF = 0.12, 0.05  # metres within which a dot may be a mark's, and at which its distance costs half
 MEETING = 0.03  # metres within which rays come from one joint
+ON_SKIN_SLACK = 1.5  # times that, because dots lie on the skin, where each view sees another side of the joint
 DOT = 0.012  # metres: the deviation of a dot's ray
 _FLESH = {"shoulder": 0.065, "elbow": 0.05, "wrist": 0.035, "hip": 0.1, "knee": 0.07, "ankle": 0.06}
 FLESH = np.array([_FLESH.get(mark[2:], 0.01) for mark in MARKS], np.float32)  # from each mark to its dots
@@ -27,10 +28,10 @@ _OF_CONE = np.arange(len(RANK)) == MARK_CONE[:, None]
 
 class Dots:
     effort, usual_cost = 2, 3.0
+    _flesh, _meeting = FLESH, MEETING * ON_SKIN_SLACK
 
-    def __init__(self, volume: CaptureVolume, pixels: Sequence[Pixels], on_skin: bool) -> None:
-        """`pixels` are those of the arena's cameras. Only a simulation has dots in the very joints."""
-        self._flesh, self._meeting = FLESH * np.float32(on_skin), MEETING * (1 + on_skin / 2)
+    def __init__(self, volume: CaptureVolume, pixels: Sequence[Pixels]) -> None:
+        """`pixels` are each view's dots, in the pictures of the capture volume's cameras."""
         self._volume, self._pixels = volume, [np.asarray(each, np.float32) for each in pixels]
         self._views = [view for view, each in enumerate(pixels) if len(each)]
         self._rays = [

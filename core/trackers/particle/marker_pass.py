@@ -30,11 +30,11 @@ def find_dots(take: Take, volume: CaptureVolume, stream: Stream) -> list[list[Pi
 
 
 def target_of(
-    volume: CaptureVolume, dots: Sequence[Sequence[Pixels]], fps: float, on_skin: bool = True
+    volume: CaptureVolume, dots: Sequence[Sequence[Pixels]], fps: float, model: type[Dots] = Dots
 ) -> TrackingTarget:
-    places = {frame: Dots(volume, views, on_skin).locations() for frame, views in enumerate(dots)}
+    places = {frame: model(volume, views).locations() for frame, views in enumerate(dots)}
     locations = {frame: place for frame, place in places.items() if place}
-    return TrackingTarget(locations, lambda frame, _: Dots(volume, dots[frame], on_skin), len(dots), fps)
+    return TrackingTarget(locations, lambda frame, _: model(volume, dots[frame]), len(dots), fps)
 
 
 def pick_colour(take: Take, view: int, frame: int, pixel: Pixels) -> list[float]:
