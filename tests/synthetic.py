@@ -1,34 +1,47 @@
 """Cameras, motions and sightings whose truth is known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 from kinetrace.core.base.arrays import frame_along, length, unit
 from kinetrace.core.base.rotations import arc, rotation_matrices
+from kinetrace.core.evidence.detectors.choice import detector_of
 from kinetrace.core.evidence.detectors.crops import crop_around
 from kinetrace.core.evidence.detectors.interface import Detection
+from kinetrace.core.evidence.pins.correcting import correct
 from kinetrace.core.io.footage.frames import Frame
-from kinetrace.core.model import joints
-from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.model import joints, keypoint_sets
+from kinetrace.core.model.camera import CameraPath, cameras_at
 from kinetrace.core.model.clip import Clip
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.model.keypoints import Keypoints
 from kinetrace.core.model.skeleton import Skeleton
 from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.pipeline.terms import Evidence, initial_fit, solve
 from kinetrace.core.solve.anatomy import landmark_sites
 from kinetrace.core.solve.capsules import CAPSULES
 from kinetrace.core.solve.dofs import BONE, COLUMN, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.kinematics import Pose, State
+from kinetrace.core.trackers.multi_view.detection import keypoints_key
 from kinetrace.tools.scenery import Ellipsoid, render, triplet
 
 FPS = 30.0
-LIMBS = [joints.INDEX[landmarks.NAMES[index]] for index in landmarks.LIMB_JOINTS]
+LIMBS = [joints.INDEX[BLAZEPOSE.names[index]] for index in keypoint_sets.LIMB_JOINTS]
 PERFORMER = Skeleton(dict.fromkeys(joints.PARTS, 0.97) | {"thigh": 1.04, "forearm": 0.9, "shoulders": 0.88})
 TRIPLET = triplet((400, 300), baseline=0.3)
 BALL = Ellipsoid((-0.05, 0, 1), (0.22, 0.18, 0.28), velocity=(0.2, -0.1, 0.05), spin=(0, 0.2, -0.4), grain=0.012)
 BOX = np.array([[0.5, 0, 0, 0], [0, 0.4, 0, 0], [0, 0, 0.4, 1], [0, 0, 0, 1]])
+
+
+def carried(camera):
+    """The camera, panning by 12 degrees a second and travelling at 0.3 m/s."""
+    times = np.array([0.0, 4.0])
+    return replace(
+        camera, path=CameraPath(times, np.outer(times, [0.02, 0.2, 0.05]), np.outer(times, [0.3, 0.05, 0.1]))
+    )
 
 
 def spot_on(thing):
@@ -53,8 +66,8 @@ def lying(frames, heading=0.5):
 
 def phantom_in(points):
     """The small person whom the network sometimes finds in a real one's legs."""
-    legs = landmarks.middle(points, landmarks.both("knee"))[:, None]
-    return legs + 0.45 * (points - landmarks.middle(points, landmarks.HIPS)[:, None])
+    legs = keypoint_sets.middle(points, keypoint_sets.both("knee"))[:, None]
+    return legs + 0.45 * (points - keypoint_sets.middle(points, keypoint_sets.HIPS)[:, None])
 
 
 def dancing(frames, seed=0, times=None):
@@ -76,12 +89,12 @@ def walking(frames, start, end, seed=0):
 
 
 def points_of(state):
-    return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER))
+    return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER, BLAZEPOSE))
 
 
 def shape_of(points, camera):
     """What the network would make of their depth, if it were never wrong."""
-    hips = landmarks.middle(points, landmarks.HIPS)
+    hips = keypoint_sets.middle(points, keypoint_sets.HIPS)
     return (points - hips) @ (arc(camera.to_camera(hips), np.array([0, 0, 1.0])) @ camera.rotation).T
 
 
@@ -91,7 +104,7 @@ def motion_of(state, fps=FPS):
 
 def keypoints_of(state, cameras, noise=0.0, seed=0):
     rng, points = np.random.default_rng(seed), points_of(state)
-    pixels = np.stack([camera.project(points) for camera in cameras], axis=1)
+    pixels = np.stack([camera.at(np.arange(len(state))[:, None] / FPS).project(points) for camera in cameras], axis=1)
     frames, views = pixels.shape[:2]
     return Keypoints(
         pixels=pixels + rng.normal(0, noise, pixels.shape),
@@ -100,7 +113,22 @@ def keypoints_of(state, cameras, noise=0.0, seed=0):
         points=points + rng.normal(0, noise / 400, points.shape),
         rejected=np.zeros((frames, views), bool),
         others_seen=np.zeros(frames, bool),
+        keypoint_set=BLAZEPOSE,
     )
+
+
+def evidence_of(keypoints, cameras):
+    return Evidence(cameras, correct(take_of(cameras, len(keypoints.found)), keypoints))
+
+
+def fit_to(keypoints, cameras, fps=FPS, skeleton=None):
+    """A capture's first solve."""
+    return solve(initial_fit(keypoints, fps, skeleton), evidence_of(keypoints, cameras), lambda _: None)
+
+
+def plant_detections(folder, take, keypoints):
+    """Into the cache, so that a capture of the take finds them instead of running the network."""
+    folder.save_arrays(f"tracked-{keypoints_key(take, detector_of(take))}", keypoints.to_arrays())
 
 
 def hide(keypoints, frames):
@@ -108,7 +136,7 @@ def hide(keypoints, frames):
 
 
 def limb_errors(motion, state):
-    return length(motion.positions(LIMBS) - points_of(state)[:, landmarks.LIMB_JOINTS])
+    return length(motion.positions(LIMBS) - points_of(state)[:, keypoint_sets.LIMB_JOINTS])
 
 
 def take_of(cameras, frames, **settings):
@@ -165,10 +193,11 @@ class Stage:
     has_faces: bool = True
     unnoticed: range = range(0)  # frames in which only a crop that already fits shows anybody
     looks: list = field(default_factory=list)
+    keypoint_set, key = BLAZEPOSE, "stage"
 
     def views(self, frame):
         images = []
-        for view, camera in enumerate(self.cameras):
+        for view, camera in enumerate(cameras_at(self.cameras, frame / FPS)):
             image = np.zeros((*camera.size[::-1], 3), np.uint8)
             present = self._present(frame)
             for person in sorted(present, key=lambda p: -length(p.points[frame, 0] - camera.centre)):
@@ -186,17 +215,18 @@ class Stage:
 
     def _framed(self, image):
         view, low, high = map(int, image[0, 0])
-        frame, camera = low + 256 * high, self.cameras[view]
+        frame = low + 256 * high
+        camera = self.cameras[view].at(frame / FPS)
         crops = [(crop_around(person.points[frame], camera), person) for person in self._present(frame)]
         return view, frame, [(crop, person) for crop, person in crops if crop]
 
-    def detect(self, image, region):
-        _, frame, framed = self._framed(image)
+    def detect(self, shown, region):
+        _, frame, framed = self._framed(shown.image)
         crops = [crop for crop, _ in framed] if self.has_faces and frame not in self.unnoticed else []
         return [crop for crop in crops if np.abs(crop.centre - region.centre).max() < region.width / 2]
 
-    def locate(self, image, crop):
-        view, frame, framed = self._framed(image)
+    def locate(self, shown, crop):
+        view, frame, framed = self._framed(shown.image)
         self.looks.append(frame)
         near = [
             (length(ideal.centre - crop.centre) / crop.width, ideal, person)
@@ -206,6 +236,7 @@ class Stage:
         offset, ideal, person = min(near, key=lambda entry: entry[0], default=(1, None, None))
         if offset > 0.25 or (frame in self.unnoticed and ideal and abs(np.log(ideal.width / crop.width)) > 0.1):
             return None
-        pixels = self.cameras[view].project(person.points[frame])
+        camera = self.cameras[view].at(frame / FPS)
+        pixels = camera.project(person.points[frame])
         pixels = self.spoil(frame, view, pixels) if self.spoil else pixels
-        return Detection(pixels, np.ones(landmarks.COUNT), ideal, shape_of(person.points[frame], self.cameras[view]))
+        return Detection(pixels, np.ones(len(BLAZEPOSE)), ideal, shape_of(person.points[frame], camera))

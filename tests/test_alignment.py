@@ -13,8 +13,9 @@ from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.sound_sync import synced_by_sound
 from kinetrace.core.calibration.sync import motion_offsets
 from kinetrace.core.calibration.world import Reset, Similarity, find_world
+from kinetrace.core.evidence.context import CaptureContext
 from kinetrace.core.io.footage.sound import SOUND_RATE
-from kinetrace.core.model.keypoint_sets import HIPS, middle
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE, HIPS, middle
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.solve.kinematics import State
 from kinetrace.core.trackers.multi_view import alignment
@@ -52,7 +53,7 @@ class Shoot:
             to_ray = rotation_matrices(np.cross([0, 0, 1], ahead))
             shapes = (local - middle(local, HIPS)[:, None]) @ to_ray + self.rng.normal(0, 0.03, local.shape)
             pixels = camera.project(points) + self.rng.normal(0, 2, (*points.shape[:2], 2))
-            view_tracks.append(SingleViewTrack(times, pixels, np.ones(points.shape[:2]), shapes))
+            view_tracks.append(SingleViewTrack(times, pixels, np.ones(points.shape[:2]), shapes, BLAZEPOSE))
         return view_tracks
 
     def keypoints(self, take):
@@ -71,7 +72,10 @@ class Shoot:
         take, self.given = take_of(self.cameras, FRAMES, **settings), bool(cameras)
         take = replace(take, cameras=cameras, clips=clips or take.clips)
         schedule = Schedule(lambda *_: None, dict.fromkeys(["Watching", "Tracking", "Calibrating"], 1))
-        return (alignment.checked if cameras else alignment.from_performer)(take, self, schedule)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(alignment, "track_keypoints", lambda take, _: self.keypoints(take))
+            patch.setattr(alignment, "track_each_view", lambda take, _: self.view_tracks(take))
+            return (alignment.checked if cameras else alignment.from_performer)(take, CaptureContext(None, schedule))
 
 
 def kinds(aligned):
@@ -96,7 +100,7 @@ def test_a_clip_with_nobody_in_it_cannot_be_calibrated():
     view_tracks = shoot.view_tracks(None)
     shoot.view_tracks = lambda take: [
         *view_tracks[:3],
-        SingleViewTrack(*(part[:0] for part in vars(view_tracks[3]).values())),
+        SingleViewTrack(*(part[:0] for part in view_tracks[3].to_arrays().values()), BLAZEPOSE),
     ]
     with pytest.raises(InputError, match=r"Nobody was found for long enough in cam4\.mp4"):
         shoot.align([])

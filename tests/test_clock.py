@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from kinetrace.core.evidence.keypoints.term import pixels_on_clock
-from kinetrace.core.model.keypoint_sets import COUNT, INDEX
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE, INDEX
 from kinetrace.core.model.keypoints import Keypoints
 
 FPS, FRAMES, SPEED, WRIST = 30, 20, 150, INDEX["l_wrist"]
@@ -11,9 +11,9 @@ FPS, FRAMES, SPEED, WRIST = 30, 20, 150, INDEX["l_wrist"]
 
 def gliding(late, stride):
     times = (np.arange(FRAMES)[:, None] + late) / FPS
-    pixels = np.tile(SPEED * times[..., None, None], (1, 1, COUNT, 2))
-    confidence = np.tile(np.arange(FRAMES)[:, None, None] % stride == 0, (1, 1, COUNT)).astype(float)
-    return Keypoints(pixels, confidence, times, *[np.zeros(FRAMES)] * 3)
+    pixels = np.tile(SPEED * times[..., None, None], (1, 1, len(BLAZEPOSE), 2))
+    confidence = np.tile(np.arange(FRAMES)[:, None, None] % stride == 0, (1, 1, len(BLAZEPOSE))).astype(float)
+    return Keypoints(pixels, confidence, times, *[np.zeros(FRAMES)] * 3, BLAZEPOSE)
 
 
 @pytest.mark.parametrize("stride", [1, 2])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driving import assert_refused, load
+from driving import assert_can_be_pinned, assert_refused, load
 from dummies import film, picture
 from kinetrace.core.base.arrays import dot
 from kinetrace.core.base.rotations import about
@@ -156,3 +156,5 @@ def test_silhouettes_are_compared_from_the_command_line_and_the_sidebar(bpy, tmp
     bpy.ops.kinetrace.capture_outline()
     bpy.ops.kinetrace.compare()
     assert take.comparison.ghost["reference_time"] == pytest.approx(20 / 30, abs=0.25)
+    assert (tmp_path / "out" / "errors.csv").exists()
+    assert_can_be_pinned(bpy, take)

@@ -8,15 +8,17 @@ import pytest
 from driving import assert_refused, load
 from kinetrace.core.base.arrays import length
 from kinetrace.core.base.hashing import fingerprint
+from kinetrace.core.evidence.context import CaptureContext
+from kinetrace.core.evidence.detectors.choice import detector_of
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
 from kinetrace.core.evidence.keypoints.occlusion import hidden
 from kinetrace.core.io.calibration import anipose
 from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
 from kinetrace.core.model.keypoint_sets import HIPS, INDEX, middle
-from kinetrace.core.pipeline import passes
 from kinetrace.core.trackers.multi_person.following import PeopleFollower
 from kinetrace.core.trackers.multi_person.proposals import Proposal
+from kinetrace.core.trackers.multi_view.detection import keypoints_key
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import FPS, Person, Stage, grey_frames, keypoints_of, points_of, standing, walking
 
@@ -77,12 +79,12 @@ def take(bpy, tmp_path):
     take.folder, take.use_matching, take.silhouettes, take.performer_count = str(tmp_path / "take"), False, "OFF", 2
     for clip in take.clips:
         clip.sync = "user"
-    people = [vars(keypoints_of(state, CAMERAS, noise=0.2)) for state in STATES]
+    people = [keypoints_of(state, CAMERAS, noise=0.2).to_arrays() for state in STATES]
     crowd = {name: np.array([each[name] for each in people]) for name in people[0]}
-    for values in crowd.values():
+    for values in (crowd[name] for name in ("pixels", "confidence", "points")):
         values[:2, 12:] = values[1::-1, 12:].copy()
     source = reopened(takes.masked_footage(take))
-    inputs = fingerprint(passes.inputs_of(source), [], vars(source.settings.thresholds))
+    inputs = fingerprint(keypoints_key(source, detector_of(source)), CaptureContext(None, None).masks_key(source))
     TakeFolder(tmp_path / "take").save_arrays(f"crowd-{inputs}", crowd)
     bpy.ops.kinetrace.capture()
     return take

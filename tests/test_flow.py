@@ -2,7 +2,9 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,23 +14,23 @@ from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.footfalls import detect_contacts
 from kinetrace.core.evidence.contacts import sole_sites
 from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
-from kinetrace.core.io.footage.frames import times_of
 from kinetrace.core.io.placed_joints import REQUIRED, read_joints
-from kinetrace.core.model import keypoints as landmarks
-from kinetrace.core.pipeline.report import make_points_report
-from kinetrace.core.pipeline.terms import fit_flow, fit_keypoints
+from kinetrace.core.model import keypoint_sets
+from kinetrace.core.pipeline.terms import solve, solve_with_contacts
 from kinetrace.core.solve import optimise
 from kinetrace.core.solve.anatomy import landmark_sites
 from kinetrace.core.solve.capsules import SLOT_BONES, Capsules
 from kinetrace.core.solve.dofs import BONE, COLUMN, Y
 from kinetrace.core.solve.kinematics import Pose, State, paths
-from kinetrace.core.trackers.points.following import BodyTracker, pose_on_joints
+from kinetrace.core.trackers.points.tracker import PointsTracker
 from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,
     PERFORMER,
     dancing,
+    evidence_of,
     film_body,
+    fit_to,
     hide,
     keypoints_of,
     limb_errors,
@@ -61,10 +63,18 @@ def flow_of(fit, footage):
     return watcher.flow
 
 
+def with_flow(keypoints, fit, flow):
+    return solve(fit, evidence_of(keypoints, CAMERAS).with_flow(flow, fit), quiet)
+
+
+def planted(keypoints, fit, flow=None):
+    return solve_with_contacts(fit, evidence_of(keypoints, CAMERAS).with_flow(flow, fit), quiet)
+
+
 def velocity_error(fit, state):
-    truth = points_of(state)[:, landmarks.LIMB_JOINTS]
+    truth = points_of(state)[:, keypoint_sets.LIMB_JOINTS]
     found = paths(fit.skeleton, fit.state, landmark_sites(fit.skeleton))
-    return length(np.diff(found[:, landmarks.LIMB_JOINTS] - truth, axis=0)).mean() * FPS
+    return length(np.diff(found[:, keypoint_sets.LIMB_JOINTS] - truth, axis=0)).mean() * FPS
 
 
 @pytest.fixture(scope="module")
@@ -75,8 +85,8 @@ def dance():
 
 def test_matching_steadies_wandering_keypoints(dance):
     state, footage = dance
-    fit = fit_keypoints(wandering(state), CAMERAS, FPS, quiet)
-    steadied = fit_flow(fit, flow_of(fit, footage), CAMERAS, quiet)
+    fit = fit_to(wandering(state), CAMERAS, FPS)
+    steadied = with_flow(wandering(state), fit, flow_of(fit, footage))
     assert velocity_error(steadied, state) < 0.5 * velocity_error(fit, state)
 
 
@@ -85,9 +95,9 @@ def test_matching_sees_a_straight_arm_twist_which_keypoints_cannot():
     state.angles[:, [COLUMN["l_shoulder", 0], COLUMN["l_shoulder", 2]]] = 0
     state.angles[:, COLUMN["l_elbow", 0]], state.angles[:, column] = np.radians(7.7), np.linspace(-0.3, 0.3, 12)
     keypoints = keypoints_of(state, CAMERAS)
-    keypoints.confidence[..., landmarks.both("pinky", "index", "thumb")] = 0
-    fit = fit_keypoints(keypoints, CAMERAS, FPS, quiet)
-    steadied = fit_flow(fit, flow_of(fit, film_body(state, CAMERAS)), CAMERAS, quiet)
+    keypoints.confidence[..., keypoint_sets.both("pinky", "index", "thumb")] = 0
+    fit = fit_to(keypoints, CAMERAS, FPS)
+    steadied = with_flow(keypoints, fit, flow_of(fit, film_body(state, CAMERAS)))
     turned = [each.state.angles[-1, column] - each.state.angles[0, column] for each in (fit, steadied)]
     assert abs(turned[0]) < 0.1
     assert turned[1] > 0.3
@@ -99,8 +109,8 @@ def test_furniture_in_front_of_the_body_does_not_hold_it_back(dance):
         [replace(view, image=footage[0][at].image) if at < 2 else view for at, view in enumerate(row)]
         for row in footage
     ]
-    fit = fit_keypoints(keypoints_of(state, CAMERAS), CAMERAS, FPS, quiet)
-    assert limb_errors(fit_flow(fit, flow_of(fit, frozen), CAMERAS, quiet).motion(), state).mean() < 0.01
+    fit = fit_to(keypoints := keypoints_of(state, CAMERAS), CAMERAS)
+    assert limb_errors(with_flow(keypoints, fit, flow_of(fit, frozen)).motion(), state).mean() < 0.01
 
 
 def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):
@@ -110,8 +120,7 @@ def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):
     hide(keypoints, slice(20, 50))
     monkeypatch.setattr(optimise, "WINDOW", 60)
     monkeypatch.setattr(optimise, "OVERLAP", 20)
-    fit = fit_flow(fit_keypoints(keypoints, CAMERAS, FPS, quiet), flow, CAMERAS, quiet)
-    motion = fit.with_planted_feet(quiet).motion()
+    motion = planted(keypoints, with_flow(keypoints, fit_to(keypoints, CAMERAS), flow), flow).motion()
     assert limb_errors(motion, state).max() < 0.01
     np.testing.assert_array_equal(motion.contacts.all(axis=1), keypoints.found)
 
@@ -150,42 +159,44 @@ def test_planted_feet_stop_trembling_but_a_real_slide_stays():
     def sole_speed(fit):
         return length(np.diff(paths(fit.skeleton, fit.state, sole_sites(fit.skeleton)), axis=0)).mean() * FPS
 
-    fit = fit_keypoints(keypoints_of(standing(40), CAMERAS, noise=1), CAMERAS, FPS, quiet)
-    assert sole_speed(fit.with_planted_feet(quiet)) < 0.4 * sole_speed(fit)
+    fit = fit_to(keypoints := keypoints_of(standing(40), CAMERAS, noise=1), CAMERAS, FPS)
+    assert sole_speed(planted(keypoints, fit)) < 0.4 * sole_speed(fit)
     sliding = standing(40)
     sliding.root[:, 0] += 0.15 * np.arange(40) / FPS
-    fit = fit_keypoints(keypoints_of(sliding, CAMERAS), CAMERAS, FPS, quiet)
-    assert sole_speed(fit.with_planted_feet(quiet)) == pytest.approx(0.15, rel=0.1)
+    fit = fit_to(keypoints := keypoints_of(sliding, CAMERAS), CAMERAS, FPS)
+    assert sole_speed(planted(keypoints, fit)) == pytest.approx(0.15, rel=0.1)
 
 
 def track_by_points(state, footage):
-    placed = {
-        name: points_of(state)[0, landmarks.INDEX[name]]
-        for name in (*REQUIRED, "nose", "l_ear", "r_ear", "l_toe", "r_toe")
-    }
-    tracker = BodyTracker(*pose_on_joints(placed, FPS), CAMERAS, footage[0], FPS)
-    with ThreadPoolExecutor(2) as pool:
-        for views in footage[1:]:
-            tracker.add(views, pool)
-    fit, flow = tracker.result()
-    return fit.motion(), make_points_report(
-        take_of(CAMERAS, len(footage)), flow, np.array(list(map(times_of, footage))), fit.motion()
-    )
+    """The tracker's pose and its warnings. The footage stands in for the clips."""
+    names = (*REQUIRED, "nose", "l_ear", "r_ear", "l_toe", "r_toe")
+    placed = {name: points_of(state)[0, keypoint_sets.INDEX[name]].tolist() for name in names}
+
+    @contextmanager
+    def streaming(*_):
+        with ThreadPoolExecutor(2) as pool:
+            yield iter(footage), pool
+
+    take = take_of(CAMERAS, len(footage), method="points", joints=placed)
+    tracked = PointsTracker().track(take, SimpleNamespace(streaming=streaming), None)
+    return tracked.people[0].keypoints, tracked.warnings
 
 
 def test_a_body_is_followed_by_matching_alone(dance):
     state, footage = dance
-    motion, report = track_by_points(state, footage)
+    keypoints, warnings = track_by_points(state, footage)
     assert length(np.ptp(motion_of(state).pose()[1], axis=0)).max() > 0.3
-    assert limb_errors(motion, state)[-1].max() < 0.03
-    assert not any("loses its grip" in warning for warning in report["warnings"])
+    assert limb_errors(fit_to(keypoints, CAMERAS).motion(), state)[-1].max() < 0.03
+    assert not any("loses its grip" in warning for warning in warnings)
 
 
 def test_matching_alone_says_where_it_lost_the_body(dance):
     state, footage = dance
     blank = [[replace(view, image=0 * view.image) for view in row] for row in footage[4:8]]
-    warnings = track_by_points(state, footage[:4] + blank)[1]["warnings"]
+    keypoints, warnings = track_by_points(state, footage[:4] + blank)
     assert any("loses its grip on the left forearm" in warning and "at frame 5" in warning for warning in warnings)
+    wrist = keypoints.uncertainty[:, keypoint_sets.INDEX["l_wrist"]]
+    assert wrist[3] == wrist[0] < wrist[-1] / 3
 
 
 JOINTS = {name: [0.1, 0.2, 1.0] for name in REQUIRED}

@@ -13,28 +13,38 @@ from kinetrace.core.io.calibration import anipose
 from kinetrace.core.io.footage.frames import frames_at, open_clips, read_frames
 from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
-from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.model import keypoint_sets
 from kinetrace.core.model.inspected import INDEX, LIMBS
-from kinetrace.core.model.keypoint_sets import LIMB_NAMES, MIRROR, SWAP_GROUPS
-from kinetrace.core.pipeline import passes
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_NAMES
 from kinetrace.core.post.inspection import drawing
 from kinetrace.core.post.inspection.measure import measure
 from kinetrace.core.post.inspection.problems import find_problems
 from kinetrace.tools.scenery import ring, write_video
 from layering import add_layer, keys_of, push_down
-from synthetic import FPS, dancing, film_body, grey_frames, hide, keypoints_of, motion_of, points_of, take_of
+from synthetic import (
+    FPS,
+    dancing,
+    film_body,
+    grey_frames,
+    hide,
+    keypoints_of,
+    motion_of,
+    plant_detections,
+    points_of,
+    take_of,
+)
 
 FRAMES, WRONG, SWAPPED = 64, slice(14, 26), slice(46, 56)
 STATE, CAMERAS = dancing(FRAMES, times=np.arange(FRAMES) / FPS * 0.6), ring(3, size=(640, 360))
 TRUTH = points_of(STATE)
-HAND = [landmarks.INDEX[f"l_{name}"] for name in ("wrist", "pinky", "index", "thumb")]
+HAND = [keypoint_sets.INDEX[f"l_{name}"] for name in ("wrist", "pinky", "index", "thumb")]
 WRIST = HAND[0]
 
 
 def test_errors_are_small_where_cameras_agree_and_name_the_one_that_does_not():
     keypoints = keypoints_of(STATE, CAMERAS, noise=0.5)
-    keypoints.pixels[20:30, 1, landmarks.INDEX["r_knee"]] += 25
-    keypoints.confidence[40:48, 1:, WRIST], keypoints.confidence[52:56, :, landmarks.INDEX["l_ankle"]] = 0.2, 0.2
+    keypoints.pixels[20:30, 1, keypoint_sets.INDEX["r_knee"]] += 25
+    keypoints.confidence[40:48, 1:, WRIST], keypoints.confidence[52:56, :, keypoint_sets.INDEX["l_ankle"]] = 0.2, 0.2
     hide(keypoints, slice(60, None))
     sheet = measure(keypoints, CAMERAS, motion_of(STATE), 1)
     assert sheet.errors[:10].max() < 0.015
@@ -95,9 +105,9 @@ def misled(_registered, tmp_path_factory):
     for camera, views in zip(CAMERAS, zip(*film_body(STATE, CAMERAS), strict=True), strict=True):
         write_video(home / "shoot" / f"{camera.name}.avi", [view.image for view in views])
     (home / "shoot" / "calibration.toml").write_text(anipose.dumps(CAMERAS))
-    keypoints, legs = keypoints_of(STATE, CAMERAS, noise=0.5), SWAP_GROUPS[2]
+    keypoints, legs = keypoints_of(STATE, CAMERAS, noise=0.5), BLAZEPOSE.groups["legs"]
     keypoints.points[WRONG, HAND] += [0.1, 0.05, -0.15]
-    keypoints.points[SWAPPED, legs] = keypoints.points[SWAPPED, MIRROR[legs]]
+    keypoints.points[SWAPPED, legs] = keypoints.points[SWAPPED, BLAZEPOSE.mirror[legs]]
     for view, camera in enumerate(CAMERAS):
         for frames, marks in ((WRONG, HAND), (SWAPPED, legs)):
             keypoints.pixels[frames, view, marks] = camera.project(keypoints.points[frames, marks])
@@ -108,8 +118,7 @@ def misled(_registered, tmp_path_factory):
     take.folder, take.use_matching = "//take", False
     for clip in take.clips:
         clip.sync = "user"
-    name = passes.inputs_of(reopened(takes.footage_of(take)))
-    TakeFolder(home / "take").save_arrays(f"keypoints-{name}", vars(keypoints))
+    plant_detections(TakeFolder(home / "take"), reopened(takes.footage_of(take)), keypoints)
     bpy.ops.kinetrace.capture()
     bpy.ops.wm.save_mainfile()
     return home
@@ -130,7 +139,7 @@ def errors(take, name, frames):
     from kinetrace.tools.round_trip import joint_positions
 
     found = joint_positions(take.rig, 1.0 + np.arange(FRAMES)[frames], [name])[:, 0]
-    return length(found - TRUTH[frames, landmarks.INDEX[name]])
+    return length(found - TRUTH[frames, keypoint_sets.INDEX[name]])
 
 
 def all_keys(take):
@@ -187,7 +196,7 @@ def test_a_pin_mends_keys_that_were_spoiled_or_thinned_by_hand_in_a_moved_world(
         for key in curve.keyframe_points[30:40]:
             key.co.y += 0.5 * (curve.array_index == 1)
         curve.keyframe_points.remove(curve.keyframe_points[33])
-    truth, rig = TRUTH[:, landmarks.INDEX["r_wrist"]], take.rig
+    truth, rig = TRUTH[:, keypoint_sets.INDEX["r_wrist"]], take.rig
     bpy.ops.kinetrace.measure_errors()
     assert any(each.joint == "r_wrist" and each.first <= 30 < 39 <= each.last for each in take.problems)
     bpy.ops.kinetrace.pin_joint(joint="r_wrist", clip=2, frame=36, pixel=CAMERAS[2].project(truth[35]))
@@ -266,7 +275,7 @@ def test_the_overlay_puts_detections_where_the_straightened_footage_has_them(bpy
     matrix = np.array(lens @ camera.matrix_world.inverted())
     strokes, labels = overlay.viewport_picture(scene, *overlay.shown(scene), overlay.Viewport(matrix, (640, 360), 1))
     lines = next(each for each in strokes if each.colours is drawing.DETECTED).ends[-len(INDEX) :][LIMBS]
-    ideal = CAMERAS[1].normalise(CAMERAS[1].project(TRUTH[34, landmarks.LIMB_JOINTS]))
+    ideal = CAMERAS[1].normalise(CAMERAS[1].project(TRUTH[34, keypoint_sets.LIMB_JOINTS]))
     straightened = [0, 360] + (ideal * CAMERAS[1].focal + CAMERAS[1].matrix[:2, 2] + 0.5) * [1, -1]
     assert length(lines - straightened[:, None]).max() < 2
     assert "100+ mm" in [text for _, _, text in labels]

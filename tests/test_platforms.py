@@ -27,14 +27,14 @@ from kinetrace.tools.systems import unmet_needs
 
 
 def test_opencv_finds_the_landmarks_that_litert_does(real_shoot, monkeypatch):
-    image, found = next(read_frames(open_clips([real_shoot])[0])).image, []
+    image, found = next(read_frames(open_clips([real_shoot])[0])), []
     for runtime in (runtimes.on_litert, runtimes.on_opencv):
         monkeypatch.setattr(runtimes, "load", runtime)
         network = BlazePose()
         crop = network.detect(image, Crop(np.array([540.0, 800]), np.array([0.0, -1]), 1300))[0]
         found.append(network.locate(image, crop))
     litert, opencv = found
-    assert length(opencv.looked_at.centre - litert.looked_at.centre) < 0.05
+    assert length(opencv.mask_crop.centre - litert.mask_crop.centre) < 0.05
     assert length(opencv.pixels - litert.pixels).max() < 0.1
     np.testing.assert_allclose(opencv.shape, litert.shape, atol=1e-3)
     assert np.mean((opencv.mask > 0) != (litert.mask > 0)) < 1e-3

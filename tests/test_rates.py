@@ -9,22 +9,25 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.evidence.matching.flow_term import FlowTerm
 from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
 from kinetrace.core.io.footage.frames import SKIPPED, Frame
-from kinetrace.core.pipeline.terms import fit_keypoints
+from kinetrace.core.model.keypoint_sets import LIMB_NAMES
+from kinetrace.core.model.take import Settings
 from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.solve.residuals import cost
 from kinetrace.core.solve.sampling import detection_weight
-from kinetrace.core.trackers.points.following import on_every_frame
+from kinetrace.core.trackers.points import tracker
 from kinetrace.tools.scenery import ring
 from synthetic import (
     LIMBS,
     PERFORMER,
     dancing,
+    fit_to,
     grey_frames,
     hide,
     keypoints_of,
     limb_errors,
     motion_of,
+    points_of,
     standing,
     take_of,
 )
@@ -37,7 +40,7 @@ def solved(fps, stride):
     state = dancing(0, times=HASTE * times)
     keypoints = replace(keypoints_of(state, CAMERAS, noise=1), times=np.tile(times[:, None], len(CAMERAS)))
     hide(keypoints, np.arange(len(times)) % stride > 0)
-    motion = fit_keypoints(keypoints, CAMERAS, fps, lambda _: None, skeleton=PERFORMER).motion()
+    motion = fit_to(keypoints, CAMERAS, fps, skeleton=PERFORMER).motion()
     swing, true_swing = (
         length(np.diff(each.positions(LIMBS) - each.root[:, None], axis=0)).sum() for each in (motion, motion_of(state))
     )
@@ -86,14 +89,17 @@ def test_no_higher_rate_is_looked_at_less_often_than_30(quality, fps):
 
 
 @pytest.mark.parametrize("frames", [3, 10])
-def test_the_points_method_keys_every_frame_of_a_clip_that_it_thins(frames):
-    truth = dancing(0, times=np.arange(frames) / 240)
-    count = len(truth[::4])
-    fit, flow = on_every_frame(
-        Fit(PERFORMER, truth[::4], 60, np.ones(count, bool)), Flow.empty(count - 1, 3), 4, frames
-    )
-    assert (fit.fps, len(fit.state), len(flow.shifts)) == (240, frames, frames - 1)
-    assert limb_errors(fit.motion(), truth)[: 4 * count - 3].max() < 0.001
+def test_the_points_method_keys_every_frame_of_a_clip_that_it_thins(frames, monkeypatch):
+    truth, take = dancing(0, times=np.arange(frames) / 240), take_of(CAMERAS, frames, method="points")
+    joints = dict(zip(LIMB_NAMES, points_of(truth)[0].tolist(), strict=False))
+    take = replace(take, clips=[replace(clip, fps=240) for clip in take.clips], settings=Settings(joints=joints))
+    flow = Flow.empty(len(truth[::4]) - 1, len(CAMERAS))
+    flow.covariance[:] = np.eye(2)
+    monkeypatch.setattr(tracker, "pose_on_joints", lambda *_: (PERFORMER, truth[:1]))
+    monkeypatch.setattr(tracker, "_follow", lambda *_: (truth[::4], flow, np.zeros((frames, len(CAMERAS)))))
+    points = tracker.PointsTracker().track(take, None, None).people[0].keypoints.points
+    assert np.isfinite(points).all(axis=(1, 2)).tolist() == [True] * frames
+    assert length(points - points_of(truth)[:, : points.shape[1]])[: 4 * len(truth[::4]) - 3].max() < 0.001
 
 
 def test_matching_passes_over_a_look_whose_frame_was_not_decoded():

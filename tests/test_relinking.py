@@ -10,16 +10,19 @@ import numpy as np
 import pytest
 from kinetrace.core.base.hashing import digest_of
 from kinetrace.core.base.progress import Schedule
+from kinetrace.core.evidence.context import CaptureContext
 from kinetrace.core.evidence.matching.limb_flow import Flow
 from kinetrace.core.io.footage.digest import identified
 from kinetrace.core.io.takes import archive, ledger
+from kinetrace.core.io.takes.cache import Cache
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.io.takes.relinking import relinked
 from kinetrace.core.model.clip import Clip
 from kinetrace.core.model.corrections import EVERY_VIEW, Correction
 from kinetrace.core.model.skeleton import Skeleton
-from kinetrace.core.pipeline.passes import Evidence, inputs_of
+from kinetrace.core.pipeline import limb_evidence
 from kinetrace.core.solve.fit import Fit
+from kinetrace.core.trackers.protocol import Person
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, dancing, grey_frames, keypoints_of, motion_of, take_of
 
@@ -72,7 +75,7 @@ def test_a_clip_is_known_by_its_content_and_not_by_its_name_or_date(tmp_path):
 
 
 def save(folder, take, state=STATE):
-    keypoints = vars(keypoints_of(state, CAMERAS, noise=2))
+    keypoints = keypoints_of(state, CAMERAS, noise=2).to_arrays()
     name = f"keypoints-{digest_of(keypoints)}"
     folder.save_arrays(name, keypoints)
     folder.save(take, [Performer(motion_of(state), 0, {"keypoints": name})], {"warnings": []})
@@ -106,15 +109,13 @@ def test_a_take_without_digests_knows_its_footage_by_its_detections(tmp_path):
 
 def test_flow_is_sought_again_when_the_pose_that_it_was_sampled_on_changes(tmp_path, monkeypatch):
     def name(take, skeleton=Skeleton()):  # noqa: B008
-        evidence = Evidence(TakeFolder(tmp_path), Schedule(lambda *_: None, {}))
-        TakeFolder(tmp_path).save_arrays(f"keypoints-{inputs_of(take)}", vars(keypoints_of(STATE, CAMERAS)))
-        evidence.keypoints(take)
-        found = np.ones(20, bool)
-        ((flow, _),) = evidence.on_the_bodies(take, {0: Fit(skeleton, STATE, FPS, found)}, found)
+        context = CaptureContext(Cache(TakeFolder(tmp_path)), Schedule(lambda *_: None, {}))
+        people, fits = [Person(0, keypoints_of(STATE, CAMERAS))], [Fit(skeleton, STATE, FPS, np.ones(20, bool))]
+        ((flow, _),) = limb_evidence.limb_evidence(take, people, fits, context)
         assert isinstance(flow, Flow)
-        return evidence.names_for(0)["flow"]
+        return context.cache.names_for(0)["flow"]
 
-    monkeypatch.setattr(Evidence, "_watch", lambda *_: None)  # the clips do not exist
+    monkeypatch.setattr(limb_evidence, "_collect", lambda *_: None)  # the clips do not exist
     take, taller = shoot(silhouettes=False), Skeleton(dict.fromkeys(Skeleton().proportions, 1.1))
     pinned, moved = (replace(take, corrections=[replace(PIN, x=x)]) for x in (5, 9))
     assert len({name(take), name(take), name(pinned), name(moved), name(take, taller)}) == 4

@@ -16,12 +16,12 @@ def keypoints():
     return keypoints_of(STATE, CAMERAS, noise=2)
 
 
-def warnings(keypoints, take=None, state=STATE, stride=1):
-    return make_report(take or take_of(CAMERAS, 60), keypoints, motion_of(state), stride)["warnings"]
+def warnings(keypoints, take=None, state=STATE):
+    return make_report(take or take_of(CAMERAS, 60), keypoints, motion_of(state))["warnings"]
 
 
 def test_a_sound_take_has_its_figures_and_no_warning(keypoints):
-    report = make_report(take_of(CAMERAS, 60, height=1.7), keypoints, motion_of(STATE), 1)
+    report = make_report(take_of(CAMERAS, 60, height=1.7), keypoints, motion_of(STATE))
     assert report["warnings"] == []
     assert report["reprojection_px"] == pytest.approx(2 * np.sqrt(np.pi / 2), rel=0.05)
     assert [camera["frames_used"] for camera in report["cameras"]] == [60] * 4
@@ -42,9 +42,9 @@ def test_a_camera_that_was_of_no_use_is_named(keypoints, rejected, message):
 
 def test_lost_frames_are_named_but_skipped_ones_are_not(keypoints):
     hide(keypoints, slice(1, None, 2))
-    assert warnings(keypoints, stride=2) == []
+    assert warnings(keypoints, take_of(CAMERAS, 60, quality="draft")) == []
     hide(keypoints, slice(10, 20))
-    (warning,) = warnings(keypoints, stride=2)
+    (warning,) = warnings(keypoints, take_of(CAMERAS, 60, quality="draft"))
     assert "frames 10-20" in warning
 
 

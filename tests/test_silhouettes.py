@@ -11,19 +11,32 @@ import pytest
 from dummies import film, picture, plate
 from kinetrace.core.base.arrays import length, transform
 from kinetrace.core.base.errors import InputError
-from kinetrace.core.evidence.pins.correcting import correct
+from kinetrace.core.base.progress import Schedule
+from kinetrace.core.evidence.context import CaptureContext
 from kinetrace.core.evidence.silhouettes.backgrounds import estimate_background, find_plates, read_plates
 from kinetrace.core.evidence.silhouettes.collector import EdgeCollector
 from kinetrace.core.evidence.silhouettes.masks import Background, exposure, grown, one_person, person_mask
 from kinetrace.core.evidence.silhouettes.offsets import carrier_turns
-from kinetrace.core.evidence.silhouettes.outlines import refine
+from kinetrace.core.evidence.silhouettes.outlines import summary_of
 from kinetrace.core.io.footage.frames import Frame, open_clips
 from kinetrace.core.model.keypoint_sets import LIMB_JOINTS
 from kinetrace.core.model.thresholds import Thresholds
-from kinetrace.core.pipeline.terms import fit_keypoints
+from kinetrace.core.pipeline.solving import Solution, refine
 from kinetrace.core.solve.kinematics import Pose
+from kinetrace.core.trackers.protocol import Person
 from kinetrace.tools.scenery import ring
-from synthetic import FPS, PERFORMER, dancing, keypoints_of, limb_errors, motion_of, standing, take_of
+from synthetic import (
+    FPS,
+    PERFORMER,
+    dancing,
+    evidence_of,
+    fit_to,
+    keypoints_of,
+    limb_errors,
+    motion_of,
+    standing,
+    take_of,
+)
 
 CAMERAS = ring(4, size=(960, 540), radius=3.2)
 STATE = dancing(24, times=np.arange(24) / 12)
@@ -85,7 +98,7 @@ def biased():
     keypoints.points[:, LIMB_JOINTS] += transform(carrier_turns(PERFORMER, Pose(PERFORMER, STATE)), bias)
     keypoints.pixels[:] = np.stack([camera.project(keypoints.points) for camera in CAMERAS], axis=1)
     keypoints.times[:] *= FPS / 12
-    return keypoints, fit_keypoints(keypoints, CAMERAS, 12, lambda _: None)
+    return keypoints, fit_to(keypoints, CAMERAS, 12)
 
 
 @cache
@@ -100,16 +113,18 @@ def refined(spoil=lambda view, image: image):
     with ThreadPoolExecutor(2) as pool:
         for frame, images in enumerate(footage()):
             watcher.add(frame, [Frame(frame / 12, spoil(view, image)) for view, image in enumerate(images)], pool)
-    result = refine(take, fit, correct(take, keypoints), watcher.edges, keeps_bones=False)
-    return result, limb_errors(result.fit.solved_again(lambda _: None).motion(), STATE)
+    start = Solution(Person(0, keypoints), evidence_of(keypoints, CAMERAS), fit)
+    context = CaptureContext(None, Schedule(lambda *_: None, {"Solving": 1}))
+    (result,) = refine(take, [start], [(None, watcher.edges)], context)
+    return result, limb_errors(result.fit.motion(), STATE)
 
 
 def test_edges_take_out_the_networks_offsets_and_measure_the_limbs():
     (result, after), before = refined(), limb_errors(biased()[1].motion(), STATE)
     assert after[:, [2, 3, 8, 9]].mean() < 0.5 * before[:, [2, 3, 8, 9]].mean()
     assert after.mean() < before.mean()
-    assert result.summary["radii_mm"]["l_hip"][0] == pytest.approx(80, abs=10)
-    assert result.summary["offsets_mm"]["r_elbow"][1] == pytest.approx(25, abs=8)
+    assert summary_of(result.build)["radii_mm"]["l_hip"][0] == pytest.approx(80, abs=10)
+    assert summary_of(result.build)["offsets_mm"]["r_elbow"][1] == pytest.approx(25, abs=8)
     assert result.warnings == []
 
 
@@ -126,5 +141,5 @@ def test_furniture_and_a_camera_with_poor_masks_do_no_harm():
 def test_with_no_usable_masks_the_silhouettes_step_aside():
     rng = np.random.default_rng(0)
     result, _ = refined(lambda view, image: rng.integers(0, 255, image.shape, np.uint8))
-    assert (result.shifts, result.fit is biased()[1], len(result.warnings)) == (None, True, 1)
-    assert length(result.keypoints.pixels - biased()[0].pixels).max() == 0
+    assert (result.build, result.fit is biased()[1], len(result.warnings)) == (None, True, 1)
+    assert length(result.evidence.keypoints.pixels - biased()[0].pixels).max() == 0

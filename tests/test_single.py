@@ -11,10 +11,9 @@ from kinetrace.core.base.arrays import angle_between, length, unit
 from kinetrace.core.io.calibration.reading import read_calibration
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes.folder import TakeFolder
-from kinetrace.core.model.keypoint_sets import LIMB_JOINTS, SHOULDERS
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_JOINTS, SHOULDERS
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.pipeline.report import make_report
-from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.trackers.monocular import flips
@@ -29,6 +28,7 @@ from synthetic import (
     Person,
     Stage,
     dancing,
+    fit_to,
     hide,
     keypoints_of,
     limb_errors,
@@ -51,7 +51,7 @@ def stood(points):
     shapes = np.array([shape_of(each, CAMERA) for each in points]) + rng.normal(0, 0.03, points.shape)
     pixels = CAMERA.project(points) + rng.normal(0, 0.7, (30, 33, 2))
     view = MonocularView(
-        SingleViewTrack(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes), CAMERA, PERFORMER, 30, FPS
+        SingleViewTrack(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes, BLAZEPOSE), CAMERA, PERFORMER, 30, FPS
     )
     return stand(view, None, False, lambda _: None)
 
@@ -112,11 +112,10 @@ def test_a_span_that_one_camera_sees_is_carried_and_named(tmp_path, gap):
     hide(keypoints, gap)
     whole = bridged(take, keypoints, stage)
     assert whole.alone[gap].all()
-    motion = fit_keypoints(whole, CAMERAS, FPS, lambda _: None).motion()
+    motion = fit_to(whole, CAMERAS).motion()
     assert limb_errors(motion, STATE)[gap].mean() < 0.1
     assert any(
-        f"frames {gap.start + 1}-{gap.stop}, so depth" in each
-        for each in make_report(take, whole, motion, 1)["warnings"]
+        f"frames {gap.start + 1}-{gap.stop}, so depth" in each for each in make_report(take, whole, motion)["warnings"]
     )
 
 

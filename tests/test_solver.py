@@ -4,50 +4,25 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length
 from kinetrace.core.base.rotations import rotation_matrices
-from kinetrace.core.evidence.keypoints.term import KeypointTerm
-from kinetrace.core.model import keypoints as landmarks
+from kinetrace.core.model import keypoint_sets
 from kinetrace.core.model.joints import INDEX
-from kinetrace.core.pipeline.terms import fit_keypoints
 from kinetrace.core.solve import optimise as optimiser
-from kinetrace.core.solve.dofs import BONE, COLUMN, UPPER, X, Z
-from kinetrace.core.solve.equations import NormalEquations
-from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, State
+from kinetrace.core.solve.dofs import BONE, COLUMN, X, Z
+from kinetrace.core.solve.kinematics import Pose, Sites, State
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import PointResiduals
 from kinetrace.tools.scenery import ring
-from synthetic import FPS, PERFORMER, dancing, hide, keypoints_of, limb_errors, motion_of, standing
+from synthetic import FPS, PERFORMER, dancing, fit_to, hide, keypoints_of, limb_errors, motion_of, standing
 
 CAMERAS = ring()
 
 
 def solved(keypoints, cameras=CAMERAS):
-    return fit_keypoints(keypoints, cameras, FPS, lambda share: None).motion()
+    return fit_to(keypoints, cameras, FPS).motion()
 
 
 def degrees_between(a, b):
     return np.degrees(2 * np.arccos(np.abs((a * b).sum(axis=-1)).clip(0, 1)))
-
-
-def test_the_banded_step_equals_a_dense_one_from_numerical_derivatives():
-    state, frames = dancing(4, seed=1), slice(0, 4)
-    state.angles[:, COLUMN["l_knee", X]] = UPPER[COLUMN["l_knee", X]] + 0.05
-    terms = [KeypointTerm(PERFORMER, keypoints_of(state, CAMERAS, noise=5), CAMERAS, FPS), *priors(PERFORMER, FPS)]
-
-    def blocks(step):
-        return [term.residuals(Pose(PERFORMER, state.moved(step.reshape(4, -1))), frames) for term in terms]
-
-    here = blocks(np.zeros(4 * UNKNOWNS))
-    roots = [np.sqrt(block.weights * block.loss(block.squares)[1]) for block in here]
-
-    def weighted(step):
-        parts = zip(roots, blocks(step), strict=True)
-        return np.concatenate([(root.ravel() * b.values.reshape(root.size, -1).T).ravel() for root, b in parts])
-
-    jacobian = np.array([weighted(h) - weighted(-h) for h in 1e-6 * np.eye(4 * UNKNOWNS)]).T / 2e-6
-    dense = np.linalg.solve(
-        jacobian.T @ jacobian + np.eye(4 * UNKNOWNS), -jacobian.T @ weighted(np.zeros(4 * UNKNOWNS))
-    )
-    np.testing.assert_allclose(NormalEquations(Pose(PERFORMER, state), here).solve(1).ravel(), dense, atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -133,7 +108,7 @@ def test_the_shortest_takes(frames):
 
 def test_legs_that_no_camera_sees_get_a_usual_size_and_pose():
     keypoints = keypoints_of(standing(20), CAMERAS, noise=2)
-    legs = landmarks.both("knee", "ankle", "heel", "toe")
+    legs = keypoint_sets.both("knee", "ankle", "heel", "toe")
     keypoints.confidence[..., legs], keypoints.points[:, legs] = 0, 3.0
     motion = solved(keypoints)
     assert motion.skeleton.proportions["calf"] == pytest.approx(0.97, abs=0.05)

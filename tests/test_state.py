@@ -18,11 +18,10 @@ from kinetrace.core.io.takes.reopening import reopened
 from kinetrace.core.model.corrections import Correction
 from kinetrace.core.model.keypoint_sets import INDEX
 from kinetrace.core.model.take import Settings
-from kinetrace.core.pipeline import passes
 from kinetrace.core.pipeline.fixing import measure_again
 from kinetrace.core.post.inspection.measure import measure
 from kinetrace.tools.scenery import ring, write_video
-from synthetic import dancing, grey_frames, hide, keypoints_of, motion_of, points_of
+from synthetic import dancing, grey_frames, hide, keypoints_of, motion_of, plant_detections, points_of
 
 FRAMES, CAMERAS = 12, ring(3, size=(320, 180))
 FIRST, SECOND = (dancing(FRAMES, times=start + np.arange(FRAMES) / 60) for start in (0, 1))
@@ -70,7 +69,7 @@ def capture(bpy, state, quality="best"):
     take = active(bpy)
     take.quality = quality
     source = reopened(takes.to_core(bpy.context.scene, take, False, []))
-    TakeFolder(paths.folder_of(take)).save_arrays(f"keypoints-{passes.inputs_of(source)}", vars(seen(source, state)))
+    plant_detections(TakeFolder(paths.folder_of(take)), source, seen(source, state))
     bpy.ops.kinetrace.capture("EXEC_DEFAULT", True)
 
 
@@ -82,8 +81,8 @@ def deliver(bpy, state, quality="best"):
     take, motion = active(bpy), motion_of(state)
     source = replace(reopened(takes.footage_of(take)), settings=Settings(quality))
     folder, keypoints = TakeFolder(paths.folder_of(take)), seen(source, state)
-    name = f"keypoints-{digest_of(vars(keypoints))}"
-    folder.save_arrays(name, vars(keypoints))
+    name = f"keypoints-{digest_of(keypoints.to_arrays())}"
+    folder.save_arrays(name, keypoints.to_arrays())
     folder.save(source, [Performer(motion, 0, {"keypoints": name})], {"warnings": []})
     sheet = folder.save_error_table(measure(keypoints, CAMERAS, motion, source.stride))
     performers.set_capture(

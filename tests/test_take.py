@@ -1,8 +1,10 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 
@@ -11,9 +13,10 @@ import pytest
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.files import replacing, write_csv, write_text
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
+from kinetrace.core.io.takes.log_file import LOG_FILE, LONGEST_LOG, LogFile
 from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.pipeline import stages
-from kinetrace.core.pipeline.job import WorkerCrash
+from kinetrace.core.pipeline.job import Job, WorkerCrash
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, motion_of, take_of
 
@@ -75,19 +78,51 @@ def test_tracking_runs_again_only_when_its_inputs_change(real_take, tmp_path):
     assert "Tracking" in steps(real_take)
     assert "Tracking" not in steps(replace(real_take, settings=Settings(height=1.8)))
     assert "Tracking" in steps(replace(real_take, settings=Settings("draft")))
-    assert len(list((tmp_path / "arrays").glob("keypoints-*"))) == 1
+    assert len(list((tmp_path / "arrays").glob("tracked-*"))) == 1
+    log = (tmp_path / "kinetrace.log").read_text()
+    assert (log.count("stage capture"), f"numpy {np.__version__}" in log) == (3, True)
+    passes = ["prepare", "track", "check_camera_motion", "relink_corrections", "fit_keypoints", "find_limb_evidence"]
+    passes += ["refine", "plant_feet", "level_world", "deliver"]
+    assert re.findall(r" ([a-z]\w+) took \d", log) == 3 * passes
 
 
-def test_a_killed_worker_is_reported_and_leaves_nothing(real_take, tmp_path):
+def test_a_crash_without_a_takes_folder_names_a_log_that_lasts(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(WorkerCrash, match=r"KeyError: 'paths'") as crash:
+        Job("footage").wait()
+    (log,) = tmp_path.iterdir()
+    assert f"{log}." in str(crash.value)
+    assert "stage footage" in log.read_text()
+
+
+def test_a_refused_or_cancelled_capture_leaves_no_log_in_a_new_folder(real_take, tmp_path):
+    with pytest.raises(InputError, match="cannot calibrate"):
+        stages.start_capture(Take(real_take.clips, [], Settings(method="volume")), tmp_path / "a" / "b").wait()
+    stages.start_capture(real_take, tmp_path / "c").close()
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_log_is_kept_short_and_somebody_elses_is_left_alone(tmp_path):
+    stage = "2026-01-01 10:00:00 Kinetrace 1.0, stage fix\n" + "a line\n" * 2000
+    (tmp_path / LOG_FILE).write_text(stage * 100)
+    LogFile(tmp_path)
+    assert (tmp_path / LOG_FILE).read_text() == stage * (LONGEST_LOG // 2 // len(stage))
+    (tmp_path / LOG_FILE).write_text("My notes on Kinetrace")
+    with pytest.raises(InputError, match="does not exist"):
+        stages.start_capture(take_of(ring(), 5), tmp_path).wait()
+    assert (tmp_path / LOG_FILE).read_text() == "My notes on Kinetrace"
+
+
+def test_a_killed_worker_is_reported_and_leaves_nothing_but_its_log(real_take, tmp_path):
     job = stages.start_capture(real_take, tmp_path / "take")
     job._process.kill()
-    with pytest.raises(WorkerCrash, match="stopped unexpectedly"):
+    with pytest.raises(WorkerCrash, match=r"stopped unexpectedly .* the details are in .*take.kinetrace\.log"):
         job.wait()
-    assert not (tmp_path / "take").exists()
+    assert [path.name for path in (tmp_path / "take").iterdir()] == ["kinetrace.log"]
 
 
 def test_the_worker_does_not_outlive_a_parent_that_dies(real_take, tmp_path):
-    script = "import json, os, sys; from kinetrace.core.job import Job\n"
+    script = "import json, os, sys; from kinetrace.core.pipeline.job import Job\n"
     script += "job = Job('capture', **json.loads(sys.argv[1])); print(job._process.pid, flush=True); os._exit(1)"
     request = json.dumps({"take": real_take.to_dict(), "folder": str(tmp_path / "take")})
     pid = subprocess.run([sys.executable, "-P", "-c", script, request], capture_output=True, text=True).stdout.strip()
@@ -97,7 +132,7 @@ def test_the_worker_does_not_outlive_a_parent_that_dies(real_take, tmp_path):
             break
         time.sleep(0.1)
     assert state[:1] in ("", "Z")
-    assert not (tmp_path / "take").exists()
+    assert [path.name for path in (tmp_path / "take").iterdir()] == ["kinetrace.log"]
 
 
 def test_a_capture_that_is_killed_keeps_the_last_take_and_the_next_one_resumes(real_take, tmp_path):

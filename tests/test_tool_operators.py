@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from conftest import REAL_FRAMES
-from driving import assert_refused, load
+from driving import assert_can_be_pinned, assert_refused, load
 from kinetrace.core.base.arrays import length
 from kinetrace.tools.scenery import FPS
 from synthetic import BALL, TRIPLET, spot_on
@@ -93,4 +93,4 @@ def test_the_points_method_starts_from_the_joints_as_the_animator_left_them(bpy,
     assert (take.rig.pose.bones["l_wrist"].head - scene.objects["l_wrist"].location).length == pytest.approx(
         0, abs=0.025
     )
-    assert not list((tmp_path / "arrays").glob("keypoints*"))
+    assert_can_be_pinned(bpy, take)

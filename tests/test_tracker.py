@@ -7,7 +7,7 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.evidence.detectors.crops import Crop
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
 from kinetrace.core.io.footage import rewinding
-from kinetrace.core.model.keypoint_sets import MIRROR, SWAP_GROUPS
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.trackers.multi_view import following as tracking
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, Person, Stage, dancing, phantom_in, points_of, standing
@@ -36,7 +36,7 @@ def assert_follows(keypoints, points):
 
 def swap(pixels, group):
     swapped = pixels.copy()
-    swapped[group] = pixels[MIRROR[group]]
+    swapped[group] = pixels[BLAZEPOSE.mirror[group]]
     return swapped
 
 
@@ -62,7 +62,7 @@ def test_a_performer_whose_face_never_shows_is_found():
     assert_follows(track(Stage(CAMERAS, [Person(points)], has_faces=False)), points)
 
 
-@pytest.mark.parametrize("group", SWAP_GROUPS[1:], ids=["arms", "legs"])
+@pytest.mark.parametrize("group", [BLAZEPOSE.groups["arms"], BLAZEPOSE.groups["legs"]], ids=["arms", "legs"])
 @pytest.mark.parametrize(
     ("views", "frames"), [([1], range(30)), ([0, 2], range(5, 20)), ([0, 1, 2], range(10, 13)), ([0, 1, 3], [0])]
 )

@@ -19,7 +19,7 @@ from kinetrace.core.pipeline import stages
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.solve.anatomy import USUAL_HEIGHT, height_of
 from kinetrace.core.trackers import units
-from kinetrace.core.trackers.protocol import Found, Person, places_of
+from kinetrace.core.trackers.protocol import Tracked
 from kinetrace.tools.scenery import ring
 from synthetic import PERFORMER, dancing, keypoints_of, motion_of, points_of, standing, take_of
 
@@ -42,7 +42,7 @@ def settled(metres, tmp_path, monkeypatch, glimpse_error=1.1, **settings):
         assert 0.45 < scale_of(take) < 1.5
         keypoints = keypoints_of(dancing(20), CAMERAS)
         keypoints = replace(keypoints, points=scale_of(take) * keypoints.points)
-        return Found(take, [Person(0, keypoints)], places_of([keypoints]), [])
+        return Tracked.of(take, [keypoints], None)
 
     monkeypatch.setattr(units, "_glimpsed_height", lambda take: glimpse_error * HEIGHT * scale_of(take))
     found = units.in_metres(take, None, track)
@@ -78,10 +78,10 @@ def test_one_cameras_unit_is_told_by_its_height_above_the_floor(metres, origin_h
     def track(take, body):
         keypoints = keypoints_of(standing(20), CAMERAS[:1])
         keypoints = replace(keypoints, points=keypoints.points + take.cameras[0].centre - CAMERAS[0].centre)
-        return Found(take, [Person(0, keypoints)], places_of([keypoints]), [])
+        return Tracked.of(take, [keypoints], None)
 
     cameras = list(map(Similarity(np.eye(3), 1.0, np.array([0, 0, -origin_height])).camera, CAMERAS))
-    found = units.in_metres(take_of(read_calibration(written_in(metres, cameras, tmp_path))[:1], 20), None, track)
+    found = units.from_one_view(take_of(read_calibration(written_in(metres, cameras, tmp_path))[:1], 20), None, track)
     np.testing.assert_allclose(found.take.cameras[0].centre, cameras[0].centre, rtol=0.02)
     assert len(found.warnings) == (metres != 1)
 
@@ -155,7 +155,7 @@ def test_the_button_beside_the_warning_about_up_levels_the_world_in_one_step(bpy
     y_down, cameras = Similarity(rotation_matrices(np.array([np.pi / 2, 0, 0])), 1.0, np.zeros(3)), ring(2, (320, 180))
     take, motion, layout = load(bpy, empty_shoot), y_down.motion(motion_of(standing(12))), Layout()
     used = replace(takes.footage_of(take), cameras=list(map(y_down.camera, cameras)))
-    report = make_report(used, keypoints_of(standing(12), cameras), motion, 1, doubts=["Something else."])
+    report = make_report(used, keypoints_of(standing(12), cameras), motion, earlier=["Something else."])
     performers.set_capture(bpy.context.scene, take, used, {0: motion}, report)
     for warning in report["warnings"]:
         draw_remedy(layout, warning)

@@ -46,7 +46,7 @@ def fix(
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
     corrected = apply_corrections(take, folder, whole, motion, first)
     solved = affected(motion, corrected, changed, first)
-    motion = solve_spans(take, motion, corrected, flow and Flow(**flow), solved, first, len(old), announce)
+    motion = solve_spans(take, motion, corrected, Flow(**flow) if flow else None, solved, first, len(old), announce)
     old.put(first + np.flatnonzero(solved), measure_errors(take, corrected, motion, first), solved)
     result = inspected(take, folder, old) | {"solved": solved} | motion.arrays()
     folder.save_corrections(take.corrections)

@@ -138,7 +138,7 @@ def _about_clips(take: Take, times: Floats) -> Iterator[str]:
         if abs(clip.frame_count / usual[0] - 1) < 0.01 and abs(clip.fps / usual[1] - 1) > 0.02:
             yield (
                 f"{clip.label} has as many frames as the other clips, but claims {clip.fps:.5g} a second; "
-                "if its header is wrong, convert it to its true rate."
+                "if that is wrong, set its Speed, or use --speeds."
             )
     for clip, time in zip(take.clips, last, strict=True):
         if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, end) - 0.25:

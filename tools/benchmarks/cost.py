@@ -97,7 +97,8 @@ class _Looped(TakeFolder):
     def load_arrays(self, name: str) -> dict[str, Any] | None:
         kind = name.partition("-")[0]
         rows = np.arange(self._frames - (kind == "flow")) % LOOP
-        arrays = {key: each[rows] for key, each in (self._short.load_evidence(kind) or {}).items()}
+        stored = self._short.load_evidence(kind) if kind in ("tracked", "flow", "edges") else None
+        arrays = {key: each if key in ("set", "names") else each[rows] for key, each in (stored or {}).items()}
         return arrays | ({"times": np.tile(np.arange(self._frames)[:, None] / 30, 4)} if "times" in arrays else {})
 
 

@@ -71,7 +71,7 @@ def _misled_capture(bench: Bench) -> Path:
     folder, source = bench.out / "misled", bench.studio("walk")
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(bench.captured("walk"), folder)
-    (path,) = (folder / "arrays").glob("keypoints-*.npz")
+    (path,) = (folder / "arrays").glob("tracked-*.npz")
     stored, hand = (
         dict(np.load(path)),
         [keypoint_sets.INDEX[name] for name in ("l_wrist", *JOINTS[INDEX["l_wrist"]].beyond)],

@@ -1,0 +1,83 @@
+"""A camera that moves goes through the same code as one that stands still."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.calibration.world import Similarity
+from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
+from kinetrace.core.evidence.matching.limb_flow import FlowCollector
+from kinetrace.core.evidence.pins.correcting import correct
+from kinetrace.core.model.camera import Camera, cameras_at
+from kinetrace.core.model.corrections import Correction
+from kinetrace.core.pipeline.report import make_report
+from kinetrace.core.pipeline.terms import solve
+from kinetrace.core.post.inspection.measure import measure
+from kinetrace.core.trackers.multi_view.following import PerformerFollower
+from kinetrace.tools.scenery import ring
+from synthetic import (
+    FPS,
+    Person,
+    Stage,
+    carried,
+    dancing,
+    evidence_of,
+    film_body,
+    fit_to,
+    keypoints_of,
+    limb_errors,
+    points_of,
+    take_of,
+)
+
+FIXED = ring(3, size=(480, 480), radius=2.6)
+CAMERAS, STATE = [carried(FIXED[0]), carried(FIXED[1]), FIXED[2]], dancing(20)
+TIMES = np.arange(20) / FPS
+
+
+def test_many_times_at_once_equal_one_at_a_time_in_any_world_and_after_saving():
+    camera, points = CAMERAS[0], points_of(STATE)
+    pixels = np.array([camera.at(time).project(each) for time, each in zip(TIMES, points, strict=True)])
+    assert np.abs(pixels - camera.project(points))[-1].mean() > 5
+    world = Similarity(rotation_matrices(np.array([0.3, -1, 2])), 1.7, np.array([1.0, 2, 3]))
+    moved = Camera.from_dict(json.loads(json.dumps(world.camera(camera).to_dict())))
+    np.testing.assert_allclose(moved.at(TIMES[:, None]).project(world.points(points)), pixels, atol=1e-6)
+    np.testing.assert_allclose(camera.since(0.2).at(0.1).centre, camera.at(0.3).centre)
+
+
+def test_tracking_solving_and_inspecting_follow_the_cameras():
+    stage = Stage(CAMERAS, [Person(points_of(STATE))])
+    with ThreadPoolExecutor(1) as pool:
+        follower = PerformerFollower(MultiViewDetector(CAMERAS, stage, pool), FPS, stage.reread)
+        for frame in range(20):
+            follower.add(stage.views(frame))
+    keypoints = follower.keypoints()
+    assert keypoints.views.all()
+    motion = fit_to(keypoints, CAMERAS).motion()
+    assert limb_errors(motion, STATE).mean() < 0.005
+    assert limb_errors(fit_to(keypoints, FIXED).motion(), STATE).mean() > 0.05
+    assert np.nanmean(measure(keypoints, CAMERAS, motion, 1).misses) < 0.01
+    assert make_report(take_of(CAMERAS, 20), keypoints, motion)["warnings"] == []
+
+
+def test_matched_patches_measure_the_body_and_not_the_camera():
+    state = STATE[:3]
+    footage = [film_body(state[[frame]], cameras_at(CAMERAS, time))[0] for frame, time in enumerate(TIMES[:3])]
+    keypoints = keypoints_of(state, CAMERAS)
+    fit = fit_to(keypoints, CAMERAS)
+    with ThreadPoolExecutor(2) as pool:
+        collector = FlowCollector(fit, CAMERAS)
+        for frame, views in enumerate(footage):
+            collector.add(frame, [replace(view, time=frame / FPS) for view in views], pool)
+    evidence = evidence_of(keypoints, CAMERAS).with_flow(collector.flow, fit)
+    assert evidence.flow.matched[:, 0].mean() > 0.6 * evidence.flow.matched[:, 2].mean() > 0.1
+    assert limb_errors(solve(fit, evidence, lambda _: None).motion(), state).mean() < 0.006
+
+
+def test_a_span_late_in_the_take_is_corrected_with_the_cameras_as_they_stood_then():
+    take = replace(take_of(CAMERAS, 20), corrections=[Correction("mute", 2, 12, 19)])
+    late = correct(take, keypoints_of(STATE, CAMERAS).during(slice(10, 20), FPS), 10).keypoints
+    assert not late.views[2:, 2].any()
+    np.testing.assert_allclose(late.points, points_of(STATE)[10:], atol=1e-4)
