@@ -40,7 +40,7 @@ def _timed(name: str, draw: Any) -> Any:
 
 
 def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.Window) -> dict[str, Any]:
-    take, overlay = scene.kinetrace.takes[0], sys.modules[f"{ADD_ON}.scene.overlay"]
+    take, overlay = scene.kinetrace.takes[0], sys.modules[f"{ADD_ON}.scene.review.overlay"]
     state = {"calibrated": take.is_calibrated, "captured": take.has_rig, "corrections": len(take.corrections)}
     state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
     state |= {"report": take.report, "mirrored": [clip.mirrored for clip in take.clips]}

@@ -195,7 +195,7 @@ def _write(labels: list[Label], scale: float) -> None:
     blf.disable(0, blf.SHADOW)
 
 
-def _ghost(scene: bpy.types.Scene) -> Any:
+def _ghost(scene: bpy.types.Scene) -> bpy.types.Object | None:
     take = active_take(scene)
     return take.comparison.ghost if take and take.comparison.has_ghost and take.comparison.ghost.visible_get() else None
 
