@@ -21,9 +21,11 @@ class Schedule:
         self._done, self._ahead = 0.0, list[str]()
 
     def add(self, *names: str) -> None:
+        """Expect these steps too, so that the ones before them leave room in the progress."""
         self._ahead += names
 
     def step(self, name: str) -> Progress:
+        """Begin a step, and give the function that reports its progress."""
         if name in self._ahead:
             self._ahead.remove(name)
         cost, start = self._costs[name], self._done
@@ -33,6 +35,8 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Status:
+    """How far a running stage is, as the status line shows it."""
+
     step: str = "Starting"
     done: float = 0.0
     seconds_left: float | None = None

@@ -11,6 +11,7 @@ from .board import FEWEST_BOARD_CORNERS, Board
 MOST_CORNER_MISS = 0.05  # share of the board's extent in the picture by which a corner may miss a flat board's
 LONGEST_SEARCH_SIDE = 2000  # pixels to which a larger picture is reduced to find a chessboard in it
 _SUBPIXEL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 40, 0.001)
+SURE_OF_PRINT = 3  # boards found, after which other ways of printing it are not tried, which saves time
 
 
 class CornerFinder:
@@ -38,9 +39,8 @@ class CornerFinder:
     def _charuco(self, grey: Image) -> tuple[Pixels, Mask]:
         for variant in self._variants:
             legacy, inverted, mirrored = variant
-            if (
-                self._successes >= 3 and variant[:2] != self._variants[0][:2]
-            ):  # a print stays the same; its side may not
+            # A print stays the same; the side that it is seen from may not.
+            if self._successes >= SURE_OF_PRINT and variant[:2] != self._variants[0][:2]:
                 continue
             shown = cv2.bitwise_not(grey) if inverted else grey
             corners, ids = self._detectors[legacy].detectBoard(cv2.flip(shown, 1) if mirrored else shown)[:2]

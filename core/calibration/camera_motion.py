@@ -92,7 +92,7 @@ class PersonOutline:
     """Where one person is in one clip. Places are shares of the longer side."""
 
     times: Floats  # (detections,), rising, on the clip's own clock
-    places: Pixels  # (detections, landmarks, 2)
+    places: Pixels  # (detections, keypoints, 2)
 
     def covers(self, times: Floats, places: Pixels) -> Mask:
         """Whether the person covers each of the `places` (samples, corners, 2), at about these `times`."""

@@ -1,4 +1,4 @@
-"""Faults of the footage itself, which no calibration can mend: a mirror image, a wrong speed, a camera that moves."""
+"""Faults of the footage itself, which no calibration corrects: a mirror image, a wrong speed, a camera that moves."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -23,7 +23,10 @@ from .sync import motion_offsets
 
 
 def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, list[SingleViewTrack], list[Fault]]:
-    """With mirrored clips flipped back, and every clip at its true speed. What the user has set is only named."""
+    """The take and its tracks with mirrored clips flipped back and every clip at its true speed; and the faults.
+
+    What the user has set is only named, and not changed.
+    """
     found = find_playbacks(view_tracks, take.clips, partial(_misfit, take), bool(take.cameras))
     allowed = [
         Playback(each.mirrored and "mirrored" not in clip.given, each.speed if _may_retime(clip, each) else 1.0)
@@ -42,8 +45,10 @@ def _may_retime(clip: Clip, found: Playback) -> bool:
 
 
 def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
-    """Whether views that mostly agree are worth following alone. A performer who stays in the middle of a mirrored
-    or slow clip is near enough to be tracked in it."""
+    """Whether a clip may be mirrored or at another speed, although the views mostly agree.
+
+    A performer who stays in the middle of such a clip is near enough to be tracked in it.
+    """
     rows = np.flatnonzero(keypoints.found)
     rows, views = rows[:: len(rows) // performer.QUICK + 1], np.arange(len(take.clips))
     # The tracker has chosen which side is which to suit the other views, so only the middles of pairs can tell.
@@ -133,7 +138,7 @@ def _about_speeds(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
 
 
 def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keypoints] = ()) -> list[Fault]:
-    """`corners` are each clip's. Those on `people` say nothing about the camera."""
+    """A fault for each camera that moves or zooms. `corners` are each clip's; those on `people` are left out."""
     faults = []
     for view, (clip, own) in enumerate(zip(take.clips, corners, strict=True)):
         if movement := movement_of(own, [_outline(each, view, clip) for each in people]):

@@ -18,16 +18,20 @@ from .view_pairs import ViewPair, liveliest
 # Slow motion, an editor's presets, and one usual frame rate taken for another.
 _USUAL = np.array([1, 2, 3, 4, 5, 6, 8, 10, 3 / 2, 5 / 2, 4 / 3, 5 / 4, 6 / 5, 5 / 3, 12 / 5, 25 / 24, 10 / 3, 24 / 5])
 USUAL_SPEEDS = np.r_[_USUAL, 1 / _USUAL]
-MOST_REFERENCES = 3  # clips that each is compared with
-MOST_SUSPECTS, MOST_GUESSED, MOST_STEPS = 3, 2, 4  # each trial costs a calibration
-SLOW_MOTION = 1.4  # a clip that is this much slower than the only other one is more likely slowed than that one sped up
-SAME_SPEED = 0.03  # of the logarithm
+MOST_REFERENCES = 3  # clips that each is compared with; it keeps the cost linear in cameras
+MOST_SUSPECTS = 3  # clips whose playback is guessed at; each trial costs a calibration
+MOST_GUESSED = 2  # faults that are looked for by guessing, one after another
+MOST_SPEED_STEPS = 4  # moves from a trial's speed to the next usual one
+# A clip that is this many times slower than the only other is more likely slowed than that one sped up.
+SLOW_MOTION = 1.4
+SAME_SPEED = 0.03  # difference in the logarithm within which two speeds count as one
 SIMPLER = 1.1  # how many times better a playback must fit for each way in which it is unusual
-CLEAR_PAIR = 0.035  # metres from the epipolar lines, above which the network has erred too often for two views to tell
-POOR_FIT, POOR_CAMERA = 0.027, 0.04  # metres by which all the cameras, or any one, miss before a cause is guessed at
-BELIEVABLE = 0.033  # metres by which they may still miss once the true cause is put right
-# A cause is real if mending it leaves no more than this share of the misses; or that, if pairs of views show it too.
-EXPLAINS, CONFIRMS = 0.72, 0.92
+CLEAR_PAIR = 0.035  # metres from the epipolar lines, above which the detector has erred too often for two views to tell
+SUSPECT_MEAN_MISS = 0.027  # metres by which the cameras miss on average before a cause is guessed at
+SUSPECT_CAMERA_MISS = 0.04  # the same for any one camera
+MOST_REMAINING_MISS = 0.033  # metres by which they may still miss once the true cause is put right
+EXPLAINED_SHARE = 0.72  # a cause is real if correcting it leaves no more than this share of the misses
+CONFIRMED_SHARE = 0.92  # the same for a cause that pairs of views show too
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,11 @@ class Playback:
     speed: float = 1.0
 
     def clip(self, clip: Clip) -> Clip:
+        """The clip as it has to be read to undo this playback."""
         return replace(clip.played_at(clip.speed * self.speed), mirrored=clip.mirrored != self.mirrored)
 
     def view_track(self, view_track: SingleViewTrack, clip: Clip) -> SingleViewTrack:
-        """What the network would have seen in the corrected clip."""
+        """What the detector would have seen in the corrected clip."""
         view_track = replace(view_track, times=view_track.times * self.speed)
         if not self.mirrored:
             return view_track
@@ -56,21 +61,21 @@ class Playback:
 
 AS_READ = Playback()
 Playbacks = tuple[Playback, ...]  # one for each clip
-Misfit = Callable[
-    [list[SingleViewTrack], list[Clip]], Floats
-]  # metres by which each camera misses the performer, at best
+# Gives the metres by which each camera misses the performer, at best.
+Misfit = Callable[[list[SingleViewTrack], list[Clip]], Floats]
 
 
 def replayed(
     playbacks: Sequence[Playback], view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]
 ) -> tuple[list[SingleViewTrack], list[Clip]]:
+    """The tracks and the clips, each corrected for its playback."""
     return list(map(Playback.view_track, playbacks, view_tracks, clips)), list(map(Playback.clip, playbacks, clips))
 
 
 def find_playbacks(
     view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip], misfit: Misfit, has_cameras: bool
 ) -> Playbacks:
-    """They are all `AS_READ` unless others fit plainly better."""
+    """How each clip really plays. They are all `AS_READ` unless other playbacks fit plainly better."""
 
     @cache
     def misses(playbacks: Playbacks) -> Floats:
@@ -80,7 +85,7 @@ def find_playbacks(
         return float(misses(playbacks).mean() * np.prod(list(map(_oddness, playbacks))))
 
     def is_better(playbacks: Playbacks, than: Playbacks) -> bool:
-        share = CONFIRMS if _is_shown(playbacks, tables, clips) else EXPLAINS
+        share = CONFIRMED_SHARE if _is_shown(playbacks, tables, clips) else EXPLAINED_SHARE
         return bool(misses(playbacks).mean() < share * misses(than).mean())
 
     best = as_read = (AS_READ,) * len(clips)
@@ -88,13 +93,13 @@ def find_playbacks(
     if (trials := _suggested(tables, clips, has_cameras)) and is_better(found := _best_of(trials, cost), best):
         best = found
     for _ in range(MOST_GUESSED):
-        if misses(best).mean() <= POOR_FIT and misses(best).max() <= POOR_CAMERA:
+        if misses(best).mean() <= SUSPECT_MEAN_MISS and misses(best).max() <= SUSPECT_CAMERA_MISS:
             break
         found = _best_of(_guesses(best, np.argsort(-misses(best))[:MOST_SUSPECTS], clips, has_cameras), cost)
         if not is_better(found, best):
             break
         best = found
-    if misses(best).mean() > BELIEVABLE:
+    if misses(best).mean() > MOST_REMAINING_MISS:
         return as_read
     by_majority = _from_the_majority(best, clips)
     mirrors = best if has_cameras else by_majority
@@ -116,7 +121,7 @@ def _is_faulty(playbacks: Playbacks) -> bool:
 
 def _best_of(trials: Iterable[Playbacks], cost: Callable[[Playbacks], float]) -> Playbacks:
     best = min(trials, key=cost)
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_SPEED_STEPS):
         best = min([best, *filter(_is_faulty, _neighbours(best))], key=cost)
     return best
 
@@ -183,7 +188,7 @@ def _neighbours(playbacks: Playbacks) -> Iterator[Playbacks]:
 
 
 def seem_to_differ_in_speed(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> bool:
-    """A quick look, at the first clip beside each of the others."""
+    """Whether any clip seems faster or slower than the first. It is a quick test, with no calibration."""
     return any(each.speed != 1 for each in _compared_with(0, view_tracks, clips))
 
 

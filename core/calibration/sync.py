@@ -11,15 +11,21 @@ from ..base.arrays import Floats, Mask
 from ..model.keypoint_sets import LIMB_JOINTS
 from ..model.keypoints import FEWEST_DETECTIONS, LONGEST_TRACK, SingleViewTrack
 
-MOTION_RATE = 60.0
-LEAST_OVERLAP = 0.4  # of the shorter sighting
-LEAST_AGREEMENT, LEAST_LEAD = 0.3, 0.02
+MOTION_RATE = 60.0  # samples a second at which motions are compared, and so the step of the offsets found
+LEAST_TRACK_OVERLAP = 0.4  # share of the shorter track; a shorter overlap agrees by chance too easily
+LEAST_AGREEMENT = 0.3  # correlation, from 0 to 1, under which the best offset is reported as unclear
+LEAST_LEAD = 0.02  # of that correlation, by which it must beat the next peak even where both fit well
 CLEAR_MOTION = 1.15  # how many times the next peak's mismatch must be the best's
-SAME_PEAK = 0.25  # seconds
+SAME_PEAK = 0.25  # seconds from the best offset within which a peak is no rival to it
+LONGEST_UNSEEN = 0.2  # seconds to the next detection, beyond which the motion counts as not known
+MOTION_BAND = (0.03, 0.7)  # seconds of smoothing; quicker changes are noise, and slower ones are posture
 
 
 def convolved(a: Floats, b: Floats) -> Floats:
-    """Along the first axis. scipy.signal has this, but takes longer to load than a draft's solve does to run."""
+    """The full convolution along the first axis.
+
+    scipy.signal has this, but takes longer to load than a draft's solve does to run.
+    """
     size = fft.next_fast_len(len(a) + len(b) - 1, real=True)
     return fft.irfft(fft.rfft(a, size, axis=0) * fft.rfft(b, size, axis=0), size, axis=0)[: len(a) + len(b) - 1]
 
@@ -30,8 +36,8 @@ def _motion(view_track: SingleViewTrack) -> tuple[Floats, Mask]:
     columns = view_track.shapes[:, LIMB_JOINTS].reshape(len(view_track.times), -1).T
     shapes = np.stack([np.interp(times, view_track.times, column) for column in columns], axis=1)
     nearest = view_track.times[np.searchsorted(view_track.times, times)]
-    known = nearest - times < 0.2
-    quick, slow = (gaussian_filter1d(shapes, seconds * MOTION_RATE, axis=0, mode="nearest") for seconds in (0.03, 0.7))
+    known = nearest - times < LONGEST_UNSEEN
+    quick, slow = (gaussian_filter1d(shapes, seconds * MOTION_RATE, axis=0, mode="nearest") for seconds in MOTION_BAND)
     return ((quick - slow) * known[:, None]).reshape(len(times), -1, 3), known
 
 
@@ -47,7 +53,7 @@ def _agreement(first: SingleViewTrack, second: SingleViewTrack) -> tuple[Floats,
     a_energy = convolved((a**2).sum(axis=(1, 2)), 1.0 * b_known[::-1])
     b_energy = convolved(1.0 * a_known, (b[::-1] ** 2).sum(axis=(1, 2)))
     overlap = convolved(1.0 * a_known, 1.0 * b_known[::-1]) / min(a_known.sum(), b_known.sum())
-    scores = agreement / np.sqrt(np.maximum(a_energy * b_energy, 1e-9)) * (overlap >= LEAST_OVERLAP)
+    scores = agreement / np.sqrt(np.maximum(a_energy * b_energy, 1e-9)) * (overlap >= LEAST_TRACK_OVERLAP)
     return (np.arange(len(scores)) - len(b) + 1) / MOTION_RATE, np.array([scores, overlap.clip(0, 1)])
 
 

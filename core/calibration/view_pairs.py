@@ -11,23 +11,29 @@ from ..base.arrays import Floats, Pixels, dot, length
 from ..model.keypoint_sets import HIPS, LIMB_JOINTS, middle
 from ..model.keypoints import SingleViewTrack
 
-EXCERPT, SAMPLES = 5.0, 60  # seconds of the liveliest motion that are looked for in another clip, and moments of them
-SLOWEST = 10.0  # times slower or faster than the other clip
-COARSE, FINE = 0.03, 0.006  # steps in the logarithm of the speed
+EXCERPT_SECONDS = 5.0  # of the liveliest motion, which are looked for in another clip
+EXCERPT_MOMENTS = 60  # taken from those at most; it bounds the cost of each speed tried
+WIDEST_SPEED_RATIO = 10.0  # times slower or faster than the other clip, up to which speeds are tried
+COARSE_SPEED_STEP = 0.03  # in the logarithm of the speed, over the whole range
+FINE_SPEED_STEP = 0.006  # the same, round the best of those
 RIDGES = 4  # the highest, whose speeds are tried beside those that were asked for
 LOW_RIDGE = 0.6  # of the highest, under which a speed is not tried
-HEIGHT_ERROR, WORST_MISS = 0.15, 0.06  # metres; a joint that is further off in height, or from its line, is just wrong
-USUAL_MISS = 0.02  # metres from a joint to its epipolar line
-LEAST_OVERLAP, FEWEST_SECONDS = 0.4, 0.7  # of the shorter of the two, and in the excerpt's own time
+HEIGHT_ERROR = 0.15  # metres; a joint whose height differs by more between the views is just wrong
+WORST_EPIPOLAR_MISS = 0.06  # metres; so is one that is further from its epipolar line
+USUAL_EPIPOLAR_MISS = 0.02  # metres from its epipolar line at which a joint's weight is halved
+LEAST_EXCERPT_OVERLAP = 0.4  # share of the shorter of the two; a shorter stretch fits by chance
+FEWEST_SHARED_SECONDS = 0.7  # likewise, in the excerpt's own time
 NUDGES = np.array([-2, -1, 0, 1, 2]) / 30  # seconds by which a ridge may be beside the true offset
 
 
 def liveliest(view_track: SingleViewTrack) -> SingleViewTrack:
     """A few moments of the seconds in which the limbs rise and fall most, with times from the first."""
     travelled = np.r_[0, np.abs(np.diff(_heights(view_track), axis=0)).clip(0, HEIGHT_ERROR).sum(axis=1).cumsum()]
-    start = view_track.times[(np.interp(view_track.times + EXCERPT, view_track.times, travelled) - travelled).argmax()]
-    rows = np.flatnonzero((view_track.times >= start) & (view_track.times <= start + EXCERPT))
-    rows = rows[:: (len(rows) - 1) // SAMPLES + 1]
+    start = view_track.times[
+        (np.interp(view_track.times + EXCERPT_SECONDS, view_track.times, travelled) - travelled).argmax()
+    ]
+    rows = np.flatnonzero((view_track.times >= start) & (view_track.times <= start + EXCERPT_SECONDS))
+    rows = rows[:: (len(rows) - 1) // EXCERPT_MOMENTS + 1]
     arrays = (
         view_track.times[rows] - start,
         view_track.pixels[rows],
@@ -38,6 +44,8 @@ def liveliest(view_track: SingleViewTrack) -> SingleViewTrack:
 
 
 class ViewPair:
+    """An excerpt of one view's track beside the whole of another's, to be fitted at any speed."""
+
     def __init__(self, excerpt: SingleViewTrack, other: SingleViewTrack) -> None:
         self._times, self._their_times = excerpt.times, other.times - other.times[0]
         self._ours, self._theirs = _in_metres(excerpt), _in_metres(other)
@@ -48,10 +56,12 @@ class ViewPair:
 
     def misses(self, speeds: Floats) -> dict[float, float]:
         """Metres from the epipolar lines if the other clip plays at each of `speeds`, or at the best of any other."""
-        others = np.exp(np.arange(-np.log(SLOWEST), np.log(SLOWEST), COARSE))
+        others = np.exp(np.arange(-np.log(WIDEST_SPEED_RATIO), np.log(WIDEST_SPEED_RATIO), COARSE_SPEED_STEP))
         heights = np.array([self._ridge(speed)[0] for speed in others])
         best = min(others[np.argsort(-heights)[:RIDGES]], key=self._miss)
-        near = (best * np.exp(np.arange(-COARSE, COARSE + FINE, FINE))).round(4)
+        near = (
+            best * np.exp(np.arange(-COARSE_SPEED_STEP, COARSE_SPEED_STEP + FINE_SPEED_STEP, FINE_SPEED_STEP))
+        ).round(4)
         likely = [speed for speed in speeds if speed == 1 or self._ridge(speed)[0] > LOW_RIDGE * heights.max()]
         return {float(speed): self._miss(speed) for speed in (*likely, *near)}
 
@@ -69,7 +79,7 @@ class ViewPair:
         known = (since >= 0) & (since <= gap) & (gap < 3 * self._step)
         shares = known.mean(axis=1)
         seconds, shorter = shares * self._times[-1], min(self._times[-1], speed * self._their_times[-1])
-        if not (enough := seconds >= max(LEAST_OVERLAP * shorter, FEWEST_SECONDS)).any():
+        if not (enough := seconds >= max(LEAST_EXCERPT_OVERLAP * shorter, FEWEST_SHARED_SECONDS)).any():
             return np.inf
         share = (since / gap)[..., None, None]
         theirs = (1 - share) * self._theirs[after - 1] + share * self._theirs[after]
@@ -88,10 +98,10 @@ def _epipolar_misses(ours: Pixels, theirs: Pixels, known: Floats) -> Floats:
     for _ in range(3):
         matrices = np.linalg.eigh((design * weights[..., None]).swapaxes(1, 2) @ design)[1][..., 0].reshape(-1, 3, 3)
         lines, back = ours @ matrices.swapaxes(1, 2), theirs @ matrices
-        jacobians = dot(lines[..., :2], lines[..., :2]) + dot(back[..., :2], back[..., :2]) + 1e-12
-        distances = np.abs(dot(lines, theirs)) / np.sqrt(jacobians)
-        weights = known / (1 + (distances / USUAL_MISS) ** 2)
-    return (np.minimum(distances, WORST_MISS) * known).sum(axis=1) / known.sum(axis=1)
+        gradients = dot(lines[..., :2], lines[..., :2]) + dot(back[..., :2], back[..., :2]) + 1e-12
+        distances = np.abs(dot(lines, theirs)) / np.sqrt(gradients)
+        weights = known / (1 + (distances / USUAL_EPIPOLAR_MISS) ** 2)
+    return (np.minimum(distances, WORST_EPIPOLAR_MISS) * known).sum(axis=1) / known.sum(axis=1)
 
 
 def _metres_per_pixel(view_track: SingleViewTrack) -> Floats:
@@ -106,7 +116,7 @@ def _in_metres(view_track: SingleViewTrack) -> Pixels:
 
 
 def _heights(view_track: SingleViewTrack) -> Floats:
-    """(frames, 12) in metres below the hips. The picture has them more exactly than the network's 3D guess does."""
+    """(frames, 12) in metres below the hips. The picture has them more exactly than the detector's 3D guess does."""
     below = view_track.pixels[:, LIMB_JOINTS, 1] - middle(view_track.pixels, HIPS)[:, 1:]
     return (below * _metres_per_pixel(view_track)[:, None]).astype(np.float32)
 

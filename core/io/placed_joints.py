@@ -13,6 +13,7 @@ REQUIRED = LIMB_NAMES
 
 
 def read_joints(path: Path) -> dict[str, list[float]]:
+    """The joints' positions by name. Raises InputError unless the file places all twelve limb joints."""
     try:
         entries = json.loads(read_text(path), object_pairs_hook=lambda pairs: _without_repeats(pairs, path))
         points = {name: np.array(point, float) for name, point in entries.items()}

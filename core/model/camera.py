@@ -25,7 +25,7 @@ class CameraPath:
     shifts: Points  # (times, 3): added after the turn, in metres
 
     def sample(self, times: Floats) -> tuple[Matrices, Points]:
-        """The turns and shifts at any times. Before the first and after the last, the camera rests."""
+        """The turns and shifts at any times. Before the first time and after the last, the camera rests."""
         flat = np.nan_to_num(times).ravel().clip(self.times[0], self.times[-1])
         shifts = np.column_stack([np.interp(flat, self.times, axis) for axis in self.shifts.T])
         return self._slerp(flat).as_matrix().reshape(*times.shape, 3, 3), shifts.reshape(*times.shape, 3)
@@ -60,25 +60,27 @@ class Camera:
         return replace(self, rotation=turns @ self.rotation, translation=turns @ self.translation + shifts, path=None)
 
     def since(self, seconds: float) -> "Camera":
-        """On a clock that starts so many seconds into the take."""
+        """The same camera on a clock that starts so many seconds into the take."""
         return replace(self, path=replace(self.path, times=self.path.times - seconds)) if self.path else self
 
     def scaled(self, factor: float) -> "Camera":
-        """In a world that is so many times as large."""
+        """The same camera in a world that is so many times as large."""
         path = self.path and replace(self.path, shifts=factor * self.path.shifts)
         return replace(self, translation=factor * self.translation, path=path)
 
     @property
     def centre(self) -> Points:
-        """Where it is in the world."""
+        """The camera's position in the world."""
         return _times(-self.translation, self.rotation)
 
     @property
     def focal(self) -> float:
+        """The focal length in pixels, as the mean of both axes."""
         return float(self.matrix[0, 0] + self.matrix[1, 1]) / 2
 
     @property
     def extent(self) -> Pixels:
+        """The picture's width and height. If they are not known, the principal point is taken for its middle."""
         return np.array(self.size, float) if self.size else 2 * self.matrix[:2, 2] + 1
 
     def to_camera(self, points: Points) -> Points:
@@ -86,28 +88,31 @@ class Camera:
         return _times(points, transposed(self.rotation)) + self.translation
 
     def project(self, points: Points) -> Pixels:
+        """The pixels at which points of the world show, with the lens's distortion."""
         local = self.to_camera(points)
         return self.distort(local[..., :2] / np.maximum(local[..., 2:], NEAREST_DEPTH))
 
     def distort(self, normalised: Floats) -> Pixels:
-        """Pixels of points on the plane z = 1."""
+        """The pixels at which points on the plane z = 1 show."""
         flat = normalised.reshape(-1, 2)
         return self._lens.distort(flat).reshape(normalised.shape) if len(flat) else normalised
 
     def normalise(self, pixels: Pixels) -> Floats:
-        """Undistorted positions on the plane z = 1."""
+        """The undistorted positions of pixels, on the plane z = 1."""
         flat = np.reshape(pixels, (-1, 2))
         return self._lens.undistort(flat).reshape(pixels.shape) if len(flat) else pixels
 
     def rays(self, pixels: Pixels) -> Points:
-        """Unit directions in the world."""
+        """The unit directions in the world that pixels are seen in."""
         ideal = self.normalise(pixels)
         return _times(unit(np.concatenate([ideal, np.ones_like(ideal[..., :1])], axis=-1)), self.rotation)
 
     def contains(self, pixels: Pixels) -> Mask:
+        """Whether each pixel lies within the picture."""
         return ((pixels >= 0) & (pixels <= self.extent - 1)).all(axis=-1)
 
     def sees(self, points: Points) -> Mask:
+        """Whether each point of the world is in front of the camera and within its picture."""
         return (self.to_camera(points)[..., 2] > NEAREST_DEPTH) & self.contains(self.project(points))
 
     @cached_property
@@ -128,7 +133,7 @@ class Camera:
         return replace(posed, matrix=matrix, distortion=terms).turned(quarters - 1, (size[1], size[0]))
 
     def to_dict(self) -> dict[str, Any]:
-        """Anipose's layout, which the take format shares."""
+        """The camera in Anipose's layout, which the take format shares."""
         return {
             "name": self.name,
             "size": list(self.size) if self.size else None,
@@ -143,7 +148,7 @@ class Camera:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Camera":
-        """Raises KeyError for a missing field, and ValueError for one that no camera could have."""
+        """The reverse of `to_dict`. Raises KeyError for a missing field, and ValueError for an impossible one."""
         matrix = _numbers(fields, "matrix", 9).reshape(3, 3)
         if min(matrix[0, 0], matrix[1, 1]) <= 0 or not np.allclose(matrix[2], [0, 0, 1]):
             raise ValueError("its matrix is not a camera matrix")
@@ -170,7 +175,7 @@ def cameras_at(cameras: Sequence[Camera], times: Floats | float) -> list[Camera]
 
 
 def poses_at(cameras: Sequence[Camera], times: Floats) -> tuple[Matrices, Points]:
-    """The rotations (times, cameras, 3, 3) and the translations (times, cameras, 3)."""
+    """The cameras' rotations (times, cameras, 3, 3) and translations (times, cameras, 3)."""
     posed = cameras_at(cameras, times)
     return _stacked([c.rotation for c in posed], len(times), 2), _stacked([c.translation for c in posed], len(times), 1)
 
@@ -197,7 +202,7 @@ def _path(fields: object) -> CameraPath | None:
 
 
 def scaling(across: float, down: float) -> Matrices:
-    """Takes a camera's matrix to that of its picture, resized."""
+    """The matrix that takes a camera's matrix to that of its picture resized by these factors."""
     return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 

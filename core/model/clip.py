@@ -22,11 +22,14 @@ class Header:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any] | None) -> "Header | None":
+        """The header as a take stores it, or None if it stores none."""
         return cls(**{**fields, "size": tuple(fields["size"])}) if fields else None
 
 
 @dataclass(frozen=True)
 class Clip:
+    """One camera's video or image sequence, and its place on the take's clock."""
+
     name: str
     path: Path  # a video, or the first image of a sequence
     size: tuple[int, int]  # width and height: upright, and in square pixels
@@ -43,14 +46,17 @@ class Clip:
 
     @property
     def duration(self) -> float:
+        """The clip's length in seconds of real time."""
         return self.frame_count / self.fps
 
     @property
     def end(self) -> float:
+        """The take's time at which the clip ends."""
         return self.offset + self.duration
 
     @property
     def is_sequence(self) -> bool:
+        """Whether it consists of image files, and is not a video."""
         return self.stills or is_image(self.path)
 
     @property
@@ -60,12 +66,13 @@ class Clip:
 
     @property
     def stored_size(self) -> tuple[int, int]:
-        """Upright, in the file's own pixels."""
+        """The upright width and height in the file's own pixels, which may not be square."""
         width, height = self.header.size if self.header else self.size
         return (height, width) if self.header and self.header.turn % 180 else (width, height)
 
     @property
     def may_have_sound(self) -> bool:
+        """Whether it is worth looking for a sound track. A video without a header may have one."""
         return self.header.has_sound if self.header else not self.is_sequence
 
     def played_at(self, speed: float) -> "Clip":
@@ -78,21 +85,24 @@ class Clip:
         return self.name if self.is_sequence or self.name != self.path.stem else self.path.name
 
     def to_dict(self) -> dict[str, Any]:
+        """The clip as JSON can store it."""
         header = self.header and {**vars(self.header), "size": list(self.header.size)}
         listed = {"size": list(self.size), "given": list(self.given)}
         return {**vars(self), "path": str(self.path), **listed, "header": header}
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Clip":
+        """The reverse of `to_dict`. Fields that earlier formats lack get their defaults."""
         path, size, given = Path(fields["path"]), tuple(fields["size"]), tuple(fields.get("given", ()))
         header = Header.from_dict(fields.get("header"))
         return cls(**{**fields, "path": path, "size": size, "given": given, "header": header})
 
 
 def take_end(clips: Sequence[Clip]) -> float:
-    """A take lasts while two of its clips do, or its only one."""
+    """The time at which a take ends. It lasts while two of its clips do, or its only one."""
     return sorted(clip.end for clip in clips)[-2:][0]
 
 
 def is_image(path: Path) -> bool:
+    """Whether the file's suffix is that of a still image."""
     return path.suffix.lower() in IMAGE_SUFFIXES

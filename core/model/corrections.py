@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-EVERY_VIEW = -1
+EVERY_VIEW = -1  # in place of a view's number, for a correction that holds in all of them
 SWAPS = {"arms": ("arms",), "legs": ("legs",), "body": ("head", "arms", "legs")}  # the groups of keypoints in each
-REACH = 0.7  # seconds for which a pin is carried each way, at most
+REACH = 0.7  # seconds for which a pin is propagated each way, at most; it bounds the frames that one pin changes
 
 
 @dataclass(frozen=True)
 class Correction:
+    """One thing that the animator has put right, in one view or in all, over some frames."""
+
     kind: str  # "pin", "swap", "mute", or "exchange" of two people who were taken for each other
     view: int  # a swap may be of EVERY_VIEW
     first: int  # frames of the take, both included; a pin has one
@@ -20,22 +22,26 @@ class Correction:
     other: int = 0  # an exchange's second person
 
     def rows(self, first: int) -> slice:
-        """In arrays that start at the take's frame `first`."""
+        """The rows that it covers in arrays that start at the take's frame `first`."""
         return slice(max(self.first - first, 0), max(self.last + 1 - first, 0))
 
     @property
     def views(self) -> slice:
+        """The views that it holds in, as an index into an axis of cameras."""
         return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)
 
 
 def with_exchange(corrections: list[Correction], one: int, other: int, first: int, last: int) -> list[Correction]:
-    """Or without it, if it is there. What was said of a body in those frames stays with that body."""
+    """The corrections with two people exchanged in some frames, or with that exchange undone if it is there.
+
+    What was said of a body in those frames stays with that body.
+    """
     exchange = Correction("exchange", EVERY_VIEW, first, last, person=min(one, other), other=max(one, other))
     partner = {one: other, other: one}
-    carried = [
+    reassigned = [
         replace(each, person=partner.get(each.person, each.person))
         if each.kind != "exchange" and first <= each.first and each.last <= last
         else each
         for each in corrections
     ]
-    return [each for each in carried if each != exchange] if exchange in carried else [*carried, exchange]
+    return [each for each in reassigned if each != exchange] if exchange in reassigned else [*reassigned, exchange]

@@ -11,7 +11,10 @@ from .inspected import LIMBS
 
 @dataclass(frozen=True, eq=False)
 class ErrorTable:
-    """In the space of the rig's object as it was captured. The joints are those of joints.py."""
+    """Each inspected joint's error in each frame, in the space of the rig's object as it was captured.
+
+    The joints are those of inspected.py.
+    """
 
     errors: Floats  # (frames, joints): how far off each probably is, in metres; NaN where no camera saw it
     positions: Points  # (frames, joints, 3)
@@ -19,12 +22,13 @@ class ErrorTable:
     detected: Floats  # (frames, joints, cameras, 2) on each camera's plane z = 1; NaN where there is none
     misses: Floats  # (frames, joints, cameras) from the detection's ray to the joint, in metres; or NaN
     pixel_misses: Floats  # the same in the image
-    seen: Mask  # (frames, joints, cameras): the network had a clear view, or there is a pin
+    seen: Mask  # (frames, joints, cameras): the detector had a clear view, or there is a pin
 
     def __len__(self) -> int:
         return len(self.errors)
 
     def arrays(self) -> dict[str, Floats]:
+        """The table's arrays by name, as they are stored."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def put(self, frames: Indices, other: "ErrorTable", rows: Mask) -> None:

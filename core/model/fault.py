@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Fault:
-    """Something wrong with a camera, whose cause is known."""
+    """A finding about some clips: its kind, whether it was corrected, and what the user is told."""
 
     kind: str  # "sync", "exchanged", "knocked", "moving", "mirrored" or "speed"
     clips: list[str]

@@ -1,4 +1,4 @@
-"""The joints whose error is shown, and which can be pinned: those that the network reports."""
+"""The joints whose error is shown, and which can be pinned: those that a detector reports."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,6 +11,8 @@ from .keypoint_sets import KeypointSet
 
 @dataclass(frozen=True)
 class Inspected:
+    """A joint that the animator can inspect and pin, with its keypoint and its bones."""
+
     name: str
     landmark: str
     bone: str  # the one to select for it
@@ -25,6 +27,7 @@ class Inspected:
 
     @property
     def words(self) -> str:
+        """The joint as a message names it, such as "left knee"."""
         return {"l_": "left ", "r_": "right "}.get(self.name[:2], self.name[:2]) + self.name[2:]
 
 
@@ -63,7 +66,7 @@ BONE_ENDS = np.array([[(INDEX[end[0]], INDEX[end[-1]]) for end in bone] for bone
 
 
 def joint_of_bone(bone: str) -> int | None:
-    """The joint that speaks for a bone of the rig. The spine has none."""
+    """The inspected joint that stands for a bone of the rig. The spine has none."""
     side, name = bone[:2], bone[2:].rstrip("0123")
     stands_for = dict.fromkeys(("thumb", "index", "middle", "ring", "pinky"), "hand")
     stands_for |= {"subtalar": "ankle", "midtarsal": "toe", "metatarsal": "toe"}

@@ -12,12 +12,14 @@ from dataclasses import dataclass, replace
 Vector = tuple[float, float, float]
 Limits = tuple[tuple[float, float], ...]
 
-STATURE = 1.7504
-_LOCKED = (0, 0)
+STATURE = 1.7504  # metres from the soles to the crown of H-Anim's standard figure
+_LOCKED = (0, 0)  # the limits, in degrees, of an axis that does not turn
 
 
 @dataclass(frozen=True)
 class Joint:
+    """One row of the joint table: a joint of the standard figure, and the bone that starts at it."""
+
     name: str
     parent: str | None
     centre: Vector

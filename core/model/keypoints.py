@@ -41,12 +41,12 @@ class Keypoints:
         return replace(self, **arrays)
 
     def during(self, frames: slice, fps: float) -> "Keypoints":
-        """Those of some frames, with times counted from the first of them."""
+        """The keypoints of some frames, with times counted from the first of them."""
         arrays: dict[str, Any] = {name: values[frames] for name, values in self.by_frame().items()}
         return replace(self, **arrays).delayed(-frames.start / fps)
 
     def delayed(self, seconds: Floats | float) -> "Keypoints":
-        """On another clock. `seconds` may be one number for each camera."""
+        """The same keypoints with `seconds` added to their times. That may be one number for each camera."""
         return replace(self, times=self.times + seconds)
 
     def distinct_rows(self, view: int) -> Indices:
@@ -56,26 +56,26 @@ class Keypoints:
 
     @property
     def found(self) -> Mask:
-        """(frames,): the performer was found."""
+        """Whether the performer was found, for each frame."""
         return np.isfinite(self.points[:, 0, 0])
 
     @property
     def views(self) -> Mask:
-        """(frames, cameras): the view shows the performer."""
+        """Whether each view shows the performer: (frames, cameras)."""
         return self.confidence.any(axis=2)
 
     @property
     def alone(self) -> Mask:
-        """(frames,): one camera shows the performer, so depth is a guess."""
+        """The frames in which only one camera shows the performer, so that depth is a guess."""
         return self.found & (self.views.sum(axis=1) == 1)
 
     @property
     def well_seen(self) -> Mask:
-        """(frames, keypoints): two cameras had a clear view of the keypoint."""
+        """Whether two cameras had a clear view of each keypoint: (frames, keypoints)."""
         return (self.confidence > CLEARLY_SEEN).sum(axis=1) >= 2
 
     def to_arrays(self) -> dict[str, Any]:
-        """As they are stored. The names go with them, so that a set's file may gain keypoints."""
+        """The arrays to store. The keypoints' names go with them, so that a set's file may gain keypoints."""
         return self.by_frame() | {"set": np.array(self.keypoint_set.key), "names": np.array(self.keypoint_set.names)}
 
     @classmethod
@@ -101,5 +101,5 @@ class SingleViewTrack:
     keypoint_set: KeypointSet
 
     def to_arrays(self) -> dict[str, Floats]:
-        """As it is cached, under a name that says which detector made it."""
+        """The arrays to cache. They name no set, because the cache's key says which detector made them."""
         return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}

@@ -14,13 +14,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..base.arrays import Floats, Matrices, Pixels
 
-WIDEST = np.radians(89.5)  # off the axis; the plane z = 1 does not reach 90 degrees
+WIDEST_ANGLE = np.radians(89.5)  # off the axis; the plane z = 1 does not reach 90 degrees
 LEAST_SLOPE = 0.06  # of the magnification at the centre. Where the lens is flatter, it is about to fold
-CANCELS = 2e-4  # A rational fit often has a pole with a zero this near, as a share, and holds on either side of them
-LASTING = 4  # samples; such a pair upsets fewer
-TOLERANCE = 1e-4  # pixels
-MOST_STEPS = 40
-_ANGLES = np.linspace(0, WIDEST, 180)
+# Share of a pole's place within which a zero cancels it. A rational fit often has such a pair, and holds on either side
+# of it.
+POLE_GAP = 2e-4
+FOLD_SAMPLES = 4  # samples for which a fold must last; a pole and its zero upset fewer
+UNDISTORT_TOLERANCE = 1e-4  # pixels by which an undistorted point may miss when it is distorted again
+MOST_NEWTON_STEPS = 40  # bounds the time spent on points that never converge
+_ANGLES = np.linspace(0, WIDEST_ANGLE, 180)
 _RADII = np.tan(_ANGLES)
 _BEARINGS = np.exp(2j * np.pi * np.arange(12) / 12)[:, None]
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-6)
@@ -30,7 +32,10 @@ _undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
 
 @dataclass(frozen=True, eq=False)
 class Lens:
-    """Points are rows, either of pixels or on the plane z = 1. Within, they are complex numbers, which is quicker."""
+    """Distorts and undistorts points, which are rows either of pixels or on the plane z = 1.
+
+    Within, they are complex numbers, which is quicker.
+    """
 
     matrix: Matrices
     distortion: Floats
@@ -58,7 +63,7 @@ class Lens:
         return _complex((pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2])
 
     def _meets(self, bent: Any, target: Any) -> Any:
-        return abs(bent - target) < TOLERANCE / self.matrix[0, 0]
+        return abs(bent - target) < UNDISTORT_TOLERANCE / self.matrix[0, 0]
 
     def _bent(self, ideal: Any) -> Any:
         beyond = np.maximum(abs(ideal) / _RADII[len(self._profile) - 1], 1)
@@ -83,10 +88,13 @@ class Lens:
         """The least radius to which each of `_RADII` is bent, for as far as the model holds."""
         corner = abs(self._unscaled(np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * self.extent)).max()
         bent = (self._model(_BEARINGS * _RADII) * _BEARINGS.conj()).real
-        least, jacobians = bent.min(axis=0), np.diff(bent).min(axis=0) / np.diff(_ANGLES if self.fisheye else _RADII)
-        is_over = ~((jacobians > LEAST_SLOPE) & (least[1:] > 0)) | (least[:-1] > corner)
+        least, magnifications = (
+            bent.min(axis=0),
+            np.diff(bent).min(axis=0) / np.diff(_ANGLES if self.fisheye else _RADII),
+        )
+        is_over = ~((magnifications > LEAST_SLOPE) & (least[1:] > 0)) | (least[:-1] > corner)
         is_over |= _RADII[1:] > 0.9 * self._pole()
-        lasts = np.append(np.convolve(is_over, np.ones(LASTING), "valid") == LASTING, True)
+        lasts = np.append(np.convolve(is_over, np.ones(FOLD_SAMPLES), "valid") == FOLD_SAMPLES, True)
         return np.asarray(least[: max(int(lasts.argmax()), 1) + 1])
 
     def _pole(self) -> float:
@@ -94,17 +102,19 @@ class Lens:
         if not self.distortion[5:8].any():
             return np.inf
         zeros, poles = (np.roots([*self.distortion[terms], 1]) for terms in ([4, 1, 0], [7, 6, 5]))
-        squares = (pole.real for pole in poles if pole.imag == 0 and not (abs(zeros / pole - 1) < CANCELS).any())
+        squares = (pole.real for pole in poles if pole.imag == 0 and not (abs(zeros / pole - 1) < POLE_GAP).any())
         return float(min((each for each in squares if each > 0), default=np.inf) ** 0.5)
 
     def _solved(self, target: Any) -> Any:
         """Newton's method, from where the profile puts each point."""
-        smooth = np.median(sliding_window_view(np.pad(self._profile, LASTING, "edge"), 2 * LASTING + 1), axis=1)
+        smooth = np.median(
+            sliding_window_view(np.pad(self._profile, FOLD_SAMPLES, "edge"), 2 * FOLD_SAMPLES + 1), axis=1
+        )
         radii, tiny = abs(target).clip(1e-12), 1e-7
         guess = np.interp(radii, np.maximum.accumulate(smooth), _RADII[: len(smooth)]) * (radii / smooth[-1]).clip(1)
         ideal, stride = target * guess / radii, 0.1 * guess
         here = self._bent(ideal)
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_NEWTON_STEPS):
             if self._meets(here, target).all():
                 break
             by_x, by_y = ((self._bent(ideal + step) - here) / tiny for step in (tiny, 1j * tiny))

@@ -27,16 +27,17 @@ ENDS = _ends()
 
 
 def vectors_of(limbs: Points) -> Points:
-    """(frames, 11, 3)."""
+    """The vector along each compared bone, from its start to its end: (frames, 11, 3)."""
     return (ENDS[1] - ENDS[0]) @ limbs.reshape(-1, 12, 3)
 
 
 def directions_of(limbs: Points) -> Points:
+    """The unit direction of each compared bone: (frames, 11, 3)."""
     return unit(vectors_of(limbs))
 
 
 def rebuilt(directions: Points, lengths: Floats) -> Points:
-    """Limbs about a pelvis at the origin."""
+    """The limbs' joints for bones of these directions and lengths, about a pelvis at the origin."""
     vectors = directions * lengths[:, None]
     chest, hips, shoulders = (vectors[:, at, None] for at in (TRUNK, HIP_LINE, SHOULDER_LINE))
     sides = np.array([[0.5], [-0.5]])
@@ -45,14 +46,17 @@ def rebuilt(directions: Points, lengths: Floats) -> Points:
 
 
 def resampled(values: Floats, frames: Floats) -> Floats:
+    """The values at fractional frames, interpolated linearly along the first axis."""
     before = np.floor(frames).astype(int).clip(0, len(values) - 2)
     share = (frames - before).reshape(-1, *[1] * (values.ndim - 1))
     return values[before] + share * (values[before + 1] - values[before])
 
 
 def limbs_of(motion: Motion) -> Points:
+    """A motion's limb joints in the world: (frames, 4 limbs, 3 joints, 3)."""
     return motion.positions([INDEX[name] for name in CHAIN_NAMES]).reshape(-1, 4, 3, 3)
 
 
 def pelvis_of(limbs: Points) -> Points:
+    """The point midway between the hips."""
     return limbs[..., 2:, 0, :].mean(axis=-2)

@@ -8,11 +8,13 @@ from ..base.arrays import Floats, Points, frame_along, unit
 from .joints import INDEX, JOINTS, PARENTS, STATURE, Vector
 from .skeleton import Skeleton
 
-SIDES = 12
+RING_VERTICES = 12  # round each ring; enough to look round, and few enough to play back lightly
 
 
 @dataclass(frozen=True)
 class Ring:
+    """An elliptical section through a tube of the mannequin, in metres."""
+
     joint: str
     centre: Vector  # on the standard figure
     width: float  # half of it, from side to side
@@ -84,17 +86,20 @@ _LEFT_TUBES = (
     ),
 )
 _DIGITS = ("thumb", "index", "middle", "ring", "pinky")
-_DIGIT_RADII = (0.011, 0.010, 0.009, 0.007)
+_DIGIT_RADII = (0.011, 0.010, 0.009, 0.007)  # metres, at a finger's three joints and at its tip
 
 
 @dataclass
 class Mannequin:
+    """A mesh at rest with its skin weights, as plain lists for Blender to build."""
+
     vertices: list[Points] = field(default_factory=list)
     faces: list[list[int]] = field(default_factory=list)
     weights: list[tuple[str, float, list[int]]] = field(default_factory=list)  # joint, weight, vertices
 
 
 def make_mannequin(skeleton: Skeleton) -> Mannequin:
+    """The mannequin at a skeleton's proportions."""
     mannequin = Mannequin()
     left = [*_LEFT_TUBES, *map(_digit, _DIGITS)]
     for tube in (_TRUNK, _HEAD, _NOSE, *left, *(tuple(map(_mirrored, tube)) for tube in left)):
@@ -121,13 +126,13 @@ def _outlines(skeleton: Skeleton, tube: tuple[Ring, ...]) -> Floats:
     axis = np.eye(3)[np.abs(centres[-1] - centres[0]).argmax()]
     axis *= np.sign(axis @ (centres[-1] - centres[0]))
     across, _, front = frame_along(axis, unit(np.array([1.0, 1e-6, 0]))).T
-    turn = np.linspace(0, 2 * np.pi, SIDES, endpoint=False)[:, None]
+    turn = np.linspace(0, 2 * np.pi, RING_VERTICES, endpoint=False)[:, None]
     radii = skeleton.stature / STATURE * np.array([(ring.width, ring.depth) for ring in tube])[..., None, None]
     return centres[:, None] + radii[:, 0] * np.sin(turn) * across + radii[:, 1] * np.cos(turn) * front
 
 
 def _loft(mannequin: Mannequin, skeleton: Skeleton, tube: tuple[Ring, ...]) -> None:
-    grid = len(mannequin.vertices) + np.arange(len(tube) * SIDES).reshape(-1, SIDES)
+    grid = len(mannequin.vertices) + np.arange(len(tube) * RING_VERTICES).reshape(-1, RING_VERTICES)
     mannequin.vertices += list(_outlines(skeleton, tube).reshape(-1, 3))
     beside = np.roll(grid, -1, axis=1)
     quads = np.stack([grid[:-1], beside[:-1], beside[1:], grid[1:]], axis=-1)

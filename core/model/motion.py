@@ -14,6 +14,8 @@ CONTACTS = ("l_heel", "l_ball", "r_heel", "r_ball")
 
 @dataclass(frozen=True)
 class Motion:
+    """A skeleton's pose in every frame, and when its feet are planted. Indexing it picks frames."""
+
     skeleton: Skeleton
     fps: float
     root: Points  # (frames, 3), in the world
@@ -24,9 +26,11 @@ class Motion:
         return replace(self, **{name: values[frames] for name, values in self.arrays().items()})
 
     def arrays(self) -> dict[str, Any]:
+        """The arrays that have a row for each frame, by name."""
         return {"root": self.root, "quaternions": self.quaternions, "contacts": self.contacts}
 
     def with_frames(self, frames: slice, other: "Motion") -> "Motion":
+        """A copy in which those frames are replaced by all of `other`."""
         arrays = {name: values.copy() for name, values in self.arrays().items()}
         for name, values in other.arrays().items():
             arrays[name][frames] = values
@@ -37,12 +41,16 @@ class Motion:
         return self.skeleton.pose(self.root[frames], to_matrices(self.quaternions[frames]))
 
     def positions(self, joints: list[int]) -> Points:
-        """(frames, joints, 3). Posed in pieces, because all bones of a long take would fill memory."""
+        """Where those joints are in the world: (frames, joints, 3).
+
+        The take is posed in pieces, because all bones of a long one would fill memory.
+        """
         pieces = (slice(start, start + 1000) for start in range(0, len(self.root), 1000))
         return np.concatenate([self.pose(piece)[1][:, joints] for piece in pieces])
 
 
 def to_matrices(quaternions: Floats) -> Matrices:
+    """The rotation matrices of quaternions that have w first."""
     flat = Rotation.from_quat(quaternions.reshape(-1, 4), scalar_first=True).as_matrix()
     return flat.reshape(*quaternions.shape[:-1], 3, 3)
 

@@ -7,6 +7,8 @@ from ..base.arrays import Points
 
 @dataclass(frozen=True)
 class Reference:
+    """A motion to compare with, reduced to its limbs' joints."""
+
     name: str
     limbs: Points  # (frames, 4, 3, 3), Z up
-    rate: float
+    rate: float  # frames a second

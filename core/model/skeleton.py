@@ -18,12 +18,13 @@ USUAL_BUILD |= {"shoulders": 0.9, "upperarm": 0.89, "forearm": 0.93, "hand": 0.9
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """A bone starts at each joint. Its frame has Y along the bone, as Blender's bones do."""
+    """The rest pose at some proportions. A bone starts at each joint, with Y along it as in Blender."""
 
     proportions: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(PARTS, 1.0))
 
     @cached_property
     def heads(self) -> Points:
+        """Where each joint is at rest, with the soles on the floor."""
         heads = np.zeros((len(JOINTS), 3))
         for index, (joint, parent) in enumerate(zip(JOINTS, PARENTS, strict=True)):
             if parent >= 0:
@@ -33,14 +34,17 @@ class Skeleton:
 
     @cached_property
     def tails(self) -> Points:
+        """Where each bone ends at rest."""
         return np.array([self._tail(joint) for joint in JOINTS])
 
     @cached_property
     def frames(self) -> Matrices:
+        """Each bone's axes at rest, as the columns of a rotation matrix."""
         return frame_along(self.tails - self.heads, np.array([joint.x_axis for joint in JOINTS]) @ FROM_HANIM.T)
 
     @property
     def stature(self) -> float:
+        """The height of the crown at rest, in metres."""
         return float(self.tails[INDEX["skullbase"], 2])
 
     def rest_point(self, joint: str, standard: Vector) -> Points:

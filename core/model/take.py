@@ -17,19 +17,22 @@ from .corrections import Correction
 from .take_format import VERSION
 from .thresholds import Thresholds
 
-DRAFT_RATE, BEST_RATE = 15.0, 30.0  # frames looked at in each second, at least, if the clip has them
-SLOWEST_DRAFT = 11.0  # but a draft skips every other frame for as long as that leaves so many
+DRAFT_RATE = 15.0  # frames detected in each second of a draft, at least, if the clip has them
+BEST_RATE = 30.0  # the same at the best quality; detection is most of a capture's time
+SLOWEST_DRAFT = 11.0  # frames a second; a draft skips every other frame for as long as that leaves so many
 _PATHS = ("plates", "body", "keypoints")
 
 
 @dataclass(frozen=True)
 class Settings:
-    quality: str = "best"  # "draft" looks at fewer frames
+    """What the user chose for a capture. The fields' names are those in take.json."""
+
+    quality: str = "best"  # "draft" detects in fewer frames
     height: float | None = None  # the performer's, in metres; sets the scale, or checks a calibration's
-    method: str = "keypoints"  # or with no network: "points" by matching alone, "volume" or "markers"
+    method: str = "keypoints"  # or with no detector: "points" by matching alone, "volume" or "markers"
     matching: bool = True  # whether matched patches steady the keypoints
-    joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": landmarks on the first frame
-    repair: bool = False  # mend a knocked camera, not just name it
+    joints: dict[str, list[float]] = field(default_factory=dict)  # for "points": keypoints on the first frame
+    repair: bool = False  # correct a knocked camera, not just name it
     level: bool = False  # replace a given calibration's world by the performer's
     silhouettes: bool | None = None  # whether outlines correct the keypoints; None leaves it to `uses_silhouettes`
     plates: str = ""  # a folder with a picture of the empty room from each camera
@@ -38,18 +41,21 @@ class Settings:
     performers: int = 1  # how many people to capture, the most prominent first
     keep: list[int] = field(default_factory=list)  # or else which, by their place from 0 in that order
     marker_colour: list[float] = field(default_factory=list)  # for "markers": sRGB from 0 to 1
-    keypoints: str = ""  # a folder with another tool's 2D keypoints, which then replace the bundled network's
+    keypoints: str = ""  # a folder with another tool's 2D keypoints, which then replace the bundled detector's
     keypoint_set: str = ""  # which set those are; empty leaves it to their count
 
     @property
     def uses_silhouettes(self) -> bool:
-        """Without plates they cost two more passes over the footage, which a draft is spared."""
+        """Whether outlines correct the keypoints.
+
+        Without plates they cost two more passes over the footage, which a draft is spared.
+        """
         wanted = bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
         return wanted and self.method == "keypoints"
 
     @property
     def uses_matching(self) -> bool:
-        """It costs a second pass over the footage, which a draft is spared."""
+        """Whether patches are matched. That costs a second pass over the footage, which a draft is spared."""
         return self.matching and (self.quality == "best" or self.method != "keypoints")
 
     @property
@@ -63,11 +69,13 @@ class Settings:
         return None if self.has_several else self.height
 
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
+        """The settings as JSON can store them, with paths relative to `folder` if one is given."""
         paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in _PATHS}
         return vars(self) | paths | {"thresholds": vars(self.thresholds)}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
+        """The reverse of `to_dict`. Settings that earlier formats lack get their defaults."""
         paths = {name: os.path.normpath(folder / stored[name]) for name in _PATHS if stored.get(name)}
         fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
         return cls(**fields)
@@ -85,11 +93,12 @@ class Take:
 
     @property
     def fps(self) -> float:
+        """The take's frame rate, which is its first clip's."""
         return self.clips[0].fps
 
     @property
     def stride(self) -> int:
-        """From one frame that the network looks at to the next."""
+        """The frames from one that the detector runs on to the next."""
         if self.settings.method != "keypoints":
             return 1
         if self.settings.quality == "draft":
@@ -98,7 +107,7 @@ class Take:
 
     @property
     def decoded_stride(self) -> int:
-        """Between the frames that are decoded. The best quality may also detect halfway between its strides."""
+        """The frames from one that is decoded to the next. The best quality may detect halfway between strides."""
         return self.stride if self.settings.quality == "draft" else math.gcd(self.stride, self.stride // 2)
 
     @property
@@ -108,20 +117,21 @@ class Take:
 
     @property
     def offsets(self) -> Floats:
+        """The take's time at each clip's first frame, in seconds."""
         return np.array([clip.offset for clip in self.clips])
 
     @property
     def named_cameras(self) -> list[Camera]:
-        """Named after their clips, so that the next take's clips pair with them by name."""
+        """The cameras, named after their clips so that the next take's clips pair with them by name."""
         return [replace(camera, name=clip.name) for camera, clip in zip(self.cameras, self.clips, strict=True)]
 
     def of_person(self, number: int) -> "Take":
-        """With only the corrections to that person's pose."""
+        """The take with only the corrections to that person's pose."""
         own = [each for each in self.corrections if each.person == number and each.kind != "exchange"]
         return replace(self, corrections=own)
 
     def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
-        """Paths are relative to `folder`, if given, so that a project can move as a whole."""
+        """The take as JSON can store it. Paths are relative to `folder`, if given, so that a project can move."""
         return {
             "version": VERSION,
             "clips": [{**clip.to_dict(), "path": relative(clip.path, folder)} for clip in self.clips],
@@ -132,6 +142,7 @@ class Take:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path = Path()) -> "Take":
+        """The reverse of `to_dict`, for any format so far. Relative paths start from `folder`."""
         clips = [Clip.from_dict({**clip, "path": os.path.normpath(folder / clip["path"])}) for clip in stored["clips"]]
         cameras, corrections = map(Camera.from_dict, stored["cameras"]), stored.get("corrections", [])  # since 2
         return cls(

@@ -15,6 +15,8 @@ from .kinematics import Pose, Sites
 
 @dataclass(frozen=True)
 class Capsule:
+    """A part of the body as a cylinder with round ends, in metres, and where patches lie on it."""
+
     joint: str
     start: Vector  # on the standard figure
     end: Vector
@@ -23,11 +25,13 @@ class Capsule:
     turns: tuple[float, ...]  # a patch in each row at these degrees round it, from the side that faces the camera
 
     def mirrored(self) -> "Capsule":
+        """The right side's twin of a capsule on the left."""
         start, end = ((-x, y, z) for x, y, z in (self.start, self.end))
         return Capsule("r_" + self.joint[2:], start, end, self.radius, self.rows, self.turns)
 
 
-_WIDE, _NARROW = (-50.0, 0.0, 50.0), (0.0,)
+_WIDE = (-50.0, 0.0, 50.0)  # degrees round a thick part at which it has patches
+_NARROW = (0.0,)  # a thin part has room for only one
 _LEFT = (
     Capsule("l_hip", (0.096, 0.84, 0.005), (0.104, 0.51, 0.029), 0.068, 4, _WIDE),
     Capsule("l_knee", (0.104, 0.46, 0.024), (0.110, 0.11, -0.063), 0.048, 5, (-40.0, 40.0)),
@@ -54,10 +58,12 @@ _SLOTS = [
 SLOT_CAPSULE, _SLOT_ALONG, _SLOT_TURN = (np.array(column) for column in zip(*_SLOTS, strict=True))
 _CAPSULE_BONES = np.array([BONE[capsule.joint] for capsule in CAPSULES])
 SLOT_BONES = _CAPSULE_BONES[SLOT_CAPSULE]
-CLEARANCE = 0.015  # metres that a line of sight must keep from other limbs
+SIGHT_CLEARANCE = 0.015  # metres that a line of sight must keep from other limbs, or a patch would show both
 
 
 class Capsules:
+    """The capsules at one skeleton's size, and what they hide from a camera."""
+
     def __init__(self, skeleton: Skeleton) -> None:
         def ends(which: str) -> Sites:
             rest = np.array([skeleton.rest_point(capsule.joint, getattr(capsule, which)) for capsule in CAPSULES])
@@ -80,7 +86,7 @@ class Capsules:
         return sites, self.in_sight(pose, sites, eye).all(axis=0)
 
     def outline(self, pose: Pose, camera: Camera, margin: float) -> Image:
-        """255 where the capsules of the pose's first frame, widened by `margin` metres, lie in the image."""
+        """A mask that is 255 where the capsules of the pose's first frame lie, widened by `margin` metres."""
         mask = np.zeros(camera.extent[::-1].astype(int), np.uint8)
         for start, end, radius in zip(
             pose.locate(self._starts)[0], pose.locate(self._ends)[0], self.radii, strict=True
@@ -91,12 +97,17 @@ class Capsules:
         return mask
 
     def in_sight(self, pose: Pose, sites: Sites, eye: Points) -> Mask:
-        """(frames, slots): no other limb is between the slot and the camera."""
+        """Whether no other limb is between each slot and the camera: (frames, slots)."""
         gaps, is_nearer = self.gaps(pose, pose.locate(sites), eye)
-        return ~(is_nearer & (gaps < CLEARANCE) & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(axis=-1)
+        return ~(is_nearer & (gaps < SIGHT_CLEARANCE) & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(
+            axis=-1
+        )
 
     def gaps(self, pose: Pose, points: Points, eye: Points) -> tuple[Floats, Mask]:
-        """(frames, points, capsules): how far the line of sight through a point passes each, and if it is nearer."""
+        """How far the line of sight through each point passes from each capsule, and whether that is nearer.
+
+        Both are (frames, points, capsules).
+        """
         starts, ends = pose.locate(self._starts), pose.locate(self._ends)
         towards = unit(eye - points)[:, :, None]
         start, axis = starts[:, None] - points[:, :, None], (ends - starts)[:, None]

@@ -15,6 +15,8 @@ X, Y, Z = range(3)
 
 @dataclass(frozen=True)
 class Dof:
+    """One degree of freedom: an angle about one axis of a joint, with what is usual for it."""
+
     joints: tuple[str, ...]  # several joints share the angle in proportion to their ranges
     axis: int
     spread: float  # degrees: how far it usually strays from `usual`
@@ -59,7 +61,7 @@ DOFS = (
     *_limbs("l"),
     *_limbs("r"),
 )
-COLUMN = {(freedom.joints[0], freedom.axis): column for column, freedom in enumerate(DOFS)}
+COLUMN = {(dof.joints[0], dof.axis): column for column, dof in enumerate(DOFS)}
 
 
 def _with_ancestors(joints: set[int]) -> set[int]:
@@ -68,7 +70,7 @@ def _with_ancestors(joints: set[int]) -> set[int]:
 
 
 # The solver's bones, as indices into the joint table. Fingers and toes just follow them.
-BONES = tuple(sorted(_with_ancestors({INDEX[name] for freedom in DOFS for name in freedom.joints})))
+BONES = tuple(sorted(_with_ancestors({INDEX[name] for dof in DOFS for name in dof.joints})))
 BONE = {JOINTS[joint].name: bone for bone, joint in enumerate(BONES)}
 
 # Swing is singular half a turn from where it is measured. From the rest pose that would be an arm
@@ -78,8 +80,8 @@ NEUTRAL[[BONE["l_shoulder"], BONE["r_shoulder"]]] = np.radians([[-30, 0, -65], [
 
 _LIMITS = np.radians([JOINTS[joint].limits for joint in BONES]) - NEUTRAL[..., None]
 _MEMBERS = np.zeros((len(BONES), 3, len(DOFS)))
-for _column, _freedom in enumerate(DOFS):
-    _MEMBERS[[BONE[name] for name in _freedom.joints], _freedom.axis, _column] = 1
+for _column, _dof in enumerate(DOFS):
+    _MEMBERS[[BONE[name] for name in _dof.joints], _dof.axis, _column] = 1
 LOWER, UPPER = np.einsum("bal,baf->lf", _LIMITS, _MEMBERS)
-SHARES = _MEMBERS * np.diff(_LIMITS) / (UPPER - LOWER)  # (bones, 3, freedoms)
-SPREAD, PACE, USUAL = np.radians([(freedom.spread, freedom.pace, freedom.usual) for freedom in DOFS]).T
+SHARES = _MEMBERS * np.diff(_LIMITS) / (UPPER - LOWER)  # (bones, 3, degrees of freedom)
+SPREAD, PACE, USUAL = np.radians([(dof.spread, dof.pace, dof.usual) for dof in DOFS]).T

@@ -20,6 +20,8 @@ _ANGLES = np.arange(ROOT_UNKNOWNS, UNKNOWNS)
 
 
 class NormalEquations:
+    """The cost's gradient and Gauss-Newton Hessian at one pose, over all its frames."""
+
     def __init__(self, pose: Pose, residuals: Sequence[Residuals]) -> None:
         frames = len(pose.state)
         self.gradient = np.zeros((frames, UNKNOWNS))  # half the cost's
@@ -38,8 +40,8 @@ class NormalEquations:
 
     def _add_angles(self, block: AngleResiduals, weights: Floats) -> None:
         rows, jacobians = len(block.values), block.jacobians
-        for first, slope in enumerate(jacobians):
-            self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * slope * block.values
+        for first, derivative in enumerate(jacobians):
+            self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * derivative * block.values
         for first, second in combinations_with_replacement(range(len(jacobians)), 2):
             self._blocks[first : first + rows, second - first, _ANGLES, _ANGLES] += (
                 weights * jacobians[first] * jacobians[second]

@@ -18,6 +18,8 @@ from .residuals import Term
 
 @dataclass(frozen=True)
 class Fit:
+    """A solved state with the terms that it was solved from, so that more can be added."""
+
     skeleton: Skeleton
     state: State
     fps: float
@@ -32,11 +34,13 @@ class Fit:
         return replace(self, evidence=(*self.evidence, term)).solved_again(progress)
 
     def solved_again(self, progress: Progress) -> "Fit":
+        """The fit after optimising from its present state, with its evidence and the priors."""
         terms = [*self.evidence, *priors(self.skeleton, self.fps, self.acceleration)]
         state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged, self.fps)
         return replace(self, state=state)
 
     def motion(self) -> Motion:
+        """The fit as a motion of the whole skeleton, with the unsolved frames filled in."""
         state = self._filled()
         pieces = [Pose(self.skeleton, state[first : first + PIECE]).turns for first in range(0, len(state), PIECE)]
         quaternions = np.tile([1.0, 0, 0, 0], (len(state), len(JOINTS), 1))

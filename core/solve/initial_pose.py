@@ -1,4 +1,4 @@
-"""A pose near enough for Gauss-Newton, worked out joint by joint from triangulated landmarks."""
+"""A pose near enough for Gauss-Newton, worked out joint by joint from triangulated keypoints."""
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from .dofs import BONE, COLUMN, DOFS, LOWER, UPPER, X, Y, Z
 from .kinematics import Pose, State
 from .sampling import usual_step
 
-TWIST_CHOICES = 25
+TWIST_CHOICES = 25  # angles tried across a twist's range; the solver refines the one that is picked
+TWIST_PRIOR = 0.01  # cost of a squared radian of twist, which decides where the keypoints do not
+TWIST_CHANGE = 0.5  # cost of a squared radian of change between frames, which keeps a straight limb from spinning
 
 
 def initial_motion(skeleton: Skeleton, points: Points, fps: float) -> State:
@@ -22,7 +24,7 @@ def initial_motion(skeleton: Skeleton, points: Points, fps: float) -> State:
 
 
 def initial_pose(skeleton: Skeleton, points: Points) -> State:
-    """`points` is (frames, keypoints, 3), of any set and without gaps."""
+    """A first pose for each frame of `points`, which are (frames, keypoints, 3), of any set and without gaps."""
     rest = rest_landmarks(skeleton)
     heading = _pelvis_frame(points) @ _pelvis_frame(rest).T
     root = middle(points, HIPS) + transform(heading, skeleton.heads[0] - middle(rest, HIPS))
@@ -39,7 +41,7 @@ def initial_pose(skeleton: Skeleton, points: Points) -> State:
 
 
 def aim_limbs(skeleton: Skeleton, state: State, joints: tuple[str, str, str], points: Points) -> State:
-    """With both arms, or both legs, set anew from `points`."""
+    """The state with both arms, or both legs, set anew from `points`."""
     state, rest = State(state.root, state.heading, state.angles.copy()), rest_landmarks(skeleton)
     for side in "lr":
         top = f"{side}_{joints[0]}"
@@ -67,8 +69,8 @@ def _limb(
     skeleton: Skeleton, state: State, joints: list[str], points: Points, rest: Points, bends_towards: int
 ) -> None:
     top, hinge, _ = joints
-    marks = [INDEX[joint] for joint in joints]
-    bones, rest_bones = (unit(np.diff(p[..., marks, :], axis=-2)) for p in (points, rest))
+    keypoints = [INDEX[joint] for joint in joints]
+    bones, rest_bones = (unit(np.diff(p[..., keypoints, :], axis=-2)) for p in (points, rest))
     aim = _in_bone(skeleton, state, top, bones[:, 0])
     swing = unit(np.cross([0, 1, 0], aim)) * np.arccos(aim[:, 1:2].clip(-1, 1))
     state.angles[:, COLUMN[top, X]], state.angles[:, COLUMN[top, Z]] = swing[:, X], swing[:, Z]
@@ -85,5 +87,5 @@ def _twist(skeleton: Skeleton, state: State, joint: str, directions: Points, sid
     column, wanted = COLUMN[joint, Y], _in_bone(skeleton, state, joint, directions)
     angle = np.arctan2(wanted[:, X], wanted[:, Z]) - np.arctan2(side[X], side[Z])
     choices = np.linspace(LOWER[column], UPPER[column], TWIST_CHOICES)
-    misfit = length(wanted[:, [X, Z]])[:, None] ** 2 * (1 - np.cos(choices - angle[:, None])) + 0.01 * choices**2
-    state.angles[:, column] = choices[cheapest_path(misfit, 0.5 * (choices - choices[:, None]) ** 2)]
+    misfit = length(wanted[:, [X, Z]])[:, None] ** 2 * (1 - np.cos(choices - angle[:, None])) + TWIST_PRIOR * choices**2
+    state.angles[:, column] = choices[cheapest_path(misfit, TWIST_CHANGE * (choices - choices[:, None]) ** 2)]

@@ -21,17 +21,20 @@ _SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
 
 @dataclass(frozen=True)
 class State:
+    """The solver's unknowns in each frame. Indexing it picks frames."""
+
     root: Points  # (frames, 3)
     heading: Matrices  # (frames, 3, 3): the root's rotation from rest, in the world
-    angles: Floats  # (frames, freedoms)
+    angles: Floats  # (frames, degrees of freedom)
 
     @classmethod
     def joined(cls, states: Sequence["State"]) -> "State":
+        """One state with the frames of all these, in order."""
         return cls(*(np.concatenate(parts) for parts in zip(*(vars(state).values() for state in states), strict=True)))
 
     @classmethod
     def of(cls, skeleton: Skeleton, root: Points, turns: Matrices) -> "State":
-        """The nearest to any pose; the reverse of `Pose.turns`."""
+        """The state that is nearest to any pose of the bones; the reverse of `Pose.turns`."""
         own = transposed(rotation_matrices(NEUTRAL)) @ turns
         angles = rotation_vectors(arc(_TWIST, own[..., 1])) + _TWIST * twist_between(np.eye(3), own)[..., None]
         heading = skeleton.frames[0] @ turns[:, 0] @ skeleton.frames[0].T
@@ -44,14 +47,16 @@ class State:
         return len(self.root)
 
     def at(self, frames: Floats) -> "State":
-        """Between frames, in a state of two or more."""
+        """The state interpolated at fractional frames. It must have two frames or more."""
         before = np.floor(frames).astype(int).clip(0, len(self) - 2)
         return self[before].moved((frames - before)[:, None] * self[before].step_to(self[before + 1]))
 
     def moved(self, step: Floats) -> "State":
+        """The state after a step of (frames, unknowns)."""
         return State(self.root + step[:, :3], rotation_matrices(step[:, 3:6]) @ self.heading, self.angles + step[:, 6:])
 
     def step_to(self, other: "State") -> Floats:
+        """The step that `moved` needs to reach `other`."""
         turn = rotation_vectors(other.heading @ transposed(self.heading))
         return np.hstack([other.root - self.root, turn, other.angles - self.angles])
 
@@ -60,17 +65,18 @@ class State:
 class Sites:
     """Points that are fixed to bones."""
 
-    bones: Indices  # (sites,), into freedoms.BONES
+    bones: Indices  # (sites,), into dofs.BONES
     offsets: Points  # (sites, 3) or (frames, sites, 3), in the bone's frame
 
     @classmethod
     def at_rest(cls, skeleton: Skeleton, bones: Indices, points: Points) -> "Sites":
+        """The sites on those bones that lie at `points` in the rest pose."""
         joints = np.array(BONES)[bones]
         return cls(bones, transform(transposed(skeleton.frames[joints]), points - skeleton.heads[joints]))
 
 
 class Pose:
-    """A state carried through the skeleton."""
+    """A state with its forward kinematics: each bone's frame and head in the world."""
 
     def __init__(self, skeleton: Skeleton, state: State) -> None:
         self.state = state
@@ -82,11 +88,12 @@ class Pose:
         self.frames, self.heads = skeleton.pose(state.root, self.turns, BONES)
 
     def locate(self, sites: Sites, frames: slice = slice(None)) -> Points:
+        """Where the sites are in the world: (frames, sites, 3)."""
         return self.heads[frames, sites.bones] + transform(self.frames[frames, sites.bones], sites.offsets)
 
     @cached_property
     def jacobian(self) -> Floats:
-        """(frames, bones, 6, unknowns): how each bone's head shifts, and how the bone turns, in the world."""
+        """How each unknown shifts each bone's head and turns the bone, in the world: (frames, bones, 6, unknowns)."""
         axes = self.frames @ transposed(self._swings @ self._twists) @ _left_jacobian(self._joint_angles * _SWING)
         axes[..., 1] = self.frames[..., 1]
         own_turn = axes @ SHARES

@@ -10,11 +10,12 @@ from .equations import NormalEquations
 from .kinematics import UNKNOWNS, Pose, State
 from .residuals import Term, cost
 
-WINDOW, OVERLAP = 360, 60  # frames
-LEAST_OVERLAP = 0.5  # seconds; at high rates the windows grow, so that their ends still do not show
-MOST_STEPS = 30
+WINDOW = 360  # solved at once; it bounds the memory of a long take
+OVERLAP = 60  # that two windows share, since each is at its worst at its ends
+OVERLAP_SECONDS = 0.5  # seconds; at high rates the windows grow, so that their ends still do not show
+MOST_SOLVER_STEPS = 30  # in one window; it bounds the time spent on one that does not converge
 LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not cost all the others their step
-CONVERGED = 3e-4  # share of the cost
+CONVERGED = 3e-4  # share of the cost; a step that gains less ends the solve
 
 
 def optimise(
@@ -28,7 +29,7 @@ def optimise(
 ) -> State:
     """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
     steps = np.zeros((len(start), UNKNOWNS))
-    overlap = max(OVERLAP, round(LEAST_OVERLAP * fps))
+    overlap = max(OVERLAP, round(OVERLAP_SECONDS * fps))
     window = max(WINDOW, 3 * overlap)
     for begin, end in spans:
         for first in range(begin, max(end - overlap, begin + 1), window - overlap):
@@ -44,12 +45,12 @@ def optimise(
 def optimise_window(
     skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice, held: int = 0, converged: float = CONVERGED
 ) -> State:
-    """`state` covers `frames` of the take. Its first `held` frames stay as they are."""
+    """Improve a state that covers `frames` of the take, all at once. Its first `held` frames stay as they are."""
     stiffness = np.where(np.arange(len(state)) < held, 1e18, 1)
     pose = Pose(skeleton, state)
     residuals = [term.residuals(pose, frames) for term in terms]
     least, equations, damping = cost(residuals), NormalEquations(pose, residuals), 1.0
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_SOLVER_STEPS):
         step = equations.solve(damping * stiffness)
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
         trial = Pose(skeleton, pose.state.moved(step))

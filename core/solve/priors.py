@@ -9,13 +9,17 @@ from .dofs import BONE, LOWER, PACE, SPREAD, UPPER, USUAL
 from .kinematics import Pose, Sites
 from .residuals import AngleResiduals, PointResiduals, Term, soft_l1
 
+# The angle beyond a joint's limit that counts as one standard deviation; soft, so that the cost stays smooth.
 LIMIT_SOFTNESS = np.radians(1.5)
-# m/s^2, usual for a point on the body. Keypoints alone need firm smoothing; matched patches need little.
-SMOOTH, LIVELY = 7.0, 15.0
-GIRTH = 0.08  # metres
+SMOOTH = 7.0  # m/s^2 that are usual for a point on the body, where keypoints alone need firm smoothing
+LIVELY = 15.0  # the same where matched patches steady the motion, and it needs little
+TURN_LEVER = 0.08  # metres from a joint to the extra points by which its bone's turning is smoothed
+TURN_WEIGHT = 0.3  # of such a point, against a joint's 1
 
 
 class JointLimits:
+    """Pushes each angle back within its joint's range."""
+
     def residuals(self, pose: Pose, frames: slice) -> AngleResiduals:
         excess = pose.state.angles - pose.state.angles.clip(LOWER, UPPER)
         return AngleResiduals(excess / LIMIT_SOFTNESS, [(excess != 0) / LIMIT_SOFTNESS])
@@ -30,13 +34,13 @@ class UsualPosture:
 
 @dataclass(frozen=True)
 class CalmAngles:
-    """An angle that nothing observes, such as a straight limb's twist, stays where it was."""
+    """Keeps an angle that nothing observes, such as a straight limb's twist, where it was."""
 
     fps: float
 
     def residuals(self, pose: Pose, frames: slice) -> AngleResiduals:
-        slope = self.fps / PACE
-        return AngleResiduals(np.diff(pose.state.angles, axis=0) * slope, [-slope, slope], loss=soft_l1)
+        derivative = self.fps / PACE
+        return AngleResiduals(np.diff(pose.state.angles, axis=0) * derivative, [-derivative, derivative], loss=soft_l1)
 
 
 class BoundedAcceleration:
@@ -49,22 +53,23 @@ class BoundedAcceleration:
         # Each joint, and for bones that end a chain two more points, so that their turning counts too.
         bones = np.array([BONE[name] for name in ends + limbs + ends + ends])
         offsets = np.zeros((len(bones), 3))
-        offsets[-2 * len(ends) :] = GIRTH * np.repeat([[0, 1, 0], [0, 0, 1]], len(ends), axis=0)
+        offsets[-2 * len(ends) :] = TURN_LEVER * np.repeat([[0, 1, 0], [0, 0, 1]], len(ends), axis=0)
         self._sites = Sites(bones, offsets)
-        self._weights = np.where(offsets.any(axis=1), 0.3, 1.0)[:, None]
-        self._slope = fps**2 / acceleration
+        self._weights = np.where(offsets.any(axis=1), TURN_WEIGHT, 1.0)[:, None]
+        self._derivative = fps**2 / acceleration
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self._sites)
         return PointResiduals(
-            values=self._slope * np.diff(points, 2, axis=0)[:, :, None],
+            values=self._derivative * np.diff(points, 2, axis=0)[:, :, None],
             bones=self._sites.bones,
             points=[points[:-2], points[1:-1], points[2:]],
-            jacobians=[self._slope * factor * np.eye(3) for factor in (1, -2, 1)],
+            jacobians=[self._derivative * factor * np.eye(3) for factor in (1, -2, 1)],
             weights=self._weights,
             loss=soft_l1,
         )
 
 
 def priors(skeleton: Skeleton, fps: float, acceleration: float = SMOOTH) -> list[Term]:
+    """The priors that every solve has. `acceleration` is the usual one in m/s^2, so less smooths more."""
     return [JointLimits(), UsualPosture(), CalmAngles(fps), BoundedAcceleration(skeleton, fps, acceleration)]

@@ -16,17 +16,18 @@ Loss = Callable[[Floats], tuple[Floats, Floats]]
 
 
 def quadratic(squares: Floats) -> tuple[Floats, Floats]:
+    """The loss of plain least squares."""
     return squares, np.ones_like(squares)
 
 
 def soft_l1(squares: Floats) -> tuple[Floats, Floats]:
-    """Convex, and tolerant of the odd large value, such as a foot's impact."""
+    """A convex loss that tolerates the odd large value, such as a foot's impact."""
     root = np.sqrt(1 + squares)
     return 2 * (root - 1), 1 / root
 
 
 def cauchy(squares: Floats) -> tuple[Floats, Floats]:
-    """For measurements that are sometimes plain wrong. It gives way at two standard deviations."""
+    """A loss for measurements that are sometimes plain wrong. It gives way at two standard deviations."""
     return 4 * np.log1p(squares / 4), 1 / (1 + squares / 4)
 
 
@@ -73,15 +74,16 @@ class CoupledResiduals:
 
 @dataclass(frozen=True)
 class AngleResiduals:
-    """One residual for each freedom, which depends on that angle alone, in one or a few running frames."""
+    """One residual for each degree of freedom, which depends on that angle alone, in a few running frames."""
 
-    values: Floats  # (rows, freedoms), in standard deviations
+    values: Floats  # (rows, degrees of freedom), in standard deviations
     jacobians: Sequence[Floats]  # by the angle in frames t, t + 1, ...; broadcast to the shape of `values`
     weights: Floats | float = 1.0
     loss: Loss = quadratic
 
     @property
     def squares(self) -> Floats:
+        """The square of each residual."""
         return self.values**2
 
 
@@ -89,9 +91,12 @@ Residuals = PointResiduals | CoupledResiduals | AngleResiduals
 
 
 class Term(Protocol):
+    """One kind of evidence, or one prior, as the solver sees it."""
+
     def residuals(self, pose: Pose, frames: slice) -> Residuals:
-        """`pose` covers `frames` of the take."""
+        """The term's residuals and Jacobians at a pose that covers `frames` of the take."""
 
 
 def cost(residuals: Sequence[Residuals]) -> float:
+    """The weighted sum of all the residuals' losses, which the solver minimises."""
     return sum(float((block.weights * block.loss(block.squares)[0]).sum()) for block in residuals)

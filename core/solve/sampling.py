@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter
 from ..base.arrays import Mask, Points, fill_gaps, runs
 
 USUAL_RATE = 30.0  # frames a second at which the noise of each kind of evidence was measured
+LONGEST_BRIDGE = 0.5  # seconds without the performer that the priors carry the motion across
 
 
 def stride_of(sampled: Mask) -> float:
@@ -19,9 +20,9 @@ def stride_of(sampled: Mask) -> float:
     return float(np.quantile(steps, 0.25, method="lower")) if len(steps) else 1.0
 
 
-def detection_weight(looked: Mask, fps: float) -> float:
-    """Of one look by the network. Looks that come faster than the usual rate are more evidence, and weigh no less."""
-    return max(stride_of(looked), int(fps / USUAL_RATE + 0.1))
+def detection_weight(detected: Mask, fps: float) -> float:
+    """The weight of one detection. Those that come faster than the usual rate are more evidence, and weigh no less."""
+    return max(stride_of(detected), int(fps / USUAL_RATE + 0.1))
 
 
 def usual_step(fps: float) -> int:
@@ -30,11 +31,8 @@ def usual_step(fps: float) -> int:
 
 
 def steadied(points: Points, found: Mask, fps: float) -> Points:
-    """Triangulated landmarks with their gaps filled, and without spikes as short as a frame at the usual rate."""
+    """Triangulated keypoints with their gaps filled, and without spikes as short as a frame at the usual rate."""
     return median_filter(fill_gaps(points, found), size=(2 * usual_step(fps) + 1, 1, 1), mode="nearest")
-
-
-LONGEST_BRIDGE = 0.5  # seconds without the performer that the priors carry the motion across
 
 
 def solvable(found: Mask, fps: float) -> Mask:

@@ -23,12 +23,15 @@ class Rays:
 
     @classmethod
     def through(cls, cameras: Sequence[Camera], pixels: Pixels, weights: Floats) -> "Rays":
-        """`pixels` is (cameras, ..., 2). A lens model holds only within the image, so they are kept there."""
+        """The rays through pixels of (cameras, ..., 2).
+
+        A lens model holds only within the image, so the pixels are kept there.
+        """
         directions = [camera.rays(each.clip(0, camera.extent)) for camera, each in zip(cameras, pixels, strict=True)]
         return cls(np.array(np.broadcast_arrays(*(camera.centre for camera in cameras))), np.array(directions), weights)
 
     def distances(self, points: Points) -> Floats:
-        """From each ray to its point. A point behind the camera is measured to the camera."""
+        """How far each ray passes from its point. A point behind the camera is measured to the camera."""
         offsets = points - self._broadcast_origins()
         along = np.maximum(np.einsum("...i,...i->...", offsets, self.directions), 0)
         return length(offsets - along[..., None] * self.directions)

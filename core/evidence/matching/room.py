@@ -1,4 +1,4 @@
-"""Telling the performer from the room, for a tracker that has no network to do it."""
+"""Telling the performer from the room, for a tracker that has no detector to do it."""
 
 from dataclasses import dataclass
 

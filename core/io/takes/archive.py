@@ -27,20 +27,23 @@ from .log_file import LOG_FILE, is_own_log
 TAKE_FILE, REPORT_FILE, ARRAYS, CAPTURES = "take.json", "report.json", "arrays", "captures"
 BODY_FILES = ("body.npz", "measurements.csv", "arms.csv")
 UNDO_STEPS = 32  # Blender's default, and so the most captures that undo reaches back through
-CAPTURE_BYTES, TABLE_BYTES = 1e9, 100e6  # of the earlier captures' arrays, and of one performer's earlier inspections
-FEWEST_KEPT = 4  # of either, however large they are
-CLIP_CACHES = ("corners", "solo")  # kinds of arrays that belong to one clip, and that no index names
+CAPTURE_BYTES = 1e9  # of the earlier captures' arrays that are kept for undo; it bounds a take's folder
+TABLE_BYTES = 100e6  # likewise, of one performer's earlier error tables
+FEWEST_KEPT = 4  # captures or tables that are kept however large they are, so that a few steps can be undone
+# Stored names of the arrays that belong to one clip, and that no index names: its background's corners, and its single-
+# view track.
+CLIP_CACHES = ("corners", "solo")
 
 Index = dict[str, Any]
 
 
 def write_json(path: Path, content: object) -> None:
-    """Whole, or not at all."""
+    """Write a JSON file whole, or not at all."""
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
 
 def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
-    """Signed with the file's name, so that not even a renamed copy is taken for Kinetrace's."""
+    """Write an .npz file, signed with its name so that not even a renamed copy is taken for Kinetrace's."""
     with replacing(path) as scratch:
         np.savez(scratch, **arrays)
         with ZipFile(scratch, "a") as file:
@@ -65,17 +68,17 @@ def arrays_of(index: Index) -> set[str]:
 
 
 def name_of(index: Index) -> str:
-    """The same for one capture, whatever becomes of its corrections and its paths."""
+    """A capture's name, which stays the same whatever becomes of its corrections and its paths."""
     return fingerprint(index["performers"])
 
 
 def has_digests(index: Index) -> bool:
-    """Whether it knows its footage by content, as takes do since version 4."""
+    """Whether an index knows its footage by content, as takes do since version 4."""
     return all(clip.get("digest") for clip in index["clips"])
 
 
 def indexes(folder: Path) -> dict[Path, Index]:
-    """The latest capture's and then the kept ones', newest first, by their files. Unreadable ones are left out."""
+    """The readable indexes by their files: the latest capture's, and then the kept ones', newest first."""
     found = {}
     for path in (folder / TAKE_FILE, *_newest_first((folder / CAPTURES).glob("*.json"))):
         with suppress(InputError, ValueError, LookupError, TypeError, AttributeError):
@@ -97,7 +100,7 @@ def hold(folder: Path, index: Index) -> None:
 
 
 def note_project(folder: Path, project: Path, captures: Collection[str]) -> None:
-    """The .blend file `project` was saved with the `captures` of these names, which stay until it lets go of them."""
+    """Note that the .blend file `project` was saved with these `captures`, which stay until it lets go of them."""
     ours, found = relative(project, folder), indexes(folder)
     if (latest := found.get(folder / TAKE_FILE)) and name_of(latest) in captures:
         hold(folder, latest)
@@ -108,7 +111,7 @@ def note_project(folder: Path, project: Path, captures: Collection[str]) -> None
 
 
 def save_corrections(folder: Path, capture: str, corrections: list[dict[str, Any]]) -> None:
-    """Into the indexes of the capture of that name, and of no other."""
+    """Write the corrections into the indexes of the capture of that name, and of no other."""
     for path, index in indexes(folder).items():
         if name_of(index) == capture and index.get("corrections", []) != corrections:
             write_json(path, index | {"version": VERSION, "corrections": corrections})
@@ -148,13 +151,13 @@ def prune_captures(folder: Path) -> None:
 
 def prune_error_tables(folder: Path, kind: str) -> None:
     """Delete the oldest inspections of one performer."""
-    sheets = _newest_first((folder / ARRAYS).glob(f"{kind}-*.npz"))
-    for stale in filter(_is_signed, sheets[max(int(TABLE_BYTES / max(sheets[0].stat().st_size, 1)), FEWEST_KEPT) :]):
+    tables = _newest_first((folder / ARRAYS).glob(f"{kind}-*.npz"))
+    for stale in filter(_is_signed, tables[max(int(TABLE_BYTES / max(tables[0].stat().st_size, 1)), FEWEST_KEPT) :]):
         _delete(stale)
 
 
 def copy_take(source: Path, target: Path) -> None:
-    """All that inspecting, fixing and capturing again need. What `target` holds already is kept beside it."""
+    """Copy all that inspecting, fixing and capturing again need. What `target` holds already is kept beside it."""
     ours, theirs = indexes(source), indexes(target)
     for path in (source / ARRAYS).glob("*.npz"):
         if re.fullmatch(r"\w+-[0-9a-f]{16}", path.stem) and not (target / ARRAYS / path.name).exists():
@@ -198,7 +201,10 @@ def _rebased(index: Index, source: Path, target: Path) -> Index:
 
 
 def remove_take(folder: Path) -> None:
-    """Kinetrace's own files, and the folder if that empties it. An earlier release's saved files may still use its."""
+    """Delete Kinetrace's own files, and the folder if that empties it.
+
+    A take of an earlier release is left alone, because its saved .blend files may still use it.
+    """
     if not all(map(has_digests, indexes(folder).values())):
         return
     for path in (*_own_arrays(folder), *indexes(folder)):

@@ -15,13 +15,13 @@ Arrays = dict[str, Any]
 
 
 def pictures_key(clip: Clip) -> str:
-    """Changes when the clip's frames or their times do, but not when a video is copied or moved."""
+    """A key that changes when the clip's frames or their times do, but not when a video is copied or moved."""
     files = file_stamp(clip) if clip.is_sequence or not clip.digest else []  # a digest reads few of a sequence's images
     return fingerprint(clip.digest, files, clip.size, round(clip.fps, 3), clip.mirrored, round(clip.speed, 5))
 
 
 def footage_key(take: Take) -> str:
-    """Changes when the views of any frame do, or the cameras, or which frames are used."""
+    """A key that changes when the views of any frame do, or the cameras, or which frames are used."""
     # Within a frame, an offset changes when a view was filmed but not which view it is.
     clips = [(pictures_key(clip), round(clip.offset * clip.fps)) for clip in take.clips]
     cameras = [
@@ -56,7 +56,7 @@ class Cache:
         return arrays
 
     def get(self, kind: str, inputs: str, make: Callable[[], Arrays], person: int | None = None) -> Arrays:
-        """Load it, or else make it and save it."""
+        """The cached arrays, which are made and saved first if they are not there."""
         return self.load(kind, inputs, person) or self.save(kind, make(), person)
 
     def names_for(self, person: int) -> dict[str, str]:
@@ -64,13 +64,16 @@ class Cache:
         return {kind: name for (whose, kind), name in self._names.items() if whose in (None, person)}
 
     def load_of_clip(self, name: str) -> Arrays | None:
-        """Arrays that describe one clip alone, and belong to no capture."""
+        """Load arrays that describe one clip alone, and belong to no capture. None if there are none."""
         if name not in self._of_clips and (arrays := self._folder.load_arrays(name)):
             self._of_clips[name] = arrays
         return self._of_clips.get(name)
 
     def save_of_clip(self, name: str, arrays: Arrays, at_once: bool) -> None:
-        """Unless `at_once`, they wait for the next `save`, since a capture that finds nobody leaves no files."""
+        """Keep arrays that describe one clip alone.
+
+        Unless `at_once`, they wait for the next `save`, since a capture that finds nobody leaves no files.
+        """
         self._of_clips[name] = arrays
         if at_once:
             self._folder.save_arrays(name, arrays)

@@ -30,13 +30,17 @@ from .relinking import judged_by_detections, paired_views, relinked_take
 
 @dataclass(frozen=True)
 class Performer:
+    """One person's captured motion, with what has to be stored beside it."""
+
     motion: Motion
     person: int = 0
     evidence: dict[str, str] = field(default_factory=dict)  # the arrays, already saved, that it was solved from
-    shifts: Floats | None = None
+    shifts: Floats | None = None  # from the detector's limb joints to the true ones, if silhouettes showed that
 
 
 class TakeFolder:
+    """Loads and saves a take in its folder."""
+
     def __init__(self, path: Path, person: int | None = None, capture: Index | None = None) -> None:
         """What is loaded is of the `capture` with that index, else of the latest; and of `person`, else the first."""
         self.path, self._person, self.capture = path, person, capture
@@ -49,40 +53,43 @@ class TakeFolder:
 
     @property
     def person(self) -> int:
+        """The number of the person whose capture is loaded."""
         return self.people()[0] if self._person is None else self._person
 
     def people(self) -> list[int]:
-        """The person that each performer is."""
+        """The numbers of the people who were captured."""
         return [performer.get("person", 0) for performer in self.index()["performers"]]
 
     def load_arrays(self, name: str) -> dict[str, Any] | None:
-        """None if they are absent or damaged: a stage then simply runs again."""
+        """The arrays of that name, or None if they are absent or damaged: a stage then simply runs again."""
         return load_arrays(self.path / ARRAYS / f"{name}.npz")
 
     def save_arrays(self, name: str, arrays: dict[str, Any]) -> None:
+        """Store arrays under that name."""
         archive.save_arrays(self.path / ARRAYS / f"{name}.npz", arrays)
 
     def evidence_name(self, kind: str) -> str | None:
-        """Of the arrays of that kind from which the capture was solved, if it used any."""
+        """The name of the arrays of that kind from which the capture was solved, if it used any."""
         is_known = self.capture["performers"] if self.capture else (self.path / TAKE_FILE).exists()
         return self._performer()["arrays"].get(kind) if is_known else None
 
     def load_evidence(self, kind: str) -> dict[str, Any] | None:
-        """Those arrays; None also if they are lost."""
+        """The arrays of that kind from which the capture was solved. None if it used none, or they are lost."""
         name = self.evidence_name(kind)
         return self.load_arrays(name) if name else None
 
     def load_shifts(self) -> Floats | None:
-        """From the network's limb joints to the performer's own, if silhouettes showed that."""
+        """The shifts from the detector's limb joints to the performer's own, if silhouettes showed them."""
         shifts = self._performer().get("shifts")
         return np.array(shifts) if shifts else None
 
     def load_error_table(self, name: str) -> ErrorTable | None:
+        """The error table of that name, or None if it is lost."""
         arrays = self.load_arrays(name)
         return ErrorTable(**arrays) if arrays else None
 
     def save_error_table(self, table: ErrorTable) -> str:
-        """Returns its name. No sheet is ever changed, so a scene that is undone still finds its own."""
+        """Store a table, and return its name. None is ever changed, so a scene that is undone still finds its own."""
         kind = f"inspection{self._person or ''}"
         name = f"{kind}-{digest_of(table.arrays())}"
         self.save_arrays(name, table.arrays())
@@ -90,10 +97,14 @@ class TakeFolder:
         return name
 
     def save_corrections(self, corrections: list[Correction]) -> None:
+        """Replace the capture's stored corrections."""
         archive.save_corrections(self.path, archive.name_of(self.index()), [vars(each) for each in corrections])
 
     def with_earlier_corrections(self, take: Take) -> Take:
-        """Those of the latest capture here of this footage, else those of the latest, to be judged by the capture."""
+        """The take with the corrections of the folder's latest capture of this footage.
+
+        Failing that, it gets those of the latest capture of any, and the new capture judges whether they fit.
+        """
         if not (self.path / TAKE_FILE).exists():
             return take
         kept = (TakeFolder(self.path, capture=index).load_take() for index in archive.indexes(self.path).values())
@@ -113,12 +124,12 @@ class TakeFolder:
         return relinked_take(take)
 
     def require_known_version(self) -> None:
-        """Never write over a take from a later release."""
+        """Raise InputError if the folder holds a take from a later release, which must not be written over."""
         if (self.path / TAKE_FILE).exists():
             self.index()
 
     def save(self, take: Take, performers: list[Performer], report: dict[str, Any]) -> None:
-        """As the latest capture. The `report` gains any warnings about that."""
+        """Store a capture as the folder's latest. The `report` gains any warnings about that."""
         (take, warnings), entries = relinked_take(take), list(map(self._entry, performers))
         earlier = archive.indexes(self.path).get(self.path / TAKE_FILE)
         if earlier and not archive.has_digests(earlier):  # no scene of an earlier release says that it needs it
@@ -144,16 +155,18 @@ class TakeFolder:
         }
 
     def load_motions(self) -> dict[int, Motion]:
-        """By person."""
+        """Every performer's motion, by the person's number."""
         return {person: TakeFolder(self.path, person, self.capture).load_motion() for person in self.people()}
 
     def load_take(self) -> Take:
+        """The clips, cameras, settings and corrections of the capture."""
         try:
             return Take.from_dict(self.index(), self.path)
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{self.path / TAKE_FILE} is damaged; delete it, or choose another folder.") from error
 
     def load_motion(self) -> Motion:
+        """The performer's motion. Raises InputError if its arrays are lost."""
         index = self.index()
         performer = self._performer()
         arrays = self.load_arrays(performer["arrays"]["motion"])

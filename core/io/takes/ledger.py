@@ -43,7 +43,7 @@ def enter(folder: Path, names: Iterable[str]) -> None:
 
 @contextmanager
 def writing(folder: Path, *names: str) -> Iterator[list[str]]:
-    """For a block that writes the files `names`. Anybody else's that are in the way are renamed; yields warnings."""
+    """Guard a block that writes the files `names`: anybody else's in the way are renamed. Yields the warnings."""
     foreign = [path for name in names if (path := folder / name).is_file() and not is_as_written(path)]
     aside: dict[Path, Path] = {}
     try:

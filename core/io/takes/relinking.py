@@ -15,11 +15,14 @@ from ...model.take import Take
 
 OTHER_FOOTAGE = "other"  # in place of the digest of a clip that proved not to be the one of its name
 SAME_POSE = 0.06  # of the body's extent in the picture: about twice what two trackers differ by on the same footage
-FEWEST_HEARD = 2  # cameras that a mute must leave
+FEWEST_UNMUTED = 2  # cameras that a mute must leave, since triangulation needs two
 
 
 def is_namesake(earlier: Clip, clip: Clip) -> bool:
-    """All that takes of versions 1 to 3 know of their clips, but for a length that may have been misread."""
+    """Whether two clips have the same file name and size.
+
+    That is all that takes of versions 1 to 3 know of their clips, but for a length that may have been misread.
+    """
     return (earlier.path.name, earlier.size) == (clip.path.name, clip.size)
 
 
@@ -46,12 +49,12 @@ def shown_frame(clips: Sequence[Clip], view: int, frame: int) -> int:
 
 
 def relinked(corrections: Sequence[Correction], before: Sequence[Clip], after: Sequence[Clip]) -> list[Correction]:
-    """Those that were made on footage which `after` has too, on the same pictures of it."""
+    """The corrections that were made on footage which `after` has too, moved to the same pictures of it."""
     pairs, kept = paired_views(before, after), []
     is_one_shoot = len(pairs) == min(len(before), len(after))
     for each in corrections:
         view = min(pairs) if each.view == EVERY_VIEW and is_one_shoot else each.view
-        if view not in pairs or (each.kind == "mute" and len(after) <= FEWEST_HEARD):
+        if view not in pairs or (each.kind == "mute" and len(after) <= FEWEST_UNMUTED):
             continue
         first, last = (_retimed(at, before, view, after, pairs[view]) for at in (each.first, each.last))
         if last >= 0:
@@ -70,7 +73,10 @@ def _retimed(frame: int, before: Sequence[Clip], view: int, after: Sequence[Clip
 def judged_by_detections(
     before: Sequence[Clip], earlier: Keypoints, after: Sequence[Clip], people: Sequence[Keypoints]
 ) -> list[Clip]:
-    """`before`, which has no digests, with a namesake's wherever one of `people` moves in it as `earlier` did."""
+    """The clips `before`, which have no digests, with those that their detections show them to have.
+
+    A clip gets its namesake's digest if one of `people` moves in that as `earlier` did in it.
+    """
     judged = list(before)
     for view, clip in enumerate(before):
         misses = {
@@ -97,11 +103,11 @@ def _miss(earlier: Keypoints, view: int, later: Keypoints, place: int, clip: Cli
 
 
 def relinked_take(take: Take) -> tuple[Take, list[str]]:
-    """With its corrections on its clips as they are now, and warnings about those that belong to others."""
+    """The take with its corrections moved to its present clips, and warnings about those of other footage."""
     if not (take.corrections and take.corrected_on):
         return replace(take, corrected_on=[]), []
     kept, warnings = relinked(take.corrections, take.corrected_on, take.clips), []
-    clips, pairs = listing(clip.label for clip in take.clips), paired_views(take.corrected_on, take.clips)
+    clips, pairs = take.labels, paired_views(take.corrected_on, take.clips)
     if lost := len(take.corrections) - len(kept):
         gone = [clip.label for view, clip in enumerate(take.corrected_on) if view not in pairs]
         cause = f"were made on other footage ({listing(gone)} as it was)" if gone else f"no longer fit {clips}"

@@ -11,7 +11,7 @@ from ..footage.frames import reopen, thread_count
 
 
 def reopened(take: Take) -> Take:
-    """With the clips as they are on disk now, which must still fit their cameras."""
+    """The take with its clips as they are on disk, which must still fit their cameras."""
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
         clips = list(pool.map(lambda clip: identified(reopen(clip)), take.clips))
     cameras = [fit_to_clip(*pair, "the calibration") for pair in zip(take.cameras, clips, strict=False)]
@@ -19,7 +19,7 @@ def reopened(take: Take) -> Take:
 
 
 def as_captured(take: Take) -> Take:
-    """For work on a finished capture, whose clips must be the footage that it was made from."""
+    """The take reopened for work on a finished capture. Raises InputError if a clip has been replaced."""
     now = reopened(take)
     for earlier, clip in zip(take.clips, now.clips, strict=True):
         if earlier.digest not in ("", clip.digest):

@@ -27,32 +27,41 @@ from .planar import joint_angles, track_arm
 from .stance import Stance
 from .views import UprightView
 
-CHECKS = 12  # frames in which the posed body is held against the mask
+CHECKED_FRAMES = 12  # in which the posed body is held against the mask; each costs drawing the whole mesh
+HELD_SIGMA = 0.002  # metres by which a keypoint that is not on an arm may leave the T-pose
+ARM_SIGMA = 0.005  # metres by which an arm's joint may miss its place in the outline
+HAND_SIGMA = 0.02  # the same for a hand's keypoints, which are only put along the hand
+LOST_SIGMA = 0.1  # the same in a frame where the arm was lost, and is interpolated
+KNUCKLE_REACH = 0.09  # metres from the wrist to where a hand's keypoints are put
 
 
 class FrontFilm:
     """Other frames of the front camera, in the stance's frame."""
 
     def __init__(self, take: Take, stance: Stance, plates: Sequence[Background], network: bool) -> None:
-        self.take, self.stance, self._network = take, stance, network
+        self.take, self.stance, self._use_detector = take, stance, network
         self.index = [clip.label for clip in take.clips].index(stance.front.name)
         world, self._plate = stance.to_world, plates[self.index]
         self._camera = Similarity(world.turn.T, 1.0, -world.shift @ world.turn).camera(take.cameras[self.index])
 
     def view(self, image: Image) -> UprightView:
-        person = likelihood(self.take, self.index, image) if self._network else None
+        """One of the front camera's images with its mask, turned upright."""
+        person = likelihood(self.take, self.index, image) if self._use_detector else None
         mask, up = whole_mask(self.take, image, self._plate, person), np.eye(3)[2]
         return UprightView.aimed(self.stance.front.name, self._camera, image, mask, 0.6 * self.stance.height * up, up)
 
 
 @dataclass(frozen=True)
 class ArmCheck:
+    """The arms as they were followed through the front clip, and how well the body fits them."""
+
     arms: Floats  # (frames, 2, 4, 2), as `track_arm` gives them; NaN where one is lost
     motion: Motion
     overlap: float  # of the posed body with the footage
     warnings: list[str]
 
     def write_angles(self, anatomy: Anatomy, path: Path) -> None:
+        """Write each frame's shoulder, elbow and wrist angles as CSV, in degrees. A lost arm's cells are empty."""
         rests = [
             np.array([anatomy.joints[f"{name}_{part}"][[0, 2]] for part in ("shoulder", "elbow")]) for name in SIDES
         ]
@@ -66,6 +75,7 @@ class ArmCheck:
 
 
 def check_arms(front: FrontFilm, anatomy: Anatomy, model: Model, progress: Progress) -> ArmCheck:
+    """Follow the arms through the front clip, pose the body on them, and compare it with the masks."""
     arms, views = _follow(front, anatomy, progress)
     motion, lost = _posed_on(model, arms, front.take.fps), runs(np.isnan(arms).any(axis=(1, 2, 3)))
     scores = [overlap(view, posed(model.body, motion, frame), model.body.triangles) for frame, view in views.items()]
@@ -87,7 +97,7 @@ def _follow(front: FrontFilm, anatomy: Anatomy, progress: Progress) -> tuple[Flo
         for side, name in enumerate(SIDES):
             if mask.any() and (arm := track_arm(stance, anatomy, name, mask)) is not None:
                 arms[frame, side] = arm
-        if frame % (count // CHECKS + 1) == 0:
+        if frame % (count // CHECKED_FRAMES + 1) == 0:
             views[frame] = view
     return arms, views
 
@@ -96,16 +106,16 @@ def _posed_on(model: Model, arms: Floats, fps: float) -> Motion:
     """The rest of the body keeps its T-pose."""
     skeleton, frames = model.body.skeleton, len(arms)
     sites, state = landmark_sites(skeleton), model.state[np.zeros(frames, int)]
-    targets, sigma = paths(skeleton, state, sites), np.full((frames, len(BODY)), 0.002)
+    targets, sigma = paths(skeleton, state, sites), np.full((frames, len(BODY)), HELD_SIGMA)
     for name, arm in zip(SIDES, arms.swapaxes(0, 1), strict=True):
         known = np.isfinite(arm[:, 0, 0])
         if not known.any():
             continue
         shoulder, elbow, wrist, tip = fill_gaps(arm, known).swapaxes(0, 1)
-        hand = dict.fromkeys(("index", "pinky", "thumb"), wrist + 0.09 * unit(tip - wrist))
+        hand = dict.fromkeys(("index", "pinky", "thumb"), wrist + KNUCKLE_REACH * unit(tip - wrist))
         for part, place in ({"shoulder": shoulder, "elbow": elbow, "wrist": wrist} | hand).items():
-            mark = INDEX[f"{name}_{part}"]
-            targets[:, mark, [0, 2]] = place
-            sigma[:, mark] = np.where(known, 0.02 if part in hand else 0.005, 0.1)
+            keypoint = INDEX[f"{name}_{part}"]
+            targets[:, keypoint, [0, 2]] = place
+            sigma[:, keypoint] = np.where(known, HAND_SIGMA if part in hand else ARM_SIGMA, LOST_SIGMA)
     fit = Fit(skeleton, state, fps, np.ones(frames, bool))
     return fit.with_evidence(PlacedSites(sites, targets, sigma), lambda _: None).motion()

@@ -1,7 +1,7 @@
 """The joints of a T-pose, from its outline.
 
 Clothes hide most joints, so each place is a weighted mean of what the outline shows, of where people usually
-have it, and of the network's answer if there is one.
+have it, and of the detector's answer if there is one.
 """
 
 from collections.abc import Mapping
@@ -38,7 +38,7 @@ Estimate = tuple[float, float]  # a value and its deviation
 
 @dataclass(frozen=True)
 class Anatomy:
-    """Where a T-pose has its joints and the landmarks of its outline, in metres in the stance's frame."""
+    """Where a T-pose has its joints and the features of its outline, in metres in the stance's frame."""
 
     joints: dict[str, Points]  # the twelve of the limbs
     armpit: Floats  # its distance from the middle, and its height
@@ -93,10 +93,10 @@ class _Front:
         return float(highest) if highest > 0.36 * self.height else None
 
 
-def find_anatomy(stance: Stance, network: Mapping[str, Points], bent: Mask | None) -> Anatomy:
+def find_anatomy(stance: Stance, detected: Mapping[str, Points], bent: Mask | None) -> Anatomy:
     """Find the joints of a T-pose.
 
-    `network` has the detector's keypoints in the stance's frame, or nothing. `bent` is the silhouette with the
+    `detected` has the detector's keypoints in the stance's frame, or nothing. `bent` is the silhouette with the
     arms bent, on the mid-plane.
     """
     front = _Front(stance)
@@ -105,7 +105,7 @@ def find_anatomy(stance: Stance, network: Mapping[str, Points], bent: Mask | Non
     top = float(np.mean([front.column(side * (armpit[0] + 0.01), armpit[1] + 0.05)[1] for side in SIDES.values()]))
     crotch = front.crotch()
     for name, side in SIDES.items():
-        joints |= _arm(front, name, side, armpit, top, network, bent) | _leg(stance, name, side, crotch, network)
+        joints |= _arm(front, name, side, armpit, top, detected, bent) | _leg(stance, name, side, crotch, detected)
     hip = joints["l_hip"][2]
     return Anatomy(
         joints, armpit, top, front.neck(top), float(np.clip(crotch or 0, hip - 0.09 * stance.height, hip - 0.03))
@@ -113,12 +113,12 @@ def find_anatomy(stance: Stance, network: Mapping[str, Points], bent: Mask | Non
 
 
 def _arm(
-    front: _Front, name: str, side: int, armpit: Floats, top: float, network: Mapping[str, Points], bent: Mask | None
+    front: _Front, name: str, side: int, armpit: Floats, top: float, detected: Mapping[str, Points], bent: Mask | None
 ) -> dict[str, Points]:
     height, tip = front.height, front.stance.tips[(1 - side) // 2]
 
-    def networks(joint: str) -> Estimate | None:
-        return (side * network[f"{name}_{joint}"][0], KEYPOINT_DEVIATION * height) if network else None
+    def by_detector(joint: str) -> Estimate | None:
+        return (side * detected[f"{name}_{joint}"][0], KEYPOINT_DEVIATION * height) if detected else None
 
     def thinnest(start: float, end: float) -> float:
         """Where the arm is thinnest between these distances out; of equals, the outermost."""
@@ -142,13 +142,13 @@ def _arm(
     shoulder = _fused(
         (armpit[0] - 0.008 * height, 0.01 * height),
         (SHOULDER_REACH[0] * height, SHOULDER_REACH[1] * height),
-        networks("shoulder"),
+        by_detector("shoulder"),
     )
     usual = side * tip[0] - HAND_LENGTH[0] * height
     wrist = _fused(
         (usual, HAND_LENGTH[1] * height),
         (thinnest(usual - 0.03 * height, usual + 0.02 * height), 0.008 * height),
-        networks("wrist"),
+        by_detector("wrist"),
     )
     start = np.array([side * shoulder, 0, armpit[1] + 0.55 * (top - armpit[1])])
     lengths = _bent_lengths(front, bent, start[[0, 2]]) if bent is not None else None
@@ -156,7 +156,7 @@ def _arm(
     usual = shoulder + UPPER_ARM_SHARE[0] * (wrist - shoulder)
     elbow = _fused(
         (usual, UPPER_ARM_SHARE[1] * (wrist - shoulder)),
-        networks("elbow"),
+        by_detector("elbow"),
         lengths and (shoulder + lengths[0], 0.004 * height),
     )
     places = {
@@ -200,12 +200,12 @@ def leg_section(stance: Stance, side: int, height: float) -> Floats | None:
 
 
 def _leg(
-    stance: Stance, name: str, side: int, crotch: float | None, network: Mapping[str, Points]
+    stance: Stance, name: str, side: int, crotch: float | None, detected: Mapping[str, Points]
 ) -> dict[str, Points]:
     height = stance.height
 
-    def networks(joint: str, axis: int = 2) -> Estimate | None:
-        return (network[f"{name}_{joint}"][axis], KEYPOINT_DEVIATION * height) if network else None
+    def by_detector(joint: str, axis: int = 2) -> Estimate | None:
+        return (detected[f"{name}_{joint}"][axis], KEYPOINT_DEVIATION * height) if detected else None
 
     def centre(level: float) -> Floats:
         section = leg_section(stance, side, level)
@@ -216,10 +216,10 @@ def _leg(
     hip = _fused(
         (HIP_HEIGHT[0] * height, HIP_HEIGHT[1] * height),
         (crotch + 0.05 * height, 0.025 * height) if crotch else None,
-        networks("hip"),
+        by_detector("hip"),
     )
-    ankle = _fused((ANKLE_HEIGHT[0] * height, ANKLE_HEIGHT[1] * height), networks("ankle"))
-    knee = _fused(((hip + ankle) / 2, 0.006 * height), networks("knee"))
+    ankle = _fused((ANKLE_HEIGHT[0] * height, ANKLE_HEIGHT[1] * height), by_detector("ankle"))
+    knee = _fused(((hip + ankle) / 2, 0.006 * height), by_detector("knee"))
     thigh, shin = centre(hip - 0.1 * height), centre(ankle + 0.035 * height)
     places = {
         "hip": [*(thigh + [0, -0.005 * height]), hip],

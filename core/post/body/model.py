@@ -26,17 +26,18 @@ from .views import VIEW_SIDE, UprightView
 
 @dataclass(frozen=True)
 class Model:
-    """All in the stance's frame."""
+    """A measured body with the pose and the keypoints that it was built on, all in the stance's frame."""
 
     body: MeasuredBody
     state: State  # the T-pose
-    landmarks: dict[str, Points]  # that the skeleton was fitted to
+    keypoints: dict[str, Points]  # that the skeleton was fitted to
 
 
 def build_model(stance: Stance, anatomy: Anatomy, fps: float) -> Model:
+    """Build the textured surface, fit a skeleton into it, and skin it."""
     tubes = fit_sections(stance, anatomy)
-    surface, marks = join(tubes, stance, anatomy), _landmarks(stance, anatomy, tubes)
-    skeleton, state = pose_on_joints(marks, fps)
+    surface, placed = join(tubes, stance, anatomy), _keypoints(stance, anatomy, tubes)
+    skeleton, state = pose_on_joints(placed, fps)
     pose = Fit(skeleton, state, fps, np.ones(1, bool)).motion()
     weights = skin_weights(surface.vertices, pose.pose()[1][0], anatomy, stance.height)
     vertices, lifts = _at_rest(surface.vertices, pose, weights, anatomy, stance.height)
@@ -53,7 +54,7 @@ def build_model(stance: Stance, anatomy: Anatomy, fps: float) -> Model:
         pose.quaternions[0],
         texture,
     )
-    return Model(MeasuredBody(skeleton, measurements, *arrays), state, marks)
+    return Model(MeasuredBody(skeleton, measurements, *arrays), state, placed)
 
 
 def _at_rest(measured: Points, pose: Motion, weights: Floats, anatomy: Anatomy, height: float) -> tuple[Points, Points]:
@@ -80,12 +81,13 @@ def _skinned(vertices: Points, weights: Floats, turns: Matrices, shifts: Points)
 
 
 def posed(body: MeasuredBody, motion: Motion, frame: int) -> Points:
+    """The body's vertices in one frame of a motion."""
     raised = (elevations(motion.quaternions[frame]) / elevations(body.t_pose)).clip(0, MOST_RAISED)
     return _skinned(body.vertices + np.tensordot(raised, body.lifts, 1), body.weights, *_moves(motion, frame))
 
 
 def overlap(view: UprightView, vertices: Points, triangles: Floats) -> float:
-    """Intersection over union, of a mesh's silhouette and the view's."""
+    """The intersection over union of a mesh's silhouette and the view's."""
     image, fine = np.zeros((2 * VIEW_SIDE, 2 * VIEW_SIDE), np.uint8), 2 * view.project(vertices) + 0.5
     for triangle in np.round(16 * fine).astype(np.int32)[triangles]:  # twice as fine, for a drawn edge is a pixel wide
         cv2.fillConvexPoly(image, triangle, (255,), cv2.LINE_8, 4)
@@ -93,22 +95,22 @@ def overlap(view: UprightView, vertices: Points, triangles: Floats) -> float:
     return float((ours & (view.share > 0.5)).sum() / (ours | (view.share > 0.5)).sum())
 
 
-def _landmarks(stance: Stance, anatomy: Anatomy, tubes: list[Tube]) -> dict[str, Points]:
+def _keypoints(stance: Stance, anatomy: Anatomy, tubes: list[Tube]) -> dict[str, Points]:
     """The limbs' joints, and enough of the head, hands and feet to size and turn them."""
-    marks, size = dict(anatomy.joints), stance.height / 1.75
+    placed, size = dict(anatomy.joints), stance.height / 1.75
     rest: Mapping[str, Points] = dict(zip(BODY.names, rest_landmarks(Skeleton()), strict=True))
     ears = tubes[0].centres[np.abs(tubes[0].centres[:, 2] - stance.height + 0.125 * size).argmin()]
     for (name, side), leg in zip(SIDES.items(), tubes[3:], strict=True):
-        wrist, ankle = marks[f"{name}_wrist"], marks[f"{name}_ankle"]
+        wrist, ankle = placed[f"{name}_wrist"], placed[f"{name}_ankle"]
         knuckles = wrist + 0.48 * (stance.tips[(1 - side) // 2] - wrist)
-        marks |= {f"{name}_index": knuckles + [0, -0.022 * size, 0], f"{name}_pinky": knuckles + [0, 0.018 * size, 0]}
-        marks[f"{name}_ear"] = ears + [side * 0.06 * size, 0, 0]
+        placed |= {f"{name}_index": knuckles + [0, -0.022 * size, 0], f"{name}_pinky": knuckles + [0, 0.018 * size, 0]}
+        placed[f"{name}_ear"] = ears + [side * 0.06 * size, 0, 0]
         foot = np.ptp(leg.points[-6:, :, 1]) / 0.24
-        marks |= {
+        placed |= {
             f"{name}_{part}": ankle + foot * (rest[f"{name}_{part}"] - rest[f"{name}_ankle"])
             for part in ("heel", "toe")
         }
-    return marks
+    return placed
 
 
 def _measurements(stance: Stance, anatomy: Anatomy, tubes: list[Tube], surface: Surface) -> dict[str, float]:

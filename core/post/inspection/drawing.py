@@ -54,7 +54,7 @@ def rings(centres: Pixels, radius: float, sides: int = 8) -> Pixels:
 
 
 def residuals(joints: Pixels, detected: Pixels, seen: Mask, size: float = 1) -> list[Strokes]:
-    """A ring at each detection, small where the network only guessed, and a line to the solved joint."""
+    """A ring at each detection, small where the detector only guessed, and a line to the solved joint."""
     ends = [rings(detected[seen], 5 * size), rings(detected[~seen], 2.5 * size), np.stack([joints, detected], axis=1)]
     return Strokes(np.concatenate(ends), DETECTED, 1.5).outlined()
 

@@ -18,11 +18,11 @@ from ...solve.anatomy import landmark_sites
 from ...solve.dofs import BONES
 from ...solve.triangulation import Rays
 
-NOISE = 0.012  # metres that even a ray which meets the joint may be off
-FARTHEST = 0.3  # metres; a ray that misses by more is just wrong
-UNBOUND = 0.2  # metres that a joint may be off along a line that no ray crosses
-ONE_VIEW = 0.06  # metres: the least error of a joint whose depth rests on its bones
-STEADY = 0.06  # seconds; the solver spreads a bad frame over about this long
+RAY_NOISE = 0.012  # metres that even a ray which meets the joint may be off
+WORST_RAY_MISS = 0.3  # metres; a ray that misses by more is just wrong
+UNBOUND_ERROR = 0.2  # metres that a joint may be off along a line that no ray crosses
+ONE_VIEW_ERROR = 0.06  # metres: the least error of a joint whose depth rests on its bones
+ERROR_SMOOTHING = 0.06  # seconds; the solver spreads a bad frame over about this long
 
 
 def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> ErrorTable:
@@ -33,14 +33,14 @@ def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride:
     bones, offsets = sites.bones[LANDMARKS], sites.offsets[LANDMARKS]
     positions = heads[:, bones] + np.einsum("fjab,jb->fja", turns[:, bones], offsets)
     pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, LANDMARKS] for view in range(len(cameras))])
-    weights = between_looks(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
+    weights = between_detections(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
     rays = Rays.through(cameras, pixels, weights)
     misses, seen = rays.distances(positions), weights > CLEARLY_SEEN
     errors = np.maximum(
         _errors(rays, misses), 0 if keypoints.uncertainty is None else keypoints.uncertainty[:, LANDMARKS]
     )
-    errors = gaussian_filter1d(errors, STEADY * motion.fps, axis=0, mode="nearest")
-    errors = np.choose(seen.sum(axis=0).clip(0, 2), [np.nan, np.maximum(errors, ONE_VIEW), errors])
+    errors = gaussian_filter1d(errors, ERROR_SMOOTHING * motion.fps, axis=0, mode="nearest")
+    errors = np.choose(seen.sum(axis=0).clip(0, 2), [np.nan, np.maximum(errors, ONE_VIEW_ERROR), errors])
     in_image = np.array(
         [length(camera.project(positions) - each) for camera, each in zip(cameras, pixels, strict=True)]
     )
@@ -57,19 +57,19 @@ def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride:
     )
 
 
-def between_looks(confidence: Floats, stride: int) -> Floats:
-    """The network looks at one frame in `stride`, which then speaks for those after it."""
-    frames, looked = np.arange(len(confidence)), confidence.any(axis=(1, 2))
-    latest = np.maximum.accumulate(np.where(looked, frames, -stride))
-    latest = np.where(latest < 0, looked.argmax(), latest)
+def between_detections(confidence: Floats, stride: int) -> Floats:
+    """The confidence in every frame. The detector runs on one frame in `stride`, which stands for those after it."""
+    frames, is_detected = np.arange(len(confidence)), confidence.any(axis=(1, 2))
+    latest = np.maximum.accumulate(np.where(is_detected, frames, -stride))
+    latest = np.where(latest < 0, is_detected.argmax(), latest)
     return confidence[latest] * (np.abs(frames - latest) < stride)[:, None, None]
 
 
 def _errors(rays: Rays, misses: Floats) -> Floats:
-    misses, weights = misses.clip(0, FARTHEST), rays.weights
-    spread = np.sqrt((weights * misses**2).sum(axis=0) / weights.sum(axis=0).clip(1e-6)).clip(NOISE / 2)
-    firmness = weights / (NOISE**2 + misses**2)
+    misses, weights = misses.clip(0, WORST_RAY_MISS), rays.weights
+    spread = np.sqrt((weights * misses**2).sum(axis=0) / weights.sum(axis=0).clip(1e-6)).clip(RAY_NOISE / 2)
+    firmness = weights / (RAY_NOISE**2 + misses**2)
     along = np.einsum("cfj,cfja,cfjb->fjab", firmness, rays.directions, rays.directions)
-    information = (firmness.sum(axis=0) + UNBOUND**-2)[..., None, None] * np.eye(3) - along
+    information = (firmness.sum(axis=0) + UNBOUND_ERROR**-2)[..., None, None] * np.eye(3) - along
     slack = np.sqrt(np.trace(np.linalg.inv(information), axis1=-2, axis2=-1))
     return np.sqrt(spread * slack)
