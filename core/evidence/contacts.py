@@ -16,13 +16,13 @@ from ..solve.kinematics import Pose, Sites, paths
 from ..solve.residuals import PointResiduals, soft_l1
 
 _SOLE = ((0.110, 0, -0.090), (0.109, 0, 0.050))  # on the standard figure's left foot
-CREEP = 0.007  # m/s that a planted point may move
-GLIDE = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
-TREND = 0.06  # seconds over which tremble is told from gliding
+CREEP_SPEED = 0.007  # m/s that a planted point may move
+GLIDE_SPEED = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
+GLIDE_SMOOTHING = 0.06  # seconds over which tremble is told from gliding
 
 
 def sole_sites(skeleton: Skeleton) -> Sites:
-    """In the order of motion.CONTACTS."""
+    """The heels and the balls of the feet as sites, in the order of motion.CONTACTS."""
     feet = [(f"{side}_ankle", (sign * x, y, z)) for side, sign in (("l", 1), ("r", -1)) for x, y, z in _SOLE]
     rest = np.array([skeleton.rest_point(*foot) for foot in feet])
     return Sites.at_rest(skeleton, np.array([BONE[joint] for joint, _ in feet]), rest)
@@ -37,18 +37,20 @@ class Contacts:
 
     @classmethod
     def of(cls, fit: Fit, up: Points | None = None) -> "Contacts":
-        """Those that a fit shows. Without `up`, the legs show that too."""
+        """The contacts that a fit shows. Without `up`, the legs show which way that is too."""
         soles = paths(fit.skeleton, fit.state, sole_sites(fit.skeleton))
         return cls(detect_contacts(soles, fit.state.root, fit.solved, fit.fps, up), soles)
 
 
 class PlantedFeet:
-    """Soft, so that a foot which the cameras see sliding or pivoting still does."""
+    """Holds planted points still. It is soft, so that a foot which the cameras see sliding or pivoting still does."""
 
     def __init__(self, sites: Sites, soles: Points, contacts: Mask, fps: float) -> None:
         self._sites = sites
         self._planted = (contacts[:-1] & contacts[1:])[..., None]
-        self._jacobians = (fps / (CREEP * (1 + (speed_of(soles, TREND, fps)[1:] / GLIDE) ** 4)))[..., None, None]
+        self._jacobians = (fps / (CREEP_SPEED * (1 + (speed_of(soles, GLIDE_SMOOTHING, fps)[1:] / GLIDE_SPEED) ** 4)))[
+            ..., None, None
+        ]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, rows = pose.locate(self._sites), slice(frames.start, frames.stop - 1)

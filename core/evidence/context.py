@@ -34,7 +34,7 @@ class CaptureContext:
         return self._plates[key]
 
     def masks_key(self, take: Take) -> str:
-        """Changes when the plates or the thresholds do."""
+        """A key that changes when the plates or the thresholds do."""
         plates = [hashlib.sha256(plate.image.tobytes()).hexdigest() for plate in self.plates(take) or ()]
         return fingerprint(plates, vars(take.settings.thresholds))
 

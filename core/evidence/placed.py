@@ -11,11 +11,13 @@ from ..solve.residuals import PointResiduals
 
 @dataclass(frozen=True)
 class PlacedSites:
+    """A term that holds each site at a given place in the world."""
+
     sites: Sites
     targets: Points  # (frames, sites, 3)
     sigma: Floats  # (frames, sites) in metres; infinite where there is no target
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
-        points, slope = pose.locate(self.sites), 1 / self.sigma[frames, :, None, None]
-        values = slope * (points - self.targets[frames])[:, :, None]
-        return PointResiduals(values, self.sites.bones, [points], [slope[..., None] * np.eye(3)])
+        points, per_sigma = pose.locate(self.sites), 1 / self.sigma[frames, :, None, None]
+        values = per_sigma * (points - self.targets[frames])[:, :, None]
+        return PointResiduals(values, self.sites.bones, [points], [per_sigma[..., None] * np.eye(3)])

@@ -42,12 +42,12 @@ class Tracked:
         warnings: Sequence[str] = (),
         faults: Sequence[Fault] = (),
     ) -> "Tracked":
-        """From everybody's keypoints, the most prominent first."""
+        """The result for everybody's keypoints, the most prominent first."""
         people = [Person(number, keypoints, skeleton) for number, keypoints in enumerate(everybody)]
         return cls(take, people, [middle(each.points, HIPS) for each in everybody], warnings, faults)
 
     def warned(self, warnings: Sequence[str]) -> "Tracked":
-        """With these warnings before its own."""
+        """The same result, with these warnings before its own."""
         return replace(self, warnings=[*warnings, *self.warnings])
 
 
@@ -79,7 +79,7 @@ def chosen(take: Take, found: int) -> list[int]:
 
 
 def require_several_clips(take: Take) -> None:
-    """For the trackers that triangulate."""
+    """Raise InputError if there is only one clip, for the trackers that triangulate."""
     if len(take.clips) < 2:
         raise InputError(
             f"{take.labels} is the only clip, which is enough for one performer by keypoints; add a camera."
@@ -87,7 +87,7 @@ def require_several_clips(take: Take) -> None:
 
 
 def require_calibration(take: Take) -> None:
-    """For the trackers that use no detector, and so cannot find cameras."""
+    """Raise InputError unless there are calibrated cameras, for the trackers that cannot find them."""
     require_several_clips(take)
     if not take.cameras:
         raise InputError(
@@ -97,7 +97,7 @@ def require_calibration(take: Take) -> None:
 
 
 def require_one_performer(take: Take) -> None:
-    """For the trackers that cannot tell people apart."""
+    """Raise InputError if several people are asked for, for the trackers that cannot tell them apart."""
     if take.settings.has_several:
         raise InputError(
             f"The {take.settings.method} method follows one performer in {take.labels}; use keypoints or volume."

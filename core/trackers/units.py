@@ -1,6 +1,6 @@
 """The unit of a calibration, which few files state, as the performer's size shows it.
 
-Trackers measure their tolerances in metres, so a few sightings give a rough scale before one starts.
+Trackers measure their tolerances in metres, so a few detections give a rough scale before one starts.
 The whole take then gives the size from which the unit is named.
 """
 
@@ -12,7 +12,6 @@ from itertools import combinations
 import numpy as np
 
 from ..base.arrays import Floats, Mask, Points, angle_between, dot, length
-from ..base.errors import listing
 from ..evidence.detectors.choice import bundled_detector
 from ..evidence.detectors.interface import Detector
 from ..evidence.keypoints.search import detections_in
@@ -27,23 +26,27 @@ from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..solve.triangulation import Rays
 from .protocol import Tracked
 
-BELIEVABLE = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
-TRACKABLE = (0.6, 2.5)  # trackers manage these, so a glimpse, which clips in the wrong order distort, need not decide
-ANYBODY, ADULT = (1.0, 2.2), (1.5, 2.0)  # metres. A board's square is often about an inch, so that must fit better
+BELIEVABLE_HEIGHTS = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
+# Metres that trackers manage, so that a rough height, which clips in the wrong order distort, need not decide.
+TRACKABLE_HEIGHTS = (0.6, 2.5)
+ANYBODY_HEIGHTS = (1.0, 2.2)  # metres that a performer must measure for a metric unit to be believed
+# The same for inches and feet. A board's square is often about an inch, so those must fit better.
+ADULT_HEIGHTS = (1.5, 2.0)
 # The metres in a unit, and the heights of a performer for which it is taken to be the file's.
 UNITS = {
-    "metres": (1.0, ANYBODY),
-    "centimetres": (0.01, ANYBODY),
-    "millimetres": (0.001, ANYBODY),
-    "inches": (0.0254, ADULT),
-    "feet": (0.3048, ADULT),
+    "metres": (1.0, ANYBODY_HEIGHTS),
+    "centimetres": (0.01, ANYBODY_HEIGHTS),
+    "millimetres": (0.001, ANYBODY_HEIGHTS),
+    "inches": (0.0254, ADULT_HEIGHTS),
+    "feet": (0.3048, ADULT_HEIGHTS),
 }
-AS_STATED = 0.06  # share by which a performer's measured height usually differs from their true one, at most
-AS_GLIMPSED = 0.15  # likewise for a height from a few frames' torsos or silhouettes
+HEIGHT_DEVIATION = 0.06  # share by which a measured height usually differs from the true one, at most
+ROUGH_HEIGHT_DEVIATION = 0.15  # likewise for a height from a few frames' torsos or silhouettes
 USUAL_RANGE = (2.0, 5.5)  # metres from the cameras to what they look at; a wrong unit all but never gives this
 MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the performer is looked for
-MOST_VIEWS, ENOUGH_PAIRS = 4, 3  # looked at in one moment; pairs of sightings whose median is trusted
-TORSO = 0.29  # of a person's height
+MOST_VIEWS = 4  # that the detector runs on at one moment, which bounds its cost
+ENOUGH_PAIRS = 3  # of detections in two views, whose median height is trusted
+TORSO_SHARE = 0.29  # of a person's height, from the hips to the shoulders
 WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
 LEAST_PARALLAX = np.radians(3)  # between two rays that give a distance
 UPRIGHT = np.radians(25)  # the lean of a performer's spine, up to which Z is taken to be up
@@ -56,8 +59,12 @@ Tracking = Callable[[Take, Skeleton | None], Tracked]
 def in_metres(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
     """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
     stated = height_of(body) if body else take.settings.stated_height
-    glimpsed = _glimpsed_height(take)
-    rough = 1.0 if glimpsed and TRACKABLE[0] < glimpsed < TRACKABLE[1] else _unit_of(glimpsed, stated)[0]
+    rough_height = _rough_height(take)
+    rough = (
+        1.0
+        if rough_height and TRACKABLE_HEIGHTS[0] < rough_height < TRACKABLE_HEIGHTS[1]
+        else _unit_of(rough_height, stated)[0]
+    )
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
     height = _height_in(found) / rough
     scale, unit = _unit_of(height, stated)
@@ -68,7 +75,10 @@ def in_metres(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
 
 
 def from_one_view(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
-    """One view shows no size. But if Z = 0 is the floor, the camera is as high above it as above the feet."""
+    """As `in_metres`, for one camera.
+
+    One view shows no size. But if Z = 0 is the floor, the camera is as high above it as above the feet.
+    """
     found, camera = find(take, body), take.cameras[0]
     points = found.people[0].keypoints.points[found.people[0].keypoints.found]
     spine = np.median(middle(points, SHOULDERS) - middle(points, HIPS), axis=0)
@@ -89,21 +99,25 @@ def _height_in(found: Tracked) -> float:
 
 
 def at_a_glance(take: Take) -> tuple[Take, list[str]]:
-    """As `in_metres`, for a stage that follows no keypoints: the take in metres, and a warning if it was not."""
+    """The take in metres, judged by a few frames, and a warning if it was not. For stages that track nobody."""
     if len(take.cameras) < 2 or (take.settings.joints and not _is_life_size(take.settings.joints)):
         return take, []  # such joints were placed in the calibration's world as it is
-    return _roughly(take, _glimpsed_height(take))
+    return _roughly(take, _rough_height(take))
 
 
 def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
     points = np.array([[joints.get(name, np.zeros(3)) for name in BODY.names]])
-    return BELIEVABLE[0] < height_of(anatomy.measure(points, np.isin([BODY.names], list(joints)))) < BELIEVABLE[1]
+    return (
+        BELIEVABLE_HEIGHTS[0]
+        < height_of(anatomy.measure(points, np.isin([BODY.names], list(joints))))
+        < BELIEVABLE_HEIGHTS[1]
+    )
 
 
 def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
-    """As `at_a_glance` with no network, from each view's mask of a performer who stands upright."""
+    """The take in metres and any warning, judged by each view's mask of a performer who stands upright."""
     cameras = [camera for camera, mask in zip(take.cameras, masks, strict=True) if mask.any()]
-    if len(cameras) < 2 or _looks_metric(take.cameras):
+    if len(cameras) < 2 or _seems_metric(take.cameras):
         return take, []
     shapes = [np.argwhere(mask)[:, ::-1] for mask in masks if mask.any()]
     middles = [camera.rays(shape.mean(axis=0)) for camera, shape in zip(cameras, shapes, strict=True)]
@@ -115,18 +129,22 @@ def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
 
 def _roughly(take: Take, height: float | None) -> tuple[Take, list[str]]:
     stated = take.settings.stated_height
-    scale, unit = _unit_of(height, stated, AS_GLIMPSED)
+    scale, unit = _unit_of(height, stated, ROUGH_HEIGHT_DEVIATION)
     warnings = [_about_unit(take, unit, scale * height, stated)] if height and scale != 1 else []
     return _scaled_take(take, scale), warnings
 
 
-def _unit_of(height: float | None, stated: float | None, doubt: float = AS_STATED) -> tuple[float, str]:
+def _unit_of(height: float | None, stated: float | None, deviation: float = HEIGHT_DEVIATION) -> tuple[float, str]:
     """The scale that makes metres of a world in which the performer is `height` tall, and the file's unit if it has
     a name. The reader has taken the file to be in metres or else in millimetres."""
-    if not height or BELIEVABLE[0] < height < BELIEVABLE[1] or (stated and abs(height / stated - 1) < 2 * AS_STATED):
+    if (
+        not height
+        or BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1]
+        or (stated and abs(height / stated - 1) < 2 * HEIGHT_DEVIATION)
+    ):
         return 1.0, ""
     for name, (metres, usual) in UNITS.items():
-        low, high = (stated * (1 - doubt), stated * (1 + doubt)) if stated else usual
+        low, high = (stated * (1 - deviation), stated * (1 + deviation)) if stated else usual
         for scale in (metres, 1000 * metres):
             if low < scale * height < high:
                 return scale, name
@@ -136,8 +154,7 @@ def _unit_of(height: float | None, stated: float | None, doubt: float = AS_STATE
 def _about_unit(take: Take, unit: str, height: float, stated: float | None) -> str:
     done = f"taken to be in {unit}, which makes" if unit else "in no usual unit, and was scaled to make"
     remedy = "" if stated else "; if that is wrong, give the true height and import the calibration again"
-    clips = listing(clip.label for clip in take.clips)
-    return f"The calibration of {clips} is {done} the performer {height:.2f} m tall{remedy}."
+    return f"The calibration of {take.labels} is {done} the performer {height:.2f} m tall{remedy}."
 
 
 def _scaled_take(take: Take, scale: float) -> Take:
@@ -164,8 +181,8 @@ def scaled(found: Tracked, scale: float, body: Skeleton | None) -> Tracked:
     return replace(found, take=_scaled_take(found.take, scale), people=people, places=places)
 
 
-def _looks_metric(cameras: Sequence[Camera]) -> bool:
-    """Most calibrations pass, and are spared the network."""
+def _seems_metric(cameras: Sequence[Camera]) -> bool:
+    """Most calibrations pass, and are spared the detector."""
     axes = Rays(
         np.array([c.centre for c in cameras]), np.array([c.rotation[2] for c in cameras]), np.ones(len(cameras))
     )
@@ -173,21 +190,23 @@ def _looks_metric(cameras: Sequence[Camera]) -> bool:
     return bool(USUAL_RANGE[0] < np.median(dot(target - axes.origins, axes.directions)) < USUAL_RANGE[1])
 
 
-def _glimpsed_height(take: Take) -> float | None:
+def _rough_height(take: Take) -> float | None:
     """In the calibration's own unit, from a few frames. None if there is no need to look, or nobody is seen."""
-    if _looks_metric(take.cameras):
+    if _seems_metric(take.cameras):
         return None
     heights: list[float] = []
-    for heights_now in _glimpses(take, bundled_detector()):
+    for heights_now in _heights_by_moment(take, bundled_detector()):
         heights += heights_now
         # Two views of different people may agree by chance, but one believable size speaks for the file as it is.
-        if len(heights) >= ENOUGH_PAIRS or any(BELIEVABLE[0] < height < BELIEVABLE[1] for height in heights):
+        if len(heights) >= ENOUGH_PAIRS or any(
+            BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1] for height in heights
+        ):
             break
-    believable = [height for height in heights if BELIEVABLE[0] < height < BELIEVABLE[1]]
+    believable = [height for height in heights if BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1]]
     return float(np.median(believable if 3 * len(believable) >= len(heights) else heights)) if heights else None
 
 
-def _glimpses(take: Take, detector: Detector) -> Iterator[list[float]]:
+def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
     """For one moment after another, the height of whoever two views agree on."""
     start, end = sorted(clip.offset for clip in take.clips)[1], take_end(take.clips)
 
@@ -216,4 +235,4 @@ def _height_between(origins: Points, directions: Floats) -> float | None:
     points = rays.intersect(rays.weights, origins.mean(axis=0))
     torso, parallax = float(length(points[0] - points[1])), angle_between(*directions[:, 1])
     meet = np.median(rays.distances(points).sum(axis=0)) < WIDEST_GAP * torso
-    return torso / TORSO if meet and LEAST_PARALLAX < parallax < np.pi - LEAST_PARALLAX else None
+    return torso / TORSO_SHARE if meet and LEAST_PARALLAX < parallax < np.pi - LEAST_PARALLAX else None

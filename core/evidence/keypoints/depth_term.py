@@ -1,4 +1,4 @@
-"""Where only one camera sees the performer, each landmark keeps the depth that was worked out for it."""
+"""Where only one camera sees the performer, each keypoint keeps the depth that was worked out for it."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from ...solve.kinematics import Pose
 from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import stride_of
 
-GUESSED = 0.04  # metres
+DEPTH_PRIOR_SIGMA = 0.04  # metres by which a keypoint may leave that depth, which is only a guess
 
 
 class DepthTerm:
@@ -23,7 +23,7 @@ class DepthTerm:
         frames = np.arange(len(keypoints.found))
         eyes = centres_at(cameras, frames / fps)[frames, keypoints.views.argmax(axis=1)]
         self._sites, self._points = landmark_sites(skeleton, keypoints.keypoint_set), np.nan_to_num(keypoints.points)
-        self._jacobians = unit(self._points - eyes[:, None]) * keypoints.alone[:, None, None] / GUESSED
+        self._jacobians = unit(self._points - eyes[:, None]) * keypoints.alone[:, None, None] / DEPTH_PRIOR_SIGMA
         self._weight = stride_of(keypoints.found)
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:

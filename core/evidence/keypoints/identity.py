@@ -15,12 +15,15 @@ from .search import PERSONAL_SPACE
 from .single_view import PLAIN
 
 _PARTS = (("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"))
-SAME_CLOTHES = 22.0  # mean distance in CIELAB
-MEMORY = 20  # sightings over which the performer's colours are averaged
+SAME_CLOTHES = 22.0  # mean distance in CIELAB up to which two sets of colours may be one person's
+COLOUR_MEMORY = 20  # detections over which the performer's colours are averaged, so that they follow the light
 
 
 def off_centre(body: TriangulatedPose) -> float:
-    """0 in the middle of every picture, 1 when out of all. Cameras are aimed at the performer."""
+    """How far a body is from the middle of the pictures: 0 in the middle of all, and 1 when out of all.
+
+    Cameras are aimed at the performer.
+    """
     offsets = [
         length(2 * camera.project(body.hips) / camera.extent - 1) / np.sqrt(2) if camera.sees(body.hips) else 1.0
         for camera in body.cameras
@@ -29,7 +32,10 @@ def off_centre(body: TriangulatedPose) -> float:
 
 
 def distinct(people: Sequence[TriangulatedPose], known: Sequence[TriangulatedPose] = ()) -> list[TriangulatedPose]:
-    """The network also finds a small person in a real one's legs or trunk. No camera sees that one on its own."""
+    """The `people` who are real, and not a part of one another or of those `known`.
+
+    The detector also finds a small person in a real one's legs or trunk. No camera sees that one on its own.
+    """
     real: list[TriangulatedPose] = []
     for body in sorted(people, key=lambda each: -each.confidence[:, LIMB_JOINTS].sum()):
         others = [each.points for each in (*known, *real)]
@@ -42,11 +48,11 @@ def distinct(people: Sequence[TriangulatedPose], known: Sequence[TriangulatedPos
 def clothing(body: TriangulatedPose, views: Views) -> Floats:
     """The (4, 3) CIELAB colours of torso, thighs, shins and upper arms, the median over the views."""
     starts, ends = (body.pixels[:, [both(part[end]) for part in _PARTS]] for end in (0, 1))
-    for edge in (starts, ends):  # the torso's landmarks are on its outline
+    for edge in (starts, ends):  # the torso's keypoints are on its outline
         edge[:, 0] = (edge[:, 0] + edge[:, 0].mean(axis=1, keepdims=True)) / 2
-    spots = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0.2, 0.8, 7)], axis=2)
+    sampled = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0.2, 0.8, 7)], axis=2)
     samples = []
-    for frame, shown, at in zip(views, body.views, spots.round().astype(int), strict=True):
+    for frame, shown, at in zip(views, body.views, sampled.round().astype(int), strict=True):
         if frame and shown:
             height, width = frame.image.shape[:2]
             samples.append(frame.image[at[..., 1].clip(0, height - 1), at[..., 0].clip(0, width - 1)])
@@ -64,22 +70,24 @@ class Identity:
     bystanders: list[Points] = field(default_factory=list)  # where others stood while this person was elsewhere
 
     def learn(self, body: TriangulatedPose, views: Views) -> None:
+        """Take in the colours and the place of one more detection of this person."""
         self.detections += 1
-        self.colours += (clothing(body, views) - self.colours) / min(self.detections, MEMORY)
+        self.colours += (clothing(body, views) - self.colours) / min(self.detections, COLOUR_MEMORY)
         self.most_central = min(self.most_central, off_centre(body))
 
     def note_bystanders(
         self, people: Sequence[TriangulatedPose], performer: TriangulatedPose
     ) -> list[TriangulatedPose]:
+        """Remember where the `people` other than the performer stand, and return them."""
         others = [person for person in people if length(person.hips - performer.hips) > PERSONAL_SPACE]
-        self.bystanders += [other.hips for other in others if not self._is_bystander_spot(other)]
+        self.bystanders += [other.hips for other in others if not self._is_at_a_bystander(other)]
         return others
 
     def unlikeness(self, body: TriangulatedPose, views: Views) -> float:
-        """Under 1 if `body` may be the same person."""
-        if self._is_bystander_spot(body):
+        """How unlike this person `body` is, by its place and clothes. Under 1, it may be the same person."""
+        if self._is_at_a_bystander(body):
             return np.inf
         return float(length(clothing(body, views) - self.colours).mean()) / SAME_CLOTHES
 
-    def _is_bystander_spot(self, body: TriangulatedPose) -> bool:
-        return any(length(body.hips - spot) < PERSONAL_SPACE for spot in self.bystanders)
+    def _is_at_a_bystander(self, body: TriangulatedPose) -> bool:
+        return any(length(body.hips - place) < PERSONAL_SPACE for place in self.bystanders)

@@ -1,4 +1,4 @@
-"""Keeping other people out of one person's crops. The network describes one body, and blends two that overlap."""
+"""Keeping other people out of one person's crops. The detector describes one body, and blends two that overlap."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from ..detectors.interface import Detection
 from .fusion import TriangulatedPose
 from .multi_view import MultiViewDetector
 
-# From landmark to landmark, with a radius in metres.
+# From keypoint to keypoint, with a radius in metres.
 _SIDED = (
     ("shoulder", "hip", 0.1),
     ("shoulder", "elbow", 0.06),
@@ -29,12 +29,14 @@ _PARTS = [(f"{side}_{a}", f"{side}_{b}", radius) for side in "lr" for a, b, radi
 _PARTS += [("l_ear", "r_ear", 0.12), ("l_shoulder", "r_hip", 0.1), ("r_shoulder", "l_hip", 0.1)]
 _PARTS += [("l_shoulder", "r_shoulder", 0.08)]
 ENDS, RADII = np.array([(INDEX[a], INDEX[b]) for a, b, _ in _PARTS]), np.array([radius for *_, radius in _PARTS])
-THEIRS, OURS = 0.05, 0.06  # metres by which another's figure is widened to wipe it out, and one's own to spare it
-COVERED = 0.7  # of a person's joints; a view that hides more is not worth a look
-BEHIND = 0.2  # what is left of the network's confidence in a landmark behind somebody
+WIPE_MARGIN = 0.05  # metres by which another's figure is widened to wipe it out
+SPARE_MARGIN = 0.06  # metres by which one's own is widened to spare it
+MOST_COVERED = 0.7  # share of a person's joints; a view that hides more is not worth running the detector on
+HIDDEN_CONFIDENCE = 0.2  # what is left of the detector's confidence in a keypoint behind somebody
 
 
 def figure_mask(poses: Sequence[Points], camera: Camera, margin: float) -> Image:
+    """A mask that is 255 where people in these poses show, each widened by `margin` metres."""
     mask = np.zeros(camera.extent[::-1].astype(int), np.uint8)
     for pose in poses:
         depths = camera.to_camera(pose)[ENDS, 2].min(axis=1)
@@ -62,35 +64,35 @@ def hidden(
 def clear_views(body: TriangulatedPose, others: Sequence[Points]) -> Mask:
     """The cameras that show `body` beside the `others`, and not before or behind them."""
     limbs = body.points[LIMB_JOINTS]
-    in_line = np.array([hidden(limbs, others, camera.centre, THEIRS, either_side=True) for camera in body.cameras])
+    in_line = np.array([hidden(limbs, others, camera.centre, WIPE_MARGIN, either_side=True) for camera in body.cameras])
     return body.views & (in_line.mean(axis=1) < 0.5)
 
 
 def wiped(frame: Frame, camera: Camera, others: Sequence[Points], spared: Sequence[Points] = ()) -> Frame:
-    """With `others` painted over in the mean colour round them."""
-    theirs = figure_mask(others, camera, THEIRS)
+    """The frame with `others` painted over in the mean colour round them, except where the `spared` are."""
+    theirs = figure_mask(others, camera, WIPE_MARGIN)
     x, y, width, height = cv2.boundingRect(theirs)
     if not width:
         return frame
     box, image = np.s_[y : y + height, x : x + width], frame.image.copy()
     paint = np.empty_like(image[box])
     paint[:] = cv2.mean(image[box], ~theirs[box])[:3]
-    image[box] = cv2.copyTo(paint, theirs[box] & ~figure_mask(spared, camera, OURS)[box], image[box].copy())
+    image[box] = cv2.copyTo(paint, theirs[box] & ~figure_mask(spared, camera, SPARE_MARGIN)[box], image[box].copy())
     return replace(frame, image=image)
 
 
 @dataclass(frozen=True)
 class OcclusionAwareDetector(MultiViewDetector):
-    """A studio in which these other people stand."""
+    """A multi-view detector for one person, among `others` whose poses are known."""
 
     others: Sequence[Points] = ()
 
     def infer(self, views: Views, expected: Points) -> list[Detection | None]:
-        """As a plain one does, but with the others painted out, and less confidence in what is behind them."""
+        """The detection in each view, with the others painted out and less confidence in what is behind them."""
         cameras = self.cameras_of(views)
         behind = np.array([hidden(expected, self.others, camera.centre) for camera in cameras])
         covered = behind[:, LIMB_JOINTS].mean(axis=1)
-        worthwhile = covered <= max(COVERED, np.sort(covered)[:3].max())
+        worthwhile = covered <= max(MOST_COVERED, np.sort(covered)[:3].max())
 
         def infer_in(view: int) -> Detection | None:
             frame, camera = views[view], cameras[view]
@@ -98,6 +100,6 @@ class OcclusionAwareDetector(MultiViewDetector):
             if not (frame and crop and worthwhile[view]):
                 return None
             found = self.detector.locate(wiped(frame, camera, self.others, [expected]), crop)
-            return found and replace(found, visibility=found.visibility * np.where(behind[view], BEHIND, 1))
+            return found and replace(found, visibility=found.visibility * np.where(behind[view], HIDDEN_CONFIDENCE, 1))
 
         return list(self.pool.map(infer_in, range(len(views))))

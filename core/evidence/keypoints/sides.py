@@ -1,7 +1,7 @@
 """Which side is the left, decided over the whole take.
 
 The tracker makes the views of a frame agree, but may have all of them the wrong way round. The
-network is usually right, and limbs do not trade places between frames; this weighs the two.
+detector is usually right, and limbs do not trade places between frames; this weighs the two.
 """
 
 from dataclasses import replace
@@ -17,7 +17,10 @@ VOTES_PER_METRE = 12.0  # what a jump between frames costs, in frames of unanimo
 
 
 def resolve_sides(keypoints: Keypoints, votes: Floats, fps: float) -> Keypoints:
-    """`votes` is (frames, groups): from 1 where every view had the sides as they are now, to -1."""
+    """The keypoints with left and right exchanged wherever the whole take shows them to be wrong.
+
+    `votes` is (frames, groups): from 1 where every view had the sides as they are, to -1.
+    """
     found = np.flatnonzero(keypoints.found)
     if not len(found):
         return keypoints

@@ -16,7 +16,7 @@ from ...solve.residuals import PointResiduals, Term, cauchy
 from ...solve.sampling import detection_weight
 from .depth_term import DepthTerm
 
-GRADES = (0, 0.1, 0.5)  # confidences above which a landmark counts at all, is a fair guess, and was seen
+GRADES = (0, 0.1, 0.5)  # confidences above which a keypoint counts at all, is a fair guess, and was seen
 AXES_IN_A_VIEW = 2 / 3  # the share of a point's three axes that one view fixes
 
 
@@ -73,18 +73,22 @@ class TrackedPoseTerm:
 
 
 def pixels_on_clock(keypoints: Keypoints, view: int, fps: float) -> Pixels:
-    """A view's landmarks at the take's own frame times, from those at the times when it was filmed.
+    """A view's keypoints at the take's own frame times, from those at the times when it was filmed.
 
-    The result is weighed by its own frame's confidence, so no sighting of a lower grade has a part in it.
+    The result is weighed by its own frame's confidence, so no detection of a lower grade has a part in it.
     """
     pixels, confidence, times = keypoints.pixels[:, view], keypoints.confidence[:, view], keypoints.times[:, view]
     frames, result = np.arange(len(pixels)), pixels.astype(float)
-    latest = np.maximum.accumulate(np.where(confidence.any(axis=1), frames, 0))  # a look speaks for the frames after it
-    for mark in np.flatnonzero(confidence.any(axis=0)):
+    # A detection stands for the frames after it.
+    latest = np.maximum.accumulate(np.where(confidence.any(axis=1), frames, 0))
+    for keypoint in np.flatnonzero(confidence.any(axis=0)):
         for grade in GRADES:
-            shown, rows = np.flatnonzero(confidence[:, mark] > grade), (confidence[latest, mark] > grade) | (grade == 0)
+            shown, rows = (
+                np.flatnonzero(confidence[:, keypoint] > grade),
+                (confidence[latest, keypoint] > grade) | (grade == 0),
+            )
             if len(shown):
                 known, first = np.unique(times[shown], return_index=True)
-                for axis, column in enumerate(pixels[shown[first], mark].T):
-                    result[rows, mark, axis] = np.interp(frames[rows] / fps, known, column)
+                for axis, column in enumerate(pixels[shown[first], keypoint].T):
+                    result[rows, keypoint, axis] = np.interp(frames[rows] / fps, known, column)
     return result

@@ -19,17 +19,20 @@ from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import USUAL_RATE
 from .limb_flow import Flow
 
-# The matcher's covariance takes pixels for independent, and cloth for rigid; these put that right.
-COVARIANCE_SCALE = 2.0
-SLIP = 0.03  # m/s
+# The matcher's covariance takes pixels for independent, and cloth for rigid; the next three put that right.
+COVARIANCE_SCALE = 2.0  # times the deviation that the matcher gives
+SLIP_SPEED = 0.03  # m/s at which cloth may slide over its limb
 SLIP_SHARE = 0.03  # of the shift: blur, and the patch rolling round its limb
-WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
-# A slot whose patches, over this many seconds, go their own way by this far is not on its limb.
-STRAY_SECONDS, STRAY_METRES, STRAY_SHARE = 0.4, 0.05, 0.1
+PATCH_WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
+STRAY_SECONDS = 0.4  # over which a slot's patches are summed, to tell whether they are on its limb
+STRAY_METRES = 0.05  # by which they may go their own way in that time
+STRAY_SHARE = 0.1  # of the limb's own movement, which is allowed on top of that
 
 
 def without_strays(flow: Flow, fit: Fit, cameras: Sequence[Camera]) -> Flow:
-    """Patches on furniture in front of a limb match perfectly, and say that it stands still.
+    """The flow without the patches that do not move with their limbs.
+
+    Patches on furniture in front of a limb match perfectly, and say that it stands still.
 
     No one frame gives them away, but over time they part from `fit`, which is the keypoints' motion.
     """
@@ -68,7 +71,7 @@ class FlowTerm:
         rows = slice(frames.start, frames.stop - 1)
         points, (start, from_start, depth), (end, from_end, _) = self.projected(pose, rows)
         shifts, shape = self._flow.shifts[rows], (len(start), len(self._bones), 1)
-        slip = (SLIP / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
+        slip = (SLIP_SPEED / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
         # The errors of a match's rows add up to its own, and each row is to weigh as one frame of a prior does.
         scale = COVARIANCE_SCALE**2 * USUAL_RATE / self._fps
         whiten = whitening(scale * np.nan_to_num(self._flow.covariance[rows]), slip)
@@ -76,14 +79,14 @@ class FlowTerm:
             values=transform(whiten, end - start - shifts).reshape(*shape, 2),
             bones=self._bones,
             points=points,
-            jacobians=[(whiten @ slope).reshape(*shape, 2, 3) for slope in (-from_start, from_end)],
-            weights=WEIGHT * self._matched[rows].reshape(shape),
+            jacobians=[(whiten @ derivative).reshape(*shape, 2, 3) for derivative in (-from_start, from_end)],
+            weights=PATCH_WEIGHT * self._matched[rows].reshape(shape),
             loss=cauchy,
         )
 
 
 class MatchedInLastFrame:
-    """Patches that were cut in the frame of the pose `source`, and matched in the last frame being solved."""
+    """A term of patches that were cut in the frame of the pose `source`, and matched in the last frame solved."""
 
     def __init__(self, source: Pose, flows: Sequence[Flow], cameras: Sequence[Camera], slip: float) -> None:
         views, slots = np.nonzero([flow.matched for flow in flows])
@@ -106,6 +109,6 @@ class MatchedInLastFrame:
             bones=self._sites.bones,
             points=[points],
             jacobians=[(self._whiten @ derivative)[:, :, None]],
-            weights=WEIGHT * is_last[:, None, None],
+            weights=PATCH_WEIGHT * is_last[:, None, None],
             loss=cauchy,
         )

@@ -21,18 +21,23 @@ from .room import Room
 from .stereo import spans, tangents
 from .window import Window
 
-SIDE = 11
-SEARCH_RADIUS = 6
-LEAST_CORRELATION = 0.8
-SHAPE_SIGMA, SHIFT_SIGMA = 0.03, 1.5
-PULL = 0.1
-ITERATIONS = 4
-LEAST_ON_BODY = 0.4
+LIMB_PATCH_SIDE = 11  # matching pixels: a few centimetres, so that a patch fits on a limb
+SEARCH_RADIUS = 6  # matching pixels round where the fit puts a patch; it bounds the error that can be found
+LEAST_LIMB_CORRELATION = 0.8  # from -1 to 1; a patch that matches worse is dropped
+SHAPE_SIGMA = 0.03  # share by which a patch's shape is expected to differ from what its bone predicts
+SHIFT_SIGMA = 1.5  # pixels that the fine match is expected to move from the search's peak
+CENTRE_PULL = 0.1  # correlation by which a far peak must beat a near one, lest a patch slide along an edge
+MATCH_ITERATIONS = 4  # of least squares matching, which starts from the search's peak and so needs few
+LEAST_ON_BODY = 0.4  # share of a patch's weight that must be on the performer, or it would follow the room
+MOST_TRAVEL = 2  # pixels from the search's peak; a fine match that goes further has found something else
 
 
 @dataclass(frozen=True)
 class Flow:
-    """Row t is about frames t and t + 1. One row of one camera has the same fields, without the first two axes."""
+    """How far each slot's patch moved, where row t is about frames t and t + 1.
+
+    One row of one camera has the same fields, without the first two axes.
+    """
 
     offsets: Points  # (frames - 1, cameras, slots, 3): each patch's place in its bone's frame
     shifts: Floats  # (..., 2): how far it moved on the camera's plane z = 1
@@ -40,6 +45,7 @@ class Flow:
 
     @classmethod
     def empty(cls, *shape: int) -> "Flow":
+        """A flow in which nothing is matched. `shape` is its rows and cameras, or nothing for one of each."""
         shape = (*shape, len(SLOT_BONES))
         return cls(
             *(np.full((*shape, *tail), fill, np.float32) for tail, fill in (((3,), 0), ((2,), 0), ((2, 2), np.nan)))
@@ -49,6 +55,7 @@ class Flow:
         return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
 
     def put(self, row: int | slice, views: Iterable["Flow"]) -> None:
+        """Overwrite a row, or several, with each view's flow."""
         for view, found in enumerate(views):
             for name, values in vars(found).items():
                 getattr(self, name)[row, view] = values
@@ -59,6 +66,7 @@ class Flow:
 
     @property
     def matched(self) -> Floats:
+        """Whether each slot's patch was matched."""
         return np.isfinite(self.covariance[..., 0, 0])
 
 
@@ -94,7 +102,7 @@ class LimbMatcher:
         return Flow(flow.offsets, wanted + (flow.shifts - measured) / count, flow.covariance / count)
 
     def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
-        """`pose` has two frames: it places the patches in `before`, and guesses where they are in `after`."""
+        """The flow from `before` to `after`. The two frames of `pose` place the patches, and guess where they go."""
         flow = Flow.empty()
         if not before or not after:
             return flow
@@ -106,19 +114,22 @@ class LimbMatcher:
             return flow
         pixels = np.array([camera.project(points[0, rows]), later.project(points[1, rows])])
         window = Window.around(
-            pixels.reshape(-1, 2), float(np.median(length(points[0] - camera.centre))) / camera.focal, 3 * SIDE, camera
+            pixels.reshape(-1, 2),
+            float(np.median(length(points[0] - camera.centre))) / camera.focal,
+            3 * LIMB_PATCH_SIDE,
+            camera,
         )
         source, target = window.of(before.image), window.of(after.image)
         starts, guesses = window.into(pixels)
         starts, guesses = starts.round(), guesses + starts.round() - starts  # a template on whole pixels is not blurred
         shapes = _expected_shapes(pose, Sites(sites.bones[rows], sites.offsets[rows]), camera, later)
         weights, on_body = self._pixel_weights(window, before.image, starts)
-        templates = cut_templates(source, starts, upright(len(rows)), SIDE)
-        guesses = search(core(templates), target, guesses, shapes, radius, weights, PULL)[0]
+        templates = cut_templates(source, starts, upright(len(rows)), LIMB_PATCH_SIDE)
+        guesses = search(core(templates), target, guesses, shapes, radius, weights, CENTRE_PULL)[0]
         constraints = Constraints(weights, shape_sigma=SHAPE_SIGMA, shift_sigma=SHIFT_SIGMA)
-        matches = match(templates, target, guesses, shapes, constraints, ITERATIONS)
-        good = on_body & (matches.correlation >= LEAST_CORRELATION) & (matches.travel < 2)
-        good &= inside(source, starts, SIDE / 2) & inside(target, matches.centres, SIDE / 2)
+        matches = match(templates, target, guesses, shapes, constraints, MATCH_ITERATIONS)
+        good = on_body & (matches.correlation >= LEAST_LIMB_CORRELATION) & (matches.travel < MOST_TRAVEL)
+        good &= inside(source, starts, LIMB_PATCH_SIDE / 2) & inside(target, matches.centres, LIMB_PATCH_SIDE / 2)
         ends = camera.normalise(window.out_of(np.array([starts, matches.centres])))
         flow.offsets[:] = sites.offsets
         flow.shifts[rows[good]] = (ends[1] - ends[0])[good]
@@ -126,11 +137,13 @@ class LimbMatcher:
         return flow
 
     def _pixel_weights(self, window: Window, image: Image, centres: Pixels) -> tuple[Floats, Mask]:
-        """And whether enough of each patch is on the body to be worth matching."""
+        """The weights of the patches' pixels, and whether enough of each patch is on the body to be matched."""
         if self._room is None:
-            return bell(SIDE), np.ones(len(centres), bool)
-        weights = bell(SIDE) * (cut(self._room.foreground(window, image), centres, upright(len(centres)), SIDE) + 0.01)
-        return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(SIDE).sum()
+            return bell(LIMB_PATCH_SIDE), np.ones(len(centres), bool)
+        weights = bell(LIMB_PATCH_SIDE) * (
+            cut(self._room.foreground(window, image), centres, upright(len(centres)), LIMB_PATCH_SIDE) + 0.01
+        )
+        return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(LIMB_PATCH_SIDE).sum()
 
 
 class FlowCollector:
@@ -146,6 +159,7 @@ class FlowCollector:
         self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
+        """Match from the latest frame that was due to this one, if this one is due."""
         is_decoded = all(view.image.size for view in views if view)
         if frame >= len(self._is_due) or not self._is_due[frame] or not is_decoded:
             return

@@ -20,38 +20,42 @@ from ...solve.kinematics import Sites
 from ...solve.triangulation import Rays, triangulate
 from ..matching.limb_flow import Flow
 from ..silhouettes.offsets import without_offsets
-from .propagation import APART, SHIFTED
+from .propagation import DISAGREEMENT, SHIFTED_SIGMA
 from .term import PinnedSites
 from .tracks import PropagatedPin, propagated_pins
 
-GUESSED = 0.3  # the confidence of a point that was carried without matching
+UNMATCHED_CONFIDENCE = 0.3  # of a point that was propagated without matching, and so is only a guess
 PIN_WEIGHT = 20.0  # in triangulation, against a detection's 1
 
 
 @dataclass(frozen=True)
 class Corrected:
+    """Keypoints after the corrections, with how firm the pins are and which patches they make stale."""
+
     keypoints: Keypoints  # with the pins in place of the detections in their views
     sigma: Floats  # (frames, inspected joints, cameras): of the pins, in metres; infinite where there is none
     stale: Mask  # (frames, cameras, slots): patches that were placed on a pose now known to be wrong
 
     def during(self, frames: slice, fps: float) -> "Corrected":
+        """The same for some frames only, with times counted from the first of them."""
         return Corrected(self.keypoints.during(frames, fps), self.sigma[frames], self.stale[frames])
 
     @property
     def pinned(self) -> Mask:
+        """Whether each inspected joint has a pin in any view: (frames, joints)."""
         return np.isfinite(self.sigma).any(axis=2)
 
     def pin_terms(self, skeleton: Skeleton, cameras: Sequence[Camera], fps: float) -> list[PinnedSites]:
         """The term of the pins, if there are any."""
         joints, sites = np.flatnonzero(self.pinned.any(axis=0)), landmark_sites(skeleton, self.keypoints.keypoint_set)
-        marks = LANDMARKS[joints]
+        pinned_keypoints = LANDMARKS[joints]
         if not len(joints):
             return []
-        pinned = Sites(sites.bones[marks], sites.offsets[marks])
-        return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, marks], self.sigma[:, joints], fps)]
+        pinned = Sites(sites.bones[pinned_keypoints], sites.offsets[pinned_keypoints])
+        return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, pinned_keypoints], self.sigma[:, joints], fps)]
 
     def shifted(self, shifts: Points, fit: Fit, cameras: Sequence[Camera]) -> "Corrected":
-        """With the detector's offsets from the true joints taken out. Pins are on the true joints already."""
+        """The same with the detector's offsets from the true joints taken out. Pins are on the true joints already."""
         exact = np.isfinite(self.sigma[:, LIMBS])
         return replace(self, keypoints=without_offsets(self.keypoints, shifts, fit, cameras, exact))
 
@@ -61,7 +65,10 @@ class Corrected:
 
 
 def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
-    """`keypoints` start at the take's frame `first`, with their times counted from there."""
+    """Apply a take's mutes, swaps and pins to a copy of its keypoints.
+
+    `keypoints` start at the take's frame `first`, with their times counted from there.
+    """
     frames, views = keypoints.times.shape
     keypoints, cameras = keypoints.copy(), [camera.since(first / take.fps) for camera in take.cameras]
     result = Corrected(
@@ -77,20 +84,20 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
             result.stale[rows] = True
         touched[rows] |= each.kind != "pin"
     retriangulate(keypoints, cameras, take.fps, touched)
-    carried = propagated_pins(take, keypoints, first)
-    for pin in carried:
+    propagated = propagated_pins(take, keypoints, first)
+    for pin in propagated:
         _overrule(result, cameras, take.fps, pin)
-    for pin in carried:
+    for pin in propagated:
         known = np.isfinite(pin.track.sigma)
-        at, mark = pin.rows[known], LANDMARKS[pin.joint]
-        keypoints.pixels[at, pin.view, mark] = pin.track.pixels[known]
+        at, keypoint = pin.rows[known], LANDMARKS[pin.joint]
+        keypoints.pixels[at, pin.view, keypoint] = pin.track.pixels[known]
         result.sigma[at, pin.joint, pin.view] = pin.track.sigma[known]
     sigma = np.full(keypoints.confidence.shape, np.inf)
     sigma[..., LANDMARKS] = result.sigma.swapaxes(1, 2)
     pins = np.isfinite(sigma)
     retriangulate(keypoints, cameras, take.fps, pins.any(axis=(1, 2)), np.where(pins, PIN_WEIGHT, keypoints.confidence))
-    pins &= keypoints.confidence.any(axis=2, keepdims=True)  # a view with only a pin would pass for a whole sighting
-    keypoints.confidence[pins] = np.where(sigma[pins] < SHIFTED / 1.5, 1, GUESSED)
+    pins &= keypoints.confidence.any(axis=2, keepdims=True)  # a view with only a pin would pass for a detection
+    keypoints.confidence[pins] = np.where(sigma[pins] < SHIFTED_SIGMA / 1.5, 1, UNMATCHED_CONFIDENCE)
     if keypoints.uncertainty is not None:
         keypoints.uncertainty[:, LANDMARKS] *= ~result.pinned
     return result
@@ -99,7 +106,7 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
 def retriangulate(
     keypoints: Keypoints, cameras: Sequence[Camera], fps: float, frames: Mask, weights: Floats | None = None
 ) -> None:
-    """In place. A landmark that is left with one ray moves onto it, and one with none stays."""
+    """Triangulate some frames again, in place. A keypoint with one ray moves onto it, and one with none stays."""
     rows = np.flatnonzero(frames & keypoints.found)
     weights = (keypoints.confidence if weights is None else weights)[rows].swapaxes(0, 1)
     rays = Rays.through(cameras_at(cameras, rows[:, None] / fps), keypoints.pixels[rows].swapaxes(0, 1), weights)
@@ -114,17 +121,17 @@ def _swap(keypoints: Keypoints, swap: Correction, rows: slice) -> None:
         values[rows, swap.views] = values[rows, swap.views][:, :, order]
 
 
-def _overrule(result: Corrected, cameras: Sequence[Camera], fps: float, carried: PropagatedPin) -> None:
+def _overrule(result: Corrected, cameras: Sequence[Camera], fps: float, propagated: PropagatedPin) -> None:
     """Where the pinned view's detection was wrong, so were those of the views that agreed with it."""
-    joint, view, rows, track = carried
+    joint, view, rows, track = propagated
     keypoints, inspected = result.keypoints, JOINTS[joint]
-    at, mark = rows[track.overrules], LANDMARKS[joint]
+    at, keypoint = rows[track.overrules], LANDMARKS[joint]
     cameras = cameras_at(cameras, at / fps)
-    rays = Rays.through(cameras, keypoints.pixels[at, :, mark].swapaxes(0, 1), np.ones((len(cameras), len(at))))
+    rays = Rays.through(cameras, keypoints.pixels[at, :, keypoint].swapaxes(0, 1), np.ones((len(cameras), len(at))))
     pinned = Rays.through([cameras[view]], track.pixels[None, track.overrules], np.ones((1, len(at))))
-    believed: Points = keypoints.points[at, mark]
-    misled = pinned.distances(believed)[0] > APART
-    wrong = (misled & (rays.distances(believed) < 1.5 * APART)) | (rays.gaps(pinned) > 1.5 * APART)
+    believed: Points = keypoints.points[at, keypoint]
+    misled = pinned.distances(believed)[0] > DISAGREEMENT
+    wrong = (misled & (rays.distances(believed) < 1.5 * DISAGREEMENT)) | (rays.gaps(pinned) > 1.5 * DISAGREEMENT)
     wrong[view] = True
     for each in inspected.affected(keypoints.keypoint_set):
         keypoints.confidence[at, :, each] *= ~wrong.T

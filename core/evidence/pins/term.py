@@ -12,7 +12,7 @@ from ...solve.triangulation import Rays
 
 
 class PinnedSites:
-    """Sites that lie on given rays. Nothing outvotes these."""
+    """A term that holds sites on given rays. Its loss is not robust, so nothing outvotes it."""
 
     def __init__(self, sites: Sites, cameras: Sequence[Camera], pixels: Pixels, sigma: Floats, fps: float) -> None:
         """`pixels` is (frames, cameras, sites, 2); `sigma` is (frames, sites, cameras), in metres or infinite."""

@@ -1,4 +1,4 @@
-"""A take's pins, carried through its footage and checked against each other."""
+"""A take's pins, propagated through its footage and checked against each other."""
 
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -17,13 +17,26 @@ from ...model.take import Take
 from ...solve.triangulation import Rays
 from ..keypoints.term import pixels_on_clock
 from ..matching.window import Window
-from .propagation import APART, DRIFT, MATCHED, PINNED, PIXEL, PinFootage, PinTrack, matched, propagate
+from .propagation import (
+    DISAGREEMENT,
+    MATCHED_SIGMA,
+    PIN_DRIFT,
+    PIN_PIXEL,
+    PINNED_SIGMA,
+    PinFootage,
+    PinTrack,
+    matched_path,
+    propagate,
+)
 
-ROOM = 0.7  # metres round a pin, and round the network's path, that it may be carried through
-USUAL_DISTANCE = 4.0  # metres from a camera, while the performer is lost
+WINDOW_MARGIN = 0.7  # metres round a pin and the detector's path that are kept of each image, to save memory
+LOST_DISTANCE = 4.0  # metres from a camera, while the performer is lost
+LEAST_SECOND_VIEW = 0.4  # sine of the angle between the rays, times the confidence; a worse view fixes no depth
 
 
 class PropagatedPin(NamedTuple):
+    """The track of one joint's pins in one view, over one run of frames."""
+
     joint: int
     view: int
     rows: Indices  # running frames of the keypoints
@@ -31,7 +44,10 @@ class PropagatedPin(NamedTuple):
 
 
 def propagated_pins(take: Take, keypoints: Keypoints, first: int) -> list[PropagatedPin]:
-    """One for each joint and view, and each run of frames within reach of its pins. `keypoints` start at `first`."""
+    """A track for each joint and view, and each run of frames within reach of its pins.
+
+    `keypoints` start at the take's frame `first`.
+    """
     pins: dict[tuple[int, int], dict[int, Pixels]] = defaultdict(dict)
     for pin in take.corrections:
         if pin.kind == "pin" and 0 <= pin.first - first < len(keypoints.times):
@@ -42,39 +58,41 @@ def propagated_pins(take: Take, keypoints: Keypoints, first: int) -> list[Propag
 
     def follow(joint: int, view: int, rows: Indices) -> PropagatedPin:
         own = {frame - rows[0]: pixel for frame, pixel in pins[joint, view].items() if frame in rows}
-        film, window = _film(take, keypoints, first, joint, view, rows, np.array(list(own.values())))
-        track = propagate(film, {frame: window.into(pixel) for frame, pixel in own.items()}, most)
+        footage, window = _footage_of(take, keypoints, first, joint, view, rows, np.array(list(own.values())))
+        track = propagate(footage, {frame: window.into(pixel) for frame, pixel in own.items()}, most)
         return PropagatedPin(joint, view, rows, PinTrack(window.out_of(track.pixels), track.sigma, track.overrules))
 
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
-        carried = list(pool.map(lambda job: follow(*job), jobs))
+        propagated = list(pool.map(lambda job: follow(*job), jobs))
     together = [
-        pair for pair in combinations(carried, 2) if pair[0].joint == pair[1].joint and pair[0].view != pair[1].view
+        pair for pair in combinations(propagated, 2) if pair[0].joint == pair[1].joint and pair[0].view != pair[1].view
     ]
     for pair in together:
         _cut_where_they_part(take, first, *pair)
-    alone = [each for each in carried if not any(each is one for pair in together for one in pair if _overlap(*pair))]
+    alone = [
+        each for each in propagated if not any(each is one for pair in together for one in pair if _overlap(*pair))
+    ]
     seconds = (_second_view(take, keypoints, first, each, run) for each in alone for run in runs(each.track.overrules))
-    return carried + list(filter(None, seconds))
+    return propagated + list(filter(None, seconds))
 
 
 def _overlap(one: PropagatedPin, other: PropagatedPin) -> bool:
     return bool(one.rows[0] <= other.rows[-1] and other.rows[0] <= one.rows[-1])
 
 
-def _film(
+def _footage_of(
     take: Take, keypoints: Keypoints, first: int, joint: int, view: int, rows: Indices, visited: Pixels
 ) -> tuple[PinFootage, Window]:
-    camera, marks = take.cameras[view].at((first + rows.mean()) / take.fps), LANDMARKS[[joint, ABOVE[joint]]]
-    points = keypoints.points[keypoints.found][:, marks]
-    near = keypoints.points[rows][keypoints.found[rows], marks[0]]
-    metres = (float(np.median(length(near - camera.centre))) if len(near) else USUAL_DISTANCE) / camera.focal
+    camera, ends = take.cameras[view].at((first + rows.mean()) / take.fps), LANDMARKS[[joint, ABOVE[joint]]]
+    points = keypoints.points[keypoints.found][:, ends]
+    near = keypoints.points[rows][keypoints.found[rows], ends[0]]
+    metres = (float(np.median(length(near - camera.centre))) if len(near) else LOST_DISTANCE) / camera.focal
     bone = float(np.median(length(points[:, 0] - points[:, 1]))) if len(points) else np.inf
-    detected, confidence = pixels_on_clock(keypoints, view, take.fps)[rows][:, marks], keypoints.confidence[rows]
-    is_missing = (confidence[:, view, marks] == 0) & (confidence.any(axis=(1, 2)) | (take.stride == 1))[:, None]
+    detected, confidence = pixels_on_clock(keypoints, view, take.fps)[rows][:, ends], keypoints.confidence[rows]
+    is_missing = (confidence[:, view, ends] == 0) & (confidence.any(axis=(1, 2)) | (take.stride == 1))[:, None]
     detected[is_missing | ~keypoints.confidence[:, view].any()] = np.nan
     visited = np.vstack([visited, detected[np.isfinite(detected[..., 0])]])
-    window = Window.around(visited, metres, round(ROOM / max(metres, PIXEL)), camera)
+    window = Window.around(visited, metres, round(WINDOW_MARGIN / max(metres, PIN_PIXEL)), camera)
     frames = frames_at(take.clips[view], (first + rows) / take.fps)
     images = [window.of(frame.image) if frame else None for frame in frames]
     own, above = window.into(detected).swapaxes(0, 1)
@@ -86,7 +104,7 @@ def _parted(take: Take, frames: Indices, views: tuple[int, int], pixels: tuple[P
         Rays.through([take.cameras[v].at(frames / take.fps)], p[None], np.ones((1, len(p))))
         for v, p in zip(views, pixels, strict=True)
     )
-    return one.gaps(other)[0] > APART
+    return one.gaps(other)[0] > DISAGREEMENT
 
 
 def _cut_where_they_part(take: Take, first: int, one: PropagatedPin, other: PropagatedPin) -> None:
@@ -95,38 +113,38 @@ def _cut_where_they_part(take: Take, first: int, one: PropagatedPin, other: Prop
     here, there = (each.track.pixels[shared - each.rows[0]] for each in (one, other))
     parted = shared[_parted(take, first + shared, (one.view, other.view), (here, there))]
     for each in (one, other):
-        pinned, sound = each.track.sigma == PINNED, np.isfinite(each.track.sigma) & ~np.isin(each.rows, parted)
+        pinned, sound = each.track.sigma == PINNED_SIGMA, np.isfinite(each.track.sigma) & ~np.isin(each.rows, parted)
         kept = np.zeros_like(sound)
         for start, stop in runs(sound | pinned):
             kept[start:stop] = pinned[start:stop].any()
-        between = (np.cumsum(pinned) > 0) & (np.cumsum(pinned[::-1])[::-1] > 0)  # the network is wrong there anyway
+        between = (np.cumsum(pinned) > 0) & (np.cumsum(pinned[::-1])[::-1] > 0)  # the detector is wrong there anyway
         each.track.sigma[~kept], each.track.overrules[~kept & ~between] = np.inf, False
 
 
 def _second_view(
     take: Take, keypoints: Keypoints, first: int, pinned: PropagatedPin, run: tuple[int, int]
 ) -> PropagatedPin | None:
-    """A pin in one view leaves the depth open. Another can be matched in from where the network was right."""
-    mark, (start, stop) = LANDMARKS[pinned.joint], pinned.rows[0] + np.array(run)
+    """A pin in one view leaves the depth open. Another can be matched in from where the detector was right."""
+    keypoint, (start, stop) = LANDMARKS[pinned.joint], pinned.rows[0] + np.array(run)
     rows = np.arange(max(start - 1, 0), min(stop + 1, len(keypoints.times)))
     ends = [at for at in (0, -1) if not start <= rows[at] < stop and keypoints.found[rows[at]]]
     if not ends:
         return None
     centres = centres_at(take.cameras, (first + rows[ends]) / take.fps)[0]
-    sights = unit(keypoints.points[rows[ends[0]], mark] - centres)
-    merits = length(np.cross(sights, sights[pinned.view])) * keypoints.confidence[rows[ends], :, mark].min(axis=0)
-    if merits.max() < 0.4:
+    sights = unit(keypoints.points[rows[ends[0]], keypoint] - centres)
+    merits = length(np.cross(sights, sights[pinned.view])) * keypoints.confidence[rows[ends], :, keypoint].min(axis=0)
+    if merits.max() < LEAST_SECOND_VIEW:
         return None
     view = int(merits.argmax())
-    film, window = _film(take, keypoints, first, pinned.joint, view, rows, np.zeros((0, 2)))
+    footage, window = _footage_of(take, keypoints, first, pinned.joint, view, rows, np.zeros((0, 2)))
     track = PinTrack(np.zeros((len(rows), 2)), np.full(len(rows), np.inf), np.zeros(len(rows), bool))
     for order in (np.arange(len(rows))[:: -1 if end else 1] for end in ends):
-        path = window.out_of(np.array(list(matched(film, order.tolist(), film.detected[order[0]]))))
+        path = window.out_of(np.array(list(matched_path(footage, order.tolist(), footage.detected[order[0]]))))
         order = order[: len(path)]
         inside = (rows[order] >= start) & (rows[order] < stop)
         path, order, theirs = path[inside], order[inside], pinned.track.pixels[rows[order[inside]] - pinned.rows[0]]
         count = np.append(_parted(take, first + rows[order], (view, pinned.view), (path, theirs)), True).argmax()
-        sigma = 2 * MATCHED + DRIFT * np.arange(count) / take.fps
+        sigma = 2 * MATCHED_SIGMA + PIN_DRIFT * np.arange(count) / take.fps
         better = sigma < track.sigma[order[:count]]
         track.pixels[order[:count][better]], track.sigma[order[:count][better]] = path[:count][better], sigma[better]
     return PropagatedPin(pinned.joint, view, rows, track)

@@ -16,9 +16,14 @@ from ...model.clip import Clip, is_image
 from .masks import Background, differences, exposure
 
 PLATE_FRAMES = 5  # of a plate that is a video; their median has less noise
-SAMPLES, SAMPLE_RATE = 9, 3.0  # frames of a clip from which its background is pieced together: at most, and a second
+BACKGROUND_FRAMES = 9  # of a clip from which its background is pieced together, at most; each is held in memory
+BACKGROUND_RATE = 3.0  # such frames for each second; closer ones show the performer in the same place
 MOST_UNLIKE = 0.45  # share of a plate's detail that may differ from its clip, in which somebody stands
-CHECK_HEIGHT = 135  # pixels
+CHECK_HEIGHT = 135  # pixels to which a plate and its clip are reduced to be compared, which evens out noise
+ASPECT_TOLERANCE = 0.02  # share by which a plate's shape may differ from its clip's
+UNLIKE_LEVELS = 18  # grey levels by which a pixel must differ to count as unlike
+DETAIL_LEVELS = 20  # grey levels of contrast round a pixel that count as detail
+FEWEST_DETAIL = 50  # such pixels; with fewer, the plate is judged only as a whole
 
 
 def find_plates(folder: Path, clips: Sequence[Clip]) -> list[Path]:
@@ -39,7 +44,7 @@ def find_plates(folder: Path, clips: Sequence[Clip]) -> list[Path]:
 
 
 def read_plates(paths: Sequence[Path], clips: Sequence[Clip]) -> list[Background]:
-    """Each is checked against its clip's first frame."""
+    """The plates at their clips' sizes. Raises InputError for one that is not the room of its clip's first frame."""
     plates = [_as_shown(_read_plate(path), clip) for path, clip in zip(paths, clips, strict=True)]
     for path, plate, clip in zip(paths, plates, clips, strict=True):
         if clip.path == path:
@@ -75,13 +80,13 @@ def _read_plate(path: Path) -> Image:
 
 def _shows_room_of(plate: Image, image: Image) -> bool:
     """Judged where the plate has detail: two views of one plain wall are much alike."""
-    if abs(plate.shape[1] / plate.shape[0] * image.shape[0] / image.shape[1] - 1) > 0.02:
+    if abs(plate.shape[1] / plate.shape[0] * image.shape[0] / image.shape[1] - 1) > ASPECT_TOLERANCE:
         return False
     size = (round(CHECK_HEIGHT * image.shape[1] / image.shape[0]), CHECK_HEIGHT)
     plate, image = (cv2.resize(each, size, interpolation=cv2.INTER_AREA) for each in (plate, image))
-    differs = differences(image, plate, exposure(image, plate))[2] > 18
-    detail = cv2.morphologyEx(plate, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).max(axis=2) > 20
-    return bool(differs.mean() < MOST_UNLIKE and (detail.sum() < 50 or differs[detail].mean() < MOST_UNLIKE))
+    differs = differences(image, plate, exposure(image, plate))[2] > UNLIKE_LEVELS
+    detail = cv2.morphologyEx(plate, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).max(axis=2) > DETAIL_LEVELS
+    return bool(differs.mean() < MOST_UNLIKE and (detail.sum() < FEWEST_DETAIL or differs[detail].mean() < MOST_UNLIKE))
 
 
 def estimate_background(clip: Clip, times: Floats, covered: Callable[[int, Image], Mask]) -> Background:

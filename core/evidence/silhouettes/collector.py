@@ -12,11 +12,12 @@ from ...solve.kinematics import Pose
 from .edges import EdgeFinder, Edges
 from .masks import Background
 
-SAMPLED_FRAMES, SAMPLED_RATE = 40, 10.0  # in all and in a second, without plates, when masks are too rough for more
+SAMPLED_FRAMES = 40  # searched in all, without plates, when masks are too rough to gain from more
+SAMPLED_RATE = 10.0  # the same in each second, at most
 
 
 class EdgeCollector:
-    """Takes the views of one frame after another."""
+    """Gathers a performer's `edges` from the views of one frame after another."""
 
     def __init__(self, take: Take, fit: Fit, backgrounds: Sequence[Background]) -> None:
         thresholds, self._fit = take.settings.thresholds, fit
@@ -30,6 +31,8 @@ class EdgeCollector:
         self.edges = Edges.empty(len(fit.state), len(backgrounds))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
+        """Find the edges in this frame's views, if it is one of those that are searched."""
+
         def find(view: int) -> None:
             shown, fit = views[view], self._fit
             if shown and frame < len(fit.state) and fit.solved[frame]:

@@ -12,9 +12,9 @@ from ...solve.kinematics import PIECE, Pose
 from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import stride_of
 from .edges import Edges, flesh_sites
-from .offsets import EDGE, Build, outward_normals, section_terms
+from .offsets import EDGE_SIGMA, Build, outward_normals, section_terms
 
-WEIGHT = 0.7  # the stations of one limb share their cloth
+EDGE_WEIGHT = 0.7  # under 1, because the stations of one limb share their cloth, and so their errors
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class EdgeTerm:
     """Each limb should just touch the planes of its edges."""
 
     def __init__(self, fit: Fit, outlines: LimbOutlines, cameras: Sequence[Camera]) -> None:
-        """How thick each limb looks is taken from `fit`: it changes too little with the pose to matter."""
+        """How thick each limb appears is taken from `fit`: it changes too little with the pose to matter."""
         edges, used, build = outlines.edges, outlines.used, outlines.build
         self._sites = flesh_sites(fit.skeleton)
-        self._weight = WEIGHT * stride_of(edges.sought.any(axis=(1, 2, 3)))
+        self._weight = EDGE_WEIGHT * stride_of(edges.sought.any(axis=(1, 2, 3)))
         normals, levels = [], []
         for frames in (slice(first, first + PIECE) for first in range(0, len(used), PIECE)):
             outwards, centres = outward_normals(edges[frames], cameras, np.arange(len(used))[frames] / fit.fps)
@@ -47,8 +47,8 @@ class EdgeTerm:
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, normals = pose.locate(self._sites), self._normals[frames]
-        values = (dot(normals, points[:, :, None]) - self._levels[frames]) / EDGE
-        jacobians = [normals[..., None, :] / EDGE]
+        values = (dot(normals, points[:, :, None]) - self._levels[frames]) / EDGE_SIGMA
+        jacobians = [normals[..., None, :] / EDGE_SIGMA]
         return PointResiduals(
             values[..., None], self._sites.bones, [points], jacobians, self._weight * self._used[frames], cauchy
         )

@@ -32,15 +32,16 @@ STATIONS = [(start, end, share) for start, end, shares in SEGMENTS for share in 
 BONES = np.array([BONE[start] for start, _, _ in STATIONS])
 ALONG = np.array([share for _, _, share in STATIONS])
 CAPSULE = np.array([[capsule.joint for capsule in CAPSULES].index(start) for start, _, _ in STATIONS])
-SAMPLES, REACH = 40, 0.065  # along a search, which goes this many metres beyond a usual radius
+PROFILE_SAMPLES = 40  # of the mask along each search, which makes them a few millimetres apart
+EDGE_REACH = 0.065  # metres beyond a limb's usual radius that a search goes, for loose clothes and a poor pose
 FINEST_PIXEL = 0.003  # metres on the body; finer footage is reduced
-END_ON = 0.6  # of its length; a limb that looks shorter has its neighbours for an outline
-CLEARANCE = 0.012  # metres that an edge must keep from other parts of the body
+END_ON = 0.6  # of its length; a limb that appears shorter has its neighbours for an outline
+EDGE_CLEARANCE = 0.012  # metres that an edge must keep from other parts of the body
 
 
 @dataclass(frozen=True)
 class Edges:
-    """One view in one frame has the same fields, without the first two axes."""
+    """The outline on both sides of every station. One view in one frame has the same fields, without two axes."""
 
     places: Floats  # (frames, cameras, stations, 2 sides, 2) on the camera's plane z = 1; NaN where none was found
     normals: Floats  # (frames, cameras, stations, 2): across the limb there, towards its first side
@@ -48,6 +49,7 @@ class Edges:
 
     @classmethod
     def empty(cls, *shape: int) -> "Edges":
+        """Edges of which none was sought. `shape` is their frames and cameras, or nothing for one of each."""
         shape = (*shape, len(STATIONS), 2)
         return cls(np.full((*shape, 2), np.nan, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool))
 
@@ -56,10 +58,12 @@ class Edges:
 
     @property
     def found(self) -> Mask:
+        """Whether the outline was found on each side of each station."""
         return np.isfinite(self.places[..., 0])
 
 
 def station_sites(skeleton: Skeleton) -> Sites:
+    """The places on the limbs' bones from which the outline is searched for."""
     starts, ends = (skeleton.heads[[INDEX[station[at]] for station in STATIONS]] for at in (0, 1))
     return Sites.at_rest(skeleton, BONES, starts + ALONG[:, None] * (ends - starts))
 
@@ -71,7 +75,7 @@ def flesh_sites(skeleton: Skeleton) -> Sites:
 
 
 class EdgeFinder:
-    """For one body in one camera."""
+    """Searches one camera's pictures for the outline of one body's limbs."""
 
     def __init__(self, skeleton: Skeleton, camera: Camera, background: Background, thresholds: Thresholds) -> None:
         self._sites, self._limbs, self._camera = station_sites(skeleton), Capsules(skeleton), camera
@@ -82,20 +86,20 @@ class EdgeFinder:
         camera, edges = self._camera.at(frame.time), Edges.empty()
         centres, axes = pose.locate(self._sites)[0], pose.frames[0, BONES, :, 1]
         across = np.cross(axes, unit(centres - camera.centre))
-        steps = np.linspace(0, self._limbs.radii[CAPSULE] + REACH, SAMPLES, axis=1)
+        steps = np.linspace(0, self._limbs.radii[CAPSULE] + EDGE_REACH, PROFILE_SAMPLES, axis=1)
         outwards = np.stack([unit(across), -unit(across)], axis=1)
         ends = centres[:, None, None] + outwards[:, :, None] * steps[:, None, [0, -1], None]
         usable = (length(across) > END_ON)[:, None] & camera.sees(ends).all(axis=2)
         if not usable.any():
             return edges
         pixels = camera.project(ends)
-        lines = np.linspace(pixels[:, :, 0], pixels[:, :, 1], SAMPLES, axis=2)
+        lines = np.linspace(pixels[:, :, 0], pixels[:, :, 1], PROFILE_SAMPLES, axis=2)
         metres = float(np.median(length(centres - camera.centre))) / camera.focal
         share, known = self._profiles(frame.image, lines, usable, metres)
         distances = _crossing(share) * steps[:, None, 1]
         usual = centres[:, None] + outwards * self._limbs.radii[CAPSULE, None, None]
         points = centres[:, None] + outwards * np.nan_to_num(distances)[..., None]
-        edges.sought[:] = usable & known & self._is_clear(pose, usual + outwards * CLEARANCE, camera)
+        edges.sought[:] = usable & known & self._is_clear(pose, usual + outwards * EDGE_CLEARANCE, camera)
         found = edges.sought & np.isfinite(distances) & self._is_clear(pose, points, camera)
         camera = self._camera.at(tick)
         local = camera.to_camera(
@@ -114,7 +118,7 @@ class EdgeFinder:
         box = np.s_[low[1] : high[1] : factor, low[0] : high[0] : factor]
         background, gain = self._background[box], exposure(image, self._background.image)
         mask = person_mask(np.ascontiguousarray(image[box]), background, self._thresholds, gain)
-        x, y = np.moveaxis(((lines - low) / factor).astype(np.float32).reshape(-1, SAMPLES, 2), -1, 0)
+        x, y = np.moveaxis(((lines - low) / factor).astype(np.float32).reshape(-1, PROFILE_SAMPLES, 2), -1, 0)
         share = cv2.remap(mask.astype(np.float32), x, y, cv2.INTER_LINEAR).reshape(lines.shape[:-1])
         if background.known is None:
             return share, np.ones_like(usable)
@@ -142,5 +146,5 @@ _NEIGHBOURS = np.array([[_is_part_of(station, capsule.joint) for capsule in CAPS
 def _crossing(share: Floats) -> Floats:
     """The sample at which the person ends, with a fraction; NaN unless it is all person before and all room after."""
     inside = share.sum(axis=-1)
-    misfit = np.abs(share - (inside[..., None] - np.arange(SAMPLES)).clip(0, 1)).sum(axis=-1)
-    return np.where((misfit < 2.5) & (inside > 2) & (inside < SAMPLES - 4), inside - 0.5, np.nan)
+    misfit = np.abs(share - (inside[..., None] - np.arange(PROFILE_SAMPLES)).clip(0, 1)).sum(axis=-1)
+    return np.where((misfit < 2.5) & (inside > 2) & (inside < PROFILE_SAMPLES - 4), inside - 0.5, np.nan)

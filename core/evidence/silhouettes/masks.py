@@ -2,7 +2,7 @@
 
 A pixel's difference from the background splits into brightness and chromaticity (Horprasert's model, as He uses
 it). What is only darker may be a shadow or grey cloth. A shadow dims the room evenly, so that is the test, unless
-the network is sure either way.
+the detector is sure either way.
 """
 
 from dataclasses import dataclass
@@ -13,17 +13,21 @@ import numpy as np
 from ...base.arrays import Floats, Image, Mask, dot
 from ...model.thresholds import Thresholds
 
-EVEN = 0.02  # the deviation of the brightness ratio within a shadow
-SAME_SHADOW = 0.06  # of that ratio
+SHADOW_DEVIATION = 0.02  # of the brightness ratio within a shadow; cloth varies more
+SAME_SHADOW = 0.06  # difference in that ratio up to which a pixel belongs to a shadow nearby
 TOUCHING = 0.3  # the share of a shadow's border that may touch the performer
 RIM = 2  # pixels over which an edge is blurred
 DARK = 25.0  # grey levels, added to both images: a ratio to black means nothing
-SURE, UNLIKELY = 0.9, 0.05  # of the network's mask
+SURELY_PERSON = 0.9  # the detector's mask, from 0 to 1, above which a pixel is the person whatever its colour
+SURELY_ROOM = 0.05  # the same, under which a pixel is not
 SMALLEST_GAP = 0.002  # share of a figure's area; a smaller hole in it is noise, and is filled
+COLOUR_SMEAR = 0.15  # share of the room's contrast at a pixel that is added to the threshold of colour there
 
 
 @dataclass(frozen=True)
 class Background:
+    """One camera's picture of the empty room. Indexing it cuts out a box."""
+
     image: Image
     known: Mask | None = None  # where the room was ever seen, if it was estimated from the clip
 
@@ -36,10 +40,12 @@ def _square(radius: int) -> Image:
 
 
 def grown(mask: Mask, radius: int) -> Mask:
+    """The mask dilated by `radius` pixels."""
     return cv2.dilate(mask.astype(np.uint8), _square(radius)).astype(bool)
 
 
 def shrunk(mask: Mask, radius: int) -> Mask:
+    """The mask eroded by `radius` pixels."""
     return ~grown(~mask, radius)
 
 
@@ -63,11 +69,13 @@ def differences(image: Image, background: Image, gain: Floats) -> tuple[Floats, 
 def person_mask(
     image: Image, background: Background, thresholds: Thresholds, gain: Floats, likely: Floats | None = None
 ) -> Mask:
-    """`likely` is the network's mask, from 0 to 1, if there is one. Everything that is not room is included."""
+    """Everything in an image that is neither room nor shadow. `likely` is the detector's mask, from 0 to 1."""
     ratio, colour, whole = differences(image, background.image, gain)
     # Compression smears colour across the room's own edges.
     edges = cv2.morphologyEx(background.image, cv2.MORPH_GRADIENT, _square(1))
-    coloured = colour > thresholds.colour + 0.15 * np.maximum(np.maximum(edges[..., 0], edges[..., 1]), edges[..., 2])
+    coloured = colour > thresholds.colour + COLOUR_SMEAR * np.maximum(
+        np.maximum(edges[..., 0], edges[..., 1]), edges[..., 2]
+    )
     differs = coloured | (np.abs(ratio - 1) > thresholds.brightness)
     dimmed = ~coloured & (ratio > thresholds.shadow) & (ratio < 1 - thresholds.brightness / 2)
     mask = differs & ~_shadows(ratio, dimmed, differs, likely)
@@ -75,18 +83,18 @@ def person_mask(
     mask &= shrunk(mask, RIM) | (whole > 0.4 * cv2.dilate(whole, _square(RIM)))
     if likely is not None:
         reach = max(round(np.sqrt((likely > 0.5).sum()) / 25), 2)
-        mask = (mask & grown(likely > UNLIKELY, 2 * reach)) | shrunk(likely > SURE, reach)
+        mask = (mask & grown(likely > SURELY_ROOM, 2 * reach)) | shrunk(likely > SURELY_PERSON, reach)
         mask = mask if background.known is None else np.where(background.known, mask, likely > 0.5)
     return shrunk(grown(shrunk(mask, 1), 2), 1)  # an opening, then a closing
 
 
 def _shadows(ratio: Floats, dimmed: Mask, differs: Mask, likely: Floats | None) -> Mask:
-    is_even = cv2.blur(ratio**2, (5, 5)) - cv2.blur(ratio, (5, 5)) ** 2 < EVEN**2
+    is_even = cv2.blur(ratio**2, (5, 5)) - cv2.blur(ratio, (5, 5)) ** 2 < SHADOW_DEVIATION**2
     if likely is None:
         cores = _lying_free(shrunk(dimmed & is_even, 1), ratio, differs)
     else:
-        dimmed = dimmed & (likely < SURE)
-        cores = shrunk(dimmed & ((is_even & (likely < 0.5)) | (likely < UNLIKELY)), 1)
+        dimmed = dimmed & (likely < SURELY_PERSON)
+        cores = shrunk(dimmed & ((is_even & (likely < 0.5)) | (likely < SURELY_ROOM)), 1)
     if not cores.any():
         return cores
     level = float(np.median(ratio[cores]))
@@ -109,13 +117,14 @@ def _lying_free(even: Mask, ratio: Floats, differs: Mask) -> Mask:
         return np.zeros_like(even)
     # Between the legs a shadow is bordered by them, but is just as dark as the rest of it.
     rows = np.flatnonzero(is_free[labels].any(axis=1))
-    is_alike = np.abs(sums / sizes.clip(1) - sums[is_free].sum() / sizes[is_free].sum()) < EVEN
+    is_alike = np.abs(sums / sizes.clip(1) - sums[is_free].sum() / sizes[is_free].sum()) < SHADOW_DEVIATION
     cores = (is_free | is_alike)[labels] & even
     cores[: rows[0]] = cores[rows[-1] + 1 :] = False
     return cores
 
 
 def joined_to(mask: Mask, seeds: Mask) -> Mask:
+    """The connected parts of a mask that contain any of the `seeds`."""
     count, labels = cv2.connectedComponents(mask.astype(np.uint8))
     return (np.bincount(labels[seeds & mask], minlength=count) > 0)[labels] & mask
 

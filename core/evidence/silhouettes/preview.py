@@ -15,13 +15,14 @@ from ...io.footage.mosaic import mosaic, tile_size
 from ...io.takes.reopening import reopened
 from ...model.take import Take
 from .masks import Background
-from .source import estimated_backgrounds, likelihood, plates_of, whole_mask
+from .source import detector_mask, estimated_backgrounds, plates_of, whole_mask
 
-SMALLEST = 0.002  # of a picture; a smaller silhouette is noise
-OUTLINE = (90, 250, 255)
+SMALLEST = 0.002  # share of a picture; a smaller one is noise
+OUTLINE_COLOUR = (90, 250, 255)  # BGR: a light yellow, which shows against the dimmed room
 
 
 def images_at(take: Take, frame: int) -> list[Image]:
+    """Every clip's image at a frame of the take. Raises InputError if a clip has none."""
     shown = [next(frames_at(clip, np.array([frame / take.fps]))) for clip in take.clips]
     if lacking := [clip.label for clip, each in zip(take.clips, shown, strict=True) if each is None]:
         raise InputError(f"There is no frame {frame + 1} in {listing(lacking)}; choose one that all the clips have.")
@@ -29,10 +30,12 @@ def images_at(take: Take, frame: int) -> list[Image]:
 
 
 def masks_of(
-    take: Take, images: Sequence[Image], rooms: Sequence[Background], marks: Points | None, use_network: bool
+    take: Take, images: Sequence[Image], rooms: Sequence[Background], keypoints: Points | None, use_network: bool
 ) -> list[Mask]:
+    """The performer's mask in each view. `keypoints` say where they are, if that is known."""
+
     def mask(view: int) -> Mask:
-        person = likelihood(take, view, images[view], marks) if use_network else None
+        person = detector_mask(take, view, images[view], keypoints) if use_network else None
         return whole_mask(take, images[view], rooms[view], person)
 
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
@@ -40,7 +43,7 @@ def masks_of(
 
 
 def preview_masks(take: Take, frame: int, announce: Announce) -> dict[str, Any]:
-    """`picture` has every view at `frame`, with the room dimmed and the outline drawn."""
+    """A `picture` of every view at `frame`, with the room dimmed and the outline drawn; and any `warnings`."""
     take = reopened(take)
     announce("Masking", 0)
     rooms, images = plates_of(take) or estimated_backgrounds(take), images_at(take, frame)
@@ -53,5 +56,5 @@ def preview_masks(take: Take, frame: int, announce: Announce) -> dict[str, Any]:
 def _tile(image: Image, mask: Mask, size: tuple[int, int]) -> Image:
     tile = np.where(mask[..., None], image, image // 3)
     outlines = cv2.findContours(mask.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0]
-    cv2.drawContours(tile, outlines, -1, OUTLINE, max(len(tile) // size[1], 1))
+    cv2.drawContours(tile, outlines, -1, OUTLINE_COLOUR, max(len(tile) // size[1], 1))
     return cv2.resize(tile, size, interpolation=cv2.INTER_AREA)

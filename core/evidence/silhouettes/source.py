@@ -16,25 +16,26 @@ from ..keypoints.identity import off_centre
 from ..keypoints.multi_view import MultiViewDetector
 from ..keypoints.occlusion import figure_mask
 from ..keypoints.search import detections_in, search
-from .backgrounds import SAMPLE_RATE, SAMPLES, estimate_background, find_plates, read_plates
-from .masks import UNLIKELY, Background, exposure, grown, one_person, person_mask
+from .backgrounds import BACKGROUND_FRAMES, BACKGROUND_RATE, estimate_background, find_plates, read_plates
+from .masks import SURELY_ROOM, Background, exposure, grown, one_person, person_mask
 
-LOOSE = 0.1  # metres round a figure that its clothes may reach
+CLOTHES_MARGIN = 0.1  # metres round a figure that its clothes may reach
 
 
 def plates_of(take: Take) -> list[Background] | None:
+    """The take's pictures of the empty room, or None if its settings name none."""
     folder = take.settings.plates
     return read_plates(find_plates(Path(folder), take.clips), take.clips) if folder else None
 
 
-def likelihood(take: Take, view: int, image: Image, landmarks: Points | None = None) -> Floats | None:
-    """The network's mask of the person at `landmarks`, or else of the largest that it finds; None if it sees none."""
-    if landmarks is None:
+def detector_mask(take: Take, view: int, image: Image, keypoints: Points | None = None) -> Floats | None:
+    """The detector's mask of the person at `keypoints`, or else of the largest that it finds; None if it sees none."""
+    if keypoints is None:
         detection = max(
             detections_in(bundled_detector(), Frame(0, image), 0), key=lambda each: each.crop.width, default=None
         )
     else:
-        crop = crop_around(landmarks, take.cameras[view])
+        crop = crop_around(keypoints, take.cameras[view])
         detection = bundled_detector().locate(Frame(0, image), crop) if crop else None
     return detection.likelihood(take.clips[view].size) if detection else None
 
@@ -54,19 +55,19 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
     def estimate(view: int) -> Background:
         clip = take.clips[view]
         if not people:
-            frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, SAMPLES) * take.fps
+            frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, BACKGROUND_FRAMES) * take.fps
         else:
             found = np.flatnonzero(np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
-            count = min(SAMPLES, 2 + round(SAMPLE_RATE * len(found) / take.fps))
+            count = min(BACKGROUND_FRAMES, 2 + round(BACKGROUND_RATE * len(found) / take.fps))
             frames = np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)])
 
-        def cover(image: Image, landmarks: Points | None) -> Mask:
-            likely = likelihood(take, view, image, landmarks)
-            if likely is None and len(people) > 1 and landmarks is not None:  # hidden by somebody else, most likely
-                return figure_mask([landmarks], take.cameras[view], LOOSE) > 0
-            if likely is None:  # with landmarks, somebody is there all the same
-                return np.full(image.shape[:2], landmarks is not None)
-            return grown(likely > UNLIKELY, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
+        def cover(image: Image, keypoints: Points | None) -> Mask:
+            likely = detector_mask(take, view, image, keypoints)
+            if likely is None and len(people) > 1 and keypoints is not None:  # hidden by somebody else, most likely
+                return figure_mask([keypoints], take.cameras[view], CLOTHES_MARGIN) > 0
+            if likely is None:  # with keypoints, somebody is there all the same
+                return np.full(image.shape[:2], keypoints is not None)
+            return grown(likely > SURELY_ROOM, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
 
         def covered(at: int, image: Image) -> Mask:
             present = [each[frames[at]] for each in people if np.isfinite(each[frames[at], 0, 0])]
@@ -79,7 +80,7 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
 
 
 def whole_mask(take: Take, image: Image, background: Background, likely: Floats | None) -> Mask:
-    """Of the one person in a whole picture."""
+    """The mask of the one person in a whole picture."""
     return one_person(
         person_mask(image, background, take.settings.thresholds, exposure(image, background.image), likely)
     )

@@ -13,7 +13,7 @@ from ...base.progress import Progress
 from ...calibration.world import Similarity
 from ...evidence.placed import PlacedSites
 from ...evidence.silhouettes.masks import Background
-from ...evidence.silhouettes.source import likelihood, whole_mask
+from ...evidence.silhouettes.source import detector_mask, whole_mask
 from ...io.footage.frames import frames_at
 from ...model.keypoint_sets import BODY, INDEX
 from ...model.motion import Motion
@@ -46,7 +46,7 @@ class FrontFilm:
 
     def view(self, image: Image) -> UprightView:
         """One of the front camera's images with its mask, turned upright."""
-        person = likelihood(self.take, self.index, image) if self._use_detector else None
+        person = detector_mask(self.take, self.index, image) if self._use_detector else None
         mask, up = whole_mask(self.take, image, self._plate, person), np.eye(3)[2]
         return UprightView.aimed(self.stance.front.name, self._camera, image, mask, 0.6 * self.stance.height * up, up)
 

@@ -20,26 +20,27 @@ from ...model.keypoints import Keypoints
 from ..multi_view.following import PosePredictor, keypoints_of
 from .proposals import Proposal
 
-SEARCH_INTERVAL, SOONEST = 1.0, 0.25  # seconds between searches, and while somebody is missing
-CALL_INTERVAL = 0.2  # seconds between looks at a blob that is nobody's
-FEWEST_SECONDS = 0.3  # for which somebody must be followed to be more than a trick of the light
-CLEAR = 0.3  # the share of their first frames in which a real person stands clear of the others
+CROWD_SEARCH_INTERVAL = 1.0  # seconds between searches of the whole pictures, which cost far more than following
+MISSING_SEARCH_INTERVAL = 0.25  # the same while somebody is missing
+PROPOSAL_INTERVAL = 0.2  # seconds between runs of the detector on a blob that is nobody's
+SHORTEST_PRESENCE = 0.3  # for which somebody must be followed to be more than a trick of the light
+LEAST_CLEAR_SHARE = 0.3  # the share of their first frames in which a real person stands clear of the others
 ONE_BODY = 0.17  # metres between the joints of two tracks that have met on one person
-SAME_SPOT = 0.45  # metres across the floor between a person's hips and the centroid of their voxels
-STROLL = 1.5  # m/s at which somebody may have moved while they were lost
+PROPOSAL_REACH = 0.45  # metres across the floor between a person's hips and the centroid of their voxels
+STROLL_SPEED = 1.5  # m/s at which somebody may have moved while they were lost
 
 
 @dataclass(eq=False)
 class _Person:
-    follower: PosePredictor
+    predictor: PosePredictor
     bodies: dict[int, TriangulatedPose] = field(default_factory=dict)
     identity: Identity = field(default_factory=Identity)
-    spot: int = -1
+    proposal: int = -1  # the number of the proposal that is theirs
     clear: int = 0  # frames in which cameras saw them beside all who came before
 
 
 class PeopleFollower:
-    """Takes the views of one frame after another. `spots_in` is given the same, and says who is where."""
+    """Follows everybody through the views of one frame after another. `proposals_in` says who is where in those."""
 
     def __init__(
         self,
@@ -47,38 +48,43 @@ class PeopleFollower:
         fps: float,
         reread: Reread,
         stride: int,
-        spots_in: Callable[[Views], Sequence[Proposal]],
+        proposals_in: Callable[[Views], Sequence[Proposal]],
     ) -> None:
-        self._multi_view, self._fps, self._stride, self._spots_in = multi_view, fps, stride, spots_in
+        self._multi_view, self._fps, self._stride, self._proposals_in = multi_view, fps, stride, proposals_in
         self._people: list[_Person] = []
         self._times: list[list[float]] = []
         self._backlog = Backlog(fps, stride, reread)
-        self._called: dict[int, float] = {}  # when each spot was last looked at
+        self._tried: dict[int, float] = {}  # when the detector last ran on each proposal
         self._searched, self._searches = -np.inf, 0
         self.most_views_sighted = 0
 
     def add(self, views: Views) -> None:
+        """Follow the known people into the next frame, and look for new ones when that is due."""
         frame = len(self._times)
         self._times.append(times_of(views))
         if frame % self._stride:
             return
-        time, spots = frame / self._fps, self._spots_in(views)
-        self._follow(views, frame, spots)
-        for spot in self._unclaimed(frame, spots):
-            if time - self._called.get(spot.number, -np.inf) >= CALL_INTERVAL:
-                self._called[spot.number] = time
+        time, proposals = frame / self._fps, self._proposals_in(views)
+        self._follow(views, frame, proposals)
+        for proposal in self._unclaimed(frame, proposals):
+            if time - self._tried.get(proposal.number, -np.inf) >= PROPOSAL_INTERVAL:
+                self._tried[proposal.number] = time
                 self._admit(
                     confirm(
-                        self._among(self._placed(frame)), views, spot.standing(self._multi_view.detector.keypoint_set)
+                        self._among(self._placed(frame)),
+                        views,
+                        proposal.standing(self._multi_view.detector.keypoint_set),
                     ),
                     views,
                     frame,
-                    spots,
+                    proposals,
                 )
-        is_short = any(0 < time - each.follower.time < SEARCH_INTERVAL for each in self._people) or self._searches < 2
-        if time - self._searched >= (SOONEST if is_short else SEARCH_INTERVAL):
-            self._search(views, frame, spots)
-        self._backlog.add(frame, views, SEARCH_INTERVAL)
+        is_short = (
+            any(0 < time - each.predictor.time < CROWD_SEARCH_INTERVAL for each in self._people) or self._searches < 2
+        )
+        if time - self._searched >= (MISSING_SEARCH_INTERVAL if is_short else CROWD_SEARCH_INTERVAL):
+            self._search(views, frame, proposals)
+        self._backlog.add(frame, views, CROWD_SEARCH_INTERVAL)
 
     def _among(self, others: Sequence[Points]) -> OcclusionAwareDetector:
         return OcclusionAwareDetector(
@@ -88,21 +94,21 @@ class PeopleFollower:
     def _placed(self, frame: int) -> list[Points]:
         return [person.bodies[frame].points for person in self._people if frame in person.bodies]
 
-    def _follow(self, views: Views, frame: int, spots: Sequence[Proposal]) -> None:
+    def _follow(self, views: Views, frame: int, proposals: Sequence[Proposal]) -> None:
         time = frame / self._fps
-        live = [person for person in self._people if not person.follower.has_lost(time, self._stride / self._fps)]
-        places = {person: person.follower.expected(time) for person in live}
+        live = [person for person in self._people if not person.predictor.has_lost(time, self._stride / self._fps)]
+        places = {person: person.predictor.expected(time) for person in live}
         for person in live:
-            spot = next((each for each in spots if each.number == person.spot), None)
-            if spot and frame - self._stride not in person.bodies:  # the voxels know better than a stale prediction
-                shift = spot.centroid - middle(places[person], HIPS)
-                places[person] = places[person] + shift - spot.up * (shift @ spot.up)
+            proposal = next((each for each in proposals if each.number == person.proposal), None)
+            if proposal and frame - self._stride not in person.bodies:  # the voxels know better than a stale prediction
+                shift = proposal.centroid - middle(places[person], HIPS)
+                places[person] = places[person] + shift - proposal.up * (shift @ proposal.up)
             others = [points for other, points in places.items() if other is not person]
-            body = person.follower.infer(self._among(others), views, places[person], time)
+            body = person.predictor.infer(self._among(others), views, places[person], time)
             if body and all(
                 _apart(body.points, other) > max(_apart(body.points, places[person]), ONE_BODY) for other in others
             ):
-                person.follower.accept(body, time)
+                person.predictor.accept(body, time)
                 places[person] = body.points
                 self._record(person, body, views, frame)
         self._drop_phantoms(frame)
@@ -112,8 +118,10 @@ class PeopleFollower:
         elders: list[Points] = []
         for person in [each for each in self._people if frame in each.bodies]:
             seconds = len(person.bodies) * self._stride / self._fps
-            person.clear += seconds < SEARCH_INTERVAL and self._stands_clear(person.bodies[frame], elders)
-            if FEWEST_SECONDS / 2 < seconds < SEARCH_INTERVAL and person.clear < CLEAR * len(person.bodies):
+            person.clear += seconds < CROWD_SEARCH_INTERVAL and self._stands_clear(person.bodies[frame], elders)
+            if SHORTEST_PRESENCE / 2 < seconds < CROWD_SEARCH_INTERVAL and person.clear < LEAST_CLEAR_SHARE * len(
+                person.bodies
+            ):
                 self._people.remove(person)
             else:
                 elders.append(person.bodies[frame].points)
@@ -122,20 +130,23 @@ class PeopleFollower:
         person.bodies[frame] = body
         person.identity.learn(body, views)
 
-    def _unclaimed(self, frame: int, spots: Sequence[Proposal]) -> list[Proposal]:
-        """Pairs the people who were seen with the spots. A lost person keeps theirs, unless it is taken."""
+    def _unclaimed(self, frame: int, proposals: Sequence[Proposal]) -> list[Proposal]:
+        """Pairs the people who were seen with the proposals. A lost person keeps theirs, unless it is taken."""
         seen = [person for person in self._people if frame in person.bodies]
         distances = np.reshape(
-            [spot.distance(each.bodies[frame]) for each in seen for spot in spots], (len(seen), len(spots))
+            [proposal.distance(each.bodies[frame]) for each in seen for proposal in proposals],
+            (len(seen), len(proposals)),
         )
         for row, column in zip(*linear_sum_assignment(distances), strict=True):
-            if distances[row, column] < SAME_SPOT:
+            if distances[row, column] < PROPOSAL_REACH:
                 for person in self._people:
-                    person.spot = -1 if person.spot == spots[column].number else person.spot
-                seen[row].spot = spots[column].number
-        return [spot for spot, column in zip(spots, distances.T, strict=True) if (column > SAME_SPOT).all()]
+                    person.proposal = -1 if person.proposal == proposals[column].number else person.proposal
+                seen[row].proposal = proposals[column].number
+        return [
+            proposal for proposal, column in zip(proposals, distances.T, strict=True) if (column > PROPOSAL_REACH).all()
+        ]
 
-    def _search(self, views: Views, frame: int, spots: Sequence[Proposal]) -> None:
+    def _search(self, views: Views, frame: int, proposals: Sequence[Proposal]) -> None:
         """With those who are known wiped out, so that the detector turns to the others."""
         self._searched, self._searches = frame / self._fps, self._searches + 1
         for _ in range(MOST_PERFORMERS):
@@ -143,10 +154,10 @@ class PeopleFollower:
             emptied = [view and wiped(view, camera, known) for view, camera in zip(views, cameras, strict=True)]
             found = search(self._among(known), views, self._searches - 1, emptied)
             self.most_views_sighted = max(self.most_views_sighted, found.sighted)
-            if not sum(self._admit(body, views, frame, spots) for body in found.people):
+            if not sum(self._admit(body, views, frame, proposals) for body in found.people):
                 break
 
-    def _admit(self, body: TriangulatedPose | None, views: Views, frame: int, spots: Sequence[Proposal]) -> bool:
+    def _admit(self, body: TriangulatedPose | None, views: Views, frame: int, proposals: Sequence[Proposal]) -> bool:
         known = self._placed(frame)
         if (
             not body
@@ -156,12 +167,12 @@ class PeopleFollower:
             return False
         if not self._stands_clear(body, known):
             return False
-        follower = PosePredictor(body, frame / self._fps)
+        predictor = PosePredictor(body, frame / self._fps)
         absent = [each for each in self._people if frame not in each.bodies]
-        person = min(absent, key=lambda each: self._unlikeness(each, body, views, frame, spots), default=None)
-        if person is None or self._unlikeness(person, body, views, frame, spots) > 1:
-            self._people.append(person := _Person(follower))
-        person.follower = follower
+        person = min(absent, key=lambda each: self._unlikeness(each, body, views, frame, proposals), default=None)
+        if person is None or self._unlikeness(person, body, views, frame, proposals) > 1:
+            self._people.append(person := _Person(predictor))
+        person.predictor = predictor
         self._record(person, body, views, frame)
         self._backtrack(person, frame)
         return True
@@ -171,29 +182,33 @@ class PeopleFollower:
         return bool(clear_views(body, known).sum() >= 2)
 
     def _unlikeness(
-        self, person: _Person, body: TriangulatedPose, views: Views, frame: int, spots: Sequence[Proposal]
+        self, person: _Person, body: TriangulatedPose, views: Views, frame: int, proposals: Sequence[Proposal]
     ) -> float:
         """Under 1 if `body` may be the one who was lost: by their clothes, their place, and their voxels."""
-        reach = PERSONAL_SPACE + STROLL * (frame / self._fps - person.follower.time)
+        reach = PERSONAL_SPACE + STROLL_SPEED * (frame / self._fps - person.predictor.time)
         away = float(length(body.hips - person.bodies[max(person.bodies)].hips)) / reach
-        has_spot = any(spot.number == person.spot and spot.distance(body) < SAME_SPOT for spot in spots)
-        return person.identity.unlikeness(body, views) * (0.5 if has_spot else 1) * max(min(away + 0.4, 1), away - 0.5)
+        has_proposal = any(
+            proposal.number == person.proposal and proposal.distance(body) < PROPOSAL_REACH for proposal in proposals
+        )
+        return (
+            person.identity.unlikeness(body, views) * (0.5 if has_proposal else 1) * max(min(away + 0.4, 1), away - 0.5)
+        )
 
     def _backtrack(self, person: _Person, start: int) -> None:
-        follower, interval = PosePredictor(person.bodies[start], start / self._fps), self._stride / self._fps
+        predictor, interval = PosePredictor(person.bodies[start], start / self._fps), self._stride / self._fps
         for frame, views in self._backlog.before(start, max((at for at in person.bodies if at < start), default=-1)):
             time, others = frame / self._fps, self._placed(frame)
-            body = follower.infer(self._among(others), views, follower.expected(time), time)
+            body = predictor.infer(self._among(others), views, predictor.expected(time), time)
             if body and all(_apart(body.points, other) > ONE_BODY for other in others):
-                follower.accept(body, time)
+                predictor.accept(body, time)
                 person.bodies[frame], person.clear = body, person.clear + self._stands_clear(body, others)
-            if follower.has_lost(time - interval, interval):
+            if predictor.has_lost(time - interval, interval):
                 return
 
     def everybody(self) -> list[Keypoints]:
-        """The most prominent first: cameras are aimed at the performers, and bystanders keep to the edge."""
+        """Everybody's keypoints, the most prominent first: cameras are aimed at the performers."""
         keypoint_set, frames = self._multi_view.detector.keypoint_set, len(self._times)
-        fewest = min(FEWEST_SECONDS * self._fps, frames / 2) / self._stride
+        fewest = min(SHORTEST_PRESENCE * self._fps, frames / 2) / self._stride
         people = [person.bodies for person in self._people if len(person.bodies) >= fewest]
         people.sort(key=lambda bodies: -sum((1 - off_centre(body)) ** 2 for body in bodies.values()))
         return [

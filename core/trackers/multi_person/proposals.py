@@ -1,4 +1,4 @@
-"""Who is where, for the keypoint tracker. It only ever proposes: a wrong background costs looks, and no more."""
+"""Who is where, for the keypoint tracker. It only proposes: a wrong background costs detector runs, and no more."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -18,7 +18,7 @@ from ...model.take import Take
 from ...solve.anatomy import rest_landmarks
 from ..occupancy.multi_object import MultiObjectTracker
 
-PIXEL = 0.012  # metres on a performer
+PIXEL = 0.012  # metres on a performer; coarse masks are enough to say where somebody stands
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,11 @@ class Proposal:
     height: float
 
     def distance(self, body: TriangulatedPose) -> float:
+        """The metres across the floor from a body's hips to the centroid."""
         return float(length(np.cross(body.hips - self.centroid, self.up)))
 
     def standing(self, keypoint_set: KeypointSet) -> Points:
-        """Landmarks that are good enough to place crops."""
+        """The keypoints of somebody who stands here, which are good enough to place crops."""
         across = np.linalg.svd(self.up[None])[2][1]
         rest = rest_landmarks(Skeleton(), keypoint_set)
         figure = (rest - middle(rest, HIPS)) * np.clip(self.height / 1.8, 0.6, 1.15)
@@ -42,16 +43,18 @@ class Proposal:
 
 
 class Proposer:
+    """Carves the silhouettes of one frame after another, and proposes a person wherever a blob is tracked."""
+
     def __init__(self, take: Take, plates: Sequence[Background] | None, pool: Executor) -> None:
         volume, self._pool, self._frame = CaptureVolume(take.cameras, PIXEL), pool, 0
         rooms = flattened(plates, volume) if plates else median_rooms(samples_of(take, volume, pool), volume)
         self._foreground = Foreground(volume, rooms, take.settings.thresholds)
-        self._census, self._back = MultiObjectTracker(volume, take.fps / take.stride), volume.back
+        self._tracker, self._back = MultiObjectTracker(volume, take.fps / take.stride), volume.back
 
     def __call__(self, views: Views) -> list[Proposal]:
-        self._census.add(self._frame, self._foreground.of(views, self._pool))
+        self._tracker.add(self._frame, self._foreground.of(views, self._pool))
         self._frame += 1
-        present = (each for each in self._census.present if not each.missed)
+        present = (each for each in self._tracker.present if not each.missed)
         return [
             Proposal(each.number, self._back.points(each.centroid), self._back.turn @ UP, each.blob.box[2])
             for each in present

@@ -29,7 +29,10 @@ LEAST_USED_AMONG_SEVERAL = 0.35  # of a view's frames, under which it is examine
 
 
 class MultiPersonTracker(Tracker):
-    """Checks the cameras by the most prominent person. A view alone says less, as each might follow another."""
+    """Follows everybody, and checks the cameras by the most prominent person.
+
+    A view alone says less, as each might follow another person.
+    """
 
     def prepared(self, take: Take) -> Take:
         require_several_clips(take)

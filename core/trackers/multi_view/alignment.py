@@ -23,15 +23,18 @@ from ...solve.triangulation import Rays, triangulate
 from ..protocol import CamerasDisagree
 from .detection import track_each_view, track_keypoints
 
-MOSTLY = 0.7  # of the frames; a camera that agrees in fewer is examined on its own
-NOTICEABLE = 0.25  # of the time between looks; a smaller change to an offset is the network's noise
-OUT_OF_SYNC = 0.75  # frames
-LOOSE = np.radians(1.5)  # the adjustment's own doubt about a camera's direction. True errors are about twice it
-UNEQUAL = 2.5  # frames; clips that differ more in length were not started together
+LEAST_USED = 0.7  # share of the frames; a camera that agrees in fewer is examined on its own
+LEAST_RETIMING = 0.25  # share of the time between detections; a smaller change to an offset is noise
+REPORTED_RETIMING = 0.75  # frames by which an offset must change for the user to be told
+# The uncertainty of a camera's direction that is warned of. True errors are about twice it.
+LOOSE_DIRECTION = np.radians(1.5)
+MOST_LENGTH_DIFFERENCE = 2.5  # frames; clips that differ more in length were not started together
 
 
 @dataclass(frozen=True)
 class Aligned:
+    """A take with its cameras and offsets put right, the performer's keypoints in it, and what was wrong."""
+
     take: Take
     keypoints: Keypoints
     faults: list[Fault] = field(default_factory=list)
@@ -59,8 +62,8 @@ def _about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
         )
 
 
-def _carried_over(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
-    """The same sightings on slightly other clocks, triangulated by slightly other cameras."""
+def _retriangulated(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
+    """The same detections on slightly other clocks, triangulated by slightly other cameras."""
     found, points = keypoints.found, keypoints.points.copy()
     rays = Rays.through(
         after.cameras, keypoints.pixels[found].swapaxes(0, 1), keypoints.confidence[found].swapaxes(0, 1)
@@ -70,7 +73,10 @@ def _carried_over(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
 
 
 def from_performer(take: Take, context: CaptureContext) -> Aligned:
-    """Each view on its own gives rough cameras; those let the views check each other, which gives good ones."""
+    """Find the cameras and the offsets from the performer alone.
+
+    Each view on its own gives rough cameras; those let the views check each other, which gives good ones.
+    """
     view_tracks = track_each_view(take, context)
     context.schedule.step("Calibrating")
     performer.require_detections(view_tracks, take.clips)
@@ -84,42 +90,46 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
     try:
         keypoints = track_keypoints(rough, context)
     except CamerasDisagree as error:
-        labels = listing(clip.label for clip in take.clips)
         raise CamerasDisagree(
-            f"No placing of cameras fits {labels}; check that they show one take, from fixed cameras."
+            f"No placing of cameras fits {take.labels}; check that they show one take, from fixed cameras."
         ) from error
     context.schedule.step("Calibrating")
     tracks = performer.keypoint_tracks(keypoints, rough.clips)
     bundle = performer.calibrate(tracks, rough.cameras, rough.offsets, rough.clips, rough=False)
     take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
     warnings = [*_about_timing(take, unclear), *_about_looseness(take, bundle)]
-    return Aligned(take, _carried_over(keypoints, rough, take), faults, warnings)
+    return Aligned(take, _retriangulated(keypoints, rough, take), faults, warnings)
 
 
 def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
     assert bundle.deviations is not None
-    doubt = length(bundle.deviations[:, TURN])
-    if loose := [clip.label for clip, each in zip(take.clips, doubt, strict=True) if each > LOOSE]:
+    uncertainty = length(bundle.deviations[:, TURN])
+    if loose := [clip.label for clip, each in zip(take.clips, uncertainty, strict=True) if each > LOOSE_DIRECTION]:
         yield (
             f"The performer moves too little to fix the cameras of {listing(loose)} well; calibrate from a take that "
             "crosses the whole floor, or from a board, and reuse that."
         )
 
 
-def views_agree(take: Take, keypoints: Keypoints, least: float = MOSTLY) -> bool:
+def views_agree(take: Take, keypoints: Keypoints, least: float = LEAST_USED) -> bool:
     """Whether every view was used in at `least` that share of its frames."""
-    looked = np.isfinite(keypoints.times[:: take.stride])
+    is_filmed = np.isfinite(keypoints.times[:: take.stride])
     used = keypoints.confidence[:: take.stride].any(axis=2)
-    return bool((used.sum(axis=0) >= least * looked.sum(axis=0)).all())
+    return bool((used.sum(axis=0) >= least * is_filmed.sum(axis=0)).all())
 
 
 def _started_apart(take: Take) -> bool:
     lengths = [clip.duration for clip in take.clips]
-    return bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > UNEQUAL
+    return (
+        bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > MOST_LENGTH_DIFFERENCE
+    )
 
 
 def checked(take: Take, context: CaptureContext) -> Aligned:
-    """Timing, pairing, mirroring and speed are always corrected. A camera is moved only if the settings ask for it."""
+    """Track the performer with given cameras, and check those and the clips against the result.
+
+    Timing, pairing, mirroring and speed are always corrected. A camera is moved only if the settings ask for it.
+    """
     keypoints = None
     if not _started_apart(take):
         with suppress(CamerasDisagree):
@@ -176,8 +186,11 @@ def _tracked(
 
 
 def about_unsynced(take: Take) -> list[str]:
-    """Only one performer's keypoints can find offsets of more than a few frames."""
-    clips = listing(clip.label for clip in take.clips)
+    """A warning if the clips seem not to have started together, for the trackers that cannot sync them.
+
+    Only one performer's keypoints can find offsets of more than a few frames.
+    """
+    clips = take.labels
     message = f"{clips} differ in length, so they may not have started together; check the offsets, or sync by sound."
     return [message] if _started_apart(take) else []
 
@@ -185,7 +198,7 @@ def about_unsynced(take: Take) -> list[str]:
 def diagnosed(take: Take, tracks: list[Track], timings: list[Floats]) -> tuple[Take, list[Fault]]:
     """The take with what may be corrected put right, and the faults found. `timings` are offsets to start from."""
     diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
-    corrected = _retimed(take, diagnosis.offsets, NOTICEABLE * take.stride)
+    corrected = _retimed(take, diagnosis.offsets, LEAST_RETIMING * take.stride)
     faults = list(_faults(take, corrected.offsets, diagnosis))
     return replace(corrected, cameras=diagnosis.corrected if take.settings.repair else diagnosis.paired), faults
 
@@ -194,7 +207,7 @@ def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault
     clips, repaired = take.clips, take.settings.repair
     remedy = "that was repaired from the performer" if repaired else "use Repair Cameras, or --repair"
     for clip, offset in zip(clips, offsets, strict=True):
-        if abs(frames := (offset - clip.offset) * clip.fps) > OUT_OF_SYNC:
+        if abs(frames := (offset - clip.offset) * clip.fps) > REPORTED_RETIMING:
             when = f"{abs(frames):.1f} frames {'later' if frames > 0 else 'earlier'}"
             message = f"{clip.label} is out of sync: it starts {when} than it was taken to; that was corrected."
             yield Fault("sync", [clip.name], True, message)

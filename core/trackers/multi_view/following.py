@@ -18,42 +18,51 @@ from ...model.keypoints import Keypoints
 
 COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
 LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
-FASTEST = 12.0  # m/s
-FAST = 3.0  # m/s of the fastest limb joint, above which 30 looks a second cut its arc by millimetres
+FASTEST_HIPS = 12.0  # m/s; it bounds how far from the prediction a body can still be the same person
+FAST_LIMB = 3.0  # m/s of the fastest limb joint, above which 30 detections a second cut its arc by millimetres
 SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
-ON_STAGE = 0.25  # a person who has been this central is the performer; until then rivals are looked for
-RIVAL_SHARE = 0.6  # how much more central a rival must be
-RIVAL_INTERVAL = 1.0  # seconds
+ON_STAGE = 0.25  # a person who was this little `off_centre` is the performer; until then rivals are searched for
+RIVAL_SHARE = 0.6  # of the followed person's `off_centre`, under which a rival takes their place
+CHALLENGE_INTERVAL = 1.0  # seconds between searches for a rival, which cost far more than following
+LEAST_REACH = 0.25  # metres from the prediction within which the hips are accepted, however short the step
+MOST_REACH = 0.8  # the same however long it is; further off is somebody else
+VELOCITY_GAIN = 0.6  # share of the latest step's velocity that is taken over, which evens out its noise
 
 
 class PosePredictor:
-    """Predicts a body from its last sightings, and checks the prediction against new views."""
+    """Predicts a body from its last detections, and checks the prediction against new views."""
 
     def __init__(self, body: TriangulatedPose, time: float) -> None:
         self._body, self.time, self._velocity = body, time, np.zeros(3)
 
     def expected(self, time: float) -> Points:
-        """Limbs reverse too quickly to extrapolate, so only the body as a whole moves on."""
+        """The keypoints predicted for a time.
+
+        Limbs reverse too quickly to extrapolate, so the body moves as a whole.
+        """
         return self._body.points + self._velocity * (time - self.time)
 
     def has_lost(self, time: float, interval: float) -> bool:
-        """Whether the last sighting is too far from `time` to predict from. Looks are `interval` seconds apart."""
+        """Whether the last detection is too far from `time` to predict from, when they come `interval` apart."""
         return abs(time - self.time) > max(COASTING, 1.5 * interval)
 
     def infer(
         self, multi_view: MultiViewDetector, views: Views, expected: Points, time: float
     ) -> TriangulatedPose | None:
+        """The body that the views show about the `expected` one, or None if none is near enough to be the same."""
         body = multi_view.observe(views, expected)
         if body and np.median(length(body.points - expected)[LIMB_JOINTS]) > SURPRISE:
             body = multi_view.observe(views, body.points) or body
-        reach = min(0.25 + FASTEST * abs(time - self.time) / 2, 0.8)
+        reach = min(LEAST_REACH + FASTEST_HIPS * abs(time - self.time) / 2, MOST_REACH)
         return body if body and length(body.hips - middle(expected, HIPS)) <= reach else None
 
     def accept(self, body: TriangulatedPose, time: float) -> None:
-        self._velocity += 0.6 * ((body.hips - self._body.hips) / (time - self.time) - self._velocity)
+        """Predict from this body from here on."""
+        self._velocity += VELOCITY_GAIN * ((body.hips - self._body.hips) / (time - self.time) - self._velocity)
         self._body, self.time = body, time
 
     def step(self, multi_view: MultiViewDetector, views: Views, time: float) -> TriangulatedPose | None:
+        """Infer the body at a time from the prediction, and accept it if there is one."""
         if body := self.infer(multi_view, views, self.expected(time), time):
             self.accept(body, time)
         return body
@@ -74,28 +83,29 @@ class _Row:
 
 
 class PerformerFollower:
-    """Takes the views of one frame after another, and holds on to no more of them than its backlog."""
+    """Follows the performer through one frame's views after another, and keeps only a backlog of them."""
 
     def __init__(
-        self, multi_view: MultiViewDetector, fps: float, reread: Reread, stride: int = 1, is_hasty: bool = False
+        self, multi_view: MultiViewDetector, fps: float, reread: Reread, stride: int = 1, is_draft: bool = False
     ) -> None:
-        """A hasty one first searches two views only, and takes whoever they show in the middle of the stage.
+        """For a draft it first searches two views only, and takes whoever they show in the middle of the stage.
 
-        Any other looks once more between its strides while the performer moves fast.
+        Otherwise it detects once more between its strides while the performer moves fast.
         """
-        self._multi_view, self._fps, self._stride, self._is_hasty = multi_view, fps, stride, is_hasty
+        self._multi_view, self._fps, self._stride, self._is_draft = multi_view, fps, stride, is_draft
         self._rows: list[_Row] = []
-        self._follower: PosePredictor | None = None
+        self._predictor: PosePredictor | None = None
         self._identity = Identity()
         self._reread, self._backlog = reread, Backlog(fps, stride, reread)
         self._failed_searches, self._next_search = 0, 0
         self.most_views_sighted = 0  # tells an empty room from cameras that disagree
 
     def add(self, views: Views) -> None:
+        """Follow the performer into the next frame, or search for them if they are lost."""
         frame = len(self._rows)
         self._rows.append(_Row(times_of(views)))
         if frame % self._stride:
-            self._look_between(views, frame)
+            self._infer_between(views, frame)
             return
         body = self._follow(views, frame)
         if body is None:
@@ -112,26 +122,26 @@ class PerformerFollower:
 
     def _follow(self, views: Views, frame: int) -> TriangulatedPose | None:
         time = frame / self._fps
-        if not self._follower or self._follower.has_lost(time, self._stride / self._fps):
+        if not self._predictor or self._predictor.has_lost(time, self._stride / self._fps):
             return None
-        return self._follower.step(self._multi_view, views, time)
+        return self._predictor.step(self._multi_view, views, time)
 
-    def _look_between(self, views: Views, frame: int) -> None:
+    def _infer_between(self, views: Views, frame: int) -> None:
         latest = frame - self._stride // 2
-        if self._is_hasty or latest % self._stride or not self._follower or not self._is_fast(latest):
+        if self._is_draft or latest % self._stride or not self._predictor or not self._is_fast(latest):
             return
         time = frame / self._fps
-        self._rows[frame].body = self._follower.infer(self._multi_view, views, self._follower.expected(time), time)
+        self._rows[frame].body = self._predictor.infer(self._multi_view, views, self._predictor.expected(time), time)
 
     def _is_fast(self, frame: int) -> bool:
         now, before = (self._rows[at].body for at in (frame, max(frame - 2 * self._stride, 0)))
         if not now or not before or now is before:
             return bool(now)
         seconds = min(2 * self._stride, frame) / self._fps
-        return bool(length(now.points - before.points)[LIMB_JOINTS].max() > FAST * seconds)
+        return bool(length(now.points - before.points)[LIMB_JOINTS].max() > FAST_LIMB * seconds)
 
     def _find(self, views: Views, frame: int) -> TriangulatedPose | None:
-        found = self._glance(views) or search(self._multi_view, views, self._failed_searches)
+        found = self._search_two_views(views) or search(self._multi_view, views, self._failed_searches)
         self.most_views_sighted = max(self.most_views_sighted, found.sighted)
         people = distinct(found.people)
         body = self._recognise(people, views)
@@ -142,8 +152,8 @@ class PerformerFollower:
         self._start(body, people, views, frame)
         return body
 
-    def _glance(self, views: Views) -> Search | None:
-        if not self._is_hasty or len(self._rows) > 1 or len(views) < 3:
+    def _search_two_views(self, views: Views) -> Search | None:
+        if not self._is_draft or len(self._rows) > 1 or len(views) < 3:
             return None
         found = search(self._multi_view, views, 0, [view if at < 2 else None for at, view in enumerate(views)])
         return found if any(off_centre(each) < ON_STAGE for each in found.people) else None
@@ -154,19 +164,19 @@ class PerformerFollower:
         likeliest = min(people, key=lambda person: self._identity.unlikeness(person, views), default=None)
         if likeliest and self._identity.unlikeness(likeliest, views) < 1:
             return likeliest
-        return self._recast(people)
+        return self._switch_performer(people)
 
     def _challenge(self, body: TriangulatedPose, views: Views, frame: int) -> TriangulatedPose:
         """Whoever keeps to the edge of the pictures may be a bystander, there before the performer."""
         people = distinct(search(self._multi_view, views, 0).people, [body])
         others = self._identity.note_bystanders(people, body)
         self._rows[frame].others_seen = bool(others)
-        self._next_search = frame + int(RIVAL_INTERVAL * self._fps)
-        if rival := self._recast(others):
+        self._next_search = frame + int(CHALLENGE_INTERVAL * self._fps)
+        if rival := self._switch_performer(others):
             self._start(rival, [body, *others], views, frame)
         return rival or body
 
-    def _recast(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
+    def _switch_performer(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
         """Forget the person followed so far, if one of `people` is plainly the performer instead."""
         rival, so_far = self._most_central(people), self._identity.most_central
         if not rival or so_far <= ON_STAGE or off_centre(rival) > RIVAL_SHARE * so_far:
@@ -181,31 +191,32 @@ class PerformerFollower:
 
     def _start(self, body: TriangulatedPose, people: list[TriangulatedPose], views: Views, frame: int) -> None:
         self._rows[frame].others_seen = bool(self._identity.note_bystanders(people, body))
-        self._follower = PosePredictor(body, frame / self._fps)
-        self._next_search = frame + 1 if self._identity.detections else frame + int(RIVAL_INTERVAL * self._fps)
+        self._predictor = PosePredictor(body, frame / self._fps)
+        self._next_search = frame + 1 if self._identity.detections else frame + int(CHALLENGE_INTERVAL * self._fps)
         self._backtrack(body, frame)
 
     def _backtrack(self, body: TriangulatedPose, frame: int) -> None:
-        """Searches miss a performer whom following holds on to, so every sighting is followed backwards too."""
-        follower = PosePredictor(body, frame / self._fps)
+        """Searches miss a performer whom following holds on to, so every find is followed backwards too."""
+        predictor = PosePredictor(body, frame / self._fps)
         known = next((at for at in range(frame - self._stride, -1, -self._stride) if self._rows[at].body), -1)
         for earlier, views in self._backlog.before(frame, known):
-            self._rows[earlier].body = follower.step(self._multi_view, views, earlier / self._fps)
-            if follower.has_lost((earlier - self._stride) / self._fps, self._stride / self._fps):
+            self._rows[earlier].body = predictor.step(self._multi_view, views, earlier / self._fps)
+            if predictor.has_lost((earlier - self._stride) / self._fps, self._stride / self._fps):
                 return
 
-    def _look_at_the_end(self) -> None:
-        """At a high rate many frames follow the last look, and momentum alone would have to carry them."""
+    def _infer_last_frame(self) -> None:
+        """At a high rate many frames follow the last detection, and momentum alone would have to carry them."""
         last = len(self._rows) - 1
         is_followed = self._rows[last - last % self._stride].body and not any(row.body for row in self._rows[-2:])
-        if self._follower and is_followed:
+        if self._predictor and is_followed:
             time = last / self._fps
             views = next(self._reread(np.array([time])))
-            self._rows[last].body = self._follower.infer(self._multi_view, views, self._follower.expected(time), time)
+            self._rows[last].body = self._predictor.infer(self._multi_view, views, self._predictor.expected(time), time)
 
     def keypoints(self) -> Keypoints:
-        self._look_at_the_end()
-        # A gap starts after a look on the stride, as those who fill it expect.
+        """The performer's keypoints over all the frames that were added."""
+        self._infer_last_frame()
+        # A gap starts after a detection on the stride, as those who fill it expect.
         bodies = [row.body for row in self._rows]
         for frame in range(self._stride, len(bodies), self._stride):
             if not bodies[frame]:
@@ -220,6 +231,7 @@ class PerformerFollower:
 def keypoints_of(
     detections: Sequence[TriangulatedPose | None], times: Sequence[list[float]], keypoint_set: KeypointSet, fps: float
 ) -> Keypoints:
+    """One person's poses, with None for the frames without one, as keypoints with left and right resolved."""
     nobody = TriangulatedPose.nobody(len(times[0]), keypoint_set)
     bodies = [body or nobody for body in detections]
     keypoints = Keypoints(

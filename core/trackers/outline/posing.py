@@ -15,11 +15,12 @@ from ...solve.priors import LIVELY
 
 
 def bone_lengths(skeleton: Skeleton) -> Floats:
+    """The length of each compared bone on a skeleton, in metres."""
     return length(vectors_of(rest_landmarks(skeleton)[CHAIN_KEYPOINTS]))[0]
 
 
 def posed_on(skeleton: Skeleton, limbs: Points, known: Mask, fps: float, sigma: float) -> Fit:
-    """`sigma` is how far off the joints may be, in metres. Head, hands and feet just follow."""
+    """The skeleton fitted to limbs' joints that may be `sigma` metres off. Head, hands and feet just follow."""
     joints, sites = fill_gaps(limbs.reshape(-1, 12, 3), known), landmark_sites(skeleton)
     points = np.zeros((len(joints), len(BODY), 3))
     points[:, CHAIN_KEYPOINTS] = joints

@@ -30,13 +30,13 @@ POOR_RIM = 0.6  # the share of a silhouette's rim that the body meets, under whi
 POOR_FOR = 0.2  # seconds for which the fit must be that poor
 UNMET_RIM_ERROR = 0.2  # metres that a posture is taken to be off if it meets none of the rim
 POSTURE_NOISE = 0.015  # metres by which a posture's joints scatter from frame to frame
-ANKLE_HEIGHT = 0.08  # metres above the floor
+ANKLE_ABOVE_FLOOR = 0.08  # metres; the floor is put this far under the lowest joint
 FEWEST_CUTOUTS = 3  # frames; fewer cannot be timed against the reference
 
 
 @dataclass(frozen=True)
 class OutlineTracker(Tracker):
-    """It uses no detector and no calibration. The camera is taken to be level."""
+    """Fits postures to one clip's silhouettes, with no detector and no calibration. The camera is taken to be level."""
 
     reference: Reference
 
@@ -60,7 +60,7 @@ class OutlineTracker(Tracker):
         starts = starts_for(list(cutouts.values()), clip.fps, postures, self.reference.rate)
         progress = context.schedule.step("Propagating")
         joints, shares = postures_of(list(cutouts.values()), starts, usual_camera("", size), clip.fps, progress)
-        floor = Floor(np.array([0, -1.0, 0]), -np.median(joints[..., 1].max(axis=1)) - ANKLE_HEIGHT)
+        floor = Floor(np.array([0, -1.0, 0]), -np.median(joints[..., 1].max(axis=1)) - ANKLE_ABOVE_FLOOR)
         camera, limbs, met = usual_camera(clip.name, clip.size), np.zeros((frames, 12, 3)), np.zeros(frames)
         world = world_of(camera, floor, joints[0].mean(axis=0))
         limbs[list(cutouts)], met[list(cutouts)] = world.points(joints), shares

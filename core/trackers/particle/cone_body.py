@@ -17,6 +17,8 @@ LIMBS = ("left arm", "right arm", "left leg", "right leg")
 
 @dataclass(frozen=True)
 class Cone:
+    """One part of the body, in metres: a cone with round ends on the bone of `joint`."""
+
     joint: str
     start: Vector  # on the standard figure's left side
     end: Vector
@@ -63,16 +65,20 @@ _CROWN, _TOE = (0, STATURE + 0.02, 0.02), (0.109, 0.03, 0.05)
 
 @dataclass(frozen=True, eq=False)
 class ConeBody:
+    """One performer's cones: a skeleton, and how thick each kind of cone is."""
+
     skeleton: Skeleton
     girths: Floats  # (kinds, 2): the radii at both ends
 
     @classmethod
     def usual(cls, stature: float) -> "ConeBody":
+        """A body of the usual proportions and girths, at that stature in metres."""
         size = stature / Skeleton(USUAL_BUILD).stature
         return cls(Skeleton({part: size * each for part, each in USUAL_BUILD.items()}), size * USUAL_RADII)
 
     @cached_property
     def sites(self) -> Sites:
+        """The body's points on their bones: the stations of every cone, and then the marks."""
         rest = self.skeleton.rest_point
         ends = np.array(
             [
@@ -88,7 +94,7 @@ class ConeBody:
 
     @cached_property
     def radii(self) -> Floats:
-        """Of each point. A mark has none."""
+        """The body's radius at each point. A mark has none."""
         along = self.girths[KIND, :1] + ALONG * np.diff(self.girths[KIND])
         return np.r_[along.ravel(), np.zeros(len(MARKS))].astype(np.float32)
 
@@ -100,6 +106,7 @@ class ConeBody:
         return (lengths / len(ALONG)).repeat(len(ALONG)).astype(np.float32)
 
     def points(self, state: State) -> Points:
+        """Where the body's points are for each row of a state: (particles, points, 3)."""
         return Pose(self.skeleton, state).locate(self.sites).astype(np.float32)
 
 
@@ -112,7 +119,7 @@ def _mark(name: str) -> tuple[str, Vector]:
 
 
 def cone_of(bones: Indices) -> Indices:
-    """For the solver's bones that carry one."""
+    """The cone on each of these bones of the solver, which must all carry one."""
     return (bones[:, None] == [BONE[joint] for joint in _CONE_JOINTS]).argmax(axis=1)
 
 

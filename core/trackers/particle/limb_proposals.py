@@ -1,6 +1,6 @@
 """Searching for each limb over its whole range, while the rest of the body stays put.
 
-Given the trunk the limbs' likelihoods are independent, so each particle carries a scout for all four.
+Given the trunk the limbs' likelihoods are independent, so each particle carries a proposal for all four.
 """
 
 from itertools import product
@@ -19,8 +19,9 @@ from .hierarchy import bounds_about, columns
 from .likelihood import Likelihood, unusual
 from .mirrors import ARMS, LEGS
 
-COUNT, SURVIVAL = 160, 0.12
-DRIFTS = np.radians([(8, 25, 70), (5, 12, 25), (3, 6, 12)])  # in each layer, for a third of the scouts each
+PROPOSALS = 160  # particles in each layer, times the model's effort; it trades time for finding a lost limb
+PROPOSAL_SURVIVAL = 0.12  # share of them that survive a layer; few do, as only the best is wanted
+DRIFTS = np.radians([(8, 25, 70), (5, 12, 25), (3, 6, 12)])  # in each layer, for a third of the proposals each
 
 _ARMS = columns(("shoulder", X), ("shoulder", Y), ("shoulder", Z), ("elbow", X))
 _LEGS = columns(("hip", X), ("hip", Y), ("hip", Z), ("knee", X), ("ankle", X))
@@ -29,8 +30,12 @@ CONES = np.arange(len(LIMBS))[:, None] == LIMB
 
 
 def propose_limbs(likelihood: Likelihood, state: State, rng: np.random.Generator) -> Floats:
-    """(limbs, unknowns): the step to the best place that each limb's scouts found."""
-    rest, bounds, count = likelihood.body.points(state)[0], bounds_about(state), COUNT * likelihood.observations.effort
+    """The step to the best place that was proposed for each limb: (limbs, unknowns)."""
+    rest, bounds, count = (
+        likelihood.body.points(state)[0],
+        bounds_about(state),
+        PROPOSALS * likelihood.observations.effort,
+    )
     steps, best, least = np.zeros((count, UNKNOWNS)), np.zeros(OWN.shape), np.full(len(LIMBS), np.inf)
     hinted = _hinted(likelihood, state, rest)
     for layer, drifts in enumerate(DRIFTS):
@@ -45,7 +50,7 @@ def propose_limbs(likelihood: Likelihood, state: State, rng: np.random.Generator
             total = costs[:, limb] + likelihood.observations.unexplained(likelihood.body, points, cones, rest)
             if total.min() < least[limb]:
                 least[limb], best[limb] = total.min(), steps[total.argmin()] * own
-            steps[:, own] = steps[rng.permutation(resample(tempered(total, SURVIVAL), count, rng))][:, own]
+            steps[:, own] = steps[rng.permutation(resample(tempered(total, PROPOSAL_SURVIVAL), count, rng))][:, own]
     return best
 
 
@@ -53,9 +58,9 @@ def _hinted(likelihood: Likelihood, state: State, points: Points) -> Floats | No
     limbs, skeleton = likelihood.observations.hints(likelihood.body, points), likelihood.body.skeleton
     if limbs is None:
         return None
-    landmarks = np.zeros((1, len(BODY), 3))
-    landmarks[0, [INDEX[name] for name in CHAIN_NAMES]] = limbs.reshape(-1, 3)
-    return state.step_to(aim_limbs(skeleton, aim_limbs(skeleton, state, ARMS, landmarks), LEGS, landmarks))[0]
+    keypoints = np.zeros((1, len(BODY), 3))
+    keypoints[0, [INDEX[name] for name in CHAIN_NAMES]] = limbs.reshape(-1, 3)
+    return state.step_to(aim_limbs(skeleton, aim_limbs(skeleton, state, ARMS, keypoints), LEGS, keypoints))[0]
 
 
 def combinations(steps: Floats, allowed: Mask) -> Floats:

@@ -18,7 +18,7 @@ FINEST = 1e-6  # metres to a pixel: dots are found in the footage as it is
 
 
 def find_dots(take: Take, volume: CaptureVolume, stream: Stream) -> list[list[Pixels]]:
-    """For each frame and view, in the pixels of the arena's cameras."""
+    """The dots of each frame and view, in the pixels of the capture volume's cameras."""
     finder = DotFinder(take.settings.marker_colour)
     metres = length(volume.centres - volume.middle) / [camera.focal for camera in take.cameras]
     with stream as (footage, pool):
@@ -32,12 +32,14 @@ def find_dots(take: Take, volume: CaptureVolume, stream: Stream) -> list[list[Pi
 def target_of(
     volume: CaptureVolume, dots: Sequence[Sequence[Pixels]], fps: float, model: type[Dots] = Dots
 ) -> TrackingTarget:
+    """The performer that the dots of each frame and view show, for the particle filter to follow."""
     places = {frame: model(volume, views).locations() for frame, views in enumerate(dots)}
     locations = {frame: place for frame, place in places.items() if place}
     return TrackingTarget(locations, lambda frame, _: model(volume, dots[frame]), len(dots), fps)
 
 
 def pick_colour(take: Take, view: int, frame: int, pixel: Pixels) -> list[float]:
+    """The markers' colour at a clicked pixel, in sRGB from 0 to 1. Raises InputError unless it is vivid."""
     clip = reopened(take).clips[view]
     shown = next(frames_at(clip, np.array([frame / take.fps])))
     if shown is None or not ((pixel >= -0.5) & (pixel < np.array(clip.size) - 0.5)).all():

@@ -9,14 +9,14 @@ from ...solve.kinematics import Pose, State
 from .likelihood import Likelihood
 from .refinement import REACHES, refine
 
-MARGIN = 0.15  # of cost, by which a rival must win
-HOPELESS = 1.5  # times the cost; settling does not make up for more
+RIVAL_COST_MARGIN = 0.15  # of cost, by which a rival must win, lest the sides flicker
+HOPELESS = 1.5  # times the cost; refining does not make up for more
 
 ARMS, LEGS = ("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle")
 
 
 def exchanged(likelihood: Likelihood, state: State, limbs: tuple[str, str, str] | None) -> State:
-    """With each of a pair of limbs where the other was; or, for None, with the whole body facing the other way."""
+    """The state with each of a pair of limbs where the other was; or, for None, facing the other way."""
     skeleton = likelihood.body.skeleton
     points = Pose(skeleton, state).locate(landmark_sites(skeleton))
     if limbs is None:
@@ -26,9 +26,12 @@ def exchanged(likelihood: Likelihood, state: State, limbs: tuple[str, str, str] 
 
 
 def uncrossed(
-    likelihood: Likelihood, state: State, limbs: tuple[str, str, str] | None, margin: float = MARGIN
+    likelihood: Likelihood, state: State, limbs: tuple[str, str, str] | None, margin: float = RIVAL_COST_MARGIN
 ) -> State:
-    """The prediction has no say: it is just as crossed as the pose that it came from."""
+    """The state, or its `exchanged` one if that fits plainly better.
+
+    The prediction has no say: it is just as crossed as the pose that it came from.
+    """
     likelihood = replace(likelihood, expected=None)
     rival = exchanged(likelihood, state, limbs)
     ours, theirs = likelihood.whole(State.joined([state, rival]))

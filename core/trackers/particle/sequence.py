@@ -1,4 +1,4 @@
-"""A performer through a whole take: seeded where they stand plainest, followed both ways from there, and polished."""
+"""A performer through a whole take: seeded where they stand plainest, followed both ways from there, and refined."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -21,14 +21,17 @@ TALLNESS = (60, 25, 85, 8, 45)  # percentiles of the crown's height, at which fr
 SEED_GAP = 0.4  # seconds between them
 CLEAR_MARGIN = 1.2  # of cost, by which front must beat back for a seed to be taken at once
 ON_THE_BODY = 0.5  # the share of the trunk that is borne out, or else the performer is lost
-RETRY = 0.3  # seconds between attempts to find them again
-STATURES = (0.8, 2.3)
+RETRY_INTERVAL = 0.3  # seconds between attempts to find them again
+STATURES = (0.8, 2.3)  # metres; a seed's body is kept within what people measure
 
-WitnessAt = Callable[[int, Points], ObservationModel]  # of a frame, about a place
+ObservationsAt = Callable[[int, Points], ObservationModel]  # of a frame, about a place
+HIDDEN_LEGS = (0.12, 1.2)  # metres; a silhouette that ends this high may stand behind furniture
 
 
 @dataclass(frozen=True)
 class Location:
+    """Roughly where a performer is in one frame: their top, and the height of their lowest point."""
+
     crown: Points  # over the trunk, as high as anything of the performer's
     bottom: float
 
@@ -38,22 +41,26 @@ class TrackingTarget:
     """All that there is to go on for one performer."""
 
     locations: Mapping[int, Location]  # in the frames in which they are there
-    observations_at: WitnessAt
+    observations_at: ObservationsAt
     frames: int
     fps: float
     height: float | None = None
     skeleton: Skeleton | None = None  # if it is known
 
     def likelihood(self, body: ConeBody, frame: int, state: State, active: Mask = EVERYTHING) -> Likelihood:
+        """The likelihood of a body's poses in one frame, from the evidence round `state`."""
         return Likelihood(body, self.observations_at(frame, state.root[0]), active)
 
     def seed_at(self, frame: int, body: ConeBody, rng: np.random.Generator) -> Seed:
+        """A first pose in one frame, found from nothing but the performer's location."""
         crown = self.locations[frame].crown
         return seed(body, self.observations_at(frame, crown - [0, 0, body.skeleton.stature / 2]), crown, rng)
 
 
 @dataclass(frozen=True)
 class Followed:
+    """The particle filter's estimate in every frame, before it is smoothed."""
+
     body: ConeBody
     state: State
     found: Mask  # (frames,); the others hold the nearest pose
@@ -63,6 +70,7 @@ class Followed:
 
 
 def follow(target: TrackingTarget, progress: Progress, rng: np.random.Generator) -> Followed | None:
+    """Filter forwards and backwards from the best seed. None if the body holds in hardly any frame."""
     first, start = best_seed(target, rng)
     body, estimates, frames = start.body, {first: Estimate(start.state, EVERYTHING, 0)}, sorted(target.locations)
     for way in (range(first + 1, frames[-1] + 1), range(first - 1, frames[0] - 1, -1)):
@@ -81,7 +89,11 @@ def follow(target: TrackingTarget, progress: Progress, rng: np.random.Generator)
 def _one_way(
     target: TrackingTarget, body: ConeBody, last: Estimate, frames: range, rng: np.random.Generator
 ) -> Iterator[tuple[int, Estimate]]:
-    follower, missed, patience = BodyFollower(body, last, target.fps, rng), 0, max(round(RETRY * target.fps), 1)
+    follower, missed, patience = (
+        BodyFollower(body, last, target.fps, rng),
+        0,
+        max(round(RETRY_INTERVAL * target.fps), 1),
+    )
     for frame in frames:
         if missed >= patience:
             missed += 1
@@ -103,13 +115,16 @@ def _figures(target: TrackingTarget, crown: float) -> list[ConeBody]:
     if target.skeleton:
         return [ConeBody(target.skeleton, USUAL_RADII * target.skeleton.stature / Skeleton().stature)]
     bottom = float(np.percentile([each.bottom for each in target.locations.values()], 20))
-    may_be_hidden = bool(0.12 < bottom < 1.2 and crown < STATURES[1])
+    may_be_hidden = bool(HIDDEN_LEGS[0] < bottom < HIDDEN_LEGS[1] and crown < STATURES[1])
     heights = [target.height] if target.height else [crown - bottom, *[crown] * may_be_hidden]
     return [ConeBody.usual(float(np.clip(height / HEIGHT_OVER_STATURE, *STATURES))) for height in heights]
 
 
 def best_seed(target: TrackingTarget, rng: np.random.Generator) -> tuple[int, Seed]:
-    """Somebody who is about as tall as usual is neither bent over nor reaching up, unless they mostly are."""
+    """The frame that is best to start from, and the pose there.
+
+    Somebody who is about as tall as usual is neither bent over nor reaching up, unless they mostly are.
+    """
     frames, crowns = np.array(list(target.locations)), np.array([each.crown for each in target.locations.values()])
     aside, tried = 0.03 * length((crowns - crowns.mean(axis=0))[:, :2]), list[tuple[int, Seed]]()
     for tallness in np.percentile(crowns[:, 2], TALLNESS):

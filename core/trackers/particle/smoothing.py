@@ -24,9 +24,10 @@ from .observation import Planes
 from .refinement import REACHES, refine, resized, uncertainty
 from .sequence import Followed, TrackingTarget
 
-SIZED_FRAMES, ROUNDS = 12, 2
-CONVERGED = 5e-3  # share of the cost; the planes are matched anew anyway
-PER_COST = 0.012  # metres of doubt; a pose that fits badly is often wrong somewhere else than it shows
+SIZED_FRAMES = 12  # on which the body's proportions and girths are fitted; each costs several refinements
+SMOOTHING_ROUNDS = 2  # of matching the planes and solving; the second matches to the smoothed poses
+SMOOTHING_CONVERGED = 5e-3  # share of the cost; the planes are matched anew anyway
+UNCERTAINTY_PER_COST = 0.012  # metres; a pose that fits badly is often wrong somewhere else than it shows
 TETHER = 0.15  # metres: how loosely a point that has no evidence is held where the filter left it
 
 
@@ -38,17 +39,19 @@ class ParticleTrack:
     root: Points
     heading: Matrices
     angles: Floats
-    seen: Mask  # (frames, cameras, landmarks); nowhere in a frame without the performer, or on a lost limb
-    uncertainty: Floats  # (frames, landmarks): how far off each may be, in metres
+    seen: Mask  # (frames, cameras, keypoints); nowhere in a frame without the performer, or on a lost limb
+    uncertainty: Floats  # (frames, keypoints): how far off each may be, in metres
     costs: Floats  # (frames,): how badly the pose fits the evidence
     margin: Floats  # (): how plainly the front was told from the back
 
     @property
     def skeleton(self) -> Skeleton:
+        """The skeleton at the proportions that the filter found."""
         return Skeleton(dict(zip(PARTS, self.proportions.tolist(), strict=True)))
 
     @property
     def state(self) -> State:
+        """The pose in every frame, as the solver's unknowns."""
         return State(self.root, self.heading, self.angles)
 
     def keypoints(self, take: Take) -> Keypoints:
@@ -65,6 +68,7 @@ class PlanesTerm:
     jacobians: Matrices
 
     def put(self, frame: int, points: Points, planes: Planes, misses: Floats) -> None:
+        """Set one frame's targets and stiffnesses from its planes, which `points` stick out of by `misses`."""
         weighted = planes.weights[:, None] * planes.normals
         stiffness, pull = np.tile(np.eye(3) / TETHER**2, (len(points), 1, 1)), np.zeros(points.shape)
         np.add.at(stiffness, planes.points, weighted[..., None] * planes.normals[:, None])
@@ -81,7 +85,10 @@ class PlanesTerm:
 def smooth(
     target: TrackingTarget, followed: Followed, back: Similarity, cameras: int, progress: Progress
 ) -> ParticleTrack:
-    """`back` leads from the world of the lead to the calibration's."""
+    """Size the body, and solve all frames together from the filter's poses.
+
+    `back` leads from the capture volume's world to the calibration's.
+    """
     body = _sized(target, followed)
     fit = Fit(body.skeleton, followed.state, target.fps, solvable(followed.found, target.fps), acceleration=LIVELY)
     sites, points = landmark_sites(body.skeleton), len(POINT_CONE)
@@ -89,7 +96,7 @@ def smooth(
         body.sites, np.zeros((target.frames, points, 3)), np.zeros((target.frames, points, 3, 3), np.float32)
     )
     seen, spread = np.zeros((target.frames, cameras, len(BODY)), bool), np.zeros((target.frames, len(BODY)), np.float32)
-    for done in range(ROUNDS):
+    for done in range(SMOOTHING_ROUNDS):
         for frame in np.flatnonzero(followed.found):
             pose = Pose(body.skeleton, fit.state[[frame]])
             likelihood, one = (
@@ -98,13 +105,15 @@ def smooth(
             )
             planes = likelihood.observations.planes(body, one, likelihood.active, REACHES[-1])
             term.put(frame, one, planes, planes.misses(body, one))
-            if done == ROUNDS - 1:
+            if done == SMOOTHING_ROUNDS - 1:
                 seen[frame] = (
                     likelihood.observations.shows(pose.locate(sites)[0]) & likelihood.active[cone_of(sites.bones)]
                 )
-                spread[frame] = uncertainty(likelihood, pose, planes, sites) + PER_COST * followed.costs[frame].clip(0)
-            progress((done + frame / target.frames) / ROUNDS)
-        fit = replace(fit, evidence=(term,), converged=CONVERGED).solved_again(lambda _: None)
+                spread[frame] = uncertainty(likelihood, pose, planes, sites) + UNCERTAINTY_PER_COST * followed.costs[
+                    frame
+                ].clip(0)
+            progress((done + frame / target.frames) / SMOOTHING_ROUNDS)
+        fit = replace(fit, evidence=(term,), converged=SMOOTHING_CONVERGED).solved_again(lambda _: None)
     proportions = np.array([body.skeleton.proportions[part] for part in PARTS])
     posed = back.points(fit.state.root), back.turn @ fit.state.heading, fit.state.angles
     return ParticleTrack(proportions, *posed, seen, spread, followed.costs, np.array(followed.margin))

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...base.arrays import Floats, Mask, length, runs
-from ...base.errors import InputError, listing, name_frames
+from ...base.errors import InputError, name_frames
 from ...base.hashing import fingerprint
 from ...base.progress import Schedule
 from ...evidence.context import CaptureContext
@@ -28,11 +28,11 @@ from .smoothing import ParticleTrack, smooth
 
 PARTICLE_REVISION = 2  # raise it when a change makes the tracks that earlier releases cached stale
 SEED = 0  # of the random numbers, so that a capture can be repeated
-POOR_FIT = 2.5  # of the filter's cost above the usual, at which a frame is named
+POOR_COST = 2.5  # of the filter's cost above the usual, at which a frame is named
 UNCLEAR_FRONT = 0.5  # of the filter's cost, by which the back must fit worse than the front
-NOTICEABLE = 0.2  # seconds
-APART = 1.0  # metres between two people, under which their silhouettes merge in most views
-OFTEN = 0.1  # of the frames, in which a view's mask must fail to be named
+SHORTEST_STRETCH = 0.2  # seconds; a briefer track is nobody, and a briefer poor fit is not worth a warning
+MERGING_DISTANCE = 1.0  # metres between two people, under which their silhouettes merge in most views
+MOST_FAILED = 0.1  # share of the frames in which a view's mask may fail before a warning names it
 
 Targets = tuple[CaptureVolume, list[TrackingTarget], Mask]  # the mask is (frames, cameras): the view was left out
 
@@ -81,7 +81,7 @@ class _ParticleTracker(Tracker):
 
     def _located(self, take: Take, context: CaptureContext) -> Targets:
         volume, targets, failed = self._observe(take, context)
-        if not targets or len(targets[0].locations) < min(NOTICEABLE * take.fps, len(failed)):
+        if not targets or len(targets[0].locations) < min(SHORTEST_STRETCH * take.fps, len(failed)):
             raise self._nobody(take)
         return volume, targets, failed
 
@@ -145,7 +145,7 @@ def _survey_of(volume: CaptureVolume, targets: list[TrackingTarget], failed: Mas
 
 def _about_views(take: Take, failures: Mask) -> Iterator[str]:
     for clip, failed in zip(take.clips, failures.T, strict=True):
-        if failed.mean() > OFTEN:
+        if failed.mean() > MOST_FAILED:
             yield (
                 f"The silhouettes in {clip.label} do not fit the others in {name_frames(runs(failed))}, and were left "
                 "out there; check its plate, its sync and its calibration."
@@ -153,19 +153,19 @@ def _about_views(take: Take, failures: Mask) -> Iterator[str]:
 
 
 def _about_nearness(take: Take, places: Floats, captured: list[int]) -> Iterator[str]:
-    is_near = (length(places[captured, None] - places) < APART).sum(axis=1).max(axis=0) > 1
+    is_near = (length(places[captured, None] - places) < MERGING_DISTANCE).sum(axis=1).max(axis=0) > 1
     if is_near.any():
         yield (
-            f"People come close in {listing(clip.label for clip in take.clips)} in {name_frames(runs(is_near))}, where "
+            f"People come close in {take.labels} in {name_frames(runs(is_near))}, where "
             "silhouettes mix up their limbs; capture with keypoints if you can."
         )
 
 
 def _about_track(take: Take, track: ParticleTrack) -> Iterator[str]:
-    clips = listing(clip.label for clip in take.clips)
-    is_poor = np.convolve(track.costs > POOR_FIT, np.ones(3))[1:-1] > 0
+    clips = take.labels
+    is_poor = np.convolve(track.costs > POOR_COST, np.ones(3))[1:-1] > 0
     if poor := [
-        (start, stop) for start, stop in runs(is_poor) if stop - start >= min(NOTICEABLE * take.fps, len(is_poor))
+        (start, stop) for start, stop in runs(is_poor) if stop - start >= min(SHORTEST_STRETCH * take.fps, len(is_poor))
     ]:
         yield f"The body fits {clips} badly in {name_frames(poor)}; look those frames over."
     if track.margin < UNCLEAR_FRONT:

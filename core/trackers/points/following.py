@@ -29,14 +29,19 @@ from ...solve.priors import LIVELY, priors
 from ...solve.residuals import Term
 
 # A wide search finds limbs that changed speed; narrower ones, each from a better pose, refine them.
-ROUNDS = ((16, 0.008), (5, 0.004), (3, 0.0015))  # search radius in patch pixels, and metres that a patch may slip
-ANCHOR_RADIUS, ANCHOR_SLIP = 4, 0.004
-AGILITY = 4  # a frame is solved before the next is seen, so firm smoothing would make the body lag
-MARGIN = 0.08  # metres round the capsules that may still be the performer: clothes, hair, fingers
+SEARCH_ROUNDS = (
+    (16, 0.008),
+    (5, 0.004),
+    (3, 0.0015),
+)  # search radius in patch pixels, and metres that a patch may slip
+ANCHOR_RADIUS = 4  # patch pixels within which the first frame's patches are searched for; they only undo drift
+ANCHOR_SLIP = 0.004  # metres that such a patch may have slipped
+AGILITY = 4  # times the usual acceleration; a frame is solved before the next is seen, so firm smoothing would lag
+BODY_MARGIN = 0.08  # metres round the capsules that may still be the performer: clothes, hair, fingers
 
 
 def pose_on_joints(joints: Mapping[str, Points], fps: float) -> tuple[Skeleton, State]:
-    """The skeleton that fits the placed landmarks, and its pose. The twelve limb joints must be among them."""
+    """The skeleton that fits the placed keypoints, and its pose. The twelve limb joints must be among them."""
     placed = np.array([[name in joints for name in BLAZEPOSE.names]])
     points = np.array([[joints.get(name, np.zeros(3)) for name in BLAZEPOSE.names]])
     skeleton = measure(points, placed, BLAZEPOSE)
@@ -47,13 +52,15 @@ def pose_on_joints(joints: Mapping[str, Points], fps: float) -> tuple[Skeleton, 
 
 
 class BodyTracker:
+    """Follows a skeleton from its first pose, by matching each frame's patches to the next frame's."""
+
     def __init__(self, skeleton: Skeleton, start: State, cameras: Sequence[Camera], first: Views, fps: float) -> None:
         self._skeleton, self._cameras, self._first, self._fps = skeleton, cameras, first, fps
         self._priors = priors(skeleton, fps, AGILITY * LIVELY)
         limbs, pose = Capsules(skeleton), Pose(skeleton, start)
-        # With no network to pull it back, a patch that caught hold of the background would stay there.
+        # With no detector to pull it back, a patch that caught hold of the background would stay there.
         rooms = [
-            Room(frame.image, limbs.outline(pose, camera, MARGIN)) if frame else None
+            Room(frame.image, limbs.outline(pose, camera, BODY_MARGIN)) if frame else None
             for camera, frame in zip(cameras, first, strict=True)
         ]
         self._matchers = [LimbMatcher(limbs, c, fps, room) for c, room in zip(cameras, rooms, strict=True)]
@@ -61,13 +68,14 @@ class BodyTracker:
         self._flows: list[Sequence[Flow]] = []
 
     def add(self, views: Views, pool: Executor) -> None:
+        """Solve the pose in the next frame's views."""
         known = self._states[-2:]
         state = known[-1].moved(known[0].step_to(known[-1]))
-        for radius, slip in ROUNDS:
+        for radius, slip in SEARCH_ROUNDS:
             pose = Pose(self._skeleton, State.joined([known[-1], state]))
             flows = list(pool.map(LimbMatcher.step, self._matchers, repeat(pose), self._before, views, repeat(radius)))
             terms: list[Term] = [MatchedInLastFrame(pose, flows, self._cameras, slip), *self._priors]
-            if radius == ROUNDS[-1][0]:
+            if radius == SEARCH_ROUNDS[-1][0]:
                 terms.append(self._anchors(state, views, pool))
             state = optimise_window(self._skeleton, State.joined([*known, state]), terms, slice(None), len(known))[-1:]
         self._states.append(state)

@@ -31,7 +31,7 @@ _LOWER_PARTS = (("elbow", "forearm", ("wrist", "pinky", "index", "thumb")), ("kn
 
 
 class PointsTracker(Tracker):
-    """Nothing brings back a limb that matching has let go of, so its uncertainty only ever grows."""
+    """Follows the placed joints by matching. Nothing brings back a lost limb, so its uncertainty only grows."""
 
     def prepared(self, take: Take) -> Take:
         require_calibration(take)
@@ -52,8 +52,8 @@ class PointsTracker(Tracker):
         rows, weak = places.astype(int), _weak_grips(flow)
         used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])[rows]
         uncertainty = np.full((len(state), len(BODY)), PLACED_ERROR)
-        for (_, carried), is_weak in weak.items():
-            uncertainty[:, carried] += LOST_DRIFT * step / take.fps * np.cumsum(is_weak)[:, None]
+        for (_, beyond), is_weak in weak.items():
+            uncertainty[:, beyond] += LOST_DRIFT * step / take.fps * np.cumsum(is_weak)[:, None]
         state = state.at(places) if len(state) > 1 else state[rows]
         keypoints = keypoints_of_pose(take, skeleton, state, used[..., None].repeat(len(BODY), 2), uncertainty[rows])
         keypoints.times[np.isnan(times)] = np.nan  # so that the report names a clip that stops early
@@ -86,9 +86,9 @@ def _weak_grips(flow: Flow) -> dict[tuple[str, tuple[int, ...]], Mask]:
     """For each forearm and shin, by its name and its keypoints: the matched frames in which it was let go of."""
     weak = {}
     for side, word in (("l", "left"), ("r", "right")):
-        for joint, part, carried in _LOWER_PARTS:
+        for joint, part, beyond in _LOWER_PARTS:
             share = flow.matched[..., BONE[f"{side}_{joint}"] == SLOT_BONES].mean(axis=(1, 2))
-            weak[f"{word} {part}", tuple(INDEX[f"{side}_{name}"] for name in carried)] = np.r_[False, share < WEAK_GRIP]
+            weak[f"{word} {part}", tuple(INDEX[f"{side}_{name}"] for name in beyond)] = np.r_[False, share < WEAK_GRIP]
     return weak
 
 
