@@ -109,10 +109,10 @@ def _about_mirrors(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
     for clip in (clip for clip, each in zip(take.clips, found, strict=True) if each.mirrored):
         if "mirrored" in clip.given:
             state = "not to be mirrored, but it is set to be" if clip.mirrored else "mirrored, but it is set not to be"
-            message = f"{clip.label} seems {state}; change its Mirrored setting, or --mirrored."
+            message = f"{clip.label} seems {state}; change its Mirrored setting, or the --mirrored option."
         elif is_tied and not take.cameras:
             message = (
-                f"{clip.label} is mirrored against {others}, and was flipped back; if left and right come out "
+                f"{clip.label} is mirrored compared with {others}, and was flipped back; if left and right come out "
                 f"exchanged, it is {others} that is mirrored, so set Mirrored there, or use --mirrored."
             )
         else:
@@ -127,7 +127,7 @@ def _about_speeds(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
             continue
         message = f"{clip.label} plays at {clip.speed * each.speed:.3g} times the speed of {others}"
         if "speed" in clip.given:
-            message += f", but is set to {clip.speed:.3g}; change its Speed, or --speeds."
+            message += f", but is set to {clip.speed:.3g}; change its Speed, or the --speeds option."
         elif not _may_retime(clip, each):
             message += ", which is too far off to correct; leave that clip out, or set each clip's Speed."
         elif is_tied:
@@ -146,7 +146,7 @@ def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keyp
             remedy = "film from a tripod" if len(take.clips) < 3 else "leave that clip out, or film from a tripod"
             message = (
                 f"The camera of {clip.label} moves or zooms in {name_frames([(first, last + 1)])}: its background "
-                f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which passes for motion of the "
+                f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which is mistaken for motion of the "
                 f"performer; {remedy}."
             )
             faults.append(Fault("moving", [clip.name], False, message))

@@ -14,7 +14,7 @@ class Inspected:
     """A joint that the animator can inspect and pin, with its keypoint and its bones."""
 
     name: str
-    landmark: str
+    keypoint: str
     bone: str  # the one to select for it
     carrier: str  # the bone that it moves with
     beyond: tuple[str, ...] = ()  # body keypoints that are wrong when it is
@@ -22,7 +22,7 @@ class Inspected:
     def affected(self, keypoint_set: KeypointSet) -> list[int]:
         """Its own keypoint and those that are wrong when it is, with a set's further ones on the same part."""
         further = range(len(keypoint_sets.BODY), len(keypoint_set)) if self.beyond else ()
-        body = [keypoint_sets.INDEX[name] for name in (self.landmark, *self.beyond)]
+        body = [keypoint_sets.INDEX[name] for name in (self.keypoint, *self.beyond)]
         return body + [at for at in further if keypoint_set.sites[at].joint == self.carrier]
 
     @property
@@ -41,12 +41,12 @@ def _sided(side: str) -> list[Inspected]:
         ("toe", "toe", "midtarsal", "ankle"),
     )
     named = ([f"{side}_{name}" for name in row] for row in rows)
-    return [Inspected(name, landmark, bone, carrier, tuple(rest)) for name, landmark, bone, carrier, *rest in named]
+    return [Inspected(name, keypoint, bone, carrier, tuple(rest)) for name, keypoint, bone, carrier, *rest in named]
 
 
 JOINTS = (Inspected("head", "nose", "skullbase", "skullbase", ("l_ear", "r_ear")), *_sided("l"), *_sided("r"))
 INDEX = {joint.name: index for index, joint in enumerate(JOINTS)}
-LANDMARKS = np.array([keypoint_sets.INDEX[joint.landmark] for joint in JOINTS])
+LANDMARKS = np.array([keypoint_sets.INDEX[joint.keypoint] for joint in JOINTS])
 LIMBS = [INDEX[name] for name in keypoint_sets.LIMB_NAMES]
 
 _CHAINS = (("shoulder", "elbow", "wrist", "hand"), ("hip", "knee", "ankle", "toe"))

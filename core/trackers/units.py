@@ -59,12 +59,9 @@ Tracking = Callable[[Take, Skeleton | None], Tracked]
 def in_metres(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
     """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
     stated = height_of(body) if body else take.settings.stated_height
-    rough_height = _rough_height(take)
-    rough = (
-        1.0
-        if rough_height and TRACKABLE_HEIGHTS[0] < rough_height < TRACKABLE_HEIGHTS[1]
-        else _unit_of(rough_height, stated)[0]
-    )
+    rough_height = _glimpsed_height(take)
+    is_trackable = rough_height and TRACKABLE_HEIGHTS[0] < rough_height < TRACKABLE_HEIGHTS[1]
+    rough = 1.0 if is_trackable else _unit_of(rough_height, stated)[0]
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
     height = _height_in(found) / rough
     scale, unit = _unit_of(height, stated)
@@ -102,7 +99,7 @@ def at_a_glance(take: Take) -> tuple[Take, list[str]]:
     """The take in metres, judged by a few frames, and a warning if it was not. For stages that track nobody."""
     if len(take.cameras) < 2 or (take.settings.joints and not _is_life_size(take.settings.joints)):
         return take, []  # such joints were placed in the calibration's world as it is
-    return _roughly(take, _rough_height(take))
+    return _roughly(take, _glimpsed_height(take))
 
 
 def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
@@ -190,8 +187,8 @@ def _seems_metric(cameras: Sequence[Camera]) -> bool:
     return bool(USUAL_RANGE[0] < np.median(dot(target - axes.origins, axes.directions)) < USUAL_RANGE[1])
 
 
-def _rough_height(take: Take) -> float | None:
-    """In the calibration's own unit, from a few frames. None if there is no need to look, or nobody is seen."""
+def _glimpsed_height(take: Take) -> float | None:
+    """In the calibration's own unit, from a few frames. None if it seems metric, or nobody is seen."""
     if _seems_metric(take.cameras):
         return None
     heights: list[float] = []

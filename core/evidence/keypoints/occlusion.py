@@ -32,7 +32,7 @@ ENDS, RADII = np.array([(INDEX[a], INDEX[b]) for a, b, _ in _PARTS]), np.array([
 WIPE_MARGIN = 0.05  # metres by which another's figure is widened to wipe it out
 SPARE_MARGIN = 0.06  # metres by which one's own is widened to spare it
 MOST_COVERED = 0.7  # share of a person's joints; a view that hides more is not worth running the detector on
-HIDDEN_CONFIDENCE = 0.2  # what is left of the detector's confidence in a keypoint behind somebody
+OCCLUDED_SHARE = 0.2  # what is left of the detector's confidence in a keypoint behind somebody
 
 
 def figure_mask(poses: Sequence[Points], camera: Camera, margin: float) -> Image:
@@ -100,6 +100,6 @@ class OcclusionAwareDetector(MultiViewDetector):
             if not (frame and crop and worthwhile[view]):
                 return None
             found = self.detector.locate(wiped(frame, camera, self.others, [expected]), crop)
-            return found and replace(found, visibility=found.visibility * np.where(behind[view], HIDDEN_CONFIDENCE, 1))
+            return found and replace(found, visibility=found.visibility * np.where(behind[view], OCCLUDED_SHARE, 1))
 
         return list(self.pool.map(infer_in, range(len(views))))

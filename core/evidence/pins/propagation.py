@@ -22,7 +22,7 @@ PIN_PIXEL = 0.004  # metres on the body: images are matched at about this scale,
 PIN_PATCH_SIDE = 15  # such pixels; about the width of a limb
 PIN_SEARCH_RADIUS = 12  # such pixels round each guess of where the patch has gone
 LEAST_PIN_CORRELATION = 0.8  # from -1 to 1; a worse match ends the track
-MOVING_LEVELS = 10  # grey levels from the footage's median that show something passing
+PASSING_LEVELS = 10  # grey levels from the footage's median that show something passing
 MOST_PIN_ACCELERATION = 60.0  # m/s^2 by which a track may part from both its own course and the detector's
 DISAGREEMENT = 0.04  # metres from the detector's point, beyond which that is taken to be wrong
 AGREEING_SECONDS = 0.1  # for which a pin is propagated alongside a detector that agrees
@@ -56,7 +56,7 @@ class PinFootage:
     def moving(self, image: Grey, centre: Pixels) -> Floats:
         """How far each pixel of a patch is from what is usually there, from 0 to 1."""
         now, *usual = (cut(each, centre[None], upright(1), PIN_PATCH_SIDE)[0] for each in (image, *self.samples))
-        return (np.abs(now - np.median(usual, axis=0)) / MOVING_LEVELS - 0.5).clip(0, 1)
+        return (np.abs(now - np.median(usual, axis=0)) / PASSING_LEVELS - 0.5).clip(0, 1)
 
 
 @dataclass

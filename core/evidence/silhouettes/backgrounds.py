@@ -52,7 +52,9 @@ def read_plates(paths: Sequence[Path], clips: Sequence[Clip]) -> list[Background
         first = next(read_frames(clip)).image
         if not _shows_room_of(plate, first):
             fits = [other.name for other, each in zip(paths, plates, strict=True) if _shows_room_of(each, first)]
-            remedy = f"{fits[0]} is, so check their names" if fits else "film the empty room without moving the camera"
+            remedy = (
+                f"{fits[0]} fits it, so check the names" if fits else "film the empty room without moving the camera"
+            )
             raise InputError(f"{path} is not a plate from the camera of {clip.label}; {remedy}.")
     return [
         Background(cv2.resize(each, clip.size, interpolation=cv2.INTER_AREA))

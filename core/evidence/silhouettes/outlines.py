@@ -48,5 +48,8 @@ def summary_of(build: Build) -> dict[str, Any]:
 def about_unclear(take: Take, left_out: Mask) -> list[str]:
     """A warning about the cameras that were left out. Only somebody who gave plates expects them to count."""
     clips = listing(clip.label for clip, is_left_out in zip(take.clips, left_out, strict=True) if is_left_out)
-    message = f"The silhouettes in {clips} are too unclear, and were left out; preview the masks, and adjust them."
+    message = (
+        f"The silhouettes in {clips} are too unclear, and were left out; "
+        "preview the masks, and adjust their thresholds."
+    )
     return [message] if clips and take.settings.plates else []

@@ -50,7 +50,7 @@ def preview_masks(take: Take, frame: int, announce: Announce) -> dict[str, Any]:
     masks, size = masks_of(take, images, rooms, None, use_network=True), tile_size(len(images), take.clips[0].size)
     picture = mosaic([_tile(image, mask, size) for image, mask in zip(images, masks, strict=True)])
     empty = listing(clip.label for clip, mask in zip(take.clips, masks, strict=True) if mask.mean() < SMALLEST)
-    return {"picture": picture, "warnings": [f"Nobody shows in {empty} at frame {frame + 1}."] if empty else []}
+    return {"picture": picture, "warnings": [f"Nobody is visible in {empty} at frame {frame + 1}."] if empty else []}
 
 
 def _tile(image: Image, mask: Mask, size: tuple[int, int]) -> Image:

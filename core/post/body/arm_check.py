@@ -79,7 +79,10 @@ def check_arms(front: FrontFilm, anatomy: Anatomy, model: Model, progress: Progr
     arms, views = _follow(front, anatomy, progress)
     motion, lost = _posed_on(model, arms, front.take.fps), runs(np.isnan(arms).any(axis=(1, 2, 3)))
     scores = [overlap(view, posed(model.body, motion, frame), model.body.triangles) for frame, view in views.items()]
-    warning = f"An arm is not clear of the body in {name_frames(lost)} of {front.stance.front.name}; it is filled in."
+    warning = (
+        f"An arm is not clear of the body in {name_frames(lost)} of {front.stance.front.name}; "
+        "its pose there is interpolated."
+    )
     return ArmCheck(arms, motion, float(np.mean(scores)), [warning] if lost else [])
 
 

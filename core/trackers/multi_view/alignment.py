@@ -91,7 +91,7 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
         keypoints = track_keypoints(rough, context)
     except CamerasDisagree as error:
         raise CamerasDisagree(
-            f"No placing of cameras fits {take.labels}; check that they show one take, from fixed cameras."
+            f"No camera positions fit {take.labels}; check that the clips show the same take, filmed by fixed cameras."
         ) from error
     context.schedule.step("Calibrating")
     tracks = performer.keypoint_tracks(keypoints, rough.clips)
@@ -106,8 +106,8 @@ def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
     uncertainty = length(bundle.deviations[:, TURN])
     if loose := [clip.label for clip, each in zip(take.clips, uncertainty, strict=True) if each > LOOSE_DIRECTION]:
         yield (
-            f"The performer moves too little to fix the cameras of {listing(loose)} well; calibrate from a take that "
-            "crosses the whole floor, or from a board, and reuse that."
+            f"The performer moves too little to locate the cameras of {listing(loose)} well; calibrate from a take "
+            "that crosses the whole floor, or from a board, and reuse that."
         )
 
 
@@ -209,7 +209,7 @@ def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault
     for clip, offset in zip(clips, offsets, strict=True):
         if abs(frames := (offset - clip.offset) * clip.fps) > REPORTED_RETIMING:
             when = f"{abs(frames):.1f} frames {'later' if frames > 0 else 'earlier'}"
-            message = f"{clip.label} is out of sync: it starts {when} than it was taken to; that was corrected."
+            message = f"{clip.label} is out of sync: it starts {when} than its offset said; that was corrected."
             yield Fault("sync", [clip.name], True, message)
     if diagnosis.exchanged:
         pairs = listing(

@@ -21,7 +21,7 @@ LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
 FASTEST_HIPS = 12.0  # m/s; it bounds how far from the prediction a body can still be the same person
 FAST_LIMB = 3.0  # m/s of the fastest limb joint, above which 30 detections a second cut its arc by millimetres
 SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
-ON_STAGE = 0.25  # a person who was this little `off_centre` is the performer; until then rivals are searched for
+CENTRAL_ENOUGH = 0.25  # `off_centre` under which a person is the performer; until then rivals are searched for
 RIVAL_SHARE = 0.6  # of the followed person's `off_centre`, under which a rival takes their place
 CHALLENGE_INTERVAL = 1.0  # seconds between searches for a rival, which cost far more than following
 LEAST_REACH = 0.25  # metres from the prediction within which the hips are accepted, however short the step
@@ -110,7 +110,7 @@ class PerformerFollower:
         body = self._follow(views, frame)
         if body is None:
             body = self._find(views, frame) if frame >= self._next_search else None
-        elif self._identity.most_central > ON_STAGE and frame >= self._next_search:
+        elif self._identity.most_central > CENTRAL_ENOUGH and frame >= self._next_search:
             body = self._challenge(body, views, frame)
         if body:
             self._rows[frame].body = body
@@ -156,7 +156,7 @@ class PerformerFollower:
         if not self._is_draft or len(self._rows) > 1 or len(views) < 3:
             return None
         found = search(self._multi_view, views, 0, [view if at < 2 else None for at, view in enumerate(views)])
-        return found if any(off_centre(each) < ON_STAGE for each in found.people) else None
+        return found if any(off_centre(each) < CENTRAL_ENOUGH for each in found.people) else None
 
     def _recognise(self, people: list[TriangulatedPose], views: Views) -> TriangulatedPose | None:
         if not self._identity.detections:
@@ -179,7 +179,7 @@ class PerformerFollower:
     def _switch_performer(self, people: list[TriangulatedPose]) -> TriangulatedPose | None:
         """Forget the person followed so far, if one of `people` is plainly the performer instead."""
         rival, so_far = self._most_central(people), self._identity.most_central
-        if not rival or so_far <= ON_STAGE or off_centre(rival) > RIVAL_SHARE * so_far:
+        if not rival or so_far <= CENTRAL_ENOUGH or off_centre(rival) > RIVAL_SHARE * so_far:
             return None
         self._identity = Identity()
         for row in self._rows:

@@ -1,4 +1,4 @@
-"""The performer's silhouette and edges in each frame of one clip, with no network."""
+"""The performer's silhouette and edges in each frame of one clip, with no detector."""
 
 from collections.abc import Iterator
 

@@ -43,7 +43,8 @@ class OutlineTracker(Tracker):
     def prepared(self, take: Take) -> Take:
         if len(take.clips) > 1:
             raise InputError(
-                f"Silhouettes give postures from one clip, not from {take.labels}; capture those, and compare that."
+                f"Silhouettes give postures from one clip only, not from {take.labels}; "
+                "capture these clips first, and then compare the capture."
             )
         settings = replace(
             take.settings, silhouettes=False, matching=False, level=False, performers=1, keep=[], body=""
@@ -74,7 +75,10 @@ class OutlineTracker(Tracker):
         return units.scaled(tracked, (take.settings.height or USUAL_HEIGHT) / USUAL_HEIGHT, None)
 
     def _warnings(self, clip: Clip, met: Floats) -> Iterator[str]:
-        yield f"The postures in {clip.label} were found from {self.reference.name}'s, and lean towards it in depth."
+        yield (
+            f"The postures in {clip.label} were found by starting from {self.reference.name}, "
+            "so they resemble it wherever depth is unclear."
+        )
         if poor := [span for span in runs(met < POOR_RIM) if span[1] - span[0] >= min(POOR_FOR * clip.fps, len(met))]:
             yield f"The body fits the silhouettes in {clip.label} badly in {name_frames(poor)}; a plate may help."
 

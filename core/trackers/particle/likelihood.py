@@ -18,7 +18,7 @@ POSTURE_WEIGHT = 0.02  # of each squared deviation of an angle from its usual va
 CROSSING_WEIGHT = 1.5  # of each radian by which a thigh swings too far inwards
 FREE_CROSSING = np.radians(6)  # by which a thigh may swing inwards for free
 
-_INWARDS = np.zeros(len(SPREAD))
+_INWARDS = np.zeros(len(SPREAD))  # for each angle, the sign with which it swings a thigh inwards
 _INWARDS[[COLUMN["l_hip", Z], COLUMN["r_hip", Z]]] = 1, -1
 _OBSTACLES = np.flatnonzero(np.arange(STATIONS) % len(ALONG) != 1)
 _RANKS, _PLACES = RANK[POINT_CONE[:STATIONS]], np.arange(STATIONS) % len(ALONG)

@@ -53,7 +53,8 @@ def foreground_of(take: Take, volume: CaptureVolume, plates: Sequence[Background
     foreground = Foreground(volume, median_rooms(samples, volume), take.settings.thresholds)
     if not _shows_passers_by(foreground, samples):
         raise InputError(
-            f"The empty room cannot be told from {take.labels} alone; film it from each camera, and give those plates."
+            f"The empty room cannot be worked out from {take.labels} alone; "
+            "film it with each camera, and give those plates."
         )
     return foreground
 

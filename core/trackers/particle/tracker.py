@@ -119,7 +119,7 @@ class MarkerTracker(_ParticleTracker):
         require_one_performer(take)
         if not (take.settings.marker_colour and is_vivid(take.settings.marker_colour)):
             raise InputError(
-                f"The markers in {take.labels} need a vivid colour to be found by; pick it from one of the dots."
+                f"The markers in {take.labels} need a vivid colour, or they cannot be found; pick it from a dot."
             )
         return take
 

@@ -93,7 +93,10 @@ def _weak_grips(flow: Flow) -> dict[tuple[str, tuple[int, ...]], Mask]:
 
 
 def _about_grip(take: Take, weak: dict[tuple[str, tuple[int, ...]], Mask], step: int) -> Iterator[str]:
-    yield f"Matching alone cannot always tell when it slips off a fast limb; play the rig through over {take.labels}."
+    yield (
+        "Matching alone cannot always tell when it slips off a fast limb; "
+        f"play the take, and check that the rig follows {take.labels}."
+    )
     for (part, _), is_weak in weak.items():
         if lasting := [start for start, stop in runs(is_weak) if (stop - start) * step >= 2]:
             yield (
