@@ -49,10 +49,8 @@ def banded_warp(cost_at: Callable[[Indices], Floats], near: Floats, reach: int, 
     starts = np.rint(near).astype(int) - reach
     places = starts[:, None] + band
     inside = places.clip(0, len(ease) - 1)
-    costs, changes = (
-        np.where(places == inside, cost_at(inside), 1e6),
-        PACE_CHANGE_COST * np.abs(steps - steps[:, None]) / PLACES_PER_FRAME,
-    )
+    costs = np.where(places == inside, cost_at(inside), 1e6)
+    changes = PACE_CHANGE_COST * np.abs(steps - steps[:, None]) / PLACES_PER_FRAME
     total, earlier = np.tile(costs[0][:, None], len(steps)), np.zeros((*costs.shape, len(steps)), np.int8)
     for frame in range(1, len(costs)):
         leaving = total[:, :, None] + changes * (1 - 0.8 * ease[inside[frame - 1], None, None])

@@ -81,10 +81,8 @@ def _in_one_view(keypoints: Keypoints, view: int, take: Take) -> SingleViewTrack
 
 def _misfit(take: Take, view_tracks: list[SingleViewTrack], clips: list[Clip]) -> Floats:
     free = [view for view, clip in enumerate(clips) if view > 0 and clip.sync != "user"]
-    offsets, tracks = (
-        motion_offsets(view_tracks, take.offsets, free)[0],
-        performer.single_view_tracks(view_tracks, clips),
-    )
+    offsets = motion_offsets(view_tracks, take.offsets, free)[0]
+    tracks = performer.single_view_tracks(view_tracks, clips)
     if take.cameras:
         return least_misses(tracks, take.cameras, clips, [take.offsets, offsets])
     try:

@@ -29,9 +29,8 @@ NUDGES = np.array([-2, -1, 0, 1, 2]) / 30  # seconds by which a ridge may be bes
 def liveliest(view_track: SingleViewTrack) -> SingleViewTrack:
     """A few moments of the seconds in which the limbs rise and fall most, with times from the first."""
     travelled = np.r_[0, np.abs(np.diff(_heights(view_track), axis=0)).clip(0, HEIGHT_ERROR).sum(axis=1).cumsum()]
-    start = view_track.times[
-        (np.interp(view_track.times + EXCERPT_SECONDS, view_track.times, travelled) - travelled).argmax()
-    ]
+    ahead = np.interp(view_track.times + EXCERPT_SECONDS, view_track.times, travelled) - travelled
+    start = view_track.times[ahead.argmax()]
     rows = np.flatnonzero((view_track.times >= start) & (view_track.times <= start + EXCERPT_SECONDS))
     rows = rows[:: (len(rows) - 1) // EXCERPT_MOMENTS + 1]
     arrays = (
@@ -59,9 +58,8 @@ class ViewPair:
         others = np.exp(np.arange(-np.log(WIDEST_SPEED_RATIO), np.log(WIDEST_SPEED_RATIO), COARSE_SPEED_STEP))
         heights = np.array([self._ridge(speed)[0] for speed in others])
         best = min(others[np.argsort(-heights)[:RIDGES]], key=self._miss)
-        near = (
-            best * np.exp(np.arange(-COARSE_SPEED_STEP, COARSE_SPEED_STEP + FINE_SPEED_STEP, FINE_SPEED_STEP))
-        ).round(4)
+        steps = np.arange(-COARSE_SPEED_STEP, COARSE_SPEED_STEP + FINE_SPEED_STEP, FINE_SPEED_STEP)
+        near = (best * np.exp(steps)).round(4)
         likely = [speed for speed in speeds if speed == 1 or self._ridge(speed)[0] > LOW_RIDGE * heights.max()]
         return {float(speed): self._miss(speed) for speed in (*likely, *near)}
 

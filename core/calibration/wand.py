@@ -113,10 +113,8 @@ def calibrate(
                 "wave it through the whole room."
             )
         turn, shift = cv2.recoverPose(essential[:3], source, target, np.eye(3), mask=inliers)[1:3]
-        pair, ones = (
-            [cameras[a], replace(cameras[b], rotation=turn, translation=shift.ravel())],
-            np.ones(shared.shape[:3]),
-        )
+        pair = [cameras[a], replace(cameras[b], rotation=turn, translation=shift.ravel())]
+        ones = np.ones(shared.shape[:3])
         shared = np.where(_swaps(pair, shared, ones > 0)[..., None, None], shared[:, :, ::-1], shared)
         ends = Rays.through(pair, shared, ones).intersect(ones, np.zeros(3))
         return turn, shift.ravel() * span / np.median(length(ends[:, 0] - ends[:, 1]))
@@ -136,10 +134,8 @@ def calibrate(
             replace(track, precision=track.precision / softness) for track in in_order(tracks, posed, offsets, times)
         ]
         pixels, _, precision = sample(ordered, offsets, times)
-        ends, give = (
-            triangulate(Rays.through(posed, pixels, 1.0 * (precision > 0))),
-            np.array([softness * WAND_FLEX / span]),
-        )
+        ends = triangulate(Rays.through(posed, pixels, 1.0 * (precision > 0)))
+        give = np.array([softness * WAND_FLEX / span])
         wand = Linkage(ends, np.array([[0, 1]]), np.zeros(1, int), give, np.array([span]), 1e-6, np.zeros(1))
         bundle = adjust(Bundle(posed, offsets, wand, ordered, times), anchored(free, len(posed)))
         posed, offsets = bundle.cameras, bundle.offsets

@@ -48,9 +48,8 @@ class PlantedFeet:
     def __init__(self, sites: Sites, soles: Points, contacts: Mask, fps: float) -> None:
         self._sites = sites
         self._planted = (contacts[:-1] & contacts[1:])[..., None]
-        self._jacobians = (fps / (CREEP_SPEED * (1 + (speed_of(soles, GLIDE_SMOOTHING, fps)[1:] / GLIDE_SPEED) ** 4)))[
-            ..., None, None
-        ]
+        speeds = speed_of(soles, GLIDE_SMOOTHING, fps)[1:]
+        self._jacobians = (fps / (CREEP_SPEED * (1 + (speeds / GLIDE_SPEED) ** 4)))[..., None, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, rows = pose.locate(self._sites), slice(frames.start, frames.stop - 1)

@@ -26,10 +26,8 @@ def clear_of_others(
     """
     stations = station_sites(fit.skeleton)
     for frame in np.flatnonzero(fit.solved) if others else ():
-        pose, near = (
-            Pose(fit.skeleton, fit.state[[frame]]),
-            [each[frame] for each in others if np.isfinite(each[frame]).all()],
-        )
+        pose = Pose(fit.skeleton, fit.state[[frame]])
+        near = [each[frame] for each in others if np.isfinite(each[frame]).all()]
         for view, camera in enumerate(cameras_at(cameras, frame / fit.fps)):
             if flow and frame < len(flow.offsets):
                 patches = pose.locate(Sites(SLOT_BONES, flow.offsets[frame, view]))[0]

@@ -88,10 +88,8 @@ class Lens:
         """The least radius to which each of `_RADII` is bent, for as far as the model holds."""
         corner = abs(self._unscaled(np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * self.extent)).max()
         bent = (self._model(_BEARINGS * _RADII) * _BEARINGS.conj()).real
-        least, magnifications = (
-            bent.min(axis=0),
-            np.diff(bent).min(axis=0) / np.diff(_ANGLES if self.fisheye else _RADII),
-        )
+        least = bent.min(axis=0)
+        magnifications = np.diff(bent).min(axis=0) / np.diff(_ANGLES if self.fisheye else _RADII)
         is_over = ~((magnifications > LEAST_SLOPE) & (least[1:] > 0)) | (least[:-1] > corner)
         is_over |= _RADII[1:] > 0.9 * self._pole()
         lasts = np.append(np.convolve(is_over, np.ones(FOLD_SAMPLES), "valid") == FOLD_SAMPLES, True)
@@ -107,9 +105,8 @@ class Lens:
 
     def _solved(self, target: Any) -> Any:
         """Newton's method, from where the profile puts each point."""
-        smooth = np.median(
-            sliding_window_view(np.pad(self._profile, FOLD_SAMPLES, "edge"), 2 * FOLD_SAMPLES + 1), axis=1
-        )
+        padded = np.pad(self._profile, FOLD_SAMPLES, "edge")
+        smooth = np.median(sliding_window_view(padded, 2 * FOLD_SAMPLES + 1), axis=1)
         radii, tiny = abs(target).clip(1e-12), 1e-7
         guess = np.interp(radii, np.maximum.accumulate(smooth), _RADII[: len(smooth)]) * (radii / smooth[-1]).clip(1)
         ideal, stride = target * guess / radii, 0.1 * guess

@@ -99,9 +99,8 @@ class Capsules:
     def in_sight(self, pose: Pose, sites: Sites, eye: Points) -> Mask:
         """Whether no other limb is between each slot and the camera: (frames, slots)."""
         gaps, is_nearer = self.gaps(pose, pose.locate(sites), eye)
-        return ~(is_nearer & (gaps < SIGHT_CLEARANCE) & (np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None])).any(
-            axis=-1
-        )
+        is_other = np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None]
+        return ~(is_nearer & (gaps < SIGHT_CLEARANCE) & is_other).any(axis=-1)
 
     def gaps(self, pose: Pose, points: Points, eye: Points) -> tuple[Floats, Mask]:
         """How far the line of sight through each point passes from each capsule, and whether that is nearer.

@@ -104,11 +104,7 @@ def at_a_glance(take: Take) -> tuple[Take, list[str]]:
 
 def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
     points = np.array([[joints.get(name, np.zeros(3)) for name in BODY.names]])
-    return (
-        BELIEVABLE_HEIGHTS[0]
-        < height_of(anatomy.measure(points, np.isin([BODY.names], list(joints))))
-        < BELIEVABLE_HEIGHTS[1]
-    )
+    return is_believable(height_of(anatomy.measure(points, np.isin([BODY.names], list(joints)))))
 
 
 def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
@@ -134,11 +130,7 @@ def _roughly(take: Take, height: float | None) -> tuple[Take, list[str]]:
 def _unit_of(height: float | None, stated: float | None, deviation: float = HEIGHT_DEVIATION) -> tuple[float, str]:
     """The scale that makes metres of a world in which the performer is `height` tall, and the file's unit if it has
     a name. The reader has taken the file to be in metres or else in millimetres."""
-    if (
-        not height
-        or BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1]
-        or (stated and abs(height / stated - 1) < 2 * HEIGHT_DEVIATION)
-    ):
+    if not height or is_believable(height) or (stated and abs(height / stated - 1) < 2 * HEIGHT_DEVIATION):
         return 1.0, ""
     for name, (metres, usual) in UNITS.items():
         low, high = (stated * (1 - deviation), stated * (1 + deviation)) if stated else usual
@@ -178,6 +170,11 @@ def scaled(found: Tracked, scale: float, body: Skeleton | None) -> Tracked:
     return replace(found, take=_scaled_take(found.take, scale), people=people, places=places)
 
 
+def is_believable(height: float) -> bool:
+    """Whether a performer could be this many metres tall."""
+    return BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1]
+
+
 def _seems_metric(cameras: Sequence[Camera]) -> bool:
     """Most calibrations pass, and are spared the detector."""
     axes = Rays(
@@ -195,11 +192,9 @@ def _glimpsed_height(take: Take) -> float | None:
     for heights_now in _heights_by_moment(take, bundled_detector()):
         heights += heights_now
         # Two views of different people may agree by chance, but one believable size speaks for the file as it is.
-        if len(heights) >= ENOUGH_PAIRS or any(
-            BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1] for height in heights
-        ):
+        if len(heights) >= ENOUGH_PAIRS or any(is_believable(height) for height in heights):
             break
-    believable = [height for height in heights if BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1]]
+    believable = [height for height in heights if is_believable(height)]
     return float(np.median(believable if 3 * len(believable) >= len(heights) else heights)) if heights else None
 
 

@@ -83,10 +83,8 @@ def pixels_on_clock(keypoints: Keypoints, view: int, fps: float) -> Pixels:
     latest = np.maximum.accumulate(np.where(confidence.any(axis=1), frames, 0))
     for keypoint in np.flatnonzero(confidence.any(axis=0)):
         for grade in GRADES:
-            shown, rows = (
-                np.flatnonzero(confidence[:, keypoint] > grade),
-                (confidence[latest, keypoint] > grade) | (grade == 0),
-            )
+            shown = np.flatnonzero(confidence[:, keypoint] > grade)
+            rows = (confidence[latest, keypoint] > grade) | (grade == 0)
             if len(shown):
                 known, first = np.unique(times[shown], return_index=True)
                 for axis, column in enumerate(pixels[shown[first], keypoint].T):

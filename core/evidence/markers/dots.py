@@ -32,10 +32,8 @@ class DotFinder:
         cr, cb = chroma(colour) / length(chroma(colour)) ** 2
         luma = np.array([0.114, 0.587, 0.299])
         red, blue = 0.713 * ([0, 0, 1] - luma), 0.564 * ([1, 0, 0] - luma)
-        along, across = (
-            np.r_[cr * red + cb * blue, -1] / STRENGTH_DEVIATION,
-            np.r_[cb * red - cr * blue, 0] / HUE_DEVIATION,
-        )
+        along = np.r_[cr * red + cb * blue, -1] / STRENGTH_DEVIATION
+        across = np.r_[cb * red - cr * blue, 0] / HUE_DEVIATION
         # In 32nds of a deviation about 128, so that the whole picture stays in bytes.
         self._whiten = 32 * np.array([along, across]) + [0, 0, 0, 128]
 

@@ -140,9 +140,8 @@ class LimbMatcher:
         """The weights of the patches' pixels, and whether enough of each patch is on the body to be matched."""
         if self._room is None:
             return bell(LIMB_PATCH_SIDE), np.ones(len(centres), bool)
-        weights = bell(LIMB_PATCH_SIDE) * (
-            cut(self._room.foreground(window, image), centres, upright(len(centres)), LIMB_PATCH_SIDE) + 0.01
-        )
+        on_body = cut(self._room.foreground(window, image), centres, upright(len(centres)), LIMB_PATCH_SIDE)
+        weights = bell(LIMB_PATCH_SIDE) * (on_body + 0.01)
         return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(LIMB_PATCH_SIDE).sum()
 
 

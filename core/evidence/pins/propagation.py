@@ -90,11 +90,9 @@ def propagate(footage: PinFootage, pins: dict[int, Pixels], most: int) -> PinTra
 def _one_way(
     footage: PinFootage, frames: list[int], pin: Pixels, next_pin: Pixels | None
 ) -> tuple[Pixels, Floats, Mask]:
-    detected, apart, seconds = (
-        footage.detected[frames],
-        DISAGREEMENT / footage.metres,
-        np.arange(len(frames)) / footage.fps,
-    )
+    detected = footage.detected[frames]
+    apart = DISAGREEMENT / footage.metres
+    seconds = np.arange(len(frames)) / footage.fps
     steps, rejoins = [], None
     for at, place in enumerate(matched_path(footage, frames, pin)):
         agrees = length(place - detected[at]) < apart
@@ -141,26 +139,17 @@ def matched_path(footage: PinFootage, frames: list[int], start: Pixels) -> Itera
         )
         moves = np.nan_to_num(moves if velocity is None else np.array([velocity, moves[0]]))
         moving = footage.moving(source, place)
-        weights, template = (
-            bell(PIN_PATCH_SIDE) * (moving + 0.1),
-            cut_templates(source, place[None], one, PIN_PATCH_SIDE),
-        )
+        weights = bell(PIN_PATCH_SIDE) * (moving + 0.1)
+        template = cut_templates(source, place[None], one, PIN_PATCH_SIDE)
+        templates = core(template).repeat(2, axis=0)
         guesses, scores = search(
-            core(template).repeat(2, axis=0),
-            target,
-            place + moves,
-            upright(2),
-            PIN_SEARCH_RADIUS,
-            weights,
-            PIN_CENTRE_PULL,
+            templates, target, place + moves, upright(2), PIN_SEARCH_RADIUS, weights, PIN_CENTRE_PULL
         )
-        found = match(
-            template, target, guesses[[scores.argmax()]], one, Constraints(weights, shape_sigma=PIN_SHAPE_SIGMA), 3
-        )
+        constraints = Constraints(weights, shape_sigma=PIN_SHAPE_SIGMA)
+        found = match(template, target, guesses[[scores.argmax()]], one, constraints, 3)
         place, velocity = found.centres[0], found.centres[0] - place
-        is_sudden = (
-            length(velocity - moves).min() * footage.metres > MATCH_JITTER + MOST_PIN_ACCELERATION / footage.fps**2 / 2
-        )
+        swerve = length(velocity - moves).min() * footage.metres
+        is_sudden = swerve > MATCH_JITTER + MOST_PIN_ACCELERATION / footage.fps**2 / 2
         is_detached = length(place - footage.above[after]) * footage.metres > 1.1 * footage.bone + DISAGREEMENT
         if (
             is_sudden

@@ -73,9 +73,8 @@ def person_mask(
     ratio, colour, whole = differences(image, background.image, gain)
     # Compression smears colour across the room's own edges.
     edges = cv2.morphologyEx(background.image, cv2.MORPH_GRADIENT, _square(1))
-    coloured = colour > thresholds.colour + COLOUR_SMEAR * np.maximum(
-        np.maximum(edges[..., 0], edges[..., 1]), edges[..., 2]
-    )
+    contrast = np.maximum(np.maximum(edges[..., 0], edges[..., 1]), edges[..., 2])
+    coloured = colour > thresholds.colour + COLOUR_SMEAR * contrast
     differs = coloured | (np.abs(ratio - 1) > thresholds.brightness)
     dimmed = ~coloured & (ratio > thresholds.shadow) & (ratio < 1 - thresholds.brightness / 2)
     mask = differs & ~_shadows(ratio, dimmed, differs, likely)

@@ -66,10 +66,8 @@ def along_ridge(mask: Mask, start: Pixels) -> Pixels:
         distances, previous = dijkstra(graph.tocsr(), directed=False, indices=first, return_predecessors=True)
         return distances, previous
 
-    path, previous = (
-        [int(np.nan_to_num(search(steps)[0], posinf=-1).argmax())],
-        search(steps / (depth[own] * depth[others]) ** 2)[1],
-    )
+    path = [int(np.nan_to_num(search(steps)[0], posinf=-1).argmax())]
+    previous = search(steps / (depth[own] * depth[others]) ** 2)[1]
     while path[-1] != first:
         path.append(previous[path[-1]])
     return pixels[path[::-1]].astype(float)

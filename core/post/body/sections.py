@@ -89,10 +89,8 @@ def _trunk(stance: Stance, anatomy: Anatomy) -> Tube:
     rising = (
         np.sin(np.linspace(0, np.pi / 2, ABOVE_ARMS + 2)[1:-1]) * 0.4 + np.linspace(0, 1, ABOVE_ARMS + 2)[1:-1] * 0.6
     )
-    below, beside = (
-        np.linspace(anatomy.crotch + 0.025, armpit, BELOW_ARMS + 1)[:-1],
-        np.linspace(armpit, top, BESIDE_ARMS + 1),
-    )
+    below = np.linspace(anatomy.crotch + 0.025, armpit, BELOW_ARMS + 1)[:-1]
+    beside = np.linspace(armpit, top, BESIDE_ARMS + 1)
     heights = np.r_[below, beside, top + (stance.height - top) * rising]
 
     def box(height: float) -> Floats | None:

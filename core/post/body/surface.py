@@ -126,10 +126,8 @@ def skin_weights(vertices: Points, heads: Points, anatomy: Anatomy, height: floa
         weights[:, INDEX[joint]] += share
 
     for name, side in SIDES.items():
-        out, at = (
-            side * x,
-            {joint[2:]: heads[index] * [side, 1, 1] for joint, index in INDEX.items() if joint.startswith(f"{name}_")},
-        )
+        out = side * x
+        at = {joint[2:]: heads[index] * [side, 1, 1] for joint, index in INDEX.items() if joint.startswith(f"{name}_")}
         is_arm = np.maximum(
             _step(z, anatomy.armpit[1] - 0.01 * size, 0.04 * size),
             _step(out, anatomy.armpit[0] + 0.06 * size, 0.02 * size) * (z > 0.65 * height),

@@ -62,11 +62,9 @@ class UprightView:
         """Resample a camera's image and mask so that `target` is in the middle and `up` is up."""
         forward = unit(target - camera.centre)
         right, _, down = (frame_along(forward, np.cross(forward, up)) * [1, 1, -1]).T
-        rotation, focal, middle = (
-            np.array([right, down, forward]),
-            length(target - camera.centre) / VIEW_PIXEL,
-            (VIEW_SIDE - 1) / 2,
-        )
+        rotation = np.array([right, down, forward])
+        focal = length(target - camera.centre) / VIEW_PIXEL
+        middle = (VIEW_SIDE - 1) / 2
         matrix = np.array([[focal, 0, middle], [0, focal, middle], [0, 0, 1]])
         pinhole = Camera(camera.name, (VIEW_SIDE, VIEW_SIDE), matrix, np.zeros(5), rotation, -rotation @ camera.centre)
         coarse = (np.stack(np.meshgrid(*(np.arange(VIEW_SIDE // 10),) * 2), axis=-1) + 0.5) * 10 - 0.5

@@ -60,10 +60,8 @@ class Controls:
         }
         for name, part in self.poles.items():
             if name in armature.index:
-                limb, rest = (
-                    next(limb for limb in LIMBS if limb[0] == as_named(part)),
-                    armature.heads[armature.index[name]],
-                )
+                limb = next(limb for limb in LIMBS if limb[0] == as_named(part))
+                rest = armature.heads[armature.index[name]]
                 place = posture.pole(limb, float(length(rest - figure.at[limb[1]])))
                 moves[armature.index[name]] = rigid(np.eye(3), rest, place)
         return moves

@@ -119,9 +119,8 @@ class PeopleFollower:
         for person in [each for each in self._people if frame in each.bodies]:
             seconds = len(person.bodies) * self._stride / self._fps
             person.clear += seconds < CROWD_SEARCH_INTERVAL and self._stands_clear(person.bodies[frame], elders)
-            if SHORTEST_PRESENCE / 2 < seconds < CROWD_SEARCH_INTERVAL and person.clear < LEAST_CLEAR_SHARE * len(
-                person.bodies
-            ):
+            is_on_trial = SHORTEST_PRESENCE / 2 < seconds < CROWD_SEARCH_INTERVAL
+            if is_on_trial and person.clear < LEAST_CLEAR_SHARE * len(person.bodies):
                 self._people.remove(person)
             else:
                 elders.append(person.bodies[frame].points)
@@ -190,9 +189,8 @@ class PeopleFollower:
         has_proposal = any(
             proposal.number == person.proposal and proposal.distance(body) < PROPOSAL_REACH for proposal in proposals
         )
-        return (
-            person.identity.unlikeness(body, views) * (0.5 if has_proposal else 1) * max(min(away + 0.4, 1), away - 0.5)
-        )
+        by_clothes = person.identity.unlikeness(body, views)
+        return by_clothes * (0.5 if has_proposal else 1) * max(min(away + 0.4, 1), away - 0.5)
 
     def _backtrack(self, person: _Person, start: int) -> None:
         predictor, interval = PosePredictor(person.bodies[start], start / self._fps), self._stride / self._fps

@@ -120,9 +120,8 @@ def views_agree(take: Take, keypoints: Keypoints, least: float = LEAST_USED) -> 
 
 def _started_apart(take: Take) -> bool:
     lengths = [clip.duration for clip in take.clips]
-    return (
-        bool(_free(take, "assumed")) and np.ptp(lengths) * min(clip.fps for clip in take.clips) > MOST_LENGTH_DIFFERENCE
-    )
+    frames = np.ptp(lengths) * min(clip.fps for clip in take.clips)
+    return bool(_free(take, "assumed")) and frames > MOST_LENGTH_DIFFERENCE
 
 
 def checked(take: Take, context: CaptureContext) -> Aligned:

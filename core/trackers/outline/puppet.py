@@ -20,10 +20,8 @@ _TRUNK = [
     (0, 4, 0.11, 0.11, 0.1, 0.8),
     (1, 4, 0.11, 0.11, 0.1, 0.8),
 ]
-_ARM, _LEG = (
-    ([(0, 1, 0.058, 0.045, 0, 1)], [(0, 1, 0.045, 0.028, 0, 1.5)]),
-    ([(0, 1, 0.09, 0.065, 0, 1)], [(0, 1, 0.065, 0.05, 0, 1.08)]),
-)
+_ARM = ([(0, 1, 0.058, 0.045, 0, 1)], [(0, 1, 0.045, 0.028, 0, 1.5)])
+_LEG = ([(0, 1, 0.09, 0.065, 0, 1)], [(0, 1, 0.065, 0.05, 0, 1.08)])
 CONES = [np.array(each) for each in (_TRUNK, [(0, 1, 0.06, 0.095, 0.2, 1)], *_ARM, *_ARM, *_LEG, *_LEG)]
 NECK_LENGTH = 0.42  # share of the trunk's length from the neck's joint to the head's
 STATIONS = np.linspace(0, 1, 4)[:, None]  # shares along a cone at which it is tested for sticking out

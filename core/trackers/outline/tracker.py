@@ -65,10 +65,8 @@ class OutlineTracker(Tracker):
         camera, limbs, met = usual_camera(clip.name, clip.size), np.zeros((frames, 12, 3)), np.zeros(frames)
         world = world_of(camera, floor, joints[0].mean(axis=0))
         limbs[list(cutouts)], met[list(cutouts)] = world.points(joints), shares
-        take, state = (
-            replace(take, cameras=[world.camera(camera)]),
-            posed_on(usual, limbs, met > 0, clip.fps, POSTURE_NOISE).state,
-        )
+        take = replace(take, cameras=[world.camera(camera)])
+        state = posed_on(usual, limbs, met > 0, clip.fps, POSTURE_NOISE).state
         seen, uncertainty = (np.outer(each, np.ones(len(BODY))) for each in (met > 0, UNMET_RIM_ERROR * (1 - met)))
         keypoints = keypoints_of_pose(take, usual, state, seen[:, None] > 0, uncertainty)
         tracked = Tracked.of(take, [keypoints], usual, list(self._warnings(clip, met)))

@@ -31,11 +31,9 @@ CONES = np.arange(len(LIMBS))[:, None] == LIMB
 
 def propose_limbs(likelihood: Likelihood, state: State, rng: np.random.Generator) -> Floats:
     """The step to the best place that was proposed for each limb: (limbs, unknowns)."""
-    rest, bounds, count = (
-        likelihood.body.points(state)[0],
-        bounds_about(state),
-        PROPOSALS * likelihood.observations.effort,
-    )
+    rest = likelihood.body.points(state)[0]
+    bounds = bounds_about(state)
+    count = PROPOSALS * likelihood.observations.effort
     steps, best, least = np.zeros((count, UNKNOWNS)), np.zeros(OWN.shape), np.full(len(LIMBS), np.inf)
     hinted = _hinted(likelihood, state, rest)
     for layer, drifts in enumerate(DRIFTS):

@@ -74,9 +74,8 @@ class Dots:
             )
             baseline, normals = self._volume.centres[b] - self._volume.centres[a], np.cross(ours, theirs)
             along = dot(np.cross(baseline, theirs), normals) / dot(normals, normals).clip(1e-9)
-            meetings.append(
-                (self._volume.centres[a] + along[:, None] * ours)[(along > 0) & (length(normals) > LEAST_RAY_SINE)]
-            )
+            is_sound = (along > 0) & (length(normals) > LEAST_RAY_SINE)
+            meetings.append((self._volume.centres[a] + along[:, None] * ours)[is_sound])
         places, joints = np.concatenate(meetings), []
         distances, nearest = self._nearest(places)
         agrees, quorum = distances < self._meeting, 2 + (len(self._views) > 3)
@@ -156,10 +155,8 @@ class Dots:
             return None
         limbs = marks[_LIMB_MARKS]
         for limb, own in zip(limbs, _LIMB_MARKS, strict=True):
-            (upper, lower), is_taken = (
-                length(np.diff(limb, axis=0)),
-                np.delete(apart, own[1:], 0).min(axis=0) < DOT_HALF_COST / 2,
-            )
+            upper, lower = length(np.diff(limb, axis=0))
+            is_taken = np.delete(apart, own[1:], 0).min(axis=0) < DOT_HALF_COST / 2
             misfits = np.abs(length(joints - limb[0]) - upper)[:, None] + np.abs(
                 length(joints[:, None] - joints) - lower
             )

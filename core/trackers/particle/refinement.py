@@ -62,10 +62,8 @@ def refine(likelihood: Likelihood, state: State, reaches: Sequence[float] = REAC
 def uncertainty(likelihood: Likelihood, pose: Pose, planes: Planes, sites: Sites) -> Floats:
     """How far each site could move before the evidence objected, in metres; more where it does object."""
     body, axes = likelihood.body, np.tile(np.eye(3), (len(sites.bones), 1))
-    points, moves = (
-        pose.locate(body.sites)[0],
-        _jacobians(pose, sites.bones.repeat(3), pose.locate(sites)[0].repeat(3, axis=0), axes),
-    )
+    points = pose.locate(body.sites)[0]
+    moves = _jacobians(pose, sites.bones.repeat(3), pose.locate(sites)[0].repeat(3, axis=0), axes)
     spreads = moves @ np.linalg.inv(_equations(body, pose, points, planes)[1]) * moves
     slack = np.sqrt(spreads.reshape(len(sites.bones), -1).sum(axis=1))
     return slack + REFUTED * (1 - likelihood.observations.occupancy(body, points))[cone_of(sites.bones)]
@@ -86,10 +84,8 @@ def resized(likelihoods: Sequence[Likelihood], states: Sequence[State], keeps_bo
         by_length = np.einsum("pa,spa->ps", planes.normals, (stretched[:, at] - points)[:, planes.points]) / 0.01
         by_shape = np.hstack([by_length, (_GIRTHS[planes.points] * body.girths).reshape(-1, body.girths.size)])
         weighted = by_shape.T * planes.weights
-        follows, share = (
-            np.linalg.solve(own_normal, (weighted @ jacobians).T).T,
-            min(MOST_SIZING_FRAMES / len(states), 1),
-        )
+        follows = np.linalg.solve(own_normal, (weighted @ jacobians).T).T
+        share = min(MOST_SIZING_FRAMES / len(states), 1)
         normal += share * (weighted @ by_shape - follows @ (weighted @ jacobians).T)
         gradient += share * (weighted @ planes.misses(body, points) - follows @ own_gradient)
     growth = np.exp(-np.linalg.solve(normal, gradient).clip(-0.1, 0.1))

@@ -89,11 +89,9 @@ def follow(target: TrackingTarget, progress: Progress, rng: np.random.Generator)
 def _one_way(
     target: TrackingTarget, body: ConeBody, last: Estimate, frames: range, rng: np.random.Generator
 ) -> Iterator[tuple[int, Estimate]]:
-    follower, missed, patience = (
-        BodyFollower(body, last, target.fps, rng),
-        0,
-        max(round(RETRY_INTERVAL * target.fps), 1),
-    )
+    follower = BodyFollower(body, last, target.fps, rng)
+    missed = 0
+    patience = max(round(RETRY_INTERVAL * target.fps), 1)
     for frame in frames:
         if missed >= patience:
             missed += 1

@@ -152,12 +152,10 @@ class Silhouettes:
         ends = points[:, :STATIONS].reshape(len(points), -1, len(ALONG), 3)[:, cones][:, :, [0, -1]]
         radii = body.radii[:STATIONS].reshape(-1, len(ALONG))[cones][:, [0, -1], None]
         x, y, depth = (each[view, ..., None] for each in self._volume.project(ends))
-        ax, ay, dx, dy = (
-            x[:, :, 1] - x[:, :, 0],
-            y[:, :, 1] - y[:, :, 0],
-            pixels[:, 0] - x[:, :, 0],
-            pixels[:, 1] - y[:, :, 0],
-        )
+        ax = x[:, :, 1] - x[:, :, 0]
+        ay = y[:, :, 1] - y[:, :, 0]
+        dx = pixels[:, 0] - x[:, :, 0]
+        dy = pixels[:, 1] - y[:, :, 0]
         squared = ax * ax + ay * ay + 1e-3
         along = (dx * (ax / squared) + dy * (ay / squared)).clip(0, 1)
         dx -= along * ax

@@ -67,9 +67,8 @@ def _shows_passers_by(foreground: Foreground, samples: Sequence[Sequence[Image]]
     if sum(map(bool, places)) <= LEAST_PRESENT * len(places):
         return False
     centroids = np.concatenate([each for each in places if each])
-    return bool(
-        (length(centroids[:, None] - centroids) < SAME_PLACE_RADIUS).sum(axis=1).max() <= MOST_LINGERING * len(places)
-    )
+    neighbours = (length(centroids[:, None] - centroids) < SAME_PLACE_RADIUS).sum(axis=1)
+    return bool(neighbours.max() <= MOST_LINGERING * len(places))
 
 
 def survey(take: Take, plates: Sequence[Background] | None, stream: Stream) -> Survey:

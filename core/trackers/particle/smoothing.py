@@ -99,19 +99,16 @@ def smooth(
     for done in range(SMOOTHING_ROUNDS):
         for frame in np.flatnonzero(followed.found):
             pose = Pose(body.skeleton, fit.state[[frame]])
-            likelihood, one = (
-                target.likelihood(body, frame, pose.state, followed.active[frame]),
-                pose.locate(body.sites)[0],
-            )
+            likelihood = target.likelihood(body, frame, pose.state, followed.active[frame])
+            one = pose.locate(body.sites)[0]
             planes = likelihood.observations.planes(body, one, likelihood.active, REACHES[-1])
             term.put(frame, one, planes, planes.misses(body, one))
             if done == SMOOTHING_ROUNDS - 1:
                 seen[frame] = (
                     likelihood.observations.shows(pose.locate(sites)[0]) & likelihood.active[cone_of(sites.bones)]
                 )
-                spread[frame] = uncertainty(likelihood, pose, planes, sites) + UNCERTAINTY_PER_COST * followed.costs[
-                    frame
-                ].clip(0)
+                by_cost = UNCERTAINTY_PER_COST * followed.costs[frame].clip(0)
+                spread[frame] = uncertainty(likelihood, pose, planes, sites) + by_cost
             progress((done + frame / target.frames) / SMOOTHING_ROUNDS)
         fit = replace(fit, evidence=(term,), converged=SMOOTHING_CONVERGED).solved_again(lambda _: None)
     proportions = np.array([body.skeleton.proportions[part] for part in PARTS])

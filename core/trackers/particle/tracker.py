@@ -1,15 +1,14 @@
 """Finding the performers with no detector: by their volume, or by their markers."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache as cache_once
 from functools import partial
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, length, runs
-from ...base.errors import InputError, name_frames
+from ...base.arrays import Mask
+from ...base.errors import InputError
 from ...base.hashing import fingerprint
 from ...base.progress import Schedule
 from ...evidence.context import CaptureContext
@@ -21,6 +20,12 @@ from ...model.take import Take
 from .. import units
 from ..multi_view.alignment import about_unsynced
 from ..protocol import Person, Tracked, Tracker, chosen, require_calibration, require_one_performer
+from .checks import (
+    SHORTEST_STRETCH,
+    about_nearness,
+    about_track,
+    about_views,
+)
 from .marker_pass import FINEST, find_dots, target_of
 from .sequence import TrackingTarget, follow
 from .silhouette_pass import survey
@@ -28,11 +33,6 @@ from .smoothing import ParticleTrack, smooth
 
 PARTICLE_REVISION = 2  # raise it when a change makes the tracks that earlier releases cached stale
 SEED = 0  # of the random numbers, so that a capture can be repeated
-POOR_COST = 2.5  # of the filter's cost above the usual, at which a frame is named
-UNCLEAR_FRONT = 0.5  # of the filter's cost, by which the back must fit worse than the front
-SHORTEST_STRETCH = 0.2  # seconds; a briefer track is nobody, and a briefer poor fit is not worth a warning
-MERGING_DISTANCE = 1.0  # metres between two people, under which their silhouettes merge in most views
-MOST_FAILED = 0.1  # share of the frames in which a view's mask may fail before a warning names it
 
 Targets = tuple[CaptureVolume, list[TrackingTarget], Mask]  # the mask is (frames, cameras): the view was left out
 
@@ -73,9 +73,9 @@ class _ParticleTracker(Tracker):
             number: ParticleTrack(**cache.get("trace", fingerprint(inputs, number), partial(filtered, number), number))
             for number in numbers
         }
-        warnings = [*about_unsynced(take), *_about_views(take, surveyed["failed"])]
-        warnings += [text for each in tracks.values() for text in _about_track(take, each)]
-        warnings += _about_nearness(take, surveyed["places"], numbers)
+        warnings = [*about_unsynced(take), *about_views(take, surveyed["failed"])]
+        warnings += [text for each in tracks.values() for text in about_track(take, each)]
+        warnings += about_nearness(take, surveyed["places"], numbers)
         people = [Person(number, each.keypoints(take), each.skeleton) for number, each in tracks.items()]
         return Tracked(take, people, list(surveyed["places"]), list(dict.fromkeys(warnings)))
 
@@ -141,32 +141,3 @@ def _survey_of(volume: CaptureVolume, targets: list[TrackingTarget], failed: Mas
     for path, target in zip(places, targets, strict=True):
         path[list(target.locations)] = volume.back.points(np.array([each.crown for each in target.locations.values()]))
     return {"places": places, "failed": failed}
-
-
-def _about_views(take: Take, failures: Mask) -> Iterator[str]:
-    for clip, failed in zip(take.clips, failures.T, strict=True):
-        if failed.mean() > MOST_FAILED:
-            yield (
-                f"The silhouettes in {clip.label} do not fit the others in {name_frames(runs(failed))}, and were left "
-                "out there; check its plate, its sync and its calibration."
-            )
-
-
-def _about_nearness(take: Take, places: Floats, captured: list[int]) -> Iterator[str]:
-    is_near = (length(places[captured, None] - places) < MERGING_DISTANCE).sum(axis=1).max(axis=0) > 1
-    if is_near.any():
-        yield (
-            f"People come close in {take.labels} in {name_frames(runs(is_near))}, where "
-            "silhouettes mix up their limbs; capture with keypoints if you can."
-        )
-
-
-def _about_track(take: Take, track: ParticleTrack) -> Iterator[str]:
-    clips = take.labels
-    is_poor = np.convolve(track.costs > POOR_COST, np.ones(3))[1:-1] > 0
-    if poor := [
-        (start, stop) for start, stop in runs(is_poor) if stop - start >= min(SHORTEST_STRETCH * take.fps, len(is_poor))
-    ]:
-        yield f"The body fits {clips} badly in {name_frames(poor)}; look those frames over."
-    if track.margin < UNCLEAR_FRONT:
-        yield f"Front and back are hard to tell apart in {clips}; check that the rig faces as the performer does."

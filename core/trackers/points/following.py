@@ -29,11 +29,8 @@ from ...solve.priors import LIVELY, priors
 from ...solve.residuals import Term
 
 # A wide search finds limbs that changed speed; narrower ones, each from a better pose, refine them.
-SEARCH_ROUNDS = (
-    (16, 0.008),
-    (5, 0.004),
-    (3, 0.0015),
-)  # search radius in patch pixels, and metres that a patch may slip
+# Each has its radius in patch pixels, and the metres that a patch may slip.
+SEARCH_ROUNDS = ((16, 0.008), (5, 0.004), (3, 0.0015))
 ANCHOR_RADIUS = 4  # patch pixels within which the first frame's patches are searched for; they only undo drift
 ANCHOR_SLIP = 0.004  # metres that such a patch may have slipped
 AGILITY = 4  # times the usual acceleration; a frame is solved before the next is seen, so firm smoothing would lag
