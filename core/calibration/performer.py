@@ -1,7 +1,7 @@
 """Calibrating from the performer's landmarks, held together by bones of constant and symmetric length."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -43,12 +43,18 @@ SAME_LENS = 0.3  # a phone's ultra-wide and telephoto lenses are further than th
 OFFSET_FREEDOM = 0.1  # seconds
 
 
+@dataclass(frozen=True)
+class _PerformerTrack(Track):
+    keypoints: list[int]  # which its points are: those of USED that the detector reports
+
+
 def _track(times: Floats, pixels: Pixels, confidence: Floats, keypoint_set: KeypointSet, fps: float) -> Track:
     # The body's size in the image turns the network's error from metres into pixels.
     extent = length(pixels[:, LIMB_JOINTS] - middle(pixels, HIPS + SHOULDERS)[:, None]).max(axis=1)
     pixels_per_metre = np.maximum(np.median(extent), 10) / 1.05 if len(times) else 1.0
     precision = np.sqrt(confidence) / (0.75 * keypoint_set.noise * pixels_per_metre)
-    return Track(times, pixels[:, USED].astype(float), precision[:, USED], max(2.5 / fps, 0.09)).smoothed()
+    used, reach = [each for each in USED if keypoint_set.reported[each]], max(2.5 / fps, 0.09)
+    return _PerformerTrack(times, pixels[:, used].astype(float), precision[:, used], reach, used).smoothed()
 
 
 def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> list[Track]:
@@ -73,13 +79,14 @@ def keypoint_tracks(keypoints: Keypoints, clips: Sequence[Clip]) -> list[Track]:
     return tracks
 
 
-def _linkage(points: Points) -> Linkage:
+def _linkage(points: Points, used: list[int]) -> Linkage:
     links = [([(f"{s}_{a}", f"{s}_{b}") for s in "lr"], give) for a, b, give in _SIDED_LINKS]
     links += [([(f"l_{name}", f"r_{name}")], give) for name, give in _ACROSS]
     links += [([("nose", "l_ear"), ("nose", "r_ear")], 0.012)]
-    ends = np.array([[USED.index(INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
+    links = [(pairs, give) for pairs, give in links if all(INDEX[name] in used for pair in pairs for name in pair)]
+    ends = np.array([[used.index(INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
     kinds = np.array([kind for kind, (pairs, _) in enumerate(links) for _ in pairs])
-    standard = length(np.diff(rest_landmarks(Skeleton())[USED][ends], axis=1))[:, 0]
+    standard = length(np.diff(rest_landmarks(Skeleton())[used][ends], axis=1))[:, 0]
     measured = np.median(length(np.diff(points[:, ends], axis=2))[..., 0], axis=0)
     expected = (standard * np.median(measured / standard))[np.unique(kinds, return_index=True)[1]]
     give = np.array([give for _, give in links])[kinds] / standard
@@ -96,7 +103,8 @@ def bundle_of(
     pixels, _, precision = sample(tracks, offsets, times)
     rays = Rays.through(cameras, pixels, precision**2 + 1e-12)
     share = min(float(np.median(np.diff(times))) / MEMORY, 1)
-    return Bundle(list(cameras), np.array(offsets, float), _linkage(triangulate(rays)), tracks, times, share)
+    linkage = _linkage(triangulate(rays), tracks[0].keypoints if isinstance(tracks[0], _PerformerTrack) else USED)
+    return Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share)
 
 
 def timed(freedoms: Sequence[FreeParameters], clips: Sequence[Clip]) -> list[FreeParameters]:

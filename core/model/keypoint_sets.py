@@ -20,6 +20,7 @@ from . import joints
 from .joints import Vector
 
 SETS_FOLDER = Path(__file__).parents[2] / "assets" / "keypoint_sets"
+HAND_COUNT = 21  # points in each of the arrays that OpenPose writes for a hand, apart from the pose
 # Detectors confuse left with right a group at a time. The hips are too close together to be judged on their own.
 _GROUPS = {"head": ("skullbase",), "arms": ("shoulder", "elbow", "wrist"), "legs": ("hip", "knee", "ankle")}
 
@@ -44,6 +45,7 @@ class KeypointSet:
     reported_names: tuple[str | None, ...]  # in the detector's own order; None for a point that is not used
     is_detected: bool  # False if the keypoints are a tracker's 3D pose, and were not found in the pictures
     file_format: str  # in which other tools write it; empty if none does
+    pose_count: int  # of the detector's own points, without those of the hands that it writes apart
 
     def __len__(self) -> int:
         return len(self.names)
@@ -103,11 +105,13 @@ def _read(key: str) -> dict[str, Any]:
 def load_set(key: str) -> KeypointSet:
     """The set in the file of that name."""
     body, own = _read("body"), _read(key)
-    names = tuple(dict.fromkeys([*body["keypoints"], *filter(None, own["keypoints"])]))
+    hands = [name and f"{side}_{name}" for side in "lr" for name in own.get("hand", ())]
+    reported = (*own["keypoints"], *hands)
+    names = tuple(dict.fromkeys([*body["keypoints"], *filter(None, reported)]))
     entries = body["sites"] | own["sites"]
     sites = tuple(_site(name, entries[_unsided(name)]) for name in names)
-    reported = tuple(own["keypoints"])
-    return KeypointSet(key, own["label"], names, sites, reported, own.get("detected", True), own.get("format", ""))
+    is_detected, file_format = own.get("detected", True), own.get("format", "")
+    return KeypointSet(key, own["label"], names, sites, reported, is_detected, file_format, len(own["keypoints"]))
 
 
 def importable_sets() -> dict[str, KeypointSet]:

@@ -2,11 +2,15 @@
 
 from concurrent.futures import Executor
 from functools import cache
+from pathlib import Path
 
+from ...io.openpose import ImportedKeypoints, read_keypoint_folder
 from ...model.take import Take
 from .blazepose import BlazePose
 from .flip_average import FlipAveraged
+from .imported import ImportedDetector
 from .interface import Detector
+from .with_depth import WithDepth
 
 
 @cache
@@ -15,9 +19,14 @@ def bundled_detector() -> Detector:
     return BlazePose()
 
 
+def imported_keypoints(take: Take) -> ImportedKeypoints:
+    """The contents of the folder of keypoints that the take's settings name."""
+    return read_keypoint_folder(Path(take.settings.keypoints), take.clips, take.settings.keypoint_set)
+
+
 def detector_of(take: Take) -> Detector:
     """The detector whose keypoints several views triangulate."""
-    return bundled_detector()
+    return ImportedDetector(imported_keypoints(take)) if take.settings.keypoints else bundled_detector()
 
 
 def depth_detector_of(take: Take, pool: Executor | None = None) -> Detector:
@@ -25,4 +34,5 @@ def depth_detector_of(take: Take, pool: Executor | None = None) -> Detector:
 
     With a `pool` of threads, it spends twice the time on a better guess of depth.
     """
-    return FlipAveraged(bundled_detector(), pool) if pool else bundled_detector()
+    network = FlipAveraged(bundled_detector(), pool) if pool else bundled_detector()
+    return WithDepth(detector_of(take), network) if take.settings.keypoints else network

@@ -11,11 +11,14 @@ from ...model.keypoint_sets import EARS, HIPS, SHOULDERS, middle
 
 RADII_ACROSS = 2.5  # the framing that BlazePose was trained on
 CROWN_ABOVE_EARS = 0.2  # in torso lengths
-FEWEST_PIXELS = 32.0
+HEAD_IN_UP = 0.15  # the weight of the crown against the shoulders in a crop's up, which steadies it when one bends
+FEWEST_PIXELS = 32.0  # across a crop, so that one round a few coinciding points still has a size
 
 
 @dataclass(frozen=True)
 class Crop:
+    """A square of an image, turned so that the person in it is upright."""
+
     centre: Pixels
     up: Pixels  # unit vector in the image
     width: float
@@ -48,8 +51,16 @@ class Crop:
         return cv2.cvtColor(patch, cv2.COLOR_BGR2RGB).astype(np.float32) / np.float32(255)
 
 
+def crop_of(pixels: Pixels) -> Crop:
+    """The crop that frames a person's keypoints in an image, much as `crop_around` would from their pose."""
+    hips, shoulders, ears = (middle(pixels, part) for part in (HIPS, SHOULDERS, EARS))
+    crown = ears + CROWN_ABOVE_EARS * length(shoulders - hips) * unit(ears - shoulders)
+    reach = np.vstack([shoulders, crown, pixels]) - hips
+    return Crop.from_radius(hips, hips + unit(reach[0] + HEAD_IN_UP * reach[1]) * length(reach).max())
+
+
 def crop_around(pose: Points, camera: Camera) -> Crop | None:
-    """Where the landmarks `pose` will be in a camera's image, or None if they are out of its view."""
+    """Where the keypoints `pose` will be in a camera's image, or None if they are out of its view."""
     hips, shoulders, ears = (middle(pose, part) for part in (HIPS, SHOULDERS, EARS))
     torso = float(length(shoulders - hips))
     crown = ears + CROWN_ABOVE_EARS * torso * unit(ears - shoulders)
@@ -59,5 +70,5 @@ def crop_around(pose: Points, camera: Camera) -> Crop | None:
     reach = pixels[1:] - pixels[0]
     # A body seen end-on has no length in the image, but it still needs room and an up.
     torso_pixels = camera.focal * torso / float(length(hips - camera.centre))
-    up = unit(reach[0] + 0.15 * reach[1] + [0, -0.05 * torso_pixels])
+    up = unit(reach[0] + HEAD_IN_UP * reach[1] + [0, -0.05 * torso_pixels])
     return Crop.from_radius(pixels[0], pixels[0] + up * max(length(reach).max(), 1.2 * torso_pixels))

@@ -1,4 +1,4 @@
-"""From one sighting in each view to one body: undo left/right swaps, and drop the views that disagree."""
+"""From one detection in each view to one body: undo left/right swaps, and drop the views that disagree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,9 +14,10 @@ from ..detectors.interface import Detection
 
 VIEW_TOLERANCE = 0.12  # metres; a view whose median limb joint is further off shows something else
 PAIR_TOLERANCE = 0.05  # two views meet halfway and have no third to check them, so they must agree better
+FEWEST_SHARED = 4  # limb joints that two views must both report; fewer may meet by chance
 SWAP_MARGIN = 0.8  # a swap must cut the distance to this share, or crossing limbs would flicker
-FARTHEST_MISS = 0.3  # metres; beyond this a landmark is just wrong, and says no more about swaps
-HIDDEN_CONFIDENCE = 0.15  # the network's guess at a hidden landmark is still worth something
+FARTHEST_MISS = 0.3  # metres; beyond this a keypoint is just wrong, and says no more about swaps
+HIDDEN_CONFIDENCE = 0.15  # the network's guess at a hidden keypoint is still worth something
 TORSO_RANGE = (0.15, 1.0)  # metres from hips to shoulders, in anyone who could be filmed
 
 
@@ -40,10 +41,12 @@ class TriangulatedPose:
 
     @property
     def views(self) -> Mask:
+        """(cameras,): which of them show this person."""
         return self.confidence.any(axis=1)
 
     @property
     def hips(self) -> Points:
+        """The point midway between the hips."""
         return middle(self.points, HIPS)
 
 
@@ -54,7 +57,7 @@ def fuse(
     expected: Points | None = None,
 ) -> TriangulatedPose | None:
     """The pose that at least two views agree on. `expected` is where it was predicted to be."""
-    pixels, seen = _rays(detections, cameras, len(keypoint_set))
+    pixels, seen, reported = _rays(detections, cameras, len(keypoint_set))
     detected = seen.weights.any(axis=1)
     if detected.sum() < 2:
         return None
@@ -62,12 +65,18 @@ def fuse(
     for _ in range(2):
         order = _unswapped(seen, points, keypoint_set)
         points = triangulate(_reordered(seen, order), points)
-    misses = np.median(_reordered(seen, order).distances(points)[:, LIMB_JOINTS], axis=1)
+    reported = np.take_along_axis(reported, order, axis=1)
+    misses = _median_misses(_reordered(seen, order).distances(points), reported)
     kept = detected & (misses < VIEW_TOLERANCE)
     if kept.sum() < 2 or (kept.sum() == 2 and misses[kept].mean() > PAIR_TOLERANCE):
         return None
+    known = reported[kept].sum(axis=0) >= 2
+    if known[LIMB_JOINTS].sum() < FEWEST_SHARED:
+        return None
     rays = _reordered(replace(seen, weights=seen.weights * kept[:, None]), order)
-    points = completed(triangulate(rays, points), keypoint_set.reported, keypoint_set)
+    points = triangulate(rays, points)
+    if not known.all():
+        points = _with_stand_ins(points, known, rays, expected, keypoint_set)
     if not TORSO_RANGE[0] < length(middle(points, SHOULDERS) - middle(points, HIPS)) < TORSO_RANGE[1]:
         return None
     votes = [
@@ -77,13 +86,37 @@ def fuse(
     return TriangulatedPose(points, pixels, rays.weights, detected & ~kept, np.array(votes), cameras)
 
 
-def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera], count: int) -> tuple[Pixels, Rays]:
+def _median_misses(distances: Floats, reported: Mask) -> Floats:
+    """Each view's median distance from the limb joints that it and another view report; infinite if they are few."""
+    shared = (reported & (reported.sum(axis=0) >= 2))[:, LIMB_JOINTS]
+    views = zip(distances[:, LIMB_JOINTS], shared, strict=True)
+    return np.array([np.median(own[used]) if used.sum() >= FEWEST_SHARED else np.inf for own, used in views])
+
+
+def _with_stand_ins(
+    points: Points, known: Mask, rays: Rays, expected: Points | None, keypoint_set: KeypointSet
+) -> Points:
+    """The pose, with each keypoint that fewer than two views report in a likely place, and on its ray if it has one.
+
+    Those places are no evidence. They keep the next crops and the solver's first pose on the body.
+    """
+    if expected is None:  # a detector puts what it lacks somewhere on the person
+        likely = rays.intersect(np.ones_like(rays.weights) * rays.weights.any(axis=1, keepdims=True), points)
+    else:
+        likely = expected + np.median((points - expected)[known], axis=0)
+    likely = completed(np.where(known[:, None], points, likely), known, keypoint_set)
+    return np.where(known[:, None], points, rays.intersect(rays.weights, likely))
+
+
+def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera], count: int) -> tuple[Pixels, Rays, Mask]:
+    """Each view's pixels, the rays through them, and which of them its detector reported at all."""
     pixels, weights = np.zeros((len(cameras), count, 2)), np.zeros((len(cameras), count))
+    reported = np.zeros(weights.shape, bool)
     for view, (detection, camera) in enumerate(zip(detections, cameras, strict=True)):
         if detection:
-            pixels[view] = detection.pixels
+            pixels[view], reported[view] = detection.pixels, detection.visibility > 0
             weights[view] = detection.confidence(HIDDEN_CONFIDENCE) * camera.contains(detection.pixels)
-    return pixels, Rays.through(cameras, pixels, weights)
+    return pixels, Rays.through(cameras, pixels, weights), reported
 
 
 def _reordered(rays: Rays, order: Floats) -> Rays:

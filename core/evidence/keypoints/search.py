@@ -100,7 +100,8 @@ def _paired(detections: list[list[Detection]], cameras: Sequence[Camera], keypoi
     for a, b in sorted(pair for pair in pairs if pair[0] != pair[1]):
         for pair in ((first, second) for first in detections[a] for second in detections[b]):
             if body := fuse(pair, [cameras[a], cameras[b]], keypoint_set):
-                miss = length(cameras[a].project(body.points) - body.pixels[0])[LIMB_JOINTS].mean()
+                misses = length(cameras[a].project(body.points) - body.pixels[0])[LIMB_JOINTS]
+                miss = misses[pair[0].visibility[LIMB_JOINTS] > 0].mean()
                 ranked.append((miss / pair[0].crop.width, _Guess(body.points, a)))
     return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
 

@@ -32,6 +32,8 @@ class Frame:
 
     time: float  # seconds: on the clip's clock as it is read, and on the take's among `Views`
     image: Image
+    clip: Clip | None = None  # that it was read from; None for a picture that is no frame of one
+    file_time: float = 0.0  # seconds after the first frame as the file plays, whatever the clip's offset and speed
 
 
 Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
@@ -130,7 +132,16 @@ def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True
     read = _sequence_frames if clip.is_sequence else _video_frames
     for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed)):
         image = cv2.flip(frame.image, 1) if clip.mirrored and frame.image.size else frame.image
-        yield Frame(frame.time * clip.speed, image)
+        yield Frame(frame.time * clip.speed, image, clip, frame.time)
+
+
+def file_times(clip: Clip) -> Floats:
+    """The `file_time` of each of a clip's frames in turn. Other tools count frames, whose rate may vary."""
+    if clip.is_sequence:
+        return np.array(list(images_of(clip))) / clip.file_fps
+    from .frame_times import video_times
+
+    return video_times(clip.played_at(1))
 
 
 def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
@@ -157,7 +168,7 @@ class _Playhead:
         self._reach = FRAME_TOLERANCE / clip.fps
         start = since - clip.offset - 1 / clip.fps
         frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9)
-        self._frames = (Frame(frame.time + clip.offset, frame.image) for frame in frames)
+        self._frames = (replace(frame, time=frame.time + clip.offset) for frame in frames)
         self._current: Frame | None = None
         self._next = next(self._frames, None)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from ...base.arrays import Floats, Points, dot, length, unit
+from ...base.arrays import Floats, Mask, Points, dot, length, unit
 from ...model.camera import Camera
 from ...model.joints import PARTS
 from ...model.keypoint_sets import HIPS, LIMB_JOINTS, middle
@@ -26,8 +26,14 @@ def depth_priors(view_track: SingleViewTrack) -> Floats:
 
 
 def clarity(view_track: SingleViewTrack, camera: Camera) -> Floats:
-    """(frames, links), from 0 to 1."""
-    return middles_of((view_track.visibility * camera.contains(view_track.pixels))[..., None])[..., 0]
+    """How clearly each link shows, (frames, links), from 0 to 1."""
+    visibility = view_track.visibility * camera.contains(view_track.pixels)
+    return middles_of(visibility[..., None])[..., 0] * reported_links(view_track)
+
+
+def reported_links(view_track: SingleViewTrack) -> Mask:
+    """(frames, links): the detector reported every keypoint of the link."""
+    return middles_of(1.0 * (view_track.visibility == 0)[..., None])[..., 0] == 0
 
 
 def _spans(view_track: SingleViewTrack, camera: Camera) -> tuple[Floats, Floats]:

@@ -102,7 +102,8 @@ def guessed(view: MonocularView) -> tuple[Points, Floats]:
 def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Term, ...]:
     keypoints = view.keypoints(points)
     sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
-    sigma = view.spread(NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3)), np.inf)
+    sigma = NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3))
+    sigma = view.spread(np.where(lifting.reported_links(view.view_track), sigma, np.inf), np.inf)
     pictured = KeypointTerm(view.skeleton, keypoints, [view.camera], view.fps)
     return pictured, TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
 
