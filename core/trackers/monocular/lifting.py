@@ -6,15 +6,17 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ...base.arrays import Floats, Mask, Points, dot, length, unit
 from ...model.camera import Camera
 from ...model.joints import PARTS
-from ...model.keypoint_sets import HIPS, LIMB_JOINTS, middle
+from ...model.keypoint_sets import BLAZEPOSE, HIPS, LIMB_JOINTS, middle
 from ...model.keypoints import SingleViewTrack
-from ...model.skeleton import Skeleton
+from ...model.skeleton import USUAL_BUILD, Skeleton
 from ...solve.anatomy import height_of
 from .tilts import LINKS, TORSO, lengths_of, links_of, middles_of
 
-# As the network's landmarks show it, in captures with several cameras.
-USUAL_BUILD = {"torso": 0.98, "neck": 0.97, "head": 0.97, "hips": 0.88, "thigh": 0.95, "calf": 0.93, "foot": 1.15}
-USUAL_BUILD |= {"shoulders": 0.83, "upperarm": 0.87, "forearm": 0.95, "hand": 0.94}
+# What the bundled detector adds to each of the usual proportions, as its keypoints show them in captures with several
+# cameras. Its keypoints are not the true joints: above all, its hips and shoulders are too close together.
+DETECTOR_BIAS = {"torso": -0.02, "neck": -0.04, "head": -0.03, "hips": -0.08, "thigh": -0.04, "calf": -0.04}
+DETECTOR_BIAS |= {"foot": 0.05, "shoulders": -0.07, "upperarm": -0.02, "forearm": 0.02, "hand": -0.04}
+DETECTED_BUILD = {part: round(size + DETECTOR_BIAS[part], 2) for part, size in USUAL_BUILD.items()}
 OWN_BUILD = 0.6  # how far one view's measure of a part is believed, against the usual
 STEADY = 0.08  # seconds over which the distance is smoothed
 _PARTS = np.array([link.part for link in LINKS])
@@ -57,9 +59,11 @@ def _distances(spans: Floats, weights: Floats, lengths: Floats) -> Floats:
 
 
 def build_of(view_track: SingleViewTrack, camera: Camera, height: float) -> Skeleton:
-    usual, (spans, weights) = Skeleton(USUAL_BUILD), _spans(view_track, camera)
+    """The skeleton of that height whose proportions lie between the usual ones and those that the view shows."""
+    expected = DETECTED_BUILD if view_track.keypoint_set is BLAZEPOSE else USUAL_BUILD
+    usual, (spans, weights) = Skeleton(expected), _spans(view_track, camera)
     ratios = np.log(spans * _distances(spans, weights, lengths_of(usual))[:, None] / lengths_of(usual)).clip(-0.3, 0.3)
-    build = dict(USUAL_BUILD)
+    build = dict(expected)
     for part in set(PARTS) & set(_PARTS):
         own = weights * (part == _PARTS)
         build[part] *= float(np.exp(OWN_BUILD * (own * ratios).sum() / (own.sum() + 1)))
