@@ -2,6 +2,7 @@
 
 from ..model.reference import Reference
 from ..model.take import Take
+from .imported import FromImportedKeypoints
 from .monocular.tracker import MonocularTracker
 from .multi_person.tracker import MultiPersonTracker
 from .multi_view.tracker import MultiViewTracker
@@ -21,6 +22,10 @@ def tracker_of(take: Take, reference: Reference | None = None) -> Tracker:
     """The tracker that the settings ask for, or the one that starts from a `reference` motion."""
     if reference:
         return OutlineTracker(reference)
+    return FromImportedKeypoints(_by_method(take)) if take.settings.keypoints else _by_method(take)
+
+
+def _by_method(take: Take) -> Tracker:
     if take.settings.method in _WITHOUT_DETECTOR:
         return _WITHOUT_DETECTOR[take.settings.method]
     if take.settings.has_several:
