@@ -14,7 +14,7 @@ from ..base.rotations import fit_similarity
 from ..model.limbs import pelvis_of
 
 MATCH_RADIUS = 0.1  # metres within which a joint is matched: Canton's epsilon
-SAME_PERSON = 0.5  # metres across the floor within which a track is matched
+SAME_PERSON_DISTANCE = 0.5  # metres across the floor within which a track is matched
 FEWEST_MATCHED = 0.5  # share of the joints that a chosen radius must take in; any handful of errors looks Gaussian
 
 
@@ -96,9 +96,9 @@ def score_tracks(ours: Points, theirs: Points) -> TrackScore:
     """Score tracked places (people, frames, 3) against true ones. A pair stays matched while it stays near."""
     partners, errors, swaps = dict[int, int](), list[float](), 0
     for distances in length((theirs[:, None] - ours)[..., :2]).transpose(2, 0, 1):
-        costs = np.where(distances <= SAME_PERSON, distances, np.inf)
+        costs = np.where(distances <= SAME_PERSON_DISTANCE, distances, np.inf)
         preferred = costs.clip(max=1e6)
-        preferred[list(partners), list(partners.values())] -= 2 * SAME_PERSON
+        preferred[list(partners), list(partners.values())] -= 2 * SAME_PERSON_DISTANCE
         for person, track in zip(*linear_sum_assignment(preferred), strict=True):
             if np.isfinite(costs[person, track]):
                 swaps += partners.get(person, track) != track

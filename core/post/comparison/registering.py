@@ -17,7 +17,7 @@ UP = np.array([0.0, 0, 1])
 TRIED_HEADINGS = 12  # round the vertical, 30 degrees apart; the best is then refined
 MOST_CELLS = (2e5, 8e6)  # of a rough warp's cost table, for each heading and for the best; they bound time and memory
 ROUGH_RATE = 10.0  # frames a second of a rough warp, at most
-LEAST_CONFIDENCE = 0.4  # of the detector, below which a bone counts as hidden
+LEAST_COMPARED_CONFIDENCE = 0.4  # of the detector, below which a bone counts as hidden
 POSE_WEIGHTS = (0.05, 0.2, 0.5, 1.0)  # of the poses against an even pace, by round; at first they hold steady mistakes
 WARP_BAND = 1.0  # seconds each way by which a round may move the warp
 HALF_COST_GAP = 0.4  # between two unit directions, at which they cost half of what any can
@@ -45,7 +45,7 @@ class Performed:
     @property
     def seen(self) -> Mask:
         """Whether each bone was seen well enough to be compared, on each frame."""
-        return self.weights > LEAST_CONFIDENCE
+        return self.weights > LEAST_COMPARED_CONFIDENCE
 
 
 @dataclass(frozen=True)

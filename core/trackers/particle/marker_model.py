@@ -21,7 +21,7 @@ DOT_SIGMA = 0.012  # metres: the deviation of a dot's ray
 _FLESH = {"shoulder": 0.065, "elbow": 0.05, "wrist": 0.035, "hip": 0.1, "knee": 0.07, "ankle": 0.06}
 FLESH = np.array([_FLESH.get(mark[2:], 0.01) for mark in MARKS], np.float32)  # from each mark to its dots
 LONE_DOT_TRUST = 0.3  # the trust in a dot that no other views bear out
-FEWEST_JOINTS = 5  # meetings of rays that say where a performer is; fewer may be chance
+FEWEST_MEETINGS = 5  # meetings of rays that say where a performer is; fewer may be chance
 MARK_WEIGHT = 0.3  # cost of a mark with no dot near it, on the scale that `ObservationModel` sets
 JOINT_WEIGHT = 0.45  # cost of a meeting of rays that no mark explains
 _LIMB_MARKS = np.reshape([MARKS.index(name) for name in CHAIN_NAMES], (4, 3))
@@ -91,7 +91,7 @@ class Dots:
         """Where the performer is, by the largest cluster of meeting rays; None if too few meet."""
         joints = self._joints[0]
         together = length(joints[:, None, :2] - joints[:, :2]) < ONE_BODY_REACH
-        if together.sum(axis=1).max(initial=0) < FEWEST_JOINTS:
+        if together.sum(axis=1).max(initial=0) < FEWEST_MEETINGS:
             return None
         body = joints[together[together.sum(axis=1).argmax()]].astype(float)
         return Location(np.r_[np.median(body[:, :2], axis=0), body[:, 2].max()], body[:, 2].min())
