@@ -48,7 +48,7 @@ def settled(metres, tmp_path, monkeypatch, glimpse_error=1.1, **settings):
     found = units.in_metres(take, None, track)
     true = keypoints_of(dancing(20), CAMERAS)
     np.testing.assert_allclose(found.take.cameras[1].project(found.people[0].keypoints.points), true.pixels[:, 1])
-    return scale_of(found.take), found.warnings
+    return scale_of(found.take), list(found.warnings)
 
 
 @pytest.mark.parametrize("height", [None, 1.03 * HEIGHT])

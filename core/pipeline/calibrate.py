@@ -23,25 +23,31 @@ from ..io.calibration.pairing import pair_cameras
 from ..io.footage.frames import read_frames, thread_count
 from ..model.camera import Camera
 from ..model.clip import Clip
+from .log import logged
 
-BOARD_LOOKS, WAND_LOOKS = 360, 3000  # in each clip, at most
-BURST = 0.1  # seconds; looks come in bursts at the same moments in every clip, so that they can be interpolated
-CORNER_ERROR, DOT_ERROR = 0.5, 0.2  # pixels
-POOR_FIT = 0.0015  # radians of mean reprojection error
-LOOSE_FOCAL = 0.01
-SLOW, OUT_OF_SYNC = 20.0, 0.04  # frames a second, and seconds
+MOST_BOARD_FRAMES = 360  # searched in each clip; finding a board is slow, and more poses of it add little
+MOST_WAND_FRAMES = 3000  # searched in each clip; a wand gives only two points in each
+BURST = 0.1  # seconds; frames are searched in bursts at the same moments in every clip, so they can be interpolated
+CORNER_ERROR = 0.5  # pixels by which a board's corner is usually off, which is its weight in the adjustment
+DOT_ERROR = 0.2  # pixels, likewise for the centroid of a wand's dot
+POOR_REPROJECTION = 0.0015  # radians of mean reprojection error, above which a camera is named
+LOOSE_FOCAL = 0.01  # the relative deviation of a focal length, above which the lens is not fixed well enough
+SLOW_BOARD_RATE = 20.0  # frames a second, under which a board's motion is too coarse to correct the offsets by
+BOARD_OUT_OF_SYNC = 0.04  # seconds by which such a clip must seem to be off to be named
 
 Finder = Callable[[Image], tuple[Pixels, Mask]]
 
 
 @dataclass(frozen=True)
 class Target:
+    """What was filmed to calibrate by: a board, or else a wand."""
+
     board: str = ""  # as Board.parse reads it
     wand: float = 0.0  # metres between the dots
 
 
-def _watch(clip: Clip, finder: Finder, share: float, error: float, progress: Callable[[], None]) -> Track:
-    """Look at about `share` of the frames."""
+def _track_in(clip: Clip, finder: Finder, share: float, error: float, progress: Callable[[], None]) -> Track:
+    """Search about `share` of the frames."""
     times, pixels, seen = [], [], []
     burst = max(BURST, 3 / clip.fps)
     for frame in read_frames(clip):
@@ -61,16 +67,18 @@ def _dot_finder(clip: Clip) -> Finder:
     )
 
 
+@logged
 def find_tracks(clips: Sequence[Clip], target: Target, announce: Announce) -> list[Track]:
-    progress, total = step(announce, "Looking", 0, 0.9), sum(clip.frame_count for clip in clips)
+    """The board's corners or the wand's dots in each clip. Raises InputError for a clip that never shows them."""
+    progress, total = step(announce, "Searching", 0, 0.9), sum(clip.frame_count for clip in clips)
     done = count(1)
-    share = (BOARD_LOOKS if target.board else WAND_LOOKS) / max(clip.frame_count for clip in clips)
+    share = (MOST_BOARD_FRAMES if target.board else MOST_WAND_FRAMES) / max(clip.frame_count for clip in clips)
 
     def watch(clip: Clip) -> Track:
         finder, error = (
             (CornerFinder(Board.parse(target.board)), CORNER_ERROR) if target.board else (_dot_finder(clip), DOT_ERROR)
         )
-        return _watch(clip, finder, 1 if clip.stills else share, error, lambda: progress(next(done) / total))
+        return _track_in(clip, finder, 1 if clip.stills else share, error, lambda: progress(next(done) / total))
 
     with ThreadPoolExecutor(thread_count(clips)) as pool:
         tracks = list(pool.map(watch, clips))
@@ -84,7 +92,10 @@ def find_tracks(clips: Sequence[Clip], target: Target, announce: Announce) -> li
 
 
 def calibrate(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: Target, announce: Announce) -> dict[str, Any]:
-    """`lens_clips`, if any, are other footage of the board for each camera, such as close-ups."""
+    """Find the `cameras`, with their `errors` in pixels and any `warnings`.
+
+    `lens_clips`, if any, are other footage of the board for each camera, such as close-ups.
+    """
     labels, cameras = [clip.label for clip in clips], [usual_camera(clip.name, clip.size) for clip in clips]
     _require_usable(clips, lens_clips, target)
     if lens_clips:
@@ -93,16 +104,16 @@ def calibrate(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: Target,
     tracks = find_tracks([*clips, *lens_clips], target, announce)
     announce("Calibrating", 0.9)
     offsets = np.array([clip.offset for clip in clips])
-    freedom = 0.0 if clips[0].stills else 1 / clips[0].fps
+    offset_sigma = 0.0 if clips[0].stills else 1 / clips[0].fps
     if target.board:
         corners, split = Board.parse(target.board).corners, len(clips)
-        bundle = from_board.calibrate(corners, cameras, tracks[:split], tracks[split:], offsets, freedom, labels)
+        bundle = from_board.calibrate(corners, cameras, tracks[:split], tracks[split:], offsets, offset_sigma, labels)
     else:
-        bundle = wand.calibrate(target.wand, cameras, tracks, offsets, freedom, labels)
-    warnings = list(_doubts(bundle, labels, target))
-    if target.board and freedom > 1 / SLOW:
+        bundle = wand.calibrate(target.wand, cameras, tracks, offsets, offset_sigma, labels)
+    warnings = list(_warnings(bundle, labels, target))
+    if target.board and offset_sigma > 1 / SLOW_BOARD_RATE:
         for label, late in zip(labels, bundle.offsets - offsets, strict=True):
-            if abs(late) > OUT_OF_SYNC:
+            if abs(late) > BOARD_OUT_OF_SYNC:
                 warnings.append(
                     f"{label} seems to start {late:+.3f} s from its offset, which skews its pose; set that offset."
                 )
@@ -137,13 +148,13 @@ def _roughly_upright(bundle: Bundle) -> list[Camera]:
     return [replace(world.camera(camera), provisional=True) for camera in bundle.cameras]
 
 
-def _doubts(bundle: Bundle, labels: Sequence[str], target: Target) -> Iterator[str]:
+def _warnings(bundle: Bundle, labels: Sequence[str], target: Target) -> Iterator[str]:
     assert bundle.deviations is not None
     subject, errors = "board" if target.board else "wand", np.nanmean(bundle.errors(), axis=(1, 2))
-    for camera, error, doubt, label in zip(bundle.cameras, errors, bundle.deviations, labels, strict=True):
-        if not error < POOR_FIT * camera.focal:
+    for camera, error, deviation, label in zip(bundle.cameras, errors, bundle.deviations, labels, strict=True):
+        if not error < POOR_REPROJECTION * camera.focal:
             yield f"{label} misses the {subject} by {error:.1f} px; sync the clips, and move it slowly."
-        elif doubt[LENS.start] > LOOSE_FOCAL:
+        elif deviation[LENS.start] > LOOSE_FOCAL:
             yield f"{label} shows too little of the {subject} to fix its lens; film it nearer, and in the corners."
     if target.board and Board.parse(target.board).is_symmetric:
         yield f"The chessboard in {listing(labels)} looks the same upside down; use one with odd by even corners."

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base.arrays import Floats, Indices
-from ..base.errors import InputError, listing
+from ..base.errors import InputError
 from ..base.progress import Announce
 from ..evidence.silhouettes.preview import images_at
 from ..evidence.silhouettes.source import plates_of
@@ -20,14 +20,14 @@ from ..model.take import Take
 from ..trackers.occupancy.multi_object import OCCUPANCY_VOXEL
 from ..trackers.particle.silhouette_pass import PIXEL, foreground_of
 
-MOST_VOXELS = 30e6
+MOST_VOXELS = 30e6  # in the box round the performers; finer voxels are made coarser, to bound the memory
 # For each axis, the corners of the face that looks along it, anticlockwise from outside.
 _FACES = np.array([np.roll([[1, 0, 0], [1, 1, 0], [1, 1, 1], [1, 0, 1]], axis, axis=1) for axis in range(3)])
 
 
 def carve_frame(take: Take, frame: int, side: float, announce: Announce) -> dict[str, Any]:
-    """`vertices`, their `quads`, and the sRGB `colours` of those."""
-    take, clips = reopened(take), listing(clip.label for clip in take.clips)
+    """One frame's visual hull as a mesh: its `vertices`, their `quads`, and the sRGB `colours` of those."""
+    take, clips = reopened(take), take.labels
     announce("Carving", 0)
     volume, views = CaptureVolume(take.cameras, PIXEL), [Frame(0, image) for image in images_at(take, frame)]
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, listing
+from ..base.errors import InputError
 from ..base.progress import Announce
 from ..io.takes.folder import TakeFolder
 from ..model.keypoints import Keypoints
@@ -23,9 +23,12 @@ GHOST_NOISE = 0.004  # metres: the ghost follows the reference's joints this clo
 
 
 def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference, announce: Announce) -> dict[str, Any]:
-    """A report; `times`, `degrees` and `seen` for each frame; and the arrays of the ghost's motion."""
+    """Compare a capture with a reference.
+
+    Returns a report; `times`, `degrees` and `seen` for each frame; and the arrays of the ghost's motion.
+    """
     announce("Comparing", 0)
-    stored, clips = folder.load_evidence("keypoints"), listing(clip.label for clip in take.clips)
+    stored, clips = folder.load_evidence("keypoints"), take.labels
     if len(motion.root) < 3:
         raise InputError(f"{clips} is too short to compare; use footage of the whole movement.")
     keypoints = Keypoints.from_arrays(stored) if stored else None

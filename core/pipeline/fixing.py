@@ -22,7 +22,7 @@ from ..solve.sampling import stride_of
 from .local_solve import affected, blended, fit_of, margin, solve_span
 from .log import logged
 
-RELEASED_DRAFT_RATE = 12.5  # looks a second in the drafts of formats 1 to 3
+RELEASED_DRAFT_RATE = 12.5  # detections a second in the drafts of formats 1 to 3
 
 
 def fix(
@@ -76,7 +76,7 @@ def solve_spans(
 
 
 def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
-    """For keys that were edited by hand, and for captures that have no inspection."""
+    """Measure the errors anew, for keys that were edited by hand and for captures that have no error table."""
     take = as_captured(take) if take.corrections else take
     whole = _keypoints(take, folder)
     motion = motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
@@ -92,12 +92,13 @@ def measure_errors(take: Take, corrected: Corrected, motion: Motion, first: int)
 
 
 def captured_stride(take: Take, keypoints: Keypoints) -> int:
-    """A draft of format 1 to 3 may have been looked at more sparsely than its settings say."""
+    """The frames from one detection to the next. A draft of format 1 to 3 may be sparser than its settings say."""
     released = max(round(take.fps / RELEASED_DRAFT_RATE), 2)
     return released if take.settings.quality == "draft" and stride_of(keypoints.found) == released else take.stride
 
 
 def inspected(take: Take, folder: TakeFolder, table: ErrorTable) -> dict[str, Any]:
+    """Save an error table, and return what the scene keeps of it: its name, and its problems."""
     return {
         "sheet": folder.save_error_table(table),
         "problems": [vars(problem) for problem in find_problems(table, take)],

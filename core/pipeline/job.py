@@ -45,7 +45,7 @@ def _environment() -> dict[str, str]:
 
 
 def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
-    """Out of a message, whose rest is JSON."""
+    """Remove the arrays from a message, whose rest is JSON, and return them."""
     return {key: message.pop(key) for key in list(message) if isinstance(message[key], np.ndarray)}
 
 

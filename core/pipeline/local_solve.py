@@ -22,10 +22,11 @@ from ..solve.kinematics import State, paths
 from ..solve.sampling import solvable, steadied, stride_of
 from .terms import Evidence, solve, solve_with_contacts
 
-BLEND = 0.2  # seconds at either end of a span over which it fades into the keys round it
-ASTRAY = 0.05  # metres between a key and the evidence
-PULL = 0.03  # metres: the deviation with which astray joints are drawn to the evidence, before the robust solve
-ROUGH, CONVERGED = 0.1, 0.005  # shares of the cost; the keys are nearly right, and somebody is waiting
+FADE_SECONDS = 0.2  # seconds at either end of a span over which it fades into the keys round it
+ASTRAY = 0.05  # metres between a key and the evidence, beyond which its frame is solved again with the pin's
+PULL_SIGMA = 0.03  # metres: the deviation with which astray joints are drawn to the evidence, before the robust solve
+PULL_CONVERGED = 0.1  # share of the cost, for the solve that only draws the keys near the evidence
+FIX_CONVERGED = 0.005  # share of the cost; the keys are nearly right, and somebody is waiting
 
 
 def _quiet(_: float) -> None:
@@ -37,7 +38,7 @@ def _targets(evidence: Corrected, fps: float) -> Points:
 
 
 def affected(motion: Motion, evidence: Corrected, changed: list[Correction], first: int) -> Mask:
-    """The changed corrections' own frames, and as far on as a pin is carried or its joint is keyed astray."""
+    """The frames to solve again: the changed corrections' own, and as far on as a pin reaches or its joint is off."""
     mask = np.zeros(len(motion.root), bool)
     off = np.zeros((len(mask), len(LANDMARKS)), bool)
     if evidence.keypoints.found.any():
@@ -56,7 +57,8 @@ def affected(motion: Motion, evidence: Corrected, changed: list[Correction], fir
 
 
 def margin(fps: float) -> int:
-    return max(round(BLEND * fps), 1)
+    """The frames at either end of a span over which it is faded in."""
+    return max(round(FADE_SECONDS * fps), 1)
 
 
 def fit_of(motion: Motion) -> Fit:
@@ -70,7 +72,7 @@ def solve_span(motion: Motion, corrected: Corrected, flow: Flow | None, cameras:
     solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
     if not solved.any():
         return motion
-    fit = replace(fit_of(motion), solved=solved, converged=CONVERGED)
+    fit = replace(fit_of(motion), solved=solved, converged=FIX_CONVERGED)
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
     evidence = Evidence(cameras, corrected).with_flow(flow, fit)
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
@@ -94,13 +96,15 @@ def _drawn_near(fit: Fit, evidence: Corrected, cameras: list[Camera]) -> Fit:
     known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2 - evidence.keypoints.alone[:, None]
     if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not evidence.pinned.any():
         return fit
-    pull = PlacedSites(sites, targets, np.where(known, PULL / np.sqrt(stride_of(evidence.keypoints.found)), np.inf))
-    rough = replace(fit, evidence=(*evidence.pin_terms(fit.skeleton, cameras, fit.fps), pull), converged=ROUGH)
+    pull = PlacedSites(
+        sites, targets, np.where(known, PULL_SIGMA / np.sqrt(stride_of(evidence.keypoints.found)), np.inf)
+    )
+    rough = replace(fit, evidence=(*evidence.pin_terms(fit.skeleton, cameras, fit.fps), pull), converged=PULL_CONVERGED)
     return replace(fit, state=rough.solved_again(_quiet).state)
 
 
 def blended(old: Motion, new: Motion, share: Points) -> Motion:
-    """`share` is (frames,), of the new."""
+    """The old motion, moved towards the new by each frame's `share`."""
     signs = np.where((old.quaternions * new.quaternions).sum(axis=-1, keepdims=True) < 0, -1, 1)
     return replace(
         old,

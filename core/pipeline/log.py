@@ -34,13 +34,15 @@ def start_log(stage: str, blender: str) -> None:
 def logged(run: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Makes a function a named pass. It is logged as it starts too, so that a crash shows where it was."""
 
+    name = run.__name__.lstrip("_")
+
     @wraps(run)
     def timed(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
-        logger.info("%s starts", run.__name__)
+        logger.info("%s starts", name)
         clock, processor = time.perf_counter(), time.process_time()
         result = run(*arguments, **named)
         seconds, busy = time.perf_counter() - clock, time.process_time() - processor
-        logger.info("%s took %.2f s, and %.2f s of processor time", run.__name__, seconds, busy)
+        logger.info("%s took %.2f s, and %.2f s of processor time", name, seconds, busy)
         return result
 
     return timed

@@ -31,12 +31,14 @@ from ..post.body.stance import Stance, find_stance
 from ..solve.fit import Fit
 from ..trackers import units
 
-LOOKS = 24  # frames of a clip in which the T-pose is looked for
-POOR_OVERLAP = 0.8
+T_POSE_SAMPLES = 24  # frames of a clip among which the T-pose is sought; it is held for seconds
+POOR_OVERLAP = 0.8  # intersection over union of the body and a silhouette, under which the view is named
 
 
 @dataclass(frozen=True)
 class BodyRequest:
+    """Where to save the body, and how to measure it."""
+
     folder: str
     frame: int | None = None  # of the T-pose; the default is where the silhouettes are widest
     bent_frame: int | None = None  # in which elbows and wrists are bent
@@ -45,17 +47,17 @@ class BodyRequest:
 
 
 def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[str, Any]:
-    """Saves the body and its measurements in the request's folder. Returns its motion, the `cameras`, and a report."""
+    """Save the body and its measurements in the request's folder, and return its motion, `cameras` and a report."""
     take, folder = take if take.clips[0].stills else reopened(take), Path(request.folder)
     require_writable(folder)
     announce("Masking", 0)
-    take, doubts = units.at_a_glance(take) if request.network else (take, [])
+    take, about_unit = units.at_a_glance(take) if request.network else (take, [])
     plates = _plates(take)
     frame = _widest_frame(take, plates) if request.frame is None else request.frame
     images = images_at(take, frame)
     person = find_performer(take, images) if request.network else None
     masks = masks_of(take, images, plates, person.points if person else None, use_network=person is not None)
-    take, doubts = (take, doubts) if request.network else units.by_silhouettes(take, masks)
+    take, about_unit = (take, about_unit) if request.network else units.by_silhouettes(take, masks)
     announce("Finding joints", 0.3)
     stance, warnings = _stance(take, images, masks, person)
     front, bent = FrontFilm(take, stance, plates, network=person is not None), None
@@ -68,7 +70,7 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     overlaps = {view.name: overlap(view, posed(body, motion, 0), body.triangles) for view in stance.views}
     if poor := listing(name for name, each in overlaps.items() if each < POOR_OVERLAP):
         warnings.append(f"The body fits the silhouette in {poor} poorly; preview the masks, and check the calibration.")
-    warnings += [*doubts, *runtimes.warnings()]
+    warnings += [*about_unit, *runtimes.warnings()]
     report = {"frame": frame + 1, "measurements": body.measurements, "overlap": overlaps}
     if request.track_arms:
         check = check_arms(front, anatomy, model, step(announce, "Tracking arms", 0.6, 1))
@@ -86,7 +88,7 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
 def _plates(take: Take) -> Sequence[Background]:
     plates = plates_of(take)
     if plates is None or len(take.clips) < 2:
-        clips = listing(clip.label for clip in take.clips)
+        clips = take.labels
         raise InputError(
             f"{clips} cannot be measured as it is; give two cameras or more, and plates of the empty room."
         )
@@ -94,7 +96,7 @@ def _plates(take: Take) -> Sequence[Background]:
 
 
 def _widest_frame(take: Take, plates: Sequence[Background]) -> int:
-    frames = np.unique(np.linspace(0, max(take_end(take.clips) * take.fps - 1, 0), LOOKS).round().astype(int))
+    frames = np.unique(np.linspace(0, max(take_end(take.clips) * take.fps - 1, 0), T_POSE_SAMPLES).round().astype(int))
     widths = np.zeros((len(take.clips), len(frames)))
     for clip, plate, row in zip(take.clips, plates, widths, strict=True):
         size = tuple(np.round(np.array(clip.size) * 480 / max(clip.size)).astype(int).tolist())

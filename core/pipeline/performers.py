@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, listing
+from ..base.errors import InputError
 from ..model.take import Take
 from ..trackers.protocol import Person, Tracked, chosen
 
@@ -21,14 +21,15 @@ def performers_of(tracked: Tracked) -> list[Person]:
 
 
 def about_absentees(take: Take, found: int) -> list[str]:
-    asked, clips = take.settings.performers, listing(clip.label for clip in take.clips)
+    """A warning if fewer people were found than the settings ask for."""
+    asked, clips = take.settings.performers, take.labels
     if take.settings.keep or found >= asked:
         return []
     return [f"Only {found} of the {asked} performers can be found in {clips}; two cameras must see each of them whole."]
 
 
 def exchanged(take: Take, people: list[Person]) -> list[Person]:
-    """With the swaps that the animator found mended, in the order in which they were made."""
+    """The people after the animator's exchanges of their frames, which are applied in the order they were made."""
     by_number = {person.number: person for person in people}
     for each in take.corrections:
         if each.kind == "exchange" and {each.person, each.other} <= by_number.keys():
@@ -42,13 +43,14 @@ def exchanged(take: Take, people: list[Person]) -> list[Person]:
 
 
 def require_seen(take: Take, person: Person) -> None:
+    """Raises InputError if an exchange has taken all of a person's frames."""
     if not person.keypoints.found.any():
-        clips = listing(clip.label for clip in take.clips)
+        clips = take.labels
         raise InputError(f"An exchange leaves person {person.number + 1} in no frame of {clips}; take it back.")
 
 
 def roll_call(places: list[Floats], stride: int) -> list[dict[str, Any]]:
-    """For the report. `places` are each person's (frames, 3), NaN where they are absent."""
+    """When and where each person was, for the report. `places` are their (frames, 3), NaN where they are absent."""
     frames = [np.flatnonzero(np.isfinite(place[:, 0])) for place in places]
     return [
         {

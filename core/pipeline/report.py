@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Indices, Mask, Points, angle_between, length, runs, unit
-from ..base.errors import listing, name_frames
+from ..base.errors import name_frames
 from ..calibration.footfalls import Z
 from ..calibration.up import is_level, up_of
 from ..evidence.detectors import runtimes
@@ -22,19 +22,19 @@ from ..model.motion import CONTACTS, Motion
 from ..model.take import Take
 from ..solve.anatomy import height_of
 
-POOR_FIT = 0.045  # metres at the performer: a camera's median miss. Sound ones stay near 0.02
-BAD_FRAME = 0.09  # metres: a frame's mean miss over its cameras
-OFTEN = 0.25  # of the frames
-NOTICEABLE = 0.5  # seconds for which a hand or foot must be out of sight
-BRIEF = 0.06  # seconds for which a bad fit is not worth naming
-USUAL_STATURE = (0.9, 2.3)
-HEIGHT_TOLERANCE = 0.1  # the skeleton's stature is only an estimate
-LEANING = 25.0  # degrees between the Z axis and up; one camera, or a short take, may show up half as far off
+POOR_CAMERA_FIT = 0.045  # metres at the performer: a camera's median miss. Sound ones stay near 0.02
+POOR_FRAME_FIT = 0.09  # metres: a frame's mean miss over its cameras, above which the frame is named
+TELLING_SHARE = 0.25  # of the frames: a camera that is rejected in more, or used in fewer, is named
+LONG_UNSEEN = 0.5  # seconds for which a hand or foot must be out of sight to be named
+BRIEF_MISFIT = 0.06  # seconds for which a bad fit is not worth naming
+USUAL_STATURE = (0.9, 2.3)  # metres; any other height suggests a calibration of the wrong scale
+HEIGHT_TOLERANCE = 0.1  # share by which the stated height may differ, since the skeleton's stature is an estimate
+TILTED_WORLD = 25.0  # degrees between the Z axis and up; one camera, or a short take, may show up half as far off
 
 
 @dataclass(frozen=True)
-class _Fit:
-    """Distances from the solved limb joints to the network's, (frames, cameras, 12); NaN where unseen."""
+class _Misses:
+    """Distances from the solved limb joints to the detector's, (frames, cameras, 12); NaN where unseen."""
 
     pixels: Points
     metres: Points
@@ -48,7 +48,7 @@ def make_report(
     earlier: Sequence[str] = (),
 ) -> dict[str, Any]:
     """One performer's figures, and warnings: about the `faults`, those given, and whatever else is doubtful."""
-    fit, stride = _fit(take, keypoints, motion), take.stride
+    fit, stride = _misses_of(take, keypoints, motion), take.stride
     explained = {name for fault in faults if not fault.corrected for name in fault.clips}
     warnings = [
         *(fault.message for fault in faults),
@@ -59,12 +59,12 @@ def make_report(
         *_about_world(take, motion),
     ]
     pixels = fit.pixels if keypoints.keypoint_set.is_detected else np.full_like(fit.pixels, np.nan)
-    report = _report(take, motion, keypoints.views[_looked(keypoints, stride)], pixels, warnings)
+    report = _report(take, motion, keypoints.views[_latest_detection(keypoints, stride)], pixels, warnings)
     return report | {"faults": [vars(fault) for fault in faults]}
 
 
 def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) -> dict[str, Any]:
-    """The first performer's, with the figures of them all. A warning that is not everybody's says whose it is."""
+    """The first performer's report, with the figures of them all. A warning that is not everybody's says whose it is."""
     own = ("person", "frames_tracked", "height_m", "reprojection_px", "contacts", "silhouettes")
     performers = [
         {"name": f"performer{at}", "person": 1} | {key: each[key] for key in own if key in each}
@@ -107,14 +107,14 @@ def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: li
     }
 
 
-def _fit(take: Take, keypoints: Keypoints, motion: Motion) -> _Fit:
+def _misses_of(take: Take, keypoints: Keypoints, motion: Motion) -> _Misses:
     limbs = motion.positions([joints.INDEX[name] for name in LIMB_NAMES])
     pixels, metres = [], []
     for view, camera in enumerate(cameras_at(take.cameras, np.arange(len(limbs))[:, None] / take.fps)):
         miss = length(camera.project(limbs) - pixels_on_clock(keypoints, view, take.fps)[:, LIMB_JOINTS])
         pixels.append(np.where(keypoints.confidence[:, view, LIMB_JOINTS] > 0, miss, np.nan))
         metres.append(pixels[-1] * camera.to_camera(limbs)[..., 2] / camera.focal)
-    return _Fit(np.stack(pixels, axis=1), np.stack(metres, axis=1))
+    return _Misses(np.stack(pixels, axis=1), np.stack(metres, axis=1))
 
 
 def _mean(values: Points) -> float | None:
@@ -122,8 +122,8 @@ def _mean(values: Points) -> float | None:
     return round(float(known.mean()), 2) if len(known) else None
 
 
-def _looked(keypoints: Keypoints, stride: int) -> Indices:
-    """The frame that speaks for each."""
+def _latest_detection(keypoints: Keypoints, stride: int) -> Indices:
+    """For each frame, the latest one on the stride, whose detection speaks for it."""
     return np.arange(len(keypoints.found)) // stride * stride
 
 
@@ -146,7 +146,7 @@ def _about_clips(take: Take, times: Floats) -> Iterator[str]:
             yield f"{clip.label} stops after {seconds:.1f} s of its {stated:.1f} s; copy it from the camera again."
 
 
-def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit, explained: set[str]) -> Iterator[str]:
+def _about_cameras(take: Take, keypoints: Keypoints, fit: _Misses, explained: set[str]) -> Iterator[str]:
     check = "check its calibration, its sync and that it is paired with the right camera"
     for view, clip in enumerate(take.clips):
         if clip.name in explained:
@@ -154,32 +154,34 @@ def _about_cameras(take: Take, keypoints: Keypoints, fit: _Fit, explained: set[s
         misses = fit.metres[:, view][np.isfinite(fit.metres[:, view])]
         rejected, used = keypoints.rejected[:, view].sum(), keypoints.confidence[:, view].any(axis=1).sum()
         # Among several people, a view often shows somebody else in front.
-        if rejected > OFTEN * (1 + take.settings.has_several) * keypoints.found.sum():
+        if rejected > TELLING_SHARE * (1 + take.settings.has_several) * keypoints.found.sum():
             yield f"{clip.label} disagrees with the others in {rejected} frames and was left out there; {check}."
-        elif used < OFTEN * keypoints.found.sum():
+        elif used < TELLING_SHARE * keypoints.found.sum():
             yield f"{clip.label} shows the performer in {used or 'none'} of the frames; if that is too few, {check}."
-        elif np.median(misses) > POOR_FIT:
+        elif np.median(misses) > POOR_CAMERA_FIT:
             yield f"{clip.label} misses the solved joints by about {1000 * np.median(misses):.0f} mm; {check}."
 
 
-def _about_frames(take: Take, keypoints: Keypoints, fit: _Fit, stride: int) -> Iterator[str]:
-    clips = listing(clip.label for clip in take.clips)
+def _about_frames(take: Take, keypoints: Keypoints, fit: _Misses, stride: int) -> Iterator[str]:
+    clips = take.labels
     if lost := _lasting(~keypoints.found, stride):
         where = f"No two of {clips} show" if len(take.clips) > 1 else f"{clips} does not show"
         yield f"{where} the performer in {name_frames(lost)}; the motion there is only filled in."
-    looked = _looked(keypoints, stride)
+    latest = _latest_detection(keypoints, stride)
     for clip, shown in zip(take.clips, keypoints.views.T, strict=True):
-        if spans := runs((keypoints.alone & shown)[looked]):
+        if spans := runs((keypoints.alone & shown)[latest]):
             yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."
     too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
     for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
         views = (keypoints.confidence[..., INDEX[name]] > 0).sum(axis=1)
         out_of_view = keypoints.found & (views < 2 - keypoints.alone)
-        if spans := _lasting(out_of_view[looked], NOTICEABLE * take.fps):
+        if spans := _lasting(out_of_view[latest], LONG_UNSEEN * take.fps):
             part = name.replace("l_", "left ").replace("r_", "right ")
             yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
     seen = np.isfinite(fit.metres).sum(axis=(1, 2))
-    if poor := _lasting((np.nansum(fit.metres, axis=(1, 2)) > BAD_FRAME * seen)[looked], max(BRIEF * take.fps, 2)):
+    if poor := _lasting(
+        (np.nansum(fit.metres, axis=(1, 2)) > POOR_FRAME_FIT * seen)[latest], max(BRIEF_MISFIT * take.fps, 2)
+    ):
         fault = f"{clips} disagree about the pose" if len(take.clips) > 1 else f"No body fits what was found in {clips}"
         yield f"{fault} in {name_frames(poor)}; look those frames over."
     if keypoints.others_seen.any():
@@ -193,11 +195,13 @@ def _about_world(take: Take, motion: Motion) -> Iterator[str]:
     elif not stated and not USUAL_STATURE[0] < stature < USUAL_STATURE[1]:
         yield f"The performer in {clips} measures {stature:.2f} m; check the calibration's scale."
     spine = unit(np.diff(motion.positions([joints.INDEX["sacroiliac"], joints.INDEX["vt1"]]), axis=1)[:, 0])
-    if (spine[:, 2] > np.cos(np.radians(LEANING))).mean() > 0.5:  # cheaper than `up_of`, which lost legs mislead too
+    if (
+        spine[:, 2] > np.cos(np.radians(TILTED_WORLD))
+    ).mean() > 0.5:  # cheaper than `up_of`, which lost legs mislead too
         return
     up = up_of(motion, np.ones(len(motion.root), bool), take.cameras)
     is_plausible = not up.stands and all(is_level(camera, Z) for camera in take.cameras)
-    if not is_plausible and (lean := np.degrees(angle_between(up.direction, Z))) > LEANING:
+    if not is_plausible and (lean := np.degrees(angle_between(up.direction, Z))) > TILTED_WORLD:
         yield (
             f"The performer in {clips} is hardly ever upright: the calibration's Z axis is about {lean:.0f} degrees "
             "from up. Use Reset World, or --level."

@@ -24,37 +24,41 @@ if TYPE_CHECKING:  # they load much of scipy, which a pin should not wait for
 def start_opening(
     paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
 ) -> Job:
-    """Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`.
+    """Find and probe the clips among `paths`.
 
-    With `stills`, images are unrelated photographs for a calibration.
+    Images carry no rate: they take `sequence_fps`, else that of the first video, else `default_fps`. With `stills`,
+    images are unrelated photographs for a calibration.
     """
     absolute = [str(path.absolute()) for path in paths]
     return Job("footage", paths=absolute, sequence_fps=sequence_fps, default_fps=default_fps, stills=stills)
 
 
 def opened(job: Job) -> list[Clip]:
+    """The clips that a job has opened or synced. It waits for them."""
     return [Clip.from_dict(clip) for clip in job.wait()["clips"]]
 
 
 def open_footage(
     paths: Sequence[Path], sequence_fps: float | None = None, default_fps: float = 30.0, stills: bool = False
 ) -> list[Clip]:
+    """As `start_opening`, and waits for the clips."""
     return opened(start_opening(paths, sequence_fps, default_fps, stills))
 
 
 def synced_by_sound(clips: Sequence[Clip]) -> list[Clip]:
-    """With offsets for those that share a clear sound with the first, unless the user has set them."""
+    """The clips with offsets for those that share a clear sound with the first, unless the user has set them."""
     if not (clips[0].may_have_sound and any(clip.may_have_sound for clip in clips[1:])):
         return list(clips)
     return opened(Job("sound", clips=[clip.to_dict() for clip in clips]))
 
 
 def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -> Pairing:
+    """Read a calibration, and pair its cameras with the clips. `proxies` are scaled copies of those calibrated."""
     return pair_rig(clips, read_rig(path), path, proxies)
 
 
 def start_capture(take: Take, folder: Path) -> Job:
-    """The job's result is the report; the motion is in the take's folder."""
+    """Capture the take into the folder. The job's result is the report; the motion is in the folder."""
     return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))
 
 
@@ -70,10 +74,12 @@ def start_joint_detection(take: Take) -> Job:
 
 
 def start_point_tracking(take: Take, request: "PointRequest") -> Job:
+    """Follow one point of a surface. The job's result has its `path`."""
     return Job("point", take=take.to_dict(), request=vars(request))
 
 
 def start_surface(take: Take, request: "SurfaceRequest") -> Job:
+    """Measure a surface, and follow it. See `surface_tracking.measure_surface`."""
     return Job("surface", take=take.to_dict(), request=vars(request))
 
 
@@ -86,35 +92,37 @@ def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
 def start_fix(
     take: Take, folder: TakeFolder, motion: Motion, first: int, changed: Sequence[Correction], table: str
 ) -> Job:
-    """See `fixing.fix`."""
+    """Solve again round the corrections that have `changed`. See `fixing.fix`."""
     return Job("fix", **_posed(take, folder, motion), first=first, changed=list(map(vars, changed)), table=table)
 
 
 def start_measuring(take: Take, folder: TakeFolder, motion: Motion) -> Job:
-    """The job's result names the `table`, and has its `problems`."""
+    """Measure the errors. The job's result names the table under the key `sheet`, and has its `problems`."""
     return Job("errors", **_posed(take, folder, motion))
 
 
 def start_comparison(take: Take, folder: TakeFolder, motion: Motion, reference: Reference) -> Job:
-    """See `comparing.compare`."""
+    """Hold the motion against a reference. See `comparing.compare`."""
     return Job("compare", **_posed(take, folder, motion), **vars(reference))
 
 
 def start_outline_capture(take: Take, folder: Path, reference: Reference) -> Job:
-    """As `start_capture`."""
+    """As `start_capture`, from one clip's silhouettes and a reference motion."""
     return Job("outline", take=take.to_dict(), folder=str(folder.absolute()), **vars(reference))
 
 
 def start_review(take: Take, table: ErrorTable, path: Path) -> Job:
+    """Write the video of all views with the errors drawn over them."""
     return Job("review", take=take.to_dict(), path=str(path), **table.arrays())
 
 
 def start_mask_preview(take: Take, frame: int) -> Job:
+    """The job's result has a `picture` of every view's mask at that frame."""
     return Job("masks", take=take.to_dict(), frame=frame)
 
 
 def start_carving(take: Take, frame: int, side: float) -> Job:
-    """See `volume.preview.carve_frame`."""
+    """Carve one frame's visual hull. See `carving.carve_frame`."""
     return Job("voxels", take=take.to_dict(), frame=frame, side=side)
 
 
@@ -126,6 +134,6 @@ def start_colour_pick(take: Take, view: int, frame: int, pixel: Pixels) -> Job:
 def start_body(
     take: Take, folder: Path, frame: int | None, bent_frame: int | None, network: bool, track_arms: bool
 ) -> Job:
-    """See `measuring.BodyRequest`. The body is saved in `folder`; the job's result is a report, and its motion."""
+    """See `measure_body.BodyRequest`. The body is saved in `folder`; the job's result is a report, and its motion."""
     request = {"frame": frame, "bent_frame": bent_frame, "network": network, "track_arms": track_arms}
     return Job("body", take=take.to_dict(), folder=str(folder.absolute()), request=request)

@@ -25,7 +25,7 @@ from ..io.takes.reopening import reopened
 from ..model.take import Take
 
 POINT_QUALITY = Quality(correlation=0.85, sigma_shift=0.35)  # Carsky's limits, eased for compressed and blurred footage
-LEAST_CONTRAST = 1.5  # grey levels
+LEAST_CONTRAST = 1.5  # grey levels of deviation in a patch, under which it is too plain to follow
 BODY_DEPTH = 0.25  # metres that a point on the performer may be from the nearest bone
 LONGEST_COAST = 0.5  # seconds for which a lost point is looked for
 NEIGHBOURLY = 35.0  # degrees between lines of sight, beyond which dense matching finds little
@@ -33,6 +33,8 @@ NEIGHBOURLY = 35.0  # degrees between lines of sight, beyond which dense matchin
 
 @dataclass(frozen=True)
 class PointRequest:
+    """The point that the animator picked, and how to follow it."""
+
     marks: Sequence[tuple[int, float, float]]  # view, x and y; the first is where the point was picked
     frame: int
     distance: float  # from the first view's camera, if no other view can tell
@@ -54,7 +56,7 @@ def _first(footage: Iterator[Views], take: Take, needed: Sequence[int], frame: i
 
 
 def track_point(take: Take, request: PointRequest, announce: Announce) -> dict[str, Any]:
-    """`path` has a row for each frame from the request's, and is NaN where the point was lost."""
+    """Follow a point. Its `path` has a row for each frame from the request's, and is NaN where it was lost."""
     take, matcher = reopened(take), Matcher(request.patch | 1, POINT_QUALITY, shape_sigma=0.1, new_guess_radius=16)
     tracker = PointTracker(take.cameras, matcher)
     with streaming(take.clips, step(announce, "Tracking", 0, 1), request.frame, fps=request.fps) as (footage, _):
@@ -133,6 +135,8 @@ def _about_point(take: Take, request: PointRequest, counts: Points) -> Iterator[
 
 @dataclass(frozen=True)
 class SurfaceRequest:
+    """The region that the animator placed, and how to measure and follow its surface."""
+
     view: int  # the template; its nearest neighbours join it
     region: Sequence[Sequence[float]]  # 4x4, placing the cube from -1 to 1
     frame: int
@@ -159,7 +163,7 @@ def _neighbourhood(take: Take, view: int, region: Region) -> Take:
 
 
 def measure_surface(take: Take, request: SurfaceRequest, announce: Announce) -> dict[str, Any]:
-    """`cloud` and `colours` are for the request's frame. The rest are the fields of its `Trajectories`."""
+    """The `cloud` and its `colours` in the request's frame, and the fields of its `Trajectories` from there on."""
     region, fps = Region(np.array(request.region)), take.fps
     take = _neighbourhood(reopened(take), request.view, region)
     progress = step(announce, "Matching", 0, 1)
@@ -169,7 +173,7 @@ def measure_surface(take: Take, request: SurfaceRequest, announce: Announce) -> 
         cloud = DenseMatcher(greys, take.cameras, region, request.spacing).measure()
         if not len(cloud.points):
             raise InputError(
-                f"Nothing in the region matches between {listing(clip.label for clip in take.clips)}; "
+                f"Nothing in the region matches between {take.labels}; "
                 "check that it holds a textured surface, and check the calibration."
             )
         surface = SurfaceTracker(
