@@ -1,4 +1,4 @@
-"""Calibrating from the performer's landmarks, held together by bones of constant and symmetric length."""
+"""Calibrating from the performer's keypoints, held together by bones of constant and symmetric length."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from .network import Rigid, align, chained, strongest_links, usual_camera
 from .structures import Linkage
 from .tracks import Track, sample, shared_moments
 
-USED = [*LIMB_JOINTS, INDEX["nose"], *both("ear", "heel", "toe")]
+USED = [*LIMB_JOINTS, INDEX["nose"], *both("ear", "heel", "toe")]  # the keypoints that links of constant length join
 # The two ends, without their side, and the metres by which the network's idea of the length varies.
 _SIDED_LINKS = (
     ("shoulder", "elbow", 0.012),
@@ -31,16 +31,18 @@ _SIDED_LINKS = (
     ("ankle", "toe", 0.015),
     ("shoulder", "hip", 0.035),
 )
-_ACROSS = (("hip", 0.015), ("shoulder", 0.025), ("ear", 0.012))
-MOST_MOMENTS, CLOSEST_MOMENTS = 240, 1 / 31
+_ACROSS = (("hip", 0.015), ("shoulder", 0.025), ("ear", 0.012))  # likewise, from the left one to the right one
+MOST_MOMENTS = 240  # in one adjustment, which bounds its time
+CLOSEST_MOMENTS = 1 / 31  # seconds between moments: every frame at 30 fps, and no more at a higher rate
 QUICK = 60  # moments, for comparing one explanation with another
-MEMORY = 0.6  # seconds for which the network's errors persist
-FEWEST_MOMENTS = 10
+DETECTOR_MEMORY = 0.6  # seconds for which the network's errors persist
+FEWEST_MOMENTS = 10  # in which two cameras see the performer; with fewer, they are not calibrated
+# How far each kind of adjustment lets the cameras go: their poses alone, their lenses too, and lenses that are near.
 POSES = FreeParameters(turn=1, shift=10)
 LENSES = replace(POSES, focal=0.15, radial=(0.05, 0, 0))
 FINE_LENSES = replace(LENSES, focal=0.06)
-SAME_LENS = 0.3  # a phone's ultra-wide and telephoto lenses are further than this from its main one
-OFFSET_FREEDOM = 0.1  # seconds
+SAME_LENS = 0.3  # in the logarithm of the focal length; a phone's other lenses are further from its main one
+FREE_OFFSET = 0.1  # seconds by which an offset that is free is expected to be off
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ def _track(times: Floats, pixels: Pixels, confidence: Floats, keypoint_set: Keyp
 
 
 def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> list[Track]:
+    """Each clip's own track of the performer, as a calibration takes it."""
     return [
         _track(
             view_track.times,
@@ -71,6 +74,7 @@ def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
 
 
 def keypoint_tracks(keypoints: Keypoints, clips: Sequence[Clip]) -> list[Track]:
+    """The keypoints that all views found together, as a track on each clip's own clock."""
     tracks = []
     for view, clip in enumerate(clips):
         rows = keypoints.distinct_rows(view), view
@@ -102,18 +106,19 @@ def bundle_of(
         return None
     pixels, _, precision = sample(tracks, offsets, times)
     rays = Rays.through(cameras, pixels, precision**2 + 1e-12)
-    share = min(float(np.median(np.diff(times))) / MEMORY, 1)
+    share = min(float(np.median(np.diff(times))) / DETECTOR_MEMORY, 1)
     linkage = _linkage(triangulate(rays), tracks[0].keypoints if isinstance(tracks[0], _PerformerTrack) else USED)
     return Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share)
 
 
-def timed(freedoms: Sequence[FreeParameters], clips: Sequence[Clip]) -> list[FreeParameters]:
-    """With every offset free but the first clip's and those that the user set."""
+def timed(parameters: Sequence[FreeParameters], clips: Sequence[Clip]) -> list[FreeParameters]:
+    """Each camera's free parameters, with every offset free but the first clip's and those that the user set."""
     is_free = [view > 0 and clip.sync != "user" for view, clip in enumerate(clips)]
-    return [replace(freedom, offset=OFFSET_FREEDOM * free) for freedom, free in zip(freedoms, is_free, strict=True)]
+    return [replace(each, offset=FREE_OFFSET * free) for each, free in zip(parameters, is_free, strict=True)]
 
 
 def require_detections(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> None:
+    """Refuse clips in which the performer was hardly ever detected."""
     if blind := [
         clip.label
         for view_track, clip in zip(view_tracks, clips, strict=True)
@@ -136,6 +141,7 @@ def _in_camera(view_track: SingleViewTrack, camera: Camera) -> Points:
 
 
 def first_cameras(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip], offsets: Floats) -> list[Camera]:
+    """Rough cameras with usual lenses, placed by aligning the 3D shapes that the detector guessed in each view."""
     cameras = [usual_camera(clip.name, clip.size) for clip in clips]
     bodies = [_in_camera(*pair) for pair in zip(view_tracks, cameras, strict=True)]
 

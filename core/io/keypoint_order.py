@@ -9,9 +9,9 @@ from ..base.errors import InputError, listing
 from ..model.keypoint_sets import LIMB_JOINTS, KeypointSet, find_set, importable_sets
 
 MOST_SAMPLED = 200  # people whose shapes are judged, spread over the files; more would not change the answer
-FEWEST_JOINTS = 8  # of the 12 limb joints; somebody with fewer shows too little of a body to judge
+FEWEST_FOR_A_BODY = 8  # of the 12 limb joints; somebody with fewer shows too little of a body to judge
 LARGEST_PART = 0.5  # of a person's extent in the picture: no head, hand or foot is as large, even in a crouch
-BEYOND_DOUBT = 0.8  # the share of the people who must look right, or wrong, for that to decide
+DECISIVE_SHARE = 0.8  # the share of the people who must look right, or wrong, for that to decide
 _HOW_TO_NAME = "with --keypoint-set, or with Set under Keypoints in the sidebar"
 
 
@@ -33,7 +33,7 @@ def choose_set(folder: Path, count: int, people: Floats, name: str) -> tuple[Key
         )
     sample = people[:: len(people) // MOST_SAMPLED + 1]
     human = {each: _human_share(sample, each) for each in fitting}
-    possible = [each for each in fitting if not human[each] < 1 - BEYOND_DOUBT]
+    possible = [each for each in fitting if not human[each] < 1 - DECISIVE_SHARE]
     if not possible or (named and named not in possible):
         wrong = " or ".join(each.label for each in ([named] if named else fitting))
         remedy = f"name {possible[0].label} {_HOW_TO_NAME}" if possible else "check which model wrote them"
@@ -41,7 +41,7 @@ def choose_set(folder: Path, count: int, people: Floats, name: str) -> tuple[Key
     if named or len(fitting) == 1:
         return named or fitting[0], []
     labels = " or ".join(each.label for each in fitting)
-    if len(possible) > 1 or not human[possible[0]] > BEYOND_DOUBT:
+    if len(possible) > 1 or not human[possible[0]] > DECISIVE_SHARE:
         raise InputError(f"The {count} keypoints in {folder} may be {labels}; say which {_HOW_TO_NAME}.")
     return possible[0], [
         f"The {count} keypoints in {folder} were read as {possible[0].label}, since they form a body only in that "
@@ -58,7 +58,7 @@ def _human_share(people: Floats, keypoint_set: KeypointSet) -> float:
     on_one_part, verdicts = joints[:, None] == joints, []
     for person in map(keypoint_set.arranged, people):
         seen = person[:, 2] > 0
-        if seen[LIMB_JOINTS].sum() >= FEWEST_JOINTS:
+        if seen[LIMB_JOINTS].sum() >= FEWEST_FOR_A_BODY:
             distances = length(person[:, None, :2] - person[:, :2]) * (seen[:, None] & seen)
             verdicts.append(distances[on_one_part].max() < LARGEST_PART * distances.max())
     return float(np.mean(verdicts)) if verdicts else np.nan

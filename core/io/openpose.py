@@ -23,7 +23,7 @@ from .keypoint_order import choose_set
 # Tools score on scales of their own: a plain view gets about 0.65 from BODY_25B, and may get over 1 from RTMPose.
 CLEAR_PERCENTILE = 75  # of the limb joints' scores, which is taken as full confidence
 LOWEST_CLEAR_SCORE = 0.5  # but no lower score is, or files that are all guesses would pass for sure ones
-LEAST_CONFIDENCE = 0.15  # of full confidence; a keypoint under it is noise, and counts as not reported
+FAINTEST_REPORTED = 0.15  # of full confidence; a keypoint under it is noise, and counts as not reported
 LARGEST_FRACTION = 2.0  # coordinates that all stay under this are fractions of the picture, and not pixels
 MOST_OUTSIDE = 0.1  # the share of a clip's clear keypoints that may lie outside its picture
 
@@ -74,20 +74,20 @@ def _read_folder(folder: Path, clips: tuple[Clip, ...], set_name: str, stamp: st
     paired, warnings = pair_series(folder, find_series(folder), clips)
     times, found = [file_times(clip) for clip in clips], []
     for series, clip, own_times in zip(paired, clips, times, strict=True):
-        files, doubts = files_by_frame(series, clip, len(own_times))
+        files, notes = files_by_frame(series, clip, len(own_times))
         found.append([(frame, files[frame], each) for frame in sorted(files) for each in read_people(files[frame])])
-        warnings += doubts if found[-1] else [f"{series.label} shows nobody in any frame, so {clip.label} is not used."]
+        warnings += notes if found[-1] else [f"{series.label} shows nobody in any frame, so {clip.label} is not used."]
     everybody = [(path, person) for people in found for _, path, person in people]
     count, raw = _pose_count(folder, everybody), np.array([person for _, person in everybody])
-    keypoint_set, doubts = choose_set(folder, count, raw, set_name)
+    keypoint_set, notes = choose_set(folder, count, raw, set_name)
     arranged = keypoint_set.arranged(raw.swapaxes(0, 1)).swapaxes(0, 1)
     arranged[..., 2] = _confidence(arranged[..., 2])
     by_clip, parts = {}, np.split(arranged, np.cumsum([len(people) for people in found])[:-1])
     for series, clip, own_times, people, part in zip(paired, clips, times, found, parts, strict=True):
         pixels, turned = _in_picture(part[..., :2], part[..., 2], series, clip)
         frames = np.array([frame for frame, _, _ in people], int)
-        by_clip[clip.name], doubts = ClipKeypoints(own_times, frames, pixels, part[..., 2]), doubts + turned
-    return ImportedKeypoints(keypoint_set, by_clip, warnings + doubts)
+        by_clip[clip.name], notes = ClipKeypoints(own_times, frames, pixels, part[..., 2]), notes + turned
+    return ImportedKeypoints(keypoint_set, by_clip, warnings + notes)
 
 
 def read_people(path: Path) -> list[Floats]:
@@ -130,7 +130,7 @@ def _confidence(scores: Floats) -> Floats:
     limbs = scores[:, LIMB_JOINTS][scores[:, LIMB_JOINTS] > 0]
     clear = np.percentile(limbs, CLEAR_PERCENTILE) if len(limbs) else 0
     confidence = np.minimum(scores / max(clear, LOWEST_CLEAR_SCORE), 1)
-    return np.where(confidence >= LEAST_CONFIDENCE, confidence, 0)
+    return np.where(confidence >= FAINTEST_REPORTED, confidence, 0)
 
 
 def _in_picture(points: Floats, confidence: Floats, series: Series, clip: Clip) -> tuple[Pixels, list[str]]:

@@ -13,9 +13,9 @@ from ..model.skeleton import Skeleton
 from .dofs import BONE
 from .kinematics import Sites
 
-# A performer as dressed is taller than the skeleton: the landmarks lie inside shoes and hair.
+# A performer as dressed is taller than the skeleton: the keypoints lie inside shoes and hair.
 HEIGHT_OVER_STATURE = 1.055
-USUAL_HEIGHT = 1.72  # metres
+USUAL_HEIGHT = 1.72  # metres; taken for a performer whose height nothing shows
 
 
 def rest_landmarks(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Points:
@@ -64,6 +64,7 @@ def _segment(points: Points, start: list[int], end: list[int]) -> tuple[Matrices
 
 
 def height_of(skeleton: Skeleton) -> float:
+    """The height in metres of the performer, as dressed, who has this skeleton."""
     return HEIGHT_OVER_STATURE * skeleton.stature
 
 
@@ -98,7 +99,7 @@ def skeleton_of(keypoints: Keypoints) -> Skeleton:
 def measure(points: Points, trusted: Mask, keypoint_set: KeypointSet = BODY) -> Skeleton:
     """The skeleton whose bones are as long as the triangulated `points` usually show them.
 
-    A part whose landmarks are seldom `trusted` takes the size that goes with the rest of the body.
+    A part whose keypoints are seldom `trusted` takes the size that goes with the rest of the body.
     """
     standard, scales = _spans(_standard(keypoint_set)), {}
     for part, spans in _spans(np.where(trusted[..., None], points, np.nan)).items():

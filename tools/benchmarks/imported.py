@@ -44,7 +44,7 @@ def _real_demo(bench: Bench) -> None:
     print(f"\nThe real demo\n{'':<28}{'frames':>8}{'apart_mm':>10}{'aligned_mm':>12}{'reproj_px':>11}{'seconds':>9}")
     ours = _limb_joints(own[0])
     for name, (folder, seconds) in captures.items():
-        theirs, report = _limb_joints(folder), report_of(folder)
+        theirs, report = _limb_joints(folder)[: len(ours)], report_of(folder)  # a clip that syncs later adds a frame
         shares_world = not name.endswith(("calibration", "clip"))
         apart = f"{1000 * length(theirs - ours).mean():.1f}" if shares_world else "-"
         aligned = 1000 * length(_aligned(theirs, ours) - ours).mean()

@@ -15,10 +15,12 @@ from .crops import Crop
 from .interface import Detection
 
 MODELS = Path(__file__).parents[3] / "assets" / "models"
-DETECTOR_SIDE, LANDMARK_SIDE, HEATMAP_SIDE = 224, 256, 64
-DETECTION_THRESHOLD = 0.3
-PRESENCE_THRESHOLD = 0.5
-_WINDOW = np.arange(-3, 4)
+DETECTOR_SIDE = 224  # pixels across the person detector's input
+LANDMARK_SIDE = 256  # pixels across the landmark model's input
+HEATMAP_SIDE = 64  # cells across each of its heat maps
+DETECTION_THRESHOLD = 0.3  # the score at which a box is tried; low, since the landmark model then checks it
+PRESENCE_THRESHOLD = 0.5  # the landmark model's probability under which a crop shows nobody
+_WINDOW = np.arange(-3, 4)  # cells of a heat map, round a keypoint, over which its centroid is taken
 
 
 class _Network:
@@ -73,7 +75,7 @@ class BlazePose:
         return crops
 
     def locate(self, frame: Frame, crop: Crop) -> Detection | None:
-        """The landmarks of the person in `crop`, if there is one."""
+        """The keypoints of the person in `crop`, if there is one."""
         landmarks, presence, mask, heatmaps, metric = self._landmarker(crop.sample(frame.image, LANDMARK_SIDE))
         if presence[0] < PRESENCE_THRESHOLD:
             return None
@@ -87,7 +89,7 @@ class BlazePose:
 
 
 def _refine(fractions: Floats, heatmaps: Floats) -> Floats:
-    """Move each landmark to its heat map's centroid nearby, where the map is sure of it."""
+    """Move each keypoint to its heat map's centroid nearby, where the map is sure of it."""
     cells = np.floor(fractions * HEATMAP_SIDE).astype(int)
     x, y = np.broadcast_arrays(cells[:, 0, None, None] + _WINDOW, cells[:, 1, None, None] + _WINDOW[:, None])
     inside = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < HEATMAP_SIDE)

@@ -9,8 +9,8 @@ from ...base.arrays import Floats, Image, Pixels, Points, length, unit
 from ...model.camera import Camera
 from ...model.keypoint_sets import EARS, HIPS, SHOULDERS, middle
 
-RADII_ACROSS = 2.5  # the framing that BlazePose was trained on
-CROWN_ABOVE_EARS = 0.2  # in torso lengths
+RADII_ACROSS = 2.5  # a crop's width in radii of the body: the framing that BlazePose was trained on
+CROWN_ABOVE_EARS = 0.2  # torso lengths from the ears to the top of the head, which no keypoint marks
 HEAD_IN_UP = 0.15  # the weight of the crown against the shoulders in a crop's up, which steadies it when one bends
 FEWEST_PIXELS = 32.0  # across a crop, so that one round a few coinciding points still has a size
 

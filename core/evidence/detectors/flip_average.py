@@ -12,7 +12,7 @@ from ...model.keypoint_sets import KeypointSet
 from .crops import Crop
 from .interface import Detection, Detector
 
-DISPUTED = 0.04  # of the crop's width: two looks that differ by this much are believed half as far
+DISPUTED = 0.04  # of the crop's width: two detections that differ by this much are believed half as far
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class FlipAveraged:
 
     @property
     def keypoint_set(self) -> KeypointSet:
-        """That of the detector."""
+        """The keypoints that the detector reports."""
         return self.detector.keypoint_set
 
     @property
     def key(self) -> str:
-        """Not the detector's own, since the answers differ."""
+        """A key that differs from the detector's own, since the detections do."""
         return f"{self.detector.key}-flip-averaged"
 
     def detect(self, frame: Frame, region: Crop) -> list[Crop]:

@@ -26,7 +26,7 @@ def load(content: bytes) -> Run:
 
 
 def warnings() -> list[str]:
-    """For the report, if a network had to run on OpenCV."""
+    """The warning for the report, if a network had to run on OpenCV."""
     if not _failures:
         return []
     slower = "so the network ran on OpenCV, which gives the same result but takes two to four times as long"
@@ -40,7 +40,7 @@ def warnings() -> list[str]:
 
 
 def on_litert(content: bytes) -> Run:
-    """Raises whatever keeps LiteRT from loading."""
+    """The model on LiteRT. Raises whatever keeps LiteRT from loading."""
     from ai_edge_litert.interpreter import Interpreter
 
     interpreter = Interpreter(model_content=content, num_threads=1)
@@ -55,7 +55,7 @@ def on_litert(content: bytes) -> Run:
 
 
 def on_opencv(content: bytes) -> Run:
-    """OpenCV reads neither sparse weights nor DEPTH_TO_SPACE, and the detector has both.
+    """The model on OpenCV's dnn, which reads neither the detector's sparse weights nor its DEPTH_TO_SPACE.
 
     The weights are unpacked, and the model is cut in two at those operators, which numpy then stands in for.
     """

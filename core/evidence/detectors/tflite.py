@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 DEPTH_TO_SPACE, DENSIFY = 5, 124  # operator codes
+# The slots of the fields that are used, in each of the schema's tables.
 _MODEL_CODES, _MODEL_GRAPHS, _MODEL_BUFFERS = 1, 2, 4
 _GRAPH_TENSORS, _GRAPH_INPUTS, _GRAPH_OUTPUTS, _GRAPH_OPERATORS = range(4)
 _OPERATOR_CODE, _OPERATOR_INPUTS, _OPERATOR_OUTPUTS = range(3)
-_TENSOR_SHAPE, _TENSOR_BUFFER, _TENSOR_NAME, _TENSOR_SPARSITY = 0, 2, 3, 6
-_SPARSITY_DIMENSIONS, _DIMENSION_SEGMENTS, _DIMENSION_INDICES = 2, 3, 5
+_TENSOR_SHAPE, _TENSOR_BUFFER, _TENSOR_NAME, _TENSOR_SPARSITY = 0, 2, 3, 6  # slots in a Tensor
+_SPARSITY_DIMENSIONS, _DIMENSION_SEGMENTS, _DIMENSION_INDICES = 2, 3, 5  # slots in a tensor's sparsity
 _INDEX_TYPES = {1: "<i4", 2: "<u2", 3: "u1"}
 _ALIGNMENT = 16  # bytes, which the schema asks of a buffer's data
 
@@ -64,13 +65,17 @@ class _Table:
 
 
 @dataclass(frozen=True)
-class Operator:
+class GraphStep:
+    """One operator of a model's graph, with its tensors."""
+
     code: int
     inputs: list[int]  # tensors, by index
     output: int
 
 
 class FlatModel:
+    """A TFLite model whose graph can be read and cut."""
+
     def __init__(self, content: bytes) -> None:
         self._data = bytearray(content)
         self._root = _Table(self._data, struct.unpack_from("<I", content)[0])
@@ -82,17 +87,20 @@ class FlatModel:
 
     @property
     def inputs(self) -> list[int]:
+        """The indices of the tensors that the model takes."""
         return list(self._graph.array(_GRAPH_INPUTS).tolist())
 
     @property
     def outputs(self) -> list[int]:
+        """The indices of the tensors that the model gives."""
         return list(self._graph.array(_GRAPH_OUTPUTS).tolist())
 
     @property
-    def operators(self) -> list[Operator]:
+    def operators(self) -> list[GraphStep]:
+        """The graph's steps, in the order in which they run."""
         codes = [code.number(0, "b") for code in self._root.tables(_MODEL_CODES)]
         return [
-            Operator(
+            GraphStep(
                 codes[each.number(_OPERATOR_CODE)],
                 each.array(_OPERATOR_INPUTS).tolist(),
                 int(each.array(_OPERATOR_OUTPUTS)[0]),
@@ -101,9 +109,11 @@ class FlatModel:
         ]
 
     def name(self, tensor: int) -> str:
+        """The name of the tensor at this index."""
         return str(self._tensors[tensor].array(_TENSOR_NAME, "u1").tobytes().decode())
 
     def shape(self, tensor: int) -> list[int]:
+        """The dimensions of the tensor at this index."""
         return list(self._tensors[tensor].array(_TENSOR_SHAPE).tolist())
 
     def densify(self) -> None:

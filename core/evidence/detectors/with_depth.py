@@ -11,7 +11,7 @@ from ...solve.anatomy import completed
 from .crops import Crop
 from .interface import Detection, Detector
 
-SAME_PERSON = 0.06  # crop widths, about 0.15 m: two detectors whose median limb joint is nearer describe one person
+DETECTORS_AGREE = 0.06  # crop widths, about 0.15 m: two detectors whose median limb joint is nearer describe one person
 
 
 @dataclass(frozen=True)
@@ -65,4 +65,4 @@ def _matching_sides(found: Detection, guess: Detection) -> list[int]:
 
 def _are_alike(found: Detection, guess: Detection, order: list[int]) -> bool:
     misses = length(found.pixels[LIMB_JOINTS] - guess.pixels[order][LIMB_JOINTS])
-    return bool(np.median(misses[found.visibility[LIMB_JOINTS] > 0]) < SAME_PERSON * found.crop.width)
+    return bool(np.median(misses[found.visibility[LIMB_JOINTS] > 0]) < DETECTORS_AGREE * found.crop.width)

@@ -14,8 +14,8 @@ from ..detectors.interface import Detection, Detector
 from .fusion import TriangulatedPose, fuse
 from .multi_view import MultiViewDetector
 
-MOST_PEOPLE = 4  # in one view
-MOST_TRIALS = 6  # guesses that get a look from every camera, in one search
+MOST_PEOPLE = 4  # that one search finds in a view, which bounds its time
+MOST_TRIALS = 6  # guesses that every camera checks in one search, which bounds its time
 PERSONAL_SPACE = 0.35  # metres; hips that are nearer than this belong to one person
 USUAL_TORSO = 0.5  # metres; places a person whom only one view has shown so far
 _UP = np.array([0.0, -1.0])
@@ -23,6 +23,8 @@ _UP = np.array([0.0, -1.0])
 
 @dataclass(frozen=True)
 class Search:
+    """What one search of all the views found."""
+
     people: list[TriangulatedPose]
     sighted: int  # how many views showed anybody
 
@@ -74,7 +76,7 @@ def detections_in(detector: Detector, frame: Frame, attempt: int) -> list[Detect
         if len(found) == MOST_PEOPLE or any(overlap(crop, other) for other in tried):
             continue
         first = detector.locate(frame, crop)
-        # A second look, framed by the first, sharpens a true sighting and drops most false ones.
+        # A second detection, framed by the first, sharpens a true one and drops most false ones.
         second = first and first.crop.width > FEWEST_PIXELS and detector.locate(frame, first.crop)
         if second and not any(overlap(second.crop, other.crop) for other in found):
             found.append(second)
@@ -83,6 +85,7 @@ def detections_in(detector: Detector, frame: Frame, attempt: int) -> list[Detect
 
 
 def overlap(a: Crop, b: Crop) -> bool:
+    """Whether two crops have so nearly the same place and size that they frame one person."""
     return bool(length(a.centre - b.centre) < 0.1 * b.width and 0.6 < a.width / b.width < 1.6)
 
 
@@ -93,7 +96,7 @@ class _Guess:
 
 
 def _paired(detections: list[list[Detection]], cameras: Sequence[Camera], keypoint_set: KeypointSet) -> list[_Guess]:
-    """Bodies from pairs of sightings. Each view meets only its next two, which keeps the cost linear."""
+    """Bodies from pairs of detections. Each view meets only its next two, which keeps the cost linear."""
     views = [view for view, found in enumerate(detections) if found]
     pairs = {tuple(sorted((a, views[(at + step) % len(views)]))) for at, a in enumerate(views) for step in (1, 2)}
     ranked = []
@@ -123,7 +126,7 @@ def _is_explained(guess: _Guess, person: TriangulatedPose, cameras: Sequence[Cam
 
 
 def confirm(multi_view: MultiViewDetector, views: Views, guess: Points) -> TriangulatedPose | None:
-    """Look twice with every camera. Chance pairings fail in the cameras that should see them and do not."""
+    """The person at a guessed pose, if most cameras that cover it detect them. Chance pairings fail in those."""
     rough = multi_view.observe(views, guess, is_rough=True)
     body = rough and multi_view.observe(views, rough.points)
     if not body:

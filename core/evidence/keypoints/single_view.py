@@ -14,21 +14,21 @@ from ...model.keypoints import LONGEST_TRACK, SingleViewTrack
 from ..detectors.interface import Detection, Detector
 from .search import detections_in
 
-RATE = 30.0  # looks a second, at most
+DETECTION_RATE = 30.0  # detections a second, at most; sync and calibration gain little from more
 SEARCH_INTERVAL = 0.3  # seconds between searches for a lost performer
-RIVAL_INTERVAL = 2.0  # and for somebody more prominent than the person being followed
-RIVAL_MARGIN = 1.5
-CLEAR = 0.5  # the mean visibility of the limb joints, under which the person has left the picture
-PLAIN = 0.75  # and over which somebody is surely there; coats and shadows reach 0.65
+RIVAL_INTERVAL = 2.0  # seconds between searches for somebody more prominent than the person being followed
+RIVAL_MARGIN = 1.5  # times as prominent as that person must another be, so that the choice does not flicker
+IN_VIEW = 0.5  # the mean visibility of the limb joints, under which the person has left the picture
+PLAIN = 0.75  # the mean visibility over which somebody is surely there; coats and shadows reach 0.65
 
 
 def prominence(detection: Detection, clip: Clip) -> float:
-    """The performer is large, and near the middle."""
+    """How likely somebody is to be the performer, who is large and near the middle of the picture."""
     return float(detection.crop.width * np.exp(-(length(2 * detection.crop.centre / clip.size - 1) ** 2)))
 
 
-def is_in_view(detection: Detection, clip: Clip, least: float = CLEAR) -> bool:
-    """The network goes on guessing for a while after somebody has left the picture."""
+def is_in_view(detection: Detection, clip: Clip, least: float = IN_VIEW) -> bool:
+    """Whether the person is in the picture. The network goes on guessing for a while after somebody has left it."""
     inside = ((detection.pixels >= 0) & (detection.pixels < clip.size)).all(axis=1)
     return bool((detection.visibility * inside)[LIMB_JOINTS].mean() >= least)
 
@@ -47,16 +47,19 @@ def backtracked(
 
 
 def track_single_view(clip: Clip, detector: Detector, reached: Callable[[float], None]) -> SingleViewTrack:
-    """`reached` is told each time, in seconds."""
+    """Follow the most prominent person through the start of a clip. `reached` is told each time, in seconds."""
     found: list[tuple[float, Detection]] = []
     clip, missed = replace(clip, offset=0.0), list[float]()
-    detection, next_look, next_search, attempts = None, 0.0, 0.0, 0
+    detection, next_detection, next_search, attempts = None, 0.0, 0.0, 0
     for frame in read_frames(clip):
         if frame.time > LONGEST_TRACK:
             break
-        if frame.time < next_look:
+        if frame.time < next_detection:
             continue
-        next_look, was_following = frame.time + max(1 / RATE - 0.5 / clip.fps, 0.7 / RATE), detection is not None
+        next_detection, was_following = (
+            frame.time + max(1 / DETECTION_RATE - 0.5 / clip.fps, 0.7 / DETECTION_RATE),
+            detection is not None,
+        )
         detection = detection and detector.locate(frame, detection.crop)
         if frame.time >= next_search or (was_following and not detection):
             rival = max(detections_in(detector, frame, attempts), key=lambda s: prominence(s, clip), default=None)

@@ -1,4 +1,4 @@
-"""Carrying a take of several cameras through the spans in which only one of them sees the performer."""
+"""Bridging a take of several cameras through the spans in which only one of them sees the performer."""
 
 from collections.abc import Iterator
 
@@ -20,14 +20,14 @@ from ...solve.anatomy import skeleton_of
 from .floor import Floor
 from .standing import MonocularView, stand
 
-SHORTEST = 0.25  # seconds; momentum bridges less as well as one view does
+SHORTEST_BRIDGE = 0.25  # seconds; momentum fills a shorter gap as well as one view does
 FADING = 1.0  # seconds for which the distance that several cameras measured still counts
 
 
 def bridged(take: Take, keypoints: Keypoints, detector: Detector) -> Keypoints:
-    """From each end of a gap, whichever camera holds on to the performer for longest."""
+    """The keypoints with their gaps filled, from each end by the camera that follows the performer for longest."""
     result = keypoints.copy()
-    fewest = max(SHORTEST * take.fps / take.stride, 3)
+    fewest = max(SHORTEST_BRIDGE * take.fps / take.stride, 3)
     for start, stop in runs(~keypoints.found):
         for edge, way in ((start - 1, take.stride), (stop, -take.stride)):
             frames = np.arange(edge, stop + 1 if way > 0 else start - 2, way)

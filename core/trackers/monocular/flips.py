@@ -16,7 +16,8 @@ CHAINS = [[INDEX[f"{side}_{name}"] for name in limb] for limb in (_ARM, _LEG) fo
 _SIGNS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 TURNING = 6.0  # radians a second by which a bone's tilt usually changes, at most
 STEADINESS = 4.0  # the weight of that, against other evidence for one frame at the usual rate
-TIGHTEST, LIMIT = np.radians(145), 0.15  # the bend of an elbow or a knee; and the softness of any limit
+TIGHTEST = np.radians(145)  # the most that an elbow or a knee bends
+STRAIN_SOFTNESS = 0.15  # radians, or sines, beyond any limit at which a candidate starts to cost much
 BACKWARDS = {"arm": 0.65, "leg": 0.6}  # how far behind the trunk a limb can usually point, as a sine
 
 TiltCosts = Callable[[Floats, slice], Floats]  # of (frames, candidates, 2) tilts, of those links
@@ -43,7 +44,7 @@ def _strain(bones: Points, points: Points, is_leg: bool) -> Floats:
     back, upper, lower = unit(np.cross(links[:, :, TORSO], left)), bones[:, :, 0], bones[:, :, 1]
     excess = [angle_between(upper, lower) - TIGHTEST, dot(upper, back) - BACKWARDS["leg" if is_leg else "arm"]]
     excess.append(-dot(np.cross(upper, lower), left) - 0.1 if is_leg else dot(lower - upper, back) - 0.5)
-    return np.log1p((np.array(excess).clip(0) / LIMIT) ** 2).sum(axis=0)
+    return np.log1p((np.array(excess).clip(0) / STRAIN_SOFTNESS) ** 2).sum(axis=0)
 
 
 def choose(points: Points, eye: Points, lengths: Floats, times: Floats, costs_of: TiltCosts) -> Points:

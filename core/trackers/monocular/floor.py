@@ -15,32 +15,38 @@ from ...model.joints import INDEX
 from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import PointResiduals, soft_l1
 
-LEAN, SWAY, ROLL = np.radians([8, 3, 4])  # the network's in depth, a body's sideways, and a camera's
+LEAN = np.radians(8)  # by which the network's body usually leans wrongly towards or away from the camera
+SWAY = np.radians(3)  # by which a standing body usually leans sideways
+ROLL = np.radians(4)  # by which a camera is usually off level
 FOCAL_SPREAD = 0.12  # of the logarithm, about a phone's main lens
-SOLE_HEIGHT, DISTANCE = 0.03, 0.04  # how far off a planted sole is: in metres, and as a share along the ray
-MEMORY = 0.4  # seconds for which such errors persist
-OTHER_LEVEL = 0.3  # metres
+SOLE_HEIGHT = 0.03  # metres by which a planted sole's height is usually off
+SOLE_DISTANCE = 0.04  # the share by which its distance along the ray is usually off
+SOLE_ERROR_MEMORY = 0.4  # seconds for which such errors persist
+OTHER_LEVEL = 0.3  # metres from the floor at which a sole is on a step or a stage, and not just misplaced
 STEPPING = 0.1  # seconds on the way to or from another level
 GIVE = 0.015  # metres by which the solver lets a sole leave the floor
 
 
 @dataclass(frozen=True)
 class Floor:
+    """A plane, by its upward normal and its level along that."""
+
     up: Points
     level: float
     is_guess: bool = False  # nobody stood on it
 
     def height(self, points: Points) -> Floats:
+        """How far each point is above the floor, in metres."""
         return points @ self.up - self.level
 
 
 def as_seen(soles: Points, eye: Points, solved: Mask) -> Points:
-    """All at one distance, because only their motion across the picture is known well."""
+    """The soles moved along their rays to one distance, since only their motion across the picture is known well."""
     return eye + unit(soles - eye) * np.median(length(soles - eye)[solved])
 
 
 def contacts_in_view(soles: Points, eye: Points, up: Points, shown: Mask, fps: float) -> Mask:
-    """Still in the picture, and not far above the lowest sole. `shown` is (frames, 4)."""
+    """Which soles are planted: still in the picture, and not far above the lowest. `shown` is (frames, 4)."""
     if len(soles) < 3 or not shown.any():
         return np.zeros_like(shown)
     heights, solved = soles @ up, shown.any(axis=1)
@@ -49,7 +55,7 @@ def contacts_in_view(soles: Points, eye: Points, up: Points, shown: Mask, fps: f
 
 
 def find_floor(joints: Points, planted: Mask, camera: Camera, fps: float, frees_lens: bool) -> tuple[Floor, float]:
-    """And the factor that the focal length is short by. `joints` are (frames, 71, 3).
+    """The floor, and the factor that the focal length is short by. `joints` are (frames, 71, 3).
 
     A longer lens would put everybody further away and leave their shape alone, which tips a sloping line of
     footprints against the body that stands on them.
@@ -57,10 +63,10 @@ def find_floor(joints: Points, planted: Mask, camera: Camera, fps: float, frees_
     right, down, ahead = camera.rotation
     soles, balance = joints[:, SOLES], balance_of(joints, planted)
     lowest = np.where(planted if planted.any() else True, soles @ balance, np.inf)
-    rows = np.flatnonzero(np.isfinite(lowest).any(axis=1))[:: max(round(MEMORY * fps / 4), 1)]
+    rows = np.flatnonzero(np.isfinite(lowest).any(axis=1))[:: max(round(SOLE_ERROR_MEMORY * fps / 4), 1)]
     prints = soles[rows, lowest[rows].argmin(axis=1)]
     away = np.outer((joints[rows, INDEX["sacroiliac"]] - camera.centre) @ ahead, ahead)
-    sigma = 2 * np.hypot(SOLE_HEIGHT, DISTANCE * (prints - camera.centre) @ balance) * (1 if planted.any() else 3)
+    sigma = 2 * np.hypot(SOLE_HEIGHT, SOLE_DISTANCE * (prints - camera.centre) @ balance) * (1 if planted.any() else 3)
     sideways = unit(np.cross(balance, joints[:, 0].mean(axis=0) - camera.centre))
     tips = np.array([SWAY * sideways, LEAN * np.cross(balance, sideways)])
 
@@ -77,7 +83,7 @@ def find_floor(joints: Points, planted: Mask, camera: Camera, fps: float, frees_
 
 @dataclass(frozen=True)
 class OnTheFloor:
-    """Planted soles lie on it, and none goes under it."""
+    """The term that keeps planted soles on the floor, and all soles from going under it."""
 
     sites: Sites
     floor: Floor
@@ -86,12 +92,13 @@ class OnTheFloor:
 
     @classmethod
     def near(cls, sites: Sites, floor: Floor, planted: Mask, soles: Points, fps: float) -> "OnTheFloor":
-        """Where `soles` are well under it or planted well over it, the performer is on another level."""
+        """The term, without the frames in which `soles` show the performer to be on another level."""
         heights = floor.height(soles)
         is_off = (heights.min(axis=1) < -OTHER_LEVEL) | (planted & (heights > OTHER_LEVEL)).any(axis=1)
         return cls(sites, floor, planted, ~binary_dilation(is_off, iterations=max(round(STEPPING * fps), 1)))
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        """The height of each sole that is planted or under the floor."""
         points = pose.locate(self.sites)
         heights = self.floor.height(points)
         is_lower = (heights.reshape(-1, 2, 2) <= heights.reshape(-1, 2, 2)[..., ::-1]).reshape(-1, 4)  # of its foot
@@ -103,7 +110,7 @@ class OnTheFloor:
 
 
 def world_of(camera: Camera, floor: Floor, start: Floats) -> Similarity:
-    """The origin is under `start`, and the camera looks along +Y, so Blender's front view is the footage's."""
+    """The move to a world with its origin under `start` and the camera facing +Y, as Blender's front view does."""
     ahead = start - camera.centre
     turn = frame_along(ahead - (ahead @ floor.up) * floor.up, unit(np.cross(ahead, floor.up))).T
     return Similarity(turn, 1.0, -turn @ (start - floor.height(start) * floor.up))

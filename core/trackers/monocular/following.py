@@ -26,23 +26,25 @@ from ...model.clip import Clip
 from ...model.keypoint_sets import LIMB_JOINTS
 from ...model.keypoints import SingleViewTrack
 
-ON_STAGE = 0.4  # of the way from the middle to the side; who has been nearer than this is the performer
-FLESH = 0.04  # of a crop's width: about 0.1 m, by which a body reaches beyond its landmarks
-STRIDE, STRIDES_A_SECOND = 0.3, 1.5  # crop widths that somebody lost may have moved
+NEAR_MIDDLE = 0.4  # of the way from the middle to the side; who has been nearer than this is the performer
+FLESH = 0.04  # of a crop's width: about 0.1 m, by which a body reaches beyond its keypoints
+STRIDE = 0.3  # crop widths that somebody lost may have moved at once
+STRIDES_A_SECOND = 1.5  # and further crop widths for each second since
 
 
 class SingleViewFollower:
-    """`finder` searches, and `follower` looks where the performer last was."""
+    """Follows the performer through one clip. `finder` searches, and `follower` detects where they last were."""
 
     def __init__(self, clip: Clip, finder: Detector, follower: Detector, reread: Reread) -> None:
         self._clip, self._finder, self._follower, self._reread = clip, finder, follower, reread
-        self._looked: list[float] = []
+        self._times: list[float] = []
         self._found: list[tuple[float, Detection]] = []
         self._next_search, self._attempts, self._is_cast = -np.inf, 0, False
         self._bystanders: list[Crop] = []
         self.others_seen = False
 
     def follow(self, frames: Iterable[Frame | None]) -> SingleViewTrack:
+        """The performer's track through these frames."""
         crop: Crop | None = None
         for frame in filter(None, frames):
             detection = self._follower.locate(frame, crop) if crop else None
@@ -51,13 +53,13 @@ class SingleViewFollower:
             if detection:
                 self._backtrack(detection)
                 self._found.append((frame.time, detection))
-                self._is_cast |= bool(abs(2 * detection.crop.centre[0] / self._clip.size[0] - 1) < ON_STAGE)
+                self._is_cast |= bool(abs(2 * detection.crop.centre[0] / self._clip.size[0] - 1) < NEAR_MIDDLE)
             crop = detection.crop if detection else None
-            self._looked.append(frame.time)
+            self._times.append(frame.time)
         return track_of(self._found, self._follower.keypoint_set)
 
     def _backtrack(self, detection: Detection) -> None:
-        missed = self._looked[bisect_right(self._looked, self._found[-1][0]) if self._found else 0 :]
+        missed = self._times[bisect_right(self._times, self._found[-1][0]) if self._found else 0 :]
         self._found += backtracked(self._clip, self._follower, detection, self._reread(np.array(missed[::-1])))
 
     def _search(self, frame: Frame, current: Detection | None) -> Detection | None:

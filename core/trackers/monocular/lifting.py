@@ -1,4 +1,4 @@
-"""From one view's sightings to bodies in front of its camera."""
+"""From one view's detections to bodies in front of its camera."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
@@ -17,13 +17,13 @@ from .tilts import LINKS, TORSO, lengths_of, links_of, middles_of
 DETECTOR_BIAS = {"torso": -0.02, "neck": -0.04, "head": -0.03, "hips": -0.08, "thigh": -0.04, "calf": -0.04}
 DETECTOR_BIAS |= {"foot": 0.05, "shoulders": -0.07, "upperarm": -0.02, "forearm": 0.02, "hand": -0.04}
 DETECTED_BUILD = {part: round(size + DETECTOR_BIAS[part], 2) for part, size in USUAL_BUILD.items()}
-OWN_BUILD = 0.6  # how far one view's measure of a part is believed, against the usual
-STEADY = 0.08  # seconds over which the distance is smoothed
+MEASURED_BUILD_SHARE = 0.6  # how far one view's measure of a part is believed, against the usual
+DISTANCE_SMOOTHING = 0.08  # seconds over which the distance is smoothed
 _PARTS = np.array([link.part for link in LINKS])
 
 
 def depth_priors(view_track: SingleViewTrack) -> Floats:
-    """The network's tilts. Its limbs are too short, but point about the right way."""
+    """Each link's tilt as the network guesses it. Its limbs are too short, but point about the right way."""
     return unit(links_of(view_track.shapes))[..., 2]
 
 
@@ -66,15 +66,15 @@ def build_of(view_track: SingleViewTrack, camera: Camera, height: float) -> Skel
     build = dict(expected)
     for part in set(PARTS) & set(_PARTS):
         own = weights * (part == _PARTS)
-        build[part] *= float(np.exp(OWN_BUILD * (own * ratios).sum() / (own.sum() + 1)))
+        build[part] *= float(np.exp(MEASURED_BUILD_SHARE * (own * ratios).sum() / (own.sum() + 1)))
     return Skeleton({part: size * height / height_of(Skeleton(build)) for part, size in build.items()})
 
 
 def lift(view_track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Points:
-    """On their rays, at the network's depths about the hips, and as far away as the skeleton's size implies."""
+    """The keypoints on their rays, at the network's depths about the hips, as far away as the skeleton implies."""
     distances = median_filter(_distances(*_spans(view_track, camera), lengths_of(skeleton)), 3, mode="nearest")
     rate = 1 / np.median(np.diff(view_track.times)) if len(distances) > 1 else 1
-    distances = gaussian_filter1d(distances, STEADY * rate, mode="nearest")
+    distances = gaussian_filter1d(distances, DISTANCE_SMOOTHING * rate, mode="nearest")
     rays = camera.rays(view_track.pixels.clip(-camera.extent, 2 * camera.extent))
     size = lengths_of(skeleton)[: TORSO + 1].sum() / length(links_of(view_track.shapes))[:, : TORSO + 1].sum(axis=1)
     depths = distances[:, None] + size[:, None] * (view_track.shapes - middle(view_track.shapes, HIPS)[:, None])[..., 2]

@@ -1,4 +1,4 @@
-"""One view's sightings, solved for a body that stands on a floor."""
+"""One view's detections, solved for a body that stands on a floor."""
 
 from dataclasses import dataclass, replace
 
@@ -25,17 +25,17 @@ from ...solve.residuals import Term
 from ...solve.sampling import solvable
 from . import flips, lifting
 from .floor import Floor, OnTheFloor, as_seen, contacts_in_view, find_floor
-from .tilts import LIMB_LINKS, NOISE, TiltTerm, lengths_of, middles_of, tilts_of
+from .tilts import LIMB_LINKS, TILT_NOISE, TiltTerm, lengths_of, middles_of, tilts_of
 
-CONVERGED = 2e-3
+STANDING_CONVERGED = 2e-3  # the share of the cost by which a step must improve; the pipeline solves again later
 OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ
-MOST_POSES = 1500  # from which the floor is found
+MOST_POSES = 1500  # from which the floor is found, which bounds the time that a long take needs
 _SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("heel", "toe")]
 
 
 @dataclass(frozen=True)
 class MonocularView:
-    """What one camera saw of somebody whose size is settled."""
+    """What one camera saw of somebody whose size is known."""
 
     view_track: SingleViewTrack  # with times from the first of `frames`
     camera: Camera
@@ -45,15 +45,17 @@ class MonocularView:
 
     @property
     def rows(self) -> Floats:
+        """The frame of each detection."""
         return np.rint(self.view_track.times * self.fps).astype(int).clip(0, self.frames - 1)
 
     def spread(self, values: Floats, otherwise: float) -> Floats:
-        """From the sightings to all frames."""
+        """Values for the detections as values for all frames, with `otherwise` in those that have none."""
         whole = np.full((self.frames, *values.shape[1:]), otherwise, values.dtype)
         whole[self.rows] = values
         return whole
 
     def keypoints(self, points: Points) -> Keypoints:
+        """The detections as the keypoints of a take with one camera, which lie at `points`."""
         view_track, times = self.view_track, np.arange(self.frames) / self.fps
         times[self.rows] = view_track.times
         confidence = (
@@ -76,6 +78,7 @@ class MonocularView:
         )
 
     def landmarks(self, fit: Fit) -> Points:
+        """Where a fit puts the keypoints, in the frames that have detections."""
         return paths(self.skeleton, fit.state[self.rows], landmark_sites(self.skeleton, self.view_track.keypoint_set))
 
 
@@ -85,7 +88,7 @@ def mistrust(tilts: Floats, priors: Floats) -> Floats:
 
 
 def guessed(view: MonocularView) -> tuple[Points, Floats]:
-    """Landmarks with each limb's flips chosen, and the tilts that the solver should lean to."""
+    """The keypoints in 3D with each limb's flips chosen, and the tilts that the solver should lean to."""
     view_track, eye, priors = view.view_track, view.camera.centre, lifting.depth_priors(view.view_track)
     points = flips.choose(
         lifting.lift(view_track, view.camera, view.skeleton),
@@ -95,23 +98,27 @@ def guessed(view: MonocularView) -> tuple[Points, Floats]:
         lambda tilts, links: mistrust(tilts, priors[:, None, links]).sum(axis=2),
     )
     chosen = tilts_of(points, eye)
-    is_overruled = (chosen * priors < 0) & (np.arange(len(NOISE)) < LIMB_LINKS)
+    is_overruled = (chosen * priors < 0) & (np.arange(len(TILT_NOISE)) < LIMB_LINKS)
     return points, priors + OVERRULED * is_overruled * (chosen - priors)
 
 
 def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Term, ...]:
+    """The terms that one view gives: its keypoints in the picture, and the links' tilts out of it."""
     keypoints = view.keypoints(points)
     sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
-    sigma = NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3))
+    sigma = TILT_NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3))
     sigma = view.spread(np.where(lifting.reported_links(view.view_track), sigma, np.inf), np.inf)
     pictured = KeypointTerm(view.skeleton, keypoints, [view.camera], view.fps)
     return pictured, TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
 
 
 def started(view: MonocularView, points: Points, evidence: tuple[Term, ...]) -> Fit:
+    """A fit to this evidence, not yet solved, whose poses come straight from `points`."""
     found = view.spread(np.ones(len(points), bool), False)
     state = initial_motion(view.skeleton, fill_gaps(view.spread(points, 0), found), view.fps)
-    return Fit(view.skeleton, state, view.fps, solvable(found, view.fps), evidence, LIVELY, converged=CONVERGED)
+    return Fit(
+        view.skeleton, state, view.fps, solvable(found, view.fps), evidence, LIVELY, converged=STANDING_CONVERGED
+    )
 
 
 def _joints(fit: Fit) -> tuple[Points, Floats]:
@@ -143,7 +150,7 @@ def _on_feet(view: MonocularView, fit: Fit, joints: Points, rows: Floats, floor:
 def stand(
     view: MonocularView, floor: Floor | None, frees_lens: bool, progress: Progress
 ) -> tuple[MonocularView, Fit, Floor]:
-    """Solved once in the air, which shows the floor and the network's lean, and again on that floor."""
+    """Solve the view once in the air, which shows the floor and the network's lean, and again on that floor."""
     points, tilts = guessed(view)
     fit = started(view, points, evidence_of(view, points, tilts)).solved_again(lambda done: progress(done / 2))
     joints, rows = _joints(fit)

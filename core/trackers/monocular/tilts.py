@@ -18,7 +18,7 @@ FAR = 1e4  # metres; a point this far along a direction moves only with its bone
 
 @dataclass(frozen=True)
 class Link:
-    """From the middle of some landmarks to the middle of others."""
+    """A part of the body, from the middle of some keypoints to the middle of others."""
 
     start: tuple[str, ...]
     end: tuple[str, ...]
@@ -46,8 +46,9 @@ LINKS = (
     *(Link((f"{side}_heel",), (f"{side}_toe",), f"{side}_ankle", "", 0.3) for side in "lr"),
     *(Link((f"{side}_wrist",), (f"{side}_index", f"{side}_pinky"), f"{side}_wrist", "", 0.5) for side in "lr"),
 )
-LIMB_LINKS, TORSO, PELVIS, CHEST = 8, 8, 9, 10
-NOISE = np.array([link.noise for link in LINKS])
+LIMB_LINKS = 8  # how many of LINKS are the limbs' bones
+TORSO, PELVIS, CHEST = 8, 9, 10  # the places in LINKS of the trunk's length, and of the widths of hips and shoulders
+TILT_NOISE = np.array([link.noise for link in LINKS])
 _STARTS, _ENDS = np.zeros((2, len(LINKS), len(BODY)))
 for _at, _link in enumerate(LINKS):
     for _shares, _names in ((_STARTS, _link.start), (_ENDS, _link.end)):
@@ -55,23 +56,27 @@ for _at, _link in enumerate(LINKS):
 
 
 def links_of(points: Floats) -> Floats:
+    """Each link as a vector from its start to its end."""
     return (_ENDS - _STARTS) @ points[..., : len(BODY), :]
 
 
 def middles_of(points: Floats) -> Floats:
+    """The point halfway along each link."""
     return (_ENDS + _STARTS) @ points[..., : len(BODY), :] / 2
 
 
 def lengths_of(skeleton: Skeleton) -> Floats:
+    """Each link's length on a skeleton at rest."""
     return length(links_of(rest_landmarks(skeleton)))
 
 
 def tilts_of(points: Points, eye: Points) -> Floats:
+    """Each link's tilt out of the picture, as seen from `eye`."""
     return dot(unit(links_of(points)), unit(middles_of(points) - eye))
 
 
 class TiltTerm:
-    """Says nothing of what the picture shows, so it cannot argue with that."""
+    """The term that holds each link at a tilt. It cannot argue with the picture, of which it says nothing."""
 
     def __init__(self, skeleton: Skeleton, sights: Points, tilts: Floats, sigma: Floats) -> None:
         """`sights` is (frames, links, 3). `sigma` is infinite where nothing is known."""
@@ -82,6 +87,7 @@ class TiltTerm:
         self._weight = stride_of(np.isfinite(sigma).any(axis=1))
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
+        """How far each link's tilt is from its target."""
         points, jacobians = pose.locate(self._sites), self._jacobians[frames]
         values = dot(points - pose.heads[:, self._sites.bones], jacobians) - self._targets[frames]
         return PointResiduals(

@@ -38,13 +38,15 @@ class MonocularTracker(Tracker):
     """Works out each keypoint's depth, which the solver then keeps."""
 
     def prepared(self, take: Take) -> Take:
-        """One view's outline cannot tell where a joint is."""
+        """The take without silhouettes, since one view's outline cannot tell where a joint is."""
         return replace(take, settings=replace(take.settings, silhouettes=False))
 
     def steps(self, take: Take) -> list[str]:
+        """Following the performer, and then standing them on a floor."""
         return ["Watching", "Standing"]
 
     def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        """The performer, with the camera that was given or else one that is found from their body."""
         if take.cameras:
             return units.from_one_view(take, skeleton, lambda take, skeleton: _stood(take, context, skeleton))
         return _stood(take, context, skeleton)

@@ -29,7 +29,7 @@ SEARCH_ATTEMPTS = 6  # on the first frame; each tries other blind crops
 
 
 def keypoints_key(take: Take, detector: Detector) -> str:
-    """Changes when anything does that tracked keypoints depend on."""
+    """A cache key that changes whenever anything does that tracked keypoints depend on."""
     return fingerprint(TRACKING_REVISION, footage_key(take), detector.key)
 
 

@@ -17,12 +17,15 @@ class MultiViewTracker(Tracker):
     """Checks the cameras and clocks that it is given, or finds them from the performer."""
 
     def prepared(self, take: Take) -> Take:
+        """The take as it is, since every setting applies."""
         return take
 
     def steps(self, take: Take) -> list[str]:
+        """Tracking and checking the cameras, and first finding them if none are given."""
         return ["Tracking", "Calibrating", *["Watching", "Calibrating"] * (not take.cameras)]
 
     def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+        """The performer, with the cameras and offsets put right or found."""
         if take.cameras:
             return units.in_metres(take, skeleton, lambda take, skeleton: _calibrated(take, context, skeleton))
         tracked = _tracked(alignment.from_performer(take, context), skeleton)
