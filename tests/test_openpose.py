@@ -285,11 +285,13 @@ def test_coco_is_captured_among_a_bystander_with_its_feet_unseen(clips, tmp_path
     bundle = performer.bundle_of(performer.keypoint_tracks(keypoints, clips), CAMERAS, np.zeros(3))
     assert bundle.structure.points.shape[1] == len(LIMB_JOINTS) + 3  # with the nose and ears, and no feet
 
-    toe = points_in(COCO)[6, INDEX["l_toe"]]
+    def toe_of(motion):
+        return measure(keypoints, CAMERAS, motion, 1).positions[6, inspected.INDEX["l_toe"]]
+
+    toe = toe_of(motion) + np.array([0, 0, 0.06])
     pins = [Correction("pin", view, 6, 6, "l_toe", *CAMERAS[view].project(toe).tolist()) for view in (0, 1)]
     _, pinned, _ = captured(replace(take, corrections=pins), tmp_path / "out")
-    table = measure(keypoints, CAMERAS, pinned, 1)
-    assert length(table.positions[6, inspected.INDEX["l_toe"]] - toe) < 0.02
+    assert length(toe_of(pinned) - toe) < 0.02
 
 
 def test_several_people_are_captured_apart(clips, tmp_path, monkeypatch):
