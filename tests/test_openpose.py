@@ -244,6 +244,16 @@ def test_a_mirrored_clips_keypoints_are_flipped_back_with_it(clips, tmp_path):
     assert np.allclose(person.pixels[HALPE.reported], seen(HALPE)[0, 0, HALPE.reported, :2], atol=1e-3)
 
 
+def test_a_missing_hip_does_not_move_the_crop_to_a_raised_hand(clips, tmp_path):
+    people = seen(COCO)
+    people[:, :, INDEX["l_wrist"], 1] -= 70
+    whole = crop_of(people[0, 0, :, :2])
+    people[:, :, INDEX["l_hip"]] = 0
+    write_openpose(tmp_path / "cam1_json", people, COCO)
+    (person,) = detector_of(take_with(tmp_path, clips[:1])).people(next(read_frames(clips[0])))
+    assert length(person.crop.centre - whole.centre) < 0.05 * whole.width
+
+
 def test_the_key_follows_the_content_and_not_the_place(clips, folder, tmp_path):
     key = detector_of(take_with(folder, clips)).key
     assert detector_of(take_with(shutil.copytree(folder, tmp_path / "copy"), clips)).key == key

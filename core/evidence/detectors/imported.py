@@ -28,6 +28,9 @@ class ImportedDetector:
     def __init__(self, imported: ImportedKeypoints) -> None:
         self.keypoint_set, self._clips = imported.keypoint_set, imported.clips
         self._rest = rest_landmarks(Skeleton(), self.keypoint_set)
+        # At rest a hand hangs beside the hip, but it says nothing of where that is, so it counts as a metre further.
+        on_arm = np.isin(np.arange(len(self._rest)), self.keypoint_set.groups["arms"])
+        self._apart = length(self._rest[:, None] - self._rest) + (on_arm[:, None] != on_arm)
 
     @cached_property
     def key(self) -> str:
@@ -67,7 +70,7 @@ class ImportedDetector:
         """
         heights: Floats = self._rest[:, 2] - self._rest[known, 2].mean()
         upwards = heights[known] @ pixels[known] / (heights[known] @ heights[known])  # pixels for each metre
-        nearest = np.flatnonzero(known)[length(self._rest[:, None] - self._rest[known]).argmin(axis=1)]
+        nearest = np.flatnonzero(known)[self._apart[:, known].argmin(axis=1)]
         return pixels[nearest] + np.outer(heights - heights[nearest], upwards)
 
 
