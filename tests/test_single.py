@@ -11,7 +11,7 @@ from kinetrace.core.base.arrays import angle_between, length, unit
 from kinetrace.core.io.calibration.reading import read_calibration
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes.folder import TakeFolder
-from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_JOINTS, SHOULDERS
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_JOINTS, SHOULDERS, both
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.solve.anatomy import height_of
@@ -86,7 +86,7 @@ def test_a_standing_performer_shows_the_floor_and_keeps_their_feet_on_it():
     found = view.landmarks(fit)
     assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 4
     assert length(found - points).mean() < 0.06
-    assert length(np.diff(found[:, -4:], axis=0)).mean() * FPS < 0.03
+    assert length(np.diff(found[:, both("heel", "toe")], axis=0)).mean() * FPS < 0.03
 
 
 def test_one_view_keeps_to_its_performer_when_a_bystander_is_all_that_is_left():
