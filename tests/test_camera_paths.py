@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+import pytest
+from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
@@ -15,6 +17,7 @@ from kinetrace.core.model.corrections import Correction
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.pipeline.terms import solve
 from kinetrace.core.post.inspection.measure import measure
+from kinetrace.core.trackers.choice import tracker_of
 from kinetrace.core.trackers.multi_view.following import PerformerFollower
 from kinetrace.tools.scenery import ring
 from synthetic import (
@@ -81,3 +84,10 @@ def test_a_span_late_in_the_take_is_corrected_with_the_cameras_as_they_stood_the
     late = correct(take, keypoints_of(STATE, CAMERAS).during(slice(10, 20), FPS), 10).keypoints
     assert not late.views[2:, 2].any()
     np.testing.assert_allclose(late.points, points_of(STATE)[10:], atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["points", "volume"])
+def test_the_methods_that_need_a_still_background_name_the_cameras_that_move(method):
+    take = take_of(CAMERAS, 20, method=method)
+    with pytest.raises(InputError, match=r"camera of cam1\.mp4 and cam2\.mp4 moves"):
+        tracker_of(take).prepared(take)

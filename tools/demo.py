@@ -11,6 +11,7 @@ from .preview import write_preview
 
 
 def main() -> int:
+    """Capture the demo, and return the exit status."""
     parser = argparse.ArgumentParser(prog="./run demo", description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "demo")
     out, demo = parser.parse_args().out, fetch_demo()

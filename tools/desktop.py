@@ -27,20 +27,25 @@ class Desktop:
         time.sleep(2)
 
     def close(self) -> None:
+        """Stop the X server."""
         self._server.terminate()
         self._server.wait()
 
     def inside(self, path: Path) -> str:
+        """A path as the programs under the root see it."""
         return f"/{path.relative_to(self._root)}" if self._root else str(path)
 
     def start(self, *command: str, log: str) -> subprocess.Popen[bytes]:
+        """Start a program, with its output in the `log` file."""
         with (self.folder / log).open("wb") as file:
             return subprocess.Popen([*self._prefix, *command], stdout=file, stderr=file)
 
     def run(self, *command: object) -> bytes:
+        """Run a program to its end, and return its output."""
         return subprocess.run([*self._prefix, *map(str, command)], capture_output=True, check=True, timeout=120).stdout
 
     def screen(self) -> Image:
+        """What the screen shows."""
         dump = self.run("xwd", "-root", "-silent")
         return np.frombuffer(dump[-4 * SIZE[0] * SIZE[1] :], np.uint8).reshape(SIZE[1], SIZE[0], 4)[..., :3].copy()
 
@@ -72,11 +77,13 @@ class Desktop:
             time.sleep(0.25)
 
     def click(self, x: float, y: float) -> None:
+        """Click the left button at a pixel."""
         self.move(x, y)
         self.run("xdotool", "click", 1)
         time.sleep(0.7)
 
     def drag(self, start: Sequence[float], end: Sequence[float], button: int = 1) -> None:
+        """Drag from one pixel to another."""
         self.move(*start)
         self.run("xdotool", "mousedown", button)
         for place in np.linspace(start, end, 3):
@@ -84,10 +91,12 @@ class Desktop:
         self.run("xdotool", "mouseup", button)
 
     def press(self, *keys: str) -> None:
+        """Press keys, one after another."""
         for key in keys:
             self.run("xdotool", "key", key)
             time.sleep(0.6)
 
     def write(self, text: str) -> None:
+        """Type some text."""
         self.run("xdotool", "type", text)
         time.sleep(0.6)

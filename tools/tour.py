@@ -34,15 +34,19 @@ State = dict[str, Any]
 
 
 class Tour:
+    """A running Blender, and the ways in which a user works it."""
+
     def __init__(self, desktop: Desktop, blender: subprocess.Popen[bytes], pictures: Path) -> None:
         self.desktop, self._blender, self._pictures = desktop, blender, pictures
 
     @property
     def state(self) -> State:
+        """What the probe inside Blender last reported."""
         path = self.desktop.folder / "state.json"
         return dict(json.loads(path.read_text())) if path.exists() else {}
 
     def wait(self, what: str, holds: Callable[[State], Any], seconds: float = 40) -> None:
+        """Wait for a fresh report of which something `holds`, or else fail."""
         deadline, since = time.time() + seconds, time.time()
         while not ((state := self.state).get("time", 0) > since and holds(state)):
             if time.time() > deadline or self._blender.poll() is not None:
@@ -50,38 +54,42 @@ class Tour:
             time.sleep(0.2)
 
     def until(self, what: str, holds: Callable[[State], Any], seconds: float = 40) -> None:
+        """As `wait`, and print it as a step that has passed."""
         self.wait(what, holds, seconds)
         print(f"ok     {what}", flush=True)
 
     def fail(self, what: str) -> None:
+        """Save a picture of the screen, and end the tour."""
         cv2.imwrite(str(self.desktop.folder / "failure.png"), self.desktop.screen())
         raise SystemExit(f"FAILED {what}; see failure.png and blender.log in {self.desktop.folder}")
 
     def click(self, text: str, last: bool = False, above: int = 0) -> None:
         """In the sidebar, on some words or that many pixels above them."""
         for _ in range(3):
-            self.settle()
+            self.await_redraw()
             if place := self.desktop.find(text, self.state["regions"]["UI"], last):
                 return self.desktop.click(place[0], place[1] - above)
         return self.fail(f"finding {text}")
 
-    def settle(self) -> None:
+    def await_redraw(self) -> None:
         """Blender draws between reports, so after two the screen is up to date."""
         for _ in range(2):
             self.wait("Blender answering", lambda state: True)
 
     def hover(self) -> None:
+        """Put the mouse over the viewport, so that keys go there."""
         self.desktop.move(300, 500)
 
     def add(self, text: str) -> None:
         """Through the Add menu's search."""
         self.hover()
         self.desktop.press("shift+a")
-        self.settle()
+        self.await_redraw()
         self.desktop.write(text)
         self.desktop.press("Return")
 
     def reopen(self, folder: str = "demo", name: str = "shot.blend") -> None:
+        """Open a .blend file through the File menu's shortcut."""
         self.hover()
         self.desktop.press("ctrl+o")
         self.browse(self.desktop.folder / folder, name)
@@ -89,7 +97,7 @@ class Tour:
     def browse(self, folder: Path, name: str = "") -> None:
         """In the file browser that has just opened."""
         self.wait("opening the file browser", lambda state: state["browsing"])
-        self.settle()
+        self.await_redraw()
         for text, field in ((f"{self.desktop.inside(folder)}/", (800, 45)), (name, (600, SIZE[1] - 45))):
             if text:
                 self.desktop.click(*field)
@@ -101,6 +109,7 @@ class Tour:
         self.wait("closing the file browser", lambda state: not state["browsing"])
 
     def picture(self, name: str) -> None:
+        """Save a picture of the window for the manual."""
         self.desktop.move(5, SIZE[1] - 5)
         time.sleep(2)
         right = sum(self.state["regions"]["WINDOW"][::2]) if "regions" in self.state else SIZE[0]
@@ -109,6 +118,7 @@ class Tour:
         )
 
     def workers(self) -> list[str]:
+        """The process ids of Blender's children."""
         return Path(f"/proc/{self._blender.pid}/task/{self._blender.pid}/children").read_text().split()
 
 
@@ -116,7 +126,7 @@ def _open_sidebar(tour: Tour) -> None:
     tour.until("the add-on installs", lambda state: state["enabled"], 180)
     tour.hover()
     tour.desktop.press("n")
-    tour.settle()
+    tour.await_redraw()
     left, top, width, _ = tour.state["regions"]["UI"]
     tour.desktop.drag((left + 1, top + 150), (left - 60, top + 150))
     for down in range(180, 330, 25):  # the tabs' names run downwards, and cannot be read
@@ -261,7 +271,7 @@ def _show_tab(tour: Tour) -> None:
     _open_sidebar(tour)
     tour.hover()
     tour.desktop.press("j")
-    tour.settle()
+    tour.await_redraw()
     tour.desktop.run("xdotool", "click", "--repeat", 3, 5)  # the wheel, to zoom out
     for panel in ("Footage", "Cameras"):
         tour.click(panel)
@@ -309,6 +319,7 @@ def _prepare(desktop: Desktop) -> Path:
 
 
 def main() -> None:
+    """Build the add-on, install it in a real Blender, and take the whole tour."""
     parser = argparse.ArgumentParser(prog="./run tour", description=__doc__)
     parser.add_argument("--root", type=Path, help="a chroot that has the programs (default: this system)")
     parser.add_argument("--display", default=":77", help="a free X display")

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Floats, Mask
 from ..base.errors import InputError, listing, name_frames
 from ..base.limits import SPEEDS
+from ..model.camera import cameras_at
 from ..model.clip import Clip
 from ..model.fault import Fault
 from ..model.keypoint_sets import HIPS, middle
@@ -56,9 +57,10 @@ def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
     mirror = keypoints.keypoint_set.mirror
     pixels, weights = (pixels + pixels[:, :, mirror]) / 2, np.minimum(weights, weights[:, :, mirror])
     flipped = pixels * [-1, 1] + np.array([(clip.size[0] - 1, 0) for clip in take.clips])[:, None, None]
+    cameras = cameras_at(take.cameras, rows[:, None] / take.fps)
 
     def miss(is_flipped: Mask) -> float:
-        rays = Rays.through(take.cameras, np.where(is_flipped[:, None, None, None], flipped, pixels), weights)
+        rays = Rays.through(cameras, np.where(is_flipped[:, None, None, None], flipped, pixels), weights)
         distances = rays.distances(rays.intersect(weights, keypoints.points[rows]))
         return float(np.average(np.minimum(distances, WORST_CAMERA_MISS), weights=weights + 1e-9))
 
@@ -70,7 +72,7 @@ def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
 
 def _in_one_view(keypoints: Keypoints, view: int, take: Take) -> SingleViewTrack:
     rows = keypoints.distinct_rows(view)
-    points = take.cameras[view].to_camera(keypoints.points[rows])
+    points = take.cameras[view].at(rows[:, None] / take.fps).to_camera(keypoints.points[rows])
     seen = (
         keypoints.times[rows, view] - take.offsets[view],
         keypoints.pixels[rows, view],

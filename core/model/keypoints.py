@@ -49,6 +49,11 @@ class Keypoints:
         """The same keypoints with `seconds` added to their times. That may be one number for each camera."""
         return replace(self, times=self.times + seconds)
 
+    def scaled(self, factor: float) -> "Keypoints":
+        """The same keypoints in a world that is so many times as large."""
+        uncertainty = None if self.uncertainty is None else factor * self.uncertainty
+        return replace(self, points=factor * self.points, uncertainty=uncertainty)
+
     def distinct_rows(self, view: int) -> Indices:
         """The frames in which a view shows the performer, with one for each picture of a clip that is slower."""
         shown = np.flatnonzero(self.views[:, view])

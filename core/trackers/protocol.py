@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base.errors import InputError, listing
 from ..evidence.context import CaptureContext
 from ..model.fault import Fault
 from ..model.keypoint_sets import HIPS, middle
@@ -88,12 +88,17 @@ def require_several_clips(take: Take) -> None:
 
 
 def require_calibration(take: Take) -> None:
-    """Raise InputError unless there are calibrated cameras, for the trackers that cannot find them."""
+    """Raise InputError unless the cameras are calibrated and still, for the trackers that use no detector."""
     require_several_clips(take)
     if not take.cameras:
         raise InputError(
             f"The {take.settings.method} method cannot calibrate {take.labels}; give a calibration, or capture with "
             "keypoints."
+        )
+    if moving := listing(clip.label for clip, camera in zip(take.clips, take.cameras, strict=True) if camera.path):
+        raise InputError(
+            f"The camera of {moving} moves, and the {take.settings.method} method needs a still background; "
+            "capture with keypoints."
         )
 
 

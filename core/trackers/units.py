@@ -161,7 +161,7 @@ def scaled(found: Tracked, scale: float, body: Skeleton | None) -> Tracked:
     people = [
         replace(
             person,
-            keypoints=replace(person.keypoints, points=scale * person.keypoints.points),
+            keypoints=person.keypoints.scaled(scale),
             skeleton=body or grown(person.skeleton),
         )
         for person in found.people

@@ -50,7 +50,7 @@ class PointsTracker(Tracker):
         state, flow, times = _follow(take, context, skeleton, start, step)
         places = (np.arange(len(times)) / step).clip(0, len(state) - 1)
         rows, weak = places.astype(int), _weak_grips(flow)
-        used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])[rows]
+        used = np.vstack([np.isfinite(times[:1]), flow.matched.any(axis=2)])[rows] & np.isfinite(times)
         uncertainty = np.full((len(state), len(BODY)), PLACED_ERROR)
         for (_, beyond), is_weak in weak.items():
             uncertainty[:, beyond] += LOST_DRIFT * step / take.fps * np.cumsum(is_weak)[:, None]
