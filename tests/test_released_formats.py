@@ -5,9 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from kinetrace.core.io.takes import archive, ledger
-from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.io.takes.folder import Performer, TakeFolder
+from kinetrace.core.model import inspected
 from kinetrace.core.model.joints import INDEX
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE
+from kinetrace.core.model.keypoints import Keypoints
+from kinetrace.core.pipeline.fixing import measure_again
 from kinetrace.tools.scenery import ring
+from synthetic import dancing, keypoints_of, motion_of, take_of
 
 FIXTURES = sorted((Path(__file__).parent / "fixtures").iterdir())
 LAST_WRIST = (0.5607, -0.3585, 1.569)
@@ -86,3 +91,31 @@ def test_a_file_keeps_its_own_capture_and_how_its_clips_are_read(bpy):
         assert (len(clip.digest), clip.header.size) == (16, (320, 180))
     assert [index.get("projects") for index in archive.indexes(folder).values()] == [None, ["take.blend"]]
     assert list(ledger.read_ledger(folder)) == ["report.json"]
+
+
+def test_imported_keypoints_and_a_cameras_path_are_kept(bpy):
+    folder = TakeFolder(FIXTURES[4])
+    saved, keypoints = folder.load_take(), Keypoints.from_arrays(folder.load_evidence("keypoints"))
+    assert (Path(saved.settings.keypoints), saved.settings.keypoint_set) == (folder.path / "pose", "coco_17")
+    assert keypoints.keypoint_set.label == "COCO-17"
+    np.testing.assert_allclose(
+        saved.cameras[0].at(keypoints.times[:, :1]).project(keypoints.points[:, :12]),
+        keypoints.pixels[:, 0, :12],
+        atol=1e-3,
+    )
+    bpy.ops.wm.open_mainfile(filepath=str(folder.path / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    assert (take.keypoints, take.keypoint_set) == ("//pose", "coco_17")
+
+
+def test_an_earlier_volume_capture_is_measured_with_its_filters_uncertainty(tmp_path):
+    """Formats 3 and 4 hold such a pose as BlazePose's points in its own order, and the uncertainty apart from them."""
+    cameras, state, folder = ring(), dancing(5), TakeFolder(tmp_path)
+    keypoints, own = keypoints_of(state, cameras), [BLAZEPOSE.names.index(name) for name in BLAZEPOSE.reported_names]
+    in_own_order = {"pixels": keypoints.pixels[:, :, own], "points": keypoints.points[:, own]}
+    folder.save_arrays("keypoints-0", keypoints.by_frame() | in_own_order)
+    folder.save_arrays("trace-0", {"doubt": np.tile(0.1 * (np.arange(33) == 15), (5, 1))})
+    take, motion = take_of(cameras, 5, method="volume"), motion_of(state)
+    folder.save(take, [Performer(motion, 0, {"keypoints": "keypoints-0", "trace": "trace-0"})], {"warnings": []})
+    errors = folder.load_error_table(measure_again(take, folder, motion)["sheet"]).errors
+    assert [inspected.JOINTS[at].name for at in np.flatnonzero(errors[2] > 0.02)] == ["l_wrist"]
