@@ -9,7 +9,7 @@ import numpy as np
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty
 
 from ..core.base.errors import InputError, listing
-from ..core.model.corrections import EVERY_VIEW, REACH, SWAPS, Correction
+from ..core.model.corrections import EVERY_VIEW, PIN_REACH, SWAPS, Correction
 from ..core.model.inspected import JOINTS
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
@@ -18,7 +18,7 @@ from ..scene.properties.take import KinetraceTake, stored_in
 from .background import StageOperator
 from .inspect import lacks_error_table
 
-FIX_MARGIN = 2 * REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
+FIX_MARGIN = 2 * PIN_REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
 _ONCE = {"SKIP_SAVE"}
 
 

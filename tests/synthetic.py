@@ -20,7 +20,7 @@ from kinetrace.core.model.keypoints import Keypoints
 from kinetrace.core.model.skeleton import Skeleton
 from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.pipeline.terms import Evidence, initial_fit, solve
-from kinetrace.core.solve.anatomy import landmark_sites
+from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.capsules import CAPSULES
 from kinetrace.core.solve.dofs import BONE, COLUMN, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.fit import Fit
@@ -89,7 +89,7 @@ def walking(frames, start, end, seed=0):
 
 
 def points_of(state):
-    return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER, BLAZEPOSE))
+    return Pose(PERFORMER, state).locate(keypoint_sites(PERFORMER, BLAZEPOSE))
 
 
 def shape_of(points, camera):

@@ -141,7 +141,7 @@ def test_lenses_from_one_set_of_stills_and_poses_from_a_single_picture(tmp_path)
 
 
 def test_a_long_clip_of_a_moving_board_is_sampled_and_its_timing_refined(tmp_path, monkeypatch):
-    monkeypatch.setattr(stage, "BOARD_LOOKS", 45)
+    monkeypatch.setattr(stage, "MOST_BOARD_FRAMES", 45)
     sheet = printed(Board.parse(CHARUCO))
     for camera, start in zip(CAMERAS, (0, 0.012, -0.2), strict=True):
         waves = np.sin((start + np.arange(90)[:, None] / 30) * [2.1, 2.9, 3.7, 2.5, 1.7, 3.1] + np.arange(6))

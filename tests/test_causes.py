@@ -5,8 +5,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.calibration.camera_motion import CornerTracker
-from kinetrace.core.calibration.causes import may_be_misplayed, moving_cameras, played_right
+from kinetrace.core.calibration.camera_motion import CornerTracker, moving_cameras
+from kinetrace.core.calibration.causes import may_be_misplayed, played_right
 from kinetrace.core.calibration.playback import Playback
 from kinetrace.core.io.footage.frames import Frame
 from synthetic import FPS, dancing, keypoints_of, standing, take_of

@@ -65,7 +65,7 @@ def test_exchanged_cameras_do_not_pass_in_silence(real_shoot, tmp_path):
         ([".", "--calibration", "gone.toml"], "gone.toml does not exist"),
         ([".", "--calibration", "."], "Nobody was found"),
         ([".", "--calibration", ".", "--out", "cam1.mp4/out"], "cannot be written"),
-        ([".", "--performers", "2"], "Several people cannot calibrate"),
+        ([".", "--performers", "2"], "cannot be calibrated from several people"),
         ([".", "--method", "markers"], "need each other"),
         ([".", "--height", "-1"], "not a number above 0"),
     ],

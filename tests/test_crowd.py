@@ -29,10 +29,10 @@ TRUTH = np.array(list(map(points_of, STATES)))
 COLOURS = [(40, 40, 200), (200, 90, 30), (40, 200, 40)]
 
 
-def everybody(points, spots_in=lambda views: [], **options):
+def everybody(points, proposals_in=lambda views: [], **options):
     stage = Stage(CAMERAS, list(map(Person, points, COLOURS)), **options)
     with ThreadPoolExecutor(1) as pool:
-        tracker = PeopleFollower(MultiViewDetector(CAMERAS, stage, pool), FPS, stage.reread, 1, spots_in)
+        tracker = PeopleFollower(MultiViewDetector(CAMERAS, stage, pool), FPS, stage.reread, 1, proposals_in)
         for frame in range(FRAMES):
             tracker.add(stage.views(frame))
     return np.array([each.points for each in tracker.everybody()])
@@ -49,14 +49,14 @@ def test_voxels_point_out_somebody_who_enters_between_searches():
     points = TRUTH[:2].copy()
     points[1, :12] = np.nan
 
-    def spots_in(views):
+    def proposals_in(views):
         hips = middle(points[:, round(views[0].time * FPS)], HIPS)
         return [
             Proposal(at, place, np.array([0, 0, 1.0]), 1.75) for at, place in enumerate(hips) if np.isfinite(place[0])
         ]
 
     assert len(everybody(points)) == 1
-    np.testing.assert_allclose(everybody(points, spots_in), points, atol=0.02)
+    np.testing.assert_allclose(everybody(points, proposals_in), points, atol=0.02)
 
 
 def test_only_somebody_in_front_hides_a_landmark():

@@ -18,7 +18,7 @@ from kinetrace.core.io.placed_joints import REQUIRED, read_joints
 from kinetrace.core.model import keypoint_sets
 from kinetrace.core.pipeline.terms import solve, solve_with_contacts
 from kinetrace.core.solve import optimise
-from kinetrace.core.solve.anatomy import landmark_sites
+from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.capsules import SLOT_BONES, Capsules
 from kinetrace.core.solve.dofs import BONE, COLUMN, Y
 from kinetrace.core.solve.kinematics import Pose, State, paths
@@ -73,7 +73,7 @@ def planted(keypoints, fit, flow=None):
 
 def velocity_error(fit, state):
     truth = points_of(state)[:, keypoint_sets.LIMB_JOINTS]
-    found = paths(fit.skeleton, fit.state, landmark_sites(fit.skeleton))
+    found = paths(fit.skeleton, fit.state, keypoint_sites(fit.skeleton))
     return length(np.diff(found[:, keypoint_sets.LIMB_JOINTS] - truth, axis=0)).mean() * FPS
 
 
@@ -118,8 +118,8 @@ def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):
     keypoints, flow = keypoints_of(state, CAMERAS, noise=1), Flow.empty(149, len(CAMERAS))
     flow.covariance[:] = 1e-8 * np.eye(2)
     hide(keypoints, slice(20, 50))
-    monkeypatch.setattr(optimise, "WINDOW", 60)
-    monkeypatch.setattr(optimise, "OVERLAP", 20)
+    monkeypatch.setattr(optimise, "WINDOW_FRAMES", 60)
+    monkeypatch.setattr(optimise, "OVERLAP_FRAMES", 20)
     motion = planted(keypoints, with_flow(keypoints, fit_to(keypoints, CAMERAS), flow), flow).motion()
     assert limb_errors(motion, state).max() < 0.01
     np.testing.assert_array_equal(motion.contacts.all(axis=1), keypoints.found)

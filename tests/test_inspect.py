@@ -295,7 +295,18 @@ def test_the_figures_and_the_views_export(bpy, take, tmp_path):
     image = video.read()[1][:540, :960].astype(int)
     assert (video.get(cv2.CAP_PROP_FRAME_COUNT), video.get(cv2.CAP_PROP_FPS)) == (FRAMES, 30)
     y, x = np.nonzero(image[..., 0] - image[..., 2] > 60)  # the footage is grey, and sound bones are blue
-    assert length(np.array([x.mean(), y.mean()]) - 1.5 * CAMERAS[0].project(TRUTH[0, 11:]).mean(axis=0)) < 25
+    assert (
+        length(
+            np.array([x.mean(), y.mean()])
+            - 1.5
+            * CAMERAS[0]
+            .project(
+                TRUTH[0, [*keypoint_sets.LIMB_JOINTS, *keypoint_sets.both("pinky", "index", "thumb", "heel", "toe")]]
+            )
+            .mean(axis=0)
+        )
+        < 25
+    )
 
 
 def test_a_capture_of_the_first_release_can_be_measured(bpy, take, tmp_path):

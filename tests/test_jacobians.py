@@ -17,7 +17,7 @@ from kinetrace.core.evidence.silhouettes.edge_term import EdgeTerm, LimbOutlines
 from kinetrace.core.evidence.silhouettes.edges import STATIONS, Edges
 from kinetrace.core.evidence.silhouettes.offsets import Build
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
-from kinetrace.core.solve.anatomy import landmark_sites
+from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.dofs import BONE, BONES, COLUMN, UPPER, X
 from kinetrace.core.solve.equations import NormalEquations
 from kinetrace.core.solve.fit import Fit
@@ -32,7 +32,7 @@ from synthetic import FPS, PERFORMER, carried, dancing, keypoints_of, standing
 FRAMES, RNG = 4, np.random.default_rng(0)
 STATE, CAMERAS = dancing(FRAMES, seed=1), [carried(ring()[0]), *ring()[1:3]]
 STATE.angles[:, COLUMN["l_knee", X]] = UPPER[COLUMN["l_knee", X]] + 0.05
-KEYPOINTS, SITES = keypoints_of(STATE, CAMERAS, noise=5), landmark_sites(PERFORMER, BLAZEPOSE)
+KEYPOINTS, SITES = keypoints_of(STATE, CAMERAS, noise=5), keypoint_sites(PERFORMER, BLAZEPOSE)
 FIT = Fit(PERFORMER, STATE, FPS, np.ones(FRAMES, bool))
 
 
@@ -124,7 +124,7 @@ def nudged():
 
 @pytest.mark.parametrize("name", TERMS)
 def test_the_banded_step_equals_a_dense_one_from_finite_differences(name, nudged, monkeypatch):
-    monkeypatch.setattr(flow_term, "SLIP", 0)  # it makes a weight depend on depth, and a step holds all weights fixed
+    monkeypatch.setattr(flow_term, "SLIP_SPEED", 0)  # it makes a weight depend on depth, which a step ignores
     term, pose, frames = TERMS[name](), Pose(PERFORMER, STATE), slice(0, FRAMES)
     here = term.residuals(pose, frames)
     root = np.sqrt(here.weights * here.loss(here.squares)[1])

@@ -3,7 +3,7 @@ import pytest
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE, BODY, INDEX, SETS_FOLDER, load_set
 from kinetrace.core.model.keypoints import Keypoints
 from kinetrace.core.model.skeleton import Skeleton
-from kinetrace.core.solve.anatomy import rest_landmarks
+from kinetrace.core.solve.anatomy import rest_keypoints
 from kinetrace.tools.scenery import ring
 from synthetic import dancing, keypoints_of
 
@@ -14,7 +14,7 @@ EVERY = [load_set(path.stem) for path in sorted(SETS_FOLDER.glob("*.json"))]
 def test_a_set_begins_with_the_body_and_is_symmetric(keypoint_set):
     assert keypoint_set.names[: len(BODY)] == BODY.names
     assert keypoint_set.reported[:12].all()
-    rest = rest_landmarks(Skeleton(), keypoint_set)
+    rest = rest_keypoints(Skeleton(), keypoint_set)
     np.testing.assert_allclose(rest[keypoint_set.mirror] * [-1, 1, 1], rest, atol=0.002)
     assert (keypoint_set.noise[keypoint_set.mirror] == keypoint_set.noise).all()
 

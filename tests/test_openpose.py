@@ -28,7 +28,7 @@ from kinetrace.core.model.keypoints import Keypoints
 from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.pipeline.capture import capture
 from kinetrace.core.post.inspection.measure import measure
-from kinetrace.core.solve.anatomy import landmark_sites
+from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.trackers import imported
 from kinetrace.core.trackers.monocular.lifting import reported_links
@@ -44,7 +44,7 @@ DANCE = dancing(FRAMES)
 
 
 def points_in(keypoint_set, state=DANCE):
-    return Pose(PERFORMER, state).locate(landmark_sites(PERFORMER, keypoint_set))
+    return Pose(PERFORMER, state).locate(keypoint_sites(PERFORMER, keypoint_set))
 
 
 def seen(keypoint_set, camera=CAMERAS[0], states=(DANCE,)):

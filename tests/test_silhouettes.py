@@ -83,7 +83,7 @@ def test_plates_are_paired_by_name_or_order_and_a_wrong_one_is_named(shoot, tmp_
     clips, folder = open_clips([shoot[0] / "videos"]), shutil.copytree(shoot[0] / "plates", tmp_path / "plates")
     assert [each.image.shape for each in read_plates(find_plates(folder, clips), clips)] == [(180, 320, 3)] * 2
     (folder / "cam1.png").rename(folder / "room 10.PNG")
-    with pytest.raises(InputError, match=r"cam2.png is not a plate from the camera of cam1.avi; room 10.PNG is"):
+    with pytest.raises(InputError, match=r"cam2.png is not a plate from the camera of cam1.avi; room 10.PNG fits it"):
         read_plates(find_plates(folder, clips), clips)
     (folder / "room 10.PNG").unlink()
     with pytest.raises(InputError, match=r"has no plate for cam1\.avi"):

@@ -74,8 +74,8 @@ def test_a_somersault_with_the_arms_overhead():
 def test_windows_join_without_a_seam(monkeypatch):
     keypoints = keypoints_of(dancing(130), CAMERAS, noise=3)
     whole = solved(keypoints).pose()[1]
-    monkeypatch.setattr(optimiser, "WINDOW", 70)
-    monkeypatch.setattr(optimiser, "OVERLAP", 30)
+    monkeypatch.setattr(optimiser, "WINDOW_FRAMES", 70)
+    monkeypatch.setattr(optimiser, "OVERLAP_FRAMES", 30)
     assert length(solved(keypoints).pose()[1] - whole).max() < 0.002
 
 

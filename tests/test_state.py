@@ -293,6 +293,11 @@ def test_saving_writes_the_corrections_that_undo_left(bpy, take, tmp_path):
     assert not TakeFolder(folder.path).load_take().corrections
 
 
+def inspection_in(folder):
+    table = measure(keypoints_of(FIRST[:2], CAMERAS), CAMERAS, motion_of(FIRST)[:2], 1)
+    return {"sheet": TakeFolder(folder).save_error_table(table)}
+
+
 def test_the_command_line_keeps_files_that_are_not_its_own(bpy, take, tmp_path):
     from kinetrace import project
     from kinetrace.scene.captured import takes
@@ -300,7 +305,7 @@ def test_the_command_line_keeps_files_that_are_not_its_own(bpy, take, tmp_path):
     out, source = tmp_path / "out", reopened(takes.footage_of(take))
 
     def write(performers):
-        report = {"cameras": [], "warnings": [], "inspections": [{}] * performers}
+        report = {"cameras": [], "warnings": [], "inspections": [inspection_in(out)] * performers}
         TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2], at) for at in range(performers)], report)
         return " ".join(report["warnings"] + project.write_project(out, None, report))
 
@@ -310,7 +315,7 @@ def test_the_command_line_keeps_files_that_are_not_its_own(bpy, take, tmp_path):
         (out / name).write_text(name)
     assert "it is kept as performer1.001.fbx" in write(2)
     (out / "performer2.bvh").write_text("edited")
-    assert "performer2.bvh is not of this capture" in write(1)
+    assert "performer2.bvh does not belong to this capture" in write(1)
     kept = ("performer1.001.fbx", "performer3.fbx", "report.001.json", "take.blend1", "performer2.bvh")
     assert [(out / name).read_text() for name in kept] == [*theirs, "edited"]
     assert sorted(path.name for path in out.glob("*.fbx")) == ["performer1.001.fbx", "performer1.fbx", "performer3.fbx"]
@@ -355,6 +360,7 @@ def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path,
     source, out = reopened(takes.footage_of(take)), tmp_path / "out" / "clips"
     row = {"camera": "", "offset_s": 0, "sync": "user", "reprojection_px": None}
     report = {"cameras": [row] * 3, "warnings": [], "performers": [], "people": [], "frames": 2}
+    report["inspections"] = [inspection_in(out)]
     TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)
     (out / "performer1.fbx").write_text("mine")
     monkeypatch.setattr(cli, "_open_take", lambda _: (source, None))

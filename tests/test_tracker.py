@@ -16,10 +16,10 @@ CAMERAS = ring(size=(480, 270))
 BLUE = (200, 90, 30)
 
 
-def track(stage, stride=1, watch=lambda views: None, is_hasty=False):
+def track(stage, stride=1, watch=lambda views: None, is_draft=False):
     with ThreadPoolExecutor(1) as pool:
         tracker = tracking.PerformerFollower(
-            MultiViewDetector(stage.cameras, stage, pool), FPS, stage.reread, stride, is_hasty
+            MultiViewDetector(stage.cameras, stage, pool), FPS, stage.reread, stride, is_draft
         )
         for frame in range(len(stage.people[0].points)):
             views = stage.views(frame)
@@ -133,7 +133,7 @@ def test_a_small_person_in_the_performers_legs_is_nobody_else():
 
 def test_a_stride_looks_at_fewer_frames_and_at_the_last():
     stage = Stage(CAMERAS, [Person(points_of(dancing(12)))])
-    assert np.flatnonzero(track(stage, 3, is_hasty=True).found).tolist() == sorted(set(stage.looks)) == [0, 3, 6, 9, 11]
+    assert np.flatnonzero(track(stage, 3, is_draft=True).found).tolist() == sorted(set(stage.looks)) == [0, 3, 6, 9, 11]
 
 
 def test_there_is_a_look_between_strides_only_while_the_performer_moves_fast():

@@ -13,9 +13,9 @@ from kinetrace.core.evidence.volume.hull import Carver
 from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.post.metrics import score_tracks
 from kinetrace.core.solve.dofs import COLUMN, X, Z
+from kinetrace.core.trackers.annealing import anneal
 from kinetrace.core.trackers.occupancy.locators import SparseSampling
 from kinetrace.core.trackers.occupancy.multi_object import MultiObjectTracker
-from kinetrace.core.trackers.particle.annealing import anneal
 from kinetrace.core.trackers.particle.cone_body import LIMB, USUAL_RADII, ConeBody
 from kinetrace.core.trackers.particle.follower import EVERYTHING, BodyFollower, Estimate
 from kinetrace.core.trackers.particle.silhouette_model import Silhouettes

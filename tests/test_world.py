@@ -44,7 +44,7 @@ def settled(metres, tmp_path, monkeypatch, glimpse_error=1.1, **settings):
         keypoints = replace(keypoints, points=scale_of(take) * keypoints.points)
         return Tracked.of(take, [keypoints], None)
 
-    monkeypatch.setattr(units, "_glimpsed_height", lambda take: glimpse_error * HEIGHT * scale_of(take))
+    monkeypatch.setattr(units, "height_from_torsos", lambda take: glimpse_error * HEIGHT * scale_of(take))
     found = units.in_metres(take, None, track)
     true = keypoints_of(dancing(20), CAMERAS)
     np.testing.assert_allclose(found.take.cameras[1].project(found.people[0].keypoints.points), true.pixels[:, 1])
@@ -94,8 +94,8 @@ def test_a_glimpse_converts_exactly_unless_joints_were_placed_in_the_world_as_it
     points = points_of(standing(1))[0]
     joints = {name: list(joints_scale * points[INDEX[name]]) for name in LIMB_NAMES if joints_scale}
     take = take_of(read_calibration(written_in(0.01, CAMERAS, tmp_path)), 20, height=HEIGHT, joints=joints)
-    monkeypatch.setattr(units, "_glimpsed_height", lambda _: glimpse_error * HEIGHT / 10)  # it was read as millimetres
-    np.testing.assert_allclose(units.at_a_glance(take)[0].cameras[0].centre, scale * CAMERAS[0].centre)
+    monkeypatch.setattr(units, "height_from_torsos", lambda _: glimpse_error * HEIGHT / 10)  # read as mm
+    np.testing.assert_allclose(units.by_detections(take)[0].cameras[0].centre, scale * CAMERAS[0].centre)
 
 
 @pytest.mark.parametrize("metres", [1, 0.01, 0.0254, 0.3048])

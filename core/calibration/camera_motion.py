@@ -11,7 +11,12 @@ import cv2
 import numpy as np
 
 from ..base.arrays import Floats, Image, Mask, Pixels, length
+from ..base.errors import name_frames
 from ..io.footage.frames import Frame
+from ..model.clip import Clip
+from ..model.fault import Fault
+from ..model.keypoints import Keypoints
+from ..model.take import Take
 
 BACKGROUND_SIDE = 640  # pixels along the longer side, at which the background is followed
 BACKGROUND_INTERVAL = 0.19  # seconds between samples; about five a second keep the cost small beside the detector's
@@ -136,3 +141,24 @@ def _shift(starts: Pixels, ends: Pixels) -> float:
     if known.sum() < FEWEST_BACKGROUND_CORNERS or np.ptp(np.percentile(starts[known, 0], [10, 90])) < LEAST_SPREAD:
         return np.nan
     return float(np.quantile(length(ends - starts)[known], QUIET_QUANTILE))
+
+
+def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keypoints] = ()) -> list[Fault]:
+    """A fault for each camera that moves or zooms. `corners` are each clip's; those on `people` are left out."""
+    faults = []
+    for view, (clip, own) in enumerate(zip(take.clips, corners, strict=True)):
+        if movement := movement_of(own, [_outline(each, view, clip) for each in people]):
+            first, last = (max(round((time + clip.offset) * take.fps), 0) for time in (movement.start, movement.stop))
+            remedy = "film from a tripod" if len(take.clips) < 3 else "leave that clip out, or film from a tripod"
+            message = (
+                f"The camera of {clip.label} moves or zooms in {name_frames([(first, last + 1)])}: its background "
+                f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which is mistaken for motion of the "
+                f"performer; {remedy}."
+            )
+            faults.append(Fault("moving", [clip.name], False, message))
+    return faults
+
+
+def _outline(keypoints: Keypoints, view: int, clip: Clip) -> PersonOutline:
+    shown = keypoints.distinct_rows(view)
+    return PersonOutline(keypoints.times[shown, view] - clip.offset, keypoints.pixels[shown, view] / max(clip.size))

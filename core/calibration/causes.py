@@ -1,4 +1,4 @@
-"""Faults of the footage itself, which no calibration corrects: a mirror image, a wrong speed, a camera that moves."""
+"""Faults of the footage itself, which no calibration corrects: a mirror image, or a wrong speed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..base.arrays import Floats, Mask
-from ..base.errors import InputError, listing, name_frames
+from ..base.errors import InputError, listing
 from ..base.limits import SPEEDS
 from ..model.camera import cameras_at
 from ..model.clip import Clip
@@ -17,7 +17,6 @@ from ..model.keypoints import Keypoints, SingleViewTrack
 from ..model.take import Take
 from ..solve.triangulation import Rays
 from . import performer
-from .camera_motion import Corners, PersonOutline, movement_of
 from .diagnosis import WORST_CAMERA_MISS, least_misses, median_misses
 from .playback import AS_READ, Playback, find_playbacks, replayed, seem_to_differ_in_speed
 from .sync import motion_offsets
@@ -135,24 +134,3 @@ def _about_speeds(take: Take, found: Sequence[Playback]) -> Iterator[Fault]:
         else:
             message += "; that was corrected."
         yield Fault("speed", [clip.name], _may_retime(clip, each), message)
-
-
-def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keypoints] = ()) -> list[Fault]:
-    """A fault for each camera that moves or zooms. `corners` are each clip's; those on `people` are left out."""
-    faults = []
-    for view, (clip, own) in enumerate(zip(take.clips, corners, strict=True)):
-        if movement := movement_of(own, [_outline(each, view, clip) for each in people]):
-            first, last = (max(round((time + clip.offset) * take.fps), 0) for time in (movement.start, movement.stop))
-            remedy = "film from a tripod" if len(take.clips) < 3 else "leave that clip out, or film from a tripod"
-            message = (
-                f"The camera of {clip.label} moves or zooms in {name_frames([(first, last + 1)])}: its background "
-                f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which is mistaken for motion of the "
-                f"performer; {remedy}."
-            )
-            faults.append(Fault("moving", [clip.name], False, message))
-    return faults
-
-
-def _outline(keypoints: Keypoints, view: int, clip: Clip) -> PersonOutline:
-    shown = keypoints.distinct_rows(view)
-    return PersonOutline(keypoints.times[shown, view] - clip.offset, keypoints.pixels[shown, view] / max(clip.size))

@@ -13,7 +13,7 @@ from ..model.clip import Clip
 from ..model.keypoint_sets import HIPS, INDEX, LIMB_JOINTS, SHOULDERS, KeypointSet, both, middle
 from ..model.keypoints import FEWEST_DETECTIONS, Keypoints, SingleViewTrack
 from ..model.skeleton import Skeleton
-from ..solve.anatomy import rest_landmarks
+from ..solve.anatomy import rest_keypoints
 from ..solve.triangulation import Rays, triangulate
 from .bundle import Bundle, FreeParameters, adjust, anchored
 from .network import Rigid, align, chained, strongest_links, usual_camera
@@ -90,7 +90,7 @@ def _linkage(points: Points, used: list[int]) -> Linkage:
     links = [(pairs, give) for pairs, give in links if all(INDEX[name] in used for pair in pairs for name in pair)]
     ends = np.array([[used.index(INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
     kinds = np.array([kind for kind, (pairs, _) in enumerate(links) for _ in pairs])
-    standard = length(np.diff(rest_landmarks(Skeleton())[used][ends], axis=1))[:, 0]
+    standard = length(np.diff(rest_keypoints(Skeleton())[used][ends], axis=1))[:, 0]
     measured = np.median(length(np.diff(points[:, ends], axis=2))[..., 0], axis=0)
     expected = (standard * np.median(measured / standard))[np.unique(kinds, return_index=True)[1]]
     give = np.array([give for _, give in links])[kinds] / standard

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 EVERY_VIEW = -1  # in place of a view's number, for a correction that holds in all of them
 SWAPS = {"arms": ("arms",), "legs": ("legs",), "body": ("head", "arms", "legs")}  # the groups of keypoints in each
-REACH = 0.7  # seconds for which a pin is propagated each way, at most; it bounds the frames that one pin changes
+PIN_REACH = 0.7  # seconds for which a pin is propagated each way, at most; it bounds the frames that one pin changes
 
 
 @dataclass(frozen=True)

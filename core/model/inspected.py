@@ -46,7 +46,7 @@ def _sided(side: str) -> list[Inspected]:
 
 JOINTS = (Inspected("head", "nose", "skullbase", "skullbase", ("l_ear", "r_ear")), *_sided("l"), *_sided("r"))
 INDEX = {joint.name: index for index, joint in enumerate(JOINTS)}
-LANDMARKS = np.array([keypoint_sets.INDEX[joint.keypoint] for joint in JOINTS])
+KEYPOINTS = np.array([keypoint_sets.INDEX[joint.keypoint] for joint in JOINTS])
 LIMBS = [INDEX[name] for name in keypoint_sets.LIMB_NAMES]
 
 _CHAINS = (("shoulder", "elbow", "wrist", "hand"), ("hip", "knee", "ankle", "toe"))

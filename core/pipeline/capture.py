@@ -7,7 +7,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..base.files import require_writable
 from ..base.progress import Announce, Schedule
-from ..calibration.causes import moving_cameras
+from ..calibration.camera_motion import moving_cameras
 from ..evidence.context import CaptureContext
 from ..io.measured_body import MeasuredBody
 from ..io.takes.cache import Cache

@@ -18,7 +18,7 @@ from ..io.footage.frames import Frame, thread_count
 from ..io.takes.reopening import reopened
 from ..model.take import Take
 from ..trackers.occupancy.multi_object import OCCUPANCY_VOXEL
-from ..trackers.particle.silhouette_pass import PIXEL, foreground_of
+from ..trackers.particle.silhouette_pass import SILHOUETTE_PIXEL, foreground_of
 
 MOST_VOXELS = 30e6  # in the box round the performers; finer voxels are made coarser, to bound the memory
 # For each axis, the corners of the face that looks along it, anticlockwise from outside.
@@ -29,7 +29,7 @@ def carve_frame(take: Take, frame: int, side: float, announce: Announce) -> dict
     """One frame's visual hull as a mesh: its `vertices`, their `quads`, and the sRGB `colours` of those."""
     take, clips = reopened(take), take.labels
     announce("Carving", 0)
-    volume, views = CaptureVolume(take.cameras, PIXEL), [Frame(0, image) for image in images_at(take, frame)]
+    volume, views = CaptureVolume(take.cameras, SILHOUETTE_PIXEL), [Frame(0, image) for image in images_at(take, frame)]
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
         moment = foreground_of(take, volume, plates_of(take), pool).of(views, pool)
     blobs = blobs_of(Carver(volume, OCCUPANCY_VOXEL).carve(moment.masks))

@@ -12,7 +12,7 @@ from ..evidence.silhouettes.edges import Edges
 from ..evidence.silhouettes.source import estimated_backgrounds
 from ..io.takes.cache import footage_key
 from ..model.take import Take
-from ..solve.anatomy import landmark_sites
+from ..solve.anatomy import keypoint_sites
 from ..solve.fit import Fit
 from ..solve.kinematics import paths
 from ..trackers.protocol import Person
@@ -83,4 +83,4 @@ def _collect(take: Take, collectors: list[FlowCollector | EdgeCollector], contex
 
 
 def _keypoint_paths(fit: Fit) -> Points:
-    return np.where(fit.solved[:, None, None], paths(fit.skeleton, fit.state, landmark_sites(fit.skeleton)), np.nan)
+    return np.where(fit.solved[:, None, None], paths(fit.skeleton, fit.state, keypoint_sites(fit.skeleton)), np.nan)

@@ -11,10 +11,10 @@ from ..evidence.pins.correcting import Corrected
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera
 from ..model.corrections import Correction
-from ..model.inspected import INDEX, LANDMARKS
+from ..model.inspected import INDEX, KEYPOINTS
 from ..model.keypoint_sets import HIPS, SHOULDERS
 from ..model.motion import Motion, to_matrices
-from ..solve.anatomy import landmark_sites
+from ..solve.anatomy import keypoint_sites
 from ..solve.dofs import BONES
 from ..solve.fit import Fit
 from ..solve.initial_pose import initial_pose
@@ -40,12 +40,12 @@ def _targets(evidence: Corrected, fps: float) -> Points:
 def affected(motion: Motion, evidence: Corrected, changed: list[Correction], first: int) -> Mask:
     """The frames to solve again: the changed corrections' own, and as far on as a pin reaches or its joint is off."""
     mask = np.zeros(len(motion.root), bool)
-    off = np.zeros((len(mask), len(LANDMARKS)), bool)
+    off = np.zeros((len(mask), len(KEYPOINTS)), bool)
     if evidence.keypoints.found.any():
         keyed = paths(
-            motion.skeleton, fit_of(motion).state, landmark_sites(motion.skeleton, evidence.keypoints.keypoint_set)
+            motion.skeleton, fit_of(motion).state, keypoint_sites(motion.skeleton, evidence.keypoints.keypoint_set)
         )
-        off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, LANDMARKS]
+        off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, KEYPOINTS]
     for each in changed:
         own = np.zeros_like(mask)
         own[each.rows(first)] = True
@@ -82,7 +82,7 @@ def solve_span(motion: Motion, corrected: Corrected, flow: Flow | None, cameras:
 def _drawn_near(fit: Fit, evidence: Corrected, cameras: list[Camera]) -> Fit:
     """The robust terms would take evidence that is far from the keys for a mistake."""
     sites, targets, state = (
-        landmark_sites(fit.skeleton, evidence.keypoints.keypoint_set),
+        keypoint_sites(fit.skeleton, evidence.keypoints.keypoint_set),
         _targets(evidence, fit.fps),
         fit.state,
     )

@@ -15,7 +15,7 @@ from ..base.progress import Announce, step
 from ..evidence.detectors import runtimes
 from ..evidence.keypoints.fusion import TriangulatedPose
 from ..evidence.silhouettes.masks import Background
-from ..evidence.silhouettes.preview import SMALLEST, images_at, masks_of
+from ..evidence.silhouettes.preview import SMALLEST_SILHOUETTE, images_at, masks_of
 from ..evidence.silhouettes.source import find_performer, plates_of, whole_mask
 from ..io.footage.frames import frames_at
 from ..io.measured_body import FILE
@@ -24,7 +24,7 @@ from ..io.takes.reopening import reopened
 from ..model.clip import take_end
 from ..model.keypoint_sets import BLAZEPOSE, SHOULDERS, both, middle
 from ..model.take import Take
-from ..post.body.arm_check import FrontFilm, check_arms
+from ..post.body.arm_check import FrontFootage, check_arms
 from ..post.body.joints import find_anatomy
 from ..post.body.model import build_model, overlap, posed
 from ..post.body.stance import Stance, find_stance
@@ -51,16 +51,16 @@ def measure_body(take: Take, request: BodyRequest, announce: Announce) -> dict[s
     take, folder = take if take.clips[0].stills else reopened(take), Path(request.folder)
     require_writable(folder)
     announce("Masking", 0)
-    take, about_unit = units.at_a_glance(take) if request.network else (take, [])
+    take, about_unit = units.by_detections(take) if request.network else (take, [])
     plates = _plates(take)
     frame = _widest_frame(take, plates) if request.frame is None else request.frame
     images = images_at(take, frame)
     person = find_performer(take, images) if request.network else None
-    masks = masks_of(take, images, plates, person.points if person else None, use_network=person is not None)
+    masks = masks_of(take, images, plates, person.points if person else None, use_detector=person is not None)
     take, about_unit = (take, about_unit) if request.network else units.by_silhouettes(take, masks)
     announce("Finding joints", 0.3)
     stance, warnings = _stance(take, images, masks, person)
-    front, bent = FrontFilm(take, stance, plates, network=person is not None), None
+    front, bent = FrontFootage(take, stance, plates, use_detector=person is not None), None
     if request.bent_frame is not None:
         bent = front.view(images_at(take, request.bent_frame)[front.index]).on(stance.mid_plane)
     anatomy = find_anatomy(stance, _in_stance(person, stance) if person else {}, bent)
@@ -112,7 +112,7 @@ def _widest_frame(take: Take, plates: Sequence[Background]) -> int:
 
 def _width(mask: Mask) -> float:
     """Its spread across, over its spread along."""
-    if mask.mean() <= 5 * SMALLEST:
+    if mask.mean() <= 5 * SMALLEST_SILHOUETTE:
         return 0
     across, along = np.linalg.eigvalsh(np.cov(np.argwhere(mask).T))
     return float(across / max(along, 1))
@@ -131,7 +131,9 @@ def _stance(
     take: Take, images: Sequence[Image], masks: Sequence[Mask], person: TriangulatedPose | None
 ) -> tuple[Stance, list[str]]:
     """From the views that show the whole performer."""
-    is_whole = [mask.mean() > SMALLEST and not (mask[[0, -1]].any() or mask[:, [0, -1]].any()) for mask in masks]
+    is_whole = [
+        mask.mean() > SMALLEST_SILHOUETTE and not (mask[[0, -1]].any() or mask[:, [0, -1]].any()) for mask in masks
+    ]
     views = np.flatnonzero(is_whole)
     cut = listing(clip.label for clip, whole in zip(take.clips, is_whole, strict=True) if not whole)
     if len(views) < 2:

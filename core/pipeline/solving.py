@@ -14,7 +14,7 @@ from ..evidence.silhouettes.outlines import about_unclear, limb_outlines
 from ..model.take import Take
 from ..solve.anatomy import skeleton_of
 from ..solve.fit import Fit
-from ..solve.optimise import CONVERGED
+from ..solve.optimise import SOLVER_CONVERGED
 from ..trackers.protocol import Person, Tracked
 from .limb_evidence import limb_evidence
 from .log import logged
@@ -43,7 +43,7 @@ def fit_keypoints(tracked: Tracked, context: CaptureContext) -> list[Solution]:
     for person in performers_of(tracked):
         evidence = Evidence(take.cameras, correct(take.of_person(person.number), person.keypoints))
         start = initial_fit(evidence.keypoints, take.fps, person.skeleton)
-        start = replace(start, converged=DRAFT_CONVERGED if take.settings.quality == "draft" else CONVERGED)
+        start = replace(start, converged=DRAFT_CONVERGED if take.settings.quality == "draft" else SOLVER_CONVERGED)
         solutions.append(Solution(person, evidence, solve(start, evidence, context.schedule.step("Solving"))))
     return solutions
 

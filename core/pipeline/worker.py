@@ -60,9 +60,9 @@ def _calibrate(request: Message, announce: Announce) -> Message:
 
 def _detect_joints(request: Message, _: Announce) -> Message:
     from ..trackers.multi_view.detection import detect_joints
-    from ..trackers.units import at_a_glance
+    from ..trackers.units import by_detections
 
-    take, warnings = at_a_glance(reopened(Take.from_dict(request["take"])))
+    take, warnings = by_detections(reopened(Take.from_dict(request["take"])))
     return detect_joints(take) | {"cameras": [camera.to_dict() for camera in take.cameras], "warnings": warnings}
 
 

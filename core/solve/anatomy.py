@@ -18,7 +18,7 @@ HEIGHT_OVER_STATURE = 1.055
 USUAL_HEIGHT = 1.72  # metres; taken for a performer whose height nothing shows
 
 
-def rest_landmarks(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Points:
+def rest_keypoints(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Points:
     """Where a set's keypoints are in the rest pose."""
     return np.array(
         [
@@ -28,10 +28,10 @@ def rest_landmarks(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Poin
     )
 
 
-def landmark_sites(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Sites:
+def keypoint_sites(skeleton: Skeleton, keypoint_set: KeypointSet = BODY) -> Sites:
     """A set's keypoints as points that are fixed to the solver's bones."""
     bones = np.array([BONE[site.joint] for site in keypoint_set.sites])
-    return Sites.at_rest(skeleton, bones, rest_landmarks(skeleton, keypoint_set))
+    return Sites.at_rest(skeleton, bones, rest_keypoints(skeleton, keypoint_set))
 
 
 def completed(points: Points, known: Mask, keypoint_set: KeypointSet) -> Points:
@@ -54,7 +54,7 @@ def completed(points: Points, known: Mask, keypoint_set: KeypointSet) -> Points:
 
 @cache
 def _standard(keypoint_set: KeypointSet) -> Points:
-    return rest_landmarks(Skeleton(), keypoint_set)
+    return rest_keypoints(Skeleton(), keypoint_set)
 
 
 def _segment(points: Points, start: list[int], end: list[int]) -> tuple[Matrices, Points]:

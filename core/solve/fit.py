@@ -11,7 +11,7 @@ from ..model.motion import CONTACTS, Motion, to_matrices, to_quaternions
 from ..model.skeleton import Skeleton
 from .dofs import BONES, LOWER, UPPER
 from .kinematics import PIECE, Pose, State
-from .optimise import CONVERGED, optimise
+from .optimise import SOLVER_CONVERGED, optimise
 from .priors import SMOOTH, priors
 from .residuals import Term
 
@@ -27,7 +27,7 @@ class Fit:
     evidence: tuple[Term, ...] = ()
     acceleration: float = SMOOTH
     contacts: Mask | None = None
-    converged: float = CONVERGED
+    converged: float = SOLVER_CONVERGED
 
     def with_evidence(self, term: Term, progress: Progress) -> "Fit":
         """Solve again, with `term` beside the earlier ones."""

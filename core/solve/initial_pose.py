@@ -6,7 +6,7 @@ from ..base.arrays import Floats, Points, frame_along, length, transform, transp
 from ..base.viterbi import cheapest_path
 from ..model.keypoint_sets import EARS, HIPS, INDEX, SHOULDERS, middle
 from ..model.skeleton import Skeleton
-from .anatomy import rest_landmarks
+from .anatomy import rest_keypoints
 from .dofs import BONE, COLUMN, DOFS, LOWER, UPPER, X, Y, Z
 from .kinematics import Pose, State
 from .sampling import usual_step
@@ -25,7 +25,7 @@ def initial_motion(skeleton: Skeleton, points: Points, fps: float) -> State:
 
 def initial_pose(skeleton: Skeleton, points: Points) -> State:
     """A first pose for each frame of `points`, which are (frames, keypoints, 3), of any set and without gaps."""
-    rest = rest_landmarks(skeleton)
+    rest = rest_keypoints(skeleton)
     heading = _pelvis_frame(points) @ _pelvis_frame(rest).T
     root = middle(points, HIPS) + transform(heading, skeleton.heads[0] - middle(rest, HIPS))
     state = State(root, heading, np.zeros((len(points), len(DOFS))))
@@ -42,7 +42,7 @@ def initial_pose(skeleton: Skeleton, points: Points) -> State:
 
 def aim_limbs(skeleton: Skeleton, state: State, joints: tuple[str, str, str], points: Points) -> State:
     """The state with both arms, or both legs, set anew from `points`."""
-    state, rest = State(state.root, state.heading, state.angles.copy()), rest_landmarks(skeleton)
+    state, rest = State(state.root, state.heading, state.angles.copy()), rest_keypoints(skeleton)
     for side in "lr":
         top = f"{side}_{joints[0]}"
         state.angles[:, [COLUMN[top, axis] for axis in (X, Y, Z)]] = 0

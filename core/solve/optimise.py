@@ -10,12 +10,12 @@ from .equations import NormalEquations
 from .kinematics import UNKNOWNS, Pose, State
 from .residuals import Term, cost
 
-WINDOW = 360  # solved at once; it bounds the memory of a long take
-OVERLAP = 60  # that two windows share, since each is at its worst at its ends
+WINDOW_FRAMES = 360  # solved at once; it bounds the memory of a long take
+OVERLAP_FRAMES = 60  # that two windows share, since each is at its worst at its ends
 OVERLAP_SECONDS = 0.5  # seconds; at high rates the windows grow, so that their ends still do not show
 MOST_SOLVER_STEPS = 30  # in one window; it bounds the time spent on one that does not converge
 LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not cost all the others their step
-CONVERGED = 3e-4  # share of the cost; a step that gains less ends the solve
+SOLVER_CONVERGED = 3e-4  # share of the cost; a step that gains less ends the solve
 
 
 def optimise(
@@ -24,13 +24,13 @@ def optimise(
     terms: Sequence[Term],
     spans: Sequence[tuple[int, int]],
     progress: Progress,
-    converged: float = CONVERGED,
+    converged: float = SOLVER_CONVERGED,
     fps: float = 0.0,
 ) -> State:
     """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
     steps = np.zeros((len(start), UNKNOWNS))
-    overlap = max(OVERLAP, round(OVERLAP_SECONDS * fps))
-    window = max(WINDOW, 3 * overlap)
+    overlap = max(OVERLAP_FRAMES, round(OVERLAP_SECONDS * fps))
+    window = max(WINDOW_FRAMES, 3 * overlap)
     for begin, end in spans:
         for first in range(begin, max(end - overlap, begin + 1), window - overlap):
             frames = slice(first, min(first + window, end))
@@ -43,7 +43,12 @@ def optimise(
 
 
 def optimise_window(
-    skeleton: Skeleton, state: State, terms: Sequence[Term], frames: slice, held: int = 0, converged: float = CONVERGED
+    skeleton: Skeleton,
+    state: State,
+    terms: Sequence[Term],
+    frames: slice,
+    held: int = 0,
+    converged: float = SOLVER_CONVERGED,
 ) -> State:
     """Improve a state that covers `frames` of the take, all at once. Its first `held` frames stay as they are."""
     stiffness = np.where(np.arange(len(state)) < held, 1e18, 1)

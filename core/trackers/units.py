@@ -4,20 +4,12 @@ Trackers measure their tolerances in metres, so a few detections give a rough sc
 The whole take then gives the size from which the unit is named.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask, Points, angle_between, dot, length
-from ..evidence.detectors.choice import bundled_detector
-from ..evidence.detectors.interface import Detector
-from ..evidence.keypoints.search import detections_in
-from ..io.footage.frames import frames_at, thread_count
-from ..model.camera import Camera
-from ..model.clip import take_end
+from ..base.arrays import Mask, length
 from ..model.keypoint_sets import BODY, HIPS, SHOULDERS, both, middle
 from ..model.skeleton import Skeleton
 from ..model.take import Take
@@ -25,8 +17,8 @@ from ..solve import anatomy
 from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..solve.triangulation import Rays
 from .protocol import Tracked
+from .rough_height import height_from_torsos, is_believable, seems_metric
 
-BELIEVABLE_HEIGHTS = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
 # Metres that trackers manage, so that a rough height, which clips in the wrong order distort, need not decide.
 TRACKABLE_HEIGHTS = (0.6, 2.5)
 ANYBODY_HEIGHTS = (1.0, 2.2)  # metres that a performer must measure for a metric unit to be believed
@@ -42,16 +34,8 @@ UNITS = {
 }
 HEIGHT_DEVIATION = 0.06  # share by which a measured height usually differs from the true one, at most
 ROUGH_HEIGHT_DEVIATION = 0.15  # likewise for a height from a few frames' torsos or silhouettes
-USUAL_RANGE = (2.0, 5.5)  # metres from the cameras to what they look at; a wrong unit all but never gives this
-MOMENTS = (0.5, 0.2, 0.8, 0.0, 0.35, 0.65)  # shares of the take, at which the performer is looked for
-MOST_VIEWS = 4  # that the detector runs on at one moment, which bounds its cost
-ENOUGH_PAIRS = 3  # of detections in two views, whose median height is trusted
-TORSO_SHARE = 0.29  # of a person's height, from the hips to the shoulders
-WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
-LEAST_PARALLAX = np.radians(3)  # between two rays that give a distance
 UPRIGHT = np.radians(25)  # the lean of a performer's spine, up to which Z is taken to be up
 HIGHEST_STAGE = 3.0  # a camera's height above the origin, in its heights above the feet
-_LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
 
 Tracking = Callable[[Take, Skeleton | None], Tracked]
 
@@ -59,7 +43,7 @@ Tracking = Callable[[Take, Skeleton | None], Tracked]
 def in_metres(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
     """What the tracker `find` finds, with a given calibration scaled to the performer if it is in another unit."""
     stated = height_of(body) if body else take.settings.stated_height
-    rough_height = _glimpsed_height(take)
+    rough_height = height_from_torsos(take)
     is_trackable = rough_height and TRACKABLE_HEIGHTS[0] < rough_height < TRACKABLE_HEIGHTS[1]
     rough = 1.0 if is_trackable else _unit_of(rough_height, stated)[0]
     found = find(_scaled_take(take, rough), body if rough == 1 else None)
@@ -95,11 +79,11 @@ def _height_in(found: Tracked) -> float:
     return height_of(found.people[0].skeleton or anatomy.skeleton_of(found.people[0].keypoints))
 
 
-def at_a_glance(take: Take) -> tuple[Take, list[str]]:
+def by_detections(take: Take) -> tuple[Take, list[str]]:
     """The take in metres, judged by a few frames, and a warning if it was not. For stages that track nobody."""
     if len(take.cameras) < 2 or (take.settings.joints and not _is_life_size(take.settings.joints)):
         return take, []  # such joints were placed in the calibration's world as it is
-    return _roughly(take, _glimpsed_height(take))
+    return _roughly(take, height_from_torsos(take))
 
 
 def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
@@ -110,7 +94,7 @@ def _is_life_size(joints: Mapping[str, Sequence[float]]) -> bool:
 def by_silhouettes(take: Take, masks: Sequence[Mask]) -> tuple[Take, list[str]]:
     """The take in metres and any warning, judged by each view's mask of a performer who stands upright."""
     cameras = [camera for camera, mask in zip(take.cameras, masks, strict=True) if mask.any()]
-    if len(cameras) < 2 or _seems_metric(take.cameras):
+    if len(cameras) < 2 or seems_metric(take.cameras):
         return take, []
     shapes = [np.argwhere(mask)[:, ::-1] for mask in masks if mask.any()]
     middles = [camera.rays(shape.mean(axis=0)) for camera, shape in zip(cameras, shapes, strict=True)]
@@ -168,63 +152,3 @@ def scaled(found: Tracked, scale: float, body: Skeleton | None) -> Tracked:
     ]
     places = [scale * place for place in found.places]
     return replace(found, take=_scaled_take(found.take, scale), people=people, places=places)
-
-
-def is_believable(height: float) -> bool:
-    """Whether a performer could be this many metres tall."""
-    return BELIEVABLE_HEIGHTS[0] < height < BELIEVABLE_HEIGHTS[1]
-
-
-def _seems_metric(cameras: Sequence[Camera]) -> bool:
-    """Most calibrations pass, and are spared the detector."""
-    axes = Rays(
-        np.array([c.centre for c in cameras]), np.array([c.rotation[2] for c in cameras]), np.ones(len(cameras))
-    )
-    target = axes.intersect(axes.weights, axes.origins.mean(axis=0))
-    return bool(USUAL_RANGE[0] < np.median(dot(target - axes.origins, axes.directions)) < USUAL_RANGE[1])
-
-
-def _glimpsed_height(take: Take) -> float | None:
-    """In the calibration's own unit, from a few frames. None if it seems metric, or nobody is seen."""
-    if _seems_metric(take.cameras):
-        return None
-    heights: list[float] = []
-    for heights_now in _heights_by_moment(take, bundled_detector()):
-        heights += heights_now
-        # Two views of different people may agree by chance, but one believable size speaks for the file as it is.
-        if len(heights) >= ENOUGH_PAIRS or any(is_believable(height) for height in heights):
-            break
-    believable = [height for height in heights if is_believable(height)]
-    return float(np.median(believable if 3 * len(believable) >= len(heights) else heights)) if heights else None
-
-
-def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
-    """For one moment after another, the height of whoever two views agree on."""
-    start, end = sorted(clip.offset for clip in take.clips)[1], take_end(take.clips)
-
-    def levels(view: int, attempt: int) -> list[Points]:
-        frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))
-        camera, detections = take.cameras[view], detections_in(detector, frame, attempt) if frame else []
-        return [camera.rays(np.array([middle(each.pixels, pair) for pair in _LEVELS])) for each in detections]
-
-    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
-        for attempt in range(len(MOMENTS)):
-            spaced = np.linspace(0, len(take.clips), MOST_VIEWS, endpoint=False).astype(int)
-            views = np.unique((spaced + attempt) % len(take.clips)).tolist()
-            seen = dict(zip(views, pool.map(levels, views, [attempt] * len(views)), strict=True))
-            heights = (
-                _height_between(np.array([take.cameras[a].centre, take.cameras[b].centre]), np.array([first, second]))
-                for a, b in combinations(views, 2)
-                for first in seen[a]
-                for second in seen[b]
-            )
-            yield [height for height in heights if height]
-
-
-def _height_between(origins: Points, directions: Floats) -> float | None:
-    """Of the person at whose `_LEVELS` two cameras' rays meet, if they do. No step depends on the unit."""
-    rays = Rays(origins, directions, np.ones(directions.shape[:2]))
-    points = rays.intersect(rays.weights, origins.mean(axis=0))
-    torso, parallax = float(length(points[0] - points[1])), angle_between(*directions[:, 1])
-    meet = np.median(rays.distances(points).sum(axis=0)) < WIDEST_GAP * torso
-    return torso / TORSO_SHARE if meet and LEAST_PARALLAX < parallax < np.pi - LEAST_PARALLAX else None

@@ -12,7 +12,7 @@ from ...core.evidence.matching.trajectories import rates
 from ...core.io.placed_joints import REQUIRED
 from ...core.model.keypoint_sets import INDEX
 from ...core.model.skeleton import Skeleton
-from ...core.solve.anatomy import rest_landmarks
+from ...core.solve.anatomy import rest_keypoints
 from ..animation import keys, timing
 from ..captured import takes
 from ..objects import add_empty, members
@@ -36,7 +36,7 @@ def add_volume(
 
 def standing_joints(floor: Sequence[float]) -> dict[str, Points]:
     """Where the placed joints of a standard figure are, if it stands at `floor`."""
-    rest = rest_landmarks(Skeleton()) + np.array(floor)
+    rest = rest_keypoints(Skeleton()) + np.array(floor)
     return {name: rest[INDEX[name]] for name in PLACED_JOINTS}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.base.arrays import Points, length
 from ...core.solve.kinematics import UNKNOWNS, State
+from ...core.trackers.annealing import anneal, resample
 from ...core.trackers.occupancy.locators import (
     COLOUR_SHARE,
     PERSON_RADIUS,
@@ -15,7 +16,6 @@ from ...core.trackers.occupancy.locators import (
     in_ellipsoid,
     unblocked,
 )
-from ...core.trackers.particle.annealing import anneal, resample
 from ...core.trackers.particle.cone_body import RANK, TRUNK
 from ...core.trackers.particle.hierarchy import LAYERS, LEVELS, PACE, ScalableFilter, bounds_about, only_in
 from ...core.trackers.particle.likelihood import Likelihood

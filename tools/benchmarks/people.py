@@ -12,7 +12,7 @@ from ...core.io.takes.folder import TakeFolder
 from ...core.model.limbs import limbs_of, pelvis_of
 from ...core.model.take import Take
 from ...core.post.metrics import TrackScore, score_motions, score_tracks
-from ...core.trackers.multi_person.proposals import PIXEL
+from ...core.trackers.multi_person.proposals import PROPOSAL_PIXEL
 from ...core.trackers.occupancy.locators import SparseSampling
 from ...core.trackers.occupancy.multi_object import MultiObjectTracker
 from ...core.trackers.particle.silhouette_pass import foreground_of
@@ -79,7 +79,7 @@ def crossing(bench: Bench) -> None:
 
 
 def _voxel_tracks(take: Take) -> dict[str, Points]:
-    volume, frames = CaptureVolume(take.cameras, PIXEL), take.clips[0].frame_count
+    volume, frames = CaptureVolume(take.cameras, PROPOSAL_PIXEL), take.clips[0].frame_count
     trackers = {
         kind.__name__: MultiObjectTracker(volume, take.fps, kind) for kind in (Naive, ParticleFilter, SparseSampling)
     }

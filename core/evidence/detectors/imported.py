@@ -10,7 +10,7 @@ from ...io.footage.frames import Frame
 from ...io.openpose import ImportedKeypoints
 from ...model.keypoint_sets import LIMB_JOINTS
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import rest_landmarks
+from ...solve.anatomy import rest_keypoints
 from .crops import Crop, crop_of
 from .interface import Detection
 
@@ -27,7 +27,7 @@ class ImportedDetector:
 
     def __init__(self, imported: ImportedKeypoints) -> None:
         self.keypoint_set, self._clips = imported.keypoint_set, imported.clips
-        self._rest = rest_landmarks(Skeleton(), self.keypoint_set)
+        self._rest = rest_keypoints(Skeleton(), self.keypoint_set)
         # At rest a hand hangs beside the hip, but it says nothing of where that is, so it counts as a metre further.
         on_arm = np.isin(np.arange(len(self._rest)), self.keypoint_set.groups["arms"])
         self._apart = length(self._rest[:, None] - self._rest) + (on_arm[:, None] != on_arm)

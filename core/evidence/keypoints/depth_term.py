@@ -8,7 +8,7 @@ from ...base.arrays import dot, unit
 from ...model.camera import Camera, centres_at
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.kinematics import Pose
 from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import stride_of
@@ -22,7 +22,7 @@ class DepthTerm:
     def __init__(self, skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> None:
         frames = np.arange(len(keypoints.found))
         eyes = centres_at(cameras, frames / fps)[frames, keypoints.views.argmax(axis=1)]
-        self._sites, self._points = landmark_sites(skeleton, keypoints.keypoint_set), np.nan_to_num(keypoints.points)
+        self._sites, self._points = keypoint_sites(skeleton, keypoints.keypoint_set), np.nan_to_num(keypoints.points)
         self._jacobians = unit(self._points - eyes[:, None]) * keypoints.alone[:, None, None] / DEPTH_PRIOR_SIGMA
         self._weight = stride_of(keypoints.found)
 

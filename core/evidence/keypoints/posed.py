@@ -7,7 +7,7 @@ from ...model.keypoint_sets import BODY
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
 from ...model.take import Take
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.kinematics import State, paths
 
 
@@ -17,7 +17,7 @@ def keypoints_of_pose(take: Take, skeleton: Skeleton, state: State, seen: Mask, 
     `seen` is (frames, cameras, keypoints), and says which views had evidence of each. The performer counts as not
     found in a frame that has none. `uncertainty` is (frames, keypoints), in metres.
     """
-    points, times = paths(skeleton, state, landmark_sites(skeleton)), np.arange(len(state))[:, None] / take.fps
+    points, times = paths(skeleton, state, keypoint_sites(skeleton)), np.arange(len(state))[:, None] / take.fps
     return Keypoints(
         pixels=np.stack([camera.at(times).project(points) for camera in take.cameras], axis=1).astype(np.float32),
         confidence=seen.astype(np.float32),

@@ -26,7 +26,7 @@ class Search:
     """What one search of all the views found."""
 
     people: list[TriangulatedPose]
-    sighted: int  # how many views showed anybody
+    views_with_people: int  # how many views showed anybody
 
 
 def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: Views | None = None) -> Search:

@@ -9,7 +9,7 @@ from ...model.camera import Camera, centres_at, poses_at
 from ...model.keypoint_sets import HIPS, middle
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.kinematics import Pose
 from ...solve.projection import project
 from ...solve.residuals import PointResiduals, Term, cauchy
@@ -32,7 +32,7 @@ class KeypointTerm:
     """Each detected keypoint should lie where its site projects."""
 
     def __init__(self, skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> None:
-        self._sites = landmark_sites(skeleton, keypoints.keypoint_set)
+        self._sites = keypoint_sites(skeleton, keypoints.keypoint_set)
         times = np.arange(len(keypoints.found)) / fps
         self._rotations, self._translations = (each[:, None] for each in poses_at(cameras, times))
         seen = [camera.normalise(pixels_on_clock(keypoints, view, fps)) for view, camera in enumerate(cameras)]
@@ -60,7 +60,7 @@ class TrackedPoseTerm:
     """Each site should lie where a tracker put it, the more firmly the more views had evidence of it."""
 
     def __init__(self, skeleton: Skeleton, keypoints: Keypoints, fps: float) -> None:
-        self._sites, self._points = landmark_sites(skeleton, keypoints.keypoint_set), np.nan_to_num(keypoints.points)
+        self._sites, self._points = keypoint_sites(skeleton, keypoints.keypoint_set), np.nan_to_num(keypoints.points)
         self._per_noise = 1 / keypoints.keypoint_set.noise[:, None, None]
         views = keypoints.confidence.sum(axis=1) * keypoints.found[:, None]
         self._weights = AXES_IN_A_VIEW * views[..., None] * detection_weight(keypoints.found, fps)

@@ -21,7 +21,7 @@ from .limb_flow import Flow
 
 # The matcher's covariance takes pixels for independent, and cloth for rigid; the next three put that right.
 COVARIANCE_SCALE = 2.0  # times the deviation that the matcher gives
-SLIP = 0.03  # m/s at which cloth may slide over its limb
+SLIP_SPEED = 0.03  # m/s at which cloth may slide over its limb
 SLIP_SHARE = 0.03  # of the shift: blur, and the patch rolling round its limb
 PATCH_WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
 STRAY_SECONDS = 0.4  # over which a slot's patches are summed, to tell whether they are on its limb
@@ -71,7 +71,7 @@ class FlowTerm:
         rows = slice(frames.start, frames.stop - 1)
         points, (start, from_start, depth), (end, from_end, _) = self.projected(pose, rows)
         shifts, shape = self._flow.shifts[rows], (len(start), len(self._bones), 1)
-        slip = (SLIP / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
+        slip = (SLIP_SPEED / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
         # The errors of a match's rows add up to its own, and each row is to weigh as one frame of a prior does.
         scale = COVARIANCE_SCALE**2 * USUAL_RATE / self._fps
         whiten = whitening(scale * np.nan_to_num(self._flow.covariance[rows]), slip)

@@ -8,11 +8,11 @@ import numpy as np
 from ...base.arrays import Floats, Mask, Points
 from ...model.camera import Camera, cameras_at
 from ...model.corrections import SWAPS, Correction
-from ...model.inspected import JOINTS, LANDMARKS, LIMBS
+from ...model.inspected import JOINTS, KEYPOINTS, LIMBS
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
 from ...model.take import Take
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.capsules import SLOT_BONES
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
@@ -47,8 +47,8 @@ class Corrected:
 
     def pin_terms(self, skeleton: Skeleton, cameras: Sequence[Camera], fps: float) -> list[PinnedSites]:
         """The term of the pins, if there are any."""
-        joints, sites = np.flatnonzero(self.pinned.any(axis=0)), landmark_sites(skeleton, self.keypoints.keypoint_set)
-        pinned_keypoints = LANDMARKS[joints]
+        joints, sites = np.flatnonzero(self.pinned.any(axis=0)), keypoint_sites(skeleton, self.keypoints.keypoint_set)
+        pinned_keypoints = KEYPOINTS[joints]
         if not len(joints):
             return []
         pinned = Sites(sites.bones[pinned_keypoints], sites.offsets[pinned_keypoints])
@@ -89,17 +89,17 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
         _overrule(result, cameras, take.fps, pin)
     for pin in propagated:
         known = np.isfinite(pin.track.sigma)
-        at, keypoint = pin.rows[known], LANDMARKS[pin.joint]
+        at, keypoint = pin.rows[known], KEYPOINTS[pin.joint]
         keypoints.pixels[at, pin.view, keypoint] = pin.track.pixels[known]
         result.sigma[at, pin.joint, pin.view] = pin.track.sigma[known]
     sigma = np.full(keypoints.confidence.shape, np.inf)
-    sigma[..., LANDMARKS] = result.sigma.swapaxes(1, 2)
+    sigma[..., KEYPOINTS] = result.sigma.swapaxes(1, 2)
     pins = np.isfinite(sigma)
     retriangulate(keypoints, cameras, take.fps, pins.any(axis=(1, 2)), np.where(pins, PIN_WEIGHT, keypoints.confidence))
     pins &= keypoints.confidence.any(axis=2, keepdims=True)  # a view with only a pin would pass for a detection
     keypoints.confidence[pins] = np.where(sigma[pins] < SHIFTED_SIGMA / 1.5, 1, UNMATCHED_CONFIDENCE)
     if keypoints.uncertainty is not None:
-        keypoints.uncertainty[:, LANDMARKS] *= ~result.pinned
+        keypoints.uncertainty[:, KEYPOINTS] *= ~result.pinned
     return result
 
 
@@ -125,7 +125,7 @@ def _overrule(result: Corrected, cameras: Sequence[Camera], fps: float, propagat
     """Where the pinned view's detection was wrong, so were those of the views that agreed with it."""
     joint, view, rows, track = propagated
     keypoints, inspected = result.keypoints, JOINTS[joint]
-    at, keypoint = rows[track.overrules], LANDMARKS[joint]
+    at, keypoint = rows[track.overrules], KEYPOINTS[joint]
     cameras = cameras_at(cameras, at / fps)
     rays = Rays.through(cameras, keypoints.pixels[at, :, keypoint].swapaxes(0, 1), np.ones((len(cameras), len(at))))
     pinned = Rays.through([cameras[view]], track.pixels[None, track.overrules], np.ones((1, len(at))))

@@ -10,8 +10,8 @@ import numpy as np
 from ...base.arrays import Indices, Mask, Pixels, length, runs, unit
 from ...io.footage.frames import frames_at, thread_count
 from ...model.camera import centres_at
-from ...model.corrections import REACH
-from ...model.inspected import ABOVE, INDEX, LANDMARKS
+from ...model.corrections import PIN_REACH
+from ...model.inspected import ABOVE, INDEX, KEYPOINTS
 from ...model.keypoints import Keypoints
 from ...model.take import Take
 from ...solve.triangulation import Rays
@@ -52,7 +52,7 @@ def propagated_pins(take: Take, keypoints: Keypoints, first: int) -> list[Propag
     for pin in take.corrections:
         if pin.kind == "pin" and 0 <= pin.first - first < len(keypoints.times):
             pins[INDEX[pin.part], pin.view][pin.first - first] = np.array([pin.x, pin.y])
-    most, frames = round(REACH * take.fps), np.arange(len(keypoints.times))
+    most, frames = round(PIN_REACH * take.fps), np.arange(len(keypoints.times))
     near = {key: (np.abs(frames[:, None] - list(each)) <= most).any(axis=1) for key, each in pins.items()}
     jobs = [(*key, frames[start:stop]) for key, mask in near.items() for start, stop in runs(mask)]
 
@@ -83,7 +83,7 @@ def _overlap(one: PropagatedPin, other: PropagatedPin) -> bool:
 def _footage_of(
     take: Take, keypoints: Keypoints, first: int, joint: int, view: int, rows: Indices, visited: Pixels
 ) -> tuple[PinFootage, Window]:
-    camera, ends = take.cameras[view].at((first + rows.mean()) / take.fps), LANDMARKS[[joint, ABOVE[joint]]]
+    camera, ends = take.cameras[view].at((first + rows.mean()) / take.fps), KEYPOINTS[[joint, ABOVE[joint]]]
     points = keypoints.points[keypoints.found][:, ends]
     near = keypoints.points[rows][keypoints.found[rows], ends[0]]
     metres = (float(np.median(length(near - camera.centre))) if len(near) else LOST_DISTANCE) / camera.focal
@@ -125,7 +125,7 @@ def _second_view(
     take: Take, keypoints: Keypoints, first: int, pinned: PropagatedPin, run: tuple[int, int]
 ) -> PropagatedPin | None:
     """A pin in one view leaves the depth open. Another can be matched in from where the detector was right."""
-    keypoint, (start, stop) = LANDMARKS[pinned.joint], pinned.rows[0] + np.array(run)
+    keypoint, (start, stop) = KEYPOINTS[pinned.joint], pinned.rows[0] + np.array(run)
     rows = np.arange(max(start - 1, 0), min(stop + 1, len(keypoints.times)))
     ends = [at for at in (0, -1) if not start <= rows[at] < stop and keypoints.found[rows[at]]]
     if not ends:

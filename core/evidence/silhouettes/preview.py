@@ -17,7 +17,7 @@ from ...model.take import Take
 from .masks import Background
 from .source import detector_mask, estimated_backgrounds, plates_of, whole_mask
 
-SMALLEST = 0.002  # share of a picture; a smaller one is noise
+SMALLEST_SILHOUETTE = 0.002  # share of a picture; a smaller one is noise
 OUTLINE_COLOUR = (90, 250, 255)  # BGR: a light yellow, which shows against the dimmed room
 
 
@@ -30,12 +30,12 @@ def images_at(take: Take, frame: int) -> list[Image]:
 
 
 def masks_of(
-    take: Take, images: Sequence[Image], rooms: Sequence[Background], keypoints: Points | None, use_network: bool
+    take: Take, images: Sequence[Image], rooms: Sequence[Background], keypoints: Points | None, use_detector: bool
 ) -> list[Mask]:
     """The performer's mask in each view. `keypoints` say where they are, if that is known."""
 
     def mask(view: int) -> Mask:
-        person = detector_mask(take, view, images[view], keypoints) if use_network else None
+        person = detector_mask(take, view, images[view], keypoints) if use_detector else None
         return whole_mask(take, images[view], rooms[view], person)
 
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
@@ -47,9 +47,11 @@ def preview_masks(take: Take, frame: int, announce: Announce) -> dict[str, Any]:
     take = reopened(take)
     announce("Masking", 0)
     rooms, images = plates_of(take) or estimated_backgrounds(take), images_at(take, frame)
-    masks, size = masks_of(take, images, rooms, None, use_network=True), tile_size(len(images), take.clips[0].size)
+    masks, size = masks_of(take, images, rooms, None, use_detector=True), tile_size(len(images), take.clips[0].size)
     picture = mosaic([_tile(image, mask, size) for image, mask in zip(images, masks, strict=True)])
-    empty = listing(clip.label for clip, mask in zip(take.clips, masks, strict=True) if mask.mean() < SMALLEST)
+    empty = listing(
+        clip.label for clip, mask in zip(take.clips, masks, strict=True) if mask.mean() < SMALLEST_SILHOUETTE
+    )
     return {"picture": picture, "warnings": [f"Nobody is visible in {empty} at frame {frame + 1}."] if empty else []}
 
 

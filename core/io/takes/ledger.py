@@ -81,4 +81,4 @@ def remove_stale(folder: Path, names: Iterable[str]) -> list[str]:
     for path in filter(is_as_written, paths):
         with suppress(OSError):  # on Windows, while another program has it open
             path.unlink()
-    return [f"{path} is not of this capture, and was left as it is." for path in paths if path.is_file()]
+    return [f"{path} does not belong to this capture, and was left as it is." for path in paths if path.is_file()]

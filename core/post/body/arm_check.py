@@ -18,7 +18,7 @@ from ...io.footage.frames import frames_at
 from ...model.keypoint_sets import BODY, INDEX
 from ...model.motion import Motion
 from ...model.take import Take
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.fit import Fit
 from ...solve.kinematics import paths
 from .joints import SIDES, Anatomy
@@ -35,11 +35,11 @@ LOST_SIGMA = 0.1  # the same in a frame where the arm was lost, and is interpola
 KNUCKLE_REACH = 0.09  # metres from the wrist to where a hand's keypoints are put
 
 
-class FrontFilm:
+class FrontFootage:
     """Other frames of the front camera, in the stance's frame."""
 
-    def __init__(self, take: Take, stance: Stance, plates: Sequence[Background], network: bool) -> None:
-        self.take, self.stance, self._use_detector = take, stance, network
+    def __init__(self, take: Take, stance: Stance, plates: Sequence[Background], use_detector: bool) -> None:
+        self.take, self.stance, self._use_detector = take, stance, use_detector
         self.index = [clip.label for clip in take.clips].index(stance.front.name)
         world, self._plate = stance.to_world, plates[self.index]
         self._camera = Similarity(world.turn.T, 1.0, -world.shift @ world.turn).camera(take.cameras[self.index])
@@ -74,7 +74,7 @@ class ArmCheck:
         write_csv(path, rows)
 
 
-def check_arms(front: FrontFilm, anatomy: Anatomy, model: Model, progress: Progress) -> ArmCheck:
+def check_arms(front: FrontFootage, anatomy: Anatomy, model: Model, progress: Progress) -> ArmCheck:
     """Follow the arms through the front clip, pose the body on them, and compare it with the masks."""
     arms, views = _follow(front, anatomy, progress)
     motion, lost = _posed_on(model, arms, front.take.fps), runs(np.isnan(arms).any(axis=(1, 2, 3)))
@@ -86,7 +86,7 @@ def check_arms(front: FrontFilm, anatomy: Anatomy, model: Model, progress: Progr
     return ArmCheck(arms, motion, float(np.mean(scores)), [warning] if lost else [])
 
 
-def _follow(front: FrontFilm, anatomy: Anatomy, progress: Progress) -> tuple[Floats, dict[int, UprightView]]:
+def _follow(front: FrontFootage, anatomy: Anatomy, progress: Progress) -> tuple[Floats, dict[int, UprightView]]:
     """The arms in every frame, and the views of a few."""
     clip, fps, stance = front.take.clips[front.index], front.take.fps, front.stance
     count, views = max(round(clip.end * fps), 1), {}
@@ -108,7 +108,7 @@ def _follow(front: FrontFilm, anatomy: Anatomy, progress: Progress) -> tuple[Flo
 def _posed_on(model: Model, arms: Floats, fps: float) -> Motion:
     """The rest of the body keeps its T-pose."""
     skeleton, frames = model.body.skeleton, len(arms)
-    sites, state = landmark_sites(skeleton), model.state[np.zeros(frames, int)]
+    sites, state = keypoint_sites(skeleton), model.state[np.zeros(frames, int)]
     targets, sigma = paths(skeleton, state, sites), np.full((frames, len(BODY)), HELD_SIGMA)
     for name, arm in zip(SIDES, arms.swapaxes(0, 1), strict=True):
         known = np.isfinite(arm[:, 0, 0])

@@ -12,7 +12,7 @@ from ...model.joints import INDEX
 from ...model.keypoint_sets import BODY
 from ...model.motion import Motion
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import rest_landmarks
+from ...solve.anatomy import rest_keypoints
 from ...solve.fit import Fit
 from ...solve.kinematics import State
 from ...trackers.points.following import pose_on_joints
@@ -98,7 +98,7 @@ def overlap(view: UprightView, vertices: Points, triangles: Floats) -> float:
 def _keypoints(stance: Stance, anatomy: Anatomy, tubes: list[Tube]) -> dict[str, Points]:
     """The limbs' joints, and enough of the head, hands and feet to size and turn them."""
     placed, size = dict(anatomy.joints), stance.height / 1.75
-    rest: Mapping[str, Points] = dict(zip(BODY.names, rest_landmarks(Skeleton()), strict=True))
+    rest: Mapping[str, Points] = dict(zip(BODY.names, rest_keypoints(Skeleton()), strict=True))
     ears = tubes[0].centres[np.abs(tubes[0].centres[:, 2] - stance.height + 0.125 * size).argmin()]
     for (name, side), leg in zip(SIDES.items(), tubes[3:], strict=True):
         wrist, ankle = placed[f"{name}_wrist"], placed[f"{name}_ankle"]

@@ -11,10 +11,10 @@ from ...base.arrays import Floats, length
 from ...evidence.keypoints.term import pixels_on_clock
 from ...model.camera import Camera, cameras_at, poses_at
 from ...model.error_table import ErrorTable
-from ...model.inspected import LANDMARKS
+from ...model.inspected import KEYPOINTS
 from ...model.keypoints import CLEARLY_SEEN, Keypoints
 from ...model.motion import Motion, to_matrices
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.dofs import BONES
 from ...solve.triangulation import Rays
 
@@ -27,17 +27,17 @@ ERROR_SMOOTHING = 0.06  # seconds; the solver spreads a bad frame over about thi
 
 def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> ErrorTable:
     """The errors of a motion. A tracker's own pose agrees with it whatever it is, so that brings its uncertainty."""
-    sites, times = landmark_sites(motion.skeleton, keypoints.keypoint_set), np.arange(len(motion.root)) / motion.fps
+    sites, times = keypoint_sites(motion.skeleton, keypoints.keypoint_set), np.arange(len(motion.root)) / motion.fps
     rotations, cameras = poses_at(cameras, times)[0], cameras_at(cameras, times[:, None])
     turns, heads = motion.skeleton.pose(motion.root, to_matrices(motion.quaternions[:, BONES]), BONES)
-    bones, offsets = sites.bones[LANDMARKS], sites.offsets[LANDMARKS]
+    bones, offsets = sites.bones[KEYPOINTS], sites.offsets[KEYPOINTS]
     positions = heads[:, bones] + np.einsum("fjab,jb->fja", turns[:, bones], offsets)
-    pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, LANDMARKS] for view in range(len(cameras))])
-    weights = between_detections(keypoints.confidence[..., LANDMARKS], stride).swapaxes(0, 1)
+    pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, KEYPOINTS] for view in range(len(cameras))])
+    weights = between_detections(keypoints.confidence[..., KEYPOINTS], stride).swapaxes(0, 1)
     rays = Rays.through(cameras, pixels, weights)
     misses, seen = rays.distances(positions), weights > CLEARLY_SEEN
     errors = np.maximum(
-        _errors(rays, misses), 0 if keypoints.uncertainty is None else keypoints.uncertainty[:, LANDMARKS]
+        _errors(rays, misses), 0 if keypoints.uncertainty is None else keypoints.uncertainty[:, KEYPOINTS]
     )
     errors = gaussian_filter1d(errors, ERROR_SMOOTHING * motion.fps, axis=0, mode="nearest")
     errors = np.choose(seen.sum(axis=0).clip(0, 2), [np.nan, np.maximum(errors, ONE_VIEW_ERROR), errors])

@@ -16,7 +16,7 @@ from ...model.joints import JOINTS
 from ...model.keypoint_sets import INDEX
 from ...model.keypoints import Keypoints, SingleViewTrack
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.fit import Fit
 from ...solve.initial_pose import initial_motion
 from ...solve.kinematics import paths
@@ -79,7 +79,7 @@ class MonocularView:
 
     def landmarks(self, fit: Fit) -> Points:
         """Where a fit puts the keypoints, in the frames that have detections."""
-        return paths(self.skeleton, fit.state[self.rows], landmark_sites(self.skeleton, self.view_track.keypoint_set))
+        return paths(self.skeleton, fit.state[self.rows], keypoint_sites(self.skeleton, self.view_track.keypoint_set))
 
 
 def mistrust(tilts: Floats, priors: Floats) -> Floats:

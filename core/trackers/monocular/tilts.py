@@ -7,7 +7,7 @@ import numpy as np
 from ...base.arrays import Floats, Points, dot, length, unit
 from ...model.keypoint_sets import BODY, INDEX
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import rest_landmarks
+from ...solve.anatomy import rest_keypoints
 from ...solve.dofs import BONE
 from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import PointResiduals, cauchy
@@ -67,7 +67,7 @@ def middles_of(points: Floats) -> Floats:
 
 def lengths_of(skeleton: Skeleton) -> Floats:
     """Each link's length on a skeleton at rest."""
-    return length(links_of(rest_landmarks(skeleton)))
+    return length(links_of(rest_keypoints(skeleton)))
 
 
 def tilts_of(points: Points, eye: Points) -> Floats:
@@ -81,7 +81,7 @@ class TiltTerm:
     def __init__(self, skeleton: Skeleton, sights: Points, tilts: Floats, sigma: Floats) -> None:
         """`sights` is (frames, links, 3). `sigma` is infinite where nothing is known."""
         bones = np.array([BONE[link.bone] for link in LINKS])
-        self._sites = Sites.at_rest(skeleton, bones, FAR * unit(links_of(rest_landmarks(skeleton))))
+        self._sites = Sites.at_rest(skeleton, bones, FAR * unit(links_of(rest_keypoints(skeleton))))
         sigma = np.broadcast_to(sigma, tilts.shape)
         self._jacobians, self._targets = sights / sigma[..., None] / FAR, tilts / sigma
         self._weight = stride_of(np.isfinite(sigma).any(axis=1))

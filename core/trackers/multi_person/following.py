@@ -17,7 +17,8 @@ from ...io.footage.frames import Views, times_of
 from ...io.footage.rewinding import Backlog, Reread
 from ...model.keypoint_sets import HIPS, LIMB_JOINTS, middle
 from ...model.keypoints import Keypoints
-from ..multi_view.following import PosePredictor, keypoints_of
+from ..multi_view.following import keypoints_of
+from ..multi_view.prediction import PosePredictor
 from .proposals import Proposal
 
 CROWD_SEARCH_INTERVAL = 1.0  # seconds between searches of the whole pictures, which cost far more than following
@@ -56,7 +57,7 @@ class PeopleFollower:
         self._backlog = Backlog(fps, stride, reread)
         self._tried: dict[int, float] = {}  # when the detector last ran on each proposal
         self._searched, self._searches = -np.inf, 0
-        self.most_views_sighted = 0
+        self.most_views_with_people = 0
 
     def add(self, views: Views) -> None:
         """Follow the known people into the next frame, and look for new ones when that is due."""
@@ -152,7 +153,7 @@ class PeopleFollower:
             known, cameras = self._placed(frame), self._multi_view.cameras_of(views)
             emptied = [view and wiped(view, camera, known) for view, camera in zip(views, cameras, strict=True)]
             found = search(self._among(known), views, self._searches - 1, emptied)
-            self.most_views_sighted = max(self.most_views_sighted, found.sighted)
+            self.most_views_with_people = max(self.most_views_with_people, found.views_with_people)
             if not sum(self._admit(body, views, frame, proposals) for body in found.people):
                 break
 

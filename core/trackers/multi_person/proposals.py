@@ -15,10 +15,10 @@ from ...io.footage.frames import Views
 from ...model.keypoint_sets import HIPS, KeypointSet, middle
 from ...model.skeleton import Skeleton
 from ...model.take import Take
-from ...solve.anatomy import rest_landmarks
+from ...solve.anatomy import rest_keypoints
 from ..occupancy.multi_object import MultiObjectTracker
 
-PIXEL = 0.012  # metres on a performer; coarse masks are enough to say where somebody stands
+PROPOSAL_PIXEL = 0.012  # metres on a performer; coarse masks are enough to say where somebody stands
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Proposal:
     def standing(self, keypoint_set: KeypointSet) -> Points:
         """The keypoints of somebody who stands here, which are good enough to place crops."""
         across = np.linalg.svd(self.up[None])[2][1]
-        rest = rest_landmarks(Skeleton(), keypoint_set)
+        rest = rest_keypoints(Skeleton(), keypoint_set)
         figure = (rest - middle(rest, HIPS)) * np.clip(self.height / 1.8, 0.6, 1.15)
         return self.centroid + figure @ np.array([across, np.cross(self.up, across), self.up])
 
@@ -46,7 +46,7 @@ class Proposer:
     """Carves the silhouettes of one frame after another, and proposes a person wherever a blob is tracked."""
 
     def __init__(self, take: Take, plates: Sequence[Background] | None, pool: Executor) -> None:
-        volume, self._pool, self._frame = CaptureVolume(take.cameras, PIXEL), pool, 0
+        volume, self._pool, self._frame = CaptureVolume(take.cameras, PROPOSAL_PIXEL), pool, 0
         rooms = flattened(plates, volume) if plates else median_rooms(samples_of(take, volume, pool), volume)
         self._foreground = Foreground(volume, rooms, take.settings.thresholds)
         self._tracker, self._back = MultiObjectTracker(volume, take.fps / take.stride), volume.back

@@ -38,7 +38,8 @@ class MultiPersonTracker(Tracker):
         require_several_clips(take)
         if not take.cameras:
             raise InputError(
-                f"Several people cannot calibrate {take.labels}; use a board, or a take of one of them alone."
+                f"The cameras of {take.labels} cannot be calibrated from several people; "
+                "use a board, or a take of one person alone."
             )
         return take
 
@@ -100,5 +101,5 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> list[Key
         for views in footage:
             follower.add(views)
     if not (everybody := follower.everybody()):
-        raise nobody_found(take.labels, follower.most_views_sighted)
+        raise nobody_found(take.labels, follower.most_views_with_people)
     return everybody

@@ -52,7 +52,7 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoint
             follower.add(views)
         keypoints = follower.keypoints()
     if keypoints.found.sum() < max(min(FEWEST_TRACKED, np.ceil(len(keypoints.found) / take.stride)), 1):
-        raise nobody_found(take.labels, follower.most_views_sighted)
+        raise nobody_found(take.labels, follower.most_views_with_people)
     return bridged(take, keypoints, depth_detector_of(take))
 
 
@@ -88,7 +88,7 @@ def detect_joints(take: Take) -> dict[str, list[float]]:
             if found.people:
                 points = min(found.people, key=off_centre).points.tolist()
                 return dict(zip(detector.keypoint_set.names, points, strict=True))
-            most_views = max(most_views, found.sighted)
+            most_views = max(most_views, found.views_with_people)
     raise nobody_found(f"the first frame of {take.labels}", most_views)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Points, length
+from ...base.arrays import length
 from ...evidence.keypoints.fusion import TriangulatedPose
 from ...evidence.keypoints.identity import Identity, distinct, off_centre
 from ...evidence.keypoints.multi_view import MultiViewDetector
@@ -13,59 +13,15 @@ from ...evidence.keypoints.search import PERSONAL_SPACE, Search, search
 from ...evidence.keypoints.sides import resolve_sides
 from ...io.footage.frames import Views, times_of
 from ...io.footage.rewinding import Backlog, Reread
-from ...model.keypoint_sets import HIPS, LIMB_JOINTS, KeypointSet, middle
+from ...model.keypoint_sets import LIMB_JOINTS, KeypointSet
 from ...model.keypoints import Keypoints
+from .prediction import PosePredictor
 
-COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
 LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
-FASTEST_HIPS = 12.0  # m/s; it bounds how far from the prediction a body can still be the same person
 FAST_LIMB = 3.0  # m/s of the fastest limb joint, above which 30 detections a second cut its arc by millimetres
-SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
 CENTRAL_ENOUGH = 0.25  # `off_centre` under which a person is the performer; until then rivals are searched for
 RIVAL_SHARE = 0.6  # of the followed person's `off_centre`, under which a rival takes their place
 CHALLENGE_INTERVAL = 1.0  # seconds between searches for a rival, which cost far more than following
-LEAST_REACH = 0.25  # metres from the prediction within which the hips are accepted, however short the step
-MOST_REACH = 0.8  # the same however long it is; further off is somebody else
-VELOCITY_GAIN = 0.6  # share of the latest step's velocity that is taken over, which evens out its noise
-
-
-class PosePredictor:
-    """Predicts a body from its last detections, and checks the prediction against new views."""
-
-    def __init__(self, body: TriangulatedPose, time: float) -> None:
-        self._body, self.time, self._velocity = body, time, np.zeros(3)
-
-    def expected(self, time: float) -> Points:
-        """The keypoints predicted for a time.
-
-        Limbs reverse too quickly to extrapolate, so the body moves as a whole.
-        """
-        return self._body.points + self._velocity * (time - self.time)
-
-    def has_lost(self, time: float, interval: float) -> bool:
-        """Whether the last detection is too far from `time` to predict from, when they come `interval` apart."""
-        return abs(time - self.time) > max(COASTING, 1.5 * interval)
-
-    def infer(
-        self, multi_view: MultiViewDetector, views: Views, expected: Points, time: float
-    ) -> TriangulatedPose | None:
-        """The body that the views show about the `expected` one, or None if none is near enough to be the same."""
-        body = multi_view.observe(views, expected)
-        if body and np.median(length(body.points - expected)[LIMB_JOINTS]) > SURPRISE:
-            body = multi_view.observe(views, body.points) or body
-        reach = min(LEAST_REACH + FASTEST_HIPS * abs(time - self.time) / 2, MOST_REACH)
-        return body if body and length(body.hips - middle(expected, HIPS)) <= reach else None
-
-    def accept(self, body: TriangulatedPose, time: float) -> None:
-        """Predict from this body from here on."""
-        self._velocity += VELOCITY_GAIN * ((body.hips - self._body.hips) / (time - self.time) - self._velocity)
-        self._body, self.time = body, time
-
-    def step(self, multi_view: MultiViewDetector, views: Views, time: float) -> TriangulatedPose | None:
-        """Infer the body at a time from the prediction, and accept it if there is one."""
-        if body := self.infer(multi_view, views, self.expected(time), time):
-            self.accept(body, time)
-        return body
 
 
 @dataclass
@@ -98,7 +54,7 @@ class PerformerFollower:
         self._identity = Identity()
         self._reread, self._backlog = reread, Backlog(fps, stride, reread)
         self._failed_searches, self._next_search = 0, 0
-        self.most_views_sighted = 0  # tells an empty room from cameras that disagree
+        self.most_views_with_people = 0  # tells an empty room from cameras that disagree
 
     def add(self, views: Views) -> None:
         """Follow the performer into the next frame, or search for them if they are lost."""
@@ -142,7 +98,7 @@ class PerformerFollower:
 
     def _find(self, views: Views, frame: int) -> TriangulatedPose | None:
         found = self._search_two_views(views) or search(self._multi_view, views, self._failed_searches)
-        self.most_views_sighted = max(self.most_views_sighted, found.sighted)
+        self.most_views_with_people = max(self.most_views_with_people, found.views_with_people)
         people = distinct(found.people)
         body = self._recognise(people, views)
         if body is None:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ...base.arrays import Floats, Indices, Points, length
 from ...evidence.volume.hull import Hull
-from ..particle.annealing import resample
+from ..annealing import resample
 
 PERSON_RADIUS = 0.3  # metres: of the body's ellipsoid, and the distance at which people exclude each other
 LEASH = 0.45  # metres from the last centroid, beyond which a sample is somebody else's

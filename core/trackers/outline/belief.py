@@ -5,7 +5,7 @@ from scipy.special import logsumexp
 
 from ...base.arrays import Floats, Points, length, transposed, unit
 from ...base.rotations import rotation_matrices
-from ..particle.annealing import resample
+from ..annealing import resample
 from .puppet import JOINTS, PARENTS, Outline, distances
 
 PART_SAMPLES = 80  # of each part in each round; the paper has 300, and no descent afterwards

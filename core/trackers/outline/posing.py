@@ -7,7 +7,7 @@ from ...evidence.placed import PlacedSites
 from ...model.keypoint_sets import BODY
 from ...model.limbs import CHAIN_KEYPOINTS, vectors_of
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import landmark_sites, rest_landmarks
+from ...solve.anatomy import keypoint_sites, rest_keypoints
 from ...solve.fit import Fit
 from ...solve.initial_pose import initial_motion
 from ...solve.kinematics import Sites
@@ -16,12 +16,12 @@ from ...solve.priors import LIVELY
 
 def bone_lengths(skeleton: Skeleton) -> Floats:
     """The length of each compared bone on a skeleton, in metres."""
-    return length(vectors_of(rest_landmarks(skeleton)[CHAIN_KEYPOINTS]))[0]
+    return length(vectors_of(rest_keypoints(skeleton)[CHAIN_KEYPOINTS]))[0]
 
 
 def posed_on(skeleton: Skeleton, limbs: Points, known: Mask, fps: float, sigma: float) -> Fit:
     """The skeleton fitted to limbs' joints that may be `sigma` metres off. Head, hands and feet just follow."""
-    joints, sites = fill_gaps(limbs.reshape(-1, 12, 3), known), landmark_sites(skeleton)
+    joints, sites = fill_gaps(limbs.reshape(-1, 12, 3), known), keypoint_sites(skeleton)
     points = np.zeros((len(joints), len(BODY), 3))
     points[:, CHAIN_KEYPOINTS] = joints
     term = PlacedSites(

@@ -10,7 +10,7 @@ import numpy as np
 from ...base.arrays import Floats, Mask
 from ...solve.dofs import COLUMN, DOFS, LOWER, UPPER, X, Y, Z
 from ...solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, State
-from .annealing import COOLING, Particles, anneal
+from ..annealing import COOLING, Particles, anneal
 from .cone_body import RANK, TRUNK, UPPER_PART
 from .likelihood import Likelihood
 

@@ -13,7 +13,7 @@ from ...model.limbs import CHAIN_NAMES
 from ...solve.dofs import X, Y, Z
 from ...solve.initial_pose import aim_limbs
 from ...solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, State
-from .annealing import drifted, resample, tempered
+from ..annealing import drifted, resample, tempered
 from .cone_body import LIMB, LIMBS
 from .hierarchy import bounds_about, columns
 from .likelihood import Likelihood, unusual

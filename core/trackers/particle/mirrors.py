@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...model.keypoint_sets import BODY, both
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.initial_pose import aim_limbs, initial_pose
 from ...solve.kinematics import Pose, State
 from .likelihood import Likelihood
@@ -18,7 +18,7 @@ ARMS, LEGS = ("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle")
 def exchanged(likelihood: Likelihood, state: State, limbs: tuple[str, str, str] | None) -> State:
     """The state with each of a pair of limbs where the other was; or, for None, facing the other way."""
     skeleton = likelihood.body.skeleton
-    points = Pose(skeleton, state).locate(landmark_sites(skeleton))
+    points = Pose(skeleton, state).locate(keypoint_sites(skeleton))
     if limbs is None:
         return initial_pose(skeleton, points[:, BODY.mirror])
     points[:, both(*limbs[1:])] = points[:, BODY.mirror[both(*limbs[1:])]]

@@ -20,7 +20,7 @@ from ..occupancy.multi_object import OCCUPANCY_VOXEL, MultiObjectTracker, Occupa
 from .sequence import Location
 from .silhouette_model import Silhouettes
 
-PIXEL = 0.006  # metres on the performer; it trades the outline's detail for the memory of a take's masks
+SILHOUETTE_PIXEL = 0.006  # metres on the performer; it trades the outline's detail for the memory of a take's masks
 LEAST_PRESENT = 0.6  # share of the sampled frames that must show somebody whole, or the room is not known
 MOST_LINGERING = 0.45  # share of them with somebody in one place; with more, they become part of the room
 SAME_PLACE_RADIUS = 0.35  # metres across the floor that count as one place
@@ -73,7 +73,7 @@ def _shows_passers_by(foreground: Foreground, samples: Sequence[Sequence[Image]]
 
 def survey(take: Take, plates: Sequence[Background] | None, stream: Stream) -> Survey:
     """Mask every frame, and track everybody's blob through them."""
-    volume, masks, failed = CaptureVolume(take.cameras, PIXEL), [], []
+    volume, masks, failed = CaptureVolume(take.cameras, SILHOUETTE_PIXEL), [], []
     tracker, locations = MultiObjectTracker(volume, take.fps), dict[Occupant, dict[int, Location]]()
     with stream as (footage, pool):
         foreground = foreground_of(take, volume, plates, pool)

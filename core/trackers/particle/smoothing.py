@@ -13,7 +13,7 @@ from ...model.keypoint_sets import BODY
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
 from ...model.take import Take
-from ...solve.anatomy import landmark_sites
+from ...solve.anatomy import keypoint_sites
 from ...solve.fit import Fit
 from ...solve.kinematics import Pose, Sites, State
 from ...solve.priors import LIVELY
@@ -91,7 +91,7 @@ def smooth(
     """
     body = _sized(target, followed)
     fit = Fit(body.skeleton, followed.state, target.fps, solvable(followed.found, target.fps), acceleration=LIVELY)
-    sites, points = landmark_sites(body.skeleton), len(POINT_CONE)
+    sites, points = keypoint_sites(body.skeleton), len(POINT_CONE)
     term = PlanesTerm(
         body.sites, np.zeros((target.frames, points, 3)), np.zeros((target.frames, points, 3, 3), np.float32)
     )

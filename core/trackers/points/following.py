@@ -20,7 +20,7 @@ from ...io.footage.frames import Views
 from ...model.camera import Camera
 from ...model.keypoint_sets import BLAZEPOSE
 from ...model.skeleton import Skeleton
-from ...solve.anatomy import landmark_sites, measure
+from ...solve.anatomy import keypoint_sites, measure
 from ...solve.capsules import Capsules
 from ...solve.initial_pose import initial_pose
 from ...solve.kinematics import Pose, State
@@ -42,7 +42,7 @@ def pose_on_joints(joints: Mapping[str, Points], fps: float) -> tuple[Skeleton, 
     placed = np.array([[name in joints for name in BLAZEPOSE.names]])
     points = np.array([[joints.get(name, np.zeros(3)) for name in BLAZEPOSE.names]])
     skeleton = measure(points, placed, BLAZEPOSE)
-    term = PlacedSites(landmark_sites(skeleton, BLAZEPOSE), points, np.where(placed, BLAZEPOSE.noise / 4, np.inf))
+    term = PlacedSites(keypoint_sites(skeleton, BLAZEPOSE), points, np.where(placed, BLAZEPOSE.noise / 4, np.inf))
     return skeleton, optimise_window(
         skeleton, initial_pose(skeleton, points), [term, *priors(skeleton, fps)], slice(0, 1)
     )

@@ -42,7 +42,7 @@ class PointsTracker(Tracker):
         return ["Following"]
 
     def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
-        take, warnings = units.at_a_glance(take)
+        take, warnings = units.by_detections(take)
         joints = {name: np.array(point) for name, point in (take.settings.joints or detect_joints(take)).items()}
         _require_in_view(take, joints)
         step = max(round(take.fps / POINTS_RATE), 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Indices
+from ..base.arrays import Floats, Indices
 
 SURVIVAL_RATE = 0.5  # share of the particles that each layer's weights leave in effect; less narrows the search faster
 COOLING = 0.5  # of the drift's variance, from one layer to the next
