@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ..fetch import ROOT
-from . import accuracy, cameras, causes, cost, footage, markers, matching, particles, people, single
+from . import accuracy, cameras, causes, cost, footage, imported, markers, matching, particles, people, single
 from .harness import Bench
 
 
@@ -29,6 +29,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "demo": accuracy.demo,
     "rates": accuracy.rates,
     "points": accuracy.points,
+    "imported": imported.imported,
     "salsa": people.salsa,
     "pair": people.real_pair,
     "crossing": people.crossing,
