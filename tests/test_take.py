@@ -102,8 +102,17 @@ def test_a_refused_or_cancelled_capture_leaves_no_log_in_a_new_folder(real_take,
     assert not any(tmp_path.iterdir())
 
 
+def test_a_worker_that_cannot_load_a_library_logs_to_the_same_file_every_time(tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("raise ImportError('no numpy')")
+    monkeypatch.syspath_prepend(tmp_path)
+    for _ in range(2):
+        with pytest.raises(WorkerCrash, match=r"cannot load a library .*take.kinetrace\.log"):
+            stages.start_capture(take_of(ring(), 5), tmp_path / "take").wait()
+    assert (tmp_path / "take" / LOG_FILE).read_text().count("ImportError: no numpy") == 2
+
+
 def test_a_log_is_kept_short_and_somebody_elses_is_left_alone(tmp_path):
-    stage = "2026-01-01 10:00:00 Kinetrace 1.0, stage fix\n" + "a line\n" * 2000
+    stage = "2026-01-01 10:00:00 Kinetrace, stage fix\n" + "a line\n" * 2000
     (tmp_path / LOG_FILE).write_text(stage * 100)
     LogFile(tmp_path)
     assert (tmp_path / LOG_FILE).read_text() == stage * (LONGEST_LOG // 2 // len(stage))

@@ -71,8 +71,8 @@ class Job:
         (self._mailbox / REQUEST).write_text(json.dumps(request), encoding="utf-8")
         (self._mailbox / EVENTS).touch()
         self._read_bytes = 0
-        self._log, log = self._open_log(request.get("folder"))
-        blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "version_string", "not loaded")
+        self._log, log = self._open_log(stage, request.get("folder"))
+        blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "version_string", "")
         with log:
             self._process = subprocess.Popen(
                 # -P: keep the working folder off the path.
@@ -84,13 +84,13 @@ class Job:
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
 
-    def _open_log(self, folder: object) -> tuple[LogFile, BinaryIO]:
+    def _open_log(self, stage: str, folder: object) -> tuple[LogFile, BinaryIO]:
         """A folder that cannot be written to is the stage's to complain of."""
         with suppress(OSError):
             log = LogFile(Path(str(folder or self._mailbox)))
-            return log, log.open()
+            return log, log.open(stage)
         log = LogFile(self._mailbox)
-        return log, log.open()
+        return log, log.open(stage)
 
     def poll(self) -> bool:
         """Bring `status` up to date. True once the child has ended."""

@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
-from ..io.takes.log_file import LOG_HEADING
+from ..io.takes.log_file import TIME_FORMAT
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -22,12 +22,12 @@ _LIBRARIES = ("numpy", "scipy", "opencv-python-headless", "av", "ai-edge-litert"
 logger = logging.getLogger("kinetrace")
 
 
-def start_log(stage: str, blender: str) -> None:
+def start_log(blender: str) -> None:
     """Log to the standard error, which the job has pointed at the log file. A native crash leaves its stack there."""
     faulthandler.enable()
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    logger.info("%s %s, stage %s", LOG_HEADING, _own_version(), stage)
-    logger.info("Blender %s, Python %s, %s, %s cores", blender, platform.python_version(), _system(), os.cpu_count())
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt=TIME_FORMAT)
+    logger.info("Kinetrace %s, Blender %s", _own_version(), blender or _version_of("bpy"))
+    logger.info("Python %s, %s, %s cores", platform.python_version(), _system(), os.cpu_count())
     logger.info(", ".join(f"{name} {_version_of(name)}" for name in _LIBRARIES))
 
 

@@ -204,5 +204,5 @@ def main(stage: str, mailbox: Path) -> None:
 
 
 if __name__ == "__main__":
-    start_log(sys.argv[1], sys.argv[3])
+    start_log(sys.argv[3])
     main(sys.argv[1], Path(sys.argv[2]))

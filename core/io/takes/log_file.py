@@ -1,14 +1,15 @@
 """The file in a take's folder that the worker logs to. Blender uses this when it saves, so it imports nothing heavy."""
 
 import re
+import time
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO
 
-LOG_FILE, LOG_HEADING = "kinetrace.log", "Kinetrace"
+LOG_FILE, TIME_FORMAT = "kinetrace.log", "%Y-%m-%d %H:%M:%S"
 LONGEST_LOG = 2**20  # bytes; a longer log loses its older half, so that years of pins do not fill a disk
-_HEADING = re.compile(rb"^[-\d :]+ %b \S+, stage " % LOG_HEADING.encode(), re.MULTILINE)
+_HEADING = re.compile(rb"^[-\d :]+ Kinetrace, stage ", re.MULTILINE)
 
 
 class LogFile:
@@ -25,9 +26,12 @@ class LogFile:
             self.path.write_bytes(_from_a_heading(self.path.read_bytes()[-LONGEST_LOG // 2 :]))
         self._start = 0 if self._made else self.path.stat().st_size
 
-    def open(self) -> BinaryIO:
-        """For appending."""
-        return self.path.open("ab")
+    def open(self, stage: str) -> BinaryIO:
+        """Open it for appending, under a heading. A worker that cannot even start must leave one too."""
+        file = self.path.open("ab", buffering=0)
+        with suppress(OSError):  # a full disk is the stage's to complain of
+            file.write(f"{time.strftime(TIME_FORMAT)} Kinetrace, stage {stage}\n".encode())
+        return file
 
     def text(self) -> str:
         """What this stage has logged."""
