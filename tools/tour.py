@@ -233,6 +233,8 @@ def _deliver(tour: Tour, shoot: Path) -> None:
         tour.click(text)
         tour.browse(shoot, name)
         tour.until(f"{name} is written", lambda state, path=shoot / name: path.exists() and not state["running"])  # type: ignore[misc]
+    tour.await_redraw()
+    tour.desktop.press("Escape")  # an export's warning opens a pop-up, which would swallow the next key
 
 
 def _others(tour: Tour) -> None:
