@@ -140,6 +140,7 @@ def test_lenses_from_one_set_of_stills_and_poses_from_a_single_picture(tmp_path)
     assert_recovered(list(map(Camera.from_dict, result["cameras"])), CAMERAS, 0.6, 0.005)
 
 
+@pytest.mark.numerical
 def test_a_long_clip_of_a_moving_board_is_sampled_and_its_timing_refined(tmp_path, monkeypatch):
     monkeypatch.setattr(stage, "MOST_BOARD_FRAMES", 45)
     sheet = printed(Board.parse(CHARUCO))
