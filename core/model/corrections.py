@@ -11,11 +11,11 @@ PIN_REACH = 0.7  # seconds for which a pin is propagated each way, at most; it b
 class Correction:
     """One thing that the animator has put right, in one view or in all, over some frames."""
 
-    kind: str  # "pin", "swap", "mute", or "exchange" of two people who were taken for each other
+    kind: str  # "pin", "swap", "mute", "hand" set to a pose, or "exchange" of two people who were taken for each other
     view: int  # a swap may be of EVERY_VIEW
     first: int  # frames of the take, both included; a pin has one
     last: int
-    part: str = ""  # a pin's joint, or a key of SWAPS
+    part: str = ""  # a pin's joint or fingertip ("l_index_tip"), a key of SWAPS, or a hand and its pose ("l_fist")
     x: float = 0.0  # a pin's pixel
     y: float = 0.0
     person: int = 0

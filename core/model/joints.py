@@ -112,3 +112,5 @@ NAMES = tuple(joint.name for joint in JOINTS)
 INDEX = {name: index for index, name in enumerate(NAMES)}
 PARENTS = tuple(INDEX[joint.parent] if joint.parent else -1 for joint in JOINTS)
 PARTS = ("torso", "neck", "head", "hips", "thigh", "calf", "foot", "shoulders", "upperarm", "forearm", "hand")
+DIGITS = tuple(_LEFT_DIGITS)
+PHALANGES = tuple(f"{digit}{number}" for digit in DIGITS for number in (1, 2, 3))  # proportions of a measured hand

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.arrays import Floats, Points, frame_along, unit
-from .joints import INDEX, JOINTS, PARENTS, STATURE, Vector
+from .joints import DIGITS, INDEX, JOINTS, PARENTS, STATURE, Vector
 from .skeleton import Skeleton
 
 RING_VERTICES = 12  # round each ring; enough to look round, and few enough to play back lightly
@@ -85,7 +85,6 @@ _LEFT_TUBES = (
         Ring("l_acromioclavicular", (0.200, 1.438, -0.039), 0.044, 0.044),
     ),
 )
-_DIGITS = ("thumb", "index", "middle", "ring", "pinky")
 _DIGIT_RADII = (0.011, 0.010, 0.009, 0.007)  # metres, at a finger's three joints and at its tip
 
 
@@ -101,7 +100,7 @@ class Mannequin:
 def make_mannequin(skeleton: Skeleton) -> Mannequin:
     """The mannequin at a skeleton's proportions."""
     mannequin = Mannequin()
-    left = [*_LEFT_TUBES, *map(_digit, _DIGITS)]
+    left = [*_LEFT_TUBES, *map(_digit, DIGITS)]
     for tube in (_TRUNK, _HEAD, _NOSE, *left, *(tuple(map(_mirrored, tube)) for tube in left)):
         _loft(mannequin, skeleton, tube)
     return mannequin

@@ -18,7 +18,10 @@ USUAL_BUILD |= {"shoulders": 0.9, "upperarm": 0.89, "forearm": 0.93, "hand": 0.9
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """The rest pose at some proportions. A bone starts at each joint, with Y along it as in Blender."""
+    """The rest pose at some proportions. A bone starts at each joint, with Y along it as in Blender.
+
+    There is a proportion for each of PARTS. One of PHALANGES, if it is given, replaces the hand's for that bone.
+    """
 
     proportions: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(PARTS, 1.0))
 
@@ -55,7 +58,8 @@ class Skeleton:
         return self.heads[INDEX[joint]] + self._reach(row, standard, part)
 
     def _reach(self, joint: Joint, standard: Vector, part: str) -> Points:
-        return self.proportions[part] * FROM_HANIM @ np.subtract(standard, joint.centre)
+        size = self.proportions.get(joint.name[2:], self.proportions[part])
+        return size * FROM_HANIM @ np.subtract(standard, joint.centre)
 
     def _tail(self, joint: Joint) -> Points:
         return self.heads[INDEX[joint.tail]] if isinstance(joint.tail, str) else self.rest_point(joint.name, joint.tail)

@@ -43,6 +43,8 @@ class Settings:
     marker_colour: list[float] = field(default_factory=list)  # for "markers": sRGB from 0 to 1
     keypoints: str = ""  # a folder with another tool's 2D keypoints, which then replace the bundled detector's
     keypoint_set: str = ""  # which set those are; empty leaves it to their count
+    hands: bool = True  # whether palms and fingers are captured, wherever they are large enough in the pictures
+    face: bool = True  # whether the face mesh turns the head, wherever the face is large enough
 
     @property
     def uses_silhouettes(self) -> bool:

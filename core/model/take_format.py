@@ -1,3 +1,3 @@
 """The number of the take format. Blender reads it at start-up, when the rest of the model must not load."""
 
-VERSION = 5  # docs/take-format.md says what each one added
+VERSION = 6  # docs/take-format.md says what each one added

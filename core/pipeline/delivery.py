@@ -9,6 +9,7 @@ from ..calibration.world import Reset, Similarity, find_world
 from ..evidence.silhouettes.outlines import summary_of
 from ..io.takes.cache import Cache
 from ..io.takes.folder import Performer, TakeFolder
+from ..model.hand_poses import with_hand_pose
 from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..solve.anatomy import USUAL_HEIGHT, height_of
@@ -45,7 +46,8 @@ def deliver(
     take, reports, performers, inspections = tracked.take, [], [], []
     for each in solutions:
         number, keypoints = each.person.number, each.evidence.keypoints
-        motion = world.motion(each.fit.motion()) if world else each.fit.motion()
+        motion = with_hand_pose(each.fit.motion(), "relaxed")
+        motion = world.motion(motion) if world else motion
         report = make_report(take, keypoints, motion, tracked.faults, [*tracked.warnings, *each.warnings])
         reports.append(report | {"silhouettes": each.build and summary_of(each.build), "person": number + 1})
         table = measure(keypoints, take.cameras, motion, take.stride)

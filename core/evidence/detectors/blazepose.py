@@ -1,42 +1,21 @@
 """BlazePose's two networks: the person detector and the landmark model."""
 
-import threading
-from pathlib import Path
-
 import numpy as np
 from scipy.special import expit
 
 from ...base.arrays import Floats, length
-from ...base.errors import InputError
 from ...io.footage.frames import Frame
 from ...model.keypoint_sets import BLAZEPOSE
-from . import runtimes
 from .crops import Crop
 from .interface import Detection
+from .network import Network
 
-MODELS = Path(__file__).parents[3] / "assets" / "models"
 DETECTOR_SIDE = 224  # pixels across the person detector's input
 LANDMARK_SIDE = 256  # pixels across the landmark model's input
 HEATMAP_SIDE = 64  # cells across each of its heat maps
 DETECTION_THRESHOLD = 0.3  # the score at which a box is tried; low, since the landmark model then checks it
 PRESENCE_THRESHOLD = 0.5  # the landmark model's probability under which a crop shows nobody
 _WINDOW = np.arange(-3, 4)  # cells of a heat map, round a keypoint, over which its centroid is taken
-
-
-class _Network:
-    """No runtime is thread-safe, so each thread that asks gets its own."""
-
-    def __init__(self, file_name: str) -> None:
-        path = MODELS / file_name
-        if not path.is_file():
-            raise InputError(f"{path} is missing; install Kinetrace again, from its zip or with ./run setup.")
-        self._weights = path.read_bytes()  # LiteRT cannot open every Windows path itself
-        self._local = threading.local()
-
-    def __call__(self, image: Floats) -> list[Floats]:
-        if not hasattr(self._local, "run"):
-            self._local.run = runtimes.load(self._weights)
-        return list(self._local.run(image))
 
 
 def _anchors() -> Floats:
@@ -55,8 +34,8 @@ class BlazePose:
     key = "blazepose-heavy"
 
     def __init__(self) -> None:
-        self._detector = _Network("pose_detection.tflite")
-        self._landmarker = _Network("pose_landmark_heavy.tflite")
+        self._detector = Network("pose_detection.tflite")
+        self._landmarker = Network("pose_landmark_heavy.tflite")
         self._anchors = _anchors()
 
     def detect(self, frame: Frame, region: Crop) -> list[Crop]:

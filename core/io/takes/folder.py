@@ -17,7 +17,6 @@ from ...base.files import load_arrays, read_text
 from ...base.hashing import digest_of
 from ...model.corrections import Correction
 from ...model.error_table import ErrorTable
-from ...model.joints import PARTS
 from ...model.keypoints import Keypoints
 from ...model.motion import Motion
 from ...model.skeleton import Skeleton
@@ -172,7 +171,7 @@ class TakeFolder:
         arrays = self.load_arrays(performer["arrays"]["motion"])
         if arrays is None:
             raise InputError(f"{self.path / ARRAYS} has lost the take's motion; capture it again.")
-        skeleton = Skeleton({part: performer["proportions"][part] for part in PARTS})
+        skeleton = Skeleton(performer["proportions"])
         return Motion(
             skeleton, index["clips"][0]["fps"], arrays["root"], arrays["quaternions"].astype(float), arrays["contacts"]
         )

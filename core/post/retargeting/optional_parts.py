@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import length
+from ...model.joints import DIGITS
 from .armature import Armature
-from .parts import DIGITS, FINGERS, SIDES, in_words
+from .parts import FINGERS, SIDES, in_words
 
 SHORTEST_FOOT = 0.08  # leg lengths from an ankle to its toe joint; a nearer bone is part of the ankle
 _NO_JOINT = re.compile(r"(?<![a-z])(?:end|nub|tip|leaf|ik)(?![a-z])|(?:End|Nub|IK)|(?i:heel|twist|roll)")

@@ -1,8 +1,9 @@
 """The parts of a humanoid that a bone map names. Spine, neck and twist bones are found between them."""
 
+from ...model.joints import DIGITS
+
 SIDES = {"l": "left", "r": "right"}
 ARM, LEG = ("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot")
-DIGITS = ("thumb", "index", "middle", "ring", "pinky")
 
 
 def sided(*parts: str) -> tuple[str, ...]:
