@@ -223,6 +223,8 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         action="store_false",
         help="do not steady the motion by following patches of skin and cloth",
     )
+    add("--no-hands", dest="hands", action="store_false", help="do not capture palms and fingers; they stay relaxed")
+    add("--no-face", dest="face", action="store_false", help="do not use the face mesh to turn the head")
     _add_masks(command, required=False)
     add(
         "--silhouettes",

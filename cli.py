@@ -93,6 +93,8 @@ def _settings(options: argparse.Namespace) -> "Settings":
         marker_colour=options.marker_colour,
         keypoints=keypoints,
         keypoint_set=find_set(options.keypoint_set).key if options.keypoint_set else "",
+        hands=options.hands,
+        face=options.face,
     )
 
 

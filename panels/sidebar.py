@@ -198,6 +198,9 @@ class KINETRACE_PT_capture(Panel):
             layout.prop(take, "keypoints", placeholder="Built-in detector")
             if take.keypoints:
                 layout.prop(take, "keypoint_set")
+            row = layout.row()
+            row.prop(take, "use_hands")
+            row.prop(take, "use_face")
         elif take.method == "volume":
             layout.prop(take, "plates")
         row = layout.row()

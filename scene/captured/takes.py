@@ -206,6 +206,7 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
     """Put a capture's settings into the take's properties, with paths relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
+    take.use_hands, take.use_face = settings.hands, settings.face
     take.marker_colour = settings.marker_colour or take.marker_colour
     take.plates, take.body, take.keypoints = (
         path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
@@ -236,6 +237,8 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
         keypoints=keypoints and str(resolve(keypoints)),
         keypoint_set=take.keypoint_set if keypoints and take.keypoint_set != "AUTO" else "",
+        hands=take.use_hands,
+        face=take.use_face,
     )
     return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
 

@@ -189,6 +189,16 @@ class KinetraceTake(Group):
         description="Follow patches of skin and cloth from frame to frame, which takes out jitter and sliding",
         default=True,
     )
+    use_hands: bool = BoolProperty(
+        name="Hands",
+        description="Capture palms and fingers, wherever they are large enough in the footage. If off, they are relaxed",
+        default=True,
+    )
+    use_face: bool = BoolProperty(
+        name="Face",
+        description="Use the face to find how the head is turned, wherever it is large enough in the footage",
+        default=True,
+    )
     silhouettes: str = EnumProperty(
         name="Silhouettes",
         description="Whether the performer's outline is used to correct the joints",
