@@ -1,7 +1,9 @@
 """A take's errors, for every joint and frame. Blender draws from this, so it needs numpy alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,11 @@ class ErrorTable:
     def arrays(self) -> dict[str, Floats]:
         """The table's arrays by name, as they are stored."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @classmethod
+    def from_arrays(cls, stored: Mapping[str, Any]) -> "ErrorTable":
+        """The reverse of `arrays`. Other entries are ignored."""
+        return cls(**{name: stored[name] for name in cls.__dataclass_fields__})
 
     def put(self, frames: Indices, other: "ErrorTable", rows: Mask) -> None:
         """Overwrite some frames with those rows of another table."""

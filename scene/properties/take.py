@@ -191,7 +191,7 @@ class KinetraceTake(Group):
     )
     use_hands: bool = BoolProperty(
         name="Hands",
-        description="Capture palms and fingers, wherever they are large enough in the footage. If off, they are relaxed",
+        description="Capture palms and fingers wherever they are large enough in the footage. If off, fingers relax",
         default=True,
     )
     use_face: bool = BoolProperty(
