@@ -12,13 +12,15 @@ from .motion import Motion, to_quaternions
 
 # In degrees, for the left hand. A thumb has its base's bend, twist and tilt, then the bends of its other two joints.
 # A finger has its knuckle's spread away from the thumb, then the curls of its three joints.
-_CURLED = ((0, 80, 100, 60), (0, 85, 100, 60), (0, 85, 100, 60), (-5, 85, 95, 60))
+# H-Anim's fingertips lean back by some 10 degrees at rest, and its thumb has to twist for its pad to face the fingers.
+_CURLED = ((0, 85, 100, 70), (0, 88, 100, 70), (-3, 88, 100, 70), (-7, 88, 95, 70))
+_THUMB_OVER = (24, -30, 42, 60, 48)
 _POSES = {
-    "relaxed": ((35, 15, 20, 15, 15), (0, 15, 25, 10), (0, 20, 30, 15), (0, 24, 35, 15), (2, 28, 35, 15)),
-    "fist": ((35, 30, 35, 35, 50), *_CURLED),
-    "point": ((35, 30, 35, 35, 50), (0, 5, 5, 0), *_CURLED[1:]),
-    "grip": ((25, 30, 45, 25, 30), (0, 40, 60, 30), (0, 45, 65, 30), (0, 48, 65, 30), (0, 48, 60, 30)),
-    "flat": ((35, 0, 0, 10, 0), *((0, 0, 0, 0),) * 4),
+    "relaxed": ((21, -16, 24, 28, 17), (0, 18, 26, 20), (0, 23, 32, 24), (0, 26, 35, 24), (1, 28, 35, 26)),
+    "fist": (_THUMB_OVER, *_CURLED),
+    "point": (_THUMB_OVER, (0, 8, 3, 10), *_CURLED[1:]),
+    "grip": ((15, -30, 45, 34, 30), (0, 35, 55, 38), (0, 40, 58, 38), (-2, 42, 58, 38), (-4, 42, 52, 38)),
+    "flat": ((23, -9, 4, 12, 0), (0, 3, 0, 9), (0, 2, 0, 8), (0, 2, 0, 8), (2, 2, 0, 11)),
 }
 HAND_POSES = tuple(_POSES)
 _MIRROR = np.array([[1, 1, 1], [1, -1, -1]])  # a right joint bends as the left does, and twists and tilts against it
