@@ -23,6 +23,7 @@ from ..io.takes import ledger
 from ..io.takes.reopening import reopened
 from ..model.clip import take_end
 from ..model.keypoint_sets import BLAZEPOSE, SHOULDERS, both, middle
+from ..model.keypoints import CLEARLY_SEEN
 from ..model.take import Take
 from ..post.body.arm_check import FrontFootage, check_arms
 from ..post.body.joints import find_anatomy
@@ -124,7 +125,8 @@ def _in_stance(person: TriangulatedPose, stance: Stance) -> dict[str, Points]:
 
 def _clear_hands(person: TriangulatedPose) -> list[Points]:
     knuckles = np.reshape(both("index", "pinky"), (2, 2)).T
-    return [person.points[hand].mean(axis=0) for hand in knuckles if (person.confidence[:, hand[0]] > 0.5).sum() >= 2]
+    clear_views = (person.confidence > CLEARLY_SEEN).sum(axis=0)
+    return [person.points[hand].mean(axis=0) for hand in knuckles if clear_views[hand[0]] >= 2]
 
 
 def _stance(
