@@ -257,7 +257,10 @@ def test_a_missing_hip_does_not_move_the_crop_to_a_raised_hand(clips, tmp_path):
 def test_the_key_follows_the_content_and_not_the_place(clips, folder, tmp_path):
     key = detector_of(take_with(folder, clips)).key
     assert detector_of(take_with(shutil.copytree(folder, tmp_path / "copy"), clips)).key == key
+    assert detector_of(take_with(folder, clips)).key == key
     shutil.copy(*files_of(folder)[:2])
+    assert detector_of(take_with(folder, clips)).key == key  # all the passes of one capture see the same keypoints
+    check_keypoint_folder(folder, clips)  # as the next capture does first
     assert detector_of(take_with(folder, clips)).key != key
 
 

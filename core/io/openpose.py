@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Indices, Pixels
+from ..base.arrays import Floats, Indices, Mask, Pixels
 from ..base.errors import InputError
 from ..base.files import read_text
 from ..base.hashing import fingerprint
 from ..model.clip import Clip
-from ..model.keypoint_sets import HAND_COUNT, LIMB_JOINTS, KeypointSet
+from ..model.keypoint_sets import HAND_COUNT, LIMB_JOINTS, SETS_FOLDER, KeypointSet
 from ..model.keypoints import CLEARLY_SEEN
 from .footage.frames import file_times
 from .keypoint_files import Series, files_by_frame, find_series, pair_series
@@ -25,6 +25,7 @@ CLEAR_PERCENTILE = 75  # of the limb joints' scores, which is taken as full conf
 LOWEST_CLEAR_SCORE = 0.5  # but no lower score is, or files that are all guesses would pass for sure ones
 FAINTEST_REPORTED = 0.15  # of full confidence; a keypoint under it is noise, and counts as not reported
 LARGEST_FRACTION = 2.0  # coordinates that all stay under this are fractions of the picture, and not pixels
+LARGEST_NUMBER = 1e6  # no pixel or score is so large, so a tool that writes more means that the point is absent
 MOST_OUTSIDE = 0.1  # the share of a clip's clear keypoints that may lie outside its picture
 
 
@@ -36,6 +37,8 @@ class ClipKeypoints:
     frames: Indices  # (people,), rising: the frame that each is in
     pixels: Pixels  # (people, keypoints, 2), in the set's order
     confidence: Floats  # (people, keypoints), from 0 to 1; 0 where a keypoint is not reported
+    hand_pixels: Pixels  # (people, 2, 21, 2): the landmarks of the hands that the file calls left and right
+    hand_confidence: Floats  # (people, 2, 21), on the body's scale
 
     def rows_at(self, time: float) -> range:
         """The people in the frame that the file shows at this time."""
@@ -59,14 +62,24 @@ def check_keypoint_folder(folder: Path, clips: Sequence[Clip], set_name: str = "
 
 def read_keypoint_folder(folder: Path, clips: Sequence[Clip], set_name: str = "") -> ImportedKeypoints:
     """Read each clip's files, unless they are as they last were. It opens the videos, so it is for the worker."""
-    files = [path for series in find_series(folder) for path in series.files.values()]
-    try:
-        stamp = fingerprint([(str(path), (stat := path.stat()).st_size, stat.st_mtime_ns) for path in files])
-    except OSError as error:
-        raise InputError(f"{error.filename} cannot be read ({error.strerror}); put it back, or delete it.") from error
+    _stamp_of.cache_clear()
+    return keypoints_as_read(folder, clips, set_name)
+
+
+def keypoints_as_read(folder: Path, clips: Sequence[Clip], set_name: str = "") -> ImportedKeypoints:
+    """What the folder held when it was last read. A capture reads it at its start, and asks for it in many passes."""
     # A capture changes a clip's offset, speed and mirroring as it goes, and the files depend on none of them.
     stored = (replace(clip.played_at(1), offset=0.0, sync="", mirrored=False, given=()) for clip in clips)
-    return _read_folder(folder, tuple(stored), set_name, stamp)
+    return _read_folder(folder, tuple(stored), set_name, _stamp_of(folder))
+
+
+@lru_cache(maxsize=1)
+def _stamp_of(folder: Path) -> str:
+    files = [path for series in find_series(folder) for path in series.files.values()]
+    try:
+        return fingerprint([(str(path), (stat := path.stat()).st_size, stat.st_mtime_ns) for path in files])
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be read ({error.strerror}); put it back, or delete it.") from error
 
 
 @lru_cache(maxsize=1)
@@ -80,14 +93,33 @@ def _read_folder(folder: Path, clips: tuple[Clip, ...], set_name: str, stamp: st
     everybody = [(path, person) for people in found for _, path, person in people]
     count, raw = _pose_count(folder, everybody), np.array([person for _, person in everybody])
     keypoint_set, notes = choose_set(folder, count, raw, set_name)
-    arranged = keypoint_set.arranged(raw.swapaxes(0, 1)).swapaxes(0, 1)
+    bodies = keypoint_set.arranged(raw.swapaxes(0, 1)).swapaxes(0, 1)
+    arranged = np.concatenate([bodies, _hands_in(raw, keypoint_set)], axis=1)
     arranged[..., 2] = _confidence(arranged[..., 2])
     by_clip, parts = {}, np.split(arranged, np.cumsum([len(people) for people in found])[:-1])
     for series, clip, own_times, people, part in zip(paired, clips, times, found, parts, strict=True):
-        pixels, turned = _in_picture(part[..., :2], part[..., 2], series, clip)
+        is_clear = (part[..., 2] > CLEARLY_SEEN) & (np.arange(part.shape[1]) < len(keypoint_set))
+        pixels, turned = _in_picture(part[..., :2], is_clear, series, clip)
         frames = np.array([frame for frame, _, _ in people], int)
-        by_clip[clip.name], notes = ClipKeypoints(own_times, frames, pixels, part[..., 2]), notes + turned
+        by_clip[clip.name], notes = _clip_keypoints(own_times, frames, pixels, part[..., 2]), notes + turned
     return ImportedKeypoints(keypoint_set, by_clip, warnings + notes)
+
+
+def _hands_in(people: Floats, keypoint_set: KeypointSet) -> Floats:
+    rows = keypoint_set.hand_rows
+    if len(rows) != 2 * HAND_COUNT or len(set(rows) & set(range(people.shape[1]))) != len(rows):
+        raise InputError(
+            f"The hand_landmarks in {SETS_FOLDER / keypoint_set.key}.json are not {HAND_COUNT} different points for "
+            f"each hand; list their places among the set's {keypoint_set.pose_count} keypoints, counted from 0."
+        )
+    return people[:, list(rows)]
+
+
+def _clip_keypoints(times: Floats, frames: Indices, pixels: Pixels, confidence: Floats) -> ClipKeypoints:
+    """From each person's keypoints, followed by the landmarks of both hands."""
+    body, hands, shape = slice(-2 * HAND_COUNT), slice(-2 * HAND_COUNT, None), (len(frames), 2, HAND_COUNT)
+    of_hands = pixels[:, hands].reshape(*shape, 2), confidence[:, hands].reshape(shape)
+    return ClipKeypoints(times, frames, pixels[:, body], confidence[:, body], *of_hands)
 
 
 def read_people(path: Path) -> list[Floats]:
@@ -96,21 +128,30 @@ def read_people(path: Path) -> list[Floats]:
     A point that is absent is all zeros. Entries with no points, which hold a lost person's place, are left out.
     """
     try:
-        people = [_points_of(person) for person in json.loads(read_text(path))["people"] if person]
+        people = [_points_of(person, path) for person in json.loads(read_text(path))["people"] if person]
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged, or is not OpenPose JSON; write it again, or delete it.") from error
     return [person for person in people if person[: -2 * HAND_COUNT, 2].any()]
 
 
-def _points_of(person: dict[str, Any]) -> Floats:
-    def triples(name: str) -> Floats:
+def _points_of(person: dict[str, Any], path: Path) -> Floats:
+    def numbers(name: str) -> Floats:
         """OpenPose's first releases left "_2d" off the names."""
-        return np.array(person.get(f"{name}_2d", person.get(name)) or [], float).reshape(-1, 3)
+        return np.array(person.get(f"{name}_2d", person.get(name)) or [], float)
 
-    hands = (triples(f"hand_{side}_keypoints") for side in ("left", "right"))
-    whole_hands = (hand if len(hand) == HAND_COUNT else np.zeros((HAND_COUNT, 3)) for hand in hands)
-    points = np.vstack([triples("pose_keypoints"), *whole_hands])
-    is_there = np.isfinite(points).all(axis=1) & (points[:, 2] > 0) & points[:, :2].any(axis=1)
+    def hand(side: str) -> Floats:
+        values = numbers(f"hand_{side}_keypoints")
+        if values.shape in ((3 * HAND_COUNT,), (HAND_COUNT, 3)):
+            return values.reshape(-1, 3)
+        if np.nan_to_num(values).any():
+            raise InputError(
+                f"The {side} hand in {path} is not {HAND_COUNT} points, each with x, y and a score; write the files "
+                "again as OpenPose does, or without hands."
+            )
+        return np.zeros((HAND_COUNT, 3))
+
+    points = np.vstack([numbers("pose_keypoints").reshape(-1, 3), hand("left"), hand("right")])
+    is_there = (np.abs(points) < LARGEST_NUMBER).all(axis=1) & (points[:, 2] > 0) & points[:, :2].any(axis=1)
     return np.where(is_there[:, None], points, 0)
 
 
@@ -133,9 +174,9 @@ def _confidence(scores: Floats) -> Floats:
     return np.where(confidence >= FAINTEST_REPORTED, confidence, 0)
 
 
-def _in_picture(points: Floats, confidence: Floats, series: Series, clip: Clip) -> tuple[Pixels, list[str]]:
-    """The points as pixels of the upright clip, and a warning if they had to be turned."""
-    clear, size = confidence > CLEARLY_SEEN, np.array(clip.size)
+def _in_picture(points: Floats, clear: Mask, series: Series, clip: Clip) -> tuple[Pixels, list[str]]:
+    """The points as pixels of the upright clip, and a warning if they had to be turned. The `clear` ones decide."""
+    size = np.array(clip.size)
     if not clear.any():
         return points, []
     if np.abs(points[clear]).max() < LARGEST_FRACTION:  # OpenPose's --keypoint_scale: from 0 to 1, or from -1 to 1

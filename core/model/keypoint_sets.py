@@ -46,6 +46,7 @@ class KeypointSet:
     is_detected: bool  # False if the keypoints are a tracker's 3D pose, and were not found in the pictures
     file_format: str  # in which other tools write it; empty if none does
     pose_count: int  # of the detector's own points, without those of the hands that it writes apart
+    hand_rows: tuple[int, ...]  # among the pose's points and then those: the left hand's 21 landmarks, and the right's
 
     def __len__(self) -> int:
         return len(self.names)
@@ -111,7 +112,10 @@ def load_set(key: str) -> KeypointSet:
     entries = body["sites"] | own["sites"]
     sites = tuple(_site(name, entries[_unsided(name)]) for name in names)
     is_detected, file_format = own.get("detected", True), own.get("format", "")
-    return KeypointSet(key, own["label"], names, sites, reported, is_detected, file_format, len(own["keypoints"]))
+    count = len(own["keypoints"])
+    in_pose = own.get("hand_landmarks")
+    hand_rows = (*in_pose["l"], *in_pose["r"]) if in_pose else tuple(range(count, count + 2 * HAND_COUNT))
+    return KeypointSet(key, own["label"], names, sites, reported, is_detected, file_format, count, hand_rows)
 
 
 def importable_sets() -> dict[str, KeypointSet]:

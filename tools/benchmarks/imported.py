@@ -11,7 +11,7 @@ from ...core.base.arrays import Floats, Points, length, unit
 from ...core.base.rotations import arc
 from ...core.io.takes.folder import TakeFolder
 from ...core.model import joints
-from ...core.model.keypoint_sets import INDEX, LIMB_JOINTS, LIMB_NAMES, KeypointSet, importable_sets
+from ...core.model.keypoint_sets import HAND_COUNT, INDEX, LIMB_JOINTS, LIMB_NAMES, KeypointSet, importable_sets
 from ...core.solve.anatomy import completed
 from ..fetch import fetch_demo
 from .harness import METRICS, Bench, kinetrace, print_row, report_of, take_of
@@ -101,15 +101,23 @@ def _true_keypoints(source: Path, keypoint_set: KeypointSet) -> Points:
     return points
 
 
-def write_openpose(folder: Path, people: Floats, keypoint_set: KeypointSet) -> None:
-    """Write one clip's files as OpenPose does, from the x, y and score of (frames, people, keypoints) of the set."""
+def write_openpose(folder: Path, people: Floats, keypoint_set: KeypointSet, hands: Floats | None = None) -> None:
+    """Write one clip's files as OpenPose does, from the x, y and score of (frames, people, keypoints) of the set.
+
+    `hands` has the same for (frames, people, 2, 21) landmarks.
+    """
     folder.mkdir(parents=True)
     rows = [keypoint_set.names.index(name) if name else -1 for name in keypoint_set.reported_names]
-    for frame, everybody in enumerate(people):
+    written = np.zeros((*people.shape[:2], keypoint_set.pose_count + 2 * HAND_COUNT, 3))
+    written[:, :, : len(rows)] = people[:, :, rows] * (np.array(rows) >= 0)[:, None]
+    if hands is not None:
+        written[:, :, list(keypoint_set.hand_rows)] = hands.reshape(*people.shape[:2], -1, 3)
+    for frame, everybody in enumerate(written.round(3)):
         entries = []
         for person in everybody:
-            pose, hands = np.split(np.vstack([person, np.zeros(3)])[rows].round(3), [keypoint_set.pose_count])
-            arrays = zip(("pose", "hand_left", "hand_right"), (pose, *np.split(hands, 2)), strict=True)
+            pose, apart = np.split(person, [keypoint_set.pose_count])
+            both_hands = np.split(apart if apart.any() else apart[:0], 2)
+            arrays = zip(("pose", "hand_left", "hand_right"), (pose, *both_hands), strict=True)
             entries.append({f"{name}_keypoints_2d": values.ravel().tolist() for name, values in arrays})
         path = folder / f"{folder.name.removesuffix('_json')}_{frame:012d}_keypoints.json"
         path.write_text(json.dumps({"version": 1.3, "people": entries}), encoding="utf-8")

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from functools import cache
 from pathlib import Path
 
-from ...io.openpose import ImportedKeypoints, read_keypoint_folder
+from ...io.openpose import ImportedKeypoints, keypoints_as_read
 from ...model.take import Take
 from .blazepose import BlazePose
 from .flip_average import FlipAveraged
@@ -20,8 +20,8 @@ def bundled_detector() -> Detector:
 
 
 def imported_keypoints(take: Take) -> ImportedKeypoints:
-    """The contents of the folder of keypoints that the take's settings name."""
-    return read_keypoint_folder(Path(take.settings.keypoints), take.clips, take.settings.keypoint_set)
+    """The contents of the folder of keypoints that the take's settings name, as they were when the capture began."""
+    return keypoints_as_read(Path(take.settings.keypoints), take.clips, take.settings.keypoint_set)
 
 
 def detector_of(take: Take) -> Detector:
