@@ -116,7 +116,7 @@ def recognise(armature: Armature, must_stand: bool = True) -> BoneMap:
     found = _by_name_or_shape(armature.unmirrored, must_stand)
     if found.missing:
         return found
-    bones = completed(armature, {part: armature.index[name] for part, name in found.bones.items()})
+    bones = completed(armature, {part: armature.index[name] for part, name in found.bones.items()}, not must_stand)
     return BoneMap(found.origin, {part: armature.names[bone] for part, bone in bones.items()})
 
 

@@ -4,9 +4,9 @@ Every part has a frame that means the same on every rig. For the trunk, head, cl
 columns are left, back and up. Along a limb, Y runs outwards, X is the hinge, and Z is the way it bends.
 """
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from ...base.arrays import Floats, Matrices, Points, angle_between, dot, frame_a
 from ...base.errors import InputError
 from ...base.rotations import arc
 from .armature import Armature
+from .digits import finger_frames, hand_frame, on_their_hinges, phalanges, phalanx_spans
+from .hinges import bend_weight
 from .parts import DIGITS, LIMBS, SIDES, in_words
 from .skin import Patch, patches
 from .twins import twins_within
 
 ALONG_AXIS = np.cos(np.radians(20))  # a cosine: a trunk this near an axis of its object was modelled upright along it
-HINGE_BEND = np.sin(np.radians(18))  # a sine: a joint bent this far shows its hinge as well as custom does
 SPLAYED = np.sin(np.radians(12))  # a sine: the feet of legs that spread further than this are not flat on the floor
 MOST_ASYMMETRY = np.radians(15)  # limbs that mirror each other no better are not in a neutral stance
-CURLED = np.radians(50)  # a last phalanx that seems bent further at rest has a tail that its importer made up
 _AROUND = unit(np.indices((9, 9, 9)).reshape(3, -1).T - 4.0)  # directions
 
 
@@ -36,38 +36,10 @@ class Sole:
     toe_share: Floats  # (points,): how far each follows the toes
 
 
-def bend_weight(normals: Points) -> Floats:
-    """How much the cross product of a limb's two directions says about its hinge."""
-    return (length(normals) / HINGE_BEND) ** 4
-
-
 def upright_frame(left: Points, up: Points) -> Matrices:
     """The frame whose columns are left, back and up, with `up` kept as it is."""
     back = unit(np.cross(up, left))
     return np.column_stack([np.cross(back, up), back, up])
-
-
-def hand_frame(side: str, knuckles: Mapping[str, Points], usual: Matrices) -> Matrices:
-    """A hand's frame, with Z on the thumb's side. `knuckles` are from the wrist; without them it is `usual`."""
-    index, middle, pinky = (knuckles.get(f"{side}_{digit}1") for digit in ("index", "middle", "pinky"))
-    if index is None or pinky is None:
-        return usual
-    along = (index + pinky) / 2 if middle is None else middle
-    return frame_along(along, np.cross(along, index - pinky)) if np.cross(along, index - pinky).any() else usual
-
-
-def finger_frames(
-    side: str, bones: Mapping[str, int], hand: Matrices, along: Callable[[str, str, Points], Points]
-) -> dict[str, Matrices]:
-    """The hand's frame, swung from phalanx to phalanx. `along` takes one, the next, and the direction before it."""
-    frames = {}
-    for digit in DIGITS:
-        frame = hand
-        for number in (1, 2, 3):
-            if (part := f"{side}_{digit}{number}") in bones:
-                direction = along(part, f"{side}_{digit}{number + 1}", frame[..., 1])
-                frame = frames[part] = arc(frame[..., 1], unit(direction) + 1e-6 * frame[..., 1]) @ frame
-    return frames
 
 
 class Figure:
@@ -188,7 +160,8 @@ class Figure:
         for side in SIDES:
             frames |= dict.fromkeys((f"{side}_foot", f"{side}_toe"), self._foot(side))
             frames[f"{side}_hand"] = self._hand(side)
-            frames |= finger_frames(side, self.bones, frames[f"{side}_hand"], self._phalanx)
+            swung = finger_frames(side, self.bones, frames[f"{side}_hand"], lambda part, _: self.spans[part])
+            frames |= on_their_hinges(side, swung)
         return frames
 
     def _hand(self, side: str) -> Matrices:
@@ -197,11 +170,26 @@ class Figure:
         knuckles = {part: joint - self.at[limb[2]] for part, joint in self.at.items()}
         return hand_frame(side, knuckles, frame_along(lower, arc(upper, lower) @ self.customary_hinge(limb)))
 
-    def _phalanx(self, part: str, next_part: str, before: Points) -> Points:
-        if next_part in self.at:
-            return self.at[next_part] - self.at[part]
-        span = self.armature.span(self.bones[part])
-        return span if angle_between(span, before) < CURLED else before
+    @cached_property
+    def digits(self) -> dict[tuple[str, str], list[str]]:
+        """The parts of each digit, by side and name. A last bone that only marks the tip is left out."""
+        holds, digits = self.armature.skin_sample[1].any(axis=0), {}
+        for side, digit in product(SIDES, DIGITS):
+            parts = digits[side, digit] = phalanges(side, digit, self.bones)
+            bones = [self.bones[part] for part in parts]
+            if len(bones) > 1 and holds[bones[-2]] and not (holds[bones[-1]] or self.armature.children[bones[-1]]):
+                parts.pop()
+        return digits
+
+    @cached_property
+    def spans(self) -> dict[str, Points]:
+        """The vector along each phalanx at rest."""
+        spans = dict[str, Points]()
+        for side, digit in product(SIDES, DIGITS):
+            if parts := phalanges(side, digit, self.bones):
+                bones = [self.bones[part] for part in parts]
+                spans |= zip(parts, phalanx_spans(self.armature, bones, self._hand(side)[:, 1]), strict=True)
+        return spans
 
     def _foot(self, side: str) -> Matrices:
         ankle, (left, back, up) = self.at[f"{side}_foot"], self.upright.T

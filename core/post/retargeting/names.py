@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from .parts import REQUIRED
 
+# In the name of a bone that marks a tip, is a control or only helps the skin.
+NO_JOINT = re.compile(r"(?<![a-z])(?:end|nub|tip|leaf|ik)(?![a-z])|(?:End|Nub|IK)|(?i:heel|twist|roll)")
 # A namespace, and a number that differs from bone to bone: Sketchfab's Hips_01, Blender's Hips.001, or 01_Hips.
 _NAMESPACE, _NUMBERS = re.compile(r".*[:|]"), (re.compile(r"[\W_]\d+$"), re.compile(r"^\d+[\W_]?"), re.compile(r"\d+$"))
 

@@ -13,7 +13,8 @@ from scipy.spatial.transform import Rotation
 from ...base.arrays import Matrices, Points, angle_between, frame_along, length, transform, transposed, unit
 from ...base.rotations import about, arc, rotation_vectors
 from .armature import Moves, carry
-from .figure import Figure, finger_frames, hand_frame, upright_frame
+from .digits import finger_frames, hand_frame
+from .figure import Figure, upright_frame
 from .parts import LIMBS, SIDES
 
 ON_AXIS = np.radians(5)  # within which a line that is fixed in its bone counts as one of the rig's axes
@@ -170,13 +171,12 @@ class Neutral:
         return hand_frame(side, knuckles, hand)
 
     def _fingers(self, side: str, hand: Matrices) -> dict[str, Matrices]:
-        bones, armature = self._figure.bones, self._figure.armature
+        bones = self._figure.bones
 
-        def along(part: str, next_part: str, _: Points) -> Points:
-            bone = bones[part]
-            if next_part in bones:
+        def along(part: str, next_part: str | None) -> Points:
+            if next_part:
                 return self._joints[next_part] - self._joints[part]
-            return self._turns[bone] @ armature.span(bone)
+            return self._turns[bones[part]] @ self._figure.armature.span(bones[part])
 
         posed = finger_frames(side, bones, self._turns[bones[f"{side}_hand"]] @ hand, along)
         return {part: self._usual_frame(bones[part], frames) for part, frames in posed.items()}

@@ -1,18 +1,16 @@
 """The parts that a bone map may lack: finding them from the hierarchy, and naming those that stay unmapped."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...base.arrays import length
-from ...model.joints import DIGITS
 from .armature import Armature
+from .digit_chains import chains_below, match_digits
+from .names import NO_JOINT
 from .parts import FINGERS, SIDES, in_words
 
 SHORTEST_FOOT = 0.08  # leg lengths from an ankle to its toe joint; a nearer bone is part of the ankle
-_NO_JOINT = re.compile(r"(?<![a-z])(?:end|nub|tip|leaf|ik)(?![a-z])|(?:End|Nub|IK)|(?i:heel|twist|roll)")
+FEWEST_SOURCE_DIGITS = 3  # CMU's hands have a thumb and one finger that stands for all, and these hold only noise
 
 
 @dataclass(frozen=True)
@@ -26,12 +24,12 @@ class Unmapped:
     names: list[str]  # of the first bone of each
 
 
-def completed(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
+def completed(armature: Armature, bones: Mapping[str, int], is_source: bool) -> dict[str, int]:
     """Add to a map that has the required parts the neck, clavicles, toes and fingers that the hierarchy shows."""
     found = _between(armature, bones)
     for side in SIDES:
         if not any(part in bones for part in FINGERS if part[0] == side):
-            found |= _fingers(armature, side, bones[f"{side}_hand"])
+            found |= match_digits(armature, side, bones[f"{side}_hand"], FEWEST_SOURCE_DIGITS if is_source else 2)
     return dict(bones) | {part: bone for part, bone in found.items() if bone not in bones.values()}
 
 
@@ -43,7 +41,7 @@ def unmapped(armature: Armature, bones: Mapping[str, int]) -> Iterator[Unmapped]
             yield Unmapped(in_words(part), (part,), armature.parents[bone], [chain], [armature.names[bone]])
     for side, word in SIDES.items():
         hand = bones[f"{side}_hand"]
-        chains = [chain for chain in _digits(armature, hand) if set(chain).isdisjoint(bones.values())]
+        chains = [chain for chain in chains_below(armature, hand) if set(chain).isdisjoint(bones.values())]
         if chains:
             lacking = tuple(part for part in FINGERS if part[0] == side and part not in bones)
             yield Unmapped(f"{word} fingers", lacking, hand, chains, [armature.names[chain[0]] for chain in chains])
@@ -69,36 +67,7 @@ def _between(armature: Armature, bones: Mapping[str, int]) -> dict[str, int]:
 def _toe(armature: Armature, foot: int, least: float) -> int | None:
     """The first joint below the foot that is far enough from the ankle."""
     reaches, bone = length(armature.heads - armature.heads[foot]), foot
-    while below := [child for child in armature.children[bone] if not _NO_JOINT.search(armature.names[child])]:
+    while below := [child for child in armature.children[bone] if not NO_JOINT.search(armature.names[child])]:
         if reaches[bone := max(below, key=reaches.__getitem__)] > least:
             return bone
     return None
-
-
-def _digits(armature: Armature, hand: int) -> list[list[int]]:
-    """The unbranched chains of two bones or more that end below a hand."""
-    chains = []
-    for leaf in (bone for bone, children in enumerate(armature.children[:-1]) if not children):
-        line = armature.lineage(leaf)
-        if hand in line:
-            forks = (at for at, bone in enumerate(line) if bone == hand or len(armature.children[bone]) > 1)
-            chains.append(line[: next(forks)][::-1])
-    return [chain for chain in chains if len(chain) > 1]
-
-
-def _fingers(armature: Armature, side: str, hand: int) -> dict[str, int]:
-    """The fingers of a hand with five. The thumb's end lies apart, and the others follow in a row from it."""
-    heads, chains = armature.heads, _digits(armature, hand)
-    if len(chains) != len(DIGITS):
-        return {}
-    ends = heads[[chain[-1] for chain in chains]]
-    thumb = chains.pop(int(np.sort(length(ends[:, None] - ends), axis=1)[:, 1].argmax()))
-    for chain in chains:
-        if len(chain) > 3 and length(heads[chain[1]] - heads[chain[0]]) > length(heads[chain[0]] - heads[hand]):
-            del chain[0]  # a metacarpal
-    chains.sort(key=lambda chain: length(heads[chain[0]] - heads[thumb[-1]]))
-    return {
-        f"{side}_{digit}{number}": bone
-        for digit, chain in zip(DIGITS, [thumb, *chains], strict=True)
-        for number, bone in enumerate(chain[:3], 1)
-    }

@@ -1,6 +1,6 @@
 """A motion apart from any skeleton: how each part's frame (see figure.py) lies in the world."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -10,9 +10,10 @@ from ...base.arrays import Floats, Mask, Matrices, Points, dot, frame_along, len
 from ...base.rotations import arc, between
 from ...calibration.footfalls import PLANTED_SPEED, SHORTEST_CONTACT, detect_contacts
 from .armature import Moves, carry
-from .figure import Figure, bend_weight
+from .figure import Figure
+from .hinges import bend_weight
 from .neutral import Neutral
-from .optional_parts import Unmapped, unmapped
+from .optional_parts import FEWEST_SOURCE_DIGITS, Unmapped, unmapped
 from .parts import FINGERS, LIMBS, SIDES
 
 USUAL_LEG = 0.85  # metres from hip to ankle; it turns leg lengths into the metres that contacts are detected in
@@ -36,6 +37,8 @@ class Performance:
     contacts: Mask  # (frames, 4), as in motion.CONTACTS
     unread: tuple[Unmapped, ...] = ()  # what moves and is not in the source's map
     is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
+    knuckles: dict[str, Points] = field(default_factory=dict)  # where each phalanx starts, in its hand's frame
+    lengths: dict[str, float] = field(default_factory=dict)  # of each phalanx; both are in leg lengths
 
     def along_trunk(self, station: float) -> Matrices:
         """The trunk's frame on each frame of the motion, at a station: hips 0, chest 1, head 2."""
@@ -103,19 +106,29 @@ def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | 
         contacts = _contacts(parts, joints, rate)
     stations = np.array(list(figure.trunk.values()))
     is_guessed = bool(neutral and neutral.is_guessed)
-    return Performance(rate, pelvis, parts, stations, trunk, contacts, _unread(figure, turns), is_guessed)
+    unread, fingers = _unread(figure, turns), _phalanges(figure, parts, joints)
+    return Performance(rate, pelvis, parts, stations, trunk, contacts, unread, is_guessed, *fingers)
+
+
+def _phalanges(
+    figure: Figure, parts: dict[str, Matrices], joints: dict[str, Points]
+) -> tuple[dict[str, Points], dict[str, float]]:
+    """Where each starts in the frame of its hand, and its length."""
+    hands = {part: f"{part[0]}_hand" for part in FINGERS if part in parts}
+    starts = {part: transform(transposed(parts[hand]), joints[part] - joints[hand]) for part, hand in hands.items()}
+    return starts, {part: max(float(length(figure.spans[part])) / figure.leg, 1e-9) for part in hands}
 
 
 def _unread(figure: Figure, turns: Moves) -> tuple[Unmapped, ...]:
-    """CMU's hands have a thumb and one finger that stands for all, and these hold only noise."""
-    spare = (each for each in unmapped(figure.armature, figure.bones) if len(each.parts) == 1 or len(each.chains) > 2)
+    spare = unmapped(figure.armature, figure.bones)
+    spare = (each for each in spare if len(each.parts) == 1 or len(each.chains) >= FEWEST_SOURCE_DIGITS)
     return tuple(each for each in spare if _moves_within(turns, each.above, [*chain(*each.chains)]))
 
 
 def _parts(
     figure: Figure, neutral: Neutral | None, turns: dict[int, Matrices], joints: dict[str, Points]
 ) -> dict[str, Matrices]:
-    """Fingers that the source leaves at rest are left out, and stay free for the animator to pose."""
+    """Fingers that never leave the source's rest pose are left out, and stay free for the animator to pose."""
     limbs = {part: frames for limb in LIMBS for part, frames in _limb(figure, neutral, limb, turns, joints).items()}
     at_rest = neutral.parts(limbs) if neutral else figure.frames
     parts = {part: turns[bone] @ at_rest[part] for part, bone in figure.bones.items() if part in {*at_rest} - {"root"}}

@@ -6,12 +6,15 @@ import numpy as np
 
 from ...base.arrays import Floats, Matrices, Points, dot, length, transform
 from ...base.rotations import about, arc, twist_between
-from .armature import Moves, rigid
+from .armature import Armature, Moves, rigid
 from .figure import Figure
-from .parts import LIMBS, SIDES
+from .fingers import posed_fingers
+from .parts import FINGERS, LIMBS, SIDES
 from .performance import Performance
 
 MOST_TWIST = np.radians(130)  # beyond this the share falls back, so that nothing jumps at half a turn
+# Biped's twist bones, which hang beside the bone that they lie on.
+_BIPED_TWISTS = {"upper_arm": "UpArmTwist", "forearm": "ForeTwist", "thigh": "ThighTwist", "shin": "CalfTwist"}
 _TWIST_BONE = re.compile("twist|roll", re.IGNORECASE)
 
 
@@ -24,7 +27,8 @@ class Posture:
     def __init__(self, figure: Figure, performance: Performance) -> None:
         self.figure, self.parents = figure, anatomical_parents(figure)
         self.turns = {bone: performance.along_trunk(at) @ figure.upright.T for bone, at in figure.trunk.items()}
-        for part, frames in performance.parts.items():
+        body = {part: frames for part, frames in performance.parts.items() if part not in FINGERS}
+        for part, frames in (body | posed_fingers(figure, performance)).items():
             if part in figure.bones and figure.bones[part] not in figure.trunk:
                 self.set_frame(part, frames)
         self.hips = np.zeros_like(performance.pelvis)
@@ -74,14 +78,15 @@ class Posture:
         for top, middle, end in LIMBS:
             socket = self.turn(self.parents[bones[top]]) @ frames[top]
             wrist = self.turn(bones[end]) @ frames[middle]
-            self._twist(top, middle, twist_between(socket, self.frame(top)), has=1)
-            self._twist(middle, end, twist_between(self.frame(middle), wrist), has=0)
+            # A hand may rest with its palm turned forwards or back, and is then twisted by that much already.
+            rest = twist_between(frames[middle], frames[end]) if end.endswith("hand") else 0
+            self._twist(top, middle, _eased(twist_between(socket, self.frame(top))), has=1)
+            self._twist(middle, end, _eased(twist_between(self.frame(middle), wrist) + rest) - rest, has=0)
 
     def _twist(self, part: str, next_part: str, angles: Floats, has: float) -> None:
         """The segment from `part` to `next_part` so far `has` this share of the twist `angles`."""
         start, end = self.figure.bones[part], self.figure.bones[next_part]
         turn, axis = self.turn(start), self.frame(part)[..., 1]
-        angles = np.sign(angles) * np.interp(np.abs(angles), [0, MOST_TWIST, np.pi], [0, MOST_TWIST, 0])
         shares = self._shares(start, end, has)
         self.turns |= {bone: about(axis, (share - has) * angles) @ turn for bone, share in shares.items()}
         aim = arc(self.head(end) - self.head(start), axis)  # twist bones may lie a little off the axis
@@ -92,7 +97,8 @@ class Posture:
         in_line = armature.path(start, end) if start in armature.lineage(end) else []
         beside = [start]
         for above in beside:  # which grows meanwhile: Character Creator hangs one twist bone from another
-            beside += [b for b in armature.children[above] if _TWIST_BONE.search(armature.names[b]) and b != end]
+            below = (bone for bone, parent in enumerate(self.parents) if parent == above and bone != end)
+            beside += [bone for bone in below if _TWIST_BONE.search(armature.names[bone])]
         del beside[0]
         if in_line:
             return dict(zip([start, *in_line], np.linspace(0, 1, len(in_line) + 1), strict=True))
@@ -131,6 +137,12 @@ class Posture:
             self.set_frame(part, arc(transform(swing, old), new) @ swing @ self.frame(part))
 
 
+def _eased(twists: Floats) -> Floats:
+    """The part of each twist that is shared out."""
+    twists = (twists + np.pi) % (2 * np.pi) - np.pi
+    return np.sign(twists) * np.interp(np.abs(twists), [0, MOST_TWIST, np.pi], [0, MOST_TWIST, 0])
+
+
 def anatomical_parents(figure: Figure) -> list[int]:
     """Each bone's parent in the body. It is the rig's own, but for limbs that hang from elsewhere.
 
@@ -157,5 +169,17 @@ def anatomical_parents(figure: Figure) -> list[int]:
             linked = start + [bones[f"{side}_{part}"] for part in chain if f"{side}_{part}" in bones]
             for below, above in zip(linked[1:], linked, strict=False):
                 hang(below, above)
+        for part, word in _BIPED_TWISTS.items():
+            bone = bones[f"{side}_{part}"]
+            for twist in _twists_beside(armature, bone, word):
+                parents[twist] = bone
     parents[bones["hips"]] = -1
     return parents
+
+
+def _twists_beside(armature: Armature, bone: int, word: str) -> list[int]:
+    """The bone's siblings that have `word` in their names, and that start nearer to it than to any other sibling."""
+    heads, siblings = armature.heads, armature.children[armature.parents[bone]]
+    twists = [each for each in siblings if word in armature.names[each] and each != bone]
+    others = [each for each in siblings if each not in twists]
+    return [each for each in twists if others[length(heads[others] - heads[each]).argmin()] == bone]
