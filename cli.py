@@ -20,6 +20,7 @@ from .core.model.clip import Clip
 from .core.model.keypoint_sets import find_set
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
+from .core.post.inspection.summary import about_hands
 
 if TYPE_CHECKING:  # they need scipy, which --help should not wait for
     from .core.io.calibration.pairing import Pairing
@@ -202,6 +203,8 @@ def _deliver(
             f"Person {each['person']}, frames {each['first']}-{each['last']}, near {where}:",
             names.get(each["person"], "left out"),
         )
+    for each in (each for each in report["performers"] if each.get("hands")):
+        print(f"{each['name']}: {about_hands(each['hands'], report['frames'])}")
     warnings = [*report["warnings"], *about_files]
     _warn(warnings)
     kept = f", with its {len(take.corrections)} earlier corrections" if take.corrections else ""

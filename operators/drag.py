@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 
 from ..core.base.arrays import Pixels, length
-from ..core.model.inspected import JOINTS
+from ..core.model.inspected import PINNABLE
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake, required_take
 from ..scene.review import overlay
@@ -38,9 +38,7 @@ class KINETRACE_OT_drag_joint(Operator):
             return {"PASS_THROUGH"}
         take, table = shown
         port = overlay.Viewport.of(context, take)
-        distances = np.nan_to_num(
-            length(port.project(inspecting.joint_positions(take, table)) - _mouse(event)), nan=1e9
-        )
+        distances = np.nan_to_num(length(overlay.handles(take, table, port) - _mouse(event)), nan=1e9)
         near, chosen = distances < GRIP * port.scale, inspecting.selected_joint(take)
         if not near.any() or (port.view is None and context.mode == "POSE"):  # there, a click selects a bone
             return {"PASS_THROUGH"}
@@ -50,14 +48,14 @@ class KINETRACE_OT_drag_joint(Operator):
             if chosen is not None and distances[chosen] < distances.min() + SELECTED_LEAD
             else int(distances.argmin())
         )
-        inspecting.select_joint(take, JOINTS[joint].name)
+        inspecting.select_joint(take, PINNABLE[joint].name)
         context.area.tag_redraw()
         if port.view is None or background.busy():
             return {"FINISHED", "PASS_THROUGH"} if port.view is None else {"FINISHED"}
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._view, overlay.drag = port.view, overlay.Drag(joint, _mouse(event), _mouse(event))
-        context.workspace.status_text_set(f"Kinetrace: drop the {JOINTS[joint].words} where it belongs. Esc cancels")
+        context.workspace.status_text_set(f"Kinetrace: drop the {PINNABLE[joint].words} where it belongs. Esc cancels")
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -85,7 +83,7 @@ class KINETRACE_OT_drag_joint(Operator):
         from ..scene.captured import takes
 
         pixel = pixel_under(context, event, takes.footage_of(required_take(context.scene)).cameras[self._view])
-        self.hand_over(bpy.ops.kinetrace.pin_joint, joint=JOINTS[joint].name, clip=self._view, pixel=pixel)
+        self.hand_over(bpy.ops.kinetrace.pin_joint, joint=PINNABLE[joint].name, clip=self._view, pixel=pixel)
 
 
 def register_keys() -> None:

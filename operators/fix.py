@@ -10,7 +10,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProper
 
 from ..core.base.errors import InputError, listing
 from ..core.model.corrections import EVERY_VIEW, PIN_REACH, SWAPS, Correction
-from ..core.model.inspected import JOINTS
+from ..core.model.inspected import INDEX, PINNABLE
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
 from ..scene.captured import inspecting
@@ -19,6 +19,15 @@ from .background import StageOperator
 from .inspect import lacks_error_table
 
 FIX_MARGIN = 2 * PIN_REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
+SIDES = (("left", "Left", "The left hand"), ("right", "Right", "The right hand"), ("both", "Both", "Both hands"))
+# The poses of core/model/hand_poses.py, which needs scipy and so must not load with Blender.
+POSES = (
+    ("relaxed", "Relaxed", "The fingers are a little curled, as on a hand that hangs"),
+    ("fist", "Fist", "The fingers are closed, with the thumb across them"),
+    ("point", "Point", "The index finger is straight, and the others are closed"),
+    ("grip", "Grip", "The fingers are curled as if round a handle"),
+    ("flat", "Flat", "The fingers are straight"),
+)
 _ONCE = {"SKIP_SAVE"}
 
 
@@ -32,6 +41,10 @@ class _Correcting(StageOperator):
     ) -> list[Correction]:
         raise NotImplementedError
 
+    def changes(self, before: list[Correction], after: list[Correction]) -> set[Correction]:
+        """The corrections whose frames have to be solved again."""
+        return set(before) ^ set(after)
+
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return lacks_error_table(take) or super().obstacle(context, take)
@@ -43,10 +56,11 @@ class _Correcting(StageOperator):
         before, self._performer = inspecting.corrections_of(take), take.performer_index
         self._after = self.edited(context, take, before)
         waiting = {each for each in _pending(take) if each.person == take.person}
-        changed = list(set(before) ^ set(self._after) | waiting) or self._after[-1:]
+        changed = list(self.changes(before, self._after) | waiting) or self._after[-1:]
         reach, length = math.ceil(FIX_MARGIN * take.clips[0].fps), len(inspecting.error_table_of(take) or ())
         self._first = max(min(each.first for each in changed) - reach, 0)
         fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
+        fixing.require_fingers(take, changed)
         motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
         source = replace(captures.source_of(take), corrections=self._after)
         return stages.start_fix(source, captures.folder_of(take), motion, self._first, changed, take.sheet)
@@ -94,7 +108,7 @@ class KINETRACE_OT_pin_joint(_Correcting):
     bl_label = "Pin Joint"
 
     joint: EnumProperty(
-        name="Joint", description="The joint to pin", items=[(each.name, each.words.title(), "") for each in JOINTS]
+        name="Joint", description="The joint to pin", items=[(each.name, each.words.title(), "") for each in PINNABLE]
     )
     clip: _clip_property()
     frame: IntProperty(name="Frame", description="The scene frame; by default, the current one", options=_ONCE)
@@ -117,6 +131,8 @@ class KINETRACE_OT_pin_joint(_Correcting):
         pin = Correction("pin", view, frame, frame, self.joint, x, y, take.person)
         if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
             raise InputError(f"That pin is outside the picture of {clip.name}; use a camera that shows the joint.")
+        if self.joint not in INDEX and not inspecting.required_error_table(take).hands:
+            raise InputError(f"The fingers of {take.name} were not captured; set the hand to a pose instead.")
         captures.require_captured_picture(take, view, frame)
         return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]
 
@@ -140,10 +156,13 @@ def chosen_span(operator: Any, context: bpy.types.Context, take: KinetraceTake) 
     return [max(first, 0), min(last, length - 1)]
 
 
-class _Range:
-    clip: _clip_property()
+class _Span:
     first: IntProperty(name="From", description="The first scene frame", options=_ONCE)
     last: IntProperty(name="To", description="The last scene frame", options=_ONCE)
+
+
+class _Range(_Span):
+    clip: _clip_property()
 
 
 class KINETRACE_OT_swap_sides(_Correcting, _Range):
@@ -193,6 +212,40 @@ class KINETRACE_OT_mute_camera(_Correcting, _Range):
         return after
 
 
+class KINETRACE_OT_set_hand_pose(_Correcting, _Span):
+    """Set the fingers to a pose over the frame range. The wrist keeps its motion"""
+
+    bl_idname = "kinetrace.set_hand_pose"
+    bl_label = "Set Hand Pose"
+
+    side: EnumProperty(name="Hand", description="Which of the performer's hands to pose", items=SIDES)
+    pose: EnumProperty(name="Pose", description="The pose to give the fingers", items=POSES)
+
+    def edited(
+        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
+    ) -> list[Correction]:
+        (first, last), sides = chosen_span(self, context, take), "lr" if self.side == "both" else self.side[0]
+        self._poses = [
+            Correction("hand", EVERY_VIEW, first, last, f"{side}_{self.pose}", person=take.person) for side in sides
+        ]
+        for pose in self._poses:
+            corrections = [*(rest for each in corrections for rest in _left_by(pose, each)), pose]
+        return corrections
+
+    def changes(self, before: list[Correction], after: list[Correction]) -> set[Correction]:
+        """What is left of an earlier pose has its keys already."""
+        return set(self._poses)
+
+
+def _left_by(pose: Correction, earlier: Correction) -> list[Correction]:
+    """What a new pose leaves of an earlier correction: of another pose of that hand, the frames before and after."""
+    if (earlier.kind, earlier.person, earlier.part[:2]) != (pose.kind, pose.person, pose.part[:2]):
+        return [earlier]
+    before = replace(earlier, last=min(earlier.last, pose.first - 1))
+    after = replace(earlier, first=max(earlier.first, pose.last + 1))
+    return [each for each in (before, after) if each.first <= each.last]
+
+
 class KINETRACE_OT_remove_correction(_Correcting):
     """Take this correction back, and solve its frames again"""
 
@@ -217,4 +270,10 @@ class KINETRACE_OT_remove_correction(_Correcting):
         return [each for at, each in enumerate(corrections) if at != self.index]
 
 
-CLASSES = (KINETRACE_OT_pin_joint, KINETRACE_OT_swap_sides, KINETRACE_OT_mute_camera, KINETRACE_OT_remove_correction)
+CLASSES = (
+    KINETRACE_OT_pin_joint,
+    KINETRACE_OT_swap_sides,
+    KINETRACE_OT_mute_camera,
+    KINETRACE_OT_set_hand_pose,
+    KINETRACE_OT_remove_correction,
+)

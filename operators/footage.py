@@ -94,7 +94,7 @@ class KINETRACE_OT_look_through(TakeOperator):
 
 
 def look_through(context: bpy.types.Context, take: KinetraceTake, index: int, closely: bool = False) -> None:
-    """Look through a clip's camera at the whole picture, or `closely` at the performer."""
+    """Look through a clip's camera at the whole picture, or `closely` at the performer or their selected hand."""
     from ..scene.captured import inspecting, takes
     from ..scene.footage import cameras
 
@@ -107,7 +107,7 @@ def look_through(context: bpy.types.Context, take: KinetraceTake, index: int, cl
         bpy.ops.view3d.view_center_camera()
     if closely and (table := inspecting.error_table_of(take)):
         covered = sum(region.width for region in context.area.regions if region.type == "UI")
-        cameras.zoom_to(space.region_3d, main_region(context), inspecting.joint_positions(take, table), covered)
+        cameras.zoom_to(space.region_3d, main_region(context), inspecting.points_of_interest(take, table), covered)
 
 
 class KINETRACE_OT_use_footage_rate(TakeOperator):

@@ -5,15 +5,19 @@ import math
 
 import bpy
 
-from ..core.model.inspected import INDEX, JOINTS
+from ..core.model.inspected import PINNABLE
 from ..operators.drag import NEXT_CAMERA_KEY
+from ..operators.fix import SIDES
 from ..scene.animation import timing
 from ..scene.captured import inspecting
 from ..scene.properties.inspection import KinetraceCorrection, KinetraceProblem
 from ..scene.properties.take import KinetraceTake, active_take, required_take, stored_in
 from .sidebar import Panel, draw_progress, draw_table, paragraph
 
-FIXES = tuple(f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "remove_correction"))
+FIXES = tuple(
+    f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "set_hand_pose", "remove_correction")
+)
+_ICONS = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY", "hand": "VIEW_PAN"}
 SCORES = (
     ("Mean error", "mean_mm", "mm"),
     ("Its deviation", "deviation_mm", "mm"),
@@ -50,7 +54,7 @@ class KINETRACE_UL_problems(bpy.types.UIList):
         active: str,
         index: int,
     ) -> None:
-        who = JOINTS[INDEX[problem.joint]].words if problem.joint else "performer"
+        who = inspecting.name_joint(problem.joint) if problem.joint else "performer"
         row = layout.split(factor=0.7, align=True)
         for text in (f"{who} {inspecting.name_span(take, problem.first, problem.last)}", _millimetres(problem.error)):
             row.operator("kinetrace.show_problem", text=text, emboss=False).index = index
@@ -70,8 +74,7 @@ class KINETRACE_UL_corrections(bpy.types.UIList):
         active: str,
         index: int,
     ) -> None:
-        row = layout.row()
-        kind = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY"}[correction.kind]
+        row, kind = layout.row(), _ICONS[correction.kind]
         row.label(text=inspecting.describe_correction(take, correction), icon="TIME" if correction.pending else kind)
         if correction.kind == "exchange":
             again = row.operator("kinetrace.exchange_performers", text="", icon="X", emboss=False)
@@ -133,14 +136,14 @@ class KINETRACE_PT_inspect(Panel):
         joint, frame = inspecting.selected_joint(take), timing.take_frame(take, context.scene.frame_current_final)
         if joint is None or not 0 <= frame < len(table):
             return
-        column = self.layout.box().column(align=True)
+        column, (figures, at) = self.layout.box().column(align=True), table.column(joint)
         column.label(
-            text=f"{JOINTS[joint].words.capitalize()}: {_millimetres(table.errors[frame, joint])}", icon="BONE_DATA"
+            text=f"{PINNABLE[joint].words.capitalize()}: {_millimetres(figures.errors[frame, at])}", icon="BONE_DATA"
         )
         column.scale_y = 0.85
         for view, clip in enumerate(take.clips):
-            miss, pixels = table.misses[frame, joint, view], table.pixel_misses[frame, joint, view]
-            guessed = "" if table.seen[frame, joint, view] else ", hidden"
+            miss, pixels = figures.misses[frame, at, view], figures.pixel_misses[frame, at, view]
+            guessed = "" if figures.seen[frame, at, view] else ", hidden"
             row = column.split(factor=0.33)
             row.label(text=clip.name)
             row.label(text="not found" if math.isnan(miss) else f"{_millimetres(miss)}, {pixels:.0f} px{guessed}")
@@ -152,6 +155,12 @@ class _Part(Panel):
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         return inspecting.error_table_of(active_take(context.scene)) is not None
+
+    def draw_span(self, context: bpy.types.Context) -> None:
+        """Draw the fields for the frames to correct."""
+        row, settings = self.layout.row(align=True), stored_in(context.scene).inspect
+        row.prop(settings, "first")
+        row.prop(settings, "last")
 
 
 class KINETRACE_PT_corrections(_Part):
@@ -177,10 +186,8 @@ class KINETRACE_PT_ranges(_Part):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, take, settings = self.layout, required_take(context.scene), stored_in(context.scene).inspect
-        row = layout.row(align=True)
-        row.prop(settings, "first")
-        row.prop(settings, "last")
+        layout, take = self.layout, required_take(context.scene)
+        self.draw_span(context)
         clip = next((clip for clip in take.clips if clip.camera == context.scene.camera), take.clips[0])
         layout.operator_menu_enum("kinetrace.swap_sides", "part", text="Swap in All Cameras", icon="ARROW_LEFTRIGHT")
         one = layout.operator_menu_enum(
@@ -191,6 +198,19 @@ class KINETRACE_PT_ranges(_Part):
         for other in inspecting.rivals_of(take):
             text = f"Exchange with {inspecting.name_person(take, other)}"
             layout.operator("kinetrace.exchange_performers", text=text, icon="COMMUNITY").other = other
+
+
+class KINETRACE_PT_hand_pose(_Part):
+    """Set a hand's fingers to a pose over a range of frames"""
+
+    bl_label = "Hand Pose"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.draw_span(context)
+        row = self.layout.row(align=True)
+        for side, text, _ in SIDES:
+            row.operator_menu_enum("kinetrace.set_hand_pose", "pose", text=text).side = side
 
 
 class KINETRACE_PT_metrics(Panel):
@@ -231,6 +251,7 @@ CLASSES = (
     KINETRACE_PT_inspect,
     KINETRACE_PT_corrections,
     KINETRACE_PT_ranges,
+    KINETRACE_PT_hand_pose,
     KINETRACE_PT_metrics,
     KINETRACE_PT_share,
 )

@@ -6,6 +6,7 @@ import textwrap
 import bpy
 
 from ..core.base.errors import listing
+from ..core.post.inspection.summary import about_hands
 from ..operators import background
 from ..operators.calibration import earlier_calibrated
 from ..scene import paths
@@ -237,6 +238,9 @@ class KINETRACE_PT_capture(Panel):
             )
         else:
             self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
+        performers = report.get("performers", [])  # early formats list none
+        if take.performer_index < len(performers) and (hands := performers[take.performer_index].get("hands")):
+            paragraph(self.layout, context, about_hands(hands, report["frames"]), "VIEW_PAN")
         if take.mannequin:
             self.layout.prop(take.mannequin, "hide_viewport", text="Mannequin", invert_checkbox=True, toggle=True)
         if any(fault["kind"] == "knocked" and not fault["corrected"] for fault in report.get("faults", [])):

@@ -145,7 +145,8 @@ def errors(take, name, frames):
 def all_keys(take):
     from kinetrace.scene.animation import keys
 
-    return np.array([keys.points(curve)[:, 1] for curve in keys.curves(take.rig.animation_data.action)])
+    curves = keys.curves(take.rig.animation_data.action)
+    return np.array([np.interp(1 + np.arange(FRAMES), *keys.points(curve).T) for curve in curves])
 
 
 def pin(bpy, frames, views=(0, 1), undo=False):

@@ -6,6 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from . import keypoint_sets
+from .hands import HANDS, LANDMARKS, TIPS
+from .joints import DIGITS
 from .keypoint_sets import KeypointSet
 
 
@@ -14,7 +16,7 @@ class Inspected:
     """A joint that the animator can inspect and pin, with its keypoint and its bones."""
 
     name: str
-    keypoint: str
+    keypoint: str  # or a fingertip's landmark
     bone: str  # the one to select for it
     carrier: str  # the bone that it moves with
     beyond: tuple[str, ...] = ()  # body keypoints that are wrong when it is
@@ -28,7 +30,8 @@ class Inspected:
     @property
     def words(self) -> str:
         """The joint as a message names it, such as "left knee"."""
-        return {"l_": "left ", "r_": "right "}.get(self.name[:2], self.name[:2]) + self.name[2:]
+        side = {"l_": "left ", "r_": "right "}.get(self.name[:2], self.name[:2])
+        return side + self.name[2:].replace("thumb_tip", "thumb").replace("pinky", "little").replace("_tip", " finger")
 
 
 def _sided(side: str) -> list[Inspected]:
@@ -49,6 +52,16 @@ INDEX = {joint.name: index for index, joint in enumerate(JOINTS)}
 KEYPOINTS = np.array([keypoint_sets.INDEX[joint.keypoint] for joint in JOINTS])
 LIMBS = [INDEX[name] for name in keypoint_sets.LIMB_NAMES]
 
+# The body's solver knows nothing of the fingertips. They can be inspected and pinned where hands were captured.
+FINGERTIPS = tuple(
+    Inspected(f"{side}_{digit}_tip", f"{digit}_tip", f"{side}_{digit}3", f"{side}_{digit}3")
+    for side in HANDS
+    for digit in DIGITS
+)
+TIP_COLUMNS = [hand * len(LANDMARKS) + tip for hand in range(len(HANDS)) for tip in TIPS]  # among both hands' landmarks
+PINNABLE = (*JOINTS, *FINGERTIPS)
+PINNABLE_INDEX = {joint.name: index for index, joint in enumerate(PINNABLE)}
+
 _CHAINS = (("shoulder", "elbow", "wrist", "hand"), ("hip", "knee", "ankle", "toe"))
 # The next joint towards the trunk; for one on the trunk, a neighbour.
 ABOVE = {INDEX[f"{s}_{b}"]: INDEX[f"{s}_{a}"] for s in "lr" for chain in _CHAINS for a, b in pairwise(chain)}
@@ -65,10 +78,19 @@ _BONES = [
 BONE_ENDS = np.array([[(INDEX[end[0]], INDEX[end[-1]]) for end in bone] for bone in _BONES])
 
 
-def joint_of_bone(bone: str) -> int | None:
-    """The inspected joint that stands for a bone of the rig. The spine has none."""
+def hand_of(joint: int | None) -> int | None:
+    """The hand that one of PINNABLE is, or is a fingertip of: 0 for the left, and 1 for the right."""
+    name = "" if joint is None else PINNABLE[joint].name
+    return list(HANDS).index(name[0]) if name.endswith(("_hand", "_tip")) else None
+
+
+def joint_of_bone(bone: str, has_fingers: bool) -> int | None:
+    """The one of PINNABLE that stands for a bone of the rig. The spine has none."""
     side, name = bone[:2], bone[2:].rstrip("0123")
-    stands_for = dict.fromkeys(("thumb", "index", "middle", "ring", "pinky"), "hand")
+    is_palm = bone.endswith("0") or any(bone == joint.bone for joint in JOINTS)
+    if has_fingers and not is_palm and f"{side}{name}_tip" in PINNABLE_INDEX:
+        return PINNABLE_INDEX[f"{side}{name}_tip"]
+    stands_for = dict.fromkeys(DIGITS, "hand")
     stands_for |= {"subtalar": "ankle", "midtarsal": "toe", "metatarsal": "toe"}
     stands_for |= dict.fromkeys(("sternoclavicular", "acromioclavicular"), "shoulder")
     return INDEX["head"] if bone.startswith(("vc", "skull")) else INDEX.get(side + stands_for.get(name, name))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ...core.post.retargeting.curves import BoneCurves, Curve
 
 SAME_FRAME = 0.02  # frames within which a key counts as on a frame, since keys' times are single precision
+SAME_VALUE = 1e-6  # by which two values may differ and count as one, since keys' values are single precision too
 Bag: TypeAlias = bpy.types.ActionChannelbag  # the curves that an action has for one slot
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
@@ -19,6 +20,10 @@ Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; prop
 def _path(target: bpy.types.Object, bone: str, attribute: str) -> str:
     owner = target.pose.bones[bone].path_from_id() if bone else ""
     return f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
+
+
+def _group(bag: Bag, bone: str) -> bpy.types.ActionGroup:
+    return bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
 
 
 def bake(
@@ -31,8 +36,7 @@ def bake(
     """Give `target` a new action, with a key at each of `frames`, or at those that are `kept`."""
     action, bag = new_action(target, name)
     for (bone, attribute), values in channels.items():
-        group = bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
-        path = _path(target, bone, attribute)
+        group, path = _group(bag, bone), _path(target, bone, attribute)
         rows = kept[bone, attribute] if kept else slice(None)
         times = frames[rows]
         for index, column in enumerate(values[rows].T):
@@ -54,13 +58,16 @@ def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
     return action, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
 
 
+def _linear() -> int:
+    return int(bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value)
+
+
 def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -> bpy.types.FCurve:
     """Add an F-curve with straight lines between its keys."""
-    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
     curve = bag.fcurves.new(path, index=index)
     curve.keyframe_points.add(len(frames))
     curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
-    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), _linear(), np.int32))
     curve.update()
     return curve
 
@@ -126,11 +133,24 @@ def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats, ba
     values = np.tile(np.array(target.path_resolve(path), float).ravel(), (len(frames), 1))
     for index, column in enumerate(values.T):
         if (curve := bag.fcurves.find(path, index=index)) and len(curve.keyframe_points):
-            keyed = frames.clip(*curve.range())
-            unique, order = np.unique(keyed, return_inverse=True)
-            on_keys = _on_keys(curve, unique)
-            column[:] = list(map(curve.evaluate, frames)) if on_keys is None else points(curve)[on_keys, 1][order]
+            column[:] = _values(curve, frames)
     return values
+
+
+def _values(curve: bpy.types.FCurve, frames: Floats) -> Floats:
+    """Blender evaluates a curve one frame at a time, which is slow for a long take."""
+    unique, order = np.unique(frames.clip(*curve.range()), return_inverse=True)
+    if (on_keys := _on_keys(curve, unique)) is not None:
+        return points(curve)[on_keys, 1][order]
+    if _is_linear(curve) and curve.extrapolation == "CONSTANT" and not curve.modifiers:
+        return np.interp(frames, *points(curve).T)
+    return np.array(list(map(curve.evaluate, frames)))
+
+
+def _is_linear(curve: bpy.types.FCurve) -> bool:
+    kinds = np.empty(len(curve.keyframe_points), np.int32)
+    curve.keyframe_points.foreach_get("interpolation", kinds)
+    return bool((kinds == _linear()).all())
 
 
 def replace(target: bpy.types.Object, frames: Floats, channels: Channels, bag: Bag | None = None) -> None:
@@ -141,6 +161,42 @@ def replace(target: bpy.types.Object, frames: Floats, channels: Channels, bag: B
         for index, column in enumerate(values.T.astype(float)):
             if curve := bag.fcurves.find(path, index=index):  # the animator may have taken a bone's keys away
                 _replace_span(curve, frames, column)
+
+
+def splice(
+    target: bpy.types.Object, channel: tuple[str, str], frames: Floats, values: Floats, edges: Floats, bag: Bag
+) -> None:
+    """Give one property these values at `frames`, however few keys it has.
+
+    `edges` are the frames next to that span. They get keys if they have none, so that nothing beyond them changes.
+    """
+    path, held = _path(target, *channel), read(target, *channel, frames[:1], bag)[0]
+    for index, column in enumerate(values.T.astype(float)):
+        curve = bag.fcurves.find(path, index=index) or bag.fcurves.new(path, index=index)
+        if not len(curve.keyframe_points):
+            curve.keyframe_points.insert(frames[0], held[index]).interpolation = "LINEAR"
+            curve.group = _group(bag, channel[0])
+        for edge in edges:
+            _hold(curve, edge, leads_in=edge < frames[0])
+        moves = np.abs(np.diff(column)) > SAME_VALUE
+        needed = np.r_[True, moves] | np.r_[moves, True] | (_on_keys(curve, frames) is not None)
+        _replace_span(curve, frames[needed], column[needed])
+
+
+def _hold(curve: bpy.types.FCurve, frame: float, leads_in: bool) -> None:
+    """Put a key on a curve without changing its shape. Automatic handles would follow the keys that come next."""
+    keys, times = curve.keyframe_points, points(curve)[:, 0]
+    after = int(np.searchsorted(times, frame + SAME_FRAME))
+    is_smooth, kind = not _is_linear(curve), keys[after - 1].interpolation if after else "LINEAR"
+    for key in keys[max(after - 1, 0) : after + 1] if is_smooth else ():
+        key.handle_left_type = key.handle_right_type = "FREE"
+    if after and times[after - 1] > frame - SAME_FRAME:
+        key = keys[after - 1]
+    else:
+        key = keys.insert(frame, curve.evaluate(frame))  # between free handles, Blender splits the curve exactly
+    if is_smooth:
+        key.handle_left_type = key.handle_right_type = "FREE"
+    key.interpolation = "LINEAR" if leads_in else kind
 
 
 def _replace_span(curve: bpy.types.FCurve, frames: Floats, values: Floats) -> None:

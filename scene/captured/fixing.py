@@ -1,18 +1,26 @@
 """The captured rig's keys, read for a fix and written back."""
 
+from collections.abc import Iterable, Sequence
+
 import bpy
 import numpy as np
 
-from ...core.base.arrays import Floats, runs, unit
+from ...core.base.arrays import Floats, dot, runs, unit
 from ...core.base.errors import InputError, listing
+from ...core.model.corrections import Correction
+from ...core.model.hands import FINGER_JOINTS, HANDS
 from ...core.model.joints import NAMES
 from ...core.model.motion import CONTACTS, Motion
 from ...core.model.skeleton import Skeleton
+from ...core.post.toes import TOES
 from ...core.solve.dofs import BONES
 from ..animation import keys, nla, timing
 from ..properties.take import KinetraceTake
 from ..rigs import rig
-from . import captures
+from . import captures, inspecting
+
+FIRST_WITH_TOES = 6  # the take format from which a capture bends the toes; on an earlier rig they are the animator's
+_TURN = "rotation_quaternion"
 
 
 def skeleton_of(take: KinetraceTake) -> Skeleton:
@@ -61,31 +69,53 @@ def fixable(take: KinetraceTake, frames: range | None = None) -> nla.Layer:
     )
 
 
+def _other_layers(take: KinetraceTake) -> list[nla.Layer]:
+    captured = _captured(take)[0].action
+    return [each for each in nla.layers_of(take.rig) if each.plays and each.action != captured]
+
+
+def _keyed_bones(layers: Iterable[nla.Layer]) -> set[str]:
+    paths = {curve.data_path.partition('"].')[0] for layer in layers for curve in layer.curves}
+    return {name for name in NAMES if f'pose.bones["{name}' in paths}
+
+
 def about_layers(take: KinetraceTake) -> list[str]:
     """A warning if other layers pose the captured bones, since fixes and errors are the capture's alone."""
-    captured, paths_ = _captured(take)[0].action, tuple(f'pose.bones["{NAMES[joint]}"].' for joint in (0, *BONES))
-    others = (each for each in nla.layers_of(take.rig) if each.plays and each.action != captured)
-    names = dict.fromkeys(
-        each.action.name for each in others if any(c.data_path.startswith(paths_) for c in each.curves)
-    )
+    captured = _keyed_bones([_captured(take)[0]])
+    names = dict.fromkeys(each.action.name for each in _other_layers(take) if _keyed_bones([each]) & captured)
     warning = (
         f"{take.rig.name} also plays {listing(names)}, which this leaves alone; mute that to see the capture itself."
     )
     return [warning] if names else []
 
 
-def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
-    """The motion that the captured action holds at these frames of the take, with the animator's edits."""
-    bones, skeleton, times = take.rig.pose.bones, skeleton_of(take), timing.scene_frames(take, np.array(frames))
-    for name in (NAMES[joint] for joint in BONES):
+def _require_bones(take: KinetraceTake, joints: Iterable[int]) -> None:
+    bones = take.rig.pose.bones
+    for name in (NAMES[joint] for joint in joints):
         if name not in bones or bones[name].rotation_mode != "QUATERNION":
             raise InputError(
                 f"{take.rig.name} needs its bone {name}, with quaternions; put that back, or capture again."
             )
-    bag = _captured(take)[0].bag
+
+
+def require_fingers(take: KinetraceTake, corrections: Sequence[Correction]) -> None:
+    """Refuse corrections of fingers that the rig could not show. Those of the body need no fingers."""
+    for side, joints in zip(HANDS, FINGER_JOINTS, strict=True):
+        if any(each.part[:1] == side and (each.kind == "hand" or each.part.endswith("_tip")) for each in corrections):
+            _require_bones(take, joints)
+
+
+def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
+    """The motion that the captured action holds at these frames of the take, with the animator's edits."""
+    bones, skeleton, times = take.rig.pose.bones, skeleton_of(take), timing.scene_frames(take, np.array(frames))
+    _require_bones(take, BONES)
+    captured = _captured(take)[0]
+    # A bone that only another layer keys is at rest underneath that, whatever pose it shows.
+    bag, layered = captured.bag, _keyed_bones(_other_layers(take)) - _keyed_bones([captured])
     quaternions = np.tile([1.0, 0, 0, 0], (len(times), len(NAMES), 1))
-    for joint in BONES:
-        quaternions[:, joint] = unit(keys.read(take.rig, NAMES[joint], "rotation_quaternion", times, bag))
+    for joint, name in enumerate(NAMES):
+        if joint in BONES or (name in bones and name not in layered):
+            quaternions[:, joint] = unit(keys.read(take.rig, name, _TURN, times, bag))
     root = skeleton.heads[0] + keys.read(take.rig, NAMES[0], "location", times, bag) @ skeleton.frames[0].T
     contacts = np.hstack([keys.read(take.rig, *rig.contact_channel(contact), times, bag) for contact in CONTACTS]) > 0.5
     return Motion(skeleton, take.clips[0].fps, root, quaternions, contacts)
@@ -103,8 +133,24 @@ def write_fix(
     """Put a local re-solve into the captured action. Returns the spans (start, stop) whose keys were replaced."""
     motion = Motion(skeleton_of(take), take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
     spans, bag = runs(result["solved"]), fixable(take).bag
+    solved = {NAMES[joint] for joint in BONES}
     for start, stop in spans:
-        times = timing.scene_frames(take, np.arange(first + start, first + stop))
-        keys.replace(take.rig, times, rig.channels_of(motion[start:stop]), bag)
+        frames, channels = range(first + start, first + stop), rig.channels_of(motion[start:stop])
+        body = {(bone, attribute): values for (bone, attribute), values in channels.items() if bone in solved}
+        keys.replace(take.rig, timing.scene_frames(take, np.array(frames)), body, bag)
+        _write_digits(take, frames, motion[start:stop], bag)
     scene.frame_set(scene.frame_current)
     return [(first + start, first + stop) for start, stop in spans]
+
+
+def _write_digits(take: KinetraceTake, frames: range, motion: Motion, bag: keys.Bag) -> None:
+    """Fingers and toes may have few keys, or the animator's own, so they are keyed only where the fix moved them."""
+    old, length = keyed_motion(take, frames).quaternions, len(inspecting.error_table_of(take) or ())
+    new = motion.quaternions * np.where(dot(old, motion.quaternions) < 0, -1, 1)[..., None]
+    toes = np.ravel(TOES) if captures.index_of(take).get("version", 0) >= FIRST_WITH_TOES else ()
+    for joint in (each for each in (*FINGER_JOINTS.ravel(), *toes) if NAMES[each] in take.rig.pose.bones):
+        for start, stop in runs(np.abs(new[:, joint] - old[:, joint]).max(axis=1) > keys.SAME_VALUE):
+            span = frames[start:stop]
+            edges = np.array([at for at in (span.start - 1, span.stop) if 0 <= at < length])
+            times, edges = timing.scene_frames(take, np.array(span)), timing.scene_frames(take, edges)
+            keys.splice(take.rig, (NAMES[joint], _TURN), times, new[start:stop, joint], edges, bag)

@@ -14,7 +14,10 @@ from ...core.base.errors import InputError
 from ...core.base.files import load_arrays
 from ...core.model.corrections import EVERY_VIEW, Correction
 from ...core.model.error_table import ErrorTable
-from ...core.model.inspected import INDEX, JOINTS, joint_of_bone
+from ...core.model.hands import CARRIERS, HANDS, TIPS
+from ...core.model.inspected import JOINTS, PINNABLE, PINNABLE_INDEX, TIP_COLUMNS, hand_of, joint_of_bone
+from ...core.model.joints import NAMES
+from ...core.post.inspection.drawing import HAND_EXTENT
 from .. import paths
 from ..animation import timing
 from ..footage.clips import calibrated_cameras
@@ -22,12 +25,15 @@ from ..properties.inspection import KinetraceCorrection, KinetraceProblem
 from ..properties.take import KinetraceTake
 
 _FIELDS = tuple(Correction.__dataclass_fields__)
+_CARRIERS = [NAMES[joint] for joint in CARRIERS.ravel()]
 
 
 @lru_cache(maxsize=2)
 def _load(path: Path) -> ErrorTable | None:
-    arrays = load_arrays(path)
-    return ErrorTable(**arrays) if arrays and set(arrays) == set(ErrorTable.__dataclass_fields__) else None
+    try:
+        return ErrorTable.from_arrays(load_arrays(path) or {})
+    except KeyError:  # it is lost, or it holds something else
+        return None
 
 
 def forget() -> None:
@@ -96,15 +102,42 @@ def joint_positions(take: KinetraceTake, table: ErrorTable) -> Points:
     return np.einsum("jab,jb->ja", matrices[:, :3, :3], table.offsets) + matrices[:, :3, 3]
 
 
+def shows_fingers(take: KinetraceTake, table: ErrorTable | None) -> bool:
+    """Whether hands were captured, and the rig still has their bones."""
+    bones = take.rig.pose.bones
+    return bool(table and table.hands) and all(name in bones for name in _CARRIERS)
+
+
+def landmark_positions(take: KinetraceTake) -> Points:
+    """Both hands' landmarks in the world, as a rig that `shows_fingers` is posed now: (2, 21, 3)."""
+    bones, matrix = take.rig.pose.bones, np.array(take.rig.matrix_world)
+    ends = [bones[name].tail if at in TIP_COLUMNS else bones[name].head for at, name in enumerate(_CARRIERS)]
+    return np.reshape([end[:] for end in ends], (*CARRIERS.shape, 3)) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def pinnable_positions(take: KinetraceTake, table: ErrorTable) -> Points:
+    """All of PINNABLE in the world, as the rig is posed now. The fingertips are NaN unless they are shown."""
+    hands = landmark_positions(take) if shows_fingers(take, table) else np.full((*CARRIERS.shape, 3), np.nan)
+    return np.vstack([joint_positions(take, table), *hands[:, TIPS]])
+
+
 def selected_joint(take: KinetraceTake) -> int | None:
-    """The index of the inspected joint that the rig's active bone stands for, if any."""
+    """The index of the one of PINNABLE that the rig's active bone stands for, if any."""
     bone = take.rig.data.bones.active
-    return joint_of_bone(bone.name) if bone else None
+    return joint_of_bone(bone.name, shows_fingers(take, error_table_of(take))) if bone else None
+
+
+def points_of_interest(take: KinetraceTake, table: ErrorTable) -> Points:
+    """What a close look should show: the room round a captured hand if that is selected, or else the whole body."""
+    hand = hand_of(selected_joint(take))
+    if hand is None or not shows_fingers(take, table):
+        return joint_positions(take, table)
+    return landmark_positions(take)[hand].mean(axis=0) + HAND_EXTENT * np.vstack([np.eye(3), -np.eye(3)])
 
 
 def select_joint(take: KinetraceTake, joint: str) -> None:
     """Make a joint's bone the active one; an empty name leaves none active."""
-    take.rig.data.bones.active = take.rig.data.bones.get(JOINTS[INDEX[joint]].bone) if joint else None
+    take.rig.data.bones.active = take.rig.data.bones.get(PINNABLE[PINNABLE_INDEX[joint]].bone) if joint else None
 
 
 def view_of(
@@ -122,9 +155,14 @@ def name_span(take: KinetraceTake, first: int, last: int) -> str:
     return f"{start}-{end}" if end > start else str(start)
 
 
+def name_joint(joint: str) -> str:
+    """One of PINNABLE in words, such as "left knee"."""
+    return PINNABLE[PINNABLE_INDEX[joint]].words
+
+
 def describe_problem(take: KinetraceTake, problem: KinetraceProblem) -> str:
     """A problem's joint, frames and cause, in words."""
-    who = JOINTS[INDEX[problem.joint]].words if problem.joint else "whole performer"
+    who = name_joint(problem.joint) if problem.joint else "whole performer"
     return f"{who}, frames {name_span(take, problem.first, problem.last)}, {problem.cause}"
 
 
@@ -150,6 +188,9 @@ def describe_correction(take: KinetraceTake, correction: KinetraceCorrection) ->
     if correction.kind == "exchange":
         other = correction.other if correction.person == take.person else correction.person
         return f"{name_span(take, correction.first, correction.last)}: with {name_person(take, other)}"
+    if correction.kind == "hand":
+        side, pose = correction.part.split("_")
+        return f"{name_span(take, correction.first, correction.last)}: {HANDS[side]}, {pose}"
     clip = "all" if correction.view == EVERY_VIEW else take.clips[correction.view].name
-    what = JOINTS[INDEX[correction.part]].words if correction.kind == "pin" else f"{correction.kind} {correction.part}"
+    what = name_joint(correction.part) if correction.kind == "pin" else f"{correction.kind} {correction.part}"
     return f"{name_span(take, correction.first, correction.last)}: {what.strip()}, {clip}"

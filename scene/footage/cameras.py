@@ -119,7 +119,7 @@ def zoom_to(view: bpy.types.RegionView3D, region: bpy.types.Region, points: Floa
         return np.array([places.min(axis=0), places.max(axis=0)])
 
     room = np.array([max(region.width - covered, 1), region.height])
-    factor = float(np.clip(0.65 * min(room / np.ptp(bounds(), axis=0).clip(1)), 1, 6))
+    factor = float(np.clip(0.65 * min(room / np.ptp(bounds(), axis=0).clip(1)), 1, 12))
     # Blender's magnification goes with the square of (zoom / 50 + the root of 2).
     view.view_camera_zoom = ((view.view_camera_zoom / 50 + 2**0.5) * factor**0.5 - 2**0.5) * 50
     start, middle = np.array(view.view_camera_offset), bounds().mean(axis=0)

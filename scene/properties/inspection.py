@@ -18,7 +18,7 @@ from bpy.props import (
 
 from .group import Group
 
-KINDS = (("pin", "Pin", ""), ("swap", "Swap", ""), ("mute", "Mute", ""), ("exchange", "Exchange", ""))
+KINDS = tuple((kind, kind.title(), "") for kind in ("pin", "swap", "mute", "exchange", "hand"))
 ALIGNMENTS = (
     ("NONE", "As They Stand", "Compare the two motions where they are, without moving either"),
     ("WHOLE", "Once", "Move, turn and scale the whole motion onto the reference"),
@@ -45,7 +45,7 @@ class KinetraceCorrection(Group):
     view: int = IntProperty(name="Clip", description="From 0; -1 is all of them")
     first: int = IntProperty(name="First", description="Frame of the take, from 0")
     last: int = IntProperty(name="Last", description="Frame of the take, from 0")
-    part: str = StringProperty(name="Part", description="A pin's joint, or what is swapped")
+    part: str = StringProperty(name="Part", description="A pin's joint, what is swapped, or a hand and its pose")
     x: float = FloatProperty(name="X", description="A pin's pixel, from the left")
     y: float = FloatProperty(name="Y", description="A pin's pixel, from the top")
     person: int = IntProperty(name="Person", description="Whose it is, from 0")
@@ -95,8 +95,8 @@ class KinetraceInspect(Group):
         default=True,
         update=_redraw,
     )
-    first: int = IntProperty(name="From", description="The first scene frame to swap or mute", default=1)
-    last: int = IntProperty(name="To", description="The last scene frame to swap or mute", default=1)
+    first: int = IntProperty(name="From", description="The first scene frame to correct", default=1)
+    last: int = IntProperty(name="To", description="The last scene frame to correct", default=1)
     subject: bpy.types.Object = armature_property(
         "Motion", "The armature to score. Leave it empty to score the active take's performers"
     )

@@ -10,8 +10,9 @@ import gpu
 import numpy as np
 
 from ...core.base.arrays import Floats, Pixels, Points, length
-from ...core.model.error_table import ErrorTable
-from ...core.model.inspected import INDEX, JOINTS
+from ...core.model.error_table import ErrorTable, HandErrors
+from ...core.model.hands import CARRIERS
+from ...core.model.inspected import JOINTS, PINNABLE, PINNABLE_INDEX, hand_of
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import timing
@@ -30,7 +31,7 @@ Label = tuple[float, float, str]  # centred on x
 class Drag:
     """A joint that the mouse is pulling, in the region's pixels."""
 
-    joint: int
+    joint: int  # one of PINNABLE
     start: Pixels
     mouse: Pixels
 
@@ -59,6 +60,11 @@ class Viewport:
         clip = points @ self.matrix[:, :3].T + self.matrix[:, 3]
         return (clip[..., :2] / np.where(clip[..., 3:] > 1e-3, clip[..., 3:], np.nan) + 1) * self.size / 2
 
+    def shows_closely(self, hand: Points) -> bool:
+        """Whether a hand at this place is large enough here for its fingers to be told apart."""
+        pixels = self.project(hand + drawing.HAND_EXTENT * np.eye(4, 3, -1))
+        return bool(length(pixels[1:] - pixels[0]).max() > drawing.CLOSE_HAND * self.scale)
+
 
 def shown(scene: bpy.types.Scene) -> tuple[KinetraceTake, ErrorTable] | None:
     """The active take and its error table, if it has one and Show Errors is on."""
@@ -71,6 +77,13 @@ def shown_in(context: bpy.types.Context) -> tuple[KinetraceTake, ErrorTable] | N
     """The same as `shown`, unless this viewport hides its overlays or the rig."""
     found, space = shown(context.scene), context.space_data
     return found if found and space.overlay.show_overlays and found[0].rig.visible_get(viewport=space) else None
+
+
+def handles(take: KinetraceTake, table: ErrorTable, port: Viewport) -> Pixels:
+    """Where the mouse can take hold of each of PINNABLE. Distant fingertips are NaN, lest they hide their wrist."""
+    joints = inspecting.pinnable_positions(take, table)
+    is_offered = [at < len(JOINTS) or port.shows_closely(place) for at, place in enumerate(joints)]
+    return np.where(np.array(is_offered)[:, None], port.project(joints), np.nan)
 
 
 def _on_rays(clip: KinetraceClip, ideal: Floats, near: Points) -> Points:
@@ -87,34 +100,54 @@ def viewport_picture(
     frame, settings = timing.take_frame(take, scene.frame_current_final), stored_in(scene).inspect
     if not 0 <= frame < len(table):
         return [], []
-    joints, chosen = inspecting.joint_positions(take, table), inspecting.selected_joint(take)
+    joints, chosen = inspecting.pinnable_positions(take, table), inspecting.selected_joint(take)
     pixels, strokes, labels = port.project(joints), list[Strokes](), list[Label]()
+    body, corner = slice(len(JOINTS)), np.array([30, 44]) * port.scale
     if chosen is not None and settings.show_trail:
         strokes += _trail(take, table, frame, chosen, port)
     if chosen is not None and settings.show_rays and port.view is None:
         strokes += _rays(take, table, frame, chosen, joints[chosen], port, labels)
-    strokes += drawing.skeleton(pixels, table.errors[frame])
+    strokes += drawing.skeleton(pixels[body], table.errors[frame])
+    if table.hands and inspecting.shows_fingers(take, table):
+        strokes += _hands(take, table.hands, frame, hand_of(chosen) if settings.show_detections else None, port)
+        labels += [(x, 56 * port.scale, text) for x, text in drawing.finger_legend(corner, 150 * port.scale)]
     if port.view is not None:
         clip = take.clips[port.view]
         if settings.show_detections:
-            detected = port.project(_on_rays(clip, table.detected[frame, :, port.view], joints))
-            strokes += drawing.residuals(pixels, detected, table.seen[frame, :, port.view], port.scale)
+            detected = port.project(_on_rays(clip, table.detected[frame, :, port.view], joints[body]))
+            strokes += drawing.residuals(pixels[body], detected, table.seen[frame, :, port.view], port.scale)
         strokes += _pins(take, clip, frame, joints, port)
     if chosen is not None:
         strokes += Strokes(drawing.rings(pixels[[chosen]], 11 * port.scale, 16), drawing.DETECTED, 1.5).outlined()
     if drag:
         ends = np.vstack([drawing.rings(drag.mouse[None], 8 * port.scale, 4), [[pixels[drag.joint], drag.mouse]]])
         strokes += Strokes(ends, drawing.PIN, 2).outlined()
-        labels.append((drag.mouse[0], drag.mouse[1] + 18 * port.scale, JOINTS[drag.joint].words))
-    bar, marks = drawing.legend(np.array([30, 44]) * port.scale, 150 * port.scale, 8)
+        labels.append((drag.mouse[0], drag.mouse[1] + 18 * port.scale, PINNABLE[drag.joint].words))
+    bar, marks = drawing.legend(corner, 150 * port.scale, 8)
     return strokes + bar, labels + [(x, 22 * port.scale, text) for x, text in marks]
+
+
+def _hands(take: KinetraceTake, hands: HandErrors, frame: int, selected: int | None, port: Viewport) -> list[Strokes]:
+    """The fingers of both hands, and through a camera the detections of the hand that is `selected`."""
+    strokes, columns = list[Strokes](), np.arange(CARRIERS.size).reshape(CARRIERS.shape)
+    for hand, landmarks in enumerate(inspecting.landmark_positions(take)):
+        pixels, is_close = port.project(landmarks), port.shows_closely(landmarks[0])
+        strokes += drawing.fingers(pixels, hands.errors[frame, columns[hand]], is_close)
+        if hand == selected and port.view is not None:
+            detected = _on_rays(take.clips[port.view], hands.detected[frame, columns[hand], port.view], landmarks)
+            strokes += drawing.finger_residuals(pixels, port.project(detected), port.scale * (1 if is_close else 0.5))
+    return strokes
+
+
+def _colours(errors: Floats, joint: int) -> Floats:
+    return drawing.colours_of(errors, drawing.WORST_ERROR if joint < len(JOINTS) else drawing.WORST_FINGER_ERROR)
 
 
 def _trail(take: KinetraceTake, table: ErrorTable, frame: int, joint: int, port: Viewport) -> list[Strokes]:
     reach, matrix = round(TRAIL_SECONDS * take.clips[0].fps), np.array(take.rig.matrix_world)
-    rows = slice(max(frame - reach, 0), frame + reach + 1)
-    path = port.project(table.positions[rows, joint] @ matrix[:3, :3].T + matrix[:3, 3])
-    return drawing.polyline(path, drawing.colours_of(table.errors[rows, joint]), 2).outlined()
+    rows, (figures, column) = slice(max(frame - reach, 0), frame + reach + 1), table.column(joint)
+    path = port.project(figures.positions[rows, column] @ matrix[:3, :3].T + matrix[:3, 3])
+    return drawing.polyline(path, _colours(figures.errors[rows, column], joint), 2).outlined()
 
 
 def _rays(
@@ -122,16 +155,17 @@ def _rays(
 ) -> list[Strokes]:
     """Each runs a little past the joint, in pieces, because its camera may be behind the eye."""
     pieces, colours = [np.zeros((0, 2, 2))], [np.zeros((0, 1, 4))]
+    figures, column = table.column(joint)
     for view, clip in enumerate(take.clips):
-        miss = table.misses[frame, joint, view]
+        miss = figures.misses[frame, column, view]
         if clip.camera and np.isfinite(miss):
             eye, end = (
                 np.array(clip.camera.matrix_world.translation),
-                _on_rays(clip, table.detected[frame, joint, view], place),
+                _on_rays(clip, figures.detected[frame, column, view], place),
             )
             line = port.project(eye + np.linspace(0, 1.08, 10)[:, None] * (end - eye))
             pieces.append(np.stack([line[:-1], line[1:]], axis=1))
-            colour = drawing.colours_of(np.where(table.seen[frame, joint, view], miss, np.nan))
+            colour = _colours(np.where(figures.seen[frame, column, view], miss, np.nan), joint)
             colours.append(np.tile(colour, (9, 1, 1)))
             labels.append((line[6, 0], line[6, 1], f"{clip.name}: {1000 * miss:.0f} mm"))
     return [Strokes(np.concatenate(pieces), np.concatenate(colours), 1.5)]
@@ -142,7 +176,8 @@ def _pins(take: KinetraceTake, clip: KinetraceClip, frame: int, joints: Points, 
     take.corrections.foreach_get("first", frames)
     here = (take.corrections[int(at)] for at in np.flatnonzero(frames == frame))
     pins = [each for each in here if each.kind == "pin" and each.view == port.view and each.person == take.person]
-    ideal, near = np.array([pin.ideal for pin in pins]).reshape(-1, 2), joints[[INDEX[pin.part] for pin in pins]]
+    ideal = np.array([pin.ideal for pin in pins]).reshape(-1, 2)
+    near = joints[[PINNABLE_INDEX[pin.part] for pin in pins]]
     places = port.project(_on_rays(clip, ideal, near))
     return Strokes(drawing.rings(places, 8 * port.scale, 4), drawing.PIN, 2).outlined()
 

@@ -9,16 +9,19 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
+from ...core.model.hands import FINGER_JOINTS
 from ...core.model.joints import JOINTS, NAMES, Joint
 from ...core.model.mannequin import make_mannequin
 from ...core.model.motion import CONTACTS, Motion
 from ...core.model.skeleton import Skeleton
+from ...core.post.toes import TOES
 from ..animation import keys
 
 ASSET_FILE = Path(__file__).parents[2] / "assets" / "hanim_rig.blend"
 ASSET_NAME = "H-Anim Rig"
 PROPORTIONS_KEY = "kinetrace_proportions"
 CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
+_DIGIT_CHANNELS = {(NAMES[joint], "rotation_quaternion") for joint in (*FINGER_JOINTS.ravel(), *np.ravel(TOES))}
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
 _CLAY = (0.72, 0.68, 0.62, 1.0)  # RGBA of the mannequin
@@ -124,7 +127,7 @@ def contact_channel(contact: str) -> tuple[str, str]:
 
 
 def channels_of(motion: Motion) -> keys.Channels:
-    """The keys for the bones that a motion moves. Fingers and toes stay free for the animator to pose."""
+    """The keys for the bones that a motion moves. The others stay free for the animator to pose."""
     skeleton = motion.skeleton
     channels = {(NAMES[0], "location"): (motion.root - skeleton.heads[0]) @ skeleton.frames[0]}
     for index, name in enumerate(NAMES):
@@ -136,10 +139,18 @@ def channels_of(motion: Motion) -> keys.Channels:
 def animate(
     rig: bpy.types.Object, motion: Motion, frames: Floats, more: keys.Channels | None = None
 ) -> bpy.types.Action:
-    """Key a motion and any `more` channels onto the rig, as a new action that is marked as its capture."""
+    """Key a motion and any `more` channels onto the rig, as a new action that is marked as its capture.
+
+    A finger or toe that keeps still gets a single key.
+    """
     for bone, attribute in map(contact_channel, CONTACTS):
         rig.pose.bones[bone][attribute.strip('["]')] = 0.0
-    action = keys.bake(rig, rig.name, frames, {**channels_of(motion), **(more or {})})
+    channels = {**channels_of(motion), **(more or {})}
+    kept = {
+        name: (frames == frames[0]) | (name not in _DIGIT_CHANNELS or np.ptp(values, axis=0).max() > keys.SAME_VALUE)
+        for name, values in channels.items()
+    }
+    action = keys.bake(rig, rig.name, frames, channels, kept)
     action[CAPTURE_KEY] = rig[CAPTURE_KEY] = uuid.uuid4().hex
     return action
 

@@ -1,13 +1,18 @@
 """The overlay as strokes between pixels, which the viewport and the review video each draw in their own way."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ...base.arrays import Floats, Mask, Pixels
+from ...model.hands import CARRIERS, PALM, TIPS
 from ...model.inspected import BONE_ENDS
 
 WORST_ERROR = 0.1  # metres at the top of the colour scale
+WORST_FINGER_ERROR = 0.04  # the same for fingers, on which 10 mm matters
+HAND_EXTENT = 0.18  # metres from the wrist to the fingertips, by which a hand's size in a picture is judged
+CLOSE_HAND = 60  # pixels of that length, from which the fingers are far enough apart to be told from each other
 # Lightness rises with the error all the way, so the scale reads in any kind of colour vision, and in grey.
 _SCALE = np.array([(0.13, 0.27, 0.80), (0.55, 0.33, 0.80), (0.93, 0.47, 0.42), (1.0, 0.71, 0.2), (1.0, 0.98, 0.35)])
 UNSEEN = np.array([0.62, 0.62, 0.62, 1.0])  # RGBA of what no camera saw
@@ -15,6 +20,10 @@ OUTLINE = np.array([0, 0, 0, 0.75])  # RGBA of the dark edge round every stroke
 DETECTED = np.array([1, 1, 1, 1.0])  # RGBA of a detector's keypoints
 PIN = np.array([0.35, 1, 0.85, 1])  # RGBA of a pin
 DASHES = 4  # pieces of half a bone that no camera saw; every other one is drawn
+# (bones, 2): the landmarks that a hand's lines join, along each digit and then across the knuckles.
+_FINGER_BONES = np.array(
+    [*((0 if at % 4 == 1 else at - 1, at) for at in range(1, CARRIERS.shape[1])), *pairwise(PALM[1:])]
+)
 
 
 @dataclass(frozen=True)
@@ -25,14 +34,14 @@ class Strokes:
     colours: Floats  # (strokes, 2, 4), or whatever broadcasts to that
     width: float
 
-    def outlined(self) -> list["Strokes"]:
+    def outlined(self, edge: float = 1) -> list["Strokes"]:
         """These strokes over wider dark ones, so that they show on footage of any colour."""
-        return [Strokes(self.ends, OUTLINE, self.width + 2), self]
+        return [Strokes(self.ends, OUTLINE, self.width + 2 * edge), self]
 
 
-def colours_of(errors: Floats) -> Floats:
+def colours_of(errors: Floats, worst: float = WORST_ERROR) -> Floats:
     """The RGBA colour of each error in metres. NaN, for a joint that no camera saw, is grey."""
-    stops = np.linspace(0, WORST_ERROR, len(_SCALE))
+    stops = np.linspace(0, worst, len(_SCALE))
     channels = [np.interp(errors, stops, channel) for channel in (*_SCALE.T, np.ones(len(stops)))]
     return np.where(np.isnan(errors)[..., None], UNSEEN, np.stack(channels, axis=-1))
 
@@ -45,6 +54,29 @@ def skeleton(joints: Pixels, errors: Floats) -> list[Strokes]:
     colours, seen = colours_of(np.stack([ends_errors, (ends_errors + middles) / 2], axis=2)), ~np.isnan(ends_errors)
     dashes = np.linspace(halves[~seen, 0], halves[~seen, 1], DASHES + 1, axis=1)[:, :-1].reshape(-1, 2, 2)
     return [*Strokes(halves[seen], colours[seen], 4).outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
+
+
+def fingers(landmarks: Pixels, errors: Floats, is_close: bool) -> list[Strokes]:
+    """Strokes for one hand, grey and broken where it was not seen. A close hand has a dot on each fingertip.
+
+    A distant one has hairlines, because wider strokes and their dark edges would run together.
+    """
+    ends, ends_errors = landmarks[_FINGER_BONES], errors[_FINGER_BONES]
+    seen, (width, edge) = np.isfinite(ends_errors[:, 1]), (2.5, 1) if is_close else (1.2, 0.4)
+    colours = colours_of(np.where(np.isnan(ends_errors), ends_errors[:, 1:], ends_errors)[seen], WORST_FINGER_ERROR)
+    dashes = np.linspace(ends[~seen, 0], ends[~seen, 1], 6, axis=1)[:, [1, 4]]
+    strokes = [
+        *Strokes(dashes, UNSEEN, min(width, 1.5)).outlined(edge),
+        *Strokes(ends[seen], colours, width).outlined(edge),
+    ]
+    tips = np.repeat(colours_of(errors[TIPS], WORST_FINGER_ERROR), 6, axis=0)[:, None]
+    return strokes + (Strokes(rings(landmarks[TIPS], 2, 6), tips, width).outlined() if is_close else [])
+
+
+def finger_residuals(landmarks: Pixels, detected: Pixels, size: float = 1) -> list[Strokes]:
+    """A small ring at each landmark that was detected, and a line to the solved one."""
+    ends = [rings(detected, 2.5 * size, 6), np.stack([landmarks, detected], axis=1)]
+    return Strokes(np.concatenate(ends), DETECTED, 1).outlined(0.5)
 
 
 def rings(centres: Pixels, radius: float, sides: int = 8) -> Pixels:
@@ -78,6 +110,12 @@ def legend(
     labels = [(0, "0"), (0.5, middle), (1, top), (1.43, "unseen")]
     strokes = [*bar.outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
     return strokes, [(corner[0] + share * width, text) for share, text in labels]
+
+
+def finger_legend(corner: Pixels, width: float) -> list[tuple[float, str]]:
+    """A second row of labels for the same `legend`, with what its colours mean on fingers."""
+    labels = [(0, "0"), (0.5, f"{500 * WORST_FINGER_ERROR:.0f}"), (1, f"{1000 * WORST_FINGER_ERROR:.0f}+ mm")]
+    return [(corner[0] + share * width, text) for share, text in (*labels, (1.43, "on fingers"))]
 
 
 def strip(worst: Floats, unseen: Mask, edges: Floats, base: float, height: float) -> list[Strokes]:

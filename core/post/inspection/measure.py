@@ -4,6 +4,8 @@ Two signs count equally. One is how far the views' rays pass from the solved joi
 rays that agree hem it in: two that nearly coincide, or only one, agree with almost any position.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -11,12 +13,14 @@ from ...base.arrays import Floats, length
 from ...evidence.keypoints.term import pixels_on_clock
 from ...model.camera import Camera, cameras_at, poses_at
 from ...model.error_table import ErrorTable
-from ...model.inspected import KEYPOINTS
+from ...model.hands import HANDS, HandKeypoints
+from ...model.inspected import INDEX, KEYPOINTS
 from ...model.keypoints import CLEARLY_SEEN, Keypoints
 from ...model.motion import Motion, to_matrices
 from ...solve.anatomy import keypoint_sites
 from ...solve.dofs import BONES
 from ...solve.triangulation import Rays
+from .hand_errors import measure_hands
 
 RAY_NOISE = 0.012  # metres that even a ray which meets the joint may be off
 WORST_RAY_MISS = 0.3  # metres; a ray that misses by more is just wrong
@@ -25,8 +29,20 @@ ONE_VIEW_ERROR = 0.06  # metres: the least error of a joint whose depth rests on
 ERROR_SMOOTHING = 0.06  # seconds; the solver spreads a bad frame over about this long
 
 
-def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> ErrorTable:
-    """The errors of a motion. A tracker's own pose agrees with it whatever it is, so that brings its uncertainty."""
+def measure(
+    keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int, hands: HandKeypoints | None = None
+) -> ErrorTable:
+    """The errors of a motion, with those of its `hands` if any were captured."""
+    table = _measure_body(keypoints, cameras, motion, stride)
+    if hands is None:
+        return table
+    of_hands, columns = measure_hands(hands, cameras, motion, stride), [INDEX[f"{side}_hand"] for side in HANDS]
+    table.errors[:, columns] = np.fmax(table.errors[:, columns], of_hands.palms)  # so a wrong palm shows from afar
+    return replace(table, hands=of_hands)
+
+
+def _measure_body(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> ErrorTable:
+    """A tracker's own pose agrees with the motion whatever it is, so that brings its uncertainty."""
     sites, times = keypoint_sites(motion.skeleton, keypoints.keypoint_set), np.arange(len(motion.root)) / motion.fps
     rotations, cameras = poses_at(cameras, times)[0], cameras_at(cameras, times[:, None])
     turns, heads = motion.skeleton.pose(motion.root, to_matrices(motion.quaternions[:, BONES]), BONES)
@@ -53,7 +69,7 @@ def measure(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride:
     detected = by_frame(local[..., :2] / local[..., 2:])
     errors, positions, offsets = (each.astype(np.float32) for each in (errors, positions, offsets))
     return ErrorTable(
-        errors, positions, offsets, detected, by_frame(misses), by_frame(in_image), np.moveaxis(seen, 0, 2)
+        errors, positions, detected, by_frame(misses), by_frame(in_image), np.moveaxis(seen, 0, 2), offsets
     )
 
 

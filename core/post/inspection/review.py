@@ -6,14 +6,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ...base.arrays import Image, Pixels
+from ...base.arrays import Floats, Image, Pixels, length
 from ...base.files import replacing, write_csv
 from ...base.progress import Progress
 from ...io.footage.frames import Frame, streaming
 from ...io.footage.mosaic import MOSAIC_WIDTH, mosaic, tile_size
 from ...model.camera import Camera
-from ...model.error_table import ErrorTable
-from ...model.inspected import JOINTS
+from ...model.error_table import ErrorTable, HandErrors, PointErrors
+from ...model.hands import CARRIERS
+from ...model.inspected import JOINTS, PINNABLE, TIP_COLUMNS
 from ...model.take import Take
 from . import drawing
 
@@ -26,13 +27,19 @@ def write_table(table: ErrorTable, clips: list[str], fps: float, path: Path) -> 
 
 
 def _rows(table: ErrorTable, clips: list[str], fps: float) -> Iterator[list[object]]:
-    figures = np.concatenate([1000 * table.errors[..., None], 1000 * table.misses, table.pixel_misses], axis=2)
+    figures = np.hstack([_figures(table, slice(None)), *([_figures(table.hands, TIP_COLUMNS)] if table.hands else [])])
     by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in clips]
     yield ["frame", "time_s", "joint", "cameras", "error_mm", *by_camera]
-    for frame, counts in enumerate(table.seen.sum(axis=2).tolist()):
-        for joint, count, row in zip(JOINTS, counts, figures[frame].tolist(), strict=True):
+    for frame, rows in enumerate(figures):
+        for joint, (count, *row) in zip(PINNABLE if table.hands else JOINTS, rows.tolist(), strict=True):
             cells = ["" if value != value else f"{value:.1f}" for value in row]
-            yield [frame + 1, f"{frame / fps:.4f}", joint.name, count, *cells]
+            yield [frame + 1, f"{frame / fps:.4f}", joint.name, round(count), *cells]
+
+
+def _figures(table: PointErrors, columns: slice | list[int]) -> Floats:
+    counts = table.seen[:, columns].sum(axis=2, keepdims=True, dtype=np.float32)
+    errors, misses = 1000 * table.errors[:, columns, None], 1000 * table.misses[:, columns]
+    return np.concatenate([counts, errors, misses, table.pixel_misses[:, columns]], axis=2)
 
 
 def write_video(take: Take, table: ErrorTable, path: Path, progress: Progress) -> None:
@@ -65,12 +72,29 @@ def _tile(shown: Frame | None, camera: Camera, table: ErrorTable, frame: int, vi
     if shown:
         reduced = cv2.resize(shown.image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)[: size[1], : size[0]]
         tile[: reduced.shape[0], : reduced.shape[1]] = reduced
-    ideal = table.detected[frame, :, view].astype(float)
-    pixels = camera.project(table.positions[frame].astype(float)), camera.distort(np.nan_to_num(ideal)) + 0 * ideal
-    joints, detected = ((each + 0.5) * zoom - 0.5 for each in pixels)
+    joints, detected = _in_tile(camera, table, frame, view, zoom)
     _draw(tile, drawing.skeleton(joints, table.errors[frame]), 0.6)
     _draw(tile, drawing.residuals(joints, detected, table.seen[frame, :, view], 0.7), 0.5)
+    if table.hands:
+        _draw_hands(tile, camera, table.hands, frame, view, zoom)
     return tile
+
+
+def _in_tile(camera: Camera, table: PointErrors, frame: int, view: int, zoom: float) -> list[Pixels]:
+    """Where the solved points are, and where their detections are."""
+    ideal = table.detected[frame, :, view].astype(float)
+    pixels = camera.project(table.positions[frame].astype(float)), camera.distort(np.nan_to_num(ideal)) + 0 * ideal
+    return [(each + 0.5) * zoom - 0.5 for each in pixels]
+
+
+def _draw_hands(tile: Image, camera: Camera, hands: HandErrors, frame: int, view: int, zoom: float) -> None:
+    landmarks, detected = _in_tile(camera, hands, frame, view, zoom)
+    for columns in np.arange(CARRIERS.size).reshape(CARRIERS.shape):
+        size = zoom * camera.focal * drawing.HAND_EXTENT / length(hands.positions[frame, columns[0]] - camera.centre)
+        is_close = bool(size > drawing.CLOSE_HAND)
+        _draw(tile, drawing.fingers(landmarks[columns], hands.errors[frame, columns], is_close), 0.7)
+        if is_close:
+            _draw(tile, drawing.finger_residuals(landmarks[columns], detected[columns], 0.7), 0.7)
 
 
 def _footer(table: ErrorTable) -> Image:
@@ -81,10 +105,13 @@ def _footer(table: ErrorTable) -> Image:
             *table.worst, np.linspace(0, len(table), MOSAIC_WIDTH - 559), FOOTER_HEIGHT - 4, 8 - FOOTER_HEIGHT
         ),
     )
-    strokes, labels = drawing.legend(np.array([MOSAIC_WIDTH - 380.0, 20]), 220, 10)
+    corner = np.array([MOSAIC_WIDTH - 380.0, 30])
+    strokes, labels = drawing.legend(corner, 220, 10)
     _draw(footer, strokes)
     for x, text in labels:
-        _write(footer, text, (x - 4.5 * len(text), 50))
+        _write(footer, text, (x - 4.5 * len(text), 54))
+    for x, text in drawing.finger_legend(corner, 220) if table.hands else ():
+        _write(footer, text, (x - 4.5 * len(text), 17))
     return footer
 
 
