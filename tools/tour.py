@@ -201,6 +201,36 @@ def _inspect(tour: Tour) -> None:
     tour.picture("rays")
 
 
+def _hands(tour: Tour) -> None:
+    tour.hover()
+    tour.desktop.press("j")
+    tour.await_redraw()
+    tour.desktop.click(*tour.state["joints"]["l_hand"])
+    tour.desktop.press("j")
+    tour.until("J zooms in on the selected hand", lambda state: _apart(state, "l_wrist", "l_index_tip") > 60)
+    start, knuckle = (np.array(tour.state["joints"][name]) for name in ("l_index_tip", "l_hand"))
+    target = start + 0.35 * (knuckle - start)
+    tour.desktop.drag(start.tolist(), target.tolist())
+    tour.until("a drag pins a fingertip", lambda state: "l_index_tip" in state["corrected"])
+    tour.until("the fingertip is there", lambda state: math.dist(state["joints"]["l_index_tip"], target) < 8)
+    tour.click("Hand Pose")
+    tour.picture("hand")
+    before = tour.state
+    for text in ("Both", "Fist"):
+        tour.click(text)
+    tour.until("both hands are set to a fist", lambda state: {"l_fist", "r_fist"} < set(state["corrected"]))
+    tour.until("the fingers close", lambda s: math.dist(*(each["joints"]["l_ring_tip"] for each in (s, before))) > 8)
+    tour.hover()
+    tour.desktop.press("ctrl+z")
+    tour.until("one undo takes both back", lambda state: state["corrected"] == before["corrected"])
+    tour.click("Hand Pose")
+
+
+def _apart(state: State, *joints: str) -> float:
+    """The pixels between two joints; 0 unless the mouse can take hold of both."""
+    return math.dist(*(state["joints"][name] for name in joints)) if state["joints"].keys() >= set(joints) else 0
+
+
 def _review(tour: Tour, shoot: Path) -> None:
     for text in ("Corrections", "Share", "Video"):
         tour.click(text)
@@ -342,6 +372,7 @@ def main() -> None:
             _open_sidebar(tour)
             _capture(tour, shoot)
             _inspect(tour)
+            _hands(tour)
             _review(tour, shoot)
             _deliver(tour, shoot)
             _level(tour)

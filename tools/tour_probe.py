@@ -1,6 +1,7 @@
 """Runs inside the tour's Blender: installs the zip, and then only reports what the tour's clicks have done."""
 
 import json
+import math
 import sys
 import time
 from pathlib import Path
@@ -44,11 +45,12 @@ def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.
     state = {"calibrated": take.is_calibrated, "captured": take.has_rig, "corrections": len(take.corrections)}
     state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
     state |= {"report": take.report, "mirrored": [clip.mirrored for clip in take.clips]}
+    state["corrected"] = [each.part for each in take.corrections]
     if found := overlay.shown(scene):
         region = next(each for each in area.regions if each.type == "WINDOW")
         port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)
-        places = port.project(overlay.inspecting.joint_positions(*found)) + [region.x, region.y]
-        state["joints"] = {j.name: [x, window.height - y] for j, (x, y) in zip(overlay.JOINTS, places, strict=True)}
+        places = zip(overlay.PINNABLE, overlay.handles(*found, port) + [region.x, region.y], strict=True)
+        state["joints"] = {joint.name: [x, window.height - y] for joint, (x, y) in places if not math.isnan(x)}
     return state
 
 
