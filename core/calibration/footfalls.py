@@ -1,7 +1,7 @@
 """When each heel and each ball of a foot is planted, which shows the floor and which way is up."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import binary_propagation, gaussian_filter1d
 
 from ..base.arrays import Floats, Mask, Points, length, runs, unit
 from ..base.viterbi import cheapest_path
@@ -9,6 +9,10 @@ from ..base.viterbi import cheapest_path
 PLANTED_SPEED = 0.2  # m/s; slower than this a low point is more likely planted than not
 PLANTED_HEIGHT = 0.08  # metres above the floor; lower than this a still point is more likely planted than not
 SHORTEST_CONTACT = 0.07  # seconds of clear evidence that it takes to start or end a contact
+# The pitches beyond which a foot is on its heel, and on its ball. Flat feet in real footage come out between -4 and 15
+# degrees, since a detector puts the heel above the sole, and most shoes raise it.
+FLAT_PITCHES = np.radians([-7, 16])
+ROCKING_SPEED = np.radians(5)  # a second; a foot that tilts faster than this is on its way onto one end, or back
 Z = np.array([0.0, 0, 1])  # up, in a world that is level
 SAME_UP = np.radians(25)  # within which the performer's vertical is taken to be the calibration's Z
 
@@ -23,13 +27,32 @@ def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float, up: P
 
 def low_and_still(speed: Floats, height: Floats, solved: Mask, fps: float) -> Mask:
     """The frames in which each point is planted, from its speed and height. Brief changes are ignored."""
-    contacts = np.zeros(speed.shape, bool)
-    against = np.maximum(speed / PLANTED_SPEED, height / PLANTED_HEIGHT).clip(0, 3) - 1
-    switch = SHORTEST_CONTACT * fps / 2 * (1 - np.eye(2))
+    contacts, against = np.zeros(speed.shape, bool), np.maximum(speed / PLANTED_SPEED, height / PLANTED_HEIGHT)
     for start, stop in runs(solved):
-        for point, costs in enumerate(against[start:stop].T):
-            contacts[start:stop, point] = cheapest_path(np.column_stack([0 * costs, costs]), switch)
+        contacts[start:stop] = _below_one(against[start:stop], fps)
     return contacts
+
+
+def raised_ends(soles: Points, up: Points, fps: float, trust: Floats | float = 1.0) -> Mask:
+    """Which of the soles' four points are in the air, however low and still, because the foot is tilted: (frames, 4).
+
+    `trust` is from 0 to 1, for each frame and foot. At a half, it takes twice the tilt.
+    """
+    if len(soles) < 3:
+        return np.zeros(soles.shape[:2], bool)
+    pitch = trust * np.arcsin((unit(soles[:, ::2] - soles[:, 1::2]) @ up).clip(-1, 1))
+    tilts = (pitch[..., None] / FLAT_PITCHES[::-1]).reshape(-1, 4)
+    raised = ~_below_one(tilts, fps)
+    # A contact ends as the foot starts to rock, or else a character's foot would stay flat and then catch up.
+    is_rocking = np.repeat(speed_of(pitch[..., None], 0.05, fps) > ROCKING_SPEED, 2, axis=1) & (tilts > 0.5)
+    return binary_propagation(raised, structure=np.ones((3, 1), bool), mask=raised | is_rocking)
+
+
+def _below_one(values: Floats, fps: float) -> Mask:
+    """Where each column is below 1, but for brief changes."""
+    switch = SHORTEST_CONTACT * fps / 2 * (1 - np.eye(2))
+    columns = [cheapest_path(np.column_stack([0 * costs, costs]), switch) for costs in values.clip(0, 3).T - 1]
+    return np.column_stack(columns).astype(bool)
 
 
 def speed_of(points: Points, seconds: float, fps: float) -> Floats:

@@ -1,14 +1,15 @@
 """When each heel and each ball of a foot is planted, and the term that holds them there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Mask, Points
-from ..calibration.footfalls import (
-    detect_contacts,
-    speed_of,
-)
+from ..base.arrays import Floats, Mask, Points, fill_gaps
+from ..calibration.footfalls import detect_contacts, is_z, raised_ends, speed_of, up_from_legs
+from ..calibration.up import SOLES
+from ..model.keypoint_sets import both
+from ..model.keypoints import CLEARLY_SEEN, Keypoints
+from ..model.motion import Motion
 from ..model.skeleton import Skeleton
 from ..solve.dofs import BONE
 from ..solve.fit import Fit
@@ -19,6 +20,7 @@ _SOLE = ((0.110, 0, -0.090), (0.109, 0, 0.050))  # on the standard figure's left
 CREEP_SPEED = 0.007  # m/s that a planted point may move
 GLIDE_SPEED = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
 GLIDE_SMOOTHING = 0.06  # seconds over which tremble is told from gliding
+ROUGH_TRUST = 0.5  # in a foot's pitch, if only one camera sees the foot or only the legs show the vertical
 
 
 def sole_sites(skeleton: Skeleton) -> Sites:
@@ -40,6 +42,28 @@ class Contacts:
         """The contacts that a fit shows. Without `up`, the legs show which way that is too."""
         soles = paths(fit.skeleton, fit.state, sole_sites(fit.skeleton))
         return cls(detect_contacts(soles, fit.state.root, fit.solved, fit.fps, up), soles)
+
+
+def without_raised_ends(motion: Motion, keypoints: Keypoints, up: Points | None = None) -> Motion:
+    """The motion without the contacts of a heel or a ball that is held just above the floor.
+
+    The solver does well to hold such a point still, but whoever reads the contacts would put it on the floor.
+    Without `up`, the legs show which way that is.
+    """
+    if not (motion.contacts.any() and keypoints.found.any() and keypoints.keypoint_set.is_detected):
+        return motion
+    soles, trust = motion.positions(SOLES), _trust_in_pitch(keypoints)
+    if up is None:
+        up = up_from_legs((motion.root[:, None] - soles)[motion.contacts])
+        trust = trust if is_z(up) else trust.clip(max=ROUGH_TRUST)
+    return replace(motion, contacts=motion.contacts & ~raised_ends(soles, up, motion.fps, trust))
+
+
+def _trust_in_pitch(keypoints: Keypoints) -> Floats:
+    """For each frame and foot. A foot that nobody sees only follows its shin, and is best taken to stand flat."""
+    views = (keypoints.confidence > CLEARLY_SEEN).sum(axis=1)
+    fewest = np.minimum(views[:, both("heel")], views[:, both("toe")])
+    return fill_gaps(np.interp(fewest, [0, 1, 2], [0, ROUGH_TRUST, 1]), keypoints.found)
 
 
 class PlantedFeet:
