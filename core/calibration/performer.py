@@ -125,7 +125,7 @@ def require_detections(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
         if len(view_track.times) < FEWEST_DETECTIONS
     ]:
         raise InputError(
-            f"Nobody was found for long enough in {listing(blind)}; use clips that show the performer's whole body."
+            f"Nobody was found for long enough in {listing(blind)}; use clips that show the performer's head and trunk."
         )
 
 

@@ -12,7 +12,7 @@ from ..model.camera import Camera
 from ..model.joints import INDEX, NAMES
 from ..model.motion import Motion
 from ..solve.sampling import usual_step
-from .footfalls import detect_contacts
+from .footfalls import Z, detect_contacts, is_z
 
 SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("subtalar", "midtarsal")]
 # Shares of the body's mass, lumped at joints.
@@ -39,6 +39,7 @@ ENOUGH_STANDING = 0.3  # seconds on the feet that say more than any time on the 
 SIDEWAYS = 3.0  # the cost of believing a camera to be on its side or upside down, as a squared deviation
 TRAVEL = 0.6  # metres; hips that go this far from footprint to footprint are those of somebody who walks
 RESTING_RISE = 0.01  # metres by which the centre of mass may seem higher than it rests
+TRUNK_LEAN = np.radians(10)  # by which the trunk of somebody who sits or stands is usually off the vertical
 MOST_FLOOR_POSES = 3000  # frames from which the floor is found; it bounds the time and memory on a long take
 
 
@@ -193,6 +194,21 @@ def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> 
     return unit(
         balance + least_squares(residuals, np.zeros(3), loss="cauchy", f_scale=1.5, x_scale=0.01).x[:2] @ across
     )
+
+
+def up_from_trunk(trunks: Points, cameras: Sequence[Camera]) -> Points:
+    """The vertical where no feet show it: Z if the calibration's is about up, or else from vectors that lead up the
+    performer's trunk, and from the cameras being level."""
+    trunk = unit(unit(trunks).mean(axis=0))
+    across, rights = np.linalg.svd(trunk[None])[2][1:], np.array([camera.rotation[0] for camera in cameras])
+
+    def residuals(tip: Floats) -> Floats:
+        return np.r_[tip / TRUNK_LEAN, rights @ unit(trunk + tip @ across) / CAMERA_ROLL]
+
+    up = unit(trunk + least_squares(residuals, np.zeros(2), loss="cauchy", f_scale=1.5, x_scale=0.01).x @ across)
+    is_calibrated = not any(camera.provisional for camera in cameras)
+    is_set_up = trunk[2] > np.cos(MOST_LEANING) and all(is_level(camera, Z) for camera in cameras)
+    return Z if is_calibrated and (is_z(up) or is_set_up) else up
 
 
 def about_guess(clips: str) -> str:

@@ -11,11 +11,13 @@ from ..base.errors import name_frames
 from ..calibration.footfalls import Z
 from ..calibration.up import is_level, up_of
 from ..evidence.detectors import runtimes
+from ..evidence.keypoints.stand_ins import unseen
 from ..evidence.keypoints.term import pixels_on_clock
 from ..model import joints
 from ..model.camera import cameras_at
 from ..model.clip import take_end
 from ..model.fault import Fault
+from ..model.framing import ANKLES, KNEES
 from ..model.keypoint_sets import INDEX, LIMB_JOINTS, LIMB_NAMES
 from ..model.keypoints import Keypoints
 from ..model.motion import CONTACTS, Motion
@@ -56,6 +58,7 @@ def make_report(
         *_about_clips(take, keypoints.times),
         *_about_cameras(take, keypoints, fit, explained),
         *_about_frames(take, keypoints, fit, stride),
+        *_about_limbs(take, keypoints, stride),
         *_about_world(take, motion),
     ]
     pixels = fit.pixels if keypoints.keypoint_set.is_detected else np.full_like(fit.pixels, np.nan)
@@ -171,13 +174,6 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Misses, stride: int) -
     for clip, shown in zip(take.clips, keypoints.views.T, strict=True):
         if spans := runs((keypoints.alone & shown)[latest]):
             yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."
-    too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
-    for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
-        views = (keypoints.confidence[..., INDEX[name]] > 0).sum(axis=1)
-        out_of_view = keypoints.found & (views < 2 - keypoints.alone)
-        if spans := _lasting(out_of_view[latest], LONG_UNSEEN * take.fps):
-            part = name.replace("l_", "left ").replace("r_", "right ")
-            yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
     seen = np.isfinite(fit.metres).sum(axis=(1, 2))
     if poor := _lasting(
         (np.nansum(fit.metres, axis=(1, 2)) > POOR_FRAME_FIT * seen)[latest], max(BRIEF_MISFIT * take.fps, 2)
@@ -186,6 +182,23 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Misses, stride: int) -
         yield f"{fault} in {name_frames(poor)}; look those frames over."
     if keypoints.others_seen.any():
         yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
+
+
+def _about_limbs(take: Take, keypoints: Keypoints, stride: int) -> Iterator[str]:
+    clips, latest, no_feet = take.labels, _latest_detection(keypoints, stride), unseen(keypoints, ANKLES)
+    if spans := _lasting(no_feet, min(LONG_UNSEEN * take.fps, len(no_feet))):
+        parts = "legs" if unseen(keypoints, KNEES).sum() > no_feet.sum() / 2 else "feet"
+        yield (
+            f"The {parts} are not seen in {clips} in {name_frames(spans)}; they rest below the body there, and are "
+            "not planted."
+        )
+    too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
+    for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
+        views = (keypoints.confidence[..., INDEX[name]] > 0).sum(axis=1)
+        out_of_view = keypoints.found & (views < 2 - keypoints.alone) & ~(no_feet & (INDEX[name] in ANKLES))
+        if spans := _lasting(out_of_view[latest], LONG_UNSEEN * take.fps):
+            part = name.replace("l_", "left ").replace("r_", "right ")
+            yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
 
 
 def _about_world(take: Take, motion: Motion) -> Iterator[str]:

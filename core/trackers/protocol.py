@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from ..base.arrays import Floats
 from ..base.errors import InputError, listing
 from ..evidence.context import CaptureContext
+from ..evidence.keypoints.stand_ins import with_stand_ins
 from ..model.fault import Fault
 from ..model.keypoint_sets import HIPS, middle
 from ..model.keypoints import Keypoints
@@ -42,13 +45,21 @@ class Tracked:
         warnings: Sequence[str] = (),
         faults: Sequence[Fault] = (),
     ) -> "Tracked":
-        """The result for everybody's keypoints, the most prominent first."""
+        """The result for everybody's keypoints, the most prominent first. Joints out of sight get stand-ins."""
+        everybody = [with_stand_ins(each, take.cameras, take.fps, skeleton) for each in everybody]
+        if any(each.uncertainty is not None for each in everybody):  # people can only exchange arrays that both have
+            everybody = [_with_uncertainty(each) for each in everybody]
         people = [Person(number, keypoints, skeleton) for number, keypoints in enumerate(everybody)]
         return cls(take, people, [middle(each.points, HIPS) for each in everybody], warnings, faults)
 
     def warned(self, warnings: Sequence[str]) -> "Tracked":
         """The same result, with these warnings before its own."""
         return replace(self, warnings=[*warnings, *self.warnings])
+
+
+def _with_uncertainty(keypoints: Keypoints) -> Keypoints:
+    none = np.zeros(keypoints.points.shape[:2], np.float32)
+    return replace(keypoints, uncertainty=none) if keypoints.uncertainty is None else keypoints
 
 
 class Tracker(Protocol):

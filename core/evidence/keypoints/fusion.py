@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Mask, Pixels, Points, length
 from ...model.camera import Camera
+from ...model.framing import UPPER_BODY, carried_by, in_picture, shows_legs
 from ...model.keypoint_sets import HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
 from ...solve.anatomy import completed
 from ...solve.triangulation import Rays, triangulate
@@ -14,10 +15,11 @@ from ..detectors.interface import Detection
 
 VIEW_TOLERANCE = 0.12  # metres; a view whose median limb joint is further off shows something else
 PAIR_TOLERANCE = 0.05  # two views meet halfway and have no third to check them, so they must agree better
-FEWEST_SHARED = 4  # limb joints that two views must both report; fewer may meet by chance
+FEWEST_SHARED = 4  # of the joints that they are judged by, which two views must both show; fewer may meet by chance
 SWAP_MARGIN = 0.8  # a swap must cut the distance to this share, or crossing limbs would flicker
 FARTHEST_MISS = 0.3  # metres; beyond this a keypoint is just wrong, and says no more about swaps
 HIDDEN_CONFIDENCE = 0.15  # the network's guess at a hidden keypoint is still worth something
+TUCKED = 0.5  # torso lengths below the hips at which legs that nobody sees are kept, where they widen no crop
 TORSO_RANGE = (0.15, 1.0)  # metres from hips to shoulders, in anyone who could be filmed
 
 
@@ -49,6 +51,11 @@ class TriangulatedPose:
         """The point midway between the hips."""
         return middle(self.points, HIPS)
 
+    @property
+    def aim(self) -> Points:
+        """What cameras that film this person are aimed at: the hips, or the shoulders if they leave the legs out."""
+        return middle(self.points, HIPS if shows_legs(self.confidence).any() else SHOULDERS)
+
 
 def fuse(
     detections: Sequence[Detection | None],
@@ -58,6 +65,8 @@ def fuse(
 ) -> TriangulatedPose | None:
     """The pose that at least two views agree on. `expected` is where it was predicted to be."""
     pixels, seen, reported = _rays(detections, cameras, len(keypoint_set))
+    unseen = [] if shows_legs(seen.weights).any() else carried_by(keypoint_set, "knee", "ankle")
+    seen.weights[:, unseen], judged = 0, UPPER_BODY if unseen else LIMB_JOINTS
     detected = seen.weights.any(axis=1)
     if detected.sum() < 2:
         return None
@@ -65,38 +74,45 @@ def fuse(
     for _ in range(2):
         order = _unswapped(seen, points, keypoint_set)
         points = triangulate(_reordered(seen, order), points)
-    reported = np.take_along_axis(reported, order, axis=1)
-    misses = _median_misses(_reordered(seen, order).distances(points), reported)
+    shown = _reordered(seen, order).weights > 0
+    misses = _median_misses(_reordered(seen, order).distances(points)[:, judged], shown[:, judged])
     kept = detected & (misses < VIEW_TOLERANCE)
     if kept.sum() < 2 or (kept.sum() == 2 and misses[kept].mean() > PAIR_TOLERANCE):
         return None
-    known = reported[kept].sum(axis=0) >= 2
-    if known[LIMB_JOINTS].sum() < FEWEST_SHARED:
+    known = shown[kept].sum(axis=0) >= 2
+    if known[judged].sum() < FEWEST_SHARED:
         return None
     rays = _reordered(replace(seen, weights=seen.weights * kept[:, None]), order)
-    points = triangulate(rays, points)
+    points, pixels = triangulate(rays, points), np.take_along_axis(pixels, order[..., None], axis=1)
     if not known.all():
-        points = _with_stand_ins(points, known, rays, expected, keypoint_set)
+        guesses = _unclipped(rays, cameras, pixels, np.take_along_axis(reported, order, axis=1) & kept[:, None])
+        points = _filled_in(points, known, rays, guesses, expected, keypoint_set)
+        points[unseen] = (1 + TUCKED) * middle(points, HIPS) - TUCKED * middle(points, SHOULDERS)
     if not TORSO_RANGE[0] < length(middle(points, SHOULDERS) - middle(points, HIPS)) < TORSO_RANGE[1]:
         return None
     votes = [
         np.where((order[kept][:, each] == each).all(axis=1), 1, -1).mean() for each in keypoint_set.groups.values()
     ]
-    pixels = np.take_along_axis(pixels, order[..., None], axis=1)
     return TriangulatedPose(points, pixels, rays.weights, detected & ~kept, np.array(votes), cameras)
 
 
-def _median_misses(distances: Floats, reported: Mask) -> Floats:
-    """Each view's median distance from the limb joints that it and another view report; infinite if they are few."""
-    shared = (reported & (reported.sum(axis=0) >= 2))[:, LIMB_JOINTS]
-    views = zip(distances[:, LIMB_JOINTS], shared, strict=True)
+def _median_misses(distances: Floats, shown: Mask) -> Floats:
+    """Each view's median distance from the joints that it and another view show; infinite if they are few."""
+    views = zip(distances, shown & (shown.sum(axis=0) >= 2), strict=True)
     return np.array([np.median(own[used]) if used.sum() >= FEWEST_SHARED else np.inf for own, used in views])
 
 
-def _with_stand_ins(
-    points: Points, known: Mask, rays: Rays, expected: Points | None, keypoint_set: KeypointSet
+def _unclipped(rays: Rays, cameras: Sequence[Camera], pixels: Pixels, reported: Mask) -> Rays:
+    """The rays through all that the detector reported, including its guesses at what lies outside the pictures."""
+    views = zip(cameras, pixels, strict=True)
+    directions = [camera.rays(each.clip(-camera.extent, 2 * camera.extent)) for camera, each in views]
+    return Rays(rays.origins, np.array(directions), 1.0 * reported)
+
+
+def _filled_in(
+    points: Points, known: Mask, rays: Rays, guesses: Rays, expected: Points | None, keypoint_set: KeypointSet
 ) -> Points:
-    """The pose, with each keypoint that fewer than two views report in a likely place, and on its ray if it has one.
+    """The pose, with each keypoint that fewer than two views show in a likely place, and on its ray if it has one.
 
     Those places are no evidence. They keep the next crops and the solver's first pose on the body.
     """
@@ -104,7 +120,9 @@ def _with_stand_ins(
         likely = rays.intersect(np.ones_like(rays.weights) * rays.weights.any(axis=1, keepdims=True), points)
     else:
         likely = expected + np.median((points - expected)[known], axis=0)
-    likely = completed(np.where(known[:, None], points, likely), known, keypoint_set)
+    is_guessed = guesses.weights.sum(axis=0) >= 2
+    likely = np.where(is_guessed[:, None], guesses.intersect(guesses.weights, likely), likely)
+    likely = completed(np.where(known[:, None], points, likely), known | is_guessed, keypoint_set)
     return np.where(known[:, None], points, rays.intersect(rays.weights, likely))
 
 
@@ -115,7 +133,7 @@ def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera], cou
     for view, (detection, camera) in enumerate(zip(detections, cameras, strict=True)):
         if detection:
             pixels[view], reported[view] = detection.pixels, detection.visibility > 0
-            weights[view] = detection.confidence(HIDDEN_CONFIDENCE) * camera.contains(detection.pixels)
+            weights[view] = detection.confidence(HIDDEN_CONFIDENCE) * in_picture(camera, detection.pixels)
     return pixels, Rays.through(cameras, pixels, weights), reported
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Points, length
 from ...io.footage.frames import Views
+from ...model.framing import HEAD_AND_SHOULDERS, shows_legs
 from ...model.keypoint_sets import LIMB_JOINTS, both
 from .fusion import TriangulatedPose
 from .occlusion import clear_views
@@ -15,6 +16,7 @@ from .search import PERSONAL_SPACE
 from .single_view import PLAIN
 
 _PARTS = (("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"))
+_ON_LEGS = np.array(["knee" in part for part in _PARTS])
 SAME_CLOTHES = 22.0  # mean distance in CIELAB up to which two sets of colours may be one person's
 COLOUR_MEMORY = 20  # detections over which the performer's colours are averaged, so that they follow the light
 
@@ -24,8 +26,9 @@ def off_centre(body: TriangulatedPose) -> float:
 
     Cameras are aimed at the performer.
     """
+    aim = body.aim
     offsets = [
-        length(2 * camera.project(body.hips) / camera.extent - 1) / np.sqrt(2) if camera.sees(body.hips) else 1.0
+        length(2 * camera.project(aim) / camera.extent - 1) / np.sqrt(2) if camera.sees(aim) else 1.0
         for camera in body.cameras
     ]
     return float(np.mean(offsets))
@@ -39,14 +42,18 @@ def distinct(people: Sequence[TriangulatedPose], known: Sequence[TriangulatedPos
     real: list[TriangulatedPose] = []
     for body in sorted(people, key=lambda each: -each.confidence[:, LIMB_JOINTS].sum()):
         others = [each.points for each in (*known, *real)]
-        is_plain = body.confidence[:, LIMB_JOINTS].mean(axis=1) >= PLAIN
+        judged = LIMB_JOINTS if shows_legs(body.confidence).any() else HEAD_AND_SHOULDERS
+        is_plain = body.confidence[:, judged].mean(axis=1) >= PLAIN
         if not others or (clear_views(body, others) & is_plain).any():
             real.append(body)
     return real
 
 
 def clothing(body: TriangulatedPose, views: Views) -> Floats:
-    """The (4, 3) CIELAB colours of torso, thighs, shins and upper arms, the median over the views."""
+    """The (4, 3) CIELAB colours of torso, thighs, shins and upper arms, the median over the views.
+
+    They are NaN for legs that no view shows.
+    """
     starts, ends = (body.pixels[:, [both(part[end]) for part in _PARTS]] for end in (0, 1))
     for edge in (starts, ends):  # the torso's keypoints are on its outline
         edge[:, 0] = (edge[:, 0] + edge[:, 0].mean(axis=1, keepdims=True)) / 2
@@ -57,14 +64,15 @@ def clothing(body: TriangulatedPose, views: Views) -> Floats:
             height, width = frame.image.shape[:2]
             samples.append(frame.image[at[..., 1].clip(0, height - 1), at[..., 0].clip(0, width - 1)])
     colours = np.concatenate(samples, axis=1).astype(np.float32) / np.float32(255)
-    return np.median(cv2.cvtColor(colours, cv2.COLOR_BGR2Lab), axis=1)
+    medians = np.median(cv2.cvtColor(colours, cv2.COLOR_BGR2Lab), axis=1)
+    return np.where(_ON_LEGS[:, None] & ~shows_legs(body.confidence).any(), np.nan, medians)
 
 
 @dataclass
 class Identity:
     """What is known so far of the person being followed."""
 
-    colours: Floats = field(default_factory=lambda: np.zeros((len(_PARTS), 3)))
+    colours: Floats = field(default_factory=lambda: np.full((len(_PARTS), 3), np.nan))
     detections: int = 0
     most_central: float = 1.0
     bystanders: list[Points] = field(default_factory=list)  # where others stood while this person was elsewhere
@@ -72,7 +80,9 @@ class Identity:
     def learn(self, body: TriangulatedPose, views: Views) -> None:
         """Take in the colours and the place of one more detection of this person."""
         self.detections += 1
-        self.colours += (clothing(body, views) - self.colours) / min(self.detections, COLOUR_MEMORY)
+        seen = clothing(body, views)
+        known = np.where(np.isnan(self.colours), seen, self.colours)
+        self.colours = known + np.nan_to_num(seen - known) / min(self.detections, COLOUR_MEMORY)
         self.most_central = min(self.most_central, off_centre(body))
 
     def note_bystanders(
@@ -87,7 +97,7 @@ class Identity:
         """How unlike this person `body` is, by its place and clothes. Under 1, it may be the same person."""
         if self._is_at_a_bystander(body):
             return np.inf
-        return float(length(clothing(body, views) - self.colours).mean()) / SAME_CLOTHES
+        return float(np.nanmean(length(clothing(body, views) - self.colours))) / SAME_CLOTHES
 
     def _is_at_a_bystander(self, body: TriangulatedPose) -> bool:
         return any(length(body.hips - place) < PERSONAL_SPACE for place in self.bystanders)

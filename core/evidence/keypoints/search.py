@@ -104,7 +104,7 @@ def _paired(detections: list[list[Detection]], cameras: Sequence[Camera], keypoi
         for pair in ((first, second) for first in detections[a] for second in detections[b]):
             if body := fuse(pair, [cameras[a], cameras[b]], keypoint_set):
                 misses = length(cameras[a].project(body.points) - body.pixels[0])[LIMB_JOINTS]
-                miss = misses[pair[0].visibility[LIMB_JOINTS] > 0].mean()
+                miss = misses[body.confidence[0, LIMB_JOINTS] > 0].mean()
                 ranked.append((miss / pair[0].crop.width, _Guess(body.points, a)))
     return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
 
@@ -114,7 +114,7 @@ def _unpaired(detections: list[list[Detection]], cameras: Sequence[Camera]) -> l
     ranked = []
     for view, camera in enumerate(cameras):
         for detection in detections[view]:
-            rays = camera.rays(detection.pixels.clip(0, camera.extent))
+            rays = camera.rays(detection.pixels.clip(-camera.extent, 2 * camera.extent))
             torso = max(float(length(middle(rays, SHOULDERS) - middle(rays, HIPS))), 1e-3)
             ranked.append((-torso, _Guess(camera.centre + rays * USUAL_TORSO / torso, view)))
     return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
@@ -131,5 +131,5 @@ def confirm(multi_view: MultiViewDetector, views: Views, guess: Points) -> Trian
     body = rough and multi_view.observe(views, rough.points)
     if not body:
         return None
-    covering = sum(bool(frame and camera.sees(body.hips)) for frame, camera in zip(views, body.cameras, strict=True))
+    covering = sum(bool(frame and camera.sees(body.aim)) for frame, camera in zip(views, body.cameras, strict=True))
     return body if 2 * body.views.sum() >= min(covering, 6) else None

@@ -9,6 +9,7 @@ from ...base.arrays import length
 from ...io.footage.frames import Views, read_frames
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
+from ...model.framing import HEAD_AND_SHOULDERS, shows_legs
 from ...model.keypoint_sets import LIMB_JOINTS, KeypointSet
 from ...model.keypoints import LONGEST_TRACK, SingleViewTrack
 from ..detectors.interface import Detection, Detector
@@ -30,7 +31,9 @@ def prominence(detection: Detection, clip: Clip) -> float:
 def is_in_view(detection: Detection, clip: Clip, least: float = IN_VIEW) -> bool:
     """Whether the person is in the picture. The network goes on guessing for a while after somebody has left it."""
     inside = ((detection.pixels >= 0) & (detection.pixels < clip.size)).all(axis=1)
-    return bool((detection.visibility * inside)[LIMB_JOINTS].mean() >= least)
+    shown = detection.visibility * inside
+    is_close = not shows_legs(shown) and shown[HEAD_AND_SHOULDERS].min() >= PLAIN
+    return bool(is_close or shown[LIMB_JOINTS].mean() >= least)
 
 
 def backtracked(

@@ -14,6 +14,7 @@ from ...solve.kinematics import Pose
 from ...solve.projection import project
 from ...solve.residuals import PointResiduals, Term, cauchy
 from ...solve.sampling import detection_weight
+from ..placed import PlacedSites
 from .depth_term import DepthTerm
 
 GRADES = (0, 0.1, 0.5)  # confidences above which a keypoint counts at all, is a fair guess, and was seen
@@ -24,8 +25,17 @@ def keypoint_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[C
     """The terms that these keypoints give."""
     if not keypoints.keypoint_set.is_detected:
         return [TrackedPoseTerm(skeleton, keypoints, fps)]
-    pictured = KeypointTerm(skeleton, keypoints, cameras, fps)
-    return [pictured, DepthTerm(skeleton, keypoints, cameras, fps)] if keypoints.alone.any() else [pictured]
+    terms = [KeypointTerm(skeleton, keypoints, cameras, fps), *stand_in_terms(skeleton, keypoints, fps)]
+    return [*terms, DepthTerm(skeleton, keypoints, cameras, fps)] if keypoints.alone.any() else terms
+
+
+def stand_in_terms(skeleton: Skeleton, keypoints: Keypoints, fps: float) -> list[Term]:
+    """The term that holds the joints which no camera sees near their stand-ins, if there are any."""
+    if keypoints.uncertainty is None or not keypoints.uncertainty.any():
+        return []
+    sigma = np.where(keypoints.uncertainty > 0, keypoints.uncertainty, np.inf)
+    sites, weight = keypoint_sites(skeleton, keypoints.keypoint_set), detection_weight(keypoints.found, fps)
+    return [PlacedSites(sites, np.nan_to_num(keypoints.points), sigma / np.sqrt(weight))]
 
 
 class KeypointTerm:

@@ -99,4 +99,6 @@ def nobody_found(where: str, most_views: int) -> InputError:
             f"Somebody shows in {where}, but no two cameras agree on where; check that the calibration is this "
             "shoot's, and that each clip is paired with its own camera."
         )
-    return InputError(f"Nobody was found in {where}; use footage in which two cameras see the performer's whole body.")
+    return InputError(
+        f"Nobody was found in {where}; use footage in which two cameras see the performer's head and trunk."
+    )
