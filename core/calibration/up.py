@@ -12,7 +12,7 @@ from ..model.camera import Camera
 from ..model.joints import INDEX, NAMES
 from ..model.motion import Motion
 from ..solve.sampling import usual_step
-from .footfalls import Z, detect_contacts, is_z
+from .footfalls import Z, detect_contacts
 
 SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("subtalar", "midtarsal")]
 # Shares of the body's mass, lumped at joints.
@@ -31,6 +31,7 @@ TRUNK_FORWARD = 0.04  # metres from the spine's joints to the middle of the trun
 FOOT_HEIGHT = 0.025  # metres by which a footprint usually lies off the floor's plane
 BALANCE = np.radians(3)  # by which the line from the feet to the centre of mass is usually off the vertical
 CAMERA_ROLL = np.radians(2)  # by which a camera is usually off level
+OFF_LEVEL = 5 * CAMERA_ROLL  # the roll beyond which a camera was not meant to be level
 TRIPOD = 1.5  # metres: a camera's usual height
 TRIPOD_SPREAD = 0.5  # metres: the standard deviation of that height
 FOOTPRINT = 0.12  # metres; the frames in one count as one measurement
@@ -111,7 +112,7 @@ def _setup(joints: Points, cameras: Sequence[Camera], up: Points) -> tuple[Float
 def is_level(camera: Camera, up: Points) -> bool:
     """Whether the horizon is about level in its picture, with `up` towards the top."""
     right, down, _ = camera.rotation @ up
-    return bool(abs(np.arctan2(right, -down)) < 5 * CAMERA_ROLL)
+    return bool(abs(np.arctan2(right, -down)) < OFF_LEVEL)
 
 
 def _robust(deviations: Floats) -> float:
@@ -197,18 +198,22 @@ def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> 
 
 
 def up_from_trunk(trunks: Points, cameras: Sequence[Camera]) -> Points:
-    """The vertical where no feet show it: Z if the calibration's is about up, or else from vectors that lead up the
-    performer's trunk, and from the cameras being level."""
+    """The vertical without footprints: `trunks` lead up a body that is about upright, and cameras are level.
+
+    It is Z itself wherever a calibration's Z agrees with the body or with the cameras.
+    """
     trunk = unit(unit(trunks).mean(axis=0))
-    across, rights = np.linalg.svd(trunk[None])[2][1:], np.array([camera.rotation[0] for camera in cameras])
+    across = np.linalg.svd(trunk[None])[2][1:]
+    # A camera may lie on its side, and then the other edge of its picture is the level one.
+    edges = np.array([min(camera.rotation[:2], key=lambda edge: abs(edge @ trunk)) for camera in cameras])
 
     def residuals(tip: Floats) -> Floats:
-        return np.r_[tip / TRUNK_LEAN, rights @ unit(trunk + tip @ across) / CAMERA_ROLL]
+        return np.r_[tip / TRUNK_LEAN, edges @ unit(trunk + tip @ across) / CAMERA_ROLL]
 
     up = unit(trunk + least_squares(residuals, np.zeros(2), loss="cauchy", f_scale=1.5, x_scale=0.01).x @ across)
+    is_set_up = trunk[2] > np.cos(MOST_LEANING) and (np.abs(edges[:, 2]) < OFF_LEVEL).all()
     is_calibrated = not any(camera.provisional for camera in cameras)
-    is_set_up = trunk[2] > np.cos(MOST_LEANING) and all(is_level(camera, Z) for camera in cameras)
-    return Z if is_calibrated and (is_z(up) or is_set_up) else up
+    return Z if is_calibrated and (is_set_up or up[2] > np.cos(TRUNK_LEAN)) else up
 
 
 def about_guess(clips: str) -> str:
