@@ -8,7 +8,7 @@ from ...model.framing import ANKLES, KNEES, carried_by
 from ...model.keypoint_sets import HIPS, KeypointSet, middle
 
 FEET_LAG = 0.35  # seconds over which the feet follow the hips, so that they do not sway with every gesture
-STRAIGHTEST = 0.995  # share of its length to which a leg stretches for the floor; the knee then still bends forwards
+MOST_STRETCHED = 0.995  # share of its length to which a leg stretches for the floor; the knee then still bends forwards
 MOST_FOLDED = 0.4  # share of its length to which it folds, however low the hips are
 # Shares of the hips' standing height: below the first the feet begin to move forwards, and at the second one sits.
 SITTING = (0.8, 0.62)
@@ -37,7 +37,7 @@ def resting_legs(
     under = calm.mean(axis=1) + ahead[:, None] * forward - heights[:, None] * up
     stance = rest[ANKLES] * [1, 0, 1]
     reach = under[:, None] + transform(turns, stance) - hips
-    spans = length(reach).clip(MOST_FOLDED * (thigh + calf), STRAIGHTEST * (thigh + calf))
+    spans = length(reach).clip(MOST_FOLDED * (thigh + calf), MOST_STRETCHED * (thigh + calf))
     points[:, ANKLES] = hips + spans[..., None] * unit(reach)
     points[:, KNEES] = hips + _knees(unit(reach), spans, np.cross(reach, left[:, None]), thigh, calf)
     for at in carried_by(keypoint_set, "ankle"):
