@@ -111,12 +111,12 @@ def test_flow_is_sought_again_when_the_pose_that_it_was_sampled_on_changes(tmp_p
     def name(take, skeleton=Skeleton()):  # noqa: B008
         context = CaptureContext(Cache(TakeFolder(tmp_path)), Schedule(lambda *_: None, {}))
         people, fits = [Person(0, keypoints_of(STATE, CAMERAS))], [Fit(skeleton, STATE, FPS, np.ones(20, bool))]
-        ((flow, _),) = limb_evidence.limb_evidence(take, people, fits, context)
-        assert isinstance(flow, Flow)
+        (found,) = limb_evidence.find_limb_evidence(take, people, fits, context)
+        assert isinstance(found.flow, Flow)
         return context.cache.names_for(0)["flow"]
 
     monkeypatch.setattr(limb_evidence, "_collect", lambda *_: None)  # the clips do not exist
-    take, taller = shoot(silhouettes=False), Skeleton(dict.fromkeys(Skeleton().proportions, 1.1))
+    take, taller = shoot(silhouettes=False, hands=False), Skeleton(dict.fromkeys(Skeleton().proportions, 1.1))
     pinned, moved = (replace(take, corrections=[replace(PIN, x=x)]) for x in (5, 9))
     assert len({name(take), name(take), name(pinned), name(moved), name(take, taller)}) == 4
 

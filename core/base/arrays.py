@@ -71,3 +71,9 @@ def fill_gaps(values: Floats, known: Mask) -> Floats:
     columns = values.reshape(len(values), -1).T
     filled = [np.interp(frames, frames[known], column[known]) for column in columns]
     return np.stack(filled, axis=-1).reshape(values.shape)
+
+
+def smoothstep(shares: Floats) -> Floats:
+    """Rises from 0 to 1 as `shares` do, but starts and ends level. It is 0 before that, and 1 after."""
+    shares = np.clip(shares, 0, 1)
+    return shares**2 * (3 - 2 * shares)

@@ -26,6 +26,11 @@ class Correction:
         return slice(max(self.first - first, 0), max(self.last + 1 - first, 0))
 
     @property
+    def hand(self) -> int | None:
+        """The hand (0 is the left) that it poses, or whose fingertip it pins. None if it is about the body."""
+        return "lr".index(self.part[0]) if self.kind == "hand" or self.part.endswith("_tip") else None
+
+    @property
     def views(self) -> slice:
         """The views that it holds in, as an index into an axis of cameras."""
         return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)

@@ -23,7 +23,7 @@ _POSES = {
     "flat": ((23, -9, 4, 12, 0), (0, 3, 0, 9), (0, 2, 0, 8), (0, 2, 0, 8), (2, 2, 0, 11)),
 }
 HAND_POSES = tuple(_POSES)
-_MIRROR = np.array([[1, 1, 1], [1, -1, -1]])  # a right joint bends as the left does, and twists and tilts against it
+SIDE_SIGNS = np.array([[1, 1, 1], [1, -1, -1]])  # a right joint bends as the left does, but twists and tilts against it
 _ROWS = {NAMES[joint][2:]: row for row, joint in enumerate(FINGER_JOINTS[0])}
 
 
@@ -34,7 +34,7 @@ def pose_angles(pose: str) -> Floats:
     degrees[_ROWS["thumb1"]], degrees[[_ROWS["thumb2"], _ROWS["thumb3"]], 0] = base, (second, third)
     for digit, (spread, *curls) in zip(DIGITS[1:], fingers, strict=True):
         degrees[_ROWS[f"{digit}1"], 0], degrees[[_ROWS[f"{digit}{number}"] for number in "123"], 2] = spread, curls
-    return np.radians(degrees) * _MIRROR[:, None]
+    return np.radians(degrees) * SIDE_SIGNS[:, None]
 
 
 def turns_of(angles: Floats) -> Matrices:

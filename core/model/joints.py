@@ -73,7 +73,7 @@ _LEFT_DIGITS: dict[str, tuple[Vector, ...]] = {
 }  # fmt: skip
 # Fingers curl towards the palm, which is +Z for the left hand; by joint number.
 _FINGER_LIMITS = (((-5, 5), _LOCKED, (-5, 20)), ((-20, 20), (-5, 5), (-30, 90)), (_LOCKED, _LOCKED, (-5, 110)), (_LOCKED, _LOCKED, (-10, 80)))  # fmt: skip
-_THUMB_LIMITS = (_LOCKED,) * 3, _limits((-20, 60), 30, 45), _limits((-10, 60)), _limits((-20, 80))
+_THUMB_LIMITS = (_LOCKED,) * 3, _limits((-20, 60), 60, 60), _limits((-10, 80)), _limits((-20, 80))
 
 
 def _digit(digit: str) -> list[Joint]:

@@ -14,13 +14,12 @@ from ..base.files import relative
 from .camera import Camera
 from .clip import Clip
 from .corrections import Correction
-from .take_format import VERSION
+from .take_format import PATH_SETTINGS, VERSION
 from .thresholds import Thresholds
 
 DRAFT_RATE = 15.0  # frames detected in each second of a draft, at least, if the clip has them
 BEST_RATE = 30.0  # the same at the best quality; detection is most of a capture's time
 SLOWEST_DRAFT = 11.0  # frames a second; a draft skips every other frame for as long as that leaves so many
-_PATHS = ("plates", "body", "keypoints")
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,11 @@ class Settings:
         return self.matching and (self.quality == "best" or self.method != "keypoints")
 
     @property
+    def uses_hands(self) -> bool:
+        """Whether hands are captured. The methods that use no detector for the body use none for them either."""
+        return self.hands and self.method == "keypoints"
+
+    @property
     def has_several(self) -> bool:
         """Whether everybody has to be followed, and not just the one in the middle."""
         return self.performers > 1 or bool(self.keep)
@@ -72,13 +76,13 @@ class Settings:
 
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
         """The settings as JSON can store them, with paths relative to `folder` if one is given."""
-        paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in _PATHS}
+        paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in PATH_SETTINGS}
         return vars(self) | paths | {"thresholds": vars(self.thresholds)}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
         """The reverse of `to_dict`. Settings that earlier formats lack get their defaults."""
-        paths = {name: os.path.normpath(folder / stored[name]) for name in _PATHS if stored.get(name)}
+        paths = {name: os.path.normpath(folder / stored[name]) for name in PATH_SETTINGS if stored.get(name)}
         fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
         return cls(**fields)
 
@@ -126,6 +130,10 @@ class Take:
     def named_cameras(self) -> list[Camera]:
         """The cameras, named after their clips so that the next take's clips pair with them by name."""
         return [replace(camera, name=clip.name) for camera, clip in zip(self.cameras, self.clips, strict=True)]
+
+    def cameras_since(self, frame: int) -> list[Camera]:
+        """The cameras on a clock that starts at that frame."""
+        return [camera.since(frame / self.fps) for camera in self.cameras]
 
     def of_person(self, number: int) -> "Take":
         """The take with only the corrections to that person's pose."""

@@ -19,8 +19,9 @@ from ..model.take import Take
 from ..trackers.choice import tracker_of
 from ..trackers.protocol import CamerasDisagree, Tracked, Tracker
 from .delivery import deliver, level_world
+from .limb_evidence import find_limb_evidence
 from .log import logged
-from .solving import find_limb_evidence, fit_keypoints, plant_feet, refine
+from .solving import fit_hands, fit_keypoints, plant_feet, pose_extremities, refine
 
 # How long each step takes, against that of tracking one performer on every frame. They only share out the progress.
 _STEP_COSTS = {"Watching": 1, "Calibrating": 0.03, "Standing": 0.2, "Checking": 0.1, "Solving": 0.04}
@@ -40,11 +41,15 @@ def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Refer
     tracked = check_camera_motion(tracked, context)
     tracked = relink_corrections(tracked, folder)
     solutions = fit_keypoints(tracked, context)
-    found = find_limb_evidence(tracked.take, solutions, context)
+    found = find_limb_evidence(
+        tracked.take, [each.person for each in solutions], [each.fit for each in solutions], context
+    )
+    solutions = fit_hands(tracked.take, solutions, found, context)
     solutions = refine(tracked.take, solutions, found, context)
     solutions = plant_feet(tracked.take, solutions, context)
+    finished = pose_extremities(tracked.take, solutions)
     tracked, world = level_world(tracked, solutions[0], has_scale=bool(take.cameras or skeleton))
-    return deliver(tracked, solutions, world, context.cache, folder)
+    return deliver(tracked, finished, world, context.cache, folder)
 
 
 @logged
@@ -88,7 +93,7 @@ def relink_corrections(tracked: Tracked, folder: TakeFolder) -> Tracked:
 
 def _schedule(take: Take, tracker: Tracker, announce: Announce) -> Schedule:
     settings, people = take.settings, len(take.settings.keep) or take.settings.performers
-    matching = people * (0.3 * settings.uses_matching + 0.2 * settings.uses_silhouettes)
+    matching = people * (0.3 * settings.uses_matching + 0.2 * settings.uses_silhouettes + 0.2 * settings.uses_hands)
     costs = {"Tracking": people / take.stride, "Masking": 0.001 if settings.plates else 0.1, "Matching": matching}
     schedule = Schedule(announce, _STEP_COSTS | costs)
     schedule.add(*tracker.steps(take), *["Solving"] * 3 * people)

@@ -9,16 +9,16 @@ from ..calibration.world import Reset, Similarity, find_world
 from ..evidence.silhouettes.outlines import summary_of
 from ..io.takes.cache import Cache
 from ..io.takes.folder import Performer, TakeFolder
-from ..model.hand_poses import with_hand_pose
 from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..trackers.protocol import Person, Tracked
 from .fixing import inspected
+from .hands import hands_to_measure
 from .log import logged
 from .performers import about_absentees, roll_call
 from .report import joint_report, make_report
-from .solving import Solution
+from .solving import Finished, Solution
 
 
 @logged
@@ -40,17 +40,17 @@ def level_world(tracked: Tracked, first: Solution, has_scale: bool) -> tuple[Tra
 
 @logged
 def deliver(
-    tracked: Tracked, solutions: list[Solution], world: Similarity | None, cache: Cache, folder: TakeFolder
+    tracked: Tracked, finished: list[Finished], world: Similarity | None, cache: Cache, folder: TakeFolder
 ) -> dict[str, Any]:
     """Measure the errors, write the report and save the take. Returns the report, with the `inspections`."""
     take, reports, performers, inspections = tracked.take, [], [], []
-    for each in solutions:
-        number, keypoints = each.person.number, each.evidence.keypoints
-        motion = with_hand_pose(each.fit.motion(), "relaxed")
+    for each, motion, hands in finished:
+        number, keypoints, own = each.person.number, each.evidence.keypoints, take.of_person(each.person.number)
         motion = world.motion(motion) if world else motion
         report = make_report(take, keypoints, motion, tracked.faults, [*tracked.warnings, *each.warnings])
-        reports.append(report | {"silhouettes": each.build and summary_of(each.build), "person": number + 1})
-        table = measure(keypoints, take.cameras, motion, take.stride)
+        details = {"silhouettes": each.build and summary_of(each.build), "hands": hands, "person": number + 1}
+        reports.append(report | details)
+        table = measure(keypoints, take.cameras, motion, take.stride, hands_to_measure(own, each.hands))
         inspections.append(inspected(take, TakeFolder(folder.path, number), table))
         _keep_keypoints(take, each.person, world, cache)
         performers.append(Performer(motion, number, cache.names_for(number), each.build.shifts if each.build else None))

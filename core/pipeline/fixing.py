@@ -1,26 +1,36 @@
 """The stages that work on a captured take without looking for the performer again: fixing it, and measuring it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
-from ..base.arrays import Floats, Mask, runs
+from ..base.arrays import Floats, Mask, length, runs, smoothstep
 from ..base.errors import InputError
 from ..base.progress import Announce
+from ..evidence.hands.attribution import attributed
+from ..evidence.hands.corrections import changed_fingers
+from ..evidence.hands.predicted import PredictedHands
+from ..evidence.hands.solved import SolvedHands
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected, correct, retriangulate
 from ..io.takes.folder import TakeFolder
 from ..io.takes.reopening import as_captured
 from ..model.corrections import Correction
 from ..model.error_table import ErrorTable
+from ..model.hands import FINGER_JOINTS, HandKeypoints
+from ..model.keypoint_sets import both
 from ..model.keypoints import Keypoints
 from ..model.motion import Motion
 from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..post.inspection.problems import find_problems
 from ..solve.sampling import stride_of
-from .local_solve import affected, blended, fit_of, margin, solve_span
+from .hands import finger_angles, hands_to_measure, solve_hands, with_fingers
+from .local_solve import ASTRAY, affected, blended, fit_of, margin, solve_span
 from .log import logged
+from .terms import Evidence
 
 RELEASED_DRAFT_RATE = 12.5  # detections a second in the drafts of formats 1 to 3
 
@@ -45,34 +55,72 @@ def fix(
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
     corrected = apply_corrections(take, folder, whole, motion, first)
-    solved = affected(motion, corrected, changed, first)
-    motion = solve_spans(take, motion, corrected, Flow(**flow) if flow else None, solved, first, len(old), announce)
-    old.put(first + np.flatnonzero(solved), measure_errors(take, corrected, motion, first), solved)
-    result = inspected(take, folder, old) | {"solved": solved} | motion.arrays()
+    own, solved = take.of_person(folder.person), affected(motion, corrected, changed, first)
+    hands = _hands(own, folder, corrected, motion, first)
+    evidence = Evidence(
+        take.cameras_since(first),
+        corrected,
+        Flow(**flow)[first:] if flow else None,
+        palms=hands.palms if hands else None,
+    )
+    motion = solve_spans(motion, evidence, solved, first, len(old), announce)
+    fingers = changed_fingers(changed, first, len(solved), take.fps, hands is not None)
+    motion, posed, warnings = pose_fingers(own, motion, hands, fingers, first, len(old))
+    solved |= posed
+    old.put(first + np.flatnonzero(solved), measure_errors(own, corrected, hands, motion, first), solved)
+    result = inspected(take, folder, old) | {"solved": solved, "warnings": warnings} | motion.arrays()
     folder.save_corrections(take.corrections)
     return result
 
 
 @logged
 def solve_spans(
-    take: Take,
-    motion: Motion,
-    corrected: Corrected,
-    flow: Flow | None,
-    solved: Mask,
-    first: int,
-    frames: int,
-    announce: Announce,
+    motion: Motion, evidence: Evidence, solved: Mask, first: int, frames: int, announce: Announce
 ) -> Motion:
-    """Solve each run of `solved` again, and fade it into the keys round it. `flow` covers all the take's `frames`."""
+    """Solve each run of `solved` again, and fade it into the keys round it.
+
+    The motion and the evidence start at frame `first` of a take that has so many `frames`.
+    """
     for start, stop in runs(solved):
         announce("Solving", 0.3 + 0.6 * start / len(solved))
-        span, rows = slice(start, stop), slice(first + start, first + stop - 1)
-        cameras = [camera.since(rows.start / take.fps) for camera in take.cameras]
-        new = solve_span(motion[span], corrected.during(span, take.fps), flow[rows] if flow else None, cameras)
-        share = _fade(stop - start, margin(take.fps), first + start > 0, first + stop < frames)
+        span = slice(start, stop)
+        new = solve_span(motion[span], evidence.during(span, motion.fps))
+        share = _fade(stop - start, margin(motion.fps), first + start > 0, first + stop < frames)
         motion = motion.with_frames(span, blended(motion[span], new, share))
     return motion
+
+
+def pose_fingers(
+    take: Take, motion: Motion, hands: SolvedHands | None, changed: Mask, first: int, frames: int
+) -> tuple[Motion, Mask, list[str]]:
+    """Pose each hand's fingers anew in the frames that have `changed`, and fade them into the keys round those.
+
+    Returns the motion, the frames that were touched, and any warnings.
+    """
+    if not changed.any():
+        return motion, changed.any(axis=1), []
+    angles, warnings = finger_angles(take, hands, fit_of(motion), first)
+    new, quaternions = with_fingers(motion, angles), motion.quaternions.copy()
+    changed = binary_dilation(changed, np.ones((2 * margin(take.fps) + 1, 1), bool))
+    for joints, own in zip(FINGER_JOINTS, changed.T, strict=True):
+        for start, stop in runs(own):
+            share = _fade(stop - start, margin(take.fps), first + start > 0, first + stop < frames)
+            quaternions[start:stop, joints] = blended(motion[start:stop], new[start:stop], share).quaternions[:, joints]
+    return replace(motion, quaternions=quaternions), changed.any(axis=1), warnings
+
+
+def _hands(take: Take, folder: TakeFolder, corrected: Corrected, motion: Motion, first: int) -> SolvedHands | None:
+    """The hands in the motion's frames, if the capture had any. Those whose wrist was corrected away are dropped."""
+    stored = _evidence(folder, "hands")
+    if stored is None:
+        return None
+    detected = HandKeypoints(**stored).during(slice(first, first + len(motion.root)), take.fps)
+    predicted, wrists = PredictedHands.of(fit_of(motion)), corrected.keypoints.points[:, both("wrist")]
+    is_moved = length(np.nan_to_num(wrists - predicted.wrists)) > 2 * ASTRAY
+    is_moved &= corrected.stale.any(axis=(1, 2))[:, None]
+    predicted = replace(predicted, wrists=np.where(is_moved[..., None], wrists, predicted.wrists))
+    (detected,) = attributed([detected], [predicted], take.cameras_since(first))
+    return solve_hands(take, detected, predicted, motion.skeleton, first)
 
 
 def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
@@ -81,14 +129,17 @@ def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, A
     whole = _keypoints(take, folder)
     motion = motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
     corrected = apply_corrections(take, folder, whole, motion, 0)
-    return inspected(take, folder, measure_errors(take, corrected, motion, 0))
+    own = take.of_person(folder.person)
+    return inspected(take, folder, measure_errors(own, corrected, _hands(own, folder, corrected, motion, 0), motion, 0))
 
 
 @logged
-def measure_errors(take: Take, corrected: Corrected, motion: Motion, first: int) -> ErrorTable:
+def measure_errors(
+    take: Take, corrected: Corrected, hands: SolvedHands | None, motion: Motion, first: int
+) -> ErrorTable:
     """The errors of a motion that starts at the take's frame `first`."""
-    cameras = [camera.since(first / take.fps) for camera in take.cameras]
-    return measure(corrected.keypoints, cameras, motion, captured_stride(take, corrected.keypoints))
+    stride, seen = captured_stride(take, corrected.keypoints), hands_to_measure(take, hands, first)
+    return measure(corrected.keypoints, take.cameras_since(first), motion, stride, seen)
 
 
 def captured_stride(take: Take, keypoints: Keypoints) -> int:
@@ -101,7 +152,7 @@ def inspected(take: Take, folder: TakeFolder, table: ErrorTable) -> dict[str, An
     """Save an error table, and return what the scene keeps of it: its name, and its problems."""
     return {
         "sheet": folder.save_error_table(table),
-        "problems": [vars(problem) for problem in find_problems(table, take)],
+        "problems": [vars(problem) for problem in find_problems(table, take.of_person(folder.person))],
     }
 
 
@@ -126,7 +177,7 @@ def _keypoints(take: Take, folder: TakeFolder) -> Keypoints:
 def apply_corrections(take: Take, folder: TakeFolder, whole: Keypoints, motion: Motion, first: int) -> Corrected:
     """The keypoints of the motion's frames, as the animator's corrections and the capture's silhouettes leave them."""
     keypoints, shifts = whole.during(slice(first, first + len(motion.root)), take.fps), folder.load_shifts()
-    cameras = [camera.since(first / take.fps) for camera in take.cameras]
+    cameras = take.cameras_since(first)
     retriangulate(keypoints, cameras, take.fps, keypoints.found)  # they may have been found by rougher cameras
     corrected = correct(take.of_person(folder.person), keypoints, first)
     return corrected if shifts is None else corrected.shifted(shifts, fit_of(motion), cameras)
@@ -134,5 +185,4 @@ def apply_corrections(take: Take, folder: TakeFolder, whole: Keypoints, motion: 
 
 def _fade(count: int, frames: int, fades_in: bool, fades_out: bool) -> Floats:
     rising = ((1 + np.arange(count)) / (frames + 1)).clip(0, 1)
-    share = np.minimum(rising if fades_in else 1, rising[::-1] if fades_out else 1) * np.ones(count)
-    return share**2 * (3 - 2 * share)
+    return smoothstep(np.minimum(rising if fades_in else 1, rising[::-1] if fades_out else 1) * np.ones(count))

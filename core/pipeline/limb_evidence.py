@@ -1,4 +1,10 @@
-"""The second pass over the footage, which finds what is sought round solved limbs: matched patches, and edges."""
+"""The second pass over the footage, which finds what is sought round solved limbs: patches, edges and hands."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -6,62 +12,112 @@ from ..base.arrays import Points
 from ..base.hashing import digest_of, fingerprint
 from ..evidence.context import CaptureContext
 from ..evidence.crowding import clear_of_others
+from ..evidence.detectors.imported_hands import imported_hands
+from ..evidence.hands.collector import HandCollector
 from ..evidence.matching.limb_flow import Flow, FlowCollector
 from ..evidence.silhouettes.collector import EdgeCollector
 from ..evidence.silhouettes.edges import Edges
+from ..evidence.silhouettes.masks import Background
 from ..evidence.silhouettes.source import estimated_backgrounds
+from ..io.footage.frames import Views
 from ..io.takes.cache import footage_key
+from ..model.hands import HandKeypoints
 from ..model.take import Take
 from ..solve.anatomy import keypoint_sites
 from ..solve.fit import Fit
 from ..solve.kinematics import paths
 from ..trackers.protocol import Person
+from .log import logged
 
 # Raise one when a change makes the arrays that earlier releases cached stale.
-FLOW_REVISION, EDGES_REVISION = 2, 2
+FLOW_REVISION, EDGES_REVISION, HANDS_REVISION = 2, 2, 1
 
 
-def limb_evidence(
+@dataclass(frozen=True)
+class LimbEvidence:
+    """What the second pass found of one performer. The fields are named after their kinds in the cache."""
+
+    flow: Flow | None = None
+    edges: Edges | None = None
+    hand_detections: HandKeypoints | None = None
+
+
+_TYPES: dict[str, Any] = {"flow": Flow, "edges": Edges, "hand_detections": HandKeypoints}
+
+
+class Collector(Protocol):
+    """Gathers one kind of evidence, in an attribute that is named after that kind."""
+
+    def add(self, frame: int, views: Views, pool: Executor) -> None:
+        """Take what it needs from the next frame's views."""
+
+
+@logged
+def find_limb_evidence(
     take: Take, people: list[Person], fits: list[Fit], context: CaptureContext
-) -> list[tuple[Flow | None, Edges | None]]:
+) -> list[LimbEvidence]:
     """For each person, what the settings ask for. One pass finds whatever is not in the cache."""
-    cache, points = context.cache, list(map(_keypoint_paths, fits))
-    flows, edges = zip(*(_cached(take, people, fits, at, context) for at in range(len(people))), strict=True)
-    detected = np.any([person.keypoints.found for person in people], axis=0)
-    matchers = {
-        at: FlowCollector(fit, take.cameras, take.stride, detected)
-        for at, fit in enumerate(fits)
-        if take.settings.uses_matching and not flows[at]
-    }
-    finders = {}
-    if take.settings.uses_silhouettes and not all(edges):
-        context.schedule.step("Masking")
-        rooms = context.plates(take) or estimated_backgrounds(take, points)
-        finders = {at: EdgeCollector(take, fit, rooms) for at, fit in enumerate(fits) if not edges[at]}
-    _collect(take, [*matchers.values(), *finders.values()], context)
-    found = []
-    for at, (person, fit) in enumerate(zip(people, fits, strict=True)):
-        flow, outline = matchers[at].flow if at in matchers else None, finders[at].edges if at in finders else None
-        clear_of_others(fit, points[:at] + points[at + 1 :], take.cameras, flow, outline)
-        for kind, made in (("flow", flow), ("edges", outline)):
-            if made:
-                cache.save(kind, vars(made), person.number)
-        found.append((flow or flows[at], outline or edges[at]))
-    return found
+    search = _Search(take, people, fits, context)
+    known, collectors = zip(*map(search.begin, range(len(people))), strict=True)
+    _collect(take, [each for own in collectors for each in own.values()], context)
+    return [replace(known[at], **search.finish(at, own)) for at, own in enumerate(collectors)]
 
 
-def _cached(
-    take: Take, people: list[Person], fits: list[Fit], at: int, context: CaptureContext
-) -> tuple[Flow | None, Edges | None]:
-    """Everybody's pose is among one person's inputs, since the others may be in the way."""
-    poses = [_pose_key(take, *pair) for pair in zip(people, fits, strict=True)]
-    inputs, number = (poses[at], poses, footage_key(take), take.offsets.round(3).tolist()), people[at].number
-    flow = edges = None
-    if take.settings.uses_matching:
-        flow = context.cache.load("flow", fingerprint(FLOW_REVISION, inputs), number)
-    if take.settings.uses_silhouettes:
-        edges = context.cache.load("edges", fingerprint(EDGES_REVISION, inputs, context.masks_key(take)), number)
-    return Flow(**flow) if flow else None, Edges(**edges) if edges else None
+class _Search:
+    """What the performers' collectors share. Everybody's pose is among one's inputs, since others may be in the way."""
+
+    def __init__(self, take: Take, people: list[Person], fits: list[Fit], context: CaptureContext) -> None:
+        self._take, self._people, self._fits, self._context = take, people, fits, context
+        self._points = list(map(_keypoint_paths, fits))
+        self._poses = [_pose_key(take, *pair) for pair in zip(people, fits, strict=True)]
+        self._shared = self._poses, footage_key(take), take.offsets.round(3).tolist()
+        self._masks = context.masks_key(take) if take.settings.uses_silhouettes else ""
+
+    def begin(self, at: int) -> tuple[LimbEvidence, dict[str, Collector]]:
+        """What is known of one performer without the footage, and a collector for each kind that is not."""
+        take, fit, inputs = self._take, self._fits[at], (self._poses[at], *self._shared)
+        known: dict[str, Any] = {}
+        collectors: dict[str, Collector] = {}
+
+        def want(kind: str, key: str, collector: Callable[[], Collector]) -> None:
+            if arrays := self._context.cache.load(kind, key, self._people[at].number):
+                known[kind] = _TYPES[kind](**arrays)
+            else:
+                collectors[kind] = collector()
+
+        if take.settings.uses_matching:
+            detected = np.any([person.keypoints.found for person in self._people], axis=0)
+            want(
+                "flow",
+                fingerprint(FLOW_REVISION, inputs),
+                lambda: FlowCollector(fit, take.cameras, take.stride, detected),
+            )
+        if take.settings.uses_silhouettes:
+            want(
+                "edges", fingerprint(EDGES_REVISION, inputs, self._masks), lambda: EdgeCollector(take, fit, self._rooms)
+            )
+        if take.settings.uses_hands:
+            if imported := imported_hands(take, self._people[at].keypoints):
+                known["hand_detections"] = imported
+            elif (hands := HandCollector(take, fit, self._points[at], self._others(at))).has_work:
+                want("hand_detections", fingerprint(HANDS_REVISION, inputs), lambda: hands)
+        return LimbEvidence(**known), collectors
+
+    def finish(self, at: int, collectors: dict[str, Collector]) -> dict[str, Any]:
+        """What one performer's collectors found, once it is cached."""
+        made = {kind: getattr(collector, kind) for kind, collector in collectors.items()}
+        clear_of_others(self._fits[at], self._others(at), self._take.cameras, made.get("flow"), made.get("edges"))
+        for kind, found in made.items():
+            self._context.cache.save(kind, vars(found), self._people[at].number)
+        return made
+
+    def _others(self, at: int) -> list[Points]:
+        return self._points[:at] + self._points[at + 1 :]
+
+    @cached_property
+    def _rooms(self) -> list[Background]:
+        self._context.schedule.step("Masking")
+        return self._context.plates(self._take) or estimated_backgrounds(self._take, self._points)
 
 
 def _pose_key(take: Take, person: Person, fit: Fit) -> str:
@@ -69,12 +125,13 @@ def _pose_key(take: Take, person: Person, fit: Fit) -> str:
     corrections = sorted(
         [round(value, 2) if isinstance(value, float) else value for value in vars(each).values()]
         for each in take.of_person(person.number).corrections
+        if each.hand is None
     )
     seen = digest_of({"pixels": person.keypoints.pixels, "confidence": person.keypoints.confidence})
     return fingerprint(seen, corrections, {part: round(size, 4) for part, size in fit.skeleton.proportions.items()})
 
 
-def _collect(take: Take, collectors: list[FlowCollector | EdgeCollector], context: CaptureContext) -> None:
+def _collect(take: Take, collectors: list[Collector], context: CaptureContext) -> None:
     if collectors:
         with context.streaming(take, "Matching", take.decoded_stride) as (footage, pool):
             for frame, views in enumerate(footage):

@@ -1,19 +1,21 @@
 """Solving a few frames again, from the pose that the rig has, and blending them into the rest."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from ..base.arrays import Mask, Points, length, unit
-from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera
 from ..model.corrections import Correction
 from ..model.inspected import INDEX, KEYPOINTS
+from ..model.joints import JOINTS
 from ..model.keypoint_sets import HIPS, SHOULDERS
 from ..model.motion import Motion, to_matrices
+from ..post.toes import TOES, with_bent_toes
 from ..solve.anatomy import keypoint_sites
 from ..solve.dofs import BONES
 from ..solve.fit import Fit
@@ -46,7 +48,7 @@ def affected(motion: Motion, evidence: Corrected, changed: list[Correction], fir
             motion.skeleton, fit_of(motion).state, keypoint_sites(motion.skeleton, evidence.keypoints.keypoint_set)
         )
         off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, KEYPOINTS]
-    for each in changed:
+    for each in (each for each in changed if each.hand is None):
         own = np.zeros_like(mask)
         own[each.rows(first)] = True
         if each.kind == "pin":
@@ -67,19 +69,22 @@ def fit_of(motion: Motion) -> Fit:
     return Fit(motion.skeleton, state, motion.fps, np.ones(len(state), bool))
 
 
-def solve_span(motion: Motion, corrected: Corrected, flow: Flow | None, cameras: list[Camera]) -> Motion:
-    """The motion of a few frames, solved again from its own pose. All the arguments start at its first frame."""
+def solve_span(motion: Motion, evidence: Evidence) -> Motion:
+    """The motion of a few frames, solved again from its own pose. The evidence starts at its first frame."""
+    corrected, cameras = evidence.corrected, evidence.cameras
     solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
     if not solved.any():
         return motion
     fit = replace(fit_of(motion), solved=solved, converged=FIX_CONVERGED)
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
-    evidence = Evidence(cameras, corrected).with_flow(flow, fit)
+    evidence = evidence.with_flow(evidence.flow, fit)
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
-    return blended(motion, fit.motion(), solved.astype(float))
+    new, kept = with_bent_toes(fit.motion()), np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
+    new.quaternions[:, kept] = motion.quaternions[:, kept]
+    return blended(motion, new, solved.astype(float))
 
 
-def _drawn_near(fit: Fit, evidence: Corrected, cameras: list[Camera]) -> Fit:
+def _drawn_near(fit: Fit, evidence: Corrected, cameras: Sequence[Camera]) -> Fit:
     """The robust terms would take evidence that is far from the keys for a mistake."""
     sites, targets, state = (
         keypoint_sites(fit.skeleton, evidence.keypoints.keypoint_set),

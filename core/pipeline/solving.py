@@ -2,21 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+from ..base.arrays import Points
+from ..base.hashing import digest_of
 from ..calibration.footfalls import Z, is_z
 from ..calibration.up import up_of
 from ..evidence.context import CaptureContext
-from ..evidence.matching.limb_flow import Flow
+from ..evidence.hands.attribution import attributed, on_clock
+from ..evidence.hands.predicted import PredictedHands
+from ..evidence.hands.solved import SolvedHands
 from ..evidence.pins.correcting import correct
 from ..evidence.silhouettes.edges import Edges
 from ..evidence.silhouettes.offsets import Build
 from ..evidence.silhouettes.outlines import about_unclear, limb_outlines
+from ..model.hands import HandKeypoints
+from ..model.motion import Motion
 from ..model.take import Take
+from ..post.toes import with_bent_toes
 from ..solve.anatomy import skeleton_of
 from ..solve.fit import Fit
+from ..solve.hand.proportions import with_usual_fingers
 from ..solve.optimise import SOLVER_CONVERGED
 from ..trackers.protocol import Person, Tracked
-from .limb_evidence import limb_evidence
+from .hands import finger_angles, hands_report, solve_hands, with_fingers
+from .limb_evidence import LimbEvidence
 from .log import logged
 from .performers import performers_of
 from .terms import Evidence, initial_fit, solve, solve_with_contacts
@@ -32,6 +42,8 @@ class Solution:
     evidence: Evidence
     fit: Fit
     build: Build | None = None  # of the limbs, if silhouettes showed it
+    hands: SolvedHands | None = None  # if any was observed
+    up: Points | None = None  # the vertical in the world of the fit, once the feet have shown it
     stands: bool = True  # whether the feet showed which way is up
     warnings: Sequence[str] = ()
 
@@ -49,25 +61,50 @@ def fit_keypoints(tracked: Tracked, context: CaptureContext) -> list[Solution]:
 
 
 @logged
-def find_limb_evidence(
-    take: Take, solutions: list[Solution], context: CaptureContext
-) -> list[tuple[Flow | None, Edges | None]]:
-    """Match patches on the solved limbs, and find the edges beside them."""
-    return limb_evidence(take, [each.person for each in solutions], [each.fit for each in solutions], context)
+def fit_hands(
+    take: Take, solutions: list[Solution], found: list[LimbEvidence], context: CaptureContext
+) -> list[Solution]:
+    """Give each detected hand to its owner, and fit a palm and fingers to it."""
+    if not any(each.hand_detections for each in found):
+        return solutions
+    predicted, nothing = (
+        [PredictedHands.of(each.fit) for each in solutions],
+        HandKeypoints.empty(len(solutions[0].fit.state), len(take.clips)),
+    )
+    detected = [
+        on_clock(each.hand_detections or nothing, own, take.cameras) for each, own in zip(found, predicted, strict=True)
+    ]
+    fitted = []
+    for solution, own, expected in zip(
+        solutions, attributed(detected, predicted, take.cameras), predicted, strict=True
+    ):
+        hands = solve_hands(take.of_person(solution.person.number), own, expected, solution.fit.skeleton)
+        if hands.observed.any():  # a fix starts from these
+            context.cache.get("hands", digest_of(own.to_arrays()), own.to_arrays, solution.person.number)
+        fitted.append(replace(solution, hands=hands) if hands.observed.any() else solution)
+    return fitted
 
 
 @logged
-def refine(
-    take: Take, solutions: list[Solution], found: list[tuple[Flow | None, Edges | None]], context: CaptureContext
-) -> list[Solution]:
-    """Solve again, with velocities from the patches, and the keypoints moved to where the edges put the joints."""
+def refine(take: Take, solutions: list[Solution], found: list[LimbEvidence], context: CaptureContext) -> list[Solution]:
+    """Solve again, with the palms, the patches, and the keypoints moved to where the edges put the joints."""
     refined = []
-    for solution, (flow, edges) in zip(solutions, found, strict=True):
-        solution = _with_edges(take, solution, edges) if edges else solution
-        evidence, fit = solution.evidence.with_flow(flow, solution.fit), solution.fit
-        fit = solve(fit, evidence, context.schedule.step("Solving")) if flow or solution.build else fit
+    for solution, each in zip(solutions, found, strict=True):
+        solution = _with_edges(take, solution, each.edges) if each.edges else solution
+        solution = _with_palms(take, solution, solution.hands) if solution.hands else solution
+        evidence, fit = solution.evidence.with_flow(each.flow, solution.fit), solution.fit
+        if each.flow or solution.build or evidence.palms:
+            fit = solve(fit, evidence, context.schedule.step("Solving"))
         refined.append(replace(solution, evidence=evidence, fit=fit))
     return refined
+
+
+def _with_palms(take: Take, solution: Solution, hands: SolvedHands) -> Solution:
+    """A skeleton that was measured beforehand keeps the size of its hands."""
+    skeleton = solution.fit.skeleton
+    skeleton = with_usual_fingers(skeleton, None if take.settings.body else hands.size)
+    evidence = replace(solution.evidence, palms=hands.palms)
+    return replace(solution, evidence=evidence, fit=replace(solution.fit, skeleton=skeleton))
 
 
 def _with_edges(take: Take, solution: Solution, edges: Edges) -> Solution:
@@ -89,6 +126,27 @@ def plant_feet(take: Take, solutions: list[Solution], context: CaptureContext) -
     planted = []
     for each in solutions:
         up, progress = up_of(each.fit.motion(), each.fit.solved, take.cameras), context.schedule.step("Solving")
-        fit = solve_with_contacts(each.fit, each.evidence, progress, Z if is_z(up.direction) else up.direction)
-        planted.append(replace(each, fit=fit, stands=up.stands))
+        vertical = Z if is_z(up.direction) else up.direction
+        fit = solve_with_contacts(each.fit, each.evidence, progress, vertical)
+        planted.append(replace(each, fit=fit, up=vertical, stands=up.stands))
     return planted
+
+
+class Finished(NamedTuple):
+    """A solution with its whole motion, which is in the world of its fit, and what the report says of its hands."""
+
+    solution: Solution
+    motion: Motion
+    hands: dict[str, Any] | None
+
+
+@logged
+def pose_extremities(take: Take, solutions: list[Solution]) -> list[Finished]:
+    """Add the joints that the body's solve does not have: the fingers and the toes."""
+    finished = []
+    for each in solutions:
+        angles, unreached = finger_angles(take.of_person(each.person.number), each.hands, each.fit)
+        report, missing = hands_report(take, each.hands, each.fit)
+        motion = with_fingers(with_bent_toes(each.fit.motion(), each.up), angles)
+        finished.append(Finished(replace(each, warnings=[*each.warnings, *missing, *unreached]), motion, report))
+    return finished

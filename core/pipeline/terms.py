@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from ..base.arrays import Points
 from ..base.progress import Progress
 from ..evidence.contacts import Contacts, PlantedFeet, sole_sites
+from ..evidence.hands.palm_terms import Palms, palm_terms
 from ..evidence.keypoints.term import keypoint_terms
 from ..evidence.matching.flow_term import FlowTerm, without_strays
 from ..evidence.matching.limb_flow import Flow
@@ -34,16 +35,26 @@ class Evidence:
     flow: Flow | None = None
     outlines: LimbOutlines | None = None
     contacts: Contacts | None = None
+    palms: Palms | None = None
 
     @property
     def keypoints(self) -> Keypoints:
         """As the animator's corrections leave them."""
         return self.corrected.keypoints
 
+    def during(self, frames: slice, fps: float) -> "Evidence":
+        """What a fix has of some frames, on a clock that starts at the first of them."""
+        return Evidence(
+            [camera.since(frames.start / fps) for camera in self.cameras],
+            self.corrected.during(frames, fps),
+            self.flow and self.flow[frames.start : frames.stop - 1],
+            palms=self.palms and self.palms.during(frames, fps),
+        )
+
     def with_flow(self, flow: Flow | None, fit: Fit) -> "Evidence":
         """With those matched patches that neither a correction nor `fit` shows to be off their limbs."""
         flow = flow and without_strays(self.corrected.trusted(flow), fit, self.cameras)
-        return replace(self, flow=flow) if flow and flow.matched.any() else self
+        return replace(self, flow=flow if flow and flow.matched.any() else None)
 
 
 def terms_of(evidence: Evidence, fit: Fit) -> Iterator[Term]:
@@ -55,6 +66,8 @@ def terms_of(evidence: Evidence, fit: Fit) -> Iterator[Term]:
         yield EdgeTerm(fit, evidence.outlines, cameras)
     if evidence.flow:
         yield FlowTerm(evidence.flow, cameras, fps)
+    if evidence.palms:
+        yield from palm_terms(skeleton, evidence.palms, cameras, fps)
     if evidence.contacts:
         yield PlantedFeet(sole_sites(skeleton), evidence.contacts.soles, evidence.contacts.planted, fps)
 

@@ -117,7 +117,7 @@ def _capture_by_outline(request: Message, announce: Announce) -> Message:
 def _review(request: Message, announce: Announce) -> Message:
     from ..post.inspection.review import write_video
 
-    table = ErrorTable(**{name: request[name] for name in ErrorTable.__dataclass_fields__})
+    table = ErrorTable.from_arrays(request)
     write_video(
         as_captured(Take.from_dict(request["take"])), table, Path(request["path"]), step(announce, "Drawing", 0, 1)
     )

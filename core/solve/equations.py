@@ -9,14 +9,12 @@ from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from ..base.arrays import Floats, transposed
+from .banded import add_angles, banded_step
 from .dofs import BONES
-from .kinematics import ROOT_UNKNOWNS, UNKNOWNS, Pose
+from .kinematics import UNKNOWNS, Pose
 from .residuals import MOST_FRAMES, AngleResiduals, CoupledResiduals, PointResiduals, Residuals
-
-_ANGLES = np.arange(ROOT_UNKNOWNS, UNKNOWNS)
 
 
 class NormalEquations:
@@ -31,21 +29,12 @@ class NormalEquations:
         for block in residuals:
             weights = block.weights * block.loss(block.squares)[1]
             if isinstance(block, AngleResiduals):
-                self._add_angles(block, weights)
+                add_angles(self._blocks, self.gradient, block, weights)
             elif isinstance(block, CoupledResiduals):
                 self._add_coupled(block, weights, pose)
             elif block.values.size:
                 self._add_points(block, weights, pose)
         self._through_skeleton(pose.jacobian)
-
-    def _add_angles(self, block: AngleResiduals, weights: Floats) -> None:
-        rows, jacobians = len(block.values), block.jacobians
-        for first, derivative in enumerate(jacobians):
-            self.gradient[first : first + rows, ROOT_UNKNOWNS:] += weights * derivative * block.values
-        for first, second in combinations_with_replacement(range(len(jacobians)), 2):
-            self._blocks[first : first + rows, second - first, _ANGLES, _ANGLES] += (
-                weights * jacobians[first] * jacobians[second]
-            )
 
     def _add_points(self, block: PointResiduals, weights: Floats, pose: Pose) -> None:
         rows, sites = block.values.shape[:2]
@@ -93,14 +82,4 @@ class NormalEquations:
 
     def solve(self, damping: Floats | float) -> Floats:
         """Levenberg's step, (frames, unknowns). `damping` may differ from frame to frame."""
-        # LAPACK's lower band holds each column from its diagonal down; by symmetry, each row from there on.
-        width = MOST_FRAMES * UNKNOWNS
-        rows = np.zeros((len(self._blocks), UNKNOWNS, width + UNKNOWNS))
-        rows[..., :width] = np.moveaxis(self._blocks, 1, 2).reshape(-1, UNKNOWNS, width)
-        diagonal = np.arange(UNKNOWNS)[:, None]
-        band = rows[:, diagonal, diagonal + np.arange(width)].reshape(-1, width)
-        band[:, 0] += np.broadcast_to(damping, len(rows)).repeat(UNKNOWNS)
-        step = solveh_banded(
-            band.T[: len(band)], -self.gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False
-        )
-        return step.reshape(-1, UNKNOWNS)
+        return banded_step(self._blocks, self.gradient, damping)

@@ -94,7 +94,7 @@ class Pose:
     @cached_property
     def jacobian(self) -> Floats:
         """How each unknown shifts each bone's head and turns the bone, in the world: (frames, bones, 6, unknowns)."""
-        axes = self.frames @ transposed(self._swings @ self._twists) @ _left_jacobian(self._joint_angles * _SWING)
+        axes = self.frames @ transposed(self._swings @ self._twists) @ left_jacobian(self._joint_angles * _SWING)
         axes[..., 1] = self.frames[..., 1]
         own_turn = axes @ SHARES
         jacobian = np.zeros((len(self.state), len(BONES), 6, UNKNOWNS))
@@ -113,7 +113,7 @@ def paths(skeleton: Skeleton, state: State, sites: Sites) -> Points:
     return np.concatenate([Pose(skeleton, piece).locate(sites) for piece in pieces])
 
 
-def _left_jacobian(vectors: Floats) -> Matrices:
+def left_jacobian(vectors: Floats) -> Matrices:
     """Turns a change of a rotation vector into the small rotation that it causes."""
     angle = np.maximum(length(vectors), 1e-4)[..., None, None]
     cross = cross_matrix(vectors)

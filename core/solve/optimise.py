@@ -1,9 +1,11 @@
 """Levenberg-Marquardt over space and time, in overlapping windows so that memory stays flat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.progress import Progress
 from ..model.skeleton import Skeleton
 from .equations import NormalEquations
@@ -18,6 +20,23 @@ LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not co
 SOLVER_CONVERGED = 3e-4  # share of the cost; a step that gains less ends the solve
 
 
+class Equations(Protocol):
+    """Normal equations, the body's or a hand's."""
+
+    def solve(self, damping: Floats | float) -> Floats:
+        """Levenberg's step, (frames, unknowns)."""
+
+
+class Movable(Protocol):
+    """The unknowns of some frames, the body's or a hand's."""
+
+    def moved(self, step: Floats) -> Self:
+        """The state after a step of (frames, unknowns)."""
+
+
+_State = TypeVar("_State", bound=Movable)
+
+
 def optimise(
     skeleton: Skeleton,
     start: State,
@@ -29,17 +48,23 @@ def optimise(
 ) -> State:
     """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
     steps = np.zeros((len(start), UNKNOWNS))
+    for frames, share in windows(spans, fps):
+        step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames, converged=converged))
+        steps[frames] += share * (step - steps[frames])
+        progress(frames.stop / len(start))
+    return start.moved(steps)
+
+
+def windows(spans: Sequence[tuple[int, int]], fps: float) -> Iterator[tuple[slice, Floats | float]]:
+    """The windows that cover the spans, each with the share that it has in its frames against those before it."""
     overlap = max(OVERLAP_FRAMES, round(OVERLAP_SECONDS * fps))
     window = max(WINDOW_FRAMES, 3 * overlap)
     for begin, end in spans:
         for first in range(begin, max(end - overlap, begin + 1), window - overlap):
-            frames = slice(first, min(first + window, end))
-            step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames, converged=converged))
+            stop = min(first + window, end)
             # A window is at its worst at its ends, so the next one takes over in the middle of their overlap.
-            share = np.clip(2 * np.arange(len(step)) / overlap - 0.5, 0, 1)[:, None] if first > begin else 1
-            steps[frames] += share * (step - steps[frames])
-            progress(frames.stop / len(start))
-    return start.moved(steps)
+            share = np.clip(2 * np.arange(stop - first) / overlap - 0.5, 0, 1)[:, None] if first > begin else 1
+            yield slice(first, stop), share
 
 
 def optimise_window(
@@ -51,22 +76,36 @@ def optimise_window(
     converged: float = SOLVER_CONVERGED,
 ) -> State:
     """Improve a state that covers `frames` of the take, all at once. Its first `held` frames stay as they are."""
-    stiffness = np.where(np.arange(len(state)) < held, 1e18, 1)
-    pose = Pose(skeleton, state)
-    residuals = [term.residuals(pose, frames) for term in terms]
-    least, equations, damping = cost(residuals), NormalEquations(pose, residuals), 1.0
+
+    def evaluate(state: State) -> tuple[float, Callable[[], Equations]]:
+        pose = Pose(skeleton, state)
+        residuals = [term.residuals(pose, frames) for term in terms]
+        return cost(residuals), lambda: NormalEquations(pose, residuals)
+
+    return levenberg_marquardt(state, evaluate, converged, np.where(np.arange(len(state)) < held, 1e18, 1))
+
+
+def levenberg_marquardt(
+    state: _State,
+    evaluate: Callable[[_State], tuple[float, Callable[[], Equations]]],
+    converged: float,
+    stiffness: Floats | float = 1.0,
+) -> _State:
+    """Descend from a state. `evaluate` gives a state's cost, and a function that makes its normal equations."""
+    least, linearise = evaluate(state)
+    equations, damping = linearise(), 1.0
     for _ in range(MOST_SOLVER_STEPS):
         step = equations.solve(damping * stiffness)
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_STEP, 1)
-        trial = Pose(skeleton, pose.state.moved(step))
-        residuals = [term.residuals(trial, frames) for term in terms]
-        gain = least - cost(residuals)
+        trial = state.moved(step)
+        reached, linearise = evaluate(trial)
+        gain = least - reached
         if gain > 0:
-            pose, least = trial, least - gain
+            state, least = trial, least - gain
         if abs(gain) < converged * least:
             break
         if gain > 0:
-            equations, damping = NormalEquations(pose, residuals), max(damping / 3, 0.01)
+            equations, damping = linearise(), max(damping / 3, 0.01)
         else:
             damping *= 10
-    return pose.state
+    return state

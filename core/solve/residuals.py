@@ -97,6 +97,22 @@ class Term(Protocol):
         """The term's residuals and Jacobians at a pose that covers `frames` of the take."""
 
 
-def cost(residuals: Sequence[Residuals]) -> float:
+class Weighed(Protocol):
+    """Any residuals, the body's or a hand's, as far as their cost goes."""
+
+    @property
+    def weights(self) -> Floats | float:
+        """What each residual's loss is multiplied by."""
+
+    @property
+    def loss(self) -> Loss:
+        """What turns a square into a cost."""
+
+    @property
+    def squares(self) -> Floats:
+        """The squared length of each residual."""
+
+
+def cost(residuals: Sequence[Weighed]) -> float:
     """The weighted sum of all the residuals' losses, which the solver minimises."""
     return sum(float((block.weights * block.loss(block.squares)[0]).sum()) for block in residuals)

@@ -70,7 +70,7 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
     `keypoints` start at the take's frame `first`, with their times counted from there.
     """
     frames, views = keypoints.times.shape
-    keypoints, cameras = keypoints.copy(), [camera.since(first / take.fps) for camera in take.cameras]
+    keypoints, cameras = keypoints.copy(), take.cameras_since(first)
     result = Corrected(
         keypoints, np.full((frames, len(JOINTS), views), np.inf), np.zeros((frames, views, len(SLOT_BONES)), bool)
     )
@@ -82,7 +82,7 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
         elif each.kind == "swap":
             _swap(keypoints, each, rows)
             result.stale[rows] = True
-        touched[rows] |= each.kind != "pin"
+        touched[rows] |= each.kind in ("mute", "swap")
     retriangulate(keypoints, cameras, take.fps, touched)
     propagated = propagated_pins(take, keypoints, first)
     for pin in propagated:

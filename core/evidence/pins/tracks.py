@@ -50,7 +50,7 @@ def propagated_pins(take: Take, keypoints: Keypoints, first: int) -> list[Propag
     """
     pins: dict[tuple[int, int], dict[int, Pixels]] = defaultdict(dict)
     for pin in take.corrections:
-        if pin.kind == "pin" and 0 <= pin.first - first < len(keypoints.times):
+        if pin.kind == "pin" and pin.part in INDEX and 0 <= pin.first - first < len(keypoints.times):
             pins[INDEX[pin.part], pin.view][pin.first - first] = np.array([pin.x, pin.y])
     most, frames = round(PIN_REACH * take.fps), np.arange(len(keypoints.times))
     near = {key: (np.abs(frames[:, None] - list(each)) <= most).any(axis=1) for key, each in pins.items()}

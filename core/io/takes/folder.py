@@ -85,7 +85,7 @@ class TakeFolder:
     def load_error_table(self, name: str) -> ErrorTable | None:
         """The error table of that name, or None if it is lost."""
         arrays = self.load_arrays(name)
-        return ErrorTable(**arrays) if arrays else None
+        return ErrorTable.from_arrays(arrays) if arrays else None
 
     def save_error_table(self, table: ErrorTable) -> str:
         """Store a table, and return its name. None is ever changed, so a scene that is undone still finds its own."""

@@ -1,0 +1,95 @@
+"""Finding a performer's hands over the footage, in crops that the solved body places."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ...base.arrays import Mask, Points
+from ...io.footage.frames import Views
+from ...model.camera import centres_at
+from ...model.hands import HANDS, HandKeypoints
+from ...model.keypoint_sets import both
+from ...model.take import Take
+from ...solve.fit import Fit
+from ..detectors.hand_landmarks import HandDetection, HandLandmarker, hand_crop
+from ..keypoints.occlusion import hidden
+from .predicted import PredictedHands
+
+SMALLEST_HAND = 45.0  # pixels from wrist to fingertip, under which the network's curls are often plain wrong
+MOST_HAND_VIEWS = {"best": 3, "draft": 2}  # in which one hand is looked for; each costs a quarter of a body's detection
+ROUGH_CROP = 1.5  # hand lengths across the first crop, which must hold the hand although the wrist may be off
+SURELY_HIDDEN = -0.03  # metres added to the radii of the body's parts; a hand that is only near one's edge is tried
+HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be taken for it
+
+
+@cache
+def bundled_hand_detector() -> HandLandmarker:
+    """The hand's networks, loaded once."""
+    return HandLandmarker()
+
+
+class HandCollector:
+    """Gathers a performer's `hand_detections` from the views of one frame after another."""
+
+    def __init__(self, take: Take, fit: Fit, own: Points, others: Sequence[Points]) -> None:
+        """`own` and `others` are the paths of the body keypoints of this performer, and of everybody else."""
+        self._take, self._predicted = take, PredictedHands.of(fit)
+        self._velocities, self._sizes = self._predicted.velocities, self._predicted.sizes(take.cameras)
+        self._sizes[np.arange(len(self._sizes)) % take.stride > 0] = 0
+        rows = np.flatnonzero((self._sizes >= SMALLEST_HAND).any(axis=(1, 2)))
+        self._sizes[rows] *= ~self._hidden(rows, own, others)
+        self.hand_detections = HandKeypoints.empty(len(fit.state), len(take.cameras))
+
+    @property
+    def has_work(self) -> bool:
+        """Whether any view shows a hand large enough."""
+        return bool((self._sizes >= SMALLEST_HAND).any())
+
+    def _hidden(self, rows: Points, own: Points, others: Sequence[Points]) -> Mask:
+        centres, eyes = self._predicted.centres[rows], centres_at(self._take.cameras, rows / self._take.fps)
+        found = np.zeros(self._sizes[rows].shape, bool)
+        body = own[rows]
+        body[:, both("wrist")] = np.nan  # forearms and hands hide only a part of a hand
+        for hand in range(len(HANDS)):
+            for view in range(eyes.shape[1]):
+                point, eye = centres[:, hand, None], eyes[:, view, None]
+                by_others = hidden(point, [each[rows] for each in others], eye, HIDDEN_BY_OTHERS)
+                found[:, view, hand] = (hidden(point, [body], eye, SURELY_HIDDEN) | by_others)[:, 0]
+        return found
+
+    def add(self, frame: int, views: Views, pool: Executor) -> None:
+        """Look for each hand in those of this frame's views that show it largest."""
+        if frame >= len(self._sizes):
+            return
+        sizes = self._sizes[frame] * np.array([view is not None for view in views])[:, None]
+        best = np.argsort(-sizes, axis=0)[: MOST_HAND_VIEWS[self._take.settings.quality]]
+        wanted = [(view, hand) for row in best for hand, view in enumerate(row) if sizes[view, hand] >= SMALLEST_HAND]
+        list(pool.map(lambda pair: self._find(frame, views, *pair), wanted))
+
+    def _find(self, frame: int, views: Views, view: int, hand: int) -> None:
+        shown = views[view]
+        assert shown
+        late, detector = shown.time - frame / self._take.fps, bundled_hand_detector()
+        expected = self._predicted[frame : frame + 1].landmarks[0, hand] + late * self._velocities[frame, hand]
+        pixels, width = self._take.cameras[view].at(shown.time).project(expected), self._sizes[frame, view, hand]
+        rough = replace(hand_crop(pixels, width), width=ROUGH_CROP * width)
+        found = detector.locate(shown.image, detector.reframe(shown.image, rough))
+        self.hand_detections.pixels[frame, view, hand], self.hand_detections.depths[frame, view, hand] = (
+            found.pixels,
+            found.depths,
+        )
+        self.hand_detections.confidence[frame, view, hand], self.hand_detections.times[frame, view] = (
+            _confidence(found, hand),
+            shown.time,
+        )
+
+
+def _confidence(found: HandDetection, hand: int) -> float:
+    """The side comes from the body. A network that sees the other side has usually turned the hand inside out."""
+    side = found.rightness if hand else 1 - found.rightness
+    return float(
+        np.interp(found.presence, [0.5, 0.8, 0.98], [0, 0.2, 1]) * np.interp(side, [0.1, 0.5, 0.9], [0, 0.3, 1])
+    )

@@ -1,0 +1,104 @@
+"""Solving one hand from its shapes: a first guess, a solve, and another without the views that prove wrong."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask, Matrices, dot, fill_gaps, runs, transposed
+from ...base.rotations import best_turn
+from ...model.hands import LANDMARKS, PALM
+from ...model.motion import to_matrices, to_quaternions
+from ...solve.hand.kinematics import MOVES, HandModel, HandState, PosedHand
+from ...solve.hand.optimise import HandEquations, HandTerm, optimise_hand
+from ...solve.hand.priors import CURL_STAGES, RELAXED, CoupledFingers, NearWrist, UsualHand, hand_priors
+from ...solve.kinematics import PIECE
+from ...solve.sampling import solvable
+from .shapes import Shapes, ShapeTerm
+
+LEAST_SUPPORT = 0.25  # the confidences of a frame's views, added up, under which the hand counts as unobserved
+BRIEFEST_SIGHT = 0.12  # seconds; a hand that shows for less between gaps would only twitch
+WRONG_VIEW = 3.0  # standard deviations that a view's landmarks miss by, typically, at which half its weight is gone
+SIZE_SPREADS = (0.3, 0.05)  # share by which a hand may seem of another size in a take of one camera, and of more
+WRIST_SPREAD = np.radians(45)  # by which the body's own keypoints miss the palm's turn
+SHARED_ERRORS = 2.0  # how many times surer the landmarks seem of the palm than they are, since they err together
+_TURNING = [*PALM, LANDMARKS.index("thumb2")]  # the landmarks from which the palm's turn is first guessed
+
+
+@dataclass(frozen=True)
+class FittedHand:
+    """One hand in the frames that it was looked for in, with how far each view is believed."""
+
+    model: HandModel
+    state: HandState
+    shapes: Shapes
+    trust: Floats  # (frames, views), from 0 to 1
+    rate: float  # of those frames, in each second
+
+    @property
+    def observed(self) -> Mask:
+        """The frames in which the hand was seen well enough."""
+        return self.trust.any(axis=1)
+
+    @property
+    def palm_information(self) -> Matrices:
+        """How firmly each frame's own views fix the palm's turn, whatever the fingers do: (frames, 3, 3)."""
+        terms: list[HandTerm] = [ShapeTerm(self.shapes.weighed(self.trust)), self._usual, CoupledFingers()]
+        pieces = []
+        for frames in (slice(first, first + PIECE) for first in range(0, len(self.state), PIECE)):
+            hand = PosedHand(self.model, self.state[frames])
+            blocks = HandEquations(len(hand.state), [term.residuals(hand, frames) for term in terms]).blocks[:, 0]
+            pieces.append(blocks[:, :3, :3] - blocks[:, :3, 3:] @ np.linalg.solve(blocks[:, 3:, 3:], blocks[:, 3:, :3]))
+        return np.concatenate(pieces) / SHARED_ERRORS
+
+    @property
+    def _usual(self) -> UsualHand:
+        return UsualHand(SIZE_SPREADS[self.trust.shape[1] > 1])
+
+    def solved_again(self, near: NearWrist) -> "FittedHand":
+        """The hand after solving on from its present state, where it was observed and across the short gaps."""
+        terms: list[HandTerm] = [ShapeTerm(self.shapes.weighed(self.trust)), near, self._usual, *hand_priors(self.rate)]
+        spans = runs(solvable(self.observed, self.rate))
+        return replace(self, state=optimise_hand(self.model, self.state, terms, spans, self.rate))
+
+
+def fit_hand(model: HandModel, shapes: Shapes, wrists: Matrices, rate: float) -> FittedHand:
+    """Fit a hand to its shapes. `wrists` are the frames of the body's wrist, which decide what the views do not."""
+    trust, near = _supported(shapes, shapes.views.astype(float), rate), NearWrist(wrists, WRIST_SPREAD)
+    fitted = FittedHand(model, _first_guess(model, shapes.weighed(trust), wrists), shapes, trust, rate).solved_again(
+        near
+    )
+    trust = _supported(shapes, trust * _agreement(shapes, PosedHand(model, fitted.state)), rate)
+    return replace(fitted, trust=trust).solved_again(near)
+
+
+def _supported(shapes: Shapes, trust: Floats, rate: float) -> Floats:
+    """The trust, but none in the frames that have too little evidence, or in brief sights between those."""
+    supported = (shapes.weights.max(axis=2) * trust).sum(axis=1) >= LEAST_SUPPORT
+    for start, stop in runs(solvable(supported, rate)):
+        if supported[start:stop].sum() < min(BRIEFEST_SIGHT * rate, len(supported)):
+            supported[start:stop] = False
+    return trust * supported[:, None]
+
+
+def _agreement(shapes: Shapes, hand: PosedHand) -> Floats:
+    """Near 1 for a view that shows the solved hand, and near 0 for one that shows something else."""
+    errors = shapes.errors(hand.points)[0]
+    misses = (shapes.weights * np.sqrt(dot(errors, errors))).sum(axis=2) / shapes.weights.sum(axis=2).clip(1e-9)
+    return 1 / (1 + (misses / WRONG_VIEW) ** 6)
+
+
+def _first_guess(model: HandModel, shapes: Shapes, wrists: Matrices) -> HandState:
+    """The palm laid over the views' landmarks, and each digit at the stage from flat to fist that suits them best."""
+    count, seen = len(wrists), shapes.views.any(axis=1)
+    if not seen.any():
+        return HandState(wrists, np.zeros(count), np.tile(RELAXED, (count, 1)))
+    stages = PosedHand(model, HandState(np.eye(3)[None], np.zeros(len(CURL_STAGES)), CURL_STAGES)).local
+    stages -= stages[0, PALM].mean(axis=0)
+    middling = stages[len(stages) // 2]
+    points = shapes[seen].fused(middling @ transposed(wrists[seen]))
+    palms = best_turn(middling[_TURNING], points[:, _TURNING])
+    misses = (points @ palms)[:, None] - stages
+    stage = (dot(misses, misses) @ MOVES).argmin(axis=1)
+    quaternions, angles = np.zeros((count, 4)), np.zeros((count, len(RELAXED)))
+    quaternions[seen], angles[seen] = to_quaternions(palms), np.take_along_axis(CURL_STAGES, stage, axis=0)
+    return HandState(to_matrices(fill_gaps(quaternions, seen)), np.zeros(count), fill_gaps(angles, seen))

@@ -1,0 +1,78 @@
+"""The passes for hands, in captures and fixes alike: palms before the body's solve, and fingers after it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask
+from ..base.errors import listing
+from ..evidence.hands.collector import SMALLEST_HAND
+from ..evidence.hands.corrections import unmuted, with_pins, with_poses, with_tip_pins
+from ..evidence.hands.predicted import PredictedHands
+from ..evidence.hands.solved import SolvedHands
+from ..model.hands import FINGER_JOINTS, HANDS, HandKeypoints
+from ..model.motion import Motion, to_quaternions
+from ..model.skeleton import Skeleton
+from ..model.take import Take
+from ..solve.fit import Fit
+from ..solve.hand.kinematics import finger_turns
+from ..solve.hand.priors import RELAXED
+
+GOOD_HAND = 70  # pixels from wrist to fingertip, from which a larger hand is hardly captured better
+
+
+def solve_hands(
+    take: Take, detected: HandKeypoints, predicted: PredictedHands, skeleton: Skeleton, first: int = 0
+) -> SolvedHands:
+    """Fit both hands to their detections, unless those are muted. They start at the take's frame `first`."""
+    return SolvedHands.of(unmuted(take, detected, first), predicted, skeleton, take.cameras_since(first), take.stride)
+
+
+def hands_to_measure(take: Take, hands: SolvedHands | None, first: int = 0) -> HandKeypoints | None:
+    """What the fingers' errors are measured against: the believed detections, and the pins."""
+    return with_tip_pins(take, hands.believed, first) if hands else None
+
+
+def finger_angles(take: Take, hands: SolvedHands | None, fit: Fit, first: int = 0) -> tuple[Floats, list[str]]:
+    """Both hands' angles on a solved body, as the animator's corrections leave them, and any warnings."""
+    predicted = PredictedHands.of(fit)
+    angles = hands.on_wrists(predicted).angles if hands else np.tile(RELAXED, (len(fit.state), len(HANDS), 1))
+    angles, unreached = with_pins(take, with_poses(take, angles, first), fit.skeleton, predicted, first)
+    return angles, [
+        f"The {pin.part[2:].replace('_', ' ')} of the {HANDS[pin.part[0]]} cannot reach its pin in frame "
+        f"{pin.first + 1} of {take.clips[pin.view].label}; pin the wrist or the hand there too."
+        for pin in unreached
+    ]
+
+
+def with_fingers(motion: Motion, angles: Floats) -> Motion:
+    """The motion with the fingers of both hands at those angles."""
+    quaternions = motion.quaternions.copy()
+    for hand, joints in enumerate(FINGER_JOINTS):
+        quaternions[:, joints] = to_quaternions(finger_turns(angles[:, hand], hand))
+    return replace(motion, quaternions=quaternions)
+
+
+def hands_report(take: Take, hands: SolvedHands | None, fit: Fit) -> tuple[dict[str, Any] | None, list[str]]:
+    """For how many frames each hand was observed, and how large it was. A hand that never was gets a warning."""
+    if not take.settings.uses_hands:
+        return None, []
+    sizes = PredictedHands.of(fit).sizes(take.cameras).max(axis=1)
+    usual = [round(float(np.median(each[each > 0]))) if each.any() else 0 for each in sizes.T]
+    observed: Mask = hands.observed if hands else np.zeros(sizes.shape, bool)
+    report = {
+        name.split()[0]: {"frames": int(seen.sum()), "size_px": size}
+        for name, seen, size in zip(HANDS.values(), observed.T, usual, strict=True)
+    }
+    missing = [name for name, seen in zip(HANDS.values(), observed.T, strict=True) if not seen.any()]
+    return report, [_about_missing(take, missing, max(usual))] if missing else []
+
+
+def _about_missing(take: Take, missing: list[str], size: int) -> str:
+    which = "Neither hand can" if len(missing) > 1 else f"The {listing(missing)} cannot"
+    needed = f"at least {SMALLEST_HAND:.0f} pixels long from wrist to fingertip, and better {GOOD_HAND}"
+    cause = f"is about {size} here" if 0 < size < GOOD_HAND else "must be bare, sharp and in view"
+    return (
+        f"{which} be captured in {take.labels}, so the fingers are left relaxed; a hand must be {needed}, and {cause}."
+    )

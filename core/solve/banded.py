@@ -1,0 +1,36 @@
+"""Normal equations that are block-banded in time, for any number of unknowns in a frame.
+
+`blocks` is (frames, lags, unknowns, unknowns), with frame t against frame t + lag. `gradient` is (frames, unknowns).
+"""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from ..base.arrays import Floats
+from .residuals import AngleResiduals
+
+
+def add_angles(blocks: Floats, gradient: Floats, residuals: AngleResiduals, weights: Floats) -> None:
+    """Add, in place, residuals that each depend on one of the last unknowns of a frame."""
+    (rows, count), jacobians = residuals.values.shape, residuals.jacobians
+    columns = np.arange(gradient.shape[1])[-count:]
+    for first, derivative in enumerate(jacobians):
+        gradient[first : first + rows, -count:] += weights * derivative * residuals.values
+    for first, second in combinations_with_replacement(range(len(jacobians)), 2):
+        blocks[first : first + rows, second - first, columns, columns] += weights * jacobians[first] * jacobians[second]
+
+
+def banded_step(blocks: Floats, gradient: Floats, damping: Floats | float) -> Floats:
+    """Levenberg's step, (frames, unknowns). `damping` may differ from frame to frame."""
+    # LAPACK's lower band holds each column from its diagonal down; by symmetry, each row from there on.
+    frames, lags, unknowns, _ = blocks.shape
+    width = lags * unknowns
+    rows = np.zeros((frames, unknowns, width + unknowns))
+    rows[..., :width] = np.moveaxis(blocks, 1, 2).reshape(-1, unknowns, width)
+    diagonal = np.arange(unknowns)[:, None]
+    band = rows[:, diagonal, diagonal + np.arange(width)].reshape(-1, width)
+    band[:, 0] += np.broadcast_to(damping, frames).repeat(unknowns)
+    step = solveh_banded(band.T[: len(band)], -gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False)
+    return step.reshape(-1, unknowns)

@@ -1,0 +1,127 @@
+"""Terms that say what hands do, whatever the cameras saw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Floats, Matrices, transposed
+from ...base.rotations import rotation_vectors
+from ...model.joints import DIGITS
+from ..dofs import Z
+from ..priors import LIMIT_SOFTNESS
+from ..residuals import AngleResiduals, cauchy, soft_l1
+from .kinematics import FINGER_DOFS, FINGER_LOWER, FINGER_UPPER, HAND_UNKNOWNS, PALM_UNKNOWNS, PosedHand, angles_of_pose
+from .optimise import FrameResiduals, HandTerm
+
+RELAXED = angles_of_pose("relaxed")
+CURL_STAGES = np.linspace(angles_of_pose("flat"), angles_of_pose("fist"), 7)  # from which solves start
+CURL_SPREAD = 60.0  # degrees by which a finger's joint usually strays from the relaxed pose
+SPLAY_SPREAD = 8.0  # the same for a knuckle's spread
+THUMB_SPREAD = 25.0  # the same for the thumb's angles
+TIP_SHARE = 0.62  # of the middle joint's curl that the last joint has, since one tendon bends both
+TIP_LEAN = 9.0  # degrees that the last joint curls besides, since H-Anim's fingertips lean back at rest
+TIP_SPREAD = 7.0  # degrees by which it strays from that
+KNUCKLE_SHARE = 0.8  # of the middle joint's curl that the knuckle usually has, as when a hand opens and closes
+KNUCKLE_SPREAD = 18.0  # degrees by which it strays from that; the loss gives way to a claw or a flat pinch
+NEIGHBOUR_SPREAD = 40.0  # degrees between the curls of the middle, ring and little fingers, which share tendons
+FINGER_PACE = 200.0  # degrees a second at which a finger's joint usually turns
+FINGER_ACCELERATION = 4000.0  # degrees a second squared that are usual for it
+PALM_PACE = 600.0  # degrees a second at which a palm usually turns in the world
+PALM_ACCELERATION = 4000.0  # degrees a second squared that are usual for it
+SIZE_PACE = 0.3  # share a second by which a hand's apparent size may drift, as the body's depth does in one view
+
+
+def _couplings() -> Floats:
+    """Rows that weigh the unknowns into standard deviations: (rows, 1, unknowns)."""
+
+    def row(spread: float, *shares: tuple[str, int, float]) -> Floats:
+        weights = np.zeros(HAND_UNKNOWNS)
+        for joint, axis, share in shares:
+            weights[PALM_UNKNOWNS + FINGER_DOFS.index((joint, axis))] = share / np.radians(spread)
+        return weights
+
+    fingers = DIGITS[1:]
+    rows = [row(TIP_SPREAD, (f"{each}3", Z, 1), (f"{each}2", Z, -TIP_SHARE)) for each in fingers]
+    rows += [row(KNUCKLE_SPREAD, (f"{each}1", Z, 1), (f"{each}2", Z, -KNUCKLE_SHARE)) for each in fingers]
+    for one, other in (("middle", "ring"), ("ring", "pinky")):
+        rows += [row(NEIGHBOUR_SPREAD, (one + number, Z, 1), (other + number, Z, -1)) for number in "12"]
+    return np.array(rows)[:, None]
+
+
+_COUPLINGS = _couplings()
+_COUPLED_AT = (np.arange(len(_COUPLINGS)) < len(DIGITS[1:])) * TIP_LEAN / TIP_SPREAD
+_IS_THUMB = np.array([joint.startswith("thumb") for joint, _ in FINGER_DOFS])
+_IS_CURL = np.array([axis == Z for _, axis in FINGER_DOFS]) & ~_IS_THUMB
+_SPREADS = np.radians(np.select([_IS_THUMB, _IS_CURL], [THUMB_SPREAD, CURL_SPREAD], SPLAY_SPREAD))
+
+
+class FingerLimits:
+    """Pushes each angle back within its joint's range."""
+
+    def residuals(self, hand: PosedHand, frames: slice) -> AngleResiduals:
+        excess = hand.state.angles - hand.state.angles.clip(FINGER_LOWER, FINGER_UPPER)
+        return AngleResiduals(excess / LIMIT_SOFTNESS, [(excess != 0) / LIMIT_SOFTNESS])
+
+
+@dataclass(frozen=True)
+class UsualHand:
+    """Decides what the evidence leaves open: relaxed fingers, on a hand of the skeleton's size."""
+
+    size_spread: float  # the share by which the hand may seem larger or smaller
+
+    def residuals(self, hand: PosedHand, frames: slice) -> AngleResiduals:
+        state = hand.state
+        spreads = np.r_[self.size_spread, _SPREADS]
+        return AngleResiduals(np.column_stack([state.size, state.angles - RELAXED]) / spreads, [1 / spreads])
+
+
+@dataclass(frozen=True)
+class NearAngles:
+    """Changes the fingers as little as will do."""
+
+    angles: Floats
+
+    def residuals(self, hand: PosedHand, frames: slice) -> AngleResiduals:
+        return AngleResiduals((hand.state.angles - self.angles) / _SPREADS, [1 / _SPREADS])
+
+
+class CoupledFingers:
+    """The joints of a finger curl together, and so do neighbouring fingers."""
+
+    def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
+        values = hand.state.angles @ _COUPLINGS[:, 0, PALM_UNKNOWNS:].T - _COUPLED_AT
+        return FrameResiduals(values[..., None], lambda: _COUPLINGS, loss=soft_l1)
+
+
+@dataclass(frozen=True)
+class SmoothHand:
+    """Bounds the speed (order 1) or the acceleration (order 2) of the palm's turning and of the fingers."""
+
+    fps: float
+    order: int
+
+    def residuals(self, hand: PosedHand, frames: slice) -> AngleResiduals:
+        palm, finger = ((PALM_PACE, FINGER_PACE), (PALM_ACCELERATION, FINGER_ACCELERATION))[self.order - 1]
+        fingers = np.radians(finger) * np.where(_IS_CURL, 1, _SPREADS / np.radians(CURL_SPREAD))
+        scale = self.fps**self.order / np.r_[np.radians([palm] * 3), SIZE_PACE if self.order == 1 else np.inf, fingers]
+        steps = np.diff(hand.state[:-1].step_to(hand.state[1:]), self.order - 1, axis=0)
+        # A palm turns little in one frame, so its rotations are taken to add as vectors do.
+        stencil = ((-1, 1), (1, -2, 1))[self.order - 1]
+        return AngleResiduals(scale * steps, [scale * factor for factor in stencil], loss=soft_l1)
+
+
+@dataclass(frozen=True)
+class NearWrist:
+    """Keeps the palm near the turn that the body's wrist has."""
+
+    wrists: Matrices  # (frames, 3, 3)
+    spread: float  # radians
+
+    def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
+        values = rotation_vectors(hand.state.palm @ transposed(self.wrists[frames])) / self.spread
+        return FrameResiduals(values[:, None], lambda: np.eye(3, HAND_UNKNOWNS) / self.spread, loss=cauchy)
+
+
+def hand_priors(fps: float) -> list[HandTerm]:
+    """The priors that every solve of a hand has."""
+    return [FingerLimits(), CoupledFingers(), SmoothHand(fps, 1), SmoothHand(fps, 2)]
