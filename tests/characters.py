@@ -6,7 +6,7 @@ import numpy as np
 from kinetrace.core.base.arrays import dot, unit
 from kinetrace.core.base.rotations import about, arc, rotation_matrices
 from kinetrace.core.solve.dofs import COLUMN, X
-from synthetic import FPS, PERFORMER, dancing, motion_of, standing
+from synthetic import FPS, dancing, motion_of, standing
 
 LIMB_BONES = [
     [f"{side}{name}" for name in limb]
@@ -111,7 +111,7 @@ def performer(bpy, motion):
     from kinetrace.scene.rigs import rig
 
     bpy.context.scene.render.fps = round(motion.fps)
-    made = rig.build_rig("Performer", PERFORMER, bpy.context.scene.collection)
+    made = rig.build_rig("Performer", motion.skeleton, bpy.context.scene.collection)
     rig.animate(made, motion, 1.0 + np.arange(len(motion.root)))
     bpy.context.scene.kinetrace.retarget.source = made
     return made

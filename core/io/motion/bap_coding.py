@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Matrices, Points, frame_along, length, transposed
+from ...base.arrays import Floats, Matrices, Points, frame_along, length, transform, transposed
 from ...base.rotations import about, arc, from_eulers, rotation_matrices, rotation_vectors, to_eulers, twist_between
+from ...model.hands import CARRIERS, FINGER_JOINTS, TIPS
 from ...model.joints import INDEX, JOINTS, NAMES, PARENTS
 from .bap_parameters import IDS, PARAMETER_COUNT, TRANSLATION, VERTEBRAE, Dialect
 from .hanim import Animation
@@ -24,6 +25,8 @@ LARGEST_FIT_STEP = 0.4  # radians that a joint may turn in one step, within whic
 SMALLEST_FIT_STEP = 1e-4  # radians; the fit stops once no joint turns by more
 FRAMES_PER_FIT = 200  # fitted at once; it bounds the memory that the Jacobians take
 _AXES = dict(zip("XYZ", np.eye(3), strict=True))
+# From each digit's last joint to its middle, on the standard figure. Fitting the very tip would cost the joints more.
+_FINGERTIPS = {at: np.subtract(JOINTS[at].tail, JOINTS[at].centre) / 2 for at in CARRIERS[:, TIPS].ravel().tolist()}
 _BELOW = np.eye(len(NAMES), dtype=bool)  # [joint, other]: the joint is the other, or hangs from it
 for _joint, _parent in enumerate(PARENTS[1:], 1):
     _BELOW[_joint] |= _BELOW[_parent]
@@ -57,37 +60,45 @@ def encode(animation: Animation, chosen: Collection[int], dialect: Dialect) -> F
     """The BAP values that best reproduce an animation: (frames, 187) whole numbers by id, 0 but for the `chosen`."""
     values = np.zeros((len(animation), PARAMETER_COUNT + 1))
     values[:, TRANSLATION] = np.round(1000 * animation.shift)
-    free = _free_axes(animation, chosen, dialect)
-    fits = [_Fit(animation[at : at + FRAMES_PER_FIT], free) for at in range(0, len(animation), FRAMES_PER_FIT)]
-    for joint, axes in free.items():
-        if len(axes) == 3:
-            angles = to_eulers(axes, np.concatenate([fit.now.turns[:, joint] for fit in fits]))
-        else:
-            angles = np.concatenate([fit.angles[joint] for fit in fits])
-        ids = [IDS[NAMES[joint]][axis] for axis in axes]
-        values[:, ids] = np.round(angles / _radians(dialect)[ids])
+    body, fingers = _free_axes(chosen, dialect)
+    # The fingers are fitted on the body as it should be, and apart from it, which is several times quicker.
+    groups = [(body, replace(animation, turns=np.broadcast_to(np.eye(3), animation.turns.shape)))]
+    groups += [
+        (hand, animation) for hand in fingers if hand and not np.allclose(animation.turns[:, [*hand]], np.eye(3))
+    ]
+    pieces = [slice(at, at + FRAMES_PER_FIT) for at in range(0, len(animation), FRAMES_PER_FIT)]
+    for free, start in groups:
+        fits = [_Fit(animation[piece], free, start[piece]) for piece in pieces]
+        for joint, axes in free.items():
+            if len(axes) == 3:
+                angles = to_eulers(axes, np.concatenate([fit.now.turns[:, joint] for fit in fits]))
+            else:
+                angles = np.concatenate([fit.angles[joint] for fit in fits])
+            ids = [IDS[NAMES[joint]][axis] for axis in axes]
+            values[:, ids] = np.round(angles / _radians(dialect)[ids])
     return values.astype(np.int64)
 
 
-def _free_axes(animation: Animation, chosen: Collection[int], dialect: Dialect) -> dict[int, str]:
-    is_finger = np.array([joint.collection.startswith("Fingers") for joint in JOINTS])
-    has_fingers = np.abs(animation.turns[:, is_finger] - np.eye(3)).max() > 1e-4
+def _free_axes(chosen: Collection[int], dialect: Dialect) -> tuple[dict[int, str], list[dict[int, str]]]:
+    """The axes of each joint that has parameters: the body's, and each hand's."""
     free = {}
     for joint, name in enumerate(NAMES):
         axes = "".join(axis for axis in dialect.order_at(name) if IDS.get(name, {}).get(axis) in chosen)
-        if axes and (has_fingers or not is_finger[joint]):
+        if axes:
             free[joint] = "X" if axes == "YX" else axes  # a twist before the bend would swing the limb sideways
-    return free
+    hands = [{joint: free.pop(joint) for joint in hand if joint in free} for hand in FINGER_JOINTS.tolist()]
+    return free, hands
 
 
 class _Fit:
-    """Gauss-Newton on every frame at once."""
+    """Gauss-Newton on every frame at once. The joints that are not `free` stay as they are at the `start`."""
 
-    def __init__(self, wanted: Animation, free: dict[int, str]) -> None:
+    def __init__(self, wanted: Animation, free: dict[int, str], start: Animation) -> None:
         self.free, (self._turns, self._centres) = free, wanted.pose()
         self.angles: dict[int, Floats] = {}
-        self.now = replace(wanted, turns=np.tile(np.eye(3), (*wanted.turns.shape[:2], 1, 1)))
+        self.now = replace(start, turns=start.turns.copy())
         self._placed = [j for j in range(len(NAMES)) if _BELOW[list(free), j].any() or PARENTS[j] in free]
+        self._tipped = [joint for joint in free if joint in _FINGERTIPS]
         self._aimed = [joint for joint, axes in free.items() if len(axes) == 3]
         self._guess()
         for _ in range(MOST_FIT_STEPS):
@@ -111,12 +122,11 @@ class _Fit:
         turns, centres = self.now.pose()
         owners = [joint for joint, axes in self.free.items() for _ in axes]
         axes = np.stack([axis for joint in self.free for axis in self._axes(joint, turns)], axis=1)[:, :, None]
-        shifts = np.cross(axes, centres[:, None, self._placed] - centres[:, owners, None]) / TURN_COST
+        points, moved = self._points(turns, centres), self._placed + self._tipped + self._aimed
+        shifts = np.cross(axes, points[:, None] - centres[:, owners, None]) / TURN_COST
         jacobians = np.concatenate([shifts, axes.repeat(len(self._aimed), axis=2)], axis=2)
-        jacobians = (jacobians * _BELOW[self._placed + self._aimed][:, owners].T[..., None]).reshape(
-            *axes.shape[:2], -1
-        )
-        misses = (self._centres - centres)[:, self._placed] / TURN_COST
+        jacobians = (jacobians * _BELOW[moved][:, owners].T[..., None]).reshape(*axes.shape[:2], -1)
+        misses = (self._points(self._turns, self._centres) - points) / TURN_COST
         off = rotation_vectors((self._turns @ transposed(turns))[:, self._aimed])
         errors = np.concatenate([misses, off], axis=1).reshape(len(turns), -1, 1)
         # The damping grows with the misfit, so that a pose which cannot be reached is not thrashed for.
@@ -131,6 +141,12 @@ class _Fit:
             else:
                 self.now.turns[:, joint] = self.now.turns[:, joint] @ rotation_matrices(change)
         return float(np.abs(step).max())
+
+    def _points(self, turns: Matrices, centres: Points) -> Points:
+        """The joints that the fit places, and then a point in each fingertip."""
+        spans = np.array([_FINGERTIPS[joint] for joint in self._tipped]).reshape(-1, 3)
+        tips = centres[:, self._tipped] + transform(turns[:, self._tipped], spans)
+        return np.concatenate([centres[:, self._placed], tips], axis=1)
 
     def _axes(self, joint: int, turns: Matrices) -> list[Points]:
         """The axis in the world of each of the joint's unknowns."""

@@ -16,8 +16,8 @@ _LEFT = {
     "knee": {"X": 10, "Y": 12},
     # The standard's ankle cannot roll, so its subtalar flexion does. Ours can, and takes that parameter over.
     "ankle": {"X": 14, "Y": 16, "Z": 18},
-    "midtarsal": {"Z": 20},
-    "metatarsal": {"X": 22},
+    # The standard's toes bend only at the metatarsal joint. Ours bend at the ball, which takes that parameter over.
+    "midtarsal": {"X": 22, "Z": 20},
     "sternoclavicular": {"Y": 26, "Z": 24},
     "acromioclavicular": {"Y": 30, "Z": 28},
     "shoulder": {"X": 32, "Y": 36, "Z": 34},
@@ -27,7 +27,8 @@ _LEFT = {
     "thumb2": {"X": 177},
     "thumb3": {"X": 179},
 }
-for _digit, _first in (("pinky", 123), ("ring", 135), ("middle", 147), ("index", 159)):
+_FINGERS = {"pinky": 123, "ring": 135, "middle": 147, "index": 159}  # the first id of each
+for _digit, _first in _FINGERS.items():
     _LEFT[f"{_digit}0"], _LEFT[f"{_digit}1"] = {"Z": _first}, {"X": _first + 4, "Y": _first + 6, "Z": _first + 2}
     _LEFT[f"{_digit}2"], _LEFT[f"{_digit}3"] = {"Z": _first + 8}, {"Z": _first + 10}
 
@@ -44,6 +45,12 @@ IDS: dict[str, dict[str, int]] = {
 _TWISTING = {IDS[f"{s}_{joint}"]["Y"] for s in "lr" for joint in ("hip", "knee", "ankle", "shoulder", "elbow", "wrist")}
 _BENDING = {ids["X"] for joint, ids in IDS.items() if "X" in ids and ids["X"] <= 122}
 _VISAGE_SIGNS = frozenset(_BENDING | _TWISTING | {42, 43})
+# In Visage a negative flexion curls a digit of either hand, and it is the fingers' pivots that differ in sign.
+_VISAGE_HANDS = frozenset(
+    {IDS[f"r_{finger}{number}"]["Z"] for finger in _FINGERS for number in "0123"}
+    | {IDS[f"l_{finger}1"]["X"] for finger in _FINGERS}
+    | {IDS[f"{side}_thumb{number}"]["X"] for side in "lr" for number in "123"}
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,6 @@ DIALECTS = {
     "COMMON": Dialect("Common", "0.00001 rad, a bent knee positive: what most files hold", "3.1"),
     "GRETA": Dialect("Greta", "As Common, at the 25 frames a second that Greta assumes", "3.1", fps=25),
     "VRENG": Dialect("VREng 3.2", "0.00001 half turns, a bent knee positive", "3.2"),
-    "VISAGE": Dialect("Visage", "0.00001 rad, a bent knee negative", "3.1", reversed=_VISAGE_SIGNS),
+    "VISAGE": Dialect("Visage", "0.00001 rad, a bent knee negative", "3.1", reversed=_VISAGE_SIGNS | _VISAGE_HANDS),
     "CARSKY": Dialect("Carsky", "0.00001 half turns, a bent knee negative, flexion first", "3.2", "XZY", _VISAGE_SIGNS),
 }
