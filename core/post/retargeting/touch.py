@@ -5,7 +5,7 @@ its thumb would pass through its fist. While the source's thumb is near a finger
 turn at their bases and bend about their hinges, as little as they can, until they lie as the source's do.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +17,11 @@ from .digits import Digit, hinge_of
 NEAR_FINGER = 0.2  # hand lengths, nearly 4 cm: from further off, a thumb's place on the fingers soon stops counting
 PINCH_MISS = 0.015  # hand lengths that a thumb is left off a fingertip, rather than turn a joint by a radian
 RESTING_MISS = 0.08  # the same for the rest of a finger, on which it matters less where a thumb lies
+FINGER_PAD = 0.7  # share of a finger's length, from where a touch becomes a pinch
 SOFTEST_TOUCH = 0.05  # hand lengths, about a finger's radius; nearer points of a finger pull no harder
+THICKNESS_RANGE = (0.7, 1.6)  # times the source's fingers; knuckles that lie further apart have gaps between them
 FINGER_STIFFNESS = (4.0, 4.0, 1.0)  # of a knuckle about the hand's axes, in that of a hinge: it curls more readily
+RESTING_STIFFNESS = 3.0  # times stiffer than in a pinch, so that a fist does not open to meet its thumb
 TOUCH_RANGE = np.radians([-5, 95])  # of a hinge; the fit goes no further beyond it than the source does
 TOUCH_STEPS = 6  # of Gauss-Newton, after which a step is below a degree
 LARGEST_TOUCH_STEP = 0.3  # radians, within which the linear model holds
@@ -32,6 +35,7 @@ class _Touches:
     shares: Floats  # (frames, fingers, stations): they blend a finger's stations into its point nearest to the tip
     offsets: Points  # (frames, fingers, 3): from that point to the tip
     weights: Floats  # (frames, fingers)
+    pinches: Floats  # (frames, fingers): from 0 to 1, how much that point is the fingertip
 
     @classmethod
     def of(cls, thumb: Digit, fingers: list[Digit]) -> "_Touches":
@@ -39,30 +43,47 @@ class _Touches:
         gaps = length(offsets)
         pulls = (gaps**2 + SOFTEST_TOUCH**2) ** -3  # Shepard's weights, steep enough for the nearest finger to rule
         shares, totals = pulls / pulls.sum(axis=2, keepdims=True), pulls.sum(axis=2)
-        firmness = shares @ np.interp(_STATIONS, [0.7, 1], [1 / RESTING_MISS, 1 / PINCH_MISS])
+        pinches = shares @ np.interp(_STATIONS, [FINGER_PAD, 1], [0, 1])
+        firmness = pinches / PINCH_MISS + (1 - pinches) / RESTING_MISS
         nearness = np.exp(-((gaps.min(axis=2) / NEAR_FINGER) ** 4)) * totals / totals.max(axis=1, keepdims=True)
-        return cls(shares, np.einsum("tfs,tfsx->tfx", shares, offsets), firmness * nearness)
+        return cls(shares, np.einsum("tfs,tfsx->tfx", shares, offsets), firmness * nearness, pinches)
 
 
 def touching(side: str, ours: Mapping[str, Digit], theirs: Mapping[str, Digit]) -> dict[str, Digit]:
     """The digits `ours`, by name, turned so that the thumb lies on the fingers as that of `theirs` does."""
     names = ["thumb", *(digit for digit in ours if digit != "thumb")]
-    start, source = (_in_hand_lengths([hand[digit] for digit in names]) for hand in (ours, theirs))
-    fitted = _fitted(start, [hinge_of(side, digit) for digit in names], _Touches.of(source[0], source[1:]))
+    start, source = ([_scaled(hand[digit], 1 / _size(hand, names[1:])) for digit in names] for hand in (ours, theirs))
+    touches = _Touches.of(source[0], source[1:])
+    touches = replace(touches, offsets=touches.offsets * _thickness(ours, theirs))
+    fitted = _fitted(start, [hinge_of(side, digit) for digit in names], touches)
     return {digit: replace(ours[digit], frames=each.frames) for digit, each in zip(names, fitted, strict=True)}
 
 
-def _in_hand_lengths(digits: list[Digit]) -> list[Digit]:
-    size = np.mean([length(finger.base).mean() + finger.lengths.sum() for finger in digits[1:]])
-    return [replace(digit, base=digit.base / size, lengths=digit.lengths / size) for digit in digits]
+def _size(hand: Mapping[str, Digit], fingers: Iterable[str]) -> float:
+    """The hand's length, from the wrist to the tips of these fingers."""
+    return float(np.mean([length(hand[finger].base).mean() + hand[finger].lengths.sum() for finger in fingers]))
+
+
+def _scaled(digit: Digit, scale: float) -> Digit:
+    return replace(digit, base=digit.base * scale, lengths=digit.lengths * scale)
+
+
+def _thickness(ours: Mapping[str, Digit], theirs: Mapping[str, Digit]) -> float:
+    """How much thicker our fingers are for their hand's length, going by how far apart the knuckles lie."""
+    spacings = []
+    for hand in (ours, theirs):
+        fingers = [digit for digit in hand if digit != "thumb"]
+        if len(fingers) < 2:
+            return 1
+        spacings.append(length(np.diff([hand[each].base for each in fingers], axis=0)).mean() / _size(hand, fingers))
+    return float(np.clip(spacings[0] / max(spacings[1], 1e-9), *THICKNESS_RANGE))
 
 
 def _fitted(start: list[Digit], hinges: list[Points], touches: _Touches) -> list[Digit]:
     """Gauss-Newton on every frame at once. A digit's unknowns are a turn at its base, and a bend at each hinge."""
     least, most = np.concatenate([_room(digit, hinge) for digit, hinge in zip(start, hinges, strict=True)], axis=2)
     starts = np.cumsum([2 + len(digit.lengths) for digit in start])[:-1]
-    prior = np.ones(least.shape[1])
-    prior[starts[:, None] + np.arange(3)] = np.square(FINGER_STIFFNESS)
+    prior = _stiffness(start, touches) ** 2
     digits, angles = start, np.zeros_like(least)
     for _ in range(TOUCH_STEPS):
         misses, jacobians = _misses(digits, hinges, touches)
@@ -71,12 +92,19 @@ def _fitted(start: list[Digit], hinges: list[Points], touches: _Touches) -> list
         jacobians = jacobians * is_free[:, None]
         # The damping grows with the miss, so that digits which cannot meet do not thrash.
         damping = start[0].lengths.sum() * (touches.weights.repeat(3, axis=1) * np.abs(misses)).max(axis=1)
-        normal = transposed(jacobians) @ jacobians + (prior + damping[:, None])[..., None] * np.eye(len(prior))
+        normal = transposed(jacobians) @ jacobians + (prior + damping[:, None])[..., None] * np.eye(prior.shape[1])
         step = np.linalg.solve(normal, (descent * is_free)[..., None])[..., 0]
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LARGEST_TOUCH_STEP, 1)
         angles = (angles + step).clip(least, most)
         digits = list(map(_turned, start, hinges, np.split(angles, starts, axis=1)))
     return digits
+
+
+def _stiffness(digits: list[Digit], touches: _Touches) -> Floats:
+    """How much each unknown resists, in units of the thumb's: (frames, unknowns)."""
+    scales = np.interp(touches.pinches, [0, 0.5], [RESTING_STIFFNESS, 1]).T
+    axes = [np.r_[FINGER_STIFFNESS, np.ones(len(finger.lengths) - 1)] for finger in digits[1:]]
+    return np.hstack([np.ones((len(touches.pinches), 2 + len(digits[0].lengths))), *map(np.outer, scales, axes)])
 
 
 def _room(digit: Digit, hinge: Points) -> Floats:
