@@ -2,18 +2,22 @@
 
 from contextlib import redirect_stdout
 from io import StringIO
+from pathlib import Path
 
 import bpy
 import numpy as np
 
-from ...core.base.arrays import length
+from ...core.base.arrays import Points, length
 from ...core.io.motion import bap
 from ...core.io.motion.bap_coding import RIG
+from ...core.post.retargeting.armature import carry
+from ...core.post.retargeting.parts import FINGERS
 from ...scene.animation import sampling
 from ...scene.exporting import export
 from ...scene.rigs import armatures, rig
 from ..round_trip import Record, joint_positions, reimported
 from .characters import character_files, load_character, new_file, retarget_onto
+from .fingers import gesturing_rig
 from .harness import Bench
 
 CHARACTERS = ("Male_Adult_04", "cryptovoxels", "Black_F_1_Casual", "Rigify")
@@ -22,6 +26,7 @@ CHARACTERS = ("Male_Adult_04", "cryptovoxels", "Black_F_1_Casual", "Rigify")
 def exports(bench: Bench) -> None:
     """Measure what characters and captures lose in being exported and imported again."""
     _characters(bench)
+    _fingers(bench)
     _baps(bench)
 
 
@@ -54,6 +59,42 @@ def _characters(bench: Bench) -> None:
     bench.expect("duration, ms", seconds, most=1)
 
 
+def _fingers(bench: Bench) -> None:
+    print("\nGestures on a capture's rig and on each character, exported and imported again; the worst finger joint")
+    worst = 0.0
+    for path in (None, *(path for path in character_files(bench) if path.stem in CHARACTERS)):
+        new_file()
+        character = path and load_character(path)
+        source = gesturing_rig(frames_each=3)
+        if character:
+            retarget_onto(source, character, plant=False)
+        figure = armatures.read_figure(target := character or source)
+        names = [figure.armature.names[figure.bones[part]] for part in FINGERS]
+        before, files = Record.of(target, names), []
+        for suffix, preset in ((".fbx", "UNREAL"), (".glb", "UNITY"), (".bvh", "BLENDER")):
+            files.append(bench.out / "exports" / f"fingers{suffix}")
+            sampling.finished(export.exporting(bpy.context.scene, target, files[-1], preset))
+        worst = max(worst, *(length(Record.of(reimported(f), names).joints - before.joints).max() for f in files))
+    bench.expect("FBX, glTF and BVH, mm", 1000 * worst, most=1)
+    new_file()
+    before = _fingertips(source := gesturing_rig(frames_each=3))
+    _through_bap(source, bench.out / "fingers.bap")
+    bench.expect("a fingertip through BAP, mm", 1000 * length(_fingertips(source) - before).max(), most=2)
+
+
+def _fingertips(captured: bpy.types.Object) -> Points:
+    bones, frames = captured.pose.bones, sampling.timing_of(bpy.context.scene, captured).frames
+    last = [bones.find(part) for part in FINGERS if part.endswith("3")]
+    return carry(sampling.sample(captured, frames, last), np.outer([bones[at].bone.length for at in last], [0, 1, 0]))
+
+
+def _through_bap(captured: bpy.types.Object, path: Path) -> None:
+    rig.select_only(captured)
+    with redirect_stdout(StringIO()):
+        bpy.ops.kinetrace.export_bap(filepath=str(path))
+        bpy.ops.kinetrace.import_bap(filepath=str(path))
+
+
 def _baps(bench: Bench) -> None:
     print("\nBAP: the five takes, out and in again")
     worst, rates, path = 0.0, [], bench.out / "take.bap"
@@ -63,10 +104,7 @@ def _baps(bench: Bench) -> None:
         captured = bpy.data.objects["performer1"]
         frames = sampling.timing_of(bpy.context.scene, captured).frames
         before = joint_positions(captured, frames)
-        rig.select_only(captured)
-        with redirect_stdout(StringIO()):
-            bpy.ops.kinetrace.export_bap(filepath=str(path))
-            bpy.ops.kinetrace.import_bap(filepath=str(path))
+        _through_bap(captured, path)
         worst = max(worst, length(joint_positions(captured, frames) - before).max())
         rates.append(bap.bit_rate(bap.read(path), RIG) / 1000)
     bench.expect("any joint in any frame, mm", 1000 * worst, most=1)

@@ -16,6 +16,7 @@ from ...scene.retarget import retargeting
 from ...scene.rigs import armatures
 from .. import rest_poses
 from .characters import character_files, load_character, retarget_onto
+from .fingers import fingers
 from .harness import Bench
 from .retarget_errors import (
     direction_error,
@@ -85,6 +86,7 @@ def retarget(bench: Bench) -> None:
     bench.expect("3,000 frames on the slowest character, seconds", slowest, most=5)
     trunk_and_skin(bench)
     other_rest_poses(bench)
+    fingers(bench)
 
 
 def _import(path: Path) -> bpy.types.Object:
