@@ -12,7 +12,7 @@ import numpy as np
 from ...core.base.errors import InputError, listing
 from ...core.io.motion import bvh, gltf
 from ...core.post.retargeting.bone_map import recognise
-from ...core.post.retargeting.performance import USUAL_LEG
+from ...core.post.retargeting.stance import USUAL_LEG
 from ..animation import keys, timing
 from ..exporting.export import require_add_on
 from ..properties.retargeting import BVH_KEY

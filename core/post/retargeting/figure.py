@@ -23,6 +23,8 @@ from .twins import twins_within
 ALONG_AXIS = np.cos(np.radians(20))  # a cosine: a trunk this near an axis of its object was modelled upright along it
 SPLAYED = np.sin(np.radians(12))  # a sine: the feet of legs that spread further than this are not flat on the floor
 MOST_ASYMMETRY = np.radians(15)  # limbs that mirror each other no better are not in a neutral stance
+# A foot rocks about points at the level of its sole, which lie so that its rounded ends touch at these usual pitches.
+ROCKED_PITCHES = np.radians([-25, 45])
 _AROUND = unit(np.indices((9, 9, 9)).reshape(3, -1).T - 4.0)  # directions
 
 
@@ -209,8 +211,9 @@ class Figure:
         toe = (self.at[f"{side}_toe"] - ankle) @ frame if f"{side}_toe" in self.at else None
         tread, toe_share = self._skin_tread(side) or self._usual_tread(side, toe)
         floor = tread[:, 2].min()
-        ball = np.array([0, tread[:, 1].min(), floor]) if toe is None else np.r_[toe[:2], max(toe[2], floor)]
-        return Sole(np.array([0, tread[:, 1].max(), floor]), ball, tread, toe_share)
+        heel, tip = (tread[:, 1] + (tread[:, 2] - floor) / np.tan(pitch) for pitch in ROCKED_PITCHES)
+        ball = np.array([0, tip.min(), floor]) if toe is None else np.r_[toe[:2], max(toe[2], floor)]
+        return Sole(np.array([0, heel.max(), floor]), ball, tread, toe_share)
 
     def _skin_tread(self, side: str) -> tuple[Points, Floats] | None:
         armature, far_side = self.armature, "r" if side == "l" else "l"

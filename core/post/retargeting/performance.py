@@ -8,21 +8,17 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, Mask, Matrices, Points, dot, frame_along, length, transform, transposed, unit
 from ...base.rotations import arc, between
-from ...calibration.footfalls import PLANTED_SPEED, SHORTEST_CONTACT, detect_contacts
 from .armature import Moves, carry
 from .figure import Figure
 from .hinges import bend_weight
 from .neutral import Neutral
 from .optional_parts import FEWEST_SOURCE_DIGITS, Unmapped, unmapped
 from .parts import FINGERS, LIMBS, SIDES
+from .stance import USUAL_LEG, find_contacts, flatten_feet
 
-USUAL_LEG = 0.85  # metres from hip to ankle; it turns leg lengths into the metres that contacts are detected in
 BRISK = 2.0  # m/s that hands or feet reach in most motions
 STRIDING = 3.0  # m/s of a walker's swinging foot
 PACE_RANGE = (0.2, 2.5)  # times a walk's liveliness: from a 120 fps BVH in a 24 fps scene, to a sprint
-SOLE = np.array([[0, 0.03, -0.08], [0, -0.15, -0.08]])  # a usual heel and ball, in leg lengths from the ankle
-HELD_UP = 0.15  # leg lengths above the lowest joint; feet that are still up there bear no weight
-TIPTOE = np.radians(32)  # a foot that stands more steeply than its rest pose says really does
 
 
 @dataclass(frozen=True)
@@ -101,9 +97,9 @@ def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | 
     joints = {part: path / leg for part, path in joints.items()}
     pelvis = (joints["l_thigh"] + joints["r_thigh"]) / 2
     rate = fps / _pace(joints, fps) if contacts is None else fps
-    _flatten_feet(parts, joints, rate)
+    flatten_feet(parts, joints, rate, contacts, is_stance=neutral is None)
     if contacts is None:
-        contacts = _contacts(parts, joints, rate)
+        contacts = find_contacts(parts, joints, rate)
     stations = np.array(list(figure.trunk.values()))
     is_guessed = bool(neutral and neutral.is_guessed)
     unread, fingers = _unread(figure, turns), _phalanges(figure, parts, joints)
@@ -165,28 +161,6 @@ def _limb(
     parts = {limb[0]: frame_along(upper, hinges)}
     parts[limb[1]] = arc(upper, lower) @ parts[limb[0]]
     return parts
-
-
-def _flatten_feet(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> None:
-    """Few rest poses have the feet as on a floor. They are taken to be flat under a low, still ankle."""
-    floor = np.percentile(np.minimum(joints["l_foot"], joints["r_foot"])[:, 2], 10)
-    for side in SIDES:
-        ankle, foot = joints[f"{side}_foot"], parts[f"{side}_foot"]
-        speed = length(np.diff(ankle, axis=0, prepend=ankle[:1] + 1)) * rate * USUAL_LEG
-        flat = (ankle[:, 2] < floor + 0.04) & (speed < 1.5 * PLANTED_SPEED) & (parts[f"{side}_shin"][:, 2, 1] < -0.5)
-        if flat.sum() < SHORTEST_CONTACT * rate:
-            continue
-        up = unit(np.median(foot[flat, 2], axis=0))
-        level = arc(np.array([0, 0, 1.0]), up) if up[2] > np.cos(TIPTOE) else np.eye(3)
-        parts |= {part: parts[part] @ level for part in (f"{side}_foot", f"{side}_toe") if part in parts}
-
-
-def _contacts(parts: dict[str, Matrices], joints: dict[str, Points], rate: float) -> Mask:
-    soles = np.stack([joints[f"{s}_foot"] + parts[f"{s}_foot"] @ point for s in SIDES for point in SOLE], axis=1)
-    overhead = soles.mean(axis=1) + [0, 0, 100]  # in place of the hips: Z is up, also for someone who sits or lies
-    contacts = detect_contacts(USUAL_LEG * soles, USUAL_LEG * overhead, np.ones(len(soles), bool), rate)
-    lowest = np.min([path[:, 2] for part, path in joints.items() if part != "root"], axis=0)
-    return contacts & (soles[..., 2].min(axis=1) < lowest + HELD_UP)[:, None]
 
 
 def _pace(joints: dict[str, Points], fps: float) -> float:
