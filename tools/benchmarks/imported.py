@@ -5,26 +5,42 @@ import tarfile
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from ...core.base.arrays import Floats, Points, length, unit
+from ...core.base.arrays import Floats, Points, length, transform, transposed, unit
 from ...core.base.rotations import arc
 from ...core.io.takes.folder import TakeFolder
 from ...core.model import joints
-from ...core.model.keypoint_sets import HAND_COUNT, INDEX, LIMB_JOINTS, LIMB_NAMES, KeypointSet, importable_sets
+from ...core.model.camera import Camera
+from ...core.model.hands import HANDS, LANDMARKS
+from ...core.model.keypoint_sets import (
+    HAND_COUNT,
+    INDEX,
+    LIMB_JOINTS,
+    LIMB_NAMES,
+    KeypointSet,
+    importable_sets,
+    load_set,
+)
 from ...core.solve.anatomy import completed
 from ..fetch import fetch_demo
 from .harness import METRICS, Bench, kinetrace, print_row, report_of, take_of
 
 PIXEL_NOISE = 3.0  # pixels along each axis, added to every simulated keypoint
 LOST_SHARE = 0.05  # of the simulated keypoints, which are written as OpenPose writes those that it does not find
+HAND_NOISE = 0.004  # metres along each axis, in each of two errors of a landmark: one that flickers, and one that lasts
+LASTING_FRAMES = 4.0  # the width of the Gaussian that smooths the lasting error
+MISREAD_SHARE = 0.03  # of the simulated hands, which show another moment's fingers; as many change sides
+LAST_PHALANX = 0.9  # its length against that of the one before; the truth has no fingertips
 ALONE = ("--no-silhouettes", "--no-matching")  # so that the figures are those of the keypoints
 
 
 def imported(bench: Bench) -> None:
-    """Capture from OpenPose's real output, and then from simulated files in each set."""
+    """Capture from OpenPose's real output, and then from simulated files in each set, and with hands."""
     _real_demo(bench)
     _simulated(bench)
+    simulated_hands(bench, bench.studio("gestures"))
 
 
 def _real_demo(bench: Bench) -> None:
@@ -74,14 +90,57 @@ def _simulated(bench: Bench) -> None:
     for key, keypoint_set in importable_sets().items():
         folder, points = bench.fresh(f"keypoints-{key}"), _true_keypoints(source, keypoint_set)
         for clip, camera in zip(take.clips, take.cameras, strict=True):
-            pixels = camera.project(points) + rng.normal(0, PIXEL_NOISE, (*points.shape[:2], 2))
-            found = camera.contains(pixels) & (rng.random(points.shape[:2]) > LOST_SHARE)
-            people = np.dstack([pixels, np.full(found.shape, 0.8)]) * found[..., None]
-            write_openpose(folder / f"{clip.name}_json", people[:, None], keypoint_set)
+            write_openpose(folder / f"{clip.name}_json", _detected(points, camera, rng)[:, None], keypoint_set)
         row = bench.score(source, bench.capture(f"kicks-{key}", source, "--keypoints", folder, *ALONE)[0])
         print_row(keypoint_set.label[:10], row)
         worst = max(worst, row["mpjpe_mm"])
     bench.expect("worst set's mpjpe_mm", worst, most=15)
+
+
+def simulated_hands(bench: Bench, source: Path) -> None:
+    """Capture the fingers of a rendered take from files that have hands in arrays of their own, and in the pose."""
+    print(f"\n{source.name}, from simulated hands\n{'set':<16}{'palm_deg':>10}{'curl_deg':>10}")
+    take, rng, landmarks, rows = take_of(source), np.random.default_rng(0), _true_landmarks(source), []
+    for keypoint_set in map(load_set, ("body_25", "coco_wholebody")):
+        name = f"{source.name}-{keypoint_set.key}"
+        folder, points = bench.fresh(f"keypoints-{name}"), _true_keypoints(source, keypoint_set)
+        for clip, camera in zip(take.clips, take.cameras, strict=True):
+            body, hands = _detected(points, camera, rng), _detected(_misread(landmarks, rng), camera, rng, noise=0)
+            write_openpose(folder / f"{clip.name}_json", body[:, None], keypoint_set, hands[:, None])
+        rows.append(bench.score(source, bench.capture(name, source, "--keypoints", folder, *ALONE)[0]))
+        print(f"{keypoint_set.label:<16}{rows[-1]['palm_deg']:>10.1f}{rows[-1]['curl_deg']:>10.1f}", flush=True)
+    bench.expect("worst set's palm_deg", max(row["palm_deg"] for row in rows), most=12)
+    bench.expect("worst set's curl_deg", max(row["curl_deg"] for row in rows), most=13)
+
+
+def _detected(points: Points, camera: Camera, rng: np.random.Generator, noise: float = PIXEL_NOISE) -> Floats:
+    """The x, y and score of each point, with so many pixels of `noise`. Some are lost."""
+    pixels = camera.project(points) + rng.normal(0, noise, (*points.shape[:-1], 2))
+    found = camera.contains(pixels) & (rng.random(points.shape[:-1]) > LOST_SHARE)
+    return np.concatenate([pixels, np.full((*found.shape, 1), 0.8)], axis=-1) * found[..., None]
+
+
+def _misread(landmarks: Points, rng: np.random.Generator) -> Points:
+    """Both hands as one view's detector might place them. Its score does not tell when it is wrong."""
+    shapes = landmarks - landmarks[:, :, :1]
+    is_wrong = rng.random(landmarks.shape[:2]) < MISREAD_SHARE
+    hands = landmarks[:, :, :1] + np.where(is_wrong[..., None, None], rng.permutation(shapes), shapes)
+    lasting = gaussian_filter1d(rng.normal(size=hands.shape), LASTING_FRAMES, axis=0)
+    hands += HAND_NOISE * (lasting / lasting.std() + rng.normal(size=hands.shape))
+    return np.where(rng.random((len(hands), 1, 1, 1)) < MISREAD_SHARE, hands[:, ::-1], hands)
+
+
+def _true_landmarks(source: Path) -> Points:
+    """(frames, 2, 21, 3). A last phalanx is in line with the one before it in the T-pose, and turns with its joint."""
+    with np.load(source / "truth.npz") as truth:
+        places, turns = (
+            dict(zip(truth["names"], truth[name][0].swapaxes(0, 1), strict=True)) for name in ("positions", "rotations")
+        )
+    for digit in (f"{side}_{name}" for side in HANDS for name in joints.DIGITS):
+        middle, last = f"{digit}2", f"{digit}3"
+        along = transform(turns[last] @ transposed(turns[middle]), places[last] - places[middle])
+        places[f"{digit}_tip"] = places[last] + LAST_PHALANX * along
+    return np.array([[places[f"{side}_{name}"] for name in LANDMARKS] for side in HANDS], float).transpose(2, 0, 1, 3)
 
 
 def _true_keypoints(source: Path, keypoint_set: KeypointSet) -> Points:
