@@ -20,7 +20,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.files import read_text, relative, replacing, write_text
 from ...base.hashing import fingerprint
-from ...model.take_format import VERSION
+from ...model.take_format import PATH_SETTINGS, VERSION
 from . import ledger
 from .log_file import LOG_FILE, is_own_log
 
@@ -192,9 +192,7 @@ def _rebased(index: Index, source: Path, target: Path) -> Index:
         return relative(Path(os.path.normpath(source / path)), target)
 
     settings = index["settings"]
-    outside = [
-        name for name in ("plates", "body", "keypoints") if settings.get(name) and settings[name] not in BODY_FILES
-    ]
+    outside = [name for name in PATH_SETTINGS if settings.get(name) and settings[name] not in BODY_FILES]
     settings = settings | {name: rebase(settings[name]) for name in outside}
     clips = [clip | {"path": rebase(clip["path"])} for clip in index["clips"]]
     return {name: value for name, value in index.items() if name != "projects"} | {"clips": clips, "settings": settings}
