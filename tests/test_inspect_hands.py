@@ -135,8 +135,10 @@ def delivered(bpy, clips, folder, motion, hands):
     take = takes.add_take(scene, clips)
     takes.set_cameras(scene, take, CAMERAS)
     source, take.folder = reopened(takes.footage_of(take)), str(folder.path)
-    folder.save_arrays("keypoints-0", KEYPOINTS.to_arrays())
-    folder.save(source, [Performer(motion, 0, {"keypoints": "keypoints-0"})], {"warnings": []})
+    evidence = {"keypoints": KEYPOINTS} | ({"hands": hands} if hands else {})
+    for kind, each in evidence.items():
+        folder.save_arrays(f"{kind}-0", each.to_arrays())
+    folder.save(source, [Performer(motion, 0, {kind: f"{kind}-0" for kind in evidence})], {"warnings": []})
     sheet = folder.save_error_table(measure(KEYPOINTS, CAMERAS, motion, 1, hands))
     performers.set_capture(scene, take, source, {0: motion}, {"cameras": [], "inspections": [{"sheet": sheet}]})
     captures.remember(take, folder)
@@ -241,3 +243,45 @@ def test_the_operator_offers_every_pose(bpy):
     properties = bpy.ops.kinetrace.set_hand_pose.get_rna_type().properties
     assert tuple(properties["pose"].enum_items.keys()) == HAND_POSES
     assert properties["side"].enum_items.keys() == ["left", "right", "both"]
+
+
+def test_a_later_pose_trims_an_earlier_one_is_one_undo_step_and_can_be_removed(bpy, deliver):
+    from kinetrace.scene.captured import inspecting
+
+    def turn_from(pose, frame, hand):
+        wanted = with_hand_pose(BARE, pose).quaternions[frame, FINGER_JOINTS[hand]]
+        return np.abs(keyed(stored.takes[0]).quaternions[frame, FINGER_JOINTS[hand]] - wanted).max()
+
+    take, ops, stored = deliver(RELAXED, None), bpy.ops.kinetrace, bpy.context.scene.kinetrace
+    before = keyed(take)
+    ops.set_hand_pose(side="both", pose="fist", first=9, last=40)
+    bpy.ops.ed.undo_push(message="Before")
+    ops.set_hand_pose("EXEC_DEFAULT", True, side="left", pose="flat", first=21, last=26)
+    listed = [inspecting.describe_correction(take, each) for each in take.corrections]
+    assert sorted(listed) == [
+        "21-26: left hand, flat",
+        "27-40: left hand, fist",
+        "9-20: left hand, fist",
+        "9-40: right hand, fist",
+    ]
+    poses = (("relaxed", 0, 0), ("fist", 10, 0), ("flat", 23, 0), ("fist", 23, 1), ("fist", 37, 0), ("relaxed", 47, 1))
+    assert [turn_from(*each) for each in poses] == pytest.approx([0] * len(poses), abs=0.02)
+    np.testing.assert_allclose(np.delete(keyed(take).quaternions - before.quaternions, FINGER_JOINTS, 1), 0, atol=1e-6)
+    bpy.ops.ed.undo()
+    stored = bpy.context.scene.kinetrace
+    assert (len(stored.takes[0].corrections), turn_from("fist", 23, 0) < 0.02) == (2, True)
+    ops.remove_correction(index=0)
+    assert (turn_from("relaxed", 23, 0) < 0.02, turn_from("fist", 23, 1) < 0.02) == (True, True)
+
+
+def test_a_pinned_fingertip_goes_to_its_pin(bpy, deliver):
+    from kinetrace.scene.captured import inspecting
+
+    take = deliver(RELAXED, hands_of(landmarks(RELAXED)))
+    target = landmarks(with_hand_pose(BARE, "grip"))[20, 0, INDEX_FINGER[-1]]
+    for view in (0, 1):
+        pixel = CAMERAS[view].project(target)
+        bpy.ops.kinetrace.pin_joint(joint="l_index_tip", clip=view, frame=21, pixel=pixel, solve=view == 1)
+    assert length(landmarks(keyed(take))[20, 0, INDEX_FINGER[-1]] - target) < 0.004
+    assert inspecting.describe_correction(take, take.corrections[0]) == "21: left index finger, cam1"
+    assert inspecting.error_table_of(take).hands.misses[20, INDEX_FINGER[-1], :2].max() < 0.004
