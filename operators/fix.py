@@ -10,7 +10,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProper
 
 from ..core.base.errors import InputError, listing
 from ..core.model.corrections import EVERY_VIEW, PIN_REACH, SWAPS, Correction
-from ..core.model.inspected import INDEX, PINNABLE
+from ..core.model.inspected import PINNABLE
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
 from ..scene.captured import inspecting
@@ -131,8 +131,6 @@ class KINETRACE_OT_pin_joint(_Correcting):
         pin = Correction("pin", view, frame, frame, self.joint, x, y, take.person)
         if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
             raise InputError(f"That pin is outside the picture of {clip.name}; use a camera that shows the joint.")
-        if self.joint not in INDEX and not inspecting.required_error_table(take).hands:
-            raise InputError(f"The fingers of {take.name} were not captured; set the hand to a pose instead.")
         captures.require_captured_picture(take, view, frame)
         return [*(each for each in corrections if replace(each, x=pin.x, y=pin.y) != pin), pin]
 
@@ -239,7 +237,7 @@ class KINETRACE_OT_set_hand_pose(_Correcting, _Span):
 
 def _left_by(pose: Correction, earlier: Correction) -> list[Correction]:
     """What a new pose leaves of an earlier correction: of another pose of that hand, the frames before and after."""
-    if (earlier.kind, earlier.person, earlier.part[:2]) != (pose.kind, pose.person, pose.part[:2]):
+    if (earlier.kind, earlier.person, earlier.hand) != (pose.kind, pose.person, pose.hand):
         return [earlier]
     before = replace(earlier, last=min(earlier.last, pose.first - 1))
     after = replace(earlier, first=max(earlier.first, pose.last + 1))

@@ -177,7 +177,7 @@ def test_the_overlay_draws_fingers_and_offers_their_tips_only_from_close_by(bpy,
     assert [(row["joint"], row["cameras"]) for row in rows[-6:-4]] == [("l_pinky_tip", "0"), ("r_thumb_tip", "3")]
 
 
-def test_without_captured_hands_no_fingers_show_and_a_fingertip_cannot_be_pinned(bpy, deliver):
+def test_without_captured_hands_no_fingers_show_and_a_pose_needs_its_bones(bpy, deliver):
     from kinetrace.scene.captured import inspecting
     from kinetrace.scene.review import overlay
 
@@ -189,7 +189,6 @@ def test_without_captured_hands_no_fingers_show_and_a_fingertip_cannot_be_pinned
         1
     ]
     assert "on fingers" not in [text for _, _, text in labels]
-    assert_refused(bpy, bpy.ops.kinetrace.pin_joint, "set the hand to a pose", joint="r_thumb_tip", pixel=(5, 5))
     take.rig.pose.bones["r_ring1"].rotation_mode = "XYZ"
     assert_refused(bpy, bpy.ops.kinetrace.set_hand_pose, "r_ring1, with quaternions", side="right", first=3, last=9)
 

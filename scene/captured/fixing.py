@@ -8,7 +8,7 @@ import numpy as np
 from ...core.base.arrays import Floats, dot, runs, unit
 from ...core.base.errors import InputError, listing
 from ...core.model.corrections import Correction
-from ...core.model.hands import FINGER_JOINTS, HANDS
+from ...core.model.hands import FINGER_JOINTS
 from ...core.model.joints import NAMES
 from ...core.model.motion import CONTACTS, Motion
 from ...core.model.skeleton import Skeleton
@@ -100,9 +100,8 @@ def _require_bones(take: KinetraceTake, joints: Iterable[int]) -> None:
 
 def require_fingers(take: KinetraceTake, corrections: Sequence[Correction]) -> None:
     """Refuse corrections of fingers that the rig could not show. Those of the body need no fingers."""
-    for side, joints in zip(HANDS, FINGER_JOINTS, strict=True):
-        if any(each.part[:1] == side and (each.kind == "hand" or each.part.endswith("_tip")) for each in corrections):
-            _require_bones(take, joints)
+    for hand in {each.hand for each in corrections if each.hand is not None}:
+        _require_bones(take, FINGER_JOINTS[hand])
 
 
 def keyed_motion(take: KinetraceTake, frames: range) -> Motion:

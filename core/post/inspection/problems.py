@@ -98,7 +98,7 @@ def _hand_problems(hands: HandErrors, take: Take, absent: Mask, side: str) -> It
     """One hand's problems, each with its weight. It has none where it is set to a pose, or the performer is absent."""
     hand, is_open = list(HANDS).index(side), ~absent
     for each in take.corrections:
-        is_open[each.rows(0)] &= not (each.kind == "hand" and each.part.startswith(side))
+        is_open[each.rows(0)] &= (each.kind, each.hand) != ("hand", hand)
     errors = hands.errors.reshape(-1, *CARRIERS.shape)[:, hand]
     unseen, errors = np.isnan(errors).all(axis=1), np.nan_to_num(errors)
     # In multiples of the error that is listed: the palm, and then each digit by its last two landmarks.
