@@ -63,7 +63,8 @@ def take_showing(folder, clip, bodies, hands, keypoint_set=BODY_25):
 
 def assert_hands(found, expected):
     assert (found.confidence[:, 0] == (expected[..., 2] > 0)).all()
-    assert np.allclose(found.pixels[:, 0], expected[..., :2] * (expected[..., 2:] > 0), atol=0.01)
+    seen = expected[..., 2] > 0
+    assert np.allclose(found.pixels[:, 0][seen], expected[seen, :2], atol=0.01)
 
 
 @pytest.mark.parametrize("keypoint_set", [BODY_25, WHOLE_BODY, HALPE], ids=repr)
@@ -137,11 +138,20 @@ def test_what_is_far_faint_or_on_no_tracked_wrist_is_left_out(clip, tmp_path):
     found = imported_hands(take_showing(tmp_path, clip, [person.body], [hands]), tracked)
     assert_hands(found, expected)
     assert np.flatnonzero(np.isnan(found.times)).tolist() == [6]
+    assert np.allclose(found.pixels[2, 0, 1, 0], person.body[2, INDEX["r_wrist"], :2], atol=0.01)
+
+
+def test_hands_are_given_only_on_the_stride_on_which_they_are_solved(clip, tmp_path):
+    person = Person()
+    take = take_showing(tmp_path, clip, [person.body], [person.hands])
+    person.hands[1::2] = 0
+    draft = replace(take, settings=replace(take.settings, quality="draft"))
+    assert_hands(imported_hands(draft, person.tracked()), person.hands)
 
 
 def test_hands_are_on_the_takes_clock_and_flipped_back_with_their_clip(clip, tmp_path):
     person, rows = Person(), np.array([1, 3, 3, 6])
-    clip = replace(clip.played_at(0.5), offset=0.31, mirrored=True)
+    clip = replace(clip.played_at(2), offset=0.31, mirrored=True)
     body, hands = (each * [-1, 1, 1] + [319, 0, 0] for each in (person.body[:, BODY_25.mirror], person.hands[:, ::-1]))
     tracked = person.tracked(rows, clip.offset + rows / clip.fps)
     assert_hands(imported_hands(take_showing(tmp_path, clip, [body], [hands]), tracked), person.hands[rows])

@@ -43,7 +43,7 @@ class _Arms:
 
 
 def imported_hands(take: Take, keypoints: Keypoints) -> HandKeypoints | None:
-    """The hands of the person whose tracked `keypoints` are given, wherever a view shows their wrists.
+    """The hands of the person whose tracked `keypoints` are given, on the take's stride.
 
     The take has the clips and cameras that the tracker ended with. None if it has no files with this person's hands.
     """
@@ -55,6 +55,7 @@ def imported_hands(take: Take, keypoints: Keypoints) -> HandKeypoints | None:
         if not files[clip.name].hand_confidence.any():
             continue
         frames = np.flatnonzero(keypoints.views[:, view] & keypoints.found & np.isfinite(keypoints.times[:, view]))
+        frames = frames[frames % take.stride == 0]  # a fast body is detected in between too, but hands are not solved
         hands.times[frames, view] = times = keypoints.times[frames, view]
         for frame, time, scales in zip(frames, times, _pixels_a_metre(keypoints, camera, frames, times), strict=True):
             arms = _arms_at(files[clip.name], clip, time)
@@ -97,7 +98,8 @@ def _hand_on(tracked: Pixels, arms: _Arms, scale: float) -> tuple[Pixels, Floats
     is_near = length(arms.hands[hand] - arms.joints[arm, 0]) < HAND_REACH * scale
     if is_near.sum() < FEWEST_HAND_POINTS or _is_contested(hand, arm, arms, gaps, scale):
         return None
-    return np.where(is_near[:, None], arms.hands[hand], 0), arms.confidence[hand] * is_near
+    # A missing landmark has no confidence, but stays on the hand for whatever asks where that is.
+    return np.where(is_near[:, None], arms.hands[hand], arms.joints[arm, 0]), arms.confidence[hand] * is_near
 
 
 def _mean_distances(pixels: Pixels, others: Pixels) -> Floats:
