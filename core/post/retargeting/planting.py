@@ -7,12 +7,13 @@ far as the legs need, and leg IK joins the two.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed
+from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed, unit
 from ...base.rotations import about, between, from_eulers
 from .figure import Sole
 from .floor import keep_clear, lay_down
 from .parts import LIMBS, SIDES
 from .posture import Posture
+from .stance import LEVEL_ROLL
 
 EASE_SECONDS = 0.2  # over which a correction fades, so that the foot does not jump as it lifts
 LOWEST_STEP = 0.15  # leg lengths above the floor; a foot planted higher stands on something
@@ -20,6 +21,7 @@ STRAIGHTEST = 0.99  # of a leg's length; nearer than this a knee snaps
 MOST_SINK = 0.15  # leg lengths by which the hips may sink for a leg to reach; more would be a crouch
 MOST_TOE_BEND = np.radians(80)  # by which toes may be bent up to clear the floor
 _LEFT = np.array([1.0, 0, 0])
+EDGE_ROLL = np.radians(8)  # beyond LEVEL_ROLL, from where a planted foot is on its edge and keeps all its roll
 MOST_ROLL = np.radians(50)  # sideways; a foot that is turned further lies, and does not stand
 STANDING_PITCHES = np.radians([-60, 110])  # likewise, with the toes up and with the heel up
 MOST_FOOT_MISS = 0.005  # leg lengths by which a planted foot may miss its place without a warning
@@ -43,7 +45,7 @@ def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
     """
     span, goals, downs = max(EASE_SECONDS * rate, 1), [], []
     for side, touching in zip(SIDES, (contacts[:, :2], contacts[:, 2:]), strict=True):
-        frame, touching = _stood(posture.frame(f"{side}_foot"), touching, span, lock)
+        frame, touching = _stood(posture, side, touching, span, lock)
         goals.append(_correct_foot(posture, side, frame, touching, span))
         downs.append(touching.any(axis=1))
     reaches = [_reach(posture, leg) for leg in LIMBS[2:]]
@@ -75,8 +77,9 @@ def _can_stand(frame: Matrices) -> Mask:
     return (np.abs(roll) < MOST_ROLL) & (pitch > STANDING_PITCHES[0]) & (pitch < STANDING_PITCHES[1])
 
 
-def _stood(frame: Matrices, touching: Mask, span: float, lock: bool) -> tuple[Matrices, Mask]:
-    """A planted foot is level from side to side, and rests on the points that touch."""
+def _stood(posture: Posture, side: str, touching: Mask, span: float, lock: bool) -> tuple[Matrices, Mask]:
+    """A planted foot rests on the points that touch, and is level from side to side unless it is on its edge."""
+    frame, shin = posture.frame(f"{side}_foot"), unit(posture.joint(f"{side}_shin") - posture.joint(f"{side}_foot"))
     yaw = np.unwrap(np.arctan2(frame[:, 1, 0], frame[:, 0, 0]))
     (roll, pitch), touching = _tilt(frame), touching & _can_stand(frame)[:, None]
     (heel, ball), down, flat = touching.T, touching.any(axis=1), touching.all(axis=1)
@@ -85,8 +88,15 @@ def _stood(frame: Matrices, touching: Mask, span: float, lock: bool) -> tuple[Ma
     fixed, held = down if lock else flat, yaw.copy()
     for start, stop in runs(fixed):
         held[start:stop] = np.median(yaw[start:stop])
-    angles = yaw + _eased(held - yaw, fixed, span), roll + _eased(-roll, down, span), pitch
-    return from_eulers("ZYX", np.column_stack(angles)), touching
+    lean = np.arcsin((shin[:, 0] * np.cos(yaw) + shin[:, 1] * np.sin(yaw)).clip(-1, 1))
+    roll = roll + _eased(_edge_roll(roll, lean, span) - roll, down, span)
+    return from_eulers("ZYX", np.column_stack([yaw + _eased(held - yaw, fixed, span), roll, pitch])), touching
+
+
+def _edge_roll(roll: Floats, lean: Floats, span: float) -> Floats:
+    """The roll that a planted foot keeps. Cameras hardly see a roll, and a capture's takes on the shin's `lean`."""
+    own = np.abs(roll) - (np.sign(roll) * lean).clip(0) / 2
+    return roll * gaussian_filter1d(((own - LEVEL_ROLL) / EDGE_ROLL).clip(0, 1), span / 4, mode="nearest")
 
 
 def _correct_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, span: float) -> Points:
@@ -106,6 +116,8 @@ def _correct_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, 
     if toe in figure.bones:
         carried = frame @ transposed(posture.frame(foot)) @ posture.frame(toe)
         toes = between(carried, frame, _eased(np.ones(len(frame)), down, span))
+        lift = _tilt(frame)[1].clip(0, MOST_TOE_BEND)  # planted toes lie flat, and they straighten after toe-off
+        toes = toes @ about(_LEFT, -np.minimum(_eased(lift, down, span), lift))
         toes = _bent_clear(frame, toes, ankle[:, 2] - floor, sole)
         posture.set_frame(toe, toes)
     posture.set_frame(foot, frame)
@@ -127,7 +139,7 @@ def _tread_heights(foot: Matrices, toes: Matrices, sole: Sole) -> Floats:
 
 def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole) -> Matrices:
     """The toes, bent up just far enough for their skin to clear the floor, if any bend does that."""
-    is_toe = (sole.toe_share > 0.25) & (sole.tread[:, 1] < sole.ball[1])
+    is_toe = (sole.toe_share > 0.25) & (sole.tread[:, 1] < (sole.ball[1] + sole.tread[:, 1].min()) / 2)
     low, high = np.zeros(len(foot)), np.full(len(foot), MOST_TOE_BEND)
     for _ in range(12):
         bent = toes @ about(_LEFT, -(low + high) / 2)
