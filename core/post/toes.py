@@ -65,13 +65,13 @@ def _bends(motion: Motion, joints: list[int], up: Points, height: Floats) -> Flo
         is_under = reach * np.sin(pitch) > height
         needed = is_under * (pitch - np.arcsin((height / reach).clip(0, 1)))
         needed = stands * needed.clip(0, -np.radians(JOINTS[joint].limits[0][0]))
-        bends.append(np.minimum(_lingering(needed, STRAIGHTEN_SECONDS * motion.fps), pitch.clip(0)))
+        bends.append(np.minimum(lingering(needed, STRAIGHTEN_SECONDS * motion.fps), pitch.clip(0)))
         pitch = pitch - bends[-1]
         height = height - length(skeleton.tails[joint] - skeleton.heads[joint]) * np.sin(pitch)
     return np.column_stack(bends)
 
 
-def _lingering(values: Floats, frames: float) -> Floats:
+def lingering(values: Floats, frames: float) -> Floats:
     """Nowhere less than `values`, and falling from each of them no faster than smoothly to nothing in `frames`."""
     result = values.copy()
     for delay in range(1, int(frames) + 1):

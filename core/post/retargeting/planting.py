@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed, unit
 from ...base.rotations import about, between, from_eulers
+from ..toes import lingering
 from .figure import Sole
 from .floor import keep_clear, lay_down
 from .parts import LIMBS, SIDES
@@ -118,7 +119,7 @@ def _correct_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, 
         toes = between(carried, frame, _eased(np.ones(len(frame)), down, span))
         lift = _tilt(frame)[1].clip(0, MOST_TOE_BEND)  # planted toes lie flat, and they straighten after toe-off
         toes = toes @ about(_LEFT, -np.minimum(_eased(lift, down, span), lift))
-        toes = _bent_clear(frame, toes, ankle[:, 2] - floor, sole)
+        toes = _bent_clear(frame, toes, ankle[:, 2] - floor, sole, span)
         posture.set_frame(toe, toes)
     posture.set_frame(foot, frame)
     ankle[:, 2] = np.maximum(ankle[:, 2], floor - _tread_heights(frame, toes, sole).min(axis=1))
@@ -137,8 +138,9 @@ def _tread_heights(foot: Matrices, toes: Matrices, sole: Sole) -> Floats:
     return foot[:, 2] @ sole.tread.T + sole.toe_share * ((toes - foot)[:, 2] @ (sole.tread - sole.ball).T)
 
 
-def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole) -> Matrices:
-    """The toes, bent up just far enough for their skin to clear the floor, if any bend does that."""
+def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole, span: float) -> Matrices:
+    """The toes, bent up just far enough for their tips to clear the floor, and let go within `span` frames."""
+    # Skin near the ball mostly follows the foot, and no likely bend would lift it.
     is_toe = (sole.toe_share > 0.25) & (sole.tread[:, 1] < (sole.ball[1] + sole.tread[:, 1].min()) / 2)
     low, high = np.zeros(len(foot)), np.full(len(foot), MOST_TOE_BEND)
     for _ in range(12):
@@ -146,7 +148,8 @@ def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole
         is_under = _tread_heights(foot, bent, sole)[:, is_toe].min(axis=1, initial=np.inf) + ankle_height < -1e-9
         low, high = np.where(is_under, (low + high) / 2, low), np.where(is_under, high, (low + high) / 2)
     is_sole_down = ((foot[:, 2, 2] + 0.75) / 0.4).clip(0, 1)  # on its instep, they would bend into the floor
-    return toes @ about(_LEFT, -high * (low > 0) * is_sole_down)
+    bend = high * (low > 0) * is_sole_down
+    return toes @ about(_LEFT, -np.maximum(bend, np.minimum(lingering(bend, span), _tilt(foot)[1])))
 
 
 def _eased(values: Floats, known: Mask, span: float) -> Floats:

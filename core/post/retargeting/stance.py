@@ -36,7 +36,9 @@ def flatten_feet(
     flat &= heights < min(np.percentile(heights.min(axis=1), 10), lowest) + LOW_ANKLE
     for side, frames in zip(SIDES, flat.T, strict=True):
         if frames.sum() >= SHORTEST_CONTACT * rate:
-            up = unit(np.median(parts[f"{side}_foot"][frames, 2], axis=0))
+            up = np.median(parts[f"{side}_foot"][frames, 2], axis=0)
+            # A detector errs towards a raised heel, so a capture's toes that are up a little really are.
+            up = unit(up if contacts is None else np.maximum(up, [-1, 0, -1]))
             level = arc(Z, up) if up[2] > np.cos(TIPTOE) else np.eye(3)
             parts |= {part: parts[part] @ level for part in (f"{side}_foot", f"{side}_toe") if part in parts}
 
