@@ -112,3 +112,10 @@ def test_a_character_without_toes_rolls_over_the_tips_of_its_feet(bpy):
     character, lowest = on_character(bpy, with_bent_toes(rocked(held(45))), bones)
     assert pitch_of(turns_of(bpy, character, "LeftFoot", 40))[-1] == pytest.approx(45, abs=1)
     assert abs(lowest) < 0.002
+
+
+def test_a_captures_toes_that_are_slightly_up_do_not_lessen_its_heel_stand(bpy):
+    motion = rocked(-5 + held(-10))
+    motion.contacts[:12] = True
+    character, _ = on_character(bpy, motion)
+    assert pitch_of(turns_of(bpy, character, "LeftFoot", 40))[[0, -1]] == pytest.approx([0, -15], abs=1)
