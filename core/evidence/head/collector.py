@@ -1,0 +1,108 @@
+"""Finding a performer's face over the footage, where the solved head puts it."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import cache
+
+import numpy as np
+
+from ...base.arrays import Floats, Matrices, Points, angle_between, length, transposed, unit
+from ...base.rotations import rotation_vectors
+from ...io.footage.frames import Frame, Views
+from ...model.camera import Camera, cameras_at
+from ...model.take import Take
+from ...solve.dofs import BONE
+from ...solve.fit import Fit
+from ...solve.kinematics import Sites, paths
+from ..detectors.crops import Crop
+from ..detectors.face_mesh import FACES_ACROSS, FaceMesh
+from ..keypoints.occlusion import hidden
+from .faces import Faces, head_turns, turns_at
+from .rigid_face import FACE_HEIGHT, FacePose, trust_in
+
+FACE_MIDDLE = (0, 1.625, 0.09)  # on the standard figure: of the crop, and about that of the rigid landmarks too
+SMALLEST_FACE = 50.0  # pixels from the chin to the top of the forehead; under that the keypoints do as well
+WIDEST_VIEW = np.radians(85)  # from straight ahead; the network finds no face in a full profile
+MOST_FACE_VIEWS = 2  # in one frame, the squarest first; a third sees the face from the side, and adds little but time
+FACE_RATES = {"best": 15.0, "draft": 5.0}  # frames searched in each second; the keypoints carry the head between them
+# What lies further than this from the solved head is somebody else's face, or a picture of one.
+FARTHEST_FACE = 0.07  # metres across the line of sight
+MOST_SIZE_RATIO = 1.4  # either way, between the face's size in the picture and the expected one
+MOST_FACE_TURN = np.radians(50)
+
+
+@cache
+def bundled_face_mesh() -> FaceMesh:
+    """The face's network, loaded once."""
+    return FaceMesh()
+
+
+class FaceCollector:
+    """Gathers a performer's `faces` from the views of one frame after another."""
+
+    def __init__(self, take: Take, fit: Fit, others: Sequence[Points] = ()) -> None:
+        """`others` are the keypoints of the other people in every frame. A face behind one of them is not sought."""
+        self._fit, self._cameras, self._size = fit, take.cameras, fit.skeleton.proportions["head"]
+        site = Sites.at_rest(
+            fit.skeleton, np.array([BONE["skullbase"]]), fit.skeleton.rest_point("skullbase", FACE_MIDDLE)[None]
+        )
+        self._middles, self._turns = paths(fit.skeleton, fit.state, site)[:, 0], head_turns(fit)
+        self._stride = take.stride * max(round(take.fps / take.stride / FACE_RATES[take.settings.quality]), 1)
+        frames = np.arange(len(fit.state))
+        posed = cameras_at(take.cameras, frames / fit.fps)
+        angles = np.column_stack([self._obliquity(camera, others) for camera in posed])
+        is_squarest = angles.argsort(axis=1).argsort(axis=1) < MOST_FACE_VIEWS
+        self._sought = is_squarest & (angles < WIDEST_VIEW) & (fit.solved & (frames % self._stride == 0))[:, None]
+        self._found = Faces.empty(*angles.shape)
+
+    @property
+    def has_work(self) -> bool:
+        """Whether any view will show the face large enough and from the front. This needs no footage."""
+        return bool(self._sought.any())
+
+    @property
+    def faces(self) -> Faces:
+        """What has been found."""
+        return self._found.with_offsets(self._fit, self._cameras)
+
+    def add(self, frame: int, views: Views, pool: Executor) -> None:
+        """Find the face in this frame's views, if it is one of those that are searched."""
+        if frame < len(self._sought):
+            shown = {view: views[view] for view in np.flatnonzero(self._sought[frame])}
+            list(pool.map(lambda view: shown[view] and self._find(frame, view, shown[view]), shown))
+
+    def _obliquity(self, camera: Camera, others: Sequence[Points]) -> Floats:
+        """The angle from straight ahead at which a camera sees the face in each frame; infinite where it is no use."""
+        towards, eye = camera.centre - self._middles, camera.centre[..., None, :]
+        is_large = self._size * FACE_HEIGHT * camera.focal >= SMALLEST_FACE * length(towards)
+        is_shown = camera.sees(self._middles) & ~hidden(self._middles[:, None], others, eye)[:, 0]
+        return np.where(is_large & is_shown, angle_between(towards, -self._turns[..., 1]), np.inf)
+
+    def _find(self, frame: int, view: int, shown: Frame) -> None:
+        camera, moment = self._cameras[view].at(shown.time), shown.time * self._fit.fps
+        near = np.arange(max(frame - 2, 0), min(frame + 3, len(self._middles)))
+        middle = np.array([np.interp(moment, near, axis) for axis in self._middles[near].T])
+        turn = turns_at(self._turns, np.array([moment]))[0]
+        mesh = bundled_face_mesh().locate(shown.image, self._crop(middle, turn, camera))
+        if mesh.presence <= 0:
+            return
+        pose, expected = FacePose.of(mesh.points, camera), FacePose(camera.rotation @ turn, camera.to_camera(middle))
+        if self._is_own(pose, expected):
+            azimuth = max(pose.azimuth, expected.azimuth)  # the mesh does not tell a profile from a half profile
+            found, at = self._found, (frame, view)
+            found.turns[at], found.whitening[at] = rotation_vectors(pose.turn), pose.whitening(azimuth)
+            found.weights[at], found.times[at] = trust_in(mesh.presence, azimuth) * self._stride, shown.time
+
+    def _crop(self, middle: Points, turn: Matrices, camera: Camera) -> Crop:
+        """Upright for the face, however the performer or the camera is turned."""
+        centre, above = camera.project(np.array([middle, middle + 0.01 * turn[:, 2]]))
+        height = self._size * FACE_HEIGHT * camera.focal / float(length(middle - camera.centre))
+        return Crop(centre, unit(above - centre), FACES_ACROSS * height)
+
+    def _is_own(self, pose: FacePose, expected: FacePose) -> bool:
+        distance = length(expected.middle)
+        return bool(
+            distance * angle_between(pose.middle, expected.middle) < FARTHEST_FACE
+            and abs(np.log(self._size * length(pose.middle) / distance)) < np.log(MOST_SIZE_RATIO)
+            and length(rotation_vectors(pose.turn @ transposed(expected.turn))) < MOST_FACE_TURN
+        )
