@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transform, unit
 from kinetrace.core.evidence.contacts import PlantedFeet, sole_sites
+from kinetrace.core.evidence.head.faces import Faces
+from kinetrace.core.evidence.head.term import FaceTerm
 from kinetrace.core.evidence.keypoints.depth_term import DepthTerm
 from kinetrace.core.evidence.keypoints.term import KeypointTerm, TrackedPoseTerm
 from kinetrace.core.evidence.matching import flow_term
@@ -88,6 +90,13 @@ def outlines():
     return LimbOutlines(edges, edges.found, Build(np.zeros((12, 3)), np.full((len(STATIONS), 5), 0.02), 0))
 
 
+def faces():
+    made, rng = Faces.empty(FRAMES, len(CAMERAS)), np.random.default_rng(1)
+    made.turns[:], made.whitening[:] = rng.normal(size=made.turns.shape), rng.normal(0, 3, made.whitening.shape)
+    made.weights[:, ::2], made.times[:] = 2, (np.arange(FRAMES)[:, None] + 0.3) / FPS
+    return made
+
+
 def one_view():
     return replace(KEYPOINTS, confidence=KEYPOINTS.confidence * [[1], [0], [0]])
 
@@ -102,6 +111,7 @@ TERMS = {
     "depth": lambda: DepthTerm(PERFORMER, one_view(), CAMERAS, FPS),
     "flow": lambda: FlowTerm(flow(), CAMERAS, FPS),
     "edges": lambda: EdgeTerm(FIT, outlines(), CAMERAS),
+    "faces": lambda: FaceTerm(faces(), FIT, KEYPOINTS, CAMERAS),
     "pins": lambda: PinnedSites(SITES, CAMERAS, KEYPOINTS.pixels, np.full((FRAMES, len(BLAZEPOSE), 3), 0.02), FPS),
     "placed": lambda: PlacedSites(SITES, KEYPOINTS.points, np.full((FRAMES, len(BLAZEPOSE)), 0.02)),
     "planted feet": lambda: PlantedFeet(sole_sites(PERFORMER), soles(), np.ones((FRAMES, 4), bool), FPS),

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, Matrices, Points, angle_between, length, transposed, unit
 from ...base.rotations import rotation_vectors
@@ -23,11 +25,11 @@ from .rigid_face import FACE_HEIGHT, FacePose, trust_in
 FACE_MIDDLE = (0, 1.625, 0.09)  # on the standard figure: of the crop, and about that of the rigid landmarks too
 SMALLEST_FACE = 50.0  # pixels from the chin to the top of the forehead; under that the keypoints do as well
 WIDEST_VIEW = np.radians(85)  # from straight ahead; the network finds no face in a full profile
-MOST_FACE_VIEWS = 2  # in one frame, the squarest first; a third sees the face from the side, and adds little but time
-FACE_RATES = {"best": 15.0, "draft": 5.0}  # frames searched in each second; the keypoints carry the head between them
+MOST_FACE_VIEWS = {"best": 2, "draft": 1}  # in one frame, the squarest first; a third would see the face from the side
+FACE_FADE_SECONDS = 0.1  # the deviation of the bell by which a view's weight fades towards frames where it has no face
 # What lies further than this from the solved head is somebody else's face, or a picture of one.
 FARTHEST_FACE = 0.07  # metres across the line of sight
-MOST_SIZE_RATIO = 1.4  # either way, between the face's size in the picture and the expected one
+MOST_FACE_RATIO = 1.4  # either way, between the face's size in the picture and the expected one
 MOST_FACE_TURN = np.radians(50)
 
 
@@ -47,11 +49,10 @@ class FaceCollector:
             fit.skeleton, np.array([BONE["skullbase"]]), fit.skeleton.rest_point("skullbase", FACE_MIDDLE)[None]
         )
         self._middles, self._turns = paths(fit.skeleton, fit.state, site)[:, 0], head_turns(fit)
-        self._stride = take.stride * max(round(take.fps / take.stride / FACE_RATES[take.settings.quality]), 1)
-        frames = np.arange(len(fit.state))
+        self._stride, frames = take.stride, np.arange(len(fit.state))
         posed = cameras_at(take.cameras, frames / fit.fps)
         angles = np.column_stack([self._obliquity(camera, others) for camera in posed])
-        is_squarest = angles.argsort(axis=1).argsort(axis=1) < MOST_FACE_VIEWS
+        is_squarest = angles.argsort(axis=1).argsort(axis=1) < MOST_FACE_VIEWS[take.settings.quality]
         self._sought = is_squarest & (angles < WIDEST_VIEW) & (fit.solved & (frames % self._stride == 0))[:, None]
         self._found = Faces.empty(*angles.shape)
 
@@ -62,14 +63,17 @@ class FaceCollector:
 
     @property
     def faces(self) -> Faces:
-        """What has been found."""
-        return self._found.with_offsets(self._fit, self._cameras)
+        """What has been found. Each view fades in and out, so that the head does not jump where it comes or goes."""
+        found, searched = self._found.with_offsets(self._fit, self._cameras), slice(None, None, self._stride)
+        sigma, weights = FACE_FADE_SECONDS * self._fit.fps / self._stride, found.weights.copy()
+        weights[searched] *= gaussian_filter1d(found.seen[searched].astype(float), sigma, axis=0, mode="nearest") ** 4
+        return replace(found, weights=weights)
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
         """Find the face in this frame's views, if it is one of those that are searched."""
         if frame < len(self._sought):
-            shown = {view: views[view] for view in np.flatnonzero(self._sought[frame])}
-            list(pool.map(lambda view: shown[view] and self._find(frame, view, shown[view]), shown))
+            shown = {view: each for view, each in enumerate(views) if each and self._sought[frame, view]}
+            list(pool.map(partial(self._find, frame), shown, shown.values()))
 
     def _obliquity(self, camera: Camera, others: Sequence[Points]) -> Floats:
         """The angle from straight ahead at which a camera sees the face in each frame; infinite where it is no use."""
@@ -103,6 +107,6 @@ class FaceCollector:
         distance = length(expected.middle)
         return bool(
             distance * angle_between(pose.middle, expected.middle) < FARTHEST_FACE
-            and abs(np.log(self._size * length(pose.middle) / distance)) < np.log(MOST_SIZE_RATIO)
+            and abs(np.log(self._size * length(pose.middle) / distance)) < np.log(MOST_FACE_RATIO)
             and length(rotation_vectors(pose.turn @ transposed(expected.turn))) < MOST_FACE_TURN
         )

@@ -18,6 +18,9 @@ OFFSET_SECONDS = 0.3  # the deviation of the bell over which the keypoints' offs
 PASSING_SIGMA = np.radians(3)  # by which that offset strays from its constant part, as the head and the cameras turn
 CONSTANT_SIGMA = np.radians(4)  # how large the constant part usually is
 MEMORY_SECONDS = 2.0  # that the passing part lasts; a face that is seen for less says little about the constant
+# Where there are faces the offset may stray this far. Keypoints that lagged behind them would make the head jump
+# between a frame that has a face and one that has none.
+FOLLOWING_SIGMA = np.radians(12)
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ class Faces:
             (covariance @ each).sum(axis=0) / (PASSING_SIGMA**2 * MEMORY_SECONDS * fit.fps) for each in (sure, pull)
         )
         constant = np.linalg.solve(of_constant + np.eye(3) / CONSTANT_SIGMA**2, pulled)
-        return replace(self, offsets=(covariance @ (pull + constant / PASSING_SIGMA**2))[..., 0])
+        offsets = np.linalg.solve(sure + np.eye(3) / FOLLOWING_SIGMA**2, pull + constant / FOLLOWING_SIGMA**2)
+        return replace(self, offsets=offsets[..., 0])
 
 
 def head_axes(fit: Fit) -> Sites:
@@ -93,6 +97,6 @@ def head_turns(fit: Fit) -> Matrices:
 
 
 def turns_at(turns: Matrices, frames: Floats) -> Matrices:
-    """Rotations that are given for each frame, at fractional frames. Before the first and after the last, they rest."""
-    frames = frames.clip(0, len(turns) - 1)
-    return between(turns[np.floor(frames).astype(int)], turns[np.ceil(frames).astype(int)], frames % 1)
+    """Rotations that are given for each frame, at fractional frames. Beyond either end they go on turning."""
+    before = np.floor(frames).astype(int).clip(0, max(len(turns) - 2, 0))
+    return between(turns[before], turns[np.minimum(before + 1, len(turns) - 1)], frames - before)

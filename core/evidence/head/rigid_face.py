@@ -32,7 +32,7 @@ WIDEST_SHOWN = np.radians(55)  # the azimuth that it shows for any profile, and 
 # How good the mesh is at some azimuths, on those avatars: its deviations in azimuth, in elevation and about the line of
 # sight, and the presence of a face that nothing covers.
 AZIMUTHS = np.radians([0, 35, 55, 65, 80])
-TURN_SIGMAS = np.radians([[2, 3, 5, 8, 25], [4, 4, 5, 7, 16], [1.5, 1.5, 2, 2.5, 4]])
+TURN_SIGMAS = np.radians(np.array([[2, 3, 5, 8, 25], [4, 4, 5, 7, 16], [1.5, 1.5, 2, 2.5, 4]]))
 USUAL_PRESENCES = (CLEAR_PRESENCE, CLEAR_PRESENCE, 7.0, 4.0, 2.0)
 LEAST_PRESENCE = 0.3  # share of the usual one, under which a face does not count at all
 
