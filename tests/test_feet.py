@@ -58,6 +58,12 @@ def test_a_foot_that_few_cameras_see_is_taken_to_be_flat(views, degrees, is_flat
     assert motion.contacts[:, 1].tolist() == [is_flat] * 12
 
 
+def test_a_still_heel_that_seemed_too_high_is_planted_if_the_foot_is_flat():
+    on_balls = rocked(np.full(12, 9))
+    assert not on_balls.contacts[:, 0].any()
+    assert without_raised_ends(on_balls, keypoints_of(rocking(np.full(12, 9)), CAMERAS), Z).contacts.all()
+
+
 def test_a_heel_that_rises_slowly_is_let_go_early():
     degrees = np.linspace(0, 30, 61)
     motion = without_raised_ends(all_planted(rocked(degrees)), keypoints_of(rocking(degrees), CAMERAS), Z)

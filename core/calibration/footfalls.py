@@ -25,7 +25,7 @@ def detect_contacts(soles: Points, hips: Points, solved: Mask, fps: float, up: P
     return low_and_still(speed, _heights(soles, hips, solved[:, None] & (speed < PLANTED_SPEED), up), solved, fps)
 
 
-def low_and_still(speed: Floats, height: Floats, solved: Mask, fps: float) -> Mask:
+def low_and_still(speed: Floats, height: Floats | float, solved: Mask, fps: float) -> Mask:
     """The frames in which each point is planted, from its speed and height. Brief changes are ignored."""
     contacts, against = np.zeros(speed.shape, bool), np.maximum(speed / PLANTED_SPEED, height / PLANTED_HEIGHT)
     for start, stop in runs(solved):

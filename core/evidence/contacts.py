@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Floats, Mask, Points, fill_gaps
-from ..calibration.footfalls import detect_contacts, is_z, raised_ends, speed_of, up_from_legs
+from ..calibration.footfalls import (
+    detect_contacts,
+    is_z,
+    low_and_still,
+    raised_ends,
+    speed_of,
+    up_from_legs,
+)
 from ..calibration.up import SOLES
 from ..model.keypoint_sets import both
 from ..model.keypoints import CLEARLY_SEEN, Keypoints
@@ -45,18 +52,22 @@ class Contacts:
 
 
 def without_raised_ends(motion: Motion, keypoints: Keypoints, up: Points | None = None) -> Motion:
-    """The motion without the contacts of a heel or a ball that is held just above the floor.
+    """The motion with each planted foot on all of its still ends but a raised one.
 
-    The solver does well to hold such a point still, but whoever reads the contacts would put it on the floor.
-    Without `up`, the legs show which way that is.
+    Heights are too rough to tell a heel stand from a flat foot, and the foot's pitch is not. The solver does well to
+    hold a raised end still, but whoever reads the contacts would put it on the floor. Without `up`, the legs show it.
     """
-    if not (motion.contacts.any() and keypoints.found.any() and keypoints.keypoint_set.is_detected):
+    is_seen = keypoints.found.any() and keypoints.keypoint_set.is_detected
+    if len(motion.root) < 3 or not (is_seen and motion.contacts.any()):
         return motion
     soles, trust = motion.positions(SOLES), _trust_in_pitch(keypoints)
     if up is None:
         up = up_from_legs((motion.root[:, None] - soles)[motion.contacts])
         trust = trust if is_z(up) else trust.clip(max=ROUGH_TRUST)
-    return replace(motion, contacts=motion.contacts & ~raised_ends(soles, up, motion.fps, trust))
+    is_down = np.repeat(motion.contacts.reshape(-1, 2, 2).any(axis=2) & (trust >= ROUGH_TRUST), 2, axis=1)
+    still = low_and_still(speed_of(soles, GLIDE_SMOOTHING, motion.fps), 0.0, np.ones(len(soles), bool), motion.fps)
+    contacts = (motion.contacts | (is_down & still)) & ~raised_ends(soles, up, motion.fps, trust)
+    return replace(motion, contacts=contacts)
 
 
 def _trust_in_pitch(keypoints: Keypoints) -> Floats:
