@@ -64,10 +64,10 @@ def without_raised_ends(motion: Motion, keypoints: Keypoints, up: Points | None 
     if up is None:
         up = up_from_legs((motion.root[:, None] - soles)[motion.contacts])
         trust = trust if is_z(up) else trust.clip(max=ROUGH_TRUST)
-    is_down = np.repeat(motion.contacts.reshape(-1, 2, 2).any(axis=2) & (trust >= ROUGH_TRUST), 2, axis=1)
+    is_down = np.repeat(motion.contacts.reshape(-1, 2, 2).any(axis=2), 2, axis=1)
     still = low_and_still(speed_of(soles, GLIDE_SMOOTHING, motion.fps), 0.0, np.ones(len(soles), bool), motion.fps)
-    contacts = (motion.contacts | (is_down & still)) & ~raised_ends(soles, up, motion.fps, trust)
-    return replace(motion, contacts=contacts)
+    missed = is_down & still & ~raised_ends(soles, up, motion.fps, np.maximum(trust, ROUGH_TRUST))
+    return replace(motion, contacts=missed | (motion.contacts & ~raised_ends(soles, up, motion.fps, trust)))
 
 
 def _trust_in_pitch(keypoints: Keypoints) -> Floats:
