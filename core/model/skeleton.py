@@ -20,7 +20,8 @@ USUAL_BUILD |= {"shoulders": 0.9, "upperarm": 0.89, "forearm": 0.93, "hand": 0.9
 class Skeleton:
     """The rest pose at some proportions. A bone starts at each joint, with Y along it as in Blender.
 
-    There is a proportion for each of PARTS. One of PHALANGES, if it is given, replaces the hand's for that bone.
+    There is a proportion for each of PARTS. Captured hands have more, which replace that of `hand`: one for each
+    finger's bone, such as `index1`, and `palm` for the width across the knuckles.
     """
 
     proportions: Mapping[str, float] = field(default_factory=lambda: dict.fromkeys(PARTS, 1.0))
@@ -59,7 +60,12 @@ class Skeleton:
 
     def _reach(self, joint: Joint, standard: Vector, part: str) -> Points:
         size = self.proportions.get(joint.name[2:], self.proportions[part])
-        return size * FROM_HANIM @ np.subtract(standard, joint.centre)
+        reach = size * FROM_HANIM @ np.subtract(standard, joint.centre)
+        if joint.name.endswith("wrist"):  # about the middle finger, at which the wrist's bone points
+            reach[1] -= (self.proportions.get("palm", size) - size) * (
+                standard[2] - JOINTS[INDEX["l_middle1"]].centre[2]
+            )
+        return reach
 
     def _tail(self, joint: Joint) -> Points:
         return self.heads[INDEX[joint.tail]] if isinstance(joint.tail, str) else self.rest_point(joint.name, joint.tail)

@@ -16,8 +16,8 @@ from ...model.take import Take
 from ...solve.hand.kinematics import (
     FINGER_LOWER,
     FINGER_UPPER,
+    FIRST_ANGLE,
     MOVES,
-    PALM_UNKNOWNS,
     HandModel,
     HandState,
     PosedHand,
@@ -95,7 +95,7 @@ class _OnRays:
     def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
         by_angle = self._across @ hand.local_jacobian[:, self.tip, None] / TIP_SIGMA
         return FrameResiduals(
-            self.misses(hand) / TIP_SIGMA, lambda: np.pad(by_angle, [(0, 0)] * 3 + [(PALM_UNKNOWNS, 0)])
+            self.misses(hand) / TIP_SIGMA, lambda: np.pad(by_angle, [(0, 0)] * 3 + [(FIRST_ANGLE, 0)])
         )
 
 
@@ -140,7 +140,7 @@ def _reach(model: HandModel, angles: Floats, rays: _OnRays) -> tuple[Floats, Flo
     terms: list[HandTerm] = [rays, NearAngles(angles), CoupledFingers(), FingerLimits()]
     hands = []
     for start in (angles, *np.where(MOVES[rays.tip], CURL_STAGES[::2], angles)):  # a ray meets a finger's arc twice
-        state = HandState(np.eye(3)[None], np.zeros(1), start[None])
+        state = HandState.posed(start[None])
         hands.append(PosedHand(model, optimise_hand(model, state, terms, [(0, 1)], 0)))
     best = min(hands, key=lambda hand: cost([term.residuals(hand, slice(0, 1)) for term in terms]))
     return best.state.angles[0], length(rays.misses(best))[0]

@@ -10,7 +10,7 @@ from ...model.hands import LANDMARKS, PALM
 from ...model.motion import to_matrices, to_quaternions
 from ...solve.hand.kinematics import MOVES, HandModel, HandState, PosedHand
 from ...solve.hand.optimise import HandEquations, HandTerm, optimise_hand
-from ...solve.hand.priors import CURL_STAGES, RELAXED, CoupledFingers, NearWrist, UsualHand, hand_priors
+from ...solve.hand.priors import CURL_STAGES, RELAXED, CoupledFingers, NearAngles, NearWrist, UsualSizes, hand_priors
 from ...solve.kinematics import PIECE
 from ...solve.sampling import solvable
 from .shapes import Shapes, ShapeTerm
@@ -42,7 +42,12 @@ class FittedHand:
     @property
     def palm_information(self) -> Matrices:
         """How firmly each frame's own views fix the palm's turn, whatever the fingers do: (frames, 3, 3)."""
-        terms: list[HandTerm] = [ShapeTerm(self.shapes.weighed(self.trust)), self._usual, CoupledFingers()]
+        terms: list[HandTerm] = [
+            ShapeTerm(self.shapes.weighed(self.trust)),
+            self._usual,
+            NearAngles(RELAXED),
+            CoupledFingers(),
+        ]
         pieces = []
         for frames in (slice(first, first + PIECE) for first in range(0, len(self.state), PIECE)):
             hand = PosedHand(self.model, self.state[frames])
@@ -51,8 +56,8 @@ class FittedHand:
         return np.concatenate(pieces) / SHARED_ERRORS
 
     @property
-    def _usual(self) -> UsualHand:
-        return UsualHand(SIZE_SPREADS[self.trust.shape[1] > 1])
+    def _usual(self) -> UsualSizes:
+        return UsualSizes(SIZE_SPREADS[self.trust.shape[1] > 1])
 
     def solved_again(self, near: NearWrist) -> "FittedHand":
         """The hand after solving on from its present state, where it was observed and across the short gaps."""
@@ -91,8 +96,8 @@ def _first_guess(model: HandModel, shapes: Shapes, wrists: Matrices) -> HandStat
     """The palm laid over the views' landmarks, and each digit at the stage from flat to fist that suits them best."""
     count, seen = len(wrists), shapes.views.any(axis=1)
     if not seen.any():
-        return HandState(wrists, np.zeros(count), np.tile(RELAXED, (count, 1)))
-    stages = PosedHand(model, HandState(np.eye(3)[None], np.zeros(len(CURL_STAGES)), CURL_STAGES)).local
+        return replace(HandState.posed(np.tile(RELAXED, (count, 1))), palm=wrists)
+    stages = PosedHand(model, HandState.posed(CURL_STAGES)).local
     stages -= stages[0, PALM].mean(axis=0)
     middling = stages[len(stages) // 2]
     points = shapes[seen].fused(middling @ transposed(wrists[seen]))
@@ -101,4 +106,4 @@ def _first_guess(model: HandModel, shapes: Shapes, wrists: Matrices) -> HandStat
     stage = (dot(misses, misses) @ MOVES).argmin(axis=1)
     quaternions, angles = np.zeros((count, 4)), np.zeros((count, len(RELAXED)))
     quaternions[seen], angles[seen] = to_quaternions(palms), np.take_along_axis(CURL_STAGES, stage, axis=0)
-    return HandState(to_matrices(fill_gaps(quaternions, seen)), np.zeros(count), fill_gaps(angles, seen))
+    return replace(HandState.posed(fill_gaps(angles, seen)), palm=to_matrices(fill_gaps(quaternions, seen)))

@@ -34,7 +34,7 @@ class PredictedHands:
         """The hands of a solved body."""
         poses = (Pose(fit.skeleton, fit.state[first : first + PIECE]) for first in range(0, len(fit.state), PIECE))
         wrists, palms = zip(*((pose.heads[:, WRISTS], pose.frames[:, WRISTS]) for pose in poses), strict=True)
-        relaxed = HandState(np.eye(3)[None], np.zeros(1), RELAXED[None])
+        relaxed = HandState.posed(RELAXED[None])
         local = np.concatenate([PosedHand(HandModel.of(fit.skeleton, hand), relaxed).local for hand in range(2)])
         span = HAND_SPAN * fit.skeleton.proportions["hand"]
         return cls(np.concatenate(wrists), np.concatenate(palms), local, span, fit.solved, fit.fps)

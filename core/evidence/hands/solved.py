@@ -94,7 +94,7 @@ class SolvedHands:
     @property
     def size(self) -> float | None:
         """The proportion of the hands, if two views show that."""
-        sizes = np.concatenate([each.state.size[(each.trust > 0.5).sum(axis=1) >= 2] for each in self.fitted])
+        sizes = np.concatenate([each.state.sizes[(each.trust > 0.5).sum(axis=1) >= 2, 0] for each in self.fitted])
         if len(sizes) < FEWEST_SIZED:
             return None
         return self.skeleton.proportions["hand"] * float(

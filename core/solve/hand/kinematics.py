@@ -24,8 +24,9 @@ FINGER_DOFS = (
     ("thumb3", X),
     *((digit + number, axis) for digit in DIGITS[1:] for number, axis in (("1", X), ("1", Z), ("2", Z), ("3", Z))),
 )
-PALM_UNKNOWNS = 4  # a small rotation in the world, and the logarithm of the hand's apparent size
-HAND_UNKNOWNS = PALM_UNKNOWNS + len(FINGER_DOFS)  # in each frame
+SIZES = 1 + len(DIGITS)  # how large the whole hand seems, and each digit beside it
+FIRST_ANGLE = 3 + SIZES  # among a frame's unknowns, which begin with a small rotation in the world and the sizes
+HAND_UNKNOWNS = FIRST_ANGLE + len(FINGER_DOFS)  # in each frame
 
 _JOINTS = [INDEX[f"l_{name}"] for name, _ in FINGER_DOFS]
 _ROWS, _AXES = np.searchsorted(FINGER_JOINTS[0], _JOINTS), np.array([axis for _, axis in FINGER_DOFS])
@@ -52,23 +53,29 @@ class HandState:
     """One hand's unknowns in each frame. Indexing it picks frames."""
 
     palm: Matrices  # (frames, 3, 3): the frame of the wrist's bone, in the world
-    size: Floats  # (frames,): the logarithm of how much larger it seems than the skeleton's, as when it is nearer
+    sizes: Floats  # (frames, SIZES): logarithms. They belong to the detector's view of the hand, and not to the rig
     angles: Floats  # (frames, FINGER_DOFS)
 
+    @classmethod
+    def posed(cls, angles: Floats) -> "HandState":
+        """Hands of the skeleton's size with these angles, (frames, FINGER_DOFS), in the frame of the wrist's bone."""
+        return cls(np.tile(np.eye(3), (len(angles), 1, 1)), np.zeros((len(angles), SIZES)), angles)
+
     def __getitem__(self, frames: slice | Indices | Mask) -> "HandState":
-        return HandState(self.palm[frames], self.size[frames], self.angles[frames])
+        return HandState(self.palm[frames], self.sizes[frames], self.angles[frames])
 
     def __len__(self) -> int:
-        return len(self.size)
+        return len(self.sizes)
 
     def moved(self, step: Floats) -> "HandState":
         """The state after a step of (frames, unknowns)."""
-        return HandState(rotation_matrices(step[:, :3]) @ self.palm, self.size + step[:, 3], self.angles + step[:, 4:])
+        turn, sizes, angles = np.split(step, [3, FIRST_ANGLE], axis=1)
+        return HandState(rotation_matrices(turn) @ self.palm, self.sizes + sizes, self.angles + angles)
 
     def step_to(self, other: "HandState") -> Floats:
         """The step that `moved` needs to reach `other`."""
         turn = rotation_vectors(other.palm @ transposed(self.palm))
-        return np.column_stack([turn, other.size - self.size, other.angles - self.angles])
+        return np.column_stack([turn, other.sizes - self.sizes, other.angles - self.angles])
 
 
 @dataclass(frozen=True)
@@ -103,9 +110,10 @@ class PosedHand:
             self._frames[:, :, level] = self._frames[:, :, level - 1] @ self._frames[:, :, level]
         digits = np.zeros((len(state), len(DIGITS), 4, 3))
         digits[:, :, 1:] = np.cumsum(self._frames[..., 1] * model.lengths[..., None], axis=2)
+        self._digits = digits = digits * np.exp(state.sizes[:, 1:, None, None])
         digits = (digits + model.knuckles[:, None]).reshape(len(state), -1, 3)
         self.local = np.pad(digits, ((0, 0), (1, 0), (0, 0)))  # (frames, landmarks, 3), in the wrist's frame
-        self._to_world = np.exp(state.size)[:, None, None] * state.palm
+        self._to_world = np.exp(state.sizes[:, 0])[:, None, None] * state.palm
         self.points = self.local @ transposed(self._to_world)  # from the wrist, along the world's axes
 
     @cached_property
@@ -123,5 +131,7 @@ class PosedHand:
     @cached_property
     def jacobian(self) -> Floats:
         """How each unknown moves each of `points`: (frames, landmarks, 3, unknowns)."""
-        by_angle = self._to_world[:, None] @ self.local_jacobian
-        return np.concatenate([-cross_matrix(self.points), self.points[..., None], by_angle], axis=-1)
+        reaches = np.pad(self._digits.reshape(len(self.state), -1, 3), ((0, 0), (1, 0), (0, 0)))
+        by_digit = reaches[..., None] * (np.arange(len(DIGITS)) == _ON_DIGIT)[:, None]
+        local = self._to_world[:, None] @ np.concatenate([by_digit, self.local_jacobian], axis=-1)
+        return np.concatenate([-cross_matrix(self.points), self.points[..., None], local], axis=-1)

@@ -10,7 +10,16 @@ from ...model.joints import DIGITS
 from ..dofs import Z
 from ..priors import LIMIT_SOFTNESS
 from ..residuals import AngleResiduals, cauchy, soft_l1
-from .kinematics import FINGER_DOFS, FINGER_LOWER, FINGER_UPPER, HAND_UNKNOWNS, PALM_UNKNOWNS, PosedHand, angles_of_pose
+from .kinematics import (
+    FINGER_DOFS,
+    FINGER_LOWER,
+    FINGER_UPPER,
+    FIRST_ANGLE,
+    HAND_UNKNOWNS,
+    SIZES,
+    PosedHand,
+    angles_of_pose,
+)
 from .optimise import FrameResiduals, HandTerm
 
 RELAXED = angles_of_pose("relaxed")
@@ -23,6 +32,8 @@ TIP_LEAN = 9.0  # degrees that the last joint curls besides, since H-Anim's fing
 TIP_SPREAD = 7.0  # degrees by which it strays from that
 KNUCKLE_SHARE = 0.8  # of the middle joint's curl that the knuckle usually has, as when a hand opens and closes
 KNUCKLE_SPREAD = 18.0  # degrees by which it strays from that; the loss gives way to a claw or a flat pinch
+FIST_SHRINKAGE = 0.2  # share by which a detector shortens a finger in a fist, whose joints it has to guess
+DIGIT_SPREAD = 0.1  # share by which a digit's length as detected strays from that
 NEIGHBOUR_SPREAD = 40.0  # degrees between the curls of the middle, ring and little fingers, which share tendons
 FINGER_PACE = 200.0  # degrees a second at which a finger's joint usually turns
 FINGER_ACCELERATION = 4000.0  # degrees a second squared that are usual for it
@@ -37,7 +48,7 @@ def _couplings() -> Floats:
     def row(spread: float, *shares: tuple[str, int, float]) -> Floats:
         weights = np.zeros(HAND_UNKNOWNS)
         for joint, axis, share in shares:
-            weights[PALM_UNKNOWNS + FINGER_DOFS.index((joint, axis))] = share / np.radians(spread)
+            weights[FIRST_ANGLE + FINGER_DOFS.index((joint, axis))] = share / np.radians(spread)
         return weights
 
     fingers = DIGITS[1:]
@@ -53,6 +64,12 @@ _COUPLED_AT = (np.arange(len(_COUPLINGS)) < len(DIGITS[1:])) * TIP_LEAN / TIP_SP
 _IS_THUMB = np.array([joint.startswith("thumb") for joint, _ in FINGER_DOFS])
 _IS_CURL = np.array([axis == Z for _, axis in FINGER_DOFS]) & ~_IS_THUMB
 _SPREADS = np.radians(np.select([_IS_THUMB, _IS_CURL], [THUMB_SPREAD, CURL_SPREAD], SPLAY_SPREAD))
+# (SIZES, angles): how much of the way to a fist a radian of each angle takes a finger. The hand and thumb have none.
+_FIST_SHARES = (
+    np.array([[joint in (f"{part}1", f"{part}2") for joint, _ in FINGER_DOFS] for part in ("hand", *DIGITS)])
+    * _IS_CURL
+    / np.pi
+)
 
 
 class FingerLimits:
@@ -64,20 +81,22 @@ class FingerLimits:
 
 
 @dataclass(frozen=True)
-class UsualHand:
-    """Decides what the evidence leaves open: relaxed fingers, on a hand of the skeleton's size."""
+class UsualSizes:
+    """The hand seems about as large as the skeleton's, and a digit as long, or shorter the more it is curled."""
 
-    size_spread: float  # the share by which the hand may seem larger or smaller
+    spread: float  # the share by which the whole hand may seem larger or smaller
 
-    def residuals(self, hand: PosedHand, frames: slice) -> AngleResiduals:
-        state = hand.state
-        spreads = np.r_[self.size_spread, _SPREADS]
-        return AngleResiduals(np.column_stack([state.size, state.angles - RELAXED]) / spreads, [1 / spreads])
+    def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
+        curls, scale = hand.state.angles @ _FIST_SHARES.T, 1 / np.r_[self.spread, [DIGIT_SPREAD] * len(DIGITS)]
+        jacobian = np.zeros((len(curls), SIZES, 1, HAND_UNKNOWNS))
+        jacobian[:, :, 0, 3:FIRST_ANGLE] = np.diag(scale)
+        jacobian[:, :, 0, FIRST_ANGLE:] = (2 * FIST_SHRINKAGE * scale * curls)[..., None] * _FIST_SHARES
+        return FrameResiduals((scale * (hand.state.sizes + FIST_SHRINKAGE * curls**2))[..., None], lambda: jacobian)
 
 
 @dataclass(frozen=True)
 class NearAngles:
-    """Changes the fingers as little as will do."""
+    """Decides what the evidence leaves open, by keeping the fingers near some angles."""
 
     angles: Floats
 
@@ -89,7 +108,7 @@ class CoupledFingers:
     """The joints of a finger curl together, and so do neighbouring fingers."""
 
     def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
-        values = hand.state.angles @ _COUPLINGS[:, 0, PALM_UNKNOWNS:].T - _COUPLED_AT
+        values = hand.state.angles @ _COUPLINGS[:, 0, FIRST_ANGLE:].T - _COUPLED_AT
         return FrameResiduals(values[..., None], lambda: _COUPLINGS, loss=soft_l1)
 
 
@@ -103,7 +122,8 @@ class SmoothHand:
     def residuals(self, hand: PosedHand, frames: slice) -> AngleResiduals:
         palm, finger = ((PALM_PACE, FINGER_PACE), (PALM_ACCELERATION, FINGER_ACCELERATION))[self.order - 1]
         fingers = np.radians(finger) * np.where(_IS_CURL, 1, _SPREADS / np.radians(CURL_SPREAD))
-        scale = self.fps**self.order / np.r_[np.radians([palm] * 3), SIZE_PACE if self.order == 1 else np.inf, fingers]
+        sizes = [SIZE_PACE if self.order == 1 else np.inf, *[np.inf] * len(DIGITS)]
+        scale = self.fps**self.order / np.r_[np.radians([palm] * 3), sizes, fingers]
         steps = np.diff(hand.state[:-1].step_to(hand.state[1:]), self.order - 1, axis=0)
         # A palm turns little in one frame, so its rotations are taken to add as vectors do.
         stencil = ((-1, 1), (1, -2, 1))[self.order - 1]
@@ -124,4 +144,4 @@ class NearWrist:
 
 def hand_priors(fps: float) -> list[HandTerm]:
     """The priors that every solve of a hand has."""
-    return [FingerLimits(), CoupledFingers(), SmoothHand(fps, 1), SmoothHand(fps, 2)]
+    return [FingerLimits(), NearAngles(RELAXED), CoupledFingers(), SmoothHand(fps, 1), SmoothHand(fps, 2)]

@@ -9,6 +9,8 @@ _USUAL = ((0.75, 1.4, 0.87), (0.93, 1.07, 0.73), (0.84, 1.07, 0.77), (0.81, 1.07
 USUAL_FINGERS = {
     f"{digit}{at}": size for digit, sizes in zip(DIGITS, _USUAL, strict=True) for at, size in enumerate(sizes, 1)
 }
+# The standard's knuckles lie in a wide, square row. Real ones are closer together, and the row slants to the pinky.
+USUAL_FINGERS |= {"palm": 0.84, "index0": 1.2, "middle0": 1.2, "ring0": 0.95, "pinky0": 0.68}
 
 
 def with_usual_fingers(skeleton: Skeleton, size: float | None = None) -> Skeleton:
