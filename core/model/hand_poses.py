@@ -23,6 +23,8 @@ _POSES = {
     "flat": ((23, -9, 4, 12, 0), (0, 3, 0, 9), (0, 2, 0, 8), (0, 2, 0, 8), (2, 2, 0, 11)),
 }
 HAND_POSES = tuple(_POSES)
+# A knuckle twists by this share of its curl, since closing fingers converge on the base of the thumb.
+CONVERGENCE = {"index": 0.0, "middle": -0.08, "ring": -0.17, "pinky": -0.25}
 SIDE_SIGNS = np.array([[1, 1, 1], [1, -1, -1]])  # a right joint bends as the left does, but twists and tilts against it
 _ROWS = {NAMES[joint][2:]: row for row, joint in enumerate(FINGER_JOINTS[0])}
 
@@ -34,6 +36,7 @@ def pose_angles(pose: str) -> Floats:
     degrees[_ROWS["thumb1"]], degrees[[_ROWS["thumb2"], _ROWS["thumb3"]], 0] = base, (second, third)
     for digit, (spread, *curls) in zip(DIGITS[1:], fingers, strict=True):
         degrees[_ROWS[f"{digit}1"], 0], degrees[[_ROWS[f"{digit}{number}"] for number in "123"], 2] = spread, curls
+        degrees[_ROWS[f"{digit}1"], 1] = CONVERGENCE[digit] * curls[0]
     return np.radians(degrees) * SIDE_SIGNS[:, None]
 
 

@@ -72,7 +72,7 @@ _LEFT_DIGITS: dict[str, tuple[Vector, ...]] = {
     "pinky": ((0.1925, 0.8066, -0.1036), (0.1925, 0.7866, -0.1036), (0.1938, 0.7452, -0.1024), (0.1948, 0.7277, -0.1017), (0.2014, 0.7009, -0.1012)),
 }  # fmt: skip
 # Fingers curl towards the palm, which is +Z for the left hand; by joint number.
-_FINGER_LIMITS = (((-5, 5), _LOCKED, (-5, 20)), ((-20, 20), (-5, 5), (-30, 90)), (_LOCKED, _LOCKED, (-5, 110)), (_LOCKED, _LOCKED, (-10, 80)))  # fmt: skip
+_FINGER_LIMITS = (((-5, 5), _LOCKED, (-5, 20)), ((-20, 20), (-30, 30), (-30, 90)), (_LOCKED, _LOCKED, (-5, 110)), (_LOCKED, _LOCKED, (-10, 80)))  # fmt: skip
 _THUMB_LIMITS = (_LOCKED,) * 3, _limits((-20, 60), 60, 60), _limits((-10, 80)), _limits((-20, 80))
 
 
@@ -113,4 +113,3 @@ INDEX = {name: index for index, name in enumerate(NAMES)}
 PARENTS = tuple(INDEX[joint.parent] if joint.parent else -1 for joint in JOINTS)
 PARTS = ("torso", "neck", "head", "hips", "thigh", "calf", "foot", "shoulders", "upperarm", "forearm", "hand")
 DIGITS = tuple(_LEFT_DIGITS)
-PHALANGES = tuple(f"{digit}{number}" for digit in DIGITS for number in (1, 2, 3))  # proportions of a measured hand

@@ -117,6 +117,11 @@ class Take:
         return self.stride if self.settings.quality == "draft" else math.gcd(self.stride, self.stride // 2)
 
     @property
+    def is_levelled(self) -> bool:
+        """Whether a capture finds the floor from the performer, and does not keep the calibration's world."""
+        return self.settings.level or any(camera.provisional for camera in self.cameras)
+
+    @property
     def labels(self) -> str:
         """The clips, as a message names them."""
         return listing(clip.label for clip in self.clips)

@@ -28,7 +28,7 @@ def level_world(tracked: Tracked, first: Solution, has_scale: bool) -> tuple[Tra
     Returns the tracking with its cameras in the new world, and the move that leads there, if there is one.
     """
     take, fit, warnings, world = tracked.take, first.fit, list(tracked.warnings), None
-    if take.settings.level or any(camera.provisional for camera in take.cameras):
+    if take.is_levelled:
         scale = 1.0 if has_scale else (take.settings.height or USUAL_HEIGHT) / height_of(fit.skeleton)
         world = find_world(*sampled_joints(fit.motion(), fit.solved), take.cameras, Reset(scale=scale))
         take = replace(take, cameras=[world.camera(camera) for camera in take.cameras])

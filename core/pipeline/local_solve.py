@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from ..base.arrays import Mask, Points, length, unit
+from ..evidence.contacts import without_raised_ends
 from ..evidence.pins.correcting import Corrected
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera
@@ -79,7 +80,8 @@ def solve_span(motion: Motion, evidence: Evidence) -> Motion:
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
     evidence = evidence.with_flow(evidence.flow, fit)
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
-    new, kept = with_bent_toes(fit.motion()), np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
+    new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints))
+    kept = np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
     new.quaternions[:, kept] = motion.quaternions[:, kept]
     return blended(motion, new, solved.astype(float))
 

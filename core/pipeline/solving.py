@@ -8,6 +8,7 @@ from ..base.arrays import Points
 from ..base.hashing import digest_of
 from ..calibration.footfalls import Z, is_z
 from ..calibration.up import up_of
+from ..evidence.contacts import without_raised_ends
 from ..evidence.context import CaptureContext
 from ..evidence.hands.attribution import attributed, on_clock
 from ..evidence.hands.predicted import PredictedHands
@@ -128,7 +129,7 @@ def plant_feet(take: Take, solutions: list[Solution], context: CaptureContext) -
         up, progress = up_of(each.fit.motion(), each.fit.solved, take.cameras), context.schedule.step("Solving")
         vertical = Z if is_z(up.direction) else up.direction
         fit = solve_with_contacts(each.fit, each.evidence, progress, vertical)
-        planted.append(replace(each, fit=fit, up=vertical, stands=up.stands))
+        planted.append(replace(each, fit=fit, up=up.direction if take.is_levelled else vertical, stands=up.stands))
     return planted
 
 
@@ -147,6 +148,7 @@ def pose_extremities(take: Take, solutions: list[Solution]) -> list[Finished]:
     for each in solutions:
         angles, unreached = finger_angles(take.of_person(each.person.number), each.hands, each.fit)
         report, missing = hands_report(take, each.hands, each.fit)
-        motion = with_fingers(with_bent_toes(each.fit.motion(), each.up), angles)
+        motion = without_raised_ends(each.fit.motion(), each.evidence.keypoints, each.up)
+        motion = with_fingers(with_bent_toes(motion, each.up), angles)
         finished.append(Finished(replace(each, warnings=[*each.warnings, *missing, *unreached]), motion, report))
     return finished

@@ -10,12 +10,14 @@ from ..base.arrays import Points
 from ..base.progress import Progress
 from ..evidence.contacts import Contacts, PlantedFeet, sole_sites
 from ..evidence.hands.palm_terms import Palms, palm_terms
+from ..evidence.keypoints.stand_ins import unseen
 from ..evidence.keypoints.term import keypoint_terms
 from ..evidence.matching.flow_term import FlowTerm, without_strays
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected
 from ..evidence.silhouettes.edge_term import EdgeTerm, LimbOutlines
 from ..model.camera import Camera
+from ..model.framing import ANKLES
 from ..model.keypoints import Keypoints
 from ..model.skeleton import Skeleton
 from ..solve.anatomy import skeleton_of
@@ -83,8 +85,8 @@ def solve(fit: Fit, evidence: Evidence, progress: Progress) -> Fit:
 
 
 def solve_with_contacts(fit: Fit, evidence: Evidence, progress: Progress, up: Points | None = None) -> Fit:
-    """Solve on, with the feet held wherever `fit` shows them planted."""
-    contacts = Contacts.of(fit, up)
+    """Solve on, with the feet held wherever `fit` shows them planted. Feet that nobody sees never are."""
+    contacts = Contacts.of(replace(fit, solved=fit.solved & ~unseen(evidence.keypoints, ANKLES)), up)
     return solve(fit, replace(evidence, contacts=contacts), progress) if contacts.planted.any() else fit
 
 

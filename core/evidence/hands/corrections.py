@@ -62,7 +62,8 @@ def changed_fingers(changed: Sequence[Correction], first: int, frames: int, fps:
 def with_poses(take: Take, angles: Floats, first: int) -> Floats:
     """Both hands' angles, from the take's frame `first` on, with the poses that they are set to."""
     angles, frames = angles.copy(), first + np.arange(len(angles))
-    for each in (each for each in take.corrections if each.kind == "hand"):
+    poses = [each for each in take.corrections if each.kind == "hand"]
+    for each in sorted(poses, key=lambda each: each.first - each.last):  # a fade must not swallow a short pose
         outside, own = np.maximum(each.first - frames, frames - each.last), angles[:, each.hand]
         own += (1 - smoothstep(outside / (POSE_FADE * take.fps)))[:, None] * (angles_of_pose(each.part[2:]) - own)
     return angles

@@ -23,6 +23,8 @@ PIXEL_NOISE = 1.5  # pixels that add to that, which matter in a small hand
 BLUR_SECONDS = 0.002  # seconds of a hand's motion across the picture that add to it, a fifth of a usual exposure
 DEPTH_NOISE = 0.025  # metres by which the network's guess of a landmark's depth is off
 UNKNOWN_SHAPE = 0.1  # metres from a guess that a landmark may be, along a line that no view crosses
+INHERITED = 0.7  # the share of a landmark's error that the next one along its digit has too
+_BEFORE = np.array([at - 1 if at and at % 4 != 1 else 0 for at in range(len(LANDMARKS))])  # 0 if a digit starts here
 # Errors grow towards the tips. H-Anim's thumb starts nearer to the wrist than a real one, so that landmark is left out.
 LANDMARK_WEIGHTS = np.array([1.0, 0, 0.5, 0.5, 0.4, *[1.0, 1, 0.7, 0.4] * 4])
 
@@ -90,6 +92,11 @@ def _mean(points: Points, weights: Floats) -> Points:
     return (weights / weights.sum(axis=-1, keepdims=True).clip(1e-9))[..., None, :] @ points
 
 
+def _own_errors(errors: Floats, weights: Floats) -> Floats:
+    """Each landmark's error without what it has inherited from the one before it, if that was seen."""
+    return errors - (INHERITED * (weights[..., _BEFORE] > 0) * (_BEFORE > 0))[..., None] * errors[:, :, _BEFORE]
+
+
 @dataclass(frozen=True)
 class ShapeTerm:
     """The hand should have the shape that each view shows."""
@@ -99,10 +106,11 @@ class ShapeTerm:
     def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
         shapes, count = self.shapes[frames], len(hand.state)
         errors, shares = shapes.errors(hand.points)
+        errors, weights = _own_errors(errors, shapes.weights), shapes.weights
 
         def jacobian() -> Floats:
             flat = hand.jacobian.reshape(count, len(LANDMARKS), -1)
-            centred = (flat[:, None] - (shares @ flat)[:, :, None]).reshape(*shares.shape, 3, -1)
+            centred = _own_errors(flat[:, None] - (shares @ flat)[:, :, None], weights).reshape(*shares.shape, 3, -1)
             return (shapes.whitening[:, :, None] @ centred).reshape(count, -1, *centred.shape[-2:])
 
-        return FrameResiduals(errors.reshape(count, -1, 3), jacobian, shapes.weights.reshape(count, -1), cauchy)
+        return FrameResiduals(errors.reshape(count, -1, 3), jacobian, weights.reshape(count, -1), cauchy)

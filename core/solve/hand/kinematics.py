@@ -22,7 +22,11 @@ FINGER_DOFS = (
     *(("thumb1", axis) for axis in (X, Y, Z)),
     ("thumb2", X),
     ("thumb3", X),
-    *((digit + number, axis) for digit in DIGITS[1:] for number, axis in (("1", X), ("1", Z), ("2", Z), ("3", Z))),
+    *(
+        (digit + number, axis)
+        for digit in DIGITS[1:]
+        for number, axis in (("1", X), ("1", Y), ("1", Z), ("2", Z), ("3", Z))
+    ),
 )
 SIZES = 1 + len(DIGITS)  # how large the whole hand seems, and each digit beside it
 FIRST_ANGLE = 3 + SIZES  # among a frame's unknowns, which begin with a small rotation in the world and the sizes
