@@ -65,6 +65,11 @@ class Settings:
         return self.hands and self.method == "keypoints"
 
     @property
+    def uses_face(self) -> bool:
+        """Whether the face mesh turns the head. Like the hands, it goes with a detector for the body."""
+        return self.face and self.method == "keypoints"
+
+    @property
     def has_several(self) -> bool:
         """Whether everybody has to be followed, and not just the one in the middle."""
         return self.performers > 1 or bool(self.keep)

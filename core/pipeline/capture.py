@@ -94,6 +94,7 @@ def relink_corrections(tracked: Tracked, folder: TakeFolder) -> Tracked:
 def _schedule(take: Take, tracker: Tracker, announce: Announce) -> Schedule:
     settings, people = take.settings, len(take.settings.keep) or take.settings.performers
     matching = people * (0.3 * settings.uses_matching + 0.2 * settings.uses_silhouettes + 0.2 * settings.uses_hands)
+    matching += people * 0.02 * settings.uses_face
     costs = {"Tracking": people / take.stride, "Masking": 0.001 if settings.plates else 0.1, "Matching": matching}
     schedule = Schedule(announce, _STEP_COSTS | costs)
     schedule.add(*tracker.steps(take), *["Solving"] * 3 * people)

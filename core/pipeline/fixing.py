@@ -13,6 +13,7 @@ from ..evidence.hands.attribution import attributed
 from ..evidence.hands.corrections import changed_fingers
 from ..evidence.hands.predicted import PredictedHands
 from ..evidence.hands.solved import SolvedHands
+from ..evidence.head.faces import Faces
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected, correct, retriangulate
 from ..io.takes.folder import TakeFolder
@@ -57,11 +58,13 @@ def fix(
     corrected = apply_corrections(take, folder, whole, motion, first)
     own, solved = take.of_person(folder.person), affected(motion, corrected, changed, first)
     hands = _hands(own, folder, corrected, motion, first)
+    faces = _evidence(folder, "faces")
     evidence = Evidence(
         take.cameras_since(first),
         corrected,
         Flow(**flow)[first:] if flow else None,
         palms=hands.palms if hands else None,
+        faces=Faces(**faces).during(slice(first, None), take.fps) if faces else None,
     )
     motion = solve_spans(motion, evidence, solved, first, len(old), announce)
     fingers = changed_fingers(changed, first, len(solved), take.fps, hands is not None)

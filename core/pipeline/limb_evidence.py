@@ -1,4 +1,4 @@
-"""The second pass over the footage, which finds what is sought round solved limbs: patches, edges and hands."""
+"""The second pass over the footage, which finds what is sought round solved limbs: patches, edges, hands, faces."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -14,6 +14,8 @@ from ..evidence.context import CaptureContext
 from ..evidence.crowding import clear_of_others
 from ..evidence.detectors.imported_hands import imported_hands
 from ..evidence.hands.collector import HandCollector
+from ..evidence.head.collector import FaceCollector
+from ..evidence.head.faces import Faces
 from ..evidence.matching.limb_flow import Flow, FlowCollector
 from ..evidence.silhouettes.collector import EdgeCollector
 from ..evidence.silhouettes.edges import Edges
@@ -30,7 +32,7 @@ from ..trackers.protocol import Person
 from .log import logged
 
 # Raise one when a change makes the arrays that earlier releases cached stale.
-FLOW_REVISION, EDGES_REVISION, HANDS_REVISION = 2, 2, 1
+FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 2, 2, 1, 1
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,10 @@ class LimbEvidence:
     flow: Flow | None = None
     edges: Edges | None = None
     hand_detections: HandKeypoints | None = None
+    faces: Faces | None = None
 
 
-_TYPES: dict[str, Any] = {"flow": Flow, "edges": Edges, "hand_detections": HandKeypoints}
+_TYPES: dict[str, Any] = {"flow": Flow, "edges": Edges, "hand_detections": HandKeypoints, "faces": Faces}
 
 
 class Collector(Protocol):
@@ -101,6 +104,8 @@ class _Search:
                 known["hand_detections"] = imported
             elif (hands := HandCollector(take, fit, self._points[at], self._others(at))).has_work:
                 want("hand_detections", fingerprint(HANDS_REVISION, inputs), lambda: hands)
+        if take.settings.uses_face and (faces := FaceCollector(take, fit, self._others(at))).has_work:
+            want("faces", fingerprint(FACES_REVISION, inputs), lambda: faces)
         return LimbEvidence(**known), collectors
 
     def finish(self, at: int, collectors: dict[str, Collector]) -> dict[str, Any]:

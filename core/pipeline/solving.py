@@ -88,13 +88,14 @@ def fit_hands(
 
 @logged
 def refine(take: Take, solutions: list[Solution], found: list[LimbEvidence], context: CaptureContext) -> list[Solution]:
-    """Solve again, with the palms, the patches, and the keypoints moved to where the edges put the joints."""
+    """Solve again, with the palms, faces and patches, and the keypoints moved to where the edges put the joints."""
     refined = []
     for solution, each in zip(solutions, found, strict=True):
         solution = _with_edges(take, solution, each.edges) if each.edges else solution
         solution = _with_palms(take, solution, solution.hands) if solution.hands else solution
         evidence, fit = solution.evidence.with_flow(each.flow, solution.fit), solution.fit
-        if each.flow or solution.build or evidence.palms:
+        evidence = replace(evidence, faces=each.faces if each.faces and each.faces.seen.any() else None)
+        if each.flow or solution.build or evidence.palms or evidence.faces:
             fit = solve(fit, evidence, context.schedule.step("Solving"))
         refined.append(replace(solution, evidence=evidence, fit=fit))
     return refined

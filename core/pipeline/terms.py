@@ -10,6 +10,9 @@ from ..base.arrays import Points
 from ..base.progress import Progress
 from ..evidence.contacts import Contacts, PlantedFeet, sole_sites
 from ..evidence.hands.palm_terms import Palms, palm_terms
+from ..evidence.head.faces import Faces
+from ..evidence.head.head_keypoints import turned_by_faces, weighed_by_facing
+from ..evidence.head.term import FaceTerm
 from ..evidence.keypoints.stand_ins import unseen
 from ..evidence.keypoints.term import keypoint_terms
 from ..evidence.matching.flow_term import FlowTerm, without_strays
@@ -38,6 +41,7 @@ class Evidence:
     outlines: LimbOutlines | None = None
     contacts: Contacts | None = None
     palms: Palms | None = None
+    faces: Faces | None = None
 
     @property
     def keypoints(self) -> Keypoints:
@@ -51,6 +55,7 @@ class Evidence:
             self.corrected.during(frames, fps),
             self.flow and self.flow[frames.start : frames.stop - 1],
             palms=self.palms and self.palms.during(frames, fps),
+            faces=self.faces and self.faces.during(frames, fps),
         )
 
     def with_flow(self, flow: Flow | None, fit: Fit) -> "Evidence":
@@ -63,7 +68,11 @@ def terms_of(evidence: Evidence, fit: Fit) -> Iterator[Term]:
     """The terms of the evidence, for the skeleton of `fit`. The solver adds its priors."""
     skeleton, cameras, fps = fit.skeleton, evidence.cameras, fit.fps
     yield from evidence.corrected.pin_terms(skeleton, cameras, fps)
-    yield from keypoint_terms(skeleton, evidence.keypoints, cameras, fps)
+    keypoints = weighed_by_facing(evidence.keypoints, cameras, fps)
+    if evidence.faces:
+        keypoints = turned_by_faces(keypoints, evidence.faces, fit, cameras)
+        yield FaceTerm(evidence.faces, fit, keypoints, cameras)
+    yield from keypoint_terms(skeleton, keypoints, cameras, fps)
     if evidence.outlines:
         yield EdgeTerm(fit, evidence.outlines, cameras)
     if evidence.flow:
