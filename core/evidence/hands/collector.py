@@ -21,6 +21,7 @@ from .predicted import PredictedHands
 SMALLEST_HAND = 45.0  # pixels from wrist to fingertip, under which the network's curls are often plain wrong
 MOST_HAND_VIEWS = {"best": 3, "draft": 2}  # in which one hand is looked for; each costs a quarter of a body's detection
 ROUGH_CROP = 1.5  # hand lengths across the first crop, which must hold the hand although the wrist may be off
+DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
 SURELY_HIDDEN = -0.03  # metres added to the radii of the body's parts; a hand that is only near one's edge is tried
 HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be taken for it
 
@@ -75,16 +76,15 @@ class HandCollector:
         late, detector = shown.time - frame / self._take.fps, bundled_hand_detector()
         expected = self._predicted[frame : frame + 1].landmarks[0, hand] + late * self._velocities[frame, hand]
         pixels, width = self._take.cameras[view].at(shown.time).project(expected), self._sizes[frame, view, hand]
-        rough = replace(hand_crop(pixels, width), width=ROUGH_CROP * width)
-        found = detector.locate(shown.image, detector.reframe(shown.image, rough))
-        self.hand_detections.pixels[frame, view, hand], self.hand_detections.depths[frame, view, hand] = (
-            found.pixels,
-            found.depths,
-        )
-        self.hand_detections.confidence[frame, view, hand], self.hand_detections.times[frame, view] = (
-            _confidence(found, hand),
-            shown.time,
-        )
+        crop = hand_crop(pixels, width)
+        found = detector.locate(shown.image, detector.reframe(shown.image, replace(crop, width=ROUGH_CROP * width)))
+        if (
+            _confidence(found, hand) < DOUBTFUL_HAND
+        ):  # the framing network may have gone for a sleeve, or the other hand
+            found = max(found, detector.locate(shown.image, crop), key=lambda each: _confidence(each, hand))
+        hands, at = self.hand_detections, (frame, view, hand)
+        hands.pixels[at], hands.depths[at], hands.confidence[at] = found.pixels, found.depths, _confidence(found, hand)
+        hands.times[frame, view] = shown.time
 
 
 def _confidence(found: HandDetection, hand: int) -> float:
