@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..base.arrays import Floats, Pixels, Points, length, transform, unit
+from ..base.arrays import Floats, Mask, Pixels, Points, length, transform, unit
 from ..base.errors import InputError, listing
 from ..model.camera import Camera
 from ..model.clip import Clip
+from ..model.framing import carried_by, confidence_in, shows_legs
 from ..model.keypoint_sets import HIPS, INDEX, LIMB_JOINTS, SHOULDERS, KeypointSet, both, middle
 from ..model.keypoints import FEWEST_DETECTIONS, Keypoints, SingleViewTrack
 from ..model.skeleton import Skeleton
@@ -59,13 +60,20 @@ def _track(times: Floats, pixels: Pixels, confidence: Floats, keypoint_set: Keyp
     return _PerformerTrack(times, pixels[:, used].astype(float), precision[:, used], reach, used).smoothed()
 
 
+def _seen(view_track: SingleViewTrack, camera: Camera) -> Floats:
+    """The confidence in each keypoint, which is none in the legs of a frame that shows neither."""
+    confidence = confidence_in(camera, view_track.pixels, view_track.visibility)
+    confidence[:, carried_by(view_track.keypoint_set, "knee", "ankle")] *= shows_legs(confidence)[:, None]
+    return confidence
+
+
 def single_view_tracks(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip]) -> list[Track]:
     """Each clip's own track of the performer, as a calibration takes it."""
     return [
         _track(
             view_track.times,
             view_track.pixels,
-            view_track.visibility * usual_camera("", clip.size).contains(view_track.pixels),
+            _seen(view_track, usual_camera("", clip.size)),
             view_track.keypoint_set,
             clip.fps,
         )
@@ -83,15 +91,20 @@ def keypoint_tracks(keypoints: Keypoints, clips: Sequence[Clip]) -> list[Track]:
     return tracks
 
 
-def _linkage(points: Points, used: list[int]) -> Linkage:
+def _linkage(points: Points, used: list[int], located: Mask) -> Linkage | None:
+    """`located` is (moments, points): two cameras saw the point. Links to points that never were are left out."""
+    known = [keypoint for keypoint, ever in zip(used, located.any(axis=0), strict=True) if ever]
     links = [([(f"{s}_{a}", f"{s}_{b}") for s in "lr"], give) for a, b, give in _SIDED_LINKS]
     links += [([(f"l_{name}", f"r_{name}")], give) for name, give in _ACROSS]
     links += [([("nose", "l_ear"), ("nose", "r_ear")], 0.012)]
-    links = [(pairs, give) for pairs, give in links if all(INDEX[name] in used for pair in pairs for name in pair)]
+    links = [(pairs, give) for pairs, give in links if all(INDEX[name] in known for pair in pairs for name in pair)]
+    if not links:
+        return None
     ends = np.array([[used.index(INDEX[name]) for name in pair] for pairs, _ in links for pair in pairs])
     kinds = np.array([kind for kind, (pairs, _) in enumerate(links) for _ in pairs])
     standard = length(np.diff(rest_keypoints(Skeleton())[used][ends], axis=1))[:, 0]
-    measured = np.median(length(np.diff(points[:, ends], axis=2))[..., 0], axis=0)
+    lengths, counts = length(np.diff(points[:, ends], axis=2))[..., 0], located[:, ends].all(axis=2)
+    measured = np.nanmedian(np.where(counts | ~counts.any(axis=0), lengths, np.nan), axis=0)
     expected = (standard * np.median(measured / standard))[np.unique(kinds, return_index=True)[1]]
     give = np.array([give for _, give in links])[kinds] / standard
     return Linkage(points, ends, kinds, give, expected, 0.1, np.zeros(len(links)))
@@ -107,8 +120,9 @@ def bundle_of(
     pixels, _, precision = sample(tracks, offsets, times)
     rays = Rays.through(cameras, pixels, precision**2 + 1e-12)
     share = min(float(np.median(np.diff(times))) / DETECTOR_MEMORY, 1)
-    linkage = _linkage(triangulate(rays), tracks[0].keypoints if isinstance(tracks[0], _PerformerTrack) else USED)
-    return Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share)
+    used = tracks[0].keypoints if isinstance(tracks[0], _PerformerTrack) else USED
+    linkage = _linkage(triangulate(rays), used, (precision > 0).sum(axis=0) >= 2)
+    return linkage and Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share)
 
 
 def timed(parameters: Sequence[FreeParameters], clips: Sequence[Clip]) -> list[FreeParameters]:
@@ -131,8 +145,8 @@ def require_detections(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
 
 def _in_camera(view_track: SingleViewTrack, camera: Camera) -> Points:
     """The network's 3D shapes, turned to the ray through the hips and set at the distance that their size implies."""
-    rays = camera.rays(view_track.pixels[:, LIMB_JOINTS].clip(0, camera.extent))
-    ahead = camera.rays(middle(view_track.pixels, HIPS).clip(0, camera.extent))
+    pixels = view_track.pixels.clip(-camera.extent, 2 * camera.extent)  # its guesses outside go with its shapes
+    rays, ahead = camera.rays(pixels[:, LIMB_JOINTS]), camera.rays(middle(pixels, HIPS))
     turns = Rotation.from_rotvec(unit(np.cross([0, 0, 1], ahead)) * np.arccos(ahead[:, 2:])).as_matrix()
     shapes = transform(turns[:, None], view_track.shapes[:, LIMB_JOINTS])
     across = np.eye(3) - rays[..., :, None] * rays[..., None, :]

@@ -8,6 +8,7 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from ..base.arrays import Floats, Mask
+from ..model.framing import ANKLES, KNEES, shows_legs
 from ..model.keypoint_sets import LIMB_JOINTS
 from ..model.keypoints import FEWEST_DETECTIONS, LONGEST_TRACK, SingleViewTrack
 
@@ -33,7 +34,9 @@ def convolved(a: Floats, b: Floats) -> Floats:
 def _motion(view_track: SingleViewTrack) -> tuple[Floats, Mask]:
     """The limbs' movement about their slowly changing mean, evenly sampled from time 0, and where it is known."""
     times = np.arange(0, view_track.times[-1], 1 / MOTION_RATE)
-    columns = view_track.shapes[:, LIMB_JOINTS].reshape(len(view_track.times), -1).T
+    # Legs that are seldom seen move as the detector fancies, and differently in each view.
+    moves = ~np.isin(LIMB_JOINTS, KNEES + ANKLES) | (shows_legs(view_track.visibility).mean() > 0.5)
+    columns = (view_track.shapes[:, LIMB_JOINTS] * moves[:, None]).reshape(len(view_track.times), -1).T
     shapes = np.stack([np.interp(times, view_track.times, column) for column in columns], axis=1)
     nearest = view_track.times[np.searchsorted(view_track.times, times)]
     known = nearest - times < LONGEST_UNSEEN

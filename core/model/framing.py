@@ -1,5 +1,7 @@
 """How much of a performer a picture shows. A detector reports a whole body whatever it sees."""
 
+import numpy as np
+
 from ..base.arrays import Floats, Mask, Pixels
 from .camera import Camera
 from .keypoint_sets import EARS, HIPS, INDEX, SHOULDERS, KeypointSet, both, middle
@@ -20,6 +22,11 @@ def in_picture(camera: Camera, pixels: Pixels) -> Mask:
     is_clear = camera.contains(hips + HIP_MARGIN * trunk[..., None, :]).all(axis=-1)
     inside[..., HIPS] &= (is_clear | inside[..., KNEES].any(axis=-1))[..., None]
     return inside
+
+
+def confidence_in(camera: Camera, pixels: Pixels, visibility: Floats, least: float = 0.0) -> Floats:
+    """The visibility of the keypoints in the picture, or at `least` so much if reported: even a guess has a worth."""
+    return np.maximum(visibility, least) * (visibility > 0) * in_picture(camera, pixels)
 
 
 def shows_legs(confidence: Floats) -> Mask:

@@ -62,8 +62,21 @@ def make_report(
         *_about_world(take, motion),
     ]
     pixels = fit.pixels if keypoints.keypoint_set.is_detected else np.full_like(fit.pixels, np.nan)
-    report = _report(take, motion, keypoints.views[_latest_detection(keypoints, stride)], pixels, warnings)
-    return report | {"faults": [vars(fault) for fault in faults]}
+    used = keypoints.views[_latest_detection(keypoints, stride)]
+    return {
+        "frames": len(motion.root),
+        "frames_tracked": int(used.any(axis=1).sum()),
+        "fps": take.fps,
+        "height_m": round(height_of(motion.skeleton), 3),
+        "reprojection_px": _mean(pixels),
+        "cameras": _cameras(take, used, pixels),
+        "contacts": {
+            name: [[a + 1, b] for a, b in runs(planted)]
+            for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
+        },
+        "faults": [vars(fault) for fault in faults],
+        "warnings": [*warnings, *runtimes.warnings()],
+    }
 
 
 def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) -> dict[str, Any]:
@@ -82,8 +95,8 @@ def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) ->
     return first | {"performers": performers, "people": people, "warnings": list(dict.fromkeys(warnings))}
 
 
-def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: list[str]) -> dict[str, Any]:
-    cameras = [
+def _cameras(take: Take, used: Mask, pixels: Floats) -> list[dict[str, Any]]:
+    return [
         {
             "clip": clip.name,
             "camera": camera.name,
@@ -94,20 +107,6 @@ def _report(take: Take, motion: Motion, used: Mask, pixels: Floats, warnings: li
         }
         for view, (clip, camera) in enumerate(zip(take.clips, take.cameras, strict=True))
     ]
-    return {
-        "frames": len(motion.root),
-        "frames_tracked": int(used.any(axis=1).sum()),
-        "fps": take.fps,
-        "height_m": round(height_of(motion.skeleton), 3),
-        "reprojection_px": _mean(pixels),
-        "cameras": cameras,
-        "contacts": {
-            name: [[a + 1, b] for a, b in runs(planted)]
-            for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
-        },
-        "faults": [],
-        "warnings": [*warnings, *runtimes.warnings()],
-    }
 
 
 def _misses_of(take: Take, keypoints: Keypoints, motion: Motion) -> _Misses:

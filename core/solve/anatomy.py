@@ -9,7 +9,7 @@ from ..model.joints import INDEX, PARTS
 from ..model.keypoint_sets import BODY, EARS, HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, both, middle
 from ..model.keypoint_sets import INDEX as KEYPOINT
 from ..model.keypoints import Keypoints
-from ..model.skeleton import Skeleton
+from ..model.skeleton import USUAL_BUILD, Skeleton
 from .dofs import BONE
 from .kinematics import Sites
 
@@ -106,7 +106,9 @@ def measure(points: Points, trusted: Mask, keypoint_set: KeypointSet = BODY) -> 
         known = spans[np.isfinite(spans)]
         if len(known) >= min(10, len(points)):
             scales[part] = float(np.median(known) / standard[part].mean())
-    size = float(np.median(list(scales.values()) or [1.0]))
+    # Without legs there are mostly arms and shoulders to go by, which are larger on the standard figure than on people.
+    usual = USUAL_BUILD if scales and "thigh" not in scales else dict.fromkeys(PARTS, 1.0)
+    size = float(np.median([scale / usual[part] for part, scale in scales.items()] or [1.0]))
     # Heads vary less than bodies do, and no part of anybody is far out of proportion with the rest.
-    proportions = {part: scales.get(part, size**0.5 if part == "head" else size) for part in PARTS}
+    proportions = {part: scales.get(part, size**0.5 if part == "head" else size * usual[part]) for part in PARTS}
     return Skeleton({part: float(np.clip(scale, 0.6 * size, 1.5 * size)) for part, scale in proportions.items()})

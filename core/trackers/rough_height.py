@@ -13,7 +13,8 @@ from ..evidence.keypoints.search import detections_in
 from ..io.footage.frames import frames_at, thread_count
 from ..model.camera import Camera
 from ..model.clip import take_end
-from ..model.keypoint_sets import HIPS, SHOULDERS, both, middle
+from ..model.framing import ANKLES, KNEES, shows_legs
+from ..model.keypoint_sets import EARS, HIPS, SHOULDERS, both, middle
 from ..model.take import Take
 from ..solve.triangulation import Rays
 
@@ -25,7 +26,8 @@ ENOUGH_PAIRS = 3  # of detections in two views, whose median height is trusted
 TORSO_SHARE = 0.29  # of a person's height, from the hips to the shoulders
 WIDEST_GAP = 0.35  # of the torso, between two views' rays to one person; clips may be a little out of sync
 LEAST_PARALLAX = np.radians(3)  # between two rays that give a distance
-_LEVELS = (SHOULDERS, HIPS, both("knee"), both("ankle"))  # their middles do not depend on which side is which
+_LEVELS = (SHOULDERS, HIPS, KNEES, ANKLES, EARS, both("elbow"))  # their middles do not depend on which side is which
+_WHOLE, _UPPER = [0, 1, 2, 3], [0, 1, 4, 5]  # the levels at which two views must meet, with legs and without
 
 
 def is_believable(height: float) -> bool:
@@ -60,10 +62,13 @@ def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
     """For one moment after another, the height of whoever two views agree on."""
     start, end = sorted(clip.offset for clip in take.clips)[1], take_end(take.clips)
 
-    def levels(view: int, attempt: int) -> list[Points]:
+    def levels(view: int, attempt: int) -> list[tuple[Points, bool]]:
         frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))
         camera, detections = take.cameras[view], detections_in(detector, frame, attempt) if frame else []
-        return [camera.rays(np.array([middle(each.pixels, pair) for pair in _LEVELS])) for each in detections]
+        middles = (np.array([middle(each.pixels, pair) for pair in _LEVELS]) for each in detections)
+        return [
+            (camera.rays(at), bool(shows_legs(each.visibility))) for at, each in zip(middles, detections, strict=True)
+        ]
 
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
         for attempt in range(len(MOMENTS)):
@@ -71,16 +76,19 @@ def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
             views = np.unique((spaced + attempt) % len(take.clips)).tolist()
             seen = dict(zip(views, pool.map(levels, views, [attempt] * len(views)), strict=True))
             heights = (
-                _height_between(np.array([take.cameras[a].centre, take.cameras[b].centre]), np.array([first, second]))
+                _height_between(
+                    np.array([take.cameras[a].centre, take.cameras[b].centre]),
+                    np.array([first, second])[:, _WHOLE if first_legs and second_legs else _UPPER],
+                )
                 for a, b in combinations(views, 2)
-                for first in seen[a]
-                for second in seen[b]
+                for first, first_legs in seen[a]
+                for second, second_legs in seen[b]
             )
             yield [height for height in heights if height]
 
 
 def _height_between(origins: Points, directions: Floats) -> float | None:
-    """Of the person at whose `_LEVELS` two cameras' rays meet, if they do. No step depends on the unit."""
+    """Of the person at whose levels two cameras' rays meet, if they do. No step depends on the unit."""
     rays = Rays(origins, directions, np.ones(directions.shape[:2]))
     points = rays.intersect(rays.weights, origins.mean(axis=0))
     torso, parallax = float(length(points[0] - points[1])), angle_between(*directions[:, 1])

@@ -10,6 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Mask, length
+from ..evidence.keypoints.stand_ins import unseen
+from ..model.framing import ANKLES
 from ..model.keypoint_sets import BODY, HIPS, SHOULDERS, both, middle
 from ..model.skeleton import Skeleton
 from ..model.take import Take
@@ -61,7 +63,10 @@ def from_one_view(take: Take, body: Skeleton | None, find: Tracking) -> Tracked:
     One view shows no size. But if Z = 0 is the floor, the camera is as high above it as above the feet.
     """
     found, camera = find(take, body), take.cameras[0]
-    points = found.people[0].keypoints.points[found.people[0].keypoints.found]
+    keypoints = found.people[0].keypoints
+    points = keypoints.points[keypoints.found & ~unseen(keypoints, ANKLES)]
+    if not len(points):
+        return found
     spine = np.median(middle(points, SHOULDERS) - middle(points, HIPS), axis=0)
     above_feet = camera.centre[2] - np.median(points[:, both("heel", "toe"), 2].min(axis=1))
     if camera.provisional or spine[2] < np.cos(UPRIGHT) * length(spine) or min(camera.centre[2], above_feet) <= 0:

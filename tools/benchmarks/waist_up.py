@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.base.arrays import Points, length
+from ...core.base.arrays import Points, angle_between, length
 from ...core.io.calibration import anipose
 from ...core.io.calibration.reading import read_calibration
+from ...core.io.takes.folder import TakeFolder
 from ...core.model.camera import Camera
+from ...core.model.limbs import TRUNK, directions_of, limbs_of
 from .footage import H264, ffmpeg
-from .harness import truth_of
+from .harness import Bench, report_of, truth_of
 
 ARMS, LEGS = slice(0, 2), slice(2, 4)  # among the limbs of the truth
 WAIST = 0.1  # metres above the hips at which the pictures end
@@ -38,3 +40,22 @@ def crop_take(source: Path, folder: Path, waist: float = WAIST, options: str = "
         cameras.append(replace(camera, size=(width, height), matrix=matrix))
     (folder / "calibration.toml").write_text(anipose.dumps(cameras))
     return folder
+
+
+def waist_up(bench: Bench) -> None:
+    """Capture `gestures` from the waist up, and check the upper body, the height and the resting legs."""
+    print("\n`gestures`, cropped at the waist")
+    source = bench.studio("gestures")
+    folder = bench.capture("waist-up", crop_take(source, bench.fresh("waist-up-footage")))[0]
+    motion, report, truth = TakeFolder(folder).load_motion(), report_of(folder), truth_of(source)[0]
+    limbs = limbs_of(motion)
+    with np.load(source / "truth.npz") as stored:
+        height = float(stored["heights"][0])
+    lean = angle_between(*(directions_of(each)[:, TRUNK] for each in (limbs, truth)))
+    bench.expect("shoulders, elbows and wrists, mm", 1000 * length(limbs - truth)[:, ARMS].mean(), most=40)
+    bench.expect("the trunk's lean, degrees", np.degrees(lean).mean(), most=8)
+    bench.expect("the height's error, %", 100 * abs(report["height_m"] / height - 1), most=7)
+    bench.expect("planted soles", motion.contacts.sum(), most=0)
+    others = [each for each in report["warnings"] if "legs are not seen" not in each and "wrist is in" not in each]
+    bench.expect("warnings about the legs", sum("legs are not seen" in each for each in report["warnings"]), least=1)
+    bench.expect("warnings about anything but legs and wrists", len(others), most=0)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, Pixels, Points, length
+from ...base.arrays import Floats, Mask, Pixels, Points, length, unit
 from ...model.camera import Camera
-from ...model.framing import UPPER_BODY, carried_by, in_picture, shows_legs
+from ...model.framing import UPPER_BODY, carried_by, confidence_in, shows_legs
 from ...model.keypoint_sets import HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
-from ...solve.anatomy import completed
+from ...solve.anatomy import completed, measure, rest_keypoints
 from ...solve.triangulation import Rays, triangulate
 from ..detectors.interface import Detection
 
@@ -19,7 +19,8 @@ FEWEST_SHARED = 4  # of the joints that they are judged by, which two views must
 SWAP_MARGIN = 0.8  # a swap must cut the distance to this share, or crossing limbs would flicker
 FARTHEST_MISS = 0.3  # metres; beyond this a keypoint is just wrong, and says no more about swaps
 HIDDEN_CONFIDENCE = 0.15  # the network's guess at a hidden keypoint is still worth something
-TUCKED = 0.5  # torso lengths below the hips at which legs that nobody sees are kept, where they widen no crop
+LEG_REACH = 1.8  # torso lengths from the hips to the soles, which is the radius that the detector frames a body by
+SHRUNKEN = 0.9  # share of the length that goes with the arms and shoulders, under which a torso without legs is wrong
 TORSO_RANGE = (0.15, 1.0)  # metres from hips to shoulders, in anyone who could be filmed
 
 
@@ -87,7 +88,8 @@ def fuse(
     if not known.all():
         guesses = _unclipped(rays, cameras, pixels, np.take_along_axis(reported, order, axis=1) & kept[:, None])
         points = _filled_in(points, known, rays, guesses, expected, keypoint_set)
-        points[unseen] = (1 + TUCKED) * middle(points, HIPS) - TUCKED * middle(points, SHOULDERS)
+    if unseen:
+        points = _at_full_size(points, known, unseen, keypoint_set)
     if not TORSO_RANGE[0] < length(middle(points, SHOULDERS) - middle(points, HIPS)) < TORSO_RANGE[1]:
         return None
     votes = [
@@ -126,6 +128,21 @@ def _filled_in(
     return np.where(known[:, None], points, rays.intersect(rays.weights, likely))
 
 
+def _at_full_size(points: Points, known: Mask, legs: list[int], keypoint_set: KeypointSet) -> Points:
+    """An upper body whose hips and unseen `legs` make the next crops as large as a whole body's.
+
+    The detector draws the hips into the picture. A crop round those makes it draw them further in, until it finds a
+    whole small person in the chest. The legs are folded up the trunk, since below it they may pass close by a camera.
+    """
+    points, shoulders = points.copy(), middle(points, SHOULDERS)
+    rest = rest_keypoints(measure(points[None], (known & ~np.isin(range(len(known)), HIPS))[None], keypoint_set))
+    trunk, torso = middle(points, HIPS) - shoulders, length(middle(rest, HIPS) - middle(rest, SHOULDERS))
+    if not known[HIPS].all() or length(trunk) < SHRUNKEN * torso:
+        points[HIPS] += torso * unit(trunk) - trunk
+    points[legs] = middle(points, HIPS) + LEG_REACH * (shoulders - middle(points, HIPS))
+    return points
+
+
 def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera], count: int) -> tuple[Pixels, Rays, Mask]:
     """Each view's pixels, the rays through them, and which of them its detector reported at all."""
     pixels, weights = np.zeros((len(cameras), count, 2)), np.zeros((len(cameras), count))
@@ -133,7 +150,7 @@ def _rays(detections: Sequence[Detection | None], cameras: Sequence[Camera], cou
     for view, (detection, camera) in enumerate(zip(detections, cameras, strict=True)):
         if detection:
             pixels[view], reported[view] = detection.pixels, detection.visibility > 0
-            weights[view] = detection.confidence(HIDDEN_CONFIDENCE) * in_picture(camera, detection.pixels)
+            weights[view] = confidence_in(camera, detection.pixels, detection.visibility, HIDDEN_CONFIDENCE)
     return pixels, Rays.through(cameras, pixels, weights), reported
 
 

@@ -12,7 +12,7 @@ from ...model.framing import HEAD_AND_SHOULDERS, shows_legs
 from ...model.keypoint_sets import LIMB_JOINTS, both
 from .fusion import TriangulatedPose
 from .occlusion import clear_views
-from .search import PERSONAL_SPACE
+from .search import PERSONAL_SPACE, is_phantom_of
 from .single_view import PLAIN
 
 _PARTS = (("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"))
@@ -44,7 +44,8 @@ def distinct(people: Sequence[TriangulatedPose], known: Sequence[TriangulatedPos
         others = [each.points for each in (*known, *real)]
         judged = LIMB_JOINTS if shows_legs(body.confidence).any() else HEAD_AND_SHOULDERS
         is_plain = body.confidence[:, judged].mean(axis=1) >= PLAIN
-        if not others or (clear_views(body, others) & is_plain).any():
+        is_phantom = any(is_phantom_of(body, each) for each in known)
+        if not others or (not is_phantom and (clear_views(body, others) & is_plain).any()):
             real.append(body)
     return real
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Image, Points, length
 from ...io.footage.frames import Frame, Views
 from ...model.camera import Camera
-from ...model.keypoint_sets import HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
+from ...model.keypoint_sets import EARS, HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
 from ..detectors.crops import FEWEST_PIXELS, Crop, crop_around
 from ..detectors.interface import Detection, Detector
 from .fusion import TriangulatedPose, fuse
@@ -17,6 +17,8 @@ from .multi_view import MultiViewDetector
 MOST_PEOPLE = 4  # that one search finds in a view, which bounds its time
 MOST_TRIALS = 6  # guesses that every camera checks in one search, which bounds its time
 PERSONAL_SPACE = 0.35  # metres; hips that are nearer than this belong to one person
+ONE_HEAD = 0.12  # metres; the middles of two people's heads cannot come nearer
+PHANTOM_SIZE = 0.85  # share of a torso's length; two detections of the same torso differ by less
 USUAL_TORSO = 0.5  # metres; places a person whom only one view has shown so far
 _UP = np.array([0.0, -1.0])
 
@@ -46,9 +48,18 @@ def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: V
         if trials < MOST_TRIALS and not any(_is_explained(guess, person, cameras) for person in people):
             trials += 1
             body = confirm(multi_view, views, guess.points)
-            if body and all(length(body.hips - person.hips) > PERSONAL_SPACE for person in people):
+            people = [person for person in people if not (body and is_phantom_of(person, body))]
+            if body and not any(
+                length(body.hips - person.hips) <= PERSONAL_SPACE or is_phantom_of(body, person) for person in people
+            ):
                 people.append(body)
     return Search(people, sum(map(bool, detections)))
+
+
+def is_phantom_of(small: TriangulatedPose, large: TriangulatedPose) -> bool:
+    """Whether one body is only a smaller one under the other's head, as the detector finds in close views."""
+    ours, theirs = (length(middle(each.points, SHOULDERS) - each.hips) for each in (small, large))
+    return bool(ours < PHANTOM_SIZE * theirs and length(middle(small.points - large.points, EARS)) < ONE_HEAD)
 
 
 def _regions(image: Image) -> list[Crop]:

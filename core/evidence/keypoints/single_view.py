@@ -10,7 +10,7 @@ from ...io.footage.frames import Views, read_frames
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
 from ...model.framing import HEAD_AND_SHOULDERS, shows_legs
-from ...model.keypoint_sets import LIMB_JOINTS, KeypointSet
+from ...model.keypoint_sets import LIMB_JOINTS, SHOULDERS, KeypointSet, middle
 from ...model.keypoints import LONGEST_TRACK, SingleViewTrack
 from ..detectors.interface import Detection, Detector
 from .search import detections_in
@@ -25,7 +25,8 @@ PLAIN = 0.75  # the mean visibility over which somebody is surely there; coats a
 
 def prominence(detection: Detection, clip: Clip) -> float:
     """How likely somebody is to be the performer, who is large and near the middle of the picture."""
-    return float(detection.crop.width * np.exp(-(length(2 * detection.crop.centre / clip.size - 1) ** 2)))
+    aim = detection.crop.centre if shows_legs(detection.visibility) else middle(detection.pixels, SHOULDERS)
+    return float(detection.crop.width * np.exp(-(length(2 * aim / clip.size - 1) ** 2)))
 
 
 def is_in_view(detection: Detection, clip: Clip, least: float = IN_VIEW) -> bool:

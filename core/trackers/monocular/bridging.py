@@ -10,6 +10,7 @@ from ...evidence.detectors.crops import crop_around
 from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.search import overlap
 from ...evidence.keypoints.single_view import is_in_view, track_of
+from ...evidence.keypoints.stand_ins import with_stand_ins
 from ...io.footage.frames import Frame, frames_at
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
@@ -76,8 +77,9 @@ def _fill(result: Keypoints, take: Take, known: Keypoints, view: int, held: list
         [((frame - frames[0]) / take.fps, detection) for frame, detection in held], known.keypoint_set
     )
     skeleton = skeleton_of(known)
+    floor = _floor(with_stand_ins(known, take.cameras, take.fps, skeleton))
     seen, fit, _ = stand(
-        MonocularView(view_track, camera, skeleton, np.ptp(frames) + 1, take.fps), _floor(known), False, lambda _: None
+        MonocularView(view_track, camera, skeleton, np.ptp(frames) + 1, take.fps), floor, False, lambda _: None
     )
     own, is_new = seen.keypoints(seen.landmarks(fit)), ~result.found[frames]
     points, rows = own.points[seen.rows], frames[is_new]

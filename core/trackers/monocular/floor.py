@@ -91,11 +91,11 @@ class OnTheFloor:
     applies: Mask  # (frames,)
 
     @classmethod
-    def near(cls, sites: Sites, floor: Floor, planted: Mask, soles: Points, fps: float) -> "OnTheFloor":
-        """The term, without the frames in which `soles` show the performer to be on another level."""
+    def near(cls, sites: Sites, floor: Floor, planted: Mask, soles: Points, seen: Mask, fps: float) -> "OnTheFloor":
+        """The term for the frames in which feet are `seen`, unless `soles` show them to be on another level."""
         heights = floor.height(soles)
         is_off = (heights.min(axis=1) < -OTHER_LEVEL) | (planted & (heights > OTHER_LEVEL)).any(axis=1)
-        return cls(sites, floor, planted, ~binary_dilation(is_off, iterations=max(round(STEPPING * fps), 1)))
+        return cls(sites, floor, planted, seen & ~binary_dilation(is_off, iterations=max(round(STEPPING * fps), 1)))
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         """The height of each sole that is planted or under the floor."""

@@ -5,6 +5,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 from ...base.arrays import Floats, Mask, Points, dot, length, unit
 from ...model.camera import Camera
+from ...model.framing import ANKLES, KNEES, confidence_in, shows_legs
 from ...model.joints import PARTS
 from ...model.keypoint_sets import BLAZEPOSE, HIPS, LIMB_JOINTS, middle
 from ...model.keypoints import SingleViewTrack
@@ -19,6 +20,7 @@ DETECTOR_BIAS |= {"foot": 0.05, "shoulders": -0.07, "upperarm": -0.02, "forearm"
 DETECTED_BUILD = {part: round(size + DETECTOR_BIAS[part], 2) for part, size in USUAL_BUILD.items()}
 MEASURED_BUILD_SHARE = 0.6  # how far one view's measure of a part is believed, against the usual
 DISTANCE_SMOOTHING = 0.08  # seconds over which the distance is smoothed
+IMAGINED_WEIGHT = 0.01  # of a link that is out of sight; it only counts in a frame that shows no other
 _PARTS = np.array([link.part for link in LINKS])
 
 
@@ -38,6 +40,13 @@ def reported_links(view_track: SingleViewTrack) -> Mask:
     return middles_of(1.0 * (view_track.visibility == 0)[..., None])[..., 0] == 0
 
 
+def _belief(view_track: SingleViewTrack, camera: Camera) -> Floats:
+    """(frames, links): 1, or next to nothing for the links that a picture from the waist up leaves out."""
+    confidence = confidence_in(camera, view_track.pixels, view_track.visibility)
+    confidence[:, KNEES + ANKLES] *= (legs := shows_legs(confidence)[:, None])
+    return np.where(~legs & (middles_of(1.0 * (confidence == 0)[..., None])[..., 0] > 0), IMAGINED_WEIGHT, 1)
+
+
 def _spans(view_track: SingleViewTrack, camera: Camera) -> tuple[Floats, Floats]:
     """Each link's length per metre of the hips' distance, and the weight of that."""
     rays, level = (
@@ -46,7 +55,8 @@ def _spans(view_track: SingleViewTrack, camera: Camera) -> tuple[Floats, Floats]
     )
     nearness = 1 + middles_of(view_track.shapes)[..., 2] * _spread(rays) / _spread(view_track.shapes[..., :2])
     spans = length(links_of(rays)) * nearness / np.sqrt(level.clip(0.05))
-    return spans.clip(1e-6), level**3 * (clarity(view_track, camera) + 0.01) * (_PARTS != "")
+    weights = level**3 * (clarity(view_track, camera) + 0.01) * (_PARTS != "")
+    return spans.clip(1e-6), weights * _belief(view_track, camera)
 
 
 def _spread(points: Floats) -> Floats:
@@ -76,6 +86,8 @@ def lift(view_track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Poi
     rate = 1 / np.median(np.diff(view_track.times)) if len(distances) > 1 else 1
     distances = gaussian_filter1d(distances, DISTANCE_SMOOTHING * rate, mode="nearest")
     rays = camera.rays(view_track.pixels.clip(-camera.extent, 2 * camera.extent))
-    size = lengths_of(skeleton)[: TORSO + 1].sum() / length(links_of(view_track.shapes))[:, : TORSO + 1].sum(axis=1)
+    counted = _belief(view_track, camera)[:, : TORSO + 1]
+    ours, theirs = lengths_of(skeleton)[: TORSO + 1], length(links_of(view_track.shapes))[:, : TORSO + 1]
+    size = (counted * ours).sum(axis=1) / (counted * theirs).sum(axis=1)
     depths = distances[:, None] + size[:, None] * (view_track.shapes - middle(view_track.shapes, HIPS)[:, None])[..., 2]
     return camera.centre + rays * (depths.clip(0.1) / dot(rays, unit(middle(rays, HIPS))[:, None]).clip(0.3))[..., None]

@@ -7,13 +7,16 @@ import numpy as np
 from ...base.arrays import Floats, Mask, Points, fill_gaps, unit
 from ...base.progress import Progress
 from ...base.rotations import arc
-from ...calibration.up import balance_of, is_upright, lowest, resting_up, upright_frames
+from ...calibration.footfalls import Z
+from ...calibration.up import balance_of, is_upright, lowest, resting_up, up_from_trunk, upright_frames
 from ...evidence.contacts import PlantedFeet, sole_sites
 from ...evidence.keypoints.fusion import HIDDEN_CONFIDENCE
-from ...evidence.keypoints.term import KeypointTerm
+from ...evidence.keypoints.stand_ins import unseen, with_stand_ins
+from ...evidence.keypoints.term import KeypointTerm, stand_in_terms
 from ...model.camera import Camera
+from ...model.framing import ANKLES, KNEES, confidence_in
 from ...model.joints import JOINTS
-from ...model.keypoint_sets import INDEX
+from ...model.keypoint_sets import HIPS, INDEX, SHOULDERS, middle
 from ...model.keypoints import Keypoints, SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...solve.anatomy import keypoint_sites
@@ -25,7 +28,7 @@ from ...solve.residuals import Term
 from ...solve.sampling import solvable
 from . import flips, lifting
 from .floor import Floor, OnTheFloor, as_seen, contacts_in_view, find_floor
-from .tilts import LIMB_LINKS, TILT_NOISE, TiltTerm, lengths_of, middles_of, tilts_of
+from .tilts import BELOW_KNEES, LIMB_LINKS, THIGHS, TILT_NOISE, TiltTerm, lengths_of, middles_of, tilts_of
 
 STANDING_CONVERGED = 2e-3  # the share of the cost by which a step must improve; the pipeline solves again later
 OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ
@@ -58,11 +61,7 @@ class MonocularView:
         """The detections as the keypoints of a take with one camera, which lie at `points`."""
         view_track, times = self.view_track, np.arange(self.frames) / self.fps
         times[self.rows] = view_track.times
-        confidence = (
-            np.maximum(view_track.visibility, HIDDEN_CONFIDENCE / 2)
-            * (view_track.visibility > 0)
-            * self.camera.contains(view_track.pixels)
-        )
+        confidence = confidence_in(self.camera, view_track.pixels, view_track.visibility, HIDDEN_CONFIDENCE / 2)
         pixels, confidence = (
             self.spread(each.astype(np.float32), 0)[:, None] for each in (view_track.pixels, confidence)
         )
@@ -76,6 +75,10 @@ class MonocularView:
             unset[:, 0].copy(),
             view_track.keypoint_set,
         )
+
+    def completed(self, points: Points) -> Keypoints:
+        """As `keypoints`, with stand-ins for what a picture from the waist up leaves out."""
+        return with_stand_ins(self.keypoints(points), [self.camera], self.fps, self.skeleton)
 
     def landmarks(self, fit: Fit) -> Points:
         """Where a fit puts the keypoints, in the frames that have detections."""
@@ -104,18 +107,21 @@ def guessed(view: MonocularView) -> tuple[Points, Floats]:
 
 def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Term, ...]:
     """The terms that one view gives: its keypoints in the picture, and the links' tilts out of it."""
-    keypoints = view.keypoints(points)
+    keypoints = view.completed(points)
     sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
     sigma = TILT_NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3))
     sigma = view.spread(np.where(lifting.reported_links(view.view_track), sigma, np.inf), np.inf)
+    for joints, links in ((KNEES, THIGHS), (ANKLES, BELOW_KNEES)):  # resting legs owe nothing to the network
+        sigma[np.ix_(unseen(keypoints, joints), links)] = np.inf
     pictured = KeypointTerm(view.skeleton, keypoints, [view.camera], view.fps)
-    return pictured, TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
+    tilted = TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
+    return pictured, tilted, *stand_in_terms(view.skeleton, keypoints, view.fps)
 
 
 def started(view: MonocularView, points: Points, evidence: tuple[Term, ...]) -> Fit:
     """A fit to this evidence, not yet solved, whose poses come straight from `points`."""
     found = view.spread(np.ones(len(points), bool), False)
-    state = initial_motion(view.skeleton, fill_gaps(view.spread(points, 0), found), view.fps)
+    state = initial_motion(view.skeleton, fill_gaps(view.completed(points).points, found), view.fps)
     return Fit(
         view.skeleton, state, view.fps, solvable(found, view.fps), evidence, LIVELY, converged=STANDING_CONVERGED
     )
@@ -126,24 +132,26 @@ def _joints(fit: Fit) -> tuple[Points, Floats]:
     return fit.motion()[rows].positions(list(range(len(JOINTS)))), rows
 
 
-def _contacts(view: MonocularView, fit: Fit, up: Points) -> Mask:
+def _contacts(view: MonocularView, fit: Fit, up: Points, has_feet: Mask) -> Mask:
     shown = view.camera.contains(view.view_track.pixels[:, _SOLES]).astype(float)
     shown = fill_gaps(view.spread(shown, 0), view.spread(np.ones(len(shown), bool), False)) > 0.5
     soles = paths(view.skeleton, fit.state, sole_sites(view.skeleton))
-    return contacts_in_view(soles, view.camera.centre, up, shown & fit.solved[:, None], view.fps)
+    return contacts_in_view(soles, view.camera.centre, up, shown & (fit.solved & has_feet)[:, None], view.fps)
 
 
-def _on_feet(view: MonocularView, fit: Fit, joints: Points, rows: Floats, floor: Floor | None) -> tuple[Mask, Mask]:
+def _on_feet(
+    view: MonocularView, fit: Fit, joints: Points, rows: Floats, floor: Floor | None, has_feet: Mask
+) -> tuple[Mask, Mask]:
     """Which of `joints` are upright, and the planted soles on all frames. Still feet in the air are not planted."""
     unknown = np.zeros((len(rows), 4), bool)
     if floor:
         upright = is_upright(joints, floor.up)
     else:
-        still = _contacts(view, fit, balance_of(joints, unknown))[rows]
+        still = _contacts(view, fit, balance_of(joints, unknown), has_feet)[rows]
         upright = upright_frames(joints, still, view.fps * len(rows) / fit.solved.sum(), [view.camera])
     if not upright.any():
         return upright, np.zeros((view.frames, 4), bool)
-    planted = _contacts(view, fit, floor.up if floor else balance_of(joints[upright], unknown[upright]))
+    planted = _contacts(view, fit, floor.up if floor else balance_of(joints[upright], unknown[upright]), has_feet)
     return upright, planted & (np.interp(np.arange(view.frames), rows, upright) > 0)[:, None]
 
 
@@ -152,10 +160,12 @@ def stand(
 ) -> tuple[MonocularView, Fit, Floor]:
     """Solve the view once in the air, which shows the floor and the network's lean, and again on that floor."""
     points, tilts = guessed(view)
+    if not (has_feet := ~unseen(view.completed(points), ANKLES)).any():
+        return _without_feet(view, points, floor, progress)
     fit = started(view, points, evidence_of(view, points, tilts)).solved_again(lambda done: progress(done / 2))
     joints, rows = _joints(fit)
     rate, factor = view.fps * len(rows) / fit.solved.sum(), 1.0
-    upright, planted = _on_feet(view, fit, joints, rows, floor)
+    upright, planted = _on_feet(view, fit, joints, rows, floor, has_feet)
     standing, soles_down = joints[upright], planted[rows[upright]]
     if floor is None and upright.any():
         floor, factor = find_floor(standing, soles_down, view.camera, rate, frees_lens)
@@ -169,11 +179,26 @@ def stand(
     sites = sole_sites(view.skeleton)
     soles, sights = paths(view.skeleton, fit.state, sites), view.camera.rotation[2]
     further = (factor - 1) * ((fit.state.root - view.camera.centre) @ sights)[:, None, None] * sights
-    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further, view.fps)]
+    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further, has_feet, view.fps)]
     if planted.any():
         feet.append(PlantedFeet(sites, as_seen(soles, view.camera.centre, fit.solved), planted, view.fps))
     fit = started(view, points, (*evidence_of(view, points, tilts), *feet))
     return view, fit.solved_again(lambda done: progress(0.5 + done / 2)), floor
+
+
+def _without_feet(
+    view: MonocularView, points: Points, floor: Floor | None, progress: Progress
+) -> tuple[MonocularView, Fit, Floor]:
+    """The network leans an upper body towards the camera, so the trunk is taken to be upright on the whole."""
+    hips, ahead = middle(points, HIPS), view.camera.rotation[2]
+    trunks = middle(points, SHOULDERS) - hips
+    up = floor.up if floor else up_from_trunk(trunks, [view.camera])
+    if not (floor or up is Z):  # nothing shows how the camera is pitched
+        up = unit(up - (up @ ahead) * ahead)
+    view = _righted(view, unit(unit(trunks).mean(axis=0)), up, hips.mean(axis=0))
+    points, tilts = guessed(view)
+    fit = started(view, points, evidence_of(view, points, tilts)).solved_again(progress)
+    return view, fit, floor or Floor(up, float(np.median(lowest(_joints(fit)[0], up))))
 
 
 def _righted(view: MonocularView, balance: Points, up: Points, place: Points) -> MonocularView:

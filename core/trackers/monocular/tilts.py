@@ -48,6 +48,9 @@ LINKS = (
 )
 LIMB_LINKS = 8  # how many of LINKS are the limbs' bones
 TORSO, PELVIS, CHEST = 8, 9, 10  # the places in LINKS of the trunk's length, and of the widths of hips and shoulders
+THIGHS, BELOW_KNEES = (
+    [at for at, link in enumerate(LINKS) if link.bone[2:] in bones] for bones in (["hip"], ["knee", "ankle"])
+)
 TILT_NOISE = np.array([link.noise for link in LINKS])
 _STARTS, _ENDS = np.zeros((2, len(LINKS), len(BODY)))
 for _at, _link in enumerate(LINKS):

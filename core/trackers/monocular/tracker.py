@@ -14,8 +14,10 @@ from ...calibration.up import about_guess, is_level
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
 from ...evidence.detectors.interface import Detector
+from ...evidence.keypoints.stand_ins import unseen
 from ...io.footage.rewinding import views_backwards
 from ...io.takes.cache import Arrays, pictures_key
+from ...model.framing import ANKLES
 from ...model.keypoint_sets import HIPS, middle
 from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import Skeleton
@@ -93,8 +95,12 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
 def _on_given_floor(
     stood: MonocularView, fit: Fit, is_sized: bool, unsolved: MonocularView
 ) -> tuple[MonocularView, Floor]:
-    """A calibrated camera's height above Z = 0 says how tall the performer is."""
-    level = float(np.median(stood.landmarks(fit)[..., 2].min(axis=1))) - 0.01
+    """A calibrated camera's height above Z = 0 says how tall the performer is, if their feet show."""
+    points = stood.landmarks(fit)
+    has_feet = ~unseen(stood.completed(points), ANKLES)[stood.rows]
+    if not has_feet.any():
+        return unsolved, Floor(Z, 0)
+    level = float(np.median(points[has_feet, :, 2].min(axis=1))) - 0.01
     scale = stood.camera.centre[2] / (stood.camera.centre[2] - level)
     if is_sized or not PLAUSIBLE_HEIGHTS[0] < scale * height_of(stood.skeleton) < PLAUSIBLE_HEIGHTS[1]:
         return unsolved, Floor(Z, level if abs(level) > 0.1 else 0)
