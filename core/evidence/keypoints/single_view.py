@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import length
+from ...base.arrays import Floats, length
 from ...io.footage.frames import Views, read_frames
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
@@ -23,16 +23,19 @@ IN_VIEW = 0.5  # the mean visibility of the limb joints, under which the person 
 PLAIN = 0.75  # the mean visibility over which somebody is surely there; coats and shadows reach 0.65
 
 
+def _shown(detection: Detection, clip: Clip) -> Floats:
+    return detection.visibility * ((detection.pixels >= 0) & (detection.pixels < clip.size)).all(axis=1)
+
+
 def prominence(detection: Detection, clip: Clip) -> float:
     """How likely somebody is to be the performer, who is large and near the middle of the picture."""
-    aim = detection.crop.centre if shows_legs(detection.visibility) else middle(detection.pixels, SHOULDERS)
+    aim = detection.crop.centre if shows_legs(_shown(detection, clip)) else middle(detection.pixels, SHOULDERS)
     return float(detection.crop.width * np.exp(-(length(2 * aim / clip.size - 1) ** 2)))
 
 
 def is_in_view(detection: Detection, clip: Clip, least: float = IN_VIEW) -> bool:
     """Whether the person is in the picture. The network goes on guessing for a while after somebody has left it."""
-    inside = ((detection.pixels >= 0) & (detection.pixels < clip.size)).all(axis=1)
-    shown = detection.visibility * inside
+    shown = _shown(detection, clip)
     is_close = not shows_legs(shown) and shown[HEAD_AND_SHOULDERS].min() >= PLAIN
     return bool(is_close or shown[LIMB_JOINTS].mean() >= least)
 
