@@ -13,7 +13,7 @@ from .predicted import PredictedHands
 FARTHEST_WRIST = (
     0.65  # hand lengths in the picture between a detection's wrist and the body's, beyond which it is not this hand
 )
-CLEARLY_NEARER = 0.2  # hand lengths by which another wrist must be nearer to a detection, to claim it
+NEARER_WRIST = 0.2  # hand lengths by which another wrist must be nearer to a detection, to claim it
 SAME_HAND = 0.15  # hand lengths between two detections' landmarks, on average, under which both show one hand
 
 
@@ -38,7 +38,7 @@ def attributed(
     sizes = np.concatenate([each.sizes(cameras) for each in predicted], axis=2).clip(1)
     apart = length(pixels[:, :, :, None, 0] - _wrist_pixels(predicted, cameras)[:, :, None]) / sizes[..., None]
     own, best = np.einsum("fchh->fch", apart), confidence.max(axis=3)
-    kept = (own < FARTHEST_WRIST) & (own < np.fmin.reduce(apart, axis=3) + CLEARLY_NEARER)
+    kept = (own < FARTHEST_WRIST) & (own < np.fmin.reduce(apart, axis=3) + NEARER_WRIST)
     # Of two crops that hold the same hand, it goes to the one whose wrist and side suit it better.
     merit = np.where(kept & (best > 0), best - own / FARTHEST_WRIST, -np.inf)
     for hand in range(pixels.shape[2]):

@@ -83,7 +83,8 @@ class Shapes:
     def fused(self, prior: Points) -> Points:
         """The landmarks that suit all views best, about the middle of the palm, with no skeleton to hold them."""
         middles = _mean(self.points[:, :, PALM], self.weights[:, :, PALM])
-        information = self.weights[..., None, None] * (transposed(self.whitening) @ self.whitening)[:, :, None]
+        placed = self.weights * self.weights[:, :, PALM].any(axis=2, keepdims=True)
+        information = placed[..., None, None] * (transposed(self.whitening) @ self.whitening)[:, :, None]
         pull = transform(information, self.points - middles).sum(axis=1) + prior / UNKNOWN_SHAPE**2
         return np.linalg.solve(information.sum(axis=1) + np.eye(3) / UNKNOWN_SHAPE**2, pull[..., None])[..., 0]
 

@@ -11,7 +11,7 @@ from ...model.hands import HANDS, HandKeypoints
 from ...model.skeleton import Skeleton
 from ...solve.hand.easing import eased
 from ...solve.hand.kinematics import HandModel
-from ...solve.hand.priors import NearWrist
+from ...solve.hand.priors import FIST_SHARES, NearWrist
 from ...solve.hand.proportions import with_usual_fingers
 from .fitting import FittedHand, fit_hand
 from .palm_terms import Palms
@@ -21,6 +21,14 @@ from .shapes import Shapes
 SOLVED_WRIST_SPREAD = np.radians(10)  # between a palm and the wrist of a body that has been solved with it
 FEWEST_SIZED = 10  # frames in which two views must show a hand, for them to give its size
 HAND_SIZE_RANGE = 0.2  # share by which hands may be larger or smaller than goes with the body
+# The bundled network guesses a finger that it cannot see to be half open, so that its fists are loose. This is the
+# share by which each digit's curl falls short in a fist, from the thumb on, as measured on rendered hands.
+LOOSE_FIST = np.array([0, 0.04, 0.1, 0.18, 0.18])
+
+
+def closed(angles: Floats) -> Floats:
+    """The angles that the bundled network shows, with its loose fists closed. An open finger stays as it is."""
+    return angles * (1 + (LOOSE_FIST * (angles @ FIST_SHARES[1:].T).clip(0)) @ (FIST_SHARES[1:] > 0))
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,11 @@ class SolvedHands:
     @property
     def angles(self) -> Floats:
         """The FINGER_DOFS of both hands in every frame, (frames, 2, angles), relaxing while unobserved."""
-        solved = np.stack([eased(each.state.angles, each.observed, each.rate) for each in self.fitted], axis=1)
+        is_bundled = np.isfinite(self.detected.depths).any()  # other detectors' biases are not known
+        found = [closed(each.state.angles) if is_bundled else each.state.angles for each in self.fitted]
+        solved = np.stack(
+            [eased(own, each.observed, each.rate) for own, each in zip(found, self.fitted, strict=True)], axis=1
+        )
         angles, known = (
             np.zeros((len(self.detected.times), *solved.shape[1:])),
             np.zeros(len(self.detected.times), bool),

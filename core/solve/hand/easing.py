@@ -8,7 +8,7 @@ from .kinematics import FINGER_LOWER, FINGER_UPPER
 from .priors import RELAXED
 
 HOLD_SECONDS = 0.3  # seconds for which unobserved fingers keep their pose, since most gaps end by then
-EASE_SECONDS = 0.7  # seconds that they then take to relax, slowly enough not to be noticed as a gesture
+RELAXING_SECONDS = 0.7  # seconds that they then take to relax, slowly enough not to be noticed as a gesture
 
 
 def eased(angles: Floats, observed: Mask, fps: float) -> Floats:
@@ -21,6 +21,6 @@ def eased(angles: Floats, observed: Mask, fps: float) -> Floats:
     onward = smoothstep((frames - before) / np.maximum(after - before, 1))
     result = np.tile(RELAXED, (len(angles), 1))
     for end, share in ((before, 1 - onward), (after, onward)):
-        held = 1 - smoothstep((np.abs(frames - end) / fps - HOLD_SECONDS) / EASE_SECONDS)
+        held = 1 - smoothstep((np.abs(frames - end) / fps - HOLD_SECONDS) / RELAXING_SECONDS)
         result += (share * held)[:, None] * (angles[end] - RELAXED)
     return result.clip(FINGER_LOWER, FINGER_UPPER)

@@ -33,7 +33,7 @@ TIP_LEAN = 9.0  # degrees that the last joint curls besides, since H-Anim's fing
 TIP_SPREAD = 7.0  # degrees by which it strays from that
 KNUCKLE_SHARE = 0.8  # of the middle joint's curl that the knuckle usually has, as when a hand opens and closes
 KNUCKLE_SPREAD = 18.0  # degrees by which it strays from that; the loss gives way to a claw or a flat pinch
-FIST_SHRINKAGE = 0.2  # share by which a detector shortens a finger in a fist, whose joints it has to guess
+FIST_SHRINKAGE = 0.15  # share by which a detector shortens a finger in a fist, whose joints it has to guess
 DIGIT_SPREAD = 0.1  # share by which a digit's length as detected strays from that
 CONVERGENCE_SPREAD = 4.0  # degrees by which a knuckle's twist strays from that which goes with its curl
 NEIGHBOUR_SPREAD = 40.0  # degrees between the curls of the middle, ring and little fingers, which share tendons
@@ -70,7 +70,7 @@ _IS_CURL = np.array([axis == Z for _, axis in FINGER_DOFS]) & ~_IS_THUMB
 _IS_SPLAY = np.array([axis == X for _, axis in FINGER_DOFS]) & ~_IS_THUMB
 _SPREADS = np.radians(np.select([_IS_THUMB, _IS_SPLAY], [THUMB_SPREAD, SPLAY_SPREAD], CURL_SPREAD))
 # (SIZES, angles): how much of the way to a fist a radian of each angle takes a finger. The hand and thumb have none.
-_FIST_SHARES = (
+FIST_SHARES = (
     np.array([[joint in (f"{part}1", f"{part}2") for joint, _ in FINGER_DOFS] for part in ("hand", *DIGITS)])
     * _IS_CURL
     / np.pi
@@ -92,10 +92,10 @@ class UsualSizes:
     spread: float  # the share by which the whole hand may seem larger or smaller
 
     def residuals(self, hand: PosedHand, frames: slice) -> FrameResiduals:
-        curls, scale = hand.state.angles @ _FIST_SHARES.T, 1 / np.r_[self.spread, [DIGIT_SPREAD] * len(DIGITS)]
+        curls, scale = hand.state.angles @ FIST_SHARES.T, 1 / np.r_[self.spread, [DIGIT_SPREAD] * len(DIGITS)]
         jacobian = np.zeros((len(curls), SIZES, 1, HAND_UNKNOWNS))
         jacobian[:, :, 0, 3:FIRST_ANGLE] = np.diag(scale)
-        jacobian[:, :, 0, FIRST_ANGLE:] = (2 * FIST_SHRINKAGE * scale * curls)[..., None] * _FIST_SHARES
+        jacobian[:, :, 0, FIRST_ANGLE:] = (2 * FIST_SHRINKAGE * scale * curls)[..., None] * FIST_SHARES
         return FrameResiduals((scale * (hand.state.sizes + FIST_SHRINKAGE * curls**2))[..., None], lambda: jacobian)
 
 
