@@ -14,12 +14,12 @@ from .motion import Motion, to_quaternions
 # A finger has its knuckle's spread away from the thumb, then the curls of its three joints.
 # H-Anim's fingertips lean back by some 10 degrees at rest, and its thumb has to twist for its pad to face the fingers.
 _CURLED = ((0, 85, 100, 70), (0, 88, 100, 70), (-3, 88, 100, 70), (-7, 88, 95, 70))
-_THUMB_OVER = (24, -30, 44, 60, 46)
+_THUMB_OVER = (24, -36, 42, 60, 46)
 _POSES = {
     "relaxed": ((21, -16, 24, 28, 17), (0, 18, 26, 20), (0, 23, 32, 24), (0, 26, 35, 24), (1, 28, 35, 26)),
     "fist": (_THUMB_OVER, *_CURLED),
     "point": (_THUMB_OVER, (0, 8, 3, 10), *_CURLED[1:]),
-    "grip": ((12, -30, 45, 34, 30), (0, 30, 52, 38), (0, 35, 55, 38), (-2, 38, 55, 38), (-4, 38, 50, 38)),
+    "grip": ((14, -42, 46, 34, 28), (0, 30, 52, 38), (0, 35, 55, 38), (-2, 38, 55, 38), (-4, 38, 50, 38)),
     "flat": ((23, -9, 4, 12, 0), (0, 3, 0, 9), (0, 2, 0, 8), (0, 2, 0, 8), (2, 2, 0, 11)),
 }
 HAND_POSES = tuple(_POSES)
