@@ -59,8 +59,8 @@ def test_a_captures_fingers_come_back_and_reach_a_character(bpy, tmp_path, kind,
     back = reimported(tmp_path / f"a.{kind}")
     joints = joint_positions(back, sampling.timing_of(bpy.context.scene, back).frames)
     assert length(joints - true_pose()[1]).max() < 1e-4
-    # Only a BVH says where the fingertips are, so the others may touch elsewhere.
-    frames = slice(None) if kind == "bvh" else [GESTURES.index("relaxed"), GESTURES.index("flat")]
+    # Only a BVH says where the fingertips are, so the others agree only while the thumb is far from the fingers.
+    frames = slice(None) if kind == "bvh" else GESTURES.index("flat")
     assert length(on_a_character(back) - expected)[frames].max() < 0.001
 
 

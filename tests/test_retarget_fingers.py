@@ -193,5 +193,5 @@ def test_the_hand_poses_keep_the_joints_limits_and_a_fists_thumb_lies_outside_it
         assert (angles.clip(limits[..., 0], limits[..., 1]) == angles).all()
     for hand in landmarks_of(gestures().skeleton, *gestures().pose())[FIST]:
         tip, middle = hand[TIPS[0]], hand[9:13]
-        assert 0.017 < to_line(tip, middle) < 0.028
+        assert 0.016 < to_line(tip, middle) < 0.022  # the radii of a finger and of a tip, so that they just touch
         assert length(tip - middle[0]) > length(middle[1] - middle[0])

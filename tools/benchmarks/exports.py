@@ -77,9 +77,9 @@ def _fingers(bench: Bench) -> None:
         worst = max(worst, *(length(Record.of(reimported(f), names).joints - before.joints).max() for f in files))
     bench.expect("FBX, glTF and BVH, mm", 1000 * worst, most=1)
     new_file()
-    before = _fingertips(source := gesturing_rig(frames_each=3))
+    tips = _fingertips(source := gesturing_rig(frames_each=3))
     _through_bap(source, bench.out / "fingers.bap")
-    bench.expect("a fingertip through BAP, mm", 1000 * length(_fingertips(source) - before).max(), most=2)
+    bench.expect("a fingertip through BAP, mm", 1000 * length(_fingertips(source) - tips).max(), most=2)
 
 
 def _fingertips(captured: bpy.types.Object) -> Points:

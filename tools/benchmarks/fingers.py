@@ -20,13 +20,14 @@ from .harness import Bench
 from .retarget_errors import part_moves
 
 AVATAR = "data/characters/valid/White_M_1_Casual.glb"  # that `gestures` shows
+CLEAR_THUMB = 0.06  # metres from its last joint to those of the fingers, beyond which it can touch none
 _SIDE_WORDS = {"l": "Left", "r": "Right"}
 
 
 def fingers(bench: Bench) -> None:
     """Score the fingers' curl, the thumb's direction and its touch."""
     print("\nFingers: the mean error in degrees on the truth of `gestures`, and the thumb's skin from a finger's in mm")
-    print(f"{'character':<20}{'curl':>8}{'thumb':>8}{'pinch':>8}{'fist':>8}")
+    print(f"{'character':<20}{'curl':>8}{'thumb':>8}{'near':>8}{'pinch':>8}{'fist':>8}")
     truth, rows = _true_joints(bench), []
     frames = 1.0 + np.arange(len(truth["l_hand"]))
     for path in character_files(bench):
@@ -36,9 +37,9 @@ def fingers(bench: Bench) -> None:
         retarget_onto(gesturing_rig(), character, plant=False)
         rows.append((*errors, *(_skin_gap(character, gesture) for gesture in ("pinch", "fist"))))
         print(f"{path.stem:<20}" + "".join(f"{each:>8.1f}" for each in rows[-1]), flush=True)
-    curl, thumb, pinch, fist = np.nanmax(rows, axis=0)
+    curl, thumb, _, pinch, fist = np.nanmax(rows, axis=0)
     bench.expect("a finger's curl, degrees", curl, most=5)
-    bench.expect("the thumb's direction, degrees", thumb, most=10)
+    bench.expect("the direction of a thumb that touches nothing, degrees", thumb, most=3)
     bench.expect("the thumb from the index finger in a pinch, mm", pinch, most=10)
     bench.expect("the thumb from the fingers in a fist, mm", fist, most=10)
     bench.expect("the avatar's finger joints, onto the H-Anim rig and back, mm", _there_and_back(bench, truth), most=5)
@@ -85,8 +86,11 @@ def _joints(character: bpy.types.Object, frames: Floats) -> dict[str, Points]:
     return {part: carry(move, at[part]) for part, move in part_moves(character, frames).items()}
 
 
-def _errors(ours: dict[str, Points], truth: dict[str, Points]) -> tuple[float, float]:
-    """In the angle from the hand to each middle phalanx, and in the direction of the thumb's first phalanx."""
+def _errors(ours: dict[str, Points], truth: dict[str, Points]) -> Floats:
+    """In the angle from the hand to each middle phalanx, and in the thumb's direction.
+
+    The thumb has one figure for when it is clear of the fingers, and one for when it gives way to keep its touch.
+    """
 
     def curl(at: dict[str, Points], digit: str) -> Floats:
         hand = at[f"{digit[0]}_middle1"] - at[f"{digit[0]}_hand"]
@@ -94,7 +98,9 @@ def _errors(ours: dict[str, Points], truth: dict[str, Points]) -> tuple[float, f
 
     curls = [curl(ours, f"{side}_{digit}") - curl(truth, f"{side}_{digit}") for side in SIDES for digit in DIGITS[1:]]
     thumbs = [angle_between(*(at[f"{side}_thumb3"] - at[f"{side}_thumb2"] for at in (ours, truth))) for side in SIDES]
-    return float(np.degrees(np.abs(curls).mean())), float(np.degrees(np.mean(thumbs)))
+    gaps = [[length(truth[f"{side}_thumb3"] - truth[f"{side}_{digit}3"]) for digit in DIGITS[1:]] for side in SIDES]
+    is_clear = np.min(gaps, axis=1) > CLEAR_THUMB
+    return np.degrees([np.abs(curls).mean(), np.array(thumbs)[is_clear].mean(), np.array(thumbs)[~is_clear].mean()])
 
 
 def _skin_gap(character: bpy.types.Object, gesture: str) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Matrices, Points, angle_between, frame_along, length, transform, unit
+from ...base.arrays import Floats, Mask, Matrices, Points, angle_between, frame_along, length, transform, unit
 from ...base.rotations import about, arc, twist_between
 from .armature import Armature
 from .hinges import bend_weight
@@ -30,6 +30,9 @@ class Digit:
     base: Points  # (frames, 3)
     frames: Matrices  # (frames, phalanges, 3, 3)
     lengths: Floats  # (phalanges,)
+
+    def __getitem__(self, frames: Mask) -> "Digit":
+        return Digit(self.base[frames], self.frames[frames], self.lengths)
 
     @property
     def points(self) -> Points:

@@ -12,12 +12,12 @@ from .parts import DIGITS, SIDES
 from .performance import Performance
 from .touch import touching
 
-MOST_BASE_SHIFT = 0.5  # of the source's metacarpal, by which a thumb's base is taken to lie elsewhere
+MOST_BASE_SHIFT = 0.35  # of the source's metacarpal; aimed from further off, a thumb's would fold into the palm
 
 
 def posed_fingers(figure: Figure, performance: Performance) -> dict[str, Matrices]:
     """The frames in the world of the figure's phalanges, for the digits that the performance has too."""
-    posed = {}
+    posed = dict[str, Matrices]()
     for side in SIDES:
         hand = performance.parts[f"{side}_hand"]
         theirs = {digit: each for digit in DIGITS if (each := _performed(performance, side, digit))}

@@ -22,8 +22,9 @@ SOFTEST_TOUCH = 0.05  # hand lengths, about a finger's radius; nearer points of 
 THICKNESS_RANGE = (0.7, 1.6)  # times the source's fingers; knuckles that lie further apart have gaps between them
 FINGER_STIFFNESS = (4.0, 4.0, 1.0)  # of a knuckle about the hand's axes, in that of a hinge: it curls more readily
 RESTING_STIFFNESS = 3.0  # times stiffer than in a pinch, so that a fist does not open to meet its thumb
+FAINTEST_TOUCH = 0.1  # a weight that turns no joint by a tenth of a degree; frames with less are not fitted
 TOUCH_RANGE = np.radians([-5, 95])  # of a hinge; the fit goes no further beyond it than the source does
-TOUCH_STEPS = 6  # of Gauss-Newton, after which a step is below a degree
+TOUCH_STEPS = 6  # of Gauss-Newton, after which the digits are within about a degree of where they would end
 LARGEST_TOUCH_STEP = 0.3  # radians, within which the linear model holds
 _STATIONS = np.linspace(0, 1, 7)  # along each finger, at which it is compared
 
@@ -53,10 +54,15 @@ def touching(side: str, ours: Mapping[str, Digit], theirs: Mapping[str, Digit]) 
     """The digits `ours`, by name, turned so that the thumb lies on the fingers as that of `theirs` does."""
     names = ["thumb", *(digit for digit in ours if digit != "thumb")]
     start, source = ([_scaled(hand[digit], 1 / _size(hand, names[1:])) for digit in names] for hand in (ours, theirs))
-    touches = _Touches.of(source[0], source[1:])
-    touches = replace(touches, offsets=touches.offsets * _thickness(ours, theirs))
-    fitted = _fitted(start, [hinge_of(side, digit) for digit in names], touches)
-    return {digit: replace(ours[digit], frames=each.frames) for digit, each in zip(names, fitted, strict=True)}
+    near = _Touches.of(source[0], source[1:]).weights.max(axis=1) > FAINTEST_TOUCH
+    frames = {digit: ours[digit].frames.copy() for digit in names}
+    if near.any():
+        touches = _Touches.of(source[0][near], [finger[near] for finger in source[1:]])
+        touches = replace(touches, offsets=touches.offsets * _thickness(ours, theirs))
+        fitted = _fitted([digit[near] for digit in start], [hinge_of(side, digit) for digit in names], touches)
+        for digit, each in zip(names, fitted, strict=True):
+            frames[digit][near] = each.frames
+    return {digit: replace(ours[digit], frames=frames[digit]) for digit in names}
 
 
 def _size(hand: Mapping[str, Digit], fingers: Iterable[str]) -> float:
