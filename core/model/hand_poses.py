@@ -14,7 +14,7 @@ from .motion import Motion, to_quaternions
 # A finger has its knuckle's spread away from the thumb, then the curls of its three joints.
 # H-Anim's fingertips lean back by some 10 degrees at rest, and its thumb has to twist for its pad to face the fingers.
 _CURLED = ((0, 85, 100, 70), (0, 88, 100, 70), (-3, 88, 100, 70), (-7, 88, 95, 70))
-_THUMB_OVER = (24, -31, 42, 58, 52)
+_THUMB_OVER = (24, -31, 42, 58, 53)
 _POSES = {
     "relaxed": ((21, -16, 24, 28, 17), (0, 18, 26, 20), (0, 23, 32, 24), (0, 26, 35, 24), (1, 28, 35, 26)),
     "fist": (_THUMB_OVER, *_CURLED),
