@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from ..core.base.arrays import Floats, length
 from ..core.model.hand_poses import HAND_POSES, pose_angles, turns_of
 from ..core.model.hands import FINGER_JOINTS, TIPS, landmarks_of
-from ..core.model.joints import NAMES, PHALANGES
+from ..core.model.joints import NAMES
 from ..core.model.motion import Motion, to_quaternions
 from ..core.model.skeleton import Skeleton
 
@@ -17,9 +17,10 @@ PINCH_GAP = 0.014  # metres between the ends of the bones of two fingertips that
 
 
 def with_measured_hands(skeleton: Skeleton, seed: int = 0) -> Skeleton:
-    """The skeleton with a length of its own for each phalanx, as a capture of the hands gives it."""
-    sizes = skeleton.proportions["hand"] * np.random.default_rng(seed).uniform(0.9, 1.1, len(PHALANGES))
-    return Skeleton({**skeleton.proportions, **dict(zip(PHALANGES, sizes.tolist(), strict=True))})
+    """The skeleton with a length of its own for each finger bone, and a palm's width, as a capture gives it."""
+    names = ["palm", *(NAMES[joint][2:] for joint in FINGER_JOINTS[0])]
+    sizes = skeleton.proportions["hand"] * np.random.default_rng(seed).uniform(0.9, 1.1, len(names))
+    return Skeleton({**skeleton.proportions, **dict(zip(names, sizes.tolist(), strict=True))})
 
 
 def gesturing(motion: Motion, frames_each: int = 1) -> Motion:

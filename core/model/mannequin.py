@@ -132,8 +132,14 @@ def _outlines(skeleton: Skeleton, tube: tuple[Ring, ...]) -> Floats:
     axis *= np.sign(axis @ (centres[-1] - centres[0]))
     across, _, front = frame_along(axis, unit(np.array([1.0, 1e-6, 0]))).T
     turn = np.linspace(0, 2 * np.pi, RING_VERTICES, endpoint=False)[:, None]
-    radii = skeleton.stature / STATURE * np.array([(ring.width, ring.depth) for ring in tube])[..., None, None]
+    radii = np.array([_radii(skeleton, ring) for ring in tube])[..., None, None]
     return centres[:, None] + radii[:, 0] * np.sin(turn) * across + radii[:, 1] * np.cos(turn) * front
+
+
+def _radii(skeleton: Skeleton, ring: Ring) -> tuple[float, float]:
+    """They go with the stature, but a palm that was measured is as wide as its knuckles."""
+    size, is_palm = skeleton.stature / STATURE, ring.joint.endswith("wrist") and not ring.parent_share
+    return size * ring.width, (skeleton.proportions.get("palm", size) if is_palm else size) * ring.depth
 
 
 def _loft(mannequin: Mannequin, skeleton: Skeleton, tube: tuple[Ring, ...]) -> None:
