@@ -70,11 +70,19 @@ def test_a_turned_palm_is_a_problem_and_colours_the_bodys_hand():
 def test_an_unseen_hand_is_listed_except_where_it_is_set_to_a_pose():
     hands = hands_of(landmarks(RELAXED))
     hands.confidence[10:40, :, 0], hands.confidence[20:23, :, 1] = 0, 0
+    hands.confidence[25, 0, 0] = 0.9  # a glimpse
     named, (problem,), table = problems_of(hands)
     assert (named, problem.first, problem.last, problem.error) == ([("l_hand", "fingers not seen")], 10, 39, -1)
-    assert np.isnan(table.hands.errors[10:40, :21]).all()
+    assert np.isnan(table.hands.errors[[10, problem.frame, 39], :21]).all()
     poses = [Correction("hand", EVERY_VIEW, 5, 24, "l_fist"), Correction("hand", EVERY_VIEW, 0, 47, "r_flat")]
-    assert [(each.first, each.last) for each in problems_of(hands, *poses)[1]] == [(25, 39)]
+    assert [(each.first, each.last) for each in problems_of(hands, *poses)[1]] == [(26, 39)]
+
+
+def test_a_view_that_the_solve_hardly_believed_does_not_vouch_for_the_fingers():
+    hands = hands_of(landmarks(RELAXED))
+    hands.confidence[:, 1:, 0] = 0.03
+    errors = measure(KEYPOINTS, CAMERAS, RELAXED, 1, hands).hands.errors
+    assert errors[:, :21].min() > 0.01 > 0.001 > errors[:, 21:].max()
 
 
 def test_hands_come_after_the_body_and_never_fill_the_list():
@@ -171,7 +179,7 @@ def test_the_overlay_draws_fingers_and_offers_their_tips_only_from_close_by(bpy,
     assert [len(each.ends) for each in strokes if each.colours is drawing.UNSEEN and each.width < 2] == [23, 0]
     residuals = next(each for each in strokes if each.colours is drawing.DETECTED).ends[-21:]
     assert length(residuals - near.project(landmarks(RELAXED)[8, 1])[:, None]).max() < 1
-    assert "on fingers" in [text for _, _, text in labels]
+    assert drawing.FINGER_LEGEND in [text for _, _, text in labels]
     bpy.ops.kinetrace.export_errors(filepath=str(tmp_path / "errors"))
     rows = list(csv.DictReader((tmp_path / "errors.csv").read_text().splitlines()))[: len(PINNABLE)]
     assert [(row["joint"], row["cameras"]) for row in rows[-6:-4]] == [("l_pinky_tip", "0"), ("r_thumb_tip", "3")]
@@ -188,7 +196,7 @@ def test_without_captured_hands_no_fingers_show_and_a_pose_needs_its_bones(bpy, 
     labels = overlay.viewport_picture(bpy.context.scene, take, inspecting.error_table_of(take), port_at(bpy, take, 8))[
         1
     ]
-    assert "on fingers" not in [text for _, _, text in labels]
+    assert drawing.FINGER_LEGEND not in [text for _, _, text in labels]
     take.rig.pose.bones["r_ring1"].rotation_mode = "XYZ"
     assert_refused(bpy, bpy.ops.kinetrace.set_hand_pose, "r_ring1, with quaternions", side="right", first=3, last=9)
 

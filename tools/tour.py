@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -70,6 +70,14 @@ class Tour:
             if place := self.desktop.find(text, self.state["regions"]["UI"], last):
                 return self.desktop.click(place[0], place[1] - above)
         return self.fail(f"finding {text}")
+
+    def pull(self, start: Sequence[float], end: Sequence[float]) -> None:
+        """Drag a joint. With no window manager, Blender takes a press to be where the mouse is when it gets to it."""
+        self.desktop.move(*start)
+        self.desktop.run("xdotool", "mousedown", 1)
+        self.wait("taking hold of a joint", lambda state: "KINETRACE_OT_drag_joint" in state["running"])
+        self.desktop.move(*end)
+        self.desktop.run("xdotool", "mouseup", 1)
 
     def await_redraw(self) -> None:
         """Blender draws between reports, so after two the screen is up to date."""
@@ -170,7 +178,7 @@ def _capture(tour: Tour, shoot: Path) -> None:
 def _inspect(tour: Tour) -> None:
     for panel in ("Footage", "Cameras"):
         tour.click(panel)
-    tour.click("Worst", above=42)
+    tour.click("Worst", above=21 + 21 * min(tour.state["problems"], 4))  # the first of the rows above those words
     tour.until("a problem leads to its frame", lambda state: state["frame"] > 1)
     camera = tour.state["camera"]
     tour.hover()
@@ -179,7 +187,7 @@ def _inspect(tour: Tour) -> None:
     tour.picture("inspect")
     start = tour.state["joints"]["r_wrist"]
     target = (start[0] + 25, start[1] - 25)
-    tour.desktop.drag(start, target)
+    tour.pull(start, target)
     for what, key, pins, place in (
         ("a drag pins", "", 1, target),
         ("undo", "ctrl+z", 0, start),
@@ -205,30 +213,37 @@ def _hands(tour: Tour) -> None:
     tour.hover()
     tour.desktop.press("j")
     tour.await_redraw()
+    far = _apart(tour.state)
     tour.desktop.click(*tour.state["joints"]["l_hand"])
     tour.desktop.press("j")
-    tour.until("J zooms in on the selected hand", lambda state: _apart(state, "l_wrist", "l_index_tip") > 60)
+    tour.until(
+        "J zooms in on the selected hand", lambda state: "l_index_tip" in state["joints"] and _apart(state) > 1.5 * far
+    )
+    tour.await_redraw()
     start, knuckle = (np.array(tour.state["joints"][name]) for name in ("l_index_tip", "l_hand"))
     target = start + 0.35 * (knuckle - start)
-    tour.desktop.drag(start.tolist(), target.tolist())
+    tour.pull(start.tolist(), target.tolist())
     tour.until("a drag pins a fingertip", lambda state: "l_index_tip" in state["corrected"])
     tour.until("the fingertip is there", lambda state: math.dist(state["joints"]["l_index_tip"], target) < 8)
-    tour.click("Hand Pose")
+    for panel in ("Capture", "Hand Pose"):
+        tour.click(panel)
     tour.picture("hand")
     before = tour.state
-    for text in ("Both", "Fist"):
-        tour.click(text)
+    tour.click("Both")
+    tour.await_redraw()
+    tour.desktop.press("f")  # the menu's key for Fist
     tour.until("both hands are set to a fist", lambda state: {"l_fist", "r_fist"} < set(state["corrected"]))
     tour.until("the fingers close", lambda s: math.dist(*(each["joints"]["l_ring_tip"] for each in (s, before))) > 8)
     tour.hover()
     tour.desktop.press("ctrl+z")
     tour.until("one undo takes both back", lambda state: state["corrected"] == before["corrected"])
-    tour.click("Hand Pose")
+    for panel in ("Hand Pose", "Capture"):
+        tour.click(panel)
 
 
-def _apart(state: State, *joints: str) -> float:
-    """The pixels between two joints; 0 unless the mouse can take hold of both."""
-    return math.dist(*(state["joints"][name] for name in joints)) if state["joints"].keys() >= set(joints) else 0
+def _apart(state: State) -> float:
+    """The pixels from the head to a hip, which tell how far the view is zoomed in."""
+    return math.dist(state["joints"]["head"], state["joints"]["l_hip"])
 
 
 def _review(tour: Tour, shoot: Path) -> None:

@@ -45,7 +45,7 @@ def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.
     state = {"calibrated": take.is_calibrated, "captured": take.has_rig, "corrections": len(take.corrections)}
     state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
     state |= {"report": take.report, "mirrored": [clip.mirrored for clip in take.clips]}
-    state["corrected"] = [each.part for each in take.corrections]
+    state |= {"corrected": [each.part for each in take.corrections], "problems": len(take.problems)}
     if found := overlay.shown(scene):
         region = next(each for each in area.regions if each.type == "WINDOW")
         port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)

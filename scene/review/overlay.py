@@ -102,7 +102,7 @@ def viewport_picture(
         return [], []
     joints, chosen = inspecting.pinnable_positions(take, table), inspecting.selected_joint(take)
     pixels, strokes, labels = port.project(joints), list[Strokes](), list[Label]()
-    body, corner = slice(len(JOINTS)), np.array([30, 44]) * port.scale
+    body = slice(len(JOINTS))
     if chosen is not None and settings.show_trail:
         strokes += _trail(take, table, frame, chosen, port)
     if chosen is not None and settings.show_rays and port.view is None:
@@ -110,7 +110,7 @@ def viewport_picture(
     strokes += drawing.skeleton(pixels[body], table.errors[frame])
     if table.hands and inspecting.shows_fingers(take, table):
         strokes += _hands(take, table.hands, frame, hand_of(chosen) if settings.show_detections else None, port)
-        labels += [(x, 56 * port.scale, text) for x, text in drawing.finger_legend(corner, 150 * port.scale)]
+        labels.append((105 * port.scale, 56 * port.scale, drawing.FINGER_LEGEND))
     if port.view is not None:
         clip = take.clips[port.view]
         if settings.show_detections:
@@ -123,7 +123,7 @@ def viewport_picture(
         ends = np.vstack([drawing.rings(drag.mouse[None], 8 * port.scale, 4), [[pixels[drag.joint], drag.mouse]]])
         strokes += Strokes(ends, drawing.PIN, 2).outlined()
         labels.append((drag.mouse[0], drag.mouse[1] + 18 * port.scale, PINNABLE[drag.joint].words))
-    bar, marks = drawing.legend(corner, 150 * port.scale, 8)
+    bar, marks = drawing.legend(np.array([30, 44]) * port.scale, 150 * port.scale, 8)
     return strokes + bar, labels + [(x, 22 * port.scale, text) for x, text in marks]
 
 

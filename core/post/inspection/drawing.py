@@ -11,6 +11,7 @@ from ...model.inspected import BONE_ENDS
 
 WORST_ERROR = 0.1  # metres at the top of the colour scale
 WORST_FINGER_ERROR = 0.04  # the same for fingers, on which 10 mm matters
+FINGER_LEGEND = f"fingers: 0 to {1000 * WORST_FINGER_ERROR:.0f}+ mm"  # above the scale, where fingers are drawn
 HAND_EXTENT = 0.18  # metres from the wrist to the fingertips, by which a hand's size in a picture is judged
 CLOSE_HAND = 60  # pixels of that length, from which the fingers are far enough apart to be told from each other
 # Lightness rises with the error all the way, so the scale reads in any kind of colour vision, and in grey.
@@ -62,7 +63,7 @@ def fingers(landmarks: Pixels, errors: Floats, is_close: bool) -> list[Strokes]:
     A distant one has hairlines, because wider strokes and their dark edges would run together.
     """
     ends, ends_errors = landmarks[_FINGER_BONES], errors[_FINGER_BONES]
-    seen, (width, edge) = np.isfinite(ends_errors[:, 1]), (2.5, 1) if is_close else (1.2, 0.4)
+    seen, (width, edge) = np.isfinite(ends_errors[:, 1]), (3, 1) if is_close else (1.2, 0.4)
     colours = colours_of(np.where(np.isnan(ends_errors), ends_errors[:, 1:], ends_errors)[seen], WORST_FINGER_ERROR)
     dashes = np.linspace(ends[~seen, 0], ends[~seen, 1], 6, axis=1)[:, [1, 4]]
     strokes = [
@@ -70,7 +71,7 @@ def fingers(landmarks: Pixels, errors: Floats, is_close: bool) -> list[Strokes]:
         *Strokes(ends[seen], colours, width).outlined(edge),
     ]
     tips = np.repeat(colours_of(errors[TIPS], WORST_FINGER_ERROR), 6, axis=0)[:, None]
-    return strokes + (Strokes(rings(landmarks[TIPS], 2, 6), tips, width).outlined() if is_close else [])
+    return strokes + (Strokes(rings(landmarks[TIPS], 2.5, 6), tips, width).outlined() if is_close else [])
 
 
 def finger_residuals(landmarks: Pixels, detected: Pixels, size: float = 1) -> list[Strokes]:
@@ -110,12 +111,6 @@ def legend(
     labels = [(0, "0"), (0.5, middle), (1, top), (1.43, "unseen")]
     strokes = [*bar.outlined(), *Strokes(dashes, UNSEEN, 2).outlined()]
     return strokes, [(corner[0] + share * width, text) for share, text in labels]
-
-
-def finger_legend(corner: Pixels, width: float) -> list[tuple[float, str]]:
-    """A second row of labels for the same `legend`, with what its colours mean on fingers."""
-    labels = [(0, "0"), (0.5, f"{500 * WORST_FINGER_ERROR:.0f}"), (1, f"{1000 * WORST_FINGER_ERROR:.0f}+ mm")]
-    return [(corner[0] + share * width, text) for share, text in (*labels, (1.43, "on fingers"))]
 
 
 def strip(worst: Floats, unseen: Mask, edges: Floats, base: float, height: float) -> list[Strokes]:

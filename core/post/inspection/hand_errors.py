@@ -12,18 +12,20 @@ from ...model.camera import NEAREST_DEPTH, Camera
 from ...model.error_table import HandErrors
 from ...model.hands import CARRIERS, PALM, HandKeypoints, landmarks_of
 from ...model.motion import Motion
+from ...solve.kinematics import PIECE
 
 ONE_VIEW_FINGER_ERROR = 0.012  # metres: the least error of a landmark whose depth rests on its bones
 FINGER_SMOOTHING = 0.04  # seconds; enough to keep the detector's noise from making the colours flicker
-_PIECE = 1000  # frames that are posed at once, because all bones of a long take would fill memory
+FAINT_VIEW = 0.15  # share of the best view's confidence, under which a view hardly moved the hand, and is left out
 
 
 def measure_hands(hands: HandKeypoints, cameras: list[Camera], motion: Motion, stride: int) -> HandErrors:
     """The errors of a motion's hands. A view of a hand stands for `stride` frames."""
-    pieces = (slice(start, start + _PIECE) for start in range(0, len(motion.root), _PIECE))
+    pieces = (slice(start, start + PIECE) for start in range(0, len(motion.root), PIECE))
     solved = np.concatenate([landmarks_of(motion.skeleton, *motion.pose(piece)) for piece in pieces])
     views = [_in_view(hands, view, camera, solved, motion.fps, stride) for view, camera in enumerate(cameras)]
     weights, detected, misses, pixel_misses, against_palm = (np.stack(each, 3) for each in zip(*views, strict=True))
+    weights *= weights >= FAINT_VIEW * weights.max(axis=3, keepdims=True)
     errors, seen = _smoothed(_rms(against_palm, weights, 3), motion.fps), weights > 0
     errors = np.where(seen.sum(axis=3) == 1, np.maximum(errors, ONE_VIEW_FINGER_ERROR), errors)
     palms = _smoothed(_rms(misses[:, :, PALM], weights[:, :, PALM], (2, 3)), motion.fps)

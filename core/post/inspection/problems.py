@@ -104,11 +104,12 @@ def _hand_problems(hands: HandErrors, take: Take, absent: Mask, side: str) -> It
     # In multiples of the error that is listed: the palm, and then each digit by its last two landmarks.
     palm = np.fmax(hands.palms[:, hand] / PALM_PROBLEM, errors[:, PALM].mean(axis=1) / TURNED_PALM)
     excess = np.column_stack([palm, (errors[:, TIPS] + errors[:, np.subtract(TIPS, 1)]) / 2 / FINGER_PROBLEM])
-    for start, stop in _spans(unseen, take.fps, SHORTEST_UNSEEN_HAND, is_open):
-        frame = (start + stop) // 2
+    for start, stop in _spans(unseen & is_open, take.fps, SHORTEST_UNSEEN_HAND, is_open):
+        frames = start + np.flatnonzero(unseen[start:stop])  # a span may bridge a glimpse of the hand
+        frame = int(frames[len(frames) // 2])
         view = _nearest_view(hands, take, frame, hand)
         yield (stop - start) ** 0.5, Problem(f"{side}_hand", start, stop - 1, frame, view, -1, "fingers not seen")
-    for start, stop in _spans(excess.max(axis=1) > 1, take.fps, SHORTEST_HAND_PROBLEM, is_open):
+    for start, stop in _spans((excess.max(axis=1) > 1) & is_open, take.fps, SHORTEST_HAND_PROBLEM, is_open):
         weight = float(np.linalg.norm(excess[start:stop].max(axis=1)))
         yield weight, _hand_problem(hands, take, side, excess[start:stop], start)
 

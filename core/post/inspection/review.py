@@ -105,13 +105,12 @@ def _footer(table: ErrorTable) -> Image:
             *table.worst, np.linspace(0, len(table), MOSAIC_WIDTH - 559), FOOTER_HEIGHT - 4, 8 - FOOTER_HEIGHT
         ),
     )
-    corner = np.array([MOSAIC_WIDTH - 380.0, 30])
-    strokes, labels = drawing.legend(corner, 220, 10)
+    strokes, labels = drawing.legend(np.array([MOSAIC_WIDTH - 380.0, 30]), 220, 10)
     _draw(footer, strokes)
     for x, text in labels:
         _write(footer, text, (x - 4.5 * len(text), 54))
-    for x, text in drawing.finger_legend(corner, 220) if table.hands else ():
-        _write(footer, text, (x - 4.5 * len(text), 17))
+    if table.hands:
+        _write(footer, drawing.FINGER_LEGEND, (MOSAIC_WIDTH - 365, 17))
     return footer
 
 
