@@ -60,7 +60,7 @@ def mesh_of(turn, middle, camera, size=1.0):
     """What the network makes of a face: it draws it as if from a squarer direction."""
     eye = unit(camera.centre - middle) @ turn
     azimuth = rigid_face.AZIMUTH_SHOWN * np.arctan2(eye[0], -eye[1])
-    elevation = rigid_face.ELEVATION_SHOWN * np.cos(azimuth) * np.arcsin(eye[2])
+    elevation = rigid_face.ELEVATION_SHOWN * np.cos(azimuth) * np.arcsin(eye[2]) + rigid_face.ELEVATION_ADDED
     shown = np.array([np.sin(azimuth), -np.cos(azimuth), np.tan(elevation)])
     face, sight = size * RIGID_FACE @ (turn @ arc(shown, eye)).T, unit(middle - camera.centre)
     points, per_metre = np.zeros((468, 3)), camera.focal / camera.to_camera(middle)[2]

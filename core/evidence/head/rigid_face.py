@@ -28,6 +28,8 @@ FACE_HEIGHT = 0.177  # metres from that face's chin to the top of its forehead
 # camera's azimuth and elevation about the face, on three rendered avatars and on a man in four calibrated views.
 AZIMUTH_SHOWN = 0.9
 ELEVATION_SHOWN = 0.88  # from straight ahead; it falls with the cosine of the azimuth
+ELEVATION_ADDED = np.radians(2)  # it also draws a face as if from a little above: 1 degree for him, and 3 for them
+SHOWN_SIGMA = 0.15  # share by which what it shows of an elevation differs from face to face
 WIDEST_SHOWN = np.radians(55)  # the azimuth that it shows for any profile, and so the most that means anything
 # How good the mesh is at some azimuths, on those avatars: its deviations in azimuth, in elevation and about the line of
 # sight, and the presence of a face that nothing covers.
@@ -71,7 +73,9 @@ class FacePose:
     def whitening(self, azimuth: float) -> Matrices:
         """What takes an error of `turn`, as a rotation vector along the head's axes at rest, to deviations."""
         up, along, across = frame_along(self.eye, np.array([0, 0, 1.0])).T
-        return np.array([up, across, along]) / [[np.interp(azimuth, AZIMUTHS, each)] for each in TURN_SIGMAS]
+        sigmas = np.array([np.interp(azimuth, AZIMUTHS, each) for each in TURN_SIGMAS])
+        sigmas[1] = np.hypot(sigmas[1], SHOWN_SIGMA * _bearing(self.eye)[1])
+        return np.array([up, across, along]) / sigmas[:, None]
 
 
 def trust_in(presence: float, azimuth: float) -> float:
@@ -88,6 +92,6 @@ def _bearing(direction: Points) -> tuple[float, float]:
 def _unshrunk(direction: Points) -> Points:
     """The camera's true direction from the face, given the one that the mesh shows."""
     azimuth, elevation = _bearing(direction)
-    elevation /= ELEVATION_SHOWN * np.cos(min(abs(azimuth), WIDEST_SHOWN))
+    elevation = (elevation - ELEVATION_ADDED) / (ELEVATION_SHOWN * np.cos(min(abs(azimuth), WIDEST_SHOWN)))
     azimuth /= AZIMUTH_SHOWN
     return np.array([np.sin(azimuth) * np.cos(elevation), -np.cos(azimuth) * np.cos(elevation), np.sin(elevation)])
