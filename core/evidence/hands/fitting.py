@@ -20,7 +20,6 @@ BRIEFEST_SIGHT = 0.12  # seconds; a hand that shows for less between gaps would 
 WRONG_VIEW = 3.0  # standard deviations that a view's landmarks miss by, typically, at which half its weight is gone
 SIZE_SPREADS = (0.3, 0.05)  # share by which a hand may seem of another size in a take of one camera, and of more
 WRIST_SPREAD = np.radians(45)  # by which the body's own keypoints miss the palm's turn
-SHARED_ERRORS = 2.0  # how many times surer the landmarks seem of the palm than they are, since they err together
 _TURNING = [*PALM, LANDMARKS.index("thumb2")]  # the landmarks from which the palm's turn is first guessed
 
 
@@ -53,7 +52,7 @@ class FittedHand:
             hand = PosedHand(self.model, self.state[frames])
             blocks = HandEquations(len(hand.state), [term.residuals(hand, frames) for term in terms]).blocks[:, 0]
             pieces.append(blocks[:, :3, :3] - blocks[:, :3, 3:] @ np.linalg.solve(blocks[:, 3:, 3:], blocks[:, 3:, :3]))
-        return np.concatenate(pieces) / SHARED_ERRORS
+        return np.concatenate(pieces)
 
     @property
     def _usual(self) -> UsualSizes:

@@ -15,7 +15,9 @@ from ..pins.term import PinnedSites
 from .predicted import WRISTS
 
 PALM_PLACE_NOISE = 0.018  # metres for each of a palm's five landmarks, which share most of their error in one view
-PALM_TURN_NOISE = np.radians(5)  # by which a palm's turn is off, however well the views agree
+PALM_TURN_NOISE = np.radians(9)  # by which a palm's turn is off, however well the views agree
+# How many times a palm's turn counts. The wrist's priors are stiff, to calm it where only the body's keypoints show it.
+PALM_WEIGHT = 9.0
 _AXIS_POINTS = Sites(WRISTS.repeat(4), np.tile(np.eye(4, 3, -1), (2, 1)))  # a wrist's head, and a metre along each axis
 
 
@@ -58,7 +60,7 @@ class PalmTurns:
     def __init__(self, palms: Palms) -> None:
         values, vectors = np.linalg.eigh(palms.information)
         values = values.clip(0) / (1 + values.clip(0) * PALM_TURN_NOISE**2)
-        whitening = np.sqrt(values)[..., None] * vectors.swapaxes(-1, -2)
+        whitening = np.sqrt(PALM_WEIGHT * values)[..., None] * vectors.swapaxes(-1, -2)
         # That rotation is half the sum of the cross products of the palm's axes with the bone's.
         by_axis = 0.5 * whitening[:, :, None] @ cross_matrix(palms.turns.swapaxes(-1, -2))
         by_point = np.concatenate([-by_axis.sum(axis=2, keepdims=True), by_axis], axis=2)
