@@ -224,3 +224,11 @@ def test_the_performer_is_known_again_by_the_upper_body_alone():
     upper = replace(whole, pixels=whole.pixels.copy(), confidence=whole.confidence.copy())
     upper.pixels[:, LEGS], upper.confidence[:, LEGS] = 1000, 0
     assert identity.unlikeness(upper, views) < 0.1
+
+
+def test_slow_webcams_whose_frames_fall_between_each_other_are_placed():
+    tracks = [replace(watched(STATE, each), times=np.arange(FRAMES) / 6) for each in CAMERAS]
+    clips = [replace(clip, fps=6) for clip in take_of(CAMERAS, FRAMES).clips]
+    first, *_, last = performer.first_cameras(tracks, clips, np.array([0, 0.04, 0.08]))
+    found, true = (angle_between(a.rotation[2], b.rotation[2]) for a, b in ((first, last), CAMERAS[::2]))
+    assert np.degrees(abs(found - true)) < 15

@@ -161,8 +161,9 @@ def first_cameras(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip],
 
     def together(a: int, b: int) -> tuple[Floats, Floats]:
         times = view_tracks[a].times + offsets[a] - offsets[b]
-        nearest = np.searchsorted(view_tracks[b].times, times - 0.02).clip(0, len(view_tracks[b].times) - 1)
-        close = np.abs(view_tracks[b].times[nearest] - times) < 0.05
+        reach = max(0.02, 0.5 / clips[b].fps)  # seconds; a webcam may give only a few frames in each
+        nearest = np.searchsorted(view_tracks[b].times, times - reach).clip(0, len(view_tracks[b].times) - 1)
+        close = np.abs(view_tracks[b].times[nearest] - times) < reach + 0.03
         return np.flatnonzero(close), nearest[close]
 
     def relative(a: int, b: int) -> Rigid:
@@ -173,7 +174,8 @@ def first_cameras(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip],
         return turn, np.median((target - source @ turn.T).reshape(-1, 3), axis=0)
 
     overlaps = np.array([[len(together(a, b)[0]) for b in range(len(clips))] for a in range(len(clips))])
-    links = strongest_links(overlaps * (overlaps >= FEWEST_MOMENTS), [clip.label for clip in clips], "The performer")
+    is_linked = (overlaps >= FEWEST_MOMENTS) & (overlaps.T > 0)
+    links = strongest_links(overlaps * is_linked, [clip.label for clip in clips], "The performer")
     return chained(cameras, links, relative)
 
 
