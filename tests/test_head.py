@@ -15,6 +15,7 @@ from kinetrace.core.evidence.head import collector, rigid_face
 from kinetrace.core.evidence.head.collector import FACE_MIDDLE, FaceCollector
 from kinetrace.core.evidence.head.faces import Faces, head_turns
 from kinetrace.core.evidence.head.head_keypoints import turned_by_faces, weighed_by_facing
+from kinetrace.core.evidence.head.offsets import carried_offsets
 from kinetrace.core.evidence.head.rigid_face import RIGID_FACE, RIGID_LANDMARKS, FacePose
 from kinetrace.core.evidence.head.term import FaceTerm
 from kinetrace.core.evidence.keypoints.term import keypoint_terms
@@ -147,10 +148,11 @@ def test_a_mesh_gives_the_heads_pose_anywhere_in_the_picture_and_at_any_roll(see
 def test_keypoints_that_a_camera_behind_the_head_has_guessed_do_not_level_it():
     true, level = looking(4, down=25), looking(4)
     keypoints = keypoints_of(true.state, CAMERAS)
+    unspoilt = degrees_apart(head_turns(solved_with(level, keypoints)), head_turns(true))  # the neck's priors cost this
     keypoints.pixels[:, 2, HEAD] = keypoints_of(level.state, CAMERAS).pixels[:, 2, HEAD]
     plain = replace(level, evidence=tuple(keypoint_terms(PERFORMER, keypoints, CAMERAS, FPS)))
-    assert degrees_apart(head_turns(plain.solved_again(lambda _: None)), head_turns(true)).min() > 6
-    assert degrees_apart(head_turns(solved_with(level, keypoints)), head_turns(true)).max() < 2
+    assert degrees_apart(head_turns(plain.solved_again(lambda _: None)), head_turns(true)).min() > unspoilt.max() + 5
+    assert degrees_apart(head_turns(solved_with(level, keypoints)), head_turns(true)).max() < unspoilt.min() + 0.5
 
 
 def test_guesses_keep_their_weight_if_no_camera_sees_better_and_so_does_a_trackers_pose():
@@ -176,6 +178,16 @@ def test_the_offset_carries_past_the_last_face_without_a_jump(collect):
     assert errors[:30].max() < 2
     assert errors.max() < 7
     assert degrees_apart(turns[1:], turns[:-1]).max() < 0.5
+
+
+def test_one_sighting_carries_little_to_a_minute_later_and_many_that_agree_carry_most():
+    def last_offset(seconds):
+        information = np.zeros((3600, 1, 3, 3))
+        information[np.isin(np.arange(3600) // FPS, seconds)] = np.eye(3) / np.radians(3) ** 2
+        return carried_offsets(np.full((3600, 1, 3), 0.1), information, FPS)[-1, 0] / 0.1
+
+    assert 0.05 < last_offset([0]) < 0.25
+    assert last_offset(range(90)) > 0.5
 
 
 def test_a_late_view_from_a_moving_camera_is_brought_to_its_frames_time_in_any_world(collect):

@@ -4,23 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Mask, Matrices, transform, transposed
+from ...base.arrays import Floats, Mask, Matrices, transposed
 from ...base.rotations import between, rotation_matrices, rotation_vectors
 from ...model.camera import Camera
 from ...model.joints import INDEX
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.kinematics import Sites, paths
-
-OFFSET_SECONDS = 0.3  # the deviation of the bell over which the keypoints' offset is smoothed, and fades at a border
-PASSING_SIGMA = np.radians(3)  # by which that offset strays from its constant part, as the head and the cameras turn
-CONSTANT_SIGMA = np.radians(4)  # how large the constant part usually is
-MEMORY_SECONDS = 2.0  # that the passing part lasts; a face that is seen for less says little about the constant
-# Where there are faces the offset may stray this far. Keypoints that lagged behind them would make the head jump
-# between a frame that has a face and one that has none.
-FOLLOWING_SIGMA = np.radians(12)
+from .offsets import carried_offsets
 
 
 @dataclass(frozen=True)
@@ -64,24 +56,10 @@ class Faces:
         return turns
 
     def with_offsets(self, fit: Fit, cameras: Sequence[Camera]) -> "Faces":
-        """With the `offsets` from the head of `fit`, which was solved without the mesh.
-
-        They follow the faces where there are any, and ease to this performer's constant offset where there are none.
-        """
+        """With the `offsets` from the head of `fit`, which was solved without the mesh."""
         misses = rotation_vectors(transposed(head_turns(fit))[:, None] @ self.in_world(fit, cameras))
         information = self.weights[..., None, None] * transposed(self.whitening) @ self.whitening
-        sure, pull = (
-            gaussian_filter1d(each.sum(axis=1), OFFSET_SECONDS * fit.fps, axis=0, mode="constant")
-            for each in (information, transform(information, misses)[..., None])
-        )
-        # However sure the mesh is of a moment, that moment shows the constant only through the passing part.
-        covariance = np.linalg.inv(sure + np.eye(3) / PASSING_SIGMA**2)
-        of_constant, pulled = (
-            (covariance @ each).sum(axis=0) / (PASSING_SIGMA**2 * MEMORY_SECONDS * fit.fps) for each in (sure, pull)
-        )
-        constant = np.linalg.solve(of_constant + np.eye(3) / CONSTANT_SIGMA**2, pulled)
-        offsets = np.linalg.solve(sure + np.eye(3) / FOLLOWING_SIGMA**2, pull + constant / FOLLOWING_SIGMA**2)
-        return replace(self, offsets=offsets[..., 0])
+        return replace(self, offsets=carried_offsets(misses, information, fit.fps))
 
 
 def head_axes(fit: Fit) -> Sites:
