@@ -26,7 +26,7 @@ FACE_MIDDLE = (0, 1.625, 0.09)  # on the standard figure: of the crop, and about
 SMALLEST_FACE = 50.0  # pixels from the chin to the top of the forehead; under that the keypoints do as well
 WIDEST_VIEW = np.radians(85)  # from straight ahead; the network finds no face in a full profile
 MOST_FACE_VIEWS = {"best": 2, "draft": 1}  # in one frame, the squarest first; a third would see the face from the side
-FACE_FADE_SECONDS = 0.2  # the deviation of the bell by which a view's weight fades towards frames where it has no face
+FACE_FADE_SECONDS = 0.3  # the deviation of the bell by which a view's weight fades towards frames where it has no face
 FADED_FACE = 0.1  # of its sureness that a face keeps at such a border, or with no neighbours
 # What lies further than this from the solved head is somebody else's face, or a picture of one.
 FARTHEST_FACE = 0.07  # metres across the line of sight
