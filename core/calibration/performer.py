@@ -122,7 +122,7 @@ def bundle_of(
     share = min(float(np.median(np.diff(times))) / DETECTOR_MEMORY, 1)
     used = tracks[0].keypoints if isinstance(tracks[0], _PerformerTrack) else USED
     linkage = _linkage(triangulate(rays), used, (precision > 0).sum(axis=0) >= 2)
-    return linkage and Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share)
+    return Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share) if linkage else None
 
 
 def timed(parameters: Sequence[FreeParameters], clips: Sequence[Clip]) -> list[FreeParameters]:

@@ -112,7 +112,7 @@ def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Ter
     sigma = TILT_NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3))
     sigma = view.spread(np.where(lifting.reported_links(view.view_track), sigma, np.inf), np.inf)
     for joints, links in ((KNEES, THIGHS), (ANKLES, BELOW_KNEES)):  # resting legs owe nothing to the network
-        sigma[np.ix_(unseen(keypoints, joints), links)] = np.inf
+        sigma[np.flatnonzero(unseen(keypoints, joints))[:, None], links] = np.inf
     pictured = KeypointTerm(view.skeleton, keypoints, [view.camera], view.fps)
     tilted = TiltTerm(view.skeleton, sights, view.spread(tilts, 0), sigma)
     return pictured, tilted, *stand_in_terms(view.skeleton, keypoints, view.fps)
