@@ -8,7 +8,7 @@ from ...base.arrays import Floats, Mask, Points, fill_gaps, unit
 from ...base.progress import Progress
 from ...base.rotations import arc
 from ...calibration.footfalls import Z
-from ...calibration.up import balance_of, is_upright, lowest, resting_up, up_from_trunk, upright_frames
+from ...calibration.up import MOST_LEANING, balance_of, is_upright, lowest, resting_up, up_from_trunk, upright_frames
 from ...evidence.contacts import PlantedFeet, sole_sites
 from ...evidence.keypoints.fusion import HIDDEN_CONFIDENCE
 from ...evidence.keypoints.stand_ins import unseen, with_stand_ins
@@ -195,7 +195,8 @@ def _without_feet(
     up = floor.up if floor else up_from_trunk(trunks, [view.camera])
     if not (floor or up is Z):  # nothing shows how the camera is pitched
         up = unit(up - (up @ ahead) * ahead)
-    view = _righted(view, unit(unit(trunks).mean(axis=0)), up, hips.mean(axis=0))
+    if (trunk := unit(unit(trunks).mean(axis=0))) @ up > np.cos(MOST_LEANING):  # any further is a real bow
+        view = _righted(view, trunk, up, hips.mean(axis=0))
     points, tilts = guessed(view)
     fit = started(view, points, evidence_of(view, points, tilts)).solved_again(progress)
     return view, fit, floor or Floor(up, float(np.median(lowest(_joints(fit)[0], up))))
