@@ -26,8 +26,8 @@ FACE_MIDDLE = (0, 1.625, 0.09)  # on the standard figure: of the crop, and about
 SMALLEST_FACE = 50.0  # pixels from the chin to the top of the forehead; under that the keypoints do as well
 WIDEST_VIEW = np.radians(85)  # from straight ahead; the network finds no face in a full profile
 MOST_FACE_VIEWS = {"best": 2, "draft": 1}  # in one frame, the squarest first; a third would see the face from the side
-FACE_FADE_SECONDS = 0.3  # the deviation of the bell by which a view's weight fades towards frames where it has no face
-FADED_FACE = 0.1  # of its sureness that a face keeps at such a border, or with no neighbours
+FACE_FADE_SECONDS = 0.4  # the deviation of the bell by which a view's weight fades towards frames where it has no face
+FADED_FACE = 0.15  # the least of that fade, before it is cubed: at such a border, or for a face with no neighbours
 # What lies further than this from the solved head is somebody else's face, or a picture of one.
 FARTHEST_FACE = 0.07  # metres across the line of sight
 MOST_FACE_RATIO = 1.4  # either way, between the face's size in the picture and the expected one
@@ -68,7 +68,7 @@ class FaceCollector:
         found, searched = self._found.with_offsets(self._fit, self._cameras), slice(None, None, self._stride)
         sigma, weights = FACE_FADE_SECONDS * self._fit.fps / self._stride, found.weights.copy()
         share = gaussian_filter1d(found.seen[searched].astype(float), sigma, axis=0, mode="nearest")
-        weights[searched] *= (2 * share - 1).clip(FADED_FACE) ** 2  # the share is a half at the border of a long run
+        weights[searched] *= (2 * share - 1).clip(FADED_FACE) ** 3  # the share is a half at the border of a long run
         return replace(found, weights=weights)
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:

@@ -17,7 +17,7 @@ from .faces import Faces, head_turns
 
 # A detector is as confident of a nose behind the head as of one that it sees, but puts it where a level head would have
 # it. It is 7 mm off where it sees a point and 30 mm where it guesses, and its guesses all err the same way.
-FACING_WEIGHT = 2.5  # of a keypoint that faces the camera, against the set's own noise
+FACING_WEIGHT = 1.8  # of a keypoint that faces the camera; more would pass its jitter on to the shoulders
 AVERTED_WEIGHT = 0.05  # of one on the far side of the head
 FACING_COSINES = (-0.4, 0.0)  # between the way that it faces and the way to the camera, over which its weight rises
 
