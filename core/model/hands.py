@@ -58,6 +58,11 @@ class HandKeypoints:
         """Whether each view shows each hand: (frames, cameras, 2)."""
         return self.confidence.any(axis=3)
 
+    @property
+    def is_bundled(self) -> bool:
+        """Whether they come from the bundled network, whose limits and biases are known. Only it guesses depths."""
+        return bool(np.isfinite(self.depths).any())
+
     def to_arrays(self) -> dict[str, Any]:
         """The arrays by name, as they are stored."""
         return dict(vars(self))

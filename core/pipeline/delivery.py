@@ -14,7 +14,6 @@ from ..post.inspection.measure import measure
 from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..trackers.protocol import Person, Tracked
 from .fixing import inspected
-from .hands import hands_to_measure
 from .log import logged
 from .performers import about_absentees, roll_call
 from .report import joint_report, make_report
@@ -44,13 +43,13 @@ def deliver(
 ) -> dict[str, Any]:
     """Measure the errors, write the report and save the take. Returns the report, with the `inspections`."""
     take, reports, performers, inspections = tracked.take, [], [], []
-    for each, motion, hands in finished:
-        number, keypoints, own = each.person.number, each.evidence.keypoints, take.of_person(each.person.number)
+    for each, motion, hands, landmarks in finished:
+        number, keypoints = each.person.number, each.evidence.keypoints
         motion = world.motion(motion) if world else motion
         report = make_report(take, keypoints, motion, tracked.faults, [*tracked.warnings, *each.warnings])
         details = {"silhouettes": each.build and summary_of(each.build), "hands": hands, "person": number + 1}
         reports.append(report | details)
-        table = measure(keypoints, take.cameras, motion, take.stride, hands_to_measure(own, each.hands))
+        table = measure(keypoints, take.cameras, motion, take.stride, landmarks)
         inspections.append(inspected(take, TakeFolder(folder.path, number), table))
         _keep_keypoints(take, each.person, world, cache)
         performers.append(Performer(motion, number, cache.names_for(number), each.build.shifts if each.build else None))

@@ -141,7 +141,7 @@ def measure_errors(
     take: Take, corrected: Corrected, hands: SolvedHands | None, motion: Motion, first: int
 ) -> ErrorTable:
     """The errors of a motion that starts at the take's frame `first`."""
-    stride, seen = captured_stride(take, corrected.keypoints), hands_to_measure(take, hands, first)
+    stride, seen = captured_stride(take, corrected.keypoints), hands_to_measure(take, hands, fit_of(motion), first)
     return measure(corrected.keypoints, take.cameras_since(first), motion, stride, seen)
 
 

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Mask
-from ..base.errors import listing
-from ..evidence.hands.collector import SMALLEST_HAND
 from ..evidence.hands.corrections import unmuted, with_pins, with_poses, with_tip_pins
-from ..evidence.hands.predicted import PredictedHands
+from ..evidence.hands.predicted import LEGIBLE_HAND, PredictedHands
 from ..evidence.hands.solved import SolvedHands
 from ..model.hands import FINGER_JOINTS, HANDS, HandKeypoints
 from ..model.motion import Motion, to_quaternions
@@ -19,7 +17,7 @@ from ..solve.fit import Fit
 from ..solve.hand.kinematics import finger_turns
 from ..solve.hand.priors import RELAXED
 
-GOOD_HAND = 70  # pixels from wrist to fingertip, from which a larger hand is hardly captured better
+GOOD_HAND = 100  # pixels from wrist to fingertip, at which the fingers' error is half of what it is at LEGIBLE_HAND
 
 
 def solve_hands(
@@ -29,9 +27,11 @@ def solve_hands(
     return SolvedHands.of(unmuted(take, detected, first), predicted, skeleton, take.cameras_since(first), take.stride)
 
 
-def hands_to_measure(take: Take, hands: SolvedHands | None, first: int = 0) -> HandKeypoints | None:
+def hands_to_measure(take: Take, hands: SolvedHands | None, fit: Fit, first: int = 0) -> HandKeypoints | None:
     """What the fingers' errors are measured against: the believed detections, and the pins."""
-    return with_tip_pins(take, hands.believed, first) if hands else None
+    if hands is None or not hands.observed.any():
+        return None
+    return with_tip_pins(take, hands.to_measure(take.cameras_since(first), PredictedHands.of(fit)), first)
 
 
 def finger_angles(take: Take, hands: SolvedHands | None, fit: Fit, first: int = 0) -> tuple[Floats, list[str]]:
@@ -66,13 +66,15 @@ def hands_report(take: Take, hands: SolvedHands | None, fit: Fit) -> tuple[dict[
         for name, seen, size in zip(HANDS.values(), observed.T, usual, strict=True)
     }
     missing = [name for name, seen in zip(HANDS.values(), observed.T, strict=True) if not seen.any()]
-    return report, [_about_missing(take, missing, max(usual))] if missing else []
+    return report, [_about_missing(take, missing, max(usual), hands)] if missing else []
 
 
-def _about_missing(take: Take, missing: list[str], size: int) -> str:
-    which = "Neither hand can" if len(missing) > 1 else f"The {listing(missing)} cannot"
-    needed = f"at least {SMALLEST_HAND:.0f} pixels long from wrist to fingertip, and better {GOOD_HAND}"
-    cause = f"is about {size} here" if 0 < size < GOOD_HAND else "must be bare, sharp and in view"
-    return (
-        f"{which} be captured in {take.labels}, so the fingers are left relaxed; a hand must be {needed}, and {cause}."
-    )
+def _about_missing(take: Take, missing: list[str], size: int, hands: SolvedHands | None) -> str:
+    whose = "both hands" if len(missing) > 1 else f"the {missing[0]}"
+    fault = f"The fingers of {whose} cannot be captured in {take.labels}, so they are left relaxed"
+    if hands and not hands.detected.is_bundled:
+        return f"{fault}; check that the files in {take.settings.keypoints} hold its points."
+    needed = f"at least {LEGIBLE_HAND:.0f} pixels long from wrist to fingertip, and better {GOOD_HAND}"
+    if 0 < size < LEGIBLE_HAND:
+        return f"{fault}; a hand is about {size} pixels long here, so film closer or larger until it is {needed}."
+    return f"{fault}; a hand must be bare, sharp, in view, and {needed}."

@@ -26,7 +26,7 @@ from ..solve.fit import Fit
 from ..solve.hand.proportions import with_usual_fingers
 from ..solve.optimise import SOLVER_CONVERGED
 from ..trackers.protocol import Person, Tracked
-from .hands import finger_angles, hands_report, solve_hands, with_fingers
+from .hands import finger_angles, hands_report, hands_to_measure, solve_hands, with_fingers
 from .limb_evidence import LimbEvidence
 from .log import logged
 from .performers import performers_of
@@ -43,7 +43,7 @@ class Solution:
     evidence: Evidence
     fit: Fit
     build: Build | None = None  # of the limbs, if silhouettes showed it
-    hands: SolvedHands | None = None  # if any was observed
+    hands: SolvedHands | None = None  # if a palm was seen
     up: Points | None = None  # the vertical in the world of the fit, once the feet have shown it
     stands: bool = True  # whether the feet showed which way is up
     warnings: Sequence[str] = ()
@@ -80,9 +80,9 @@ def fit_hands(
         solutions, attributed(detected, predicted, take.cameras), predicted, strict=True
     ):
         hands = solve_hands(take.of_person(solution.person.number), own, expected, solution.fit.skeleton)
-        if hands.observed.any():  # a fix starts from these
+        if hands.has_palms:  # a fix starts from these
             context.cache.get("hands", digest_of(own.to_arrays()), own.to_arrays, solution.person.number)
-        fitted.append(replace(solution, hands=hands) if hands.observed.any() else solution)
+        fitted.append(replace(solution, hands=hands) if hands.has_palms else solution)
     return fitted
 
 
@@ -140,6 +140,7 @@ class Finished(NamedTuple):
     solution: Solution
     motion: Motion
     hands: dict[str, Any] | None
+    landmarks: HandKeypoints | None  # that the fingers' errors are measured against, if any were captured
 
 
 @logged
@@ -147,9 +148,13 @@ def pose_extremities(take: Take, solutions: list[Solution]) -> list[Finished]:
     """Add the joints that the body's solve does not have: the fingers and the toes."""
     finished = []
     for each in solutions:
-        angles, unreached = finger_angles(take.of_person(each.person.number), each.hands, each.fit)
+        own = take.of_person(each.person.number)
+        angles, unreached = finger_angles(own, each.hands, each.fit)
         report, missing = hands_report(take, each.hands, each.fit)
         motion = without_raised_ends(each.fit.motion(), each.evidence.keypoints, each.up)
         motion = with_fingers(with_bent_toes(motion, each.up), angles)
-        finished.append(Finished(replace(each, warnings=[*each.warnings, *missing, *unreached]), motion, report))
+        landmarks = hands_to_measure(own, each.hands, each.fit)
+        finished.append(
+            Finished(replace(each, warnings=[*each.warnings, *missing, *unreached]), motion, report, landmarks)
+        )
     return finished

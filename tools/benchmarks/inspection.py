@@ -14,7 +14,6 @@ import numpy as np
 from ...core.base.arrays import Floats, Points, length
 from ...core.io.takes.folder import TakeFolder
 from ...core.model import keypoint_sets
-from ...core.model.error_table import ErrorTable
 from ...core.model.inspected import INDEX, JOINTS
 from ...core.model.keypoint_sets import LIMB_NAMES
 from ...scene.animation import keys
@@ -120,11 +119,9 @@ def _pins(bench: Bench) -> None:
 def _overlay_cost(bench: Bench) -> None:
     print("\nThe overlays of a 10,000-frame take: both editors, with a joint selected, up to the drawing calls")
     take, scene = _open(bench.captured("dance")), bpy.context.scene
-    arrays = inspecting.error_table_of(take).arrays()  # type: ignore[union-attr]
-    long = {
-        name: each if name == "offsets" else np.resize(each, (10000, *each.shape[1:])) for name, each in arrays.items()
-    }
-    inspecting.set_inspection(take, {"sheet": TakeFolder(bench.captured("dance")).save_error_table(ErrorTable(**long))})
+    table = inspecting.required_error_table(take)
+    long = table.of_frames(np.arange(10000) % len(table))
+    inspecting.set_inspection(take, {"sheet": TakeFolder(bench.captured("dance")).save_error_table(long)})
     inspecting.select_joint(take, "l_wrist")
     camera = take.clips[0].camera
     matrix = (

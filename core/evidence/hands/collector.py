@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ...base.arrays import Mask, Points
+from ...base.arrays import Mask, Points, length, unit
 from ...io.footage.frames import Views
 from ...model.camera import centres_at
 from ...model.hands import HANDS, HandKeypoints
@@ -16,11 +16,14 @@ from ...model.take import Take
 from ...solve.fit import Fit
 from ..detectors.hand_landmarks import HandDetection, HandLandmarker, hand_crop
 from ..keypoints.occlusion import hidden
-from .predicted import PredictedHands
+from .predicted import LEGIBLE_HAND, PredictedHands
 
-SMALLEST_HAND = 45.0  # pixels from wrist to fingertip, under which the network's curls are often plain wrong
+# Pixels from wrist to fingertip, under which a hand is not looked for. From 35 on its palm already places the wrist
+# better than the body's detector does. A draft looks only at hands whose fingers can be captured.
+SMALLEST_HAND = {"best": 35.0, "draft": LEGIBLE_HAND}
 MOST_HAND_VIEWS = {"best": 3, "draft": 2}  # in which one hand is looked for; each costs a quarter of a body's detection
 ROUGH_CROP = 1.5  # hand lengths across the first crop, which must hold the hand although the wrist may be off
+END_ON = 0.5  # what a view along the hand is worth, against 1.5 for one from its side
 DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
 SURELY_HIDDEN = -0.03  # metres added to the radii of the body's parts; a hand that is only near one's edge is tried
 HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be taken for it
@@ -40,14 +43,15 @@ class HandCollector:
         self._take, self._predicted = take, PredictedHands.of(fit)
         self._velocities, self._sizes = self._predicted.velocities, self._predicted.sizes(take.cameras)
         self._sizes[np.arange(len(self._sizes)) % take.stride > 0] = 0
-        rows = np.flatnonzero((self._sizes >= SMALLEST_HAND).any(axis=(1, 2)))
+        self._sizes[self._sizes < SMALLEST_HAND[take.settings.quality]] = 0
+        rows = np.flatnonzero(self._sizes.any(axis=(1, 2)))
         self._sizes[rows] *= ~self._hidden(rows, own, others)
         self.hand_detections = HandKeypoints.empty(len(fit.state), len(take.cameras))
 
     @property
     def has_work(self) -> bool:
         """Whether any view shows a hand large enough."""
-        return bool((self._sizes >= SMALLEST_HAND).any())
+        return bool(self._sizes.any())
 
     def _hidden(self, rows: Points, own: Points, others: Sequence[Points]) -> Mask:
         centres, eyes = self._predicted.centres[rows], centres_at(self._take.cameras, rows / self._take.fps)
@@ -62,12 +66,17 @@ class HandCollector:
         return found
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
-        """Look for each hand in those of this frame's views that show it largest."""
+        """Look for each hand in those of this frame's views that show it largest, and least from its end."""
         if frame >= len(self._sizes):
             return
-        sizes = self._sizes[frame] * np.array([view is not None for view in views])[:, None]
-        best = np.argsort(-sizes, axis=0)[: MOST_HAND_VIEWS[self._take.settings.quality]]
-        wanted = [(view, hand) for row in best for hand, view in enumerate(row) if sizes[view, hand] >= SMALLEST_HAND]
+        predicted, eyes = (
+            self._predicted[frame : frame + 1],
+            centres_at(self._take.cameras, np.array([frame / self._take.fps])),
+        )
+        side_on = length(np.cross(unit(predicted.wrists - eyes[0, :, None]), predicted.palms[..., 1]))
+        merits = self._sizes[frame] * (END_ON + side_on) * np.array([view is not None for view in views])[:, None]
+        best = np.argsort(-merits, axis=0)[: MOST_HAND_VIEWS[self._take.settings.quality]]
+        wanted = [(view, hand) for row in best for hand, view in enumerate(row) if merits[view, hand]]
         list(pool.map(lambda pair: self._find(frame, views, *pair), wanted))
 
     def _find(self, frame: int, views: Views, view: int, hand: int) -> None:

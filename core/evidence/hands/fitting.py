@@ -8,9 +8,18 @@ from ...base.arrays import Floats, Mask, Matrices, dot, fill_gaps, runs, transpo
 from ...base.rotations import best_turn
 from ...model.hands import LANDMARKS, PALM
 from ...model.motion import to_matrices, to_quaternions
-from ...solve.hand.kinematics import MOVES, HandModel, HandState, PosedHand
+from ...solve.hand.kinematics import FINGER_LOWER, FINGER_UPPER, MOVES, HandModel, HandState, PosedHand
 from ...solve.hand.optimise import HandEquations, HandTerm, optimise_hand
-from ...solve.hand.priors import CURL_STAGES, RELAXED, CoupledFingers, NearAngles, NearWrist, UsualSizes, hand_priors
+from ...solve.hand.priors import (
+    CURL_STAGES,
+    FIST_SHARES,
+    RELAXED,
+    CoupledFingers,
+    NearAngles,
+    NearWrist,
+    UsualSizes,
+    hand_priors,
+)
 from ...solve.kinematics import PIECE
 from ...solve.sampling import solvable
 from .shapes import Shapes, ShapeTerm
@@ -20,6 +29,10 @@ BRIEFEST_SIGHT = 0.12  # seconds; a hand that shows for less between gaps would 
 WRONG_VIEW = 3.0  # standard deviations that a view's landmarks miss by, typically, at which half its weight is gone
 SIZE_SPREADS = (0.3, 0.05)  # share by which a hand may seem of another size in a take of one camera, and of more
 WRIST_SPREAD = np.radians(45)  # by which the body's own keypoints miss the palm's turn
+CARRIED_PALM = np.radians(20)  # by which a palm is off where only the frames round it show how it is turned
+# The bundled network guesses a finger that it cannot see to be half open, so that its fists are loose. This is the
+# share by which each digit's curl falls short in a fist, from the thumb on, as measured on rendered hands.
+LOOSE_FIST = np.array([0, 0.04, 0.1, 0.18, 0.18])
 _TURNING = [*PALM, LANDMARKS.index("thumb2")]  # the landmarks from which the palm's turn is first guessed
 
 
@@ -40,7 +53,7 @@ class FittedHand:
 
     @property
     def palm_information(self) -> Matrices:
-        """How firmly each frame's own views fix the palm's turn, whatever the fingers do: (frames, 3, 3)."""
+        """How firmly the palm's turn is known in each frame, whatever the fingers do: (frames, 3, 3)."""
         terms: list[HandTerm] = [
             ShapeTerm(self.shapes.weighed(self.trust)),
             self._usual,
@@ -52,7 +65,7 @@ class FittedHand:
             hand = PosedHand(self.model, self.state[frames])
             blocks = HandEquations(len(hand.state), [term.residuals(hand, frames) for term in terms]).blocks[:, 0]
             pieces.append(blocks[:, :3, :3] - blocks[:, :3, 3:] @ np.linalg.solve(blocks[:, 3:, 3:], blocks[:, 3:, :3]))
-        return np.concatenate(pieces)
+        return np.concatenate(pieces) + solvable(self.observed, self.rate)[:, None, None] * np.eye(3) / CARRIED_PALM**2
 
     @property
     def _usual(self) -> UsualSizes:
@@ -73,6 +86,12 @@ def fit_hand(model: HandModel, shapes: Shapes, wrists: Matrices, rate: float) ->
     )
     trust = _supported(shapes, trust * _agreement(shapes, PosedHand(model, fitted.state)), rate)
     return replace(fitted, trust=trust).solved_again(near)
+
+
+def closed(angles: Floats) -> Floats:
+    """The angles that the bundled network shows, with its loose fists closed. An open finger stays as it is."""
+    gains = 1 + (LOOSE_FIST * (angles @ FIST_SHARES[1:].T).clip(0)) @ (FIST_SHARES[1:] > 0)
+    return (angles * gains).clip(FINGER_LOWER, FINGER_UPPER)
 
 
 def _supported(shapes: Shapes, trust: Floats, rate: float) -> Floats:

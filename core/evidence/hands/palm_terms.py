@@ -5,19 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Matrices, cross_matrix
+from ...base.arrays import Matrices, cross_matrix, transform, transposed
+from ...base.rotations import rotation_vectors
 from ...model.camera import Camera
 from ...model.hands import CARRIERS, PALM, HandKeypoints
 from ...model.skeleton import Skeleton
-from ...solve.kinematics import Pose, Sites
+from ...solve.kinematics import Pose, Sites, left_jacobian
 from ...solve.residuals import CoupledResiduals, PointResiduals, Term, cauchy, soft_l1
 from ..pins.term import PinnedSites
 from .predicted import WRISTS
 
 PALM_PLACE_NOISE = 0.018  # metres for each of a palm's five landmarks, which share most of their error in one view
 PALM_TURN_NOISE = np.radians(9)  # by which a palm's turn is off, however well the views agree
-# How many times a palm's turn counts. The wrist's priors are stiff, to calm it where only the body's keypoints show it.
-PALM_WEIGHT = 9.0
+# How many times a palm's turn counts. It has to outweigh the wrist's priors, which are stiff enough for the body's
+# keypoints, and the patches on the forearm, which follow its outline or its sleeve and so deny its twist.
+PALM_WEIGHT = 20.0
 _AXIS_POINTS = Sites(WRISTS.repeat(4), np.tile(np.eye(4, 3, -1), (2, 1)))  # a wrist's head, and a metre along each axis
 
 
@@ -55,18 +57,20 @@ class PalmPlaces(PinnedSites):
 
 
 class PalmTurns:
-    """Each wrist's bone should be turned as its palm is. The residual is the small rotation between the two."""
+    """Each wrist's bone should be turned as its palm is. The residual is the rotation between the two."""
 
     def __init__(self, palms: Palms) -> None:
         values, vectors = np.linalg.eigh(palms.information)
         values = values.clip(0) / (1 + values.clip(0) * PALM_TURN_NOISE**2)
-        whitening = np.sqrt(PALM_WEIGHT * values)[..., None] * vectors.swapaxes(-1, -2)
-        # That rotation is half the sum of the cross products of the palm's axes with the bone's.
-        by_axis = 0.5 * whitening[:, :, None] @ cross_matrix(palms.turns.swapaxes(-1, -2))
-        by_point = np.concatenate([-by_axis.sum(axis=2, keepdims=True), by_axis], axis=2)
-        self._jacobians, self._weight = by_point.swapaxes(2, 3), palms.stride
+        self._whitening, self._palms = np.sqrt(PALM_WEIGHT * values)[..., None] * transposed(vectors), palms
 
     def residuals(self, pose: Pose, frames: slice) -> CoupledResiduals:
-        points, jacobians = pose.locate(_AXIS_POINTS).reshape(-1, 2, 4, 3), self._jacobians[frames]
-        values = np.einsum("fhapb,fhpb->fha", jacobians, points)
-        return CoupledResiduals(values, WRISTS[:, None], [points], [jacobians], self._weight, soft_l1)
+        axes, whitening = pose.frames[:, WRISTS], self._whitening[frames]
+        turn = rotation_vectors(axes @ transposed(self._palms.turns[frames]))
+        # A small turn of the bone is half the sum of the cross products of its axes with their changes.
+        by_axis = 0.5 * (whitening @ np.linalg.inv(left_jacobian(turn)))[:, :, None] @ cross_matrix(transposed(axes))
+        jacobian = np.concatenate([-by_axis.sum(axis=2, keepdims=True), by_axis], axis=2).swapaxes(2, 3)
+        points = pose.locate(_AXIS_POINTS).reshape(-1, 2, 4, 3)
+        return CoupledResiduals(
+            transform(whitening, turn), WRISTS[:, None], [points], [jacobian], self._palms.stride, soft_l1
+        )

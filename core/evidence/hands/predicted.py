@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_propagation
 
 from ...base.arrays import Floats, Indices, Mask, Matrices, Points, transposed
 from ...model.camera import NEAREST_DEPTH, Camera, cameras_at
@@ -16,6 +17,8 @@ from ...solve.kinematics import PIECE, Pose
 
 WRISTS = np.array([BONE[f"{side}_wrist"] for side in HANDS])
 HAND_SPAN = 0.185  # metres from the wrist to the tip of the middle finger, on a hand of the standard figure's size
+LEGIBLE_HAND = 50.0  # pixels of that, from which fingers are captured; at 40, one in ten is over 45 degrees off
+STILL_LEGIBLE = 0.85  # the share of that down to which they then go on, so that they do not come and go
 
 
 @dataclass(frozen=True)
@@ -67,3 +70,8 @@ class PredictedHands:
             depths = np.maximum(camera.to_camera(centres)[..., 2], NEAREST_DEPTH)
             sizes.append(camera.focal * self.span / depths * camera.sees(centres) * self.solved[:, None])
         return np.stack(sizes, axis=1)
+
+    def legible(self, cameras: Sequence[Camera]) -> Mask:
+        """Whether some camera has each hand large enough for its fingers: (frames, 2)."""
+        sizes, in_time = self.sizes(cameras).max(axis=1), np.array([[0, 1, 0]] * 3)
+        return binary_propagation(sizes >= LEGIBLE_HAND, in_time, sizes >= STILL_LEGIBLE * LEGIBLE_HAND)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.arrays import Floats, Mask, fill_gaps
-from ...model.camera import Camera
-from ...model.hands import HANDS, HandKeypoints
+from ...model.camera import Camera, cameras_at
+from ...model.hands import CARRIERS, HANDS, HandKeypoints
 from ...model.skeleton import Skeleton
 from ...solve.hand.easing import eased
-from ...solve.hand.kinematics import HandModel
-from ...solve.hand.priors import FIST_SHARES, NearWrist
+from ...solve.hand.kinematics import FINGER_DOFS, SIZES, HandModel, PosedHand
+from ...solve.hand.priors import NearWrist
 from ...solve.hand.proportions import with_usual_fingers
-from .fitting import FittedHand, fit_hand
+from .fitting import FittedHand, closed, fit_hand
 from .palm_terms import Palms
 from .predicted import PredictedHands
 from .shapes import Shapes
@@ -21,14 +21,6 @@ from .shapes import Shapes
 SOLVED_WRIST_SPREAD = np.radians(10)  # between a palm and the wrist of a body that has been solved with it
 FEWEST_SIZED = 10  # frames in which two views must show a hand, for them to give its size
 HAND_SIZE_RANGE = 0.2  # share by which hands may be larger or smaller than goes with the body
-# The bundled network guesses a finger that it cannot see to be half open, so that its fists are loose. This is the
-# share by which each digit's curl falls short in a fist, from the thumb on, as measured on rendered hands.
-LOOSE_FIST = np.array([0, 0.04, 0.1, 0.18, 0.18])
-
-
-def closed(angles: Floats) -> Floats:
-    """The angles that the bundled network shows, with its loose fists closed. An open finger stays as it is."""
-    return angles * (1 + (LOOSE_FIST * (angles @ FIST_SHARES[1:].T).clip(0)) @ (FIST_SHARES[1:] > 0))
 
 
 @dataclass(frozen=True)
@@ -37,6 +29,7 @@ class SolvedHands:
 
     fitted: Sequence[FittedHand]
     detected: HandKeypoints
+    legible: Mask  # (frames, 2): large enough for the fingers to be believed, and not just the palm
     skeleton: Skeleton  # whose hands were fitted
     first: int
     stride: int
@@ -56,7 +49,7 @@ class SolvedHands:
             model = HandModel.of(with_usual_fingers(skeleton), hand)
             shapes = Shapes.of(detected, hand, predicted, cameras)[first::stride]
             fitted.append(fit_hand(model, shapes, predicted.palms[first::stride, hand], predicted.fps / stride))
-        return cls(fitted, detected, skeleton, first, stride)
+        return cls(fitted, detected, predicted.legible(cameras) | (not detected.is_bundled), skeleton, first, stride)
 
     @property
     def _rows(self) -> slice:
@@ -75,15 +68,35 @@ class SolvedHands:
         return replace(self.detected, confidence=self.detected.confidence * trust[..., None])
 
     @property
+    def has_palms(self) -> bool:
+        """Whether either palm was ever seen well enough."""
+        return any(each.observed.any() for each in self.fitted)
+
+    @property
     def observed(self) -> Mask:
-        """Whether each hand was observed: (frames, 2). A solved frame stands for those after it."""
-        solved = np.column_stack([each.observed for each in self.fitted])
-        return solved[((np.arange(len(self.detected.times)) - self.first) // self.stride).clip(0)]
+        """Whether each hand's fingers were observed: (frames, 2). A solved frame stands for those after it."""
+        solved = np.column_stack([each.observed for each in self.fitted]) & self.legible[self._rows]
+        return solved[((np.arange(len(self.legible)) - self.first) // self.stride).clip(0)]
+
+    def to_measure(self, cameras: Sequence[Camera], predicted: PredictedHands) -> HandKeypoints:
+        """The believed detections of the observed fingers, with the detector's known bias in a fist taken out."""
+        believed, moves = self.believed, np.zeros((len(self.legible), *CARRIERS.shape, 3))
+        for hand, each in enumerate(self.fitted):
+            meant = replace(each.state, sizes=each.state.sizes * (np.arange(SIZES) == 0), angles=self._angles_of(each))
+            moves[self._rows, hand] = PosedHand(each.model, meant).points - PosedHand(each.model, each.state).points
+        centres, times = predicted.centres[:, :, None], np.arange(len(moves))[:, None, None] / predicted.fps
+        shifts = [camera.project(centres + moves) - camera.project(centres) for camera in cameras_at(cameras, times)]
+        confidence = believed.confidence * self.observed[:, None, :, None]
+        return replace(believed, pixels=believed.pixels + np.stack(shifts, axis=1), confidence=confidence)
+
+    def _angles_of(self, fitted: FittedHand) -> Floats:
+        return closed(fitted.state.angles) if self.detected.is_bundled else fitted.state.angles
 
     @property
     def palms(self) -> Palms:
         """What the hands say of the wrists."""
-        turns, information = np.zeros((2, len(self.detected.times), 2, 3, 3))
+        information = np.zeros((*self.legible.shape, 3, 3))
+        turns = information + np.eye(3)
         turns[self._rows] = np.stack([each.state.palm for each in self.fitted], axis=1)
         information[self._rows] = np.stack([each.palm_information for each in self.fitted], axis=1)
         return Palms(self.believed, turns, information, self.stride)
@@ -91,16 +104,10 @@ class SolvedHands:
     @property
     def angles(self) -> Floats:
         """The FINGER_DOFS of both hands in every frame, (frames, 2, angles), relaxing while unobserved."""
-        is_bundled = np.isfinite(self.detected.depths).any()  # other detectors' biases are not known
-        found = [closed(each.state.angles) if is_bundled else each.state.angles for each in self.fitted]
-        solved = np.stack(
-            [eased(own, each.observed, each.rate) for own, each in zip(found, self.fitted, strict=True)], axis=1
-        )
-        angles, known = (
-            np.zeros((len(self.detected.times), *solved.shape[1:])),
-            np.zeros(len(self.detected.times), bool),
-        )
-        angles[self._rows], known[self._rows] = solved, True
+        angles, known = np.zeros((*self.legible.shape, len(FINGER_DOFS))), np.zeros(len(self.legible), bool)
+        known[self._rows] = True
+        for hand, each in enumerate(self.fitted):
+            angles[known, hand] = eased(self._angles_of(each), self.observed[known, hand], each.rate)
         return fill_gaps(angles, known)
 
     @property
@@ -109,6 +116,5 @@ class SolvedHands:
         sizes = np.concatenate([each.state.sizes[(each.trust > 0.5).sum(axis=1) >= 2, 0] for each in self.fitted])
         if len(sizes) < FEWEST_SIZED:
             return None
-        return self.skeleton.proportions["hand"] * float(
-            np.exp(np.median(sizes).clip(-HAND_SIZE_RANGE, HAND_SIZE_RANGE))
-        )
+        share = float(np.exp(np.median(sizes).clip(-HAND_SIZE_RANGE, HAND_SIZE_RANGE)))
+        return share * self.skeleton.proportions["hand"]
