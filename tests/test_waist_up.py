@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import angle_between, length
 from kinetrace.core.base.rotations import rotation_matrices
-from kinetrace.core.calibration import performer
+from kinetrace.core.calibration import performer, playback
 from kinetrace.core.calibration.footfalls import Z
 from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.evidence.detectors.crops import crop_around
@@ -232,3 +232,13 @@ def test_slow_webcams_whose_frames_fall_between_each_other_are_placed():
     first, *_, last = performer.first_cameras(tracks, clips, np.array([0, 0.04, 0.08]))
     found, true = (angle_between(a.rotation[2], b.rotation[2]) for a, b in ((first, last), CAMERAS[::2]))
     assert np.degrees(abs(found - true)) < 15
+
+
+@pytest.mark.parametrize(("miss", "speed"), [(0.012, 1), (0.06, 0.5)])
+def test_clips_that_fit_are_not_cut_short_to_fit_a_still_performer_better(monkeypatch, miss, speed):
+    clips, tracks = take_of(CAMERAS, FRAMES).clips, [watched(STATE[:2], each) for each in CAMERAS]
+    monkeypatch.setattr(playback, "_suggested", lambda *_: [(*[playback.AS_READ] * 2, playback.Playback(speed=0.5))])
+    found = playback.find_playbacks(
+        tracks, clips, lambda _, clips: np.full(3, 0.005 if clips[2].speed == 0.5 else miss), True
+    )
+    assert [each.speed for each in found] == [1, 1, speed]

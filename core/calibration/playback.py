@@ -13,6 +13,7 @@ import numpy as np
 from ..base.arrays import Floats, Indices
 from ..model.clip import Clip
 from ..model.keypoints import FEWEST_DETECTIONS, SingleViewTrack
+from .diagnosis import SOUND_MISS
 from .view_pairs import ViewPair, liveliest
 
 # Slow motion, an editor's presets, and one usual frame rate taken for another.
@@ -99,11 +100,21 @@ def find_playbacks(
         if not is_better(found, best):
             break
         best = found
-    if misses(best).mean() > MOST_REMAINING_MISS:
+    # Where clips hardly overlap, somebody who sits keeps still, and fits any cameras better than in the whole take.
+    is_needless = misses(as_read).max() < SOUND_MISS and _unevenness(best, clips) > SLOW_MOTION * _unevenness(
+        as_read, clips
+    )
+    if is_needless or misses(best).mean() > MOST_REMAINING_MISS:
         return as_read
     by_majority = _from_the_majority(best, clips)
     mirrors = best if has_cameras else by_majority
     return tuple(Playback(one.mirrored, other.speed) for one, other in zip(mirrors, by_majority, strict=True))
+
+
+def _unevenness(playbacks: Playbacks, clips: Sequence[Clip]) -> float:
+    """How many times as long as the shortest clip the longest would be."""
+    durations = [clip.duration * each.speed for each, clip in zip(playbacks, clips, strict=True)]
+    return max(durations) / min(durations)
 
 
 def _suggested(tables: Sequence[Playbacks], clips: Sequence[Clip], has_cameras: bool) -> list[Playbacks]:

@@ -18,7 +18,7 @@ MOST_PEOPLE = 4  # that one search finds in a view, which bounds its time
 MOST_TRIALS = 6  # guesses that every camera checks in one search, which bounds its time
 PERSONAL_SPACE = 0.35  # metres; hips that are nearer than this belong to one person
 ONE_HEAD = 0.12  # metres; the middles of two people's heads cannot come nearer
-PHANTOM_SIZE = 0.85  # share of a torso's length; two detections of the same torso differ by less
+PHANTOM_SIZE = 0.85  # share of the shoulders' width; two detections of the same shoulders differ by less
 USUAL_TORSO = 0.5  # metres; places a person whom only one view has shown so far
 _UP = np.array([0.0, -1.0])
 
@@ -48,18 +48,16 @@ def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: V
         if trials < MOST_TRIALS and not any(_is_explained(guess, person, cameras) for person in people):
             trials += 1
             body = confirm(multi_view, views, guess.points)
-            people = [person for person in people if not (body and is_phantom_of(person, body))]
-            if body and not any(
-                length(body.hips - person.hips) <= PERSONAL_SPACE or is_phantom_of(body, person) for person in people
-            ):
-                people.append(body)
+            if body and not any(is_phantom_of(body, person) for person in people):
+                people = [person for person in people if not is_phantom_of(person, body)]
+                people += [body] * all(length(body.hips - person.hips) > PERSONAL_SPACE for person in people)
     return Search(people, sum(map(bool, detections)))
 
 
-def is_phantom_of(small: TriangulatedPose, large: TriangulatedPose) -> bool:
-    """Whether one body is only a smaller one under the other's head, as the detector finds in close views."""
-    ours, theirs = (length(middle(each.points, SHOULDERS) - each.hips) for each in (small, large))
-    return bool(ours < PHANTOM_SIZE * theirs and length(middle(small.points - large.points, EARS)) < ONE_HEAD)
+def is_phantom_of(body: TriangulatedPose, other: TriangulatedPose) -> bool:
+    """Whether `body` has the other's head, and no clearly wider shoulders. Close views show many such small bodies."""
+    ours, theirs = (length(np.subtract(*each.points[SHOULDERS])) for each in (body, other))
+    return bool(PHANTOM_SIZE * ours < theirs and length(middle(body.points - other.points, EARS)) < ONE_HEAD)
 
 
 def _regions(image: Image) -> list[Crop]:
