@@ -55,9 +55,10 @@ def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: V
 
 
 def is_phantom_of(body: TriangulatedPose, other: TriangulatedPose) -> bool:
-    """Whether `body` has the other's head, and no clearly wider shoulders. Close views show many such small bodies."""
+    """Whether `body` has the other's head, and fewer views or no clearly wider shoulders, as in close views many do."""
     ours, theirs = (length(np.subtract(*each.points[SHOULDERS])) for each in (body, other))
-    return bool(PHANTOM_SIZE * ours < theirs and length(middle(body.points - other.points, EARS)) < ONE_HEAD)
+    is_lesser = PHANTOM_SIZE * ours < theirs or body.views.sum() < other.views.sum()
+    return bool(is_lesser and length(middle(body.points - other.points, EARS)) < ONE_HEAD)
 
 
 def _regions(image: Image) -> list[Crop]:
