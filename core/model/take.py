@@ -66,8 +66,11 @@ class Settings:
 
     @property
     def uses_face(self) -> bool:
-        """Whether the face mesh turns the head. Like the hands, it goes with a detector for the body."""
-        return self.face and self.method == "keypoints"
+        """Whether the face mesh turns the head. Like the hands, it goes with a detector for the body.
+
+        A draft without hands is spared the second pass over the footage.
+        """
+        return self.face and self.method == "keypoints" and (self.quality == "best" or self.hands)
 
     @property
     def has_several(self) -> bool:

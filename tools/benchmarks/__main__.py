@@ -11,7 +11,21 @@ from importlib import import_module
 from pathlib import Path
 
 from ..fetch import ROOT
-from . import accuracy, cameras, causes, cost, footage, imported, markers, matching, particles, people, single
+from . import (
+    accuracy,
+    cameras,
+    causes,
+    cost,
+    footage,
+    hands,
+    imported,
+    markers,
+    matching,
+    particles,
+    people,
+    single,
+    waist_up,
+)
 from .harness import Bench
 
 
@@ -29,6 +43,10 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "demo": accuracy.demo,
     "rates": accuracy.rates,
     "points": accuracy.points,
+    "hands": hands.hands,
+    "hand-cost": hands.cost,
+    "hand-cases": hands.cases,
+    "hand-picture": _in_blender("hand_picture", "real_hands"),
     "imported": imported.imported,
     "salsa": people.salsa,
     "pair": people.real_pair,
@@ -53,6 +71,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "retarget": _in_blender("retarget", "retarget"),
     "exports": _in_blender("exports", "exports"),
     "footage": footage.odd_footage,
+    "waist": waist_up.waist_up,
     "scaling": cost.scaling,
     "memory": cost.memory,
     "speed": cost.speed,

@@ -24,10 +24,12 @@ from .footage import H264, ffmpeg
 from .harness import Bench, take_of, timed
 
 PEER = "mediapipe==0.10.21"
+BODY_ONLY = ("--no-hands", "--no-face")  # the peer's detection has neither
 LOOP = 60  # frames of `walk`, played forwards and then backwards, that long takes repeat
 
 
-def _peer_python() -> Path:
+def peer_python() -> Path:
+    """The Python of an environment that has the peer, which is installed on first use."""
     home = CACHE / "peer"
     python = home / "bin" / "python"
     if not (home / "installed").exists():
@@ -41,8 +43,10 @@ def _peer_python() -> Path:
 
 def _against_the_peer(bench: Bench, source: Path) -> dict[str, float]:
     """The time of each quality from clips to files, over that of the peer's detection alone."""
-    peer = timed(_peer_python(), bench.shared / "tools" / "peer_detect.py", source, bench.out / "peer.npz")
-    ours = {quality: bench.capture("timed", source, "--quality", quality)[1] for quality in ("best", "draft")}
+    peer = timed(peer_python(), bench.shared / "tools" / "peer_detect.py", source, bench.out / "peer.npz")
+    ours = {
+        quality: bench.capture("timed", source, "--quality", quality, *BODY_ONLY)[1] for quality in ("best", "draft")
+    }
     print(
         f"{source.name}: peer {peer:.1f} s",
         *(f"{q} {each:.1f} s, {each / peer:.2f}" for q, each in ours.items()),

@@ -15,11 +15,15 @@ from ...core.io.takes.folder import TakeFolder
 from ...core.model.joints import INDEX
 from ...scene.retarget import importing
 from ...scene.rigs import armatures
+from ..fetch import fetch_demo
 from .characters import new_file, retarget_onto
+from .footage import H264, ffmpeg
+from .harness import Bench, kinetrace
 
 CLOSE_UP = 0.34  # metres across a tile
 TILE_SIDE = 200  # pixels
 PAPER = 225  # the grey behind the character
+SEATED_FRAMES = 54  # at the start of the webcams' clips, in which the man shows his hands
 
 
 def hand_strip(
@@ -74,3 +78,19 @@ def _close_up(target: Points, sight: Points, right: Points) -> Image:
     assert picture is not None
     cover = picture[..., 3:] / 255
     return (picture[..., :3] * cover + PAPER * (1 - cover)).astype(np.uint8)
+
+
+def real_hands(bench: Bench) -> None:
+    """Capture two real takes, which have no truth, and write hands.jpg: the manual's picture."""
+    source, clips = bench.shared / "data" / "caliscope" / "charuco_calibration", bench.fresh("caliscope-clips")
+    for clip in (source / "videos").iterdir():
+        ffmpeg(clip, clips / clip.name, f"-frames:v {SEATED_FRAMES} {H264}")
+    seated = bench.fresh("caliscope")
+    kinetrace("capture", clips, "--calibration", source / "camera_array.toml", "--level", "--out", seated)
+    character = bench.shared / "data" / "characters" / "valid" / "White_M_1_Casual.glb"
+    strips = [
+        hand_strip(seated, character, 1, "l", (9, 19, 24, 34, 44, 49)),
+        hand_strip(bench.capture("demo", fetch_demo())[0], character, 1, "l", (4, 24, 44, 64, 84, 94), turned=False),
+    ]
+    cv2.imwrite(str(bench.out / "hands.jpg"), np.vstack(strips), [cv2.IMWRITE_JPEG_QUALITY, 88])
+    print(f"\nWrote {bench.out / 'hands.jpg'}")

@@ -88,7 +88,10 @@ def _misled_capture(bench: Bench) -> Path:
 
 
 def _all_keys(rig: bpy.types.Object) -> Floats:
-    return np.array([keys.points(curve)[:, 1] for curve in keys.curves(keys.action_of(rig))])
+    """Every channel's value in every frame. One that is still has a single key."""
+    curves = [keys.points(curve) for curve in keys.curves(keys.action_of(rig))]
+    frames = max(curves, key=len)[:, 0]
+    return np.array([np.interp(frames, *points.T) for points in curves])
 
 
 def _pins(bench: Bench) -> None:

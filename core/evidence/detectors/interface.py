@@ -30,10 +30,6 @@ class Detection:
             return np.zeros(size[::-1], np.float32)
         return cv2.warpAffine(expit(self.mask), self.mask_crop.warp(len(self.mask)), size)
 
-    def confidence(self, least: float) -> Floats:
-        """The visibility, or at `least` so much for whatever was reported: even a guess has some worth."""
-        return np.maximum(self.visibility, least) * (self.visibility > 0)
-
 
 class Detector(Protocol):
     """Threads share one detector, each with its own camera's frames."""
