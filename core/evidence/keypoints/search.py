@@ -8,7 +8,8 @@ import numpy as np
 from ...base.arrays import Image, Points, length
 from ...io.footage.frames import Frame, Views
 from ...model.camera import Camera
-from ...model.keypoint_sets import EARS, HIPS, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
+from ...model.framing import shows_legs
+from ...model.keypoint_sets import EARS, HIPS, INDEX, LIMB_JOINTS, SHOULDERS, KeypointSet, middle
 from ..detectors.crops import FEWEST_PIXELS, Crop, crop_around
 from ..detectors.interface import Detection, Detector
 from .fusion import TriangulatedPose, fuse
@@ -58,7 +59,9 @@ def is_phantom_of(body: TriangulatedPose, other: TriangulatedPose) -> bool:
     """Whether `body` has the other's head, and fewer views or no clearly wider shoulders, as in close views many do."""
     ours, theirs = (length(np.subtract(*each.points[SHOULDERS])) for each in (body, other))
     is_lesser = PHANTOM_SIZE * ours < theirs or body.views.sum() < other.views.sum()
-    return bool(is_lesser and length(middle(body.points - other.points, EARS)) < ONE_HEAD)
+    # A body without legs may be made of little but a face, and its ears lie anywhere.
+    heads = [EARS] if shows_legs(body.confidence).any() else [EARS, [INDEX["nose"]]]
+    return bool(is_lesser and min(length(middle(body.points - other.points, head)) for head in heads) < ONE_HEAD)
 
 
 def _regions(image: Image) -> list[Crop]:
