@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transform, unit
+from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.evidence.contacts import PlantedFeet, sole_sites
+from kinetrace.core.evidence.hands.palm_terms import PalmPlaces, Palms, PalmTurns
 from kinetrace.core.evidence.head.faces import Faces
 from kinetrace.core.evidence.head.term import FaceTerm
 from kinetrace.core.evidence.keypoints.depth_term import DepthTerm
@@ -18,6 +20,7 @@ from kinetrace.core.evidence.placed import PlacedSites
 from kinetrace.core.evidence.silhouettes.edge_term import EdgeTerm, LimbOutlines
 from kinetrace.core.evidence.silhouettes.edges import STATIONS, Edges
 from kinetrace.core.evidence.silhouettes.offsets import Build
+from kinetrace.core.model.hands import HandKeypoints
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.dofs import BONE, BONES, COLUMN, UPPER, X
@@ -97,6 +100,13 @@ def faces():
     return made
 
 
+def palms():
+    seen, rng = HandKeypoints.empty(FRAMES, len(CAMERAS)), np.random.default_rng(2)
+    seen.pixels[:], seen.confidence[:, ::2] = rng.uniform(300, 400, seen.pixels.shape), 0.7
+    roots = rng.normal(0, 3, (FRAMES, 2, 3, 3))
+    return Palms(seen, rotation_matrices(rng.normal(size=(FRAMES, 2, 3))), roots @ roots.swapaxes(2, 3), 2)
+
+
 def one_view():
     return replace(KEYPOINTS, confidence=KEYPOINTS.confidence * [[1], [0], [0]])
 
@@ -112,6 +122,8 @@ TERMS = {
     "flow": lambda: FlowTerm(flow(), CAMERAS, FPS),
     "edges": lambda: EdgeTerm(FIT, outlines(), CAMERAS),
     "faces": lambda: FaceTerm(faces(), FIT, KEYPOINTS, CAMERAS),
+    "palm places": lambda: PalmPlaces(PERFORMER, palms(), CAMERAS, FPS),
+    "palm turns": lambda: PalmTurns(palms()),
     "pins": lambda: PinnedSites(SITES, CAMERAS, KEYPOINTS.pixels, np.full((FRAMES, len(BLAZEPOSE), 3), 0.02), FPS),
     "placed": lambda: PlacedSites(SITES, KEYPOINTS.points, np.full((FRAMES, len(BLAZEPOSE)), 0.02)),
     "planted feet": lambda: PlantedFeet(sole_sites(PERFORMER), soles(), np.ones((FRAMES, 4), bool), FPS),

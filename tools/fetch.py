@@ -25,7 +25,6 @@ MODEL_FILES = {
     "pose_landmark_heavy.tflite": ("package/pose_landmark_heavy.tflite", slice(None)),
     "pose_detection.tflite": (_PACKED, slice(13915467, 16877755)),
     "hand_landmark_full.tflite": (_PACKED, slice(3986256, 9464944)),
-    "hand_recrop.tflite": (_PACKED, slice(9464955, 9588747)),
     "face_landmark.tflite": (_PACKED, slice(248408, 1490304)),
 }
 DEMO_PACKAGE = "pose2sim==0.10.49"

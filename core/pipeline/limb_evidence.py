@@ -32,7 +32,7 @@ from ..trackers.protocol import Person
 from .log import logged
 
 # Raise one when a change makes the arrays that earlier releases cached stale.
-FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 2, 2, 1, 2
+FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 2, 2, 2, 2
 
 
 @dataclass(frozen=True)

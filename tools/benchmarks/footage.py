@@ -52,7 +52,7 @@ CASES = {
     "enters late": ("1234", ".mp4", f"-vf {BLACK}'lt(n,15)' {H264}", "frames 1-16"),
     "leaves and returns": ("1234", ".mp4", f"-vf {BLACK}'between(n,14,31)' {H264}", "only filled in"),
     "one camera for a while": ("234", ".mp4", f"-vf {BLACK}'between(n,14,31)' {H264}", "depth there is a guess"),
-    "waist up": ("1234", ".mp4", f"-vf crop=1280:380:0:0 {H264}", "its motion there is a guess"),
+    "waist up": ("1234", ".mp4", f"-vf crop=1280:380:0:0 {H264}", "are not seen in"),
     "a blind camera": ("3", ".mp4", f"-vf {BLACK}1 {H264}", "cam03.mp4 shows the performer in none"),
     "truncated": ("3", ".mp4", f"-movflags +faststart {H264} -g 5", "cam03.mp4 stops after"),
 }

@@ -23,14 +23,22 @@ def _actor(avatar: str, motion: str, start: float, gestures: int) -> dict[str, A
     return files | {"start": start, "gestures": gestures, "texture": 1024}
 
 
-_SPECS: dict[str, dict[str, Any]] = {
-    "dancer": {"seed": 51, "seconds": 4, "angles": [-20, 70, 160, 250], "size": [1920, 1440], "focal": 1900}
-    | {"radius": 3.7, "height": [1.1, 1.9], "actors": [_actor("Black_F_1_Casual", "mb/05_06_dance", 1, 2)]},
-    "boxer": {"seed": 52, "seconds": 4, "angles": [-60, 30, 130], "size": [1440, 1920], "focal": 1800, "radius": 3.1}
+def _spec(seed: int, seconds: int, angles: list[int], size: list[int], focal: int, radius: float) -> dict[str, Any]:
+    return {"seed": seed, "seconds": seconds, "angles": angles, "size": size, "focal": focal, "radius": radius}
+
+
+_COUPLE = [
+    _actor("Black_F_1_Casual", "daz/salsa_05_personB", 2, 4),
+    _actor("Hispanic_M_1_Util", "daz/salsa_05_personA", 2, 5),
+]
+_SPECS = {
+    "dancer": _spec(51, 4, [-20, 70, 160, 250], [1920, 1440], 1900, 3.7)
+    | {"height": [1.1, 1.9], "actors": [_actor("Black_F_1_Casual", "mb/05_06_dance", 1, 2)]},
+    "boxer": _spec(52, 4, [-60, 30, 130], [1440, 1920], 1800, 3.1)
     | {"height": [1.1, 1.7], "actors": [_actor("Hispanic_M_1_Util", "mb/86_01_jumps_kicks_punches", 27, 3)]},
-    "couple": {"seed": 53, "seconds": 3, "angles": [25, 115, 205, 295], "size": [1920, 1440], "focal": 1900, "radius": 3.7}
-    | {"actors": [_actor("Black_F_1_Casual", "daz/salsa_05_personB", 2, 4) | {"scale": 0.0105}, _actor("Hispanic_M_1_Util", "daz/salsa_05_personA", 2, 5) | {"scale": 0.0105}]},
-}  # fmt: skip
+    "couple": _spec(53, 3, [25, 115, 205, 295], [1920, 1440], 1900, 3.7)
+    | {"actors": [each | {"scale": 0.0105} for each in _COUPLE]},
+}
 
 
 def hands(bench: Bench) -> None:

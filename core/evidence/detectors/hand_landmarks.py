@@ -1,15 +1,14 @@
-"""MediaPipe's two networks for a hand: one frames it better, and the other finds its landmarks."""
+"""MediaPipe's network for a hand's landmarks."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Image, Pixels, length, unit
+from ...base.arrays import Floats, Image, Pixels, unit
 from .crops import Crop
 from .network import Network
 
 HAND_SIDE = 224  # pixels across the landmark model's input
-RECROP_SIDE = 256  # pixels across the input of the model that frames a hand
 _FRAMED = [0, 1, 2, 3, 5, 6, 9, 10, 13, 14, 17, 18]  # the landmarks that size a crop; curling hardly moves them
 
 
@@ -35,16 +34,8 @@ def hand_crop(pixels: Pixels, least: float) -> Crop:
 class HandLandmarker:
     """The bundled detector of a hand's landmarks."""
 
-    key = "hand-landmark-full"
-
     def __init__(self) -> None:
-        self._recrop, self._landmarker = Network("hand_recrop.tflite"), Network("hand_landmark_full.tflite")
-
-    def reframe(self, image: Image, crop: Crop) -> Crop:
-        """A better crop of the hand that a rough one shows."""
-        middle, below = crop.to_image(self._recrop(crop.sample(image, RECROP_SIDE))[0].reshape(2, 2) / RECROP_SIDE)
-        up, width = unit(middle - below + 1e-9), max(2 * float(length(middle - below)), 1.0)
-        return Crop(middle + 0.1 * width * up, up, width)
+        self._landmarker = Network("hand_landmark_full.tflite")
 
     def locate(self, image: Image, crop: Crop) -> HandDetection:
         """The landmarks of the hand in a crop."""

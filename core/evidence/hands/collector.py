@@ -22,9 +22,10 @@ from .predicted import LEGIBLE_HAND, PredictedHands
 # better than the body's detector does. A draft looks only at hands whose fingers can be captured.
 SMALLEST_HAND = {"best": 35.0, "draft": LEGIBLE_HAND}
 MOST_HAND_VIEWS = {"best": 3, "draft": 2}  # in which one hand is looked for; each costs a quarter of a body's detection
-ROUGH_CROP = 1.5  # hand lengths across the first crop, which must hold the hand although the wrist may be off
 END_ON = 0.5  # what a view along the hand is worth, against 1.5 for one from its side
 DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
+FAINT_HAND = 0.3  # the presence above which that goes round the first one's landmarks
+WIDE_CROP = 1.5  # hand lengths across it otherwise, so that it holds the hand although the body's wrist is off
 SURELY_HIDDEN = -0.03  # metres added to the radii of the body's parts; a hand that is only near one's edge is tried
 HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be taken for it
 
@@ -86,10 +87,10 @@ class HandCollector:
         expected = self._predicted[frame : frame + 1].landmarks[0, hand] + late * self._velocities[frame, hand]
         pixels, width = self._take.cameras[view].at(shown.time).project(expected), self._sizes[frame, view, hand]
         crop = hand_crop(pixels, width)
-        found = detector.locate(shown.image, detector.reframe(shown.image, replace(crop, width=ROUGH_CROP * width)))
-        if (
-            _confidence(found, hand) < DOUBTFUL_HAND
-        ):  # the framing network may have gone for a sleeve, or the other hand
+        found = detector.locate(shown.image, crop)
+        if _confidence(found, hand) < DOUBTFUL_HAND:
+            is_there = found.presence > FAINT_HAND
+            crop = hand_crop(found.pixels, width) if is_there else replace(crop, width=WIDE_CROP * width)
             found = max(found, detector.locate(shown.image, crop), key=lambda each: _confidence(each, hand))
         hands, at = self.hand_detections, (frame, view, hand)
         hands.pixels[at], hands.depths[at], hands.confidence[at] = found.pixels, found.depths, _confidence(found, hand)

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from ...base.arrays import Floats, Mask, Matrices, dot, fill_gaps, runs, transposed
+from ...base.arrays import Floats, Mask, Matrices, dot, fill_gaps, length, runs, transposed
 from ...base.rotations import best_turn
-from ...model.hands import LANDMARKS, PALM
+from ...model.hands import LANDMARKS, PALM, TIPS
 from ...model.motion import to_matrices, to_quaternions
 from ...solve.hand.kinematics import FINGER_LOWER, FINGER_UPPER, MOVES, HandModel, HandState, PosedHand
 from ...solve.hand.optimise import HandEquations, HandTerm, optimise_hand
@@ -27,12 +28,14 @@ from .shapes import Shapes, ShapeTerm
 LEAST_SUPPORT = 0.25  # the confidences of a frame's views, added up, under which the hand counts as unobserved
 BRIEFEST_SIGHT = 0.12  # seconds; a hand that shows for less between gaps would only twitch
 WRONG_VIEW = 3.0  # standard deviations that a view's landmarks miss by, typically, at which half its weight is gone
-SIZE_SPREADS = (0.3, 0.05)  # share by which a hand may seem of another size in a take of one camera, and of more
+SIZE_SPREADS = (0.3, 0.1)  # share by which a hand may seem of another size in a take of one camera, and of more
 WRIST_SPREAD = np.radians(45)  # by which the body's own keypoints miss the palm's turn
 CARRIED_PALM = np.radians(20)  # by which a palm is off where only the frames round it show how it is turned
 # The bundled network guesses a finger that it cannot see to be half open, so that its fists are loose. This is the
 # share by which each digit's curl falls short in a fist, from the thumb on, as measured on rendered hands.
 LOOSE_FIST = np.array([0, 0.04, 0.1, 0.18, 0.18])
+FAINT_WEIGHT = 0.05  # of a landmark, under which it has no say in whether the fingers flicker
+FLICKER_SECONDS = 0.5  # over which that is judged, so that one wrong picture does not count
 _TURNING = [*PALM, LANDMARKS.index("thumb2")]  # the landmarks from which the palm's turn is first guessed
 
 
@@ -50,6 +53,24 @@ class FittedHand:
     def observed(self) -> Mask:
         """The frames in which the hand was seen well enough."""
         return self.trust.any(axis=1)
+
+    @property
+    def flicker(self) -> Floats:
+        """How much the fingertips jump about from picture to picture, in the steadiest view, in standard deviations.
+
+        A network that guesses fingers, in a glove or round a handle, is as sure as ever, but guesses anew each time.
+        """
+        pieces = (slice(first, first + PIECE) for first in range(0, len(self.state), PIECE))
+        errors = np.concatenate(
+            [self.shapes[at].errors(PosedHand(self.model, self.state[at]).points)[0] for at in pieces]
+        )
+        errors = np.where((self.shapes.weights * self.trust[..., None] > FAINT_WEIGHT)[..., None], errors, np.nan)
+        jumps = np.ma.masked_invalid(length(np.diff(errors[:, :, TIPS[1:]], 2, axis=0))).mean(axis=2) / np.sqrt(6)
+        steadiest = np.pad(jumps.min(axis=1).filled(np.nan), (1, len(errors) - len(jumps) - 1), constant_values=np.nan)
+        known = np.isfinite(steadiest)
+        if not known.any():
+            return np.zeros(len(errors))
+        return median_filter(fill_gaps(steadiest, known), round(FLICKER_SECONDS * self.rate) | 1, mode="nearest")
 
     @property
     def palm_information(self) -> Matrices:

@@ -19,6 +19,7 @@ from .predicted import PredictedHands
 from .shapes import Shapes
 
 SOLVED_WRIST_SPREAD = np.radians(10)  # between a palm and the wrist of a body that has been solved with it
+MOST_FLICKER = 1.8  # of fingers that are seen, which have about 0.4, while guessed ones have 2 to 6
 FEWEST_SIZED = 10  # frames in which two views must show a hand, for them to give its size
 HAND_SIZE_RANGE = 0.2  # share by which hands may be larger or smaller than goes with the body
 
@@ -29,7 +30,7 @@ class SolvedHands:
 
     fitted: Sequence[FittedHand]
     detected: HandKeypoints
-    legible: Mask  # (frames, 2): large enough for the fingers to be believed, and not just the palm
+    legible: Mask  # (frames, 2): large and steady enough for the fingers to be believed, and not just the palm
     skeleton: Skeleton  # whose hands were fitted
     first: int
     stride: int
@@ -49,7 +50,9 @@ class SolvedHands:
             model = HandModel.of(with_usual_fingers(skeleton), hand)
             shapes = Shapes.of(detected, hand, predicted, cameras)[first::stride]
             fitted.append(fit_hand(model, shapes, predicted.palms[first::stride, hand], predicted.fps / stride))
-        return cls(fitted, detected, predicted.legible(cameras) | (not detected.is_bundled), skeleton, first, stride)
+        legible = predicted.legible(cameras) | (not detected.is_bundled)
+        legible[first::stride] &= np.column_stack([each.flicker < MOST_FLICKER for each in fitted])
+        return cls(fitted, detected, legible, skeleton, first, stride)
 
     @property
     def _rows(self) -> slice:

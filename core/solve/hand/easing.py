@@ -19,8 +19,13 @@ def eased(angles: Floats, observed: Mask, fps: float) -> Floats:
     before = known[(np.searchsorted(known, frames, "right") - 1).clip(0)]
     after = known[np.searchsorted(known, frames).clip(0, len(known) - 1)]
     onward = smoothstep((frames - before) / np.maximum(after - before, 1))
-    result = np.tile(RELAXED, (len(angles), 1))
-    for end, share in ((before, 1 - onward), (after, onward)):
-        held = 1 - smoothstep((np.abs(frames - end) / fps - HOLD_SECONDS) / RELAXING_SECONDS)
-        result += (share * held)[:, None] * (angles[end] - RELAXED)
+    since, until = (_held(steps / fps) for steps in (frames - before, after - frames))
+    # In a gap that is too short for them to relax, the fingers go from the one end's pose to the other's.
+    shares = since * (1 - onward * until), until * (1 - (1 - onward) * since)
+    result = RELAXED + shares[0][:, None] * (angles[before] - RELAXED) + shares[1][:, None] * (angles[after] - RELAXED)
     return result.clip(FINGER_LOWER, FINGER_UPPER)
+
+
+def _held(seconds: Floats) -> Floats:
+    """How much of a pose is left so long after it was seen. There is none before it was."""
+    return (seconds >= 0) * (1 - smoothstep((seconds - HOLD_SECONDS) / RELAXING_SECONDS))
