@@ -256,3 +256,4 @@ def test_both_runtimes_find_the_same_real_hand_from_a_rough_crop(demo, monkeypat
     assert (litert.presence > 0.9, litert.rightness < 0.5) == (True, True)
     assert length(litert.pixels[0] - [703, 882]) < 8
     assert length(litert.pixels - opencv.pixels).max() < 0.2
+    np.testing.assert_allclose([*opencv.depths, opencv.presence], [*litert.depths, litert.presence], atol=0.02)

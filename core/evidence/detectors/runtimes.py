@@ -7,9 +7,10 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy.special import expit
 
 from ...base.arrays import Floats
-from .tflite import DEPTH_TO_SPACE, FlatModel
+from .tflite import DEPTH_TO_SPACE, FULLY_CONNECTED, LOGISTIC, FlatModel
 
 Run = Callable[[Floats], list[Floats]]  # from one image to the model's outputs. It is not thread-safe
 
@@ -61,6 +62,8 @@ def on_opencv(content: bytes) -> Run:
     """
     model = FlatModel(content)
     model.densify()
+    if any(operator.code == FULLY_CONNECTED for operator in model.operators):
+        return _with_dense_heads(model)
     cuts = [operator for operator in model.operators if operator.code == DEPTH_TO_SPACE]
     before, after = [cut.inputs[0] for cut in cuts], [cut.output for cut in cuts]
     trunk, heads = _Net(model.part(model.inputs, before or model.outputs)), None
@@ -70,6 +73,24 @@ def on_opencv(content: bytes) -> Run:
     def run(image: Floats) -> list[Floats]:
         outputs = trunk([image])
         return heads(list(map(_depth_to_space, outputs, channels))) if heads else outputs
+
+    return run
+
+
+def _with_dense_heads(model: FlatModel) -> Run:
+    """OpenCV 4.11 leaves out a fully connected layer's bias, so numpy stands in for the hand's last layers."""
+    makers = {operator.output: operator for operator in model.operators}
+    squashed = [makers[output].code == LOGISTIC for output in model.outputs]
+    heads = [
+        makers[makers[each].inputs[0] if flag else each] for each, flag in zip(model.outputs, squashed, strict=True)
+    ]
+    layers = [[model.weights(tensor) for tensor in head.inputs[1:]] for head in heads]
+    trunk = _Net(model.part(model.inputs, heads[0].inputs[:1]))
+
+    def run(image: Floats) -> list[Floats]:
+        features = trunk([image])[0].ravel()
+        outputs = [weights @ features + bias for weights, bias in layers]
+        return [expit(each) if flag else each for each, flag in zip(outputs, squashed, strict=True)]
 
     return run
 

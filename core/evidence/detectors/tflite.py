@@ -11,7 +11,11 @@ from typing import Any
 
 import numpy as np
 
-DEPTH_TO_SPACE, DENSIFY = 5, 124  # operator codes
+DEPTH_TO_SPACE, DENSIFY = (
+    5,
+    124,
+)  # operator codesFULLY_CONNECTED, LOGISTIC = 9, 14  # two more of the schema's operator codes
+
 # The slots of the fields that are used, in each of the schema's tables.
 _MODEL_CODES, _MODEL_GRAPHS, _MODEL_BUFFERS = 1, 2, 4
 _GRAPH_TENSORS, _GRAPH_INPUTS, _GRAPH_OUTPUTS, _GRAPH_OPERATORS = range(4)
@@ -115,6 +119,12 @@ class FlatModel:
     def shape(self, tensor: int) -> list[int]:
         """The dimensions of the tensor at this index."""
         return list(self._tensors[tensor].array(_TENSOR_SHAPE).tolist())
+
+    def weights(self, tensor: int) -> Any:
+        """The values of a tensor that the model unpacks from half precision."""
+        (stored,) = (each.inputs[0] for each in self.operators if each.output == tensor)
+        buffer = self._root.tables(_MODEL_BUFFERS)[self._tensors[stored].number(_TENSOR_BUFFER)]
+        return buffer.array(0, "u1").view("<f2").astype(np.float32).reshape(self.shape(tensor))
 
     def densify(self) -> None:
         """Store sparse weights whole, and drop the operators that would have unpacked them."""

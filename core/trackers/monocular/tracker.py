@@ -31,7 +31,7 @@ from .following import SingleViewFollower
 from .lifting import build_of
 from .standing import MonocularView, stand
 
-SINGLE_VIEW_REVISION = 3  # raise it when a change makes the tracks that earlier releases cached stale
+SINGLE_VIEW_REVISION = 4  # raise it when a change makes the tracks that earlier releases cached stale
 FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
 PLAUSIBLE_HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
 

@@ -23,7 +23,7 @@ from ..monocular.bridging import bridged
 from ..protocol import CamerasDisagree
 from .following import PerformerFollower
 
-TRACKING_REVISION = 4  # raise it when a change makes the keypoints that earlier releases cached stale
+TRACKING_REVISION = 5  # raise it when a change makes the keypoints that earlier releases cached stale
 FEWEST_TRACKED = 3  # frames; a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6  # on the first frame; each tries other blind crops
 
