@@ -11,10 +11,7 @@ from typing import Any
 
 import numpy as np
 
-DEPTH_TO_SPACE, DENSIFY = (
-    5,
-    124,
-)  # operator codesFULLY_CONNECTED, LOGISTIC = 9, 14  # two more of the schema's operator codes
+DEPTH_TO_SPACE, FULLY_CONNECTED, LOGISTIC, DENSIFY = 5, 9, 14, 124  # operator codes
 
 # The slots of the fields that are used, in each of the schema's tables.
 _MODEL_CODES, _MODEL_GRAPHS, _MODEL_BUFFERS = 1, 2, 4
