@@ -7,6 +7,7 @@ import pytest
 from kinetrace.core.io.takes import archive, ledger
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.model import inspected
+from kinetrace.core.model.hands import HandKeypoints
 from kinetrace.core.model.joints import INDEX
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.model.keypoints import Keypoints
@@ -119,3 +120,26 @@ def test_an_earlier_volume_capture_is_measured_with_its_filters_uncertainty(tmp_
     folder.save(take, [Performer(motion, 0, {"keypoints": "keypoints-0", "trace": "trace-0"})], {"warnings": []})
     errors = folder.load_error_table(measure_again(take, folder, motion)["sheet"]).errors
     assert [inspected.JOINTS[at].name for at in np.flatnonzero(errors[2] > 0.02)] == ["l_wrist"]
+
+
+def test_hands_keep_their_lengths_corrections_and_errors(bpy):
+    from kinetrace.scene.captured import fixing, inspecting
+
+    folder = TakeFolder(FIXTURES[5])
+    saved, motion = folder.load_take(), folder.load_motion()
+    assert [(each.kind, each.part) for each in saved.corrections] == [("hand", "r_fist"), ("pin", "l_index_tip")]
+    assert (saved.settings.hands, saved.settings.face) == (True, False)
+    assert HandKeypoints(**folder.load_evidence("hands")).views.all()
+    assert motion.skeleton.proportions["palm"] == pytest.approx(0.84 * motion.skeleton.proportions["hand"])
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES[5] / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    assert (inspecting.corrections_of(take), take.use_face) == (saved.corrections, False)
+    assert np.nanmax(inspecting.error_table_of(take).hands.errors) < 0.001
+    np.testing.assert_allclose(fixing.keyed_motion(take, range(5)).pose()[1], motion.pose()[1], atol=1e-4)
+
+
+def test_earlier_formats_have_the_standards_fingers_and_capture_hands_the_next_time():
+    for folder in map(TakeFolder, FIXTURES[:5]):
+        heads, size = folder.load_motion().skeleton.heads, folder.load_motion().skeleton.proportions["hand"]
+        assert heads[INDEX["l_pinky1"], 1] - heads[INDEX["l_index1"], 1] == pytest.approx(0.0756 * size)
+        assert folder.load_take().settings.hands
