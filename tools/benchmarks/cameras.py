@@ -22,7 +22,7 @@ from ...core.pipeline.calibrate import Target, find_tracks
 from ...core.solve.triangulation import Rays
 from .. import scenery, targets
 from ..fetch import fetch_demo
-from .harness import Bench, kinetrace, report_of
+from .harness import Bench, faults_of, kinetrace, report_of
 
 CALISCOPE_BOARD = "charuco:4x5:0.054:0.0405:DICT_4X4_1000"
 WAND = 0.5
@@ -104,9 +104,7 @@ def faults(bench: Bench) -> None:
     """Check that a knocked camera, a late clip and two exchanged clips are each named."""
     print("\ndance, spoilt in three ways")
     source = bench.studio("dance")
-    bench.expect(
-        "warnings on the untouched take", len(report_of(bench.capture("untouched", source)[0])["warnings"]), most=0
-    )
+    bench.expect("warnings on the untouched take", len(faults_of(bench.capture("untouched", source)[0])), most=0)
     for fault, clips in (("knocked", ["cam02"]), ("sync", ["cam02"]), ("exchanged", ["cam02", "cam03"])):
         folder, _ = bench.capture(fault, _spoilt(source, bench.out / f"{fault}-input", fault), "--repair")
         found = report_of(folder)["faults"]

@@ -15,7 +15,7 @@ from ...core.io.footage.frames import open_clips, read_frames
 from ...core.io.takes.folder import TakeFolder
 from ...core.model.camera import Camera
 from ...core.model.limbs import limbs_of
-from .harness import Bench, report_of, truth_of
+from .harness import Bench, faults_of, truth_of
 
 FRAMES = 45  # of `walk`
 HIDDEN = 21  # frames before the start that a trimmed clip still holds
@@ -131,7 +131,7 @@ def odd_footage(bench: Bench) -> None:
     for case, (*_, words) in CASES.items():
         try:
             folder = bench.capture("odd", _shoot(bench, case), "--quality", "draft", "--proxies")[0]
-            messages, motion = report_of(folder)["warnings"], TakeFolder(folder).load_motion()
+            messages, motion = faults_of(folder), TakeFolder(folder).load_motion()
             rows = np.rint(np.arange(0, len(motion.root) - 0.5, motion.fps / 30)).astype(int)
             error = 1000 * length(limbs_of(motion)[rows] - truth[: len(rows)]).mean()
         except SystemExit as refusal:

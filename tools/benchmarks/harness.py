@@ -114,6 +114,11 @@ def report_of(folder: Path) -> dict[str, Any]:
     return dict(json.loads((folder / "report.json").read_text(encoding="utf-8")))
 
 
+def faults_of(folder: Path) -> list[str]:
+    """A capture's warnings, without the true one that the five takes' hands are too small for their fingers."""
+    return [each for each in report_of(folder)["warnings"] if "pixels long here" not in each]
+
+
 def take_of(source: Path) -> Take:
     """A rendered take's clips, cameras and plates, for running parts of a capture in this process."""
     clips = stages.open_footage([source / "videos"])

@@ -49,6 +49,7 @@ class OutlineTracker(Tracker):
         settings = replace(
             take.settings, silhouettes=False, matching=False, level=False, performers=1, keep=[], body=""
         )
+        settings = replace(settings, hands=False, face=False)  # like the body, they go without a detector here
         return replace(take, settings=settings)
 
     def steps(self, take: Take) -> list[str]:
