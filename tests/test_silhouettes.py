@@ -21,6 +21,7 @@ from kinetrace.core.evidence.silhouettes.outlines import summary_of
 from kinetrace.core.io.footage.frames import Frame, open_clips
 from kinetrace.core.model.keypoint_sets import LIMB_JOINTS
 from kinetrace.core.model.thresholds import Thresholds
+from kinetrace.core.pipeline.limb_evidence import LimbEvidence
 from kinetrace.core.pipeline.solving import Solution, refine
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.trackers.protocol import Person
@@ -115,7 +116,7 @@ def refined(spoil=lambda view, image: image):
             watcher.add(frame, [Frame(frame / 12, spoil(view, image)) for view, image in enumerate(images)], pool)
     start = Solution(Person(0, keypoints), evidence_of(keypoints, CAMERAS), fit)
     context = CaptureContext(None, Schedule(lambda *_: None, {"Solving": 1}))
-    (result,) = refine(take, [start], [(None, watcher.edges)], context)
+    (result,) = refine(take, [start], [LimbEvidence(edges=watcher.edges)], context)
     return result, limb_errors(result.fit.motion(), STATE)
 
 
