@@ -102,9 +102,9 @@ def refine(take: Take, solutions: list[Solution], found: list[LimbEvidence], con
 
 
 def _with_palms(take: Take, solution: Solution, hands: SolvedHands) -> Solution:
-    """A skeleton that was measured beforehand keeps the size of its hands."""
+    """A skeleton that was measured beforehand stays as it is, since its body's skin is made for it."""
     skeleton = solution.fit.skeleton
-    skeleton = with_usual_fingers(skeleton, None if take.settings.body else hands.size)
+    skeleton = skeleton if take.settings.body else with_usual_fingers(skeleton, hands.size)
     evidence = replace(solution.evidence, palms=hands.palms)
     return replace(solution, evidence=evidence, fit=replace(solution.fit, skeleton=skeleton))
 

@@ -22,7 +22,7 @@ from .predicted import LEGIBLE_HAND, PredictedHands
 # better than the body's detector does. A draft looks only at hands whose fingers can be captured.
 SMALLEST_HAND = {"best": 35.0, "draft": LEGIBLE_HAND}
 MOST_HAND_VIEWS = {"best": 3, "draft": 2}  # in which one hand is looked for; each costs a quarter of a body's detection
-END_ON = 0.5  # what a view along the hand is worth, against 1.5 for one from its side
+ALONG_HAND = 0.5  # what a view along the hand is worth, against 1.5 for one from its side
 DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
 FAINT_HAND = 0.3  # the presence above which that goes round the first one's landmarks
 WIDE_CROP = 1.5  # hand lengths across it otherwise, so that it holds the hand although the body's wrist is off
@@ -75,7 +75,7 @@ class HandCollector:
             centres_at(self._take.cameras, np.array([frame / self._take.fps])),
         )
         side_on = length(np.cross(unit(predicted.wrists - eyes[0, :, None]), predicted.palms[..., 1]))
-        merits = self._sizes[frame] * (END_ON + side_on) * np.array([view is not None for view in views])[:, None]
+        merits = self._sizes[frame] * (ALONG_HAND + side_on) * np.array([view is not None for view in views])[:, None]
         best = np.argsort(-merits, axis=0)[: MOST_HAND_VIEWS[self._take.settings.quality]]
         wanted = [(view, hand) for row in best for hand, view in enumerate(row) if merits[view, hand]]
         list(pool.map(lambda pair: self._find(frame, views, *pair), wanted))
