@@ -86,7 +86,7 @@ _LEFT_TUBES = (
     ),
 )
 _FINGER_RADII = (0.0115, 0.0105, 0.0095, 0.0085)  # metres, at a finger's three joints and at its pad
-_THUMB_RADII = (0.017, 0.0135, 0.0115, 0.010)  # the same for a thumb, whose first bone is the ball of the hand
+_THUMB_RADII = (0.017, 0.0105, 0.009, 0.007)  # the same for a thumb, whose first bone is the ball of the hand
 _PHALANX_RINGS = (0.3, 0.7)  # shares of the way along a phalanx; they keep it thick while its joints bend
 
 
