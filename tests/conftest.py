@@ -12,6 +12,14 @@ from synthetic import BALL, TRIPLET, grey_frames
 REAL_FRAMES = 6
 
 
+def pytest_collection_modifyitems(config, items):
+    """With KINETRACE_SLOW_HALF set to 0 or 1, every other slow test is left to the run that has the other number."""
+    if half := os.environ.get("KINETRACE_SLOW_HALF"):
+        others = [item for item in items if item.get_closest_marker("slow")][1 - int(half) :: 2]
+        items[:] = [item for item in items if item not in others]
+        config.hook.pytest_deselected(items=others)
+
+
 @pytest.fixture(scope="session")
 def demo():
     return fetch_demo()

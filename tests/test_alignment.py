@@ -82,6 +82,7 @@ def kinds(aligned):
     return [(fault.kind, fault.clips, fault.corrected) for fault in aligned.faults]
 
 
+@pytest.mark.slow
 def test_cameras_lenses_and_offsets_come_from_the_performer():
     starts = (0, -0.41, 0.73, 0.115)
     aligned = Shoot(starts=starts, rates=(30, 25, 29.97, 24)).align([])
@@ -91,7 +92,7 @@ def test_cameras_lenses_and_offsets_come_from_the_performer():
     assert [camera.focal for camera in aligned.take.cameras] == pytest.approx([CAMERAS[0].focal] * 4, rel=0.04)
 
 
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_a_performer_who_hardly_moves_is_warned_of():
     assert any("moves too little" in doubt for doubt in Shoot(motion=fidgeting).align([]).warnings)
 
@@ -119,7 +120,7 @@ def test_a_sound_calibration_is_left_alone():
 
 @pytest.mark.parametrize("degrees", [1.5, 4])
 @pytest.mark.parametrize("repair", [False, True])
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_a_knocked_camera_is_named_and_repaired_on_request(degrees, repair):
     turn = rotation_matrices(np.radians([0.6 * degrees, 0.8 * degrees, 0]))
     given = [
@@ -132,7 +133,7 @@ def test_a_knocked_camera_is_named_and_repaired_on_request(degrees, repair):
     assert rotation_errors(aligned.take.cameras, CAMERAS if repair else given).max() < 0.2
 
 
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_exchanged_clips_are_named_and_paired_anew():
     aligned = Shoot().align([CAMERAS[index] for index in (0, 3, 2, 1)])
     assert kinds(aligned) == [("exchanged", ["cam2", "cam4"], True)]
@@ -140,13 +141,14 @@ def test_exchanged_clips_are_named_and_paired_anew():
 
 
 @pytest.mark.parametrize("frames", [2, 25])
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_a_late_clip_is_named_and_corrected(frames):
     aligned = Shoot(starts=(0, frames / FPS, 0, 0)).align(CAMERAS)
     assert kinds(aligned) == [("sync", ["cam2"], True)]
     assert aligned.take.offsets * FPS == pytest.approx([0, frames, 0, 0], abs=0.15)
 
 
+@pytest.mark.slow
 def test_an_offset_that_the_user_set_stays():
     clips = take_of(CAMERAS, FRAMES).clips
     clips[1] = replace(clips[1], offset=0.02, sync="user")
@@ -281,7 +283,7 @@ def test_reset_world_moves_rig_and_cameras_together(bpy, empty_shoot):
     np.testing.assert_allclose(joint_positions(take.rig, np.arange(1.0, 61)), joints - [1, 2, 0.5], atol=1e-4)
 
 
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_real_clips_and_a_height_are_enough(bpy, demo, tmp_path):
     from kinetrace.core.io.calibration.reading import read_calibration
     from kinetrace.scene.captured import takes

@@ -80,6 +80,7 @@ def modules_after(code):
     return set(subprocess.check_output([sys.executable, "-P", "-c", script], text=True, timeout=120).split())
 
 
+@pytest.mark.slow
 def test_core_needs_no_blender():
     names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in (ROOT / "core").rglob("*.py")]
     loaded = modules_after("\n".join(f"import kinetrace.{name}" for name in names))

@@ -120,6 +120,7 @@ def test_an_impossible_board_is_refused(spec):
         Board.parse(spec)
 
 
+@pytest.mark.slow
 def test_the_command_line_calibrates_from_stills(charuco_stills, tmp_path):
     result = kinetrace("calibrate", charuco_stills, "--board", CHARUCO, "--out", tmp_path / "rig.toml")
     assert (result.returncode, result.stderr) == (0, "")
@@ -132,6 +133,7 @@ def test_the_command_line_calibrates_from_stills(charuco_stills, tmp_path):
     assert_one_sentence(wrong, "was not found in cam1, cam2 and cam3")
 
 
+@pytest.mark.slow
 def test_lenses_from_one_set_of_stills_and_poses_from_a_single_picture(tmp_path):
     lenses, poses = stills(tmp_path / "lenses", CHESSBOARD, 12), stills(tmp_path / "poses", CHESSBOARD, 1, seed=5)
     result = calibrate(
@@ -140,7 +142,7 @@ def test_lenses_from_one_set_of_stills_and_poses_from_a_single_picture(tmp_path)
     assert_recovered(list(map(Camera.from_dict, result["cameras"])), CAMERAS, 0.6, 0.005)
 
 
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_a_long_clip_of_a_moving_board_is_sampled_and_its_timing_refined(tmp_path, monkeypatch):
     monkeypatch.setattr(stage, "MOST_BOARD_FRAMES", 45)
     sheet = printed(Board.parse(CHARUCO))
@@ -182,6 +184,7 @@ def test_cameras_that_overlap_only_in_a_chain():
         corridor(0.25)
 
 
+@pytest.mark.slow
 def test_a_wand_with_one_camera_late_by_part_of_a_frame(tmp_path):
     truth = ring(3, (640, 360))
     clips = open_clips([film_wand(0.6, truth, 300, tmp_path, late=0.012)])

@@ -41,7 +41,7 @@ MIRRORED, SLOW = Playback(mirrored=True), Playback(speed=0.5)
     ],
     ids=str,
 )
-@pytest.mark.numerical
+@pytest.mark.slow
 def test_a_clip_that_is_mirrored_or_at_another_speed_is_named_and_corrected(faults, calibrated):
     clips, said = played(faults, calibrated=calibrated)
     assert clips == [(each.mirrored, each.speed) for each in (faults.get(view, Playback()) for view in range(3))]

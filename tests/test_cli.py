@@ -45,6 +45,7 @@ def test_capture_writes_the_whole_project(bpy, real_shoot, tmp_path):
     assert (tiles == COLOURS["l_"]).all(axis=-1).sum(axis=(0, 2)).min() > 300
 
 
+@pytest.mark.slow
 def test_exchanged_cameras_do_not_pass_in_silence(real_shoot, tmp_path):
     cameras = read_calibration(real_shoot)
     cameras[0], cameras[2] = replace(cameras[2], name="cam01"), replace(cameras[0], name="cam03")
@@ -75,6 +76,7 @@ def test_bad_input_gets_one_sentence_and_status_two(empty_shoot, arguments, mess
     assert not (empty_shoot / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_batch_goes_on_past_a_bad_take_and_says_so_in_its_status(real_shoot, empty_shoot, tmp_path):
     result = kinetrace("batch", empty_shoot, real_shoot, "--out", tmp_path / "all", "--quality", "draft")
     assert result.returncode == 2

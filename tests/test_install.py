@@ -11,6 +11,7 @@ import venv
 from importlib.metadata import distribution
 from pathlib import Path
 
+import pytest
 from conftest import REAL_FRAMES
 from kinetrace.tools.build import build
 from kinetrace.tools.fetch import ROOT, pip
@@ -69,6 +70,7 @@ def test_the_zip_installs_and_captures(real_shoot, tmp_path):
     assert (tmp_path / "profile" / "extensions" / "user_default" / "kinetrace" / "wheels").is_dir()
 
 
+@pytest.mark.slow
 def test_a_wheel_holds_the_model_and_runs_from_elsewhere(real_shoot, tmp_path):
     source = tmp_path / "source"
     shutil.copytree(

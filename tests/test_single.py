@@ -137,6 +137,7 @@ def test_one_real_clip_gives_an_upright_rig_whose_depth_is_doubted(bpy, real_sho
     assert length(takes.footage_of(take).cameras[0].project(np.array(bones["l_wrist"].head)) - pixel) < 5
 
 
+@pytest.mark.slow
 def test_one_calibrated_clip_keeps_the_calibrations_world(real_shoot, tmp_path):
     result = kinetrace("capture", real_shoot / "videos" / "cam02.avi", "--calibration", real_shoot, "--out", tmp_path)
     assert result.returncode == 0, result.stderr

@@ -69,6 +69,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.txt", "good")]
 
 
+@pytest.mark.slow
 def test_tracking_runs_again_only_when_its_inputs_change(real_take, tmp_path):
     def steps(take):
         seen = set()
@@ -144,6 +145,7 @@ def test_the_worker_does_not_outlive_a_parent_that_dies(real_take, tmp_path):
     assert [path.name for path in (tmp_path / "take").iterdir()] == ["kinetrace.log"]
 
 
+@pytest.mark.slow
 def test_a_capture_that_is_killed_keeps_the_last_take_and_the_next_one_resumes(real_take, tmp_path):
     stages.start_capture(replace(real_take, settings=Settings("draft")), tmp_path).wait()
     before, job, seen = TakeFolder(tmp_path).load_motion(), stages.start_capture(real_take, tmp_path), set()

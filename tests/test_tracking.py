@@ -130,6 +130,7 @@ def test_a_calibration_that_is_a_pixel_off_still_gives_a_cloud(ball):
     assert len(surface(replace(ball, cameras=[TRIPLET[0], shifted, TRIPLET[2]]))["cloud"]) > 1800
 
 
+@pytest.mark.slow
 def test_trajectories_follow_the_surface_are_refilled_and_carry_a_key_point(ball):
     result = surface(ball, 20, spacing=8, track_spacing=7)
     paths = Trajectories(*(result[name] for name in ("track", "frame", "position", "step")))

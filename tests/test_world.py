@@ -119,6 +119,7 @@ def test_detecting_joints_converts_the_scenes_cameras(bpy, real_shoot, tmp_path)
     assert 0.3 < (knee - hip).length < 0.5
 
 
+@pytest.mark.slow
 def test_real_clips_are_captured_with_a_calibration_in_centimetres(real_shoot, tmp_path):
     clips = stages.open_footage([real_shoot])[:2]
     true = stages.open_calibration(real_shoot, clips).cameras
