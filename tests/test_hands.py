@@ -181,6 +181,9 @@ def test_a_small_hand_gives_its_palm_but_no_fingers_and_the_warning_says_how_lar
     report, (warning,) = hands_report(take_of(cameras, FRAMES), solved, FIT)
     assert report["left"]["frames"] == 0
     assert "at least 50 pixels long" in warning
+    partly = replace(solved, legible=np.arange(FRAMES)[:, None] < [10, 10])
+    assert "left relaxed in many frames" in hands_report(take_of(cameras, FRAMES), partly, FIT)[1][0]
+    assert "must be bare, sharp, in view" in hands_report(take_of(CAMERAS, FRAMES), None, FIT)[1][0]
     assert hands_report(take_of(cameras, FRAMES, hands=False), None, FIT) == (None, [])
 
 

@@ -18,6 +18,7 @@ from ..solve.hand.kinematics import finger_turns
 from ..solve.hand.priors import RELAXED
 
 GOOD_HAND = 100  # pixels from wrist to fingertip, at which the fingers' error is half of what it is at LEGIBLE_HAND
+_NEEDED = f"at least {LEGIBLE_HAND:.0f} pixels long from wrist to fingertip, and better {GOOD_HAND}"
 
 
 def solve_hands(
@@ -55,7 +56,7 @@ def with_fingers(motion: Motion, angles: Floats) -> Motion:
 
 
 def hands_report(take: Take, hands: SolvedHands | None, fit: Fit) -> tuple[dict[str, Any] | None, list[str]]:
-    """For how many frames each hand was observed, and how large it was. A hand that never was gets a warning."""
+    """For how many frames each hand was observed, and how large it was. Also any warning about that."""
     if not take.settings.uses_hands:
         return None, []
     sizes = PredictedHands.of(fit).sizes(take.cameras).max(axis=1)
@@ -66,15 +67,22 @@ def hands_report(take: Take, hands: SolvedHands | None, fit: Fit) -> tuple[dict[
         for name, seen, size in zip(HANDS.values(), observed.T, usual, strict=True)
     }
     missing = [name for name, seen in zip(HANDS.values(), observed.T, strict=True) if not seen.any()]
-    return report, [_about_missing(take, missing, max(usual), hands)] if missing else []
+    warning = _about_size(take, max(usual), observed.any(), hands) or _about_missing(take, missing, hands)
+    return report, [warning] if warning else []
 
 
-def _about_missing(take: Take, missing: list[str], size: int, hands: SolvedHands | None) -> str:
+def _about_size(take: Take, size: int, is_ever_seen: bool, hands: SolvedHands | None) -> str:
+    if not 0 < size < LEGIBLE_HAND or (hands and not hands.detected.is_bundled):
+        return ""
+    when = "are left relaxed in many frames of" if is_ever_seen else "cannot be captured in"
+    return f"The fingers {when} {take.labels}, since a hand is about {size} pixels long there; it must be {_NEEDED}."
+
+
+def _about_missing(take: Take, missing: list[str], hands: SolvedHands | None) -> str:
+    if not missing:
+        return ""
     whose = "both hands" if len(missing) > 1 else f"the {missing[0]}"
     fault = f"The fingers of {whose} cannot be captured in {take.labels}, so they are left relaxed"
     if hands and not hands.detected.is_bundled:
         return f"{fault}; check that the files in {take.settings.keypoints} hold its points."
-    needed = f"at least {LEGIBLE_HAND:.0f} pixels long from wrist to fingertip, and better {GOOD_HAND}"
-    if 0 < size < LEGIBLE_HAND:
-        return f"{fault}; a hand is about {size} pixels long here, so film closer or larger until it is {needed}."
-    return f"{fault}; a hand must be bare, sharp, in view, and {needed}."
+    return f"{fault}; a hand must be bare, sharp, in view, and {_NEEDED}."

@@ -86,8 +86,8 @@ def cases(bench: Bench) -> None:
     for row in map(json.loads, subprocess.check_output(list(map(str, command))).splitlines()):
         print({figure: row[figure] for figure in ("mpjpe_mm", *HAND_TARGETS)})
 
-    print("\n`walk`, whose hands are too small")
-    folder = bench.captured("walk")
+    print("\n`kicks`, whose hands are too small")
+    folder = bench.captured("kicks")
     bench.expect("the range of any finger's curl, degrees", np.ptp(_curls(folder), axis=0).max(), most=0.01)
     bench.expect(
         "warnings that give the size", sum("pixels long" in each for each in report_of(folder)["warnings"]), least=1

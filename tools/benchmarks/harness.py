@@ -116,7 +116,7 @@ def report_of(folder: Path) -> dict[str, Any]:
 
 def faults_of(folder: Path) -> list[str]:
     """A capture's warnings, without the true one that the five takes' hands are too small for their fingers."""
-    return [each for each in report_of(folder)["warnings"] if "pixels long here" not in each]
+    return [each for each in report_of(folder)["warnings"] if "pixels long there" not in each]
 
 
 def take_of(source: Path) -> Take:
