@@ -243,11 +243,12 @@ def test_no_footage_is_needed_to_know_that_hands_are_too_small_or_behind_somebod
     def has_work(cameras, others=()):
         return HandCollector(take_of(cameras, FRAMES), fit_of(standing(2)), points_of(standing(2)), others).has_work
 
-    near = [CAMERAS[0]]
+    near = [CAMERAS[0]] * 2
     wall = [
         points_of(standing(2, place=0.15 * near[0].centre[:2] + [x, y])) for x in (-0.2, 0, 0.2) for y in (-0.2, 0, 0.2)
     ]
     assert (has_work(near), has_work([lens(near[0], 0.25)]), has_work(near, wall)) == (True, False, False)
+    assert has_work(near[:1], wall), "one camera cannot tell what is in front"
 
 
 def test_both_runtimes_find_the_same_real_hand_from_a_rough_crop(demo, monkeypatch):

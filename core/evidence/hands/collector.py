@@ -23,6 +23,9 @@ from .predicted import LEGIBLE_HAND, PredictedHands
 SMALLEST_HAND = {"best": 35.0, "draft": LEGIBLE_HAND}
 MOST_HAND_VIEWS = {"best": 3, "draft": 2}  # in which one hand is looked for; each costs a quarter of a body's detection
 ALONG_HAND = 0.5  # what a view along the hand is worth, against 1.5 for one from its side
+# A detection's confidence at some of the network's probabilities. Under 0.8, a quarter of its hands are 30 mm off.
+BY_PRESENCE = (0.5, 0.8, 0.98), (0, 0.2, 1)
+BY_SIDE = (0.1, 0.5, 0.9), (0, 0.3, 1)
 DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
 FAINT_HAND = 0.3  # the presence above which that goes round the first one's landmarks
 WIDE_CROP = 1.5  # hand lengths across it otherwise, so that it holds the hand although the body's wrist is off
@@ -32,7 +35,7 @@ HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be ta
 
 @cache
 def bundled_hand_detector() -> HandLandmarker:
-    """The hand's networks, loaded once."""
+    """The hand's network, loaded once."""
     return HandLandmarker()
 
 
@@ -46,7 +49,8 @@ class HandCollector:
         self._sizes[np.arange(len(self._sizes)) % take.stride > 0] = 0
         self._sizes[self._sizes < SMALLEST_HAND[take.settings.quality]] = 0
         rows = np.flatnonzero(self._sizes.any(axis=(1, 2)))
-        self._sizes[rows] *= ~self._hidden(rows, own, others)
+        if len(take.cameras) > 1:  # one camera only guesses whether a hand is before the body or behind it
+            self._sizes[rows] *= ~self._hidden(rows, own, others)
         self.hand_detections = HandKeypoints.empty(len(fit.state), len(take.cameras))
 
     @property
@@ -70,10 +74,8 @@ class HandCollector:
         """Look for each hand in those of this frame's views that show it largest, and least from its end."""
         if frame >= len(self._sizes):
             return
-        predicted, eyes = (
-            self._predicted[frame : frame + 1],
-            centres_at(self._take.cameras, np.array([frame / self._take.fps])),
-        )
+        predicted = self._predicted[frame : frame + 1]
+        eyes = centres_at(self._take.cameras, np.array([frame / self._take.fps]))
         side_on = length(np.cross(unit(predicted.wrists - eyes[0, :, None]), predicted.palms[..., 1]))
         merits = self._sizes[frame] * (ALONG_HAND + side_on) * np.array([view is not None for view in views])[:, None]
         best = np.argsort(-merits, axis=0)[: MOST_HAND_VIEWS[self._take.settings.quality]]
@@ -100,6 +102,4 @@ class HandCollector:
 def _confidence(found: HandDetection, hand: int) -> float:
     """The side comes from the body. A network that sees the other side has usually turned the hand inside out."""
     side = found.rightness if hand else 1 - found.rightness
-    return float(
-        np.interp(found.presence, [0.5, 0.8, 0.98], [0, 0.2, 1]) * np.interp(side, [0.1, 0.5, 0.9], [0, 0.3, 1])
-    )
+    return float(np.interp(found.presence, *BY_PRESENCE) * np.interp(side, *BY_SIDE))
