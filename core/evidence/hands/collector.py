@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ...base.arrays import Mask, Points, length, unit
+from ...base.arrays import Image, Mask, Pixels, Points, length, unit
 from ...io.footage.frames import Views
 from ...model.camera import centres_at
 from ...model.hands import HANDS, HandKeypoints
@@ -27,7 +27,9 @@ ALONG_HAND = 0.5  # what a view along the hand is worth, against 1.5 for one fro
 BY_PRESENCE = (0.5, 0.8, 0.98), (0, 0.2, 1)
 BY_SIDE = (0.1, 0.5, 0.9), (0, 0.3, 1)
 DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
-FAINT_HAND = 0.3  # the presence above which that goes round the first one's landmarks
+FOLLOWED_HAND = 0.3  # the confidence from which a hand's landmarks frame it in the next picture, as they do best
+FOLLOWED_REACH = 0.4  # hand lengths from the body's wrist within which they must start, or they may be another hand's
+FAINT_HAND = 0.3  # the presence above which a second crop goes round the first one's landmarks
 WIDE_CROP = 1.5  # hand lengths across it otherwise, so that it holds the hand although the body's wrist is off
 SURELY_HIDDEN = -0.03  # metres added to the radii of the body's parts; a hand that is only near one's edge is tried
 HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be taken for it
@@ -51,6 +53,9 @@ class HandCollector:
         rows = np.flatnonzero(self._sizes.any(axis=(1, 2)))
         if len(take.cameras) > 1:  # one camera only guesses whether a hand is before the body or behind it
             self._sizes[rows] *= ~self._hidden(rows, own, others)
+        # By view and hand: the landmarks about the body's wrist in the latest frame, and in the one before.
+        self._latest: dict[tuple[int, int], Pixels] = {}
+        self._before = self._latest
         self.hand_detections = HandKeypoints.empty(len(fit.state), len(take.cameras))
 
     @property
@@ -72,8 +77,9 @@ class HandCollector:
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
         """Look for each hand in those of this frame's views that show it largest, and least from its end."""
-        if frame >= len(self._sizes):
+        if frame >= len(self._sizes) or frame % self._take.stride:
             return
+        self._before, self._latest = self._latest, {}
         predicted = self._predicted[frame : frame + 1]
         eyes = centres_at(self._take.cameras, np.array([frame / self._take.fps]))
         side_on = length(np.cross(unit(predicted.wrists - eyes[0, :, None]), predicted.palms[..., 1]))
@@ -85,18 +91,27 @@ class HandCollector:
     def _find(self, frame: int, views: Views, view: int, hand: int) -> None:
         shown = views[view]
         assert shown
-        late, detector = shown.time - frame / self._take.fps, bundled_hand_detector()
+        late = shown.time - frame / self._take.fps
         expected = self._predicted[frame : frame + 1].landmarks[0, hand] + late * self._velocities[frame, hand]
         pixels, width = self._take.cameras[view].at(shown.time).project(expected), self._sizes[frame, view, hand]
-        crop = hand_crop(pixels, width)
-        found = detector.locate(shown.image, crop)
-        if _confidence(found, hand) < DOUBTFUL_HAND:
-            is_there = found.presence > FAINT_HAND
-            crop = hand_crop(found.pixels, width) if is_there else replace(crop, width=WIDE_CROP * width)
-            found = max(found, detector.locate(shown.image, crop), key=lambda each: _confidence(each, hand))
+        before = self._before.get((view, hand))
+        found = _detect(shown.image, hand, pixels, width, None if before is None else pixels[0] + before)
+        if _confidence(found, hand) >= FOLLOWED_HAND and length(found.pixels[0] - pixels[0]) < FOLLOWED_REACH * width:
+            self._latest[view, hand] = found.pixels - pixels[0]
         hands, at = self.hand_detections, (frame, view, hand)
         hands.pixels[at], hands.depths[at], hands.confidence[at] = found.pixels, found.depths, _confidence(found, hand)
         hands.times[frame, view] = shown.time
+
+
+def _detect(image: Image, hand: int, expected: Pixels, size: float, followed: Pixels | None) -> HandDetection:
+    """The hand round its `followed` landmarks, or else round the expected ones, with a second try in doubt."""
+    detector, crop = bundled_hand_detector(), hand_crop(expected, size)
+    found = detector.locate(image, crop if followed is None else hand_crop(followed, size))
+    if _confidence(found, hand) >= DOUBTFUL_HAND:
+        return found
+    if followed is None:
+        crop = hand_crop(found.pixels, size) if found.presence > FAINT_HAND else replace(crop, width=WIDE_CROP * size)
+    return max(found, detector.locate(image, crop), key=lambda each: _confidence(each, hand))
 
 
 def _confidence(found: HandDetection, hand: int) -> float:
