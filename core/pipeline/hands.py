@@ -67,7 +67,7 @@ def hands_report(take: Take, hands: SolvedHands | None, fit: Fit) -> tuple[dict[
         for name, seen, size in zip(HANDS.values(), observed.T, usual, strict=True)
     }
     missing = [name for name, seen in zip(HANDS.values(), observed.T, strict=True) if not seen.any()]
-    warning = _about_size(take, max(usual), observed.any(), hands) or _about_missing(take, missing, hands)
+    warning = _about_size(take, max(usual), bool(observed.any()), hands) or _about_missing(take, missing, hands)
     return report, [warning] if warning else []
 
 
