@@ -28,6 +28,7 @@ BY_PRESENCE = (0.5, 0.8, 0.98), (0, 0.2, 1)
 BY_SIDE = (0.1, 0.5, 0.9), (0, 0.3, 1)
 DOUBTFUL_HAND = 0.5  # the confidence under which a second crop is tried
 FOLLOWED_HAND = 0.3  # the confidence from which a hand's landmarks frame it in the next picture, as they do best
+FOLLOWED_SIZE = 70.0  # pixels that it must be long for that; a smaller hand's errors would be handed on
 FOLLOWED_REACH = 0.4  # hand lengths from the body's wrist within which they must start, or they may be another hand's
 FAINT_HAND = 0.3  # the presence above which a second crop goes round the first one's landmarks
 WIDE_CROP = 1.5  # hand lengths across it otherwise, so that it holds the hand although the body's wrist is off
@@ -96,7 +97,8 @@ class HandCollector:
         pixels, width = self._take.cameras[view].at(shown.time).project(expected), self._sizes[frame, view, hand]
         before = self._before.get((view, hand))
         found = _detect(shown.image, hand, pixels, width, None if before is None else pixels[0] + before)
-        if _confidence(found, hand) >= FOLLOWED_HAND and length(found.pixels[0] - pixels[0]) < FOLLOWED_REACH * width:
+        is_sure = _confidence(found, hand) >= FOLLOWED_HAND and width >= FOLLOWED_SIZE
+        if is_sure and length(found.pixels[0] - pixels[0]) < FOLLOWED_REACH * width:
             self._latest[view, hand] = found.pixels - pixels[0]
         hands, at = self.hand_detections, (frame, view, hand)
         hands.pixels[at], hands.depths[at], hands.confidence[at] = found.pixels, found.depths, _confidence(found, hand)
