@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Mask
+from ..evidence.hands.attribution import attributed, on_clock
 from ..evidence.hands.corrections import unmuted, with_pins, with_poses, with_tip_pins
 from ..evidence.hands.predicted import LEGIBLE_HAND, PredictedHands
 from ..evidence.hands.solved import SolvedHands
@@ -19,6 +20,13 @@ from ..solve.hand.priors import RELAXED
 
 GOOD_HAND = 100  # pixels from wrist to fingertip, at which the fingers' error is half of what it is at LEGIBLE_HAND
 _NEEDED = f"at least {LEGIBLE_HAND:.0f} pixels long from wrist to fingertip, and better {GOOD_HAND}"
+
+
+def owned_hands(take: Take, found: list[HandKeypoints | None], predicted: list[PredictedHands]) -> list[HandKeypoints]:
+    """Each performer's detections on the take's own frames, without those that show some other hand."""
+    nothing = HandKeypoints.empty(len(predicted[0].solved), len(take.clips))
+    detected = [on_clock(each or nothing, own, take.cameras) for each, own in zip(found, predicted, strict=True)]
+    return attributed(detected, predicted, take.cameras)
 
 
 def solve_hands(

@@ -10,7 +10,6 @@ from ..calibration.footfalls import Z, is_z
 from ..calibration.up import up_of
 from ..evidence.contacts import without_raised_ends
 from ..evidence.context import CaptureContext
-from ..evidence.hands.attribution import attributed, on_clock
 from ..evidence.hands.predicted import PredictedHands
 from ..evidence.hands.solved import SolvedHands
 from ..evidence.pins.correcting import correct
@@ -26,7 +25,7 @@ from ..solve.fit import Fit
 from ..solve.hand.proportions import with_usual_fingers
 from ..solve.optimise import SOLVER_CONVERGED
 from ..trackers.protocol import Person, Tracked
-from .hands import finger_angles, hands_report, hands_to_measure, solve_hands, with_fingers
+from .hands import finger_angles, hands_report, hands_to_measure, owned_hands, solve_hands, with_fingers
 from .limb_evidence import LimbEvidence
 from .log import logged
 from .performers import performers_of
@@ -68,17 +67,9 @@ def fit_hands(
     """Give each detected hand to its owner, and fit a palm and fingers to it."""
     if not any(each.hand_detections for each in found):
         return solutions
-    predicted, nothing = (
-        [PredictedHands.of(each.fit) for each in solutions],
-        HandKeypoints.empty(len(solutions[0].fit.state), len(take.clips)),
-    )
-    detected = [
-        on_clock(each.hand_detections or nothing, own, take.cameras) for each, own in zip(found, predicted, strict=True)
-    ]
-    fitted = []
-    for solution, own, expected in zip(
-        solutions, attributed(detected, predicted, take.cameras), predicted, strict=True
-    ):
+    predicted, fitted = [PredictedHands.of(each.fit) for each in solutions], []
+    owned = owned_hands(take, [each.hand_detections for each in found], predicted)
+    for solution, own, expected in zip(solutions, owned, predicted, strict=True):
         hands = solve_hands(take.of_person(solution.person.number), own, expected, solution.fit.skeleton)
         if hands.has_palms:  # a fix starts from these
             context.cache.get("hands", digest_of(own.to_arrays()), own.to_arrays, solution.person.number)
