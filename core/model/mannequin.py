@@ -85,8 +85,7 @@ _LEFT_TUBES = (
         Ring("l_acromioclavicular", (0.200, 1.438, -0.039), 0.044, 0.044),
     ),
 )
-_FINGER_RADII = (0.0115, 0.0105, 0.0095, 0.0085)  # metres, at a finger's three joints and at its pad
-_THUMB_RADII = (0.017, 0.0105, 0.009, 0.007)  # the same for a thumb, whose first bone is the ball of the hand
+_DIGIT_RADII = (0.011, 0.010, 0.009, 0.007)  # metres, at a finger's three joints and at its tip
 _PHALANX_RINGS = (0.3, 0.7)  # shares of the way along a phalanx; they keep it thick while its joints bend
 
 
@@ -110,14 +109,14 @@ def make_mannequin(skeleton: Skeleton) -> Mannequin:
 
 def _digit(digit: str) -> tuple[Ring, ...]:
     joints = [JOINTS[INDEX[f"l_{digit}{number}"]] for number in (1, 2, 3)]
-    radii, rings = _THUMB_RADII if digit == "thumb" else _FINGER_RADII, []
+    radii, rings = _DIGIT_RADII, []
     for joint, near, far in zip(joints, radii, radii[1:], strict=False):
         end = JOINTS[INDEX[joint.tail]].centre if isinstance(joint.tail, str) else joint.tail
         rings.append(Ring(joint.name, joint.centre, near, near, 0.5))
         for share in _PHALANX_RINGS:
             x, y, z, radius = np.array([1 - share, share]) @ [(*joint.centre, near), (*end, far)]
             rings.append(Ring(joint.name, (x, y, z), radius, radius))
-    return (*rings, Ring(joints[-1].name, end, 0.6 * radii[-1], 0.6 * radii[-1]))
+    return (*rings, Ring(joints[-1].name, end, radii[-1], radii[-1]))
 
 
 def _mirrored(ring: Ring) -> Ring:
