@@ -228,7 +228,7 @@ def _body(options: argparse.Namespace) -> None:
     from .project import write_body
 
     _warn(write_body(folder, take, result))
-    _write_report(folder, result, "root", "quaternions", "contacts", "cameras")
+    _write_report(folder, result, "root", "quaternions", "contacts", "body_contacts", "cameras")
     for name, metres in result["measurements"].items():
         print(f"{name:<20}{1000 * metres:6.0f} mm".ljust(40))
     _warn(result["warnings"])

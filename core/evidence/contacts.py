@@ -31,7 +31,7 @@ ROUGH_TRUST = 0.5  # in a foot's pitch, if only one camera sees the foot or only
 
 
 def sole_sites(skeleton: Skeleton) -> Sites:
-    """The heels and the balls of the feet as sites, in the order of motion.CONTACTS."""
+    """The heels and the balls of the feet as sites, in the order of CONTACTS."""
     feet = [(f"{side}_ankle", (sign * x, y, z)) for side, sign in (("l", 1), ("r", -1)) for x, y, z in _SOLE]
     rest = np.array([skeleton.rest_point(*foot) for foot in feet])
     return Sites.at_rest(skeleton, np.array([BONE[joint] for joint, _ in feet]), rest)
@@ -39,7 +39,7 @@ def sole_sites(skeleton: Skeleton) -> Sites:
 
 @dataclass(frozen=True)
 class Contacts:
-    """When the heels and the balls of the feet are planted, in the order of motion.CONTACTS."""
+    """When the heels and the balls of the feet are planted, in the order of CONTACTS."""
 
     planted: Mask  # (frames, 4)
     soles: Points  # (frames, 4, 3): their paths in the fit that showed it

@@ -2,8 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..base.arrays import Indices
+from .contacts import ALL_CONTACTS
+
 EVERY_VIEW = -1  # in place of a view's number, for a correction that holds in all of them
 SWAPS = {"arms": ("arms",), "legs": ("legs",), "body": ("head", "arms", "legs")}  # the groups of keypoints in each
+CONTACT_EDITS = {"contact": 1, "release": -1}  # the kinds that set and clear one of ALL_CONTACTS, which is their part
 PIN_REACH = 0.7  # seconds for which a pin is propagated each way, at most; it bounds the frames that one pin changes
 
 
@@ -34,6 +40,15 @@ class Correction:
     def views(self) -> slice:
         """The views that it holds in, as an index into an axis of cameras."""
         return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)
+
+
+def contact_edits(corrections: list[Correction], first: int, frames: int) -> Indices:
+    """(frames, ALL_CONTACTS) from the take's frame `first`: 1 where set, and -1 where cleared. The last edit wins."""
+    edits = np.zeros((frames, len(ALL_CONTACTS)), np.int8)
+    for each in corrections:
+        if each.kind in CONTACT_EDITS:
+            edits[each.rows(first), ALL_CONTACTS.index(each.part)] = CONTACT_EDITS[each.kind]
+    return edits
 
 
 def with_exchange(corrections: list[Correction], one: int, other: int, first: int, last: int) -> list[Correction]:

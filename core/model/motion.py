@@ -1,33 +1,49 @@
 """What every capture produces, whatever evidence it used."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..base.arrays import Floats, Indices, Mask, Matrices, Points
+from .contacts import BODY_CONTACTS
 from .skeleton import Skeleton
-
-CONTACTS = ("l_heel", "l_ball", "r_heel", "r_ball")
 
 
 @dataclass(frozen=True)
 class Motion:
-    """A skeleton's pose in every frame, and when its feet are planted. Indexing it picks frames."""
+    """A skeleton's pose in every frame, and its contacts. Indexing it picks frames."""
 
     skeleton: Skeleton
     fps: float
     root: Points  # (frames, 3), in the world
     quaternions: Floats  # (frames, 71, 4), w first; each bone's rotation in its own rest frame
     contacts: Mask  # (frames, 4): which of CONTACTS are planted
+    body_contacts: Mask = field(default_factory=lambda: np.zeros(0, bool))  # (frames, 9), of BODY_CONTACTS
+
+    def __post_init__(self) -> None:
+        if not self.body_contacts.size:
+            object.__setattr__(self, "body_contacts", np.zeros((len(self.root), len(BODY_CONTACTS)), bool))
+
+    @classmethod
+    def from_arrays(cls, skeleton: Skeleton, fps: float, arrays: Mapping[str, Any]) -> "Motion":
+        """The reverse of `arrays`. Before format 6 there were no body contacts."""
+        pose = arrays["root"], arrays["quaternions"].astype(float)
+        return cls(skeleton, fps, *pose, arrays["contacts"], arrays.get("body_contacts", np.zeros(0, bool)))
+
+    @property
+    def all_contacts(self) -> Mask:
+        """(frames, 13), in the order of ALL_CONTACTS."""
+        return np.hstack([self.contacts, self.body_contacts])
 
     def __getitem__(self, frames: slice | Indices) -> "Motion":
         return replace(self, **{name: values[frames] for name, values in self.arrays().items()})
 
     def arrays(self) -> dict[str, Any]:
         """The arrays that have a row for each frame, by name."""
-        return {"root": self.root, "quaternions": self.quaternions, "contacts": self.contacts}
+        return {name: getattr(self, name) for name in ("root", "quaternions", "contacts", "body_contacts")}
 
     def with_frames(self, frames: slice, other: "Motion") -> "Motion":
         """A copy in which those frames are replaced by all of `other`."""

@@ -118,4 +118,5 @@ def blended(old: Motion, new: Motion, share: Points) -> Motion:
         root=old.root + share[:, None] * (new.root - old.root),
         quaternions=unit(old.quaternions + share[:, None, None] * (signs * new.quaternions - old.quaternions)),
         contacts=np.where(share[:, None] > 0.99, new.contacts, old.contacts),
+        body_contacts=np.where(share[:, None] > 0.99, new.body_contacts, old.body_contacts),
     )

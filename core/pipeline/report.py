@@ -16,11 +16,12 @@ from ..evidence.keypoints.term import pixels_on_clock
 from ..model import joints
 from ..model.camera import cameras_at
 from ..model.clip import take_end
+from ..model.contacts import CONTACTS
 from ..model.fault import Fault
 from ..model.framing import ANKLES, KNEES
 from ..model.keypoint_sets import INDEX, LIMB_JOINTS, LIMB_NAMES
 from ..model.keypoints import Keypoints
-from ..model.motion import CONTACTS, Motion
+from ..model.motion import Motion
 from ..model.take import Take
 from ..solve.anatomy import height_of
 

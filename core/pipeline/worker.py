@@ -79,11 +79,11 @@ def _measure_surface(request: Message, announce: Announce) -> Message:
 
 
 def _posed(request: Message) -> tuple[Take, TakeFolder, Motion]:
-    take, arrays = Take.from_dict(request["take"]), (request[name] for name in ("root", "quaternions", "contacts"))
+    take = Take.from_dict(request["take"])
     return (
         take,
         TakeFolder(Path(request["folder"]), request["person"], request["capture"]),
-        Motion(Skeleton(request["proportions"]), take.fps, *arrays),
+        Motion.from_arrays(Skeleton(request["proportions"]), take.fps, request),
     )
 
 

@@ -8,8 +8,9 @@ from scipy.ndimage import minimum_filter1d
 from ..base.arrays import Floats, Mask, Points, fill_gaps, length, transform
 from ..calibration.footfalls import up_from_legs
 from ..evidence.contacts import sole_sites
+from ..model.contacts import CONTACTS
 from ..model.joints import INDEX, JOINTS
-from ..model.motion import CONTACTS, Motion, to_matrices
+from ..model.motion import Motion, to_matrices
 
 TOES = [[INDEX[f"{side}_{name}"] for name in ("midtarsal", "metatarsal")] for side in "lr"]  # the joints that bend
 STRAIGHTEN_SECONDS = 0.15  # that toes take to straighten once they have left the floor

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..base.arrays import Mask, fill_gaps, runs
 from ..base.progress import Progress
+from ..model.contacts import CONTACTS
 from ..model.joints import JOINTS
-from ..model.motion import CONTACTS, Motion, to_matrices, to_quaternions
+from ..model.motion import Motion, to_matrices, to_quaternions
 from ..model.skeleton import Skeleton
 from .dofs import BONES, LOWER, UPPER
 from .kinematics import PIECE, Pose, State

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...core.base.arrays import Floats, dot, runs, unit
 from ...core.base.errors import InputError, listing
+from ...core.model.contacts import CONTACTS
 from ...core.model.corrections import Correction
 from ...core.model.hands import FINGER_JOINTS
 from ...core.model.joints import NAMES
-from ...core.model.motion import CONTACTS, Motion
+from ...core.model.motion import Motion
 from ...core.model.skeleton import Skeleton
 from ...core.post.toes import TOES
 from ...core.solve.dofs import BONES
@@ -130,7 +131,7 @@ def write_fix(
     scene: bpy.types.Scene, take: KinetraceTake, first: int, result: dict[str, Floats]
 ) -> list[tuple[int, int]]:
     """Put a local re-solve into the captured action. Returns the spans (start, stop) whose keys were replaced."""
-    motion = Motion(skeleton_of(take), take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
+    motion = Motion.from_arrays(skeleton_of(take), take.clips[0].fps, result)
     spans, bag = runs(result["solved"]), fixable(take).bag
     solved = {NAMES[joint] for joint in BONES}
     for start, stop in spans:

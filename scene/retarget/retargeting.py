@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.base.arrays import Floats, Mask, Points
 from ...core.base.errors import InputError, listing
-from ...core.model.motion import CONTACTS
+from ...core.model.contacts import CONTACTS
 from ...core.post.retargeting.controls import controls_of
 from ...core.post.retargeting.curves import Curve
 from ...core.post.retargeting.figure import Figure

@@ -73,7 +73,7 @@ def set_comparison(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str
         figures |= {(name, DIFFERENCE): np.nan_to_num(degrees, nan=-1), (name, SEEN): seen}
     for bone, name in figures:
         (ghost.pose.bones[bone] if bone else ghost)[name] = 0.0
-    motion = Motion(skeleton, fps, result["root"], result["quaternions"], result["contacts"])
+    motion = Motion.from_arrays(skeleton, fps, result)
     channels = {(bone, f'["{name}"]'): values[:, None] for (bone, name), values in figures.items()}
     rig.animate(ghost, motion, timing.scene_frames(take, np.arange(len(times))), channels)
     enlist(ghost, take, "ghost")

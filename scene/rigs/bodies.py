@@ -71,7 +71,7 @@ def add_measured(
 ) -> bpy.types.Object:
     """Add the body at `path` on a rig of its own, posed where it was measured."""
     body = MeasuredBody.read(path)
-    motion = Motion(body.skeleton, take.clips[0].fps, result["root"], result["quaternions"], result["contacts"])
+    motion = Motion.from_arrays(body.skeleton, take.clips[0].fps, result)
     armature, first = rig.build_rig("performer1", body.skeleton, collection), result["frame"] - 1
     build_body(armature, body, collection)
     rig.animate(

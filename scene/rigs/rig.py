@@ -9,10 +9,11 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
+from ...core.model.contacts import CONTACTS
 from ...core.model.hands import FINGER_JOINTS
 from ...core.model.joints import JOINTS, NAMES, Joint
 from ...core.model.mannequin import make_mannequin
-from ...core.model.motion import CONTACTS, Motion
+from ...core.model.motion import Motion
 from ...core.model.skeleton import Skeleton
 from ...core.post.toes import TOES
 from ..animation import keys

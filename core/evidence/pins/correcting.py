@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, Points
+from ...base.arrays import Floats, Indices, Mask, Points
 from ...model.camera import Camera, cameras_at
-from ...model.corrections import SWAPS, Correction
+from ...model.corrections import SWAPS, Correction, contact_edits
 from ...model.inspected import JOINTS, KEYPOINTS, LIMBS
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
@@ -35,10 +35,13 @@ class Corrected:
     keypoints: Keypoints  # with the pins in place of the detections in their views
     sigma: Floats  # (frames, inspected joints, cameras): of the pins, in metres; infinite where there is none
     stale: Mask  # (frames, cameras, slots): patches that were placed on a pose now known to be wrong
+    contact_edits: Indices  # (frames, ALL_CONTACTS): 1 where the animator set a contact, -1 where they cleared it
 
     def during(self, frames: slice, fps: float) -> "Corrected":
         """The same for some frames only, with times counted from the first of them."""
-        return Corrected(self.keypoints.during(frames, fps), self.sigma[frames], self.stale[frames])
+        return Corrected(
+            self.keypoints.during(frames, fps), self.sigma[frames], self.stale[frames], self.contact_edits[frames]
+        )
 
     @property
     def pinned(self) -> Mask:
@@ -72,7 +75,10 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
     frames, views = keypoints.times.shape
     keypoints, cameras = keypoints.copy(), take.cameras_since(first)
     result = Corrected(
-        keypoints, np.full((frames, len(JOINTS), views), np.inf), np.zeros((frames, views, len(SLOT_BONES)), bool)
+        keypoints,
+        np.full((frames, len(JOINTS), views), np.inf),
+        np.zeros((frames, views, len(SLOT_BONES)), bool),
+        contact_edits(take.corrections, first, frames),
     )
     touched = np.zeros(frames, bool)
     for each in take.corrections:

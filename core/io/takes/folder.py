@@ -171,10 +171,7 @@ class TakeFolder:
         arrays = self.load_arrays(performer["arrays"]["motion"])
         if arrays is None:
             raise InputError(f"{self.path / ARRAYS} has lost the take's motion; capture it again.")
-        skeleton = Skeleton(performer["proportions"])
-        return Motion(
-            skeleton, index["clips"][0]["fps"], arrays["root"], arrays["quaternions"].astype(float), arrays["contacts"]
-        )
+        return Motion.from_arrays(Skeleton(performer["proportions"]), index["clips"][0]["fps"], arrays)
 
     def index(self) -> Index:
         """The content of the capture's take.json."""

@@ -30,7 +30,7 @@ class Performance:
     parts: dict[str, Matrices]
     stations: Floats  # along the trunk, as in Figure.trunk
     trunk: Matrices  # (frames, stations, 3, 3)
-    contacts: Mask  # (frames, 4), as in motion.CONTACTS
+    contacts: Mask  # (frames, 4), as in CONTACTS
     unread: tuple[Unmapped, ...] = ()  # what moves and is not in the source's map
     is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
     knuckles: dict[str, Points] = field(default_factory=dict)  # where each phalanx starts, in its hand's frame
