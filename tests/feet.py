@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from kinetrace.core.evidence.contacts import sole_sites
+from kinetrace.core.evidence.contacts.feet import sole_sites
 from kinetrace.core.model.joints import INDEX
 from kinetrace.core.solve.dofs import COLUMN, X
 from kinetrace.core.solve.kinematics import paths

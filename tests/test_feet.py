@@ -9,7 +9,7 @@ from feet import held, pitch_of, rocked, rocking, turns_in
 from kinetrace.core.base.arrays import length
 from kinetrace.core.base.rotations import about
 from kinetrace.core.calibration.footfalls import Z
-from kinetrace.core.evidence.contacts import without_raised_ends
+from kinetrace.core.evidence.contacts.feet import without_raised_ends
 from kinetrace.core.model.joints import INDEX
 from kinetrace.core.model.keypoint_sets import both
 from kinetrace.core.model.motion import to_quaternions

@@ -12,7 +12,7 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.footfalls import detect_contacts
-from kinetrace.core.evidence.contacts import sole_sites
+from kinetrace.core.evidence.contacts.feet import sole_sites
 from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
 from kinetrace.core.io.placed_joints import REQUIRED, read_joints
 from kinetrace.core.model import keypoint_sets

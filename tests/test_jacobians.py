@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transform, unit
 from kinetrace.core.base.rotations import rotation_matrices
-from kinetrace.core.evidence.contacts import PlantedFeet, sole_sites
+from kinetrace.core.evidence.contacts.feet import PlantedFeet, sole_sites
 from kinetrace.core.evidence.hands.palm_terms import PalmPlaces, Palms, PalmTurns
 from kinetrace.core.evidence.head.faces import Faces
 from kinetrace.core.evidence.head.term import FaceTerm
 from kinetrace.core.evidence.keypoints.depth_term import DepthTerm
 from kinetrace.core.evidence.keypoints.term import KeypointTerm, TrackedPoseTerm
+from kinetrace.core.evidence.keypoints.tilts import LINKS, TiltTerm
 from kinetrace.core.evidence.matching import flow_term
 from kinetrace.core.evidence.matching.flow_term import FlowTerm
 from kinetrace.core.evidence.matching.limb_flow import Flow
@@ -30,7 +31,6 @@ from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, paths
 from kinetrace.core.solve.optimise import optimise
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import CoupledResiduals, cauchy
-from kinetrace.core.trackers.monocular.tilts import LINKS, TiltTerm
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, PERFORMER, carried, dancing, keypoints_of, standing
 

@@ -17,6 +17,7 @@ from kinetrace.core.evidence.detectors.interface import Detection
 from kinetrace.core.evidence.keypoints.fusion import fuse
 from kinetrace.core.evidence.keypoints.search import detections_in
 from kinetrace.core.evidence.keypoints.single_view import track_of
+from kinetrace.core.evidence.keypoints.tilts import LINKS
 from kinetrace.core.io.footage.frames import frames_at, open_clips, read_frames
 from kinetrace.core.io.footage.rewinding import views_backwards
 from kinetrace.core.io.openpose import check_keypoint_folder, read_keypoint_folder
@@ -32,7 +33,6 @@ from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.trackers import imported
 from kinetrace.core.trackers.monocular.lifting import reported_links
-from kinetrace.core.trackers.monocular.tilts import LINKS
 from kinetrace.tools.benchmarks.imported import write_openpose
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import PERFORMER, dancing, limb_errors, standing

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from conftest import REAL_FRAMES
 from kinetrace.core.base.arrays import angle_between, length, unit
+from kinetrace.core.evidence.keypoints.tilts import TiltTerm, lengths_of, middles_of, tilts_of
 from kinetrace.core.io.calibration.reading import read_calibration
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes.folder import TakeFolder
@@ -20,7 +21,6 @@ from kinetrace.core.trackers.monocular import flips
 from kinetrace.core.trackers.monocular.bridging import bridged
 from kinetrace.core.trackers.monocular.following import SingleViewFollower
 from kinetrace.core.trackers.monocular.standing import MonocularView, stand
-from kinetrace.core.trackers.monocular.tilts import TiltTerm, lengths_of, middles_of, tilts_of
 from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,

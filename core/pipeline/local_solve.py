@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from ..base.arrays import Mask, Points, length, unit
-from ..evidence.contacts import without_raised_ends
+from ..evidence.contacts.feet import without_raised_ends
 from ..evidence.pins.correcting import Corrected
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera

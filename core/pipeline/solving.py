@@ -8,7 +8,7 @@ from ..base.arrays import Points
 from ..base.hashing import digest_of
 from ..calibration.footfalls import Z, is_z
 from ..calibration.up import up_of
-from ..evidence.contacts import without_raised_ends
+from ..evidence.contacts.feet import without_raised_ends
 from ..evidence.context import CaptureContext
 from ..evidence.hands.predicted import PredictedHands
 from ..evidence.hands.solved import SolvedHands

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ..base.arrays import Points
 from ..base.progress import Progress
-from ..evidence.contacts import Contacts, PlantedFeet, sole_sites
+from ..evidence.contacts.feet import Contacts, PlantedFeet, sole_sites
 from ..evidence.hands.palm_terms import Palms, palm_terms
 from ..evidence.head.faces import Faces
 from ..evidence.head.head_keypoints import turned_by_faces, weighed_by_facing

@@ -7,7 +7,7 @@ from scipy.ndimage import minimum_filter1d
 
 from ..base.arrays import Floats, Mask, Points, fill_gaps, length, transform
 from ..calibration.footfalls import up_from_legs
-from ..evidence.contacts import sole_sites
+from ..evidence.contacts.feet import sole_sites
 from ..model.contacts import CONTACTS
 from ..model.joints import INDEX, JOINTS
 from ..model.motion import Motion, to_matrices

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...base.arrays import Floats, Points, angle_between, dot, length, unit
 from ...base.viterbi import cheapest_path
+from ...evidence.keypoints.tilts import CHEST, PELVIS, TORSO, links_of
 from ...model.keypoint_sets import INDEX
 from ...solve.sampling import USUAL_RATE
-from .tilts import CHEST, PELVIS, TORSO, links_of
 
 # For each limb its three joints, and then what its end carries.
 _ARM, _LEG = ("shoulder", "elbow", "wrist", "pinky", "index", "thumb"), ("hip", "knee", "ankle", "heel", "toe")

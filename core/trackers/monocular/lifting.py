@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from ...base.arrays import Floats, Mask, Points, dot, length, unit
+from ...evidence.keypoints.tilts import LINKS, TORSO, lengths_of, links_of, middles_of
 from ...model.camera import Camera
 from ...model.framing import ANKLES, KNEES, confidence_in, shows_legs
 from ...model.joints import PARTS
@@ -11,7 +12,6 @@ from ...model.keypoint_sets import BLAZEPOSE, HIPS, LIMB_JOINTS, middle
 from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import USUAL_BUILD, Skeleton
 from ...solve.anatomy import height_of
-from .tilts import LINKS, TORSO, lengths_of, links_of, middles_of
 
 # What the bundled detector adds to each of the usual proportions, as its keypoints show them in captures with several
 # cameras. Its keypoints are not the true joints: above all, its hips and shoulders are too close together.

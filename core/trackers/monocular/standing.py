@@ -9,10 +9,20 @@ from ...base.progress import Progress
 from ...base.rotations import arc
 from ...calibration.footfalls import Z
 from ...calibration.up import MOST_LEANING, balance_of, is_upright, lowest, resting_up, up_from_trunk, upright_frames
-from ...evidence.contacts import PlantedFeet, sole_sites
+from ...evidence.contacts.feet import PlantedFeet, sole_sites
 from ...evidence.keypoints.fusion import HIDDEN_CONFIDENCE
 from ...evidence.keypoints.stand_ins import unseen, with_stand_ins
 from ...evidence.keypoints.term import KeypointTerm, stand_in_terms
+from ...evidence.keypoints.tilts import (
+    BELOW_KNEES,
+    LIMB_LINKS,
+    THIGHS,
+    TILT_NOISE,
+    TiltTerm,
+    lengths_of,
+    middles_of,
+    tilts_of,
+)
 from ...model.camera import Camera
 from ...model.framing import ANKLES, KNEES, confidence_in
 from ...model.joints import JOINTS
@@ -28,7 +38,6 @@ from ...solve.residuals import Term
 from ...solve.sampling import solvable
 from . import flips, lifting
 from .floor import Floor, OnTheFloor, as_seen, contacts_in_view, find_floor
-from .tilts import BELOW_KNEES, LIMB_LINKS, THIGHS, TILT_NOISE, TiltTerm, lengths_of, middles_of, tilts_of
 
 STANDING_CONVERGED = 2e-3  # the share of the cost by which a step must improve; the pipeline solves again later
 OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask, Points, fill_gaps
-from ..calibration.footfalls import (
+from ...base.arrays import Floats, Mask, Points, fill_gaps
+from ...calibration.footfalls import (
     detect_contacts,
     is_z,
     low_and_still,
@@ -13,15 +13,15 @@ from ..calibration.footfalls import (
     speed_of,
     up_from_legs,
 )
-from ..calibration.up import SOLES
-from ..model.keypoint_sets import both
-from ..model.keypoints import CLEARLY_SEEN, Keypoints
-from ..model.motion import Motion
-from ..model.skeleton import Skeleton
-from ..solve.dofs import BONE
-from ..solve.fit import Fit
-from ..solve.kinematics import Pose, Sites, paths
-from ..solve.residuals import PointResiduals, soft_l1
+from ...calibration.up import SOLES
+from ...model.keypoint_sets import both
+from ...model.keypoints import CLEARLY_SEEN, Keypoints
+from ...model.motion import Motion
+from ...model.skeleton import Skeleton
+from ...solve.dofs import BONE
+from ...solve.fit import Fit
+from ...solve.kinematics import Pose, Sites, paths
+from ...solve.residuals import PointResiduals, soft_l1
 
 _SOLE = ((0.110, 0, -0.090), (0.109, 0, 0.050))  # on the standard figure's left foot
 CREEP_SPEED = 0.007  # m/s that a planted point may move
