@@ -17,12 +17,14 @@ Bag: TypeAlias = bpy.types.ActionChannelbag  # the curves that an action has for
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
 
-def _path(target: bpy.types.Object, bone: str, attribute: str) -> str:
+def path_of(target: bpy.types.Object, bone: str, attribute: str) -> str:
+    """The data path of a bone's property, or of the object's own."""
     owner = target.pose.bones[bone].path_from_id() if bone else ""
     return f"{owner}.{attribute}" if owner and not attribute.startswith("[") else owner + attribute
 
 
-def _group(bag: Bag, bone: str) -> bpy.types.ActionGroup:
+def group_of(bag: Bag, bone: str) -> bpy.types.ActionGroup:
+    """The group that holds a bone's curves."""
     return bag.groups.get(bone or "Object") or bag.groups.new(bone or "Object")
 
 
@@ -36,7 +38,7 @@ def bake(
     """Give `target` a new action, with a key at each of `frames`, or at those that are `kept`."""
     action, bag = new_action(target, name)
     for (bone, attribute), values in channels.items():
-        group, path = _group(bag, bone), _path(target, bone, attribute)
+        group, path = group_of(bag, bone), path_of(target, bone, attribute)
         rows = kept[bone, attribute] if kept else slice(None)
         times = frames[rows]
         for index, column in enumerate(values[rows].T):
@@ -58,8 +60,9 @@ def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
     return action, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
 
 
-def _linear() -> int:
-    return int(bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value)
+def interpolation(name: str) -> int:
+    """The number by which `foreach_get` and `foreach_set` know a kind of interpolation."""
+    return int(bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items[name].value)
 
 
 def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -> bpy.types.FCurve:
@@ -67,7 +70,7 @@ def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -
     curve = bag.fcurves.new(path, index=index)
     curve.keyframe_points.add(len(frames))
     curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
-    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), _linear(), np.int32))
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), interpolation("LINEAR"), np.int32))
     curve.update()
     return curve
 
@@ -112,7 +115,8 @@ def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
     return flat.reshape(-1, 2).astype(float)
 
 
-def _bag(target: bpy.types.Object) -> Bag:
+def active_bag(target: bpy.types.Object) -> Bag:
+    """The curves that the active action has for this object."""
     animation = target.animation_data
     return animation.action.layers[0].strips[0].channelbag(animation.action_slot, ensure=True)
 
@@ -129,16 +133,16 @@ def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats, ba
 
     What it does not key stays as it is.
     """
-    path, bag = _path(target, bone, attribute), bag or _bag(target)
+    path, bag = path_of(target, bone, attribute), bag or active_bag(target)
     values = np.tile(np.array(target.path_resolve(path), float).ravel(), (len(frames), 1))
     for index, column in enumerate(values.T):
         if (curve := bag.fcurves.find(path, index=index)) and len(curve.keyframe_points):
-            column[:] = _values(curve, frames)
+            column[:] = values_at(curve, frames)
     return values
 
 
-def _values(curve: bpy.types.FCurve, frames: Floats) -> Floats:
-    """Blender evaluates a curve one frame at a time, which is slow for a long take."""
+def values_at(curve: bpy.types.FCurve, frames: Floats) -> Floats:
+    """A curve's values. Blender evaluates it one frame at a time, which is slow for a long take."""
     unique, order = np.unique(frames.clip(*curve.range()), return_inverse=True)
     if (on_keys := _on_keys(curve, unique)) is not None:
         return points(curve)[on_keys, 1][order]
@@ -147,17 +151,22 @@ def _values(curve: bpy.types.FCurve, frames: Floats) -> Floats:
     return np.array(list(map(curve.evaluate, frames)))
 
 
-def _is_linear(curve: bpy.types.FCurve) -> bool:
+def interpolations(curve: bpy.types.FCurve) -> Indices:
+    """Each key's kind of interpolation."""
     kinds = np.empty(len(curve.keyframe_points), np.int32)
     curve.keyframe_points.foreach_get("interpolation", kinds)
-    return bool((kinds == _linear()).all())
+    return kinds
+
+
+def _is_linear(curve: bpy.types.FCurve) -> bool:
+    return bool((interpolations(curve) == interpolation("LINEAR")).all())
 
 
 def replace(target: bpy.types.Object, frames: Floats, channels: Channels, bag: Bag | None = None) -> None:
     """Put keys at `frames` in place of those in that span. No other key changes."""
-    bag = bag or _bag(target)
+    bag = bag or active_bag(target)
     for (bone, attribute), values in channels.items():
-        path = _path(target, bone, attribute)
+        path = path_of(target, bone, attribute)
         for index, column in enumerate(values.T.astype(float)):
             if curve := bag.fcurves.find(path, index=index):  # the animator may have taken a bone's keys away
                 _replace_span(curve, frames, column)
@@ -170,12 +179,12 @@ def splice(
 
     `edges` are the frames next to that span. They get keys if they have none, so that nothing beyond them changes.
     """
-    path, held = _path(target, *channel), read(target, *channel, frames[:1], bag)[0]
+    path, held = path_of(target, *channel), read(target, *channel, frames[:1], bag)[0]
     for index, column in enumerate(values.T.astype(float)):
         curve = bag.fcurves.find(path, index=index) or bag.fcurves.new(path, index=index)
         if not len(curve.keyframe_points):
             curve.keyframe_points.insert(frames[0], held[index]).interpolation = "LINEAR"
-            curve.group = _group(bag, channel[0])
+            curve.group = group_of(bag, channel[0])
         for edge in edges:
             _hold(curve, edge, leads_in=edge < frames[0])
         moves = np.abs(np.diff(column)) > SAME_VALUE

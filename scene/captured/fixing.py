@@ -18,7 +18,7 @@ from ...core.solve.dofs import BONES
 from ..animation import keys, nla, timing
 from ..properties.take import KinetraceTake
 from ..rigs import rig
-from . import captures, inspecting
+from . import captures, contacts, inspecting
 
 FIRST_WITH_TOES = 6  # the take format from which a capture bends the toes; on an earlier rig they are the animator's
 _TURN = "rotation_quaternion"
@@ -117,8 +117,8 @@ def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
         if joint in BONES or (name in bones and name not in layered):
             quaternions[:, joint] = unit(keys.read(take.rig, name, _TURN, times, bag))
     root = skeleton.heads[0] + keys.read(take.rig, NAMES[0], "location", times, bag) @ skeleton.frames[0].T
-    contacts = np.hstack([keys.read(take.rig, *rig.contact_channel(contact), times, bag) for contact in CONTACTS]) > 0.5
-    return Motion(skeleton, take.clips[0].fps, root, quaternions, contacts)
+    soles, others = np.hsplit(contacts.read_contacts(times, bag), [len(CONTACTS)])
+    return Motion(skeleton, take.clips[0].fps, root, quaternions, soles, others)
 
 
 def whole_motion(take: KinetraceTake) -> Motion:
@@ -139,6 +139,10 @@ def write_fix(
         body = {(bone, attribute): values for (bone, attribute), values in channels.items() if bone in solved}
         keys.replace(take.rig, timing.scene_frames(take, np.array(frames)), body, bag)
         _write_digits(take, frames, motion[start:stop], bag)
+    times = timing.scene_frames(take, np.arange(len(inspecting.error_table_of(take) or ())))
+    made, rows = contacts.read_contacts(times, bag), np.flatnonzero(result["solved"])
+    made[first + rows] = motion.all_contacts[rows]
+    contacts.write_contacts(take.rig, times, made, bag)
     scene.frame_set(scene.frame_current)
     return [(first + start, first + stop) for start, stop in spans]
 

@@ -9,20 +9,30 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
-from ...core.model.contacts import CONTACTS
+from ...core.model.contacts import ALL_CONTACTS
 from ...core.model.hands import FINGER_JOINTS
 from ...core.model.joints import JOINTS, NAMES, Joint
 from ...core.model.mannequin import make_mannequin
 from ...core.model.motion import Motion
 from ...core.model.skeleton import Skeleton
 from ...core.post.toes import TOES
-from ..animation import keys
+from ..animation import keys, steps
 
 ASSET_FILE = Path(__file__).parents[2] / "assets" / "hanim_rig.blend"
 ASSET_NAME = "H-Anim Rig"
 PROPORTIONS_KEY = "kinetrace_proportions"
 CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
 _DIGIT_CHANNELS = {(NAMES[joint], "rotation_quaternion") for joint in (*FINGER_JOINTS.ravel(), *np.ravel(TOES))}
+_CONTACT_PROPERTIES = {  # the bone and its property, by a contact's name without its side
+    "heel": ("ankle", "heel_contact"),
+    "ball": ("ankle", "ball_contact"),
+    "hand": ("wrist", "hand_contact"),
+    "knee": ("knee", "knee_contact"),
+    "seat": ("sacroiliac", "seat_contact"),
+    "back": ("vt6", "back_contact"),
+    "hands": ("vt1", "hands_contact"),
+    "hand_body": ("wrist", "body_contact"),
+}
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
 _CLAY = (0.72, 0.68, 0.62, 1.0)  # RGBA of the mannequin
@@ -122,9 +132,10 @@ def _clay() -> bpy.types.Material:
 
 
 def contact_channel(contact: str) -> tuple[str, str]:
-    """The bone and custom property that a foot contact is keyed on."""
-    side, point = contact.split("_")
-    return f"{side}_ankle", f'["{point}_contact"]'
+    """The bone and custom property that one of ALL_CONTACTS is keyed on. Earlier rigs have only those of the soles."""
+    side = contact[:2] if contact.startswith(("l_", "r_")) else ""
+    bone, name = _CONTACT_PROPERTIES[contact.removeprefix(side)]
+    return side + bone, f'["{name}"]'
 
 
 def channels_of(motion: Motion) -> keys.Channels:
@@ -134,7 +145,7 @@ def channels_of(motion: Motion) -> keys.Channels:
     for index, name in enumerate(NAMES):
         if index == 0 or motion.quaternions[:, index, 1:].any():
             channels[name, "rotation_quaternion"] = motion.quaternions[:, index]
-    return channels | {contact_channel(name): motion.contacts[:, [at]] for at, name in enumerate(CONTACTS)}
+    return channels
 
 
 def animate(
@@ -142,16 +153,16 @@ def animate(
 ) -> bpy.types.Action:
     """Key a motion and any `more` channels onto the rig, as a new action that is marked as its capture.
 
-    A finger or toe that keeps still gets a single key.
+    A finger or toe that keeps still gets a single key, and a contact has keys only where it changes.
     """
-    for bone, attribute in map(contact_channel, CONTACTS):
-        rig.pose.bones[bone][attribute.strip('["]')] = 0.0
     channels = {**channels_of(motion), **(more or {})}
     kept = {
         name: (frames == frames[0]) | (name not in _DIGIT_CHANNELS or np.ptp(values, axis=0).max() > keys.SAME_VALUE)
         for name, values in channels.items()
     }
     action = keys.bake(rig, rig.name, frames, channels, kept)
+    for contact, is_made in zip(ALL_CONTACTS, motion.all_contacts.T, strict=True):
+        steps.write_steps(rig, contact_channel(contact), frames, is_made, keys.active_bag(rig))
     action[CAPTURE_KEY] = rig[CAPTURE_KEY] = uuid.uuid4().hex
     return action
 
