@@ -13,6 +13,8 @@ Pixels: TypeAlias = Floats  # (..., 2), x right and y down; the first pixel's ce
 Matrices: TypeAlias = Floats  # (..., 3, 3)
 Image: TypeAlias = NDArray[Any]  # (height, width, 3), uint8, BGR
 
+PIECE = 300  # frames to work on at once; all the bones of a long take would fill memory
+
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Dot products along the last axis."""
@@ -63,6 +65,11 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
     """The start and the stop (exclusive) of each run of true values."""
     edges = np.flatnonzero(np.diff(np.r_[0, mask.astype(int), 0]))
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def pieces(frames: int) -> list[slice]:
+    """Slices of at most PIECE frames, which together cover that many frames in order."""
+    return [slice(first, min(first + PIECE, frames)) for first in range(0, frames, PIECE)]
 
 
 def fill_gaps(values: Floats, known: Mask) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..base.arrays import Floats, Indices, Mask, Matrices, Points
+from ..base.arrays import Floats, Indices, Mask, Matrices, Points, pieces
 from .contacts import BODY_CONTACTS
 from .skeleton import Skeleton
 
@@ -61,8 +61,7 @@ class Motion:
 
         The take is posed in pieces, because all bones of a long one would fill memory.
         """
-        pieces = (slice(start, start + 1000) for start in range(0, len(self.root), 1000))
-        return np.concatenate([self.pose(piece)[1][:, joints] for piece in pieces])
+        return np.concatenate([self.pose(piece)[1][:, joints] for piece in pieces(len(self.root))])
 
 
 def to_matrices(quaternions: Floats) -> Matrices:

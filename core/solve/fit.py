@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Mask, fill_gaps, runs
+from ..base.arrays import Mask, fill_gaps, pieces, runs
 from ..base.progress import Progress
 from ..model.contacts import CONTACTS
 from ..model.joints import JOINTS
 from ..model.motion import Motion, to_matrices, to_quaternions
 from ..model.skeleton import Skeleton
 from .dofs import BONES, LOWER, UPPER
-from .kinematics import PIECE, Pose, State
+from .kinematics import Pose, State
 from .optimise import SOLVER_CONVERGED, optimise
 from .priors import SMOOTH, priors
 from .residuals import Term
@@ -43,9 +43,9 @@ class Fit:
     def motion(self) -> Motion:
         """The fit as a motion of the whole skeleton, with the unsolved frames filled in."""
         state = self._filled()
-        pieces = [Pose(self.skeleton, state[first : first + PIECE]).turns for first in range(0, len(state), PIECE)]
+        turns = [Pose(self.skeleton, state[piece]).turns for piece in pieces(len(state))]
         quaternions = np.tile([1.0, 0, 0, 0], (len(state), len(JOINTS), 1))
-        quaternions[:, BONES] = to_quaternions(np.concatenate(pieces))
+        quaternions[:, BONES] = to_quaternions(np.concatenate(turns))
         contacts = np.zeros((len(state), len(CONTACTS)), bool) if self.contacts is None else self.contacts
         return Motion(self.skeleton, self.fps, state.root, quaternions, contacts)
 

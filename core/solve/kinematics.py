@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Indices, Matrices, Points, cross_matrix, length, transform, transposed
+from ..base.arrays import Floats, Indices, Matrices, Points, cross_matrix, length, pieces, transform, transposed
 from ..base.rotations import arc, rotation_matrices, rotation_vectors, twist_between
 from ..model.joints import PARENTS
 from ..model.skeleton import Skeleton
@@ -15,7 +15,6 @@ from .dofs import BONES, DOFS, NEUTRAL, SHARES
 
 ROOT_UNKNOWNS = 6  # a shift and a small rotation, both in the world
 UNKNOWNS = ROOT_UNKNOWNS + len(DOFS)  # in each frame
-PIECE = 300  # frames to pose at once; all the bones of a long take would fill memory
 _SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
 
 
@@ -109,8 +108,7 @@ class Pose:
 
 def paths(skeleton: Skeleton, state: State, sites: Sites) -> Points:
     """Where `sites` are in every frame of a take of any length."""
-    pieces = (state[first : first + PIECE] for first in range(0, len(state), PIECE))
-    return np.concatenate([Pose(skeleton, piece).locate(sites) for piece in pieces])
+    return np.concatenate([Pose(skeleton, state[piece]).locate(sites) for piece in pieces(len(state))])
 
 
 def left_jacobian(vectors: Floats) -> Matrices:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ...base.arrays import Floats, Mask, Matrices, dot, fill_gaps, length, runs, transposed
+from ...base.arrays import Floats, Mask, Matrices, dot, fill_gaps, length, pieces, runs, transposed
 from ...base.rotations import best_turn
 from ...model.hands import LANDMARKS, PALM, TIPS
 from ...model.motion import to_matrices, to_quaternions
@@ -21,7 +21,6 @@ from ...solve.hand.priors import (
     UsualSizes,
     hand_priors,
 )
-from ...solve.kinematics import PIECE
 from ...solve.sampling import solvable
 from .shapes import Shapes, ShapeTerm
 
@@ -60,9 +59,8 @@ class FittedHand:
 
         A network that guesses fingers, in a glove or round a handle, is as sure as ever, but guesses anew each time.
         """
-        pieces = (slice(first, first + PIECE) for first in range(0, len(self.state), PIECE))
         errors = np.concatenate(
-            [self.shapes[at].errors(PosedHand(self.model, self.state[at]).points)[0] for at in pieces]
+            [self.shapes[at].errors(PosedHand(self.model, self.state[at]).points)[0] for at in pieces(len(self.state))]
         )
         errors = np.where((self.shapes.weights * self.trust[..., None] > FAINT_WEIGHT)[..., None], errors, np.nan)
         jumps = np.ma.masked_invalid(length(np.diff(errors[:, :, TIPS[1:]], 2, axis=0))).mean(axis=2) / np.sqrt(6)
@@ -81,12 +79,12 @@ class FittedHand:
             NearAngles(RELAXED),
             CoupledFingers(),
         ]
-        pieces = []
-        for frames in (slice(first, first + PIECE) for first in range(0, len(self.state), PIECE)):
+        parts = []
+        for frames in pieces(len(self.state)):
             hand = PosedHand(self.model, self.state[frames])
             blocks = HandEquations(len(hand.state), [term.residuals(hand, frames) for term in terms]).blocks[:, 0]
-            pieces.append(blocks[:, :3, :3] - blocks[:, :3, 3:] @ np.linalg.solve(blocks[:, 3:, 3:], blocks[:, 3:, :3]))
-        return np.concatenate(pieces) + solvable(self.observed, self.rate)[:, None, None] * np.eye(3) / CARRIED_PALM**2
+            parts.append(blocks[:, :3, :3] - blocks[:, :3, 3:] @ np.linalg.solve(blocks[:, 3:, 3:], blocks[:, 3:, :3]))
+        return np.concatenate(parts) + solvable(self.observed, self.rate)[:, None, None] * np.eye(3) / CARRIED_PALM**2
 
     @property
     def _usual(self) -> UsualSizes:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import binary_propagation
 
-from ...base.arrays import Floats, Indices, Mask, Matrices, Points, transposed
+from ...base.arrays import Floats, Indices, Mask, Matrices, Points, pieces, transposed
 from ...model.camera import NEAREST_DEPTH, Camera, cameras_at
 from ...model.hands import HANDS, PALM
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.hand.kinematics import HandModel, HandState, PosedHand
 from ...solve.hand.priors import RELAXED
-from ...solve.kinematics import PIECE, Pose
+from ...solve.kinematics import Pose
 
 WRISTS = np.array([BONE[f"{side}_wrist"] for side in HANDS])
 HAND_SPAN = 0.185  # metres from the wrist to the tip of the middle finger, on a hand of the standard figure's size
@@ -35,7 +35,7 @@ class PredictedHands:
     @classmethod
     def of(cls, fit: Fit) -> "PredictedHands":
         """The hands of a solved body."""
-        poses = (Pose(fit.skeleton, fit.state[first : first + PIECE]) for first in range(0, len(fit.state), PIECE))
+        poses = (Pose(fit.skeleton, fit.state[piece]) for piece in pieces(len(fit.state)))
         wrists, palms = zip(*((pose.heads[:, WRISTS], pose.frames[:, WRISTS]) for pose in poses), strict=True)
         relaxed = HandState.posed(RELAXED[None])
         local = np.concatenate([PosedHand(HandModel.of(fit.skeleton, hand), relaxed).local for hand in range(2)])

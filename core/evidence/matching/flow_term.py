@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...base.arrays import Points, length, transform
+from ...base.arrays import Points, length, pieces, transform
 from ...model.camera import Camera, poses_at
 from ...solve.capsules import SLOT_BONES
 from ...solve.fit import Fit
-from ...solve.kinematics import PIECE, Pose, Sites
+from ...solve.kinematics import Pose, Sites
 from ...solve.projection import Projection, project, whitening
 from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import USUAL_RATE
@@ -38,9 +38,9 @@ def without_strays(flow: Flow, fit: Fit, cameras: Sequence[Camera]) -> Flow:
     """
     term, matched = FlowTerm(flow, cameras, fit.fps), flow.matched
     moves = np.zeros((2, *flow.shifts.shape), np.float32)
-    for first in range(0, len(fit.state) - 1, PIECE):
-        rows = slice(first, min(first + PIECE, len(fit.state) - 1))
-        _, (start, _, depth), (end, _, _) = term.projected(Pose(fit.skeleton, fit.state[first : rows.stop + 1]), rows)
+    for rows in pieces(len(fit.state) - 1):
+        pose = Pose(fit.skeleton, fit.state[rows.start : rows.stop + 1])
+        _, (start, _, depth), (end, _, _) = term.projected(pose, rows)
         moves[:, rows] = np.array([end - start, flow.shifts[rows]]) * (depth * matched[rows])[..., None]
     span = round(STRAY_SECONDS * fit.fps) | 1
     expected, measured = span * uniform_filter1d(moves, span, axis=1, mode="constant")

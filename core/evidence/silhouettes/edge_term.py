@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Mask, dot
+from ...base.arrays import Mask, dot, pieces
 from ...model.camera import Camera
 from ...solve.fit import Fit
-from ...solve.kinematics import PIECE, Pose
+from ...solve.kinematics import Pose
 from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import stride_of
 from .edges import Edges, flesh_sites
@@ -35,7 +35,7 @@ class EdgeTerm:
         self._sites = flesh_sites(fit.skeleton)
         self._weight = EDGE_WEIGHT * stride_of(edges.sought.any(axis=(1, 2, 3)))
         normals, levels = [], []
-        for frames in (slice(first, first + PIECE) for first in range(0, len(used), PIECE)):
+        for frames in pieces(len(used)):
             outwards, centres = outward_normals(edges[frames], cameras, np.arange(len(used))[frames] / fit.fps)
             terms = section_terms(outwards, Pose(fit.skeleton, fit.state[frames]).frames[:, self._sites.bones])
             normals.append(outwards.astype(np.float32))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Indices, Mask, Matrices, Points, dot, transform, transposed, unit
+from ...base.arrays import Floats, Indices, Mask, Matrices, Points, dot, pieces, transform, transposed, unit
 from ...model.camera import Camera, cameras_at, centres_at, poses_at
 from ...model.joints import INDEX, STATURE
 from ...model.keypoint_sets import LIMB_JOINTS, LIMB_NAMES
@@ -18,7 +18,7 @@ from ...model.skeleton import Skeleton
 from ...solve.capsules import Capsules
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
-from ...solve.kinematics import PIECE, Pose, Sites, paths
+from ...solve.kinematics import Pose, Sites, paths
 from .edges import ALONG, CAPSULE, STATIONS, Edges, flesh_sites
 
 EDGE_SIGMA = 0.006  # metres: an edge's deviation in one view
@@ -64,8 +64,8 @@ def without_offsets(
 ) -> Keypoints:
     """The detections, moved onto the performer's own joints. Those that are `exact`, as pins are, stay."""
     skeleton, state = fit.skeleton, fit.state
-    pieces = (Pose(skeleton, state[first : first + PIECE]) for first in range(0, len(state), PIECE))
-    moves = np.concatenate([transform(carrier_turns(skeleton, pose), shifts) for pose in pieces])
+    poses = (Pose(skeleton, state[piece]) for piece in pieces(len(state)))
+    moves = np.concatenate([transform(carrier_turns(skeleton, pose), shifts) for pose in poses])
     joints = paths(skeleton, state, Sites(np.array([BONE[name] for name in LIMB_NAMES]), np.zeros((len(shifts), 3))))
     pixels, points = keypoints.pixels.copy(), keypoints.points.copy()
     for view, camera in enumerate(cameras_at(cameras, np.arange(len(state))[:, None] / fit.fps)):

@@ -7,12 +7,11 @@ is judged where it stands, and each landmark also after its view has been shifte
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Indices, Points, dot, length
+from ...base.arrays import Floats, Indices, Points, dot, length, pieces
 from ...model.camera import NEAREST_DEPTH, Camera
 from ...model.error_table import HandErrors
 from ...model.hands import CARRIERS, PALM, HandKeypoints, landmarks_of
 from ...model.motion import Motion
-from ...solve.kinematics import PIECE
 
 ONE_VIEW_FINGER_ERROR = 0.012  # metres: the least error of a landmark whose depth rests on its bones
 FINGER_SMOOTHING = 0.04  # seconds; enough to keep the detector's noise from making the colours flicker
@@ -21,8 +20,8 @@ FAINT_VIEW = 0.15  # share of the best view's confidence, under which a view har
 
 def measure_hands(hands: HandKeypoints, cameras: list[Camera], motion: Motion, stride: int) -> HandErrors:
     """The errors of a motion's hands. A view of a hand stands for `stride` frames."""
-    pieces = (slice(start, start + PIECE) for start in range(0, len(motion.root), PIECE))
-    solved = np.concatenate([landmarks_of(motion.skeleton, *motion.pose(piece)) for piece in pieces])
+    poses = map(motion.pose, pieces(len(motion.root)))
+    solved = np.concatenate([landmarks_of(motion.skeleton, *pose) for pose in poses])
     views = [_in_view(hands, view, camera, solved, motion.fps, stride) for view, camera in enumerate(cameras)]
     weights, detected, misses, pixel_misses, against_palm = (np.stack(each, 3) for each in zip(*views, strict=True))
     weights *= weights >= FAINT_VIEW * weights.max(axis=3, keepdims=True)
