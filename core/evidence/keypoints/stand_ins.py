@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
-from ...base.arrays import Floats, Mask, Points, fill_gaps, frame_along, length, runs, unit
+from ...base.arrays import Mask, Points, fill_gaps, frame_along, length, runs, smoothstep, unit
 from ...calibration.footfalls import Z
 from ...calibration.up import up_from_trunk
 from ...model.camera import Camera
@@ -118,10 +118,6 @@ def _settle_legs(points: Points, guessed: Mask, resting: Points, keypoint_set: K
         start, seen = above[keypoint_set.sites[at].joint.startswith("r_")], ~guessed[:, at]
         bone = resting[:, at] - resting[:, start]
         if seen.any():
-            share = _eased(distance_transform_edt(~seen) / (SETTLING * fps))[:, None]
+            share = smoothstep(distance_transform_edt(~seen) / (SETTLING * fps))[:, None]
             bone = share * bone + (1 - share) * fill_gaps(before[:, at] - before[:, start], seen)
         points[~seen, at] = (points[:, start] + bone)[~seen]
-
-
-def _eased(shares: Floats) -> Floats:
-    return (1 - np.cos(np.pi * shares.clip(0, 1))) / 2

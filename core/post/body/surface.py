@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Indices, Points, dot, length
+from ...base.arrays import Floats, Indices, Points, dot, length, smoothstep
 from ...model.joints import INDEX, NAMES
 from .joints import SIDES, Anatomy
 from .sections import BELOW_ARMS, BESIDE_ARMS, TRUNK_SIDES, Tube
@@ -102,8 +102,7 @@ def _faces(patch: SurfacePatch, vertices: Points, open_quads: Floats | None) -> 
 
 
 def _step(values: Floats, middle: float, reach: Floats | float) -> Floats:
-    share = ((values - middle) / reach / 2 + 0.5).clip(0, 1)
-    return share**2 * (3 - 2 * share)
+    return smoothstep((values - middle) / reach / 2 + 0.5)
 
 
 def skin_weights(vertices: Points, heads: Points, anatomy: Anatomy, height: float) -> Floats:
