@@ -145,7 +145,7 @@ def require_detections(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
 
 def _in_camera(view_track: SingleViewTrack, camera: Camera) -> Points:
     """The network's 3D shapes, turned to the ray through the hips and set at the distance that their size implies."""
-    pixels = view_track.pixels.clip(-camera.extent, 2 * camera.extent)  # its guesses outside go with its shapes
+    pixels = camera.near_picture(view_track.pixels)  # its guesses outside go with its shapes
     rays, ahead = camera.rays(pixels[:, LIMB_JOINTS]), camera.rays(middle(pixels, HIPS))
     turns = Rotation.from_rotvec(unit(np.cross([0, 0, 1], ahead)) * np.arccos(ahead[:, 2:])).as_matrix()
     shapes = transform(turns[:, None], view_track.shapes[:, LIMB_JOINTS])

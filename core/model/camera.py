@@ -111,6 +111,10 @@ class Camera:
         """Whether each pixel lies within the picture."""
         return ((pixels >= 0) & (pixels <= self.extent - 1)).all(axis=-1)
 
+    def near_picture(self, pixels: Pixels) -> Pixels:
+        """The pixels, kept within one picture's size of the picture. A detector's guesses may lie anywhere."""
+        return pixels.clip(-self.extent, 2 * self.extent)
+
     def sees(self, points: Points) -> Mask:
         """Whether each point of the world is in front of the camera and within its picture."""
         return (self.to_camera(points)[..., 2] > NEAREST_DEPTH) & self.contains(self.project(points))

@@ -107,7 +107,7 @@ def _median_misses(distances: Floats, shown: Mask) -> Floats:
 def _unclipped(rays: Rays, cameras: Sequence[Camera], pixels: Pixels, reported: Mask) -> Rays:
     """The rays through all that the detector reported, including its guesses at what lies outside the pictures."""
     views = zip(cameras, pixels, strict=True)
-    directions = [camera.rays(each.clip(-camera.extent, 2 * camera.extent)) for camera, each in views]
+    directions = [camera.rays(camera.near_picture(each)) for camera, each in views]
     return Rays(rays.origins, np.array(directions), 1.0 * reported)
 
 

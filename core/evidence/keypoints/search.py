@@ -127,7 +127,7 @@ def _unpaired(detections: list[list[Detection]], cameras: Sequence[Camera]) -> l
     ranked = []
     for view, camera in enumerate(cameras):
         for detection in detections[view]:
-            rays = camera.rays(detection.pixels.clip(-camera.extent, 2 * camera.extent))
+            rays = camera.rays(camera.near_picture(detection.pixels))
             torso = max(float(length(middle(rays, SHOULDERS) - middle(rays, HIPS))), 1e-3)
             ranked.append((-torso, _Guess(camera.centre + rays * USUAL_TORSO / torso, view)))
     return [guess for _, guess in sorted(ranked, key=lambda entry: entry[0])]
