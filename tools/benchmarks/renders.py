@@ -25,13 +25,18 @@ def render(bench: Bench, name: str, spec: dict[str, Any]) -> Path:
     folder = _folder(bench)
     if not (folder / name / "truth.npz").exists():
         (folder / f"{name}.json").write_text(json.dumps({name: spec}))
-        subprocess.run(
-            [sys.executable, ROOT / "run", "setup"], env=os.environ | {"KINETRACE_PYTHON": "3.13"}, check=True
-        )
-        python, script = ROOT / ".cache/python3.13/bin/python", bench.shared / "tools" / "render_take.py"
-        command = (python, script, folder / f"{name}.json", name, bench.shared / "data", folder)
+        script = bench.shared / "tools" / "render_take.py"
+        command = (_renderer_python(), script, folder / f"{name}.json", name, bench.shared / "data", folder)
         subprocess.run(list(map(str, command)), check=True, capture_output=True)
     return folder / name
+
+
+def _renderer_python() -> Path:
+    """A Python with Blender 5.2: the one that KINETRACE_RENDER_PYTHON names, or else the project's own."""
+    if named := os.environ.get("KINETRACE_RENDER_PYTHON"):
+        return Path(named)
+    subprocess.run([sys.executable, ROOT / "run", "setup"], env=os.environ | {"KINETRACE_PYTHON": "3.13"}, check=True)
+    return ROOT / ".cache/python3.13/bin/python"
 
 
 def _folder(bench: Bench) -> Path:
