@@ -19,6 +19,7 @@ class Header:
     fps: float  # the mean over all frames, with those that an edit list hides
     has_sound: bool
     drifting_tick: float = 0.0  # seconds: the unit of its stamps, if they drift from its nominal rate
+    lens: float = 0.0  # millimetres: the 35 mm equivalent focal length in its metadata, if there is one
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any] | None) -> "Header | None":

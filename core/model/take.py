@@ -44,6 +44,7 @@ class Settings:
     keypoint_set: str = ""  # which set those are; empty leaves it to their count
     hands: bool = True  # whether palms and fingers are captured, wherever they are large enough in the pictures
     face: bool = True  # whether the face mesh turns the head, wherever the face is large enough
+    lens: float | None = None  # millimetres, 35 mm equivalent, of cameras that have no calibration
 
     @property
     def uses_silhouettes(self) -> bool:

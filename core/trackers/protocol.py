@@ -10,6 +10,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError, listing
 from ..evidence.context import CaptureContext
 from ..evidence.keypoints.stand_ins import with_stand_ins
+from ..evidence.room import RoomEvidence
 from ..model.fault import Fault
 from ..model.keypoint_sets import HIPS, middle
 from ..model.keypoints import Keypoints
@@ -35,6 +36,7 @@ class Tracked:
     places: list[Floats]  # everybody's (frames, 3); NaN where they are absent
     warnings: Sequence[str] = ()
     faults: Sequence[Fault] = ()
+    rooms: Sequence[RoomEvidence] = ()  # what each clip shows of its camera, if the tracker had to find that
 
     @classmethod
     def of(
@@ -55,6 +57,10 @@ class Tracked:
     def warned(self, warnings: Sequence[str]) -> "Tracked":
         """The same result, with these warnings before its own."""
         return replace(self, warnings=[*warnings, *self.warnings])
+
+    def in_rooms(self, rooms: Sequence[RoomEvidence]) -> "Tracked":
+        """The same result, with what its cameras were found from and the warnings about that."""
+        return replace(self.warned([warning for room in rooms for warning in room.warnings]), rooms=rooms)
 
 
 def _with_uncertainty(keypoints: Keypoints) -> Keypoints:

@@ -8,6 +8,7 @@ from av.video.stream import VideoStream
 
 from ...base.arrays import Floats
 from ...model.clip import Clip, Header
+from .lens_tags import tagged_lens
 from .video import from_start, opened, orientation, packets, seconds, seek, stamp_of, unreadable
 
 NEARLY_SQUARE = 0.01  # scaling to an even size leaves pixels this far from square, which no one means
@@ -37,6 +38,7 @@ def probe_video(name: str, path: Path) -> Clip:
             stated_rate,
             bool(container.streams.audio),
             seconds(stream) if start is not None and _drifts(container, stream, start) else 0.0,
+            tagged_lens(path, container.metadata, container.format.name == _MOV),
         )
         aspect = float(stream.sample_aspect_ratio or 1)
     width = first.width if abs(aspect - 1) < NEARLY_SQUARE else max(round(first.width * aspect), 1)

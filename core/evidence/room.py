@@ -1,0 +1,122 @@
+"""What a clip shows of its own camera, apart from the performer: the lens, and which way is up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Floats, Pixels, Points, unit
+from ..base.hashing import fingerprint
+from ..calibration.camera_motion import PersonOutline, movement_of
+from ..calibration.focal import FILM_WIDTH, STATED_SPREAD, FocalPrior
+from ..calibration.lines import Lines, find_lines, picture_box
+from ..calibration.vanishing import Vertical, find_vertical
+from ..io.footage.frames import read_frames
+from ..io.takes.cache import Arrays, pictures_key
+from ..model.camera import Camera
+from ..model.clip import Clip
+from ..model.keypoint_sets import HIPS, SHOULDERS, middle
+from ..model.keypoints import SingleViewTrack
+from ..model.take import Take
+from .context import CaptureContext
+
+LINES_REVISION = 1  # raise it when a change makes the lines that earlier releases cached stale
+SETTLED = 1.0  # seconds after the performer first shows, by when a fade is over and nobody touches the camera
+USUAL_PITCH = np.radians(10)  # by which a camera usually looks down
+STANDING_SHARE = 0.5  # of the frames, in which the trunk must point to the top of the picture for that to be up
+OTHER_LENS = 0.5  # the spread of the logarithm of a focal length that has proved not to be the expected one
+MOST_TURNING = np.radians(3)  # a camera that turns further has no one vertical
+
+
+@dataclass(frozen=True)
+class RoomEvidence:
+    """The prior on one clip's focal length, and the vertical of its lines if they show one."""
+
+    camera: Camera  # the take's own, or else one at the origin with the likeliest lens
+    prior: FocalPrior  # without the lines
+    vertical: Vertical | None = None
+    warnings: Sequence[str] = ()
+
+    @property
+    def lens(self) -> FocalPrior:
+        """All that is known of the focal length, with the lines."""
+        if not self.vertical or self.prior.source == "calibration":
+            return self.prior
+        return self.prior.given(self.vertical.focal, self.vertical.focal_sigma)
+
+    def residuals(self, up: Points, focal: float) -> Floats:
+        """Standard deviations: one of the lens's prior, and then three of the lines if they show the vertical.
+
+        `up` is in the camera's frame, and `focal` in pixels.
+        """
+        return np.r_[self.prior.residual(focal), self.vertical.residuals(up, focal) if self.vertical else []]
+
+
+def room_evidence(
+    take: Take, context: CaptureContext, track: SingleViewTrack, rough_up: Points | None = None, view: int = 0
+) -> RoomEvidence:
+    """The evidence in one of a take's clips, whose performer is in `track`.
+
+    `rough_up` is in the camera's frame, and may be 30 degrees off. Without it the top of the picture is taken for up,
+    but only if the performer's trunk agrees: lines cannot tell a clip that lies on its side.
+    """
+    clip = take.clips[view]
+    lines, side = room_lines(clip, context, track.times, track.pixels)
+    prior = FocalPrior.of(clip, take.settings.lens, side)
+    if take.cameras:
+        prior = FocalPrior(take.cameras[view].focal, STATED_SPREAD, "calibration")
+    camera = take.cameras[view] if take.cameras else prior.camera(clip)
+    rough_up = _top_if_upright(track) if rough_up is None else rough_up
+    vertical = None if rough_up is None else find_vertical(lines, camera, rough_up, knows_lens=bool(take.cameras))
+    if vertical and (movement := movement_of(context.corners(take)[view], [_outline(clip, track.times, track.pixels)])):
+        vertical = _shaken(vertical, movement.shift * max(clip.size) / camera.focal)
+    if take.cameras or not vertical:
+        return RoomEvidence(camera, prior, vertical)
+    if prior.is_against(vertical.focal, vertical.focal_sigma):
+        if prior.source == "user":  # the user must be able to overrule lines that mislead
+            return RoomEvidence(camera, prior, None, [_about_lens(clip, prior, vertical, side)])
+        prior = FocalPrior(prior.focal, OTHER_LENS, "usual")
+    return RoomEvidence(prior.given(vertical.focal, vertical.focal_sigma).camera(clip), prior, vertical)
+
+
+def _about_lens(clip: Clip, stated: FocalPrior, vertical: Vertical, side: float) -> str:
+    given, seen = (FILM_WIDTH * each.focal / side for each in (stated, vertical))
+    return (
+        f"The lens was given as {given:.0f} mm, but the room's lines in {clip.label} show about {seen:.0f} mm; "
+        "check that it is the 35 mm equivalent, with any zoom or crop, or leave it out."
+    )
+
+
+def room_lines(clip: Clip, context: CaptureContext, times: Floats, pixels: Pixels) -> tuple[Lines, float]:
+    """The lines of one frame that are not the performer's, and the longer side of its picture inside any black bars.
+
+    The performer's keypoints are at `pixels` at those `times` of the clip's own clock.
+    """
+    time = float(times[np.abs(times - min(times[0] + SETTLED, np.median(times))).argmin()])
+    name = f"lines-{fingerprint(LINES_REVISION, pictures_key(clip), round(time * clip.fps))}"
+    if not (found := context.cache.load_of_clip(name)):
+        context.cache.save_of_clip(name, found := _lines_at(clip, time), at_once=False)
+    middles = found["lines"].mean(axis=1)[None] / max(clip.size)
+    return found["lines"][~_outline(clip, times, pixels).covers(np.array([time]), middles)[0]], float(found["side"])
+
+
+def _lines_at(clip: Clip, time: float) -> Arrays:
+    if (frame := next(read_frames(clip, time - 0.5 / clip.fps), None)) is None:
+        return {"lines": np.zeros((0, 2, 2)), "side": np.array(max(clip.size))}
+    return {"lines": find_lines(frame.image), "side": np.ptp(picture_box(frame.image), axis=0).max() + 1}
+
+
+def _outline(clip: Clip, times: Floats, pixels: Pixels) -> PersonOutline:
+    return PersonOutline(times, pixels / max(clip.size))
+
+
+def _top_if_upright(track: SingleViewTrack) -> Points | None:
+    across, down = unit(middle(track.pixels, SHOULDERS) - middle(track.pixels, HIPS)).T
+    is_upright = np.mean(-down > np.abs(across)) >= STANDING_SHARE
+    return np.array([0, -np.cos(USUAL_PITCH), -np.sin(USUAL_PITCH)]) if is_upright else None
+
+
+def _shaken(vertical: Vertical, turning: float) -> Vertical | None:
+    """One frame's vertical as that of a whole clip, in which the camera turns by so many radians."""
+    shake = np.diag([1, 1, 0]) * (turning / 2) ** 2
+    return replace(vertical, covariance=vertical.covariance + shake) if turning < MOST_TURNING else None
