@@ -1,6 +1,7 @@
 """A plain mannequin for any skeleton: tubes lofted through elliptical rings, each ring skinned to its bone."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -109,14 +110,14 @@ def make_mannequin(skeleton: Skeleton) -> Mannequin:
 
 def _digit(digit: str) -> tuple[Ring, ...]:
     joints = [JOINTS[INDEX[f"l_{digit}{number}"]] for number in (1, 2, 3)]
-    radii, rings = _DIGIT_RADII, []
-    for joint, near, far in zip(joints, radii, radii[1:], strict=False):
+    rings = []
+    for joint, (near, far) in zip(joints, pairwise(_DIGIT_RADII), strict=True):
         end = JOINTS[INDEX[joint.tail]].centre if isinstance(joint.tail, str) else joint.tail
         rings.append(Ring(joint.name, joint.centre, near, near, 0.5))
         for share in _PHALANX_RINGS:
             x, y, z, radius = np.array([1 - share, share]) @ [(*joint.centre, near), (*end, far)]
             rings.append(Ring(joint.name, (x, y, z), radius, radius))
-    return (*rings, Ring(joints[-1].name, end, radii[-1], radii[-1]))
+    return (*rings, Ring(joints[-1].name, end, far, far))
 
 
 def _mirrored(ring: Ring) -> Ring:
