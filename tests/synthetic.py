@@ -19,11 +19,13 @@ from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.model.keypoints import Keypoints
 from kinetrace.core.model.skeleton import Skeleton
 from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.pipeline.hands import with_fingers
 from kinetrace.core.pipeline.terms import Evidence, initial_fit, solve
 from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.capsules import CAPSULES
 from kinetrace.core.solve.dofs import BONE, COLUMN, LOWER, NEUTRAL, SHARES, UPPER
 from kinetrace.core.solve.fit import Fit
+from kinetrace.core.solve.hand.kinematics import angles_of_pose
 from kinetrace.core.solve.kinematics import Pose, State
 from kinetrace.core.trackers.multi_view.detection import keypoints_key
 from kinetrace.tools.scenery import Ellipsoid, render, triplet
@@ -100,6 +102,11 @@ def shape_of(points, camera):
 
 def motion_of(state, fps=FPS):
     return Fit(PERFORMER, state, fps, np.ones(len(state), bool)).motion()
+
+
+def with_hand_pose(motion, pose):
+    """The motion with the fingers of both hands in one of HAND_POSES throughout."""
+    return with_fingers(motion, np.tile(angles_of_pose(pose), (len(motion.root), 2, 1)))
 
 
 def keypoints_of(state, cameras, noise=0.0, seed=0):

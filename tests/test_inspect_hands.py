@@ -13,7 +13,7 @@ from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
 from kinetrace.core.model.corrections import EVERY_VIEW, Correction
 from kinetrace.core.model.error_table import ErrorTable
-from kinetrace.core.model.hand_poses import HAND_POSES, with_hand_pose
+from kinetrace.core.model.hand_poses import HAND_POSES
 from kinetrace.core.model.hands import FINGER_JOINTS, LANDMARKS, HandKeypoints, landmarks_of
 from kinetrace.core.model.inspected import INDEX, JOINTS, PINNABLE, PINNABLE_INDEX
 from kinetrace.core.model.joints import INDEX as BONE_INDEX
@@ -22,7 +22,7 @@ from kinetrace.core.post.inspection.measure import measure
 from kinetrace.core.post.inspection.problems import MOST_HAND_PROBLEMS, find_problems
 from kinetrace.tools.scenery import ring, write_video
 from layering import add_layer
-from synthetic import FPS, dancing, grey_frames, keypoints_of, motion_of, take_of
+from synthetic import FPS, dancing, grey_frames, keypoints_of, motion_of, take_of, with_hand_pose
 
 FRAMES, CAMERAS = 48, ring(3, size=(640, 360))
 STATE, TIMES = dancing(FRAMES), np.arange(FRAMES) / FPS

@@ -8,14 +8,14 @@ import pytest
 from characters import bones_of, build, dance, performer, retarget, turns_of
 from kinetrace.core.base.arrays import angle_between, length, transposed, unit
 from kinetrace.core.base.rotations import about, rotation_vectors
-from kinetrace.core.model.hand_poses import HAND_POSES, pose_angles, with_hand_pose
+from kinetrace.core.model.hand_poses import HAND_POSES, pose_angles
 from kinetrace.core.model.hands import FINGER_JOINTS, TIPS, landmarks_of
 from kinetrace.core.model.joints import JOINTS
 from kinetrace.core.post.retargeting.bone_map import presets, recognise
 from kinetrace.core.post.retargeting.parts import FINGERS
 from kinetrace.core.solve.dofs import COLUMN, X, Y
 from kinetrace.tools.gestures import GESTURES, PINCH_GAP, gesturing
-from synthetic import motion_of, standing
+from synthetic import motion_of, standing, with_hand_pose
 
 FIST, FLAT, PINCH, RELAXED = (GESTURES.index(name) for name in ("fist", "flat", "pinch", "relaxed"))
 ROW = ("Index", "Middle", "Ring", "Pinky")

@@ -1,14 +1,11 @@
 """The poses that a hand can be set to. Fingers that were not captured take the relaxed one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..base.arrays import Floats, Matrices
 from ..base.rotations import rotation_matrices
 from .hands import FINGER_JOINTS
 from .joints import DIGITS, NAMES
-from .motion import Motion, to_quaternions
 
 # In degrees, for the left hand. A thumb has its base's bend, twist and tilt, then the bends of its other two joints.
 # A finger has its knuckle's spread away from the thumb, then the curls of its three joints.
@@ -43,10 +40,3 @@ def pose_angles(pose: str) -> Floats:
 def turns_of(angles: Floats) -> Matrices:
     """The rotations of joints that swing by their angles about X and Z, and then twist by that about Y."""
     return rotation_matrices(angles * [1, 0, 1]) @ rotation_matrices(angles * [0, 1, 0])
-
-
-def with_hand_pose(motion: Motion, pose: str) -> Motion:
-    """The motion with the fingers of both hands in one of HAND_POSES throughout."""
-    quaternions = motion.quaternions.copy()
-    quaternions[:, FINGER_JOINTS] = to_quaternions(turns_of(pose_angles(pose))[None])
-    return replace(motion, quaternions=quaternions)
