@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Matrices, cross_matrix, transform, transposed
-from ...base.rotations import rotation_vectors
+from ...base.arrays import Matrices, transposed
 from ...model.camera import Camera
 from ...model.hands import CARRIERS, PALM, HandKeypoints
 from ...model.skeleton import Skeleton
-from ...solve.kinematics import Pose, Sites, left_jacobian
+from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import CoupledResiduals, PointResiduals, Term, cauchy, soft_l1
+from ...solve.turns import AXIS_POINTS, turn_residuals
 from ..pins.term import PinnedSites
 from .predicted import WRISTS
 
@@ -20,7 +20,7 @@ PALM_TURN_NOISE = np.radians(9)  # by which a palm's turn is off, however well t
 # How many times a palm's turn counts. It has to outweigh the wrist's priors, which are stiff enough for the body's
 # keypoints, and the patches on the forearm, which follow its outline or its sleeve and so deny its twist.
 PALM_WEIGHT = 20.0
-_AXIS_POINTS = Sites(WRISTS.repeat(4), np.tile(np.eye(4, 3, -1), (2, 1)))  # a wrist's head, and a metre along each axis
+_WRIST_AXES = Sites(WRISTS.repeat(4), np.tile(AXIS_POINTS, (2, 1)))
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,5 @@ class PalmTurns:
         self._whitening, self._palms = np.sqrt(PALM_WEIGHT * values)[..., None] * transposed(vectors), palms
 
     def residuals(self, pose: Pose, frames: slice) -> CoupledResiduals:
-        axes, whitening = pose.frames[:, WRISTS], self._whitening[frames]
-        turn = rotation_vectors(axes @ transposed(self._palms.turns[frames]))
-        # A small turn of the bone is half the sum of the cross products of its axes with their changes.
-        by_axis = 0.5 * (whitening @ np.linalg.inv(left_jacobian(turn)))[:, :, None] @ cross_matrix(transposed(axes))
-        jacobian = np.concatenate([-by_axis.sum(axis=2, keepdims=True), by_axis], axis=2).swapaxes(2, 3)
-        points = pose.locate(_AXIS_POINTS).reshape(-1, 2, 4, 3)
-        return CoupledResiduals(
-            transform(whitening, turn), WRISTS[:, None], [points], [jacobian], self._palms.stride, soft_l1
-        )
+        points, wanted = pose.locate(_WRIST_AXES).reshape(-1, 2, 4, 3), self._palms.turns[frames]
+        return turn_residuals(points, WRISTS[:, None], wanted, self._whitening[frames], self._palms.stride, soft_l1)

@@ -12,6 +12,7 @@ from ...model.joints import INDEX
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.kinematics import Sites, paths
+from ...solve.turns import AXIS_POINTS
 from .offsets import carried_offsets
 
 
@@ -64,7 +65,7 @@ class Faces:
 
 def head_axes(fit: Fit) -> Sites:
     """The head's joint, and the points a metre from it along the world's three axes at rest."""
-    points = fit.skeleton.heads[INDEX["skullbase"]] + np.eye(4, 3, -1)
+    points = fit.skeleton.heads[INDEX["skullbase"]] + AXIS_POINTS
     return Sites.at_rest(fit.skeleton, np.full(4, BONE["skullbase"]), points)
 
 

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.arrays import cross_matrix, transposed
+from ...base.arrays import transposed
 from ...model.camera import Camera
 from ...model.keypoints import Keypoints
 from ...solve.fit import Fit
 from ...solve.kinematics import Pose
 from ...solve.residuals import CoupledResiduals, cauchy
+from ...solve.turns import turn_residuals
 from .faces import Faces, head_axes
 
 
@@ -23,13 +24,10 @@ class FaceTerm:
         views = np.argsort(-weights, axis=1)[:, : max((weights > 0).sum(axis=1).max(), 1)]
         rows = np.arange(len(views))[:, None]
         self._sites, self._weights = head_axes(fit), weights[rows, views]
-        # Half the sum of each seen axis crossed with the head's own is the sine of the error, along the error's axis.
-        to_rest = transposed(faces.in_world(fit, cameras)[rows, views])
-        by_axis = np.einsum("fvab,ibc,fvcd->fvaid", faces.whitening[rows, views], cross_matrix(np.eye(3)) / 2, to_rest)
-        self._jacobians = np.concatenate([-by_axis.sum(axis=3, keepdims=True), by_axis], axis=3)
+        self._turns = faces.in_world(fit, cameras)[rows, views]
+        self._whitening = faces.whitening[rows, views] @ transposed(self._turns)
 
     def residuals(self, pose: Pose, frames: slice) -> CoupledResiduals:
-        points, jacobians = pose.locate(self._sites), self._jacobians[frames]
-        values = np.einsum("fvapd,fpd->fva", jacobians, points)
-        every_view = np.broadcast_to(points[:, None], (*values.shape[:2], *points.shape[1:]))
-        return CoupledResiduals(values, self._sites.bones, [every_view], [jacobians], self._weights[frames], cauchy)
+        wanted, weights = self._turns[frames], self._weights[frames]
+        points = pose.locate(self._sites)[:, None].repeat(wanted.shape[1], axis=1)
+        return turn_residuals(points, self._sites.bones, wanted, self._whitening[frames], weights, cauchy)
