@@ -8,6 +8,8 @@ from .operators import (
     background,
     calibration,
     capture,
+    contacts,
+    depth,
     drag,
     export,
     fix,
@@ -37,6 +39,8 @@ _PANELS = (sidebar, cameras, body, inspect, compare, delivery, tools, menus)  # 
 _MODULES = (
     *_PROPERTIES,
     *_OPERATORS,
+    contacts,
+    depth,
     body_operators,
     volume,
     scoring,

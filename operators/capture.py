@@ -13,7 +13,7 @@ from ..scene import paths
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake
 from .background import IdleOperator, StageOperator
-from .fix import chosen_span
+from .correcting import chosen_span
 from .inspect import lacks_error_table
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ from bpy.props import StringProperty
 from bpy_extras.io_utils import ExportHelper
 
 from ..core.pipeline.job import Job
-from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
 from .base import TakeOperator, chosen_file
@@ -60,11 +59,11 @@ class KINETRACE_OT_capture_outline(Capturing):
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
-        from ..scene.captured import captures, takes
+        from ..scene.captured import captures, contacts, takes
         from ..scene.review import comparing
 
         source = takes.masked_footage(take)
-        source = replace(source, corrections=inspecting.corrections_of(take), corrected_on=captures.corrected_on(take))
+        source = replace(source, corrections=contacts.with_key_edits(take), corrected_on=captures.corrected_on(take))
         return stages.start_outline_capture(source, self._folder, comparing.reference_of(context.scene, take))
 
 

@@ -1,13 +1,14 @@
-"""The mouse and the keyboard in the viewport: dragging a joint to pin it, and stepping through the cameras."""
+"""The mouse and the keyboard in the viewport: dragging a joint, and stepping through the cameras."""
 
 import bpy
 import numpy as np
 
 from ..core.base.arrays import Pixels, length
 from ..core.model.inspected import PINNABLE
+from ..scene.animation import timing
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake, required_take
-from ..scene.review import overlay
+from ..scene.review import dragging, overlay
 from . import background
 from .base import Operator, pixel_under
 
@@ -22,7 +23,7 @@ def _mouse(event: bpy.types.Event) -> Pixels:
 
 
 class KINETRACE_OT_drag_joint(Operator):
-    """Click a joint to select it. In a camera view, drag it to where it belongs to pin it there"""
+    """Click a joint to select it. Drag it to pin it in a camera's view, or to move it in depth from the side"""
 
     bl_idname = "kinetrace.drag_joint"
     bl_label = "Drag Joint"
@@ -50,11 +51,13 @@ class KINETRACE_OT_drag_joint(Operator):
         )
         inspecting.select_joint(take, PINNABLE[joint].name)
         context.area.tag_redraw()
-        if port.view is None or background.busy():
+        frame = timing.take_frame(take, context.scene.frame_current_final)
+        line = dragging.line_of_sight(take, table, frame, joint, port) if port.view is None else None
+        if (port.view is None and line is None) or background.busy():
             return {"FINISHED", "PASS_THROUGH"} if port.view is None else {"FINISHED"}
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
-        self._view, overlay.drag = port.view, overlay.Drag(joint, _mouse(event), _mouse(event))
+        self._view, overlay.drag = port.view, dragging.Drag(joint, _mouse(event), _mouse(event), line)
         context.workspace.status_text_set(f"Kinetrace: drop the {PINNABLE[joint].words} where it belongs. Esc cancels")
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
@@ -71,7 +74,9 @@ class KINETRACE_OT_drag_joint(Operator):
         self.cancel(context)
         if length(drag.mouse - drag.start) < context.preferences.inputs.drag_threshold_mouse:
             return {"FINISHED"}
-        return self.attempt(lambda: self._pin(context, event, drag.joint))
+        if (view := self._view) is None:
+            return self.attempt(lambda: self._move(context, drag))
+        return self.attempt(lambda: self._pin(context, event, drag.joint, view))
 
     def cancel(self, context: bpy.types.Context) -> None:
         overlay.drag = None
@@ -79,11 +84,15 @@ class KINETRACE_OT_drag_joint(Operator):
             context.area.tag_redraw()
             context.workspace.status_text_set(None)
 
-    def _pin(self, context: bpy.types.Context, event: bpy.types.Event, joint: int) -> None:
+    def _move(self, context: bpy.types.Context, drag: dragging.Drag) -> None:
+        distance = drag.distance(overlay.Viewport.of(context, required_take(context.scene)))
+        self.hand_over(bpy.ops.kinetrace.move_in_depth, joint=PINNABLE[drag.joint].name, distance=distance)
+
+    def _pin(self, context: bpy.types.Context, event: bpy.types.Event, joint: int, view: int) -> None:
         from ..scene.captured import takes
 
-        pixel = pixel_under(context, event, takes.footage_of(required_take(context.scene)).cameras[self._view])
-        self.hand_over(bpy.ops.kinetrace.pin_joint, joint=PINNABLE[joint].name, clip=self._view, pixel=pixel)
+        pixel = pixel_under(context, event, takes.footage_of(required_take(context.scene)).cameras[view])
+        self.hand_over(bpy.ops.kinetrace.pin_joint, joint=PINNABLE[joint].name, clip=view, pixel=pixel)
 
 
 def register_keys() -> None:

@@ -1,6 +1,5 @@
-"""Corrections: each changes the take's list, and solves the frames that it bears on."""
+"""Pins, swaps, mutes and hand poses, and taking any correction back."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +7,13 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty
 
-from ..core.base.errors import InputError, listing
-from ..core.model.corrections import EVERY_VIEW, PIN_REACH, SWAPS, Correction
+from ..core.base.errors import InputError
+from ..core.model.corrections import EVERY_VIEW, SWAPS, Correction
 from ..core.model.inspected import PINNABLE
-from ..core.pipeline.job import Job
-from ..scene.animation import timing
 from ..scene.captured import inspecting
-from ..scene.properties.take import KinetraceTake, stored_in
-from .background import StageOperator
-from .inspect import lacks_error_table
+from ..scene.properties.take import KinetraceTake
+from .correcting import ONCE, Correcting, OnFrame, OverSpan, chosen_frame, chosen_span, pending
 
-FIX_MARGIN = 2 * PIN_REACH + 0.4  # seconds round a change that hold all the pins which may reach into it
 SIDES = (("left", "Left", "The left hand"), ("right", "Right", "The right hand"), ("both", "Both", "Both hands"))
 # The poses of core/model/hand_poses.py, which needs scipy and so must not load with Blender.
 POSES = (
@@ -28,65 +23,6 @@ POSES = (
     ("grip", "Grip", "The fingers are curled as if round a handle"),
     ("flat", "Flat", "The fingers are straight"),
 )
-_ONCE = {"SKIP_SAVE"}
-
-
-class _Correcting(StageOperator):
-    """Subclasses write `edited`. The list changes only once the solve has succeeded."""
-
-    poll_interval, needs_two_clips, works_on_capture = 0.1, False, True
-
-    def edited(
-        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
-    ) -> list[Correction]:
-        raise NotImplementedError
-
-    def changes(self, before: list[Correction], after: list[Correction]) -> set[Correction]:
-        """The corrections whose frames have to be solved again."""
-        return set(before) ^ set(after)
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
-        return lacks_error_table(take) or super().obstacle(context, take)
-
-    def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
-        from ..core.pipeline import stages
-        from ..scene.captured import captures, fixing
-
-        before, self._performer = inspecting.corrections_of(take), take.performer_index
-        self._after = self.edited(context, take, before)
-        waiting = {each for each in _pending(take) if each.person == take.person}
-        changed = list(self.changes(before, self._after) | waiting) or self._after[-1:]
-        reach, length = math.ceil(FIX_MARGIN * take.clips[0].fps), len(inspecting.error_table_of(take) or ())
-        self._first = max(min(each.first for each in changed) - reach, 0)
-        fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
-        fixing.require_fingers(take, changed)
-        motion = fixing.keyed_motion(take, range(self._first, min(max(each.last for each in changed) + reach, length)))
-        source = replace(captures.source_of(take), corrections=self._after)
-        return stages.start_fix(source, captures.folder_of(take), motion, self._first, changed, take.sheet)
-
-    def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
-        from ..scene.captured import fixing
-
-        take.performer_index = self._performer  # another may have been chosen meanwhile
-        spans = fixing.write_fix(scene, take, self._first, result)
-        inspecting.set_corrections(take, self._after, [each for each in _pending(take) if each.person != take.person])
-        inspecting.set_inspection(take, result)
-        result["warnings"] = [*result.get("warnings", []), *fixing.about_layers(take)]
-        return f"Solved frames {listing(inspecting.name_span(take, start, stop - 1) for start, stop in spans)} again"
-
-
-def _pending(take: KinetraceTake) -> list[Correction]:
-    return [
-        each for each, entry in zip(inspecting.corrections_of(take), take.corrections, strict=True) if entry.pending
-    ]
-
-
-def _frame(take: KinetraceTake, scene_frame: float) -> int:
-    frame = timing.take_frame(take, scene_frame)
-    if not 0 <= frame < len(inspecting.error_table_of(take) or ()):
-        raise InputError(f"{take.name} has no footage at frame {scene_frame:g}; choose a frame that shows some.")
-    return frame
 
 
 def _view(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> int:
@@ -97,11 +33,11 @@ def _view(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> int
 
 def _clip_property() -> Any:
     return IntProperty(
-        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options=_ONCE
+        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options=ONCE
     )
 
 
-class KINETRACE_OT_pin_joint(_Correcting):
+class KINETRACE_OT_pin_joint(Correcting, OnFrame):
     """Mark where a joint is in one clip. The pin is followed into nearby frames, which are solved again"""
 
     bl_idname = "kinetrace.pin_joint"
@@ -111,13 +47,12 @@ class KINETRACE_OT_pin_joint(_Correcting):
         name="Joint", description="The joint to pin", items=[(each.name, each.words.title(), "") for each in PINNABLE]
     )
     clip: _clip_property()
-    frame: IntProperty(name="Frame", description="The scene frame; by default, the current one", options=_ONCE)
     pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
     solve: BoolProperty(
         name="Solve",
         description="Solve at once. If off, the pin waits until the next correction is solved",
         default=True,
-        options=_ONCE,
+        options=ONCE,
     )
 
     def edited(
@@ -125,8 +60,7 @@ class KINETRACE_OT_pin_joint(_Correcting):
     ) -> list[Correction]:
         from ..scene.captured import captures
 
-        view, scene = _view(self, context, take), context.scene
-        frame = _frame(take, self.frame if self.properties.is_property_set("frame") else scene.frame_current_final)
+        view, frame = _view(self, context, take), chosen_frame(self, context, take)
         (x, y), clip = self.pixel, take.clips[view]
         pin = Correction("pin", view, frame, frame, self.joint, x, y, take.person)
         if not ((np.array(self.pixel) >= -0.5) & (np.array(self.pixel) < clip.size)).all():
@@ -138,32 +72,14 @@ class KINETRACE_OT_pin_joint(_Correcting):
         if self.solve:
             return super().run(context, take)
         after = self.edited(context, take, inspecting.corrections_of(take))
-        return inspecting.set_corrections(take, after, [*_pending(take), after[-1]])
+        return inspecting.set_corrections(take, after, [*pending(take), after[-1]])
 
 
-def chosen_span(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> list[int]:
-    """The first and last frame of the take to correct: the operator's own if given, else the sidebar's."""
-    ends = [
-        getattr(operator if operator.properties.is_property_set(end) else stored_in(context.scene).inspect, end)
-        for end in ("first", "last")
-    ]
-    first, last = sorted(timing.take_frame(take, end) for end in ends)
-    length = len(inspecting.error_table_of(take) or ())
-    if last < 0 or first >= length:
-        raise InputError(f"{take.name} has no footage in frames {min(ends)}-{max(ends)}; choose some that it has.")
-    return [max(first, 0), min(last, length - 1)]
-
-
-class _Span:
-    first: IntProperty(name="From", description="The first scene frame", options=_ONCE)
-    last: IntProperty(name="To", description="The last scene frame", options=_ONCE)
-
-
-class _Range(_Span):
+class _Range(OverSpan):
     clip: _clip_property()
 
 
-class KINETRACE_OT_swap_sides(_Correcting, _Range):
+class KINETRACE_OT_swap_sides(Correcting, _Range):
     """Swap the left and right keypoints over the frame range. Do it again to take it back"""
 
     bl_idname = "kinetrace.swap_sides"
@@ -175,7 +91,7 @@ class KINETRACE_OT_swap_sides(_Correcting, _Range):
         items=[(name, name.title(), f"Exchange the left and right of the {name}") for name in SWAPS],
     )
     all_clips: BoolProperty(
-        name="All Cameras", description="Swap in every clip, not just one", default=True, options=_ONCE
+        name="All Cameras", description="Swap in every clip, not just one", default=True, options=ONCE
     )
 
     def edited(
@@ -188,7 +104,7 @@ class KINETRACE_OT_swap_sides(_Correcting, _Range):
         return [each for each in corrections if each != swap] if swap in corrections else [*corrections, swap]
 
 
-class KINETRACE_OT_mute_camera(_Correcting, _Range):
+class KINETRACE_OT_mute_camera(Correcting, _Range):
     """Ignore the camera that you are looking through, over the frame range"""
 
     bl_idname = "kinetrace.mute_camera"
@@ -210,7 +126,7 @@ class KINETRACE_OT_mute_camera(_Correcting, _Range):
         return after
 
 
-class KINETRACE_OT_set_hand_pose(_Correcting, _Span):
+class KINETRACE_OT_set_hand_pose(Correcting, OverSpan):
     """Set the fingers to a pose over the frame range. The wrist keeps its motion"""
 
     bl_idname = "kinetrace.set_hand_pose"
@@ -219,32 +135,14 @@ class KINETRACE_OT_set_hand_pose(_Correcting, _Span):
     side: EnumProperty(name="Hand", description="Which of the performer's hands to pose", items=SIDES)
     pose: EnumProperty(name="Pose", description="The pose to give the fingers", items=POSES)
 
-    def edited(
-        self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]
-    ) -> list[Correction]:
+    def spans(self, context: bpy.types.Context, take: KinetraceTake) -> list[Correction]:
         (first, last), sides = chosen_span(self, context, take), "lr" if self.side == "both" else self.side[0]
-        self._poses = [
+        return [
             Correction("hand", EVERY_VIEW, first, last, f"{side}_{self.pose}", person=take.person) for side in sides
         ]
-        for pose in self._poses:
-            corrections = [*(rest for each in corrections for rest in _left_by(pose, each)), pose]
-        return corrections
-
-    def changes(self, before: list[Correction], after: list[Correction]) -> set[Correction]:
-        """What is left of an earlier pose has its keys already."""
-        return set(self._poses)
 
 
-def _left_by(pose: Correction, earlier: Correction) -> list[Correction]:
-    """What a new pose leaves of an earlier correction: of another pose of that hand, the frames before and after."""
-    if (earlier.kind, earlier.person, earlier.hand) != (pose.kind, pose.person, pose.hand):
-        return [earlier]
-    before = replace(earlier, last=min(earlier.last, pose.first - 1))
-    after = replace(earlier, first=max(earlier.first, pose.last + 1))
-    return [each for each in (before, after) if each.first <= each.last]
-
-
-class KINETRACE_OT_remove_correction(_Correcting):
+class KINETRACE_OT_remove_correction(Correcting):
     """Take this correction back, and solve its frames again"""
 
     bl_idname = "kinetrace.remove_correction"

@@ -9,15 +9,16 @@ from ..core.model.inspected import PINNABLE
 from ..operators.drag import NEXT_CAMERA_KEY
 from ..operators.fix import SIDES
 from ..scene.animation import timing
-from ..scene.captured import inspecting
+from ..scene.captured import contacts, inspecting
 from ..scene.properties.inspection import KinetraceCorrection, KinetraceProblem
 from ..scene.properties.take import KinetraceTake, active_take, required_take, stored_in
 from .sidebar import Panel, draw_progress, draw_table, paragraph
 
-FIXES = tuple(
-    f"KINETRACE_OT_{name}" for name in ("pin_joint", "swap_sides", "mute_camera", "set_hand_pose", "remove_correction")
-)
+_FIXES = ("pin_joint", "move_in_depth", "swap_sides", "mute_camera", "set_hand_pose", "set_contact", "solve_contacts")
+FIXES = tuple(f"KINETRACE_OT_{name}" for name in (*_FIXES, "remove_correction"))
 _ICONS = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY", "hand": "VIEW_PAN"}
+_ICONS |= {"contact": "SNAP_ON", "release": "SNAP_OFF", "depth": "EMPTY_SINGLE_ARROW"}
+_SHOWN = {"detections": "PIVOT_CURSOR", "rays": "LIGHT_SUN", "trail": "CURVE_PATH", "contacts": "SNAP_ON"}
 SCORES = (
     ("Mean error", "mean_mm", "mm"),
     ("Its deviation", "deviation_mm", "mm"),
@@ -106,7 +107,7 @@ class KINETRACE_PT_inspect(Panel):
             return
         row = layout.row(align=True)
         row.prop(settings, "show_errors", toggle=True, icon="HIDE_OFF" if settings.show_errors else "HIDE_ON")
-        for name, icon in (("detections", "PIVOT_CURSOR"), ("rays", "LIGHT_SUN"), ("trail", "CURVE_PATH")):
+        for name, icon in _SHOWN.items():
             row.prop(settings, f"show_{name}", text="", icon=icon)
         row.separator()
         row.operator("kinetrace.measure_errors", text="", icon="FILE_REFRESH")
@@ -120,16 +121,22 @@ class KINETRACE_PT_inspect(Panel):
             paragraph(layout, context, text or "Worst first. Click one to go there.")
         else:
             paragraph(layout, context, "No lasting problem was found.", "CHECKMARK")
-        layout.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon="VIEW_CAMERA")
+        self._draw_views(context, take)
+
+    def _draw_views(self, context: bpy.types.Context, take: KinetraceTake) -> None:
+        layout, frame = self.layout, timing.take_frame(take, context.scene.frame_current_final)
+        is_alone = inspecting.required_error_table(take).lone_view(frame) is not None
+        row = layout.row(align=True)
+        row.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon="VIEW_CAMERA")
+        if is_alone or len(take.clips) == 1:
+            row.operator("kinetrace.look_from_side", text="From the Side")
         self._draw_joint(context, take)
-        is_through_camera = inspecting.view_of(take, context.space_data, context.space_data.region_3d) is not None
+        if inspecting.view_of(take, context.space_data, context.space_data.region_3d) is not None:
+            hint = "Drag a joint to pin it."
+        else:
+            hint = "Drag a joint to move it in depth." if is_alone else "Look through a camera to pin joints."
         if not draw_progress(layout, *FIXES):
-            paragraph(
-                layout,
-                context,
-                "Drag a joint to pin it." if is_through_camera else "Look through a camera to pin joints.",
-                "PINNED",
-            )
+            paragraph(layout, context, hint, "PINNED")
 
     def _draw_joint(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         table = inspecting.required_error_table(take)
@@ -200,6 +207,24 @@ class KINETRACE_PT_ranges(_Part):
             layout.operator("kinetrace.exchange_performers", text=text, icon="COMMUNITY").other = other
 
 
+class KINETRACE_PT_contacts(_Part):
+    """Say when a foot is planted, when the body rests on something, and when the hands touch"""
+
+    bl_label = "Contacts"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.layout
+        layout.prop(stored_in(context.scene).inspect, "contact", text="")
+        self.draw_span(context)
+        row = layout.row(align=True)
+        row.operator("kinetrace.set_contact", text="Set", icon=_ICONS["contact"])
+        row.operator("kinetrace.set_contact", text="Clear", icon=_ICONS["release"]).clear = True
+        if contacts.key_edits(required_take(context.scene)):
+            paragraph(layout, context, "You have edited the keys of a contact.", "KEYFRAME_HLT")
+            layout.operator("kinetrace.solve_contacts", icon="FILE_REFRESH")
+
+
 class KINETRACE_PT_hand_pose(_Part):
     """Set a hand's fingers to a pose over a range of frames"""
 
@@ -250,6 +275,7 @@ CLASSES = (
     KINETRACE_UL_corrections,
     KINETRACE_PT_inspect,
     KINETRACE_PT_corrections,
+    KINETRACE_PT_contacts,
     KINETRACE_PT_ranges,
     KINETRACE_PT_hand_pose,
     KINETRACE_PT_metrics,

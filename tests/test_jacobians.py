@@ -16,6 +16,7 @@ from kinetrace.core.evidence.keypoints.tilts import LINKS, TiltTerm
 from kinetrace.core.evidence.matching import flow_term
 from kinetrace.core.evidence.matching.flow_term import FlowTerm
 from kinetrace.core.evidence.matching.limb_flow import Flow
+from kinetrace.core.evidence.pins.depth import DraggedSites
 from kinetrace.core.evidence.pins.term import PinnedSites
 from kinetrace.core.evidence.placed import PlacedSites
 from kinetrace.core.evidence.silhouettes.edge_term import EdgeTerm, LimbOutlines
@@ -125,6 +126,9 @@ TERMS = {
     "palm places": lambda: PalmPlaces(PERFORMER, palms(), CAMERAS, FPS),
     "palm turns": lambda: PalmTurns(palms()),
     "pins": lambda: PinnedSites(SITES, CAMERAS, KEYPOINTS.pixels, np.full((FRAMES, len(BLAZEPOSE), 3), 0.02), FPS),
+    "drags": lambda: DraggedSites(
+        SITES, KEYPOINTS.points, unit(KEYPOINTS.points), *RNG.uniform(5, 50, (2, FRAMES, 33))
+    ),
     "placed": lambda: PlacedSites(SITES, KEYPOINTS.points, np.full((FRAMES, len(BLAZEPOSE)), 0.02)),
     "planted feet": lambda: PlantedFeet(sole_sites(PERFORMER), soles(), np.ones((FRAMES, 4), bool), FPS),
     "tilts": lambda: TiltTerm(

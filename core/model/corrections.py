@@ -1,28 +1,36 @@
 """What the animator has said about a take. It is kept with the take, and applied by every solve."""
 
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Indices
+from ..base.errors import InputError, listing
 from .contacts import ALL_CONTACTS
+from .inspected import DRAGGABLE, PINNABLE_INDEX
 
 EVERY_VIEW = -1  # in place of a view's number, for a correction that holds in all of them
 SWAPS = {"arms": ("arms",), "legs": ("legs",), "body": ("head", "arms", "legs")}  # the groups of keypoints in each
 CONTACT_EDITS = {"contact": 1, "release": -1}  # the kinds that set and clear one of ALL_CONTACTS, which is their part
 PIN_REACH = 0.7  # seconds for which a pin is propagated each way, at most; it bounds the frames that one pin changes
+DEPTH_REACH = 0.5  # seconds each way over which a drag in depth is eased out: about the time of a step or a gesture
+LONGEST_DRAG = 1.5  # metres in depth: from an arm's length before the body to as far behind it
+KINDS = ("pin", "swap", "mute", "exchange", "hand", *CONTACT_EDITS, "depth")  # a .blend stores their places here
+_PARTS: dict[str, Collection[str]] = {"pin": PINNABLE_INDEX, "swap": SWAPS, "depth": DRAGGABLE}
+_PARTS |= dict.fromkeys(CONTACT_EDITS, ALL_CONTACTS)
 
 
 @dataclass(frozen=True)
 class Correction:
     """One thing that the animator has put right, in one view or in all, over some frames."""
 
-    kind: str  # "pin", "swap", "mute", "hand" set to a pose, or "exchange" of two people who were taken for each other
+    kind: str  # one of KINDS; "hand" sets a pose, and "exchange" is of two people who were taken for each other
     view: int  # a swap may be of EVERY_VIEW
-    first: int  # frames of the take, both included; a pin has one
+    first: int  # frames of the take, both included; a pin and a depth have one
     last: int
-    part: str = ""  # a pin's joint or fingertip ("l_index_tip"), a key of SWAPS, or a hand and its pose ("l_fist")
-    x: float = 0.0  # a pin's pixel
+    part: str = ""  # a joint or fingertip ("l_index_tip"), a key of SWAPS, a hand and its pose ("l_fist"), a contact
+    x: float = 0.0  # a pin's pixel, or the `depth`
     y: float = 0.0
     person: int = 0
     other: int = 0  # an exchange's second person
@@ -37,9 +45,50 @@ class Correction:
         return "lr".index(self.part[0]) if self.kind == "hand" or self.part.endswith("_tip") else None
 
     @property
+    def depth(self) -> float:
+        """The metres by which a joint that was dragged in depth is farther from the camera than the hips are."""
+        return self.x
+
+    @property
+    def subject(self) -> tuple[int, object] | None:
+        """The person and the hand or contact that it sets. Of two with one subject, only one can hold on a frame."""
+        if self.kind == "hand":
+            return self.person, self.hand
+        return (self.person, self.part) if self.kind in CONTACT_EDITS else None
+
+    @property
     def views(self) -> slice:
         """The views that it holds in, as an index into an axis of cameras."""
         return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)
+
+
+def require_known(corrections: Iterable[Correction], source: object) -> None:
+    """Refuse corrections that a script or an editor has spoiled. `source` is their file or take."""
+    for at, each in enumerate(corrections):
+        if each.kind not in KINDS:
+            fault = f'is of the unknown kind "{each.kind}"; use one of {listing(KINDS, 99)}'
+        elif each.kind in _PARTS and each.part not in _PARTS[each.kind]:
+            fault = f'has the unknown part "{each.part}"; use one of {listing(_PARTS[each.kind], 99)}'
+        elif not (0 <= each.first <= each.last and np.isfinite([each.x, each.y]).all()):
+            fault = "has frames or a place that cannot be; put them right"
+        else:
+            continue
+        raise InputError(f"Correction {at} of {source} {fault}, or remove it.")
+
+
+def with_spans(corrections: Sequence[Correction], spans: Iterable[Correction]) -> list[Correction]:
+    """The corrections with more poses or contacts. Each replaces the earlier ones of its subject on its frames."""
+    for span in spans:
+        corrections = [*(rest for each in corrections for rest in _left_by(span, each)), span]
+    return list(corrections)
+
+
+def _left_by(span: Correction, earlier: Correction) -> list[Correction]:
+    if earlier.subject != span.subject:
+        return [earlier]
+    before = replace(earlier, last=min(earlier.last, span.first - 1))
+    after = replace(earlier, first=max(earlier.first, span.last + 1))
+    return [each for each in (before, after) if each.first <= each.last]
 
 
 def contact_edits(corrections: list[Correction], first: int, frames: int) -> Indices:

@@ -119,6 +119,13 @@ class ErrorTable(PointErrors):
         """Where the figures of one of PINNABLE are. A fingertip has some only if there are hands."""
         return (self.hands, TIP_COLUMNS[joint - len(JOINTS)]) if self.hands and joint >= len(JOINTS) else (self, joint)
 
+    def lone_view(self, frame: int) -> int | None:
+        """The view that alone shows the performer on a frame, if there is just one."""
+        if not 0 <= frame < len(self):
+            return None
+        views = np.flatnonzero(np.isfinite(self.misses[frame]).any(axis=0))
+        return int(views[0]) if len(views) == 1 else None
+
     @cached_property
     def worst(self) -> tuple[Floats, Mask]:
         """For each frame: the largest error of a limb joint, NaN if none was seen; and whether any went unseen."""

@@ -76,6 +76,13 @@ _BONES = [
 ]
 # (bones, 2 ends, 2 joints): each end of a drawn bone lies midway between two joints, which may be the same one.
 BONE_ENDS = np.array([[(INDEX[end[0]], INDEX[end[-1]]) for end in bone] for bone in _BONES])
+DRAGGABLE = tuple(joint.name for joint in JOINTS if not joint.name.endswith("_hip"))  # depth counts from the hips
+
+
+def chain_of(joint: int) -> list[int]:
+    """The joints of the limb that one of JOINTS is in, from the trunk outwards. The head is alone."""
+    limbs = ([INDEX[f"{side}_{name}"] for name in chain] for side in "lr" for chain in _CHAINS)
+    return next((limb for limb in limbs if joint in limb), [joint])
 
 
 def hand_of(joint: int | None) -> int | None:

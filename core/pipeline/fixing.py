@@ -16,6 +16,7 @@ from ..evidence.hands.solved import SolvedHands
 from ..evidence.head.faces import Faces
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected, correct, retriangulate
+from ..evidence.pins.depth import about_unreached
 from ..io.takes.folder import TakeFolder
 from ..io.takes.reopening import as_captured
 from ..model.corrections import Correction
@@ -28,8 +29,10 @@ from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..post.inspection.problems import find_problems
 from ..solve.sampling import stride_of
+from .affected import affected, surroundings
 from .hands import finger_angles, hands_to_measure, solve_hands, with_fingers
-from .local_solve import ASTRAY, affected, blended, fit_of, margin, solve_span
+from .keyed_depths import at_keyed_depths, unconcerned
+from .local_solve import ASTRAY, blended, fit_of, margin, solve_span
 from .log import logged
 from .terms import Evidence
 
@@ -39,55 +42,59 @@ RELEASED_DRAFT_RATE = 12.5  # detections a second in the drafts of formats 1 to 
 def fix(
     take: Take,
     folder: TakeFolder,
-    motion: Motion,
-    first: int,
+    keyed: Motion,
     changed: list[Correction],
     table: str,
     announce: Announce,
 ) -> dict[str, Any]:
     """Solve again round the corrections that were added or removed, which are `changed`.
 
-    `take` and `folder` are those of the rig's own capture, and `motion` is the rig's from the take's frame `first` on.
-    Returns the new motion, a mask of the frames that were `solved`, and the take's new inspection.
+    `take` and `folder` are those of the rig's own capture, and `keyed` is the rig's whole motion. Returns the new
+    motion from the take's frame `first` on, a mask of the frames that were `solved`, and the take's new inspection.
     """
     take = as_captured(take)
     announce("Following pins", 0)
     whole, flow, old = _keypoints(take, folder), _evidence(folder, "flow"), folder.load_error_table(table)
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
+    own = take.of_person(folder.person)
+    frames = surroundings(own, whole, changed)
+    motion, first = keyed[frames], frames.start
     corrected = apply_corrections(take, folder, whole, motion, first)
-    own, solved = take.of_person(folder.person), affected(motion, corrected, changed, first)
+    solved = affected(motion, corrected, take.cameras_since(first), changed, first)
     hands = _hands(own, folder, corrected, motion, first)
     faces = _evidence(folder, "faces")
     evidence = Evidence(
         take.cameras_since(first),
-        corrected,
+        at_keyed_depths(corrected, motion, take.cameras_since(first), changed),
         Flow(**flow)[first:] if flow else None,
         palms=hands.palms if hands else None,
         faces=Faces(**faces).during(slice(first, None), take.fps) if faces else None,
     )
-    motion = solve_spans(motion, evidence, solved, first, len(old), announce)
+    motion = solve_spans(motion, evidence, solved, unconcerned(changed, whole.keypoint_set), first, len(old), announce)
     fingers = changed_fingers(changed, first, len(solved), take.fps, hands is not None)
     motion, posed, warnings = pose_fingers(own, motion, hands, fingers, first, len(old))
     solved |= posed
+    warnings += about_unreached(own, changed, fit_of(motion), corrected.keypoints, first)
     old.put(first + np.flatnonzero(solved), measure_errors(own, corrected, hands, motion, first), solved)
-    result = inspected(take, folder, old) | {"solved": solved, "warnings": warnings} | motion.arrays()
+    result = inspected(take, folder, old) | {"first": first, "solved": solved, "warnings": warnings} | motion.arrays()
     folder.save_corrections(take.corrections)
     return result
 
 
 @logged
 def solve_spans(
-    motion: Motion, evidence: Evidence, solved: Mask, first: int, frames: int, announce: Announce
+    motion: Motion, evidence: Evidence, solved: Mask, stays: Mask, first: int, frames: int, announce: Announce
 ) -> Motion:
     """Solve each run of `solved` again, and fade it into the keys round it.
 
-    The motion and the evidence start at frame `first` of a take that has so many `frames`.
+    The motion and the evidence start at frame `first` of a take that has so many `frames`. `stays` is as for
+    `solve_span`.
     """
     for start, stop in runs(solved):
         announce("Solving", 0.3 + 0.6 * start / len(solved))
         span = slice(start, stop)
-        new = solve_span(motion[span], evidence.during(span, motion.fps))
+        new = solve_span(motion[span], evidence.during(span, motion.fps), stays)
         share = _fade(stop - start, margin(motion.fps), first + start > 0, first + stop < frames)
         motion = motion.with_frames(span, blended(motion[span], new, share))
     return motion
@@ -182,7 +189,7 @@ def apply_corrections(take: Take, folder: TakeFolder, whole: Keypoints, motion: 
     keypoints, shifts = whole.during(slice(first, first + len(motion.root)), take.fps), folder.load_shifts()
     cameras = take.cameras_since(first)
     retriangulate(keypoints, cameras, take.fps, keypoints.found)  # they may have been found by rougher cameras
-    corrected = correct(take.of_person(folder.person), keypoints, first)
+    corrected = correct(take.of_person(folder.person), keypoints, first, whole)
     return corrected if shifts is None else corrected.shifted(shifts, fit_of(motion), cameras)
 
 

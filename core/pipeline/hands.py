@@ -11,6 +11,7 @@ from ..evidence.hands.corrections import unmuted, with_pins, with_poses, with_ti
 from ..evidence.hands.predicted import LEGIBLE_HAND, PredictedHands
 from ..evidence.hands.solved import SolvedHands
 from ..model.hands import FINGER_JOINTS, HANDS, HandKeypoints
+from ..model.inspected import PINNABLE, PINNABLE_INDEX
 from ..model.motion import Motion, to_quaternions
 from ..model.skeleton import Skeleton
 from ..model.take import Take
@@ -49,7 +50,7 @@ def finger_angles(take: Take, hands: SolvedHands | None, fit: Fit, first: int = 
     angles = hands.on_wrists(predicted).angles if hands else np.tile(RELAXED, (len(fit.state), len(HANDS), 1))
     angles, unreached = with_pins(take, with_poses(take, angles, first), fit.skeleton, predicted, first)
     return angles, [
-        f"The {pin.part[2:].replace('_', ' ')} of the {HANDS[pin.part[0]]} cannot reach its pin in frame "
+        f"The {PINNABLE[PINNABLE_INDEX[pin.part]].words} cannot reach its pin in frame "
         f"{pin.first + 1} of {take.clips[pin.view].label}; pin the wrist or the hand there too."
         for pin in unreached
     ]

@@ -4,17 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_propagation
 
 from ..base.arrays import Mask, Points, length, unit
 from ..evidence.contacts.feet import without_raised_ends
 from ..evidence.pins.correcting import Corrected
+from ..evidence.pins.depth import with_held_depths
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera
-from ..model.corrections import Correction
-from ..model.inspected import INDEX, KEYPOINTS
 from ..model.joints import JOINTS
-from ..model.keypoint_sets import HIPS, SHOULDERS
+from ..model.keypoint_sets import HIPS, SHOULDERS, KeypointSet
 from ..model.motion import Motion, to_matrices
 from ..post.toes import TOES, with_bent_toes
 from ..solve.anatomy import keypoint_sites
@@ -28,6 +26,7 @@ from .terms import Evidence, solve, solve_with_contacts
 FADE_SECONDS = 0.2  # seconds at either end of a span over which it fades into the keys round it
 ASTRAY = 0.05  # metres between a key and the evidence, beyond which its frame is solved again with the pin's
 PULL_SIGMA = 0.03  # metres: the deviation with which astray joints are drawn to the evidence, before the robust solve
+KEPT_SIGMA = 0.004  # metres by which a joint that a correction is not about may leave its keys
 PULL_CONVERGED = 0.1  # share of the cost, for the solve that only draws the keys near the evidence
 FIX_CONVERGED = 0.005  # share of the cost; the keys are nearly right, and somebody is waiting
 
@@ -38,25 +37,6 @@ def _quiet(_: float) -> None:
 
 def _targets(evidence: Corrected, fps: float) -> Points:
     return steadied(evidence.keypoints.points, evidence.keypoints.found, fps)
-
-
-def affected(motion: Motion, evidence: Corrected, changed: list[Correction], first: int) -> Mask:
-    """The frames to solve again: the changed corrections' own, and as far on as a pin reaches or its joint is off."""
-    mask = np.zeros(len(motion.root), bool)
-    off = np.zeros((len(mask), len(KEYPOINTS)), bool)
-    if evidence.keypoints.found.any():
-        keyed = paths(
-            motion.skeleton, fit_of(motion).state, keypoint_sites(motion.skeleton, evidence.keypoints.keypoint_set)
-        )
-        off = (length(keyed - _targets(evidence, motion.fps)) > ASTRAY)[:, KEYPOINTS]
-    for each in (each for each in changed if each.hand is None):
-        own = np.zeros_like(mask)
-        own[each.rows(first)] = True
-        if each.kind == "pin":
-            joint = INDEX[each.part]
-            own = binary_propagation(own, mask=binary_dilation(own | off[:, joint] | evidence.pinned[:, joint]))
-        mask |= own
-    return binary_dilation(mask, iterations=margin(motion.fps))
 
 
 def margin(fps: float) -> int:
@@ -70,8 +50,16 @@ def fit_of(motion: Motion) -> Fit:
     return Fit(motion.skeleton, state, motion.fps, np.ones(len(state), bool))
 
 
-def solve_span(motion: Motion, evidence: Evidence) -> Motion:
-    """The motion of a few frames, solved again from its own pose. The evidence starts at its first frame."""
+def keyed_points(motion: Motion, keypoint_set: KeypointSet) -> Points:
+    """Where a motion has the keypoints of a set."""
+    return paths(motion.skeleton, fit_of(motion).state, keypoint_sites(motion.skeleton, keypoint_set))
+
+
+def solve_span(motion: Motion, evidence: Evidence, stays: Mask) -> Motion:
+    """The motion of a few frames, solved again from its own pose. The evidence starts at its first frame.
+
+    The keypoints of which `stays` holds are kept where the motion has them.
+    """
     corrected, cameras = evidence.corrected, evidence.cameras
     solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
     if not solved.any():
@@ -80,10 +68,18 @@ def solve_span(motion: Motion, evidence: Evidence) -> Motion:
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
     evidence = evidence.with_flow(evidence.flow, fit)
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
+    fit = _kept(fit, motion, corrected.keypoints.keypoint_set, stays) if stays.any() else fit
+    fit = with_held_depths(fit, corrected.drags, corrected.keypoints, cameras, _quiet)
     new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints))
     kept = np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
     new.quaternions[:, kept] = motion.quaternions[:, kept]
     return blended(motion, new, solved.astype(float))
+
+
+def _kept(fit: Fit, motion: Motion, keypoint_set: KeypointSet, stays: Mask) -> Fit:
+    sigma = np.tile(np.where(stays, KEPT_SIGMA, np.inf), (len(motion.root), 1))
+    sites = keypoint_sites(fit.skeleton, keypoint_set)
+    return fit.with_evidence(PlacedSites(sites, keyed_points(motion, keypoint_set), sigma), _quiet)
 
 
 def _drawn_near(fit: Fit, evidence: Corrected, cameras: Sequence[Camera]) -> Fit:

@@ -13,6 +13,7 @@ from ..evidence.context import CaptureContext
 from ..evidence.hands.predicted import PredictedHands
 from ..evidence.hands.solved import SolvedHands
 from ..evidence.pins.correcting import correct
+from ..evidence.pins.depth import with_held_depths
 from ..evidence.silhouettes.edges import Edges
 from ..evidence.silhouettes.offsets import Build
 from ..evidence.silhouettes.outlines import about_unclear, limb_outlines
@@ -121,6 +122,9 @@ def plant_feet(take: Take, solutions: list[Solution], context: CaptureContext) -
         up, progress = up_of(each.fit.motion(), each.fit.solved, take.cameras), context.schedule.step("Solving")
         vertical = Z if is_z(up.direction) else up.direction
         fit = solve_with_contacts(each.fit, each.evidence, progress, vertical)
+        fit = with_held_depths(
+            fit, each.evidence.corrected.drags, each.evidence.keypoints, take.cameras, lambda _: None
+        )
         planted.append(replace(each, fit=fit, up=up.direction if take.is_levelled else vertical, stands=up.stands))
     return planted
 

@@ -89,11 +89,9 @@ def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     return {"take": take.to_dict(), **whose, "proportions": proportions, **motion.arrays()}
 
 
-def start_fix(
-    take: Take, folder: TakeFolder, motion: Motion, first: int, changed: Sequence[Correction], table: str
-) -> Job:
+def start_fix(take: Take, folder: TakeFolder, motion: Motion, changed: Sequence[Correction], table: str) -> Job:
     """Solve again round the corrections that have `changed`. See `fixing.fix`."""
-    return Job("fix", **_posed(take, folder, motion), first=first, changed=list(map(vars, changed)), table=table)
+    return Job("fix", **_posed(take, folder, motion), changed=list(map(vars, changed)), table=table)
 
 
 def start_measuring(take: Take, folder: TakeFolder, motion: Motion) -> Job:

@@ -91,7 +91,7 @@ def _fix(request: Message, announce: Announce) -> Message:
     from .fixing import fix
 
     changed = [Correction(**each) for each in request["changed"]]
-    return fix(*_posed(request), request["first"], changed, request["table"], announce)
+    return fix(*_posed(request), changed, request["table"], announce)
 
 
 def _measure_errors(request: Message, announce: Announce) -> Message:

@@ -24,7 +24,8 @@ def write_steps(target: bpy.types.Object, channel: tuple[str, str], frames: Floa
         bone.id_properties_ui(name).update(min=0.0, max=1.0, step=100, precision=0)
     path = keys.path_of(target, *channel)
     curve = bag.fcurves.find(path) or bag.fcurves.new(path)
-    curve.group = curve.group or keys.group_of(bag, channel[0])
+    if not curve.group:
+        curve.group = keys.group_of(bag, channel[0])
     times = keys.points(curve)[:, 0]
     for at in np.flatnonzero((times > frames[0] - keys.SAME_FRAME) & (times < frames[-1] + keys.SAME_FRAME))[::-1]:
         curve.keyframe_points.remove(curve.keyframe_points[int(at)], fast=True)

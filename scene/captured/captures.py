@@ -16,7 +16,7 @@ from ...core.model.take import Settings, Take
 from .. import paths
 from ..properties.take import KinetraceTake
 from ..rigs import rig
-from . import inspecting, takes
+from . import contacts, inspecting, takes
 
 _UNKNOWN: archive.Index = {"performers": []}
 
@@ -86,7 +86,7 @@ def _in_captured_space(take: KinetraceTake, source: Take) -> Take:
 
 def corrected_on(take: KinetraceTake) -> list[Clip]:
     """The clips as they were when the take's corrections were made."""
-    if not take.corrections:
+    if not contacts.with_key_edits(take):
         return []
     index = index_of(take)
     return takes.clips_of(take) if index is _UNKNOWN else Take.from_dict(index).clips

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 import bpy
 import numpy as np
 
-from ...core.base.arrays import Floats, dot, runs, unit
+from ...core.base.arrays import Floats, dot, length, runs, unit
 from ...core.base.errors import InputError, listing
 from ...core.model.contacts import CONTACTS
 from ...core.model.corrections import Correction
 from ...core.model.hands import FINGER_JOINTS
-from ...core.model.joints import NAMES
+from ...core.model.inspected import JOINTS
+from ...core.model.joints import INDEX, NAMES
 from ...core.model.motion import Motion
 from ...core.model.skeleton import Skeleton
 from ...core.post.toes import TOES
@@ -18,7 +19,7 @@ from ...core.solve.dofs import BONES
 from ..animation import keys, nla, timing
 from ..properties.take import KinetraceTake
 from ..rigs import rig
-from . import captures, contacts, inspecting
+from . import actions, captures, contacts, inspecting
 
 FIRST_WITH_TOES = 6  # the take format from which a capture bends the toes; on an earlier rig they are the animator's
 _TURN = "rotation_quaternion"
@@ -32,24 +33,11 @@ def skeleton_of(take: KinetraceTake) -> Skeleton:
 
 
 def _captured(take: KinetraceTake) -> list[nla.Layer]:
-    """The uses of the captured action in the rig's stack, those that play first. Its keys are on the take's clock."""
-    layers, mark = [each for each in nla.layers_of(take.rig) if each.curves], take.rig.get(rig.CAPTURE_KEY)
-    own = [each for each in layers if mark and each.action.get(rig.CAPTURE_KEY) == mark]
-    own = own or [each for each in layers if _looks_captured(take, each)]
-    if not own:
-        raise InputError(
-            f"{take.rig.name} has no action with its capture; assign the one that was captured, or capture again."
-        )
-    best = max(own, key=lambda each: (each.plays, each.action.name == take.rig.name, each.key_count))
-    return sorted((each for each in own if each.action == best.action), key=lambda each: not each.plays)
-
-
-def _looks_captured(take: KinetraceTake, layer: nla.Layer) -> bool:
-    """Older files have no mark, and nor has a baked action. An animator's layer has far fewer keys on the root."""
-    curve = layer.bag.fcurves.find(f'pose.bones["{NAMES[0]}"].rotation_quaternion')
-    is_whole = curve is not None and 4 * len(curve.keyframe_points) >= take.frame_count
-    is_named = layer.action.name == take.rig.name
-    return layer.replaces and rig.CAPTURE_KEY not in layer.action and (is_whole or is_named)
+    if uses := actions.captured_uses(take, take.rig):
+        return uses
+    raise InputError(
+        f"{take.rig.name} has no action with its capture; assign the one that was captured, or capture again."
+    )
 
 
 def fixable(take: KinetraceTake, frames: range | None = None) -> nla.Layer:
@@ -121,6 +109,17 @@ def keyed_motion(take: KinetraceTake, frames: range) -> Motion:
     return Motion(skeleton, take.clips[0].fps, root, quaternions, soles, others)
 
 
+def keyed_depth(take: KinetraceTake, frame: int, view: int, joint: int) -> float:
+    """The metres by which the keys put one of the inspected joints farther from a camera than the hips."""
+    turns, heads = (each[0] for each in keyed_motion(take, range(frame, frame + 1)).pose())
+    carrier, eye = (
+        INDEX[JOINTS[joint].carrier],
+        captures.source_of(take).cameras[view].at(frame / take.clips[0].fps).centre,
+    )
+    place = heads[carrier] + turns[carrier] @ inspecting.required_error_table(take).offsets[joint]
+    return float(length(place - eye) - length((heads[INDEX["l_hip"]] + heads[INDEX["r_hip"]]) / 2 - eye))
+
+
 def whole_motion(take: KinetraceTake) -> Motion:
     """The captured action's motion for as long as it is keyed, since a clip's header may have its length wrong."""
     last = timing.take_frame(take, max(curve.range()[1] for curve in _captured(take)[0].curves))
@@ -139,22 +138,20 @@ def write_fix(
         body = {(bone, attribute): values for (bone, attribute), values in channels.items() if bone in solved}
         keys.replace(take.rig, timing.scene_frames(take, np.array(frames)), body, bag)
         _write_digits(take, frames, motion[start:stop], bag)
-    times = timing.scene_frames(take, np.arange(len(inspecting.error_table_of(take) or ())))
-    made, rows = contacts.read_contacts(times, bag), np.flatnonzero(result["solved"])
-    made[first + rows] = motion.all_contacts[rows]
-    contacts.write_contacts(take.rig, times, made, bag)
+    rows = np.flatnonzero(result["solved"])
+    contacts.write_contacts(take, fixable(take), first + rows, motion.all_contacts[rows])
     scene.frame_set(scene.frame_current)
     return [(first + start, first + stop) for start, stop in spans]
 
 
 def _write_digits(take: KinetraceTake, frames: range, motion: Motion, bag: keys.Bag) -> None:
     """Fingers and toes may have few keys, or the animator's own, so they are keyed only where the fix moved them."""
-    old, length = keyed_motion(take, frames).quaternions, len(inspecting.error_table_of(take) or ())
+    old, count = keyed_motion(take, frames).quaternions, len(inspecting.error_table_of(take) or ())
     new = motion.quaternions * np.where(dot(old, motion.quaternions) < 0, -1, 1)[..., None]
     toes = np.ravel(TOES) if captures.index_of(take).get("version", 0) >= FIRST_WITH_TOES else ()
     for joint in (each for each in (*FINGER_JOINTS.ravel(), *toes) if NAMES[each] in take.rig.pose.bones):
         for start, stop in runs(np.abs(new[:, joint] - old[:, joint]).max(axis=1) > keys.SAME_VALUE):
             span = frames[start:stop]
-            edges = np.array([at for at in (span.start - 1, span.stop) if 0 <= at < length])
+            edges = np.array([at for at in (span.start - 1, span.stop) if 0 <= at < count])
             times, edges = timing.scene_frames(take, np.array(span)), timing.scene_frames(take, edges)
             keys.splice(take.rig, (NAMES[joint], _TURN), times, new[start:stop, joint], edges, bag)

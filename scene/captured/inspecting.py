@@ -12,7 +12,8 @@ import numpy as np
 from ...core.base.arrays import Floats, Points
 from ...core.base.errors import InputError
 from ...core.base.files import load_arrays
-from ...core.model.corrections import EVERY_VIEW, Correction
+from ...core.model.contacts import CONTACT_WORDS
+from ...core.model.corrections import CONTACT_EDITS, EVERY_VIEW, Correction
 from ...core.model.error_table import ErrorTable
 from ...core.model.hands import CARRIERS, HANDS, TIPS
 from ...core.model.inspected import JOINTS, PINNABLE, PINNABLE_INDEX, TIP_COLUMNS, hand_of, joint_of_bone
@@ -157,7 +158,7 @@ def name_span(take: KinetraceTake, first: int, last: int) -> str:
 
 def name_joint(joint: str) -> str:
     """One of PINNABLE in words, such as "left knee"."""
-    return PINNABLE[PINNABLE_INDEX[joint]].words
+    return PINNABLE[PINNABLE_INDEX[joint]].words if joint in PINNABLE_INDEX else joint
 
 
 def describe_problem(take: KinetraceTake, problem: KinetraceProblem) -> str:
@@ -191,6 +192,12 @@ def describe_correction(take: KinetraceTake, correction: KinetraceCorrection) ->
     if correction.kind == "hand":
         side, pose = correction.part.split("_")
         return f"{name_span(take, correction.first, correction.last)}: {HANDS[side]}, {pose}"
+    if correction.kind in CONTACT_EDITS:
+        what = CONTACT_WORDS.get(correction.part, correction.part)
+        how = "set" if correction.kind == "contact" else "cleared"
+        return f"{name_span(take, correction.first, correction.last)}: {what}, {how}"
+    if correction.kind == "depth":
+        return f"{name_span(take, correction.first, correction.last)}: {name_joint(correction.part)}, depth"
     clip = "all" if correction.view == EVERY_VIEW else take.clips[correction.view].name
     what = name_joint(correction.part) if correction.kind == "pin" else f"{correction.kind} {correction.part}"
     return f"{name_span(take, correction.first, correction.last)}: {what.strip()}, {clip}"

@@ -17,7 +17,7 @@ from ..objects import add_empty, collection_of, enlist, is_in_scene, members, pu
 from ..properties.comparison import KinetraceComparison
 from ..properties.take import KinetraceTake
 from ..rigs import bodies, rig
-from . import inspecting, takes
+from . import contacts, inspecting, takes
 
 
 def activate(take: KinetraceTake) -> None:
@@ -65,7 +65,8 @@ def set_capture(
             if body
             else rig.build_mannequin(entry.rig, motion.skeleton, collection)
         )
-        rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+        action = rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+        contacts.note_written(action, motion.all_contacts)
         enlist(entry.rig, take, "rig")
     take.performer_index, take.capture = 0, ""
     take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})

@@ -19,7 +19,7 @@ from ...core.base.errors import InputError
 from ...core.io.takes import archive
 from .. import paths
 from ..properties.take import KinetraceTake, stored_in
-from . import inspecting
+from . import contacts, inspecting
 
 _PATHS = ("folder", "plates", "keypoints", "body", "comparison.file", "target.lenses")  # of a take
 
@@ -101,7 +101,7 @@ def _note_captures(project: Path) -> None:
         folder, name = paths.resolve(take.folder, project.parent), archive.name_of(json.loads(take.capture))
         captures[folder].append(name)
         if name not in captures[folder][:-1]:
-            archive.save_corrections(folder, name, [vars(each) for each in inspecting.corrections_of(take)])
+            archive.save_corrections(folder, name, [vars(each) for each in contacts.with_key_edits(take)])
     for folder, names in captures.items():
         archive.note_project(folder, project, names)
 

@@ -15,6 +15,7 @@ from ...core.io.calibration.pairing import Pairing
 from ...core.io.placed_joints import REQUIRED
 from ...core.model.camera import Camera
 from ...core.model.clip import Clip
+from ...core.model.corrections import require_known
 from ...core.model.keypoint_sets import find_set
 from ...core.model.take import Settings, Take
 from ...core.model.thresholds import Thresholds
@@ -25,7 +26,7 @@ from ..footage.clips import as_read, calibrated_cameras, orient, store
 from ..objects import collection_of, is_in_scene, members
 from ..paths import missing_clips, resolve, stored_path
 from ..properties.take import KinetraceClip, KinetraceTake, stored_in
-from . import inspecting
+from . import contacts
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
@@ -240,7 +241,9 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         hands=take.use_hands,
         face=take.use_face,
     )
-    return replace(source, settings=settings, corrections=inspecting.corrections_of(take))
+    corrections = contacts.with_key_edits(take)
+    require_known(corrections, take.name)
+    return replace(source, settings=settings, corrections=corrections)
 
 
 def clip_in_view(scene: bpy.types.Scene, take: KinetraceTake, index: int = -1) -> int:

@@ -16,9 +16,14 @@ from bpy.props import (
     StringProperty,
 )
 
+from ...core.model.contacts import ALL_CONTACTS, CONTACT_WORDS, FEET
+from ...core.model.corrections import KINDS
 from .group import Group
 
-KINDS = tuple((kind, kind.title(), "") for kind in ("pin", "swap", "mute", "exchange", "hand"))
+CONTACT_ITEMS = tuple(
+    (name, CONTACT_WORDS[name].title().replace(" On ", " on "), "Both the heel and the ball" * (name in FEET))
+    for name in (*FEET, *ALL_CONTACTS)
+)
 ALIGNMENTS = (
     ("NONE", "As They Stand", "Compare the two motions where they are, without moving either"),
     ("WHOLE", "Once", "Move, turn and scale the whole motion onto the reference"),
@@ -41,12 +46,14 @@ def armature_property(name: str, description: str) -> Any:
 class KinetraceCorrection(Group):
     """One of the animator's corrections, with the fields of core's `Correction`."""
 
-    kind: str = EnumProperty(name="Kind", description="What was corrected", items=KINDS)
+    kind: str = EnumProperty(
+        name="Kind", description="What was corrected", items=[(each, each.title(), "") for each in KINDS]
+    )
     view: int = IntProperty(name="Clip", description="From 0; -1 is all of them")
     first: int = IntProperty(name="First", description="Frame of the take, from 0")
     last: int = IntProperty(name="Last", description="Frame of the take, from 0")
-    part: str = StringProperty(name="Part", description="A pin's joint, what is swapped, or a hand and its pose")
-    x: float = FloatProperty(name="X", description="A pin's pixel, from the left")
+    part: str = StringProperty(name="Part", description="A joint, a contact, what is swapped, or a hand and its pose")
+    x: float = FloatProperty(name="X", description="A pin's pixel, from the left; or metres behind the hips")
     y: float = FloatProperty(name="Y", description="A pin's pixel, from the top")
     person: int = IntProperty(name="Person", description="Whose it is, from 0")
     other: int = IntProperty(name="Other", description="An exchange's second person")
@@ -95,6 +102,13 @@ class KinetraceInspect(Group):
         default=True,
         update=_redraw,
     )
+    show_contacts: bool = BoolProperty(
+        name="Contacts",
+        description="Show each contact as a bar in the timeline, and mark those of this frame on the body",
+        default=True,
+        update=_redraw,
+    )
+    contact: str = EnumProperty(name="Contact", description="The contact to set or clear", items=CONTACT_ITEMS)
     first: int = IntProperty(name="From", description="The first scene frame to correct", default=1)
     last: int = IntProperty(name="To", description="The last scene frame to correct", default=1)
     subject: bpy.types.Object = armature_property(

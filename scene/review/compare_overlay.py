@@ -10,6 +10,7 @@ from ...core.post.comparison.table import NAMES
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import keys
+from .viewport import Picture
 
 TIME, LEAD, DIFFERENCE, SEEN = "reference_time", "lead", "difference", "seen"  # the ghost's keyed properties
 WORST_DEGREES = 40.0  # degrees at the top of the scale
@@ -17,7 +18,6 @@ CURVE_BASE = 30  # pixels from the timeline's bottom to the curve's axis, clear 
 CURVE_HEIGHT = 14  # pixels from that axis to the largest lead or lag
 _NEXT = {"shoulder": "elbow", "elbow": "wrist", "hip": "knee", "knee": "ankle"}
 _ENDS = [name[:2] + _NEXT[name[2:]] if name[2:] in _NEXT else "vt1" for name in NAMES]
-Picture = tuple[list[Strokes], list[tuple[float, float, str]]]
 
 
 def ghost_picture(ghost: bpy.types.Object, project: Callable[[Points], Pixels], scale: float) -> Picture:

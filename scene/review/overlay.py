@@ -1,7 +1,6 @@
-"""The errors and a comparison, drawn over the viewport and the timeline."""
+"""The errors, the contacts and a comparison, drawn over the viewport and the timeline."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import blf
@@ -12,58 +11,21 @@ import numpy as np
 from ...core.base.arrays import Floats, Pixels, Points, length
 from ...core.model.error_table import ErrorTable, HandErrors
 from ...core.model.hands import CARRIERS
-from ...core.model.inspected import JOINTS, PINNABLE, PINNABLE_INDEX, hand_of
+from ...core.model.inspected import JOINTS, PINNABLE_INDEX, hand_of
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import timing
 from ..captured import inspecting
 from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
-from . import compare_overlay
+from . import compare_overlay, contact_overlay
+from .dragging import Drag
+from .viewport import Label, Picture, Viewport
 
 TRAIL_SECONDS = 0.5  # of a joint's path shown before the current frame, and after it
 STRIP_BASE = 16  # pixels from the timeline's bottom to the strip of errors; the scroll bar is below
 STRIP_HEIGHT = 24  # pixels that the worst error reaches up from there
 _handlers: list[tuple[Any, Any]] = []
-Label = tuple[float, float, str]  # centred on x
-
-
-@dataclass
-class Drag:
-    """A joint that the mouse is pulling, in the region's pixels."""
-
-    joint: int  # one of PINNABLE
-    start: Pixels
-    mouse: Pixels
-
-
-drag: Drag | None = None  # a joint that is being pulled to its pin
-
-
-@dataclass(frozen=True)
-class Viewport:
-    """How a 3D viewport projects the world onto its pixels."""
-
-    matrix: Floats  # from the world to clip space
-    size: tuple[int, int]
-    view: int | None  # the clip whose camera it looks through
-    scale: float = 1.0  # of the interface
-
-    @classmethod
-    def of(cls, context: bpy.types.Context, take: KinetraceTake) -> "Viewport":
-        """The viewport that is being drawn, or that has the mouse."""
-        view = inspecting.view_of(take, context.space_data, context.region_data)
-        size, scale = (context.region.width, context.region.height), context.preferences.system.ui_scale
-        return cls(np.array(context.region_data.perspective_matrix), size, view, scale)
-
-    def project(self, points: Points) -> Pixels:
-        """The pixels at which these points show; NaN for those behind the eye."""
-        clip = points @ self.matrix[:, :3].T + self.matrix[:, 3]
-        return (clip[..., :2] / np.where(clip[..., 3:] > 1e-3, clip[..., 3:], np.nan) + 1) * self.size / 2
-
-    def shows_closely(self, hand: Points) -> bool:
-        """Whether a hand at this place is large enough here for its fingers to be told apart."""
-        pixels = self.project(hand + drawing.HAND_EXTENT * np.eye(4, 3, -1))
-        return bool(length(pixels[1:] - pixels[0]).max() > drawing.CLOSE_HAND * self.scale)
+drag: Drag | None = None  # a joint that is being pulled by the mouse
 
 
 def shown(scene: bpy.types.Scene) -> tuple[KinetraceTake, ErrorTable] | None:
@@ -93,10 +55,8 @@ def _on_rays(clip: KinetraceClip, ideal: Floats, near: Points) -> Points:
     return matrix[:3, 3] + rays * (length(near - matrix[:3, 3]) / length(rays))[..., None]
 
 
-def viewport_picture(
-    scene: bpy.types.Scene, take: KinetraceTake, table: ErrorTable, port: Viewport
-) -> tuple[list[Strokes], list[Label]]:
-    """The strokes and labels that show the current frame's errors, detections and pins in a viewport."""
+def viewport_picture(scene: bpy.types.Scene, take: KinetraceTake, table: ErrorTable, port: Viewport) -> Picture:
+    """The strokes and labels that show the current frame's errors, contacts, detections and pins in a viewport."""
     frame, settings = timing.take_frame(take, scene.frame_current_final), stored_in(scene).inspect
     if not 0 <= frame < len(table):
         return [], []
@@ -107,6 +67,8 @@ def viewport_picture(
         strokes += _trail(take, table, frame, chosen, port)
     if chosen is not None and settings.show_rays and port.view is None:
         strokes += _rays(take, table, frame, chosen, joints[chosen], port, labels)
+    if settings.show_contacts:
+        strokes += contact_overlay.marks(take, frame, port)
     strokes += drawing.skeleton(pixels[body], table.errors[frame])
     if table.hands and inspecting.shows_fingers(take, table):
         strokes += _hands(take, table.hands, frame, hand_of(chosen) if settings.show_detections else None, port)
@@ -120,9 +82,8 @@ def viewport_picture(
     if chosen is not None:
         strokes += Strokes(drawing.rings(pixels[[chosen]], 11 * port.scale, 16), drawing.DETECTED, 1.5).outlined()
     if drag:
-        ends = np.vstack([drawing.rings(drag.mouse[None], 8 * port.scale, 4), [[pixels[drag.joint], drag.mouse]]])
-        strokes += Strokes(ends, drawing.PIN, 2).outlined()
-        labels.append((drag.mouse[0], drag.mouse[1] + 18 * port.scale, PINNABLE[drag.joint].words))
+        pulled, words = drag.picture(pixels, port)
+        strokes, labels = strokes + pulled, labels + words
     bar, marks = drawing.legend(np.array([30, 44]) * port.scale, 150 * port.scale, 8)
     return strokes + bar, labels + [(x, 22 * port.scale, text) for x, text in marks]
 
@@ -254,6 +215,8 @@ def _draw_timeline() -> None:
     )
     if found := shown(context.scene):
         paint(timeline_picture(*found, left, right, region.width, scale), [], size, scale)
+    if found and stored_in(context.scene).inspect.show_contacts:
+        paint(*contact_overlay.bars(found[0], len(found[1]), left, right, size, scale), size, scale)
     if ghost := _ghost(context.scene):
         paint(*compare_overlay.lead_picture(ghost, left, right, region.width, scale), size, scale)
 

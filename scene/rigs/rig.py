@@ -17,22 +17,12 @@ from ...core.model.motion import Motion
 from ...core.model.skeleton import Skeleton
 from ...core.post.toes import TOES
 from ..animation import keys, steps
+from .marks import CAPTURE_KEY, contact_channel
 
 ASSET_FILE = Path(__file__).parents[2] / "assets" / "hanim_rig.blend"
 ASSET_NAME = "H-Anim Rig"
 PROPORTIONS_KEY = "kinetrace_proportions"
-CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
 _DIGIT_CHANNELS = {(NAMES[joint], "rotation_quaternion") for joint in (*FINGER_JOINTS.ravel(), *np.ravel(TOES))}
-_CONTACT_PROPERTIES = {  # the bone and its property, by a contact's name without its side
-    "heel": ("ankle", "heel_contact"),
-    "ball": ("ankle", "ball_contact"),
-    "hand": ("wrist", "hand_contact"),
-    "knee": ("knee", "knee_contact"),
-    "seat": ("sacroiliac", "seat_contact"),
-    "back": ("vt6", "back_contact"),
-    "hands": ("vt1", "hands_contact"),
-    "hand_body": ("wrist", "body_contact"),
-}
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
 _CLAY = (0.72, 0.68, 0.62, 1.0)  # RGBA of the mannequin
@@ -129,13 +119,6 @@ def _clay() -> bpy.types.Material:
     material = bpy.data.materials.new("Mannequin")
     material.diffuse_color = _CLAY
     return material
-
-
-def contact_channel(contact: str) -> tuple[str, str]:
-    """The bone and custom property that one of ALL_CONTACTS is keyed on. Earlier rigs have only those of the soles."""
-    side = contact[:2] if contact.startswith(("l_", "r_")) else ""
-    bone, name = _CONTACT_PROPERTIES[contact.removeprefix(side)]
-    return side + bone, f'["{name}"]'
 
 
 def channels_of(motion: Motion) -> keys.Channels:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Indices, Mask, Points
+from ...base.arrays import Floats, Indices, Mask, Points, length
 from ...model.camera import Camera, cameras_at
 from ...model.corrections import SWAPS, Correction, contact_edits
 from ...model.inspected import JOINTS, KEYPOINTS, LIMBS
@@ -20,6 +20,7 @@ from ...solve.kinematics import Sites
 from ...solve.triangulation import Rays, triangulate
 from ..matching.limb_flow import Flow
 from ..silhouettes.offsets import without_offsets
+from .depth import depth_shifts, drags_of, limb_links
 from .propagation import DISAGREEMENT, SHIFTED_SIGMA
 from .term import PinnedSites
 from .tracks import PropagatedPin, propagated_pins
@@ -36,12 +37,12 @@ class Corrected:
     sigma: Floats  # (frames, inspected joints, cameras): of the pins, in metres; infinite where there is none
     stale: Mask  # (frames, cameras, slots): patches that were placed on a pose now known to be wrong
     contact_edits: Indices  # (frames, ALL_CONTACTS): 1 where the animator set a contact, -1 where they cleared it
+    drags: tuple[Correction, ...] = ()  # in depth, with frames that count from the first of these
 
     def during(self, frames: slice, fps: float) -> "Corrected":
         """The same for some frames only, with times counted from the first of them."""
-        return Corrected(
-            self.keypoints.during(frames, fps), self.sigma[frames], self.stale[frames], self.contact_edits[frames]
-        )
+        arrays = self.sigma[frames], self.stale[frames], self.contact_edits[frames]
+        return Corrected(self.keypoints.during(frames, fps), *arrays, drags_of(self.drags, frames.start))
 
     @property
     def pinned(self) -> Mask:
@@ -67,10 +68,11 @@ class Corrected:
         return flow.without(self.stale[:-1] | self.stale[1:]) if self.stale.any() else flow
 
 
-def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
-    """Apply a take's mutes, swaps and pins to a copy of its keypoints.
+def correct(take: Take, keypoints: Keypoints, first: int = 0, whole: Keypoints | None = None) -> Corrected:
+    """Apply a take's mutes, swaps, drags in depth and pins to a copy of its keypoints.
 
-    `keypoints` start at the take's frame `first`, with their times counted from there.
+    `keypoints` start at the take's frame `first`, with their times counted from there. If they are only a part of the
+    take, give the `whole` too, because a drag may flip a limb far from its own frame.
     """
     frames, views = keypoints.times.shape
     keypoints, cameras = keypoints.copy(), take.cameras_since(first)
@@ -79,6 +81,7 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
         np.full((frames, len(JOINTS), views), np.inf),
         np.zeros((frames, views, len(SLOT_BONES)), bool),
         contact_edits(take.corrections, first, frames),
+        drags_of(take.corrections, first),
     )
     touched = np.zeros(frames, bool)
     for each in take.corrections:
@@ -90,6 +93,9 @@ def correct(take: Take, keypoints: Keypoints, first: int = 0) -> Corrected:
             result.stale[rows] = True
         touched[rows] |= each.kind in ("mute", "swap")
     retriangulate(keypoints, cameras, take.fps, touched)
+    if result.drags:
+        shifts = depth_shifts(drags_of(take.corrections, 0), whole or keypoints, take.cameras, take.fps)
+        _shift(result, shifts[first : first + frames])
     propagated = propagated_pins(take, keypoints, first)
     for pin in propagated:
         _overrule(result, cameras, take.fps, pin)
@@ -117,6 +123,14 @@ def retriangulate(
     weights = (keypoints.confidence if weights is None else weights)[rows].swapaxes(0, 1)
     rays = Rays.through(cameras_at(cameras, rows[:, None] / fps), keypoints.pixels[rows].swapaxes(0, 1), weights)
     keypoints.points[rows] = triangulate(rays, rays.intersect(weights, keypoints.points[rows]))
+
+
+def _shift(result: Corrected, shifts: Points) -> None:
+    """Move the keypoints in depth. Patches were placed on the limbs as they were."""
+    result.keypoints.points[:] += shifts
+    for joint, keypoint in enumerate(KEYPOINTS):
+        bones = [BONE[JOINTS[end].carrier] for link in limb_links(joint)[-1:] for end in link]
+        result.stale[length(shifts[:, keypoint]) > DISAGREEMENT] |= np.isin(SLOT_BONES, bones)
 
 
 def _swap(keypoints: Keypoints, swap: Correction, rows: slice) -> None:

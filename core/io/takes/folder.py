@@ -15,7 +15,7 @@ from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.files import load_arrays, read_text
 from ...base.hashing import digest_of
-from ...model.corrections import Correction
+from ...model.corrections import Correction, require_known
 from ...model.error_table import ErrorTable
 from ...model.keypoints import Keypoints
 from ...model.motion import Motion
@@ -160,9 +160,11 @@ class TakeFolder:
     def load_take(self) -> Take:
         """The clips, cameras, settings and corrections of the capture."""
         try:
-            return Take.from_dict(self.index(), self.path)
+            take = Take.from_dict(self.index(), self.path)
+            require_known(take.corrections, self.path / TAKE_FILE)
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{self.path / TAKE_FILE} is damaged; delete it, or choose another folder.") from error
+        return take
 
     def load_motion(self) -> Motion:
         """The performer's motion. Raises InputError if its arrays are lost."""
