@@ -14,6 +14,7 @@ from .joints import DIGITS, INDEX, JOINTS
 from .skeleton import Skeleton
 
 HANDS = {"l": "left hand", "r": "right hand"}
+HAND_SPAN = 0.185  # metres from the wrist to the tip of the middle finger, on a hand of the standard figure's size
 LANDMARKS = ("wrist", *(digit + end for digit in DIGITS for end in ("1", "2", "3", "_tip")))
 TIPS = [LANDMARKS.index(f"{digit}_tip") for digit in DIGITS]
 PALM = [0, *(LANDMARKS.index(f"{digit}1") for digit in DIGITS[1:])]  # the landmarks that the fingers hardly move

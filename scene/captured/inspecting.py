@@ -15,10 +15,9 @@ from ...core.base.files import load_arrays
 from ...core.model.contacts import CONTACT_WORDS
 from ...core.model.corrections import CONTACT_EDITS, EVERY_VIEW, Correction
 from ...core.model.error_table import ErrorTable
-from ...core.model.hands import CARRIERS, HANDS, TIPS
+from ...core.model.hands import CARRIERS, HAND_SPAN, HANDS, TIPS
 from ...core.model.inspected import JOINTS, PINNABLE, PINNABLE_INDEX, TIP_COLUMNS, hand_of, joint_of_bone
 from ...core.model.joints import NAMES
-from ...core.post.inspection.drawing import HAND_EXTENT
 from .. import paths
 from ..animation import timing
 from ..footage.clips import calibrated_cameras
@@ -133,7 +132,7 @@ def points_of_interest(take: KinetraceTake, table: ErrorTable) -> Points:
     hand = hand_of(selected_joint(take))
     if hand is None or not shows_fingers(take, table):
         return joint_positions(take, table)
-    return landmark_positions(take)[hand].mean(axis=0) + HAND_EXTENT * np.vstack([np.eye(3), -np.eye(3)])
+    return landmark_positions(take)[hand].mean(axis=0) + HAND_SPAN * np.vstack([np.eye(3), -np.eye(3)])
 
 
 def select_joint(take: KinetraceTake, joint: str) -> None:

@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats, Pixels, Points, length
+from ...core.model.hands import HAND_SPAN
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..captured import inspecting
@@ -38,5 +39,5 @@ class Viewport:
 
     def shows_closely(self, hand: Points) -> bool:
         """Whether a hand at this place is large enough here for its fingers to be told apart."""
-        pixels = self.project(hand + drawing.HAND_EXTENT * np.eye(4, 3, -1))
+        pixels = self.project(hand + HAND_SPAN * np.eye(4, 3, -1))
         return bool(length(pixels[1:] - pixels[0]).max() > drawing.CLOSE_HAND * self.scale)

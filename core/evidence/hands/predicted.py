@@ -8,7 +8,7 @@ from scipy.ndimage import binary_propagation
 
 from ...base.arrays import Floats, Indices, Mask, Matrices, Points, pieces, transposed
 from ...model.camera import NEAREST_DEPTH, Camera, cameras_at
-from ...model.hands import HANDS, PALM
+from ...model.hands import HAND_SPAN, HANDS, PALM
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.hand.kinematics import HandModel, HandState, PosedHand
@@ -16,8 +16,7 @@ from ...solve.hand.priors import RELAXED
 from ...solve.kinematics import Pose
 
 WRISTS = np.array([BONE[f"{side}_wrist"] for side in HANDS])
-HAND_SPAN = 0.185  # metres from the wrist to the tip of the middle finger, on a hand of the standard figure's size
-LEGIBLE_HAND = 50.0  # pixels of that, from which fingers are captured; at 40, one in ten is over 45 degrees off
+LEGIBLE_HAND = 50.0  # pixels of HAND_SPAN, from which fingers are captured; at 40, a tenth are over 45 degrees off
 STILL_LEGIBLE = 0.85  # the share of that down to which they then go on, so that they do not come and go
 
 

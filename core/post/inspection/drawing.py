@@ -12,8 +12,7 @@ from ...model.inspected import BONE_ENDS
 WORST_ERROR = 0.1  # metres at the top of the colour scale
 WORST_FINGER_ERROR = 0.04  # the same for fingers, on which 10 mm matters
 FINGER_LEGEND = f"fingers: 0 to {1000 * WORST_FINGER_ERROR:.0f}+ mm"  # above the scale, where fingers are drawn
-HAND_EXTENT = 0.18  # metres from the wrist to the fingertips, by which a hand's size in a picture is judged
-CLOSE_HAND = 60  # pixels of that length, from which the fingers are far enough apart to be told from each other
+CLOSE_HAND = 60  # pixels of HAND_SPAN, from which the fingers are far enough apart to be told from each other
 # Lightness rises with the error all the way, so the scale reads in any kind of colour vision, and in grey.
 _SCALE = np.array([(0.13, 0.27, 0.80), (0.55, 0.33, 0.80), (0.93, 0.47, 0.42), (1.0, 0.71, 0.2), (1.0, 0.98, 0.35)])
 UNSEEN = np.array([0.62, 0.62, 0.62, 1.0])  # RGBA of what no camera saw

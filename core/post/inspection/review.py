@@ -13,7 +13,7 @@ from ...io.footage.frames import Frame, streaming
 from ...io.footage.mosaic import MOSAIC_WIDTH, mosaic, tile_size
 from ...model.camera import Camera
 from ...model.error_table import ErrorTable, HandErrors, PointErrors
-from ...model.hands import CARRIERS
+from ...model.hands import CARRIERS, HAND_SPAN
 from ...model.inspected import JOINTS, PINNABLE, TIP_COLUMNS
 from ...model.take import Take
 from . import drawing
@@ -90,7 +90,7 @@ def _in_tile(camera: Camera, table: PointErrors, frame: int, view: int, zoom: fl
 def _draw_hands(tile: Image, camera: Camera, hands: HandErrors, frame: int, view: int, zoom: float) -> None:
     landmarks, detected = _in_tile(camera, hands, frame, view, zoom)
     for columns in np.arange(CARRIERS.size).reshape(CARRIERS.shape):
-        size = zoom * camera.focal * drawing.HAND_EXTENT / length(hands.positions[frame, columns[0]] - camera.centre)
+        size = zoom * camera.focal * HAND_SPAN / length(hands.positions[frame, columns[0]] - camera.centre)
         is_close = bool(size > drawing.CLOSE_HAND)
         _draw(tile, drawing.fingers(landmarks[columns], hands.errors[frame, columns], is_close), 0.7)
         if is_close:
