@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transform, unit
 from kinetrace.core.base.rotations import rotation_matrices
-from kinetrace.core.evidence.contacts.feet import PlantedFeet, sole_sites
+from kinetrace.core.evidence.contacts.balance import Balance, Momentum
+from kinetrace.core.evidence.contacts.feet import HeldStill, sole_sites
+from kinetrace.core.evidence.contacts.floor import RESTING_POINTS, Floor, OnTheFloor, flesh_under
+from kinetrace.core.evidence.contacts.touches import Touches, Touching
 from kinetrace.core.evidence.hands.palm_terms import PalmPlaces, Palms, PalmTurns
 from kinetrace.core.evidence.head.faces import Faces
 from kinetrace.core.evidence.head.term import FaceTerm
-from kinetrace.core.evidence.keypoints.depth_term import DepthTerm
+from kinetrace.core.evidence.keypoints.depth_term import DistanceTerm
 from kinetrace.core.evidence.keypoints.term import KeypointTerm, TrackedPoseTerm
 from kinetrace.core.evidence.keypoints.tilts import LINKS, TiltTerm
 from kinetrace.core.evidence.matching import flow_term
@@ -25,10 +28,11 @@ from kinetrace.core.evidence.silhouettes.offsets import Build
 from kinetrace.core.model.hands import HandKeypoints
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.solve.anatomy import keypoint_sites
-from kinetrace.core.solve.dofs import BONE, BONES, COLUMN, UPPER, X
+from kinetrace.core.solve.collisions import ObstacleCollisions, Obstacles, SelfCollisions
+from kinetrace.core.solve.dofs import BONE, BONES, COLUMN, UPPER, X, Z
 from kinetrace.core.solve.equations import NormalEquations
 from kinetrace.core.solve.fit import Fit
-from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites, paths
+from kinetrace.core.solve.kinematics import UNKNOWNS, Pose, Sites
 from kinetrace.core.solve.optimise import optimise
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import CoupledResiduals, cauchy
@@ -38,6 +42,13 @@ from synthetic import FPS, PERFORMER, carried, dancing, keypoints_of, standing
 FRAMES, RNG = 4, np.random.default_rng(0)
 STATE, CAMERAS = dancing(FRAMES, seed=1), [carried(ring()[0]), *ring()[1:3]]
 STATE.angles[:, COLUMN["l_knee", X]] = UPPER[COLUMN["l_knee", X]] + 0.05
+STATE.angles[:, [COLUMN[hip, axis] for axis in (X, Z) for hip in ("l_hip", "r_hip")]] = [
+    -0.2,
+    -0.1,
+    0.3,
+    -0.3,
+]  # crossed
+UP = unit(np.array([0.2, -0.1, 1]))
 KEYPOINTS, SITES = keypoints_of(STATE, CAMERAS, noise=5), keypoint_sites(PERFORMER, BLAZEPOSE)
 FIT = Fit(PERFORMER, STATE, FPS, np.ones(FRAMES, bool))
 
@@ -112,14 +123,15 @@ def one_view():
     return replace(KEYPOINTS, confidence=KEYPOINTS.confidence * [[1], [0], [0]])
 
 
-def soles():
-    return paths(PERFORMER, STATE, sole_sites(PERFORMER))
+def on_the_floor():
+    levels = np.where(RNG.random((FRAMES, len(flesh_under(PERFORMER)))) < 0.5, 0.1, np.nan)
+    return OnTheFloor(PERFORMER, Floor(UP, 0.3), levels, np.full(levels.shape, 0.05))
 
 
 TERMS = {
     "keypoints": lambda: KeypointTerm(PERFORMER, KEYPOINTS, CAMERAS, FPS),
     "tracked pose": lambda: TrackedPoseTerm(PERFORMER, KEYPOINTS, FPS),
-    "depth": lambda: DepthTerm(PERFORMER, one_view(), CAMERAS, FPS),
+    "distance": lambda: DistanceTerm(PERFORMER, one_view(), CAMERAS[1].centre, 0.02),
     "flow": lambda: FlowTerm(flow(), CAMERAS, FPS),
     "edges": lambda: EdgeTerm(FIT, outlines(), CAMERAS),
     "faces": lambda: FaceTerm(faces(), FIT, KEYPOINTS, CAMERAS),
@@ -130,7 +142,15 @@ TERMS = {
         SITES, KEYPOINTS.points, unit(KEYPOINTS.points), *RNG.uniform(5, 50, (2, FRAMES, 33))
     ),
     "placed": lambda: PlacedSites(SITES, KEYPOINTS.points, np.full((FRAMES, len(BLAZEPOSE)), 0.02)),
-    "planted feet": lambda: PlantedFeet(sole_sites(PERFORMER), soles(), np.ones((FRAMES, 4), bool), FPS),
+    "held still": lambda: HeldStill(sole_sites(PERFORMER), np.zeros((FRAMES, 4)), np.ones((FRAMES, 4), bool), FPS),
+    "floor": on_the_floor,
+    "balance": lambda: Balance(
+        PERFORMER, UP, np.arange(RESTING_POINTS) < np.arange(1, FRAMES + 1)[:, None], np.ones(FRAMES)
+    ),
+    "momentum": lambda: Momentum(PERFORMER, UP, np.arange(FRAMES) < 2, np.ones(FRAMES, bool), FPS),
+    "touches": lambda: Touching(PERFORMER, Touches(np.ones((FRAMES, 3), bool), *np.full((2, FRAMES, 3), 0.02))),
+    "own body": lambda: SelfCollisions(PERFORMER),
+    "other bodies": lambda: ObstacleCollisions(PERFORMER, Obstacles.of([replace(FIT, state=dancing(FRAMES, seed=2))])),
     "tilts": lambda: TiltTerm(
         PERFORMER, unit(RNG.normal(size=(FRAMES, len(LINKS), 3))), np.zeros((FRAMES, len(LINKS))), np.array(0.3)
     ),

@@ -15,6 +15,7 @@ from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_JOINTS, SHOULDERS, both
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.pipeline.report import make_report
+from kinetrace.core.pipeline.terms import solve_with_contacts
 from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.trackers.monocular import flips
@@ -28,6 +29,7 @@ from synthetic import (
     Person,
     Stage,
     dancing,
+    evidence_of,
     fit_to,
     hide,
     keypoints_of,
@@ -53,7 +55,7 @@ def stood(points):
     view = MonocularView(
         SingleViewTrack(np.arange(30) / FPS, pixels, np.ones((30, 33)), shapes, BLAZEPOSE), CAMERA, PERFORMER, 30, FPS
     )
-    return stand(view, None, False, lambda _: None)
+    return stand(view, None, None, lambda _: None)
 
 
 def test_the_true_posture_is_among_candidates_that_all_look_alike():
@@ -83,7 +85,8 @@ def test_the_true_pose_satisfies_the_tilts_of_its_limbs():
 def test_a_standing_performer_shows_the_floor_and_keeps_their_feet_on_it():
     points = points_of(standing(30))
     view, fit, floor = stood(points)
-    found = view.landmarks(fit)
+    evidence = replace(evidence_of(view.keypoints(view.landmarks(fit)), [CAMERA]), floor=floor)
+    found = view.landmarks(solve_with_contacts(fit, evidence, lambda _: None))
     assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 4
     assert length(found - points).mean() < 0.06
     assert length(np.diff(found[:, both("heel", "toe")], axis=0)).mean() * FPS < 0.03

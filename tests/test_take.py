@@ -83,7 +83,7 @@ def test_tracking_runs_again_only_when_its_inputs_change(real_take, tmp_path):
     log = (tmp_path / "kinetrace.log").read_text()
     assert (log.count("stage capture"), f"numpy {np.__version__}" in log) == (3, True)
     passes = ["prepare", "track", "check_camera_motion", "relink_corrections", "fit_keypoints", "find_limb_evidence"]
-    passes += ["fit_hands", "refine", "plant_feet", "pose_extremities", "level_world", "deliver", "capture"]
+    passes += ["fit_hands", "refine", "keep_contacts", "pose_extremities", "level_world", "deliver", "capture"]
     assert re.findall(r" ([a-z]\w+) took \d", log) == 3 * passes
 
 

@@ -175,7 +175,7 @@ def test_one_camera_captures_the_upper_body_on_calm_legs():
     assert is_in_view(
         detected(points_of(standing(1))[0], view.camera, np.random.default_rng(0)), take_of(CAMERAS, 1).clips[1]
     )
-    view, fit, floor = stand(view, None, True, lambda _: None)
+    view, fit, floor = stand(view, None, None, lambda _: None)
     points, truth = view.landmarks(fit), points_of(STATE)
     assert view.camera.focal == CAMERAS[1].focal
     assert np.degrees(angle_between(floor.up, Z)) < 6

@@ -21,7 +21,7 @@ from ..trackers.protocol import CamerasDisagree, Tracked, Tracker
 from .delivery import deliver, level_world
 from .limb_evidence import find_limb_evidence
 from .log import logged
-from .solving import fit_hands, fit_keypoints, plant_feet, pose_extremities, refine
+from .solving import fit_hands, fit_keypoints, keep_contacts, pose_extremities, refine
 
 # How long each step takes, against that of tracking one performer on every frame. They only share out the progress.
 _STEP_COSTS = {"Watching": 1, "Calibrating": 0.03, "Standing": 0.2, "Checking": 0.1, "Solving": 0.04}
@@ -46,7 +46,7 @@ def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Refer
     )
     solutions = fit_hands(tracked.take, solutions, found, context)
     solutions = refine(tracked.take, solutions, found, context)
-    solutions = plant_feet(tracked.take, solutions, context)
+    solutions = keep_contacts(tracked.take, solutions, context)
     finished = pose_extremities(tracked.take, solutions)
     tracked, world = level_world(tracked, solutions[0], has_scale=bool(take.cameras or skeleton))
     return deliver(tracked, finished, world, context.cache, folder)

@@ -70,7 +70,7 @@ def solve_span(motion: Motion, evidence: Evidence, stays: Mask) -> Motion:
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
     fit = _kept(fit, motion, corrected.keypoints.keypoint_set, stays) if stays.any() else fit
     fit = with_held_depths(fit, corrected.drags, corrected.keypoints, cameras, _quiet)
-    new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints))
+    new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints, edits=corrected.contact_edits))
     kept = np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
     new.quaternions[:, kept] = motion.quaternions[:, kept]
     return blended(motion, new, solved.astype(float))

@@ -16,7 +16,7 @@ from ..evidence.keypoints.term import pixels_on_clock
 from ..model import joints
 from ..model.camera import cameras_at
 from ..model.clip import take_end
-from ..model.contacts import CONTACTS
+from ..model.contacts import ALL_CONTACTS
 from ..model.fault import Fault
 from ..model.framing import ANKLES, KNEES
 from ..model.keypoint_sets import INDEX, LIMB_JOINTS, LIMB_NAMES
@@ -73,7 +73,7 @@ def make_report(
         "cameras": _cameras(take, used, pixels),
         "contacts": {
             name: [[a + 1, b] for a, b in runs(planted)]
-            for name, planted in zip(CONTACTS, motion.contacts.T, strict=True)
+            for name, planted in zip(ALL_CONTACTS, motion.all_contacts.T, strict=True)
         },
         "faults": [vars(fault) for fault in faults],
         "warnings": [*warnings, *runtimes.warnings()],

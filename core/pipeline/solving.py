@@ -9,6 +9,8 @@ from ..base.hashing import digest_of
 from ..calibration.footfalls import Z, is_z
 from ..calibration.up import up_of
 from ..evidence.contacts.feet import without_raised_ends
+from ..evidence.contacts.sight import Sight
+from ..evidence.contacts.support import floor_under
 from ..evidence.context import CaptureContext
 from ..evidence.hands.predicted import PredictedHands
 from ..evidence.hands.solved import SolvedHands
@@ -22,6 +24,7 @@ from ..model.motion import Motion
 from ..model.take import Take
 from ..post.toes import with_bent_toes
 from ..solve.anatomy import skeleton_of
+from ..solve.collisions import Obstacles
 from ..solve.fit import Fit
 from ..solve.hand.proportions import with_usual_fingers
 from ..solve.optimise import SOLVER_CONVERGED
@@ -115,18 +118,19 @@ def _with_edges(take: Take, solution: Solution, edges: Edges) -> Solution:
 
 
 @logged
-def plant_feet(take: Take, solutions: list[Solution], context: CaptureContext) -> list[Solution]:
-    """Find when the feet are planted, and solve once more with them held there."""
-    planted = []
-    for each in solutions:
-        up, progress = up_of(each.fit.motion(), each.fit.solved, take.cameras), context.schedule.step("Solving")
-        vertical = Z if is_z(up.direction) else up.direction
-        fit = solve_with_contacts(each.fit, each.evidence, progress, vertical)
-        fit = with_held_depths(
-            fit, each.evidence.corrected.drags, each.evidence.keypoints, take.cameras, lambda _: None
-        )
-        planted.append(replace(each, fit=fit, up=up.direction if take.is_levelled else vertical, stands=up.stands))
-    return planted
+def keep_contacts(take: Take, solutions: list[Solution], context: CaptureContext) -> list[Solution]:
+    """Find what carries each body and what it touches, and solve once more with that, clear of the others."""
+    kept = list(solutions)
+    for at, each in enumerate(solutions):
+        up, others = up_of(each.fit.motion(), each.fit.solved, take.cameras), kept[:at] + kept[at + 1 :]
+        vertical = Z if is_z(up.direction) and not take.is_levelled else up.direction
+        floor = floor_under(each.fit, Sight.of(each.fit, each.evidence.keypoints, take.cameras), vertical)
+        obstacles = Obstacles.of([other.fit for other in others]) if others else None
+        evidence = replace(each.evidence, floor=floor, obstacles=obstacles)
+        fit = solve_with_contacts(each.fit, evidence, context.schedule.step("Solving"))
+        fit = with_held_depths(fit, evidence.corrected.drags, evidence.keypoints, take.cameras, lambda _: None)
+        kept[at] = replace(each, fit=fit, up=vertical, stands=up.stands)
+    return kept
 
 
 class Finished(NamedTuple):
@@ -146,7 +150,8 @@ def pose_extremities(take: Take, solutions: list[Solution]) -> list[Finished]:
         own = take.of_person(each.person.number)
         angles, unreached = finger_angles(own, each.hands, each.fit)
         report, missing = hands_report(take, each.hands, each.fit)
-        motion = without_raised_ends(each.fit.motion(), each.evidence.keypoints, each.up)
+        corrected = each.evidence.corrected
+        motion = without_raised_ends(each.fit.motion(), corrected.keypoints, each.up, corrected.contact_edits)
         motion = with_fingers(with_bent_toes(motion, each.up), angles)
         landmarks = hands_to_measure(own, each.hands, each.fit)
         finished.append(

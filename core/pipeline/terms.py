@@ -5,30 +5,35 @@ To add a kind of evidence, give `Evidence` a field and `terms_of` a line. Every 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from ..base.arrays import Points
 from ..base.progress import Progress
-from ..evidence.contacts.feet import Contacts, PlantedFeet, sole_sites
+from ..evidence.contacts.finding import Contacts
+from ..evidence.contacts.floor import Floor
+from ..evidence.contacts.sight import Sight
+from ..evidence.contacts.support import floor_under
 from ..evidence.hands.palm_terms import Palms, palm_terms
 from ..evidence.head.faces import Faces
 from ..evidence.head.head_keypoints import turned_by_faces, weighed_by_facing
 from ..evidence.head.term import FaceTerm
-from ..evidence.keypoints.stand_ins import unseen
 from ..evidence.keypoints.term import keypoint_terms
 from ..evidence.matching.flow_term import FlowTerm, without_strays
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected
 from ..evidence.silhouettes.edge_term import EdgeTerm, LimbOutlines
 from ..model.camera import Camera
-from ..model.framing import ANKLES
 from ..model.keypoints import Keypoints
 from ..model.skeleton import Skeleton
 from ..solve.anatomy import skeleton_of
+from ..solve.collisions import ObstacleCollisions, Obstacles
 from ..solve.fit import Fit
 from ..solve.initial_pose import initial_motion
 from ..solve.priors import LIVELY, SMOOTH
 from ..solve.residuals import Term
 from ..solve.sampling import solvable, steadied
+
+FEWEST_FOR_CONTACTS = 3  # frames, which it takes to show a speed and its change
+LONE_ROUNDS = 2  # of finding contacts and solving with them, for one camera
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class Evidence:
     contacts: Contacts | None = None
     palms: Palms | None = None
     faces: Faces | None = None
+    floor: Floor | None = None  # without it, these frames alone must show where it is
+    obstacles: Obstacles | None = None  # the other performers
 
     @property
     def keypoints(self) -> Keypoints:
@@ -56,6 +63,7 @@ class Evidence:
             self.flow and self.flow[frames.start : frames.stop - 1],
             palms=self.palms and self.palms.during(frames, fps),
             faces=self.faces and self.faces.during(frames, fps),
+            floor=self.floor,
         )
 
     def with_flow(self, flow: Flow | None, fit: Fit) -> "Evidence":
@@ -80,7 +88,9 @@ def terms_of(evidence: Evidence, fit: Fit) -> Iterator[Term]:
     if evidence.palms:
         yield from palm_terms(skeleton, evidence.palms, cameras, fps)
     if evidence.contacts:
-        yield PlantedFeet(sole_sites(skeleton), evidence.contacts.soles, evidence.contacts.planted, fps)
+        yield from evidence.contacts.terms(skeleton)
+    if evidence.obstacles:
+        yield ObstacleCollisions(skeleton, evidence.obstacles)
 
 
 def solve(fit: Fit, evidence: Evidence, progress: Progress) -> Fit:
@@ -89,14 +99,27 @@ def solve(fit: Fit, evidence: Evidence, progress: Progress) -> Fit:
         fit,
         evidence=tuple(terms_of(evidence, fit)),
         acceleration=LIVELY if evidence.flow else SMOOTH,
-        contacts=evidence.contacts.planted if evidence.contacts else None,
+        contacts=evidence.contacts.mask if evidence.contacts else None,
     ).solved_again(progress)
 
 
-def solve_with_contacts(fit: Fit, evidence: Evidence, progress: Progress, up: Points | None = None) -> Fit:
-    """Solve on, with the feet held wherever `fit` shows them planted. Feet that nobody sees never are."""
-    contacts = Contacts.of(replace(fit, solved=fit.solved & ~unseen(evidence.keypoints, ANKLES)), up)
-    return solve(fit, replace(evidence, contacts=contacts), progress) if contacts.planted.any() else fit
+def solve_with_contacts(fit: Fit, evidence: Evidence, progress: Progress) -> Fit:
+    """Solve on, with the contacts that `fit` shows and those that the animator has set.
+
+    One camera's first guess at depth hides some contacts, so they are looked for again once it has been put right.
+    """
+    if fit.solved.sum() < FEWEST_FOR_CONTACTS:
+        return fit
+    sight = Sight.of(fit, evidence.keypoints, evidence.cameras)
+    floor, rounds = evidence.floor or floor_under(fit, sight), LONE_ROUNDS if sight.is_lone else 1
+    for done in range(rounds):
+        contacts = Contacts.of(fit, evidence.keypoints, sight, floor, evidence.corrected.contact_edits)
+        fit = solve(fit, replace(evidence, contacts=contacts), partial(_share, progress, done, rounds))
+    return fit
+
+
+def _share(progress: Progress, done: int, rounds: int, share: float) -> None:
+    progress((done + share) / rounds)
 
 
 def initial_fit(keypoints: Keypoints, fps: float, skeleton: Skeleton | None = None) -> Fit:

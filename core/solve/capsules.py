@@ -1,5 +1,6 @@
 """The body as capsules on the solver's bones: where patches of skin lie, and which a camera can see."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -61,15 +62,18 @@ SLOT_BONES = _CAPSULE_BONES[SLOT_CAPSULE]
 SIGHT_CLEARANCE = 0.015  # metres that a line of sight must keep from other limbs, or a patch would show both
 
 
+def capsule_ends(skeleton: Skeleton, capsules: Sequence[Capsule]) -> tuple[Sites, Sites]:
+    """The sites at which the capsules start, and those at which they end."""
+    bones = np.array([BONE[capsule.joint] for capsule in capsules])
+    rest = np.array([[skeleton.rest_point(each.joint, end) for end in (each.start, each.end)] for each in capsules])
+    return Sites.at_rest(skeleton, bones, rest[:, 0]), Sites.at_rest(skeleton, bones, rest[:, 1])
+
+
 class Capsules:
     """The capsules at one skeleton's size, and what they hide from a camera."""
 
     def __init__(self, skeleton: Skeleton) -> None:
-        def ends(which: str) -> Sites:
-            rest = np.array([skeleton.rest_point(capsule.joint, getattr(capsule, which)) for capsule in CAPSULES])
-            return Sites.at_rest(skeleton, _CAPSULE_BONES, rest)
-
-        self._starts, self._ends = ends("start"), ends("end")
+        self._starts, self._ends = capsule_ends(skeleton, CAPSULES)
         self.radii = skeleton.stature / STATURE * np.array([capsule.radius for capsule in CAPSULES])
 
     def facing(self, pose: Pose, eye: Points) -> tuple[Sites, Mask]:

@@ -1,12 +1,13 @@
 """A skeleton's motion on its way through the solver, with the evidence that has shaped it so far."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Mask, fill_gaps, pieces, runs
+from ..base.arrays import Floats, Mask, fill_gaps, pieces, runs
 from ..base.progress import Progress
-from ..model.contacts import CONTACTS
+from ..model.contacts import ALL_CONTACTS, CONTACTS
 from ..model.joints import JOINTS
 from ..model.motion import Motion, to_matrices, to_quaternions
 from ..model.skeleton import Skeleton
@@ -27,7 +28,7 @@ class Fit:
     solved: Mask  # (frames,): the rest have no evidence, and are only filled in
     evidence: tuple[Term, ...] = ()
     acceleration: float = SMOOTH
-    contacts: Mask | None = None
+    contacts: Mask | None = None  # (frames, ALL_CONTACTS)
     converged: float = SOLVER_CONVERGED
 
     def with_evidence(self, term: Term, progress: Progress) -> "Fit":
@@ -40,14 +41,17 @@ class Fit:
         state = optimise(self.skeleton, self.state, terms, runs(self.solved), progress, self.converged, self.fps)
         return replace(self, state=state)
 
+    def in_pieces(self, measure: Callable[[Pose], Floats]) -> Floats:
+        """What `measure` gives for every frame, in a take of any length."""
+        return np.concatenate([measure(Pose(self.skeleton, self.state[piece])) for piece in pieces(len(self.state))])
+
     def motion(self) -> Motion:
         """The fit as a motion of the whole skeleton, with the unsolved frames filled in."""
         state = self._filled()
-        turns = [Pose(self.skeleton, state[piece]).turns for piece in pieces(len(state))]
         quaternions = np.tile([1.0, 0, 0, 0], (len(state), len(JOINTS), 1))
-        quaternions[:, BONES] = to_quaternions(np.concatenate(turns))
-        contacts = np.zeros((len(state), len(CONTACTS)), bool) if self.contacts is None else self.contacts
-        return Motion(self.skeleton, self.fps, state.root, quaternions, contacts)
+        quaternions[:, BONES] = to_quaternions(replace(self, state=state).in_pieces(lambda pose: pose.turns))
+        contacts = np.zeros((len(state), len(ALL_CONTACTS)), bool) if self.contacts is None else self.contacts
+        return Motion(self.skeleton, self.fps, state.root, quaternions, *np.hsplit(contacts, [len(CONTACTS)]))
 
     def _filled(self) -> State:
         """Within the limits; gliding across the frames that were not solved, and holding the first and last pose."""

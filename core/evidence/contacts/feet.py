@@ -1,12 +1,11 @@
-"""When each heel and each ball of a foot is planted, and the term that holds them there."""
+"""The ends of the feet that are planted, and the term that holds whatever rests still."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, Points, fill_gaps
+from ...base.arrays import Floats, Indices, Mask, Points, fill_gaps
 from ...calibration.footfalls import (
-    detect_contacts,
     is_z,
     low_and_still,
     raised_ends,
@@ -18,12 +17,10 @@ from ...model.keypoint_sets import both
 from ...model.keypoints import CLEARLY_SEEN, Keypoints
 from ...model.motion import Motion
 from ...model.skeleton import Skeleton
-from ...solve.dofs import BONE
-from ...solve.fit import Fit
-from ...solve.kinematics import Pose, Sites, paths
+from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import PointResiduals, soft_l1
+from .floor import SOLE_POINTS, bearing_sites
 
-_SOLE = ((0.110, 0, -0.090), (0.109, 0, 0.050))  # on the standard figure's left foot
 CREEP_SPEED = 0.007  # m/s that a planted point may move
 GLIDE_SPEED = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
 GLIDE_SMOOTHING = 0.06  # seconds over which tremble is told from gliding
@@ -32,30 +29,17 @@ ROUGH_TRUST = 0.5  # in a foot's pitch, if only one camera sees the foot or only
 
 def sole_sites(skeleton: Skeleton) -> Sites:
     """The heels and the balls of the feet as sites, in the order of CONTACTS."""
-    feet = [(f"{side}_ankle", (sign * x, y, z)) for side, sign in (("l", 1), ("r", -1)) for x, y, z in _SOLE]
-    rest = np.array([skeleton.rest_point(*foot) for foot in feet])
-    return Sites.at_rest(skeleton, np.array([BONE[joint] for joint, _ in feet]), rest)
+    return bearing_sites(skeleton, SOLE_POINTS)
 
 
-@dataclass(frozen=True)
-class Contacts:
-    """When the heels and the balls of the feet are planted, in the order of CONTACTS."""
-
-    planted: Mask  # (frames, 4)
-    soles: Points  # (frames, 4, 3): their paths in the fit that showed it
-
-    @classmethod
-    def of(cls, fit: Fit, up: Points | None = None) -> "Contacts":
-        """The contacts that a fit shows. Without `up`, the legs show which way that is too."""
-        soles = paths(fit.skeleton, fit.state, sole_sites(fit.skeleton))
-        return cls(detect_contacts(soles, fit.state.root, fit.solved, fit.fps, up), soles)
-
-
-def without_raised_ends(motion: Motion, keypoints: Keypoints, up: Points | None = None) -> Motion:
+def without_raised_ends(
+    motion: Motion, keypoints: Keypoints, up: Points | None = None, edits: Indices | None = None
+) -> Motion:
     """The motion with each planted foot on all of its still ends but a raised one.
 
     Heights are too rough to tell a heel stand from a flat foot, and the foot's pitch is not. The solver does well to
     hold a raised end still, but whoever reads the contacts would put it on the floor. Without `up`, the legs show it.
+    What the animator's `edits` set or clear stays so.
     """
     is_seen = keypoints.found.any() and keypoints.keypoint_set.is_detected
     if len(motion.root) < 3 or not (is_seen and motion.contacts.any()):
@@ -67,7 +51,9 @@ def without_raised_ends(motion: Motion, keypoints: Keypoints, up: Points | None 
     is_down = np.repeat(motion.contacts.reshape(-1, 2, 2).any(axis=2), 2, axis=1)
     still = low_and_still(speed_of(soles, GLIDE_SMOOTHING, motion.fps), 0.0, np.ones(len(soles), bool), motion.fps)
     missed = is_down & still & ~raised_ends(soles, up, motion.fps, np.maximum(trust, ROUGH_TRUST))
-    return replace(motion, contacts=missed | (motion.contacts & ~raised_ends(soles, up, motion.fps, trust)))
+    found = missed | (motion.contacts & ~raised_ends(soles, up, motion.fps, trust))
+    found = found if edits is None else np.where(edits[:, SOLE_POINTS] == 0, found, edits[:, SOLE_POINTS] > 0)
+    return replace(motion, contacts=found)
 
 
 def _trust_in_pitch(keypoints: Keypoints) -> Floats:
@@ -77,14 +63,14 @@ def _trust_in_pitch(keypoints: Keypoints) -> Floats:
     return fill_gaps(np.interp(fewest, [0, 1, 2], [0, ROUGH_TRUST, 1]), keypoints.found)
 
 
-class PlantedFeet:
-    """Holds planted points still. It is soft, so that a foot which the cameras see sliding or pivoting still does."""
+class HeldStill:
+    """Holds resting points still. It is soft, so that a foot which the cameras see sliding or pivoting still does."""
 
-    def __init__(self, sites: Sites, soles: Points, contacts: Mask, fps: float) -> None:
+    def __init__(self, sites: Sites, speeds: Floats, contacts: Mask, fps: float) -> None:
+        """`speeds` are those that the cameras show, after smoothing over GLIDE_SMOOTHING."""
         self._sites = sites
         self._planted = (contacts[:-1] & contacts[1:])[..., None]
-        speeds = speed_of(soles, GLIDE_SMOOTHING, fps)[1:]
-        self._jacobians = (fps / (CREEP_SPEED * (1 + (speeds / GLIDE_SPEED) ** 4)))[..., None, None]
+        self._jacobians = (fps / (CREEP_SPEED * (1 + (speeds[1:] / GLIDE_SPEED) ** 4)))[..., None, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, rows = pose.locate(self._sites), slice(frames.start, frames.stop - 1)

@@ -15,7 +15,7 @@ from ...solve.projection import project
 from ...solve.residuals import PointResiduals, Term, cauchy
 from ...solve.sampling import detection_weight
 from ..placed import PlacedSites
-from .depth_term import DepthTerm
+from .depth_term import depth_terms
 
 GRADES = (0, 0.1, 0.5)  # confidences above which a keypoint counts at all, is a fair guess, and was seen
 AXES_IN_A_VIEW = 2 / 3  # the share of a point's three axes that one view fixes
@@ -26,7 +26,7 @@ def keypoint_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[C
     if not keypoints.keypoint_set.is_detected:
         return [TrackedPoseTerm(skeleton, keypoints, fps)]
     terms = [KeypointTerm(skeleton, keypoints, cameras, fps), *stand_in_terms(skeleton, keypoints, fps)]
-    return [*terms, DepthTerm(skeleton, keypoints, cameras, fps)] if keypoints.alone.any() else terms
+    return [*terms, *depth_terms(skeleton, keypoints, cameras, fps)]
 
 
 def stand_in_terms(skeleton: Skeleton, keypoints: Keypoints, fps: float) -> list[Term]:

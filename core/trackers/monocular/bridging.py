@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats, length, runs, unit
 from ...calibration.footfalls import up_from_legs
+from ...evidence.contacts.floor import Floor
 from ...evidence.detectors.crops import crop_around
 from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.search import overlap
@@ -18,7 +19,6 @@ from ...model.keypoint_sets import HIPS, both, middle
 from ...model.keypoints import Keypoints
 from ...model.take import Take
 from ...solve.anatomy import skeleton_of
-from .floor import Floor
 from .standing import MonocularView, stand
 
 SHORTEST_BRIDGE = 0.25  # seconds; momentum fills a shorter gap as well as one view does
@@ -79,7 +79,7 @@ def _fill(result: Keypoints, take: Take, known: Keypoints, view: int, held: list
     skeleton = skeleton_of(known)
     floor = _floor(with_stand_ins(known, take.cameras, take.fps, skeleton))
     seen, fit, _ = stand(
-        MonocularView(view_track, camera, skeleton, np.ptp(frames) + 1, take.fps), floor, False, lambda _: None
+        MonocularView(view_track, camera, skeleton, np.ptp(frames) + 1, take.fps), floor, None, lambda _: None
     )
     own, is_new = seen.keypoints(seen.landmarks(fit)), ~result.found[frames]
     points, rows = own.points[seen.rows], frames[is_new]

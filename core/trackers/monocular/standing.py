@@ -9,7 +9,8 @@ from ...base.progress import Progress
 from ...base.rotations import arc
 from ...calibration.footfalls import Z
 from ...calibration.up import MOST_LEANING, balance_of, is_upright, lowest, resting_up, up_from_trunk, upright_frames
-from ...evidence.contacts.feet import PlantedFeet, sole_sites
+from ...evidence.contacts.feet import sole_sites
+from ...evidence.contacts.floor import Floor
 from ...evidence.keypoints.fusion import HIDDEN_CONFIDENCE
 from ...evidence.keypoints.stand_ins import unseen, with_stand_ins
 from ...evidence.keypoints.term import KeypointTerm, stand_in_terms
@@ -23,6 +24,7 @@ from ...evidence.keypoints.tilts import (
     middles_of,
     tilts_of,
 )
+from ...evidence.room import RoomEvidence
 from ...model.camera import Camera
 from ...model.framing import ANKLES, KNEES, confidence_in
 from ...model.joints import JOINTS
@@ -37,7 +39,7 @@ from ...solve.priors import LIVELY
 from ...solve.residuals import Term
 from ...solve.sampling import solvable
 from . import flips, lifting
-from .floor import Floor, OnTheFloor, as_seen, contacts_in_view, find_floor
+from .floor import contacts_in_view, find_floor, room_up
 
 STANDING_CONVERGED = 2e-3  # the share of the cost by which a step must improve; the pipeline solves again later
 OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ
@@ -165,45 +167,44 @@ def _on_feet(
 
 
 def stand(
-    view: MonocularView, floor: Floor | None, frees_lens: bool, progress: Progress
+    view: MonocularView, floor: Floor | None, room: RoomEvidence | None, progress: Progress
 ) -> tuple[MonocularView, Fit, Floor]:
-    """Solve the view once in the air, which shows the floor and the network's lean, and again on that floor."""
+    """Solve the view once, which shows the floor, the lens and the network's lean, and again with those put right.
+
+    The body is left in the air. The pipeline finds its contacts, and the animator may edit them.
+    """
     points, tilts = guessed(view)
     if not (has_feet := ~unseen(view.completed(points), ANKLES)).any():
-        return _without_feet(view, points, floor, progress)
+        return _without_feet(view, points, floor, room, progress)
     fit = started(view, points, evidence_of(view, points, tilts)).solved_again(lambda done: progress(done / 2))
     joints, rows = _joints(fit)
     rate, factor = view.fps * len(rows) / fit.solved.sum(), 1.0
     upright, planted = _on_feet(view, fit, joints, rows, floor, has_feet)
     standing, soles_down = joints[upright], planted[rows[upright]]
     if floor is None and upright.any():
-        floor, factor = find_floor(standing, soles_down, view.camera, rate, frees_lens)
+        floor, factor = find_floor(standing, soles_down, view.camera, rate, room)
     elif floor is None:
-        up = resting_up(joints, [view.camera])
-        floor = Floor(up, float(np.median(lowest(joints, up))), is_guess=True)
+        lined = room_up(room, view.camera, up := resting_up(joints, [view.camera]))
+        up = up if lined is None else lined
+        floor = Floor(up, float(np.median(lowest(joints, up))), is_guess=lined is None)
     if planted.sum() > view.fps:
         view = _righted(view, balance_of(standing, soles_down), floor.up, standing[:, 0].mean(axis=0))
     view = replace(view, camera=replace(view.camera, matrix=view.camera.matrix @ np.diag([factor, factor, 1])))
     points, tilts = guessed(view)
-    sites = sole_sites(view.skeleton)
-    soles, sights = paths(view.skeleton, fit.state, sites), view.camera.rotation[2]
-    further = (factor - 1) * ((fit.state.root - view.camera.centre) @ sights)[:, None, None] * sights
-    feet: list[Term] = [OnTheFloor.near(sites, floor, planted, soles + further, has_feet, view.fps)]
-    if planted.any():
-        feet.append(PlantedFeet(sites, as_seen(soles, view.camera.centre, fit.solved), planted, view.fps))
-    fit = started(view, points, (*evidence_of(view, points, tilts), *feet))
+    fit = started(view, points, evidence_of(view, points, tilts))
     return view, fit.solved_again(lambda done: progress(0.5 + done / 2)), floor
 
 
 def _without_feet(
-    view: MonocularView, points: Points, floor: Floor | None, progress: Progress
+    view: MonocularView, points: Points, floor: Floor | None, room: RoomEvidence | None, progress: Progress
 ) -> tuple[MonocularView, Fit, Floor]:
     """The network leans an upper body towards the camera, so the trunk is taken to be upright on the whole."""
     hips, ahead = middle(points, HIPS), view.camera.rotation[2]
     trunks = middle(points, SHOULDERS) - hips
     up = floor.up if floor else up_from_trunk(trunks, [view.camera])
-    if not (floor or up is Z):  # nothing shows how the camera is pitched
-        up = unit(up - (up @ ahead) * ahead)
+    if not (floor or up is Z):  # only the room's lines can show how the camera is pitched
+        level = unit(up - (up @ ahead) * ahead)
+        up = level if (lined := room_up(room, view.camera, level)) is None else lined
     if (trunk := unit(unit(trunks).mean(axis=0))) @ up > np.cos(MOST_LEANING):  # any further is a real bow
         view = _righted(view, trunk, up, hips.mean(axis=0))
     points, tilts = guessed(view)

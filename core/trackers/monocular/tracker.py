@@ -9,12 +9,13 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.hashing import fingerprint
 from ...calibration.footfalls import Z, is_z
-from ...calibration.network import usual_camera
 from ...calibration.up import about_guess, is_level
+from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
 from ...evidence.detectors.interface import Detector
 from ...evidence.keypoints.stand_ins import unseen
+from ...evidence.room import RoomEvidence, room_evidence
 from ...io.footage.rewinding import views_backwards
 from ...io.takes.cache import Arrays, pictures_key
 from ...model.framing import ANKLES
@@ -26,7 +27,7 @@ from ...solve.anatomy import USUAL_HEIGHT, height_of
 from ...solve.fit import Fit
 from .. import units
 from ..protocol import Tracked, Tracker
-from .floor import Floor, world_of
+from .floor import world_of
 from .following import SingleViewFollower
 from .lifting import build_of
 from .standing import MonocularView, stand
@@ -57,19 +58,26 @@ class MonocularTracker(Tracker):
 def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
     (clip,), height = take.clips, take.settings.height
     track, frames, others_seen = _track(take, context)
-    camera = take.cameras[0] if take.cameras else usual_camera(clip.name, clip.size)
-    view = MonocularView(track, camera, skeleton or build_of(track, camera, height or USUAL_HEIGHT), frames, take.fps)
-    stood, fit, floor = stand(view, None, not take.cameras, context.schedule.step("Standing"))
-    if take.cameras and (is_z(floor.up) or (floor.is_guess and is_level(camera, Z))):
+
+    def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
+        build = skeleton or build_of(track, room.camera, height or USUAL_HEIGHT)
+        view = MonocularView(track, room.camera, build, frames, take.fps)
+        return view, *stand(view, None, room, context.schedule.step("Standing"))
+
+    view, stood, fit, floor = in_room(room := room_evidence(take, context, track))
+    if floor.is_guess and not room.vertical:  # a body that lies cannot say which lines are upright, but the guess can
+        room = room_evidence(take, context, track, room.camera.rotation @ floor.up)
+        view, stood, fit, floor = in_room(room) if room.vertical else (view, stood, fit, floor)
+    if take.cameras and (is_z(floor.up) or (floor.is_guess and is_level(room.camera, Z))):
         view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
-        stood, fit, floor = stand(view, floor, False, context.schedule.step("Standing"))
+        stood, fit, floor = stand(view, floor, None, context.schedule.step("Standing"))
     keypoints, camera = stood.keypoints(stood.landmarks(fit)), stood.camera
     keypoints.others_seen[:] = others_seen
     if not take.cameras:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
     warnings = [about_guess(clip.label)] if floor.is_guess else []
-    return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings)
+    return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
 
 
 def _track(take: Take, context: CaptureContext) -> tuple[SingleViewTrack, int, bool]:

@@ -9,6 +9,7 @@ from ...base.arrays import Floats, runs
 from ...base.errors import InputError, name_frames
 from ...base.progress import Progress
 from ...calibration.network import usual_camera
+from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
 from ...evidence.keypoints.posed import keypoints_of_pose
 from ...model.clip import Clip
@@ -19,7 +20,7 @@ from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import HEIGHT_OVER_STATURE, USUAL_HEIGHT
 from .. import units
-from ..monocular.floor import Floor, world_of
+from ..monocular.floor import world_of
 from ..particle.cone_body import ConeBody
 from ..protocol import Tracked, Tracker
 from .extraction import silhouettes
