@@ -104,6 +104,7 @@ class SingleViewTrack:
     visibility: Floats  # (frames, keypoints)
     shapes: Points  # (frames, keypoints, 3): the detector's 3D guess about the hips, as seen along the ray to them
     keypoint_set: KeypointSet
+    tilt_noise: Floats | None = None  # (frames, links): how sure the shapes' depths are, once they have been corrected
 
     def to_arrays(self) -> dict[str, Floats]:
         """The arrays to cache. They name no set, because the cache's key says which detector made them."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from ...base.arrays import Floats, Mask, Points, dot, length, unit
-from ...evidence.keypoints.tilts import LINKS, TORSO, lengths_of, links_of, middles_of
+from ...evidence.keypoints.tilts import LINKS, TILT_NOISE, TORSO, lengths_of, links_of, middles_of
 from ...model.camera import Camera
 from ...model.framing import ANKLES, KNEES, confidence_in, shows_legs
 from ...model.joints import PARTS
@@ -25,7 +25,7 @@ _PARTS = np.array([link.part for link in LINKS])
 
 
 def depth_priors(view_track: SingleViewTrack) -> Floats:
-    """Each link's tilt as the network guesses it. Its limbs are too short, but point about the right way."""
+    """Each link's tilt in the track's shapes. The network's limbs are too short, but point about the right way."""
     return unit(links_of(view_track.shapes))[..., 2]
 
 
@@ -33,6 +33,13 @@ def clarity(view_track: SingleViewTrack, camera: Camera) -> Floats:
     """How clearly each link shows, (frames, links), from 0 to 1."""
     visibility = view_track.visibility * camera.contains(view_track.pixels)
     return middles_of(visibility[..., None])[..., 0] * reported_links(view_track)
+
+
+def tilt_noise(view_track: SingleViewTrack, camera: Camera) -> Floats:
+    """The sigma of each of `depth_priors`."""
+    if view_track.tilt_noise is not None:
+        return view_track.tilt_noise
+    return TILT_NOISE / np.sqrt(clarity(view_track, camera).clip(0.3))
 
 
 def reported_links(view_track: SingleViewTrack) -> Mask:

@@ -120,7 +120,7 @@ def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Ter
     """The terms that one view gives: its keypoints in the picture, and the links' tilts out of it."""
     keypoints = view.completed(points)
     sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
-    sigma = TILT_NOISE / np.sqrt(lifting.clarity(view.view_track, view.camera).clip(0.3))
+    sigma = lifting.tilt_noise(view.view_track, view.camera)
     sigma = view.spread(np.where(lifting.reported_links(view.view_track), sigma, np.inf), np.inf)
     for joints, links in ((KNEES, THIGHS), (ANKLES, BELOW_KNEES)):  # resting legs owe nothing to the network
         sigma[np.flatnonzero(unseen(keypoints, joints))[:, None], links] = np.inf

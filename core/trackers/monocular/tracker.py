@@ -27,6 +27,7 @@ from ...solve.anatomy import USUAL_HEIGHT, height_of
 from ...solve.fit import Fit
 from .. import units
 from ..protocol import Tracked, Tracker
+from .correcting import corrected
 from .floor import world_of
 from .following import SingleViewFollower
 from .lifting import build_of
@@ -60,8 +61,10 @@ def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tr
     track, frames, others_seen = _track(take, context)
 
     def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
-        build = skeleton or build_of(track, room.camera, height or USUAL_HEIGHT)
-        view = MonocularView(track, room.camera, build, frames, take.fps)
+        up = room.vertical.up_at(room.camera.focal) @ room.camera.rotation if room.vertical else None
+        likely = corrected(track, room.camera, up)
+        build = skeleton or build_of(likely, room.camera, height or USUAL_HEIGHT)
+        view = MonocularView(likely, room.camera, build, frames, take.fps)
         return view, *stand(view, None, room, context.schedule.step("Standing"))
 
     view, stood, fit, floor = in_room(room := room_evidence(take, context, track))

@@ -1,0 +1,1 @@
+"""Training of the corrector of depth: `./run prior`."""
