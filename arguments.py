@@ -170,6 +170,12 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help="the performer's height in shoes; it sets the scale, or checks the calibration's",
     )
+    add(
+        "--lens",
+        type=_positive,
+        metavar="MM",
+        help="the 35 mm equivalent focal length, without a calibration (default: from the metadata or the room)",
+    )
     counts = range(1, MOST_PERFORMERS + 1)
     add(
         "--performers",

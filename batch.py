@@ -61,4 +61,5 @@ def _options_for(take: Path, options: argparse.Namespace) -> argparse.Namespace:
     footage = take / "videos" if (take / "videos").is_dir() else take
     keypoints = options.keypoints and take / options.keypoints
     own = {"footage": [footage], "offsets": None, "calibration": calibration, "plates": plates, "keypoints": keypoints}
+    own["lens"] = None if calibration else options.lens
     return argparse.Namespace(**vars(options) | own | {"out": options.out / take.name})

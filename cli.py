@@ -20,7 +20,7 @@ from .core.model.clip import Clip
 from .core.model.keypoint_sets import find_set
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
-from .core.post.inspection.summary import about_hands
+from .core.post.inspection.summary import about_hands, about_lens
 
 if TYPE_CHECKING:  # they need scipy, which --help should not wait for
     from .core.io.calibration.pairing import Pairing
@@ -74,6 +74,8 @@ def _settings(options: argparse.Namespace) -> "Settings":
         raise InputError("--keypoint-set describes the files of --keypoints; add that, or leave --keypoint-set out.")
     if options.height and not ACCEPTED_HEIGHTS[0] <= options.height <= ACCEPTED_HEIGHTS[1]:
         raise InputError(f"--height {options.height:g} is no person's height; give it in metres, such as 1.78.")
+    if options.lens and options.calibration:
+        raise InputError(f"{options.calibration} already holds the lenses; leave it or --lens out.")
     plates, body, keypoints = (
         str(path.absolute()) if path else "" for path in (options.plates, options.body, options.keypoints)
     )
@@ -96,6 +98,7 @@ def _settings(options: argparse.Namespace) -> "Settings":
         keypoint_set=find_set(options.keypoint_set).key if options.keypoint_set else "",
         hands=options.hands,
         face=options.face,
+        lens=options.lens,
     )
 
 
@@ -194,8 +197,9 @@ def _deliver(
     origin = f"by {'name' if pairing.by_name else 'order'}" if pairing else "from the performer"
     for clip, row in zip(take.clips, report["cameras"], strict=True):
         fit = "" if row["reprojection_px"] is None else f", {row['reprojection_px']} px"
+        lens = "" if pairing else f", lens {about_lens(row)}"
         start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
-        print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}), {start}{fit}")
+        print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}){lens}, {start}{fit}")
     names = {each["person"]: each["name"] for each in report["performers"]}
     for each in report["people"]:
         where = "({}, {}, {})".format(*each["place"])

@@ -6,7 +6,7 @@ import textwrap
 import bpy
 
 from ..core.base.errors import listing
-from ..core.post.inspection.summary import about_hands
+from ..core.post.inspection.summary import about_hands, about_lens
 from ..operators import background
 from ..operators.calibration import earlier_calibrated
 from ..scene import paths
@@ -184,6 +184,8 @@ class KINETRACE_PT_capture(Panel):
     def _draw_settings(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         layout = self.layout
         layout.prop(take, "height")
+        if take.finds_cameras:
+            layout.prop(take, "lens")
         layout.prop(take, "method")
         if take.method == "points":
             return self._draw_joints(context, take)
@@ -238,6 +240,9 @@ class KINETRACE_PT_capture(Panel):
             )
         else:
             self.layout.label(text=f"{report['frames']} frames, performer {report['height_m']:.2f} m")
+        for row in report["cameras"]:
+            if row.get("lens_from", "calibration") != "calibration":  # early formats do not say
+                paragraph(self.layout, context, f"{row['clip']}: {about_lens(row)}", "CAMERA_DATA")
         performers = report.get("performers", [])  # early formats list none
         if take.performer_index < len(performers) and (hands := performers[take.performer_index].get("hands")):
             paragraph(self.layout, context, about_hands(hands, report["frames"]), "VIEW_PAN")

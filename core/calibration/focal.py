@@ -56,3 +56,8 @@ class FocalPrior:
         matrix = camera.matrix.copy()
         matrix[0, 0] = matrix[1, 1] = self.focal
         return replace(camera, matrix=matrix)
+
+
+def millimetres(focal: float, side: float) -> float:
+    """The 35 mm equivalent of a focal length in pixels, for a picture with that longer side."""
+    return float(FILM_WIDTH * focal / side)

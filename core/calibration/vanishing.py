@@ -22,6 +22,8 @@ WIDEST_TIP = np.radians(35)  # from the rough vertical; beyond 45 degrees a leve
 # lengths. The first is twice that of phones' lenses, so that the result can be weighed against a prior of its own.
 UNKNOWN_LENS, KNOWN_LENS = (0.25, 0.06, 0.012, 0.012), (0.01, 0.01, 0.002, 0.002)
 LEAST_BACKING = 8.0  # the logarithm of the odds, by which a direction must beat its neighbours to count
+# The same for all directions together, and that for each line. Drawn woods reach 67 by chance, and foliage 0.2 a line.
+LEAST_ROOM, LEAST_ROOM_SHARE = 70.0, 0.3
 ASKEW = np.radians([-6, -4, 4, 6])  # turns of the lines at which a direction's neighbours are scored
 MOST_HEADINGS = 4  # level directions
 UNSQUARE = 6.0  # the logarithm of the odds against two level directions that are not at a right angle
@@ -78,7 +80,8 @@ def find_vertical(lines: Lines, camera: Camera, rough_up: Points, knows_lens: bo
         return None
     scores = model.score(rooms)
     chosen, guess = _supported(model, rooms[scores.argmax()])
-    if not chosen.has_vertical and len(guess[HEADINGS]) < 2:
+    is_backed = _support(chosen, guess).sum() > max(LEAST_ROOM, LEAST_ROOM_SHARE * len(lines))
+    if not is_backed or (not chosen.has_vertical and len(guess[HEADINGS]) < 2):
         return None
     up = _outcome(model, guess)[:3]
     axes = np.array([[*_across(up)[0], 0], [*_across(up)[1], 0], [0, 0, 0, 1]])

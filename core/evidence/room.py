@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Floats, Pixels, Points, unit
 from ..base.hashing import fingerprint
 from ..calibration.camera_motion import PersonOutline, movement_of
-from ..calibration.focal import FILM_WIDTH, STATED_SPREAD, FocalPrior
+from ..calibration.focal import STATED_SPREAD, FocalPrior, millimetres
 from ..calibration.lines import Lines, find_lines, picture_box
 from ..calibration.vanishing import Vertical, find_vertical
 from ..io.footage.frames import read_frames
@@ -33,6 +33,7 @@ class RoomEvidence:
     """The prior on one clip's focal length, and the vertical of its lines if they show one."""
 
     camera: Camera  # the take's own, or else one at the origin with the likeliest lens
+    side: float  # pixels along the longer side of the picture, inside any black bars
     prior: FocalPrior  # without the lines
     vertical: Vertical | None = None
     warnings: Sequence[str] = ()
@@ -71,16 +72,16 @@ def room_evidence(
     if vertical and (movement := movement_of(context.corners(take)[view], [_outline(clip, track.times, track.pixels)])):
         vertical = _shaken(vertical, movement.shift * max(clip.size) / camera.focal)
     if take.cameras or not vertical:
-        return RoomEvidence(camera, prior, vertical)
+        return RoomEvidence(camera, side, prior, vertical)
     if prior.is_against(vertical.focal, vertical.focal_sigma):
         if prior.source == "user":  # the user must be able to overrule lines that mislead
-            return RoomEvidence(camera, prior, None, [_about_lens(clip, prior, vertical, side)])
+            return RoomEvidence(camera, side, prior, None, [_about_lens(clip, prior, vertical, side)])
         prior = FocalPrior(prior.focal, OTHER_LENS, "usual")
-    return RoomEvidence(prior.given(vertical.focal, vertical.focal_sigma).camera(clip), prior, vertical)
+    return RoomEvidence(prior.given(vertical.focal, vertical.focal_sigma).camera(clip), side, prior, vertical)
 
 
 def _about_lens(clip: Clip, stated: FocalPrior, vertical: Vertical, side: float) -> str:
-    given, seen = (FILM_WIDTH * each.focal / side for each in (stated, vertical))
+    given, seen = (millimetres(each.focal, side) for each in (stated, vertical))
     return (
         f"The lens was given as {given:.0f} mm, but the room's lines in {clip.label} show about {seen:.0f} mm; "
         "check that it is the 35 mm equivalent, with any zoom or crop, or leave it out."

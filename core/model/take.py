@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import listing
+from ..base.errors import InputError, listing
 from ..base.files import relative
+from ..base.limits import LENSES_MM
 from .camera import Camera
 from .clip import Clip
 from .corrections import Correction
@@ -45,6 +46,13 @@ class Settings:
     hands: bool = True  # whether palms and fingers are captured, wherever they are large enough in the pictures
     face: bool = True  # whether the face mesh turns the head, wherever the face is large enough
     lens: float | None = None  # millimetres, 35 mm equivalent, of cameras that have no calibration
+
+    def __post_init__(self) -> None:
+        if self.lens is not None and not LENSES_MM[0] <= self.lens <= LENSES_MM[1]:
+            raise InputError(
+                f"A lens of {self.lens:g} mm is not between {LENSES_MM[0]:g} and {LENSES_MM[1]:g} mm; give its 35 mm "
+                "equivalent, which is about 26 for a phone's main camera, or leave it out."
+            )
 
     @property
     def uses_silhouettes(self) -> bool:

@@ -46,7 +46,8 @@ def deliver(
     for each, motion, hands, landmarks in finished:
         number, keypoints = each.person.number, each.evidence.keypoints
         motion = world.motion(motion) if world else motion
-        report = make_report(take, keypoints, motion, tracked.faults, [*tracked.warnings, *each.warnings])
+        warnings = [*tracked.warnings, *each.warnings]
+        report = make_report(take, keypoints, motion, tracked.faults, warnings, tracked.rooms)
         details = {"silhouettes": each.build and summary_of(each.build), "hands": hands, "person": number + 1}
         reports.append(report | details)
         table = measure(keypoints, take.cameras, motion, take.stride, landmarks)

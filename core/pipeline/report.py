@@ -8,11 +8,13 @@ import numpy as np
 
 from ..base.arrays import Floats, Indices, Mask, Points, angle_between, length, runs, unit
 from ..base.errors import name_frames
+from ..calibration.focal import millimetres
 from ..calibration.footfalls import Z
 from ..calibration.up import is_level, up_of
 from ..evidence.detectors import runtimes
 from ..evidence.keypoints.stand_ins import unseen
 from ..evidence.keypoints.term import pixels_on_clock
+from ..evidence.room import RoomEvidence
 from ..model import joints
 from ..model.camera import cameras_at
 from ..model.clip import take_end
@@ -49,6 +51,7 @@ def make_report(
     motion: Motion,
     faults: Sequence[Fault] = (),
     earlier: Sequence[str] = (),
+    rooms: Sequence[RoomEvidence] = (),
 ) -> dict[str, Any]:
     """One performer's figures, and warnings: about the `faults`, those given, and whatever else is doubtful."""
     fit, stride = _misses_of(take, keypoints, motion), take.stride
@@ -70,7 +73,7 @@ def make_report(
         "fps": take.fps,
         "height_m": round(height_of(motion.skeleton), 3),
         "reprojection_px": _mean(pixels),
-        "cameras": _cameras(take, used, pixels),
+        "cameras": _cameras(take, used, pixels, rooms),
         "contacts": {
             name: [[a + 1, b] for a, b in runs(planted)]
             for name, planted in zip(ALL_CONTACTS, motion.all_contacts.T, strict=True)
@@ -96,13 +99,15 @@ def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) ->
     return first | {"performers": performers, "people": people, "warnings": list(dict.fromkeys(warnings))}
 
 
-def _cameras(take: Take, used: Mask, pixels: Floats) -> list[dict[str, Any]]:
+def _cameras(take: Take, used: Mask, pixels: Floats, rooms: Sequence[RoomEvidence]) -> list[dict[str, Any]]:
     return [
         {
             "clip": clip.name,
             "camera": camera.name,
             "offset_s": round(clip.offset, 5),
             "sync": clip.sync,
+            "lens_mm": round(millimetres(camera.focal, rooms[view].side if rooms else max(clip.size)), 1),
+            "lens_from": rooms[view].lens.source if rooms else "calibration",
             "frames_used": int(used[:, view].sum()),
             "reprojection_px": _mean(pixels[:, view]),
         }

@@ -207,7 +207,7 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
     """Put a capture's settings into the take's properties, with paths relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
-    take.use_hands, take.use_face = settings.hands, settings.face
+    take.use_hands, take.use_face, take.lens = settings.hands, settings.face, settings.lens or 0
     take.marker_colour = settings.marker_colour or take.marker_colour
     take.plates, take.body, take.keypoints = (
         path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
@@ -222,7 +222,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     keypoints = take.keypoints if take.method == "keypoints" else ""  # other methods hide the field
     source = masked_footage(take)
-    if len(take.clips) == 1 and take.pairing == "performer":  # it is found again, and so follows the height
+    if take.finds_cameras:
         source = replace(source, cameras=[])
     settings = replace(
         source.settings,
@@ -240,6 +240,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         keypoint_set=take.keypoint_set if keypoints and take.keypoint_set != "AUTO" else "",
         hands=take.use_hands,
         face=take.use_face,
+        lens=(round(take.lens, 3) or None) if take.finds_cameras else None,
     )
     corrections = contacts.with_key_edits(take)
     require_known(corrections, take.name)

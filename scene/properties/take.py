@@ -19,7 +19,7 @@ from bpy.props import (
 )
 
 from ...core.base.errors import InputError
-from ...core.base.limits import MOST_PERFORMERS, SPEEDS
+from ...core.base.limits import LENSES_MM, MOST_PERFORMERS, SPEEDS
 from ...core.model.keypoint_sets import importable_sets
 from .comparison import KinetraceComparison
 from .group import Group, Items
@@ -164,6 +164,16 @@ class KinetraceTake(Group):
         max=3,
         unit="LENGTH",
     )
+    lens: float = FloatProperty(
+        name="Lens",
+        description="The 35 mm equivalent focal length, for cameras that have no calibration. "
+        "Leave it at 0 to take it from the clip's metadata or the room's lines",
+        min=0,
+        soft_max=LENSES_MM[1],
+        step=100,
+        precision=1,
+        unit="CAMERA",
+    )
     quality: str = EnumProperty(name="Quality", description="How thoroughly to capture", items=QUALITIES)
     method: str = EnumProperty(name="Method", description="How to follow the performer", items=METHODS)
     performer_count: int = IntProperty(
@@ -261,6 +271,11 @@ class KinetraceTake(Group):
     comparison: KinetraceComparison = PointerProperty(name="Comparison", type=KinetraceComparison)
     corrections: Items[KinetraceCorrection] = CollectionProperty(name="Corrections", type=KinetraceCorrection)
     correction_index: int = IntProperty(name="Correction", description="Go to this correction")
+
+    @property
+    def finds_cameras(self) -> bool:
+        """Whether a capture finds the cameras. A single one is found anew each time, and so follows height and lens."""
+        return not self.is_calibrated or (len(self.clips) == 1 and self.pairing == "performer")
 
     @property
     def is_calibrated(self) -> bool:

@@ -2,6 +2,14 @@
 
 from typing import Any
 
+_LENS_SOURCES = {
+    "calibration": "from the calibration",
+    "user": "as given",
+    "metadata": "from the metadata",
+    "lines": "from the room's lines",
+    "usual": "guessed",
+}
+
 
 def about_hands(hands: dict[str, Any], frames: int) -> str:
     """In how many of the take's `frames` each hand was seen, and how large."""
@@ -12,3 +20,8 @@ def about_hands(hands: dict[str, Any], frames: int) -> str:
         for side, each in hands.items()
     )
     return f"Hands seen: {', '.join(seen)}"
+
+
+def about_lens(camera: dict[str, Any]) -> str:
+    """The focal length in one of a report's `cameras`, and where it came from."""
+    return f"{camera['lens_mm']:.0f} mm {_LENS_SOURCES[camera['lens_from']]}"

@@ -8,10 +8,11 @@ import numpy as np
 from ...base.arrays import Floats, runs
 from ...base.errors import InputError, name_frames
 from ...base.progress import Progress
-from ...calibration.network import usual_camera
 from ...evidence.contacts.floor import Floor
+from ...calibration.focal import FocalPrior
 from ...evidence.context import CaptureContext
 from ...evidence.keypoints.posed import keypoints_of_pose
+from ...evidence.room import RoomEvidence
 from ...model.clip import Clip
 from ...model.keypoint_sets import BODY
 from ...model.limbs import directions_of, rebuilt
@@ -62,9 +63,11 @@ class OutlineTracker(Tracker):
         postures = rebuilt(directions_of(self.reference.limbs), bone_lengths(usual))
         starts = starts_for(list(cutouts.values()), clip.fps, postures, self.reference.rate)
         progress = context.schedule.step("Propagating")
-        joints, shares = postures_of(list(cutouts.values()), starts, usual_camera("", size), clip.fps, progress)
+        lens, cut_lens = (FocalPrior.of(clip, take.settings.lens, max(each)) for each in (clip.size, size))
+        cut_camera = cut_lens.camera(replace(clip, size=size))
+        joints, shares = postures_of(list(cutouts.values()), starts, cut_camera, clip.fps, progress)
         floor = Floor(np.array([0, -1.0, 0]), -np.median(joints[..., 1].max(axis=1)) - ANKLE_ABOVE_FLOOR)
-        camera, limbs, met = usual_camera(clip.name, clip.size), np.zeros((frames, 12, 3)), np.zeros(frames)
+        camera, limbs, met = lens.camera(clip), np.zeros((frames, 12, 3)), np.zeros(frames)
         world = world_of(camera, floor, joints[0].mean(axis=0))
         limbs[list(cutouts)], met[list(cutouts)] = world.points(joints), shares
         take = replace(take, cameras=[world.camera(camera)])
@@ -72,6 +75,7 @@ class OutlineTracker(Tracker):
         seen, uncertainty = (np.outer(each, np.ones(len(BODY))) for each in (met > 0, UNMET_RIM_ERROR * (1 - met)))
         keypoints = keypoints_of_pose(take, usual, state, seen[:, None] > 0, uncertainty)
         tracked = Tracked.of(take, [keypoints], usual, list(self._warnings(clip, met)))
+        tracked = tracked.in_rooms([RoomEvidence(camera, max(clip.size), lens)])
         return units.scaled(tracked, (take.settings.height or USUAL_HEIGHT) / USUAL_HEIGHT, None)
 
     def _warnings(self, clip: Clip, met: Floats) -> Iterator[str]:
