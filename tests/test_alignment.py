@@ -10,10 +10,12 @@ from kinetrace.core.base.arrays import length, unit
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.progress import Schedule
 from kinetrace.core.base.rotations import rotation_matrices
+from kinetrace.core.calibration.focal import FocalPrior
 from kinetrace.core.calibration.sound_sync import synced_by_sound
 from kinetrace.core.calibration.sync import motion_offsets
 from kinetrace.core.calibration.world import Reset, Similarity, find_world
 from kinetrace.core.evidence.context import CaptureContext
+from kinetrace.core.evidence.room import RoomEvidence
 from kinetrace.core.io.footage.sound import SOUND_RATE
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE, HIPS, middle
 from kinetrace.core.model.keypoints import SingleViewTrack
@@ -68,6 +70,11 @@ class Shoot:
             keypoints.pixels[:, view] = seen
         return keypoints
 
+    def room(self, take, view, *_):
+        """No lines show."""
+        lens = FocalPrior.of(take.clips[view], take.settings.lens)
+        return RoomEvidence(lens.camera(take.clips[view]), max(take.clips[view].size), lens)
+
     def align(self, cameras, clips=None, **settings):
         take, self.given = take_of(self.cameras, FRAMES, **settings), bool(cameras)
         take = replace(take, cameras=cameras, clips=clips or take.clips)
@@ -75,6 +82,7 @@ class Shoot:
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(alignment, "track_keypoints", lambda take, _: self.keypoints(take))
             patch.setattr(alignment, "track_each_view", lambda take, _: self.view_tracks(take))
+            patch.setattr(alignment, "room_in_view", self.room)
             return (alignment.checked if cameras else alignment.from_performer)(take, CaptureContext(None, schedule))
 
 

@@ -128,11 +128,12 @@ def test_the_lines_overrule_the_metadata_of_a_cropped_clip_and_leave_it_alone_wi
         assert (evidence.lens.source, millimetres(evidence.camera.focal, 960)) == (source, pytest.approx(lens, abs=1))
 
 
-def test_a_camera_that_tilts_has_no_one_vertical(tmp_path):
+def test_a_camera_that_tilts_has_a_lens_but_no_one_vertical(tmp_path):
     images = [draw_room(room_camera(26, pitch=5 + step, size=(640, 360))) for step in range(7)]
     take = Take(open_clips([write_video(tmp_path / "room.avi", images, 5)]), [], Settings())
     assert evidence_in(filmed(tmp_path / "still", images[3:4] * 2), tmp_path).vertical
-    assert evidence_in(take, tmp_path).vertical is None
+    evidence = evidence_in(take, tmp_path)
+    assert (evidence.vertical, evidence.lens.source) == (None, "lines")
 
 
 def test_a_clip_on_its_side_gets_no_vertical_along_its_floor(tmp_path):

@@ -4,8 +4,9 @@ Moments share nothing but the cameras and a few lengths, so each is eliminated o
 complement), and only the cameras' small system is ever solved whole.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -59,6 +60,8 @@ class Bundle:
     times: Floats  # of the structure's moments, on the take's clock
     share: float = 1.0  # of a moment's weight that it keeps, where moments share their errors
     deviations: Floats | None = None  # (cameras, UNKNOWNS): how well the last adjustment fixed each
+    # Residuals, in standard deviations, of what else is known of the cameras' rotations and focal lengths.
+    known: Callable[[Sequence[Camera]], Floats] | None = None
 
     def errors(self) -> Floats:
         """The reprojection errors (cameras, moments, points) in pixels; NaN where unseen."""
@@ -117,7 +120,8 @@ class _Adjustment:
     def cost(self, bundle: Bundle, moved: Floats) -> float:
         ties = bundle.structure.ties()
         data = cauchy((self._residuals(bundle)[0] ** 2).sum(axis=-1))[0].sum() + cauchy(ties.values**2)[0].sum()
-        return float(bundle.share * data + (ties.prior**2).sum() + ((moved / self.sigmas) ** 2).sum())
+        priors = np.r_[ties.prior, (moved / self.sigmas).ravel(), bundle.known(bundle.cameras) if bundle.known else []]
+        return float(bundle.share * data + priors @ priors)
 
     def linearise(self, bundle: Bundle, moved: Floats) -> None:
         """Normal equations in three parts: each moment's own, between it and the shared unknowns, and those."""
@@ -144,6 +148,17 @@ class _Adjustment:
         self._own, self._coupling = transposed(derivative) @ through, transposed(derivative) @ coupling
         self._own_gradient = transposed(derivative) @ own[..., 3].reshape(moments, -1, 1)
         self._add_ties(bundle)
+        if bundle.known:
+            self._add_known(bundle.known, bundle.cameras)
+
+    def _add_known(self, known: Callable[[Sequence[Camera]], Floats], cameras: list[Camera]) -> None:
+        values, tiny = known(cameras), 1e-6
+        jacobian = np.zeros((len(self._shared), len(values)))
+        for view, index in product(range(len(cameras)), (*range(TURN.start, TURN.stop), LENS.start)):
+            nudged = [*cameras[:view], _moved(cameras[view], tiny * np.eye(UNKNOWNS)[index]), *cameras[view + 1 :]]
+            jacobian[view * UNKNOWNS + index] = (known(nudged) - values) / tiny
+        self._shared += jacobian @ jacobian.T
+        self._shared_gradient += jacobian @ values
 
     def _add_ties(self, bundle: Bundle) -> None:
         ties, lengths = bundle.structure.ties(), slice(self.sigmas.size, None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,7 +18,9 @@ from ..model.skeleton import Skeleton
 from ..solve.anatomy import rest_keypoints
 from ..solve.triangulation import Rays, triangulate
 from .bundle import Bundle, FreeParameters, adjust, anchored
+from .focal import FocalPrior
 from .network import Rigid, align, chained, strongest_links, usual_camera
+from .plumb import Verticals, plumb_misses
 from .structures import Linkage
 from .tracks import Track, sample, shared_moments
 
@@ -154,9 +157,11 @@ def _in_camera(view_track: SingleViewTrack, camera: Camera) -> Points:
     return shapes + places[:, None, :, 0]
 
 
-def first_cameras(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip], offsets: Floats) -> list[Camera]:
-    """Rough cameras with usual lenses, placed by aligning the 3D shapes that the detector guessed in each view."""
-    cameras = [usual_camera(clip.name, clip.size) for clip in clips]
+def first_cameras(
+    view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip], offsets: Floats, lenses: Sequence[Camera] = ()
+) -> list[Camera]:
+    """Rough cameras with these or usual `lenses`, placed by aligning the 3D shapes that the detector guessed."""
+    cameras = list(lenses) or [usual_camera(clip.name, clip.size) for clip in clips]
     bodies = [_in_camera(*pair) for pair in zip(view_tracks, cameras, strict=True)]
 
     def together(a: int, b: int) -> tuple[Floats, Floats]:
@@ -179,14 +184,22 @@ def first_cameras(view_tracks: Sequence[SingleViewTrack], clips: Sequence[Clip],
     return chained(cameras, links, relative)
 
 
-def _alike(cameras: Sequence[Camera]) -> list[Camera]:
-    """Give cameras with about the same field of view exactly the same, as the prior for their next adjustment."""
-    fields = np.array([camera.focal / camera.extent.max() for camera in cameras])
-    usual = np.where(np.abs(np.log(fields / np.median(fields))) < SAME_LENS, np.median(fields), fields)
-    zooms = [np.diag([zoom, zoom, 1.0]) for zoom in usual / fields]
+def _fine_lenses(cameras: Sequence[Camera], lenses: Sequence[FocalPrior]) -> tuple[list[Camera], list[FreeParameters]]:
+    """The priors of the last adjustment. A lens that is known well starts from that.
+
+    Other cameras with about the same field of view get exactly the same.
+    """
+    sides, free = np.array([camera.extent.max() for camera in cameras]), anchored(FINE_LENSES, len(cameras))
+    focals, is_known = np.array([camera.focal for camera in cameras]), np.zeros(len(cameras), bool)
+    for view, lens in enumerate(lenses):
+        if lens.spread < FINE_LENSES.focal:
+            focals[view], is_known[view], free[view] = lens.focal, True, replace(free[view], focal=lens.spread)
+    usual = sides * np.median(focals / sides)
+    focals = np.where(~is_known & (np.abs(np.log(focals / usual)) < SAME_LENS), usual, focals)
     return [
-        replace(c, matrix=c.matrix @ zoom, distortion=0 * c.distortion) for c, zoom in zip(cameras, zooms, strict=True)
-    ]
+        replace(each, matrix=each.matrix @ np.diag([*[focal / each.focal] * 2, 1]), distortion=0 * each.distortion)
+        for each, focal in zip(cameras, focals, strict=True)
+    ], free
 
 
 def _adjusted(
@@ -202,21 +215,36 @@ def _adjusted(
     for free, steps in rounds:
         if (start := bundle_of(tracks, cameras, offsets, moments)) is None:
             return None
-        start = replace(start, cameras=_alike(cameras)) if free is FINE_LENSES else start
         bundle = adjust(start, timed(anchored(free, len(clips)), clips), steps)
         cameras, offsets = bundle.cameras, bundle.offsets
     return bundle
 
 
-def calibrate(
-    tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip], rough: bool
-) -> Bundle:
-    """Adjust poses, offsets and lenses. Cameras that are only `rough` get their poses right first."""
-    rounds = [(POSES, 8), (POSES, 8), (LENSES, 30)] if rough else [(FINE_LENSES, 40)]
-    if (bundle := _adjusted(tracks, cameras, offsets, clips, rounds)) is None:
+def _required(bundle: Bundle | None, clips: Sequence[Clip]) -> Bundle:
+    if bundle is None:
         labels = listing(clip.label for clip in clips)
         raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")
     return bundle
+
+
+def rough_bundle(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip]) -> Bundle:
+    """Adjust first guesses at the cameras: their poses and offsets, and only then their lenses."""
+    return _required(_adjusted(tracks, cameras, offsets, clips, [(POSES, 8), (POSES, 8), (LENSES, 30)]), clips)
+
+
+def fine_bundle(
+    tracks: Sequence[Track],
+    cameras: Sequence[Camera],
+    offsets: Floats,
+    clips: Sequence[Clip],
+    lenses: Sequence[FocalPrior] = (),
+    verticals: Verticals = (),
+) -> Bundle:
+    """Adjust cameras that are nearly right, with what else is known of their `lenses` and `verticals`."""
+    start = _required(bundle_of(tracks, cameras, offsets), clips)
+    cameras, free = _fine_lenses(cameras, lenses)
+    known = partial(plumb_misses, verticals) if any(verticals) else None
+    return adjust(replace(start, cameras=cameras, known=known), timed(free, clips), 40)
 
 
 def quick_bundle(

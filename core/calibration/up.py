@@ -41,7 +41,20 @@ SIDEWAYS = 3.0  # the cost of believing a camera to be on its side or upside dow
 TRAVEL = 0.6  # metres; hips that go this far from footprint to footprint are those of somebody who walks
 RESTING_RISE = 0.01  # metres by which the centre of mass may seem higher than it rests
 TRUNK_LEAN = np.radians(10)  # by which the trunk of somebody who sits or stands is usually off the vertical
+MOST_MISLEADING = np.radians(20)  # by which a body and level cameras may mislead about the vertical
 MOST_FLOOR_POSES = 3000  # frames from which the floor is found; it bounds the time and memory on a long take
+
+
+@dataclass(frozen=True)
+class LinedUp:
+    """The vertical that a room's lines show."""
+
+    direction: Points
+    sigma: float  # radians
+
+    def if_near(self, rough: Points) -> "LinedUp | None":
+        """Itself, unless the body's `rough` vertical shows that it is another of the room's directions."""
+        return self if self.direction @ rough > np.cos(MOST_MISLEADING) else None
 
 
 @dataclass(frozen=True)
@@ -53,10 +66,10 @@ class Up:
     stands: bool = True  # if they never do, the direction rests on the cameras being level
 
 
-def up_of(motion: Motion, known: Mask, cameras: Sequence[Camera]) -> Up:
+def up_of(motion: Motion, known: Mask, cameras: Sequence[Camera], lined: LinedUp | None = None) -> Up:
     """The vertical as `find_up` gives it, from a sample of a motion's `known` frames."""
     joints, fps = sampled_joints(motion, known)
-    return find_up(joints, fps, cameras)
+    return find_up(joints, fps, cameras, lined)
 
 
 def sampled_joints(motion: Motion, known: Mask) -> tuple[Points, float]:
@@ -65,16 +78,17 @@ def sampled_joints(motion: Motion, known: Mask) -> tuple[Points, float]:
     return motion[np.flatnonzero(known)[::step]].positions(list(range(len(NAMES)))), motion.fps / step
 
 
-def find_up(joints: Points, fps: float, cameras: Sequence[Camera]) -> Up:
-    """The vertical, from the performer's `joints` (frames, 71, 3) and from how the cameras are set up."""
+def find_up(joints: Points, fps: float, cameras: Sequence[Camera], lined: LinedUp | None = None) -> Up:
+    """The vertical, from the performer's `joints` (frames, 71, 3), from how the cameras are set up, and from lines."""
     soles, hips, everywhere = joints[:, SOLES], joints[:, 0], np.ones(len(joints), bool)
     planted = detect_contacts(soles, hips, everywhere, fps)
     upright = upright_frames(joints, planted, fps, cameras)
     if not upright.any():
-        return Up(resting_up(joints, cameras), np.zeros_like(planted), stands=False)
+        up = resting_up(joints, cameras)
+        return Up(lined.direction if lined and lined.if_near(up) else up, np.zeros_like(planted), stands=False)
     if not upright.all():
         planted = detect_contacts(soles, hips, upright, fps)
-    return Up(_standing_up(joints[upright], planted[upright], cameras), planted)
+    return Up(_standing_up(joints[upright], planted[upright], cameras, lined), planted)
 
 
 def upright_frames(joints: Points, planted: Mask, fps: float, cameras: Sequence[Camera]) -> Mask:
@@ -179,22 +193,26 @@ def balance_of(joints: Points, planted: Floats) -> Points:
     return unit(((MASS @ joints + TRUNK_FORWARD * 0.5 * forward)[standing] - feet).mean(axis=0))
 
 
-def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera]) -> Points:
+def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera], lined: LinedUp | None) -> Points:
     """Three signs, weighed together: footprints lie in a plane, the body's mass is on average over the feet that
-    carry it, and cameras are set up level. Each is weak somewhere: on the spot, in a leap, on a tilted tripod."""
+    carry it, and cameras are set up level. Each is weak somewhere: on the spot, in a leap, on a tilted tripod.
+
+    The room's lines are a fourth, where they show.
+    """
     soles, balance = joints[:, SOLES], balance_of(joints, planted)
     across = np.linalg.svd(balance[None])[2][1:]
     prints = footprints(soles, planted, balance)
     prints = prints - prints.mean(axis=0) if len(prints) else prints
     rights = np.array([camera.rotation[0] for camera in cameras]).reshape(-1, 3)
+    lined = lined and lined.if_near(balance)
 
     def residuals(unknowns: Floats) -> Floats:
         up = unit(balance + unknowns[:2] @ across)
-        return np.r_[(prints @ up - unknowns[2]) / FOOT_HEIGHT, unknowns[:2] / BALANCE, rights @ up / CAMERA_ROLL]
+        heights, tips = prints @ up - unknowns[2], across @ (up - lined.direction) / lined.sigma if lined else []
+        return np.r_[heights / FOOT_HEIGHT, unknowns[:2] / BALANCE, rights @ up / CAMERA_ROLL, tips]
 
-    return unit(
-        balance + least_squares(residuals, np.zeros(3), loss="cauchy", f_scale=1.5, x_scale=0.01).x[:2] @ across
-    )
+    start = np.r_[across @ lined.direction / (balance @ lined.direction), 0] if lined else np.zeros(3)
+    return unit(balance + least_squares(residuals, start, loss="cauchy", f_scale=1.5, x_scale=0.01).x[:2] @ across)
 
 
 def up_from_trunk(trunks: Points, cameras: Sequence[Camera]) -> Points:

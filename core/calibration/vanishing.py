@@ -48,6 +48,12 @@ class Vertical:
         miss = np.r_[np.arctan2(self.across @ up, self.up @ up), np.log(focal / self.focal)]
         return np.linalg.solve(np.linalg.cholesky(self.covariance), miss)
 
+    def tips(self, up: Points, focal: float) -> Floats:
+        """How far a vertical is from the lines' if the focal length is this: 2 standard deviations."""
+        shared, of_focal = self.covariance[:2, 2], self.covariance[2, 2]
+        covariance = self.covariance[:2, :2] - np.outer(shared, shared) / of_focal
+        return np.linalg.solve(np.linalg.cholesky(covariance), self.across @ (up - self.up_at(focal)))
+
     def up_at(self, focal: float) -> Points:
         """The likeliest vertical if the focal length is this."""
         tips = self.covariance[:2, 2] / self.covariance[2, 2] * np.log(focal / self.focal)

@@ -11,7 +11,7 @@ from ..model.camera import Camera
 from ..model.joints import INDEX
 from ..model.motion import Motion, to_matrices, to_quaternions
 from ..model.skeleton import Skeleton
-from .up import SOLES, find_up, lowest
+from .up import SOLES, LinedUp, find_up, lowest
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,11 @@ class Reset:
     scale: float = 1.0
 
 
-def find_world(joints: Points, fps: float, cameras: Sequence[Camera], reset: Reset) -> Similarity:
+def find_world(
+    joints: Points, fps: float, cameras: Sequence[Camera], reset: Reset, lined: LinedUp | None = None
+) -> Similarity:
     """The change to the world that the performer's `joints` (frames, 71, 3) show, in the parts that `reset` names."""
-    up = find_up(joints, fps, cameras)
+    up = find_up(joints, fps, cameras, lined)
     turn = Rotation.align_vectors([[0, 0, 1]], [up.direction])[0].as_matrix() if reset.floor else np.eye(3)
     if reset.heading:
         x, y, _ = turn @ (joints[0, INDEX["l_hip"]] - joints[0, INDEX["r_hip"]])

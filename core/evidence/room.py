@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Floats, Pixels, Points, unit
+from ..base.arrays import Floats, Points, unit
 from ..base.hashing import fingerprint
 from ..calibration.camera_motion import PersonOutline, movement_of
 from ..calibration.focal import STATED_SPREAD, FocalPrior, millimetres
@@ -23,6 +23,7 @@ from .context import CaptureContext
 LINES_REVISION = 1  # raise it when a change makes the lines that earlier releases cached stale
 SETTLED = 1.0  # seconds after the performer first shows, by when a fade is over and nobody touches the camera
 USUAL_PITCH = np.radians(10)  # by which a camera usually looks down
+TOP = np.array([0, -np.cos(USUAL_PITCH), -np.sin(USUAL_PITCH)])  # up, in the frame of such a camera
 STANDING_SHARE = 0.5  # of the frames, in which the trunk must point to the top of the picture for that to be up
 OTHER_LENS = 0.5  # the spread of the logarithm of a focal length that has proved not to be the expected one
 MOST_TURNING = np.radians(3)  # a camera that turns further has no one vertical
@@ -34,7 +35,7 @@ class RoomEvidence:
 
     camera: Camera  # the take's own, or else one at the origin with the likeliest lens
     side: float  # pixels along the longer side of the picture, inside any black bars
-    prior: FocalPrior  # without the lines
+    prior: FocalPrior  # without what `vertical` says
     vertical: Vertical | None = None
     warnings: Sequence[str] = ()
 
@@ -54,25 +55,37 @@ class RoomEvidence:
 
 
 def room_evidence(
-    take: Take, context: CaptureContext, track: SingleViewTrack, rough_up: Points | None = None, view: int = 0
+    take: Take, context: CaptureContext, track: SingleViewTrack, rough_up: Points | None = None
 ) -> RoomEvidence:
-    """The evidence in one of a take's clips, whose performer is in `track`.
+    """The evidence in a take of one clip, whose performer is in `track`.
 
     `rough_up` is in the camera's frame, and may be 30 degrees off. Without it the top of the picture is taken for up,
     but only if the performer's trunk agrees: lines cannot tell a clip that lies on its side.
     """
+    (clip,), room = take.clips, room_in_view(take, 0, context, track, TOP if rough_up is None else rough_up)
+    if not room.vertical:
+        return room
+    movement = movement_of(context.corners(take)[0], [_outline(clip, track)])
+    turning = movement.shift * max(clip.size) / room.camera.focal if movement else 0.0
+    if turning > MOST_TURNING or (rough_up is None and not _is_upright(track)):
+        return replace(room, prior=room.lens, vertical=None)
+    shake = np.diag([1, 1, 0]) * (turning / 2) ** 2
+    return replace(room, vertical=replace(room.vertical, covariance=room.vertical.covariance + shake))
+
+
+def room_in_view(
+    take: Take, view: int, context: CaptureContext, track: SingleViewTrack, rough_up: Points = TOP
+) -> RoomEvidence:
+    """What one frame of a clip shows. Its vertical is whichever of the room's directions is nearest to `rough_up`."""
     clip = take.clips[view]
-    lines, side = room_lines(clip, context, track.times, track.pixels)
-    prior = FocalPrior.of(clip, take.settings.lens, side)
+    lines, side = _room_lines(clip, context, track)
     if take.cameras:
-        prior = FocalPrior(take.cameras[view].focal, STATED_SPREAD, "calibration")
-    camera = take.cameras[view] if take.cameras else prior.camera(clip)
-    rough_up = _top_if_upright(track) if rough_up is None else rough_up
-    vertical = None if rough_up is None else find_vertical(lines, camera, rough_up, knows_lens=bool(take.cameras))
-    if vertical and (movement := movement_of(context.corners(take)[view], [_outline(clip, track.times, track.pixels)])):
-        vertical = _shaken(vertical, movement.shift * max(clip.size) / camera.focal)
-    if take.cameras or not vertical:
-        return RoomEvidence(camera, side, prior, vertical)
+        camera = take.cameras[view]
+        vertical = find_vertical(lines, camera, rough_up, knows_lens=True)
+        return RoomEvidence(camera, side, FocalPrior(camera.focal, STATED_SPREAD, "calibration"), vertical)
+    prior = FocalPrior.of(clip, take.settings.lens, side)
+    if not (vertical := find_vertical(lines, camera := prior.camera(clip), rough_up)):
+        return RoomEvidence(camera, side, prior)
     if prior.is_against(vertical.focal, vertical.focal_sigma):
         if prior.source == "user":  # the user must be able to overrule lines that mislead
             return RoomEvidence(camera, side, prior, None, [_about_lens(clip, prior, vertical, side)])
@@ -88,17 +101,15 @@ def _about_lens(clip: Clip, stated: FocalPrior, vertical: Vertical, side: float)
     )
 
 
-def room_lines(clip: Clip, context: CaptureContext, times: Floats, pixels: Pixels) -> tuple[Lines, float]:
-    """The lines of one frame that are not the performer's, and the longer side of its picture inside any black bars.
-
-    The performer's keypoints are at `pixels` at those `times` of the clip's own clock.
-    """
+def _room_lines(clip: Clip, context: CaptureContext, track: SingleViewTrack) -> tuple[Lines, float]:
+    """The lines of one frame that are not the performer's, and the longer side of its picture inside any black bars."""
+    times = track.times
     time = float(times[np.abs(times - min(times[0] + SETTLED, np.median(times))).argmin()])
     name = f"lines-{fingerprint(LINES_REVISION, pictures_key(clip), round(time * clip.fps))}"
     if not (found := context.cache.load_of_clip(name)):
         context.cache.save_of_clip(name, found := _lines_at(clip, time), at_once=False)
     middles = found["lines"].mean(axis=1)[None] / max(clip.size)
-    return found["lines"][~_outline(clip, times, pixels).covers(np.array([time]), middles)[0]], float(found["side"])
+    return found["lines"][~_outline(clip, track).covers(np.array([time]), middles)[0]], float(found["side"])
 
 
 def _lines_at(clip: Clip, time: float) -> Arrays:
@@ -107,17 +118,10 @@ def _lines_at(clip: Clip, time: float) -> Arrays:
     return {"lines": find_lines(frame.image), "side": np.ptp(picture_box(frame.image), axis=0).max() + 1}
 
 
-def _outline(clip: Clip, times: Floats, pixels: Pixels) -> PersonOutline:
-    return PersonOutline(times, pixels / max(clip.size))
+def _outline(clip: Clip, track: SingleViewTrack) -> PersonOutline:
+    return PersonOutline(track.times, track.pixels / max(clip.size))
 
 
-def _top_if_upright(track: SingleViewTrack) -> Points | None:
+def _is_upright(track: SingleViewTrack) -> bool:
     across, down = unit(middle(track.pixels, SHOULDERS) - middle(track.pixels, HIPS)).T
-    is_upright = np.mean(-down > np.abs(across)) >= STANDING_SHARE
-    return np.array([0, -np.cos(USUAL_PITCH), -np.sin(USUAL_PITCH)]) if is_upright else None
-
-
-def _shaken(vertical: Vertical, turning: float) -> Vertical | None:
-    """One frame's vertical as that of a whole clip, in which the camera turns by so many radians."""
-    shake = np.diag([1, 1, 0]) * (turning / 2) ** 2
-    return replace(vertical, covariance=vertical.covariance + shake) if turning < MOST_TURNING else None
+    return bool(np.mean(-down > np.abs(across)) >= STANDING_SHARE)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..base.hashing import digest_of
+from ..calibration.plumb import lined_up
 from ..calibration.up import about_guess, sampled_joints
 from ..calibration.world import Reset, Similarity, find_world
 from ..evidence.silhouettes.outlines import summary_of
@@ -29,9 +30,10 @@ def level_world(tracked: Tracked, first: Solution, has_scale: bool) -> tuple[Tra
     take, fit, warnings, world = tracked.take, first.fit, list(tracked.warnings), None
     if take.is_levelled:
         scale = 1.0 if has_scale else (take.settings.height or USUAL_HEIGHT) / height_of(fit.skeleton)
-        world = find_world(*sampled_joints(fit.motion(), fit.solved), take.cameras, Reset(scale=scale))
+        lined = lined_up(take.cameras, [room.vertical for room in tracked.rooms])
+        world = find_world(*sampled_joints(fit.motion(), fit.solved), take.cameras, Reset(scale=scale), lined)
         take = replace(take, cameras=[world.camera(camera) for camera in take.cameras])
-        warnings += [] if first.stands else [about_guess(take.labels)]
+        warnings += [] if first.stands or (lined and lined.if_near(world.turn[2])) else [about_guess(take.labels)]
     if not (has_scale or take.settings.height):
         warnings.append(f"The performer in {take.labels} is taken to be {USUAL_HEIGHT} m tall; give the true height.")
     return replace(tracked, take=take, warnings=list(dict.fromkeys(warnings))), world

@@ -12,9 +12,11 @@ from ...calibration import performer
 from ...calibration.bundle import TURN, Bundle
 from ...calibration.causes import may_be_misplayed, played_right
 from ...calibration.diagnosis import Diagnosis, diagnose
+from ...calibration.plumb import agreeing
 from ...calibration.sync import motion_offsets
 from ...calibration.tracks import Track
 from ...evidence.context import CaptureContext
+from ...evidence.room import RoomEvidence, room_in_view
 from ...model.clip import Clip
 from ...model.fault import Fault
 from ...model.keypoints import Keypoints, SingleViewTrack
@@ -39,6 +41,7 @@ class Aligned:
     keypoints: Keypoints
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    rooms: list[RoomEvidence] = field(default_factory=list)  # if the cameras had to be found
 
 
 def _retimed(take: Take, offsets: Floats, noticeable: float = 0.0) -> Take:
@@ -82,10 +85,9 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
     performer.require_detections(view_tracks, take.clips)
     take, view_tracks, faults = played_right(take, view_tracks)
     offsets, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed"))
-    cameras = performer.first_cameras(view_tracks, take.clips, offsets)
-    bundle = performer.calibrate(
-        performer.single_view_tracks(view_tracks, take.clips), cameras, offsets, take.clips, rough=True
-    )
+    rooms = [room_in_view(take, view, context, track) for view, track in enumerate(view_tracks)]
+    cameras = performer.first_cameras(view_tracks, take.clips, offsets, [room.camera for room in rooms])
+    bundle = performer.rough_bundle(performer.single_view_tracks(view_tracks, take.clips), cameras, offsets, take.clips)
     rough = replace(_retimed(take, bundle.offsets), cameras=bundle.cameras)
     try:
         keypoints = track_keypoints(rough, context)
@@ -95,10 +97,11 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
         ) from error
     context.schedule.step("Calibrating")
     tracks = performer.keypoint_tracks(keypoints, rough.clips)
-    bundle = performer.calibrate(tracks, rough.cameras, rough.offsets, rough.clips, rough=False)
+    lenses, verticals = [room.lens for room in rooms], agreeing(rough.cameras, [room.vertical for room in rooms])
+    bundle = performer.fine_bundle(tracks, rough.cameras, rough.offsets, rough.clips, lenses, verticals)
     take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
     warnings = [*_about_timing(take, unclear), *_about_looseness(take, bundle)]
-    return Aligned(take, _retriangulated(keypoints, rough, take), faults, warnings)
+    return Aligned(take, _retriangulated(keypoints, rough, take), faults, warnings, rooms)
 
 
 def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:

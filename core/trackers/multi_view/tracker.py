@@ -43,7 +43,8 @@ def _calibrated(take: Take, context: CaptureContext, skeleton: Skeleton | None) 
 
 
 def _tracked(aligned: alignment.Aligned, skeleton: Skeleton | None) -> Tracked:
-    return Tracked.of(aligned.take, [aligned.keypoints], skeleton, aligned.warnings, aligned.faults)
+    tracked = Tracked.of(aligned.take, [aligned.keypoints], skeleton, aligned.warnings, aligned.faults)
+    return tracked.in_rooms(aligned.rooms)
 
 
 def _size_against(measured: Skeleton, tracked: Tracked) -> float:
