@@ -8,8 +8,8 @@ import numpy as np
 from ...base.arrays import Floats, runs
 from ...base.errors import InputError, name_frames
 from ...base.progress import Progress
-from ...evidence.contacts.floor import Floor
 from ...calibration.focal import FocalPrior
+from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
 from ...evidence.keypoints.posed import keypoints_of_pose
 from ...evidence.room import RoomEvidence
