@@ -10,7 +10,7 @@ from .digits import Digit, hinge_of, phalanges
 from .figure import Figure
 from .parts import DIGITS, SIDES
 from .performance import Performance
-from .touch import touching
+from .thumb import touching
 
 MOST_BASE_SHIFT = 0.35  # of the source's metacarpal; aimed from further off, a thumb's would fold into the palm
 

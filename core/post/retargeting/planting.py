@@ -7,7 +7,7 @@ far as the legs need, and leg IK joins the two.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed, unit
+from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, smoothstep, transform, transposed, unit
 from ...base.rotations import about, between, from_eulers
 from ..toes import lingering
 from .figure import Sole
@@ -158,8 +158,7 @@ def _eased(values: Floats, known: Mask, span: float) -> Floats:
     eased[known] = values[known]
     for start, stop in runs(~known):
         is_inner = start > 0 and stop < len(known)
-        share = (np.arange(1, stop - start + 1) / (min(span, stop - start + 1) if is_inner else span)).clip(0, 1)
-        fade = 1 - share**2 * (3 - 2 * share)
+        fade = 1 - smoothstep(np.arange(1, stop - start + 1) / (min(span, stop - start + 1) if is_inner else span))
         if start > 0:
             eased[start:stop] += np.multiply.outer(fade, values[start - 1])
         if stop < len(known):

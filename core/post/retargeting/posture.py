@@ -9,7 +9,7 @@ from ...base.rotations import about, arc, twist_between
 from .armature import Armature, Moves, rigid
 from .figure import Figure
 from .fingers import posed_fingers
-from .parts import FINGERS, LIMBS, SIDES
+from .parts import DIGITS, FINGERS, LIMBS, SIDES
 from .performance import Performance
 
 MOST_TWIST = np.radians(130)  # beyond this the share falls back, so that nothing jumps at half a turn
@@ -164,7 +164,7 @@ def anatomical_parents(figure: Figure) -> list[int]:
         parents[below] = above
     for side in SIDES:
         arm, leg = ("clavicle", "upper_arm", "forearm", "hand"), ("thigh", "shin", "foot", "toe")
-        digits = [("hand", *(f"{digit}{n}" for n in "123")) for digit in ("thumb", "index", "middle", "ring", "pinky")]
+        digits = [("hand", *(f"{digit}{n}" for n in "123")) for digit in DIGITS]
         for start, chain in (([figure.chest], arm), (trunk[:1], leg), *(([], digit) for digit in digits)):
             linked = start + [bones[f"{side}_{part}"] for part in chain if f"{side}_{part}" in bones]
             for below, above in zip(linked[1:], linked, strict=False):
