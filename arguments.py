@@ -120,6 +120,13 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
     )
     add("--no-planting", dest="planting", action="store_false", help="do not stop the feet from sliding")
     add("--lock-feet", action="store_true", help="also stop planted feet from swivelling")
+    add(
+        "--no-contacts",
+        dest="keep_contacts",
+        action="store_false",
+        help="do not keep the touches of the hands, nor rest hands, knees, seat and back on the floor",
+    )
+    add("--no-clearing", dest="clear_body", action="store_false", help="do not keep the arms out of the body")
     add("--smoothing", type=_share, default=0.0, metavar="AMOUNT", help="how much to smooth out jitter, from 0 to 1")
     add(
         "--tolerance",

@@ -266,7 +266,8 @@ def _retarget(options: argparse.Namespace) -> None:
     from .project import write_retargeted
 
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
-    chosen = Options(root_motion, options.planting, options.lock_feet, options.smoothing, options.tolerance, up)
+    feet, arms = (options.planting, options.lock_feet), (options.keep_contacts, options.clear_body)
+    chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
     _warn(write_retargeted(motion, character, out, chosen, options.map, options.preset.upper()))
     print(f"Wrote {out}.")
 

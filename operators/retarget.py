@@ -36,7 +36,14 @@ class KINETRACE_OT_retarget(SteppedOperator):
         character: bpy.types.Object = selection.character(context)
         tolerance = chosen.tolerance if chosen.reduce_keys else 0
         options = Options(
-            chosen.root_motion, chosen.plant_feet, chosen.lock_feet, chosen.smoothing, tolerance, chosen.up_axis
+            chosen.root_motion,
+            chosen.plant_feet,
+            chosen.lock_feet,
+            chosen.smoothing,
+            tolerance,
+            chosen.up_axis,
+            chosen.keep_contacts,
+            chosen.clear_body,
         )
         warnings = yield from retargeting(context.scene, source, character, options)
         chosen.message = "\n".join(warnings)

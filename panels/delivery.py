@@ -49,6 +49,8 @@ class KINETRACE_PT_clean_up(_Part):
             cell = row.row()
             cell.active = getattr(chosen, switch)
             cell.prop(chosen, detail, **({"text": ""} if detail == "tolerance" else {}))
+        layout.prop(chosen, "keep_contacts")
+        layout.prop(chosen, "clear_body")
         layout.prop(chosen, "smoothing")
         layout.prop(chosen, "up_axis")
 

@@ -132,7 +132,7 @@ def walk(frames=66):
     return replace(motion_of(state), contacts=np.column_stack([heel[0], ball[0], heel[1], ball[1]]))
 
 
-def acting(bpy, poses, frames=8):
+def acting(bpy, poses, frames=8, mirrored=False):
     """A source that holds each pose in turn: degrees about the world's axes by bone, without its side, on the floor."""
     from kinetrace.core.model.motion import to_quaternions
     from kinetrace.core.post.retargeting.armature import carry
@@ -144,6 +144,7 @@ def acting(bpy, poses, frames=8):
     armature, bases = armatures.read_armature(source), {}
     for bone, name in enumerate(armature.names):
         angles = [pose.get(name.removeprefix("Left").removeprefix("Right"), (0, 0, 0)) for pose in poses]
+        angles = np.multiply(angles, [1, -1, -1] if mirrored and name.startswith("Right") else 1)
         axes = armature.rest[bone, :3, :3]
         bases[bone] = axes.T @ rotation_matrices(np.radians(np.repeat(angles, frames, axis=0))) @ axes, np.zeros(3)
     lowest = np.min([carry(move, armature.tails[b])[:, 2] for b, move in armature.moves(bases).items()], axis=0)

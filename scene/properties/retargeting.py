@@ -60,6 +60,17 @@ class KinetraceRetarget(Group):
         default=True,
     )
     lock_feet: bool = BoolProperty(name="Hard Lock", description="Also stop a planted foot from swivelling")
+    keep_contacts: bool = BoolProperty(
+        name="Keep Contacts",
+        description="Keep claps and hands on the body. With Plant Feet, also rest hands, knees, seat and back on the "
+        "floor",
+        default=True,
+    )
+    clear_body: bool = BoolProperty(
+        name="Arms Clear of Body",
+        description="Keep the arms out of the character's own trunk, head and thighs",
+        default=True,
+    )
     smoothing: float = FloatProperty(
         name="Smoothing",
         description="Smooth out jitter. High values also soften sharp moves",

@@ -1,29 +1,30 @@
 """From one armature's motion to a new action on another."""
 
 from collections.abc import Iterator
+from contextlib import closing
 
 import bpy
 import numpy as np
 
-from ...core.base.arrays import Floats, Mask, Points
+from ...core.base.arrays import Points
 from ...core.base.errors import InputError, listing
-from ...core.model.contacts import CONTACTS
 from ...core.post.retargeting.controls import controls_of
 from ...core.post.retargeting.curves import Curve
 from ...core.post.retargeting.figure import Figure
-from ...core.post.retargeting.parts import SIDES
 from ...core.post.retargeting.performance import Performance, bones_to_read, read_performance
 from ...core.post.retargeting.transfer import Options, Transfer, transfer
 from ...core.post.retargeting.up_axis import stood_up
 from ..animation import keys, nla
 from ..animation.character import armatures_of
 from ..animation.leftovers import leftovers
-from ..animation.sampling import Steps, Timing, sampling, sampling_properties, timing_of
+from ..animation.sampling import Result, Steps, Timing, sampling, timing_of
 from ..animation.timing import follow
 from ..rigs import armatures
 from .companions import about_bystanders, about_companion, companions_of, following
+from .contact_keys import keyed_contacts
 
 TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: its delta location before that
+READING_SHARE = 0.5  # of the progress, for reading the source
 
 
 def retargeting(
@@ -33,11 +34,11 @@ def retargeting(
     _require_animatable(source, character)
     armatures.read_figure(character)  # to refuse it before the work
     timing = timing_of(scene, source)
-    performance, warnings = yield from reading(source, timing, options.up_axis)
-    _bring_home([rig for rig in armatures_of(character) if rig != source])
-    worn = companions_of(character, source)
-    figure = armatures.read_figure(character, worn=worn)
-    result = transfer(performance, figure, [bone.rotation_mode for bone in character.pose.bones], timing.fps, options)
+    performance, warnings = yield from _within(0, READING_SHARE, reading(source, timing, options.up_axis))
+    rigs, worn = [rig for rig in armatures_of(character) if rig != source], companions_of(character, source)
+    figure, modes = _figure_at_home(character, rigs, worn), [bone.rotation_mode for bone in character.pose.bones]
+    result = yield from _within(READING_SHARE, 1, transfer(performance, figure, modes, timing.fps, options))
+    _bring_home(rigs)
     warnings += [*result.warnings, *_about_character(character, figure, result)]
     warnings += about_bystanders(character, source, figure.armature)
     warnings += [warning for other in worn for warning in about_companion(other, figure)]
@@ -51,7 +52,7 @@ def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> 
     performer = armatures.read_figure(source, is_source=True)
     bones = bones_to_read(performer)
     moves = (yield from sampling(source, timing.frames, bones)) @ np.linalg.inv(performer.armature.rest[bones])
-    contacts = yield from _keyed_contacts(source, performer, timing.frames)
+    contacts = yield from keyed_contacts(source, performer, timing.frames)
     by_bone = dict(zip(bones, moves.swapaxes(0, 1), strict=True))
     upright, warnings = stood_up(performer, by_bone, armatures.own_axes(source), up_axis)
     performance = read_performance(performer, upright, timing.fps, contacts)
@@ -61,6 +62,17 @@ def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> 
             "they mostly do in the motion; check their twist."
         )
     return performance, warnings
+
+
+def _within(start: float, end: float, steps: Steps[Result]) -> Steps[Result]:
+    """The same work, whose progress runs from `start` to `end`."""
+    with closing(steps):
+        try:
+            while True:
+                yield start + (end - start) * next(steps)
+        except StopIteration as stop:
+            result: Result = stop.value
+            return result
 
 
 def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -> None:
@@ -75,14 +87,6 @@ def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -
         raise InputError(
             f"{source.name} shows no motion; choose an animated armature, in Pose Position, as the source."
         )
-
-
-def _keyed_contacts(source: bpy.types.Object, performer: Figure, frames: Floats) -> Steps[Mask | None]:
-    """A capture's, with the animator's edits."""
-    feet = {side: source.pose.bones[performer.bones[f"{side}_foot"]].path_from_id() for side in SIDES}
-    paths = [f'{feet[side]}["{point}_contact"]' for side, point in (contact.split("_") for contact in CONTACTS)]
-    values = yield from sampling_properties(source, frames, paths)
-    return values > 0.5 if values is not None and (values > 0.5).any() else None
 
 
 def _about_character(character: bpy.types.Object, figure: Figure, result: Transfer) -> Iterator[str]:
@@ -112,6 +116,17 @@ def _bring_home(rigs: list[bpy.types.Object]) -> None:
     for rig in (rig for rig in rigs if TRAVEL_KEY in rig):
         rig.delta_location = rig[TRAVEL_KEY]
     bpy.context.view_layer.update()
+
+
+def _figure_at_home(character: bpy.types.Object, rigs: list[bpy.types.Object], worn: list[bpy.types.Object]) -> Figure:
+    """The character as it stands without that travel. It is put back, since the work may yet be cancelled."""
+    travelled = {rig: rig.delta_location.copy() for rig in rigs if TRAVEL_KEY in rig}
+    _bring_home(rigs)
+    try:
+        return armatures.read_figure(character, worn=worn)
+    finally:
+        for rig, location in travelled.items():
+            rig.delta_location = location
 
 
 def _bake_all(

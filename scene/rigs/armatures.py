@@ -104,6 +104,7 @@ def read_armature(rig: bpy.types.Object, with_skin: bool = False, worn: Sequence
 def _with_skin(armature: Armature, rig: bpy.types.Object, worn: Sequence[bpy.types.Object]) -> Armature:
     meshes = [(mesh, owner) for owner in (rig, *worn) for mesh in _meshes_on(owner)]
     skin = [carry(evening(rig) @ _rest_matrix(mesh), coordinates(mesh.data.vertices)) for mesh, _ in meshes]
+    starts = np.cumsum([0, *map(len, skin)])
     handed_on = {other: _handing_on(read_armature(other), armature) for other in worn}
 
     def weights(mesh: bpy.types.Object, owner: bpy.types.Object, chosen: Indices) -> Floats:
@@ -116,11 +117,18 @@ def _with_skin(armature: Armature, rig: bpy.types.Object, worn: Sequence[bpy.typ
 
     def weights_of(chosen: Indices) -> Floats:
         """`chosen` is sorted, and counts through the meshes."""
-        starts = np.cumsum([0, *map(len, skin)])
         parts = zip(meshes, np.split(chosen, chosen.searchsorted(starts[1:-1])), starts, strict=False)
         return np.vstack([weights(*mesh, part - start) for mesh, part, start in parts])
 
-    return replace(armature, skin=np.vstack([np.zeros((0, 3)), *skin]), weights_of=weights_of)
+    faces = [_triangles(mesh.data) + start for (mesh, _), start in zip(meshes, starts, strict=False)]
+    triangles = np.vstack([armature.triangles, *faces])
+    return replace(armature, skin=np.vstack([armature.skin, *skin]), triangles=triangles, weights_of=weights_of)
+
+
+def _triangles(mesh: bpy.types.Mesh) -> Indices:
+    corners = np.empty(3 * len(mesh.loop_triangles), np.int32)
+    mesh.loop_triangles.foreach_get("vertices", corners)
+    return corners.reshape(-1, 3)
 
 
 def _is_on_a_bone(item: bpy.types.Object) -> bool:

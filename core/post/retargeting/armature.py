@@ -29,6 +29,7 @@ class Armature:
     local_location: Mask  # its location runs along its own axes, not its parent's
     constrained: Mask
     skin: Points = field(default_factory=lambda: np.zeros((0, 3)))  # the vertices that it deforms
+    triangles: Indices = field(default_factory=lambda: np.zeros((0, 3), int))  # of those vertices
     weights_of: Callable[[Indices], Floats] | None = None  # some of those vertices: (vertices, bones)
     stretch: Matrices = field(default_factory=lambda: np.eye(3))  # what an uneven scale does to all this
 

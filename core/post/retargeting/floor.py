@@ -24,17 +24,18 @@ _KNEES, _ELBOWS, _HANDS, _FEET = ([f"{s}_{zone}" for s in SIDES] for zone in ("k
 
 def gap(posture: Posture, *zones: str) -> Floats:
     """How high the lowest skin of these zones (see skin.py) is above the floor, in each frame."""
-    figure = posture.figure
-    return np.min([_lowest(posture, figure.patches[zone]) for zone in zones], axis=0) - figure.origin[2]
+    return np.min([patch_gap(posture, posture.figure.patches[zone]) for zone in zones], axis=0)
 
 
-def _lowest(posture: Posture, patch: Patch) -> Floats:
+def patch_gap(posture: Posture, patch: Patch) -> Floats:
+    """The same for any patch of skin. It is infinite for one without points."""
     heads, rows = posture.figure.armature.heads, []
     for bone in patch.bones:
         upward = posture.turn(bone)[:, 2]
         rows += [upward, (posture.head(bone)[:, 2] - upward @ heads[bone])[:, None]]
     blocks = np.array_split(np.hstack(rows), len(posture.hips) // 2000 + 1)  # to bound the memory
-    return np.concatenate([(block @ patch.weighted.T - patch.depths).min(axis=1) for block in blocks])
+    lowest = [(block @ patch.weighted.T - patch.depths).min(axis=1, initial=np.inf) for block in blocks]
+    return np.concatenate(lowest) - posture.figure.origin[2]
 
 
 def lay_down(posture: Posture) -> bool:
@@ -83,7 +84,7 @@ def keep_clear(posture: Posture, planted: Floats) -> None:
         ankles = [posture.joint(leg[2]) for leg in LIMBS[2:]]
         posture.hips = posture.hips + depth[:, None] * _UP
         for leg, ankle in zip(LIMBS[2:], ankles, strict=True):
-            _reach(posture, leg, ankle, depth > 0)
+            reach_in(posture, leg, ankle, depth > 0)
 
 
 def _excess(gaps: Floats, near: float) -> Floats:
@@ -92,7 +93,7 @@ def _excess(gaps: Floats, near: float) -> Floats:
 
 
 def _raise_end(posture: Posture, limb: tuple[str, ...], rise: Floats) -> bool:
-    _reach(posture, limb, posture.joint(limb[2]) + rise[:, None] * _UP, rise != 0)
+    reach_in(posture, limb, posture.joint(limb[2]) + rise[:, None] * _UP, rise != 0)
     return bool(rise.any())
 
 
@@ -107,7 +108,8 @@ def _raise_elbow(posture: Posture, arm: tuple[str, ...], rise: Floats) -> bool:
     return True
 
 
-def _reach(posture: Posture, limb: tuple[str, ...], target: Points, frames: Mask) -> None:
+def reach_in(posture: Posture, limb: tuple[str, ...], target: Points, frames: Mask) -> None:
+    """Bring the limb's end to `target` in these frames, and leave the others exactly as they are."""
     if frames.any():
         before = [posture.frame(part) for part in limb[:2]]
         posture.reach_for(limb, target)

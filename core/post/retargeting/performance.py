@@ -1,5 +1,6 @@
 """A motion apart from any skeleton: how each part's frame (see figure.py) lies in the world."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -8,7 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, Mask, Matrices, Points, dot, frame_along, length, transform, transposed, unit
 from ...base.rotations import arc, between
+from ...model.contacts import CONTACTS
 from .armature import Moves, carry
+from .body_contacts import BodyContacts, find_body_contacts
 from .figure import Figure
 from .hinges import bend_weight
 from .neutral import Neutral
@@ -18,12 +21,13 @@ from .stance import USUAL_LEG, find_contacts, flatten_feet
 
 BRISK = 2.0  # m/s that hands or feet reach in most motions
 STRIDING = 3.0  # m/s of a walker's swinging foot
+CALMEST_PACE = 0.7  # that the other contacts allow for: somebody who sits or claps is calm, and not in slow motion
 PACE_RANGE = (0.2, 2.5)  # times a walk's liveliness: from a 120 fps BVH in a 24 fps scene, to a sprint
 
 
 @dataclass(frozen=True)
 class Performance:
-    """A motion in terms that fit any humanoid: the pelvis's path, each part's frame, and the feet's contacts."""
+    """A motion in terms that fit any humanoid: the pelvis's path, each part's frame, and its contacts."""
 
     rate: float  # frames a second, were it played as lively as a walk
     pelvis: Points  # in leg lengths
@@ -31,6 +35,7 @@ class Performance:
     stations: Floats  # along the trunk, as in Figure.trunk
     trunk: Matrices  # (frames, stations, 3, 3)
     contacts: Mask  # (frames, 4), as in CONTACTS
+    body: BodyContacts
     unread: tuple[Unmapped, ...] = ()  # what moves and is not in the source's map
     is_twist_guessed: bool = False  # of the head and hands, which neither the rest pose nor the rig's axes gave
     knuckles: dict[str, Points] = field(default_factory=dict)  # where each phalanx starts, in its hand's frame
@@ -55,14 +60,18 @@ class Performance:
             part: upright(frames) if part.endswith(("clavicle", "foot", "toe")) else _squared(undo @ frames)
             for part, frames in self.parts.items()
         }
-        return replace(self, pelvis=self.pelvis @ undo.T / length(undo[:, 2]), parts=parts, trunk=upright(self.trunk))
+        pelvis, palms, axes = (
+            points @ undo.T / length(undo[:, 2]) for points in (self.pelvis, self.body.palms, self.body.axes)
+        )
+        body = replace(self.body, palms=palms, axes=axes)
+        return replace(self, pelvis=pelvis, parts=parts, trunk=upright(self.trunk), body=body)
 
     def smoothed(self, frames: float) -> "Performance":
         """The performance smoothed by a Gaussian whose deviation is that many frames."""
         parts = {part: _squared(_smooth(turns, frames)) for part, turns in self.parts.items()}
-        return replace(
-            self, pelvis=_smooth(self.pelvis, frames), parts=parts, trunk=_squared(_smooth(self.trunk, frames))
-        )
+        pelvis, trunk = _smooth(self.pelvis, frames), _squared(_smooth(self.trunk, frames))
+        body = replace(self.body, palms=_smooth(self.body.palms, frames), axes=_smooth(self.body.axes, frames))
+        return replace(self, pelvis=pelvis, parts=parts, trunk=trunk, body=body)
 
 
 def _smooth(values: Floats, frames: float) -> Floats:
@@ -83,8 +92,9 @@ def bones_to_read(figure: Figure) -> list[int]:
     return sorted({*figure.bones.values(), *figure.trunk, *above_hinges, *spare} - {-1})
 
 
-def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | None) -> Performance:
-    """The performance in a source's `moves`, of the `bones_to_read`. Contacts are detected if none are given."""
+def read_performance(figure: Figure, moves: Moves, fps: float, keyed: Mapping[str, Mask]) -> Performance:
+    """The performance in a source's `moves`, of the `bones_to_read`. Contacts that are not `keyed` are detected."""
+    contacts = _keyed_soles(keyed)
     turns = {bone: _squared(move[:, :3, :3]) for bone, move in moves.items()}
     joints = {part: carry(moves[bone], figure.at[part]) for part, bone in figure.bones.items()}
     neutral = estimate if (estimate := Neutral(figure, moves, turns)).is_needed else None
@@ -103,7 +113,14 @@ def read_performance(figure: Figure, moves: Moves, fps: float, contacts: Mask | 
     stations = np.array(list(figure.trunk.values()))
     is_guessed = bool(neutral and neutral.is_guessed)
     unread, fingers = _unread(figure, turns), _phalanges(figure, parts, joints)
-    return Performance(rate, pelvis, parts, stations, trunk, contacts, unread, is_guessed, *fingers)
+    body = find_body_contacts(parts | {"head": trunk[:, -1]}, joints, contacts, min(rate, fps / CALMEST_PACE), keyed)
+    return Performance(rate, pelvis, parts, stations, trunk, contacts, body, unread, is_guessed, *fingers)
+
+
+def _keyed_soles(keyed: Mapping[str, Mask]) -> Mask | None:
+    """The soles' contacts, if all are keyed and any is ever made."""
+    soles = [keyed[contact] for contact in CONTACTS if contact in keyed]
+    return np.column_stack(soles) if len(soles) == len(CONTACTS) and np.any(soles) else None
 
 
 def _phalanges(

@@ -5,18 +5,18 @@ far as the legs need, and leg IK joins the two.
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, smoothstep, transform, transposed, unit
+from ...base.arrays import Floats, Mask, Matrices, Points, length, runs, transform, transposed, unit
 from ...base.rotations import about, between, from_eulers
 from ..toes import lingering
+from .easing import EASE_SECONDS, eased_out, envelope
 from .figure import Sole
 from .floor import keep_clear, lay_down
 from .parts import LIMBS, SIDES
 from .posture import Posture
 from .stance import LEVEL_ROLL
 
-EASE_SECONDS = 0.2  # over which a correction fades, so that the foot does not jump as it lifts
 LOWEST_STEP = 0.15  # leg lengths above the floor; a foot planted higher stands on something
 STRAIGHTEST = 0.99  # of a leg's length; nearer than this a knee snaps
 MOST_SINK = 0.15  # leg lengths by which the hips may sink for a leg to reach; more would be a crouch
@@ -54,11 +54,11 @@ def plant(posture: Posture, contacts: Mask, rate: float, lock: bool) -> Mask:
         _sink(posture.joint(leg[0]) - goal, reach) for leg, goal, reach in zip(LIMBS[2:], goals, reaches, strict=True)
     ]
     sink = np.max(np.multiply(needs, downs), axis=0).clip(0, MOST_SINK * posture.figure.leg)
-    posture.hips = posture.hips - _envelope(sink, round(span))[:, None] * [0, 0, 1]
+    posture.hips = posture.hips - envelope(sink, round(span))[:, None] * [0, 0, 1]
     for leg, goal, reach in zip(LIMBS[2:], goals, reaches, strict=True):
         hip = posture.joint(leg[0])
         posture.reach_for(leg, hip + (goal - hip) * (reach / length(goal - hip).clip(1e-9)).clip(0, 1)[:, None])
-    keep_clear(posture, np.column_stack([_eased(np.ones(len(down)), down, span) for down in downs]))
+    keep_clear(posture, np.column_stack([eased_out(np.ones(len(down)), down, span) for down in downs]))
     strays = [length(posture.joint(leg[2]) - goal) for leg, goal in zip(LIMBS[2:], goals, strict=True)]
     return np.any(np.array(downs) & (np.array(strays) > MOST_FOOT_MISS * posture.figure.leg), axis=0)
 
@@ -84,14 +84,14 @@ def _stood(posture: Posture, side: str, touching: Mask, span: float, lock: bool)
     yaw = np.unwrap(np.arctan2(frame[:, 1, 0], frame[:, 0, 0]))
     (roll, pitch), touching = _tilt(frame), touching & _can_stand(frame)[:, None]
     (heel, ball), down, flat = touching.T, touching.any(axis=1), touching.all(axis=1)
-    pitch = pitch + _eased(-pitch, flat, span)
-    pitch = pitch + _eased(pitch.clip(np.where(ball, 0, -np.pi), np.where(heel, 0, np.pi)) - pitch, down, span)
+    pitch = pitch + eased_out(-pitch, flat, span)
+    pitch = pitch + eased_out(pitch.clip(np.where(ball, 0, -np.pi), np.where(heel, 0, np.pi)) - pitch, down, span)
     fixed, held = down if lock else flat, yaw.copy()
     for start, stop in runs(fixed):
         held[start:stop] = np.median(yaw[start:stop])
     lean = np.arcsin((shin[:, 0] * np.cos(yaw) + shin[:, 1] * np.sin(yaw)).clip(-1, 1))
-    roll = roll + _eased(_edge_roll(roll, lean, span) - roll, down, span)
-    return from_eulers("ZYX", np.column_stack([yaw + _eased(held - yaw, fixed, span), roll, pitch])), touching
+    roll = roll + eased_out(_edge_roll(roll, lean, span) - roll, down, span)
+    return from_eulers("ZYX", np.column_stack([yaw + eased_out(held - yaw, fixed, span), roll, pitch])), touching
 
 
 def _edge_roll(roll: Floats, lean: Floats, span: float) -> Floats:
@@ -112,13 +112,13 @@ def _correct_foot(posture: Posture, side: str, frame: Matrices, touching: Mask, 
         level = np.median(free[stance, 2] - _clearance(frame[stance], sole))
         floor[stance] = level if level - floor[start] > LOWEST_STEP * figure.leg else floor[start]
     pinned[:, 2] = floor + _clearance(frame, sole)
-    ankle, toes = free + _eased(pinned - free, down, span), frame
+    ankle, toes = free + eased_out(pinned - free, down, span), frame
     ankle[:, 2] = np.maximum(ankle[:, 2], floor + _clearance(frame, sole))
     if toe in figure.bones:
         carried = frame @ transposed(posture.frame(foot)) @ posture.frame(toe)
-        toes = between(carried, frame, _eased(np.ones(len(frame)), down, span))
+        toes = between(carried, frame, eased_out(np.ones(len(frame)), down, span))
         lift = _tilt(frame)[1].clip(0, MOST_TOE_BEND)  # planted toes lie flat, and they straighten after toe-off
-        toes = toes @ about(_LEFT, -np.minimum(_eased(lift, down, span), lift))
+        toes = toes @ about(_LEFT, -np.minimum(eased_out(lift, down, span), lift))
         toes = _bent_clear(frame, toes, ankle[:, 2] - floor, sole, span)
         posture.set_frame(toe, toes)
     posture.set_frame(foot, frame)
@@ -152,20 +152,6 @@ def _bent_clear(foot: Matrices, toes: Matrices, ankle_height: Floats, sole: Sole
     return toes @ about(_LEFT, -np.maximum(bend, np.minimum(lingering(bend, span), _tilt(foot)[1])))
 
 
-def _eased(values: Floats, known: Mask, span: float) -> Floats:
-    """`values` where they are known, fading to nothing within `span` frames or across a shorter gap."""
-    eased = np.zeros_like(values)
-    eased[known] = values[known]
-    for start, stop in runs(~known):
-        is_inner = start > 0 and stop < len(known)
-        fade = 1 - smoothstep(np.arange(1, stop - start + 1) / (min(span, stop - start + 1) if is_inner else span))
-        if start > 0:
-            eased[start:stop] += np.multiply.outer(fade, values[start - 1])
-        if stop < len(known):
-            eased[start:stop] += np.multiply.outer(fade[::-1], values[stop])
-    return eased
-
-
 def _reach(posture: Posture, leg: tuple[str, ...]) -> Floats:
     whole = length(np.diff(posture.figure.joints(leg), axis=0)).sum()
     return np.maximum(length(posture.joint(leg[2]) - posture.joint(leg[0])), STRAIGHTEST * whole)
@@ -173,8 +159,3 @@ def _reach(posture: Posture, leg: tuple[str, ...]) -> Floats:
 
 def _sink(to_hip: Points, reach: Floats) -> Floats:
     return to_hip[:, 2] - np.sqrt((reach**2 - length(to_hip[:, :2]) ** 2).clip(0))
-
-
-def _envelope(values: Floats, frames: int) -> Floats:
-    """Smooth, and nowhere less than `values`."""
-    return gaussian_filter1d(maximum_filter1d(values, 2 * frames + 1), frames / 2.5, radius=frames, mode="nearest")

@@ -1,10 +1,11 @@
 """A performance on a figure: forward kinematics, and twist shared out along each limb."""
 
 import re
+from copy import copy
 
 import numpy as np
 
-from ...base.arrays import Floats, Matrices, Points, dot, length, transform
+from ...base.arrays import Floats, Indices, Matrices, Points, dot, length, transform
 from ...base.rotations import about, arc, twist_between
 from .armature import Armature, Moves, rigid
 from .figure import Figure
@@ -35,6 +36,12 @@ class Posture:
         self.hips = (
             figure.origin + figure.leg * performance.pelvis - (self.joint("l_thigh") + self.joint("r_thigh")) / 2
         )
+
+    def at(self, frames: Indices) -> "Posture":
+        """A copy that has only these frames."""
+        other = copy(self)
+        other.turns, other.hips = {bone: turns[frames] for bone, turns in self.turns.items()}, self.hips[frames]
+        return other
 
     def turn(self, bone: int) -> Matrices:
         """The bone's rotation from rest on each frame, in the world."""

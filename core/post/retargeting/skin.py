@@ -36,6 +36,11 @@ class Patch:
         weighted = weights[:, used, None] * np.column_stack([points, np.ones(len(points))])[:, None]
         return cls(bones[used].tolist(), weighted.reshape(len(points), -1), np.full(len(points), depth))
 
+    def on(self, bones: list[int]) -> "Patch":
+        """Those of its points that mostly follow one of these bones."""
+        kept = np.isin(np.array(self.bones)[self.weighted[:, 3::4].argmax(axis=1)], bones)
+        return Patch(self.bones, self.weighted[kept], self.depths[kept])
+
 
 def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int, int], leg: float) -> dict[str, Patch]:
     """The patch of each zone. `carriers` gives each bone the posed one that it moves with."""

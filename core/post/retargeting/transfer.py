@@ -1,11 +1,13 @@
 """A performance onto a character, from frames in the world to keys."""
 
-from dataclasses import dataclass, field
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...base.arrays import Points, frame_along, runs
 from ...base.errors import name_frames
+from .arm_fit import fit_arms
 from .armature import Basis, Moves, rigid
 from .controls import Switches, controls_of
 from .curves import BoneCurves, reduce_keys
@@ -16,6 +18,7 @@ from .parts import LIMBS
 from .performance import Performance
 from .planting import ground, plant
 from .posture import Posture, anatomical_parents
+from .supports import rest_on_supports
 
 MOST_SMOOTHING = 0.1  # seconds: the Gaussian's deviation at a smoothing of 1
 SKIN_REACH = 0.1  # leg lengths from a joint to its skin, which key reduction must also keep within its tolerance
@@ -31,6 +34,8 @@ class Options:
     smoothing: float = 0.0  # 0 to 1
     tolerance: float = 0.0  # metres in the character's world; 0 keeps every key
     up_axis: str = "AUTO"  # or the source's, as in up_axis.AXES
+    keep_contacts: bool = True
+    clear_body: bool = True
 
 
 @dataclass
@@ -43,17 +48,27 @@ class Transfer:
     warnings: list[str] = field(default_factory=list)
 
 
-def transfer(performance: Performance, figure: Figure, modes: list[str], fps: float, options: Options) -> Transfer:
-    """Pose the figure as the performance, stand it on the floor, and make its curves.
+def transfer(
+    performance: Performance, figure: Figure, modes: list[str], fps: float, options: Options
+) -> Generator[float, None, Transfer]:
+    """Pose the figure as the performance, stand it on the floor, fit its arms, and make its curves.
 
-    `modes` has each bone's rotation mode.
+    `modes` has each bone's rotation mode. The share that is done is yielded on the way.
     """
     if options.smoothing:
         performance = performance.smoothed(options.smoothing * MOST_SMOOTHING * fps)
     if not np.allclose(figure.armature.stretch, np.eye(3), atol=1e-5):
         performance = performance.before(figure.armature.stretch)
-    posture, controls = Posture(figure, performance), controls_of(figure.armature)
+    posture = Posture(figure, performance)
+    body = performance.body.only(supports=options.keep_contacts and options.plant_feet, touches=options.keep_contacts)
     warnings = [*_stand(posture, performance, options), *left_out(performance, figure)]
+    rest_on_supports(posture, body, performance.contacts, fps)
+    warnings += yield from fit_arms(posture, body, fps, options.clear_body, options.plant_feet)
+    return replace(_keyed(posture, modes, options), warnings=warnings)
+
+
+def _keyed(posture: Posture, modes: list[str], options: Options) -> Transfer:
+    figure, controls = posture.figure, controls_of(posture.figure.armature)
     travel = (posture.hips - figure.at["hips"]) * [1, 1, 0]
     has_root = figure.bones.get("root") in figure.armature.lineage(figure.bones["hips"])
     on_object = options.root_motion == "ROOT" and not has_root
@@ -74,7 +89,7 @@ def transfer(performance: Performance, figure: Figure, modes: list[str], fps: fl
     if options.tolerance:
         reduce_keys(armature, curves, options.tolerance, SKIN_REACH * figure.leg)
     switches = controls.settings if controls else {}
-    return Transfer(curves, switches, travel @ figure.armature.stretch.T if on_object else None, warnings)
+    return Transfer(curves, switches, travel @ figure.armature.stretch.T if on_object else None)
 
 
 def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> dict[int, Basis]:
