@@ -15,14 +15,16 @@ from ..captured import actions, contacts
 from ..properties.take import KinetraceTake
 from .viewport import Label, Picture, Viewport
 
-ROW_PITCHES = (4, 18)  # pixels from one row of bars to the next, in a low timeline and in a high one
+ROW_PITCHES = (3, 18)  # pixels from one row of bars to the next, in a low timeline and in a high one
 NAMED_PITCH = 11  # pixels of that, from which a row has room for its name
 ROWS_BASE = 44  # pixels from the timeline's bottom to the lowest row, which is then clear of the strip of errors
+LEAST_ROOM = 12  # pixels that the rows take from the top of that strip, in a timeline that is too low for both
 RULER_HEIGHT = 24  # pixels that the frame numbers cover at the timeline's top
 NAMES_MIDDLE = 66  # pixels from the timeline's left to the middle of the rows' names
 SUPPORT_RADIUS = 0.05  # metres of the level ring under a part that carries weight
 TOUCH_RADIUS = 15  # pixels of the ring round a hand that touches
 _COLOURS = {"l_": (0.9, 0.62, 0, 1), "r_": (0.34, 0.71, 0.91, 1)}  # orange and blue, as the rig's bones are
+_BACKING = np.array([0.1, 0.1, 0.1, 0.9])  # or orange bars would be lost on orange errors
 _ROWS = FEET | {name: (name,) for name in BODY_CONTACTS}  # a foot has its heel below its ball
 _BONES = {"heel": "subtalar", "ball": "metatarsal", "hand": "middle1", "knee": "knee", "hand_body": "middle1"}
 _MARKED: dict[str, tuple[str, ...]] = {
@@ -59,7 +61,7 @@ def bars(take: KinetraceTake, frames: int, left: float, right: float, size: tupl
     corrected = _corrected(take)
     rows = {row: own for row, own in _ROWS.items() if any(made[name] or name in corrected for name in own)}
     top = size[1] / scale - RULER_HEIGHT
-    pitch = float(np.clip((top - ROWS_BASE) / max(len(rows), 1), *ROW_PITCHES))
+    pitch = float(np.clip(max(top - ROWS_BASE, LEAST_ROOM) / max(len(rows), 1), *ROW_PITCHES))
     top = min(top, ROWS_BASE + pitch * len(rows))
 
     def ends(spans: list[tuple[int, int]], y: float) -> Floats:
@@ -67,7 +69,8 @@ def bars(take: KinetraceTake, frames: int, left: float, right: float, size: tupl
         x[:, 1] = np.maximum(x[:, 1], x[:, 0] + 1)  # or a long take would lose its short contacts
         return np.stack([x.clip(-1, size[0] + 1), np.full(x.shape, y * scale)], axis=-1)
 
-    strokes, labels = list[Strokes](), list[Label]()
+    backing = ends([(0, frames)] * bool(rows), top - pitch * len(rows) / 2)
+    strokes, labels = [Strokes(backing, _BACKING, pitch * len(rows))], list[Label]()
     for at, (row, own) in enumerate(rows.items()):
         bottom, height = top - pitch * (at + 1), 0.75 * pitch / len(own)
         for name, y in zip(own, bottom + height * (np.arange(len(own)) + 0.5), strict=True):

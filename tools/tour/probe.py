@@ -46,10 +46,15 @@ def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.
     state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
     state |= {"report": take.report, "mirrored": [clip.mirrored for clip in take.clips]}
     state |= {"corrected": [each.part for each in take.corrections], "problems": len(take.problems)}
+    state |= {"kinds": [each.kind for each in take.corrections]}
     if found := overlay.shown(scene):
         region = next(each for each in area.regions if each.type == "WINDOW")
         port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)
-        places = zip(overlay.PINNABLE, overlay.handles(*found, port) + [region.x, region.y], strict=True)
+        places = zip(
+            sys.modules[f"{ADD_ON}.core.model.inspected"].PINNABLE,
+            overlay.handles(*found, port) + [region.x, region.y],
+            strict=True,
+        )
         state["joints"] = {joint.name: [x, window.height - y] for joint, (x, y) in places if not math.isnan(x)}
     return state
 
@@ -77,6 +82,8 @@ def _report() -> float:
         "playing": window.screen.is_animation_playing,
         "saved": bool(bpy.data.filepath),
     }
+    timeline = next(each for each in window.screen.areas if each.type == "DOPESHEET_EDITOR")
+    state["timeline"] = _box(timeline, window)
     return _send(state | (_about_take(scene, area, window) if state["takes"] else {}))
 
 

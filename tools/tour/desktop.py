@@ -9,7 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ..core.base.arrays import Image
+from ...core.base.arrays import Image
 
 SIZE = (1600, 1250)
 ZOOM = 3  # Tesseract cannot read letters as small as Blender's

@@ -1,0 +1,1 @@
+"""The tour of the add-on in a real Blender window."""
