@@ -11,6 +11,7 @@ from driving import assert_refused, load
 from kinetrace.core.base.arrays import length, runs, unit
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.progress import Schedule
+from kinetrace.core.evidence.contacts.feet import sole_sites
 from kinetrace.core.evidence.context import CaptureContext
 from kinetrace.core.evidence.pins.depth import depth_shifts
 from kinetrace.core.io.calibration import anipose
@@ -24,7 +25,9 @@ from kinetrace.core.model.joints import INDEX
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.pipeline.fixing import fix
+from kinetrace.core.pipeline.local_solve import fit_of
 from kinetrace.core.solve.dofs import COLUMN, X
+from kinetrace.core.solve.kinematics import paths
 from kinetrace.core.trackers.monocular import tracker
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import FPS, grey_frames, keypoints_of, points_of, shape_of, standing
@@ -139,6 +142,52 @@ def pixels(motion, joint=WRIST):
     return CAMERA.project(motion.positions([joint])[:, 0])
 
 
+def left_sole(motion):
+    return paths(motion.skeleton, fit_of(motion).state, sole_sites(motion.skeleton))[:, :2]
+
+
+def palm_gap(motion):
+    return length(np.diff(motion.positions([INDEX["l_middle1"], INDEX["r_middle1"]]), axis=1))[:, 0]
+
+
+def test_a_set_foot_comes_down_and_is_held_on_its_frames_alone_and_a_cleared_one_is_free(bpy, take):
+    from kinetrace.scene.captured import contacts, inspecting
+
+    before, settings = keyed(take), bpy.context.scene.kinetrace.inspect
+    assert left_sole(before)[20:30, :, 2].min() > 0.04
+    settings.contact, settings.first, settings.last = "l_foot", 21, 30
+    key_by_hand(take, "r_heel", {24: 0, 27: 1})
+    bpy.ops.ed.undo_push(message="Before")
+    bpy.ops.kinetrace.set_contact("EXEC_DEFAULT", True)
+    after = keyed(take)
+    assert np.abs(left_sole(after)[20:30, :, 2].min(axis=1)).max() < 0.012
+    assert np.ptp(left_sole(after)[20:30], axis=0).max() < 0.006
+    assert (made(after, "l_heel")[20:30].all(), runs(~made(after, "r_heel"))) == (True, [(23, 26)])
+    assert changed_frames(before, after) == [(8, 42)]
+    assert listed(take) == [("contact", "l_heel", 20, 29), ("contact", "l_ball", 20, 29), ("release", "r_heel", 23, 25)]
+    assert not contacts.key_edits(take)
+    cleared = [Correction("release", EVERY_VIEW, 20, 29, part) for part in ("l_heel", "l_ball")]
+    free, _ = fixed(take, after, with_spans(inspecting.corrections_of(take), cleared), cleared)
+    assert not made(free, "l_ball")[20:30].any()
+    assert left_sole(free)[20:30, :, 2].min() > 0.04
+    assert np.ptp(left_sole(free)[20:30], axis=0).max() > 0.05
+    bpy.ops.ed.undo()
+    assert changed_frames(before, keyed(active(bpy))) == listed(active(bpy)) == []
+    assert bpy.ops.kinetrace.solve_contacts.poll()
+
+
+def test_hands_that_are_set_together_meet_and_part_again_when_that_is_taken_back(take):
+    before, together = keyed(take), [Correction("contact", EVERY_VIEW, 20, 29, "hands")]
+    after, _ = fixed(take, before, together)
+    assert palm_gap(before).min() > 0.25
+    assert palm_gap(after)[20:30].max() < 0.09
+    legs = [INDEX[f"{side}_{joint}"] for side in "lr" for joint in ("hip", "ankle")]
+    assert length(after.positions(legs) - before.positions(legs)).max() < 0.008
+    apart, _ = fixed(take, after, [], together)
+    assert not made(apart, "hands").any()
+    assert np.abs(palm_gap(apart) - palm_gap(before)).max() < 0.04
+
+
 def test_a_later_edit_of_a_contact_replaces_the_earlier_ones_on_its_frames():
     rng, edits, expected = np.random.default_rng(0), [], np.zeros((40, len(ALL_CONTACTS)), int)
     for _ in range(60):
@@ -171,7 +220,7 @@ def test_a_drag_across_the_pictures_plane_flips_the_bone_for_as_long_as_it_is_ti
     assert length(keypoints.points + shifts - truth)[:, [elbow, wrist]].max() < 0.001
 
 
-def test_a_joint_moves_in_depth_on_its_pixel_is_eased_and_stays_through_undo_and_a_new_capture(bpy, take):
+def test_a_joint_moves_in_depth_on_its_pixel_and_a_new_capture_keeps_that_and_edited_keys(bpy, take):
     before = keyed(take)
     bpy.ops.ed.undo_push(message="Before")
     bpy.ops.kinetrace.move_in_depth("EXEC_DEFAULT", True, joint="l_wrist", frame=21, distance=-0.1)
@@ -188,8 +237,13 @@ def test_a_joint_moves_in_depth_on_its_pixel_is_eased_and_stays_through_undo_and
     bpy.ops.ed.undo()
     assert changed_frames(before, keyed(active(bpy))) == listed(active(bpy)) == []
     bpy.ops.ed.redo()
+    for contact, values in {"l_ball": {36: 1, 46: 0}, "r_heel": {3: 0, 7: 1}}.items():
+        key_by_hand(active(bpy), contact, values)
     bpy.ops.kinetrace.capture()
     again = keyed(active(bpy))
+    assert [kind for kind, *_ in listed(active(bpy))] == ["release", "depth", "contact"]
+    assert (made(again, "l_ball")[35:45].all(), made(again, "r_heel")[2:6].any()) == (True, False)
+    assert np.abs(left_sole(again)[35:45, :, 2].min(axis=1)).max() < 0.015
     behind = [depths(each)[20] - depths(each, INDEX["l_hip"])[20] for each in (after, again)]
     assert behind[1] == pytest.approx(behind[0], abs=0.01)
     assert length(pixels(again) - pixels(before)).max() < 2

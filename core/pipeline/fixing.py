@@ -31,8 +31,8 @@ from ..post.inspection.problems import find_problems
 from ..solve.sampling import stride_of
 from .affected import affected, surroundings
 from .hands import finger_angles, hands_to_measure, solve_hands, with_fingers
-from .keyed_depths import at_keyed_depths, unconcerned
-from .local_solve import ASTRAY, blended, fit_of, margin, solve_span
+from .keyed_depths import at_keyed_depths, staying
+from .local_solve import ASTRAY, blended, fit_of, keyed_floor, margin, solve_span
 from .log import logged
 from .terms import Evidence
 
@@ -70,8 +70,10 @@ def fix(
         Flow(**flow)[first:] if flow else None,
         palms=hands.palms if hands else None,
         faces=Faces(**faces).during(slice(first, None), take.fps) if faces else None,
+        floor=keyed_floor(keyed, whole, take.cameras),
     )
-    motion = solve_spans(motion, evidence, solved, unconcerned(changed, whole.keypoint_set), first, len(old), announce)
+    stays = staying(changed, corrected.keypoints, solved)
+    motion = solve_spans(motion, evidence, solved, stays, first, len(old), announce)
     fingers = changed_fingers(changed, first, len(solved), take.fps, hands is not None)
     motion, posed, warnings = pose_fingers(own, motion, hands, fingers, first, len(old))
     solved |= posed
@@ -94,7 +96,7 @@ def solve_spans(
     for start, stop in runs(solved):
         announce("Solving", 0.3 + 0.6 * start / len(solved))
         span = slice(start, stop)
-        new = solve_span(motion[span], evidence.during(span, motion.fps), stays)
+        new = solve_span(motion[span], evidence.during(span, motion.fps), stays[span])
         share = _fade(stop - start, margin(motion.fps), first + start > 0, first + stop < frames)
         motion = motion.with_frames(span, blended(motion[span], new, share))
     return motion

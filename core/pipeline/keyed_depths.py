@@ -8,14 +8,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
 from ..base.arrays import Mask, length, unit
 from ..evidence.pins.correcting import Corrected
-from ..evidence.pins.depth import carried_by, eyes_of, on_sights
+from ..evidence.pins.depth import carried_by, eyes_of, lone_views, on_sights
 from ..model.camera import Camera
+from ..model.contacts import TOUCHES
 from ..model.corrections import CONTACT_EDITS, Correction
 from ..model.inspected import INDEX, KEYPOINTS, chain_of
 from ..model.keypoint_sets import HIPS, KeypointSet
+from ..model.keypoints import Keypoints
 from ..model.motion import Motion
 from .local_solve import keyed_points
 
@@ -43,12 +46,19 @@ def at_keyed_depths(
     return replace(evidence, keypoints=replace(keypoints, points=points))
 
 
-def unconcerned(changed: Sequence[Correction], keypoint_set: KeypointSet) -> Mask:
-    """The keypoints that should stay where their keys are: those of the other limbs, if joints were only dragged."""
-    stays = np.full(len(keypoint_set), all(each.kind == "depth" for each in changed))
+def staying(changed: Sequence[Correction], keypoints: Keypoints, solved: Mask) -> Mask:
+    """What a fix of the `solved` frames keeps where the keys have it: (frames, keypoints).
+
+    One camera would let a whole span drift in depth, and its planted feet slide as it fades in, so the legs stay at
+    its ends. A drag leaves all other limbs alone, and a touch leaves the legs.
+    """
+    keypoint_set, legs = keypoints.keypoint_set, keypoints.keypoint_set.groups["legs"]
+    stays = np.full((len(solved), len(keypoint_set)), all(each.kind == "depth" for each in changed))
     for roots, limb in _changed_limbs(changed, keypoint_set):
-        stays[np.setdiff1d(limb, [*roots, *keypoint_set.groups["legs"]] if len(roots) > 1 else roots)] = False
-    return stays
+        stays[:, np.setdiff1d(limb, [*roots, *legs] if len(roots) > 1 else roots)] = False
+    ends = ~binary_erosion(solved, border_value=1) | all(each.part in TOUCHES for each in changed)
+    stays[np.ix_(ends, legs)] = True
+    return stays & (lone_views(keypoints) >= 0)[:, None]
 
 
 def _changed_limbs(changed: Sequence[Correction], keypoint_set: KeypointSet) -> list[tuple[list[int], list[int]]]:

@@ -6,13 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Mask, Points, length, unit
+from ..calibration.footfalls import Z, is_z
+from ..calibration.up import up_of
 from ..evidence.contacts.feet import without_raised_ends
+from ..evidence.contacts.floor import Floor
+from ..evidence.contacts.sight import Sight
+from ..evidence.contacts.support import floor_under
 from ..evidence.pins.correcting import Corrected
 from ..evidence.pins.depth import with_held_depths
 from ..evidence.placed import PlacedSites
 from ..model.camera import Camera
 from ..model.joints import JOINTS
 from ..model.keypoint_sets import HIPS, SHOULDERS, KeypointSet
+from ..model.keypoints import Keypoints
 from ..model.motion import Motion, to_matrices
 from ..post.toes import TOES, with_bent_toes
 from ..solve.anatomy import keypoint_sites
@@ -21,7 +27,7 @@ from ..solve.fit import Fit
 from ..solve.initial_pose import initial_pose
 from ..solve.kinematics import State, paths
 from ..solve.sampling import solvable, steadied, stride_of
-from .terms import Evidence, solve, solve_with_contacts
+from .terms import FEWEST_FOR_CONTACTS, Evidence, solve, solve_with_contacts
 
 FADE_SECONDS = 0.2  # seconds at either end of a span over which it fades into the keys round it
 ASTRAY = 0.05  # metres between a key and the evidence, beyond which its frame is solved again with the pin's
@@ -55,10 +61,19 @@ def keyed_points(motion: Motion, keypoint_set: KeypointSet) -> Points:
     return paths(motion.skeleton, fit_of(motion).state, keypoint_sites(motion.skeleton, keypoint_set))
 
 
+def keyed_floor(motion: Motion, keypoints: Keypoints, cameras: Sequence[Camera]) -> Floor | None:
+    """The floor under a whole take's motion. A few frames might show only a jump or a step, and take that for it."""
+    solved = solvable(keypoints.found, motion.fps)
+    if solved.sum() < FEWEST_FOR_CONTACTS:
+        return None
+    fit, up = replace(fit_of(motion), solved=solved), up_of(motion, solved, cameras).direction
+    return floor_under(fit, Sight.of(fit, keypoints, cameras), Z if is_z(up) else up)
+
+
 def solve_span(motion: Motion, evidence: Evidence, stays: Mask) -> Motion:
     """The motion of a few frames, solved again from its own pose. The evidence starts at its first frame.
 
-    The keypoints of which `stays` holds are kept where the motion has them.
+    `stays` is (frames, keypoints): those that are to be kept where the motion has them.
     """
     corrected, cameras = evidence.corrected, evidence.cameras
     solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
@@ -77,8 +92,7 @@ def solve_span(motion: Motion, evidence: Evidence, stays: Mask) -> Motion:
 
 
 def _kept(fit: Fit, motion: Motion, keypoint_set: KeypointSet, stays: Mask) -> Fit:
-    sigma = np.tile(np.where(stays, KEPT_SIGMA, np.inf), (len(motion.root), 1))
-    sites = keypoint_sites(fit.skeleton, keypoint_set)
+    sites, sigma = keypoint_sites(fit.skeleton, keypoint_set), np.where(stays, KEPT_SIGMA, np.inf)
     return fit.with_evidence(PlacedSites(sites, keyed_points(motion, keypoint_set), sigma), _quiet)
 
 
