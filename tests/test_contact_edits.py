@@ -39,11 +39,11 @@ WRIST = INDEX["l_wrist"]
 def posed():
     """The forearms point forwards, a foot apart. The left foot dangles a hand's breadth over the floor."""
     state = standing(FRAMES)
-    swing = 0.08 * np.sin(np.arange(FRAMES) / 3)
+    swing = 0.12 * np.sin(np.arange(FRAMES) / 3)
     for joint, angle in {
-        "l_hip": -0.5 + swing,
-        "l_knee": 0.75,
-        "l_ankle": -0.25,
+        "l_hip": -0.75 + swing,
+        "l_knee": 1.1,
+        "l_ankle": -0.35,
         "l_elbow": -1.3,
         "r_elbow": -1.3,
     }.items():
