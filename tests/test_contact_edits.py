@@ -40,13 +40,8 @@ def posed():
     """The forearms point forwards, a foot apart. The left foot dangles a hand's breadth over the floor."""
     state = standing(FRAMES)
     swing = 0.12 * np.sin(np.arange(FRAMES) / 3)
-    for joint, angle in {
-        "l_hip": -0.75 + swing,
-        "l_knee": 1.1,
-        "l_ankle": -0.35,
-        "l_elbow": -1.3,
-        "r_elbow": -1.3,
-    }.items():
+    arms = {f"{side}_{joint}": angle for side in "lr" for joint, angle in (("shoulder", -0.6), ("elbow", -0.9))}
+    for joint, angle in (arms | {"l_hip": swing - 0.75, "l_knee": 1.1, "l_ankle": -0.35}).items():
         state.angles[:, COLUMN[joint, X]] += angle
     return state
 

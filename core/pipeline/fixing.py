@@ -16,7 +16,7 @@ from ..evidence.hands.solved import SolvedHands
 from ..evidence.head.faces import Faces
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected, correct, retriangulate
-from ..evidence.pins.depth import about_unreached
+from ..evidence.pins.depth import about_unreached, changed_flips
 from ..io.takes.folder import TakeFolder
 from ..io.takes.reopening import as_captured
 from ..model.corrections import Correction
@@ -31,8 +31,8 @@ from ..post.inspection.problems import find_problems
 from ..solve.sampling import stride_of
 from .affected import affected, surroundings
 from .hands import finger_angles, hands_to_measure, solve_hands, with_fingers
-from .keyed_depths import at_keyed_depths, staying
-from .local_solve import ASTRAY, blended, fit_of, keyed_floor, margin, solve_span
+from .keyed_depths import at_keyed_depths, kept_by
+from .local_solve import ASTRAY, Kept, blended, fit_of, keyed_floor, margin, solve_span
 from .log import logged
 from .terms import Evidence
 
@@ -58,22 +58,23 @@ def fix(
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
     own = take.of_person(folder.person)
-    frames = surroundings(own, whole, changed)
-    motion, first = keyed[frames], frames.start
+    flipped = changed_flips(own, changed, whole)
+    frames = surroundings(changed, flipped, take.fps)
+    motion, first, cameras = keyed[frames], frames.start, take.cameras_since(frames.start)
     corrected = apply_corrections(take, folder, whole, motion, first)
-    solved = affected(motion, corrected, take.cameras_since(first), changed, first)
+    solved = affected(motion, corrected, cameras, changed, flipped[frames], first)
     hands = _hands(own, folder, corrected, motion, first)
     faces = _evidence(folder, "faces")
     evidence = Evidence(
-        take.cameras_since(first),
-        at_keyed_depths(corrected, motion, take.cameras_since(first), changed),
+        cameras,
+        at_keyed_depths(corrected, motion, cameras, changed),
         Flow(**flow)[first:] if flow else None,
         palms=hands.palms if hands else None,
         faces=Faces(**faces).during(slice(first, None), take.fps) if faces else None,
         floor=keyed_floor(keyed, whole, take.cameras),
     )
-    stays = staying(changed, corrected.keypoints, solved)
-    motion = solve_spans(motion, evidence, solved, stays, first, len(old), announce)
+    kept = kept_by(changed, corrected, solved, flipped[frames], first, take.fps)
+    motion = solve_spans(motion, evidence, solved, kept, first, len(old), announce)
     fingers = changed_fingers(changed, first, len(solved), take.fps, hands is not None)
     motion, posed, warnings = pose_fingers(own, motion, hands, fingers, first, len(old))
     solved |= posed
@@ -86,17 +87,16 @@ def fix(
 
 @logged
 def solve_spans(
-    motion: Motion, evidence: Evidence, solved: Mask, stays: Mask, first: int, frames: int, announce: Announce
+    motion: Motion, evidence: Evidence, solved: Mask, kept: Kept, first: int, frames: int, announce: Announce
 ) -> Motion:
     """Solve each run of `solved` again, and fade it into the keys round it.
 
-    The motion and the evidence start at frame `first` of a take that has so many `frames`. `stays` is as for
-    `solve_span`.
+    The motion and the evidence start at frame `first` of a take that has so many `frames`.
     """
     for start, stop in runs(solved):
         announce("Solving", 0.3 + 0.6 * start / len(solved))
         span = slice(start, stop)
-        new = solve_span(motion[span], evidence.during(span, motion.fps), stays[span])
+        new = solve_span(motion[span], evidence.during(span, motion.fps), kept[span])
         share = _fade(stop - start, margin(motion.fps), first + start > 0, first + stop < frames)
         motion = motion.with_frames(span, blended(motion[span], new, share))
     return motion

@@ -12,15 +12,14 @@ from scipy.ndimage import binary_erosion
 
 from ..base.arrays import Mask, length, unit
 from ..evidence.pins.correcting import Corrected
-from ..evidence.pins.depth import carried_by, eyes_of, lone_views, on_sights
+from ..evidence.pins.depth import carried_by, drags_of, eyes_of, lone_views, on_sights, reached_by
 from ..model.camera import Camera
 from ..model.contacts import TOUCHES
 from ..model.corrections import CONTACT_EDITS, Correction
 from ..model.inspected import INDEX, KEYPOINTS, chain_of
 from ..model.keypoint_sets import HIPS, KeypointSet
-from ..model.keypoints import Keypoints
 from ..model.motion import Motion
-from .local_solve import keyed_points
+from .local_solve import Kept, keyed_points
 
 _MOVED_BY = {"heel": "ankle", "ball": "ankle", "hand_body": "hand"}  # the joints of contacts that are named otherwise
 
@@ -37,7 +36,9 @@ def at_keyed_depths(
         return evidence
     eyes, keyed = eyes_of(keypoints, cameras, motion.fps), keyed_points(motion, keypoints.keypoint_set)
     shifts = length(keyed - eyes) - length(keypoints.points - eyes)
-    for roots, limb in sorted(_changed_limbs(changed, keypoints.keypoint_set), key=lambda each: len(each[1])):
+    parts = sorted({each.part for each in changed if each.kind in ("depth", *CONTACT_EDITS)})
+    limbs = [limb for part in parts for limb in _limbs_of(part, keypoints.keypoint_set)]
+    for roots, limb in sorted(limbs, key=lambda each: len(each[1])):
         shifts[:, limb] = shifts[:, roots].mean(axis=1, keepdims=True)
     points = keypoints.points + shifts[..., None] * unit(keypoints.points - eyes)
     if all(each.kind == "depth" for each in changed):  # the joint was dragged along the line that its keys are on
@@ -46,24 +47,26 @@ def at_keyed_depths(
     return replace(evidence, keypoints=replace(keypoints, points=points))
 
 
-def staying(changed: Sequence[Correction], keypoints: Keypoints, solved: Mask) -> Mask:
-    """What a fix of the `solved` frames keeps where the keys have it: (frames, keypoints).
+def kept_by(
+    changed: Sequence[Correction], evidence: Corrected, solved: Mask, flipped: Mask, first: int, fps: float
+) -> Kept:
+    """What a fix of the `solved` frames keeps. The masks and the evidence start at the take's frame `first`.
 
     One camera would let a whole span drift in depth, and its planted feet slide as it fades in, so the legs stay at
-    its ends. A drag leaves all other limbs alone, and a touch leaves the legs.
+    its ends. A touch leaves the legs alone throughout, and a drag all but its own limb.
     """
-    keypoint_set, legs = keypoints.keypoint_set, keypoints.keypoint_set.groups["legs"]
-    stays = np.full((len(solved), len(keypoint_set)), all(each.kind == "depth" for each in changed))
-    for roots, limb in _changed_limbs(changed, keypoint_set):
-        stays[:, np.setdiff1d(limb, [*roots, *legs] if len(roots) > 1 else roots)] = False
+    keypoint_set, are_drags = evidence.keypoints.keypoint_set, all(each.kind == "depth" for each in changed)
+    sites, poses = np.full((len(solved), len(keypoint_set)), are_drags), are_drags & ~flipped
+    legs, standing = keypoint_set.groups["legs"], {(each.first, each.part) for each in evidence.drags}
+    for drag in drags_of(changed, first):
+        reached = reached_by(drag, 0, len(solved), fps)
+        for roots, limb in _limbs_of(drag.part, keypoint_set):
+            sites[np.ix_(reached | flipped, np.setdiff1d(limb, [*roots, *legs] if len(roots) > 1 else roots))] = False
+        poses &= ~reached | ((drag.first, drag.part) in standing)  # one that was removed is still in the keys
     ends = ~binary_erosion(solved, border_value=1) | all(each.part in TOUCHES for each in changed)
-    stays[np.ix_(ends, legs)] = True
-    return stays & (lone_views(keypoints) >= 0)[:, None]
-
-
-def _changed_limbs(changed: Sequence[Correction], keypoint_set: KeypointSet) -> list[tuple[list[int], list[int]]]:
-    parts = {each.part for each in changed if each.kind in ("depth", *CONTACT_EDITS)}
-    return [limb for part in sorted(parts) for limb in _limbs_of(part, keypoint_set)]
+    sites[np.ix_(ends, legs)] = True
+    is_alone = lone_views(evidence.keypoints) >= 0
+    return Kept(sites & is_alone[:, None], poses & is_alone)
 
 
 def _limbs_of(part: str, keypoint_set: KeypointSet) -> list[tuple[list[int], list[int]]]:

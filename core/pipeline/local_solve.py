@@ -1,7 +1,7 @@
 """Solving a few frames again, from the pose that the rig has, and blending them into the rest."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,17 @@ PULL_CONVERGED = 0.1  # share of the cost, for the solve that only draws the key
 FIX_CONVERGED = 0.005  # share of the cost; the keys are nearly right, and somebody is waiting
 
 
+@dataclass(frozen=True)
+class Kept:
+    """What a fix takes from the keys, and not from the evidence. Indexing it picks frames."""
+
+    sites: Mask  # (frames, keypoints) that stay where they are
+    poses: Mask  # (frames,) in which a drag moves its joint on from the keyed pose
+
+    def __getitem__(self, frames: slice) -> "Kept":
+        return Kept(self.sites[frames], self.poses[frames])
+
+
 def _quiet(_: float) -> None:
     pass
 
@@ -70,11 +81,8 @@ def keyed_floor(motion: Motion, keypoints: Keypoints, cameras: Sequence[Camera])
     return floor_under(fit, Sight.of(fit, keypoints, cameras), Z if is_z(up) else up)
 
 
-def solve_span(motion: Motion, evidence: Evidence, stays: Mask) -> Motion:
-    """The motion of a few frames, solved again from its own pose. The evidence starts at its first frame.
-
-    `stays` is (frames, keypoints): those that are to be kept where the motion has them.
-    """
+def solve_span(motion: Motion, evidence: Evidence, kept: Kept) -> Motion:
+    """The motion of a few frames, solved again from its own pose. The evidence starts at its first frame."""
     corrected, cameras = evidence.corrected, evidence.cameras
     solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
     if not solved.any():
@@ -83,17 +91,24 @@ def solve_span(motion: Motion, evidence: Evidence, stays: Mask) -> Motion:
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
     evidence = evidence.with_flow(evidence.flow, fit)
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
-    fit = _kept(fit, motion, corrected.keypoints.keypoint_set, stays) if stays.any() else fit
+    fit = _near_keys(fit, motion, corrected.keypoints.keypoint_set, kept) if kept.sites.any() else fit
     fit = with_held_depths(fit, corrected.drags, corrected.keypoints, cameras, _quiet)
     new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints, edits=corrected.contact_edits))
-    kept = np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
-    new.quaternions[:, kept] = motion.quaternions[:, kept]
+    others = np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
+    new.quaternions[:, others] = motion.quaternions[:, others]
     return blended(motion, new, solved.astype(float))
 
 
-def _kept(fit: Fit, motion: Motion, keypoint_set: KeypointSet, stays: Mask) -> Fit:
-    sites, sigma = keypoint_sites(fit.skeleton, keypoint_set), np.where(stays, KEPT_SIGMA, np.inf)
-    return fit.with_evidence(PlacedSites(sites, keyed_points(motion, keypoint_set), sigma), _quiet)
+def _near_keys(fit: Fit, motion: Motion, keypoint_set: KeypointSet, kept: Kept) -> Fit:
+    sites, sigma = keypoint_sites(fit.skeleton, keypoint_set), np.where(kept.sites, KEPT_SIGMA, np.inf)
+    fit = fit.with_evidence(PlacedSites(sites, keyed_points(motion, keypoint_set), sigma), _quiet)
+    _put(fit.state, fit_of(motion).state, kept.poses)
+    return fit
+
+
+def _put(state: State, other: State, frames: Mask) -> None:
+    for ours, theirs in zip(vars(state).values(), vars(other).values(), strict=True):
+        ours[frames] = theirs[frames]
 
 
 def _drawn_near(fit: Fit, evidence: Corrected, cameras: Sequence[Camera]) -> Fit:
@@ -108,8 +123,7 @@ def _drawn_near(fit: Fit, evidence: Corrected, cameras: Sequence[Camera]) -> Fit
         unit((p[:, HIPS] + p[:, SHOULDERS])[:, 0] - (p[:, HIPS] + p[:, SHOULDERS])[:, 1]) for p in (keyed, targets)
     ]
     if (turned := (across[0] * across[1]).sum(axis=1) < 0).any():  # no small steps lead through half a turn
-        for ours, guessed in zip(vars(state).values(), vars(initial_pose(fit.skeleton, targets)).values(), strict=True):
-            ours[turned] = guessed[turned]
+        _put(state, initial_pose(fit.skeleton, targets), turned)
     known = (evidence.keypoints.confidence > 0).sum(axis=1) >= 2 - evidence.keypoints.alone[:, None]
     if not (length(keyed - targets) > 2 * ASTRAY)[known].any() and not evidence.pinned.any():
         return fit

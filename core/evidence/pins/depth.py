@@ -81,7 +81,7 @@ class _Depths:
         eyes = eyes_of(keypoints, cameras, fps)
         self._points, self.sights = points, unit(points - eyes)
         self._behind = length(points - eyes) - length(middle(points, HIPS)[:, None] - eyes)
-        self.shifts = np.zeros(self._behind.shape)
+        self.shifts, self.flipped = np.zeros(self._behind.shape), np.zeros((len(points), len(JOINTS)), bool)
 
     def by_joint(self, drags: Sequence[Correction]) -> dict[int, list[Correction]]:
         """The drags on frames that their camera alone sees, from the trunk outwards and in the order of time."""
@@ -112,6 +112,7 @@ class _Depths:
             if tilt[frame] > STEEP_TILT and abs(miss + 2 * rise[frame]) < abs(miss) - FLIP_GAIN:
                 run = _run_round(frame, np.where(self._is_alone, tilt, 0), theirs)
                 self._carry(below, -2 * rise * run)
+                self.flipped[:, below] ^= run
 
     def _room(self, joint: int, frames: Indices) -> tuple[Floats, Floats]:
         """The least and the most that a joint can be shifted on those frames, until its limb is straight."""
@@ -160,17 +161,31 @@ def carried_by(joint: int, keypoint_set: KeypointSet) -> list[int]:
     return sorted({at for each in chain[chain.index(joint) :] for at in JOINTS[each].affected(keypoint_set)})
 
 
-def depth_shifts(drags: Sequence[Correction], keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> Points:
-    """The moves that make a whole take's keypoints agree with its drags: (frames, keypoints, 3)."""
-    if not (drags and keypoints.found.any()):
-        return np.zeros(keypoints.points.shape)
+def _dragged(drags: Sequence[Correction], keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> _Depths:
     depths, done = _Depths(fill_gaps(keypoints.points, keypoints.found), keypoints, cameras, fps), list[Correction]()
     for joint, own in depths.by_joint(drags).items():
         for drag in own:
             depths.flip(drag, done)
             done.append(drag)
         depths.ease(joint, own)
+    return depths
+
+
+def depth_shifts(drags: Sequence[Correction], keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> Points:
+    """The moves that make a whole take's keypoints agree with its drags: (frames, keypoints, 3)."""
+    if not (drags and keypoints.found.any()):
+        return np.zeros(keypoints.points.shape)
+    depths = _dragged(drags, keypoints, cameras, fps)
     return depths.shifts[..., None] * depths.sights
+
+
+def changed_flips(take: Take, changed: Sequence[Correction], keypoints: Keypoints) -> Mask:
+    """The frames of a whole take in which a bone is flipped, or flipped back, by adding or removing those drags."""
+    now, toggled = set(drags_of(take.corrections, 0)), set(drags_of(changed, 0))
+    if not (toggled and keypoints.found.any()):
+        return np.zeros(len(keypoints.found), bool)
+    new, old = (_dragged(list(each), keypoints, take.cameras, take.fps).flipped for each in (now, now ^ toggled))
+    return (new != old).any(axis=1)
 
 
 def with_held_depths(
