@@ -12,6 +12,7 @@ from kinetrace.core.base.arrays import length, runs, unit
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.progress import Schedule
 from kinetrace.core.evidence.contacts.feet import sole_sites
+from kinetrace.core.evidence.contacts.floor import HAND_POINTS, bearing_sites
 from kinetrace.core.evidence.context import CaptureContext
 from kinetrace.core.evidence.pins.depth import depth_shifts
 from kinetrace.core.io.calibration import anipose
@@ -26,7 +27,7 @@ from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.pipeline.fixing import fix
 from kinetrace.core.pipeline.local_solve import fit_of
-from kinetrace.core.solve.dofs import COLUMN, X
+from kinetrace.core.solve.dofs import COLUMN, X, Z
 from kinetrace.core.solve.kinematics import paths
 from kinetrace.core.trackers.monocular import tracker
 from kinetrace.tools.scenery import ring, write_video
@@ -37,9 +38,11 @@ WRIST = INDEX["l_wrist"]
 
 
 def posed():
-    """The forearms point forwards, a foot apart. The left foot dangles a hand's breadth over the floor."""
+    """The forearms point forwards, well apart. The left foot dangles over the floor."""
     state = standing(FRAMES)
     swing = 0.12 * np.sin(np.arange(FRAMES) / 3)
+    for side, outwards in (("l", -0.3), ("r", 0.3)):
+        state.angles[:, COLUMN[f"{side}_shoulder", Z]] += outwards
     arms = {f"{side}_{joint}": angle for side in "lr" for joint, angle in (("shoulder", -0.6), ("elbow", -0.9))}
     for joint, angle in (arms | {"l_hip": swing - 0.75, "l_knee": 1.1, "l_ankle": -0.35}).items():
         state.angles[:, COLUMN[joint, X]] += angle
@@ -142,7 +145,9 @@ def left_sole(motion):
 
 
 def palm_gap(motion):
-    return length(np.diff(motion.positions([INDEX["l_middle1"], INDEX["r_middle1"]]), axis=1))[:, 0]
+    return length(
+        np.diff(paths(motion.skeleton, fit_of(motion).state, bearing_sites(motion.skeleton, HAND_POINTS)), axis=1)
+    )[:, 0]
 
 
 def test_a_set_foot_comes_down_and_is_held_on_its_frames_alone_and_a_cleared_one_is_free(bpy, take):
@@ -211,7 +216,7 @@ def test_a_drag_across_the_pictures_plane_flips_the_bone_for_as_long_as_it_is_ti
     keypoints.points[:, wrist] += 2 * (away[:, elbow] - away[:, wrist])[:, None] * unit(truth[:, wrist] - CAMERA.centre)
     depth = away[5, wrist] - length(truth[5, keypoint_sets.HIPS].mean(axis=0) - CAMERA.centre)
     shifts = depth_shifts([Correction("depth", 0, 5, 5, "l_wrist", depth)], keypoints, [CAMERA], FPS)
-    assert length(keypoints.points - truth)[:, wrist].min() > 0.4
+    assert length(keypoints.points - truth)[:, wrist].min() > 0.25
     assert length(keypoints.points + shifts - truth)[:, [elbow, wrist]].max() < 0.001
 
 

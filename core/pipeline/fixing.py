@@ -19,6 +19,7 @@ from ..evidence.pins.correcting import Corrected, correct, retriangulate
 from ..evidence.pins.depth import about_unreached, changed_flips
 from ..io.takes.folder import TakeFolder
 from ..io.takes.reopening import as_captured
+from ..model.contacts import CONTACTS
 from ..model.corrections import Correction
 from ..model.error_table import ErrorTable
 from ..model.hands import FINGER_JOINTS, HandKeypoints
@@ -99,7 +100,9 @@ def solve_spans(
         new = solve_span(motion[span], evidence.during(span, motion.fps), kept[span])
         share = _fade(stop - start, margin(motion.fps), first + start > 0, first + stop < frames)
         motion = motion.with_frames(span, blended(motion[span], new, share))
-    return motion
+    edits = evidence.corrected.contact_edits * solved[:, None]  # they hold where nobody was seen, too
+    soles, others = np.hsplit(np.where(edits == 0, motion.all_contacts, edits > 0), [len(CONTACTS)])
+    return replace(motion, contacts=soles, body_contacts=others)
 
 
 def pose_fingers(

@@ -90,8 +90,9 @@ def solve_span(motion: Motion, evidence: Evidence, kept: Kept) -> Motion:
     fit = replace(fit_of(motion), solved=solved, converged=FIX_CONVERGED)
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
     evidence = evidence.with_flow(evidence.flow, fit)
+    evidence = replace(evidence, keys=_on_keys(motion, corrected.keypoints.keypoint_set, kept.sites))
     fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
-    fit = _near_keys(fit, motion, corrected.keypoints.keypoint_set, kept) if kept.sites.any() else fit
+    _put(fit.state, fit_of(motion).state, kept.poses)
     fit = with_held_depths(fit, corrected.drags, corrected.keypoints, cameras, _quiet)
     new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints, edits=corrected.contact_edits))
     others = np.setdiff1d(range(len(JOINTS)), [*BONES, *np.ravel(TOES)])
@@ -99,11 +100,9 @@ def solve_span(motion: Motion, evidence: Evidence, kept: Kept) -> Motion:
     return blended(motion, new, solved.astype(float))
 
 
-def _near_keys(fit: Fit, motion: Motion, keypoint_set: KeypointSet, kept: Kept) -> Fit:
-    sites, sigma = keypoint_sites(fit.skeleton, keypoint_set), np.where(kept.sites, KEPT_SIGMA, np.inf)
-    fit = fit.with_evidence(PlacedSites(sites, keyed_points(motion, keypoint_set), sigma), _quiet)
-    _put(fit.state, fit_of(motion).state, kept.poses)
-    return fit
+def _on_keys(motion: Motion, keypoint_set: KeypointSet, kept: Mask) -> PlacedSites | None:
+    sites, sigma = keypoint_sites(motion.skeleton, keypoint_set), np.where(kept, KEPT_SIGMA, np.inf)
+    return PlacedSites(sites, keyed_points(motion, keypoint_set), sigma) if kept.any() else None
 
 
 def _put(state: State, other: State, frames: Mask) -> None:

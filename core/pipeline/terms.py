@@ -20,6 +20,7 @@ from ..evidence.keypoints.term import keypoint_terms
 from ..evidence.matching.flow_term import FlowTerm, without_strays
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.pins.correcting import Corrected
+from ..evidence.placed import PlacedSites
 from ..evidence.silhouettes.edge_term import EdgeTerm, LimbOutlines
 from ..model.camera import Camera
 from ..model.keypoints import Keypoints
@@ -49,6 +50,7 @@ class Evidence:
     faces: Faces | None = None
     floor: Floor | None = None  # without it, these frames alone must show where it is
     obstacles: Obstacles | None = None  # the other performers
+    keys: PlacedSites | None = None  # what a fix leaves where the rig has it
 
     @property
     def keypoints(self) -> Keypoints:
@@ -89,6 +91,8 @@ def terms_of(evidence: Evidence, fit: Fit) -> Iterator[Term]:
         yield from palm_terms(skeleton, evidence.palms, cameras, fps)
     if evidence.contacts:
         yield from evidence.contacts.terms(skeleton)
+    if evidence.keys:
+        yield evidence.keys
     if evidence.obstacles:
         yield ObstacleCollisions(skeleton, evidence.obstacles)
 

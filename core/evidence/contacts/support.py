@@ -143,8 +143,10 @@ def _held(
     levels = np.full(heights.shape, np.nan)
     for point in range(RESTING_POINTS):
         for start, stop in runs(down[:, point]):
-            level, is_set = np.median(own[start:stop, point]), not found[start:stop, point].any()
-            reach = SEAT_HEIGHTS[0] if is_set and (edits[start:stop, point] > 0).any() else same[start:stop].max()
+            ends = np.s_[start:stop, [point, point ^ 1] if point < len(CONTACTS) else [point]]  # a foot has one level
+            level, share = np.median(own[start:stop, point]), (edits[ends] > 0).any(axis=1).mean()
+            is_set = share > 0.5 if sight.is_lone else share > 0 and not found[ends].any()
+            reach = SEAT_HEIGHTS[0] if is_set else same[start:stop].max()
             levels[start:stop, point] = level if abs(level) > reach else 0
     give = np.where(sight.feet.any(axis=1)[:, None], sight.either(*FLOOR_GIVE), np.inf).repeat(heights.shape[1], axis=1)
     is_below = (lowest < -UNDER_FLOOR) | (np.nan_to_num(levels) < 0).any(axis=1)

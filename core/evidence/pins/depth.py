@@ -30,7 +30,8 @@ FLAT_TILT = 0.15  # the same, below which a bone may have passed through the pic
 FLIP_GAIN = 0.03  # metres nearer to the drag that a flip must bring the joint, since it may change many frames
 DRAGGED_SIGMA = 0.002  # metres by which a joint may miss its drag, or leave its line of sight
 EASED_SIGMA = 0.008  # metres in depth next to the drag's frame; it grows as the drag eases out
-STRETCH = 0.05  # metres beyond a straight limb's length that a drag may ask for, which the shoulder or the trunk gives
+LIMB_STRETCH = 0.01  # metres beyond a straight limb's length that a drag may ask for; more would pull the trunk along
+TRUNK_STRETCH = 0.05  # the same from the hips to the head or a shoulder, which a bent back can give
 UNREACHED_DEPTH = 0.03  # metres by which a joint must miss its drag for a warning
 CARRIED_SIGMA = 0.02  # the same for the limb below the joint, which keeps its own bones' lengths
 
@@ -118,7 +119,8 @@ class _Depths:
         """The least and the most that a joint can be shifted on those frames, until its limb is straight."""
         points, sights = self._points[frames], self.sights[frames, KEYPOINTS[joint]]
         chain = [points[:, KEYPOINTS[above]] for above, _ in limb_links(joint)] or [middle(points, HIPS)]
-        reach = length(np.diff([*chain, points[:, KEYPOINTS[joint]]], axis=0)).sum(axis=0) + STRETCH
+        reach = length(np.diff([*chain, points[:, KEYPOINTS[joint]]], axis=0)).sum(axis=0)
+        reach += LIMB_STRETCH if limb_links(joint) else TRUNK_STRETCH
         points = points + self.shifts[frames, :, None] * self.sights[frames]
         top = points[:, KEYPOINTS[chain_of(joint)[0]]] if limb_links(joint) else middle(points, HIPS)
         way = top - points[:, KEYPOINTS[joint]]
