@@ -9,6 +9,7 @@ from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.evidence.contacts.balance import Balance, Momentum
 from kinetrace.core.evidence.contacts.feet import HeldStill, sole_sites
 from kinetrace.core.evidence.contacts.floor import RESTING_POINTS, Floor, OnTheFloor, flesh_under
+from kinetrace.core.evidence.contacts.sight import Sight
 from kinetrace.core.evidence.contacts.touches import Touches, Touching
 from kinetrace.core.evidence.hands.palm_terms import PalmPlaces, Palms, PalmTurns
 from kinetrace.core.evidence.head.faces import Faces
@@ -125,7 +126,12 @@ def one_view():
 
 def on_the_floor():
     levels = np.where(RNG.random((FRAMES, len(flesh_under(PERFORMER)))) < 0.5, 0.1, np.nan)
-    return OnTheFloor(PERFORMER, Floor(UP, 0.3), levels, np.full(levels.shape, 0.05))
+    return OnTheFloor(PERFORMER, Floor(UP, 0.3), levels, np.full(levels.shape, 0.05), RNG.random((FRAMES, 2)) < 0.5)
+
+
+def balance():
+    carrying = np.arange(RESTING_POINTS) < np.arange(1, FRAMES + 1)[:, None]
+    return Balance(PERFORMER, Floor(UP, 0), STATE.root, carrying, Sight.of(FIT, one_view(), CAMERAS))
 
 
 TERMS = {
@@ -144,9 +150,7 @@ TERMS = {
     "placed": lambda: PlacedSites(SITES, KEYPOINTS.points, np.full((FRAMES, len(BLAZEPOSE)), 0.02)),
     "held still": lambda: HeldStill(sole_sites(PERFORMER), np.zeros((FRAMES, 4)), np.ones((FRAMES, 4), bool), FPS),
     "floor": on_the_floor,
-    "balance": lambda: Balance(
-        PERFORMER, UP, np.arange(RESTING_POINTS) < np.arange(1, FRAMES + 1)[:, None], np.ones(FRAMES)
-    ),
+    "balance": balance,
     "momentum": lambda: Momentum(PERFORMER, UP, np.arange(FRAMES) < 2, np.ones(FRAMES, bool), FPS),
     "touches": lambda: Touching(PERFORMER, Touches(np.ones((FRAMES, 3), bool), *np.full((2, FRAMES, 3), 0.02))),
     "own body": lambda: SelfCollisions(PERFORMER),

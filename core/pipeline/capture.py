@@ -46,7 +46,7 @@ def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Refer
     )
     solutions = fit_hands(tracked.take, solutions, found, context)
     solutions = refine(tracked.take, solutions, found, context)
-    solutions = keep_contacts(tracked.take, solutions, context)
+    solutions = keep_contacts(tracked, solutions, context)
     finished = pose_extremities(tracked.take, solutions)
     tracked, world = level_world(tracked, solutions[0], has_scale=bool(take.cameras or skeleton))
     return deliver(tracked, finished, world, context.cache, folder)

@@ -23,6 +23,7 @@ from ..evidence.silhouettes.masks import Background
 from ..evidence.silhouettes.source import estimated_backgrounds
 from ..io.footage.frames import Views
 from ..io.takes.cache import footage_key
+from ..model.corrections import CONTACT_EDITS
 from ..model.hands import HandKeypoints
 from ..model.take import Take
 from ..solve.anatomy import keypoint_sites
@@ -130,7 +131,7 @@ def _pose_key(take: Take, person: Person, fit: Fit) -> str:
     corrections = sorted(
         [round(value, 2) if isinstance(value, float) else value for value in vars(each).values()]
         for each in take.of_person(person.number).corrections
-        if each.hand is None
+        if each.hand is None and each.kind not in CONTACT_EDITS
     )
     seen = digest_of({"pixels": person.keypoints.pixels, "confidence": person.keypoints.confidence})
     return fingerprint(seen, corrections, {part: round(size, 4) for part, size in fit.skeleton.proportions.items()})

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..base.arrays import Points
 from ..base.hashing import digest_of
 from ..calibration.footfalls import Z, is_z
+from ..calibration.plumb import lined_up
 from ..calibration.up import up_of
 from ..evidence.contacts.feet import without_raised_ends
 from ..evidence.contacts.sight import Sight
@@ -118,11 +119,12 @@ def _with_edges(take: Take, solution: Solution, edges: Edges) -> Solution:
 
 
 @logged
-def keep_contacts(take: Take, solutions: list[Solution], context: CaptureContext) -> list[Solution]:
+def keep_contacts(tracked: Tracked, solutions: list[Solution], context: CaptureContext) -> list[Solution]:
     """Find what carries each body and what it touches, and solve once more with that, clear of the others."""
-    kept = list(solutions)
+    take, kept = tracked.take, list(solutions)
+    lined = lined_up(take.cameras, [room.vertical for room in tracked.rooms])
     for at, each in enumerate(solutions):
-        up, others = up_of(each.fit.motion(), each.fit.solved, take.cameras), kept[:at] + kept[at + 1 :]
+        up, others = up_of(each.fit.motion(), each.fit.solved, take.cameras, lined), kept[:at] + kept[at + 1 :]
         vertical = Z if is_z(up.direction) and not take.is_levelled else up.direction
         floor = floor_under(each.fit, Sight.of(each.fit, each.evidence.keypoints, take.cameras), vertical)
         obstacles = Obstacles.of([other.fit for other in others]) if others else None

@@ -14,7 +14,8 @@ from ...solve.dofs import BONE
 from ...solve.flesh import share_along
 from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import CoupledResiduals, cauchy, soft_l1
-from .floor import RESTING_POINTS, bearing_sites
+from .floor import RESTING_POINTS, Floor, bearing_sites
+from .sight import Sight
 
 GRAVITY = 9.81  # m/s^2
 FALLING = (0.65, 1.35)  # times gravity; a flight that seems to fall otherwise is slowed down, or hangs on something
@@ -22,8 +23,10 @@ SHORTEST_FLIGHT = 0.1  # seconds; a shorter one shows no curve
 MASS_SMOOTHING = 0.04  # seconds over which the acceleration of the centre of mass is taken
 FALL_SIGMA = 1.0  # m/s^2 by which it may seem to leave its parabola, since the masses are those of the usual build
 PUSH_SIGMA = 2.0  # m/s^2 by which feet usually push it along the floor
-BALANCE_SIGMA = 0.04  # metres by which that of a still body is usually off the middle of its feet
-SWAYING = 0.3  # m/s^2 along the floor, which take it about that far off
+BALANCE_SIGMA = 0.02  # metres by which a body may seem to be off its support
+PUSH_SMOOTHING = 0.08  # seconds over which the push of the feet is taken
+PUSH_TRUST = 0.3  # the share of it that is believed along one camera's line of sight
+LIVELY_PUSH = 3.0  # m/s^2 at which balance counts half, since a body that is flung about also turns
 _JOINTS = np.flatnonzero(MASS)
 _SHARES, _SPINE = MASS[_JOINTS], np.isin(np.array(NAMES)[_JOINTS], ["vl1", "vt6"])
 # Each foot supports at the middle of its resting points, and every other support at its one point.
@@ -57,15 +60,6 @@ def flights(centre: Points, up: Points, may_fly: Mask, fps: float) -> Mask:
     return flies
 
 
-def stillness(centre: Points, up: Points, fps: float) -> Floats:
-    """From 1 for a body that does not sway, to 0 for one that is on its way somewhere and need not be balanced."""
-    acceleration = acceleration_of(centre, 4 * MASS_SMOOTHING, fps)
-    velocity = np.gradient(gaussian_filter1d(centre, 4 * MASS_SMOOTHING * fps, axis=0, mode="nearest"), axis=0) * fps
-    # A body tips over in about a third of a second, so a speed counts as much as three times that acceleration.
-    swaying = np.hypot(*(length(each - np.outer(each @ up, up)) for each in (acceleration, 3 * velocity)))
-    return 1 / (1 + (swaying / SWAYING) ** 2) ** 2
-
-
 def off_support(centre: Points, points: Points, resting: Mask, up: Points) -> tuple[Points, Floats]:
     """The level way from the support to the centre of mass, and each resting point's share in where it starts.
 
@@ -84,15 +78,26 @@ def off_support(centre: Points, points: Points, resting: Mask, up: Points) -> tu
 
 
 class Balance:
-    """Draws the centre of mass over the support. It gives way, since a body may lean on what nobody sees."""
+    """Draws the zero-moment point over the support: the centre of mass, less the lean that its acceleration takes.
 
-    def __init__(self, skeleton: Skeleton, up: Points, resting: Mask, weights: Floats) -> None:
+    So a still body stands over its feet, and one that speeds up leans into that. The term gives way, since a body may
+    lean on what nobody sees.
+    """
+
+    def __init__(self, skeleton: Skeleton, floor: Floor, centre: Points, carrying: Mask, sight: Sight) -> None:
+        """`centre` is that of the mass in an earlier fit, and gives the acceleration."""
         self._masses, self._supports = mass_sites(skeleton), bearing_sites(skeleton, slice(RESTING_POINTS))
-        self._up, self._resting, self._weights = up, resting, weights
+        pushes = sight.across(acceleration_of(centre, PUSH_SMOOTHING, sight.fps)[:, None], centre[:, None], PUSH_TRUST)[
+            :, 0
+        ]
+        weight = (GRAVITY + pushes @ floor.up).clip(GRAVITY / 2)
+        self._leans = pushes * (floor.height(centre).clip(0, skeleton.stature) / weight)[:, None]
+        self._up, self._carrying, self._weights = floor.up, carrying, 1 / (1 + (length(pushes) / LIVELY_PUSH) ** 2)
 
     def residuals(self, pose: Pose, frames: slice) -> CoupledResiduals:
         masses, supports = pose.locate(self._masses), pose.locate(self._supports)
-        way, shares = off_support(centre_of_mass(masses), supports, self._resting[frames], self._up)
+        pressure = centre_of_mass(masses) - self._leans[frames]
+        way, shares = off_support(pressure, supports, self._carrying[frames], self._up)
         shares = np.hstack([np.broadcast_to(_SHARES, masses.shape[:2]), -shares])
         return CoupledResiduals(
             values=length(way)[:, None, None] / BALANCE_SIGMA,

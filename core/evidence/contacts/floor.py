@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Points
+from ...base.arrays import Floats, Mask, Points
 from ...model.contacts import CONTACTS, SUPPORTS
 from ...model.joints import STATURE, Vector
 from ...model.skeleton import Skeleton
@@ -65,20 +65,20 @@ def flesh_under(skeleton: Skeleton) -> Floats:
 class OnTheFloor:
     """Keeps the resting points on what carries them, and every bearing point from going under the floor."""
 
-    def __init__(self, skeleton: Skeleton, floor: Floor, levels: Floats, give: Floats) -> None:
-        """Both arrays are (frames, bearing points), in metres.
+    def __init__(self, skeleton: Skeleton, floor: Floor, levels: Floats, give: Floats, flat: Mask) -> None:
+        """`levels` and `give` are (frames, bearing points), in metres. `flat` says which feet lie on both ends.
 
         `levels` are the heights over the floor of what each point rests on, or NaN. `give` may be infinite.
         """
         self._sites, self._flesh, self._floor = bearing_sites(skeleton), flesh_under(skeleton), floor
         self._rests, self._levels, self._per_give = np.isfinite(levels), np.nan_to_num(levels), 1 / give
+        self._flat = flat
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self._sites)
         heights = self._floor.height(points) - self._flesh - self._levels[frames]
-        # Heights are too rough to tell a flat foot from a tilted one, so only a foot's lower end is brought down.
         soles, rests = heights[:, SOLE_POINTS].reshape(-1, 2, 2), self._rests[frames].copy()
-        rests[:, SOLE_POINTS] &= (soles <= soles[..., ::-1]).reshape(-1, len(CONTACTS))
+        rests[:, SOLE_POINTS] &= ((soles <= soles[..., ::-1]) | self._flat[frames, :, None]).reshape(-1, len(CONTACTS))
         scale = (rests | (heights < 0)) * self._per_give[frames]
         jacobians = [scale[..., None, None, None] * self._floor.up]
         return PointResiduals((scale * heights)[..., None, None], self._sites.bones, [points], jacobians, 1, soft_l1)

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from ...base.arrays import Floats, Indices, Mask, Points, length, runs
-from ...calibration.footfalls import PLANTED_HEIGHT, PLANTED_SPEED, Z, low_and_still, up_from_legs
+from ...calibration.footfalls import PLANTED_HEIGHT, PLANTED_SPEED, Z, low_and_still, raised_ends, up_from_legs
 from ...model.contacts import CONTACTS, SUPPORTS
 from ...model.skeleton import Skeleton
 from ...solve.fit import Fit
 from ...solve.kinematics import paths
 from ...solve.residuals import Term
-from .balance import Balance, Momentum, centre_of_mass, flights, mass_sites, off_support, stillness
-from .feet import GLIDE_SMOOTHING, HeldStill
+from .balance import Balance, Momentum, centre_of_mass, flights, mass_sites, off_support
+from .feet import GLIDE_SMOOTHING, ROUGH_TRUST, HeldStill
 from .floor import RESTING_POINTS, SOLE_POINTS, Floor, OnTheFloor, bearing_sites, flesh_under
 from .sight import Sight
 
@@ -25,6 +25,7 @@ FLOOR_GIVE = (0.04, 0.015)  # metres by which the solver lets a resting point le
 ROUGH_HEIGHTS = 1.5  # times less exact than with several cameras, when measured from the body's lowest point
 EDITED_GIVE = 0.0005  # metres; where the animator has set a contact, it outweighs the cameras, even on one frame
 SKIMMING_GIVE = 0.04  # metres for the lowest point of a body that neither rests nor flies, as in a glide or a spin
+CARRYING_HEIGHT = 0.05  # metres over the lowest point of the body, within which a point may take weight
 UNDER_FLOOR = 0.3  # metres; a body that goes so far under the floor has gone down a stair
 SHORTEST_STEP = 0.2  # seconds for which a still foot must be the lowest point of the body, to be on a step
 SHORTEST_SUPPORT = 0.15  # seconds; a hand or knee that is low and still for less is only passing by
@@ -45,8 +46,10 @@ class Support:
     speeds: Floats  # of those points, in m/s
     levels: Floats  # (frames, bearing points): the height over the floor of what each is held on, or NaN
     give: Floats  # the metres by which it may leave that, or go under the floor
+    flat: Mask  # (frames, 2): the feet that are brought down on both ends, and not only on the lower
     flies: Mask  # (frames,)
-    stillness: Floats  # (frames,), from 0 to 1
+    centre: Points  # (frames, 3): that of the mass
+    carrying: Mask  # as `resting`, with the points that are low enough to take weight although they move
 
     @classmethod
     def of(cls, fit: Fit, sight: Sight, floor: Floor, edits: Indices) -> "Support":
@@ -64,14 +67,17 @@ class Support:
         found, resting = resting, np.where(edits == 0, resting, edits > 0)
         levels, give = _held(heights, resting, found, edits, flies, sight)
         speeds = np.where(edits > 0, 0, sight.speeds(points, GLIDE_SMOOTHING))
-        return cls(floor, sight, resting, speeds, levels, give, flies, stillness(centre, floor.up, fit.fps))
+        flat = _flat_feet(points[:, SOLE_POINTS], resting[:, SOLE_POINTS], edits[:, SOLE_POINTS], floor.up, sight)
+        is_low = heights[:, :RESTING_POINTS] - heights.min(axis=1, keepdims=True) < CARRYING_HEIGHT
+        carrying = (resting | (is_low & (edits == 0))) & (sight.feet.all(axis=1) & ~flies)[:, None]
+        return cls(floor, sight, resting, speeds, levels, give, flat, flies, centre, carrying)
 
     def terms(self, skeleton: Skeleton) -> Iterator[Term]:
         """The terms that keep a body so supported."""
         sight, up = self.sight, self.floor.up
         yield HeldStill(bearing_sites(skeleton, slice(RESTING_POINTS)), self.speeds, self.resting, sight.fps)
-        yield OnTheFloor(skeleton, self.floor, self.levels, self.give)
-        yield Balance(skeleton, up, self.resting, self.stillness * sight.feet.all(axis=1))
+        yield OnTheFloor(skeleton, self.floor, self.levels, self.give, self.flat)
+        yield Balance(skeleton, self.floor, self.centre, self.carrying, sight)
         if self.flies.any() or sight.alone.any():
             yield Momentum(skeleton, up, self.flies, sight.alone, sight.fps)
 
@@ -106,6 +112,12 @@ def _resting(heights: Floats, speeds: Floats, sight: Sight) -> Mask:
     resting = low_and_still(np.where(seen, speeds, np.inf), above, sight.solved, sight.fps) & seen
     resting[:, _OTHERS] = lasting(resting[:, _OTHERS], SHORTEST_SUPPORT * sight.fps)
     return resting
+
+
+def _flat_feet(soles: Points, planted: Mask, edits: Indices, up: Points, sight: Sight) -> Mask:
+    """Several cameras show a foot's pitch. One shows it so badly that a foot is flat unless it is clearly not."""
+    is_down = planted & ~raised_ends(soles, up, sight.fps, ROUGH_TRUST) & sight.alone[:, None]
+    return np.where(edits == 0, is_down, edits > 0).reshape(-1, 2, 2).all(axis=2)
 
 
 def lasting(mask: Mask, frames: float) -> Mask:

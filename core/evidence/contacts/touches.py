@@ -22,6 +22,7 @@ PALMS_IN_PICTURE = 0.16  # metres across one camera's picture, within which hand
 LIKELY_TOGETHER = 0.22  # metres in depth, by which one camera may well put touching hands apart
 PARTING_SPEED = 0.45  # m/s between hands that still move as one
 SHORTEST_HOLD = 0.3  # seconds for which hands that seem apart must move as one, or a hand must stay on the body
+CLAP_SWING = 0.15  # seconds before and after a clap at which the hands are well apart
 HELD_TRAVEL = 0.25  # metres that they must go together, since one still hand may merely hide the other
 SIDE_ON = np.cos(
     np.radians(35)
@@ -63,16 +64,27 @@ class Touches:
 def _together(palms: Points, shoulders: Points, in_picture: Floats, sight: Sight) -> Mask:
     """Hands that are close, and those that one camera puts apart in depth although they move as one."""
     gap, middle = palms[:, :1] - palms[:, 1:], palms.mean(axis=1, keepdims=True)
-    together = (in_picture < PALMS_TOGETHER) & (length(gap[:, 0]) < LIKELY_TOGETHER)
+    close = (in_picture < PALMS_TOGETHER) & (length(gap[:, 0]) < LIKELY_TOGETHER)
+    together = close & (~sight.alone | _claps(sight.across(gap, middle)[:, 0], close, sight.fps))
     is_side_on = np.abs(dot(unit(shoulders), sight.rays(middle)[:, 0])) > SIDE_ON
     steady = gaussian_filter1d(in_picture, TOUCH_SMOOTHING * sight.fps, mode="nearest") < PALMS_IN_PICTURE
     speeds = sight.speeds(middle, TOUCH_SMOOTHING)[:, 0]
     parting = sight.speeds(sight.across(gap, middle), TOUCH_SMOOTHING, middle)[:, 0]
     for start, stop in runs(sight.alone & steady & (parting < PARTING_SPEED + speeds / 2)):
         span, fewest = slice(start, stop), SHORTEST_HOLD * sight.fps
-        is_telling = (~is_side_on[span] | together[span]).sum() >= fewest
-        together[span] |= is_telling and speeds[span].sum() / sight.fps > HELD_TRAVEL
+        travels = (~is_side_on[span]).sum() >= fewest and speeds[span].sum() / sight.fps > HELD_TRAVEL
+        together[span] |= travels or close[span].sum() >= fewest
     return together & sight.solved
+
+
+def _claps(gap: Points, close: Mask, fps: float) -> Mask:
+    """Hands that clap part the way that they came. Those that only pass in the picture come out on the other side."""
+    claps, reach = np.zeros_like(close), max(round(CLAP_SWING * fps), 1)
+    for start, stop in runs(close):
+        around = gap[max(start - reach, 0) : stop + reach]
+        is_one_sided = (around @ unit(around[0])).min() > -PALMS_CLASPED / 2
+        claps[start:stop] = is_one_sided and length(around[[0, -1]]).min() > PALMS_IN_PICTURE
+    return claps
 
 
 def _nearest_skin(flesh: Flesh, pose: Pose, palms: Points) -> tuple[Points, Indices]:

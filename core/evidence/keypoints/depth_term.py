@@ -15,7 +15,7 @@ from ...solve.residuals import PointResiduals, Term, cauchy
 from ...solve.sampling import stride_of
 from .tilts import TiltTerm, middles_of, tilts_of
 
-KEPT_TILT = 0.15  # sine by which a link may leave its tilt, which is only a guess
+KEPT_TILT = 0.2  # sine by which a link may leave its tilt, which is only a guess
 KEPT_DISTANCE = 0.2  # metres by which the hips may leave their distance; the contacts know it better
 BRIDGED_DISTANCE = 0.015  # the same where other cameras have measured that distance just before or after
 
