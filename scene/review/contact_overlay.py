@@ -18,7 +18,7 @@ from .viewport import Label, Picture, Viewport
 ROW_PITCHES = (3, 18)  # pixels from one row of bars to the next, in a low timeline and in a high one
 NAMED_PITCH = 11  # pixels of that, from which a row has room for its name
 ROWS_BASE = 44  # pixels from the timeline's bottom to the lowest row, which is then clear of the strip of errors
-LEAST_ROOM = 12  # pixels that the rows take from the top of that strip, in a timeline that is too low for both
+SQUEEZED_ROWS = 12  # pixels that the rows take from the top of that strip, in a timeline that is too low for both
 RULER_HEIGHT = 24  # pixels that the frame numbers cover at the timeline's top
 NAMES_MIDDLE = 66  # pixels from the timeline's left to the middle of the rows' names
 SUPPORT_RADIUS = 0.05  # metres of the level ring under a part that carries weight
@@ -61,7 +61,7 @@ def bars(take: KinetraceTake, frames: int, left: float, right: float, size: tupl
     corrected = _corrected(take)
     rows = {row: own for row, own in _ROWS.items() if any(made[name] or name in corrected for name in own)}
     top = size[1] / scale - RULER_HEIGHT
-    pitch = float(np.clip(max(top - ROWS_BASE, LEAST_ROOM) / max(len(rows), 1), *ROW_PITCHES))
+    pitch = float(np.clip(max(top - ROWS_BASE, SQUEEZED_ROWS) / max(len(rows), 1), *ROW_PITCHES))
     top = min(top, ROWS_BASE + pitch * len(rows))
 
     def ends(spans: list[tuple[int, int]], y: float) -> Floats:
