@@ -102,6 +102,31 @@ def test_arms_come_smoothly_down_beside_a_bulky_trunk_and_are_left_alone_away_fr
     assert length(np.diff(shift, 2, axis=0)).max() < 0.012
 
 
+def test_half_a_mesh_that_a_modifier_mirrors_counts_as_a_whole_one(bpy):
+    moving(bpy, {}, {})
+    rig = character(bpy, half_width=0.23, shoulders=0.04, skinned=lambda name: not name.startswith("Right"))
+    for vertex in rig.children[0].data.vertices:
+        vertex.co.x = max(vertex.co.x, 0)
+    retarget(bpy, rig)
+    left, right = heads(rig, ["LeftHand", "RightHand"], 6)[-1]
+    assert left[0] > 0.3
+    assert length(left * [-1, 1, 1] - right) < 0.02
+
+
+def test_a_handstand_is_found_though_the_sources_hands_stop_short_of_its_floor(bpy):
+    from kinetrace.scene.animation.sampling import finished, timing_of
+    from kinetrace.scene.retarget.retargeting import reading
+
+    source = acting(bpy, [{}, {"Hips": (180, 0, 0), "Arm": (180, 0, 0)}], frames=15)
+    bpy.context.scene.render.fps = 30
+    for frame, height in ((15, 0), (16, 0.1)):
+        source.location.z = height
+        source.keyframe_insert("location", frame=frame)
+    made = finished(reading(source, timing_of(bpy.context.scene, source)))[0].body.on_floor["l_hand"]
+    assert made[20:].all()
+    assert not made[:15].any()
+
+
 def test_a_rig_without_skin_keeps_its_arms_out_of_a_usual_trunk(bpy):
     moving(bpy, *[{"Arm": (0, 16, 0)}] * 2)
     rig = build(bpy, bones_of())

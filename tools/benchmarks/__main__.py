@@ -74,6 +74,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "causes": causes.causes,
     "inspect": _in_blender("inspection", "inspect"),
     "retarget": _in_blender("retarget", "retarget"),
+    "touches": _in_blender("character_contacts", "touches"),
     "exports": _in_blender("exports", "exports"),
     "footage": footage.odd_footage,
     "waist": waist_up.waist_up,

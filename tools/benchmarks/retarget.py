@@ -51,7 +51,7 @@ def _planted(sources: list[bpy.types.Object], character: bpy.types.Object) -> tu
     """The worst motion's mean and greatest slide in mm/s, and the lowest point in mm."""
     rows = []
     for source in sources:
-        retarget_onto(source, character, plant=True)
+        retarget_onto(source, character, plant=True, fit=True)
         timing = sampling.timing_of(bpy.context.scene, source)
         contacts = sampling.finished(retargeting.reading(source, timing))[0].contacts
         speeds = planted_speeds(character, timing, contacts)
@@ -67,7 +67,7 @@ def retarget(bench: Bench) -> None:
     print("\nRetargeting four CMU motions and a capture; the worst of them. Slide in mm/s, lowest point in mm")
     capture, rows = bench.captured("dance"), []
     print(f"{'character':<20}{'deg':>7}" + f"{'slide':>8}{'most':>8}{'lowest':>8}" * 2 + "  (whole legs, 30 % shorter)")
-    long, slowest = _long_motion(bench), 0.0
+    long, slowest = long_motion(bench), 0.0
     for path in character_files(bench):
         character, sources, errors = load_character(path), _sources(bench, capture), []
         for source in sources:
@@ -145,7 +145,8 @@ def other_rest_poses(bench: Bench) -> None:
     bench.expect("along X: trunk, head, hands and feet, degrees", worst["along X"][:4].max(), most=10)
 
 
-def _long_motion(bench: Bench) -> Path:
+def long_motion(bench: Bench) -> Path:
+    """Write 3,000 frames of exercises, at 120 a second."""
     head, _, rest = (bench.shared / "data/bvh-cmu/mb/86_01_jumps_kicks_punches.bvh").read_text().partition("Frames:")
     path = bench.out / "long.bvh"
     path.write_text("\n".join([f"{head}Frames: 3000", *rest.splitlines()[1:3002]]))

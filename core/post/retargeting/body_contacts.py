@@ -31,6 +31,7 @@ from .parts import LIMBS, SIDES
 # Leg lengths above the floor, within which the middle of a palm, a knee, the pelvis and the chest rest on it.
 RESTING_HEIGHTS = {"hand": 0.09, "knee": 0.11, "seat": 0.19, "back": 0.19}
 RAISED_SUPPORT = 0.15  # leg lengths above that, from where a keyed support rests on a chair or a step instead
+BEARING_HAND = 0.3  # leg lengths above the floor for a hand under raised feet, since many skeletons have short arms
 USUAL_ANKLE = 0.09  # leg lengths above the floor, when a foot stands flat
 SUPPORT_SPEEDS = {"hand": 0.35, "knee": 0.6, "seat": 0.6, "back": 0.6}  # leg lengths a second; joints roll over skin
 CLAPPING_PALMS = 0.085  # leg lengths between the palms' middles, within which hands that meet and part have touched
@@ -94,7 +95,9 @@ def find_body_contacts(
         kind = name.split("_")[-1]
         height = path[:, 2] - floor - RESTING_HEIGHTS[kind]
         found[name] = _lasting((height < 0) & (_speed(path, rate) < SUPPORT_SPEEDS[kind]), BRIEFEST_SUPPORT * rate)
-        on_floor[name] = _mostly(height < RAISED_SUPPORT, keyed.get(name, found[name]))
+        bears = _bearing(path, joints, floor, rate) & (kind == "hand")
+        found[name] |= bears
+        on_floor[name] = _mostly((height < RAISED_SUPPORT) | bears, keyed.get(name, found[name]))
     found["hands"] = _together(palms[:, 0] - palms[:, 1], rate)
     for side, palm, arm in zip(SIDES, palms.swapaxes(0, 1), LIMBS, strict=False):
         hangs = (unit(np.diff([joints[part] for part in arm], axis=0))[..., 2] < -HANGING_ARM).all(axis=0)
@@ -119,6 +122,16 @@ def _floor_level(joints: Mapping[str, Points], paths: Mapping[str, Points], sole
         return float(np.percentile(ankles[is_flat], 25))
     skins = [path[:, 2] - 0.6 * RESTING_HEIGHTS[name.split("_")[-1]] for name, path in paths.items()]
     return float(np.percentile(np.min([*ankles.T, *skins], axis=0), 10))
+
+
+def _bearing(palm: Points, joints: Mapping[str, Points], floor: float, rate: float) -> Mask:
+    """Where a hand is still under a body that is upside down, as in a cartwheel or a handstand."""
+    legs = np.min([joints[f"{side}_{part}"][:, 2] for side in SIDES for part in ("foot", "thigh")], axis=0)
+    is_still = (palm[:, 2] < floor + BEARING_HAND) & (_speed(palm, rate) < 2 * SUPPORT_SPEEDS["hand"])
+    bears = _lasting(is_still, BRIEFEST_SUPPORT * rate)
+    for start, stop in runs(bears):
+        bears[start:stop] = (legs - palm[:, 2])[start:stop].max() > BEARING_HAND
+    return bears
 
 
 def _together(apart: Points, rate: float) -> Mask:

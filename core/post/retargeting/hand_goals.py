@@ -17,7 +17,7 @@ from .supports import planted_wrist
 from .surface import SkinCloud
 
 # Leg lengths by which each goal is missed, rather than turn a shoulder by a radian.
-CONTACT_GIVE = 0.008  # of hands that are together or planted
+CONTACT_GIVE = 0.006  # of hands that are together or planted
 PLACE_GIVE = 0.04  # of a hand's place along the body's skin, which matters less than that it touches
 NEARNESS_GIVE = 0.03  # of the distance between hands that are close
 FACING_GIVE = 0.3  # radians: the same for the way that a hand in contact faces

@@ -60,7 +60,7 @@ def patches(armature: Armature, parts: Mapping[str, int], carriers: Mapping[int,
         is_flesh &= ~is_low[rows] | np.char.endswith(names, "foot") | np.char.endswith(names, "hand")
         rows, names = rows[is_flesh], names[is_flesh]
         # Of points that move alike, only the outermost can be the first to touch.
-        shares = np.round(4 * weights[rows, column])
+        shares = np.round(10 * weights[rows, column])
         for name, share in set(zip(names, shares, strict=True)):
             alike = rows[(names == name) & (shares == share)]
             zones[alike[(points[alike] @ _AROUND.T).argmax(axis=0)]] = name

@@ -9,10 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from ...base.arrays import Floats, Mask, Points, dot, length, runs, unit
 from ...base.rotations import about
 from .body_contacts import BodyContacts
-from .build import PALM_MIDDLE
+from .build import PALM_MIDDLE, SKULL_AXIS
 from .easing import EASE_SECONDS, eased_out
 from .floor import gap, patch_gap, reach_in
-from .parts import ARM, LIMBS, SIDES
+from .parts import ARM, LIMBS, SIDES, sided
 from .posture import Posture
 
 SETTLING_ROUNDS = 3  # of moving the hips and the spine in turn, since each disturbs the other
@@ -21,31 +21,30 @@ MOST_HIP_ROLL = np.radians(4)  # in a round, to bring a second knee down
 MOST_BOW = np.radians(15)  # of the spine or the neck, in a round
 SHORT_LEVER = 0.1  # leg lengths; a part that is nearer to straight above the bend gains little from it
 STRAIGHTEST_ARM = 0.985  # of its length, when it props the body; nearer than this an elbow snaps
-SETTLING_SECONDS = 0.04  # over which these corrections are smoothed, since the lowest skin changes abruptly
+SETTLING_SECONDS = 0.025  # over which these corrections are smoothed, since the lowest skin changes abruptly
+_KNEES = ("l_knee", "r_knee")
 _UP = np.array([0, 0, 1.0])
 
 
 def rest_on_supports(posture: Posture, body: BodyContacts, soles: Mask, rate: float) -> None:
     """Bring the knees, seat and back onto the floor, and the shoulders within reach of the planted hands."""
-    if not any(body.on_floor[name].any() for name in body.on_floor) and not _props(body).any():
+    down = body.on_floor
+    rests = down["l_knee"] | down["r_knee"] | down["seat"] | down["back"]
+    if not (rests | _props(body)).any():
         return
-    down, zones = body.on_floor, _Zones(posture)
-    wrists = [planted_wrist(posture, body, side) for side in SIDES]
-    is_borne = soles.any(axis=1) | down["l_knee"] | down["r_knee"] | down["seat"] | down["back"]
+    zones, wrists = _Zones(posture), [planted_wrist(posture, body, side) for side in SIDES]
+    on_hands = _props(body) & ~rests & ~soles.any(axis=1)
     for _ in range(SETTLING_ROUNDS):
-        _lower_chest(posture, body, wrists, zones, rate)
+        _lower_chest(posture, body, wrists, zones, ~on_hands, rate)
         _level_knees(posture, down["l_knee"] & down["r_knee"], rate)
-        gaps = {"seat": zones.gap("seat"), "back": zones.gap("back")} | {k: gap(posture, k) for k in _KNEES}
-        lowest = np.min([np.where(down[name], gaps[name], np.inf) for name in gaps if name != "back"], axis=0)
-        lowest = np.where(np.isfinite(lowest) | ~down["back"], lowest, gaps["back"])
-        lowest = np.where(is_borne | ~_props(body), lowest, _shortfall(posture, body, wrists)[0])
-        room = np.min([gaps[name] for name in (*_KNEES, "seat")], axis=0)
-        _sink(posture, np.minimum(_spread(lowest, np.isfinite(lowest), rate), room.clip(0)))
-    _lower_chest(posture, body, wrists, zones, rate)
+        gaps = {"seat": zones.gap("seat")} | {knee: gap(posture, knee) for knee in _KNEES}
+        fall = np.min([np.where(down[name], gaps[name], np.inf) for name in gaps], axis=0)
+        fall = np.where(np.isinf(fall) & down["back"], zones.gap("back"), fall)
+        fall = np.where(on_hands, np.maximum(_shortfall(posture, body, wrists)[0], _hover(posture, body, wrists)), fall)
+        room = np.min([*gaps.values(), np.where(down["back"], np.inf, zones.gap("head"))], axis=0)
+        _sink(posture, np.minimum(_spread(fall, np.isfinite(fall), rate), room.clip(0)))
+    _lower_chest(posture, body, wrists, zones, ~on_hands, rate)
     _sink(posture, gap(posture, "trunk", *_KNEES).clip(max=0))
-
-
-_KNEES = ("l_knee", "r_knee")
 
 
 class _Zones:
@@ -101,6 +100,12 @@ def _shortfall(posture: Posture, body: BodyContacts, wrists: list[Points]) -> tu
     return np.max(falls, axis=0), (shares * shoulders).sum(axis=0) / shares.sum(axis=0)
 
 
+def _hover(posture: Posture, body: BodyContacts, wrists: list[Points]) -> Floats:
+    """How far the lower of the planted hands is above its place."""
+    hands = zip(sided("hand"), wrists, strict=True)
+    return np.min([np.where(body.made[h], (posture.joint(h) - wrist)[:, 2], np.inf) for h, wrist in hands], axis=0)
+
+
 def _level_knees(posture: Posture, kneels: Mask, rate: float) -> None:
     """Roll the pelvis until both knees are equally high."""
     if not kneels.any():
@@ -128,19 +133,21 @@ def _sink(posture: Posture, fall: Floats) -> None:
         reach_in(posture, leg, ankle - drop[:, None] * _UP, fall != drop)
 
 
-def _lower_chest(posture: Posture, body: BodyContacts, wrists: list[Points], zones: _Zones, rate: float) -> None:
-    """Bend the spine for a back that lies or arms that prop, and the neck to keep the head out of the floor."""
+def _lower_chest(
+    posture: Posture, body: BodyContacts, wrists: list[Points], zones: _Zones, may_bend: Mask, rate: float
+) -> None:
+    """Bend the spine for a back that lies or arms that prop, and the neck to keep a lying head out of the floor."""
     figure, back = posture.figure, zones.gap("back")
     lies = body.on_floor["back"] & np.isfinite(back)
     fall, shoulder = _shortfall(posture, body, wrists)
-    fall = np.minimum(_spread(np.where(lies, back, fall), lies | _props(body), rate), back)
+    fall = np.where(lies, back, np.minimum(fall, zones.gap("head").clip(0)))
+    fall = np.minimum(_spread(fall, lies | (_props(body) & may_bend), rate), back)
     spine = {bone: min(2 * station, 1) for bone, station in figure.trunk.items() if station}
     _bend(posture, spine, np.where(lies[:, None], posture.head(figure.chest), shoulder), fall)
-    neck = {bone: 1.0 for bone, station in figure.trunk.items() if station > 1}
-    crown = posture.joint("head") + PALM_MIDDLE * figure.leg * (
-        posture.turn(figure.bones["head"]) @ figure.upright[:, 2]
-    )
-    _bend(posture, neck, crown, zones.gap("head").clip(max=0))
+    if lies.any():
+        skull = posture.turn(figure.bones["head"]) @ figure.upright @ SKULL_AXIS[1] * figure.leg
+        neck = {bone: 1.0 for bone, station in figure.trunk.items() if station > 1}
+        _bend(posture, neck, posture.joint("head") + skull, _spread(zones.gap("head").clip(max=0), lies, rate))
 
 
 def _bend(posture: Posture, shares: dict[int, float], point: Points, fall: Floats) -> None:

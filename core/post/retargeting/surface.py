@@ -33,10 +33,26 @@ class SkinCloud:
         """The figure's own skin, and the usual skin of each part that has none."""
         pieces = np.array([_PIECES.index(_piece_of(figure, bone)) for bone in figure.posed])
         own = cls(*_scattered(figure), pieces)
+        if own.is_bare("l_forearm") != own.is_bare("r_forearm") and own.is_bare("l_thigh") != own.is_bare("r_thigh"):
+            own = own.doubled(figure)
         bare = {piece: shape for piece, shape in _usual_shapes(figure).items() if own.is_bare(piece)}
         usual = [_usual_skin(figure, piece, *shape) for piece, shape in bare.items()]
         points, weights = (np.vstack(each) for each in zip((own.points, own.weights), *usual, strict=True))
         return cls(points, weights, pieces)
+
+    def doubled(self, figure: Figure) -> "SkinCloud":
+        """With its mirror image. A mesh that a Mirror modifier completes has only one half."""
+        left, heads = figure.upright[:, 0], figure.armature.heads[figure.posed]
+
+        def mirrored(points: Points) -> Points:
+            return points - 2 * np.outer((points - figure.pelvis) @ left, left)
+
+        twins = length(mirrored(heads)[:, None] - heads).argmin(axis=1)
+        twins = np.where(np.isin(figure.posed, list(figure.trunk)), np.arange(len(heads)), twins)
+        weights = self.weights @ np.eye(len(heads), dtype=np.float32)[twins]
+        return SkinCloud(
+            np.vstack([self.points, mirrored(self.points)]), np.vstack([self.weights, weights]), self.pieces
+        )
 
     def shares(self, *pieces: str) -> Floats:
         """How much each point follows these pieces: of TOUCHABLE, an arm's parts, a thumb, or the lower "legs"."""

@@ -62,8 +62,9 @@ def transfer(
     posture = Posture(figure, performance)
     body = performance.body.only(supports=options.keep_contacts and options.plant_feet, touches=options.keep_contacts)
     warnings = [*_stand(posture, performance, options), *left_out(performance, figure)]
-    rest_on_supports(posture, body, performance.contacts, fps)
-    warnings += yield from fit_arms(posture, body, fps, options.clear_body, options.plant_feet)
+    rate = min(performance.rate, fps)  # corrections are quicker in a lively motion, but no slower in a calm one
+    rest_on_supports(posture, body, performance.contacts, rate)
+    warnings += yield from fit_arms(posture, body, rate, options.clear_body, options.plant_feet)
     return replace(_keyed(posture, modes, options), warnings=warnings)
 
 
