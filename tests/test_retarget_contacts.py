@@ -206,6 +206,22 @@ def test_a_first_frame_in_a_t_pose_is_not_bent_by_the_motion_after_it(bpy):
     assert trunk_gap(rig, 2, *ARMS) > -0.008
 
 
+def test_the_command_fits_the_arms_unless_told_not_to(bpy, tmp_path):
+    from kinetrace.cli import main
+    from kinetrace.tools.rest_poses import write_bvh
+
+    motion, hero = write_bvh(moving(bpy, AKIMBO, AKIMBO), tmp_path / "akimbo.bvh"), tmp_path / "hero.blend"
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    character(bpy, half_width=0.22)
+    bpy.ops.wm.save_as_mainfile(filepath=str(hero))
+    gaps = []
+    for flags in ([], ["--no-contacts", "--no-clearing"]):
+        assert not main(["retarget", str(motion), str(hero), "--out", str(tmp_path / f"{len(flags)}.blend"), *flags])
+        gaps.append(trunk_gap(bpy.data.objects["Character"], 6, "LeftHand"))
+    assert abs(gaps[0]) < 0.01
+    assert gaps[1] < -0.03
+
+
 def test_cancelling_during_the_fit_changes_nothing(bpy):
     from kinetrace.core.post.retargeting.transfer import Options
     from kinetrace.scene.retarget.retargeting import TRAVEL_KEY, retargeting
