@@ -56,7 +56,7 @@ class Touches:
         hangs = (unit(np.diff(arms, axis=2)) @ up < -HANGING).all(axis=2)
         on_body = _on_body(fit, palms, sight, seen & ~hangs & ~(together & (edits[:, 0] >= 0))[:, None])
         reach = np.full(edits.shape, PALM_DEPTH)
-        reach[:, 0] = np.where(together, np.maximum(in_picture, PALMS_CLASPED), PALMS_CLASPED)
+        reach[:, 0] = np.where(together & (edits[:, 0] == 0), np.maximum(in_picture, PALMS_CLASPED), PALMS_CLASPED)
         touching = np.where(edits == 0, np.column_stack([together, on_body]), edits > 0)
         return cls(touching, reach, np.where(edits > 0, SET_TOUCH_GIVE, sight.either(*TOUCH_GIVE)))
 
