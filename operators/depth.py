@@ -18,7 +18,7 @@ from .base import TakeOperator
 from .correcting import ONCE, Correcting, OnFrame, chosen_frame
 from .inspect import lacks_error_table
 
-SIDE_VIEW_DISTANCE = 2.4  # times the body's reach from its middle, at which it fills most of a viewport
+SIDE_VIEW_DISTANCE = 0.058  # for each mm of the viewport's lens: times the body's radius, which then fills most of it
 
 
 class KINETRACE_OT_move_in_depth(Correcting, OnFrame):
@@ -80,7 +80,7 @@ class KINETRACE_OT_look_from_side(TakeOperator):
         sight = Vector(middle) - clip.camera.matrix_world.translation
         view.view_perspective, view.view_location = "ORTHO", middle
         view.view_rotation = sight.cross((0, 0, 1)).to_track_quat("Z", "Y")  # the camera is then on the left
-        view.view_distance = SIDE_VIEW_DISTANCE * length(joints - middle).max() * context.space_data.lens / 25
+        view.view_distance = SIDE_VIEW_DISTANCE * length(joints - middle).max() * context.space_data.lens
 
 
 CLASSES = (KINETRACE_OT_move_in_depth, KINETRACE_OT_look_from_side)

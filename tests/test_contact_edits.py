@@ -296,6 +296,16 @@ def test_keys_edited_by_hand_are_corrections_but_a_moved_or_thinned_action_is_no
     assert not contacts.key_edits(take)
 
 
+def test_an_earlier_releases_keys_are_held_against_its_report_except_where_it_was_fixed(take):
+    from kinetrace.scene.captured import contacts, inspecting
+
+    del take.rig.animation_data.action[contacts.WRITTEN_KEY]
+    key_by_hand(take, "r_heel", {11: 0, 16: 1})
+    assert [(each.part, each.first, each.last) for each in contacts.key_edits(take)] == [("r_heel", 10, 14)]
+    inspecting.set_corrections(take, [Correction("swap", 0, 12, 13, "legs")])
+    assert not contacts.key_edits(take)
+
+
 def side_view(looking):
     """An orthographic viewport with 200 pixels to the metre."""
     from kinetrace.scene.review.viewport import Viewport

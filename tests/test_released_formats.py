@@ -7,6 +7,7 @@ import pytest
 from kinetrace.core.io.takes import archive, ledger
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.model import inspected
+from kinetrace.core.model.contacts import ALL_CONTACTS
 from kinetrace.core.model.hands import HandKeypoints
 from kinetrace.core.model.joints import INDEX
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
@@ -127,7 +128,7 @@ def test_hands_keep_their_lengths_corrections_and_errors(bpy):
 
     folder = TakeFolder(FIXTURES[5])
     saved, motion = folder.load_take(), folder.load_motion()
-    assert [(each.kind, each.part) for each in saved.corrections] == [("hand", "r_fist"), ("pin", "l_index_tip")]
+    assert [(each.kind, each.part) for each in saved.corrections[:2]] == [("hand", "r_fist"), ("pin", "l_index_tip")]
     assert (saved.settings.hands, saved.settings.face) == (True, False)
     assert HandKeypoints(**folder.load_evidence("hands")).views.all()
     assert motion.skeleton.proportions["palm"] == pytest.approx(0.84 * motion.skeleton.proportions["hand"])
@@ -136,6 +137,28 @@ def test_hands_keep_their_lengths_corrections_and_errors(bpy):
     assert (inspecting.corrections_of(take), take.use_face) == (saved.corrections, False)
     assert np.nanmax(inspecting.error_table_of(take).hands.errors) < 0.001
     np.testing.assert_allclose(fixing.keyed_motion(take, range(5)).pose()[1], motion.pose()[1], atol=1e-4)
+
+
+def test_contacts_their_edits_and_a_drag_in_depth_are_kept(bpy):
+    from kinetrace.scene.captured import contacts, fixing
+
+    folder = TakeFolder(FIXTURES[5])
+    edits = [(each.kind, each.part, each.x) for each in folder.load_take().corrections[2:]]
+    assert edits == [("contact", "hands", 0), ("release", "l_heel", 0), ("depth", "r_wrist", -0.25)]
+    made = folder.load_motion().all_contacts
+    assert made[:, ALL_CONTACTS.index("hands")].tolist() == [False, False, True, True, False]
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES[5] / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    np.testing.assert_array_equal(fixing.keyed_motion(take, range(5)).all_contacts, made)
+    assert not contacts.key_edits(take)
+
+
+@pytest.mark.parametrize("folder", FIXTURES[:5], ids=lambda path: path.name)
+def test_the_contacts_of_an_earlier_rig_do_not_pass_for_edits(bpy, folder):
+    from kinetrace.scene.captured import contacts
+
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
+    assert not contacts.key_edits(bpy.context.scene.kinetrace.takes[0])
 
 
 def test_earlier_formats_have_the_standards_fingers_and_capture_hands_the_next_time():

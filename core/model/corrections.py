@@ -15,6 +15,7 @@ SWAPS = {"arms": ("arms",), "legs": ("legs",), "body": ("head", "arms", "legs")}
 CONTACT_EDITS = {"contact": 1, "release": -1}  # the kinds that set and clear one of ALL_CONTACTS, which is their part
 PIN_REACH = 0.7  # seconds for which a pin is propagated each way, at most; it bounds the frames that one pin changes
 DEPTH_REACH = 0.5  # seconds each way over which a drag in depth is eased out: about the time of a step or a gesture
+FIX_MARGIN = 2 * PIN_REACH + 0.4  # seconds round a change that hold all the pins and drags which may reach into it
 LONGEST_DRAG = 1.5  # metres in depth: from an arm's length before the body to as far behind it
 KINDS = ("pin", "swap", "mute", "exchange", "hand", *CONTACT_EDITS, "depth")  # a .blend stores their places here
 _PARTS: dict[str, Collection[str]] = {"pin": PINNABLE_INDEX, "swap": SWAPS, "depth": DRAGGABLE}

@@ -9,13 +9,11 @@ from ..base.arrays import Mask, dot, length, unit
 from ..evidence.pins.correcting import Corrected
 from ..evidence.pins.depth import eyes_of, lone_views, reached_by
 from ..model.camera import Camera
-from ..model.corrections import CONTACT_EDITS, PIN_REACH, Correction
+from ..model.corrections import CONTACT_EDITS, FIX_MARGIN, Correction
 from ..model.inspected import INDEX, KEYPOINTS
 from ..model.motion import Motion
 from ..solve.sampling import steadied
 from .local_solve import ASTRAY, keyed_points, margin
-
-FIX_MARGIN = 2 * PIN_REACH + 0.4  # seconds round a change that hold all the pins and drags which may reach into it
 
 
 def surroundings(changed: list[Correction], flipped: Mask, fps: float) -> slice:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.base.arrays import Floats, Indices, Mask, runs
 from ...core.model.contacts import ALL_CONTACTS
-from ...core.model.corrections import EVERY_VIEW, Correction, with_spans
+from ...core.model.corrections import EVERY_VIEW, FIX_MARGIN, Correction, with_spans
 from ..animation import keys, nla, steps, timing
 from ..properties.take import KinetraceTake
 from ..rigs.marks import contact_channel
@@ -73,6 +73,11 @@ class KeyedContacts:
             written[:, at] &= contact not in spans
             for first, last in spans.get(contact, ()):
                 written[first - 1 : last, at] = True
+        if WRITTEN_KEY not in layer.action:  # fixes have found their frames' contacts again since the report
+            reach = round(FIX_MARGIN * take.clips[0].fps)
+            for each in take.corrections:
+                rows = slice(max(each.first - reach, 0), each.last + reach)
+                written[rows] = keyed[rows]
         has_keys = np.array([_curve(contact, layer.bag) is not None for contact in ALL_CONTACTS])
         return cls(person, np.where(_in_step(take, layer, times)[:, None] & has_keys, keyed, written), written)
 

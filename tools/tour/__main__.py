@@ -27,8 +27,6 @@ def _disable(tour: Tour) -> None:
     tour.desktop.press("Right", "j")
     if tour.desktop.find("Kinetrace:", (0, SIZE[1] - 30, SIZE[0], 30)):
         tour.fail("clearing the status bar")
-    if "Traceback" in (tour.desktop.folder / "blender.log").read_text():
-        tour.fail("a log without a traceback")
 
 
 def _prepare(desktop: Desktop) -> None:
@@ -61,7 +59,10 @@ def main() -> None:
             tour.until("the add-on installs", lambda state: state["enabled"], 180)
             for part in parts:
                 part.visit(tour)
-            _disable(tour)
+            if not options.only:
+                _disable(tour)
+            if "Traceback" in (tour.desktop.folder / "blender.log").read_text():
+                tour.fail("a log without a traceback")
         finally:
             blender.kill()
     finally:

@@ -9,7 +9,7 @@ from ..fetch import fetch_demo
 from .driver import State, Tour, show_tab
 
 DRAGGED_FRAME = 30  # of the demo
-PULL = 45  # pixels towards the camera, which is about 12 cm
+PULL = 40  # pixels away from the camera, which is about 12 cm
 
 
 def prepare(folder: Path) -> None:
@@ -61,7 +61,7 @@ def _drag_in_depth(tour: Tour) -> None:
     tour.click("From the Side")
     tour.until("the view goes to the side", lambda state: math.dist(state["joints"]["r_wrist"], pictured) > 20)
     start = tour.state["joints"]["r_wrist"]
-    target = (start[0] - PULL, start[1])
+    target = (start[0] + PULL, start[1])
 
     def look_and_cancel() -> None:
         tour.picture("depth", is_mid_drag=True)
