@@ -343,7 +343,11 @@ def test_the_timeline_and_the_viewport_show_the_keyed_contacts(bpy, take):
         key_by_hand(take, contact, values)
     strokes, labels = contact_overlay.bars(take, FRAMES, 0.5, 50.5, (500, 200), 1)
     assert [text for _, _, text in labels] == ["right foot", "hands together"]
-    assert [each.ends[:, :, 0].round().tolist() for each in strokes[2::4]] == [[[0, 500]], [[0, 500]], [[100, 200]]]
+    expected = [[[0, 500]], [[0, 500]], [[100, 200]]]
+    np.testing.assert_allclose([each.ends[:, :, 0] for each in strokes[2::2]], expected, atol=1)
+    curve_of(take, "hands").keyframe_points[0].interpolation = "LINEAR"  # so it is half on by frame 6
+    smooth = contact_overlay.bars(take, FRAMES, 0.5, 50.5, (500, 200), 1)[0][-1]
+    np.testing.assert_allclose(smooth.ends[:, :, 0], [[60, 200]], atol=1)
     strokes, labels = contact_overlay.bars(take, FRAMES, 0.5, 50.5, (500, 60), 1)
     assert not labels
     assert all(20 < y < 36 for each in strokes for y in each.ends[:, 0, 1])

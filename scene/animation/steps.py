@@ -7,10 +7,27 @@ from ...core.base.arrays import Floats, Mask
 from . import keys
 
 
+def _is_stepped(curve: bpy.types.FCurve) -> bool:
+    return not (curve.modifiers or keys.interpolations(curve).any())  # "CONSTANT" is 0
+
+
+def read_spans(curve: bpy.types.FCurve, first: float, stop: float) -> Floats:
+    """The frames between those two at which a curve goes on, and off again: (spans, 2). It is quick for a long take."""
+    if len(curve.keyframe_points) == 1:
+        return np.array([[first, stop]] if curve.evaluate(first) > 0.5 else []).reshape(-1, 2)
+    times, values = keys.points(curve).T
+    if not _is_stepped(curve):
+        times = np.arange(first, stop)
+        values = keys.values_at(curve, times)
+    is_on = np.concatenate([[False], values > 0.5, [False]])
+    spans = np.concatenate([[first], times[1:], [stop]]).clip(first, stop)[is_on[1:] != is_on[:-1]].reshape(-1, 2)
+    return spans[spans[:, 0] < spans[:, 1]]
+
+
 def read_steps(curve: bpy.types.FCurve, frames: Floats) -> Mask:
     """Whether a curve is on at these frames, whatever its keys' interpolation."""
     frames = frames + keys.SAME_FRAME  # a key that was rounded up still counts on its own frame
-    if curve.modifiers or (keys.interpolations(curve) != keys.interpolation("CONSTANT")).any():
+    if not _is_stepped(curve):
         return keys.values_at(curve, frames) > 0.5
     times, values = keys.points(curve).T
     return values[(np.searchsorted(times, frames, "right") - 1).clip(0)] > 0.5

@@ -26,6 +26,12 @@ def _curve(contact: str, bag: keys.Bag) -> bpy.types.FCurve | None:
     return curve if curve and len(curve.keyframe_points) else None
 
 
+def curves_of(take: KinetraceTake) -> dict[str, bpy.types.FCurve]:
+    """The curves of the active performer's contacts, for those that have keys."""
+    bags = [use.bag for use in actions.captured_uses(take, take.rig)[:1]]
+    return {contact: curve for bag in bags for contact in ALL_CONTACTS if (curve := _curve(contact, bag))}
+
+
 def read_contacts(frames: Floats, bag: keys.Bag) -> Mask:
     """(frames, ALL_CONTACTS) at these scene frames. One without keys is never made, as on a rig from before it was."""
     curves = (_curve(contact, bag) for contact in ALL_CONTACTS)

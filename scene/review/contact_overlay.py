@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import bpy
 import numpy as np
 
-from ...core.base.arrays import Floats, Mask, Points, runs
-from ...core.model.contacts import ALL_CONTACTS, BODY_CONTACTS, CONTACT_WORDS, FEET, TOUCHES
+from ...core.base.arrays import Floats, Points
+from ...core.model.contacts import BODY_CONTACTS, CONTACT_WORDS, FEET, TOUCHES
 from ...core.model.corrections import CONTACT_EDITS
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
-from ..animation import timing
-from ..captured import actions, contacts
+from ..animation import keys, steps, timing
+from ..captured import contacts
 from ..properties.take import KinetraceTake
 from .viewport import Label, Picture, Viewport
 
@@ -25,6 +25,7 @@ SUPPORT_RADIUS = 0.05  # metres of the level ring under a part that carries weig
 TOUCH_RADIUS = 15  # pixels of the ring round a hand that touches
 _COLOURS = {"l_": (0.9, 0.62, 0, 1), "r_": (0.34, 0.71, 0.91, 1)}  # orange and blue, as the rig's bones are
 _BACKING = np.array([0.1, 0.1, 0.1, 0.9])  # or orange bars would be lost on orange errors
+_LEVEL_RING = np.pad(drawing.rings(np.zeros((1, 2)), SUPPORT_RADIUS, 16), ((0, 0), (0, 0), (0, 1)))
 _ROWS = FEET | {name: (name,) for name in BODY_CONTACTS}  # a foot has its heel below its ball
 _BONES = {"heel": "subtalar", "ball": "metatarsal", "hand": "middle1", "knee": "knee", "hand_body": "middle1"}
 _MARKED: dict[str, tuple[str, ...]] = {
@@ -35,13 +36,6 @@ _MARKED |= {"seat": ("sacroiliac",), "back": ("vt6",), "hands": ("l_middle1", "r
 
 def _colour(contact: str) -> Floats:
     return np.array(_COLOURS.get(contact[:2], (0.9, 0.9, 0.9, 1)))
-
-
-def _keyed(take: KinetraceTake, frames: Floats) -> Mask:
-    uses = actions.captured_uses(take, take.rig)
-    if not uses:
-        return np.zeros((len(frames), len(ALL_CONTACTS)), bool)
-    return contacts.read_contacts(timing.scene_frames(take, frames), uses[0].bag)
 
 
 def _corrected(take: KinetraceTake) -> dict[str, list[tuple[int, int]]]:
@@ -57,25 +51,33 @@ def bars(take: KinetraceTake, frames: int, left: float, right: float, size: tupl
 
     A green line runs through the frames on which the animator has set or cleared it.
     """
-    made = dict(zip(ALL_CONTACTS, map(runs, _keyed(take, np.arange(frames)).T), strict=True))
-    corrected = _corrected(take)
-    rows = {row: own for row, own in _ROWS.items() if any(made[name] or name in corrected for name in own)}
+    whole = timing.scene_frames(take, np.array([0, frames]))
+    made = {name: steps.read_spans(curve, *whole) for name, curve in contacts.curves_of(take).items()}
+    made = {name: spans for name, spans in made.items() if len(spans)}
+    corrected = {name: timing.scene_frames(take, np.array(spans)) for name, spans in _corrected(take).items()}
+    rows = {row: own for row, own in _ROWS.items() if any(name in made or name in corrected for name in own)}
     top = size[1] / scale - RULER_HEIGHT
     pitch = float(np.clip(max(top - ROWS_BASE, SQUEEZED_ROWS) / max(len(rows), 1), *ROW_PITCHES))
     top = min(top, ROWS_BASE + pitch * len(rows))
 
-    def ends(spans: list[tuple[int, int]], y: float) -> Floats:
-        x = (timing.scene_frames(take, np.reshape(spans, (-1, 2)) - 0.5) - left) / (right - left) * size[0]
-        x[:, 1] = np.maximum(x[:, 1], x[:, 0] + 1)  # or a long take would lose its short contacts
-        return np.stack([x.clip(-1, size[0] + 1), np.full(x.shape, y * scale)], axis=-1)
+    early, per_frame = take.frame_step / 2 + left, size[0] / (right - left)
 
-    backing = ends([(0, frames)] * bool(rows), top - pitch * len(rows) / 2)
-    strokes, labels = [Strokes(backing, _BACKING, pitch * len(rows))], list[Label]()
+    def ends(spans: Floats, y: float) -> Floats:
+        places = np.full((len(spans), 2, 2), y * scale)
+        # Each is a pixel longer, or a long take would lose its short contacts.
+        places[..., 0] = ((spans - early) * per_frame + [-0.5, 0.5]).clip(-1, size[0] + 1)
+        return places
+
+    backing = [Strokes(ends(whole[None], top - pitch * len(rows) / 2), _BACKING, pitch * len(rows))]
+    strokes, labels = backing if rows else [], list[Label]()
     for at, (row, own) in enumerate(rows.items()):
         bottom, height = top - pitch * (at + 1), 0.75 * pitch / len(own)
-        for name, y in zip(own, bottom + height * (np.arange(len(own)) + 0.5), strict=True):
-            strokes += Strokes(ends(made[name], y), _colour(name), height).outlined(0.5)
-            strokes += Strokes(ends(corrected.get(name, []), y), drawing.PIN, min(height / 2, 2)).outlined(0.7)
+        for place, name in enumerate(own):
+            y = bottom + height * (place + 0.5)
+            if name in made:
+                strokes += Strokes(ends(made[name], y), _colour(name), height).outlined(0.5)
+            if name in corrected:
+                strokes += Strokes(ends(corrected[name], y), drawing.PIN, min(height / 2, 2)).outlined(0.7)
         if pitch >= NAMED_PITCH:
             labels.append((NAMES_MIDDLE * scale, (bottom + 0.375 * pitch - 4) * scale, CONTACT_WORDS[row]))
     return strokes, labels
@@ -83,14 +85,13 @@ def bars(take: KinetraceTake, frames: int, left: float, right: float, size: tupl
 
 def marks(take: KinetraceTake, frame: int, port: Viewport) -> Iterator[Strokes]:
     """A level ring at each part that carries weight on this frame, and a ring round each hand that touches."""
-    level = np.pad(drawing.rings(np.zeros((1, 2)), SUPPORT_RADIUS, 16), ((0, 0), (0, 0), (0, 1)))
-    for at in np.flatnonzero(_keyed(take, np.array([frame]))[0]):
-        name = ALL_CONTACTS[at]
+    time = timing.scene_frames(take, frame) + keys.SAME_FRAME
+    for name in (name for name, curve in contacts.curves_of(take).items() if curve.evaluate(time) > 0.5):
         places = _heads(take.rig, _MARKED[name])
         if name in TOUCHES:
             ends = drawing.rings(port.project(places), TOUCH_RADIUS * port.scale, 16)
         else:
-            ends = port.project(places[:, None, None] + level).reshape(-1, 2, 2)
+            ends = port.project(places[:, None, None] + _LEVEL_RING).reshape(-1, 2, 2)
         yield from Strokes(ends, _colour(name), 2.5).outlined()
 
 

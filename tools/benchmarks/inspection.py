@@ -18,7 +18,7 @@ from ...core.model.inspected import INDEX, JOINTS
 from ...core.model.keypoint_sets import LIMB_NAMES
 from ...scene.animation import keys
 from ...scene.captured import inspecting
-from ...scene.review import overlay
+from ...scene.review import contact_overlay, overlay
 from ..round_trip import joint_positions
 from .characters import new_file
 from .harness import FIVE_TAKES, Bench, kinetrace
@@ -139,5 +139,6 @@ def _overlay_cost(bench: Bench) -> None:
         assert found
         overlay.viewport_picture(scene, found[0], found[1], port)
         overlay.timeline_picture(*(overlay.shown(scene) or found), left=0, right=10001, width=1900, scale=1)
+        contact_overlay.bars(take, len(long), 0, 10001, (1900, 200), 1)
         seconds.append(time.perf_counter() - start)
     bench.expect("ms a frame", 1000 * float(np.median(seconds)), most=3)
