@@ -243,6 +243,7 @@ def test_a_correction_that_cannot_be_made_changes_nothing(bpy, take, tmp_path):
     assert_refused(bpy, ops.pin_joint, "outside the picture of cam1", clip=0, pixel=(700, 5))
     assert_refused(bpy, ops.pin_joint, "no footage at frame 99", frame=99, pixel=(5, 5))
     assert_refused(bpy, ops.swap_sides, "no footage in frames 80-90", first=80, last=90)
+    assert_refused(bpy, ops.move_in_depth, "pin the head in two cameras instead", joint="head", frame=9, distance=0.1)
     next((tmp_path / "project" / "take" / "arrays").glob("keypoints-*")).unlink()
     assert_refused(bpy, ops.pin_joint, "does not hold the detections", pixel=(5, 5))
     take.rig.pose.bones["l_knee"].rotation_mode = "XYZ"
