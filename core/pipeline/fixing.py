@@ -69,7 +69,7 @@ def fix(
     evidence = Evidence(
         cameras,
         at_keyed_depths(corrected, motion, cameras, changed),
-        Flow(**flow)[first:] if flow else None,
+        Flow.from_arrays(flow)[first:] if flow else None,
         palms=hands.palms if hands else None,
         faces=Faces(**faces).during(slice(first, None), take.fps) if faces else None,
         floor=keyed_floor(keyed, whole, take.cameras),

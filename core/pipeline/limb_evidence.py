@@ -17,6 +17,7 @@ from ..evidence.hands.collector import HandCollector
 from ..evidence.head.collector import FaceCollector
 from ..evidence.head.faces import Faces
 from ..evidence.matching.limb_flow import Flow, FlowCollector
+from ..evidence.matching.room import Room
 from ..evidence.silhouettes.collector import EdgeCollector
 from ..evidence.silhouettes.edges import Edges
 from ..evidence.silhouettes.masks import Background
@@ -33,7 +34,7 @@ from ..trackers.protocol import Person
 from .log import logged
 
 # Raise one when a change makes the arrays that earlier releases cached stale.
-FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 2, 2, 2, 2
+FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 3, 2, 2, 2
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ class _Search:
             detected = np.any([person.keypoints.found for person in self._people], axis=0)
             want(
                 "flow",
-                fingerprint(FLOW_REVISION, inputs),
-                lambda: FlowCollector(fit, take.cameras, take.stride, detected),
+                fingerprint(FLOW_REVISION, inputs, self._masks),
+                lambda: FlowCollector(fit, take.cameras, take.stride, detected, self._matching_rooms),
             )
         if take.settings.uses_silhouettes:
             want(
@@ -119,6 +120,11 @@ class _Search:
 
     def _others(self, at: int) -> list[Points]:
         return self._points[:at] + self._points[at + 1 :]
+
+    @cached_property
+    def _matching_rooms(self) -> list[Room]:
+        """Matching alone does not repay the time that it takes to piece the rooms together."""
+        return [Room.of(each.image, each.known) for each in self._rooms] if self._masks else []
 
     @cached_property
     def _rooms(self) -> list[Background]:

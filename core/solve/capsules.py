@@ -56,6 +56,18 @@ _SLOTS = [
     for row in range(capsule.rows)
     for turn in capsule.turns
 ]
+# A foot that slides is what an animator sees first, so there are more round each ankle, by how far along the capsule
+# they lie. They come last, because takes of formats 1 to 5 hold patches for the others only.
+_ROUND_ANKLES = {
+    "ankle": {-0.15: _WIDE, 0.0: (-50.0, 50.0), 1 / 3: (-50.0, 50.0), 2 / 3: (-50.0, 50.0)},
+    "knee": {0.87: _NARROW, 1.1: _WIDE},
+}
+_SLOTS += [
+    (index, along, np.radians(turn))
+    for index, capsule in enumerate(CAPSULES)
+    for along, turns in _ROUND_ANKLES.get(capsule.joint[2:], {}).items()
+    for turn in turns
+]
 SLOT_CAPSULE, _SLOT_ALONG, _SLOT_TURN = (np.array(column) for column in zip(*_SLOTS, strict=True))
 _CAPSULE_BONES = np.array([BONE[capsule.joint] for capsule in CAPSULES])
 SLOT_BONES = _CAPSULE_BONES[SLOT_CAPSULE]

@@ -21,7 +21,7 @@ from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import PointResiduals, soft_l1
 from .floor import SOLE_POINTS, bearing_sites
 
-CREEP_SPEED = 0.007  # m/s that a planted point may move
+CREEP_SPEED = 0.01  # m/s that a planted point may move
 GLIDE_SPEED = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
 GLIDE_SMOOTHING = 0.06  # seconds over which tremble is told from gliding
 ROUGH_TRUST = 0.5  # in a foot's pitch, if only one camera sees the foot or only the legs show the vertical

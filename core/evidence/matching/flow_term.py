@@ -12,6 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from ...base.arrays import Points, length, pieces, transform
 from ...model.camera import Camera, poses_at
 from ...solve.capsules import SLOT_BONES
+from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.kinematics import Pose, Sites
 from ...solve.projection import Projection, project, whitening
@@ -19,14 +20,16 @@ from ...solve.residuals import PointResiduals, cauchy
 from ...solve.sampling import USUAL_RATE
 from .limb_flow import Flow
 
-# The matcher's covariance takes pixels for independent, and cloth for rigid; the next three put that right.
+# The matcher's covariance takes pixels for independent, and cloth for rigid; the next four put that right.
 COVARIANCE_SCALE = 2.0  # times the deviation that the matcher gives
 SLIP_SPEED = 0.03  # m/s at which cloth may slide over its limb
+SHOD_SLIP = 0.3  # the share of that by which a shoe does
 SLIP_SHARE = 0.03  # of the shift: blur, and the patch rolling round its limb
 PATCH_WEIGHT = 0.4  # neighbouring patches overlap, and so share their errors
 STRAY_SECONDS = 0.4  # over which a slot's patches are summed, to tell whether they are on its limb
 STRAY_METRES = 0.05  # by which they may go their own way in that time
 STRAY_SHARE = 0.1  # of the limb's own movement, which is allowed on top of that
+_LOOSENESS = np.where(np.isin(SLOT_BONES, [BONE["l_ankle"], BONE["r_ankle"]]), SHOD_SLIP, 1)
 
 
 def without_strays(flow: Flow, fit: Fit, cameras: Sequence[Camera]) -> Flow:
@@ -71,7 +74,7 @@ class FlowTerm:
         rows = slice(frames.start, frames.stop - 1)
         points, (start, from_start, depth), (end, from_end, _) = self.projected(pose, rows)
         shifts, shape = self._flow.shifts[rows], (len(start), len(self._bones), 1)
-        slip = (SLIP_SPEED / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
+        slip = (SLIP_SPEED * _LOOSENESS / self._fps / depth) ** 2 + SLIP_SHARE**2 * (shifts**2).sum(axis=-1)
         # The errors of a match's rows add up to its own, and each row is to weigh as one frame of a prior does.
         scale = COVARIANCE_SCALE**2 * USUAL_RATE / self._fps
         whiten = whitening(scale * np.nan_to_num(self._flow.covariance[rows]), slip)

@@ -1,9 +1,9 @@
 """How patches of the performer's skin and clothes moved from one frame to the next, in each view."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from itertools import repeat
+from itertools import repeat, zip_longest
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from .window import Window
 LIMB_PATCH_SIDE = 11  # matching pixels: a few centimetres, so that a patch fits on a limb
 SEARCH_RADIUS = 6  # matching pixels round where the fit puts a patch; it bounds the error that can be found
 LEAST_LIMB_CORRELATION = 0.8  # from -1 to 1; a patch that matches worse is dropped
-SHAPE_SIGMA = 0.03  # share by which a patch's shape is expected to differ from what its bone predicts
+SHAPE_SIGMA = 0.015  # share by which a patch's shape is expected to differ from what its bone predicts
 SHIFT_SIGMA = 1.5  # pixels that the fine match is expected to move from the search's peak
 CENTRE_PULL = 0.1  # correlation by which a far peak must beat a near one, lest a patch slide along an edge
 MATCH_ITERATIONS = 4  # of least squares matching, which starts from the search's peak and so needs few
@@ -50,6 +50,14 @@ class Flow:
         return cls(
             *(np.full((*shape, *tail), fill, np.float32) for tail, fill in (((3,), 0), ((2,), 0), ((2, 2), np.nan)))
         )
+
+    @classmethod
+    def from_arrays(cls, stored: Mapping[str, Floats]) -> "Flow":
+        """A flow as it was stored. One with fewer slots than there are today has no match in the others."""
+        flow = cls.empty(*stored["shifts"].shape[:2])
+        for name, values in stored.items():
+            getattr(flow, name)[:, :, : values.shape[2]] = values
+        return flow
 
     def __getitem__(self, rows: slice | Indices) -> "Flow":
         return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
@@ -151,8 +159,17 @@ class FlowCollector:
     Frames between those are matched too if the performer was `detected` in them and they have been decoded.
     """
 
-    def __init__(self, fit: Fit, cameras: Sequence[Camera], stride: int = 1, detected: Mask | None = None) -> None:
-        self._fit, self._matchers = fit, [LimbMatcher(Capsules(fit.skeleton), camera, fit.fps) for camera in cameras]
+    def __init__(
+        self,
+        fit: Fit,
+        cameras: Sequence[Camera],
+        stride: int = 1,
+        detected: Mask | None = None,
+        rooms: Sequence[Room] = (),
+    ) -> None:
+        """With each camera's empty room, patches leave out the floor round a foot and the furniture before it."""
+        self._fit, limbs = fit, Capsules(fit.skeleton)
+        self._matchers = [LimbMatcher(limbs, camera, fit.fps, room) for camera, room in zip_longest(cameras, rooms)]
         self._is_due = (np.arange(len(fit.state)) % stride == 0) | (False if detected is None else detected)
         self._latest, self._before = 0, list[Frame | None]()
         self.flow = Flow.empty(len(fit.state) - 1, len(cameras))

@@ -1,11 +1,11 @@
-"""Telling the performer from the room, for a tracker that has no detector to do it."""
+"""Telling the performer from the room, so that a patch does not hold on to what stands still."""
 
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from ...base.arrays import Image
+from ...base.arrays import Image, Mask
 from .patches import Grey
 from .window import Window
 
@@ -14,10 +14,15 @@ NOTICEABLE_CHANGE = 14  # grey levels from the room's, beyond which a pixel may 
 
 @dataclass(frozen=True)
 class Room:
-    """What is known of the background from one frame: everything that the performer did not cover."""
+    """What is known of the background: everything that the performer did not always cover."""
 
     image: Image
     hidden: Image  # (height, width), 255 where the performer was
+
+    @classmethod
+    def of(cls, image: Image, known: Mask | None) -> "Room":
+        """The room in a picture of it, which holds everywhere unless `known` says where."""
+        return cls(image, np.zeros(image.shape[:2], np.uint8) if known is None else np.uint8(255) * ~known)
 
     def foreground(self, window: Window, image: Image) -> Grey:
         """1 where `image` may show the performer. It includes a rim, for the outline is a limb's best signal."""
