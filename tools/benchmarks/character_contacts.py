@@ -31,6 +31,7 @@ BUILDS: dict[str, Callable[[bpy.types.Object], None]] = {
     "short arms": lambda character: shorten_arms(character, 0.2),
 }
 MEASURED_RATE = 10  # frames a second on which the mesh is measured, besides the first of each contact
+COPIED_RATE = 3  # the same without the fit, whose errors are large and lasting
 JOLT_RATE = 30  # frames a second at which a jolt is taken, so that motions of all rates compare
 LEAD_IN = 6  # frames, in which a CMU motion comes from an added T-pose
 WITH_TRUTH = ("claps", "akimbo", "chair", "kneel", "lie")
@@ -85,20 +86,19 @@ def _key_truth(case: Case) -> None:
 
 
 def mesh_errors(
-    character: bpy.types.Object, probed: Probed, case: Case, with_depth: bool = True
+    character: bpy.types.Object, probed: Probed, case: Case, rate: float = MEASURED_RATE, with_depth: bool = True
 ) -> dict[str, dict[int, float]]:
     """Each figure in metres, on each measured frame that it applies to."""
     timing, errors = case.timing, defaultdict[str, dict[int, float]](dict)
     starts = {start for made in case.truth.values() for start, _ in runs(made)}
-    for at in sorted({*range(LEAD_IN, len(timing.frames), max(round(timing.fps / MEASURED_RATE), 1)), *starts}):
+    for at in sorted({*range(LEAD_IN, len(timing.frames), max(round(timing.fps / rate), 1)), *starts}):
         made = {name for name in case.truth if case.truth[name][at]}
         if not (made or with_depth):
             continue
         skin = skin_at(character, timing.frames[at])
-        body = probed.body(skin) if with_depth or made & {*sided("hand_body")} else None
         if with_depth:
-            errors["depth"][at] = probed.depth(skin, body)
-        gaps = [probed.gap_to_body(skin, body, hand) for hand, side in enumerate(SIDES) if f"{side}_hand_body" in made]
+            errors["depth"][at] = probed.depth(skin)
+        gaps = probed.gaps_to_body(skin, [hand for hand, side in enumerate(SIDES) if f"{side}_hand_body" in made])
         if "hands" in made:
             gap, errors["crossed"][at] = probed.between_hands(skin)
             gaps.append(gap)
@@ -136,7 +136,7 @@ def _worst(character: bpy.types.Object, probed: Probed, cases: list[Case], fit: 
     for case in cases:
         retarget_onto(case.source, character, plant=True, fit=fit)
         paths = arm_paths(character, case.timing.frames)
-        for figure, by_frame in mesh_errors(character, probed, case).items():
+        for figure, by_frame in mesh_errors(character, probed, case, MEASURED_RATE if fit else COPIED_RATE).items():
             values[figure] += by_frame.values()
         values["slide"] += slides(paths, case)
         values["jolt"].append(float(jolts(paths, case.timing.fps).mean()))

@@ -33,7 +33,9 @@ class Probed:
             """The vertices that mostly follow these parts, or what hangs from them."""
             return weights @ np.array([any(figure.bones.get(p) in line for p in parts) for line in lines]) > 0.5
 
-        self._body = triangles[~below("l_upper_arm", "r_upper_arm", "l_shin", "r_shin")[triangles].any(axis=1)]
+        is_arm, is_shin = below("l_upper_arm", "r_upper_arm")[triangles], below("l_shin", "r_shin")[triangles]
+        self._body = triangles[~is_arm.any(axis=1) & ~is_shin.all(axis=1)]
+        self._armless = triangles[~is_arm.any(axis=1)]
         self._hands, self._arm_probes, self._hand_probes = [], [], []
         self.zones: dict[str, Mask] = {}
         for side in SIDES:
@@ -49,17 +51,15 @@ class Probed:
         on_body = np.isin(np.arange(len(heights)), self._body) & ~below("head")
         self.zones |= {"seat": on_body & (np.abs(heights) < 0.4), "back": on_body & (heights > 0.4)}
 
-    def body(self, skin: Points) -> BVHTree:
-        """The trunk, head and thighs in a pose."""
-        return _tree(skin, self._body)
-
-    def depth(self, skin: Points, body: BVHTree) -> float:
-        """The metres by which the deepest point of an arm is in the body."""
+    def depth(self, skin: Points) -> float:
+        """The metres by which the deepest point of an arm is in the trunk, the head or a thigh."""
+        body = _tree(skin, self._body)
         return max(_depth(body, point) for probes in self._arm_probes for point in _placed(skin, probes))
 
-    def gap_to_body(self, skin: Points, body: BVHTree, side: int) -> float:
-        """The metres between a hand and the body."""
-        return _gap(body, _placed(skin, self._hand_probes[side]))
+    def gaps_to_body(self, skin: Points, sides: list[int]) -> list[float]:
+        """The metres between each of these hands and the rest of the body. A hand on a thigh may reach the knee."""
+        body = _tree(skin, self._armless) if sides else None
+        return [_gap(body, _placed(skin, self._hand_probes[side])) for side in sides]
 
     def between_hands(self, skin: Points) -> tuple[float, float]:
         """The metres between the hands, and by which the deepest point of one is in the other."""

@@ -14,7 +14,7 @@ from .parts import ARM, FINGERS, LIMBS, SIDES
 from .posture import Posture
 
 ANGLE_JOINTS = np.repeat([0, 1, 2, 3], [3, 3, 1, 3])  # for each angle: the clavicle, shoulder, elbow or wrist
-MOST_TURNS = np.radians([15, 90, 150, 45])  # of each of those joints, about any one axis
+MOST_TURNS = np.radians([15, 55, 150, 45])  # of each of those joints, about any one axis
 ELBOW_RANGE = np.radians([5, 145])  # of its bend; the fit goes no further beyond it than the source does
 
 

@@ -14,7 +14,7 @@ from ...base.arrays import Floats, Indices, Mask, dot, length, runs
 from ...base.errors import name_frames
 from .arm_chains import ANGLE_JOINTS, ArmChains, ArmPose
 from .arm_equations import FAR_MISS, ArmEquations, Pull, smoothness_prior
-from .arm_skin import IS_HAND, ArmSkin
+from .arm_skin import IS_HAND, ArmSkin, arm_rows
 from .body_contacts import BodyContacts
 from .clearance import Clearances, from_body, from_floor
 from .distance_field import DistanceField, PosedBody
@@ -35,9 +35,11 @@ PRESSING = 0.002  # leg lengths by which skin may overlap for nothing, as flesh 
 LOOKOUT = 0.04  # leg lengths from the body, within which skin is watched in a round
 TOUCH_LOOKOUT = 0.1  # the same for a hand that has to touch it
 SLIDING_ROUNDS = 4  # the first ones, in which a planted hand may still find another place
+RESKINNING_ROUNDS = (3, 6)  # before which the skin is deformed anew, since a lifted arm pulls the chest's along
 PRESSING_SOLVES = 3  # in a round
 LARGEST_ARM_STEP = 0.35  # radians in a round, within which the linear model holds
-ARM_CUT = 0.3  # leg lengths that a wrist jumps at a cut, besides far more than on the frames around it
+ARM_DASH = 0.06  # leg lengths that a wrist goes in a frame, from where no frame around it is skipped
+ARM_CUT = 0.3  # and that it jumps at a cut, besides far more than on the frames around it
 MOST_ARM_MISS = 0.025  # leg lengths by which a contact may be open, or an arm in the body, without a warning
 
 
@@ -47,11 +49,9 @@ def fit_arms(
     """Correct the posture's arms, yielding the share that is done. Returns warnings."""
     if not (clear_body or body.involves_hands):
         return []
-    shots, stride = _shots(posture), max(int(rate / LEAST_FIT_RATE), 1)
-    frames = np.arange(len(shots))
-    ends = (np.diff(shots, prepend=-1) != 0) | (np.diff(shots, append=-1) != 0)
-    knots = frames[ends | (frames % stride == 0)]
-    fit = _ArmFit(posture.at(knots), body.at(knots), shots[knots], rate / stride, clear_body, clear_floor)
+    frames, stride = np.arange(len(posture.hips)), max(int(rate / LEAST_FIT_RATE), 1)
+    knots, shots = _knots(posture, stride)
+    fit = _ArmFit(posture.at(knots), body.at(knots), shots, rate / stride, clear_body, clear_floor)
     for turn in range(len(YIELD_SECONDS)):
         yield (turn + 1) / (len(YIELD_SECONDS) + 1)
         if not fit.improve(turn):
@@ -62,11 +62,13 @@ def fit_arms(
     return [f"{fault} in {name_frames(at)} of the motion." for fault, at in spans.items() if at]
 
 
-def _shots(posture: Posture) -> Indices:
-    """For each frame, the number of cuts before it. Many BVH files begin with a T-pose, for example."""
+def _knots(posture: Posture, stride: int) -> tuple[Indices, Indices]:
+    """The frames to fit, and the number of cuts before each. Many BVH files begin with a T-pose, for example."""
     arms = np.stack([posture.joint(arm[2]) - posture.joint(arm[0]) for arm in LIMBS[:2]], axis=1)
-    jumps = length(np.diff(arms, axis=0, prepend=arms[:1])).max(axis=1)
-    return np.cumsum(jumps > np.maximum(ARM_CUT * posture.figure.leg, 3 * median_filter(jumps, 5)))
+    jumps = length(np.diff(arms, axis=0, prepend=arms[:1])).max(axis=1) / posture.figure.leg
+    is_knot = maximum_filter1d(jumps > ARM_DASH, 5) | (np.arange(len(jumps)) % stride == 0)
+    is_knot[-1] = True
+    return np.flatnonzero(is_knot), np.cumsum(jumps > np.maximum(ARM_CUT, 3 * median_filter(jumps, 5)))[is_knot]
 
 
 class _ArmFit:
@@ -75,16 +77,18 @@ class _ArmFit:
     ) -> None:
         self._figure, self._rate, self._leg = posture.figure, rate, posture.figure.leg
         self._shots, self._clear_body, self._clear_floor = shots, clear_body, clear_floor
-        cloud = SkinCloud.of(posture.figure)
-        self._body = PosedBody(posture, DistanceField.of(posture.figure, cloud))
-        self._chains, self._skin = ArmChains(posture), ArmSkin.of(posture, cloud)
-        self._goals = HandGoals(posture, body, self._skin, cloud)
-        self._is_called_for = self._goals.attention > 0
+        self._posture, self._cloud, self._chains = posture, SkinCloud.of(posture.figure), ArmChains(posture)
+        self._field, self._rows = DistanceField.of(posture.figure, self._cloud), arm_rows(posture.figure, self._cloud)
         self.angles = np.zeros((len(posture.hips), 2, len(ANGLE_JOINTS)))
+        self._body, self._skin = self._deformed(self._chains.pose(self.angles))
+        self._goals = HandGoals(posture, body, self._skin, self._cloud)
+        self._is_called_for = self._goals.attention > 0
 
     def improve(self, turn: int) -> bool:
         """Make a round. Returns whether there is anything to correct."""
         pose = self._chains.pose(self.angles)
+        if turn in RESKINNING_ROUNDS:
+            self._body, self._skin = self._deformed(pose)
         if turn == SLIDING_ROUNDS:
             self._goals.replant(pose)
         near = self._near_body(pose)
@@ -114,6 +118,11 @@ class _ArmFit:
             f"The hands of {name} cannot reach what they touch": (misses > most).any(axis=1),
             f"The arms of {name} could not be kept out of its body": is_inside & self._clear_body,
         }
+
+    def _deformed(self, pose: ArmPose) -> tuple[PosedBody, ArmSkin]:
+        posture = self._posture.at(np.arange(len(self.angles)))
+        self._chains.apply(posture, pose)
+        return PosedBody(posture, self._field), ArmSkin.of(posture, self._cloud, self._rows, pose.turns)
 
     def _near_body(self, pose: ArmPose) -> Clearances:
         reach = np.where(self._goals.on_body[..., None] & IS_HAND, TOUCH_LOOKOUT, LOOKOUT)

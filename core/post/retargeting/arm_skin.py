@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Indices, Mask, Points, length, unit
+from ...base.arrays import Floats, Indices, Mask, Matrices, Points, length, unit
 from .figure import Figure
 from .parts import LIMBS
 from .posture import Posture
@@ -21,7 +21,7 @@ _OUTWARDS = unit(np.array([each for each in np.indices((3, 3, 3)).reshape(3, -1)
 
 @dataclass(frozen=True)
 class ArmSkin:
-    """The points on each frame, from the joint of their section's part and along the world's axes."""
+    """The points on each frame, from the joint of their section's part, along the world's axes in the copied pose."""
 
     offsets: Points  # (frames, arms, sections, points, 3)
     centres: Points  # (frames, arms, sections, 3)
@@ -29,20 +29,28 @@ class ArmSkin:
     is_thumb: Mask  # (arms, sections, points)
 
     @classmethod
-    def of(cls, posture: Posture, cloud: SkinCloud) -> "ArmSkin":
-        """The skin as this posture deforms it, with its fingers and with the twist that will be shared out."""
+    def of(cls, posture: Posture, cloud: SkinCloud, rows: Indices, turns: Matrices) -> "ArmSkin":
+        """The `arm_rows` as this posture deforms them, with its fingers and with the twist that will be shared out.
+
+        The `turns` of an ArmPose, which the posture has been given, are taken out again.
+        """
         figure, twisted = posture.figure, posture.at(np.arange(len(posture.hips)))
         twisted.share_twist()
-        rows = np.array([_chosen(figure, cloud, arm) for arm in LIMBS[:2]])
         offsets = np.empty((len(posture.hips), *rows.shape, 3), np.float32)
         for side, arm in enumerate(LIMBS[:2]):
             chosen = rows[side].ravel()
             patch = Patch.of(np.array(figure.posed), cloud.points[chosen], cloud.weights[chosen])
             joints = np.stack([posture.joint(part) for part in arm], axis=1)[:, SECTION_PARTS, None]
-            offsets[:, side] = _skinned(twisted, patch).reshape(offsets[:, side].shape) - joints
+            posed = _skinned(twisted, patch).reshape(offsets[:, side].shape) - joints
+            offsets[:, side] = posed @ turns[:, side, SECTION_PARTS + 1]
         centres = offsets.mean(axis=3)
         radii = length(offsets - centres[:, :, :, None]).max(axis=3)
         return cls(offsets, centres, radii, cloud.shares("l_thumb", "r_thumb")[rows] > 0.5)
+
+
+def arm_rows(figure: Figure, cloud: SkinCloud) -> Indices:
+    """The cloud's rows that stand for the arms: (arms, sections, points)."""
+    return np.array([_chosen(figure, cloud, arm) for arm in LIMBS[:2]])
 
 
 def _skinned(posture: Posture, patch: Patch) -> Points:
