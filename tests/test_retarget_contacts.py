@@ -166,6 +166,16 @@ def test_a_hand_stays_on_the_hip(bpy, shape):
     assert max(abs(trunk_gap(rig, 6, hand)) for hand in ("LeftHand", "RightHand")) < 0.01
 
 
+def test_a_hand_that_is_meant_for_a_thigh_does_not_stop_at_the_belly(bpy):
+    sitting = {"UpLeg": (-90, 0, 0), "Leg": (90, 0, 0), "Arm": (-12, 0, -22), "ForeArm": (-50, 0, 0)}
+    source, rig = moving(bpy, sitting, sitting), character(bpy, shoulders=0.03)
+    key(source, "LeftHand", "body_contact", [True] * 12)
+    for at in np.flatnonzero(on(rig, "Spine")):
+        rig.children[0].data.vertices[at].co.y *= 2.2
+    retarget(bpy, rig)
+    assert skin(rig, 6, "LeftHand")[:, 2].min() < skin(rig, 6, "LeftUpLeg")[:, 2].max() + 0.01
+
+
 def test_short_arms_reach_the_floor_and_the_hands_stay_put(bpy):
     source = moving(bpy, CRAWL, CRAWL | {"Arm": (-86, 0, 0)})
     for side in ("Left", "Right"):

@@ -138,13 +138,20 @@ class _ArmFit:
 
     def _touch_gaps(self, near: Clearances) -> Floats:
         """How far each hand is from the body, or TOUCH_LOOKOUT if it is out of sight: (frames, hands)."""
-        nearest, gaps = near.nearest_of_hands(), np.full(self.angles.shape[:2], TOUCH_LOOKOUT * self._leg)
+        nearest, gaps = (
+            near.nearest_of_hands(self._goals.touched),
+            np.full(self.angles.shape[:2], TOUCH_LOOKOUT * self._leg),
+        )
         gaps.flat[nearest.arms] = nearest.gaps
         return gaps
 
     def _onto_body(self, pose: ArmPose, near: Clearances) -> list[Pull]:
         """Each hand that touches the body is drawn in, until its nearest skin is there."""
-        give, nearest, slopes = CONTACT_GIVE * self._leg, near.nearest_of_hands(), self._goals.outwards(pose)
+        give, nearest, slopes = (
+            CONTACT_GIVE * self._leg,
+            near.nearest_of_hands(self._goals.touched),
+            self._goals.outwards(pose),
+        )
         slopes[nearest.arms // 2, nearest.arms % 2] = nearest.slopes
         return Pull.on_each(self._goals.on_body, self._touch_gaps(near)[..., None] / give, slopes[:, :, None] / give)
 

@@ -16,6 +16,7 @@ SECTION_PARTS = np.array([0, 0, 1, 1, 1, 1, 2, 2, 2, 2])  # for each section, it
 SECTION_POINTS = 32  # which puts them about 2 cm apart on a person
 SLEEVE_REACH = 3.0  # times the usual distance of a part's skin from its bone; what lies further is a prop
 IS_HAND = SECTION_PARTS == 2
+IS_PALM = IS_HAND & np.roll(IS_HAND, 1)  # the palm and the fingers, without the wrist and its cuff
 _OUTWARDS = unit(np.array([each for each in np.indices((3, 3, 3)).reshape(3, -1).T - 1.0 if 0 < each @ each < 3]))
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Indices, Points, length, transform, transposed, unit
+from ...base.arrays import Floats, Indices, Mask, Points, length, transform, transposed, unit
 from .arm_chains import ANGLE_JOINTS, ArmPose
-from .arm_skin import IS_HAND, SECTION_PARTS, ArmSkin
+from .arm_skin import IS_PALM, SECTION_PARTS, ArmSkin
 from .distance_field import PosedBody
 
 WATCHED_POINTS = 3  # of a section, the deepest: enough for it to lie on a surface without rocking
@@ -21,32 +21,33 @@ class Clearances:
 
     arms: Indices  # its frame times two, plus its side
     sections: Indices
+    pieces: Indices  # what it is near: its place in TOUCHABLE, or -1 for the floor
     gaps: Floats  # metres, negative inside
     slopes: Floats  # (rows, angles): how the gap changes with that arm's angles
 
     @classmethod
-    def of(cls, pose: ArmPose, arms: Indices, sections: Indices, found: tuple[Points, Floats, Points]) -> "Clearances":
+    def of(
+        cls, pose: ArmPose, arms: Indices, sections: Indices, piece: int, found: tuple[Points, Floats, Points]
+    ) -> "Clearances":
         """From each section's points, their gaps, and the directions in which those grow."""
         points, gaps, normals = found
         wrenches = np.concatenate([np.cross(points, normals), normals], axis=2)
-        slopes = (
-            wrenches @ transposed(pose.twists.reshape(-1, len(ANGLE_JOINTS), 6)[arms]) * _MOVES_SECTION[sections, None]
-        )
-        owners = (each.repeat(WATCHED_POINTS) for each in (arms, sections))
-        return cls(next(owners), next(owners), gaps.ravel(), slopes.reshape(-1, len(ANGLE_JOINTS)))
+        twists = pose.twists.reshape(-1, len(ANGLE_JOINTS), 6)[arms]
+        slopes = (wrenches @ transposed(twists) * _MOVES_SECTION[sections, None]).reshape(-1, len(ANGLE_JOINTS))
+        pieces = np.full(gaps.size, piece)
+        return cls(arms.repeat(WATCHED_POINTS), sections.repeat(WATCHED_POINTS), pieces, gaps.ravel(), slopes)
 
     @classmethod
     def joined(cls, several: list["Clearances"]) -> "Clearances":
         """All their rows."""
-        none = cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros((0, len(ANGLE_JOINTS))))
-        return cls(*(np.concatenate([vars(each)[name] for each in (none, *several)]) for name in vars(none)))
+        return cls(*(np.concatenate([vars(each)[name] for each in several]) for name in vars(several[0])))
 
     def __getitem__(self, rows: Indices) -> "Clearances":
         return Clearances(*(values[rows] for values in vars(self).values()))
 
-    def nearest_of_hands(self) -> "Clearances":
-        """The row with the least gap, for each hand that has any."""
-        order = np.flatnonzero(IS_HAND[self.sections])
+    def nearest_of_hands(self, wanted: Mask) -> "Clearances":
+        """Each hand's row with the least gap to a piece that is `wanted` (frames, hands, pieces). No wrist counts."""
+        order = np.flatnonzero(IS_PALM[self.sections] & wanted[self.arms // 2, self.arms % 2, self.pieces])
         order = order[np.argsort(self.gaps[order])]
         return self[order[np.unique(self.arms[order], return_index=True)[1]]]
 
@@ -62,13 +63,14 @@ def from_body(pose: ArmPose, skin: ArmSkin, body: PosedBody, reach: Floats, rays
     shoulders = pose.joints[:, :, 1]
     own_sides = unit(shoulders - shoulders[:, ::-1])
     exits = unit(_BY_RAY * rays[:, :, None] + (1 - _BY_RAY * length(rays)[..., None, None]) * own_sides[:, :, None])
-    for near in body.near(_centres(pose, skin).reshape(frames, -1, 3), (skin.radii + reach).reshape(frames, -1)):
+    balls = _centres(pose, skin).reshape(frames, -1, 3), (skin.radii + reach).reshape(frames, -1)
+    for piece, near in enumerate(body.near(*balls)):
         sides, sections = np.divmod(near.balls, len(SECTION_PARTS))
         points = _points(pose, skin, near.frames, sides, sections)
         points, gaps, normals = body.nearest_points(near, points, WATCHED_POINTS)
         deepness = (-gaps / (DEEP_INSIDE * body.field.cell)).clip(0, 1)[..., None]
         normals = unit(normals + deepness * exits[near.frames, sides, sections, None])
-        found.append(Clearances.of(pose, 2 * near.frames + sides, sections, (points, gaps, normals)))
+        found.append(Clearances.of(pose, 2 * near.frames + sides, sections, piece, (points, gaps, normals)))
     return Clearances.joined(found)
 
 
@@ -78,7 +80,7 @@ def from_floor(pose: ArmPose, skin: ArmSkin, level: float, reach: float) -> Clea
     points = _points(pose, skin, frames, sides, sections)
     lowest = points[np.arange(len(points))[:, None], np.argsort(points[..., 2], axis=1)[:, :WATCHED_POINTS]]
     found = lowest, lowest[..., 2] - level, np.broadcast_to([0, 0, 1.0], lowest.shape)
-    return Clearances.of(pose, 2 * frames + sides, sections, found)
+    return Clearances.of(pose, 2 * frames + sides, sections, -1, found)
 
 
 def _centres(pose: ArmPose, skin: ArmSkin) -> Points:

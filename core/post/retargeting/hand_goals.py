@@ -39,8 +39,10 @@ class HandGoals:
         self._palms = np.stack([PALM_MIDDLE * self._leg * posture.frame(f"{s}_hand")[..., 1] for s in SIDES], axis=1)
         self._places = np.stack([planted_wrist(posture, body, side) for side in SIDES], axis=1) + self._palms
         self._origins, self._rays = _rays(posture, body, cloud)
+        gaps = usual_gaps(body.axes[:, None], body.palms)
+        outside = gaps.min(axis=2, keepdims=True)
+        self.touched = gaps < outside + 2 * PART_BLEND  # or a hand that is meant for a thigh would stop at a belly
         # A source's hand may be inside its own body, as from one camera, and then says nothing of the way out.
-        outside = usual_gaps(body.axes[:, None], body.palms).min(axis=2, keepdims=True)
         self.exits = self._rays * (1 + outside / PART_BLEND).clip(0, 1)
         self._meeting = self._palms.copy()
         self._bond = np.where(self.together, 1 / CONTACT_GIVE, body.nearness / NEARNESS_GIVE) / self._leg
