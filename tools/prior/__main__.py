@@ -1,6 +1,6 @@
 """Train the corrector of depth on recorded motion, and write assets/depth_corrector.npz.
 
-It needs only numpy, and takes about ten minutes on one core. The detector's errors are simulated by the model in
+It needs only numpy, and takes about five minutes on one core. The detector's errors are simulated by the model in
 tools/prior/detector_errors.npz. Measure that again only when the detector changes.
 """
 
@@ -18,7 +18,7 @@ from .pictures import detections
 from .simulation import MEASURED_ERRORS, ErrorModel
 from .training import trained
 
-TRAINING_STEPS = 30_000
+TRAINING_STEPS = 16_000
 MEASURED_PICTURES = 10_000  # about ten minutes of rendering and detecting
 
 

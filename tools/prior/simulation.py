@@ -110,7 +110,7 @@ class ErrorModel:
         bias, spread = self.perceptron(_described(joints))
         shifted, tilted, shown = np.split(bias, _PARTS, axis=-1)
         jitter, wobble, flicker = np.split(
-            spread * self._noise(count, rng) * np.exp(strength(-0.7, 0.3)), _PARTS, axis=-1
+            spread * self._noise(count, rng) * np.exp(strength(-0.55, 0.45)), _PARTS, axis=-1
         )
         offsets = (shifted * strength(0.3, 1.3) + jitter).reshape(*joints.shape[:-1], 2) @ _upright(joints)
         links = unit(limb_links(joints))

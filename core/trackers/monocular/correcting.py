@@ -15,7 +15,7 @@ from .corrector import CORRECTED_LINKS, joints_of, likely_poses, rows_about, tur
 from .lifting import depth_priors, tilt_noise
 
 CORRECTOR_SHARE = 0.9  # how far a tilt goes from the network's to the corrector's, which has seen only avatars
-ERROR_TO_NOISE = 1.5  # from a tilt's expected error to its sigma in the solver; errors last for many frames
+ERROR_TO_NOISE = 1.0  # from a tilt's expected error to its sigma in the solver; errors last for many frames
 LEAST_TILT_ERROR = 0.05  # added to what the corrector expects, since it has met few kinds of motion
 FEWEST_SECONDS = 0.25  # of unbroken detections, under which there is no motion to judge by
 _CARRIERS = [[INDEX[site.joint]] * 2 if site.joint in LIMB_NAMES else SHOULDERS for site in BLAZEPOSE.sites]
@@ -42,9 +42,9 @@ def _reshaped(shapes: Points, directions: Points, tilts: Floats) -> Points:
 
 def corrected(view_track: SingleViewTrack, camera: Camera, up: Points | None = None) -> SingleViewTrack:
     """The track with likelier shapes, and the noise of their tilts. `up` is the world's vertical, if that is known."""
-    if view_track.keypoint_set is not BLAZEPOSE:  # another detector's keypoints err in other ways
-        return view_track
     trust = familiarity(view_track, camera)[:, None]
+    if view_track.keypoint_set is not BLAZEPOSE or not trust.any():  # another detector errs in other ways
+        return view_track
     rays = camera.rays(camera.near_picture(view_track.pixels))
     likely, own = likely_poses(view_track, camera, up), slice(CORRECTED_LINKS)
     tilts, noise = depth_priors(view_track)[:, own], tilt_noise(view_track, camera)

@@ -111,6 +111,8 @@ def guessed(view: MonocularView) -> tuple[Points, Floats]:
         view_track.times,
         lambda tilts, links: mistrust(tilts, priors[:, None, links]).sum(axis=2),
     )
+    if view_track.tilt_noise is not None:  # the corrector has weighed all that a flip could say
+        return points, priors
     chosen = tilts_of(points, eye)
     is_overruled = (chosen * priors < 0) & (np.arange(len(TILT_NOISE)) < LIMB_LINKS)
     return points, priors + OVERRULED * is_overruled * (chosen - priors)
@@ -187,7 +189,7 @@ def stand(
         lined = room_up(room, view.camera, up := resting_up(joints, [view.camera]))
         up = up if lined is None else lined
         floor = Floor(up, float(np.median(lowest(joints, up))), is_guess=lined is None)
-    if planted.sum() > view.fps:
+    if planted.sum() > view.fps and view.view_track.tilt_noise is None:  # the corrector takes out the lean itself
         view = _righted(view, balance_of(standing, soles_down), floor.up, standing[:, 0].mean(axis=0))
     view = replace(view, camera=replace(view.camera, matrix=view.camera.matrix @ np.diag([factor, factor, 1])))
     points, tilts = guessed(view)
