@@ -67,6 +67,15 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
     return [(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
 
 
+def lasting(mask: Mask, frames: float) -> Mask:
+    """A mask of (frames, columns) without its runs that are shorter than so many frames."""
+    kept = np.zeros_like(mask)
+    for column, own in zip(kept.T, mask.T, strict=True):
+        for start, stop in runs(own):
+            column[start:stop] = stop - start >= frames
+    return kept
+
+
 def pieces(frames: int) -> list[slice]:
     """Slices of at most PIECE frames, which together cover that many frames in order."""
     return [slice(first, min(first + PIECE, frames)) for first in range(0, frames, PIECE)]

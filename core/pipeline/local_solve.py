@@ -10,8 +10,8 @@ from ..calibration.footfalls import Z, is_z
 from ..calibration.up import up_of
 from ..evidence.contacts.feet import without_raised_ends
 from ..evidence.contacts.floor import Floor
+from ..evidence.contacts.levels import floor_under
 from ..evidence.contacts.sight import Sight
-from ..evidence.contacts.support import floor_under
 from ..evidence.pins.correcting import Corrected
 from ..evidence.pins.depth import with_held_depths
 from ..evidence.placed import PlacedSites

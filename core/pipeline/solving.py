@@ -10,8 +10,8 @@ from ..calibration.footfalls import Z, is_z
 from ..calibration.plumb import lined_up
 from ..calibration.up import up_of
 from ..evidence.contacts.feet import without_raised_ends
+from ..evidence.contacts.levels import floor_under
 from ..evidence.contacts.sight import Sight
-from ..evidence.contacts.support import floor_under
 from ..evidence.context import CaptureContext
 from ..evidence.hands.predicted import PredictedHands
 from ..evidence.hands.solved import SolvedHands

@@ -10,8 +10,8 @@ from functools import partial
 from ..base.progress import Progress
 from ..evidence.contacts.finding import Contacts
 from ..evidence.contacts.floor import Floor
+from ..evidence.contacts.levels import floor_under
 from ..evidence.contacts.sight import Sight
-from ..evidence.contacts.support import floor_under
 from ..evidence.hands.palm_terms import Palms, palm_terms
 from ..evidence.head.faces import Faces
 from ..evidence.head.head_keypoints import turned_by_faces, weighed_by_facing
@@ -26,7 +26,7 @@ from ..model.camera import Camera
 from ..model.keypoints import Keypoints
 from ..model.skeleton import Skeleton
 from ..solve.anatomy import skeleton_of
-from ..solve.collisions import ObstacleCollisions, Obstacles
+from ..solve.collisions import ObstacleCollisions, Obstacles, SelfCollisions
 from ..solve.fit import Fit
 from ..solve.initial_pose import initial_motion
 from ..solve.priors import LIVELY, SMOOTH
@@ -49,6 +49,7 @@ class Evidence:
     palms: Palms | None = None
     faces: Faces | None = None
     floor: Floor | None = None  # without it, these frames alone must show where it is
+    is_solid: bool = False  # whether the limbs are kept out of the trunk and each other
     obstacles: Obstacles | None = None  # the other performers
     keys: PlacedSites | None = None  # what a fix leaves where the rig has it
 
@@ -93,6 +94,8 @@ def terms_of(evidence: Evidence, fit: Fit) -> Iterator[Term]:
         yield from evidence.contacts.terms(skeleton)
     if evidence.keys:
         yield evidence.keys
+    if evidence.is_solid:
+        yield SelfCollisions(skeleton)
     if evidence.obstacles:
         yield ObstacleCollisions(skeleton, evidence.obstacles)
 
@@ -111,6 +114,7 @@ def solve_with_contacts(fit: Fit, evidence: Evidence, progress: Progress) -> Fit
     """Solve on, with the contacts that `fit` shows and those that the animator has set.
 
     One camera's first guess at depth hides some contacts, so they are looked for again once it has been put right.
+    Only then is the body solid, since a hand that was guessed behind the trunk must first come through it.
     """
     if fit.solved.sum() < FEWEST_FOR_CONTACTS:
         return fit
@@ -118,7 +122,11 @@ def solve_with_contacts(fit: Fit, evidence: Evidence, progress: Progress) -> Fit
     floor, rounds = evidence.floor or floor_under(fit, sight), LONE_ROUNDS if sight.is_lone else 1
     for done in range(rounds):
         contacts = Contacts.of(fit, evidence.keypoints, sight, floor, evidence.corrected.contact_edits)
-        fit = solve(fit, replace(evidence, contacts=contacts), partial(_share, progress, done, rounds))
+        fit = solve(
+            fit,
+            replace(evidence, contacts=contacts, is_solid=done == rounds - 1),
+            partial(_share, progress, done, rounds),
+        )
     return fit
 
 

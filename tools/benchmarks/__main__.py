@@ -60,6 +60,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "markers": markers.simulated_markers,
     "dots": markers.filmed_markers,
     "single": single.single,
+    "phone": single.phone,
     "contacts": contacts.contacts,
     "tuning": contacts.tuning,
     "prior": likely_poses.likely_poses,

@@ -17,7 +17,7 @@ PEER_FIGURES = {
     "cartwheel": (40.5, 95.1, 7.3, 13.0, 109),
     "table": (25.8, 100, 4.0, 4.5, 146),
 }
-TARGETS = {"mpjpe_mm": 23, "bone_deg": 4.0, "accel_mm": 5.5, "slide_mm_s": 50}
+TARGETS = {"mpjpe_mm": 23, "bone_deg": 4.0, "accel_mm": 5.5, "slide_mm_s": 30}
 STANDING = slice(10, 66)  # the demo's frames in which the left foot is flat on the beam
 
 

@@ -16,27 +16,48 @@ from ...core.trackers.outline.belief import descend, propagate
 from ...core.trackers.outline.posing import bone_lengths
 from ...core.trackers.outline.postures import TO_CAMERA
 from ...core.trackers.particle.cone_body import ConeBody
-from .harness import Bench, kinetrace, print_row, report_of, truth_of
+from .harness import Bench, kinetrace, report_of, truth_of
 
 MEDIAPIPE = {"walk": 64.8, "kicks": 82.7, "dance": 114.1, "golf": 89.7}  # its own 3D output, scored alike
 GOLF, OTHER = "bvh-cmu/daz/64_01_golf_swing.bvh", "bvh-cmu/mb/05_06_dance.bvh"
 PIXEL, PERTURBED = 1 / 120, np.radians(20)  # as in the paper's test
+_ALONE = ("pose_mm", "mpjpe_mm", "float_mm", "slide_mm_s", "hands_mm")
 
 
 def _first_clip(bench: Bench, name: str) -> Path:
     return bench.studio(name) / "videos" / "cam01.mp4"
 
 
+def _captured_alone(bench: Bench, name: str, clip: Path, source: Path) -> dict[str, float]:
+    """A clip's figures in the world, with `pose_mm` for the joint error when each frame is aligned."""
+    kinetrace("capture", clip, "--out", folder := bench.fresh(f"{name}-single"))
+    row = bench.score(source, folder, "--align", "world")
+    row["pose_mm"] = bench.score(source, folder, "--align", "pose")["mpjpe_mm"]
+    print(f"{name:<10}" + "".join(f"{row[each] or np.nan:>12.1f}" for each in _ALONE), flush=True)
+    return row
+
+
+def _heading(title: str) -> None:
+    print(f"\n{title}\n{'take':<10}" + "".join(f"{each:>12}" for each in _ALONE))
+
+
 def single(bench: Bench) -> None:
-    """Score capture from one camera, against MediaPipe's own 3D output."""
-    print("\nThe first camera alone, with no calibration; each frame is aligned")
-    errors = {}
-    for name in MEDIAPIPE:
-        kinetrace("capture", _first_clip(bench, name), "--out", bench.fresh(f"{name}-single"))
-        print_row(name, row := bench.score(bench.studio(name), bench.out / f"{name}-single", "--align", "pose"))
-        errors[name] = row["mpjpe_mm"]
-    bench.expect("mean mpjpe_mm", fmean(errors.values()), most=70)
-    bench.expect("worst take's over MediaPipe's", max(errors[name] / MEDIAPIPE[name] for name in errors), most=1)
+    """Score capture from one rendered camera, against MediaPipe's own 3D output."""
+    _heading("The first camera alone, with no calibration")
+    rows = {name: _captured_alone(bench, name, _first_clip(bench, name), bench.studio(name)) for name in MEDIAPIPE}
+    bench.expect("mean pose_mm", fmean(row["pose_mm"] for row in rows.values()), most=58)
+    bench.expect("worst take's over MediaPipe's", max(rows[name]["pose_mm"] / MEDIAPIPE[name] for name in rows), most=1)
+    bench.expect("golf's hands_mm", rows["golf"]["hands_mm"], most=60)
+
+
+def phone(bench: Bench) -> None:
+    """Score capture from one real phone, against markers. No weight is chosen on these clips."""
+    _heading("Real phone clips, with no calibration")
+    sources = [bench.shared / "data" / "markers" / name for name in ("walk", "squat")]
+    rows = [_captured_alone(bench, f"real-{source.name}", source / "video.mp4", source) for source in sources]
+    bench.expect("mean pose_mm", fmean(row["pose_mm"] for row in rows), most=45)
+    bench.expect("mean mpjpe_mm in the world", fmean(row["mpjpe_mm"] for row in rows), most=60)
+    bench.expect("worst float_mm", max(row["float_mm"] for row in rows), most=20)
 
 
 def _golf(bench: Bench, folder: Path, *flags: object) -> tuple[float, dict[str, float]]:

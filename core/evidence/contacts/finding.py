@@ -9,7 +9,6 @@ from ...base.arrays import Indices, Mask, fill_gaps
 from ...model.keypoint_sets import both
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
-from ...solve.collisions import SelfCollisions
 from ...solve.fit import Fit
 from ...solve.residuals import Term
 from .floor import HAND_POINTS, RESTING_POINTS, Floor
@@ -38,9 +37,8 @@ class Contacts:
         return np.hstack([self.support.resting, self.touches.touching])
 
     def terms(self, skeleton: Skeleton) -> Iterator[Term]:
-        """The terms that keep the contacts, and that let nothing which touches pass through."""
+        """The terms that keep the contacts."""
         yield from self.support.terms(skeleton)
-        yield SelfCollisions(skeleton)
         if self.touches.touching.any():
             yield Touching(skeleton, self.touches)
 

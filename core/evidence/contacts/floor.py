@@ -62,6 +62,11 @@ def flesh_under(skeleton: Skeleton) -> Floats:
     return skeleton.stature / STATURE * np.array([depth for _, _, depth in _BEARINGS])
 
 
+def lower_ends(heights: Floats) -> Floats:
+    """For each of the soles' four points, the height of the lower end of its foot."""
+    return heights[:, SOLE_POINTS].reshape(-1, 2, 2).min(axis=2).repeat(2, axis=1)
+
+
 class OnTheFloor:
     """Keeps the resting points on what carries them, and every bearing point from going under the floor."""
 
@@ -77,8 +82,8 @@ class OnTheFloor:
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points = pose.locate(self._sites)
         heights = self._floor.height(points) - self._flesh - self._levels[frames]
-        soles, rests = heights[:, SOLE_POINTS].reshape(-1, 2, 2), self._rests[frames].copy()
-        rests[:, SOLE_POINTS] &= ((soles <= soles[..., ::-1]) | self._flat[frames, :, None]).reshape(-1, len(CONTACTS))
+        rests = self._rests[frames].copy()
+        rests[:, SOLE_POINTS] &= (heights[:, SOLE_POINTS] == lower_ends(heights)) | self._flat[frames].repeat(2, axis=1)
         scale = (rests | (heights < 0)) * self._per_give[frames]
         jacobians = [scale[..., None, None, None] * self._floor.up]
         return PointResiduals((scale * heights)[..., None, None], self._sites.bones, [points], jacobians, 1, soft_l1)

@@ -15,6 +15,7 @@ from ...solve.fit import Fit
 from ..keypoints.depth_term import lone_eyes
 from ..keypoints.stand_ins import unseen
 
+SPEED_SMOOTHING = (0.02, 0.04)  # seconds over which a point's speed is taken, for several cameras and for one
 DEPTH_TRUST = 0.15  # the share at which movement along one camera's line of sight counts, since most of it is noise
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Indices, Mask, Points, dot, length, runs, transform, transposed, unit
+from ...base.arrays import Floats, Indices, Mask, Points, dot, lasting, length, runs, transform, transposed, unit
 from ...model.skeleton import Skeleton
 from ...solve.dofs import BONE
 from ...solve.fit import Fit
@@ -14,7 +14,6 @@ from ...solve.kinematics import Pose, Sites, paths
 from ...solve.residuals import CoupledResiduals, soft_l1
 from .floor import HAND_POINTS, bearing_sites
 from .sight import Sight
-from .support import lasting
 
 PALMS_TOGETHER = 0.11  # metres between the middles of palms that touch, or that hold one grip
 PALMS_CLASPED = 0.06  # metres to which they are brought, unless the picture shows them further apart
@@ -22,6 +21,7 @@ PALMS_IN_PICTURE = 0.16  # metres across one camera's picture, within which hand
 LIKELY_TOGETHER = 0.22  # metres in depth, by which one camera may well put touching hands apart
 PARTING_SPEED = 0.45  # m/s between hands that still move as one
 SHORTEST_HOLD = 0.3  # seconds for which hands that seem apart must move as one, or a hand must stay on the body
+CLAP_ROUNDING = 0.03  # seconds over which the solver rounds a clap off, so that the hands seem not to meet
 CLAP_SWING = 0.15  # seconds before and after a clap at which the hands are well apart
 HELD_TRAVEL = 0.25  # metres that they must go together, since one still hand may merely hide the other
 SIDE_ON = np.cos(
@@ -56,7 +56,9 @@ class Touches:
         hangs = (unit(np.diff(arms, axis=2)) @ up < -HANGING).all(axis=2)
         on_body = _on_body(fit, palms, sight, seen & ~hangs & ~(together & (edits[:, 0] >= 0))[:, None])
         reach = np.full(edits.shape, PALM_DEPTH)
-        reach[:, 0] = np.where(together & (edits[:, 0] == 0), np.maximum(in_picture, PALMS_CLASPED), PALMS_CLASPED)
+        reach[:, 0] = np.where(
+            together & (edits[:, 0] == 0), in_picture.clip(PALMS_CLASPED, PALMS_TOGETHER), PALMS_CLASPED
+        )
         touching = np.where(edits == 0, np.column_stack([together, on_body]), edits > 0)
         return cls(touching, reach, np.where(edits > 0, SET_TOUCH_GIVE, sight.either(*TOUCH_GIVE)))
 
@@ -64,7 +66,8 @@ class Touches:
 def _together(palms: Points, shoulders: Points, in_picture: Floats, sight: Sight) -> Mask:
     """Hands that are close, and those that one camera puts apart in depth although they move as one."""
     gap, middle = palms[:, :1] - palms[:, 1:], palms.mean(axis=1, keepdims=True)
-    close = (in_picture < PALMS_TOGETHER) & (length(gap[:, 0]) < LIKELY_TOGETHER)
+    rebound = np.pad(np.diff(in_picture, 2), 1).clip(0) * (CLAP_ROUNDING * sight.fps) ** 2
+    close = (in_picture - rebound < PALMS_TOGETHER) & (length(gap[:, 0]) < LIKELY_TOGETHER)
     together = close & (~sight.alone | _claps(sight.across(gap, middle)[:, 0], close, sight.fps))
     is_side_on = np.abs(dot(unit(shoulders), sight.rays(middle)[:, 0])) > SIDE_ON
     steady = gaussian_filter1d(in_picture, TOUCH_SMOOTHING * sight.fps, mode="nearest") < PALMS_IN_PICTURE
