@@ -21,12 +21,10 @@ PALMS_IN_PICTURE = 0.16  # metres across one camera's picture, within which hand
 LIKELY_TOGETHER = 0.22  # metres in depth, by which one camera may well put touching hands apart
 PARTING_SPEED = 0.45  # m/s between hands that still move as one
 SHORTEST_HOLD = 0.3  # seconds for which hands that seem apart must move as one, or a hand must stay on the body
+HELD_TRAVEL = 0.25  # metres that such hands must go together, since one still hand may merely hide the other
 CLAP_ROUNDING = 0.03  # seconds over which the solver rounds a clap off, so that the hands seem not to meet
 CLAP_SWING = 0.15  # seconds before and after a clap at which the hands are well apart
-HELD_TRAVEL = 0.25  # metres that they must go together, since one still hand may merely hide the other
-SIDE_ON = np.cos(
-    np.radians(35)
-)  # nearer to the shoulders' line, a camera sees any two hands of a symmetric pose as one
+SIDE_ON = np.cos(np.radians(35))  # nearer to the shoulders' line, a camera sees the hands of a symmetric pose as one
 ON_SKIN = (0.045, 0.10)  # metres from a palm's middle to the skin within which it touches, for several cameras and one
 PALM_DEPTH = 0.025  # metres to which it is brought
 STROKING_SPEED = 0.2  # m/s at which a hand may move over the body and still rest on it
