@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from .core.base.limits import MOST_PERFORMERS
+from .core.base.limits import FASTEST_RATE, MOST_PERFORMERS
 from .core.model.keypoint_sets import importable_sets
 from .core.model.thresholds import Thresholds
 
@@ -34,6 +34,18 @@ def _finite(text: str) -> float:
     if not math.isfinite(float(text)):
         raise ValueError(text)
     return float(text)
+
+
+def _rate(text: str) -> float:
+    if not 1 <= _positive(text) <= FASTEST_RATE:
+        raise argparse.ArgumentTypeError(f"{text} is not a frame rate from 1 to {FASTEST_RATE:g}")
+    return float(text)
+
+
+def _add_export_rate(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--export-fps", type=_rate, metavar="RATE", help="the frame rate of the exports (default: the motion's own)"
+    )
 
 
 def _add_footage(command: argparse.ArgumentParser) -> None:
@@ -141,6 +153,7 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
         default="blender",
         help="the program whose axes, unit and rest pose the file gets (default: blender)",
     )
+    _add_export_rate(command)
 
 
 def _add_capture(command: argparse.ArgumentParser) -> None:
@@ -252,6 +265,7 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         help="draft is for a quick check, and skips matching (default: best)",
     )
     add("--fps", type=_positive, help="the rate of image sequences (default: that of the videos, else 30)")
+    _add_export_rate(command)
     add(
         "--speeds",
         nargs="+",

@@ -186,7 +186,7 @@ def _deliver(
     if pairing and pairing.warnings:
         report["warnings"] = [*pairing.warnings, *report["warnings"]]
         _write_report(folder, report, "inspections")
-    about_files = write_project(folder, pairing, report, compared)
+    about_files = write_project(folder, pairing, report, compared, options.export_fps)
     written = folder / "calibration.toml"
     if not (
         pairing and written.exists() and options.calibration.resolve() in (folder, written)
@@ -259,6 +259,8 @@ def _retarget(options: argparse.Namespace) -> None:
     motion, character, out = (path.resolve() for path in (options.motion, options.character, options.out))
     if out in (motion, character):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
+    if options.export_fps and out.suffix.lower() == ".blend":
+        raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
 
@@ -268,7 +270,7 @@ def _retarget(options: argparse.Namespace) -> None:
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
     feet, arms = (options.planting, options.lock_feet), (options.keep_contacts, options.clear_body)
     chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
-    _warn(write_retargeted(motion, character, out, chosen, options.map, options.preset.upper()))
+    _warn(write_retargeted(motion, character, out, chosen, options.map, options.preset.upper(), options.export_fps))
     print(f"Wrote {out}.")
 
 

@@ -21,7 +21,7 @@ from .core.post.inspection.review import write_table
 from .core.post.retargeting.transfer import Options
 from .scene import paths
 from .scene.animation import timing
-from .scene.animation.sampling import finished
+from .scene.animation.sampling import Excerpt, finished
 from .scene.captured import captures, performers, saving, takes
 from .scene.exporting import export, hanim
 from .scene.properties.take import KinetracePerformer, KinetraceTake, stored_in
@@ -42,7 +42,11 @@ def read_reference(path: Path) -> Reference:
 
 
 def write_project(
-    folder: Path, pairing: Pairing | None, report: dict[str, Any], compared: tuple[Path, dict[str, Any]] | None = None
+    folder: Path,
+    pairing: Pairing | None,
+    report: dict[str, Any],
+    compared: tuple[Path, dict[str, Any]] | None = None,
+    export_fps: float | None = None,
 ) -> list[str]:
     """Replace the open file with a new one that holds the take captured into `folder`, and save and export it.
 
@@ -68,7 +72,7 @@ def write_project(
         for at, performer in enumerate(take.performers):
             *exports, errors = (folder / name for name in _files_of(at))
             for path in exports:
-                warnings += finished(export.exporting(scene, performer.rig, path))
+                warnings += finished(export.exporting(scene, performer.rig, path, excerpt=Excerpt(fps=export_fps)))
             write_table(_error_table(folder, performer), take.clips.keys(), source.fps, errors)
         if compared:
             comparing.export_table(take, folder / _COMPARISON)
@@ -114,7 +118,13 @@ def write_body(folder: Path, source: Take, result: dict[str, Any]) -> list[str]:
 
 
 def write_retargeted(
-    motion: Path, character: Path, out: Path, options: Options, bone_map: Path | None, preset: str
+    motion: Path,
+    character: Path,
+    out: Path,
+    options: Options,
+    bone_map: Path | None,
+    preset: str,
+    export_fps: float | None = None,
 ) -> list[str]:
     """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings."""
     checked = bvh.read(motion)
@@ -135,7 +145,7 @@ def write_retargeted(
         rig.select_only(target)
         _save(out)
     else:
-        warnings += finished(export.exporting(scene, target, out, preset))
+        warnings += finished(export.exporting(scene, target, out, preset, Excerpt(fps=export_fps)))
     return [*about_inputs, *warnings]
 
 

@@ -1,10 +1,12 @@
 """Writing out the rig or a character."""
 
 import bpy
-from bpy.props import EnumProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
 from ..core.base.errors import InputError
+from ..core.base.limits import FASTEST_RATE
+from ..scene.animation.sampling import Excerpt
 from ..scene.properties.take import KinetraceTake
 from ..scene.rigs import selection
 from .base import chosen_file
@@ -30,6 +32,22 @@ class Export(SteppedOperator, ExportHelper):
         options={"SKIP_SAVE"},
         search=lambda _, context, text: [item.name for item in context.scene.objects if item.type == "ARMATURE"],
     )
+    use_range: BoolProperty(
+        name="Limit to Range",
+        description="Write only the frames below, and not the whole motion",
+        options={"SKIP_SAVE"},
+    )
+    first: IntProperty(name="From", description="The first scene frame to write", options={"SKIP_SAVE"})
+    last: IntProperty(name="To", description="The last scene frame to write", options={"SKIP_SAVE"})
+    fps: FloatProperty(
+        name="Frame Rate",
+        description="The file's frames a second. The motion keeps its speed. Leave it at 0 for the motion's own rate",
+        min=0,
+        max=FASTEST_RATE,
+        step=100,
+        precision=3,
+        options={"SKIP_SAVE"},
+    )
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
@@ -39,7 +57,32 @@ class Export(SteppedOperator, ExportHelper):
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         self._watched, chosen = not bpy.app.background, selection.to_export(context, prefer_selected=True)
         self.armature = self.armature or (chosen.name if chosen else "")
+        if not any(map(self.properties.is_property_set, ("first", "last"))):
+            self.use_range = bool(self.use_range)  # marks it as set, so that the ends below are only an offer
+            scene = context.scene
+            preview = scene.frame_preview_start, scene.frame_preview_end
+            self.first, self.last = preview if scene.use_preview_range else (scene.frame_start, scene.frame_end)
         return set(ExportHelper.invoke(self, context, event))
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.layout
+        layout.use_property_split, layout.use_property_decorate = True, False
+        for name in ("armature", "preset", "parameters", "fps", "use_range"):
+            if hasattr(self, name):
+                layout.prop(self, name)
+        column = layout.column(align=True)
+        column.enabled = self.use_range
+        column.prop(self, "first")
+        column.prop(self, "last")
+
+    def excerpt(self) -> Excerpt:
+        """The frames and the rate to write. A script that gives `first` or `last` need not switch the range on."""
+        is_set = self.properties.is_property_set
+        is_limited = self.use_range or not is_set("use_range")
+        first, last = (getattr(self, end) if is_limited and is_set(end) else None for end in ("first", "last"))
+        if 0 < self.fps < 1:
+            raise InputError(f"{self.filepath} cannot have {self.fps:g} frames a second; give 1 or more, or else 0.")
+        return Excerpt(first, last, round(self.fps, 4) or None)
 
     def rig(self, context: bpy.types.Context) -> bpy.types.Object:
         """The armature to export: the one that is named, else the capture or the selected one."""
@@ -53,7 +96,9 @@ class Export(SteppedOperator, ExportHelper):
 
         path = chosen_file(self)
         preset = getattr(self, "preset", "BLENDER")
-        return f"Wrote {path}", (yield from export.exporting(context.scene, self.rig(context), path, preset))
+        return f"Wrote {path}", (
+            yield from export.exporting(context.scene, self.rig(context), path, preset, self.excerpt())
+        )
 
 
 class _ForProgram:
@@ -61,7 +106,7 @@ class _ForProgram:
 
 
 class KINETRACE_OT_export_bvh(Export, _ForProgram):
-    """Write the skeleton and its motion, with your edits, as BVH: Y up, at the motion's frame rate"""
+    """Write the skeleton and its motion, with your edits, as BVH: Y up"""
 
     bl_idname = "kinetrace.export_bvh"
     bl_label = "Export BVH"
@@ -71,7 +116,7 @@ class KINETRACE_OT_export_bvh(Export, _ForProgram):
 
 
 class KINETRACE_OT_export_fbx(Export, _ForProgram):
-    """Write the skeleton, its meshes and its motion, with your edits, as FBX at the motion's frame rate"""
+    """Write the skeleton, its meshes and its motion, with your edits, as FBX"""
 
     bl_idname = "kinetrace.export_fbx"
     bl_label = "Export FBX"

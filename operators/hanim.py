@@ -35,7 +35,7 @@ class KINETRACE_OT_export_bap(Export):
         from ..scene.exporting import hanim
 
         rig, path = self.rig(context), chosen_file(self)
-        return (yield from hanim.exporting_bap(context.scene, rig, path, self.parameters, self.preset))
+        return (yield from hanim.exporting_bap(context.scene, rig, path, self.parameters, self.preset, self.excerpt()))
 
 
 class KINETRACE_OT_export_x3d(Export):
@@ -51,7 +51,7 @@ class KINETRACE_OT_export_x3d(Export):
         from ..scene.exporting import hanim
 
         path = chosen_file(self)
-        return f"Wrote {path}", (yield from hanim.exporting_x3d(context.scene, self.rig(context), path))
+        return f"Wrote {path}", (yield from hanim.exporting_x3d(context.scene, self.rig(context), path, self.excerpt()))
 
 
 class KINETRACE_OT_import_bap(Operator, ImportHelper):

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats, Indices, Mask
+from . import scene_range
 
 if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ...core.post.retargeting.curves import BoneCurves, Curve
@@ -90,8 +91,8 @@ def bake_curves(target: bpy.types.Object, name: str, frames: Floats, each: Mappi
 
 
 def show_whole(scene: bpy.types.Scene, frames: Floats) -> None:
-    """Lengthen the scene to hold new keys, and show them."""
-    scene.frame_end = max(scene.frame_end, int(np.ceil(frames[-1] - 1e-3)))
+    """Show new keys, in a scene that is lengthened to hold them unless the animator has set its range."""
+    scene_range.lengthen(scene, frames[-1])
     scene.frame_set(scene.frame_current)
 
 

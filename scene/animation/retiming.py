@@ -1,13 +1,12 @@
 """Stretching whole NLA stacks in time, so that they keep their true speed at another frame rate."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import bpy
 
 from ..objects import TAKE_KEY
-from . import keys, nla
+from . import keys, nla, scene_range
 from .character import parts_of
 
 Objects = Sequence[bpy.types.Object]
@@ -63,7 +62,7 @@ def stretch(scene: bpy.types.Scene, items: Objects, pivot: float, factor: float,
         for track in owner.animation_data.nla_tracks:
             _stretch_strips(list(_nested(track.strips)), pivot, factor)
         if span := nla.union(layer.span for layer in nla.layers_of(owner) if layer.plays):
-            scene.frame_end = max(scene.frame_end, math.ceil(span[1] - 1e-3))
+            scene_range.lengthen(scene, span[1])
 
 
 def _animated(items: Objects) -> list[Any]:

@@ -10,6 +10,8 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
+from ...core.base.errors import InputError
+from ...core.base.limits import MOST_CLIP_FRAMES
 from ..objects import TAKE_KEY
 from ..properties.take import KinetraceTake, scene_fps, stored_in
 from . import keys, nla, timing
@@ -37,13 +39,30 @@ class Timing:
     fps: float  # of those frames
 
 
+@dataclass(frozen=True)
+class Excerpt:
+    """Which part of a motion to sample, and how often. Whatever is None is the motion's own."""
+
+    first: float | None = None  # frames of the scene, both included
+    last: float | None = None
+    fps: float | None = None
+
+
+WHOLE_MOTION = Excerpt()
+
+
 def take_of(scene: bpy.types.Scene, rig: bpy.types.Object) -> KinetraceTake | None:
     """The take that a rig was captured in, if it is still in the scene."""
     return next((take for take in stored_in(scene).takes if take.uid == rig.get(TAKE_KEY)), None)
 
 
-def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bpy.types.Object] = ()) -> Timing:
-    """When to sample a rig: for as long as anything moves it or the `others`.
+def timing_of(
+    scene: bpy.types.Scene,
+    rig: bpy.types.Object,
+    others: Sequence[bpy.types.Object] = (),
+    excerpt: Excerpt = WHOLE_MOTION,
+) -> Timing:
+    """When to sample a rig: over the `excerpt`, or else for as long as anything moves it or the `others`.
 
     A capture is sampled at its footage's frames, and other motion at its keys or else the scene's frames.
     """
@@ -59,12 +78,29 @@ def timing_of(scene: bpy.types.Scene, rig: bpy.types.Object, others: Sequence[bp
     first, last = _span(scene, rig, layers) or whole
     anchor = main.span[0] if main and main.span else first  # so that the samples fall on its keys
     before, after = (math.ceil(gap / step - keys.SAME_FRAME) for gap in (anchor - first, last - anchor))
-    return Timing((anchor + step * np.arange(-before, after + 1)).clip(first, last), fps)
+    frames = (anchor + step * np.arange(-before, after + 1)).clip(first, last)
+    if (excerpt.first, excerpt.last) != (None, None):
+        start, end = _ends(rig, excerpt, (first, last), any(layer.is_endless for layer in layers))
+        before, after = (math.floor(gap / step + keys.SAME_FRAME) for gap in (anchor - start, end - anchor))
+        frames = anchor + step * np.arange(-before, after + 1) if before + after >= 0 else np.array([start])
+    return at_rate(Timing(frames, fps), excerpt.fps) if excerpt.fps else Timing(frames, fps)
 
 
-def at_whole_rate(when: Timing) -> Timing:
-    """The same motion at the nearest whole rate, and at its true speed. It ends on the nearest frame."""
-    fps = max(round(when.fps), 1)
+def _ends(rig: bpy.types.Object, excerpt: Excerpt, moving: nla.Span, is_endless: bool) -> nla.Span:
+    """The frames that were asked for, which may go on past the motion but must hold some of it."""
+    first = moving[0] if excerpt.first is None else excerpt.first
+    last = moving[1] if excerpt.last is None else excerpt.last
+    if None not in (excerpt.first, excerpt.last) and first > last:
+        raise InputError(f"The range {first:.0f}-{last:.0f} of {rig.name} ends before it starts; exchange the two.")
+    if first > last or (not is_endless and (last < moving[0] or first > moving[1])):
+        raise InputError(f"{rig.name} moves only in frames {moving[0]:.0f}-{moving[1]:.0f}; choose a range in those.")
+    if last - first > MOST_CLIP_FRAMES:
+        raise InputError(f"The range of {rig.name} is over {MOST_CLIP_FRAMES} frames long; choose a shorter one.")
+    return first, last
+
+
+def at_rate(when: Timing, fps: float) -> Timing:
+    """The same motion at another rate, and at its true speed. It ends on the nearest frame."""
     counts = np.arange(round((len(when.frames) - 1) * fps / when.fps) + 1) * when.fps / fps
     return Timing(np.interp(counts, np.arange(len(when.frames)), when.frames), fps)
 

@@ -10,7 +10,7 @@ from ...core.base.errors import InputError, listing
 from ..footage import clips
 from ..objects import TAKE_KEY, members
 from ..properties.take import KinetraceTake, scene_fps, stored_in
-from . import keys, nla, retiming
+from . import keys, nla, retiming, scene_range
 
 START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
 
@@ -65,7 +65,7 @@ def time_to_scene(scene: bpy.types.Scene, take: KinetraceTake) -> None:
     pace_footage(take)
     # Other animation may need the frames after the take's end.
     is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(stored_in(scene).takes) == 1
-    scene.frame_end = max(math.ceil(last_frame(take) - 1e-3), 0 if is_alone else scene.frame_end)
+    scene_range.end_at(scene, max(last_frame(take), 0 if is_alone else scene.frame_end))
 
 
 def follow(item: bpy.types.Object, source: bpy.types.Object | None = None) -> None:

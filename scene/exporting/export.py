@@ -13,7 +13,7 @@ from ...core.base.files import replacing, require_writable, write_text
 from ...core.io.motion import trc
 from ...core.model.skeleton import FROM_HANIM
 from ...core.post.skinning import stretch_of
-from ..animation.sampling import Steps
+from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps
 from .recording import Recording, left_out, left_out_of_bones, recording
 from .skins import assembled
 from .stand_in import Layout, stand_in
@@ -123,9 +123,11 @@ WRITERS: dict[str, Callable[[Recording, Path, ExportPreset], list[str]]] = {
 }
 
 
-def exporting(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path, preset: str = "BLENDER") -> Steps[list[str]]:
+def exporting(
+    scene: bpy.types.Scene, rig: bpy.types.Object, path: Path, preset: str = "BLENDER", excerpt: Excerpt = WHOLE_MOTION
+) -> Steps[list[str]]:
     """Write the whole character of `rig`, in the format that the path's suffix names. Returns warnings."""
     require_writable(path.parent)
     suffix, chosen = path.suffix.lower(), PRESETS[preset]
-    made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), chosen.whole_rate)
+    made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), excerpt, chosen.whole_rate)
     return WRITERS[suffix](made, path, chosen)

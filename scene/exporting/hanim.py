@@ -17,7 +17,7 @@ from ...core.model.skeleton import FROM_HANIM
 from ...core.post.retargeting.armature import carry, rigid
 from ...core.post.retargeting.curves import BoneCurves
 from ..animation import keys, timing
-from ..animation.sampling import Steps
+from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps
 from ..properties.take import scene_fps
 from ..rigs import armatures, rig
 from .joints import Joints
@@ -34,14 +34,16 @@ def is_hanim(target: bpy.types.Object | None) -> bool:
     return target is not None and target.type == "ARMATURE" and all(name in target.pose.bones for name in NAMES)
 
 
-def _recording(scene: bpy.types.Scene, target: bpy.types.Object, path: Path, with_skin: bool) -> Steps[Recording]:
+def _recording(
+    scene: bpy.types.Scene, target: bpy.types.Object, path: Path, with_skin: bool, excerpt: Excerpt
+) -> Steps[Recording]:
     if lacking := [name for name in NAMES if name not in target.pose.bones]:
         raise InputError(
             f"{path} needs an H-Anim rig, but {target.name} lacks {listing(lacking, 3)}; "
             "add one from Add > Armature, retarget onto it, and export that."
         )
     require_writable(path.parent)
-    return (yield from recording(scene, target, with_skin))
+    return (yield from recording(scene, target, with_skin, excerpt))
 
 
 def _sizing(made: Recording) -> Floats:
@@ -66,10 +68,18 @@ def _animation(made: Recording, path: Path) -> tuple[Animation, list[str]]:
 
 
 def exporting_bap(
-    scene: bpy.types.Scene, target: bpy.types.Object, path: Path, parameters: str, dialect: str
+    scene: bpy.types.Scene,
+    target: bpy.types.Object,
+    path: Path,
+    parameters: str,
+    dialect: str,
+    excerpt: Excerpt = WHOLE_MOTION,
 ) -> Steps[tuple[str, list[str]]]:
     """Write an H-Anim rig's motion as a BAP file. Returns a summary with the bit rate, and warnings."""
-    made, chosen, rules = (yield from _recording(scene, target, path, False)), PARAMETERS[parameters], DIALECTS[dialect]
+    chosen, rules = PARAMETERS[parameters], DIALECTS[dialect]
+    if rules.fps and excerpt.fps not in (None, rules.fps):
+        raise InputError(f"{path} is for {rules.label}, which plays only {rules.fps:g} fps; leave the frame rate at 0.")
+    made = yield from _recording(scene, target, path, False, excerpt)
     if np.linalg.det(made.places[target][0]) < 0:
         raise InputError(
             f"{path} cannot hold the mirrored {target.name}, for it has no skeleton of its own; "
@@ -89,9 +99,11 @@ def exporting_bap(
     return summary, [*warnings, *left_out_of_bones(made, path.name, with_armatures=False)]
 
 
-def exporting_x3d(scene: bpy.types.Scene, target: bpy.types.Object, path: Path) -> Steps[list[str]]:
+def exporting_x3d(
+    scene: bpy.types.Scene, target: bpy.types.Object, path: Path, excerpt: Excerpt = WHOLE_MOTION
+) -> Steps[list[str]]:
     """Write an H-Anim rig, its skin and its motion as an X3D humanoid. Returns warnings."""
-    made = yield from _recording(scene, target, path, True)
+    made = yield from _recording(scene, target, path, True, excerpt)
     (animation, warnings), to_file = _animation(made, path), rigid(FROM_HANIM.T, np.zeros(3), np.zeros(3))
     with assembled(made) as (joints, skins):
         held, skins, sizing = _holders(joints), list(map(_with_still_shapes, skins)), to_file @ _sizing(made)

@@ -1,7 +1,7 @@
 """A whole character as the viewport plays it, read once for an export."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import bpy
@@ -12,7 +12,7 @@ from ...core.base.errors import InputError, listing
 from ...core.post.skinning import moved
 from ..animation import keys, nla
 from ..animation.character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
-from ..animation.sampling import Steps, Timing, alone, at_whole_rate, bone_matrices, graph_at, timing_of
+from ..animation.sampling import Excerpt, Steps, Timing, alone, at_rate, bone_matrices, graph_at, timing_of
 from ..objects import TAKE_KEY
 from ..rigs import armatures
 from ..rigs.rig import PROPORTIONS_KEY, leave_modes
@@ -48,9 +48,9 @@ class Recording:
 
 
 def recording(
-    scene: bpy.types.Scene, rig: bpy.types.Object, with_skin: bool, whole_rate: bool = False
+    scene: bpy.types.Scene, rig: bpy.types.Object, with_skin: bool, excerpt: Excerpt, whole_rate: bool = False
 ) -> Steps[Recording]:
-    """Read the character of `rig` for as long as any part of it moves."""
+    """Read the character of `rig` over the `excerpt`, or else for as long as any part of it moves."""
     leave_modes()
     if not rig.data.bones:
         raise InputError(f"{rig.name} has no bones; choose another armature.")
@@ -58,8 +58,10 @@ def recording(
     parts = parts_of(rig)
     rigs = [item for item in parts if item.type == "ARMATURE" and item.data.bones]
     bodies = [item for item in parts if item.type in _SURFACES and _is_wanted(item, rig)]
-    when = timing_of(scene, rig, [*rigs, *bodies])
-    made = Recording(parts, bodies if with_skin else [], at_whole_rate(when) if whole_rate else when)
+    if whole_rate and excerpt.fps:
+        excerpt = replace(excerpt, fps=max(round(excerpt.fps), 1))
+    when = timing_of(scene, rig, [*rigs, *bodies], excerpt)
+    made = Recording(parts, bodies if with_skin else [], at_rate(when, max(round(when.fps), 1)) if whole_rate else when)
     fixed = [item for item in made.bodies if _is_fixed(item, rigs)]
     yield from _read_motion(made, [*rigs, *(item for item in made.bodies if item not in fixed)])
     for item in fixed:

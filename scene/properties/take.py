@@ -312,6 +312,9 @@ class KinetraceScene(Group):
     retarget: KinetraceRetarget = PointerProperty(name="Retarget", type=KinetraceRetarget)
     takes: Items[KinetraceTake] = CollectionProperty(name="Takes", type=KinetraceTake)
     active_index: int = IntProperty(name="Active Take", description="The take that the sidebar works on", min=0)
+    fitted_range: Sequence[int] = IntVectorProperty(
+        name="Fitted Range", description="The scene's frame range as Kinetrace last set it", size=2
+    )
 
 
 def stored_in(scene: bpy.types.Scene) -> KinetraceScene:

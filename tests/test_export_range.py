@@ -1,0 +1,92 @@
+"""Exporting a part of a motion at a chosen rate, and leaving the scene's range to the animator."""
+
+import json
+import re
+import struct
+
+import numpy as np
+import pytest
+from characters import dance, performer
+from driving import assert_refused, load
+from kinetrace.core.io.motion import bap, bvh
+
+
+def travelling(bpy):
+    """A rig that is 1 cm along X for each of the scene's frames, from 1 to 31, at 30 fps."""
+    motion = dance(1)[np.zeros(31, int)]
+    motion.root[:, 0] = 0.01 * np.arange(1, 32)
+    rig = performer(bpy, motion)
+    bpy.context.scene.render.fps, bpy.context.view_layer.objects.active = 30, rig
+    rig.select_set(True)
+    return rig
+
+
+def frames_in_trc(path):
+    """The scene frames that the rows show."""
+    return np.array([float(row.split("\t")[2]) for row in path.read_text().splitlines()[5:] if row]) / 10
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"first": 5, "last": 9}, [5, 6, 7, 8, 9]),
+        ({"first": 29}, [29, 30, 31]),
+        ({"last": 2}, [1, 2]),
+        ({"first": 30, "last": 33}, [30, 31, 31, 31]),
+        ({"first": 5, "last": 7, "fps": 60}, [5, 5.5, 6, 6.5, 7]),
+        ({"first": 5, "last": 10, "fps": 24}, [5, 6.25, 7.5, 8.75, 10]),
+        ({"first": 5, "last": 7, "use_range": False, "fps": 2}, [1, 16, 31]),
+    ],
+)
+def test_a_file_holds_the_moments_that_were_asked_for(bpy, tmp_path, options, expected):
+    travelling(bpy)
+    bpy.ops.kinetrace.export_trc(filepath=str(tmp_path / "part.trc"), **options)
+    assert frames_in_trc(tmp_path / "part.trc") == pytest.approx(expected, abs=0.01)
+
+
+def test_every_format_takes_a_range_and_a_rate(bpy, tmp_path):
+    travelling(bpy)
+    for name, suffix in (("bvh", "bvh"), ("bap", "bap"), ("x3d", "x3d"), ("gltf", "glb"), ("fbx", "fbx")):
+        export = getattr(bpy.ops.kinetrace, f"export_{name}")
+        export(filepath=str(tmp_path / f"part.{suffix}"), first=11, last=17, fps=10)
+    written = bvh.read(tmp_path / "part.bvh")
+    assert (re.search(r"Frames: (\d+)", written.text)[1], written.fps) == ("3", pytest.approx(10))
+    stream = bap.read(tmp_path / "part.bap")
+    assert (len(stream.values), stream.fps) == (3, 10)
+    assert float(re.search('cycleInterval="(.*?)"', (tmp_path / "part.x3d").read_text())[1]) == pytest.approx(0.2)
+    glb = (tmp_path / "part.glb").read_bytes()
+    gltf = json.loads(glb[20 : 20 + struct.unpack_from("<I", glb, 12)[0]])
+    times = [gltf["accessors"][each["input"]] for each in gltf["animations"][0]["samplers"]]
+    assert max((each["count"], each["max"][0]) for each in times) == (3, pytest.approx(0.2))
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.ops.import_scene.fbx(filepath=str(tmp_path / "part.fbx"))
+    assert (bpy.context.scene.render.fps, *bpy.data.actions[0].frame_range) == (10, 1, 3)
+    rig = next(item for item in bpy.data.objects if item.type == "ARMATURE")
+    bpy.context.scene.frame_set(3)
+    assert (rig.matrix_world @ rig.pose.bones[0].head).x == pytest.approx(0.17, abs=1e-3)
+
+
+def test_a_range_or_a_rate_that_cannot_be_is_refused(bpy, tmp_path):
+    travelling(bpy)
+    export, path = bpy.ops.kinetrace.export_bap, str(tmp_path / "part.bap")
+    assert_refused(bpy, export, "ends before it starts", filepath=path, first=9, last=5)
+    assert_refused(bpy, export, "moves only in frames 1-31", filepath=path, first=40)
+    assert_refused(bpy, export, "moves only in frames 1-31", filepath=path, first=-9, last=0)
+    assert_refused(bpy, export, "frames long", filepath=path, last=10**9)
+    assert_refused(bpy, export, "give 1 or more", filepath=path, fps=0.01)
+    assert_refused(bpy, export, "plays only 25 fps", filepath=path, fps=30, preset="GRETA")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_scenes_range_follows_the_footage_until_it_is_set(bpy, empty_shoot):
+    scene = bpy.context.scene
+    scene.render.fps = 30
+    load(bpy, empty_shoot)
+    assert scene.frame_end == 12
+    scene.render.fps *= 2
+    bpy.ops.kinetrace.retime()
+    assert scene.frame_end == 23
+    scene.frame_end = 8
+    bpy.ops.kinetrace.use_footage_rate()
+    load(bpy, empty_shoot)
+    assert (scene.frame_start, scene.frame_end) == (1, 8)
