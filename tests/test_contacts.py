@@ -11,6 +11,7 @@ from kinetrace.core.evidence.contacts.balance import FALL_SIGMA, GRAVITY, accele
 from kinetrace.core.evidence.contacts.floor import HAND_POINTS, SOLE_POINTS, Floor, bearing_sites, flesh_under
 from kinetrace.core.evidence.contacts.sight import Sight
 from kinetrace.core.evidence.contacts.support import Support
+from kinetrace.core.evidence.contacts.touches import Touches
 from kinetrace.core.evidence.matching.limb_flow import Flow
 from kinetrace.core.evidence.placed import PlacedSites
 from kinetrace.core.model.contacts import ALL_CONTACTS
@@ -170,14 +171,32 @@ def test_only_a_jump_in_real_time_is_held_to_gravity(gravity, flies):
     assert Support.of(fit, sight, Floor(Z, 0), np.zeros((40, 10), int)).flies[20] == flies
 
 
-def test_hands_that_move_as_one_in_the_picture_come_together_in_depth():
+def swinging():
     swing = np.outer(np.sin(np.linspace(-1.3, 1.3, FRAMES)), [0.2, 0, 0.1])[:, None]
-    before, after = captured(
-        reaching(swing + [[0.03, -0.3, 1.15], [-0.03, -0.3, 1.15]]), [FRONT], further(LEFT_ARM, 0.3)
-    )
+    return reaching(swing + [[0.03, -0.3, 1.15], [-0.03, -0.3, 1.15]])
+
+
+def test_hands_that_move_as_one_in_the_picture_come_together_in_depth():
+    before, after = captured(swinging(), [FRONT], further(LEFT_ARM, 0.3))
     assert palm_gap(before).mean() > 0.2
     assert "hands" in mostly(after)
     assert palm_gap(after).max() < 0.1
+
+
+def test_an_arm_that_is_stuck_away_from_a_touch_starts_again_from_the_frames_round_it():
+    stuck = swinging()
+    stuck.angles[8:14, COLUMN["l_shoulder", X]] += 1.2
+    touches = Touches(np.ones((FRAMES, 3), bool), *np.full((2, FRAMES, 3), 0.06))
+    assert palm_gap(as_fit(stuck)).max() > 0.3
+    assert palm_gap(touches.restarted(as_fit(stuck))).max() < 0.08
+
+
+def test_hands_stay_joined_while_the_detector_briefly_loses_one():
+    times = np.arange(60) / FPS
+    apart = 0.03 + 0.075 * (np.abs(times - 1) < 0.2)
+    palms = np.array([[[x, -0.3, 1.15], [-x, -0.3, 1.15]] for x in apart])
+    fit = captured(reaching(palms), [FRONT])[1]
+    assert fit.contacts[:, ALL_CONTACTS.index("hands")].all()
 
 
 @pytest.mark.parametrize(("way", "is_clap"), [(np.abs, True), (np.positive, False)], ids=["clap", "pass"])

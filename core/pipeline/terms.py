@@ -122,11 +122,8 @@ def solve_with_contacts(fit: Fit, evidence: Evidence, progress: Progress) -> Fit
     floor, rounds = evidence.floor or floor_under(fit, sight), LONE_ROUNDS if sight.is_lone else 1
     for done in range(rounds):
         contacts = Contacts.of(fit, evidence.keypoints, sight, floor, evidence.corrected.contact_edits)
-        fit = solve(
-            fit,
-            replace(evidence, contacts=contacts, is_solid=done == rounds - 1),
-            partial(_share, progress, done, rounds),
-        )
+        held = replace(evidence, contacts=contacts, is_solid=done == rounds - 1)
+        fit = solve(contacts.touches.restarted(fit) if done else fit, held, partial(_share, progress, done, rounds))
     return fit
 
 

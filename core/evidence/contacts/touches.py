@@ -1,13 +1,26 @@
 """When the hands touch each other or the body, and the term that keeps them there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Indices, Mask, Points, dot, lasting, length, runs, transform, transposed, unit
+from ...base.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Points,
+    dot,
+    fill_gaps,
+    lasting,
+    length,
+    runs,
+    transform,
+    transposed,
+    unit,
+)
 from ...model.skeleton import Skeleton
-from ...solve.dofs import BONE
+from ...solve.dofs import BONE, DOFS
 from ...solve.fit import Fit
 from ...solve.flesh import TRUNK_CAPSULES, Flesh, capsules_on, nearest_on
 from ...solve.kinematics import Pose, Sites, paths
@@ -22,6 +35,9 @@ LIKELY_TOGETHER = 0.22  # metres in depth, by which one camera may well put touc
 PARTING_SPEED = 0.45  # m/s between hands that still move as one
 SHORTEST_HOLD = 0.3  # seconds for which hands that seem apart must move as one, or a hand must stay on the body
 HELD_TRAVEL = 0.25  # metres that such hands must go together, since one still hand may merely hide the other
+LONGEST_LAPSE = 0.7  # seconds for which the detector may lose a hand that holds on all the while
+WIDEST_LAPSE = 0.25  # metres across the picture by which it then seems to leave the other
+STILL_OPEN = 0.06  # metres beyond its reach, at which the solver has failed to close a touch
 CLAP_ROUNDING = 0.03  # seconds over which the solver rounds a clap off, so that the hands seem not to meet
 CLAP_SWING = 0.15  # seconds before and after a clap at which the hands are well apart
 SIDE_ON = np.cos(np.radians(35))  # nearer to the shoulders' line, a camera sees the hands of a symmetric pose as one
@@ -33,6 +49,7 @@ TOUCH_GIVE = (0.02, 0.01)  # metres by which the solver lets a touch open, for s
 SET_TOUCH_GIVE = 0.0005  # the same where the animator has set it: enough to close a clap of a single frame
 TOUCH_SMOOTHING = 0.06  # seconds over which the speeds are taken
 _TOUCHABLE = np.r_[TRUNK_CAPSULES, capsules_on("skullbase", "l_hip", "r_hip")]
+_ARM_ANGLES = np.flatnonzero([dof.joints[0][2:] in ("sternoclavicular", "shoulder", "elbow", "wrist") for dof in DOFS])
 _ARMS = np.array([[BONE[f"{side}_{joint}"] for joint in ("shoulder", "elbow", "wrist")] for side in "lr"])
 
 
@@ -60,22 +77,47 @@ class Touches:
         touching = np.where(edits == 0, np.column_stack([together, on_body]), edits > 0)
         return cls(touching, reach, np.where(edits > 0, SET_TOUCH_GIVE, sight.either(*TOUCH_GIVE)))
 
+    def restarted(self, fit: Fit) -> Fit:
+        """The fit with its arms taken from the frames round those in which the solver could not join the hands.
+
+        An arm that points the wrong way in depth cannot swing over by small steps, since it would leave its picture.
+        """
+        palms = paths(fit.skeleton, fit.state, bearing_sites(fit.skeleton, HAND_POINTS))
+        is_open = length(palms[:, 0] - palms[:, 1]) > self.reach[:, 0] + STILL_OPEN
+        angles = fit.state.angles.copy()
+        for span in (slice(*run) for run in runs(self.touching[:, 0])):
+            stuck = is_open[span] & ~lasting(is_open[span, None], LONGEST_LAPSE * fit.fps)[:, 0]
+            if not is_open[span].all():
+                angles[span, _ARM_ANGLES] = fill_gaps(angles[span, _ARM_ANGLES], ~stuck)
+        return replace(fit, state=replace(fit.state, angles=angles))
+
 
 def _together(palms: Points, shoulders: Points, in_picture: Floats, sight: Sight) -> Mask:
-    """Hands that are close, and those that one camera puts apart in depth although they move as one."""
+    """Hands that are close. One camera must also see them clap, or hold on."""
     gap, middle = palms[:, :1] - palms[:, 1:], palms.mean(axis=1, keepdims=True)
     rebound = np.pad(np.diff(in_picture, 2), 1).clip(0) * (CLAP_ROUNDING * sight.fps) ** 2
     close = (in_picture - rebound < PALMS_TOGETHER) & (length(gap[:, 0]) < LIKELY_TOGETHER)
-    together = close & (~sight.alone | _claps(sight.across(gap, middle)[:, 0], close, sight.fps))
+    shown = sight.across(gap, middle)
+    meet = close & (~sight.alone | _claps(shown[:, 0], close, sight.fps))
+    return (meet | _holds(shown, middle, shoulders, close, sight)) & sight.solved
+
+
+def _holds(gap: Points, middle: Points, shoulders: Points, close: Mask, sight: Sight) -> Mask:
+    """Hands that move as one in a lone camera's picture, however far apart it puts them in depth."""
+    apart, fewest = (
+        gaussian_filter1d(length(gap[:, 0]), TOUCH_SMOOTHING * sight.fps, mode="nearest"),
+        SHORTEST_HOLD * sight.fps,
+    )
     is_side_on = np.abs(dot(unit(shoulders), sight.rays(middle)[:, 0])) > SIDE_ON
-    steady = gaussian_filter1d(in_picture, TOUCH_SMOOTHING * sight.fps, mode="nearest") < PALMS_IN_PICTURE
-    speeds = sight.speeds(middle, TOUCH_SMOOTHING)[:, 0]
-    parting = sight.speeds(sight.across(gap, middle), TOUCH_SMOOTHING, middle)[:, 0]
-    for start, stop in runs(sight.alone & steady & (parting < PARTING_SPEED + speeds / 2)):
-        span, fewest = slice(start, stop), SHORTEST_HOLD * sight.fps
+    speeds, parting = (sight.speeds(each, TOUCH_SMOOTHING, middle)[:, 0] for each in (middle, gap))
+    holds = sight.alone & (apart < PALMS_IN_PICTURE) & (parting < PARTING_SPEED + speeds / 2)
+    for span in (slice(*run) for run in runs(holds)):
         travels = (~is_side_on[span]).sum() >= fewest and speeds[span].sum() / sight.fps > HELD_TRAVEL
-        together[span] |= travels or close[span].sum() >= fewest
-    return together & sight.solved
+        holds[span] = travels or close[span].sum() >= fewest
+    for start, stop in runs(~holds):
+        is_brief = start > 0 and stop < len(holds) and stop - start < LONGEST_LAPSE * sight.fps
+        holds[start:stop] = is_brief and apart[start:stop].max() < WIDEST_LAPSE
+    return holds & sight.alone
 
 
 def _claps(gap: Points, close: Mask, fps: float) -> Mask:
