@@ -168,7 +168,7 @@ def test_a_hand_stays_on_the_hip(bpy, shape):
 
 def test_a_hand_that_is_meant_for_a_thigh_does_not_stop_at_the_belly(bpy):
     sitting = {"UpLeg": (-90, 0, 0), "Leg": (90, 0, 0), "Arm": (-12, 0, -22), "ForeArm": (-50, 0, 0)}
-    source, rig = moving(bpy, sitting, sitting), character(bpy, shoulders=0.03)
+    source, rig = moving(bpy, sitting, sitting), character(bpy, shoulders=0.03, arms=0.7)
     key(source, "LeftHand", "body_contact", [True] * 12)
     for at in np.flatnonzero(on(rig, "Spine")):
         rig.children[0].data.vertices[at].co.y *= 2.2
