@@ -41,10 +41,12 @@ STILL_OPEN = 0.06  # metres beyond its reach, at which the solver has failed to 
 CLAP_ROUNDING = 0.03  # seconds over which the solver rounds a clap off, so that the hands seem not to meet
 CLAP_SWING = 0.15  # seconds before and after a clap at which the hands are well apart
 SIDE_ON = np.cos(np.radians(35))  # nearer to the shoulders' line, a camera sees the hands of a symmetric pose as one
-ON_SKIN = (0.045, 0.10)  # metres from a palm's middle to the skin within which it touches, for several cameras and one
-PALM_DEPTH = 0.025  # metres to which it is brought
+# Metres from the middle of a palm to the capsules, which are slimmer than most people in their clothes.
+ON_SKIN = (0.095, 0.12)  # within which it touches, for several cameras and for one
+DRESSED = (0.095, 0.05)  # to which it is brought; several cameras have already seen where it is
+PALM_DEPTH = 0.025  # to which it is brought where the animator has set the touch
 STROKING_SPEED = 0.2  # m/s at which a hand may move over the body and still rest on it
-HANGING = np.cos(np.radians(25))  # an arm nearer to the vertical than this is beside the thigh, not on it
+HANGING = np.cos(np.radians(35))  # an arm nearer to the vertical than this is beside the thigh, not on it
 TOUCH_GIVE = (0.02, 0.01)  # metres by which the solver lets a touch open, for several cameras and for one
 SET_TOUCH_GIVE = 0.0005  # the same where the animator has set it: enough to close a clap of a single frame
 TOUCH_SMOOTHING = 0.06  # seconds over which the speeds are taken
@@ -70,7 +72,7 @@ class Touches:
         together = _together(palms, arms[:, 0, 0] - arms[:, 1, 0], in_picture, sight) & seen.all(axis=1)
         hangs = (unit(np.diff(arms, axis=2)) @ up < -HANGING).all(axis=2)
         on_body = _on_body(fit, palms, sight, seen & ~hangs & ~(together & (edits[:, 0] >= 0))[:, None])
-        reach = np.full(edits.shape, PALM_DEPTH)
+        reach = np.where(edits > 0, PALM_DEPTH, sight.either(*DRESSED))
         reach[:, 0] = np.where(
             together & (edits[:, 0] == 0), in_picture.clip(PALMS_CLASPED, PALMS_TOGETHER), PALMS_CLASPED
         )
