@@ -236,7 +236,7 @@ def test_a_pin_bends_one_finger_for_a_while_and_one_out_of_reach_is_named():
     )
     far = replace(pins[0], y=pins[0].y - 200)
     (warning,) = finger_angles(replace(take_of(CAMERAS, FRAMES), corrections=[far]), None, FIT)[1]
-    assert "index tip of the left hand cannot reach its pin in frame 31" in warning
+    assert "The left index finger cannot reach its pin in frame 31" in warning
 
 
 def test_no_footage_is_needed_to_know_that_hands_are_too_small_or_behind_somebody():

@@ -358,7 +358,7 @@ def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path,
     from kinetrace.scene.captured import takes
 
     source, out = reopened(takes.footage_of(take)), tmp_path / "out" / "clips"
-    row = {"camera": "", "offset_s": 0, "sync": "user", "reprojection_px": None}
+    row = {"camera": "", "offset_s": 0, "sync": "user", "reprojection_px": None, "lens_mm": 26, "lens_from": "usual"}
     report = {"cameras": [row] * 3, "warnings": [], "performers": [], "people": [], "frames": 2}
     report["inspections"] = [inspection_in(out)]
     TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)
