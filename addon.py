@@ -15,6 +15,7 @@ from .operators import (
     fix,
     footage,
     hanim,
+    in_out,
     points,
     retarget,
     rig,
@@ -39,6 +40,7 @@ _PANELS = (sidebar, cameras, body, inspect, compare, delivery, tools, menus)  # 
 _MODULES = (
     *_PROPERTIES,
     *_OPERATORS,
+    in_out,
     contacts,
     depth,
     body_operators,

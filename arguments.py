@@ -93,6 +93,12 @@ def _frame(text: str) -> int:
     return int(text) - 1
 
 
+def _add_frames(command: argparse.ArgumentParser, meaning: str) -> None:
+    command.add_argument(
+        "--frames", nargs=2, type=lambda text: _frame(text) + 1, metavar=("FIRST", "LAST"), help=meaning
+    )
+
+
 def _colour(text: str) -> list[float]:
     if not re.fullmatch("#?[0-9a-fA-F]{6}", text):
         raise argparse.ArgumentTypeError(f"{text} is not a colour such as 20e040")
@@ -183,6 +189,7 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         metavar="FILE_OR_FOLDER",
         help="the cameras' calibration (default: find the cameras from the performer)",
     )
+    _add_frames(command, "capture only these frames of the first clip, counted from 1 (default: all)")
     add("--proxies", action="store_true", help="the clips are resized copies of the footage that was calibrated")
     add(
         "--height",

@@ -18,6 +18,7 @@ from .core.io.takes import ledger
 from .core.io.takes.archive import REPORT_FILE, write_json
 from .core.model.clip import Clip
 from .core.model.keypoint_sets import find_set
+from .core.model.take_part import on_part, part_between
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
 from .core.post.inspection.summary import about_hands, about_lens
@@ -119,6 +120,7 @@ def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
     pairing = stages.open_calibration(options.calibration, clips, options.proxies) if options.calibration else None
     clips = _synced(clips, options.offsets)
     clips = pairing.kept(clips) if pairing else clips
+    clips = on_part(clips, part_between(clips[0], *options.frames)) if options.frames else clips
     take = Take(clips, pairing.cameras if pairing else [], settings)
     return TakeFolder(options.out.resolve()).with_earlier_corrections(take), pairing
 

@@ -57,6 +57,8 @@ def write_project(
     timing.set_scene_fps(scene, source.fps)
     take = takes.add_take(scene, source.clips)
     settings, take.folder = source.settings, "//"
+    if part := source.clips[0].part:
+        take.in_point, take.out_point = part[0] + 1, part[1] + 1
     takes.set_settings(take, settings, folder)
     if settings.joints and not (settings.level or (pairing and pairing.cameras[0].provisional)):
         empties.place_joints(scene, take, settings.joints)
@@ -73,7 +75,7 @@ def write_project(
             *exports, errors = (folder / name for name in _files_of(at))
             for path in exports:
                 warnings += finished(export.exporting(scene, performer.rig, path, excerpt=Excerpt(fps=export_fps)))
-            write_table(_error_table(folder, performer), take.clips.keys(), source.fps, errors)
+            write_table(_error_table(folder, performer), take.clips.keys(), source.fps, errors, source.skipped)
         if compared:
             comparing.export_table(take, folder / _COMPARISON)
         _save_in_place(take, source, folder)

@@ -24,7 +24,7 @@ class KINETRACE_OT_preview_masks(StageOperator):
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
-        return stages.start_mask_preview(takes.masked_footage(take), timing.current_frame(context.scene, take))
+        return stages.start_mask_preview(takes.masked_footage(take), timing.current_footage_frame(context.scene, take))
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.rigs import bodies
@@ -72,8 +72,8 @@ class KINETRACE_OT_measure_body(StageOperator):
         from ..scene.captured import takes
 
         self._folder, tools = paths.folder_of(take), take.tools
-        bent = timing.take_frame(take, tools.bent_frame) if tools.use_bent_frame else None
-        frame = timing.current_frame(context.scene, take)
+        bent = timing.footage_frame(take, tools.bent_frame) if tools.use_bent_frame else None
+        frame = timing.current_footage_frame(context.scene, take)
         return stages.start_body(
             takes.masked_footage(take), self._folder, frame, bent, tools.use_network, tools.track_arms
         )

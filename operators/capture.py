@@ -8,6 +8,7 @@ from bpy.props import BoolProperty, IntProperty
 
 from ..core.base.errors import InputError
 from ..core.model.corrections import with_exchange
+from ..core.model.take_part import on_part
 from ..core.pipeline.job import Job
 from ..scene import paths
 from ..scene.captured import inspecting
@@ -93,7 +94,9 @@ class KINETRACE_OT_exchange_performers(Capturing):
             raise InputError(f"{take.name} has followed no other person {self.other}; count its people from 0.")
         first, last = chosen_span(self, context, take)
         corrections = with_exchange(source.corrections, take.person, self.other, first, last)
-        return replace(source, settings=captures.settings_of(take) or source.settings, corrections=corrections)
+        clips = on_part(source.clips, captures.source_of(take).clips[0].part)  # other frames might show other people
+        settings = captures.settings_of(take) or source.settings
+        return replace(source, clips=clips, settings=settings, corrections=corrections)
 
 
 class KINETRACE_OT_detect_joints(StageOperator):
@@ -106,7 +109,7 @@ class KINETRACE_OT_detect_joints(StageOperator):
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
-        return stages.start_joint_detection(takes.masked_footage(take))
+        return stages.start_joint_detection(takes.between_in_and_out(take, takes.masked_footage(take)))
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.captured import takes

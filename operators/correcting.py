@@ -49,11 +49,13 @@ class Correcting(StageOperator):
         own = [*set(before) ^ set(edited), *spans] or ([] if edited is before else edited[-1:])
         typed, waiting = contacts.key_edits(take), [each for each in pending(take) if each.person == take.person]
         self._after, changed = with_spans(edited, [*typed, *spans]), list({*own, *typed, *waiting})
-        require_known(self._after, take.name)
-        fixing.fixable(take, range(min(each.first for each in changed), max(each.last for each in changed) + 1))
+        require_known(self._after, take.name, take.skipped)
+        source = replace(captures.source_of(take), corrections=self._after)
+        changed = source.within_part(changed)
+        ends = [frame for each in changed for frame in (each.first, each.last)]
+        fixing.fixable(take, range(min(ends), max(ends) + 1) if ends else None)
         fixing.require_fingers(take, changed)
         motion = fixing.keyed_motion(take, range(len(inspecting.required_error_table(take))))
-        source = replace(captures.source_of(take), corrections=self._after)
         return stages.start_fix(source, captures.folder_of(take), motion, changed, take.sheet)
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
@@ -64,6 +66,8 @@ class Correcting(StageOperator):
         inspecting.set_corrections(take, self._after, [each for each in pending(take) if each.person != take.person])
         inspecting.set_inspection(take, result)
         result["warnings"] = [*result.get("warnings", []), *fixing.about_layers(take)]
+        if not spans:
+            return "No captured frame has changed"
         return f"Solved frames {listing(inspecting.name_span(take, start, stop - 1) for start, stop in spans)} again"
 
 
@@ -79,7 +83,7 @@ def chosen_frame(operator: Any, context: bpy.types.Context, take: KinetraceTake)
     shown = operator.frame if operator.properties.is_property_set("frame") else context.scene.frame_current_final
     frame = timing.take_frame(take, shown)
     if not 0 <= frame < len(inspecting.error_table_of(take) or ()):
-        raise InputError(f"{take.name} has no footage at frame {shown:g}; choose a frame that shows some.")
+        raise InputError(f"{take.name} has no footage at frame {shown:g} that was captured; choose a frame that was.")
     return frame
 
 
@@ -92,7 +96,9 @@ def chosen_span(operator: Any, context: bpy.types.Context, take: KinetraceTake) 
     first, last = sorted(timing.take_frame(take, end) for end in ends)
     length = len(inspecting.error_table_of(take) or ())
     if last < 0 or first >= length:
-        raise InputError(f"{take.name} has no footage in frames {min(ends)}-{max(ends)}; choose some that it has.")
+        raise InputError(
+            f"{take.name} has no footage in frames {min(ends)}-{max(ends)} that was captured; choose some that were."
+        )
     return [max(first, 0), min(last, length - 1)]
 
 

@@ -72,7 +72,7 @@ class KINETRACE_OT_look_from_side(TakeOperator):
 
     def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         table, view = inspecting.required_error_table(take), context.space_data.region_3d
-        clip = take.clips[table.lone_view(timing.current_frame(context.scene, take)) or 0]
+        clip = take.clips[table.lone_view(timing.take_frame(take, context.scene.frame_current)) or 0]
         if not clip.camera:
             raise InputError(f"The camera of {clip.name} has been deleted; undo that, or capture again.")
         joints = inspecting.joint_positions(take, table)

@@ -52,7 +52,7 @@ class KINETRACE_OT_measure_errors(StageOperator):
         from ..core.pipeline import stages
         from ..scene.captured import captures, fixing
 
-        motion, self._performer = fixing.keyed_motion(take, range(take.frame_count + 1)), take.performer_index
+        motion, self._performer = fixing.keyed_motion(take, range(take.captured_count + 1)), take.performer_index
         return stages.start_measuring(captures.source_of(take), captures.folder_of(take), motion)
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
@@ -123,7 +123,7 @@ class KINETRACE_OT_export_errors(TakeOperator, ExportHelper):
         from ..core.post.inspection.review import write_table
 
         table = inspecting.required_error_table(take)
-        write_table(table, take.clips.keys(), take.clips[0].fps, chosen_file(self))
+        write_table(table, take.clips.keys(), take.clips[0].fps, chosen_file(self), take.skipped)
         self.tell(f"Wrote {chosen_file(self)}", [])
 
 

@@ -58,7 +58,7 @@ class KINETRACE_OT_track_point(StageOperator):
         context.view_layer.update()
         view, self._frame = (
             takes.clip_in_view(context.scene, take, self.clip),
-            timing.current_frame(context.scene, take),
+            timing.current_footage_frame(context.scene, take),
         )
         self._name, self._marks = self._earlier_marks(context, take, view) if self.add_view else ("", [])
         self._marks.append((view, *self.pixel))

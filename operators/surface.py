@@ -46,7 +46,7 @@ class KINETRACE_OT_measure_surface(StageOperator):
         from ..scene.captured import takes
         from ..scene.tools import surfaces
 
-        tools, self._frame = take.tools, timing.current_frame(context.scene, take)
+        tools, self._frame = take.tools, timing.current_footage_frame(context.scene, take)
         request = SurfaceRequest(
             view=takes.clip_in_view(context.scene, take, self.clip),
             region=surfaces.box_of(tools.region).tolist(),

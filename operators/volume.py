@@ -24,7 +24,7 @@ class KINETRACE_OT_show_voxels(StageOperator):
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
-        frame = timing.current_frame(context.scene, take)
+        frame = timing.current_footage_frame(context.scene, take)
         return stages.start_carving(takes.masked_footage(take), frame, take.tools.voxel)
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
@@ -51,7 +51,10 @@ class KINETRACE_OT_sample_colour(StageOperator):
         from ..core.pipeline import stages
         from ..scene.captured import takes
 
-        view, frame = takes.clip_in_view(context.scene, take, self.clip), timing.current_frame(context.scene, take)
+        view, frame = (
+            takes.clip_in_view(context.scene, take, self.clip),
+            timing.current_footage_frame(context.scene, take),
+        )
         return stages.start_colour_pick(takes.footage_of(take), view, frame, np.array(self.pixel))
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:

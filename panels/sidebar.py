@@ -183,6 +183,12 @@ class KINETRACE_PT_capture(Panel):
 
     def _draw_settings(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         layout = self.layout
+        row = layout.row(align=True)
+        for name, point, icon in (("in_point", "IN", "TRIA_LEFT_BAR"), ("out_point", "OUT", "TRIA_RIGHT_BAR")):
+            row.operator("kinetrace.set_in_out", text="", icon=icon).point = point
+            row.prop(take, name)
+        if take.in_point or take.out_point:
+            row.operator("kinetrace.set_in_out", text="", icon="X").point = "CLEAR"
         layout.prop(take, "height")
         if take.finds_cameras:
             layout.prop(take, "lens")

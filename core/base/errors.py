@@ -20,7 +20,11 @@ def listing(names: Iterable[object], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def name_frames(spans: Sequence[tuple[int, int]]) -> str:
-    """Name spans (start, stop) for a sentence: "frames 3-7 and 12". It counts from 1, as Blender does."""
+def name_frames(spans: Sequence[tuple[int, int]], skipped: int = 0) -> str:
+    """Name spans (start, stop) for a sentence: "frames 3-7 and 12". It counts from 1, as Blender does.
+
+    `skipped` frames come before the spans' frame 0.
+    """
+    spans = [(start + skipped, stop + skipped) for start, stop in spans]
     words = [f"{start + 1}-{stop}" if stop > start + 1 else str(stop) for start, stop in spans]
     return f"frame{'s' * (sum(stop - start for start, stop in spans) > 1)} {listing(words)}"

@@ -11,7 +11,6 @@ import cv2
 import numpy as np
 
 from ..base.arrays import Floats, Image, Mask, Pixels, length
-from ..base.errors import name_frames
 from ..io.footage.frames import Frame
 from ..model.clip import Clip
 from ..model.fault import Fault
@@ -151,7 +150,7 @@ def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keyp
             first, last = (max(round((time + clip.offset) * take.fps), 0) for time in (movement.start, movement.stop))
             remedy = "film from a tripod" if len(take.clips) < 3 else "leave that clip out, or film from a tripod"
             message = (
-                f"The camera of {clip.label} moves or zooms in {name_frames([(first, last + 1)])}: its background "
+                f"The camera of {clip.label} moves or zooms in {take.name_frames([(first, last + 1)])}: its background "
                 f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which is mistaken for motion of the "
                 f"performer; {remedy}."
             )

@@ -15,6 +15,7 @@ from ..model.fault import Fault
 from ..model.keypoint_sets import HIPS, middle
 from ..model.keypoints import Keypoints, SingleViewTrack
 from ..model.take import Take
+from ..model.take_part import on_part
 from ..solve.triangulation import Rays
 from . import performer
 from .diagnosis import WORST_CAMERA_MISS, least_misses, median_misses
@@ -37,7 +38,8 @@ def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, 
     # A sound that was slowed with its picture matched the others' by chance, if at all.
     is_retimed = any(each.speed != 1 for each in allowed)
     clips = [replace(clip, sync="assumed") if is_retimed and clip.sync != "user" else clip for clip in clips]
-    return replace(take, clips=clips), view_tracks, faults
+    # Another speed of the first clip puts its in point at another time.
+    return replace(take, clips=on_part(clips, clips[0].part)), view_tracks, faults
 
 
 def _may_retime(clip: Clip, found: Playback) -> bool:

@@ -74,7 +74,7 @@ def motion_offsets(
     offsets, unclear = np.array(offsets, float), set[int]()
     moving = [view for view in seen if view in free]
     placed = [view for view in seen if view not in free] or moving[:1]
-    choices = np.arange(-LONGEST_TRACK * MOTION_RATE, LONGEST_TRACK * MOTION_RATE) / MOTION_RATE
+    choices = offsets[0] + np.arange(-LONGEST_TRACK * MOTION_RATE, LONGEST_TRACK * MOTION_RATE) / MOTION_RATE
     for view in moving * 3:
         if others := [other for other in placed if other != view]:
             along = [

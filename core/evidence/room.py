@@ -62,6 +62,7 @@ def room_evidence(
     `rough_up` is in the camera's frame, and may be 30 degrees off. Without it the top of the picture is taken for up,
     but only if the performer's trunk agrees: lines cannot tell a clip that lies on its side.
     """
+    track = replace(track, times=track.times - take.clips[0].offset)  # lines and corners are on the clip's own clock
     (clip,), room = take.clips, room_in_view(take, 0, context, track, TOP if rough_up is None else rough_up)
     if not room.vertical:
         return room

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp")
+Part = tuple[int, int]  # the first and the last frame to capture: of the take's first clip, and counted from 0
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Clip:
     size: tuple[int, int]  # width and height: upright, and in square pixels
     fps: float  # in real time, as are all of a clip's times
     frame_count: int  # that a player shows, or would if the file were whole
-    offset: float = 0.0  # the take's time at its first frame; the first clip's is 0
+    offset: float = 0.0  # the take's time at its first frame; the first clip's is 0, unless there is a `part`
     sync: str = "assumed"  # where the offset comes from: "assumed", "sound", "motion" or "user"
     stills: bool = False  # unrelated photographs for a calibration: `path` is one, or their folder
     mirrored: bool = False  # the file is a mirror image, so each frame is flipped back as it is read
@@ -44,6 +45,17 @@ class Clip:
     given: tuple[str, ...] = ()  # which of "mirrored" and "speed" the user has set; a capture leaves those alone
     header: Header | None = None  # images have none, nor do the clips of formats 1 to 3
     digest: str = ""  # of the file's content, which corrections and caches belong to; empty if it is not known
+    part: Part | None = None  # of the take, and so the same for all its clips. Set it by `take_part.on_part`
+
+    @property
+    def skipped(self) -> int:
+        """How many frames of the take's first clip come before the take's frame 0."""
+        return self.part[0] if self.part else 0
+
+    @property
+    def part_length(self) -> int:
+        """How many frames the take's part has, or 0 if the take is whole."""
+        return self.part[1] + 1 - self.part[0] if self.part else 0
 
     @property
     def duration(self) -> float:
@@ -89,19 +101,22 @@ class Clip:
         """The clip as JSON can store it."""
         header = self.header and {**vars(self.header), "size": list(self.header.size)}
         listed = {"size": list(self.size), "given": list(self.given)}
-        return {**vars(self), "path": str(self.path), **listed, "header": header}
+        fields = {**vars(self), "path": str(self.path), **listed, "header": header}
+        del fields["part"]
+        return fields | ({"part": list(self.part)} if self.part else {})
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Clip":
         """The reverse of `to_dict`. Fields that earlier formats lack get their defaults."""
         path, size, given = Path(fields["path"]), tuple(fields["size"]), tuple(fields.get("given", ()))
-        header = Header.from_dict(fields.get("header"))
-        return cls(**{**fields, "path": path, "size": size, "given": given, "header": header})
+        header, part = Header.from_dict(fields.get("header")), tuple(fields.get("part", ())) or None
+        return cls(**{**fields, "path": path, "size": size, "given": given, "header": header, "part": part})
 
 
 def take_end(clips: Sequence[Clip]) -> float:
-    """The time at which a take ends. It lasts while two of its clips do, or its only one."""
-    return sorted(clip.end for clip in clips)[-2:][0]
+    """The time at which a take ends. It lasts while two of its clips do, or its only one, and up to its out point."""
+    end, first = sorted(clip.end for clip in clips)[-2:][0], clips[0]
+    return min(end, first.part_length / first.fps) if first.part else end
 
 
 def is_image(path: Path) -> bool:

@@ -63,14 +63,17 @@ class Correction:
         return slice(None) if self.view == EVERY_VIEW else slice(self.view, self.view + 1)
 
 
-def require_known(corrections: Iterable[Correction], source: object) -> None:
-    """Refuse corrections that a script or an editor has spoiled. `source` is their file or take."""
+def require_known(corrections: Iterable[Correction], source: object, skipped: int = 0) -> None:
+    """Refuse corrections that a script or an editor has spoiled. `source` is their file or take.
+
+    Those that were made on the `skipped` frames before an in point have negative frames.
+    """
     for at, each in enumerate(corrections):
         if each.kind not in KINDS:
             fault = f'is of the unknown kind "{each.kind}"; use one of {listing(KINDS, 99)}'
         elif each.kind in _PARTS and each.part not in _PARTS[each.kind]:
             fault = f'has the unknown part "{each.part}"; use one of {listing(_PARTS[each.kind], 99)}'
-        elif not (0 <= each.first <= each.last and np.isfinite([each.x, each.y]).all()):
+        elif not (-skipped <= each.first <= each.last and np.isfinite([each.x, each.y]).all()):
             fault = "has frames or a place that cannot be; put them right"
         else:
             continue

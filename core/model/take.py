@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, listing
+from ..base.errors import InputError, listing, name_frames
 from ..base.files import relative
 from ..base.limits import LENSES_MM
 from .camera import Camera
@@ -120,6 +121,15 @@ class Take:
         return self.clips[0].fps
 
     @property
+    def skipped(self) -> int:
+        """The first clip's frames before the in point. Add it to a frame of the take before the user reads that."""
+        return self.clips[0].skipped
+
+    def name_frames(self, spans: Sequence[tuple[int, int]]) -> str:
+        """Name spans (start, stop) of the take for a sentence, by the frames of its first clip."""
+        return name_frames(spans, self.skipped)
+
+    @property
     def stride(self) -> int:
         """The frames from one that the detector runs on to the next."""
         if self.settings.method != "keypoints":
@@ -160,7 +170,13 @@ class Take:
     def of_person(self, number: int) -> "Take":
         """The take with only the corrections to that person's pose."""
         own = [each for each in self.corrections if each.person == number and each.kind != "exchange"]
-        return replace(self, corrections=own)
+        return replace(self, corrections=self.within_part(own))
+
+    def within_part(self, corrections: Iterable[Correction]) -> list[Correction]:
+        """What lies of them between the in and out points. The rest is kept only for a capture of other frames."""
+        last = self.clips[0].part_length - 1 if self.clips[0].part else math.inf
+        cut = (replace(each, first=max(each.first, 0), last=int(min(each.last, last))) for each in corrections)
+        return [each for each in cut if each.first <= each.last]
 
     def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
         """The take as JSON can store it. Paths are relative to `folder`, if given, so that a project can move."""

@@ -40,12 +40,12 @@ def compare(take: Take, folder: TakeFolder, motion: Motion, reference: Reference
     announce("Posing the ghost", 0.5)
     limbs = rebuilt(found.expected, bone_lengths(motion.skeleton)) + pelvis_of(limbs_of(motion))[:, None, None]
     ghost = posed_on(motion.skeleton, limbs, np.ones(len(limbs), bool), motion.fps, GHOST_NOISE).motion()
-    ranked, paces = verdict.ranking(degrees, seen), verdict.segments(found, take.fps)
+    ranked, paces = verdict.ranking(degrees, seen, take.skipped), verdict.segments(found, take.fps, take.skipped)
     if verdict.is_unrelated(performed, found, degrees):
         ranked, paces = [], []
         warnings = [f"{reference.name} does not look like the movement in {clips}; check that it is the right one."]
     else:
-        warnings = list(verdict.bone_warnings(performed, found, clips))
+        warnings = list(verdict.bone_warnings(performed, found, clips, take.skipped))
     if stored is None and folder.evidence_name("keypoints"):
         warnings.append(f"{folder.path} has lost the detections, so hidden bones count as seen; capture again.")
     words = list(verdict.summary(ranked, paces, bool(performed.sights.any(axis=(1, 2)).mean() > 0.5)))

@@ -56,7 +56,8 @@ def deliver(
         inspections.append(inspected(take, TakeFolder(folder.path, number), table))
         _keep_keypoints(take, each.person, world, cache)
         performers.append(Performer(motion, number, cache.names_for(number), each.build.shifts if each.build else None))
-    report = joint_report(reports, roll_call(tracked.places, take.stride) if take.settings.has_several else [])
+    people = roll_call(tracked.places, take.stride, take.skipped) if take.settings.has_several else []
+    report = joint_report(reports, people)
     report["warnings"] += about_absentees(take, len(tracked.places))
     folder.save(take, performers, report)
     return report | {"inspections": inspections}

@@ -58,6 +58,9 @@ def fix(
     whole, flow, old = _keypoints(take, folder), _evidence(folder, "flow"), folder.load_error_table(table)
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
+    if not changed:  # what was taken back lay outside the in and out points
+        folder.save_corrections(take.corrections)
+        return inspected(take, folder, old) | {"first": 0, "solved": np.zeros(1, bool)} | keyed[:1].arrays()
     own = take.of_person(folder.person)
     flipped = changed_flips(own, changed, whole)
     frames = surroundings(changed, flipped, take.fps)

@@ -51,7 +51,7 @@ def finger_angles(take: Take, hands: SolvedHands | None, fit: Fit, first: int = 
     angles, unreached = with_pins(take, with_poses(take, angles, first), fit.skeleton, predicted, first)
     return angles, [
         f"The {PINNABLE[PINNABLE_INDEX[pin.part]].words} cannot reach its pin in frame "
-        f"{pin.first + 1} of {take.clips[pin.view].label}; pin the wrist or the hand there too."
+        f"{take.skipped + pin.first + 1} of {take.clips[pin.view].label}; pin the wrist or the hand there too."
         for pin in unreached
     ]
 

@@ -49,14 +49,14 @@ def require_seen(take: Take, person: Person) -> None:
         raise InputError(f"An exchange leaves person {person.number + 1} in no frame of {clips}; take it back.")
 
 
-def roll_call(places: list[Floats], stride: int) -> list[dict[str, Any]]:
+def roll_call(places: list[Floats], stride: int, skipped: int) -> list[dict[str, Any]]:
     """When and where each person was, for the report. `places` are their (frames, 3), NaN where they are absent."""
     frames = [np.flatnonzero(np.isfinite(place[:, 0])) for place in places]
     return [
         {
             "person": number,
-            "first": int(at[0]) + 1,
-            "last": min(int(at[-1]) + stride, len(place)),
+            "first": skipped + int(at[0]) + 1,
+            "last": skipped + min(int(at[-1]) + stride, len(place)),
             "place": np.median(place[at], axis=0).astype(float).round(2).tolist(),
         }
         for number, (place, at) in enumerate(zip(places, frames, strict=True), 1)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Indices, Mask, Points, angle_between, length, runs, unit
-from ..base.errors import name_frames
 from ..calibration.focal import millimetres
 from ..calibration.footfalls import Z
 from ..calibration.up import is_level, up_of
@@ -69,13 +68,14 @@ def make_report(
     used = keypoints.views[_latest_detection(keypoints, stride)]
     return {
         "frames": len(motion.root),
+        "first_frame": take.skipped + 1,
         "frames_tracked": int(used.any(axis=1).sum()),
         "fps": take.fps,
         "height_m": round(height_of(motion.skeleton), 3),
         "reprojection_px": _mean(pixels),
         "cameras": _cameras(take, used, pixels, rooms),
         "contacts": {
-            name: [[a + 1, b] for a, b in runs(planted)]
+            name: [[take.skipped + a + 1, take.skipped + b] for a, b in runs(planted)]
             for name, planted in zip(ALL_CONTACTS, motion.all_contacts.T, strict=True)
         },
         "faults": [vars(fault) for fault in faults],
@@ -104,7 +104,7 @@ def _cameras(take: Take, used: Mask, pixels: Floats, rooms: Sequence[RoomEvidenc
         {
             "clip": clip.name,
             "camera": camera.name,
-            "offset_s": round(clip.offset, 5),
+            "offset_s": round(clip.offset - take.clips[0].offset, 5),
             "sync": clip.sync,
             "lens_mm": round(millimetres(camera.focal, rooms[view].side if rooms else max(clip.size)), 1),
             "lens_from": rooms[view].lens.source if rooms else "calibration",
@@ -148,6 +148,11 @@ def _about_clips(take: Take, times: Floats) -> Iterator[str]:
                 f"{clip.label} has as many frames as the other clips, but claims {clip.fps:.5g} a second; "
                 "if that is wrong, set its Speed, or use --speeds."
             )
+    if len(times) < (first := take.clips[0]).part_length:
+        yield (
+            f"The capture of {take.labels} ends at frame {first.skipped + len(times)}, before its out point, since too "
+            "little footage is left there."
+        )
     for clip, time in zip(take.clips, last, strict=True):
         if np.isfinite(time) and time + 1 / clip.fps < min(clip.end, end) - 0.25:
             seconds, stated = time - clip.offset + 1 / clip.fps, clip.duration
@@ -174,17 +179,17 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Misses, stride: int) -
     clips = take.labels
     if lost := _lasting(~keypoints.found, stride):
         where = f"No two of {clips} show" if len(take.clips) > 1 else f"{clips} does not show"
-        yield f"{where} the performer in {name_frames(lost)}; the motion there is only filled in."
+        yield f"{where} the performer in {take.name_frames(lost)}; the motion there is only filled in."
     latest = _latest_detection(keypoints, stride)
     for clip, shown in zip(take.clips, keypoints.views.T, strict=True):
         if spans := runs((keypoints.alone & shown)[latest]):
-            yield f"Only {clip.label} shows the performer in {name_frames(spans)}, so depth there is a guess."
+            yield f"Only {clip.label} shows the performer in {take.name_frames(spans)}, so depth there is a guess."
     seen = np.isfinite(fit.metres).sum(axis=(1, 2))
     if poor := _lasting(
         (np.nansum(fit.metres, axis=(1, 2)) > POOR_FRAME_FIT * seen)[latest], max(BRIEF_MISFIT * take.fps, 2)
     ):
         fault = f"{clips} disagree about the pose" if len(take.clips) > 1 else f"No body fits what was found in {clips}"
-        yield f"{fault} in {name_frames(poor)}; look those frames over."
+        yield f"{fault} in {take.name_frames(poor)}; look those frames over."
     if keypoints.others_seen.any():
         yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
 
@@ -194,8 +199,8 @@ def _about_limbs(take: Take, keypoints: Keypoints, stride: int) -> Iterator[str]
     if spans := _lasting(no_feet, min(LONG_UNSEEN * take.fps, len(no_feet))):
         parts = "legs" if unseen(keypoints, KNEES).sum() > no_feet.sum() / 2 else "feet"
         yield (
-            f"The {parts} are not seen in {clips} in {name_frames(spans)}; they rest below the body there, and are "
-            "not planted."
+            f"The {parts} are not seen in {clips} in {take.name_frames(spans)}; they rest below the body there, and "
+            "are not planted."
         )
     too_few = f"in fewer than two of {clips}" if len(take.clips) > 1 else f"outside {clips}"
     for name in ("l_wrist", "r_wrist", "l_ankle", "r_ankle"):
@@ -203,7 +208,7 @@ def _about_limbs(take: Take, keypoints: Keypoints, stride: int) -> Iterator[str]
         out_of_view = keypoints.found & (views < 2 - keypoints.alone) & ~(no_feet & (INDEX[name] in ANKLES))
         if spans := _lasting(out_of_view[latest], LONG_UNSEEN * take.fps):
             part = name.replace("l_", "left ").replace("r_", "right ")
-            yield f"The {part} is {too_few} in {name_frames(spans)}; its motion there is a guess."
+            yield f"The {part} is {too_few} in {take.name_frames(spans)}; its motion there is a guess."
 
 
 def _about_world(take: Take, motion: Motion) -> Iterator[str]:

@@ -16,6 +16,7 @@ from ..model.clip import take_end
 from ..model.framing import ANKLES, KNEES, shows_legs
 from ..model.keypoint_sets import EARS, HIPS, SHOULDERS, both, middle
 from ..model.take import Take
+from ..model.take_part import used_span
 from ..solve.triangulation import Rays
 
 BELIEVABLE_HEIGHTS = (0.8, 2.5)  # metres; a calibration in which the performer is this tall is left as it is
@@ -60,7 +61,7 @@ def height_from_torsos(take: Take) -> float | None:
 
 def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
     """For one moment after another, the height of whoever two views agree on."""
-    start, end = sorted(clip.offset for clip in take.clips)[1], take_end(take.clips)
+    start, end = sorted(used_span(take.clips, view)[0] for view in range(len(take.clips)))[1], take_end(take.clips)
 
     def levels(view: int, attempt: int) -> list[tuple[Points, bool]]:
         frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))

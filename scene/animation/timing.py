@@ -17,11 +17,21 @@ START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of
 
 def scene_frames(take: KinetraceTake, frames: Any) -> Any:
     """The scene's frames, perhaps fractional, that show these frames of the take: a number or an array."""
-    return take.frame_start + take.frame_step * frames
+    return showing_footage(take, frames + take.skipped)
 
 
 def take_frame(take: KinetraceTake, scene_frame: float) -> int:
     """The take's frame nearest to a scene frame, even if that is before its start or after its end."""
+    return footage_frame(take, scene_frame) - take.skipped
+
+
+def showing_footage(take: KinetraceTake, frames: Any) -> Any:
+    """As `scene_frames`, for the tools that count from the footage's start and not from the capture's in point."""
+    return take.frame_start + take.frame_step * frames
+
+
+def footage_frame(take: KinetraceTake, scene_frame: float) -> int:
+    """As `take_frame`, but counted from the footage's start."""
     return math.floor(float(scene_frame - take.frame_start) / float(take.frame_step) + 0.5)
 
 
@@ -30,17 +40,17 @@ def go_to(scene: bpy.types.Scene, take: KinetraceTake, frame: int) -> None:
     scene.frame_set(round(scene_frames(take, frame)))
 
 
-def current_frame(scene: bpy.types.Scene, take: KinetraceTake) -> int:
-    """The frame of the take that the scene shows."""
-    frame = take_frame(take, scene.frame_current)
+def current_footage_frame(scene: bpy.types.Scene, take: KinetraceTake) -> int:
+    """The frame that the scene shows, counted from the footage's start."""
+    frame = footage_frame(take, scene.frame_current)
     if not 0 <= frame < take.frame_count:
         raise InputError(f"{take.name} has no footage at frame {scene.frame_current}; go to a frame that shows some.")
     return frame
 
 
 def last_frame(take: KinetraceTake) -> float:
-    """The scene frame, perhaps fractional, that shows the take's last frame."""
-    return float(scene_frames(take, take.frame_count - 1))
+    """The scene frame, perhaps fractional, that shows the footage's last frame."""
+    return float(showing_footage(take, take.frame_count - 1))
 
 
 def time_nodes(target: bpy.types.Object, take: KinetraceTake) -> None:

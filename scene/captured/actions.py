@@ -27,5 +27,5 @@ def root_curve(layer: nla.Layer) -> bpy.types.FCurve | None:
 def _looks_captured(take: KinetraceTake, rig: bpy.types.Object, layer: nla.Layer) -> bool:
     """Older files have no mark, and nor has a baked action. An animator's layer has far fewer keys on the root."""
     curve = root_curve(layer)
-    is_whole = curve is not None and 4 * len(curve.keyframe_points) >= take.frame_count
+    is_whole = curve is not None and 4 * len(curve.keyframe_points) >= take.captured_count
     return layer.replaces and CAPTURE_KEY not in layer.action and (is_whole or layer.action.name == rig.name)

@@ -13,6 +13,7 @@ from ...core.io.takes.folder import TakeFolder
 from ...core.io.takes.relinking import shown_frame
 from ...core.model.clip import Clip
 from ...core.model.take import Settings, Take
+from ...core.model.take_part import on_part
 from .. import paths
 from ..properties.take import KinetraceTake
 from ..rigs import rig
@@ -97,9 +98,10 @@ def require_captured_picture(take: KinetraceTake, view: int, frame: int) -> None
 
     A pin is placed on the picture that the scene shows, and solved on the one that the capture saw.
     """
-    used, now = source_of(take).clips, takes.clips_of(take)
+    used = source_of(take).clips
+    now = on_part(takes.clips_of(take), used[0].part)
     if shown_frame(used, view, frame) != shown_frame(now, view, frame) or used[view].mirrored != now[view].mirrored:
         raise InputError(
             f"{now[view].label} shows another picture here than it did when it was captured, at an offset of "
-            f"{used[view].offset:.3f} s; capture again before you pin in it."
+            f"{used[view].offset - used[0].offset:.3f} s; capture again before you pin in it."
         )

@@ -72,7 +72,7 @@ class KeyedContacts:
     @classmethod
     def of_layer(cls, take: KinetraceTake, layer: nla.Layer, person: int) -> "KeyedContacts":
         """A channel that was deleted is no edit, and nor is an action that was cut short or moved as a whole."""
-        times = timing.scene_frames(take, np.arange(len(inspecting.error_table_of(take) or range(take.frame_count))))
+        times = timing.scene_frames(take, np.arange(len(inspecting.error_table_of(take) or range(take.captured_count))))
         keyed, spans = read_contacts(times, layer.bag), _written_spans(take, layer.action, person)
         written = keyed.copy()
         for at, contact in enumerate(ALL_CONTACTS):
@@ -82,7 +82,7 @@ class KeyedContacts:
         if WRITTEN_KEY not in layer.action:  # fixes have found their frames' contacts again since the report
             reach = round(FIX_MARGIN * take.clips[0].fps)
             for each in take.corrections:
-                rows = slice(max(each.first - reach, 0), each.last + reach)
+                rows = slice(max(each.first - reach, 0), max(each.last + reach, 0))
                 written[rows] = keyed[rows]
         has_keys = np.array([_curve(contact, layer.bag) is not None for contact in ALL_CONTACTS])
         return cls(person, np.where(_in_step(take, layer, times)[:, None] & has_keys, keyed, written), written)
@@ -115,7 +115,7 @@ def _written_spans(take: KinetraceTake, action: bpy.types.Action, person: int) -
         return dict(json.loads(action[WRITTEN_KEY]))
     report = json.loads(take.report or "{}")
     own = next((each for each in report.get("performers", []) if each.get("person") == person + 1), report)
-    return dict(own.get("contacts", {}))
+    return {name: (np.array(spans, int) - take.skipped).tolist() for name, spans in own.get("contacts", {}).items()}
 
 
 def key_edits(take: KinetraceTake) -> list[Correction]:

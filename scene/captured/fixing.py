@@ -123,7 +123,7 @@ def keyed_depth(take: KinetraceTake, frame: int, view: int, joint: int) -> float
 def whole_motion(take: KinetraceTake) -> Motion:
     """The captured action's motion for as long as it is keyed, since a clip's header may have its length wrong."""
     last = timing.take_frame(take, max(curve.range()[1] for curve in _captured(take)[0].curves))
-    return keyed_motion(take, range(min(max(last, 0), take.frame_count) + 1))
+    return keyed_motion(take, range(min(max(last, 0), take.captured_count) + 1))
 
 
 def write_fix(

@@ -1,6 +1,7 @@
 """A take's performers: a rig for each, which of them is active, and who else was seen."""
 
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,7 @@ def set_capture(
         MeasuredBody.read(Path(used.settings.body)) if used.settings.body and used.settings.method != "points" else None
     )
     takes.adopt_cameras(scene, take, used, result["cameras"])
+    take.skipped, take.part_length = used.skipped, used.clips[0].part_length
     rig.leave_modes()
     for earlier in (take, *take.performers):
         put_away(earlier.rig, scene)
@@ -73,7 +75,8 @@ def set_capture(
     inspecting.set_corrections(take, used.corrections)
     _set_people(scene, take, used, result.get("people", []), list(motions))
     rig.select_only(take.rig)
-    scene.frame_set(scene.frame_current)
+    is_outside = take.part_length and not 0 <= timing.take_frame(take, scene.frame_current) < take.part_length
+    scene.frame_set(math.ceil(timing.scene_frames(take, 0)) if is_outside else scene.frame_current)
 
 
 def _drop_comparison(scene: bpy.types.Scene, comparison: KinetraceComparison) -> None:
@@ -93,7 +96,7 @@ def _set_people(
     for at, seen in enumerate(people):
         person = take.people.add()
         person.name, person.keep = f"Person {at + 1}", at in captured
-        person.first, person.last = seen["first"] - 1, seen["last"] - 1
+        person.first, person.last = (seen[end] - 1 - take.skipped for end in ("first", "last"))
         if not person.keep:
             marker = add_empty(scene, take, "person", person.name, "SPHERE", 0.1)
             marker.location, marker.show_name = seen["place"], True

@@ -18,6 +18,7 @@ from ...core.model.clip import Clip
 from ...core.model.corrections import require_known
 from ...core.model.keypoint_sets import find_set
 from ...core.model.take import Settings, Take
+from ...core.model.take_part import on_part, part_between
 from ...core.model.thresholds import Thresholds
 from ...core.pipeline import stages
 from ..animation import timing
@@ -151,7 +152,7 @@ def clips_of(take: KinetraceTake) -> list[Clip]:
 
 def _set_offsets(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Clip]) -> None:
     for entry, clip in zip(take.clips, clips, strict=True):
-        entry.offset = clip.offset
+        entry.offset = clip.offset - clips[0].offset
         entry.sync = clip.sync  # after the offset, whose change counts as an edit
     timing.time_to_scene(scene, take)
 
@@ -203,6 +204,12 @@ def masked_footage(take: KinetraceTake) -> Take:
     )
 
 
+def between_in_and_out(take: KinetraceTake, source: Take) -> Take:
+    """`source` with only the part that the take's next capture is to have."""
+    part = part_between(source.clips[0], take.in_point or None, take.out_point or None)
+    return replace(source, clips=on_part(source.clips, part))
+
+
 def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
     """Put a capture's settings into the take's properties, with paths relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
@@ -221,7 +228,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
     """The take as a capture starts from it, with all its settings and corrections."""
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     keypoints = take.keypoints if take.method == "keypoints" else ""  # other methods hide the field
-    source = masked_footage(take)
+    source = between_in_and_out(take, masked_footage(take))
     if take.finds_cameras:
         source = replace(source, cameras=[])
     settings = replace(
@@ -243,7 +250,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         lens=(round(take.lens, 3) or None) if take.finds_cameras else None,
     )
     corrections = contacts.with_key_edits(take)
-    require_known(corrections, take.name)
+    require_known(corrections, take.name, take.skipped)
     return replace(source, settings=settings, corrections=corrections)
 
 

@@ -248,6 +248,15 @@ class KinetraceTake(Group):
     move: str = StringProperty(name="Move", description="Changes when the project is saved into another folder")
     capture: str = StringProperty(name="Capture", description="The take.json of the capture that the rigs came from")
     frame_start: int = IntProperty(name="Start", description="The scene frame that shows the footage's first frame")
+    in_point: int = IntProperty(
+        name="In", description="The first clip's frame on which a capture starts. Leave it at 0 for the start", min=0
+    )
+    out_point: int = IntProperty(
+        name="Out", description="The first clip's frame on which a capture ends. Leave it at 0 for the end", min=0
+    )
+    # These are the latest capture's. The take's frames, which problems and corrections are on, start after `skipped`.
+    skipped: int = IntProperty(name="Skipped", description="The first clip's frames before the captured ones")
+    part_length: int = IntProperty(name="Captured", description="The frames from the in to the out point, if any")
     scene_fps: float = FloatProperty(
         name="Scene Rate", description="The scene's frame rate for which the take is timed"
     )
@@ -284,9 +293,14 @@ class KinetraceTake(Group):
 
     @property
     def frame_count(self) -> int:
-        """The take's length in frames of the first clip: for as long as two clips last."""
+        """The footage's length in frames of the first clip: for as long as two clips last."""
         ends = sorted(clip.offset + clip.frame_count / clip.fps for clip in self.clips)
         return max(round((ends[-2:][0] - self.clips[0].offset) * self.clips[0].fps), 1)
+
+    @property
+    def captured_count(self) -> int:
+        """How many frames the latest capture should have."""
+        return self.part_length or self.frame_count
 
     @property
     def can_have_several(self) -> bool:

@@ -91,4 +91,6 @@ def export_table(take: KinetraceTake, path: Path) -> None:
     last = timing.take_frame(take, action.frame_range[1])
     frames = timing.scene_frames(take, np.arange(last + 1))
     degrees = np.hstack([keys.read(ghost, name, f'["{DIFFERENCE}"]', frames) for name in NAMES])
-    write_table(keys.read(ghost, "", f'["{TIME}"]', frames)[:, 0], np.where(degrees < 0, np.nan, degrees), path)
+    write_table(
+        keys.read(ghost, "", f'["{TIME}"]', frames)[:, 0], np.where(degrees < 0, np.nan, degrees), path, take.skipped
+    )

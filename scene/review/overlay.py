@@ -147,7 +147,7 @@ def timeline_picture(
     take: KinetraceTake, table: ErrorTable, left: float, right: float, width: int, scale: float
 ) -> list[Strokes]:
     """The timeline's strip of errors and corrections, between the scene frames `left` and `right`."""
-    edges = (np.linspace(left, right, width + 1) - take.frame_start) / take.frame_step + 0.5
+    edges = (np.linspace(left, right, width + 1) - timing.scene_frames(take, 0)) / take.frame_step + 0.5
     strokes = drawing.strip(*table.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
     fields = np.empty((3, len(take.corrections)), np.int32)
     for name, row in zip(("first", "last", "person"), fields, strict=True):

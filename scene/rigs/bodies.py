@@ -77,7 +77,7 @@ def add_measured(
     rig.animate(
         armature,
         motion,
-        timing.scene_frames(take, np.arange(len(motion.root)) + first * ("arms_overlap" not in result)),
+        timing.showing_footage(take, np.arange(len(motion.root)) + first * ("arms_overlap" not in result)),
     )
     enlist(armature, take, "body")
     rig.select_only(armature)

@@ -41,13 +41,13 @@ def standing_joints(floor: Sequence[float]) -> dict[str, Points]:
 
 
 def place_joints(scene: bpy.types.Scene, take: KinetraceTake, joints: Mapping[str, Any]) -> None:
-    """Put an empty on each joint that the Points method starts from, and go to the take's first frame."""
+    """Put an empty on each joint that the Points method starts from, and go to the frame that it starts on."""
     present = {item[takes.JOINT_KEY]: item for item in members(scene, take, "joint")}
     for name, point in joints.items():
         empty = present.get(name) or add_empty(scene, take, "joint", name, "SPHERE", 0.025)
         empty.parent = None
         empty[takes.JOINT_KEY], empty.location, empty.show_name = name, point, name in REQUIRED
-    scene.frame_set(take.frame_start)
+    scene.frame_set(round(timing.showing_footage(take, max(take.in_point - 1, 0))))
 
 
 def key_path(empty: bpy.types.Object, take: KinetraceTake, frames: Indices, path: Points) -> None:
@@ -56,7 +56,7 @@ def key_path(empty: bpy.types.Object, take: KinetraceTake, frames: Indices, path
     velocity, acceleration = rates(path, frames / take.clips[0].fps)
     empty["velocity"], empty["acceleration"] = [0.0] * 3, [0.0] * 3
     channels = {("", "location"): path, ("", '["velocity"]'): velocity, ("", '["acceleration"]'): acceleration}
-    keys.bake(empty, empty.name, timing.scene_frames(take, frames), channels)
+    keys.bake(empty, empty.name, timing.showing_footage(take, frames), channels)
     bpy.context.scene.frame_set(bpy.context.scene.frame_current)
 
 

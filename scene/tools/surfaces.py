@@ -133,7 +133,7 @@ def read_trajectories(target: bpy.types.Object) -> Trajectories:
 def follow_key_points(scene: bpy.types.Scene, take: KinetraceTake) -> list[str]:
     """Key every key point, from where it is on the current frame. Returns warnings."""
     bpy.context.view_layer.update()
-    paths, frame = read_trajectories(take.tools.trajectories), timing.current_frame(scene, take)
+    paths, frame = read_trajectories(take.tools.trajectories), timing.current_footage_frame(scene, take)
     followed = {}
     for sphere in members(scene, take, "key point"):
         radius = sphere.empty_display_size * sphere.matrix_world.median_scale

@@ -53,13 +53,15 @@ def backtracked(
     return found[::-1]
 
 
-def track_single_view(clip: Clip, detector: Detector, reached: Callable[[float], None]) -> SingleViewTrack:
-    """Follow the most prominent person through the start of a clip. `reached` is told each time, in seconds."""
+def track_single_view(
+    clip: Clip, detector: Detector, reached: Callable[[float], None], span: tuple[float, float] = (0, LONGEST_TRACK)
+) -> SingleViewTrack:
+    """Follow the most prominent person through a `span` of a clip. `reached` is told each time, on its clock."""
     found: list[tuple[float, Detection]] = []
     clip, missed = replace(clip, offset=0.0), list[float]()
     detection, next_detection, next_search, attempts = None, 0.0, 0.0, 0
-    for frame in read_frames(clip):
-        if frame.time > LONGEST_TRACK:
+    for frame in read_frames(clip, span[0]):
+        if frame.time > span[1]:
             break
         if frame.time < next_detection:
             continue

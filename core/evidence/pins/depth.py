@@ -240,8 +240,8 @@ def about_unreached(take: Take, changed: Sequence[Correction], fit: Fit, keypoin
     depths = _Depths(points, keypoints, take.cameras_since(first), fit.fps)
     misses = {each: abs(depths.depth(INDEX[each.part])[each.first - first] - each.depth) for each in drags}
     return [
-        f"The {JOINTS[INDEX[drag.part]].words} stays {100 * miss:.0f} cm from its depth in frame {drag.first + 1} of "
-        f"{take.labels}; drag it less far, or clear the contact that holds it."
+        f"The {JOINTS[INDEX[drag.part]].words} stays {100 * miss:.0f} cm from its depth in frame "
+        f"{take.skipped + drag.first + 1} of {take.labels}; drag it less far, or clear the contact that holds it."
         for drag, miss in misses.items()
         if miss > UNREACHED_DEPTH
     ]

@@ -11,7 +11,7 @@ from ...base.arrays import Floats, Image, Mask
 from ...base.errors import InputError, listing
 from ...base.files import visible_entries
 from ...io.footage.finding import VIDEO_SUFFIXES, require_present
-from ...io.footage.frames import frames_at, open_clips, read_frames, read_image
+from ...io.footage.frames import first_image, frames_at, open_clips, read_frames, read_image
 from ...model.clip import Clip, is_image
 from .masks import Background, differences, exposure
 
@@ -49,7 +49,7 @@ def read_plates(paths: Sequence[Path], clips: Sequence[Clip]) -> list[Background
     for path, plate, clip in zip(paths, plates, clips, strict=True):
         if clip.path == path:
             raise InputError(f"{path} is the clip itself; choose the folder with pictures of the empty room.")
-        first = next(read_frames(clip)).image
+        first = first_image(clip)
         if not _shows_room_of(plate, first):
             fits = [other.name for other, each in zip(paths, plates, strict=True) if _shows_room_of(each, first)]
             remedy = (
@@ -68,7 +68,7 @@ def _as_shown(plate: Image, clip: Clip) -> Image:
         plate = cv2.resize(plate, clip.size, interpolation=cv2.INTER_CUBIC)
     if not clip.mirrored:
         return plate
-    first = cv2.resize(next(read_frames(clip)).image, plate.shape[1::-1], interpolation=cv2.INTER_AREA)
+    first = cv2.resize(first_image(clip), plate.shape[1::-1], interpolation=cv2.INTER_AREA)
     return min(cv2.flip(plate, 1), plate, key=lambda each: cv2.norm(each, first, cv2.NORM_L1))
 
 

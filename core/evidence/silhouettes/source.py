@@ -9,6 +9,7 @@ import numpy as np
 from ...base.arrays import Floats, Image, Mask, Points
 from ...io.footage.frames import Frame, thread_count
 from ...model.take import Take
+from ...model.take_part import used_span
 from ..detectors.choice import bundled_detector
 from ..detectors.crops import crop_around
 from ..keypoints.fusion import TriangulatedPose
@@ -55,7 +56,8 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
     def estimate(view: int) -> Background:
         clip = take.clips[view]
         if not people:
-            frames = np.linspace(clip.offset, clip.end - 1 / clip.fps, BACKGROUND_FRAMES) * take.fps
+            start, end = used_span(take.clips, view)
+            frames = np.linspace(start, end - 1 / clip.fps, BACKGROUND_FRAMES) * take.fps
         else:
             found = np.flatnonzero(np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
             count = min(BACKGROUND_FRAMES, 2 + round(BACKGROUND_RATE * len(found) / take.fps))

@@ -11,6 +11,7 @@ import numpy as np
 from ...base.arrays import Image, Mask
 from ...io.footage.frames import Views, frames_at
 from ...model.take import Take
+from ...model.take_part import used_span
 from ...model.thresholds import Thresholds
 from ..silhouettes.masks import Background, exposure, person_mask
 from .capture_volume import CaptureVolume
@@ -69,7 +70,8 @@ def flattened(plates: Sequence[Background], volume: CaptureVolume) -> list[Image
 
 def samples_of(take: Take, volume: CaptureVolume, pool: Executor) -> list[list[Image]]:
     """For each view, flattened frames from the same moments, spread over the time that all clips share."""
-    start, end = max(clip.offset for clip in take.clips), min(clip.end - 1 / clip.fps for clip in take.clips)
+    starts, ends = zip(*(used_span(take.clips, view) for view in range(len(take.clips))), strict=True)
+    start, end = max(starts), min(end - 1 / clip.fps for end, clip in zip(ends, take.clips, strict=True))
 
     def sample(view: int) -> list[Image]:
         frames = frames_at(take.clips[view], np.linspace(start, max(end, start), ROOM_SAMPLES))

@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from ...base.arrays import Floats, Image
-from ...base.errors import InputError
+from ...base.errors import InputError, listing
 from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_CLIP_FRAMES
 from ...base.progress import Progress
 from ...model.clip import Clip, is_image, take_end
@@ -73,7 +73,7 @@ def reopen(clip: Clip) -> Clip:
     name, path = clip.name, clip.path
     found = _probe_sequence(name, path, clip.file_fps) if clip.is_sequence else _probe_video(name, path)
     found = _as_recorded(found, clip).played_at(clip.speed)
-    return replace(found, offset=clip.offset, sync=clip.sync, mirrored=clip.mirrored, given=clip.given)
+    return replace(found, offset=clip.offset, sync=clip.sync, mirrored=clip.mirrored, given=clip.given, part=clip.part)
 
 
 def _probe_video(name: str, path: Path) -> Clip:
@@ -135,6 +135,12 @@ def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True
         yield Frame(frame.time * clip.speed, image, clip, frame.time)
 
 
+def first_image(clip: Clip) -> Image:
+    """The clip's picture at the take's in point, or its very first if there is no such point or it is over by then."""
+    at_in_point = next(read_frames(clip, -clip.offset - 0.5 / clip.fps), None) if clip.part else None
+    return (at_in_point or next(read_frames(clip))).image
+
+
 def file_times(clip: Clip) -> Floats:
     """The `file_time` of each of a clip's frames in turn. Other tools count frames, whose rate may vary."""
     if clip.is_sequence:
@@ -187,17 +193,23 @@ def frames_at(clip: Clip, times: Floats) -> Iterator[Frame | None]:
 
 
 def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None, stride: int = 1) -> Iterator[Views]:
-    """Stream all clips on one clock, by default the first one's, for as long as two of them last.
+    """Stream all clips on one clock, by default the first one's, while two of them last and up to any out point.
 
     Only every `stride`th moment is sure to have images; the others have their times.
     """
     fps = fps or clips[0].fps
     step = stride / fps
     playheads = list(pool.map(lambda clip: _Playhead(clip, 0, lambda time: abs(math.remainder(time, step))), clips))
-    for index in count():
+    length = math.ceil(clips[0].part_length * fps / clips[0].fps - 1e-6)
+    for index in range(length) if length else count():
         time = index / fps
         views = list(pool.map(_Playhead.at, playheads, repeat(time)))
         if sum(not playhead.is_over(time) for playhead in playheads) < min(2, len(clips)):
+            if length and not index:
+                raise InputError(
+                    f"The footage of {listing(clip.label for clip in clips)} is over before frame "
+                    f"{clips[0].skipped + 1}; capture from an earlier frame, or check the offsets."
+                )
             return
         yield views
 

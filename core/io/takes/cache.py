@@ -15,9 +15,10 @@ Arrays = dict[str, Any]
 
 
 def pictures_key(clip: Clip) -> str:
-    """A key that changes when the clip's frames or their times do, but not when a video is copied or moved."""
+    """A key that changes when the clip's frames, their times or the take's part do, but not when a video moves."""
     files = file_stamp(clip) if clip.is_sequence or not clip.digest else []  # a digest reads few of a sequence's images
-    return fingerprint(clip.digest, files, clip.size, round(clip.fps, 3), clip.mirrored, round(clip.speed, 5))
+    whole = fingerprint(clip.digest, files, clip.size, round(clip.fps, 3), clip.mirrored, round(clip.speed, 5))
+    return fingerprint(whole, clip.part) if clip.part else whole
 
 
 def footage_key(take: Take) -> str:

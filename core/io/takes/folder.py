@@ -161,7 +161,7 @@ class TakeFolder:
         """The clips, cameras, settings and corrections of the capture."""
         try:
             take = Take.from_dict(self.index(), self.path)
-            require_known(take.corrections, self.path / TAKE_FILE)
+            require_known(take.corrections, self.path / TAKE_FILE, take.skipped)
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{self.path / TAKE_FILE} is damaged; delete it, or choose another folder.") from error
         return take

@@ -57,9 +57,9 @@ def relinked(corrections: Sequence[Correction], before: Sequence[Clip], after: S
         if view not in pairs or (each.kind == "mute" and len(after) <= FEWEST_UNMUTED):
             continue
         first, last = (_retimed(at, before, view, after, pairs[view]) for at in (each.first, each.last))
-        if last >= 0:
+        if last >= -after[0].skipped:
             moved = EVERY_VIEW if each.view == EVERY_VIEW else pairs[view]
-            kept.append(replace(each, view=moved, first=max(first, 0), last=last))
+            kept.append(replace(each, view=moved, first=max(first, -after[0].skipped), last=last))
     return kept
 
 
@@ -116,5 +116,10 @@ def relinked_take(take: Take) -> tuple[Take, list[str]]:
         warnings.append(
             f"The earlier corrections were made on clips with the names and lengths of {clips}, and were kept; "
             "remove them if this is another shoot."
+        )
+    if kept and take.settings.has_several and take.corrected_on[0].part != take.clips[0].part:
+        warnings.append(
+            f"The earlier corrections were made in a capture of other frames of {clips}, which may have numbered the "
+            "people differently; check that each is on the right performer."
         )
     return replace(take, corrections=kept, corrected_on=[]), warnings

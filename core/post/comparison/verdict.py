@@ -37,7 +37,7 @@ def is_unrelated(performed: Performed, found: Registration, degrees: Floats) -> 
     return bool(np.nanmean(degrees) > UNRELATED_DEGREES or (correlation < UNRELATED_CORRELATION and not is_still))
 
 
-def ranking(degrees: Floats, seen: Mask) -> list[dict[str, Any]]:
+def ranking(degrees: Floats, seen: Mask, skipped: int = 0) -> list[dict[str, Any]]:
     """The bones that were seen often enough, worst first."""
     rows = [
         {
@@ -45,7 +45,7 @@ def ranking(degrees: Floats, seen: Mask) -> list[dict[str, Any]]:
             "bone": words,
             "mean_deg": round(float(own[shown].mean()), 1),
             "worst_deg": round(float(own[shown].max()), 1),
-            "worst_frame": int(np.where(shown, own, -1).argmax()) + 1,
+            "worst_frame": int(np.where(shown, own, -1).argmax()) + skipped + 1,
         }
         for name, words, own, shown in zip(NAMES, WORDS, degrees.T, seen.T, strict=True)
         if shown.mean() >= FRAME_SHARE
@@ -53,13 +53,13 @@ def ranking(degrees: Floats, seen: Mask) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: -float(str(row["mean_deg"])))
 
 
-def segments(found: Registration, fps: float) -> list[dict[str, Any]]:
+def segments(found: Registration, fps: float, skipped: int = 0) -> list[dict[str, Any]]:
     """Each segment's first and last frame, counted from 1, and its pace as a share of the reference's."""
     ends = np.r_[found.boundaries[1:], len(found.times) - 1]
     return [
         {
-            "first": int(a) + 1,
-            "last": int(b) + 1,
+            "first": int(a) + skipped + 1,
+            "last": int(b) + skipped + 1,
             "pace": round(float(found.times[b] - found.times[a]) * fps / (b - a), 2),
         }
         for a, b in zip(found.boundaries, ends, strict=True)
@@ -80,7 +80,7 @@ def summary(ranked: list[dict[str, Any]], paces: list[dict[str, Any]], is_alone:
         yield f"Frames {each['first']}-{each['last']} go at {each['pace']:.0%} of the reference's pace."
 
 
-def bone_warnings(performed: Performed, found: Registration, clips: str) -> Iterator[str]:
+def bone_warnings(performed: Performed, found: Registration, clips: str, skipped: int = 0) -> Iterator[str]:
     """Warnings about bones that were hidden, or whose depth one camera leaves uncertain."""
     seen, apart = (
         each[:, : len(NAMES)] for each in (performed.seen, angle_between(performed.directions, found.directions))
@@ -90,9 +90,10 @@ def bone_warnings(performed: Performed, found: Registration, clips: str) -> Iter
         for angle, seconds in DEPTH_DISPUTES:
             is_disputed |= binary_opening(shown & (angles > angle), np.ones(round(seconds * performed.fps) + 1))
         if shown.mean() < 1 - FRAME_SHARE:
-            yield f"The {words} is hidden in {clips} in {name_frames(runs(~shown))}, so it is not compared there."
+            hidden = name_frames(runs(~shown), skipped)
+            yield f"The {words} is hidden in {clips} in {hidden}, so it is not compared there."
         if spans := runs(is_disputed):
             yield (
-                f"The {words} may point the wrong way in depth in {name_frames(spans)}; going by {clips}, "
+                f"The {words} may point the wrong way in depth in {name_frames(spans, skipped)}; going by {clips}, "
                 "it could also point as the reference's does, so film from the side to be sure."
             )

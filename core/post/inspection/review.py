@@ -21,16 +21,19 @@ from . import drawing
 FOOTER_HEIGHT = 64  # pixels under the views, for the strip of errors and the legend
 
 
-def write_table(table: ErrorTable, clips: list[str], fps: float, path: Path) -> None:
-    """Write errors.csv, with a row for each frame and joint. An empty cell means there was nothing to measure."""
-    write_csv(path, _rows(table, clips, fps))
+def write_table(table: ErrorTable, clips: list[str], fps: float, path: Path, skipped: int = 0) -> None:
+    """Write errors.csv, with a row for each frame and joint. An empty cell means there was nothing to measure.
+
+    `skipped` frames of the footage come before the table's first.
+    """
+    write_csv(path, _rows(table, clips, fps, skipped))
 
 
-def _rows(table: ErrorTable, clips: list[str], fps: float) -> Iterator[list[object]]:
+def _rows(table: ErrorTable, clips: list[str], fps: float, skipped: int) -> Iterator[list[object]]:
     figures = np.hstack([_figures(table, slice(None)), *([_figures(table.hands, TIP_COLUMNS)] if table.hands else [])])
     by_camera = [f"{name}_{unit}" for unit in ("mm", "px") for name in clips]
     yield ["frame", "time_s", "joint", "cameras", "error_mm", *by_camera]
-    for frame, rows in enumerate(figures):
+    for frame, rows in enumerate(figures, skipped):
         for joint, (count, *row) in zip(PINNABLE if table.hands else JOINTS, rows.tolist(), strict=True):
             cells = ["" if value != value else f"{value:.1f}" for value in row]
             yield [frame + 1, f"{frame / fps:.4f}", joint.name, round(count), *cells]
@@ -63,7 +66,7 @@ def _picture(take: Take, table: ErrorTable, frame: int, views: Sequence[Frame | 
         _write(tile, clip.name, (10, 24))
     image, now = np.vstack([mosaic(tiles), footer]), round((frame + 0.5) / len(table) * (MOSAIC_WIDTH - 560))
     image[-FOOTER_HEIGHT:, now : now + 2] = 255
-    _write(image, f"frame {frame + 1}", (MOSAIC_WIDTH - 540, len(image) - 26))
+    _write(image, f"frame {take.skipped + frame + 1}", (MOSAIC_WIDTH - 540, len(image) - 26))
     return image
 
 

@@ -26,6 +26,7 @@ from .following import PerformerFollower
 TRACKING_REVISION = 5  # raise it when a change makes the keypoints that earlier releases cached stale
 FEWEST_TRACKED = 3  # frames; a person found in fewer was a trick of the light
 SEARCH_ATTEMPTS = 6  # on the first frame; each tries other blind crops
+SYNC_MARGIN = 1.5  # seconds round a part of a take in which its moments may lie in another clip, if that is out of sync
 
 
 def keypoints_key(take: Take, detector: Detector) -> str:
@@ -60,22 +61,39 @@ def track_each_view(take: Take, context: CaptureContext) -> list[SingleViewTrack
     """The most prominent person in each clip by itself, which needs no cameras and no sync."""
     progress, detector = context.schedule.step("Watching"), depth_detector_of(take)
     reached = np.zeros(len(take.clips))
-    total = sum(min(clip.duration, LONGEST_TRACK) for clip in take.clips)
+    spans = [_watched_span(take, view) for view in range(len(take.clips))]
+    total = sum(
+        max(min(clip.duration, stop) - start, 1e-3) for clip, (start, stop) in zip(take.clips, spans, strict=True)
+    )
 
     def track(view: int) -> SingleViewTrack:
         def report(time: float) -> None:
-            reached[view] = time
+            reached[view] = time - spans[view][0]
             progress(reached.sum() / total)
 
-        name = f"solo-{fingerprint(TRACKING_REVISION, pictures_key(take.clips[view]), detector.key)}"
+        clip = take.clips[view]
+        frames = [round(time * clip.fps) for time in spans[view] if clip.part]
+        name = f"solo-{fingerprint(TRACKING_REVISION, pictures_key(clip), detector.key, *frames)}"
         if arrays := context.cache.load_of_clip(name):
             return SingleViewTrack(**arrays, keypoint_set=detector.keypoint_set)
-        found = track_single_view(take.clips[view], detector, report)
+        found = track_single_view(clip, detector, report, spans[view])
         context.cache.save_of_clip(name, found.to_arrays(), at_once=bool(len(found.times)))
         return found
 
     with ThreadPoolExecutor(thread_count(take.clips)) as pool:
         return list(pool.map(track, range(len(take.clips))))
+
+
+def _watched_span(take: Take, view: int) -> tuple[float, float]:
+    """The seconds of a clip, on its own clock, that may show the take's part, or else those of its start."""
+    clip, first = take.clips[view], take.clips[0]
+    if not first.part:
+        return 0.0, LONGEST_TRACK
+    # A clip that nothing has synced may have started earlier or later by as much as its length differs.
+    doubt = abs(clip.duration - first.duration) if clip.sync == "assumed" else 0.0
+    margin = min(SYNC_MARGIN + doubt, LONGEST_TRACK) if view else 0.5 / first.fps
+    length = min((first.part_length - 1) / first.fps, LONGEST_TRACK)
+    return max(-clip.offset - margin, 0.0), length - clip.offset + margin
 
 
 def detect_joints(take: Take) -> dict[str, list[float]]:

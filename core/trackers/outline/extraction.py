@@ -9,7 +9,7 @@ from ...base.arrays import Image, Mask
 from ...evidence.silhouettes.masks import Background, grown, one_person, shrunk
 from ...evidence.silhouettes.source import plates_of, whole_mask
 from ...io.footage.frames import frames_at, read_frames
-from ...model.clip import Clip
+from ...model.clip import Clip, take_end
 from ...model.take import Take
 
 SHORT_SIDE = 540  # pixels to which a frame's shorter side is reduced
@@ -27,7 +27,7 @@ class Cutter:
     """Segments a clip by GrabCut, from what moves. For somebody who stays put: from a box, then from the last frame."""
 
     def __init__(self, clip: Clip) -> None:
-        frames = frames_at(clip, np.linspace(0, clip.duration - 1 / clip.fps, MEDIAN_FRAMES))
+        frames = frames_at(clip, np.linspace(0, take_end([clip]) - 1 / clip.fps, MEDIAN_FRAMES))
         samples = np.array([_shrunk_to(frame.image, CUT_SIDE) for frame in frames if frame])
         self._usual = np.median(samples, axis=0).astype(np.uint8)
         self._last: Mask | None = None
@@ -72,10 +72,14 @@ class Cutter:
 
 
 def silhouettes(take: Take) -> Iterator[tuple[float, Mask, Mask]]:
-    """Each frame's time, mask and edges, at one size."""
+    """Each frame's time in the take, mask and edges, at one size."""
     plates = plates_of(take)
     room = Background(_shrunk_to(plates[0].image, SHORT_SIDE)) if plates else Cutter(take.clips[0])
-    for frame in read_frames(take.clips[0]):
+    (clip,) = take.clips
+    for frame in read_frames(clip, -clip.offset - 0.5 / clip.fps):
+        time = frame.time + clip.offset
+        if clip.part and round(time * clip.fps) >= clip.part_length:
+            return
         image = _shrunk_to(frame.image, SHORT_SIDE)
         mask = room.cut(image) if isinstance(room, Cutter) else whole_mask(take, image, room, None)
-        yield frame.time, mask, mask & (cv2.Canny(cv2.GaussianBlur(image, (0, 0), 1.2), 40, 100) > 0)
+        yield time, mask, mask & (cv2.Canny(cv2.GaussianBlur(image, (0, 0), 1.2), 40, 100) > 0)

@@ -13,7 +13,7 @@ from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
 from ...evidence.keypoints.posed import keypoints_of_pose
 from ...evidence.room import RoomEvidence
-from ...model.clip import Clip
+from ...model.clip import Clip, take_end
 from ...model.keypoint_sets import BODY
 from ...model.limbs import directions_of, rebuilt
 from ...model.reference import Reference
@@ -84,7 +84,8 @@ class OutlineTracker(Tracker):
             "so they resemble it wherever depth is unclear."
         )
         if poor := [span for span in runs(met < POOR_RIM) if span[1] - span[0] >= min(POOR_FOR * clip.fps, len(met))]:
-            yield f"The body fits the silhouettes in {clip.label} badly in {name_frames(poor)}; a plate may help."
+            frames = name_frames(poor, clip.skipped)
+            yield f"The body fits the silhouettes in {clip.label} badly in {frames}; a plate may help."
 
 
 def _cutouts(take: Take, progress: Progress) -> tuple[dict[int, Cutout], int, tuple[int, int]]:
@@ -93,7 +94,7 @@ def _cutouts(take: Take, progress: Progress) -> tuple[dict[int, Cutout], int, tu
     for time, mask, edges in silhouettes(take):
         frames, size = round(time * clip.fps) + 1, (mask.shape[1], mask.shape[0])
         cutouts |= {frames - 1: Cutout.of(mask, edges)} if mask.sum() > FEWEST_SILHOUETTE_PIXELS else {}
-        progress(time / clip.duration)
+        progress(time / take_end(take.clips))
     if len(cutouts) < FEWEST_CUTOUTS:
         raise InputError(f"No silhouette can be cut out of {take.labels}; give a plate of the empty room.")
     return cutouts, frames, size

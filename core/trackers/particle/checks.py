@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base.arrays import Floats, Mask, length, runs
-from ...base.errors import name_frames
 from ...model.take import Take
 from .smoothing import ParticleTrack
 
@@ -21,8 +20,8 @@ def about_views(take: Take, failures: Mask) -> Iterator[str]:
     for clip, failed in zip(take.clips, failures.T, strict=True):
         if failed.mean() > MOST_FAILED:
             yield (
-                f"The silhouettes in {clip.label} do not fit the others in {name_frames(runs(failed))}, and were left "
-                "out there; check its plate, its sync and its calibration."
+                f"The silhouettes in {clip.label} do not fit the others in {take.name_frames(runs(failed))}, and were "
+                "left out there; check its plate, its sync and its calibration."
             )
 
 
@@ -31,7 +30,7 @@ def about_nearness(take: Take, places: Floats, captured: list[int]) -> Iterator[
     is_near = (length(places[captured, None] - places) < MERGING_DISTANCE).sum(axis=1).max(axis=0) > 1
     if is_near.any():
         yield (
-            f"People come close in {take.labels} in {name_frames(runs(is_near))}, where "
+            f"People come close in {take.labels} in {take.name_frames(runs(is_near))}, where "
             "silhouettes mix up their limbs; capture with keypoints if you can."
         )
 
@@ -43,6 +42,6 @@ def about_track(take: Take, track: ParticleTrack) -> Iterator[str]:
     if poor := [
         (start, stop) for start, stop in runs(is_poor) if stop - start >= min(SHORTEST_STRETCH * take.fps, len(is_poor))
     ]:
-        yield f"The body fits {clips} badly in {name_frames(poor)}; look those frames over."
+        yield f"The body fits {clips} badly in {take.name_frames(poor)}; look those frames over."
     if track.margin < UNCLEAR_FRONT:
         yield f"Front and back are hard to tell apart in {clips}; check that the rig faces as the performer does."

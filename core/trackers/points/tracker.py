@@ -99,7 +99,8 @@ def _about_grip(take: Take, weak: dict[tuple[str, tuple[int, ...]], Mask], step:
     )
     for (part, _), is_weak in weak.items():
         if lasting := [start for start, stop in runs(is_weak) if (stop - start) * step >= 2]:
+            frame = take.skipped + (lasting[0] - 1) * step + 2
             yield (
-                f"Matching loses its grip on the {part} in {take.labels} at frame {(lasting[0] - 1) * step + 2}; "
+                f"Matching loses its grip on the {part} in {take.labels} at frame {frame}; "
                 "look it over from there on, or capture with keypoints."
             )
