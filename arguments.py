@@ -128,6 +128,7 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
     add("character", type=Path, metavar="CHARACTER", help="a .fbx, .glb, .gltf, .vrm or .blend file")
     add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
     add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
+    _add_frames(command, "retarget only these frames of the BVH, counted from 1 (default: all)")
     axes = ["auto", "x", "y", "z", "negative-x", "negative-y", "negative-z"]
     add("--up", choices=axes, default="auto", help="the BVH's axis that points up (default: find it)")
     add(

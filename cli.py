@@ -272,7 +272,11 @@ def _retarget(options: argparse.Namespace) -> None:
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
     feet, arms = (options.planting, options.lock_feet), (options.keep_contacts, options.clear_body)
     chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
-    _warn(write_retargeted(motion, character, out, chosen, options.map, options.preset.upper(), options.export_fps))
+    _warn(
+        write_retargeted(
+            motion, character, out, chosen, options.map, options.preset.upper(), options.export_fps, options.frames
+        )
+    )
     print(f"Wrote {out}.")
 
 

@@ -1,6 +1,8 @@
 """The files that the command line delivers, made by the same code as the sidebar uses."""
 
 import json
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,7 @@ from .scene.animation import timing
 from .scene.animation.sampling import Excerpt, finished
 from .scene.captured import captures, performers, saving, takes
 from .scene.exporting import export, hanim
-from .scene.properties.take import KinetracePerformer, KinetraceTake, stored_in
+from .scene.properties.take import KinetracePerformer, KinetraceTake, scene_fps, stored_in
 from .scene.retarget import importing
 from .scene.retarget.companions import about_others
 from .scene.retarget.retargeting import retargeting
@@ -127,9 +129,17 @@ def write_retargeted(
     bone_map: Path | None,
     preset: str,
     export_fps: float | None = None,
+    frames: Sequence[int] | None = None,
 ) -> list[str]:
-    """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings."""
+    """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings.
+
+    `frames` are the first and the last of the BVH to use, counted from 1.
+    """
     checked = bvh.read(motion)
+    if frames and not frames[0] < frames[1] <= checked.frames:
+        raise InputError(
+            f"{motion} has no frames {frames[0]}-{frames[1]}; choose two or more from 1 to {checked.frames}."
+        )
     _new_file()
     target, scene = importing.open_character(character), bpy.context.scene
     if character.suffix.lower() != ".blend":  # whose other animation depends on its rate and range
@@ -138,8 +148,10 @@ def write_retargeted(
     about_inputs = armatures.load_map(target, bone_map) if bone_map else []
     about_inputs += about_others(target, character)
     source = importing.import_bvh(scene, checked, motion)
+    step = scene_fps(scene) / checked.fps
+    excerpt = Excerpt(*(scene.frame_start + step * (frame - 1) for frame in frames or ()))
     try:
-        warnings = finished(retargeting(scene, source, target, options))
+        warnings = finished(retargeting(scene, source, target, options, excerpt))
     except InputError as error:
         raise InputError(f"{motion} cannot go onto {character}: {str(error).replace(*_REMEDIES)}") from error
     bpy.data.batch_remove([source, source.data, source.animation_data.action])
@@ -147,7 +159,7 @@ def write_retargeted(
         rig.select_only(target)
         _save(out)
     else:
-        warnings += finished(export.exporting(scene, target, out, preset, Excerpt(fps=export_fps)))
+        warnings += finished(export.exporting(scene, target, out, preset, replace(excerpt, fps=export_fps)))
     return [*about_inputs, *warnings]
 
 

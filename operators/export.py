@@ -7,6 +7,7 @@ from bpy_extras.io_utils import ExportHelper
 from ..core.base.errors import InputError
 from ..core.base.limits import FASTEST_RATE
 from ..scene.animation.sampling import Excerpt
+from ..scene.properties.retargeting import shown_range
 from ..scene.properties.take import KinetraceTake
 from ..scene.rigs import selection
 from .base import chosen_file
@@ -59,9 +60,7 @@ class Export(SteppedOperator, ExportHelper):
         self.armature = self.armature or (chosen.name if chosen else "")
         if not any(map(self.properties.is_property_set, ("first", "last"))):
             self.use_range = bool(self.use_range)  # marks it as set, so that the ends below are only an offer
-            scene = context.scene
-            preview = scene.frame_preview_start, scene.frame_preview_end
-            self.first, self.last = preview if scene.use_preview_range else (scene.frame_start, scene.frame_end)
+            self.first, self.last = shown_range(context.scene)
         return set(ExportHelper.invoke(self, context, event))
 
     def draw(self, context: bpy.types.Context) -> None:

@@ -7,6 +7,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 from ..core.base.errors import listing
 from ..core.base.files import write_text
 from ..core.post.retargeting.parts import in_words
+from ..scene.animation.sampling import Excerpt
 from ..scene.properties.retargeting import BVH_KEY
 from ..scene.properties.take import KinetraceTake, stored_in
 from ..scene.rigs import selection
@@ -45,7 +46,8 @@ class KINETRACE_OT_retarget(SteppedOperator):
             chosen.keep_contacts,
             chosen.clear_body,
         )
-        warnings = yield from retargeting(context.scene, source, character, options)
+        excerpt = Excerpt(chosen.first, chosen.last) if chosen.use_range else Excerpt()
+        warnings = yield from retargeting(context.scene, source, character, options, excerpt)
         chosen.message = "\n".join(warnings)
         return f"Made the action {character.animation_data.action.name}", warnings
 

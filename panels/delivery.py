@@ -42,6 +42,11 @@ class KINETRACE_PT_clean_up(_Part):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, chosen = self.layout, stored_in(context.scene).retarget
+        layout.prop(chosen, "use_range")
+        if chosen.use_range:
+            row = layout.row(align=True)
+            row.prop(chosen, "first")
+            row.prop(chosen, "last")
         layout.row().prop(chosen, "root_motion", expand=True)
         for switch, detail in (("plant_feet", "lock_feet"), ("reduce_keys", "tolerance")):
             row = layout.row()

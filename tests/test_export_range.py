@@ -6,8 +6,9 @@ import struct
 
 import numpy as np
 import pytest
-from characters import dance, performer
+from characters import bones_of, build, dance, performer, retarget
 from driving import assert_refused, load
+from kinetrace import cli
 from kinetrace.core.io.motion import bap, bvh
 
 
@@ -50,7 +51,7 @@ def test_every_format_takes_a_range_and_a_rate(bpy, tmp_path):
         export = getattr(bpy.ops.kinetrace, f"export_{name}")
         export(filepath=str(tmp_path / f"part.{suffix}"), first=11, last=17, fps=10)
     written = bvh.read(tmp_path / "part.bvh")
-    assert (re.search(r"Frames: (\d+)", written.text)[1], written.fps) == ("3", pytest.approx(10))
+    assert (written.frames, written.fps) == (3, pytest.approx(10))
     stream = bap.read(tmp_path / "part.bap")
     assert (len(stream.values), stream.fps) == (3, 10)
     assert float(re.search('cycleInterval="(.*?)"', (tmp_path / "part.x3d").read_text())[1]) == pytest.approx(0.2)
@@ -76,6 +77,30 @@ def test_a_range_or_a_rate_that_cannot_be_is_refused(bpy, tmp_path):
     assert_refused(bpy, export, "give 1 or more", filepath=path, fps=0.01)
     assert_refused(bpy, export, "plays only 25 fps", filepath=path, fps=30, preset="GRETA")
     assert not list(tmp_path.iterdir())
+
+
+def test_retargeting_keys_only_its_range_and_on_the_same_frames(bpy):
+    travelling(bpy)
+    scene, character = bpy.context.scene, build(bpy, bones_of(arm_drop=50))
+    scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 21, 24
+    scene.kinetrace.retarget.use_range = True
+    retarget(bpy, character, plant_feet=False)
+    assert tuple(character.animation_data.action.frame_range) == (21, 24)
+
+
+def test_the_retarget_command_takes_a_range_and_a_rate(bpy, tmp_path, capsys):
+    travelling(bpy)
+    bpy.ops.kinetrace.export_bvh(filepath=str(tmp_path / "motion.bvh"))
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.ops.kinetrace.add_rig()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "character.blend"))  # at 24 fps
+    command = ["retarget", str(tmp_path / "motion.bvh"), str(tmp_path / "character.blend"), "--no-planting"]
+    command += ["--out", str(tmp_path / "out.trc"), "--export-fps", "15", "--frames"]
+    assert cli.main([*command, "11", "32"]) == 2
+    assert "from 1 to 31" in capsys.readouterr().err
+    assert cli.main([*command, "11", "17"]) == 0
+    shown = frames_in_trc(tmp_path / "out.trc")
+    assert 2 * shown / np.diff(shown).mean() == pytest.approx([11, 13, 15, 17], abs=0.3)
 
 
 def test_the_scenes_range_follows_the_footage_until_it_is_set(bpy, empty_shoot):

@@ -3,7 +3,15 @@
 from __future__ import annotations
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, PointerProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 
 from ...core.post.retargeting.parts import PARTS, in_words
 from .group import Group, Items
@@ -37,6 +45,18 @@ KinetraceBoneMap.__annotations__ |= {
 }
 
 
+def _offer_range(chosen: KinetraceRetarget, _: bpy.types.Context) -> None:
+    if chosen.use_range and chosen.first == chosen.last == 0:
+        chosen.first, chosen.last = shown_range(chosen.id_data)
+
+
+def shown_range(scene: bpy.types.Scene) -> tuple[int, int]:
+    """The frames that the timeline plays: the preview range if that is on."""
+    if scene.use_preview_range:
+        return scene.frame_preview_start, scene.frame_preview_end
+    return scene.frame_start, scene.frame_end
+
+
 class KinetraceRetarget(Group):
     """The scene's settings for retargeting, and its bone maps."""
 
@@ -46,6 +66,13 @@ class KinetraceRetarget(Group):
         type=bpy.types.Object,
         poll=lambda _, item: item.type == "ARMATURE",
     )
+    use_range: bool = BoolProperty(
+        name="Limit to Range",
+        description="Retarget only these frames, and not the whole motion",
+        update=_offer_range,
+    )
+    first: int = IntProperty(name="From", description="The first scene frame to retarget")
+    last: int = IntProperty(name="To", description="The last scene frame to retarget")
     up_axis: str = EnumProperty(
         name="Up Axis",
         description="Which axis is up in the motion. A BVH imported here has the file's axes; all else, the scene's",

@@ -17,7 +17,7 @@ from ...core.post.retargeting.up_axis import stood_up
 from ..animation import keys, nla
 from ..animation.character import armatures_of
 from ..animation.leftovers import leftovers
-from ..animation.sampling import Result, Steps, Timing, sampling, timing_of
+from ..animation.sampling import WHOLE_MOTION, Excerpt, Result, Steps, Timing, sampling, timing_of
 from ..animation.timing import follow
 from ..rigs import armatures
 from .companions import about_bystanders, about_companion, companions_of, following
@@ -28,12 +28,16 @@ READING_SHARE = 0.5  # of the progress, for reading the source
 
 
 def retargeting(
-    scene: bpy.types.Scene, source: bpy.types.Object, character: bpy.types.Object, options: Options
+    scene: bpy.types.Scene,
+    source: bpy.types.Object,
+    character: bpy.types.Object,
+    options: Options,
+    excerpt: Excerpt = WHOLE_MOTION,
 ) -> Steps[list[str]]:
     """Key the source's motion onto the character, and return warnings. Nothing changes before the last step."""
     _require_animatable(source, character)
     armatures.read_figure(character)  # to refuse it before the work
-    timing = timing_of(scene, source)
+    timing = timing_of(scene, source, excerpt=excerpt)
     performance, warnings = yield from _within(0, READING_SHARE, reading(source, timing, options.up_axis))
     rigs, worn = [rig for rig in armatures_of(character) if rig != source], companions_of(character, source)
     figure, modes = _figure_at_home(character, rigs, worn), [bone.rotation_mode for bone in character.pose.bones]
@@ -44,7 +48,9 @@ def retargeting(
     warnings += [warning for other in worn for warning in about_companion(other, figure)]
     warnings += _bake_all(source, [character, *worn], figure, timing, result, options.tolerance)
     keys.show_whole(scene, timing.frames)
-    return warnings
+    if excerpt.first is None:
+        return warnings
+    return [each.replace(" of the motion.", " of the range, counted from its start.") for each in warnings]
 
 
 def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> Steps[tuple[Performance, list[str]]]:

@@ -28,6 +28,7 @@ class Bvh:
 
     text: str  # tidied
     fps: float
+    frames: int
 
 
 def read(path: Path) -> Bvh:
@@ -44,7 +45,7 @@ def read(path: Path) -> Bvh:
     fps = 1 / float(motion[2])
     fps = round(fps) if abs(fps / round(fps) - 1) < 5e-4 else fps  # 0.008333 means 120
     header = ["MOTION", f"Frames: {len(rows)}", f"Frame Time: {1 / fps:.12f}"]
-    return Bvh("\n".join(["HIERARCHY", *lines, *header, *rows, ""]), fps)
+    return Bvh("\n".join(["HIERARCHY", *lines, *header, *rows, ""]), fps, len(rows))
 
 
 def _hierarchy(path: Path, text: str) -> tuple[list[str], int]:
