@@ -26,8 +26,9 @@ from .operators import (
 )
 from .operators import body as body_operators
 from .operators import compare as compare_operators
+from .operators import editing as editing_operators
 from .operators import inspect as inspect_operators
-from .panels import body, cameras, compare, delivery, inspect, menus, sidebar, tools
+from .panels import body, cameras, compare, delivery, editing, inspect, menus, sidebar, tools
 from .scene import edits
 from .scene.captured import saving
 from .scene.properties import comparison, inspection, retargeting, take
@@ -36,7 +37,7 @@ from .scene.review import overlay
 
 _PROPERTIES = (comparison, inspection, retargeting, tool_properties, take)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
-_PANELS = (sidebar, cameras, body, inspect, compare, delivery, tools, menus)  # in the sidebar's order
+_PANELS = (sidebar, cameras, body, inspect, compare, delivery, editing, tools, menus)  # in the sidebar's order
 _MODULES = (
     *_PROPERTIES,
     *_OPERATORS,
@@ -47,6 +48,7 @@ _MODULES = (
     volume,
     scoring,
     compare_operators,
+    editing_operators,
     points,
     surface,
     rig,

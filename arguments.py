@@ -163,6 +163,44 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
     _add_export_rate(command)
 
 
+def _add_edit(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = command.add_argument
+    add("motion", type=Path, metavar="MOTION", help="a .bvh, or an animated character's .fbx, .glb, .gltf or .blend")
+    add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
+    add("--frames", nargs=2, type=int, metavar=("FIRST", "LAST"), help="the span to work on (default: all)")
+    add("--map", type=Path, metavar="FILE.json", help="the armature's bone map (default: recognise its bones)")
+    add(
+        "--preset",
+        choices=["blender", "unity", "unreal", "maya"],
+        default="blender",
+        help="the program whose axes, unit and rest pose the file gets (default: blender)",
+    )
+    _add_export_rate(command)
+    return command
+
+
+def _add_loop(command: argparse.ArgumentParser) -> None:
+    add = _add_edit(command).add_argument
+    axes, travels = ["negative-y", "y", "x", "negative-x"], ["in-place", "hips", "root"]
+    add("--axis", choices=axes, default=axes[0], help="Blender's axis to face along (default: negative-y)")
+    add("--root-motion", choices=travels, default=travels[0], help="what carries the travel (default: in-place)")
+    add("--no-search", dest="search", action="store_false", help="loop the whole span, and not its best cycle")
+
+
+def _add_clean(command: argparse.ArgumentParser) -> None:
+    add = _add_edit(command).add_argument
+    add("--bones", nargs="+", metavar="BONE", help="the names of the bones to clean (default: all)")
+    how = command.add_mutually_exclusive_group().add_argument
+    how("--seconds", type=_positive, default=0.05, help="the width of the smoothing (default: 0.05)")
+    how("--fill", action="store_true", help="fill the span in from its ends, instead of smoothing it")
+
+
+def _add_join(command: argparse.ArgumentParser) -> None:
+    add = _add_edit(command).add_argument
+    add("next", type=Path, metavar="NEXT.bvh", help="the motion that follows; it is retargeted onto the first's rig")
+    add("--blend", type=_positive, default=0.3, metavar="SECONDS", help="how long the blend lasts (default: 0.3)")
+
+
 def _add_capture(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
     _add_settings(command)
@@ -339,5 +377,9 @@ def parser() -> argparse.ArgumentParser:
     _add_calibrate(commands.add_parser("calibrate", help="find the cameras from a board or a wand"))
     _add_body(commands.add_parser("body", help="build the performer's own body from a T-pose"))
     _add_retarget(commands.add_parser("retarget", help="put a BVH's motion on a character"))
+    _add_loop(commands.add_parser("loop", help="close a motion's best cycle into a loop"))
+    _add_edit(commands.add_parser("mirror", help="exchange a motion's left and right"))
+    _add_clean(commands.add_parser("clean", help="smooth or fill in some bones over some frames"))
+    _add_join(commands.add_parser("join", help="put one motion after another"))
     _add_board(commands.add_parser("board", help="draw a board to print"))
     return top

@@ -280,6 +280,20 @@ def _retarget(options: argparse.Namespace) -> None:
     print(f"Wrote {out}.")
 
 
+def _edit(options: argparse.Namespace) -> None:
+    _require_file(options.out, *RETARGETED)
+    if options.out.resolve() in (path.resolve() for path in (options.motion, getattr(options, "next", options.motion))):
+        raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
+    if options.export_fps and options.out.suffix.lower() == ".blend":
+        raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
+
+    from .project import write_edited
+
+    summary, warnings = write_edited(options)
+    _warn(warnings)
+    print(f"{summary}.\nWrote {options.out}.")
+
+
 def _board(options: argparse.Namespace) -> None:
     from .core.calibration.board import Board
 
@@ -301,6 +315,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], int | None]] = {
     "calibrate": _calibrate,
     "body": _body,
     "retarget": _retarget,
+    **dict.fromkeys(("loop", "mirror", "clean", "join"), _edit),
     "board": _board,
 }
 

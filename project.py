@@ -1,6 +1,7 @@
 """The files that the command line delivers, made by the same code as the sidebar uses."""
 
 import json
+from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,7 @@ from .scene import paths
 from .scene.animation import timing
 from .scene.animation.sampling import Excerpt, finished
 from .scene.captured import captures, performers, saving, takes
+from .scene.editing import files
 from .scene.exporting import export, hanim
 from .scene.properties.take import KinetracePerformer, KinetraceTake, scene_fps, stored_in
 from .scene.retarget import importing
@@ -161,6 +163,27 @@ def write_retargeted(
     else:
         warnings += finished(export.exporting(scene, target, out, preset, replace(excerpt, fps=export_fps)))
     return [*about_inputs, *warnings]
+
+
+def write_edited(options: Namespace) -> tuple[str, list[str]]:
+    """Replace the open file with a motion's, edit that as the command says, and save or export it.
+
+    Returns a summary, and warnings.
+    """
+    _new_file()
+    target, out = files.open_motion(options.motion.resolve()), options.out.resolve()
+    about_map = armatures.load_map(target, options.map, is_source=True) if options.map else []
+    try:
+        summary, warnings = files.edit(bpy.context.scene, target, options)
+    except InputError as error:
+        raise InputError(f"{options.motion}: {str(error).replace(*_REMEDIES)}") from error
+    if out.suffix.lower() == ".blend":
+        rig.select_only(target)
+        _save(out)
+    else:
+        preset, excerpt = options.preset.upper(), Excerpt(fps=options.export_fps)
+        warnings += finished(export.exporting(bpy.context.scene, target, out, preset, excerpt))
+    return summary, [*about_map, *warnings]
 
 
 def _new_file() -> bpy.types.Scene:

@@ -78,6 +78,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "inspect": _in_blender("inspection", "inspect"),
     "retarget": _in_blender("retarget", "retarget"),
     "touches": _in_blender("character_contacts", "touches"),
+    "loops": _in_blender("loops", "loops"),
     "exports": _in_blender("exports", "exports"),
     "footage": footage.odd_footage,
     "waist": waist_up.waist_up,

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from ..build import build
 from ..fetch import ROOT
-from . import contacts_and_depth, other_takes, whole_job
+from . import contacts_and_depth, editing, other_takes, whole_job
 from .desktop import SIZE, Desktop
 from .driver import Tour
 
-PARTS = {"job": whole_job, "contacts": contacts_and_depth, "others": other_takes}  # in the order of the tour
+PARTS = {"job": whole_job, "contacts": contacts_and_depth, "editing": editing, "others": other_takes}  # in order
 
 
 def _disable(tour: Tour) -> None:

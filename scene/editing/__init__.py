@@ -1,0 +1,1 @@
+"""Loops, mirroring, joining and cleaning, on any mapped armature of the scene."""
