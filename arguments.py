@@ -129,6 +129,15 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
     add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
     add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
     _add_frames(command, "retarget only these frames of the BVH, counted from 1 (default: all)")
+    add(
+        "--clip",
+        dest="clips",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("NAME", "FIRST", "LAST"),
+        help="write these frames of the BVH as a named clip of a .fbx or .glb file; give it once for each clip",
+    )
     axes = ["auto", "x", "y", "z", "negative-x", "negative-y", "negative-z"]
     add("--up", choices=axes, default="auto", help="the BVH's axis that points up (default: find it)")
     add(

@@ -256,6 +256,17 @@ def _calibrate(options: argparse.Namespace) -> None:
     _warn(result["warnings"])
 
 
+def _named_clips(options: argparse.Namespace) -> list[tuple[str, int, int]]:
+    if options.clips and options.out.suffix.lower() not in (".fbx", ".glb"):
+        raise InputError(f"{options.out} cannot hold named clips; give --out a .fbx or .glb file, or leave --clip out.")
+    if options.clips and options.frames:
+        raise InputError("Each --clip has its own frames; leave --frames out.")
+    for name, *ends in options.clips:
+        if not all(end.isdecimal() for end in ends):
+            raise InputError(f"--clip {name} has the frames {listing(ends)}; give two numbers, counted from 1.")
+    return [(name, int(first), int(last)) for name, first, last in options.clips]
+
+
 def _retarget(options: argparse.Namespace) -> None:
     _require_file(options.out, *RETARGETED)
     motion, character, out = (path.resolve() for path in (options.motion, options.character, options.out))
@@ -263,6 +274,7 @@ def _retarget(options: argparse.Namespace) -> None:
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
     if options.export_fps and out.suffix.lower() == ".blend":
         raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
+    clips = _named_clips(options)
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
 
@@ -272,11 +284,8 @@ def _retarget(options: argparse.Namespace) -> None:
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
     feet, arms = (options.planting, options.lock_feet), (options.keep_contacts, options.clear_body)
     chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
-    _warn(
-        write_retargeted(
-            motion, character, out, chosen, options.map, options.preset.upper(), options.export_fps, options.frames
-        )
-    )
+    written = options.preset.upper(), options.export_fps, options.frames, clips
+    _warn(write_retargeted(motion, character, out, chosen, options.map, *written))
     print(f"Wrote {out}.")
 
 

@@ -28,6 +28,7 @@ from .scene.animation.sampling import Excerpt, finished
 from .scene.captured import captures, performers, saving, takes
 from .scene.editing import files
 from .scene.exporting import export, hanim
+from .scene.exporting.named_clips import NamedClip
 from .scene.properties.take import KinetracePerformer, KinetraceTake, scene_fps, stored_in
 from .scene.retarget import importing
 from .scene.retarget.companions import about_others
@@ -132,16 +133,15 @@ def write_retargeted(
     preset: str,
     export_fps: float | None = None,
     frames: Sequence[int] | None = None,
+    clips: Sequence[tuple[str, int, int]] = (),
 ) -> list[str]:
     """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings.
 
-    `frames` are the first and the last of the BVH to use, counted from 1.
+    `frames` are the first and the last of the BVH to use, counted from 1. Each of `clips` has a name and its own.
     """
     checked = bvh.read(motion)
-    if frames and not frames[0] < frames[1] <= checked.frames:
-        raise InputError(
-            f"{motion} has no frames {frames[0]}-{frames[1]}; choose two or more from 1 to {checked.frames}."
-        )
+    for ends in filter(None, [frames, *(each[1:] for each in clips)]):
+        _require_frames(motion, checked, *ends)
     _new_file()
     target, scene = importing.open_character(character), bpy.context.scene
     if character.suffix.lower() != ".blend":  # whose other animation depends on its rate and range
@@ -150,8 +150,8 @@ def write_retargeted(
     about_inputs = armatures.load_map(target, bone_map) if bone_map else []
     about_inputs += about_others(target, character)
     source = importing.import_bvh(scene, checked, motion)
-    step = scene_fps(scene) / checked.fps
-    excerpt = Excerpt(*(scene.frame_start + step * (frame - 1) for frame in frames or ()))
+    excerpt = _excerpt(scene, checked, frames or ())
+    named = [NamedClip(name, replace(_excerpt(scene, checked, ends), fps=export_fps)) for name, *ends in clips]
     try:
         warnings = finished(retargeting(scene, source, target, options, excerpt))
     except InputError as error:
@@ -161,7 +161,7 @@ def write_retargeted(
         rig.select_only(target)
         _save(out)
     else:
-        warnings += finished(export.exporting(scene, target, out, preset, replace(excerpt, fps=export_fps)))
+        warnings += finished(export.exporting(scene, target, out, preset, replace(excerpt, fps=export_fps), named))
     return [*about_inputs, *warnings]
 
 
@@ -184,6 +184,16 @@ def write_edited(options: Namespace) -> tuple[str, list[str]]:
         preset, excerpt = options.preset.upper(), Excerpt(fps=options.export_fps)
         warnings += finished(export.exporting(bpy.context.scene, target, out, preset, excerpt))
     return summary, [*about_map, *warnings]
+
+
+def _require_frames(motion: Path, checked: bvh.Bvh, first: int, last: int) -> None:
+    if not 0 < first < last <= checked.frames:
+        raise InputError(f"{motion} has no frames {first}-{last}; choose two or more from 1 to {checked.frames}.")
+
+
+def _excerpt(scene: bpy.types.Scene, checked: bvh.Bvh, ends: Sequence[int]) -> Excerpt:
+    """Where the scene plays those frames of an imported BVH."""
+    return Excerpt(*(scene.frame_start + (frame - 1) * scene_fps(scene) / checked.fps for frame in ends))
 
 
 def _new_file() -> bpy.types.Scene:

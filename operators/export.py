@@ -4,7 +4,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..core.base.errors import InputError
+from ..core.base.errors import InputError, listing
 from ..core.base.limits import FASTEST_RATE
 from ..scene.animation.sampling import Excerpt
 from ..scene.properties.retargeting import shown_range
@@ -19,6 +19,10 @@ PRESETS = (
     ("UNREAL", "Unreal", "Z up, in centimetres, with a T-pose at rest, and at a whole frame rate"),
     ("MAYA", "Maya", "Y up, in centimetres, with a T-pose at rest"),
     ("POSED", "As Posed", "In metres, with the first frame as the rest pose, where it stands. For a measured body"),
+)
+CLIPS = (
+    ("ONE", "One", "Write the motion as one clip"),
+    ("MARKERS", "By Markers", "Start a clip at each of the timeline's markers, and name it after the marker"),
 )
 
 
@@ -66,7 +70,7 @@ class Export(SteppedOperator, ExportHelper):
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
         layout.use_property_split, layout.use_property_decorate = True, False
-        for name in ("armature", "preset", "parameters", "fps", "use_range"):
+        for name in ("armature", "preset", "parameters", "clips", "fps", "use_range"):
             if hasattr(self, name):
                 layout.prop(self, name)
         column = layout.column(align=True)
@@ -91,17 +95,24 @@ class Export(SteppedOperator, ExportHelper):
         return rig
 
     def steps(self, context: bpy.types.Context) -> Work:
-        from ..scene.exporting import export
+        from ..scene.exporting import export, named_clips
 
         path = chosen_file(self)
         preset = getattr(self, "preset", "BLENDER")
-        return f"Wrote {path}", (
-            yield from export.exporting(context.scene, self.rig(context), path, preset, self.excerpt())
-        )
+        scene, excerpt = context.scene, self.excerpt()
+        clips = named_clips.between_markers(scene, excerpt) if getattr(self, "clips", "ONE") == "MARKERS" else []
+        warnings = yield from export.exporting(scene, self.rig(context), path, preset, excerpt, clips)
+        return f"Wrote {path}" + f", with {listing(clip.name for clip in clips)}" * bool(clips), warnings
 
 
 class _ForProgram:
     preset: EnumProperty(name="For", description="The program that will read the file", items=PRESETS)
+
+
+class _WithClips:
+    clips: EnumProperty(
+        name="Clips", description="How the motion is divided in the file", items=CLIPS, options={"SKIP_SAVE"}
+    )
 
 
 class KINETRACE_OT_export_bvh(Export, _ForProgram):
@@ -114,7 +125,7 @@ class KINETRACE_OT_export_bvh(Export, _ForProgram):
     filter_glob: StringProperty(default="*.bvh", options={"HIDDEN"})
 
 
-class KINETRACE_OT_export_fbx(Export, _ForProgram):
+class KINETRACE_OT_export_fbx(Export, _ForProgram, _WithClips):
     """Write the skeleton, its meshes and its motion, with your edits, as FBX"""
 
     bl_idname = "kinetrace.export_fbx"
@@ -124,7 +135,7 @@ class KINETRACE_OT_export_fbx(Export, _ForProgram):
     filter_glob: StringProperty(default="*.fbx", options={"HIDDEN"})
 
 
-class KINETRACE_OT_export_gltf(Export, _ForProgram):
+class KINETRACE_OT_export_gltf(Export, _ForProgram, _WithClips):
     """Write the skeleton, its meshes and its motion, with your edits, as binary glTF"""
 
     bl_idname = "kinetrace.export_gltf"

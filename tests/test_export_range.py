@@ -27,6 +27,11 @@ def frames_in_trc(path):
     return np.array([float(row.split("\t")[2]) for row in path.read_text().splitlines()[5:] if row]) / 10
 
 
+def json_of(path):
+    glb = path.read_bytes()
+    return json.loads(glb[20 : 20 + struct.unpack_from("<I", glb, 12)[0]])
+
+
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -55,8 +60,7 @@ def test_every_format_takes_a_range_and_a_rate(bpy, tmp_path):
     stream = bap.read(tmp_path / "part.bap")
     assert (len(stream.values), stream.fps) == (3, 10)
     assert float(re.search('cycleInterval="(.*?)"', (tmp_path / "part.x3d").read_text())[1]) == pytest.approx(0.2)
-    glb = (tmp_path / "part.glb").read_bytes()
-    gltf = json.loads(glb[20 : 20 + struct.unpack_from("<I", glb, 12)[0]])
+    gltf = json_of(tmp_path / "part.glb")
     times = [gltf["accessors"][each["input"]] for each in gltf["animations"][0]["samplers"]]
     assert max((each["count"], each["max"][0]) for each in times) == (3, pytest.approx(0.2))
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
@@ -77,6 +81,34 @@ def test_a_range_or_a_rate_that_cannot_be_is_refused(bpy, tmp_path):
     assert_refused(bpy, export, "give 1 or more", filepath=path, fps=0.01)
     assert_refused(bpy, export, "plays only 25 fps", filepath=path, fps=30, preset="GRETA")
     assert not list(tmp_path.iterdir())
+
+
+def test_markers_divide_a_file_into_named_clips(bpy, tmp_path):
+    travelling(bpy)
+    markers, ops = bpy.context.scene.timeline_markers, bpy.ops.kinetrace
+    assert_refused(bpy, ops.export_fbx, "no named marker", filepath=str(tmp_path / "a.fbx"), clips="MARKERS")
+    for name, frame in (("Run", 28), ("Walk", 4), ("Walk", 11)):
+        markers.new(name, frame=frame)
+    assert_refused(bpy, ops.export_fbx, "clips called Walk", filepath=str(tmp_path / "a.fbx"), clips="MARKERS")
+    markers[2].name = ""
+    ops.export_gltf(filepath=str(tmp_path / "a.glb"), clips="MARKERS")
+    gltf = json_of(tmp_path / "a.glb")
+    times = {each["name"]: gltf["accessors"][each["samplers"][0]["input"]] for each in gltf["animations"]}
+    assert {name: (each["min"][0], round(30 * each["max"][0])) for name, each in times.items()} == {
+        "Walk": (0, 6),
+        "Run": (0, 3),
+    }
+    ops.export_fbx(filepath=str(tmp_path / "a.fbx"), clips="MARKERS")
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.ops.import_scene.fbx(filepath=str(tmp_path / "a.fbx"))
+    rig, shown = next(item for item in bpy.data.objects if item.type == "ARMATURE"), {}
+    for action in bpy.data.actions:
+        rig.animation_data.action, rig.animation_data.action_slot = action, action.slots[0]
+        for frame in action.frame_range:
+            bpy.context.scene.frame_set(round(frame))
+            place = rig.matrix_world @ rig.pose.bones[0].head
+            shown.setdefault(action.name.rpartition("|")[2], []).append(round(100 * place.x, 1))
+    assert shown == {"Walk": [4, 10], "Run": [28, 31]}
 
 
 def test_retargeting_keys_only_its_range_and_on_the_same_frames(bpy):
@@ -101,6 +133,13 @@ def test_the_retarget_command_takes_a_range_and_a_rate(bpy, tmp_path, capsys):
     assert cli.main([*command, "11", "17"]) == 0
     shown = frames_in_trc(tmp_path / "out.trc")
     assert 2 * shown / np.diff(shown).mean() == pytest.approx([11, 13, 15, 17], abs=0.3)
+    assert cli.main([*command[:-1], "--clip", "Walk", "1", "9"]) == 2
+    assert "cannot hold named clips" in capsys.readouterr().err
+    clips = ["--clip", "Walk", "1", "9", "--clip", "Stop", "7", "11"]
+    assert cli.main([*command[:-1], "--out", str(tmp_path / "out.glb"), *clips]) == 0
+    gltf = json_of(tmp_path / "out.glb")
+    ends = {each["name"]: gltf["accessors"][each["samplers"][0]["input"]]["max"][0] for each in gltf["animations"]}
+    assert ends == pytest.approx({"Walk": 4 / 15, "Stop": 2 / 15})
 
 
 def test_the_scenes_range_follows_the_footage_until_it_is_set(bpy, empty_shoot):

@@ -1,6 +1,6 @@
 """BVH, FBX and glTF through Blender's own exporters, and TRC, for any armature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from ...core.io.motion import trc
 from ...core.model.skeleton import FROM_HANIM
 from ...core.post.skinning import stretch_of
 from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps
+from .named_clips import NamedClip, require_fit_names
 from .recording import Recording, left_out, left_out_of_bones, recording
 from .skins import assembled
 from .stand_in import Layout, stand_in
@@ -77,7 +78,7 @@ def _write_fbx(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
             filepath=str(scratch),
             add_leaf_bones=False,
             bake_anim_use_all_actions=False,
-            bake_anim_use_nla_strips=False,
+            bake_anim_use_nla_strips=bool(made.clips),
             bake_anim_simplify_factor=0,
             path_mode="COPY",
             embed_textures=True,
@@ -96,7 +97,8 @@ def _write_glb(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
             export_format="GLB",
             use_active_scene=True,
             export_all_influences=True,
-            export_animation_mode="ACTIVE_ACTIONS",
+            export_animation_mode="NLA_TRACKS" if made.clips else "ACTIVE_ACTIONS",
+            export_anim_slide_to_zero=bool(made.clips),
             export_nla_strips_merged_animation_name=name,
         )
     return [*left_out(made, path.name), *copy.warnings, *_about_shear(made, path, preset)]
@@ -124,10 +126,19 @@ WRITERS: dict[str, Callable[[Recording, Path, ExportPreset], list[str]]] = {
 
 
 def exporting(
-    scene: bpy.types.Scene, rig: bpy.types.Object, path: Path, preset: str = "BLENDER", excerpt: Excerpt = WHOLE_MOTION
+    scene: bpy.types.Scene,
+    rig: bpy.types.Object,
+    path: Path,
+    preset: str = "BLENDER",
+    excerpt: Excerpt = WHOLE_MOTION,
+    clips: Sequence[NamedClip] = (),
 ) -> Steps[list[str]]:
-    """Write the whole character of `rig`, in the format that the path's suffix names. Returns warnings."""
+    """Write the whole character of `rig`, in the format that the path's suffix names. Returns warnings.
+
+    An FBX or glTF file can hold several `clips`, which then replace the `excerpt`.
+    """
     require_writable(path.parent)
+    require_fit_names(clips, path.name)
     suffix, chosen = path.suffix.lower(), PRESETS[preset]
-    made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), excerpt, chosen.whole_rate)
+    made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), excerpt, chosen.whole_rate, clips)
     return WRITERS[suffix](made, path, chosen)

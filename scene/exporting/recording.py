@@ -1,6 +1,6 @@
 """A whole character as the viewport plays it, read once for an export."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..animation.sampling import Excerpt, Steps, Timing, alone, at_rate, bone_ma
 from ..objects import TAKE_KEY
 from ..rigs import armatures
 from ..rigs.rig import PROPORTIONS_KEY, leave_modes
+from .named_clips import NamedClip
 
 PROBES = 24  # frames on which the skin itself is read; each costs as much as showing it
 MOST_NAMED = 20  # objects in a warning
@@ -30,6 +31,7 @@ class Recording:
     parts: list[bpy.types.Object]  # the armature that was chosen comes first
     bodies: list[bpy.types.Object]  # those whose surface is exported
     when: Timing
+    clips: dict[str, range]  # each named clip's rows of `when`, if there are several
     places: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, 4, 4) in the world
     bones: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, bones, 4, 4) in the world
     shapes: dict[bpy.types.Object, Floats] = field(default_factory=dict)  # (frames, shape keys)
@@ -48,9 +50,14 @@ class Recording:
 
 
 def recording(
-    scene: bpy.types.Scene, rig: bpy.types.Object, with_skin: bool, excerpt: Excerpt, whole_rate: bool = False
+    scene: bpy.types.Scene,
+    rig: bpy.types.Object,
+    with_skin: bool,
+    excerpt: Excerpt,
+    whole_rate: bool = False,
+    clips: Sequence[NamedClip] = (),
 ) -> Steps[Recording]:
-    """Read the character of `rig` over the `excerpt`, or else for as long as any part of it moves."""
+    """Read the character of `rig` over each of `clips` or the `excerpt`, or else for as long as any part moves."""
     leave_modes()
     if not rig.data.bones:
         raise InputError(f"{rig.name} has no bones; choose another armature.")
@@ -58,10 +65,10 @@ def recording(
     parts = parts_of(rig)
     rigs = [item for item in parts if item.type == "ARMATURE" and item.data.bones]
     bodies = [item for item in parts if item.type in _SURFACES and _is_wanted(item, rig)]
-    if whole_rate and excerpt.fps:
-        excerpt = replace(excerpt, fps=max(round(excerpt.fps), 1))
-    when = timing_of(scene, rig, [*rigs, *bodies], excerpt)
-    made = Recording(parts, bodies if with_skin else [], at_rate(when, max(round(when.fps), 1)) if whole_rate else when)
+    excerpts = [clip.excerpt for clip in clips] or [excerpt]
+    timings = [_timing(scene, rig, [*rigs, *bodies], each, whole_rate) for each in excerpts]
+    when = Timing(np.concatenate([each.frames for each in timings]), timings[0].fps)
+    made = Recording(parts, bodies if with_skin else [], when, _rows(clips, timings))
     fixed = [item for item in made.bodies if _is_fixed(item, rigs)]
     yield from _read_motion(made, [*rigs, *(item for item in made.bodies if item not in fixed)])
     for item in fixed:
@@ -69,6 +76,24 @@ def recording(
         made.shapes[item] = np.tile(_shape_values(item), (len(made.when.frames), 1))
     yield from _read_skin(made)
     return made
+
+
+def _timing(
+    scene: bpy.types.Scene, rig: bpy.types.Object, others: list[bpy.types.Object], excerpt: Excerpt, whole_rate: bool
+) -> Timing:
+    if whole_rate and excerpt.fps:
+        excerpt = replace(excerpt, fps=max(round(excerpt.fps), 1))
+    when = timing_of(scene, rig, others, excerpt)
+    return at_rate(when, max(round(when.fps), 1)) if whole_rate else when
+
+
+def _rows(clips: Sequence[NamedClip], timings: list[Timing]) -> dict[str, range]:
+    rows, start = {}, 0
+    for clip, when in zip(clips, timings, strict=False):
+        if len(when.frames) < 2:
+            raise InputError(f"The clip {clip.name} has only one frame; make it longer, or raise the frame rate.")
+        rows[clip.name] = range(start, start := start + len(when.frames))
+    return rows
 
 
 def _is_wanted(item: bpy.types.Object, rig: bpy.types.Object) -> bool:

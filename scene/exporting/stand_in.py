@@ -27,6 +27,7 @@ from ..objects import TAKE_KEY
 from ..rigs import armatures
 from ..rigs.rig import editing
 from .joints import Joints, hierarchy_of
+from .named_clips import split
 from .recording import Recording
 from .rest_meshes import SLIDER_LIMIT
 from .skins import Shape, Skin, about_skins, assembled
@@ -80,6 +81,8 @@ def stand_in(made: Recording, layout: Layout, file: str = "") -> Iterator[StandI
             for skin in skins:
                 scratch += _bind(skin, rig, joints, to_file @ place, layout.first_frame)
                 stage.collection.objects.link(skin.copy)
+            for owner in (rig, *(skin.copy.data.shape_keys for skin in skins)):
+                split(owner, made.clips)
             stage.frame_set(0)
             with redirect_stdout(StringIO()):  # the exporters chatter about the scratch file
                 yield StandIn(stage, not any(bone.parent for bone in shifted), warnings)
