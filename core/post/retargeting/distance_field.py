@@ -11,6 +11,7 @@ from scipy import ndimage
 from ...base.arrays import Floats, Indices, Mask, Matrices, Points, transform, unit
 from .build import TOUCHABLE
 from .figure import Figure
+from .parts import sided
 from .posture import Posture
 from .surface import SkinCloud
 
@@ -49,7 +50,8 @@ class DistanceField:
         distances, outermost, nearest = _field((local[rows] - low) / cell, np.ceil(size / cell).astype(int) + 1)
         to_grid, rows = np.eye(4), rows[outermost]
         to_grid[:3] = np.column_stack([figure.upright.T, -figure.pelvis @ figure.upright - low]) / cell
-        weights = cloud.weights[rows]
+        # Skin by the armpit partly follows the arm. Undoing that would carry the arm's own points out of the chest.
+        weights = cloud.weights[rows] * (1 - cloud.bones_in(*sided("upper_arm")))
         on_piece = weights @ np.column_stack([cloud.bones_in(piece) for piece in TOUCHABLE]) > LEAST_PIECE_SHARE
         used = weights[on_piece.any(axis=1)].max(axis=0) > 0.05
         bones, slopes = np.array(figure.posed)[used].tolist(), np.array(np.gradient(distances))
