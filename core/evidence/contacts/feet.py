@@ -23,7 +23,7 @@ from .floor import SOLE_POINTS, bearing_sites
 
 CREEP_SPEED = 0.01  # m/s that a planted point may move
 # A point that keeps up this speed in m/s is really sliding, and is held less and less. One camera shows it less well.
-GLIDE_SPEED = (0.045, 0.1)
+GLIDE_SPEED = (0.045, 0.07)
 GLIDE_SMOOTHING = 0.06  # seconds over which tremble is told from gliding
 ROUGH_TRUST = 0.5  # in a foot's pitch, if only one camera sees the foot or only the legs show the vertical
 
