@@ -357,3 +357,14 @@ def test_the_timeline_and_the_viewport_show_the_keyed_contacts(bpy, take):
     palms = port.project(keyed(take).positions([INDEX["l_middle1"], INDEX["r_middle1"]])[0])
     np.testing.assert_allclose(hands.reshape(2, -1, 2).mean(axis=1), palms, atol=0.1)
     assert len(list(contact_overlay.marks(take, 25, port))) == 4
+
+
+def test_errors_and_contacts_are_not_drawn_on_a_rig_that_plays_another_motion(bpy, take):
+    from kinetrace.scene.review import overlay
+
+    captured = take.rig.animation_data.action
+    assert overlay.shown(bpy.context.scene)
+    bpy.ops.kinetrace.mirror_motion()
+    assert not overlay.shown(bpy.context.scene)
+    take.rig.animation_data.action = captured
+    assert overlay.shown(bpy.context.scene)

@@ -19,6 +19,11 @@ def captured_uses(take: KinetraceTake, rig: bpy.types.Object) -> list[nla.Layer]
     return sorted((each for each in own if each.action == best.action), key=lambda each: not each.plays)
 
 
+def plays_another(take: KinetraceTake, rig: bpy.types.Object) -> bool:
+    """Whether another motion, such as a loop, has taken the captured one's place on the rig."""
+    return bool(rig.animation_data and rig.animation_data.action) and not captured_uses(take, rig)
+
+
 def root_curve(layer: nla.Layer) -> bpy.types.FCurve | None:
     """One of the curves of the root, which a capture keys on every frame."""
     return layer.bag.fcurves.find(f'pose.bones["{NAMES[0]}"].rotation_quaternion')

@@ -16,6 +16,7 @@ from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import timing
 from ..captured import inspecting
+from ..captured.actions import plays_another
 from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
 from . import compare_overlay, contact_overlay
 from .dragging import Drag
@@ -29,10 +30,10 @@ drag: Drag | None = None  # a joint that is being pulled by the mouse
 
 
 def shown(scene: bpy.types.Scene) -> tuple[KinetraceTake, ErrorTable] | None:
-    """The active take and its error table, if it has one and Show Errors is on."""
+    """The active take and its error table, if it has one, its rig plays it, and Show Errors is on."""
     take = active_take(scene)
     table = inspecting.error_table_of(take) if stored_in(scene).inspect.show_errors else None
-    return (take, table) if take and table else None
+    return (take, table) if take and table and not plays_another(take, take.rig) else None
 
 
 def shown_in(context: bpy.types.Context) -> tuple[KinetraceTake, ErrorTable] | None:
