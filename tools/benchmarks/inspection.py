@@ -88,10 +88,10 @@ def _misled_capture(bench: Bench) -> Path:
 
 
 def _all_keys(rig: bpy.types.Object) -> Floats:
-    """Every channel's value in every frame. One that is still has a single key."""
-    curves = [keys.points(curve) for curve in keys.curves(keys.action_of(rig))]
-    frames = max(curves, key=len)[:, 0]
-    return np.array([np.interp(frames, *points.T) for points in curves])
+    """Every channel's value in every frame. One that is still has a single key, and a contact steps between its own."""
+    curves = list(keys.curves(keys.action_of(rig)))
+    frames = max(map(keys.points, curves), key=len)[:, 0]
+    return np.array([[curve.evaluate(frame) for frame in frames] for curve in curves])
 
 
 def _pins(bench: Bench) -> None:

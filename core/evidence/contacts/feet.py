@@ -22,8 +22,7 @@ from ...solve.residuals import PointResiduals, soft_l1
 from .floor import SOLE_POINTS, bearing_sites
 
 CREEP_SPEED = 0.01  # m/s that a planted point may move
-# A point that keeps up this speed in m/s is really sliding, and is held less and less. One camera shows it less well.
-GLIDE_SPEED = (0.045, 0.07)
+GLIDE_SPEED = 0.045  # m/s; a point that keeps up this speed is really sliding, and is held less and less
 GLIDE_SMOOTHING = 0.06  # seconds over which tremble is told from gliding
 ROUGH_TRUST = 0.5  # in a foot's pitch, if only one camera sees the foot or only the legs show the vertical
 
@@ -67,11 +66,11 @@ def _trust_in_pitch(keypoints: Keypoints) -> Floats:
 class HeldStill:
     """Holds resting points still. It is soft, so that a foot which the cameras see sliding or pivoting still does."""
 
-    def __init__(self, sites: Sites, glides: Floats, contacts: Mask, fps: float) -> None:
-        """`glides` are the speeds that the cameras show, as shares of GLIDE_SPEED."""
+    def __init__(self, sites: Sites, speeds: Floats, contacts: Mask, fps: float) -> None:
+        """`speeds` are those that the cameras show, after smoothing over GLIDE_SMOOTHING."""
         self._sites = sites
         self._planted = (contacts[:-1] & contacts[1:])[..., None]
-        self._jacobians = (fps / (CREEP_SPEED * (1 + glides[1:] ** 4)))[..., None, None]
+        self._jacobians = (fps / (CREEP_SPEED * (1 + (speeds[1:] / GLIDE_SPEED) ** 4)))[..., None, None]
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         points, rows = pose.locate(self._sites), slice(frames.start, frames.stop - 1)

@@ -12,7 +12,7 @@ from ...solve.fit import Fit
 from ...solve.kinematics import paths
 from ...solve.residuals import Term
 from .balance import Balance, Momentum, centre_of_mass, flights, mass_sites
-from .feet import GLIDE_SMOOTHING, GLIDE_SPEED, ROUGH_TRUST, HeldStill
+from .feet import GLIDE_SMOOTHING, ROUGH_TRUST, HeldStill
 from .floor import RESTING_POINTS, SOLE_POINTS, Floor, OnTheFloor, bearing_sites, flesh_under
 from .levels import SAME_LEVEL, give_of, resting_levels, skimming
 from .resting import SEAT, resting_points, seated
@@ -57,8 +57,8 @@ class Support:
     def terms(self, skeleton: Skeleton) -> Iterator[Term]:
         """The terms that keep a body so supported."""
         sight, is_down = self.sight, self.sight.feet.all(axis=1) & ~self.flies
-        glides = (self.edits <= 0) * sight.speeds(self.points, GLIDE_SMOOTHING) / sight.either(*GLIDE_SPEED)
-        yield HeldStill(bearing_sites(skeleton, slice(RESTING_POINTS)), glides, self.resting, sight.fps)
+        speeds = np.where(self.edits > 0, 0, sight.speeds(self.points, GLIDE_SMOOTHING))
+        yield HeldStill(bearing_sites(skeleton, slice(RESTING_POINTS)), speeds, self.resting, sight.fps)
         levels = resting_levels(self.heights, self.found, self.edits, sight)
         skims = skimming(self.heights, is_down & ~(self.found | (self.edits != 0)).any(axis=1), sight)
         give = give_of(self.heights, levels, skims, self.edits, sight)
