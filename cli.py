@@ -256,6 +256,11 @@ def _calibrate(options: argparse.Namespace) -> None:
     _warn(result["warnings"])
 
 
+def _require_export_for_rate(options: argparse.Namespace, out: Path) -> None:
+    if options.export_fps and out.suffix.lower() == ".blend":
+        raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
+
+
 def _named_clips(options: argparse.Namespace) -> list[tuple[str, int, int]]:
     if options.clips and options.out.suffix.lower() not in (".fbx", ".glb"):
         raise InputError(f"{options.out} cannot hold named clips; give --out a .fbx or .glb file, or leave --clip out.")
@@ -272,8 +277,7 @@ def _retarget(options: argparse.Namespace) -> None:
     motion, character, out = (path.resolve() for path in (options.motion, options.character, options.out))
     if out in (motion, character):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
-    if options.export_fps and out.suffix.lower() == ".blend":
-        raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
+    _require_export_for_rate(options, out)
     clips = _named_clips(options)
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
@@ -293,8 +297,7 @@ def _edit(options: argparse.Namespace) -> None:
     _require_file(options.out, *RETARGETED)
     if options.out.resolve() in (path.resolve() for path in (options.motion, getattr(options, "next", options.motion))):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
-    if options.export_fps and options.out.suffix.lower() == ".blend":
-        raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
+    _require_export_for_rate(options, options.out)
 
     from .project import write_edited
 

@@ -61,6 +61,12 @@ def frame_along(y_axis: Points, x_hint: Points) -> Matrices:
     return np.stack([np.cross(y, z), y, z], axis=-1)
 
 
+def share_along(segments: Points, points: Points) -> Floats:
+    """How far along each segment (..., 2, 3) it comes nearest to a point, from 0 to 1."""
+    along = segments[..., 1, :] - segments[..., 0, :]
+    return (dot(points - segments[..., 0, :], along) / np.maximum(dot(along, along), 1e-12)).clip(0, 1)
+
+
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The start and the stop (exclusive) of each run of true values."""
     edges = np.flatnonzero(np.diff(np.r_[0, mask.astype(int), 0]))

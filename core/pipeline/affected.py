@@ -6,8 +6,9 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from ..base.arrays import Mask, dot, length, unit
+from ..evidence.keypoints.depth_term import eyes_of, lone_views
 from ..evidence.pins.correcting import Corrected
-from ..evidence.pins.depth import eyes_of, lone_views, reached_by
+from ..evidence.pins.depth import reached_by
 from ..model.camera import Camera
 from ..model.corrections import CONTACT_EDITS, FIX_MARGIN, Correction
 from ..model.inspected import INDEX, KEYPOINTS

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.ndimage import binary_erosion
 
 from ..base.arrays import Mask, length, unit
+from ..evidence.keypoints.depth_term import eyes_of, lone_views
 from ..evidence.pins.correcting import Corrected
-from ..evidence.pins.depth import carried_by, drags_of, eyes_of, lone_views, on_sights, reached_by
+from ..evidence.pins.depth import carried_by, drags_of, on_sights, reached_by
 from ..model.camera import Camera
 from ..model.contacts import TOUCHES
 from ..model.corrections import CONTACT_EDITS, Correction

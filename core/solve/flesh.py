@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Floats, Indices, Points, dot
+from ..base.arrays import Indices, Points, dot, share_along
 from ..model.joints import STATURE
 from ..model.skeleton import Skeleton
 from .capsules import CAPSULES, Capsule, capsule_ends
@@ -47,12 +47,6 @@ class Flesh:
     def axes(self, pose: Pose) -> Points:
         """Where each capsule starts and ends: (frames, capsules, 2, 3)."""
         return np.stack([pose.locate(sites) for sites in self._ends], axis=2)
-
-
-def share_along(segments: Points, points: Points) -> Floats:
-    """How far along each segment (..., 2, 3) it comes nearest to a point, from 0 to 1."""
-    along = segments[..., 1, :] - segments[..., 0, :]
-    return (dot(points - segments[..., 0, :], along) / np.maximum(dot(along, along), 1e-12)).clip(0, 1)
 
 
 def nearest_on(segments: Points, points: Points) -> Points:

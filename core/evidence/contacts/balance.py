@@ -5,13 +5,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Mask, Points, dot, frame_along, length, runs, unit
+from ...base.arrays import Floats, Mask, Points, dot, frame_along, length, runs, share_along, unit
 from ...calibration.up import MASS, TRUNK_FORWARD
 from ...model.contacts import CONTACTS
 from ...model.joints import NAMES
 from ...model.skeleton import Skeleton
 from ...solve.dofs import BONE
-from ...solve.flesh import share_along
 from ...solve.kinematics import Pose, Sites
 from ...solve.residuals import CoupledResiduals, cauchy, soft_l1
 from .floor import RESTING_POINTS, Floor, bearing_sites

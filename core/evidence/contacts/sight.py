@@ -12,7 +12,7 @@ from ...model.framing import ANKLES
 from ...model.keypoint_sets import both
 from ...model.keypoints import Keypoints
 from ...solve.fit import Fit
-from ..keypoints.depth_term import lone_eyes
+from ..keypoints.depth_term import eyes_of
 from ..keypoints.stand_ins import unseen
 
 SPEED_SMOOTHING = (0.02, 0.04)  # seconds over which a point's speed is taken, for several cameras and for one
@@ -35,7 +35,7 @@ class Sight:
         found, feet = keypoints.found, np.repeat((fit.solved & ~unseen(keypoints, ANKLES))[:, None], 2, axis=1)
         if not keypoints.alone.any():
             return cls(fit.fps, fit.solved, feet, np.zeros_like(found), np.zeros((len(found), 3)))
-        alone, eyes = fill_gaps(1.0 * keypoints.alone, found) > 0.5, lone_eyes(keypoints, cameras, fit.fps)
+        alone, eyes = fill_gaps(1.0 * keypoints.alone, found) > 0.5, eyes_of(keypoints, cameras, fit.fps)[:, 0]
         in_picture = fill_gaps(1.0 * keypoints.confidence[:, :, both("ankle")].any(axis=1), found) > 0.5
         return cls(fit.fps, fit.solved, feet & (in_picture | ~alone[:, None]), alone, fill_gaps(eyes, keypoints.alone))
 

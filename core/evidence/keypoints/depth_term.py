@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.arrays import Points, dot, unit
+from ...base.arrays import Indices, Points, dot, unit
 from ...model.camera import Camera, centres_at
 from ...model.keypoint_sets import HIPS
 from ...model.keypoints import Keypoints
@@ -20,10 +20,19 @@ KEPT_DISTANCE = 0.2  # metres by which the hips may leave their distance; the co
 BRIDGED_DISTANCE = 0.015  # the same where other cameras have measured that distance just before or after
 
 
-def lone_eyes(keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> Points:
-    """Where the camera is that sees each frame, for the frames that only one sees."""
+def lone_views(keypoints: Keypoints) -> Indices:
+    """For each frame, the one view that shows the performer, or -1. A detection stands for the frames next to it."""
+    found = np.flatnonzero(keypoints.found)
+    if not len(found):
+        return np.full(len(keypoints.found), -1)
+    nearest = found[np.rint(np.interp(np.arange(len(keypoints.found)), found, np.arange(len(found)))).astype(int)]
+    return np.where(keypoints.alone, keypoints.views.argmax(axis=1), -1)[nearest]
+
+
+def eyes_of(keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> Points:
+    """Where the camera of `lone_views` is: (frames, 1, 3)."""
     frames = np.arange(len(keypoints.found))
-    return centres_at(cameras, frames / fps)[frames, keypoints.views.argmax(axis=1)]
+    return centres_at(cameras, frames / fps)[frames, lone_views(keypoints)][:, None]
 
 
 def depth_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> list[Term]:
@@ -33,7 +42,7 @@ def depth_terms(skeleton: Skeleton, keypoints: Keypoints, cameras: Sequence[Came
     """
     if not keypoints.alone.any():
         return []
-    points, eyes = np.nan_to_num(keypoints.points), lone_eyes(keypoints, cameras, fps)[:, None]
+    points, eyes = np.nan_to_num(keypoints.points), eyes_of(keypoints, cameras, fps)
     sigma = np.where(keypoints.alone, KEPT_TILT, np.inf)[:, None]
     tilted = TiltTerm(skeleton, unit(middles_of(points) - eyes), tilts_of(points, eyes), sigma)
     return [tilted, DistanceTerm(skeleton, keypoints, eyes, KEPT_DISTANCE if len(cameras) == 1 else BRIDGED_DISTANCE)]

@@ -13,7 +13,7 @@ from scipy.ndimage import binary_propagation
 
 from ...base.arrays import Floats, Indices, Mask, Points, dot, fill_gaps, length, smoothstep, transform, unit
 from ...base.progress import Progress
-from ...model.camera import Camera, centres_at
+from ...model.camera import Camera
 from ...model.corrections import DEPTH_REACH, Correction
 from ...model.inspected import INDEX, JOINTS, KEYPOINTS, chain_of
 from ...model.keypoint_sets import HIPS, KeypointSet, middle
@@ -24,6 +24,7 @@ from ...solve.fit import Fit
 from ...solve.kinematics import Pose, Sites, paths
 from ...solve.residuals import PointResiduals
 from ...solve.sampling import solvable
+from ..keypoints.depth_term import eyes_of, lone_views
 
 STEEP_TILT = 0.3  # sine out of the picture; a drag across a bone that is flatter says nothing of the frames far away
 FLAT_TILT = 0.15  # the same, below which a bone may have passed through the picture's plane, so that a flip ends
@@ -40,21 +41,6 @@ def drags_of(corrections: Sequence[Correction], first: int) -> tuple[Correction,
     """The drags in depth among the corrections, with frames that count from `first`."""
     drags = (each for each in corrections if each.kind == "depth")
     return tuple(replace(each, first=each.first - first, last=each.last - first) for each in drags)
-
-
-def lone_views(keypoints: Keypoints) -> Indices:
-    """For each frame, the one view that shows the performer, or -1. A detection stands for the frames next to it."""
-    found = np.flatnonzero(keypoints.found)
-    if not len(found):
-        return np.full(len(keypoints.found), -1)
-    nearest = found[np.rint(np.interp(np.arange(len(keypoints.found)), found, np.arange(len(found)))).astype(int)]
-    return np.where(keypoints.alone, keypoints.views.argmax(axis=1), -1)[nearest]
-
-
-def eyes_of(keypoints: Keypoints, cameras: Sequence[Camera], fps: float) -> Points:
-    """Where the camera of `lone_views` is: (frames, 1, 3)."""
-    frames = np.arange(len(keypoints.found))
-    return centres_at(cameras, frames / fps)[frames, lone_views(keypoints)][:, None]
 
 
 def on_sights(distant: Points, pictured: Points, eyes: Points) -> Points:

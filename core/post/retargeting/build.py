@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...base.arrays import Floats, Matrices, Points, dot, frame_along, length, transform, transposed, unit
+from ...base.arrays import Floats, Matrices, Points, frame_along, length, share_along, transform, transposed, unit
 
 TOUCHABLE = ("trunk", "head", "l_thigh", "r_thigh")  # what a hand may rest on, and what an arm must keep out of
 # Leg lengths from the axis of each to its skin: sideways, beyond its ends, and to the front and back.
@@ -33,8 +33,7 @@ def axis_frames(axes: Points) -> Matrices:
 
 def stations_on(axes: Points, point: Points) -> Floats:
     """How far along each axis a point (..., 3) lies, from 0 to 1: (..., 4)."""
-    along = axes[..., 1, :] - axes[..., 0, :]
-    return (dot(point[..., None, :] - axes[..., 0, :], along) / dot(along, along).clip(1e-12)).clip(0, 1)
+    return share_along(axes, point[..., None, :])
 
 
 def at_stations(axes: Points, stations: Floats) -> Points:
