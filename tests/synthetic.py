@@ -38,11 +38,11 @@ BALL = Ellipsoid((-0.05, 0, 1), (0.22, 0.18, 0.28), velocity=(0.2, -0.1, 0.05), 
 BOX = np.array([[0.5, 0, 0, 0], [0, 0.4, 0, 0], [0, 0, 0.4, 1], [0, 0, 0, 1]])
 
 
-def carried(camera):
-    """The camera, panning by 12 degrees a second and travelling at 0.3 m/s."""
-    times = np.array([0.0, 4.0])
+def carried(camera, zoom=None):
+    """The camera, panning by 12 degrees a second and travelling at 0.3 m/s. In 4 seconds it zooms by `zoom`."""
+    times, zooms = np.array([0.0, 4.0]), None if zoom is None else np.array([1, zoom], float)
     return replace(
-        camera, path=CameraPath(times, np.outer(times, [0.02, 0.2, 0.05]), np.outer(times, [0.3, 0.05, 0.1]))
+        camera, path=CameraPath(times, np.outer(times, [0.02, 0.2, 0.05]), np.outer(times, [0.3, 0.05, 0.1]), zooms)
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from kinetrace.core.base.arrays import unit
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.world import Similarity
@@ -36,7 +37,7 @@ from synthetic import (
 )
 
 FIXED = ring(3, size=(480, 480), radius=2.6)
-CAMERAS, STATE = [carried(FIXED[0]), carried(FIXED[1]), FIXED[2]], dancing(20)
+CAMERAS, STATE = [carried(FIXED[0], zoom=0.3), carried(FIXED[1]), FIXED[2]], dancing(20)
 TIMES = np.arange(20) / FPS
 
 
@@ -48,6 +49,29 @@ def test_many_times_at_once_equal_one_at_a_time_in_any_world_and_after_saving():
     moved = Camera.from_dict(json.loads(json.dumps(world.camera(camera).to_dict())))
     np.testing.assert_allclose(moved.at(TIMES[:, None]).project(world.points(points)), pixels, atol=1e-6)
     np.testing.assert_allclose(camera.since(0.2).at(0.1).centre, camera.at(0.3).centre)
+
+
+@pytest.mark.parametrize("zoom", [0.2, 3])
+def test_a_zoom_scales_the_bent_picture_about_the_principal_point(zoom):
+    bent = replace(FIXED[0], distortion=np.array([-0.1, 0.02, 0.001, 0.002, 0]))
+    camera, points, middle = carried(bent, zoom), points_of(STATE), bent.matrix[:2, 2]
+    posed, factors = camera.at(TIMES[:, None]), 1 + (zoom - 1) * TIMES[:, None] / 4
+    pixels, plain = posed.project(points), carried(bent).at(TIMES[:, None]).project(points)
+    np.testing.assert_allclose(pixels - middle, factors[..., None] * (plain - middle), atol=1e-6)
+    np.testing.assert_allclose(posed.focal, factors * bent.focal)
+    np.testing.assert_allclose(posed.rays(pixels), unit(points - posed.centre), atol=1e-5)
+    turned = camera.turned(1, (480, 480)).at(TIMES[:, None]).project(points)
+    np.testing.assert_allclose(turned, np.stack([479 - pixels[..., 1], pixels[..., 0]], axis=-1), atol=1e-6)
+
+
+def test_a_camera_goes_through_the_poses_that_it_is_given():
+    rng = np.random.default_rng(0)
+    rotations, translations = rotation_matrices(rng.normal(0, 2, (20, 3))), rng.normal(size=(20, 3))
+    camera = Camera.from_dict(FIXED[0].through(TIMES, rotations, translations, 1 + TIMES, solved=True).to_dict())
+    np.testing.assert_allclose(camera.at(TIMES).rotation, rotations, atol=1e-9)
+    np.testing.assert_allclose(camera.at(TIMES).translation, translations, atol=1e-9)
+    assert camera.path.solved
+    assert camera.at(0.5).focal == pytest.approx(1.5 * FIXED[0].focal)
 
 
 def test_tracking_solving_and_inspecting_follow_the_cameras():

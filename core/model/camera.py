@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
@@ -12,7 +12,6 @@ from ..base.arrays import Floats, Mask, Matrices, Pixels, Points, transform, tra
 from .lens import Lens
 
 NEAREST_DEPTH = 0.05  # metres; a nearer point is projected as if it were this far, so that nothing divides by zero
-_PATH_KEYS = ("times", "turns", "shifts")
 _QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 
 
@@ -23,6 +22,8 @@ class CameraPath:
     times: Floats  # two or more, rising, on the take's clock
     turns: Floats  # (times, 3): rotation vectors that take the camera's own frame to its frame at that time
     shifts: Points  # (times, 3): added after the turn, in metres
+    zooms: Floats | None = None  # (times,): the focal length as a factor of the camera's own; None if it keeps that
+    solved: bool = False  # a capture found it, so the next one finds it afresh; otherwise the animator gave it
 
     def sample(self, times: Floats) -> tuple[Matrices, Points]:
         """The turns and shifts at any times. Before the first time and after the last, the camera rests."""
@@ -30,9 +31,31 @@ class CameraPath:
         shifts = np.column_stack([np.interp(flat, self.times, axis) for axis in self.shifts.T])
         return self._slerp(flat).as_matrix().reshape(*times.shape, 3, 3), shifts.reshape(*times.shape, 3)
 
+    def zoom_at(self, times: Floats) -> Floats:
+        """The factors on the focal length at any times."""
+        return np.ones(times.shape) if self.zooms is None else np.interp(np.nan_to_num(times), self.times, self.zooms)
+
     @cached_property
     def _slerp(self) -> Slerp:
         return Slerp(self.times, Rotation.from_rotvec(self.turns))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The path as JSON can store it."""
+        arrays = {name: getattr(self, name) for name in ("times", "turns", "shifts", "zooms")}
+        stored = {name: each.tolist() for name, each in arrays.items() if each is not None}
+        return stored | ({"solved": True} if self.solved else {})
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "CameraPath":
+        """The reverse of `to_dict`. Raises KeyError for a missing field, and ValueError for an impossible one."""
+        times = _numbers(fields, "times", np.size(fields["times"]))
+        if len(times) < 2 or (np.diff(times) <= 0).any():
+            raise ValueError("its path does not have two or more rising times")
+        turns, shifts = (_numbers(fields, name, 3 * len(times)).reshape(-1, 3) for name in ("turns", "shifts"))
+        zooms = None if fields.get("zooms") is None else _numbers(fields, "zooms", len(times))
+        if zooms is not None and zooms.min() <= 0:
+            raise ValueError("its zooms are not all above 0")
+        return cls(times, turns, shifts, zooms, fields.get("solved") is True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +71,42 @@ class Camera:
     fisheye: bool = False
     provisional: bool = False  # its world has no floor yet; a capture finds one from the performer
     path: CameraPath | None = None  # None if it stands still
+    zooms: Floats | None = None  # only `at` sets these, for an array of times: the factors on `matrix`'s focal length
 
     def at(self, times: Floats | float) -> "Camera":
         """The camera as it stands at a time of the take.
 
         For an array of times it has an array of poses, which broadcasts against the points or pixels that it is given.
+        So does its `focal`, if it zooms. Only for one time does `matrix` hold the zoom.
         """
         if self.path is None:
             return self
-        turns, shifts = self.path.sample(np.asarray(times, float))
-        return replace(self, rotation=turns @ self.rotation, translation=turns @ self.translation + shifts, path=None)
+        times = np.asarray(times, float)
+        turns, shifts = self.path.sample(times)
+        posed = replace(self, rotation=turns @ self.rotation, translation=turns @ self.translation + shifts, path=None)
+        if self.path.zooms is None:
+            return posed
+        zooms = self.path.zoom_at(times)
+        return replace(posed, zooms=zooms) if times.ndim else replace(posed, matrix=_zoomed(self.matrix, float(zooms)))
+
+    def through(
+        self,
+        times: Floats,
+        rotations: Matrices,
+        translations: Points,
+        zooms: Floats | None = None,
+        solved: bool = False,
+    ) -> "Camera":
+        """This lens at these world-to-camera poses. The first becomes its own pose, and all of them its path.
+
+        `zooms` are factors on its own focal length. With one time only, it stands still.
+        """
+        first = replace(self, rotation=rotations[0], translation=translations[0], path=None)
+        if len(times) < 2:
+            return first if zooms is None else replace(first, matrix=_zoomed(self.matrix, zooms[0]))
+        turns = rotations @ rotations[0].T
+        shifts, vectors = translations - turns @ translations[0], Rotation.from_matrix(turns).as_rotvec()
+        return replace(first, path=CameraPath(np.asarray(times, float), vectors, shifts, zooms, solved))
 
     def since(self, seconds: float) -> "Camera":
         """The same camera on a clock that starts so many seconds into the take."""
@@ -75,8 +124,9 @@ class Camera:
 
     @property
     def focal(self) -> float:
-        """The focal length in pixels, as the mean of both axes."""
-        return float(self.matrix[0, 0] + self.matrix[1, 1]) / 2
+        """The focal length in pixels, as the mean of both axes. It is an array where `zooms` is one."""
+        own = float(self.matrix[0, 0] + self.matrix[1, 1]) / 2
+        return own if self.zooms is None else cast(float, own * self.zooms)
 
     @property
     def extent(self) -> Pixels:
@@ -95,10 +145,12 @@ class Camera:
     def distort(self, normalised: Floats) -> Pixels:
         """The pixels at which points on the plane z = 1 show."""
         flat = normalised.reshape(-1, 2)
-        return self._lens.distort(flat).reshape(normalised.shape) if len(flat) else normalised
+        pixels = self._lens.distort(flat).reshape(normalised.shape) if len(flat) else normalised
+        return self._magnified(pixels, 1)
 
     def normalise(self, pixels: Pixels) -> Floats:
         """The undistorted positions of pixels, on the plane z = 1."""
+        pixels = self._magnified(pixels, -1)
         flat = np.reshape(pixels, (-1, 2))
         return self._lens.undistort(flat).reshape(pixels.shape) if len(flat) else pixels
 
@@ -121,7 +173,18 @@ class Camera:
 
     @cached_property
     def _lens(self) -> Lens:
-        return Lens(self.matrix, self.distortion, self.fisheye, self.extent)
+        return Lens(_zoomed(self.matrix, self._widest), self.distortion, self.fisheye, self.extent)
+
+    @property
+    def _widest(self) -> float:
+        """The least zoom. The lens is modelled there, so that the model holds out to the corners at every time."""
+        return float(self.zooms.min()) if self.zooms is not None and self.zooms.size else 1.0
+
+    def _magnified(self, pixels: Pixels, power: int) -> Pixels:
+        """From the picture at the least zoom to that at each time, or with a `power` of -1 back."""
+        if self.zooms is None:
+            return pixels
+        return (pixels - self.matrix[:2, 2]) * (self.zooms[..., None] / self._widest) ** power + self.matrix[:2, 2]
 
     def turned(self, quarters: int, size: tuple[int, int]) -> "Camera":
         """The camera of its own picture, of that `size`, turned clockwise by quarter turns."""
@@ -133,7 +196,8 @@ class Camera:
             for x, y in (pair for pair in ((3, 2), (8, 10), (9, 11), (12, 13)) if max(pair) < len(terms)):
                 terms[x], terms[y] = -terms[y], terms[x]
         matrix, turn = np.array([[fy, 0, size[1] - 1 - cy], [0, fx, cx], [0, 0, 1]]), _QUARTER_TURN
-        posed = replace(self, rotation=turn @ self.rotation, translation=turn @ self.translation)
+        path = self.path and replace(self.path, turns=self.path.turns @ turn.T, shifts=self.path.shifts @ turn.T)
+        posed = replace(self, rotation=turn @ self.rotation, translation=self.translation @ turn.T, path=path)
         return replace(posed, matrix=matrix, distortion=terms).turned(quarters - 1, (size[1], size[0]))
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,7 +211,7 @@ class Camera:
             "translation": self.translation.tolist(),
             "fisheye": self.fisheye,
             **({"provisional": True} if self.provisional else {}),
-            **({"path": {name: getattr(self.path, name).tolist() for name in _PATH_KEYS}} if self.path else {}),
+            **({"path": self.path.to_dict()} if self.path else {}),
         }
 
     @classmethod
@@ -202,7 +266,11 @@ def _times(rows: Points, matrices: Matrices) -> Points:
 
 def _path(fields: object) -> CameraPath | None:
     """Other tools' calibrations may use the same key for a file's name."""
-    return CameraPath(*(np.array(fields[name], float) for name in _PATH_KEYS)) if isinstance(fields, dict) else None
+    return CameraPath.from_dict(fields) if isinstance(fields, dict) else None
+
+
+def _zoomed(matrix: Matrices, factor: float) -> Matrices:
+    return matrix * [factor, factor, 1]
 
 
 def scaling(across: float, down: float) -> Matrices:

@@ -71,7 +71,8 @@ def _where_seen(pixels: Pixels, confidence: Floats) -> Pixels:
 
 def _pixels_a_metre(keypoints: Keypoints, camera: Camera, frames: Indices, times: Floats) -> Floats:
     """At either wrist: (frames, 2)."""
-    return camera.focal / length(camera.at(times[:, None]).to_camera(keypoints.points[frames[:, None], _ARMS[:, 0]]))
+    posed = camera.at(times[:, None])
+    return posed.focal / length(posed.to_camera(keypoints.points[frames[:, None], _ARMS[:, 0]]))
 
 
 def _arms_at(stored: ClipKeypoints, clip: Clip, time: float) -> _Arms:

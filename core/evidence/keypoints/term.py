@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.arrays import Pixels, length
-from ...model.camera import Camera, centres_at, poses_at
+from ...model.camera import Camera, cameras_at, centres_at, poses_at
 from ...model.keypoint_sets import HIPS, middle
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
@@ -45,7 +45,8 @@ class KeypointTerm:
         self._sites = keypoint_sites(skeleton, keypoints.keypoint_set)
         times = np.arange(len(keypoints.found)) / fps
         self._rotations, self._translations = (each[:, None] for each in poses_at(cameras, times))
-        seen = [camera.normalise(pixels_on_clock(keypoints, view, fps)) for view, camera in enumerate(cameras)]
+        posed = cameras_at(cameras, times[:, None])
+        seen = [camera.normalise(pixels_on_clock(keypoints, view, fps)) for view, camera in enumerate(posed)]
         self._seen = np.stack(seen, axis=2)  # (frames, keypoints, cameras, 2)
         self._weights = np.moveaxis(keypoints.confidence, 1, 2) * detection_weight(keypoints.found, fps)
         # A detector sees a crop of fixed size, so its error is a share of the body, not a number of pixels.

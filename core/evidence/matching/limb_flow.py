@@ -138,7 +138,7 @@ class LimbMatcher:
         matches = match(templates, target, guesses, shapes, constraints, MATCH_ITERATIONS)
         good = on_body & (matches.correlation >= LEAST_LIMB_CORRELATION) & (matches.travel < MOST_TRAVEL)
         good &= inside(source, starts, LIMB_PATCH_SIDE / 2) & inside(target, matches.centres, LIMB_PATCH_SIDE / 2)
-        ends = camera.normalise(window.out_of(np.array([starts, matches.centres])))
+        ends = [each.normalise(window.out_of(at)) for each, at in ((camera, starts), (later, matches.centres))]
         flow.offsets[:] = sites.offsets
         flow.shifts[rows[good]] = (ends[1] - ends[0])[good]
         flow.covariance[rows[good]] = matches.covariance[good] * (window.factor / camera.focal) ** 2
