@@ -13,14 +13,17 @@ from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.footfalls import detect_contacts
 from kinetrace.core.evidence.contacts.feet import sole_sites
+from kinetrace.core.evidence.matching.flow_term import FlowTerm, without_strays
 from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
 from kinetrace.core.io.placed_joints import REQUIRED, read_joints
 from kinetrace.core.model import keypoint_sets
+from kinetrace.core.model.camera import CameraPath
 from kinetrace.core.pipeline.terms import solve, solve_with_contacts
 from kinetrace.core.solve import optimise
 from kinetrace.core.solve.anatomy import keypoint_sites
 from kinetrace.core.solve.capsules import SLOT_BONES, Capsules
 from kinetrace.core.solve.dofs import BONE, COLUMN, Y
+from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.kinematics import Pose, State, paths
 from kinetrace.core.trackers.points.tracker import PointsTracker
 from kinetrace.tools.scenery import ring
@@ -111,6 +114,20 @@ def test_furniture_in_front_of_the_body_does_not_hold_it_back(dance):
     ]
     fit = fit_to(keypoints := keypoints_of(state, CAMERAS), CAMERAS)
     assert limb_errors(with_flow(keypoints, fit, flow_of(fit, frozen)).motion(), state).mean() < 0.01
+
+
+def test_a_pan_does_not_excuse_patches_that_stay_on_the_room():
+    state, times = standing(13), np.arange(13) / FPS
+    state.root[:, 2] += 0.2 * times
+    camera = replace(CAMERAS[0], path=CameraPath(times, np.outer(times - 0.2, [0, 1.5, 0]), np.zeros((13, 3))))
+    fit, flow = Fit(PERFORMER, state, FPS, np.ones(13, bool)), Flow.empty(12, 1)
+    flow.covariance[:] = 1e-8 * np.eye(2)
+    term = FlowTerm(flow, [camera], FPS)
+    points, start, end = term.projected(Pose(PERFORMER, state), slice(0, 12))
+    flow.shifts[:] = end[0] - start[0]
+    assert without_strays(flow, fit, [camera]).matched.all()
+    flow.shifts[:] = term.seen_later(points[0], slice(0, 12))[0] - start[0]
+    assert not without_strays(flow, fit, [camera]).matched[6].any()
 
 
 def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):

@@ -17,9 +17,11 @@ from kinetrace.core.evidence.silhouettes.backgrounds import estimate_background,
 from kinetrace.core.evidence.silhouettes.collector import EdgeCollector
 from kinetrace.core.evidence.silhouettes.masks import Background, exposure, grown, one_person, person_mask
 from kinetrace.core.evidence.silhouettes.offsets import carrier_turns
-from kinetrace.core.evidence.silhouettes.outlines import summary_of
+from kinetrace.core.evidence.silhouettes.outlines import about_unclear, summary_of
+from kinetrace.core.evidence.silhouettes.source import estimated_backgrounds
 from kinetrace.core.io.footage.frames import Frame, open_clips
 from kinetrace.core.model.keypoint_sets import LIMB_JOINTS
+from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.model.thresholds import Thresholds
 from kinetrace.core.pipeline.limb_evidence import LimbEvidence
 from kinetrace.core.pipeline.solving import Solution, refine
@@ -29,6 +31,7 @@ from kinetrace.tools.scenery import ring
 from synthetic import (
     FPS,
     PERFORMER,
+    carried,
     dancing,
     evidence_of,
     fit_to,
@@ -89,6 +92,19 @@ def test_plates_are_paired_by_name_or_order_and_a_wrong_one_is_named(shoot, tmp_
     (folder / "room 10.PNG").unlink()
     with pytest.raises(InputError, match=r"has no plate for cam1\.avi"):
         find_plates(folder, clips)
+
+
+def test_a_camera_that_moves_has_no_room_and_needs_no_plate(shoot, tmp_path):
+    clips, folder = open_clips([shoot[0] / "videos"]), shutil.copytree(shoot[0] / "plates", tmp_path / "plates")
+    cameras = ring(2, size=(320, 180))
+    take = Take(clips, [carried(cameras[0]), cameras[1]], Settings(plates=str(folder)))
+    shutil.copy(folder / "cam2.png", folder / "cam1.png")
+    assert [each.is_unknown for each in CaptureContext(None, None).plates(take)] == [True, False]
+    (folder / "cam1.png").unlink()
+    assert [each.is_unknown for each in CaptureContext(None, None).plates(take)] == [True, False]
+    rooms = estimated_backgrounds(replace(take, cameras=list(map(carried, cameras))))
+    assert all(each.is_unknown for each in rooms)
+    assert "the camera of cam1.avi moves" in about_unclear(take, np.ones(2, bool))[0]
 
 
 @cache

@@ -28,9 +28,9 @@ class CaptureContext:
 
     def plates(self, take: Take) -> list[Background] | None:
         """The take's pictures of the empty room, if it has any. They are read again once a clip proves mirrored."""
-        key = fingerprint(take.settings.plates, [clip.mirrored for clip in take.clips])
+        key = fingerprint(take.settings.plates, [clip.mirrored for clip in take.clips], take.moving_views)
         if key not in self._plates:
-            self._plates = {key: plates_of(take)}
+            self._plates = {key: plates_of(take, take.moving_views)}
         return self._plates[key]
 
     def masks_key(self, take: Take) -> str:

@@ -150,6 +150,11 @@ class Take:
         return self.settings.level or any(camera.provisional for camera in self.cameras)
 
     @property
+    def moving_views(self) -> list[int]:
+        """The views whose cameras have paths."""
+        return [view for view, camera in enumerate(self.cameras) if camera.path]
+
+    @property
     def labels(self) -> str:
         """The clips, as a message names them."""
         return listing(clip.label for clip in self.clips)

@@ -122,9 +122,10 @@ class _Search:
         return self._points[:at] + self._points[at + 1 :]
 
     @cached_property
-    def _matching_rooms(self) -> list[Room]:
+    def _matching_rooms(self) -> list[Room | None]:
         """Matching alone does not repay the time that it takes to piece the rooms together."""
-        return [Room.of(each.image, each.known) for each in self._rooms] if self._masks else []
+        rooms = self._rooms if self._masks else []
+        return [None if each.is_unknown else Room.of(each.image, each.known) for each in rooms]
 
     @cached_property
     def _rooms(self) -> list[Background]:

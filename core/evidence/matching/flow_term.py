@@ -40,14 +40,15 @@ def without_strays(flow: Flow, fit: Fit, cameras: Sequence[Camera]) -> Flow:
     No one frame gives them away, but over time they part from `fit`, which is the keypoints' motion.
     """
     term, matched = FlowTerm(flow, cameras, fit.fps), flow.matched
-    moves = np.zeros((2, *flow.shifts.shape), np.float32)
+    moves = np.zeros((3, *flow.shifts.shape), np.float32)
     for rows in pieces(len(fit.state) - 1):
         pose = Pose(fit.skeleton, fit.state[rows.start : rows.stop + 1])
-        _, (start, _, depth), (end, _, _) = term.projected(pose, rows)
-        moves[:, rows] = np.array([end - start, flow.shifts[rows]]) * (depth * matched[rows])[..., None]
+        points, (start, _, depth), (end, _, _) = term.projected(pose, rows)
+        own = end - term.seen_later(points[0], rows)[0]  # a camera that pans allows its patches no more
+        moves[:, rows] = np.array([end - start, flow.shifts[rows], own]) * (depth * matched[rows])[..., None]
     span = round(STRAY_SECONDS * fit.fps) | 1
-    expected, measured = span * uniform_filter1d(moves, span, axis=1, mode="constant")
-    return flow.without(length(expected - measured) >= STRAY_METRES + STRAY_SHARE * length(expected))
+    expected, measured, own = span * uniform_filter1d(moves, span, axis=1, mode="constant")
+    return flow.without(length(expected - measured) >= STRAY_METRES + STRAY_SHARE * length(own))
 
 
 class FlowTerm:
@@ -64,11 +65,15 @@ class FlowTerm:
         offsets = self._flow.offsets[rows]
         places = Sites(self._bones, offsets.reshape(len(offsets), len(self._bones), 3))
         points = [pose.locate(places, part) for part in (slice(None, -1), slice(1, None))]
-        start, end = (
-            project(self._rotations[frames], self._translations[frames], each.reshape(offsets.shape))
-            for each, frames in zip(points, (rows, slice(rows.start + 1, rows.stop + 1)), strict=True)
+        start = project(self._rotations[rows], self._translations[rows], points[0].reshape(offsets.shape))
+        return points, start, self.seen_later(points[1], rows)
+
+    def seen_later(self, points: Points, rows: slice) -> Projection:
+        """A point for each patch of those rows, in its view as the camera stands at the end of the row."""
+        later = slice(rows.start + 1, rows.stop + 1)
+        return project(
+            self._rotations[later], self._translations[later], points.reshape(self._flow.offsets[rows].shape)
         )
-        return points, start, end
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         rows = slice(frames.start, frames.stop - 1)

@@ -165,7 +165,7 @@ class FlowCollector:
         cameras: Sequence[Camera],
         stride: int = 1,
         detected: Mask | None = None,
-        rooms: Sequence[Room] = (),
+        rooms: Sequence[Room | None] = (),
     ) -> None:
         """With each camera's empty room, patches leave out the floor round a foot and the furniture before it."""
         self._fit, limbs = fit, Capsules(fit.skeleton)

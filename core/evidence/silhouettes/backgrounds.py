@@ -1,6 +1,6 @@
 """The empty room in each camera: from plates, or pieced together from the clip."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import combinations, islice
 from pathlib import Path
 
@@ -26,12 +26,16 @@ DETAIL_LEVELS = 20  # grey levels of contrast round a pixel that count as detail
 FEWEST_DETAIL = 50  # such pixels; with fewer, the plate is judged only as a whole
 
 
-def find_plates(folder: Path, clips: Sequence[Clip]) -> list[Path]:
-    """An image or a video for each clip, paired by name if all names are there, else by order."""
+def find_plates(folder: Path, clips: Sequence[Clip], moving: Collection[int] = ()) -> list[Path]:
+    """An image or a video for each clip but the `moving`, paired by name if all names are there, else by order."""
     require_present(folder)
     entries = visible_entries(folder) if folder.is_dir() else []
     files = [each for each in entries if each.is_file() and (is_image(each) or each.suffix.lower() in VIDEO_SUFFIXES)]
     by_name = {file.stem.casefold(): file for file in files}
+    still = [view for view in range(len(clips)) if view not in moving]
+    if len(files) == len(clips) and not all(clips[view].name.casefold() in by_name for view in still):
+        return [files[view] for view in still]
+    clips = [clips[view] for view in still]
     names = [clip.name.casefold() for clip in clips]
     if all(name in by_name for name in names):
         return [by_name[name] for name in names]
@@ -95,7 +99,7 @@ def estimate_background(clip: Clip, times: Floats, covered: Callable[[int, Image
     """The median of the frames at `times`, wherever `covered`, given a frame's number and image, has no performer."""
     frames = [(at, frame.image) for at, frame in enumerate(frames_at(clip, times)) if frame]
     if not frames:
-        return Background(np.zeros((*clip.size[::-1], 3), np.uint8), np.zeros(clip.size[::-1], bool))
+        return Background.unknown(clip.size)
     hidden = np.array([covered(at, image) for at, image in frames])
     counts, image = np.sum(~hidden, axis=0, dtype=np.uint8), frames[0][1].copy()
     x, y, width, height = cv2.boundingRect(hidden.any(axis=0).astype(np.uint8))

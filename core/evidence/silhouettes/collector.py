@@ -21,9 +21,11 @@ class EdgeCollector:
 
     def __init__(self, take: Take, fit: Fit, backgrounds: Sequence[Background]) -> None:
         thresholds, self._fit = take.settings.thresholds, fit
-        self._finders = [
-            EdgeFinder(fit.skeleton, *pair, thresholds) for pair in zip(take.cameras, backgrounds, strict=True)
-        ]
+        self._finders = {
+            view: EdgeFinder(fit.skeleton, camera, background, thresholds)
+            for view, (camera, background) in enumerate(zip(take.cameras, backgrounds, strict=True))
+            if not background.is_unknown
+        }
         sparse = max(
             int(fit.solved.sum()) // take.stride // SAMPLED_FRAMES + 1, round(take.fps / take.stride / SAMPLED_RATE)
         )
@@ -43,4 +45,4 @@ class EdgeCollector:
                     getattr(self.edges, name)[frame, view] = values
 
         if frame % self._stride == 0:
-            list(pool.map(find, range(len(views))))
+            list(pool.map(find, self._finders))

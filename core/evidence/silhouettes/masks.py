@@ -31,6 +31,16 @@ class Background:
     image: Image
     known: Mask | None = None  # where the room was ever seen, if it was estimated from the clip
 
+    @classmethod
+    def unknown(cls, size: tuple[int, int]) -> "Background":
+        """A room of which nothing is known, as that of a camera that moves."""
+        return cls(np.zeros((*size[::-1], 3), np.uint8), np.zeros(size[::-1], bool))
+
+    @property
+    def is_unknown(self) -> bool:
+        """Whether no part of the room is known."""
+        return self.known is not None and not self.known.any()
+
     def __getitem__(self, box: tuple[slice, slice]) -> "Background":
         return Background(self.image[box], None if self.known is None else self.known[box])
 

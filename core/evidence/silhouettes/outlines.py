@@ -47,9 +47,14 @@ def summary_of(build: Build) -> dict[str, Any]:
 
 def about_unclear(take: Take, left_out: Mask) -> list[str]:
     """A warning about the cameras that were left out. Only somebody who gave plates expects them to count."""
-    clips = listing(clip.label for clip, is_left_out in zip(take.clips, left_out, strict=True) if is_left_out)
+    if not take.settings.plates:
+        return []
+    if len(take.clips) - len(moving := take.moving_views) < 2 and moving:
+        clips = listing(take.clips[view].label for view in moving)
+        return [f"The plates were not used, since the camera of {clips} moves, and silhouettes need two fixed ones."]
+    clips = listing(clip.label for view, clip in enumerate(take.clips) if left_out[view] and view not in moving)
     message = (
         f"The silhouettes in {clips} are too unclear, and were left out; "
         "preview the masks, and adjust their thresholds."
     )
-    return [message] if clips and take.settings.plates else []
+    return [message] if clips else []

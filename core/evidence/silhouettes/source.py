@@ -1,6 +1,6 @@
 """A take's masks, whichever way its room is known."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -23,10 +23,13 @@ from .masks import SURELY_ROOM, Background, exposure, grown, one_person, person_
 CLOTHES_MARGIN = 0.1  # metres round a figure that its clothes may reach
 
 
-def plates_of(take: Take) -> list[Background] | None:
-    """The take's pictures of the empty room, or None if its settings name none."""
-    folder = take.settings.plates
-    return read_plates(find_plates(Path(folder), take.clips), take.clips) if folder else None
+def plates_of(take: Take, moving: Collection[int] = ()) -> list[Background] | None:
+    """The take's pictures of the empty room, or None if its settings name none. The `moving` views need none."""
+    if not take.settings.plates:
+        return None
+    still = [clip for view, clip in enumerate(take.clips) if view not in moving]
+    plates = iter(read_plates(find_plates(Path(take.settings.plates), take.clips, moving), still))
+    return [Background.unknown(clip.size) if view in moving else next(plates) for view, clip in enumerate(take.clips)]
 
 
 def detector_mask(take: Take, view: int, image: Image, keypoints: Points | None = None) -> Floats | None:
@@ -55,6 +58,8 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
 
     def estimate(view: int) -> Background:
         clip = take.clips[view]
+        if view in take.moving_views:
+            return Background.unknown(clip.size)
         if not people:
             start, end = used_span(take.clips, view)
             frames = np.linspace(start, end - 1 / clip.fps, BACKGROUND_FRAMES) * take.fps
