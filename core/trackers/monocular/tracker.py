@@ -1,26 +1,17 @@
 """A take of one clip: the camera, the floor and the performer's keypoints, all from the body."""
 
 from dataclasses import replace
-from functools import partial
-from itertools import count
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.hashing import fingerprint
 from ...calibration.footfalls import Z, is_z
 from ...calibration.up import about_guess, is_level
 from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
-from ...evidence.detectors.choice import depth_detector_of
-from ...evidence.detectors.interface import Detector
 from ...evidence.keypoints.stand_ins import unseen
 from ...evidence.room import RoomEvidence, room_evidence
-from ...io.footage.rewinding import views_backwards
-from ...io.takes.cache import Arrays, pictures_key
 from ...model.framing import ANKLES
 from ...model.keypoint_sets import HIPS, middle
-from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import USUAL_HEIGHT, height_of
@@ -29,12 +20,10 @@ from .. import units
 from ..protocol import Tracked, Tracker
 from .correcting import corrected
 from .floor import world_of
-from .following import SingleViewFollower
 from .lifting import build_of
 from .standing import MonocularView, stand
+from .watching import watched
 
-SINGLE_VIEW_REVISION = 4  # raise it when a change makes the tracks that earlier releases cached stale
-FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
 PLAUSIBLE_HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
 
 
@@ -58,7 +47,7 @@ class MonocularTracker(Tracker):
 
 def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
     (clip,), height = take.clips, take.settings.height
-    track, frames, others_seen = _track(take, context)
+    track, frames, others_seen = watched(take, context)
 
     def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
         up = room.vertical.up_at(room.camera.focal) @ room.camera.rotation if room.vertical else None
@@ -81,26 +70,6 @@ def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tr
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
     warnings = [about_guess(clip.label)] if floor.is_guess else []
     return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
-
-
-def _track(take: Take, context: CaptureContext) -> tuple[SingleViewTrack, int, bool]:
-    """The performer's track, how many frames the clip has, and whether anybody else was seen."""
-    detector = depth_detector_of(take)
-    inputs = SINGLE_VIEW_REVISION, pictures_key(take.clips[0]), take.settings.quality, take.stride, detector.key
-    stored = dict(context.cache.get("watched", fingerprint(*inputs), lambda: _follow(take, context, detector)))
-    frames, others_seen = int(stored.pop("frames")), bool(stored.pop("others_seen"))
-    return SingleViewTrack(**stored, keypoint_set=detector.keypoint_set), frames, others_seen
-
-
-def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
-    counter = count()
-    with context.streaming(take, "Watching", take.stride) as (footage, pool):
-        careful = depth_detector_of(take, pool) if take.settings.quality == "best" else detector
-        follower = SingleViewFollower(take.clips[0], detector, careful, partial(views_backwards, take.clips))
-        track = follower.follow(views[0] for views in footage if next(counter) % take.stride == 0)
-    if len(track.times) < FEWEST_IN_ONE_VIEW:
-        raise InputError(f"Nobody was found in {take.labels}; use footage that shows the performer's body.")
-    return track.to_arrays() | {"frames": np.array(next(counter)), "others_seen": np.array(follower.others_seen)}
 
 
 def _on_given_floor(
