@@ -2,21 +2,27 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import replace
 
+import numpy as np
+
+from ..base.arrays import Floats
 from ..base.hashing import fingerprint
-from ..base.progress import Schedule
-from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker
-from ..io.footage.frames import Views, streaming
+from ..base.progress import Progress, Schedule
+from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker, PersonOutline
+from ..calibration.moving.features import FeatureTracker, FeatureTracks
+from ..io.footage.frames import Views, frames_at, streaming
 from ..io.takes.cache import Cache, pictures_key
-from ..model.clip import Clip
+from ..model.clip import Clip, take_end
 from ..model.take import Take
 from .silhouettes.masks import Background
 from .silhouettes.source import plates_of
 
 CORNERS_REVISION = 1  # raise it when a change makes the corners that earlier releases cached stale
+FEATURES_REVISION = 1  # the same for the features
 
 
 class CaptureContext:
@@ -62,6 +68,32 @@ class CaptureContext:
                 deque(footage, maxlen=0)
         found = map(self.cache.load_of_clip, names)
         return [Corners(**arrays) if arrays else CornerTracker().corners() for arrays in found]
+
+    def features(self, take: Take, view: int, people: Sequence[PersonOutline] = ()) -> FeatureTracks:
+        """The tracks of one clip's background off these people, on the take's clock and at its rate of detection.
+
+        They are finer than `corners` and cost a pass of their own, so only a camera that moves is asked for them.
+        """
+        clip = take.clips[view]
+        stride = max(round(take.stride * clip.fps / take.fps), 1)
+        span = np.array([0, take_end(take.clips)]) - clip.offset
+        first, last = np.rint(span * clip.fps).clip(0, clip.frame_count - 1).astype(int).tolist()
+        name = f"features-{fingerprint(FEATURES_REVISION, pictures_key(clip), first, last, stride)}"
+        if not (arrays := self.cache.load_of_clip(name)):
+            times = np.unique(np.r_[first:last:stride, last]) / clip.fps
+            arrays = vars(_followed(replace(clip, offset=0.0), times, self.schedule.step("Matchmoving")))
+            self.cache.save_of_clip(name, arrays, at_once=False)
+        tracks = FeatureTracks(**arrays).off(people, max(clip.size))
+        return replace(tracks, times=tracks.times + clip.offset)
+
+
+def _followed(clip: Clip, times: Floats, progress: Progress) -> FeatureTracks:
+    tracker, latest = FeatureTracker(), -np.inf
+    for done, frame in enumerate(frames_at(clip, times), 1):
+        if frame and frame.image.size and frame.time > latest:  # a varying rate may give one frame for two times
+            tracker.add(latest := frame.time, frame.image)
+        progress(done / len(times))
+    return tracker.tracks()
 
 
 def _corners_name(clip: Clip) -> str:

@@ -26,6 +26,7 @@ from .solving import fit_hands, fit_keypoints, keep_contacts, pose_extremities, 
 # How long each step takes, against that of tracking one performer on every frame. They only share out the progress.
 _STEP_COSTS = {"Watching": 1, "Calibrating": 0.03, "Standing": 0.2, "Checking": 0.1, "Solving": 0.04}
 _STEP_COSTS |= {"Surveying": 0.7, "Following": 1, "Smoothing": 0.2, "Cutting out": 1, "Propagating": 3}
+_STEP_COSTS |= {"Matchmoving": 0.2}
 
 
 def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Reference | None = None) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The path of a camera that moves, from its background."""
