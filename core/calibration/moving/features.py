@@ -127,7 +127,8 @@ def _there_and_back(source: Image, target: Image, starts: Pixels, guess: Pixels)
 
     def flow(first: Image, second: Image, places: Pixels, step: Pixels) -> tuple[Pixels, Mask]:
         window, flags = (FEATURE_WINDOW, FEATURE_WINDOW), cv2.OPTFLOW_USE_INITIAL_FLOW
-        found = cv2.calcOpticalFlowPyrLK(first, second, places, places + step, winSize=window, maxLevel=3, flags=flags)
+        guesses: Pixels = places + step
+        found = cv2.calcOpticalFlowPyrLK(first, second, places, guesses, winSize=window, maxLevel=3, flags=flags)
         return found[0], found[1].ravel() == 1
 
     ends, went = flow(source, target, starts, guess)
