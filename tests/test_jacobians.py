@@ -143,7 +143,9 @@ TERMS = {
     "faces": lambda: FaceTerm(faces(), FIT, KEYPOINTS, CAMERAS),
     "palm places": lambda: PalmPlaces(PERFORMER, palms(), CAMERAS, FPS),
     "palm turns": lambda: PalmTurns(palms()),
-    "pins": lambda: PinnedSites(SITES, CAMERAS, KEYPOINTS.pixels, np.full((FRAMES, len(BLAZEPOSE), 3), 0.02), FPS),
+    "pins": lambda: PinnedSites(
+        SITES, CAMERAS, KEYPOINTS.pixels, np.full((FRAMES, len(BLAZEPOSE), 3), 0.02), KEYPOINTS.times
+    ),
     "drags": lambda: DraggedSites(
         SITES, KEYPOINTS.points, unit(KEYPOINTS.points), *RNG.uniform(5, 50, (2, FRAMES, 33))
     ),

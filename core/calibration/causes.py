@@ -39,7 +39,7 @@ def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, 
     is_retimed = any(each.speed != 1 for each in allowed)
     clips = [replace(clip, sync="assumed") if is_retimed and clip.sync != "user" else clip for clip in clips]
     # Another speed of the first clip puts its in point at another time.
-    return replace(take, clips=on_part(clips, clips[0].part)), view_tracks, faults
+    return take.with_clips(on_part(clips, clips[0].part)), view_tracks, faults
 
 
 def _may_retime(clip: Clip, found: Playback) -> bool:

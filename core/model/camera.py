@@ -112,6 +112,10 @@ class Camera:
         """The same camera on a clock that starts so many seconds into the take."""
         return replace(self, path=replace(self.path, times=self.path.times - seconds)) if self.path else self
 
+    def retimed(self, pace: float, seconds: float) -> "Camera":
+        """The same camera on a clock that reads `pace` times as much as its own, plus so many seconds."""
+        return replace(self, path=replace(self.path, times=pace * self.path.times + seconds)) if self.path else self
+
     def scaled(self, factor: float) -> "Camera":
         """The same camera in a world that is so many times as large."""
         path = self.path and replace(self.path, shifts=factor * self.path.shifts)
@@ -240,6 +244,11 @@ class Camera:
 def cameras_at(cameras: Sequence[Camera], times: Floats | float) -> list[Camera]:
     """Each of the cameras as it stands at those times."""
     return [camera.at(times) for camera in cameras]
+
+
+def each_at(cameras: Sequence[Camera], times: Floats) -> list[Camera]:
+    """Each of the cameras as it stands at its own times, which are along the last axis."""
+    return [camera.at(times[..., view]) for view, camera in enumerate(cameras)]
 
 
 def poses_at(cameras: Sequence[Camera], times: Floats) -> tuple[Matrices, Points]:

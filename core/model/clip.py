@@ -88,6 +88,10 @@ class Clip:
         """Whether it is worth looking for a sound track. A video without a header may have one."""
         return self.header.has_sound if self.header else not self.is_sequence
 
+    def nearest(self, times: Any) -> Any:
+        """The take's times of the pictures that are nearest to these: a number or an array."""
+        return self.offset + ((times - self.offset) * self.fps + 0.5) // 1 / self.fps
+
     def played_at(self, speed: float) -> "Clip":
         """The same file, taken to play at `speed` times real time. Its first frame keeps its offset."""
         return self if speed == self.speed else replace(self, fps=self.file_fps / speed, speed=speed)

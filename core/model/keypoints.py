@@ -54,6 +54,10 @@ class Keypoints:
         uncertainty = None if self.uncertainty is None else factor * self.uncertainty
         return replace(self, points=factor * self.points, uncertainty=uncertainty)
 
+    def filmed(self, fps: float) -> Floats:
+        """The `times`, with the frame's own where a clip has no picture. A camera that moves stood there for it."""
+        return np.where(np.isnan(self.times), np.arange(len(self.times))[:, None] / fps, self.times)
+
     def distinct_rows(self, view: int) -> Indices:
         """The frames in which a view shows the performer, with one for each picture of a clip that is slower."""
         shown = np.flatnonzero(self.views[:, view])

@@ -169,6 +169,41 @@ class Take:
         """The cameras, named after their clips so that the next take's clips pair with them by name."""
         return [replace(camera, name=clip.name) for camera, clip in zip(self.cameras, self.clips, strict=True)]
 
+    @property
+    def resting_cameras(self) -> list[Camera]:
+        """The named cameras where they came to rest. A path belongs to its own footage, and to no other take's.
+
+        If all of them moved, nothing says that the floor is still where it was for them.
+        """
+        is_adrift = all(camera.path for camera in self.cameras)
+        rested = (camera.at(camera.path.times[-1]) if camera.path else camera for camera in self.named_cameras)
+        return [replace(camera, provisional=camera.provisional or is_adrift) for camera in rested]
+
+    @property
+    def moving_labels(self) -> str:
+        """The clips whose cameras have a path, as a message names them. It is empty if there are none."""
+        return listing(clip.label for clip, camera in zip(self.clips, self.cameras, strict=False) if camera.path)
+
+    def require_still(self, work: str, remedy: str = "use footage from cameras that stand still") -> None:
+        """Raise InputError if a camera moves, or is said to. `work` names what cannot do with that."""
+        if moving := self.moving_labels or (self.labels if self.settings.camera == "moving" else ""):
+            raise InputError(f"The camera of {moving} moves, and {work} needs a still background; {remedy}.")
+
+    def without_solved_paths(self) -> "Take":
+        """The take with each camera that a capture found to move standing where it was on the first frame."""
+        return replace(
+            self, cameras=[each.at(0.0) if each.path and each.path.solved else each for each in self.cameras]
+        )
+
+    def with_clips(self, clips: Sequence[Clip]) -> "Take":
+        """The take with its clips at other offsets or speeds. Each camera's path stays with its own pictures."""
+        paces = (was.fps / clip.fps for was, clip in zip(self.clips, clips, strict=True))
+        cameras = [
+            camera.retimed(pace, clip.offset - pace * was.offset)
+            for camera, was, clip, pace in zip(self.cameras, self.clips, clips, paces, strict=False)
+        ]
+        return replace(self, clips=list(clips), cameras=cameras)
+
     def cameras_since(self, frame: int) -> list[Camera]:
         """The cameras on a clock that starts at that frame."""
         return [camera.since(frame / self.fps) for camera in self.cameras]

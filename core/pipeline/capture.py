@@ -56,7 +56,8 @@ def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Refer
 @logged
 def prepare(take: Take, tracker: Tracker, folder: TakeFolder) -> tuple[Take, Skeleton | None]:
     """Refuse what cannot be captured before any long work. Returns the take, and its measured skeleton if any."""
-    take = tracker.prepared(reopened(take))
+    take = take.without_solved_paths() if take.settings.camera == "fixed" else take  # so that no tracker refuses it
+    take = tracker.prepared(reopened(take)).without_solved_paths()
     settings = take.settings
     if settings.has_several and settings.body:
         raise InputError(f"{settings.body} is one performer's body, and {take.labels} has several; capture without it.")

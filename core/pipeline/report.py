@@ -119,7 +119,9 @@ def _misses_of(take: Take, keypoints: Keypoints, motion: Motion) -> _Misses:
     limbs = motion.positions([joints.INDEX[name] for name in LIMB_NAMES])
     pixels, metres = [], []
     for view, camera in enumerate(cameras_at(take.cameras, np.arange(len(limbs))[:, None] / take.fps)):
-        miss = length(camera.project(limbs) - pixels_on_clock(keypoints, view, take.fps)[:, LIMB_JOINTS])
+        miss = length(
+            camera.project(limbs) - pixels_on_clock(keypoints, view, take.fps, take.cameras[view])[:, LIMB_JOINTS]
+        )
         pixels.append(np.where(keypoints.confidence[:, view, LIMB_JOINTS] > 0, miss, np.nan))
         metres.append(pixels[-1] * camera.to_camera(limbs)[..., 2] / camera.focal)
     return _Misses(np.stack(pixels, axis=1), np.stack(metres, axis=1))

@@ -70,16 +70,19 @@ def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target:
 
 def start_joint_detection(take: Take) -> Job:
     """The job's result is the first frame's landmarks, by name, and the `cameras` in metres."""
+    take.require_still("the points method", "capture with keypoints")
     return Job("joints", take=take.to_dict())
 
 
 def start_point_tracking(take: Take, request: "PointRequest") -> Job:
     """Follow one point of a surface. The job's result has its `path`."""
+    take.require_still("tracking a point")
     return Job("point", take=take.to_dict(), request=vars(request))
 
 
 def start_surface(take: Take, request: "SurfaceRequest") -> Job:
     """Measure a surface, and follow it. See `surface_tracking.measure_surface`."""
+    take.require_still("measuring a surface")
     return Job("surface", take=take.to_dict(), request=vars(request))
 
 
@@ -116,11 +119,13 @@ def start_review(take: Take, table: ErrorTable, path: Path) -> Job:
 
 def start_mask_preview(take: Take, frame: int) -> Job:
     """The job's result has a `picture` of every view's mask at that frame."""
+    take.require_still("a mask")
     return Job("masks", take=take.to_dict(), frame=frame)
 
 
 def start_carving(take: Take, frame: int, side: float) -> Job:
     """Carve one frame's visual hull. See `carving.carve_frame`."""
+    take.require_still("carving a volume")
     return Job("voxels", take=take.to_dict(), frame=frame, side=side)
 
 
@@ -134,4 +139,5 @@ def start_body(
 ) -> Job:
     """See `measure_body.BodyRequest`. The body is saved in `folder`; the job's result is a report, and its motion."""
     request = {"frame": frame, "bent_frame": bent_frame, "network": network, "track_arms": track_arms}
+    take.require_still("measuring a body")
     return Job("body", take=take.to_dict(), folder=str(folder.absolute()), request=request)

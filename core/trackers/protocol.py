@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, listing
+from ..base.errors import InputError
 from ..evidence.context import CaptureContext
 from ..evidence.keypoints.stand_ins import with_stand_ins
 from ..evidence.room import RoomEvidence
@@ -112,11 +112,7 @@ def require_calibration(take: Take) -> None:
             f"The {take.settings.method} method cannot calibrate {take.labels}; give a calibration, or capture with "
             "keypoints."
         )
-    if moving := listing(clip.label for clip, camera in zip(take.clips, take.cameras, strict=True) if camera.path):
-        raise InputError(
-            f"The camera of {moving} moves, and the {take.settings.method} method needs a still background; "
-            "capture with keypoints."
-        )
+    take.require_still(f"the {take.settings.method} method", "capture with keypoints")
 
 
 def require_one_performer(take: Take) -> None:

@@ -50,7 +50,8 @@ class PalmPlaces(PinnedSites):
         shape = (*palms.seen.times.shape, len(sites.bones))
         self._weights = palms.stride * palms.seen.confidence[..., PALM].reshape(shape).swapaxes(1, 2)
         pixels = palms.seen.pixels[:, :, :, PALM].reshape(*shape, 2)
-        super().__init__(sites, cameras, pixels, np.full(self._weights.shape, PALM_PLACE_NOISE), fps)
+        times = np.indices(palms.seen.times.shape)[0] / fps
+        super().__init__(sites, cameras, pixels, np.full(self._weights.shape, PALM_PLACE_NOISE), times)
 
     def residuals(self, pose: Pose, frames: slice) -> PointResiduals:
         return replace(super().residuals(pose, frames), weights=self._weights[frames], loss=cauchy)

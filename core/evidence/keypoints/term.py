@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.arrays import Pixels, length
-from ...model.camera import Camera, cameras_at, centres_at, poses_at
+from ...base.arrays import Floats, Pixels, fill_gaps, length
+from ...model.camera import Camera, centres_at, poses_at
 from ...model.keypoint_sets import HIPS, middle
 from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
@@ -45,8 +45,10 @@ class KeypointTerm:
         self._sites = keypoint_sites(skeleton, keypoints.keypoint_set)
         times = np.arange(len(keypoints.found)) / fps
         self._rotations, self._translations = (each[:, None] for each in poses_at(cameras, times))
-        posed = cameras_at(cameras, times[:, None])
-        seen = [camera.normalise(pixels_on_clock(keypoints, view, fps)) for view, camera in enumerate(posed)]
+        seen = [
+            camera.at(times[:, None]).normalise(pixels_on_clock(keypoints, view, fps, camera))
+            for view, camera in enumerate(cameras)
+        ]
         self._seen = np.stack(seen, axis=2)  # (frames, keypoints, cameras, 2)
         self._weights = np.moveaxis(keypoints.confidence, 1, 2) * detection_weight(keypoints.found, fps)
         # A detector sees a crop of fixed size, so its error is a share of the body, not a number of pixels.
@@ -83,13 +85,24 @@ class TrackedPoseTerm:
         return PointResiduals(values, self._sites.bones, [points], jacobians, self._weights[frames], cauchy)
 
 
-def pixels_on_clock(keypoints: Keypoints, view: int, fps: float) -> Pixels:
+def pixels_on_clock(keypoints: Keypoints, view: int, fps: float, camera: Camera | None = None) -> Pixels:
     """A view's keypoints at the take's own frame times, from those at the times when it was filmed.
 
-    The result is weighed by its own frame's confidence, so no detection of a lower grade has a part in it.
+    If its `camera` moves, they are interpolated in the world, where a shake between two detections does not show.
     """
-    pixels, confidence, times = keypoints.pixels[:, view], keypoints.confidence[:, view], keypoints.times[:, view]
-    frames, result = np.arange(len(pixels)), pixels.astype(float)
+    pixels = keypoints.pixels[:, view].astype(float)
+    if camera is None or camera.path is None or not keypoints.found.any():
+        return _on_clock(pixels, keypoints, view, fps)
+    filmed, hips = camera.at(keypoints.filmed(fps)[:, view, None]), middle(keypoints.points, HIPS)
+    distances = length(fill_gaps(hips, keypoints.found)[:, None] - filmed.centre)
+    points = filmed.centre + distances[..., None] * filmed.rays(camera.near_picture(pixels))
+    return camera.at(np.arange(len(pixels))[:, None] / fps).project(_on_clock(points, keypoints, view, fps))
+
+
+def _on_clock(values: Floats, keypoints: Keypoints, view: int, fps: float) -> Floats:
+    """The result is weighed by its own frame's confidence, so no detection of a lower grade has a part in it."""
+    confidence, times = keypoints.confidence[:, view], keypoints.times[:, view]
+    frames, result = np.arange(len(values)), values.copy()
     # A detection stands for the frames after it.
     latest = np.maximum.accumulate(np.where(confidence.any(axis=1), frames, 0))
     for keypoint in np.flatnonzero(confidence.any(axis=0)):
@@ -98,6 +111,6 @@ def pixels_on_clock(keypoints: Keypoints, view: int, fps: float) -> Pixels:
             rows = (confidence[latest, keypoint] > grade) | (grade == 0)
             if len(shown):
                 known, first = np.unique(times[shown], return_index=True)
-                for axis, column in enumerate(pixels[shown[first], keypoint].T):
+                for axis, column in enumerate(values[shown[first], keypoint].T):
                     result[rows, keypoint, axis] = np.interp(frames[rows] / fps, known, column)
     return result

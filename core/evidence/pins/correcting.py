@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.arrays import Floats, Indices, Mask, Points, length
-from ...model.camera import Camera, cameras_at
+from ...model.camera import Camera, each_at
 from ...model.corrections import SWAPS, Correction, contact_edits
 from ...model.inspected import JOINTS, KEYPOINTS, LIMBS
 from ...model.keypoints import Keypoints
@@ -56,7 +56,8 @@ class Corrected:
         if not len(joints):
             return []
         pinned = Sites(sites.bones[pinned_keypoints], sites.offsets[pinned_keypoints])
-        return [PinnedSites(pinned, cameras, self.keypoints.pixels[:, :, pinned_keypoints], self.sigma[:, joints], fps)]
+        pixels = self.keypoints.pixels[:, :, pinned_keypoints]
+        return [PinnedSites(pinned, cameras, pixels, self.sigma[:, joints], self.keypoints.filmed(fps))]
 
     def shifted(self, shifts: Points, fit: Fit, cameras: Sequence[Camera]) -> "Corrected":
         """The same with the detector's offsets from the true joints taken out. Pins are on the true joints already."""
@@ -121,7 +122,9 @@ def retriangulate(
     """Triangulate some frames again, in place. A keypoint with one ray moves onto it, and one with none stays."""
     rows = np.flatnonzero(frames & keypoints.found)
     weights = (keypoints.confidence if weights is None else weights)[rows].swapaxes(0, 1)
-    rays = Rays.through(cameras_at(cameras, rows[:, None] / fps), keypoints.pixels[rows].swapaxes(0, 1), weights)
+    rays = Rays.through(
+        each_at(cameras, keypoints.filmed(fps)[rows, None]), keypoints.pixels[rows].swapaxes(0, 1), weights
+    )
     keypoints.points[rows] = triangulate(rays, rays.intersect(weights, keypoints.points[rows]))
 
 
@@ -146,7 +149,7 @@ def _overrule(result: Corrected, cameras: Sequence[Camera], fps: float, propagat
     joint, view, rows, track = propagated
     keypoints, inspected = result.keypoints, JOINTS[joint]
     at, keypoint = rows[track.overrules], KEYPOINTS[joint]
-    cameras = cameras_at(cameras, at / fps)
+    cameras = each_at(cameras, keypoints.filmed(fps)[at])
     rays = Rays.through(cameras, keypoints.pixels[at, :, keypoint].swapaxes(0, 1), np.ones((len(cameras), len(at))))
     pinned = Rays.through([cameras[view]], track.pixels[None, track.overrules], np.ones((1, len(at))))
     believed: Points = keypoints.points[at, keypoint]

@@ -46,16 +46,23 @@ class PinFootage:
     bone: float  # metres to that joint
     metres: float
     fps: float
+    pan: Pixels | None = None  # (frames, 2): how far a camera that moves has carried what stands still
 
     @cached_property
-    def samples(self) -> list[Grey]:
-        """A few of the images, whose median shows what is usually there."""
-        images = [image for image in self.images if image is not None]
+    def panned(self) -> Pixels:
+        """The `pan`, which is 0 for a camera that stands still."""
+        return np.zeros((len(self.detected), 2)) if self.pan is None else self.pan
+
+    @cached_property
+    def samples(self) -> list[tuple[Grey, Pixels]]:
+        """A few of the images, whose median shows what is usually there, each with its pan."""
+        images = [(image, pan) for image, pan in zip(self.images, self.panned, strict=True) if image is not None]
         return images[:: max(len(images) // 5, 1)]
 
-    def moving(self, image: Grey, centre: Pixels) -> Floats:
-        """How far each pixel of a patch is from what is usually there, from 0 to 1."""
-        now, *usual = (cut(each, centre[None], upright(1), PIN_PATCH_SIDE)[0] for each in (image, *self.samples))
+    def moving(self, image: Grey, centre: Pixels, pan: Pixels) -> Floats:
+        """How far each pixel of a patch is from what is usually there, from 0 to 1. `pan` is that of its image."""
+        places = [(image, centre), *((each, centre + own - pan) for each, own in self.samples)]
+        now, *usual = (cut(each, place[None], upright(1), PIN_PATCH_SIDE)[0] for each, place in places)
         return (np.abs(now - np.median(usual, axis=0)) / PASSING_LEVELS - 0.5).clip(0, 1)
 
 
@@ -106,7 +113,11 @@ def _one_way(
         return path, (MATCHED_SIGMA + PIN_DRIFT * seconds[: len(path)]) * fading, np.arange(len(path)) < rejoins
     if next_pin is not None and len(path) == len(frames) and length(path[-1] - next_pin) > apart:
         path = path[:1]  # it slipped somewhere
-    shifted = _shifted(detected[len(path) - 1 :], path[-1], next_pin)
+    pan = footage.panned[frames[len(path) - 1 :]]  # a jolt of the camera is no jump of the detector
+    shifted = _shifted(
+        detected[len(path) - 1 :] - pan, path[-1] - pan[0], None if next_pin is None else next_pin - pan[-1]
+    )
+    shifted = shifted + pan[1 : 1 + len(shifted)]
     sigma = np.r_[np.full(len(path), MATCHED_SIGMA), np.full(len(shifted), SHIFTED_SIGMA)]
     return np.vstack([path, shifted]), sigma + PIN_DRIFT * seconds[: len(sigma)], np.ones(len(sigma), bool)
 
@@ -134,20 +145,19 @@ def matched_path(footage: PinFootage, frames: list[int], start: Pixels) -> Itera
         if source is None or target is None:
             return
         # It goes on as it did, or moves as the detector's point does, or as the joint above.
-        moves = np.array(
-            [footage.detected[after] - footage.detected[before], footage.above[after] - footage.above[before]]
-        )
+        pan = footage.panned[after] - footage.panned[before]
+        moves = np.array([each[after] - each[before] - pan for each in (footage.detected, footage.above)])
         moves = np.nan_to_num(moves if velocity is None else np.array([velocity, moves[0]]))
-        moving = footage.moving(source, place)
+        moving = footage.moving(source, place, footage.panned[before])
         weights = bell(PIN_PATCH_SIDE) * (moving + 0.1)
         template = cut_templates(source, place[None], one, PIN_PATCH_SIDE)
         templates = core(template).repeat(2, axis=0)
         guesses, scores = search(
-            templates, target, place + moves, upright(2), PIN_SEARCH_RADIUS, weights, PIN_CENTRE_PULL
+            templates, target, place + pan + moves, upright(2), PIN_SEARCH_RADIUS, weights, PIN_CENTRE_PULL
         )
         constraints = Constraints(weights, shape_sigma=PIN_SHAPE_SIGMA)
         found = match(template, target, guesses[[scores.argmax()]], one, constraints, 3)
-        place, velocity = found.centres[0], found.centres[0] - place
+        place, velocity = found.centres[0], found.centres[0] - place - pan
         swerve = length(velocity - moves).min() * footage.metres
         is_sudden = swerve > MATCH_JITTER + MOST_PIN_ACCELERATION / footage.fps**2 / 2
         is_detached = length(place - footage.above[after]) * footage.metres > 1.1 * footage.bone + DISAGREEMENT

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Indices, Mask, Pixels, length, runs, unit
+from ...base.arrays import Floats, Indices, Mask, Pixels, length, runs, unit
 from ...io.footage.frames import frames_at, thread_count
-from ...model.camera import centres_at
+from ...model.camera import Camera, centres_at
 from ...model.corrections import PIN_REACH
 from ...model.inspected import ABOVE, INDEX, KEYPOINTS
 from ...model.keypoints import Keypoints
@@ -86,9 +86,13 @@ def _footage_of(
     camera, ends = take.cameras[view].at((first + rows.mean()) / take.fps), KEYPOINTS[[joint, ABOVE[joint]]]
     points = keypoints.points[keypoints.found][:, ends]
     near = keypoints.points[rows][keypoints.found[rows], ends[0]]
-    metres = (float(np.median(length(near - camera.centre))) if len(near) else LOST_DISTANCE) / camera.focal
+    distance = float(np.median(length(near - camera.centre))) if len(near) else LOST_DISTANCE
+    metres, carried = distance / camera.focal, take.cameras_since(first)[view]
     bone = float(np.median(length(points[:, 0] - points[:, 1]))) if len(points) else np.inf
-    detected, confidence = pixels_on_clock(keypoints, view, take.fps)[rows][:, ends], keypoints.confidence[rows]
+    detected, confidence = (
+        pixels_on_clock(keypoints, view, take.fps, carried)[rows][:, ends],
+        keypoints.confidence[rows],
+    )
     is_missing = (confidence[:, view, ends] == 0) & (confidence.any(axis=(1, 2)) | (take.stride == 1))[:, None]
     detected[is_missing | ~keypoints.confidence[:, view].any()] = np.nan
     visited = np.vstack([visited, detected[np.isfinite(detected[..., 0])]])
@@ -96,12 +100,21 @@ def _footage_of(
     frames = frames_at(take.clips[view], (first + rows) / take.fps)
     images = [window.of(frame.image) if frame else None for frame in frames]
     own, above = window.into(detected).swapaxes(0, 1)
-    return PinFootage(images, own, above, bone, metres * window.factor, take.fps), window
+    filmed, middle = keypoints.filmed(take.fps)[rows, view], visited.mean(axis=0)
+    pan = _pan(carried, filmed, middle, distance) / window.factor if carried.path else None
+    return PinFootage(images, own, above, bone, metres * window.factor, take.fps, pan), window
+
+
+def _pan(camera: Camera, times: Floats, pixel: Pixels, distance: float) -> Pixels:
+    """How far the camera's own motion has carried the picture since the first time, near a pixel and at a distance."""
+    before = camera.at(times[:-1])
+    still = before.centre + distance * before.rays(np.tile(pixel, (len(times) - 1, 1)))
+    return np.cumsum(np.vstack([np.zeros(2), camera.at(times[1:]).project(still) - pixel]), axis=0)
 
 
 def _parted(take: Take, frames: Indices, views: tuple[int, int], pixels: tuple[Pixels, Pixels]) -> Mask:
     one, other = (
-        Rays.through([take.cameras[v].at(frames / take.fps)], p[None], np.ones((1, len(p))))
+        Rays.through([take.cameras[v].at(take.clips[v].nearest(frames / take.fps))], p[None], np.ones((1, len(p))))
         for v, p in zip(views, pixels, strict=True)
     )
     return one.gaps(other)[0] > DISAGREEMENT

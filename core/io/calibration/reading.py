@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -175,4 +174,4 @@ def _in_metres(cameras: list[Camera], path: Path) -> list[Camera]:
         raise InputError(f"{path} has every camera in one place; calibrate their positions as well as their lenses.")
     if spread <= WIDEST_RIG:
         return cameras
-    return [replace(camera, translation=camera.translation / 1000) for camera in cameras]
+    return [camera.scaled(0.001) for camera in cameras]

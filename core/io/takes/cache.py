@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...base.hashing import fingerprint
+from ...model.camera import CameraPath
 from ...model.clip import Clip
 from ...model.take import Take
 from ..footage.finding import file_stamp
@@ -30,8 +31,16 @@ def footage_key(take: Take) -> str:
         for camera in take.cameras
     ]
     rounded = [(numbers.round(8) + 0.0).tolist() for numbers in cameras]  # + 0.0 turns -0.0 into 0.0
-    paths = [camera.to_dict().get("path") for camera in take.cameras]
+    paths = [
+        camera.path and _path_key(camera.path, clip) for camera, clip in zip(take.cameras, take.clips, strict=False)
+    ]
     return fingerprint(take.stride, take.settings.quality, clips, rounded, paths)
+
+
+def _path_key(path: CameraPath, clip: Clip) -> list[list[float]]:
+    """On its clip's frames, which a refined offset leaves as they are."""
+    frames = ((path.times - clip.offset) * clip.fps).round(3)
+    return list((np.c_[frames, path.turns, path.shifts, path.zoom_at(path.times)].round(8) + 0.0).tolist())
 
 
 class Cache:

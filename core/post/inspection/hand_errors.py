@@ -44,25 +44,28 @@ def _in_view(
     It is a detection's miss that stands for the frames after it. Its pixel would lag behind a quick hand.
     """
     weights, frames = hands.confidence[:, view], np.arange(len(solved))
-    gaps, pixel_misses = _gaps(hands, view, camera, solved, fps)
+    filmed = np.where(np.isnan(hands.times[:, view]), frames / fps, hands.times[:, view])
+    gaps, pixel_misses = _gaps(hands, view, camera, solved, filmed, fps)
     on_palm = weights[:, :, PALM, None]
     shifts = (on_palm * gaps[:, :, PALM]).sum(axis=2, keepdims=True) / on_palm.sum(axis=2, keepdims=True).clip(1e-6)
     against_palm = np.minimum(length(gaps), length(gaps - shifts))  # a pin is met where it is, whatever the shift
     latest = np.maximum.accumulate(np.where(weights > 0, frames[:, None, None], 0))
     held = latest, *np.indices(CARRIERS.shape)
     weights = weights[held] * (frames[:, None, None] - latest < stride)
-    local = camera.at(frames[:, None, None] / fps).to_camera(solved + gaps[held])
+    local = camera.at(filmed[:, None, None]).to_camera(solved + gaps[held])
     detected = local[..., :2] / local[..., 2:].clip(NEAREST_DEPTH)
     figures = (weights, detected, length(gaps)[held], pixel_misses[held], against_palm[held])
     return tuple(each.astype(np.float32) for each in figures)
 
 
-def _gaps(hands: HandKeypoints, view: int, camera: Camera, solved: Points, fps: float) -> tuple[Points, Floats]:
+def _gaps(
+    hands: HandKeypoints, view: int, camera: Camera, solved: Points, filmed: Floats, fps: float
+) -> tuple[Points, Floats]:
     """The step from each solved landmark to its ray, at the moment when the view was filmed, and that in pixels."""
     gaps, pixel_misses = np.zeros(solved.shape), np.zeros(solved.shape[:-1])
     rows, sides = np.nonzero(hands.confidence[:, view].any(axis=2))
     if len(rows):
-        times = np.where(np.isnan(hands.times[rows, view]), rows / fps, hands.times[rows, view])
+        times = filmed[rows]
         points, camera = _between_frames(solved, times * fps, sides), camera.at(times[:, None])
         pixels = np.nan_to_num(hands.pixels[rows, view, sides].astype(float))
         rays, sights = camera.rays(pixels.clip(0, camera.extent)), points - camera.centre

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, length
 from ...evidence.keypoints.term import pixels_on_clock
-from ...model.camera import Camera, cameras_at, poses_at
+from ...model.camera import Camera, cameras_at, each_at
 from ...model.error_table import ErrorTable
 from ...model.hands import HANDS, HandKeypoints
 from ...model.inspected import INDEX, KEYPOINTS
@@ -44,11 +44,12 @@ def measure(
 def _measure_body(keypoints: Keypoints, cameras: list[Camera], motion: Motion, stride: int) -> ErrorTable:
     """A tracker's own pose agrees with the motion whatever it is, so that brings its uncertainty."""
     sites, times = keypoint_sites(motion.skeleton, keypoints.keypoint_set), np.arange(len(motion.root)) / motion.fps
-    rotations, cameras = poses_at(cameras, times)[0], cameras_at(cameras, times[:, None])
+    pixels = np.array([pixels_on_clock(keypoints, view, motion.fps, each) for view, each in enumerate(cameras)])
+    pixels, filmed = pixels[:, :, KEYPOINTS], each_at(cameras, keypoints.filmed(motion.fps)[:, None])
+    cameras = cameras_at(cameras, times[:, None])
     turns, heads = motion.skeleton.pose(motion.root, to_matrices(motion.quaternions[:, BONES]), BONES)
     bones, offsets = sites.bones[KEYPOINTS], sites.offsets[KEYPOINTS]
     positions = heads[:, bones] + np.einsum("fjab,jb->fja", turns[:, bones], offsets)
-    pixels = np.array([pixels_on_clock(keypoints, view, motion.fps)[:, KEYPOINTS] for view in range(len(cameras))])
     weights = between_detections(keypoints.confidence[..., KEYPOINTS], stride).swapaxes(0, 1)
     rays = Rays.through(cameras, pixels, weights)
     misses, seen = rays.distances(positions), weights > CLEARLY_SEEN
@@ -60,7 +61,13 @@ def _measure_body(keypoints: Keypoints, cameras: list[Camera], motion: Motion, s
     in_image = np.array(
         [length(camera.project(positions) - each) for camera, each in zip(cameras, pixels, strict=True)]
     )
-    local = np.einsum("fcab,cfjb->cfja", rotations, rays.directions)
+    # They are drawn over a picture, so they are kept as the camera stood for that.
+    local = np.array(
+        [
+            then.to_camera(now.centre + directions * length(positions - now.centre)[..., None])
+            for then, now, directions in zip(filmed, cameras, rays.directions, strict=True)
+        ]
+    )
 
     def by_frame(values: Floats) -> Floats:
         shown = (weights > 0).reshape(*weights.shape, *[1] * (values.ndim - 3))

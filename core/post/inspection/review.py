@@ -59,7 +59,7 @@ def write_video(take: Take, table: ErrorTable, path: Path, progress: Progress) -
 def _picture(take: Take, table: ErrorTable, frame: int, views: Sequence[Frame | None], footer: Image) -> Image:
     size = np.array(tile_size(len(take.clips), take.clips[0].size))
     tiles = [
-        _tile(shown, take.cameras[view].at(frame / take.fps), table, frame, view, size)
+        _tile(shown, take.cameras[view].at(shown.time if shown else frame / take.fps), table, frame, view, size)
         for view, shown in enumerate(views)
     ]
     for tile, clip in zip(tiles, take.clips, strict=True):

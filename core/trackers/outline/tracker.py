@@ -48,6 +48,7 @@ class OutlineTracker(Tracker):
                 f"Silhouettes give postures from one clip only, not from {take.labels}; "
                 "capture these clips first, and then compare the capture."
             )
+        take.require_still("fitting postures to silhouettes", "capture with keypoints")
         settings = replace(
             take.settings, silhouettes=False, matching=False, level=False, performers=1, keep=[], body=""
         )
