@@ -48,6 +48,18 @@ def _add_export_rate(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_export(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--preset",
+        choices=["blender", "unity", "unreal", "godot", "maya"],
+        default="blender",
+        help="the program whose axes, unit and rest pose the file gets (default: blender)",
+    )
+    add("--humanoid", action="store_true", help="give the bones the names and parents of Unity's and Godot's humanoid")
+    _add_export_rate(command)
+
+
 def _add_footage(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
@@ -163,13 +175,7 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help="remove keys, as long as no joint moves further than this from its path",
     )
-    add(
-        "--preset",
-        choices=["blender", "unity", "unreal", "maya"],
-        default="blender",
-        help="the program whose axes, unit and rest pose the file gets (default: blender)",
-    )
-    _add_export_rate(command)
+    _add_export(command)
 
 
 def _add_edit(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
@@ -178,13 +184,7 @@ def _add_edit(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
     add("--frames", nargs=2, type=int, metavar=("FIRST", "LAST"), help="the span to work on (default: all)")
     add("--map", type=Path, metavar="FILE.json", help="the armature's bone map (default: recognise its bones)")
-    add(
-        "--preset",
-        choices=["blender", "unity", "unreal", "maya"],
-        default="blender",
-        help="the program whose axes, unit and rest pose the file gets (default: blender)",
-    )
-    _add_export_rate(command)
+    _add_export(command)
     return command
 
 
@@ -208,6 +208,20 @@ def _add_join(command: argparse.ArgumentParser) -> None:
     add = _add_edit(command).add_argument
     add("next", type=Path, metavar="NEXT.bvh", help="the motion that follows; it is retargeted onto the first's rig")
     add("--blend", type=_positive, default=0.3, metavar="SECONDS", help="how long the blend lasts (default: 0.3)")
+
+
+def _add_clips(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("character", type=Path, metavar="CHARACTER", help="a .blend, .fbx, .glb, .gltf or .vrm file")
+    add("--out", required=True, type=Path, metavar="FILE", help="a .fbx or .glb file")
+    for flag, first, meaning in (
+        ("--action", "NAME", "write this action of the character's (default: all of them, unless --motion is given)"),
+        ("--motion", "FILE.bvh", "retarget this motion onto the character, and write it"),
+    ):
+        hint = "; a second word names the clip; give it once for each clip"
+        add(flag, nargs="+", action="append", default=[], metavar=(first, "CLIP"), help=meaning + hint)
+    add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
+    _add_export(command)
 
 
 def _add_capture(command: argparse.ArgumentParser) -> None:
@@ -390,5 +404,6 @@ def parser() -> argparse.ArgumentParser:
     _add_edit(commands.add_parser("mirror", help="exchange a motion's left and right"))
     _add_clean(commands.add_parser("clean", help="smooth or fill in some bones over some frames"))
     _add_join(commands.add_parser("join", help="put one motion after another"))
+    _add_clips(commands.add_parser("clips", help="write a character's actions as the named clips of one file"))
     _add_board(commands.add_parser("board", help="draw a board to print"))
     return top

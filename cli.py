@@ -256,9 +256,13 @@ def _calibrate(options: argparse.Namespace) -> None:
     _warn(result["warnings"])
 
 
-def _require_export_for_rate(options: argparse.Namespace, out: Path) -> None:
+def _require_export_for_options(options: argparse.Namespace, out: Path) -> None:
     if options.export_fps and out.suffix.lower() == ".blend":
         raise InputError(f"{options.out} is not an export; give --out another format, or leave --export-fps out.")
+    if options.humanoid and out.suffix.lower() not in (".fbx", ".glb"):
+        raise InputError(
+            f"{options.out} is not for an engine; give --out a .fbx or .glb file, or leave --humanoid out."
+        )
 
 
 def _named_clips(options: argparse.Namespace) -> list[tuple[str, int, int]]:
@@ -277,7 +281,7 @@ def _retarget(options: argparse.Namespace) -> None:
     motion, character, out = (path.resolve() for path in (options.motion, options.character, options.out))
     if out in (motion, character):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
-    _require_export_for_rate(options, out)
+    _require_export_for_options(options, out)
     clips = _named_clips(options)
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
@@ -288,7 +292,7 @@ def _retarget(options: argparse.Namespace) -> None:
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
     feet, arms = (options.planting, options.lock_feet), (options.keep_contacts, options.clear_body)
     chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
-    written = options.preset.upper(), options.export_fps, options.frames, clips
+    written = options.preset.upper(), options.export_fps, options.frames, clips, options.humanoid
     _warn(write_retargeted(motion, character, out, chosen, options.map, *written))
     print(f"Wrote {out}.")
 
@@ -297,13 +301,27 @@ def _edit(options: argparse.Namespace) -> None:
     _require_file(options.out, *RETARGETED)
     if options.out.resolve() in (path.resolve() for path in (options.motion, getattr(options, "next", options.motion))):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
-    _require_export_for_rate(options, options.out)
+    _require_export_for_options(options, options.out)
 
     from .project import write_edited
 
     summary, warnings = write_edited(options)
     _warn(warnings)
     print(f"{summary}.\nWrote {options.out}.")
+
+
+def _clips(options: argparse.Namespace) -> None:
+    _require_file(options.out, ".fbx", ".glb")
+    if options.out.resolve() == options.character.resolve():
+        raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
+    if wordy := [" ".join(words) for words in (*options.action, *options.motion) if len(words) > 2]:
+        raise InputError(f'"{wordy[0]}" is more than a motion and its clip; put a name with spaces in quotes.')
+
+    from .project import write_clips
+
+    names, warnings = write_clips(options)
+    _warn(warnings)
+    print(f"Wrote {options.out}, with {listing(names, len(names))}.")
 
 
 def _board(options: argparse.Namespace) -> None:
@@ -328,6 +346,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], int | None]] = {
     "body": _body,
     "retarget": _retarget,
     **dict.fromkeys(("loop", "mirror", "clean", "join"), _edit),
+    "clips": _clips,
     "board": _board,
 }
 

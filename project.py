@@ -26,7 +26,7 @@ from .scene import paths
 from .scene.animation import timing
 from .scene.animation.sampling import Excerpt, finished
 from .scene.captured import captures, performers, saving, takes
-from .scene.editing import files
+from .scene.editing import action_clips, files
 from .scene.exporting import export, hanim
 from .scene.exporting.named_clips import NamedClip
 from .scene.properties.take import KinetracePerformer, KinetraceTake, scene_fps, stored_in
@@ -134,6 +134,7 @@ def write_retargeted(
     export_fps: float | None = None,
     frames: Sequence[int] | None = None,
     clips: Sequence[tuple[str, int, int]] = (),
+    as_humanoid: bool = False,
 ) -> list[str]:
     """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings.
 
@@ -161,7 +162,8 @@ def write_retargeted(
         rig.select_only(target)
         _save(out)
     else:
-        warnings += finished(export.exporting(scene, target, out, preset, replace(excerpt, fps=export_fps), named))
+        excerpt = replace(excerpt, fps=export_fps)
+        warnings += finished(export.exporting(scene, target, out, preset, excerpt, named, as_humanoid))
     return [*about_inputs, *warnings]
 
 
@@ -182,8 +184,34 @@ def write_edited(options: Namespace) -> tuple[str, list[str]]:
         _save(out)
     else:
         preset, excerpt = options.preset.upper(), Excerpt(fps=options.export_fps)
-        warnings += finished(export.exporting(bpy.context.scene, target, out, preset, excerpt))
+        warnings += finished(export.exporting(bpy.context.scene, target, out, preset, excerpt, (), options.humanoid))
     return summary, [*about_map, *warnings]
+
+
+def write_clips(options: Namespace) -> tuple[list[str], list[str]]:
+    """Replace the open file with a character's, and export its actions and some motions as clips.
+
+    Returns the clips' names, and warnings.
+    """
+    motions = [(Path(path).resolve(), "".join(clip) or Path(path).stem) for path, *clip in options.motion]
+    rates = [bvh.read(path).fps for path, _ in motions]
+    _new_file()
+    target, scene = files.open_animated(options.character.resolve()), bpy.context.scene
+    if rates and not bpy.data.actions:
+        timing.set_scene_fps(scene, max(rates))
+    warnings = armatures.load_map(target, options.map) if options.map else []
+    chosen = [(action, "".join(clip)) for action, *clip in options.action]
+    try:
+        for path, name in motions:
+            action, about_motion = files.retargeted_action(scene, target, path)
+            chosen.append((action.name, name))
+            warnings += about_motion
+        clips, about_clips = action_clips.from_actions(target, chosen, options.export_fps)
+    except InputError as error:
+        raise InputError(f"{options.character}: {str(error).replace(*_REMEDIES)}") from error
+    out, preset = options.out.resolve(), options.preset.upper()
+    about_file = finished(export.exporting(scene, target, out, preset, clips=clips, as_humanoid=options.humanoid))
+    return [clip.name for clip in clips], [*warnings, *about_clips, *about_file]
 
 
 def _require_frames(motion: Path, checked: bvh.Bvh, first: int, last: int) -> None:

@@ -1,7 +1,9 @@
 """Writing out the rig or a character."""
 
+from typing import TYPE_CHECKING
+
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
 from ..core.base.errors import InputError, listing
@@ -13,17 +15,36 @@ from ..scene.rigs import selection
 from .base import chosen_file
 from .stepped import SteppedOperator, Work
 
+if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
+    from ..scene.exporting.named_clips import NamedClip
+
 PRESETS = (
     ("BLENDER", "Blender", "In metres, with the rig's own rest pose"),
     ("UNITY", "Unity", "Y up, in metres, with a T-pose at rest"),
     ("UNREAL", "Unreal", "Z up, in centimetres, with a T-pose at rest, and at a whole frame rate"),
     ("MAYA", "Maya", "Y up, in centimetres, with a T-pose at rest"),
     ("POSED", "As Posed", "In metres, with the first frame as the rest pose, where it stands. For a measured body"),
+    ("GODOT", "Godot", "Y up, in metres, with a T-pose at rest, and with -loop after the name of each loop"),
 )
 CLIPS = (
     ("ONE", "One", "Write the motion as one clip"),
     ("MARKERS", "By Markers", "Start a clip at each of the timeline's markers, and name it after the marker"),
+    ("ACTIONS", "By Actions", "Write each of the actions that you tick as a clip"),
 )
+
+
+class _ActionClip:
+    clip: StringProperty(name="Clip", description="Its name in the file. Leave it empty for the action's own")
+
+
+class KinetraceExportedAction(bpy.types.PropertyGroup, _ActionClip):
+    """An action, known by its `name`, that a script wants as a clip. Blender has it give every property."""
+
+
+class KinetraceListedAction(bpy.types.PropertyGroup, _ActionClip):
+    """An action, known by its `name`, that the file browser offers as a clip."""
+
+    use: BoolProperty(name="Export", description="Write this action as a clip")
 
 
 class Export(SteppedOperator, ExportHelper):
@@ -70,9 +91,14 @@ class Export(SteppedOperator, ExportHelper):
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
         layout.use_property_split, layout.use_property_decorate = True, False
-        for name in ("armature", "preset", "parameters", "clips", "fps", "use_range"):
+        for name in ("armature", "preset", "humanoid", "parameters", "fps", "clips"):
             if hasattr(self, name):
                 layout.prop(self, name)
+        self.draw_frames(layout)
+
+    def draw_frames(self, layout: bpy.types.UILayout) -> None:
+        """Draw the choice of what is written."""
+        layout.prop(self, "use_range")
         column = layout.column(align=True)
         column.enabled = self.use_range
         column.prop(self, "first")
@@ -94,14 +120,17 @@ class Export(SteppedOperator, ExportHelper):
             raise InputError(f"There is no armature {self.armature or 'selected'}; select the one to export.")
         return rig
 
-    def steps(self, context: bpy.types.Context) -> Work:
-        from ..scene.exporting import export, named_clips
+    def named_clips(self, context: bpy.types.Context) -> tuple[list["NamedClip"], list[str]]:
+        """The clips to divide the file into, if any; and warnings."""
+        return [], []
 
-        path = chosen_file(self)
-        preset = getattr(self, "preset", "BLENDER")
-        scene, excerpt = context.scene, self.excerpt()
-        clips = named_clips.between_markers(scene, excerpt) if getattr(self, "clips", "ONE") == "MARKERS" else []
-        warnings = yield from export.exporting(scene, self.rig(context), path, preset, excerpt, clips)
+    def steps(self, context: bpy.types.Context) -> Work:
+        from ..scene.exporting import export
+
+        path, rig, excerpt = chosen_file(self), self.rig(context), self.excerpt()
+        preset, as_humanoid = getattr(self, "preset", "BLENDER"), getattr(self, "humanoid", False)
+        clips, warnings = self.named_clips(context)
+        warnings += yield from export.exporting(context.scene, rig, path, preset, excerpt, clips, as_humanoid)
         return f"Wrote {path}" + f", with {listing(clip.name for clip in clips)}" * bool(clips), warnings
 
 
@@ -109,10 +138,69 @@ class _ForProgram:
     preset: EnumProperty(name="For", description="The program that will read the file", items=PRESETS)
 
 
-class _WithClips:
+class _WithClips(Export):
+    """An export that game engines read."""
+
     clips: EnumProperty(
         name="Clips", description="How the motion is divided in the file", items=CLIPS, options={"SKIP_SAVE"}
     )
+    actions: CollectionProperty(type=KinetraceExportedAction, name="Actions", options={"HIDDEN", "SKIP_SAVE"})
+    listed: CollectionProperty(type=KinetraceListedAction, name="Listed Actions", options={"HIDDEN"})
+    humanoid: BoolProperty(
+        name="Humanoid Skeleton",
+        description="Give the bones the names and the parents that the humanoids of Unity and Godot have",
+    )
+
+    _listed_for = ""  # the armature whose actions are listed
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        state = super().invoke(context, event)
+        self._list_actions(context)
+        return state
+
+    def check(self, context: bpy.types.Context) -> bool:
+        is_stale = self._listed_for not in ("", self.armature)
+        if is_stale:
+            self._list_actions(context)
+        return bool(ExportHelper.check(self, context)) or is_stale
+
+    def _list_actions(self, context: bpy.types.Context) -> None:
+        """The ticks and names of the last export are kept."""
+        from ..scene.editing.action_clips import offered
+
+        rig, earlier = context.scene.objects.get(self.armature), {a.name: (a.use, a.clip) for a in self.listed}
+        self._listed_for = self.armature
+        self.listed.clear()
+        for name, is_own in offered(rig).items() if rig and rig.type == "ARMATURE" else ():
+            row = self.listed.add()
+            row.name, (row.use, row.clip) = name, earlier.get(name, (is_own, ""))
+
+    def draw_frames(self, layout: bpy.types.UILayout) -> None:
+        if self.clips != "ACTIONS":
+            super().draw_frames(layout)
+            return
+        column = layout.column()
+        column.use_property_split = False
+        for action in self.listed:
+            column.prop(action, "use", text=action.name, translate=False)
+            if action.use:
+                column.prop(action, "clip", text="", placeholder="Name in the file")
+        if not self.listed:
+            column.label(text="No action moves this armature.")
+
+    def named_clips(self, context: bpy.types.Context) -> tuple[list["NamedClip"], list[str]]:
+        """A script that gives `actions` need not set `clips`."""
+        from ..scene.editing.action_clips import from_actions
+        from ..scene.exporting.named_clips import between_markers
+
+        if self.clips == "MARKERS":
+            return between_markers(context.scene, self.excerpt()), []
+        if self.clips == "ONE" and not self.actions:
+            return [], []
+        chosen = [(row.name, row.clip) for row in self.actions or (row for row in self.listed if row.use)]
+        if self.listed and not chosen:
+            raise InputError(f"{self.filepath} would have no clips; tick at least one action.")
+        return from_actions(self.rig(context), chosen, self.excerpt().fps)
 
 
 class KINETRACE_OT_export_bvh(Export, _ForProgram):
@@ -125,7 +213,7 @@ class KINETRACE_OT_export_bvh(Export, _ForProgram):
     filter_glob: StringProperty(default="*.bvh", options={"HIDDEN"})
 
 
-class KINETRACE_OT_export_fbx(Export, _ForProgram, _WithClips):
+class KINETRACE_OT_export_fbx(_WithClips, _ForProgram):
     """Write the skeleton, its meshes and its motion, with your edits, as FBX"""
 
     bl_idname = "kinetrace.export_fbx"
@@ -135,7 +223,7 @@ class KINETRACE_OT_export_fbx(Export, _ForProgram, _WithClips):
     filter_glob: StringProperty(default="*.fbx", options={"HIDDEN"})
 
 
-class KINETRACE_OT_export_gltf(Export, _ForProgram, _WithClips):
+class KINETRACE_OT_export_gltf(_WithClips, _ForProgram):
     """Write the skeleton, its meshes and its motion, with your edits, as binary glTF"""
 
     bl_idname = "kinetrace.export_gltf"
@@ -155,4 +243,11 @@ class KINETRACE_OT_export_trc(Export):
     filter_glob: StringProperty(default="*.trc", options={"HIDDEN"})
 
 
-CLASSES = (KINETRACE_OT_export_bvh, KINETRACE_OT_export_fbx, KINETRACE_OT_export_gltf, KINETRACE_OT_export_trc)
+CLASSES = (
+    KinetraceExportedAction,
+    KinetraceListedAction,
+    KINETRACE_OT_export_bvh,
+    KINETRACE_OT_export_fbx,
+    KINETRACE_OT_export_gltf,
+    KINETRACE_OT_export_trc,
+)

@@ -20,16 +20,21 @@ from .spans import default_span, require_editable
 def open_motion(path: Path) -> bpy.types.Object:
     """Load a BVH or an animated character into an empty file, and return its armature."""
     if path.suffix.lower() in (".fbx", ".glb", ".gltf", ".vrm", ".blend"):
-        rig = importing.open_character(path)
-        if path.suffix.lower() in (".glb", ".gltf"):  # it has times and no rate, so its keys have to show that
-            _play_at_own_rate(bpy.context.scene, rig)
-        return rig
+        return open_animated(path)
     if path.suffix.lower() != ".bvh":
         raise InputError(f"{path} is not a motion that can be read; give a .bvh, .fbx, .glb, .gltf or .blend file.")
     checked, scene = bvh.read(path), bpy.context.scene
     timing.set_scene_fps(scene, checked.fps)
     scene.frame_end = scene.frame_start
     return importing.import_bvh(scene, checked, path)
+
+
+def open_animated(path: Path) -> bpy.types.Object:
+    """Load a character, with any motion at its own rate, and return its armature."""
+    rig = importing.open_character(path)
+    if path.suffix.lower() in (".glb", ".gltf"):  # it has times and no rate, so its keys have to show that
+        _play_at_own_rate(bpy.context.scene, rig)
+    return rig
 
 
 def _play_at_own_rate(scene: bpy.types.Scene, rig: bpy.types.Object) -> None:
@@ -57,14 +62,14 @@ def edit(scene: bpy.types.Scene, rig: bpy.types.Object, options: Namespace) -> t
     if options.command == "clean":
         bones, seconds = options.bones or rig.pose.bones.keys(), None if options.fill else options.seconds
         return finished(cleaning(scene, rig, span, bones, seconds))
-    action, about_next = _retargeted(scene, rig, options.next.resolve())
+    action, about_next = retargeted_action(scene, rig, options.next.resolve())
     summary, warnings = finished(tools.joining(scene, rig, span, action, options.blend))
     return summary, [*about_next, *warnings]
 
 
-def _retargeted(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path) -> tuple[bpy.types.Action, list[str]]:
+def retargeted_action(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path) -> tuple[bpy.types.Action, list[str]]:
     """A BVH's motion as an action for the armature, which goes on playing its own."""
-    data = rig.animation_data
+    data = rig.animation_data_create()
     own, slot, poses = data.action, data.action_slot, [bone.matrix_basis.copy() for bone in rig.pose.bones]
     with importing.borrowed(scene, [path]) as (source,):
         warnings = finished(retargeting(scene, source, rig, Options()))

@@ -69,6 +69,12 @@ def bone_of(rig: bpy.types.Object, path: str) -> bpy.types.PoseBone | None:
     return rig.pose.bones.get(name) if path.startswith("pose.bones[") else None
 
 
+def moves_bones_of(layer: nla.Layer, rig: bpy.types.Object) -> bool:
+    """Whether it is a motion, and most of the bones that it keys are this armature's."""
+    paths = {curve.data_path for curve in layer.curves if curve.data_path.startswith("pose.bones[")}
+    return bool(layer.span) and 2 * sum(bone_of(rig, path) is not None for path in paths) > len(paths)
+
+
 def value_of(rig: bpy.types.Object, key: Property) -> float | None:
     """A property's present value; None if the rig has no such number."""
     try:

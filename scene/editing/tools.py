@@ -17,7 +17,7 @@ from ...core.post.editing.mirroring import in_footprints, is_symmetric, mirrored
 from ..animation import keys, nla
 from ..animation.sampling import Steps, Timing, timing_of
 from ..properties.take import scene_fps
-from .reading import Reading, bone_of, figure_of, played_curves, playing, reading, value_of
+from .reading import Reading, bone_of, figure_of, moves_bones_of, played_curves, playing, reading, value_of
 from .spans import require_editable, within
 from .writing import make_cyclic, write_action
 
@@ -160,7 +160,6 @@ def joining(
 def _frames_of(rig: bpy.types.Object, copy: bpy.types.Object, action: bpy.types.Action, step: float) -> Floats:
     """When to sample the action that the copy plays. One that is for other bones is refused."""
     layer = nla.layers_of(copy)[-1]
-    paths = {curve.data_path for curve in layer.curves if curve.data_path.startswith("pose.bones[")}
-    if not layer.span or 2 * sum(bone_of(rig, path) is not None for path in paths) <= len(paths):
+    if not (layer.span and moves_bones_of(layer, rig)):
         raise InputError(f"{action.name} does not move the bones of {rig.name}; retarget its motion onto it first.")
     return layer.span[0] + step * np.arange(math.floor((layer.span[1] - layer.span[0]) / step + keys.SAME_FRAME) + 1)

@@ -13,12 +13,15 @@ from ...core.base.files import replacing, require_writable, write_text
 from ...core.io.motion import trc
 from ...core.model.skeleton import FROM_HANIM
 from ...core.post.skinning import stretch_of
+from ..animation import keys
 from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps
-from .named_clips import NamedClip, require_fit_names
+from . import humanoid
+from .named_clips import NamedClip, require_fit_names, with_loop_suffix
 from .recording import Recording, left_out, left_out_of_bones, recording
 from .skins import assembled
 from .stand_in import Layout, stand_in
 
+WITH_CLIPS = (".fbx", ".glb")  # the formats that hold meshes and named clips
 _Y_UP, _Z_UP = FROM_HANIM.T, np.eye(3)
 
 
@@ -30,6 +33,7 @@ class ExportPreset:
     fbx: dict[str, object]
     whole_rate: bool = False  # the program drops an animation that is no whole number of frames at a whole rate
     shears: bool = True  # it shears a bone that turns under an uneven scale, as Blender does
+    names_loops: bool = False  # it knows a loop by its name
 
 
 # The stand-in has the program's axes already, so that the file's top node is neither turned nor scaled.
@@ -37,10 +41,11 @@ _AS_IT_IS = {"use_space_transform": False, "apply_scale_options": "FBX_SCALE_ALL
 PRESETS = {
     "BLENDER": ExportPreset(Layout(_Z_UP), {}),
     "POSED": ExportPreset(Layout(_Z_UP, first_frame=True), {}),
-    "UNITY": ExportPreset(Layout(_Y_UP, 1, True), _AS_IT_IS),
+    "UNITY": ExportPreset(Layout(_Y_UP, 1, True, profile=humanoid.UNITY), _AS_IT_IS),
+    "GODOT": ExportPreset(Layout(_Y_UP, 1, True, profile=humanoid.GODOT), _AS_IT_IS, names_loops=True),
     # Unreal makes a root bone of the armature's node, unless it has this name.
     "UNREAL": ExportPreset(
-        Layout(_Z_UP, 100, True, "Armature"),
+        Layout(_Z_UP, 100, True, "Armature", single_root=True),
         _AS_IT_IS | {"axis_forward": "Y", "axis_up": "Z", "mesh_smooth_type": "FACE"},
         whole_rate=True,
         shears=False,
@@ -57,7 +62,7 @@ def require_add_on(module: str, path: Path) -> None:
 
 def _write_bvh(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
     require_add_on("io_anim_bvh", path)
-    layout = replace(preset.layout, axes=_Y_UP, bones_only=True)
+    layout = replace(preset.layout, axes=_Y_UP, bones_only=True, single_root=False)
     with replacing(path) as scratch, stand_in(made, layout) as copy:
         for bone in bpy.context.object.data.bones:
             bone.name = "_".join(bone.name.replace("{", "(").replace("}", ")").split())  # BVH splits on spaces
@@ -72,8 +77,10 @@ def _write_bvh(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
 
 
 def _write_fbx(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
+    """Its nodes get the pose of the current frame, which engines take for the rest pose."""
     require_add_on("io_scene_fbx", path)
-    with replacing(path) as scratch, stand_in(made, preset.layout, path.name) as copy:
+    layout = replace(preset.layout, shows_rest=preset.layout.t_pose)
+    with replacing(path) as scratch, stand_in(made, layout, path.name) as copy:
         bpy.ops.export_scene.fbx(
             filepath=str(scratch),
             add_leaf_bones=False,
@@ -112,9 +119,12 @@ def _write_trc(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
 
 
 def _about_shear(made: Recording, path: Path, preset: ExportPreset) -> list[str]:
-    if preset.shears or stretch_of(made.places[made.rig]) is None:
+    if stretch_of(made.places[made.rig]) is None:
         return []
-    return [f"{path.name} keeps the uneven scale of {made.rig.name}, which Unreal cannot play; apply the scale first."]
+    kept = f"{path.name} keeps the uneven scale of {made.rig.name}"
+    if preset.layout.profile == humanoid.GODOT:
+        return [f"{kept}, which Godot's humanoid must not have; apply the scale first."]
+    return [] if preset.shears else [f"{kept}, which Unreal cannot play; apply the scale first."]
 
 
 WRITERS: dict[str, Callable[[Recording, Path, ExportPreset], list[str]]] = {
@@ -132,13 +142,19 @@ def exporting(
     preset: str = "BLENDER",
     excerpt: Excerpt = WHOLE_MOTION,
     clips: Sequence[NamedClip] = (),
+    as_humanoid: bool = False,
 ) -> Steps[list[str]]:
     """Write the whole character of `rig`, in the format that the path's suffix names. Returns warnings.
 
-    An FBX or glTF file can hold several `clips`, which then replace the `excerpt`.
+    An FBX or glTF file can hold several `clips`, which then replace the `excerpt`. With `as_humanoid`, its
+    bones get the names and parents that game engines look for.
     """
     require_writable(path.parent)
-    require_fit_names(clips, path.name)
     suffix, chosen = path.suffix.lower(), PRESETS[preset]
-    made = yield from recording(scene, rig, suffix in (".fbx", ".glb"), excerpt, chosen.whole_rate, clips)
+    chosen, has_skin = replace(chosen, layout=replace(chosen.layout, is_humanoid=as_humanoid)), suffix in WITH_CLIPS
+    if chosen.names_loops and has_skin:
+        is_lap = (excerpt.first, excerpt.last) == (None, None) and getattr(keys.action_of(rig), "use_cyclic", False)
+        clips = list(map(with_loop_suffix, clips or [NamedClip(rig.name, excerpt, True)] * is_lap))
+    require_fit_names(clips, path.name)
+    made = yield from recording(scene, rig, has_skin, excerpt, chosen.whole_rate, clips)
     return WRITERS[suffix](made, path, chosen)

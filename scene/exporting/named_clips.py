@@ -1,8 +1,10 @@
 """Several named clips in one file, as game engines import them."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from typing import Any
 
 import bpy
@@ -15,10 +17,12 @@ LONGEST_NAME = 63  # bytes; Blender cuts an NLA strip's name short after so many
 
 @dataclass(frozen=True)
 class NamedClip:
-    """A part of what plays, and the name that it has in the file."""
+    """A part of what plays, or another motion of the character, and the name that it has in the file."""
 
     name: str
     excerpt: Excerpt
+    is_loop: bool = False  # its last frame leads into its first
+    playing: Callable[[], AbstractContextManager[None]] = nullcontext  # has the character play it meanwhile
 
 
 def between_markers(scene: bpy.types.Scene, within: Excerpt) -> list[NamedClip]:
@@ -35,6 +39,12 @@ def between_markers(scene: bpy.types.Scene, within: Excerpt) -> list[NamedClip]:
     if not clips:
         raise InputError(f"{scene.name} has no named marker in these frames; add one where each clip starts.")
     return clips
+
+
+def with_loop_suffix(clip: NamedClip) -> NamedClip:
+    """Godot repeats a clip whose name ends in -loop, and takes that off the name."""
+    is_unmarked = clip.is_loop and not re.search("[-_](loop|cycle)$", clip.name.lower())
+    return replace(clip, name=f"{clip.name}-loop") if is_unmarked else clip
 
 
 def require_fit_names(clips: Sequence[NamedClip], file: str) -> None:

@@ -14,6 +14,7 @@ from ..animation import keys, nla
 from ..animation.character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
 from ..animation.sampling import Excerpt, Steps, Timing, alone, at_rate, bone_matrices, graph_at, timing_of
 from ..objects import TAKE_KEY
+from ..properties.take import scene_fps
 from ..rigs import armatures
 from ..rigs.rig import PROPORTIONS_KEY, leave_modes
 from .named_clips import NamedClip
@@ -22,6 +23,7 @@ PROBES = 24  # frames on which the skin itself is read; each costs as much as sh
 MOST_NAMED = 20  # objects in a warning
 _SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}  # Blender makes a mesh of these
 _UNSEEN = {"ARMATURE", "EMPTY", "LATTICE"}  # they only move other objects
+ClipRows = list[tuple[NamedClip, range]]  # each clip, with its rows of the recording
 
 
 @dataclass(frozen=True)
@@ -65,26 +67,43 @@ def recording(
     parts = parts_of(rig)
     rigs = [item for item in parts if item.type == "ARMATURE" and item.data.bones]
     bodies = [item for item in parts if item.type in _SURFACES and _is_wanted(item, rig)]
-    excerpts = [clip.excerpt for clip in clips] or [excerpt]
-    timings = [_timing(scene, rig, [*rigs, *bodies], each, whole_rate) for each in excerpts]
+    played = clips or [NamedClip(rig.name, excerpt)]
+    timings = _timings(scene, rig, [*rigs, *bodies], played, whole_rate)
     when = Timing(np.concatenate([each.frames for each in timings]), timings[0].fps)
     made = Recording(parts, bodies if with_skin else [], when, _rows(clips, timings))
     fixed = [item for item in made.bodies if _is_fixed(item, rigs)]
-    yield from _read_motion(made, [*rigs, *(item for item in made.bodies if item not in fixed)])
+    spans = list(zip(played, made.clips.values() or [range(len(when.frames))], strict=True))
+    yield from _read_motion(made, [*rigs, *(item for item in made.bodies if item not in fixed)], spans)
     for item in fixed:
         made.places[item] = made.places[item.parent] @ np.array(item.matrix_parent_inverse @ item.matrix_basis)
         made.shapes[item] = np.tile(_shape_values(item), (len(made.when.frames), 1))
-    yield from _read_skin(made)
+    yield from _read_skin(made, spans)
     return made
 
 
-def _timing(
-    scene: bpy.types.Scene, rig: bpy.types.Object, others: list[bpy.types.Object], excerpt: Excerpt, whole_rate: bool
-) -> Timing:
-    if whole_rate and excerpt.fps:
-        excerpt = replace(excerpt, fps=max(round(excerpt.fps), 1))
-    when = timing_of(scene, rig, others, excerpt)
-    return at_rate(when, max(round(when.fps), 1)) if whole_rate else when
+def _timings(
+    scene: bpy.types.Scene,
+    rig: bpy.types.Object,
+    others: list[bpy.types.Object],
+    clips: Sequence[NamedClip],
+    whole_rate: bool,
+) -> list[Timing]:
+    """A file has one rate, which is the highest of its clips' unless one is asked for."""
+    own = []
+    for clip in clips:
+        with clip.playing():
+            own.append(timing_of(scene, rig, others, replace(clip.excerpt, fps=None)))
+    fps = clips[0].excerpt.fps or max(each.fps for each in own)
+    fps = max(round(fps), 1) if whole_rate else fps
+    pairs = zip(clips, own, strict=True)
+    return [_whole_lap(scene, clip, when, fps) if clip.is_loop else at_rate(when, fps) for clip, when in pairs]
+
+
+def _whole_lap(scene: bpy.types.Scene, clip: NamedClip, when: Timing, fps: float) -> Timing:
+    """A loop must end on its last pose at any rate, so its speed gives way, by half a frame a lap at most."""
+    first = when.frames[0] if clip.excerpt.first is None else clip.excerpt.first
+    last = when.frames[-1] if clip.excerpt.last is None else clip.excerpt.last
+    return Timing(np.linspace(first, last, round((last - first) * fps / scene_fps(scene)) + 1), fps)
 
 
 def _rows(clips: Sequence[NamedClip], timings: list[Timing]) -> dict[str, range]:
@@ -134,37 +153,42 @@ def _shape_values(item: bpy.types.Object, graph: bpy.types.Depsgraph | None = No
     return [0.0 if block.mute else block.value for block in blocks]
 
 
-def _read_motion(made: Recording, items: list[bpy.types.Object]) -> Steps[None]:
+def _read_motion(made: Recording, items: list[bpy.types.Object], spans: ClipRows) -> Steps[None]:
     count = len(made.when.frames)
     for item in items:
         made.places[item], made.shapes[item] = np.empty((count, 4, 4)), np.empty((count, len(_shape_values(item))))
         if item.type == "ARMATURE":
             made.bones[item] = np.empty((count, len(item.pose.bones), 4, 4), np.float32)
-    with alone(items) as stage:
-        for at, frame in enumerate(made.when.frames):
-            graph = graph_at(stage, frame)
-            for item in items:
-                posed = item.evaluated_get(graph)
-                made.places[item][at], made.shapes[item][at] = posed.matrix_world, _shape_values(item, graph)
-                if item in made.bones:
-                    made.bones[item][at] = bone_matrices(posed)
-            yield at / (count + PROBES)
+    for clip, rows in spans:
+        with clip.playing(), alone(items) as stage:
+            for at in rows:
+                graph = graph_at(stage, made.when.frames[at])
+                for item in items:
+                    posed = item.evaluated_get(graph)
+                    made.places[item][at], made.shapes[item][at] = posed.matrix_world, _shape_values(item, graph)
+                    if item in made.bones:
+                        made.bones[item][at] = bone_matrices(posed)
+                yield at / (count + PROBES)
 
 
-def _read_skin(made: Recording) -> Steps[None]:
+def _read_skin(made: Recording, spans: ClipRows) -> Steps[None]:
     count, bodies = len(made.when.frames), [item for item in made.bodies if not _is_mannequin(item)]
-    with alone(bodies) as stage:
-        for at, frame in enumerate(made.when.frames[made.probes] if bodies else ()):
-            graph = graph_at(stage, frame)
-            for item in bodies:
-                posed = item.evaluated_get(graph)
-                mesh = posed.data if item.type == "MESH" else posed.to_mesh()
-                points = armatures.coordinates(mesh.vertices) if mesh else np.zeros((0, 3))
-                made.seen.setdefault(item, []).append(moved(np.array(posed.matrix_world), points).astype(np.float32))
-            if at == 0:
-                shown = (each.parent for each in graph.object_instances if each.is_instance)
-                made.instancers.update(each.name for each in shown if each.type == "MESH")
-            yield (count + at) / (count + PROBES)
+    for clip, rows in spans if bodies else ():
+        with clip.playing(), alone(bodies) as stage:
+            for at in np.flatnonzero(np.isin(made.probes, rows)):
+                graph = graph_at(stage, made.when.frames[made.probes[at]])
+                for item in bodies:
+                    made.seen.setdefault(item, []).append(_vertices(item.evaluated_get(graph)))
+                if at == 0:
+                    shown = (each.parent for each in graph.object_instances if each.is_instance)
+                    made.instancers.update(each.name for each in shown if each.type == "MESH")
+                yield (count + at) / (count + PROBES)
+
+
+def _vertices(posed: bpy.types.Object) -> Points:
+    mesh = posed.data if posed.type == "MESH" else posed.to_mesh()
+    points = armatures.coordinates(mesh.vertices) if mesh else np.zeros((0, 3))
+    return moved(np.array(posed.matrix_world), points).astype(np.float32)
 
 
 def left_out(made: Recording, file: str) -> list[str]:
@@ -204,7 +228,8 @@ def _about_rig(made: Recording, file: str) -> Iterator[str]:
     if resting := [each.name for each in made.bones if each.data.pose_position == "REST" and nla.layers_of(each)]:
         yield f"{file} lacks the motion of {listing(resting)}, which is in Rest Position; switch to Pose Position."
     muted = [each.action.name for each in nla.layers_of(rig) if each.span and not each.plays]
-    if muted and not any(each.span for each in nla.playing([rig])):
+    is_still = not np.ptp(made.bones[rig], axis=0).any() if made.clips else True  # a clip may be of a muted action
+    if muted and is_still and not any(each.span for each in nla.playing([rig])):
         yield f"{file} has no motion, since the action {listing(muted)} does not play; unmute it in the NLA."
     if (render := bpy.context.scene.render).frame_map_old != render.frame_map_new:
         yield f"{file} lacks the scene's Time Stretching; to change the speed, scale the keys or the NLA strips."

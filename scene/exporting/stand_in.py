@@ -16,16 +16,18 @@ import numpy as np
 from mathutils import Matrix
 
 from ...core.base.arrays import Floats, Indices
-from ...core.base.errors import InputError
+from ...core.base.errors import InputError, listing
 from ...core.model.motion import to_quaternions
 from ...core.post.retargeting.armature import carry, rigid
 from ...core.post.retargeting.figure import Figure
+from ...core.post.retargeting.parts import REQUIRED
 from ...core.post.retargeting.transfer import t_pose
 from ...core.post.skinning import TINY, blended, is_square, stretch_of, turn_and_scale
 from ..animation import keys, timing
 from ..objects import TAKE_KEY
 from ..rigs import armatures
 from ..rigs.rig import editing
+from . import humanoid
 from .joints import Joints, hierarchy_of
 from .named_clips import split
 from .recording import Recording
@@ -33,6 +35,7 @@ from .rest_meshes import SLIDER_LIMIT
 from .skins import Shape, Skin, about_skins, assembled
 
 LEAST_BONE_SHIFT = 1e-5  # of the armature's size; a bone that shifts less needs no position channels
+REST_FRAME = -1  # of the scratch scene, whose motion starts on 0
 _MIRROR = np.diag([-1.0, 1, 1, 1])
 
 
@@ -46,6 +49,10 @@ class Layout:
     name: str = "Skeleton"  # of the armature's object
     first_frame: bool = False  # is the rest pose, where it stands
     bones_only: bool = False  # no meshes, and no scale
+    profile: humanoid.HumanoidProfile | None = None  # of the engine that will make a humanoid of it
+    is_humanoid: bool = False  # its bones get that humanoid's names and parents
+    single_root: bool = False
+    shows_rest: bool = False  # on the scratch scene's current frame, which is before those that are written
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ class StandIn:
 
     stage: bpy.types.Scene
     only_root_moves: bool  # no other bone changes its position
-    warnings: list[str]  # about skin that does not move as the original's
+    warnings: list[str]  # about skin that does not move as the original's, and what an engine will not accept
 
 
 @contextmanager
@@ -65,7 +72,14 @@ def stand_in(made: Recording, layout: Layout, file: str = "") -> Iterator[StandI
         stretch = None if layout.bones_only else stretch_of(made.places[made.rig])
         to_inside = to_file @ np.linalg.inv(np.eye(4)[None] if stretch is None else stretch)
         place, posing = _rest_pose(made, joints, layout, stretch)
-        to_rest, skins = to_file @ place @ posing, [_posed(each, posing, layout.first_frame) for each in skins]
+        skins = [_posed(each, posing, layout.first_frame) for each in skins]
+        about_engine = _for_engine(made, joints, skins, layout, file)
+        if layout.single_root:
+            still = np.tile(np.eye(4), (len(made.when.frames), 1, 1))
+            humanoid.add_single_root(joints, place, still if stretch is None else stretch @ still)
+        order = humanoid.sort_parents_first(joints)
+        posing = np.concatenate([posing, np.eye(4)[None]])[order]
+        to_rest, skins = to_file @ place @ posing, [replace(s, joints=order.argsort()[s.joints]) for s in skins]
         with _stage(made, layout) as (stage, rig, scratch):
             _build_bones(rig, joints, to_rest)
             stage.collection.objects.link(rig)
@@ -74,7 +88,7 @@ def stand_in(made: Recording, layout: Layout, file: str = "") -> Iterator[StandI
             shifted = [rig.data.bones[name] for name, attribute in channels if attribute == "location"]
             if stretch is not None:
                 channels |= _stretch(rig, to_file @ stretch @ np.linalg.inv(to_file))
-            scratch.append(keys.bake(rig, stage.name, np.arange(len(made.when.frames)), channels))
+            scratch.append(_bake(rig, stage, channels, layout.shows_rest))
             warnings = about_skins(skins, made, moves @ np.linalg.inv(posing), joints.size, file, _rebound(posing))
             names = ["Body"] if TAKE_KEY in made.rig and len(skins) == 1 else [each.source.name for each in skins]
             _borrow_names({rig: layout.name} | dict(zip((each.copy for each in skins), names, strict=True)), restore)
@@ -83,9 +97,35 @@ def stand_in(made: Recording, layout: Layout, file: str = "") -> Iterator[StandI
                 stage.collection.objects.link(skin.copy)
             for owner in (rig, *(skin.copy.data.shape_keys for skin in skins)):
                 split(owner, made.clips)
-            stage.frame_set(0)
+            stage.frame_set(REST_FRAME if layout.shows_rest else 0)
             with redirect_stdout(StringIO()):  # the exporters chatter about the scratch file
-                yield StandIn(stage, not any(bone.parent for bone in shifted), warnings)
+                yield StandIn(stage, not any(bone.parent for bone in shifted), [*warnings, *about_engine])
+
+
+def _for_engine(made: Recording, joints: Joints, skins: list[Skin], layout: Layout, file: str) -> list[str]:
+    """Make the joints a humanoid's if that is asked for. Returns warnings about what the engine will not accept."""
+    if layout.bones_only or not (layout.profile or layout.is_humanoid):
+        return []
+    figure = armatures.read_figure(made.rig)
+    parts = humanoid.parts_in(joints, figure)
+    if lacking := [figure.armature.names[figure.bones[part]] for part in REQUIRED if part not in parts]:
+        return [f"{file} is no humanoid without {listing(lacking)}; turn on Deform for them, or map other bones."]
+    if layout.is_humanoid:
+        humanoid.make_humanoid(joints, parts, layout.profile or humanoid.UNITY)
+    if not (profile := layout.profile):
+        return []
+    return [*humanoid.about_skeleton(joints, parts, figure, profile, file), *humanoid.about_influences(skins, profile)]
+
+
+def _bake(
+    rig: bpy.types.Object, stage: bpy.types.Scene, channels: dict[tuple[str, str], Floats], rests_first: bool
+) -> bpy.types.Action:
+    frames = np.arange(stage.frame_end + 1)
+    if rests_first:
+        frames = np.r_[REST_FRAME, frames]
+        rests = {key: rig.path_resolve(keys.path_of(rig, *key))[:] for key in channels}
+        channels = {key: np.vstack([rests[key], values]) for key, values in channels.items()}
+    return keys.bake(rig, stage.name, frames, channels)
 
 
 @contextmanager

@@ -80,6 +80,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "touches": _in_blender("character_contacts", "touches"),
     "loops": _in_blender("loops", "loops"),
     "exports": _in_blender("exports", "exports"),
+    "engines": _in_blender("engines", "engines"),
     "footage": footage.odd_footage,
     "waist": waist_up.waist_up,
     "scaling": cost.scaling,
