@@ -10,6 +10,7 @@ from ..base.hashing import fingerprint
 from ..calibration.camera_motion import PersonOutline, movement_of
 from ..calibration.focal import STATED_SPREAD, FocalPrior, millimetres
 from ..calibration.lines import Lines, find_lines, picture_box
+from ..calibration.moving.reconstruction import tangents_of
 from ..calibration.vanishing import Vertical, find_vertical
 from ..io.footage.frames import read_frames
 from ..io.takes.cache import Arrays, pictures_key
@@ -26,6 +27,7 @@ USUAL_PITCH = np.radians(10)  # by which a camera usually looks down
 TOP = np.array([0, -np.cos(USUAL_PITCH), -np.sin(USUAL_PITCH)])  # up, in the frame of such a camera
 STANDING_SHARE = 0.5  # of the frames, in which the trunk must point to the top of the picture for that to be up
 OTHER_LENS = 0.5  # the spread of the logarithm of a focal length that has proved not to be the expected one
+GROUND_TILT = np.radians(1)  # by which the plane of a background's points is usually off the ground
 MOST_TURNING = np.radians(3)  # a camera that turns further has no one vertical
 
 
@@ -38,6 +40,28 @@ class RoomEvidence:
     prior: FocalPrior  # without what `vertical` says
     vertical: Vertical | None = None
     warnings: Sequence[str] = ()
+    time: float = 0.0  # of the frame that the lines are from
+
+    @property
+    def up(self) -> Points | None:
+        """The vertical in the camera's world, if the room shows it."""
+        return self.vertical.up_at(self.camera.focal) @ self.camera.rotation if self.vertical else None
+
+    def with_camera(self, camera: Camera) -> "RoomEvidence":
+        """The evidence for a camera that has a path, and whose lens is settled, as its own pose would have seen it."""
+        if not self.vertical:
+            return replace(self, camera=camera)
+        then, lines = camera.at(self.time), self.vertical
+        turn = camera.rotation @ then.rotation.T
+        vertical = replace(lines, up=turn @ lines.up_at(then.focal), focal=camera.focal, across=lines.across @ turn.T)
+        return replace(self, camera=camera, vertical=vertical)
+
+    def on_ground(self, up: Points) -> "RoomEvidence":
+        """The evidence with the normal of the ground, in the camera's world, for a vertical that no lines show."""
+        own, covariance = self.camera.rotation @ up, np.diag([GROUND_TILT, GROUND_TILT, 1.0]) ** 2
+        return replace(
+            self, vertical=self.vertical or Vertical(own, self.camera.focal, tangents_of(own[None])[0].T, covariance)
+        )
 
     @property
     def lens(self) -> FocalPrior:
@@ -74,24 +98,36 @@ def room_evidence(
     return replace(room, vertical=replace(room.vertical, covariance=room.vertical.covariance + shake))
 
 
+def moving_room(take: Take, context: CaptureContext, track: SingleViewTrack) -> RoomEvidence:
+    """As `room_evidence` for a camera that moves. The vertical is as it shows at `time`, on the take's clock."""
+    offset = take.clips[0].offset
+    own = replace(take, cameras=[camera.since(offset) for camera in take.cameras])
+    room = room_in_view(own, 0, context, replace(track, times=track.times - offset))
+    room = replace(room, camera=take.cameras[0] if take.cameras else room.camera, time=room.time + offset)
+    return room if _is_upright(track) else replace(room, prior=room.lens, vertical=None)
+
+
 def room_in_view(
     take: Take, view: int, context: CaptureContext, track: SingleViewTrack, rough_up: Points = TOP
 ) -> RoomEvidence:
     """What one frame of a clip shows. Its vertical is whichever of the room's directions is nearest to `rough_up`."""
-    clip = take.clips[view]
-    lines, side = _room_lines(clip, context, track)
+    clip, times = take.clips[view], track.times
+    time = float(times[np.abs(times - min(times[0] + SETTLED, np.median(times))).argmin()])
+    lines, side = _room_lines(clip, context, track, time)
     if take.cameras:
         camera = take.cameras[view]
-        vertical = find_vertical(lines, camera, rough_up, knows_lens=True)
-        return RoomEvidence(camera, side, FocalPrior(camera.focal, STATED_SPREAD, "calibration"), vertical)
+        vertical = find_vertical(lines, camera.at(time), rough_up, knows_lens=True)
+        return RoomEvidence(camera, side, FocalPrior(camera.focal, STATED_SPREAD, "calibration"), vertical, time=time)
     prior = FocalPrior.of(clip, take.settings.lens, side)
-    if not (vertical := find_vertical(lines, camera := prior.camera(clip), rough_up)):
-        return RoomEvidence(camera, side, prior)
+    room = RoomEvidence(prior.camera(clip), side, prior, time=time)
+    if not (vertical := find_vertical(lines, room.camera, rough_up)):
+        return room
     if prior.is_against(vertical.focal, vertical.focal_sigma):
         if prior.source == "user":  # the user must be able to overrule lines that mislead
-            return RoomEvidence(camera, side, prior, None, [_about_lens(clip, prior, vertical, side)])
+            return replace(room, warnings=[_about_lens(clip, prior, vertical, side)])
         prior = FocalPrior(prior.focal, OTHER_LENS, "usual")
-    return RoomEvidence(prior.given(vertical.focal, vertical.focal_sigma).camera(clip), side, prior, vertical)
+    camera = prior.given(vertical.focal, vertical.focal_sigma).camera(clip)
+    return replace(room, camera=camera, prior=prior, vertical=vertical)
 
 
 def _about_lens(clip: Clip, stated: FocalPrior, vertical: Vertical, side: float) -> str:
@@ -102,10 +138,8 @@ def _about_lens(clip: Clip, stated: FocalPrior, vertical: Vertical, side: float)
     )
 
 
-def _room_lines(clip: Clip, context: CaptureContext, track: SingleViewTrack) -> tuple[Lines, float]:
+def _room_lines(clip: Clip, context: CaptureContext, track: SingleViewTrack, time: float) -> tuple[Lines, float]:
     """The lines of one frame that are not the performer's, and the longer side of its picture inside any black bars."""
-    times = track.times
-    time = float(times[np.abs(times - min(times[0] + SETTLED, np.median(times))).argmin()])
     name = f"lines-{fingerprint(LINES_REVISION, pictures_key(clip), round(time * clip.fps))}"
     if not (found := context.cache.load_of_clip(name)):
         context.cache.save_of_clip(name, found := _lines_at(clip, time), at_once=False)

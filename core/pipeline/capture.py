@@ -79,8 +79,12 @@ def track(take: Take, tracker: Tracker, context: CaptureContext, skeleton: Skele
 
 @logged
 def check_camera_motion(tracked: Tracked, context: CaptureContext) -> Tracked:
-    """Name the cameras whose background moves. That explains whatever else seems wrong with them."""
-    moving = moving_cameras(tracked.take, context.corners(tracked.take), [each.keypoints for each in tracked.people])
+    """Name the cameras that move and were taken for still. That explains whatever else seems wrong with them."""
+    take = tracked.take
+    known = {take.clips[view].name for view in take.moving_views}
+    known |= {name for fault in tracked.faults if fault.kind == "moving" for name in fault.clips}
+    moving = moving_cameras(take, context.corners(take), [each.keypoints for each in tracked.people])
+    moving = [fault for fault in moving if not known & set(fault.clips)]
     names = {name for fault in moving for name in fault.clips}
     others = [fault for fault in tracked.faults if fault.corrected or not names & set(fault.clips)]
     return replace(tracked, faults=[*moving, *others])

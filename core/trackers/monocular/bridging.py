@@ -53,7 +53,7 @@ def _held(
     take: Take, keypoints: Keypoints, view: int, frames: Floats, detector: Detector
 ) -> Iterator[tuple[int, Detection]]:
     """There is no search, since one view could not tell whom it had found."""
-    crop = crop_around(keypoints.points[frames[0]], take.cameras[view])
+    crop = crop_around(keypoints.points[frames[0]], take.cameras[view].at(frames[0] / take.fps))
     for at, frame in zip(frames, _frames(take.clips[view], frames / take.fps), strict=True):
         detection = detector.locate(frame, crop) if frame and crop else None
         if not (detection and crop and (at != frames[0] or overlap(detection.crop, crop))):
@@ -72,7 +72,8 @@ def _floor(known: Keypoints) -> Floor:
 
 
 def _fill(result: Keypoints, take: Take, known: Keypoints, view: int, held: list[tuple[int, Detection]]) -> None:
-    frames, camera = np.array([frame for frame, _ in held]), take.cameras[view]
+    frames = np.array([frame for frame, _ in held])
+    camera = take.cameras_since(int(frames[0]))[view]
     view_track = track_of(
         [((frame - frames[0]) / take.fps, detection) for frame, detection in held], known.keypoint_set
     )
@@ -83,7 +84,7 @@ def _fill(result: Keypoints, take: Take, known: Keypoints, view: int, held: list
     )
     own, is_new = seen.keypoints(seen.landmarks(fit)), ~result.found[frames]
     points, rows = own.points[seen.rows], frames[is_new]
-    ours, theirs = (middle(each, HIPS) - camera.centre for each in (points, result.points[frames]))
+    ours, theirs = (middle(each, HIPS) - camera.at(view_track.times).centre for each in (points, result.points[frames]))
     shares = np.exp(-np.abs(view_track.times[:, None] - view_track.times[~is_new]) / FADING)
     further = shares @ (length(theirs) - length(ours))[~is_new] / shares.sum(axis=1).clip(1)
     result.points[rows] = (points + (further[:, None] * unit(ours))[:, None])[is_new]

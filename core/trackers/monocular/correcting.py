@@ -12,7 +12,7 @@ from ...model.framing import KNEES, confidence_in, shows_legs
 from ...model.keypoint_sets import BLAZEPOSE, HIPS, INDEX, LIMB_NAMES, SHOULDERS, middle
 from ...model.keypoints import SingleViewTrack
 from .corrector import CORRECTED_LINKS, joints_of, likely_poses, rows_about, turned_at_hips
-from .lifting import depth_priors, tilt_noise
+from .lifting import depth_priors, rays_of, tilt_noise
 
 CORRECTOR_SHARE = 0.9  # how far a tilt goes from the network's to the corrector's, which has seen only avatars
 ERROR_TO_NOISE = 1.0  # from a tilt's expected error to its sigma in the solver; errors last for many frames
@@ -45,12 +45,12 @@ def corrected(view_track: SingleViewTrack, camera: Camera, up: Points | None = N
     trust = familiarity(view_track, camera)[:, None]
     if view_track.keypoint_set is not BLAZEPOSE or not trust.any():  # another detector errs in other ways
         return view_track
-    rays = camera.rays(camera.near_picture(view_track.pixels))
+    rays = rays_of(view_track, camera)
     likely, own = likely_poses(view_track, camera, up), slice(CORRECTED_LINKS)
     tilts, noise = depth_priors(view_track)[:, own], tilt_noise(view_track, camera)
     tilts += CORRECTOR_SHARE * trust * (dot(likely.directions, unit(middles_of(rays))[:, own]).clip(-1, 1) - tilts)
     noise[:, own] += trust * (ERROR_TO_NOISE * (likely.errors + LEAST_TILT_ERROR) - noise[:, own])
-    seen = likely.directions @ transposed(turned_at_hips(rays, camera))
+    seen = likely.directions @ transposed(turned_at_hips(rays, camera.at(view_track.times)))
     directions = trust[..., None] * seen + (1 - trust[..., None]) * unit(links_of(view_track.shapes))[:, own]
     shapes = np.where(trust[..., None] > 0, _reshaped(view_track.shapes, directions, tilts), view_track.shapes)
     return replace(view_track, shapes=shapes, tilt_noise=noise)

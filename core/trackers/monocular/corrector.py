@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Floats, Matrices, Points, transposed, unit
+from ...base.arrays import Floats, Matrices, Points, transform, transposed, unit
 from ...base.rotations import arc
 from ...evidence.keypoints.tilts import CHEST, PELVIS, TORSO, links_of
 from ...model.camera import Camera
 from ...model.keypoint_sets import BODY, HIPS, LIMB_JOINTS, middle
 from ...model.keypoints import SingleViewTrack
+from .lifting import rays_of
 from .perceptron import Perceptron
 
 CORRECTOR_WEIGHTS = Path(__file__).parents[3] / "assets" / "depth_corrector.npz"
@@ -81,7 +82,7 @@ def rows_about(times: Floats) -> Floats:
 
 def turned_at_hips(rays: Points, camera: Camera) -> Matrices:
     """The turns from the world to a camera that looks at the hips."""
-    return arc(unit(middle(rays, HIPS)) @ camera.rotation.T, np.array([0, 0, 1.0])) @ camera.rotation
+    return arc(transform(camera.rotation, unit(middle(rays, HIPS))), np.array([0, 0, 1.0])) @ camera.rotation
 
 
 def _estimated(flat: Floats, tilts: Floats, visibility: Floats, up: Points) -> tuple[Points, Floats]:
@@ -92,8 +93,8 @@ def _estimated(flat: Floats, tilts: Floats, visibility: Floats, up: Points) -> t
 
 def likely_poses(view_track: SingleViewTrack, camera: Camera, up: Points | None = None) -> LikelyPoses:
     """The mean of the corrector's answers for the track and for its mirror image. `up` is the vertical, if known."""
-    rays = camera.rays(camera.near_picture(view_track.pixels))
-    turns, rows = turned_at_hips(rays, camera), rows_about(view_track.times)
+    rays = rays_of(view_track, camera)
+    turns, rows = turned_at_hips(rays, camera.at(view_track.times)), rows_about(view_track.times)
     seen = rays[:, LIMB_JOINTS] @ transposed(turns)
     flat = (seen[..., :2] / seen[..., 2:].clip(0.3))[rows]
     tilts = unit(limb_links(view_track.shapes[:, LIMB_JOINTS]))[rows, :, 2]

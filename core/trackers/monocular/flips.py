@@ -47,20 +47,22 @@ def _strain(bones: Points, points: Points, is_leg: bool) -> Floats:
     return np.log1p((np.array(excess).clip(0) / STRAIN_SOFTNESS) ** 2).sum(axis=0)
 
 
-def choose(points: Points, eye: Points, lengths: Floats, times: Floats, costs_of: TiltCosts) -> Points:
-    """`points` with each limb on its cheapest run of candidates. `lengths` are those of the links."""
-    points, steps = points.copy(), np.diff(times)[:, None, None, None]
+def choose(points: Points, eyes: Points, lengths: Floats, times: Floats, costs_of: TiltCosts) -> Points:
+    """`points` with each limb on its cheapest run of candidates. `lengths` are those of the links.
+
+    `eyes` is the camera's centre, or (frames, 1, 3) if that moves.
+    """
+    points, steps = points - eyes, np.diff(times)[:, None, None, None]
     spans = np.median(steps) * USUAL_RATE if len(steps) else 1.0
     for limb, chain in enumerate(CHAINS):
         links = slice(2 * limb, 2 * limb + 2)
-        postures = candidates(points[:, chain[:3]], eye, lengths[links])
+        postures = candidates(points[:, chain[:3]], np.zeros(3), lengths[links])
         bones = unit(np.diff(postures, axis=2))
-        tilts = dot(bones, unit(postures[:, :, 1:] + postures[:, :, :-1] - 2 * eye))
+        tilts = dot(bones, unit(postures[:, :, 1:] + postures[:, :, :-1]))
         # The picture's own noise moves a nearly level bone by about this much.
         moves = np.log1p(((tilts[1:, None] - tilts[:-1, :, None]) / (TURNING * steps + 0.1)) ** 2).sum(axis=3)
         states = spans * (costs_of(tilts, links) + _strain(bones, points, limb >= 2))
         chosen = postures[np.arange(len(times)), cheapest_path(states, STEADINESS * moves)]
-        scale = length(chosen[:, 2:] - eye) / length(points[:, chain[2:3]] - eye)
-        points[:, chain[3:]] = eye + (points[:, chain[3:]] - eye) * scale[..., None]
+        points[:, chain[3:]] *= (length(chosen[:, 2:]) / length(points[:, chain[2:3]]))[..., None]
         points[:, chain[:3]] = chosen
-    return points
+    return points + eyes

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from ...base.arrays import Floats, Mask, Points, frame_along, length, unit
+from ...base.arrays import Floats, Mask, Points, dot, frame_along, length, unit
 from ...calibration.footfalls import low_and_still, speed_of
 from ...calibration.up import SOLES, TRIPOD, TRIPOD_SPREAD, balance_of
 from ...calibration.world import Similarity
@@ -25,8 +25,11 @@ SOLE_ERROR_MEMORY = 0.4  # seconds for which such errors persist
 
 
 def as_seen(soles: Points, eye: Points, solved: Mask) -> Points:
-    """The soles moved along their rays to one distance, since only their motion across the picture is known well."""
-    return eye + unit(soles - eye) * np.median(length(soles - eye)[solved])
+    """The soles with only their motion across the picture, which alone is known well. `eye` may be (frames, 1, 3)."""
+    if eye.ndim == 1:
+        return eye + unit(soles - eye) * np.median(length(soles - eye)[solved])
+    steps, rays = np.diff(soles, axis=0, prepend=soles[:1]), unit(soles - eye)
+    return np.cumsum(steps - dot(steps, rays)[..., None] * rays, axis=0)
 
 
 def contacts_in_view(soles: Points, eye: Points, up: Points, shown: Mask, fps: float) -> Mask:
@@ -50,7 +53,8 @@ def find_floor(
     """The floor, and the factor that the focal length is short by. `joints` are (frames, 71, 3).
 
     A longer lens would put everybody further away and leave their shape alone, which tips a sloping line of
-    footprints against the body that stands on them. Without a `room`, or with a calibrated one, the lens stays.
+    footprints against the body that stands on them. Without a `room`, with a calibrated one, or where the background
+    of a moving camera has shown it, the lens stays.
     """
     right, down, ahead = camera.rotation
     soles, balance = joints[:, SOLES], balance_of(joints, planted)
@@ -61,7 +65,8 @@ def find_floor(
     sigma = 2 * np.hypot(SOLE_HEIGHT, SOLE_DISTANCE * (prints - camera.centre) @ balance) * (1 if planted.any() else 3)
     sideways = unit(np.cross(balance, joints[:, 0].mean(axis=0) - camera.centre))
     tips = np.array([SWAY * sideways, LEAN * np.cross(balance, sideways)])
-    lined, zoom = room_up(room, camera, balance), room.lens.spread if room and room.lens.source != "calibration" else 0
+    lined = room_up(room, camera, balance)
+    zoom = room.lens.spread if room and room.lens.source != "calibration" and not camera.path else 0
     room = room if room is None or lined is not None else replace(room, vertical=None)
 
     def residuals(unknowns: Floats) -> Floats:

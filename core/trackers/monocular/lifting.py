@@ -54,12 +54,14 @@ def _belief(view_track: SingleViewTrack, camera: Camera) -> Floats:
     return np.where(~legs & (middles_of(1.0 * (confidence == 0)[..., None])[..., 0] > 0), IMAGINED_WEIGHT, 1)
 
 
+def rays_of(view_track: SingleViewTrack, camera: Camera) -> Points:
+    """The directions in the world in which the keypoints were seen."""
+    return camera.at(view_track.times[:, None]).rays(camera.near_picture(view_track.pixels))
+
+
 def _spans(view_track: SingleViewTrack, camera: Camera) -> tuple[Floats, Floats]:
     """Each link's length per metre of the hips' distance, and the weight of that."""
-    rays, level = (
-        camera.rays(view_track.pixels.clip(-camera.extent, 2 * camera.extent)),
-        1 - depth_priors(view_track) ** 2,
-    )
+    rays, level = rays_of(view_track, camera), 1 - depth_priors(view_track) ** 2
     nearness = 1 + middles_of(view_track.shapes)[..., 2] * _spread(rays) / _spread(view_track.shapes[..., :2])
     spans = length(links_of(rays)) * nearness / np.sqrt(level.clip(0.05))
     weights = level**3 * (clarity(view_track, camera) + 0.01) * (_PARTS != "")
@@ -92,9 +94,9 @@ def lift(view_track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Poi
     distances = median_filter(_distances(*_spans(view_track, camera), lengths_of(skeleton)), 3, mode="nearest")
     rate = 1 / np.median(np.diff(view_track.times)) if len(distances) > 1 else 1
     distances = gaussian_filter1d(distances, DISTANCE_SMOOTHING * rate, mode="nearest")
-    rays = camera.rays(view_track.pixels.clip(-camera.extent, 2 * camera.extent))
+    rays, eyes = rays_of(view_track, camera), camera.at(view_track.times[:, None]).centre
     counted = _belief(view_track, camera)[:, : TORSO + 1]
     ours, theirs = lengths_of(skeleton)[: TORSO + 1], length(links_of(view_track.shapes))[:, : TORSO + 1]
     size = (counted * ours).sum(axis=1) / (counted * theirs).sum(axis=1)
     depths = distances[:, None] + size[:, None] * (view_track.shapes - middle(view_track.shapes, HIPS)[:, None])[..., 2]
-    return camera.centre + rays * (depths.clip(0.1) / dot(rays, unit(middle(rays, HIPS))[:, None]).clip(0.3))[..., None]
+    return eyes + rays * (depths.clip(0.1) / dot(rays, unit(middle(rays, HIPS))[:, None]).clip(0.3))[..., None]

@@ -44,7 +44,7 @@ from .floor import contacts_in_view, find_floor, room_up
 STANDING_CONVERGED = 2e-3  # the share of the cost by which a step must improve; the pipeline solves again later
 OVERRULED = 0.75  # how far a tilt goes from the network's to the chosen candidate's, where their signs differ
 MOST_POSES = 1500  # from which the floor is found, which bounds the time that a long take needs
-_SOLES = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("heel", "toe")]
+SOLE_KEYPOINTS = [INDEX[f"{side}_{name}"] for side in "lr" for name in ("heel", "toe")]
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,11 @@ class MonocularView:
     def rows(self) -> Floats:
         """The frame of each detection."""
         return np.rint(self.view_track.times * self.fps).astype(int).clip(0, self.frames - 1)
+
+    @property
+    def eyes(self) -> Points:
+        """The camera's centre, which is (detections, 1, 3) if it moves."""
+        return self.camera.at(self.view_track.times[:, None]).centre
 
     def spread(self, values: Floats, otherwise: float) -> Floats:
         """Values for the detections as values for all frames, with `otherwise` in those that have none."""
@@ -103,7 +108,7 @@ def mistrust(tilts: Floats, priors: Floats) -> Floats:
 
 def guessed(view: MonocularView) -> tuple[Points, Floats]:
     """The keypoints in 3D with each limb's flips chosen, and the tilts that the solver should lean to."""
-    view_track, eye, priors = view.view_track, view.camera.centre, lifting.depth_priors(view.view_track)
+    view_track, eye, priors = view.view_track, view.eyes, lifting.depth_priors(view.view_track)
     points = flips.choose(
         lifting.lift(view_track, view.camera, view.skeleton),
         eye,
@@ -121,7 +126,7 @@ def guessed(view: MonocularView) -> tuple[Points, Floats]:
 def evidence_of(view: MonocularView, points: Points, tilts: Floats) -> tuple[Term, ...]:
     """The terms that one view gives: its keypoints in the picture, and the links' tilts out of it."""
     keypoints = view.completed(points)
-    sights = view.spread(unit(middles_of(points) - view.camera.centre), 0)
+    sights = view.spread(unit(middles_of(points) - view.eyes), 0)
     sigma = lifting.tilt_noise(view.view_track, view.camera)
     sigma = view.spread(np.where(lifting.reported_links(view.view_track), sigma, np.inf), np.inf)
     for joints, links in ((KNEES, THIGHS), (ANKLES, BELOW_KNEES)):  # resting legs owe nothing to the network
@@ -146,10 +151,11 @@ def _joints(fit: Fit) -> tuple[Points, Floats]:
 
 
 def _contacts(view: MonocularView, fit: Fit, up: Points, has_feet: Mask) -> Mask:
-    shown = view.camera.contains(view.view_track.pixels[:, _SOLES]).astype(float)
+    shown = view.camera.contains(view.view_track.pixels[:, SOLE_KEYPOINTS]).astype(float)
     shown = fill_gaps(view.spread(shown, 0), view.spread(np.ones(len(shown), bool), False)) > 0.5
     soles = paths(view.skeleton, fit.state, sole_sites(view.skeleton))
-    return contacts_in_view(soles, view.camera.centre, up, shown & (fit.solved & has_feet)[:, None], view.fps)
+    eyes = view.camera.at(np.arange(view.frames)[:, None] / view.fps).centre
+    return contacts_in_view(soles, eyes, up, shown & (fit.solved & has_feet)[:, None], view.fps)
 
 
 def _on_feet(
@@ -216,7 +222,8 @@ def _without_feet(
 
 def _righted(view: MonocularView, balance: Points, up: Points, place: Points) -> MonocularView:
     """The network takes any camera for a level one, so under a high one its whole body leans away."""
-    to_shapes = arc(view.camera.to_camera(place), np.array([0, 0, 1.0])) @ view.camera.rotation
+    camera = view.camera.at(float(np.median(view.view_track.times)))
+    to_shapes = arc(camera.to_camera(place), np.array([0, 0, 1.0])) @ camera.rotation
     ours, true = to_shapes @ balance, to_shapes @ up
     true = unit(np.r_[unit(ours[:2]) * np.sqrt(1 - true[2] ** 2), true[2]])
     return replace(view, view_track=replace(view.view_track, shapes=view.view_track.shapes @ arc(ours, true).T))

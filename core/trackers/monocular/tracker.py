@@ -21,10 +21,12 @@ from ..protocol import Tracked, Tracker
 from .correcting import corrected
 from .floor import world_of
 from .lifting import build_of
+from .matchmove import matchmove
 from .standing import MonocularView, stand
 from .watching import watched
 
 PLAUSIBLE_HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
+SAME_START = (np.radians(2), 0.15)  # radians and metres within which the floor under a moving camera is at Z = 0
 
 
 class MonocularTracker(Tracker):
@@ -40,7 +42,7 @@ class MonocularTracker(Tracker):
 
     def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
         """The performer, with the camera that was given or else one that is found from their body."""
-        if take.cameras:
+        if take.cameras and not any(camera.path and camera.path.shifts.any() for camera in take.cameras):
             return units.from_one_view(take, skeleton, lambda take, skeleton: _stood(take, context, skeleton))
         return _stood(take, context, skeleton)
 
@@ -48,28 +50,37 @@ class MonocularTracker(Tracker):
 def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
     (clip,), height = take.clips, take.settings.height
     track, frames, others_seen = watched(take, context)
+    move = matchmove(take, context, [track], skeleton)
 
     def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
-        up = room.vertical.up_at(room.camera.focal) @ room.camera.rotation if room.vertical else None
-        likely = corrected(track, room.camera, up)
+        likely = corrected(track, room.camera, room.up)
         build = skeleton or build_of(likely, room.camera, height or USUAL_HEIGHT)
         view = MonocularView(likely, room.camera, build, frames, take.fps)
         return view, *stand(view, None, room, context.schedule.step("Standing"))
 
-    view, stood, fit, floor = in_room(room := room_evidence(take, context, track))
-    if floor.is_guess and not room.vertical:  # a body that lies cannot say which lines are upright, but the guess can
+    view, stood, fit, floor = in_room(room := move.room if move else room_evidence(take, context, track))
+    if floor.is_guess and not (room.vertical or move):  # a body that lies cannot say which lines are upright
         room = room_evidence(take, context, track, room.camera.rotation @ floor.up)
         view, stood, fit, floor = in_room(room) if room.vertical else (view, stood, fit, floor)
-    if take.cameras and (is_z(floor.up) or (floor.is_guess and is_level(room.camera, Z))):
+    keeps_world = bool(take.cameras) and not (move and move.solved and not _is_given_floor(floor))
+    if keeps_world and (is_z(floor.up) or (floor.is_guess and is_level(room.camera, Z))):
         view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
         stood, fit, floor = stand(view, floor, None, context.schedule.step("Standing"))
-    keypoints, camera = stood.keypoints(stood.landmarks(fit)), stood.camera
+    camera, points, warnings = stood.camera, stood.landmarks(fit), [about_guess(clip.label)] if floor.is_guess else []
+    if move:
+        camera, points, about_path = move.rescaled(track, points)
+        warnings += about_path
+    keypoints = stood.keypoints(points)
     keypoints.others_seen[:] = others_seen
-    if not take.cameras:
+    if not keeps_world:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
-    warnings = [about_guess(clip.label)] if floor.is_guess else []
     return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
+
+
+def _is_given_floor(floor: Floor) -> bool:
+    """Whether a camera that moves starts where it was calibrated. One in a hand does not, and has only its lens."""
+    return bool(floor.up[2] > np.cos(SAME_START[0]) and abs(floor.level) < SAME_START[1])
 
 
 def _on_given_floor(

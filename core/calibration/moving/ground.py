@@ -1,0 +1,51 @@
+"""The ground among the points of a travelling camera's background."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Points, length, unit
+from .path import SolvedPath
+
+GROUND_SECONDS = 1.5  # before and after a moment, in which its ground is looked for; over longer the path may drift
+GROUND_PARALLAX = 20.0  # pixels of noise, by which a point must have moved against the distance for its depth to count
+GROUND_THICKNESS = 0.03  # of the camera's height, within which a point lies on the ground
+UNDERGROUND = 0.15  # of that height; a plane with points so far under it is a table's top
+STEEPEST_GROUND = np.radians(30)  # from the rough vertical
+FEWEST_ON_GROUND = 15  # points
+NARROWEST_GROUND = 0.25  # of the camera's height: the points' scatter along the plane's narrower direction
+GROUND_DRAWS = 300  # of three points each
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A plane in a path's world, by its upward normal and a point on it."""
+
+    up: Points
+    point: Points
+
+
+def ground_at(path: SolvedPath, time: float, rough_up: Points) -> Ground | None:
+    """The lowest wide plane under the camera at about that time, by RANSAC. None if the features show none."""
+    state = path.state
+    seen = path.seen[np.abs(state.times[path.seen.views] - time) < GROUND_SECONDS]
+    parallax = length(state.centres[seen.views] - state.origins[seen.points]) * state.nearness[seen.points]
+    eye = state.centres[np.abs(state.times - time).argmin()]
+    points = state.positions[np.unique(seen.points[parallax > GROUND_PARALLAX * seen.sigmas])] - eye
+    if len(points := points[points @ rough_up < 0]) < FEWEST_ON_GROUND:
+        return None
+    # A plane is p @ x = 1, so that p @ x - 1 is how far x is under it, as a share of the camera's height.
+    planes = np.linalg.pinv(points[np.random.default_rng(0).integers(len(points), size=(GROUND_DRAWS, 3))]).sum(axis=2)
+    if not len(planes := planes[-unit(planes) @ rough_up > np.cos(STEEPEST_GROUND)]):
+        return None
+    depths = planes @ points.T - 1
+    plane = planes[((np.abs(depths) < GROUND_THICKNESS).sum(axis=1) - 2 * (depths > UNDERGROUND).sum(axis=1)).argmax()]
+    for _ in range(3):
+        on = points[np.abs(points @ plane - 1) < GROUND_THICKNESS]
+        if len(on) < FEWEST_ON_GROUND:
+            return None
+        plane = np.linalg.lstsq(unit(on), 1 / length(on), rcond=None)[0]  # a far point's depth is the less sure
+    scatter = np.linalg.svd(on - on.mean(axis=0), compute_uv=False)[1] / np.sqrt(len(on))
+    is_lowest = (points @ plane > 1 + UNDERGROUND).sum() < len(on) / 4
+    is_ground = is_lowest and scatter * length(plane) > NARROWEST_GROUND
+    return Ground(-unit(plane), eye + plane / (plane @ plane)) if is_ground else None

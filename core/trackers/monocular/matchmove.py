@@ -1,0 +1,155 @@
+"""One camera that moves: its path from the background, in metres by the performer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Mask, Points, length, runs, unit
+from ...calibration.camera_motion import PersonOutline, movement_of
+from ...calibration.moving.ground import Ground, ground_at
+from ...calibration.moving.path import LensPrior, SolvedPath, blind_samples, solve_path
+from ...calibration.moving.planted import planted_features
+from ...calibration.moving.scale import Footing, TravelScale, scale_times, travel_scale, unit_scale
+from ...evidence.context import CaptureContext
+from ...evidence.room import RoomEvidence, moving_room
+from ...model.camera import Camera
+from ...model.framing import confidence_in, shows_legs
+from ...model.keypoint_sets import HIPS, SHOULDERS, middle
+from ...model.keypoints import SingleViewTrack
+from ...model.skeleton import Skeleton
+from ...model.take import Take
+from ...solve.anatomy import USUAL_HEIGHT
+from .lifting import build_of, lift
+from .standing import SOLE_KEYPOINTS
+
+SHORTEST_BLINDNESS = 0.1  # seconds; the path through a shorter span without a background needs no warning
+TELLING_TRAVEL = 0.2  # metres; a guess at the size of a shorter path does little harm
+
+
+@dataclass(frozen=True)
+class Matchmove:
+    """A moving camera, and what it was found from."""
+
+    take: Take
+    room: RoomEvidence  # its camera has the path, in about metres
+    solved: SolvedPath | None = None  # in the world of that camera; None if the animator gave the path
+    grounds: Sequence[Ground | None] = ()
+    warnings: Sequence[str] = ()
+
+    def rescaled(self, track: SingleViewTrack, points: Points) -> tuple[Camera, Points, list[str]]:
+        """The camera at the scale that a solved body's keypoints show, those moved with it, and the warnings."""
+        camera = self.room.camera
+        if not (self.solved and self.solved.travels):
+            return camera, points, list(self.warnings)
+        scale = travel_scale(self.solved.camera, _footing(track, camera, points), self.grounds)
+        scaled = scale.applied(self.solved.camera)
+        before, after = (each.at(track.times[:, None]).centre for each in (camera, scaled))
+        return scaled, points + after - before, [*self.warnings, *_about_scale(self.take, scaled, scale)]
+
+
+def matchmove(
+    take: Take, context: CaptureContext, tracks: Sequence[SingleViewTrack], skeleton: Skeleton | None
+) -> Matchmove | None:
+    """The camera of a take's only clip, or None if it is fixed. `tracks` are everybody's, the performer's first."""
+    (clip,), track, height = take.clips, tracks[0], take.settings.height or USUAL_HEIGHT
+    people = [PersonOutline(each.times - clip.offset, each.pixels / max(clip.size)) for each in tracks]
+    if not (take.moving_views or _moves(take, context, people)):
+        return None
+    room = moving_room(take, context, track)
+    skeleton = skeleton or build_of(track, room.camera, height)
+    if take.moving_views:
+        return _given(take, room.with_camera(room.camera), _lifted(track, room.camera, skeleton))
+    solved = _solved(take, context, people, room, track, skeleton)
+    room, points = room.with_camera(solved.camera), lift(track, solved.camera, skeleton)
+    if not solved.travels:
+        return Matchmove(take, room, solved, (), _about_path(take, solved, track))
+    footing, trunks = _footing(track, solved.camera, points), unit(middle(points, SHOULDERS) - middle(points, HIPS))
+    up = room.up if room.up is not None else unit(trunks.mean(axis=0))
+    grounds = [ground_at(solved, time, up) for time in scale_times(footing)]
+    room = replace(room, camera=travel_scale(solved.camera, footing, grounds).applied(solved.camera))
+    ups = [ground.up for ground in grounds if ground]
+    room = room.on_ground(unit(np.mean(ups, axis=0))) if ups else room
+    return Matchmove(take, room, solved, grounds, _about_path(take, solved, track))
+
+
+def _moves(take: Take, context: CaptureContext, people: Sequence[PersonOutline]) -> bool:
+    if take.settings.camera != "auto":
+        return take.settings.camera == "moving"
+    return movement_of(context.corners(take)[0], people) is not None
+
+
+def _solved(
+    take: Take,
+    context: CaptureContext,
+    people: Sequence[PersonOutline],
+    room: RoomEvidence,
+    track: SingleViewTrack,
+    skeleton: Skeleton,
+) -> SolvedPath:
+    """The path, from the pose of the room's camera."""
+    context.schedule.add("Matchmoving", "Matchmoving")
+    features, camera = context.features(take, 0, people), room.camera
+    blind, soles = blind_samples(features), track.pixels[:, SOLE_KEYPOINTS]
+    feet = planted_features(_lifted(track, camera, skeleton), soles, features.times, blind) if blind.any() else None
+    prior = LensPrior(0 if room.lens.source == "calibration" else room.lens.spread, room.time)
+    solved = solve_path(features, camera, prior, context.schedule.step("Matchmoving"), feet)
+    return solved.moved(camera.rotation.T, 1, camera.centre)
+
+
+def _given(take: Take, room: RoomEvidence, footing: Footing) -> Matchmove:
+    """A match-moved camera has whatever scale its maker chose."""
+    scale = unit_scale(room.camera, footing)
+    if scale == 1:
+        return Matchmove(take, room)
+    warning = (
+        f"The camera that was given for {take.labels} does not travel in metres, by the performer's feet, so the "
+        f"capture's world is {scale:.3g} times its size; scale it by that to make them fit, or check the height."
+    )
+    return Matchmove(take, replace(room, camera=room.camera.scaled(scale)), warnings=[warning])
+
+
+def _lifted(track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Footing:
+    return _footing(track, camera, lift(track, camera, skeleton))
+
+
+def _footing(track: SingleViewTrack, camera: Camera, points: Points) -> Footing:
+    points = points - camera.at(track.times[:, None]).centre
+    return Footing(track.times, points[:, SOLE_KEYPOINTS], _shown_soles(track, camera), middle(points, HIPS))
+
+
+def _shown_soles(track: SingleViewTrack, camera: Camera) -> Mask:
+    confidence = confidence_in(camera, track.pixels, track.visibility)
+    return (confidence[:, SOLE_KEYPOINTS] > 0) & shows_legs(confidence)[:, None]
+
+
+def _about_path(take: Take, solved: SolvedPath, track: SingleViewTrack) -> list[str]:
+    times = solved.state.times
+    shown = np.interp(times, track.times, 1.0 * _shown_soles(track, solved.lens).any(axis=1), 0, 0) > 0.5
+    check = "check the performer's path there, or give a camera that you have match-moved"
+    kinds = (
+        (solved.blind & shown, "is blank or blurred in {}, so the planted feet carry the camera"),
+        (
+            solved.blind & ~shown,
+            "is blank or blurred in {} and the feet do not show, so the camera's motion is a guess",
+        ),
+        (solved.doubtful & ~solved.blind, "does not fit one camera's motion in {}, as when most of it moves"),
+    )
+    warnings = []
+    for mask, what in kinds:
+        spans = [(times[max(start - 1, 0)], times[stop - 1]) for start, stop in runs(mask)]
+        frames = [(round(a * take.fps), round(b * take.fps) + 1) for a, b in spans if b - a >= SHORTEST_BLINDNESS]
+        if frames:
+            warnings.append(f"The background of {take.labels} {what.format(take.name_frames(frames))}; {check}.")
+    return warnings
+
+
+def _about_scale(take: Take, camera: Camera, scale: TravelScale) -> list[str]:
+    assert camera.path
+    travel = float(length(np.ptp(camera.at(camera.path.times).centre, axis=0)))
+    if scale.is_known or travel < TELLING_TRAVEL:
+        return []
+    return [
+        f"The camera of {take.labels} travels, but the performer's feet do not show how far, so {travel:.1f} m is a "
+        "guess and the performer may drift; keep the feet and the floor in the picture."
+    ]
