@@ -7,10 +7,12 @@ import numpy as np
 
 from ...base.arrays import Mask, Points, length, runs, unit
 from ...calibration.camera_motion import PersonOutline, movement_of
+from ...calibration.footfalls import is_z
 from ...calibration.moving.ground import Ground, ground_at
 from ...calibration.moving.path import LensPrior, SolvedPath, blind_samples, solve_path
 from ...calibration.moving.planted import planted_features
 from ...calibration.moving.scale import Footing, TravelScale, scale_times, travel_scale, unit_scale
+from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
 from ...evidence.room import RoomEvidence, moving_room
 from ...model.camera import Camera
@@ -24,6 +26,7 @@ from .lifting import build_of, lift
 from .standing import SOLE_KEYPOINTS
 
 SHORTEST_BLINDNESS = 0.1  # seconds; the path through a shorter span without a background needs no warning
+SAME_START = (np.radians(2), 0.15)  # radians and metres within which a calibration's Z = 0 is the floor
 TELLING_TRAVEL = 0.2  # metres; a guess at the size of a shorter path does little harm
 
 
@@ -36,6 +39,22 @@ class Matchmove:
     solved: SolvedPath | None = None  # in the world of that camera; None if the animator gave the path
     grounds: Sequence[Ground | None] = ()
     warnings: Sequence[str] = ()
+    unit: float = 1.0  # the metres in a unit of the path that the animator gave
+
+    def keeps_world(self, floor: Floor) -> bool:
+        """Whether the take's own camera fits the floor that was found. One in a hand is seldom where it was calibrated."""
+        if not self.solved:
+            return self.unit == 1 and is_z(floor.up)
+        return bool(floor.up[2] > np.cos(SAME_START[0]) and abs(floor.level) < SAME_START[1])
+
+    def about_new_world(self) -> list[str]:
+        """The warning that the animator's camera was moved, if they gave one."""
+        change = "levelled" if self.unit == 1 else f"levelled and made {self.unit:.3g} times as large"
+        warning = (
+            f"The world of the camera that was given for {self.take.labels} does not fit the performer, so a copy of "
+            f"it was {change}; to keep its world, give it metres and Z up, and check the performer's height."
+        )
+        return [] if self.solved else [warning]
 
     def rescaled(self, track: SingleViewTrack, points: Points) -> tuple[Camera, Points, list[str]]:
         """The camera at the scale that a solved body's keypoints show, those moved with it, and the warnings."""
@@ -59,7 +78,8 @@ def matchmove(
     room = moving_room(take, context, track)
     skeleton = skeleton or build_of(track, room.camera, height)
     if take.moving_views:
-        return _given(take, room.with_camera(room.camera), _lifted(track, room.camera, skeleton))
+        scale = unit_scale(room.camera, _lifted(track, room.camera, skeleton))
+        return Matchmove(take, room.with_camera(room.camera.scaled(scale)), unit=scale)
     solved = _solved(take, context, people, room, track, skeleton)
     room, points = room.with_camera(solved.camera), lift(track, solved.camera, skeleton)
     if not solved.travels:
@@ -95,18 +115,6 @@ def _solved(
     prior = LensPrior(0 if room.lens.source == "calibration" else room.lens.spread, room.time)
     solved = solve_path(features, camera, prior, context.schedule.step("Matchmoving"), feet)
     return solved.moved(camera.rotation.T, 1, camera.centre)
-
-
-def _given(take: Take, room: RoomEvidence, footing: Footing) -> Matchmove:
-    """A match-moved camera has whatever scale its maker chose."""
-    scale = unit_scale(room.camera, footing)
-    if scale == 1:
-        return Matchmove(take, room)
-    warning = (
-        f"The camera that was given for {take.labels} does not travel in metres, by the performer's feet, so the "
-        f"capture's world is {scale:.3g} times its size; scale it by that to make them fit, or check the height."
-    )
-    return Matchmove(take, replace(room, camera=room.camera.scaled(scale)), warnings=[warning])
 
 
 def _lifted(track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Footing:

@@ -26,7 +26,6 @@ from .standing import MonocularView, stand
 from .watching import watched
 
 PLAUSIBLE_HEIGHTS = (1.2, 2.1)  # metres; a calibration that implies another has no floor at Z = 0
-SAME_START = (np.radians(2), 0.15)  # radians and metres within which the floor under a moving camera is at Z = 0
 
 
 class MonocularTracker(Tracker):
@@ -62,25 +61,20 @@ def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tr
     if floor.is_guess and not (room.vertical or move):  # a body that lies cannot say which lines are upright
         room = room_evidence(take, context, track, room.camera.rotation @ floor.up)
         view, stood, fit, floor = in_room(room) if room.vertical else (view, stood, fit, floor)
-    keeps_world = bool(take.cameras) and not (move and move.solved and not _is_given_floor(floor))
+    keeps_world = bool(take.cameras) and (not move or move.keeps_world(floor))
     if keeps_world and (is_z(floor.up) or (floor.is_guess and is_level(room.camera, Z))):
         view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
         stood, fit, floor = stand(view, floor, None, context.schedule.step("Standing"))
     camera, points, warnings = stood.camera, stood.landmarks(fit), [about_guess(clip.label)] if floor.is_guess else []
     if move:
         camera, points, about_path = move.rescaled(track, points)
-        warnings += about_path
+        warnings += about_path + ([] if keeps_world else move.about_new_world())
     keypoints = stood.keypoints(points)
     keypoints.others_seen[:] = others_seen
     if not keeps_world:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
     return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
-
-
-def _is_given_floor(floor: Floor) -> bool:
-    """Whether a camera that moves starts where it was calibrated. One in a hand does not, and has only its lens."""
-    return bool(floor.up[2] > np.cos(SAME_START[0]) and abs(floor.level) < SAME_START[1])
 
 
 def _on_given_floor(
