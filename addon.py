@@ -28,7 +28,7 @@ from .operators import body as body_operators
 from .operators import compare as compare_operators
 from .operators import editing as editing_operators
 from .operators import inspect as inspect_operators
-from .panels import body, cameras, compare, delivery, editing, inspect, menus, sidebar, tools
+from .panels import menus, order
 from .scene import edits
 from .scene.captured import saving
 from .scene.properties import comparison, inspection, retargeting, take
@@ -37,7 +37,6 @@ from .scene.review import overlay
 
 _PROPERTIES = (comparison, inspection, retargeting, tool_properties, take)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
-_PANELS = (sidebar, cameras, body, inspect, compare, delivery, editing, tools, menus)  # in the sidebar's order
 _MODULES = (
     *_PROPERTIES,
     *_OPERATORS,
@@ -52,7 +51,8 @@ _MODULES = (
     points,
     surface,
     rig,
-    *_PANELS,
+    *order.PANELS,
+    menus,
 )
 _register_classes, _unregister_classes = bpy.utils.register_classes_factory(
     [cls for module in _MODULES for cls in module.CLASSES]

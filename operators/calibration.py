@@ -262,6 +262,7 @@ class KINETRACE_OT_reset_world(_OnCalibrated):
         description="Scale the world so that the performer is this tall. 0 keeps the scale",
         min=0,
         max=3,
+        precision=3,
         unit="LENGTH",
     )
 

@@ -1,4 +1,4 @@
-"""Silhouettes and the performer's body, folded away under Capture."""
+"""Silhouettes and the performer's body, folded away under the capture's settings."""
 
 import json
 from typing import Any
@@ -11,7 +11,7 @@ from .sidebar import Folded, draw_progress, draw_table, draw_warnings, paragraph
 
 
 class _Part(Folded):
-    bl_parent_id = "KINETRACE_PT_capture"
+    bl_parent_id = "KINETRACE_PT_capture_settings"
 
 
 class KINETRACE_PT_silhouettes(_Part):

@@ -17,11 +17,12 @@ class KINETRACE_PT_edit_motion(Panel):
     """Loop, mirror, clean or join the motion of the selected armature"""
 
     bl_label = "Edit Motion"
-    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_header_preset(self, context: bpy.types.Context) -> None:
+        if rig := edited_rig(context):
+            self.layout.label(text=rig.name)
 
     def draw(self, context: bpy.types.Context) -> None:
-        if rig := edited_rig(context):
-            self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE")
         grid = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for name, icon in _BUTTONS.items():
             grid.operator(f"kinetrace.{name}", icon=icon)

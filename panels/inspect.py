@@ -1,6 +1,5 @@
 """Where the capture is wrong, and the tools that correct it."""
 
-import json
 import math
 
 import bpy
@@ -11,30 +10,16 @@ from ..operators.fix import SIDES
 from ..scene.animation import timing
 from ..scene.captured import contacts, inspecting
 from ..scene.properties.inspection import KinetraceCorrection, KinetraceProblem
-from ..scene.properties.take import KinetraceTake, active_take, required_take, stored_in
-from .sidebar import Panel, draw_progress, draw_table, paragraph
+from ..scene.properties.take import KinetraceTake, required_take, stored_in
+from .sidebar import Folded, counted, draw_progress, paragraph
 
 _FIXES = ("pin_joint", "move_in_depth", "swap_sides", "mute_camera", "set_hand_pose", "set_contact", "solve_contacts")
-FIXES = tuple(f"KINETRACE_OT_{name}" for name in (*_FIXES, "remove_correction"))
+_WORK = tuple(f"KINETRACE_OT_{name}" for name in (*_FIXES, "remove_correction", "measure_errors", "export_review"))
 _ICONS = {"pin": "PINNED", "swap": "ARROW_LEFTRIGHT", "mute": "HIDE_ON", "exchange": "COMMUNITY", "hand": "VIEW_PAN"}
 _ICONS |= {"contact": "SNAP_ON", "release": "SNAP_OFF", "depth": "EMPTY_SINGLE_ARROW"}
 _SHOWN = {"detections": "PIVOT_CURSOR", "rays": "LIGHT_SUN", "trail": "CURVE_PATH", "contacts": "SNAP_ON"}
-SCORES = (
-    ("Mean error", "mean_mm", "mm"),
-    ("Its deviation", "deviation_mm", "mm"),
-    ("Matched within", "radius_mm", "mm"),
-    ("MMTA", "mmta_pct", "%"),
-    ("MMTP", "mmtp_mm", "mm"),
-    ("Joint angles", "angle_deg", "°"),
-    ("Their deviation", "angle_deviation_deg", "°"),
-    ("Bone directions", "bone_deg", "°"),
-    ("MOTA", "mota_pct", "%"),
-    ("MOTP", "motp_mm", "mm"),
-)
-
-
-def _figure(value: float | None, unit: str) -> str:
-    return "no match" if value is None else f"{value:.1f} {unit}"
+DESCRIBED_LINES = 2  # of a problem's description
+LISTED_PROBLEMS = 4  # rows of the list, however many there are
 
 
 def _millimetres(metres: float) -> str:
@@ -90,60 +75,81 @@ class KINETRACE_UL_corrections(bpy.types.UIList):
         return [self.bitflag_filter_item * inspecting.is_own(take, each) for each in take.corrections], []
 
 
-class KINETRACE_PT_inspect(Panel):
+class KINETRACE_PT_inspect(Folded):
     """See where the capture may be wrong, and correct it"""
 
     bl_label = "Inspect"
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, take, settings = self.layout, active_take(context.scene), stored_in(context.scene).inspect
-        if draw_progress(layout, "KINETRACE_OT_measure_errors", "KINETRACE_OT_export_review"):
-            return
-        if not (take and inspecting.error_table_of(take)):
-            if take and take.has_rig:
-                layout.operator("kinetrace.measure_errors", icon="FILE_REFRESH")
-            else:
-                paragraph(layout, context, "After a capture, this shows where it may be wrong.")
-            return
-        row = layout.row(align=True)
-        row.prop(settings, "show_errors", toggle=True, icon="HIDE_OFF" if settings.show_errors else "HIDE_ON")
-        for name, icon in _SHOWN.items():
-            row.prop(settings, f"show_{name}", text="", icon=icon)
-        row.separator()
-        row.operator("kinetrace.measure_errors", text="", icon="FILE_REFRESH")
-        if take.problems:
-            rows = min(len(take.problems), 4)
-            layout.template_list(
-                "KINETRACE_UL_problems", "", take, "problems", take, "problem_index", rows=rows, maxrows=4
-            )
-            is_chosen = 0 <= take.problem_index < len(take.problems)
-            text = inspecting.describe_problem(take, take.problems[take.problem_index]) if is_chosen else ""
-            paragraph(layout, context, text or "Worst first. Click one to go there.")
-        else:
-            paragraph(layout, context, "No lasting problem was found.", "CHECKMARK")
-        self._draw_views(context, take)
+    def draw_header_preset(self, context: bpy.types.Context) -> None:
+        if inspecting.error_table_of(take := required_take(context.scene)):
+            self.layout.label(text=counted(len(take.problems), "problem"))
 
-    def _draw_views(self, context: bpy.types.Context, take: KinetraceTake) -> None:
-        layout, frame = self.layout, timing.take_frame(take, context.scene.frame_current_final)
-        is_alone = inspecting.required_error_table(take).lone_view(frame) is not None
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, take = self.layout, required_take(context.scene)
+        table, frame = inspecting.error_table_of(take), timing.take_frame(take, context.scene.frame_current_final)
+        is_alone = table is not None and table.lone_view(frame) is not None
+        self._draw_switches(context, take)
+        rows = {"rows": LISTED_PROBLEMS, "maxrows": LISTED_PROBLEMS}
+        layout.template_list("KINETRACE_UL_problems", "", take, "problems", take, "problem_index", **rows)
+        paragraph(layout, context, _about_problems(take), lines=DESCRIBED_LINES)
         row = layout.row(align=True)
-        row.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon="VIEW_CAMERA")
-        if is_alone or len(take.clips) == 1:
+        has_side = is_alone or len(take.clips) == 1
+        icon = "NONE" if has_side else "VIEW_CAMERA"
+        row.operator("kinetrace.next_camera", text=f"Next Camera ({NEXT_CAMERA_KEY})", icon=icon)
+        if has_side:
             row.operator("kinetrace.look_from_side", text="From the Side")
-        self._draw_joint(context, take)
-        if inspecting.view_of(take, context.space_data, context.space_data.region_3d) is not None:
-            hint = "Drag a joint to pin it."
+        if draw_progress(layout, *_WORK):
+            return
+        if table is None:
+            layout.operator("kinetrace.measure_errors", icon="FILE_REFRESH")
+        elif inspecting.view_of(take, context.space_data, context.space_data.region_3d) is not None:
+            layout.label(text="Drag a joint to pin it.", icon="PINNED")
         else:
             hint = "Drag a joint to move it in depth." if is_alone else "Look through a camera to pin joints."
-        if not draw_progress(layout, *FIXES):
-            paragraph(layout, context, hint, "PINNED")
+            layout.label(text=hint, icon="PINNED")
 
-    def _draw_joint(self, context: bpy.types.Context, take: KinetraceTake) -> None:
-        table = inspecting.required_error_table(take)
-        joint, frame = inspecting.selected_joint(take), timing.take_frame(take, context.scene.frame_current_final)
-        if joint is None or not 0 <= frame < len(table):
+    def _draw_switches(self, context: bpy.types.Context, take: KinetraceTake) -> None:
+        row, settings = self.layout.row(align=True), stored_in(context.scene).inspect
+        row.prop(settings, "show_errors", toggle=True)
+        for name, icon in _SHOWN.items():
+            row.prop(settings, f"show_{name}", text="", icon=icon)
+        if take.mannequin:
+            row.prop(take.mannequin, "hide_viewport", text="", icon="USER", invert_checkbox=True)
+        row.separator()
+        row.operator("kinetrace.measure_errors", text="", icon="FILE_REFRESH")
+
+
+def _about_problems(take: KinetraceTake) -> str:
+    if not inspecting.error_table_of(take):
+        return "Measure the errors to list them." if take.has_rig else "A capture lists where it may be wrong."
+    if 0 <= take.problem_index < len(take.problems):
+        return inspecting.describe_problem(take, take.problems[take.problem_index])
+    return "Worst first. Click one to go there." if take.problems else "No lasting problem was found."
+
+
+class _Part(Folded):
+    bl_parent_id = "KINETRACE_PT_inspect"
+
+    def draw_span(self, context: bpy.types.Context) -> None:
+        """Draw the fields for the frames to correct."""
+        row, settings = self.layout.row(align=True), stored_in(context.scene).inspect
+        row.prop(settings, "first")
+        row.prop(settings, "last")
+
+
+class KINETRACE_PT_joint(_Part):
+    """See how far the selected joint is from where each camera saw it"""
+
+    bl_label = "Selected Joint"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        take = required_take(context.scene)
+        table, frame = inspecting.error_table_of(take), timing.take_frame(take, context.scene.frame_current_final)
+        joint = inspecting.selected_joint(take) if table else None
+        if table is None or joint is None or not 0 <= frame < len(table):
+            self.layout.label(text="Click a joint on a captured frame.")
             return
-        column, (figures, at) = self.layout.box().column(align=True), table.column(joint)
+        column, (figures, at) = self.layout.column(align=True), table.column(joint)
         column.label(
             text=f"{PINNABLE[joint].words.capitalize()}: {_millimetres(figures.errors[frame, at])}", icon="BONE_DATA"
         )
@@ -156,33 +162,20 @@ class KINETRACE_PT_inspect(Panel):
             row.label(text="not found" if math.isnan(miss) else f"{_millimetres(miss)}, {pixels:.0f} px{guessed}")
 
 
-class _Part(Panel):
-    bl_parent_id = "KINETRACE_PT_inspect"
-
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return inspecting.error_table_of(active_take(context.scene)) is not None
-
-    def draw_span(self, context: bpy.types.Context) -> None:
-        """Draw the fields for the frames to correct."""
-        row, settings = self.layout.row(align=True), stored_in(context.scene).inspect
-        row.prop(settings, "first")
-        row.prop(settings, "last")
-
-
 class KINETRACE_PT_corrections(_Part):
     """Go to a correction, or remove it"""
 
     bl_label = "Corrections"
 
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return super().poll(context) and bool(required_take(context.scene).corrections)
+    def draw_header_preset(self, context: bpy.types.Context) -> None:
+        take = required_take(context.scene)
+        if count := sum(inspecting.is_own(take, each) for each in take.corrections):
+            self.layout.label(text=str(count))
 
     def draw(self, context: bpy.types.Context) -> None:
         take = required_take(context.scene)
         self.layout.template_list(
-            "KINETRACE_UL_corrections", "", take, "corrections", take, "correction_index", rows=2, maxrows=4
+            "KINETRACE_UL_corrections", "", take, "corrections", take, "correction_index", rows=3, maxrows=3
         )
 
 
@@ -190,7 +183,6 @@ class KINETRACE_PT_ranges(_Part):
     """Correct a whole range of frames"""
 
     bl_label = "Swap or Mute"
-    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, take = self.layout, required_take(context.scene)
@@ -211,7 +203,6 @@ class KINETRACE_PT_contacts(_Part):
     """Say when a foot is planted, when the body rests on something, and when the hands touch"""
 
     bl_label = "Contacts"
-    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
@@ -220,7 +211,7 @@ class KINETRACE_PT_contacts(_Part):
         row = layout.row(align=True)
         row.operator("kinetrace.set_contact", text="Set", icon=_ICONS["contact"])
         row.operator("kinetrace.set_contact", text="Clear", icon=_ICONS["release"]).clear = True
-        if contacts.key_edits(required_take(context.scene)):
+        if inspecting.error_table_of(take := required_take(context.scene)) and contacts.key_edits(take):
             paragraph(layout, context, "You have edited the keys of a contact.", "KEYFRAME_HLT")
             layout.operator("kinetrace.solve_contacts", icon="FILE_REFRESH")
 
@@ -229,7 +220,6 @@ class KINETRACE_PT_hand_pose(_Part):
     """Set a hand's fingers to a pose over a range of frames"""
 
     bl_label = "Hand Pose"
-    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         self.draw_span(context)
@@ -238,31 +228,10 @@ class KINETRACE_PT_hand_pose(_Part):
             row.operator_menu_enum("kinetrace.set_hand_pose", "pose", text=text).side = side
 
 
-class KINETRACE_PT_metrics(Panel):
-    """Score a motion against a reference that is known to be right"""
-
-    bl_parent_id = "KINETRACE_PT_inspect"
-    bl_label = "Metrics"
-    bl_options = {"DEFAULT_CLOSED"}
-
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, stored_in(context.scene).inspect
-        for name in ("subject", "reference", "alignment", "radius"):
-            layout.prop(settings, name)
-        row = layout.row(align=True)
-        row.operator("kinetrace.score")
-        row.operator("kinetrace.score_bvh", text="Against BVH")
-        if settings.scores:
-            scores = json.loads(settings.scores)
-            paragraph(layout, context, f"{scores['title']}, {scores['frames']} frames")
-            draw_table(layout, {name: _figure(scores[key], unit) for name, key, unit in SCORES})
-
-
 class KINETRACE_PT_share(_Part):
     """Export the errors as a table or a video"""
 
     bl_label = "Share"
-    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         row = self.layout.row(align=True)
@@ -274,10 +243,10 @@ CLASSES = (
     KINETRACE_UL_problems,
     KINETRACE_UL_corrections,
     KINETRACE_PT_inspect,
+    KINETRACE_PT_joint,
     KINETRACE_PT_corrections,
     KINETRACE_PT_contacts,
     KINETRACE_PT_ranges,
     KINETRACE_PT_hand_pose,
-    KINETRACE_PT_metrics,
     KINETRACE_PT_share,
 )

@@ -162,6 +162,7 @@ class KinetraceTake(Group):
         description="The performer's height in shoes. It sets or checks the scale. Leave it at 0 if unknown",
         min=0,
         max=3,
+        precision=3,  # with a unit, Blender counts the metres among the digits
         unit="LENGTH",
     )
     lens: float = FloatProperty(

@@ -1,4 +1,4 @@
-"""The end of the job: onto the character, and out of Blender."""
+"""Putting the motion on the character."""
 
 import bpy
 
@@ -6,7 +6,7 @@ from ..core.post.retargeting.parts import BODY, FINGERS, REQUIRED
 from ..scene.properties.retargeting import KinetraceBoneMap
 from ..scene.properties.take import stored_in
 from ..scene.rigs import selection
-from .sidebar import Panel, draw_warnings, paragraph
+from .sidebar import Panel, draw_warning_count, draw_warnings, paragraph, tall_row
 
 
 class KINETRACE_PT_retarget(Panel):
@@ -20,19 +20,33 @@ class KINETRACE_PT_retarget(Panel):
         row = layout.row(align=True)
         row.prop(chosen, "source", text="", icon="ACTION", placeholder=source.name if source else "Motion")
         row.operator("kinetrace.import_bvh", text="BVH", icon="IMPORT")
-        if source and character:
+        if character:
             layout.label(text=f"Onto {character.name}", icon="OUTLINER_OB_ARMATURE")
         else:
-            paragraph(layout, context, "Select your character." if source else "Capture, or import a BVH.")
-        row = layout.row()
-        row.scale_y = 1.5
+            layout.label(text="Select your character.", icon="INFO")
+        row = tall_row(layout)
         row.operator("kinetrace.retarget", icon="OUTLINER_OB_ARMATURE")
-        draw_warnings(layout, context, chosen.message.splitlines())
 
 
 class _Part(Panel):
     bl_parent_id = "KINETRACE_PT_retarget"
     bl_options = {"DEFAULT_CLOSED"}
+
+
+class KINETRACE_PT_retarget_warnings(_Part):
+    """Read the warnings of the latest retargeting"""
+
+    bl_label = "Warnings"
+
+    def draw_header_preset(self, context: bpy.types.Context) -> None:
+        if message := stored_in(context.scene).retarget.message:
+            draw_warning_count(self.layout, len(message.splitlines()))
+
+    def draw(self, context: bpy.types.Context) -> None:
+        if message := stored_in(context.scene).retarget.message:
+            draw_warnings(self.layout, context, message.splitlines())
+        else:
+            self.layout.label(text="There are none.")
 
 
 class KINETRACE_PT_clean_up(_Part):
@@ -92,19 +106,4 @@ def _draw_parts(layout: bpy.types.UILayout, stored: KinetraceBoneMap, parts: tup
         row.prop_search(stored, part, stored.rig.data, "bones")
 
 
-class KINETRACE_PT_export(Panel):
-    """Write the motion to a file for another program"""
-
-    bl_label = "Export"
-
-    def draw(self, context: bpy.types.Context) -> None:
-        if rig := selection.to_export(context, prefer_selected=True):
-            self.layout.label(text=rig.name, icon="OUTLINER_OB_ARMATURE")
-        column = self.layout.column(align=True)
-        for formats in (("FBX", "glTF", "BVH"), ("TRC", "BAP", "X3D")):
-            row = column.row(align=True)
-            for name in formats:
-                row.operator(f"kinetrace.export_{name.lower()}", text=name)
-
-
-CLASSES = (KINETRACE_PT_retarget, KINETRACE_PT_clean_up, KINETRACE_PT_bone_map, KINETRACE_PT_export)
+CLASSES = (KINETRACE_PT_retarget, KINETRACE_PT_retarget_warnings, KINETRACE_PT_clean_up, KINETRACE_PT_bone_map)
