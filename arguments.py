@@ -12,6 +12,7 @@ from .core.model.thresholds import Thresholds
 
 BAD_INPUT = 2  # the exit status, as argparse has it
 RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")
+MATCH_MOVES = (".blend", ".fbx", ".glb", ".gltf", ".abc", ".usd", ".usda", ".usdc", ".usdz")
 _CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
 _BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
 
@@ -249,7 +250,14 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         "--calibration",
         type=Path,
         metavar="FILE_OR_FOLDER",
-        help="the cameras' calibration (default: find the cameras from the performer)",
+        help="the cameras' calibration, or a match-moved camera in a .blend, FBX, glTF, Alembic or USD file "
+        "(default: find the cameras from the performer)",
+    )
+    add(
+        "--camera",
+        choices=["auto", "fixed", "moving"],
+        default="auto",
+        help="whether the cameras move or zoom during the take (default: auto, which tells that from the footage)",
     )
     _add_frames(command, "capture only these frames of the first clip, counted from 1 (default: all)")
     add("--proxies", action="store_true", help="the clips are resized copies of the footage that was calibrated")

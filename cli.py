@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .arguments import RETARGETED, parser
+from .arguments import MATCH_MOVES, RETARGETED, parser
 from .batch import INTERRUPTED, capture_all, status_of
 from .core.base.errors import InputError, listing
 from .core.base.files import print_any_path, require_writable, write_text
@@ -21,7 +21,7 @@ from .core.model.keypoint_sets import find_set
 from .core.model.take_part import on_part, part_between
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
-from .core.post.inspection.summary import about_hands, about_lens
+from .core.post.inspection.summary import about_hands, about_lens, about_path
 
 if TYPE_CHECKING:  # they need scipy, which --help should not wait for
     from .core.io.calibration.pairing import Pairing
@@ -100,6 +100,7 @@ def _settings(options: argparse.Namespace) -> "Settings":
         hands=options.hands,
         face=options.face,
         lens=options.lens,
+        camera=options.camera,
     )
 
 
@@ -107,6 +108,18 @@ def _loading_blender(job: Job) -> Job:
     """Blender and its add-ons take seconds to load, which a job that is starting leaves a core free for."""
     import_module(".project", __package__)
     return job
+
+
+def _open_calibration(options: argparse.Namespace, clips: list[Clip]) -> "Pairing":
+    from .core.pipeline import stages
+
+    if options.calibration.suffix.lower() not in MATCH_MOVES:
+        return stages.open_calibration(options.calibration, clips, options.proxies)
+    if options.calibration.resolve() == options.out.resolve() / "take.blend":
+        raise InputError(f"{options.calibration} would be written over; give --out another folder.")
+    from .project import read_match_move
+
+    return read_match_move(options.calibration, clips)
 
 
 def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
@@ -117,11 +130,11 @@ def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
 
     settings = _settings(options)
     clips = as_given(stages.open_footage(options.footage, options.fps), options.speeds, options.mirrored)
-    pairing = stages.open_calibration(options.calibration, clips, options.proxies) if options.calibration else None
-    clips = _synced(clips, options.offsets)
-    clips = pairing.kept(clips) if pairing else clips
-    clips = on_part(clips, part_between(clips[0], *options.frames)) if options.frames else clips
-    take = Take(clips, pairing.cameras if pairing else [], settings)
+    pairing = _open_calibration(options, clips) if options.calibration else None
+    synced = _synced(clips, options.offsets)
+    take = Take(pairing.kept(clips), pairing.cameras, settings) if pairing else Take(clips, [], settings)
+    clips = pairing.kept(synced) if pairing else synced
+    take = take.with_clips(on_part(clips, part_between(clips[0], *options.frames)) if options.frames else clips)
     return TakeFolder(options.out.resolve()).with_earlier_corrections(take), pairing
 
 
@@ -194,7 +207,7 @@ def _deliver(
         pairing and written.exists() and options.calibration.resolve() in (folder, written)
     ):  # never replace the input
         with ledger.writing(folder, written.name) as renamed:
-            write_text(written, anipose.dumps(take.named_cameras))
+            write_text(written, anipose.dumps(take.resting_cameras, take.about_resting("this file")))
         about_files += renamed
     origin = f"by {'name' if pairing.by_name else 'order'}" if pairing else "from the performer"
     for clip, row in zip(take.clips, report["cameras"], strict=True):
@@ -202,6 +215,8 @@ def _deliver(
         lens = "" if pairing else f", lens {about_lens(row)}"
         start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
         print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}){lens}, {start}{fit}")
+        if row["path"]:
+            print(f"{clip.label}: {about_path(row['path'])}")
     names = {each["person"]: each["name"] for each in report["performers"]}
     for each in report["people"]:
         where = "({}, {}, {})".format(*each["place"])

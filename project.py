@@ -17,6 +17,7 @@ from .core.io.measured_body import FILE
 from .core.io.motion import bvh
 from .core.io.takes import ledger
 from .core.io.takes.folder import TakeFolder
+from .core.model.clip import Clip
 from .core.model.error_table import ErrorTable
 from .core.model.reference import Reference
 from .core.model.take import Take
@@ -25,7 +26,7 @@ from .core.post.retargeting.transfer import Options
 from .scene import paths
 from .scene.animation import timing
 from .scene.animation.sampling import Excerpt, finished
-from .scene.captured import captures, performers, saving, takes
+from .scene.captured import captures, performers, saving, shot_files, takes
 from .scene.editing import action_clips, files
 from .scene.exporting import export, hanim
 from .scene.exporting.named_clips import NamedClip
@@ -44,6 +45,12 @@ _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on 
 def read_reference(path: Path) -> Reference:
     """Read a BVH as the reference for a comparison. This replaces the open file."""
     return comparing.read_reference_file(_new_file(), path)
+
+
+def read_match_move(path: Path, clips: Sequence[Clip]) -> Pairing:
+    """Read the clips' cameras from a file that Blender opens or imports. This replaces the open file."""
+    _new_file()
+    return shot_files.read_shot(path, clips)
 
 
 def write_project(

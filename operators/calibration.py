@@ -77,8 +77,9 @@ def _leave_out(scene: bpy.types.Scene, take: KinetraceTake, views: Sequence[int]
 
 
 def earlier_calibrated(scene: bpy.types.Scene, take: KinetraceTake) -> KinetraceTake | None:
-    """The latest other take of the scene that has a calibration, if any."""
-    return next((other for other in reversed(stored_in(scene).takes) if other != take and other.is_calibrated), None)
+    """The latest other take of the scene that has a calibration, if any, unless all its cameras moved."""
+    others = (other for other in reversed(stored_in(scene).takes) if other != take and other.is_calibrated)
+    return next((other for other in others if not all(clip.moves for clip in other.clips)), None)
 
 
 class KINETRACE_OT_reuse_calibration(IdleOperator):
@@ -90,7 +91,9 @@ class KINETRACE_OT_reuse_calibration(IdleOperator):
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         return super().obstacle(context, take) or (
-            None if take and earlier_calibrated(context.scene, take) else "No other take is calibrated"
+            None
+            if take and earlier_calibrated(context.scene, take)
+            else "No other take has calibrated cameras that stood still"
         )
 
     def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
@@ -99,8 +102,9 @@ class KINETRACE_OT_reuse_calibration(IdleOperator):
 
         if (other := earlier_calibrated(context.scene, take)) is None:
             raise InputError(f"No take but {take.name} has a calibration; import one instead.")
-        pairing = pair_cameras(takes.clips_of(take), takes.footage_of(other).named_cameras, f"The take {other.name}")
-        self.report({"INFO"}, takes.set_calibration(context.scene, take, pairing))
+        source = takes.footage_of(other)
+        pairing = pair_cameras(takes.clips_of(take), source.resting_cameras, f"The take {other.name}")
+        self.tell(takes.set_calibration(context.scene, take, pairing), source.about_resting(take.name))
 
 
 class _OnCalibrated(IdleOperator):
@@ -118,9 +122,9 @@ class KINETRACE_OT_clear_calibration(_OnCalibrated):
     bl_label = "Clear Calibration"
 
     def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
-        take.calibration_warnings = ""
-        for clip in take.clips:
-            clip.calibration, clip.error = "", -1
+        from ..scene.captured import takes
+
+        takes.clear_cameras(take)
 
 
 class KINETRACE_OT_export_calibration(_OnCalibrated, ExportHelper):
@@ -138,7 +142,9 @@ class KINETRACE_OT_export_calibration(_OnCalibrated, ExportHelper):
         from ..core.io.calibration import anipose
         from ..scene.captured import takes
 
-        write_text(chosen_file(self), anipose.dumps(takes.footage_of(take).named_cameras))
+        source, path = takes.footage_of(take), chosen_file(self)
+        write_text(path, anipose.dumps(source.resting_cameras, source.about_resting("this file")))
+        self.tell(f"Wrote {path}", source.about_resting(path.name))
 
 
 class KINETRACE_OT_print_board(IdleOperator, ExportHelper):

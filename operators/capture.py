@@ -96,7 +96,7 @@ class KINETRACE_OT_exchange_performers(Capturing):
         corrections = with_exchange(source.corrections, take.person, self.other, first, last)
         clips = on_part(source.clips, captures.source_of(take).clips[0].part)  # other frames might show other people
         settings = captures.settings_of(take) or source.settings
-        return replace(source, clips=clips, settings=settings, corrections=corrections)
+        return replace(source.with_clips(clips), settings=settings, corrections=corrections)
 
 
 class KINETRACE_OT_detect_joints(StageOperator):

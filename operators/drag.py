@@ -11,6 +11,7 @@ from ..scene.properties.take import KinetraceTake, required_take
 from ..scene.review import dragging, overlay
 from . import background
 from .base import Operator, pixel_under
+from .picking import camera_of
 
 GRIP = 12  # pixels from a joint within which a press takes hold of it
 SELECTED_LEAD = 4  # pixels by which the selected joint may be farther than another, and still be the one taken
@@ -89,9 +90,7 @@ class KINETRACE_OT_drag_joint(Operator):
         self.hand_over(bpy.ops.kinetrace.move_in_depth, joint=PINNABLE[drag.joint].name, distance=distance)
 
     def _pin(self, context: bpy.types.Context, event: bpy.types.Event, joint: int, view: int) -> None:
-        from ..scene.captured import takes
-
-        pixel = pixel_under(context, event, takes.footage_of(required_take(context.scene)).cameras[view])
+        pixel = pixel_under(context, event, camera_of(required_take(context.scene), view))
         self.hand_over(bpy.ops.kinetrace.pin_joint, joint=PINNABLE[joint].name, clip=view, pixel=pixel)
 
 

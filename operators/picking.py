@@ -14,12 +14,11 @@ if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
 
 
 def camera_of(take: KinetraceTake, index: int) -> "Camera":
-    """A clip's calibrated camera, or else a pinhole made from its Blender camera."""
-    from ..scene.captured import takes
-    from ..scene.footage import cameras
+    """A clip's calibrated camera as it stands on the current frame, or else a pinhole made from its Blender camera."""
+    from ..scene.footage import cameras, clips
 
     if take.is_calibrated:
-        return takes.footage_of(take).cameras[index]
+        return clips.shown_camera(take.clips[index], take.id_data.frame_current)
     width, height = take.clips[index].size
     return cameras.as_pinhole(take.clips[index].camera, (width, height))
 

@@ -46,6 +46,13 @@ def carried(camera, zoom=None):
     )
 
 
+def shaken(camera, times, seed=0, turn=0.02, zoom=0.0):
+    """The camera, jolted anew at each time by so many radians, as many metres and that share of its focal length."""
+    turns, shifts, zooms = np.split(np.random.default_rng(seed).normal(size=(len(times), 7)), [3, 6], axis=1)
+    path = CameraPath(times, turn * turns, turn * shifts, 1 + zoom * zooms[:, 0] if zoom else None)
+    return replace(camera, path=path)
+
+
 def spot_on(thing):
     ray = unit(thing.centre + np.array([0.03, 0, 0.02]) - TRIPLET[0].centre)
     return TRIPLET[0].centre + thing.hit(TRIPLET[0].centre, ray, 0) * ray

@@ -13,16 +13,23 @@ from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
 from kinetrace.core.evidence.matching.limb_flow import FlowCollector
 from kinetrace.core.evidence.pins.correcting import correct
+from kinetrace.core.evidence.pins.propagation import PinFootage, matched_path
+from kinetrace.core.evidence.pins.term import PinnedSites
 from kinetrace.core.model.camera import Camera, cameras_at
 from kinetrace.core.model.corrections import Correction
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.pipeline.report import make_report
 from kinetrace.core.pipeline.terms import solve
 from kinetrace.core.post.inspection.measure import measure
+from kinetrace.core.solve.anatomy import keypoint_sites
+from kinetrace.core.solve.kinematics import Pose
 from kinetrace.core.trackers.choice import tracker_of
 from kinetrace.core.trackers.multi_view.following import PerformerFollower
 from kinetrace.tools.scenery import ring
+from scipy.ndimage import gaussian_filter
 from synthetic import (
     FPS,
+    PERFORMER,
     Person,
     Stage,
     carried,
@@ -30,9 +37,12 @@ from synthetic import (
     evidence_of,
     film_body,
     fit_to,
+    hide,
     keypoints_of,
     limb_errors,
+    motion_of,
     points_of,
+    shaken,
     take_of,
 )
 
@@ -115,3 +125,29 @@ def test_the_methods_that_need_a_still_background_name_the_cameras_that_move(met
     take = take_of(CAMERAS, 20, method=method)
     with pytest.raises(InputError, match=r"camera of cam1\.mp4 and cam2\.mp4 moves"):
         tracker_of(take).prepared(take)
+
+
+def test_a_shake_between_two_detections_is_no_error():
+    cameras = [shaken(FIXED[0], TIMES, zoom=0.03), *FIXED[1:]]
+    keypoints = keypoints_of(STATE, cameras)
+    hide(keypoints, slice(1, None, 2))
+    table = measure(keypoints, cameras, motion_of(STATE), 2)
+    assert table.pixel_misses[:-1, :, 0].max() < 1
+    assert np.nanmax(table.misses[:-1]) < 0.01
+
+
+def test_a_pin_is_on_the_ray_of_the_camera_as_it_stood_for_that_picture():
+    camera, late = shaken(FIXED[0], TIMES + 0.4 / FPS), TIMES[:, None] + 0.4 / FPS
+    pixels = camera.at(late).project(points_of(STATE))[:, None]
+    term = PinnedSites(keypoint_sites(PERFORMER, BLAZEPOSE), [camera], pixels, np.ones((20, len(BLAZEPOSE), 1)), late)
+    assert np.abs(term.residuals(Pose(PERFORMER, STATE), slice(0, 20)).values).max() < 1e-5
+
+
+def test_a_pin_is_followed_through_a_shake_while_the_detector_is_lost():
+    rng = np.random.default_rng(0)
+    texture = gaussian_filter(rng.normal(128, 200, (200, 200)), 2).astype(np.float32)
+    pan = np.vstack([[0, 0], rng.integers(-30, 30, (7, 2))])
+    images, lost = [np.roll(texture, each, axis=(1, 0)) for each in pan], np.full((8, 2), np.nan)
+    footage, pin = PinFootage(images, lost, lost, 0.3, 0.004, FPS, pan.astype(float)), np.array([100.0, 100])
+    np.testing.assert_allclose(list(matched_path(footage, list(range(8)), pin)), pin + pan, atol=0.2)
+    assert len(list(matched_path(replace(footage, pan=None), list(range(8)), pin))) < 3

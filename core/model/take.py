@@ -179,6 +179,13 @@ class Take:
         rested = (camera.at(camera.path.times[-1]) if camera.path else camera for camera in self.named_cameras)
         return [replace(camera, provisional=camera.provisional or is_adrift) for camera in rested]
 
+    def about_resting(self, holder: str) -> list[str]:
+        """A warning that `holder` has the `resting_cameras`, if any of those moved."""
+        warning = (
+            f"The camera of {self.moving_labels} moved, and {holder} has only its last pose and lens, not its path."
+        )
+        return [warning] if self.moving_labels else []
+
     @property
     def moving_labels(self) -> str:
         """The clips whose cameras have a path, as a message names them. It is empty if there are none."""

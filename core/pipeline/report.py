@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..base.arrays import Floats, Indices, Mask, Points, angle_between, length, runs, unit
 from ..calibration.focal import millimetres
@@ -15,7 +16,7 @@ from ..evidence.keypoints.stand_ins import unseen
 from ..evidence.keypoints.term import pixels_on_clock
 from ..evidence.room import RoomEvidence
 from ..model import joints
-from ..model.camera import cameras_at
+from ..model.camera import Camera, cameras_at
 from ..model.clip import take_end
 from ..model.contacts import ALL_CONTACTS
 from ..model.fault import Fault
@@ -108,11 +109,27 @@ def _cameras(take: Take, used: Mask, pixels: Floats, rooms: Sequence[RoomEvidenc
             "sync": clip.sync,
             "lens_mm": round(millimetres(camera.focal, rooms[view].side if rooms else max(clip.size)), 1),
             "lens_from": rooms[view].lens.source if rooms else "calibration",
+            "path": _path(camera, np.arange(len(used)) / take.fps),
             "frames_used": int(used[:, view].sum()),
             "reprojection_px": _mean(pixels[:, view]),
         }
         for view, (clip, camera) in enumerate(zip(take.clips, take.cameras, strict=True))
     ]
+
+
+def _path(camera: Camera, times: Floats) -> dict[str, Any] | None:
+    """How far a camera that moves gets from its first pose, and how its longest lens compares with its shortest."""
+    if not camera.path:
+        return None
+    posed, zooms = camera.at(times), camera.path.zoom_at(times)
+    return {
+        "source": "solved" if camera.path.solved else "given",
+        "turn_deg": round(
+            float(np.degrees(Rotation.from_matrix(posed.rotation @ posed.rotation[0].T).magnitude().max())), 2
+        ),
+        "travel_m": round(float(length(posed.centre - posed.centre[0]).max()), 3),
+        "zoom": round(float(zooms.max() / zooms.min()), 2),
+    }
 
 
 def _misses_of(take: Take, keypoints: Keypoints, motion: Motion) -> _Misses:

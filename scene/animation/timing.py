@@ -10,7 +10,7 @@ from ...core.base.errors import InputError, listing
 from ..footage import clips
 from ..objects import TAKE_KEY, members
 from ..properties.take import KinetraceTake, scene_fps, stored_in
-from . import keys, nla, retiming, scene_range
+from . import camera_keys, keys, nla, retiming, scene_range
 
 START_NODE, STEP_NODE = "Take Start", "Take Step"  # values in the node trees of objects that are shown frame by frame
 
@@ -74,7 +74,8 @@ def time_to_scene(scene: bpy.types.Scene, take: KinetraceTake) -> None:
             time_nodes(member, take)
     pace_footage(take)
     # Other animation may need the frames after the take's end.
-    is_alone = set(bpy.data.actions) <= set(map(keys.action_of, own)) and len(stored_in(scene).takes) == 1
+    actions = {action for action in bpy.data.actions if camera_keys.PATH_KEY not in action}
+    is_alone = actions <= set(map(keys.action_of, own)) and len(stored_in(scene).takes) == 1
     scene_range.end_at(scene, max(last_frame(take), 0 if is_alone else scene.frame_end))
 
 
@@ -94,7 +95,9 @@ def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
     retimed = [item for clock in clocks for item in retiming.timed_by(scene, clock)]
     loose = retiming.without_take(scene, clocks)
     retiming.stretch(scene, loose, scene.frame_start, scene_fps(scene) / before, retimed)
-    others = (item for item in scene.objects if item not in retimed and item not in loose)
+    keyed = [clip.camera for take in stored_in(scene).takes for clip in take.clips if clip.moves]
+    matched = [clip.match_move for take in stored_in(scene).takes for clip in take.clips]  # frame by frame
+    others = (item for item in scene.objects if item not in (*retimed, *loose, *keyed, *matched))
     left = [item.name for item in others if any(layer.span for layer in nla.layers_of(item))]
     warning = (
         f"The keys of {listing(left)} stay on their frames, and so change speed; "
@@ -104,10 +107,12 @@ def use_rate(scene: bpy.types.Scene, fps: float) -> list[str]:
 
 
 def pace_footage(take: KinetraceTake) -> None:
-    """Show each clip's frames at their times."""
+    """Show each clip's frames at their times, each through its camera as that stood then."""
     for clip in take.clips:
         if clip.movie and take.scene_fps:
             clips.pace(clip, take)
+        if clip.camera and clip.moves:
+            camera_keys.key_path(clip)
 
 
 def set_scene_fps(scene: bpy.types.Scene, fps: float) -> None:

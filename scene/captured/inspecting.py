@@ -86,7 +86,10 @@ def set_corrections(take: KinetraceTake, corrections: Sequence[Correction], pend
             setattr(entry, name, value)
         entry.pending = correction in pending
         if correction.kind == "pin" and cameras:
-            entry.ideal = cameras[correction.view].normalise(np.array([correction.x, correction.y])).tolist()
+            seconds = (take.skipped + correction.first) / take.clips[0].fps
+            entry.ideal = (
+                cameras[correction.view].at(seconds).normalise(np.array([correction.x, correction.y])).tolist()
+            )
 
 
 def captured_space(take: KinetraceTake) -> Floats:

@@ -21,13 +21,13 @@ from ...core.model.take import Settings, Take
 from ...core.model.take_part import on_part, part_between
 from ...core.model.thresholds import Thresholds
 from ...core.pipeline import stages
-from ..animation import timing
+from ..animation import camera_keys, timing
 from ..footage import cameras
-from ..footage.clips import as_read, calibrated_cameras, orient, store
+from ..footage.clips import as_read, calibrated_cameras, orient, store, store_camera
 from ..objects import collection_of, is_in_scene, members
 from ..paths import missing_clips, resolve, stored_path
 from ..properties.take import KinetraceClip, KinetraceTake, stored_in
-from . import contacts
+from . import contacts, match_moves
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
@@ -168,10 +168,25 @@ def sync_by_sound(scene: bpy.types.Scene, take: KinetraceTake, keep_edits: bool)
 def set_cameras(scene: bpy.types.Scene, take: KinetraceTake, calibrated: Sequence[Camera]) -> None:
     """Store a calibrated camera with each clip, and move its Blender camera there."""
     for clip, camera in zip(take.clips, calibrated, strict=True):
-        clip.calibration, clip.camera_name = json.dumps(camera.to_dict()), camera.name
-        _ensure_camera(scene, take, clip)
-        cameras.calibrate(clip.camera, camera)
-        orient(clip)
+        set_camera(scene, take, clip, camera)
+
+
+def set_camera(scene: bpy.types.Scene, take: KinetraceTake, clip: KinetraceClip, camera: Camera) -> None:
+    """The same for one clip. A path is on the first clip's clock, from its first frame."""
+    store_camera(clip, camera)
+    _ensure_camera(scene, take, clip)
+    cameras.calibrate(clip.camera, camera)
+    camera_keys.key_path(clip)
+    orient(clip)
+
+
+def clear_cameras(take: KinetraceTake) -> None:
+    """Forget the calibration. A camera that moved stays where it is now."""
+    take.calibration_warnings = ""
+    for clip in take.clips:
+        clip.calibration, clip.error, clip.match_move, clip.match_move_reading = "", -1, None, ""
+        if clip.camera:
+            camera_keys.key_path(clip)
 
 
 def adopt_unit(scene: bpy.types.Scene, take: KinetraceTake, in_metres: Sequence[dict[str, Any]]) -> None:
@@ -183,10 +198,9 @@ def adopt_unit(scene: bpy.types.Scene, take: KinetraceTake, in_metres: Sequence[
 
 def set_calibration(scene: bpy.types.Scene, take: KinetraceTake, pairing: Pairing) -> str:
     """Give the take the cameras of a calibration. Returns the pairs of clip and camera, for a message."""
-    take.pairing, take.calibration_warnings = "name" if pairing.by_name else "order", ""
+    clear_cameras(take)
+    take.pairing = "name" if pairing.by_name else "order"
     set_cameras(scene, take, pairing.cameras)
-    for clip in take.clips:
-        clip.error = -1
     return f"Paired by {take.pairing}: " + ", ".join(f"{clip.name} = {clip.camera_name}" for clip in take.clips)
 
 
@@ -207,7 +221,7 @@ def masked_footage(take: KinetraceTake) -> Take:
 def between_in_and_out(take: KinetraceTake, source: Take) -> Take:
     """`source` with only the part that the take's next capture is to have."""
     part = part_between(source.clips[0], take.in_point or None, take.out_point or None)
-    return replace(source, clips=on_part(source.clips, part))
+    return source.with_clips(on_part(source.clips, part))
 
 
 def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
@@ -215,6 +229,7 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
     take.use_hands, take.use_face, take.lens = settings.hands, settings.face, settings.lens or 0
+    take.camera_motion = settings.camera
     take.marker_colour = settings.marker_colour or take.marker_colour
     take.plates, take.body, take.keypoints = (
         path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
@@ -228,7 +243,9 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
     """The take as a capture starts from it, with all its settings and corrections."""
     joints = _placed_joints(scene, take) if take.method == "points" else {}
     keypoints = take.keypoints if take.method == "keypoints" else ""  # other methods hide the field
-    source = between_in_and_out(take, masked_footage(take))
+    source = masked_footage(take)
+    source = replace(source, cameras=match_moves.as_edited(scene, take, source.clips, source.cameras))
+    source = between_in_and_out(take, source)
     if take.finds_cameras:
         source = replace(source, cameras=[])
     settings = replace(
@@ -247,6 +264,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         keypoint_set=take.keypoint_set if keypoints and take.keypoint_set != "AUTO" else "",
         hands=take.use_hands,
         face=take.use_face,
+        camera=take.camera_motion,
         lens=(round(take.lens, 3) or None) if take.finds_cameras else None,
     )
     corrections = contacts.with_key_edits(take)
@@ -283,8 +301,9 @@ def adopt_cameras(scene: bpy.types.Scene, take: KinetraceTake, used: Take, figur
         take.pairing = "performer"
     for entry, clip in zip(take.clips, used.clips, strict=True):  # the files may have been replaced since the import
         store(entry, clip)
-    set_cameras(scene, take, used.cameras)
     _set_offsets(scene, take, used.clips)
+    set_cameras(scene, take, used.with_clips(on_part(used.clips, None)).cameras)
+    match_moves.note_captured(scene, take)
     for entry, row in zip(take.clips, figures, strict=False):
         entry.error = -1 if row["reprojection_px"] is None else row["reprojection_px"]
 
@@ -297,6 +316,7 @@ def remove_take(scene: bpy.types.Scene, take: KinetraceTake) -> None:
     ]
     cameras_ = {clip.camera for clip in take.clips} - {None, *(clip.camera for clip in others)}
     movies = {clip.movie for clip in take.clips} - {None, *(clip.movie for clip in others)}
+    movies = {movie for movie in movies if not movie.tracking.tracks}  # the animator's own camera may follow those
     doomed = [*cameras_, *(camera.data for camera in cameras_ if camera.data.users == 1), *movies]
     collection, state = take.collection, stored_in(scene)
     state.takes.remove(next(index for index, other in enumerate(state.takes) if other == take))

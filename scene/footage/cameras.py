@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import bpy
 import numpy as np
-from mathutils import Matrix
+from mathutils import Euler, Matrix
+from scipy.spatial.transform import Rotation
 
-from ...core.base.arrays import Floats
+from ...core.base.arrays import Floats, Matrices, Points, transform, transposed
 from ...core.model.camera import Camera
 from ..properties.take import KinetraceClip, KinetraceTake
 
 SENSOR_WIDTH = 36.0  # mm; only its ratio to the lens matters
+NEGLIGIBLE_TERM = 1e-3  # of the distortion's eighth power, which then moves no corner by a pixel
 _FROM_OPENCV = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with Y up
 
 
@@ -39,8 +41,46 @@ def calibrate(target: bpy.types.Object, camera: Camera) -> None:
         camera.extent[0],
         target.data,
     )
-    data.sensor_fit, data.lens = "HORIZONTAL", fx * data.sensor_width / width
+    data.sensor_fit, data.lens = "HORIZONTAL", lens_of(camera, data)
     data.shift_x, data.shift_y = -right / width, down * fx / fy / width
+
+
+def lens_of(camera: Camera, data: bpy.types.Camera) -> float:
+    """The camera's own focal length in millimetres, on that sensor."""
+    return float(camera.matrix[0, 0] * data.sensor_width / camera.extent[0])
+
+
+def angles_of(posed: Camera) -> Floats:
+    """Blender's XYZ Euler angles for a camera's array of poses, with no jumps from one to the next."""
+    angles: list[Euler] = []
+    for rotation in posed.rotation:
+        angles.append(Matrix((rotation.T @ _FROM_OPENCV).tolist()).to_euler("XYZ", *angles[-1:]))
+    return np.array(angles)
+
+
+def world_to_camera(matrices: Floats) -> tuple[Matrices, Points]:
+    """The rotations and translations of a Blender camera's world matrices, whose scale means nothing to it."""
+    turns = np.array([Matrix(each.tolist()).to_quaternion().to_matrix() for each in matrices])
+    rotations = Rotation.from_matrix(transposed(turns @ _FROM_OPENCV)).as_matrix()  # in double precision
+    return rotations, -transform(rotations, matrices[:, :3, 3])
+
+
+def matrix_of(target: bpy.types.Object, graph: bpy.types.Depsgraph, size: tuple[int, int]) -> Matrices:
+    """The camera matrix of an evaluated Blender camera, with its sensor fit and shift, for a picture of that size."""
+    frustum, (right, down) = np.array(target.calc_matrix_camera(graph, x=size[0], y=size[1])), np.divide(size, 2)
+    across = [frustum[0, 0] * right, 0, (1 - frustum[0, 2]) * right - 0.5]
+    return np.array([across, [0, frustum[1, 1] * down, (1 + frustum[1, 2]) * down - 0.5], [0, 0, 1]])
+
+
+def distortion_of(lens: bpy.types.MovieTrackingCamera) -> Floats | None:
+    """OpenCV's terms for the distortion that Blender's tracker has for a clip. None if they cannot express it."""
+    if lens.distortion_model == "POLYNOMIAL":
+        return np.array([lens.k1, lens.k2, 0, 0, lens.k3])
+    if lens.distortion_model == "DIVISION":
+        return np.array([0, 0, 0, 0, 0, lens.division_k1, lens.division_k2, 0])
+    if lens.distortion_model == "BROWN" and abs(lens.brown_k4) < NEGLIGIBLE_TERM:
+        return np.array([lens.brown_k1, lens.brown_k2, -lens.brown_p2, lens.brown_p1, lens.brown_k3])
+    return np.zeros(5) if lens.distortion_model == "NUKE" and not (lens.nuke_k1 or lens.nuke_k2) else None
 
 
 def _off_centre(camera: Camera) -> Floats:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # it needs scipy, which must not load with Blender
     from ...core.model.camera import Camera
 
 SPEED_DIGITS = 6  # all that a property's single precision holds
+TIE = 1e-5  # frames; a time that is halfway between two pictures shows the later, however it was rounded
 
 
 def _reading(entry: KinetraceClip) -> dict[str, Any]:
@@ -43,10 +44,45 @@ def file_fps(entry: KinetraceClip) -> float:
 
 
 def calibrated_cameras(take: KinetraceTake) -> list["Camera"]:
-    """The camera of each clip, or none at all unless every clip is calibrated."""
+    """The camera of each clip, on the first clip's clock; or none at all unless every clip is calibrated."""
+    return [stored_camera(clip).retimed(*_clock(clip)) for clip in take.clips if take.is_calibrated]
+
+
+def stored_camera(entry: KinetraceClip) -> "Camera":
+    """A clip's camera on its file's own clock, where no offset or speed can part a path from its pictures."""
     from ...core.model.camera import Camera
 
-    return [Camera.from_dict(json.loads(clip.calibration)) for clip in take.clips if take.is_calibrated]
+    return Camera.from_dict(json.loads(entry.calibration))
+
+
+def store_camera(entry: KinetraceClip, camera: "Camera") -> None:
+    """Keep a camera, which is on the first clip's clock, with its clip."""
+    speed, offset = _clock(entry)
+    entry.calibration = json.dumps(camera.retimed(1 / speed, -offset / speed).to_dict())
+    entry.camera_name = camera.name
+
+
+def _clock(entry: KinetraceClip) -> tuple[float, float]:
+    """The seconds on the first clip's clock for each of the file's, and at its first frame."""
+    return round(entry.speed, SPEED_DIGITS), entry.offset - entry.take.clips[0].offset
+
+
+def frames_showing(entry: KinetraceClip, seconds: Any) -> Any:
+    """The scene's frames, perhaps fractional, at these times on the file's own clock."""
+    speed, offset = _clock(entry)
+    return entry.take.frame_start + (offset + speed * seconds) * entry.take.scene_fps
+
+
+def shown_pictures(entry: KinetraceClip, frames: Any) -> Any:
+    """The clip's own frames, counted from 0, that `pace` shows on these of the scene."""
+    speed, offset = _clock(entry)
+    seconds = ((frames - entry.take.frame_start) / entry.take.scene_fps - offset) / speed
+    return (seconds * file_fps(entry) + 0.5 + TIE) // 1
+
+
+def shown_camera(entry: KinetraceClip, frame: int) -> "Camera":
+    """A calibrated clip's camera as it stood for the picture on one of the scene's frames."""
+    return stored_camera(entry).at(shown_pictures(entry, frame) / file_fps(entry))
 
 
 def mark_given(entry: KinetraceClip, name: str) -> None:
@@ -57,7 +93,6 @@ def mark_given(entry: KinetraceClip, name: str) -> None:
 
 def orient(entry: KinetraceClip) -> None:
     """Flip, stretch and straighten the footage. Blender obeys a video's turn, but not its flip or pixel aspect."""
-    from ...core.model.camera import Camera
     from . import cameras
 
     if not (entry.camera and entry.movie):
@@ -69,7 +104,7 @@ def orient(entry: KinetraceClip) -> None:
         background.use_flip_y = header["flipped"] and not is_sideways
     stored = header["size"][::-1] if is_sideways else header["size"]  # the movie's own may be a stand-in's
     if entry.calibration:
-        cameras.straighten(entry.camera, entry.movie, Camera.from_dict(json.loads(entry.calibration)), stored)
+        cameras.straighten(entry.camera, entry.movie, stored_camera(entry), stored)
     else:
         entry.movie.display_aspect = (cameras.pixel_aspect(stored, entry.size), 1)
 
@@ -86,10 +121,10 @@ def pace(entry: KinetraceClip, take: KinetraceTake) -> None:
     late = rate * ((entry.offset - take.clips[0].offset) / entry.speed - header.get("lead_in", 0))
     step = rate / entry.speed / take.scene_fps
     movie.driver_remove("frame_offset")
-    movie.frame_start, movie.frame_offset = start, math.floor(0.5 - late)
+    movie.frame_start, movie.frame_offset = start, math.floor(0.5 + TIE - late)
     if tick or abs(step - 1) > 1e-5:
         # Simple expressions need no permission to run scripts.
-        shown = f"floor((frame - {start}) * {step:.9f} + {0.5 - late:.4f})"
+        shown = f"floor((frame - {start}) * {step:.9f} + {0.5 + TIE - late:.6f})"
         if tick:  # it shows the last frame that is due, however soon the next one follows
             shown = f"ceil({shown} * {own / rate:.9f} - {own * tick / 2:.6f})"
         expression = f"{shown} - floor(frame - {start})"

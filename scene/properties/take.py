@@ -50,6 +50,11 @@ SILHOUETTES = (
     ("ON", "On", "Always use silhouettes. They are ignored where the outline is unclear"),
     ("OFF", "Off", "Never use silhouettes"),
 )
+CAMERA_MOTIONS = (
+    ("auto", "Auto", "Tell from the footage whether each camera stands still"),
+    ("fixed", "Fixed", "The cameras stand still, whatever moves behind the performer"),
+    ("moving", "Moving", "Follow the cameras, however little they seem to move"),
+)
 SYNCS = (
     ("assumed", "Assumed", "The clip is assumed to start with the first clip, until a capture finds its offset"),
     ("sound", "Sound", "The offset was found from the sound"),
@@ -110,6 +115,12 @@ class KinetraceClip(Group):
     )
     calibration: str = StringProperty(name="Calibration", description="The calibrated camera, as JSON")
     camera_name: str = StringProperty(name="Calibrated Camera", description="The camera's name in the calibration")
+    match_move: bpy.types.Object = PointerProperty(
+        name="Match-Move", description="Your own camera, which the calibration was read from", type=bpy.types.Object
+    )
+    match_move_reading: str = StringProperty(
+        name="Match-Move Reading", description="The frames on which it was read, and a hash of it then, as JSON"
+    )
     error: float = FloatProperty(
         name="Error", description="Mean distance in pixels from the rig to the detections", default=-1
     )
@@ -119,6 +130,11 @@ class KinetraceClip(Group):
         """The take that this clip belongs to."""
         take: KinetraceTake = self.id_data.path_resolve(self.path_from_id().rpartition(".")[0])
         return take
+
+    @property
+    def moves(self) -> bool:
+        """Whether its calibrated camera has a path. Panels ask on every redraw, so that is not parsed."""
+        return '"path": {' in self.calibration
 
 
 class KinetracePerformer(Group):
@@ -151,7 +167,12 @@ class KinetraceTake(Group):
     pairing: str = EnumProperty(
         name="Pairing",
         description="How the cameras were paired with the clips",
-        items=(("name", "By Name", ""), ("order", "By Order", ""), ("performer", "From the Performer", "")),
+        items=(
+            ("name", "By Name", ""),
+            ("order", "By Order", ""),
+            ("performer", "From the Performer", ""),
+            ("scene", "From the Scene", ""),
+        ),
     )
     calibration_warnings: str = StringProperty(
         name="Warnings", description="Of the board or wand calibration, one to a line"
@@ -174,6 +195,9 @@ class KinetraceTake(Group):
         step=100,
         precision=1,
         unit="CAMERA",
+    )
+    camera_motion: str = EnumProperty(
+        name="Camera", description="Whether the cameras moved or zoomed during the take", items=CAMERA_MOTIONS
     )
     quality: str = EnumProperty(name="Quality", description="How thoroughly to capture", items=QUALITIES)
     method: str = EnumProperty(name="Method", description="How to follow the performer", items=METHODS)

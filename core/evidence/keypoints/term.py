@@ -93,8 +93,9 @@ def pixels_on_clock(keypoints: Keypoints, view: int, fps: float, camera: Camera 
     pixels = keypoints.pixels[:, view].astype(float)
     if camera is None or camera.path is None or not keypoints.found.any():
         return _on_clock(pixels, keypoints, view, fps)
-    filmed, hips = camera.at(keypoints.filmed(fps)[:, view, None]), middle(keypoints.points, HIPS)
-    distances = length(fill_gaps(hips, keypoints.found)[:, None] - filmed.centre)
+    filmed = camera.at(keypoints.filmed(fps)[:, view, None])
+    distances = length(fill_gaps(keypoints.points, keypoints.found) - filmed.centre)
+    distances = np.fmax(distances, np.nanmedian(distances, axis=1, keepdims=True) / 2)  # a stray one may be anywhere
     points = filmed.centre + distances[..., None] * filmed.rays(camera.near_picture(pixels))
     return camera.at(np.arange(len(pixels))[:, None] / fps).project(_on_clock(points, keypoints, view, fps))
 

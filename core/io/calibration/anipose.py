@@ -35,8 +35,8 @@ def _tables(parent: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
-def dumps(cameras: Sequence[Camera]) -> str:
-    """The cameras as the text of an Anipose calibration."""
+def dumps(cameras: Sequence[Camera], remarks: Sequence[str] = ()) -> str:
+    """Cameras that stand still as the text of an Anipose calibration, under comments with the `remarks`."""
     # Anipose orders cameras by sorting the tables' titles as text, hence the padding.
     digits = len(str(len(cameras) - 1))
     tables = [
@@ -44,4 +44,4 @@ def dumps(cameras: Sequence[Camera]) -> str:
         + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in camera.to_dict().items())
         for index, camera in enumerate(cameras)
     ]
-    return "\n".join([*tables, "[metadata]\n"])
+    return "\n".join([*(f"# {' '.join(each.split())}\n" for each in remarks), *tables, "[metadata]\n"])

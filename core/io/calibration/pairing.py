@@ -49,7 +49,9 @@ def pair_rig(clips: Sequence[Clip], rig: Rig, source: object, proxies: bool = Fa
     """Pair as `pair_cameras` does, but leave out with a warning any clip whose camera has no pose."""
     names = [*(camera.name for camera in rig.cameras), *rig.unposed]
     named = _by_name(clips, names)
-    chosen = named or _by_order(clips, names, rig, source)
+    posed = range(len(rig.cameras))
+    groups = [[index for index in posed if names[index] not in rig.spare], posed, range(len(names))]
+    chosen = named or _by_order(clips, names, groups, source)
     left_out = [view for view, index in enumerate(chosen) if index >= len(rig.cameras)]
     pairs = [(rig.cameras[index], clips[view]) for view, index in enumerate(chosen) if view not in left_out]
     lack = f"{source} has no pose for the camera of {listing(clips[view].label for view in left_out)}"
@@ -59,6 +61,12 @@ def pair_rig(clips: Sequence[Clip], rig: Rig, source: object, proxies: bool = Fa
     cameras = [fit_to_clip(_for_proxy(camera, clip) if proxies else camera, clip, source) for camera, clip in pairs]
     warnings = [f"{lack}, so that footage was left out; calibrate again with every camera to use it."]
     return Pairing(cameras, bool(named), left_out, warnings if left_out else [])
+
+
+def pair_names(clips: Sequence[Clip], names: Sequence[str], source: object) -> tuple[list[int], bool]:
+    """Which of these cameras is each clip's, and whether that went by name."""
+    named = _by_name(clips, names)
+    return named or _by_order(clips, names, [range(len(names))], source), bool(named)
 
 
 def _words(name: str) -> tuple[int | str, ...]:
@@ -96,9 +104,11 @@ def _by_name(clips: Sequence[Clip], names: Sequence[str]) -> list[int]:
     return []
 
 
-def _by_order(clips: Sequence[Clip], names: Sequence[str], rig: Rig, source: object) -> list[int]:
-    posed = range(len(rig.cameras))
-    for candidates in ([index for index in posed if names[index] not in rig.spare], posed, range(len(names))):
+def _by_order(
+    clips: Sequence[Clip], names: Sequence[str], groups: Sequence[Sequence[int]], source: object
+) -> list[int]:
+    """The first of the `groups` that has a camera for each clip is used."""
+    for candidates in groups:
         if len(candidates) == len(clips):
             ordered = sorted(candidates, key=lambda index: natural_key(names[index]))
             clip_names = sorted((clip.name for clip in clips), key=natural_key)

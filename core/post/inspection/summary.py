@@ -22,6 +22,12 @@ def about_hands(hands: dict[str, Any], frames: int) -> str:
     return f"Hands seen: {', '.join(seen)}"
 
 
+def about_path(path: dict[str, Any]) -> str:
+    """How one of a report's `cameras` moves, from its `path`."""
+    zoom = f", zooms {path['zoom']:.2f} times" if path["zoom"] > 1 else ""
+    return f"turns {path['turn_deg']:.1f} degrees{zoom}, travels {path['travel_m']:.2f} m ({path['source']})"
+
+
 def about_lens(camera: dict[str, Any]) -> str:
     """The focal length in one of a report's `cameras`, and where it came from."""
     return f"{camera['lens_mm']:.0f} mm {_LENS_SOURCES[camera['lens_from']]}"
