@@ -216,7 +216,7 @@ def _deliver(
         start = f"starts at {row['offset_s']:+.3f} s ({row['sync']})"
         print(f"{clip.label}, {clip.fps:.5g} fps: camera {row['camera']} ({origin}){lens}, {start}{fit}")
         if row["path"]:
-            print(f"{clip.label}: {about_path(row['path'])}")
+            print(f"{clip.label}: the camera {about_path(row['path'])}")
     names = {each["person"]: each["name"] for each in report["performers"]}
     for each in report["people"]:
         where = "({}, {}, {})".format(*each["place"])
