@@ -10,6 +10,7 @@ _PAIRINGS = {
     "name": ("Paired by name", "CHECKMARK"),
     "order": ("Paired by order, as the clips and cameras have different names. Check the pairs above.", "INFO"),
     "performer": ("Found from the performer", "CHECKMARK"),
+    "scene": ("Read from your camera", "CHECKMARK"),
 }
 
 
