@@ -228,6 +228,16 @@ def _add_clips(command: argparse.ArgumentParser) -> None:
 def _add_capture(command: argparse.ArgumentParser) -> None:
     _add_footage(command)
     _add_settings(command)
+    command.add_argument(
+        "--pick",
+        dest="picks",
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("CLIP", "FRAME", "X", "Y"),
+        help="capture the person at this pixel, from the top left, of this frame, from 1, of the clip of this name; "
+        "give it once for each performer",
+    )
 
 
 def _add_batch(command: argparse.ArgumentParser) -> None:
@@ -240,6 +250,7 @@ def _add_batch(command: argparse.ArgumentParser) -> None:
         help="a folder of clips, which may have its own calibration.* and plates/",
     )
     add("--strict", action="store_true", help="exit with 3 if every take was captured, but some have warnings")
+    command.set_defaults(picks=[])
     _add_settings(command)
 
 

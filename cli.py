@@ -18,6 +18,7 @@ from .core.io.takes import ledger
 from .core.io.takes.archive import REPORT_FILE, write_json
 from .core.model.clip import Clip
 from .core.model.keypoint_sets import find_set
+from .core.model.pick import Pick
 from .core.model.take_part import on_part, part_between
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
@@ -104,6 +105,23 @@ def _settings(options: argparse.Namespace) -> "Settings":
     )
 
 
+def _pick(words: Sequence[str], clips: Sequence[Clip]) -> Pick:
+    name, frame, x, y = words
+    views = [
+        at for at, clip in enumerate(clips) if name in (clip.name, clip.path.name) or Path(name).resolve() == clip.path
+    ]
+    if len(views) != 1:
+        raise InputError(f"--pick {name} names no one clip; choose among {listing(clip.name for clip in clips)}.")
+    try:
+        pick = Pick(views[0], int(frame) - 1, float(x), float(y))
+    except ValueError:
+        raise InputError(
+            f"--pick {' '.join(words)} is not a clip, a frame and a pixel, such as cam01 1 640 360."
+        ) from None
+    pick.require_within(clips[pick.view])
+    return pick
+
+
 def _loading_blender(job: Job) -> Job:
     """Blender and its add-ons take seconds to load, which a job that is starting leaves a core free for."""
     import_module(".project", __package__)
@@ -135,6 +153,7 @@ def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
     take = Take(pairing.kept(clips), pairing.cameras, settings) if pairing else Take(clips, [], settings)
     clips = pairing.kept(synced) if pairing else synced
     take = take.with_clips(on_part(clips, part_between(clips[0], *options.frames)) if options.frames else clips)
+    take = replace(take, settings=replace(settings, picks=[_pick(words, clips) for words in options.picks]))
     return TakeFolder(options.out.resolve()).with_earlier_corrections(take), pairing
 
 

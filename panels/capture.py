@@ -12,7 +12,7 @@ from ..scene.captured import inspecting
 from ..scene.properties.take import KinetracePerformer, KinetraceTake, required_take
 from .sidebar import Folded, draw_progress, draw_warning_count, draw_warnings, paragraph, tall_row
 
-CAPTURING = tuple(f"KINETRACE_OT_{name}" for name in ("capture", "exchange_performers"))
+CAPTURING = tuple(f"KINETRACE_OT_{name}" for name in ("capture", "exchange_performers", "choose_performer"))
 MOST_LISTED = 3  # performers who show at once; the list scrolls to the others
 
 
@@ -66,11 +66,20 @@ class KINETRACE_PT_capture(Folded):
             row.prop(take, name)
         if take.in_point or take.out_point:
             row.operator("kinetrace.set_in_out", text="", icon="X").point = "CLEAR"
+        self._draw_picks(layout.row(align=True), take)
         row = layout.split(factor=0.52)
         row.prop(take, "height")
         cell = row.row()
         cell.active = take.method == "keypoints"
         cell.prop(take, "quality", expand=True)
+
+    def _draw_picks(self, row: bpy.types.UILayout, take: KinetraceTake) -> None:
+        text = f"{len(take.picks)} Picked" if take.picks else "Pick Performer"
+        row.operator("kinetrace.pick_performer", text=text, icon="EYEDROPPER")
+        if take.picks:
+            row.operator("kinetrace.pick_performer", text="", icon="ADD").extend = True
+            row.operator("kinetrace.show_pick", text="", icon="HIDE_OFF")
+            row.operator("kinetrace.clear_picks", text="", icon="X")
 
 
 class _Part(Folded):

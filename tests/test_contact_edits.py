@@ -29,7 +29,7 @@ from kinetrace.core.pipeline.fixing import fix
 from kinetrace.core.pipeline.local_solve import fit_of
 from kinetrace.core.solve.dofs import COLUMN, X, Z
 from kinetrace.core.solve.kinematics import paths
-from kinetrace.core.trackers.monocular import tracker
+from kinetrace.core.trackers.monocular import watching
 from kinetrace.tools.scenery import ring, write_video
 from synthetic import FPS, grey_frames, keypoints_of, points_of, shape_of, standing
 
@@ -74,8 +74,8 @@ def captured(_registered, tmp_path_factory):
     take.folder, take.use_matching, take.use_hands, take.use_face = "//take", False, False, False
     context = CaptureContext(Cache(TakeFolder(home / "take")), Schedule(lambda *_: None, {}))
     with pytest.MonkeyPatch.context() as patch:  # into the cache, where the capture finds them
-        patch.setattr(tracker, "_follow", watched)
-        tracker._track(reopened(takes.to_core(bpy.context.scene, take, False, [])), context)
+        patch.setattr(watching, "_follow", watched)
+        watching.watched(reopened(takes.to_core(bpy.context.scene, take, False, [])), context)
     bpy.ops.kinetrace.capture()
     bpy.ops.wm.save_mainfile()
     return home

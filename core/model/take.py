@@ -16,6 +16,7 @@ from ..base.limits import LENSES_MM
 from .camera import Camera
 from .clip import Clip
 from .corrections import Correction
+from .pick import Pick
 from .take_format import PATH_SETTINGS, VERSION
 from .thresholds import Thresholds
 
@@ -41,6 +42,7 @@ class Settings:
     body: str = ""  # a saved performer, whose bone lengths are then used
     performers: int = 1  # how many people to capture, the most prominent first
     keep: list[int] = field(default_factory=list)  # or else which, by their place from 0 in that order
+    picks: list[Pick] = field(default_factory=list)  # clicks on people, who then come first in that order
     marker_colour: list[float] = field(default_factory=list)  # for "markers": sRGB from 0 to 1
     keypoints: str = ""  # a folder with another tool's 2D keypoints, which then replace the bundled detector's
     keypoint_set: str = ""  # which set those are; empty leaves it to their count
@@ -86,7 +88,7 @@ class Settings:
     @property
     def has_several(self) -> bool:
         """Whether everybody has to be followed, and not just the one in the middle."""
-        return self.performers > 1 or bool(self.keep)
+        return self.performers > 1 or bool(self.keep) or len(self.picks) > 1
 
     @property
     def stated_height(self) -> float | None:
@@ -96,13 +98,14 @@ class Settings:
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
         """The settings as JSON can store them, with paths relative to `folder` if one is given."""
         paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in PATH_SETTINGS}
-        return vars(self) | paths | {"thresholds": vars(self.thresholds)}
+        return vars(self) | paths | {"thresholds": vars(self.thresholds), "picks": list(map(vars, self.picks))}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
         """The reverse of `to_dict`. Settings that earlier formats lack get their defaults."""
         paths = {name: os.path.normpath(folder / stored[name]) for name in PATH_SETTINGS if stored.get(name)}
         fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
+        fields["picks"] = [Pick(**each) for each in stored.get("picks", [])]
         return cls(**fields)
 
 

@@ -21,6 +21,7 @@ from ..trackers.protocol import CamerasDisagree, Tracked, Tracker
 from .delivery import deliver, level_world
 from .limb_evidence import find_limb_evidence
 from .log import logged
+from .picks import about_other_picks, with_picks_checked
 from .solving import fit_hands, fit_keypoints, keep_contacts, pose_extremities, refine
 
 # How long each step takes, against that of tracking one performer on every frame. They only share out the progress.
@@ -57,7 +58,7 @@ def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Refer
 def prepare(take: Take, tracker: Tracker, folder: TakeFolder) -> tuple[Take, Skeleton | None]:
     """Refuse what cannot be captured before any long work. Returns the take, and its measured skeleton if any."""
     take = take.without_solved_paths() if take.settings.camera == "fixed" else take  # so that no tracker refuses it
-    take = tracker.prepared(reopened(take)).without_solved_paths()
+    take = with_picks_checked(tracker.prepared(reopened(take))).without_solved_paths()
     settings = take.settings
     if settings.has_several and settings.body:
         raise InputError(f"{settings.body} is one performer's body, and {take.labels} has several; capture without it.")
@@ -94,7 +95,7 @@ def check_camera_motion(tracked: Tracked, context: CaptureContext) -> Tracked:
 def relink_corrections(tracked: Tracked, folder: TakeFolder) -> Tracked:
     """Keep the animator's corrections that were made on this footage, and warn of the others."""
     take, warnings = folder.relinked(tracked.take, [person.keypoints for person in tracked.people])
-    return replace(tracked, take=take, warnings=[*tracked.warnings, *warnings])
+    return replace(tracked, take=take, warnings=[*tracked.warnings, *warnings, *about_other_picks(take, folder)])
 
 
 def _schedule(take: Take, tracker: Tracker, announce: Announce) -> Schedule:

@@ -209,8 +209,11 @@ def _about_frames(take: Take, keypoints: Keypoints, fit: _Misses, stride: int) -
     ):
         fault = f"{clips} disagree about the pose" if len(take.clips) > 1 else f"No body fits what was found in {clips}"
         yield f"{fault} in {take.name_frames(poor)}; look those frames over."
-    if keypoints.others_seen.any():
-        yield f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured."
+    if keypoints.others_seen.any() and not (take.settings.picks or take.settings.has_several):
+        yield (
+            f"More than one person shows in {clips}; the one nearest the middle of the pictures was captured. "
+            "For another, use Pick Performer, or --pick."
+        )
 
 
 def _about_limbs(take: Take, keypoints: Keypoints, stride: int) -> Iterator[str]:

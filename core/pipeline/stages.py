@@ -74,6 +74,11 @@ def start_joint_detection(take: Take) -> Job:
     return Job("joints", take=take.to_dict())
 
 
+def start_picking(take: Take) -> Job:
+    """Find the people of the take's picks. The job's result has the `box` round the last."""
+    return Job("pick", take=take.to_dict())
+
+
 def start_point_tracking(take: Take, request: "PointRequest") -> Job:
     """Follow one point of a surface. The job's result has its `path`."""
     take.require_still("tracking a point")

@@ -66,6 +66,12 @@ def _detect_joints(request: Message, _: Announce) -> Message:
     return detect_joints(take) | {"cameras": [camera.to_dict() for camera in take.cameras], "warnings": warnings}
 
 
+def _outline_picked(request: Message, _: Announce) -> Message:
+    from .picks import outline_picked
+
+    return outline_picked(reopened(Take.from_dict(request["take"])))
+
+
 def _track_point(request: Message, announce: Announce) -> Message:
     from .surface_tracking import PointRequest, track_point
 
@@ -154,6 +160,7 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "capture": _capture,
     "calibrate": _calibrate,
     "joints": _detect_joints,
+    "pick": _outline_picked,
     "point": _track_point,
     "surface": _measure_surface,
     "fix": _fix,

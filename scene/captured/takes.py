@@ -27,7 +27,7 @@ from ..footage.clips import as_read, calibrated_cameras, orient, store, store_ca
 from ..objects import collection_of, is_in_scene, members
 from ..paths import missing_clips, resolve, stored_path
 from ..properties.take import KinetraceClip, KinetraceTake, stored_in
-from . import contacts, match_moves
+from . import contacts, match_moves, picks
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
@@ -235,6 +235,9 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
         path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
     )
     take.keypoint_set = find_set(settings.keypoint_set).key if settings.keypoint_set else "AUTO"
+    take.picks.clear()
+    for pick in settings.picks:
+        picks.add_pick(take, pick)
     for name, value in vars(settings.thresholds).items():
         setattr(take.thresholds, name, value)
 
@@ -259,6 +262,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         body=take.body and str(resolve(take.body)),
         performers=take.performer_count if take.can_have_several else 1,
         keep=keep if take.can_have_several else [],
+        picks=picks.picks_of(take) if take.method == "keypoints" else [],
         marker_colour=[round(value, 4) for value in take.marker_colour if take.method == "markers"],
         keypoints=keypoints and str(resolve(keypoints)),
         keypoint_set=take.keypoint_set if keypoints and take.keypoint_set != "AUTO" else "",

@@ -156,6 +156,15 @@ class KinetracePerson(Group):
     last: int = IntProperty(name="Last", description="Frame of the take, from 0")
 
 
+class KinetracePick(Group):
+    """A click on somebody who is to be captured. It is in the frames and pixels of the clip's file."""
+
+    view: int = IntProperty(name="Clip", description="Counted from 0")
+    frame: int = IntProperty(name="Frame", description="Of that clip, from 0")
+    pixel: Sequence[float] = FloatVectorProperty(name="Pixel", description="From the top left", size=2)
+    box: Sequence[float] = FloatVectorProperty(name="Box", description="Two corners round the person", size=4)
+
+
 class KinetraceTake(Group):
     """A take: its clips, its capture settings, its results and its corrections."""
 
@@ -210,6 +219,9 @@ class KinetraceTake(Group):
     )
     people: Items[KinetracePerson] = CollectionProperty(
         name="People", description="Everybody whom the capture found", type=KinetracePerson
+    )
+    picks: Items[KinetracePick] = CollectionProperty(
+        name="Picks", description="The people who were clicked in the footage", type=KinetracePick
     )
     marker_colour: Sequence[float] = FloatVectorProperty(
         name="Dots",
@@ -380,4 +392,4 @@ def scene_fps(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 
 
-CLASSES = (KinetraceClip, KinetracePerformer, KinetracePerson, KinetraceTake, KinetraceScene)
+CLASSES = (KinetraceClip, KinetracePerformer, KinetracePerson, KinetracePick, KinetraceTake, KinetraceScene)

@@ -18,7 +18,7 @@ from ..animation import timing
 from ..captured import inspecting
 from ..captured.actions import plays_another
 from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
-from . import compare_overlay, contact_overlay
+from . import compare_overlay, contact_overlay, pick_overlay
 from .dragging import Drag
 from .viewport import Label, Picture, Viewport
 
@@ -202,6 +202,9 @@ def _draw_viewport() -> None:
     if found := shown_in(context):
         port = Viewport.of(context, found[0])
         paint(*viewport_picture(context.scene, *found, port), port.size, port.scale)
+    if (take := active_take(context.scene)) and take.picks and context.space_data.overlay.show_overlays:
+        port = Viewport.of(context, take)
+        paint(*pick_overlay.picks_picture(context.scene, take, port), port.size, port.scale)
     if (ghost := _ghost(context.scene)) and context.space_data.overlay.show_overlays:
         port = Viewport.of(context, required_take(context.scene))
         paint(*compare_overlay.ghost_picture(ghost, port.project, port.scale), port.size, port.scale)

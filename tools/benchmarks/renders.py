@@ -4,12 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...core.base.arrays import Points
 from ..fetch import ROOT
 from .harness import Bench
 
@@ -17,6 +19,7 @@ WALK = "bvh-cmu/mb/02_01_walk.bvh"
 CARTWHEEL = "bvh-cmu/daz/88_07_cartwheel.bvh"
 CROSSERS = ("White_M_1_Casual", "Black_F_1_Casual", "Hispanic_M_1_Util", "White_M_1_Casual")  # two dress alike
 LANE = 0.13  # of the walk's length, by which each keeps to one side; they pass 0.6 m apart
+CMU_UNIT = 0.056  # metres in a unit of the motions in bvh-cmu/mb
 DOT_COLOUR, DOT_RADIUS = (0.1, 0.9, 0.1), 0.018
 
 
@@ -65,16 +68,34 @@ def crossing(bench: Bench) -> Path:
 
 
 def _turned_walk(bench: Bench, degrees: float) -> Path:
-    head, body = (bench.shared / "data" / WALK).read_text().split("MOTION")
+    def centre(places: Points, _: float) -> Points:
+        start, end = places[[1, -1]]
+        return (start + end) / 2 - LANE * np.cross([0, 1, 0], end - start)
+
+    return _turned(bench, WALK, f"walk{degrees}", degrees, centre)
+
+
+def moved_motion(bench: Bench, motion: str, degrees: float, nearer: float, seconds: tuple[float, float]) -> Path:
+    """A motion turned about its middle in those `seconds`, which is then `nearer` metres towards a camera at 0."""
+
+    def centre(places: Points, frame_time: float) -> Points:
+        used = places[round(seconds[0] / frame_time) : round(seconds[1] / frame_time)]
+        return used.mean(axis=0) - Rotation.from_euler("y", -degrees, degrees=True).apply([0, 0, nearer / CMU_UNIT])
+
+    return _turned(bench, motion, f"{Path(motion).stem}-{degrees}-{nearer}-{seconds[0]}", degrees, centre)
+
+
+def _turned(bench: Bench, motion: str, name: str, degrees: float, centre: Callable[[Points, float], Points]) -> Path:
+    """`centre` gives the point that becomes the origin, from the root's places on the floor and the frame time."""
+    head, body = (bench.shared / "data" / motion).read_text().split("MOTION")
     words = body.split()
     values = np.array(words[5:], float).reshape(int(words[1]), -1)
     order = "".join(word[0] for word in head.split("CHANNELS")[1].split()[4:7])
-    start, end = values[[1, -1], :3] * [1, 0, 1]
     turn = Rotation.from_euler("y", degrees, degrees=True)
-    values[:, :3] = turn.apply(values[:, :3] - (start + end) / 2 + LANE * np.cross([0, 1, 0], end - start))
+    values[:, :3] = turn.apply(values[:, :3] - centre(values[:, :3] * [1, 0, 1], float(words[4])))
     values[:, 3:6] = (turn * Rotation.from_euler(order, values[:, 3:6], degrees=True)).as_euler(order, degrees=True)
     rows = "\n".join(" ".join(f"{value:.4f}" for value in row) for row in values)
-    path = _folder(bench) / f"walk{degrees}.bvh"
+    path = _folder(bench) / f"{name}.bvh"
     path.write_text(f"{head}MOTION\nFrames: {len(values)}\nFrame Time: {words[4]}\n{rows}\n")
     return path
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from ...base.arrays import Floats, Points, length
-from ...io.footage.frames import Views
+from ...base.arrays import Floats, Image, Pixels, Points, length
+from ...io.footage.frames import Frame, Views
 from ...model.framing import HEAD_AND_SHOULDERS, shows_legs
 from ...model.keypoint_sets import LIMB_JOINTS, both
+from ..detectors.interface import Detection
 from .fusion import TriangulatedPose
 from .occlusion import clear_views
 from .search import PERSONAL_SPACE, is_phantom_of
@@ -55,18 +56,42 @@ def clothing(body: TriangulatedPose, views: Views) -> Floats:
 
     They are NaN for legs that no view shows.
     """
-    starts, ends = (body.pixels[:, [both(part[end]) for part in _PARTS]] for end in (0, 1))
+    shown = [
+        (frame, pixels) for frame, pixels, is_shown in zip(views, body.pixels, body.views, strict=True) if is_shown
+    ]
+    samples = [_cloth_samples(frame, pixels) for frame, pixels in shown if frame]
+    return _part_colours(np.concatenate(samples, axis=1), bool(shows_legs(body.confidence).any()))
+
+
+def clothing_in(person: Detection, frame: Frame) -> Floats:
+    """As `clothing`, from one picture."""
+    is_inside = ((person.pixels >= 0) & (person.pixels < frame.image.shape[1::-1])).all(axis=1)
+    return _part_colours(_cloth_samples(frame, person.pixels), bool(shows_legs(person.visibility * is_inside)))
+
+
+def _cloth_samples(frame: Frame, pixels: Pixels) -> Image:
+    starts, ends = (pixels[[both(part[end]) for part in _PARTS]] for end in (0, 1))
     for edge in (starts, ends):  # the torso's keypoints are on its outline
-        edge[:, 0] = (edge[:, 0] + edge[:, 0].mean(axis=1, keepdims=True)) / 2
-    sampled = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0.2, 0.8, 7)], axis=2)
-    samples = []
-    for frame, shown, at in zip(views, body.views, sampled.round().astype(int), strict=True):
-        if frame and shown:
-            height, width = frame.image.shape[:2]
-            samples.append(frame.image[at[..., 1].clip(0, height - 1), at[..., 0].clip(0, width - 1)])
-    colours = np.concatenate(samples, axis=1).astype(np.float32) / np.float32(255)
-    medians = np.median(cv2.cvtColor(colours, cv2.COLOR_BGR2Lab), axis=1)
-    return np.where(_ON_LEGS[:, None] & ~shows_legs(body.confidence).any(), np.nan, medians)
+        edge[0] = (edge[0] + edge[0].mean(axis=0)) / 2
+    sampled = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0.2, 0.8, 7)], axis=1)
+    at, (height, width) = sampled.round().astype(int), frame.image.shape[:2]
+    return frame.image[at[..., 1].clip(0, height - 1), at[..., 0].clip(0, width - 1)]
+
+
+def _part_colours(samples: Image, has_legs: bool) -> Floats:
+    medians = np.median(cv2.cvtColor(samples.astype(np.float32) / np.float32(255), cv2.COLOR_BGR2Lab), axis=1)
+    return np.where(_ON_LEGS[:, None] & (not has_legs), np.nan, medians)
+
+
+def clothes_apart(one: Floats, other: Floats) -> float:
+    """How far two people's `clothing` differs. Under 1, they may be the same person."""
+    return float(np.nanmean(length(one - other))) / SAME_CLOTHES
+
+
+def remembered(colours: Floats, seen: Floats, count: int) -> Floats:
+    """The running mean of a person's colours, once those `seen` in their `count`th detection are taken in."""
+    known = np.where(np.isnan(colours), seen, colours)
+    return known + np.nan_to_num(seen - known) / min(count, COLOUR_MEMORY)
 
 
 @dataclass
@@ -81,9 +106,7 @@ class Identity:
     def learn(self, body: TriangulatedPose, views: Views) -> None:
         """Take in the colours and the place of one more detection of this person."""
         self.detections += 1
-        seen = clothing(body, views)
-        known = np.where(np.isnan(self.colours), seen, self.colours)
-        self.colours = known + np.nan_to_num(seen - known) / min(self.detections, COLOUR_MEMORY)
+        self.colours = remembered(self.colours, clothing(body, views), self.detections)
         self.most_central = min(self.most_central, off_centre(body))
 
     def note_bystanders(
@@ -98,7 +121,7 @@ class Identity:
         """How unlike this person `body` is, by its place and clothes. Under 1, it may be the same person."""
         if self._is_at_a_bystander(body):
             return np.inf
-        return float(np.nanmean(length(clothing(body, views) - self.colours))) / SAME_CLOTHES
+        return clothes_apart(clothing(body, views), self.colours)
 
     def _is_at_a_bystander(self, body: TriangulatedPose) -> bool:
         return any(length(body.hips - place) < PERSONAL_SPACE for place in self.bystanders)

@@ -70,14 +70,18 @@ def clear_views(body: TriangulatedPose, others: Sequence[Points]) -> Mask:
 
 def wiped(frame: Frame, camera: Camera, others: Sequence[Points], spared: Sequence[Points] = ()) -> Frame:
     """The frame with `others` painted over in the mean colour round them, except where the `spared` are."""
-    theirs = figure_mask(others, camera, WIPE_MARGIN)
+    return painted_over(frame, figure_mask(others, camera, WIPE_MARGIN), figure_mask(spared, camera, SPARE_MARGIN))
+
+
+def painted_over(frame: Frame, theirs: Image, spared: Image) -> Frame:
+    """The frame with the mask `theirs` filled with the mean colour round it, except within the mask `spared`."""
     x, y, width, height = cv2.boundingRect(theirs)
     if not width:
         return frame
     box, image = np.s_[y : y + height, x : x + width], frame.image.copy()
     paint = np.empty_like(image[box])
     paint[:] = cv2.mean(image[box], ~theirs[box])[:3]
-    image[box] = cv2.copyTo(paint, theirs[box] & ~figure_mask(spared, camera, SPARE_MARGIN)[box], image[box].copy())
+    image[box] = cv2.copyTo(paint, theirs[box] & ~spared[box], image[box].copy())
     return replace(frame, image=image)
 
 

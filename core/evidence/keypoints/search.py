@@ -1,6 +1,6 @@
 """Finding people from scratch: at the start of a take, and whenever the performer is lost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +21,7 @@ PERSONAL_SPACE = 0.35  # metres; hips that are nearer than this belong to one pe
 ONE_HEAD = 0.12  # metres; the middles of two people's heads cannot come nearer
 PHANTOM_SIZE = 0.85  # share of the shoulders' width; two detections of the same shoulders differ by less
 USUAL_TORSO = 0.5  # metres; places a person whom only one view has shown so far
-_UP = np.array([0.0, -1.0])
+UPRIGHT_CROP = np.array([0.0, -1.0])  # the `up` of a crop that is not turned
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,23 @@ def search(multi_view: MultiViewDetector, views: Views, attempt: int, scanned: V
     return Search(people, sum(map(bool, detections)))
 
 
+def search_for(
+    multi_view: MultiViewDetector, views: Views, view: int, person: Detection, is_them: Callable[[Points], bool]
+) -> TriangulatedPose | None:
+    """The body of a person who was detected in one view, if the others confirm one of whose pose `is_them` holds."""
+    cameras, detector = multi_view.cameras_of(views), multi_view.detector
+    for attempt in range(2):
+        detections = [
+            [person] if at == view else detections_in(detector, frame, attempt) if frame else []
+            for at, frame in enumerate(views)
+        ]
+        guesses = _paired(detections, cameras, detector.keypoint_set) + _unpaired(detections, cameras)
+        for guess in [each for each in guesses if is_them(each.points)][:MOST_TRIALS]:
+            if (body := confirm(multi_view, views, guess.points)) and body.views[view] and is_them(body.points):
+                return body
+    return None
+
+
 def is_phantom_of(body: TriangulatedPose, other: TriangulatedPose) -> bool:
     """Whether `body` has the other's head, and fewer views or no clearly wider shoulders, as in close views many do."""
     ours, theirs = (length(np.subtract(*each.points[SHOULDERS])) for each in (body, other))
@@ -69,13 +86,16 @@ def _regions(image: Image) -> list[Crop]:
     extent = np.array(image.shape[1::-1], float)
     side = 0.7 * extent.min()
     xs, ys = (np.linspace(side / 2, edge - side / 2, int(np.ceil(edge / (0.75 * side)))) for edge in extent)
-    return [Crop(extent / 2, _UP, extent.max()), *(Crop(np.array([x, y]), _UP, side) for x in xs for y in ys)]
+    return [
+        Crop(extent / 2, UPRIGHT_CROP, extent.max()),
+        *(Crop(np.array([x, y]), UPRIGHT_CROP, side) for x in xs for y in ys),
+    ]
 
 
 def _blind_crops(image: Image, attempt: int) -> list[Crop]:
     """Where a performer is likely to be, for when no face shows. Later attempts turn the crop too."""
     extent = np.array(image.shape[1::-1], float)
-    up = np.array([_UP, [1, 0], _UP, [-1, 0], _UP, -_UP])[attempt % 6]
+    up = np.array([UPRIGHT_CROP, [1, 0], UPRIGHT_CROP, [-1, 0], UPRIGHT_CROP, -UPRIGHT_CROP])[attempt % 6]
     aside = np.array([0.0, 0.25, -0.25, 0.0, 0.125, -0.125, 0.0])[attempt % 7] * extent * (extent == extent.max())
     return [Crop(extent / 2 + aside, up, share * extent[1]) for share in (0.55, 0.9)]
 
@@ -88,13 +108,17 @@ def detections_in(detector: Detector, frame: Frame, attempt: int) -> list[Detect
     for crop in crops[: 3 * MOST_PEOPLE] + _blind_crops(frame.image, attempt):
         if len(found) == MOST_PEOPLE or any(overlap(crop, other) for other in tried):
             continue
-        first = detector.locate(frame, crop)
-        # A second detection, framed by the first, sharpens a true one and drops most false ones.
-        second = first and first.crop.width > FEWEST_PIXELS and detector.locate(frame, first.crop)
-        if second and not any(overlap(second.crop, other.crop) for other in found):
-            found.append(second)
-            tried += [crop, second.crop]
+        person = confirmed(detector, frame, crop)
+        if person and not any(overlap(person.crop, other.crop) for other in found):
+            found.append(person)
+            tried += [crop, person.crop]
     return found
+
+
+def confirmed(detector: Detector, frame: Frame, crop: Crop) -> Detection | None:
+    """The person in a rough crop. A second detection, framed by the first, sharpens it and drops most false ones."""
+    first = detector.locate(frame, crop)
+    return detector.locate(frame, first.crop) if first and first.crop.width > FEWEST_PIXELS else None
 
 
 def overlap(a: Crop, b: Crop) -> bool:

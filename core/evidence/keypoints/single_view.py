@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...base.arrays import Floats, length
-from ...io.footage.frames import Views, read_frames
+from ...io.footage.frames import Frame, Views, read_frames
 from ...io.footage.rewinding import views_backwards
 from ...model.clip import Clip
 from ...model.framing import HEAD_AND_SHOULDERS, shows_legs
@@ -54,9 +55,20 @@ def backtracked(
 
 
 def track_single_view(
-    clip: Clip, detector: Detector, reached: Callable[[float], None], span: tuple[float, float] = (0, LONGEST_TRACK)
+    clip: Clip,
+    detector: Detector,
+    reached: Callable[[float], None],
+    span: tuple[float, float] = (0, LONGEST_TRACK),
+    likeness: Callable[[Detection, Frame], float] = lambda person, frame: 1.0,
 ) -> SingleViewTrack:
-    """Follow the most prominent person through a `span` of a clip. `reached` is told each time, on its clock."""
+    """Follow the most prominent person through a `span` of a clip. `reached` is told each time, on its clock.
+
+    Each person's prominence is multiplied by their `likeness` to whoever is wanted.
+    """
+
+    def rank(frame: Frame, person: Detection) -> float:
+        return prominence(person, clip) * likeness(person, frame)
+
     found: list[tuple[float, Detection]] = []
     clip, missed = replace(clip, offset=0.0), list[float]()
     detection, next_detection, next_search, attempts = None, 0.0, 0.0, 0
@@ -71,8 +83,8 @@ def track_single_view(
         )
         detection = detection and detector.locate(frame, detection.crop)
         if frame.time >= next_search or (was_following and not detection):
-            rival = max(detections_in(detector, frame, attempts), key=lambda s: prominence(s, clip), default=None)
-            if rival and (not detection or prominence(rival, clip) > RIVAL_MARGIN * prominence(detection, clip)):
+            rival = max(detections_in(detector, frame, attempts), key=partial(rank, frame), default=None)
+            if rival and (not detection or rank(frame, rival) > RIVAL_MARGIN * rank(frame, detection)):
                 detection = rival
             attempts = 0 if detection else attempts + 1
             next_search = frame.time + (RIVAL_INTERVAL if detection else SEARCH_INTERVAL)

@@ -3,12 +3,12 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 
-import cv2
 import numpy as np
 
 from ...base.arrays import length
 from ...evidence.detectors.crops import Crop
 from ...evidence.detectors.interface import Detection, Detector
+from ...evidence.keypoints.figures import stand_apart
 from ...evidence.keypoints.search import detections_in, overlap
 from ...evidence.keypoints.single_view import (
     PLAIN,
@@ -23,11 +23,10 @@ from ...evidence.keypoints.single_view import (
 from ...io.footage.frames import Frame
 from ...io.footage.rewinding import Reread
 from ...model.clip import Clip
-from ...model.keypoint_sets import LIMB_JOINTS
 from ...model.keypoints import SingleViewTrack
+from .encounters import EncounterCheck
 
 NEAR_MIDDLE = 0.4  # of the way from the middle to the side; who has been nearer than this is the performer
-FLESH = 0.04  # of a crop's width: about 0.1 m, by which a body reaches beyond its keypoints
 STRIDE = 0.3  # crop widths that somebody lost may have moved at once
 STRIDES_A_SECOND = 1.5  # and further crop widths for each second since
 
@@ -41,15 +40,24 @@ class SingleViewFollower:
         self._found: list[tuple[float, Detection]] = []
         self._next_search, self._attempts, self._is_cast = -np.inf, 0, False
         self._bystanders: list[Crop] = []
+        self._has_lost = False
         self.others_seen = False
+        self.has_company = False  # whether somebody may have been taken for the performer, so that all must be followed
 
-    def follow(self, frames: Iterable[Frame | None]) -> SingleViewTrack:
-        """The performer's track through these frames."""
+    def follow(self, frames: Iterable[Frame | None], while_alone: bool = False) -> SingleViewTrack:
+        """The performer's track through these frames, or `while_alone` only until they prove to have company."""
         crop: Crop | None = None
+        encounters = EncounterCheck(self._clip, self._finder)
         for frame in filter(None, frames):
             detection = self._follower.locate(frame, crop) if crop else None
+            self._has_lost |= bool(crop and not detection)
             if (crop and not detection) or (frame.time >= self._next_search and not (detection and self._is_cast)):
                 detection = self._search(frame, detection)
+            if detection and while_alone:
+                # Whoever is found after a loss may be one of the others.
+                self.has_company = (self._has_lost and self.others_seen) or encounters.has_company(frame, detection)
+                if self.has_company:
+                    break
             if detection:
                 self._backtrack(detection)
                 self._found.append((frame.time, detection))
@@ -67,7 +75,7 @@ class SingleViewFollower:
         crops = [each.crop for each in people]
         ranked = sorted(people, key=lambda each: -prominence(each, self._clip))
         self.others_seen |= any(
-            is_in_view(each, self._clip, PLAIN) and _stand_apart(ranked[0], each) for each in ranked[1:]
+            is_in_view(each, self._clip, PLAIN) and stand_apart(ranked[0], each) for each in ranked[1:]
         )
         if self._is_cast and self._found:
             people = [each for each in people if self._may_be_performer(each, frame.time)]
@@ -94,11 +102,3 @@ class SingleViewFollower:
 
 def _is_near(one: Crop, other: Crop, widths: float) -> bool:
     return bool(length(one.centre - other.centre) < widths * other.width)
-
-
-def _stand_apart(one: Detection, other: Detection) -> bool:
-    """The network also finds a small person in a real one's legs or trunk."""
-    small, large = sorted((one, other), key=lambda each: each.crop.width)
-    outline = cv2.convexHull(large.pixels.astype(np.float32))
-    outside = [-cv2.pointPolygonTest(outline, point, True) for point in small.pixels[LIMB_JOINTS].tolist()]
-    return bool(np.median(outside) > FLESH * large.crop.width)

@@ -48,13 +48,13 @@ class MonocularTracker(Tracker):
 
 def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
     (clip,), height = take.clips, take.settings.height
-    track, frames, others_seen = watched(take, context)
-    move = matchmove(take, context, [track], skeleton)
+    seen = watched(take, context)
+    track, move = seen.tracks[0], matchmove(take, context, seen.tracks, skeleton)
 
     def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
         likely = corrected(track, room.camera, room.up)
         build = skeleton or build_of(likely, room.camera, height or USUAL_HEIGHT)
-        view = MonocularView(likely, room.camera, build, frames, take.fps)
+        view = MonocularView(likely, room.camera, build, seen.frames, take.fps)
         return view, *stand(view, None, room, context.schedule.step("Standing"))
 
     view, stood, fit, floor = in_room(room := move.room if move else room_evidence(take, context, track))
@@ -66,11 +66,12 @@ def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tr
         view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
         stood, fit, floor = stand(view, floor, None, context.schedule.step("Standing"))
     camera, points, warnings = stood.camera, stood.landmarks(fit), [about_guess(clip.label)] if floor.is_guess else []
+    warnings += seen.warnings(take)
     if move:
         camera, points, about_path = move.rescaled(track, points)
         warnings += about_path + ([] if keeps_world else move.about_new_world())
     keypoints = stood.keypoints(points)
-    keypoints.others_seen[:] = others_seen
+    keypoints.others_seen[:] = seen.others_seen
     if not keeps_world:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)

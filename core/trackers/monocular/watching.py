@@ -1,32 +1,79 @@
-"""The pass over one clip that detects its performer, and the cache of that."""
+"""The passes over one clip that detect its people, and their cache."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
 import numpy as np
 
+from ...base.arrays import runs
 from ...base.errors import InputError
 from ...base.hashing import fingerprint
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
-from ...evidence.detectors.interface import Detector
+from ...evidence.detectors.crops import Crop
+from ...evidence.detectors.interface import Detection, Detector
+from ...evidence.keypoints import figures
+from ...evidence.keypoints.occlusion import OCCLUDED_SHARE
+from ...evidence.keypoints.single_view import track_of
+from ...io.footage.frames import Frame
 from ...io.footage.rewinding import views_backwards
 from ...io.takes.cache import Arrays, pictures_key
 from ...model.keypoints import SingleViewTrack
 from ...model.take import Take
+from ..protocol import chosen
+from .everybody import follow_everybody, picked_in_take
 from .following import SingleViewFollower
+from .tracklets import ONE_FIGURE, locate_among
 
-SINGLE_VIEW_REVISION = 4  # raise it when a change makes the tracks that earlier releases cached stale
+SINGLE_VIEW_REVISION = 5  # raise it when a change makes the tracks that earlier releases cached stale
 FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
+_COLUMNS = ("frame", "time", "person", "pixels", "visibility", "shape", "crop")  # of the cache, a row a detection
+
+_Moments = dict[int, tuple[float, dict[int, Detection]]]  # by frame: its time, and the people in it by their numbers
 
 
-def watched(take: Take, context: CaptureContext) -> tuple[SingleViewTrack, int, bool]:
-    """The performer's track, how many frames the clip has, and whether anybody else was seen."""
-    detector = depth_detector_of(take)
-    inputs = SINGLE_VIEW_REVISION, pictures_key(take.clips[0]), take.settings.quality, take.stride, detector.key
-    stored = dict(context.cache.get("watched", fingerprint(*inputs), lambda: _follow(take, context, detector)))
-    frames, others_seen = int(stored.pop("frames")), bool(stored.pop("others_seen"))
-    return SingleViewTrack(**stored, keypoint_set=detector.keypoint_set), frames, others_seen
+@dataclass(frozen=True)
+class Watched:
+    """Who shows in one clip."""
+
+    tracks: list[SingleViewTrack]  # those picked, then the most prominent. Far bystanders may not have been followed
+    frames: int  # of the take
+    others_seen: bool
+    doubts: Sequence[Sequence[tuple[int, int]]] = ((),)  # for each: spans after which they may be somebody else
+
+    def warnings(self, take: Take) -> list[str]:
+        """About the frames in which a performer may have been taken for another person."""
+        numbers = chosen(take, len(self.tracks))
+        return [
+            f"{f'Performer {at}' if len(numbers) > 1 else 'The performer'} may have been mixed up with somebody else "
+            f"in {take.name_frames(self.doubts[number])} of {take.labels}; check who is followed on either side, and "
+            "if that changes, capture the two parts separately."
+            for at, number in enumerate(numbers, 1)
+            if self.doubts[number]
+        ]
+
+
+def watched(take: Take, context: CaptureContext) -> Watched:
+    """The performer alone, for as long as nobody comes near them and nobody was picked. Or else everybody."""
+    detector, settings = depth_detector_of(take), take.settings
+    inputs = SINGLE_VIEW_REVISION, pictures_key(take.clips[0]), take.stride, detector.key
+    if not (settings.picks or settings.has_several):
+        key = fingerprint(*inputs, settings.quality)
+        stored = dict(context.cache.get("watched", key, lambda: _follow(take, context, detector)))
+        if "has_company" not in stored:
+            frames, others_seen = int(stored.pop("frames")), bool(stored.pop("others_seen"))
+            return Watched([SingleViewTrack(**stored, keypoint_set=detector.keypoint_set)], frames, others_seen)
+        context.schedule.add("Watching")
+    key = fingerprint(*inputs, list(map(vars, settings.picks)))
+    found = context.cache.get("company", key, lambda: _follow_everybody(take, context, detector))
+    moments, numbers = _moments_of(found), chosen(take, len(found["doubtful"]))
+    if settings.quality == "best":
+        again = context.cache.get("careful", fingerprint(key, numbers), lambda: _again(take, context, moments, numbers))
+        moments = _moments_of(again)
+    tracks = [track_of(list(_in_sight(moments, at)), detector.keypoint_set) for at in range(len(found["doubtful"]))]
+    return Watched(tracks, found["doubtful"].shape[1], len(tracks) > 1, [runs(each) for each in found["doubtful"]])
 
 
 def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
@@ -34,7 +81,88 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
     with context.streaming(take, "Watching", take.stride) as (footage, pool):
         careful = depth_detector_of(take, pool) if take.settings.quality == "best" else detector
         follower = SingleViewFollower(take.clips[0], detector, careful, partial(views_backwards, take.clips))
-        track = follower.follow(views[0] for views in footage if next(counter) % take.stride == 0)
+        track = follower.follow((views[0] for views in footage if next(counter) % take.stride == 0), while_alone=True)
+    if follower.has_company:
+        return {"has_company": np.array(True)}
     if len(track.times) < FEWEST_IN_ONE_VIEW:
-        raise InputError(f"Nobody was found in {take.labels}; use footage that shows the performer's body.")
+        raise _nobody_in(take)
     return track.to_arrays() | {"frames": np.array(next(counter)), "others_seen": np.array(follower.others_seen)}
+
+
+def _nobody_in(take: Take) -> InputError:
+    return InputError(f"Nobody was found in {take.labels}; use footage that shows the performer's body.")
+
+
+def _follow_everybody(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
+    (clip,), counter, picked = take.clips, count(), picked_in_take(take, detector)
+    with context.streaming(take, "Watching", take.stride) as (footage, _):
+        frames = (views[0] for views, _ in zip(footage, counter, strict=False))
+        people = follow_everybody(clip, detector, take.stride, partial(views_backwards, [clip]), frames, picked)
+    for each, person in zip(picked, people, strict=False):
+        if len(person.samples) < FEWEST_IN_ONE_VIEW:
+            raise InputError(f"The person at {each.pick.place(clip)} is lost at once; pick them on a clearer frame.")
+    if not (people := [each for each in people if len(each.samples) >= FEWEST_IN_ONE_VIEW]):
+        raise _nobody_in(take)
+    moments: _Moments = {}
+    doubtful = np.zeros((len(people), next(counter)), bool)
+    for number, person in enumerate(people):
+        for at, sample in person.samples.items():
+            moments.setdefault(at, (sample.time, {}))[1][number] = sample.detection
+        for start, stop in person.doubts:
+            doubtful[number, start:stop] = True
+    return _arrays_of(moments) | {"doubtful": doubtful}
+
+
+def _again(take: Take, context: CaptureContext, moments: _Moments, numbers: Sequence[int]) -> Arrays:
+    """Only now is it known who is to be captured, and so is worth the detector's better guess of depth."""
+    context.schedule.add("Watching")
+    better = dict(moments)
+    with context.streaming(take, "Watching", take.stride) as (footage, pool):
+        careful = depth_detector_of(take, pool)
+        for at, (frame,) in enumerate(footage):
+            if frame and at in moments:
+                time, people = moments[at]
+                better[at] = (
+                    time,
+                    people | {n: _detected_again(careful, frame, people, n) for n in numbers if n in people},
+                )
+    return _arrays_of(better)
+
+
+def _detected_again(detector: Detector, frame: Frame, people: dict[int, Detection], number: int) -> Detection:
+    person = people[number]
+    found = locate_among(detector, frame, person, [each for each in people.values() if each is not person])
+    return replace(found, mask=None) if found and figures.pose_distance(found, person) < ONE_FIGURE else person
+
+
+def _in_sight(moments: _Moments, number: int) -> Iterator[tuple[float, Detection]]:
+    """One person's detections, with less confidence in the keypoints that are behind somebody."""
+    for time, people in moments.values():
+        if person := people.get(number):
+            behind = figures.covered(person, figures.in_front_of(person, people.values()))
+            yield time, replace(person, visibility=person.visibility * np.where(behind, OCCLUDED_SHARE, 1))
+
+
+def _arrays_of(moments: _Moments) -> Arrays:
+    rows = [
+        (
+            at,
+            time,
+            number,
+            each.pixels,
+            each.visibility,
+            each.shape,
+            np.r_[each.crop.centre, each.crop.up, each.crop.width],
+        )
+        for at, (time, people) in sorted(moments.items())
+        for number, each in people.items()
+    ]
+    return dict(zip(_COLUMNS, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def _moments_of(stored: Arrays) -> _Moments:
+    moments: _Moments = {}
+    for at, time, number, pixels, visibility, shape, crop in zip(*(stored[name] for name in _COLUMNS), strict=True):
+        person = Detection(pixels, visibility, Crop(crop[:2], crop[2:4], float(crop[4])), shape)
+        moments.setdefault(int(at), (float(time), {}))[1][int(number)] = person
+    return moments

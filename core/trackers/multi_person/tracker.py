@@ -9,9 +9,10 @@ from ...base.hashing import fingerprint
 from ...calibration import performer
 from ...calibration.causes import may_be_misplayed, played_right
 from ...evidence.context import CaptureContext
-from ...evidence.detectors.choice import detector_of
+from ...evidence.detectors.choice import depth_detector_of, detector_of
 from ...evidence.detectors.interface import Detector
 from ...evidence.keypoints.multi_view import MultiViewDetector
+from ...evidence.keypoints.picking import SAME_PERSON, picked_first
 from ...io.footage.rewinding import views_backwards
 from ...io.takes.cache import Arrays
 from ...model.fault import Fault
@@ -19,8 +20,9 @@ from ...model.keypoints import Keypoints
 from ...model.skeleton import Skeleton
 from ...model.take import Take
 from .. import units
+from ..monocular.everybody import picked_in_take
 from ..multi_view.alignment import about_unsynced, diagnosed, views_agree
-from ..multi_view.detection import keypoints_key, nobody_found, track_each_view
+from ..multi_view.detection import about_unconfirmed, keypoints_key, nobody_found, track_each_view
 from ..protocol import CamerasDisagree, Tracked, Tracker, require_several_clips
 from .following import PeopleFollower
 from .proposals import Proposer
@@ -59,7 +61,22 @@ def _checked(take: Take, context: CaptureContext) -> Tracked:
         everybody = track_everybody(corrected, context)
     else:
         everybody = [each.delayed(corrected.offsets - take.offsets) for each in everybody]
-    return Tracked.of(corrected, everybody, None, about_unsynced(take), [*causes, *faults])
+    return Tracked.of(corrected, _in_order(corrected, everybody), None, about_unsynced(take), [*causes, *faults])
+
+
+def _in_order(take: Take, everybody: list[Keypoints]) -> list[Keypoints]:
+    """With those who were picked first."""
+    numbers, picks = [], take.settings.picks
+    for pick, picked in zip(picks, picked_in_take(take, depth_detector_of(take)) if picks else [], strict=True):
+        clip = take.clips[pick.view]
+        time = picked.pick.time(clip)
+        camera, at = take.cameras[pick.view].at(time), round(time * take.fps)
+        near = slice(max(at - take.stride, 0), at + take.stride + 1)
+        misses = [min((picked.miss(pose, camera) for pose in each.points[near]), default=np.inf) for each in everybody]
+        if min(misses) > SAME_PERSON:
+            raise InputError(about_unconfirmed(pick, clip))
+        numbers.append(int(np.argmin(misses)))
+    return picked_first(everybody, numbers, [pick.place(take.clips[pick.view]) for pick in picks])
 
 
 def _played_right(take: Take, context: CaptureContext) -> tuple[Take, list[Keypoints], list[Fault]]:

@@ -92,6 +92,8 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
     try:
         keypoints = track_keypoints(rough, context)
     except CamerasDisagree as error:
+        if take.settings.picks:  # its message names the pick
+            raise
         raise CamerasDisagree(
             f"No camera positions fit {take.labels}; check that the clips show the same take, filmed by fixed cameras."
         ) from error

@@ -1,7 +1,8 @@
 """The passes that run a detector over the footage for one performer. Each result is cached."""
 
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,17 +10,22 @@ from ...base.errors import InputError
 from ...base.hashing import fingerprint
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import bundled_detector, depth_detector_of, detector_of
-from ...evidence.detectors.interface import Detector
+from ...evidence.detectors.interface import Detection, Detector
+from ...evidence.keypoints.fusion import TriangulatedPose
 from ...evidence.keypoints.identity import off_centre
 from ...evidence.keypoints.multi_view import MultiViewDetector
-from ...evidence.keypoints.search import search
+from ...evidence.keypoints.picking import SAME_PERSON, picked_in
+from ...evidence.keypoints.search import search, search_for
 from ...evidence.keypoints.single_view import track_single_view
-from ...io.footage.frames import streaming, thread_count
+from ...io.footage.frames import Frame, streaming, thread_count
 from ...io.footage.rewinding import views_backwards
 from ...io.takes.cache import Arrays, footage_key, pictures_key
+from ...model.clip import Clip
 from ...model.keypoints import LONGEST_TRACK, Keypoints, SingleViewTrack
+from ...model.pick import Pick
 from ...model.take import Take
 from ..monocular.bridging import bridged
+from ..monocular.everybody import picked_in_take
 from ..protocol import CamerasDisagree
 from .following import PerformerFollower
 
@@ -34,6 +40,10 @@ def keypoints_key(take: Take, detector: Detector) -> str:
     return fingerprint(TRACKING_REVISION, footage_key(take), detector.key)
 
 
+def _picks_of(take: Take) -> list[object]:
+    return [(vars(pick), pictures_key(take.clips[pick.view])) for pick in take.settings.picks]
+
+
 def track_keypoints(take: Take, context: CaptureContext) -> Keypoints:
     """The performer in all views together. Raises CamerasDisagree if no two of them agree on anybody."""
     detector = detector_of(take)
@@ -41,7 +51,9 @@ def track_keypoints(take: Take, context: CaptureContext) -> Keypoints:
     def on_own_clocks() -> Arrays:
         return _follow(take, context, detector).delayed(-take.offsets).to_arrays()
 
-    stored = context.cache.get("tracked", keypoints_key(take, detector), on_own_clocks)
+    key = keypoints_key(take, detector)
+    key = fingerprint(key, _picks_of(take)) if take.settings.picks else key
+    stored = context.cache.get("tracked", key, on_own_clocks)
     return Keypoints.from_arrays(stored).delayed(take.offsets)
 
 
@@ -49,6 +61,9 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoint
     with context.streaming(take, "Tracking", take.decoded_stride) as (footage, pool):
         multi_view, reread = MultiViewDetector(take.cameras, detector, pool), partial(views_backwards, take.clips)
         follower = PerformerFollower(multi_view, take.fps, reread, take.stride, take.settings.quality == "draft")
+        if take.settings.picks:
+            # The pass has to go through the frames before the pick anyway, and so shows the progress backwards.
+            deque(zip(follower.add_up_to(*_picked_body(take, multi_view)), footage, strict=False), maxlen=0)
         for views in footage:
             follower.add(views)
         keypoints = follower.keypoints()
@@ -57,14 +72,44 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoint
     return bridged(take, keypoints, depth_detector_of(take))
 
 
+def _picked_body(take: Take, multi_view: MultiViewDetector) -> tuple[int, TriangulatedPose]:
+    """The frame on the stride at which the performer was picked, and their body there."""
+    (picked,) = picked_in_take(take, depth_detector_of(take))
+    view, clip = picked.pick.view, take.clips[picked.pick.view]
+    frame = max(round(picked.pick.time(clip) * take.fps), 0) // take.stride * take.stride
+    views = next(views_backwards(take.clips, np.array([frame / take.fps])))
+    camera, shown = multi_view.cameras_of(views)[view], views[view]
+    person = (shown and multi_view.detector.locate(shown, picked.person.crop)) or picked.person
+    body = search_for(multi_view, views, view, person, lambda points: picked.miss(points, camera) < SAME_PERSON)
+    if not body:
+        raise CamerasDisagree(about_unconfirmed(take.settings.picks[0], clip))
+    return frame, body
+
+
+def about_unconfirmed(pick: Pick, clip: Clip) -> str:
+    """The message for somebody who was picked in one clip, and whom no other shows."""
+    return (
+        f"No other camera finds the person at {pick.place(clip)}; pick them on a frame where two cameras see them, "
+        "or check the calibration."
+    )
+
+
 def track_each_view(take: Take, context: CaptureContext) -> list[SingleViewTrack]:
-    """The most prominent person in each clip by itself, which needs no cameras and no sync."""
+    """The most prominent person in each clip by itself, which needs no cameras and no sync.
+
+    If somebody was picked, those who are dressed like them come first.
+    """
     progress, detector = context.schedule.step("Watching"), depth_detector_of(take)
     reached = np.zeros(len(take.clips))
     spans = [_watched_span(take, view) for view in range(len(take.clips))]
     total = sum(
         max(min(clip.duration, stop) - start, 1e-3) for clip, (start, stop) in zip(take.clips, spans, strict=True)
     )
+
+    picked = cache(lambda: picked_in(take.clips[take.settings.picks[0].view], take.settings.picks[0], detector))
+
+    def likeness(person: Detection, frame: Frame) -> float:
+        return picked().likeness(person, frame) if take.settings.picks else 1.0
 
     def track(view: int) -> SingleViewTrack:
         def report(time: float) -> None:
@@ -73,10 +118,10 @@ def track_each_view(take: Take, context: CaptureContext) -> list[SingleViewTrack
 
         clip = take.clips[view]
         frames = [round(time * clip.fps) for time in spans[view] if clip.part]
-        name = f"solo-{fingerprint(TRACKING_REVISION, pictures_key(clip), detector.key, *frames)}"
+        name = f"solo-{fingerprint(TRACKING_REVISION, pictures_key(clip), detector.key, *frames, *_picks_of(take)[:1])}"
         if arrays := context.cache.load_of_clip(name):
             return SingleViewTrack(**arrays, keypoint_set=detector.keypoint_set)
-        found = track_single_view(clip, detector, report, spans[view])
+        found = track_single_view(clip, detector, report, spans[view], likeness)
         context.cache.save_of_clip(name, found.to_arrays(), at_once=bool(len(found.times)))
         return found
 

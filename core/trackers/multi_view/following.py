@@ -1,11 +1,11 @@
 """Following one performer through a take, with each view's crop placed by the predicted 3D pose."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import length
+from ...base.arrays import Floats, length
 from ...evidence.keypoints.fusion import TriangulatedPose
 from ...evidence.keypoints.identity import Identity, distinct, off_centre
 from ...evidence.keypoints.multi_view import MultiViewDetector
@@ -75,6 +75,27 @@ class PerformerFollower:
             self._failed_searches = 0
         else:
             self._backlog.add(frame, views, 2 * LONGEST_WAIT)
+
+    def add_up_to(self, last: int, body: TriangulatedPose) -> Iterator[None]:
+        """In place of `add` for the first frames, follow `body` backwards from frame `last`. It yields for each frame.
+
+        This person is then the performer, wherever they stand.
+        """
+
+        def later(times: Floats) -> Iterator[Views]:
+            return (next(self._reread(np.array([last / self._fps - time]))) for time in times)
+
+        backwards = PerformerFollower(self._multi_view, self._fps, later, self._stride, self._is_draft)
+        earlier = self._reread(np.arange(last, -1, -1) / self._fps)
+        self._identity = backwards._identity = Identity(most_central=0.0)
+        self._identity.learn(body, views := next(earlier))
+        self._rows = backwards._rows = [_Row(times_of(views), body)]
+        self._predictor, backwards._predictor = PosePredictor(body, last / self._fps), PosePredictor(body, 0.0)
+        for views in earlier:
+            backwards.add(views)
+            yield
+        self._rows.reverse()
+        yield
 
     def _follow(self, views: Views, frame: int) -> TriangulatedPose | None:
         time = frame / self._fps

@@ -48,6 +48,10 @@ class OutlineTracker(Tracker):
                 f"Silhouettes give postures from one clip only, not from {take.labels}; "
                 "capture these clips first, and then compare the capture."
             )
+        if take.settings.picks:
+            raise InputError(
+                f"Silhouettes cannot follow a person who was picked in {take.labels}; pick nobody, or use keypoints."
+            )
         take.require_still("fitting postures to silhouettes", "capture with keypoints")
         settings = replace(
             take.settings, silhouettes=False, matching=False, level=False, performers=1, keep=[], body=""

@@ -1,0 +1,131 @@
+"""One clip that shows several people: keeping to each of them, and picking them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from kinetrace.core.base.arrays import length
+from kinetrace.core.base.errors import InputError
+from kinetrace.core.evidence.detectors.crops import crop_around
+from kinetrace.core.evidence.keypoints.identity import clothing_in
+from kinetrace.core.evidence.keypoints.picking import Picked, person_at
+from kinetrace.core.model.keypoint_sets import HIPS, middle
+from kinetrace.core.model.pick import Pick
+from kinetrace.core.trackers.monocular.everybody import follow_everybody
+from kinetrace.core.trackers.monocular.following import SingleViewFollower
+from kinetrace.tools.scenery import aimed_camera
+from synthetic import Person, Stage, phantom_in, points_of, standing, take_of, walking
+
+FRAMES, RED, BLUE = 48, (40, 40, 200), (200, 90, 30)
+CAMERA = aimed_camera("cam1", np.array([0, -4.5, 1.4]), np.array([0, 0, 0.95]), (480, 270), 300)
+CLIP = take_of([CAMERA], FRAMES).clips[0]
+STILL = points_of(standing(FRAMES))
+
+
+def passing(start, end):
+    state = standing(FRAMES)
+    state.root[:, :2] = np.linspace(start, end, FRAMES)
+    return points_of(state)
+
+
+@dataclass
+class Street(Stage):
+    """Like the network, it describes whoever is in front, where two people are nearly in line."""
+
+    def locate(self, shown, crop):
+        found, (*_, framed) = super().locate(shown, crop), self._framed(shown.image)
+        in_line = [own for own, _ in framed if found and abs(own.centre[0] - found.crop.centre[0]) < 0.1 * own.width]
+        return found and super().locate(shown, max(in_line, key=lambda own: own.width))
+
+
+def frames_of(stage):
+    return (stage.views(frame)[0] for frame in range(FRAMES))
+
+
+def picked(stage, points, frame):
+    shown, pixel = stage.views(frame)[0], stage.cameras[0].project(middle(points[frame], HIPS))
+    person = person_at(stage, shown, pixel, CLIP)
+    return Picked(Pick(0, frame, *pixel), person, clothing_in(person, shown))
+
+
+def everybody(stage, *picks, stride=1):
+    return follow_everybody(CLIP, stage, stride, stage.reread, frames_of(stage), picks)
+
+
+def assert_is(person, points, frames, camera=CAMERA):
+    assert set(frames) <= set(person.samples)
+    for at, sample in person.samples.items():
+        assert length(sample.detection.pixels - camera.at(sample.time).project(points[at])).max() < 1
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_performer_is_unobserved_while_somebody_passes_in_front_and_is_then_found_again(stride):
+    passer = passing((-1.2, -1), (1.2, -1))
+    stage = Street([CAMERA], [Person(STILL), Person(passer, BLUE)])
+    performer, other = everybody(stage, picked(stage, STILL, 44), stride=stride)
+    assert_is(performer, STILL, [*range(0, 16, stride), *range(32, FRAMES, stride)])
+    assert_is(other, passer, range(0, FRAMES, stride))
+    assert 24 not in performer.samples
+    assert not performer.doubts
+
+
+def test_people_who_dress_alike_are_told_apart_by_their_motion_and_the_frames_are_doubted():
+    far, near = passing((1.1, 0), (-1.1, 0)), passing((-1.0, -0.6), (1.0, -0.6))
+    stage = Street([CAMERA], [Person(far), Person(near)])
+    behind, before = everybody(stage, picked(stage, far, 0))
+    assert_is(behind, far, [0, FRAMES - 1])
+    assert_is(before, near, [0, FRAMES - 1])
+    assert any(start <= 24 < stop for start, stop in behind.doubts)
+
+
+def test_a_stranger_who_appears_where_the_performer_left_is_somebody_else():
+    left, came = STILL.copy(), STILL.copy()
+    left[20:], came[:26] = np.nan, np.nan
+    stage = Street([CAMERA], [Person(left), Person(came, BLUE)])
+    performer, stranger = everybody(stage, picked(stage, left, 5))
+    assert_is(performer, left, range(20))
+    assert_is(stranger, came, range(26, FRAMES))
+
+
+def test_one_person_cannot_be_picked_twice():
+    stage = Street([CAMERA], [Person(STILL)])
+    with pytest.raises(InputError, match=r"frame 1 of cam1.mp4 and at .* frame 31 of cam1.mp4 are the same"):
+        everybody(stage, picked(stage, STILL, 0), picked(stage, STILL, 30))
+
+
+@pytest.mark.parametrize("has_faces", [True, False])
+def test_a_click_finds_the_person_under_it_and_not_a_part_of_them(has_faces):
+    aside = points_of(standing(FRAMES, (2.6, 0)))
+    stage = Stage([CAMERA], [Person(phantom_in(aside)), Person(STILL), Person(aside, BLUE)], has_faces=has_faces)
+    shown, hips = stage.views(0)[0], CAMERA.project(middle(aside[0], HIPS))
+    found = person_at(stage, shown, hips - [0, 10], CLIP)
+    assert found.crop.width == pytest.approx(crop_around(aside[0], CAMERA).width)
+    assert length(found.crop.centre - hips) < 1
+    assert person_at(stage, shown, hips - [60, 0], CLIP) is None
+
+
+@pytest.mark.parametrize(
+    ("other", "has_faces", "has_company"),
+    [
+        (passing((-3, -1), (0.5, -1)), True, True),
+        (passing((-2.2, -1), (2.2, -1)), False, True),
+        (points_of(standing(FRAMES, (2.5, 0))), True, False),
+    ],
+    ids=["comes near", "passes with no face", "keeps away"],
+)
+def test_everybody_is_followed_only_once_somebody_comes_near_the_performer(other, has_faces, has_company):
+    stage = Street([CAMERA], [Person(STILL), Person(other, BLUE)], has_faces=has_faces)
+    follower = SingleViewFollower(CLIP, stage, stage, stage.reread)
+    follower.follow(frames_of(stage), while_alone=True)
+    assert follower.has_company == has_company
+
+
+def test_watching_for_company_costs_a_lone_performer_no_detection():
+    stage = Street([CAMERA], [Person(points_of(walking(FRAMES, (-0.5, 0), (0.5, 0))))])
+    tracks, looks = [], []
+    for while_alone in (False, True):
+        own = replace(stage, looks=[])
+        tracks.append(SingleViewFollower(CLIP, own, own, own.reread).follow(frames_of(own), while_alone))
+        looks.append(own.looks)
+    np.testing.assert_array_equal(tracks[0].pixels, tracks[1].pixels)
+    assert looks[0] == looks[1]
