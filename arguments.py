@@ -6,13 +6,14 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from .core.base.limits import FASTEST_RATE, MOST_PERFORMERS
+from .core.base.limits import FASTEST_RATE, MOST_ARM_SPACING, MOST_PERFORMERS
 from .core.model.keypoint_sets import importable_sets
 from .core.model.thresholds import Thresholds
 
 BAD_INPUT = 2  # the exit status, as argparse has it
 RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")
 MATCH_MOVES = (".blend", ".fbx", ".glb", ".gltf", ".abc", ".usd", ".usda", ".usdc", ".usdz")
+_MOTIONS = "a .bvh, or an animated character's .fbx, .glb, .gltf or .blend"
 _CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
 _BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
 
@@ -31,7 +32,8 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
 
 
-def _finite(text: str) -> float:
+def finite(text: str) -> float:
+    """The number in a text. Raises ValueError if it has none."""
     if not math.isfinite(float(text)):
         raise ValueError(text)
     return float(text)
@@ -73,14 +75,14 @@ def _add_footage(command: argparse.ArgumentParser) -> None:
     add(
         "--offsets",
         nargs="+",
-        type=_finite,
+        type=finite,
         metavar="SECONDS",
         help="when each clip starts, in the order of their names (default: sync automatically)",
     )
 
 
 def _share(text: str) -> float:
-    if not 0 <= _finite(text) <= 1:
+    if not 0 <= finite(text) <= 1:
         raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
     return float(text)
 
@@ -106,10 +108,10 @@ def _frame(text: str) -> int:
     return int(text) - 1
 
 
-def _add_frames(command: argparse.ArgumentParser, meaning: str) -> None:
-    command.add_argument(
-        "--frames", nargs=2, type=lambda text: _frame(text) + 1, metavar=("FIRST", "LAST"), help=meaning
-    )
+def _add_frames(command: argparse.ArgumentParser, meaning: str, from_one: bool = True) -> None:
+    """A clip or a BVH starts on frame 1, but a scene's keys may lie on any frame."""
+    number = (lambda text: _frame(text) + 1) if from_one else int
+    command.add_argument("--frames", nargs=2, type=number, metavar=("FIRST", "LAST"), help=meaning)
 
 
 def _colour(text: str) -> list[float]:
@@ -133,6 +135,29 @@ def _add_body(command: argparse.ArgumentParser) -> None:
         help="use only the plates and the outline, with no detector",
     )
     add("--track-arms", action="store_true", help="check the body on arms that move in the plane of the T-pose")
+
+
+def _arm_spacing(text: str) -> float:
+    if abs(radians := math.radians(finite(text))) > MOST_ARM_SPACING:
+        raise argparse.ArgumentTypeError(f"{text} is not between -90 and 90 degrees")
+    return radians
+
+
+def _add_adjustments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--arm-spacing", type=_arm_spacing, default=0.0, metavar="DEGREES", help="swing the arms out, or in if negative"
+    )
+    add("--stance-width", type=finite, default=0.0, metavar="METRES", help="the distance to add between the feet")
+    add(
+        "--offset",
+        dest="part_offsets",
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("PART", "X", "Y", "Z"),
+        help="turn a part, such as head or l_hand, by these degrees about its own axes; give it once for each part",
+    )
 
 
 def _add_retarget(command: argparse.ArgumentParser) -> None:
@@ -176,14 +201,16 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help="remove keys, as long as no joint moves further than this from its path",
     )
+    add("--fix-weights", action="store_true", help="take away the weights that hold the skin back as the body moves")
+    _add_adjustments(command)
     _add_export(command)
 
 
 def _add_edit(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = command.add_argument
-    add("motion", type=Path, metavar="MOTION", help="a .bvh, or an animated character's .fbx, .glb, .gltf or .blend")
+    add("motion", type=Path, metavar="MOTION", help=_MOTIONS)
     add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(RETARGETED)} file")
-    add("--frames", nargs=2, type=int, metavar=("FIRST", "LAST"), help="the span to work on (default: all)")
+    _add_frames(command, "the span to work on (default: all)", from_one=False)
     add("--map", type=Path, metavar="FILE.json", help="the armature's bone map (default: recognise its bones)")
     _add_export(command)
     return command
@@ -223,6 +250,12 @@ def _add_clips(command: argparse.ArgumentParser) -> None:
         add(flag, nargs="+", action="append", default=[], metavar=(first, "CLIP"), help=meaning + hint)
     add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
     _add_export(command)
+
+
+def _add_layer(command: argparse.ArgumentParser) -> None:
+    command.add_argument("motion", type=Path, metavar="MOTION", help=_MOTIONS)
+    command.add_argument("--out", required=True, type=Path, metavar="FILE.blend", help="the project to write")
+    command.set_defaults(map=None, export_fps=None, humanoid=False)
 
 
 def _add_capture(command: argparse.ArgumentParser) -> None:
@@ -424,5 +457,6 @@ def parser() -> argparse.ArgumentParser:
     _add_clean(commands.add_parser("clean", help="smooth or fill in some bones over some frames"))
     _add_join(commands.add_parser("join", help="put one motion after another"))
     _add_clips(commands.add_parser("clips", help="write a character's actions as the named clips of one file"))
+    _add_layer(commands.add_parser("layer", help="put a motion under an additive layer for hand-made keys"))
     _add_board(commands.add_parser("board", help="draw a board to print"))
     return top

@@ -1,6 +1,7 @@
 """The `kinetrace` command."""
 
 import argparse
+import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .arguments import MATCH_MOVES, RETARGETED, parser
+from .arguments import MATCH_MOVES, RETARGETED, finite, parser
 from .batch import INTERRUPTED, capture_all, status_of
 from .core.base.errors import InputError, listing
 from .core.base.files import print_any_path, require_writable, write_text
@@ -23,6 +24,7 @@ from .core.model.take_part import on_part, part_between
 from .core.model.thresholds import Thresholds
 from .core.pipeline.job import Job, WorkerCrash
 from .core.post.inspection.summary import about_hands, about_lens, about_path
+from .core.post.retargeting.parts import OFFSET_PARTS
 
 if TYPE_CHECKING:  # they need scipy, which --help should not wait for
     from .core.io.calibration.pairing import Pairing
@@ -310,29 +312,47 @@ def _named_clips(options: argparse.Namespace) -> list[tuple[str, int, int]]:
     return [(name, int(first), int(last)) for name, first, last in options.clips]
 
 
+def _part_offsets(options: argparse.Namespace) -> dict[str, list[float]]:
+    offsets = {}
+    for part, *angles in options.part_offsets:
+        if part not in OFFSET_PARTS:
+            raise InputError(f"--offset {part} names no part; give one such as {listing(OFFSET_PARTS[:9], most=9)}.")
+        if part in offsets:
+            raise InputError(f"--offset {part} is given twice; give it once, with all three of its angles.")
+        try:
+            offsets[part] = [math.radians(finite(angle)) for angle in angles]
+        except ValueError as error:
+            raise InputError(
+                f"--offset {part} has the angles {listing(angles)}; give three numbers of degrees."
+            ) from error
+    return offsets
+
+
 def _retarget(options: argparse.Namespace) -> None:
     _require_file(options.out, *RETARGETED)
     motion, character, out = (path.resolve() for path in (options.motion, options.character, options.out))
     if out in (motion, character):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
     _require_export_for_options(options, out)
-    clips = _named_clips(options)
+    clips, offsets = _named_clips(options), _part_offsets(options)
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
 
+    from .core.post.retargeting.adjustments import Adjustments
     from .core.post.retargeting.transfer import Options
     from .project import write_retargeted
 
     root_motion, up = (each.upper().replace("-", "_") for each in (options.root_motion, options.up))
     feet, arms = (options.planting, options.lock_feet), (options.keep_contacts, options.clear_body)
     chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
+    adjustments = Adjustments(options.arm_spacing, options.stance_width, offsets)
     written = options.preset.upper(), options.export_fps, options.frames, clips, options.humanoid
-    _warn(write_retargeted(motion, character, out, chosen, options.map, *written))
+    _warn(write_retargeted(motion, character, out, chosen, adjustments, options.map, *written, options.fix_weights))
     print(f"Wrote {out}.")
 
 
 def _edit(options: argparse.Namespace) -> None:
-    _require_file(options.out, *RETARGETED)
+    _require_file(options.out, *([".blend"] if options.command == "layer" else RETARGETED))
     if options.out.resolve() in (path.resolve() for path in (options.motion, getattr(options, "next", options.motion))):
         raise InputError(f"{options.out} is also an input, which would be lost; give --out another name.")
     _require_export_for_options(options, options.out)
@@ -379,7 +399,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], int | None]] = {
     "calibrate": _calibrate,
     "body": _body,
     "retarget": _retarget,
-    **dict.fromkeys(("loop", "mirror", "clean", "join"), _edit),
+    **dict.fromkeys(("loop", "mirror", "clean", "join", "layer"), _edit),
     "clips": _clips,
     "board": _board,
 }

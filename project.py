@@ -22,6 +22,7 @@ from .core.model.error_table import ErrorTable
 from .core.model.reference import Reference
 from .core.model.take import Take
 from .core.post.inspection.review import write_table
+from .core.post.retargeting.adjustments import Adjustments
 from .core.post.retargeting.transfer import Options
 from .scene import paths
 from .scene.animation import timing
@@ -33,7 +34,8 @@ from .scene.exporting.named_clips import NamedClip
 from .scene.properties.take import KinetracePerformer, KinetraceTake, scene_fps, stored_in
 from .scene.retarget import importing
 from .scene.retarget.companions import about_others
-from .scene.retarget.retargeting import retargeting
+from .scene.retarget.live import remembering
+from .scene.retarget.stray_weights import fix_weights
 from .scene.review import comparing
 from .scene.rigs import armatures, bodies, rig
 from .scene.tools import empties
@@ -136,12 +138,14 @@ def write_retargeted(
     character: Path,
     out: Path,
     options: Options,
+    adjustments: Adjustments,
     bone_map: Path | None,
     preset: str,
     export_fps: float | None = None,
     frames: Sequence[int] | None = None,
     clips: Sequence[tuple[str, int, int]] = (),
     as_humanoid: bool = False,
+    fixes_weights: bool = False,
 ) -> list[str]:
     """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings.
 
@@ -161,7 +165,9 @@ def write_retargeted(
     excerpt = _excerpt(scene, checked, frames or ())
     named = [NamedClip(name, replace(_excerpt(scene, checked, ends), fps=export_fps)) for name, *ends in clips]
     try:
-        warnings = finished(retargeting(scene, source, target, options, excerpt))
+        if fixes_weights:
+            fix_weights(target)
+        _, warnings = finished(remembering(scene, source, target, options, excerpt, adjustments))
     except InputError as error:
         raise InputError(f"{motion} cannot go onto {character}: {str(error).replace(*_REMEDIES)}") from error
     bpy.data.batch_remove([source, source.data, source.animation_data.action])
@@ -171,7 +177,7 @@ def write_retargeted(
     else:
         excerpt = replace(excerpt, fps=export_fps)
         warnings += finished(export.exporting(scene, target, out, preset, excerpt, named, as_humanoid))
-    return [*about_inputs, *warnings]
+    return [*about_inputs, *(each.replace("press Fix Weights", "add --fix-weights") for each in warnings)]
 
 
 def write_edited(options: Namespace) -> tuple[str, list[str]]:

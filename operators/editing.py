@@ -9,6 +9,7 @@ from ..core.base.errors import InputError
 from ..scene.editing.spans import default_span
 from ..scene.properties.take import KinetraceTake
 from ..scene.rigs import selection
+from .base import Operator
 from .stepped import SteppedOperator, Work
 
 _AXES = tuple(
@@ -30,15 +31,29 @@ def edited_rig(context: bpy.types.Context) -> bpy.types.Object:
     return selection.to_export(context, prefer_selected=True)
 
 
-class _OnSpan(SteppedOperator):
-    first: IntProperty(name="First Frame", description="Of the span to work on", options={"SKIP_SAVE"})
-    last: IntProperty(name="Last Frame", description="Of the span to work on", options={"SKIP_SAVE"})
-
+class _OnMotion(Operator):
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         if not edited_rig(context):
             return "Select an armature that has a motion"
         return "Leave Edit Mode first" if context.mode.startswith("EDIT") else None
+
+
+class KINETRACE_OT_add_layer(_OnMotion):
+    """Put the motion in the NLA, under an additive layer for your own keys. They stay when the motion changes"""
+
+    bl_idname = "kinetrace.add_layer"
+    bl_label = "Add Layer"
+
+    def perform(self, context: bpy.types.Context) -> None:
+        from ..scene.editing.tools import add_layer
+
+        self.tell(*add_layer(edited_rig(context)))
+
+
+class _OnSpan(_OnMotion, SteppedOperator):
+    first: IntProperty(name="First Frame", description="Of the span to work on", options={"SKIP_SAVE"})
+    last: IntProperty(name="Last Frame", description="Of the span to work on", options={"SKIP_SAVE"})
 
     def span(self, context: bpy.types.Context) -> tuple[int, int]:
         """The frames that were given, with the default for an end that was not."""
@@ -166,4 +181,10 @@ class KINETRACE_OT_join_motion(_OnSpan):
         return (yield from joining(context.scene, edited_rig(context), self.span(context), action, self.blend))
 
 
-CLASSES = (KINETRACE_OT_make_loop, KINETRACE_OT_mirror_motion, KINETRACE_OT_clean_span, KINETRACE_OT_join_motion)
+CLASSES = (
+    KINETRACE_OT_add_layer,
+    KINETRACE_OT_make_loop,
+    KINETRACE_OT_mirror_motion,
+    KINETRACE_OT_clean_span,
+    KINETRACE_OT_join_motion,
+)

@@ -7,7 +7,6 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 from ..core.base.errors import listing
 from ..core.base.files import write_text
 from ..core.post.retargeting.parts import in_words
-from ..scene.animation.sampling import Excerpt
 from ..scene.properties.retargeting import BVH_KEY
 from ..scene.properties.take import KinetraceTake, stored_in
 from ..scene.rigs import selection
@@ -30,26 +29,10 @@ class KINETRACE_OT_retarget(SteppedOperator):
         return "Leave Edit Mode first" if context.mode.startswith("EDIT") else None
 
     def steps(self, context: bpy.types.Context) -> Work:
-        from ..core.post.retargeting.transfer import Options
-        from ..scene.retarget.retargeting import retargeting
+        from ..scene.retarget.live import retargeting_as_chosen
 
-        chosen, source = stored_in(context.scene).retarget, selection.motion_source(context)
-        character: bpy.types.Object = selection.character(context)
-        tolerance = chosen.tolerance if chosen.reduce_keys else 0
-        options = Options(
-            chosen.root_motion,
-            chosen.plant_feet,
-            chosen.lock_feet,
-            chosen.smoothing,
-            tolerance,
-            chosen.up_axis,
-            chosen.keep_contacts,
-            chosen.clear_body,
-        )
-        excerpt = Excerpt(chosen.first, chosen.last) if chosen.use_range else Excerpt()
-        warnings = yield from retargeting(context.scene, source, character, options, excerpt)
-        chosen.message = "\n".join(warnings)
-        return f"Made the action {character.animation_data.action.name}", warnings
+        source, character = selection.motion_source(context), selection.character(context)
+        return (yield from retargeting_as_chosen(context.scene, source, character))
 
 
 class KINETRACE_OT_import_bvh(Operator, ImportHelper):

@@ -3,6 +3,7 @@
 import bpy
 
 from ..operators.editing import edited_rig
+from ..scene.animation import nla
 from .sidebar import Panel
 
 _BUTTONS = {
@@ -14,7 +15,7 @@ _BUTTONS = {
 
 
 class KINETRACE_PT_edit_motion(Panel):
-    """Loop, mirror, clean or join the motion of the selected armature"""
+    """Loop, mirror, clean, join or layer the motion of the selected armature"""
 
     bl_label = "Edit Motion"
 
@@ -26,6 +27,10 @@ class KINETRACE_PT_edit_motion(Panel):
         grid = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for name, icon in _BUTTONS.items():
             grid.operator(f"kinetrace.{name}", icon=icon)
+        if (rig := edited_rig(context)) and nla.base_of(rig) and (action := rig.animation_data.action):
+            self.layout.label(text=f"Keys go into {action.name}", icon="NLA_PUSHDOWN")
+        else:
+            self.layout.operator("kinetrace.add_layer", icon="NLA_PUSHDOWN")
 
 
 CLASSES = (KINETRACE_PT_edit_motion,)

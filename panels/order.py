@@ -1,5 +1,31 @@
 """The Kinetrace tab reads from top to bottom as the job does. Blender shows panels in the order of registration."""
 
-from . import body, cameras, capture, compare, editing, export, footage, inspect, moving_cameras, research, retarget
+from . import (
+    body,
+    cameras,
+    capture,
+    character,
+    compare,
+    editing,
+    export,
+    footage,
+    inspect,
+    moving_cameras,
+    research,
+    retarget,
+)
 
-PANELS = (footage, cameras, moving_cameras, capture, body, inspect, retarget, editing, export, compare, research)
+PANELS = (
+    footage,
+    cameras,
+    moving_cameras,
+    capture,
+    body,
+    inspect,
+    retarget,
+    character,
+    editing,
+    export,
+    compare,
+    research,
+)

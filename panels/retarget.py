@@ -6,6 +6,7 @@ from ..core.post.retargeting.parts import BODY, FINGERS, REQUIRED
 from ..scene.properties.retargeting import KinetraceBoneMap
 from ..scene.properties.take import stored_in
 from ..scene.rigs import selection
+from .character import draw_settings, draw_update
 from .sidebar import Panel, draw_warning_count, draw_warnings, paragraph, tall_row
 
 
@@ -26,6 +27,7 @@ class KINETRACE_PT_retarget(Panel):
             layout.label(text="Select your character.", icon="INFO")
         row = tall_row(layout)
         row.operator("kinetrace.retarget", icon="OUTLINER_OB_ARMATURE")
+        draw_update(row, context)
 
 
 class _Part(Panel):
@@ -55,23 +57,7 @@ class KINETRACE_PT_clean_up(_Part):
     bl_label = "Travel and Clean-up"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, chosen = self.layout, stored_in(context.scene).retarget
-        layout.prop(chosen, "use_range")
-        if chosen.use_range:
-            row = layout.row(align=True)
-            row.prop(chosen, "first")
-            row.prop(chosen, "last")
-        layout.row().prop(chosen, "root_motion", expand=True)
-        for switch, detail in (("plant_feet", "lock_feet"), ("reduce_keys", "tolerance")):
-            row = layout.row()
-            row.prop(chosen, switch)
-            cell = row.row()
-            cell.active = getattr(chosen, switch)
-            cell.prop(chosen, detail, **({"text": ""} if detail == "tolerance" else {}))
-        layout.prop(chosen, "keep_contacts")
-        layout.prop(chosen, "clear_body")
-        layout.prop(chosen, "smoothing")
-        layout.prop(chosen, "up_axis")
+        draw_settings(self.layout, stored_in(context.scene).retarget)
 
 
 class KINETRACE_PT_bone_map(_Part):

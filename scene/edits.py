@@ -4,6 +4,7 @@ import bpy
 
 from .animation import timing
 from .footage import clips
+from .properties.retargeting import KinetraceCharacter, KinetraceOffset
 from .properties.take import KinetraceClip, KinetraceScene, KinetraceTake, active_take
 
 
@@ -59,10 +60,18 @@ def _take_chosen(_: KinetraceScene, context: bpy.types.Context) -> None:
         cameras.look_through(context.scene, take, take.clips[0])
 
 
+def _slider_moved(moved: KinetraceCharacter | KinetraceOffset, _: bpy.types.Context) -> None:
+    from .retarget import live  # loads scipy
+
+    live.show_sliders(moved.character if isinstance(moved, KinetraceOffset) else moved)
+
+
 def connect() -> None:
     """Give the properties their update functions. It must come before their classes are registered."""
     KinetraceClip.on_edit(offset=_offset_edited, speed=_speed_edited, mirrored=_mirror_edited)
     KinetraceTake.on_edit(
         performer_count=_count_edited, performer_index=_performer_chosen, correction_index=_correction_chosen
     )
+    KinetraceCharacter.on_edit(arm_spacing=_slider_moved, stance_width=_slider_moved)
+    KinetraceOffset.on_edit(rotation=_slider_moved)
     KinetraceScene.on_edit(active_index=_take_chosen)

@@ -156,3 +156,29 @@ def test_an_extension_that_blender_lacks_is_named(bpy, tmp_path, binary):
     path.write_bytes(header * binary + text)
     with pytest.raises(InputError, match=r"needs KTX2 \(Basis Universal\) textures \(KHR_texture_basisu\), which"):
         open_character(path)
+
+
+def test_skin_that_stays_behind_is_named_and_fixed_but_a_pedestal_is_left(bpy):
+    from kinetrace.scene.rigs.armatures import coordinates
+
+    rig = build(bpy, bones_of(root=True))
+    (body,), boot = rig.children, 8 * (list(bones_of()).index("LeftFoot"))
+    body.vertex_groups.new(name="Root").add([boot], 0.2, "REPLACE")
+    body.vertex_groups["LeftFoot"].remove([boot + 5])
+    pedestal = range(8 * list(bones_of()).index("RightToeBase"), len(body.data.vertices))
+    for at in pedestal:
+        body.data.vertices[at].co.x -= 1
+    body.vertex_groups["RightToeBase"].remove(pedestal)
+    body.vertex_groups["Root"].add(pedestal, 1, "REPLACE")
+
+    def skin():
+        bpy.context.scene.frame_set(30)
+        return coordinates(body.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices)
+
+    performer(bpy, walk(30))
+    assert "Character Skin is weighted to Root, which the body leaves behind" in retarget(bpy, rig, clear_body=False)
+    assert np.ptp(skin()[boot : boot + 8], axis=0).max() > 0.5
+    bpy.ops.kinetrace.fix_weights()
+    assert np.ptp(skin()[boot : boot + 8], axis=0).max() < 0.25
+    np.testing.assert_allclose(skin()[pedestal], coordinates(body.data.vertices)[pedestal], atol=1e-5)
+    assert "Fix Weights" not in bpy.context.scene.kinetrace.retarget.message + retarget(bpy, rig)

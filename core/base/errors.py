@@ -12,6 +12,11 @@ def is_about_up(warning: str) -> bool:
     return "Reset World" in warning
 
 
+def is_about_weights(warning: str) -> bool:
+    """Whether fixing a character's weights remedies this warning."""
+    return "Fix Weights" in warning
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Join names for a sentence: "a, b and c"."""
     words = [str(name) for name in names]

@@ -9,3 +9,4 @@ SPEEDS = 0.02, 8.0  # of a clip's playback against real time: from 1200 frames a
 LENSES_MM = 10.0, 300.0  # 35 mm equivalent focal lengths: from an action camera's to a long telephoto
 MAX_TEXT_BYTES = 16 * 2**20  # of a calibration, a bone map or another small file
 MAX_MOTION_BYTES = 512 * 2**20  # of a motion file or a character, which grow with their length and detail
+MOST_ARM_SPACING = 1.5708  # radians; a hanging arm that swings out further would go over the head

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats, Indices, Mask
-from . import scene_range
+from . import layering, nla, scene_range
 
 if TYPE_CHECKING:  # they need scipy, which must not load with Blender
     from ...core.post.retargeting.curves import BoneCurves, Curve
@@ -36,29 +36,35 @@ def bake(
     channels: Channels,
     kept: Mapping[tuple[str, str], Mask] | None = None,
 ) -> bpy.types.Action:
-    """Give `target` a new action, with a key at each of `frames`, or at those that are `kept`."""
-    action, bag = new_action(target, name)
+    """Give `target` a new action as its motion, with a key at each of `frames`, or at those that are `kept`."""
+    made = layering.empty_action(target, name)
+    fill(target, made.bag, frames, channels, kept)
+    layering.play(target, made)
+    return made.action
+
+
+def fill(
+    target: bpy.types.Object,
+    bag: Bag,
+    frames: Floats,
+    channels: Channels,
+    kept: Mapping[tuple[str, str], Mask] | None = None,
+) -> None:
+    """Key these channels in `bag`, in place of all the keys that they had."""
     for (bone, attribute), values in channels.items():
         group, path = group_of(bag, bone), path_of(target, bone, attribute)
         rows = kept[bone, attribute] if kept else slice(None)
         times = frames[rows]
         for index, column in enumerate(values[rows].T):
-            add_curve(bag, path, index, times, column).group = group
-    return action
+            if (curve := add_curve(bag, path, index, times, column)).group != group:
+                curve.group = group
 
 
 def new_action(owner: Any, name: str) -> tuple[bpy.types.Action, Bag]:
     """Give the owner an empty action on top of its stack, which plays as it is and not as the layer before."""
-    animation = owner.animation_data_create()
-    if animation.use_tweak_mode:
-        animation.use_tweak_mode = False
-    if animation.action:
-        animation.action.use_fake_user = True  # or saving would drop it
-    action = bpy.data.actions.new(name)
-    slot = action.slots.new(owner.id_type, owner.name)
-    animation.action, animation.action_slot = action, slot
-    animation.action_blend_type, animation.action_influence = "REPLACE", 1
-    return action, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
+    made = layering.empty_action(owner, name)
+    layering.play(owner, made)
+    return made.action, made.bag
 
 
 def interpolation(name: str) -> int:
@@ -67,8 +73,9 @@ def interpolation(name: str) -> int:
 
 
 def add_curve(bag: Bag, path: str, index: int, frames: Floats, values: Floats) -> bpy.types.FCurve:
-    """Add an F-curve with straight lines between its keys."""
-    curve = bag.fcurves.new(path, index=index)
+    """Add an F-curve with straight lines between its keys. One that is there already loses its own keys."""
+    curve = bag.fcurves.find(path, index=index) or bag.fcurves.new(path, index=index)
+    curve.keyframe_points.clear()
     curve.keyframe_points.add(len(frames))
     curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).astype(np.float32).ravel())
     curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), interpolation("LINEAR"), np.int32))
@@ -85,9 +92,43 @@ def bone_channels(rig: bpy.types.Object, bones: Mapping[int, "BoneCurves"]) -> d
     }
 
 
-def bake_curves(target: bpy.types.Object, name: str, frames: Floats, each: Mapping[tuple[str, str], "Curve"]) -> None:
+def bake_curves(
+    target: bpy.types.Object, name: str, frames: Floats, each: Mapping[tuple[str, str], "Curve"]
+) -> bpy.types.Action:
     """Give `target` a new action of these curves, each with only the keys that it keeps."""
-    bake(target, name, frames, {key: c.values for key, c in each.items()}, {key: c.kept for key, c in each.items()})
+    return bake(
+        target, name, frames, {key: c.values for key, c in each.items()}, {key: c.kept for key, c in each.items()}
+    )
+
+
+def fill_curves(
+    target: bpy.types.Object, action: bpy.types.Action, frames: Floats, each: Mapping[tuple[str, str], "Curve"]
+) -> None:
+    """Put these curves into an action that `bake` made, in place of those that it has for the same properties."""
+    fill(
+        target,
+        first_bag(action),
+        frames,
+        {key: c.values for key, c in each.items()},
+        {key: c.kept for key, c in each.items()},
+    )
+    action.update_tag()
+
+
+def rebake_curves(
+    target: bpy.types.Object, action: bpy.types.Action, frames: Floats, each: Mapping[tuple[str, str], "Curve"]
+) -> None:
+    """As `bake_curves`, but into an action that it made earlier. That stays wherever in the NLA it has been put."""
+    with layering.rekeying(target, action):
+        first_bag(action).fcurves.clear()
+        fill_curves(target, action, frames, each)
+    if not nla.has_action(target, action):
+        layering.play(target, nla.Layer(action, action.slots[0]))
+
+
+def first_bag(action: bpy.types.Action) -> Bag:
+    """The curves of the slot that an action was made with."""
+    return action.layers[0].strips[0].channelbag(action.slots[0], ensure=True)
 
 
 def show_whole(scene: bpy.types.Scene, frames: Floats) -> None:
@@ -97,8 +138,8 @@ def show_whole(scene: bpy.types.Scene, frames: Floats) -> None:
 
 
 def action_of(target: bpy.types.Object) -> bpy.types.Action | None:
-    """The object's active action, if it has one."""
-    return target.animation_data.action if target.animation_data else None
+    """The action of the object's base strip, or else its active one, if it has either."""
+    return motion.action if (motion := nla.motion_of(target)) else None
 
 
 def curves(action: bpy.types.Action | None) -> Iterator[bpy.types.FCurve]:
@@ -117,9 +158,10 @@ def points(curve: bpy.types.FCurve, attribute: str = "co") -> Floats:
 
 
 def active_bag(target: bpy.types.Object) -> Bag:
-    """The curves that the active action has for this object."""
-    animation = target.animation_data
-    return animation.action.layers[0].strips[0].channelbag(animation.action_slot, ensure=True)
+    """The curves that `action_of` has for this object."""
+    base = nla.base_of(target)
+    holder = base.strip if base else target.animation_data
+    return holder.action.layers[0].strips[0].channelbag(holder.action_slot, ensure=True)
 
 
 def _on_keys(curve: bpy.types.FCurve, frames: Floats) -> Indices | None:

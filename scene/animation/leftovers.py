@@ -17,23 +17,25 @@ _REST = {
 }
 
 
-def leftovers(rig: bpy.types.Object, keyed: Collection[Channel]) -> tuple[dict[Channel, tuple[float, ...]], list[str]]:
+def leftovers(
+    rig: bpy.types.Object, keyed: Collection[Channel], action: bpy.types.Action | None
+) -> tuple[dict[Channel, tuple[float, ...]], list[str]]:
     """The channels that the new action has to hold at rest, with their values; and warnings.
 
-    The action that is replaced would leave its bones in the pose of the current frame. The NLA plays on below the new
+    The `action` that is replaced would leave its bones in the pose of the current frame. The NLA plays on below the new
     action, where it may be wanted for a face or for fingers, and drivers play over it.
     """
     channels = {bone.path_from_id(name): (bone.name, name) for bone in rig.pose.bones for name in _REST}
     channels |= {name: ("", name) for name in _REST}
     moved = {bone for bone, _ in keyed}
     replaced, below, strips = set[Channel](), set[Channel](), []
-    for layer in nla.layers_of(rig):
+    for layer in nla.motion_layers(rig):
         own = {channels[curve.data_path] for curve in layer.curves if curve.data_path in channels}
-        if layer.strip is None:
+        if layer.action == action:
             replaced |= own
         elif layer.plays:
             below |= own
-            strips += [layer.strip.name] * any(bone not in moved for bone, _ in own)
+            strips += [(layer.strip or layer.action).name] * any(bone not in moved for bone, _ in own)
         else:  # a strip that was muted has left its last pose behind
             replaced |= {(b, name) for b, name in own if b and getattr(rig.pose.bones[b], name)[:] != _REST[name]}
     held = {each for each in replaced - below if each[0]} | {each for each in below if each[0] in moved}

@@ -10,6 +10,7 @@ from .character import deformers_of, targets_of
 
 Span = tuple[float, float]  # first and last frame
 IN_STEP = 0.02  # frames by which a strip may play its keys early or late
+BASE_KEY = "kinetrace_base"  # on an armature that has a layer for hand-made keys: the name of its base strip
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,39 @@ def _strip_layers(strips: Any, plays: bool, is_alone: bool) -> Iterator[Layer]:
         elif strip.action:
             replaces = strip.blend_type == "REPLACE"
             yield Layer(strip.action, strip.action_slot, strip, plays and not strip.mute, is_alone, replaces)
+
+
+def has_action(owner: Any, action: bpy.types.Action | None) -> bool:
+    """Whether the action is anywhere in the owner's stack."""
+    return any(layer.action == action for layer in layers_of(owner))
+
+
+def base_of(owner: Any) -> Layer | None:
+    """The strip that holds the motion of an armature that was given a layer, unless an action now plays over that.
+
+    If the strip has been renamed, it is the one with the most keys.
+    """
+    layers = [layer for layer in layers_of(owner) if layer.replaces] if BASE_KEY in owner else []
+    if not layers or not layers[-1].strip or not owner.animation_data.use_nla:
+        return None
+    named = (layer for layer in layers if layer.strip.name == owner[BASE_KEY])
+    return next(named, None) or max(layers, key=lambda layer: layer.key_count)
+
+
+def motion_of(owner: Any) -> Layer | None:
+    """The layer whose place a new motion takes: the base strip, or else the active action."""
+    return base_of(owner) or next((layer for layer in layers_of(owner) if not layer.strip), None)
+
+
+def hand_layers(owner: Any) -> list[Layer]:
+    """The additive layers of an armature that has a base strip. They are the animator's, and no tool changes them."""
+    return [layer for layer in layers_of(owner) if not layer.replaces] if base_of(owner) else []
+
+
+def motion_layers(owner: Any) -> list[Layer]:
+    """The owner's layers but for its `hand_layers`."""
+    by_hand = hand_layers(owner)
+    return [layer for layer in layers_of(owner) if layer not in by_hand]
 
 
 def sources_of(items: Iterable[bpy.types.Object]) -> list[Any]:

@@ -13,10 +13,10 @@ from ...core.base.errors import InputError
 from ...core.io.measured_body import MeasuredBody
 from ...core.model.motion import Motion
 from ...core.model.take import Take
-from ..animation import timing
+from ..animation import layering, timing
 from ..objects import add_empty, collection_of, enlist, is_in_scene, members, put_away
 from ..properties.comparison import KinetraceComparison
-from ..properties.take import KinetraceTake
+from ..properties.take import KinetraceTake, stored_in
 from ..rigs import bodies, rig
 from . import contacts, inspecting, takes
 
@@ -55,6 +55,7 @@ def set_capture(
     for earlier in (take, *take.performers):
         put_away(earlier.rig, scene)
         put_away(earlier.mannequin, scene)
+    before = {take.person: take.rig} | {each.person: each.rig for each in take.performers}
     take.performers.clear()
     _drop_comparison(scene, take.comparison)
     collection, inspections = collection_of(scene, take), result.get("inspections", [{}])
@@ -70,6 +71,9 @@ def set_capture(
         action = rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
         contacts.note_written(action, motion.all_contacts)
         enlist(entry.rig, take, "rig")
+        # A lone performer's number may change with the part that is captured.
+        if earlier_rig := next(iter(before.values())) if len(before) == len(motions) == 1 else before.get(person):
+            _hand_on(scene, earlier_rig, entry.rig)
     take.performer_index, take.capture = 0, ""
     take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
     inspecting.set_corrections(take, used.corrections)
@@ -77,6 +81,14 @@ def set_capture(
     rig.select_only(take.rig)
     is_outside = take.part_length and not 0 <= timing.take_frame(take, scene.frame_current) < take.part_length
     scene.frame_set(math.ceil(timing.scene_frames(take, 0)) if is_outside else scene.frame_current)
+
+
+def _hand_on(scene: bpy.types.Scene, earlier: bpy.types.Object, made: bpy.types.Object) -> None:
+    """A new rig takes over an earlier one's layers of hand-made keys, and the characters that follow it."""
+    layering.hand_on(earlier, made)
+    for character in stored_in(scene).characters:
+        if character.settings.source == earlier:
+            character.settings.source = made
 
 
 def _drop_comparison(scene: bpy.types.Scene, comparison: KinetraceComparison) -> None:

@@ -14,7 +14,7 @@ from ..animation.character import parts_of
 from ..animation.sampling import Excerpt
 from ..exporting.named_clips import NamedClip
 from ..retarget.retargeting import TRAVEL_KEY
-from .reading import bone_of, moves_bones_of, played_curves
+from .reading import bone_of, moves_bones_of
 
 SAME_BUILD = 1e-3  # of an armature's size; the bones of two copies of it rest nearer to each other
 
@@ -115,7 +115,7 @@ def _alone(rig: bpy.types.Object, layer: nla.Layer) -> Iterator[None]:
 
 def _play(owner: Any, layer: nla.Layer, restore: ExitStack) -> None:
     """What only the present motion poses goes to rest."""
-    data, played = owner.animation_data, played_curves(owner)
+    data, played = owner.animation_data, [curve for each in nla.layers_of(owner) if each.plays for curve in each.curves]
     for path in {curve.data_path for curve in layer.curves}:  # the viewport writes what it plays into the originals
         _keep(owner, path, restore)
     if getattr(owner, "pose", None):

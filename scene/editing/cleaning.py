@@ -9,9 +9,9 @@ from ...core.base.arrays import Floats
 from ...core.base.errors import InputError, listing
 from ...core.post.editing.cleaning import cleaned
 from ..animation import keys, nla
-from ..animation.sampling import Steps, timing_of
+from ..animation.sampling import Steps
 from .reading import POSE_CHANNELS
-from .spans import require_editable, within
+from .spans import motion_timing, require_editable, within
 
 
 def cleaning(
@@ -20,7 +20,7 @@ def cleaning(
     """Smooth the bones over that many `seconds`, or fill them in if that is None. Returns a summary, and warnings."""
     require_editable(rig)
     layer, channels = _keyed(rig, bones)
-    whole = timing_of(scene, rig)
+    whole = motion_timing(scene, rig)
     frames = within(rig, whole, span, fewest=1).frames
     start = int(whole.frames.searchsorted(frames[0]))
     stop = start + len(frames)
@@ -56,7 +56,7 @@ def _keyed(rig: bpy.types.Object, bones: Sequence[str]) -> tuple[nla.Layer, list
     def moving(layer: nla.Layer) -> list[bpy.types.FCurve]:
         return [each for each in layer.curves if each.data_path in paths and len(each.keyframe_points) > 1]
 
-    layers = (layer for layer in nla.layers_of(rig) if layer.plays)
+    layers = (layer for layer in nla.motion_layers(rig) if layer.plays)
     layer = max(layers, key=lambda each: sum(len(curve.keyframe_points) for curve in moving(each)))
     if not moving(layer):
         raise InputError(f"No keys move {listing(bones)} of {rig.name}; select bones that are animated.")

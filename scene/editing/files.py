@@ -8,7 +8,7 @@ import bpy
 from ...core.base.errors import InputError
 from ...core.io.motion import bvh
 from ...core.post.retargeting.transfer import Options
-from ..animation import keys, timing
+from ..animation import keys, nla, timing
 from ..animation.sampling import finished, timing_of
 from ..retarget import importing
 from ..retarget.retargeting import retargeting
@@ -51,7 +51,9 @@ def _play_at_own_rate(scene: bpy.types.Scene, rig: bpy.types.Object) -> None:
 
 
 def edit(scene: bpy.types.Scene, rig: bpy.types.Object, options: Namespace) -> tools.Told:
-    """Carry out the command `loop`, `mirror`, `clean` or `join`."""
+    """Carry out the command `loop`, `mirror`, `clean`, `join` or `layer`."""
+    if options.command == "layer":
+        return tools.add_layer(rig)
     require_editable(rig)
     span = (options.frames[0], options.frames[1]) if options.frames else default_span(scene, rig)
     if options.command == "loop":
@@ -71,9 +73,13 @@ def retargeted_action(scene: bpy.types.Scene, rig: bpy.types.Object, path: Path)
     """A BVH's motion as an action for the armature, which goes on playing its own."""
     data = rig.animation_data_create()
     own, slot, poses = data.action, data.action_slot, [bone.matrix_basis.copy() for bone in rig.pose.bones]
+    blending, base = (data.action_blend_type, data.action_influence), rig.pop(nla.BASE_KEY, None)
     with importing.borrowed(scene, [path]) as (source,):
         warnings = finished(retargeting(scene, source, rig, Options()))
     action, data.action = data.action, own
+    data.action_blend_type, data.action_influence = blending
+    if base is not None:  # without it, the new action has left the base strip alone
+        rig[nla.BASE_KEY] = base
     if own:
         data.action_slot = slot
     for bone, pose in zip(rig.pose.bones, poses, strict=True):  # of the bones that only the new action keys

@@ -59,8 +59,8 @@ def figure_of(rig: bpy.types.Object) -> Figure:
 
 
 def played_curves(rig: bpy.types.Object) -> list[bpy.types.FCurve]:
-    """The curves of every layer that plays."""
-    return [curve for layer in nla.layers_of(rig) if layer.plays for curve in layer.curves if not curve.mute]
+    """The curves of every layer that plays, but for hand-made keys over a base."""
+    return [curve for layer in nla.motion_layers(rig) if layer.plays for curve in layer.curves if not curve.mute]
 
 
 def bone_of(rig: bpy.types.Object, path: str) -> bpy.types.PoseBone | None:
@@ -101,7 +101,7 @@ def reading(figure: Figure, players: Sequence[tuple[bpy.types.Object, Timing]], 
         world = each.travel[:, None] @ figure.armature.matrix @ each.seen @ np.linalg.inv(figure.armature.rest)
         contacts = _contacts(player, figure, each)
         moves = {bone: world[:, bone] for bone in bones_to_read(figure)}
-        _require_upright(rig, figure, moves)
+        _require_upright(figure, moves)
         samples.append(each)
         seen.append((moves, read_performance(figure, moves, timing.fps, contacts)))
     keyed = {index[bone.name] for path, _ in posing if (bone := bone_of(rig, path))}
@@ -119,10 +119,10 @@ def reading(figure: Figure, players: Sequence[tuple[bpy.types.Object, Timing]], 
     return Reading(figure, made, animations, paths, frames, _has_keyed_legs(made, animations[0], paths[0]))
 
 
-def _require_upright(rig: bpy.types.Object, figure: Figure, moves: dict[int, Floats]) -> None:
-    hips = figure.bones["hips"]
+def _require_upright(figure: Figure, moves: dict[int, Floats]) -> None:
+    hips, name = figure.bones["hips"], figure.armature.name
     if not np.allclose(stood_up(figure, moves, np.eye(3), "AUTO")[0][hips], moves[hips]):
-        raise InputError(f"The motion of {rig.name} does not have Z up; turn the object upright, or retarget it first.")
+        raise InputError(f"The motion of {name} does not have Z up; turn the object upright, or retarget it first.")
 
 
 def _is_pose(bone: bpy.types.PoseBone, path: str) -> bool:

@@ -6,7 +6,7 @@ import bpy
 
 from ...core.base.arrays import Floats
 from ...core.base.errors import InputError
-from ..animation import keys, nla
+from ..animation import keys, layering, nla
 from ..animation.sampling import Timing, timing_of
 
 FEWEST_EDITED_FRAMES = 5  # from which a speed and an acceleration can be told at both ends
@@ -20,11 +20,21 @@ def default_span(scene: bpy.types.Scene, rig: bpy.types.Object) -> tuple[int, in
     return math.floor(frames[0] + keys.SAME_FRAME), math.ceil(frames[-1] - keys.SAME_FRAME)
 
 
+def motion_timing(scene: bpy.types.Scene, rig: bpy.types.Object) -> Timing:
+    """When to sample the armature's motion, however far any hand-made keys over it go."""
+    with layering.without_hand_keys(rig) as player:
+        return timing_of(scene, player)
+
+
 def require_editable(rig: bpy.types.Object) -> None:
     """Refuse an armature that has no motion, or cannot be given another."""
     if rig.library or (rig.override_library and rig.override_library.is_system_override):
         raise InputError(f"{rig.name} is linked and cannot be animated; use Library Override > Make on it first.")
-    if not any(layer.plays and layer.span for layer in nla.layers_of(rig)) or rig.data.pose_position == "REST":
+    if (base := nla.base_of(rig)) and not base.plays:
+        raise InputError(
+            f"The NLA strip of {base.action.name} on {rig.name} does not play; unmute it, or clear the star."
+        )
+    if not any(layer.plays and layer.span for layer in nla.motion_layers(rig)) or rig.data.pose_position == "REST":
         raise InputError(f"{rig.name} shows no motion of its own; select an armature that has keys, in Pose Position.")
     if rig.animation_data.use_tweak_mode:
         raise InputError(f"An NLA strip of {rig.name} is being edited; leave tweak mode first.")

@@ -1,4 +1,4 @@
-"""Looping, mirroring and joining. Each makes a new action, and changes nothing before its last step."""
+"""Layering, looping, mirroring and joining. Each makes a new action, and changes nothing before its last step."""
 
 import math
 from contextlib import closing
@@ -8,30 +8,32 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
-from ...core.base.errors import InputError
+from ...core.base.errors import InputError, listing
 from ...core.post.editing import joining as joins
 from ...core.post.editing import loops
 from ...core.post.editing.animation import JointPaths, Property
 from ...core.post.editing.footskate import sliding_feet
 from ...core.post.editing.mirroring import in_footprints, is_symmetric, mirrored_moves, opposite_bones, other_side
-from ..animation import keys, nla
-from ..animation.sampling import Steps, Timing, timing_of
+from ..animation import keys, layering, nla
+from ..animation.sampling import Steps, Timing
 from ..properties.take import scene_fps
+from ..retarget.companions import companions_of
 from .reading import Reading, bone_of, figure_of, moves_bones_of, played_curves, playing, reading, value_of
-from .spans import require_editable, within
+from .spans import motion_timing, require_editable, within
 from .writing import make_cyclic, write_action
 
 Told = tuple[str, list[str]]  # a summary, and warnings
 
 
-def _read(rig: bpy.types.Object, *players: tuple[bpy.types.Object, Timing]) -> Steps[Reading]:
+def _read(rig: bpy.types.Object, timing: Timing, *others: tuple[bpy.types.Object, Timing]) -> Steps[Reading]:
     figure = figure_of(rig)
-    return (yield from reading(figure, players, opposite_bones(figure)))
+    with layering.without_hand_keys(rig) as player:
+        return (yield from reading(figure, [(player, timing), *others], opposite_bones(figure)))
 
 
 def _name(rig: bpy.types.Object) -> str:
     """That of the action with most of the motion."""
-    layers = (layer for layer in nla.layers_of(rig) if layer.plays)
+    layers = (layer for layer in nla.motion_layers(rig) if layer.plays)
     return str(max(layers, key=lambda layer: layer.key_count).action.name)
 
 
@@ -42,16 +44,31 @@ def _about_legs(rig: bpy.types.Object, read: Reading) -> list[str]:
     return [] if read.has_keyed_legs else [warning]
 
 
+def _about_layers(rig: bpy.types.Object, done: str) -> list[str]:
+    names = dict.fromkeys(layer.action.name for layer in nla.hand_layers(rig) if layer.plays and layer.curves)
+    warning = f"The keys of {listing(names)} are not {done}, and still play on their own frames; check them."
+    return [*layering.about_base(rig), *[warning] * bool(names)]
+
+
+def add_layer(rig: bpy.types.Object) -> Told:
+    """Put the motion in a base strip, under a layer for hand-made keys."""
+    require_editable(rig)
+    summary, warnings = layering.add_layer(rig)
+    if worn := [other.name for other in companions_of(rig)]:
+        warnings.append(f"Keys on {rig.name} do not move {listing(worn)}; after you set some, press Update.")
+    return summary, warnings
+
+
 def looping(
     scene: bpy.types.Scene, rig: bpy.types.Object, span: nla.Span, axis: str, travel: str, search: bool
 ) -> Steps[Told]:
     """Make a loop of the best cycle in the span, or without `search` of the whole span."""
     require_editable(rig)
-    first, last = timing_of(scene, rig).frames[[0, -1]]
+    first, last = motion_timing(scene, rig).frames[[0, -1]]
     # On the scene's own frames, since a loop of any other length could not be rendered or exported without a hitch.
     whole = np.arange(math.ceil(first - keys.SAME_FRAME), math.floor(last + keys.SAME_FRAME) + 1.0)
     timing = within(rig, Timing(whole if len(whole) else np.array([first]), scene_fps(scene)), span)
-    read = yield from _read(rig, (rig, timing))
+    read = yield from _read(rig, timing)
     features = read.paths[0].features(timing.fps, read.rig.leg)
     cycle = loops.Cycle.whole(features)
     if search:
@@ -74,6 +91,7 @@ def looping(
     for action in actions:
         make_cyclic(action, frames, goes_on=not loop.course.turn)
     keys.show_whole(scene, frames)
+    warnings += _about_layers(rig, "looped")
     speed, turn = abs(loop.course.velocity) * timing.fps / (len(rows) - 1), np.degrees(loop.course.turn)
     turning = f", turning by {abs(turn):.0f} degrees" * bool(turn)
     return f"Made {actions[0].name} of frames {source}, at {speed:.2f} m/s{turning}", warnings
@@ -94,9 +112,9 @@ def _nearly_done(steps: Steps[loops.Cycle]) -> Steps[loops.Cycle]:
 def mirroring(scene: bpy.types.Scene, rig: bpy.types.Object, span: nla.Span) -> Steps[Told]:
     """Make the mirror image of the span, on the same frames."""
     require_editable(rig)
-    whole = timing_of(scene, rig)
+    whole = motion_timing(scene, rig)
     timing = within(rig, whole, span)
-    read = yield from _read(rig, (rig, timing))
+    read = yield from _read(rig, timing)
     pairs, source = opposite_bones(read.figure), read.animations[0]
     is_exact = is_symmetric(read.rig, read.figure, pairs)
     properties = {_opposite_property(rig, key, pairs): values for key, values in source.properties.items()}
@@ -115,7 +133,7 @@ def mirroring(scene: bpy.types.Scene, rig: bpy.types.Object, span: nla.Span) -> 
     for action in actions if is_loop else ():
         make_cyclic(action, timing.frames, goes_on)
     keys.show_whole(scene, timing.frames)
-    return f"Made {actions[0].name}", [] if is_exact else _about_legs(rig, read)
+    return f"Made {actions[0].name}", ([] if is_exact else _about_legs(rig, read)) + _about_layers(rig, "mirrored")
 
 
 def _opposite_property(rig: bpy.types.Object, key: Property, pairs: list[int]) -> Property:
@@ -132,14 +150,14 @@ def joining(
 ) -> Steps[Told]:
     """Put an action after the span of what plays, blending over that many seconds."""
     require_editable(rig)
-    timing = within(rig, timing_of(scene, rig), span)
+    timing = within(rig, motion_timing(scene, rig), span)
     step, half = scene_fps(scene) / timing.fps, round(blend * timing.fps / 2)
-    with playing(rig, action) as copy:
+    with layering.without_hand_keys(rig) as player, playing(player, action) as copy:
         later = Timing(_frames_of(rig, copy, action, step), timing.fps)
         for name, frames in ((_name(rig), timing.frames), (action.name, later.frames)):
             if len(frames) < 2 * half + 2:
                 raise InputError(f"{name} is too short for a blend of {blend:g} s; choose a shorter blend.")
-        read = yield from _read(rig, (rig, timing), (copy, later))
+        read = yield from _read(rig, timing, (copy, later))
     features = [each.features(timing.fps, read.rig.leg) for each in read.paths]
     cut = joins.find_cut(features, [each.contacts for each in read.animations], half, timing.fps)
     second = read.animations[1].placed(joins.placement(read.rig, read.animations, read.paths, cut, half))

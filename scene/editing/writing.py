@@ -6,7 +6,7 @@ import numpy as np
 from ...core.base.arrays import Floats
 from ...core.post.editing.animation import Property, RigMotion, is_switch
 from ...core.post.retargeting.curves import BoneCurves
-from ..animation import keys
+from ..animation import keys, nla
 from ..animation.timing import follow
 from ..retarget.companions import companions_of, following
 from ..retarget.retargeting import TRAVEL_KEY
@@ -51,10 +51,10 @@ def _bake(
     rig.delta_location = rig.get(TRAVEL_KEY, rig.delta_location)
     still = {(curve.data_path, curve.array_index) for curve in played_curves(rig) if is_object_channel(curve.data_path)}
     properties = properties | {key: np.full(len(frames), value_of(rig, key)) for key in sorted(still)}
-    slot = rig.animation_data.action_slot if rig.animation_data else None
-    keys.bake_curves(rig, name, frames, keys.bone_channels(rig, curves))
-    if slot:  # Blender finds a slot by its name when the animator goes back to the earlier action
-        rig.animation_data.action_slot.name_display = slot.name_display
+    earlier = nla.motion_of(rig)
+    action = keys.bake_curves(rig, name, frames, keys.bone_channels(rig, curves))
+    if earlier and earlier.slot:  # Blender finds a slot by its name when the animator goes back to the earlier action
+        action.slots[0].name_display = earlier.slot.name_display
     bag = keys.active_bag(rig)
     for (path, index), values in properties.items():
         is_stepped = is_switch(values) or not np.ptp(values)
@@ -64,9 +64,7 @@ def _bake(
         curve.group = keys.group_of(bag, bone.name if bone else "")
         for key in curve.keyframe_points if is_stepped else ():
             key.interpolation = "CONSTANT"
-    action = rig.animation_data.action
     action[CAPTURE_KEY] = ""  # it no longer fits the footage, so no fix may take it for the capture
-    rig.animation_data.action_extrapolation = "HOLD"
     return action
 
 

@@ -1,6 +1,9 @@
-"""What a .blend remembers of retargeting: the settings, and the bone maps."""
+"""What a .blend remembers of retargeting: the settings, the bone maps, and each character's own."""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Sequence
 
 import bpy
 from bpy.props import (
@@ -8,11 +11,13 @@ from bpy.props import (
     CollectionProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     IntProperty,
     PointerProperty,
     StringProperty,
 )
 
+from ...core.base.limits import MOST_ARM_SPACING
 from ...core.post.retargeting.parts import PARTS, in_words
 from .group import Group, Items
 
@@ -126,4 +131,67 @@ class KinetraceRetarget(Group):
         return next((each for each in self.maps if rig and each.rig == rig), None)
 
 
-CLASSES = (KinetraceBoneMap, KinetraceRetarget)
+class KinetraceOffset(Group):
+    """A turn that is added to one part of a character. Its `name` is the part's."""
+
+    rotation: Sequence[float] = FloatVectorProperty(
+        name="Offset",
+        description="Turn this part about its own axes on every frame. Equal angles turn left and right alike",
+        subtype="EULER",
+        soft_min=-math.pi / 2,
+        soft_max=math.pi / 2,
+        precision=1,
+        options=set(),
+    )
+
+    @property
+    def character(self) -> KinetraceCharacter:
+        """Whose offset it is."""
+        found: KinetraceCharacter = self.id_data.path_resolve(self.path_from_id().rpartition(".offsets[")[0])
+        return found
+
+
+class KinetraceWorn(Group):
+    """A further armature of a character, with the action in which it follows the main one."""
+
+    rig: bpy.types.Object = PointerProperty(name="Armature", type=bpy.types.Object)
+    action: bpy.types.Action = PointerProperty(name="Action", type=bpy.types.Action)
+
+
+class KinetraceCharacter(Group):
+    """What a character remembers of its retargeting. Kept on the scene, as the bone maps are."""
+
+    rig: bpy.types.Object = PointerProperty(name="Armature", description="Whose this is", type=bpy.types.Object)
+    action: bpy.types.Action = PointerProperty(
+        name="Action", description="The action that Update and the sliders change", type=bpy.types.Action
+    )
+    worn: Items[KinetraceWorn] = CollectionProperty(name="Other Armatures", type=KinetraceWorn)
+    settings: KinetraceRetarget = PointerProperty(name="Settings", type=KinetraceRetarget)
+    source_name: str = StringProperty(name="Source's Name", description="To name the source once it is gone")
+    inputs: str = StringProperty(name="Inputs", description="A hash of what the action was made from")
+    arm_spacing: float = FloatProperty(
+        name="Arm Spacing",
+        description="Swing the arms away from the body, or towards it. A hand that touches something stays there",
+        subtype="ANGLE",
+        min=-MOST_ARM_SPACING,
+        max=MOST_ARM_SPACING,
+        soft_min=-MOST_ARM_SPACING / 2,
+        soft_max=MOST_ARM_SPACING / 2,
+        precision=1,
+        options=set(),
+    )
+    stance_width: float = FloatProperty(
+        name="Stance Width",
+        description="Set the feet further apart by this distance, or closer together. Planted feet stay planted",
+        unit="LENGTH",
+        soft_min=-0.3,
+        soft_max=0.3,
+        step=0.5,
+        precision=3,
+        options=set(),
+    )
+    offsets: Items[KinetraceOffset] = CollectionProperty(name="Offsets", type=KinetraceOffset)
+    message: str = StringProperty(name="Warnings", description="Of the latest move of a slider, one to a line")
+
+
+CLASSES = (KinetraceBoneMap, KinetraceRetarget, KinetraceOffset, KinetraceWorn, KinetraceCharacter)

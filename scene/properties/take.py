@@ -24,7 +24,7 @@ from ...core.model.keypoint_sets import importable_sets
 from .comparison import KinetraceComparison
 from .group import Group, Items
 from .inspection import KinetraceCorrection, KinetraceInspect, KinetraceProblem
-from .retargeting import KinetraceRetarget
+from .retargeting import KinetraceCharacter, KinetraceRetarget
 from .tools import KinetraceTarget, KinetraceThresholds, KinetraceTools
 
 QUALITIES = (
@@ -361,6 +361,7 @@ class KinetraceScene(Group):
 
     inspect: KinetraceInspect = PointerProperty(name="Inspect", type=KinetraceInspect)
     retarget: KinetraceRetarget = PointerProperty(name="Retarget", type=KinetraceRetarget)
+    characters: Items[KinetraceCharacter] = CollectionProperty(name="Characters", type=KinetraceCharacter)
     takes: Items[KinetraceTake] = CollectionProperty(name="Takes", type=KinetraceTake)
     active_index: int = IntProperty(name="Active Take", description="The take that the sidebar works on", min=0)
     fitted_range: Sequence[int] = IntVectorProperty(

@@ -1,30 +1,37 @@
-"""From one armature's motion to a new action on another."""
+"""From one armature's motion to an action on another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 
 import bpy
 import numpy as np
 
 from ...core.base.arrays import Points
 from ...core.base.errors import InputError, listing
+from ...core.post.editing.adjusting import bone_for
+from ...core.post.retargeting.adjustments import Adjustments
 from ...core.post.retargeting.controls import controls_of
 from ...core.post.retargeting.curves import Curve
 from ...core.post.retargeting.figure import Figure
 from ...core.post.retargeting.performance import Performance, bones_to_read, read_performance
 from ...core.post.retargeting.transfer import Options, Transfer, transfer
 from ...core.post.retargeting.up_axis import stood_up
-from ..animation import keys, nla
+from ..animation import keys, layering, nla
 from ..animation.character import armatures_of
 from ..animation.leftovers import leftovers
-from ..animation.sampling import WHOLE_MOTION, Excerpt, Result, Steps, Timing, sampling, timing_of
-from ..animation.timing import follow
+from ..animation.sampling import WHOLE_MOTION, Excerpt, Result, Steps, Timing, sampling, take_of, timing_of
+from ..animation.timing import follow, footage_frame
+from ..properties.take import scene_fps
 from ..rigs import armatures
+from . import sliders
 from .companions import about_bystanders, about_companion, companions_of, following
 from .contact_keys import keyed_contacts
+from .stray_weights import about_strays
 
 TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: its delta location before that
 READING_SHARE = 0.5  # of the progress, for reading the source
+Actions = Mapping[bpy.types.Object, bpy.types.Action]  # by armature
 
 
 def retargeting(
@@ -33,24 +40,45 @@ def retargeting(
     character: bpy.types.Object,
     options: Options,
     excerpt: Excerpt = WHOLE_MOTION,
+    adjustments: Adjustments | None = None,
+    into: Actions | None = None,
 ) -> Steps[list[str]]:
-    """Key the source's motion onto the character, and return warnings. Nothing changes before the last step."""
+    """Key the source's motion onto the character, and return warnings. Nothing changes before the last step.
+
+    Each of its armatures gets a new action, unless it has one to key `into`.
+    """
     _require_animatable(source, character)
-    armatures.read_figure(character)  # to refuse it before the work
-    timing = timing_of(scene, source, excerpt=excerpt)
+    _require_parts(character, adjustments.offsets if adjustments else ())
+    timing, into = timing_of(scene, source, excerpt=excerpt), into or {}
     performance, warnings = yield from _within(0, READING_SHARE, reading(source, timing, options.up_axis))
-    rigs, worn = [rig for rig in armatures_of(character) if rig != source], companions_of(character, source)
-    figure, modes = _figure_at_home(character, rigs, worn), [bone.rotation_mode for bone in character.pose.bones]
-    result = yield from _within(READING_SHARE, 1, transfer(performance, figure, modes, timing.fps, options))
-    _bring_home(rigs)
-    warnings += [*result.warnings, *_about_character(character, figure, result)]
-    warnings += about_bystanders(character, source, figure.armature)
+    figure, modes = figure_at_home(character, source), [bone.rotation_mode for bone in character.pose.bones]
+    # Adjusted keys are thinned a second time.
+    thinned = replace(options, tolerance=options.tolerance / 2) if adjustments else options
+    skipped, worn = _frames_before(scene, source, timing), companions_of(character, source)
+    steps = transfer(performance, figure, modes, timing.fps, thinned, skipped)
+    result, supports = yield from _within(READING_SHARE, 1, steps)
+    _bring_home(_own_armatures(character, source))
+    warnings += [*_about_character(character, figure, result), *about_bystanders(character, source, figure.armature)]
     warnings += [warning for other in worn for warning in about_companion(other, figure)]
-    warnings += _bake_all(source, [character, *worn], figure, timing, result, options.tolerance)
+    resting, travels = [*map(armatures.read_armature, worn)], _travels([character, *worn], result.travel)
+    action, about_keys = _bake(character, source, timing, result, travels[0], into.get(character))
+    sliders.prepare(action, timing, supports, skipped)
+    adjuster = sliders.new_adjuster(character, action, figure)
+    warnings += about_keys
+    if adjustments:
+        warnings += sliders.adjust(character, action, adjuster, adjustments, thinned.tolerance)
+    for other, own, travel in zip(worn, resting, travels[1:], strict=True):
+        curves = following(other, own, character, figure, timing.frames, options.tolerance)
+        warnings += _bake(other, source, timing, Transfer(curves, {}), travel, into.get(other))[1]
     keys.show_whole(scene, timing.frames)
-    if excerpt.first is None:
-        return warnings
-    return [each.replace(" of the motion.", " of the range, counted from its start.") for each in warnings]
+    return warnings
+
+
+def _frames_before(scene: bpy.types.Scene, source: bpy.types.Object, timing: Timing) -> int:
+    """How many frames of the source's footage, or else of its motion, come before those that are retargeted."""
+    if take := take_of(scene, source):
+        return footage_frame(take, timing.frames[0])
+    return round((timing.frames[0] - timing_of(scene, source).frames[0]) * timing.fps / scene_fps(scene))
 
 
 def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> Steps[tuple[Performance, list[str]]]:
@@ -95,8 +123,16 @@ def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -
         )
 
 
+def _require_parts(character: bpy.types.Object, offset: Iterable[str]) -> None:
+    """Refuse before the work a character that is no humanoid, or lacks a part that is to be offset."""
+    figure = armatures.read_figure(character)
+    for part in offset:
+        bone_for(figure, part)
+
+
 def _about_character(character: bpy.types.Object, figure: Figure, result: Transfer) -> Iterator[str]:
     name, armature = character.name, figure.armature
+    yield from (*result.warnings, *about_strays(character, figure))
     if armatures.is_uneven(character):
         yield f"{name} is scaled unevenly, so its limbs stretch as they turn; to keep their lengths, apply its scale."
     held = [armature.names[bone] for bone in result.curves if armature.constrained[bone]]
@@ -111,10 +147,16 @@ def _about_playing(rig: bpy.types.Object) -> Iterator[str]:
         yield f"{rig.name} is in Rest Position; switch it to Pose Position to see the motion."
     if rig.animation_data and any(track.is_solo for track in rig.animation_data.nla_tracks):
         yield f"An NLA track of {rig.name} plays solo; clear its star to see the motion."
+    else:
+        yield from layering.about_base(rig)
 
 
 def _is_scaled(bone: bpy.types.PoseBone) -> bool:
-    return not np.allclose(bone.scale, 1, atol=1e-3)
+    """Other than by a layer of hand-made keys, which stays."""
+    if np.allclose(bone.scale, 1, atol=1e-3):
+        return False
+    by_hand = {curve.data_path for layer in nla.hand_layers(bone.id_data) for curve in layer.curves}
+    return bone.path_from_id("scale") not in by_hand
 
 
 def _bring_home(rigs: list[bpy.types.Object]) -> None:
@@ -124,43 +166,44 @@ def _bring_home(rigs: list[bpy.types.Object]) -> None:
     bpy.context.view_layer.update()
 
 
-def _figure_at_home(character: bpy.types.Object, rigs: list[bpy.types.Object], worn: list[bpy.types.Object]) -> Figure:
+def _own_armatures(character: bpy.types.Object, source: bpy.types.Object | None) -> list[bpy.types.Object]:
+    return [rig for rig in armatures_of(character) if rig != source]
+
+
+def figure_at_home(character: bpy.types.Object, source: bpy.types.Object | None) -> Figure:
     """The character as it stands without that travel. It is put back, since the work may yet be cancelled."""
+    rigs = _own_armatures(character, source)
     travelled = {rig: rig.delta_location.copy() for rig in rigs if TRAVEL_KEY in rig}
     _bring_home(rigs)
     try:
-        return armatures.read_figure(character, worn=worn)
+        return armatures.read_figure(character, worn=companions_of(character, source))
     finally:
         for rig, location in travelled.items():
             rig.delta_location = location
 
 
-def _bake_all(
+def _travels(rigs: list[bpy.types.Object], travel: Points | None) -> list[Points | None]:
+    """The travel in the space of each object's parent. One that another of them carries needs none."""
+    spaces = [np.array(rig.matrix_world @ rig.matrix_basis.inverted())[:3, :3] for rig in rigs]
+    are_carried = [any(rig in other.children_recursive for other in rigs) for rig in rigs]
+    return [
+        None if travel is None or is_carried else travel @ np.linalg.inv(above).T
+        for above, is_carried in zip(spaces, are_carried, strict=True)
+    ]
+
+
+def _bake(
+    rig: bpy.types.Object,
     source: bpy.types.Object,
-    rigs: list[bpy.types.Object],
-    figure: Figure,
     timing: Timing,
     result: Transfer,
-    tolerance: float,
-) -> list[str]:
-    """The first of the `rigs` gets the result, and the others follow it. Returns warnings."""
-    warnings, character = [], rigs[0]
-    travels = [None if any(rig in other.children_recursive for other in rigs) else result.travel for rig in rigs]
-    spaces = [np.array(rig.matrix_world @ rig.matrix_basis.inverted())[:3, :3] for rig in rigs]
-    for rig, own, travel, above in zip(rigs, [*map(armatures.read_armature, rigs)], travels, spaces, strict=True):
-        if rig != character:
-            result = Transfer(following(rig, own, character, figure, timing.frames, tolerance), {})
-        shifts = None if travel is None else travel @ np.linalg.inv(above).T
-        warnings += _bake(rig, f"{rig.name} {source.name}", timing, result, shifts)
-        warnings += _about_playing(rig)
-        follow(rig, source)
-    return warnings
-
-
-def _bake(rig: bpy.types.Object, name: str, timing: Timing, result: Transfer, travel: Points | None) -> list[str]:
+    travel: Points | None,
+    action: bpy.types.Action | None,
+) -> tuple[bpy.types.Action, list[str]]:
+    """Key the result into the action, or into a new one. Returns that, and warnings."""
     posed, ones = rig.pose.bones, np.ones((len(timing.frames), 1))
     curves = keys.bone_channels(rig, result.curves)
-    resting, warnings = leftovers(rig, set(curves))
+    resting, warnings = leftovers(rig, set(curves), action if nla.has_action(rig, action) else keys.action_of(rig))
     resting |= {(posed[bone].name, "scale"): (1, 1, 1) for bone in result.curves if _is_scaled(posed[bone])}
     resting |= {
         (owner, f'["{switch}"]'): (value,)
@@ -173,6 +216,10 @@ def _bake(rig: bpy.types.Object, name: str, timing: Timing, result: Transfer, tr
     if travel is not None or (had_travel and "delta_location" in below):
         rig[TRAVEL_KEY] = home
         curves["", "delta_location"] = Curve.of(ones * home + (0 if travel is None else travel))
-    keys.bake_curves(rig, name, timing.frames, curves | {key: Curve.of(ones * row) for key, row in resting.items()})
-    rig.animation_data.action_extrapolation = "HOLD"
-    return warnings
+    curves |= {key: Curve.of(ones * row) for key, row in resting.items()}
+    if action:
+        keys.rebake_curves(rig, action, timing.frames, curves)
+    else:
+        action = keys.bake_curves(rig, f"{rig.name} {source.name}", timing.frames, curves)
+    follow(rig, source)
+    return action, [*warnings, *_about_playing(rig)]

@@ -44,9 +44,9 @@ MOST_ARM_MISS = 0.025  # leg lengths by which a contact may be open, or an arm i
 
 
 def fit_arms(
-    posture: Posture, body: BodyContacts, rate: float, clear_body: bool, clear_floor: bool
+    posture: Posture, body: BodyContacts, rate: float, clear_body: bool, clear_floor: bool, skipped: int = 0
 ) -> Generator[float, None, list[str]]:
-    """Correct the posture's arms, yielding the share that is done. Returns warnings."""
+    """Correct the posture's arms, yielding the share that is done. Warnings count `skipped` earlier frames."""
     if not (clear_body or body.involves_hands):
         return []
     frames, stride = np.arange(len(posture.hips)), max(int(rate / LEAST_FIT_RATE), 1)
@@ -59,7 +59,7 @@ def fit_arms(
     chains = ArmChains(posture)
     chains.apply(posture, chains.pose(PchipInterpolator(knots, fit.angles)(frames) if len(knots) > 1 else fit.angles))
     spans = {fault: runs(np.interp(frames, knots, at) > 0) for fault, at in fit.faults().items()}
-    return [f"{fault} in {name_frames(at)} of the motion." for fault, at in spans.items() if at]
+    return [f"{fault} in {name_frames(at, skipped)} of the motion." for fault, at in spans.items() if at]
 
 
 def _knots(posture: Posture, stride: int) -> tuple[Indices, Indices]:

@@ -17,6 +17,7 @@ from ...base.arrays import length
 from ...base.rotations import between
 from .armature import Armature, Moves, rigid
 from .bone_map import both_sides
+from .figure import Figure
 from .parts import FINGERS, LIMBS, SIDES, opposite
 from .posture import Posture
 
@@ -49,27 +50,37 @@ class Controls:
         if neck := [bone for bone, station in figure.trunk.items() if 1 < station < 2]:  # it has one control
             posture.turns |= dict.fromkeys(neck, between(posture.turn(neck[0]), posture.turn(neck[-1]), 0.5))
         posed = posture.moves()
-        as_named = opposite if armature.is_mirrored else str
-        bones = {as_named(part): bone for part, bone in figure.bones.items()}
-        known = {name: posed[bone] for name, bone in (armature.index | bones).items() if bone in posed}
+        moves = {control: posed[bone] for control, bone in self.leaders(figure).items() if bone in posed}
+        for pole, limb in self.pole_limbs(figure).items():
+            rest = armature.heads[pole]
+            moves[pole] = rigid(np.eye(3), rest, posture.pole(limb, float(length(rest - figure.at[limb[1]]))))
+        return moves
+
+    def leaders(self, figure: Figure) -> dict[int, int]:
+        """Each control that the rig has, with the deform bone that it moves with."""
+        armature = figure.armature
+        bones = {_as_named(figure, part): bone for part, bone in figure.bones.items()}
+        known = {name: bone for name, bone in armature.index.items() if bone in figure.trunk} | bones
         fingers = {armature.names[bones[part]].removeprefix("DEF-"): part for part in FINGERS if part in bones}
         follow = {name: known.get(leader) for name, leader in (self.follow | fingers).items()}
-        follow["torso"] = known["hips"] if follow["torso"] is None else follow["torso"]
-        moves = {
-            armature.index[name]: move for name, move in follow.items() if name in armature.index and move is not None
+        follow["torso"] = bones["hips"] if follow["torso"] is None else follow["torso"]
+        return {
+            armature.index[name]: bone for name, bone in follow.items() if name in armature.index and bone is not None
         }
-        for name, part in self.poles.items():
-            if name in armature.index:
-                limb = next(limb for limb in LIMBS if limb[0] == as_named(part))
-                rest = armature.heads[armature.index[name]]
-                place = posture.pole(limb, float(length(rest - figure.at[limb[1]])))
-                moves[armature.index[name]] = rigid(np.eye(3), rest, place)
-        return moves
+
+    def pole_limbs(self, figure: Figure) -> dict[int, tuple[str, ...]]:
+        """Each pole target that the rig has, with its limb."""
+        index, limbs = figure.armature.index, {_as_named(figure, limb[0]): limb for limb in LIMBS}
+        return {index[name]: limbs[part] for name, part in self.poles.items() if name in index}
 
     @property
     def settings(self) -> Switches:
         """The value that each of the rig's switches must have."""
         return {(bone, name): value for bone, row in self.switches.items() for name, value in row.items()}
+
+
+def _as_named(figure: Figure, part: str) -> str:
+    return opposite(part) if figure.armature.is_mirrored else part
 
 
 @cache

@@ -53,9 +53,7 @@ class BoneCurves:
     @property
     def attribute(self) -> str:
         """The name of the pose bone's property that holds its rotation in this mode."""
-        return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(
-            self.mode, "rotation_euler"
-        )
+        return rotation_property(self.mode)
 
     @property
     def played(self) -> Basis:
@@ -67,6 +65,11 @@ class BoneCurves:
             return about(unit(values[:, 1:]), values[:, 0]), self.location.played
         order = self.mode[::-1]
         return from_eulers(order, values[:, ["XYZ".index(axis) for axis in order]]), self.location.played
+
+
+def rotation_property(mode: str) -> str:
+    """The name of the property that holds a rotation in one of Blender's rotation modes."""
+    return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(mode, "rotation_euler")
 
 
 def _in_mode(turns: Matrices, mode: str) -> Floats:

@@ -15,6 +15,7 @@ LIMBS = tuple(tuple(f"{side}_{part}" for part in limb) for limb in (ARM, LEG) fo
 BODY = ("root", "hips", "neck", "head", *sided("clavicle", *ARM), *sided(*LEG, "toe"))
 FINGERS = sided(*(f"{digit}{number}" for digit in DIGITS for number in (1, 2, 3)))
 PARTS = (*BODY, *FINGERS)
+OFFSET_PARTS = ("hips", "spine", "chest", *PARTS[2:])  # those that an animator can turn; the spine is found, not named
 REQUIRED = ("hips", "head", *sided(*ARM), *sided(*LEG))
 
 

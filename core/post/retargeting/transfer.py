@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.arrays import Points, frame_along, runs
 from ...base.errors import name_frames
+from .adjustments import Supports
 from .arm_fit import fit_arms
 from .armature import Basis, Moves, rigid
 from .controls import Switches, controls_of
@@ -49,11 +50,12 @@ class Transfer:
 
 
 def transfer(
-    performance: Performance, figure: Figure, modes: list[str], fps: float, options: Options
-) -> Generator[float, None, Transfer]:
+    performance: Performance, figure: Figure, modes: list[str], fps: float, options: Options, skipped: int = 0
+) -> Generator[float, None, tuple[Transfer, Supports]]:
     """Pose the figure as the performance, stand it on the floor, fit its arms, and make its curves.
 
-    `modes` has each bone's rotation mode. The share that is done is yielded on the way.
+    `modes` has each bone's rotation mode, and `skipped` frames of the source come before the performance's first.
+    The share that is done is yielded on the way.
     """
     if options.smoothing:
         performance = performance.smoothed(options.smoothing * MOST_SMOOTHING * fps)
@@ -61,11 +63,11 @@ def transfer(
         performance = performance.before(figure.armature.stretch)
     posture = Posture(figure, performance)
     body = performance.body.only(supports=options.keep_contacts and options.plant_feet, touches=options.keep_contacts)
-    warnings = [*_stand(posture, performance, options), *left_out(performance, figure)]
+    warnings = [*_stand(posture, performance, options, skipped), *left_out(performance, figure)]
     rate = min(performance.rate, fps)  # corrections are quicker in a lively motion, but no slower in a calm one
     rest_on_supports(posture, body, performance.contacts, rate)
-    warnings += yield from fit_arms(posture, body, rate, options.clear_body, options.plant_feet)
-    return replace(_keyed(posture, modes, options), warnings=warnings)
+    warnings += yield from fit_arms(posture, body, rate, options.clear_body, options.plant_feet, skipped)
+    return replace(_keyed(posture, modes, options), warnings=warnings), Supports.of(performance.contacts, body, rate)
 
 
 def _keyed(posture: Posture, modes: list[str], options: Options) -> Transfer:
@@ -99,7 +101,7 @@ def resting_between(idle: list[int], bases: dict[int, Basis], frames: int) -> di
     return dict.fromkeys(idle, rest) | bases
 
 
-def _stand(posture: Posture, performance: Performance, options: Options) -> list[str]:
+def _stand(posture: Posture, performance: Performance, options: Options, skipped: int) -> list[str]:
     name = posture.figure.armature.name
     rests = ground(posture, performance.contacts)
     rest_on_floor(posture, performance.rate, feet_give_way=options.plant_feet)
@@ -109,7 +111,8 @@ def _stand(posture: Posture, performance: Performance, options: Options) -> list
     if not (rests or performance.contacts.any()):
         return [f"No foot stands still in this motion, so the feet of {name} are kept above the floor but not planted."]
     if missed.any():
-        return [f"The legs of {name} cannot reach its planted feet in {name_frames(runs(missed))} of the motion."]
+        where = name_frames(runs(missed), skipped)
+        return [f"The legs of {name} cannot reach its planted feet in {where} of the motion."]
     return []
 
 
