@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...base.arrays import Floats, Mask, Points, dot, length, transform, unit
 from ...base.viterbi import cheapest_path
 from ...model.camera import Camera
+from ...solve.residuals import cauchy
 from .ground import Ground
 
 SCALE_SECONDS = 1.0  # for which one scale holds
@@ -23,8 +24,10 @@ FOOT_SMOOTHING = 0.08  # seconds over which the feet's speeds are taken
 PLANTED_CREEP = 0.08  # m/s that the stillest point of the feet seems to move
 HIPS_SPEED = 0.6  # m/s that somebody whose feet do not show usually moves
 FOOT_WEIGHT = 3.0  # the independent measurements that a second of the feet's speed is worth
-GROUND_SCALE_NOISE = 0.03  # of the logarithm of the scale that one second's ground gives
-SOLE_KEYPOINT_HEIGHT = 0.01  # metres of the lowest keypoint over the ground
+# Of the logarithm of the scale that a second's ground gives. Feet may be over it, on a mat or in a dance, but not under.
+UNDER_GROUND_NOISE, OVER_GROUND_NOISE = 0.02, 0.06
+AIRBORNE_SHARE = 0.75  # of a second, for which the lower foot may be off the ground
+SOLE_KEYPOINT_HEIGHT = 0.035  # metres over the ground at which several cameras put a planted foot's lower keypoint
 CLEAR_SCALE = 6.0  # the cost by which a scale must beat those that are a third off, to be known
 
 
@@ -112,11 +115,12 @@ def _stillness_costs(camera: Camera, footing: Footing, logs: Floats) -> Floats:
 
 
 def _ground_costs(camera: Camera, footing: Footing, grounds: Sequence[Ground | None], logs: Floats) -> Floats:
-    """(spans, scales): the camera is as high over the ground as over the lower foot, for most of any second."""
+    """(spans, scales): the camera is as high over the ground as over the lower foot, at some time in any second."""
     costs = np.zeros((len(grounds), len(logs)))
     for cost, span, ground in zip(costs, _spans(footing), grounds, strict=True):
         if ground and (rows := span & footing.shown.all(axis=1)).any():
             over_feet = SOLE_KEYPOINT_HEIGHT - (footing.soles[rows] @ ground.up).min(axis=1)
-            ratio = np.median(over_feet / ((camera.at(footing.times[rows]).centre - ground.point) @ ground.up))
-            cost += 2 * np.log1p(((logs - np.log(max(ratio, 1e-6))) / GROUND_SCALE_NOISE) ** 2 / 2)
+            over_ground = (camera.at(footing.times[rows]).centre - ground.point) @ ground.up
+            excess = logs - np.log(max(np.quantile(over_feet / over_ground, AIRBORNE_SHARE), 1e-6))
+            cost += cauchy((excess / np.where(excess < 0, UNDER_GROUND_NOISE, OVER_GROUND_NOISE)) ** 2)[0]
     return costs

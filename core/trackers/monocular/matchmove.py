@@ -42,7 +42,7 @@ class Matchmove:
     unit: float = 1.0  # the metres in a unit of the path that the animator gave
 
     def keeps_world(self, floor: Floor) -> bool:
-        """Whether the take's own camera fits the floor that was found. One in a hand is seldom where it was calibrated."""
+        """Whether the take's camera fits the floor that was found. One in a hand is seldom where it was calibrated."""
         if not self.solved:
             return self.unit == 1 and is_z(floor.up)
         return bool(floor.up[2] > np.cos(SAME_START[0]) and abs(floor.level) < SAME_START[1])
