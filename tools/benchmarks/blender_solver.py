@@ -6,9 +6,8 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from ...core.base.arrays import Floats, Matrices, length, transposed
+from ...core.base.arrays import Floats, Matrices, length
 
 DETECT_EVERY = 15  # frames; features leave the picture as the camera pans
 FEATURE_GAP = 60  # pixels between features
@@ -90,10 +89,3 @@ def _delete(movie: bpy.types.MovieClip, doomed: list[bpy.types.MovieTrackingTrac
     for each in movie.tracking.tracks:
         each.select = each in doomed
     bpy.ops.clip.delete_track()
-
-
-def turn_errors(found: Matrices, true: Matrices) -> Floats:
-    """The degrees by which a camera's rotation from its first frame is off, on the frames that were solved."""
-    solved = np.isfinite(found).all(axis=(1, 2))
-    ours, theirs = (each[solved] @ each[solved][0].T for each in (found, true))
-    return np.degrees(Rotation.from_matrix(ours @ transposed(theirs)).magnitude())

@@ -63,7 +63,7 @@ def _alone(bench: Bench) -> None:
     for name, arguments in shoots.items():
         kinetrace("capture", *arguments, "--quality", "draft", "--out", bench.fresh(out.name))
         report = report_of(out)
-        moves = "moving" in dict(_named(report))
+        moves = "moving" in dict(_named(report)) or bool(TakeFolder(out).load_take().moving_views)
         bench.expect(f"{name}: warnings of another person", sum(OTHERS in w for w in report["warnings"]), most=0)
         bench.expect(
             f"{name}: the camera is rightly called {'moving' if moves else 'still'}",
