@@ -24,7 +24,7 @@ FOOT_SMOOTHING = 0.08  # seconds over which the feet's speeds are taken
 PLANTED_CREEP = 0.08  # m/s that the stillest point of the feet seems to move
 HIPS_SPEED = 0.6  # m/s that somebody whose feet do not show usually moves
 FOOT_WEIGHT = 3.0  # the independent measurements that a second of the feet's speed is worth
-# Of the logarithm of the scale that a second's ground gives. Feet may be over it, on a mat or in a dance, but not under.
+# Of the logarithm of the scale that a second's ground gives. Feet may be over it, as on a mat, but not under it.
 UNDER_GROUND_NOISE, OVER_GROUND_NOISE = 0.02, 0.06
 AIRBORNE_SHARE = 0.75  # of a second, for which the lower foot may be off the ground
 SOLE_KEYPOINT_HEIGHT = 0.035  # metres over the ground at which several cameras put a planted foot's lower keypoint
