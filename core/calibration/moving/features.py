@@ -43,11 +43,6 @@ class FeatureTracks:
         seconds = self.times[self.samples[after]] - self.times[self.samples[before]]
         return (self.pixels[after] - self.pixels[before]) / seconds.clip(1e-6)[:, None]
 
-    def joined(self, other: "FeatureTracks") -> "FeatureTracks":
-        """These features, and then those of `other` in the same samples."""
-        features = np.r_[self.features, other.features + self.features.max(initial=-1) + 1]
-        return FeatureTracks(self.times, np.r_[self.samples, other.samples], features, np.r_[self.pixels, other.pixels])
-
     def off(self, people: Sequence[PersonOutline], side: float) -> "FeatureTracks":
         """The tracks clear of these people, in a picture with that longer side.
 

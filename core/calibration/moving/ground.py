@@ -26,11 +26,15 @@ class Ground:
 
 
 def ground_at(path: SolvedPath, time: float, rough_up: Points) -> Ground | None:
-    """The lowest wide plane under the camera at about that time, by RANSAC. None if the features show none."""
-    state = path.state
-    seen = path.seen[np.abs(state.times[path.seen.views] - time) < GROUND_SECONDS]
+    """The lowest wide plane under the camera at about that time, by RANSAC. None if the features show none.
+
+    `rough_up` is in the camera's frame.
+    """
+    state, piece = path.state, path.blind.cumsum()
+    view = np.abs(state.times - time).argmin()
+    seen = path.seen[((np.abs(state.times - time) < GROUND_SECONDS) & (piece == piece[view]))[path.seen.views]]
     parallax = length(state.centres[seen.views] - state.origins[seen.points]) * state.nearness[seen.points]
-    eye = state.centres[np.abs(state.times - time).argmin()]
+    eye, rough_up = state.centres[view], rough_up @ state.rotations[view]
     points = state.positions[np.unique(seen.points[parallax > GROUND_PARALLAX * seen.sigmas])] - eye
     if len(points := points[points @ rough_up < 0]) < FEWEST_ON_GROUND:
         return None

@@ -15,7 +15,6 @@ from .reconstruction import USUAL_NEARNESS, Measurements, Reconstruction
 from .structure import necker_reversed, travelling, turning
 
 FEATURE_NOISE = 0.3  # pixels at FEATURE_SIDE, by which a followed feature is usually off
-STAND_IN_NOISE = 5.0  # times that, for what stands in for the background where there is none
 KEYFRAME_INTERVAL = 0.19  # seconds between the views that the points are found from
 KEYFRAME_OVERLAP = 0.6  # the share of a keyframe's features that the next one must still have
 FEWEST_FEATURES = 8  # that link two samples; with fewer the background is blank or blurred
@@ -106,14 +105,9 @@ def blind_samples(tracks: FeatureTracks) -> Mask:
     return is_blind
 
 
-def solve_path(
-    tracks: FeatureTracks, lens: Camera, prior: LensPrior, progress: Progress, stand_ins: FeatureTracks | None = None
-) -> SolvedPath:
-    """The simplest motion that explains the tracks, which have two samples or more. The pose of `lens` is not used.
-
-    `stand_ins` are rougher tracks of things that are still, for where the background shows nothing.
-    """
-    lens, blind, seen = replace(lens, path=None), blind_samples(tracks), _measured(tracks, lens, stand_ins)
+def solve_path(tracks: FeatureTracks, lens: Camera, prior: LensPrior, progress: Progress) -> SolvedPath:
+    """The simplest motion that explains the tracks, which have two samples or more. The pose of `lens` is not used."""
+    lens, blind, seen = replace(lens, path=None), blind_samples(tracks), _measured(tracks, lens)
     keys = _keyframes(tracks.times, seen, blind)
     seen = seen[(np.bincount(seen.points, np.isin(seen.views, keys)) > 1)[seen.points]]
     keyed = _in_views(seen, keys)
@@ -129,10 +123,8 @@ def solve_path(
     return path.moved(np.eye(3), max(float(nearness / USUAL_NEARNESS), 0.01), np.zeros(3))
 
 
-def _measured(tracks: FeatureTracks, lens: Camera, stand_ins: FeatureTracks | None) -> Measurements:
-    count, tracks = len(tracks.samples), tracks.joined(stand_ins) if stand_ins else tracks
-    noise = FEATURE_NOISE * max(lens.extent.max() / FEATURE_SIDE, 1) / lens.focal
-    sigmas = noise * np.where(np.arange(len(tracks.samples)) < count, 1, STAND_IN_NOISE)
+def _measured(tracks: FeatureTracks, lens: Camera) -> Measurements:
+    sigmas = np.full(len(tracks.samples), FEATURE_NOISE * max(lens.extent.max() / FEATURE_SIDE, 1) / lens.focal)
     # A sensor is read along its shorter side, whichever way the phone is held.
     across = int(lens.extent.argmin())
     lines = tracks.pixels[:, across, None] / lens.extent[across] - 0.5

@@ -8,18 +8,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, Mask, Points, dot, length, transform, unit
 from ...base.viterbi import cheapest_path
 from ...model.camera import Camera
 from ...solve.residuals import cauchy
+from .footing import Footing
 from .ground import Ground
+from .path import SolvedPath
 
 SCALE_SECONDS = 1.0  # for which one scale holds
 SCALE_STEP = 0.01  # between the logarithms of the scales that are tried
 SCALE_SPREAD = 0.8  # of the logarithm of the scale, about the one that a usual room's depth gives
 SCALE_DRIFT, SCALE_BREAK = 0.005, 20.0  # the usual change of the logarithm in a second, and the most that one costs
+SCALE_GAP = 0.2  # seconds without a background, after which a path may have any scale
 FOOT_SMOOTHING = 0.08  # seconds over which the feet's speeds are taken
 PLANTED_CREEP = 0.08  # m/s that the stillest point of the feet seems to move
 HIPS_SPEED = 0.6  # m/s that somebody whose feet do not show usually moves
@@ -29,16 +31,6 @@ UNDER_GROUND_NOISE, OVER_GROUND_NOISE = 0.02, 0.06
 AIRBORNE_SHARE = 0.75  # of a second, for which the lower foot may be off the ground
 SOLE_KEYPOINT_HEIGHT = 0.035  # metres over the ground at which several cameras put a planted foot's lower keypoint
 CLEAR_SCALE = 6.0  # the cost by which a scale must beat those that are a third off, to be known
-
-
-@dataclass(frozen=True)
-class Footing:
-    """A performer as a camera sees them: from its centre, but along the world's axes."""
-
-    times: Floats  # (frames,)
-    soles: Points  # (frames, 4, 3)
-    shown: Mask  # (frames, 4)
-    hips: Points  # (frames, 3)
 
 
 @dataclass(frozen=True)
@@ -65,19 +57,24 @@ def scale_times(footing: Footing) -> Floats:
     return first + (last - first) * (np.arange(count) + 0.5) / count
 
 
-def travel_scale(camera: Camera, footing: Footing, grounds: Sequence[Ground | None]) -> TravelScale:
+def travel_scale(path: SolvedPath, footing: Footing, grounds: Sequence[Ground | None]) -> TravelScale:
     """The scale of a solved path at each of `scale_times`, for each of which `grounds` has the ground or None."""
-    logs, times = np.arange(-3, 3, SCALE_STEP), scale_times(footing)
-    costs = _stillness_costs(camera, footing, logs) + _ground_costs(camera, footing, grounds, logs)
+    logs, times, camera = np.arange(-3, 3, SCALE_STEP), scale_times(footing), path.camera
+    is_blind = np.interp(footing.times, path.state.times, 1.0 * path.blind)
+    spans = [span & (footing.smoothed(is_blind, FOOT_SMOOTHING) < 0.1) for span in _spans(footing)]
+    costs = _stillness_costs(camera, footing, spans, logs) + _ground_costs(camera, footing, spans, grounds, logs)
     changes = np.minimum(((logs - logs[:, None]) / SCALE_DRIFT) ** 2, SCALE_BREAK)
-    chosen = cheapest_path(costs + (logs / SCALE_SPREAD) ** 2 / len(times), changes)
+    # The pictures do not carry the scale across a gap, so what follows one starts afresh.
+    lost = np.interp(times, path.state.times, np.cumsum(path.blind * np.gradient(path.state.times)))
+    pieces = np.split(costs, 1 + np.flatnonzero(np.diff(lost) > SCALE_GAP))
+    chosen = np.concatenate([cheapest_path(each + (logs / SCALE_SPREAD) ** 2 / len(each), changes) for each in pieces])
     return TravelScale(times, np.exp(logs[chosen]), _is_clear(costs, chosen))
 
 
 def unit_scale(camera: Camera, footing: Footing) -> float:
     """The metres in a unit of a path that was made elsewhere. It is 1 unless the feet clearly show another."""
     logs = np.arange(-8, 8, SCALE_STEP)
-    costs = _stillness_costs(camera, footing, logs).sum(axis=0)
+    costs = _stillness_costs(camera, footing, _spans(footing), logs).sum(axis=0)
     near_one = costs[np.abs(logs) < 0.15].min()  # a performer's height is seldom known better
     return float(np.exp(logs[costs.argmin()])) if near_one - costs.min() > CLEAR_SCALE else 1.0
 
@@ -94,33 +91,36 @@ def _spans(footing: Footing) -> list[Mask]:
     return [nearest == at for at in range(len(times))]
 
 
-def _stillness_costs(camera: Camera, footing: Footing, logs: Floats) -> Floats:
+def _stillness_costs(camera: Camera, footing: Footing, spans: Sequence[Mask], logs: Floats) -> Floats:
     """(spans, scales): how fast the stillest point of the feet would move. Its depth is too rough to count."""
-    times, step = footing.times, float(np.median(np.diff(footing.times)))
-    points = np.concatenate([footing.soles, footing.hips[:, None]], axis=1)
+    times, posed = footing.times, camera.at(footing.times)
+    points = np.concatenate([footing.soles, footing.hips[:, None]], axis=1) @ posed.rotation
     usual = np.c_[
         np.where(footing.shown, PLANTED_CREEP, np.nan), np.where(footing.shown.any(axis=1), np.nan, HIPS_SPEED)
     ]
 
     def across(paths: Points) -> Points:
-        velocities = np.gradient(gaussian_filter1d(paths, FOOT_SMOOTHING / step, axis=0, mode="nearest"), times, axis=0)
+        velocities = np.gradient(footing.smoothed(paths, FOOT_SMOOTHING), times, axis=0)
         return (velocities - dot(velocities, unit(points))[..., None] * unit(points)) / usual[..., None]
 
-    own, carried = across(points), across(camera.at(times[:, None]).centre)
+    own, carried = across(points), across(posed.centre[:, None])
     costs = []
-    for span in _spans(footing):
+    for span in spans:
         speeds = length(own[span] + np.exp(logs)[:, None, None, None] * carried[span])
-        costs.append(FOOT_WEIGHT * step * np.log1p(np.nanmin(speeds, axis=2) ** 2).sum(axis=1))
+        costs.append(FOOT_WEIGHT * footing.step * np.log1p(np.nanmin(speeds, axis=2) ** 2).sum(axis=1))
     return np.array(costs)
 
 
-def _ground_costs(camera: Camera, footing: Footing, grounds: Sequence[Ground | None], logs: Floats) -> Floats:
+def _ground_costs(
+    camera: Camera, footing: Footing, spans: Sequence[Mask], grounds: Sequence[Ground | None], logs: Floats
+) -> Floats:
     """(spans, scales): the camera is as high over the ground as over the lower foot, at some time in any second."""
     costs = np.zeros((len(grounds), len(logs)))
-    for cost, span, ground in zip(costs, _spans(footing), grounds, strict=True):
+    for cost, span, ground in zip(costs, spans, grounds, strict=True):
         if ground and (rows := span & footing.shown.all(axis=1)).any():
-            over_feet = SOLE_KEYPOINT_HEIGHT - (footing.soles[rows] @ ground.up).min(axis=1)
-            over_ground = (camera.at(footing.times[rows]).centre - ground.point) @ ground.up
+            posed = camera.at(footing.times[rows])
+            over_feet = SOLE_KEYPOINT_HEIGHT - (footing.soles[rows] @ posed.rotation @ ground.up).min(axis=1)
+            over_ground = (posed.centre - ground.point) @ ground.up
             excess = logs - np.log(max(np.quantile(over_feet / over_ground, AIRBORNE_SHARE), 1e-6))
             cost += cauchy((excess / np.where(excess < 0, UNDER_GROUND_NOISE, OVER_GROUND_NOISE)) ** 2)[0]
     return costs

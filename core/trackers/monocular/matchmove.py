@@ -1,17 +1,18 @@
 """One camera that moves: its path from the background, in metres by the performer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...base.arrays import Mask, Points, length, runs, unit
 from ...calibration.camera_motion import PersonOutline, movement_of
 from ...calibration.footfalls import is_z
+from ...calibration.moving.footing import Footing
+from ...calibration.moving.gaps import through_gaps
 from ...calibration.moving.ground import Ground, ground_at
-from ...calibration.moving.path import LensPrior, SolvedPath, blind_samples, solve_path
-from ...calibration.moving.planted import planted_features
-from ...calibration.moving.scale import Footing, TravelScale, scale_times, travel_scale, unit_scale
+from ...calibration.moving.path import LensPrior, SolvedPath, solve_path
+from ...calibration.moving.scale import TravelScale, scale_times, travel_scale, unit_scale
 from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
 from ...evidence.room import RoomEvidence, moving_room
@@ -58,13 +59,12 @@ class Matchmove:
 
     def rescaled(self, track: SingleViewTrack, points: Points) -> tuple[Camera, Points, list[str]]:
         """The camera at the scale that a solved body's keypoints show, those moved with it, and the warnings."""
-        camera = self.room.camera
         if not (self.solved and self.solved.travels):
-            return camera, points, list(self.warnings)
-        scale = travel_scale(self.solved.camera, _footing(track, camera, points), self.grounds)
-        scaled = scale.applied(self.solved.camera)
-        before, after = (each.at(track.times[:, None]).centre for each in (camera, scaled))
-        return scaled, points + after - before, [*self.warnings, *_about_scale(self.take, scaled, scale)]
+            return self.room.camera, points, list(self.warnings)
+        camera, scale = _in_metres(self.solved, _footing(track, self.room.camera, points), self.grounds)
+        before, after = self.room.camera.at(track.times[:, None]), camera.at(track.times)
+        moved = before.to_camera(points) @ after.rotation + after.centre[:, None]
+        return camera, moved, [*self.warnings, *_about_scale(self.take, camera, scale)]
 
 
 def matchmove(
@@ -80,17 +80,23 @@ def matchmove(
     if take.moving_views:
         scale = unit_scale(room.camera, _lifted(track, room.camera, skeleton))
         return Matchmove(take, room.with_camera(room.camera.scaled(scale)), unit=scale)
-    solved = _solved(take, context, people, room, track, skeleton)
-    room, points = room.with_camera(solved.camera), lift(track, solved.camera, skeleton)
-    if not solved.travels:
-        return Matchmove(take, room, solved, (), _about_path(take, solved, track))
-    footing, trunks = _footing(track, solved.camera, points), unit(middle(points, SHOULDERS) - middle(points, HIPS))
-    up = room.up if room.up is not None else unit(trunks.mean(axis=0))
-    grounds = [ground_at(solved, time, up) for time in scale_times(footing)]
-    room = replace(room, camera=travel_scale(solved.camera, footing, grounds).applied(solved.camera))
-    ups = [ground.up for ground in grounds if ground]
-    room = room.on_ground(unit(np.mean(ups, axis=0))) if ups else room
+    if not (solved := _solved(take, context, people, room)):
+        return None
+    footing = _lifted(track, solved.camera, skeleton)
+    grounds = [ground_at(solved, time, footing.up) if solved.travels else None for time in scale_times(footing)]
+    room = room.with_camera(camera := _in_metres(solved, footing, grounds)[0])
+    if ups := [
+        solved.camera.at(time).rotation @ ground.up @ camera.at(time).rotation
+        for time, ground in zip(scale_times(footing), grounds, strict=True)
+        if ground
+    ]:
+        room = room.on_ground(unit(np.mean(ups, axis=0)))
     return Matchmove(take, room, solved, grounds, _about_path(take, solved, track))
+
+
+def _in_metres(solved: SolvedPath, footing: Footing, grounds: Sequence[Ground | None]) -> tuple[Camera, TravelScale]:
+    scale = travel_scale(solved, footing, grounds)
+    return through_gaps(scale.applied(solved.camera), solved.blind, footing), scale
 
 
 def _moves(take: Take, context: CaptureContext, people: Sequence[PersonOutline]) -> bool:
@@ -100,21 +106,15 @@ def _moves(take: Take, context: CaptureContext, people: Sequence[PersonOutline])
 
 
 def _solved(
-    take: Take,
-    context: CaptureContext,
-    people: Sequence[PersonOutline],
-    room: RoomEvidence,
-    track: SingleViewTrack,
-    skeleton: Skeleton,
-) -> SolvedPath:
-    """The path, from the pose of the room's camera."""
+    take: Take, context: CaptureContext, people: Sequence[PersonOutline], room: RoomEvidence
+) -> SolvedPath | None:
+    """The path, from the pose of the room's camera. None if the clip is too short to have one."""
     context.schedule.add("Matchmoving", "Matchmoving")
-    features, camera = context.features(take, 0, people), room.camera
-    blind, soles = blind_samples(features), track.pixels[:, SOLE_KEYPOINTS]
-    feet = planted_features(_lifted(track, camera, skeleton), soles, features.times, blind) if blind.any() else None
+    if len((features := context.features(take, 0, people)).times) < 2:
+        return None
     prior = LensPrior(0 if room.lens.source == "calibration" else room.lens.spread, room.time)
-    solved = solve_path(features, camera, prior, context.schedule.step("Matchmoving"), feet)
-    return solved.moved(camera.rotation.T, 1, camera.centre)
+    solved = solve_path(features, room.camera, prior, context.schedule.step("Matchmoving"))
+    return solved.moved(room.camera.rotation.T, 1, room.camera.centre)
 
 
 def _lifted(track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Footing:
@@ -122,8 +122,9 @@ def _lifted(track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Footi
 
 
 def _footing(track: SingleViewTrack, camera: Camera, points: Points) -> Footing:
-    points = points - camera.at(track.times[:, None]).centre
-    return Footing(track.times, points[:, SOLE_KEYPOINTS], _shown_soles(track, camera), middle(points, HIPS))
+    points = camera.at(track.times[:, None]).to_camera(points)
+    up = unit(unit(middle(points, SHOULDERS) - middle(points, HIPS)).mean(axis=0))
+    return Footing(track.times, points[:, SOLE_KEYPOINTS], _shown_soles(track, camera), middle(points, HIPS), up)
 
 
 def _shown_soles(track: SingleViewTrack, camera: Camera) -> Mask:
