@@ -119,11 +119,7 @@ class Movement:
 
 def movement_of(corners: Corners, people: Sequence[PersonOutline]) -> Movement | None:
     """How the camera moved, by the corners off the `people`; None if it is still, or its background too blank."""
-    places = corners.places.astype(float)
-    for person in people:
-        for end in (0, 1):
-            places[:, 1][person.covers(corners.times[:, end], corners.places[:, end])] = np.nan
-    shifts = np.array([_shift(*sample) for sample in places])
+    shifts = _shifts(corners, people)
     times, shifts = corners.times[np.isfinite(shifts)], shifts[np.isfinite(shifts)]
     if not (shifts > LEAST_CAMERA_SHIFT).any():
         return None
@@ -133,6 +129,19 @@ def movement_of(corners: Corners, people: Sequence[PersonOutline]) -> Movement |
     start = times[moving[0] - 1, 1] if has_same_keyframe[moving[0]] else times[moving[0], 0]
     path = sum(shifts[times[:, 0] == keyframe].max() for keyframe in np.unique(times[shifts > LEAST_CAMERA_SHIFT, 0]))
     return Movement(float(start), float(times[moving[-1], 1]), float(path))
+
+
+def is_blank(corners: Corners, people: Sequence[PersonOutline]) -> bool:
+    """Whether the background mostly has too few corners to show if the camera moves."""
+    return 2 * np.count_nonzero(np.isfinite(_shifts(corners, people))) <= len(corners.times)
+
+
+def _shifts(corners: Corners, people: Sequence[PersonOutline]) -> Floats:
+    places = corners.places.astype(float)
+    for person in people:
+        for end in (0, 1):
+            places[:, 1][person.covers(corners.times[:, end], corners.places[:, end])] = np.nan
+    return np.array([_shift(*sample) for sample in places])
 
 
 def _shift(starts: Pixels, ends: Pixels) -> float:
@@ -149,6 +158,8 @@ def moving_cameras(take: Take, corners: Sequence[Corners], people: Sequence[Keyp
         if movement := movement_of(own, [_outline(each, view, clip) for each in people]):
             first, last = (max(round((time + clip.offset) * take.fps), 0) for time in (movement.start, movement.stop))
             remedy = "film from a tripod" if len(take.clips) < 3 else "leave that clip out, or film from a tripod"
+            if take.settings.camera == "fixed" and take.settings.method == "keypoints":
+                remedy = "set Camera to Auto (--camera auto)"
             message = (
                 f"The camera of {clip.label} moves or zooms in {take.name_frames([(first, last + 1)])}: its background "
                 f"shifts by about {movement.shift * max(clip.size):.0f} pixels, which is mistaken for motion of the "

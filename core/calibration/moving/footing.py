@@ -33,6 +33,10 @@ class Footing:
         """Values for each detection, after a Gaussian of that many seconds."""
         return gaussian_filter1d(values, seconds / self.step, axis=0, mode="nearest")
 
+    def speeds(self, seconds: float) -> Floats:
+        """The soles' speeds across the picture in m/s, after smoothing over so many seconds."""
+        return length(np.gradient(self.smoothed(unit(self.soles), seconds), self.times, axis=0)) * length(self.soles)
+
     def planted(self, times: Floats) -> tuple[Points, Indices]:
         """The soles at these times, and which of the four carries the body then; -1 where none is seen to."""
         nearest = np.rint(np.interp(times, self.times, np.arange(len(self.times)))).astype(int)
@@ -44,7 +48,6 @@ class Footing:
     def _carrying(self) -> Indices:
         """For each detection, the point that is lowest along the legs and slowest in the picture."""
         heights = (self.soles @ unit(self.smoothed(self.hips - self.soles.mean(axis=1), 1.0))[..., None])[..., 0]
-        turning = np.gradient(self.smoothed(unit(self.soles), SOLE_SMOOTHING), self.times, axis=0)
-        speeds = length(turning) * length(self.soles)
+        speeds = self.speeds(SOLE_SMOOTHING)
         costs = (heights - heights.min(axis=1, keepdims=True)) / RAISED_SOLE + speeds / SWINGING_SOLE
         return cheapest_path(np.where(self.shown, costs, 100), CHANGE_OF_FOOT / self.step * (1 - np.eye(4)))

@@ -1,17 +1,23 @@
 """A camera's path through the frames in which its background is blank or blurred.
 
 One point cannot tell turning from travel. So the camera travels on as it did before and after, and turns so that the
-planted foot stands still.
+planted foot stands still. If the ground shows before and after, it must be the same ground.
 """
+
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ...base.arrays import Floats, Mask, Matrices, Points, runs, transform, transposed, unit
-from ...base.rotations import rotation_matrices, rotation_vectors
+from ...base.rotations import arc, rotation_matrices, rotation_vectors
 from ...model.camera import Camera
 from .footing import Footing
+from .ground import Ground
+from .path import along
 
 PACE_SECONDS = 0.5  # beside a gap, over which the camera's travel is averaged, since a hand shakes
+LONG_GAP = 0.5  # seconds; through a shorter one the foot keeps a camera more level than two grounds agree
 TRAVEL_MEMORY, TURN_MEMORY = 3.0, 0.3  # seconds for which a hand keeps up its travel, and its turning
 
 
@@ -33,7 +39,24 @@ def through_gaps(camera: Camera, blind: Mask, footing: Footing) -> Camera:
             turn = _aiming(soles[now - 1, foot] - shifts[now - 1], soles[now, foot], last @ up)
         rotations[now], centres[now] = turn @ last, centres[now - 1] + shifts[now - 1] @ last
         up = up if blind[now] else footing.up @ rotations[now]
-    return camera.through(times, rotations, -transform(rotations, centres), camera.path.zooms, camera.path.solved)
+    return along(camera, rotations, centres)
+
+
+def on_one_ground(camera: Camera, blind: Mask, grounds: Sequence[Ground]) -> Camera:
+    """The camera with the tilt and the height that it gathered in each long gap taken out again, over that gap."""
+    for before, after in pairwise(grounds):
+        assert camera.path
+        times = camera.path.times
+        lost = np.cumsum(blind * (times > before.time) * (times <= after.time) * np.gradient(times))
+        if lost[-1] < LONG_GAP:
+            continue
+        shares, posed, up = (lost / lost[-1])[:, None], camera.at(times), before.up_in(camera)
+        turns = rotation_matrices(shares * rotation_vectors(arc(after.up_in(camera), up)))
+        steps = transform(turns, np.diff(posed.centre, axis=0, prepend=posed.centre[:1]))
+        rotations, centres = posed.rotation @ transposed(turns), posed.centre[0] + steps.cumsum(axis=0)
+        rise = after.drop - before.heights(camera, centres[np.searchsorted(times, after.time)])
+        camera = along(camera, rotations, centres + shares * rise * up)
+    return camera
 
 
 def _coasting(steps: Floats, times: Floats, blind: Mask, averaged: float, memory: float) -> Floats:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Points, length, unit
+from ...base.arrays import Floats, Points, length, unit
+from ...model.camera import Camera
 from .path import SolvedPath
 
 GROUND_SECONDS = 1.5  # before and after a moment, in which its ground is looked for; over longer the path may drift
@@ -19,10 +20,19 @@ GROUND_DRAWS = 300  # of three points each
 
 @dataclass(frozen=True)
 class Ground:
-    """A plane in a path's world, by its upward normal and a point on it."""
+    """A plane as a camera has it at one time."""
 
-    up: Points
-    point: Points
+    time: float
+    up: Points  # its normal, in the camera's frame
+    drop: float  # from the camera down to it, in the units of the camera's path
+
+    def up_in(self, camera: Camera) -> Points:
+        """Its normal in that camera's world."""
+        return self.up @ camera.at(self.time).rotation
+
+    def heights(self, camera: Camera, points: Points) -> Floats:
+        """How far over it points of that camera's world are."""
+        return camera.at(self.time).to_camera(points) @ self.up + self.drop
 
 
 def ground_at(path: SolvedPath, time: float, rough_up: Points) -> Ground | None:
@@ -52,4 +62,6 @@ def ground_at(path: SolvedPath, time: float, rough_up: Points) -> Ground | None:
     scatter = np.linalg.svd(on - on.mean(axis=0), compute_uv=False)[1] / np.sqrt(len(on))
     is_lowest = (points @ plane > 1 + UNDERGROUND).sum() < len(on) / 4
     is_ground = is_lowest and scatter * length(plane) > NARROWEST_GROUND
-    return Ground(-unit(plane), eye + plane / (plane @ plane)) if is_ground else None
+    return (
+        Ground(state.times[view], -state.rotations[view] @ unit(plane), 1 / float(length(plane))) if is_ground else None
+    )

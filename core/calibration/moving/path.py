@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
-from ...base.arrays import Floats, Indices, Mask, Pixels, Points, length, pieces, transform
+from ...base.arrays import Floats, Indices, Mask, Matrices, Pixels, Points, length, pieces, transform
 from ...base.progress import Progress
 from ...model.camera import Camera
 from ...solve.residuals import cauchy
@@ -96,6 +96,13 @@ class SolvedPath:
         state = _between_keyframes(keyed, state.times, keys, seen, free)
         own = {name: getattr(state, name)[:count] for name in ("origins", "bearings", "nearness")}
         return replace(self, state=replace(state, **own))
+
+
+def along(camera: Camera, rotations: Matrices, centres: Points) -> Camera:
+    """The camera with other poses at the times of its path."""
+    assert camera.path
+    path = camera.path
+    return camera.through(path.times, rotations, -transform(rotations, centres), path.zooms, path.solved)
 
 
 def blind_samples(tracks: FeatureTracks) -> Mask:

@@ -5,17 +5,17 @@ wherever the camera stops, so there is one for each second.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, Points, dot, length, transform, unit
+from ...base.arrays import Floats, Mask, Points, dot, length, unit
 from ...base.viterbi import cheapest_path
 from ...model.camera import Camera
 from ...solve.residuals import cauchy
 from .footing import Footing
 from .ground import Ground
-from .path import SolvedPath
+from .path import SolvedPath, along
 
 SCALE_SECONDS = 1.0  # for which one scale holds
 SCALE_STEP = 0.01  # between the logarithms of the scales that are tried
@@ -41,13 +41,17 @@ class TravelScale:
     factors: Floats
     is_known: bool  # the performer showed them; otherwise they rest on what is usual
 
+    def of_ground(self, ground: Ground) -> Ground:
+        """The ground with its distance in metres."""
+        return replace(ground, drop=ground.drop * float(np.interp(ground.time, self.times, self.factors)))
+
     def applied(self, camera: Camera) -> Camera:
         """The camera with its first pose as it was, and each step from there scaled."""
         assert camera.path
         path, posed = camera.path, camera.at(camera.path.times)
         steps = np.diff(posed.centre, axis=0) * np.interp(path.times[1:], self.times, self.factors)[:, None]
         centres = posed.centre[0] + np.r_[np.zeros((1, 3)), steps.cumsum(axis=0)]
-        return camera.through(path.times, posed.rotation, -transform(posed.rotation, centres), path.zooms, path.solved)
+        return along(camera, posed.rotation, centres)
 
 
 def scale_times(footing: Footing) -> Floats:
@@ -119,8 +123,8 @@ def _ground_costs(
     for cost, span, ground in zip(costs, spans, grounds, strict=True):
         if ground and (rows := span & footing.shown.all(axis=1)).any():
             posed = camera.at(footing.times[rows])
-            over_feet = SOLE_KEYPOINT_HEIGHT - (footing.soles[rows] @ posed.rotation @ ground.up).min(axis=1)
-            over_ground = (posed.centre - ground.point) @ ground.up
+            over_feet = SOLE_KEYPOINT_HEIGHT - (footing.soles[rows] @ posed.rotation @ ground.up_in(camera)).min(axis=1)
+            over_ground = ground.heights(camera, posed.centre)
             excess = logs - np.log(max(np.quantile(over_feet / over_ground, AIRBORNE_SHARE), 1e-6))
             cost += cauchy((excess / np.where(excess < 0, UNDER_GROUND_NOISE, OVER_GROUND_NOISE)) ** 2)[0]
     return costs

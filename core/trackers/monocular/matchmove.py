@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Mask, Points, length, runs, unit
-from ...calibration.camera_motion import PersonOutline, movement_of
+from ...calibration.camera_motion import PersonOutline, is_blank, movement_of
 from ...calibration.footfalls import is_z
 from ...calibration.moving.footing import Footing
-from ...calibration.moving.gaps import through_gaps
+from ...calibration.moving.gaps import on_one_ground, through_gaps
 from ...calibration.moving.ground import Ground, ground_at
 from ...calibration.moving.path import LensPrior, SolvedPath, solve_path
 from ...calibration.moving.scale import TravelScale, scale_times, travel_scale, unit_scale
@@ -28,6 +28,8 @@ from .standing import SOLE_KEYPOINTS
 
 SHORTEST_BLINDNESS = 0.1  # seconds; the path through a shorter span without a background needs no warning
 SAME_START = (np.radians(2), 0.15)  # radians and metres within which a calibration's Z = 0 is the floor
+# Before a fixed camera, some point of the feet is under so many m/s, over so many seconds, in that share of the frames.
+STILL_FOOT, STILL_SECONDS, STILL_SHARE = 0.06, 0.06, 0.25
 TELLING_TRAVEL = 0.2  # metres; a guess at the size of a shorter path does little harm
 
 
@@ -71,8 +73,7 @@ def matchmove(
     take: Take, context: CaptureContext, tracks: Sequence[SingleViewTrack], skeleton: Skeleton | None
 ) -> Matchmove | None:
     """The camera of a take's only clip, or None if it is fixed. `tracks` are everybody's, the performer's first."""
-    (clip,), track, height = take.clips, tracks[0], take.settings.height or USUAL_HEIGHT
-    people = [PersonOutline(each.times - clip.offset, each.pixels / max(clip.size)) for each in tracks]
+    track, height, people = tracks[0], take.settings.height or USUAL_HEIGHT, _outlines(take, tracks)
     if not (take.moving_views or _moves(take, context, people)):
         return None
     room = moving_room(take, context, track)
@@ -85,18 +86,15 @@ def matchmove(
     footing = _lifted(track, solved.camera, skeleton)
     grounds = [ground_at(solved, time, footing.up) if solved.travels else None for time in scale_times(footing)]
     room = room.with_camera(camera := _in_metres(solved, footing, grounds)[0])
-    if ups := [
-        solved.camera.at(time).rotation @ ground.up @ camera.at(time).rotation
-        for time, ground in zip(scale_times(footing), grounds, strict=True)
-        if ground
-    ]:
+    if ups := [ground.up_in(camera) for ground in grounds if ground]:
         room = room.on_ground(unit(np.mean(ups, axis=0)))
     return Matchmove(take, room, solved, grounds, _about_path(take, solved, track))
 
 
 def _in_metres(solved: SolvedPath, footing: Footing, grounds: Sequence[Ground | None]) -> tuple[Camera, TravelScale]:
     scale = travel_scale(solved, footing, grounds)
-    return through_gaps(scale.applied(solved.camera), solved.blind, footing), scale
+    camera = through_gaps(scale.applied(solved.camera), solved.blind, footing)
+    return on_one_ground(camera, solved.blind, [scale.of_ground(each) for each in grounds if each]), scale
 
 
 def _moves(take: Take, context: CaptureContext, people: Sequence[PersonOutline]) -> bool:
@@ -130,6 +128,29 @@ def _footing(track: SingleViewTrack, camera: Camera, points: Points) -> Footing:
 def _shown_soles(track: SingleViewTrack, camera: Camera) -> Mask:
     confidence = confidence_in(camera, track.pixels, track.visibility)
     return (confidence[:, SOLE_KEYPOINTS] > 0) & shows_legs(confidence)[:, None]
+
+
+def about_blank_room(take: Take, context: CaptureContext, track: SingleViewTrack, camera: Camera) -> list[str]:
+    """A warning for a camera that was taken for fixed with nothing to show it, if the feet never stand still."""
+    (clip,), shown = take.clips, _shown_soles(track, camera)
+    if (
+        take.settings.camera != "auto"
+        or not shown.any()
+        or not is_blank(context.corners(take)[0], _outlines(take, [track]))
+    ):
+        return []
+    footing = _lifted(track, camera, build_of(track, camera, USUAL_HEIGHT))
+    if np.quantile(footing.speeds(STILL_SECONDS).min(axis=1)[shown.any(axis=1)], STILL_SHARE) < STILL_FOOT:
+        return []
+    return [
+        f"The background of {clip.label} is too blank to show whether its camera moves, and the performer's feet never "
+        "stand still in the picture; if the camera was in a hand, set Camera to Moving (--camera moving)."
+    ]
+
+
+def _outlines(take: Take, tracks: Sequence[SingleViewTrack]) -> list[PersonOutline]:
+    (clip,) = take.clips
+    return [PersonOutline(each.times - clip.offset, each.pixels / max(clip.size)) for each in tracks]
 
 
 def _about_path(take: Take, solved: SolvedPath, track: SingleViewTrack) -> list[str]:

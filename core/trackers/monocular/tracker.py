@@ -21,7 +21,7 @@ from ..protocol import Tracked, Tracker
 from .correcting import corrected
 from .floor import world_of
 from .lifting import build_of
-from .matchmove import matchmove
+from .matchmove import about_blank_room, matchmove
 from .standing import MonocularView, stand
 from .watching import watched
 
@@ -70,6 +70,8 @@ def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tr
     if move:
         camera, points, about_path = move.rescaled(track, points)
         warnings += about_path + ([] if keeps_world else move.about_new_world())
+    else:
+        warnings += about_blank_room(take, context, track, camera)
     keypoints = stood.keypoints(points)
     keypoints.others_seen[:] = seen.others_seen
     if not keeps_world:
