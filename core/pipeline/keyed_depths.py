@@ -54,7 +54,8 @@ def kept_by(
     """What a fix of the `solved` frames keeps. The masks and the evidence start at the take's frame `first`.
 
     One camera would let a whole span drift in depth, and its planted feet slide as it fades in, so the legs stay at
-    its ends. A touch leaves the legs alone throughout, and a drag all but its own limb.
+    its ends. A touch leaves the legs alone throughout, a pin on an arm those and the other hand, and a drag all but
+    its own limb.
     """
     keypoint_set, are_drags = evidence.keypoints.keypoint_set, all(each.kind == "depth" for each in changed)
     sites, poses = np.full((len(solved), len(keypoint_set)), are_drags), are_drags & ~flipped
@@ -66,8 +67,18 @@ def kept_by(
         poses &= ~reached | ((drag.first, drag.part) in standing)  # one that was removed is still in the keys
     ends = ~binary_erosion(solved, border_value=1) | all(each.part in TOUCHES for each in changed)
     sites[np.ix_(ends, legs)] = True
+    sites[:, _spared_by_pins(changed, keypoint_set)] = True
     is_alone = lone_views(evidence.keypoints) >= 0
     return Kept(sites & is_alone[:, None], poses & is_alone)
+
+
+def _spared_by_pins(changed: Sequence[Correction], keypoint_set: KeypointSet) -> list[int]:
+    """The trunk stays free, since it has to lean for a pin that a straight arm does not reach."""
+    if not all(each.kind == "pin" and each.part[2:] in ("elbow", "wrist", "hand") for each in changed):
+        return []
+    idle = {"l", "r"} - {each.part[0] for each in changed}
+    hands = [at for side in idle for at in carried_by(INDEX[f"{side}_wrist"], keypoint_set)]
+    return [*keypoint_set.groups["legs"], *hands]
 
 
 def _limbs_of(part: str, keypoint_set: KeypointSet) -> list[tuple[list[int], list[int]]]:
