@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
-from ...base.arrays import Floats, Indices, Mask, Matrices, Pixels, Points, length, pieces, transform
+from ...base.arrays import Floats, Indices, Mask, Matrices, Pixels, Points, dot, length, pieces, transform
 from ...base.progress import Progress
 from ...model.camera import Camera
 from ...solve.residuals import cauchy
@@ -128,6 +128,23 @@ def solve_path(tracks: FeatureTracks, lens: Camera, prior: LensPrior, progress: 
     path = SolvedPath(lens, state, seen[fits], free.travels, free.zooms, blind, doubtful)
     nearness = np.median(state.nearness[path.seen.points]) if fits.any() else USUAL_NEARNESS
     return path.moved(np.eye(3), max(float(nearness / USUAL_NEARNESS), 0.01), np.zeros(3))
+
+
+def path_as_given(tracks: FeatureTracks, camera: Camera) -> SolvedPath:
+    """The features triangulated along a path that was made elsewhere, in its world. The path itself is not adjusted."""
+    seen, posed = _measured(tracks, camera), camera.at(tracks.times)
+    zooms = np.zeros(len(tracks.times)) if posed.zooms is None else np.log(posed.zooms)
+    state = Reconstruction.at_rest(tracks.times, int(seen.points.max(initial=-1)) + 1)
+    state = replace(state, rotations=posed.rotation, centres=posed.centre, zooms=zooms).with_points_on(seen, 0)
+    # Each later ray is parallel to the first one plus the baseline times the nearness, which is linear in that.
+    rays, baselines = state.rays(seen), state.origins[seen.points] - state.centres[seen.views]
+    ahead, aside = np.cross(rays, state.bearings[seen.points]), np.cross(rays, baselines)
+    sums = [np.bincount(seen.points, dot(each, aside), len(state.nearness)) for each in (-ahead, aside)]
+    state = replace(state, nearness=(sums[0] / sums[1].clip(1e-30)).clip(0))
+    fits = state.misses(seen) < LOST_MISS
+    doubtful = np.bincount(seen.views, np.where(fits, 1, -1), len(tracks.times)) < 0
+    lens, blind = replace(camera, path=None), blind_samples(tracks)
+    return SolvedPath(lens, state, seen[fits], bool(baselines.any()), posed.zooms is not None, blind, doubtful)
 
 
 def _measured(tracks: FeatureTracks, lens: Camera) -> Measurements:

@@ -75,10 +75,11 @@ def travel_scale(path: SolvedPath, footing: Footing, grounds: Sequence[Ground | 
     return TravelScale(times, np.exp(logs[chosen]), _is_clear(costs, chosen))
 
 
-def unit_scale(camera: Camera, footing: Footing) -> float:
+def unit_scale(camera: Camera, footing: Footing, grounds: Sequence[Ground | None]) -> float:
     """The metres in a unit of a path that was made elsewhere. It is 1 unless the feet clearly show another."""
-    logs = np.arange(-8, 8, SCALE_STEP)
-    costs = _stillness_costs(camera, footing, _spans(footing), logs).sum(axis=0)
+    logs, spans = np.arange(-8, 8, SCALE_STEP), _spans(footing)
+    costs = _stillness_costs(camera, footing, spans, logs) + _ground_costs(camera, footing, spans, grounds, logs)
+    costs = costs.sum(axis=0)
     near_one = costs[np.abs(logs) < 0.15].min()  # a performer's height is seldom known better
     return float(np.exp(logs[costs.argmin()])) if near_one - costs.min() > CLEAR_SCALE else 1.0
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from ...base.arrays import Mask, Points, length, runs, unit
 from ...calibration.camera_motion import PersonOutline, is_blank, movement_of
-from ...calibration.footfalls import is_z
 from ...calibration.moving.footing import Footing
 from ...calibration.moving.gaps import on_one_ground, through_gaps
 from ...calibration.moving.ground import Ground, ground_at
-from ...calibration.moving.path import LensPrior, SolvedPath, solve_path
+from ...calibration.moving.path import LensPrior, SolvedPath, path_as_given, solve_path
 from ...calibration.moving.scale import TravelScale, scale_times, travel_scale, unit_scale
 from ...evidence.contacts.floor import Floor
 from ...evidence.context import CaptureContext
@@ -30,6 +29,7 @@ SHORTEST_BLINDNESS = 0.1  # seconds; the path through a shorter span without a b
 SAME_START = (np.radians(2), 0.15)  # radians and metres within which a calibration's Z = 0 is the floor
 # Before a fixed camera, some point of the feet is under so many m/s, over so many seconds, in that share of the frames.
 STILL_FOOT, STILL_SECONDS, STILL_SHARE = 0.06, 0.06, 0.25
+GIVEN_TILTS = np.radians([4, 12])  # of a given world that is level, as the room shows that, and as the body alone does
 TELLING_TRAVEL = 0.2  # metres; a guess at the size of a shorter path does little harm
 
 
@@ -47,7 +47,8 @@ class Matchmove:
     def keeps_world(self, floor: Floor) -> bool:
         """Whether the take's camera fits the floor that was found. One in a hand is seldom where it was calibrated."""
         if not self.solved:
-            return self.unit == 1 and is_z(floor.up)
+            tilt = GIVEN_TILTS[0] if self.room.vertical else GIVEN_TILTS[1]
+            return self.unit == 1 and bool(floor.up[2] > np.cos(tilt))
         return bool(floor.up[2] > np.cos(SAME_START[0]) and abs(floor.level) < SAME_START[1])
 
     def about_new_world(self) -> list[str]:
@@ -79,16 +80,36 @@ def matchmove(
     room = moving_room(take, context, track)
     skeleton = skeleton or build_of(track, room.camera, height)
     if take.moving_views:
-        scale = unit_scale(room.camera, _lifted(track, room.camera, skeleton))
-        return Matchmove(take, room.with_camera(room.camera.scaled(scale)), unit=scale)
+        context.schedule.add("Matchmoving")
+        return _given(take, path_as_given(context.features(take, 0, people), room.camera), room, track, skeleton)
     if not (solved := _solved(take, context, people, room)):
         return None
     footing = _lifted(track, solved.camera, skeleton)
-    grounds = [ground_at(solved, time, footing.up) if solved.travels else None for time in scale_times(footing)]
-    room = room.with_camera(camera := _in_metres(solved, footing, grounds)[0])
-    if ups := [ground.up_in(camera) for ground in grounds if ground]:
-        room = room.on_ground(unit(np.mean(ups, axis=0)))
+    grounds = _grounds(solved, footing)
+    room = _on_grounds(room, _in_metres(solved, footing, grounds)[0], grounds)
     return Matchmove(take, room, solved, grounds, _about_path(take, solved, track))
+
+
+def _given(take: Take, path: SolvedPath, room: RoomEvidence, track: SingleViewTrack, skeleton: Skeleton) -> Matchmove:
+    """The animator's camera in metres. The background shows where the ground is, and whether the camera fits it."""
+    footing = _lifted(track, room.camera, skeleton)
+    grounds, spans = _grounds(path, footing), _lasting(take, path, path.doubtful & ~path.blind)
+    scale = unit_scale(room.camera, footing, grounds)
+    warning = (
+        f"The camera that was given for {take.labels} does not follow its background in {take.name_frames(spans)}; "
+        "check its lens, and the frame on which it starts."
+    )
+    room = _on_grounds(room, room.camera.scaled(scale), grounds)
+    return Matchmove(take, room, warnings=[warning] if spans else [], unit=scale)
+
+
+def _grounds(path: SolvedPath, footing: Footing) -> list[Ground | None]:
+    return [ground_at(path, time, footing.up) if path.travels else None for time in scale_times(footing)]
+
+
+def _on_grounds(room: RoomEvidence, camera: Camera, grounds: Sequence[Ground | None]) -> RoomEvidence:
+    room, ups = room.with_camera(camera), [ground.up_in(camera) for ground in grounds if ground]
+    return room.on_ground(unit(np.mean(ups, axis=0))) if ups else room
 
 
 def _in_metres(solved: SolvedPath, footing: Footing, grounds: Sequence[Ground | None]) -> tuple[Camera, TravelScale]:
@@ -167,11 +188,16 @@ def _about_path(take: Take, solved: SolvedPath, track: SingleViewTrack) -> list[
     )
     warnings = []
     for mask, what in kinds:
-        spans = [(times[max(start - 1, 0)], times[stop - 1]) for start, stop in runs(mask)]
-        frames = [(round(a * take.fps), round(b * take.fps) + 1) for a, b in spans if b - a >= SHORTEST_BLINDNESS]
-        if frames:
+        if frames := _lasting(take, solved, mask):
             warnings.append(f"The background of {take.labels} {what.format(take.name_frames(frames))}; {check}.")
     return warnings
+
+
+def _lasting(take: Take, path: SolvedPath, samples: Mask) -> list[tuple[int, int]]:
+    """The spans of the take's frames in which those samples run on for long enough to be named."""
+    times = path.state.times
+    spans = [(times[max(start - 1, 0)], times[stop - 1]) for start, stop in runs(samples)]
+    return [(round(a * take.fps), round(b * take.fps) + 1) for a, b in spans if b - a >= SHORTEST_BLINDNESS]
 
 
 def _about_scale(take: Take, camera: Camera, scale: TravelScale) -> list[str]:
