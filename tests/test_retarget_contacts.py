@@ -204,8 +204,9 @@ def test_a_deep_chest_does_not_hold_the_seat_off_the_floor(bpy):
 def test_a_touch_out_of_reach_is_named_with_its_frames(bpy):
     source = moving(bpy, CLAP, CLAP)
     key(source, "Neck", "hands_contact", [False] * 4 + [True] * 8)
-    warning = retarget(bpy, character(bpy, shoulders=0.3, arms=0.4))
-    assert "The hands of Character cannot reach what they touch in frames 5-12" in warning
+    rig, warning = character(bpy, shoulders=0.3, arms=0.4), "The hands of Character cannot reach what they touch"
+    assert f"{warning} in frames 5-12" in retarget(bpy, rig)
+    assert f"{warning} in frames 5-11" in retarget(bpy, rig, use_range=True, first=3, last=11)
 
 
 def test_a_first_frame_in_a_t_pose_is_not_bent_by_the_motion_after_it(bpy):
