@@ -212,3 +212,27 @@ def test_a_match_move_is_read_from_a_file(bpy, tmp_path, suffix):
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     with pytest.raises(InputError, match=f"shot{suffix}"):
         read_shot(path, clips)
+
+
+def test_the_command_line_keeps_a_match_move_with_its_pictures_from_an_in_point(bpy, empty_shoot, tmp_path, capsys):
+    from kinetrace import cli
+    from kinetrace.arguments import parser
+
+    expected, shot = views_of(bpy, crane(bpy)), str(tmp_path / "take.blend")
+    bpy.ops.wm.save_as_mainfile(filepath=shot)
+    command = [
+        "capture",
+        str(empty_shoot / "cam1.mp4"),
+        "--calibration",
+        shot,
+        "--camera",
+        "fixed",
+        "--frames",
+        "4",
+        "12",
+    ]
+    take, _ = cli._open_take(parser().parse_args([*command, "--out", str(tmp_path / "out")]))
+    assert take.settings.camera == "fixed"
+    np.testing.assert_allclose(take.cameras[0].at(TIMES[:9, None]).project(POINTS), expected[3:], atol=0.02)
+    assert cli.main([*command, "--out", str(tmp_path)]) == 2
+    assert "take.blend would be written over" in capsys.readouterr().err

@@ -62,10 +62,14 @@ def height_from_torsos(take: Take) -> float | None:
 def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
     """For one moment after another, the height of whoever two views agree on."""
     start, end = sorted(used_span(take.clips, view)[0] for view in range(len(take.clips)))[1], take_end(take.clips)
+    times = start + np.array(MOMENTS) * (end - start)
 
     def levels(view: int, attempt: int) -> list[tuple[Points, bool]]:
-        frame = next(frames_at(take.clips[view], np.array([start + MOMENTS[attempt] * (end - start)])))
-        camera, detections = take.cameras[view], detections_in(detector, frame, attempt) if frame else []
+        frame = next(frames_at(take.clips[view], times[[attempt]]))
+        camera, detections = (
+            take.cameras[view].at(times[attempt]),
+            detections_in(detector, frame, attempt) if frame else [],
+        )
         middles = (np.array([middle(each.pixels, pair) for pair in _LEVELS]) for each in detections)
         return [
             (camera.rays(at), bool(shows_legs(each.visibility))) for at, each in zip(middles, detections, strict=True)
@@ -78,7 +82,7 @@ def _heights_by_moment(take: Take, detector: Detector) -> Iterator[list[float]]:
             seen = dict(zip(views, pool.map(levels, views, [attempt] * len(views)), strict=True))
             heights = (
                 _height_between(
-                    np.array([take.cameras[a].centre, take.cameras[b].centre]),
+                    np.array([take.cameras[view].at(times[attempt]).centre for view in (a, b)]),
                     np.array([first, second])[:, _WHOLE if first_legs and second_legs else _UPPER],
                 )
                 for a, b in combinations(views, 2)
