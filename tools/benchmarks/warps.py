@@ -40,7 +40,7 @@ def shaken(degrees: float, zoom: float) -> Warp:
 
     def warp(time: float, image: Image) -> Image:
         turn = np.radians(degrees) * np.array([1, 0.4, 0.12]) @ np.sin(rates * time + np.arange(9).reshape(3, 3))
-        matrix = usual_camera("", image.shape[1::-1]).matrix
+        matrix = usual_camera("", (image.shape[1], image.shape[0])).matrix
         return _turned(image, matrix, rotation_matrices(turn * [1, 1, 0.5]), 1 - zoom * np.sin(np.pi * time / 4) ** 2)
 
     return warp

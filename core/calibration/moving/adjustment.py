@@ -85,8 +85,11 @@ class _Adjustment:
         return state
 
     def _cost(self, state: Reconstruction, scale: float) -> float:
-        data = scale**2 * cauchy((state.misses(self._seen) / scale) ** 2)[0].sum()
-        return float(data + (self._prior_residuals(state) ** 2).sum() + (_odd_nearness(state) ** 2).sum())
+        return float(self._point_costs(state, scale).sum() + (self._prior_residuals(state) ** 2).sum())
+
+    def _point_costs(self, state: Reconstruction, scale: float) -> Floats:
+        rows = scale**2 * cauchy((state.misses(self._seen) / scale) ** 2)[0]
+        return np.bincount(self._seen.points, rows, len(self._moves)) + _odd_nearness(state) ** 2
 
     def _prior_jacobian(self, times: Floats) -> sparse.csr_matrix:
         """Rows for each step's turn, shift and zoom, for each change of speed, and for the lens."""
@@ -149,11 +152,15 @@ class _Adjustment:
             zooms=state.zooms + poses[:, 6].clip(-0.5, 0.5),
             lens=state.lens + step[-LENS_SIZE:].clip(-0.5, 0.5),
         )
-        if not self._free.lens_spreads.any():
-            return state
+        return self._settled(state, scale) if self._free.lens_spreads.any() else state
+
+    def _settled(self, state: Reconstruction, scale: float) -> Reconstruction:
+        """With each point a Gauss-Newton step on, if that helps it."""
         residuals, jacobians = self._weighed(state, scale)
         blocks, gradients = self._of_points(state, residuals, jacobians.by_point)
-        return _with_points_moved(state, -np.linalg.solve(blocks, gradients[..., None])[..., 0])
+        steps = -np.linalg.solve(blocks, gradients[..., None])[..., 0]
+        helps = self._point_costs(_with_points_moved(state, steps), scale) < self._point_costs(state, scale)
+        return _with_points_moved(state, steps * helps[:, None])
 
 
 def _with_points_moved(state: Reconstruction, steps: Floats) -> Reconstruction:

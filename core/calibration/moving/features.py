@@ -43,6 +43,12 @@ class FeatureTracks:
         seconds = self.times[self.samples[after]] - self.times[self.samples[before]]
         return (self.pixels[after] - self.pixels[before]) / seconds.clip(1e-6)[:, None]
 
+    def thinned(self, most: float) -> "FeatureTracks":
+        """Whole tracks, drawn at random so that about `most` are left in a sample."""
+        crowds = np.bincount(self.samples)[self.samples]
+        usual = np.bincount(self.features, crowds) / np.bincount(self.features).clip(1)
+        return self[(np.random.default_rng(0).random(len(usual)) * usual < most)[self.features]]
+
     def off(self, people: Sequence[PersonOutline], side: float) -> "FeatureTracks":
         """The tracks clear of these people, in a picture with that longer side.
 

@@ -14,6 +14,9 @@ GROUND_THICKNESS = 0.03  # of the camera's height, within which a point lies on 
 UNDERGROUND = 0.15  # of that height; a plane with points so far under it is a table's top
 STEEPEST_GROUND = np.radians(30)  # from the rough vertical
 FEWEST_ON_GROUND = 15  # points
+SHALLOWEST_GROUND = (
+    1.5  # its far points' distance over its near ones'; some plane always cuts through a few on the walls
+)
 NARROWEST_GROUND = 0.25  # of the camera's height: the points' scatter along the plane's narrower direction
 GROUND_DRAWS = 300  # of three points each
 
@@ -61,7 +64,8 @@ def ground_at(path: SolvedPath, time: float, rough_up: Points) -> Ground | None:
         plane = np.linalg.lstsq(unit(on), 1 / length(on), rcond=None)[0]  # a far point's depth is the less sure
     scatter = np.linalg.svd(on - on.mean(axis=0), compute_uv=False)[1] / np.sqrt(len(on))
     is_lowest = (points @ plane > 1 + UNDERGROUND).sum() < len(on) / 4
-    is_ground = is_lowest and scatter * length(plane) > NARROWEST_GROUND
+    near, far = np.quantile(length(on), [0.1, 0.9])
+    is_ground = is_lowest and scatter * length(plane) > NARROWEST_GROUND and far > SHALLOWEST_GROUND * near
     return (
         Ground(state.times[view], -state.rotations[view] @ unit(plane), 1 / float(length(plane))) if is_ground else None
     )

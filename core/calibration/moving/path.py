@@ -12,14 +12,14 @@ from ...solve.residuals import cauchy
 from .adjustment import Unknowns, adjust
 from .features import FEATURE_SIDE, FeatureTracks
 from .reconstruction import USUAL_NEARNESS, Measurements, Reconstruction
-from .structure import necker_reversed, travelling, turning
+from .structure import GOOD_FIT, necker_reversed, travelling, turning, usual_miss
 
 FEATURE_NOISE = 0.3  # pixels at FEATURE_SIDE, by which a followed feature is usually off
 KEYFRAME_INTERVAL = 0.19  # seconds between the views that the points are found from
 KEYFRAME_OVERLAP = 0.6  # the share of a keyframe's features that the next one must still have
 FEWEST_FEATURES = 8  # that link two samples; with fewer the background is blank or blurred
-SAMPLE_MISS = 0.8  # the quantile of the misses by which models are compared; the floor has few features but matters
-GOOD_FIT = 2.0  # standard deviations, within which a camera that only turns explains the background
+MOST_MEASUREMENTS, FEWEST_KEPT = 150_000, 80  # in all keyframes, which bounds a long clip's memory; and in each
+TURNING_STEPS = 6  # of the adjustment; a camera that only turns needs no more
 CLEARLY_BETTER = 0.75  # the share of the misses that a freer model must get down to
 LEAST_ZOOM = 0.02  # the change in the logarithm of the focal length that counts as zooming
 SHORT_PATH = 0.1  # of the distance to the background; a longer path leaves no doubt which way it goes
@@ -114,7 +114,8 @@ def blind_samples(tracks: FeatureTracks) -> Mask:
 
 def solve_path(tracks: FeatureTracks, lens: Camera, prior: LensPrior, progress: Progress) -> SolvedPath:
     """The simplest motion that explains the tracks, which have two samples or more. The pose of `lens` is not used."""
-    lens, blind, seen = replace(lens, path=None), blind_samples(tracks), _measured(tracks, lens)
+    most = max(MOST_MEASUREMENTS * KEYFRAME_INTERVAL / np.ptp(tracks.times), FEWEST_KEPT)
+    lens, blind, seen = replace(lens, path=None), blind_samples(tracks), _measured(tracks.thinned(most), lens)
     keys = _keyframes(tracks.times, seen, blind)
     seen = seen[(np.bincount(seen.points, np.isin(seen.views, keys)) > 1)[seen.points]]
     keyed = _in_views(seen, keys)
@@ -179,23 +180,19 @@ def _only(state: Reconstruction, views: Indices) -> Reconstruction:
     return replace(state, **{name: getattr(state, name)[views] for name in ("times", "rotations", "centres", "zooms")})
 
 
-def _miss(state: Reconstruction, seen: Measurements) -> float:
-    return float(np.quantile(state.misses(seen), SAMPLE_MISS)) if len(seen) else 0.0
-
-
 def _simplest(
     start: Reconstruction, seen: Measurements, free: Unknowns, progress: Progress
 ) -> tuple[Reconstruction, Unknowns]:
     """The camera zooms or travels only if that explains its background clearly better."""
-    zooming = adjust(start, seen, replace(free, zooms=True))
+    zooming = adjust(start, seen, replace(free, zooms=True), TURNING_STEPS)
     may_zoom = np.ptp(zooming.zooms) > LEAST_ZOOM
-    turned = adjust(start, seen, free)
+    turned = adjust(start, seen, free, TURNING_STEPS)
     best = _plainer((turned, free), (zooming, replace(free, zooms=True)), seen) if may_zoom else (turned, free)
-    if _miss(best[0], seen) < GOOD_FIT:
+    if usual_miss(best[0], seen) < GOOD_FIT:
         return best
     free = replace(free, travels=True)
     carried = _travelled(start, seen, free, progress), free
-    if may_zoom and _miss(carried[0], seen) > GOOD_FIT:
+    if may_zoom and usual_miss(carried[0], seen) > GOOD_FIT:
         free, start = replace(free, zooms=True), replace(start, zooms=zooming.zooms)
         carried = _plainer(carried, (_travelled(start, seen, free, lambda _: None), free), seen)
     return _plainer(best, carried, seen)
@@ -212,7 +209,7 @@ def _travelled(start: Reconstruction, seen: Measurements, free: Unknowns, progre
 def _plainer(
     plain: tuple[Reconstruction, Unknowns], freer: tuple[Reconstruction, Unknowns], seen: Measurements
 ) -> tuple[Reconstruction, Unknowns]:
-    return freer if _miss(freer[0], seen) < CLEARLY_BETTER * _miss(plain[0], seen) else plain
+    return freer if usual_miss(freer[0], seen) < CLEARLY_BETTER * usual_miss(plain[0], seen) else plain
 
 
 def _between_keyframes(

@@ -13,6 +13,8 @@ from .reconstruction import USUAL_NEARNESS, Measurements, Reconstruction
 
 ADDED_VIEWS, FREE_VIEWS = 4, 12  # keyframes that join the path at a time, and that are adjusted when they do
 CLEAR_PARALLAX = 15.0  # standard deviations of a measurement, by which near and far points must have moved apart
+FITTING_SHARE = 0.8  # of the measurements; it is large because the floor has few features, but most of the parallax
+GOOD_FIT = 2.0  # standard deviations, within which a camera that only turns explains the background
 FEWEST_KNOWN = 15  # points with a depth, that it takes to place the next keyframes
 TRIED_SPEED = 0.3  # m/s, in each of the directions that are tried while the depths are unknown
 TRIED_POINTS = 120  # on which they are tried
@@ -46,16 +48,23 @@ def travelling(turned: Reconstruction, seen: Measurements, zooms: bool, progress
     firsts, lasts = _lives(seen, len(turned.nearness))
     stops = [*range(FREE_VIEWS, count - 1, ADDED_VIEWS), count]
     for start, stop in zip([1, *stops], stops, strict=False):
+        progress(start / count)
         free = Unknowns(np.arange(max(stop - FREE_VIEWS, 1), stop), zooms=zooms)
         is_near = (firsts < stop - 1) & (lasts >= free.views[0])
         own = seen[is_near[seen.points] & (seen.views < stop)]
         is_old = is_near & (firsts < start - 1)
         has_depths = _has_depths(state, own, is_old & (lasts >= stop - 1), start - 1)
-        state = _extended(state, turned, np.arange(start, stop), zooms)
-        nearness = float(np.median(state.nearness[is_old])) if has_depths else USUAL_NEARNESS
-        state = state.with_points_on(own[~is_old[own.points]], nearness)
-        state = adjust(state if has_depths else _likeliest_start(state, own, free), own, free, steps=8)
-        progress(stop / count)
+        state, new = _extended(state, turned, np.arange(start, stop), zooms), own[~is_old[own.points]]
+        if not has_depths and (resting := _resting(state, own, new, free, start)):
+            state = resting
+            continue
+        if has_depths:
+            resected = Unknowns(np.arange(start, stop), zooms=zooms, points=False)
+            state = adjust(state, own[is_old[own.points] & (own.views >= start)], resected, steps=6)
+            state = state.with_points_triangulated(new, _usual_nearness(state, own))
+        else:
+            state = _likeliest_start(state.with_points_on(new, USUAL_NEARNESS), own, free)
+        state = adjust(state, own, free, steps=4 if has_depths else 10)
     return state
 
 
@@ -97,17 +106,38 @@ def _extended(state: Reconstruction, turned: Reconstruction, views: Indices, zoo
     return replace(state, rotations=rotations, centres=centres, zooms=logs)
 
 
+def _resting(
+    state: Reconstruction, seen: Measurements, new: Measurements, free: Unknowns, start: int
+) -> Reconstruction | None:
+    """The camera in one place from the view `start` on, if that fits. Free to travel, it would fit the noise."""
+    centres = state.centres.copy()
+    centres[start:] = centres[start - 1]
+    state = replace(state, centres=centres).with_points_on(new, USUAL_NEARNESS)
+    state = adjust(state, seen, replace(free, travels=False), steps=3)
+    return state if usual_miss(state, seen[seen.views >= start]) < GOOD_FIT else None
+
+
+def usual_miss(state: Reconstruction, seen: Measurements) -> float:
+    """The standard deviations within which most measurements fit, by which models of a camera's motion are compared."""
+    return float(np.quantile(state.misses(seen), FITTING_SHARE)) if len(seen) else 0.0
+
+
 def _likeliest_start(state: Reconstruction, seen: Measurements, free: Unknowns) -> Reconstruction:
     """Little parallax is explained nearly as well by the opposite travel with near and far exchanged, so try each."""
     points, lives = np.unique(seen.points, return_counts=True)
     is_tried = np.isin(seen.points, points[lives >= np.median(lives)][:: len(points) // (2 * TRIED_POINTS) + 1])
     if not is_tried.any():
         return state
-    tried, anchor, starts = seen[is_tried], free.views[0] - 1, [state] * bool(state.centres.any())
+    tried, anchor = seen[is_tried], free.views[0] - 1
+    starts = [state] * bool(state.centres.any())
     for direction in np.r_[state.rotations[anchor], -state.rotations[anchor]]:
         centres, seconds = state.centres.copy(), state.times[free.views] - state.times[anchor]
         centres[free.views] = centres[anchor] + TRIED_SPEED * np.outer(seconds, direction)
         starts.append(replace(state, centres=centres).with_points_on(tried, USUAL_NEARNESS))
     solved = [adjust(each, tried, free, steps=8) for each in starts]
     best = min(solved, key=lambda each: cauchy(each.misses(tried) ** 2)[0].sum())
-    return best.with_points_on(seen[~is_tried], float(np.median(best.nearness[tried.points])))
+    return best.with_points_triangulated(seen[~is_tried], _usual_nearness(best, tried))
+
+
+def _usual_nearness(state: Reconstruction, seen: Measurements) -> float:
+    return max(float(np.median(state.nearness[seen.points])), USUAL_NEARNESS / 10)
