@@ -18,7 +18,7 @@ FEATURE_NOISE = 0.3  # pixels at FEATURE_SIDE, by which a followed feature is us
 KEYFRAME_INTERVAL = 0.19  # seconds between the views that the points are found from
 KEYFRAME_OVERLAP = 0.6  # the share of a keyframe's features that the next one must still have
 FEWEST_FEATURES = 8  # that link two samples; with fewer the background is blank or blurred
-MOST_MEASUREMENTS, FEWEST_KEPT = 150_000, 80  # in all keyframes, which bounds a long clip's memory; and in each
+MOST_MEASUREMENTS, FEWEST_IN_VIEW = 150_000, 80  # in all keyframes, which bounds a long clip's memory; and in each
 TURNING_STEPS = 6  # of the adjustment; a camera that only turns needs no more
 CLEARLY_BETTER = 0.75  # the share of the misses that a freer model must get down to
 LEAST_ZOOM = 0.02  # the change in the logarithm of the focal length that counts as zooming
@@ -114,7 +114,7 @@ def blind_samples(tracks: FeatureTracks) -> Mask:
 
 def solve_path(tracks: FeatureTracks, lens: Camera, prior: LensPrior, progress: Progress) -> SolvedPath:
     """The simplest motion that explains the tracks, which have two samples or more. The pose of `lens` is not used."""
-    most = max(MOST_MEASUREMENTS * KEYFRAME_INTERVAL / np.ptp(tracks.times), FEWEST_KEPT)
+    most = max(MOST_MEASUREMENTS * KEYFRAME_INTERVAL / np.ptp(tracks.times), FEWEST_IN_VIEW)
     lens, blind, seen = replace(lens, path=None), blind_samples(tracks), _measured(tracks.thinned(most), lens)
     keys = _keyframes(tracks.times, seen, blind)
     seen = seen[(np.bincount(seen.points, np.isin(seen.views, keys)) > 1)[seen.points]]

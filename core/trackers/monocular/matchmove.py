@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Mask, Points, length, runs, unit
+from ...base.arrays import Mask, Points, unit
 from ...calibration.camera_motion import PersonOutline, is_blank, movement_of
 from ...calibration.moving.footing import Footing
 from ...calibration.moving.gaps import on_one_ground, through_gaps
@@ -23,14 +23,13 @@ from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import USUAL_HEIGHT
 from .lifting import build_of, lift
+from .path_warnings import about_given_path, about_scale, about_solved_path
 from .standing import SOLE_KEYPOINTS
 
-SHORTEST_BLINDNESS = 0.1  # seconds; the path through a shorter span without a background needs no warning
 SAME_START = (np.radians(2), 0.15)  # radians and metres within which a calibration's Z = 0 is the floor
 # Before a fixed camera, some point of the feet is under so many m/s, over so many seconds, in that share of the frames.
 STILL_FOOT, STILL_SECONDS, STILL_SHARE = 0.06, 0.06, 0.25
 GIVEN_TILTS = np.radians([4, 12])  # of a given world that is level, as the room shows that, and as the body alone does
-TELLING_TRAVEL = 0.2  # metres; a guess at the size of a shorter path does little harm
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Matchmove:
         camera, scale = _in_metres(self.solved, _footing(track, self.room.camera, points), self.grounds)
         before, after = self.room.camera.at(track.times[:, None]), camera.at(track.times)
         moved = before.to_camera(points) @ after.rotation + after.centre[:, None]
-        return camera, moved, [*self.warnings, *_about_scale(self.take, camera, scale)]
+        return camera, moved, [*self.warnings, *about_scale(self.take, camera, scale)]
 
 
 def matchmove(
@@ -87,20 +86,16 @@ def matchmove(
     footing = _lifted(track, solved.camera, skeleton)
     grounds = _grounds(solved, footing)
     room = _on_grounds(room, _in_metres(solved, footing, grounds)[0], grounds)
-    return Matchmove(take, room, solved, grounds, _about_path(take, solved, track))
+    return Matchmove(take, room, solved, grounds, about_solved_path(take, solved, footing))
 
 
 def _given(take: Take, path: SolvedPath, room: RoomEvidence, track: SingleViewTrack, skeleton: Skeleton) -> Matchmove:
     """The animator's camera in metres. The background shows where the ground is, and whether the camera fits it."""
     footing = _lifted(track, room.camera, skeleton)
-    grounds, spans = _grounds(path, footing), _lasting(take, path, path.doubtful & ~path.blind)
+    grounds = _grounds(path, footing)
     scale = unit_scale(room.camera, footing, grounds)
-    warning = (
-        f"The camera that was given for {take.labels} does not follow its background in {take.name_frames(spans)}; "
-        "check its lens, and the frame on which it starts."
-    )
     room = _on_grounds(room, room.camera.scaled(scale), grounds)
-    return Matchmove(take, room, warnings=[warning] if spans else [], unit=scale)
+    return Matchmove(take, room, warnings=about_given_path(take, path), unit=scale)
 
 
 def _grounds(path: SolvedPath, footing: Footing) -> list[Ground | None]:
@@ -172,40 +167,3 @@ def about_blank_room(take: Take, context: CaptureContext, track: SingleViewTrack
 def _outlines(take: Take, tracks: Sequence[SingleViewTrack]) -> list[PersonOutline]:
     (clip,) = take.clips
     return [PersonOutline(each.times - clip.offset, each.pixels / max(clip.size)) for each in tracks]
-
-
-def _about_path(take: Take, solved: SolvedPath, track: SingleViewTrack) -> list[str]:
-    times = solved.state.times
-    shown = np.interp(times, track.times, 1.0 * _shown_soles(track, solved.lens).any(axis=1), 0, 0) > 0.5
-    check = "check the performer's path there, or give a camera that you have match-moved"
-    kinds = (
-        (solved.blind & shown, "is blank or blurred in {}, so the planted feet carry the camera"),
-        (
-            solved.blind & ~shown,
-            "is blank or blurred in {} and the feet do not show, so the camera's motion is a guess",
-        ),
-        (solved.doubtful & ~solved.blind, "does not fit one camera's motion in {}, as when most of it moves"),
-    )
-    warnings = []
-    for mask, what in kinds:
-        if frames := _lasting(take, solved, mask):
-            warnings.append(f"The background of {take.labels} {what.format(take.name_frames(frames))}; {check}.")
-    return warnings
-
-
-def _lasting(take: Take, path: SolvedPath, samples: Mask) -> list[tuple[int, int]]:
-    """The spans of the take's frames in which those samples run on for long enough to be named."""
-    times = path.state.times
-    spans = [(times[max(start - 1, 0)], times[stop - 1]) for start, stop in runs(samples)]
-    return [(round(a * take.fps), round(b * take.fps) + 1) for a, b in spans if b - a >= SHORTEST_BLINDNESS]
-
-
-def _about_scale(take: Take, camera: Camera, scale: TravelScale) -> list[str]:
-    assert camera.path
-    travel = float(length(np.ptp(camera.at(camera.path.times).centre, axis=0)))
-    if scale.is_known or travel < TELLING_TRAVEL:
-        return []
-    return [
-        f"The camera of {take.labels} travels, but the performer's feet do not show how far, so {travel:.1f} m is a "
-        "guess and the performer may drift; keep the feet and the floor in the picture."
-    ]
