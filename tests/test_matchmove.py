@@ -6,8 +6,10 @@ import cv2
 import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transform, transposed, unit
+from kinetrace.core.base.progress import Schedule
 from kinetrace.core.base.rotations import rotation_matrices, rotation_vectors
-from kinetrace.core.calibration.camera_motion import PersonOutline
+from kinetrace.core.calibration.camera_motion import CornerTracker, PersonOutline
+from kinetrace.core.calibration.focal import FocalPrior
 from kinetrace.core.calibration.moving.features import FeatureTracker, FeatureTracks
 from kinetrace.core.calibration.moving.footing import Footing
 from kinetrace.core.calibration.moving.gaps import on_one_ground, through_gaps
@@ -15,7 +17,13 @@ from kinetrace.core.calibration.moving.ground import Ground, ground_at
 from kinetrace.core.calibration.moving.path import LensPrior, along, solve_path
 from kinetrace.core.calibration.moving.reconstruction import Measurements, Reconstruction, tangents_of
 from kinetrace.core.calibration.moving.scale import scale_times, travel_scale
+from kinetrace.core.evidence.room import RoomEvidence
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE
+from kinetrace.core.model.keypoints import SingleViewTrack
+from kinetrace.core.trackers.monocular import matchmove
+from kinetrace.core.trackers.monocular.standing import MonocularView, stand
 from kinetrace.tools.scenery import aimed_camera
+from synthetic import PERFORMER, points_of, shape_of, standing, take_of
 
 SIZE, FOCAL, TARGET = (960, 540), 700.0, np.array([0, 0, 0.9])
 TIMES = np.arange(31) / 15
@@ -225,3 +233,53 @@ def test_a_feature_that_somebody_passes_is_another_one_afterwards():
     box = np.array([[0.45, 0.4], [0.55, 0.6]]) + np.outer([-2, -1, 0, 1, 2], [0.2, 0])[:, None]
     clear = tracks.off([PersonOutline(TIMES[:5], box)], 960)
     assert (clear.samples.tolist(), clear.features.tolist()) == ([0, 1, 3, 4], [0, 0, 1, 1])
+
+
+def test_thinning_keeps_whole_tracks_and_all_of_a_few():
+    tracks = filmed(held(pan=0.1))
+    thinned = tracks.thinned(60)
+    assert 45 < np.bincount(thinned.samples)[5] < 75
+    assert set(np.bincount(thinned.features)) <= {0, *np.bincount(tracks.features)}
+    assert len(thinned.thinned(500).samples) == len(thinned.samples)
+
+
+class Footage:
+    """Stands in for the passes over a clip, with what they would have found."""
+
+    def __init__(self, tracks):
+        self.tracks, self.schedule = tracks, Schedule(lambda *_: None, {"Matchmoving": 1})
+
+    def features(self, take, view, people):
+        return self.tracks
+
+    def corners(self, take):
+        return [CornerTracker().corners()]
+
+
+def seen_by(camera):
+    points = points_of(standing(len(TIMES)))
+    shapes = np.array([shape_of(each, camera.at(time)) for each, time in zip(points, TIMES, strict=True)])
+    return SingleViewTrack(
+        TIMES, camera.at(TIMES[:, None]).project(points), np.ones(points.shape[:2]), shapes, BLAZEPOSE
+    )
+
+
+def test_somebody_who_stands_before_a_carried_camera_stays_put_and_a_gap_is_named(monkeypatch):
+    true, take = held((0.6, 0, 0), pan=0.05), take_of([LENS], 61, camera="moving")
+    room_seen = RoomEvidence(LENS, SIZE[0], FocalPrior(FOCAL, 0.01, "calibration"))
+    monkeypatch.setattr(matchmove, "moving_room", lambda *_: room_seen)
+    move = matchmove.matchmove(take, Footage(filmed(true, blank=(0.9, 1.1))), [seen_by(true)], PERFORMER)
+    view, fit, floor = stand(
+        MonocularView(seen_by(true), move.room.camera, PERFORMER, 61, 30), None, move.room, lambda _: None
+    )
+    _, points, (warning,) = move.rescaled(view.view_track, view.landmarks(fit))
+    assert length(np.ptp(points.mean(axis=1), axis=0)) < 0.08
+    assert move.keeps_world(floor)
+    assert "blank or blurred in frames 27-35, so the planted feet" in warning
+
+
+def test_a_blank_room_is_named_only_if_the_feet_never_stand_still():
+    take, shaking = take_of([LENS], 61), held(pan=0.05)
+    assert "--camera moving" in matchmove.about_blank_room(take, Footage(None), seen_by(shaking), LENS)[0]
+    assert not matchmove.about_blank_room(take, Footage(None), seen_by(LENS), LENS)
+    assert not matchmove.about_blank_room(take_of([LENS], 61, camera="fixed"), Footage(None), seen_by(shaking), LENS)
