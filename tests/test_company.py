@@ -6,15 +6,40 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length
 from kinetrace.core.base.errors import InputError
+from kinetrace.core.base.progress import Schedule
+from kinetrace.core.calibration.footfalls import Z
+from kinetrace.core.evidence.contacts.floor import Floor
+from kinetrace.core.evidence.context import CaptureContext
 from kinetrace.core.evidence.detectors.crops import crop_around
 from kinetrace.core.evidence.keypoints.identity import clothing_in
 from kinetrace.core.evidence.keypoints.picking import Picked, person_at
-from kinetrace.core.model.keypoint_sets import HIPS, middle
+from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.model.keypoint_sets import BLAZEPOSE, HIPS, middle
+from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.model.pick import Pick
+from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.pipeline import stages
+from kinetrace.core.solve.anatomy import height_of
+from kinetrace.core.trackers.monocular.company import with_company
 from kinetrace.core.trackers.monocular.everybody import follow_everybody
 from kinetrace.core.trackers.monocular.following import SingleViewFollower
+from kinetrace.core.trackers.monocular.watching import Watched
+from kinetrace.core.trackers.protocol import Tracked
 from kinetrace.tools.scenery import aimed_camera
-from synthetic import Person, Stage, phantom_in, points_of, standing, take_of, walking
+from synthetic import (
+    FPS,
+    PERFORMER,
+    Person,
+    Stage,
+    keypoints_of,
+    phantom_in,
+    points_of,
+    shape_of,
+    standing,
+    take_of,
+    walking,
+)
 
 FRAMES, RED, BLUE = 48, (40, 40, 200), (200, 90, 30)
 CAMERA = aimed_camera("cam1", np.array([0, -4.5, 1.4]), np.array([0, 0, 0.95]), (480, 270), 300)
@@ -129,3 +154,35 @@ def test_watching_for_company_costs_a_lone_performer_no_detection():
         looks.append(own.looks)
     np.testing.assert_array_equal(tracks[0].pixels, tracks[1].pixels)
     assert looks[0] == looks[1]
+
+
+def test_the_floor_gives_further_people_their_size_and_place_and_somebody_off_it_is_warned_of():
+    state = standing(10)
+    adult = points_of(state)
+    child, on_roof = 0.75 * adult + [1.0, -1.2, 0], adult + [-1, 1, 1.5]
+    shapes = [np.array([shape_of(each, CAMERA) for each in points]) for points in (adult, child, on_roof)]
+    tracks = [
+        SingleViewTrack(np.arange(10) / FPS, CAMERA.project(points), np.ones((10, 33)), shape, BLAZEPOSE)
+        for points, shape in zip((child, adult, on_roof), (shapes[1], shapes[0], shapes[2]), strict=True)
+    ]
+    keypoints = replace(keypoints_of(state, [CAMERA]), points=adult)
+    first = Tracked.of(take_of([CAMERA], 10, keep=[1, 0, 2]), [keypoints], PERFORMER)
+    context = CaptureContext(None, Schedule(lambda *_: None, {"Standing": 1}))
+    found = with_company(first, Watched(tracks, 10, True, [[]] * 3), Floor(Z, 0), context)
+    assert [each.number for each in found.people] == [1, 0, 2]
+    assert height_of(found.people[1].skeleton) / height_of(PERFORMER) == pytest.approx(0.75, abs=0.04)
+    assert length(found.places[0] - middle(child, HIPS)).max() < 0.1
+    assert [each.split(" is ")[0] for each in found.warnings] == ["Performer 3"]
+
+
+@pytest.mark.slow
+def test_two_people_are_captured_from_one_real_clip_with_the_picked_one_first(real_shoot, tmp_path):
+    settings = Settings(performers=2, picks=[Pick(0, 3, 60, 480)], matching=False, hands=False, face=False)
+    report = stages.start_capture(
+        Take(open_clips([real_shoot / "videos" / "cam01.avi"]), [], settings), tmp_path
+    ).wait()
+    assert list(TakeFolder(tmp_path).load_motions()) == [0, 1]
+    camera = TakeFolder(tmp_path).load_take().cameras[0]
+    bystander, performer = (np.array(each["place"]) for each in report["people"])
+    assert length(camera.project(bystander) - [60, 520]) < 60
+    assert length(bystander - camera.centre) > length(performer - camera.centre) + 1

@@ -25,7 +25,8 @@ def about_absentees(take: Take, found: int) -> list[str]:
     asked, clips = take.settings.performers, take.labels
     if take.settings.keep or found >= asked:
         return []
-    return [f"Only {found} of the {asked} performers can be found in {clips}; two cameras must see each of them whole."]
+    remedy = "two cameras must see each of them whole" if len(take.clips) > 1 else "pick each of them in the footage"
+    return [f"Only {found} of the {asked} performers can be found in {clips}; {remedy}."]
 
 
 def exchanged(take: Take, people: list[Person]) -> list[Person]:

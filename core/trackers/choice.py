@@ -28,6 +28,6 @@ def tracker_of(take: Take, reference: Reference | None = None) -> Tracker:
 def _by_method(take: Take) -> Tracker:
     if take.settings.method in _WITHOUT_DETECTOR:
         return _WITHOUT_DETECTOR[take.settings.method]
-    if take.settings.has_several:
-        return MultiPersonTracker()
-    return MultiViewTracker() if len(take.clips) > 1 else MonocularTracker()
+    if len(take.clips) == 1:
+        return MonocularTracker()
+    return MultiPersonTracker() if take.settings.has_several else MultiViewTracker()

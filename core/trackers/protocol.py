@@ -99,8 +99,7 @@ def require_several_clips(take: Take) -> None:
     """Raise InputError if there is only one clip, for the trackers that triangulate."""
     if len(take.clips) < 2:
         raise InputError(
-            f"{take.labels} is the only clip, and one clip is enough only to capture one performer by keypoints; "
-            "add a camera."
+            f"{take.labels} is the only clip, and one clip is enough only to capture by keypoints; add a camera."
         )
 
 

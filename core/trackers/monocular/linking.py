@@ -6,18 +6,19 @@ to it, and the cost of the next best assignment says how sure each link is.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...base.arrays import Floats, Pixels, length
+from ...evidence.detectors.interface import Detection
 from ...evidence.keypoints import figures
 from ...evidence.keypoints.identity import clothes_apart
 from ...evidence.keypoints.single_view import prominence
 from ...model.clip import Clip
-from .tracklets import ARMS_LENGTH, NEWCOMER_VISIBILITY, Sample, Tracklet
+from .tracklets import ARMS_LENGTH, CLEAR_SHARE, LONGEST_HIDING, NEWCOMER_VISIBILITY, Sample, Tracklet
 
 SHORTEST_TRACKLET = 0.15  # seconds; a shorter one may be a blend of two people, and would link them
 SHORTEST_STAY = 0.5  # seconds for which somebody must be followed to be more than a trick of the light
@@ -31,8 +32,12 @@ PLACE_SPREAD = (0.25, 1.0)  # metres
 SIZE_SPREAD = (0.15, 0.2)  # of the logarithm
 MOST_GAP_COST = 3.0  # a long absence makes a link less likely, but people do come back
 NO_LINK = 7.0  # the cost of taking two tracklets for two people, in squared spreads
+NO_LINK_IN_OPEN = 11.0  # the same where one vanishes in the open and the other soon appears there, as in a somersault
+EDGE_METRES = 0.7  # from the picture's side, within which somebody may be coming or going
 SURE_MARGIN = 2.0  # by which every other assignment must cost more, or else a link is doubtful
 LOOKALIKE = 0.5  # of `clothes_apart`, under which clothes cannot tell two people apart
+CENTRALITY = 3  # the power to which nearness to the middle counts when people are ranked; cameras aim at performers
+MOSTLY_HIDDEN = 0.55  # of one's joints behind somebody, above which the network invents the pose
 MEETING_SHARE = 0.4  # of one's joints within the other's figure, above which the detector may exchange two people
 
 Span = tuple[int, int]
@@ -61,7 +66,8 @@ class _End:
         times = np.array([each.time for each in near]) - samples[0].time
         places = np.array([each.detection.crop.centre for each in near])
         velocity, place = np.polyfit(times, places, 1) if len(set(times)) > 2 else (np.zeros(2), places[0])
-        return cls(samples[0].time, place, velocity, float(np.median([figures.scale_of(e.detection) for e in near])))
+        scale = float(np.median([figures.scale_of(each.detection) for each in near]))
+        return cls(samples[0].time, place, velocity, scale)
 
 
 def colours_in(tracklet: Tracklet) -> Floats:
@@ -81,7 +87,7 @@ def individuals(tracklets: Sequence[Tracklet], picked: Sequence[int], clip: Clip
     used = [
         at for at, each in enumerate(tracklets) if at in picked or (len(each) >= fewest and _is_real(each, interval))
     ]
-    links = _links([tracklets[at] for at in used])
+    links = _links([tracklets[at] for at in used], clip)
     following = {used[row]: (used[column], is_sure) for row, column, is_sure in links}
     firsts = sorted(set(used) - {after for after, _ in following.values()})
     people = [_chained(first, tracklets, following) for first in firsts]
@@ -90,8 +96,14 @@ def individuals(tracklets: Sequence[Tracklet], picked: Sequence[int], clip: Clip
         for each in people
         if len(each.samples) * interval >= min(SHORTEST_STAY, longest) or set(each.parts) & set(picked)
     ]
+    people = [_without_blends(each, [other for other in people if other is not each]) for each in people]
     _doubt_lookalikes(people, interval)
-    return sorted(people, key=lambda each: -sum(prominence(one.detection, clip) for one in each.samples.values()))
+    return sorted(people, key=lambda each: -sum(_standing_out(one.detection, clip) for one in each.samples.values()))
+
+
+def _standing_out(person: Detection, clip: Clip) -> float:
+    """As `prominence`, with less for size, since whoever passes in front is larger than the performer."""
+    return float(np.sqrt(person.crop.width) * (prominence(person, clip) / person.crop.width) ** CENTRALITY)
 
 
 def _is_real(tracklet: Tracklet, interval: float) -> bool:
@@ -101,24 +113,41 @@ def _is_real(tracklet: Tracklet, interval: float) -> bool:
     return is_steady or bool(np.median([each.visibility for each in tracklet.values()]) > NEWCOMER_VISIBILITY)
 
 
-def _links(tracklets: Sequence[Tracklet]) -> list[tuple[int, int, bool]]:
+def _links(tracklets: Sequence[Tracklet], clip: Clip) -> list[tuple[int, int, bool]]:
     """Each pair of tracklets that are one person's, the earlier first, and whether that is sure."""
     ordered = [[each[at] for at in sorted(each)] for each in tracklets]
     starts, ends = [_End.of(each) for each in ordered], [_End.of(each[::-1]) for each in ordered]
-    colours, gains = list(map(colours_in, tracklets)), np.zeros((len(tracklets),) * 2)
-    for one, other in np.ndindex(gains.shape):
-        is_later = starts[other].time > starts[one].time and ends[other].time > ends[one].time
-        if is_later and starts[other].time > ends[one].time - MOST_OVERLAP:
-            cost = _cost(ends[one], starts[other]) + (clothes_apart(colours[one], colours[other]) / CLOTHES_SPREAD) ** 2
-            gains[one, other] = max(NO_LINK - cost, 0)
-    rows, columns = linear_sum_assignment(gains, maximize=True)
-    best, links = gains[rows, columns].sum(), []
-    for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
-        if gains[row, column]:
-            others = gains.copy()
-            others[row, column] = 0
-            links.append((row, column, best - others[linear_sum_assignment(others, maximize=True)].sum() > SURE_MARGIN))
-    return links
+    colours, costs = list(map(colours_in, tracklets)), np.full((len(tracklets),) * 2, np.inf)
+    appears, vanishes = ([_is_in_open(each, end(each), tracklets, clip) for each in tracklets] for end in (min, max))
+    limits = np.full(costs.shape, NO_LINK)
+    for one, other in np.ndindex(costs.shape):
+        end, start = ends[one], starts[other]
+        if start.time > max(starts[one].time, end.time - MOST_OVERLAP) and ends[other].time > end.time:
+            costs[one, other] = _cost(end, start) + (clothes_apart(colours[one], colours[other]) / CLOTHES_SPREAD) ** 2
+            if vanishes[one] and appears[other] and start.time - end.time < LONGEST_HIDING:
+                limits[one, other] = NO_LINK_IN_OPEN
+    gains = (limits - costs).clip(0)
+    return [
+        (row, column, costs[row, column] < NO_LINK - SURE_MARGIN and _margin(gains, row, column) > SURE_MARGIN)
+        for row, column in np.transpose(linear_sum_assignment(gains, maximize=True)).tolist()
+        if gains[row, column]
+    ]
+
+
+def _is_in_open(own: Tracklet, at: int, tracklets: Sequence[Tracklet], clip: Clip) -> bool:
+    """Whether somebody is away from the picture's sides and from other people, where nobody comes or goes."""
+    person, others = own[at].detection, (each[at].detection for each in tracklets if each is not own and at in each)
+    margin = EDGE_METRES * figures.scale_of(person)
+    is_inside = margin < person.crop.centre[0] < clip.size[0] - margin
+    return bool(is_inside) and all(figures.clearance(person, each) > ARMS_LENGTH for each in others)
+
+
+def _margin(gains: Floats, row: int, column: int) -> float:
+    """How much less the best assignment gains without this link."""
+    without = gains.copy()
+    without[row, column] = 0
+    best, second = (each[linear_sum_assignment(each, maximize=True)].sum() for each in (gains, without))
+    return float(best - second)
 
 
 def _cost(end: _End, start: _End) -> float:
@@ -139,6 +168,25 @@ def _chained(first: int, tracklets: Sequence[Tracklet], following: dict[int, tup
         samples |= tracklets[after]
         parts.append(after)
     return Individual(dict(sorted(samples.items())), parts, doubts)
+
+
+def _without_blends(person: Individual, others: list[Individual]) -> Individual:
+    """Now that everybody's places and usual colours are known, drop the frames that show more of somebody in front."""
+    own, theirs = colours_in(person.samples), [colours_in(each.samples) for each in others]
+
+    def is_blend(at: int, sample: Sample) -> bool:
+        for other, colours in zip(others, theirs, strict=True):
+            if before := figures.in_front_of(
+                sample.detection, [other.samples[at].detection] if at in other.samples else []
+            ):
+                share, unlike = figures.covered_share(sample.detection, before), clothes_apart(sample.colours, own)
+                is_theirs = clothes_apart(own, colours) > LOOKALIKE and clothes_apart(sample.colours, colours) < unlike
+                if share > MOSTLY_HIDDEN or (share > CLEAR_SHARE and is_theirs):
+                    return True
+        return False
+
+    kept = {at: sample for at, sample in person.samples.items() if not is_blend(at, sample)}
+    return replace(person, samples=kept or person.samples)
 
 
 def _doubt_lookalikes(people: list[Individual], interval: float) -> None:

@@ -17,7 +17,8 @@ from ...model.take import Take
 from ...solve.anatomy import USUAL_HEIGHT, height_of
 from ...solve.fit import Fit
 from .. import units
-from ..protocol import Tracked, Tracker
+from ..protocol import Tracked, Tracker, chosen
+from .company import with_company
 from .correcting import corrected
 from .floor import world_of
 from .lifting import build_of
@@ -36,8 +37,8 @@ class MonocularTracker(Tracker):
         return replace(take, settings=replace(take.settings, silhouettes=False))
 
     def steps(self, take: Take) -> list[str]:
-        """Following the performer, and then standing them on a floor."""
-        return ["Watching", "Standing"]
+        """Following the performers, and then standing each on the floor."""
+        return ["Watching", *["Standing"] * (len(take.settings.keep) or take.settings.performers)]
 
     def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
         """The performer, with the camera that was given or else one that is found from their body."""
@@ -49,7 +50,8 @@ class MonocularTracker(Tracker):
 def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
     (clip,), height = take.clips, take.settings.height
     seen = watched(take, context)
-    track, move = seen.tracks[0], matchmove(take, context, seen.tracks, skeleton)
+    track = seen.tracks[chosen(take, len(seen.tracks))[0]]
+    move = matchmove(take, context, [track, *(each for each in seen.tracks if each is not track)], skeleton)
 
     def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
         likely = corrected(track, room.camera, room.up)
@@ -77,7 +79,9 @@ def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tr
     if not keeps_world:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
-    return Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
+        floor = replace(floor, up=Z, level=0.0)
+    first = Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
+    return with_company(first, seen, floor, context) if take.settings.has_several else first
 
 
 def _on_given_floor(

@@ -23,7 +23,7 @@ from .. import units
 from ..monocular.everybody import picked_in_take
 from ..multi_view.alignment import about_unsynced, diagnosed, views_agree
 from ..multi_view.detection import about_unconfirmed, keypoints_key, nobody_found, track_each_view
-from ..protocol import CamerasDisagree, Tracked, Tracker, require_several_clips
+from ..protocol import CamerasDisagree, Tracked, Tracker
 from .following import PeopleFollower
 from .proposals import Proposer
 
@@ -37,7 +37,6 @@ class MultiPersonTracker(Tracker):
     """
 
     def prepared(self, take: Take) -> Take:
-        require_several_clips(take)
         if not take.cameras:
             raise InputError(
                 f"The cameras of {take.labels} cannot be calibrated from several people; "
