@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from kinetrace.core.base.arrays import length, transform, transposed, unit
+from kinetrace.core.base.arrays import length, smoothstep, transform, transposed, unit
 from kinetrace.core.base.progress import Schedule
 from kinetrace.core.base.rotations import rotation_matrices, rotation_vectors
 from kinetrace.core.calibration.camera_motion import CornerTracker, PersonOutline
@@ -115,6 +115,17 @@ def test_each_kind_of_motion_is_told_apart_and_solved(motion, travels, zooms):
     assert path.camera.at(TIMES[-1]).focal == pytest.approx(true.at(TIMES[-1]).focal, rel=0.01)
     if travels:
         assert unit(travel_of(path.camera).ravel()) @ unit(travel_of(true).ravel()) > 0.995
+
+
+def test_a_few_steps_in_a_long_clip_are_travel():
+    times = np.arange(80) / 5
+    posed, steps = held(times=times).at(times), np.outer(smoothstep(times - 7), [0.4, 0, 0])
+    true = along(held(times=times), posed.rotation, posed.centre + steps)
+    tracks = filmed(true, room(50, 50))
+    renewed = np.cumsum(~tracks.continues | ((tracks.samples + tracks.features) % 10 == 0))
+    path = solved(replace(tracks, features=renewed))
+    assert path.travels
+    assert turn_error(path.camera, true) < 0.3
 
 
 def test_a_wrong_lens_and_a_rolling_shutter_are_found():

@@ -5,25 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
-from ...base.arrays import Floats, Indices, Mask, Matrices, Pixels, Points, dot, length, pieces, transform
+from ...base.arrays import Floats, Indices, Mask, Matrices, Pixels, Points, pieces, transform
 from ...base.progress import Progress
 from ...model.camera import Camera
-from ...solve.residuals import cauchy
 from .adjustment import Unknowns, adjust
 from .features import FEATURE_SIDE, FeatureTracks
+from .model_selection import simplest_motion
 from .reconstruction import USUAL_NEARNESS, Measurements, Reconstruction
-from .structure import GOOD_FIT, necker_reversed, travelling, turning, usual_miss
+from .structure import turning
 
 FEATURE_NOISE = 0.3  # pixels at FEATURE_SIDE, by which a followed feature is usually off
 KEYFRAME_INTERVAL = 0.19  # seconds between the views that the points are found from
 KEYFRAME_OVERLAP = 0.6  # the share of a keyframe's features that the next one must still have
 FEWEST_FEATURES = 8  # that link two samples; with fewer the background is blank or blurred
 MOST_MEASUREMENTS, FEWEST_IN_VIEW = 150_000, 80  # in all keyframes, which bounds a long clip's memory; and in each
-TURNING_STEPS = 6  # of the adjustment; a camera that only turns needs no more
-CLEARLY_BETTER = 0.75  # the share of the misses that a freer model must get down to
-LEAST_ZOOM = 0.02  # the change in the logarithm of the focal length that counts as zooming
-SHORT_PATH = 0.1  # of the distance to the background; a longer path leaves no doubt which way it goes
 LOST_MISS = 8.0  # standard deviations by which most features of a sample may miss, before its pose is in doubt
+ANY_NEARNESS = 1e6  # the spread of inverse depths in a world whose unit is unknown
 RADIAL_SPREAD, READOUT_SPREAD = 0.05, 0.02  # of a phone's radial distortion, and of its shutter's seconds to roll down
 SHARED_ERRORS = 6.0  # times by which priors on the lens are tightened, since a feature's errors are not independent
 
@@ -67,12 +64,6 @@ class SolvedPath:
         lens = replace(lens, matrix=lens.matrix * [factor, factor, 1], distortion=distortion)
         zooms = np.exp(state.zooms - state.zooms[0]) if self.zooms else None
         return lens.through(state.times, state.rotations, -transform(state.rotations, state.centres), zooms, True)
-
-    @property
-    def noise(self) -> float:
-        """The median miss of the features, in pixels."""
-        misses = self.state.misses(self.seen) * self.seen.sigmas * self.lens.focal
-        return float(np.median(misses)) if len(misses) else 0.0
 
     def moved(self, turn: Floats, scale: float, shift: Points) -> "SolvedPath":
         """The same path in a world where a point x of this one is at `scale * turn @ x + shift`."""
@@ -122,10 +113,9 @@ def solve_path(tracks: FeatureTracks, lens: Camera, prior: LensPrior, progress: 
     spreads = np.array([prior.spread, RADIAL_SPREAD * (prior.spread > 0), READOUT_SPREAD]) / SHARED_ERRORS
     lens_view = int(np.abs(tracks.times[keys] - prior.time).argmin())
     free = Unknowns(np.arange(1, len(keys)), travels=False, lens_spreads=spreads, lens_view=lens_view)
-    state, free = _simplest(turning(tracks.times[keys], keyed), keyed, free, progress)
+    state, free = simplest_motion(turning(tracks.times[keys], keyed), keyed, free, progress)
     state = _between_keyframes(state, tracks.times, keys, seen, free)
-    fits = state.misses(seen) < LOST_MISS
-    doubtful = np.bincount(seen.views, np.where(fits, 1, -1), len(blind)) < 0
+    fits, doubtful = _judged(state, seen)
     path = SolvedPath(lens, state, seen[fits], free.travels, free.zooms, blind, doubtful)
     nearness = np.median(state.nearness[path.seen.points]) if fits.any() else USUAL_NEARNESS
     return path.moved(np.eye(3), max(float(nearness / USUAL_NEARNESS), 0.01), np.zeros(3))
@@ -136,16 +126,19 @@ def path_as_given(tracks: FeatureTracks, camera: Camera) -> SolvedPath:
     seen, posed = _measured(tracks, camera), camera.at(tracks.times)
     zooms = np.zeros(len(tracks.times)) if posed.zooms is None else np.log(posed.zooms)
     state = Reconstruction.at_rest(tracks.times, int(seen.points.max(initial=-1)) + 1)
-    state = replace(state, rotations=posed.rotation, centres=posed.centre, zooms=zooms).with_points_on(seen, 0)
-    # Each later ray is parallel to the first one plus the baseline times the nearness, which is linear in that.
-    rays, baselines = state.rays(seen), state.origins[seen.points] - state.centres[seen.views]
-    ahead, aside = np.cross(rays, state.bearings[seen.points]), np.cross(rays, baselines)
-    sums = [np.bincount(seen.points, dot(each, aside), len(state.nearness)) for each in (-ahead, aside)]
-    state = replace(state, nearness=(sums[0] / sums[1].clip(1e-30)).clip(0))
-    fits = state.misses(seen) < LOST_MISS
-    doubtful = np.bincount(seen.views, np.where(fits, 1, -1), len(tracks.times)) < 0
+    state = replace(state, rotations=posed.rotation, centres=posed.centre, zooms=zooms)
+    state = state.with_points_triangulated(seen, 0, ANY_NEARNESS)
+    fits, doubtful = _judged(state, seen)
     lens, blind = replace(camera, path=None), blind_samples(tracks)
-    return SolvedPath(lens, state, seen[fits], bool(baselines.any()), posed.zooms is not None, blind, doubtful)
+    return SolvedPath(
+        lens, state, seen[fits], bool(np.ptp(state.centres, axis=0).any()), posed.zooms is not None, blind, doubtful
+    )
+
+
+def _judged(state: Reconstruction, seen: Measurements) -> tuple[Mask, Mask]:
+    """Which measurements fit, and the samples in which most do not."""
+    fits = state.misses(seen) < LOST_MISS
+    return fits, np.bincount(seen.views, np.where(fits, 1, -1), len(state.times)) < 0
 
 
 def _measured(tracks: FeatureTracks, lens: Camera) -> Measurements:
@@ -178,38 +171,6 @@ def _in_views(seen: Measurements, views: Indices) -> Measurements:
 
 def _only(state: Reconstruction, views: Indices) -> Reconstruction:
     return replace(state, **{name: getattr(state, name)[views] for name in ("times", "rotations", "centres", "zooms")})
-
-
-def _simplest(
-    start: Reconstruction, seen: Measurements, free: Unknowns, progress: Progress
-) -> tuple[Reconstruction, Unknowns]:
-    """The camera zooms or travels only if that explains its background clearly better."""
-    zooming = adjust(start, seen, replace(free, zooms=True), TURNING_STEPS)
-    may_zoom = np.ptp(zooming.zooms) > LEAST_ZOOM
-    turned = adjust(start, seen, free, TURNING_STEPS)
-    best = _plainer((turned, free), (zooming, replace(free, zooms=True)), seen) if may_zoom else (turned, free)
-    if usual_miss(best[0], seen) < GOOD_FIT:
-        return best
-    free = replace(free, travels=True)
-    carried = _travelled(start, seen, free, progress), free
-    if may_zoom and usual_miss(carried[0], seen) > GOOD_FIT:
-        free, start = replace(free, zooms=True), replace(start, zooms=zooming.zooms)
-        carried = _plainer(carried, (_travelled(start, seen, free, lambda _: None), free), seen)
-    return _plainer(best, carried, seen)
-
-
-def _travelled(start: Reconstruction, seen: Measurements, free: Unknowns, progress: Progress) -> Reconstruction:
-    state = adjust(travelling(start, seen, free.zooms, progress), seen, free)
-    if length(np.ptp(state.centres, axis=0)) * np.median(state.nearness[seen.points]) > SHORT_PATH:
-        return state
-    rival = adjust(necker_reversed(state, seen), seen, free)
-    return min(state, rival, key=lambda each: cauchy(each.misses(seen) ** 2)[0].sum())
-
-
-def _plainer(
-    plain: tuple[Reconstruction, Unknowns], freer: tuple[Reconstruction, Unknowns], seen: Measurements
-) -> tuple[Reconstruction, Unknowns]:
-    return freer if usual_miss(freer[0], seen) < CLEARLY_BETTER * usual_miss(plain[0], seen) else plain
 
 
 def _between_keyframes(

@@ -83,13 +83,13 @@ class Reconstruction:
         )
         return replace(self, origins=origins, bearings=bearings, nearness=near)
 
-    def with_points_triangulated(self, seen: Measurements, nearness: float) -> "Reconstruction":
-        """As `with_points_on`, but as near as the other rays show. Without parallax a point stays at `nearness`."""
+    def with_points_triangulated(self, seen: Measurements, nearness: float, spread: float) -> "Reconstruction":
+        """As `with_points_on`, but as near as the other rays show, with that `spread` of a prior about `nearness`."""
         state, rays = self.with_points_on(seen, nearness), self.rays(seen)
         fixed = np.cross(rays, state.bearings[seen.points]) / seen.sigmas[:, None]
         moving = np.cross(rays, state.origins[seen.points] - state.centres[seen.views]) / seen.sigmas[:, None]
         pull, weight = (np.bincount(seen.points, dot(moving, each), len(state.nearness)) for each in (-fixed, moving))
-        return replace(state, nearness=((pull + state.nearness / nearness**2) / (weight + nearness**-2)).clip(0))
+        return replace(state, nearness=((pull + state.nearness / spread**2) / (weight + spread**-2)).clip(0))
 
     def residuals(self, seen: Measurements) -> Floats:
         """(rows, 2): how far each point is projected from where it shows, in standard deviations."""

@@ -61,7 +61,7 @@ def travelling(turned: Reconstruction, seen: Measurements, zooms: bool, progress
         if has_depths:
             resected = Unknowns(np.arange(start, stop), zooms=zooms, points=False)
             state = adjust(state, own[is_old[own.points] & (own.views >= start)], resected, steps=6)
-            state = state.with_points_triangulated(new, _usual_nearness(state, own))
+            state = _with_new_points(state, new, own)
         else:
             state = _likeliest_start(state.with_points_on(new, USUAL_NEARNESS), own, free)
         state = adjust(state, own, free, steps=4 if has_depths else 10)
@@ -136,8 +136,10 @@ def _likeliest_start(state: Reconstruction, seen: Measurements, free: Unknowns) 
         starts.append(replace(state, centres=centres).with_points_on(tried, USUAL_NEARNESS))
     solved = [adjust(each, tried, free, steps=8) for each in starts]
     best = min(solved, key=lambda each: cauchy(each.misses(tried) ** 2)[0].sum())
-    return best.with_points_triangulated(seen[~is_tried], _usual_nearness(best, tried))
+    return _with_new_points(best, seen[~is_tried], tried)
 
 
-def _usual_nearness(state: Reconstruction, seen: Measurements) -> float:
-    return max(float(np.median(state.nearness[seen.points])), USUAL_NEARNESS / 10)
+def _with_new_points(state: Reconstruction, new: Measurements, known: Measurements) -> Reconstruction:
+    """Those without parallax are put as far away as the known ones mostly are."""
+    usual = max(float(np.median(state.nearness[known.points])), USUAL_NEARNESS / 10)
+    return state.with_points_triangulated(new, usual, usual)
