@@ -2,7 +2,8 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -87,14 +88,25 @@ def write_project(
     with ledger.writing(folder, *names, _PROJECT) as warnings:
         for at, performer in enumerate(take.performers):
             *exports, errors = (folder / name for name in _files_of(at))
-            for path in exports:
-                warnings += finished(export.exporting(scene, performer.rig, path, excerpt=Excerpt(fps=export_fps)))
+            with _named_as_its_files(performer):
+                for path in exports:
+                    warnings += finished(export.exporting(scene, performer.rig, path, excerpt=Excerpt(fps=export_fps)))
             write_table(_error_table(folder, performer), take.clips.keys(), source.fps, errors, source.skipped)
         if compared:
             comparing.export_table(take, folder / _COMPARISON)
         _save_in_place(take, source, folder)
     possible = [_COMPARISON, *(name for at in range(MOST_PERFORMERS) for name in _files_of(at))]
     return warnings + ledger.remove_stale(folder, [name for name in possible if name not in names])
+
+
+@contextmanager
+def _named_as_its_files(performer: KinetracePerformer) -> Iterator[None]:
+    """An FBX names its clip after the rig, and a pipeline finds the same name in every take's performer1.fbx."""
+    name, performer.rig.name = performer.rig.name, performer.name
+    try:
+        yield
+    finally:
+        performer.rig.name = name
 
 
 def _error_table(folder: Path, performer: KinetracePerformer) -> ErrorTable:
@@ -125,7 +137,7 @@ def write_body(folder: Path, source: Take, result: dict[str, Any]) -> list[str]:
     take = stored_in(scene).takes.add()
     clip = take.clips.add()  # a clock is all that the keys need, and photographs are not footage
     take.uid, take.scene_fps, clip.fps, clip.frame_count = "body", source.fps, source.fps, len(result["root"])
-    armature = bodies.add_measured(take, scene.collection, folder / FILE, result)
+    armature = bodies.add_measured(take, scene.collection, folder / FILE, result, "performer1")
     with ledger.writing(folder, "performer1.bvh", "body.glb", "body.x3d") as warnings:
         for name, preset in (("performer1.bvh", "BLENDER"), ("body.glb", "POSED")):
             warnings += finished(export.exporting(scene, armature, folder / name, preset))

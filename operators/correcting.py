@@ -90,8 +90,8 @@ def chosen_frame(operator: Any, context: bpy.types.Context, take: KinetraceTake)
 def chosen_span(operator: Any, context: bpy.types.Context, take: KinetraceTake) -> list[int]:
     """The first and last frame of the take to correct: the operator's own if given, else the sidebar's."""
     ends = [
-        getattr(operator if operator.properties.is_property_set(end) else stored_in(context.scene).inspect, end)
-        for end in ("first", "last")
+        getattr(operator, end) if operator.properties.is_property_set(end) else usual
+        for end, usual in zip(("first", "last"), stored_in(context.scene).inspect.span, strict=True)
     ]
     first, last = sorted(timing.take_frame(take, end) for end in ends)
     length = len(inspecting.error_table_of(take) or ())

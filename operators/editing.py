@@ -6,8 +6,9 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from ..core.base.errors import InputError
+from ..scene.captured import inspecting
 from ..scene.editing.spans import default_span
-from ..scene.properties.take import KinetraceTake
+from ..scene.properties.take import KinetraceTake, active_take, stored_in
 from ..scene.rigs import selection
 from .base import Operator
 from .stepped import SteppedOperator, Work
@@ -60,10 +61,14 @@ class _OnSpan(_OnMotion, SteppedOperator):
         usual, is_set = default_span(context.scene, edited_rig(context)), self.properties.is_property_set
         return self.first if is_set("first") else usual[0], self.last if is_set("last") else usual[1]
 
+    def offered_span(self, context: bpy.types.Context) -> tuple[int, int]:
+        """The frames that the dialog opens with."""
+        return self.span(context)
+
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if bpy.app.background:
             return self.execute(context)
-        self._watched, (self.first, self.last) = True, self.span(context)
+        self._watched, (self.first, self.last) = True, self.offered_span(context)
         return set(context.window_manager.invoke_props_dialog(self, confirm_text=self.bl_label))
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -136,6 +141,11 @@ class KINETRACE_OT_clean_span(_OnSpan):
         type=bpy.types.OperatorFileListElement,  # a list of names
         options={"HIDDEN", "SKIP_SAVE"},
     )
+
+    def offered_span(self, context: bpy.types.Context) -> tuple[int, int]:
+        is_given = any(map(self.properties.is_property_set, ("first", "last")))
+        has_problem = inspecting.chosen_problem(active_take(context.scene))
+        return stored_in(context.scene).inspect.span if has_problem and not is_given else self.span(context)
 
     def draw_settings(self, layout: bpy.types.UILayout) -> None:
         layout.row().prop(self, "method", expand=True)

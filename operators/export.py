@@ -115,7 +115,7 @@ class Export(SteppedOperator, ExportHelper):
 
     def rig(self, context: bpy.types.Context) -> bpy.types.Object:
         """The armature to export: the one that is named, else the capture or the selected one."""
-        rig = context.scene.objects.get(self.armature) if self.armature else selection.to_export(context, False)
+        rig = selection.named(context.scene, self.armature) if self.armature else selection.to_export(context, False)
         if rig is None or rig.type != "ARMATURE":
             raise InputError(f"There is no armature {self.armature or 'selected'}; select the one to export.")
         return rig

@@ -31,8 +31,7 @@ def _look_closely(context: bpy.types.Context, take: KinetraceTake, view: int) ->
     """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
     look_through(context, take, view, closely=True)
     if inspecting.error_table_of(take) and stored_in(context.scene).inspect.show_errors:
-        if take.mannequin:
-            take.mannequin.hide_viewport = True
+        take.show_mannequin = False
         if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
             take.rig.select_set(False)
 
@@ -82,7 +81,7 @@ class KINETRACE_OT_show_problem(TakeOperator):
             raise InputError(f"{take.name} has {len(take.problems)} problems; count them from 0.")
         problem, settings = take.problems[self.index], stored_in(context.scene).inspect
         take.problem_index = self.index
-        settings.first, settings.last = (round(timing.scene_frames(take, at)) for at in (problem.first, problem.last))
+        settings.choose_span(*inspecting.span_of(take, problem))
         timing.go_to(context.scene, take, problem.frame)
         inspecting.select_joint(take, problem.joint)
         _look_closely(context, take, problem.view)

@@ -10,9 +10,11 @@ from ..operators import background
 from ..scene import paths
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetracePerformer, KinetraceTake, required_take
+from ..scene.rigs import selection
 from .sidebar import Folded, draw_progress, draw_warning_count, draw_warnings, paragraph, tall_row
 
-CAPTURING = tuple(f"KINETRACE_OT_{name}" for name in ("capture", "exchange_performers", "choose_performer"))
+_CAPTURES = ("capture", "capture_onto_character", "exchange_performers", "choose_performer")
+CAPTURING = tuple(f"KINETRACE_OT_{name}" for name in _CAPTURES)
 MOST_LISTED = 3  # performers who show at once; the list scrolls to the others
 
 
@@ -52,7 +54,7 @@ class KINETRACE_PT_capture(Folded):
         self._draw_settings(settings, take)
         row = tall_row(layout)
         if not draw_progress(row, *CAPTURING):
-            row.operator("kinetrace.capture", icon="ARMATURE_DATA")
+            _draw_button(row, context)
         if take.performer_count > 1 or len(take.performers) > 1:
             rows = min(max(take.performer_count, len(take.performers)), MOST_LISTED)
             layout.template_list(
@@ -80,6 +82,14 @@ class KINETRACE_PT_capture(Folded):
             row.operator("kinetrace.pick_performer", text="", icon="ADD").extend = True
             row.operator("kinetrace.show_pick", text="", icon="HIDE_OFF")
             row.operator("kinetrace.clear_picks", text="", icon="X")
+
+
+def _draw_button(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
+    if character := selection.selected_character(context):
+        text = f"Capture onto {character.name}"
+        layout.operator("kinetrace.capture_onto_character", text=text, icon="OUTLINER_OB_ARMATURE")
+    else:
+        layout.operator("kinetrace.capture", icon="ARMATURE_DATA")
 
 
 class _Part(Folded):

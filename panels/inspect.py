@@ -113,8 +113,7 @@ class KINETRACE_PT_inspect(Folded):
         row.prop(settings, "show_errors", toggle=True)
         for name, icon in _SHOWN.items():
             row.prop(settings, f"show_{name}", text="", icon=icon)
-        if take.mannequin:
-            row.prop(take.mannequin, "hide_viewport", text="", icon="USER", invert_checkbox=True)
+        row.prop(take, "show_mannequin", text="", icon="USER")
         row.separator()
         row.operator("kinetrace.measure_errors", text="", icon="FILE_REFRESH")
 
@@ -122,8 +121,8 @@ class KINETRACE_PT_inspect(Folded):
 def _about_problems(take: KinetraceTake) -> str:
     if not inspecting.error_table_of(take):
         return "Measure the errors to list them." if take.has_rig else "A capture lists where it may be wrong."
-    if 0 <= take.problem_index < len(take.problems):
-        return inspecting.describe_problem(take, take.problems[take.problem_index])
+    if problem := inspecting.chosen_problem(take):
+        return inspecting.describe_problem(take, problem)
     return "Worst first. Click one to go there." if take.problems else "No lasting problem was found."
 
 
@@ -133,8 +132,8 @@ class _Part(Folded):
     def draw_span(self, context: bpy.types.Context) -> None:
         """Draw the fields for the frames to correct."""
         row, settings = self.layout.row(align=True), stored_in(context.scene).inspect
-        row.prop(settings, "first")
-        row.prop(settings, "last")
+        row.prop(settings, "span_first")
+        row.prop(settings, "span_last")
 
 
 class KINETRACE_PT_joint(_Part):

@@ -21,10 +21,12 @@ class KINETRACE_PT_retarget(Panel):
         row = layout.row(align=True)
         row.prop(chosen, "source", text="", icon="ACTION", placeholder=source.name if source else "Motion")
         row.operator("kinetrace.import_bvh", text="BVH", icon="IMPORT")
+        row = layout.row(align=True)
         if character:
-            layout.label(text=f"Onto {character.name}", icon="OUTLINER_OB_ARMATURE")
+            row.label(text=f"Onto {character.name}", icon="OUTLINER_OB_ARMATURE")
         else:
-            layout.label(text="Select your character.", icon="INFO")
+            row.label(text="Select a character, or")
+        row.operator("kinetrace.import_character", **({"text": "", "icon": "IMPORT"} if character else {}))
         row = tall_row(layout)
         row.operator("kinetrace.retarget", icon="OUTLINER_OB_ARMATURE")
         draw_update(row, context)

@@ -2,6 +2,7 @@
 
 import bpy
 
+from . import naming
 from .animation import timing
 from .footage import clips
 from .properties.retargeting import KinetraceCharacter, KinetraceOffset
@@ -52,12 +53,15 @@ def _count_edited(take: KinetraceTake, _: bpy.types.Context) -> None:
         person.keep = at < take.performer_count
 
 
-def _take_chosen(_: KinetraceScene, context: bpy.types.Context) -> None:
-    from .footage import cameras  # loads scipy
+def _take_chosen(state: KinetraceScene, _: bpy.types.Context) -> None:
+    from .captured import takes  # loads scipy
 
-    take = active_take(context.scene)
-    if take and take.clips and take.clips[0].camera:
-        cameras.look_through(context.scene, take, take.clips[0])
+    if take := active_take(state.id_data):
+        takes.show_take(state.id_data, take)
+
+
+def _take_renamed(take: KinetraceTake, _: bpy.types.Context) -> None:
+    naming.follow_take(take)
 
 
 def _slider_moved(moved: KinetraceCharacter | KinetraceOffset, _: bpy.types.Context) -> None:
@@ -70,7 +74,10 @@ def connect() -> None:
     """Give the properties their update functions. It must come before their classes are registered."""
     KinetraceClip.on_edit(offset=_offset_edited, speed=_speed_edited, mirrored=_mirror_edited)
     KinetraceTake.on_edit(
-        performer_count=_count_edited, performer_index=_performer_chosen, correction_index=_correction_chosen
+        name=_take_renamed,
+        performer_count=_count_edited,
+        performer_index=_performer_chosen,
+        correction_index=_correction_chosen,
     )
     KinetraceCharacter.on_edit(arm_spacing=_slider_moved, stance_width=_slider_moved)
     KinetraceOffset.on_edit(rotation=_slider_moved)

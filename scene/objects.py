@@ -1,8 +1,10 @@
 """The objects that belong to a take: marking, finding, adding and hiding them."""
 
+from collections.abc import Iterator
+
 import bpy
 
-from .properties.take import KinetraceTake
+from .properties.take import KinetraceTake, stored_in
 
 TAKE_KEY, ROLE_KEY = "kinetrace_take", "kinetrace_role"  # custom properties of the objects that a take makes
 
@@ -36,6 +38,28 @@ def put_away(target: bpy.types.Object | None, scene: bpy.types.Scene) -> None:
         target.hide_render = True
         if target.name in bpy.context.view_layer.objects:
             target.hide_set(True)
+
+
+def is_hidden_mannequin(item: bpy.types.Object) -> bool:
+    """Whether it is a take's mannequin that has been switched off, which also keeps it out of renders."""
+    owners = (each for take in stored_in(bpy.context.scene).takes for each in (take, *take.performers))
+    return bool(item.hide_viewport) and any(each.mannequin == item for each in owners)
+
+
+def show_only(scene: bpy.types.Scene, shown: KinetraceTake) -> None:
+    """Hide the other takes' collections, in the viewport and in renders. Their rigs still play, for scripts."""
+    for take in (each for each in stored_in(scene).takes if each.collection):
+        holds_shown = shown.collection in (take.collection, *take.collection.children_recursive)
+        take.collection.hide_render = not holds_shown
+        for layer in (each for view in scene.view_layers for each in _below(view.layer_collection)):
+            if layer.collection == take.collection:
+                layer.hide_viewport = not holds_shown
+
+
+def _below(layer: bpy.types.LayerCollection) -> Iterator[bpy.types.LayerCollection]:
+    for child in layer.children:
+        yield child
+        yield from _below(child)
 
 
 def add_empty(

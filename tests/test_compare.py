@@ -121,7 +121,7 @@ def test_the_sidebar_compares_with_an_armature_and_keys_a_ghost(bpy, empty_shoot
     for _ in range(2):
         ops.compare()
     ghost, report = take.comparison.ghost, json.loads(take.comparison.report)
-    assert (ghost.name, report["bones"][0]["bone"]) == ("Ghost", "left forearm")
+    assert (ghost.name, report["bones"][0]["bone"]) == ("shoot Ghost", "left forearm")
     scene.frame_set(9)
     assert (ghost.pose.bones["r_wrist"].head - take.rig.pose.bones["r_wrist"].head).length < 0.08
     assert ghost["lead"] == pytest.approx(8 / 30, abs=0.07)

@@ -117,7 +117,7 @@ def test_an_export_of_a_muted_capture_says_that_it_has_no_motion(bpy, layered, t
     rig, strip = layered
     strip.mute = True
     (warning,) = sampling.finished(export.exporting(bpy.context.scene, rig, tmp_path / "a.trc"))
-    assert warning.startswith("a.trc has no motion, since the action performer1 does not play")
+    assert warning.startswith(f"a.trc has no motion, since the action {strip.action.name} does not play")
 
 
 def test_scoring_and_reset_world_read_the_whole_of_a_layered_capture(bpy, layered):

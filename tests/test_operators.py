@@ -46,10 +46,11 @@ def test_image_sequences_become_cameras_at_their_rate(bpy, tmp_path):
         for number, image in enumerate(grey_frames(4), 100):
             cv2.imwrite(str(tmp_path / camera / f"{number:04}.png"), image)
     bpy.ops.kinetrace.import_footage(directory=str(tmp_path), sequence_fps=50)
+    bpy.context.scene.kinetrace.takes[0].name = "shoot"
     clips = bpy.context.scene.kinetrace.takes[0].clips
     assert [(c.camera.name, c.fps, c.movie.source, c.movie.frame_duration) for c in clips] == [
-        ("left", 50, "SEQUENCE", 4),
-        ("right", 50, "SEQUENCE", 4),
+        ("shoot left", 50, "SEQUENCE", 4),
+        ("shoot right", 50, "SEQUENCE", 4),
     ]
 
 

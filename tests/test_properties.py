@@ -21,7 +21,8 @@ def test_declared_types_agree_with_the_registered_properties(bpy):
     assert {"KinetraceTake", "KinetraceClip", "KinetraceScene"} <= set(groups)
     for name, group in groups.items():
         registered = {each.identifier: as_annotation(each) for each in group.bl_rna.properties if each.is_runtime}
-        registered.pop("name", None)
+        if "name" not in group.declared_types:  # every group has one
+            registered.pop("name", None)
         generated = dict.fromkeys(PARTS, "str") if name == "KinetraceBoneMap" else {}
         assert registered == group.declared_types | generated, name
         assert not set(vars(group)) & set(registered), "a class attribute would hide the stored value"

@@ -1,17 +1,14 @@
 """Which capture a fix belongs to, and where a project's takes are, through undo and every way of saving."""
 
 import shutil
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from delivering import CAMERAS, FIRST, FRAMES, SECOND, active, clips_in, deliver, film, new_take, plant
 from driving import assert_refused
 from kinetrace.core.base.arrays import length
 from kinetrace.core.base.errors import InputError
-from kinetrace.core.base.hashing import digest_of
-from kinetrace.core.io.footage.digest import identified
-from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes import archive
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.io.takes.reopening import reopened
@@ -20,77 +17,19 @@ from kinetrace.core.model.keypoint_sets import INDEX
 from kinetrace.core.model.take import Settings
 from kinetrace.core.pipeline.fixing import measure_again
 from kinetrace.core.post.inspection.measure import measure
-from kinetrace.tools.scenery import ring, write_video
-from synthetic import dancing, grey_frames, hide, keypoints_of, motion_of, plant_detections, points_of
+from synthetic import dancing, keypoints_of, motion_of, points_of
 
-FRAMES, CAMERAS = 12, ring(3, size=(320, 180))
-FIRST, SECOND = (dancing(FRAMES, times=start + np.arange(FRAMES) / 60) for start in (0, 1))
 KNEE = points_of(FIRST)[:, INDEX["l_knee"]]
-
-
-def film(folder, shade=0):
-    for at, camera in enumerate(CAMERAS):
-        write_video(folder / f"{camera.name}.avi", [each + 9 * at + shade for each in grey_frames(FRAMES, camera.size)])
-    return folder
-
-
-def clips_in(folder):
-    return list(map(identified, open_clips([folder])))
 
 
 @pytest.fixture
 def take(bpy, tmp_path):
-    from kinetrace.scene.captured import takes
-
-    bpy.context.scene.render.fps = 30
-    take = takes.add_take(bpy.context.scene, clips_in(film(tmp_path / "project" / "clips")))
-    takes.set_cameras(bpy.context.scene, take, CAMERAS)
-    take.use_matching, take.silhouettes = False, "OFF"
-    for clip in take.clips:
-        clip.sync = "user"
-    return take
-
-
-def active(bpy):
-    return bpy.context.scene.kinetrace.takes[0]
-
-
-def seen(source, state):
-    keypoints = keypoints_of(state, CAMERAS)
-    hide(keypoints, np.arange(FRAMES) % source.stride > 0)
-    return keypoints
+    return new_take(bpy, tmp_path)
 
 
 def capture(bpy, state, quality="best"):
-    """By the real operator, from made-up detections."""
-    from kinetrace.scene import paths
-    from kinetrace.scene.captured import takes
-
-    take = active(bpy)
-    take.quality = quality
-    source = reopened(takes.to_core(bpy.context.scene, take, False, []))
-    plant_detections(TakeFolder(paths.folder_of(take)), source, seen(source, state))
+    plant(bpy, state, quality)
     bpy.ops.kinetrace.capture("EXEC_DEFAULT", True)
-
-
-def deliver(bpy, state, quality="best"):
-    """What a capture leaves in the folder and the scene, without the wait."""
-    from kinetrace.scene import paths
-    from kinetrace.scene.captured import captures, performers, takes
-
-    take, motion = active(bpy), motion_of(state)
-    source = replace(reopened(takes.footage_of(take)), settings=Settings(quality))
-    folder, keypoints = TakeFolder(paths.folder_of(take)), seen(source, state)
-    name = f"keypoints-{digest_of(keypoints.to_arrays())}"
-    folder.save_arrays(name, keypoints.to_arrays())
-    folder.save(source, [Performer(motion, 0, {"keypoints": name})], {"warnings": []})
-    sheet = folder.save_error_table(measure(keypoints, CAMERAS, motion, source.stride))
-    performers.set_capture(
-        bpy.context.scene, take, source, {0: motion}, {"cameras": [], "inspections": [{"sheet": sheet}]}
-    )
-    captures.remember(take, folder)
-    take.folder = paths.stored_path(folder.path)
-    bpy.ops.ed.undo_push(message="Capture")
 
 
 def worst_error(take):
@@ -359,7 +298,7 @@ def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path,
 
     source, out = reopened(takes.footage_of(take)), tmp_path / "out" / "clips"
     row = {"camera": "", "offset_s": 0, "sync": "user", "reprojection_px": None, "lens_mm": 26, "lens_from": "usual"}
-    report = {"cameras": [row] * 3, "warnings": [], "performers": [], "people": [], "frames": 2}
+    report = {"cameras": [row | {"path": None}] * 3, "warnings": [], "performers": [], "people": [], "frames": 2}
     report["inspections"] = [inspection_in(out)]
     TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)
     (out / "performer1.fbx").write_text("mine")

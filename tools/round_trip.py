@@ -89,7 +89,7 @@ def worst_errors(folder: Path) -> dict[str, float]:
     """The worst joint's error in metres, for each export that `kinetrace capture` left in `folder`."""
     bpy.ops.wm.open_mainfile(filepath=str(folder / "take.blend"))
     scene = bpy.context.scene
-    expected = joint_positions(bpy.data.objects["performer1"], np.arange(scene.frame_start, scene.frame_end + 1))
+    expected = joint_positions(scene.kinetrace.takes[0].rig, np.arange(scene.frame_start, scene.frame_end + 1))
     exports = {kind: imported_positions(folder / f"performer1.{kind}")[0] for kind in ("bvh", "fbx")}
     return {kind: float(length(points - expected).max()) for kind, points in exports.items()}
 

@@ -152,6 +152,16 @@ def view_of(
     return next((at for at, clip in enumerate(take.clips) if clip.camera and clip.camera == space.camera), None)
 
 
+def span_of(take: KinetraceTake, problem: KinetraceProblem) -> tuple[int, int]:
+    """A problem's first and last frame in the scene."""
+    return round(timing.scene_frames(take, problem.first)), round(timing.scene_frames(take, problem.last))
+
+
+def chosen_problem(take: KinetraceTake | None) -> KinetraceProblem | None:
+    """The problem that is selected in the list."""
+    return take.problems[take.problem_index] if take and 0 <= take.problem_index < len(take.problems) else None
+
+
 def name_span(take: KinetraceTake, first: int, last: int) -> str:
     """A span of the take in words, counted in the scene's frames, which are what the timeline shows."""
     start, end = (round(timing.scene_frames(take, frame)) for frame in (first, last))

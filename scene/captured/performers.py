@@ -13,9 +13,9 @@ from ...core.base.errors import InputError
 from ...core.io.measured_body import MeasuredBody
 from ...core.model.motion import Motion
 from ...core.model.take import Take
+from .. import naming
 from ..animation import layering, timing
 from ..objects import add_empty, collection_of, enlist, is_in_scene, members, put_away
-from ..properties.comparison import KinetraceComparison
 from ..properties.take import KinetraceTake, stored_in
 from ..rigs import bodies, rig
 from . import contacts, inspecting, takes
@@ -49,31 +49,21 @@ def set_capture(
     body = (
         MeasuredBody.read(Path(used.settings.body)) if used.settings.body and used.settings.method != "points" else None
     )
+    takes.activate(scene, take)
     takes.adopt_cameras(scene, take, used, result["cameras"])
     take.skipped, take.part_length = used.skipped, used.clips[0].part_length
     rig.leave_modes()
-    for earlier in (take, *take.performers):
-        put_away(earlier.rig, scene)
-        put_away(earlier.mannequin, scene)
-    before = {take.person: take.rig} | {each.person: each.rig for each in take.performers}
-    take.performers.clear()
-    _drop_comparison(scene, take.comparison)
-    collection, inspections = collection_of(scene, take), result.get("inspections", [{}])
-    for (person, motion), inspection in zip(motions.items(), inspections, strict=True):
+    before = _put_earlier_away(scene, take)
+    for (person, motion), inspection in zip(motions.items(), result.get("inspections", [{}]), strict=True):
         entry = take.performers.add()
         entry.name, entry.person, entry.inspection = f"performer{len(take.performers)}", person, json.dumps(inspection)
-        entry.rig = rig.build_rig(entry.name, motion.skeleton, collection)
-        entry.mannequin = (
-            bodies.build_body(entry.rig, body, collection)
-            if body
-            else rig.build_mannequin(entry.rig, motion.skeleton, collection)
-        )
-        action = rig.animate(entry.rig, motion, timing.scene_frames(take, np.arange(len(motion.root))))
-        contacts.note_written(action, motion.all_contacts)
-        enlist(entry.rig, take, "rig")
+        name = naming.title(take, entry.name if len(motions) > 1 else "")
+        entry.rig, entry.mannequin = _build(scene, take, name, motion, body)
         # A lone performer's number may change with the part that is captured.
         if earlier_rig := next(iter(before.values())) if len(before) == len(motions) == 1 else before.get(person):
-            _hand_on(scene, earlier_rig, entry.rig)
+            _hand_on(scene, take, earlier_rig, entry.rig)
+    if (chosen := stored_in(scene).retarget).source not in [each.rig for each in take.performers]:
+        chosen.source = None  # which stands for the active take's capture
     take.performer_index, take.capture = 0, ""
     take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
     inspecting.set_corrections(take, used.corrections)
@@ -83,19 +73,49 @@ def set_capture(
     scene.frame_set(math.ceil(timing.scene_frames(take, 0)) if is_outside else scene.frame_current)
 
 
-def _hand_on(scene: bpy.types.Scene, earlier: bpy.types.Object, made: bpy.types.Object) -> None:
-    """A new rig takes over an earlier one's layers of hand-made keys, and the characters that follow it."""
+def _put_earlier_away(scene: bpy.types.Scene, take: KinetraceTake) -> dict[int, bpy.types.Object]:
+    """Returns the earlier capture's rigs, by person."""
+    before = {each.person: each.rig for each in (take, *take.performers)}
+    for earlier in (take, *take.performers):
+        put_away(earlier.rig, scene)
+        put_away(earlier.mannequin, scene)
+    for earlier_rig in filter(None, before.values()):
+        naming.free_names(take, earlier_rig)
+    take.performers.clear()
+    _drop_comparison(scene, take)
+    return before
+
+
+def _build(
+    scene: bpy.types.Scene, take: KinetraceTake, name: str, motion: Motion, body: MeasuredBody | None
+) -> tuple[bpy.types.Object, bpy.types.Object]:
+    """A rig that has this motion, and the body on it."""
+    collection = collection_of(scene, take)
+    made = rig.build_rig(name, motion.skeleton, collection)
+    skin = bodies.build_body(made, body, collection) if body else rig.build_mannequin(made, motion.skeleton, collection)
+    action = rig.animate(made, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+    contacts.note_written(action, motion.all_contacts)
+    enlist(made, take, "rig")
+    naming.note_names(take, naming.with_dependants(made))
+    return made, skin
+
+
+def _hand_on(scene: bpy.types.Scene, take: KinetraceTake, earlier: bpy.types.Object, made: bpy.types.Object) -> None:
+    """A new rig takes over an earlier one's own name, its layers of hand-made keys, and whatever retargets from it."""
+    naming.hand_name_on(take, earlier, made)
     layering.hand_on(earlier, made)
-    for character in stored_in(scene).characters:
-        if character.settings.source == earlier:
-            character.settings.source = made
+    for settings in (stored_in(scene).retarget, *(each.settings for each in stored_in(scene).characters)):
+        if settings.source == earlier:
+            settings.source = made
 
 
-def _drop_comparison(scene: bpy.types.Scene, comparison: KinetraceComparison) -> None:
+def _drop_comparison(scene: bpy.types.Scene, take: KinetraceTake) -> None:
     """Its figures are about the earlier capture."""
-    for each in (comparison.ghost, *comparison.ghost.children) if comparison.ghost else ():
-        put_away(each, scene)
-    comparison.ghost, comparison.report = None, ""
+    if ghost := take.comparison.ghost:
+        naming.free_names(take, ghost)
+        for each in (ghost, *ghost.children):
+            put_away(each, scene)
+    take.comparison.ghost, take.comparison.report = None, ""
 
 
 def _set_people(

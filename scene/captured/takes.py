@@ -1,6 +1,7 @@
 """A take in the scene: adding its footage, its calibration and its capture, and reading it back for a stage."""
 
 import json
+import re
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,16 +22,19 @@ from ...core.model.take import Settings, Take
 from ...core.model.take_part import on_part, part_between
 from ...core.model.thresholds import Thresholds
 from ...core.pipeline import stages
-from ..animation import camera_keys, timing
+from .. import naming
+from ..animation import camera_keys, keys, timing
 from ..footage import cameras
 from ..footage.clips import as_read, calibrated_cameras, orient, store, store_camera
-from ..objects import collection_of, is_in_scene, members
+from ..objects import TAKE_KEY, collection_of, is_in_scene, members, show_only
 from ..paths import missing_clips, resolve, stored_path
 from ..properties.take import KinetraceClip, KinetraceTake, stored_in
+from ..rigs import rig, selection
 from . import contacts, match_moves, picks
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
+_GENERIC_CLIP = re.compile(r"(cam(era)?|clip|video|view|left|right|front|side)?[\W_]*\d*", re.IGNORECASE)
 
 
 def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> KinetraceTake:
@@ -41,10 +45,32 @@ def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> KinetraceTake:
     scene.collection.children.link(collection)
     take = takes.add()
     take.name, take.uid, take.collection = collection.name, uuid.uuid4().hex, collection
+    naming.note_names(take, [collection])
     take.frame_start = scene.frame_start
     stored_in(scene).active_index = len(takes) - 1
     _add_clips(scene, take, clips, movies)
     return take
+
+
+def activate(scene: bpy.types.Scene, take: KinetraceTake) -> None:
+    """Make this take the active one, unless it is."""
+    if (index := list(stored_in(scene).takes).index(take)) != stored_in(scene).active_index:
+        stored_in(scene).active_index = index
+
+
+def show_take(scene: bpy.types.Scene, take: KinetraceTake) -> None:
+    """Show this take alone, through its first camera."""
+    selected = selection.active_armature(bpy.context) if scene == bpy.context.scene else None
+    # Edit Motion and Export go by the selection, which would otherwise stay on a rig that is hidden.
+    loses_selection = selected and any(selected.get(TAKE_KEY) == t.uid != take.uid for t in stored_in(scene).takes)
+    if loses_selection:
+        rig.leave_modes()
+        bpy.context.view_layer.objects.active = None
+    show_only(scene, take)
+    if loses_selection and take.has_rig:
+        rig.select_only(take.rig)
+    if take.clips and take.clips[0].camera:
+        cameras.look_through(scene, take, take.clips[0])
 
 
 def extend_take(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Clip]) -> None:
@@ -91,6 +117,9 @@ def about_other_footage(take: KinetraceTake) -> list[str]:
 
 
 def _take_name(clips: Sequence[Clip]) -> str:
+    """Several clips, or one that is named only for its camera, are named by their folder."""
+    if len(clips) == 1 and not _GENERIC_CLIP.fullmatch(clips[0].name):
+        return clips[0].name
     shared = [folder for folder in clips[0].path.parents if all(folder in clip.path.parents for clip in clips)]
     return next((f.name for f in shared if f.name and f.name.lower() not in _GENERIC_FOLDERS), "Take")
 
@@ -124,7 +153,9 @@ def _add_clips(
 
 def _ensure_camera(scene: bpy.types.Scene, take: KinetraceTake, clip: KinetraceClip) -> None:
     if not is_in_scene(clip.camera, scene):
-        clip.camera = cameras.add_camera(clip.name, clip.movie, take.clips.find(clip.name))
+        name = naming.title(take, "Camera" if take.name.startswith(clip.name) else clip.name)
+        clip.camera = cameras.add_camera(name, clip.movie, take.clips.find(clip.name))
+        naming.note_names(take, [clip.camera, clip.camera.data])
         collection_of(scene, take).objects.link(clip.camera)
         orient(clip)
 
@@ -177,6 +208,7 @@ def set_camera(scene: bpy.types.Scene, take: KinetraceTake, clip: KinetraceClip,
     _ensure_camera(scene, take, clip)
     cameras.calibrate(clip.camera, camera)
     camera_keys.key_path(clip)
+    naming.note_names(take, filter(None, map(keys.action_of, (clip.camera, clip.camera.data))))
     orient(clip)
 
 

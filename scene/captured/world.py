@@ -11,6 +11,7 @@ from ...core.base.errors import InputError, is_about_up
 from ...core.calibration.world import Reset, Similarity, find_world
 from ...core.model.joints import NAMES
 from ...core.solve.anatomy import HEIGHT_OVER_STATURE
+from .. import naming
 from ..animation import sampling
 from ..objects import collection_of, enlist, members
 from ..properties.take import KinetraceTake
@@ -24,7 +25,8 @@ def carry_members(scene: bpy.types.Scene, take: KinetraceTake, world: Similarity
         return
     handle = next(iter(members(scene, take, "world")), None)
     if handle is None:
-        handle = bpy.data.objects.new(f"{take.name} World", None)
+        handle = bpy.data.objects.new(naming.title(take, "World"), None)
+        naming.note_names(take, [handle])
         enlist(handle, take, "world")
         collection_of(scene, take).objects.link(handle)
     for item in loose:

@@ -13,7 +13,7 @@ from ...core.post.skinning import moved
 from ..animation import keys, nla
 from ..animation.character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
 from ..animation.sampling import Excerpt, Steps, Timing, alone, at_rate, bone_matrices, graph_at, timing_of
-from ..objects import TAKE_KEY
+from ..objects import TAKE_KEY, is_hidden_mannequin
 from ..properties.take import scene_fps
 from ..rigs import armatures
 from ..rigs.rig import PROPORTIONS_KEY, leave_modes
@@ -116,9 +116,9 @@ def _rows(clips: Sequence[NamedClip], timings: list[Timing]) -> dict[str, range]
 
 
 def _is_wanted(item: bpy.types.Object, rig: bpy.types.Object) -> bool:
-    """What is only hidden in the viewport, as the mannequin is while errors show, is part of the character."""
+    """What is only hidden in the viewport is part of the character, and so is a mannequin while errors show."""
     layer = bpy.context.view_layer.objects
-    is_rendered = rig.hide_render or not item.hide_render or _comes_and_goes(item)
+    is_rendered = rig.hide_render or not item.hide_render or _comes_and_goes(item) or is_hidden_mannequin(item)
     return is_rendered and (item.name in layer or rig.name not in layer)
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     class _Struct:
         name: str
         id_data: bpy.types.Scene
+        is_property_set: Callable[[str], bool]
         path_from_id: Callable[[], str]
         path_resolve: Callable[[str], Any]
 

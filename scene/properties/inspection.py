@@ -12,6 +12,7 @@ from bpy.props import (
     FloatProperty,
     FloatVectorProperty,
     IntProperty,
+    IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
@@ -34,6 +35,26 @@ ALIGNMENTS = (
 def _redraw(_: Group, context: bpy.types.Context) -> None:
     for area in (area for window in context.window_manager.windows for area in window.screen.areas):
         area.tag_redraw()
+
+
+def _preview_range(scene: bpy.types.Scene) -> tuple[int, int]:
+    """Zeros while it is off."""
+    return (scene.frame_preview_start, scene.frame_preview_end) if scene.use_preview_range else (0, 0)
+
+
+def _span_given(settings: KinetraceInspect, _: bpy.types.Context) -> None:
+    settings.is_given = True
+
+
+def _span_end(end: int, name: str, description: str) -> Any:
+    """A field that shows one end of the span to correct, whatever that comes from."""
+
+    def choose(settings: KinetraceInspect, frame: int) -> None:
+        ends = list(settings.span)
+        ends[end] = frame
+        settings.choose_span(*ends)
+
+    return IntProperty(name=name, description=description, get=lambda settings: settings.span[end], set=choose)
 
 
 def armature_property(name: str, description: str) -> Any:
@@ -109,8 +130,16 @@ class KinetraceInspect(Group):
         update=_redraw,
     )
     contact: str = EnumProperty(name="Contact", description="The contact to set or clear", items=CONTACT_ITEMS)
-    first: int = IntProperty(name="From", description="The first scene frame to correct", default=1)
-    last: int = IntProperty(name="To", description="The last scene frame to correct", default=1)
+    first: int = IntProperty(name="From", description="The first scene frame to correct", default=1, update=_span_given)
+    last: int = IntProperty(name="To", description="The last scene frame to correct", default=1, update=_span_given)
+    is_given: bool = BoolProperty(name="Given", description="A script set the span, so no preview range replaces it")
+    passed_over: Sequence[int] = IntVectorProperty(
+        name="Passed Over", description="The preview range as it was when the span was chosen", size=2
+    )
+    span_first: int = _span_end(
+        0, "From", "The first frame to correct. It follows the chosen problem or the preview range"
+    )
+    span_last: int = _span_end(1, "To", "The last frame to correct. It follows the chosen problem or the preview range")
     subject: bpy.types.Object = armature_property(
         "Motion", "The armature to score. Leave it empty to score the active take's performers"
     )
@@ -127,6 +156,20 @@ class KinetraceInspect(Group):
         unit="LENGTH",
     )
     scores: str = StringProperty(name="Scores", description="The latest, as JSON")
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The scene frames to correct: of a problem, typed in, or the preview range, whichever was chosen last."""
+        scene, preview = self.id_data, _preview_range(self.id_data)
+        if scene.use_preview_range and not self.is_given and preview != tuple(self.passed_over):
+            return preview
+        is_chosen = self.is_property_set("first") or self.is_property_set("last")
+        return (self.first, self.last) if is_chosen else (scene.frame_current, scene.frame_current)
+
+    def choose_span(self, first: int, last: int) -> None:
+        """Correct these scene frames, until the animator sets another preview range."""
+        self.first, self.last = first, last
+        self.is_given, self.passed_over = False, _preview_range(self.id_data)
 
 
 CLASSES = (KinetraceCorrection, KinetraceProblem, KinetraceInspect)

@@ -163,11 +163,15 @@ class KinetracePick(Group):
     frame: int = IntProperty(name="Frame", description="Of that clip, from 0")
     pixel: Sequence[float] = FloatVectorProperty(name="Pixel", description="From the top left", size=2)
     box: Sequence[float] = FloatVectorProperty(name="Box", description="Two corners round the person", size=4)
+def _show_mannequin(take: KinetraceTake, is_shown: bool) -> None:
+    if take.mannequin:
+        take.mannequin.hide_viewport = take.mannequin.hide_render = not is_shown
 
 
 class KinetraceTake(Group):
     """A take: its clips, its capture settings, its results and its corrections."""
 
+    name: str = StringProperty(name="Name", description="The take's name, which its objects and actions are given")
     uid: str = StringProperty(name="Identifier", description="Finds the take again after an undo")
     clips: Items[KinetraceClip] = CollectionProperty(name="Clips", type=KinetraceClip)
     collection: bpy.types.Collection = PointerProperty(
@@ -306,6 +310,12 @@ class KinetraceTake(Group):
     rig: bpy.types.Object = PointerProperty(name="Rig", description="The latest capture", type=bpy.types.Object)
     mannequin: bpy.types.Object = PointerProperty(
         name="Mannequin", description="The body on the rig", type=bpy.types.Object
+    )
+    show_mannequin: bool = BoolProperty(
+        name="Mannequin",
+        description="Show the body on the captured rig, in the viewport and in renders",
+        get=lambda take: bool(take.mannequin) and not take.mannequin.hide_viewport,
+        set=_show_mannequin,
     )
     report: str = StringProperty(name="Report", description="The latest capture's report, as JSON")
     # `sheet` names the error table; a stored name cannot change.

@@ -1,7 +1,7 @@
 """Bringing in a BVH or a character through Blender's own importers."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -16,7 +16,7 @@ from ...core.post.retargeting.stance import USUAL_LEG
 from ..animation import keys, timing
 from ..exporting.export import require_add_on
 from ..properties.retargeting import BVH_KEY
-from ..properties.take import scene_fps
+from ..properties.take import scene_fps, stored_in
 from ..rigs import armatures, rig
 
 HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this long is taken to be in metres
@@ -65,6 +65,31 @@ def borrowed(scene: bpy.types.Scene, paths: Sequence[Path]) -> Iterator[list[bpy
 
 def open_character(path: Path) -> bpy.types.Object:
     """Load a character's file; a .blend replaces the open one. Returns the armature most like a humanoid."""
+    _load(path)
+    return _most_humanoid(path, bpy.context.scene.objects)
+
+
+def add_character(scene: bpy.types.Scene, path: Path) -> bpy.types.Object:
+    """Import a character's file into the open one. Returns the armature most like a humanoid."""
+    if path.suffix.lower() == ".blend":
+        raise InputError(f"{path} is a .blend file; use File > Append to bring its character in.")
+    rig.leave_modes()
+    before, rate = set(bpy.data.user_map()), (scene.render.fps, scene.render.fps_base)
+    try:
+        _load(path)
+        found = _most_humanoid(path, [item for item in scene.objects if item not in before])
+    except InputError:
+        bpy.data.batch_remove(set(bpy.data.user_map()) - before)
+        scene.render.fps, scene.render.fps_base = rate
+        raise
+    if stored_in(scene).takes:  # they are timed for the rate that Blender's FBX importer replaces with the file's
+        speed, (scene.render.fps, scene.render.fps_base) = scene_fps(scene), rate
+        for action in (each for each in bpy.data.actions if each not in before):
+            keys.stretch(action, 1, scene_fps(scene) / speed)
+    return found
+
+
+def _load(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"{path} does not exist; check the path.")
     try:
@@ -72,7 +97,10 @@ def open_character(path: Path) -> bpy.types.Object:
             _open(path, path.suffix.lower())
     except RuntimeError as error:
         raise InputError(_why_unopened(path, str(error))) from error
-    rigs = [item for item in bpy.context.scene.objects if item.type == "ARMATURE"]
+
+
+def _most_humanoid(path: Path, objects: Iterable[bpy.types.Object]) -> bpy.types.Object:
+    rigs = [item for item in objects if item.type == "ARMATURE"]
     if not rigs:
         raise InputError(f"{path} has no armature; choose a rigged character.")
 
@@ -98,8 +126,10 @@ def _open(path: Path, suffix: str) -> None:
     if suffix == ".blend":
         bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
     elif suffix == ".fbx":
+        require_add_on("io_scene_fbx", path)
         bpy.ops.import_scene.fbx(filepath=str(path))
     elif suffix in (".glb", ".gltf", ".vrm"):
+        require_add_on("io_scene_gltf2", path)
         bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True, loglevel=50)
     else:
         raise InputError(f"{path} is not a character that can be read; give a .fbx, .glb, .gltf, .vrm or .blend file.")

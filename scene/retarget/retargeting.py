@@ -47,8 +47,8 @@ def retargeting(
 
     Each of its armatures gets a new action, unless it has one to key `into`.
     """
-    _require_animatable(source, character)
-    _require_parts(character, adjustments.offsets if adjustments else ())
+    _require_source(source, character)
+    _require_parts(require_character(character, source), adjustments.offsets if adjustments else ())
     timing, into = timing_of(scene, source, excerpt=excerpt), into or {}
     performance, warnings = yield from _within(0, READING_SHARE, reading(source, timing, options.up_axis))
     figure, modes = figure_at_home(character, source), [bone.rotation_mode for bone in character.pose.bones]
@@ -109,23 +109,27 @@ def _within(start: float, end: float, steps: Steps[Result]) -> Steps[Result]:
             return result
 
 
-def _require_animatable(source: bpy.types.Object, character: bpy.types.Object) -> None:
-    if source == character:
-        raise InputError(f"{source.name} is the source of the motion; select the character's armature.")
+def require_character(character: bpy.types.Object, source: bpy.types.Object | None) -> Figure:
+    """Refuse, before any work, an armature that is no humanoid or cannot be keyed. Returns it as it stands."""
     for rig in (character, *companions_of(character, source)):
         if rig.library or (rig.override_library and rig.override_library.is_system_override):
             raise InputError(f"{rig.name} is linked and cannot be animated; use Library Override > Make on it first.")
         if rig.animation_data and rig.animation_data.use_tweak_mode:
             raise InputError(f"An NLA strip of {rig.name} is being edited; leave tweak mode first.")
+    return armatures.read_figure(character)
+
+
+def _require_source(source: bpy.types.Object, character: bpy.types.Object) -> None:
+    if source == character:
+        raise InputError(f"{source.name} is the source of the motion; select the character's armature.")
     if not nla.is_animated(source) or source.data.pose_position == "REST":
         raise InputError(
             f"{source.name} shows no motion; choose an animated armature, in Pose Position, as the source."
         )
 
 
-def _require_parts(character: bpy.types.Object, offset: Iterable[str]) -> None:
-    """Refuse before the work a character that is no humanoid, or lacks a part that is to be offset."""
-    figure = armatures.read_figure(character)
+def _require_parts(figure: Figure, offset: Iterable[str]) -> None:
+    """Refuse before the work a character that lacks a part that is to be offset."""
     for part in offset:
         bone_for(figure, part)
 

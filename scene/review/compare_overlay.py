@@ -10,12 +10,12 @@ from ...core.post.comparison.table import NAMES
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import keys
+from .lanes import Lanes
 from .viewport import Picture
 
 TIME, LEAD, DIFFERENCE, SEEN = "reference_time", "lead", "difference", "seen"  # the ghost's keyed properties
 WORST_DEGREES = 40.0  # degrees at the top of the scale
-CURVE_BASE = 30  # pixels from the timeline's bottom to the curve's axis, clear of the scroll bar
-CURVE_HEIGHT = 14  # pixels from that axis to the largest lead or lag
+CURVE_HEIGHT = 14  # pixels from the curve's axis to the largest lead or lag, if there is room
 _NEXT = {"shoulder": "elbow", "elbow": "wrist", "hip": "knee", "knee": "ankle"}
 _ENDS = [name[:2] + _NEXT[name[2:]] if name[2:] in _NEXT else "vt1" for name in NAMES]
 
@@ -36,7 +36,7 @@ def ghost_picture(ghost: bpy.types.Object, project: Callable[[Points], Pixels], 
     return [*Strokes(ends, colours, 5).outlined(), *bar], [(x, 62 * scale, text) for x, text in marks]
 
 
-def lead_picture(ghost: bpy.types.Object, left: float, right: float, width: int, scale: float) -> Picture:
+def lead_picture(ghost: bpy.types.Object, left: float, right: float, size: tuple[int, int], scale: float) -> Picture:
     """The timeline's curve of how far the performer is ahead of the reference.
 
     Over the line the performer is ahead of the reference. `left` and `right` are the frames at the edges.
@@ -44,9 +44,12 @@ def lead_picture(ghost: bpy.types.Object, left: float, right: float, width: int,
     curve = next((each for each in keys.curves(keys.action_of(ghost)) if each.data_path == f'["{LEAD}"]'), None)
     if curve is None or len(curve.keyframe_points) < 2:
         return [], []
+    width, lanes = size[0], Lanes.of(size[1] / scale)
+    reach = min(CURVE_HEIGHT, (lanes.top - lanes.strip_base) / 2) * scale
+    base = lanes.strip_base * scale + reach
     frames, lead = keys.points(curve)[:: len(curve.keyframe_points) // (2 * width) + 1].T
-    x, most, base = (frames - left) / (right - left) * width, max(np.abs(lead).max(), 0.1), CURVE_BASE * scale
-    path = np.column_stack([x, base + CURVE_HEIGHT * scale * lead / most])
+    x, most = (frames - left) / (right - left) * width, max(np.abs(lead).max(), 0.1)
+    path = np.column_stack([x, base + reach * lead / most])
     axis = Strokes(np.array([[[x[0], base], [x[-1], base]]]), drawing.UNSEEN, 1)
     peak = np.abs(lead).argmax()
     words = f"{abs(lead[peak]):.2f} s {'ahead' if lead[peak] > 0 else 'behind'}"

@@ -11,7 +11,7 @@ from ...core.base.errors import InputError
 from ...core.model.motion import Motion
 from ...core.model.reference import Reference
 from ...core.post.comparison.table import NAMES, write_table
-from .. import paths
+from .. import naming, paths
 from ..animation import keys, nla, timing
 from ..animation.sampling import finished, timing_of
 from ..captured import fixing
@@ -62,7 +62,7 @@ def set_comparison(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str
             filter(None, [*doomed, *(each.data for each in doomed), keys.action_of(comparison.ghost)])
         )
     collection, times = collection_of(scene, take), result["times"]
-    ghost = comparison.ghost = rig.build_rig("Ghost", skeleton, collection)
+    ghost = comparison.ghost = rig.build_rig(naming.title(take, "Ghost"), skeleton, collection)
     skin = rig.build_mannequin(ghost, skeleton, collection)
     skin.data.materials[0] = bpy.data.materials.get("Ghost") or bpy.data.materials.new("Ghost")
     skin.data.materials[0].diffuse_color = skin.color = GHOSTLY
@@ -77,6 +77,7 @@ def set_comparison(scene: bpy.types.Scene, take: KinetraceTake, result: dict[str
     channels = {(bone, f'["{name}"]'): values[:, None] for (bone, name), values in figures.items()}
     rig.animate(ghost, motion, timing.scene_frames(take, np.arange(len(times))), channels)
     enlist(ghost, take, "ghost")
+    naming.note_names(take, naming.with_dependants(ghost))
     comparison.report = json.dumps({name: value for name, value in result.items() if not isinstance(value, np.ndarray)})
     comparison.beside, stored_in(scene).inspect.show_errors = comparison.beside, False
     rig.select_only(take.rig)

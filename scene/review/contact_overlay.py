@@ -13,13 +13,11 @@ from ...core.post.inspection.drawing import Strokes
 from ..animation import keys, steps, timing
 from ..captured import contacts
 from ..properties.take import KinetraceTake
+from .lanes import Lanes
 from .viewport import Label, Picture, Viewport
 
-ROW_PITCHES = (3, 18)  # pixels from one row of bars to the next, in a low timeline and in a high one
+ROW_PITCH = 18  # pixels from one row of bars to the next, if there is room
 NAMED_PITCH = 11  # pixels of that, from which a row has room for its name
-ROWS_BASE = 44  # pixels from the timeline's bottom to the lowest row, which is then clear of the strip of errors
-SQUEEZED_ROWS = 12  # pixels that the rows take from the top of that strip, in a timeline that is too low for both
-RULER_HEIGHT = 24  # pixels that the frame numbers cover at the timeline's top
 NAMES_MIDDLE = 66  # pixels from the timeline's left to the middle of the rows' names
 SUPPORT_RADIUS = 0.05  # metres of the level ring under a part that carries weight
 TOUCH_RADIUS = 15  # pixels of the ring round a hand that touches
@@ -56,9 +54,9 @@ def bars(take: KinetraceTake, frames: int, left: float, right: float, size: tupl
     made = {name: spans for name, spans in made.items() if len(spans)}
     corrected = {name: timing.scene_frames(take, np.array(spans)) for name, spans in _corrected(take).items()}
     rows = {row: own for row, own in _ROWS.items() if any(name in made or name in corrected for name in own)}
-    top = size[1] / scale - RULER_HEIGHT
-    pitch = float(np.clip(max(top - ROWS_BASE, SQUEEZED_ROWS) / max(len(rows), 1), *ROW_PITCHES))
-    top = min(top, ROWS_BASE + pitch * len(rows))
+    lanes = Lanes.of(size[1] / scale)
+    pitch = min((lanes.top - lanes.rows_base) / max(len(rows), 1), ROW_PITCH)
+    top = lanes.rows_base + pitch * len(rows)
 
     early, per_frame = take.frame_step / 2 + left, size[0] / (right - left)
 

@@ -20,11 +20,10 @@ from ..captured.actions import plays_another
 from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
 from . import compare_overlay, contact_overlay, pick_overlay
 from .dragging import Drag
+from .lanes import Lanes
 from .viewport import Label, Picture, Viewport
 
 TRAIL_SECONDS = 0.5  # of a joint's path shown before the current frame, and after it
-STRIP_BASE = 16  # pixels from the timeline's bottom to the strip of errors; the scroll bar is below
-STRIP_HEIGHT = 24  # pixels that the worst error reaches up from there
 _handlers: list[tuple[Any, Any]] = []
 drag: Drag | None = None  # a joint that is being pulled by the mouse
 
@@ -145,16 +144,18 @@ def _pins(take: KinetraceTake, clip: KinetraceClip, frame: int, joints: Points, 
 
 
 def timeline_picture(
-    take: KinetraceTake, table: ErrorTable, left: float, right: float, width: int, scale: float
+    take: KinetraceTake, table: ErrorTable, left: float, right: float, size: tuple[int, int], scale: float
 ) -> list[Strokes]:
     """The timeline's strip of errors and corrections, between the scene frames `left` and `right`."""
+    width, lanes = size[0], Lanes.of(size[1] / scale)
+    base = lanes.strip_base * scale
     edges = (np.linspace(left, right, width + 1) - timing.scene_frames(take, 0)) / take.frame_step + 0.5
-    strokes = drawing.strip(*table.worst, edges, STRIP_BASE * scale, STRIP_HEIGHT * scale)
+    strokes = drawing.strip(*table.worst, edges, base, lanes.strip_top * scale - base)
     fields = np.empty((3, len(take.corrections)), np.int32)
     for name, row in zip(("first", "last", "person"), fields, strict=True):
         take.corrections.foreach_get(name, row)
     x = (fields[:2, fields[2] == take.person].T + [0, 1] - edges[0]) / (edges[-1] - edges[0]) * width + [-1, 1]
-    return [*strokes, Strokes(np.stack([x, np.full(x.shape, (STRIP_BASE - 3) * scale)], axis=-1), drawing.PIN, 3)]
+    return [*strokes, Strokes(np.stack([x, np.full(x.shape, base - 2 * scale)], axis=-1), drawing.PIN, 3)]
 
 
 def paint(strokes: list[Strokes], labels: list[Label], size: tuple[int, int], scale: float) -> None:
@@ -218,11 +219,11 @@ def _draw_timeline() -> None:
         (region.width, region.height),
     )
     if found := shown(context.scene):
-        paint(timeline_picture(*found, left, right, region.width, scale), [], size, scale)
+        paint(timeline_picture(*found, left, right, size, scale), [], size, scale)
     if found and stored_in(context.scene).inspect.show_contacts:
         paint(*contact_overlay.bars(found[0], len(found[1]), left, right, size, scale), size, scale)
     if ghost := _ghost(context.scene):
-        paint(*compare_overlay.lead_picture(ghost, left, right, region.width, scale), size, scale)
+        paint(*compare_overlay.lead_picture(ghost, left, right, size, scale), size, scale)
 
 
 def register() -> None:

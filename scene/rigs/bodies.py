@@ -11,6 +11,7 @@ from ...core.base.arrays import Image, Points
 from ...core.io.measured_body import MOST_RAISED, MeasuredBody, elevations
 from ...core.model.joints import NAMES
 from ...core.model.motion import Motion
+from .. import naming
 from ..animation import timing
 from ..objects import enlist
 from ..properties.take import KinetraceTake
@@ -67,12 +68,15 @@ def _material(name: str, jpeg: bytes) -> bpy.types.Material:
 
 
 def add_measured(
-    take: KinetraceTake, collection: bpy.types.Collection, path: Path, result: dict[str, Any]
+    take: KinetraceTake, collection: bpy.types.Collection, path: Path, result: dict[str, Any], name: str = ""
 ) -> bpy.types.Object:
-    """Add the body at `path` on a rig of its own, posed where it was measured."""
+    """Add the body at `path` on a rig of its own, posed where it was measured, and by default named after the take."""
     body = MeasuredBody.read(path)
     motion = Motion.from_arrays(body.skeleton, take.clips[0].fps, result)
-    armature, first = rig.build_rig("performer1", body.skeleton, collection), result["frame"] - 1
+    armature, first = (
+        rig.build_rig(name or naming.title(take, "Measured"), body.skeleton, collection),
+        result["frame"] - 1,
+    )
     build_body(armature, body, collection)
     rig.animate(
         armature,
@@ -80,8 +84,9 @@ def add_measured(
         timing.showing_footage(take, np.arange(len(motion.root)) + first * ("arms_overlap" not in result)),
     )
     enlist(armature, take, "body")
+    naming.note_names(take, [] if name else naming.with_dependants(armature))
     rig.select_only(armature)
-    take.body_report = json.dumps({name: value for name, value in result.items() if name not in motion.arrays()})
+    take.body_report = json.dumps({key: value for key, value in result.items() if key not in motion.arrays()})
     return armature
 
 

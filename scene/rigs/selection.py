@@ -4,6 +4,8 @@ import bpy
 
 from ..animation import nla
 from ..animation.character import wearer_of
+from ..objects import TAKE_KEY, is_in_scene
+from ..properties.retargeting import BVH_KEY
 from ..properties.take import active_take, stored_in
 
 
@@ -52,11 +54,27 @@ def character(context: bpy.types.Context) -> bpy.types.Object | None:
     return next((item for item in (active_armature(context), *_others(context)) if item and item != source), None)
 
 
+def selected_character(context: bpy.types.Context) -> bpy.types.Object | None:
+    """The armature that a capture can go straight onto: a selected one that is no capture and no imported BVH."""
+    selected, active = context.view_layer.objects.selected, context.view_layer.objects.active
+    rigs = map(armature_of, sorted(selected, key=lambda item: item != active))
+    return next((rig for rig in rigs if rig and TAKE_KEY not in rig and BVH_KEY not in rig), None)
+
+
 def to_score(context: bpy.types.Context) -> list[bpy.types.Object]:
     """The armatures to score: the chosen one, else the rigs of the active take's performers."""
     chosen, take = stored_in(context.scene).inspect.subject, active_take(context.scene)
     rigs = [chosen] if chosen or not take else [each.rig for each in take.performers] or [take.rig]
     return [rig for rig in rigs if rig and rig.name in context.scene.objects]
+
+
+def named(scene: bpy.types.Scene, name: str) -> bpy.types.Object | None:
+    """The object of that name, or else the rig of the active take's performer of that name."""
+    take = active_take(scene)
+    rigs = (
+        each.rig for each in (take.performers if take else ()) if each.name == name and is_in_scene(each.rig, scene)
+    )
+    return scene.objects.get(name) or next(rigs, None)
 
 
 def to_export(context: bpy.types.Context, prefer_selected: bool) -> bpy.types.Object | None:

@@ -18,7 +18,7 @@ from ...scene.animation import keys, sampling, steps
 from ...scene.rigs import armatures
 from ...scene.rigs.rig import contact_channel
 from ..round_trip import skin_at
-from .characters import character_files, fatten, load_character, retarget_onto, shorten_arms
+from .characters import append_capture, character_files, fatten, load_character, retarget_onto, shorten_arms
 from .harness import Bench, kinetrace
 from .overlaps import Probed
 from .retarget import long_motion
@@ -59,10 +59,7 @@ class Case:
 def open_case(path: Path, keyed: bool = False) -> Case:
     """Import a BVH, or a capture's rig. The true contacts beside a staged BVH are `keyed` on it, or kept from it."""
     if path.suffix == ".blend":
-        with bpy.data.libraries.load(str(path)) as (_, wanted):
-            wanted.objects = ["performer1"]
-        bpy.context.scene.collection.objects.link(wanted.objects[0])
-        return Case(wanted.objects[0], {})
+        return Case(append_capture(path), {})
     bpy.ops.kinetrace.import_bvh(filepath=str(path))
     case = Case(bpy.context.scene.kinetrace.retarget.source, {})
     if path.with_name("contacts.npz").exists():

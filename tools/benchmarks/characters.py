@@ -34,6 +34,14 @@ def add_rigify(shorter: float = 0) -> bpy.types.Object:
     return bpy.context.object
 
 
+def append_capture(path: Path) -> bpy.types.Object:
+    """Add the first performer's rig from a take.blend, in which it has the name of its armature."""
+    with bpy.data.libraries.load(str(path)) as (offered, wanted):
+        wanted.objects = [min(offered.armatures)]
+    bpy.context.scene.collection.objects.link(wanted.objects[0])
+    return wanted.objects[0]
+
+
 def shorten_legs(character: bpy.types.Object, share: float) -> None:
     """Squeeze bones and skin between the ankles and the hips, and lower all that is above."""
     if not share:

@@ -101,7 +101,7 @@ def _baps(bench: Bench) -> None:
     for name in ("walk", "dance", "kicks", "cartwheel", "table"):
         new_file()
         bpy.ops.wm.open_mainfile(filepath=str(bench.captured(name) / "take.blend"))
-        captured = bpy.data.objects["performer1"]
+        captured = bpy.context.scene.kinetrace.takes[0].rig
         frames = sampling.timing_of(bpy.context.scene, captured).frames
         before = joint_positions(captured, frames)
         _through_bap(captured, path)

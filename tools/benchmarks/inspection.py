@@ -138,7 +138,7 @@ def _overlay_cost(bench: Bench) -> None:
         found = overlay.shown(scene)
         assert found
         overlay.viewport_picture(scene, found[0], found[1], port)
-        overlay.timeline_picture(*(overlay.shown(scene) or found), left=0, right=10001, width=1900, scale=1)
+        overlay.timeline_picture(*(overlay.shown(scene) or found), left=0, right=10001, size=(1900, 200), scale=1)
         contact_overlay.bars(take, len(long), 0, 10001, (1900, 200), 1)
         seconds.append(time.perf_counter() - start)
     bench.expect("ms a frame", 1000 * float(np.median(seconds)), most=3)

@@ -15,7 +15,7 @@ from ...scene.animation import sampling
 from ...scene.retarget import retargeting
 from ...scene.rigs import armatures
 from .. import rest_poses
-from .characters import character_files, load_character, retarget_onto
+from .characters import append_capture, character_files, load_character, retarget_onto
 from .fingers import fingers
 from .harness import Bench
 from .retarget_errors import (
@@ -41,10 +41,7 @@ REWRITTEN: dict[str, dict[str, Any]] = {
 def _sources(bench: Bench, capture: Path) -> list[bpy.types.Object]:
     for name in MOTIONS:
         bpy.ops.kinetrace.import_bvh(filepath=str(bench.shared / "data" / "bvh-cmu" / f"{name}.bvh"))
-    with bpy.data.libraries.load(str(capture / "take.blend")) as (_, wanted):
-        wanted.objects = ["performer1"]
-    bpy.context.scene.collection.objects.link(wanted.objects[0])
-    return [*(bpy.data.objects[Path(name).name] for name in MOTIONS), *wanted.objects]
+    return [*(bpy.data.objects[Path(name).name] for name in MOTIONS), append_capture(capture / "take.blend")]
 
 
 def _planted(sources: list[bpy.types.Object], character: bpy.types.Object) -> tuple[float, float, float]:
