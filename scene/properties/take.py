@@ -163,6 +163,8 @@ class KinetracePick(Group):
     frame: int = IntProperty(name="Frame", description="Of that clip, from 0")
     pixel: Sequence[float] = FloatVectorProperty(name="Pixel", description="From the top left", size=2)
     box: Sequence[float] = FloatVectorProperty(name="Box", description="Two corners round the person", size=4)
+
+
 def _show_mannequin(take: KinetraceTake, is_shown: bool) -> None:
     if take.mannequin:
         take.mannequin.hide_viewport = take.mannequin.hide_render = not is_shown
