@@ -1,6 +1,7 @@
 """A take of one clip: the camera, the floor and the performer's keypoints, all from the body."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...evidence.keypoints.stand_ins import unseen
 from ...evidence.room import RoomEvidence, room_evidence
 from ...model.framing import ANKLES
 from ...model.keypoint_sets import HIPS, middle
+from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import USUAL_HEIGHT, height_of
@@ -22,7 +24,7 @@ from .company import with_company
 from .correcting import corrected
 from .floor import world_of
 from .lifting import build_of
-from .matchmove import about_blank_room, matchmove
+from .matchmove import Matchmove, about_blank_room, matchmove
 from .standing import MonocularView, stand
 from .watching import watched
 
@@ -47,41 +49,70 @@ class MonocularTracker(Tracker):
         return _stood(take, context, skeleton)
 
 
+class _Standing(NamedTuple):
+    """One view, before and after it was solved, and the floor that it stands on."""
+
+    unsolved: MonocularView
+    view: MonocularView
+    fit: Fit
+    floor: Floor
+    room: RoomEvidence
+
+
 def _stood(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
-    (clip,), height = take.clips, take.settings.height
     seen = watched(take, context)
     track = seen.tracks[chosen(take, len(seen.tracks))[0]]
     move = matchmove(take, context, [track, *(each for each in seen.tracks if each is not track)], skeleton)
-
-    def in_room(room: RoomEvidence) -> tuple[MonocularView, MonocularView, Fit, Floor]:
-        likely = corrected(track, room.camera, room.up)
-        build = skeleton or build_of(likely, room.camera, height or USUAL_HEIGHT)
-        view = MonocularView(likely, room.camera, build, seen.frames, take.fps)
-        return view, *stand(view, None, room, context.schedule.step("Standing"))
-
-    view, stood, fit, floor = in_room(room := move.room if move else room_evidence(take, context, track))
-    if floor.is_guess and not (room.vertical or move):  # a body that lies cannot say which lines are upright
-        room = room_evidence(take, context, track, room.camera.rotation @ floor.up)
-        view, stood, fit, floor = in_room(room) if room.vertical else (view, stood, fit, floor)
-    keeps_world = bool(take.cameras) and (not move or move.keeps_world(floor))
-    if keeps_world and (is_z(floor.up) or (floor.is_guess and is_level(room.camera, Z))):
-        view, floor = _on_given_floor(stood, fit, is_sized=bool(height or skeleton), unsolved=view)
-        stood, fit, floor = stand(view, floor, None, context.schedule.step("Standing"))
-    camera, points, warnings = stood.camera, stood.landmarks(fit), [about_guess(clip.label)] if floor.is_guess else []
-    warnings += seen.warnings(take)
+    standing = _in_room(take, context, track, seen.frames, skeleton, move)
+    keeps_world = bool(take.cameras) and (not move or move.keeps_world(standing.floor))
+    _, view, fit, floor, room = _in_given_world(take, context, standing, skeleton) if keeps_world else standing
+    camera, points = view.camera, view.landmarks(fit)
+    warnings = [about_guess(take.labels)] * floor.is_guess + seen.warnings(take)
     if move:
         camera, points, about_path = move.rescaled(track, points)
         warnings += about_path + ([] if keeps_world else move.about_new_world())
     else:
         warnings += about_blank_room(take, context, track, camera)
-    keypoints = stood.keypoints(points)
+    keypoints = view.keypoints(points)
     keypoints.others_seen[:] = seen.others_seen
     if not keeps_world:
         world = world_of(camera, floor, middle(keypoints.points[keypoints.found][0], HIPS))
         keypoints, camera = replace(keypoints, points=world.points(keypoints.points)), world.camera(camera)
         floor = replace(floor, up=Z, level=0.0)
-    first = Tracked.of(replace(take, cameras=[camera]), [keypoints], stood.skeleton, warnings).in_rooms([room])
+    first = Tracked.of(replace(take, cameras=[camera]), [keypoints], view.skeleton, warnings).in_rooms([room])
     return with_company(first, seen, floor, context) if take.settings.has_several else first
+
+
+def _in_room(
+    take: Take,
+    context: CaptureContext,
+    track: SingleViewTrack,
+    frames: int,
+    skeleton: Skeleton | None,
+    move: Matchmove | None,
+) -> _Standing:
+    """The performer on the floor that they and the room show."""
+
+    def standing_in(room: RoomEvidence) -> _Standing:
+        likely = corrected(track, room.camera, room.up)
+        build = skeleton or build_of(likely, room.camera, take.settings.height or USUAL_HEIGHT)
+        view = MonocularView(likely, room.camera, build, frames, take.fps)
+        return _Standing(view, *stand(view, None, room, context.schedule.step("Standing")), room)
+
+    first = standing_in(move.room if move else room_evidence(take, context, track))
+    if move or first.room.vertical or not first.floor.is_guess:
+        return first
+    # A body that lies cannot say which lines are upright, but the guess at its floor can.
+    room = room_evidence(take, context, track, first.room.camera.rotation @ first.floor.up)
+    return standing_in(room) if room.vertical else first._replace(room=room)
+
+
+def _in_given_world(take: Take, context: CaptureContext, found: _Standing, skeleton: Skeleton | None) -> _Standing:
+    """The performer on the calibration's own floor, if its Z is up."""
+    if not (is_z(found.floor.up) or (found.floor.is_guess and is_level(found.room.camera, Z))):
+        return found
+    view, floor = _on_given_floor(found.view, found.fit, bool(take.settings.height or skeleton), found.unsolved)
+    return _Standing(view, *stand(view, floor, None, context.schedule.step("Standing")), found.room)
 
 
 def _on_given_floor(
