@@ -34,9 +34,12 @@ def simplest_motion(start: Reconstruction, seen: Measurements, free: Unknowns, p
         best = _plainer(best, MotionModel(zooming, replace(free, zooms=True)), seen)
     if _misses(best, seen).max() < GOOD_FIT:
         return best
-    carried = _travelled(start, seen, replace(free, travels=True), progress)
-    if may_zoom and _misses(carried, seen).max() > GOOD_FIT:
-        both = _travelled(replace(start, zooms=zooming.zooms), seen, replace(carried.free, zooms=True), lambda _: None)
+    free = replace(best.free, travels=True)
+    carried = _travelled(replace(start, zooms=zooming.zooms), seen, free, progress)
+    if free.zooms and _plainer(best, carried, seen) is carried:  # travel towards a wall looks much like a zoom
+        return _plainer(_travelled(start, seen, replace(free, zooms=False), lambda _: None), carried, seen)
+    if may_zoom and not free.zooms and _misses(carried, seen).max() > GOOD_FIT:
+        both = _travelled(replace(start, zooms=zooming.zooms), seen, replace(free, zooms=True), lambda _: None)
         carried = _plainer(carried, both, seen)
     return _plainer(best, carried, seen)
 

@@ -14,7 +14,7 @@ from .reconstruction import USUAL_NEARNESS, Measurements, Reconstruction
 ADDED_VIEWS, FREE_VIEWS = 4, 12  # keyframes that join the path at a time, and that are adjusted when they do
 CLEAR_PARALLAX = 15.0  # standard deviations of a measurement, by which near and far points must have moved apart
 FITTING_SHARE = 0.8  # of the measurements; it is large because the floor has few features, but most of the parallax
-GOOD_FIT = 2.0  # standard deviations, within which a camera that only turns explains the background
+GOOD_FIT = 3.0  # standard deviations, within which turning explains a background: about 4 mm at a performer 4 m away
 FEWEST_KNOWN = 15  # points with a depth, that it takes to place the next keyframes
 TRIED_SPEED = 0.3  # m/s, in each of the directions that are tried while the depths are unknown
 TRIED_POINTS = 120  # on which they are tried
