@@ -304,6 +304,7 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         help="whether the cameras move or zoom during the take (default: auto, which tells that from the footage)",
     )
     _add_frames(command, "capture only these frames of the first clip, counted from 1 (default: all)")
+    add("--no-cuts", dest="cuts", action="store_false", help="do not look for cuts, nor capture each shot by itself")
     add("--proxies", action="store_true", help="the clips are resized copies of the footage that was calibrated")
     add(
         "--height",

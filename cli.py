@@ -16,7 +16,7 @@ from .core.base.files import print_any_path, require_writable, write_text
 from .core.base.progress import Status
 from .core.io.footage.playback import as_given
 from .core.io.takes import ledger
-from .core.io.takes.archive import REPORT_FILE, write_json
+from .core.io.takes.archive import REPORT_FILE, TAKE_FILE, write_json
 from .core.model.clip import Clip
 from .core.model.keypoint_sets import find_set
 from .core.model.pick import Pick
@@ -104,6 +104,7 @@ def _settings(options: argparse.Namespace) -> "Settings":
         face=options.face,
         lens=options.lens,
         camera=options.camera,
+        cuts=options.cuts,
     )
 
 
@@ -164,7 +165,28 @@ def _captured(options: argparse.Namespace) -> list[str]:
 
     take, pairing = _open_take(options)
     job = _loading_blender(stages.start_capture(take, options.out.resolve()))
-    return _deliver(options, pairing, job.wait(_show))
+    return _deliver_shots(options, pairing, job.wait(_show))
+
+
+def _deliver_shots(
+    options: argparse.Namespace,
+    pairing: "Pairing | None",
+    report: dict[str, Any],
+    compared: tuple[Path, dict[str, Any]] | None = None,
+) -> list[str]:
+    """As `_deliver`, and the same for any further shots in their own folders."""
+
+    def pairing_of(shot: dict[str, Any]) -> "Pairing | None":
+        return pairing if "shot" not in shot or shot["shots"][shot["shot"] - 1]["calibrated"] else None
+
+    others = {f"shot{each['shot']}": each for each in report.pop("other_shots", [])}
+    warnings = _deliver(options, pairing_of(report), report, compared)
+    for name, each in others.items():
+        warnings += _deliver(argparse.Namespace(**vars(options) | {"out": options.out / name}), pairing_of(each), each)
+    if stale := sorted({path.parent.name for path in options.out.glob(f"shot[0-9]*/{TAKE_FILE}")} - others.keys()):
+        warnings.append(f"{options.out} still holds {listing(stale)} of an earlier capture, which this one left alone.")
+        _warn(warnings[-1:])
+    return warnings
 
 
 def _capture(options: argparse.Namespace) -> None:
@@ -194,8 +216,8 @@ def _compare(options: argparse.Namespace) -> None:
     result = stages.start_comparison(folder.load_take(), folder, folder.load_motion(), reference).wait(_show)
     report["warnings"] = [*result["warnings"], *report["warnings"]]
     report["comparison"] = {key: result[key] for key in ("reference", "summary", "bones", "segments")}
-    _write_report(folder.path, report, "inspections")
-    _deliver(options, pairing, report, (path, result))
+    _write_report(folder.path, report, "inspections", "other_shots")
+    _deliver_shots(options, pairing, report, (path, result))
     print(*result["summary"], sep="\n")
 
 
@@ -250,7 +272,8 @@ def _deliver(
     warnings = [*report["warnings"], *about_files]
     _warn(warnings)
     kept = f", with its {len(take.corrections)} earlier corrections" if take.corrections else ""
-    print(f"Captured {report['frames']} frames into {folder}{kept}.")
+    shot = f" of shot {report['shot']}, from frame {report['first_frame']}," if "shot" in report else ""
+    print(f"Captured {report['frames']} frames{shot} into {folder}{kept}.")
     return warnings
 
 

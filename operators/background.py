@@ -75,6 +75,10 @@ class StageOperator(IdleOperator):
         """Put the stage's result into the scene. Returns a summary for the status bar."""
         raise NotImplementedError
 
+    def add_takes(self, scene: bpy.types.Scene, take: KinetraceTake) -> str:
+        """Add any further takes, last of all since that invalidates `take`. Returns the end of the summary."""
+        return ""
+
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         if take and cls.needs_two_clips and len(take.clips) < 2:
@@ -143,7 +147,8 @@ class StageOperator(IdleOperator):
         if self.works_on_capture and (_capture_of(take) != run.capture or not take.has_rig):
             raise InputError(f"The capture of {take.name} changed while {self.bl_label} ran; do that again.")
         self._folder = saving.follow(take, self._folder, run.project)
-        self.tell(self.finish(scene, take, result), result.get("warnings", []))
+        summary = self.finish(scene, take, result)
+        self.tell(summary + self.add_takes(scene, take), result.get("warnings", []))
 
 
 def _capture_of(take: KinetraceTake) -> object:

@@ -1,5 +1,6 @@
 """Capturing the performer, and placing the joints that the Points method starts from."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,8 @@ class Capturing(StageOperator):
     """An operator that captures the take, and adds the rigs to the scene."""
 
     needs_calibration = needs_two_clips = False
+    _others = ""  # where the clip's further shots are captured to
+    _other_shots: Sequence[dict[str, Any]] = ()  # their reports
 
     def edited(self, context: bpy.types.Context, take: KinetraceTake, source: "Take") -> "Take":
         """The take to capture. A subclass may change it."""
@@ -32,18 +35,20 @@ class Capturing(StageOperator):
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages
-        from ..scene.captured import captures, performers, takes
+        from ..scene.captured import captures, performers, shots, takes
 
         source = takes.to_core(context.scene, take, getattr(self, "repair", False), performers.kept(take))
         source = replace(source, corrected_on=captures.corrected_on(take))
-        return stages.start_capture(self.edited(context, take, source), self._folder)
+        self._others = shots.others_of(self._folder)
+        return stages.start_capture(self.edited(context, take, source), self._folder, self._others)
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..core.calibration.world import Similarity
         from ..core.io.takes.folder import TakeFolder
-        from ..scene.captured import captures, performers, takes, world
+        from ..scene.captured import captures, performers, shots, takes, world
 
-        folder = TakeFolder(self._folder)
+        folder, self._other_shots = TakeFolder(self._folder), result.pop("other_shots", [])
+        shots.narrow(take, result)
         used, given = folder.load_take(), takes.footage_of(take).cameras
         if len(used.clips) != len(take.clips):
             raise InputError(f"The clips of {take.name} changed during its capture; capture it again.")
@@ -53,6 +58,14 @@ class Capturing(StageOperator):
         captures.remember(take, folder)
         take.folder = paths.stored_path(self._folder)
         return f"Captured {result['frames']} frames"
+
+    def add_takes(self, scene: bpy.types.Scene, take: KinetraceTake) -> str:
+        from ..scene.captured import shots
+
+        if not self._other_shots:
+            return ""
+        shots.add_others(scene, take, self._others, self._other_shots)
+        return f". Each of the {len(self._other_shots) + 1} shots is a take in the Footage panel"
 
 
 class KINETRACE_OT_capture(Capturing):

@@ -149,6 +149,7 @@ class KINETRACE_PT_capture_settings(_Part):
         row = layout.row()
         row.active = take.quality == "best" or take.method != "keypoints"
         row.prop(take, "use_matching")
+        layout.prop(take, "use_cuts")
         if take.method == "keypoints":
             layout.prop(take, "keypoints", placeholder="Built-in detector")
             if take.keypoints:

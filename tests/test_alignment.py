@@ -81,7 +81,7 @@ class Shoot:
         schedule = Schedule(lambda *_: None, dict.fromkeys(["Watching", "Tracking", "Calibrating"], 1))
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(alignment, "track_keypoints", lambda take, _: self.keypoints(take))
-            patch.setattr(alignment, "track_each_view", lambda take, _: self.view_tracks(take))
+            patch.setattr(alignment, "track_each_view", lambda take, _, in_sync=False: self.view_tracks(take))
             patch.setattr(alignment, "room_in_view", self.room)
             return (alignment.checked if cameras else alignment.from_performer)(take, CaptureContext(None, schedule))
 

@@ -7,6 +7,10 @@ class InputError(Exception):
     """One sentence that names the file, what is wrong with it and what to do."""
 
 
+class NobodyFound(InputError):
+    """The footage shows no performer."""
+
+
 def is_about_up(warning: str) -> bool:
     """Whether levelling the world remedies this warning. It goes by the words, since saved reports hold no more."""
     return "Reset World" in warning

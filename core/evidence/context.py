@@ -18,6 +18,7 @@ from ..io.footage.frames import Views, frames_at, streaming
 from ..io.takes.cache import Cache, pictures_key
 from ..model.clip import Clip, take_end
 from ..model.take import Take
+from .cut_watch import CutWatch
 from .silhouettes.masks import Background
 from .silhouettes.source import plates_of
 
@@ -28,8 +29,8 @@ FEATURES_REVISION = 1  # the same for the features
 class CaptureContext:
     """Trackers and evidence read footage through this, so that every pass reports progress and is cached alike."""
 
-    def __init__(self, cache: Cache, schedule: Schedule) -> None:
-        self.cache, self.schedule = cache, schedule
+    def __init__(self, cache: Cache, schedule: Schedule, finds_cuts: bool = False) -> None:
+        self.cache, self.schedule, self.cuts = cache, schedule, CutWatch(cache, finds_cuts)
         self._plates: dict[str, list[Background] | None] = {}
 
     def plates(self, take: Take) -> list[Background] | None:
@@ -57,8 +58,9 @@ class CaptureContext:
             for view, tracker in trackers.items():
                 self.cache.save_of_clip(_corners_name(take.clips[view]), vars(tracker.corners()), at_once=False)
 
-        with streaming(take.clips, self.schedule.step(step), stride=stride) as (footage, pool):
-            yield followed(footage, pool), pool
+        progress, thumbnails = self.schedule.step(step), bool(self.cuts.unwatched(take))
+        with streaming(take.clips, progress, stride=stride, thumbnails=thumbnails) as (footage, pool):
+            yield followed(self.cuts.over(take, footage), pool), pool
 
     def corners(self, take: Take) -> list[Corners]:
         """The tracks of each clip's background, which show whether its camera moves."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Fault:
     """A finding about some clips: its kind, whether it was corrected, and what the user is told."""
 
-    kind: str  # "sync", "exchanged", "knocked", "moving", "mirrored" or "speed"
+    kind: str  # "sync", "exchanged", "knocked", "moving", "cut", "mirrored" or "speed"
     clips: list[str]
     corrected: bool
     message: str

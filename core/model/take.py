@@ -50,6 +50,7 @@ class Settings:
     face: bool = True  # whether the face mesh turns the head, wherever the face is large enough
     lens: float | None = None  # millimetres, 35 mm equivalent, of cameras that have no calibration
     camera: str = "auto"  # whether the cameras are "fixed" or "moving"; "auto" tells that from the footage
+    cuts: bool = True  # look for cuts, and capture each shot of a single clip by itself
 
     def __post_init__(self) -> None:
         if self.lens is not None and not LENSES_MM[0] <= self.lens <= LENSES_MM[1]:

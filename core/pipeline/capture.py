@@ -8,6 +8,7 @@ from ..base.errors import InputError
 from ..base.files import require_writable
 from ..base.progress import Announce, Schedule
 from ..calibration.camera_motion import moving_cameras
+from ..calibration.cuts import cut_clips
 from ..evidence.context import CaptureContext
 from ..io.measured_body import MeasuredBody
 from ..io.takes.cache import Cache
@@ -30,17 +31,20 @@ _STEP_COSTS |= {"Surveying": 0.7, "Following": 1, "Smoothing": 0.2, "Cutting out
 _STEP_COSTS |= {"Matchmoving": 0.2}
 
 
-def capture(take: Take, folder: TakeFolder, announce: Announce, reference: Reference | None = None) -> dict[str, Any]:
+def capture(
+    take: Take, folder: TakeFolder, announce: Announce, reference: Reference | None = None, finds_cuts: bool = False
+) -> dict[str, Any]:
     """Capture a take into its folder, and return the report with each performer's `inspections`.
 
     The cameras and offsets, which may be new, are in the folder's take. With a `reference` motion, the postures come
-    from one clip's silhouettes.
+    from one clip's silhouettes. With `finds_cuts`, a cut in the only clip raises CutSeen.
     """
     tracker = tracker_of(take, reference)
     take, skeleton = prepare(take, tracker, folder)
-    context = CaptureContext(Cache(folder), _schedule(take, tracker, announce))
+    context = CaptureContext(Cache(folder), _schedule(take, tracker, announce), finds_cuts)
     tracked = track(take, tracker, context, skeleton)
     tracked = check_camera_motion(tracked, context)
+    tracked = check_cuts(tracked, context)
     tracked = relink_corrections(tracked, folder)
     solutions = fit_keypoints(tracked, context)
     found = find_limb_evidence(
@@ -69,13 +73,14 @@ def prepare(take: Take, tracker: Tracker, folder: TakeFolder) -> tuple[Take, Ske
 
 @logged
 def track(take: Take, tracker: Tracker, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
-    """Find the people. If the cameras agree on nobody, one that moves is the likelier cause, and is named."""
+    """Find the people. If the cameras agree on nobody, a cut or a moving camera is the likelier cause."""
     context.plates(take)  # plates that cannot be read are refused before the tracking, not after it
     try:
         return tracker.track(take, context, skeleton)
     except CamerasDisagree as error:
         moving = moving_cameras(take, context.corners(take))
-        raise (InputError(moving[0].message) if moving else error) from None
+        causes = cut_clips(take, list(map(context.cuts.times, take.clips))) or moving
+        raise (InputError(causes[0].message) if causes else error) from None
 
 
 @logged
@@ -89,6 +94,14 @@ def check_camera_motion(tracked: Tracked, context: CaptureContext) -> Tracked:
     names = {name for fault in moving for name in fault.clips}
     others = [fault for fault in tracked.faults if fault.corrected or not names & set(fault.clips)]
     return replace(tracked, faults=[*moving, *others])
+
+
+def check_cuts(tracked: Tracked, context: CaptureContext) -> Tracked:
+    """Name those of several clips that have cuts, in place of what a cut is mistaken for. A knock can be repaired."""
+    cut = cut_clips(tracked.take, list(map(context.cuts.times, tracked.take.clips)))
+    names = {name for fault in cut for name in fault.clips}
+    others = [each for each in tracked.faults if each.corrected or each.kind == "knocked" or not names & {*each.clips}]
+    return replace(tracked, faults=[*cut, *others])
 
 
 @logged

@@ -57,9 +57,13 @@ def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -
     return pair_rig(clips, read_rig(path), path, proxies)
 
 
-def start_capture(take: Take, folder: Path) -> Job:
-    """Capture the take into the folder. The job's result is the report; the motion is in the folder."""
-    return Job("capture", take=take.to_dict(), folder=str(folder.absolute()))
+def start_capture(take: Take, folder: Path, others: str = "") -> Job:
+    """Capture the take into the folder. The job's result is the report; the motion is in the folder.
+
+    Further shots go to `others`, or else into the folder's shot2, shot3 and so on. See `shots.capture_shots`.
+    """
+    folder = folder.absolute()
+    return Job("capture", take=take.to_dict(), folder=str(folder), others=others or str(folder / "shot"))
 
 
 def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: "Target") -> Job:

@@ -46,9 +46,10 @@ def _sync_by_sound(request: Message, _: Announce) -> Message:
 
 
 def _capture(request: Message, announce: Announce) -> Message:
-    from .capture import capture
+    from .shots import capture_shots
 
-    return capture(Take.from_dict(request["take"]), TakeFolder(Path(request["folder"])), announce)
+    take, folder = Take.from_dict(request["take"]), TakeFolder(Path(request["folder"]))
+    return capture_shots(take, folder, request["others"], announce)
 
 
 def _calibrate(request: Message, announce: Announce) -> Message:

@@ -256,12 +256,12 @@ def between_in_and_out(take: KinetraceTake, source: Take) -> Take:
     return source.with_clips(on_part(source.clips, part))
 
 
-def set_settings(take: KinetraceTake, settings: Settings, start: Path) -> None:
+def set_settings(take: KinetraceTake, settings: Settings, start: Path | None) -> None:
     """Put a capture's settings into the take's properties, with paths relative to `start`."""
     take.quality, take.method, take.use_matching = settings.quality, settings.method, settings.matching
     take.height, take.silhouettes = settings.height or 0, {None: "AUTO", True: "ON", False: "OFF"}[settings.silhouettes]
     take.use_hands, take.use_face, take.lens = settings.hands, settings.face, settings.lens or 0
-    take.camera_motion = settings.camera
+    take.camera_motion, take.use_cuts = settings.camera, settings.cuts
     take.marker_colour = settings.marker_colour or take.marker_colour
     take.plates, take.body, take.keypoints = (
         path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
@@ -301,6 +301,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         hands=take.use_hands,
         face=take.use_face,
         camera=take.camera_motion,
+        cuts=take.use_cuts,
         lens=(round(take.lens, 3) or None) if take.finds_cameras else None,
     )
     corrections = contacts.with_key_edits(take)

@@ -214,6 +214,11 @@ class KinetraceTake(Group):
     camera_motion: str = EnumProperty(
         name="Camera", description="Whether the cameras moved or zoomed during the take", items=CAMERA_MOTIONS
     )
+    use_cuts: bool = BoolProperty(
+        name="Split at Cuts",
+        description="Capture each shot of a clip that has cuts as a take of its own. With several clips, warn of cuts",
+        default=True,
+    )
     quality: str = EnumProperty(name="Quality", description="How thoroughly to capture", items=QUALITIES)
     method: str = EnumProperty(name="Method", description="How to follow the performer", items=METHODS)
     performer_count: int = IntProperty(

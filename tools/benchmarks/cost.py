@@ -69,7 +69,7 @@ def speed(bench: Bench) -> None:
         bench.expect(f"{quality} over the peer's", ratios[quality], most=most)
 
 
-def _repeated(bench: Bench, copies: int, frames: int) -> Path:
+def repeated(bench: Bench, copies: int, frames: int) -> Path:
     """`walk` played forwards and backwards for that long, by that many copies of each camera."""
     source, folder, cameras = bench.studio("walk"), bench.fresh("repeated"), list[Camera]()
     there_and_back = (
@@ -86,7 +86,7 @@ def _repeated(bench: Bench, copies: int, frames: int) -> Path:
 def scaling(bench: Bench) -> None:
     """Check that time grows about in step with the frames and the cameras."""
     print("\nWhat more frames and more cameras cost")
-    short, long, wide = (bench.capture("scaled", _repeated(bench, *each))[1] for each in ((1, 30), (1, 300), (4, 30)))
+    short, long, wide = (bench.capture("scaled", repeated(bench, *each))[1] for each in ((1, 30), (1, 300), (4, 30)))
     bench.expect("300 frames over 30", long / short, most=11)
     bench.expect("16 cameras over 4", wide / short, most=4.5)
 
@@ -125,8 +125,8 @@ def _peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 def memory(bench: Bench) -> None:
     """Measure the peak memory of the worker and of Blender on a five-minute take."""
     print("\nMemory on five minutes from four cameras")
-    short, out = bench.capture("scaled", _repeated(bench, 1, LOOP + 1))[0], bench.fresh("long")
-    source = _repeated(bench, 1, LOOP)
+    short, out = bench.capture("scaled", repeated(bench, 1, LOOP + 1))[0], bench.fresh("long")
+    source = repeated(bench, 1, LOOP)
     for clip in list((source / "videos").iterdir()):
         ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(9000 // LOOP - 1))
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:

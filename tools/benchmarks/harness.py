@@ -1,6 +1,7 @@
 """What the benchmarks share: running the command line, scoring, and holding figures to their targets."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -102,6 +103,14 @@ def timed(*command: object) -> float:
     if result.returncode:
         raise SystemExit(result.stderr)
     return time.perf_counter() - start
+
+
+def cpu_seconds(*arguments: object) -> float:
+    """As `kinetrace`, but returns the CPU seconds of the command and its workers, which other jobs do not change."""
+    before = os.times()
+    kinetrace(*arguments)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
 
 
 def kinetrace(*arguments: object) -> float:

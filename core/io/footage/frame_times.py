@@ -15,6 +15,6 @@ def video_times(clip: Clip) -> Floats:
     with opened(clip.path) as (container, stream):
         ticks = [packet.pts for packet in packets(container, stream) if not packet.is_discard]
         if start is None or container.format.name in ("avi", "mpeg") or len(set(ticks) - {None}) < len(ticks):
-            return np.array([time for time, _ in play(clip, 0)])
+            return np.array([time for time, *_ in play(clip, 0)])
         stamps = np.sort([seconds(stream, each) for each in ticks])
     return stamps[stamps >= start] - start

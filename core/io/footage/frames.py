@@ -18,6 +18,7 @@ from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_CLIP_FRAMES
 from ...base.progress import Progress
 from ...model.clip import Clip, is_image, take_end
 from .finding import find_footage, find_stills, images_of, name_clips, require_present, require_size, sequence_images
+from .thumbnails import thumbnail_of
 
 MOST_THREADS = 8  # each holds its own copy of the network
 FRAME_TOLERANCE = 0.75  # frames by which a picture may miss the time that it stands for; further off, there is none
@@ -34,6 +35,7 @@ class Frame:
     image: Image
     clip: Clip | None = None  # that it was read from; None for a picture that is no frame of one
     file_time: float = 0.0  # seconds after the first frame as the file plays, whatever the clip's offset and speed
+    thumbnail: Image | None = None  # if asked for; a video's frames have one even if their image was not wanted
 
 
 Views = Sequence[Frame | None]  # one moment in every clip; None where a clip has no frame for it
@@ -127,12 +129,14 @@ def read_image(path: Path) -> Image:
     return image
 
 
-def read_frames(clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True) -> Iterator[Frame]:
+def read_frames(
+    clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True, thumbnails: bool = False
+) -> Iterator[Frame]:
     """Decode a clip from the time `since` on its own clock. Frames that are not wanted have an empty image."""
     read = _sequence_frames if clip.is_sequence else _video_frames
-    for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed)):
+    for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed), thumbnails):
         image = cv2.flip(frame.image, 1) if clip.mirrored and frame.image.size else frame.image
-        yield Frame(frame.time * clip.speed, image, clip, frame.time)
+        yield Frame(frame.time * clip.speed, image, clip, frame.time, frame.thumbnail)
 
 
 def first_image(clip: Clip) -> Image:
@@ -150,30 +154,31 @@ def file_times(clip: Clip) -> Floats:
     return video_times(clip.played_at(1))
 
 
-def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
+def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted, thumbnails: bool) -> Iterator[Frame]:
     for index, path in images_of(clip).items():
         if index / clip.fps < since:
             continue
         image = read_image(path) if is_wanted(index / clip.fps) else SKIPPED
         if image is not SKIPPED and image.shape[1::-1] != clip.size:
             raise InputError(f"{path} is not the size of the images before it; export the sequence at one size.")
-        yield Frame(index / clip.fps, image)
+        yield Frame(index / clip.fps, image, thumbnail=thumbnail_of(image) if thumbnails and image.size else None)
 
 
-def _video_frames(clip: Clip, since: float, is_wanted: Wanted) -> Iterator[Frame]:
+def _video_frames(clip: Clip, since: float, is_wanted: Wanted, thumbnails: bool) -> Iterator[Frame]:
     from .video import play
 
-    return (Frame(time, image() if is_wanted(time) else SKIPPED) for time, image in play(clip, since))
+    for time, image, thumbnail in play(clip, since):
+        yield Frame(time, image() if is_wanted(time) else SKIPPED, thumbnail=thumbnail() if thumbnails else None)
 
 
 class _Playhead:
     """Steps through a clip, giving the frame nearest to each of a rising series of times."""
 
-    def __init__(self, clip: Clip, since: float, miss: Callable[[float], float]) -> None:
+    def __init__(self, clip: Clip, since: float, miss: Callable[[float], float], thumbnails: bool = False) -> None:
         """`miss` says how far a time is from the nearest one at which an image will be looked at."""
         self._reach = FRAME_TOLERANCE / clip.fps
         start = since - clip.offset - 1 / clip.fps
-        frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9)
+        frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9, thumbnails)
         self._frames = (replace(frame, time=frame.time + clip.offset) for frame in frames)
         self._current: Frame | None = None
         self._next = next(self._frames, None)
@@ -192,14 +197,20 @@ def frames_at(clip: Clip, times: Floats) -> Iterator[Frame | None]:
     return map(_Playhead(clip, times[0], lambda time: np.abs(times - time).min()).at, times)
 
 
-def read_views(clips: Sequence[Clip], pool: Executor, fps: float | None = None, stride: int = 1) -> Iterator[Views]:
+def read_views(
+    clips: Sequence[Clip], pool: Executor, fps: float | None = None, stride: int = 1, thumbnails: bool = False
+) -> Iterator[Views]:
     """Stream all clips on one clock, by default the first one's, while two of them last and up to any out point.
 
     Only every `stride`th moment is sure to have images; the others have their times.
     """
     fps = fps or clips[0].fps
     step = stride / fps
-    playheads = list(pool.map(lambda clip: _Playhead(clip, 0, lambda time: abs(math.remainder(time, step))), clips))
+
+    def miss(time: float) -> float:
+        return abs(math.remainder(time, step))
+
+    playheads = list(pool.map(lambda clip: _Playhead(clip, 0, miss, thumbnails), clips))
     length = math.ceil(clips[0].part_length * fps / clips[0].fps - 1e-6)
     for index in range(length) if length else count():
         time = index / fps
@@ -227,6 +238,7 @@ def streaming(
     most: int | None = None,
     fps: float | None = None,
     stride: int = 1,
+    thumbnails: bool = False,
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
     """Yield the views from frame `first` on, which report progress as they are used, and threads to work on them."""
     fps = fps or clips[0].fps
@@ -239,4 +251,4 @@ def streaming(
             progress(done / expected)
 
     with ThreadPoolExecutor(thread_count(clips)) as pool:
-        yield counted(read_views(clips, pool, fps, stride)), pool
+        yield counted(read_views(clips, pool, fps, stride, thumbnails)), pool

@@ -22,6 +22,7 @@ from ...base.errors import InputError
 from ...model.clip import Clip
 from .colour import Converter
 from .finding import require_size
+from .thumbnails import thumbnail_of_video
 
 SHORTEST_SEEK = 60  # frames; fewer are as quickly decoded
 RUN_UPS = (0.0, 1.0, 4.0, 16.0)  # seconds before the goal at which to seek, in turn: a file with no index lands late
@@ -29,6 +30,8 @@ _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg "plays" text files, 
 # Cameras write tags that are not UTF-8. Another extension may bring PyAV 19, which has dropped the option.
 _LENIENT: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
 _TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
+
+Picture = Callable[[], Image]
 
 
 def unreadable(path: Path) -> InputError:
@@ -118,8 +121,8 @@ def _upright(image: Image, turn: int, is_flipped: bool, size: tuple[int, int]) -
     return image if image.shape[1::-1] == size else cv2.resize(image, size, interpolation=cv2.INTER_CUBIC)
 
 
-def play(clip: Clip, since: float, may_seek: bool = True) -> Iterator[tuple[float, Callable[[], Image]]]:
-    """Yield each frame from `since` on as its time after the first, and a function that makes its image."""
+def play(clip: Clip, since: float, may_seek: bool = True) -> Iterator[tuple[float, Picture, Picture]]:
+    """Yield each frame from `since` on: its time after the first, and functions that make its image and thumbnail."""
     with opened(clip.path) as (container, stream):
         stream.thread_type = "AUTO"
         frames = from_start(container, stream)
@@ -139,7 +142,7 @@ def play(clip: Clip, since: float, may_seek: bool = True) -> Iterator[tuple[floa
             after = -np.inf if stamp is None or start is None else stamp - start
             time = after if after > time else time + 1 / clip.fps  # some files have no stamps, or repeat them
             if time >= since:
-                yield time, partial(image_of, frame)
+                yield time, partial(image_of, frame), partial(thumbnail_of_video, frame)
     if played is None:
         yield from play(clip, since, may_seek=False)
 

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from ...base.arrays import runs
-from ...base.errors import InputError
+from ...base.errors import InputError, NobodyFound
 from ...base.hashing import fingerprint
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
@@ -90,7 +90,7 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
 
 
 def _nobody_in(take: Take) -> InputError:
-    return InputError(f"Nobody was found in {take.labels}; use footage that shows the performer's body.")
+    return NobodyFound(f"Nobody was found in {take.labels}; use footage that shows the performer's body.")
 
 
 def _follow_everybody(take: Take, context: CaptureContext, detector: Detector) -> Arrays:

@@ -142,7 +142,7 @@ def checked(take: Take, context: CaptureContext) -> Aligned:
         return _checked_alone(take, keypoints, context)
     if may_be_misplayed(take, keypoints):
         context.schedule.add("Watching")
-        if (replayed := played_right(take, track_each_view(take, context)))[2]:
+        if (replayed := played_right(take, track_each_view(take, context, in_sync=True)))[2]:
             return _diagnosed_alone(*replayed, keypoints, context)
     context.schedule.step("Calibrating")
     corrected, faults = diagnosed(take, performer.keypoint_tracks(keypoints, take.clips), [take.offsets])
