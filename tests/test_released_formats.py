@@ -166,3 +166,26 @@ def test_earlier_formats_have_the_standards_fingers_and_capture_hands_the_next_t
         heads, size = folder.load_motion().skeleton.heads, folder.load_motion().skeleton.proportions["hand"]
         assert heads[INDEX["l_pinky1"], 1] - heads[INDEX["l_index1"], 1] == pytest.approx(0.0756 * size)
         assert folder.load_take().settings.hands
+
+
+def test_moving_cameras_and_picks_are_kept(bpy):
+    from kinetrace.scene.captured import picks, takes
+
+    saved = TakeFolder(FIXTURES[6]).load_take()
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES[6] / "take.blend"))
+    scene, take = bpy.context.scene, bpy.context.scene.kinetrace.takes[0]
+    assert (take.camera_motion, take.clips[0].match_move.name, take.pairing) == ("moving", "Match", "scene")
+    assert [(each.view, each.frame, each.x) for each in picks.picks_of(take)] == [(1, 2, 160)]
+    for each in (saved, takes.to_core(scene, take, False, [])):
+        given, solved = each.cameras
+        assert (each.settings.camera, each.settings.cuts, each.settings.picks) == (
+            "moving",
+            False,
+            picks.picks_of(take),
+        )
+        assert (given.path.solved, solved.path.solved) == (False, True)
+        np.testing.assert_allclose(given.at(4 / 30).centre, (0.2, -4, 1.2), atol=1e-5)
+        assert solved.at(0.1 + 1 / 30).focal == pytest.approx(1.05 * solved.focal)
+    scene.frame_set(5)
+    np.testing.assert_allclose(take.clips[1].camera.location, solved.at(4 / 30).centre, atol=1e-5)
+    assert take.clips[1].camera.data.lens == pytest.approx(1.05 * 36 * solved.focal / 320)
