@@ -27,10 +27,10 @@ def banded_step(blocks: Floats, gradient: Floats, damping: Floats | float) -> Fl
     # LAPACK's lower band holds each column from its diagonal down; by symmetry, each row from there on.
     frames, lags, unknowns, _ = blocks.shape
     width = lags * unknowns
-    rows = np.zeros((frames, unknowns, width + unknowns))
-    rows[..., :width] = np.moveaxis(blocks, 1, 2).reshape(-1, unknowns, width)
-    diagonal = np.arange(unknowns)[:, None]
-    band = rows[:, diagonal, diagonal + np.arange(width)].reshape(-1, width)
+    rows = np.zeros((frames, unknowns * (width + unknowns + 1)))
+    square = rows[:, :-unknowns].reshape(frames, unknowns, lags + 1, unknowns)
+    square[:, :, :lags] = np.moveaxis(blocks, 1, 2)
+    band = rows.reshape(frames, unknowns, -1)[..., :width].reshape(-1, width)  # rows one longer start at the diagonal
     band[:, 0] += np.broadcast_to(damping, frames).repeat(unknowns)
     step = solveh_banded(band.T[: len(band)], -gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False)
     return step.reshape(-1, unknowns)

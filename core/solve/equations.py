@@ -17,6 +17,32 @@ from .kinematics import UNKNOWNS, Pose
 from .residuals import MOST_FRAMES, AngleResiduals, CoupledResiduals, PointResiduals, Residuals
 
 
+def _by_bone(block: PointResiduals, weights: Floats, pose: Pose) -> Floats:
+    """The weighted residuals in the order of their bones, so that one product of matrices sums all of a bone's.
+
+    The result is (rows, 6 * frames + 1, residuals): the derivatives by the bone's shift and turn in each frame, and
+    then the value. Long runs of one quantity are far quicker in numpy than many small matrices.
+    """
+    shape, rows = block.values.shape, len(block.values)
+    each = shape[2] * shape[3]
+    order = np.argsort(block.bones.repeat(each), kind="stable")
+
+    def in_order(values: Floats) -> Floats:
+        return np.broadcast_to(values, shape).reshape(rows, -1).take(order, axis=1)
+
+    system, root = np.empty((6 * len(block.points) + 1, rows, len(order))), in_order(np.sqrt(weights)[..., None])
+    system[-1] = root * in_order(block.values)
+    for first, (points, derivative) in enumerate(zip(block.points, block.jacobians, strict=True)):
+        shift, turn = system[6 * first : 6 * first + 3], system[6 * first + 3 : 6 * first + 6]
+        lever = np.moveaxis(points - pose.heads[first : first + rows].take(block.bones, axis=1), 2, 0)
+        lever, derivative = lever.take(order // each, axis=2), np.broadcast_to(derivative, (*shape, 3))
+        for axis in range(3):
+            np.multiply(root, in_order(derivative[..., axis]), out=shift[axis])
+        for axis in range(3):
+            np.subtract(lever[axis - 2] * shift[axis - 1], lever[axis - 1] * shift[axis - 2], out=turn[axis])
+    return system.swapaxes(0, 1)
+
+
 class NormalEquations:
     """The cost's gradient and Gauss-Newton Hessian at one pose, over all its frames."""
 
@@ -37,20 +63,16 @@ class NormalEquations:
         self._through_skeleton(pose.jacobian)
 
     def _add_points(self, block: PointResiduals, weights: Floats, pose: Pose) -> None:
-        rows, sites = block.values.shape[:2]
-        root = np.sqrt(weights)[..., None]
-        values = (root * block.values).reshape(rows, sites, -1, 1)
-        by_bone = []  # derivatives by the shift and the turn of each site's bone
-        for first, (points, derivative) in enumerate(zip(block.points, block.jacobians, strict=True)):
-            shift = np.broadcast_to(root[..., None] * derivative, (*block.values.shape, 3)).reshape(rows, sites, -1, 3)
-            lever = points - pose.heads[first : first + rows, block.bones]
-            by_bone.append(np.concatenate([shift, np.cross(lever[:, :, None], shift)], axis=-1))
-        owner = np.eye(len(BONES))[:, block.bones]
-        for first, derivative in enumerate(by_bone):
-            self._bone_gradient[first : first + rows] += owner @ (transposed(derivative) @ values)[..., 0]
-        for first, second in combinations_with_replacement(range(len(by_bone)), 2):
-            products = (transposed(by_bone[first]) @ by_bone[second]).reshape(rows, sites, 36)
-            self._bone_blocks[first : first + rows, second - first] += (owner @ products).reshape(rows, -1, 6, 6)
+        bones, counts = np.unique(block.bones, return_counts=True)
+        system, rows, frames = _by_bone(block, weights, pose), len(block.values), len(block.points)
+        parts = np.split(system, np.cumsum(counts[:-1]) * (system.shape[2] // len(block.bones)), axis=2)
+        sums = np.stack([part @ transposed(part) for part in parts], axis=1)
+        gradients = sums[..., :-1, -1].reshape(rows, len(bones), frames, 6)
+        products = sums[..., :-1, :-1].reshape(rows, len(bones), frames, 6, frames, 6)
+        for first in range(frames):
+            self._bone_gradient[first : first + rows, bones] += gradients[:, :, first]
+        for first, second in combinations_with_replacement(range(frames), 2):
+            self._bone_blocks[first : first + rows, second - first, bones] += products[:, :, first, :, second]
 
     def _add_coupled(self, block: CoupledResiduals, weights: Floats, pose: Pose) -> None:
         if not block.values.size:

@@ -88,7 +88,8 @@ class Pose:
 
     def locate(self, sites: Sites, frames: slice = slice(None)) -> Points:
         """Where the sites are in the world: (frames, sites, 3)."""
-        return self.heads[frames, sites.bones] + transform(self.frames[frames, sites.bones], sites.offsets)
+        heads, turns = (each[frames].take(sites.bones, axis=1) for each in (self.heads, self.frames))
+        return heads + transform(turns, sites.offsets)
 
     @cached_property
     def jacobian(self) -> Floats:

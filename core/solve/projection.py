@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats, Matrices, Points, transform
+from ..base.arrays import Floats, Matrices, Points, transform, transposed
 from ..model.camera import NEAREST_DEPTH
 
 Projection = tuple[Floats, Floats, Floats]
@@ -10,7 +10,8 @@ Projection = tuple[Floats, Floats, Floats]
 
 def project(rotations: Matrices, translations: Points, points: Points) -> Projection:
     """Positions on the plane z = 1, their (..., 2, 3) derivatives by `points`, and depths. Arguments broadcast."""
-    local = transform(rotations, points) + translations
+    is_shared = rotations.shape[-3:-2] == (1,) and points.ndim > 1  # then one product turns many points, far quicker
+    local = (points @ transposed(rotations[..., 0, :, :]) if is_shared else transform(rotations, points)) + translations
     depth = np.maximum(local[..., 2], NEAREST_DEPTH)
     projected = local[..., :2] / depth[..., None]
     derivative = (rotations[..., :2, :] - projected[..., None] * rotations[..., 2:, :]) / depth[..., None, None]

@@ -111,7 +111,8 @@ class ShapeTerm:
 
         def jacobian() -> Floats:
             flat = hand.jacobian.reshape(count, len(LANDMARKS), -1)
-            centred = _own_errors(flat[:, None] - (shares @ flat)[:, :, None], weights).reshape(*shares.shape, 3, -1)
+            mixing = _own_errors(np.eye(len(LANDMARKS)) - shares[:, :, None], weights)
+            centred = (mixing @ flat[:, None]).reshape(*shares.shape, 3, -1)
             return (shapes.whitening[:, :, None] @ centred).reshape(count, -1, *centred.shape[-2:])
 
         return FrameResiduals(errors.reshape(count, -1, 3), jacobian, weights.reshape(count, -1), cauchy)

@@ -107,11 +107,13 @@ def _on_clock(values: Floats, keypoints: Keypoints, view: int, fps: float) -> Fl
     # A detection stands for the frames after it.
     latest = np.maximum.accumulate(np.where(confidence.any(axis=1), frames, 0))
     for keypoint in np.flatnonzero(confidence.any(axis=0)):
+        count = 0
         for grade in GRADES:
             shown = np.flatnonzero(confidence[:, keypoint] > grade)
-            rows = (confidence[latest, keypoint] > grade) | (grade == 0)
-            if len(shown):
-                known, first = np.unique(times[shown], return_index=True)
-                for axis, column in enumerate(values[shown[first], keypoint].T):
-                    result[rows, keypoint, axis] = np.interp(frames[rows] / fps, known, column)
+            if len(shown) in (0, count):  # the same detections would give the same pixels
+                continue
+            rows, count = (confidence[latest, keypoint] > grade) | (grade == 0), len(shown)
+            known, first = np.unique(times[shown], return_index=True)
+            for axis, column in enumerate(values[shown[first], keypoint].T):
+                result[rows, keypoint, axis] = np.interp(frames[rows] / fps, known, column)
     return result

@@ -62,7 +62,7 @@ class FlowTerm:
 
     def projected(self, pose: Pose, rows: slice) -> tuple[list[Points], Projection, Projection]:
         """The patches of those rows in the world, and in their views at the start and the end of each row."""
-        offsets = self._flow.offsets[rows]
+        offsets = self._flow.offsets[rows].astype(float)  # numpy is slow to mix precisions
         places = Sites(self._bones, offsets.reshape(len(offsets), len(self._bones), 3))
         points = [pose.locate(places, part) for part in (slice(None, -1), slice(1, None))]
         start = project(self._rotations[rows], self._translations[rows], points[0].reshape(offsets.shape))
