@@ -4,6 +4,7 @@ import atexit
 
 import bpy
 
+from .core.pipeline.worker_process import end_waiting
 from .operators import (
     background,
     calibration,
@@ -85,6 +86,7 @@ def unregister() -> None:
     """Stop any work, and remove all that `register` added."""
     atexit.unregister(unregister)
     background.stop()
+    end_waiting()
     timers.release_all()
     drag.unregister_keys()
     saving.unregister()

@@ -7,7 +7,7 @@ import bpy
 from bpy.props import IntProperty
 
 from ..core.base.errors import InputError, listing
-from ..core.model.corrections import Correction, require_known, with_spans
+from ..core.model.corrections import Correction, frames_to_read, require_known, with_spans
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
 from ..scene.captured import contacts, inspecting
@@ -55,8 +55,9 @@ class Correcting(StageOperator):
         ends = [frame for each in changed for frame in (each.first, each.last)]
         fixing.fixable(take, range(min(ends), max(ends) + 1) if ends else None)
         fixing.require_fingers(take, changed)
-        motion = fixing.keyed_motion(take, range(len(inspecting.required_error_table(take))))
-        return stages.start_fix(source, captures.folder_of(take), motion, changed, take.sheet)
+        frames = frames_to_read(changed, len(inspecting.required_error_table(take)), source.fps)
+        motion = fixing.keyed_motion(take, frames)
+        return stages.start_fix(source, captures.folder_of(take), motion, changed, take.sheet, frames.start)
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..scene.captured import fixing

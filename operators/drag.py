@@ -5,6 +5,7 @@ import numpy as np
 
 from ..core.base.arrays import Pixels, length
 from ..core.model.inspected import PINNABLE
+from ..core.pipeline.worker_process import start_ahead
 from ..scene.animation import timing
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake, required_take
@@ -56,6 +57,7 @@ class KINETRACE_OT_drag_joint(Operator):
         line = dragging.line_of_sight(take, table, frame, joint, port) if port.view is None else None
         if (port.view is None and line is None) or background.busy():
             return {"FINISHED", "PASS_THROUGH"} if port.view is None else {"FINISHED"}
+        start_ahead()
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._view, overlay.drag = port.view, dragging.Drag(joint, _mouse(event), _mouse(event), line)

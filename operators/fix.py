@@ -10,6 +10,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProper
 from ..core.base.errors import InputError
 from ..core.model.corrections import EVERY_VIEW, SWAPS, Correction
 from ..core.model.inspected import PINNABLE
+from ..core.pipeline.worker_process import start_ahead
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake
 from .correcting import ONCE, Correcting, OnFrame, OverSpan, chosen_frame, chosen_span, pending
@@ -72,6 +73,7 @@ class KINETRACE_OT_pin_joint(Correcting, OnFrame):
         if self.solve:
             return super().run(context, take)
         after = self.edited(context, take, inspecting.corrections_of(take))
+        start_ahead()
         return inspecting.set_corrections(take, after, [*pending(take), after[-1]])
 
 

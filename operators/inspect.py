@@ -9,6 +9,7 @@ from bpy_extras.io_utils import ExportHelper
 from ..core.base.errors import InputError
 from ..core.base.files import require_writable
 from ..core.pipeline.job import Job
+from ..core.pipeline.worker_process import start_ahead
 from ..scene.animation import timing
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake, stored_in
@@ -31,6 +32,8 @@ def _look_closely(context: bpy.types.Context, take: KinetraceTake, view: int) ->
     """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
     look_through(context, take, view, closely=True)
     if inspecting.error_table_of(take) and stored_in(context.scene).inspect.show_errors:
+        if not bpy.app.background:  # whoever looks so closely is about to correct something
+            start_ahead()
         take.show_mannequin = False
         if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
             take.rig.select_set(False)

@@ -16,6 +16,8 @@ from kinetrace.core.io.takes.reopening import reopened
 from kinetrace.core.model import keypoint_sets
 from kinetrace.core.model.inspected import INDEX, LIMBS
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_NAMES
+from kinetrace.core.model.keypoints import Keypoints
+from kinetrace.core.pipeline.fixing import floor_of
 from kinetrace.core.post.inspection import drawing
 from kinetrace.core.post.inspection.measure import measure
 from kinetrace.core.post.inspection.problems import find_problems
@@ -182,6 +184,15 @@ def test_pins_mend_their_span_alone_can_be_undone_and_survive_a_new_capture(bpy,
     bpy.ops.kinetrace.capture()
     assert len(active(bpy).corrections) == 4
     assert errors(active(bpy), "l_wrist", WRONG).max() < 0.03
+
+
+def test_the_stored_floor_is_the_one_that_a_fix_finds_for_an_older_capture(misled):
+    folder = TakeFolder(misled / "take")
+    take, older = folder.load_take(), TakeFolder(folder.path, capture=folder.index())
+    del older.capture["performers"][0]["floor"]
+    whole = Keypoints.from_arrays(folder.load_evidence("keypoints"))
+    stored, found = (floor_of(take, each, whole) for each in (folder, older))
+    assert [*stored.up, stored.level] == folder.load_floor() == pytest.approx([*found.up, found.level], abs=1e-4)
 
 
 def test_a_pin_mends_keys_that_were_spoiled_or_thinned_by_hand_in_a_moved_world(bpy, take):

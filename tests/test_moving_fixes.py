@@ -9,7 +9,7 @@ from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.model import keypoint_sets
-from kinetrace.core.model.corrections import Correction
+from kinetrace.core.model.corrections import Correction, frames_to_read
 from kinetrace.core.model.joints import INDEX
 from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.pipeline.fixing import fix, measure_again
@@ -37,7 +37,9 @@ def fixed(tmp_path):
 
     def solve(correction, head_within):
         sheet = measure_again(take, folder, before)["sheet"]
-        result = fix(replace(take, corrections=[correction]), folder, before, [correction], sheet, lambda *_: None)
+        read, changed = frames_to_read([correction], len(TIMES), FPS), [correction]
+        keyed = before[read.start : read.stop]
+        result = fix(replace(take, corrections=changed), folder, keyed, changed, sheet, lambda *_: None, read.start)
         new = before.from_arrays(before.skeleton, FPS, result)
         after = before.with_frames(slice(result["first"], result["first"] + len(new.root)), new)
         assert (result["first"] > 0, result["warnings"]) == (True, [])

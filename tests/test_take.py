@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from kinetrace.core.base.errors import InputError
-from kinetrace.core.base.files import replacing, write_csv, write_text
+from kinetrace.core.base.files import load_rows, replacing, write_csv, write_text
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.io.takes.log_file import LOG_FILE, LONGEST_LOG, LogFile
 from kinetrace.core.model.take import Settings, Take
@@ -55,6 +55,18 @@ def test_damaged_or_pickled_arrays_count_as_absent(saved):
     (saved.path / "arrays" / "cut.npz").write_bytes(next((saved.path / "arrays").iterdir()).read_bytes()[:200])
     np.savez(saved.path / "arrays" / "pickled.npz", root=np.array([{}]))
     assert saved.load_arrays("cut") is saved.load_arrays("pickled") is None
+    for name in ("cut", "pickled", "absent"):
+        assert load_rows(saved.path / "arrays" / f"{name}.npz", slice(0, 1)) is None
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+@pytest.mark.parametrize("order", "CF")
+def test_some_rows_of_stored_arrays_are_those_of_the_whole(tmp_path, save, order):
+    random = np.random.default_rng(0)
+    whole = {"a": np.array(random.random((9, 2, 3)), np.float32, order=order), "longer": random.random(10) > 0.5}
+    save(tmp_path / "a.npz", **whole)
+    for rows in (slice(0, 4), slice(3, 9), slice(7, 30), slice(20, 30)):
+        np.testing.assert_equal(load_rows(tmp_path / "a.npz", rows), {key: each[rows] for key, each in whole.items()})
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -5,16 +5,18 @@ import csv
 import glob
 import io
 import locale
+import math
 import os
 import re
+import struct
 import sys
 import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-from zipfile import BadZipFile
+from typing import Any, BinaryIO
+from zipfile import BadZipFile, ZipFile, ZipInfo
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from .errors import InputError
 from .limits import MAX_TEXT_BYTES
 
 ABANDONED = 60.0  # seconds after which a scratch file is that of a process that was killed
+_ZIP_HEADER = struct.Struct("<26xHH")  # before each member; it ends in the lengths of the two fields that follow it
 
 
 def natural_key(name: object) -> list[int | str]:
@@ -80,6 +83,30 @@ def load_arrays(path: Path) -> dict[str, Any] | None:
             return dict(np.load(file, allow_pickle=False))
     except (OSError, ValueError, EOFError, BadZipFile):
         return None
+
+
+def load_rows(path: Path, rows: slice) -> dict[str, Any] | None:
+    """As `load_arrays`, but only those rows of each array are read from the disk, wherever its layout allows that."""
+    try:
+        with path.open("rb") as file, ZipFile(file) as archive:
+            return {each.filename.removesuffix(".npy"): _rows_of(file, each, rows) for each in archive.infolist()}
+    except (OSError, ValueError, BadZipFile, struct.error):
+        whole = load_arrays(path)
+        return whole and {name: values[rows] for name, values in whole.items()}
+
+
+def _rows_of(file: BinaryIO, member: ZipInfo, rows: slice) -> Any:
+    """Raises ValueError unless the member is a plain array. `ZipFile` would read all that it seeks across."""
+    file.seek(member.header_offset)
+    file.seek(sum(_ZIP_HEADER.unpack(file.read(_ZIP_HEADER.size))), os.SEEK_CUR)
+    if member.compress_type or np.lib.format.read_magic(file) != (1, 0):
+        raise ValueError(member.filename)
+    (count, *shape), is_by_column, kind = np.lib.format.read_array_header_1_0(file)
+    if is_by_column:
+        raise ValueError(member.filename)
+    wanted, size = range(count)[rows], math.prod(shape) * kind.itemsize
+    file.seek(wanted.start * size, os.SEEK_CUR)
+    return np.frombuffer(file.read(len(wanted) * size), kind).reshape(len(wanted), *shape)
 
 
 def _encoding(data: bytes) -> str:

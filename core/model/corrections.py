@@ -1,5 +1,6 @@
 """What the animator has said about a take. It is kept with the take, and applied by every solve."""
 
+import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -118,3 +119,16 @@ def with_exchange(corrections: list[Correction], one: int, other: int, first: in
         for each in corrections
     ]
     return [each for each in reassigned if each != exchange] if exchange in reassigned else [*reassigned, exchange]
+
+
+def fix_reach(fps: float) -> int:
+    """FIX_MARGIN in frames."""
+    return math.ceil(FIX_MARGIN * fps)
+
+
+def frames_to_read(changed: Sequence[Correction], frames: int, fps: float) -> range:
+    """Those of a take's `frames` whose keys a fix needs. A drag may flip a limb however far from its own frame."""
+    if any(each.kind == "depth" for each in changed):
+        return range(frames)
+    first, last = min((each.first for each in changed), default=0), max((each.last for each in changed), default=0)
+    return range(max(min(first, frames - 1) - fix_reach(fps), 0), min(max(last, 0) + fix_reach(fps), frames))

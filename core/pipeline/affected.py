@@ -1,7 +1,5 @@
 """Which frames a correction bears on."""
 
-import math
-
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
@@ -10,11 +8,13 @@ from ..evidence.keypoints.depth_term import eyes_of, lone_views
 from ..evidence.pins.correcting import Corrected
 from ..evidence.pins.depth import reached_by
 from ..model.camera import Camera
-from ..model.corrections import CONTACT_EDITS, FIX_MARGIN, Correction
+from ..model.corrections import CONTACT_EDITS, Correction, fix_reach
 from ..model.inspected import INDEX, KEYPOINTS
 from ..model.motion import Motion
 from ..solve.sampling import steadied
 from .local_solve import ASTRAY, keyed_points, margin
+
+CONTEXT_SECONDS = 0.25  # round the solved frames, over which the palms and the errors are smoothed into them
 
 
 def surroundings(changed: list[Correction], flipped: Mask, fps: float) -> slice:
@@ -22,7 +22,7 @@ def surroundings(changed: list[Correction], flipped: Mask, fps: float) -> slice:
     is_changed = flipped.copy()
     for each in changed:
         is_changed[each.rows(0)] = True
-    frames, reach = np.flatnonzero(is_changed), math.ceil(FIX_MARGIN * fps)
+    frames, reach = np.flatnonzero(is_changed), fix_reach(fps)
     return slice(max(int(frames[0]) - reach, 0), int(frames[-1]) + reach)
 
 
@@ -46,6 +46,14 @@ def affected(
     whole = binary_dilation(np.any([np.zeros_like(mask), *drags], axis=0), iterations=fade)
     mask = binary_dilation(mask, iterations=fade)
     return binary_propagation(mask, mask=mask | whole)  # a drag is eased in from its own frame, so it is never cut
+
+
+def rows_to_keep(solved: Mask, changed: list[Correction], fps: float) -> slice:
+    """The part of the surroundings that the rest of a fix needs. Fingers ease in from afar, so they need it all."""
+    rows, context = np.flatnonzero(solved), max(round(CONTEXT_SECONDS * fps), 1)
+    if not len(rows) or any(each.hand is not None or each.kind == "mute" for each in changed):
+        return slice(0, len(solved))
+    return slice(max(int(rows[0]) - context, 0), int(rows[-1]) + 1 + context)
 
 
 def _spread(own: Mask, onwards: Mask) -> Mask:

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..base.hashing import digest_of
 from ..calibration.plumb import lined_up
 from ..calibration.up import about_guess, sampled_joints
@@ -10,11 +12,13 @@ from ..calibration.world import Reset, Similarity, find_world
 from ..evidence.silhouettes.outlines import summary_of
 from ..io.takes.cache import Cache
 from ..io.takes.folder import Performer, TakeFolder
+from ..model.keypoints import Keypoints
 from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..trackers.protocol import Person, Tracked
 from .fixing import inspected
+from .local_solve import keyed_floor
 from .log import logged
 from .performers import about_absentees, roll_call
 from .report import joint_report, make_report
@@ -54,8 +58,10 @@ def deliver(
         reports.append(report | details)
         table = measure(keypoints, take.cameras, motion, take.stride, landmarks)
         inspections.append(inspected(take, TakeFolder(folder.path, number), table))
-        _keep_keypoints(take, each.person, world, cache)
-        performers.append(Performer(motion, number, cache.names_for(number), each.build.shifts if each.build else None))
+        kept = _keep_keypoints(take, each.person, world, cache)
+        floor, shifts = keyed_floor(motion, kept, take.cameras), each.build.shifts if each.build else None
+        plane = np.append(floor.up, floor.level) if floor else None
+        performers.append(Performer(motion, number, cache.names_for(number), shifts, plane))
     people = roll_call(tracked.places, take.stride, take.skipped) if take.settings.has_several else []
     report = joint_report(reports, people)
     report["warnings"] += about_absentees(take, len(tracked.places))
@@ -63,8 +69,9 @@ def deliver(
     return report | {"inspections": inspections}
 
 
-def _keep_keypoints(take: Take, person: Person, world: Similarity | None, cache: Cache) -> None:
+def _keep_keypoints(take: Take, person: Person, world: Similarity | None, cache: Cache) -> Keypoints:
     """A fix starts from these: one performer's, without corrections, in the capture's world, on the clips' clocks."""
-    keypoints = person.keypoints.delayed(-take.offsets)
-    arrays = (replace(keypoints, points=world.points(keypoints.points)) if world else keypoints).to_arrays()
+    keypoints = replace(person.keypoints, points=world.points(person.keypoints.points)) if world else person.keypoints
+    arrays = keypoints.delayed(-take.offsets).to_arrays()
     cache.get("keypoints", digest_of(arrays), lambda: arrays, person.number)
+    return keypoints

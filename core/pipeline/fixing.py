@@ -9,6 +9,7 @@ from scipy.ndimage import binary_dilation
 from ..base.arrays import Floats, Mask, length, runs, smoothstep
 from ..base.errors import InputError
 from ..base.progress import Announce
+from ..evidence.contacts.floor import Floor
 from ..evidence.hands.attribution import attributed
 from ..evidence.hands.corrections import changed_fingers
 from ..evidence.hands.predicted import PredictedHands
@@ -30,7 +31,7 @@ from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..post.inspection.problems import find_problems
 from ..solve.sampling import stride_of
-from .affected import affected, surroundings
+from .affected import affected, rows_to_keep, surroundings
 from .hands import finger_angles, hands_to_measure, solve_hands, with_fingers
 from .keyed_depths import at_keyed_depths, kept_by
 from .local_solve import ASTRAY, Kept, blended, fit_of, keyed_floor, margin, solve_span
@@ -47,15 +48,17 @@ def fix(
     changed: list[Correction],
     table: str,
     announce: Announce,
+    since: int = 0,
 ) -> dict[str, Any]:
     """Solve again round the corrections that were added or removed, which are `changed`.
 
-    `take` and `folder` are those of the rig's own capture, and `keyed` is the rig's whole motion. Returns the new
-    motion from the take's frame `first` on, a mask of the frames that were `solved`, and the take's new inspection.
+    `take` and `folder` are those of the rig's own capture. `keyed` is the rig's motion from the take's frame `since`
+    on, and must cover `frames_to_read`. Returns the new motion from the take's frame `first` on, a mask of the frames
+    that were `solved`, and the take's new inspection.
     """
     take = as_captured(take)
     announce("Following pins", 0)
-    whole, flow, old = _keypoints(take, folder), _evidence(folder, "flow"), folder.load_error_table(table)
+    whole, old = _keypoints(take, folder), folder.load_error_table(table)
     if old is None or len(old) != len(whole.found):
         raise InputError(f"{folder.path} has lost the errors of this capture; press Measure Errors, and fix it again.")
     if not changed:  # what was taken back lay outside the in and out points
@@ -64,20 +67,23 @@ def fix(
     own = take.of_person(folder.person)
     flipped = changed_flips(own, changed, whole)
     frames = surroundings(changed, flipped, take.fps)
-    motion, first, cameras = keyed[frames], frames.start, take.cameras_since(frames.start)
+    motion, first, flipped = keyed[frames.start - since : frames.stop - since], frames.start, flipped[frames]
     corrected = apply_corrections(take, folder, whole, motion, first)
-    solved = affected(motion, corrected, cameras, changed, flipped[frames], first)
+    solved = affected(motion, corrected, take.cameras_since(first), changed, flipped, first)
+    rows = rows_to_keep(solved, changed, take.fps)
+    motion, corrected, first = motion[rows], corrected.during(rows, take.fps), first + rows.start
+    solved, flipped, cameras = solved[rows], flipped[rows], take.cameras_since(first)
     hands = _hands(own, folder, corrected, motion, first)
-    faces = _evidence(folder, "faces")
+    flow, faces = _evidence(folder, "flow", slice(first, first + len(solved))), _evidence(folder, "faces")
     evidence = Evidence(
         cameras,
         at_keyed_depths(corrected, motion, cameras, changed),
-        Flow.from_arrays(flow)[first:] if flow else None,
+        Flow.from_arrays(flow) if flow else None,
         palms=hands.palms if hands else None,
         faces=Faces(**faces).during(slice(first, None), take.fps) if faces else None,
-        floor=keyed_floor(keyed, whole, take.cameras),
+        floor=floor_of(take, folder, whole),
     )
-    kept = kept_by(changed, corrected, solved, flipped[frames], first, take.fps)
+    kept = kept_by(changed, corrected, solved, flipped, first, take.fps)
     motion = solve_spans(motion, evidence, solved, kept, first, len(old), announce)
     fingers = changed_fingers(changed, first, len(solved), take.fps, hands is not None)
     motion, posed, warnings = pose_fingers(own, motion, hands, fingers, first, len(old))
@@ -145,7 +151,7 @@ def measure_again(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, A
     """Measure the errors anew, for keys that were edited by hand and for captures that have no error table."""
     take = as_captured(take) if take.corrections else take
     whole = _keypoints(take, folder)
-    motion = motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
+    motion = _as_long_as(motion, whole)
     corrected = apply_corrections(take, folder, whole, motion, 0)
     own = take.of_person(folder.person)
     return inspected(take, folder, measure_errors(own, corrected, _hands(own, folder, corrected, motion, 0), motion, 0))
@@ -174,9 +180,20 @@ def inspected(take: Take, folder: TakeFolder, table: ErrorTable) -> dict[str, An
     }
 
 
-def _evidence(folder: TakeFolder, kind: str) -> dict[str, Any] | None:
+def floor_of(take: Take, folder: TakeFolder, whole: Keypoints) -> Floor | None:
+    """The capture's floor. Formats 1 to 6 do not store it, so it is found again under their captured motion."""
+    if stored := folder.load_floor():
+        return Floor(np.array(stored[:3]), stored[3])
+    return keyed_floor(_as_long_as(folder.load_motion(), whole), whole, take.cameras)
+
+
+def _as_long_as(motion: Motion, whole: Keypoints) -> Motion:
+    return motion[np.arange(len(whole.found)).clip(0, len(motion.root) - 1)]  # a header's count may be off
+
+
+def _evidence(folder: TakeFolder, kind: str, rows: slice | None = None) -> dict[str, Any] | None:
     """None if the capture used none. Going on without what it did use would give another result."""
-    stored = folder.load_evidence(kind)
+    stored = folder.load_evidence(kind, rows)
     if stored is None and folder.evidence_name(kind):
         raise InputError(f"{folder.path} has lost some of what this capture was solved from; capture again.")
     return stored

@@ -2,12 +2,10 @@
 
 The two talk through files in a scratch folder: a request and its arrays, a line of JSON for each
 event, and the result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
-which an extension may not keep.
+which an extension may not keep. The worker deletes the request once it has let go of every file.
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -22,8 +20,10 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.progress import Status
 from ..io.takes.log_file import LogFile
+from .worker_process import WorkerProcess, end_waiting, keep_waiting, take_waiting
 
 REQUEST, GIVEN, EVENTS, ARRAYS = "request.json", "given.npz", "events.jsonl", "arrays.npz"
+QUICK_STAGES = ("fix", "errors")  # which share a worker that stays; every other stage has a new one to itself
 PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
 _LIBRARY_REMEDY = {
     "win32": "on an N edition of Windows add the Media Feature Pack, or else install Kinetrace again",
@@ -33,15 +33,6 @@ _LIBRARY_REMEDY = {
 
 class WorkerCrash(Exception):
     """The child ended without an answer. This is our fault or a library's, not the input's."""
-
-
-def _environment() -> dict[str, str]:
-    # The child imports `core` on its own, and finds the extension's wheels wherever this process does.
-    search_path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
-    # Work is shared out by camera; threads inside BLAS would only fight over the same cores.
-    threads = {"OPENBLAS_NUM_THREADS": "1"}
-    log = {"PYTHONIOENCODING": "utf-8:backslashreplace"}  # as it is read, whatever the system's code page
-    return os.environ | {"PYTHONPATH": os.pathsep.join(search_path)} | threads | log
 
 
 def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
@@ -55,7 +46,7 @@ class Job:
     def __init__(self, stage: str, **request: object) -> None:
         self.status = Status()
         self._answer: dict[str, Any] = {}
-        self._keeps_log = False
+        self._stage, self._keeps_log, self._is_closed = stage, False, False
         self._pace: deque[tuple[float, float]] = deque()
         try:
             self._start(stage, request)
@@ -72,17 +63,15 @@ class Job:
         (self._mailbox / EVENTS).touch()
         self._read_bytes = 0
         self._log, log = self._open_log(stage, request.get("folder"))
-        blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "version_string", "")
+        if stage not in QUICK_STAGES:
+            end_waiting()
         with log:
-            self._process = subprocess.Popen(
-                # -P: keep the working folder off the path.
-                [sys.executable, "-P", "-m", "core.pipeline.worker", stage, str(self._mailbox), blender],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=_environment(),
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+            self._hand_to(take_waiting(), log)
+
+    def _hand_to(self, waiting: WorkerProcess | None, log: BinaryIO) -> None:
+        self._process = waiting or WorkerProcess(self._stage in QUICK_STAGES, log)
+        self._process.order(self._stage, self._mailbox, self._log.path)
+        self._had_waited = waiting is not None
 
     def _open_log(self, stage: str, folder: object) -> tuple[LogFile, BinaryIO]:
         """A folder that cannot be written to is the stage's to complain of."""
@@ -93,8 +82,8 @@ class Job:
         return log, log.open(stage)
 
     def poll(self) -> bool:
-        """Bring `status` up to date. True once the child has ended."""
-        ended = self._process.poll() is not None
+        """Bring `status` up to date. True once the stage is over."""
+        ended = self._process.poll() is not None or self._is_idle()
         with (self._mailbox / EVENTS).open("rb") as events:
             events.seek(self._read_bytes)
             lines = [line for line in events if line.endswith(b"\n")]
@@ -104,7 +93,16 @@ class Job:
                 self.status = Status(event["step"], event["done"], self._seconds_left(event["done"]))
             else:
                 self._answer = event
+        if ended and self._had_waited and not self._read_bytes:
+            # It gave up waiting just then, or could not load a library. A new one will work, or log the reason.
+            self._process.end()
+            with suppress(OSError), self._log.path.open("ab") as log:
+                self._hand_to(None, log)
+                return False
         return ended
+
+    def _is_idle(self) -> bool:
+        return self._stage in QUICK_STAGES and not (self._mailbox / REQUEST).exists()
 
     def _seconds_left(self, done: float) -> float | None:
         now = time.monotonic()
@@ -153,9 +151,14 @@ class Job:
         return "the system console"
 
     def close(self) -> None:
-        """Stop the child if it still runs, and clear up."""
-        self._process.kill()
-        self._process.communicate()
+        """Stop the stage if it still runs, and clear up."""
+        if self._is_closed:  # its worker may be another job's by now
+            return
+        self._is_closed = True
+        if self._is_idle():
+            keep_waiting(self._process)
+        else:
+            self._process.end()
         if not self._keeps_log:
             self._log.take_back()
         self._scratch.cleanup()

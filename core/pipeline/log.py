@@ -1,13 +1,14 @@
 """What the worker writes into its log: the versions of everything, and the time that each pass took."""
 
-import faulthandler
 import logging
 import os
 import platform
+import sys
 import time
 import tomllib
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
 from importlib import metadata
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -22,13 +23,24 @@ _LIBRARIES = ("numpy", "scipy", "opencv-python-headless", "av", "ai-edge-litert"
 logger = logging.getLogger("kinetrace")
 
 
-def start_log(blender: str) -> None:
-    """Log to the standard error, which the job has pointed at the log file. A native crash leaves its stack there."""
-    faulthandler.enable()
+@contextmanager
+def logging_to(path: Path, blender: str) -> Iterator[None]:
+    """Send the log and all other output to a file, and then let go of that. After an error it stays, for the stack."""
+    _print_to(path)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt=TIME_FORMAT)
     logger.info("Kinetrace %s, Blender %s", _own_version(), blender or _version_of("bpy"))
     logger.info("Python %s, %s, %s cores", platform.python_version(), _system(), os.cpu_count())
     logger.info(", ".join(f"{name} {_version_of(name)}" for name in _LIBRARIES))
+    yield
+    _print_to(Path(os.devnull))
+
+
+def _print_to(path: Path) -> None:
+    with suppress(OSError):  # a full disk is the stage's to complain of
+        sys.stdout.flush()
+    with suppress(OSError), path.open("ab") as file:
+        for descriptor in (1, 2):  # native libraries write to these too
+            os.dup2(file.fileno(), descriptor)
 
 
 def logged(run: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -59,6 +71,7 @@ def _own_version() -> str:
     return _version_of("kinetrace")
 
 
+@cache
 def _version_of(package: str) -> str:
     try:
         return metadata.version(package)

@@ -101,9 +101,11 @@ def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     return {"take": take.to_dict(), **whose, "proportions": proportions, **motion.arrays()}
 
 
-def start_fix(take: Take, folder: TakeFolder, motion: Motion, changed: Sequence[Correction], table: str) -> Job:
+def start_fix(
+    take: Take, folder: TakeFolder, motion: Motion, changed: Sequence[Correction], table: str, since: int = 0
+) -> Job:
     """Solve again round the corrections that have `changed`. See `fixing.fix`."""
-    return Job("fix", **_posed(take, folder, motion), changed=list(map(vars, changed)), table=table)
+    return Job("fix", **_posed(take, folder, motion), changed=list(map(vars, changed)), table=table, since=since)
 
 
 def start_measuring(take: Take, folder: TakeFolder, motion: Motion) -> Job:

@@ -1,14 +1,19 @@
-"""The child process that runs one stage. `job.py` starts it, and says how the two talk.
+"""The child process that runs a stage, or one fix after another. `job.py` starts it, and says how the two talk.
 
 Each stage imports what it needs: all of scipy takes as long to load as a fix takes to solve.
 """
 
+import faulthandler
+import gc
 import json
 import os
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -27,7 +32,7 @@ from ..model.reference import Reference
 from ..model.skeleton import Skeleton
 from ..model.take import Take
 from .job import ARRAYS, EVENTS, GIVEN, REQUEST, take_arrays
-from .log import logged, logger, start_log
+from .log import logged, logger, logging_to
 
 Message = dict[str, Any]
 
@@ -98,7 +103,7 @@ def _fix(request: Message, announce: Announce) -> Message:
     from .fixing import fix
 
     changed = [Correction(**each) for each in request["changed"]]
-    return fix(*_posed(request), changed, request["table"], announce)
+    return fix(*_posed(request), changed, request["table"], announce, request["since"])
 
 
 def _measure_errors(request: Message, announce: Announce) -> Message:
@@ -176,22 +181,26 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
 }
 
 
-def _exit_with_parent() -> None:
-    """The parent holds our standard input open for as long as it lives."""
+def _orders() -> SimpleQueue[bytes]:
+    """The lines of the standard input. The parent holds that open for as long as it lives, and we end with it."""
     # On Windows, a library that loads while a thread waits on the standard input itself waits too.
-    pipe = os.dup(0)
+    pipe, lines = os.dup(0), SimpleQueue[bytes]()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
-    def wait() -> None:
-        os.read(pipe, 1)
+    def listen() -> None:
+        unread = b""
+        while more := os.read(pipe, 4096):
+            *whole, unread = (unread + more).split(b"\n")
+            for line in whole:
+                lines.put(line)
         os._exit(1)
 
-    threading.Thread(target=wait, daemon=True).start()
+    threading.Thread(target=listen, daemon=True).start()
+    return lines
 
 
-def main(stage: str, mailbox: Path) -> None:
+def _run(stage: str, mailbox: Path) -> None:
     """Run the stage on the request in `mailbox`, and leave its events and its result there."""
-    _exit_with_parent()
     lock = threading.Lock()
     with (mailbox / EVENTS).open("a", encoding="utf-8", buffering=1) as events:
 
@@ -199,6 +208,7 @@ def main(stage: str, mailbox: Path) -> None:
             with lock:  # threads report progress too
                 events.write(json.dumps(event) + "\n")
 
+        send(step="Starting", done=0)
         try:
             request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))
             with np.load(mailbox / GIVEN, allow_pickle=False) as given:
@@ -211,6 +221,27 @@ def main(stage: str, mailbox: Path) -> None:
             send(error=str(error))
 
 
+def _obey(order: bytes, blender: str) -> None:
+    stage, mailbox, log = json.loads(order)
+    with logging_to(Path(log), blender):
+        _run(stage, Path(mailbox))
+    gc.collect()  # it closes any clip that is still open, which Windows would not let the animator move
+    Path(mailbox, REQUEST).unlink()
+
+
+def main(blender: str, idle_seconds: float) -> None:
+    """Run one stage or, with `idle_seconds`, as many as come before that long a pause."""
+    orders = _orders()
+    if not idle_seconds:
+        return _obey(orders.get(), blender)
+    for name in (".fixing", "..io.footage.probe"):
+        import_module(name, __package__)
+    gc.freeze()  # or each collection would go through all of scipy
+    with suppress(Empty):
+        while True:
+            _obey(orders.get(timeout=idle_seconds), blender)
+
+
 if __name__ == "__main__":
-    start_log(sys.argv[3])
-    main(sys.argv[1], Path(sys.argv[2]))
+    faulthandler.enable()  # a native crash leaves its stack in the log
+    main(sys.argv[1], float(sys.argv[2]))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...base.files import load_arrays, read_text
+from ...base.files import load_arrays, load_rows, read_text
 from ...base.hashing import digest_of
 from ...model.corrections import Correction, require_known
 from ...model.error_table import ErrorTable
@@ -35,6 +35,7 @@ class Performer:
     person: int = 0
     evidence: dict[str, str] = field(default_factory=dict)  # the arrays, already saved, that it was solved from
     shifts: Floats | None = None  # from the detector's limb joints to the true ones, if silhouettes showed that
+    floor: Floats | None = None  # under the motion: its upward normal, and its level along that
 
 
 class TakeFolder:
@@ -72,15 +73,21 @@ class TakeFolder:
         is_known = self.capture["performers"] if self.capture else (self.path / TAKE_FILE).exists()
         return self._performer()["arrays"].get(kind) if is_known else None
 
-    def load_evidence(self, kind: str) -> dict[str, Any] | None:
-        """The arrays of that kind from which the capture was solved. None if it used none, or they are lost."""
+    def load_evidence(self, kind: str, rows: slice | None = None) -> dict[str, Any] | None:
+        """The capture's evidence of that kind, or only some `rows` of it. None if it used none, or that is lost."""
         name = self.evidence_name(kind)
+        if name and rows:
+            return load_rows(self.path / ARRAYS / f"{name}.npz", rows)
         return self.load_arrays(name) if name else None
 
     def load_shifts(self) -> Floats | None:
         """The shifts from the detector's limb joints to the performer's own, if silhouettes showed them."""
         shifts = self._performer().get("shifts")
         return np.array(shifts) if shifts else None
+
+    def load_floor(self) -> list[float] | None:
+        """The performer's `floor`, if the capture stored one."""
+        return self._performer().get("floor")  # since 7
 
     def load_error_table(self, name: str) -> ErrorTable | None:
         """The error table of that name, or None if it is lost."""
@@ -151,6 +158,7 @@ class TakeFolder:
             "proportions": dict(motion.skeleton.proportions),
             "arrays": {**performer.evidence, "motion": name},
             "shifts": None if performer.shifts is None else performer.shifts.round(5).tolist(),
+            "floor": None if performer.floor is None else performer.floor.round(7).tolist(),
         }
 
     def load_motions(self) -> dict[int, Motion]:
