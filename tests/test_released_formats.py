@@ -168,10 +168,11 @@ def test_earlier_formats_have_the_standards_fingers_and_capture_hands_the_next_t
         assert folder.load_take().settings.hands
 
 
-def test_moving_cameras_and_picks_are_kept(bpy):
+def test_moving_cameras_picks_and_the_floor_are_kept(bpy):
     from kinetrace.scene.captured import picks, takes
 
     saved = TakeFolder(FIXTURES[6]).load_take()
+    assert TakeFolder(FIXTURES[6]).load_floor() == [0, 0, 1, 0.01]
     bpy.ops.wm.open_mainfile(filepath=str(FIXTURES[6] / "take.blend"))
     scene, take = bpy.context.scene, bpy.context.scene.kinetrace.takes[0]
     assert (take.camera_motion, take.clips[0].match_move.name, take.pairing) == ("moving", "Match", "scene")
