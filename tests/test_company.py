@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length
@@ -19,10 +20,11 @@ from kinetrace.core.model.keypoint_sets import BLAZEPOSE, HIPS, middle
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.model.pick import Pick
 from kinetrace.core.model.take import Settings, Take
+from kinetrace.core.model.take_part import on_part
 from kinetrace.core.pipeline import stages
 from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.trackers.monocular.company import with_company
-from kinetrace.core.trackers.monocular.everybody import follow_everybody
+from kinetrace.core.trackers.monocular.everybody import follow_everybody, picked_in_take
 from kinetrace.core.trackers.monocular.following import SingleViewFollower
 from kinetrace.core.trackers.monocular.watching import Watched
 from kinetrace.core.trackers.protocol import Tracked
@@ -110,6 +112,36 @@ def test_a_stranger_who_appears_where_the_performer_left_is_somebody_else():
     performer, stranger = everybody(stage, picked(stage, left, 5))
     assert_is(performer, left, range(20))
     assert_is(stranger, came, range(26, FRAMES))
+
+
+@pytest.mark.parametrize("clothes", [RED, BLUE])
+def test_whoever_comes_after_an_absence_is_looked_into_if_their_clothes_differ(clothes):
+    left, came = STILL.copy(), STILL.copy()
+    left[10:], came[:25] = np.nan, np.nan
+    stage = Street([CAMERA], [Person(left, RED), Person(came, clothes)])
+    follower = SingleViewFollower(CLIP, stage, stage, stage.reread)
+    follower.follow(frames_of(stage), while_alone=True)
+    assert follower.has_company == (clothes == BLUE)
+
+
+def test_somebody_who_leaves_the_picture_and_is_known_again_only_by_their_clothes_is_doubted():
+    aside = points_of(standing(FRAMES, (3.1, 0)))
+    aside[15:30] = np.nan
+    stage = Street([CAMERA], [Person(aside)])
+    (person,) = everybody(stage, picked(stage, aside, 3))
+    assert person.doubts == [(14, 31)]
+
+
+@pytest.mark.parametrize(("frame", "part"), [(2, (36, 47)), (46, (0, 9))], ids=["before", "after"])
+def test_a_pick_outside_the_in_and_out_points_is_followed_into_them(tmp_path, frame, part):
+    passer = passing((-1.2, -1), (1.2, -1))
+    stage = Street([CAMERA], [Person(STILL), Person(passer, BLUE)])
+    for at, shown in enumerate(frames_of(stage)):
+        cv2.imwrite(str(tmp_path / f"{at:02}.png"), shown.image)
+    settings = Settings(picks=[Pick(0, frame, *CAMERA.project(middle(passer[frame], HIPS)))])
+    (found,) = picked_in_take(Take(on_part(open_clips([tmp_path]), part), [], settings), stage)
+    assert part[0] <= found.pick.frame <= part[1]
+    assert length(found.person.pixels - CAMERA.project(passer[found.pick.frame])).max() < 1
 
 
 def test_one_person_cannot_be_picked_twice():

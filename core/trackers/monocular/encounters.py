@@ -20,6 +20,9 @@ GLANCE_INTERVALS = (0.4, 0.12)  # seconds between looks for a face beside the pe
 GLANCE_WIDTH = 1.3  # of the performer's crop: the square in which that is
 COMING_NEAR = 0.9  # metres of picture from the performer, which a brisk walker covers between two looks
 CHANGED_CLOTHES = 0.6  # of `clothes_apart` from the performer's late colours, at which somebody may be in front
+SHORTEST_ABSENCE = 0.3  # seconds after which whoever is found may be a stranger
+TELLING_DETECTIONS = 8  # over which their colours are then averaged, since they come into the picture bit by bit
+STRANGERS_CLOTHES = 0.45  # of `clothes_apart` between such means; one person's stay under 0.3 in even light
 PARTING_SECONDS = 0.5  # after such a change, when two people have parted enough for a search to find both
 
 
@@ -29,12 +32,20 @@ class EncounterCheck:
     def __init__(self, clip: Clip, detector: Detector) -> None:
         self._clip, self._detector = clip, detector
         self._colours: Floats | None = None
+        self._on_leaving: Floats | None = None  # the colours from before an absence, until they have been compared
+        self._time = np.inf
         self._count, self._glanced, self._next_search = 0, -np.inf, np.inf
 
     def has_company(self, frame: Frame, performer: Detection) -> bool:
-        """Whether somebody else is near the performer, or is about after the performer's clothes have changed."""
-        seen, self._count = clothing_in(performer, frame), self._count + 1
+        """Whether somebody else is near the performer, may have passed in front, or may have come in their place."""
+        if frame.time - self._time > SHORTEST_ABSENCE and self._colours is not None:
+            self._on_leaving, self._colours, self._count = self._colours, None, 0
+        seen, self._count, self._time = clothing_in(performer, frame), self._count + 1, frame.time
         known = seen if self._colours is None else self._colours
+        if self._on_leaving is not None and self._count > TELLING_DETECTIONS:
+            before, self._on_leaving = self._on_leaving, None
+            if clothes_apart(known, before) > STRANGERS_CLOTHES:
+                return True
         if clothes_apart(seen, known) > CHANGED_CLOTHES:
             self._next_search = min(self._next_search, frame.time + PARTING_SECONDS)
         self._colours = remembered(known, seen, self._count)

@@ -52,11 +52,7 @@ def picked_in_take(take: Take, detector: Detector) -> list[Picked]:
 
 def _carried(picked: Picked, clip: Clip, end: float, detector: Detector) -> Picked:
     """Somebody who was clicked before the take's start or after its `end` is followed from there into it."""
-    start, stop, run_in = (
-        round(-clip.offset * clip.fps),
-        round((end - clip.offset) * clip.fps),
-        round(PICK_RUN_IN * clip.fps),
-    )
+    start, stop, run_in = (round(each * clip.fps) for each in (-clip.offset, end - clip.offset, PICK_RUN_IN))
     pick, stride = picked.pick, max(int(clip.fps / DRAFT_RATE + 0.1), 1)
     if start <= pick.frame < stop:
         return picked

@@ -119,16 +119,19 @@ def _links(tracklets: Sequence[Tracklet], clip: Clip) -> list[tuple[int, int, bo
     starts, ends = [_End.of(each) for each in ordered], [_End.of(each[::-1]) for each in ordered]
     colours, costs = list(map(colours_in, tracklets)), np.full((len(tracklets),) * 2, np.inf)
     appears, vanishes = ([_is_in_open(each, end(each), tracklets, clip) for each in tracklets] for end in (min, max))
-    limits = np.full(costs.shape, NO_LINK)
+    limits, is_likely = np.full(costs.shape, NO_LINK), np.zeros(costs.shape, bool)
     for one, other in np.ndindex(costs.shape):
         end, start = ends[one], starts[other]
         if start.time > max(starts[one].time, end.time - MOST_OVERLAP) and ends[other].time > end.time:
             costs[one, other] = _cost(end, start) + (clothes_apart(colours[one], colours[other]) / CLOTHES_SPREAD) ** 2
-            if vanishes[one] and appears[other] and start.time - end.time < LONGEST_HIDING:
-                limits[one, other] = NO_LINK_IN_OPEN
+            # After somebody has been away, only clothes speak for the link, and many people dress alike.
+            has_left = _is_at_side(ordered[one][-1].detection, clip)
+            is_brief = start.time - end.time < (MOST_OVERLAP if has_left else LONGEST_HIDING)
+            is_likely[one, other] = is_brief and costs[one, other] < NO_LINK - SURE_MARGIN
+            limits[one, other] = NO_LINK_IN_OPEN if is_brief and vanishes[one] and appears[other] else NO_LINK
     gains = (limits - costs).clip(0)
     return [
-        (row, column, costs[row, column] < NO_LINK - SURE_MARGIN and _margin(gains, row, column) > SURE_MARGIN)
+        (row, column, bool(is_likely[row, column]) and _margin(gains, row, column) > SURE_MARGIN)
         for row, column in np.transpose(linear_sum_assignment(gains, maximize=True)).tolist()
         if gains[row, column]
     ]
@@ -137,9 +140,12 @@ def _links(tracklets: Sequence[Tracklet], clip: Clip) -> list[tuple[int, int, bo
 def _is_in_open(own: Tracklet, at: int, tracklets: Sequence[Tracklet], clip: Clip) -> bool:
     """Whether somebody is away from the picture's sides and from other people, where nobody comes or goes."""
     person, others = own[at].detection, (each[at].detection for each in tracklets if each is not own and at in each)
+    return not _is_at_side(person, clip) and all(figures.clearance(person, each) > ARMS_LENGTH for each in others)
+
+
+def _is_at_side(person: Detection, clip: Clip) -> bool:
     margin = EDGE_METRES * figures.scale_of(person)
-    is_inside = margin < person.crop.centre[0] < clip.size[0] - margin
-    return bool(is_inside) and all(figures.clearance(person, each) > ARMS_LENGTH for each in others)
+    return not margin < person.crop.centre[0] < clip.size[0] - margin
 
 
 def _margin(gains: Floats, row: int, column: int) -> float:

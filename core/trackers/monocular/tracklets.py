@@ -12,7 +12,7 @@ from ...evidence.keypoints import figures
 from ...evidence.keypoints.identity import clothes_apart, clothing_in, remembered
 from ...evidence.keypoints.occlusion import MOST_COVERED
 from ...evidence.keypoints.search import confirmed, detections_in
-from ...evidence.keypoints.single_view import is_in_view
+from ...evidence.keypoints.single_view import IN_VIEW, is_in_view
 from ...io.footage.frames import Frame
 from ...io.footage.rewinding import Backlog, Reread
 from ...model.clip import Clip
@@ -164,7 +164,8 @@ class TrackletFollower:
 
     def _is_new(self, person: Detection, known: list[Detection]) -> bool:
         is_apart = all(figures.stand_apart(person, each) for each in known)
-        return is_apart and len(known) < MOST_PERFORMERS and is_in_view(person, self._clip, NEWCOMER_VISIBILITY)
+        least = NEWCOMER_VISIBILITY if known else IN_VIEW  # a dim performer is better than nobody
+        return is_apart and len(known) < MOST_PERFORMERS and is_in_view(person, self._clip, least)
 
     def _tracklet_of(self, person: Detection, at: int, frame: Frame) -> Tracklet:
         """The pick may have been made on a frame between the strides."""

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from ...base.arrays import runs
+from ...base.arrays import Floats, runs
 from ...base.errors import InputError, NobodyFound
 from ...base.hashing import fingerprint
 from ...evidence.context import CaptureContext
@@ -27,7 +27,7 @@ from .everybody import follow_everybody, picked_in_take
 from .following import SingleViewFollower
 from .tracklets import ONE_FIGURE, locate_among
 
-SINGLE_VIEW_REVISION = 5  # raise it when a change makes the tracks that earlier releases cached stale
+SINGLE_VIEW_REVISION = 6  # raise it when a change makes the tracks that earlier releases cached stale
 FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
 _COLUMNS = ("frame", "time", "person", "pixels", "visibility", "shape", "crop")  # of the cache, a row a detection
 
@@ -122,10 +122,8 @@ def _again(take: Take, context: CaptureContext, moments: _Moments, numbers: Sequ
         for at, (frame,) in enumerate(footage):
             if frame and at in moments:
                 time, people = moments[at]
-                better[at] = (
-                    time,
-                    people | {n: _detected_again(careful, frame, people, n) for n in numbers if n in people},
-                )
+                again = {each: _detected_again(careful, frame, people, each) for each in numbers if each in people}
+                better[at] = time, people | again
     return _arrays_of(better)
 
 
@@ -144,16 +142,11 @@ def _in_sight(moments: _Moments, number: int) -> Iterator[tuple[float, Detection
 
 
 def _arrays_of(moments: _Moments) -> Arrays:
+    def numbers_of(crop: Crop) -> Floats:
+        return np.r_[crop.centre, crop.up, crop.width]
+
     rows = [
-        (
-            at,
-            time,
-            number,
-            each.pixels,
-            each.visibility,
-            each.shape,
-            np.r_[each.crop.centre, each.crop.up, each.crop.width],
-        )
+        (at, time, number, each.pixels, each.visibility, each.shape, numbers_of(each.crop))
         for at, (time, people) in sorted(moments.items())
         for number, each in people.items()
     ]
