@@ -26,6 +26,7 @@ from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.trackers.monocular.company import with_company
 from kinetrace.core.trackers.monocular.everybody import follow_everybody, picked_in_take
 from kinetrace.core.trackers.monocular.following import SingleViewFollower
+from kinetrace.core.trackers.monocular.linking import individuals
 from kinetrace.core.trackers.monocular.watching import Watched
 from kinetrace.core.trackers.protocol import Tracked
 from kinetrace.tools.scenery import aimed_camera
@@ -218,3 +219,11 @@ def test_two_people_are_captured_from_one_real_clip_with_the_picked_one_first(re
     bystander, performer = (np.array(each["place"]) for each in report["people"])
     assert length(camera.project(bystander) - [60, 520]) < 60
     assert length(bystander - camera.centre) > length(performer - camera.centre) + 1
+
+
+def test_two_tracklets_that_have_hold_of_one_person_at_once_are_one_person():
+    stage = Street([CAMERA], [Person(STILL)])
+    samples = everybody(stage)[0].samples
+    pieces = [{at: samples[at] for at in frames} for frames in (range(30), range(10, FRAMES))]
+    (person,) = individuals(pieces, [], CLIP, 1 / FPS)
+    assert_is(person, STILL, range(FRAMES))

@@ -13,13 +13,15 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.evidence.detectors.crops import crop_around
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
+from kinetrace.core.evidence.keypoints.picking import Picked
 from kinetrace.core.evidence.keypoints.search import search_for
 from kinetrace.core.model.pick import Pick
 from kinetrace.core.model.take import Take
 from kinetrace.core.pipeline.picks import with_picks_checked
+from kinetrace.core.trackers.multi_person import tracker
 from kinetrace.core.trackers.multi_view.following import PerformerFollower
 from kinetrace.tools.scenery import ring
-from synthetic import FPS, Person, Stage, dancing, points_of, standing, take_of
+from synthetic import FPS, Person, Stage, dancing, keypoints_of, points_of, standing, take_of
 
 CAMERAS = ring(size=(480, 270))
 ON_BYSTANDER, ON_FLOOR = (60, 480), (300, 1700)  # pixels of the real clip's first camera
@@ -43,6 +45,22 @@ def test_several_cameras_follow_a_picked_bystander_both_ways_and_across_an_absen
     np.testing.assert_array_equal(keypoints.found[::stride], np.isfinite(aside[::stride, 0, 0]))
     np.testing.assert_allclose(keypoints.times[:, 0], np.arange(60) / FPS)
     assert length(keypoints.points - aside)[keypoints.found].max() < 0.01
+
+
+def test_among_several_performers_those_picked_come_first_and_one_whom_no_other_camera_sees_is_refused(monkeypatch):
+    states = [standing(4, place) for place in ((0, 0), (1, 0.5), (-1, 0.3))]
+    stage = Stage(CAMERAS, [Person(points_of(each)) for each in states])
+    picks = [Pick(1, 2, 300, 100), Pick(0, 0, 200, 100)]
+    found = [
+        stage.locate(stage.views(pick.frame)[pick.view], crop_around(stage.people[whom].points[0], CAMERAS[pick.view]))
+        for pick, whom in zip(picks, (2, 1), strict=True)
+    ]
+    monkeypatch.setattr(tracker, "picked_in_take", lambda *_: list(map(Picked, picks, found, [None] * 2)))
+    monkeypatch.setattr(tracker, "depth_detector_of", lambda _: stage)
+    take, everybody = take_of(CAMERAS, 4, picks=picks), [keypoints_of(each, CAMERAS) for each in states]
+    assert list(map(id, tracker._in_order(take, everybody))) == list(map(id, everybody[::-1]))
+    with pytest.raises(InputError, match="No other camera finds the person at pixel 300, 100 of frame 3 of cam2"):
+        tracker._in_order(take, everybody[:2])
 
 
 def test_a_take_keeps_its_picks_and_a_mirrored_clip_keeps_them_on_the_person():

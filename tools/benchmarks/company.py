@@ -19,8 +19,8 @@ from ...core.trackers.monocular.following import SingleViewFollower
 from . import passers_by
 from .harness import Bench, kinetrace, report_of, truth_of
 
-TUNING_SCENES = ("passer", "meeting", "twins", "salsa1")
-REPORTED_SCENES = ("dancer", "overtaking", "street", "sisters", "salsa3", "salsa4")
+TUNING_SCENES = ("passer", "meeting", "twins", "salsa1", "salsa4")
+REPORTED_SCENES = ("dancer", "overtaking", "street", "sisters", "salsa2", "salsa3")
 PLAINLY_NEARER = 0.7  # of the distance to the next person's joints, under which a detection is one person's
 
 

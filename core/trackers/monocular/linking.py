@@ -16,6 +16,7 @@ from ...base.arrays import Floats, Pixels, length
 from ...evidence.detectors.interface import Detection
 from ...evidence.keypoints import figures
 from ...evidence.keypoints.identity import clothes_apart
+from ...evidence.keypoints.search import PERSONAL_SPACE
 from ...evidence.keypoints.single_view import prominence
 from ...model.clip import Clip
 from .tracklets import ARMS_LENGTH, CLEAR_SHARE, LONGEST_HIDING, NEWCOMER_VISIBILITY, Sample, Tracklet
@@ -122,7 +123,8 @@ def _links(tracklets: Sequence[Tracklet], clip: Clip) -> list[tuple[int, int, bo
     limits, is_likely = np.full(costs.shape, NO_LINK), np.zeros(costs.shape, bool)
     for one, other in np.ndindex(costs.shape):
         end, start = ends[one], starts[other]
-        if start.time > max(starts[one].time, end.time - MOST_OVERLAP) and ends[other].time > end.time:
+        is_later = start.time > starts[one].time and ends[other].time > end.time
+        if is_later and (start.time > end.time - MOST_OVERLAP or _coincide(tracklets[one], tracklets[other])):
             costs[one, other] = _cost(end, start) + (clothes_apart(colours[one], colours[other]) / CLOTHES_SPREAD) ** 2
             # After somebody has been away, only clothes speak for the link, and many people dress alike.
             has_left = _is_at_side(ordered[one][-1].detection, clip)
@@ -135,6 +137,12 @@ def _links(tracklets: Sequence[Tracklet], clip: Clip) -> list[tuple[int, int, bo
         for row, column in np.transpose(linear_sum_assignment(gains, maximize=True)).tolist()
         if gains[row, column]
     ]
+
+
+def _coincide(one: Tracklet, other: Tracklet) -> bool:
+    """Whether two tracklets are in one place while both last, as when each has hold of a part of one person."""
+    apart = [figures.pose_distance(one[at].detection, other[at].detection) for at in one.keys() & other.keys()]
+    return not apart or bool(np.median(apart) < PERSONAL_SPACE)
 
 
 def _is_in_open(own: Tracklet, at: int, tracklets: Sequence[Tracklet], clip: Clip) -> bool:
@@ -171,9 +179,19 @@ def _chained(first: int, tracklets: Sequence[Tracklet], following: dict[int, tup
         after, is_sure = following[parts[-1]]
         low, high = sorted((max(samples), min(tracklets[after])))
         doubts += [] if is_sure else [(low, high + 1)]
-        samples |= tracklets[after]
+        samples |= _clearer(samples, tracklets[after])
         parts.append(after)
     return Individual(dict(sorted(samples.items())), parts, doubts)
+
+
+def _clearer(earlier: Tracklet, later: Tracklet) -> Tracklet:
+    """The later samples, but for those in frames of which the earlier tracklet shows the person's colours better."""
+    usual = colours_in(later)
+    return {
+        at: each
+        for at, each in later.items()
+        if at not in earlier or clothes_apart(each.colours, usual) < clothes_apart(earlier[at].colours, usual)
+    }
 
 
 def _without_blends(person: Individual, others: list[Individual]) -> Individual:

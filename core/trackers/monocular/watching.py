@@ -27,7 +27,7 @@ from .everybody import follow_everybody, picked_in_take
 from .following import SingleViewFollower
 from .tracklets import ONE_FIGURE, locate_among
 
-SINGLE_VIEW_REVISION = 6  # raise it when a change makes the tracks that earlier releases cached stale
+SINGLE_VIEW_REVISION = 7  # raise it when a change makes the tracks that earlier releases cached stale
 FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
 _COLUMNS = ("frame", "time", "person", "pixels", "visibility", "shape", "crop")  # of the cache, a row a detection
 
