@@ -17,6 +17,8 @@ from kinetrace.core.evidence.keypoints.picking import Picked
 from kinetrace.core.evidence.keypoints.search import search_for
 from kinetrace.core.model.pick import Pick
 from kinetrace.core.model.take import Take
+from kinetrace.core.model.take_part import on_part
+from kinetrace.core.pipeline import shots
 from kinetrace.core.pipeline.picks import with_picks_checked
 from kinetrace.core.trackers.multi_person import tracker
 from kinetrace.core.trackers.multi_view.following import PerformerFollower
@@ -69,6 +71,16 @@ def test_a_take_keeps_its_picks_and_a_mirrored_clip_keeps_them_on_the_person():
     assert take.settings.picks[0].pixel(replace(take.clips[2], mirrored=True)).tolist() == [379, 50.5]
 
 
+def test_a_pick_holds_only_for_its_own_shot():
+    picks = [Pick(0, frame, 5, 5) for frame in (2, 45, 99)]
+    take = take_of(CAMERAS[:1], 100, picks=picks, performers=3)
+    take = take.with_clips(on_part(take.clips, (10, 89)))
+    spans = [shots.Shot(at + 1, 20 * at, 20 * at + 20, True) for at in range(4)]
+    own = [shots._take_of(take, shot, shot is spans[-1]).settings for shot in spans]
+    assert [each.picks for each in own] == [picks[:1], picks[1:2], [], picks[2:]]
+    assert [each.performers for each in own] == [1] * 4
+
+
 def test_a_method_without_a_detector_refuses_a_pick():
     with pytest.raises(InputError, match="volume method cannot follow a person who was picked"):
         with_picks_checked(take_of(CAMERAS, 10, method="volume", picks=[Pick(0, 0, 1, 1)]))
@@ -112,7 +124,7 @@ def test_the_command_line_refuses_a_pick_that_is_not_in_the_footage(words, messa
 
 
 def test_a_pick_in_real_footage_is_stored_shown_and_cleared_and_one_on_nobody_is_refused(bpy, real_shoot):
-    from kinetrace.scene.captured import takes
+    from kinetrace.scene.captured import picks, takes
     from kinetrace.scene.review.pick_overlay import picks_picture
     from kinetrace.scene.review.viewport import Viewport
 
@@ -134,5 +146,8 @@ def test_a_pick_in_real_footage_is_stored_shown_and_cleared_and_one_on_nobody_is
     assert strokes.ends[..., 0].max() < 250, "the box is round the bystander, and not the performer beside her"
     scene.frame_set(1)
     assert picks_picture(scene, take, port) == ([], [])
+    picks.add_pick(take, Pick(0, 4, 500, 600))
+    picks.keep_picks(take, [Pick(0, 4, 500, 600)])
+    assert picks.picks_of(take) == [Pick(0, 4, 500, 600)]
     ops.clear_picks()
     assert not takes.to_core(scene, take, False, []).settings.picks

@@ -88,7 +88,10 @@ def _capture_each(
     done, failed, start = dict[Shot, tuple[Path, Report]](), {}, SPLITTING_SHARE
     for shot in wanted:
         end = start + (1 - SPLITTING_SHARE) * len(shot) / sum(map(len, wanted))
-        own, place = _take_of(take, shot), TakeFolder(Path(f"{others}{shot.number}")) if done else folder
+        own, place = (
+            _take_of(take, shot, shot is shots[-1]),
+            TakeFolder(Path(f"{others}{shot.number}")) if done else folder,
+        )
         try:
             own = place.with_earlier_corrections(own) if done else own
             done[shot] = place.path, capture(own, place, _within(announce, shot, start, end))
@@ -107,11 +110,16 @@ def _keeps_camera(take: Take, shot: Shot) -> bool:
     return bool(take.cameras) and (shot.has_first_view or bool(take.without_solved_paths().moving_views))
 
 
-def _take_of(take: Take, shot: Shot) -> Take:
-    """People are numbered anew in each shot, and the plates show the first one's view."""
+def _take_of(take: Take, shot: Shot, is_last: bool) -> Take:
+    """People are numbered and picked anew in each shot, and the plates show the first one's view."""
     own = take.with_clips(on_part(take.clips, (take.skipped + shot.start, take.skipped + shot.stop - 1)))
     plates, count = take.settings.plates * shot.has_first_view, len(take.settings.keep) or take.settings.performers
-    settings = replace(take.settings, keep=[], performers=count, plates=plates)
+    frames = {
+        pick: pick.frame - take.skipped for pick in take.settings.picks
+    }  # they may lie beyond the in or out point
+    picks = [pick for pick, at in frames.items() if shot.start <= max(at, 0) and (at < shot.stop or is_last)]
+    count = max(len(picks), 1) if count <= len(frames) else count  # one pick in each of two shots is one performer
+    settings = replace(take.settings, keep=[], picks=picks, performers=count, plates=plates)
     return replace(own, cameras=own.cameras if _keeps_camera(take, shot) else [], settings=settings)
 
 

@@ -18,7 +18,7 @@ from ..animation import layering, timing
 from ..objects import add_empty, collection_of, enlist, is_in_scene, members, put_away
 from ..properties.take import KinetraceTake, stored_in
 from ..rigs import bodies, rig
-from . import contacts, inspecting, takes
+from . import contacts, inspecting, picks, takes
 
 
 def activate(take: KinetraceTake) -> None:
@@ -67,6 +67,8 @@ def set_capture(
     take.performer_index, take.capture = 0, ""
     take.report = json.dumps({name: value for name, value in result.items() if name != "inspections"})
     inspecting.set_corrections(take, used.corrections)
+    if "shot" in result:  # the other shots' picks have gone to their own takes
+        picks.keep_picks(take, used.settings.picks)
     _set_people(scene, take, used, result.get("people", []), list(motions))
     rig.select_only(take.rig)
     is_outside = take.part_length and not 0 <= timing.take_frame(take, scene.frame_current) < take.part_length

@@ -48,3 +48,10 @@ def clear_picks(take: KinetraceTake) -> None:
     if take.picks:
         take.performer_count = 1 if take.performer_count == len(take.picks) else take.performer_count
     take.picks.clear()
+
+
+def keep_picks(take: KinetraceTake, kept: Sequence[Pick]) -> None:
+    """Forget the picks that are on other pictures than these."""
+    for at, pick in reversed(list(enumerate(picks_of(take)))):
+        if not any(each.frame == pick.frame and each.view == pick.view for each in kept):
+            take.picks.remove(at)
