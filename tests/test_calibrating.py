@@ -24,6 +24,7 @@ from kinetrace.core.pipeline import calibrate as stage
 from kinetrace.core.pipeline.calibrate import Target, calibrate
 from kinetrace.tools.scenery import aimed_camera, ring, triplet, write_video
 from kinetrace.tools.targets import film_wand, rotation_errors
+from synthetic import carried
 from test_cli import assert_one_sentence, kinetrace
 
 CHARUCO, CHESSBOARD = "charuco:5x6:0.08:0.06:DICT_4X4_50", "chessboard:5x4:0.08"
@@ -197,18 +198,18 @@ def test_footage_without_a_wand_is_refused(empty_shoot):
     assert_one_sentence(kinetrace("calibrate", empty_shoot, "--wand", 0.5, "--out", empty_shoot / "x.toml"), "cam1.mp4")
 
 
-def test_the_adjustments_gradient_is_the_costs():
-    rng, cameras = np.random.default_rng(0), ring(2)
+@pytest.mark.parametrize("moves", [False, True])
+def test_the_adjustments_gradient_is_the_costs(moves):
+    rng, cameras = np.random.default_rng(0), [ring(2)[0], carried(ring(2)[1]) if moves else ring(2)[1]]
     points = rng.uniform(-0.5, 0.5, (4, 2, 3)) + [0, 0, 1]
-    tracks = [
-        Track(np.arange(4.0), c.project(points) + rng.normal(0, 2, (4, 2, 2)), np.ones((4, 2)), 2) for c in cameras
-    ]
+    seen = (camera.at(np.arange(4.0)[:, None]).project(points) for camera in cameras)
+    tracks = [Track(np.arange(4.0), pixels + rng.normal(0, 2, (4, 2, 2)), np.ones((4, 2)), 2) for pixels in seen]
     link = Linkage(points, np.array([[0, 1]]), np.zeros(1, int), np.array([0.3]), np.array([0.6]), 0.5, np.array([0.1]))
-    bundle, moved = Bundle(cameras, np.zeros(2), link, tracks, np.arange(4.0), 0.7), np.zeros((2, 16))
-    adjustment = _Adjustment(bundle, [FreeParameters(1, 1, 1, 1, 1, 1, (1, 1, 1), 1)] * 2)
+    bundle, moved = Bundle(cameras, np.zeros(2), link, tracks, np.arange(4.0), 0.7), np.zeros((2, 17))
+    adjustment = _Adjustment(bundle, [FreeParameters(1, 1, 1, 1, 1, 1, (1, 1, 1), 1, 1)] * 2)
     adjustment.linearise(bundle, moved)
     for _ in range(5):
-        step, own, growth = 1e-7 * rng.normal(size=(2, 16)), 1e-7 * rng.normal(size=(4, 6)), 1e-7 * rng.normal(size=1)
+        step, own, growth = 1e-9 * rng.normal(size=(2, 17)), 1e-9 * rng.normal(size=(4, 6)), 1e-9 * rng.normal(size=1)
         trial = replace(
             bundle, cameras=list(map(_moved, cameras, step)), offsets=step[:, 6], structure=link.moved(own, growth)
         )

@@ -2,6 +2,9 @@
 
 Moments share nothing but the cameras and a few lengths, so each is eliminated on its own (the Schur
 complement), and only the cameras' small system is ever solved whole.
+
+A camera may have a path, which is then on its clip's own clock, as its track is. The path keeps its shape: its start
+and its scale are the unknowns.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from ..base.arrays import Floats, cross_matrix, length, transposed
+from ..base.arrays import Floats, cross_matrix, length, transform, transposed
 from ..base.rotations import rotation_matrices
 from ..model.camera import NEAREST_DEPTH, Camera
 from ..solve.residuals import cauchy
@@ -21,11 +24,13 @@ TURN = slice(0, 3)  # a camera's unknowns: its rotation,
 SHIFT = slice(3, 6)  # its position,
 OFFSET = 6  # its clip's time offset,
 LENS = slice(7, 16)  # and its lens: focal length, aspect, principal point and five of distortion
-UNKNOWNS = 16  # for each camera
+PATH_SCALE = 16  # and, if it has a path, the logarithm of that path's scale
+UNKNOWNS = 17  # for each camera
 MOST_BUNDLE_STEPS = 60  # of Levenberg-Marquardt; it bounds the time spent on a fit that does not converge
 MOST_RESAMPLINGS = 4  # times that the tracks are sampled afresh, once the offsets have moved
 LEAST_BUNDLE_GAIN = 1e-5  # share of the cost; the adjustment stops once a step changes it by less
 RESAMPLING_SHIFT = 0.05  # share of a track's reach by which an offset must move for it to be sampled afresh
+FLOW_INTERVAL = 1 / 30  # seconds over which a camera's own motion in its picture is measured, as a track's is
 _HELD = 1e-9  # the standard deviation that holds an unknown where it is
 
 
@@ -41,12 +46,13 @@ class FreeParameters:
     principal: float = 0.0
     radial: tuple[float, float, float] = (0.0, 0.0, 0.0)
     tangential: float = 0.0
+    path_scale: float = 0.0  # in its logarithm
 
     def sigmas(self) -> Floats:
         """The prior standard deviation of each of a camera's unknowns, in their order."""
         k1, k2, k3 = self.radial
         lens = [self.focal, self.aspect, self.principal, self.principal, k1, k2, self.tangential, self.tangential, k3]
-        return np.maximum([*[self.turn] * 3, *[self.shift] * 3, self.offset, *lens], _HELD)
+        return np.maximum([*[self.turn] * 3, *[self.shift] * 3, self.offset, *lens, self.path_scale], _HELD)
 
 
 @dataclass(frozen=True)
@@ -63,11 +69,21 @@ class Bundle:
     # Residuals, in standard deviations, of what else is known of the cameras' rotations and focal lengths.
     known: Callable[[Sequence[Camera]], Floats] | None = None
 
+    @property
+    def posed(self) -> list[Camera]:
+        """The cameras as they stand at each moment."""
+        return posed_at(self.cameras, self.offsets, self.times)
+
     def errors(self) -> Floats:
         """The reprojection errors (cameras, moments, points) in pixels; NaN where unseen."""
         pixels, _, precision = sample(self.tracks, self.offsets, self.times)
-        projected = np.array([camera.project(self.structure.points) for camera in self.cameras])
+        projected = np.array([camera.project(self.structure.points) for camera in self.posed])
         return np.where(precision > 0, length(projected - pixels), np.nan)
+
+
+def posed_at(cameras: Sequence[Camera], offsets: Floats, times: Floats) -> list[Camera]:
+    """Cameras whose paths are on their clips' clocks, at times of the take, to project (times, points, 3)."""
+    return [camera.at(times[:, None] - offset) for camera, offset in zip(cameras, offsets, strict=True)]
 
 
 def _with_lens(camera: Camera, step: Floats) -> Camera:
@@ -82,13 +98,15 @@ def _with_lens(camera: Camera, step: Floats) -> Camera:
 
 def _moved(camera: Camera, step: Floats) -> Camera:
     rotation = rotation_matrices(step[TURN]) @ camera.rotation
-    return replace(
-        _with_lens(camera, step[LENS]), rotation=rotation, translation=-rotation @ (camera.centre + step[SHIFT])
-    )
+    changed = _with_lens(camera, step[LENS]).scaled(np.exp(step[PATH_SCALE]))
+    return replace(changed, rotation=rotation, translation=-rotation @ (camera.centre + step[SHIFT]))
 
 
-def _derivatives(camera: Camera, points: Floats, free: Floats) -> tuple[Floats, Floats]:
-    """The pixels' Jacobians by the points and by the camera's unknowns. Differences serve every lens model alike."""
+def _derivatives(own: Camera, camera: Camera, points: Floats, free: Floats) -> tuple[Floats, Floats]:
+    """The pixels' Jacobians by the points and by the unknowns of `own`, which stands as `camera` at each moment.
+
+    Differences serve every lens model alike.
+    """
     local, tiny = camera.to_camera(points), 1e-6
     depth = np.maximum(local[..., 2:], NEAREST_DEPTH)
     ideal = local[..., :2] / depth
@@ -97,6 +115,11 @@ def _derivatives(camera: Camera, points: Floats, free: Floats) -> tuple[Floats, 
     by_local = np.concatenate([by_ideal, -by_ideal @ ideal[..., None]], axis=-1) / depth[..., None]
     by_camera = np.zeros((*pixels.shape, UNKNOWNS))
     by_camera[..., TURN], by_camera[..., SHIFT] = -by_local @ cross_matrix(local), -by_local @ camera.rotation
+    if own.path:
+        turns = camera.rotation @ own.rotation.T
+        shifts: Floats = camera.translation - turns @ own.translation
+        by_camera[..., TURN] = -by_local @ cross_matrix(local - shifts) @ turns
+        by_camera[..., PATH_SCALE] = transform(by_local, shifts)
     for index in np.flatnonzero(free[LENS]):
         by_camera[..., LENS.start + index] = (
             _with_lens(camera, tiny * np.eye(9)[index]).distort(ideal) - pixels
@@ -111,10 +134,20 @@ class _Adjustment:
         # wherever a point comes or goes.
         self._offsets = start.offsets
         self._pixels, self._velocity, self._precision = sample(start.tracks, start.offsets, start.times)
+        # A picture keeps the pose that it was filmed from, so only the performer's part of the velocity counts.
+        later, earlier = (
+            posed_at(start.cameras, start.offsets, start.times + way * FLOW_INTERVAL) for way in (0.5, -0.5)
+        )
+        for view in (view for view, camera in enumerate(start.cameras) if camera.path):
+            flow = later[view].project(start.structure.points) - earlier[view].project(start.structure.points)
+            self._velocity[view] -= flow / FLOW_INTERVAL
+
+    def _posed(self, bundle: Bundle) -> list[Camera]:
+        return posed_at(bundle.cameras, self._offsets, bundle.times)
 
     def _residuals(self, bundle: Bundle) -> tuple[Floats, Floats]:
         pixels = self._pixels - self._velocity * (bundle.offsets - self._offsets)[:, None, None, None]
-        projected = np.array([camera.project(bundle.structure.points) for camera in bundle.cameras])
+        projected = np.array([camera.project(bundle.structure.points) for camera in self._posed(bundle)])
         return (projected - pixels) * self._precision[..., None], self._velocity
 
     def cost(self, bundle: Bundle, moved: Floats) -> float:
@@ -130,8 +163,10 @@ class _Adjustment:
         own, coupling = np.zeros((moments, count, 3, 4)), np.zeros((moments, count * 3, size))
         self._shared = np.diag(np.r_[1 / self.sigmas.ravel(), ties.prior_slope] ** 2)
         self._shared_gradient = np.r_[(moved / self.sigmas**2).ravel(), ties.prior * ties.prior_slope]
-        for view, (camera, values, velocity) in enumerate(zip(bundle.cameras, *self._residuals(bundle), strict=True)):
-            by_point, by_camera = _derivatives(camera, points, self.sigmas[view] > _HELD)
+        for view, (posed, values, velocity) in enumerate(
+            zip(self._posed(bundle), *self._residuals(bundle), strict=True)
+        ):
+            by_point, by_camera = _derivatives(bundle.cameras[view], posed, points, self.sigmas[view] > _HELD)
             by_camera[..., OFFSET] = velocity
             root = np.sqrt(bundle.share * cauchy((values**2).sum(axis=-1))[1])[..., None, None]
             by_point, by_camera = (

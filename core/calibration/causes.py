@@ -19,16 +19,18 @@ from ..model.take_part import on_part
 from ..solve.triangulation import Rays
 from . import performer
 from .diagnosis import WORST_CAMERA_MISS, least_misses, median_misses
-from .playback import AS_READ, Playback, find_playbacks, replayed, seem_to_differ_in_speed
+from .playback import AS_READ, Misfit, Playback, find_playbacks, replayed, seem_to_differ_in_speed
 from .sync import motion_offsets
 
 
-def played_right(take: Take, view_tracks: list[SingleViewTrack]) -> tuple[Take, list[SingleViewTrack], list[Fault]]:
+def played_right(
+    take: Take, view_tracks: list[SingleViewTrack], misfit: Misfit | None = None
+) -> tuple[Take, list[SingleViewTrack], list[Fault]]:
     """The take and its tracks with mirrored clips flipped back and every clip at its true speed; and the faults.
 
-    What the user has set is only named, and not changed.
+    What the user has set is only named, and not changed. Cameras that move need a `misfit` of their own.
     """
-    found = find_playbacks(view_tracks, take.clips, partial(_misfit, take), bool(take.cameras))
+    found = find_playbacks(view_tracks, take.clips, misfit or partial(_misfit, take), bool(take.cameras))
     allowed = [
         Playback(each.mirrored and "mirrored" not in clip.given, each.speed if _may_retime(clip, each) else 1.0)
         for each, clip in zip(found, take.clips, strict=True)

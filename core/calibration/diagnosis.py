@@ -19,6 +19,7 @@ SOUND_MISS = 0.022  # metres; a camera that misses by less needs no explaining
 FAULT_EXPLAINS = 0.72  # a fault is real if correcting it leaves no more than this share of the misses
 STANDS_OUT = 0.9  # and no more than this share of what correcting another camera leaves
 RETIMING_EXPLAINS = 0.98  # likewise for a change of offsets, which is worth making even when it is slight
+GIVEN_TIMING = 0.9  # the same for another timing altogether, against the given one
 SURE_RETIMING = 4.0  # standard deviations by which an offset must change
 # What every camera may move while offsets are tested, or its error would pass for lateness.
 CAMERA_SLACK = FreeParameters(turn=0.02, shift=0.03)
@@ -40,7 +41,7 @@ class Diagnosis:
 
 def _misses(bundle: Bundle) -> Floats:
     """The reprojection errors (cameras, moments, points) in metres at the performer; NaN where unseen."""
-    scales = [length(bundle.structure.points - camera.centre) / camera.focal for camera in bundle.cameras]
+    scales = [length(bundle.structure.points - camera.centre) / camera.focal for camera in bundle.posed]
     return np.minimum(bundle.errors() * scales, WORST_CAMERA_MISS)
 
 
@@ -101,7 +102,7 @@ def diagnose(
     `timings` are the sets of offsets to choose among; the first wins unless another is plainly better.
     """
     tried = [(*_best_pairing(tracks, cameras, offsets), offsets) for offsets in timings]
-    _, order, offsets = min(tried, key=lambda entry: entry[0] * (0.9 if entry is tried[0] else 1))
+    _, order, offsets = min(tried, key=lambda entry: entry[0] * (GIVEN_TIMING if entry is tried[0] else 1))
     cameras = [replace(cameras[index], size=clip.size) for index, clip in zip(order, clips, strict=True)]
     exchanged = [(view, index) for view, index in enumerate(order) if view != index]
     start = bundle_of(tracks, cameras, offsets)

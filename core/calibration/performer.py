@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..base.arrays import Floats, Mask, Pixels, Points, length, transform, unit
+from ..base.arrays import Floats, Mask, Pixels, Points, length, transform, transposed, unit
 from ..base.errors import InputError, listing
 from ..model.camera import Camera
 from ..model.clip import Clip
@@ -17,7 +17,7 @@ from ..model.keypoints import FEWEST_DETECTIONS, Keypoints, SingleViewTrack
 from ..model.skeleton import Skeleton
 from ..solve.anatomy import rest_keypoints
 from ..solve.triangulation import Rays, triangulate
-from .bundle import Bundle, FreeParameters, adjust, anchored
+from .bundle import Bundle, FreeParameters, adjust, anchored, posed_at
 from .focal import FocalPrior
 from .network import Rigid, align, chained, strongest_links, usual_camera
 from .plumb import Verticals, plumb_misses
@@ -94,6 +94,24 @@ def keypoint_tracks(keypoints: Keypoints, clips: Sequence[Clip]) -> list[Track]:
     return tracks
 
 
+def joint_tracks(everybody: Sequence[Keypoints], clips: Sequence[Clip]) -> list[Track]:
+    """As `keypoint_tracks`, with one person's points after another's."""
+
+    def joined(*tracks: Track) -> Track:
+        times = np.unique(np.concatenate([track.times for track in tracks]))
+        pixels, _, precision = zip(*(track.at(times) for track in tracks), strict=True)
+        return replace(tracks[0], times=times, pixels=np.hstack(pixels), precision=np.hstack(precision))
+
+    return list(map(joined, *(keypoint_tracks(each, clips) for each in everybody)))
+
+
+def _linkages(points: Points, used: list[int], located: Mask) -> Linkage | None:
+    """One linkage of the `used` keypoints of one person after another, each with bones of their own."""
+    people = [slice(first, first + len(used)) for first in range(0, points.shape[1], len(used))]
+    found = [(own.start, each) for own in people if (each := _linkage(points[:, own], used, located[:, own]))]
+    return Linkage.joined(points, found) if found else None
+
+
 def _linkage(points: Points, used: list[int], located: Mask) -> Linkage | None:
     """`located` is (moments, points): two cameras saw the point. Links to points that never were are left out."""
     known = [keypoint for keypoint, ever in zip(used, located.any(axis=0), strict=True) if ever]
@@ -121,10 +139,10 @@ def bundle_of(
     if len(times) < FEWEST_MOMENTS:
         return None
     pixels, _, precision = sample(tracks, offsets, times)
-    rays = Rays.through(cameras, pixels, precision**2 + 1e-12)
+    rays = Rays.through(posed_at(cameras, offsets, times), pixels, precision**2 + 1e-12)
     share = min(float(np.median(np.diff(times))) / DETECTOR_MEMORY, 1)
     used = tracks[0].keypoints if isinstance(tracks[0], _PerformerTrack) else USED
-    linkage = _linkage(triangulate(rays), used, (precision > 0).sum(axis=0) >= 2)
+    linkage = _linkages(triangulate(rays), used, (precision > 0).sum(axis=0) >= 2)
     return Bundle(list(cameras), np.array(offsets, float), linkage, tracks, times, share) if linkage else None
 
 
@@ -146,15 +164,20 @@ def require_detections(view_tracks: Sequence[SingleViewTrack], clips: Sequence[C
         )
 
 
-def _in_camera(view_track: SingleViewTrack, camera: Camera) -> Points:
-    """The network's 3D shapes, turned to the ray through the hips and set at the distance that their size implies."""
-    pixels = camera.near_picture(view_track.pixels)  # its guesses outside go with its shapes
-    rays, ahead = camera.rays(pixels[:, LIMB_JOINTS]), camera.rays(middle(pixels, HIPS))
+def guessed_bodies(view_track: SingleViewTrack, camera: Camera) -> Points:
+    """The network's 3D shapes, turned to the ray through the hips and set at the distance that their size implies.
+
+    They are in the camera's world. Any path is on the clip's own clock.
+    """
+    posed = camera.at(view_track.times[:, None])
+    lens = replace(posed, rotation=np.eye(3), translation=np.zeros(3))
+    pixels = lens.near_picture(view_track.pixels)  # its guesses outside go with its shapes
+    rays, ahead = lens.rays(pixels[:, LIMB_JOINTS]), lens.rays(middle(pixels, HIPS)[:, None])[:, 0]
     turns = Rotation.from_rotvec(unit(np.cross([0, 0, 1], ahead)) * np.arccos(ahead[:, 2:])).as_matrix()
     shapes = transform(turns[:, None], view_track.shapes[:, LIMB_JOINTS])
     across = np.eye(3) - rays[..., :, None] * rays[..., None, :]
     places = np.linalg.solve(across.sum(axis=1) + 1e-9 * np.eye(3), -transform(across, shapes).sum(axis=1)[..., None])
-    return shapes + places[:, None, :, 0]
+    return transform(transposed(posed.rotation), shapes + places[:, None, :, 0] - posed.translation)
 
 
 def first_cameras(
@@ -162,7 +185,7 @@ def first_cameras(
 ) -> list[Camera]:
     """Rough cameras with these or usual `lenses`, placed by aligning the 3D shapes that the detector guessed."""
     cameras = list(lenses) or [usual_camera(clip.name, clip.size) for clip in clips]
-    bodies = [_in_camera(*pair) for pair in zip(view_tracks, cameras, strict=True)]
+    bodies = [guessed_bodies(*pair) for pair in zip(view_tracks, cameras, strict=True)]
 
     def together(a: int, b: int) -> tuple[Floats, Floats]:
         times = view_tracks[a].times + offsets[a] - offsets[b]
@@ -184,7 +207,7 @@ def first_cameras(
     return chained(cameras, links, relative)
 
 
-def _fine_lenses(cameras: Sequence[Camera], lenses: Sequence[FocalPrior]) -> tuple[list[Camera], list[FreeParameters]]:
+def fine_lenses(cameras: Sequence[Camera], lenses: Sequence[FocalPrior]) -> tuple[list[Camera], list[FreeParameters]]:
     """The priors of the last adjustment. A lens that is known well starts from that.
 
     Other cameras with about the same field of view get exactly the same.
@@ -220,7 +243,8 @@ def _adjusted(
     return bundle
 
 
-def _required(bundle: Bundle | None, clips: Sequence[Clip]) -> Bundle:
+def required(bundle: Bundle | None, clips: Sequence[Clip]) -> Bundle:
+    """The bundle, if there is one. Raises InputError otherwise."""
     if bundle is None:
         labels = listing(clip.label for clip in clips)
         raise InputError(f"{labels} show the performer together too briefly to calibrate; film for a few seconds.")
@@ -229,7 +253,7 @@ def _required(bundle: Bundle | None, clips: Sequence[Clip]) -> Bundle:
 
 def rough_bundle(tracks: Sequence[Track], cameras: Sequence[Camera], offsets: Floats, clips: Sequence[Clip]) -> Bundle:
     """Adjust first guesses at the cameras: their poses and offsets, and only then their lenses."""
-    return _required(_adjusted(tracks, cameras, offsets, clips, [(POSES, 8), (POSES, 8), (LENSES, 30)]), clips)
+    return required(_adjusted(tracks, cameras, offsets, clips, [(POSES, 8), (POSES, 8), (LENSES, 30)]), clips)
 
 
 def fine_bundle(
@@ -241,8 +265,8 @@ def fine_bundle(
     verticals: Verticals = (),
 ) -> Bundle:
     """Adjust cameras that are nearly right, with what else is known of their `lenses` and `verticals`."""
-    start = _required(bundle_of(tracks, cameras, offsets), clips)
-    cameras, free = _fine_lenses(cameras, lenses)
+    start = required(bundle_of(tracks, cameras, offsets), clips)
+    cameras, free = fine_lenses(cameras, lenses)
     known = partial(plumb_misses, verticals) if any(verticals) else None
     return adjust(replace(start, cameras=cameras, known=known), timed(free, clips), 40)
 

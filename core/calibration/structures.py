@@ -1,5 +1,6 @@
 """What the cameras looked at, as the bundle adjustment sees it: unknowns for each moment, and a few for all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -78,6 +79,17 @@ class Linkage:
     expected: Floats  # (kinds,) lengths
     uncertainty: float  # the share by which they may be wrong
     growth: Floats  # (kinds,): the logarithm of length over expected
+
+    @classmethod
+    def joined(cls, points: Points, parts: Sequence[tuple[int, "Linkage"]]) -> "Linkage":
+        """Several linkages as one. Each comes with the place of its first point among all the `points`."""
+        first_kinds = np.cumsum([0, *(len(each.expected) for _, each in parts)])
+        renumbered = (
+            (each.ends + start, each.kinds + kind, each.give, each.expected, each.growth)
+            for (start, each), kind in zip(parts, first_kinds, strict=False)
+        )
+        ends, kinds, give, expected, growth = map(np.concatenate, zip(*renumbered, strict=True))
+        return cls(points, ends, kinds, give, expected, parts[0][1].uncertainty, growth)
 
     def derivative(self) -> Floats:
         """The identity, since each point is its own unknown."""

@@ -34,6 +34,11 @@ class Track:
         pixels = self.pixels[before] + velocity * np.clip(since, 0, since + until)[:, None, None]
         return pixels, velocity * (between > 0)[..., None], precision
 
+    def during(self, first: float, last: float) -> "Track":
+        """The part of the track from one time to another."""
+        rows = (self.times > first - SAME_MOMENT) & (self.times < last + SAME_MOMENT)
+        return replace(self, times=self.times[rows], pixels=self.pixels[rows], precision=self.precision[rows])
+
     def _padded(self) -> "Track":
         blank = np.zeros((2, *self.pixels.shape[1:]))
         return Track(

@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.errors import InputError
 from ..base.hashing import fingerprint
 from ..base.progress import Progress, Schedule
-from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker, PersonOutline
+from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker, PersonOutline, movement_of
 from ..calibration.moving.features import FeatureTracker, FeatureTracks
 from ..io.footage.frames import Views, frames_at, streaming
 from ..io.takes.cache import Cache, pictures_key
@@ -37,8 +38,18 @@ class CaptureContext:
         """The take's pictures of the empty room, if it has any. They are read again once a clip proves mirrored."""
         key = fingerprint(take.settings.plates, [clip.mirrored for clip in take.clips], take.moving_views)
         if key not in self._plates:
-            self._plates = {key: plates_of(take, take.moving_views)}
+            self._plates = {key: self._read_plates(take)}
         return self._plates[key]
+
+    def _read_plates(self, take: Take) -> list[Background] | None:
+        """A plate may be missing, or show another view, because its camera moves. Only then is that looked into."""
+        try:
+            return plates_of(take, take.moving_views)
+        except InputError:
+            if take.settings.camera == "fixed" or take.settings.method != "keypoints":
+                raise
+            moving = [view for view, corners in enumerate(self.corners(take)) if movement_of(corners, [])]
+            return plates_of(take, {*moving, *take.moving_views})
 
     def masks_key(self, take: Take) -> str:
         """A key that changes when the plates or the thresholds do."""
@@ -62,24 +73,31 @@ class CaptureContext:
         with streaming(take.clips, progress, stride=stride, thumbnails=thumbnails) as (footage, pool):
             yield followed(self.cuts.over(take, footage), pool), pool
 
+    def has_corners(self, take: Take) -> bool:
+        """Whether a pass has followed every clip's background already."""
+        return all(self.cache.load_of_clip(_corners_name(clip)) for clip in take.clips)
+
     def corners(self, take: Take) -> list[Corners]:
         """The tracks of each clip's background, which show whether its camera moves."""
         names = list(map(_corners_name, take.clips))
-        if not all(map(self.cache.load_of_clip, names)):
+        if not self.has_corners(take):
             with self.streaming(take, "Checking", max(round(BACKGROUND_INTERVAL * take.fps), 1)) as (footage, _):
                 deque(footage, maxlen=0)
         found = map(self.cache.load_of_clip, names)
         return [Corners(**arrays) if arrays else CornerTracker().corners() for arrays in found]
 
-    def features(self, take: Take, view: int, people: Sequence[PersonOutline] = ()) -> FeatureTracks:
+    def features(
+        self, take: Take, view: int, people: Sequence[PersonOutline] = (), span: tuple[float, float] | None = None
+    ) -> FeatureTracks:
         """The tracks of one clip's background off these people, on the take's clock and at its rate of detection.
 
         They are finer than `corners` and cost a pass of their own, so only a camera that moves is asked for them.
+        They cover the take, or else that `span` of the clip's own clock.
         """
         clip = take.clips[view]
         stride = max(round(take.stride * clip.fps / take.fps), 1)
-        span = np.array([0, take_end(take.clips)]) - clip.offset
-        first, last = np.rint(span * clip.fps).clip(0, clip.frame_count - 1).astype(int).tolist()
+        span = span or (-clip.offset, take_end(take.clips) - clip.offset)
+        first, last = np.rint(np.array(span) * clip.fps).clip(0, clip.frame_count - 1).astype(int).tolist()
         name = f"features-{fingerprint(FEATURES_REVISION, pictures_key(clip), first, last, stride)}"
         if not (arrays := self.cache.load_of_clip(name)):
             times = np.unique(np.r_[first:last:stride, last]) / clip.fps

@@ -215,6 +215,10 @@ class Take:
         ]
         return replace(self, clips=list(clips), cameras=cameras)
 
+    def of_views(self, views: Sequence[int]) -> "Take":
+        """The calibrated take with only these clips and their cameras, at the same offsets."""
+        return replace(self, clips=[self.clips[v] for v in views], cameras=[self.cameras[v] for v in views])
+
     def cameras_since(self, frame: int) -> list[Camera]:
         """The cameras on a clock that starts at that frame."""
         return [camera.since(frame / self.fps) for camera in self.cameras]

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..base.arrays import Points
+from ..base.arrays import Mask, Points
 from ..base.hashing import digest_of, fingerprint
 from ..evidence.context import CaptureContext
 from ..evidence.crowding import clear_of_others
@@ -64,7 +64,7 @@ def find_limb_evidence(
     """For each person, what the settings ask for. One pass finds whatever is not in the cache."""
     search = _Search(take, people, fits, context)
     known, collectors = zip(*map(search.begin, range(len(people))), strict=True)
-    _collect(take, [each for own in collectors for each in own.values()], context)
+    _collect(take, _trusted(take, people), [each for own in collectors for each in own.values()], context)
     return [replace(known[at], **search.finish(at, own)) for at, own in enumerate(collectors)]
 
 
@@ -144,12 +144,21 @@ def _pose_key(take: Take, person: Person, fit: Fit) -> str:
     return fingerprint(seen, corrections, {part: round(size, 4) for part, size in fit.skeleton.proportions.items()})
 
 
-def _collect(take: Take, collectors: list[Collector], context: CaptureContext) -> None:
+def _trusted(take: Take, people: list[Person]) -> Mask:
+    """(frames, cameras). Among several, one that moves is surely placed only while it agrees on somebody."""
+    used = np.any([person.keypoints.views for person in people], axis=0)
+    is_placed = np.isin(range(len(take.clips)), take.moving_views) & (len(take.clips) > 1)
+    return used[np.arange(len(used)) // take.stride * take.stride] | ~is_placed
+
+
+def _collect(take: Take, trusted: Mask, collectors: list[Collector], context: CaptureContext) -> None:
     if collectors:
         with context.streaming(take, "Matching", take.decoded_stride) as (footage, pool):
             for frame, views in enumerate(footage):
+                kept = trusted[min(frame, len(trusted) - 1)]
+                shown = [view if is_kept else None for view, is_kept in zip(views, kept, strict=True)]
                 for collector in collectors:
-                    collector.add(frame, views, pool)
+                    collector.add(frame, shown, pool)
 
 
 def _keypoint_paths(fit: Fit) -> Points:

@@ -1,7 +1,7 @@
 """The stages that track what is not a skeleton: a single point, and a surface."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -159,7 +159,7 @@ def _neighbourhood(take: Take, view: int, region: Region) -> Take:
             f"No camera stands within {NEIGHBOURLY:.0f} degrees of {label}, as seen from the region; "
             "film surfaces with cameras side by side."
         )
-    return replace(take, clips=[take.clips[v] for v in (view, *near)], cameras=[take.cameras[v] for v in (view, *near)])
+    return take.of_views([view, *near])
 
 
 def measure_surface(take: Take, request: SurfaceRequest, announce: Announce) -> dict[str, Any]:

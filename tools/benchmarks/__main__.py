@@ -14,6 +14,7 @@ from ..fetch import ROOT
 from . import (
     accuracy,
     cameras,
+    carried,
     causes,
     company,
     contacts,
@@ -84,6 +85,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "board": cameras.board,
     "wand": cameras.wand,
     "faults": cameras.faults,
+    "carried": carried.carried,
     "causes": causes.causes,
     "inspect": _in_blender("inspection", "inspect"),
     "retarget": _in_blender("retarget", "retarget"),

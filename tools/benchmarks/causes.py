@@ -41,7 +41,8 @@ def causes(bench: Bench) -> None:
     truth = truth_of(bench.studio("kicks"))[0]
     for case, (options, kind) in SPOILT.items():
         source = _spoilt(bench, options)
-        folder = bench.capture("cause", source, "--quality", "draft")[0]
+        flags = ("--camera", "fixed") if kind == "moving" else ()  # or else it would be followed
+        folder = bench.capture("cause", source, "--quality", "draft", *flags)[0]
         limbs = limbs_of(TakeFolder(folder).load_motion())
         error = 1000 * length(limbs - truth[: len(limbs)]).mean()
         bench.expect(f"{case} ({error:.0f} mm): named", _named(report_of(folder)) == [(kind, ["cam02"])], least=1)

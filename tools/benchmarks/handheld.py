@@ -37,11 +37,11 @@ def turn_errors(found: Matrices, true: Matrices) -> Floats:
     return np.degrees(Rotation.from_matrix(ours @ transposed(theirs)).magnitude())
 
 
-def true_camera(source: Path) -> Camera:
-    """The first camera of a rendered take in which it is carried."""
+def true_camera(source: Path, view: int = 0) -> Camera:
+    """A camera of a rendered take in which it is carried."""
     with np.load(source / "truth.npz") as truth:
-        poses, fps = truth["cam01_poses"], float(truth["fps"])
-    lens = read_calibration(source / "calibration.toml")[0]
+        poses, fps = truth[f"cam{view + 1:02}_poses"], float(truth["fps"])
+    lens = read_calibration(source / "calibration.toml")[view]
     return lens.through(np.arange(len(poses)) / fps, poses[..., :3], poses[..., 3])
 
 

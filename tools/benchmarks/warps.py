@@ -1,6 +1,7 @@
 """Clips made from other clips, as a hand or a phone's own processing would have changed them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -12,12 +13,13 @@ from ...core.base.rotations import rotation_matrices, rotation_vectors
 from ...core.calibration.network import usual_camera
 from ...core.io.footage.encoding import write_h264
 from ...core.io.footage.frames import open_clips, read_frames
-from ...core.model.camera import Camera
+from ...core.model.camera import Camera, CameraPath
 
 Warp = Callable[[float, Image], Image]  # of a picture, at a time
 
 READOUT = 0.03  # seconds for a rolling shutter to go down the picture; a slow phone's
 STEADYING, STEADIED_CROP = 0.3, 1.1  # seconds over which stabilisation smooths the turns, and how far it zooms in
+EXPOSURE = 0.01  # seconds, as in the rendered takes
 HALO = 0.45  # metres around the performer's joints that stay in a picture whose background is blanked
 
 
@@ -42,6 +44,22 @@ def shaken(degrees: float, zoom: float) -> Warp:
         turn = np.radians(degrees) * np.array([1, 0.4, 0.12]) @ np.sin(rates * time + np.arange(9).reshape(3, 3))
         matrix = usual_camera("", (image.shape[1], image.shape[0])).matrix
         return _turned(image, matrix, rotation_matrices(turn * [1, 1, 0.5]), 1 - zoom * np.sin(np.pi * time / 4) ** 2)
+
+    return warp
+
+
+def knocked(camera: Camera, time: float, turn: Points) -> Camera:
+    """A fixed camera that is knocked through a rotation vector at that time, within a fifteenth of a second."""
+    return replace(camera, path=CameraPath(time + np.array([0, 1 / 15]), np.outer([0, 1], turn), np.zeros((2, 3))))
+
+
+def turning(camera: Camera) -> Warp:
+    """The pictures that a camera which only turns would have filmed, from those at its own pose, with their blur."""
+
+    def warp(time: float, image: Image) -> Image:
+        turns = camera.at(time + EXPOSURE * np.linspace(-0.5, 0.5, 5)).rotation @ camera.rotation.T
+        turns = turns[:1] if np.allclose(turns, turns[0]) else turns
+        return np.mean([_turned(image, camera.matrix, turn, 1) for turn in turns], axis=0).astype(np.uint8)
 
     return warp
 

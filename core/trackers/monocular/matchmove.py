@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Mask, Points, unit
+from ...base.arrays import Floats, Mask, Points, unit
 from ...calibration.camera_motion import PersonOutline, is_blank, movement_of
 from ...calibration.moving.footing import Footing
 from ...calibration.moving.gaps import on_one_ground, through_gaps
@@ -136,9 +136,13 @@ def _lifted(track: SingleViewTrack, camera: Camera, skeleton: Skeleton) -> Footi
 
 
 def _footing(track: SingleViewTrack, camera: Camera, points: Points) -> Footing:
-    points = camera.at(track.times[:, None]).to_camera(points)
+    return footing_of(track.times, camera.at(track.times[:, None]).to_camera(points), _shown_soles(track, camera))
+
+
+def footing_of(times: Floats, points: Points, shown: Mask) -> Footing:
+    """The footing of keypoints that are in the camera's frame. `shown` says which soles are seen."""
     up = unit(unit(middle(points, SHOULDERS) - middle(points, HIPS)).mean(axis=0))
-    return Footing(track.times, points[:, SOLE_KEYPOINTS], _shown_soles(track, camera), middle(points, HIPS), up)
+    return Footing(times, points[:, SOLE_KEYPOINTS], shown, middle(points, HIPS), up)
 
 
 def _shown_soles(track: SingleViewTrack, camera: Camera) -> Mask:

@@ -1,6 +1,6 @@
 """Who is where, for the keypoint tracker. It only proposes: a wrong background costs detector runs, and no more."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -59,3 +59,12 @@ class Proposer:
             Proposal(each.number, self._back.points(each.centroid), self._back.turn @ UP, each.blob.box[2])
             for each in present
         ]
+
+
+def proposer_of(take: Take, plates: Sequence[Background] | None, pool: Executor) -> Callable[[Views], list[Proposal]]:
+    """Proposals from the cameras that stand still. With fewer than two, only searches find people."""
+    still = [view for view in range(len(take.clips)) if view not in take.moving_views]
+    if len(still) < 2:
+        return lambda _: []
+    proposer = Proposer(take.of_views(still), plates and [plates[view] for view in still], pool)
+    return lambda views: proposer([views[view] for view in still])

@@ -22,10 +22,13 @@ from ...model.take import Take
 from .. import units
 from ..monocular.everybody import picked_in_take
 from ..multi_view.alignment import about_unsynced, diagnosed, views_agree
+from ..multi_view.choosing import fixed_or_moving
 from ..multi_view.detection import about_unconfirmed, keypoints_key, nobody_found, track_each_view
+from ..multi_view.placement import with_moving_cameras
 from ..protocol import CamerasDisagree, Tracked, Tracker
 from .following import PeopleFollower
-from .proposals import Proposer
+from .proposals import proposer_of
+from .watching import everybody_in_each_view
 
 LEAST_USED_AMONG_SEVERAL = 0.35  # of a view's frames, under which it is examined alone; people hide each other
 
@@ -48,7 +51,17 @@ class MultiPersonTracker(Tracker):
         return ["Tracking", "Calibrating"]
 
     def track(self, take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
-        return units.in_metres(take, None, lambda take, _: _checked(take, context))
+        return units.in_metres(take, None, lambda take, _: _everybody(take, context))
+
+
+def _everybody(take: Take, context: CaptureContext) -> Tracked:
+    watch = partial(everybody_in_each_view, context=context)
+
+    def follow(take: Take) -> list[Keypoints]:
+        return _in_order(take, track_everybody(take, context))
+
+    moving = partial(with_moving_cameras, take, context, None, watch, follow)
+    return fixed_or_moving(take, context, partial(_checked, take, context), moving)
 
 
 def _checked(take: Take, context: CaptureContext) -> Tracked:
@@ -113,7 +126,9 @@ def track_everybody(take: Take, context: CaptureContext) -> list[Keypoints]:
 def _follow(take: Take, context: CaptureContext, detector: Detector) -> list[Keypoints]:
     with context.streaming(take, "Tracking", take.stride) as (footage, pool):
         multi_view, reread = MultiViewDetector(take.cameras, detector, pool), partial(views_backwards, take.clips)
-        follower = PeopleFollower(multi_view, take.fps, reread, take.stride, Proposer(take, context.plates(take), pool))
+        follower = PeopleFollower(
+            multi_view, take.fps, reread, take.stride, proposer_of(take, context.plates(take), pool)
+        )
         for views in footage:
             follower.add(views)
     if not (everybody := follower.everybody()):

@@ -17,6 +17,7 @@ from ...calibration.sync import motion_offsets
 from ...calibration.tracks import Track
 from ...evidence.context import CaptureContext
 from ...evidence.room import RoomEvidence, room_in_view
+from ...model.camera import each_at
 from ...model.clip import Clip
 from ...model.fault import Fault
 from ...model.keypoints import Keypoints, SingleViewTrack
@@ -44,20 +45,24 @@ class Aligned:
     rooms: list[RoomEvidence] = field(default_factory=list)  # if the cameras had to be found
 
 
-def _retimed(take: Take, offsets: Floats, noticeable: float = 0.0) -> Take:
+def retimed(take: Take, offsets: Floats, noticeable: float = 0.0) -> Take:
+    """The take with these offsets, wherever they differ from its own by more than `noticeable` frames."""
+
     def retime(clip: Clip, offset: float) -> Clip:
         frames = abs(offset - clip.offset) * clip.fps
         sync = "sound" if clip.sync == "sound" and frames < 2 else "motion"
         return replace(clip, offset=float(offset), sync=sync) if frames > noticeable else clip
 
-    return replace(take, clips=list(map(retime, take.clips, offsets)))
+    return take.with_clips(list(map(retime, take.clips, offsets)))
 
 
-def _free(take: Take, *kinds: str) -> list[int]:
+def synced_by(take: Take, *kinds: str) -> list[int]:
+    """The views after the first whose offsets come from any of these sources."""
     return [view for view, clip in enumerate(take.clips) if view > 0 and clip.sync in kinds]
 
 
-def _about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
+def about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
+    """A warning about the views whose sync is `unclear`."""
     if unclear:
         yield (
             f"The motion in {listing(take.clips[view].label for view in unclear)} is too slight or repetitive to be "
@@ -65,14 +70,14 @@ def _about_timing(take: Take, unclear: Sequence[int]) -> Iterator[str]:
         )
 
 
-def _retriangulated(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
+def retriangulated(keypoints: Keypoints, before: Take, after: Take) -> Keypoints:
     """The same detections on slightly other clocks, triangulated by slightly other cameras."""
     found, points = keypoints.found, keypoints.points.copy()
-    rays = Rays.through(
-        after.cameras, keypoints.pixels[found].swapaxes(0, 1), keypoints.confidence[found].swapaxes(0, 1)
-    )
+    times: Floats = keypoints.times + after.offsets - before.offsets
+    posed = each_at(after.cameras, times[found, None])
+    rays = Rays.through(posed, keypoints.pixels[found].swapaxes(0, 1), keypoints.confidence[found].swapaxes(0, 1))
     points[found] = triangulate(rays, points[found])
-    return replace(keypoints, points=points, times=keypoints.times + after.offsets - before.offsets)
+    return replace(keypoints, points=points, times=times)
 
 
 def from_performer(take: Take, context: CaptureContext) -> Aligned:
@@ -84,11 +89,11 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
     context.schedule.step("Calibrating")
     performer.require_detections(view_tracks, take.clips)
     take, view_tracks, faults = played_right(take, view_tracks)
-    offsets, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed"))
+    offsets, unclear = motion_offsets(view_tracks, take.offsets, synced_by(take, "assumed"))
     rooms = [room_in_view(take, view, context, track) for view, track in enumerate(view_tracks)]
     cameras = performer.first_cameras(view_tracks, take.clips, offsets, [room.camera for room in rooms])
     bundle = performer.rough_bundle(performer.single_view_tracks(view_tracks, take.clips), cameras, offsets, take.clips)
-    rough = replace(_retimed(take, bundle.offsets), cameras=bundle.cameras)
+    rough = replace(retimed(take, bundle.offsets), cameras=bundle.cameras)
     try:
         keypoints = track_keypoints(rough, context)
     except CamerasDisagree as error:
@@ -101,12 +106,13 @@ def from_performer(take: Take, context: CaptureContext) -> Aligned:
     tracks = performer.keypoint_tracks(keypoints, rough.clips)
     lenses, verticals = [room.lens for room in rooms], agreeing(rough.cameras, [room.vertical for room in rooms])
     bundle = performer.fine_bundle(tracks, rough.cameras, rough.offsets, rough.clips, lenses, verticals)
-    take = replace(_retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
-    warnings = [*_about_timing(take, unclear), *_about_looseness(take, bundle)]
-    return Aligned(take, _retriangulated(keypoints, rough, take), faults, warnings, rooms)
+    take = replace(retimed(rough, bundle.offsets), cameras=[replace(c, provisional=True) for c in bundle.cameras])
+    warnings = [*about_timing(take, unclear), *about_looseness(take, bundle)]
+    return Aligned(take, retriangulated(keypoints, rough, take), faults, warnings, rooms)
 
 
-def _about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
+def about_looseness(take: Take, bundle: Bundle) -> Iterator[str]:
+    """A warning about the cameras whose directions the bundle hardly fixes."""
     assert bundle.deviations is not None
     uncertainty = length(bundle.deviations[:, TURN])
     if loose := [clip.label for clip, each in zip(take.clips, uncertainty, strict=True) if each > LOOSE_DIRECTION]:
@@ -126,7 +132,7 @@ def views_agree(take: Take, keypoints: Keypoints, least: float = LEAST_USED) -> 
 def _started_apart(take: Take) -> bool:
     lengths = [clip.duration for clip in take.clips]
     frames = np.ptp(lengths) * min(clip.fps for clip in take.clips)
-    return bool(_free(take, "assumed")) and frames > MOST_LENGTH_DIFFERENCE
+    return bool(synced_by(take, "assumed")) and frames > MOST_LENGTH_DIFFERENCE
 
 
 def checked(take: Take, context: CaptureContext) -> Aligned:
@@ -164,11 +170,11 @@ def _diagnosed_alone(
     keypoints: Keypoints | None,
     context: CaptureContext,
 ) -> Aligned:
-    by_motion, unclear = motion_offsets(view_tracks, take.offsets, _free(take, "assumed", "sound", "motion"))
+    by_motion, unclear = motion_offsets(view_tracks, take.offsets, synced_by(take, "assumed", "sound", "motion"))
     corrected, faults = diagnosed(
         take, performer.single_view_tracks(view_tracks, take.clips), [take.offsets, by_motion]
     )
-    warnings = list(_about_timing(take, [view for view in unclear if corrected.clips[view].sync == "motion"]))
+    warnings = list(about_timing(take, [view for view in unclear if corrected.clips[view].sync == "motion"]))
     return _tracked(take, corrected, keypoints, context, [*causes, *faults], warnings)
 
 
@@ -202,19 +208,23 @@ def about_unsynced(take: Take) -> list[str]:
 def diagnosed(take: Take, tracks: list[Track], timings: list[Floats]) -> tuple[Take, list[Fault]]:
     """The take with what may be corrected put right, and the faults found. `timings` are offsets to start from."""
     diagnosis = diagnose(tracks, take.cameras, take.clips, timings)
-    corrected = _retimed(take, diagnosis.offsets, LEAST_RETIMING * take.stride)
-    faults = list(_faults(take, corrected.offsets, diagnosis))
+    corrected = retimed(take, diagnosis.offsets, LEAST_RETIMING * take.stride)
+    faults = [*about_sync(take, corrected.offsets), *_faults(take, diagnosis)]
     return replace(corrected, cameras=diagnosis.corrected if take.settings.repair else diagnosis.paired), faults
 
 
-def _faults(take: Take, offsets: Floats, diagnosis: Diagnosis) -> Iterator[Fault]:
-    clips, repaired = take.clips, take.settings.repair
-    remedy = "that was repaired from the performer" if repaired else "use Repair Cameras, or --repair"
-    for clip, offset in zip(clips, offsets, strict=True):
+def about_sync(take: Take, offsets: Floats) -> Iterator[Fault]:
+    """A fault for each clip whose offset has been corrected by enough to tell the user."""
+    for clip, offset in zip(take.clips, offsets, strict=True):
         if abs(frames := (offset - clip.offset) * clip.fps) > REPORTED_RETIMING:
             when = f"{abs(frames):.1f} frames {'later' if frames > 0 else 'earlier'}"
             message = f"{clip.label} is out of sync: it starts {when} than its offset said; that was corrected."
             yield Fault("sync", [clip.name], True, message)
+
+
+def _faults(take: Take, diagnosis: Diagnosis) -> Iterator[Fault]:
+    clips, repaired = take.clips, take.settings.repair
+    remedy = "that was repaired from the performer" if repaired else "use Repair Cameras, or --repair"
     if diagnosis.exchanged:
         pairs = listing(
             f"{clips[view].label} fits camera {take.cameras[other].name}" for view, other in diagnosis.exchanged

@@ -94,15 +94,17 @@ def about_unconfirmed(pick: Pick, clip: Clip) -> str:
     )
 
 
-def track_each_view(take: Take, context: CaptureContext, in_sync: bool = False) -> list[SingleViewTrack]:
-    """The most prominent person in each clip by itself, which needs no cameras and no sync.
+def track_each_view(
+    take: Take, context: CaptureContext, in_sync: bool = False, longest: float = LONGEST_TRACK
+) -> list[SingleViewTrack]:
+    """The most prominent person in up to `longest` seconds of each clip by itself, which needs no cameras and no sync.
 
     If somebody was picked, those who are dressed like them come first. Unless the clips are known to be roughly
     `in_sync`, a part of a take is looked for a little earlier and later too.
     """
     progress, detector = context.schedule.step("Watching"), depth_detector_of(take)
     reached = np.zeros(len(take.clips))
-    spans = [_watched_span(take, view, in_sync) for view in range(len(take.clips))]
+    spans = [watched_span(take, view, in_sync, longest) for view in range(len(take.clips))]
     total = sum(
         max(min(clip.duration, stop) - start, 1e-3) for clip, (start, stop) in zip(take.clips, spans, strict=True)
     )
@@ -118,7 +120,7 @@ def track_each_view(take: Take, context: CaptureContext, in_sync: bool = False) 
             progress(reached.sum() / total)
 
         clip = take.clips[view]
-        frames = [round(time * clip.fps) for time in spans[view] if clip.part]
+        frames = [round(time * clip.fps) for time in spans[view] if clip.part or time > LONGEST_TRACK]
         name = f"solo-{fingerprint(TRACKING_REVISION, pictures_key(clip), detector.key, *frames, *_picks_of(take)[:1])}"
         if arrays := context.cache.load_of_clip(name):
             return SingleViewTrack(**arrays, keypoint_set=detector.keypoint_set)
@@ -130,15 +132,15 @@ def track_each_view(take: Take, context: CaptureContext, in_sync: bool = False) 
         return list(pool.map(track, range(len(take.clips))))
 
 
-def _watched_span(take: Take, view: int, in_sync: bool) -> tuple[float, float]:
+def watched_span(take: Take, view: int, in_sync: bool = False, longest: float = np.inf) -> tuple[float, float]:
     """The seconds of a clip, on its own clock, that may show the take's part, or else those of its start."""
     clip, first = take.clips[view], take.clips[0]
     if not first.part:
-        return 0.0, LONGEST_TRACK
+        return 0.0, min(longest, max(clip.duration, LONGEST_TRACK))
     # A clip that nothing has synced may have started earlier or later by as much as its length differs.
     doubt = abs(clip.duration - first.duration) if clip.sync == "assumed" else 0.0
     margin = min(SYNC_MARGIN + doubt, LONGEST_TRACK) if view and not in_sync else 0.5 / first.fps
-    length = min((first.part_length - 1) / first.fps, LONGEST_TRACK)
+    length = min((first.part_length - 1) / first.fps, longest)
     return max(-clip.offset - margin, 0.0), length - clip.offset + margin
 
 

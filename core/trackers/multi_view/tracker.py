@@ -1,13 +1,19 @@
 """One performer, by keypoints in two views or more."""
 
+import numpy as np
+
 from ...base.errors import InputError
 from ...evidence.context import CaptureContext
+from ...model.keypoints import SingleViewTrack
 from ...model.skeleton import Skeleton
 from ...model.take import Take
 from ...solve.anatomy import skeleton_of
 from .. import units
 from ..protocol import Tracked, Tracker
 from . import alignment
+from .choosing import fixed_or_moving
+from .detection import track_each_view, track_keypoints
+from .placement import with_moving_cameras
 
 OTHER_BODY = 0.08  # share by which a performer may seem larger or smaller than their measured body
 _SIZED_PARTS = ("thigh", "calf", "torso", "upperarm", "forearm")
@@ -28,12 +34,26 @@ class MultiViewTracker(Tracker):
         """The performer, with the cameras and offsets put right or found."""
         if take.cameras:
             return units.in_metres(take, skeleton, lambda take, skeleton: _calibrated(take, context, skeleton))
-        tracked = _tracked(alignment.from_performer(take, context), skeleton)
+        tracked = _performer(take, context, skeleton)
         return units.scaled(tracked, 1 / _size_against(skeleton, tracked), skeleton) if skeleton else tracked
 
 
+def _performer(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
+    align = alignment.checked if take.cameras else alignment.from_performer
+
+    def watch(take: Take) -> list[list[SingleViewTrack]]:
+        return [[each] for each in track_each_view(take, context, longest=np.inf)]
+
+    return fixed_or_moving(
+        take,
+        context,
+        lambda: _tracked(align(take, context), skeleton),
+        lambda: with_moving_cameras(take, context, skeleton, watch, lambda take: [track_keypoints(take, context)]),
+    )
+
+
 def _calibrated(take: Take, context: CaptureContext, skeleton: Skeleton | None) -> Tracked:
-    tracked = _tracked(alignment.checked(take, context), skeleton)
+    tracked = _performer(take, context, skeleton)
     if skeleton and abs((size := _size_against(skeleton, tracked)) - 1) > OTHER_BODY:
         raise InputError(
             f"The performer in {take.labels} is {size:.0%} of the size of {take.settings.body}; "
