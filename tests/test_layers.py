@@ -214,3 +214,20 @@ def test_the_footages_rate_keeps_strips_layers_and_characters_in_time(bpy, empty
     before, (warning,) = played(scene_fps), timing.use_rate(scene, 30)
     assert length(played(30) - before).max() < 1e-3
     assert warning.startswith("The keys of Lamp stay")
+
+
+@pytest.mark.parametrize("count", [8, 200])  # a few keys of a long curve are read and written one by one
+def test_a_span_of_keys_is_replaced_with_its_handles_and_read_back(bpy, count):
+    from kinetrace.scene.animation import keys
+
+    bpy.ops.object.empty_add()
+    target, frames = bpy.context.object, 1 + 0.8 * np.arange(count)
+    values = np.random.default_rng(0).random((count, 1))
+    (curve,) = keys.curves(keys.bake(target, "Keys", frames, {("", "location"): values}))
+    key = curve.keyframe_points[3]
+    key.handle_left_type = key.handle_right_type = "FREE"
+    lean, values[2:5] = key.handle_left.y - key.co.y, values[2:5] + 3
+    keys.replace(target, frames[2:5], {("", "location"): values[2:5]})
+    np.testing.assert_allclose(keys.points(curve), np.column_stack([frames, values]), atol=1e-4)
+    np.testing.assert_allclose(keys.values_at(curve, frames[1:6]), values[1:6, 0], atol=1e-5)
+    assert key.handle_left.y - key.co.y == pytest.approx(lean, abs=1e-5)

@@ -34,6 +34,7 @@ ASTRAY = 0.05  # metres between a key and the evidence, beyond which its frame i
 PULL_SIGMA = 0.03  # metres: the deviation with which astray joints are drawn to the evidence, before the robust solve
 KEPT_SIGMA = 0.004  # metres by which a joint that a correction is not about may leave its keys
 PULL_CONVERGED = 0.1  # share of the cost, for the solve that only draws the keys near the evidence
+ROUGH_CONVERGED = 0.02  # share of the cost, for the solve that only shows the contacts to the last one
 FIX_CONVERGED = 0.005  # share of the cost; the keys are nearly right, and somebody is waiting
 
 
@@ -87,11 +88,11 @@ def solve_span(motion: Motion, evidence: Evidence, kept: Kept) -> Motion:
     solved = solvable(corrected.keypoints.found | corrected.pinned.any(axis=1), motion.fps)
     if not solved.any():
         return motion
-    fit = replace(fit_of(motion), solved=solved, converged=FIX_CONVERGED)
+    fit = replace(fit_of(motion), solved=solved, converged=ROUGH_CONVERGED)
     fit = _drawn_near(fit, corrected, cameras) if corrected.keypoints.found.any() else fit
     evidence = evidence.with_flow(evidence.flow, fit)
     evidence = replace(evidence, keys=_on_keys(motion, corrected.keypoints.keypoint_set, kept.sites))
-    fit = solve_with_contacts(solve(fit, evidence, _quiet), evidence, _quiet)
+    fit = solve_with_contacts(replace(solve(fit, evidence, _quiet), converged=FIX_CONVERGED), evidence, _quiet)
     _put(fit.state, fit_of(motion).state, kept.poses)
     fit = with_held_depths(fit, corrected.drags, corrected.keypoints, cameras, _quiet)
     new = with_bent_toes(without_raised_ends(fit.motion(), corrected.keypoints, edits=corrected.contact_edits))

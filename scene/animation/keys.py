@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # they need scipy, which must not load with Blender
 
 SAME_FRAME = 0.02  # frames within which a key counts as on a frame, since keys' times are single precision
 SAME_VALUE = 1e-6  # by which two values may differ and count as one, since keys' values are single precision too
+FEW_KEYS = 0.1  # the share of a curve's keys up to which it is quicker to go to each than to copy them all
 Bag: TypeAlias = bpy.types.ActionChannelbag  # the curves that an action has for one slot
 Channels = Mapping[tuple[str, str], Floats]  # (bone, or "" for the object; property): (frames, components)
 
@@ -186,6 +187,12 @@ def read(target: bpy.types.Object, bone: str, attribute: str, frames: Floats, ba
 
 def values_at(curve: bpy.types.FCurve, frames: Floats) -> Floats:
     """A curve's values. Blender evaluates it one frame at a time, which is slow for a long take."""
+    if (
+        len(frames) < FEW_KEYS * len(curve.keyframe_points)
+        and curve.extrapolation == "CONSTANT"
+        and not curve.modifiers
+    ):
+        return np.array(list(map(curve.evaluate, frames.tolist())))
     unique, order = np.unique(frames.clip(*curve.range()), return_inverse=True)
     if (on_keys := _on_keys(curve, unique)) is not None:
         return points(curve)[on_keys, 1][order]
@@ -259,6 +266,9 @@ def _replace_span(curve: bpy.types.FCurve, frames: Floats, values: Floats) -> No
             keys.remove(keys[int(at)], fast=True)
         for frame, value in zip(frames, values, strict=True):
             keys.insert(frame, value, options={"FAST"}).interpolation = "LINEAR"
+    elif len(rows) < FEW_KEYS * len(keys):
+        for key, value in zip(keys[rows[0] : rows[-1] + 1], values.tolist(), strict=True):
+            key.co_ui = key.co.x, value  # unlike `co`, it takes the handles along
     else:
         change = values - points(curve)[rows, 1]
         for attribute in ("co", "handle_left", "handle_right"):

@@ -16,6 +16,7 @@ from ...core.io.takes.folder import TakeFolder
 from ...core.model import keypoint_sets
 from ...core.model.inspected import INDEX, JOINTS
 from ...core.model.keypoint_sets import LIMB_NAMES
+from ...core.pipeline import worker_process
 from ...scene.animation import keys
 from ...scene.captured import inspecting
 from ...scene.review import contact_overlay, overlay
@@ -25,6 +26,7 @@ from .harness import FIVE_TAKES, Bench, kinetrace
 
 WRONG, PINNED = range(30, 50), (35, 44)  # frames of `walk`
 MISTAKE = np.array([0.12, -0.1, 0.12])  # metres
+LOOKING_SECONDS = 3  # from showing a problem, which starts the worker, to dropping the joint
 
 
 def inspect(bench: Bench) -> None:
@@ -97,8 +99,12 @@ def _all_keys(rig: bpy.types.Object) -> Floats:
 def _pins(bench: Bench) -> None:
     folder, truth = _misled_capture(bench), _truth(bench, "walk")[:, LIMB_NAMES.index("l_wrist")]
     cameras = TakeFolder(folder).load_take().cameras
-    for count in (2, 1):
+    for count, is_ahead in ((2, True), (2, False), (1, True)):
         take = _open(folder)
+        worker_process.end_waiting()
+        if is_ahead:
+            worker_process.start_ahead()
+            time.sleep(LOOKING_SECONDS)
         clearest = np.argsort(-inspecting.error_table_of(take).seen[WRONG, INDEX["l_wrist"]].sum(axis=0), kind="stable")  # type: ignore[union-attr]
 
         def errors(rig: bpy.types.Object = take.rig) -> Floats:
@@ -111,7 +117,8 @@ def _pins(bench: Bench) -> None:
             pixel, is_last = cameras[view].project(truth[frame].astype(float)), (frame, view) == places[-1]
             with redirect_stdout(StringIO()):
                 bpy.ops.kinetrace.pin_joint(joint="l_wrist", clip=view, frame=frame + 1, pixel=pixel, solve=is_last)
-        bench.expect("seconds", time.perf_counter() - start, most=2)
+        how = "with the worker waiting" if is_ahead else "with the worker's start, as in a script's first fix"
+        bench.expect(f"seconds, {how}", time.perf_counter() - start, most=1 if is_ahead else 2)
         bench.expect(f"worst frame (mean {errors().mean():.0f}), mm", errors().max(), most=30)
         changed = np.flatnonzero((_all_keys(take.rig) != before).any(axis=0))
         bench.expect(

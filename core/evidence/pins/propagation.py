@@ -11,12 +11,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+import cv2
 import numpy as np
 
 from ...base.arrays import Floats, Mask, Pixels, length
 from ..matching.correlation import search
 from ..matching.lsm import Constraints, core, cut_templates, match
-from ..matching.patches import Grey, bell, cut, upright
+from ..matching.patches import Grey, bell, upright
 
 PIN_PIXEL = 0.004  # metres on the body: images are matched at about this scale, or at their own if coarser
 PIN_PATCH_SIDE = 15  # such pixels; about the width of a limb
@@ -62,7 +63,7 @@ class PinFootage:
     def moving(self, image: Grey, centre: Pixels, pan: Pixels) -> Floats:
         """How far each pixel of a patch is from what is usually there, from 0 to 1. `pan` is that of its image."""
         places = [(image, centre), *((each, centre + own - pan) for each, own in self.samples)]
-        now, *usual = (cut(each, place[None], upright(1), PIN_PATCH_SIDE)[0] for each, place in places)
+        now, *usual = (cv2.getRectSubPix(each, (PIN_PATCH_SIDE,) * 2, place.tolist()) for each, place in places)
         return (np.abs(now - np.median(usual, axis=0)) / PASSING_LEVELS - 0.5).clip(0, 1)
 
 
