@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 IDLE_SECONDS = 300.0  # that a worker waits for the next fix, before it ends and gives back its memory
+# Bytes. By default, Linux's allocator returns each step's arrays and asks for them again, in a tenth of a fix's time.
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def _environment() -> dict[str, str]:
@@ -37,7 +39,7 @@ class WorkerProcess(subprocess.Popen[bytes]):
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
-            env=_environment(),
+            env=_environment() | (_KEPT_MEMORY if stays else {}),
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
 

@@ -41,7 +41,7 @@ HURRYING = 0.5  # m/s of the detected joint, above which a patch that stands sti
 class PinFootage:
     """One view of one joint over some frames, in pixels of `metres` each."""
 
-    images: Sequence[Grey | None]
+    images: Sequence[Grey | None]  # in bytes: most are never matched, and floats would be slow to find room for
     detected: Pixels  # (frames, 2); NaN where the detector has none
     above: Pixels  # likewise, of the next joint towards the trunk
     bone: float  # metres to that joint
@@ -63,7 +63,8 @@ class PinFootage:
     def moving(self, image: Grey, centre: Pixels, pan: Pixels) -> Floats:
         """How far each pixel of a patch is from what is usually there, from 0 to 1. `pan` is that of its image."""
         places = [(image, centre), *((each, centre + own - pan) for each, own in self.samples)]
-        now, *usual = (cv2.getRectSubPix(each, (PIN_PATCH_SIDE,) * 2, place.tolist()) for each, place in places)
+        size = (PIN_PATCH_SIDE, PIN_PATCH_SIDE)
+        now, *usual = (cv2.getRectSubPix(each, size, place.tolist(), patchType=cv2.CV_32F) for each, place in places)
         return (np.abs(now - np.median(usual, axis=0)) / PASSING_LEVELS - 0.5).clip(0, 1)
 
 
@@ -145,6 +146,7 @@ def matched_path(footage: PinFootage, frames: list[int], start: Pixels) -> Itera
         source, target = footage.images[before], footage.images[after]
         if source is None or target is None:
             return
+        source, target = source.astype(np.float32), target.astype(np.float32)
         # It goes on as it did, or moves as the detector's point does, or as the joint above.
         pan = footage.panned[after] - footage.panned[before]
         moves = np.array([each[after] - each[before] - pan for each in (footage.detected, footage.above)])

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ...base.arrays import Floats, Indices, Mask, Pixels, length, runs, unit
@@ -98,7 +99,7 @@ def _footage_of(
     visited = np.vstack([visited, detected[np.isfinite(detected[..., 0])]])
     window = Window.around(visited, metres, round(WINDOW_MARGIN / max(metres, PIN_PIXEL)), camera)
     frames = frames_at(take.clips[view], (first + rows) / take.fps)
-    images = [window.of(frame.image) if frame else None for frame in frames]
+    images = [cv2.convertScaleAbs(window.of(frame.image)) if frame else None for frame in frames]
     own, above = window.into(detected).swapaxes(0, 1)
     filmed, middle = keypoints.filmed(take.fps)[rows, view], visited.mean(axis=0)
     pan = _pan(carried, filmed, middle, distance) / window.factor if carried.path else None
