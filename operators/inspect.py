@@ -13,7 +13,7 @@ from ..core.pipeline.worker_process import start_ahead
 from ..scene.animation import timing
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake, stored_in
-from .background import StageOperator
+from .background import StageOperator, busy
 from .base import TakeOperator, chosen_file
 from .footage import look_through
 
@@ -32,7 +32,7 @@ def _look_closely(context: bpy.types.Context, take: KinetraceTake, view: int) ->
     """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
     look_through(context, take, view, closely=True)
     if inspecting.error_table_of(take) and stored_in(context.scene).inspect.show_errors:
-        if not bpy.app.background:  # whoever looks so closely is about to correct something
+        if not (bpy.app.background or busy()):  # whoever looks so closely is about to correct something
             start_ahead()
         take.show_mannequin = False
         if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
