@@ -274,7 +274,8 @@ def test_the_sidebar_leaves_out_a_clip_without_a_pose(bpy, tmp_path):
     filmed(tmp_path, cameras, np.array([0, 0, 1]))
     (tmp_path / "camera_array.toml").write_text(without_pose(caliscope(cameras), "cameras.0"))
     take = load(bpy, tmp_path)
-    assert [clip.camera_name for clip in take.clips] == bpy.data.objects.keys() == ["cam_1", "cam_2"]
+    assert [clip.camera_name for clip in take.clips] == ["cam_1", "cam_2"]
+    assert list(bpy.data.objects) == [clip.camera for clip in take.clips]
     assert bpy.context.scene.camera == take.clips[0].camera
     assert "cam_0.mp4" in take.calibration_warnings
 

@@ -159,7 +159,7 @@ def test_the_caches_of_clips_that_were_replaced_do_not_pile_up(tmp_path):
         folder.save_arrays(name, {"times": np.zeros(1)})
         os.utime(tmp_path / "arrays" / f"{name}.npz", (0, int(name[-16:])))
     save(folder, shoot())
-    assert [name[-2:] for name in names if not folder.load_arrays(name)] == ["00", "01"] * 2
+    assert [name[-2:] for name in names if not folder.load_arrays(name)] == ["00", "01"] * len(archive.CLIP_CACHES)
 
 
 def test_a_copied_take_names_its_own_copy_of_the_body(tmp_path):

@@ -30,9 +30,9 @@ UNDO_STEPS = 32  # Blender's default, and so the most captures that undo reaches
 CAPTURE_BYTES = 1e9  # of the earlier captures' arrays that are kept for undo; it bounds a take's folder
 TABLE_BYTES = 100e6  # likewise, of one performer's earlier error tables
 FEWEST_KEPT = 4  # captures or tables that are kept however large they are, so that a few steps can be undone
-# Stored names of the arrays that belong to one clip, and that no index names: its background's corners, its cuts, and
-# its single-view track.
-CLIP_CACHES = ("corners", "cuts", "solo")
+# Stored names of the arrays that belong to one clip, and that no index names: its background's corners, features and
+# lines, its cuts, and its single-view track.
+CLIP_CACHES = ("corners", "features", "lines", "cuts", "solo")
 
 Index = dict[str, Any]
 

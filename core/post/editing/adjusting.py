@@ -43,7 +43,7 @@ class Adjuster:
 
     def __init__(self, figure: Figure, keyed: Collection[int]) -> None:
         self.figure, every = figure, list(range(len(figure.armature.names)))
-        frames = {figure.bones[part]: frame for part, frame in figure.frames.items()}
+        frames = {bone: figure.frames[part] for part, bone in figure.bones.items()}
         self._rig = replace(animated_rig(figure, set(keyed), every, frames)[0], followers={})
         self.armature, self._body = self._rig.armature, replace(figure.armature, parents=anatomical_parents(figure))
         hips = figure.bones["hips"]
