@@ -50,8 +50,17 @@ class KINETRACE_OT_add_offset(_OnCharacter):
 
     bl_idname = "kinetrace.add_offset"
     bl_label = "Add Offset"
+    bl_property = "part"
 
-    part: EnumProperty(name="Part", description="The part of the body to turn", items=_PART_ITEMS)
+    part: EnumProperty(
+        name="Part", description="The part of the body to turn", items=_PART_ITEMS, options={"SKIP_SAVE"}
+    )
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if bpy.app.background or self.properties.is_property_set("part"):
+            return self.execute(context)
+        context.window_manager.invoke_search_popup(self)  # with the fingers, a menu would be taller than the screen
+        return {"CANCELLED"}  # the search runs the operator again, and this run needs no undo step
 
     def perform(self, context: bpy.types.Context) -> None:
         from ..scene.retarget.live import add_offset

@@ -63,16 +63,23 @@ class KINETRACE_OT_capture_onto_character(Capturing, SteppedOperator):
         self._has_warnings = bool(result.get("warnings"))
         return super().finish(scene, take, result)
 
-    def steps(self, context: bpy.types.Context) -> Work:
-        from ..scene.retarget.live import retargeting_as_chosen
+    def _select_character(self, scene: bpy.types.Scene) -> bpy.types.Object | None:
+        """A capture leaves its own rig selected. Returns None if the character is no longer in the take's scene."""
         from ..scene.rigs import rig
 
-        scene, (uid, name) = context.scene, self._character
-        character = next((each for each in scene.objects if each.session_uid == uid), None)
+        character = next((each for each in scene.objects if each.session_uid == self._character[0]), None)
         if character is None or scene.session_uid != self._run.scene_uid:
+            return None
+        rig.select_only(character)
+        return character
+
+    def steps(self, context: bpy.types.Context) -> Work:
+        from ..scene.retarget.live import retargeting_as_chosen
+
+        scene, name = context.scene, self._character[1]
+        if not (character := self._select_character(scene)):
             raise InputError(f"The take was captured, but {name} is no longer here; select a character, and retarget.")
         take = required_take(scene)
-        rig.select_only(character)
         summary, warnings = yield from retargeting_as_chosen(scene, take.rig, character)
         take.show_mannequin = False  # it would stand in the character
         return summary, warnings + ["The capture has warnings; read them under Report."] * self._has_warnings
@@ -91,6 +98,7 @@ class KINETRACE_OT_capture_onto_character(Capturing, SteppedOperator):
             return {"FINISHED"}
         if (state := StageOperator.modal(self, context, event)) != {"FINISHED"}:
             return state
+        self._select_character(context.scene)  # Esc may come before the first step
         self._is_retargeting, self._steps, self._timer = True, self.steps(bpy.context), timers.start(context, 0.001)
         return {"RUNNING_MODAL"}
 

@@ -88,7 +88,7 @@ def _draw_sliders(layout: bpy.types.UILayout, character: KinetraceCharacter) -> 
         row = column.row(align=True)
         for index, axis in enumerate("XYZ"):
             row.prop(offset, "rotation", index=index, text=axis, slider=True)
-    layout.operator_menu_enum("kinetrace.add_offset", "part", icon="ADD")
+    layout.operator("kinetrace.add_offset", icon="ADD")
 
 
 CLASSES = (KINETRACE_PT_adjust,)

@@ -15,6 +15,7 @@ from .viewport import Picture
 
 TIME, LEAD, DIFFERENCE, SEEN = "reference_time", "lead", "difference", "seen"  # the ghost's keyed properties
 WORST_DEGREES = 40.0  # degrees at the top of the scale
+LETTER_HEIGHT = 10  # pixels of a label
 CURVE_HEIGHT = 14  # pixels from the curve's axis to the largest lead or lag, if there is room
 _NEXT = {"shoulder": "elbow", "elbow": "wrist", "hip": "knee", "knee": "ankle"}
 _ENDS = [name[:2] + _NEXT[name[2:]] if name[2:] in _NEXT else "vt1" for name in NAMES]
@@ -54,4 +55,5 @@ def lead_picture(ghost: bpy.types.Object, left: float, right: float, size: tuple
     peak = np.abs(lead).argmax()
     words = f"{abs(lead[peak]):.2f} s {'ahead' if lead[peak] > 0 else 'behind'}"
     line = drawing.polyline(path, np.tile(drawing.PIN, (len(path), 1)), 2)
-    return [axis, *line.outlined()], [(x[peak], base + (-12 if lead[peak] > 0 else 4) * scale, words)]
+    y = np.clip(base / scale + (-12 if lead[peak] > 0 else 4), 2, max(lanes.top - LETTER_HEIGHT, 2))
+    return [axis, *line.outlined()], [(x[peak], y * scale, words)]
