@@ -10,11 +10,18 @@ from pathlib import Path
 
 from ..build import build
 from ..fetch import ROOT
-from . import contacts_and_depth, editing, other_takes, whole_job
+from . import contacts_and_depth, editing, other_takes, short_way, whole_job
 from .desktop import SIZE, Desktop
 from .driver import Tour
+from .hero import HOME, add_hero
 
-PARTS = {"job": whole_job, "contacts": contacts_and_depth, "editing": editing, "others": other_takes}  # in order
+PARTS = {
+    "short": short_way,
+    "job": whole_job,
+    "contacts": contacts_and_depth,
+    "editing": editing,
+    "others": other_takes,
+}  # in order
 
 
 def _disable(tour: Tour) -> None:
@@ -23,8 +30,7 @@ def _disable(tour: Tour) -> None:
     tour.until("a capture runs", lambda state: state["running"] and tour.workers())
     (tour.desktop.folder / "disable").touch()
     tour.until("disabling it mid-capture leaves nothing", lambda s: not (s["enabled"] or s["keys"] or tour.workers()))
-    tour.hover()
-    tour.desktop.press("Right", "j")
+    tour.shortcut("Right", "j")
     if tour.desktop.find("Kinetrace:", (0, SIZE[1] - 30, SIZE[0], 30)):
         tour.fail("clearing the status bar")
 
@@ -42,21 +48,23 @@ def main() -> None:
     parser.add_argument("--display", default=":77", help="a free X display")
     parser.add_argument("--out", type=Path, default=ROOT / "docs" / "images", help="for the pictures")
     parser.add_argument("--only", choices=PARTS, help="one part of the tour (default: all of them)")
+    parser.add_argument("--character", type=Path, help="a rigged .fbx, .glb or .vrm file (default: a mannequin)")
     options = parser.parse_args()
     root = options.root and options.root.resolve()
     options.out.mkdir(parents=True, exist_ok=True)
     desktop = Desktop(root, Path(tempfile.mkdtemp(prefix="tour-", dir=root and root / "tmp")), options.display)
     try:
         _prepare(desktop)
+        add_hero(desktop.folder, options.character)
         home, parts = desktop.inside(desktop.folder), [PARTS[options.only]] if options.only else list(PARTS.values())
         for part in parts:
             part.prepare(desktop.folder)
-        settings = (f"BLENDER_USER_RESOURCES={home}/profile", "PYTHONUNBUFFERED=1")
+        settings = (f"HOME={home}/{HOME}", f"BLENDER_USER_RESOURCES={home}/profile", "PYTHONUNBUFFERED=1")
         window = ("--window-geometry", "0", "0", *map(str, SIZE))
         blender = desktop.start(*settings, "blender", *window, "--python", f"{home}/probe.py", log="blender.log")
         try:
             tour = Tour(desktop, blender, options.out)
-            tour.until("the add-on installs", lambda state: state["enabled"], 180)
+            tour.until("the add-on installs", lambda state: state["enabled"])
             for part in parts:
                 part.visit(tour)
             if not options.only:

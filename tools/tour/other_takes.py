@@ -15,7 +15,7 @@ from ...core.io.footage.frames import open_clips, read_frames
 from ..benchmarks.harness import kinetrace
 from ..fetch import fetch_demo
 from ..scenery import write_video
-from .driver import Tour, show_tab
+from .driver import Tour, open_take
 
 
 def prepare(folder: Path) -> None:
@@ -31,33 +31,27 @@ def visit(tour: Tour) -> None:
 
 
 def _others(tour: Tour) -> None:
-    tour.reopen("alone", "take.blend")
-    tour.until("a take of one clip opens", lambda state: state.get("ghost"))
-    show_tab(tour)
-    for text in ("Capture", "Inspect", "Compare"):
-        tour.click(text)
+    open_take(tour, "alone")
+    tour.click("Footage", "Capture", "Retarget", "Edit Motion", "Compare")
     ghost = tour.state["ghost"]
     tour.click("Compare", last=True)
     tour.until("comparing again makes a new ghost", lambda state: state["ghost"] != ghost and not state["running"])
     tour.click("Beside")
     tour.picture("compare")
-    tour.reopen("pair", "take.blend")
-    tour.until("a take of two performers opens", lambda state: state.get("rig") == "performer1")
-    show_tab(tour)
-    tour.click("performer2,", last=True)
-    tour.until("the second performer is chosen", lambda state: state.get("rig") == "performer2")
+    open_take(tour, "pair")
+    tour.click("performer2", last=True)
+    tour.until("the second performer is chosen", lambda state: state.get("rig") == "pair performer2")
     tour.picture("performers")
 
 
 def _level(tour: Tour) -> None:
-    tour.reopen("askew", "take.blend")
+    open_take(tour, "askew")
     tour.until("a take opens with its mirrored clip flipped back", lambda s: s.get("mirrored") == [False, True, False])
-    show_tab(tour)
+    tour.click("Report")
     tour.picture("warnings")
     tour.click("Level World")
     tour.until("Level World takes its warning away", lambda state: "Reset World" not in state["report"])
-    tour.hover()
-    tour.desktop.press("ctrl+z")
+    tour.shortcut("ctrl+z")
     tour.until("undo brings it back", lambda state: "Reset World" in state["report"])
 
 
@@ -65,7 +59,10 @@ def _capture_others(folder: Path) -> None:
     pair = shutil.copytree(fetch_demo("Demo_MultiPerson"), folder / "pair")
     quickly = ("--calibration", pair / "calibration", "--quality", "draft", "--performers", 2)
     kinetrace("capture", pair / "videos", *quickly, "--out", pair)
-    clip, reference = shutil.copy(fetch_demo() / "videos" / "cam02.mp4", folder), pair / "performer1.bvh"
+    clip, reference = (
+        shutil.copy(fetch_demo() / "videos" / "cam02.mp4", folder / "practice.mp4"),
+        pair / "performer1.bvh",
+    )
     kinetrace("compare", clip, "--reference", reference, "--height", 1.78, "--out", folder / "alone")
 
 

@@ -13,6 +13,7 @@ import bpy
 FOLDER = Path(__file__).parent
 ADD_ON = "bl_ext.user_default.kinetrace"
 _seconds: dict[str, list[float]] = {}
+_loaded: list[str] = []
 
 
 def _box(item: Any, window: bpy.types.Window) -> list[int]:
@@ -22,13 +23,24 @@ def _box(item: Any, window: bpy.types.Window) -> list[int]:
 def _install() -> None:
     (archive,) = FOLDER.glob("*.zip")
     bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
-    bpy.data.batch_remove(list(bpy.data.objects))
+    _empty()
     overlay = sys.modules[f"{ADD_ON}.scene.review.overlay"]
     overlay.unregister()
     for name in ("_draw_viewport", "_draw_timeline"):
         setattr(overlay, name, _timed(name, getattr(overlay, name)))
     overlay.register()
+    bpy.app.handlers.load_post.append(_note_load)
     bpy.app.timers.register(_report, persistent=True)
+
+
+def _empty() -> None:
+    bpy.data.batch_remove(list(bpy.data.objects))
+    bpy.ops.ed.undo_push()
+
+
+@bpy.app.handlers.persistent
+def _note_load(path: str, *_: object) -> None:
+    _loaded.append(path)
 
 
 def _timed(name: str, draw: Any) -> Any:
@@ -41,15 +53,21 @@ def _timed(name: str, draw: Any) -> Any:
 
 
 def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.Window) -> dict[str, Any]:
-    take, overlay = scene.kinetrace.takes[0], sys.modules[f"{ADD_ON}.scene.review.overlay"]
+    take, overlay = scene.kinetrace.takes[scene.kinetrace.active_index], sys.modules[f"{ADD_ON}.scene.review.overlay"]
     state = {"calibrated": take.is_calibrated, "captured": take.has_rig, "corrections": len(take.corrections)}
     state |= {"rig": take.rig and take.rig.name, "ghost": take.comparison.ghost and take.comparison.ghost.session_uid}
     state |= {"report": take.report, "mirrored": [clip.mirrored for clip in take.clips]}
     state |= {"corrected": [each.part for each in take.corrections], "problems": len(take.problems)}
     state |= {"kinds": [each.kind for each in take.corrections]}
+    state |= {"take": take.name, "part": [take.in_point, take.out_point], "picks": len(take.picks)}
+    state |= {"span": scene.kinetrace.inspect.span}
+    state |= {"keeping": [scene.kinetrace.retarget.keep_contacts, scene.kinetrace.retarget.clear_body]}
+    region = next(each for each in area.regions if each.type == "WINDOW")
+    port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)
+    corners = [scene.camera.matrix_world @ corner for corner in scene.camera.data.view_frame(scene=scene)]
+    pixels = port.project(overlay.np.array(corners)) * [1, -1] + [region.x, window.height - region.y]
+    state["picture"] = [*pixels.min(axis=0), *overlay.np.ptp(pixels, axis=0)]
     if found := overlay.shown(scene):
-        region = next(each for each in area.regions if each.type == "WINDOW")
-        port = overlay.Viewport(overlay.np.array(region.data.perspective_matrix), (region.width, region.height), None)
         places = zip(
             sys.modules[f"{ADD_ON}.core.model.inspected"].PINNABLE,
             overlay.handles(*found, port) + [region.x, region.y],
@@ -57,6 +75,19 @@ def _about_take(scene: bpy.types.Scene, area: bpy.types.Area, window: bpy.types.
         )
         state["joints"] = {joint.name: [x, window.height - y] for joint, (x, y) in places if not math.isnan(x)}
     return state
+
+
+def _about_character(scene: bpy.types.Scene) -> dict[str, Any] | None:
+    rig = next((each for each in scene.objects if each.type == "ARMATURE" and "kinetrace_take" not in each), None)
+    if rig is None:
+        return None
+    action = sys.modules[f"{ADD_ON}.scene.animation.keys"].action_of(rig)
+    return {
+        "action": action and action.name,
+        "pose": [round(value, 4) for bone in rig.pose.bones for value in bone.tail],
+        "tracks": rig.animation_data.nla_tracks.keys() if rig.animation_data else [],
+        "offsets": [name for each in scene.kinetrace.characters for name in each.offsets.keys()],  # noqa: SIM118
+    }
 
 
 def _report() -> float:
@@ -75,23 +106,27 @@ def _report() -> float:
         "enabled": hasattr(bpy.types.Scene, "kinetrace"),
         "keys": [name for name in keys if name.startswith("kinetrace")],
         "takes": len(scene.kinetrace.takes) if hasattr(scene, "kinetrace") else 0,
-        "actions": len(bpy.data.actions),
+        "actions": bpy.data.actions.keys(),
+        "visible": [each.name for each in scene.objects if each.visible_get()],
         "camera": scene.camera and scene.camera.name,
         "frame": scene.frame_current,
         "overlay_ms": 1000 * sum(map(median, _seconds.values())),
         "playing": window.screen.is_animation_playing,
         "saved": bool(bpy.data.filepath),
+        "loads": len(_loaded),
+        "tab": next(region.active_panel_category for region in area.regions if region.type == "UI"),
     }
-    timeline = next(each for each in window.screen.areas if each.type == "DOPESHEET_EDITOR")
-    state["timeline"] = _box(timeline, window)
-    return _send(state | (_about_take(scene, area, window) if state["takes"] else {}))
+    state["timeline"] = _box(next(each for each in window.screen.areas if each.type == "DOPESHEET_EDITOR"), window)
+    if state["takes"]:
+        state |= _about_take(scene, area, window) | {"character": _about_character(scene)}
+    return _send(state)
 
 
 def _send(state: dict[str, Any]) -> float:
     """Returns the seconds until the next report."""
     (FOLDER / "state.new").write_text(json.dumps({"time": time.time(), "browsing": False} | state))
     (FOLDER / "state.new").replace(FOLDER / "state.json")
-    return 0.2
+    return 0.1
 
 
 if __name__ == "__main__":
@@ -99,4 +134,5 @@ if __name__ == "__main__":
     preferences.view.show_splash = preferences.view.show_tooltips = preferences.view.use_save_prompt = False
     preferences.view.filebrowser_display_type = preferences.view.render_display_type = "SCREEN"  # no window manager
     preferences.view.smooth_view = 0
+    preferences.system.viewport_aa, preferences.system.use_overlay_smooth_wire = "OFF", False  # the CPU draws all this
     bpy.app.timers.register(_install, first_interval=1)
