@@ -60,7 +60,6 @@ def carried(bench: Bench) -> None:
     row("that one left out", [fixed[0], *fixed[2:]])
     row("two fixed", fixed[:2])
     row("one of two knocked", [fixed[0], knocked], jolted)
-    row("one of two carried", [fixed[0], moving[1]], true_camera(hands, 1))
     row("two fixed uncalibrated", fixed[:2], calibrated=False)
     row("two carried uncalibrated", moving, calibrated=False)
     bench.expect("mpjpe_mm that carrying one of four adds", one - row("four fixed", fixed), most=3)
