@@ -56,6 +56,15 @@ def test_what_happens_within_a_shot_is_no_cut(mishap):
     assert not any(found_in(mishap(view(range(45)), 15, np.random.default_rng(seed))) for seed in range(4))
 
 
+def test_a_room_that_vanishes_round_the_performer_is_no_cut_unless_they_jump_too():
+    def blanked(frames):
+        halos = [cv2.blur(cv2.dilate(1.0 * (each == 25), np.ones((15, 15))), (9, 9)) for each in view(frames)]
+        return (130 + np.array(halos) * (view(frames) - 130.0)).astype(np.uint8)
+
+    assert found_in(np.r_[view(range(20)), blanked(range(20, 40)), view(range(40, 60))]) == []
+    assert found_in(np.r_[view(range(20)), blanked(range(90, 110))]) == [(20, False)]
+
+
 def test_a_few_dropped_frames_and_a_slow_camera_are_no_cuts():
     assert found_in(view([*range(20), *range(22, 42)])) == []
     assert found_in(view(np.repeat(range(0, 60, 5), 5))) == []

@@ -44,6 +44,9 @@ WIDE_AREA = 0.15  # of the picture; so much changes only with the view too, even
 TILE_AREA = 0.03  # of a tile, from which it has changed
 LEAST_STIRRING = 0.3  # of what a jump cut changes, which must be near something that moves; a lamp or a logo is not
 CAPTION_HEIGHT = 0.12  # of the picture
+SHARP_LEVELS = 28  # grey levels of contrast round a pixel that count as detail
+PLAINER_SHARE = 0.6  # of one picture's detail, under which the other may have lost its background
+KEPT_DETAIL, CHANGED_DETAIL = 0.7, 0.16  # the shares of its detail that must then be in both, and that may differ
 STIRRING_REACH = 0.04  # of the longer side, which counts as near
 
 
@@ -153,9 +156,19 @@ def _cut_at(step: _Step, near: list[_Step], earlier: list[_Step], later: list[_S
         return None
     if not _lasts(step, earlier, later) or (is_late and own.area < LATE_RATIO * max(each.area for each in around)):
         return None
-    if not (own.is_wide or _is_jump(step, own, around, earlier, later)):
+    if _loses_only_background(step, own) or not (own.is_wide or _is_jump(step, own, around, earlier, later)):
         return None
     return HardCut((step.start + step.stop) / 2, not own.is_wide and own.shift < STILL_SHIFT)
+
+
+def _loses_only_background(step: _Step, own: _Mismatch) -> bool:
+    """Whether one picture is the other with its room gone dark, blank or blurred, round a performer who goes on."""
+    slopes = (
+        cv2.morphologyEx(each, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) for each in (step.before, step.after)
+    )
+    plain, full = sorted((each > SHARP_LEVELS for each in slopes), key=np.sum)
+    is_plainer = 0 < plain.sum() < PLAINER_SHARE * full.sum()
+    return bool(is_plainer and full[plain].mean() > KEPT_DETAIL and own.pixels[plain].mean() < CHANGED_DETAIL)
 
 
 def _lapse(step: _Step, earlier: list[_Step]) -> float:

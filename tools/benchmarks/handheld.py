@@ -52,9 +52,9 @@ def _spec(name: str) -> dict[str, Any]:
     return spec | {"actors": [actor]}
 
 
-def _row(bench: Bench, name: str, clip: Path, source: Path, *flags: str, turns: bool = False) -> dict[str, float]:
+def _row(bench: Bench, name: str, clip: Path, source: Path, turns: bool = False) -> dict[str, float]:
     """Capture a clip, and print its figures in the world. With `turns`, the camera's rotation is scored too."""
-    kinetrace("capture", clip, "--no-hands", *flags, "--out", folder := bench.fresh(f"handheld-{name}"))
+    kinetrace("capture", clip, "--no-hands", "--out", folder := bench.fresh(f"handheld-{name}"))
     row, camera = bench.score(source, folder, "--align", "world"), TakeFolder(folder).load_take().cameras[0]
     line = f"{name:<24}" + "".join(f"{row[each] or np.nan:>12.1f}" for each in _FIGURES)
     if turns and (path := true_camera(source).path):
@@ -103,8 +103,7 @@ def hindrances(bench: Bench) -> None:
     }
     for name, warp in changes.items():
         changed = warps.warped(clip, bench.out / "warped" / "cam01.mp4", warp)
-        flags = ["--no-cuts"] * name.startswith("blank")  # a room that vanishes within one frame is taken for a cut
-        _row(bench, name, changed, source, *flags, turns=name != "stabilised")
+        _row(bench, name, changed, source, turns=name != "stabilised")
 
 
 def panning(bench: Bench) -> None:
