@@ -10,9 +10,10 @@ from kinetrace.tools.fetch import ROOT
 
 LAYERS = ["base", "model", "io", "solve", "calibration", "evidence", "trackers", "post", "pipeline"]
 TOP_LEVEL = ["core", "scene", "operators", "panels"]
+PACKAGES = [*TOP_LEVEL, "commands"]
 SOURCES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
-    for path in (*ROOT.glob("*.py"), *(path for top in TOP_LEVEL for path in (ROOT / top).rglob("*.py")))
+    for path in (*ROOT.glob("*.py"), *(path for top in PACKAGES for path in (ROOT / top).rglob("*.py")))
     if path.name != "__init__.py"
 }
 
@@ -96,9 +97,7 @@ def test_registering_loads_no_heavy_library_and_blender_still_exits():
 
 def test_packaging_lists_every_package_and_one_version():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    folders = [
-        init.parent for top in ("core", "operators", "panels", "scene") for init in (ROOT / top).rglob("__init__.py")
-    ]
+    folders = [init.parent for top in PACKAGES for init in (ROOT / top).rglob("__init__.py")]
     packages = {".".join(("kinetrace", *folder.relative_to(ROOT).parts)) for folder in folders}
     assert packages | {"kinetrace"} == set(project["tool"]["setuptools"]["packages"])
     assert project["project"]["version"] == tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]

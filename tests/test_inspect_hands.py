@@ -296,12 +296,13 @@ def test_a_pinned_fingertip_goes_to_its_pin(bpy, deliver):
 
 def test_hands_and_face_are_switched_off_by_flags_and_the_scene_keeps_that(bpy, deliver, tmp_path):
     from kinetrace import cli
+    from kinetrace.commands import capturing
     from kinetrace.scene.captured import takes
 
     take = deliver(RELAXED, None)
     for flags, expected in ((["--no-hands"], (False, True)), (["--no-face"], (True, False))):
         takes.set_settings(
-            take, cli._settings(cli.parser().parse_args(["capture", "a", "--out", "b", *flags])), tmp_path
+            take, capturing._settings(cli.parser().parse_args(["capture", "a", "--out", "b", *flags])), tmp_path
         )
         settings = takes.to_core(bpy.context.scene, take, False, []).settings
         assert (settings.hands, settings.face) == expected

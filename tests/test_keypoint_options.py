@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 from driving import load
-from kinetrace import batch, cli
-from kinetrace.arguments import parser
+from kinetrace import cli
+from kinetrace.cli import parser
+from kinetrace.commands import batch, capturing
 from kinetrace.core.model.take import Settings
 
 
@@ -35,7 +36,7 @@ def test_a_batch_finds_the_keypoints_inside_each_take(tmp_path):
     flags = ["--keypoints", "pose", "--keypoint-set", "COCO-17", "--out", str(tmp_path / "out")]
 
     def capture(options):
-        seen.append(cli._settings(options))
+        seen.append(capturing._settings(options))
         return []
 
     assert batch.capture_all(parser().parse_args(["batch", *map(str, takes), *flags]), capture) == 0

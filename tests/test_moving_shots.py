@@ -216,7 +216,8 @@ def test_a_match_move_is_read_from_a_file(bpy, tmp_path, suffix):
 
 def test_the_command_line_keeps_a_match_move_with_its_pictures_from_an_in_point(bpy, empty_shoot, tmp_path, capsys):
     from kinetrace import cli
-    from kinetrace.arguments import parser
+    from kinetrace.cli import parser
+    from kinetrace.commands import capturing
 
     expected, shot = views_of(bpy, crane(bpy)), str(tmp_path / "take.blend")
     bpy.ops.wm.save_as_mainfile(filepath=shot)
@@ -231,7 +232,7 @@ def test_the_command_line_keeps_a_match_move_with_its_pictures_from_an_in_point(
         "4",
         "12",
     ]
-    take, _ = cli._open_take(parser().parse_args([*command, "--out", str(tmp_path / "out")]))
+    take, _ = capturing._open_take(parser().parse_args([*command, "--out", str(tmp_path / "out")]))
     assert take.settings.camera == "fixed"
     np.testing.assert_allclose(take.cameras[0].at(TIMES[:9, None]).project(POINTS), expected[3:], atol=0.02)
     assert cli.main([*command, "--out", str(tmp_path)]) == 2

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from driving import assert_refused
-from kinetrace.arguments import parser
-from kinetrace.cli import _pick
+from kinetrace.cli import parser
+from kinetrace.commands.capturing import _pick
 from kinetrace.core.base.arrays import length
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.evidence.detectors.crops import crop_around

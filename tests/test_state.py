@@ -293,6 +293,7 @@ def test_offsets_that_were_found_keep_their_pictures_when_the_clips_are_set_to_s
 
 def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path, monkeypatch):
     from kinetrace import cli
+    from kinetrace.commands import capturing
     from kinetrace.core.pipeline import stages
     from kinetrace.scene.captured import takes
 
@@ -302,7 +303,7 @@ def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path,
     report["inspections"] = [inspection_in(out)]
     TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)
     (out / "performer1.fbx").write_text("mine")
-    monkeypatch.setattr(cli, "_open_take", lambda _: (source, None))
+    monkeypatch.setattr(capturing, "_open_take", lambda _: (source, None))
     monkeypatch.setattr(stages, "start_capture", lambda *_: SimpleNamespace(wait=lambda _: report))
     assert cli.main(["batch", str(tmp_path / "project" / "clips"), "--out", str(out.parent), "--strict"]) == 3
     assert "performer1.001.fbx" in (out.parent / "batch.json").read_text()

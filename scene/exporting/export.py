@@ -11,6 +11,7 @@ import numpy as np
 from ...core.base.errors import InputError
 from ...core.base.files import replacing, require_writable, write_text
 from ...core.io.motion import trc
+from ...core.io.motion.formats import WITH_CLIPS
 from ...core.model.skeleton import FROM_HANIM
 from ...core.post.skinning import stretch_of
 from ..animation import keys
@@ -21,7 +22,6 @@ from .recording import Recording, left_out, left_out_of_bones, recording
 from .skins import assembled
 from .stand_in import Layout, stand_in
 
-WITH_CLIPS = (".fbx", ".glb")  # the formats that hold meshes and named clips
 _Y_UP, _Z_UP = FROM_HANIM.T, np.eye(3)
 
 

@@ -7,21 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .arguments import BAD_INPUT
-from .core.base.errors import InputError, listing
-from .core.base.files import require_writable
-from .core.io.takes import ledger
-from .core.io.takes.archive import write_json
-from .core.pipeline.job import WorkerCrash
-
-FAILED = 1  # the exit status after a crash
-WARNED = 3  # the exit status with --strict, if every take was captured but some have warnings
-INTERRUPTED = 130  # the exit status after Ctrl+C, as shells have it
-
-
-def status_of(error: Exception) -> int:
-    """The exit status for an error: bad input, or any other failure."""
-    return BAD_INPUT if isinstance(error, InputError) else FAILED
+from ..core.base.errors import InputError, listing
+from ..core.base.files import require_writable
+from ..core.io.takes import ledger
+from ..core.io.takes.archive import write_json
+from ..core.pipeline.job import WorkerCrash
+from .common import WARNED, status_of, warn
 
 
 def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespace], list[str]]) -> int:
@@ -48,8 +39,7 @@ def capture_all(options: argparse.Namespace, capture: Callable[[argparse.Namespa
         outcomes.append(outcome)
         with ledger.writing(options.out, "batch.json") as renamed:
             write_json(options.out / "batch.json", outcomes)
-        for warning in renamed:
-            print(f"Warning: {warning}", file=sys.stderr)
+        warn(renamed)
     failures = [each["status"] for each in outcomes if each["status"]]
     return min(failures, default=WARNED * (options.strict and any(each["warnings"] for each in outcomes)))
 

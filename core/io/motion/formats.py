@@ -1,0 +1,3 @@
+"""What the formats of a motion can hold."""
+
+WITH_CLIPS = (".fbx", ".glb")  # the formats that hold meshes and named clips
