@@ -20,6 +20,7 @@ from ..io.takes.cache import Cache, pictures_key
 from ..model.clip import Clip, take_end
 from ..model.take import Take
 from .cut_watch import CutWatch
+from .preview import Preview
 from .silhouettes.masks import Background
 from .silhouettes.source import plates_of
 
@@ -30,8 +31,11 @@ FEATURES_REVISION = 1  # the same for the features
 class CaptureContext:
     """Trackers and evidence read footage through this, so that every pass reports progress and is cached alike."""
 
-    def __init__(self, cache: Cache, schedule: Schedule, finds_cuts: bool = False) -> None:
+    def __init__(
+        self, cache: Cache, schedule: Schedule, finds_cuts: bool = False, preview: Preview | None = None
+    ) -> None:
         self.cache, self.schedule, self.cuts = cache, schedule, CutWatch(cache, finds_cuts)
+        self.preview = preview or Preview()
         self._plates: dict[str, list[Background] | None] = {}
 
     def plates(self, take: Take) -> list[Background] | None:

@@ -38,7 +38,10 @@ def _compared(folder: Path, video: str) -> tuple[float, float]:
     (clip,) = stages.open_footage([folder / video])
     with np.load(folder / "truth.npz") as file:
         truth = file["positions"][0][:, [list(file["names"]).index(name) for name in LIMB_NAMES]].astype(float)
-    camera, view_track = usual_camera(clip.name, clip.size), track_single_view(clip, bundled_detector(), lambda _: None)
+    camera, view_track = (
+        usual_camera(clip.name, clip.size),
+        track_single_view(clip, bundled_detector(), lambda *_: None),
+    )
     before, after = (_solved_error(each, clip, camera, truth) for each in (view_track, corrected(view_track, camera)))
     print(f"{folder.parent.name + '/' + folder.name:<16}{before:>10.1f}{after:>11.1f}", flush=True)
     return before, after

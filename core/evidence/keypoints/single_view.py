@@ -57,13 +57,14 @@ def backtracked(
 def track_single_view(
     clip: Clip,
     detector: Detector,
-    reached: Callable[[float], None],
+    reached: Callable[[float, Detection | None], None],
     span: tuple[float, float] = (0, LONGEST_TRACK),
     likeness: Callable[[Detection, Frame], float] = lambda person, frame: 1.0,
 ) -> SingleViewTrack:
-    """Follow the most prominent person through a `span` of a clip. `reached` is told each time, on its clock.
+    """Follow the most prominent person through a `span` of a clip.
 
-    Each person's prominence is multiplied by their `likeness` to whoever is wanted.
+    `reached` is told each time, on the clip's clock, and who was found then. Each person's prominence is multiplied by
+    their `likeness` to whoever is wanted.
     """
 
     def rank(frame: Frame, person: Detection) -> float:
@@ -94,7 +95,7 @@ def track_single_view(
             missed.clear()
         else:
             missed.append(frame.time)
-        reached(frame.time)
+        reached(frame.time, detection)
     return track_of(found, detector.keypoint_set)
 
 

@@ -1,13 +1,13 @@
 """Everybody in one clip, with those whom the animator has picked first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...base.errors import InputError
-from ...evidence.detectors.interface import Detector
+from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.picking import Picked, picked_first, picked_in
 from ...io.footage.frames import Frame, frames_at
 from ...io.footage.rewinding import Reread, views_backwards
@@ -26,6 +26,7 @@ def follow_everybody(
     reread: Reread,
     frames: Iterable[Frame | None],
     picked: Sequence[Picked],
+    show: Callable[[float, Sequence[Detection]], None] = lambda time, people: None,
 ) -> list[Individual]:
     """The people in every `stride`th of `frames`, which start at time 0: the picked, and then the most prominent."""
     follower, waiting = TrackletFollower(clip, detector, stride, reread), list(picked)
@@ -35,6 +36,7 @@ def follow_everybody(
             due = [each for each in waiting if round(each.pick.time(clip) * clip.fps) < at + stride]
             waiting = [each for each in waiting if each not in due]
             theirs |= zip(map(picked.index, due), follower.add(at, frame, [each.person for each in due]), strict=True)
+            show(frame.time, [each[at].detection for each in follower.tracklets if at in each])
     if waiting:
         raise InputError(f"{clip.label} stops before {waiting[0].pick.place(clip)}; pick on an earlier frame.")
     numbers = {id(each): number for number, each in enumerate(follower.tracklets)}

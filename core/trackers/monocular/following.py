@@ -1,7 +1,7 @@
 """Holding on to one person through one clip."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -44,7 +44,12 @@ class SingleViewFollower:
         self.others_seen = False
         self.has_company = False  # whether somebody may have been taken for the performer, so that all must be followed
 
-    def follow(self, frames: Iterable[Frame | None], while_alone: bool = False) -> SingleViewTrack:
+    def follow(
+        self,
+        frames: Iterable[Frame | None],
+        while_alone: bool = False,
+        show: Callable[[float, Sequence[Detection]], None] = lambda time, people: None,
+    ) -> SingleViewTrack:
         """The performer's track through these frames, or `while_alone` only until they prove to have company."""
         crop: Crop | None = None
         encounters = EncounterCheck(self._clip, self._finder)
@@ -61,6 +66,7 @@ class SingleViewFollower:
             if detection:
                 self._backtrack(detection)
                 self._found.append((frame.time, detection))
+                show(frame.time, [detection])
                 self._is_cast |= bool(abs(2 * detection.crop.centre[0] / self._clip.size[0] - 1) < NEAR_MIDDLE)
             crop = detection.crop if detection else None
             self._times.append(frame.time)

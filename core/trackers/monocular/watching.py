@@ -81,7 +81,8 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
     with context.streaming(take, "Watching", take.stride) as (footage, pool):
         careful = depth_detector_of(take, pool) if take.settings.quality == "best" else detector
         follower = SingleViewFollower(take.clips[0], detector, careful, partial(views_backwards, take.clips))
-        track = follower.follow((views[0] for views in footage if next(counter) % take.stride == 0), while_alone=True)
+        frames = (views[0] for views in footage if next(counter) % take.stride == 0)
+        track = follower.follow(frames, while_alone=True, show=partial(context.preview.add_detections, take))
     if follower.has_company:
         return {"has_company": np.array(True)}
     if len(track.times) < FEWEST_IN_ONE_VIEW:
@@ -97,7 +98,8 @@ def _follow_everybody(take: Take, context: CaptureContext, detector: Detector) -
     (clip,), counter, picked = take.clips, count(), picked_in_take(take, detector)
     with context.streaming(take, "Watching", take.stride) as (footage, _):
         frames = (views[0] for views, _ in zip(footage, counter, strict=False))
-        people = follow_everybody(clip, detector, take.stride, partial(views_backwards, [clip]), frames, picked)
+        reread, show = partial(views_backwards, [clip]), partial(context.preview.add_detections, take)
+        people = follow_everybody(clip, detector, take.stride, reread, frames, picked, show)
     for each, person in zip(picked, people, strict=False):
         if len(person.samples) < FEWEST_IN_ONE_VIEW:
             raise InputError(f"The person at {each.pick.place(clip)} is lost at once; pick them on a clearer frame.")

@@ -87,6 +87,12 @@ class PeopleFollower:
             self._search(views, frame, proposals)
         self._backlog.add(frame, views, CROWD_SEARCH_INTERVAL)
 
+    @property
+    def latest(self) -> tuple[float, list[TriangulatedPose]]:
+        """The time of the frame that was added last, and the people who were found in it."""
+        frame = len(self._times) - 1
+        return frame / self._fps, [person.bodies[frame] for person in self._people if frame in person.bodies]
+
     def _among(self, others: Sequence[Points]) -> OcclusionAwareDetector:
         return OcclusionAwareDetector(
             self._multi_view.cameras, self._multi_view.detector, self._multi_view.pool, others

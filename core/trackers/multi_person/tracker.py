@@ -131,6 +131,7 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> list[Key
         )
         for views in footage:
             follower.add(views)
+            context.preview.add_poses(take, *follower.latest)
     if not (everybody := follower.everybody()):
         raise nobody_found(take.labels, follower.most_views_with_people)
     return everybody

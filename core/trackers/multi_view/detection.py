@@ -66,6 +66,7 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoint
             deque(zip(follower.add_up_to(*_picked_body(take, multi_view)), footage, strict=False), maxlen=0)
         for views in footage:
             follower.add(views)
+            context.preview.add_poses(take, *follower.latest)
         keypoints = follower.keypoints()
     if keypoints.found.sum() < max(min(FEWEST_TRACKED, np.ceil(len(keypoints.found) / take.stride)), 1):
         raise nobody_found(take.labels, follower.most_views_with_people)
@@ -115,7 +116,9 @@ def track_each_view(
         return picked().likeness(person, frame) if take.settings.picks else 1.0
 
     def track(view: int) -> SingleViewTrack:
-        def report(time: float) -> None:
+        def report(time: float, person: Detection | None) -> None:
+            if view == 0 and person:
+                context.preview.add_detections(take, time + clip.offset, [person])
             reached[view] = time - spans[view][0]
             progress(reached.sum() / total)
 

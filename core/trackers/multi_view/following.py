@@ -76,6 +76,11 @@ class PerformerFollower:
         else:
             self._backlog.add(frame, views, 2 * LONGEST_WAIT)
 
+    @property
+    def latest(self) -> tuple[float, list[TriangulatedPose]]:
+        """The time of the frame that was added last, and the performer if they were found in it."""
+        return (len(self._rows) - 1) / self._fps, [body] if (body := self._rows[-1].body) else []
+
     def add_up_to(self, last: int, body: TriangulatedPose) -> Iterator[None]:
         """In place of `add` for the first frames, follow `body` backwards from frame `last`. It yields for each frame.
 
