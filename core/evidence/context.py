@@ -61,15 +61,23 @@ class CaptureContext:
         return fingerprint(plates, vars(take.settings.thresholds))
 
     @contextmanager
-    def streaming(self, take: Take, step: str, stride: int = 1) -> Iterator[tuple[Iterator[Views], Executor]]:
-        """A pass over the footage, which follows the backgrounds on its way unless an earlier one has."""
+    def streaming(
+        self, take: Take, step: str, stride: int = 1, first: int = 0
+    ) -> Iterator[tuple[Iterator[Views], Executor]]:
+        """A pass over the footage from frame `first`. A whole one follows the backgrounds, unless an earlier has."""
+        if first:
+            with streaming(take.clips, self.schedule.step(step), first, stride=stride) as resumed:
+                yield resumed
+            return
         unknown = [view for view, clip in enumerate(take.clips) if not self.cache.load_of_clip(_corners_name(clip))]
         trackers = {view: CornerTracker(take.clips[view].offset) for view in unknown}
 
         def followed(footage: Iterator[Views], pool: Executor) -> Iterator[Views]:
             for views in footage:
-                list(pool.map(CornerTracker.add, trackers.values(), [views[view] for view in trackers]))
+                tracking = [pool.submit(tracker.add, views[view]) for view, tracker in trackers.items()]
                 yield views
+                for each in tracking:
+                    each.result()
             for view, tracker in trackers.items():
                 self.cache.save_of_clip(_corners_name(take.clips[view]), vars(tracker.corners()), at_once=False)
 

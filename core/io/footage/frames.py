@@ -1,10 +1,9 @@
 """Decoding: one frame at a time, each with its time stamp."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count, islice, repeat
 from pathlib import Path
@@ -16,11 +15,12 @@ from ...base.arrays import Floats, Image
 from ...base.errors import InputError, listing
 from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_CLIP_FRAMES
 from ...base.progress import Progress
+from ...base.threads import core_count, prefetched
 from ...model.clip import Clip, is_image, take_end
 from .finding import find_footage, find_stills, images_of, name_clips, require_present, require_size, sequence_images
 from .thumbnails import thumbnail_of
 
-MOST_THREADS = 8  # each holds its own copy of the network
+PREFETCHED = (2, 100e6)  # moments with images that are decoded ahead of the work on them, and their most bytes
 FRAME_TOLERANCE = 0.75  # frames by which a picture may miss the time that it stands for; further off, there is none
 SKIPPED = np.zeros((0, 0, 3), np.uint8)  # the image of a frame that was not wanted
 
@@ -198,11 +198,16 @@ def frames_at(clip: Clip, times: Floats) -> Iterator[Frame | None]:
 
 
 def read_views(
-    clips: Sequence[Clip], pool: Executor, fps: float | None = None, stride: int = 1, thumbnails: bool = False
+    clips: Sequence[Clip],
+    pool: Executor,
+    fps: float | None = None,
+    stride: int = 1,
+    thumbnails: bool = False,
+    first: int = 0,
 ) -> Iterator[Views]:
     """Stream all clips on one clock, by default the first one's, while two of them last and up to any out point.
 
-    Only every `stride`th moment is sure to have images; the others have their times.
+    It starts at frame `first`. Only every `stride`th frame is sure to have images; the others have their times.
     """
     fps = fps or clips[0].fps
     step = stride / fps
@@ -210,9 +215,9 @@ def read_views(
     def miss(time: float) -> float:
         return abs(math.remainder(time, step))
 
-    playheads = list(pool.map(lambda clip: _Playhead(clip, 0, miss, thumbnails), clips))
+    playheads = list(pool.map(lambda clip: _Playhead(clip, first / fps, miss, thumbnails), clips))
     length = math.ceil(clips[0].part_length * fps / clips[0].fps - 1e-6)
-    for index in range(length) if length else count():
+    for index in range(first, length) if length else count(first):
         time = index / fps
         views = list(pool.map(_Playhead.at, playheads, repeat(time)))
         if sum(not playhead.is_over(time) for playhead in playheads) < min(2, len(clips)):
@@ -226,8 +231,8 @@ def read_views(
 
 
 def thread_count(clips: Sequence[object]) -> int:
-    """How many threads to work on these clips with: one each, as far as the cores and MOST_THREADS allow."""
-    return min(os.cpu_count() or 1, len(clips), MOST_THREADS)
+    """How many threads to work on these clips with: one each, as far as the cores allow."""
+    return min(core_count(), len(clips))
 
 
 @contextmanager
@@ -240,15 +245,26 @@ def streaming(
     stride: int = 1,
     thumbnails: bool = False,
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
-    """Yield the views from frame `first` on, which report progress as they are used, and threads to work on them."""
+    """Yield the views from frame `first` on, which report progress as they are used, and threads to work on them.
+
+    There is a thread for each core, however few the clips are, and decoding runs ahead on threads of its own.
+    """
     fps = fps or clips[0].fps
     expected = take_end(clips) * fps - first
     expected = max(min(expected, most or expected), 1)
 
     def counted(footage: Iterator[Views]) -> Iterator[Views]:
-        for done, views in enumerate(islice(footage, first, most and first + most), 1):
+        for done, views in enumerate(footage, 1):
             yield views
             progress(done / expected)
 
-    with ThreadPoolExecutor(thread_count(clips)) as pool:
-        yield counted(read_views(clips, pool, fps, stride, thumbnails)), pool
+    ahead = stride * int(np.clip(PREFETCHED[1] / bytes_of(clips), 1, PREFETCHED[0]))
+    with ThreadPoolExecutor(thread_count(clips)) as decoders, ThreadPoolExecutor(core_count()) as pool:
+        decoded = islice(read_views(clips, decoders, fps, stride, thumbnails, first), most)
+        with closing(prefetched(decoded, ahead)) as footage:
+            yield counted(footage), pool
+
+
+def bytes_of(clips: Sequence[Clip]) -> int:
+    """The size in memory of one image from each clip."""
+    return sum(3 * clip.size[0] * clip.size[1] for clip in clips)

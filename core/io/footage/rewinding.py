@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...model.clip import Clip
-from .frames import Views, frames_at
+from .frames import Views, bytes_of, frames_at
 
 HELD_BYTES = 300e6  # of decoded frames in memory at once; more would save seeks, but swell the worker
 CHUNK = 16  # moments that are decoded at once; whoever goes backwards may stop at any of them
@@ -17,8 +17,7 @@ Reread = Callable[[Floats], Iterator[Views]]  # the views at these falling times
 
 def views_backwards(clips: Sequence[Clip], times: Floats) -> Iterator[Views]:
     """The views at falling `times` of the take, decoded a few at a time as they are asked for."""
-    size = sum(3 * clip.size[0] * clip.size[1] for clip in clips)
-    chunk = int(np.clip(HELD_BYTES / size, 1, CHUNK))
+    chunk = int(np.clip(HELD_BYTES / bytes_of(clips), 1, CHUNK))
     for at in range(0, len(times), chunk):
         rising = times[at : at + chunk][::-1]
         yield from reversed(list(zip(*(list(frames_at(clip, rising)) for clip in clips), strict=True)))

@@ -33,6 +33,7 @@ FEWEST_KEPT = 4  # captures or tables that are kept however large they are, so t
 # Stored names of the arrays that belong to one clip, and that no index names: its background's corners, features and
 # lines, its cuts, and its single-view track.
 CLIP_CACHES = ("corners", "features", "lines", "cuts", "solo")
+CHECKPOINT = "checkpoint"  # what the names of an unfinished pass's pieces start with
 
 Index = dict[str, Any]
 
@@ -129,8 +130,15 @@ def _delete(path: Path) -> None:
         path.unlink()
 
 
+def delete_arrays(folder: Path, prefix: str) -> None:
+    """Delete those of Kinetrace's arrays whose names start so."""
+    for path in filter(_is_signed, list((folder / ARRAYS).glob(f"{prefix}*.npz"))):
+        _delete(path)
+
+
 def prune_captures(folder: Path) -> None:
     """Delete the arrays of the latest capture's kinds that no capture needs any more, and the oldest of the clips'."""
+    delete_arrays(folder, f"{CHECKPOINT}-")
     own, found = {path.stem: path for path in _own_arrays(folder)}, indexes(folder)
     latest = found.pop(folder / TAKE_FILE)
     for kind in CLIP_CACHES:

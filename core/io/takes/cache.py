@@ -10,6 +10,7 @@ from ...model.camera import CameraPath
 from ...model.clip import Clip
 from ...model.take import Take
 from ..footage.finding import file_stamp
+from .checkpoints import Checkpoints
 from .folder import TakeFolder
 
 Arrays = dict[str, Any]
@@ -60,6 +61,7 @@ class Cache:
     def save(self, kind: str, arrays: Arrays, person: int | None = None) -> Arrays:
         """Keep what `load` last failed to find, and return it."""
         self._folder.save_arrays(self._names[person, kind], arrays)
+        self.checkpoints(self._names[person, kind]).clear()
         while self._unsaved:
             name = self._unsaved.pop()
             self._folder.save_arrays(name, self._of_clips[name])
@@ -68,6 +70,14 @@ class Cache:
     def get(self, kind: str, inputs: str, make: Callable[[], Arrays], person: int | None = None) -> Arrays:
         """The cached arrays, which are made and saved first if they are not there."""
         return self.load(kind, inputs, person) or self.save(kind, make(), person)
+
+    def name_of(self, kind: str, person: int | None = None) -> str:
+        """The name of what `load` last looked for."""
+        return self._names[person, kind]
+
+    def checkpoints(self, name: str) -> Checkpoints:
+        """The pieces of the unfinished arrays of that name. Saving those arrays, or a take, deletes them."""
+        return Checkpoints(self._folder, name)
 
     def names_for(self, person: int) -> dict[str, str]:
         """The arrays of each kind that this person's capture was made from."""
