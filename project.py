@@ -3,8 +3,9 @@
 import json
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,14 @@ def read_match_move(path: Path, clips: Sequence[Clip]) -> Pairing:
     """Read the clips' cameras from a file that Blender opens or imports. This replaces the open file."""
     _new_file()
     return shot_files.read_shot(path, clips)
+
+
+def prepare_project() -> None:
+    """Do what `write_project` can have done before the capture is over. This replaces the open file."""
+    _new_file()
+    for exporter in ("io_anim_bvh.export_bvh", "io_scene_fbx.export_fbx_bin"):
+        with suppress(ImportError):  # the export will say so
+            import_module(exporter)
 
 
 def write_project(

@@ -2,7 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -19,7 +20,7 @@ from ..core.model.keypoint_sets import find_set
 from ..core.model.pick import Pick
 from ..core.model.take_part import on_part, part_between
 from ..core.model.thresholds import Thresholds
-from ..core.pipeline.job import Job
+from ..core.pipeline.worker_process import OPENING_STAGES, end_waiting, start_ahead
 from ..core.post.inspection.summary import about_hands, about_lens, about_path
 from .batch import capture_all
 from .common import require_file, warn
@@ -119,10 +120,22 @@ def _pick(words: Sequence[str], clips: Sequence[Clip]) -> Pick:
     return pick
 
 
-def _loading_blender(job: Job) -> Job:
-    """Blender and its add-ons take seconds to load, which a job that is starting leaves a core free for."""
-    import_module("..project", __package__)
-    return job
+@contextmanager
+def _worker_started() -> Iterator[None]:
+    """One worker opens the footage and captures it. It loads its libraries while this process loads its own."""
+    start_ahead(OPENING_STAGES)
+    try:
+        yield
+    finally:
+        end_waiting()
+
+
+def _open_footage(options: argparse.Namespace) -> list[Clip]:
+    from ..core.pipeline import stages
+
+    with closing(stages.start_opening(options.footage, options.fps)) as job:
+        import_module("bpy")  # on the core that the worker's start leaves free
+        return as_given(stages.opened(job), options.speeds, options.mirrored)
 
 
 def _open_calibration(options: argparse.Namespace, clips: list[Clip]) -> "Pairing":
@@ -141,10 +154,9 @@ def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
     """The take, and its calibration's pairing if it has one."""
     from ..core.io.takes.folder import TakeFolder
     from ..core.model.take import Take
-    from ..core.pipeline import stages
 
     settings = _settings(options)
-    clips = as_given(stages.open_footage(options.footage, options.fps), options.speeds, options.mirrored)
+    clips = _open_footage(options)
     pairing = _open_calibration(options, clips) if options.calibration else None
     synced = _synced(clips, options.offsets)
     take = Take(pairing.kept(clips), pairing.cameras, settings) if pairing else Take(clips, [], settings)
@@ -154,11 +166,13 @@ def _open_take(options: argparse.Namespace) -> tuple["Take", "Pairing | None"]:
     return TakeFolder(options.out.resolve()).with_earlier_corrections(take), pairing
 
 
+@_worker_started()
 def _captured(options: argparse.Namespace) -> list[str]:
     from ..core.pipeline import stages
 
     take, pairing = _open_take(options)
-    job = _loading_blender(stages.start_capture(take, options.out.resolve()))
+    job = stages.start_capture(take, options.out.resolve())
+    import_module("..project", __package__).prepare_project()  # while the worker works
     return _deliver_shots(options, pairing, job.wait(_show))
 
 

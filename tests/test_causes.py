@@ -80,6 +80,15 @@ def test_a_clip_that_the_tracker_accepts_may_still_be_mirrored_or_slow(fault):
     assert may_be_misplayed(take, keypoints) == (fault != "none")
 
 
+def test_views_that_stay_in_step_are_not_suspected_because_a_pair_of_them_repeats_itself(monkeypatch):
+    take = take_of(CAMERAS[:3], 90)
+    keypoints = keypoints_of(dancing(90), take.cameras, noise=2)
+    monkeypatch.setattr("kinetrace.core.calibration.causes.seem_to_differ_in_speed", lambda *_: True)
+    assert not may_be_misplayed(take, keypoints)
+    keypoints.pixels[:, 1] = keypoints_of(dancing(0, times=0.96 * np.arange(90) / FPS), take.cameras).pixels[:, 1]
+    assert may_be_misplayed(take, keypoints)
+
+
 SIZE = (640, 360)
 
 

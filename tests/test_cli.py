@@ -32,6 +32,9 @@ def test_capture_writes_the_whole_project(bpy, real_shoot, tmp_path):
     assert result.returncode == 0, result.stderr
     report = json.loads((tmp_path / "report.json").read_text())
     assert (report["frames"], report["fps"], report["warnings"]) == (REAL_FRAMES, 60, [])
+    whole, passes = report["passes"].pop("capture"), report["passes"]
+    assert 0 < passes["track"]["cpu_s"] < whole["cpu_s"]
+    assert 0 < passes["fit_keypoints"]["wall_s"] < whole["wall_s"] - passes["track"]["wall_s"]
     for ours, theirs in zip(read_calibration(tmp_path / "calibration.toml"), read_calibration(real_shoot), strict=True):
         np.testing.assert_allclose(ours.centre, theirs.centre, atol=1e-9)
     assert max(worst_errors(tmp_path).values()) < 0.001

@@ -76,3 +76,17 @@ def test_a_waiting_worker_ends_when_the_add_on_is_disabled(bpy):
     kinetrace.unregister()
     kinetrace.register()
     assert waiting.poll() is not None
+
+
+def test_a_worker_that_was_started_for_a_capture_opens_footage_first_and_ends_with_the_capture(tmp_path):
+    worker_process.start_ahead(worker_process.OPENING_STAGES)
+    waiting = worker_process._waiting
+    with pytest.raises(InputError):
+        stages.open_footage([tmp_path])
+    assert worker_process._waiting is waiting
+    job = stages.start_capture(take_of(ring(), 5), tmp_path)
+    with pytest.raises(InputError):
+        job.wait()
+    assert job._process is waiting
+    assert waiting.poll() is not None
+    assert worker_process.take_waiting("capture") is None

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask
+from ..base.arrays import Floats, Indices, Mask, length
 from ..base.errors import InputError, listing
 from ..base.limits import SPEEDS
 from ..model.camera import cameras_at
 from ..model.clip import Clip
 from ..model.fault import Fault
-from ..model.keypoint_sets import HIPS, middle
+from ..model.keypoint_sets import HIPS, LIMB_JOINTS, middle
 from ..model.keypoints import Keypoints, SingleViewTrack
 from ..model.take import Take
 from ..model.take_part import on_part
@@ -21,6 +21,10 @@ from . import performer
 from .diagnosis import WORST_CAMERA_MISS, least_misses, median_misses
 from .playback import AS_READ, Misfit, Playback, find_playbacks, replayed, seem_to_differ_in_speed
 from .sync import motion_offsets
+
+STEP_SECTIONS = 3  # of a take, in each of which the views must be in step; a clip at another speed is so at one moment
+FASTEST_SHARE = 0.25  # of the limb joints' positions, by which that is judged; a joint at rest fits at any speed
+IN_STEP_MISS = 0.03  # metres by which a view may usually miss those; a frame's lag at 1 m/s is more
 
 
 def played_right(
@@ -70,7 +74,36 @@ def may_be_misplayed(take: Take, keypoints: Keypoints) -> bool:
     present = miss(views < 0)
     if min(map(miss, [views >= 0, *(views == view for view in views)])) < present:
         return True
+    if _stay_in_step(take, keypoints):
+        return False
     return seem_to_differ_in_speed([_in_one_view(keypoints, view, take) for view in views], take.clips)
+
+
+def _stay_in_step(take: Take, keypoints: Keypoints) -> bool:
+    """Whether every view meets the fastest joints, from the take's start to its end. No other speed can do better.
+
+    Two views cannot tell, since their rays meet wherever a joint moves within the plane that they share.
+    """
+    rows = np.flatnonzero(keypoints.found)
+    if len(take.clips) < 3 or len(rows) < 2 * STEP_SECTIONS:
+        return False
+    speeds = length(np.gradient(keypoints.points[rows][:, LIMB_JOINTS], rows, axis=0))
+    for section in np.array_split(np.arange(len(rows)), STEP_SECTIONS):
+        section = section[:: len(section) // performer.QUICK + 1]
+        misses = _limb_misses(take, keypoints, rows[section])
+        fastest = misses[:, speeds[section] >= np.quantile(speeds[section], 1 - FASTEST_SHARE)]
+        if (np.median(fastest, axis=1) > IN_STEP_MISS).any():
+            return False
+    return True
+
+
+def _limb_misses(take: Take, keypoints: Keypoints, rows: Indices) -> Floats:
+    """(cameras, rows, limb joints) in metres. A view that does not show a joint misses it altogether."""
+    pixels, weights = (
+        each[rows][:, :, LIMB_JOINTS].swapaxes(0, 1) for each in (keypoints.pixels, keypoints.confidence)
+    )
+    rays = Rays.through(cameras_at(take.cameras, rows[:, None] / take.fps), pixels, weights)
+    return np.where(weights > 0, rays.distances(keypoints.points[rows][:, LIMB_JOINTS]), np.inf)
 
 
 def _in_one_view(keypoints: Keypoints, view: int, take: Take) -> SingleViewTrack:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
+import scipy
 
 from ..base.arrays import Floats, Mask, Points, length, unit
 from ..model.camera import Camera
@@ -145,7 +145,9 @@ def _oddness(joints: Points, cameras: Sequence[Camera], up: Points) -> float:
 def _cheapest(start: Points, cost: Callable[[Points], float]) -> Points:
     across = np.linalg.svd(start[None])[2][1:]
     options = {"initial_simplex": 0.2 * np.eye(3, 2), "xatol": 1e-3, "fatol": 1e-3}
-    best = minimize(lambda tip: cost(unit(start + tip @ across)), np.zeros(2), method="Nelder-Mead", options=options)
+    best = scipy.optimize.minimize(
+        lambda tip: cost(unit(start + tip @ across)), np.zeros(2), method="Nelder-Mead", options=options
+    )
     return unit(start + best.x @ across)
 
 
@@ -212,7 +214,11 @@ def _standing_up(joints: Points, planted: Floats, cameras: Sequence[Camera], lin
         return np.r_[heights / FOOT_HEIGHT, unknowns[:2] / BALANCE, rights @ up / CAMERA_ROLL, tips]
 
     start = np.r_[across @ lined.direction / (balance @ lined.direction), 0] if lined else np.zeros(3)
-    return unit(balance + least_squares(residuals, start, loss="cauchy", f_scale=1.5, x_scale=0.01).x[:2] @ across)
+    return unit(balance + _fitted(residuals, start)[:2] @ across)
+
+
+def _fitted(residuals: Callable[[Floats], Floats], start: Floats) -> Floats:
+    return scipy.optimize.least_squares(residuals, start, loss="cauchy", f_scale=1.5, x_scale=0.01).x
 
 
 def up_from_trunk(trunks: Points, cameras: Sequence[Camera]) -> Points:
@@ -228,7 +234,7 @@ def up_from_trunk(trunks: Points, cameras: Sequence[Camera]) -> Points:
     def residuals(tip: Floats) -> Floats:
         return np.r_[tip / TRUNK_LEAN, edges @ unit(trunk + tip @ across) / CAMERA_ROLL]
 
-    up = unit(trunk + least_squares(residuals, np.zeros(2), loss="cauchy", f_scale=1.5, x_scale=0.01).x @ across)
+    up = unit(trunk + _fitted(residuals, np.zeros(2)) @ across)
     is_set_up = trunk[2] > np.cos(MOST_LEANING) and (np.abs(edges[:, 2]) < OFF_LEVEL).all()
     is_calibrated = not any(camera.provisional for camera in cameras)
     return Z if is_calibrated and (is_set_up or up[2] > np.cos(TRUNK_LEAN)) else up

@@ -19,7 +19,7 @@ from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..trackers.protocol import Person, Tracked
 from .fixing import inspected
 from .local_solve import keyed_floor
-from .log import logged
+from .log import logged, pass_times
 from .performers import about_absentees, roll_call
 from .report import joint_report, make_report
 from .solving import Finished, Solution
@@ -65,6 +65,7 @@ def deliver(
     people = roll_call(tracked.places, take.stride, take.skipped) if take.settings.has_several else []
     report = joint_report(reports, people)
     report["warnings"] += about_absentees(take, len(tracked.places))
+    report["passes"] = pass_times()
     folder.save(take, performers, report)
     return report | {"inspections": inspections}
 

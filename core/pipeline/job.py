@@ -20,10 +20,9 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.progress import Status
 from ..io.takes.log_file import LogFile
-from .worker_process import WorkerProcess, end_waiting, keep_waiting, take_waiting
+from .worker_process import QUICK_STAGES, WorkerProcess, keep_waiting, take_waiting
 
 REQUEST, GIVEN, EVENTS, ARRAYS = "request.json", "given.npz", "events.jsonl", "arrays.npz"
-QUICK_STAGES = ("fix", "errors")  # which share a worker that stays; every other stage has a new one to itself
 PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
 _LIBRARY_REMEDY = {
     "win32": "on an N edition of Windows add the Media Feature Pack, or else install Kinetrace again",
@@ -63,13 +62,11 @@ class Job:
         (self._mailbox / EVENTS).touch()
         self._read_bytes = 0
         self._log, log = self._open_log(stage, request.get("folder"))
-        if stage not in QUICK_STAGES:
-            end_waiting()
         with log:
-            self._hand_to(take_waiting(), log)
+            self._hand_to(take_waiting(stage), log)
 
     def _hand_to(self, waiting: WorkerProcess | None, log: BinaryIO) -> None:
-        self._process = waiting or WorkerProcess(self._stage in QUICK_STAGES, log)
+        self._process = waiting or WorkerProcess(QUICK_STAGES * (self._stage in QUICK_STAGES), log)
         self._process.order(self._stage, self._mailbox, self._log.path)
         self._had_waited = waiting is not None
 
@@ -102,7 +99,7 @@ class Job:
         return ended
 
     def _is_idle(self) -> bool:
-        return self._stage in QUICK_STAGES and not (self._mailbox / REQUEST).exists()
+        return not (self._mailbox / REQUEST).exists()
 
     def _seconds_left(self, done: float) -> float | None:
         now = time.monotonic()
@@ -119,7 +116,7 @@ class Job:
             while not self.poll():
                 if watch:
                     watch(self.status)
-                time.sleep(0.02)
+                time.sleep(0.005)
             if "error" in self._answer:
                 raise InputError(self._answer["error"])
             self._keeps_log = True
@@ -155,7 +152,7 @@ class Job:
         if self._is_closed:  # its worker may be another job's by now
             return
         self._is_closed = True
-        if self._is_idle():
+        if self._is_idle() and self._stage in self._process.outlasts:
             keep_waiting(self._process)
         else:
             self._process.end()

@@ -21,6 +21,8 @@ _MANIFEST = Path(__file__).parents[2] / "blender_manifest.toml"
 _LIBRARIES = ("numpy", "scipy", "opencv-python-headless", "av", "ai-edge-litert")
 
 logger = logging.getLogger("kinetrace")
+_ended: list[tuple[str, float, float]] = []  # the passes within the outermost: a name, wall and processor seconds
+_running: list[tuple[str, float, float]] = []  # a name, and the two clocks at the start
 
 
 @contextmanager
@@ -51,13 +53,30 @@ def logged(run: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(run)
     def timed(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
         logger.info("%s starts", name)
-        clock, processor = time.perf_counter(), time.process_time()
-        result = run(*arguments, **named)
-        seconds, busy = time.perf_counter() - clock, time.process_time() - processor
-        logger.info("%s took %.2f s, and %.2f s of processor time", name, seconds, busy)
+        if not _running:
+            _ended.clear()
+        _running.append((name, time.perf_counter(), time.process_time()))
+        try:
+            result = run(*arguments, **named)
+        finally:
+            _ended.append(_so_far(*_running.pop()))
+        logger.info("%s took %.2f s, and %.2f s of processor time", *_ended[-1])
         return result
 
     return timed
+
+
+def _so_far(name: str, clock: float, processor: float) -> tuple[str, float, float]:
+    return name, time.perf_counter() - clock, time.process_time() - processor
+
+
+def pass_times() -> dict[str, dict[str, float]]:
+    """The wall and processor seconds of the latest outermost pass and of those in it, up to now. Repeats are added."""
+    times = dict[str, dict[str, float]]()
+    for name, wall, busy in [*_ended, *(_so_far(*each) for each in reversed(_running))]:
+        before = times.get(name, {"wall_s": 0.0, "cpu_s": 0.0})
+        times[name] = {"wall_s": round(before["wall_s"] + wall, 3), "cpu_s": round(before["cpu_s"] + busy, 3)}
+    return times
 
 
 def _system() -> str:

@@ -33,6 +33,7 @@ from ..model.skeleton import Skeleton
 from ..model.take import Take
 from .job import ARRAYS, EVENTS, GIVEN, REQUEST, take_arrays
 from .log import logged, logger, logging_to
+from .worker_process import OPENING_STAGES
 
 Message = dict[str, Any]
 
@@ -51,6 +52,7 @@ def _sync_by_sound(request: Message, _: Announce) -> Message:
 
 
 def _capture(request: Message, announce: Announce) -> Message:
+    _load(".shots")
     from .shots import capture_shots
 
     take, folder = Take.from_dict(request["take"]), TakeFolder(Path(request["folder"]))
@@ -221,27 +223,34 @@ def _run(stage: str, mailbox: Path) -> None:
             send(error=str(error))
 
 
-def _obey(order: bytes, blender: str) -> None:
+def _obey(order: bytes, blender: str) -> str:
     stage, mailbox, log = json.loads(order)
     with logging_to(Path(log), blender):
         _run(stage, Path(mailbox))
     gc.collect()  # it closes any clip that is still open, which Windows would not let the animator move
     Path(mailbox, REQUEST).unlink()
+    return str(stage)
 
 
-def main(blender: str, idle_seconds: float) -> None:
-    """Run one stage or, with `idle_seconds`, as many as come before that long a pause."""
-    orders = _orders()
-    if not idle_seconds:
-        return _obey(orders.get(), blender)
-    for name in (".fixing", "..io.footage.probe"):
+def _load(*modules: str) -> None:
+    gc.disable()  # all that they make is there to stay
+    for name in modules:
         import_module(name, __package__)
     gc.freeze()  # or each collection would go through all of scipy
+    gc.enable()
+
+
+def main(blender: str, idle_seconds: float, outlasts: list[str]) -> None:
+    """Run stages until one is not of those that it `outlasts`, or none comes for that long."""
+    orders = _orders()
+    if "fix" in outlasts:
+        _load(".fixing", "..io.footage.probe", "scipy.optimize", "scipy.interpolate")
     with suppress(Empty):
-        while True:
-            _obey(orders.get(timeout=idle_seconds), blender)
+        while (stage := _obey(orders.get(timeout=idle_seconds), blender)) in outlasts:
+            if stage in OPENING_STAGES:
+                _load(".shots")
 
 
 if __name__ == "__main__":
     faulthandler.enable()  # a native crash leaves its stack in the log
-    main(sys.argv[1], float(sys.argv[2]))
+    main(sys.argv[1], float(sys.argv[2]), sys.argv[3:])

@@ -1,7 +1,8 @@
-"""Starting and ending the worker's process, and keeping one waiting between fixes.
+"""Starting and ending the worker's process, and keeping one waiting between stages.
 
-Loading scipy and OpenCV takes longer than a fix does, so the worker of a fix stays for the next. It gets its orders on
-its standard input, and ends when that closes, so it cannot outlive Blender. It also ends by itself when it is idle.
+Loading scipy and OpenCV takes longer than a fix does, so the worker of a fix stays for the next, and the command line
+has one worker open the footage and capture it. A worker gets its orders on its standard input, and ends when that
+closes, so it cannot outlive Blender. It also ends by itself when it is idle.
 """
 
 import json
@@ -12,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+QUICK_STAGES = ("fix", "errors")  # which share a worker that stays
+OPENING_STAGES = ("footage", "sound")  # after which a worker that was started for a capture stays for that
 IDLE_SECONDS = 300.0  # that a worker waits for the next fix, before it ends and gives back its memory
 # Bytes. By default, Linux's allocator returns each step's arrays and asks for them again, in a tenth of a fix's time.
 _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
@@ -27,21 +30,26 @@ def _environment() -> dict[str, str]:
 
 
 class WorkerProcess(subprocess.Popen[bytes]):
-    """A child that runs `worker.py`. Unless it `stays`, it ends after one stage."""
+    """A child that runs `worker.py`. It ends after the first stage that is not one of those that it `outlasts`."""
 
-    def __init__(self, stays: bool, log: BinaryIO | int = subprocess.DEVNULL) -> None:
+    def __init__(self, outlasts: tuple[str, ...], log: BinaryIO | int = subprocess.DEVNULL) -> None:
         """`log` gets what it prints before its first stage."""
+        self.outlasts = outlasts
         blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "version_string", "")
         super().__init__(
             # -P: keep the working folder off the path.
-            [sys.executable, "-P", "-m", "core.pipeline.worker", blender, str(IDLE_SECONDS * stays)],
+            [sys.executable, "-P", "-m", "core.pipeline.worker", blender, str(IDLE_SECONDS), *outlasts],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
-            env=_environment() | (_KEPT_MEMORY if stays else {}),
+            env=_environment() | _KEPT_MEMORY,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
+
+    def takes(self, stage: str) -> bool:
+        """Whether it was started for such a stage."""
+        return stage in self.outlasts or (stage == "capture" and self.outlasts == OPENING_STAGES)
 
     def order(self, stage: str, mailbox: Path, log: Path) -> None:
         """Have it run a stage. If it has ended, `poll` will say so."""
@@ -60,23 +68,23 @@ class WorkerProcess(subprocess.Popen[bytes]):
 _waiting: WorkerProcess | None = None
 
 
-def start_ahead() -> None:
-    """Have a worker waiting, because a fix is likely soon. If none can start, that fix will say why."""
+def start_ahead(stages: tuple[str, ...] = QUICK_STAGES) -> None:
+    """Have a worker waiting, because those stages are likely soon. If none can start, they will say why."""
     with suppress(OSError):
-        keep_waiting(take_waiting() or WorkerProcess(stays=True))
+        keep_waiting(take_waiting(stages[0]) or WorkerProcess(stages))
 
 
-def take_waiting() -> WorkerProcess | None:
-    """The worker that waits, if one still does. It is then the caller's to end, or to give back."""
+def take_waiting(stage: str = QUICK_STAGES[0]) -> WorkerProcess | None:
+    """The worker that waits for this stage, if any. It is the caller's to end or give back. Any other is ended."""
     global _waiting
-    if _waiting and _waiting.poll() is not None:
+    if _waiting and (_waiting.poll() is not None or not _waiting.takes(stage)):
         end_waiting()
     found, _waiting = _waiting, None
     return found
 
 
 def keep_waiting(process: WorkerProcess) -> None:
-    """Keep an idle worker for the next fix, in place of any other."""
+    """Keep an idle worker for the next stage, in place of any other."""
     global _waiting
     end_waiting()
     _waiting = process

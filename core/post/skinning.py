@@ -1,7 +1,7 @@
 """Linear blend skinning, which is all that an exported file can do, and matrices as such a file holds them."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from ..base.arrays import Floats, Indices, Mask, Matrices, Points, frame_along, length, transposed, unit
 from .retargeting.armature import carry
@@ -110,7 +110,7 @@ def stretch_of(matrices: Floats) -> Floats | None:
 
 def _unturning(axes: Matrices) -> Matrices:
     """The order and signs of the columns that leave the least rotation, and no mirror."""
-    rows, columns = linear_sum_assignment(np.abs(axes / length(axes.T).clip(TINY)), maximize=True)
+    rows, columns = scipy.optimize.linear_sum_assignment(np.abs(axes / length(axes.T).clip(TINY)), maximize=True)
     order = np.zeros((3, 3))
     order[columns, rows] = np.where(axes[rows, columns] < 0, -1, 1)
     return order

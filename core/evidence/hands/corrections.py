@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from ...base.arrays import Floats, Mask, Points, length, smoothstep, transform
 from ...model.camera import Camera
@@ -153,5 +153,5 @@ def _faded(bends: dict[int, Floats], frames: int, reach: float) -> Floats:
     ends = {end: none for row in rows for end in (row - reach, row + reach) if np.abs(rows - end).min() >= reach - 1e-6}
     far = {rows.min() - 2 * reach: none, rows.max() + 2 * reach: none}  # so that the fades end level
     knots = sorted((far | ends | bends).items())
-    curve = PchipInterpolator([at for at, _ in knots], [bend for _, bend in knots])
+    curve = scipy.interpolate.PchipInterpolator([at for at, _ in knots], [bend for _, bend in knots])
     return curve(np.arange(frames).clip(knots[0][0], knots[-1][0]))

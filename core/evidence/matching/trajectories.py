@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import savgol_filter
+import scipy
 
 from ...base.arrays import Floats, Indices, Mask, Points, length, runs
 
@@ -83,7 +83,7 @@ def smooth_velocity(path: Points, window: int) -> Points:
     smoothed = path.copy()
     for start, stop in runs(np.isfinite(path[:, 0])):
         if 3 < window < stop - start:
-            velocity = savgol_filter(np.diff(path[start:stop], axis=0), window, 2, axis=0)
+            velocity = scipy.signal.savgol_filter(np.diff(path[start:stop], axis=0), window, 2, axis=0)
             rebuilt = np.vstack([np.zeros(3), velocity.cumsum(axis=0)])
             smoothed[start:stop] = rebuilt + (path[start:stop] - rebuilt).mean(axis=0)
     return smoothed

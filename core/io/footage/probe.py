@@ -1,5 +1,6 @@
 """A video's size, rate and length, as a player finds them. Only the worker may import this."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from ...base.arrays import Floats
+from ...base.limits import MOST_CAMERAS
 from ...model.clip import Clip, Header
 from .lens_tags import tagged_lens
 from .video import from_start, opened, orientation, packets, seconds, seek, stamp_of, unreadable
@@ -23,6 +25,16 @@ _MOV, _MATROSKA = "mov,mp4,m4a,3gp,3g2,mj2", "matroska,webm"
 
 def probe_video(name: str, path: Path) -> Clip:
     """Describe a video as a clip. It decodes the first frame, and reads on only if the header's count is off."""
+    try:
+        file = path.stat()
+    except OSError as error:
+        raise unreadable(path) from error
+    return _probed(name, path, (file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns))
+
+
+@lru_cache(MOST_CAMERAS)
+def _probed(name: str, path: Path, _: tuple[int, ...]) -> Clip:
+    """A worker that opens footage and then captures it need not look twice, unless the file has changed."""
     with opened(path) as (container, stream):
         first = next(from_start(container, stream), None)
         stated_rate = _stated_rate(container, stream)

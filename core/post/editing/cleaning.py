@@ -1,7 +1,7 @@
 """Smoothing a span of one property's values, or filling it in from its ends."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 from scipy.ndimage import gaussian_filter1d
 
 from ...base.arrays import Floats, dot, smoothstep, unit
@@ -24,7 +24,9 @@ def filled_span(values: Floats, start: int, stop: int, fps: float) -> Floats:
     before, after, filled = values[max(start - 2, 0) : start], values[stop : stop + 2], values.copy()
     speeds = np.array([each[-1] - each[0] for each in (before, after)])
     speeds *= min(MOMENTUM_SECONDS * fps / (stop - start + 1), 1)
-    filled[start:stop] = CubicHermiteSpline([start - 1, stop], [before[-1], after[0]], speeds)(np.arange(start, stop))
+    filled[start:stop] = scipy.interpolate.CubicHermiteSpline([start - 1, stop], [before[-1], after[0]], speeds)(
+        np.arange(start, stop)
+    )
     return filled
 
 

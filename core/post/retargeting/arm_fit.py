@@ -7,7 +7,7 @@ be flat there; a few banded solves then settle which of those points press on it
 from collections.abc import Generator
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from ...base.arrays import Floats, Indices, Mask, dot, length, runs
@@ -57,7 +57,10 @@ def fit_arms(
         if not fit.improve(turn):
             return []
     chains = ArmChains(posture)
-    chains.apply(posture, chains.pose(PchipInterpolator(knots, fit.angles)(frames) if len(knots) > 1 else fit.angles))
+    chains.apply(
+        posture,
+        chains.pose(scipy.interpolate.PchipInterpolator(knots, fit.angles)(frames) if len(knots) > 1 else fit.angles),
+    )
     spans = {fault: runs(np.interp(frames, knots, at) > 0) for fault, at in fit.faults().items()}
     return [f"{fault} in {name_frames(at, skipped)} of the motion." for fault, at in spans.items() if at]
 
