@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base.arrays import Floats, Points, frame_along, unit
+from ..base.arrays import Floats, Indices, Points, frame_along, unit
 from .joints import DIGITS, INDEX, JOINTS, PARENTS, STATURE, Vector
 from .skeleton import Skeleton
 
@@ -37,7 +37,7 @@ _TRUNK = (
     Ring("vc4", (0, 1.570, 0.000), 0.048, 0.050, 0.3),
     Ring("skullbase", (0, 1.620, 0.012), 0.045, 0.048),
 )
-_HEAD = tuple(
+HEAD = tuple(
     Ring("skullbase", (0, y, z), width, depth)
     for y, z, width, depth in (
         (1.540, 0.060, 0.028, 0.030),
@@ -99,11 +99,11 @@ class Mannequin:
     weights: list[tuple[str, float, list[int]]] = field(default_factory=list)  # joint, weight, vertices
 
 
-def make_mannequin(skeleton: Skeleton) -> Mannequin:
+def make_mannequin(skeleton: Skeleton, with_head: bool = True) -> Mannequin:
     """The mannequin at a skeleton's proportions."""
     mannequin = Mannequin()
     left = [*_LEFT_TUBES, *map(_digit, DIGITS)]
-    for tube in (_TRUNK, _HEAD, _NOSE, *left, *(tuple(map(_mirrored, tube)) for tube in left)):
+    for tube in (_TRUNK, *(HEAD, _NOSE) * with_head, *left, *(tuple(map(_mirrored, tube)) for tube in left)):
         _loft(mannequin, skeleton, tube)
     return mannequin
 
@@ -142,12 +142,16 @@ def _radii(skeleton: Skeleton, ring: Ring) -> tuple[float, float]:
     return size * ring.width, (skeleton.proportions.get("palm", size) if is_palm else size) * ring.depth
 
 
+def grid_faces(grid: Indices) -> Indices:
+    """The quads (bands, columns, 4) between rings of vertices."""
+    beside = np.roll(grid, -1, axis=1)
+    return np.stack([grid[:-1], beside[:-1], beside[1:], grid[1:]], axis=-1)
+
+
 def _loft(mannequin: Mannequin, skeleton: Skeleton, tube: tuple[Ring, ...]) -> None:
     grid = len(mannequin.vertices) + np.arange(len(tube) * RING_VERTICES).reshape(-1, RING_VERTICES)
     mannequin.vertices += list(_outlines(skeleton, tube).reshape(-1, 3))
-    beside = np.roll(grid, -1, axis=1)
-    quads = np.stack([grid[:-1], beside[:-1], beside[1:], grid[1:]], axis=-1)
-    mannequin.faces += [*quads.reshape(-1, 4).tolist(), grid[0, ::-1].tolist(), grid[-1].tolist()]
+    mannequin.faces += [*grid_faces(grid).reshape(-1, 4).tolist(), grid[0, ::-1].tolist(), grid[-1].tolist()]
     for ring, vertices in zip(tube, grid.tolist(), strict=True):
         mannequin.weights.append((ring.joint, 1 - ring.parent_share, vertices))
         if ring.parent_share:

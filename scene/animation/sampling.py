@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -29,6 +29,17 @@ def finished(steps: Steps[Result]) -> Result:
     except StopIteration as stop:
         result: Result = stop.value
         return result
+
+
+def within_shares(start: float, end: float, steps: Steps[Result]) -> Steps[Result]:
+    """The same work, whose progress runs from `start` to `end`."""
+    with closing(steps):
+        try:
+            while True:
+                yield start + (end - start) * next(steps)
+        except StopIteration as stop:
+            result: Result = stop.value
+            return result
 
 
 @dataclass(frozen=True)

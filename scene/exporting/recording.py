@@ -16,7 +16,7 @@ from ..animation.sampling import Excerpt, Steps, Timing, alone, at_rate, bone_ma
 from ..objects import TAKE_KEY, is_hidden_mannequin
 from ..properties.take import scene_fps
 from ..rigs import armatures
-from ..rigs.rig import PROPORTIONS_KEY, leave_modes
+from ..rigs.rig import is_mannequin, leave_modes
 from .named_clips import NamedClip
 
 PROBES = 24  # frames on which the skin itself is read; each costs as much as showing it
@@ -127,12 +127,6 @@ def _comes_and_goes(item: bpy.types.Object) -> bool:
     return any(len({*keys.points(c)[:, 1]}) > 1 for c in curves if c.data_path in ("hide_viewport", "hide_render"))
 
 
-def _is_mannequin(item: bpy.types.Object) -> bool:
-    """Ours, as it was made. It preserves its volume, which no file does, but only stands in for a body."""
-    is_ours = bool(item.parent) and PROPORTIONS_KEY in item.parent and "Mannequin" in item.data.name
-    return is_ours and [each.type for each in item.modifiers] == ["ARMATURE"]
-
-
 def _is_fixed(item: bpy.types.Object, rigs: list[bpy.types.Object]) -> bool:
     """Plain skin need not be evaluated on every frame."""
     is_moved = item.constraints or item.animation_data or getattr(_shape_keys(item), "animation_data", None)
@@ -172,7 +166,8 @@ def _read_motion(made: Recording, items: list[bpy.types.Object], spans: ClipRows
 
 
 def _read_skin(made: Recording, spans: ClipRows) -> Steps[None]:
-    count, bodies = len(made.when.frames), [item for item in made.bodies if not _is_mannequin(item)]
+    """The mannequin preserves its volume, which no file does, but it only stands in for a body."""
+    count, bodies = len(made.when.frames), [item for item in made.bodies if not is_mannequin(item)]
     for clip, rows in spans if bodies else ():
         with clip.playing(), alone(bodies) as stage:
             for at in np.flatnonzero(np.isin(made.probes, rows)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.base.hashing import fingerprint
 from ...core.post.retargeting.parts import PARTS
-from ..animation import keys, nla
+from ..animation import face_weights, keys, nla
 from ..objects import is_in_scene
 from ..properties.retargeting import KinetraceCharacter
 from ..properties.take import stored_in
@@ -87,7 +87,8 @@ def _state_of(owner: bpy.types.ID) -> Iterator[object]:
     yield from map(_checksum, layers)
     paths = {curve.data_path.removeprefix("delta_") for layer in layers for curve in layer.curves}
     if isinstance(owner, bpy.types.Object) and not any(path.startswith(("loc", "rot", "scale")) for path in paths):
-        yield [] if nla.drivers_of(owner) else [list(row) for row in owner.matrix_basis]
+        is_driven = any(not face_weights.is_ours(driver) for driver in nla.drivers_of(owner))
+        yield [] if is_driven else [list(row) for row in owner.matrix_basis]
 
 
 def _checksum(layer: nla.Layer) -> int:

@@ -1,7 +1,6 @@
 """From one armature's motion to an action on another."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
 from dataclasses import replace
 
 import bpy
@@ -20,7 +19,7 @@ from ...core.post.retargeting.up_axis import stood_up
 from ..animation import keys, layering, nla
 from ..animation.character import armatures_of
 from ..animation.leftovers import leftovers
-from ..animation.sampling import WHOLE_MOTION, Excerpt, Result, Steps, Timing, sampling, take_of, timing_of
+from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps, Timing, sampling, take_of, timing_of, within_shares
 from ..animation.timing import follow, footage_frame
 from ..properties.take import scene_fps
 from ..rigs import armatures
@@ -50,13 +49,13 @@ def retargeting(
     _require_source(source, character)
     _require_parts(require_character(character, source), adjustments.offsets if adjustments else ())
     timing, into = timing_of(scene, source, excerpt=excerpt), into or {}
-    performance, warnings = yield from _within(0, READING_SHARE, reading(source, timing, options.up_axis))
+    performance, warnings = yield from within_shares(0, READING_SHARE, reading(source, timing, options.up_axis))
     figure, modes = figure_at_home(character, source), [bone.rotation_mode for bone in character.pose.bones]
     # Adjusted keys are thinned a second time.
     thinned = replace(options, tolerance=options.tolerance / 2) if adjustments else options
     skipped, worn = _frames_before(scene, source, timing), companions_of(character, source)
     steps = transfer(performance, figure, modes, timing.fps, thinned, skipped)
-    result, supports = yield from _within(READING_SHARE, 1, steps)
+    result, supports = yield from within_shares(READING_SHARE, 1, steps)
     _bring_home(_own_armatures(character, source))
     warnings += [*_about_character(character, figure, result), *about_bystanders(character, source, figure.armature)]
     warnings += [warning for other in worn for warning in about_companion(other, figure)]
@@ -96,17 +95,6 @@ def reading(source: bpy.types.Object, timing: Timing, up_axis: str = "AUTO") -> 
             "they mostly do in the motion; check their twist."
         )
     return performance, warnings
-
-
-def _within(start: float, end: float, steps: Steps[Result]) -> Steps[Result]:
-    """The same work, whose progress runs from `start` to `end`."""
-    with closing(steps):
-        try:
-            while True:
-                yield start + (end - start) * next(steps)
-        except StopIteration as stop:
-            result: Result = stop.value
-            return result
 
 
 def require_character(character: bpy.types.Object, source: bpy.types.Object | None) -> Figure:

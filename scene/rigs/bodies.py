@@ -58,10 +58,7 @@ def _material(name: str, jpeg: bytes) -> bpy.types.Material:
     image, material = bpy.data.images.new(name, 1, 1), bpy.data.materials.new(name)
     image.pack(data=jpeg, data_len=len(jpeg))
     image.source, image.filepath_raw = "FILE", f"//{bpy.path.clean_name(name)}.jpg"
-    if material.node_tree is None:  # Blender 4.5
-        material.use_nodes = True
-    nodes = material.node_tree.nodes
-    shader, texture = next(node for node in nodes if node.type == "BSDF_PRINCIPLED"), nodes.new("ShaderNodeTexImage")
+    shader, texture = rig.shader_of(material), material.node_tree.nodes.new("ShaderNodeTexImage")
     texture.image, texture.location, shader.inputs["Roughness"].default_value = image, (-400, 300), 0.9
     material.node_tree.links.new(texture.outputs["Color"], shader.inputs["Base Color"])
     return material

@@ -12,7 +12,7 @@ from ...core.base.arrays import Floats
 from ...core.model.contacts import ALL_CONTACTS
 from ...core.model.hands import FINGER_JOINTS
 from ...core.model.joints import JOINTS, NAMES, Joint
-from ...core.model.mannequin import make_mannequin
+from ...core.model.mannequin import Mannequin, make_mannequin
 from ...core.model.motion import Motion
 from ...core.model.skeleton import Skeleton
 from ...core.post.toes import TOES
@@ -25,7 +25,7 @@ PROPORTIONS_KEY = "kinetrace_proportions"
 _DIGIT_CHANNELS = {(NAMES[joint], "rotation_quaternion") for joint in (*FINGER_JOINTS.ravel(), *np.ravel(TOES))}
 _PALETTES = {"L": "THEME02", "R": "THEME04"}  # orange and blue
 _GIRTH = 0.18  # metres from a bone to the farthest skin
-_CLAY = (0.72, 0.68, 0.62, 1.0)  # RGBA of the mannequin
+CLAY = (0.72, 0.68, 0.62, 1.0)  # RGBA of the mannequin
 
 
 def leave_modes() -> None:
@@ -99,15 +99,10 @@ def _dress_bone(rig: bpy.types.Object, joint: Joint) -> None:
 
 def build_mannequin(rig: bpy.types.Object, skeleton: Skeleton, collection: bpy.types.Collection) -> bpy.types.Object:
     """Add the plain figure that shows a rig's motion, skinned to it."""
-    shape = make_mannequin(skeleton)
     mesh = bpy.data.meshes.new(f"{rig.name} Mannequin")
-    mesh.from_pydata([vertex.tolist() for vertex in shape.vertices], [], shape.faces)
-    mesh.shade_smooth()
-    material = bpy.data.materials.get("Mannequin") or _clay()
-    mesh.materials.append(material)
+    mesh.materials.append(bpy.data.materials.get("Mannequin") or _clay())
     body = bpy.data.objects.new(mesh.name, mesh)
-    for joint, weight, vertices in shape.weights:
-        (body.vertex_groups.get(joint) or body.vertex_groups.new(name=joint)).add(vertices, weight, "ADD")
+    shape_mannequin(body, make_mannequin(skeleton))
     body.parent = rig
     skin = body.modifiers.new("Armature", "ARMATURE")
     skin.object, skin.use_deform_preserve_volume = rig, True
@@ -115,10 +110,34 @@ def build_mannequin(rig: bpy.types.Object, skeleton: Skeleton, collection: bpy.t
     return body
 
 
+def shape_mannequin(body: bpy.types.Object, shape: Mannequin) -> None:
+    """Give a mannequin these vertices, faces and weights, in place of any that it has."""
+    body.shape_key_clear()
+    body.vertex_groups.clear()
+    body.data.clear_geometry()
+    body.data.from_pydata([vertex.tolist() for vertex in shape.vertices], [], shape.faces)
+    body.data.shade_smooth()
+    for joint, weight, vertices in shape.weights:
+        (body.vertex_groups.get(joint) or body.vertex_groups.new(name=joint)).add(vertices, weight, "ADD")
+
+
+def is_mannequin(item: bpy.types.Object) -> bool:
+    """Whether it is the mannequin of one of our rigs, with no modifier of the animator's."""
+    is_ours = item.type == "MESH" and bool(item.parent) and PROPORTIONS_KEY in item.parent
+    return is_ours and "Mannequin" in item.data.name and [each.type for each in item.modifiers] == ["ARMATURE"]
+
+
 def _clay() -> bpy.types.Material:
     material = bpy.data.materials.new("Mannequin")
-    material.diffuse_color = _CLAY
+    material.diffuse_color = CLAY
     return material
+
+
+def shader_of(material: bpy.types.Material) -> bpy.types.Node:
+    """The Principled BSDF of a new material."""
+    if material.node_tree is None:  # Blender 4.5
+        material.use_nodes = True
+    return next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
 
 
 def channels_of(motion: Motion) -> keys.Channels:

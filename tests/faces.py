@@ -1,0 +1,53 @@
+"""Faces with known weights, and rigs that have them."""
+
+import numpy as np
+from characters import performer
+from kinetrace.core.model.face import SHAPE_INDEX, FaceMotion
+from kinetrace.core.model.face_anatomy import gaze_of
+from synthetic import FPS, motion_of, standing
+
+
+def expressions(*poses):
+    """A face with one frame for each of these {shape: weight}."""
+    face = FaceMotion.at_rest(len(poses), FPS)
+    for row, pose in zip(face.weights, poses, strict=True):
+        row[[SHAPE_INDEX[name] for name in pose]] = list(pose.values())
+    face.gaze[:], face.observed[:] = gaze_of(face.weights), True
+    return face
+
+
+def grimacing(frames, seed=0):
+    """Every shape moves, and none as another does."""
+    face, rng = FaceMotion.at_rest(frames, FPS), np.random.default_rng(seed)
+    face.weights[:] = 0.3 + 0.3 * np.sin(np.outer(np.arange(frames), rng.uniform(0.1, 0.4, 52)) + rng.uniform(0, 6, 52))
+    face.gaze[:], face.observed[:] = gaze_of(face.weights), np.arange(frames) != 2
+    return face
+
+
+def with_face(bpy, face, motion=None, mannequin=False):
+    """A performer's rig, which stands still unless it is given a motion."""
+    from kinetrace.scene.rigs import rig
+    from kinetrace.scene.rigs.face import key_face
+
+    motion = motion or motion_of(standing(len(face)))
+    made = performer(bpy, motion)
+    if mannequin:
+        rig.build_mannequin(made, motion.skeleton, bpy.context.scene.collection)
+    key_face(made, face, 1.0 + np.arange(len(face)))
+    return made
+
+
+def played(rig, frames):
+    """The face on these frames of the scene, or on so many from the first."""
+    from kinetrace.scene.animation.sampling import Timing, finished
+    from kinetrace.scene.rigs.face_reading import reading_face
+
+    frames = 1.0 + np.arange(frames) if np.isscalar(frames) else np.array(frames, float)
+    return finished(reading_face(rig, Timing(frames, FPS)))
+
+
+def shape_values(bpy, body, frame):
+    """Those of a mesh's shape keys that are not 0."""
+    bpy.context.scene.frame_set(frame)
+    blocks = body.data.shape_keys.evaluated_get(bpy.context.evaluated_depsgraph_get()).key_blocks[1:]
+    return {block.name: round(block.value, 3) for block in blocks if abs(block.value) > 1e-3}
