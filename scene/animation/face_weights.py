@@ -94,6 +94,13 @@ def drive(curve: bpy.types.FCurve, rig: bpy.types.Object, gains: Mapping[str, fl
     driver.type, driver.expression = "SCRIPTED", " + ".join(terms)
 
 
+def driven_bones(rig: bpy.types.Object) -> list[str]:
+    """The bones that the weights turn, and that so take no keys."""
+    drivers = rig.animation_data.drivers if rig.animation_data else ()
+    owners = {curve.data_path.rpartition(".")[0] for curve in drivers if is_ours(curve.driver)}
+    return [bone.name for bone in rig.pose.bones if owners and bone.path_from_id() in owners]
+
+
 def is_ours(driver: Any) -> bool:
     """Whether `drive` made this driver."""
     variables = driver.variables

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...core.base.errors import InputError, listing
-from ..animation import nla
+from ..animation import face_weights, nla
 from ..animation.character import parts_of
 from ..animation.sampling import Excerpt
 from ..exporting.named_clips import NamedClip
@@ -123,7 +123,9 @@ def _play(owner: Any, layer: nla.Layer, restore: ExitStack) -> None:
             for name in ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"):
                 _keep(owner, bone.path_from_id(name), restore)
             bone.matrix_basis = np.eye(4).tolist()
-        _keep(owner, "delta_location", restore)
+        for path in ("delta_location", *face_weights.PATHS.values()):
+            _keep(owner, path, restore)
+        face_weights.relax(owner)
         owner.delta_location = owner.get(TRAVEL_KEY, owner.delta_location)
     if data.action:
         restore.callback(setattr, data, "action_slot", data.action_slot)

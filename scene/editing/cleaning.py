@@ -7,8 +7,9 @@ import numpy as np
 
 from ...core.base.arrays import Floats
 from ...core.base.errors import InputError, listing
+from ...core.model.face_anatomy import FACE_JOINTS, shapes_of
 from ...core.post.editing.cleaning import cleaned
-from ..animation import keys, nla
+from ..animation import face_weights, keys, nla
 from ..animation.sampling import Steps
 from .reading import POSE_CHANNELS
 from .spans import motion_timing, require_editable, within
@@ -32,7 +33,8 @@ def cleaning(
     results = []
     for at, channel in enumerate(channels):
         values = keys.read(rig, *channel, whole.frames, layer.bag)
-        results.append((values, cleaned(values, channel[1], start, stop, whole.fps, seconds)))
+        new = cleaned(values, channel[1], start, stop, whole.fps, seconds)
+        results.append((values, new if channel[0] else new.clip(0, 1)))
         yield at / len(channels)
     edges = whole.frames[[row for row in (start - 1, stop) if 0 <= row < len(whole.frames)]]
     for channel, (old, new) in zip(channels, results, strict=True):
@@ -40,18 +42,23 @@ def cleaning(
         if stop < len(new):
             _continue(rig, layer, channel, whole.frames[stop], old[stop], new[stop])
     scene.frame_set(scene.frame_current)
-    done = list(dict.fromkeys(bone for bone, _ in channels))
+    done = list(dict.fromkeys(bone or "the face" for bone, _ in channels))
     verb = "Smoothed" if seconds else "Filled in"
     return f"{verb} {listing(done)} on frames {frames[0]:.0f} to {frames[-1]:.0f} of {layer.action.name}", []
 
 
 def _keyed(rig: bpy.types.Object, bones: Sequence[str]) -> tuple[nla.Layer, list[tuple[str, str]]]:
-    """The layer with most of these bones' keys, and their channels that move in it."""
+    """The layer with most of these bones' keys, and their channels that move in it.
+
+    The keys of a joint of the face are the weights of its part of that.
+    """
     if not bones:
         raise InputError(f"No bone of {rig.name} is selected; select the bones to clean in Pose Mode.")
     if unknown := [bone for bone in bones if bone not in rig.pose.bones]:
         raise InputError(f"{rig.name} has no bone called {listing(unknown)}; check the names.")
     paths = {keys.path_of(rig, bone, name): (bone, name) for bone in bones for name in (*POSE_CHANNELS, "scale")}
+    shapes = (shape for bone in bones if bone in FACE_JOINTS for shape in shapes_of(bone))
+    paths |= {face_weights.PATHS[shape]: ("", face_weights.PATHS[shape]) for shape in shapes}
 
     def moving(layer: nla.Layer) -> list[bpy.types.FCurve]:
         return [each for each in layer.curves if each.data_path in paths and len(each.keyframe_points) > 1]

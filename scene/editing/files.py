@@ -8,7 +8,7 @@ import bpy
 from ...core.base.errors import InputError
 from ...core.io.motion import bvh
 from ...core.post.retargeting.transfer import Options
-from ..animation import keys, nla, timing
+from ..animation import face_weights, keys, nla, timing
 from ..animation.sampling import finished, timing_of
 from ..retarget import importing
 from ..retarget.retargeting import retargeting
@@ -62,7 +62,9 @@ def edit(scene: bpy.types.Scene, rig: bpy.types.Object, options: Namespace) -> t
     if options.command == "mirror":
         return finished(tools.mirroring(scene, rig, span))
     if options.command == "clean":
-        bones, seconds = options.bones or rig.pose.bones.keys(), None if options.fill else options.seconds
+        face = face_weights.driven_bones(rig)  # smoothing that suits a body would wipe out the blinks
+        bones = options.bones or [bone.name for bone in rig.pose.bones if bone.name not in face]
+        seconds = None if options.fill else options.seconds
         return finished(cleaning(scene, rig, span, bones, seconds))
     action, about_next = retargeted_action(scene, rig, options.next.resolve())
     summary, warnings = finished(tools.joining(scene, rig, span, action, options.blend))

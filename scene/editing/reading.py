@@ -18,7 +18,7 @@ from ...core.post.retargeting.figure import Figure
 from ...core.post.retargeting.parts import LIMBS
 from ...core.post.retargeting.performance import Performance, bones_to_read, read_performance
 from ...core.post.retargeting.up_axis import stood_up
-from ..animation import nla
+from ..animation import face_weights, nla
 from ..animation.sampling import Steps, Timing, alone, graph_at
 from ..retarget.contact_keys import contact_paths
 from ..retarget.retargeting import TRAVEL_KEY
@@ -106,6 +106,7 @@ def reading(figure: Figure, players: Sequence[tuple[bpy.types.Object, Timing]], 
         seen.append((moves, read_performance(figure, moves, timing.fps, contacts)))
     keyed = {index[bone.name] for path, _ in posing if (bone := bone_of(rig, path))}
     keyed |= {int(b) for each in samples for b in np.flatnonzero(np.abs(each.bases[0] - np.eye(4)).max((1, 2)) > 1e-5)}
+    keyed -= {index[name] for name in face_weights.driven_bones(rig)}
     frames = _anatomical_frames(figure, *seen[0])
     made, bones = animated_rig(figure, keyed, pairs, frames)
     animations = [
@@ -196,6 +197,7 @@ def playing(rig: bpy.types.Object, action: bpy.types.Action) -> Iterator[bpy.typ
     try:
         for bone in filter(None, {bone_of(copy, curve.data_path) for curve in played_curves(rig)}):
             bone.matrix_basis = np.eye(4).tolist()
+        face_weights.relax(copy)
         data, copy.delta_location = copy.animation_data, rig.get(TRAVEL_KEY, rig.delta_location)
         data.use_nla, data.action = False, action
         data.action_blend_type, data.action_influence = "REPLACE", 1

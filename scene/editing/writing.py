@@ -4,9 +4,9 @@ import bpy
 import numpy as np
 
 from ...core.base.arrays import Floats
-from ...core.post.editing.animation import Property, RigMotion, is_switch
+from ...core.post.editing.animation import Property, RigMotion, is_face_weight, is_switch
 from ...core.post.retargeting.curves import BoneCurves
-from ..animation import keys, nla
+from ..animation import face_weights, keys, nla
 from ..animation.timing import follow
 from ..retarget.companions import companions_of, following
 from ..retarget.retargeting import TRAVEL_KEY
@@ -57,11 +57,13 @@ def _bake(
         action.slots[0].name_display = earlier.slot.name_display
     bag = keys.active_bag(rig)
     for (path, index), values in properties.items():
-        is_stepped = is_switch(values) or not np.ptp(values)
+        is_stepped = (is_switch(values) and not is_face_weight((path, index))) or not np.ptp(values)
         kept = np.r_[True, values[1:] != values[:-1]] | (not is_stepped)
         kept[-1] |= kept.sum() > 1  # a curve repeats from its first key to its last
         curve, bone = keys.add_curve(bag, path, index, frames[kept], values[kept]), bone_of(rig, path)
-        curve.group = keys.group_of(bag, bone.name if bone else "")
+        curve.group = keys.group_of(
+            bag, bone.name if bone else face_weights.GROUP * (path in face_weights.PATHS.values())
+        )
         for key in curve.keyframe_points if is_stepped else ():
             key.interpolation = "CONSTANT"
     action[CAPTURE_KEY] = ""  # it no longer fits the footage, so no fix may take it for the capture

@@ -54,11 +54,8 @@ def _edit_bones(rig: bpy.types.Object, skeleton: Skeleton | None) -> None:
         with rigs.editing(twin) as bones:
             for name in (each for each in FACE_JOINTS if each in bones):
                 bones.remove(bones[name])
-            for name, joint in FACE_JOINTS.items() if skeleton else ():
-                bone, skull = bones.new(name), bones["skullbase"]
-                head, tail = (_from_skull(skeleton, each) + skull.head for each in (joint.centre, joint.tail))
-                bone.head, bone.tail, bone.parent = head.tolist(), tail.tolist(), skull
-                bone.align_roll(np.cross([1, 0, 0], tail - head).tolist())
+            if skeleton:
+                _add_bones(bones, skeleton)
     finally:
         bpy.data.objects.remove(twin)
         layer.update()
@@ -67,12 +64,17 @@ def _edit_bones(rig: bpy.types.Object, skeleton: Skeleton | None) -> None:
             item.select_set(True)
 
 
-def _from_skull(skeleton: Skeleton, point: tuple[float, float, float]) -> Floats:
-    return skeleton.rest_point("skullbase", point) - skeleton.heads[INDEX["skullbase"]]
+def _add_bones(bones: bpy.types.ArmatureEditBones, skeleton: Skeleton) -> None:
+    """Each points forwards, with X to the left and Z down."""
+    moved = bones["skullbase"].head[:] - skeleton.heads[INDEX["skullbase"]]
+    for name, joint in FACE_JOINTS.items():
+        head, tail = (skeleton.rest_point("skullbase", each) + moved for each in (joint.centre, joint.tail))
+        bone = bones.new(name)
+        bone.head, bone.tail, bone.parent = head.tolist(), tail.tolist(), bones["skullbase"]
+        bone.align_roll(np.cross([1, 0, 0], tail - head).tolist())
 
 
 def _drive_bones(rig: bpy.types.Object, skeleton: Skeleton) -> None:
-    """Each bone points forwards, with X to the left and Z down."""
     collection = rig.data.collections.get(_BONES) or rig.data.collections.new(_BONES)
     for name, joint in FACE_JOINTS.items():
         bone = rig.pose.bones[name]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...base.arrays import Floats, Indices, Mask, Matrices, Points
+from ...model.face import SHAPE_INDEX
 from ..retargeting.armature import Armature, Moves, carry
 from ..retargeting.parts import LIMBS
 
@@ -85,6 +86,11 @@ class RigMotion:
 def is_switch(values: Floats) -> bool:
     """Whether a property only has whole values, as a contact does, and so must not be blended."""
     return bool((values == values.round()).all())
+
+
+def is_face_weight(key: Property) -> bool:
+    """Whether a property is the weight of one of a face's shapes."""
+    return key[0][2:-2] in SHAPE_INDEX
 
 
 def nearest_rotations(matrices: Matrices) -> Matrices:

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from ...base.arrays import Floats, Mask, runs, smoothstep
 from ...base.rotations import between
-from .animation import AnimatedRig, JointPaths, RigMotion, flat, is_switch, on_floor
+from .animation import AnimatedRig, JointPaths, RigMotion, flat, is_face_weight, is_switch, on_floor
 from .footskate import replanted
 
 CUT_SECONDS = 1.2  # searched at the end of one motion and the start of the next: a whole stride of a walk
@@ -70,7 +70,7 @@ def joined(
     turns = (each[is_blended][..., :3] for each in (ours, theirs))
     poses[is_blended, ..., :3] = between(next(turns), next(turns), shares[is_blended, None])
     properties = {
-        key: row + (is_second if is_switch(np.r_[row, other]) else shares) * (other - row)
+        key: row + (is_second if is_switch(np.r_[row, other]) and not is_face_weight(key) else shares) * (other - row)
         for key, row, other in ((key, row, second.properties[key]) for key, row in first.properties.items())
     }
     contacts = np.where(is_second[:, None], second.contacts, first.contacts)

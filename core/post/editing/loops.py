@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Mask, length
-from .animation import AnimatedRig, JointPaths, RigMotion, flat, is_switch, on_floor
+from ...base.arrays import Floats, Mask, length, smoothstep
+from .animation import AnimatedRig, JointPaths, RigMotion, flat, is_face_weight, is_switch, on_floor
 from .footskate import replanted
 
 CYCLE_SECONDS = (0.4, 10.0)  # that are searched: from a sprinter's stride to a long idle
@@ -135,9 +135,19 @@ def looped(rig: AnimatedRig, cycle: RigMotion, paths: JointPaths, heading: float
 
 def _closed(rig: AnimatedRig, cycle: RigMotion) -> RigMotion:
     rows = np.arange(len(cycle)) % (len(cycle) - 1)
-    properties = {key: row[rows] if is_switch(row) else closed(row, cycle.fps) for key, row in cycle.properties.items()}
+    properties = {
+        key: row[rows] if is_switch(row) else (_met_at_seam if is_face_weight(key) else closed)(row, cycle.fps)
+        for key, row in cycle.properties.items()
+    }
     moves = rig.moves(cycle.moves, closed(rig.poses(cycle.moves), cycle.fps))
     return RigMotion(cycle.fps, moves, cycle.contacts[rows], properties)
+
+
+def _met_at_seam(weights: Floats, fps: float) -> Floats:
+    """A weight whose ends meet halfway. Spread over the cycle, half a blink at one end would keep the lids drooping."""
+    frames, reach = np.arange(len(weights)), min(SEAM_SECONDS * fps, (len(weights) - 1) / 2)
+    shares = smoothstep(1 - frames / reach) - smoothstep(1 - frames[::-1] / reach)
+    return (weights + shares * (weights[-1] - weights[0]) / 2).clip(0, 1)
 
 
 def _replanted(rig: AnimatedRig, loop: RigMotion, course: Course) -> tuple[RigMotion, Mask]:
