@@ -3,6 +3,8 @@ import shutil
 from itertools import islice
 
 import pytest
+from kinetrace.core.evidence.detectors import runtimes
+from kinetrace.core.evidence.detectors.tflite import write_model
 from kinetrace.core.io.calibration import anipose
 from kinetrace.core.io.footage.frames import open_clips, read_frames
 from kinetrace.tools.fetch import fetch_demo
@@ -18,6 +20,17 @@ def pytest_collection_modifyitems(config, items):
         others = [item for item in items if item.get_closest_marker("slow")][1 - int(half) :: 2]
         items[:] = [item for item in items if item not in others]
         config.hook.pytest_deselected(items=others)
+
+
+@pytest.fixture
+def use_runtime(monkeypatch):
+    """Makes the networks that are loaded from then on run in floating point, on "litert" or on "opencv"."""
+
+    def use(name):
+        run = runtimes.on_opencv if name == "opencv" else lambda graph: runtimes.on_litert(write_model(graph))
+        monkeypatch.setattr(runtimes, "load", lambda content, floating: run(floating()))
+
+    return use
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transposed
 from kinetrace.core.base.rotations import rotation_vectors
-from kinetrace.core.evidence.detectors import runtimes
 from kinetrace.core.evidence.detectors.crops import Crop
 from kinetrace.core.evidence.detectors.hand_landmarks import HandLandmarker
 from kinetrace.core.evidence.hands.attribution import attributed, on_clock
@@ -251,10 +250,10 @@ def test_no_footage_is_needed_to_know_that_hands_are_too_small_or_behind_somebod
     assert has_work(near[:1], wall), "one camera cannot tell what is in front"
 
 
-def test_both_runtimes_find_the_same_real_hand_from_a_rough_crop(demo, monkeypatch):
+def test_both_runtimes_find_the_same_real_hand_from_a_rough_crop(demo, use_runtime):
     image, found = next(read_frames(open_clips([demo / "videos"])[1], since=0.55)).image, []
-    for runtime in (runtimes.on_litert, runtimes.on_opencv):
-        monkeypatch.setattr(runtimes, "load", runtime)
+    for runtime in ("litert", "opencv"):
+        use_runtime(runtime)
         found.append(HandLandmarker().locate(image, Crop(np.array([710.0, 925]), np.array([0.3, 0.95]), 120)))
     litert, opencv = found
     assert (litert.presence > 0.9, litert.rightness < 0.5) == (True, True)

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length, transposed, unit
 from kinetrace.core.base.rotations import about, arc, rotation_matrices, rotation_vectors
-from kinetrace.core.evidence.detectors import runtimes
 from kinetrace.core.evidence.detectors.crops import Crop
 from kinetrace.core.evidence.detectors.face_mesh import CLEAR_PRESENCE, FaceLandmarks, FaceMesh
 from kinetrace.core.evidence.head import collector, rigid_face
@@ -115,9 +114,9 @@ def drawn_face():
 ROUGH = Crop(np.array([160.0, 140]), unit(np.array([0.2, -1])), 200)
 
 
-@pytest.mark.parametrize("runtime", [runtimes.on_litert, runtimes.on_opencv])
-def test_the_mesh_finds_a_face_from_a_rough_crop_whichever_way_up_it_is(runtime, monkeypatch):
-    monkeypatch.setattr(runtimes, "load", runtime)
+@pytest.mark.parametrize("runtime", ["litert", "opencv"])
+def test_the_mesh_finds_a_face_from_a_rough_crop_whichever_way_up_it_is(runtime, use_runtime):
+    use_runtime(runtime)
     mesh, image = FaceMesh(), drawn_face()
     upright = mesh.locate(image, ROUGH)
     inverted = mesh.locate(image[::-1, ::-1].copy(), Crop(299 - ROUGH.centre, -ROUGH.up, ROUGH.width))

@@ -26,18 +26,18 @@ from kinetrace.tools.binaries import read_binary
 from kinetrace.tools.systems import unmet_needs
 
 
-def test_opencv_finds_the_landmarks_that_litert_does(real_shoot, monkeypatch):
+def test_opencv_finds_the_landmarks_that_litert_does(real_shoot, use_runtime):
     image, found = next(read_frames(open_clips([real_shoot])[0])), []
-    for runtime in (runtimes.on_litert, runtimes.on_opencv):
-        monkeypatch.setattr(runtimes, "load", runtime)
+    for runtime in ("litert", "opencv"):
+        use_runtime(runtime)
         network = BlazePose()
         crop = network.detect(image, Crop(np.array([540.0, 800]), np.array([0.0, -1]), 1300))[0]
-        found.append(network.locate(image, crop))
-    litert, opencv = found
-    assert length(opencv.mask_crop.centre - litert.mask_crop.centre) < 0.05
+        found.append((crop, network.locate(image, crop), network.mask(image.image, crop)))
+    (litert_crop, litert, litert_mask), (opencv_crop, opencv, opencv_mask) = found
+    assert length(opencv_crop.centre - litert_crop.centre) < 0.05
     assert length(opencv.pixels - litert.pixels).max() < 0.1
     np.testing.assert_allclose(opencv.shape, litert.shape, atol=1e-3)
-    assert np.mean((opencv.mask > 0) != (litert.mask > 0)) < 1e-3
+    assert np.mean((opencv_mask > 0.5) != (litert_mask > 0.5)) < 1e-3
 
 
 def breaking(package, error, folder):
@@ -62,7 +62,7 @@ def test_the_fallback_says_what_this_system_needs(system, machine, error, remedy
     monkeypatch.setattr(runtimes, "_failures", set())
     monkeypatch.setattr(runtimes, "on_opencv", bytes.upper)
     assert runtimes.warnings() == []
-    assert runtimes.load(b"model") == b"MODEL"
+    assert runtimes.load(b"quantised", lambda: b"model") == b"MODEL"
     monkeypatch.setattr(runtimes.platform, "machine", lambda: machine)
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", system)

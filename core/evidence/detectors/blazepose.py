@@ -1,20 +1,25 @@
 """BlazePose's two networks: the person detector and the landmark model."""
 
+import cv2
 import numpy as np
 from scipy.special import expit
 
-from ...base.arrays import Floats, length
+from ...base.arrays import Floats, Image, length
 from ...io.footage.frames import Frame
 from ...model.keypoint_sets import BLAZEPOSE
 from .crops import Crop
 from .interface import Detection
-from .network import Network
+from .network import BundledModel, Network
 
+LANDMARK_MODEL = "pose_landmark_heavy.tflite"
 DETECTOR_SIDE = 224  # pixels across the person detector's input
 LANDMARK_SIDE = 256  # pixels across the landmark model's input
 HEATMAP_SIDE = 64  # cells across each of its heat maps
 DETECTION_THRESHOLD = 0.3  # the score at which a box is tried; low, since the landmark model then checks it
 PRESENCE_THRESHOLD = 0.5  # the landmark model's probability under which a crop shows nobody
+# Parts of the landmark model, by their tensors. The mask takes a third of the time, and is seldom wanted.
+_LANDMARKS = ([0], [696, 701, 641, 698])  # the landmarks, the presence, the heat maps and the metric pose
+_MASK = ([0], [701, 565])  # the presence and the mask
 _WINDOW = np.arange(-3, 4)  # cells of a heat map, round a keypoint, over which its centroid is taken
 
 
@@ -31,11 +36,12 @@ class BlazePose:
     """The bundled detector. It also guesses each keypoint's depth, and the person's mask."""
 
     keypoint_set = BLAZEPOSE
-    key = "blazepose-heavy"
+    key = "blazepose-heavy-int8"
 
-    def __init__(self) -> None:
+    def __init__(self, model: BundledModel | None = None) -> None:
+        model = model or BundledModel(LANDMARK_MODEL)
         self._detector = Network("pose_detection.tflite")
-        self._landmarker = Network("pose_landmark_heavy.tflite")
+        self._landmarker, self._masker = Network(model, _LANDMARKS), Network(model, _MASK)
         self._anchors = _anchors()
 
     def detect(self, frame: Frame, region: Crop) -> list[Crop]:
@@ -55,7 +61,7 @@ class BlazePose:
 
     def locate(self, frame: Frame, crop: Crop) -> Detection | None:
         """The keypoints of the person in `crop`, if there is one."""
-        landmarks, presence, mask, heatmaps, metric = self._landmarker(crop.sample(frame.image, LANDMARK_SIDE))
+        landmarks, presence, heatmaps, metric = self._landmarker(crop.sample(frame.image, LANDMARK_SIDE))
         if presence[0] < PRESENCE_THRESHOLD:
             return None
         landmarks = landmarks.reshape(-1, 5).astype(float)
@@ -64,7 +70,14 @@ class BlazePose:
         shape[:, :2] = shape[:, :2] @ crop.axes
         framing = Crop.from_radius(*pixels[len(BLAZEPOSE) : len(BLAZEPOSE) + 2])  # two more outputs frame the body
         visibility = BLAZEPOSE.arranged(expit(landmarks[:, 3]))
-        return Detection(BLAZEPOSE.arranged(pixels), visibility, framing, shape, mask[..., 0], crop)
+        return Detection(BLAZEPOSE.arranged(pixels), visibility, framing, shape)
+
+    def mask(self, image: Image, crop: Crop) -> Floats | None:
+        """How likely each of the image's pixels is to show the person in `crop`, if there is one."""
+        presence, logits = self._masker(crop.sample(image, LANDMARK_SIDE))
+        if presence[0] < PRESENCE_THRESHOLD:
+            return None
+        return cv2.warpAffine(expit(logits[..., 0]), crop.warp(LANDMARK_SIDE), image.shape[1::-1])
 
 
 def _refine(fractions: Floats, heatmaps: Floats) -> Floats:

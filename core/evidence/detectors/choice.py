@@ -14,7 +14,7 @@ from .with_depth import WithDepth
 
 
 @cache
-def bundled_detector() -> Detector:
+def bundled_detector() -> BlazePose:
     """BlazePose, loaded once. Masks always come from it."""
     return BlazePose()
 

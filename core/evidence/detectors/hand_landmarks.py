@@ -8,6 +8,7 @@ from ...base.arrays import Floats, Image, Pixels, unit
 from .crops import Crop
 from .network import Network
 
+HAND_MODEL = "hand_landmark_full.tflite"
 HAND_SIDE = 224  # pixels across the landmark model's input
 _FRAMED = [0, 1, 2, 3, 5, 6, 9, 10, 13, 14, 17, 18]  # the landmarks that size a crop; curling hardly moves them
 
@@ -35,7 +36,7 @@ class HandLandmarker:
     """The bundled detector of a hand's landmarks."""
 
     def __init__(self) -> None:
-        self._landmarker = Network("hand_landmark_full.tflite")
+        self._landmarker = Network(HAND_MODEL)
 
     def locate(self, image: Image, crop: Crop) -> HandDetection:
         """The landmarks of the hand in a crop."""

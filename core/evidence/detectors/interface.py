@@ -3,10 +3,6 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-import cv2
-import numpy as np
-from scipy.special import expit
-
 from ...base.arrays import Floats, Pixels, Points
 from ...io.footage.frames import Frame
 from ...model.keypoint_sets import KeypointSet
@@ -21,14 +17,6 @@ class Detection:
     visibility: Floats  # (keypoints,), from 0 to 1; exactly 0 for a keypoint that was not reported at all
     crop: Crop  # that frames the person, and in which the next frame is searched
     shape: Points | None = None  # (keypoints, 3): a guess in metres about the hips, with x right, y down and z away
-    mask: Floats | None = None  # logits over `mask_crop`
-    mask_crop: Crop | None = None
-
-    def likelihood(self, size: tuple[int, int]) -> Floats:
-        """The detector's own mask over an image of this width and height, from 0 to 1."""
-        if self.mask is None or self.mask_crop is None:
-            return np.zeros(size[::-1], np.float32)
-        return cv2.warpAffine(expit(self.mask), self.mask_crop.warp(len(self.mask)), size)
 
 
 class Detector(Protocol):

@@ -1,26 +1,79 @@
 """The bundled models, as functions from an image to their outputs."""
 
 import threading
+from functools import cached_property
 from pathlib import Path
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from . import runtimes
+from .activations import load_activations
+from .graph import Graph
+from .pruning import pruned
+from .quantising import quantised
+from .tflite import read_model, write_model
 
 MODELS = Path(__file__).parents[3] / "assets" / "models"
+ACTIVATIONS = MODELS.parent / "activations"  # of the models that are pruned and quantised, under the same names
+
+
+class BundledModel:
+    """One of the models' files. It is made smaller as it is loaded, so that its publisher's own file is what ships."""
+
+    def __init__(self, file_name: str, is_exact: bool = False) -> None:
+        self._path, self._activations = MODELS / file_name, (ACTIVATIONS / file_name).with_suffix(".npz")
+        self._is_exact = is_exact or not self._activations.is_file()
+        if not self._path.is_file():
+            raise InputError(f"{self._path} is missing; install Kinetrace again, from its zip or with ./run setup.")
+
+    def floating(self) -> Graph:
+        """Its graph in floating point."""
+        graph = read_model(self._path.read_bytes())
+        return graph if self._is_exact else pruned(graph, load_activations(self._activations))[0]
+
+    @cached_property
+    def fastest(self) -> Graph | None:
+        """Its graph with the trunk in integers, if its activations are known."""
+        if self._is_exact:
+            return None
+        return quantised(*pruned(read_model(self._path.read_bytes()), load_activations(self._activations)))
+
+    def content(self, part: "Part | None") -> bytes:
+        """The file for LiteRT, which cannot open every Windows path itself."""
+        if not (self.fastest or part):
+            return self._path.read_bytes()
+        graph = self.fastest or self.floating()
+        return write_model(graph.part(*part) if part else graph)
+
+
+Part = tuple[list[int], list[int]]  # the tensors that are a network's inputs, and its outputs
 
 
 class Network:
-    """One of the bundled models. No runtime is thread-safe, so each thread that asks gets its own."""
+    """A model, or only what lies between the tensors of a `part`. It is loaded when it is first called.
 
-    def __init__(self, file_name: str) -> None:
-        path = MODELS / file_name
-        if not path.is_file():
-            raise InputError(f"{path} is missing; install Kinetrace again, from its zip or with ./run setup.")
-        self._weights = path.read_bytes()  # LiteRT cannot open every Windows path itself
-        self._local = threading.local()
+    No runtime is thread-safe, so there are as many as have ever run at once.
+    """
+
+    def __init__(self, model: str | BundledModel, part: Part | None = None) -> None:
+        self._model, self._part = BundledModel(model) if isinstance(model, str) else model, part
+        self._idle: list[runtimes.Run] = []
+        self._content, self._loading = b"", threading.Lock()
 
     def __call__(self, image: Floats) -> list[Floats]:
-        if not hasattr(self._local, "run"):
-            self._local.run = runtimes.load(self._weights)
-        return list(self._local.run(image))
+        try:
+            run = self._idle.pop()
+        except IndexError:
+            run = runtimes.load(self._for_litert(), self._for_opencv)
+        outputs = run(image)
+        self._idle.append(run)
+        return outputs
+
+    def _for_litert(self) -> bytes:
+        with self._loading:
+            self._content = self._content or self._model.content(self._part)
+        return self._content
+
+    def _for_opencv(self) -> Graph:
+        graph = self._model.floating()
+        return graph.part(*self._part) if self._part else graph

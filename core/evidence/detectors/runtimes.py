@@ -10,27 +10,28 @@ import numpy as np
 from scipy.special import expit
 
 from ...base.arrays import Floats
-from .tflite import DEPTH_TO_SPACE, FULLY_CONNECTED, LOGISTIC, FlatModel
+from .graph import DEPTH_TO_SPACE, FULLY_CONNECTED, LOGISTIC, Graph
+from .tflite import write_model
 
 Run = Callable[[Floats], list[Floats]]  # from one image to the model's outputs. It is not thread-safe
 
 _failures: set[str] = set()  # why this process fell back on OpenCV
 
 
-def load(content: bytes) -> Run:
-    """The model on the fastest runtime that this machine has."""
+def load(content: bytes, floating: Callable[[], Graph]) -> Run:
+    """A model on the fastest runtime that this machine has: its `content` on LiteRT, or else in `floating` point."""
     try:
         return on_litert(content)
     except Exception as error:  # a missing library, and one built for another system or numpy, each fail their own way
         _failures.add(f"{type(error).__name__}: {str(error).strip()}".splitlines()[0].rstrip("."))
-        return on_opencv(content)
+        return on_opencv(floating())
 
 
 def warnings() -> list[str]:
     """The warning for the report, if a network had to run on OpenCV."""
     if not _failures:
         return []
-    slower = "so the network ran on OpenCV, which gives the same result but takes two to four times as long"
+    slower = "so the network ran on OpenCV, which is as accurate but takes about eight times as long"
     if sys.platform == "darwin" and platform.machine() == "x86_64":
         return [f"LiteRT does not exist for Intel Macs, {slower}; use Draft for a quick look."]
     remedy = {
@@ -46,29 +47,25 @@ def on_litert(content: bytes) -> Run:
 
     interpreter = Interpreter(model_content=content, num_threads=1)
     interpreter.allocate_tensors()
+    source, outputs = interpreter.get_input_details()[0], interpreter.get_output_details()
 
     def run(image: Floats) -> list[Floats]:
-        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], image[None])
+        interpreter.set_tensor(source["index"], image[None])
         interpreter.invoke()
-        return [interpreter.get_tensor(output["index"])[0] for output in interpreter.get_output_details()]
+        return [interpreter.get_tensor(output["index"])[0] for output in outputs]
 
     return run
 
 
-def on_opencv(content: bytes) -> Run:
-    """The model on OpenCV's dnn, which reads neither the detector's sparse weights nor its DEPTH_TO_SPACE.
-
-    The weights are unpacked, and the model is cut in two at those operators, which numpy then stands in for.
-    """
-    model = FlatModel(content)
-    model.densify()
-    if any(operator.code == FULLY_CONNECTED for operator in model.operators):
+def on_opencv(model: Graph) -> Run:
+    """The model on OpenCV's dnn. That lacks DEPTH_TO_SPACE, so the model is cut there, and numpy stands in."""
+    if any(operator.code == FULLY_CONNECTED for operator in model.steps):
         return _with_dense_heads(model)
-    cuts = [operator for operator in model.operators if operator.code == DEPTH_TO_SPACE]
+    cuts = [operator for operator in model.steps if operator.code == DEPTH_TO_SPACE]
     before, after = [cut.inputs[0] for cut in cuts], [cut.output for cut in cuts]
     trunk, heads = _Net(model.part(model.inputs, before or model.outputs)), None
     if cuts:
-        heads, channels = _Net(model.part(after, model.outputs)), [model.shape(tensor)[-1] for tensor in after]
+        heads, channels = _Net(model.part(after, model.outputs)), [model.tensors[tensor].shape[-1] for tensor in after]
 
     def run(image: Floats) -> list[Floats]:
         outputs = trunk([image])
@@ -77,9 +74,9 @@ def on_opencv(content: bytes) -> Run:
     return run
 
 
-def _with_dense_heads(model: FlatModel) -> Run:
+def _with_dense_heads(model: Graph) -> Run:
     """OpenCV 4.11 leaves out a fully connected layer's bias, so numpy stands in for the hand's last layers."""
-    makers = {operator.output: operator for operator in model.operators}
+    makers = {operator.output: operator for operator in model.steps}
     squashed = [makers[output].code == LOGISTIC for output in model.outputs]
     heads = [
         makers[makers[each].inputs[0] if flag else each] for each, flag in zip(model.outputs, squashed, strict=True)
@@ -104,11 +101,11 @@ def _depth_to_space(blob: Floats, channels: int) -> Floats:
 class _Net:
     """OpenCV's network, with tensors laid out as TFLite's: channels last."""
 
-    def __init__(self, model: FlatModel) -> None:
-        self._net: Any = cv2.dnn.readNetFromTFLite(np.frombuffer(bytes(model), np.uint8))
-        self._inputs, layers = list(map(model.name, model.inputs)), self._net.getLayerNames()
+    def __init__(self, model: Graph) -> None:
+        self._net: Any = cv2.dnn.readNetFromTFLite(np.frombuffer(write_model(model), np.uint8))
+        self._inputs, layers = [model.tensors[each].name for each in model.inputs], self._net.getLayerNames()
         # OpenCV 4 makes a layer of a fused activation, and leaves the tensor's name to the layer before it.
-        names = list(map(model.name, model.outputs))
+        names = [model.tensors[each].name for each in model.outputs]
         self._outputs = [f"{name}/activ" if f"{name}/activ" in layers else name for name in names]
 
     def __call__(self, inputs: list[Floats]) -> list[Floats]:

@@ -35,13 +35,11 @@ def plates_of(take: Take, moving: Collection[int] = ()) -> list[Background] | No
 def detector_mask(take: Take, view: int, image: Image, keypoints: Points | None = None) -> Floats | None:
     """The detector's mask of the person at `keypoints`, or else of the largest that it finds; None if it sees none."""
     if keypoints is None:
-        detection = max(
-            detections_in(bundled_detector(), Frame(0, image), 0), key=lambda each: each.crop.width, default=None
-        )
+        crops = (each.crop for each in detections_in(bundled_detector(), Frame(0, image), 0))
+        crop = max(crops, key=lambda each: each.width, default=None)
     else:
         crop = crop_around(keypoints, take.cameras[view])
-        detection = bundled_detector().locate(Frame(0, image), crop) if crop else None
-    return detection.likelihood(take.clips[view].size) if detection else None
+    return bundled_detector().mask(image, crop) if crop else None
 
 
 def find_performer(take: Take, images: Sequence[Image]) -> TriangulatedPose | None:

@@ -1,7 +1,7 @@
 """Following everybody in one clip for as long as it is clear who is who. `linking.py` joins the pieces into people."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -126,7 +126,7 @@ class TrackletFollower:
 
     def _sample(self, person: Detection, frame: Frame, others: Sequence[Detection]) -> Sample:
         is_clear = figures.covered_share(person, others) <= CLEAR_SHARE
-        return Sample(frame.time, replace(person, mask=None), clothing_in(person, frame), is_clear)
+        return Sample(frame.time, person, clothing_in(person, frame), is_clear)
 
     def _step(self, motions: list[_Motion], at: int, frame: Frame, settled: list[Detection]) -> None:
         """Detect each of these people, the nearest first. Those `settled` in this frame stay as they are."""

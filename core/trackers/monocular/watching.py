@@ -132,7 +132,7 @@ def _again(take: Take, context: CaptureContext, moments: _Moments, numbers: Sequ
 def _detected_again(detector: Detector, frame: Frame, people: dict[int, Detection], number: int) -> Detection:
     person = people[number]
     found = locate_among(detector, frame, person, [each for each in people.values() if each is not person])
-    return replace(found, mask=None) if found and figures.pose_distance(found, person) < ONE_FIGURE else person
+    return found if found and figures.pose_distance(found, person) < ONE_FIGURE else person
 
 
 def _in_sight(moments: _Moments, number: int) -> Iterator[tuple[float, Detection]]:
