@@ -11,7 +11,7 @@ from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.world import Similarity
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
-from kinetrace.core.evidence.matching.limb_flow import FlowCollector
+from kinetrace.core.evidence.matching.collector import FlowCollector
 from kinetrace.core.evidence.pins.correcting import correct
 from kinetrace.core.evidence.pins.propagation import PinFootage, matched_path
 from kinetrace.core.evidence.pins.term import PinnedSites

@@ -13,8 +13,9 @@ from kinetrace.core.base.errors import InputError
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.calibration.footfalls import detect_contacts
 from kinetrace.core.evidence.contacts.feet import sole_sites
+from kinetrace.core.evidence.matching.collector import FlowCollector
 from kinetrace.core.evidence.matching.flow_term import FlowTerm, without_strays
-from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
+from kinetrace.core.evidence.matching.limb_flow import Flow
 from kinetrace.core.io.placed_joints import REQUIRED, read_joints
 from kinetrace.core.model import keypoint_sets
 from kinetrace.core.model.camera import CameraPath
@@ -143,7 +144,7 @@ def test_every_term_works_in_windows_and_across_an_absence(monkeypatch):
 
 
 def test_a_limb_behind_the_body_gets_no_patches():
-    in_sight = Capsules(PERFORMER).facing(Pose(PERFORMER, standing(1)), np.array([4.0, 0, 1.1]))[1]
+    in_sight = Capsules(PERFORMER).facing(Pose(PERFORMER, standing(1)), np.array([4.0, 0, 1.1]))[1][0]
     assert in_sight[BONE["l_shoulder"] == SLOT_BONES].mean() > 0.7
     assert not in_sight[BONE["r_shoulder"] == SLOT_BONES].any()
 

@@ -1,5 +1,6 @@
 """The head's rotation: from the face mesh, and from the keypoints that face a camera."""
 
+import operator
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -26,7 +27,7 @@ from kinetrace.core.solve.fit import Fit
 from kinetrace.core.solve.kinematics import Sites, paths
 from synthetic import FPS, PERFORMER, carried, keypoints_of, points_of, standing, take_of
 
-HEAD, IN_TURN = BLAZEPOSE.groups["head"], SimpleNamespace(map=map)
+HEAD, IN_TURN = BLAZEPOSE.groups["head"], SimpleNamespace(submit=operator.call)
 FACE = Sites.at_rest(PERFORMER, np.array([BONE["skullbase"]]), PERFORMER.rest_point("skullbase", FACE_MIDDLE)[None])
 
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from kinetrace.core.base.arrays import length
+from kinetrace.core.evidence.matching.collector import FlowCollector
 from kinetrace.core.evidence.matching.flow_term import FlowTerm
-from kinetrace.core.evidence.matching.limb_flow import Flow, FlowCollector
+from kinetrace.core.evidence.matching.limb_flow import Flow
 from kinetrace.core.io.footage.frames import SKIPPED, Frame
 from kinetrace.core.model.keypoint_sets import LIMB_NAMES
 from kinetrace.core.model.take import Settings

@@ -3,10 +3,11 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 MOST_THREADS = 8  # each holds its own copy of a network, and more would only wait for the interpreter's lock
+WAITING_TASKS = 6  # in a backlog, beside those that run; each may hold a decoded frame
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -36,6 +37,26 @@ def mapped_ahead(
     finally:
         for each in pending:
             each.cancel()
+
+
+class BoundedPool(Executor):
+    """A pool for work that nobody waits for. `submit` waits while much is unfinished, and raises what that raised."""
+
+    def __init__(self, pool: Executor) -> None:
+        self._pool, self._unfinished, self._most = pool, set[Future[Any]](), core_count() + WAITING_TASKS
+
+    def submit(self, work: Callable[..., _Result], /, *args: Any, **keywords: Any) -> Future[_Result]:
+        """Start `work` after all that was submitted before it."""
+        self.finish(self._most - 1)
+        self._unfinished.add(future := self._pool.submit(work, *args, **keywords))
+        return future
+
+    def finish(self, but_for: int = 0) -> None:
+        """Wait until no more than so many tasks are unfinished."""
+        while len(self._unfinished) > but_for:
+            done, self._unfinished = wait(self._unfinished, return_when=FIRST_COMPLETED)
+            for each in done:
+                each.result()
 
 
 def prefetched(items: Iterator[_Item], depth: int) -> Generator[_Item, None, None]:

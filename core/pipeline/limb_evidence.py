@@ -10,20 +10,23 @@ import numpy as np
 
 from ..base.arrays import Mask, Points
 from ..base.hashing import digest_of, fingerprint
+from ..base.threads import BoundedPool
 from ..evidence.context import CaptureContext
 from ..evidence.crowding import clear_of_others
 from ..evidence.detectors.imported_hands import imported_hands
 from ..evidence.hands.collector import HandCollector
 from ..evidence.head.collector import FaceCollector
 from ..evidence.head.faces import Faces
-from ..evidence.matching.limb_flow import Flow, FlowCollector
+from ..evidence.matching.collector import BATCH_STRIDES, FlowCollector
+from ..evidence.matching.limb_flow import Flow
 from ..evidence.matching.room import Room
 from ..evidence.silhouettes.collector import EdgeCollector
 from ..evidence.silhouettes.edges import Edges
 from ..evidence.silhouettes.masks import Background
 from ..evidence.silhouettes.source import estimated_backgrounds
 from ..io.footage.frames import Views
-from ..io.takes.cache import footage_key
+from ..io.takes.cache import Arrays, footage_key
+from ..io.takes.checkpoints import Checkpoints
 from ..model.corrections import CONTACT_EDITS
 from ..model.hands import HandKeypoints
 from ..model.take import Take
@@ -51,10 +54,14 @@ _TYPES: dict[str, Any] = {"flow": Flow, "edges": Edges, "hand_detections": HandK
 
 
 class Collector(Protocol):
-    """Gathers one kind of evidence, in an attribute that is named after that kind."""
+    """Gathers one kind of evidence, in an attribute that is named after that kind and is read once at the end."""
+
+    @property
+    def found(self) -> object:
+        """A dataclass of arrays with a row for each frame. Checkpoints save and restore it, so it is all the state."""
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
-        """Take what it needs from the next frame's views."""
+        """Submit the work on the next frame's views, without waiting for it. Work may wait for what came before it."""
 
 
 @logged
@@ -64,7 +71,13 @@ def find_limb_evidence(
     """For each person, what the settings ask for. One pass finds whatever is not in the cache."""
     search = _Search(take, people, fits, context)
     known, collectors = zip(*map(search.begin, range(len(people))), strict=True)
-    _collect(take, _trusted(take, people), [each for own in collectors for each in own.values()], context)
+    named = {
+        context.cache.name_of(kind, person.number): collector
+        for person, own in zip(people, collectors, strict=True)
+        for kind, collector in own.items()
+    }
+    if named:
+        _collect(take, _trusted(take, people), named, context)
     return [replace(known[at], **search.finish(at, own)) for at, own in enumerate(collectors)]
 
 
@@ -151,14 +164,36 @@ def _trusted(take: Take, people: list[Person]) -> Mask:
     return used[np.arange(len(used)) // take.stride * take.stride] | ~is_placed
 
 
-def _collect(take: Take, trusted: Mask, collectors: list[Collector], context: CaptureContext) -> None:
-    if collectors:
-        with context.streaming(take, "Matching", take.decoded_stride) as (footage, pool):
-            for frame, views in enumerate(footage):
-                kept = trusted[min(frame, len(trusted) - 1)]
-                shown = [view if is_kept else None for view, is_kept in zip(views, kept, strict=True)]
-                for collector in collectors:
-                    collector.add(frame, shown, pool)
+def _collect(take: Take, trusted: Mask, collectors: dict[str, Collector], context: CaptureContext) -> None:
+    """The collectors are by the names of their results. One thread hands out the work, and all cores do it."""
+    stores = [(context.cache.checkpoints(name), vars(each.found)) for name, each in collectors.items()]
+    saved = min(_restored(*each) for each in stores)
+    with context.streaming(take, "Matching", take.decoded_stride, saved) as (footage, pool):
+        backlog = BoundedPool(pool)
+        for frame, views in enumerate(footage, saved):
+            kept = trusted[min(frame, len(trusted) - 1)]
+            shown = [view if is_kept else None for view, is_kept in zip(views, kept, strict=True)]
+            for collector in collectors.values():
+                collector.add(frame, shown, backlog)
+            # Only at the end of a batch is all the work on the frames before it under way.
+            if frame > saved and frame % (BATCH_STRIDES * take.stride) == 0 and stores[0][0].is_due:
+                backlog.finish()
+                for checkpoints, arrays in stores:
+                    checkpoints.add(
+                        {name: each[saved:frame] for name, each in arrays.items()} | {"rows": [saved, frame]}
+                    )
+                saved = frame
+        backlog.finish()
+
+
+def _restored(checkpoints: Checkpoints, arrays: Arrays) -> int:
+    """Fill in the rows that an unfinished pass saved, and return the frame that it got to."""
+    stop = 0
+    for piece in checkpoints.load():
+        first, stop = piece.pop("rows").tolist()
+        for name, values in piece.items():
+            arrays[name][first:stop] = values
+    return stop
 
 
 def _keypoint_paths(fit: Fit) -> Points:

@@ -88,18 +88,26 @@ class Capsules:
         self._starts, self._ends = capsule_ends(skeleton, CAPSULES)
         self.radii = skeleton.stature / STATURE * np.array([capsule.radius for capsule in CAPSULES])
 
-    def facing(self, pose: Pose, eye: Points) -> tuple[Sites, Mask]:
-        """Each slot's point of skin for a camera at `eye` in the pose's first frame, and whether it is in sight."""
-        starts, ends = pose.locate(self._starts)[0], pose.locate(self._ends)[0]
-        axes = (ends - starts)[SLOT_CAPSULE]
-        centres = starts[SLOT_CAPSULE] + _SLOT_ALONG[:, None] * axes
-        towards = unit(eye - centres)
+    def axes(self, pose: Pose) -> tuple[Points, Points]:
+        """Where the capsules start, and where they end: (frames, capsules, 3)."""
+        return pose.locate(self._starts), pose.locate(self._ends)
+
+    def facing(self, pose: Pose, eyes: Points) -> tuple[Sites, Mask]:
+        """Each slot's point of skin in each frame, for a camera at `eyes`, and whether no other limb hides it.
+
+        `eyes` is one point, or (frames, 1, 3).
+        """
+        starts, ends = self.axes(pose)
+        axes = (ends - starts)[:, SLOT_CAPSULE]
+        centres = starts[:, SLOT_CAPSULE] + _SLOT_ALONG[:, None] * axes
+        towards = unit(eyes - centres)
         sideways = unit(np.cross(axes, towards))
         outward = np.cos(_SLOT_TURN)[:, None] * towards + np.sin(_SLOT_TURN)[:, None] * sideways
         points = centres + self.radii[SLOT_CAPSULE, None] * outward
-        offsets = transform(transposed(pose.frames[0, SLOT_BONES]), points - pose.heads[0, SLOT_BONES])
-        sites = Sites(SLOT_BONES, offsets)
-        return sites, self.in_sight(pose, sites, eye).all(axis=0)
+        offsets = transform(transposed(pose.frames[:, SLOT_BONES]), points - pose.heads[:, SLOT_BONES])
+        gaps, is_nearer = self.gaps(pose, points, eyes)
+        is_other = np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None]
+        return Sites(SLOT_BONES, offsets), ~(is_nearer & (gaps < SIGHT_CLEARANCE) & is_other).any(axis=-1)
 
     def outline(self, pose: Pose, camera: Camera, margin: float) -> Image:
         """A mask that is 255 where the capsules of the pose's first frame lie, widened by `margin` metres."""
@@ -112,20 +120,16 @@ class Capsules:
             cv2.line(mask, ends[0], ends[1], (255,), int(np.clip(width, 1, 1000)))
         return mask
 
-    def in_sight(self, pose: Pose, sites: Sites, eye: Points) -> Mask:
-        """Whether no other limb is between each slot and the camera: (frames, slots)."""
-        gaps, is_nearer = self.gaps(pose, pose.locate(sites), eye)
-        is_other = np.arange(len(CAPSULES)) != SLOT_CAPSULE[:, None]
-        return ~(is_nearer & (gaps < SIGHT_CLEARANCE) & is_other).any(axis=-1)
-
     def gaps(self, pose: Pose, points: Points, eye: Points) -> tuple[Floats, Mask]:
         """How far the line of sight through each point passes from each capsule, and whether that is nearer.
 
         Both are (frames, points, capsules).
         """
-        starts, ends = pose.locate(self._starts), pose.locate(self._ends)
-        towards = unit(eye - points)[:, :, None]
-        start, axis = starts[:, None] - points[:, :, None], (ends - starts)[:, None]
-        flat_start, flat_axis = (v - dot(v, towards)[..., None] * towards for v in (start, axis))
-        share = (-dot(flat_start, flat_axis) / np.maximum(dot(flat_axis, flat_axis), 1e-9)).clip(0, 1)[..., None]
-        return length(flat_start + share * flat_axis) - self.radii, dot(start + share * axis, towards) > 0
+        starts, ends = (each - eye for each in self.axes(pose))
+        axes, sights = ends - starts, unit(points - eye)
+        # Products across the line of sight are the whole products, less those along it.
+        start, axis = sights @ transposed(starts), sights @ transposed(axes)
+        both, squared = dot(starts, axes)[:, None] - start * axis, dot(axes, axes)[:, None] - axis**2
+        share = (-both / np.maximum(squared, 1e-9)).clip(0, 1)
+        apart = dot(starts, starts)[:, None] - start**2 + share * (2 * both + share * squared)
+        return np.sqrt(apart.clip(0)) - self.radii, start + share * axis < length(points - eye)[..., None]

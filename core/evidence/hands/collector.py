@@ -1,14 +1,14 @@
 """Finding a performer's hands over the footage, in crops that the solved body places."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from ...base.arrays import Image, Mask, Pixels, Points, length, unit
-from ...io.footage.frames import Views
+from ...io.footage.frames import Frame, Views
 from ...model.camera import centres_at
 from ...model.hands import HANDS, HandKeypoints
 from ...model.keypoint_sets import both
@@ -54,10 +54,8 @@ class HandCollector:
         rows = np.flatnonzero(self._sizes.any(axis=(1, 2)))
         if len(take.cameras) > 1:  # one camera only guesses whether a hand is before the body or behind it
             self._sizes[rows] *= ~self._hidden(rows, own, others)
-        # By view and hand: the landmarks about the body's wrist in the latest frame, and in the one before.
-        self._latest: dict[tuple[int, int], Pixels] = {}
-        self._before = self._latest
-        self.hand_detections = HandKeypoints.empty(len(fit.state), len(take.cameras))
+        self._under_way: dict[tuple[int, int], Future[None]] = {}  # the latest search, by view and hand
+        self.found = self.hand_detections = HandKeypoints.empty(len(fit.state), len(take.cameras))
 
     @property
     def has_work(self) -> bool:
@@ -80,29 +78,39 @@ class HandCollector:
         """Look for each hand in those of this frame's views that show it largest, and least from its end."""
         if frame >= len(self._sizes) or frame % self._take.stride:
             return
-        self._before, self._latest = self._latest, {}
         predicted = self._predicted[frame : frame + 1]
         eyes = centres_at(self._take.cameras, np.array([frame / self._take.fps]))
         side_on = length(np.cross(unit(predicted.wrists - eyes[0, :, None]), predicted.palms[..., 1]))
         merits = self._sizes[frame] * (ALONG_HAND + side_on) * np.array([view is not None for view in views])[:, None]
         best = np.argsort(-merits, axis=0)[: MOST_HAND_VIEWS[self._take.settings.quality]]
         wanted = [(view, hand) for row in best for hand, view in enumerate(row) if merits[view, hand]]
-        list(pool.map(lambda pair: self._find(frame, views, *pair), wanted))
+        for view, hand in wanted:
+            before = self._under_way.get((view, hand))
+            self._under_way[view, hand] = pool.submit(self._find, frame, views[view], view, hand, before)
 
-    def _find(self, frame: int, views: Views, view: int, hand: int) -> None:
-        shown = views[view]
+    def _find(self, frame: int, shown: Frame | None, view: int, hand: int, before: Future[None] | None) -> None:
         assert shown
-        late = shown.time - frame / self._take.fps
-        expected = self._predicted[frame : frame + 1].landmarks[0, hand] + late * self._velocities[frame, hand]
-        pixels, width = self._take.cameras[view].at(shown.time).project(expected), self._sizes[frame, view, hand]
-        before = self._before.get((view, hand))
-        found = _detect(shown.image, hand, pixels, width, None if before is None else pixels[0] + before)
-        is_sure = _confidence(found, hand) >= FOLLOWED_HAND and width >= FOLLOWED_SIZE
-        if is_sure and length(found.pixels[0] - pixels[0]) < FOLLOWED_REACH * width:
-            self._latest[view, hand] = found.pixels - pixels[0]
-        hands, at = self.hand_detections, (frame, view, hand)
+        self.found.times[frame, view], expected = shown.time, self._expected(frame, view, hand, shown.time)
+        if before:
+            before.result()
+        followed, width = self._followed(frame - self._take.stride, view, hand), self._sizes[frame, view, hand]
+        found = _detect(shown.image, hand, expected, width, None if followed is None else expected[0] + followed)
+        hands, at = self.found, (frame, view, hand)
         hands.pixels[at], hands.depths[at], hands.confidence[at] = found.pixels, found.depths, _confidence(found, hand)
-        hands.times[frame, view] = shown.time
+
+    def _expected(self, frame: int, view: int, hand: int, time: float) -> Pixels:
+        """Where the body puts the hand's landmarks, in a view of a frame that was filmed at `time`."""
+        late = time - frame / self._take.fps
+        points = self._predicted[frame : frame + 1].landmarks[0, hand] + late * self._velocities[frame, hand]
+        return self._take.cameras[view].at(time).project(points)
+
+    def _followed(self, frame: int, view: int, hand: int) -> Pixels | None:
+        """The landmarks that were found in a frame, about the body's wrist, if they may frame the next one's crop."""
+        at = frame, view, hand
+        if frame < 0 or self.found.confidence[at][0] < FOLLOWED_HAND or self._sizes[at] < FOLLOWED_SIZE:
+            return None
+        about = self.found.pixels[at] - self._expected(*at, self.found.times[frame, view])[0]
+        return about if length(about[0]) < FOLLOWED_REACH * self._sizes[at] else None
 
 
 def _detect(image: Image, hand: int, expected: Pixels, size: float, followed: Pixels | None) -> HandDetection:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -55,7 +55,7 @@ class FaceCollector:
         angles = np.column_stack([self._obliquity(camera, others) for camera in posed])
         is_squarest = angles.argsort(axis=1).argsort(axis=1) < MOST_FACE_VIEWS[take.settings.quality]
         self._sought = is_squarest & (angles < WIDEST_VIEW) & (fit.solved & (frames % self._stride == 0))[:, None]
-        self._found = Faces.empty(*angles.shape)
+        self.found = Faces.empty(*angles.shape)
 
     @property
     def has_work(self) -> bool:
@@ -65,7 +65,7 @@ class FaceCollector:
     @property
     def faces(self) -> Faces:
         """What has been found. Each view fades in and out, so that the head does not jump where it comes or goes."""
-        found, searched = self._found.with_offsets(self._fit, self._cameras), slice(None, None, self._stride)
+        found, searched = self.found.with_offsets(self._fit, self._cameras), slice(None, None, self._stride)
         sigma, weights = FACE_FADE_SECONDS * self._fit.fps / self._stride, found.weights.copy()
         share = gaussian_filter1d(found.seen[searched].astype(float), sigma, axis=0, mode="nearest")
         weights[searched] *= (2 * share - 1).clip(FADED_FACE) ** 3  # the share is a half at the border of a long run
@@ -73,9 +73,9 @@ class FaceCollector:
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
         """Find the face in this frame's views, if it is one of those that are searched."""
-        if frame < len(self._sought):
-            shown = {view: each for view, each in enumerate(views) if each and self._sought[frame, view]}
-            list(pool.map(partial(self._find, frame), shown, shown.values()))
+        for view, shown in enumerate(views):
+            if shown and frame < len(self._sought) and self._sought[frame, view]:
+                pool.submit(self._find, frame, view, shown)
 
     def _obliquity(self, camera: Camera, others: Sequence[Points]) -> Floats:
         """The angle from straight ahead at which a camera sees the face in each frame; infinite where it is no use."""
@@ -95,7 +95,7 @@ class FaceCollector:
         pose, expected = FacePose.of(mesh.points, camera), FacePose(camera.rotation @ turn, camera.to_camera(middle))
         if self._is_own(pose, expected):
             azimuth = max(pose.azimuth, expected.azimuth)  # the mesh does not tell a profile from a half profile
-            found, at = self._found, (frame, view)
+            found, at = self.found, (frame, view)
             found.turns[at], found.whitening[at] = rotation_vectors(pose.turn), pose.whitening(azimuth)
             found.weights[at], found.times[at] = trust_in(mesh.presence, azimuth) * self._stride, shown.time
 

@@ -1,7 +1,8 @@
 """Zero-mean normalised cross-correlation. It seeds and scores least squares matching."""
 
+from functools import cache
+
 import numpy as np
-from scipy import fft
 
 from ...base.arrays import Floats, Pixels, transform
 from .patches import Grey, Patches, Shapes, cut
@@ -35,34 +36,78 @@ def search(
     weights: Floats | None = None,
     pull: float = 0.0,
 ) -> tuple[Pixels, Floats]:
-    """The best position within `radius` patch pixels of each centre, and its correlation.
+    """The best position within `radius` patch pixels of each centre, and its correlation. See `best_offsets`."""
+    windows = cut(image, centres, shapes, templates.shape[-1] + 2 * radius)
+    offsets, scores = best_offsets(templates, windows, weights, pull)
+    return centres + transform(shapes, offsets), scores
+
+
+def best_offsets(templates: Patches, windows: Patches, weights: Floats | None, pull: float) -> tuple[Pixels, Floats]:
+    """How far from its window's centre each template correlates best, and that correlation.
 
     `pull` is the correlation by which a peak at the rim must beat one at the centre. It keeps a
     patch on a plain edge from sliding along it.
     """
-    scores = _surface(templates, cut(image, centres, shapes, templates.shape[-1] + 2 * radius), weights)
-    steps = np.arange(-radius, radius + 1)
+    scores, radius = _surface(templates, windows, weights), (windows.shape[-1] - templates.shape[-1]) // 2
+    steps = np.arange(-radius, radius + 1, dtype=np.float32)
     penalised = scores - pull * (steps**2 + steps[:, None] ** 2) / radius**2
     each = np.arange(len(scores))
     y, x = np.unravel_index(penalised.reshape(len(scores), len(steps) ** 2).argmax(axis=1), scores.shape[1:])
     offsets = np.column_stack([_vertex(penalised[each, y], x), _vertex(penalised[each, :, x], y)]) - radius
-    return centres + transform(shapes, offsets), scores[each, y, x]
+    return offsets, scores[each, y, x]
 
 
 def _surface(templates: Patches, windows: Patches, weights: Floats | None) -> Floats:
     """The correlation at every whole offset at which a template fits in its window."""
-    side, offsets = templates.shape[-1], windows.shape[-1] - templates.shape[-1] + 1
-    size = (fft.next_fast_len(windows.shape[-1], real=True),) * 2
-    weights = _weights(weights, side)
-    templates, windows = _centred(templates, weights), windows - windows.mean(axis=(1, 2), keepdims=True)
+    side, fourier = templates.shape[-1], _fourier(templates.shape[-1], windows.shape[-1])
+    weights = _weights(weights, side).reshape(-1, side, side)
+    templates = _centred(templates, weights)
+    weighted = weights * templates
+    windows = np.subtract(windows.swapaxes(0, 1), windows.mean(axis=(1, 2))[:, None], order="C", dtype=np.float32)
+    spectra, of_weights = fourier.of_windows(windows), fourier.of_kernels(weights)
+    variance = fourier.inverse(fourier.of_windows(windows**2) * of_weights) - fourier.inverse(spectra * of_weights) ** 2
+    own_variance = np.einsum("nij,nij->n", weighted, templates)[:, None]
+    products = fourier.inverse(spectra * fourier.of_kernels(weighted))
+    return (products / np.sqrt((own_variance + _FLAT) * (np.maximum(variance, 0) + 10 * _FLAT))).swapaxes(0, 1)
 
-    def slide(spectra: Floats, kernels: Floats) -> Floats:
-        return fft.irfft2(spectra * fft.rfft2(kernels, size).conj(), size)[:, :offsets, :offsets]
 
-    spectra = fft.rfft2(windows, size)
-    variance = np.maximum(slide(fft.rfft2(windows**2, size), weights) - slide(spectra, weights) ** 2, 0)
-    own_variance = (weights * templates**2).sum(axis=(1, 2), keepdims=True)
-    return slide(spectra, weights * templates) / np.sqrt((own_variance + _FLAT) * (variance + 10 * _FLAT))
+class _Fourier:
+    """The transforms that slide kernels over windows, as products of matrices. At this size those beat the FFT.
+
+    Windows, spectra and results are (rows, patches, columns), so that one product serves the whole batch.
+    """
+
+    def __init__(self, side: int, size: int) -> None:
+        waves = np.exp(-2j * np.pi * np.outer(range(size), range(size)) / size)
+        half, offsets = waves[:, : size // 2 + 1], size - side + 1  # the other half of a real spectrum mirrors it
+        twice = np.where(2 * np.arange(size // 2 + 1) % size, 2, 1)
+        self._windows = waves.astype(np.complex64), _interleaved(half)
+        self._kernels = waves[:, :side].conj().astype(np.complex64), _interleaved(half[:side].conj())
+        self._back = waves[:offsets].conj().astype(np.complex64), _interleaved(half[:offsets] * twice / size**2).T
+
+    def of_windows(self, windows: Floats) -> Floats:
+        return self._forward(windows, *self._windows)
+
+    def of_kernels(self, kernels: Patches) -> Floats:
+        return self._forward(np.ascontiguousarray(kernels.swapaxes(0, 1), np.float32), *self._kernels)
+
+    def inverse(self, spectra: Floats) -> Floats:
+        down, across = self._back
+        rows = (down @ spectra.reshape(len(spectra), -1)).view(np.float32).reshape(-1, len(across))
+        return (rows @ across).reshape(len(down), -1, len(down))
+
+    @staticmethod
+    def _forward(values: Floats, down: Floats, across: Floats) -> Floats:
+        rows = (values.reshape(-1, len(across)) @ across).view(np.complex64).reshape(len(values), -1)
+        return (down @ rows).reshape(len(down), -1, across.shape[1] // 2)
+
+
+_fourier = cache(_Fourier)
+
+
+def _interleaved(matrix: Floats) -> Floats:
+    """Each complex column as two real ones."""
+    return np.ascontiguousarray(matrix, np.complex64).view(np.float32)
 
 
 def _vertex(rows: Floats, peaks: Floats) -> Floats:

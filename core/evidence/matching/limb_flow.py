@@ -1,22 +1,19 @@
 """How patches of the performer's skin and clothes moved from one frame to the next, in each view."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from itertools import repeat, zip_longest
 
 import numpy as np
 
-from ...base.arrays import Floats, Image, Indices, Mask, Pixels, Points, length, transform, transposed, unit
-from ...io.footage.frames import Frame, Views
-from ...model.camera import Camera
+from ...base.arrays import Floats, Image, Indices, Mask, Matrices, Pixels, Points, length, transform, transposed, unit
+from ...io.footage.frames import Frame
+from ...model.camera import NEAREST_DEPTH, Camera
 from ...solve.capsules import SLOT_BONES, Capsules
-from ...solve.fit import Fit
 from ...solve.kinematics import Pose, Sites
-from ...solve.projection import project
-from .correlation import search
-from .lsm import Constraints, core, cut_templates, match
-from .patches import Shapes, bell, cut, inside, upright
+from .correlation import best_offsets
+from .lsm import core
+from .patches import Grey, PatchImages, Shapes, bell, inside, upright
+from .quick_lsm import QuickMatches, match_quickly
 from .room import Room
 from .stereo import spans, tangents
 from .window import Window
@@ -27,9 +24,10 @@ LEAST_LIMB_CORRELATION = 0.8  # from -1 to 1; a patch that matches worse is drop
 SHAPE_SIGMA = 0.015  # share by which a patch's shape is expected to differ from what its bone predicts
 SHIFT_SIGMA = 1.5  # pixels that the fine match is expected to move from the search's peak
 CENTRE_PULL = 0.1  # correlation by which a far peak must beat a near one, lest a patch slide along an edge
-MATCH_ITERATIONS = 4  # of least squares matching, which starts from the search's peak and so needs few
+MATCH_ITERATIONS = 2  # of least squares matching, which starts from the search's peak and so needs few
 LEAST_ON_BODY = 0.4  # share of a patch's weight that must be on the performer, or it would follow the room
 MOST_TRAVEL = 2  # pixels from the search's peak; a fine match that goes further has found something else
+BODY_WINDOW_MARGIN = 44  # matching pixels round the bones, which hold the flesh, a patch and its search
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Flow:
             getattr(flow, name)[:, :, : values.shape[2]] = values
         return flow
 
-    def __getitem__(self, rows: slice | Indices) -> "Flow":
+    def __getitem__(self, rows: int | slice | Indices) -> "Flow":
         return Flow(self.offsets[rows], self.shifts[rows], self.covariance[rows])
 
     def put(self, row: int | slice, views: Iterable["Flow"]) -> None:
@@ -78,11 +76,34 @@ class Flow:
         return np.isfinite(self.covariance[..., 0, 0])
 
 
+@dataclass(frozen=True)
+class FrameCutout:
+    """What matching needs of one frame, within a window."""
+
+    time: float
+    grey: Grey
+    foreground: Image | None  # 1 where it may show the performer, if the room is known
+
+    @classmethod
+    def of(cls, frame: Frame, window: Window, room: Room | None) -> "FrameCutout":
+        """`room` is the window's part of it."""
+        return cls(frame.time, window.of(frame.image), room.foreground(window.sampled(frame.image)) if room else None)
+
+
 class LimbMatcher:
     """Matches the slots of one body in one camera."""
 
     def __init__(self, limbs: Capsules, camera: Camera, fps: float, room: Room | None = None) -> None:
-        self._limbs, self._camera, self._fps, self._room = limbs, camera, fps, room
+        self._limbs, self.camera, self._fps, self._room = limbs, camera, fps, room
+
+    def window(self, pose: Pose, times: Floats) -> tuple[Window, Room | None]:
+        """The window that holds the body in all frames of `pose`, which are at those times, and the room in it."""
+        camera, points = self.camera.at(times[:, None]), np.concatenate(self._limbs.axes(pose), axis=1)
+        is_ahead = camera.to_camera(points)[..., 2] > NEAREST_DEPTH
+        pixels = camera.project(points)[is_ahead] if is_ahead.any() else np.zeros((1, 2))
+        metres = float(np.median(length(points - camera.centre) / camera.focal))
+        window = Window.around(pixels, metres, BODY_WINDOW_MARGIN, self.camera)
+        return window, self._room and self._room.within(window)
 
     def step(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
         """The flow over the two frames of `pose`, from a clip that may run at another rate."""
@@ -91,106 +112,79 @@ class LimbMatcher:
         flow = self.between(pose, before, after, radius)
         return replace(flow, shifts=flow.shifts / (self._fps * (after.time - before.time)))
 
-    def along(self, fit: Fit, rows: slice, before: Frame | None, after: Frame | None) -> Flow:
-        """The flow from each of the take's frames `rows` to the next, from views filmed about the first and the last.
-
-        Patches are placed and matched at the views' own times. What the fit misses of that is shared among the rows.
-        """
-        if not before or not after or after.time <= before.time:
-            return Flow.empty()
-        times = np.array([before.time, after.time])
-        filmed = Pose(fit.skeleton, fit.state.at(self._fps * times))
-        flow, count = self.between(filmed, before, after, SEARCH_RADIUS), rows.stop - rows.start
-        sites, on_clock = Sites(SLOT_BONES, flow.offsets), Pose(fit.skeleton, fit.state[rows.start : rows.stop + 1])
-        ticks = np.arange(rows.start, rows.stop + 1) / self._fps
-        wanted, measured = (
-            np.diff(project(camera.rotation, camera.translation, pose.locate(sites))[0], axis=0)
-            for pose, camera in ((on_clock, self._camera.at(ticks[:, None])), (filmed, self._camera.at(times[:, None])))
-        )
-        return Flow(flow.offsets, wanted + (flow.shifts - measured) / count, flow.covariance / count)
-
     def between(self, pose: Pose, before: Frame | None, after: Frame | None, radius: int) -> Flow:
         """The flow from `before` to `after`. The two frames of `pose` place the patches, and guess where they go."""
-        flow = Flow.empty()
         if not before or not after:
+            return Flow.empty()
+        window, room = self.window(pose, np.array([before.time, after.time]))
+        cutouts = [FrameCutout.of(each, window, room) for each in (before, after)]
+        return self.through(pose, window, cutouts, np.ones(1, bool), radius)[0]
+
+    def through(self, pose: Pose, window: Window, cutouts: Sequence[FrameCutout], wanted: Mask, radius: int) -> Flow:
+        """The flow from each cutout to the next, where that is `wanted`. `pose` has a frame for each cutout."""
+        flow, times = Flow.empty(len(wanted)), np.array([each.time for each in cutouts])
+        sites, in_sight = self._limbs.facing(pose, self.camera.at(times[:, None]).centre)
+        flow.offsets[:] = sites.offsets[:-1]
+        pairs, slots = np.nonzero(in_sight[:-1] & in_sight[1:] & wanted[:, None])
+        if not len(pairs):
             return flow
-        camera, later = self._camera.at(before.time), self._camera.at(after.time)
-        sites, in_sight = self._limbs.facing(pose, camera.centre)
-        points = pose.locate(sites)
-        rows = np.flatnonzero(in_sight & camera.sees(points[0]) & later.sees(points[1]))
-        if not len(rows):
-            return flow
-        pixels = np.array([camera.project(points[0, rows]), later.project(points[1, rows])])
-        window = Window.around(
-            pixels.reshape(-1, 2),
-            float(np.median(length(points[0] - camera.centre))) / camera.focal,
-            3 * LIMB_PATCH_SIDE,
-            camera,
-        )
-        source, target = window.of(before.image), window.of(after.image)
-        starts, guesses = window.into(pixels)
+        cameras = self.camera.at(times[pairs]), self.camera.at(times[pairs + 1])
+        placed = Sites(SLOT_BONES[slots], sites.offsets[pairs, slots])
+        starts, guesses, shapes, is_seen = _expected(pose, pairs, placed, *cameras)
+        starts, guesses = window.into(starts), window.into(guesses)
         starts, guesses = starts.round(), guesses + starts.round() - starts  # a template on whole pixels is not blurred
-        shapes = _expected_shapes(pose, Sites(sites.bones[rows], sites.offsets[rows]), camera, later)
-        weights, on_body = self._pixel_weights(window, before.image, starts)
-        templates = cut_templates(source, starts, upright(len(rows)), LIMB_PATCH_SIDE)
-        guesses = search(core(templates), target, guesses, shapes, radius, weights, CENTRE_PULL)[0]
-        constraints = Constraints(weights, shape_sigma=SHAPE_SIGMA, shift_sigma=SHIFT_SIGMA)
-        matches = match(templates, target, guesses, shapes, constraints, MATCH_ITERATIONS)
-        good = on_body & (matches.correlation >= LEAST_LIMB_CORRELATION) & (matches.travel < MOST_TRAVEL)
-        good &= inside(source, starts, LIMB_PATCH_SIDE / 2) & inside(target, matches.centres, LIMB_PATCH_SIDE / 2)
-        ends = [each.normalise(window.out_of(at)) for each, at in ((camera, starts), (later, matches.centres))]
-        flow.offsets[:] = sites.offsets
-        flow.shifts[rows[good]] = (ends[1] - ends[0])[good]
-        flow.covariance[rows[good]] = matches.covariance[good] * (window.factor / camera.focal) ** 2
+        found, good = _match_patches(cutouts, pairs, starts, guesses, shapes, is_seen, radius)
+        ends = cameras[1].normalise(window.out_of(found.centres)) - cameras[0].normalise(window.out_of(starts))
+        covariance = found.covariance * np.reshape(window.factor / cameras[0].focal, (-1, 1, 1)) ** 2
+        flow.shifts[pairs[good], slots[good]], flow.covariance[pairs[good], slots[good]] = ends[good], covariance[good]
         return flow
 
-    def _pixel_weights(self, window: Window, image: Image, centres: Pixels) -> tuple[Floats, Mask]:
-        """The weights of the patches' pixels, and whether enough of each patch is on the body to be matched."""
-        if self._room is None:
-            return bell(LIMB_PATCH_SIDE), np.ones(len(centres), bool)
-        on_body = cut(self._room.foreground(window, image), centres, upright(len(centres)), LIMB_PATCH_SIDE)
-        weights = bell(LIMB_PATCH_SIDE) * (on_body + 0.01)
-        return weights, weights.sum(axis=(1, 2)) > LEAST_ON_BODY * bell(LIMB_PATCH_SIDE).sum()
+
+def _expected(
+    pose: Pose, pairs: Indices, sites: Sites, camera: Camera, later: Camera
+) -> tuple[Pixels, Pixels, Shapes, Mask]:
+    """Each site's pixels in its frame and the next, its patch's change of shape, and whether both frames show it."""
+    turns = [pose.frames[at, sites.bones] for at in (pairs, pairs + 1)]
+    start, end = (pose.heads[pairs + at, sites.bones] + transform(turns[at], sites.offsets) for at in (0, 1))
+    shapes = _expected_shapes(start, end, turns[1] @ transposed(turns[0]), camera, later)
+    return camera.project(start), later.project(end), shapes, camera.sees(start) & later.sees(end)
 
 
-class FlowCollector:
-    """Takes the views of one frame after another, and matches every `stride`th wherever `fit` has the performer.
-
-    Frames between those are matched too if the performer was `detected` in them and they have been decoded.
-    """
-
-    def __init__(
-        self,
-        fit: Fit,
-        cameras: Sequence[Camera],
-        stride: int = 1,
-        detected: Mask | None = None,
-        rooms: Sequence[Room | None] = (),
-    ) -> None:
-        """With each camera's empty room, patches leave out the floor round a foot and the furniture before it."""
-        self._fit, limbs = fit, Capsules(fit.skeleton)
-        self._matchers = [LimbMatcher(limbs, camera, fit.fps, room) for camera, room in zip_longest(cameras, rooms)]
-        self._is_due = (np.arange(len(fit.state)) % stride == 0) | (False if detected is None else detected)
-        self._latest, self._before = 0, list[Frame | None]()
-        self.flow = Flow.empty(len(fit.state) - 1, len(cameras))
-
-    def add(self, frame: int, views: Views, pool: Executor) -> None:
-        """Match from the latest frame that was due to this one, if this one is due."""
-        is_decoded = all(view.image.size for view in views if view)
-        if frame >= len(self._is_due) or not self._is_due[frame] or not is_decoded:
-            return
-        fit, rows = self._fit, slice(self._latest, frame)
-        if frame > 0 and fit.solved[rows.start : frame + 1].all():
-            self.flow.put(
-                rows, pool.map(LimbMatcher.along, self._matchers, repeat(fit), repeat(rows), self._before, views)
-            )
-        self._latest, self._before = frame, list(views)
-
-
-def _expected_shapes(pose: Pose, sites: Sites, camera: Camera, later: Camera) -> Shapes:
+def _expected_shapes(start: Points, end: Points, turn: Matrices, camera: Camera, later: Camera) -> Shapes:
     """How a patch that faces the camera turns and shrinks in the image as its bone moves."""
-    points = pose.locate(sites)
-    turn = pose.frames[1, sites.bones] @ transposed(pose.frames[0, sites.bones])
-    steps = tangents(unit(camera.centre - points[0]))
-    shapes = spans(later, points[1], transform(turn, steps)) @ np.linalg.inv(spans(camera, points[0], steps))
+    steps = tangents(unit(camera.centre - start))
+    before = spans(camera, start, steps) + 1e-9 * np.eye(2)  # behind the camera, a patch may have no size
+    shapes = spans(later, end, transform(turn, steps)) @ np.linalg.inv(before)
     return np.where(np.linalg.det(shapes)[:, None, None] > 0.25, shapes, np.eye(2))
+
+
+def _match_patches(
+    cutouts: Sequence[FrameCutout],
+    pairs: Indices,
+    starts: Pixels,
+    guesses: Pixels,
+    shapes: Shapes,
+    is_seen: Mask,
+    radius: int,
+) -> tuple[QuickMatches, Mask]:
+    """Find the patches at `starts` in the cutouts `pairs` in the cutouts after those, and say which are good."""
+    greys, side = [each.grey for each in cutouts], LIMB_PATCH_SIDE
+    weights, on_body = _pixel_weights(cutouts, pairs, starts)
+    templates = PatchImages(greys, pairs).cut(starts, upright(len(pairs)), side + 2)
+    targets = PatchImages(greys, pairs + 1)
+    offsets = best_offsets(core(templates), targets.cut(guesses, shapes, side + 2 * radius), weights, CENTRE_PULL)[0]
+    peaks = guesses + transform(shapes, offsets)
+    sigmas = np.tile([SHIFT_SIGMA, SHAPE_SIGMA, SHAPE_SIGMA], 2)
+    found = match_quickly(templates, weights, targets, peaks, shapes, sigmas, MATCH_ITERATIONS)
+    good = (found.correlation >= LEAST_LIMB_CORRELATION) & (length(found.centres - peaks) < MOST_TRAVEL)
+    fits = inside(greys[0], starts, side / 2) & inside(greys[0], found.centres, side / 2)
+    return found, good & fits & is_seen & on_body
+
+
+def _pixel_weights(cutouts: Sequence[FrameCutout], pairs: Indices, centres: Pixels) -> tuple[Floats, Mask]:
+    """The weights of the patches' pixels, and whether enough of each patch is on the body to be matched."""
+    masks, weights = [each.foreground for each in cutouts if each.foreground is not None], bell(LIMB_PATCH_SIDE)
+    if not masks:
+        return np.broadcast_to(weights, (len(pairs), *weights.shape)), np.ones(len(pairs), bool)
+    own = weights * (PatchImages(masks, pairs).cut(centres, upright(len(pairs)), LIMB_PATCH_SIDE) + 0.01)
+    return own, own.sum(axis=(1, 2)) > LEAST_ON_BODY * weights.sum()

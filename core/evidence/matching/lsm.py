@@ -20,8 +20,8 @@ SHIFT_STOP = 0.01  # pixels; a match has converged once its shift changes by les
 SHAPE_STOP = 0.002  # and its shape by less than this, which moves a patch's rim about as little
 LONGEST_STEP = 1.5  # pixels in one iteration; the linearisation holds no further
 WIDEST_SCALE = 3.0  # a patch that grows or shrinks more has run away
+LEAST_GREY_VARIANCE = 0.25  # of a grey level, after rounding and compression
 _FIXED = 1e12  # the weight that holds an unknown at zero
-_LEAST_VARIANCE = 0.25  # of a grey level, after rounding and compression
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class _Batch:
         """Improve the warps of `rows`, and return the updates."""
         normal, right, squares = self._grey_equations(rows)
         pixels = self._weights[rows].sum(axis=(1, 2))
-        variance = np.maximum(squares / np.maximum(pixels - 8, 1), _LEAST_VARIANCE)
+        variance = np.maximum(squares / np.maximum(pixels - 8, 1), LEAST_GREY_VARIANCE)
         self._constrain(rows, normal, right, variance)
         update = np.linalg.solve(normal, right[..., None])[..., 0]
         self._normal[rows], self.variance[rows] = normal, variance

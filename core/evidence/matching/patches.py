@@ -1,12 +1,15 @@
 """Square patches of a grey image, cut through affine warps, many at a time."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from typing import TypeAlias
 
 import cv2
 import numpy as np
 
-from ...base.arrays import Floats, Image, Mask, Pixels
+from ...base.arrays import Floats, Image, Indices, Mask, Pixels
 
 Grey: TypeAlias = Floats  # (height, width), float32, 0..255
 Patches: TypeAlias = Floats  # (patches, side, side), float32
@@ -34,13 +37,29 @@ def grid(side: int) -> Floats:
 
 def cut(image: Grey, centres: Pixels, shapes: Shapes, side: int) -> Patches:
     """Sample a patch of `side` pixels round each centre, through its shape."""
-    warps = np.concatenate([centres[..., None], shapes], axis=-1).astype(np.float32)
-    x, y = warps[:, 0] @ grid(side), warps[:, 1] @ grid(side)
-    patches = np.empty_like(x)
-    for start in range(0, len(x), _MOST_ROWS):
-        rows = slice(start, start + _MOST_ROWS)
-        patches[rows] = cv2.remap(image, x[rows], y[rows], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    return patches.reshape(-1, side, side)
+    return PatchImages([image], np.zeros(len(centres), int)).cut(centres, shapes, side)
+
+
+@dataclass(frozen=True)
+class PatchImages:
+    """The image that each patch of a batch lies in. One large batch spends less time in the interpreter than many."""
+
+    images: Sequence[Grey]
+    owners: Indices  # (patches,), into `images`, and never falling
+
+    def __getitem__(self, rows: Indices | Mask) -> "PatchImages":
+        return PatchImages(self.images, self.owners[rows])
+
+    def cut(self, centres: Pixels, shapes: Shapes, side: int) -> Patches:
+        """Sample a patch of `side` pixels round each centre, through its shape."""
+        warps = np.concatenate([centres[..., None], shapes], axis=-1).astype(np.float32)
+        x, y = warps[:, 0] @ grid(side), warps[:, 1] @ grid(side)
+        patches, bounds = np.empty_like(x), np.searchsorted(self.owners, range(len(self.images) + 1)).tolist()
+        for image, (first, stop) in zip(self.images, pairwise(bounds), strict=True):
+            for start in range(first, stop, _MOST_ROWS):
+                rows = slice(start, min(start + _MOST_ROWS, stop))
+                patches[rows] = cv2.remap(image, x[rows], y[rows], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        return patches.reshape(-1, side, side)
 
 
 def inside(image: Grey, centres: Pixels, margin: float = 0) -> Mask:

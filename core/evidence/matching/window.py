@@ -38,6 +38,10 @@ class Window:
         """A cropped image, averaged down to the window's size."""
         return cv2.resize(cropped, tuple(self.size.tolist()), interpolation=cv2.INTER_AREA)
 
+    def sampled(self, image: Image) -> Image:
+        """The window's part of an image at the window's size. It is quicker than `reduce`, and aliases."""
+        return cv2.resize(self.crop(image), tuple(self.size.tolist())) if self.factor > 1 else self.crop(image)
+
     def of(self, image: Image) -> Grey:
         """The window's part of a colour image, grey and reduced."""
         return self.reduce(to_grey(self.crop(image)))

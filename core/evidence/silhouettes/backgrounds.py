@@ -1,7 +1,8 @@
 """The empty room in each camera: from plates, or pieced together from the clip."""
 
 from collections.abc import Callable, Collection, Sequence
-from itertools import combinations, islice
+from functools import reduce
+from itertools import chain, combinations, islice
 from pathlib import Path
 
 import cv2
@@ -18,6 +19,8 @@ from .masks import Background, differences, exposure
 PLATE_FRAMES = 5  # of a plate that is a video; their median has less noise
 BACKGROUND_FRAMES = 9  # of a clip from which its background is pieced together, at most; each is held in memory
 BACKGROUND_RATE = 3.0  # such frames for each second; closer ones show the performer in the same place
+WORTH_SEEKING = 250  # frames from one of them to the next; key frames are seldom further apart
+MEDIAN_STRIP = 64  # rows that are sorted at a time, so that they stay in the processor's cache
 MOST_UNLIKE = 0.45  # share of a plate's detail that may differ from its clip, in which somebody stands
 CHECK_HEIGHT = 135  # pixels to which a plate and its clip are reduced to be compared, which evens out noise
 ASPECT_TOLERANCE = 0.02  # share by which a plate's shape may differ from its clip's
@@ -97,19 +100,25 @@ def _shows_room_of(plate: Image, image: Image) -> bool:
 
 def estimate_background(clip: Clip, times: Floats, covered: Callable[[int, Image], Mask]) -> Background:
     """The median of the frames at `times`, wherever `covered`, given a frame's number and image, has no performer."""
-    frames = [(at, frame.image) for at, frame in enumerate(frames_at(clip, times)) if frame]
-    if not frames:
+    apart = np.split(times, np.flatnonzero(np.diff(times) * clip.fps > WORTH_SEEKING) + 1)
+    frames = chain.from_iterable(frames_at(clip, near) for near in apart)
+    seen = [(frame.image, covered(at, frame.image).view(np.uint8)) for at, frame in enumerate(frames) if frame]
+    if not seen:
         return Background.unknown(clip.size)
-    hidden = np.array([covered(at, image) for at, image in frames])
-    counts, image = np.sum(~hidden, axis=0, dtype=np.uint8), frames[0][1].copy()
-    x, y, width, height = cv2.boundingRect(hidden.any(axis=0).astype(np.uint8))
+    image, hidings = seen[0][0].copy(), reduce(np.add, (hidden for _, hidden in seen))
+    x, y, width, height = cv2.boundingRect(hidings)
     margin = min(clip.size) // 30  # further away no mask is asked for, and any frame will do
-    box = np.s_[max(y - margin, 0) : y + height + margin, max(x - margin, 0) : x + width + margin]
-    samples = [
-        each[box] | (mask[box] * np.uint8(255))[..., None] for (_, each), mask in zip(frames, hidden, strict=True)
-    ]
+    for top in range(max(y - margin, 0), min(y + height + margin, len(image)), MEDIAN_STRIP):
+        box = np.s_[top : top + MEDIAN_STRIP, max(x - margin, 0) : x + width + margin]
+        image[box] = _median([(each[box], hidden[box]) for each, hidden in seen], len(seen) - hidings[box])
+    return Background(image, hidings < len(seen))
+
+
+def _median(seen: Sequence[tuple[Image, Image]], counts: Image) -> Image:
+    """Of the pixels that each image's mask does not hide, of which there are `counts`. It is white where none is."""
+    samples = [cv2.max(each, cv2.merge([hidden * np.uint8(255)] * 3)) for each, hidden in seen]
     for a, b in combinations(range(len(samples)), 2):  # a sort, in which what is hidden comes last
         samples[a], samples[b] = cv2.min(samples[a], samples[b]), cv2.max(samples[a], samples[b])
-    for rank, sample in enumerate(samples):
-        np.copyto(image[box], sample, where=(counts[box] // 2 == rank)[..., None])
-    return Background(image, counts > 0)
+    for rank in range(1, len(samples) // 2 + 1):
+        cv2.copyTo(samples[rank], (counts // 2 == rank).view(np.uint8), samples[0])
+    return samples[0]

@@ -30,7 +30,7 @@ class EdgeCollector:
             int(fit.solved.sum()) // take.stride // SAMPLED_FRAMES + 1, round(take.fps / take.stride / SAMPLED_RATE)
         )
         self._stride = take.stride * (1 if take.settings.plates else sparse)
-        self.edges = Edges.empty(len(fit.state), len(backgrounds))
+        self.found = self.edges = Edges.empty(len(fit.state), len(backgrounds))
 
     def add(self, frame: int, views: Views, pool: Executor) -> None:
         """Find the edges in this frame's views, if it is one of those that are searched."""
@@ -45,4 +45,5 @@ class EdgeCollector:
                     getattr(self.edges, name)[frame, view] = values
 
         if frame % self._stride == 0:
-            list(pool.map(find, self._finders))
+            for view in self._finders:
+                pool.submit(find, view)

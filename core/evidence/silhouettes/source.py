@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Floats, Image, Mask, Points
-from ...io.footage.frames import Frame, thread_count
+from ...io.footage.frames import Frame, bytes_of, thread_count
 from ...model.take import Take
 from ...model.take_part import used_span
 from ..detectors.choice import bundled_detector
@@ -20,7 +20,7 @@ from ..keypoints.search import detections_in, search
 from .backgrounds import BACKGROUND_FRAMES, BACKGROUND_RATE, estimate_background, find_plates, read_plates
 from .masks import SURELY_ROOM, Background, exposure, grown, one_person, person_mask
 
-CLOTHES_MARGIN = 0.1  # metres round a figure that its clothes may reach
+BACKGROUND_BYTES = 300e6  # of frames that all threads hold together, while they piece backgrounds together
 
 
 def plates_of(take: Take, moving: Collection[int] = ()) -> list[Background] | None:
@@ -66,21 +66,18 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
             count = min(BACKGROUND_FRAMES, 2 + round(BACKGROUND_RATE * len(found) / take.fps))
             frames = np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)])
 
-        def cover(image: Image, keypoints: Points | None) -> Mask:
-            likely = detector_mask(take, view, image, keypoints)
-            if likely is None and len(people) > 1 and keypoints is not None:  # hidden by somebody else, most likely
-                return figure_mask([keypoints], take.cameras[view], CLOTHES_MARGIN) > 0
-            if likely is None:  # with keypoints, somebody is there all the same
-                return np.full(image.shape[:2], keypoints is not None)
-            return grown(likely > SURELY_ROOM, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
-
         def covered(at: int, image: Image) -> Mask:
-            present = [each[frames[at]] for each in people if np.isfinite(each[frames[at], 0, 0])]
-            return np.any([cover(image, each) for each in present or [None]], axis=0)
+            if people:  # the figure is already wider than the body, and any more would leave too little room known
+                present = [each[frames[at]] for each in people if np.isfinite(each[frames[at], 0, 0])]
+                return figure_mask(present, take.cameras[view], 0.0) > 0
+            if (likely := detector_mask(take, view, image)) is None:
+                return np.zeros(image.shape[:2], bool)
+            return grown(likely > SURELY_ROOM, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
 
         return estimate_background(clip, frames / take.fps, covered)
 
-    with ThreadPoolExecutor(thread_count(take.clips)) as pool:
+    each_holds = BACKGROUND_FRAMES * max(bytes_of([clip]) for clip in take.clips)
+    with ThreadPoolExecutor(int(np.clip(BACKGROUND_BYTES / each_holds, 1, thread_count(take.clips)))) as pool:
         return list(pool.map(estimate, range(len(take.clips))))
 
 
