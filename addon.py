@@ -35,7 +35,7 @@ from .operators import editing as editing_operators
 from .operators import inspect as inspect_operators
 from .panels import menus, order
 from .scene import edits
-from .scene.captured import saving
+from .scene.captured import preview, saving
 from .scene.properties import comparison, inspection, retargeting, take
 from .scene.properties import tools as tool_properties
 from .scene.review import overlay
@@ -77,6 +77,7 @@ def register() -> None:
         menu.append(draw)
     overlay.register()
     saving.register()
+    preview.register()
     drag.register_keys()
     if bpy.app.module:  # unlike Blender, the bpy module hangs at exit while properties are registered
         atexit.register(unregister)
@@ -89,6 +90,7 @@ def unregister() -> None:
     end_waiting()
     timers.release_all()
     drag.unregister_keys()
+    preview.unregister()
     saving.unregister()
     overlay.unregister()
     for menu, draw in menus.ENTRIES:

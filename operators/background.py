@@ -10,7 +10,7 @@ from ..core.base.errors import InputError
 from ..core.base.progress import Status
 from ..core.pipeline.job import Job
 from ..scene import paths
-from ..scene.captured import inspecting, saving
+from ..scene.captured import inspecting, preview, saving
 from ..scene.properties.take import KinetraceTake, required_take, stored_in
 from . import timers
 from .base import Operator, TakeOperator, redraw
@@ -25,6 +25,12 @@ class _Run:
     scene_uid: int  # a duplicated scene's takes have the same uids
     project: Path | None
     capture: object
+
+    def find_take(self) -> tuple[bpy.types.Scene, KinetraceTake] | None:
+        """The take with its scene, unless it has been undone or removed."""
+        scenes = (scene for scene in bpy.data.scenes if scene.session_uid == self.scene_uid)
+        takes = ((scene, take) for scene in scenes for take in stored_in(scene).takes)
+        return next((each for each in takes if each[1].uid == self.take_uid), None)
 
 
 _running: _Run | None = None  # one at a time: a stage uses every core
@@ -47,6 +53,7 @@ def stop() -> None:
         _running.job.close()
     _running = None
     saving.in_use.clear()
+    preview.end()
 
 
 class IdleOperator(TakeOperator):
@@ -61,11 +68,13 @@ class StageOperator(IdleOperator):
     """An operator that runs a stage in a child process.
 
     Subclasses write `start` and `finish`. Only `finish` may change the scene, so cancelling leaves it as it was.
+    A job's previews are shown meanwhile, and are gone again before that.
     """
 
     needs_calibration, needs_two_clips = True, True
     works_on_capture = False  # its result is void if undo has changed the capture or its corrections meanwhile
     poll_interval = 0.5  # seconds
+    is_watched = False  # whether it runs in the background, with the animator looking on
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         """Start the stage. The scene must not change yet."""
@@ -96,6 +105,7 @@ class StageOperator(IdleOperator):
 
     def launch(self, context: bpy.types.Context) -> set[str]:
         """Start the stage, and watch it from a modal handler while Blender stays usable."""
+        self.is_watched = True
         if self.attempt(lambda: self._start(context)) != {"FINISHED"}:
             return {"CANCELLED"}
         self._timer = timers.start(context, self.poll_interval)
@@ -112,7 +122,10 @@ class StageOperator(IdleOperator):
         ended = self._run.job.poll()
         context.workspace.status_text_set(f"Kinetrace: {self._run.job.status}. Esc cancels")
         redraw()
-        if not ended or is_mid_gesture(context):
+        if is_mid_gesture(context):
+            return {"PASS_THROUGH"}
+        if not ended:
+            self._show_preview()
             return {"PASS_THROUGH"}
         self._release(context)
         return self.attempt(lambda: self._finish(context))
@@ -122,6 +135,12 @@ class StageOperator(IdleOperator):
         if self._run is _running:
             stop()
         self._release(context)
+
+    def _show_preview(self) -> None:
+        """A render reads the scene from a thread of its own."""
+        if (found := self._run.find_take()) and not bpy.app.is_job_running("RENDER"):
+            preview.show(*found, stretches := list(self._run.job.previews()))
+            redraw(everything=bool(stretches))
 
     def _release(self, context: bpy.types.Context) -> None:
         timers.release(context, self._timer)
@@ -138,12 +157,11 @@ class StageOperator(IdleOperator):
         global _running
         _running, run = None, self._run
         saving.in_use.clear()
+        preview.end()
         result = run.job.wait()
-        scenes = (scene for scene in bpy.data.scenes if scene.session_uid == run.scene_uid)
-        found = [(scene, take) for scene in scenes for take in stored_in(scene).takes if take.uid == run.take_uid]
-        if not found:
+        if not (found := run.find_take()):
             raise InputError(f"The take was undone or removed while {self.bl_label} ran; import its footage again.")
-        ((scene, take),) = found
+        scene, take = found
         if self.works_on_capture and (_capture_of(take) != run.capture or not take.has_rig):
             raise InputError(f"The capture of {take.name} changed while {self.bl_label} ran; do that again.")
         self._folder = saving.follow(take, self._folder, run.project)

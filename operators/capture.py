@@ -19,6 +19,7 @@ from .correcting import chosen_span
 from .inspect import lacks_error_table
 
 if TYPE_CHECKING:
+    from ..core.model.camera import Camera
     from ..core.model.take import Take
 
 
@@ -40,7 +41,9 @@ class Capturing(StageOperator):
         source = takes.to_core(context.scene, take, getattr(self, "repair", False), performers.kept(take))
         source = replace(source, corrected_on=captures.corrected_on(take))
         self._others = shots.others_of(self._folder)
-        return stages.start_capture(self.edited(context, take, source), self._folder, self._others)
+        source = self.edited(context, take, source)
+        view = _first_view(take, source) if self.is_watched else None
+        return stages.start_capture(source, self._folder, self._others, view)
 
     def finish(self, scene: bpy.types.Scene, take: KinetraceTake, result: dict[str, Any]) -> str:
         from ..core.calibration.world import Similarity
@@ -66,6 +69,16 @@ class Capturing(StageOperator):
             return ""
         shots.add_others(scene, take, self._others, self._other_shots)
         return f". Each of the {len(self._other_shots) + 1} shots is a take in the Footage panel"
+
+
+def _first_view(take: KinetraceTake, source: "Take") -> "Camera | None":
+    """The camera through which the scene shows the first clip now, on the clock of `source`."""
+    from ..scene.captured import takes
+    from ..scene.footage import cameras
+
+    if calibrated := source.cameras or takes.footage_of(take).with_clips(source.clips).cameras:
+        return calibrated[0]
+    return take.clips[0].camera and cameras.as_pinhole(take.clips[0].camera, source.clips[0].size)
 
 
 class KINETRACE_OT_capture(Capturing):

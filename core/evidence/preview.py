@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ..model.take import Take
+from ..solve.fit import Fit
 from .detectors.interface import Detection
 from .keypoints.fusion import TriangulatedPose
 
@@ -15,3 +16,6 @@ class Preview:
 
     def add_detections(self, take: Take, time: float, people: Sequence[Detection]) -> None:
         """Everybody whom the first clip alone shows at that time of the take. They must have shapes."""
+
+    def add_fits(self, take: Take, fits: Sequence[Fit]) -> None:
+        """The performers' first solves, which take the place of all that was added for this take."""

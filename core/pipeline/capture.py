@@ -10,6 +10,7 @@ from ..base.progress import Announce, Schedule
 from ..calibration.camera_motion import moving_cameras
 from ..calibration.cuts import cut_clips
 from ..evidence.context import CaptureContext
+from ..evidence.preview import Preview
 from ..io.measured_body import MeasuredBody
 from ..io.takes.cache import Cache
 from ..io.takes.folder import TakeFolder
@@ -32,7 +33,12 @@ _STEP_COSTS |= {"Matchmoving": 0.2}
 
 
 def capture(
-    take: Take, folder: TakeFolder, announce: Announce, reference: Reference | None = None, finds_cuts: bool = False
+    take: Take,
+    folder: TakeFolder,
+    announce: Announce,
+    reference: Reference | None = None,
+    finds_cuts: bool = False,
+    preview: Preview | None = None,
 ) -> dict[str, Any]:
     """Capture a take into its folder, and return the report with each performer's `inspections`.
 
@@ -41,15 +47,18 @@ def capture(
     """
     tracker = tracker_of(take, reference)
     take, skeleton = prepare(take, tracker, folder)
-    context = CaptureContext(Cache(folder), _schedule(take, tracker, announce), finds_cuts)
+    context = CaptureContext(Cache(folder), _schedule(take, tracker, announce), finds_cuts, preview)
     tracked = track(take, tracker, context, skeleton)
+    context.schedule.skip(*tracker.steps(take))
     tracked = check_camera_motion(tracked, context)
     tracked = check_cuts(tracked, context)
     tracked = relink_corrections(tracked, folder)
     solutions = fit_keypoints(tracked, context)
+    context.preview.add_fits(tracked.take, [each.fit for each in solutions])
     found = find_limb_evidence(
         tracked.take, [each.person for each in solutions], [each.fit for each in solutions], context
     )
+    context.schedule.skip("Masking", "Matching")
     solutions = fit_hands(tracked.take, solutions, found, context)
     solutions = refine(tracked.take, solutions, found, context)
     solutions = keep_contacts(tracked, solutions, context)

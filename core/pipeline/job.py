@@ -1,7 +1,7 @@
 """A stage running in a child process, so that Blender neither freezes nor shares a native library's crash.
 
 The two talk through files in a scratch folder: a request and its arrays, a line of JSON for each
-event, and the result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
+event, any previews, and the result's arrays. Unlike a pipe, a file can be polled on every platform without a thread,
 which an extension may not keep. The worker deletes the request once it has let go of every file.
 """
 
@@ -9,21 +9,24 @@ import json
 import sys
 import tempfile
 import time
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.progress import Status
+from ..base.files import load_arrays
+from ..base.progress import Status, TimeLeft
 from ..io.takes.log_file import LogFile
+from ..model.preview import PreviewStretch
 from .worker_process import QUICK_STAGES, WorkerProcess, keep_waiting, take_waiting
 
 REQUEST, GIVEN, EVENTS, ARRAYS = "request.json", "given.npz", "events.jsonl", "arrays.npz"
-PACE_WINDOW = 30.0  # seconds of progress from which the time left is estimated
+PREVIEW = "preview{}.npz"  # numbered from 0
 _LIBRARY_REMEDY = {
     "win32": "on an N edition of Windows add the Media Feature Pack, or else install Kinetrace again",
     "darwin": "it needs macOS 13 or later, and the zip for this Mac's processor",
@@ -39,6 +42,18 @@ def take_arrays(message: dict[str, Any]) -> dict[str, Any]:
     return {key: message.pop(key) for key in list(message) if isinstance(message[key], np.ndarray)}
 
 
+def preview_sender(mailbox: Path) -> Callable[[PreviewStretch], None]:
+    """What the worker hands each stretch to, for `Job.previews`."""
+    numbers = count()
+
+    def send(stretch: PreviewStretch) -> None:
+        with suppress(OSError):  # a full disk ends the preview, and is the stage's to complain of
+            np.savez(unfinished := mailbox / PREVIEW.format(""), **vars(stretch))
+            unfinished.replace(mailbox / PREVIEW.format(next(numbers)))
+
+    return send
+
+
 class Job:
     """One stage in a worker process. It logs to the `folder` of its request, or else to its scratch folder."""
 
@@ -46,7 +61,7 @@ class Job:
         self.status = Status()
         self._answer: dict[str, Any] = {}
         self._stage, self._keeps_log, self._is_closed = stage, False, False
-        self._pace: deque[tuple[float, float]] = deque()
+        self._time_left, self._previews = TimeLeft(), 0
         try:
             self._start(stage, request)
         except OSError as error:
@@ -58,7 +73,7 @@ class Job:
         self._scratch = tempfile.TemporaryDirectory(prefix="kinetrace-", ignore_cleanup_errors=True)
         self._mailbox = Path(self._scratch.name)
         np.savez(self._mailbox / GIVEN, **take_arrays(request))
-        (self._mailbox / REQUEST).write_text(json.dumps(request), encoding="utf-8")
+        (self._mailbox / REQUEST).write_text(json.dumps(request | {"mailbox": str(self._mailbox)}), encoding="utf-8")
         (self._mailbox / EVENTS).touch()
         self._read_bytes = 0
         self._log, log = self._open_log(stage, request.get("folder"))
@@ -87,9 +102,11 @@ class Job:
         self._read_bytes += sum(map(len, lines))
         for event in map(json.loads, lines):
             if "step" in event:
-                self.status = Status(event["step"], event["done"], self._seconds_left(event["done"]))
+                self.status = Status(event["step"], event["done"])
+                self._time_left.add(event["at"], event["done"])
             else:
                 self._answer = event
+        self.status = replace(self.status, seconds_left=self._time_left.at(time.monotonic()))
         if ended and self._had_waited and not self._read_bytes:
             # It gave up waiting just then, or could not load a library. A new one will work, or log the reason.
             self._process.end()
@@ -101,14 +118,13 @@ class Job:
     def _is_idle(self) -> bool:
         return not (self._mailbox / REQUEST).exists()
 
-    def _seconds_left(self, done: float) -> float | None:
-        now = time.monotonic()
-        if done > 0:  # start-up says nothing about the pace
-            self._pace.append((now, done))
-        while len(self._pace) > 2 and now - self._pace[0][0] > PACE_WINDOW:
-            self._pace.popleft()
-        since, then = self._pace[0] if self._pace else (now, done)
-        return (1 - done) * (now - since) / (done - then) if now - since > 1 and done > then else None
+    def previews(self) -> Iterator[PreviewStretch]:
+        """The stretches of motion that have come since the last call, in order."""
+        while arrays := load_arrays(path := self._mailbox / PREVIEW.format(self._previews)):
+            self._previews += 1
+            with suppress(OSError):
+                path.unlink()
+            yield PreviewStretch.from_arrays(arrays)
 
     def wait(self, watch: Callable[[Status], None] | None = None) -> dict[str, Any]:
         """The stage's result. Raises InputError or WorkerCrash."""

@@ -11,6 +11,7 @@ from ..base.limits import MOST_CLIP_FRAMES
 from ..base.progress import Announce, Progress, step
 from ..calibration.cuts import CutFinder, HardCut, frame_after, name_cuts
 from ..evidence.cut_watch import CutSeen
+from ..evidence.preview import Preview
 from ..io.footage.frames import streaming
 from ..io.takes import ledger
 from ..io.takes.archive import REPORT_FILE, write_json
@@ -39,20 +40,22 @@ class Shot:
         return self.stop - self.start
 
 
-def capture_shots(take: Take, folder: TakeFolder, others: str, announce: Announce) -> Report:
+def capture_shots(
+    take: Take, folder: TakeFolder, others: str, announce: Announce, preview: Preview | None = None
+) -> Report:
     """As `capture`, unless the take's only clip has cuts.
 
     The longest shot that can be captured then goes into `folder`, and each other one into `others` with its number
     after that. The report is the former's, and holds theirs as `other_shots`.
     """
     try:
-        return capture(take, folder, announce, finds_cuts=take.settings.cuts)
+        return capture(take, folder, announce, finds_cuts=take.settings.cuts, preview=preview)
     except CutSeen:
         take = reopened(take)
     shots = find_shots(take, step(announce, "Splitting", 0, SPLITTING_SHARE))
     if len(shots) == 1:  # a draft had seen only some of a sequence's images
-        return capture(take, folder, announce)
-    done, failed = _capture_each(take, shots, folder, others, announce)
+        return capture(take, folder, announce, preview=preview)
+    done, failed = _capture_each(take, shots, folder, others, announce, preview)
     cuts = f"{take.labels} has {name_cuts(take, [shot.start for shot in shots[1:]])}"
     if not done:
         raise _none_captured(cuts, list(failed.values()))
@@ -81,7 +84,7 @@ def find_shots(take: Take, progress: Progress) -> list[Shot]:
 
 
 def _capture_each(
-    take: Take, shots: list[Shot], folder: TakeFolder, others: str, announce: Announce
+    take: Take, shots: list[Shot], folder: TakeFolder, others: str, announce: Announce, preview: Preview | None
 ) -> tuple[dict[Shot, tuple[Path, Report]], dict[Shot, InputError]]:
     """The folder and the report of each shot that was captured, the longest first; and why others were not."""
     wanted = sorted((shot for shot in shots if len(shot) >= max(SHORTEST_SHOT * take.fps, 2)), key=len, reverse=True)
@@ -94,7 +97,7 @@ def _capture_each(
         )
         try:
             own = place.with_earlier_corrections(own) if done else own
-            done[shot] = place.path, capture(own, place, _within(announce, shot, start, end))
+            done[shot] = place.path, capture(own, place, _within(announce, shot, start, end), preview=preview)
         except InputError as error:
             failed[shot] = error
         start = end

@@ -8,6 +8,7 @@ from ..base.arrays import Pixels
 from ..io.calibration.pairing import Pairing, pair_rig
 from ..io.calibration.reading import read_rig
 from ..io.takes.folder import TakeFolder
+from ..model.camera import Camera
 from ..model.clip import Clip
 from ..model.corrections import Correction
 from ..model.error_table import ErrorTable
@@ -57,13 +58,14 @@ def open_calibration(path: Path, clips: Sequence[Clip], proxies: bool = False) -
     return pair_rig(clips, read_rig(path), path, proxies)
 
 
-def start_capture(take: Take, folder: Path, others: str = "") -> Job:
+def start_capture(take: Take, folder: Path, others: str = "", view: Camera | None = None) -> Job:
     """Capture the take into the folder. The job's result is the report; the motion is in the folder.
 
     Further shots go to `others`, or else into the folder's shot2, shot3 and so on. See `shots.capture_shots`.
+    With the `view` through which the scene shows the first clip, the job has `previews` to go with that.
     """
-    folder = folder.absolute()
-    return Job("capture", take=take.to_dict(), folder=str(folder), others=others or str(folder / "shot"))
+    folder, camera = folder.absolute(), view and view.to_dict()
+    return Job("capture", take=take.to_dict(), folder=str(folder), others=others or str(folder / "shot"), view=camera)
 
 
 def start_calibration(clips: Sequence[Clip], lens_clips: Sequence[Clip], target: "Target") -> Job:

@@ -9,6 +9,7 @@ import json
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
@@ -24,6 +25,7 @@ from ..io.footage.digest import identified
 from ..io.footage.frames import open_clips, open_stills
 from ..io.takes.folder import TakeFolder
 from ..io.takes.reopening import as_captured, reopened
+from ..model.camera import Camera
 from ..model.clip import Clip
 from ..model.corrections import Correction
 from ..model.error_table import ErrorTable
@@ -31,7 +33,7 @@ from ..model.motion import Motion
 from ..model.reference import Reference
 from ..model.skeleton import Skeleton
 from ..model.take import Take
-from .job import ARRAYS, EVENTS, GIVEN, REQUEST, take_arrays
+from .job import ARRAYS, EVENTS, GIVEN, REQUEST, preview_sender, take_arrays
 from .log import logged, logger, logging_to
 from .worker_process import OPENING_STAGES
 
@@ -56,7 +58,13 @@ def _capture(request: Message, announce: Announce) -> Message:
     from .shots import capture_shots
 
     take, folder = Take.from_dict(request["take"]), TakeFolder(Path(request["folder"]))
-    return capture_shots(take, folder, request["others"], announce)
+    if not request.get("view"):
+        return capture_shots(take, folder, request["others"], announce)
+    from .preview import LivePreview, flushing
+
+    shown = LivePreview(take, Camera.from_dict(request["view"]), preview_sender(Path(request["mailbox"])))
+    with flushing(shown):
+        return capture_shots(take, folder, request["others"], announce, shown)
 
 
 def _calibrate(request: Message, announce: Announce) -> Message:
@@ -210,12 +218,12 @@ def _run(stage: str, mailbox: Path) -> None:
             with lock:  # threads report progress too
                 events.write(json.dumps(event) + "\n")
 
-        send(step="Starting", done=0)
+        send(step="Starting", done=0, at=time.monotonic())
         try:
             request = json.loads((mailbox / REQUEST).read_text(encoding="utf-8"))
             with np.load(mailbox / GIVEN, allow_pickle=False) as given:
                 request.update(given)
-            result = logged(STAGES[stage])(request, lambda step, done: send(step=step, done=done))
+            result = logged(STAGES[stage])(request, lambda step, done: send(step=step, done=done, at=time.monotonic()))
             np.savez(mailbox / ARRAYS, **take_arrays(result))
             send(result=result)
         except InputError as error:

@@ -44,7 +44,7 @@ def offered(rig: bpy.types.Object) -> dict[str, bool]:
     worn = [item for item in parts_of(rig)[1:] if item.type == "ARMATURE"]
     found = {}
     for action in bpy.data.actions:
-        if action not in added and (layer := _layer(action, rig)).slot:
+        if action not in added and not action.is_runtime_data and (layer := _layer(action, rig)).slot:
             players = _players(action)
             is_own = rig in players if players else _is_slot_of(layer.slot, rig)
             if is_own or not any(each in players or _is_slot_of(layer.slot, each) for each in worn):

@@ -1,4 +1,4 @@
-"""The errors, the contacts and a comparison, drawn over the viewport and the timeline."""
+"""The errors, the contacts, a comparison and a preview's marks, drawn over the viewport and the timeline."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +15,10 @@ from ...core.model.inspected import JOINTS, PINNABLE_INDEX, hand_of
 from ...core.post.inspection import drawing
 from ...core.post.inspection.drawing import Strokes
 from ..animation import timing
-from ..captured import inspecting
+from ..captured import inspecting, preview
 from ..captured.actions import plays_another
 from ..properties.take import KinetraceClip, KinetraceTake, active_take, required_take, stored_in
-from . import compare_overlay, contact_overlay, pick_overlay
+from . import compare_overlay, contact_overlay, pick_overlay, preview_overlay
 from .dragging import Drag
 from .lanes import Lanes
 from .viewport import Label, Picture, Viewport
@@ -209,6 +209,9 @@ def _draw_viewport() -> None:
     if (ghost := _ghost(context.scene)) and context.space_data.overlay.show_overlays:
         port = Viewport.of(context, required_take(context.scene))
         paint(*compare_overlay.ghost_picture(ghost, port.project, port.scale), port.size, port.scale)
+    if len(spans := preview.spans(context.scene)) and context.space_data.overlay.show_overlays:
+        size, scale = (context.region.width, context.region.height), context.preferences.system.ui_scale
+        paint([], preview_overlay.caption(spans, context.scene.frame_current_final, size, scale), size, scale)
 
 
 def _draw_timeline() -> None:
@@ -224,6 +227,8 @@ def _draw_timeline() -> None:
         paint(*contact_overlay.bars(found[0], len(found[1]), left, right, size, scale), size, scale)
     if ghost := _ghost(context.scene):
         paint(*compare_overlay.lead_picture(ghost, left, right, size, scale), size, scale)
+    if len(spans := preview.spans(context.scene)):
+        paint(preview_overlay.bar(spans, left, right, size, scale), [], size, scale)
 
 
 def register() -> None:

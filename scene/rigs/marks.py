@@ -1,6 +1,8 @@
 """The custom properties of a captured rig. The overlay reads them, so this needs no scipy."""
 
 CAPTURE_KEY = "kinetrace_capture"  # alike on a rig and its action, which is so known anywhere in the NLA
+PREVIEW_KEY = "kinetrace_preview"  # on all the data of a preview: the number of its person
+PREVIEW_COLOUR = (0.2, 0.75, 1.0, 0.7)  # RGBA of its mannequin, through which the footage shows
 _CONTACT_PROPERTIES = {  # the bone and its property, by a contact's name without its side
     "heel": ("ankle", "heel_contact"),
     "ball": ("ankle", "ball_contact"),

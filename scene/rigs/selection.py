@@ -7,6 +7,7 @@ from ..animation.character import wearer_of
 from ..objects import TAKE_KEY, is_in_scene
 from ..properties.retargeting import BVH_KEY
 from ..properties.take import active_take, stored_in
+from .marks import PREVIEW_KEY
 
 
 def armature_of(item: bpy.types.Object | None) -> bpy.types.Object | None:
@@ -43,6 +44,7 @@ def motion_source(context: bpy.types.Context) -> bpy.types.Object | None:
         return _capture(context)
     for candidates in (_others(context), context.scene.objects):
         rigs = [item for item in candidates if item.type == "ARMATURE" and item != active_armature(context)]
+        rigs = [item for item in rigs if PREVIEW_KEY not in item]
         if len(moving := [item for item in rigs if any(each.plays for each in nla.layers_of(item))]) == 1:
             return moving[0]
     return None

@@ -101,6 +101,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "scaling": cost.scaling,
     "memory": cost.memory,
     "speed": cost.speed,
+    "waiting": _in_blender("waiting", "waiting"),
 }
 SELF_CONTAINED = {"demo", "pair", "matcher", "surface", "wand"}  # the suites that need no benchmark data
 

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from ..build import build
 from ..fetch import ROOT
-from . import contacts_and_depth, editing, other_takes, short_way, whole_job
+from . import contacts_and_depth, editing, other_takes, short_way, waiting, whole_job
 from .desktop import SIZE, Desktop
 from .driver import Tour
 from .hero import HOME, add_hero
 
 PARTS = {
     "short": short_way,
+    "waiting": waiting,
     "job": whole_job,
     "contacts": contacts_and_depth,
     "editing": editing,

@@ -237,6 +237,14 @@ def open_sidebar(tour: Tour) -> None:
     tour.wait("showing the Kinetrace tab", lambda state: state["tab"] == "Kinetrace")
 
 
+def start_afresh(tour: Tour) -> None:
+    """Start a new file with nothing in it, and show the tab."""
+    tour.shortcut("ctrl+n", "g")  # of the General kind
+    tour.until("a new file starts", lambda state: not state["takes"])
+    tour.shortcut("a", "Delete")
+    open_sidebar(tour)
+
+
 def open_take(tour: Tour, folder: str) -> None:
     """Open the file that the command line left in a folder, show the tab, and look through a camera."""
     tour.reopen(folder)

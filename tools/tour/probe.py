@@ -90,6 +90,12 @@ def _about_character(scene: bpy.types.Scene) -> dict[str, Any] | None:
     }
 
 
+def _about_preview(scene: bpy.types.Scene) -> list[float] | None:
+    """The pose of a preview on the present frame."""
+    rig = next((each for each in scene.objects if each.type == "ARMATURE" and "kinetrace_preview" in each), None)
+    return rig and [round(value, 4) for bone in rig.pose.bones for value in bone.tail]
+
+
 def _report() -> float:
     if (FOLDER / "disable").exists() and hasattr(bpy.types.Scene, "kinetrace"):
         bpy.ops.preferences.addon_disable(module=ADD_ON)
@@ -108,6 +114,7 @@ def _report() -> float:
         "takes": len(scene.kinetrace.takes) if hasattr(scene, "kinetrace") else 0,
         "actions": bpy.data.actions.keys(),
         "visible": [each.name for each in scene.objects if each.visible_get()],
+        "preview": _about_preview(scene),
         "camera": scene.camera and scene.camera.name,
         "frame": scene.frame_current,
         "overlay_ms": 1000 * sum(map(median, _seconds.values())),

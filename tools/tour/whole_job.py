@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..fetch import fetch_demo
-from .driver import State, Tour, open_sidebar
+from .driver import State, Tour, start_afresh
 from .hero import hero_in
 from .short_way import pick_performer
 
@@ -24,10 +24,7 @@ def prepare(folder: Path) -> None:
 def visit(tour: Tour) -> None:
     """Capture, inspect, fix, retarget and export."""
     shoot = tour.desktop.folder / "demo"
-    tour.shortcut("ctrl+n", "g")  # a new file of the General kind
-    tour.until("a new file starts", lambda state: not state["takes"])
-    tour.shortcut("a", "Delete")
-    open_sidebar(tour)
+    start_afresh(tour)
     _capture(tour, shoot)
     _inspect(tour)
     _hands(tour)
