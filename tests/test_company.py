@@ -120,7 +120,7 @@ def test_whoever_comes_after_an_absence_is_looked_into_if_their_clothes_differ(c
     left, came = STILL.copy(), STILL.copy()
     left[10:], came[:25] = np.nan, np.nan
     stage = Street([CAMERA], [Person(left, RED), Person(came, clothes)])
-    follower = SingleViewFollower(CLIP, stage, stage, stage.reread)
+    follower = SingleViewFollower(CLIP, stage, stage.reread)
     follower.follow(frames_of(stage), while_alone=True)
     assert follower.has_company == (clothes == BLUE)
 
@@ -173,7 +173,7 @@ def test_a_click_finds_the_person_under_it_and_not_a_part_of_them(has_faces):
 )
 def test_everybody_is_followed_only_once_somebody_comes_near_the_performer(other, has_faces, has_company):
     stage = Street([CAMERA], [Person(STILL), Person(other, BLUE)], has_faces=has_faces)
-    follower = SingleViewFollower(CLIP, stage, stage, stage.reread)
+    follower = SingleViewFollower(CLIP, stage, stage.reread)
     follower.follow(frames_of(stage), while_alone=True)
     assert follower.has_company == has_company
 
@@ -183,7 +183,7 @@ def test_watching_for_company_costs_a_lone_performer_no_detection():
     tracks, looks = [], []
     for while_alone in (False, True):
         own = replace(stage, looks=[])
-        tracks.append(SingleViewFollower(CLIP, own, own, own.reread).follow(frames_of(own), while_alone))
+        tracks.append(SingleViewFollower(CLIP, own, own.reread).follow(frames_of(own), while_alone))
         looks.append(own.looks)
     np.testing.assert_array_equal(tracks[0].pixels, tracks[1].pixels)
     assert looks[0] == looks[1]

@@ -22,6 +22,7 @@ from kinetrace.core.pipeline import shots
 from kinetrace.core.pipeline.picks import with_picks_checked
 from kinetrace.core.trackers.multi_person import tracker
 from kinetrace.core.trackers.multi_view.following import PerformerFollower
+from kinetrace.core.trackers.multi_view.in_between import InBetween
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, Person, Stage, dancing, keypoints_of, points_of, standing, take_of
 
@@ -36,10 +37,12 @@ def test_several_cameras_follow_a_picked_bystander_both_ways_and_across_an_absen
     stage = Stage(CAMERAS, [Person(points_of(dancing(60))), Person(aside, (200, 90, 30))])
     views = stage.views(40)
     person = stage.locate(views[1], crop_around(aside[40], CAMERAS[1]))
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool, ThreadPoolExecutor(2) as beside:
         multi_view = MultiViewDetector(CAMERAS, stage, pool)
         body = search_for(multi_view, views, 1, person, lambda points: length(points - aside[40]).max() < 1)
-        follower = PerformerFollower(multi_view, FPS, stage.reread, stride)
+        follower = PerformerFollower(
+            multi_view, FPS, stage.reread, 2 * stride, InBetween(multi_view, FPS, stride, beside)
+        )
         assert len(list(follower.add_up_to(40, body))) == 41
         for frame in range(41, 60):
             follower.add(stage.views(frame))

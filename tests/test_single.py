@@ -97,7 +97,7 @@ def test_one_view_keeps_to_its_performer_when_a_bystander_is_all_that_is_left():
     performer[10:20] = np.nan
     aside = 1.9 * CAMERA.rotation[0, :2]
     stage = Stage([CAMERA], [Person(performer), Person(points_of(standing(30, aside)), (200, 90, 30))])
-    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage.reread)
     view_track = tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert tracker.others_seen
     assert view_track.times[-1] == pytest.approx(29 / FPS)
@@ -152,7 +152,7 @@ def test_one_calibrated_clip_keeps_the_calibrations_world(real_shoot, tmp_path):
 
 def test_one_view_follows_backwards_from_a_late_first_sighting():
     stage = Stage([CAMERA], [Person(TRUTH)], unnoticed=range(17))
-    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage.reread)
     view_track = tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert stage.looks.index(17) < len(stage.looks) - 17
     assert length(view_track.pixels - CAMERA.project(TRUTH)).max() < 1
@@ -160,7 +160,7 @@ def test_one_view_follows_backwards_from_a_late_first_sighting():
 
 def test_a_small_person_in_the_performers_legs_is_nobody_else_to_one_view():
     stage = Stage([CAMERA], [Person(TRUTH), Person(phantom_in(TRUTH))])
-    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage, stage.reread)
+    tracker = SingleViewFollower(take_of([CAMERA], 30).clips[0], stage, stage.reread)
     tracker.follow(stage.views(frame)[0] for frame in range(30))
     assert not tracker.others_seen
 

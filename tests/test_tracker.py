@@ -3,12 +3,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from kinetrace.core.base.arrays import length
-from kinetrace.core.evidence.detectors.crops import Crop
+from kinetrace.core.base.arrays import length, unit
+from kinetrace.core.evidence.detectors.crops import Crop, crop_around
+from kinetrace.core.evidence.keypoints.fusion import fuse
 from kinetrace.core.evidence.keypoints.multi_view import MultiViewDetector
 from kinetrace.core.io.footage import rewinding
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
 from kinetrace.core.trackers.multi_view import following as tracking
+from kinetrace.core.trackers.multi_view.in_between import InBetween
 from kinetrace.tools.scenery import ring
 from synthetic import FPS, Person, Stage, dancing, phantom_in, points_of, standing
 
@@ -17,10 +19,11 @@ BLUE = (200, 90, 30)
 
 
 def track(stage, stride=1, watch=lambda views: None, is_draft=False):
-    with ThreadPoolExecutor(1) as pool:
-        tracker = tracking.PerformerFollower(
-            MultiViewDetector(stage.cameras, stage, pool), FPS, stage.reread, stride, is_draft
-        )
+    """Except in a draft, the performer is followed into every other detected frame."""
+    with ThreadPoolExecutor(1) as pool, ThreadPoolExecutor(2) as beside:
+        multi_view = MultiViewDetector(stage.cameras, stage, pool)
+        between = None if is_draft else InBetween(multi_view, FPS, stride, beside)
+        tracker = tracking.PerformerFollower(multi_view, FPS, stage.reread, stride * (2 - is_draft), between)
         for frame in range(len(stage.people[0].points)):
             views = stage.views(frame)
             tracker.add(views)
@@ -155,3 +158,30 @@ def test_frames_are_not_held(monkeypatch):
 
     track(Stage(CAMERAS, [Person(points)]), watch=watch)
     assert max(held) <= 5
+
+
+def test_a_prediction_with_the_wrists_past_each_other_does_not_swap_a_view():
+    truth = points_of(dancing(1))[0]
+    stage, arms = Stage(CAMERAS, [Person(truth[None])]), BLAZEPOSE.groups["arms"]
+    detections = [
+        stage.locate(view, crop_around(truth, camera)) for view, camera in zip(stage.views(0), CAMERAS, strict=True)
+    ]
+    for camera in CAMERAS:  # the prediction is right as all see it but one, which sees the arms crossed
+        expected, along = truth.copy(), unit(camera.centre - truth[0])
+        across = truth[BLAZEPOSE.mirror[arms]] - truth[arms]
+        expected[arms] += 0.7 * (across - (across @ along)[:, None] * along)
+        points = fuse(detections, CAMERAS, BLAZEPOSE, expected).points[arms]
+        assert min(length(points - truth[each]).max() for each in (arms, BLAZEPOSE.mirror[arms])) < 0.005
+
+
+def test_only_the_views_whose_crops_were_badly_placed_are_looked_at_again():
+    truth = points_of(dancing(1))[0]
+    stage, counts = Stage(CAMERAS, [Person(truth[None])]), []
+    with ThreadPoolExecutor(1) as pool:
+        for metres in (0.02, 0.25):
+            stage.looks.clear()
+            expected = truth + metres * unit((CAMERAS[0].centre - truth[0]) * [1, 1, 0])
+            body = MultiViewDetector(CAMERAS, stage, pool).follow(stage.views(0), expected)
+            assert length(body.points - truth).max() < 0.005
+            counts.append(len(stage.looks))
+    assert len(CAMERAS) == counts[0] < counts[1] < 2 * len(CAMERAS)

@@ -7,7 +7,7 @@ as they are loaded. Measure them again only when a model changes. Give a few doz
 import argparse
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, takewhile
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,9 @@ import numpy as np
 from ..core.base.arrays import Floats, Image, length, unit
 from ..core.evidence.detectors import runtimes
 from ..core.evidence.detectors.activations import Activation, save_activations
-from ..core.evidence.detectors.blazepose import LANDMARK_MODEL, LANDMARK_SIDE, BlazePose
+from ..core.evidence.detectors.blazepose import LANDMARK_MODEL, LANDMARK_SIDE, LANDMARKS_PART, BlazePose
 from ..core.evidence.detectors.crops import Crop
-from ..core.evidence.detectors.graph import MEAN, RESIZE_BILINEAR, Graph
+from ..core.evidence.detectors.graph import Graph
 from ..core.evidence.detectors.hand_landmarks import HAND_MODEL, HAND_SIDE
 from ..core.evidence.detectors.interface import Detection
 from ..core.evidence.detectors.network import ACTIVATIONS, BundledModel
@@ -28,6 +28,7 @@ from ..core.model.keypoint_sets import both
 
 MOMENTS = 4  # of each clip
 TOP_SHARE = 0.98  # of the samples lie wholly within a tensor's range; the rest are clipped, and the steps are finer
+SMALLEST_QUANTISED = 7  # cells across; later layers take no time, and would lose the most
 DEAD_SPAN = 1e-3  # of an activation that goes from 0 to 6; a channel that never varies by more is constant
 
 
@@ -54,15 +55,18 @@ def _samples(image: Image, crop: Crop, side: int, random: np.random.Generator) -
 
 
 def measured(graph: Graph, samples: Iterable[Floats]) -> dict[int, Activation]:
-    """The activations of a graph's input and trunk, which ends where its features are pooled or enlarged."""
-    trunk = [step.output for step in takewhile(lambda step: step.code not in (MEAN, RESIZE_BILINEAR), graph.steps)]
+    """The activations of a graph's input and trunk, which is all of it but its outputs and its smallest layers."""
+    inner = {step.output: graph.tensors[step.output].shape for step in graph.steps if step.output not in graph.outputs}
+    trunk = [tensor for tensor, shape in inner.items() if len(shape) == 4 and shape[1] >= SMALLEST_QUANTISED]
     run = runtimes.on_litert(write_model(graph.part(graph.inputs, trunk)))
-    seen = [
-        [np.array([each.min((0, 1)), each.max((0, 1)), each.mean((0, 1))]) for each in (sample, *run(sample))]
-        for sample in samples
-    ]
+    seen = [[_summary(each) for each in (sample, *run(sample))] for sample in samples]
     by_tensor = (np.stack(each, axis=1) for each in zip(*seen, strict=True))
     return {tensor: _activation(*each) for tensor, each in zip([*graph.inputs, *trunk], by_tensor, strict=True)}
+
+
+def _summary(features: Floats) -> Floats:
+    cells = features.reshape(-1, features.shape[-1])
+    return np.array([cells.min(axis=0), cells.max(axis=0), cells.mean(axis=0)])
 
 
 def _activation(lows: Floats, highs: Floats, means: Floats) -> Activation:
@@ -79,7 +83,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     hands = [(image, _hand_crop(person, at % 2)) for at, (image, person) in enumerate(people)]
     for model, side, crops in ((LANDMARK_MODEL, LANDMARK_SIDE, bodies), (HAND_MODEL, HAND_SIDE, hands)):
         samples = (sample for image, crop in crops for sample in _samples(image, crop, side, random))
-        activations = measured(BundledModel(model, is_exact=True).floating(), samples)
+        graph = BundledModel(model, is_exact=True).floating()
+        activations = measured(graph.part(*LANDMARKS_PART) if model == LANDMARK_MODEL else graph, samples)
         save_activations((ACTIVATIONS / model).with_suffix(".npz"), activations)
         print(f"Measured {model} on {2 * len(crops)} pictures.")
     return 0

@@ -74,3 +74,21 @@ def prefetched(items: Iterator[_Item], depth: int) -> Generator[_Item, None, Non
 def _next_of(items: Iterator[_Item]) -> list[_Item]:
     """The next item in a list, which is empty if there is none."""
     return next(([item] for item in items), [])
+
+
+class TaskQueue:
+    """Work that goes on beside its caller, who is held up once `depth` tasks are unfinished."""
+
+    def __init__(self, pool: Executor, depth: int = 0) -> None:
+        self._pool, self._depth = pool, depth or 2 * core_count()
+        self._pending: deque[Future[None]] = deque()
+
+    def add(self, task: Callable[[], None]) -> None:
+        """Start a task. An error of an earlier one may be raised here."""
+        self._pending.append(self._pool.submit(task))
+        self.wait(self._depth)
+
+    def wait(self, left: int = 0) -> None:
+        """Wait until no more than so many tasks are unfinished."""
+        while len(self._pending) > left:
+            self._pending.popleft().result()

@@ -19,7 +19,9 @@ from ..io.footage.frames import Views, frames_at, streaming
 from ..io.takes.cache import Cache, pictures_key
 from ..model.clip import Clip, take_end
 from ..model.take import Take
-from .cut_watch import CutWatch
+from .cut_watch import CutSeen, CutWatch
+from .detectors.blazepose import BlazePose
+from .detectors.memo import Memo
 from .preview import Preview
 from .silhouettes.masks import Background
 from .silhouettes.source import plates_of
@@ -36,7 +38,32 @@ class CaptureContext:
     ) -> None:
         self.cache, self.schedule, self.cuts = cache, schedule, CutWatch(cache, finds_cuts)
         self.preview = preview or Preview()
+        self.memo: Memo | None = None  # while `remembering`
         self._plates: dict[str, list[Background] | None] = {}
+
+    @contextmanager
+    def remembering(self, take: Take) -> Iterator[None]:
+        """Have a `memo` meanwhile. A draft's is kept for the best quality, and a stopped capture's for the next."""
+        name = f"detections-{fingerprint(BlazePose.key, [clip.digest for clip in take.clips])}"
+        checkpoints = self.cache.checkpoints(name)
+        self.memo = Memo(checkpoints, self.cache.load_of_clip(name))
+        try:
+            yield
+            if take.settings.quality == "draft" and (used := self.memo.used()):
+                self.cache.save_of_clip(name, used, at_once=True)
+        except (InputError, CutSeen):  # such a capture leaves no files
+            checkpoints.clear()
+            raise
+        finally:
+            self.memo = None
+
+    def step(self, name: str) -> Progress:
+        """Begin a step of the schedule. It is silent while it replays, or the time left would go by that pace."""
+        progress, memo = self.schedule.step(name), self.memo
+        if not memo:
+            return progress
+        memo.is_replaying = False
+        return lambda share: None if memo.is_replaying else progress(share)
 
     def plates(self, take: Take) -> list[Background] | None:
         """The take's pictures of the empty room, if it has any. They are read again once a clip proves mirrored."""
@@ -81,7 +108,7 @@ class CaptureContext:
             for view, tracker in trackers.items():
                 self.cache.save_of_clip(_corners_name(take.clips[view]), vars(tracker.corners()), at_once=False)
 
-        progress, thumbnails = self.schedule.step(step), bool(self.cuts.unwatched(take))
+        progress, thumbnails = self.step(step), bool(self.cuts.unwatched(take))
         with streaming(take.clips, progress, stride=stride, thumbnails=thumbnails) as (footage, pool):
             yield followed(self.cuts.over(take, footage), pool), pool
 

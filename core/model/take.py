@@ -139,9 +139,19 @@ class Take:
         """The frames from one that the detector runs on to the next."""
         if self.settings.method != "keypoints":
             return 1
-        if self.settings.quality == "draft":
-            return max(int(self.fps / DRAFT_RATE + 0.1), 2 if self.fps >= 2 * SLOWEST_DRAFT else 1)
-        return max(int(self.fps / BEST_RATE + 0.1), 1)
+        return self._draft_stride if self.settings.quality == "draft" else max(int(self.fps / BEST_RATE + 0.1), 1)
+
+    @property
+    def _draft_stride(self) -> int:
+        return max(int(self.fps / DRAFT_RATE + 0.1), 2 if self.fps >= 2 * SLOWEST_DRAFT else 1)
+
+    @property
+    def following_stride(self) -> int:
+        """The frames from one that a lone performer is followed into to the next: a draft's, wherever that fits.
+
+        The best quality detects the frames between as well, side by side, in crops that it interpolates.
+        """
+        return max(self._draft_stride // self.stride, 1) * self.stride
 
     @property
     def decoded_stride(self) -> int:

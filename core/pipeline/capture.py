@@ -85,7 +85,8 @@ def track(take: Take, tracker: Tracker, context: CaptureContext, skeleton: Skele
     """Find the people. If the cameras agree on nobody, a cut or a moving camera is the likelier cause."""
     context.plates(take)  # plates that cannot be read are refused before the tracking, not after it
     try:
-        return tracker.track(take, context, skeleton)
+        with context.remembering(take):
+            return tracker.track(take, context, skeleton)
     except CamerasDisagree as error:
         moving = moving_cameras(take, context.corners(take))
         causes = cut_clips(take, list(map(context.cuts.times, take.clips))) or moving

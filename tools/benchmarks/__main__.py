@@ -32,6 +32,7 @@ from . import (
     parts,
     people,
     single,
+    speed,
     waist_up,
 )
 from .harness import Bench
@@ -100,7 +101,9 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "part": parts.part,
     "scaling": cost.scaling,
     "memory": cost.memory,
-    "speed": cost.speed,
+    "speed": speed.speed,
+    "cores": speed.cores,
+    "reuse": speed.reuse,
     "waiting": _in_blender("waiting", "waiting"),
 }
 SELF_CONTAINED = {"demo", "pair", "matcher", "surface", "wand"}  # the suites that need no benchmark data

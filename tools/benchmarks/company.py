@@ -110,7 +110,7 @@ def _switches(whose: Indices) -> int:
 
 def _switches_alone(video: Path, pixels: Pixels) -> int:
     (clip,), detector = open_clips([video]), bundled_detector()
-    track = SingleViewFollower(clip, detector, detector, partial(views_backwards, [clip])).follow(read_frames(clip))
+    track = SingleViewFollower(clip, detector, partial(views_backwards, [clip])).follow(read_frames(clip))
     return _switches(_whose(track.pixels, pixels[:, np.rint(track.times * clip.fps).astype(int)]))
 
 

@@ -12,8 +12,8 @@ from ...core.base.arrays import Floats, angle_between
 from ...core.io.takes.folder import TakeFolder
 from ...core.model.hands import landmarks_of
 from . import renders
-from .cost import peer_python
 from .harness import Bench, kinetrace, report_of
+from .speed import peer_python
 
 HAND_TARGETS = {"palm_deg": 12, "curl_deg": 13, "head_deg": 9}
 

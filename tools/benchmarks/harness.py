@@ -20,6 +20,7 @@ from ...core.pipeline import stages
 
 FIVE_TAKES = ("walk", "dance", "kicks", "cartwheel", "table")
 METRICS = ("mpjpe_mm", "mmta_pct", "bone_deg", "accel_mm", "slide_mm_s")
+_KINETRACE = (sys.executable, "-P", "-m", "kinetrace.cli")
 
 
 @dataclass
@@ -115,7 +116,12 @@ def cpu_seconds(*arguments: object) -> float:
 
 def kinetrace(*arguments: object) -> float:
     """Run Kinetrace's command line in a process of its own, and return its seconds."""
-    return timed(sys.executable, "-P", "-m", "kinetrace.cli", *arguments)
+    return timed(*_KINETRACE, *arguments)
+
+
+def capture_command(footage: Path, folder: Path, *flags: object) -> list[str]:
+    """The command that captures this footage into `folder`, for those who run it in a way of their own."""
+    return list(map(str, (*_KINETRACE, "capture", footage, "--out", folder, *flags)))
 
 
 def report_of(folder: Path) -> dict[str, Any]:

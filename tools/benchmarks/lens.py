@@ -64,7 +64,7 @@ def _in_clip(bench: Bench, clip: Clip) -> Vertical | None:
     """As a capture of that clip alone finds it, but with the performer detected only once a second."""
     take = Take([clip], [], Settings())
     detector, frames = depth_detector_of(take), islice(read_frames(clip), 0, None, round(clip.fps))
-    track = SingleViewFollower(clip, detector, detector, partial(views_backwards, [clip])).follow(frames)
+    track = SingleViewFollower(clip, detector, partial(views_backwards, [clip])).follow(frames)
     schedule = Schedule(lambda step, done: None, defaultdict(lambda: 1))
     context = CaptureContext(Cache(TakeFolder(bench.fresh("lens"))), schedule)
     return room_evidence(take, context, track, TOP).vertical

@@ -12,11 +12,10 @@ from ...scene.captured import preview
 from ...scene.properties.take import required_take
 from ..watching import watched_capture
 from .characters import new_file
-from .cost import LOOP, repeated
+from .cost import FIVE_MINUTES, LOOP, repeated
 from .footage import ffmpeg
 from .harness import Bench
 
-LONG_TAKE = 9000  # frames: five minutes
 FIRST_SIGHT = 10.0  # seconds from pressing Capture, by which there must be keys on a rig
 SETUPS = {"four cameras": (4, True), "four cameras, no calibration": (4, False), "one clip": (1, False)}
 
@@ -27,7 +26,7 @@ def waiting(bench: Bench) -> None:
     print("\nFrom pressing Capture to the first keys, on five minutes of footage")
     source = repeated(bench, 1, LOOP)
     for clip in list((source / "videos").iterdir()):
-        ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(LONG_TAKE // LOOP - 1))
+        ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(FIVE_MINUTES // LOOP - 1))
     for name, setup in SETUPS.items():
         _open(bench, source, *setup)
         _first_keys(bench, name)

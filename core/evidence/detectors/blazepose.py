@@ -1,5 +1,7 @@
 """BlazePose's two networks: the person detector and the landmark model."""
 
+from copy import copy
+
 import cv2
 import numpy as np
 from scipy.special import expit
@@ -7,8 +9,9 @@ from scipy.special import expit
 from ...base.arrays import Floats, Image, length
 from ...io.footage.frames import Frame
 from ...model.keypoint_sets import BLAZEPOSE
-from .crops import Crop
+from .crops import Crop, network_input
 from .interface import Detection
+from .memo import Memo
 from .network import BundledModel, Network
 
 LANDMARK_MODEL = "pose_landmark_heavy.tflite"
@@ -18,8 +21,8 @@ HEATMAP_SIDE = 64  # cells across each of its heat maps
 DETECTION_THRESHOLD = 0.3  # the score at which a box is tried; low, since the landmark model then checks it
 PRESENCE_THRESHOLD = 0.5  # the landmark model's probability under which a crop shows nobody
 # Parts of the landmark model, by their tensors. The mask takes a third of the time, and is seldom wanted.
-_LANDMARKS = ([0], [696, 701, 641, 698])  # the landmarks, the presence, the heat maps and the metric pose
-_MASK = ([0], [701, 565])  # the presence and the mask
+LANDMARKS_PART = ([0], [696, 701, 641, 698])  # the landmarks, the presence, the heat maps and the metric pose
+_MASK_PART = ([0], [701, 565])  # the presence and the mask
 _WINDOW = np.arange(-3, 4)  # cells of a heat map, round a keypoint, over which its centroid is taken
 
 
@@ -41,8 +44,9 @@ class BlazePose:
     def __init__(self, model: BundledModel | None = None) -> None:
         model = model or BundledModel(LANDMARK_MODEL)
         self._detector = Network("pose_detection.tflite")
-        self._landmarker, self._masker = Network(model, _LANDMARKS), Network(model, _MASK)
+        self._landmarker, self._masker = Network(model, LANDMARKS_PART), Network(model, _MASK_PART)
         self._anchors = _anchors()
+        self._memo: Memo | None = None
 
     def detect(self, frame: Frame, region: Crop) -> list[Crop]:
         """A crop for each person in `region`, likeliest first. It keys on faces, so it misses people."""
@@ -61,16 +65,29 @@ class BlazePose:
 
     def locate(self, frame: Frame, crop: Crop) -> Detection | None:
         """The keypoints of the person in `crop`, if there is one."""
-        landmarks, presence, heatmaps, metric = self._landmarker(crop.sample(frame.image, LANDMARK_SIDE))
-        if presence[0] < PRESENCE_THRESHOLD:
+        crop = crop.snapped()
+        picture = crop.picture(frame.image, LANDMARK_SIDE)
+        row = (self._memo.answer(picture, self._infer) if self._memo else self._infer(picture)).astype(float)
+        if row[0] < PRESENCE_THRESHOLD:
             return None
-        landmarks = landmarks.reshape(-1, 5).astype(float)
-        pixels = crop.to_image(_refine(landmarks[:, :2] / LANDMARK_SIDE, heatmaps))
-        shape = BLAZEPOSE.arranged(metric.reshape(-1, 3).astype(float))
+        fractions, visibility, shape = np.split(row[1:].reshape(-1, 6), [2, 3], axis=1)
+        pixels, shape = crop.to_image(fractions), BLAZEPOSE.arranged(shape)
         shape[:, :2] = shape[:, :2] @ crop.axes
-        framing = Crop.from_radius(*pixels[len(BLAZEPOSE) : len(BLAZEPOSE) + 2])  # two more outputs frame the body
-        visibility = BLAZEPOSE.arranged(expit(landmarks[:, 3]))
-        return Detection(BLAZEPOSE.arranged(pixels), visibility, framing, shape)
+        framing = Crop.from_radius(*pixels[len(BLAZEPOSE) :])
+        return Detection(BLAZEPOSE.arranged(pixels), BLAZEPOSE.arranged(visibility[:, 0]), framing, shape)
+
+    def _infer(self, picture: Image) -> Floats:
+        """The presence, and then each landmark's place in the picture, its visibility and its place in metres."""
+        landmarks, presence, heatmaps, metric = self._landmarker(network_input(picture))
+        landmarks = landmarks.reshape(-1, 5)[: len(BLAZEPOSE) + 2]  # two more outputs frame the body
+        fractions, metric = _refine(landmarks[:, :2] / LANDMARK_SIDE, heatmaps), metric.reshape(-1, 3)[: len(landmarks)]
+        return np.append(presence, np.column_stack([fractions, expit(landmarks[:, 3]), metric])).astype(np.float32)
+
+    def remembering(self, memo: Memo | None) -> "BlazePose":
+        """The same networks, which look into the `memo` first, and add to it."""
+        twin = copy(self)
+        twin._memo = memo
+        return twin
 
     def mask(self, image: Image, crop: Crop) -> Floats | None:
         """How likely each of the image's pixels is to show the person in `crop`, if there is one."""

@@ -1,6 +1,5 @@
 """The one place where a take's detector is chosen."""
 
-from concurrent.futures import Executor
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from .blazepose import BlazePose
 from .flip_average import FlipAveraged
 from .imported import ImportedDetector
 from .interface import Detector
+from .memo import Memo
 from .with_depth import WithDepth
 
 
@@ -24,15 +24,18 @@ def imported_keypoints(take: Take) -> ImportedKeypoints:
     return keypoints_as_read(Path(take.settings.keypoints), take.clips, take.settings.keypoint_set)
 
 
-def detector_of(take: Take) -> Detector:
+def detector_of(take: Take, memo: Memo | None = None) -> Detector:
     """The detector whose keypoints several views triangulate."""
-    return ImportedDetector(imported_keypoints(take)) if take.settings.keypoints else bundled_detector()
+    if take.settings.keypoints:
+        return ImportedDetector(imported_keypoints(take))
+    return bundled_detector().remembering(memo)
 
 
-def depth_detector_of(take: Take, pool: Executor | None = None) -> Detector:
+def depth_detector_of(take: Take, memo: Memo | None = None, is_careful: bool = False) -> Detector:
     """The take's detector with a `shape` in every detection, which whatever works on one view alone needs.
 
-    With a `pool` of threads, it spends twice the time on a better guess of depth.
+    A careful one spends twice the time on a better guess of depth.
     """
-    network = FlipAveraged(bundled_detector(), pool) if pool else bundled_detector()
+    plain = bundled_detector().remembering(memo)
+    network = FlipAveraged(plain) if is_careful else plain
     return WithDepth(detector_of(take), network) if take.settings.keypoints else network

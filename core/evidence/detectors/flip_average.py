@@ -1,6 +1,5 @@
 """Test-time augmentation: a detector's answer for a frame, averaged with that for its mirror image."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import cv2
@@ -20,7 +19,6 @@ class FlipAveraged:
     """The network errs differently on a picture's mirror image, so the mean of both is better, most of all in depth."""
 
     detector: Detector
-    pool: Executor
 
     @property
     def keypoint_set(self) -> KeypointSet:
@@ -38,8 +36,8 @@ class FlipAveraged:
 
     def locate(self, frame: Frame, crop: Crop) -> Detection | None:
         """The mean of both detections, or the only one."""
-        other = self.pool.submit(self._mirrored, frame, crop)
-        plain, mirrored = self.detector.locate(frame, crop), other.result()
+        plain = self.detector.locate(frame, crop)
+        mirrored = self._mirrored(frame, plain.crop if plain else crop)
         return _mean(plain, mirrored, self.keypoint_set) if plain and mirrored else plain or mirrored
 
     def _mirrored(self, frame: Frame, crop: Crop) -> Detection | None:

@@ -1,7 +1,7 @@
 """Post-training quantisation of a network's trunk to 8-bit integers, which processors multiply far faster.
 
-Weights get a scale for each output channel, and activations one for each tensor. The heads stay in floating point,
-since their outputs are coordinates.
+Weights get a scale for each output channel, and activations one for each tensor. The last layers stay in floating
+point, since their outputs are coordinates.
 """
 
 from dataclasses import replace
@@ -9,9 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from .activations import Activation
-from .graph import ADD, CONV_2D, DEPTHWISE_CONV_2D, DEQUANTIZE, PAD, QUANTIZE, Graph, GraphStep, Tensor
+from .graph import (
+    ADD,
+    CONV_2D,
+    DEPTHWISE_CONV_2D,
+    DEQUANTIZE,
+    MAX_POOL_2D,
+    PAD,
+    QUANTIZE,
+    RESIZE_BILINEAR,
+    Graph,
+    GraphStep,
+    Tensor,
+)
 
 _OUTPUT_AXES = {CONV_2D: 0, DEPTHWISE_CONV_2D: 3}  # of their weights
+_KEEPING_SCALE = (PAD, MAX_POOL_2D, RESIZE_BILINEAR)
 _LARGEST_BIAS = 2**30  # steps, which leaves a 32-bit sum room for the products
 
 
@@ -28,7 +41,7 @@ class _Quantiser:
         self._integers: dict[int, int] = {}
         self._only_integers: set[int] = set()
         for step in graph.steps:
-            if step.output in activations and step.code in (*_OUTPUT_AXES, ADD, PAD):
+            if step.output in activations and step.code in (*_OUTPUT_AXES, *_KEEPING_SCALE, ADD):
                 self._add_in_integers(step)
             else:
                 self.graph.steps += [*filter(None, map(self._dequantising, step.inputs)), step]
@@ -38,21 +51,21 @@ class _Quantiser:
         inputs = [self._in_integers(each) if each in self._activations else each for each in step.inputs]
         if step.code in _OUTPUT_AXES:
             inputs[1:] = map(self.graph.add, self._weights_of(step, self.graph.tensors[inputs[0]]))
-        like = step.inputs[0] if step.code == PAD else step.output  # padding cannot change the scale
+        like = self.graph.tensors[inputs[0]] if step.code in _KEEPING_SCALE else None
         self.graph.steps.append(replace(step, inputs=inputs, output=self._twin(step.output, like)))
         self._only_integers.add(step.output)
 
-    def _twin(self, tensor: int, like: int) -> int:
-        seen, source = self._activations[like], self.graph.tensors[tensor]
+    def _twin(self, tensor: int, like: Tensor | None = None) -> int:
+        seen, source = self._activations[tensor], self.graph.tensors[tensor]
         low, high = min(seen.low, 0.0), max(seen.high, 1e-6)
         scale = (high - low) / 255
-        twin = Tensor(f"{source.name} int8", source.shape, np.int8, None, np.array([scale]), round(-128 - low / scale))
-        self._integers[tensor] = self.graph.add(twin)
+        like = like or Tensor("", (), np.int8, None, np.array([scale]), round(-128 - low / scale))
+        self._integers[tensor] = self.graph.add(replace(like, name=f"{source.name} int8", shape=source.shape))
         return self._integers[tensor]
 
     def _in_integers(self, tensor: int) -> int:
         if tensor not in self._integers:
-            self.graph.steps.append(GraphStep(QUANTIZE, [tensor], self._twin(tensor, tensor)))
+            self.graph.steps.append(GraphStep(QUANTIZE, [tensor], self._twin(tensor)))
         return self._integers[tensor]
 
     def _dequantising(self, tensor: int) -> GraphStep | None:

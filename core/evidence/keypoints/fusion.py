@@ -71,10 +71,7 @@ def fuse(
     detected = seen.weights.any(axis=1)
     if detected.sum() < 2:
         return None
-    points = triangulate(seen) if expected is None else expected
-    for _ in range(2):
-        order = _unswapped(seen, points, keypoint_set)
-        points = triangulate(_reordered(seen, order), points)
+    order, points = _agreed_sides(seen, expected, keypoint_set)
     shown = _reordered(seen, order).weights > 0
     misses = _median_misses(_reordered(seen, order).distances(points)[:, judged], shown[:, judged])
     kept = detected & (misses < VIEW_TOLERANCE)
@@ -159,10 +156,39 @@ def _reordered(rays: Rays, order: Floats) -> Rays:
     return Rays(rays.origins, rays.directions[views, order], rays.weights[views, order])
 
 
+def _agreed_sides(rays: Rays, expected: Points | None, keypoint_set: KeypointSet) -> tuple[Floats, Points]:
+    """Each view's order of keypoints in which they all mean the same sides, and the points that they then show.
+
+    In a spin the limbs pass each other, so the prediction may ask for a swap that is wrong, and then stays. Three
+    views can tell, since their rays meet better without it.
+    """
+    order, points = _unswapped_from(rays, triangulate(rays) if expected is None else expected, keypoint_set)
+    shown = rays.weights.any(axis=1)
+    if expected is None or shown.sum() < 3 or (order[shown] == np.arange(len(keypoint_set))).all():
+        return order, points
+    unbiased, theirs = _unswapped_from(rays, triangulate(rays), keypoint_set)
+    misses = [_misses(_reordered(rays, each), at) for each, at in ((order, points), (unbiased, theirs))]
+    for group in keypoint_set.groups.values():
+        if misses[1][:, group].sum() < SWAP_MARGIN * misses[0][:, group].sum():
+            order[:, group], points[group] = unbiased[:, group], theirs[group]
+    return order, points
+
+
+def _unswapped_from(rays: Rays, points: Points, keypoint_set: KeypointSet) -> tuple[Floats, Points]:
+    for _ in range(2):
+        order = _unswapped(rays, points, keypoint_set)
+        points = triangulate(_reordered(rays, order), points)
+    return order, points
+
+
+def _misses(rays: Rays, points: Points) -> Floats:
+    return np.minimum(rays.distances(points), FARTHEST_MISS) * rays.weights
+
+
 def _unswapped(rays: Rays, points: Points, keypoint_set: KeypointSet) -> Floats:
     """For each view, which of its keypoints stands for each of `points`."""
     mirror = keypoint_set.mirror
-    straight, crossed = (np.minimum(rays.distances(p), FARTHEST_MISS) * rays.weights for p in (points, points[mirror]))
+    straight, crossed = _misses(rays, points), _misses(rays, points[mirror])
     order = np.tile(np.arange(len(mirror)), (len(rays.origins), 1))
     for group in keypoint_set.groups.values():
         swapped = crossed[:, group].sum(axis=1) < SWAP_MARGIN * straight[:, group].sum(axis=1)

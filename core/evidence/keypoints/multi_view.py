@@ -37,3 +37,19 @@ class MultiViewDetector:
         """The pose that the views show there. A rough expectation places the crops, and has no say in the pose."""
         detections = self.infer(views, expected)
         return fuse(detections, self.cameras_of(views), self.detector.keypoint_set, None if is_rough else expected)
+
+    def follow(self, views: Views, expected: Points) -> TriangulatedPose | None:
+        """As `observe`, with a second look in each view whose crop proves to have been badly placed."""
+        cameras, keypoint_set = self.cameras_of(views), self.detector.keypoint_set
+        detections = self.infer(views, expected)
+        if not (body := fuse(detections, cameras, keypoint_set, expected)):
+            return None
+        pairs = ([crop_around(pose, camera) for pose in (expected, body.points)] for camera in cameras)
+        stale = [
+            view if new and not (old and old.is_like(new)) else None
+            for view, (old, new) in zip(views, pairs, strict=True)
+        ]
+        if not any(stale):
+            return body
+        again = zip(stale, self.infer(stale, body.points), detections, strict=True)
+        return fuse([new if view else old for view, new, old in again], cameras, keypoint_set, body.points) or body

@@ -37,13 +37,21 @@ class Backlog:
         while self._held and (len(self._held) * size > HELD_BYTES or frame - self._held[0][0] > seconds * self._fps):
             self._held.popleft()
 
+    def since(self, frame: int) -> list[tuple[int, Views]]:
+        """The frames after that one which are held, in rising order, with their views."""
+        return [each for each in self._held if each[0] > frame]
+
     def clear(self) -> None:
         """Drop all the views that are held."""
         self._held.clear()
 
     def before(self, frame: int, stop: int = -1) -> Iterator[tuple[int, Views]]:
         """Yield every `stride`th frame and its views, backwards between `frame` and `stop`, and without either."""
-        frames, held = range(frame - self._stride, stop, -self._stride), dict(self._held)
+        return self.views_of(range(frame - self._stride, stop, -self._stride))
+
+    def views_of(self, frames: Sequence[int]) -> Iterator[tuple[int, Views]]:
+        """Yield these falling frames with their views."""
+        held = dict(self._held)
         reread = self._reread(np.array([each for each in frames if each not in held]) / self._fps)
         for each in frames:
             yield each, held[each] if each in held else next(reread)

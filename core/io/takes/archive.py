@@ -31,8 +31,8 @@ CAPTURE_BYTES = 1e9  # of the earlier captures' arrays that are kept for undo; i
 TABLE_BYTES = 100e6  # likewise, of one performer's earlier error tables
 FEWEST_KEPT = 4  # captures or tables that are kept however large they are, so that a few steps can be undone
 # Stored names of the arrays that belong to one clip, and that no index names: its background's corners, features and
-# lines, its cuts, and its single-view track.
-CLIP_CACHES = ("corners", "features", "lines", "cuts", "solo")
+# lines, its cuts, and its single-view tracks. The network's answers in a draft are kept in the same way.
+CLIP_CACHES = ("corners", "features", "lines", "cuts", "solo", "several", "detections")
 CHECKPOINT = "checkpoint"  # what the names of an unfinished pass's pieces start with
 
 Index = dict[str, Any]

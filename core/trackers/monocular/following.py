@@ -2,10 +2,12 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...base.arrays import length
+from ...base.threads import TaskQueue
 from ...evidence.detectors.crops import Crop
 from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.figures import stand_apart
@@ -31,13 +33,32 @@ STRIDE = 0.3  # crop widths that somebody lost may have moved at once
 STRIDES_A_SECOND = 1.5  # and further crop widths for each second since
 
 
-class SingleViewFollower:
-    """Follows the performer through one clip. `finder` searches, and `follower` detects where they last were."""
+@dataclass
+class _Sighting:
+    time: float
+    detection: Detection | None  # until a careful detector has a better one; or None until it has any
 
-    def __init__(self, clip: Clip, finder: Detector, follower: Detector, reread: Reread) -> None:
-        self._clip, self._finder, self._follower, self._reread = clip, finder, follower, reread
+
+class SingleViewFollower:
+    """Follows the performer through one clip, into every `stride`th of the frames that it is given.
+
+    A `careful` detector then looks at all of them, side by side on its `tasks`, since nothing waits for those.
+    """
+
+    def __init__(
+        self,
+        clip: Clip,
+        detector: Detector,
+        reread: Reread,
+        stride: int = 1,
+        careful: tuple[Detector, TaskQueue] | None = None,
+    ) -> None:
+        self._clip, self._detector, self._reread, self._stride, self._careful = clip, detector, reread, stride, careful
         self._times: list[float] = []
-        self._found: list[tuple[float, Detection]] = []
+        self._found: list[_Sighting] = []
+        self._latest: tuple[float, Detection] | None = None
+        self._crop: Crop | None = None  # in which the performer is expected next
+        self._between: list[Frame] = []  # since they were last followed
         self._next_search, self._attempts, self._is_cast = -np.inf, 0, False
         self._bystanders: list[Crop] = []
         self._has_lost = False
@@ -51,33 +72,83 @@ class SingleViewFollower:
         show: Callable[[float, Sequence[Detection]], None] = lambda time, people: None,
     ) -> SingleViewTrack:
         """The performer's track through these frames, or `while_alone` only until they prove to have company."""
-        crop: Crop | None = None
-        encounters = EncounterCheck(self._clip, self._finder)
-        for frame in filter(None, frames):
-            detection = self._follower.locate(frame, crop) if crop else None
-            self._has_lost |= bool(crop and not detection)
-            if (crop and not detection) or (frame.time >= self._next_search and not (detection and self._is_cast)):
-                detection = self._search(frame, detection)
+        encounters = EncounterCheck(self._clip, self._detector)
+        for at, frame in ((at, frame) for at, frame in enumerate(frames) if frame):
+            self._times.append(frame.time)
+            if at % self._stride:
+                self._between += [frame] * bool(self._crop)
+                continue
+            followed = self._follow(frame)
+            detection = self._search(frame, followed) if self._is_time_to_search(frame, followed) else followed
             if detection and while_alone:
                 # Whoever is found after a loss may be one of the others.
                 self.has_company = (self._has_lost and self.others_seen) or encounters.has_company(frame, detection)
                 if self.has_company:
                     break
             if detection:
-                self._backtrack(detection)
-                self._found.append((frame.time, detection))
+                self._accept(frame, detection, self._crop if detection is followed else None)
                 show(frame.time, [detection])
-                self._is_cast |= bool(abs(2 * detection.crop.centre[0] / self._clip.size[0] - 1) < NEAR_MIDDLE)
-            crop = detection.crop if detection else None
-            self._times.append(frame.time)
-        return track_of(self._found, self._follower.keypoint_set)
+            self._crop, self._between = detection.crop if detection else None, []
+        self._step_through_between()
+        return self._track()
+
+    def _follow(self, frame: Frame) -> Detection | None:
+        detection = self._detector.locate(frame, self._crop) if self._crop else None
+        if not detection and self._between:  # a whole stride may have been too long
+            self._step_through_between()
+            return self._follow(frame)
+        self._has_lost |= bool(self._crop and not detection)
+        return detection
+
+    def _is_time_to_search(self, frame: Frame, followed: Detection | None) -> bool:
+        is_due = frame.time >= self._next_search and not (followed and self._is_cast)
+        return is_due or bool(self._crop and not followed)
+
+    def _accept(self, frame: Frame, detection: Detection, followed_in: Crop | None) -> None:
+        """Add the detection, and those that lead up to it."""
+        if followed_in and self._latest:
+            then, last = self._latest
+            for each in self._between:
+                self._add(each, last.crop.between(detection.crop, (each.time - then) / max(frame.time - then, 1e-9)))
+        else:
+            self._backtrack(detection)
+        self._add(frame, followed_in or detection.crop, detection)
+
+    def _track(self) -> SingleViewTrack:
+        if self._careful:
+            self._careful[1].wait()
+        found = [(each.time, each.detection) for each in self._found if each.detection]
+        return track_of(found, self._detector.keypoint_set)
+
+    def _add(self, frame: Frame, crop: Crop, detection: Detection | None = None) -> None:
+        """The crop is the one that gave the `detection`, so the careful detector finds half of its work remembered."""
+        self._found.append(sighting := _Sighting(frame.time, detection))
+        if detection:
+            self._latest = frame.time, detection
+            self._is_cast |= bool(abs(2 * detection.crop.centre[0] / self._clip.size[0] - 1) < NEAR_MIDDLE)
+        if self._careful:
+            detector, tasks = self._careful
+
+            def look() -> None:
+                sighting.detection = detector.locate(frame, crop) or detection
+
+            tasks.add(look)
+
+    def _step_through_between(self) -> None:
+        for frame in self._between:
+            if self._crop and (detection := self._detector.locate(frame, self._crop)):
+                self._add(frame, self._crop, detection)
+                self._crop = detection.crop
+        self._between = []
 
     def _backtrack(self, detection: Detection) -> None:
-        missed = self._times[bisect_right(self._times, self._found[-1][0]) if self._found else 0 :]
-        self._found += backtracked(self._clip, self._follower, detection, self._reread(np.array(missed[::-1])))
+        missed = self._times[bisect_right(self._times, self._found[-1].time) if self._found else 0 : -1]
+        detector = self._careful[0] if self._careful else self._detector
+        found = backtracked(self._clip, detector, detection, self._reread(np.array(missed[::-1])))
+        self._found += [_Sighting(*each) for each in found]
 
     def _search(self, frame: Frame, current: Detection | None) -> Detection | None:
-        people = detections_in(self._finder, frame, self._attempts)
+        people = detections_in(self._detector, frame, self._attempts)
         crops = [each.crop for each in people]
         ranked = sorted(people, key=lambda each: -prominence(each, self._clip))
         self.others_seen |= any(
@@ -90,7 +161,7 @@ class SingleViewFollower:
             is_rival = prominence(best, self._clip) > RIVAL_MARGIN * prominence(current, self._clip)
             best = best if is_rival and not overlap(best.crop, current.crop) else None
             self._found = [] if best else self._found  # they were a bystander
-        chosen = (self._follower.locate(frame, best.crop) if best else None) or current
+        chosen = (self._detector.locate(frame, best.crop) if best else None) or current
         if chosen:
             self._bystanders = [each for each in crops if not _is_near(each, chosen.crop, STRIDE)]
         self._attempts = 0 if chosen else self._attempts + 1
@@ -98,7 +169,8 @@ class SingleViewFollower:
         return chosen
 
     def _may_be_performer(self, detection: Detection, time: float) -> bool:
-        then, last = self._found[-1]
+        assert self._latest
+        then, last = self._latest
         reach, ratio = STRIDE + STRIDES_A_SECOND * (time - then), detection.crop.width / last.crop.width
         is_known = any(overlap(detection.crop, each) for each in self._bystanders)
         return (

@@ -10,6 +10,7 @@ import numpy as np
 from ...base.arrays import Floats, runs
 from ...base.errors import InputError, NobodyFound
 from ...base.hashing import fingerprint
+from ...base.threads import TaskQueue
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
 from ...evidence.detectors.crops import Crop
@@ -57,7 +58,7 @@ class Watched:
 
 def watched(take: Take, context: CaptureContext) -> Watched:
     """The performer alone, for as long as nobody comes near them and nobody was picked. Or else everybody."""
-    detector, settings = depth_detector_of(take), take.settings
+    detector, settings = depth_detector_of(take, context.memo), take.settings
     inputs = SINGLE_VIEW_REVISION, pictures_key(take.clips[0]), take.stride, detector.key
     if not (settings.picks or settings.has_several):
         key = fingerprint(*inputs, settings.quality)
@@ -79,8 +80,11 @@ def watched(take: Take, context: CaptureContext) -> Watched:
 def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
     counter = count()
     with context.streaming(take, "Watching", take.stride) as (footage, pool):
-        careful = depth_detector_of(take, pool) if take.settings.quality == "best" else detector
-        follower = SingleViewFollower(take.clips[0], detector, careful, partial(views_backwards, take.clips))
+        careful = depth_detector_of(take, context.memo, is_careful=True), TaskQueue(pool)
+        reread, stride = partial(views_backwards, take.clips), take.following_stride // take.stride
+        follower = SingleViewFollower(
+            take.clips[0], detector, reread, stride, careful if take.settings.quality == "best" else None
+        )
         frames = (views[0] for views in footage if next(counter) % take.stride == 0)
         track = follower.follow(frames, while_alone=True, show=partial(context.preview.add_detections, take))
     if follower.has_company:
@@ -118,14 +122,19 @@ def _follow_everybody(take: Take, context: CaptureContext, detector: Detector) -
 def _again(take: Take, context: CaptureContext, moments: _Moments, numbers: Sequence[int]) -> Arrays:
     """Only now is it known who is to be captured, and so is worth the detector's better guess of depth."""
     context.schedule.add("Watching")
-    better = dict(moments)
+    careful, better = depth_detector_of(take, context.memo, is_careful=True), dict(moments)
+
+    def detect(at: int, frame: Frame) -> None:
+        time, people = moments[at]
+        again = {each: _detected_again(careful, frame, people, each) for each in numbers if each in people}
+        better[at] = time, people | again
+
     with context.streaming(take, "Watching", take.stride) as (footage, pool):
-        careful = depth_detector_of(take, pool)
+        tasks = TaskQueue(pool)
         for at, (frame,) in enumerate(footage):
             if frame and at in moments:
-                time, people = moments[at]
-                again = {each: _detected_again(careful, frame, people, each) for each in numbers if each in people}
-                better[at] = time, people | again
+                tasks.add(partial(detect, at, frame))
+        tasks.wait()
     return _arrays_of(better)
 
 

@@ -112,7 +112,7 @@ def _played_right(take: Take, context: CaptureContext) -> tuple[Take, list[Keypo
 
 def track_everybody(take: Take, context: CaptureContext) -> list[Keypoints]:
     """Everybody's keypoints, the most prominent first. They are cached together, with the people first."""
-    detector = detector_of(take)
+    detector = detector_of(take, context.memo)
 
     def stacked() -> Arrays:
         people = [each.delayed(-take.offsets).to_arrays() for each in _follow(take, context, detector)]

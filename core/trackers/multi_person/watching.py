@@ -26,7 +26,7 @@ EACH_VIEW_REVISION = 1  # raise it when a change makes the tracks that earlier r
 
 def everybody_in_each_view(take: Take, context: CaptureContext) -> list[list[SingleViewTrack]]:
     """Each view's people on its own clock, the most prominent first. A view of nobody has one empty track."""
-    progress, detector = context.schedule.step("Watching"), depth_detector_of(take)
+    progress, detector = context.step("Watching"), depth_detector_of(take, context.memo)
     reached = np.zeros(len(take.clips))
 
     def watch(view: int) -> list[SingleViewTrack]:

@@ -28,6 +28,7 @@ from ..monocular.bridging import bridged
 from ..monocular.everybody import picked_in_take
 from ..protocol import CamerasDisagree
 from .following import PerformerFollower
+from .in_between import MOMENTS_AT_ONCE, InBetween
 
 TRACKING_REVISION = 5  # raise it when a change makes the keypoints that earlier releases cached stale
 FEWEST_TRACKED = 3  # frames; a person found in fewer was a trick of the light
@@ -46,7 +47,7 @@ def _picks_of(take: Take) -> list[object]:
 
 def track_keypoints(take: Take, context: CaptureContext) -> Keypoints:
     """The performer in all views together. Raises CamerasDisagree if no two of them agree on anybody."""
-    detector = detector_of(take)
+    detector = detector_of(take, context.memo)
 
     def on_own_clocks() -> Arrays:
         return _follow(take, context, detector).delayed(-take.offsets).to_arrays()
@@ -58,9 +59,13 @@ def track_keypoints(take: Take, context: CaptureContext) -> Keypoints:
 
 
 def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoints:
-    with context.streaming(take, "Tracking", take.decoded_stride) as (footage, pool):
+    with (
+        context.streaming(take, "Tracking", take.decoded_stride) as (footage, pool),
+        ThreadPoolExecutor(MOMENTS_AT_ONCE) as beside,
+    ):
         multi_view, reread = MultiViewDetector(take.cameras, detector, pool), partial(views_backwards, take.clips)
-        follower = PerformerFollower(multi_view, take.fps, reread, take.stride, take.settings.quality == "draft")
+        between = InBetween(multi_view, take.fps, take.stride, beside) if take.settings.quality == "best" else None
+        follower = PerformerFollower(multi_view, take.fps, reread, take.following_stride, between)
         if take.settings.picks:
             # The pass has to go through the frames before the pick anyway, and so shows the progress backwards.
             deque(zip(follower.add_up_to(*_picked_body(take, multi_view)), footage, strict=False), maxlen=0)
@@ -70,14 +75,14 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoint
         keypoints = follower.keypoints()
     if keypoints.found.sum() < max(min(FEWEST_TRACKED, np.ceil(len(keypoints.found) / take.stride)), 1):
         raise nobody_found(take.labels, follower.most_views_with_people)
-    return bridged(take, keypoints, depth_detector_of(take))
+    return bridged(take, keypoints, depth_detector_of(take, context.memo))
 
 
 def _picked_body(take: Take, multi_view: MultiViewDetector) -> tuple[int, TriangulatedPose]:
     """The frame on the stride at which the performer was picked, and their body there."""
     (picked,) = picked_in_take(take, depth_detector_of(take))
     view, clip = picked.pick.view, take.clips[picked.pick.view]
-    frame = max(round(picked.pick.time(clip) * take.fps), 0) // take.stride * take.stride
+    frame = max(round(picked.pick.time(clip) * take.fps), 0) // take.following_stride * take.following_stride
     views = next(views_backwards(take.clips, np.array([frame / take.fps])))
     camera, shown = multi_view.cameras_of(views)[view], views[view]
     person = (shown and multi_view.detector.locate(shown, picked.person.crop)) or picked.person
@@ -103,7 +108,7 @@ def track_each_view(
     If somebody was picked, those who are dressed like them come first. Unless the clips are known to be roughly
     `in_sync`, a part of a take is looked for a little earlier and later too.
     """
-    progress, detector = context.schedule.step("Watching"), depth_detector_of(take)
+    progress, detector = context.step("Watching"), depth_detector_of(take, context.memo)
     reached = np.zeros(len(take.clips))
     spans = [watched_span(take, view, in_sync, longest) for view in range(len(take.clips))]
     total = sum(

@@ -9,16 +9,16 @@ from ...base.arrays import Floats, length
 from ...evidence.keypoints.fusion import TriangulatedPose
 from ...evidence.keypoints.identity import Identity, distinct, off_centre
 from ...evidence.keypoints.multi_view import MultiViewDetector
-from ...evidence.keypoints.search import PERSONAL_SPACE, Search, search
+from ...evidence.keypoints.search import PERSONAL_SPACE, search
 from ...evidence.keypoints.sides import resolve_sides
 from ...io.footage.frames import Views, times_of
 from ...io.footage.rewinding import Backlog, Reread
-from ...model.keypoint_sets import LIMB_JOINTS, KeypointSet
+from ...model.keypoint_sets import KeypointSet
 from ...model.keypoints import Keypoints
+from .in_between import InBetween
 from .prediction import PosePredictor
 
 LONGEST_WAIT = 0.5  # seconds between searches; the wait doubles up to this
-FAST_LIMB = 3.0  # m/s of the fastest limb joint, above which 30 detections a second cut its arc by millimetres
 CENTRAL_ENOUGH = 0.25  # `off_centre` under which a person is the performer; until then rivals are searched for
 RIVAL_SHARE = 0.6  # of the followed person's `off_centre`, under which a rival takes their place
 CHALLENGE_INTERVAL = 1.0  # seconds between searches for a rival, which cost far more than following
@@ -31,6 +31,9 @@ class _Row:
     others_seen: bool = False
     dropped: TriangulatedPose | None = None  # who was followed here, until somebody took their place as the performer
 
+    def keep(self, body: TriangulatedPose) -> None:
+        self.body = body
+
     @property
     def shows_another(self) -> bool:
         """Whoever took their place may be the same person, who was not recognised."""
@@ -42,17 +45,21 @@ class PerformerFollower:
     """Follows the performer through one frame's views after another, and keeps only a backlog of them."""
 
     def __init__(
-        self, multi_view: MultiViewDetector, fps: float, reread: Reread, stride: int = 1, is_draft: bool = False
+        self,
+        multi_view: MultiViewDetector,
+        fps: float,
+        reread: Reread,
+        stride: int = 1,
+        between: InBetween | None = None,
     ) -> None:
-        """For a draft it first searches two views only, and takes whoever they show in the middle of the stage.
-
-        Otherwise it detects once more between its strides while the performer moves fast.
-        """
-        self._multi_view, self._fps, self._stride, self._is_draft = multi_view, fps, stride, is_draft
+        """It follows into every `stride`th frame. A draft has nothing `between` those."""
+        self._multi_view, self._fps, self._stride, self._between = multi_view, fps, stride, between
+        self._step = between.stride if between else stride  # from one detection to the next
+        self._followed = 0  # the latest frame that the predictor knows of
         self._rows: list[_Row] = []
         self._predictor: PosePredictor | None = None
         self._identity = Identity()
-        self._reread, self._backlog = reread, Backlog(fps, stride, reread)
+        self._reread, self._backlog = reread, Backlog(fps, self._step, reread)
         self._failed_searches, self._next_search = 0, 0
         self.most_views_with_people = 0  # tells an empty room from cameras that disagree
 
@@ -61,7 +68,8 @@ class PerformerFollower:
         frame = len(self._rows)
         self._rows.append(_Row(times_of(views)))
         if frame % self._stride:
-            self._infer_between(views, frame)
+            if self._between and self._between.may_want(frame):
+                self._backlog.add(frame, views, 2 * LONGEST_WAIT)
             return
         body = self._follow(views, frame)
         if body is None:
@@ -69,7 +77,7 @@ class PerformerFollower:
         elif self._identity.most_central > CENTRAL_ENOUGH and frame >= self._next_search:
             body = self._challenge(body, views, frame)
         if body:
-            self._rows[frame].body = body
+            self._rows[frame].body, self._followed = body, frame
             self._identity.learn(body, views)
             self._backlog.clear()
             self._failed_searches = 0
@@ -90,7 +98,7 @@ class PerformerFollower:
         def later(times: Floats) -> Iterator[Views]:
             return (next(self._reread(np.array([last / self._fps - time]))) for time in times)
 
-        backwards = PerformerFollower(self._multi_view, self._fps, later, self._stride, self._is_draft)
+        backwards = PerformerFollower(self._multi_view, self._fps, later, self._stride, self._between)
         earlier = self._reread(np.arange(last, -1, -1) / self._fps)
         self._identity = backwards._identity = Identity(most_central=0.0)
         self._identity.learn(body, views := next(earlier))
@@ -99,31 +107,37 @@ class PerformerFollower:
         for views in earlier:
             backwards.add(views)
             yield
+        self._wait()
         self._rows.reverse()
+        self._followed = last
         yield
 
     def _follow(self, views: Views, frame: int) -> TriangulatedPose | None:
         time = frame / self._fps
         if not self._predictor or self._predictor.has_lost(time, self._stride / self._fps):
             return None
-        return self._predictor.step(self._multi_view, views, time)
+        body = self._predictor.step(self._multi_view, views, time)
+        if not body and self._step_through_backlog(frame - self._stride):
+            body = self._predictor.step(self._multi_view, views, time)
+        if body and self._between and (known := self._rows[self._followed].body):
+            ends = (self._followed, known), (frame, body)
+            for earlier, held in self._backlog.views_of(self._between.frames(*ends)):
+                self._between.detect(earlier, held, *ends, self._rows[earlier].keep)
+        return body
 
-    def _infer_between(self, views: Views, frame: int) -> None:
-        latest = frame - self._stride // 2
-        if self._is_draft or latest % self._stride or not self._predictor or not self._is_fast(latest):
-            return
-        time = frame / self._fps
-        self._rows[frame].body = self._predictor.infer(self._multi_view, views, self._predictor.expected(time), time)
+    def _step_through_backlog(self, since: int) -> bool:
+        """Follow into the held frames after that one, where a whole stride was too long. Returns whether any worked."""
+        for frame, views in self._backlog.since(since):
+            if self._predictor and (body := self._predictor.step(self._multi_view, views, frame / self._fps)):
+                self._rows[frame].body, self._followed = body, frame
+        return self._followed > since
 
-    def _is_fast(self, frame: int) -> bool:
-        now, before = (self._rows[at].body for at in (frame, max(frame - 2 * self._stride, 0)))
-        if not now or not before or now is before:
-            return bool(now)
-        seconds = min(2 * self._stride, frame) / self._fps
-        return bool(length(now.points - before.points)[LIMB_JOINTS].max() > FAST_LIMB * seconds)
+    def _wait(self) -> None:
+        if self._between:
+            self._between.tasks.wait()
 
     def _find(self, views: Views, frame: int) -> TriangulatedPose | None:
-        found = self._search_two_views(views) or search(self._multi_view, views, self._failed_searches)
+        found = search(self._multi_view, views, self._failed_searches)
         self.most_views_with_people = max(self.most_views_with_people, found.views_with_people)
         people = distinct(found.people)
         body = self._recognise(people, views)
@@ -133,12 +147,6 @@ class PerformerFollower:
             return None
         self._start(body, people, views, frame)
         return body
-
-    def _search_two_views(self, views: Views) -> Search | None:
-        if not self._is_draft or len(self._rows) > 1 or len(views) < 3:
-            return None
-        found = search(self._multi_view, views, 0, [view if at < 2 else None for at, view in enumerate(views)])
-        return found if any(off_centre(each) < CENTRAL_ENOUGH for each in found.people) else None
 
     def _recognise(self, people: list[TriangulatedPose], views: Views) -> TriangulatedPose | None:
         if not self._identity.detections:
@@ -164,6 +172,7 @@ class PerformerFollower:
         if not rival or so_far <= CENTRAL_ENOUGH or off_centre(rival) > RIVAL_SHARE * so_far:
             return None
         self._identity = Identity()
+        self._wait()
         for row in self._rows:
             row.body, row.dropped = None, row.body or row.dropped
         return rival
@@ -179,17 +188,20 @@ class PerformerFollower:
 
     def _backtrack(self, body: TriangulatedPose, frame: int) -> None:
         """Searches miss a performer whom following holds on to, so every find is followed backwards too."""
-        predictor = PosePredictor(body, frame / self._fps)
-        known = next((at for at in range(frame - self._stride, -1, -self._stride) if self._rows[at].body), -1)
+        self._wait()
+        predictor, step = PosePredictor(body, frame / self._fps), self._step
+        known = next((at for at in range(frame - step, -1, -step) if self._rows[at].body), -1)
         for earlier, views in self._backlog.before(frame, known):
             self._rows[earlier].body = predictor.step(self._multi_view, views, earlier / self._fps)
-            if predictor.has_lost((earlier - self._stride) / self._fps, self._stride / self._fps):
+            if predictor.has_lost((earlier - step) / self._fps, step / self._fps):
                 return
 
     def _infer_last_frame(self) -> None:
         """At a high rate many frames follow the last detection, and momentum alone would have to carry them."""
         last = len(self._rows) - 1
-        is_followed = self._rows[last - last % self._stride].body and not any(row.body for row in self._rows[-2:])
+        if self._followed == last - last % self._stride:
+            self._step_through_backlog(self._followed)
+        is_followed = self._rows[last - last % self._step].body and not any(row.body for row in self._rows[-2:])
         if self._predictor and is_followed:
             time = last / self._fps
             views = next(self._reread(np.array([time])))
@@ -197,16 +209,17 @@ class PerformerFollower:
 
     def keypoints(self) -> Keypoints:
         """The performer's keypoints over all the frames that were added."""
+        self._wait()
         self._infer_last_frame()
         # A gap starts after a detection on the stride, as those who fill it expect.
         bodies = [row.body for row in self._rows]
-        for frame in range(self._stride, len(bodies), self._stride):
+        for frame in range(self._step, len(bodies), self._step):
             if not bodies[frame]:
-                bodies[frame - self._stride + 1 : frame] = [None] * (self._stride - 1)
+                bodies[frame - self._step + 1 : frame] = [None] * (self._step - 1)
         keypoints = keypoints_of(
             bodies, [row.times for row in self._rows], self._multi_view.detector.keypoint_set, self._fps
         )
-        others = [row.shows_another and frame % self._stride == 0 for frame, row in enumerate(self._rows)]
+        others = [row.shows_another and frame % self._step == 0 for frame, row in enumerate(self._rows)]
         return replace(keypoints, others_seen=np.array(others))
 
 

@@ -6,11 +6,10 @@ from ...base.arrays import Points, length
 from ...evidence.keypoints.fusion import TriangulatedPose
 from ...evidence.keypoints.multi_view import MultiViewDetector
 from ...io.footage.frames import Views
-from ...model.keypoint_sets import HIPS, LIMB_JOINTS, middle
+from ...model.keypoint_sets import HIPS, middle
 
 COASTING = 0.25  # seconds for which a lost performer is still looked for where last seen
 FASTEST_HIPS = 12.0  # m/s; it bounds how far from the prediction a body can still be the same person
-SURPRISE = 0.12  # metres from the prediction at which the crops were badly placed, and are placed again
 LEAST_REACH = 0.25  # metres from the prediction within which the hips are accepted, however short the step
 MOST_REACH = 0.8  # the same however long it is; further off is somebody else
 VELOCITY_GAIN = 0.6  # share of the latest step's velocity that is taken over, which evens out its noise
@@ -37,9 +36,7 @@ class PosePredictor:
         self, multi_view: MultiViewDetector, views: Views, expected: Points, time: float
     ) -> TriangulatedPose | None:
         """The body that the views show about the `expected` one, or None if none is near enough to be the same."""
-        body = multi_view.observe(views, expected)
-        if body and np.median(length(body.points - expected)[LIMB_JOINTS]) > SURPRISE:
-            body = multi_view.observe(views, body.points) or body
+        body = multi_view.follow(views, expected)
         reach = min(LEAST_REACH + FASTEST_HIPS * abs(time - self.time) / 2, MOST_REACH)
         return body if body and length(body.hips - middle(expected, HIPS)) <= reach else None
 
