@@ -52,10 +52,10 @@ def test_quantising_moves_a_joint_by_under_a_hundredth_of_the_crop(frames):
         crop = exact.locate(frame, exact.detect(frame, BODY)[0]).crop
         before, after = (each.locate(frame, crop) for each in (exact, quick))
         misses.append(length(after.pixels - before.pixels)[LIMB_JOINTS] / crop.width)
+        before, after = (each.mask(frame.image, crop) > 0.5 for each in (exact, quick))
+        assert (before & after).sum() > 0.95 * (before | after).sum()
     assert 0 < np.median(misses) < 0.005
     assert np.mean(misses) < 0.01
-    before, after = (each.mask(frame.image, crop) > 0.5 for each in (exact, quick))
-    assert (before & after).sum() > 0.95 * (before | after).sum()
     assert quick.locate(frame, Crop(np.array([100.0, 100]), BODY.up, 150)) is None
 
 

@@ -10,7 +10,7 @@ from ...base.arrays import Floats
 
 # The codes of the operators that are treated specially.
 ADD, CONV_2D, DEPTHWISE_CONV_2D, DEPTH_TO_SPACE, DEQUANTIZE, FULLY_CONNECTED, LOGISTIC = 0, 3, 4, 5, 6, 9, 14
-MAX_POOL_2D, RESHAPE, RESIZE_BILINEAR, PAD, QUANTIZE, DENSIFY = 17, 22, 23, 34, 114, 124
+MAX_POOL_2D, RESHAPE, PAD, QUANTIZE, DENSIFY = 17, 22, 34, 114, 124
 
 
 @dataclass(frozen=True)

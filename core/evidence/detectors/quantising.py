@@ -17,19 +17,18 @@ from .graph import (
     MAX_POOL_2D,
     PAD,
     QUANTIZE,
-    RESIZE_BILINEAR,
     Graph,
     GraphStep,
     Tensor,
 )
 
 _OUTPUT_AXES = {CONV_2D: 0, DEPTHWISE_CONV_2D: 3}  # of their weights
-_KEEPING_SCALE = (PAD, MAX_POOL_2D, RESIZE_BILINEAR)
+_KEEPING_SCALE = (PAD, MAX_POOL_2D)
 _LARGEST_BIAS = 2**30  # steps, which leaves a 32-bit sum room for the products
 
 
 def quantised(graph: Graph, activations: dict[int, Activation]) -> Graph:
-    """The graph with every step in integers whose output is among the `activations`."""
+    """The graph with its steps in integers, as far as their outputs are among the `activations`."""
     return _Quantiser(graph, activations).graph
 
 
@@ -41,11 +40,16 @@ class _Quantiser:
         self._integers: dict[int, int] = {}
         self._only_integers: set[int] = set()
         for step in graph.steps:
-            if step.output in activations and step.code in (*_OUTPUT_AXES, *_KEEPING_SCALE, ADD):
+            if step.output in activations and self._suits_integers(step):
                 self._add_in_integers(step)
             else:
                 self.graph.steps += [*filter(None, map(self._dequantising, step.inputs)), step]
         self.graph.steps += filter(None, map(self._dequantising, graph.outputs))
+
+    def _suits_integers(self, step: GraphStep) -> bool:
+        """BlazePose's decoder adds up enlarged features. Its mask needs their small channels, which one scale loses."""
+        is_sum_of_integers = step.code == ADD and all(each in self._integers for each in step.inputs)
+        return is_sum_of_integers or step.code in (*_OUTPUT_AXES, *_KEEPING_SCALE)
 
     def _add_in_integers(self, step: GraphStep) -> None:
         inputs = [self._in_integers(each) if each in self._activations else each for each in step.inputs]
