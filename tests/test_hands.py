@@ -1,5 +1,6 @@
 """Capturing palms and fingers from landmarks whose truth is known, and the bundled networks on real footage."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,14 @@ import pytest
 from kinetrace.core.base.arrays import length, transposed
 from kinetrace.core.base.rotations import rotation_vectors
 from kinetrace.core.evidence.detectors.crops import Crop
-from kinetrace.core.evidence.detectors.hand_landmarks import HandLandmarker
+from kinetrace.core.evidence.detectors.hand_landmarks import HandDetection, HandLandmarker
+from kinetrace.core.evidence.hands import collector
 from kinetrace.core.evidence.hands.attribution import attributed, on_clock
 from kinetrace.core.evidence.hands.collector import HandCollector
 from kinetrace.core.evidence.hands.fitting import closed
 from kinetrace.core.evidence.hands.predicted import WRISTS, PredictedHands
 from kinetrace.core.evidence.hands.shapes import Shapes, ShapeTerm
-from kinetrace.core.io.footage.frames import open_clips, read_frames
+from kinetrace.core.io.footage.frames import Frame, open_clips, read_frames
 from kinetrace.core.model.corrections import EVERY_VIEW, Correction
 from kinetrace.core.model.hand_poses import HAND_POSES
 from kinetrace.core.model.hands import TIPS, HandKeypoints, landmarks_of
@@ -162,6 +164,41 @@ def test_fingers_that_the_network_guesses_anew_in_every_picture_do_not_flail(vie
     solved, angles = captured(hands, FIT, CAMERAS[:views])
     assert solved.observed.mean() < 0.1
     assert degrees_off(angles[1:], angles[:-1]).mean() < 0.5
+
+
+def collected(monkeypatch, shown, cameras):
+    """What a collector finds if its network gives these detections, and the frames in which that was asked."""
+    searched, gathering = set(), HandCollector(take_of(cameras, FRAMES), FIT, points_of(FIT.state), [])
+
+    def detect(at, hand, *_):
+        searched.add(at[0])
+        return HandDetection(shown.pixels[(*at, hand)], shown.depths[(*at, hand)], 1.0, float(hand))
+
+    monkeypatch.setattr(collector, "_detect", detect)
+    with ThreadPoolExecutor(3) as pool:
+        for frame in range(FRAMES):
+            gathering.add(frame, [Frame(frame / FPS, (frame, view)) for view in range(len(cameras))], pool)
+    return gathering.hand_detections, searched
+
+
+def test_a_hand_is_searched_for_in_every_other_frame_but_in_all_while_it_changes_quickly(monkeypatch):
+    shut = (np.arange(FRAMES) >= 31)[:, None, None] * np.ones((2, 1))
+    shown = filmed(landmarks(FIT, np.where(shut, angles_of_pose("fist"), angles_of_pose("flat"))), noise=0, depths=True)
+    found, searched = collected(monkeypatch, shown, CAMERAS)
+    assert {*range(0, FRAMES, 2), 31} <= searched
+    assert len(searched) < 0.65 * FRAMES
+    assert found.views.any(axis=1).all()
+    assert length(found.pixels - shown.pixels)[found.views].max() < 4
+
+
+def test_filling_frames_in_does_not_make_guessed_fingers_seem_steady(monkeypatch):
+    rng = np.random.default_rng(1)
+    guesses = angles_of_pose("fist") * (rng.random((FRAMES, 2, 5)) @ (FIST_SHARES[1:] > 0))
+    monkeypatch.setattr(collector, "UNCHANGED_HAND", np.inf)
+    shown = filmed(landmarks(FIT, guesses + RELAXED * ~CURLS), CAMERAS[:1], depths=True)
+    found, searched = collected(monkeypatch, shown, CAMERAS[:1])
+    assert len(searched) < 0.65 * FRAMES
+    assert captured(found, FIT, CAMERAS[:1])[0].observed.mean() < 0.1
 
 
 def test_a_quick_wiggle_of_the_fingers_is_no_flailing():

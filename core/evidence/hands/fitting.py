@@ -35,6 +35,7 @@ CARRIED_PALM = np.radians(20)  # by which a palm is off where only the frames ro
 LOOSE_FIST = np.array([0, 0.04, 0.1, 0.18, 0.18])
 FAINT_WEIGHT = 0.05  # of a landmark, under which it has no say in whether the fingers flicker
 FLICKER_SECONDS = 0.5  # over which that is judged, so that one wrong picture does not count
+LEAST_HAND_RATE = 11.5  # frames a second in which a hand is searched for, however little it changes
 _TURNING = [*PALM, LANDMARKS.index("thumb2")]  # the landmarks from which the palm's turn is first guessed
 
 
@@ -63,12 +64,10 @@ class FittedHand:
             [self.shapes[at].errors(PosedHand(self.model, self.state[at]).points)[0] for at in pieces(len(self.state))]
         )
         errors = np.where((self.shapes.weights * self.trust[..., None] > FAINT_WEIGHT)[..., None], errors, np.nan)
-        jumps = np.ma.masked_invalid(length(np.diff(errors[:, :, TIPS[1:]], 2, axis=0))).mean(axis=2) / np.sqrt(6)
-        steadiest = np.pad(jumps.min(axis=1).filled(np.nan), (1, len(errors) - len(jumps) - 1), constant_values=np.nan)
-        known = np.isfinite(steadiest)
-        if not known.any():
-            return np.zeros(len(errors))
-        return median_filter(fill_gaps(steadiest, known), round(FLICKER_SECONDS * self.rate) | 1, mode="nearest")
+        tips, lag = errors[:, :, TIPS[1:]], search_lag(self.rate)
+        # Frames that were filled in between searches are steadier than the pictures were.
+        series = (_jumpiness(tips[first::lag], self.rate / lag) for first in range(min(lag, len(tips))))
+        return np.max([each[(np.arange(len(tips)) // lag).clip(0, len(each) - 1)] for each in series], axis=0)
 
     @property
     def palm_information(self) -> Matrices:
@@ -95,6 +94,21 @@ class FittedHand:
         terms: list[HandTerm] = [ShapeTerm(self.shapes.weighed(self.trust)), near, self._usual, *hand_priors(self.rate)]
         spans = runs(solvable(self.observed, self.rate))
         return replace(self, state=optimise_hand(self.model, self.state, terms, spans, self.rate))
+
+
+def search_lag(rate: float) -> int:
+    """Of frames at that rate, one in so many is always searched for hands. Those between may be filled in."""
+    return 2 if rate >= 2 * LEAST_HAND_RATE else 1
+
+
+def _jumpiness(errors: Floats, rate: float) -> Floats:
+    """The typical second difference of errors (frames, views, tips, 3) round each frame, in the steadiest view."""
+    jumps = np.ma.masked_invalid(length(np.diff(errors, 2, axis=0))).mean(axis=2) / np.sqrt(6)
+    steadiest = np.pad(jumps.min(axis=1).filled(np.nan), (1, len(errors) - len(jumps) - 1), constant_values=np.nan)
+    known = np.isfinite(steadiest)
+    if not known.any():
+        return np.zeros(len(errors))
+    return median_filter(fill_gaps(steadiest, known), round(FLICKER_SECONDS * rate) | 1, mode="nearest")
 
 
 def fit_hand(model: HandModel, shapes: Shapes, wrists: Matrices, rate: float) -> FittedHand:
