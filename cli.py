@@ -1,8 +1,12 @@
 """The `kinetrace` command."""
 
 import argparse
+import gc
+import os
+import shutil
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from .commands import capture_arguments, capturing, motion_arguments, motions
@@ -11,6 +15,7 @@ from .core.base.errors import InputError
 from .core.base.files import print_any_path
 from .core.pipeline.job import WorkerCrash
 
+COLLECTED_EVERY = 50_000  # new objects; at Python's 700, collecting garbage takes a tenth of the imports and exports
 _COMMANDS = {**capturing.COMMANDS, **motions.COMMANDS}
 
 
@@ -41,5 +46,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
+def run() -> NoReturn:
+    """Carry out the command that this process was started for, and end the process."""
+    gc.set_threshold(COLLECTED_EVERY)
+    status = main()
+    if not status and (bpy := sys.modules.get("bpy")):  # every file is closed, and Blender is slow to take itself apart
+        if Path(bpy.app.tempdir).name.startswith("blender_"):  # or else it could make no folder of its own
+            shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

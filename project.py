@@ -57,12 +57,15 @@ def read_match_move(path: Path, clips: Sequence[Clip]) -> Pairing:
     return shot_files.read_shot(path, clips)
 
 
-def prepare_project() -> None:
-    """Do what `write_project` can have done before the capture is over. This replaces the open file."""
+def prepare_project(clips: Sequence[Clip]) -> list[bpy.types.MovieClip]:
+    """Replace the open file with one that holds the clips' movies. `write_project` need not wait for that."""
     _new_file()
     for exporter in ("io_anim_bvh.export_bvh", "io_scene_fbx.export_fbx_bin"):
         with suppress(ImportError):  # the export will say so
             import_module(exporter)
+    with suppress(InputError):  # it is said after the capture, which is then kept
+        return takes.load_movies(clips)
+    return []
 
 
 def write_project(
@@ -71,15 +74,17 @@ def write_project(
     report: dict[str, Any],
     compared: tuple[Path, dict[str, Any]] | None = None,
     export_fps: float | None = None,
+    movies: Sequence[bpy.types.MovieClip] = (),
 ) -> list[str]:
     """Replace the open file with a new one that holds the take captured into `folder`, and save and export it.
 
-    `compared` is a reference's file, and the result of comparing the take with it. Returns warnings.
+    `compared` is a reference's file, and the result of comparing the take with it. With the `movies` from
+    `prepare_project`, its file is used. Returns warnings.
     """
     source = TakeFolder(folder).load_take()
-    scene = _new_file()
+    scene = bpy.context.scene if movies else _new_file()
     timing.set_scene_fps(scene, source.fps)
-    take = takes.add_take(scene, source.clips)
+    take = takes.add_take(scene, source.clips, movies)
     settings, take.folder = source.settings, "//"
     if part := source.clips[0].part:
         take.in_point, take.out_point = part[0] + 1, part[1] + 1

@@ -171,9 +171,12 @@ def _captured(options: argparse.Namespace) -> list[str]:
     from ..core.pipeline import stages
 
     take, pairing = _open_take(options)
-    job = stages.start_capture(take, options.out.resolve())
-    import_module("..project", __package__).prepare_project()  # while the worker works
-    return _deliver_shots(options, pairing, job.wait(_show))
+    with closing(stages.start_capture(take, options.out.resolve())) as job:
+        from ..project import prepare_project  # while the worker works
+
+        movies = prepare_project(take.clips)
+        report = job.wait(_show)
+    return _deliver_shots(options, pairing, report, movies=movies)
 
 
 def _deliver_shots(
@@ -181,6 +184,7 @@ def _deliver_shots(
     pairing: "Pairing | None",
     report: dict[str, Any],
     compared: tuple[Path, dict[str, Any]] | None = None,
+    movies: Sequence[Any] = (),
 ) -> list[str]:
     """As `_deliver`, and the same for any further shots in their own folders."""
 
@@ -188,7 +192,7 @@ def _deliver_shots(
         return pairing if "shot" not in shot or shot["shots"][shot["shot"] - 1]["calibrated"] else None
 
     others = {f"shot{each['shot']}": each for each in report.pop("other_shots", [])}
-    warnings = _deliver(options, pairing_of(report), report, compared)
+    warnings = _deliver(options, pairing_of(report), report, compared, movies)
     for name, each in others.items():
         warnings += _deliver(argparse.Namespace(**vars(options) | {"out": options.out / name}), pairing_of(each), each)
     if stale := sorted({path.parent.name for path in options.out.glob(f"shot[0-9]*/{TAKE_FILE}")} - others.keys()):
@@ -241,6 +245,7 @@ def _deliver(
     pairing: "Pairing | None",
     report: dict[str, Any],
     compared: tuple[Path, dict[str, Any]] | None = None,
+    movies: Sequence[Any] = (),
 ) -> list[str]:
     """Returns all the warnings: the report's, and those about the exports and other files."""
     from ..core.io.calibration import anipose
@@ -252,7 +257,7 @@ def _deliver(
     if pairing and pairing.warnings:
         report["warnings"] = [*pairing.warnings, *report["warnings"]]
         _write_report(folder, report, "inspections")
-    about_files = write_project(folder, pairing, report, compared, options.export_fps)
+    about_files = write_project(folder, pairing, report, compared, options.export_fps, movies)
     written = folder / "calibration.toml"
     if not (
         pairing and written.exists() and options.calibration.resolve() in (folder, written)

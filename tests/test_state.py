@@ -304,6 +304,6 @@ def test_a_strict_batch_counts_the_warnings_about_its_files(bpy, take, tmp_path,
     TakeFolder(out).save(source, [Performer(motion_of(FIRST)[:2])], report)
     (out / "performer1.fbx").write_text("mine")
     monkeypatch.setattr(capturing, "_open_take", lambda _: (source, None))
-    monkeypatch.setattr(stages, "start_capture", lambda *_: SimpleNamespace(wait=lambda _: report))
+    monkeypatch.setattr(stages, "start_capture", lambda *_: SimpleNamespace(wait=lambda _: report, close=lambda: None))
     assert cli.main(["batch", str(tmp_path / "project" / "clips"), "--out", str(out.parent), "--strict"]) == 3
     assert "performer1.001.fbx" in (out.parent / "batch.json").read_text()

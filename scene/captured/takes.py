@@ -37,9 +37,14 @@ _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"
 _GENERIC_CLIP = re.compile(r"(cam(era)?|clip|video|view|left|right|front|side)?[\W_]*\d*", re.IGNORECASE)
 
 
-def add_take(scene: bpy.types.Scene, clips: Sequence[Clip]) -> KinetraceTake:
-    """Add a take of these clips to the scene, with a camera for each, and make it the active one."""
-    movies = _load_movies(clips)
+def add_take(
+    scene: bpy.types.Scene, clips: Sequence[Clip], movies: Sequence[bpy.types.MovieClip] = ()
+) -> KinetraceTake:
+    """Add a take of these clips to the scene, with a camera for each, and make it the active one.
+
+    Their `movies` may have been loaded beforehand.
+    """
+    movies = movies or load_movies(clips)
     takes = stored_in(scene).takes
     collection = bpy.data.collections.new(_take_name(clips))
     scene.collection.children.link(collection)
@@ -79,7 +84,7 @@ def extend_take(scene: bpy.types.Scene, take: KinetraceTake, clips: Sequence[Cli
     for clip in clips:
         if clip.path in present:
             raise InputError(f"{clip.path} is in the take already; choose another camera's clip.")
-    _add_clips(scene, take, clips, _load_movies(clips))
+    _add_clips(scene, take, clips, load_movies(clips))
 
 
 def relink(take: KinetraceTake, found: Sequence[Clip], folder: Path) -> int:
@@ -124,7 +129,8 @@ def _take_name(clips: Sequence[Clip]) -> str:
     return next((f.name for f in shared if f.name and f.name.lower() not in _GENERIC_FOLDERS), "Take")
 
 
-def _load_movies(clips: Sequence[Clip]) -> list[bpy.types.MovieClip]:
+def load_movies(clips: Sequence[Clip]) -> list[bpy.types.MovieClip]:
+    """Open all the clips in Blender, or else none."""
     movies: list[bpy.types.MovieClip] = []
     for clip in clips:
         try:
@@ -134,7 +140,8 @@ def _load_movies(clips: Sequence[Clip]) -> list[bpy.types.MovieClip]:
             raise InputError(
                 f"Blender cannot open {clip.path}; check its permissions, or convert it to H.264."
             ) from error
-        movies[-1].filepath = stored_path(clip.path)
+        if movies[-1].filepath != (stored := stored_path(clip.path)):  # even the same path has it decoded again
+            movies[-1].filepath = stored
     return movies
 
 

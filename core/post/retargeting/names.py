@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 from .parts import REQUIRED
 
@@ -19,6 +20,7 @@ def match_names(wanted: Mapping[str, Sequence[str]], names: Sequence[str]) -> di
     return max(found, key=lambda bones: (sum(part in bones for part in REQUIRED), len(bones)))
 
 
+@lru_cache(maxsize=4096)  # every preset is tried on the same names
 def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
