@@ -9,11 +9,10 @@ and its scale are the unknowns.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
-from ..base.arrays import Floats, cross_matrix, length, transform, transposed
+from ..base.arrays import Floats, cross_matrix, dot, length, transform, transposed
 from ..base.rotations import rotation_matrices
 from ..model.camera import NEAREST_DEPTH, Camera
 from ..solve.residuals import cauchy
@@ -114,7 +113,10 @@ def _derivatives(own: Camera, camera: Camera, points: Floats, free: Floats) -> t
     by_ideal = np.stack([camera.distort(ideal + step) - pixels for step in tiny * np.eye(2)], axis=-1) / tiny
     by_local = np.concatenate([by_ideal, -by_ideal @ ideal[..., None]], axis=-1) / depth[..., None]
     by_camera = np.zeros((*pixels.shape, UNKNOWNS))
-    by_camera[..., TURN], by_camera[..., SHIFT] = -by_local @ cross_matrix(local), -by_local @ camera.rotation
+    by_point = (
+        by_local @ camera.rotation if own.path else (by_local.reshape(-1, 3) @ own.rotation).reshape(by_local.shape)
+    )
+    by_camera[..., TURN], by_camera[..., SHIFT] = np.cross(local[..., None, :], by_local), -by_point
     if own.path:
         turns = camera.rotation @ own.rotation.T
         shifts: Floats = camera.translation - turns @ own.translation
@@ -124,12 +126,13 @@ def _derivatives(own: Camera, camera: Camera, points: Floats, free: Floats) -> t
         by_camera[..., LENS.start + index] = (
             _with_lens(camera, tiny * np.eye(9)[index]).distort(ideal) - pixels
         ) / tiny
-    return by_local @ camera.rotation, by_camera
+    return by_point, by_camera
 
 
 class _Adjustment:
     def __init__(self, start: Bundle, free: Sequence[FreeParameters]) -> None:
         self.sigmas = np.array([each.sigmas() for each in free])
+        self._is_free = self.sigmas > _HELD
         # Observations follow the offsets along their tangents. Sampling them afresh would make the cost jump
         # wherever a point comes or goes.
         self._offsets = start.offsets
@@ -145,58 +148,74 @@ class _Adjustment:
     def _posed(self, bundle: Bundle) -> list[Camera]:
         return posed_at(bundle.cameras, self._offsets, bundle.times)
 
-    def _residuals(self, bundle: Bundle) -> tuple[Floats, Floats]:
+    def _residuals(self, bundle: Bundle) -> Floats:
         pixels = self._pixels - self._velocity * (bundle.offsets - self._offsets)[:, None, None, None]
         projected = np.array([camera.project(bundle.structure.points) for camera in self._posed(bundle)])
-        return (projected - pixels) * self._precision[..., None], self._velocity
+        return (projected - pixels) * self._precision[..., None]
 
     def cost(self, bundle: Bundle, moved: Floats) -> float:
-        ties = bundle.structure.ties()
-        data = cauchy((self._residuals(bundle)[0] ** 2).sum(axis=-1))[0].sum() + cauchy(ties.values**2)[0].sum()
+        ties = bundle.structure.ties
+        data = cauchy((self._residuals(bundle) ** 2).sum(axis=-1))[0].sum() + cauchy(ties.values**2)[0].sum()
         priors = np.r_[ties.prior, (moved / self.sigmas).ravel(), bundle.known(bundle.cameras) if bundle.known else []]
         return float(bundle.share * data + priors @ priors)
 
     def linearise(self, bundle: Bundle, moved: Floats) -> None:
-        """Normal equations in three parts: each moment's own, between it and the shared unknowns, and those."""
-        points, ties = bundle.structure.points, bundle.structure.ties()
-        (moments, count, _), size = points.shape, self.sigmas.size + len(ties.prior)
-        own, coupling = np.zeros((moments, count, 3, 4)), np.zeros((moments, count * 3, size))
-        self._shared = np.diag(np.r_[1 / self.sigmas.ravel(), ties.prior_slope] ** 2)
-        self._shared_gradient = np.r_[(moved / self.sigmas**2).ravel(), ties.prior * ties.prior_slope]
-        for view, (posed, values, velocity) in enumerate(
-            zip(self._posed(bundle), *self._residuals(bundle), strict=True)
-        ):
-            by_point, by_camera = _derivatives(bundle.cameras[view], posed, points, self.sigmas[view] > _HELD)
-            by_camera[..., OFFSET] = velocity
-            root = np.sqrt(bundle.share * cauchy((values**2).sum(axis=-1))[1])[..., None, None]
-            by_point, by_camera = (
-                each * root * self._precision[view, ..., None, None] for each in (by_point, by_camera)
+        """Normal equations in three parts: each moment's own, between it and the shared unknowns, and those.
+
+        The shared unknowns are the cameras' that are free, and then the structure's.
+        """
+        points, ties, free = bundle.structure.points, bundle.structure.ties, self._is_free
+        (moments, count, _), size = points.shape, free.sum() + len(ties.prior)
+        own, coupling = np.zeros((moments, count, 3, 4)), np.zeros((moments, count, 3, size))
+        self._shared = np.diag(np.r_[1 / self.sigmas[free], ties.prior_slope] ** 2)
+        self._shared_gradient = np.r_[(moved / self.sigmas**2)[free], ties.prior * ties.prior_slope]
+        for view, (posed, values) in enumerate(zip(self._posed(bundle), self._residuals(bundle), strict=True)):
+            root = np.sqrt(bundle.share * cauchy(dot(values, values))[1])[..., None, None]
+            by_point, by_camera = _derivatives(bundle.cameras[view], posed, points, free[view])
+            by_camera[..., OFFSET] = self._velocity[view]
+            system = np.concatenate([by_point, by_camera[..., free[view]], values[..., None]], axis=-1)
+            system[..., :-1] *= self._precision[view, ..., None, None]
+            system *= root
+            products = np.ascontiguousarray(transposed(system[..., :3])) @ system
+            columns, flat = (
+                slice(free[:view].sum(), free[: view + 1].sum()),
+                system.reshape(-1, system.shape[-1])[:, 3:],
             )
-            values, columns = root * values[..., None], slice(view * UNKNOWNS, (view + 1) * UNKNOWNS)
-            own += transposed(by_point) @ np.concatenate([by_point, values], axis=-1)
-            coupling[..., columns] = (transposed(by_point) @ by_camera).reshape(moments, -1, UNKNOWNS)
-            flat = by_camera.reshape(-1, UNKNOWNS)
-            self._shared[columns, columns] += flat.T @ flat
-            self._shared_gradient[columns] += flat.T @ values.ravel()
-        derivative = bundle.structure.derivative()
-        through = (own[..., :3] @ derivative.reshape(moments, count, 3, -1)).reshape(derivative.shape)
-        self._own, self._coupling = transposed(derivative) @ through, transposed(derivative) @ coupling
-        self._own_gradient = transposed(derivative) @ own[..., 3].reshape(moments, -1, 1)
+            own += products[..., [0, 1, 2, -1]]
+            coupling[..., columns], sums = products[..., 3:-1], flat.T @ flat
+            self._shared[columns, columns] += sums[:-1, :-1]
+            self._shared_gradient[columns] += sums[:-1, -1]
+        self._through_structure(own, coupling.reshape(moments, count * 3, size), bundle.structure.derivative())
         self._add_ties(bundle)
         if bundle.known:
             self._add_known(bundle.known, bundle.cameras)
 
+    def _through_structure(self, own: Floats, coupling: Floats, derivative: Floats | None) -> None:
+        """From each point's 3x3 block and gradient, (moments, points, 3, 4), to the unknowns of its moment."""
+        (moments, count), gradient = own.shape[:2], own[..., 3].reshape(len(own), -1, 1)
+        if derivative is None:
+            blocks = np.zeros((moments, count, 3, count, 3))
+            blocks[:, np.arange(count), :, np.arange(count)] = own[..., :3].swapaxes(0, 1)
+            self._own, self._coupling, self._own_gradient = blocks.reshape(moments, 3 * count, -1), coupling, gradient
+            return
+        through = (own[..., :3] @ derivative.reshape(moments, count, 3, -1)).reshape(derivative.shape)
+        self._own, self._coupling, self._own_gradient = (
+            transposed(derivative) @ each for each in (through, coupling, gradient)
+        )
+
     def _add_known(self, known: Callable[[Sequence[Camera]], Floats], cameras: list[Camera]) -> None:
         values, tiny = known(cameras), 1e-6
         jacobian = np.zeros((len(self._shared), len(values)))
-        for view, index in product(range(len(cameras)), (*range(TURN.start, TURN.stop), LENS.start)):
+        for row, (view, index) in enumerate(np.argwhere(self._is_free)):
+            if index >= TURN.stop and index != LENS.start:
+                continue
             nudged = [*cameras[:view], _moved(cameras[view], tiny * np.eye(UNKNOWNS)[index]), *cameras[view + 1 :]]
-            jacobian[view * UNKNOWNS + index] = (known(nudged) - values) / tiny
+            jacobian[row] = (known(nudged) - values) / tiny
         self._shared += jacobian @ jacobian.T
         self._shared_gradient += jacobian @ values
 
     def _add_ties(self, bundle: Bundle) -> None:
-        ties, lengths = bundle.structure.ties(), slice(self.sigmas.size, None)
+        ties, lengths = bundle.structure.ties, slice(self._is_free.sum(), None)
         weights = bundle.share * cauchy(ties.values**2)[1][..., None]
         by_moment, by_shared = (transposed(each * weights) for each in (ties.by_moment, ties.by_shared))
         self._own += by_moment @ ties.by_moment
@@ -205,17 +224,21 @@ class _Adjustment:
         self._shared[lengths, lengths] += (by_shared @ ties.by_shared).sum(axis=0)
         self._shared_gradient[lengths] += (by_shared @ ties.values[..., None]).sum(axis=0)[:, 0]
 
-    def solve(self, damping: float) -> tuple[Floats, Floats, Floats]:
-        """Steps for the moments and for the shared unknowns, and the latter's standard deviations."""
-        identity = np.eye(self._own.shape[-1])
-        own = self._own * (1 + damping * identity) + 1e-2 * identity  # a point that nobody saw stays where it is
+    def solve(self, damping: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """Steps for the moments, the structure's shared unknowns and the cameras, and the cameras' deviations."""
+        own, diagonal, size = self._own.copy(), np.arange(self._own.shape[-1]), len(self._shared)
+        own[:, diagonal, diagonal] *= 1 + damping
+        own[:, diagonal, diagonal] += 1e-2  # a point that nobody saw stays where it is
         solved = np.linalg.solve(own, np.concatenate([self._coupling, self._own_gradient], axis=-1))
-        removed = self._coupling.reshape(-1, len(self._shared)).T @ solved.reshape(-1, len(self._shared) + 1)
+        rows = len(own) * len(diagonal)
+        removed = self._coupling.reshape(rows, size).T @ solved.reshape(rows, size + 1)
         reduced = self._shared + damping * np.diag(np.diag(self._shared)) - removed[:, :-1]
         scale = 1 / np.sqrt(np.diag(self._shared))
         covariance = np.linalg.inv(reduced * scale * scale[:, None]) * scale * scale[:, None]
-        shared = covariance @ (removed[:, -1] - self._shared_gradient)
-        return -solved[..., -1] - solved[..., :-1] @ shared, shared, np.sqrt(np.abs(np.diag(covariance)))
+        shared, free = covariance @ (removed[:, -1] - self._shared_gradient), self._is_free.sum()
+        step, deviations = np.zeros_like(self.sigmas), self.sigmas.copy()
+        step[self._is_free], deviations[self._is_free] = shared[:free], np.sqrt(np.abs(np.diag(covariance)))[:free]
+        return -solved[..., -1] - solved[..., :-1] @ shared, shared[free:], step, deviations
 
 
 def adjust(bundle: Bundle, free: Sequence[FreeParameters], most_steps: int = MOST_BUNDLE_STEPS) -> Bundle:
@@ -237,13 +260,12 @@ def _adjust_once(bundle: Bundle, free: Sequence[FreeParameters], most_steps: int
     least = adjustment.cost(bundle, moved)
     adjustment.linearise(bundle, moved)
     for _ in range(most_steps):
-        steps, shared, _ = adjustment.solve(damping)
-        step = shared[: moved.size].reshape(moved.shape) * (adjustment.sigmas > _HELD)
+        steps, shared, step, _ = adjustment.solve(damping)
         trial = replace(
             bundle,
             cameras=[_moved(*pair) for pair in zip(bundle.cameras, step, strict=True)],
             offsets=bundle.offsets + step[:, OFFSET],
-            structure=bundle.structure.moved(steps, shared[moved.size :]),
+            structure=bundle.structure.moved(steps, shared),
         )
         gain = least - adjustment.cost(trial, moved + step)
         if gain > 0:
@@ -253,7 +275,7 @@ def _adjust_once(bundle: Bundle, free: Sequence[FreeParameters], most_steps: int
             damping *= 10
         if abs(gain) < LEAST_BUNDLE_GAIN * least:
             break
-    return replace(bundle, deviations=adjustment.solve(1e-10)[2][: moved.size].reshape(moved.shape))
+    return replace(bundle, deviations=adjustment.solve(1e-10)[3])
 
 
 def anchored(free: FreeParameters, count: int) -> list[FreeParameters]:

@@ -26,6 +26,10 @@ CAMERA_SLACK = FreeParameters(turn=0.02, shift=0.03)
 # What a camera may move when it is suspected of having been knocked, which is far more.
 CAMERA_KNOCK = FreeParameters(turn=0.2, shift=0.15)
 LEAST_TURN = 1.0  # degrees; or the like of it in position, at the performer's distance
+LEAST_RETIMING = 0.25  # share of the time between detections; a smaller change to an offset is noise
+SCREENED_MOMENTS, SCREENING_STEPS = 40, 3  # of the first look, which finds offsets to about 0.1 frames
+LARGEST_SCREENED_MISS = 0.04  # metres; a camera that is usually further off may need more steps to find its place
+SCREENING_MARGIN = 0.85  # share of each limit within which the first look must stay
 
 
 @dataclass(frozen=True)
@@ -106,10 +110,10 @@ def diagnose(
     cameras = [replace(cameras[index], size=clip.size) for index, clip in zip(order, clips, strict=True)]
     exchanged = [(view, index) for view, index in enumerate(order) if view != index]
     start = bundle_of(tracks, cameras, offsets)
-    if start is None:
+    if start is None or _is_plainly_sound(start, clips):
         return Diagnosis(offsets, cameras, cameras, exchanged)
     bundle = adjust(_retimed(start, clips), [FreeParameters()] * len(cameras), 8)
-    misses = np.nanmean(np.c_[_misses(bundle).reshape(len(cameras), -1), np.zeros(len(cameras))], axis=1)
+    misses = _mean_misses(bundle)
     suspects = [int(view) for view in np.argsort(-misses)[:3] if misses[view] > SOUND_MISS]
     corrected = {
         view: adjust(
@@ -127,6 +131,31 @@ def diagnose(
         if moved > LEAST_TURN:
             return Diagnosis(corrected[view].offsets, cameras, corrected[view].cameras, exchanged, {view: moved})
     return Diagnosis(bundle.offsets, cameras, cameras, exchanged)
+
+
+def _mean_misses(bundle: Bundle) -> Floats:
+    count = len(bundle.cameras)
+    return np.nanmean(np.c_[_misses(bundle).reshape(count, -1), np.zeros(count)], axis=1)
+
+
+def _is_plainly_sound(whole: Bundle, clips: Sequence[Clip]) -> bool:
+    """Whether a few steps on a few moments show no fault, nor anything near one. Most calibrations need no more."""
+    start = bundle_of(whole.tracks, whole.cameras, whole.offsets, SCREENED_MOMENTS)
+    if start is None:
+        return False
+    steady = adjust(start, [FreeParameters()] * len(clips), SCREENING_STEPS)
+    if median_misses(steady, len(clips)).max() > LARGEST_SCREENED_MISS:
+        return False
+    freed = adjust(steady, timed([CAMERA_SLACK] * len(clips), clips), SCREENING_STEPS)
+    is_suspect = _mean_misses(steady).max() > SCREENING_MARGIN * SOUND_MISS
+    if is_suspect and SCREENING_MARGIN * _miss(freed) < FAULT_EXPLAINS * _miss(steady):
+        return False
+    assert freed.deviations is not None
+    deviations = freed.deviations[:, OFFSET]
+    # All the moments would fix the offsets better by the root of their greater weight.
+    sure = SURE_RETIMING * deviations * np.sqrt(len(start.times) * start.share / (len(whole.times) * whole.share))
+    least = np.maximum(sure, LEAST_RETIMING / max(clip.fps for clip in clips))
+    return bool((np.abs(freed.offsets - start.offsets) + deviations < least).all())
 
 
 def _retimed(start: Bundle, clips: Sequence[Clip]) -> Bundle:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -28,9 +29,10 @@ class Structure(Protocol):
     def points(self) -> Points:
         """Where the points are: (moments, points, 3)."""
 
-    def derivative(self) -> Floats:
-        """The Jacobian of the points: (moments, points * 3, unknowns of a moment)."""
+    def derivative(self) -> Floats | None:
+        """The Jacobian of the points: (moments, points * 3, unknowns of a moment). None stands for the identity."""
 
+    @property
     def ties(self) -> Ties:
         """The residuals that the structure has of its own, such as those of its links' lengths."""
 
@@ -58,6 +60,7 @@ class RigidBody:
             len(turning), -1, 6
         )
 
+    @property
     def ties(self) -> Ties:
         """No residuals, since a rigid body's shape is known."""
         count = len(self.places)
@@ -91,19 +94,21 @@ class Linkage:
         ends, kinds, give, expected, growth = map(np.concatenate, zip(*renumbered, strict=True))
         return cls(points, ends, kinds, give, expected, parts[0][1].uncertainty, growth)
 
-    def derivative(self) -> Floats:
+    def derivative(self) -> None:
         """The identity, since each point is its own unknown."""
-        size = self.points[0].size
-        return np.broadcast_to(np.eye(size), (len(self.points), size, size))
 
+    @cached_property
     def ties(self) -> Ties:
         """How far each link is from its kind's length, and each kind's length from what was expected."""
         # In logarithms, or shrinking the whole scene would be a cheap way to meet them.
         links = self.points[:, self.ends[:, 0]] - self.points[:, self.ends[:, 1]]
         lengths = np.maximum(length(links), 1e-4)
         values = (np.log(lengths / self.expected[self.kinds]) - self.growth[self.kinds]) / self.give
-        signs = np.eye(self.points.shape[1])[self.ends[:, 0]] - np.eye(self.points.shape[1])[self.ends[:, 1]]
-        by_moment = signs[..., None] * (unit(links) / (lengths * self.give)[..., None])[:, :, None]
+        by_moment, slopes = (
+            np.zeros((*values.shape, *self.points.shape[1:])),
+            unit(links) / (lengths * self.give)[..., None],
+        )
+        by_moment[:, np.arange(len(self.ends))[:, None], self.ends] = np.stack([slopes, -slopes], axis=2)
         by_shared = np.broadcast_to(
             -np.eye(len(self.expected))[self.kinds] / self.give[:, None], (*values.shape, len(self.expected))
         )

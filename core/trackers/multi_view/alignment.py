@@ -11,7 +11,7 @@ from ...base.errors import listing
 from ...calibration import performer
 from ...calibration.bundle import TURN, Bundle
 from ...calibration.causes import may_be_misplayed, played_right
-from ...calibration.diagnosis import Diagnosis, diagnose
+from ...calibration.diagnosis import LEAST_RETIMING, Diagnosis, diagnose
 from ...calibration.plumb import agreeing
 from ...calibration.sync import motion_offsets
 from ...calibration.tracks import Track
@@ -27,7 +27,6 @@ from ..protocol import CamerasDisagree
 from .detection import track_each_view, track_keypoints
 
 LEAST_USED = 0.7  # share of the frames; a camera that agrees in fewer is examined on its own
-LEAST_RETIMING = 0.25  # share of the time between detections; a smaller change to an offset is noise
 REPORTED_RETIMING = 0.75  # frames by which an offset must change for the user to be told
 # The uncertainty of a camera's direction that is warned of. True errors are about twice it.
 LOOSE_DIRECTION = np.radians(1.5)

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.errors import InputError, listing
 from ...calibration import performer
 from ...calibration.bundle import Bundle
-from ...calibration.diagnosis import GIVEN_TIMING, median_misses
+from ...calibration.diagnosis import GIVEN_TIMING, LEAST_RETIMING, median_misses
 from ...calibration.moving.anchoring import anchored_paths
 from ...calibration.moving.path import SolvedPath
 from ...calibration.moving.placing import CameraSetup
@@ -52,7 +52,7 @@ class _Placing:
 
     def moved_to(self, bundle: Bundle) -> "_Placing":
         """With the cameras and offsets of an adjustment. Calibrated offsets stay unless they are plainly off."""
-        noticeable = alignment.LEAST_RETIMING * self.take.stride * self.setup.is_calibrated
+        noticeable = LEAST_RETIMING * self.take.stride * self.setup.is_calibrated
         take = alignment.retimed(self.given, bundle.offsets, noticeable)
         return replace(self, take=take, setup=replace(self.setup, cameras=bundle.cameras))
 
