@@ -5,8 +5,10 @@ through the skeleton's Jacobian. So more cameras or more points cost little. Onl
 several bones go through it one by one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from .banded import add_angles, banded_step
 from .dofs import BONES
 from .kinematics import UNKNOWNS, Pose
 from .residuals import MOST_FRAMES, AngleResiduals, CoupledResiduals, PointResiduals, Residuals
+
+CHUNK_FRAMES = 12  # that go through the skeleton's Jacobian together; so few stay in the processor's cache
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # `map`, or a thread pool's
 
 
 def _by_bone(block: PointResiduals, weights: Floats, pose: Pose) -> Floats:
@@ -43,30 +48,40 @@ def _by_bone(block: PointResiduals, weights: Floats, pose: Pose) -> Floats:
     return system.swapaxes(0, 1)
 
 
+def _bone_sums(block: PointResiduals, pose: Pose) -> Floats:
+    """(rows, the block's bones, 6 * frames + 1, 6 * frames + 1): the products of all that `_by_bone` gives."""
+    counts, system = np.unique(block.bones, return_counts=True)[1], _by_bone(block, _weights(block), pose)
+    parts = np.split(system, np.cumsum(counts[:-1]) * (system.shape[2] // len(block.bones)), axis=2)
+    return np.stack([part @ transposed(part) for part in parts], axis=1)
+
+
+def _weights(block: Residuals) -> Floats:
+    return block.weights * block.loss(block.squares)[1]
+
+
 class NormalEquations:
     """The cost's gradient and Gauss-Newton Hessian at one pose, over all its frames."""
 
-    def __init__(self, pose: Pose, residuals: Sequence[Residuals]) -> None:
+    def __init__(self, pose: Pose, residuals: Sequence[Residuals], each: Mapper = map) -> None:
         frames = len(pose.state)
         self.gradient = np.zeros((frames, UNKNOWNS))  # half the cost's
         self._blocks = np.zeros((frames, MOST_FRAMES, UNKNOWNS, UNKNOWNS))  # frame t against frame t + lag
         self._bone_gradient = np.zeros((frames, len(BONES), 6))
         self._bone_blocks = np.zeros((frames, MOST_FRAMES, len(BONES), 6, 6))
+        of_points = [block for block in residuals if isinstance(block, PointResiduals) and block.values.size]
+        sums = each(partial(_bone_sums, pose=pose), of_points)
+        jacobian = pose.jacobian  # while other threads make those
         for block in residuals:
-            weights = block.weights * block.loss(block.squares)[1]
             if isinstance(block, AngleResiduals):
-                add_angles(self._blocks, self.gradient, block, weights)
+                add_angles(self._blocks, self.gradient, block, _weights(block))
             elif isinstance(block, CoupledResiduals):
-                self._add_coupled(block, weights, pose)
-            elif block.values.size:
-                self._add_points(block, weights, pose)
-        self._through_skeleton(pose.jacobian)
+                self._add_coupled(block, _weights(block), pose)
+        for block, own in zip(of_points, sums, strict=True):
+            self._add_points(block, own)
+        list(each(partial(self._through_skeleton, jacobian), range(0, frames, CHUNK_FRAMES)))
 
-    def _add_points(self, block: PointResiduals, weights: Floats, pose: Pose) -> None:
-        bones, counts = np.unique(block.bones, return_counts=True)
-        system, rows, frames = _by_bone(block, weights, pose), len(block.values), len(block.points)
-        parts = np.split(system, np.cumsum(counts[:-1]) * (system.shape[2] // len(block.bones)), axis=2)
-        sums = np.stack([part @ transposed(part) for part in parts], axis=1)
+    def _add_points(self, block: PointResiduals, sums: Floats) -> None:
+        bones, rows, frames = np.unique(block.bones), len(block.values), len(block.points)
         gradients = sums[..., :-1, -1].reshape(rows, len(bones), frames, 6)
         products = sums[..., :-1, :-1].reshape(rows, len(bones), frames, 6, frames, 6)
         for first in range(frames):
@@ -93,14 +108,15 @@ class NormalEquations:
         for first, second in combinations_with_replacement(range(len(by_unknown)), 2):
             self._blocks[first : first + rows, second - first] += transposed(by_unknown[first]) @ by_unknown[second]
 
-    def _through_skeleton(self, jacobian: Floats) -> None:
-        frames = len(jacobian)
-        flat = transposed(jacobian.reshape(frames, -1, UNKNOWNS))
-        self.gradient += (flat @ self._bone_gradient.reshape(frames, -1, 1))[..., 0]
-        for lag in range(min(MOST_FRAMES, frames)):
-            rows = frames - lag
-            right = (self._bone_blocks[:rows, lag] @ jacobian[lag:]).reshape(rows, -1, UNKNOWNS)
-            self._blocks[:rows, lag] += flat[:rows] @ right
+    def _through_skeleton(self, jacobian: Floats, first: int) -> None:
+        own = slice(first, first + CHUNK_FRAMES)
+        flat = transposed(jacobian[own].reshape(-1, 6 * len(BONES), UNKNOWNS))
+        self.gradient[own] += (flat @ self._bone_gradient[own].reshape(len(flat), -1, 1))[..., 0]
+        for lag in range(MOST_FRAMES):
+            later = jacobian[first + lag : own.stop + lag]
+            rows = slice(first, first + len(later))
+            right = (self._bone_blocks[rows, lag] @ later).reshape(-1, 6 * len(BONES), UNKNOWNS)
+            self._blocks[rows, lag] += flat[: len(later)] @ right
 
     def solve(self, damping: Floats | float) -> Floats:
         """Levenberg's step, (frames, unknowns). `damping` may differ from frame to frame."""

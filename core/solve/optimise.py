@@ -1,20 +1,24 @@
 """Levenberg-Marquardt over space and time, in overlapping windows so that memory stays flat."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.progress import Progress
+from ..base.threads import core_count, mapped_ahead
 from ..model.skeleton import Skeleton
-from .equations import NormalEquations
+from .equations import Mapper, NormalEquations
 from .kinematics import UNKNOWNS, Pose, State
 from .residuals import Term, cost
 
 WINDOW_FRAMES = 360  # solved at once; it bounds the memory of a long take
 OVERLAP_FRAMES = 60  # that two windows share, since each is at its worst at its ends
 OVERLAP_SECONDS = 0.5  # seconds; at high rates the windows grow, so that their ends still do not show
+MOST_SOLVER_THREADS = 3  # for windows side by side, and as many for the parts of a step; a window takes about 0.15 GB
+FEWEST_SHARED_FRAMES = 30  # in a window whose steps are shared among threads; in a shorter one that only costs time
 MOST_SOLVER_STEPS = 30  # in one window; it bounds the time spent on one that does not converge
 LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not cost all the others their step
 SOLVER_CONVERGED = 3e-4  # share of the cost; a step that gains less ends the solve
@@ -46,12 +50,27 @@ def optimise(
     converged: float = SOLVER_CONVERGED,
     fps: float = 0.0,
 ) -> State:
-    """Improve `start` within each span of frames (start, stop), and leave the other frames as they are."""
-    steps = np.zeros((len(start), UNKNOWNS))
-    for frames, share in windows(spans, fps):
-        step = start[frames].step_to(optimise_window(skeleton, start[frames], terms, frames, converged=converged))
-        steps[frames] += share * (step - steps[frames])
-        progress(frames.stop / len(start))
+    """Improve `start` within each span of frames (start, stop), and leave the other frames as they are.
+
+    Each window starts from `start`, and sums keep their order, so the number of cores does not change the result.
+    """
+    steps, wanted, cores = (
+        np.zeros((len(start), UNKNOWNS)),
+        list(windows(spans, fps)),
+        min(core_count(), MOST_SOLVER_THREADS),
+    )
+
+    def solved(frames: slice) -> Floats:
+        shares = cores > 1 and frames.stop - frames.start >= FEWEST_SHARED_FRAMES
+        state = optimise_window(skeleton, start[frames], terms, frames, 0, converged, helpers.map if shares else map)
+        return start[frames].step_to(state)
+
+    with ThreadPoolExecutor(cores) as helpers, ThreadPoolExecutor(cores) as pool:
+        for (frames, share), step in zip(
+            wanted, mapped_ahead(pool, solved, (frames for frames, _ in wanted)), strict=True
+        ):
+            steps[frames] += share * (step - steps[frames])
+            progress(frames.stop / len(start))
     return start.moved(steps)
 
 
@@ -74,13 +93,14 @@ def optimise_window(
     frames: slice,
     held: int = 0,
     converged: float = SOLVER_CONVERGED,
+    each: Mapper = map,
 ) -> State:
     """Improve a state that covers `frames` of the take, all at once. Its first `held` frames stay as they are."""
 
     def evaluate(state: State) -> tuple[float, Callable[[], Equations]]:
         pose = Pose(skeleton, state)
-        residuals = [term.residuals(pose, frames) for term in terms]
-        return cost(residuals), lambda: NormalEquations(pose, residuals)
+        residuals = list(each(lambda term: term.residuals(pose, frames), terms))
+        return cost(residuals), lambda: NormalEquations(pose, residuals, each)
 
     return levenberg_marquardt(state, evaluate, converged, np.where(np.arange(len(state)) < held, 1e18, 1))
 
