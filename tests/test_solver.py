@@ -6,12 +6,14 @@ from kinetrace.core.base.arrays import length
 from kinetrace.core.base.rotations import rotation_matrices
 from kinetrace.core.model import keypoint_sets
 from kinetrace.core.model.joints import INDEX
+from kinetrace.core.solve import lapack
 from kinetrace.core.solve import optimise as optimiser
 from kinetrace.core.solve.dofs import BONE, COLUMN, X, Z
 from kinetrace.core.solve.kinematics import Pose, Sites, State
 from kinetrace.core.solve.priors import priors
 from kinetrace.core.solve.residuals import PointResiduals
 from kinetrace.tools.scenery import ring
+from scipy.linalg import toeplitz
 from synthetic import FPS, PERFORMER, dancing, fit_to, hide, keypoints_of, limb_errors, motion_of, standing
 
 CAMERAS = ring()
@@ -77,6 +79,28 @@ def test_windows_join_without_a_seam(monkeypatch):
     monkeypatch.setattr(optimiser, "WINDOW_FRAMES", 70)
     monkeypatch.setattr(optimiser, "OVERLAP_FRAMES", 30)
     assert length(solved(keypoints).pose()[1] - whole).max() < 0.002
+
+
+def test_the_number_of_cores_does_not_change_the_motion(monkeypatch):
+    keypoints, found = keypoints_of(dancing(70), CAMERAS[:2], noise=3), []
+    monkeypatch.setattr(optimiser, "WINDOW_FRAMES", 45)
+    monkeypatch.setattr(optimiser, "OVERLAP_FRAMES", 15)
+    for cores in (1, 8):
+        monkeypatch.setattr(optimiser, "core_count", lambda cores=cores: cores)
+        found.append(solved(keypoints, CAMERAS[:2]).quaternions)
+    np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("is_bare", [True, False])
+@pytest.mark.parametrize("size", [2, 9])
+def test_a_band_is_solved_or_refused_with_or_without_the_bare_routine(monkeypatch, is_bare, size):
+    assert lapack._DPBSV
+    monkeypatch.setattr(lapack, "_DPBSV", lapack._DPBSV if is_bare else None)
+    dense, right = toeplitz(np.r_[4.0, 1, 0.5, np.zeros(size)][:size]), np.arange(1.0, size + 1)
+    step = lapack.solve_band(np.tile([4, 1, 0.5], (size, 1)), right.copy())
+    np.testing.assert_allclose(dense @ step, right)
+    with pytest.raises(np.linalg.LinAlgError):
+        lapack.solve_band(np.tile([1, 4, 0.5], (size, 1)), right)
 
 
 def test_short_gaps_are_bridged_and_long_absences_hold_still():

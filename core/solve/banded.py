@@ -6,9 +6,9 @@
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from ..base.arrays import Floats
+from .lapack import solve_band
 from .residuals import AngleResiduals
 
 
@@ -32,5 +32,4 @@ def banded_step(blocks: Floats, gradient: Floats, damping: Floats | float) -> Fl
     square[:, :, :lags] = np.moveaxis(blocks, 1, 2)
     band = rows.reshape(frames, unknowns, -1)[..., :width].reshape(-1, width)  # rows one longer start at the diagonal
     band[:, 0] += np.broadcast_to(damping, frames).repeat(unknowns)
-    step = solveh_banded(band.T[: len(band)], -gradient.ravel(), lower=True, overwrite_ab=True, check_finite=False)
-    return step.reshape(-1, unknowns)
+    return solve_band(band, -gradient.ravel()).reshape(-1, unknowns)

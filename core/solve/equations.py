@@ -1,8 +1,9 @@
 """Gauss-Newton's normal equations, which are block-banded in time.
 
-Residuals are first summed into a 6x6 matrix for each bone and pair of frames, and only those go
-through the skeleton's Jacobian. So more cameras or more points cost little. Only residuals that couple
-several bones go through it one by one.
+Residuals are first summed into a 6x6 matrix for each bone and pair of frames, so more cameras or more points cost
+little. Those go through the skeleton as in the composite rigid body algorithm: two joints share the sum over the
+bones that both carry. Only residuals that couple several bones go through it one by one. Every turn is about the
+root of its own frame.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,14 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, transposed
+from ..base.arrays import Floats, dot, transform, transposed
 from .banded import add_angles, banded_step
 from .dofs import BONES
-from .kinematics import UNKNOWNS, Pose
+from .kinematics import CARRIES, TO_UNKNOWNS, TWIST_BONES, TWIST_COLUMNS, UNKNOWNS, Pose
 from .residuals import MOST_FRAMES, AngleResiduals, CoupledResiduals, PointResiduals, Residuals
 
-CHUNK_FRAMES = 12  # that go through the skeleton's Jacobian together; so few stay in the processor's cache
+CHUNK_FRAMES = 20  # that go through the skeleton together; so few stay in the processor's cache
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # `map`, or a thread pool's
+_AT_OR_ABOVE = CARRIES[:, TWIST_BONES]  # (twists, twists): whether the first carries all that the second does
+_BELOW = _AT_OR_ABOVE.T * (1 - _AT_OR_ABOVE)
 
 
 def _by_bone(block: PointResiduals, weights: Floats, pose: Pose) -> Floats:
@@ -39,7 +42,7 @@ def _by_bone(block: PointResiduals, weights: Floats, pose: Pose) -> Floats:
     system[-1] = root * in_order(block.values)
     for first, (points, derivative) in enumerate(zip(block.points, block.jacobians, strict=True)):
         shift, turn = system[6 * first : 6 * first + 3], system[6 * first + 3 : 6 * first + 6]
-        lever = np.moveaxis(points - pose.heads[first : first + rows].take(block.bones, axis=1), 2, 0)
+        lever = np.moveaxis(points - pose.heads[first : first + rows, :1], 2, 0)
         lever, derivative = lever.take(order // each, axis=2), np.broadcast_to(derivative, (*shape, 3))
         for axis in range(3):
             np.multiply(root, in_order(derivative[..., axis]), out=shift[axis])
@@ -48,75 +51,81 @@ def _by_bone(block: PointResiduals, weights: Floats, pose: Pose) -> Floats:
     return system.swapaxes(0, 1)
 
 
-def _bone_sums(block: PointResiduals, pose: Pose) -> Floats:
-    """(rows, the block's bones, 6 * frames + 1, 6 * frames + 1): the products of all that `_by_bone` gives."""
-    counts, system = np.unique(block.bones, return_counts=True)[1], _by_bone(block, _weights(block), pose)
+def _bone_sums(block: PointResiduals, pose: Pose) -> dict[int, Floats]:
+    """For each of the block's bones, the products of all that `_by_bone` gives: (rows, 6 * frames + 1, the same)."""
+    (bones, counts), system = np.unique(block.bones, return_counts=True), _by_bone(block, _weights(block), pose)
     parts = np.split(system, np.cumsum(counts[:-1]) * (system.shape[2] // len(block.bones)), axis=2)
-    return np.stack([part @ transposed(part) for part in parts], axis=1)
+    return {bone: part @ transposed(part) for bone, part in zip(bones, parts, strict=True)}
 
 
 def _weights(block: Residuals) -> Floats:
     return block.weights * block.loss(block.squares)[1]
 
 
+def _in_unknowns(of_twists: Floats) -> Floats:
+    """From (frames, twists, twists) to (frames, unknowns, unknowns), in place."""
+    for view in (of_twists, transposed(of_twists[:, :UNKNOWNS])):
+        for twist, column in enumerate(TWIST_COLUMNS[UNKNOWNS:], UNKNOWNS):
+            view[:, column] += view[:, twist]
+    return of_twists[:, :UNKNOWNS, :UNKNOWNS]
+
+
 class NormalEquations:
     """The cost's gradient and Gauss-Newton Hessian at one pose, over all its frames."""
 
     def __init__(self, pose: Pose, residuals: Sequence[Residuals], each: Mapper = map) -> None:
-        frames = len(pose.state)
+        frames, residuals = len(pose.state), [block for block in residuals if block.values.size]
         self.gradient = np.zeros((frames, UNKNOWNS))  # half the cost's
         self._blocks = np.zeros((frames, MOST_FRAMES, UNKNOWNS, UNKNOWNS))  # frame t against frame t + lag
         self._bone_gradient = np.zeros((frames, len(BONES), 6))
-        self._bone_blocks = np.zeros((frames, MOST_FRAMES, len(BONES), 6, 6))
-        of_points = [block for block in residuals if isinstance(block, PointResiduals) and block.values.size]
-        sums = each(partial(_bone_sums, pose=pose), of_points)
-        jacobian = pose.jacobian  # while other threads make those
+        self._bone_blocks = np.zeros((MOST_FRAMES, len(BONES), frames, 6, 6))
+        sums = each(partial(_bone_sums, pose=pose), [one for one in residuals if isinstance(one, PointResiduals)])
+        twists = pose.twists()  # while other threads make those
         for block in residuals:
             if isinstance(block, AngleResiduals):
                 add_angles(self._blocks, self.gradient, block, _weights(block))
             elif isinstance(block, CoupledResiduals):
-                self._add_coupled(block, _weights(block), pose)
-        for block, own in zip(of_points, sums, strict=True):
-            self._add_points(block, own)
-        list(each(partial(self._through_skeleton, jacobian), range(0, frames, CHUNK_FRAMES)))
+                self._add_coupled(block, pose, twists)
+        for of_block in sums:
+            for bone, own in of_block.items():
+                self._add_bone(bone, own)
+        self.gradient += dot(twists, CARRIES @ self._bone_gradient) @ TO_UNKNOWNS
+        list(each(partial(self._through_skeleton, twists), range(0, frames, CHUNK_FRAMES)))
 
-    def _add_points(self, block: PointResiduals, sums: Floats) -> None:
-        bones, rows, frames = np.unique(block.bones), len(block.values), len(block.points)
-        gradients = sums[..., :-1, -1].reshape(rows, len(bones), frames, 6)
-        products = sums[..., :-1, :-1].reshape(rows, len(bones), frames, 6, frames, 6)
-        for first in range(frames):
-            self._bone_gradient[first : first + rows, bones] += gradients[:, :, first]
-        for first, second in combinations_with_replacement(range(frames), 2):
-            self._bone_blocks[first : first + rows, second - first, bones] += products[:, :, first, :, second]
+    def _add_bone(self, bone: int, sums: Floats) -> None:
+        rows, parts = len(sums), [slice(at, at + 6) for at in range(0, sums.shape[1] - 1, 6)]
+        for first, part in enumerate(parts):
+            self._bone_gradient[first : first + rows, bone] += sums[:, -1, part]
+        for (first, part), (second, other) in combinations_with_replacement(enumerate(parts), 2):
+            self._bone_blocks[second - first, bone, first : first + rows] += sums[:, part, other]
 
-    def _add_coupled(self, block: CoupledResiduals, weights: Floats, pose: Pose) -> None:
-        if not block.values.size:
-            return
-        rows, root = len(block.values), np.sqrt(weights)[..., None]
+    def _add_coupled(self, block: CoupledResiduals, pose: Pose, twists: Floats) -> None:
+        rows, root = len(block.values), np.sqrt(_weights(block))[..., None]
         values = (root * block.values).reshape(rows, -1, 1)
         by_unknown = []
         for first, (points, jacobian) in enumerate(zip(block.points, block.jacobians, strict=True)):
-            bones, frames = np.broadcast_to(block.bones, points.shape[:-1]), np.arange(first, first + rows)
+            bones, frames = np.broadcast_to(block.bones, points.shape[:-1]), slice(first, first + rows)
             shift = np.broadcast_to(root[..., None, None] * jacobian, (*block.values.shape, *points.shape[2:]))
-            lever = points - pose.heads[frames[:, None, None], bones]
+            lever = points - pose.heads[frames, :1, None]
             by_point = np.concatenate([shift, np.cross(lever[:, :, None], shift)], axis=-1)
-            by_bone = transposed(np.eye(len(BONES))[bones])[:, :, None] @ by_point
-            by_unknown.append(
-                by_bone.reshape(rows, -1, 6 * len(BONES)) @ pose.jacobian[frames].reshape(rows, -1, UNKNOWNS)
-            )
+            by_twist = (by_point.reshape(rows, -1, 6) @ transposed(twists[frames])).reshape(*shift.shape[:-1], -1)
+            by_twist = np.einsum("trspe,trpe->trse", by_twist, CARRIES.T[bones])
+            by_unknown.append((by_twist.reshape(-1, len(CARRIES)) @ TO_UNKNOWNS).reshape(rows, -1, UNKNOWNS))
             self.gradient[frames] += (transposed(by_unknown[-1]) @ values)[..., 0]
         for first, second in combinations_with_replacement(range(len(by_unknown)), 2):
             self._blocks[first : first + rows, second - first] += transposed(by_unknown[first]) @ by_unknown[second]
 
-    def _through_skeleton(self, jacobian: Floats, first: int) -> None:
-        own = slice(first, first + CHUNK_FRAMES)
-        flat = transposed(jacobian[own].reshape(-1, 6 * len(BONES), UNKNOWNS))
-        self.gradient[own] += (flat @ self._bone_gradient[own].reshape(len(flat), -1, 1))[..., 0]
-        for lag in range(MOST_FRAMES):
-            later = jacobian[first + lag : own.stop + lag]
+    def _through_skeleton(self, twists: Floats, first: int) -> None:
+        for lag in range(min(MOST_FRAMES, len(twists) - first)):
+            later = twists[first + lag : first + lag + CHUNK_FRAMES]
             rows = slice(first, first + len(later))
-            right = (self._bone_blocks[rows, lag] @ later).reshape(-1, 6 * len(BONES), UNKNOWNS)
-            self._blocks[rows, lag] += flat[: len(later)] @ right
+            carried = CARRIES @ self._bone_blocks[lag, :, rows].reshape(len(BONES), -1)
+            carried = carried.reshape(len(CARRIES), len(later), 6, 6).swapaxes(0, 1)
+            both = twists[rows] @ transposed(transform(carried, later))
+            both *= _AT_OR_ABOVE
+            below = transform(transposed(carried), twists[rows]) @ transposed(later) if lag else transposed(both)
+            both += below * _BELOW
+            self._blocks[rows, lag] += _in_unknowns(both)
 
     def solve(self, damping: Floats | float) -> Floats:
         """Levenberg's step, (frames, unknowns). `damping` may differ from frame to frame."""

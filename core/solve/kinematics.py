@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,29 @@ from .dofs import BONES, DOFS, NEUTRAL, SHARES
 ROOT_UNKNOWNS = 6  # a shift and a small rotation, both in the world
 UNKNOWNS = ROOT_UNKNOWNS + len(DOFS)  # in each frame
 _SWING, _TWIST = np.array([1.0, 0, 1]), np.array([0, 1.0, 0])
+
+
+def _joint_axes() -> Indices:
+    """Rows of a bone, its axis and the degree of freedom. Each degree's first comes in its own place."""
+    rows = np.argwhere(SHARES)
+    firsts = np.unique(rows[:, 2], return_index=True)[1]
+    return np.vstack([rows[firsts], np.delete(rows, firsts, axis=0)])
+
+
+def _carries() -> Floats:
+    carries = np.eye(len(BONES))
+    for bone, joint in enumerate(BONES[1:], 1):
+        carries[:, bone] += carries[:, BONES.index(PARENTS[joint])]
+    return carries
+
+
+# A twist, as screw theory has it, is the rigid motion that one unknown gives at one joint. The first are the unknowns'
+# own, in their order; those of the spine have further ones.
+_JOINT_AXES = _joint_axes()
+TWIST_BONES = np.r_[[0] * ROOT_UNKNOWNS, _JOINT_AXES[:, 0]]
+TWIST_COLUMNS = np.r_[:ROOT_UNKNOWNS, ROOT_UNKNOWNS + _JOINT_AXES[:, 2]]
+TO_UNKNOWNS = np.eye(UNKNOWNS)[TWIST_COLUMNS]  # (twists, unknowns)
+CARRIES = _carries()[TWIST_BONES]  # (twists, bones): 1 where the twist moves the bone
 
 
 @dataclass(frozen=True)
@@ -79,10 +101,10 @@ class Pose:
 
     def __init__(self, skeleton: Skeleton, state: State) -> None:
         self.state = state
-        self._joint_angles = np.einsum("baf,tf->tba", SHARES, state.angles, optimize=True)
+        self._joint_angles = (state.angles @ SHARES.reshape(-1, len(DOFS)).T).reshape(-1, len(BONES), 3)
         self._swings = rotation_matrices(self._joint_angles * _SWING)
-        self._twists = rotation_matrices(self._joint_angles * _TWIST)
-        self.turns = rotation_matrices(NEUTRAL) @ self._swings @ self._twists
+        self._rolls = rotation_matrices(self._joint_angles * _TWIST)
+        self.turns = rotation_matrices(NEUTRAL) @ self._swings @ self._rolls
         self.turns[:, 0] = skeleton.frames[0].T @ state.heading @ skeleton.frames[0]
         self.frames, self.heads = skeleton.pose(state.root, self.turns, BONES)
 
@@ -91,20 +113,17 @@ class Pose:
         heads, turns = (each[frames].take(sites.bones, axis=1) for each in (self.heads, self.frames))
         return heads + transform(turns, sites.offsets)
 
-    @cached_property
-    def jacobian(self) -> Floats:
-        """How each unknown shifts each bone's head and turns the bone, in the world: (frames, bones, 6, unknowns)."""
-        axes = self.frames @ transposed(self._swings @ self._twists) @ left_jacobian(self._joint_angles * _SWING)
+    def twists(self) -> Floats:
+        """How each twist shifts a point at the root, and turns, all that it carries: (frames, twists, 6)."""
+        axes = self.frames @ transposed(self._swings @ self._rolls) @ left_jacobian(self._joint_angles * _SWING)
         axes[..., 1] = self.frames[..., 1]
-        own_turn = axes @ SHARES
-        jacobian = np.zeros((len(self.state), len(BONES), 6, UNKNOWNS))
-        jacobian[:, 0, :, :ROOT_UNKNOWNS] = np.eye(6)
-        for bone, joint in enumerate(BONES[1:], 1):
-            parent = BONES.index(PARENTS[joint])
-            jacobian[:, bone] = jacobian[:, parent]
-            jacobian[:, bone, :3] -= cross_matrix(self.heads[:, bone] - self.heads[:, parent]) @ jacobian[:, parent, 3:]
-            jacobian[:, bone, 3:, ROOT_UNKNOWNS:] += own_turn[:, bone]
-        return jacobian
+        bones, own_axes, columns = _JOINT_AXES.T
+        turns = transposed(axes)[:, bones, own_axes] * SHARES[bones, own_axes, columns, None]
+        twists = np.empty((len(self.state), len(TWIST_BONES), 6))
+        twists[:, :ROOT_UNKNOWNS] = np.eye(6)
+        twists[:, ROOT_UNKNOWNS:, :3] = np.cross(self.heads[:, bones] - self.heads[:, :1], turns)
+        twists[:, ROOT_UNKNOWNS:, 3:] = turns
+        return twists
 
 
 def paths(skeleton: Skeleton, state: State, sites: Sites) -> Points:

@@ -9,7 +9,7 @@ from ...base.arrays import Floats, Indices, Points
 from ...model.joints import PARTS
 from ...model.skeleton import USUAL_BUILD, Skeleton
 from ...solve.dofs import LOWER, SPREAD, UPPER, USUAL
-from ...solve.kinematics import ROOT_UNKNOWNS, UNKNOWNS, Pose, Sites, State
+from ...solve.kinematics import CARRIES, ROOT_UNKNOWNS, TO_UNKNOWNS, UNKNOWNS, Pose, Sites, State
 from .cone_body import ALONG, KIND, MARKS, USUAL_RADII, ConeBody, cone_of
 from .likelihood import Likelihood
 from .observation import Planes
@@ -31,8 +31,8 @@ for _at in range(len(KIND) * len(ALONG)):
 
 def _jacobians(pose: Pose, bones: Indices, points: Points, directions: Points) -> Floats:
     """(points, unknowns): how points on those bones move along `directions`."""
-    pulls = np.hstack([directions, np.cross(points - pose.heads[0, bones], directions)])
-    return (pulls[:, None] @ pose.jacobian[0, bones])[:, 0]
+    pulls = np.hstack([directions, np.cross(points - pose.heads[0, 0], directions)])
+    return (pulls @ pose.twists()[0].T * CARRIES.T[bones]) @ TO_UNKNOWNS
 
 
 def _equations(body: ConeBody, pose: Pose, points: Points, planes: Planes) -> tuple[Floats, Floats, Floats]:
