@@ -193,6 +193,7 @@ class _Adjustment:
     def _through_structure(self, own: Floats, coupling: Floats, derivative: Floats | None) -> None:
         """From each point's 3x3 block and gradient, (moments, points, 3, 4), to the unknowns of its moment."""
         (moments, count), gradient = own.shape[:2], own[..., 3].reshape(len(own), -1, 1)
+        self._own: Floats
         if derivative is None:
             blocks = np.zeros((moments, count, 3, count, 3))
             blocks[:, np.arange(count), :, np.arange(count)] = own[..., :3].swapaxes(0, 1)
