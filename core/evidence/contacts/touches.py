@@ -35,8 +35,8 @@ LIKELY_TOGETHER = 0.22  # metres in depth, by which one camera may well put touc
 PARTING_SPEED = 0.45  # m/s between hands that still move as one
 SHORTEST_HOLD = 0.3  # seconds for which hands that seem apart must move as one, or a hand must stay on the body
 HELD_TRAVEL = 0.25  # metres that such hands must go together, since one still hand may merely hide the other
-LONGEST_LAPSE = 0.7  # seconds for which the detector may lose a hand that holds on all the while
-WIDEST_LAPSE = 0.25  # metres across the picture by which it then seems to leave the other
+LONGEST_LAPSE = 0.9  # seconds for which the detector may lose a hand that holds on all the while
+WIDEST_LAPSE = 0.3  # metres across the picture by which it then seems to leave the other
 STILL_OPEN = 0.06  # metres beyond its reach, at which the solver has failed to close a touch
 CLAP_ROUNDING = 0.03  # seconds over which the solver rounds a clap off, so that the hands seem not to meet
 CLAP_SWING = 0.15  # seconds before and after a clap at which the hands are well apart
@@ -113,13 +113,23 @@ def _holds(gap: Points, middle: Points, shoulders: Points, close: Mask, sight: S
     is_side_on = np.abs(dot(unit(shoulders), sight.rays(middle)[:, 0])) > SIDE_ON
     speeds, parting = (sight.speeds(each, TOUCH_SMOOTHING, middle)[:, 0] for each in (middle, gap))
     holds = sight.alone & (apart < PALMS_IN_PICTURE) & (parting < PARTING_SPEED + speeds / 2)
+    cut_short = np.zeros_like(holds)  # by an end of the take, before they could show that they hold on
     for span in (slice(*run) for run in runs(holds)):
+        cut_short[span] = (span.start == 0 or span.stop == len(holds)) and span.stop - span.start < fewest
         travels = (~is_side_on[span]).sum() >= fewest and speeds[span].sum() / sight.fps > HELD_TRAVEL
         holds[span] = travels or close[span].sum() >= fewest
-    for start, stop in runs(~holds):
-        is_brief = start > 0 and stop < len(holds) and stop - start < LONGEST_LAPSE * sight.fps
-        holds[start:stop] = is_brief and apart[start:stop].max() < WIDEST_LAPSE
-    return holds & sight.alone
+    return _across_lapses(holds, cut_short, apart, sight.fps) & sight.alone
+
+
+def _across_lapses(holds: Mask, cut_short: Mask, apart: Floats, fps: float) -> Mask:
+    """The holds, continued over brief lapses to the next one, or to what may be one."""
+    joined = holds | cut_short
+    for start, stop in runs(~joined):
+        is_brief = start > 0 and stop < len(holds) and stop - start < LONGEST_LAPSE * fps
+        joined[start:stop] = is_brief and apart[start:stop].max() < WIDEST_LAPSE
+    for span in (slice(*run) for run in runs(joined)):
+        joined[span] = holds[span].any()
+    return joined
 
 
 def _claps(gap: Points, close: Mask, fps: float) -> Mask:
