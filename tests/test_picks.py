@@ -43,7 +43,7 @@ def test_several_cameras_follow_a_picked_bystander_both_ways_and_across_an_absen
         follower = PerformerFollower(
             multi_view, FPS, stage.reread, 2 * stride, InBetween(multi_view, FPS, stride, beside)
         )
-        assert len(list(follower.add_up_to(40, body))) == 41
+        assert [round(time * FPS) for time, _ in follower.add_up_to(40, body)] == [*range(39, -1, -1), 40]
         for frame in range(41, 60):
             follower.add(stage.views(frame))
         keypoints = follower.keypoints()

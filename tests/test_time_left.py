@@ -1,8 +1,14 @@
 """The time left, on stages whose true length is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from kinetrace.core.base.progress import Schedule, Status, TimeLeft
+from kinetrace.core.pipeline.step_costs import schedule_of
+from kinetrace.core.trackers.choice import tracker_of
+from kinetrace.tools.scenery import ring
+from synthetic import take_of
 
 
 def estimates(times, shares):
@@ -45,6 +51,14 @@ def test_a_skipped_step_leaves_the_others_their_shares():
     schedule.skip("Tracking", "Tracking")
     schedule.step("Solving")(1)
     assert said == pytest.approx([0.6, 0.7])
+
+
+def test_finding_the_cameras_is_a_smaller_share_of_a_longer_take():
+    said = []
+    for frames in (300, 18000):
+        take = replace(take_of(ring(), frames), cameras=[])
+        schedule_of(take, tracker_of(take), lambda name, share: said.append(share)).step("Watching")(1)
+    assert said[-1] < 0.05 < 0.15 < said[1]
 
 
 def test_it_is_said_in_round_figures():

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.files import require_writable
-from ..base.progress import Announce, Schedule
+from ..base.progress import Announce
 from ..calibration.camera_motion import moving_cameras
 from ..calibration.cuts import cut_clips
 from ..evidence.context import CaptureContext
@@ -25,11 +25,7 @@ from .limb_evidence import find_limb_evidence
 from .log import logged
 from .picks import about_other_picks, with_picks_checked
 from .solving import fit_hands, fit_keypoints, keep_contacts, pose_extremities, refine
-
-# How long each step takes, against that of tracking one performer on every frame. They only share out the progress.
-_STEP_COSTS = {"Watching": 1, "Calibrating": 0.03, "Standing": 0.2, "Checking": 0.1, "Solving": 0.04}
-_STEP_COSTS |= {"Surveying": 0.7, "Following": 1, "Smoothing": 0.2, "Cutting out": 1, "Propagating": 3}
-_STEP_COSTS |= {"Matchmoving": 0.2}
+from .step_costs import schedule_of
 
 
 def capture(
@@ -47,7 +43,7 @@ def capture(
     """
     tracker = tracker_of(take, reference)
     take, skeleton = prepare(take, tracker, folder)
-    context = CaptureContext(Cache(folder), _schedule(take, tracker, announce), finds_cuts, preview)
+    context = CaptureContext(Cache(folder), schedule_of(take, tracker, announce), finds_cuts, preview)
     tracked = track(take, tracker, context, skeleton)
     context.schedule.skip(*tracker.steps(take))
     tracked = check_camera_motion(tracked, context)
@@ -119,14 +115,3 @@ def relink_corrections(tracked: Tracked, folder: TakeFolder) -> Tracked:
     """Keep the animator's corrections that were made on this footage, and warn of the others."""
     take, warnings = folder.relinked(tracked.take, [person.keypoints for person in tracked.people])
     return replace(tracked, take=take, warnings=[*tracked.warnings, *warnings, *about_other_picks(take, folder)])
-
-
-def _schedule(take: Take, tracker: Tracker, announce: Announce) -> Schedule:
-    settings, people = take.settings, len(take.settings.keep) or take.settings.performers
-    matching = people * (0.3 * settings.uses_matching + 0.2 * settings.uses_silhouettes + 0.2 * settings.uses_hands)
-    matching += people * 0.02 * settings.uses_face
-    costs = {"Tracking": people / take.stride, "Masking": 0.001 if settings.plates else 0.1, "Matching": matching}
-    schedule = Schedule(announce, _STEP_COSTS | costs)
-    schedule.add(*tracker.steps(take), *["Solving"] * 3 * people)
-    schedule.add(*["Masking"] * settings.uses_silhouettes, *["Matching"] * bool(matching))
-    return schedule

@@ -1,5 +1,6 @@
 """Everybody in each clip by itself, for when the cameras are not yet known well enough to compare the views."""
 
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ from ...base.hashing import fingerprint
 from ...base.progress import Progress
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
-from ...evidence.detectors.interface import Detector
+from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.single_view import track_of
 from ...io.footage.frames import Frame, frames_at, thread_count
 from ...io.footage.rewinding import views_backwards
@@ -34,11 +35,15 @@ def everybody_in_each_view(take: Take, context: CaptureContext) -> list[list[Sin
             reached[view] = share
             progress(reached.mean())
 
+        def show(time: float, people: Sequence[Detection]) -> None:
+            context.preview.add_detections(take, time + clip.offset, people if view == 0 else ())
+
         clip = take.clips[view]
         first, last = (min(round(time * clip.fps), clip.frame_count - 1) for time in watched_span(take, view))
         name = f"several-{fingerprint(EACH_VIEW_REVISION, pictures_key(clip), detector.key, first, last)}"
         if not (arrays := context.cache.load_of_clip(name)):
-            context.cache.save_of_clip(name, arrays := _followed(clip, first, last, detector, report), at_once=False)
+            arrays = _followed(clip, first, last, detector, report, show)
+            context.cache.save_of_clip(name, arrays, at_once=False)
         own, numbers = dict(arrays), arrays["person"]
         del own["person"]
         return [
@@ -50,7 +55,14 @@ def everybody_in_each_view(take: Take, context: CaptureContext) -> list[list[Sin
         return list(pool.map(watch, range(len(take.clips))))
 
 
-def _followed(clip: Clip, first: int, last: int, detector: Detector, progress: Progress) -> Arrays:
+def _followed(
+    clip: Clip,
+    first: int,
+    last: int,
+    detector: Detector,
+    progress: Progress,
+    show: Callable[[float, Sequence[Detection]], None],
+) -> Arrays:
     """Everybody's detections in those frames as one track, with the `person` whose each is."""
     own, stride = replace(clip, offset=-first / clip.fps), max(int(clip.fps / DRAFT_RATE + 0.1), 1)
     times = np.arange(last + 1 - first) / clip.fps
@@ -60,7 +72,10 @@ def _followed(clip: Clip, first: int, last: int, detector: Detector, progress: P
         return frame
 
     frames = map(counted, range(len(times)), frames_at(own, times))
-    people = follow_everybody(own, detector, stride, partial(views_backwards, [own]), frames, [])
+    reread = partial(views_backwards, [own])
+    people = follow_everybody(
+        own, detector, stride, reread, frames, [], lambda time, seen: show(time - own.offset, seen)
+    )
     found = [(each.time - own.offset, each.detection) for person in people for each in person.samples.values()]
     numbers = np.repeat(np.arange(len(people)), np.array([len(person.samples) for person in people], int))
     return track_of(found, detector.keypoint_set).to_arrays() | {"person": numbers}

@@ -1,6 +1,5 @@
 """The passes that run a detector over the footage for one performer. Each result is cached."""
 
-from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 
@@ -68,7 +67,8 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Keypoint
         follower = PerformerFollower(multi_view, take.fps, reread, take.following_stride, between)
         if take.settings.picks:
             # The pass has to go through the frames before the pick anyway, and so shows the progress backwards.
-            deque(zip(follower.add_up_to(*_picked_body(take, multi_view)), footage, strict=False), maxlen=0)
+            for moment, _ in zip(follower.add_up_to(*_picked_body(take, multi_view)), footage, strict=False):
+                context.preview.add_poses(take, *moment)
         for views in footage:
             follower.add(views)
             context.preview.add_poses(take, *follower.latest)

@@ -89,10 +89,10 @@ class PerformerFollower:
         """The time of the frame that was added last, and the performer if they were found in it."""
         return (len(self._rows) - 1) / self._fps, [body] if (body := self._rows[-1].body) else []
 
-    def add_up_to(self, last: int, body: TriangulatedPose) -> Iterator[None]:
-        """In place of `add` for the first frames, follow `body` backwards from frame `last`. It yields for each frame.
+    def add_up_to(self, last: int, body: TriangulatedPose) -> Iterator[tuple[float, list[TriangulatedPose]]]:
+        """In place of `add` for the first frames, follow `body` backwards from frame `last`.
 
-        This person is then the performer, wherever they stand.
+        It yields each frame as `latest` would. This person is then the performer, wherever they stand.
         """
 
         def later(times: Floats) -> Iterator[Views]:
@@ -106,11 +106,11 @@ class PerformerFollower:
         self._predictor, backwards._predictor = PosePredictor(body, last / self._fps), PosePredictor(body, 0.0)
         for views in earlier:
             backwards.add(views)
-            yield
+            yield last / self._fps - backwards.latest[0], backwards.latest[1]
         self._wait()
         self._rows.reverse()
         self._followed = last
-        yield
+        yield self.latest
 
     def _follow(self, views: Views, frame: int) -> TriangulatedPose | None:
         time = frame / self._fps
