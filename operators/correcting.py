@@ -24,7 +24,7 @@ class Correcting(StageOperator):
     Pins that wait, and contacts whose keys were edited by hand, are solved along with any correction.
     """
 
-    poll_interval, needs_two_clips, works_on_capture = 0.1, False, True
+    poll_interval, needs_two_clips, works_on_capture = 0.02, False, True
 
     def edited(
         self, context: bpy.types.Context, take: KinetraceTake, corrections: list[Correction]

@@ -12,6 +12,7 @@ from ..scene.properties.take import KinetraceTake, required_take
 from ..scene.review import dragging, overlay
 from . import background
 from .base import Operator, pixel_under
+from .inspect import prepare_for_pin
 from .picking import camera_of
 
 GRIP = 12  # pixels from a joint within which a press takes hold of it
@@ -57,7 +58,10 @@ class KINETRACE_OT_drag_joint(Operator):
         line = dragging.line_of_sight(take, table, frame, joint, port) if port.view is None else None
         if (port.view is None and line is None) or background.busy():
             return {"FINISHED", "PASS_THROUGH"} if port.view is None else {"FINISHED"}
-        start_ahead()
+        if port.view is None:
+            start_ahead()
+        else:
+            prepare_for_pin(context, take, port.view)
         if context.screen.is_animation_playing:
             bpy.ops.screen.animation_cancel(restore_frame=False)
         self._view, overlay.drag = port.view, dragging.Drag(joint, _mouse(event), _mouse(event), line)

@@ -1,5 +1,6 @@
 """Finding what is wrong with a capture, and showing it to others."""
 
+from contextlib import suppress
 from typing import Any
 
 import bpy
@@ -9,7 +10,7 @@ from bpy_extras.io_utils import ExportHelper
 from ..core.base.errors import InputError
 from ..core.base.files import require_writable
 from ..core.pipeline.job import Job
-from ..core.pipeline.worker_process import start_ahead
+from ..core.pipeline.worker_process import expect_pin, start_ahead
 from ..scene.animation import timing
 from ..scene.captured import inspecting
 from ..scene.properties.take import KinetraceTake, stored_in
@@ -28,12 +29,23 @@ def lacks_error_table(take: KinetraceTake | None) -> str | None:
     return None if inspecting.error_table_of(take) else "Measure the errors first"
 
 
+def prepare_for_pin(context: bpy.types.Context, take: KinetraceTake, view: int) -> None:
+    """Start the worker, and have it decode that view round the current frame while the animator aims."""
+    from ..scene.captured import captures
+
+    start_ahead()
+    with suppress(InputError, IndexError):  # the pin will say what is wrong with the take or its clips
+        source = captures.source_of(take)
+        frame = timing.take_frame(take, context.scene.frame_current_final)
+        expect_pin(source.clips[view].to_dict(), source.fps, frame)
+
+
 def _look_closely(context: bpy.types.Context, take: KinetraceTake, view: int) -> None:
     """The mannequin would cover the performer, and a selected rig is the colour of a large error."""
     look_through(context, take, view, closely=True)
     if inspecting.error_table_of(take) and stored_in(context.scene).inspect.show_errors:
         if not (bpy.app.background or busy()):  # whoever looks so closely is about to correct something
-            start_ahead()
+            prepare_for_pin(context, take, view)
         take.show_mannequin = False
         if context.mode == "OBJECT" and take.rig.name in context.view_layer.objects:
             take.rig.select_set(False)

@@ -35,7 +35,7 @@ from ..model.skeleton import Skeleton
 from ..model.take import Take
 from .job import ARRAYS, EVENTS, GIVEN, REQUEST, preview_sender, take_arrays
 from .log import logged, logger, logging_to
-from .worker_process import OPENING_STAGES
+from .worker_process import OPENING_STAGES, PIN_AHEAD
 
 Message = dict[str, Any]
 
@@ -231,13 +231,27 @@ def _run(stage: str, mailbox: Path) -> None:
             send(error=str(error))
 
 
-def _obey(order: bytes, blender: str) -> str:
-    stage, mailbox, log = json.loads(order)
+def _read_ahead(clip: Message, fps: float, frame: int) -> None:
+    from ..evidence.pins.footage import read_ahead
+
+    read_ahead(Clip.from_dict(clip), fps, frame)
+
+
+def _next_stage(orders: SimpleQueue[bytes], idle_seconds: float) -> list[str]:
+    """Footage is read ahead only while no other order waits."""
+    while (order := json.loads(orders.get(timeout=idle_seconds)))[0] == PIN_AHEAD:
+        if orders.empty():
+            _read_ahead(*order[1:])
+    return list(order)
+
+
+def _obey(order: list[str], blender: str) -> str:
+    stage, mailbox, log = order
     with logging_to(Path(log), blender):
         _run(stage, Path(mailbox))
     gc.collect()  # it closes any clip that is still open, which Windows would not let the animator move
     Path(mailbox, REQUEST).unlink()
-    return str(stage)
+    return stage
 
 
 def _load(*modules: str) -> None:
@@ -254,7 +268,7 @@ def main(blender: str, idle_seconds: float, outlasts: list[str]) -> None:
     if "fix" in outlasts:
         _load(".fixing", "..io.footage.probe", "scipy.optimize", "scipy.interpolate")
     with suppress(Empty):
-        while (stage := _obey(orders.get(timeout=idle_seconds), blender)) in outlasts:
+        while (stage := _obey(_next_stage(orders, idle_seconds), blender)) in outlasts:
             if stage in OPENING_STAGES:
                 _load(".shots")
 

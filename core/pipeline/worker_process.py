@@ -15,6 +15,7 @@ from typing import BinaryIO
 
 QUICK_STAGES = ("fix", "errors")  # which share a worker that stays
 OPENING_STAGES = ("footage", "sound")  # after which a worker that was started for a capture stays for that
+PIN_AHEAD = "pin ahead"  # an order that is no stage, and gets no answer
 IDLE_SECONDS = 300.0  # that a worker waits for the next fix, before it ends and gives back its memory
 # Bytes. By default, Linux's allocator returns each step's arrays and asks for them again, in a tenth of a fix's time.
 _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
@@ -53,9 +54,13 @@ class WorkerProcess(subprocess.Popen[bytes]):
 
     def order(self, stage: str, mailbox: Path, log: Path) -> None:
         """Have it run a stage. If it has ended, `poll` will say so."""
+        self.send([stage, str(mailbox), str(log.absolute())])
+
+    def send(self, order: list[object]) -> None:
+        """Write one line to it."""
         with suppress(OSError):
             if self.stdin:
-                self.stdin.write(json.dumps([stage, str(mailbox), str(log.absolute())]).encode() + b"\n")
+                self.stdin.write(json.dumps(order).encode() + b"\n")
 
     def end(self) -> None:
         """Stop it at once, and wait until it has gone."""
@@ -72,6 +77,13 @@ def start_ahead(stages: tuple[str, ...] = QUICK_STAGES) -> None:
     """Have a worker waiting, because those stages are likely soon. If none can start, they will say why."""
     with suppress(OSError):
         keep_waiting(take_waiting(stages[0]) or WorkerProcess(stages))
+
+
+def expect_pin(clip: dict[str, object], fps: float, frame: int) -> None:
+    """Have a worker waiting, which meanwhile decodes a clip round that frame of the take."""
+    start_ahead()
+    if _waiting:
+        _waiting.send([PIN_AHEAD, clip, fps, frame])
 
 
 def take_waiting(stage: str = QUICK_STAGES[0]) -> WorkerProcess | None:

@@ -17,6 +17,7 @@ from ...core.model import keypoint_sets
 from ...core.model.inspected import INDEX, JOINTS
 from ...core.model.keypoint_sets import LIMB_NAMES
 from ...core.pipeline import worker_process
+from ...operators.inspect import prepare_for_pin
 from ...scene.animation import keys
 from ...scene.captured import inspecting
 from ...scene.review import contact_overlay, overlay
@@ -26,6 +27,7 @@ from .harness import FIVE_TAKES, Bench, kinetrace
 
 WRONG, PINNED = range(30, 50), (35, 44)  # frames of `walk`
 MISTAKE = np.array([0.12, -0.1, 0.12])  # metres
+DRAGGING_SECONDS = 1  # from taking hold of a joint, which has its camera decoded, to dropping it
 LOOKING_SECONDS = 3  # from showing a problem, which starts the worker, to dropping the joint
 
 
@@ -99,13 +101,17 @@ def _all_keys(rig: bpy.types.Object) -> Floats:
 def _pins(bench: Bench) -> None:
     folder, truth = _misled_capture(bench), _truth(bench, "walk")[:, LIMB_NAMES.index("l_wrist")]
     cameras = TakeFolder(folder).load_take().cameras
-    for count, is_ahead in ((2, True), (2, False), (1, True)):
+    for count, is_ahead, looks in ((2, 1, 1), (2, 1, 0), (2, 0, 0), (1, 1, 1), (1, 1, 0)):
         take = _open(folder)
         worker_process.end_waiting()
         if is_ahead:
             worker_process.start_ahead()
             time.sleep(LOOKING_SECONDS)
         clearest = np.argsort(-inspecting.error_table_of(take).seen[WRONG, INDEX["l_wrist"]].sum(axis=0), kind="stable")  # type: ignore[union-attr]
+        for view in clearest[: count * looks]:
+            bpy.context.scene.frame_set(PINNED[0] + 1)
+            prepare_for_pin(bpy.context, take, int(view))
+            time.sleep(DRAGGING_SECONDS)
 
         def errors(rig: bpy.types.Object = take.rig) -> Floats:
             return 1000 * length(joint_positions(rig, 1.0 + np.array(WRONG), ["l_wrist"])[:, 0] - truth[WRONG])
@@ -118,6 +124,7 @@ def _pins(bench: Bench) -> None:
             with redirect_stdout(StringIO()):
                 bpy.ops.kinetrace.pin_joint(joint="l_wrist", clip=view, frame=frame + 1, pixel=pixel, solve=is_last)
         how = "with the worker waiting" if is_ahead else "with the worker's start, as in a script's first fix"
+        how += ", and the joint dragged" * looks
         bench.expect(f"seconds, {how}", time.perf_counter() - start, most=1 if is_ahead else 2)
         bench.expect(f"worst frame (mean {errors().mean():.0f}), mm", errors().max(), most=30)
         changed = np.flatnonzero((_all_keys(take.rig) != before).any(axis=0))

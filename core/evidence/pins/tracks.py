@@ -5,11 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ...base.arrays import Floats, Indices, Mask, Pixels, length, runs, unit
-from ...io.footage.frames import frames_at, thread_count
+from ...io.footage.frames import thread_count
 from ...model.camera import Camera, centres_at
 from ...model.corrections import PIN_REACH
 from ...model.inspected import ABOVE, INDEX, KEYPOINTS
@@ -18,6 +17,7 @@ from ...model.take import Take
 from ...solve.triangulation import Rays
 from ..keypoints.term import pixels_on_clock
 from ..matching.window import Window
+from .footage import grey_parts
 from .propagation import (
     DISAGREEMENT,
     MATCHED_SIGMA,
@@ -98,8 +98,7 @@ def _footage_of(
     detected[is_missing | ~keypoints.confidence[:, view].any()] = np.nan
     visited = np.vstack([visited, detected[np.isfinite(detected[..., 0])]])
     window = Window.around(visited, metres, round(WINDOW_MARGIN / max(metres, PIN_PIXEL)), camera)
-    frames = frames_at(take.clips[view], (first + rows) / take.fps)
-    images = [cv2.convertScaleAbs(window.of(frame.image)) if frame else None for frame in frames]
+    images = grey_parts(take.clips[view], take.fps, first + rows, lambda grey: window.reduce(window.crop(grey)))
     own, above = window.into(detected).swapaxes(0, 1)
     filmed, middle = keypoints.filmed(take.fps)[rows, view], visited.mean(axis=0)
     pan = _pan(carried, filmed, middle, distance) / window.factor if carried.path else None
