@@ -1,5 +1,6 @@
 """What the operators share: turning our errors into reports, and saying why a button is disabled."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.props import BoolProperty, CollectionProperty, StringProperty
+from bpy_extras.io_utils import ImportHelper
 from bpy_extras.view3d_utils import region_2d_to_vector_3d
 
 from ..core.base.arrays import Pixels
 from ..core.base.errors import InputError
 from ..core.pipeline.job import WorkerCrash
+from ..scene.paths import project_folder
 from ..scene.properties.take import KinetraceTake, active_take, required_take
 
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
@@ -81,6 +84,24 @@ class TakeOperator(Operator):
         self.run(context, required_take(context.scene))
 
 
+def browse(operator: Any, context: bpy.types.Context, start: str) -> set[str]:
+    """Open the file browser to choose what to read, at the operator's property `start`, or else beside the project.
+
+    Left to itself, Blender puts the project's own name into the file field, where it passes for the choice.
+    """
+    if not getattr(operator, start) and (folder := project_folder()):
+        setattr(operator, start, os.path.join(folder, ""))
+    context.window_manager.fileselect_add(operator)
+    return {"RUNNING_MODAL"}
+
+
+class FileChooser(ImportHelper):
+    """Opens the file browser on a file to read."""
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return browse(self, context, "filepath")
+
+
 class FootageChooser:
     """Opens the file browser on clips and folders."""
 
@@ -91,13 +112,12 @@ class FootageChooser:
     filter_image: BoolProperty(default=True, options=_HIDDEN)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
+        return browse(self, context, "directory")
 
 
 def existing_file(operator: Any) -> Path:
     """The path of an operator that reads a file."""
-    if not operator.filepath:
+    if not os.path.basename(operator.filepath):
         raise InputError(f"No file was given; choose a {operator.filename_ext} file.")
     return Path(bpy.path.abspath(operator.filepath)).absolute()
 

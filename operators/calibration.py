@@ -14,7 +14,7 @@ from ..core.pipeline.job import Job
 from ..scene import paths
 from ..scene.properties.take import KinetraceTake, required_take, stored_in
 from .background import IdleOperator, StageOperator
-from .base import FootageChooser, chosen_file
+from .base import FootageChooser, browse, chosen_file
 
 
 class KINETRACE_OT_import_calibration(IdleOperator):
@@ -40,8 +40,7 @@ class KINETRACE_OT_import_calibration(IdleOperator):
         movie = required_take(context.scene).clips[0].movie
         if movie and not self.filepath:  # a calibration usually lies near its clips
             self.filepath = os.path.join(os.path.dirname(bpy.path.abspath(movie.filepath)), "")
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
+        return browse(self, context, "filepath")
 
     def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
         from ..core.pipeline import stages

@@ -2,10 +2,9 @@
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
-from bpy_extras.io_utils import ImportHelper
 
 from ..core.io.motion.bap_parameters import DIALECTS
-from .base import Operator, chosen_file, existing_file
+from .base import FileChooser, Operator, chosen_file, existing_file
 from .export import Export
 from .stepped import Work
 
@@ -54,7 +53,7 @@ class KINETRACE_OT_export_x3d(Export):
         return f"Wrote {path}", (yield from hanim.exporting_x3d(context.scene, self.rig(context), path, self.excerpt()))
 
 
-class KINETRACE_OT_import_bap(Operator, ImportHelper):
+class KINETRACE_OT_import_bap(Operator, FileChooser):
     """Read MPEG-4 body animation as a new action on the selected H-Anim rig, or on a new one"""
 
     bl_idname = "kinetrace.import_bap"

@@ -4,7 +4,6 @@ from typing import Any
 
 import bpy
 from bpy.props import StringProperty
-from bpy_extras.io_utils import ImportHelper
 
 from ..core.base.errors import InputError
 from ..core.pipeline.job import Job
@@ -12,12 +11,12 @@ from ..scene.properties.take import KinetraceTake, required_take
 from ..scene.rigs import selection
 from . import timers
 from .background import StageOperator
-from .base import Operator, existing_file
+from .base import FileChooser, Operator, existing_file
 from .capture import Capturing
 from .stepped import SteppedOperator, Work
 
 
-class KINETRACE_OT_import_character(Operator, ImportHelper):
+class KINETRACE_OT_import_character(Operator, FileChooser):
     """Import a rigged character from an FBX, glTF or VRM file, and select it. For a .blend file, use File > Append"""
 
     bl_idname = "kinetrace.import_character"

@@ -2,7 +2,7 @@
 
 import bpy
 from bpy.props import StringProperty
-from bpy_extras.io_utils import ExportHelper, ImportHelper
+from bpy_extras.io_utils import ExportHelper
 
 from ..core.base.errors import listing
 from ..core.base.files import write_text
@@ -10,7 +10,7 @@ from ..core.post.retargeting.parts import in_words
 from ..scene.properties.retargeting import BVH_KEY
 from ..scene.properties.take import KinetraceTake, stored_in
 from ..scene.rigs import selection
-from .base import Operator, chosen_file, existing_file
+from .base import FileChooser, Operator, chosen_file, existing_file
 from .stepped import SteppedOperator, Work
 
 
@@ -35,7 +35,7 @@ class KINETRACE_OT_retarget(SteppedOperator):
         return (yield from retargeting_as_chosen(context.scene, source, character))
 
 
-class KINETRACE_OT_import_bvh(Operator, ImportHelper):
+class KINETRACE_OT_import_bvh(Operator, FileChooser):
     """Import a BVH at its true speed and a person's size, as the motion to retarget"""
 
     bl_idname = "kinetrace.import_bvh"
@@ -119,7 +119,7 @@ class KINETRACE_OT_save_map(_MapFile, ExportHelper):
         self.tell(f"Wrote {path}", [])
 
 
-class KINETRACE_OT_load_map(_MapFile, ImportHelper):
+class KINETRACE_OT_load_map(_MapFile, FileChooser):
     """Give the selected armature a bone map that was saved"""
 
     bl_idname = "kinetrace.load_map"

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import bpy
 from bpy.props import CollectionProperty, StringProperty
-from bpy_extras.io_utils import ImportHelper
 
 from ..core.base.errors import InputError
 from ..scene.properties.take import KinetraceTake, stored_in
 from ..scene.rigs import selection
-from .base import existing_file
+from .base import FileChooser, existing_file
 from .stepped import SteppedOperator, Work
 
 
@@ -45,7 +44,7 @@ class KINETRACE_OT_score(_Scoring):
         return self.scoring(context, [stored_in(context.scene).inspect.reference])
 
 
-class KINETRACE_OT_score_bvh(_Scoring, ImportHelper):
+class KINETRACE_OT_score_bvh(_Scoring, FileChooser):
     """Measure how near the motion is to that of a BVH file, or of one for each performer"""
 
     bl_idname = "kinetrace.score_bvh"
@@ -57,7 +56,7 @@ class KINETRACE_OT_score_bvh(_Scoring, ImportHelper):
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         self._watched = not bpy.app.background
-        return set(ImportHelper.invoke(self, context, event))
+        return set(FileChooser.invoke(self, context, event))
 
     def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.retarget import importing
