@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
+from bpy.props import BoolProperty
 
 from ..core.base.arrays import Pixels
 from ..core.base.errors import InputError
@@ -15,7 +15,7 @@ from .background import IdleOperator, StageOperator
 from .base import TakeOperator
 from .correcting import OnFrame
 from .footage import look_through
-from .picking import Picker
+from .picking import AtPixel, Picker
 
 
 def _extend_property() -> Any:
@@ -32,7 +32,7 @@ def _has_no_picks(take: KinetraceTake | None) -> str | None:
     return "Nobody is picked" if take and not take.picks else None
 
 
-class KINETRACE_OT_choose_performer(OnFrame, StageOperator):
+class KINETRACE_OT_choose_performer(AtPixel, OnFrame, StageOperator):
     """Have the next capture follow the person at a pixel of one clip"""
 
     bl_idname = "kinetrace.choose_performer"
@@ -40,10 +40,6 @@ class KINETRACE_OT_choose_performer(OnFrame, StageOperator):
     needs_calibration = needs_two_clips = False
     poll_interval = 0.1
 
-    clip: IntProperty(
-        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
-    )
-    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
     extend: _extend_property()
 
     @classmethod

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import bpy
+from bpy.props import FloatVectorProperty, IntProperty
 
 from ..core.base.arrays import Pixels
 from ..scene.properties.take import KinetraceTake, active_take
@@ -21,6 +22,20 @@ def camera_of(take: KinetraceTake, index: int) -> "Camera":
         return clips.shown_camera(take.clips[index], take.id_data.frame_current)
     width, height = take.clips[index].size
     return cameras.as_pinhole(take.clips[index].camera, (width, height))
+
+
+class InClip:
+    """The property that names a clip."""
+
+    clip: IntProperty(
+        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
+    )
+
+
+class AtPixel(InClip):
+    """The properties that a `Picker`'s click is handed on as."""
+
+    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
 
 
 class Picker(IdleOperator):

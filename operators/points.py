@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.props import BoolProperty, FloatVectorProperty, IntProperty
+from bpy.props import BoolProperty
 
 from ..core.base.arrays import Pixels
 from ..core.base.errors import InputError
@@ -12,7 +12,7 @@ from ..core.pipeline.job import Job
 from ..scene.objects import ROLE_KEY, TAKE_KEY
 from ..scene.properties.take import KinetraceTake
 from .background import IdleOperator, StageOperator
-from .picking import Picker, camera_of
+from .picking import AtPixel, Picker, camera_of
 
 GUESSED_DISTANCE = 4.0  # metres from the camera, for a point whose depth nothing tells
 
@@ -31,16 +31,12 @@ def active_point(context: bpy.types.Context, take: KinetraceTake) -> bpy.types.O
     return active if active and (active.get(TAKE_KEY), active.get(ROLE_KEY)) == (take.uid, "point") else None
 
 
-class KINETRACE_OT_track_point(StageOperator):
+class KINETRACE_OT_track_point(AtPixel, StageOperator):
     """Track a pixel of one clip from the current frame on, in 3D if other cameras see it, and key it onto an empty"""
 
     bl_idname = "kinetrace.track_point"
     bl_label = "Track Point"
 
-    clip: IntProperty(
-        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
-    )
-    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
     add_view: _add_view_property()
 
     @classmethod

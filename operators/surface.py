@@ -3,13 +3,13 @@
 from typing import Any
 
 import bpy
-from bpy.props import IntProperty
 
 from ..core.pipeline.job import Job
 from ..scene.objects import members
 from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
 from .base import TakeOperator
+from .picking import InClip
 
 
 class KINETRACE_OT_add_region(TakeOperator):
@@ -24,15 +24,11 @@ class KINETRACE_OT_add_region(TakeOperator):
         take.tools.region = empties.add_volume(context.scene, take, "region", "Surface Region", "CUBE", 0.5)
 
 
-class KINETRACE_OT_measure_surface(StageOperator):
+class KINETRACE_OT_measure_surface(InClip, StageOperator):
     """Measure the surface in the region from this camera and its neighbours, and track it from this frame on"""
 
     bl_idname = "kinetrace.measure_surface"
     bl_label = "Measure Surface"
-
-    clip: IntProperty(
-        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
-    )
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:

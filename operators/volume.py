@@ -4,14 +4,13 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.props import FloatVectorProperty, IntProperty
 
 from ..core.base.arrays import Pixels
 from ..core.pipeline.job import Job
 from ..scene.animation import timing
 from ..scene.properties.take import KinetraceTake
 from .background import StageOperator
-from .picking import Picker
+from .picking import AtPixel, Picker
 
 
 class KINETRACE_OT_show_voxels(StageOperator):
@@ -34,18 +33,13 @@ class KINETRACE_OT_show_voxels(StageOperator):
         return f"Carved {result['voxels']} voxels"
 
 
-class KINETRACE_OT_sample_colour(StageOperator):
+class KINETRACE_OT_sample_colour(AtPixel, StageOperator):
     """Take the markers' colour from a pixel of one clip, on the current frame"""
 
     bl_idname = "kinetrace.sample_colour"
     bl_label = "Sample Colour"
     needs_calibration = False
     poll_interval = 0.1
-
-    clip: IntProperty(
-        name="Clip", description="Counted from 0; -1 is the clip in view", default=-1, min=-1, options={"SKIP_SAVE"}
-    )
-    pixel: FloatVectorProperty(name="Pixel", description="In the footage, from its top left", size=2)
 
     def start(self, context: bpy.types.Context, take: KinetraceTake) -> Job:
         from ..core.pipeline import stages

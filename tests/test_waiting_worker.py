@@ -1,5 +1,7 @@
 """The worker that stays between fixes. These stages are refused at once, which is an answer like any other."""
 
+import time
+
 import pytest
 from kinetrace.core.base.errors import InputError
 from kinetrace.core.io.takes.folder import TakeFolder
@@ -76,6 +78,15 @@ def test_a_waiting_worker_ends_when_the_add_on_is_disabled(bpy):
     kinetrace.unregister()
     kinetrace.register()
     assert waiting.poll() is not None
+
+
+def test_a_worker_that_cannot_read_ahead_still_does_the_next_stage(tmp_path):
+    worker_process.expect_pin(take_of(ring(), 5).clips[0].to_dict(), 30, 2)
+    waiting = worker_process._waiting
+    assert answered(measuring(tmp_path)) is waiting
+    worker_process.expect_pin(take_of(ring(), 5).clips[0].to_dict(), 30, 2)
+    time.sleep(0.2)  # or the next order would cancel it
+    assert answered(measuring(tmp_path)) is waiting
 
 
 def test_a_worker_that_was_started_for_a_capture_opens_footage_first_and_ends_with_the_capture(tmp_path):

@@ -14,7 +14,7 @@ from ..base.arrays import Floats, Image, Mask, Pixels, length
 from ..io.footage.frames import Frame
 from ..model.clip import Clip
 from ..model.fault import Fault
-from ..model.keypoints import Keypoints
+from ..model.keypoints import Keypoints, SingleViewTrack
 from ..model.take import Take
 
 BACKGROUND_SIDE = 640  # pixels along the longer side, at which the background is followed
@@ -97,6 +97,11 @@ class PersonOutline:
 
     times: Floats  # (detections,), rising, on the clip's own clock
     places: Pixels  # (detections, keypoints, 2)
+
+    @classmethod
+    def of(cls, track: SingleViewTrack, clip: Clip, start: float = 0.0) -> "PersonOutline":
+        """The person of a track, on whose clock the clip has that `start`."""
+        return cls(track.times - start, track.pixels / max(clip.size))
 
     def covers(self, times: Floats, places: Pixels) -> Mask:
         """Whether the person covers each of the `places` (samples, corners, 2), at about these `times`."""

@@ -90,7 +90,7 @@ def room_evidence(
     (clip,), room = take.clips, room_in_view(take, 0, context, track, TOP if rough_up is None else rough_up)
     if not room.vertical:
         return room
-    movement = movement_of(context.corners(take)[0], [_outline(clip, track)])
+    movement = movement_of(context.corners(take)[0], [PersonOutline.of(track, clip)])
     turning = movement.shift * max(clip.size) / room.camera.focal if movement else 0.0
     if turning > MOST_TURNING or (rough_up is None and not _is_upright(track)):
         return replace(room, prior=room.lens, vertical=None)
@@ -144,17 +144,13 @@ def _room_lines(clip: Clip, context: CaptureContext, track: SingleViewTrack, tim
     if not (found := context.cache.load_of_clip(name)):
         context.cache.save_of_clip(name, found := _lines_at(clip, time), at_once=False)
     middles = found["lines"].mean(axis=1)[None] / max(clip.size)
-    return found["lines"][~_outline(clip, track).covers(np.array([time]), middles)[0]], float(found["side"])
+    return found["lines"][~PersonOutline.of(track, clip).covers(np.array([time]), middles)[0]], float(found["side"])
 
 
 def _lines_at(clip: Clip, time: float) -> Arrays:
     if (frame := next(read_frames(clip, time - 0.5 / clip.fps), None)) is None:
         return {"lines": np.zeros((0, 2, 2)), "side": np.array(max(clip.size))}
     return {"lines": find_lines(frame.image), "side": np.ptp(picture_box(frame.image), axis=0).max() + 1}
-
-
-def _outline(clip: Clip, track: SingleViewTrack) -> PersonOutline:
-    return PersonOutline(track.times, track.pixels / max(clip.size))
 
 
 def _is_upright(track: SingleViewTrack) -> bool:

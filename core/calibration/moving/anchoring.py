@@ -129,8 +129,7 @@ def _bent(path: SolvedPath, stretches: Sequence[_Stretch]) -> SolvedPath:
     turns = best_turn(np.eye(3), np.einsum("tk,kij->tji", weights, [move.turn for move in moves]))
     scales = weights @ [move.scale for move in moves]
     centres = np.einsum("tk,kti->ti", weights, [move.points(state.centres) for move in moves])
-    views = np.zeros(len(state.nearness), int)
-    views[path.seen.points[::-1]] = path.seen.views[::-1]  # each point goes with the first view of it
+    views, _ = path.seen.lives(len(state.nearness))  # each point goes with the first view of it
     origins = centres[views] + scales[views, None] * transform(turns[views], state.origins - state.centres[views])
     bearings, nearness = transform(turns[views], state.bearings), state.nearness / scales[views]
     state = replace(state, origins=origins, bearings=bearings, nearness=nearness)

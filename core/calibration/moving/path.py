@@ -1,6 +1,7 @@
 """A camera's path from the features of its background: whether it turns, zooms or travels, and how."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
@@ -55,7 +56,7 @@ class SolvedPath:
     blind: Mask  # (samples,): the background does not link the sample to the one before it
     doubtful: Mask  # (samples,): the background does not fit
 
-    @property
+    @cached_property
     def camera(self) -> Camera:
         """The camera with its path, and with the lens that was found."""
         state, lens = self.state, self.lens

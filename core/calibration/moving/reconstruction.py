@@ -28,6 +28,12 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.views)
 
+    def lives(self, count: int) -> tuple[Indices, Indices]:
+        """The first and the last view of each of so many points."""
+        firsts, lasts = np.zeros(count, int), np.full(count, -1)
+        firsts[self.points[::-1]], lasts[self.points] = self.views[::-1], self.views
+        return firsts, lasts
+
     def joined(self, other: "Measurements") -> "Measurements":
         """These rows, and then those of `other`."""
         return Measurements(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))

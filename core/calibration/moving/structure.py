@@ -45,7 +45,7 @@ def _turn_between(before: Points, after: Points) -> Matrices:
 def travelling(turned: Reconstruction, seen: Measurements, zooms: bool, progress: Progress) -> Reconstruction:
     """Incremental structure from motion, which starts from the turns of a camera that stays in place."""
     state, count = replace(turned, zooms=turned.zooms * zooms), len(turned.times)
-    firsts, lasts = _lives(seen, len(turned.nearness))
+    firsts, lasts = seen.lives(len(turned.nearness))
     stops = [*range(FREE_VIEWS, count - 1, ADDED_VIEWS), count]
     for start, stop in zip([1, *stops], stops, strict=False):
         progress(start / count)
@@ -77,13 +77,6 @@ def necker_reversed(state: Reconstruction, seen: Measurements) -> Reconstruction
     turns = rotation_matrices(2 * middle * np.cross(state.centres - state.centres[0], axes))
     mirrored = replace(state, rotations=state.rotations @ turns, centres=2 * state.centres[0] - state.centres)
     return mirrored.with_points_on(seen, (2 * middle - nearness).clip(0))
-
-
-def _lives(seen: Measurements, count: int) -> tuple[Indices, Indices]:
-    """The first and the last view of each point."""
-    firsts, lasts = np.zeros(count, int), np.full(count, -1)
-    firsts[seen.points[::-1]], lasts[seen.points] = seen.views[::-1], seen.views
-    return firsts, lasts
 
 
 def _has_depths(state: Reconstruction, seen: Measurements, lasting: Mask, view: int) -> bool:

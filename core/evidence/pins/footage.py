@@ -11,6 +11,7 @@ import numpy as np
 
 from ...base.arrays import Indices
 from ...base.errors import InputError
+from ...io.footage.digest import identified
 from ...io.footage.frames import frames_at
 from ...io.takes.cache import pictures_key
 from ...model.clip import Clip
@@ -55,5 +56,6 @@ def read_ahead(clip: Clip, fps: float, frame: int) -> None:
     """Keep the pictures that a pin in that frame would need, if they fit."""
     reach = round(READ_AHEAD * fps)
     if (2 * reach + 1) * clip.size[0] * clip.size[1] <= KEPT_BYTES:
-        with suppress(InputError):  # the fix will say so
+        with suppress(InputError, OSError):  # the fix will say so
+            clip = identified(clip)  # a file that has taken its place must not be kept under its name
             grey_parts(clip, fps, np.arange(max(frame - reach, 0), frame + reach + 1), lambda _: None)

@@ -97,7 +97,8 @@ def individuals(tracklets: Sequence[Tracklet], picked: Sequence[int], clip: Clip
         for each in people
         if len(each.samples) * interval >= min(SHORTEST_STAY, longest) or set(each.parts) & set(picked)
     ]
-    people = [_without_blends(each, [other for other in people if other is not each]) for each in people]
+    dressed = [(each, colours_in(each.samples)) for each in people]
+    people = [_without_blends(each, own, [other for other in dressed if other[0] is not each]) for each, own in dressed]
     _doubt_lookalikes(people, interval)
     return sorted(people, key=lambda each: -sum(_standing_out(one.detection, clip) for one in each.samples.values()))
 
@@ -194,12 +195,11 @@ def _clearer(earlier: Tracklet, later: Tracklet) -> Tracklet:
     }
 
 
-def _without_blends(person: Individual, others: list[Individual]) -> Individual:
+def _without_blends(person: Individual, own: Floats, others: list[tuple[Individual, Floats]]) -> Individual:
     """Now that everybody's places and usual colours are known, drop the frames that show more of somebody in front."""
-    own, theirs = colours_in(person.samples), [colours_in(each.samples) for each in others]
 
     def is_blend(at: int, sample: Sample) -> bool:
-        for other, colours in zip(others, theirs, strict=True):
+        for other, colours in others:
             if before := figures.in_front_of(
                 sample.detection, [other.samples[at].detection] if at in other.samples else []
             ):

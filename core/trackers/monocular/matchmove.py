@@ -170,4 +170,4 @@ def about_blank_room(take: Take, context: CaptureContext, track: SingleViewTrack
 
 def _outlines(take: Take, tracks: Sequence[SingleViewTrack]) -> list[PersonOutline]:
     (clip,) = take.clips
-    return [PersonOutline(each.times - clip.offset, each.pixels / max(clip.size)) for each in tracks]
+    return [PersonOutline.of(each, clip, clip.offset) for each in tracks]

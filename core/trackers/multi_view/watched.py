@@ -62,8 +62,7 @@ def watched_clips(
 ) -> WatchedClips | None:
     """The clips with their paths, or None if no camera moves. `everybody` is in each view, the performer first."""
     outlines = [
-        [PersonOutline(each.times, each.pixels / max(clip.size)) for each in people]
-        for clip, people in zip(take.clips, everybody, strict=True)
+        [PersonOutline.of(each, clip) for each in people] for clip, people in zip(take.clips, everybody, strict=True)
     ]
     movements = {
         view: movement
