@@ -1,7 +1,9 @@
 """The second pass over the footage: its threads, and what a capture that was killed keeps of it."""
 
 import threading
+from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,8 @@ from dummies import film
 from kinetrace.core.base import threads
 from kinetrace.core.base.progress import Schedule
 from kinetrace.core.evidence.context import CaptureContext
+from kinetrace.core.evidence.silhouettes import samples
+from kinetrace.core.io.footage import video
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes import checkpoints
 from kinetrace.core.io.takes.cache import Cache
@@ -31,7 +35,7 @@ def search(tmp_path_factory):
     clips = open_clips([film(tmp_path_factory.mktemp("shoot"), CAMERAS, [motion_of(state)]) / "videos"])
     take, fit = Take(clips, CAMERAS, Settings(hands=False)), Fit(PERFORMER, state, FPS, np.ones(FRAMES, bool))
 
-    def run(folder, killed_at=None):
+    def run(folder, killed_at=None, is_tracked=False):
         read = []
 
         def announce(step, _):
@@ -39,7 +43,10 @@ def search(tmp_path_factory):
             if killed_at and len(read) > killed_at:
                 raise KeyboardInterrupt
 
-        context = CaptureContext(Cache(TakeFolder(folder)), Schedule(announce, {"Masking": 1, "Matching": 1}))
+        context = CaptureContext(Cache(TakeFolder(folder)), Schedule(announce, defaultdict(lambda: 1)))
+        if is_tracked:
+            with context.streaming(take, "Tracking") as (footage, _):
+                deque(footage, maxlen=0)
         (found,) = find_limb_evidence(take, [Person(0, keypoints_of(state, CAMERAS))], [fit], context)
         assert found.flow.matched.any(axis=2).all()
         assert found.edges.found.any()
@@ -65,6 +72,16 @@ def test_the_number_of_cores_does_not_change_what_is_found(search, tmp_path, mon
         return search(tmp_path / str(count))[0]
 
     np.testing.assert_equal(with_cores(1), with_cores(8))
+
+
+def test_frames_kept_from_the_first_pass_and_converting_only_the_performer_change_nothing(
+    search, tmp_path, monkeypatch
+):
+    decoded_whole = search(tmp_path / "whole")[0]  # as no pass has followed the backgrounds' corners yet
+    monkeypatch.setattr(samples, "frames_at", None)
+    monkeypatch.setattr(video, "cropped", spy := Mock(wraps=video.cropped))
+    np.testing.assert_equal(search(tmp_path / "kept", is_tracked=True)[0], decoded_whole)
+    assert spy.call_count == FRAMES * len(CAMERAS)
 
 
 def test_a_bounded_pool_holds_back_whoever_submits_faster_than_the_work_is_done():

@@ -19,7 +19,7 @@ from kinetrace.core.evidence.silhouettes.masks import Background, exposure, grow
 from kinetrace.core.evidence.silhouettes.offsets import carrier_turns
 from kinetrace.core.evidence.silhouettes.outlines import about_unclear, summary_of
 from kinetrace.core.evidence.silhouettes.source import estimated_backgrounds
-from kinetrace.core.io.footage.frames import Frame, open_clips
+from kinetrace.core.io.footage.frames import Frame, frames_at, open_clips
 from kinetrace.core.model.keypoint_sets import LIMB_JOINTS
 from kinetrace.core.model.take import Settings, Take
 from kinetrace.core.model.thresholds import Thresholds
@@ -77,7 +77,8 @@ def shoot(tmp_path_factory):
 
 def test_a_background_is_pieced_together_from_the_clip(shoot):
     camera, clip = ring(2, size=(320, 180))[0], open_clips([shoot[0] / "videos"])[0]
-    found = estimate_background(clip, np.arange(6) / FPS, lambda at, _: grown(picture(camera, [shoot[1]], at)[1], 2))
+    frames = frames_at(clip, np.arange(6) / FPS)
+    found = estimate_background(clip, frames, lambda at, _: grown(picture(camera, [shoot[1]], at)[1], 2))
     covered = np.any([picture(camera, [shoot[1]], at)[1] for at in range(6)], axis=0)
     assert found.known.all()
     assert np.percentile(np.abs(found.image.astype(int) - plate(camera))[covered], 90) < 10

@@ -81,15 +81,30 @@ def test_a_file_with_sound_alone_is_named(tmp_path):
         open_clips([encode(tmp_path / "a.mp4", [], sound=(0, NOISE[:9000]))])
 
 
-@pytest.mark.parametrize(
-    "matrix", [(s, 0, 0, t) for s in (1, -1) for t in (1, -1)] + [(0, s, t, 0) for s in (1, -1) for t in (1, -1)]
-)
+MATRICES = [(s, 0, 0, t) for s in (1, -1) for t in (1, -1)] + [(0, s, t, 0) for s in (1, -1) for t in (1, -1)]
+
+
+@pytest.mark.parametrize("matrix", MATRICES)
 def test_a_picture_is_stretched_turned_and_flipped_as_its_tags_say(tmp_path, matrix):
     (a, b, c, d), path = matrix, encode(tmp_path / "a.mp4", [77, 78], sample_aspect_ratio=Fraction(3, 2))
     (clip,), expected = open_clips([tag_matrix(path, *matrix)]), cv2.resize(numbered(77), (192, 64))
     expected = expected[::d, ::a] if a else expected.transpose(1, 0, 2)[::b, ::c]
     assert (clip.size, clip.stored_size) == (expected.shape[1::-1], SIZE if a else SIZE[::-1])
     assert np.abs(next(read_frames(clip)).image - expected.astype(int)).mean() < 4
+
+
+@pytest.mark.parametrize(("pixels", "transfer"), [("yuv420p", 1), ("yuv422p10le", 18), ("yuvj420p", 1)])
+def test_a_region_is_converted_as_the_whole_picture_is_however_that_is_turned(tmp_path, pixels, transfer):
+    texture = cv2.resize(np.random.default_rng(0).integers(30, 220, (9, 14, 3), np.uint8), (206, 134))
+    frame = av.VideoFrame.from_ndarray(texture, "bgr24").reformat(format=pixels)
+    path = encode(tmp_path / "a.mp4", [frame] * 2, options={"qp": "0"}, colorspace=1, color_trc=transfer)
+    for at, matrix in enumerate(MATRICES):
+        clip = replace(open_clips([tag_matrix(path, *matrix)])[0], mirrored=at % 3 == 0)
+        whole = next(read_frames(clip)).image.astype(int)
+        for left, top, right, bottom in ((40, 70, 90, 101), (100, 100, *clip.size), (50, 50, 0, 0)):
+            part = next(read_frames(clip, region=lambda _, box=(left, top, right, bottom): box)).image
+            assert part.any(axis=2).mean() < 0.5
+            assert np.abs(part - whole)[top:bottom, left:right].max(initial=0) <= 4
 
 
 def test_an_earlier_takes_clip_keeps_the_size_and_rate_that_its_pins_and_keys_have(tmp_path):

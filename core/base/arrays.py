@@ -12,6 +12,7 @@ Points: TypeAlias = Floats  # (..., 3), metres
 Pixels: TypeAlias = Floats  # (..., 2), x right and y down; the first pixel's centre is (0, 0)
 Matrices: TypeAlias = Floats  # (..., 3, 3)
 Image: TypeAlias = NDArray[Any]  # (height, width, 3), uint8, BGR
+Box: TypeAlias = tuple[int, int, int, int]  # of an image: left, top, and one past its right and bottom
 
 PIECE = 300  # frames to work on at once; all the bones of a long take would fill memory
 

@@ -15,7 +15,7 @@ from ..base.hashing import fingerprint
 from ..base.progress import Progress, Schedule
 from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker, PersonOutline, movement_of
 from ..calibration.moving.features import FeatureTracker, FeatureTracks
-from ..io.footage.frames import Views, frames_at, streaming
+from ..io.footage.frames import Region, Views, frames_at, streaming
 from ..io.takes.cache import Cache, pictures_key
 from ..model.clip import Clip, take_end
 from ..model.take import Take
@@ -24,6 +24,7 @@ from .detectors.blazepose import BlazePose
 from .detectors.memo import Memo
 from .preview import Preview
 from .silhouettes.masks import Background
+from .silhouettes.samples import BackgroundSamples
 from .silhouettes.source import plates_of
 
 CORNERS_REVISION = 1  # raise it when a change makes the corners that earlier releases cached stale
@@ -39,6 +40,7 @@ class CaptureContext:
         self.cache, self.schedule, self.cuts = cache, schedule, CutWatch(cache, finds_cuts)
         self.preview = preview or Preview()
         self.memo: Memo | None = None  # while `remembering`
+        self.samples = BackgroundSamples()
         self._plates: dict[str, list[Background] | None] = {}
 
     @contextmanager
@@ -89,11 +91,11 @@ class CaptureContext:
 
     @contextmanager
     def streaming(
-        self, take: Take, step: str, stride: int = 1, first: int = 0
+        self, take: Take, step: str, stride: int = 1, first: int = 0, regions: Sequence[Region] = ()
     ) -> Iterator[tuple[Iterator[Views], Executor]]:
         """A pass over the footage from frame `first`. A whole one follows the backgrounds, unless an earlier has."""
         if first:
-            with streaming(take.clips, self.schedule.step(step), first, stride=stride) as resumed:
+            with streaming(take.clips, self.schedule.step(step), first, stride=stride, regions=regions) as resumed:
                 yield resumed
             return
         unknown = [view for view, clip in enumerate(take.clips) if not self.cache.load_of_clip(_corners_name(clip))]
@@ -109,7 +111,9 @@ class CaptureContext:
                 self.cache.save_of_clip(_corners_name(take.clips[view]), vars(tracker.corners()), at_once=False)
 
         progress, thumbnails = self.step(step), bool(self.cuts.unwatched(take))
-        with streaming(take.clips, progress, stride=stride, thumbnails=thumbnails) as (footage, pool):
+        regions = () if trackers else regions
+        with streaming(take.clips, progress, stride=stride, thumbnails=thumbnails, regions=regions) as (footage, pool):
+            footage = footage if regions else self.samples.over(take, footage)
             yield followed(self.cuts.over(take, footage), pool), pool
 
     def has_corners(self, take: Take) -> bool:

@@ -20,6 +20,7 @@ from ..evidence.head.faces import Faces
 from ..evidence.matching.collector import BATCH_STRIDES, FlowCollector
 from ..evidence.matching.limb_flow import Flow
 from ..evidence.matching.room import Room
+from ..evidence.regions import PerformerRegion
 from ..evidence.silhouettes.collector import EdgeCollector
 from ..evidence.silhouettes.edges import Edges
 from ..evidence.silhouettes.masks import Background
@@ -77,7 +78,8 @@ def find_limb_evidence(
         for kind, collector in own.items()
     }
     if named:
-        _collect(take, _trusted(take, people), named, context)
+        regions = [PerformerRegion(camera, search.points, take.fps) for camera in take.cameras]
+        _collect(take, _trusted(take, people), regions, named, context)
     return [replace(known[at], **search.finish(at, own)) for at, own in enumerate(collectors)]
 
 
@@ -86,7 +88,7 @@ class _Search:
 
     def __init__(self, take: Take, people: list[Person], fits: list[Fit], context: CaptureContext) -> None:
         self._take, self._people, self._fits, self._context = take, people, fits, context
-        self._points = list(map(_keypoint_paths, fits))
+        self.points = list(map(_keypoint_paths, fits))
         self._poses = [_pose_key(take, *pair) for pair in zip(people, fits, strict=True)]
         self._shared = self._poses, footage_key(take), take.offsets.round(3).tolist()
         self._masks = context.masks_key(take) if take.settings.uses_silhouettes else ""
@@ -110,14 +112,15 @@ class _Search:
                 fingerprint(FLOW_REVISION, inputs, self._masks),
                 lambda: FlowCollector(fit, take.cameras, take.stride, detected, self._matching_rooms),
             )
-        if take.settings.uses_silhouettes:
+        # One view's outline cannot place a limb. Somebody who gave plates is told so, from its edges.
+        if take.settings.uses_silhouettes and (take.settings.plates or len(take.clips) - len(take.moving_views) > 1):
             want(
                 "edges", fingerprint(EDGES_REVISION, inputs, self._masks), lambda: EdgeCollector(take, fit, self._rooms)
             )
         if take.settings.uses_hands:
             if imported := imported_hands(take, self._people[at].keypoints):
                 known["hand_detections"] = imported
-            elif (hands := HandCollector(take, fit, self._points[at], self._others(at))).has_work:
+            elif (hands := HandCollector(take, fit, self.points[at], self._others(at))).has_work:
                 want("hand_detections", fingerprint(HANDS_REVISION, inputs), lambda: hands)
         if take.settings.uses_face and (faces := FaceCollector(take, fit, self._others(at))).has_work:
             want("faces", fingerprint(FACES_REVISION, inputs), lambda: faces)
@@ -132,7 +135,7 @@ class _Search:
         return made
 
     def _others(self, at: int) -> list[Points]:
-        return self._points[:at] + self._points[at + 1 :]
+        return self.points[:at] + self.points[at + 1 :]
 
     @cached_property
     def _matching_rooms(self) -> list[Room | None]:
@@ -143,7 +146,7 @@ class _Search:
     @cached_property
     def _rooms(self) -> list[Background]:
         self._context.schedule.step("Masking")
-        return self._context.plates(self._take) or estimated_backgrounds(self._take, self._points)
+        return self._context.plates(self._take) or estimated_backgrounds(self._take, self.points, self._context.samples)
 
 
 def _pose_key(take: Take, person: Person, fit: Fit) -> str:
@@ -164,11 +167,13 @@ def _trusted(take: Take, people: list[Person]) -> Mask:
     return used[np.arange(len(used)) // take.stride * take.stride] | ~is_placed
 
 
-def _collect(take: Take, trusted: Mask, collectors: dict[str, Collector], context: CaptureContext) -> None:
+def _collect(
+    take: Take, trusted: Mask, regions: list[PerformerRegion], collectors: dict[str, Collector], context: CaptureContext
+) -> None:
     """The collectors are by the names of their results. One thread hands out the work, and all cores do it."""
     stores = [(context.cache.checkpoints(name), vars(each.found)) for name, each in collectors.items()]
     saved = min(_restored(*each) for each in stores)
-    with context.streaming(take, "Matching", take.decoded_stride, saved) as (footage, pool):
+    with context.streaming(take, "Matching", take.decoded_stride, saved, regions) as (footage, pool):
         backlog = BoundedPool(pool)
         for frame, views in enumerate(footage, saved):
             kept = trusted[min(frame, len(trusted) - 1)]

@@ -1,25 +1,22 @@
 """The empty room in each camera: from plates, or pieced together from the clip."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import reduce
-from itertools import chain, combinations, islice
+from itertools import combinations, islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from ...base.arrays import Floats, Image, Mask
+from ...base.arrays import Image, Mask
 from ...base.errors import InputError, listing
 from ...base.files import visible_entries
 from ...io.footage.finding import VIDEO_SUFFIXES, require_present
-from ...io.footage.frames import first_image, frames_at, open_clips, read_frames, read_image
+from ...io.footage.frames import Frame, first_image, open_clips, read_frames, read_image
 from ...model.clip import Clip, is_image
 from .masks import Background, differences, exposure
 
 PLATE_FRAMES = 5  # of a plate that is a video; their median has less noise
-BACKGROUND_FRAMES = 9  # of a clip from which its background is pieced together, at most; each is held in memory
-BACKGROUND_RATE = 3.0  # such frames for each second; closer ones show the performer in the same place
-WORTH_SEEKING = 250  # frames from one of them to the next; key frames are seldom further apart
 MEDIAN_STRIP = 64  # rows that are sorted at a time, so that they stay in the processor's cache
 MOST_UNLIKE = 0.45  # share of a plate's detail that may differ from its clip, in which somebody stands
 CHECK_HEIGHT = 135  # pixels to which a plate and its clip are reduced to be compared, which evens out noise
@@ -98,10 +95,10 @@ def _shows_room_of(plate: Image, image: Image) -> bool:
     return bool(differs.mean() < MOST_UNLIKE and (detail.sum() < FEWEST_DETAIL or differs[detail].mean() < MOST_UNLIKE))
 
 
-def estimate_background(clip: Clip, times: Floats, covered: Callable[[int, Image], Mask]) -> Background:
-    """The median of the frames at `times`, wherever `covered`, given a frame's number and image, has no performer."""
-    apart = np.split(times, np.flatnonzero(np.diff(times) * clip.fps > WORTH_SEEKING) + 1)
-    frames = chain.from_iterable(frames_at(clip, near) for near in apart)
+def estimate_background(
+    clip: Clip, frames: Iterable[Frame | None], covered: Callable[[int, Image], Mask]
+) -> Background:
+    """The median of some of a clip's frames, wherever `covered`, given a frame's place and image, has no performer."""
     seen = [(frame.image, covered(at, frame.image).view(np.uint8)) for at, frame in enumerate(frames) if frame]
     if not seen:
         return Background.unknown(clip.size)

@@ -60,10 +60,11 @@ def shrunk(mask: Mask, radius: int) -> Mask:
 
 
 def exposure(image: Image, background: Image) -> Floats:
-    """The gain of each channel since the background was filmed. Most of a picture is room."""
+    """The gain of each channel since the background was filmed. Most of a picture is room, and black says nothing."""
     step = max(min(image.shape[:2]) // 48, 1)
-    now, then = (each[::step, ::step].reshape(-1, 3).astype(np.float32) + 1 for each in (image, background))
-    return np.median(now / then, axis=0)
+    now, then = (each[::step, ::step].reshape(-1, 3) for each in (image, background))
+    is_lit = now.any(axis=1) | (not now.any())
+    return np.median((now[is_lit].astype(np.float32) + 1) / (then[is_lit].astype(np.float32) + 1), axis=0)
 
 
 def differences(image: Image, background: Image, gain: Floats) -> tuple[Floats, Floats, Floats]:

@@ -17,10 +17,9 @@ from ..keypoints.identity import off_centre
 from ..keypoints.multi_view import MultiViewDetector
 from ..keypoints.occlusion import figure_mask
 from ..keypoints.search import detections_in, search
-from .backgrounds import BACKGROUND_FRAMES, BACKGROUND_RATE, estimate_background, find_plates, read_plates
+from .backgrounds import estimate_background, find_plates, read_plates
 from .masks import SURELY_ROOM, Background, exposure, grown, one_person, person_mask
-
-BACKGROUND_BYTES = 300e6  # of frames that all threads hold together, while they piece backgrounds together
+from .samples import BACKGROUND_BYTES, BACKGROUND_FRAMES, BackgroundSamples, background_frames
 
 
 def plates_of(take: Take, moving: Collection[int] = ()) -> list[Background] | None:
@@ -51,7 +50,9 @@ def find_performer(take: Take, images: Sequence[Image]) -> TriangulatedPose | No
     return min(people, key=off_centre, default=None)
 
 
-def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Background]:
+def estimated_backgrounds(
+    take: Take, people: Sequence[Points] = (), samples: BackgroundSamples | None = None
+) -> list[Background]:
     """The empty rooms. `people` are keypoints by frame, NaN where absent; without them, each view is searched."""
 
     def estimate(view: int) -> Background:
@@ -62,9 +63,7 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
             start, end = used_span(take.clips, view)
             frames = np.linspace(start, end - 1 / clip.fps, BACKGROUND_FRAMES) * take.fps
         else:
-            found = np.flatnonzero(np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
-            count = min(BACKGROUND_FRAMES, 2 + round(BACKGROUND_RATE * len(found) / take.fps))
-            frames = np.unique(found[np.linspace(0, len(found) - 1, count).astype(int)])
+            frames = background_frames(take, np.isfinite([each[:, 0, 0] for each in people]).any(axis=0))
 
         def covered(at: int, image: Image) -> Mask:
             if people:  # the figure is already wider than the body, and any more would leave too little room known
@@ -74,7 +73,7 @@ def estimated_backgrounds(take: Take, people: Sequence[Points] = ()) -> list[Bac
                 return np.zeros(image.shape[:2], bool)
             return grown(likely > SURELY_ROOM, max(round(np.sqrt((likely > 0.5).sum()) / 20), 2))
 
-        return estimate_background(clip, frames / take.fps, covered)
+        return estimate_background(clip, (samples or BackgroundSamples()).take_out(clip, frames / take.fps), covered)
 
     each_holds = BACKGROUND_FRAMES * max(bytes_of([clip]) for clip in take.clips)
     with ThreadPoolExecutor(int(np.clip(BACKGROUND_BYTES / each_holds, 1, thread_count(take.clips)))) as pool:

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count, islice, repeat
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from ...base.arrays import Floats, Image
+from ...base.arrays import Box, Floats, Image
 from ...base.errors import InputError, listing
 from ...base.limits import FASTEST_RATE, MOST_CAMERAS, MOST_CLIP_FRAMES
 from ...base.progress import Progress
@@ -25,6 +26,7 @@ FRAME_TOLERANCE = 0.75  # frames by which a picture may miss the time that it st
 SKIPPED = np.zeros((0, 0, 3), np.uint8)  # the image of a frame that was not wanted
 
 Wanted = Callable[[float], bool]
+Region = Callable[[float], Box]  # all that is looked at of the picture at a time; the rest may be left black
 
 
 @dataclass(frozen=True)
@@ -130,10 +132,19 @@ def read_image(path: Path) -> Image:
 
 
 def read_frames(
-    clip: Clip, since: float = 0, is_wanted: Wanted = lambda _: True, thumbnails: bool = False
+    clip: Clip,
+    since: float = 0,
+    is_wanted: Wanted = lambda _: True,
+    thumbnails: bool = False,
+    region: Region | None = None,
 ) -> Iterator[Frame]:
     """Decode a clip from the time `since` on its own clock. Frames that are not wanted have an empty image."""
-    read = _sequence_frames if clip.is_sequence else _video_frames
+
+    def box_at(time: float) -> Box:
+        left, top, right, bottom = box = region(time * clip.speed) if region else (0, 0, *clip.size)
+        return (clip.size[0] - right, top, clip.size[0] - left, bottom) if clip.mirrored else box
+
+    read = _sequence_frames if clip.is_sequence else partial(_video_frames, box_at)
     for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed), thumbnails):
         image = cv2.flip(frame.image, 1) if clip.mirrored and frame.image.size else frame.image
         yield Frame(frame.time * clip.speed, image, clip, frame.time, frame.thumbnail)
@@ -164,21 +175,30 @@ def _sequence_frames(clip: Clip, since: float, is_wanted: Wanted, thumbnails: bo
         yield Frame(index / clip.fps, image, thumbnail=thumbnail_of(image) if thumbnails and image.size else None)
 
 
-def _video_frames(clip: Clip, since: float, is_wanted: Wanted, thumbnails: bool) -> Iterator[Frame]:
+def _video_frames(region: Region, clip: Clip, since: float, is_wanted: Wanted, thumbnails: bool) -> Iterator[Frame]:
     from .video import play
 
     for time, image, thumbnail in play(clip, since):
-        yield Frame(time, image() if is_wanted(time) else SKIPPED, thumbnail=thumbnail() if thumbnails else None)
+        shown = image(region(time)) if is_wanted(time) else SKIPPED
+        yield Frame(time, shown, thumbnail=thumbnail() if thumbnails else None)
 
 
 class _Playhead:
     """Steps through a clip, giving the frame nearest to each of a rising series of times."""
 
-    def __init__(self, clip: Clip, since: float, miss: Callable[[float], float], thumbnails: bool = False) -> None:
+    def __init__(
+        self,
+        clip: Clip,
+        since: float,
+        miss: Callable[[float], float],
+        thumbnails: bool = False,
+        region: Region | None = None,
+    ) -> None:
         """`miss` says how far a time is from the nearest one at which an image will be looked at."""
         self._reach = FRAME_TOLERANCE / clip.fps
         start = since - clip.offset - 1 / clip.fps
-        frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9, thumbnails)
+        own = (lambda time: region(time + clip.offset)) if region else None
+        frames = read_frames(clip, start, lambda time: miss(time + clip.offset) <= self._reach + 1e-9, thumbnails, own)
         self._frames = (replace(frame, time=frame.time + clip.offset) for frame in frames)
         self._current: Frame | None = None
         self._next = next(self._frames, None)
@@ -204,6 +224,7 @@ def read_views(
     stride: int = 1,
     thumbnails: bool = False,
     first: int = 0,
+    regions: Sequence[Region] = (),
 ) -> Iterator[Views]:
     """Stream all clips on one clock, by default the first one's, while two of them last and up to any out point.
 
@@ -215,7 +236,11 @@ def read_views(
     def miss(time: float) -> float:
         return abs(math.remainder(time, step))
 
-    playheads = list(pool.map(lambda clip: _Playhead(clip, first / fps, miss, thumbnails), clips))
+    playheads = list(
+        pool.map(
+            lambda clip, region: _Playhead(clip, first / fps, miss, thumbnails, region), clips, regions or repeat(None)
+        )
+    )
     length = math.ceil(clips[0].part_length * fps / clips[0].fps - 1e-6)
     for index in range(first, length) if length else count(first):
         time = index / fps
@@ -244,6 +269,7 @@ def streaming(
     fps: float | None = None,
     stride: int = 1,
     thumbnails: bool = False,
+    regions: Sequence[Region] = (),
 ) -> Iterator[tuple[Iterator[Views], Executor]]:
     """Yield the views from frame `first` on, which report progress as they are used, and threads to work on them.
 
@@ -260,7 +286,7 @@ def streaming(
 
     ahead = stride * int(np.clip(PREFETCHED[1] / bytes_of(clips), 1, PREFETCHED[0]))
     with ThreadPoolExecutor(thread_count(clips)) as decoders, ThreadPoolExecutor(core_count()) as pool:
-        decoded = islice(read_views(clips, decoders, fps, stride, thumbnails, first), most)
+        decoded = islice(read_views(clips, decoders, fps, stride, thumbnails, first, regions), most)
         with closing(prefetched(decoded, ahead)) as footage:
             yield counted(footage), pool
 

@@ -17,21 +17,23 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from ...base.arrays import Image
+from ...base.arrays import Box, Image
 from ...base.errors import InputError
 from ...model.clip import Clip
 from .colour import Converter
 from .finding import require_size
+from .regions import aligned_box, can_crop, cropped, flipped_box, turned_box
 from .thumbnails import thumbnail_of_video
 
 SHORTEST_SEEK = 60  # frames; fewer are as quickly decoded
+MOST_BOXED = 0.7  # share of a picture; a larger box takes as long to copy as the rest does to convert
 RUN_UPS = (0.0, 1.0, 4.0, 16.0)  # seconds before the goal at which to seek, in turn: a file with no index lands late
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg "plays" text files, as a terminal would show them
 # Cameras write tags that are not UTF-8. Another extension may bring PyAV 19, which has dropped the option.
 _LENIENT: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
 _TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
 
-Picture = Callable[[], Image]
+Picture = Callable[..., Image]
 
 
 def unreadable(path: Path) -> InputError:
@@ -121,6 +123,22 @@ def _upright(image: Image, turn: int, is_flipped: bool, size: tuple[int, int]) -
     return image if image.shape[1::-1] == size else cv2.resize(image, size, interpolation=cv2.INTER_CUBIC)
 
 
+def _share_of(box: Box, size: tuple[int, int]) -> float:
+    return max(box[2] - box[0], 0) * max(box[3] - box[1], 0) / (size[0] * size[1])
+
+
+def _upright_within(frame: av.VideoFrame, converter: Converter, turn: int, is_flipped: bool, box: Box) -> Image:
+    """The upright image of a frame with square pixels. It is black but for a little more than that box of it."""
+    stored = frame.width, frame.height
+    width, height = stored[::-1] if turn % 180 else stored
+    box = turned_box(box, (width, height), 360 - turn)
+    box = aligned_box(flipped_box(box, frame.height) if is_flipped else box, frame)
+    left, top, right, bottom = turned_box(flipped_box(box, frame.height) if is_flipped else box, stored, turn)
+    image, part = np.zeros((height, width, 3), np.uint8), converter.image(cropped(frame, box))
+    image[top:bottom, left:right] = _upright(part, turn, is_flipped, (right - left, bottom - top))
+    return image
+
+
 def play(clip: Clip, since: float, may_seek: bool = True) -> Iterator[tuple[float, Picture, Picture]]:
     """Yield each frame from `since` on: its time after the first, and functions that make its image and thumbnail."""
     with opened(clip.path) as (container, stream):
@@ -131,7 +149,10 @@ def play(clip: Clip, since: float, may_seek: bool = True) -> Iterator[tuple[floa
         converter, (turn, is_flipped) = Converter(stream.color_trc, stream.color_primaries), orientation(first)
         start, time = stamp_of(first, stream), -1 / clip.fps
 
-        def image_of(frame: av.VideoFrame) -> Image:
+        def image_of(frame: av.VideoFrame, box: Box | None = None) -> Image:
+            is_square = clip.size == ((frame.height, frame.width) if turn % 180 else (frame.width, frame.height))
+            if box and is_square and can_crop(frame) and _share_of(box, clip.size) < MOST_BOXED:
+                return _upright_within(frame, converter, turn, is_flipped, box)
             return _upright(converter.image(frame), turn, is_flipped, clip.size)
 
         played: Iterator[av.VideoFrame] | None = chain([first], frames)
