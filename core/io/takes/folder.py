@@ -96,9 +96,9 @@ class TakeFolder:
 
     def save_error_table(self, table: ErrorTable) -> str:
         """Store a table, and return its name. None is ever changed, so a scene that is undone still finds its own."""
-        kind = f"inspection{self._person or ''}"
-        name = f"{kind}-{digest_of(table.arrays())}"
-        self.save_arrays(name, table.arrays())
+        kind, arrays = f"inspection{self._person or ''}", table.arrays()
+        name = f"{kind}-{digest_of(arrays)}"
+        self.save_arrays(name, arrays)
         archive.prune_error_tables(self.path, kind)
         return name
 

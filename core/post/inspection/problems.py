@@ -1,7 +1,8 @@
 """The spans of frames that most need checking, worst first."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import binary_closing
@@ -41,30 +42,36 @@ class Problem:
     cause: str
 
 
+_Weighed = tuple[float, Callable[[], Problem]]  # a long take has hundreds, and only the worst are described
+
+
 def find_problems(table: ErrorTable, take: Take) -> list[Problem]:
     """The take's problems, ranked by how large and how long they are: first the body's, and then the hands'.
 
     The take's corrections must be those of the table's performer.
     """
     errors, absent = np.nan_to_num(table.errors, nan=UNSEEN_ERROR), ~table.seen.any(axis=(1, 2))
-    ranked = [
-        (UNSEEN_ERROR * 2 * (stop - start) ** 0.5, Problem("", start, stop - 1, start, 0, -1, "seen by no camera"))
+    ranked: list[_Weighed] = [
+        (
+            UNSEEN_ERROR * 2 * (stop - start) ** 0.5,
+            partial(Problem, "", start, stop - 1, start, 0, -1, "seen by no camera"),
+        )
         for start, stop in _spans(absent, take.fps)
     ]
     limit = PROBLEM_ERROR if len(take.clips) > 1 else PROBLEM_ERROR_ALONE
     for joint in (INDEX["head"], *LIMBS):  # the body's hands and toes would only repeat their wrists and ankles
         for start, stop in _spans((errors[:, joint] > limit) & ~absent, take.fps):
             weight = float(np.linalg.norm(errors[start:stop, joint] - PROBLEM_ERROR / 2))
-            ranked.append((weight, _problem(table, take, joint, start, stop)))
-    of_hands: list[tuple[float, Problem]] = []
+            ranked.append((weight, partial(_problem, table, take, joint, start, stop)))
+    of_hands: list[_Weighed] = []
     if table.hands:
         for side in HANDS:
             of_hands += _hand_problems(table.hands, take, absent, side)
     return _worst(ranked, MOST_PROBLEMS) + _worst(of_hands, MOST_HAND_PROBLEMS)
 
 
-def _worst(weighed: list[tuple[float, Problem]], most: int) -> list[Problem]:
-    return [problem for _, problem in sorted(weighed, key=lambda entry: -entry[0])[:most]]
+def _worst(weighed: list[_Weighed], most: int) -> list[Problem]:
+    return [describe() for _, describe in sorted(weighed, key=lambda entry: -entry[0])[:most]]
 
 
 def _spans(
@@ -94,7 +101,7 @@ def _problem(table: ErrorTable, take: Take, joint: int, start: int, stop: int) -
     return Problem(JOINTS[joint].name, start, stop - 1, frame, int(np.argmax(merit * shows)), error, cause)
 
 
-def _hand_problems(hands: HandErrors, take: Take, absent: Mask, side: str) -> Iterator[tuple[float, Problem]]:
+def _hand_problems(hands: HandErrors, take: Take, absent: Mask, side: str) -> Iterator[_Weighed]:
     """One hand's problems, each with its weight. It has none where it is set to a pose, or the performer is absent."""
     hand, is_open = list(HANDS).index(side), ~absent
     for each in take.corrections:
@@ -106,12 +113,18 @@ def _hand_problems(hands: HandErrors, take: Take, absent: Mask, side: str) -> It
     excess = np.column_stack([palm, (errors[:, TIPS] + errors[:, np.subtract(TIPS, 1)]) / 2 / FINGER_PROBLEM])
     for start, stop in _spans(unseen & is_open, take.fps, SHORTEST_UNSEEN_HAND, is_open):
         frames = start + np.flatnonzero(unseen[start:stop])  # a span may bridge a glimpse of the hand
-        frame = int(frames[len(frames) // 2])
-        view = _nearest_view(hands, take, frame, hand)
-        yield (stop - start) ** 0.5, Problem(f"{side}_hand", start, stop - 1, frame, view, -1, "fingers not seen")
+        yield (
+            (stop - start) ** 0.5,
+            partial(_unseen_hand, hands, take, side, start, stop, int(frames[len(frames) // 2])),
+        )
     for start, stop in _spans((excess.max(axis=1) > 1) & is_open, take.fps, SHORTEST_HAND_PROBLEM, is_open):
         weight = float(np.linalg.norm(excess[start:stop].max(axis=1)))
-        yield weight, _hand_problem(hands, take, side, excess[start:stop], start)
+        yield weight, partial(_hand_problem, hands, take, side, excess[start:stop], start)
+
+
+def _unseen_hand(hands: HandErrors, take: Take, side: str, start: int, stop: int, frame: int) -> Problem:
+    view = _nearest_view(hands, take, frame, list(HANDS).index(side))
+    return Problem(f"{side}_hand", start, stop - 1, frame, view, -1, "fingers not seen")
 
 
 def _nearest_view(hands: HandErrors, take: Take, frame: int, hand: int) -> int:
