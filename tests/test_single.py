@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 from conftest import REAL_FRAMES
 from kinetrace.core.base.arrays import angle_between, length, unit
+from kinetrace.core.evidence.detectors.choice import bundled_detector
+from kinetrace.core.evidence.detectors.crops import Crop
+from kinetrace.core.evidence.detectors.flip_average import FlipAveraged
 from kinetrace.core.evidence.keypoints.tilts import TiltTerm, lengths_of, middles_of, tilts_of
 from kinetrace.core.io.calibration.reading import read_calibration
-from kinetrace.core.io.footage.frames import open_clips
+from kinetrace.core.io.footage.frames import open_clips, read_frames
 from kinetrace.core.io.takes.folder import TakeFolder
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE, LIMB_JOINTS, SHOULDERS, both
 from kinetrace.core.model.keypoints import SingleViewTrack
@@ -171,3 +174,13 @@ def test_one_view_leaves_a_performer_who_lies_on_the_floor_there():
     assert floor.is_guess
     assert np.degrees(angle_between(floor.up, np.array([0, 0, 1.0]))) < 10
     assert 0 < floor.height(view.landmarks(fit)[:, SHOULDERS]).mean() < 0.25
+
+
+def test_a_mirrored_look_agrees_with_the_plain_one_on_sides_and_depths(demo):
+    frame, plain = next(read_frames(open_clips([demo / "videos"])[0])), bundled_detector()
+    seen = plain.locate(frame, plain.locate(frame, Crop(np.array([540.0, 800]), np.array([0.0, -1]), 1300)).crop)
+    both_ways = FlipAveraged(plain)
+    mirrored, mean = both_ways._mirrored(frame, seen.crop), both_ways.locate(frame, seen.crop)
+    assert 0 < length(mirrored.pixels - seen.pixels)[LIMB_JOINTS].mean() < 0.015 * seen.crop.width
+    assert length(mirrored.shape - seen.shape)[LIMB_JOINTS].mean() < 0.12
+    assert length(mean.pixels - seen.pixels)[LIMB_JOINTS].mean() < 0.015 * seen.crop.width

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...base.arrays import Floats, Image, Pixels, Points, length, unit
-from ...model.camera import Camera
+from ...model.camera import NEAREST_DEPTH, Camera
 from ...model.keypoint_sets import EARS, HIPS, SHOULDERS, middle
 
 RADII_ACROSS = 2.5  # a crop's width in radii of the body: the framing that BlazePose was trained on
@@ -25,6 +25,7 @@ class Crop:
     centre: Pixels
     up: Pixels  # unit vector in the image
     width: float
+    is_mirrored: bool = False  # its right is then the image's left
 
     @classmethod
     def from_radius(cls, hips: Pixels, top: Pixels) -> "Crop":
@@ -36,7 +37,7 @@ class Crop:
         (place, turn, size), (x, y) = CROP_STEPS, self.up
         width, angle = float(np.exp(size * round(np.log(self.width) / size))), turn * round(np.arctan2(y, x) / turn)
         centre = place * width * np.rint(self.centre / (place * width))
-        return Crop(centre, np.array([np.cos(angle), np.sin(angle)]), width)
+        return Crop(centre, np.array([np.cos(angle), np.sin(angle)]), width, self.is_mirrored)
 
     def is_like(self, other: "Crop") -> bool:
         """Whether the network sees a person as well in this crop as in the other, which frames them."""
@@ -55,7 +56,8 @@ class Crop:
     @property
     def axes(self) -> Pixels:
         """The crop's right and down, in the image."""
-        return np.array([[-self.up[1], self.up[0]], -self.up])
+        x, y = self.up
+        return np.array([[y, -x] if self.is_mirrored else [-y, x], [-x, -y]])
 
     def warp(self, side: int) -> Floats:
         """(2, 3): from the pixels of the crop at this size to those of the image."""
@@ -92,9 +94,10 @@ def crop_around(pose: Points, camera: Camera) -> Crop | None:
     hips, shoulders, ears = (middle(pose, part) for part in (HIPS, SHOULDERS, EARS))
     torso = float(length(shoulders - hips))
     crown = ears + CROWN_ABOVE_EARS * torso * unit(ears - shoulders)
-    if not camera.sees(np.array([hips, shoulders])).any():
+    points = np.vstack([hips, shoulders, crown, pose])
+    pixels = camera.project(points)
+    if not (camera.contains(pixels[:2]) & (camera.to_camera(points[:2])[:, 2] > NEAREST_DEPTH)).any():
         return None
-    pixels = camera.project(np.vstack([hips, shoulders, crown, pose]))
     reach = pixels[1:] - pixels[0]
     # A body seen end-on has no length in the image, but it still needs room and an up.
     torso_pixels = camera.focal * torso / float(length(hips - camera.centre))

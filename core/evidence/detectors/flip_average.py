@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from ...base.arrays import length
@@ -41,16 +40,11 @@ class FlipAveraged:
         return _mean(plain, mirrored, self.keypoint_set) if plain and mirrored else plain or mirrored
 
     def _mirrored(self, frame: Frame, crop: Crop) -> Detection | None:
-        across, flip, mirror = np.array([frame.image.shape[1] - 1, 0]), np.array([-1, 1]), self.keypoint_set.mirror
-
-        def flipped(each: Crop) -> Crop:
-            return Crop(across + flip * each.centre, flip * each.up, each.width)
-
-        found = self.detector.locate(replace(frame, image=cv2.flip(frame.image, 1)), flipped(crop))
+        found, mirror = self.detector.locate(frame, replace(crop, is_mirrored=True)), self.keypoint_set.mirror
         if found is None:
             return None
-        shape = None if found.shape is None else found.shape[mirror] * [-1, 1, 1]
-        return Detection(across + flip * found.pixels[mirror], found.visibility[mirror], flipped(found.crop), shape)
+        shape = None if found.shape is None else found.shape[mirror]
+        return Detection(found.pixels[mirror], found.visibility[mirror], found.crop, shape)
 
 
 def _mean(one: Detection, other: Detection, keypoint_set: KeypointSet) -> Detection:

@@ -31,7 +31,7 @@ def warnings() -> list[str]:
     """The warning for the report, if a network had to run on OpenCV."""
     if not _failures:
         return []
-    slower = "so the network ran on OpenCV, which is as accurate but takes about seven times as long"
+    slower = "so the network ran on OpenCV, which is as accurate but takes about eight times as long"
     if sys.platform == "darwin" and platform.machine() == "x86_64":
         return [f"LiteRT does not exist for Intel Macs, {slower}; use Draft for a quick look."]
     remedy = {
