@@ -1,6 +1,7 @@
 """One clip that shows several people: keeping to each of them, and picking them."""
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -16,6 +17,7 @@ from kinetrace.core.evidence.keypoints.identity import clothing_in
 from kinetrace.core.evidence.keypoints.picking import Picked, person_at
 from kinetrace.core.io.footage.frames import open_clips
 from kinetrace.core.io.takes.folder import TakeFolder
+from kinetrace.core.model.framing import HEAD_AND_SHOULDERS
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE, HIPS, middle
 from kinetrace.core.model.keypoints import SingleViewTrack
 from kinetrace.core.model.pick import Pick
@@ -24,6 +26,7 @@ from kinetrace.core.model.take_part import on_part
 from kinetrace.core.pipeline import stages
 from kinetrace.core.solve.anatomy import height_of
 from kinetrace.core.trackers.monocular.company import with_company
+from kinetrace.core.trackers.monocular.encounters import EncounterCheck
 from kinetrace.core.trackers.monocular.everybody import follow_everybody, picked_in_take
 from kinetrace.core.trackers.monocular.following import SingleViewFollower
 from kinetrace.core.trackers.monocular.linking import individuals
@@ -176,6 +179,17 @@ def test_everybody_is_followed_only_once_somebody_comes_near_the_performer(other
     follower = SingleViewFollower(CLIP, stage, stage.reread)
     follower.follow(frames_of(stage), while_alone=True)
     assert follower.has_company == has_company
+
+
+@pytest.mark.parametrize(("size", "is_company"), [(1.2, True), (2.8, False)])
+def test_a_head_and_shoulders_beside_the_performer_count_unless_they_are_a_giants(size, is_company):
+    stage = Street([CAMERA], [Person(STILL), Person(points_of(standing(FRAMES, (0.9, 0))), BLUE)])
+    frame = next(iter(frames_of(stage)))
+    performer, other = (stage.locate(frame, crop_around(each.points[0], CAMERA)) for each in stage.people)
+    visibility = np.where(np.isin(range(len(other.pixels)), HEAD_AND_SHOULDERS), 1, 0.05)
+    bust = replace(other, visibility=visibility, crop=replace(other.crop, width=size * performer.crop.width))
+    detector = SimpleNamespace(detect=lambda *_: [bust.crop], locate=lambda *_: bust)
+    assert EncounterCheck(CLIP, detector).has_company(frame, performer) == is_company
 
 
 def test_watching_for_company_costs_a_lone_performer_no_detection():

@@ -14,11 +14,13 @@ from ...evidence.keypoints.search import UPRIGHT_CROP, confirmed, detections_in
 from ...evidence.keypoints.single_view import is_in_view
 from ...io.footage.frames import Frame
 from ...model.clip import Clip
+from ...model.keypoint_sets import LIMB_JOINTS
 from .tracklets import NEWCOMER_VISIBILITY
 
 GLANCE_INTERVALS = (0.4, 0.12)  # seconds between looks for a face beside the performer: usually, and after a change
 GLANCE_WIDTH = 1.3  # of the performer's crop: the square in which that is
 COMING_NEAR = 0.9  # metres of picture from the performer, which a brisk walker covers between two looks
+GIANT_SIZE = 2.0  # times the performer's, from which somebody beside them has to show their limbs to be believed
 CHANGED_CLOTHES = 0.6  # of `clothes_apart` from the performer's late colours, at which somebody may be in front
 SHORTEST_ABSENCE = 0.3  # seconds after which whoever is found may be a stranger
 TELLING_DETECTIONS = 8  # over which their colours are then averaged, since they come into the picture bit by bit
@@ -65,9 +67,14 @@ class EncounterCheck:
         # The shape that is painted over the performer looks like somebody too.
         beside = (each for each in crops if figures.distance_outside(performer, each.centre[None])[0] > figures.FLESH)
         found = filter(None, (confirmed(self._detector, emptied, crop) for crop in beside))
-        return any(
-            self._is_another(each, performer) and figures.clearance(performer, each) < COMING_NEAR for each in found
-        )
+        near = (each for each in found if figures.clearance(performer, each) < COMING_NEAR)
+        return any(self._is_another(each, performer) and not _is_giant(each, performer) for each in near)
 
     def _is_another(self, person: Detection, performer: Detection) -> bool:
         return is_in_view(person, self._clip, NEWCOMER_VISIBILITY) and figures.stand_apart(person, performer)
+
+
+def _is_giant(person: Detection, performer: Detection) -> bool:
+    """The network sees a huge head and shoulders in the painted legs. A real one changes the performer's colours."""
+    is_dim = person.visibility[LIMB_JOINTS].mean() < NEWCOMER_VISIBILITY
+    return bool(is_dim and person.crop.width > GIANT_SIZE * performer.crop.width)
