@@ -32,6 +32,7 @@ from .operators import (
 from .operators import body as body_operators
 from .operators import compare as compare_operators
 from .operators import editing as editing_operators
+from .operators import face_map as face_map_operators
 from .operators import inspect as inspect_operators
 from .panels import menus, order
 from .scene import edits
@@ -57,6 +58,7 @@ _MODULES = (
     scoring,
     compare_operators,
     editing_operators,
+    face_map_operators,
     points,
     surface,
     rig,

@@ -12,11 +12,11 @@ from typing import Any
 import bpy
 
 from . import addon
-from .core.base.errors import InputError
+from .core.base.errors import InputError, listing
 from .core.base.limits import MOST_PERFORMERS
 from .core.io.calibration.pairing import Pairing
 from .core.io.measured_body import FILE
-from .core.io.motion import bvh
+from .core.io.motion import bvh, live_link
 from .core.io.takes import ledger
 from .core.io.takes.folder import TakeFolder
 from .core.model.clip import Clip
@@ -27,23 +27,27 @@ from .core.post.inspection.review import write_table
 from .core.post.retargeting.adjustments import Adjustments
 from .core.post.retargeting.transfer import Options
 from .scene import paths
-from .scene.animation import timing
+from .scene.animation import keys, timing
 from .scene.animation.sampling import Excerpt, finished
 from .scene.captured import captures, performers, saving, shot_files, takes
 from .scene.editing import action_clips, files
 from .scene.exporting import export, hanim
+from .scene.exporting.face import exporting_face
 from .scene.exporting.named_clips import NamedClip
-from .scene.properties.take import KinetracePerformer, KinetraceTake, scene_fps, stored_in
-from .scene.retarget import importing
+from .scene.properties.take import KinetracePerformer, KinetraceTake, active_take, scene_fps, stored_in
+from .scene.retarget import face_maps, importing
 from .scene.retarget.companions import about_others
+from .scene.retarget.face import put_face_alone
 from .scene.retarget.live import remembering
+from .scene.retarget.retargeting import require_character
 from .scene.retarget.stray_weights import fix_weights
 from .scene.review import comparing
-from .scene.rigs import armatures, bodies, rig
+from .scene.rigs import armatures, bodies, rig, selection
 from .scene.tools import empties
 
 _PROJECT, _COMPARISON = "take.blend", "comparison.csv"
 _REMEDIES = ("under Bone Map", "in a file for --map")  # in the sidebar, and on the command line
+_USUAL_FACE_RATE = 30  # frames a second of a CSV that is too short to tell its own
 
 
 def read_reference(path: Path) -> Reference:
@@ -172,12 +176,15 @@ def write_retargeted(
     clips: Sequence[tuple[str, int, int]] = (),
     as_humanoid: bool = False,
     fixes_weights: bool = False,
+    face_file: Path | None = None,
+    face_map: Path | None = None,
 ) -> list[str]:
     """Replace the open file with the character's, retarget a BVH onto it, and save or export it. Returns warnings.
 
     `frames` are the first and the last of the BVH to use, counted from 1. Each of `clips` has a name and its own.
     """
     checked = bvh.read(motion)
+    face = live_link.read(face_file, checked.fps) if face_file else None
     for ends in filter(None, [frames, *(each[1:] for each in clips)]):
         _require_frames(motion, checked, *ends)
     _new_file()
@@ -188,6 +195,8 @@ def write_retargeted(
     about_inputs = armatures.load_map(target, bone_map) if bone_map else []
     about_inputs += about_others(target, character)
     source = importing.import_bvh(scene, checked, motion)
+    about_inputs += face_maps.load_map(target, face_map) if face_map else []
+    about_inputs += importing.add_face(scene, source, checked, face)
     excerpt = _excerpt(scene, checked, frames or ())
     named = [NamedClip(name, replace(_excerpt(scene, checked, ends), fps=export_fps)) for name, *ends in clips]
     try:
@@ -203,7 +212,7 @@ def write_retargeted(
     else:
         excerpt = replace(excerpt, fps=export_fps)
         warnings += finished(export.exporting(scene, target, out, preset, excerpt, named, as_humanoid))
-    return [*about_inputs, *(each.replace("press Fix Weights", "add --fix-weights") for each in warnings)]
+    return [*about_inputs, *map(_for_command_line, warnings)]
 
 
 def write_edited(options: Namespace) -> tuple[str, list[str]]:
@@ -212,19 +221,70 @@ def write_edited(options: Namespace) -> tuple[str, list[str]]:
     Returns a summary, and warnings.
     """
     _new_file()
-    target, out = files.open_motion(options.motion.resolve()), options.out.resolve()
+    target = files.open_motion(options.motion.resolve())
     about_map = armatures.load_map(target, options.map, is_source=True) if options.map else []
     try:
         summary, warnings = files.edit(bpy.context.scene, target, options)
     except InputError as error:
         raise InputError(f"{options.motion}: {str(error).replace(*_REMEDIES)}") from error
+    return summary, [*about_map, *warnings, *_save_or_export(target, options)]
+
+
+def _save_or_export(target: bpy.types.Object, options: Namespace, frames: Sequence[int] = ()) -> list[str]:
+    """Write the file of a command's --out, and return warnings."""
+    scene, out = bpy.context.scene, options.out.resolve()
+    excerpt = replace(Excerpt(*frames), fps=options.export_fps)
     if out.suffix.lower() == ".blend":
         rig.select_only(target)
         _save(out)
-    else:
-        preset, excerpt = options.preset.upper(), Excerpt(fps=options.export_fps)
-        warnings += finished(export.exporting(bpy.context.scene, target, out, preset, excerpt, (), options.humanoid))
-    return summary, [*about_map, *warnings]
+        return []
+    if out.suffix.lower() == ".bap":
+        return finished(hanim.exporting_bap(scene, target, out, "ALL", "COMMON", excerpt))[1]
+    if out.suffix.lower() == ".fap":
+        return finished(exporting_face(scene, target, out, excerpt, options.head))
+    return finished(export.exporting(scene, target, out, options.preset.upper(), excerpt, (), options.humanoid))
+
+
+def write_face_retargeted(options: Namespace) -> list[str]:
+    """Replace the open file with a character's, give that a CSV's face, and save or export it. Returns warnings."""
+    face = live_link.read(options.face, _USUAL_FACE_RATE)
+    _new_file()
+    target, scene = files.open_animated(options.character.resolve()), bpy.context.scene
+    if options.character.suffix.lower() != ".blend" and not bpy.data.actions:
+        timing.set_scene_fps(scene, face.fps)
+        scene.frame_end = scene.frame_start
+    warnings = armatures.load_map(target, options.map) if options.map else []
+    warnings += face_maps.load_map(target, options.face_map) if options.face_map else []
+    try:
+        require_character(target, None)
+        frames = importing.frames_for(scene, face)
+        warnings += put_face_alone(target, options.face.stem, frames, face.weights, face.observed)
+    except InputError as error:
+        raise InputError(
+            f"{options.face} cannot go onto {options.character}: {str(error).replace(*_REMEDIES)}"
+        ) from error
+    keys.show_whole(scene, frames)
+    return [*map(_for_command_line, warnings), *_save_or_export(target, options)]
+
+
+def _for_command_line(warning: str) -> str:
+    """With flags in place of the sidebar's remedies."""
+    warning = warning.replace("press Fix Weights", "add --fix-weights").replace(", or untick Face", "")
+    return warning.replace("under Face Map", "in a --face-map")
+
+
+def write_exported(options: Namespace) -> list[str]:
+    """Replace the open file with a motion's, and export that. Returns warnings."""
+    _new_file()
+    found, scene = files.open_motion(options.motion.resolve()), bpy.context.scene
+    take = active_take(scene)
+    target = (
+        selection.named(scene, options.armature) if options.armature else take.rig if take and take.has_rig else found
+    )
+    if target is None or target.type != "ARMATURE":
+        names = listing(item.name for item in scene.objects if item.type == "ARMATURE")
+        raise InputError(f"{options.motion} has no armature {options.armature}; choose from {names}.")
+    return _save_or_export(target, options, options.frames or ())
 
 
 def write_clips(options: Namespace) -> tuple[list[str], list[str]]:

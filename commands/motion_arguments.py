@@ -5,9 +5,12 @@ import math
 from pathlib import Path
 
 from ..core.base.limits import MOST_ARM_SPACING
+from ..core.io.motion.formats import OF_FACE, WITH_CLIPS
 from .common import add_export_rate, add_frames, finite, positive
 
 RETARGETED = (".fbx", ".glb", ".blend", ".bvh", ".trc")
+EXPORTED = (".fbx", ".glb", ".bvh", ".trc", ".bap", *OF_FACE)
+FACE_RETARGETED = (*WITH_CLIPS, ".blend")
 _MOTIONS = "a .bvh, or an animated character's .fbx, .glb, .gltf or .blend"
 
 
@@ -94,7 +97,34 @@ def _add_retarget(command: argparse.ArgumentParser) -> None:
         help="remove keys, as long as no joint moves further than this from its path",
     )
     add("--fix-weights", action="store_true", help="take away the weights that hold the skin back as the body moves")
+    add("--face", type=Path, metavar="FACE.csv", help="a face to put on too, which starts with the BVH's first frame")
+    _add_face_map(command)
     _add_adjustments(command)
+    _add_export(command)
+
+
+def _add_face_map(command: argparse.ArgumentParser) -> None:
+    meaning = "the character's face map (default: recognise its shape keys and bones)"
+    command.add_argument("--face-map", type=Path, metavar="FILE.json", help=meaning)
+
+
+def _add_retarget_face(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("face", type=Path, metavar="FACE.csv", help="the face, in the layout of Live Link Face")
+    add("character", type=Path, metavar="CHARACTER", help="a .fbx, .glb, .gltf, .vrm or .blend file")
+    add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(FACE_RETARGETED)} file")
+    add("--map", type=Path, metavar="FILE.json", help="the character's bone map (default: recognise its bones)")
+    _add_face_map(command)
+    _add_export(command)
+
+
+def _add_export_command(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("motion", type=Path, metavar="MOTION", help=_MOTIONS)
+    add("--out", required=True, type=Path, metavar="FILE", help=f"a {', '.join(EXPORTED)} file")
+    add("--armature", metavar="NAME", help="the armature, or a performer such as performer2 (default: the capture)")
+    add_frames(command, "the scene frames to write (default: all)", from_one=False)
+    add("--head", action="store_true", help="also turn the head in a .fap file; leave it out if a .bap plays too")
     _add_export(command)
 
 
@@ -153,6 +183,8 @@ def _add_layer(command: argparse.ArgumentParser) -> None:
 def add_commands(commands: argparse._SubParsersAction) -> None:
     """Add the commands that work on a motion."""
     _add_retarget(commands.add_parser("retarget", help="put a BVH's motion on a character"))
+    _add_retarget_face(commands.add_parser("retarget-face", help="put a CSV's face on a character, and keep its body"))
+    _add_export_command(commands.add_parser("export", help="write a take or an animated character in another format"))
     _add_loop(commands.add_parser("loop", help="close a motion's best cycle into a loop"))
     _add_edit(commands.add_parser("mirror", help="exchange a motion's left and right"))
     _add_clean(commands.add_parser("clean", help="smooth or fill in some bones over some frames"))

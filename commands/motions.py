@@ -8,7 +8,7 @@ from ..core.base.errors import InputError, listing
 from ..core.io.motion.formats import WITH_CLIPS
 from ..core.post.retargeting.parts import OFFSET_PARTS
 from .common import finite, require_file, warn
-from .motion_arguments import RETARGETED
+from .motion_arguments import EXPORTED, FACE_RETARGETED, RETARGETED
 
 
 def _require_no_input(out: Path, *inputs: Path) -> None:
@@ -60,6 +60,8 @@ def _retarget(options: argparse.Namespace) -> None:
     clips, offsets = _named_clips(options), _part_offsets(options)
     if options.lock_feet and not options.planting:
         raise InputError("--lock-feet locks the feet that are planted; leave it or --no-planting out.")
+    if options.face_map and not options.face:
+        raise InputError("--face-map is for a face, which a BVH has not; give --face FACE.csv too, or leave it out.")
 
     from ..core.post.retargeting.adjustments import Adjustments
     from ..core.post.retargeting.transfer import Options
@@ -70,8 +72,35 @@ def _retarget(options: argparse.Namespace) -> None:
     chosen = Options(root_motion, *feet, options.smoothing, options.tolerance, up, *arms)
     adjustments = Adjustments(options.arm_spacing, options.stance_width, offsets)
     written = options.preset.upper(), options.export_fps, options.frames, clips, options.humanoid
-    warn(write_retargeted(motion, character, out, chosen, adjustments, options.map, *written, options.fix_weights))
+    extras = options.fix_weights, options.face, options.face_map
+    warn(write_retargeted(motion, character, out, chosen, adjustments, options.map, *written, *extras))
     print(f"Wrote {out}.")
+
+
+def _retarget_face(options: argparse.Namespace) -> None:
+    require_file(options.out, *FACE_RETARGETED)
+    _require_no_input(options.out, options.character)
+    _require_export_for_options(options, options.out)
+
+    from ..project import write_face_retargeted
+
+    warn(write_face_retargeted(options))
+    print(f"Wrote {options.out}.")
+
+
+def _export(options: argparse.Namespace) -> None:
+    require_file(options.out, *EXPORTED)
+    _require_no_input(options.out, options.motion)
+    _require_export_for_options(options, options.out)
+    if options.head and options.out.suffix.lower() != ".fap":
+        raise InputError(f"--head is for a .fap file, and {options.out} turns the head anyway; leave it out.")
+    if options.preset != "blender" and options.out.suffix.lower() not in (*WITH_CLIPS, ".bvh"):
+        raise InputError(f"{options.out} is the same for every program; leave --preset out.")
+
+    from ..project import write_exported
+
+    warn(write_exported(options))
+    print(f"Wrote {options.out}.")
 
 
 def _edit(options: argparse.Namespace) -> None:
@@ -101,6 +130,8 @@ def _clips(options: argparse.Namespace) -> None:
 
 COMMANDS = {
     "retarget": _retarget,
+    "retarget-face": _retarget_face,
+    "export": _export,
     **dict.fromkeys(("loop", "mirror", "clean", "join", "layer"), _edit),
     "clips": _clips,
 }

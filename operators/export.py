@@ -91,7 +91,7 @@ class Export(SteppedOperator, ExportHelper):
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
         layout.use_property_split, layout.use_property_decorate = True, False
-        for name in ("armature", "preset", "humanoid", "parameters", "fps", "clips"):
+        for name in ("armature", "preset", "humanoid", "parameters", "head", "fps", "clips"):
             if hasattr(self, name):
                 layout.prop(self, name)
         self.draw_frames(layout)
@@ -243,6 +243,16 @@ class KINETRACE_OT_export_trc(Export):
     filter_glob: StringProperty(default="*.trc", options={"HIDDEN"})
 
 
+class KINETRACE_OT_export_face_csv(Export):
+    """Write the face's ARKit weights, the head and the eyes as CSV, in the layout of Live Link Face"""
+
+    bl_idname = "kinetrace.export_face_csv"
+    bl_label = "Export Face CSV"
+    filename_ext = ".csv"
+
+    filter_glob: StringProperty(default="*.csv", options={"HIDDEN"})
+
+
 CLASSES = (
     KinetraceExportedAction,
     KinetraceListedAction,
@@ -250,4 +260,5 @@ CLASSES = (
     KINETRACE_OT_export_fbx,
     KINETRACE_OT_export_gltf,
     KINETRACE_OT_export_trc,
+    KINETRACE_OT_export_face_csv,
 )

@@ -1,7 +1,7 @@
-"""MPEG-4 body animation in and out, and H-Anim X3D out."""
+"""MPEG-4 body animation in and out, and face animation and H-Anim X3D out."""
 
 import bpy
-from bpy.props import EnumProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from ..core.io.motion.bap_parameters import DIALECTS
 from .base import FileChooser, Operator, chosen_file, existing_file
@@ -35,6 +35,25 @@ class KINETRACE_OT_export_bap(Export):
 
         rig, path = self.rig(context), chosen_file(self)
         return (yield from hanim.exporting_bap(context.scene, rig, path, self.parameters, self.preset, self.excerpt()))
+
+
+class KINETRACE_OT_export_fap(Export):
+    """Write the face as MPEG-4 face animation parameters"""
+
+    bl_idname = "kinetrace.export_fap"
+    bl_label = "Export FAP"
+    filename_ext = ".fap"
+
+    filter_glob: StringProperty(default="*.fap", options={"HIDDEN"})
+    head: BoolProperty(
+        name="Head Rotation", description="Also turn the head. Leave it off if a BAP plays too, since that turns it"
+    )
+
+    def steps(self, context: bpy.types.Context) -> Work:
+        from ..scene.exporting.face import exporting_face
+
+        rig, path = self.rig(context), chosen_file(self)
+        return f"Wrote {path}", (yield from exporting_face(context.scene, rig, path, self.excerpt(), self.head))
 
 
 class KINETRACE_OT_export_x3d(Export):
@@ -80,4 +99,4 @@ class KINETRACE_OT_import_bap(Operator, FileChooser):
         self.tell(hanim.import_bap(context, existing_file(self), self.preset), [])
 
 
-CLASSES = (KINETRACE_OT_export_bap, KINETRACE_OT_export_x3d, KINETRACE_OT_import_bap)
+CLASSES = (KINETRACE_OT_export_bap, KINETRACE_OT_export_fap, KINETRACE_OT_export_x3d, KINETRACE_OT_import_bap)

@@ -14,12 +14,7 @@ from .base import FileChooser, Operator, chosen_file, existing_file
 from .stepped import SteppedOperator, Work
 
 
-class KINETRACE_OT_retarget(SteppedOperator):
-    """Put the motion on the selected character, as a new action. Its earlier actions are kept"""
-
-    bl_idname = "kinetrace.retarget"
-    bl_label = "Retarget"
-
+class _OntoCharacter(SteppedOperator):
     @classmethod
     def obstacle(cls, context: bpy.types.Context, take: KinetraceTake | None) -> str | None:
         if not selection.motion_source(context):
@@ -28,11 +23,32 @@ class KINETRACE_OT_retarget(SteppedOperator):
             return "Select your character in the viewport"
         return "Leave Edit Mode first" if context.mode.startswith("EDIT") else None
 
+
+class KINETRACE_OT_retarget(_OntoCharacter):
+    """Put the motion on the selected character, as a new action. Its earlier actions are kept"""
+
+    bl_idname = "kinetrace.retarget"
+    bl_label = "Retarget"
+
     def steps(self, context: bpy.types.Context) -> Work:
         from ..scene.retarget.live import retargeting_as_chosen
 
         source, character = selection.motion_source(context), selection.character(context)
         return (yield from retargeting_as_chosen(context.scene, source, character))
+
+
+class KINETRACE_OT_retarget_face(_OntoCharacter):
+    """Put only the face on the selected character, in an NLA strip of its own. Its body keeps the motion that it has"""
+
+    bl_idname = "kinetrace.retarget_face"
+    bl_label = "Retarget Face Only"
+
+    def steps(self, context: bpy.types.Context) -> Work:
+        from ..scene.retarget.live import face_as_chosen
+
+        return (
+            yield from face_as_chosen(context.scene, selection.motion_source(context), selection.character(context))
+        )
 
 
 class KINETRACE_OT_import_bvh(Operator, FileChooser):
@@ -134,6 +150,7 @@ class KINETRACE_OT_load_map(_MapFile, FileChooser):
 
 CLASSES = (
     KINETRACE_OT_retarget,
+    KINETRACE_OT_retarget_face,
     KINETRACE_OT_import_bvh,
     KINETRACE_OT_detect_map,
     KINETRACE_OT_clear_map,

@@ -40,6 +40,7 @@ def draw_settings(layout: bpy.types.UILayout, chosen: KinetraceRetarget) -> None
         cell.prop(chosen, detail, **({"text": ""} if detail == "tolerance" else {}))
     layout.prop(chosen, "keep_contacts")
     layout.prop(chosen, "clear_body")
+    layout.prop(chosen, "use_face")
     layout.prop(chosen, "smoothing")
     layout.prop(chosen, "up_axis")
 

@@ -2,6 +2,7 @@
 
 import bpy
 
+from ..scene.animation import face_weights
 from ..scene.rigs import selection
 from .sidebar import Panel
 
@@ -21,4 +22,22 @@ class KINETRACE_PT_export(Panel):
             row.operator(f"kinetrace.export_{name.lower()}", text=name)
 
 
-CLASSES = (KINETRACE_PT_export,)
+class KINETRACE_PT_export_face(Panel):
+    """Write the face by itself. FBX and glTF have it too, as shape keys"""
+
+    bl_label = "Face"
+    bl_parent_id = "KINETRACE_PT_export"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        rig = selection.to_export(context, prefer_selected=True)
+        return rig is not None and face_weights.has_properties(rig)
+
+    def draw(self, context: bpy.types.Context) -> None:
+        row = self.layout.row(align=True)
+        row.operator("kinetrace.export_face_csv", text="CSV")
+        row.operator("kinetrace.export_fap", text="FAP")
+
+
+CLASSES = (KINETRACE_PT_export, KINETRACE_PT_export_face)

@@ -8,6 +8,8 @@ _EXPORTS = {
     "bvh": "BVH (.bvh)",
     "trc": "Joint Positions (.trc)",
     "bap": "MPEG-4 Body Animation (.bap)",
+    "fap": "MPEG-4 Face Animation (.fap)",
+    "face_csv": "Face for Live Link (.csv)",
     "x3d": "H-Anim Humanoid (.x3d)",
 }
 

@@ -4,8 +4,9 @@ import bpy
 
 from . import naming
 from .animation import timing
+from .animation.character import shaped_meshes
 from .footage import clips
-from .properties.retargeting import KinetraceCharacter, KinetraceOffset
+from .properties.retargeting import KinetraceCharacter, KinetraceOffset, KinetraceShapeLink
 from .properties.take import KinetraceClip, KinetraceScene, KinetraceTake, active_take
 
 
@@ -70,6 +71,22 @@ def _slider_moved(moved: KinetraceCharacter | KinetraceOffset, _: bpy.types.Cont
     live.show_sliders(moved.character if isinstance(moved, KinetraceOffset) else moved)
 
 
+def _link_edited(link: KinetraceShapeLink, _: bpy.types.Context) -> None:
+    from .retarget import face_maps  # loads scipy
+
+    if rig := link.face_map.rig:
+        link.face_map.message = "\n".join(face_maps.show_map(rig))
+
+
+def _meshes_for(link: KinetraceShapeLink, _: bpy.types.Context, text: str) -> list[str]:
+    return [body.name for body in shaped_meshes(link.face_map.rig)]
+
+
+def _shape_keys_for(link: KinetraceShapeLink, _: bpy.types.Context, text: str) -> list[str]:
+    bodies = (body for body in shaped_meshes(link.face_map.rig) if link.mesh in ("", body.name))
+    return list(dict.fromkeys(name for body in bodies for name in body.data.shape_keys.key_blocks.keys()[1:]))
+
+
 def connect() -> None:
     """Give the properties their update functions. It must come before their classes are registered."""
     KinetraceClip.on_edit(offset=_offset_edited, speed=_speed_edited, mirrored=_mirror_edited)
@@ -81,4 +98,6 @@ def connect() -> None:
     )
     KinetraceCharacter.on_edit(arm_spacing=_slider_moved, stance_width=_slider_moved)
     KinetraceOffset.on_edit(rotation=_slider_moved)
+    KinetraceShapeLink.on_edit(shape=_link_edited, key=_link_edited, gain=_link_edited, mesh=_link_edited)
+    KinetraceShapeLink.offer(key=_shape_keys_for, mesh=_meshes_for)
     KinetraceScene.on_edit(active_index=_take_chosen)

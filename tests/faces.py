@@ -1,7 +1,7 @@
 """Faces with known weights, and rigs that have them."""
 
 import numpy as np
-from characters import performer
+from characters import bones_of, build, performer
 from kinetrace.core.model.face import SHAPE_INDEX, FaceMotion
 from kinetrace.core.model.face_anatomy import gaze_of
 from synthetic import FPS, motion_of, standing
@@ -51,3 +51,29 @@ def shape_values(bpy, body, frame):
     bpy.context.scene.frame_set(frame)
     blocks = body.data.shape_keys.evaluated_get(bpy.context.evaluated_depsgraph_get()).key_blocks[1:]
     return {block.name: round(block.value, 3) for block in blocks if abs(block.value) > 1e-3}
+
+
+def with_keys(bpy, rig, name, keys, bone="Head", moves=0.02):
+    """Give a character a further small mesh on a bone, with shape keys that each move all of it."""
+    head = np.array(rig.data.bones[bone].head_local)
+    body = bpy.data.objects.new(name, bpy.data.meshes.new(name))
+    body.data.from_pydata((head + 0.012 / rig.scale[0] * np.eye(3)).tolist(), [], [(0, 1, 2)])
+    body.vertex_groups.new(name=bone).add(range(3), 1, "REPLACE")
+    body.parent, body.modifiers.new("Armature", "ARMATURE").object = rig, rig
+    bpy.context.scene.collection.objects.link(body)
+    for at, key in enumerate(["Basis", *keys]):
+        block = body.shape_key_add(name=key, from_mix=False)
+        block.value = 0
+        for point in block.data if at else ():
+            point.co.z += moves / rig.scale[0]
+    return body
+
+
+def character(bpy, **options):
+    """One with a jaw and eyes, and with no shape keys yet."""
+    bones = bones_of(40)
+    level = bones["Head"][1][2]
+    bones["CC_Base_JawRoot"] = ("Head", (0, 0, level + 0.02), (0, -0.09, level - 0.03))
+    for side, x in (("Left", 0.03), ("Right", -0.03)):
+        bones[f"{side}Eye"] = ("Head", (x, -0.08, level + 0.07), (x, -0.08, level + 0.09))
+    return build(bpy, bones, skinned=lambda name: "Eye" not in name and "Jaw" not in name, **options)

@@ -10,3 +10,4 @@ LENSES_MM = 10.0, 300.0  # 35 mm equivalent focal lengths: from an action camera
 MAX_TEXT_BYTES = 16 * 2**20  # of a calibration, a bone map or another small file
 MAX_MOTION_BYTES = 512 * 2**20  # of a motion file or a character, which grow with their length and detail
 MOST_ARM_SPACING = 1.5708  # radians; a hanging arm that swings out further would go over the head
+MOST_FACE_GAIN = 10.0  # of a shape key or a bone of the face; Blender lets no shape key go further

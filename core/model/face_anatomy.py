@@ -169,6 +169,14 @@ def gaze_of(weights: Floats) -> Floats:
     return np.stack([joint_angles(f"{side}_eyeball_joint", weights)[:, ::-1] * [1, -1] for side in "lr"], axis=1)
 
 
+def as_seen(weights: Floats, is_mirrored: bool) -> Floats:
+    """The weights with left and right exchanged, for a rig whose object is mirrored."""
+    others = [
+        name.replace("Left", "Right") if "Left" in name else name.replace("Right", "Left") for name in ARKIT_SHAPES
+    ]
+    return weights[:, [SHAPE_INDEX[name] for name in others]] if is_mirrored else weights
+
+
 def shapes_of(joint: str) -> list[str]:
     """The shapes of the part of the face that a joint stands for. Each shape has one joint, or a pair."""
     side = {"l": "Left", "r": "Right"}.get(joint[0], "")

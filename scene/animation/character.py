@@ -86,6 +86,11 @@ def armatures_of(rig: bpy.types.Object) -> list[bpy.types.Object]:
     return [item for item in parts_of(rig) if item.type == "ARMATURE"]
 
 
+def shaped_meshes(rig: bpy.types.Object) -> list[bpy.types.Object]:
+    """The character's meshes that have shape keys."""
+    return [item for item in parts_of(rig) if item.type == "MESH" and item.data.shape_keys]
+
+
 def skinning_armatures(item: bpy.types.Object) -> list[bpy.types.Object]:
     """The armatures that deform an object in the viewport."""
     found = [each.object for each in item.modifiers if each.type == "ARMATURE" and each.show_viewport and each.object]

@@ -39,6 +39,32 @@ def play(owner: Any, motion: nla.Layer) -> None:
         _activate(data, motion, "REPLACE")
 
 
+def play_on_track(owner: Any, motion: nla.Layer, name: str) -> None:
+    """Play an action on an NLA track, in place of any of this name: over all motions, and under additive layers."""
+    tracks = owner.animation_data_create().nla_tracks
+    if earlier := tracks.get(name):
+        for action in filter(None, (strip.action for strip in earlier.strips)):
+            action.use_fake_user = True  # or saving would drop it
+        tracks.remove(earlier)
+    replacing = [each for each in tracks if any(strip.blend_type == "REPLACE" for strip in each.strips)]
+    _on_track(tracks.new(prev=replacing[-1]) if replacing else tracks.new(), motion, name)
+
+
+def _on_track(track: bpy.types.NlaTrack, motion: nla.Layer, name: str) -> bpy.types.NlaStrip:
+    strip = track.strips.new(name, 0, motion.action)
+    track.name, strip.action_slot, strip.extrapolation, strip.use_sync_length = name, motion.slot, "HOLD", True
+    _put_in_step(strip)
+    return strip
+
+
+def push_down(owner: Any, until: float) -> None:
+    """Make the active action a strip. A loop goes on `until` that frame."""
+    strip = _push_down(owner.animation_data)
+    if strip.action.use_cyclic and until > strip.frame_end:
+        strip.use_sync_length = False
+        _show(strip, (strip.frame_start, until), strip.frame_start)
+
+
 def _activate(data: bpy.types.AnimData, layer: nla.Layer, blend: str) -> None:
     data.action, data.action_slot = layer.action, layer.slot
     data.action_blend_type, data.action_influence, data.action_extrapolation = blend, 1, "HOLD"
@@ -93,12 +119,8 @@ def add_layer(rig: bpy.types.Object) -> tuple[str, list[str]]:
 
 
 def _push_down(data: bpy.types.AnimData) -> bpy.types.NlaStrip:
-    action, slot, track = data.action, data.action_slot, data.nla_tracks.new()
-    track.name, data.action = "Base", None
-    strip = track.strips.new("Base", 0, action)
-    strip.action_slot, strip.extrapolation, strip.use_sync_length = slot, "HOLD", True
-    _put_in_step(strip)
-    return strip
+    motion, data.action = nla.Layer(data.action, data.action_slot), None
+    return _on_track(data.nla_tracks.new(), motion, "Base")
 
 
 def about_base(rig: bpy.types.Object) -> list[str]:

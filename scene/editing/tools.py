@@ -14,8 +14,8 @@ from ...core.post.editing import loops
 from ...core.post.editing.animation import JointPaths, Property
 from ...core.post.editing.footskate import sliding_feet
 from ...core.post.editing.mirroring import in_footprints, is_symmetric, mirrored_moves, opposite_bones, other_side
-from ..animation import keys, layering, nla
-from ..animation.character import parts_of
+from ..animation import face_weights, keys, layering, nla
+from ..animation.character import shaped_meshes
 from ..animation.sampling import Steps, Timing
 from ..properties.take import scene_fps
 from ..retarget.companions import companions_of
@@ -48,17 +48,17 @@ def _about_legs(rig: bpy.types.Object, read: Reading) -> list[str]:
 def _about_layers(rig: bpy.types.Object, done: str) -> list[str]:
     names = dict.fromkeys(layer.action.name for layer in nla.hand_layers(rig) if layer.plays and layer.curves)
     warning = f"The keys of {listing(names)} are not {done}, and still play on their own frames; check them."
-    return [*layering.about_base(rig), *[warning] * bool(names), *_about_shape_keys(rig, done)]
+    return [*layering.about_base(rig), *[warning] * bool(names), *_about_face(rig, done)]
 
 
-def _about_shape_keys(rig: bpy.types.Object, done: str) -> list[str]:
-    """Those with an action of their own, as from an imported file. A retargeted face is in the armature's."""
-    shapes = {item.name: getattr(item.data, "shape_keys", None) for item in parts_of(rig)}
+def _about_face(rig: bpy.types.Object, done: str) -> list[str]:
+    """A face in the armature's actions is edited with them. One that is keyed on shape keys, as from a file, is not."""
+    shapes = {item.name: item.data.shape_keys for item in shaped_meshes(rig)}
     names = [name for name, own in shapes.items() if any(layer.plays and layer.span for layer in nla.layers_of(own))]
     warning = (
         f"The keyed shape keys of {listing(names)} are not {done}, and still play on their own frames; check them."
     )
-    return [warning] * bool(names)
+    return [*[warning] * bool(names), *face_weights.about_cover(rig, keys.action_of(rig))]
 
 
 def add_layer(rig: bpy.types.Object) -> Told:
@@ -181,8 +181,8 @@ def joining(
         warnings.append(f"The two motions differ a lot {where}; end the first elsewhere, or use a longer blend.")
     if feet := sliding_feet(sliding):
         warnings.append(f"The blend slides {feet} of {rig.name} {where}; end the first motion during a step.")
-    warnings += _about_shape_keys(rig, "joined")
     made = write_action(rig, read, whole, frames, f"{_name(rig)} + {action.name}")[0]
+    warnings += _about_face(rig, "joined")
     keys.show_whole(scene, frames)
     return f"Made {made.name}, joined {where} to frame {later.frames[cut.entering]:.0f} of {action.name}", warnings
 

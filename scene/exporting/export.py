@@ -1,4 +1,4 @@
-"""BVH, FBX and glTF through Blender's own exporters, and TRC, for any armature."""
+"""BVH, FBX and glTF through Blender's own exporters, and TRC and the face, for any armature."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +11,13 @@ import numpy as np
 from ...core.base.errors import InputError
 from ...core.base.files import replacing, require_writable, write_text
 from ...core.io.motion import trc
-from ...core.io.motion.formats import WITH_CLIPS
+from ...core.io.motion.formats import OF_FACE, WITH_CLIPS
 from ...core.model.skeleton import FROM_HANIM
 from ...core.post.skinning import stretch_of
 from ..animation import keys
 from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps
 from . import humanoid
+from .face import exporting_face
 from .named_clips import NamedClip, require_fit_names, with_loop_suffix
 from .recording import Recording, left_out, left_out_of_bones, recording
 from .skins import assembled
@@ -149,6 +150,8 @@ def exporting(
     An FBX or glTF file can hold several `clips`, which then replace the `excerpt`. With `as_humanoid`, its
     bones get the names and parents that game engines look for.
     """
+    if path.suffix.lower() in OF_FACE:
+        return (yield from exporting_face(scene, rig, path, excerpt))
     require_writable(path.parent)
     suffix, chosen = path.suffix.lower(), PRESETS[preset]
     chosen, has_skin = replace(chosen, layout=replace(chosen.layout, is_humanoid=as_humanoid)), suffix in WITH_CLIPS

@@ -16,7 +16,7 @@ from ...core.model.joints import NAMES
 from ...core.model.skeleton import FROM_HANIM
 from ...core.post.retargeting.armature import carry, rigid
 from ...core.post.retargeting.curves import BoneCurves
-from ..animation import keys, timing
+from ..animation import face_weights, keys, timing
 from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps
 from ..properties.take import scene_fps
 from ..rigs import armatures, rig
@@ -96,6 +96,7 @@ def exporting_bap(
     if miss > JOINT_TOLERANCE:
         warnings.append(f"{path} has {joint} {1000 * miss:.0f} mm off in frame {frame + 1}; {remedy}.")
     summary = f"Wrote {path}: {len(chosen)} parameters, {rate:.1f} kbit/s once quantised and compressed"
+    summary += ". Export FAP writes the face" * face_weights.is_keyed(target)
     return summary, [*warnings, *left_out_of_bones(made, path.name, with_armatures=False)]
 
 
@@ -113,6 +114,8 @@ def exporting_x3d(
         warnings += about_skins(
             skins, made, moves, joints.size, path.name, "any motion but the turns of H-Anim's joints"
         )
+    if face_weights.is_keyed(target):
+        warnings.append(f"{path.name} holds the face as on its first frame; export FAP, CSV, FBX or glTF for that.")
     return [*left_out(made, path.name), *warnings]
 
 

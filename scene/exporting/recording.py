@@ -10,7 +10,7 @@ import numpy as np
 from ...core.base.arrays import Floats, Indices, Points
 from ...core.base.errors import InputError, listing
 from ...core.post.skinning import moved
-from ..animation import keys, nla
+from ..animation import face_weights, keys, nla
 from ..animation.character import deformers_of, loosely_tied, parts_of, skinning_armatures, wearer_of
 from ..animation.sampling import Excerpt, Steps, Timing, alone, at_rate, bone_matrices, graph_at, timing_of
 from ..objects import TAKE_KEY, is_hidden_mannequin
@@ -209,13 +209,19 @@ def left_out_of_bones(made: Recording, file: str, with_armatures: bool = True) -
     """Warnings that name what a file of bones alone lacks: not skin, but the motion of props and faces."""
     shown = [item for item in made.parts if item.type not in _UNSEEN and item.visible_get()]
     names = [item.name for item in shown if not (skinning_armatures(item) or any(deformers_of(item)))]
-    faces = (item for item in shown if any(layer.plays and layer.span for layer in nla.layers_of(_shape_keys(item))))
-    names += [f"the shape keys of {item.name}" for item in faces]
+    names += [f"the shape keys of {item.name}" for item in shown if _moves_shape_keys(item, made.rig)]
     names += [item.name for item in made.bones if item != made.rig and not with_armatures]
     return [
         *_about_rig(made, file),
         *_lacks(file, names, "it holds only one skeleton, so export FBX or glTF for the rest"),
     ]
+
+
+def _moves_shape_keys(item: bpy.types.Object, rig: bpy.types.Object) -> bool:
+    """The mannequin's do not count, since nobody looks for that in a file of bones."""
+    shapes = _shape_keys(item)
+    shows_face = any(map(face_weights.is_ours, nla.drivers_of(shapes))) and face_weights.is_keyed(rig)
+    return (shows_face and not is_mannequin(item)) or any(each.plays and each.span for each in nla.layers_of(shapes))
 
 
 def _about_rig(made: Recording, file: str) -> Iterator[str]:

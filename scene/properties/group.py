@@ -1,6 +1,6 @@
 """Property groups that Blender and mypy both understand, from one declaration."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import bpy
@@ -43,9 +43,18 @@ class Group(_Struct):
     @classmethod
     def on_edit(cls, **updates: Callable[[Self, bpy.types.Context], None]) -> None:
         """Have Blender call each function whenever the property of its keyword's name changes."""
-        for name, update in updates.items():
+        cls._redeclare("update", updates)
+
+    @classmethod
+    def offer(cls, **searches: Callable[[Self, bpy.types.Context, str], list[str]]) -> None:
+        """Have the text field of each keyword's name suggest what its function returns."""
+        cls._redeclare("search", searches)
+
+    @classmethod
+    def _redeclare(cls, keyword: str, functions: Mapping[str, object]) -> None:
+        for name, function in functions.items():
             declared = cls.__annotations__[name]
-            cls.__annotations__[name] = declared.function(**declared.keywords | {"update": update})
+            cls.__annotations__[name] = declared.function(**declared.keywords | {keyword: function})
 
 
 class Items(Protocol[_Item]):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import bpy
 from bpy.props import (
@@ -17,7 +18,8 @@ from bpy.props import (
     StringProperty,
 )
 
-from ...core.base.limits import MOST_ARM_SPACING
+from ...core.base.limits import MOST_ARM_SPACING, MOST_FACE_GAIN
+from ...core.model.face import ARKIT_SHAPES
 from ...core.post.retargeting.parts import PARTS, in_words
 from .group import Group, Items
 
@@ -48,6 +50,59 @@ KinetraceBoneMap.__annotations__ |= {
     part: StringProperty(name=in_words(part).title(), description=f"The bone that is the {in_words(part)}")
     for part in PARTS
 }
+
+
+class KinetraceShapeLink(Group):
+    """One row of a face map. The rows of one shape key add up."""
+
+    shape: str = EnumProperty(
+        name="Shape",
+        description="The captured shape. Left and right are the performer's",
+        items=[(name, name, "") for name in ARKIT_SHAPES],
+        options=set(),
+    )
+    key: str = StringProperty(name="Shape Key", description="The shape key that shows it")
+    gain: float = FloatProperty(
+        name="Gain",
+        description="The shape key's value for a weight of 1. A negative gain takes away from the key's other rows",
+        default=1,
+        min=-MOST_FACE_GAIN,
+        max=MOST_FACE_GAIN,
+        soft_min=-2,
+        soft_max=2,
+        options=set(),
+    )
+    mesh: str = StringProperty(
+        name="Mesh",
+        description="The only mesh to move. Leave it empty for every mesh that has the shape key",
+    )
+
+    @property
+    def face_map(self) -> KinetraceFaceMap:
+        """Whose row it is."""
+        found: KinetraceFaceMap = self.id_data.path_resolve(self.path_from_id().rpartition(".links[")[0])
+        return found
+
+
+def _bone_gain(name: str, description: str) -> Any:
+    limits = {"min": -MOST_FACE_GAIN, "max": MOST_FACE_GAIN, "soft_min": 0, "soft_max": 2}
+    return FloatProperty(name=name, description=description, default=1, options=set(), **limits)
+
+
+class KinetraceFaceMap(Group):
+    """Which of a character's shape keys and bones show the face. Kept on the scene, as the bone maps are."""
+
+    rig: bpy.types.Object = PointerProperty(name="Armature", description="Whose face this is", type=bpy.types.Object)
+    origin: str = StringProperty(name="Origin", description="Where the map came from")
+    links: Items[KinetraceShapeLink] = CollectionProperty(name="Shape Keys", type=KinetraceShapeLink)
+    link_index: int = IntProperty(name="Row", description="The chosen row of the face map", min=0)
+    jaw: str = StringProperty(name="Jaw", description="The bone that opens the mouth, unless a shape key does")
+    l_eye: str = StringProperty(name="Left Eye", description="The bone that turns the left eye")
+    r_eye: str = StringProperty(name="Right Eye", description="The bone that turns the right eye")
+    jaw_gain: float = _bone_gain("Jaw Gain", "How far the jaw bone turns. At 1 it opens by up to 16 degrees")
+    eye_gain: float = _bone_gain("Eye Gain", "How far the eye bones turn. At 1 they turn as the performer's eyes do")
+    skin_gain: float = _bone_gain("Skin Gain", "How far the bones of lips, lids and brows move. At 0 they get no keys")
+    message: str = StringProperty(name="Warnings", description="Of the latest change to the map, one to a line")
 
 
 def _offer_range(chosen: KinetraceRetarget, _: bpy.types.Context) -> None:
@@ -103,6 +158,11 @@ class KinetraceRetarget(Group):
         description="Keep the arms out of the character's own trunk, head and thighs",
         default=True,
     )
+    use_face: bool = BoolProperty(
+        name="Face",
+        description="Put the motion's face on the character's shape keys and face bones. Off, its shape keys are yours",
+        default=True,
+    )
     smoothing: float = FloatProperty(
         name="Smoothing",
         description="Smooth out jitter. High values also soften sharp moves",
@@ -124,11 +184,16 @@ class KinetraceRetarget(Group):
         unit="LENGTH",
     )
     maps: Items[KinetraceBoneMap] = CollectionProperty(name="Bone Maps", type=KinetraceBoneMap)
+    face_maps: Items[KinetraceFaceMap] = CollectionProperty(name="Face Maps", type=KinetraceFaceMap)
     message: str = StringProperty(name="Warnings", description="Of the latest retargeting, one to a line")
 
     def map_of(self, rig: bpy.types.Object | None) -> KinetraceBoneMap | None:
         """The bone map that is stored for an armature, if there is one."""
         return next((each for each in self.maps if rig and each.rig == rig), None)
+
+    def face_map_of(self, rig: bpy.types.Object | None) -> KinetraceFaceMap | None:
+        """The face map that is stored for an armature, if there is one."""
+        return next((each for each in self.face_maps if rig and each.rig == rig), None)
 
 
 class KinetraceOffset(Group):
@@ -194,4 +259,12 @@ class KinetraceCharacter(Group):
     message: str = StringProperty(name="Warnings", description="Of the latest move of a slider, one to a line")
 
 
-CLASSES = (KinetraceBoneMap, KinetraceRetarget, KinetraceOffset, KinetraceWorn, KinetraceCharacter)
+CLASSES = (
+    KinetraceBoneMap,
+    KinetraceShapeLink,
+    KinetraceFaceMap,
+    KinetraceRetarget,
+    KinetraceOffset,
+    KinetraceWorn,
+    KinetraceCharacter,
+)

@@ -9,17 +9,22 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from ...core.base.arrays import Floats
 from ...core.base.errors import InputError, listing
 from ...core.io.motion import bvh, gltf
+from ...core.model.face import FaceMotion
+from ...core.model.face_anatomy import JAW
 from ...core.post.retargeting.bone_map import recognise
 from ...core.post.retargeting.stance import USUAL_LEG
-from ..animation import keys, timing
+from ..animation import face_weights, keys, timing
 from ..exporting.export import require_add_on
 from ..properties.retargeting import BVH_KEY
 from ..properties.take import scene_fps, stored_in
 from ..rigs import armatures, rig
+from . import vrm
 
 HUMAN_LEGS = (0.3, 1.5)  # metres; a BVH names no unit, and one with legs this long is taken to be in metres
+SAME_LENGTH = 0.2  # seconds by which a face and a body of one take may differ in length
 
 
 def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.types.Object:
@@ -46,6 +51,23 @@ def import_bvh(scene: bpy.types.Scene, checked: bvh.Bvh, path: Path) -> bpy.type
     imported.scale = (1.0 if HUMAN_LEGS[0] < leg < HUMAN_LEGS[1] else USUAL_LEG / leg,) * 3
     keys.show_whole(scene, np.array(action.frame_range))
     return imported
+
+
+def frames_for(scene: bpy.types.Scene, face: FaceMotion) -> Floats:
+    """Where the scene plays a face from a file: from its first frame on, at its true speed."""
+    return scene.frame_start + np.arange(len(face)) * scene_fps(scene) / face.fps
+
+
+def add_face(scene: bpy.types.Scene, source: bpy.types.Object, checked: bvh.Bvh, face: FaceMotion | None) -> list[str]:
+    """Key a face on an imported BVH, for as long as that lasts. Returns warnings."""
+    if face is None:
+        warning = f"{source.name} was captured with a face, which a BVH does not hold; add --face with its CSV."
+        return [warning] * (JAW in source.pose.bones)
+    seconds, own = len(face) / face.fps, checked.frames / checked.fps
+    face = face[: max(int(face.fps * (checked.frames - 1) / checked.fps + keys.SAME_FRAME) + 1, 1)]
+    face_weights.write(source, keys.active_bag(source), frames_for(scene, face), face.weights, face.observed)
+    warning = f"The face lasts {seconds:.1f} s and {source.name} {own:.1f} s, and they start together; check the sync."
+    return [warning] * (abs(seconds - own) > SAME_LENGTH)
 
 
 @contextmanager
@@ -130,6 +152,8 @@ def _open(path: Path, suffix: str) -> None:
         bpy.ops.import_scene.fbx(filepath=str(path))
     elif suffix in (".glb", ".gltf", ".vrm"):
         require_add_on("io_scene_gltf2", path)
+        before = set(bpy.data.meshes)
         bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True, loglevel=50)
+        vrm.note_expressions(path, set(bpy.data.meshes) - before)
     else:
         raise InputError(f"{path} is not a character that can be read; give a .fbx, .glb, .gltf, .vrm or .blend file.")

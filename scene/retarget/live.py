@@ -15,7 +15,7 @@ from ..properties.take import stored_in
 from ..rigs import armatures
 from . import remembered, sliders
 from .companions import companions_of, following
-from .retargeting import Actions, figure_at_home, retargeting
+from .retargeting import Actions, figure_at_home, retargeting, retargeting_face
 
 Report = tuple[str, list[str]]  # a summary, and warnings
 
@@ -25,6 +25,14 @@ def retargeting_as_chosen(scene: bpy.types.Scene, source: bpy.types.Object, rig:
     chosen, earlier = stored_in(scene).retarget, remembered.memory_of(scene, rig)
     adjustments = _adjustments(earlier) if earlier else Adjustments()
     return (yield from remembering(scene, source, rig, _options(chosen), _excerpt(chosen), adjustments))
+
+
+def face_as_chosen(scene: bpy.types.Scene, source: bpy.types.Object, rig: bpy.types.Object) -> Steps[Report]:
+    """Give the character the source's face alone, over the scene's range for retargeting."""
+    chosen = stored_in(scene).retarget
+    warnings = yield from retargeting_face(scene, source, rig, _excerpt(chosen))
+    chosen.message = "\n".join(warnings)
+    return f"Put the face of {source.name} on {rig.name}, in an NLA strip of its own", warnings
 
 
 def remembering(
@@ -63,7 +71,7 @@ def updating(scene: bpy.types.Scene, character: KinetraceCharacter) -> Steps[Rep
 def _options(chosen: KinetraceRetarget) -> Options:
     feet, arms = (chosen.plant_feet, chosen.lock_feet), (chosen.keep_contacts, chosen.clear_body)
     tolerance = chosen.tolerance if chosen.reduce_keys else 0
-    return Options(chosen.root_motion, *feet, chosen.smoothing, tolerance, chosen.up_axis, *arms)
+    return Options(chosen.root_motion, *feet, chosen.smoothing, tolerance, chosen.up_axis, *arms, chosen.use_face)
 
 
 def _excerpt(chosen: KinetraceRetarget) -> Excerpt:
@@ -74,7 +82,7 @@ def _store_settings(chosen: KinetraceRetarget, options: Options, excerpt: Excerp
     for name in ("root_motion", "plant_feet", "lock_feet", "smoothing", "up_axis", "keep_contacts", "clear_body"):
         setattr(chosen, name, getattr(options, name))
     chosen.reduce_keys, chosen.tolerance = bool(options.tolerance), options.tolerance or chosen.tolerance
-    chosen.use_range = excerpt.first is not None
+    chosen.use_face, chosen.use_range = options.face, excerpt.first is not None
     chosen.first, chosen.last = math.floor(excerpt.first or 0), math.ceil(excerpt.last or 0)
 
 

@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from ...core.base.hashing import fingerprint
+from ...core.post.face.roles import BONE_GAINS, CHOSEN_BONES
 from ...core.post.retargeting.parts import PARTS
 from ..animation import face_weights, keys, nla
 from ..objects import is_in_scene
@@ -78,7 +79,20 @@ def inputs_of(scene: bpy.types.Scene, character: KinetraceCharacter) -> str:
         [[getattr(each, part) for part in PARTS] for each in maps],
         [list(_state_of(each)) for each in nla.sources_of([chosen.source])],
         [_checksum(layer) for layer in by_hand if layer.plays and layer.curves],
+        *_face_state(scene, character),
     )
+
+
+def _face_state(scene: bpy.types.Scene, character: KinetraceCharacter) -> Iterator[object]:
+    """Nothing by default, so that a file from before faces is not out of date.
+
+    Shape keys follow their map at once. Only the bones wait for Update, and they go by which shapes have keys.
+    """
+    if not character.settings.use_face:
+        yield "no face"
+    elif own := stored_in(scene).retarget.face_map_of(character.rig):
+        shapes = sorted({row.shape for row in own.links if row.key and row.gain > 0})
+        yield [*(getattr(own, name) for name in (*CHOSEN_BONES, *BONE_GAINS)), shapes]
 
 
 def _state_of(owner: bpy.types.ID) -> Iterator[object]:

@@ -19,13 +19,17 @@ from ...core.post.retargeting.up_axis import stood_up
 from ..animation import keys, layering, nla
 from ..animation.character import armatures_of
 from ..animation.leftovers import leftovers
+from ..animation.retiming import CLOCK_KEY
 from ..animation.sampling import WHOLE_MOTION, Excerpt, Steps, Timing, sampling, take_of, timing_of, within_shares
 from ..animation.timing import follow, footage_frame
 from ..properties.take import scene_fps
 from ..rigs import armatures
+from ..rigs.face_reading import plays_a_face, reading_weights
 from . import sliders
 from .companions import about_bystanders, about_companion, companions_of, following
 from .contact_keys import keyed_contacts
+from .face import key_weights, leave_face, put_face_alone, show_face, transfer_face
+from .root_scale import move_scale_to_object
 from .stray_weights import about_strays
 
 TRAVEL_KEY = "kinetrace_travel"  # on an object that an action of ours moved: its delta location before that
@@ -42,13 +46,14 @@ def retargeting(
     adjustments: Adjustments | None = None,
     into: Actions | None = None,
 ) -> Steps[list[str]]:
-    """Key the source's motion onto the character, and return warnings. Nothing changes before the last step.
+    """Key the source's motion onto the character, and return warnings. Nothing visible changes before the last step.
 
     Each of its armatures gets a new action, unless it has one to key `into`.
     """
     _require_source(source, character)
     _require_parts(require_character(character, source), adjustments.offsets if adjustments else ())
     timing, into = timing_of(scene, source, excerpt=excerpt), into or {}
+    move_scale_to_object(character)
     performance, warnings = yield from within_shares(0, READING_SHARE, reading(source, timing, options.up_axis))
     figure, modes = figure_at_home(character, source), [bone.rotation_mode for bone in character.pose.bones]
     # Adjusted keys are thinned a second time.
@@ -56,11 +61,20 @@ def retargeting(
     skipped, worn = _frames_before(scene, source, timing), companions_of(character, source)
     steps = transfer(performance, figure, modes, timing.fps, thinned, skipped)
     result, supports = yield from within_shares(READING_SHARE, 1, steps)
+    face = None
+    if options.face and plays_a_face(source):
+        seen = yield from within_shares(1, 1, reading_weights(source, timing.frames))
+        face = transfer_face(character, figure, timing.frames, *seen, is_thinned=bool(options.tolerance))
+        result.curves = face.curves | result.curves
     _bring_home(_own_armatures(character, source))
     warnings += [*_about_character(character, figure, result), *about_bystanders(character, source, figure.armature)]
     warnings += [warning for other in worn for warning in about_companion(other, figure)]
     resting, travels = [*map(armatures.read_armature, worn)], _travels([character, *worn], result.travel)
     action, about_keys = _bake(character, source, timing, result, travels[0], into.get(character))
+    if face:
+        key_weights(character, action, face)
+    else:
+        leave_face(character, frees_keys=not options.face)
     sliders.prepare(action, timing, supports, skipped)
     adjuster = sliders.new_adjuster(character, action, figure)
     warnings += about_keys
@@ -69,8 +83,23 @@ def retargeting(
     for other, own, travel in zip(worn, resting, travels[1:], strict=True):
         curves = following(other, own, character, figure, timing.frames, options.tolerance)
         warnings += _bake(other, source, timing, Transfer(curves, {}), travel, into.get(other))[1]
+    warnings += show_face(character, action, face) if face else []
     keys.show_whole(scene, timing.frames)
     return warnings
+
+
+def retargeting_face(
+    scene: bpy.types.Scene, source: bpy.types.Object, character: bpy.types.Object, excerpt: Excerpt = WHOLE_MOTION
+) -> Steps[list[str]]:
+    """Put only the source's face on the character, and return warnings. Nothing changes before the last step."""
+    _require_source(source, character)
+    require_character(character, source)
+    frames = timing_of(scene, source, excerpt=excerpt).frames
+    warnings = put_face_alone(character, source.name, frames, *(yield from reading_weights(source, frames)))
+    if CLOCK_KEY not in character:  # its body's motion may keep time with another take
+        follow(character, source)
+    keys.show_whole(scene, frames)
+    return [*warnings, *_about_playing(character)]
 
 
 def _frames_before(scene: bpy.types.Scene, source: bpy.types.Object, timing: Timing) -> int:

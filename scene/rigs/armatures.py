@@ -103,7 +103,7 @@ def read_armature(rig: bpy.types.Object, with_skin: bool = False, worn: Sequence
 
 def _with_skin(armature: Armature, rig: bpy.types.Object, worn: Sequence[bpy.types.Object]) -> Armature:
     meshes = [(mesh, owner) for owner in (rig, *worn) for mesh in _meshes_on(owner)]
-    skin = [carry(evening(rig) @ _rest_matrix(mesh), coordinates(mesh.data.vertices)) for mesh, _ in meshes]
+    skin = [carry(evening(rig) @ rest_matrix(mesh), coordinates(mesh.data.vertices)) for mesh, _ in meshes]
     starts = np.cumsum([0, *map(len, skin)])
     handed_on = {other: _handing_on(read_armature(other), armature) for other in worn}
 
@@ -142,7 +142,8 @@ def _meshes_on(rig: bpy.types.Object) -> list[bpy.types.Object]:
     return skinned_meshes(rig) + rigid * (len({item.parent_bone for item in rigid}) >= FEWEST_PUPPET_PARTS)
 
 
-def _rest_matrix(mesh: bpy.types.Object) -> Floats:
+def rest_matrix(mesh: bpy.types.Object) -> Floats:
+    """A mesh's world matrix, with the bone that it may hang from at rest."""
     if not _is_on_a_bone(mesh):
         return np.array(mesh.matrix_world)
     above, posed = mesh.parent.matrix_world, mesh.parent.pose.bones[mesh.parent_bone]

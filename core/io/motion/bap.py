@@ -36,10 +36,25 @@ def dumps(name: str, stream: Stream, chosen: Collection[int]) -> str:
 
     The header has no field for signs, so the name ends in the dialect, by which `read` knows it again.
     """
-    ids, name = sorted(chosen), re.sub(r"[^A-Za-z0-9_-]", "_", name)
-    mask = " ".join("1" if each in chosen else "0" for each in range(1, PARAMETER_COUNT + 1))
-    lines = [f"{DIALECTS[stream.dialect].version} {name}.{stream.dialect.lower()} {stream.fps:g} {len(stream.values)}"]
-    for row in np.column_stack([stream.numbers, stream.values[:, ids]]).tolist():
+    version, rows = (
+        DIALECTS[stream.dialect].version,
+        np.column_stack([stream.numbers, stream.values[:, sorted(chosen)]]),
+    )
+    return masked_frames(
+        f"{version} {one_word(name)}.{stream.dialect.lower()} {stream.fps:g}", PARAMETER_COUNT, chosen, rows
+    )
+
+
+def one_word(name: str) -> str:
+    """A name as a header can hold it."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", name)
+
+
+def masked_frames(header: str, count: int, chosen: Collection[int], rows: Floats) -> str:
+    """The text of a BAP or FAP file, which has `count` parameters. A row is a frame's number and the `chosen` ones."""
+    mask = " ".join("1" if each in chosen else "0" for each in range(1, count + 1))
+    lines = [f"{header} {len(rows)}"]
+    for row in rows.tolist():
         lines += [mask, " ".join(map(str, row))]
     return "\n".join([*lines, ""])
 
@@ -70,13 +85,11 @@ def read(path: Path) -> Stream:
     for mask_line, value_line in zip(lines[1::2], lines[2::2], strict=True):
         mask, row = _numbers(path, *mask_line), _numbers(path, *value_line)
         if not PARAMETER_COUNT <= len(mask) <= WITH_EXTENSIONS or (mask * (1 - mask)).any():
-            raise _damaged(
-                path, mask_line[0], f"is not a mask of {PARAMETER_COUNT} to {WITH_EXTENSIONS} zeros and ones"
-            )
+            raise damaged(path, mask_line[0], f"is not a mask of {PARAMETER_COUNT} to {WITH_EXTENSIONS} zeros and ones")
         if len(row) != 1 + mask.sum():
-            raise _damaged(path, value_line[0], f"has {len(row) - 1} values where its mask marks {mask.sum():.0f}")
+            raise damaged(path, value_line[0], f"has {len(row) - 1} values where its mask marks {mask.sum():.0f}")
         if numbers and not numbers[-1] < row[0] < numbers[0] + LONGEST_STREAM:
-            raise _damaged(path, value_line[0], f"has frame {row[0]:.0f} after frame {numbers[-1]:.0f}")
+            raise damaged(path, value_line[0], f"has frame {row[0]:.0f} after frame {numbers[-1]:.0f}")
         held[1 + np.flatnonzero(mask)] = row[1:]
         numbers.append(row[0])
         values.append(held[: PARAMETER_COUNT + 1].copy())
@@ -107,9 +120,10 @@ def _numbers(path: Path, number: int, line: str) -> Floats:
     except ValueError:
         values = np.array([np.nan])
     if not (np.abs(values) < 2**31).all():
-        raise _damaged(path, number, "holds something other than numbers")
+        raise damaged(path, number, "holds something other than numbers")
     return values
 
 
-def _damaged(path: Path, number: int, fault: str) -> InputError:
+def damaged(path: Path, number: int, fault: str) -> InputError:
+    """The error for a line of a motion's text."""
     return InputError(f"Line {number} of {path} {fault}; correct it, or export the file again.")

@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -49,19 +50,9 @@ class Preset:
     @classmethod
     def read(cls, path: Path) -> "Preset":
         """Read a preset or a saved map, and refuse a file that is neither."""
-        try:
-            stored = json.loads(read_text(path), object_pairs_hook=partial(_without_repeats, path))
-            if stored.get("version", BONE_MAP_FORMAT) > BONE_MAP_FORMAT:
-                raise InputError(f"{path} was saved by a later Kinetrace; update the add-on.")
+        with read_map(path, "bone map", BONE_MAP_FORMAT) as stored:
             listed = both_sides(stored["bones"], stored.get("sides", list(SIDES)), list(SIDES))
             bones = {part: _names(names) for part, names in listed.items() if _names(names)}
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"Line {error.lineno} of {path} is not JSON, near column {error.colno}; look there and just before "
-                "for a stray or missing comma, quote or bracket."
-            ) from error
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(f"{path} is not a bone map; choose a .json file that Save Map wrote.") from error
         if unknown := [part for part in bones if part not in PARTS]:
             raise InputError(
                 f"{path} names {listing(unknown)}, which Kinetrace does not know as a part; use names such as l_hand."
@@ -71,6 +62,23 @@ class Preset:
     def match(self, names: list[str]) -> BoneMap:
         """Find the preset's bones among `names`, ignoring case, punctuation, namespaces, numbers and shared affixes."""
         return BoneMap(self.name, match_names(self.bones, names))
+
+
+@contextmanager
+def read_map(path: Path, kind: str, version: int) -> Iterator[Any]:
+    """Give the JSON of a saved map. Whatever goes wrong in taking it apart is blamed on the file."""
+    try:
+        stored = json.loads(read_text(path), object_pairs_hook=partial(_without_repeats, path))
+        if stored.get("version", version) > version:
+            raise InputError(f"{path} was saved by a later Kinetrace; update the add-on.")
+        yield stored
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"Line {error.lineno} of {path} is not JSON, near column {error.colno}; look there and just before "
+            "for a stray or missing comma, quote or bracket."
+        ) from error
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
+        raise InputError(f"{path} is not a {kind}; choose a .json file that Save Map wrote.") from error
 
 
 def _without_repeats(path: Path, pairs: list[tuple[str, Any]]) -> dict[str, Any]:

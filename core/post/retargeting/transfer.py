@@ -37,6 +37,7 @@ class Options:
     up_axis: str = "AUTO"  # or the source's, as in up_axis.AXES
     keep_contacts: bool = True
     clear_body: bool = True
+    face: bool = True
 
 
 @dataclass
