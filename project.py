@@ -270,6 +270,7 @@ def write_face_retargeted(options: Namespace) -> list[str]:
 def _for_command_line(warning: str) -> str:
     """With flags in place of the sidebar's remedies."""
     warning = warning.replace("press Fix Weights", "add --fix-weights").replace(", or untick Face", "")
+    warning = warning.replace("; to keep those, untick Face", "")
     return warning.replace("under Face Map", "in a --face-map")
 
 

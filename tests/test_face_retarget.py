@@ -20,7 +20,7 @@ POSES = (
     {},
     {"eyeBlinkLeft": 1, "jawOpen": 0.5},
     {"eyeLookOutLeft": 1, "eyeLookInRight": 1, "mouthSmileRight": 0.8},
-    {"cheekPuff": 0.5},
+    {"cheekPuff": 0.5, "jawOpen": 0.5, "mouthClose": 0.25},
 )
 
 
@@ -71,7 +71,7 @@ def test_every_mesh_follows_and_no_bone_repeats_a_key(bpy):
     with_keys(bpy, rig, "Left Eyeball", [], "LeftEye")
     with_keys(bpy, rig, "Right Eyeball", ["eyeLookInRight"], "RightEye")
     with_face(bpy, expressions(*POSES))
-    assert retarget(bpy, rig, **QUICKLY).startswith("Nothing on Character shows cheekPuff;")
+    assert retarget(bpy, rig, **QUICKLY).startswith("Nothing on Character shows cheekPuff and mouthClose;")
     assert (shape_values(bpy, lids, 2), shape_values(bpy, teeth, 2)) == ({"EyeBlink.L": 1}, {"JawOpen": 0.5})
     assert shape_values(bpy, lids, 3) == {"eyeLookOut_L": 1, "eyeLookIn_R": 1, "mouthSmile_R": 0.8}
     bpy.context.scene.kinetrace.characters[0].arm_spacing = 0.2
@@ -86,7 +86,7 @@ def test_a_mirrored_character_winks_on_the_side_that_is_seen(bpy):
     retarget(bpy, rig, **QUICKLY)
     assert shape_values(bpy, lids, 2) == {"eyeBlinkRight": 1}
     assert degrees_in_head(bpy, rig, "LeftEye")[2] == pytest.approx([0, 0, 30], abs=0.1)
-    assert degrees_in_head(bpy, rig, "CC_Base_JawRoot")[1] == pytest.approx([8, 0, 0], abs=0.1)
+    assert degrees_in_head(bpy, rig, "CC_Base_JawRoot")[:, 0] == pytest.approx([0, 8, 0, 4], abs=0.1)
 
 
 def test_the_map_is_edited_live_kept_in_the_file_and_saved(bpy, tmp_path):

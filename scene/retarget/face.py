@@ -11,7 +11,7 @@ from ...core.model.face import ARKIT_SHAPES, SHAPE_INDEX
 from ...core.model.face_anatomy import as_seen, joint_angles
 from ...core.post.face.bones import JOINT_OF, FaceBones, shapes_for
 from ...core.post.face.face_map import FaceMap, recognise_bones
-from ...core.post.retargeting.armature import carry
+from ...core.post.retargeting.armature import Basis, carry
 from ...core.post.retargeting.controls import controls_of
 from ...core.post.retargeting.curves import BoneCurves
 from ...core.post.retargeting.figure import Figure
@@ -27,7 +27,9 @@ FACE_TRACK = "Face"  # the NLA track of a face that was put on by itself
 NOTICED_WEIGHT = 0.15  # a shape that stays below this is not missed
 KEY_DOES_IT = 0.25  # of a bone's own effect on its skin; a shape key that moves that skin as far stands in for the bone
 THINNED_WEIGHT = 0.01  # by which a weight may be off once keys are reduced: a quarter of a millimetre at the jaw
+THINNED_TURN, THINNED_SHIFT = 0.001, 0.0002  # the same for a bone, in a quaternion's units and in leg lengths
 MOST_NAMED_SHAPES = 12  # in a warning
+_OPEN, _CLOSE = SHAPE_INDEX["jawOpen"], SHAPE_INDEX["mouthClose"]
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,24 @@ def transfer_face(
     strengths = {role: gain for role in bones if (gain := own.get(role, face_map.skin_gain))}
     left = {role: shapes_for(role) & ~_shown_instead(rig, figure, role, bones[role], gains) for role in strengths}
     wanted = {role: strengths[role] * weights * shapes for role, shapes in left.items() if shapes.any()}
+    on_bones = np.any([np.zeros(len(ARKIT_SHAPES), bool), *left.values()], axis=0)
+    if (
+        "jaw" in wanted and left["jaw"][_OPEN] and not (on_bones | _shown_by(gains))[_CLOSE]
+    ):  # only it can shut the lips
+        wanted["jaw"][:, _OPEN] = strengths["jaw"] * (weights[:, _OPEN] - weights[:, _CLOSE]).clip(0)
+        on_bones[_CLOSE] = True
+    curves = _curves(rig, figure, FaceBones(figure, bones).bases(wanted), is_thinned)
+    return FaceTransfer(frames, weights, observed, curves, on_bones, is_thinned)
+
+
+def _curves(rig: bpy.types.Object, figure: Figure, bases: dict[int, Basis], is_thinned: bool) -> dict[int, BoneCurves]:
     unit_length, curves = figure.leg / figure.armature.scale, {}
-    for bone, basis in FaceBones(figure, bones).bases(wanted).items():
+    for bone, basis in bases.items():
         curves[bone] = BoneCurves.of(basis, rig.pose.bones[bone].rotation_mode, unit_length)
         if is_thinned:
-            curves[bone].rotation.thin(THINNED_WEIGHT / 10)
-            curves[bone].location.thin(THINNED_WEIGHT / 50 * unit_length)
-    on_bones = np.any([np.zeros(len(ARKIT_SHAPES), bool), *left.values()], axis=0)
-    return FaceTransfer(frames, weights, observed, curves, on_bones, is_thinned)
+            curves[bone].rotation.thin(THINNED_TURN)
+            curves[bone].location.thin(THINNED_SHIFT * unit_length)
+    return curves
 
 
 def _shown_by(gains: dict[bpy.types.Object, face_maps.Gains]) -> Mask:
@@ -134,9 +146,8 @@ def _about_missing(rig: bpy.types.Object, face_map: FaceMap, made: FaceTransfer)
     moving = [name for name, peak in zip(ARKIT_SHAPES, peaks, strict=True) if peak > NOTICED_WEIGHT]
     missing = [name for name in moving if name not in used and not made.on_bones[SHAPE_INDEX[name]]]
     names = listing(sorted(missing, key=lambda name: -peaks[SHAPE_INDEX[name]]), MOST_NAMED_SHAPES)
-    return [f"Nothing on {rig.name} shows {names}; if it has shape keys for these, add them under Face Map."] * bool(
-        names
-    )
+    warning = f"Nothing on {rig.name} shows {names}; if it has shape keys for these, add them under Face Map."
+    return [warning] * bool(names)
 
 
 def leave_face(rig: bpy.types.Object, frees_keys: bool) -> None:

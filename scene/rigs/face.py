@@ -76,6 +76,7 @@ def _add_bones(bones: bpy.types.ArmatureEditBones, skeleton: Skeleton) -> None:
 
 def _drive_bones(rig: bpy.types.Object, skeleton: Skeleton) -> None:
     collection = rig.data.collections.get(_BONES) or rig.data.collections.new(_BONES)
+    collection.is_visible = False  # they are drawn in front, and would cover the eyes
     for name, joint in FACE_JOINTS.items():
         bone = rig.pose.bones[name]
         collection.assign(bone)
