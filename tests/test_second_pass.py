@@ -3,6 +3,7 @@
 import threading
 from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -11,6 +12,7 @@ from dummies import film
 from kinetrace.core.base import threads
 from kinetrace.core.base.progress import Schedule
 from kinetrace.core.evidence.context import CaptureContext
+from kinetrace.core.evidence.regions import PerformerRegion
 from kinetrace.core.evidence.silhouettes import samples
 from kinetrace.core.io.footage import video
 from kinetrace.core.io.footage.frames import open_clips
@@ -22,7 +24,7 @@ from kinetrace.core.pipeline.limb_evidence import find_limb_evidence
 from kinetrace.core.solve.fit import Fit
 from kinetrace.core.trackers.protocol import Person
 from kinetrace.tools.scenery import ring
-from synthetic import FPS, PERFORMER, keypoints_of, motion_of, standing
+from synthetic import FPS, PERFORMER, keypoints_of, motion_of, points_of, standing, take_of
 
 CAMERAS, FRAMES = ring(2, size=(320, 180), radius=3.2), 21
 
@@ -82,6 +84,21 @@ def test_frames_kept_from_the_first_pass_and_converting_only_the_performer_chang
     monkeypatch.setattr(video, "cropped", spy := Mock(wraps=video.cropped))
     np.testing.assert_equal(search(tmp_path / "kept", is_tracked=True)[0], decoded_whole)
     assert spy.call_count == FRAMES * len(CAMERAS)
+
+
+@pytest.mark.parametrize(("rate", "offset"), [(30, 0), (25, 0.013), (60, -0.4)])
+def test_a_region_holds_the_performer_in_every_picture_that_a_due_frame_uses(rate, offset):
+    state, camera, due = standing(12), CAMERAS[0], np.arange(12) % 3 == 0
+    state.root[:, 0] += np.linspace(-1, 1, 12)
+    clip, points = replace(take_of([camera], 60).clips[0], fps=rate, offset=offset), points_of(state)
+    region = PerformerRegion(camera, clip, [points], due, FPS)
+    times = offset + np.arange(60) / rate
+    for frame in np.flatnonzero(due):
+        box, pixels = region(times[np.abs(times - frame / FPS).argmin()]), camera.project(points[frame])
+        assert (pixels.clip(0, camera.extent) >= box[:2]).all()
+        assert (pixels.clip(0, camera.extent) <= box[2:]).all()
+        assert box[2] - box[0] < 0.6 * camera.size[0]
+    assert region(1.5 / FPS) is None
 
 
 def test_a_bounded_pool_holds_back_whoever_submits_faster_than_the_work_is_done():

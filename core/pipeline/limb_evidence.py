@@ -78,8 +78,7 @@ def find_limb_evidence(
         for kind, collector in own.items()
     }
     if named:
-        regions = [PerformerRegion(camera, search.points, take.fps) for camera in take.cameras]
-        _collect(take, _trusted(take, people), regions, named, context)
+        _collect(take, _trusted(take, people), search.regions(), named, context)
     return [replace(known[at], **search.finish(at, own)) for at, own in enumerate(collectors)]
 
 
@@ -88,7 +87,8 @@ class _Search:
 
     def __init__(self, take: Take, people: list[Person], fits: list[Fit], context: CaptureContext) -> None:
         self._take, self._people, self._fits, self._context = take, people, fits, context
-        self.points = list(map(_keypoint_paths, fits))
+        self._points = list(map(_keypoint_paths, fits))
+        self._detected = np.any([person.keypoints.found for person in people], axis=0)
         self._poses = [_pose_key(take, *pair) for pair in zip(people, fits, strict=True)]
         self._shared = self._poses, footage_key(take), take.offsets.round(3).tolist()
         self._masks = context.masks_key(take) if take.settings.uses_silhouettes else ""
@@ -106,11 +106,10 @@ class _Search:
                 collectors[kind] = collector()
 
         if take.settings.uses_matching:
-            detected = np.any([person.keypoints.found for person in self._people], axis=0)
             want(
                 "flow",
                 fingerprint(FLOW_REVISION, inputs, self._masks),
-                lambda: FlowCollector(fit, take.cameras, take.stride, detected, self._matching_rooms),
+                lambda: FlowCollector(fit, take.cameras, take.stride, self._detected, self._matching_rooms),
             )
         # One view's outline cannot place a limb. Somebody who gave plates is told so, from its edges.
         if take.settings.uses_silhouettes and (take.settings.plates or len(take.clips) - len(take.moving_views) > 1):
@@ -120,7 +119,7 @@ class _Search:
         if take.settings.uses_hands:
             if imported := imported_hands(take, self._people[at].keypoints):
                 known["hand_detections"] = imported
-            elif (hands := HandCollector(take, fit, self.points[at], self._others(at))).has_work:
+            elif (hands := HandCollector(take, fit, self._points[at], self._others(at))).has_work:
                 want("hand_detections", fingerprint(HANDS_REVISION, inputs), lambda: hands)
         if take.settings.uses_face and (faces := FaceCollector(take, fit, self._others(at))).has_work:
             want("faces", fingerprint(FACES_REVISION, inputs), lambda: faces)
@@ -134,8 +133,16 @@ class _Search:
             self._context.cache.save(kind, vars(found), self._people[at].number)
         return made
 
+    def regions(self) -> list[PerformerRegion]:
+        """What the collectors look at in each view. Between strides that is only matching, and only some frames."""
+        take = self._take
+        due = (np.arange(len(self._detected)) % take.stride == 0) | self._detected
+        return [
+            PerformerRegion(*pair, self._points, due, take.fps) for pair in zip(take.cameras, take.clips, strict=True)
+        ]
+
     def _others(self, at: int) -> list[Points]:
-        return self.points[:at] + self.points[at + 1 :]
+        return self._points[:at] + self._points[at + 1 :]
 
     @cached_property
     def _matching_rooms(self) -> list[Room | None]:
@@ -146,7 +153,9 @@ class _Search:
     @cached_property
     def _rooms(self) -> list[Background]:
         self._context.schedule.step("Masking")
-        return self._context.plates(self._take) or estimated_backgrounds(self._take, self.points, self._context.samples)
+        return self._context.plates(self._take) or estimated_backgrounds(
+            self._take, self._points, self._context.samples
+        )
 
 
 def _pose_key(take: Take, person: Person, fit: Fit) -> str:

@@ -26,7 +26,7 @@ FRAME_TOLERANCE = 0.75  # frames by which a picture may miss the time that it st
 SKIPPED = np.zeros((0, 0, 3), np.uint8)  # the image of a frame that was not wanted
 
 Wanted = Callable[[float], bool]
-Region = Callable[[float], Box]  # all that is looked at of the picture at a time; the rest may be left black
+Region = Callable[[float], Box | None]  # what is looked at of the picture at a time, if any; the rest may be black
 
 
 @dataclass(frozen=True)
@@ -140,9 +140,9 @@ def read_frames(
 ) -> Iterator[Frame]:
     """Decode a clip from the time `since` on its own clock. Frames that are not wanted have an empty image."""
 
-    def box_at(time: float) -> Box:
-        left, top, right, bottom = box = region(time * clip.speed) if region else (0, 0, *clip.size)
-        return (clip.size[0] - right, top, clip.size[0] - left, bottom) if clip.mirrored else box
+    def box_at(time: float) -> Box | None:
+        box, width = region(time * clip.speed) if region else (0, 0, *clip.size), clip.size[0]
+        return (width - box[2], box[1], width - box[0], box[3]) if box and clip.mirrored else box
 
     read = _sequence_frames if clip.is_sequence else partial(_video_frames, box_at)
     for frame in read(clip.played_at(1), since / clip.speed, lambda time: is_wanted(time * clip.speed), thumbnails):
@@ -179,7 +179,7 @@ def _video_frames(region: Region, clip: Clip, since: float, is_wanted: Wanted, t
     from .video import play
 
     for time, image, thumbnail in play(clip, since):
-        shown = image(region(time)) if is_wanted(time) else SKIPPED
+        shown = image(box) if is_wanted(time) and (box := region(time)) else SKIPPED
         yield Frame(time, shown, thumbnail=thumbnail() if thumbnails else None)
 
 
