@@ -63,7 +63,7 @@ class Settings:
     def uses_silhouettes(self) -> bool:
         """Whether outlines correct the keypoints.
 
-        Without plates they cost two more passes over the footage, which a draft is spared.
+        Without plates they cost a second pass over the footage, which a draft is spared.
         """
         wanted = bool(self.plates or self.quality == "best") if self.silhouettes is None else self.silhouettes
         return wanted and self.method == "keypoints"

@@ -193,9 +193,8 @@ def _collect(
             if frame > saved and frame % (BATCH_STRIDES * take.stride) == 0 and stores[0][0].is_due:
                 backlog.finish()
                 for checkpoints, arrays in stores:
-                    checkpoints.add(
-                        {name: each[saved:frame] for name, each in arrays.items()} | {"rows": [saved, frame]}
-                    )
+                    rows = {name: each[saved:frame] for name, each in arrays.items()}
+                    checkpoints.add(rows | {"rows": np.array([saved, frame])})
                 saved = frame
         backlog.finish()
 

@@ -34,9 +34,7 @@ FOLLOWED_SIZE = 70.0  # pixels that it must be long for that; a smaller hand's e
 FOLLOWED_REACH = 0.4  # hand lengths from the body's wrist within which they must start, or they may be another hand's
 FAINT_HAND = 0.3  # the presence above which a second crop goes round the first one's landmarks
 WIDE_CROP = 1.5  # hand lengths across it otherwise, so that it holds the hand although the body's wrist is off
-UNCHANGED_HAND = (
-    0.1  # hand lengths by which landmarks may move among themselves, on average, across a frame not searched
-)
+UNCHANGED_HAND = 0.1  # hand lengths that landmarks may move among themselves, on average, across a frame not searched
 HOPELESS_HAND = 0.1  # the confidence under which a hand is no use; between two such, it is not looked for
 SURELY_HIDDEN = -0.03  # metres added to the radii of the body's parts; a hand that is only near one's edge is tried
 HIDDEN_BY_OTHERS = 0.0  # the same for other people, whose own hands might be taken for it
@@ -118,11 +116,9 @@ class HandCollector:
     def _find(self, search: _HandSearch) -> None:
         frame, view, hand, shown = search
         step, at = self._lag * self._take.stride, (frame, view, hand)
-        expected, followed = self._expected(*at), self._followed((frame - 1) // step * step, view, hand)
-        found = _detect(
-            shown.image, hand, expected, self._sizes[at], None if followed is None else expected[0] + followed
-        )
-        hands = self.found
+        expected, about = self._expected(*at), self._followed((frame - 1) // step * step, view, hand)
+        followed = None if about is None else expected[0] + about
+        hands, found = self.found, _detect(shown.image, hand, expected, self._sizes[at], followed)
         hands.pixels[at], hands.depths[at], hands.confidence[at] = found.pixels, found.depths, _confidence(found, hand)
 
     def _fill_in(self, search: _HandSearch) -> None:

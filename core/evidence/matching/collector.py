@@ -79,7 +79,7 @@ class FlowCollector:
         return [partial(self._match, view, frames, each) for view, each in enumerate(batches) if len(each.cutouts) > 1]
 
     def _batches_from(self, first: int) -> list[_ViewBatch]:
-        """None if the performer is absent. The windows reach a frame further, since a view may be early or late."""
+        """Empty if the performer is absent. The windows reach a frame further, since a view may be early or late."""
         fit, last = self._fit, (first // self._span + 1) * self._span
         frames = np.arange(max(first - 1, 0), min(last + 2, len(fit.state)))
         if len(frames := frames[fit.solved[frames]]) < 2:
@@ -94,7 +94,7 @@ class FlowCollector:
                 batch.cutouts[frame] = pool.submit(FrameCutout.of, view, batch.window, batch.room)
 
     def _match(self, view: int, due: list[int], batch: _ViewBatch) -> None:
-        """Patches are placed and matched at the views' own times. The cutouts were submitted first, so none waits."""
+        """Patches are matched at the views' own times. Waiting is safe, since the cutouts were submitted first."""
         fit, frames, following = self._fit, np.array(list(batch.cutouts)), dict(pairwise(due))
         cutouts = [each.result() for each in batch.cutouts.values()]
         times = np.array([each.time for each in cutouts])
