@@ -20,9 +20,9 @@ def core_count() -> int:
 
 
 def mapped_ahead(
-    pool: Executor, work: Callable[[_Item], _Result], items: Iterable[_Item], depth: int = 0
+    pool: Executor, work: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Generator[_Result, None, None]:
-    """As `pool.map`, but it takes only `depth` items ahead of its results, by default enough for every core.
+    """As `pool.map`, but it takes only enough items ahead of its results to keep every core busy.
 
     `work` must not itself wait for the same pool.
     """
@@ -30,7 +30,7 @@ def mapped_ahead(
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > (depth or 2 * core_count()):
+            if len(pending) > 2 * core_count():
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -42,8 +42,9 @@ def mapped_ahead(
 class BoundedPool(Executor):
     """A pool for work that nobody waits for. `submit` waits while much is unfinished, and raises what that raised."""
 
-    def __init__(self, pool: Executor) -> None:
-        self._pool, self._unfinished, self._most = pool, set[Future[Any]](), core_count() + WAITING_TASKS
+    def __init__(self, pool: Executor, most: int = 0) -> None:
+        """By default, the `most` tasks that may be unfinished are enough to keep every core busy."""
+        self._pool, self._unfinished, self._most = pool, set[Future[Any]](), most or core_count() + WAITING_TASKS
 
     def submit(self, work: Callable[..., _Result], /, *args: Any, **keywords: Any) -> Future[_Result]:
         """Start `work` after all that was submitted before it."""
@@ -74,21 +75,3 @@ def prefetched(items: Iterator[_Item], depth: int) -> Generator[_Item, None, Non
 def _next_of(items: Iterator[_Item]) -> list[_Item]:
     """The next item in a list, which is empty if there is none."""
     return next(([item] for item in items), [])
-
-
-class TaskQueue:
-    """Work that goes on beside its caller, who is held up once `depth` tasks are unfinished."""
-
-    def __init__(self, pool: Executor, depth: int = 0) -> None:
-        self._pool, self._depth = pool, depth or 2 * core_count()
-        self._pending: deque[Future[None]] = deque()
-
-    def add(self, task: Callable[[], None]) -> None:
-        """Start a task. An error of an earlier one may be raised here."""
-        self._pending.append(self._pool.submit(task))
-        self.wait(self._depth)
-
-    def wait(self, left: int = 0) -> None:
-        """Wait until no more than so many tasks are unfinished."""
-        while len(self._pending) > left:
-            self._pending.popleft().result()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import length
-from ...base.threads import TaskQueue
+from ...base.threads import BoundedPool
 from ...evidence.detectors.crops import Crop
 from ...evidence.detectors.interface import Detection, Detector
 from ...evidence.keypoints.figures import stand_apart
@@ -51,7 +51,7 @@ class SingleViewFollower:
         detector: Detector,
         reread: Reread,
         stride: int = 1,
-        careful: tuple[Detector, TaskQueue] | None = None,
+        careful: tuple[Detector, BoundedPool] | None = None,
     ) -> None:
         self._clip, self._detector, self._reread, self._stride, self._careful = clip, detector, reread, stride, careful
         self._times: list[float] = []
@@ -116,7 +116,7 @@ class SingleViewFollower:
 
     def _track(self) -> SingleViewTrack:
         if self._careful:
-            self._careful[1].wait()
+            self._careful[1].finish()
         found = [(each.time, each.detection) for each in self._found if each.detection]
         return track_of(found, self._detector.keypoint_set)
 
@@ -132,7 +132,7 @@ class SingleViewFollower:
             def look() -> None:
                 sighting.detection = detector.locate(frame, crop) or detection
 
-            tasks.add(look)
+            tasks.submit(look)
 
     def _step_through_between(self) -> None:
         for frame in self._between:

@@ -10,7 +10,7 @@ import numpy as np
 from ...base.arrays import Floats, runs
 from ...base.errors import InputError, NobodyFound
 from ...base.hashing import fingerprint
-from ...base.threads import TaskQueue
+from ...base.threads import BoundedPool
 from ...evidence.context import CaptureContext
 from ...evidence.detectors.choice import depth_detector_of
 from ...evidence.detectors.crops import Crop
@@ -80,7 +80,7 @@ def watched(take: Take, context: CaptureContext) -> Watched:
 def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
     counter = count()
     with context.streaming(take, "Watching", take.stride) as (footage, pool):
-        careful = depth_detector_of(take, context.memo, is_careful=True), TaskQueue(pool)
+        careful = depth_detector_of(take, context.memo, is_careful=True), BoundedPool(pool)
         reread, stride = partial(views_backwards, take.clips), take.following_stride // take.stride
         follower = SingleViewFollower(
             take.clips[0], detector, reread, stride, careful if take.settings.quality == "best" else None
@@ -130,11 +130,11 @@ def _again(take: Take, context: CaptureContext, moments: _Moments, numbers: Sequ
         better[at] = time, people | again
 
     with context.streaming(take, "Watching", take.stride) as (footage, pool):
-        tasks = TaskQueue(pool)
+        tasks = BoundedPool(pool)
         for at, (frame,) in enumerate(footage):
             if frame and at in moments:
-                tasks.add(partial(detect, at, frame))
-        tasks.wait()
+                tasks.submit(detect, at, frame)
+        tasks.finish()
     return _arrays_of(better)
 
 

@@ -134,7 +134,7 @@ class PerformerFollower:
 
     def _wait(self) -> None:
         if self._between:
-            self._between.tasks.wait()
+            self._between.tasks.finish()
 
     def _find(self, views: Views, frame: int) -> TriangulatedPose | None:
         found = search(self._multi_view, views, self._failed_searches)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 from ...base.arrays import length
-from ...base.threads import TaskQueue
+from ...base.threads import BoundedPool
 from ...evidence.keypoints.fusion import TriangulatedPose
 from ...evidence.keypoints.multi_view import MultiViewDetector
 from ...io.footage.frames import Views
@@ -23,7 +23,7 @@ class InBetween:
     def __init__(self, multi_view: MultiViewDetector, fps: float, stride: int, pool: Executor) -> None:
         """Its tasks wait for the `multi_view`'s pool, so they need MOMENTS_AT_ONCE threads of another."""
         self._multi_view, self._fps, self.stride = multi_view, fps, stride
-        self.tasks = TaskQueue(pool, MOMENTS_AT_ONCE)
+        self.tasks = BoundedPool(pool, MOMENTS_AT_ONCE)
 
     def may_want(self, frame: int) -> bool:
         """Whether that frame's views are worth holding until the next body is known."""
@@ -48,4 +48,4 @@ class InBetween:
             ):
                 keep(body)
 
-        self.tasks.add(task)
+        self.tasks.submit(task)
