@@ -32,16 +32,17 @@ from .operators import (
 from .operators import body as body_operators
 from .operators import compare as compare_operators
 from .operators import editing as editing_operators
+from .operators import face as face_operators
 from .operators import face_map as face_map_operators
 from .operators import inspect as inspect_operators
 from .panels import menus, order
 from .scene import edits
 from .scene.captured import preview, saving
-from .scene.properties import comparison, inspection, retargeting, take
+from .scene.properties import comparison, face, inspection, retargeting, take
 from .scene.properties import tools as tool_properties
 from .scene.review import overlay
 
-_PROPERTIES = (comparison, inspection, retargeting, tool_properties, take)
+_PROPERTIES = (comparison, face, inspection, retargeting, tool_properties, take)
 _OPERATORS = (background, footage, calibration, capture, inspect_operators, fix, drag, retarget, export, hanim)
 _MODULES = (
     *_PROPERTIES,
@@ -54,6 +55,7 @@ _MODULES = (
     contacts,
     depth,
     body_operators,
+    face_operators,
     volume,
     scoring,
     compare_operators,

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from .commands import capture_arguments, capturing, motion_arguments, motions
+from .commands import capture_arguments, capturing, faces, motion_arguments, motions
 from .commands.common import BAD_INPUT, INTERRUPTED, status_of
 from .core.base.errors import InputError
 from .core.base.files import print_any_path
 from .core.pipeline.job import WorkerCrash
 
 COLLECTED_EVERY = 50_000  # new objects; at Python's 700, collecting garbage takes a tenth of the imports and exports
-_COMMANDS = {**capturing.COMMANDS, **motions.COMMANDS}
+_COMMANDS = {**capturing.COMMANDS, **faces.COMMANDS, **motions.COMMANDS}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,6 +29,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="kinetrace", description="Markerless motion capture.")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     capture_arguments.add_commands(commands)
+    faces.add_commands(commands)
     motion_arguments.add_commands(commands)
     return top
 

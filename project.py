@@ -21,6 +21,7 @@ from .core.io.takes import ledger
 from .core.io.takes.folder import TakeFolder
 from .core.model.clip import Clip
 from .core.model.error_table import ErrorTable
+from .core.model.face import FaceMotion
 from .core.model.reference import Reference
 from .core.model.take import Take
 from .core.post.inspection.review import write_table
@@ -29,7 +30,7 @@ from .core.post.retargeting.transfer import Options
 from .scene import paths
 from .scene.animation import keys, timing
 from .scene.animation.sampling import Excerpt, finished
-from .scene.captured import captures, performers, saving, shot_files, takes
+from .scene.captured import captures, face_keys, performers, saving, shot_files, takes
 from .scene.editing import action_clips, files
 from .scene.exporting import export, hanim
 from .scene.exporting.face import exporting_face
@@ -86,45 +87,57 @@ def write_project(
     `prepare_project`, its file is used. Returns warnings.
     """
     source = TakeFolder(folder).load_take()
-    scene = bpy.context.scene if movies else _new_file()
-    timing.set_scene_fps(scene, source.fps)
-    take = takes.add_take(scene, source.clips, movies)
-    settings, take.folder = source.settings, "//"
-    if part := source.clips[0].part:
-        take.in_point, take.out_point = part[0] + 1, part[1] + 1
-    takes.set_settings(take, settings, folder)
+    (scene, take), settings = _new_take(source, folder, movies), source.settings
     if settings.joints and not (settings.level or (pairing and pairing.cameras[0].provisional)):
         empties.place_joints(scene, take, settings.joints)
     if pairing:
         takes.set_calibration(scene, take, pairing)
-    performers.set_capture(scene, take, source, TakeFolder(folder).load_motions(), report)
+    seen = TakeFolder(folder).load_faces()
+    performers.set_capture(scene, take, source, TakeFolder(folder).load_motions(), report, seen)
     captures.remember(take, TakeFolder(folder))
     if compared:
         take.comparison.file = paths.stored_path(compared[0], folder)
         comparing.set_comparison(scene, take, compared[1])
     names = [name for at in range(len(take.performers)) for name in _files_of(at)] + [_COMPARISON] * bool(compared)
-    with ledger.writing(folder, *names, _PROJECT) as warnings:
+    faces = {_face_file(at): seen[each.person] for at, each in enumerate(take.performers) if each.person in seen}
+    with ledger.writing(folder, *names, *faces, _PROJECT) as warnings:
+        for name, face in faces.items():
+            live_link.write_csv(folder / name, face, capitals=False)
         for at, performer in enumerate(take.performers):
             *exports, errors = (folder / name for name in _files_of(at))
-            with _named_as_its_files(performer):
+            with _named_as(performer.rig, performer.name):
                 for path in exports:
                     warnings += finished(export.exporting(scene, performer.rig, path, excerpt=Excerpt(fps=export_fps)))
             write_table(_error_table(folder, performer), take.clips.keys(), source.fps, errors, source.skipped)
         if compared:
             comparing.export_table(take, folder / _COMPARISON)
         _save_in_place(take, source, folder)
-    possible = [_COMPARISON, *(name for at in range(MOST_PERFORMERS) for name in _files_of(at))]
-    return warnings + ledger.remove_stale(folder, [name for name in possible if name not in names])
+    possible = [_COMPARISON, *(name for at in range(MOST_PERFORMERS) for name in (*_files_of(at), _face_file(at)))]
+    return warnings + ledger.remove_stale(folder, [name for name in possible if name not in (*names, *faces)])
+
+
+def _new_take(
+    source: Take, folder: Path, movies: Sequence[bpy.types.MovieClip] = ()
+) -> tuple[bpy.types.Scene, KinetraceTake]:
+    """A new file with the take's footage and settings, for saving in `folder`. Given `movies`, it is the open one."""
+    scene = bpy.context.scene if movies else _new_file()
+    timing.set_scene_fps(scene, source.fps)
+    take = takes.add_take(scene, source.clips, movies)
+    take.folder = "//"
+    if part := source.clips[0].part:
+        take.in_point, take.out_point = part[0] + 1, part[1] + 1
+    takes.set_settings(take, source.settings, folder)
+    return scene, take
 
 
 @contextmanager
-def _named_as_its_files(performer: KinetracePerformer) -> Iterator[None]:
+def _named_as(armature: bpy.types.Object, stem: str) -> Iterator[None]:
     """An FBX names its clip after the rig, and a pipeline finds the same name in every take's performer1.fbx."""
-    name, performer.rig.name = performer.rig.name, performer.name
+    name, armature.name = armature.name, stem
     try:
         yield
     finally:
-        performer.rig.name = name
+        armature.name = name
 
 
 def _error_table(folder: Path, performer: KinetracePerformer) -> ErrorTable:
@@ -137,6 +150,25 @@ def _error_table(folder: Path, performer: KinetracePerformer) -> ErrorTable:
 def _files_of(performer: int) -> tuple[str, str, str]:
     number = performer + 1
     return f"performer{number}.bvh", f"performer{number}.fbx", f"errors{number if performer else ''}.csv"
+
+
+def _face_file(performer: int) -> str:
+    return f"face{performer + 1}.csv"
+
+
+def write_face_alone(folder: Path, source: Take, result: dict[str, Any]) -> list[str]:
+    """Replace the open file with one that holds the head and face of a close-up, and save and export it.
+
+    Returns warnings.
+    """
+    scene, take = _new_take(source, folder)
+    face_keys.add_alone(scene, take, source, result)
+    with ledger.writing(folder, _face_file(0), "performer1.fbx", _PROJECT) as warnings:
+        live_link.write_csv(folder / _face_file(0), FaceMotion.from_arrays(source.fps, result), capitals=False)
+        with _named_as(take.face_rig, "performer1"):
+            warnings += finished(export.exporting(scene, take.face_rig, folder / "performer1.fbx"))
+        _save_in_place(take, source, folder)
+    return warnings
 
 
 def _save_in_place(take: KinetraceTake, source: Take, folder: Path) -> None:

@@ -8,6 +8,7 @@ from ..core.base.limits import MOST_PERFORMERS
 from ..core.model.keypoint_sets import importable_sets
 from ..core.model.thresholds import Thresholds
 from .common import add_export_rate, add_frames, finite, frame_index, positive
+from .faces import add_face_options
 
 _CHARUCO = "charuco:8x11:0.024:0.01875:DICT_4X4_1000"
 _BOARDS = f"{_CHARUCO} by squares, or chessboard:9x6:0.025 by inner corners"
@@ -82,6 +83,7 @@ def _add_capture(command: argparse.ArgumentParser) -> None:
         help="capture the person at this pixel, from the top left, of this frame, from 1, of the clip of this name; "
         "give it once for each performer",
     )
+    add_face_options(command)
 
 
 def _add_batch(command: argparse.ArgumentParser) -> None:
@@ -94,7 +96,7 @@ def _add_batch(command: argparse.ArgumentParser) -> None:
         help="a folder of clips, which may have its own calibration.* and plates/",
     )
     add("--strict", action="store_true", help="exit with 3 if every take was captured, but some have warnings")
-    command.set_defaults(picks=[])
+    command.set_defaults(picks=[], close_ups=[], close_up_offsets=[], neutral_frames=[])
     _add_settings(command)
 
 
@@ -183,7 +185,7 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
         help="do not steady the motion by following patches of skin and cloth",
     )
     add("--no-hands", dest="hands", action="store_false", help="do not capture palms and fingers; they stay relaxed")
-    add("--no-face", dest="face", action="store_false", help="do not use the face mesh to turn the head")
+    add("--no-face", dest="face", action="store_false", help="do not capture the face, nor turn the head by it")
     _add_masks(command, required=False)
     add(
         "--silhouettes",

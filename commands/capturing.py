@@ -1,7 +1,6 @@
 """The commands that capture and calibrate."""
 
 import argparse
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.base.errors import InputError, listing
 from ..core.base.files import write_text
-from ..core.base.progress import Status
 from ..core.io.footage.playback import as_given
 from ..core.io.takes import ledger
 from ..core.io.takes.archive import REPORT_FILE, TAKE_FILE, write_json
@@ -21,9 +19,10 @@ from ..core.model.pick import Pick
 from ..core.model.take_part import on_part, part_between
 from ..core.model.thresholds import Thresholds
 from ..core.pipeline.worker_process import OPENING_STAGES, end_waiting, start_ahead
-from ..core.post.inspection.summary import about_hands, about_lens, about_path
+from ..core.post.inspection.summary import about_face, about_hands, about_lens, about_path
 from .batch import capture_all
-from .common import require_file, warn
+from .common import require_file, show, warn
+from .faces import face_options, unmirrored
 
 if TYPE_CHECKING:  # they need scipy, which --help should not wait for
     from ..core.io.calibration.pairing import Pairing
@@ -31,11 +30,6 @@ if TYPE_CHECKING:  # they need scipy, which --help should not wait for
 
 ACCEPTED_HEIGHTS = (0.5, 2.8)  # metres; a --height outside these was probably given in another unit
 MATCH_MOVES = (".blend", ".fbx", ".glb", ".gltf", ".abc", ".usd", ".usda", ".usdc", ".usdz")
-
-
-def _show(status: Status) -> None:
-    if sys.stdout.isatty():
-        print(f"{status!s:<40}", end="\r", flush=True)
 
 
 def _synced(clips: list[Clip], offsets: list[float] | None) -> list[Clip]:
@@ -97,6 +91,7 @@ def _settings(options: argparse.Namespace) -> "Settings":
         keypoint_set=find_set(options.keypoint_set).key if options.keypoint_set else "",
         hands=options.hands,
         face=options.face,
+        faces=face_options(options),
         lens=options.lens,
         camera=options.camera,
         cuts=options.cuts,
@@ -135,7 +130,7 @@ def _open_footage(options: argparse.Namespace) -> list[Clip]:
 
     with closing(stages.start_opening(options.footage, options.fps)) as job:
         import_module("bpy")  # on the core that the worker's start leaves free
-        return as_given(stages.opened(job), options.speeds, options.mirrored)
+        return as_given(stages.opened(job), options.speeds, unmirrored(options))
 
 
 def _open_calibration(options: argparse.Namespace, clips: list[Clip]) -> "Pairing":
@@ -175,7 +170,7 @@ def _captured(options: argparse.Namespace) -> list[str]:
         from ..project import prepare_project  # while the worker works
 
         movies = prepare_project(take.clips)
-        report = job.wait(_show)
+        report = job.wait(show)
     return _deliver_shots(options, pairing, report, movies=movies)
 
 
@@ -222,10 +217,10 @@ def _compare(options: argparse.Namespace) -> None:
         raise InputError(f"{options.reference} would be written over; give --out another folder.")
     reference = read_reference(path)
     if options.postures == "silhouettes":
-        report = stages.start_outline_capture(take, folder.path, reference).wait(_show)
+        report = stages.start_outline_capture(take, folder.path, reference).wait(show)
     else:
-        report = stages.start_capture(take, folder.path).wait(_show)
-    result = stages.start_comparison(folder.load_take(), folder, folder.load_motion(), reference).wait(_show)
+        report = stages.start_capture(take, folder.path).wait(show)
+    result = stages.start_comparison(folder.load_take(), folder, folder.load_motion(), reference).wait(show)
     report["warnings"] = [*result["warnings"], *report["warnings"]]
     report["comparison"] = {key: result[key] for key in ("reference", "summary", "bones", "segments")}
     _write_report(folder.path, report, "inspections", "other_shots")
@@ -282,6 +277,8 @@ def _deliver(
         )
     for each in (each for each in report["performers"] if each.get("hands")):
         print(f"{each['name']}: {about_hands(each['hands'], report['frames'])}")
+    for each in (each for each in report["performers"] if each.get("face")):
+        print(f"{each['name']}: {about_face(each['face'])}")
     warnings = [*report["warnings"], *about_files]
     warn(warnings)
     kept = f", with its {len(take.corrections)} earlier corrections" if take.corrections else ""
@@ -301,7 +298,7 @@ def _body(options: argparse.Namespace) -> None:
     warn(list(pairing.warnings))
     result = stages.start_body(
         take, folder, options.frame, options.bent_frame, options.network, options.track_arms
-    ).wait(_show)
+    ).wait(show)
 
     from ..project import write_body
 
@@ -321,7 +318,7 @@ def _calibrate(options: argparse.Namespace) -> None:
     require_file(options.out, ".toml")
     clips = _synced(stages.open_footage(options.footage, stills=True), options.offsets)
     lenses = stages.open_footage(options.lenses, stills=True) if options.lenses else []
-    result = stages.start_calibration(clips, lenses, Target(options.board, options.wand)).wait(_show)
+    result = stages.start_calibration(clips, lenses, Target(options.board, options.wand)).wait(show)
     write_text(options.out, anipose.dumps(list(map(Camera.from_dict, result["cameras"]))))
     for clip, error in zip(clips, result["errors"], strict=True):
         print(f"{clip.label}: {error:.2f} px".ljust(40))

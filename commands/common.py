@@ -8,6 +8,7 @@ from pathlib import Path
 from ..core.base.errors import InputError
 from ..core.base.files import require_writable
 from ..core.base.limits import FASTEST_RATE
+from ..core.base.progress import Status
 
 FAILED = 1  # the exit status after a crash
 BAD_INPUT = 2  # the exit status, as argparse has it
@@ -24,6 +25,12 @@ def warn(warnings: list[str]) -> None:
     """Print warnings where errors go."""
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def show(status: Status) -> None:
+    """Show how far a stage is, on a terminal."""
+    if sys.stdout.isatty():
+        print(f"{status!s:<40}", end="\r", flush=True)
 
 
 def require_file(path: Path, *suffixes: str) -> None:

@@ -57,7 +57,7 @@ class Capturing(StageOperator):
             raise InputError(f"The clips of {take.name} changed during its capture; capture it again.")
         if given and given[0].provisional:  # the capture found the floor
             world.carry_members(scene, take, Similarity.between(given[0], used.cameras[0]))
-        performers.set_capture(scene, take, used, folder.load_motions(), result)
+        performers.set_capture(scene, take, used, folder.load_motions(), result, folder.load_faces())
         captures.remember(take, folder)
         take.folder = paths.stored_path(self._folder)
         return f"Captured {result['frames']} frames"

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
+from drawn_faces import drawn_face
 from kinetrace.core.base.arrays import length, transposed, unit
 from kinetrace.core.base.rotations import about, arc, rotation_matrices, rotation_vectors
 from kinetrace.core.evidence.detectors.crops import Crop
@@ -72,7 +73,7 @@ def mesh_of(turn, middle, camera, size=1.0):
 @pytest.fixture
 def collect(monkeypatch):
     """Runs a collector on a network that is never wrong, and whose pictures are the meshes themselves."""
-    monkeypatch.setattr(collector, "bundled_face_mesh", lambda: SimpleNamespace(locate=lambda found, crop: found))
+    monkeypatch.setattr(collector, "read_face", lambda found, *_: (found, 0))
 
     def run(solved, true, cameras=CAMERAS, presence=20.0, late=0.0, frames=slice(None), shift=0.0, size=1.0):
         gathering = FaceCollector(take_of(cameras, len(solved.state)), solved)
@@ -93,23 +94,6 @@ def solved_with(fit, keypoints, faces=None, cameras=CAMERAS):
     terms = keypoint_terms(PERFORMER, keypoints, cameras, FPS)
     terms += [FaceTerm(faces, fit, keypoints, cameras)] if faces else []
     return replace(fit, evidence=tuple(terms)).solved_again(lambda _: None)
-
-
-def drawn_face():
-    """The face is 120 pixels high, and the tip of its nose is at (150, 160)."""
-    image = np.full((300, 300, 3), (150, 160, 150), np.uint8)
-    cv2.ellipse(image, (150, 135), (55, 65), 0, 0, 360, (30, 35, 50), -1)
-    cv2.ellipse(image, (150, 150), (47, 62), 0, 0, 360, (130, 160, 210), -1)
-    for side in (-1, 1):
-        cv2.ellipse(image, (150 + 21 * side, 133), (14, 9), 0, 0, 360, (110, 135, 185), -1)
-        cv2.ellipse(image, (150 + 21 * side, 134), (10, 4), 0, 0, 360, (225, 225, 230), -1)
-        cv2.circle(image, (150 + 21 * side, 134), 4, (30, 30, 40), -1)
-        cv2.ellipse(image, (150 + 22 * side, 125), (14, 5), 0, 190, 350, (40, 50, 70), 3)
-        cv2.ellipse(image, (150 + 6 * side, 164), (4, 2), 0, 0, 360, (60, 75, 120), -1)
-    cv2.line(image, (150, 138), (150, 157), (150, 180, 230), 5)
-    cv2.ellipse(image, (150, 183), (17, 6), 0, 0, 360, (100, 105, 185), -1)
-    cv2.line(image, (133, 183), (167, 183), (50, 55, 110), 1)
-    return cv2.GaussianBlur(image, (0, 0), 1.2)
 
 
 ROUGH = Crop(np.array([160.0, 140]), unit(np.array([0.2, -1])), 200)

@@ -8,6 +8,7 @@ from kinetrace.core.io.takes import archive, ledger
 from kinetrace.core.io.takes.folder import Performer, TakeFolder
 from kinetrace.core.model import inspected
 from kinetrace.core.model.contacts import ALL_CONTACTS
+from kinetrace.core.model.face import FaceOptions
 from kinetrace.core.model.hands import HandKeypoints
 from kinetrace.core.model.joints import INDEX
 from kinetrace.core.model.keypoint_sets import BLAZEPOSE
@@ -190,3 +191,17 @@ def test_moving_cameras_picks_and_the_floor_are_kept(bpy):
     scene.frame_set(5)
     np.testing.assert_allclose(take.clips[1].camera.location, solved.at(4 / 30).centre, atol=1e-5)
     assert take.clips[1].camera.data.lens == pytest.approx(1.05 * 36 * solved.focal / 320)
+
+
+def test_a_face_and_its_close_up_are_kept_and_earlier_takes_have_none(bpy):
+    from kinetrace.scene.captured import faces
+
+    folder = TakeFolder(FIXTURES[7])
+    options = [FaceOptions(0, str(FIXTURES[7] / "clips" / "close.mp4"), -0.25, True, 2)]
+    assert (folder.load_take().settings.faces, folder.load_faces()[0].weight("jawOpen")[4]) == (options, 0.8)
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES[7] / "take.blend"))
+    take = bpy.context.scene.kinetrace.takes[0]
+    bpy.context.scene.frame_set(5)
+    assert faces.options_of(take) == options
+    assert (take.rig["jawOpen"], take.rig["face_observed"]) == (pytest.approx(0.8), 0)
+    assert not any(TakeFolder(each).load_faces() for each in FIXTURES[:7])

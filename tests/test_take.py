@@ -95,8 +95,8 @@ def test_tracking_runs_again_only_when_its_inputs_change(real_take, tmp_path):
     log = (tmp_path / "kinetrace.log").read_text()
     assert (log.count("stage capture"), f"numpy {np.__version__}" in log) == (3, True)
     passes = ["prepare", "track", "check_camera_motion", "relink_corrections", "fit_keypoints", "find_limb_evidence"]
-    passes += ["fit_hands", "refine", "keep_contacts", "pose_extremities", "level_world", "deliver", "capture"]
-    assert re.findall(r" ([a-z]\w+) took \d", log) == 3 * passes
+    passes += ["fit_hands", "refine", "keep_contacts", "pose_extremities", "level_world", "solve_faces", "deliver"]
+    assert re.findall(r" ([a-z]\w+) took \d", log) == 3 * [*passes, "capture"]
 
 
 def test_a_crash_without_a_takes_folder_names_a_log_that_lasts(tmp_path, monkeypatch):

@@ -26,6 +26,8 @@ MODEL_FILES = {
     "pose_detection.tflite": (_PACKED, slice(13915467, 16877755)),
     "hand_landmark_full.tflite": (_PACKED, slice(3986256, 9464944)),
     "face_landmark.tflite": (_PACKED, slice(248408, 1490304)),
+    "face_landmark_with_attention.tflite": (_PACKED, slice(1490304, 3986256)),
+    "face_detection_short_range.tflite": (_PACKED, slice(0, 229032)),
 }
 DEMO_PACKAGE = "pose2sim==0.10.49"
 DEMO_SHA256 = "403e0dc4065898ba6a595e72a8970950310979253d60e24c2e00b16b36bf21e1"

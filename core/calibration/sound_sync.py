@@ -23,6 +23,16 @@ def synced(clips: Sequence[Clip]) -> list[Clip]:
         return synced_by_sound(clips, list(pool.map(listen, clips)))
 
 
+def offset_among(clip: Clip, others: Sequence[Clip]) -> float | None:
+    """When a clip starts on the clock of some others, if it shares a clear sound with one of them."""
+    if (heard := listen(clip)) is None:
+        return None
+    for other in others:
+        if (sound := listen(other)) is not None and (lag := sound_lag(sound, heard)) is not None:
+            return other.offset + lag
+    return None
+
+
 def sound_lag(first: Floats, second: Floats) -> float | None:
     """When the second starts on the first one's clock, if they share a clear sound.
 

@@ -33,7 +33,22 @@ ARKIT_SHAPES = (  # in the order of Apple's documentation
     "tongueOut",
 )
 SHAPE_INDEX = {name: index for index, name in enumerate(ARKIT_SHAPES)}
+UNSHOWN_SHAPES = (  # the mesh does not move with these, or cannot tell them from others, so a capture leaves them at 0
+    *("jawForward", "mouthClose", "mouthShrugLower", "mouthShrugUpper", "cheekPuff", "tongueOut"),
+    *both_sides("mouthDimple", "mouthPress", "cheekSquint", "noseSneer"),
+)
 FULL_GAZE = np.radians(30)  # an eye's turn at which its `eyeLook` shape has a weight of 1
+
+
+@dataclass(frozen=True)
+class FaceOptions:
+    """What the user chose for one performer's face. The fields' names are those in take.json."""
+
+    person: int = 0  # among several; a lone performer is 0, whatever number the capture gives them
+    close_up: str = ""  # a clip of the face alone
+    offset: float | None = None  # seconds after the first clip at which that starts; None leaves it to the sound
+    mirrored: bool = False  # that clip is a mirror image
+    neutral: int | None = None  # a frame of the first clip, from 0, on which the face is at rest
 
 
 @dataclass(frozen=True)

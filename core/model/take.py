@@ -16,8 +16,9 @@ from ..base.limits import LENSES_MM
 from .camera import Camera
 from .clip import Clip
 from .corrections import Correction
+from .face import FaceOptions
 from .pick import Pick
-from .take_format import PATH_SETTINGS, VERSION
+from .take_format import VERSION, with_paths
 from .thresholds import Thresholds
 
 DRAFT_RATE = 15.0  # frames detected in each second of a draft, at least, if the clip has them
@@ -47,10 +48,11 @@ class Settings:
     keypoints: str = ""  # a folder with another tool's 2D keypoints, which then replace the bundled detector's
     keypoint_set: str = ""  # which set those are; empty leaves it to their count
     hands: bool = True  # whether palms and fingers are captured, wherever they are large enough in the pictures
-    face: bool = True  # whether the face mesh turns the head, wherever the face is large enough
+    face: bool = True  # whether the face is captured and turns the head, wherever it is large enough
     lens: float | None = None  # millimetres, 35 mm equivalent, of cameras that have no calibration
     camera: str = "auto"  # whether the cameras are "fixed" or "moving"; "auto" tells that from the footage
     cuts: bool = True  # look for cuts, and capture each shot of a single clip by itself
+    faces: list[FaceOptions] = field(default_factory=list)  # of the performers who have a close-up or a neutral frame
 
     def __post_init__(self) -> None:
         if self.lens is not None and not LENSES_MM[0] <= self.lens <= LENSES_MM[1]:
@@ -80,7 +82,7 @@ class Settings:
 
     @property
     def uses_face(self) -> bool:
-        """Whether the face mesh turns the head. Like the hands, it goes with a detector for the body.
+        """Whether the take's own clips are searched for the face. As for hands, that needs a detector for the body.
 
         A draft without hands is spared the second pass over the footage.
         """
@@ -96,16 +98,29 @@ class Settings:
         """The performer's height, if it was given and there is only one performer that it can be of."""
         return None if self.has_several else self.height
 
+    @property
+    def close_ups(self) -> list[FaceOptions]:
+        """The options of those who are captured and have a close-up."""
+        people = (self.keep or range(max(self.performers, len(self.picks)))) if self.has_several else [0]
+        return [each for each in self.faces if self.face and each.close_up and each.person in people]
+
+    def face_of(self, person: int) -> FaceOptions:
+        """The options for the face of the performer with that number."""
+        person *= self.has_several
+        return next((each for each in self.faces if each.person == person), FaceOptions(person))
+
     def to_dict(self, folder: Path | None) -> dict[str, Any]:
         """The settings as JSON can store them, with paths relative to `folder` if one is given."""
-        paths = {name: getattr(self, name) and relative(Path(getattr(self, name)), folder) for name in PATH_SETTINGS}
-        return vars(self) | paths | {"thresholds": vars(self.thresholds), "picks": list(map(vars, self.picks))}
+        lists = {"picks": list(map(vars, self.picks)), "faces": list(map(vars, self.faces))}
+        stored = vars(self) | lists | {"thresholds": vars(self.thresholds)}
+        return with_paths(stored, lambda path: relative(Path(path), folder))
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], folder: Path) -> "Settings":
         """The reverse of `to_dict`. Settings that earlier formats lack get their defaults."""
-        paths = {name: os.path.normpath(folder / stored[name]) for name in PATH_SETTINGS if stored.get(name)}
-        fields: dict[str, Any] = stored | paths | {"thresholds": Thresholds(**stored.get("thresholds", {}))}
+        fields = with_paths(stored, lambda path: os.path.normpath(folder / path))
+        fields["thresholds"] = Thresholds(**stored.get("thresholds", {}))
+        fields["faces"] = [FaceOptions(**each) for each in fields.get("faces", [])]
         fields["picks"] = [Pick(**each) for each in stored.get("picks", [])]
         return cls(**fields)
 

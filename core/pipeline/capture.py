@@ -21,6 +21,7 @@ from ..model.take import Take
 from ..trackers.choice import tracker_of
 from ..trackers.protocol import CamerasDisagree, Tracked, Tracker
 from .delivery import deliver, level_world
+from .face import follow_close_ups, solve_faces
 from .limb_evidence import find_limb_evidence
 from .log import logged
 from .picks import about_other_picks, with_picks_checked
@@ -44,6 +45,7 @@ def capture(
     tracker = tracker_of(take, reference)
     take, skeleton = prepare(take, tracker, folder)
     context = CaptureContext(Cache(folder), schedule_of(take, tracker, announce), finds_cuts, preview)
+    close_ups = follow_close_ups(take, context)
     tracked = track(take, tracker, context, skeleton)
     context.schedule.skip(*tracker.steps(take))
     tracked = check_camera_motion(tracked, context)
@@ -60,7 +62,8 @@ def capture(
     solutions = keep_contacts(tracked, solutions, context)
     finished = pose_extremities(tracked.take, solutions)
     tracked, world = level_world(tracked, solutions[0], has_scale=bool(take.cameras or skeleton))
-    return deliver(tracked, finished, world, context.cache, folder)
+    faces = solve_faces(tracked.take, finished, found, close_ups, context.cache)
+    return deliver(tracked, finished, faces, world, context.cache, folder)
 
 
 @logged

@@ -17,6 +17,7 @@ from ..model.take import Take
 from ..post.inspection.measure import measure
 from ..solve.anatomy import USUAL_HEIGHT, height_of
 from ..trackers.protocol import Person, Tracked
+from .face import SolvedFace
 from .fixing import inspected
 from .local_solve import keyed_floor
 from .log import logged, pass_times
@@ -45,17 +46,23 @@ def level_world(tracked: Tracked, first: Solution, has_scale: bool) -> tuple[Tra
 
 @logged
 def deliver(
-    tracked: Tracked, finished: list[Finished], world: Similarity | None, cache: Cache, folder: TakeFolder
+    tracked: Tracked,
+    finished: list[Finished],
+    faces: dict[int, SolvedFace],
+    world: Similarity | None,
+    cache: Cache,
+    folder: TakeFolder,
 ) -> dict[str, Any]:
     """Measure the errors, write the report and save the take. Returns the report, with the `inspections`."""
     take, reports, performers, inspections = tracked.take, [], [], []
     for each, motion, hands, landmarks in finished:
         number, keypoints = each.person.number, each.evidence.keypoints
         motion = world.motion(motion) if world else motion
-        warnings = [*tracked.warnings, *each.warnings]
+        face = faces.get(number)
+        warnings = [*tracked.warnings, *each.warnings, *(face.warnings if face else ())]
         report = make_report(take, keypoints, motion, tracked.faults, warnings, tracked.rooms)
         details = {"silhouettes": each.build and summary_of(each.build), "hands": hands, "person": number + 1}
-        reports.append(report | details)
+        reports.append(report | details | {"face": face and face.summary})
         table = measure(keypoints, take.cameras, motion, take.stride, landmarks)
         inspections.append(inspected(take, TakeFolder(folder.path, number), table))
         kept = _keep_keypoints(take, each.person, world, cache)

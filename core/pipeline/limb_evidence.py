@@ -38,7 +38,7 @@ from ..trackers.protocol import Person
 from .log import logged
 
 # Raise one when a change makes the arrays that earlier releases cached stale.
-FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 3, 2, 2, 2
+FLOW_REVISION, EDGES_REVISION, HANDS_REVISION, FACES_REVISION = 3, 2, 2, 3
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def make_report(
 
 def joint_report(reports: list[dict[str, Any]], people: list[dict[str, Any]]) -> dict[str, Any]:
     """The first performer's report, with everybody's figures. A warning that is not everybody's says whose it is."""
-    own = ("person", "frames_tracked", "height_m", "reprojection_px", "contacts", "silhouettes", "hands")
+    own = ("person", "frames_tracked", "height_m", "reprojection_px", "contacts", "silhouettes", "hands", "face")
     performers = [
         {"name": f"performer{at}", "person": 1} | {key: each[key] for key in own if key in each}
         for at, each in enumerate(reports, 1)

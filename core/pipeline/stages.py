@@ -97,10 +97,13 @@ def start_surface(take: Take, request: "SurfaceRequest") -> Job:
     return Job("surface", take=take.to_dict(), request=vars(request))
 
 
+def _whose(folder: TakeFolder) -> dict[str, Any]:
+    return {"folder": str(folder.path.absolute()), "person": folder.person, "capture": folder.capture}
+
+
 def _posed(take: Take, folder: TakeFolder, motion: Motion) -> dict[str, Any]:
     proportions = dict(motion.skeleton.proportions)
-    whose = {"folder": str(folder.path.absolute()), "person": folder.person, "capture": folder.capture}
-    return {"take": take.to_dict(), **whose, "proportions": proportions, **motion.arrays()}
+    return {"take": take.to_dict(), **_whose(folder), "proportions": proportions, **motion.arrays()}
 
 
 def start_fix(
@@ -123,6 +126,16 @@ def start_comparison(take: Take, folder: TakeFolder, motion: Motion, reference: 
 def start_outline_capture(take: Take, folder: Path, reference: Reference) -> Job:
     """As `start_capture`, from one clip's silhouettes and a reference motion."""
     return Job("outline", take=take.to_dict(), folder=str(folder.absolute()), **vars(reference))
+
+
+def start_face(take: Take, folder: TakeFolder) -> Job:
+    """Solve a captured performer's face again. The job's result has the arrays of a FaceMotion."""
+    return Job("face", take=take.to_dict(), **_whose(folder))
+
+
+def start_face_alone(take: Take, folder: Path) -> Job:
+    """Capture head and face from the take's only clip. The result is as that of `start_face`, with a `camera`."""
+    return Job("close-up", take=take.to_dict(), folder=str(folder.absolute()))
 
 
 def start_review(take: Take, table: ErrorTable, path: Path) -> Job:

@@ -17,6 +17,7 @@ def schedule_of(take: Take, tracker: Tracker, announce: Announce) -> Schedule:
     """The steps that a capture expects, each with its cost."""
     settings, costs = take.settings, _footage_costs(take) | _solving_costs(take)
     schedule = Schedule(announce, costs)
+    schedule.add(*["Following the face"] * len(settings.close_ups))
     schedule.add(*tracker.steps(take), *["Solving"] * 3 * _people(take))
     schedule.add(*["Masking"] * settings.uses_silhouettes, *["Matching"] * bool(costs["Matching"]))
     return schedule
@@ -49,6 +50,6 @@ def _footage_costs(take: Take) -> dict[str, float]:
 def _solving_costs(take: Take) -> dict[str, float]:
     """The steps that have one thread. One camera's solves take more rounds."""
     views, seconds = len(take.clips), _seconds(take)
-    costs = {"Solving": 0.27 if views == 1 else 0.13, "Standing": 0.35, "Matchmoving": 0.34}
+    costs = {"Solving": 0.27 if views == 1 else 0.13, "Standing": 0.35, "Matchmoving": 0.34, "Following the face": 0.3}
     costs["Calibrating"] = 0.13 * views * min(MOST_MOMENTS * CLOSEST_MOMENTS / seconds, 1)
     return {name: cost * seconds for name, cost in costs.items()}

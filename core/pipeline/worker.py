@@ -136,6 +136,19 @@ def _capture_by_outline(request: Message, announce: Announce) -> Message:
     return capture(take, TakeFolder(Path(request["folder"])), announce, reference)
 
 
+def _face(request: Message, announce: Announce) -> Message:
+    from .face import face_again
+
+    folder = TakeFolder(Path(request["folder"]), request["person"], request["capture"])
+    return face_again(Take.from_dict(request["take"]), folder, announce)
+
+
+def _face_alone(request: Message, announce: Announce) -> Message:
+    from .face import face_alone
+
+    return face_alone(Take.from_dict(request["take"]), TakeFolder(Path(request["folder"])), announce)
+
+
 def _review(request: Message, announce: Announce) -> Message:
     from ..post.inspection.review import write_video
 
@@ -183,6 +196,8 @@ STAGES: dict[str, Callable[[Message, Announce], Message]] = {
     "errors": _measure_errors,
     "compare": _compare,
     "outline": _capture_by_outline,
+    "face": _face,
+    "close-up": _face_alone,
     "review": _review,
     "masks": _preview_masks,
     "voxels": _carve,

@@ -17,7 +17,7 @@ from ...core.model.take_part import on_part
 from .. import paths
 from ..properties.take import KinetraceTake
 from ..rigs import rig
-from . import contacts, inspecting, takes
+from . import contacts, faces, inspecting, takes
 
 _UNKNOWN: archive.Index = {"performers": []}
 
@@ -69,13 +69,15 @@ def source_of(take: KinetraceTake) -> Take:
 def settings_of(take: KinetraceTake) -> Settings | None:
     """The settings for capturing again as before, if they are known.
 
-    For capturing again as before. The folder's own copy of the index has paths that start from where it is.
+    The faces' are the present ones, since a face may have been captured by itself since. The folder's own copy of the
+    index has paths that start from where it is.
     """
     folder, index = paths.folder_of(take), index_of(take)
     if index is _UNKNOWN:
         return None
     kept = (each for each in archive.indexes(folder).values() if archive.name_of(each) == archive.name_of(index))
-    return replace(Settings.from_dict(next(kept, index)["settings"], folder), repair=False, level=False)
+    used = Settings.from_dict(next(kept, index)["settings"], folder)
+    return replace(used, repair=False, level=False, faces=faces.options_of(take))
 
 
 def _in_captured_space(take: KinetraceTake, source: Take) -> Take:

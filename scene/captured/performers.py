@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.base.errors import InputError
 from ...core.io.measured_body import MeasuredBody
+from ...core.model.face import FaceMotion
 from ...core.model.motion import Motion
 from ...core.model.take import Take
 from .. import naming
@@ -18,7 +19,8 @@ from ..animation import layering, timing
 from ..objects import add_empty, collection_of, enlist, is_in_scene, members, put_away
 from ..properties.take import KinetraceTake, stored_in
 from ..rigs import bodies, rig
-from . import contacts, inspecting, picks, takes
+from ..rigs.face import key_face
+from . import contacts, faces, inspecting, picks, takes
 
 
 def activate(take: KinetraceTake) -> None:
@@ -43,9 +45,17 @@ def kept(take: KinetraceTake) -> list[int]:
 
 
 def set_capture(
-    scene: bpy.types.Scene, take: KinetraceTake, used: Take, motions: dict[int, Motion], result: dict[str, Any]
+    scene: bpy.types.Scene,
+    take: KinetraceTake,
+    used: Take,
+    motions: dict[int, Motion],
+    result: dict[str, Any],
+    seen: dict[int, FaceMotion] | None = None,
 ) -> None:
-    """Add a rig for each performer. An earlier capture may hold the animator's edits, so it is only hidden."""
+    """Add a rig for each performer. An earlier capture may hold the animator's edits, so it is only hidden.
+
+    `seen` are the faces of those who have one.
+    """
     body = (
         MeasuredBody.read(Path(used.settings.body)) if used.settings.body and used.settings.method != "points" else None
     )
@@ -58,10 +68,10 @@ def set_capture(
         entry = take.performers.add()
         entry.name, entry.person, entry.inspection = f"performer{len(take.performers)}", person, json.dumps(inspection)
         name = naming.title(take, entry.name if len(motions) > 1 else "")
-        entry.rig, entry.mannequin = _build(scene, take, name, motion, body)
+        entry.rig, entry.mannequin = build(scene, take, name, motion, body, (seen or {}).get(person))
         # A lone performer's number may change with the part that is captured.
         if earlier_rig := next(iter(before.values())) if len(before) == len(motions) == 1 else before.get(person):
-            _hand_on(scene, take, earlier_rig, entry.rig)
+            hand_on(scene, take, earlier_rig, entry.rig)
     if (chosen := stored_in(scene).retarget).source not in [each.rig for each in take.performers]:
         chosen.source = None  # which stands for the active take's capture
     take.performer_index, take.capture = 0, ""
@@ -70,6 +80,8 @@ def set_capture(
     if "shot" in result:  # the other shots' picks have gone to their own takes
         picks.keep_picks(take, used.settings.picks)
     _set_people(scene, take, used, result.get("people", []), list(motions))
+    for person, own in zip(motions, result.get("performers", []), strict=False):
+        faces.note_result(take, used.settings.face_of(person).person, own.get("face"))
     rig.select_only(take.rig)
     is_outside = take.part_length and not 0 <= timing.take_frame(take, scene.frame_current) < take.part_length
     scene.frame_set(math.ceil(timing.scene_frames(take, 0)) if is_outside else scene.frame_current)
@@ -83,26 +95,43 @@ def _put_earlier_away(scene: bpy.types.Scene, take: KinetraceTake) -> dict[int, 
         put_away(earlier.mannequin, scene)
     for earlier_rig in filter(None, before.values()):
         naming.free_names(take, earlier_rig)
+    put_face_rig_away(scene, take)
     take.performers.clear()
     _drop_comparison(scene, take)
     return before
 
 
-def _build(
-    scene: bpy.types.Scene, take: KinetraceTake, name: str, motion: Motion, body: MeasuredBody | None
+def put_face_rig_away(scene: bpy.types.Scene, take: KinetraceTake) -> None:
+    """Hide any earlier capture of head and face alone."""
+    if earlier := take.face_rig:
+        for each in (earlier, *earlier.children):
+            put_away(each, scene)
+        naming.free_names(take, earlier)
+    take.face_rig = None
+
+
+def build(
+    scene: bpy.types.Scene,
+    take: KinetraceTake,
+    name: str,
+    motion: Motion,
+    body: MeasuredBody | None,
+    face: FaceMotion | None,
 ) -> tuple[bpy.types.Object, bpy.types.Object]:
-    """A rig that has this motion, and the body on it."""
+    """A rig that has this motion and any face, and the body on it."""
     collection = collection_of(scene, take)
     made = rig.build_rig(name, motion.skeleton, collection)
     skin = bodies.build_body(made, body, collection) if body else rig.build_mannequin(made, motion.skeleton, collection)
-    action = rig.animate(made, motion, timing.scene_frames(take, np.arange(len(motion.root))))
+    frames = timing.scene_frames(take, np.arange(len(motion.root)))
+    action = rig.animate(made, motion, frames)
+    key_face(made, face, frames)
     contacts.note_written(action, motion.all_contacts)
     enlist(made, take, "rig")
     naming.note_names(take, naming.with_dependants(made))
     return made, skin
 
 
-def _hand_on(scene: bpy.types.Scene, take: KinetraceTake, earlier: bpy.types.Object, made: bpy.types.Object) -> None:
+def hand_on(scene: bpy.types.Scene, take: KinetraceTake, earlier: bpy.types.Object, made: bpy.types.Object) -> None:
     """A new rig takes over an earlier one's own name, its layers of hand-made keys, and whatever retargets from it."""
     naming.hand_name_on(take, earlier, made)
     layering.hand_on(earlier, made)

@@ -69,7 +69,8 @@ def _relocate(takes: list[KinetraceTake], old: Path | None, new: Path, is_undone
     move = _Move(old)
     _copy_folders(takes, move, new, is_undone)
     for take in takes:
-        for group, _, name in (each.rpartition(".") for each in _PATHS):
+        close_ups = (f"faces[{at}].close_up" for at in range(len(take.faces)))
+        for group, _, name in (each.rpartition(".") for each in (*_PATHS, *close_ups)):
             owner = take.path_resolve(group) if group else take
             was = getattr(owner, name)
             if was and (now := _stored(was, name, move, new)) != was:

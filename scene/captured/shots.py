@@ -55,5 +55,5 @@ def _add_shot(scene: bpy.types.Scene, index: int, folder: TakeFolder, report: Re
     if report["shots"][report["shot"] - 1]["calibrated"]:
         takes.set_cameras(scene, take, used.cameras)
         take.pairing = "order"
-    performers.set_capture(scene, take, used, folder.load_motions(), report)
+    performers.set_capture(scene, take, used, folder.load_motions(), report, folder.load_faces())
     captures.remember(take, folder)

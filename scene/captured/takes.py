@@ -30,7 +30,7 @@ from ..objects import TAKE_KEY, collection_of, is_in_scene, members, show_only
 from ..paths import missing_clips, resolve, stored_path
 from ..properties.take import KinetraceClip, KinetraceTake, stored_in
 from ..rigs import rig, selection
-from . import contacts, match_moves, picks
+from . import contacts, faces, match_moves, picks
 
 JOINT_KEY = "kinetrace_joint"
 _GENERIC_FOLDERS = {"videos", "video", "clips", "footage", "synchronized_videos"}
@@ -274,6 +274,7 @@ def set_settings(take: KinetraceTake, settings: Settings, start: Path | None) ->
         path and stored_path(Path(path), start) for path in (settings.plates, settings.body, settings.keypoints)
     )
     take.keypoint_set = find_set(settings.keypoint_set).key if settings.keypoint_set else "AUTO"
+    faces.set_options(take, settings.faces, start)
     take.picks.clear()
     for pick in settings.picks:
         picks.add_pick(take, pick)
@@ -307,6 +308,7 @@ def to_core(scene: bpy.types.Scene, take: KinetraceTake, repair: bool, keep: lis
         keypoint_set=take.keypoint_set if keypoints and take.keypoint_set != "AUTO" else "",
         hands=take.use_hands,
         face=take.use_face,
+        faces=faces.options_of(take),
         camera=take.camera_motion,
         cuts=take.use_cuts,
         lens=(round(take.lens, 3) or None) if take.finds_cameras else None,

@@ -22,6 +22,7 @@ from ...core.base.errors import InputError
 from ...core.base.limits import LENSES_MM, MOST_PERFORMERS, SPEEDS
 from ...core.model.keypoint_sets import importable_sets
 from .comparison import KinetraceComparison
+from .face import KinetraceFace
 from .group import Group, Items
 from .inspection import KinetraceCorrection, KinetraceInspect, KinetraceProblem
 from .retargeting import KinetraceCharacter, KinetraceRetarget
@@ -254,8 +255,14 @@ class KinetraceTake(Group):
     )
     use_face: bool = BoolProperty(
         name="Face",
-        description="Use the face to find how the head is turned, wherever it is large enough in the footage",
+        description="Capture expressions, and turn the head by the face, wherever that is large enough in the footage",
         default=True,
+    )
+    faces: Items[KinetraceFace] = CollectionProperty(
+        name="Faces", description="Each performer's close-up and neutral frame", type=KinetraceFace
+    )
+    face_rig: bpy.types.Object = PointerProperty(
+        name="Face Rig", description="The latest capture of head and face alone", type=bpy.types.Object
     )
     silhouettes: str = EnumProperty(
         name="Silhouettes",
@@ -360,6 +367,11 @@ class KinetraceTake(Group):
     def can_have_several(self) -> bool:
         """Whether the take's method can follow more than one performer."""
         return self.method in ("keypoints", "volume")
+
+    @property
+    def face_person(self) -> int:
+        """The `person` among the `faces` that stands for the active performer."""
+        return self.person if self.people else 0
 
     @property
     def has_rig(self) -> bool:

@@ -24,7 +24,9 @@ def active_armature(context: bpy.types.Context) -> bpy.types.Object | None:
 
 def _capture(context: bpy.types.Context) -> bpy.types.Object | None:
     take = active_take(context.scene)
-    return take.rig if take and take.has_rig else None
+    return (
+        next((each for each in (take.rig, take.face_rig) if is_in_scene(each, context.scene)), None) if take else None
+    )
 
 
 def _others(context: bpy.types.Context) -> list[bpy.types.Object]:

@@ -17,6 +17,7 @@ from .harness import Bench
 
 WALK = "bvh-cmu/mb/02_01_walk.bvh"
 CARTWHEEL = "bvh-cmu/daz/88_07_cartwheel.bvh"
+MORPHED = "face/White_M_1_Casual_morphs.glb"  # the avatar whose face can move
 CROSSERS = ("White_M_1_Casual", "Black_F_1_Casual", "Hispanic_M_1_Util", "White_M_1_Casual")  # two dress alike
 LANE = 0.13  # of the walk's length, by which each keeps to one side; they pass 0.6 m apart
 CMU_UNIT = 0.056  # metres in a unit of the motions in bvh-cmu/mb
@@ -29,9 +30,24 @@ def render(bench: Bench, name: str, spec: dict[str, Any]) -> Path:
     if not (folder / name / "truth.npz").exists():
         (folder / f"{name}.json").write_text(json.dumps({name: spec}))
         script = bench.shared / "tools" / "render_take.py"
-        command = (_renderer_python(), script, folder / f"{name}.json", name, bench.shared / "data", folder)
-        subprocess.run(list(map(str, command)), check=True, capture_output=True)
+        _run_renderer(script, folder / f"{name}.json", name, bench.shared / "data", folder)
     return folder / name
+
+
+def render_face(bench: Bench, name: str, avatar: str, script: dict[str, Any]) -> Path:
+    """The folder of the clips that `face_renderer.py` makes of a script, unless they are there already."""
+    folder, data = _folder(bench) / name, bench.shared / "data"
+    if not (folder / "done").exists():
+        folder.mkdir(exist_ok=True)
+        np.savez(folder / "script.npz", **script)
+        renderer = Path(__file__).with_name("face_renderer.py")
+        _run_renderer("-P", renderer, data / MORPHED, data / avatar, folder / "script.npz", folder)
+        (folder / "done").touch()
+    return folder
+
+
+def _run_renderer(*arguments: object) -> None:
+    subprocess.run(list(map(str, (_renderer_python(), *arguments))), check=True, capture_output=True)
 
 
 def _renderer_python() -> Path:

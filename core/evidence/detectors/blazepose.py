@@ -26,10 +26,10 @@ _MASK_PART = ([0], [701, 565])  # the presence and the mask
 _WINDOW = np.arange(-3, 4)  # cells of a heat map, round a keypoint, over which its centroid is taken
 
 
-def _anchors() -> Floats:
-    """The centres of the detector's 2254 boxes: two to a cell at strides 8 and 16, six at 32."""
+def anchors(*layers: tuple[int, int]) -> Floats:
+    """The centres of a detector's boxes. Each of its layers has so many cells across, and so many boxes to a cell."""
     grids = []
-    for cells, per_cell in ((28, 2), (14, 2), (7, 6)):
+    for cells, per_cell in layers:
         ticks = (np.arange(cells) + 0.5) / cells
         grids.append(np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2).repeat(per_cell, axis=0))
     return np.concatenate(grids)
@@ -45,7 +45,7 @@ class BlazePose:
         model = model or BundledModel(LANDMARK_MODEL)
         self._detector = Network("pose_detection.tflite")
         self._landmarker, self._masker = Network(model, LANDMARKS_PART), Network(model, _MASK_PART)
-        self._anchors = _anchors()
+        self._anchors = anchors((28, 2), (14, 2), (7, 6))
         self._memo: Memo | None = None
 
     def detect(self, frame: Frame, region: Crop) -> list[Crop]:

@@ -21,6 +21,17 @@ class FaceLandmarks:
     points: Floats  # (468, 3): pixels, and a depth in the same unit, which grows away from the camera
     presence: float  # the log odds that there is a face: about 5 if it is masked, and under 0 if it is blurred out
 
+    @classmethod
+    def in_crop(cls, fractions: Floats, crop: Crop, presence: float) -> "FaceLandmarks":
+        """From points that are given in widths of a crop."""
+        return cls(np.column_stack([crop.to_image(fractions[:, :2]), crop.width * fractions[:, 2]]), presence)
+
+    @property
+    def framing(self) -> Crop:
+        """The crop round the mesh in which the eyes are level."""
+        centre, axes, size = level_box(self.points[:, :2], *self.points[OUTER_EYE_CORNERS, :2])
+        return Crop(centre, -axes[1], FACES_ACROSS * float(size.max()))
+
 
 class FaceMesh:
     """The bundled network. It answers whatever it is shown, so its presence has to be checked."""
@@ -31,22 +42,19 @@ class FaceMesh:
     def locate(self, image: Image, crop: Crop) -> FaceLandmarks:
         """The face in or near an upright `crop`. Each look frames the next, so the answer owes that crop little."""
         for _ in range(2):
-            found = self._look(image, crop)
-            crop = _framing(found.points[:, :2])
-        return self._look(image, crop) if abs(found.presence) < CLEAR_PRESENCE else found
+            found = self.look(image, crop)
+            crop = found.framing
+        return self.look(image, crop) if abs(found.presence) < CLEAR_PRESENCE else found
 
-    def _look(self, image: Image, crop: Crop) -> FaceLandmarks:
+    def look(self, image: Image, crop: Crop) -> FaceLandmarks:
+        """The face that `crop` frames."""
         landmarks, presence = self._network(crop.sample(image, MESH_SIDE))
-        fractions = landmarks.reshape(-1, 3).astype(float) / MESH_SIDE
-        points = np.column_stack([crop.to_image(fractions[:, :2]), crop.width * fractions[:, 2]])
-        return FaceLandmarks(points, presence.item())
+        return FaceLandmarks.in_crop(landmarks.reshape(-1, 3).astype(float) / MESH_SIDE, crop, presence.item())
 
 
-def _framing(pixels: Pixels) -> Crop:
-    """The crop round a mesh in which the eyes are level."""
-    right, left = pixels[OUTER_EYE_CORNERS]
-    x, y = unit(left - right)
+def level_box(pixels: Pixels, start: Pixels, end: Pixels) -> tuple[Pixels, Pixels, Pixels]:
+    """The box round some pixels whose width runs from `start` to `end`: its centre, its two axes and its size."""
+    x, y = unit(end - start)
     axes = np.array([[x, y], [-y, x]])
     level = pixels @ axes.T
-    centre = (level.min(axis=0) + level.max(axis=0)) / 2 @ axes
-    return Crop(centre, -axes[1], FACES_ACROSS * float(np.ptp(level, axis=0).max()))
+    return (level.min(axis=0) + level.max(axis=0)) / 2 @ axes, axes, np.ptp(level, axis=0)

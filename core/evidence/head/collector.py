@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...base.arrays import Floats, Matrices, Points, angle_between, length, transposed, unit
+from ...base.arrays import Floats, Image, Matrices, Points, angle_between, length, transposed, unit
 from ...base.rotations import rotation_vectors
 from ...io.footage.frames import Frame, Views
 from ...model.camera import Camera, cameras_at
@@ -17,14 +17,16 @@ from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.kinematics import Sites, paths
 from ..detectors.crops import Crop
-from ..detectors.face_mesh import FACES_ACROSS, FaceMesh
+from ..detectors.face_mesh import FACES_ACROSS, FaceLandmarks, FaceMesh
 from ..keypoints.occlusion import hidden
+from .expression import EXPRESSION, SMALLEST_EXPRESSION, Expressions, bundled_attention_mesh, expression_in
 from .faces import Faces, head_turns, turns_at
 from .rigid_face import FACE_HEIGHT, FacePose, trust_in
 
 FACE_MIDDLE = (0, 1.625, 0.09)  # on the standard figure: of the crop, and about that of the rigid landmarks too
 SMALLEST_FACE = 50.0  # pixels from the chin to the top of the forehead; under that the keypoints do as well
 WIDEST_VIEW = np.radians(85)  # from straight ahead; the network finds no face in a full profile
+WIDEST_READ = np.radians(55)  # the same for an expression, with room for the solved head's error
 MOST_FACE_VIEWS = {"best": 2, "draft": 1}  # in one frame, the squarest first; a third would see the face from the side
 FACE_FADE_SECONDS = 0.4  # the deviation of the bell by which a view's weight fades towards frames where it has no face
 FADED_FACE = 0.15  # the least of that fade, before it is cubed: at such a border, or for a face with no neighbours
@@ -38,6 +40,14 @@ MOST_FACE_TURN = np.radians(50)
 def bundled_face_mesh() -> FaceMesh:
     """The face's network, loaded once."""
     return FaceMesh()
+
+
+def read_face(image: Image, crop: Crop, with_expression: bool) -> tuple[FaceLandmarks, Expressions]:
+    """The mesh near a crop, and any expression. For that, the attention mesh takes the plain one's second look."""
+    if not with_expression:
+        return bundled_face_mesh().locate(image, crop), np.zeros((), EXPRESSION)
+    mesh = bundled_attention_mesh().look(image, bundled_face_mesh().look(image, crop).framing)
+    return mesh, expression_in(image, [mesh])
 
 
 class FaceCollector:
@@ -89,15 +99,18 @@ class FaceCollector:
         near = np.arange(max(frame - 2, 0), min(frame + 3, len(self._middles)))
         middle = np.array([np.interp(moment, near, axis) for axis in self._middles[near].T])
         turn = turns_at(self._turns, np.array([moment]))[0]
-        mesh = bundled_face_mesh().locate(shown.image, self._crop(middle, turn, camera))
+        expected, crop = FacePose(camera.rotation @ turn, camera.to_camera(middle)), self._crop(middle, turn, camera)
+        is_readable = crop.width >= FACES_ACROSS * SMALLEST_EXPRESSION and expected.azimuth < WIDEST_READ
+        mesh, expression = read_face(shown.image, crop, is_readable)
         if mesh.presence <= 0:
             return
-        pose, expected = FacePose.of(mesh.points, camera), FacePose(camera.rotation @ turn, camera.to_camera(middle))
+        pose = FacePose.of(mesh.points, camera)
         if self._is_own(pose, expected):
             azimuth = max(pose.azimuth, expected.azimuth)  # the mesh does not tell a profile from a half profile
             found, at = self.found, (frame, view)
             found.turns[at], found.whitening[at] = rotation_vectors(pose.turn), pose.whitening(azimuth)
             found.weights[at], found.times[at] = trust_in(mesh.presence, azimuth) * self._stride, shown.time
+            found.expressions[at] = expression
 
     def _crop(self, middle: Points, turn: Matrices, camera: Camera) -> Crop:
         """Upright for the face, however the performer or the camera is turned."""

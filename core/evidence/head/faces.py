@@ -1,7 +1,7 @@
 """What the face mesh showed of one performer's head over a take."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,24 +13,27 @@ from ...solve.dofs import BONE
 from ...solve.fit import Fit
 from ...solve.kinematics import Sites, paths
 from ...solve.turns import AXIS_POINTS
+from .expression import EXPRESSION, Expressions
 from .offsets import carried_offsets
 
 
 @dataclass(frozen=True)
 class Faces:
-    """The head's rotation in each view that showed the face. Nothing in it depends on the world's frame or scale."""
+    """The head's rotation and the expression in each view. Nothing in it depends on the world's frame or scale."""
 
     turns: Floats  # (frames, cameras, 3): rotation vectors from the head at rest to the camera's frame
     whitening: Matrices  # (frames, cameras, 3, 3): from a turn's error, along the head's axes at rest, to deviations
     weights: Floats  # (frames, cameras): the frames that each stands for, times the trust in it; 0 where there is none
     times: Floats  # (frames, cameras): when each was filmed
     offsets: Floats  # (frames, 3): rotation vectors, along the same axes, from the keypoints' head to the true one
+    expressions: Expressions = field(default_factory=lambda: np.zeros(0, EXPRESSION))  # (frames, cameras); since 8
 
     @classmethod
     def empty(cls, frames: int, cameras: int) -> "Faces":
         """With no face in any frame."""
         shapes = [(cameras, 3), (cameras, 3, 3), (cameras,), (cameras,), (3,)]
-        return cls(*(np.zeros((frames, *shape)) for shape in shapes))
+        arrays = [*(np.zeros((frames, *shape)) for shape in shapes), np.zeros((frames, cameras), EXPRESSION)]
+        return cls(*arrays)
 
     @property
     def seen(self) -> Mask:

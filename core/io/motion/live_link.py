@@ -22,8 +22,8 @@ _TIMECODE = re.compile(r"(\d{1,3}):(\d\d):(\d\d)[:;](\d{1,4}(?:\.\d+)?)", re.ASC
 MOST_CSV_WEIGHT = 2.0  # a file with greater ones counts in another unit, such as per cent
 
 
-def dumps(face: FaceMotion) -> str:
-    """The text of the file, with a row for each frame.
+def dumps(face: FaceMotion, capitals: bool = True) -> str:
+    """The text of the file, with a row for each frame. Without `capitals`, the shapes are spelled as ARKit has them.
 
     Angles are radians. The head's are positive to its right, upwards, and towards its right shoulder. The eyes' are
     positive to the left and downwards, and they do not roll.
@@ -31,15 +31,16 @@ def dumps(face: FaceMotion) -> str:
     head = to_eulers("ZXY", rotation_matrices(face.head)) * -1
     eyes = np.pad(face.gaze * [1, -1], [(0, 0), (0, 0), (0, 1)]).reshape(-1, 6)
     table = np.hstack([face.weights[:, [SHAPE_INDEX[name] for name in _SHAPES]], head, eyes]).round(6) + 0.0
-    rows = [["Timecode", "BlendShapeCount", *(name[0].upper() + name[1:] for name in _SHAPES), *_ANGLES]]
+    names = [name[0].upper() + name[1:] if capitals else name for name in _SHAPES]
+    rows = [["Timecode", "BlendShapeCount", *names, *_ANGLES]]
     for frame, values in enumerate(table.tolist()):
         rows.append([_timecode(frame, face.fps), str(len(values)), *(f"{value:.6f}" for value in values)])
     return "".join(",".join(row) + "\n" for row in rows)
 
 
-def write_csv(path: Path, face: FaceMotion) -> None:
+def write_csv(path: Path, face: FaceMotion, capitals: bool = True) -> None:
     """Write that text to a file."""
-    write_text(path, dumps(face))
+    write_text(path, dumps(face, capitals))
 
 
 def _timecode(frame: int, fps: float) -> str:

@@ -20,7 +20,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.files import read_text, relative, replacing, write_text
 from ...base.hashing import fingerprint
-from ...model.take_format import PATH_SETTINGS, VERSION
+from ...model.take_format import VERSION, with_paths
 from . import ledger
 from .log_file import LOG_FILE, is_own_log
 
@@ -31,8 +31,8 @@ CAPTURE_BYTES = 1e9  # of the earlier captures' arrays that are kept for undo; i
 TABLE_BYTES = 100e6  # likewise, of one performer's earlier error tables
 FEWEST_KEPT = 4  # captures or tables that are kept however large they are, so that a few steps can be undone
 # Stored names of the arrays that belong to one clip, and that no index names: its background's corners, features and
-# lines, its cuts, and its single-view tracks. The network's answers in a draft are kept in the same way.
-CLIP_CACHES = ("corners", "features", "lines", "cuts", "solo", "several", "detections")
+# lines, its cuts, its single-view tracks and a close-up's face. The network's answers in a draft are kept likewise.
+CLIP_CACHES = ("corners", "features", "lines", "cuts", "solo", "several", "detections", "closeup")
 CHECKPOINT = "checkpoint"  # what the names of an unfinished pass's pieces start with
 
 Index = dict[str, Any]
@@ -199,9 +199,7 @@ def _rebased(index: Index, source: Path, target: Path) -> Index:
     def rebase(path: str) -> str:
         return relative(Path(os.path.normpath(source / path)), target)
 
-    settings = index["settings"]
-    outside = [name for name in PATH_SETTINGS if settings.get(name) and settings[name] not in BODY_FILES]
-    settings = settings | {name: rebase(settings[name]) for name in outside}
+    settings = with_paths(index["settings"], lambda path: path if path in BODY_FILES else rebase(path))
     clips = [clip | {"path": rebase(clip["path"])} for clip in index["clips"]]
     return {name: value for name, value in index.items() if name != "projects"} | {"clips": clips, "settings": settings}
 

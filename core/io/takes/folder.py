@@ -17,6 +17,7 @@ from ...base.files import load_arrays, load_rows, read_text
 from ...base.hashing import digest_of
 from ...model.corrections import Correction, require_known
 from ...model.error_table import ErrorTable
+from ...model.face import FaceMotion
 from ...model.keypoints import Keypoints
 from ...model.motion import Motion
 from ...model.skeleton import Skeleton
@@ -164,6 +165,12 @@ class TakeFolder:
     def load_motions(self) -> dict[int, Motion]:
         """Every performer's motion, by the person's number."""
         return {person: TakeFolder(self.path, person, self.capture).load_motion() for person in self.people()}
+
+    def load_faces(self) -> dict[int, FaceMotion]:
+        """The faces of the performers who have one, by the person's number."""
+        stored = {each: TakeFolder(self.path, each, self.capture).load_evidence("face") for each in self.people()}
+        fps = self.index()["clips"][0]["fps"]
+        return {person: FaceMotion.from_arrays(fps, arrays) for person, arrays in stored.items() if arrays}
 
     def load_take(self) -> Take:
         """The clips, cameras, settings and corrections of the capture."""

@@ -22,6 +22,14 @@ def about_hands(hands: dict[str, Any], frames: int) -> str:
     return f"Hands seen: {', '.join(seen)}"
 
 
+def about_face(face: dict[str, Any]) -> str:
+    """In how many frames a face was seen, how large, and where any close-up starts."""
+    if not face["frames"]:
+        return "Face seen: never large enough and from the front"
+    close_up = ", in {clip} from {offset_s:+.3f} s".format(**face["close_up"]) if face["close_up"] else ""
+    return f"Face seen: {face['frames'] / face['of']:.0%} ({face['size_px']} px){close_up}"
+
+
 def about_path(path: dict[str, Any]) -> str:
     """How one of a report's `cameras` moves, from its `path`."""
     zoom = f", zooms {path['zoom']:.2f} times" if path["zoom"] > 1 else ""
