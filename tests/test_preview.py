@@ -125,6 +125,20 @@ def test_a_part_and_its_shots_lie_on_their_own_footage(bpy, take):
     assert not watcher.joints(40)
 
 
+def test_it_comes_and_goes_while_the_animator_edits_a_mesh(bpy, take):
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.ed.undo_push(message="Edit")
+    watcher = Watcher(bpy)
+    watcher.follow(range(0, 30, 3))
+    bpy.ops.mesh.subdivide()
+    bpy.ops.ed.undo_push(message="Subdivide")
+    bpy.ops.ed.undo()
+    watcher.show()
+    assert (bpy.context.mode, bpy.context.object.data.total_vert_sel) == ("EDIT_MESH", 8)
+    assert watcher.miss(10) < 0.07
+
+
 @pytest.fixture
 def waiting(bpy, take, monkeypatch):
     """A second capture with its preview in the scene. It does not end before `release` is called."""
@@ -172,13 +186,15 @@ def test_saving_undo_deleting_and_cancelling_leave_nothing_of_it(bpy, waiting, t
 
 
 def test_the_finished_capture_replaces_it_and_undo_does_not_bring_it_back(bpy, waiting):
-    bpy.ops.ed.undo_push(message="The animator's own work")
+    for _ in range(2):
+        bpy.ops.ed.undo_push(message="The animator's own work")
     waiting.release()
     assert waiting.run_until(lambda: False) == {"FINISHED"}
     assert (len(bpy.data.armatures), has_preview(bpy)) == (2, False)
     bpy.ops.ed.undo_push(message="Capture")  # as Blender does for an operator that has finished
-    bpy.ops.ed.undo()
-    assert everything(bpy) == waiting.before
+    for _ in range(3):
+        bpy.ops.ed.undo()
+        assert everything(bpy) == waiting.before
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def _footage_costs(take: Take) -> dict[str, float]:
         "Tracking": 0.043 * rate * _people(take) if settings.has_several else 0.1 + 0.015 * rate,
         "Watching": 0.033 * rate * _people(take) if views == 1 else 0.5 * min(LONGEST_TRACK / seconds, 1),
         "Checking": 0.1,
-        "Masking": (0.002 if settings.plates else 0.25) / seconds,  # it reads as many frames of any take
+        "Masking": (0.002 if settings.plates else 0.15) / seconds,  # it reads as many frames of any take
         "Matching": matching * _people(take) * (1.5 if views == 1 else 1),
     }
     speed = min(core_count(), 2 * views) ** THREAD_SCALING
@@ -50,6 +50,6 @@ def _footage_costs(take: Take) -> dict[str, float]:
 def _solving_costs(take: Take) -> dict[str, float]:
     """The steps that have one thread. One camera's solves take more rounds."""
     views, seconds = len(take.clips), _seconds(take)
-    costs = {"Solving": 0.27 if views == 1 else 0.13, "Standing": 0.35, "Matchmoving": 0.34, "Following the face": 0.3}
-    costs["Calibrating"] = 0.13 * views * min(MOST_MOMENTS * CLOSEST_MOMENTS / seconds, 1)
+    costs = {"Solving": 0.32 if views == 1 else 0.13, "Standing": 0.35, "Matchmoving": 0.34, "Following the face": 0.3}
+    costs["Calibrating"] = 0.07 * views * min(MOST_MOMENTS * CLOSEST_MOMENTS / seconds, 1)
     return {name: cost * seconds for name, cost in costs.items()}

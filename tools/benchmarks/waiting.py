@@ -12,10 +12,11 @@ from ...scene.captured import preview
 from ...scene.properties.take import required_take
 from ..watching import watched_capture
 from .characters import new_file
-from .cost import FIVE_MINUTES, LOOP, repeated
+from .cost import FIVE_MINUTES, repeated
 from .footage import ffmpeg
 from .harness import Bench
 
+FRESH_FRAMES = 600  # before a long take repeats itself, since the network's answers to a picture are remembered
 FIRST_SIGHT = 10.0  # seconds from pressing Capture, by which there must be keys on a rig
 SETUPS = {"four cameras": (4, True), "four cameras, no calibration": (4, False), "one clip": (1, False)}
 
@@ -24,9 +25,10 @@ def waiting(bench: Bench) -> None:
     """Time the first keys of long takes, and hold the time left against the clock on short ones."""
     os.environ["BLENDER_USER_RESOURCES"] = str(bench.fresh("profile"))
     print("\nFrom pressing Capture to the first keys, on five minutes of footage")
-    source = repeated(bench, 1, LOOP)
+    source = repeated(bench, 1, FRESH_FRAMES)
     for clip in list((source / "videos").iterdir()):
-        ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", str(FIVE_MINUTES // LOOP - 1))
+        loops = str(FIVE_MINUTES // FRESH_FRAMES - 1)
+        ffmpeg(clip.rename(bench.out / "loop.mp4"), clip, "-c copy", "-stream_loop", loops)
     for name, setup in SETUPS.items():
         _open(bench, source, *setup)
         _first_keys(bench, name)

@@ -28,7 +28,6 @@ def visit(tour: Tour) -> None:
     tour.shortcut("ctrl+z")
     tour.until("it outlasts an undo", _is_previewed)
     tour.until("the sidebar shows the time left", lambda _: tour.showing("left"))
-    tour.picture("preview")
     tour.shortcut("Escape")
     tour.until("Esc takes it away", lambda state: not (state["running"] or state["preview"] or state["actions"]))
     tour.shortcut("ctrl+shift+z")
