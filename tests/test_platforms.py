@@ -7,6 +7,7 @@ import struct
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -18,6 +19,9 @@ from kinetrace.core.base.files import require_writable
 from kinetrace.core.evidence.detectors import runtimes
 from kinetrace.core.evidence.detectors.blazepose import BlazePose
 from kinetrace.core.evidence.detectors.crops import Crop
+from kinetrace.core.evidence.detectors.hand_landmarks import HAND_MODEL, HAND_SIDE
+from kinetrace.core.evidence.detectors.network import BundledModel, Network
+from kinetrace.core.evidence.detectors.tflite import write_model
 from kinetrace.core.io.footage.frames import open_clips, read_frames
 from kinetrace.core.pipeline import stages
 from kinetrace.core.pipeline.job import WorkerCrash
@@ -38,6 +42,21 @@ def test_opencv_finds_the_landmarks_that_litert_does(real_shoot, use_runtime):
     assert length(opencv.pixels - litert.pixels).max() < 0.1
     np.testing.assert_allclose(opencv.shape, litert.shape, atol=1e-3)
     assert np.mean((opencv_mask > 0.5) != (litert_mask > 0.5)) < 1e-3
+
+
+@pytest.mark.parametrize("has_delegate", [True, False])
+def test_integers_are_used_only_where_xnnpack_runs_them(has_delegate, monkeypatch):
+    from ai_edge_litert import interpreter
+
+    if not has_delegate:
+        plain = interpreter.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
+        monkeypatch.setattr(
+            interpreter, "Interpreter", partial(interpreter.Interpreter, experimental_op_resolver_type=plain)
+        )
+    picture = np.random.default_rng(0).random((HAND_SIDE, HAND_SIDE, 3), np.float32)
+    floating = BundledModel(HAND_MODEL).floating()
+    exact = runtimes.on_litert(write_model(floating))(picture)[0]
+    assert np.array_equal(Network(HAND_MODEL)(picture)[0], exact) != has_delegate
 
 
 def breaking(package, error, folder):

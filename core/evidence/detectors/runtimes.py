@@ -21,7 +21,7 @@ _failures: set[str] = set()  # why this process fell back on OpenCV
 def load(content: bytes, floating: Callable[[], Graph]) -> Run:
     """A model on the fastest runtime that this machine has: its `content` on LiteRT, or else in `floating` point."""
     try:
-        return on_litert(content)
+        return on_litert(content, floating)
     except Exception as error:  # a missing library, and one built for another system or numpy, each fail their own way
         _failures.add(f"{type(error).__name__}: {str(error).strip()}".splitlines()[0].rstrip("."))
         return on_opencv(floating())
@@ -41,12 +41,19 @@ def warnings() -> list[str]:
     return [f"LiteRT cannot be loaded ({min(_failures)}), {slower}; {remedy}."]
 
 
-def on_litert(content: bytes) -> Run:
-    """The model on LiteRT. Raises whatever keeps LiteRT from loading."""
+def on_litert(content: bytes, floating: Callable[[], Graph] | None = None) -> Run:
+    """The model on LiteRT. Raises whatever keeps LiteRT from loading.
+
+    Its XNNPACK delegate cannot start where the processor is not recognised, as in a sandbox without /proc. Integers
+    then take sixteen times as long as floats do, so the `floating` model is run instead.
+    """
     from ai_edge_litert.interpreter import Interpreter
 
     interpreter = Interpreter(model_content=content, num_threads=1)
     interpreter.allocate_tensors()
+    operators = {each["op_name"] for each in getattr(interpreter, "_get_ops_details", list)()}  # nothing public says
+    if floating and "QUANTIZE" in operators and "DELEGATE" not in operators:
+        return on_litert(write_model(floating()))
     source, outputs = interpreter.get_input_details()[0], interpreter.get_output_details()
 
     def run(image: Floats) -> list[Floats]:
