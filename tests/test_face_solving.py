@@ -147,3 +147,10 @@ def test_exactly_the_listed_shapes_never_move_and_a_mirrored_face_has_mirrored_w
     assert 0 <= weights.min() < weights.max() <= 1
     twins = [name.replace("Left", "*").replace("Right", "Left").replace("*", "Right") for name in ARKIT_SHAPES]
     np.testing.assert_allclose(mirrored[:, list(map(ARKIT_SHAPES.index, twins))], weights, atol=1e-9)
+
+
+def test_lids_that_are_lowered_over_the_iris_stay_ajar_if_the_mesh_has_shown_that_it_can_shut_them():
+    lowered = (slice(80, 110), {"OPENING": -4, "CONTRAST": -1.9, "IRIS_UP": -2})
+    pale, dark = solved(filmed(lowered)), solved(filmed(lowered, (slice(20, 23), {"OPENING": -8.5})))
+    np.testing.assert_allclose([each.weight("eyeBlinkLeft")[95] for each in (pale, dark)], [1, 0.6], atol=0.05)
+    assert dark.weight("eyeLookDownLeft")[95] > 0.4

@@ -14,6 +14,7 @@ from ..head.collector import FACE_MIDDLE
 from .following import FollowedFace
 
 HEAD_SECONDS = 0.04  # the deviation of the bell that takes the mesh's jitter out of the head's turn
+NEAREST_CLOSE_UP = 0.5  # metres; a face that seems nearer has probably been cropped, so the camera gets a longer lens
 _FROM_THE_FRONT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # the rotation of a level camera that faces the figure
 
 
@@ -28,8 +29,10 @@ def head_and_camera(followed: FollowedFace, lens: Camera, times: Floats) -> tupl
     head = np.zeros_like(followed.turns)
     head[is_seen] = rotation_vectors(rotation.T @ turns)
     head = gaussian_filter1d(fill_gaps(head, is_seen), HEAD_SECONDS / np.median(np.diff(followed.times)), axis=0)
-    shift = np.median(followed.middles[is_seen], axis=0) - rotation @ Skeleton().rest_point("skullbase", FACE_MIDDLE)
-    camera = replace(lens, rotation=rotation, translation=shift)
+    middle = np.median(followed.middles[is_seen], axis=0)
+    zoom = max(NEAREST_CLOSE_UP / middle[2], 1)
+    shift = middle * [1, 1, zoom] - rotation @ Skeleton().rest_point("skullbase", FACE_MIDDLE)
+    camera = replace(lens, matrix=lens.matrix * [zoom, zoom, 1], rotation=rotation, translation=shift)
     return np.column_stack([np.interp(times, followed.times, axis) for axis in head.T]), camera
 
 

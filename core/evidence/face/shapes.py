@@ -5,6 +5,7 @@ neutral face, but the opening of the lids and the contrast of the iris are share
 """
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...base.arrays import Floats, fill_gaps, runs, smoothstep
 from ...model.face import ARKIT_SHAPES, FACE_SIDES, FULL_GAZE, SHAPE_INDEX
@@ -21,7 +22,8 @@ BLINK_WEIGHTS = (0.3, 0.4, 0.65)  # from which a blink starts, the second eye ta
 LONGEST_BLINK = 0.4  # seconds; eyes that are lowered for longer need not shut
 ALIKE_SIDES = 0.25  # the difference between a pair's weights, under which it is taken for the mesh's error
 EYE_RADII = np.array([11.5, 7.0])  # millimetres that the mesh moves an iris for a radian sideways, and for one upwards
-GAZE_LOST = 0.5  # the weight of a blink, above which the iris is a guess
+GAZE_LOST = 0.8  # the weight of a blink, above which the iris is a guess
+LID_SECONDS = 0.07  # before and after that, in which the moving lid drags the mesh's iris along
 
 # The millimetres at which a shape has a weight of 1.
 SQUINT_MM, BROW_UP_MM, BROW_DOWN_MM = 2.5, 6.0, 4.0
@@ -48,7 +50,7 @@ def weights_and_gaze(changes: Floats, noise: Floats, fps: float) -> tuple[Floats
     """
     measured = {measure: changes[..., measure] for measure in Measure}
     shapes = _lids(measured, fps)
-    least, gaze = LEAST_WEIGHT * noise[:, None], _gaze(measured, shapes["eyeBlink"]) / FULL_GAZE
+    least, gaze = LEAST_WEIGHT * noise[:, None], _gaze(measured, shapes["eyeBlink"], fps) / FULL_GAZE
     gaze = np.sign(gaze) * _gated(np.abs(gaze), least)
     shapes |= _brows(measured) | _mouth(measured)
     shapes = {name: _gated(each.reshape(len(each), -1), least) for name, each in shapes.items()} | _looks(gaze)
@@ -95,10 +97,10 @@ def _completed(blink: Floats, fps: float) -> Floats:
     return blink
 
 
-def _gaze(measured: dict[Measure, Floats], blink: Floats) -> Floats:
+def _gaze(measured: dict[Measure, Floats], blink: Floats, fps: float) -> Floats:
     """(frames, 2), of both eyes. The mesh is too coarse for their convergence, and they would seem to squint."""
     shifts = np.stack([measured[Measure.IRIS_OUT] * [1, -1], measured[Measure.IRIS_UP]], axis=-1)
-    shares = (GAZE_LOST - blink).clip(0)
+    shares = (GAZE_LOST - maximum_filter1d(blink, 2 * round(LID_SECONDS * fps) + 1, axis=0)).clip(0)
     is_open = shares.any(axis=1)
     if not is_open.any():
         return np.zeros((len(blink), 2))

@@ -9,7 +9,7 @@ from ...base.arrays import Floats, Mask, runs, smoothstep
 from ...model.face import FaceMotion
 from ..head.expression import Measure
 from .neutral import SLACK, frontal_measures, movements_of, neutral_of
-from .shapes import weights_and_gaze
+from .shapes import HIDDEN_IRIS, LONGEST_BLINK, weights_and_gaze
 from .track import FaceTrack
 
 CLOSE_UP_WEIGHT = 20.0  # against one of the take's own cameras, which then matter only where it has no face
@@ -17,6 +17,7 @@ CHOSEN_SECONDS = 0.06  # either side of the frame that the user picks as neutral
 STEADYING_SECONDS = 0.1  # the deviation of the bell over which a measure is smoothed
 STEADYING_SLACKS = 0.5  # the same for the differences that are smoothed, in a face of full size; a movement is larger
 TURNED_DOUBT = np.array([0.2, 1.0])  # what the squares of azimuth and elevation, in TURN_UNIT, add to the mesh's noise
+FULLY_SHUT = 0.18  # the share of the lids' opening that the mesh gets under only if it sees the lashes meet
 FAR_SIDE_TURNS = (1.0, 1.4)  # TURN_UNIT of azimuth, over which the nose hides the far eye, which then copies the near
 FACE_HOLD_SECONDS = 0.5  # for which a face that is lost keeps its expression
 RELAX_SECONDS = 0.5  # in which it then goes to neutral
@@ -60,9 +61,19 @@ def _changes(tracks: Sequence[FaceTrack], neutral_time: float | None) -> list[Fl
     parts = np.split(changes, np.cumsum(list(map(len, tracks)))[:-1])
     for track, own in zip(tracks, parts, strict=True):
         own[..., Measure.CONTRAST] /= np.percentile(own[..., Measure.CONTRAST], 70, axis=0).clip(1e-3)
+        _keep_lowered_lids(track, own)
         far = smoothstep((track.turns[:, :1] * [-1, 1] - FAR_SIDE_TURNS[0]) / np.ptp(FAR_SIDE_TURNS))
         own[..., _OF_EYES] += far[..., None] * (own[:, ::-1] - own)[..., _OF_EYES]
     return parts
+
+
+def _keep_lowered_lids(track: FaceTrack, changes: Floats) -> None:
+    """Lids that stay lowered hide the iris too. If the mesh can shut this performer's eyes, it alone says how far."""
+    if changes[..., Measure.OPENING].min() < FULLY_SHUT:
+        for contrast in changes[..., Measure.CONTRAST].T:
+            for start, stop in runs(contrast < HIDDEN_IRIS[0]):
+                if track.times[stop - 1] - track.times[start] > LONGEST_BLINK:
+                    contrast[start:stop] = 1
 
 
 def is_chosen(track: FaceTrack, neutral_time: float | None) -> Mask:
