@@ -1,4 +1,4 @@
-"""The active performer's face, folded away under Capture."""
+"""The active performer's face, folded away under the capture's settings."""
 
 import json
 
@@ -15,7 +15,7 @@ class KINETRACE_PT_face(Folded):
     """Capture the face from a close-up, or with another neutral frame"""
 
     bl_label = "Face"
-    bl_parent_id = "KINETRACE_PT_capture"
+    bl_parent_id = "KINETRACE_PT_capture_settings"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, take = self.layout, required_take(context.scene)
