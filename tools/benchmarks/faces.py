@@ -42,7 +42,8 @@ def _by_size(bench: Bench, avatar: str, seed: int, sizes: tuple[int, ...]) -> di
 
 
 def _fails(row: dict[str, float]) -> bool:
-    return min(row[name] for name in EXPRESSIONS) < LEAST_CORRELATION or row["missed"] > 0 or row["turn"] > MOST_TURNED
+    is_moved = max(row["turn"], row["nod"]) > MOST_TURNED
+    return min(row[name] for name in EXPRESSIONS) < LEAST_CORRELATION or row["missed"] > 0 or is_moved
 
 
 def face(bench: Bench) -> None:
