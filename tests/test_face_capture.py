@@ -87,9 +87,10 @@ def test_a_close_up_is_synced_by_sound_with_a_part_of_a_take_that_it_does_not_co
         ([BLANK] * 8, {"offset": 0}, "No face is found in close.mp4"),
         ([BLANK] * 8, {"offset": 9}, "shows no moment of body.mp4"),
         ([cv2.resize(RESTING, (110, 110), interpolation=cv2.INTER_AREA)] * 8, {"offset": 0}, r"is 4\d pixels high"),
+        ([RESTING] * 3, {"offset": 0}, "too few frames"),
         (None, {}, "close.mp4"),
     ],
-    ids=["silent", "empty", "another time", "small", "unreadable"],
+    ids=["silent", "empty", "another time", "small", "short", "unreadable"],
 )
 def test_a_close_up_that_will_not_do_is_refused_in_a_sentence(images, options, message, tmp_path):
     take, path = Take(open_clips([film(tmp_path / "body.mp4", [BLANK] * 8)]), [], Settings()), tmp_path / "close.mp4"

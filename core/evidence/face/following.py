@@ -20,7 +20,7 @@ from ..detectors.face_detector import FaceDetector
 from ..detectors.face_mesh import CLEAR_PRESENCE, FACES_ACROSS, FaceLandmarks
 from ..head.expression import EXPRESSION, SMALLEST_EXPRESSION, Expressions, bundled_attention_mesh, expression_in
 from ..head.rigid_face import FacePose
-from .track import FaceTrack
+from .track import JOINED_SECONDS, SHORTEST_SIGHTING, FaceTrack
 
 CLOSE_UP_REVISION = 1  # raise it when a change makes the faces that earlier releases cached stale
 FASTEST_FACE_RATE = 60.0  # pictures a second that are looked at, at least, if the clip has them
@@ -54,6 +54,10 @@ class FollowedFace:
             raise InputError(
                 f"The face in {clip.label} is {np.median(sizes):.0f} pixels high, and {SMALLEST_EXPRESSION:.0f} is the "
                 "least; film it closer."
+            )
+        if np.ptp(self.times) < SHORTEST_SIGHTING or clip.fps * JOINED_SECONDS < 1:
+            raise InputError(
+                f"{clip.label} has too few frames to follow a face; film a second or more, at 15 fps or more."
             )
         raise InputError(f"The face in {clip.label} is always turned away or covered; film it from the front.")
 
