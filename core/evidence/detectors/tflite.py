@@ -11,7 +11,7 @@ from .graph import DENSIFY, DEQUANTIZE, RESHAPE, Graph, GraphStep, Tensor
 # The slots of the fields that are used, in each of the schema's tables.
 _MODEL_VERSION, _MODEL_CODES, _MODEL_GRAPHS, _MODEL_BUFFERS = 0, 1, 2, 4
 _CODE_SHORT, _CODE_LONG = 0, 3
-_GRAPH_TENSORS, _GRAPH_INPUTS, _GRAPH_OUTPUTS, _GRAPH_OPERATORS = range(4)
+_GRAPH_TENSORS, _GRAPH_INPUTS, _GRAPH_OUTPUTS, _GRAPH_OPERATORS, _GRAPH_NAME = range(5)
 _OPERATOR_CODE, _OPERATOR_INPUTS, _OPERATOR_OUTPUTS, _OPERATOR_OPTIONS_TYPE, _OPERATOR_OPTIONS = range(5)
 _TENSOR_SHAPE, _TENSOR_TYPE, _TENSOR_BUFFER, _TENSOR_NAME, _TENSOR_QUANTISATION, _TENSOR_SPARSITY = 0, 1, 2, 3, 4, 6
 _QUANTISATION_SCALES, _QUANTISATION_ZEROS, _QUANTISATION_AXIS = 2, 3, 6
@@ -88,6 +88,7 @@ def write_model(graph: Graph) -> bytes:
         _GRAPH_INPUTS: numbered(*graph.inputs),
         _GRAPH_OUTPUTS: numbered(*graph.outputs),
         _GRAPH_OPERATORS: list(map(step_fields, graph.steps)),
+        _GRAPH_NAME: "main",  # OpenCV 5 crashes on a graph that has none
     }
     listed = [{_CODE_SHORT: code, _CODE_LONG: code} for code in codes]
     model = {_MODEL_VERSION: 3, _MODEL_CODES: listed, _MODEL_GRAPHS: [stored], _MODEL_BUFFERS: buffers}
