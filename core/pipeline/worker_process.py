@@ -19,6 +19,7 @@ PIN_AHEAD = "pin ahead"  # an order that is no stage, and gets no answer
 IDLE_SECONDS = 300.0  # that a worker waits for the next fix, before it ends and gives back its memory
 # Bytes. By default, Linux's allocator returns each step's arrays and asks for them again, in a tenth of a fix's time.
 _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+_KEPT_MEMORY |= {"MALLOC_ARENA_MAX": "2"}  # or each of eight threads would keep that much for itself
 
 
 def _environment() -> dict[str, str]:

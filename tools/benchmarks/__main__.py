@@ -57,6 +57,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "hand-cost": hands.cost,
     "hand-cases": hands.cases,
     "hand-picture": _in_blender("hand_picture", "real_hands"),
+    "first-picture": _in_blender("first_picture", "first_picture"),
     "face": faces.face,
     "face-cost": faces.cost,
     "face-tuning": faces.tuning,
