@@ -68,6 +68,9 @@ def test_the_takes_own_camera_gives_the_face_where_the_solved_head_puts_it():
     )
     assert face.summary["frames"] == len(ACTING)
     assert ["not seen well on frame 41" in each for each in face.warnings] == [True]
+    for frame, count in ((2, 0), (11, 1)):
+        face = solve_performer_face(take, FaceOptions(neutral=frame), tracks_of(collector.faces), None, len(ACTING))
+        assert sum("a shut eye or an open mouth" in each for each in face.warnings) == count
 
 
 def test_a_close_up_is_synced_by_sound_with_a_part_of_a_take_that_it_does_not_cover(close_up, tmp_path):

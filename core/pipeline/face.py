@@ -19,7 +19,7 @@ from ..evidence.face.following import followed_face
 from ..evidence.face.head_alone import head_and_camera
 from ..evidence.face.solving import is_chosen, solve_face
 from ..evidence.face.track import FaceTrack, tracks_of
-from ..evidence.head.expression import EXPRESSION, SMALLEST_EXPRESSION
+from ..evidence.head.expression import EXPRESSION, SMALLEST_EXPRESSION, Measure
 from ..evidence.head.faces import Faces
 from ..io.footage.digest import identified
 from ..io.footage.frames import open_clips
@@ -35,6 +35,7 @@ from .solving import Finished
 
 NEUTRAL_MARGIN = 5.0  # seconds of a close-up that are followed beyond the take, since a face often rests there
 ROUGH_FACE = 110.0  # pixels from chin to forehead, under which the result is warned of
+NEUTRAL_LIDS, NEUTRAL_GAP = 4.0, 6.0  # millimetres: the least between a neutral face's lids, and the most between lips
 NAMED_LOSS = 0.25  # seconds without the face that are warned of; a shorter span is bridged unnoticed
 
 
@@ -104,12 +105,21 @@ def solve_performer_face(
     sync = close_up and {"clip": close_up.clip.label, "offset_s": round(close_up.clip.offset, 4)}
     summary = {"frames": int(motion.observed.sum()), "of": frames, "size_px": size, "close_up": sync}
     warnings = [*(close_up.warnings if close_up else ()), *_about_losses(take, motion, size)]
-    if used and options.neutral is not None and not any(is_chosen(each, neutral).any() for each in used):
-        warnings.append(
-            f"The face is not seen well on {name_frames([(options.neutral, options.neutral + 1)])}, so its neutral "
-            "was found automatically; choose a neutral frame that shows it."
-        )
+    if used and options.neutral is not None:
+        warnings += _about_neutral([each[is_chosen(each, neutral)] for each in used], options.neutral)
     return SolvedFace(motion, summary, warnings)
+
+
+def _about_neutral(chosen: list[FaceTrack], frame: int) -> list[str]:
+    """`chosen` are the pictures of the first clip's `frame`, which the user has picked as neutral."""
+    name, found = name_frames([(frame, frame + 1)]), np.concatenate([each.expressions["measures"] for each in chosen])
+    if not len(found):
+        return [f"The face is not seen well on {name}, so its neutral was found automatically; choose another frame."]
+    measures = np.median(found, axis=0)
+    is_odd = measures[:, Measure.OPENING].min() < NEUTRAL_LIDS or measures[:, Measure.GAP].mean() > NEUTRAL_GAP
+    return [f"The neutral face, on {name}, has a shut eye or an open mouth; choose a frame on which it rests."] * int(
+        is_odd
+    )
 
 
 def _about_losses(take: Take, motion: FaceMotion, size: float | None) -> list[str]:

@@ -48,7 +48,7 @@ _PARTS = (
 )
 ODDEST_NEUTRAL = 2.5  # spreads from the usual face; what a clip shows beyond that is an expression that is held
 MOST_NEUTRAL_PICTURES = 1000  # that are used of a long clip
-RESTING_SPAN = 0.5  # before and after a picture, in which a part of the face is compared to see whether it rests
+RESTING_SPAN = 0.5  # seconds before and after a picture, which are compared to see whether a part of the face rests
 STILL_WIDTH = 0.7  # slacks by which it may then move
 LOW_BROWS = 20  # the percentile of a clip's brows that is taken for usual: they are raised more often than lowered
 PICTURES_ALIKE = 20  # running pictures, which err alike and so count as one against the usual face
