@@ -3,7 +3,7 @@
 import hashlib
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.hashing import fingerprint
 from ..base.progress import Progress, Schedule
+from ..base.threads import BoundedPool
 from ..calibration.camera_motion import BACKGROUND_INTERVAL, Corners, CornerTracker, PersonOutline, movement_of
 from ..calibration.moving.features import FeatureTracker, FeatureTracks
 from ..io.footage.frames import Region, Views, frames_at, streaming
@@ -101,12 +102,18 @@ class CaptureContext:
         unknown = [view for view, clip in enumerate(take.clips) if not self.cache.load_of_clip(_corners_name(clip))]
         trackers = {view: CornerTracker(take.clips[view].offset) for view in unknown}
 
-        def followed(footage: Iterator[Views], pool: Executor) -> Iterator[Views]:
-            for views in footage:
-                tracking = [pool.submit(tracker.add, views[view]) for view, tracker in trackers.items()]
-                yield views
-                for each in tracking:
-                    each.result()
+        def follow(views: Views) -> None:
+            for view, tracker in trackers.items():
+                tracker.add(views[view])
+
+        def followed(footage: Iterator[Views]) -> Iterator[Views]:
+            # On the pass's own pool, this would queue behind the network, and hold up whoever hands that its work.
+            with ThreadPoolExecutor(1) as thread:
+                in_order = BoundedPool(thread, 2)
+                for views in footage:
+                    in_order.submit(follow, views)
+                    yield views
+                in_order.finish()
             for view, tracker in trackers.items():
                 self.cache.save_of_clip(_corners_name(take.clips[view]), vars(tracker.corners()), at_once=False)
 
@@ -114,7 +121,7 @@ class CaptureContext:
         regions = () if trackers else regions
         with streaming(take.clips, progress, stride=stride, thumbnails=thumbnails, regions=regions) as (footage, pool):
             footage = footage if regions else self.samples.over(take, footage)
-            yield followed(self.cuts.over(take, footage), pool), pool
+            yield followed(self.cuts.over(take, footage)), pool
 
     def has_corners(self, take: Take) -> bool:
         """Whether a pass has followed every clip's background already."""

@@ -32,18 +32,11 @@ class BundledModel:
         return graph if self._is_exact else pruned(graph, load_activations(self._activations))[0]
 
     @cached_property
-    def fastest(self) -> Graph | None:
+    def fastest(self) -> Graph:
         """Its graph with the trunk in integers, if its activations are known."""
         if self._is_exact:
-            return None
+            return self.floating()
         return quantised(*pruned(read_model(self._path.read_bytes()), load_activations(self._activations)))
-
-    def content(self, part: "Part | None") -> bytes:
-        """The file for LiteRT, which cannot open every Windows path itself."""
-        if not (self.fastest or part):
-            return self._path.read_bytes()
-        graph = self.fastest or self.floating()
-        return write_model(graph.part(*part) if part else graph)
 
 
 Part = tuple[list[int], list[int]]  # the tensors that are a network's inputs, and its outputs
@@ -64,16 +57,15 @@ class Network:
         try:
             run = self._idle.pop()
         except IndexError:
-            run = runtimes.load(self._for_litert(), self._for_opencv)
+            run = runtimes.load(self._for_litert(), lambda: self._cut(self._model.floating()))
         outputs = run(image)
         self._idle.append(run)
         return outputs
 
     def _for_litert(self) -> bytes:
         with self._loading:
-            self._content = self._content or self._model.content(self._part)
+            self._content = self._content or write_model(self._cut(self._model.fastest))
         return self._content
 
-    def _for_opencv(self) -> Graph:
-        graph = self._model.floating()
+    def _cut(self, graph: Graph) -> Graph:
         return graph.part(*self._part) if self._part else graph

@@ -287,8 +287,19 @@ def streaming(
     ahead = stride * int(np.clip(PREFETCHED[1] / bytes_of(clips), 1, PREFETCHED[0]))
     with ThreadPoolExecutor(thread_count(clips)) as decoders, ThreadPoolExecutor(core_count()) as pool:
         decoded = islice(read_views(clips, decoders, fps, stride, thumbnails, first, regions), most)
-        with closing(prefetched(decoded, ahead)) as footage:
+        with closing(prefetched(decoded, ahead)) as footage, _opencv_on_one_thread():
             yield counted(footage), pool
+
+
+@contextmanager
+def _opencv_on_one_thread() -> Iterator[None]:
+    """Where every core has work already, OpenCV's own threads only spin."""
+    before = cv2.getNumThreads()
+    cv2.setNumThreads(0)
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(before)
 
 
 def bytes_of(clips: Sequence[Clip]) -> int:
