@@ -40,7 +40,7 @@ class KINETRACE_PT_face_map(Panel):
     """See and edit which shape keys and bones show the face, or put a face on by itself"""
 
     bl_label = "Face Map"
-    bl_parent_id = "KINETRACE_PT_retarget"
+    bl_parent_id = "KINETRACE_PT_maps"
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:

@@ -62,10 +62,20 @@ class KINETRACE_PT_clean_up(_Part):
         draw_settings(self.layout, stored_in(context.scene).retarget)
 
 
+class KINETRACE_PT_maps(_Part):
+    """Which of the character's bones and shape keys show which part"""
+
+    bl_label = "Bone and Face Maps"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        """It only holds the two maps' panels, for which the open sidebar has one row."""
+
+
 class KINETRACE_PT_bone_map(_Part):
     """See and edit which bone is which part of the body"""
 
     bl_label = "Bone Map"
+    bl_parent_id = "KINETRACE_PT_maps"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, rig = self.layout, selection.active_armature(context)
@@ -94,4 +104,10 @@ def _draw_parts(layout: bpy.types.UILayout, stored: KinetraceBoneMap, parts: tup
         row.prop_search(stored, part, stored.rig.data, "bones")
 
 
-CLASSES = (KINETRACE_PT_retarget, KINETRACE_PT_retarget_warnings, KINETRACE_PT_clean_up, KINETRACE_PT_bone_map)
+CLASSES = (
+    KINETRACE_PT_retarget,
+    KINETRACE_PT_retarget_warnings,
+    KINETRACE_PT_clean_up,
+    KINETRACE_PT_maps,
+    KINETRACE_PT_bone_map,
+)
