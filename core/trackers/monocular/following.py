@@ -36,7 +36,7 @@ STRIDES_A_SECOND = 1.5  # and further crop widths for each second since
 @dataclass
 class _Sighting:
     time: float
-    detection: Detection | None  # until a careful detector has a better one; or None until it has any
+    detection: Detection | None  # which the careful detector replaces; between strides there is none before that
 
 
 class SingleViewFollower:
