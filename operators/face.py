@@ -1,5 +1,6 @@
 """The face: its close-up, its neutral frame, and capturing it without capturing the body again."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..scene.animation import timing
 from ..scene.captured import faces
 from ..scene.properties.take import KinetraceTake
 from .background import IdleOperator, StageOperator
+from .base import browse
 
 
 class KINETRACE_OT_capture_face(StageOperator):
@@ -63,16 +65,20 @@ class KINETRACE_OT_add_close_up(IdleOperator):
     bl_idname = "kinetrace.add_close_up"
     bl_label = "Add Close-Up"
 
-    filepath: StringProperty(name="Clip", subtype="FILE_PATH", options={"SKIP_SAVE", "PATH_SUPPORTS_BLEND_RELATIVE"})
+    filepath: StringProperty(
+        name="Clip",
+        description="The close-up's file",
+        subtype="FILE_PATH",
+        options={"SKIP_SAVE", "PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
     filter_folder: BoolProperty(default=True, options={"HIDDEN", "SKIP_SAVE"})
     filter_movie: BoolProperty(default=True, options={"HIDDEN", "SKIP_SAVE"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        context.window_manager.fileselect_add(self)
-        return {"RUNNING_MODAL"}
+        return browse(self, context, "filepath")
 
     def run(self, context: bpy.types.Context, take: KinetraceTake) -> None:
-        if not (self.filepath and (path := paths.resolve(self.filepath)).exists()):
+        if not (os.path.basename(self.filepath) and (path := paths.resolve(self.filepath)).exists()):
             raise InputError(f"There is no clip {self.filepath or 'given'}; choose the close-up's file.")
         faces.entry_of(take, take.face_person).close_up = paths.stored_path(path)
         self.tell(f"Press {'Capture Face' if take.has_rig else 'Capture'} to use {path.name}", [])

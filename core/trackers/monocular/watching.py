@@ -21,15 +21,18 @@ from ...evidence.keypoints.single_view import track_of
 from ...io.footage.frames import Frame
 from ...io.footage.rewinding import views_backwards
 from ...io.takes.cache import Arrays, pictures_key
+from ...model.keypoint_sets import LIMB_JOINTS
 from ...model.keypoints import SingleViewTrack
 from ...model.take import Take
 from ..protocol import chosen
 from .everybody import follow_everybody, picked_in_take
 from .following import SingleViewFollower
-from .tracklets import ONE_FIGURE, locate_among
+from .tracklets import NEWCOMER_VISIBILITY, ONE_FIGURE, locate_among
 
 SINGLE_VIEW_REVISION = 7  # raise it when a change makes the tracks that earlier releases cached stale
 FEWEST_IN_ONE_VIEW = 3  # frames; a person found in fewer was a trick of the light
+LONGEST_PHANTOM = 2.0  # seconds for which a track that is dim and flickers may be of a pattern on a wall
+FLICKER = 0.08  # by which the limbs' visibility then changes between detections; a person's changes by under 0.04
 _COLUMNS = ("frame", "time", "person", "pixels", "visibility", "shape", "crop")  # of the cache, a row a detection
 
 _Moments = dict[int, tuple[float, dict[int, Detection]]]  # by frame: its time, and the people in it by their numbers
@@ -89,9 +92,17 @@ def _follow(take: Take, context: CaptureContext, detector: Detector) -> Arrays:
         track = follower.follow(frames, while_alone=True, show=partial(context.preview.add_detections, take))
     if follower.has_company:
         return {"has_company": np.array(True)}
-    if len(track.times) < FEWEST_IN_ONE_VIEW:
+    if len(track.times) < FEWEST_IN_ONE_VIEW or _is_phantom(track):
         raise _nobody_in(take)
     return track.to_arrays() | {"frames": np.array(next(counter)), "others_seen": np.array(follower.others_seen)}
+
+
+def _is_phantom(track: SingleViewTrack) -> bool:
+    """The network may make somebody of a texture, whose limbs it then guesses anew in every picture."""
+    limbs = track.visibility[:, LIMB_JOINTS]
+    is_dim = np.median(limbs.mean(axis=1)) < NEWCOMER_VISIBILITY
+    flickers = np.median(np.abs(np.diff(limbs, axis=0)).mean(axis=1)) > FLICKER
+    return bool(is_dim and flickers and np.ptp(track.times) < LONGEST_PHANTOM)
 
 
 def _nobody_in(take: Take) -> InputError:
