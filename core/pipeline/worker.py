@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.memory import MemoryReleaser
 from ..base.progress import Announce, step
 from ..io.footage.digest import identified
 from ..io.footage.frames import open_clips, open_stills
@@ -226,12 +227,13 @@ def _orders() -> SimpleQueue[bytes]:
 
 def _run(stage: str, mailbox: Path) -> None:
     """Run the stage on the request in `mailbox`, and leave its events and its result there."""
-    lock = threading.Lock()
+    lock, memory = threading.Lock(), MemoryReleaser()
     with (mailbox / EVENTS).open("a", encoding="utf-8", buffering=1) as events:
 
         def send(**event: object) -> None:
             with lock:  # threads report progress too
                 events.write(json.dumps(event) + "\n")
+                memory.release_if_due()
 
         send(step="Starting", done=0, at=time.monotonic())
         try:

@@ -42,14 +42,14 @@ def scaling(bench: Bench) -> None:
     bench.expect("16 cameras over 4", wide / short, most=4.5)
 
 
-def _resident(process: int) -> float:
-    """The gigabytes that a process and all its descendants have in memory. A shared page counts once."""
+def _resident(process: int) -> list[float]:
+    """The gigabytes that a process and each of its descendants has in memory. A shared page counts once."""
     with suppress(OSError, StopIteration):  # it has just ended
         lines = Path(f"/proc/{process}/smaps_rollup").read_text().splitlines()
         own = next(int(line.split()[1]) for line in lines if line.startswith("Pss:")) * 1024 / 1e9
         children = (each.read_text().split() for each in Path(f"/proc/{process}/task").glob("*/children"))
-        return own + sum(_resident(int(child)) for each in children for child in each)
-    return 0.0
+        return [own, *(size for each in children for child in each for size in _resident(int(child)))]
+    return []
 
 
 def memory(bench: Bench) -> None:
@@ -57,11 +57,12 @@ def memory(bench: Bench) -> None:
     print("\nFive minutes from four cameras, from clips to files")
     source, folder = repeated(bench, 1, FIVE_MINUTES), bench.fresh("long")
     command = capture_command(source / "videos", folder, "--calibration", source / "calibration.toml")
-    start, peak = time.perf_counter(), 0.0
+    start, peak, largest = time.perf_counter(), 0.0, 0.0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as capture:
         while capture.poll() is None:
-            peak = max(peak, _resident(capture.pid))
+            sizes = _resident(capture.pid)
+            peak, largest = max(peak, sum(sizes)), max([largest, *sizes])
             time.sleep(0.25)
-    print(f"       it took {(time.perf_counter() - start) / 60:.1f} minutes")
+    print(f"       it took {(time.perf_counter() - start) / 60:.1f} minutes, and one process at most {largest:.2f} GB")
     bench.expect("frames tracked", report_of(folder)["frames_tracked"], least=FIVE_MINUTES)
     bench.expect("the peak of both together, GB", peak, most=1.5)
