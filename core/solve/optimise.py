@@ -18,6 +18,7 @@ WINDOW_FRAMES = 360  # solved at once; it bounds the memory of a long take
 OVERLAP_FRAMES = 60  # that two windows share, since each is at its worst at its ends
 OVERLAP_SECONDS = 0.5  # seconds; at high rates the windows grow, so that their ends still do not show
 MOST_SOLVER_THREADS = 3  # for windows side by side, and as many for the parts of a step; a window takes about 0.15 GB
+MOST_WINDOWS_SIDE_BY_SIDE = 12  # in a take; a longer one's evidence leaves no memory for more than one at a time
 FEWEST_SHARED_FRAMES = 30  # in a window whose steps are shared among threads; in a shorter one that only costs time
 MOST_SOLVER_STEPS = 30  # in one window; it bounds the time spent on one that does not converge
 LARGEST_STEP = 0.35  # radians or metres; one badly linearised frame must not cost all the others their step
@@ -54,18 +55,16 @@ def optimise(
 
     Each window starts from `start`, and sums keep their order, so the number of cores does not change the result.
     """
-    steps, wanted, cores = (
-        np.zeros((len(start), UNKNOWNS)),
-        list(windows(spans, fps)),
-        min(core_count(), MOST_SOLVER_THREADS),
-    )
+    steps, wanted = np.zeros((len(start), UNKNOWNS)), list(windows(spans, fps))
+    cores = min(core_count(), MOST_SOLVER_THREADS)
+    at_once = cores if len(wanted) <= MOST_WINDOWS_SIDE_BY_SIDE else 1
 
     def solved(frames: slice) -> Floats:
         shares = cores > 1 and frames.stop - frames.start >= FEWEST_SHARED_FRAMES
         state = optimise_window(skeleton, start[frames], terms, frames, 0, converged, helpers.map if shares else map)
         return start[frames].step_to(state)
 
-    with ThreadPoolExecutor(cores) as helpers, ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(cores) as helpers, ThreadPoolExecutor(at_once) as pool:
         for (frames, share), step in zip(
             wanted, mapped_ahead(pool, solved, (frames for frames, _ in wanted)), strict=True
         ):
