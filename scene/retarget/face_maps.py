@@ -46,11 +46,8 @@ def map_of(rig: bpy.types.Object, figure: Figure | None = None) -> FaceMap:
 
 def store_map(rig: bpy.types.Object, face_map: FaceMap | None) -> None:
     """Keep a character's face map in the scene; None forgets it."""
-    scene = bpy.context.scene
-    maps = stored_in(scene).retarget.face_maps
-    for at in reversed(range(len(maps))):  # a map would keep its deleted armature in the file
-        if maps[at].rig in (None, rig) or maps[at].rig.name not in scene.objects:
-            maps.remove(at)
+    maps = stored_in(bpy.context.scene).retarget.face_maps
+    armatures.forget_map(maps, rig)
     if not face_map:
         return
     stored = maps.add()

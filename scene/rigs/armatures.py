@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
@@ -15,6 +16,7 @@ from ...core.post.retargeting.bone_map import BY_SHAPE, BoneMap, Preset, recogni
 from ...core.post.retargeting.figure import Figure
 from ...core.post.retargeting.parts import PARTS, in_words
 from ...core.post.retargeting.twins import counterparts
+from ..properties.group import Items
 from ..properties.retargeting import BVH_KEY
 from ..properties.take import stored_in
 
@@ -166,13 +168,17 @@ def stored_map(rig: bpy.types.Object) -> BoneMap | None:
     return BoneMap(stored.origin, {part: getattr(stored, part) for part in PARTS if getattr(stored, part)})
 
 
+def forget_map(maps: Items[Any], rig: bpy.types.Object) -> None:
+    """Remove an armature's entry from the scene's bone maps or face maps, and those of armatures that are gone."""
+    for at in reversed(range(len(maps))):  # a map would keep its deleted armature in the file
+        if maps[at].rig in (None, rig) or maps[at].rig.name not in bpy.context.scene.objects:
+            maps.remove(at)
+
+
 def store_map(rig: bpy.types.Object, bone_map: BoneMap | None) -> None:
     """Keep an armature's bone map in the scene; None forgets it."""
-    scene = bpy.context.scene
-    maps = stored_in(scene).retarget.maps
-    for at in reversed(range(len(maps))):  # a map would keep its deleted armature in the file
-        if maps[at].rig in (None, rig) or maps[at].rig.name not in scene.objects:
-            maps.remove(at)
+    maps = stored_in(bpy.context.scene).retarget.maps
+    forget_map(maps, rig)
     if bone_map:
         stored = maps.add()
         stored.rig, stored.name, stored.origin = rig, rig.name, bone_map.origin

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from . import runtimes
-from .activations import load_activations
+from .activations import Activation, load_activations
 from .graph import Graph
 from .pruning import pruned
 from .quantising import quantised
@@ -28,15 +28,15 @@ class BundledModel:
 
     def floating(self) -> Graph:
         """Its graph in floating point."""
-        graph = read_model(self._path.read_bytes())
-        return graph if self._is_exact else pruned(graph, load_activations(self._activations))[0]
+        return read_model(self._path.read_bytes()) if self._is_exact else self._pruned()[0]
 
     @cached_property
     def fastest(self) -> Graph:
         """Its graph with the trunk in integers, if its activations are known."""
-        if self._is_exact:
-            return self.floating()
-        return quantised(*pruned(read_model(self._path.read_bytes()), load_activations(self._activations)))
+        return self.floating() if self._is_exact else quantised(*self._pruned())
+
+    def _pruned(self) -> tuple[Graph, dict[int, Activation]]:
+        return pruned(read_model(self._path.read_bytes()), load_activations(self._activations))
 
 
 Part = tuple[list[int], list[int]]  # the tensors that are a network's inputs, and its outputs
